@@ -1,0 +1,6 @@
+//! Flags to a plan, printing, and exit codes.
+
+/// Runs the `wbgen` command with this process's arguments.
+pub fn main() -> std::process::ExitCode {
+    todo!()
+}

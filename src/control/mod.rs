@@ -1,0 +1,1 @@
+//! Stop rules, verdicts, peak searches and curves. Sees neither sockets nor clocks.

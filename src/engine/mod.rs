@@ -1,0 +1,1 @@
+//! The metronome, the in-flight table and the recorder. Makes no system call.

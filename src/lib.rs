@@ -1,0 +1,71 @@
+//! wbgen is a load generator for NFSv3 servers.
+//!
+//! `docs/architecture.md` says what each module does and which way imports may run. The modules
+//! are private; the `internals` feature opens them to this project's tests and benchmarks only.
+
+#[cfg(feature = "internals")]
+pub mod cli;
+#[cfg(not(feature = "internals"))]
+mod cli;
+
+#[cfg(feature = "internals")]
+pub mod control;
+#[cfg(not(feature = "internals"))]
+mod control;
+
+#[cfg(feature = "internals")]
+pub mod engine;
+#[cfg(not(feature = "internals"))]
+mod engine;
+
+#[cfg(feature = "internals")]
+pub mod net;
+#[cfg(not(feature = "internals"))]
+mod net;
+
+#[cfg(feature = "internals")]
+pub mod proto;
+#[cfg(not(feature = "internals"))]
+mod proto;
+
+#[cfg(feature = "internals")]
+pub mod report;
+#[cfg(not(feature = "internals"))]
+mod report;
+
+#[cfg(feature = "internals")]
+pub mod rig;
+#[cfg(not(feature = "internals"))]
+mod rig;
+
+#[cfg(feature = "internals")]
+pub mod server;
+#[cfg(not(feature = "internals"))]
+mod server;
+
+#[cfg(feature = "internals")]
+pub mod sim;
+#[cfg(not(feature = "internals"))]
+mod sim;
+
+#[cfg(feature = "internals")]
+pub mod stats;
+#[cfg(not(feature = "internals"))]
+mod stats;
+
+#[cfg(feature = "internals")]
+pub mod sys;
+#[cfg(not(feature = "internals"))]
+mod sys;
+
+#[cfg(feature = "internals")]
+pub mod trial;
+#[cfg(not(feature = "internals"))]
+mod trial;
+
+#[cfg(feature = "internals")]
+pub mod workload;
+#[cfg(not(feature = "internals"))]
+mod workload;
+
+pub use cli::main;

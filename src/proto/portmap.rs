@@ -1,0 +1,46 @@
+//! Asking where a program listens: portmap version 2 and rpcbind version 3 (RFC 1833).
+
+use super::rpc::Program;
+use super::xdr::{Malformed, Reader, packed};
+
+pub const PORT: u16 = 111;
+pub const PORTMAP: Program = Program { number: 100_000, version: 2 };
+pub const RPCBIND: Program = Program { number: 100_000, version: 3 };
+/// GETPORT in portmap, and GETADDR in rpcbind.
+pub const LOOKUP_PROCEDURE: u32 = 3;
+pub const PROTOCOL_TCP: u32 = 6;
+pub const PROTOCOL_UDP: u32 = 17;
+const MAX_ADDRESS_BYTES: usize = 128;
+
+pub fn getport_args(program: Program, protocol: u32) -> Vec<u8> {
+    [program.number, program.version, protocol, 0].iter().flat_map(packed).collect()
+}
+
+/// `None`: the program is not registered.
+pub fn getport_result(results: &mut Reader<'_>) -> Result<Option<u16>, Malformed> {
+    let port = u16::try_from(results.u32()?).map_err(|_| Malformed)?;
+    Ok((port != 0).then_some(port))
+}
+
+/// `netid` is `tcp`, `udp`, `tcp6` or `udp6`.
+pub fn getaddr_args(program: Program, netid: &str) -> Vec<u8> {
+    let (address, owner) = ("", "");
+    let numbers = [program.number, program.version].map(|number| packed(&number));
+    let texts = [netid, address, owner].map(packed);
+    [numbers.concat(), texts.concat()].concat()
+}
+
+/// Takes the port from a universal address, which ends in its two bytes: `::1.8.1` is port 2049.
+pub fn getaddr_result(results: &mut Reader<'_>) -> Result<Option<u16>, Malformed> {
+    let address = str::from_utf8(results.opaque(MAX_ADDRESS_BYTES)?).map_err(|_| Malformed)?;
+    if address.is_empty() {
+        return Ok(None);
+    }
+    let mut bytes = address.rsplit('.').map(str::parse::<u8>);
+    match (bytes.next(), bytes.next()) {
+        (Some(Ok(low)), Some(Ok(high))) => {
+            Ok(Some(u16::from_be_bytes([high, low])).filter(|&p| p != 0))
+        }
+        _ => Err(Malformed),
+    }
+}

@@ -1,0 +1,106 @@
+//! Record marking (RFC 5531, section 11): RPC messages on a byte stream.
+
+use super::xdr::Reader;
+
+pub const MARK_BYTES: usize = 4;
+const LAST_FRAGMENT: u32 = 1 << 31;
+/// Twice the most data that wbgen moves in one call. A longer record is a broken stream.
+pub const MAX_RECORD_BYTES: usize = 2 << 20;
+
+/// The mark that goes before a message sent as one fragment.
+#[inline]
+pub fn mark(message_bytes: usize) -> [u8; MARK_BYTES] {
+    (LAST_FRAGMENT | message_bytes as u32).to_be_bytes()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("a record is longer than {MAX_RECORD_BYTES} bytes")]
+pub struct Oversized;
+
+/// Finds the records in a stream that arrives in pieces of any size.
+///
+/// A record that lies whole inside one piece is read in place. Of any other only the head is
+/// copied, so a client never copies the data of a large READ.
+#[derive(Debug)]
+pub struct RecordReader {
+    head: Vec<u8>,
+    keep_bytes: usize,
+    record_bytes: usize,
+    mark: [u8; MARK_BYTES],
+    mark_bytes: usize,
+    fragment_left_bytes: usize,
+}
+
+impl RecordReader {
+    /// Allocates once, for heads of up to `keep_bytes`.
+    pub fn new(keep_bytes: usize) -> Self {
+        RecordReader {
+            head: Vec::with_capacity(keep_bytes),
+            keep_bytes,
+            record_bytes: 0,
+            mark: [0; MARK_BYTES],
+            mark_bytes: 0,
+            fragment_left_bytes: 0,
+        }
+    }
+
+    /// Forgets a partial record, for a new connection.
+    pub fn reset(&mut self) {
+        self.head.clear();
+        self.record_bytes = 0;
+        self.mark_bytes = 0;
+    }
+
+    /// Reports each record that `piece` completes. After an error the stream is lost.
+    #[inline]
+    pub fn feed(
+        &mut self,
+        mut piece: &[u8],
+        mut on_record: impl FnMut(Reader<'_>),
+    ) -> Result<(), Oversized> {
+        while !piece.is_empty() {
+            if self.mark_bytes == 0
+                && self.record_bytes == 0
+                && let Some((record, rest)) = whole_record(piece)
+            {
+                on_record(Reader::new(record));
+                piece = rest;
+            } else if self.gather(&mut piece)? {
+                on_record(Reader::of_head(&self.head, self.record_bytes));
+                self.reset();
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes up to one fragment off `piece`, and says whether that ended a record.
+    fn gather(&mut self, piece: &mut &[u8]) -> Result<bool, Oversized> {
+        while self.mark_bytes < MARK_BYTES {
+            let Some(&byte) = piece.split_off_first() else { return Ok(false) };
+            self.mark[self.mark_bytes] = byte;
+            self.mark_bytes += 1;
+            self.fragment_left_bytes = (u32::from_be_bytes(self.mark) & !LAST_FRAGMENT) as usize;
+        }
+        if self.record_bytes + self.fragment_left_bytes > MAX_RECORD_BYTES {
+            return Err(Oversized);
+        }
+        let (taken, rest) = piece.split_at(self.fragment_left_bytes.min(piece.len()));
+        *piece = rest;
+        self.head.extend_from_slice(&taken[..taken.len().min(self.keep_bytes - self.head.len())]);
+        self.record_bytes += taken.len();
+        self.fragment_left_bytes -= taken.len();
+        if self.fragment_left_bytes > 0 {
+            return Ok(false);
+        }
+        self.mark_bytes = 0;
+        Ok(u32::from_be_bytes(self.mark) & LAST_FRAGMENT != 0)
+    }
+}
+
+/// Splits off a record of one fragment, if `bytes` start with all of one.
+#[inline]
+pub fn whole_record(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
+    let (mark, rest) = bytes.split_first_chunk()?;
+    let length = u32::from_be_bytes(*mark).checked_sub(LAST_FRAGMENT)? as usize;
+    rest.split_at_checked(length).filter(|_| length <= MAX_RECORD_BYTES)
+}

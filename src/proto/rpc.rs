@@ -1,0 +1,156 @@
+//! ONC RPC version 2 (RFC 5531): call headers, credentials and reply headers.
+
+use xdr_codec::Opaque;
+
+use super::xdr::{Malformed, Put, Reader, packed};
+
+pub const RPC_VERSION: u32 = 2;
+pub const CALL: u32 = 0;
+pub const REPLY: u32 = 1;
+pub const AUTH_NONE: u32 = 0;
+pub const AUTH_SYS: u32 = 1;
+pub const MAX_AUTH_BYTES: usize = 400;
+const MAX_GROUPS: usize = 16;
+const MAX_MACHINE_NAME_BYTES: usize = 255;
+
+/// A program at one version.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Program {
+    pub number: u32,
+    pub version: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Credential {
+    None,
+    /// The name and the groups are cut to what the protocol carries.
+    Sys {
+        machine_name: Vec<u8>,
+        uid: u32,
+        gid: u32,
+        groups: Vec<u32>,
+    },
+}
+
+/// A call's header, encoded once. Only the xid and the procedure differ between calls.
+#[derive(Clone, Debug)]
+pub struct CallHeader {
+    template: Vec<u8>,
+}
+
+const PROCEDURE_OFFSET: usize = 20;
+
+impl CallHeader {
+    pub fn new(program: Program, credential: &Credential) -> CallHeader {
+        let mut template = Vec::new();
+        for word in [0, CALL, RPC_VERSION, program.number, program.version, 0] {
+            template.u32(word);
+        }
+        match credential {
+            Credential::None => template.u64(0),
+            Credential::Sys { machine_name, uid, gid, groups } => {
+                let name = &machine_name[..machine_name.len().min(MAX_MACHINE_NAME_BYTES)];
+                let groups = &groups[..groups.len().min(MAX_GROUPS)];
+                let stamp = 0u32;
+                let body = [
+                    packed(&stamp),
+                    packed(&Opaque::borrowed(name)),
+                    packed(uid),
+                    packed(gid),
+                    packed(&groups.to_vec()),
+                ];
+                template.u32(AUTH_SYS);
+                template.opaque(&body.concat());
+            }
+        }
+        // The verifier: AUTH_NONE, empty.
+        template.u64(0);
+        CallHeader { template }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.template.len()
+    }
+
+    #[inline]
+    pub fn put(&self, out: &mut impl Put, xid: u32, procedure: u32) {
+        let room = out.claim(self.template.len());
+        room.copy_from_slice(&self.template);
+        room[..4].copy_from_slice(&xid.to_be_bytes());
+        room[PROCEDURE_OFFSET..][..4].copy_from_slice(&procedure.to_be_bytes());
+    }
+}
+
+/// The xid and the procedure of an encoded call.
+pub fn identify_call(call: &[u8]) -> Result<(u32, u32), Malformed> {
+    let procedure = Reader::new(call.get(PROCEDURE_OFFSET..).ok_or(Malformed)?).u32()?;
+    Ok((Reader::new(call).u32()?, procedure))
+}
+
+/// Why the server's RPC layer did not run a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    ProgramUnavailable,
+    ProgramMismatch {
+        low: u32,
+        high: u32,
+    },
+    ProcedureUnavailable,
+    GarbageArguments,
+    SystemError,
+    RpcMismatch,
+    /// Holds the `auth_stat`.
+    Auth(u32),
+}
+
+impl Refusal {
+    /// The protocol's own name for it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Refusal::ProgramUnavailable => "PROG_UNAVAIL",
+            Refusal::ProgramMismatch { .. } => "PROG_MISMATCH",
+            Refusal::ProcedureUnavailable => "PROC_UNAVAIL",
+            Refusal::GarbageArguments => "GARBAGE_ARGS",
+            Refusal::SystemError => "SYSTEM_ERR",
+            Refusal::RpcMismatch => "RPC_MISMATCH",
+            Refusal::Auth(1) => "AUTH_BADCRED",
+            Refusal::Auth(2) => "AUTH_REJECTEDCRED",
+            Refusal::Auth(3) => "AUTH_BADVERF",
+            Refusal::Auth(4) => "AUTH_REJECTEDVERF",
+            Refusal::Auth(5) => "AUTH_TOOWEAK",
+            Refusal::Auth(_) => "AUTH_ERROR",
+        }
+    }
+}
+
+/// Reads the first two words of a message, and returns its xid if it is a reply.
+#[inline]
+pub fn reply_xid(message: &mut Reader<'_>) -> Result<u32, Malformed> {
+    let xid = message.u32()?;
+    if message.u32()? == REPLY { Ok(xid) } else { Err(Malformed) }
+}
+
+/// Reads the rest of a reply's header. Without a refusal, the procedure's results come next.
+#[inline]
+pub fn reply_refusal(message: &mut Reader<'_>) -> Result<Option<Refusal>, Malformed> {
+    let denied = message.bool()?;
+    if denied {
+        let for_auth = message.bool()?;
+        return Ok(Some(if for_auth {
+            Refusal::Auth(message.u32()?)
+        } else {
+            Refusal::RpcMismatch
+        }));
+    }
+    let _verifier_flavor = message.u32()?;
+    message.opaque(MAX_AUTH_BYTES)?;
+    Ok(Some(match message.u32()? {
+        0 => return Ok(None),
+        1 => Refusal::ProgramUnavailable,
+        2 => Refusal::ProgramMismatch { low: message.u32()?, high: message.u32()? },
+        3 => Refusal::ProcedureUnavailable,
+        4 => Refusal::GarbageArguments,
+        5 => Refusal::SystemError,
+        _ => return Err(Malformed),
+    }))
+}

@@ -1,0 +1,1 @@
+//! Saved results, drawn for people and for other programs. Measures nothing.

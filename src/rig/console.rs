@@ -1,0 +1,23 @@
+//! How the rig reaches its user without printing, and how the user stops it.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// Takes what the rig has to say while it sets up. Workers never call it.
+pub trait Console: Send + Sync {
+    fn notice(&self, text: &str);
+    /// A long step begins, such as "building the file set". Its units are files.
+    fn begin_step(&self, what: &str, total: Option<u64>);
+    fn step_reached(&self, done: u64);
+    fn end_step(&self);
+}
+
+/// Raised when the user wants wbgen to wind down.
+#[derive(Clone, Debug, Default)]
+pub struct Interrupt(pub Arc<AtomicBool>);
+
+impl Interrupt {
+    pub fn is_raised(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}

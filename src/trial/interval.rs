@@ -1,0 +1,116 @@
+//! What became of the calls that were due in one stretch of a trial.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Op, Timing};
+
+/// Always: `scheduled = ok + failed + timed_out + unsent`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Counts {
+    pub scheduled: u64,
+    pub ok: u64,
+    /// Answered with an error, or with a reply that could not be read.
+    pub failed: u64,
+    /// Sent, and cancelled for want of a reply.
+    pub timed_out: u64,
+    /// Never put on the wire.
+    pub unsent: u64,
+    /// Repeated transmissions. They are not calls of their own.
+    pub retransmitted: u64,
+    /// Of `failed`: the server asked to try later (NFS3ERR_JUKEBOX).
+    pub jukebox: u64,
+    /// Of `unsent`: this machine refused to send them.
+    pub send_errors: u64,
+    /// Of `unsent`: the file set had nothing left for them to act on.
+    pub without_target: u64,
+}
+
+impl Counts {
+    pub fn add(&mut self, other: &Counts) {
+        self.scheduled += other.scheduled;
+        self.ok += other.ok;
+        self.failed += other.failed;
+        self.timed_out += other.timed_out;
+        self.unsent += other.unsent;
+        self.retransmitted += other.retransmitted;
+        self.jukebox += other.jukebox;
+        self.send_errors += other.send_errors;
+        self.without_target += other.without_target;
+    }
+
+    /// The calls whose fate is known.
+    pub fn resolved(&self) -> u64 {
+        self.ok + self.failed + self.timed_out + self.unsent
+    }
+}
+
+/// The calls of one operation, or of all.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct OpRecord {
+    pub counts: Counts,
+    /// Data that successful calls really read or wrote.
+    pub bytes: u64,
+    /// From the due time to the reply, or to giving up. One sample for every scheduled call.
+    pub latency: Timing,
+    /// From the moment that the call left. One sample for every call that was sent.
+    pub service: Timing,
+    /// The part of the wait before sending that was the generator's own. One for every call.
+    pub lag: Timing,
+}
+
+impl OpRecord {
+    pub fn merge(&mut self, other: &OpRecord) {
+        self.counts.add(&other.counts);
+        self.bytes += other.bytes;
+        self.latency.merge(&other.latency);
+        self.service.merge(&other.service);
+        self.lag.merge(&other.lag);
+    }
+}
+
+/// The calls that were due in `start_ns..end_ns`, whenever they ended, over all workers.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Interval {
+    pub start_ns: u64,
+    pub end_ns: u64,
+    /// Counted at the schedule, apart from the outcomes in `ops`, so that a lost call shows.
+    pub scheduled: u64,
+    pub ops: BTreeMap<Op, OpRecord>,
+    /// Failed calls by the name of their error, such as `NFS3ERR_STALE`.
+    pub errors: BTreeMap<String, u64>,
+    /// Successful replies that arrived in this stretch, whenever their calls were due.
+    pub arrived_ok: u64,
+    /// Time that each worker spent on useful work in this stretch.
+    pub busy_ns: Vec<u64>,
+}
+
+impl Interval {
+    /// Adds another part of the same stretch, or extends this one by a neighbour.
+    pub fn merge(&mut self, other: &Interval) {
+        let is_blank = self.start_ns == self.end_ns;
+        self.start_ns = if is_blank { other.start_ns } else { self.start_ns.min(other.start_ns) };
+        self.end_ns = self.end_ns.max(other.end_ns);
+        self.scheduled += other.scheduled;
+        self.arrived_ok += other.arrived_ok;
+        for (op, record) in &other.ops {
+            self.ops.entry(*op).or_default().merge(record);
+        }
+        for (name, count) in &other.errors {
+            *self.errors.entry(name.clone()).or_default() += count;
+        }
+        self.busy_ns.resize(self.busy_ns.len().max(other.busy_ns.len()), 0);
+        for (ours, theirs) in self.busy_ns.iter_mut().zip(&other.busy_ns) {
+            *ours += theirs;
+        }
+    }
+
+    /// All operations together.
+    pub fn total(&self) -> OpRecord {
+        let mut total = OpRecord::default();
+        self.ops.values().for_each(|record| total.merge(record));
+        total.counts.scheduled = self.scheduled;
+        total
+    }
+}

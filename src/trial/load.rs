@@ -1,0 +1,128 @@
+//! What a trial is asked to offer.
+
+use serde::{Deserialize, Serialize};
+
+/// Calls per second, held as a whole number so that due times need no floating point.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(try_from = "f64", into = "f64")]
+pub struct Rate {
+    calls_per_1000_s: u64,
+}
+
+impl Rate {
+    pub const MIN_PER_S: f64 = 0.001;
+    pub const MAX_PER_S: f64 = 1e10;
+
+    /// The nearest rate within the limits.
+    pub fn clamped(per_s: f64) -> Rate {
+        let calls_per_1000_s = (per_s.min(Self::MAX_PER_S) * 1e3).round() as u64;
+        Rate { calls_per_1000_s: calls_per_1000_s.max(1) }
+    }
+
+    pub fn per_s(self) -> f64 {
+        self.calls_per_1000_s as f64 / 1e3
+    }
+
+    pub fn calls_per_1000_s(self) -> u64 {
+        self.calls_per_1000_s
+    }
+}
+
+impl TryFrom<f64> for Rate {
+    type Error = String;
+
+    fn try_from(per_s: f64) -> Result<Rate, String> {
+        if (Rate::MIN_PER_S..=Rate::MAX_PER_S).contains(&per_s) {
+            Ok(Rate::clamped(per_s))
+        } else {
+            Err(format!("a rate of {per_s} is out of range; give 0.001 to 10G calls per second"))
+        }
+    }
+}
+
+impl From<Rate> for f64 {
+    fn from(rate: Rate) -> f64 {
+        rate.per_s()
+    }
+}
+
+/// The gaps between calls.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Arrival {
+    #[default]
+    Uniform,
+    Poisson,
+}
+
+/// What decides when a call is due.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Pace {
+    /// A schedule that replies never slow.
+    Open { rate: Rate, arrival: Arrival },
+    /// A new call for each one that ends, with `depth` in flight over all workers.
+    Closed { depth: u32 },
+}
+
+impl Pace {
+    pub fn rate(self) -> Option<Rate> {
+        match self {
+            Pace::Open { rate, .. } => Some(rate),
+            Pace::Closed { .. } => None,
+        }
+    }
+}
+
+/// Cuts a trial's time into intervals. One boundary falls on `anchor_ns`, the end of a fixed
+/// warm-up, so the first and the last interval may be short.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Grid {
+    pub interval_ns: u64,
+    pub anchor_ns: u64,
+}
+
+impl Grid {
+    fn shift_ns(self) -> u64 {
+        (self.interval_ns - self.anchor_ns % self.interval_ns) % self.interval_ns
+    }
+
+    pub fn index_at(self, time_ns: u64) -> u64 {
+        (time_ns + self.shift_ns()) / self.interval_ns
+    }
+
+    pub fn start_ns(self, index: u64) -> u64 {
+        (index * self.interval_ns).saturating_sub(self.shift_ns())
+    }
+}
+
+/// One trial's load. Times count from the trial's start.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Load {
+    pub pace: Pace,
+    pub grid: Grid,
+    /// No call is due from this time on. The observer may end the trial sooner.
+    pub end_ns: u64,
+    pub seed: u64,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_boundary_falls_on_the_anchor() {
+        let grid = Grid { interval_ns: 100, anchor_ns: 250 };
+        let starts: Vec<u64> = (0..5).map(|index| grid.start_ns(index)).collect();
+        assert_eq!(starts, [0, 50, 150, 250, 350]);
+        assert_eq!([0, 49, 50, 249, 250].map(|ns| grid.index_at(ns)), [0, 0, 1, 2, 3]);
+    }
+
+    #[test]
+    fn rates_out_of_range_are_refused() {
+        for per_s in [0.0, -1.0, f64::NAN, 1e11] {
+            assert!(Rate::try_from(per_s).is_err());
+        }
+        assert_eq!(Rate::try_from(0.5).map(Rate::per_s), Ok(0.5));
+    }
+}

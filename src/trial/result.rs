@@ -1,0 +1,107 @@
+//! One trial, as it is saved and reported.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{ClientLoad, Counts, Incident, Op, OpRecord, Timing};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum Verdict {
+    Ok,
+    Saturated,
+    GeneratorLimited,
+    Invalid,
+}
+
+/// The figures of a [`Timing`], in microseconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    pub mean: f64,
+    pub stddev: f64,
+    pub p50: f64,
+    pub p90: f64,
+    pub p95: f64,
+    pub p99: f64,
+    pub p999: f64,
+    pub max: f64,
+}
+
+impl From<&Timing> for Summary {
+    fn from(timing: &Timing) -> Summary {
+        let at = |quantile| timing.quantile_ns(quantile) as f64 / 1e3;
+        Summary {
+            mean: timing.mean_ns() / 1e3,
+            stddev: timing.stddev_ns() / 1e3,
+            p50: at(0.5),
+            p90: at(0.9),
+            p95: at(0.95),
+            p99: at(0.99),
+            p999: at(0.999),
+            max: timing.max_ns() as f64 / 1e3,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Histograms {
+    pub latency: Timing,
+    pub service: Timing,
+    pub lag: Timing,
+}
+
+/// The calls of one operation, or of all, that were due inside the measured window.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Measured {
+    pub counts: Counts,
+    pub bytes: u64,
+    pub latency_us: Summary,
+    pub service_us: Summary,
+    pub lag_us: Summary,
+    pub histograms: Histograms,
+}
+
+impl From<OpRecord> for Measured {
+    fn from(OpRecord { counts, bytes, latency, service, lag }: OpRecord) -> Measured {
+        Measured {
+            counts,
+            bytes,
+            latency_us: Summary::from(&latency),
+            service_us: Summary::from(&service),
+            lag_us: Summary::from(&lag),
+            histograms: Histograms { latency, service, lag },
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TrialResult {
+    /// `None` for a closed loop.
+    pub offered_rate: Option<f64>,
+    /// Successful replies that arrived inside the window, per second.
+    pub achieved_rate: f64,
+    /// Where the measured window starts.
+    pub warmup_s: f64,
+    pub duration_s: f64,
+    pub verdict: Verdict,
+    /// Why the verdict is not `ok`.
+    pub reasons: Vec<String>,
+    /// What a reader should know although it did not decide the verdict.
+    pub warnings: Vec<String>,
+    #[serde(flatten)]
+    pub all: Measured,
+    pub ops: BTreeMap<Op, Measured>,
+    pub errors: BTreeMap<String, u64>,
+    pub threads: usize,
+    pub connections: usize,
+    pub files: u64,
+    pub file_bytes: u64,
+    pub stray_replies: u64,
+    /// The busiest worker's share of the window spent on useful work.
+    pub busy_share: f64,
+    pub client: ClientLoad,
+    pub incidents: Vec<Incident>,
+    pub interrupted: bool,
+}

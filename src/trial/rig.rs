@@ -1,0 +1,109 @@
+//! The seam between whatever decides on a load and whatever offers it.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Interval, Load, PerOp};
+
+/// Offers loads: local threads, many hosts, or a model in virtual time.
+pub trait Rig {
+    /// Each operation's intended share of the calls, summing to 1.
+    fn mix(&self) -> PerOp<f64>;
+
+    /// Prepares for `load` and offers it. On return no call is in flight any more.
+    fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure>;
+}
+
+/// Watches a trial as it runs.
+pub trait Observer {
+    /// Gets each interval once, in order and without gaps, when the fate of all its calls is
+    /// known. After a [`Flow::Stop`] it still gets the intervals that had begun.
+    fn interval(&mut self, interval: Interval) -> Flow;
+
+    /// Comes about once per interval, also while a stalled server holds the intervals back.
+    fn progress(&mut self, progress: &Progress) -> Flow;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flow {
+    Continue,
+    /// End the load at the next interval boundary.
+    Stop,
+}
+
+/// Running totals since the trial's start.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Progress {
+    pub elapsed_ns: u64,
+    pub arrived_ok: u64,
+    /// Calls that are due and have not ended, sent or not.
+    pub outstanding: u64,
+    /// How long the oldest of them has waited.
+    pub oldest_wait_ns: u64,
+}
+
+/// What is known about a trial beside its intervals.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct TrialEnd {
+    /// The user ended it.
+    pub interrupted: bool,
+    pub threads: usize,
+    pub connections: usize,
+    pub files: u64,
+    pub file_bytes: u64,
+    /// Replies to no call in flight: late, repeated or unknown.
+    pub stray_replies: u64,
+    pub incidents: Vec<Incident>,
+    pub client: ClientLoad,
+}
+
+/// Something that happened in mid-run, and that a reader of the result must know.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Incident {
+    /// From the trial's start.
+    pub at_s: f64,
+    pub kind: IncidentKind,
+    pub text: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum IncidentKind {
+    ConnectionLost,
+    Reconnected,
+    ServerRestarted,
+    /// No reply at all for a long while; the text says how long.
+    Stall,
+    /// The first reply with some error.
+    Error,
+    /// Another run took the folder over, which makes the trial invalid.
+    FolderLost,
+}
+
+/// How hard the client machine worked during a trial. `None`: not known here.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ClientLoad {
+    /// On the core where it was highest, as a share of the time.
+    pub softirq_share: Option<f64>,
+    /// On the worker's core where it was highest, as a share of the time.
+    pub steal_share: Option<f64>,
+    /// The busier direction of the busiest link to the server, as a share of its speed.
+    pub link_share: Option<f64>,
+    /// Replies that reached this machine and were dropped at wbgen's sockets.
+    pub socket_drops: Option<u64>,
+    pub tcp_retransmissions: Option<u64>,
+}
+
+/// Why wbgen could not run, in words for the user.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Failure {
+    #[error("{cause}\n{remedy}")]
+    Cannot { cause: String, remedy: String },
+    #[error("interrupted")]
+    Interrupted,
+}
+
+impl Failure {
+    pub fn new(cause: impl Into<String>, remedy: impl Into<String>) -> Failure {
+        Failure::Cannot { cause: cause.into(), remedy: remedy.into() }
+    }
+}

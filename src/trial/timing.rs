@@ -1,0 +1,184 @@
+//! Distributions of durations: an HDR histogram with exact moments beside it.
+
+use hdrhistogram::Histogram;
+use serde::{Deserialize, Serialize};
+
+/// Buckets are at most 1/128 of their value wide, so a percentile is right to 0.4%.
+const SIGNIFICANT_DIGITS: u8 = 2;
+/// About 73 minutes. Longer samples land in the last bucket and are counted as overflow.
+const HIGHEST_NS: u64 = (1 << 42) - 1;
+
+fn empty_histogram() -> Histogram<u64> {
+    Histogram::new_with_max(HIGHEST_NS, SIGNIFICANT_DIGITS).expect("the bounds are constants")
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+struct Moments {
+    sum_ns: f64,
+    sum_squares_ns2: f64,
+    max_ns: u64,
+    overflow: u64,
+}
+
+/// Takes samples in constant time, without allocating.
+#[derive(Clone, Debug)]
+pub struct TimingRecorder {
+    histogram: Histogram<u64>,
+    moments: Moments,
+}
+
+impl Default for TimingRecorder {
+    fn default() -> Self {
+        TimingRecorder { histogram: empty_histogram(), moments: Moments::default() }
+    }
+}
+
+impl TimingRecorder {
+    /// Records `count` samples of `ns` each.
+    #[inline]
+    pub fn record(&mut self, ns: u64, count: u64) {
+        if count == 0 {
+            return;
+        }
+        if ns > HIGHEST_NS {
+            self.moments.overflow += count;
+        }
+        self.histogram.saturating_record_n(ns.min(HIGHEST_NS), count);
+        let weighted_ns = ns as f64 * count as f64;
+        self.moments.sum_ns += weighted_ns;
+        self.moments.sum_squares_ns2 += weighted_ns * ns as f64;
+        self.moments.max_ns = self.moments.max_ns.max(ns);
+    }
+
+    /// Hands over what was recorded, and starts afresh.
+    pub fn take(&mut self) -> Timing {
+        if self.histogram.is_empty() {
+            return Timing::default();
+        }
+        let middle_ns = |ns| self.histogram.median_equivalent(ns);
+        let buckets = (self.histogram.iter_recorded())
+            .map(|bucket| (middle_ns(bucket.value_iterated_to()), bucket.count_at_value()))
+            .collect();
+        let count = self.histogram.len();
+        self.histogram.reset();
+        Timing { buckets, count, moments: std::mem::take(&mut self.moments) }
+    }
+}
+
+/// A finished distribution. It keeps only the buckets in use, so it is cheap to hold and to merge.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Timing {
+    /// The middle of each bucket in nanoseconds, ascending, with its count.
+    buckets: Vec<(u64, u64)>,
+    count: u64,
+    moments: Moments,
+}
+
+impl Timing {
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
+    pub fn overflow(&self) -> u64 {
+        self.moments.overflow
+    }
+
+    pub fn sum_ns(&self) -> f64 {
+        self.moments.sum_ns
+    }
+
+    pub fn max_ns(&self) -> u64 {
+        self.moments.max_ns
+    }
+
+    /// Zero without samples.
+    pub fn mean_ns(&self) -> f64 {
+        self.moments.sum_ns / self.count.max(1) as f64
+    }
+
+    /// The sample standard deviation; zero with fewer than two samples.
+    pub fn stddev_ns(&self) -> f64 {
+        if self.count < 2 {
+            return 0.0;
+        }
+        let spread_ns2 = self.moments.sum_squares_ns2 - self.moments.sum_ns * self.mean_ns();
+        (spread_ns2.max(0.0) / (self.count - 1) as f64).sqrt()
+    }
+
+    /// The smallest sample that `quantile` of all samples do not exceed; zero without samples.
+    pub fn quantile_ns(&self, quantile: f64) -> u64 {
+        // Without the shading, 0.07 × 100 would round up to rank 8.
+        let rank = (quantile * self.count as f64 * (1.0 - f64::EPSILON * 4.0)).ceil() as u64;
+        let mut seen = 0;
+        for &(ns, count) in &self.buckets {
+            seen += count;
+            if seen >= rank {
+                return ns.min(self.moments.max_ns);
+            }
+        }
+        self.moments.max_ns
+    }
+
+    pub fn merge(&mut self, other: &Timing) {
+        if other.count == 0 {
+            return;
+        }
+        let mut merged = Vec::with_capacity(self.buckets.len().max(other.buckets.len()));
+        let mut theirs = other.buckets.iter().copied().peekable();
+        for &(ns, count) in &self.buckets {
+            merged.extend(std::iter::from_fn(|| theirs.next_if(|bucket| bucket.0 < ns)));
+            let more = theirs.next_if(|bucket| bucket.0 == ns).map_or(0, |bucket| bucket.1);
+            merged.push((ns, count + more));
+        }
+        merged.extend(theirs);
+        self.buckets = merged;
+        self.count += other.count;
+        self.moments.sum_ns += other.moments.sum_ns;
+        self.moments.sum_squares_ns2 += other.moments.sum_squares_ns2;
+        self.moments.max_ns = self.moments.max_ns.max(other.moments.max_ns);
+        self.moments.overflow += other.moments.overflow;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn timing(samples_ns: impl IntoIterator<Item = u64>) -> Timing {
+        let mut recorder = TimingRecorder::default();
+        samples_ns.into_iter().for_each(|ns| recorder.record(ns, 1));
+        recorder.take()
+    }
+
+    #[test]
+    fn no_sample_or_one_gives_numbers() {
+        let (none, one) = (timing([]), timing([5000]));
+        assert_eq!((none.mean_ns(), none.stddev_ns(), none.quantile_ns(0.99)), (0.0, 0.0, 0));
+        assert_eq!((one.mean_ns(), one.stddev_ns(), one.quantile_ns(0.5)), (5000.0, 0.0, 5000));
+    }
+
+    #[test]
+    fn percentiles_are_right_to_four_parts_in_a_thousand() {
+        let timing = timing((1..=100_000).map(|n| n * 1000));
+        for (quantile, true_ns) in [(0.07, 7e6), (0.5, 50e6), (0.99, 99e6), (0.999, 99.9e6)] {
+            assert!((timing.quantile_ns(quantile) as f64 / true_ns - 1.0).abs() < 0.004);
+        }
+        assert_eq!(timing.mean_ns(), 50_000_500.0);
+        assert!((timing.stddev_ns() - 28_867_657.8).abs() < 1.0);
+    }
+
+    #[test]
+    fn merging_equals_pooling() {
+        let (fast, slow) = ((0..1000).map(|n| n * 7), (0..10).map(|n| n * 3500));
+        let mut merged = timing(fast.clone());
+        merged.merge(&timing(slow.clone()));
+        assert_eq!(merged, timing(fast.chain(slow)));
+    }
+
+    #[test]
+    fn overflow_is_counted_and_keeps_its_weight() {
+        let timing = timing([1 << 43, 0]);
+        assert_eq!((timing.count(), timing.overflow(), timing.max_ns()), (2, 1, 1 << 43));
+        assert_eq!(timing.mean_ns(), (1u64 << 42) as f64);
+    }
+}

@@ -1,0 +1,71 @@
+//! A workload, checked and normalised.
+
+use enum_map::{Enum, EnumMap};
+
+use super::{Count, Dist, Popularity};
+use crate::trial::PerOp;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Workload {
+    pub name: String,
+    /// Each operation's share of the calls on the wire, summing to 1.
+    pub ops: PerOp<f64>,
+    pub tree: Tree,
+    pub popularity: Popularities,
+    pub file_bytes: Dist,
+    pub read: Transfers,
+    pub write: Transfers,
+    /// The share of each pattern's writes that ask for FILE_SYNC. The rest are UNSTABLE.
+    pub stable_write_share: EnumMap<Pattern, f64>,
+    /// The share of lookups that ask for a name that does not exist.
+    pub lookup_miss_share: f64,
+    /// The share of SETATTRs that cut a file back to its first size. The rest set mode and times.
+    pub truncate_share: f64,
+    /// The size of one page of READDIR or READDIRPLUS: 1 to 64 KiB.
+    pub listing_bytes: u32,
+    pub data: DataShape,
+}
+
+/// The directory tree. Its top directory is level 1, and the last level has no subdirectories.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Tree {
+    pub depth: u32,
+    pub files: Count,
+    pub dirs: Count,
+    pub symlinks: Count,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Popularities {
+    pub files: Popularity,
+    pub dirs: Popularity,
+    pub symlinks: Popularity,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Enum)]
+pub enum Pattern {
+    /// Anywhere in a file that is large enough for the transfer.
+    Random,
+    /// Through a file from its start, or through one run of it.
+    Sequential,
+    /// At a file's end: a write extends the file, and a read takes its last bytes.
+    Append,
+}
+
+/// The reads, or the writes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Transfers {
+    /// From 1 byte to 1 GiB. A transfer above the server's limit takes several calls.
+    pub bytes: Dist,
+    /// Each pattern's share of the calls, summing to 1.
+    pub patterns: EnumMap<Pattern, f64>,
+    /// The length of a sequential run. `None`: the whole file.
+    pub run_bytes: Option<u64>,
+}
+
+/// How far a filer can shrink the written data. Both ratios are at least 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct DataShape {
+    pub compression_ratio: f64,
+    pub dedup_ratio: f64,
+}
