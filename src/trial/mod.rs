@@ -3,18 +3,22 @@
 mod interval;
 mod load;
 mod op;
+mod plan;
 mod result;
 mod rig;
 mod setup;
+mod timeline;
 mod timing;
 pub mod units;
 
 pub use interval::{Counts, Interval, OpRecord};
 pub use load::{Arrival, Grid, Load, Pace, Rate};
 pub use op::{Op, PerOp};
-pub use result::{Histograms, Measured, Summary, TrialResult, Verdict};
+pub use plan::{Tail, TrialPlan};
+pub use result::{Ending, Histograms, MeanEstimate, Measured, Summary, TrialResult, Verdict};
 pub use rig::{
     ClientLoad, Failure, Flow, Incident, IncidentKind, Observer, Progress, Rig, TrialEnd,
 };
 pub use setup::{AuthFlavor, Fill, IoBackend, Setup, SetupFacts, Target, Transport};
+pub use timeline::Point;
 pub use timing::{Timing, TimingRecorder};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{ClientLoad, Counts, Incident, Op, OpRecord, Timing};
+use super::{ClientLoad, Counts, Incident, Op, OpRecord, Point, Timing};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "kebab-case")]
@@ -14,6 +14,38 @@ pub enum Verdict {
     Saturated,
     GeneratorLimited,
     Invalid,
+}
+
+/// Why a trial's load ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Ending {
+    /// It ran for its fixed length.
+    Duration,
+    /// The mean latency was known as well as asked.
+    Accurate,
+    /// More time could not have changed the verdict.
+    Decided,
+    /// wbgen's own limit on a trial's length, which applies where the user set none.
+    TimeLimit,
+    /// The user's budget.
+    Budget,
+    Interrupted,
+}
+
+/// How well the window's mean latency is known.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct MeanEstimate {
+    pub mean_us: f64,
+    pub low_us: f64,
+    pub high_us: f64,
+    pub confidence: f64,
+    /// Reached: 1 − (high − low)/(high + low).
+    pub accuracy: f64,
+    /// Means over stretches that are long enough to count as independent.
+    pub samples_us: Vec<f64>,
+    /// What correlation is left between neighbouring samples. The interval allows for it.
+    pub autocorrelation: f64,
 }
 
 /// The figures of a [`Timing`], in microseconds.
@@ -104,4 +136,22 @@ pub struct TrialResult {
     pub client: ClientLoad,
     pub incidents: Vec<Incident>,
     pub interrupted: bool,
+    /// Calls kept in flight by a closed loop.
+    pub depth: Option<u32>,
+    pub seed: u64,
+    /// The whole time under load, warm-up included.
+    pub load_s: f64,
+    pub ending: Ending,
+    /// Whether the latency held one level through the window. `None`: too little data to tell.
+    pub stable: Option<bool>,
+    /// `None`: too little data for an interval.
+    pub estimate: Option<MeanEstimate>,
+    pub timeline: Vec<Point>,
+}
+
+impl TrialResult {
+    /// Whether the trial stands as it was asked for: `ok`, and not cut short by the user's budget.
+    pub fn is_good(&self) -> bool {
+        self.verdict == Verdict::Ok && self.ending != Ending::Budget
+    }
 }

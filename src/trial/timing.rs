@@ -1,5 +1,7 @@
 //! Distributions of durations: an HDR histogram with exact moments beside it.
 
+pub(super) mod packed;
+
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 

@@ -1,0 +1,260 @@
+//! Judges a measured window.
+
+use super::words::{percent_text, time_text};
+use crate::trial::units::count_text;
+use crate::trial::{IncidentKind, Interval, OpRecord, Pace, PerOp, TrialEnd, TrialPlan, Verdict};
+
+/// A mean lag above this convicts the generator if it is also half of the mean latency.
+const MAX_LAG_NS: f64 = 1e6;
+/// Lag below this share of a limit is not what makes a trial cross it.
+const DECISIVE_LAG_SHARE: f64 = 0.1;
+const MAX_BUSY_SHARE: f64 = 0.95;
+/// Framing takes the rest of a link's speed.
+const FULL_LINK_SHARE: f64 = 0.9;
+/// Replies may fall short by this share of the calls, and by a pause this long at the window's end.
+const SHORTFALL_SHARE: f64 = 0.02;
+const SHORTFALL_PAUSE_NS: f64 = 100e6;
+/// SPEC SFS's limits.
+const MAX_FAILED_SHARE: f64 = 0.01;
+const MAX_MIX_ERROR: f64 = 0.015;
+const MIN_CALLS_FOR_MIX: u64 = 1000;
+
+pub const MORE_CLIENT: &str = "give wbgen more cores (--threads, --cpus) or more hosts";
+
+/// All that is known about a measured window.
+pub struct Evidence<'a> {
+    pub pace: Pace,
+    pub plan: &'a TrialPlan,
+    pub mix: &'a PerOp<f64>,
+    pub window: &'a Interval,
+    /// The window's total.
+    pub all: &'a OpRecord,
+    pub end: &'a TrialEnd,
+}
+
+impl Evidence<'_> {
+    /// The verdict and its reasons, the deciding ones first.
+    pub fn judge(&self) -> (Verdict, Vec<String>) {
+        let saturation = self.saturation();
+        let client_limits = self.client_limits(!saturation.is_empty());
+        let mut faults = self.faults();
+        if saturation.is_empty() && client_limits.is_empty() {
+            faults.extend(self.losses().into_iter().chain(self.mix_error()));
+        }
+        let (verdict, strain) = match (client_limits.is_empty(), saturation.is_empty()) {
+            (false, _) => (Verdict::GeneratorLimited, client_limits),
+            (true, false) => (Verdict::Saturated, saturation),
+            (true, true) => (Verdict::Ok, Vec::new()),
+        };
+        (if faults.is_empty() { verdict } else { Verdict::Invalid }, [faults, strain].concat())
+    }
+
+    pub fn length_ns(&self) -> f64 {
+        (self.window.end_ns - self.window.start_ns).max(1) as f64
+    }
+
+    pub fn busy_share(&self) -> f64 {
+        let busiest_ns = self.window.busy_ns.iter().max().copied().unwrap_or(0);
+        (busiest_ns as f64 / self.length_ns()).min(1.0)
+    }
+
+    pub fn share_of_calls(&self, calls: u64) -> f64 {
+        calls as f64 / self.window.scheduled.max(1) as f64
+    }
+
+    fn is_closed_loop(&self) -> bool {
+        self.pace.rate().is_none()
+    }
+
+    /// Each limit on latency, with the figure that it applies to and the lag's like figure.
+    fn limits(&self) -> [Limit; 2] {
+        let OpRecord { latency, lag, .. } = self.all;
+        let tail = self.plan.max_tail;
+        let mean = Limit {
+            name: "mean".into(),
+            flag: "--max-latency",
+            limit_ns: self.plan.max_latency_s * 1e9,
+            latency_ns: latency.mean_ns(),
+            lag_ns: lag.mean_ns(),
+        };
+        let tail = Limit {
+            name: format!("p{}", (tail.quantile * 100.0) as f32),
+            flag: "--max-tail",
+            limit_ns: tail.limit_s * 1e9,
+            latency_ns: latency.quantile_ns(tail.quantile) as f64,
+            lag_ns: lag.quantile_ns(tail.quantile) as f64,
+        };
+        [mean, tail]
+    }
+
+    fn saturation(&self) -> Vec<String> {
+        let load_flag = if self.is_closed_loop() { "--depth" } else { "--rate" };
+        let crossed = self.limits().into_iter().filter(|limit| limit.latency_ns > limit.limit_ns);
+        let reasons = crossed.map(|Limit { name, flag, limit_ns, latency_ns, .. }| {
+            format!(
+                "the {name} latency of {} is above the limit of {}; lower {load_flag}, or raise {flag}",
+                time_text(latency_ns),
+                time_text(limit_ns)
+            )
+        });
+        reasons.chain(self.shortfall()).collect()
+    }
+
+    fn shortfall(&self) -> Option<String> {
+        self.pace.rate()?;
+        let counts = &self.all.counts;
+        let answerable =
+            self.window.scheduled.saturating_sub(counts.failed + counts.without_target);
+        let missing = answerable.saturating_sub(self.window.arrived_ok);
+        // Even the quickest replies are missing from a window that opens before they can arrive.
+        let unfilled_ns = self.all.latency.quantile_ns(0.05).saturating_sub(self.window.start_ns);
+        let edge_share = (unfilled_ns as f64 + SHORTFALL_PAUSE_NS) / self.length_ns();
+        let explained = answerable as f64 * (SHORTFALL_SHARE + edge_share) + 2.0;
+        (missing as f64 > explained).then(|| {
+            format!(
+                "the server answered only {} of {} calls within the window; lower --rate",
+                count_text(self.window.arrived_ok),
+                count_text(self.window.scheduled)
+            )
+        })
+    }
+
+    fn client_limits(&self, is_saturated: bool) -> Vec<String> {
+        let mut reasons = Vec::from_iter(self.decisive_lag());
+        reasons.extend(self.own_losses(is_saturated));
+        let link_share = self.end.client.link_share.unwrap_or(0.0);
+        if link_share >= FULL_LINK_SHARE && (is_saturated || self.is_closed_loop()) {
+            reasons.push(format!(
+                "the client's link ran at {} of its speed; use a faster link, or more hosts",
+                percent_text(link_share)
+            ));
+        }
+        if self.is_closed_loop() && self.busy_share() > MAX_BUSY_SHARE {
+            let busy = percent_text(self.busy_share());
+            reasons.push(format!("a worker was busy {busy} of the time; {MORE_CLIENT}"));
+        }
+        reasons
+    }
+
+    fn decisive_lag(&self) -> Option<String> {
+        let [mean, tail] = self.limits();
+        let dominates = mean.lag_ns > MAX_LAG_NS && mean.lag_ns >= mean.latency_ns / 2.0;
+        let crossed = || [&mean, &tail].into_iter().filter(|l| l.latency_ns > l.limit_ns);
+        let limit = match crossed().next() {
+            _ if dominates => &mean,
+            Some(first) if crossed().all(Limit::is_crossed_by_lag) => first,
+            _ => return None,
+        };
+        Some(format!(
+            "wbgen's own lag makes up {} of the {} latency of {}; {MORE_CLIENT}, or lower the load",
+            time_text(limit.lag_ns),
+            limit.name,
+            time_text(limit.latency_ns)
+        ))
+    }
+
+    /// Calls lost on this machine, where they are most of the losses and the losses matter.
+    fn own_losses(&self, is_saturated: bool) -> Option<String> {
+        let counts = &self.all.counts;
+        let lost = counts.timed_out + counts.unsent.saturating_sub(counts.without_target);
+        let troubled = lost + counts.retransmitted;
+        let drops = self.end.client.socket_drops.unwrap_or(0);
+        let matters = self.share_of_calls(lost) >= MAX_FAILED_SHARE
+            || is_saturated && self.troubles_explain_latency(troubled);
+        (matters && 2 * (counts.send_errors + drops) >= troubled).then(|| {
+            format!(
+                "this machine refused to send {} calls and dropped {} replies; raise \
+                 net.core.rmem_max and net.core.wmem_max, add --connections, or use TCP",
+                count_text(counts.send_errors),
+                count_text(drops)
+            )
+        })
+    }
+
+    /// Whether that many calls, were they the slowest, could make up half of all the waiting.
+    fn troubles_explain_latency(&self, troubled: u64) -> bool {
+        let latency = &self.all.latency;
+        troubled > 0 && troubled as f64 * latency.max_ns() as f64 >= latency.sum_ns() / 2.0
+    }
+
+    /// What makes a window invalid however hard the server was pressed.
+    fn faults(&self) -> Vec<String> {
+        let counts = &self.all.counts;
+        let mut faults = Vec::new();
+        if self.window.scheduled == 0 {
+            faults.push("no call was due in the window; raise --rate or --duration".into());
+        }
+        if counts.scheduled != counts.resolved() {
+            faults.push(format!(
+                "{} calls were due, but {} are accounted for; this is a fault in wbgen, please \
+                 report it",
+                count_text(counts.scheduled),
+                count_text(counts.resolved())
+            ));
+        }
+        if self.share_of_calls(counts.failed) >= MAX_FAILED_SHARE {
+            let commonest = self.window.errors.iter().max_by_key(|(_, count)| **count);
+            faults.push(format!(
+                "{} of the calls failed{}, and the limit is 1%; check the export's rights and free \
+                 space, and the server's log",
+                percent_text(self.share_of_calls(counts.failed)),
+                commonest.map_or(String::new(), |(name, _)| format!(", most with {name}"))
+            ));
+        }
+        if counts.without_target > 0 {
+            faults.push(format!(
+                "{} calls found nothing left in the file set to act on; raise --files, or balance \
+                 the mix's creations and removals",
+                count_text(counts.without_target)
+            ));
+        }
+        if self.end.incidents.iter().any(|incident| incident.kind == IncidentKind::FolderLost) {
+            faults.push("another run took over wbgen's folder; give each run its own --dir".into());
+        }
+        faults
+    }
+
+    fn losses(&self) -> Option<String> {
+        let counts = &self.all.counts;
+        let lost = counts.timed_out + counts.unsent.saturating_sub(counts.without_target);
+        (self.share_of_calls(lost) >= MAX_FAILED_SHARE).then(|| {
+            format!(
+                "{} of the calls got no reply, and the limit is 1%; look for loss on the network, \
+                 or raise --timeout",
+                percent_text(self.share_of_calls(lost))
+            )
+        })
+    }
+
+    fn mix_error(&self) -> Option<String> {
+        let sent = |record: &OpRecord| record.counts.resolved() - record.counts.unsent;
+        let calls = Some(sent(self.all)).filter(|&calls| calls >= MIN_CALLS_FOR_MIX)? as f64;
+        self.mix.iter().find_map(|(op, &intended)| {
+            let share = self.window.ops.get(&op).map_or(0, sent) as f64 / calls;
+            let by_chance = 4.0 * (intended * (1.0 - intended) / calls).sqrt();
+            ((share - intended).abs() > MAX_MIX_ERROR.max(by_chance)).then(|| {
+                format!(
+                    "{op} made up {} of the calls in place of {}, and the limit is 1.5 points; \
+                     raise --duration or --files",
+                    percent_text(share),
+                    percent_text(intended)
+                )
+            })
+        })
+    }
+}
+
+struct Limit {
+    name: String,
+    flag: &'static str,
+    limit_ns: f64,
+    latency_ns: f64,
+    lag_ns: f64,
+}
+
+impl Limit {
+    fn is_crossed_by_lag(&self) -> bool {
+        self.latency_ns - self.lag_ns <= self.limit_ns
+            && self.lag_ns >= self.limit_ns * DECISIVE_LAG_SHARE
+    }
+}

@@ -1,0 +1,83 @@
+//! What a reader should know about a window, although it did not decide the verdict.
+
+use super::verdict::{Evidence, MORE_CLIENT};
+use super::words::{percent_text, time_text};
+use crate::trial::Verdict;
+use crate::trial::units::count_text;
+
+/// A resource of the client that is used above this share is close to being the bottleneck.
+const NEAR_LIMIT_SHARE: f64 = 0.8;
+/// Stolen time comes in long pauses, so far less of it does harm.
+const STEAL_SHARE: f64 = 0.1;
+const LAG_SHARE: f64 = 0.25;
+const RETRANSMITTED_SHARE: f64 = 0.001;
+
+pub fn warnings(evidence: &Evidence, verdict: Verdict) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if verdict != Verdict::GeneratorLimited {
+        warnings.extend(lag(evidence));
+    }
+    warnings.extend(client_resources(evidence));
+    warnings.extend(losses(evidence));
+    warnings
+}
+
+fn lag(evidence: &Evidence) -> Option<String> {
+    let (lag_ns, latency_ns) = (evidence.all.lag.mean_ns(), evidence.all.latency.mean_ns());
+    (lag_ns > latency_ns * LAG_SHARE).then(|| {
+        format!(
+            "wbgen's own lag makes up {} of the mean latency of {}; the service time leaves it \
+             out, and idle cores (--cpus) shrink it",
+            time_text(lag_ns),
+            time_text(latency_ns)
+        )
+    })
+}
+
+fn client_resources(evidence: &Evidence) -> impl Iterator<Item = String> {
+    let client = &evidence.end.client;
+    let spread = "spread the network's interrupts over cores that wbgen does not use";
+    let dedicate = "use a machine with cores of its own";
+    let faster = "use a faster link, or more hosts";
+    let resources = [
+        (
+            Some(evidence.busy_share()),
+            NEAR_LIMIT_SHARE,
+            "a worker was busy",
+            "the time",
+            MORE_CLIENT,
+        ),
+        (client.softirq_share, NEAR_LIMIT_SHARE, "softirqs took", "a core", spread),
+        (client.steal_share, STEAL_SHARE, "the hypervisor took", "a worker's core", dedicate),
+        (client.link_share, NEAR_LIMIT_SHARE, "the client's link ran at", "its speed", faster),
+    ];
+    resources.into_iter().filter_map(|(share, limit, what, whole, remedy)| {
+        let share = percent_text(share.filter(|&share| share > limit)?);
+        Some(format!("{what} {share} of {whole}; before you raise the load, {remedy}"))
+    })
+}
+
+fn losses(evidence: &Evidence) -> Vec<String> {
+    let client = &evidence.end.client;
+    let mut warnings = Vec::new();
+    if let Some(drops @ 1..) = client.socket_drops {
+        warnings.push(format!(
+            "this machine dropped {} replies; raise net.core.rmem_max, or add --connections",
+            count_text(drops)
+        ));
+    }
+    let segments = client.tcp_retransmissions.unwrap_or(0);
+    if evidence.share_of_calls(segments) > RETRANSMITTED_SHARE {
+        warnings.push(format!(
+            "TCP sent {} segments again; look for loss on the network",
+            count_text(segments)
+        ));
+    }
+    if let overflow @ 1.. = evidence.all.latency.overflow() {
+        warnings.push(format!(
+            "{} latencies lie beyond the histogram's range, so the highest percentiles are too low",
+            count_text(overflow)
+        ));
+    }
+    warnings
+}

@@ -1,0 +1,33 @@
+//! What the controller tells a live view.
+
+use crate::trial::{Interval, MeanEstimate, Pace, Progress, TrialResult};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    WarmingUp,
+    Measuring,
+}
+
+/// Where a search holds the peak to lie so far, in calls per second. `None`: no bound yet.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Bracket {
+    pub low: Option<f64>,
+    pub high: Option<f64>,
+}
+
+/// Follows trials and searches as they run. It cannot change them.
+pub trait Watcher {
+    /// Comes before the rig prepares. `length_s` includes the warm-up, and is `None` for a trial
+    /// that ends by itself.
+    fn trial_begins(&mut self, _pace: Pace, _length_s: Option<f64>) {}
+    fn phase(&mut self, _phase: Phase) {}
+    fn progress(&mut self, _progress: &Progress) {}
+    fn interval(&mut self, _interval: &Interval) {}
+    /// The interval on the mean latency as it closes on the accuracy that is wanted.
+    fn estimate(&mut self, _estimate: &MeanEstimate, _wanted_accuracy: f64) {}
+    fn trial_ended(&mut self, _result: &TrialResult) {}
+    fn bracket(&mut self, _bracket: Bracket) {}
+}
+
+/// Watches nothing.
+impl Watcher for () {}
