@@ -1,5 +1,7 @@
 //! A workload, checked and normalised.
 
+use std::time::Duration;
+
 use enum_map::{Enum, EnumMap};
 
 use super::{Count, Dist, Popularity};
@@ -8,6 +10,8 @@ use crate::trial::PerOp;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Workload {
     pub name: String,
+    /// One line on what it models or where it came from.
+    pub about: String,
     /// Each operation's share of the calls on the wire, summing to 1.
     pub ops: PerOp<f64>,
     pub tree: Tree,
@@ -24,6 +28,8 @@ pub struct Workload {
     /// The size of one page of READDIR or READDIRPLUS: 1 to 64 KiB.
     pub listing_bytes: u32,
     pub data: DataShape,
+    /// The mean latency at which its own rules call a server saturated, if it has such rules.
+    pub max_latency: Option<Duration>,
 }
 
 /// The directory tree. Its top directory is level 1, and the last level has no subdirectories.

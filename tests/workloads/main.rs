@@ -1,0 +1,3 @@
+//! Workload descriptions: presets, files, overrides, imports and written data.
+
+mod presets;

@@ -1,0 +1,56 @@
+use wbgen::trial::Op;
+use wbgen::workload::Workload;
+
+const COLUMNS: [&str; 7] =
+    ["spec97", "web-server", "web-proxy", "database", "peer-to-peer", "mail", "news"];
+
+/// Table 2 of the Fstress paper, in percent.
+const TABLE_2: [(Op, [u32; 7]); 13] = [
+    (Op::Lookup, [27, 14, 14, 0, 1, 27, 1]),
+    (Op::Read, [18, 28, 6, 61, 54, 14, 22]),
+    (Op::Write, [9, 0, 23, 31, 35, 24, 64]),
+    (Op::Getattr, [11, 55, 18, 3, 1, 3, 0]),
+    (Op::Readlink, [7, 0, 0, 0, 0, 0, 0]),
+    (Op::Readdir, [2, 1, 1, 0, 0, 0, 1]),
+    (Op::Create, [1, 0, 11, 0, 1, 0, 1]),
+    (Op::Remove, [1, 0, 11, 0, 1, 0, 1]),
+    (Op::Fsstat, [1, 1, 1, 0, 1, 1, 1]),
+    (Op::Setattr, [1, 0, 0, 0, 0, 4, 0]),
+    (Op::Readdirplus, [9, 0, 0, 0, 0, 0, 0]),
+    (Op::Access, [7, 1, 4, 1, 1, 3, 1]),
+    (Op::Commit, [5, 0, 12, 4, 5, 24, 8]),
+];
+
+#[test]
+fn the_mixes_are_those_of_the_paper() {
+    for (column, name) in COLUMNS.into_iter().enumerate() {
+        let workload = Workload::preset(name).unwrap();
+        let total: u32 = TABLE_2.iter().map(|(_, row)| row[column]).sum();
+        for (op, row) in TABLE_2 {
+            assert_eq!(workload.ops[op], f64::from(row[column]) / f64::from(total), "{name} {op}");
+        }
+    }
+}
+
+#[test]
+fn the_mean_file_sizes_are_the_published_ones() {
+    let published_kib = [
+        ("web-server", 10.5),
+        ("web-proxy", 10.5),
+        ("peer-to-peer", 3.7 * 1024.0),
+        ("mail", 4.7),
+        ("sfs2008", 531.0),
+    ];
+    for (name, kib) in published_kib {
+        let mean_kib = Workload::preset(name).unwrap().file_bytes.mean() / 1024.0;
+        assert!((mean_kib / kib - 1.0).abs() < 0.005, "{name}: {mean_kib}");
+    }
+}
+
+#[test]
+fn every_preset_reads_back_from_its_own_toml() {
+    assert_eq!(Workload::presets().count(), 9);
+    for preset in Workload::presets() {
+        assert_eq!(Workload::from_toml(&preset.to_toml()).unwrap(), preset);
+    }
+}
