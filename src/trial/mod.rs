@@ -1,5 +1,6 @@
 //! The plain data that the layers exchange, and the trait through which a load is run.
 
+mod as_text;
 mod interval;
 mod load;
 mod op;

@@ -138,6 +138,7 @@ pub struct TrialResult {
     pub interrupted: bool,
     /// Calls kept in flight by a closed loop.
     pub depth: Option<u32>,
+    #[serde(with = "super::as_text")]
     pub seed: u64,
     /// The whole time under load, warm-up included.
     pub load_s: f64,

@@ -16,7 +16,6 @@ pub struct Point {
     /// Successful replies that arrived in this stretch, whenever their calls were due.
     pub achieved: u64,
     /// Of all the calls that were due in this stretch.
-    #[serde(with = "super::timing::packed")]
     pub latency: Timing,
     pub op_mean_us: BTreeMap<Op, f32>,
     pub op_p99_us: BTreeMap<Op, f32>,

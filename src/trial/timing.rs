@@ -1,6 +1,6 @@
 //! Distributions of durations: an HDR histogram with exact moments beside it.
 
-pub(super) mod packed;
+mod encoding;
 
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
@@ -14,7 +14,7 @@ fn empty_histogram() -> Histogram<u64> {
     Histogram::new_with_max(HIGHEST_NS, SIGNIFICANT_DIGITS).expect("the bounds are constants")
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct Moments {
     sum_ns: f64,
     sum_squares_ns2: f64,
@@ -69,6 +69,7 @@ impl TimingRecorder {
 
 /// A finished distribution. It keeps only the buckets in use, so it is cheap to hold and to merge.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "encoding::Encoded", into = "encoding::Encoded")]
 pub struct Timing {
     /// The middle of each bucket in nanoseconds, ascending, with its count.
     buckets: Vec<(u64, u64)>,
@@ -119,6 +120,13 @@ impl Timing {
             }
         }
         self.moments.max_ns
+    }
+
+    /// The samples in nanoseconds, for whatever speaks HdrHistogram.
+    pub fn histogram(&self) -> Histogram<u64> {
+        let mut histogram = empty_histogram();
+        self.buckets.iter().for_each(|&(ns, count)| histogram.saturating_record_n(ns, count));
+        histogram
     }
 
     pub fn merge(&mut self, other: &Timing) {
