@@ -2,11 +2,13 @@
 
 use super::nfs3::read_handle;
 use super::rpc::Program;
-use super::xdr::{Malformed, Reader, packed};
+use super::xdr::{Malformed, Put, Reader, packed};
 
 pub const PROGRAM: Program = Program { number: 100_005, version: 3 };
 pub const MNT: u32 = 1;
+pub const DUMP: u32 = 2;
 pub const UMNT: u32 = 3;
+pub const UMNTALL: u32 = 4;
 pub const EXPORT: u32 = 5;
 pub const MAX_PATH_BYTES: usize = 1024;
 const MAX_GROUP_BYTES: usize = 255;
@@ -54,4 +56,31 @@ pub fn export_result<'a>(results: &mut Reader<'a>) -> Result<Vec<Export<'a>>, Ma
         exports.push(Export { path, groups });
     }
     Ok(exports)
+}
+
+pub fn read_path_args<'a>(args: &mut Reader<'a>) -> Result<&'a [u8], Malformed> {
+    args.opaque(MAX_PATH_BYTES)
+}
+
+impl Mounted<'_> {
+    /// Writes the results of a MNT that succeeded.
+    pub fn put(&self, out: &mut impl Put) {
+        out.u32(0);
+        out.opaque(self.root);
+        out.u32(self.auth_flavors.len() as u32);
+        self.auth_flavors.iter().for_each(|&flavor| out.u32(flavor));
+    }
+}
+
+pub fn put_export_result(out: &mut impl Put, exports: &[Export<'_>]) {
+    for export in exports {
+        out.bool(true);
+        out.opaque(export.path);
+        for group in &export.groups {
+            out.bool(true);
+            out.opaque(group);
+        }
+        out.bool(false);
+    }
+    out.bool(false);
 }

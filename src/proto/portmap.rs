@@ -1,7 +1,9 @@
 //! Asking where a program listens: portmap version 2 and rpcbind version 3 (RFC 1833).
 
+use std::net::SocketAddr;
+
 use super::rpc::Program;
-use super::xdr::{Malformed, Reader, packed};
+use super::xdr::{Malformed, Put, Reader, packed};
 
 pub const PORT: u16 = 111;
 pub const PORTMAP: Program = Program { number: 100_000, version: 2 };
@@ -43,4 +45,27 @@ pub fn getaddr_result(results: &mut Reader<'_>) -> Result<Option<u16>, Malformed
         }
         _ => Err(Malformed),
     }
+}
+
+/// The program and the protocol that a GETPORT asks for.
+pub fn read_getport_args(args: &mut Reader<'_>) -> Result<(Program, u32), Malformed> {
+    let program = Program { number: args.u32()?, version: args.u32()? };
+    let (protocol, _port) = (args.u32()?, args.u32()?);
+    Ok((program, protocol))
+}
+
+/// The program and the netid that a GETADDR asks for.
+pub fn read_getaddr_args<'a>(args: &mut Reader<'a>) -> Result<(Program, &'a [u8]), Malformed> {
+    let program = Program { number: args.u32()?, version: args.u32()? };
+    let (netid, _address, _owner) =
+        (args.opaque(usize::MAX)?, args.opaque(usize::MAX)?, args.opaque(usize::MAX)?);
+    Ok((program, netid))
+}
+
+pub fn put_getaddr_result(out: &mut impl Put, address: Option<SocketAddr>) {
+    let universal = address.map(|address| {
+        let [high, low] = address.port().to_be_bytes();
+        format!("{}.{high}.{low}", address.ip())
+    });
+    out.opaque(universal.unwrap_or_default().as_bytes());
 }

@@ -58,15 +58,30 @@ impl RecordReader {
         mut piece: &[u8],
         mut on_record: impl FnMut(Reader<'_>),
     ) -> Result<(), Oversized> {
-        while !piece.is_empty() {
+        self.feed_while(&mut piece, |record| {
+            on_record(record);
+            true
+        })
+    }
+
+    /// Like `feed`, but stops after a record for which `on_record` returns false, and leaves the
+    /// rest in `piece`.
+    #[inline]
+    pub fn feed_while(
+        &mut self,
+        piece: &mut &[u8],
+        mut on_record: impl FnMut(Reader<'_>) -> bool,
+    ) -> Result<(), Oversized> {
+        let mut go_on = true;
+        while go_on && !piece.is_empty() {
             if self.mark_bytes == 0
                 && self.record_bytes == 0
                 && let Some((record, rest)) = whole_record(piece)
             {
-                on_record(Reader::new(record));
-                piece = rest;
-            } else if self.gather(&mut piece)? {
-                on_record(Reader::of_head(&self.head, self.record_bytes));
+                go_on = on_record(Reader::new(record));
+                *piece = rest;
+            } else if self.gather(piece)? {
+                go_on = on_record(Reader::of_head(&self.head, self.record_bytes));
                 self.reset();
             }
         }

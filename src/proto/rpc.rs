@@ -154,3 +154,105 @@ pub fn reply_refusal(message: &mut Reader<'_>) -> Result<Option<Refusal>, Malfor
         _ => return Err(Malformed),
     }))
 }
+
+/// A call's header as a server reads it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Request<'a> {
+    pub xid: u32,
+    pub rpc_version: u32,
+    pub program: Program,
+    pub procedure: u32,
+    pub auth_flavor: u32,
+    credential: &'a [u8],
+}
+
+/// Whom a call speaks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Caller {
+    pub uid: u32,
+    pub gid: u32,
+}
+
+impl Caller {
+    pub const NOBODY: Caller = Caller { uid: 65_534, gid: 65_534 };
+}
+
+impl<'a> Request<'a> {
+    /// The procedure's arguments come next in `message`.
+    #[inline]
+    pub fn read(message: &mut Reader<'a>) -> Result<Request<'a>, Malformed> {
+        let mut words = Reader::new(message.array::<28>()?);
+        let xid = words.u32()?;
+        if words.u32()? != CALL {
+            return Err(Malformed);
+        }
+        let request = Request {
+            xid,
+            rpc_version: words.u32()?,
+            program: Program { number: words.u32()?, version: words.u32()? },
+            procedure: words.u32()?,
+            auth_flavor: words.u32()?,
+            credential: message.opaque(MAX_AUTH_BYTES)?,
+        };
+        let (_verifier_flavor, _verifier) = (message.u32()?, message.opaque(MAX_AUTH_BYTES)?);
+        Ok(request)
+    }
+
+    /// Refuses another version of RPC, an unknown flavour, and a credential beyond its limits.
+    #[inline]
+    pub fn caller(&self) -> Result<Caller, Refusal> {
+        match self.auth_flavor {
+            _ if self.rpc_version != RPC_VERSION => Err(Refusal::RpcMismatch),
+            AUTH_NONE => Ok(Caller::NOBODY),
+            AUTH_SYS => read_auth_sys(self.credential).map_err(|_| Refusal::BAD_CREDENTIAL),
+            _ => Err(Refusal::BAD_CREDENTIAL),
+        }
+    }
+}
+
+#[inline]
+fn read_auth_sys(body: &[u8]) -> Result<Caller, Malformed> {
+    let mut body = Reader::new(body);
+    let (_stamp, _machine_name) = (body.u32()?, body.opaque(MAX_MACHINE_NAME_BYTES)?);
+    let caller = Caller { uid: body.u32()?, gid: body.u32()? };
+    let groups = body.u32()? as usize;
+    let whole = groups <= MAX_GROUPS && body.remaining_bytes() == 4 * groups;
+    if whole { Ok(caller) } else { Err(Malformed) }
+}
+
+/// The length of what [`put_success`] writes.
+pub const SUCCESS_BYTES: usize = 24;
+
+/// Writes the header of a reply whose results follow.
+#[inline]
+pub fn put_success(out: &mut impl Put, xid: u32) {
+    let mut header = [0; SUCCESS_BYTES];
+    header[..4].copy_from_slice(&xid.to_be_bytes());
+    header[4..8].copy_from_slice(&REPLY.to_be_bytes());
+    out.raw(&header);
+}
+
+impl Refusal {
+    pub const BAD_CREDENTIAL: Refusal = Refusal::Auth(1);
+
+    /// Writes the whole reply.
+    pub fn put(self, out: &mut impl Put, xid: u32) {
+        // MSG_ACCEPTED with an empty verifier, or MSG_DENIED.
+        let words: &[u32] = match self {
+            Refusal::ProgramUnavailable => &[0, 0, 0, 1],
+            Refusal::ProgramMismatch { low, high } => &[0, 0, 0, 2, low, high],
+            Refusal::ProcedureUnavailable => &[0, 0, 0, 3],
+            Refusal::GarbageArguments => &[0, 0, 0, 4],
+            Refusal::SystemError => &[0, 0, 0, 5],
+            Refusal::RpcMismatch => &[1, 0, RPC_VERSION, RPC_VERSION],
+            Refusal::Auth(why) => &[1, 1, why],
+        };
+        [xid, REPLY].iter().chain(words).for_each(|&word| out.u32(word));
+    }
+}
+
+impl From<Malformed> for Refusal {
+    fn from(_: Malformed) -> Refusal {
+        Refusal::GarbageArguments
+    }
+}

@@ -31,6 +31,11 @@ impl<'a> Reader<'a> {
         self.rest.len() + self.dropped_bytes
     }
 
+    /// What is left of the bytes that were kept.
+    pub fn kept(&self) -> &'a [u8] {
+        self.rest
+    }
+
     #[inline]
     pub fn array<const N: usize>(&mut self) -> Result<&'a [u8; N], Malformed> {
         let (array, rest) = self.rest.split_first_chunk().ok_or(Malformed)?;

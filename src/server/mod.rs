@@ -1,1 +1,15 @@
-//! The built-in NFS server.
+//! The built-in NFS server: a [`Core`] that does no I/O, and the sockets around it.
+
+mod core;
+mod front;
+mod fs;
+mod procedures;
+mod replay;
+mod side_programs;
+mod station;
+
+pub use self::core::{Batch, Core, CoreOptions, Peer};
+pub use front::{Options, Running, spawn};
+#[cfg(feature = "internals")]
+pub use fs::Found;
+pub use station::{ServiceLaw, ServiceTime};

@@ -1,1 +1,4 @@
 //! Thin wrappers around the operating system and the processor.
+
+#[allow(unsafe_code)]
+pub mod datagrams;

@@ -2,12 +2,15 @@
 
 mod attrs;
 mod call;
+mod read_call;
 mod reply;
+mod results;
 mod status;
 
 pub use attrs::{Attrs, FileType, SetAttrs, SetTime};
 pub use call::{Call, CreateHow, Entry, Page, Stability};
 pub use reply::{FsInfo, FsStat, Listed, Listing, Reply, ReplyError};
+pub use results::{Before, ListingWriter, Results, Wcc, put_failure};
 pub use status::Status;
 
 use super::rpc::Program;

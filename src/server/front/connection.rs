@@ -1,0 +1,136 @@
+//! One TCP connection. It reads no call while a reply is waiting to be sent, which bounds its
+//! memory whatever the client does.
+
+use std::io::{self, ErrorKind, Read, Write};
+
+use mio::event::Event;
+use mio::net::TcpStream;
+
+use crate::proto::record::RecordReader;
+use crate::proto::xdr::Reader;
+use crate::server::Peer;
+
+/// Room for any call but the data of a WRITE, which is never looked at.
+const CALL_HEAD_BYTES: usize = 8 << 10;
+
+pub struct Connection {
+    pub peer: Peer,
+    /// Tells this connection from others that had its slot.
+    pub serial: u64,
+    stream: TcpStream,
+    records: RecordReader,
+    unread: Leftover,
+    unsent: Leftover,
+    readable: bool,
+    writable: bool,
+    /// The end of the stream has arrived, so no further event will come for it.
+    hung_up: bool,
+}
+
+/// Bytes that could not be dealt with at once. Holds no memory while empty.
+#[derive(Default)]
+struct Leftover {
+    bytes: Vec<u8>,
+    done_bytes: usize,
+}
+
+impl Leftover {
+    fn get(&self) -> &[u8] {
+        &self.bytes[self.done_bytes..]
+    }
+
+    fn is_empty(&self) -> bool {
+        self.bytes.is_empty()
+    }
+
+    fn keep_last(&mut self, bytes: usize) {
+        self.done_bytes = self.bytes.len() - bytes;
+        if self.done_bytes >= bytes {
+            *self = Leftover { bytes: self.get().to_vec(), done_bytes: 0 };
+        }
+    }
+}
+
+impl Connection {
+    pub fn new(stream: TcpStream, peer: Peer, serial: u64) -> Connection {
+        Connection {
+            peer,
+            serial,
+            stream,
+            records: RecordReader::new(CALL_HEAD_BYTES),
+            unread: Leftover::default(),
+            unsent: Leftover::default(),
+            readable: true,
+            writable: true,
+            hung_up: false,
+        }
+    }
+
+    pub fn note(&mut self, event: &Event) {
+        self.hung_up |= event.is_read_closed() || event.is_error();
+        self.readable |= event.is_readable() || self.hung_up;
+        self.writable |= event.is_writable() || event.is_write_closed();
+    }
+
+    pub fn has_calls(&self) -> bool {
+        self.unsent.is_empty() && (self.readable || !self.unread.is_empty())
+    }
+
+    /// Reads at most once, and passes on calls until `on_call` returns false. An error, the end
+    /// of the stream among them, ends the connection.
+    pub fn receive(
+        &mut self,
+        buffer: &mut [u8],
+        on_call: impl FnMut(Reader<'_>) -> bool,
+    ) -> io::Result<()> {
+        if !self.unread.is_empty() {
+            let mut piece = self.unread.get();
+            self.records.feed_while(&mut piece, on_call).map_err(io::Error::other)?;
+            self.unread.keep_last(piece.len());
+            return Ok(());
+        }
+        let bytes = match self.stream.read(buffer) {
+            Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
+            Ok(bytes) => bytes,
+            Err(error) if error.kind() == ErrorKind::WouldBlock => 0,
+            Err(error) => return Err(error),
+        };
+        self.readable = bytes == buffer.len() || self.hung_up && bytes > 0;
+        let mut piece = &buffer[..bytes];
+        self.records.feed_while(&mut piece, on_call).map_err(io::Error::other)?;
+        self.unread.bytes.extend_from_slice(piece);
+        Ok(())
+    }
+
+    /// Keeps what the socket does not take.
+    pub fn send(&mut self, mut replies: &[u8]) -> io::Result<()> {
+        if self.unsent.is_empty() && !replies.is_empty() {
+            replies = &replies[write_some(&self.stream, replies)?..];
+            self.writable = replies.is_empty();
+        }
+        self.unsent.bytes.extend_from_slice(replies);
+        Ok(())
+    }
+
+    pub fn flush(&mut self) -> io::Result<()> {
+        if self.writable && !self.unsent.is_empty() {
+            let left_bytes = self.unsent.get().len() - write_some(&self.stream, self.unsent.get())?;
+            self.unsent.keep_last(left_bytes);
+            self.writable = left_bytes == 0;
+        }
+        Ok(())
+    }
+}
+
+/// Writes until the socket would block, after which an event is sure to come.
+fn write_some(mut stream: &TcpStream, bytes: &[u8]) -> io::Result<usize> {
+    let mut written_bytes = 0;
+    while written_bytes < bytes.len() {
+        match stream.write(&bytes[written_bytes..]) {
+            Ok(more_bytes) => written_bytes += more_bytes,
+            Err(error) if error.kind() == ErrorKind::WouldBlock => break,
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(written_bytes)
+}

@@ -1,0 +1,51 @@
+//! Replies that wait for their service time to pass.
+
+use std::collections::BTreeMap;
+
+use crate::sys::datagrams::Route;
+
+/// Beyond these, further calls wait in the sockets, where they go with a client that gives up.
+const MAX_WAITING_CALLS: usize = 1024;
+const MAX_BYTES: usize = 256 << 20;
+
+#[derive(Clone, Copy)]
+pub enum Destination {
+    Connection { slot: usize, serial: u64 },
+    Datagram(Route),
+}
+
+pub struct Held {
+    /// By due time, then by order of arrival.
+    replies: BTreeMap<(u64, u64), (Destination, Vec<u8>)>,
+    arrivals: u64,
+    bytes: usize,
+    max_calls: usize,
+}
+
+impl Held {
+    pub fn new(servers: usize) -> Held {
+        let max_calls = servers + MAX_WAITING_CALLS;
+        Held { replies: BTreeMap::new(), arrivals: 0, bytes: 0, max_calls }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.replies.len() >= self.max_calls || self.bytes >= MAX_BYTES
+    }
+
+    pub fn push(&mut self, due_ns: u64, destination: Destination, reply: Vec<u8>) {
+        self.arrivals += 1;
+        self.bytes += reply.len();
+        self.replies.insert((due_ns, self.arrivals), (destination, reply));
+    }
+
+    pub fn next_due_ns(&self) -> Option<u64> {
+        self.replies.first_key_value().map(|(&(due_ns, _), _)| due_ns)
+    }
+
+    pub fn pop_due(&mut self, now_ns: u64) -> Option<(Destination, Vec<u8>)> {
+        let (destination, reply) =
+            self.replies.first_entry().filter(|e| e.key().0 <= now_ns)?.remove();
+        self.bytes -= reply.len();
+        Some((destination, reply))
+    }
+}

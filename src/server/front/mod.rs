@@ -1,0 +1,149 @@
+//! The server's sockets and threads.
+
+mod connection;
+mod held;
+mod sockets;
+mod worker;
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+use std::thread::{self, JoinHandle};
+use std::time::{Instant, SystemTime};
+
+use crossbeam::queue::SegQueue;
+use mio::net::TcpStream;
+use mio::{Poll, Waker};
+
+use self::sockets::Sockets;
+use self::worker::Worker;
+use super::fs::BYTES_PER_OBJECT;
+use super::station::Station;
+use super::{Core, CoreOptions, ServiceTime};
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// For TCP and UDP alike. Port 0 takes a free one.
+    pub listen: SocketAddr,
+    /// One thread is pinned to each, and spins while calls come. With none, one thread runs
+    /// anywhere and sleeps between calls.
+    pub cpus: Vec<usize>,
+    pub max_objects: u64,
+    pub service_time: Option<ServiceTime>,
+}
+
+impl Default for Options {
+    /// A free port on loopback, and as many objects as fit in a third of the memory.
+    fn default() -> Options {
+        Options {
+            listen: (Ipv4Addr::LOCALHOST, 0).into(),
+            cpus: Vec::new(),
+            max_objects: memory_bytes() / 3 / BYTES_PER_OBJECT,
+            service_time: None,
+        }
+    }
+}
+
+/// The machine's memory, or the container's where that is less.
+fn memory_bytes() -> u64 {
+    let machine = rustix::system::sysinfo();
+    let machine_bytes = machine.totalram as u64 * u64::from(machine.mem_unit);
+    ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
+        .iter()
+        .filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok())
+        .fold(machine_bytes, u64::min)
+}
+
+/// Time since the Unix epoch that never steps.
+struct Clock {
+    start: Instant,
+    start_ns: u64,
+}
+
+impl Clock {
+    fn new() -> Clock {
+        let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        Clock { start: Instant::now(), start_ns: since_epoch.as_nanos() as u64 }
+    }
+
+    fn now_ns(&self) -> u64 {
+        self.start_ns + self.start.elapsed().as_nanos() as u64
+    }
+}
+
+/// How a worker is handed its connections.
+struct Inbox {
+    streams: SegQueue<(TcpStream, SocketAddr)>,
+    waker: Waker,
+    connections: AtomicUsize,
+}
+
+struct Shared {
+    core: Core,
+    clock: Clock,
+    station: Option<Mutex<Station>>,
+    inboxes: Vec<Inbox>,
+    stopping: AtomicBool,
+}
+
+/// A server that runs until this is dropped.
+pub struct Running {
+    address: SocketAddr,
+    shared: Arc<Shared>,
+    threads: Vec<JoinHandle<()>>,
+}
+
+/// Serves NFS, MOUNT and portmap queries on one port. Calls are accepted once this returns.
+pub fn spawn(options: Options) -> io::Result<Running> {
+    let workers = options.cpus.len().max(1);
+    let Sockets { address, listener, datagrams } = Sockets::bind(options.listen, workers)?;
+    let polls = (0..workers).map(|_| Poll::new()).collect::<io::Result<Vec<_>>>()?;
+    let clock = Clock::new();
+    let (max_objects, born_ns) = (options.max_objects, clock.start_ns);
+    let shared = Arc::new(Shared {
+        core: Core::new(CoreOptions { max_objects, instance: born_ns, address, born_ns }),
+        clock,
+        station: options.service_time.map(|time| Mutex::new(Station::new(time))),
+        inboxes: polls.iter().map(worker::inbox).collect::<io::Result<_>>()?,
+        stopping: AtomicBool::new(false),
+    });
+    let mut running = Running { address, shared, threads: Vec::new() };
+    let mut listener = Some(listener);
+    for (index, (poll, udp)) in polls.into_iter().zip(datagrams).enumerate() {
+        let (shared, cpu) = (running.shared.clone(), options.cpus.get(index).copied());
+        let worker = Worker::new(shared, index, poll, listener.take(), udp, &options)?;
+        running.threads.push(thread::Builder::new().name("wbgen-server".into()).spawn(
+            move || {
+                let pinned = cpu
+                    .is_some_and(|id| core_affinity::set_for_current(core_affinity::CoreId { id }));
+                worker.run(pinned);
+            },
+        )?);
+    }
+    Ok(running)
+}
+
+impl Running {
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    pub fn core(&self) -> &Core {
+        &self.shared.core
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.shared.stopping.store(true, Ordering::Relaxed);
+        for inbox in &self.shared.inboxes {
+            // A worker that misses this wakes by itself soon.
+            _ = inbox.waker.wake();
+        }
+        for thread in self.threads.drain(..) {
+            // A panic has been printed already.
+            _ = thread.join();
+        }
+    }
+}

@@ -1,0 +1,274 @@
+//! One thread of the server: its event loop, its connections and its UDP socket.
+
+use std::io;
+use std::net::{TcpListener, UdpSocket};
+use std::os::fd::AsRawFd;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, PoisonError};
+use std::time::Duration;
+
+use mio::unix::SourceFd;
+use mio::{Events, Interest, Poll, Token, Waker};
+
+use super::connection::Connection;
+use super::held::{Destination, Held};
+use super::{Inbox, Options, Shared};
+use crate::proto::record::{MARK_BYTES, mark};
+use crate::proto::xdr::{Put, Reader};
+use crate::server::{Batch, Peer};
+use crate::sys::datagrams::Datagrams;
+use crate::trial::Transport;
+
+const WAKER: Token = Token(usize::MAX);
+const LISTENER: Token = Token(usize::MAX - 1);
+const UDP: Token = Token(usize::MAX - 2);
+/// Over all workers. One more is closed at once.
+const MAX_CONNECTIONS: usize = 2048;
+const READ_BYTES: usize = 256 << 10;
+/// Replies leave once there are this many bytes of them.
+const SEND_BYTES: usize = 256 << 10;
+/// How long a pinned worker spins after a call, and any worker before a held reply is due.
+const SPIN_NS: u64 = 2_000_000;
+/// Also how soon `accept` is tried again when descriptors have run out.
+const LONGEST_SLEEP: Duration = Duration::from_millis(100);
+
+pub fn inbox(poll: &Poll) -> io::Result<Inbox> {
+    let waker = Waker::new(poll.registry(), WAKER)?;
+    Ok(Inbox { streams: Default::default(), waker, connections: 0.into() })
+}
+
+pub struct Worker {
+    shared: Arc<Shared>,
+    index: usize,
+    poll: Poll,
+    listener: Option<mio::net::TcpListener>,
+    may_accept: bool,
+    udp: Datagrams,
+    udp_readable: bool,
+    connections: Vec<Option<Connection>>,
+    accepted: u64,
+    /// The slots of the connections that may have something to do.
+    active: Vec<usize>,
+    input: Box<[u8]>,
+    output: Vec<u8>,
+    held: Held,
+}
+
+impl Worker {
+    pub fn new(
+        shared: Arc<Shared>,
+        index: usize,
+        poll: Poll,
+        listener: Option<TcpListener>,
+        udp: UdpSocket,
+        options: &Options,
+    ) -> io::Result<Worker> {
+        let mut listener = listener.map(mio::net::TcpListener::from_std);
+        if let Some(listener) = &mut listener {
+            poll.registry().register(listener, LISTENER, Interest::READABLE)?;
+        }
+        poll.registry().register(&mut SourceFd(&udp.as_raw_fd()), UDP, Interest::READABLE)?;
+        Ok(Worker {
+            shared,
+            index,
+            poll,
+            listener,
+            may_accept: false,
+            udp: Datagrams::new(udp)?,
+            udp_readable: false,
+            connections: Vec::new(),
+            accepted: 0,
+            active: Vec::new(),
+            input: vec![0; READ_BYTES].into(),
+            output: Vec::new(),
+            held: Held::new(options.service_time.map_or(0, |time| time.servers.get().into())),
+        })
+    }
+
+    pub fn run(mut self, pinned: bool) {
+        let mut events = Events::with_capacity(256);
+        let (mut patience, mut spin_until_ns) = (Duration::ZERO, 0);
+        while !self.shared.stopping.load(Relaxed) {
+            // Only a signal can make this fail, and then there are no events.
+            _ = self.poll.poll(&mut events, Some(patience));
+            self.note(&events);
+            let now_ns = self.shared.clock.now_ns();
+            self.release(now_ns);
+            if self.serve(now_ns) {
+                spin_until_ns = if pinned { now_ns + SPIN_NS } else { 0 };
+                patience = Duration::ZERO;
+                continue;
+            }
+            patience = if now_ns < spin_until_ns { Duration::ZERO } else { self.patience(now_ns) };
+            if patience.is_zero() {
+                std::thread::yield_now();
+            }
+        }
+    }
+
+    /// How long the worker may sleep.
+    fn patience(&self, now_ns: u64) -> Duration {
+        self.held.next_due_ns().map_or(LONGEST_SLEEP, |due_ns| {
+            Duration::from_nanos(due_ns.saturating_sub(now_ns + SPIN_NS)).min(LONGEST_SLEEP)
+        })
+    }
+
+    fn note(&mut self, events: &Events) {
+        for event in events {
+            match event.token() {
+                WAKER => self.adopt(),
+                LISTENER => self.may_accept = true,
+                UDP => self.udp_readable = true,
+                Token(slot) => {
+                    if let Some(connection) = &mut self.connections[slot] {
+                        connection.note(event);
+                        if !self.active.contains(&slot) {
+                            self.active.push(slot);
+                        }
+                    }
+                }
+            }
+        }
+        if self.may_accept {
+            self.accept();
+        }
+    }
+
+    /// Hands each new connection to the worker that has the fewest.
+    fn accept(&mut self) {
+        let inboxes = &self.shared.inboxes;
+        let load = |inbox: &Inbox| inbox.connections.load(Relaxed);
+        while let Some(listener) = &self.listener {
+            let accepted = match listener.accept() {
+                Ok(accepted) => accepted,
+                Err(error) => return self.may_accept = error.kind() != io::ErrorKind::WouldBlock,
+            };
+            if inboxes.iter().map(load).sum::<usize>() < MAX_CONNECTIONS
+                && let Some(inbox) = inboxes.iter().min_by_key(|inbox| load(inbox))
+            {
+                inbox.connections.fetch_add(1, Relaxed);
+                inbox.streams.push(accepted);
+                _ = inbox.waker.wake();
+            }
+        }
+    }
+
+    fn adopt(&mut self) {
+        while let Some((mut stream, address)) = self.shared.inboxes[self.index].streams.pop() {
+            let slot = self.connections.iter().position(Option::is_none).unwrap_or_else(|| {
+                self.connections.push(None);
+                self.connections.len() - 1
+            });
+            let interest = Interest::READABLE | Interest::WRITABLE;
+            let registered = self.poll.registry().register(&mut stream, Token(slot), interest);
+            self.accepted += 1;
+            let peer = Peer { address, transport: Transport::Tcp };
+            self.connections[slot] = Some(Connection::new(stream, peer, self.accepted));
+            if registered.is_err() {
+                self.close(slot);
+            }
+        }
+    }
+
+    fn close(&mut self, slot: usize) {
+        self.connections[slot] = None;
+        self.shared.inboxes[self.index].connections.fetch_sub(1, Relaxed);
+    }
+
+    /// Gives each socket one turn, and says whether any had calls.
+    fn serve(&mut self, now_ns: u64) -> bool {
+        let mut worked = self.udp_readable && !self.held.is_full();
+        if worked {
+            self.serve_datagrams(now_ns);
+        }
+        let mut active = std::mem::take(&mut self.active);
+        active.retain(|&slot| {
+            match self.serve_connection(slot, now_ns) {
+                Ok(had_calls) => worked |= had_calls,
+                Err(_) => self.close(slot),
+            }
+            self.connections[slot].as_ref().is_some_and(Connection::has_calls)
+        });
+        // Where the held replies leave room for only one connection's calls, each gets its turn.
+        if worked && !active.is_empty() {
+            active.rotate_left(1);
+        }
+        self.active = active;
+        worked
+    }
+
+    fn serve_connection(&mut self, slot: usize, now_ns: u64) -> io::Result<bool> {
+        let Some(connection) = &mut self.connections[slot] else { return Ok(false) };
+        connection.flush()?;
+        if !connection.has_calls() || self.held.is_full() {
+            return Ok(false);
+        }
+        let (peer, serial) = (connection.peer, connection.serial);
+        let (shared, out, held) = (&*self.shared, &mut self.output, &mut self.held);
+        out.clear();
+        let mut batch = shared.core.batch(now_ns);
+        let received = connection.receive(&mut self.input, |call| {
+            if answer_record(&mut batch, peer, call, out)
+                && let Some(due_ns) = shared.due_ns(now_ns)
+            {
+                held.push(due_ns, Destination::Connection { slot, serial }, std::mem::take(out));
+                return !held.is_full();
+            }
+            out.len() < SEND_BYTES
+        });
+        drop(batch);
+        connection.send(out).and(received).map(|()| true)
+    }
+
+    fn serve_datagrams(&mut self, now_ns: u64) {
+        let mut batch = self.shared.core.batch(now_ns);
+        self.udp_readable = self.udp.receive(|route, call, replies| {
+            let peer = Peer { address: route.peer(), transport: Transport::Udp };
+            let start = replies.len();
+            if batch.answer(peer, Reader::new(call), replies)
+                && let Some(due_ns) = self.shared.due_ns(now_ns)
+            {
+                self.held.push(due_ns, Destination::Datagram(*route), replies.split_off(start));
+            }
+        });
+        drop(batch);
+        self.udp.flush();
+    }
+
+    fn release(&mut self, now_ns: u64) {
+        while let Some((destination, reply)) = self.held.pop_due(now_ns) {
+            match destination {
+                Destination::Datagram(route) => self.udp.send(route, &reply),
+                Destination::Connection { slot, serial } => {
+                    let connection = self.connections[slot].as_mut().filter(|c| c.serial == serial);
+                    if connection.is_some_and(|connection| connection.send(&reply).is_err()) {
+                        self.close(slot);
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl Shared {
+    /// When the reply to a call that arrives now may leave. `None`: at once.
+    #[inline]
+    fn due_ns(&self, now_ns: u64) -> Option<u64> {
+        let mut station = self.station.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner);
+        Some(station.done_at_ns(now_ns))
+    }
+}
+
+#[inline]
+fn answer_record(batch: &mut Batch<'_>, peer: Peer, call: Reader<'_>, out: &mut Vec<u8>) -> bool {
+    let start = out.len();
+    out.raw(&[0; MARK_BYTES]);
+    let answered = batch.answer(peer, call, out);
+    if answered {
+        let mark = mark(out.len() - start - MARK_BYTES);
+        out[start..][..MARK_BYTES].copy_from_slice(&mark);
+    } else {
+        out.truncate(start);
+    }
+    answered
+}

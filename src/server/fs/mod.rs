@@ -1,0 +1,136 @@
+//! A file system in memory that keeps names and attributes, but no data.
+
+mod dir;
+#[cfg(feature = "internals")]
+mod inspect;
+mod names;
+mod node;
+
+use std::ops::{Index, IndexMut};
+
+#[cfg(feature = "internals")]
+pub use inspect::Found;
+pub use names::{MAX_LINKS, MAX_NAME_BYTES, Place};
+pub use node::{Body, MAX_FILE_BYTES, Node, Time};
+
+pub use self::dir::Dir;
+use self::dir::SLOT_BYTES;
+use crate::proto::nfs3::{Attrs, FileType, FsStat, Status};
+use crate::proto::rpc::Caller;
+
+pub const HANDLE_BYTES: usize = 32;
+/// What each object may take, on average, for its names, link target or directory.
+const EXTRA_BYTES_PER_OBJECT: u64 = 128;
+/// The most memory that an object takes, on average over a full file system.
+pub const BYTES_PER_OBJECT: u64 = size_of::<Node>() as u64 + 4 + EXTRA_BYTES_PER_OBJECT;
+/// Keeps every object's and every slot's number within 32 bits.
+const MOST_OBJECTS: u64 = 1 << 30;
+/// Data takes no room, so any large figure is true.
+const CAPACITY_BYTES: u64 = 1 << 60;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NodeId(u32);
+
+impl NodeId {
+    pub const ROOT: NodeId = NodeId(0);
+
+    pub fn fileid(self) -> u64 {
+        u64::from(self.0) + 1
+    }
+}
+
+pub struct FileSystem {
+    nodes: Vec<Node>,
+    vacant: Vec<NodeId>,
+    max_objects: u64,
+    /// What is left for names and bodies.
+    spare_bytes: u64,
+    /// Ends every handle, so that those of another server's life are stale.
+    handle_tail: [u8; HANDLE_BYTES - 8],
+}
+
+impl Index<NodeId> for FileSystem {
+    type Output = Node;
+
+    #[inline]
+    fn index(&self, id: NodeId) -> &Node {
+        &self.nodes[id.0 as usize]
+    }
+}
+
+impl IndexMut<NodeId> for FileSystem {
+    #[inline]
+    fn index_mut(&mut self, id: NodeId) -> &mut Node {
+        &mut self.nodes[id.0 as usize]
+    }
+}
+
+impl FileSystem {
+    /// `max_objects` does not count the root.
+    pub fn new(max_objects: u64, instance: u64, now: Time) -> FileSystem {
+        let max_objects = max_objects.min(MOST_OBJECTS);
+        let body = Some(Body::Dir(Dir::new(NodeId::ROOT)));
+        let root = Node::new(FileType::Directory, body, Caller { uid: 0, gid: 0 }, now);
+        FileSystem {
+            nodes: vec![Node { mode: 0o777, ..root }],
+            vacant: Vec::new(),
+            max_objects,
+            spare_bytes: max_objects * EXTRA_BYTES_PER_OBJECT,
+            handle_tail: bytemuck::cast([instance.to_be_bytes(), *b"wbgen's ", *b"built-in"]),
+        }
+    }
+
+    #[inline]
+    pub fn handle(&self, id: NodeId) -> [u8; HANDLE_BYTES] {
+        let mut handle = [0; HANDLE_BYTES];
+        handle[..4].copy_from_slice(&id.0.to_le_bytes());
+        handle[4..8].copy_from_slice(&self[id].generation.to_le_bytes());
+        handle[8..].copy_from_slice(&self.handle_tail);
+        handle
+    }
+
+    #[inline]
+    pub fn resolve(&self, handle: &[u8]) -> Result<NodeId, Status> {
+        let handle: &[u8; HANDLE_BYTES] = handle.try_into().map_err(|_| Status::BADHANDLE)?;
+        let (words, _) = handle.as_chunks::<4>();
+        let (id, generation) = (u32::from_le_bytes(words[0]), u32::from_le_bytes(words[1]));
+        let node = self.nodes.get(id as usize).ok_or(Status::STALE)?;
+        let lives = node.generation == generation && node.links > 0;
+        if lives && handle[8..] == self.handle_tail { Ok(NodeId(id)) } else { Err(Status::STALE) }
+    }
+
+    #[inline]
+    pub fn attrs(&self, id: NodeId) -> Attrs {
+        self[id].attrs(id.fileid())
+    }
+
+    fn free_objects(&self) -> u64 {
+        self.max_objects - (self.nodes.len() - 1 - self.vacant.len()) as u64
+    }
+
+    pub fn stat(&self) -> FsStat {
+        FsStat {
+            total_bytes: CAPACITY_BYTES,
+            available_bytes: CAPACITY_BYTES,
+            total_files: self.max_objects,
+            available_files: self.free_objects().min(self.spare_bytes / SLOT_BYTES),
+        }
+    }
+
+    /// The caller has checked that there is room.
+    fn adopt(&mut self, node: Node) -> NodeId {
+        self.spare_bytes -= node.body_bytes();
+        if let Some(id) = self.vacant.pop() {
+            self[id] = Node { generation: self[id].generation.wrapping_add(1), ..node };
+            return id;
+        }
+        self.nodes.push(node);
+        NodeId(self.nodes.len() as u32 - 1)
+    }
+
+    fn discard(&mut self, id: NodeId) {
+        self.spare_bytes += self[id].body_bytes();
+        (self[id].body, self[id].links) = (None, 0);
+        self.vacant.push(id);
+    }
+}

@@ -1,0 +1,6 @@
+//! The built-in server: its file system, its sockets, and its misbehaving modes.
+
+mod client;
+mod files;
+mod model;
+mod sockets;
