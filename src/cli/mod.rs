@@ -1,8 +1,104 @@
 //! Flags to a plan, printing, and exit codes.
+//!
+//! A command is one file with its `Flags` and a `main`. One that offers load flattens
+//! `flags::LoadFlags`, makes a `Job` of them, and has a `carry_out` that calls `session::run`.
 
+mod arguments;
+mod clean;
+mod exit;
+mod flags;
+mod job;
+mod output_file;
+mod print;
+mod record;
+mod result_file;
+mod resume;
+mod run;
+pub mod saved_file;
+mod screen;
+mod session;
+mod signals;
+mod target;
 pub mod workload_flags;
 
+use std::process::ExitCode;
+
+use clap::{CommandFactory, FromArgMatches};
+
+use crate::trial::{self, Failure};
+use exit::{Error, Exit};
+use job::Job;
+
+/// A load generator for NFSv3 servers
+#[derive(Debug, clap::Parser)]
+#[command(name = "wbgen", version, max_term_width = 100)]
+#[command(override_usage = "wbgen [TARGET] --rate R [OPTIONS]\n       wbgen COMMAND [OPTIONS]")]
+#[command(after_help = "Examples:
+  wbgen --rate 12000 --mix spec97          try it on the built-in server
+  wbgen filer:/vol/a --rate 50k            offer one load
+  wbgen peak filer:/vol/a                  find the highest rate that it holds
+  wbgen curve filer:/vol/a --html a.html   rate it, and draw the result
+
+`wbgen COMMAND -h` shows a command's main flags, and --help all of them.")]
+#[allow(clippy::large_enum_variant, reason = "there is one, made once")]
+enum Command {
+    /// Offer one load and report it; the word may be left out
+    Run(run::Flags),
+    /// Remove wbgen's files from an export
+    Clean(clean::Flags),
+}
+
+fn dispatch(command: Command) -> Result<Exit, Error> {
+    match command {
+        Command::Run(flags) => run::main(flags),
+        Command::Clean(flags) => clean::main(flags),
+    }
+}
+
+fn carry_on(job: Job) -> Result<Exit, Error> {
+    match job.saved.command {
+        trial::Command::Run => run::carry_out(job),
+        other => Err(Error::Usage(format!("`wbgen {other}` cannot be resumed; run it again"))),
+    }
+}
+
 /// Runs the `wbgen` command with this process's arguments.
-pub fn main() -> std::process::ExitCode {
-    todo!()
+pub fn main() -> ExitCode {
+    let exit = parse_and_run().unwrap_or_else(|error| {
+        match error {
+            Error::Failed(Failure::Interrupted) => print::stderr("interrupted"),
+            _ => print::stderr(&format!("error: {error}")),
+        }
+        error.exit()
+    });
+    ExitCode::from(exit as u8)
+}
+
+fn parse_and_run() -> Result<Exit, Error> {
+    let cli = Command::command();
+    let words = arguments::with_command(std::env::args_os().collect(), &cli)?;
+    let matches = match cli.clone().try_get_matches_from(words) {
+        Ok(matches) => matches,
+        Err(answer) => return print_clap(&answer),
+    };
+    if let Some((name, given)) = matches.subcommand()
+        && let Some(job) = resume::job(&cli, name, given)?
+    {
+        return carry_on(job);
+    }
+    Command::from_arg_matches(&matches).map_or_else(|answer| print_clap(&answer), dispatch)
+}
+
+/// Help, the version, or what is wrong with the command line.
+fn print_clap(answer: &clap::Error) -> Result<Exit, Error> {
+    let text = answer.render();
+    if answer.use_stderr() {
+        print::stderr(&text.to_string());
+        return Ok(Exit::Usage);
+    }
+    match print::colour(&std::io::stdout()) {
+        crate::report::Colour::Ansi => print::stdout(text.ansi().to_string())?,
+        crate::report::Colour::Never => print::stdout(text.to_string())?,
+    }
+    Ok(Exit::Valid)
 }

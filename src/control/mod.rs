@@ -9,3 +9,4 @@ mod words;
 
 pub use run::run_trial;
 pub use watcher::{Bracket, Phase, Watcher};
+pub use words::{percent_text, time_text};

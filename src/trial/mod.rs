@@ -7,6 +7,7 @@ mod op;
 mod plan;
 mod result;
 mod rig;
+mod saved;
 mod setup;
 mod timeline;
 mod timing;
@@ -20,6 +21,7 @@ pub use result::{Ending, Histograms, MeanEstimate, Measured, Summary, TrialResul
 pub use rig::{
     ClientLoad, Failure, Flow, Incident, IncidentKind, Observer, Progress, Rig, TrialEnd,
 };
+pub use saved::{Command, Machine, Plan, Saved, SavedWorkload, Status};
 pub use setup::{AuthFlavor, Fill, IoBackend, Setup, SetupFacts, Target, Transport};
 pub use timeline::Point;
 pub use timing::{Timing, TimingRecorder};

@@ -1,0 +1,67 @@
+//! Supplies the word `run` where it was left out.
+
+use std::ffi::OsString;
+
+use super::exit::Error;
+
+/// Below this similarity a word is no slip of the keyboard.
+const NEAR_ENOUGH: f64 = 0.5;
+
+/// `arguments` begin with the program's name.
+pub fn with_command(
+    mut arguments: Vec<OsString>,
+    cli: &clap::Command,
+) -> Result<Vec<OsString>, Error> {
+    let names: Vec<&str> = cli.get_subcommands().map(clap::Command::get_name).collect();
+    let Some(first) = arguments.get(1).map(|first| first.to_string_lossy().into_owned()) else {
+        return Ok(arguments);
+    };
+    if names.contains(&&*first) || ["help", "-h", "--help", "-V", "--version"].contains(&&*first) {
+        return Ok(arguments);
+    }
+    if !first.starts_with('-') && !first.contains([':', '/', '.']) {
+        return Err(Error::Usage(unknown_word(&first, &names)));
+    }
+    arguments.insert(1, "run".into());
+    Ok(arguments)
+}
+
+fn unknown_word(word: &str, names: &[&str]) -> String {
+    let likeness = |name: &&str| strsim::normalized_damerau_levenshtein(&word.to_lowercase(), name);
+    let nearest = names.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    match nearest.filter(|name| likeness(name) >= NEAR_ENOUGH) {
+        Some(name) => format!("there is no command {word:?}; did you mean `wbgen {name}`?"),
+        None => format!(
+            "{word:?} is neither a command nor a target\n\
+             The commands are {}. A target is written host:/export.",
+            names.join(", ")
+        ),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn completed(line: &str) -> Result<String, String> {
+        let cli = clap::Command::new("wbgen").subcommands(["run", "peak"].map(clap::Command::new));
+        let arguments = with_command(line.split(' ').map(OsString::from).collect(), &cli);
+        let joined = |words: Vec<OsString>| words.join(" ".as_ref()).into_string().unwrap();
+        arguments.map(joined).map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn run_may_be_left_out() {
+        assert_eq!(completed("wbgen --rate 1").unwrap(), "wbgen run --rate 1");
+        assert_eq!(completed("wbgen peak:/x").unwrap(), "wbgen run peak:/x");
+        for whole in ["wbgen", "wbgen peak", "wbgen --help", "wbgen help peak"] {
+            assert_eq!(completed(whole).unwrap(), whole);
+        }
+    }
+
+    #[test]
+    fn a_slip_gets_the_nearest_command() {
+        assert!(completed("wbgen paek a:/x").unwrap_err().contains("`wbgen peak`"));
+        assert!(completed("wbgen filer7").unwrap_err().contains("host:/export"));
+    }
+}

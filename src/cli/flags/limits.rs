@@ -1,0 +1,41 @@
+//! Holds a saved plan to the limits of the flags, since a file may have been edited.
+
+use super::{setup, values};
+use crate::cli::exit::{Error, refuse_if};
+use crate::trial::{Pace, Plan, Setup};
+
+pub fn check_plan(plan: &Plan) -> Result<(), Error> {
+    let Plan { setup, trial, pace, .. } = plan;
+    let within = |count: Option<usize>, most| count.is_none_or(|count| (1..=most).contains(&count));
+    let is_span = |s: f64| (1e-9..=values::MAX_SPAN.as_secs_f64()).contains(&s);
+    let is_share = |share: f64| (0.01..1.0).contains(&share);
+    let are_cores = |cores: &Vec<usize>| {
+        values::cpu_list(&cores.iter().map(usize::to_string).collect::<Vec<_>>().join(",")).is_ok()
+    };
+    let depth = pace.and_then(|pace| match pace {
+        Pace::Closed { depth } => Some(depth as usize),
+        Pace::Open { .. } => None,
+    });
+    let checks = [
+        ("target", setup.target.as_ref().is_none_or(|target| !target.hosts.is_empty())),
+        ("dir", values::folder(&setup.dir).is_ok()),
+        ("threads", within(setup.threads, Setup::MAX_THREADS)),
+        ("cpus", setup.cpus.as_ref().is_none_or(are_cores)),
+        ("connections", within(setup.connections, Setup::MAX_CONNECTIONS)),
+        ("files", setup.files.is_none_or(|files| (1..=Setup::MAX_FILES).contains(&files))),
+        ("timeout_s", (0.001..=Setup::MAX_TIMEOUT_S).contains(&setup.timeout_s)),
+        ("retries", setup.retries <= Setup::MAX_RETRIES),
+        ("depth", within(depth, Setup::MAX_IN_FLIGHT as usize)),
+        ("duration_s", trial.duration_s.is_none_or(is_span)),
+        ("warmup_s", trial.warmup_s.is_none_or(|s| s == 0.0 || is_span(s))),
+        ("budget_s", trial.budget_s.is_none_or(is_span)),
+        ("confidence", is_share(trial.confidence)),
+        ("accuracy", is_share(trial.accuracy)),
+        ("max_latency_s", is_span(trial.max_latency_s)),
+        ("max_tail", is_share(trial.max_tail.quantile) && is_span(trial.max_tail.limit_s)),
+    ];
+    for (key, holds) in checks {
+        refuse_if(!holds, &format!("the plan's `{key}` is out of range"))?;
+    }
+    setup::refuse_contradictions(setup)
+}

@@ -1,0 +1,32 @@
+//! Groups of flags that commands share.
+
+mod limits;
+mod output;
+mod server;
+mod setup;
+mod trial;
+pub mod values;
+
+pub use limits::check_plan;
+pub use output::OutputFlags;
+pub use server::ServerFlags;
+pub use setup::SetupFlags;
+pub use trial::TrialFlags;
+
+use super::workload_flags::WorkloadFlags;
+
+/// What every command that offers load takes. `Job::new` turns it into a plan.
+#[derive(Debug, clap::Args)]
+pub struct LoadFlags {
+    #[command(flatten)]
+    pub trial: TrialFlags,
+    #[command(flatten)]
+    pub workload: WorkloadFlags,
+    #[command(flatten)]
+    pub setup: SetupFlags,
+    /// Remove wbgen's folder afterwards [default: keep it for the next run]
+    #[arg(long, help_heading = "Server")]
+    pub cleanup: bool,
+    #[command(flatten)]
+    pub output: OutputFlags,
+}

@@ -1,0 +1,23 @@
+//! What is saved and shown.
+
+use std::path::PathBuf;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputFlags {
+    /// Save the result; - is standard output
+    #[arg(long, value_name = "FILE")]
+    pub json: Option<PathBuf>,
+    /// Carry on a saved result; needs no other argument
+    #[arg(long, value_name = "FILE")]
+    pub resume: Option<PathBuf>,
+    /// A name for the result, shown in reports
+    #[arg(long, value_name = "TEXT", hide_short_help = true)]
+    pub label: Option<String>,
+    /// Only print the plan; no server is touched
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Show no progress
+    #[arg(long, short)]
+    pub quiet: bool,
+}

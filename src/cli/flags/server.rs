@@ -1,0 +1,105 @@
+//! Which export to use, and how to reach it.
+
+use std::time::Duration;
+
+use super::values;
+use crate::cli::exit::{Error, refuse_if};
+use crate::cli::target::{TargetArg, port, set_once};
+use crate::trial::{AuthFlavor, Setup, Transport};
+
+const TARGET_VARIABLE: &str = "WBGEN_TARGET";
+
+#[derive(Clone, Debug, Default, PartialEq, clap::Args)]
+#[command(next_help_heading = "Server")]
+pub struct ServerFlags {
+    /// host:/export, a,b,c:/export or nfs://host[:port]/export [env: WBGEN_TARGET]
+    #[arg(help_heading = None::<&str>)]
+    pub target: Option<TargetArg>,
+    /// [default: tcp; udp with --io xdp]
+    #[arg(long, value_name = "tcp|udp", hide_possible_values = true, ignore_case = true)]
+    pub transport: Option<Transport>,
+    /// wbgen's folder on the export [default: wbgen]
+    #[arg(long, value_name = "NAME", value_parser = values::folder)]
+    pub dir: Option<String>,
+    /// The NFS port [default: from the portmapper]
+    #[arg(long, value_name = "P", value_parser = port, hide_short_help = true)]
+    pub nfs_port: Option<u16>,
+    /// The MOUNT port [default: from the portmapper]
+    #[arg(long, value_name = "P", value_parser = port, hide_short_help = true)]
+    pub mount_port: Option<u16>,
+    /// The user to act as [default: yours]
+    #[arg(long, value_name = "N")]
+    pub uid: Option<u32>,
+    /// The group to act as [default: yours]
+    #[arg(long, value_name = "N", hide_short_help = true)]
+    pub gid: Option<u32>,
+    /// AUTH_SYS or AUTH_NONE [default: as the export offers]
+    #[arg(long, value_name = "sys|none", hide_possible_values = true, hide_short_help = true)]
+    pub auth: Option<AuthFlavor>,
+    /// Give a call up after this long [default: 10s]
+    #[arg(long, value_name = "D", value_parser = timeout, hide_short_help = true)]
+    pub timeout: Option<Duration>,
+    /// Send a UDP call again this often within the timeout [default: 3]
+    #[arg(long, value_name = "N", hide_short_help = true)]
+    #[arg(value_parser = values::count::<u8>(0..=Setup::MAX_RETRIES.into()))]
+    pub retries: Option<u8>,
+}
+
+impl ServerFlags {
+    /// These flags' part of a set-up, with defaults for the rest.
+    pub fn setup(&self) -> Result<Setup, Error> {
+        self.setup_with(Transport::Tcp)
+    }
+
+    pub(super) fn setup_with(&self, usual_transport: Transport) -> Result<Setup, Error> {
+        let usual = Setup::default();
+        let mut setup = Setup {
+            nfs_port: self.nfs_port,
+            mount_port: self.mount_port,
+            uid: self.uid,
+            gid: self.gid,
+            auth: self.auth,
+            transport: self.transport.unwrap_or(usual_transport),
+            timeout_s: self.timeout.map_or(usual.timeout_s, |timeout| timeout.as_secs_f64()),
+            retries: self.retries.unwrap_or(usual.retries),
+            dir: self.dir.clone().unwrap_or(usual.dir),
+            ..usual
+        };
+        if let Some(target) = self.target.clone().map(Ok).or_else(target_from_environment) {
+            aim(&mut setup, target?).map_err(Error::Usage)?;
+        }
+        refuse_if(
+            setup.target.is_none() && setup.nfs_port.or(setup.mount_port).is_some(),
+            "--nfs-port and --mount-port need a TARGET; the built-in server picks its own port",
+        )?;
+        refuse_if(
+            setup.auth == Some(AuthFlavor::None) && setup.uid.or(setup.gid).is_some(),
+            "--auth none sends no uid or gid; leave out one or the other",
+        )?;
+        refuse_if(
+            self.retries.is_some_and(|retries| retries > 0) && setup.transport == Transport::Tcp,
+            "--retries applies to UDP only; add --transport udp, or leave it out",
+        )?;
+        Ok(setup)
+    }
+}
+
+fn target_from_environment() -> Option<Result<TargetArg, Error>> {
+    let text = std::env::var_os(TARGET_VARIABLE).filter(|text| !text.is_empty())?;
+    let target = text.to_str().ok_or("it is not UTF-8".to_string()).and_then(str::parse);
+    Some(target.map_err(|why| Error::Usage(format!("{TARGET_VARIABLE} holds {text:?}: {why}"))))
+}
+
+fn aim(setup: &mut Setup, arg: TargetArg) -> Result<(), String> {
+    setup.target = Some(arg.target);
+    arg.nfs_port.map_or(Ok(()), |port| set_once(&mut setup.nfs_port, port, "NFS port"))?;
+    arg.mount_port.map_or(Ok(()), |port| set_once(&mut setup.mount_port, port, "MOUNT port"))?;
+    arg.uid.map_or(Ok(()), |uid| set_once(&mut setup.uid, uid, "uid"))?;
+    arg.gid.map_or(Ok(()), |gid| set_once(&mut setup.gid, gid, "gid"))
+}
+
+fn timeout(text: &str) -> Result<Duration, String> {
+    let timeout = values::span(text)?;
+    let is_allowed = (0.001..=Setup::MAX_TIMEOUT_S).contains(&timeout.as_secs_f64());
+    is_allowed.then_some(timeout).ok_or("give 1ms to 1h".into())
+}

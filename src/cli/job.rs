@@ -1,0 +1,52 @@
+//! A checked plan that is ready to be carried out, from flags or from a saved result.
+
+use super::exit::{Error, Exit, refuse_if};
+use super::flags::{LoadFlags, OutputFlags};
+use super::{print, saved_file};
+use crate::report;
+use crate::trial::{Command, Pace, Plan, Saved, SavedWorkload};
+use crate::workload::Workload;
+
+pub struct Job {
+    /// A command adds what is its own to this, before `session::run` saves it.
+    pub plan: Plan,
+    pub workload: Workload,
+    /// Holds the finished trials if the job is resumed.
+    pub saved: Saved,
+    pub output: OutputFlags,
+}
+
+impl Job {
+    pub fn new(command: Command, flags: LoadFlags) -> Result<Job, Error> {
+        let (setup, trial) = (flags.setup.setup()?, flags.trial.plan()?);
+        let output = flags.output;
+        refuse_if(
+            output.dry_run && output.json.as_ref().is_some_and(|path| path != "-"),
+            "--dry-run writes no file; leave out --json, or give --json - to print the plan",
+        )?;
+        let workload = flags.workload.workload()?;
+        let plan = Plan {
+            setup,
+            workload: SavedWorkload {
+                name: workload.name.clone(),
+                ops: workload.ops.into_iter().filter(|&(_, share)| share > 0.0).collect(),
+                toml: workload.to_toml(),
+            },
+            trial,
+            pace: None,
+            cleanup: flags.cleanup,
+        };
+        let saved = saved_file::begin(command, flags.trial.seed, output.label.clone());
+        Ok(Job { plan, workload, saved, output })
+    }
+
+    /// Prints the plan. `pace` is the highest load that is known beforehand.
+    pub fn dry_run(self, _pace: Option<Pace>) -> Result<Exit, Error> {
+        let saved = Saved { plan: Some(self.plan), ..self.saved };
+        match self.output.json {
+            Some(_) => print::stdout(saved_file::to_json(&saved))?,
+            None => print::blocks(&report::plan_blocks(&saved, Vec::new()))?,
+        }
+        Ok(Exit::Valid)
+    }
+}

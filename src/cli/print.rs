@@ -1,0 +1,40 @@
+//! Writing to the standard streams, which may be closed or full, without a panic.
+
+use std::io::{self, IsTerminal, Write};
+
+use crate::report::{self, Block, Colour};
+use crate::trial::Failure;
+use crate::trial::units::printable;
+
+pub fn stdout(text: impl AsRef<[u8]>) -> Result<(), Failure> {
+    let mut stream = io::stdout().lock();
+    stream.write_all(text.as_ref()).and_then(|()| stream.flush()).map_err(|error| {
+        let remedy = match error.kind() {
+            io::ErrorKind::BrokenPipe => "Its reader has gone. Send it to a file instead.",
+            _ => "Free some space there, or send it somewhere else.",
+        };
+        Failure::new(format!("cannot write to standard output: {error}"), remedy)
+    })
+}
+
+/// Writes lines for the user, with their control characters escaped.
+pub fn stderr(text: &str) {
+    let safe: String = text.lines().map(|line| printable(line.as_bytes()) + "\n").collect();
+    // There is nowhere left to report a failure, and it must not end a run.
+    let _ = io::stderr().write_all(safe.as_bytes());
+}
+
+/// Whether `stream` is a terminal that understands escape codes.
+pub fn is_screen(stream: &impl IsTerminal) -> bool {
+    stream.is_terminal() && std::env::var_os("TERM").is_some_and(|term| term != "dumb")
+}
+
+pub fn colour(stream: &impl IsTerminal) -> Colour {
+    let is_unwanted = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+    if is_screen(stream) && !is_unwanted { Colour::Ansi } else { Colour::Never }
+}
+
+/// A report, on standard output.
+pub fn blocks(blocks: &[Block]) -> Result<(), Failure> {
+    stdout(report::text(blocks, colour(&io::stdout())))
+}

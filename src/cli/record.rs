@@ -1,0 +1,144 @@
+//! The result as it grows: saved after every trial, shown as it runs, and reported at the end.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::exit::{Error, Exit};
+use super::flags::OutputFlags;
+use super::print;
+use super::result_file::ResultFile;
+use super::screen::Screen;
+use crate::control::{Bracket, Phase, Watcher};
+use crate::report::{self, Colour};
+use crate::trial::{
+    Command, Failure, Interval, MeanEstimate, Pace, PerOp, Progress, Saved, Status, TrialResult,
+};
+
+pub struct Record {
+    pub saved: Saved,
+    file: ResultFile,
+    screen: Arc<Screen>,
+    /// This process's calls, and those of them that `saved` already holds.
+    live_calls: Rc<Cell<PerOp<u64>>>,
+    booked_calls: PerOp<u64>,
+    booked_until: Instant,
+    has_measured: bool,
+}
+
+impl Record {
+    /// Refuses a place that cannot be written.
+    pub fn open(saved: Saved, output: &OutputFlags, screen: Arc<Screen>) -> Result<Record, Error> {
+        let file = ResultFile::open(output.json.as_deref(), &saved)?;
+        if let (None, Some(name)) = (&output.json, file.lasting_name()) {
+            print::stderr(&format!("saving to {}", name.display()));
+        }
+        Ok(Record {
+            saved: Saved { status: Status::Running, failure: None, ..saved },
+            file,
+            screen,
+            live_calls: Rc::default(),
+            booked_calls: PerOp::default(),
+            booked_until: Instant::now(),
+            has_measured: false,
+        })
+    }
+
+    /// Where the rig's owner keeps its count of calls up to date.
+    pub fn live_calls(&self) -> Rc<Cell<PerOp<u64>>> {
+        Rc::clone(&self.live_calls)
+    }
+
+    /// Saves the result so far. Until something is measured, an earlier file stays as it is.
+    pub fn checkpoint_measured(&mut self) {
+        if self.has_measured {
+            self.book();
+            self.file.checkpoint(&self.saved, &*self.screen);
+        }
+    }
+
+    fn book(&mut self) {
+        let (calls, now) = (self.live_calls.get(), Instant::now());
+        self.saved.add_calls(&calls.map(|op, count| count.saturating_sub(self.booked_calls[op])));
+        self.saved.elapsed_s += (now - self.booked_until).as_secs_f64();
+        (self.booked_calls, self.booked_until) = (calls, now);
+    }
+
+    /// Saves and reports. `outcome` says whether the findings are valid.
+    pub fn close(mut self, outcome: Result<bool, Failure>) -> Result<Exit, Error> {
+        self.screen.clear();
+        self.book();
+        let (status, ending) = match outcome {
+            Ok(true) => (Status::Finished, Ok(Exit::Valid)),
+            Ok(false) => (Status::Finished, Ok(Exit::NotValid)),
+            Err(Failure::Interrupted) => (Status::Interrupted, Ok(Exit::Interrupted)),
+            Err(failure) if !self.has_measured => return Err(failure.into()),
+            Err(failure) => (Status::Failed, Err(failure)),
+        };
+        self.saved.status = status;
+        self.saved.failure = ending.as_ref().err().map(Failure::to_string);
+        let failures = [self.file.finish(&self.saved).err(), self.report().err()];
+        self.suggest_resuming();
+        let mut failures: Vec<Failure> = failures.into_iter().flatten().collect();
+        failures.extend(ending.clone().err());
+        let last = failures.pop();
+        failures.iter().for_each(|failure| print::stderr(&format!("error: {failure}")));
+        Ok(last.map_or(ending, Err)?)
+    }
+
+    fn report(&mut self) -> Result<(), Failure> {
+        let outline = report::outline(&self.saved);
+        if self.file.takes_stdout() {
+            self.screen.unless_quiet(&report::text(&outline, Colour::Never));
+            return Ok(());
+        }
+        print::blocks(&outline).map_err(|failure| {
+            Failure::new(failure.to_string(), self.file.rescue_unsaved(&self.saved))
+        })
+    }
+
+    fn suggest_resuming(&self) {
+        let can_go_on = self.saved.status != Status::Finished && self.saved.command != Command::Run;
+        if let Some(name) = self.file.lasting_name().filter(|_| can_go_on) {
+            print::stderr(&format!("carry on with: wbgen --resume {}", name.display()));
+        }
+    }
+}
+
+impl Watcher for Record {
+    fn trial_begins(&mut self, pace: Pace, length_s: Option<f64>) {
+        self.screen.show(|live| live.trial_begins(pace, length_s));
+    }
+
+    fn phase(&mut self, phase: Phase) {
+        self.screen.show(|live| live.phase(phase));
+    }
+
+    fn progress(&mut self, progress: &Progress) {
+        self.screen.show(|live| live.progress(progress));
+    }
+
+    fn interval(&mut self, interval: &Interval) {
+        self.screen.show(|live| live.interval(interval));
+    }
+
+    fn estimate(&mut self, estimate: &MeanEstimate, wanted_accuracy: f64) {
+        self.screen.show(|live| live.estimate(estimate, wanted_accuracy));
+    }
+
+    fn bracket(&mut self, bracket: Bracket) {
+        self.screen.show(|live| live.bracket(bracket));
+    }
+
+    fn trial_ended(&mut self, result: &TrialResult) {
+        self.saved.trials.push(result.clone());
+        self.has_measured = true;
+        self.screen.show(|live| live.trial_ended(result));
+        // The one trial of `run` is saved in a moment anyway.
+        if self.saved.command != Command::Run {
+            self.checkpoint_measured();
+            self.screen.unless_quiet(&report::trial_line(self.saved.trials.len(), result));
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! The life of a command that offers load: open, measure, save, clean up, report.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::exit::{Error, Exit};
+use super::job::Job;
+use super::record::Record;
+use super::screen::Screen;
+use super::{clean, signals};
+use crate::rig::{Console, LocalRig};
+use crate::trial::{Failure, Load, Observer, PerOp, Rig, Saved, TrialEnd};
+
+/// Carries `job` out. `measure` hands the record to the controller as its watcher, which saves
+/// each trial; adds its findings to `record.saved`; and says whether they are valid.
+pub fn run(
+    job: Job,
+    measure: impl FnOnce(&mut dyn Rig, &mut Record) -> Result<bool, Failure>,
+) -> Result<Exit, Error> {
+    let Job { plan, workload, saved, output } = job;
+    let (setup, cleanup) = (plan.setup.clone(), plan.cleanup);
+    let screen = Arc::new(Screen::new(output.quiet));
+    let mut record = Record::open(Saved { plan: Some(plan), ..saved }, &output, screen.clone())?;
+    let interrupt = signals::install(screen.clone())?;
+    let rig = match LocalRig::open(&setup, &workload, screen.clone(), interrupt.clone()) {
+        Ok(rig) => rig,
+        Err(failure) => return record.close(Err(failure)),
+    };
+    record.saved.facts = Some(rig.facts().clone());
+    let mut rig = Counted { rig, calls: record.live_calls() };
+    let mut outcome = measure(&mut rig, &mut record);
+    if interrupt.is_raised() {
+        outcome = outcome.and(Err(Failure::Interrupted));
+    }
+    let Counted { mut rig, calls } = rig;
+    let mut cleaned = Ok(());
+    if cleanup {
+        // Cleaning can take long, and a second signal must not cost the result.
+        record.checkpoint_measured();
+        interrupt.0.store(false, std::sync::atomic::Ordering::Relaxed);
+        cleaned = rig.clean().map(|cleaned| screen.notice(&clean::summary(&cleaned, &setup)));
+    }
+    rig.close();
+    calls.set(rig.calls());
+    let exit = record.close(outcome)?;
+    Ok(cleaned.map(|()| exit)?)
+}
+
+/// Publishes the count of calls after each trial, while the controller holds the rig.
+struct Counted {
+    rig: LocalRig,
+    calls: Rc<Cell<PerOp<u64>>>,
+}
+
+impl Rig for Counted {
+    fn mix(&self) -> PerOp<f64> {
+        self.rig.mix()
+    }
+
+    fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
+        let end = self.rig.run(load, observer);
+        self.calls.set(self.rig.calls());
+        end
+    }
+}

@@ -1,0 +1,58 @@
+//! Ctrl-C, SIGTERM and a lost terminal: the first winds wbgen down, the second ends it at once.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::iterator::Signals;
+
+use super::exit::Exit;
+use crate::rig::{Console, Interrupt};
+use crate::trial::Failure;
+
+/// `timeout` and `sudo` deliver one signal twice: to the process and to its group.
+const ECHO: Duration = Duration::from_millis(20);
+
+/// Takes over the signals. Call it once.
+pub fn install(console: Arc<dyn Console>) -> Result<Interrupt, Failure> {
+    let cannot = |error| {
+        Failure::new(format!("cannot watch for signals: {error}"), "Raise `ulimit -n` and `-u`.")
+    };
+    // With SIGXFSZ caught, a write beyond `ulimit -f` fails like one to a full disk.
+    let mut watched = vec![SIGINT, SIGTERM, SIGXFSZ];
+    watched.extend((!is_ignored(SIGHUP)).then_some(SIGHUP));
+    let mut signals = Signals::new(watched).map_err(cannot)?;
+    let interrupt = Interrupt::default();
+    let raised = Arc::clone(&interrupt.0);
+    let watch = move || {
+        let mut first: Option<Instant> = None;
+        for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
+            match first {
+                None => {
+                    first = Some(Instant::now());
+                    raised.store(true, Ordering::Relaxed);
+                    announce(Arc::clone(&console));
+                }
+                Some(at) if signal == SIGHUP || at.elapsed() < ECHO => {}
+                Some(_) => signal_hook::low_level::exit(Exit::Interrupted as i32),
+            }
+        }
+    };
+    std::thread::Builder::new().name("signals".into()).spawn(watch).map_err(cannot)?;
+    Ok(interrupt)
+}
+
+/// On a thread of its own, so that a blocked standard error cannot hold up the second signal.
+fn announce(console: Arc<dyn Console>) {
+    let text = "winding down; interrupt again to exit at once";
+    let _ = std::thread::Builder::new().spawn(move || console.notice(text));
+}
+
+/// Whether the parent had `signal` ignored, as `nohup` does.
+fn is_ignored(signal: i32) -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let mask = mask.and_then(|hex| u64::from_str_radix(hex.trim(), 16).ok());
+    mask.is_none_or(|mask| mask >> (signal - 1) & 1 == 1)
+}

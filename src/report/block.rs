@@ -1,0 +1,60 @@
+//! What a report is made of, whatever its format. All text is raw: each format escapes it.
+
+use crate::trial::Verdict;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Block {
+    /// What was loaded.
+    Title(String),
+    /// The one thing that the reader came for, led by a word that judges it.
+    Answer {
+        tone: Tone,
+        word: String,
+        text: String,
+    },
+    Heading(String),
+    /// Short statements, each under a name.
+    Facts(Vec<Fact>),
+    Table(Table),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tone {
+    Good,
+    Doubtful,
+    Bad,
+}
+
+impl From<Verdict> for Tone {
+    fn from(verdict: Verdict) -> Tone {
+        match verdict {
+            Verdict::Ok => Tone::Good,
+            Verdict::Saturated | Verdict::GeneratorLimited => Tone::Doubtful,
+            Verdict::Invalid => Tone::Bad,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fact {
+    pub name: &'static str,
+    pub text: String,
+}
+
+pub fn fact(name: &'static str, text: impl Into<String>) -> Fact {
+    Fact { name, text: text.into() }
+}
+
+/// The first column names the row; the others hold figures.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Table {
+    pub header: Vec<String>,
+    pub rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    pub fn new(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Table {
+        let header = header.iter().map(|name| name.to_string()).collect();
+        Table { header, rows: rows.into_iter().collect() }
+    }
+}

@@ -1,0 +1,42 @@
+//! What each command's report says, and in which order.
+
+use super::block::{Block, Fact, fact};
+use super::{figures, origin, trial};
+use crate::trial::{Command, Saved};
+
+/// One command's part of a report.
+#[derive(Default)]
+pub struct Section {
+    /// A [`Block::Answer`].
+    pub answer: Option<Block>,
+    /// Reasons and warnings first, then the figures behind the answer.
+    pub facts: Vec<Fact>,
+    pub details: Vec<Block>,
+}
+
+/// A new command adds its section here, and gets every format with it.
+fn section(saved: &Saved) -> Section {
+    match saved.command {
+        Command::Run | Command::Peak | Command::Curve | Command::Clean => last_trial(saved),
+    }
+}
+
+pub fn outline(saved: &Saved) -> Vec<Block> {
+    let Section { answer, facts, details } = section(saved);
+    let label = saved.label.iter().map(|label| fact("label", label));
+    let facts = origin::status(saved).into_iter().chain(facts).chain(label);
+    let facts = Block::Facts(facts.chain([origin::stamp(saved)]).collect());
+    let title = Block::Title(origin::title(saved));
+    [title].into_iter().chain(answer).chain([facts]).chain(details).collect()
+}
+
+fn last_trial(saved: &Saved) -> Section {
+    let Some(last) = saved.trials.last() else { return Section::default() };
+    let pace = saved.plan.as_ref().and_then(|plan| plan.pace);
+    let offered = pace.map_or_else(|| trial::offered(last), figures::pace);
+    Section {
+        answer: Some(trial::answer(last)),
+        facts: [trial::findings(last), trial::facts(last, offered)].concat(),
+        details: vec![trial::percentiles(last), trial::operations(last)],
+    }
+}

@@ -1,0 +1,44 @@
+//! A plan in words, for `--dry-run`.
+
+use super::block::{Block, fact};
+use super::figures::{self, level, seconds, trimmed};
+use super::origin;
+use crate::control::percent_text;
+use crate::trial::{Plan, Saved, TrialPlan};
+
+/// `forecast` holds what only the caller knows, as names and texts.
+pub fn plan_blocks(saved: &Saved, forecast: Vec<(&'static str, String)>) -> Vec<Block> {
+    let mut facts = vec![fact("dry run", "nothing is sent, and nothing is written")];
+    if let Some(plan) = &saved.plan {
+        facts.extend(plan.pace.map(|pace| fact("load", figures::pace(pace))));
+        facts.extend([fact("mix", mix(plan)), fact("trial", length(&plan.trial))]);
+        facts.push(fact("limits", limits(&plan.trial)));
+        let fate = if plan.cleanup { "removed afterwards" } else { "kept for the next run" };
+        let folder = fact("folder", format!("{}, {fate}", plan.setup.dir));
+        facts.extend(plan.setup.target.is_some().then_some(folder));
+    }
+    facts.extend(forecast.into_iter().map(|(name, text)| fact(name, text)));
+    vec![Block::Title(origin::title(saved)), Block::Facts(facts)]
+}
+
+fn mix(plan: &Plan) -> String {
+    let mut ops: Vec<_> = plan.workload.ops.iter().collect();
+    ops.sort_by(|a, b| b.1.total_cmp(a.1));
+    let shares = ops.iter().map(|(op, share)| format!("{op} {}", percent_text(**share)));
+    shares.collect::<Vec<_>>().join(", ")
+}
+
+fn length(trial: &TrialPlan) -> String {
+    let (accuracy, confidence) = (level(trial.accuracy), level(trial.confidence));
+    let by_data = format!("until the mean is {accuracy} accurate at {confidence} confidence");
+    let window = trial.duration_s.map_or(by_data, seconds);
+    let warmup = trial.warmup_s.map_or("chosen by wbgen".into(), seconds);
+    let budget = trial.budget_s.map_or(String::new(), |s| format!("; budget {}", seconds(s)));
+    format!("{window}; warm-up {warmup}{budget}")
+}
+
+fn limits(trial: &TrialPlan) -> String {
+    let (mean, tail) = (seconds(trial.max_latency_s), seconds(trial.max_tail.limit_s));
+    let percentile = trimmed(trial.max_tail.quantile * 100.0, 4);
+    format!("saturated above a mean of {mean} or a p{percentile} of {tail}")
+}

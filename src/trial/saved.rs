@@ -1,0 +1,101 @@
+//! The document that every command saves, and from which every report is drawn.
+//!
+//! Each release must open what earlier ones wrote: a new key needs `#[serde(default)]`.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Op, Pace, PerOp, Setup, SetupFacts, TrialPlan, TrialResult};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Saved {
+    pub schema: u32,
+    pub command: Command,
+    pub status: Status,
+    /// Why the status is `failed`.
+    pub failure: Option<String>,
+    pub label: Option<String>,
+    /// Of the wbgen that began the result.
+    pub version: String,
+    pub argv: Vec<String>,
+    /// RFC 3339, in UTC.
+    pub started: String,
+    /// Wall-clock time, set-up included, summed over resumptions.
+    pub elapsed_s: f64,
+    pub seed: u64,
+    pub machine: Machine,
+    /// `None` for a command that offers no NFS load.
+    pub plan: Option<Plan>,
+    /// `None` until the server has answered.
+    pub facts: Option<SetupFacts>,
+    /// Every NFS call put on the wire, set-up and retries included.
+    pub calls: BTreeMap<Op, u64>,
+    pub trials: Vec<TrialResult>,
+}
+
+impl Saved {
+    pub const SCHEMA: u32 = 1;
+    /// JSON readers that use doubles hold every whole number up to here.
+    pub const MAX_SEED: u64 = (1 << 53) - 1;
+
+    pub fn add_calls(&mut self, calls: &PerOp<u64>) {
+        for (op, &count) in calls.iter().filter(|(_, count)| **count > 0) {
+            let total = self.calls.entry(op).or_default();
+            *total = total.saturating_add(count);
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Command {
+    Run,
+    Peak,
+    Curve,
+    Clean,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Status {
+    /// Saved between trials. If wbgen is gone, it was killed.
+    Running,
+    Finished,
+    Interrupted,
+    Failed,
+}
+
+/// All that it takes to offer the same load again.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Plan {
+    pub setup: Setup,
+    pub workload: SavedWorkload,
+    pub trial: TrialPlan,
+    /// The one load of `run`.
+    pub pace: Option<Pace>,
+    pub cleanup: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SavedWorkload {
+    pub name: String,
+    /// Each operation's intended share of the calls.
+    pub ops: BTreeMap<Op, f64>,
+    /// The whole workload, as a file that `--mix` reads.
+    pub toml: String,
+}
+
+/// The client.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Machine {
+    pub hostname: String,
+    pub kernel: String,
+    pub arch: String,
+    pub cpu: Option<String>,
+    /// That wbgen was allowed to use.
+    pub cores: usize,
+    pub memory_bytes: Option<u64>,
+}
