@@ -1,6 +1,8 @@
 //! The built-in NFS server: a [`Core`] that does no I/O, and the sockets around it.
 
 mod core;
+#[cfg(feature = "internals")]
+pub mod faulty;
 mod front;
 mod fs;
 mod procedures;

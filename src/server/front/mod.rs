@@ -2,7 +2,7 @@
 
 mod connection;
 mod held;
-mod sockets;
+pub(super) mod sockets;
 mod worker;
 
 use std::io;

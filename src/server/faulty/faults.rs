@@ -1,0 +1,116 @@
+//! Every way in which the server can misbehave. All are off by default.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use crate::proto::nfs3::Status;
+use crate::proto::rpc::Refusal;
+use crate::server::procedures::changes_something;
+use crate::trial::{Op, Transport};
+
+/// A probability from 0 to 1, drawn for each NFS call. MOUNT and portmap calls are spared.
+pub type Chance = f64;
+
+/// Fails calls without running them.
+#[derive(Clone, Debug)]
+pub struct ErrorRule {
+    pub ops: Vec<Op>,
+    pub status: Status,
+    pub chance: Chance,
+}
+
+impl ErrorRule {
+    pub fn always(ops: &[Op], status: Status) -> ErrorRule {
+        ErrorRule { ops: ops.to_vec(), status, chance: 1.0 }
+    }
+
+    /// For JUKEBOX, STALE and the like. NULL has no status, and never fails.
+    pub fn any_call(status: Status, chance: Chance) -> ErrorRule {
+        ErrorRule { ops: Op::ALL.to_vec(), status, chance }
+    }
+
+    pub fn out_of_space() -> ErrorRule {
+        let ops = [Op::Write, Op::Create, Op::Mkdir, Op::Symlink, Op::Mknod, Op::Link];
+        ErrorRule::always(&ops, Status::NOSPC)
+    }
+
+    pub fn read_only() -> ErrorRule {
+        let ops = Op::ALL.iter().copied().filter(|&op| changes_something(op)).collect();
+        ErrorRule { ops, status: Status::ROFS, chance: 1.0 }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Faults {
+    // Who gets in.
+    /// From port 1024 up, MNT gets MNT3ERR_ACCES and NFS gets NFS3ERR_PERM, as on Linux.
+    pub reserved_ports_only: bool,
+    /// User 0 acts as 65534.
+    pub squash_root: bool,
+    /// Changes by any other user, after squashing, get NFS3ERR_ACCES.
+    pub writable_only_by: Option<u32>,
+    /// What EXPORT lists. Any other path gets MNT3ERR_NOENT.
+    pub exports: Option<Vec<Vec<u8>>>,
+    /// What MNT offers. NFS calls of another flavour get AUTH_TOOWEAK.
+    pub auth_flavors: Option<Vec<u32>>,
+    /// MNT succeeds, and then every NFS call gets this.
+    pub refuse_nfs: Option<Refusal>,
+    /// The portmapper's program is unavailable.
+    pub no_portmapper: bool,
+    /// The portmapper has only version 2.
+    pub no_rpcbind: bool,
+    /// On the other transport NFS is not registered, and its program is unavailable.
+    pub nfs_only_over: Option<Transport>,
+
+    // What replies say.
+    /// The first rule that strikes wins.
+    pub errors: Vec<ErrorRule>,
+    /// The root's handle has 1 byte, and the others 8 to 64. Set it before mounting.
+    pub varied_handles: bool,
+    /// CREATE, MKDIR, SYMLINK and MKNOD return no handle.
+    pub no_new_handles: bool,
+    /// Nor do the entries of READDIRPLUS.
+    pub no_listed_handles: bool,
+    /// Every optional attribute is left out.
+    pub no_attributes: bool,
+    /// Listings carry this verifier, and a cookie that comes with another gets NFS3ERR_BAD_COOKIE.
+    pub cookie_verifier: Option<u64>,
+    /// READ and WRITE move at most this much, which may be 0.
+    pub short_transfer_bytes: Option<u32>,
+    /// What FSINFO gives as `rtmax` and `wtmax`. A longer READ or WRITE is cut short.
+    pub advertised_transfer_bytes: Option<u32>,
+    pub zero_fsstat: bool,
+    /// An NFS call with an xid that its host has used before gets the old reply, whatever it asks.
+    pub replay_by_xid: bool,
+
+    // How replies travel. On TCP too, each is a whole record unless it is cut.
+    /// The call is never run.
+    pub lose_call: Chance,
+    /// The call is run, and not answered.
+    pub lose_reply: Chance,
+    pub duplicate_reply: Chance,
+    /// A copy of the reply under another xid comes first.
+    pub unknown_reply: Chance,
+    /// The reply keeps its xid and loses its end.
+    pub truncate_reply: Chance,
+    /// The reply keeps its xid, and random bytes follow it.
+    pub garbage_reply: Chance,
+    /// The reply is held for `delay`, and others overtake it.
+    pub delay_reply: Chance,
+    pub delay: Duration,
+
+    // What sockets do. Only a `FaultyServer` shows these.
+    /// Nothing is read or sent.
+    pub frozen: bool,
+    /// The connection closes half-way through the reply's record.
+    pub cut_connection: Chance,
+    /// Records go in fragments of this size, each written apart from its mark.
+    pub fragment_bytes: Option<usize>,
+    pub close_when_idle: Option<Duration>,
+    /// Any more are closed at once.
+    pub max_connections: Option<usize>,
+    /// A connection's further calls wait while this many of its replies are delayed.
+    pub max_calls_per_connection: Option<usize>,
+    /// UDP replies come from this address, such as 127.0.0.2, and the usual port.
+    pub udp_replies_from: Option<IpAddr>,
+}
