@@ -1,0 +1,238 @@
+//! One worker's [`Link`] over AF_XDP.
+
+use std::io;
+use std::net::UdpSocket;
+use std::time::Duration;
+
+use super::bpf::Stamp;
+use super::detour::Detour;
+use super::device::Claim;
+use super::handover::Inbox;
+use super::packet::Path;
+use super::pass::{Pass, cannot_set_up};
+use super::receiver::{Queue, Unpacker};
+use super::sender::Sender;
+use super::watch::Watch;
+use crate::net::{Event, Link, Reach};
+use crate::trial::Failure;
+
+/// A worker that always finds frames still looks at the kernel's sockets this often.
+const POLLS_PER_SYSTEM_CALL: u32 = 16;
+const LAST_FLUSH_TIME: Duration = Duration::from_millis(100);
+/// For frames that the driver has redirected, but not yet published.
+const DRIVER_BATCH_TIME: Duration = Duration::from_millis(1);
+
+/// Where replies went other than straight from our queue to us.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    /// Frames passed on to other workers.
+    pub handed_over: u64,
+    /// Datagrams that came through the kernel.
+    pub detoured: u64,
+    /// Frames and datagrams that this machine had no room for, in either direction.
+    pub dropped: u64,
+    /// Frames and datagrams with a wrong checksum or length.
+    pub damaged: u64,
+}
+
+pub struct XdpLink {
+    pass: Pass,
+    worker: usize,
+    paths: Vec<Path>,
+    sender: Sender,
+    queues: Vec<Queue>,
+    unpacker: Unpacker,
+    /// Before `detour`, so that they end before the ports are free for others.
+    _claims: Vec<Claim>,
+    detour: Detour,
+    watch: Watch,
+    detour_place: usize,
+    bell_place: usize,
+    /// By worker: whether it has been given frames and not yet been woken.
+    to_wake: Vec<bool>,
+    quick_polls: u32,
+    has_backlog: bool,
+    must_report_unsent: bool,
+    tally: Tally,
+}
+
+impl XdpLink {
+    pub(super) fn new(
+        pass: Pass,
+        worker: usize,
+        paths: Vec<Path>,
+        sockets: Vec<UdpSocket>,
+    ) -> Result<XdpLink, Failure> {
+        let (sender, queues) = pass.open_queues(worker)?;
+        let detour = Detour::new(sockets).map_err(cannot_set_up)?;
+        let claim = |(connection, path): (usize, &Path)| {
+            pass.device.claim(path.source, Stamp { worker, connection })
+        };
+        let mut watch = Watch::default();
+        for queue in &queues {
+            watch.add(queue.fd());
+        }
+        Ok(XdpLink {
+            _claims: paths.iter().enumerate().map(claim).collect::<Result<_, _>>()?,
+            detour_place: watch.add(detour.fd()),
+            bell_place: watch.add(pass.inboxes[worker].bell()),
+            unpacker: Unpacker::new(pass.device.unfinished_checksums()),
+            to_wake: vec![false; pass.inboxes.len()],
+            quick_polls: 0,
+            has_backlog: false,
+            must_report_unsent: false,
+            tally: Tally::default(),
+            pass,
+            worker,
+            paths,
+            sender,
+            queues,
+            detour,
+            watch,
+        })
+    }
+
+    pub fn is_zero_copy(&self) -> bool {
+        self.queues[0].socket.is_zero_copy()
+    }
+
+    /// Makes system calls: not for the hot loop.
+    pub fn tally(&self) -> Tally {
+        let by_kernel: u64 = self.queues.iter().map(|queue| queue.socket.drops()).sum();
+        let dropped =
+            self.tally.dropped + by_kernel + self.sender.refused() + self.unpacker.evicted();
+        Tally { dropped, damaged: self.unpacker.damaged(), ..self.tally }
+    }
+
+    fn has_input(&self) -> bool {
+        self.queues.iter().any(Queue::has_frames)
+            || self.pass.inboxes[self.worker].has_frames()
+            || self.detour.has_datagrams()
+    }
+
+    fn wake_others(&mut self) {
+        for (inbox, must_wake) in self.pass.inboxes.iter().zip(&mut self.to_wake) {
+            if std::mem::take(must_wake) {
+                inbox.wake();
+            }
+        }
+    }
+
+    fn drain_frames(&mut self, on_event: &mut impl FnMut(usize, Event<'_>)) {
+        self.unpacker.start_batch();
+        let mut accept = |frame: &[u8], stamp: Stamp| {
+            let Some(path) = self.paths.get(stamp.connection) else { return };
+            let Some(datagram) = self.unpacker.unpack(frame) else { return };
+            // A server with several addresses may answer from any of them.
+            if datagram.destination == path.source
+                && datagram.source.port() == path.destination.port()
+            {
+                on_event(stamp.connection, Event::Received(datagram.message));
+            }
+        };
+        let inboxes: &[Inbox] = &self.pass.inboxes;
+        for queue in &mut self.queues {
+            queue.drain(|frame| match Stamp::read(frame) {
+                Some(stamp) if stamp.worker == self.worker => accept(frame, stamp),
+                Some(Stamp { worker, .. }) if inboxes.get(worker).is_some_and(|i| i.put(frame)) => {
+                    self.to_wake[worker] = true;
+                    self.tally.handed_over += 1;
+                }
+                _ => self.tally.dropped += 1,
+            });
+        }
+        inboxes[self.worker].drain(|frame| Stamp::read(frame).map_or((), |s| accept(frame, s)));
+    }
+}
+
+impl Link for XdpLink {
+    fn connections(&self) -> usize {
+        self.paths.len()
+    }
+
+    fn reach(&self) -> Reach {
+        Reach::Datagram
+    }
+
+    fn reserve(&mut self, connection: usize, max_bytes: usize) -> Option<&mut [u8]> {
+        self.sender.reserve(&self.paths[connection], max_bytes)
+    }
+
+    fn commit(&mut self, connection: usize, bytes: usize) {
+        self.sender.commit(&self.paths[connection], bytes);
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.wake_others();
+        self.has_backlog = self.sender.flush()?;
+        Ok(())
+    }
+
+    fn poll(&mut self, wait: Duration) -> io::Result<()> {
+        self.wake_others();
+        if self.has_backlog {
+            self.flush()?;
+        }
+        let is_idle = !self.has_input();
+        let is_starved = self.queues.iter().any(|queue| queue.fill.needs_wakeup());
+        self.quick_polls += 1;
+        if !is_idle && !is_starved && self.quick_polls < POLLS_PER_SYSTEM_CALL {
+            return Ok(());
+        }
+        self.quick_polls = 0;
+        let inbox = &self.pass.inboxes[self.worker];
+        if is_idle && !self.has_backlog && !wait.is_zero() {
+            inbox.sleep(|| self.watch.wait(wait))?;
+        } else {
+            self.watch.wait(Duration::ZERO)?;
+        }
+        if self.watch.take_ready(self.bell_place) {
+            inbox.silence_bell();
+        }
+        if self.watch.take_ready(self.detour_place) {
+            self.detour.gather();
+            // Where one reply took the detour, as with jumbo frames, more will.
+            self.quick_polls = POLLS_PER_SYSTEM_CALL;
+        }
+        Ok(())
+    }
+
+    fn drain(&mut self, mut on_event: impl FnMut(usize, Event<'_>)) {
+        self.drain_frames(&mut on_event);
+        self.detour.drain(|connection, message| {
+            self.tally.detoured += 1;
+            on_event(connection, Event::Received(message));
+        });
+        if std::mem::take(&mut self.must_report_unsent) {
+            self.sender.unsent(|port, bytes| {
+                let connection = self.paths.iter().position(|path| path.source.port() == port);
+                let event = Event::NotSent { bytes, written: 0, os_error: libc::ENOBUFS };
+                on_event(connection.unwrap_or(0), event);
+            });
+        }
+    }
+
+    /// Datagrams have no stream to drop.
+    fn reset(&mut self, _connection: usize) {}
+
+    /// From here on, other workers get their replies on our queues through the kernel.
+    fn shut_down(&mut self) -> io::Result<()> {
+        for queue in &self.queues {
+            self.pass.device.filter.remove_socket(queue.number);
+        }
+        std::thread::sleep(DRIVER_BATCH_TIME);
+        self.must_report_unsent = true;
+        self.sender.finish(LAST_FLUSH_TIME)
+    }
+}
+
+impl Drop for XdpLink {
+    /// Our queues may still hold frames for workers that go on.
+    fn drop(&mut self) {
+        if self.pass.inboxes.len() > 1 {
+            let _ = self.shut_down();
+            self.drain_frames(&mut |_, _| {});
+            self.wake_others();
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! UDP through AF_XDP, past the kernel's network stack. `docs/xdp.md` has the design.
+//!
+//! A [`Device`] lasts for a whole command, since attaching resets many NICs. A [`Pass`] divides its
+//! queues among one set of workers, and each of them opens its own [`XdpLink`].
+
+mod bpf;
+mod detour;
+mod device;
+mod handover;
+mod kernel;
+mod link;
+pub mod packet;
+mod pass;
+mod receiver;
+mod responder;
+mod ring;
+mod sender;
+mod watch;
+
+pub use device::Device;
+pub use link::XdpLink;
+pub use pass::Pass;
+pub use responder::Responder;

@@ -1,0 +1,81 @@
+//! What the workers of one trial or set-up pass have in common.
+
+use std::net::{SocketAddr, UdpSocket};
+use std::sync::Arc;
+
+use super::Device;
+use super::handover::Inbox;
+use super::kernel::{self, Socket};
+use super::link::XdpLink;
+use super::packet::{ETHERNET_BYTES, Path};
+use super::receiver::Queue;
+use super::sender::{Ids, Sender};
+use crate::trial::Failure;
+
+/// Worker `w` sends on queue `w`, and receives on every queue that leaves the remainder `w`.
+#[derive(Clone)]
+pub struct Pass {
+    pub(super) device: Arc<Device>,
+    pub(super) inboxes: Arc<[Inbox]>,
+}
+
+impl Pass {
+    /// The links of an earlier pass must have been dropped.
+    pub fn new(device: &Arc<Device>, workers: usize) -> Result<Pass, Failure> {
+        let (name, queues) = (&device.interface.name, device.max_workers());
+        if workers > queues {
+            return Err(Failure::new(
+                format!(
+                    "--io xdp needs a queue for each of {workers} threads; {name} has {queues}"
+                ),
+                format!("Use --threads {queues}, or add queues with `ethtool -L {name}`."),
+            ));
+        }
+        let frames = if workers > 1 { Socket::RECEIVE_FRAMES as usize } else { 1 };
+        let inboxes = (0..workers).map(|_| Inbox::new(frames, ETHERNET_BYTES + device.mtu()));
+        let inboxes = inboxes.collect::<Result<_, _>>().map_err(cannot_set_up)?;
+        Ok(Pass { device: device.clone(), inboxes })
+    }
+
+    /// Call it on the worker's own thread, so that the memory is near. Each of `sockets` is
+    /// connected to the server and has a port to itself; it becomes one connection.
+    pub fn link(&self, worker: usize, sockets: Vec<UdpSocket>) -> Result<XdpLink, Failure> {
+        let paths = sockets.iter().map(|socket| self.path(socket)).collect::<Result<_, _>>()?;
+        XdpLink::new(self.clone(), worker, paths, sockets)
+    }
+
+    pub(super) fn open_queues(&self, worker: usize) -> Result<(Sender, Vec<Queue>), Failure> {
+        let workers = self.inboxes.len();
+        let (socket, rings) = self.device.open(worker, true)?;
+        let (socket, ids) = (Arc::new(socket), Ids::new(worker, workers, rand::random()));
+        let sender = Sender::new(socket.clone(), rings.tx, rings.completion, ids);
+        let mut queues = vec![Queue { number: worker, socket, rx: rings.rx, fill: rings.fill }];
+        for number in (worker..self.device.interface.receive_queues).step_by(workers).skip(1) {
+            let (socket, rings) = self.device.open(number, false)?;
+            queues.push(Queue { number, socket: Arc::new(socket), rx: rings.rx, fill: rings.fill });
+        }
+        Ok((sender, queues))
+    }
+
+    fn path(&self, socket: &UdpSocket) -> Result<Path, Failure> {
+        let interface = &self.device.interface;
+        let server = socket.peer_addr().map_err(cannot_set_up)?;
+        let next_hop = kernel::next_hop(interface, server.ip())?;
+        let (Ok(SocketAddr::V4(source)), SocketAddr::V4(destination)) =
+            (socket.local_addr(), server)
+        else {
+            return Err(cannot_set_up(std::io::ErrorKind::AddrNotAvailable.into()));
+        };
+        // The route's MTU, or what the kernel has learnt about the path, may be the lower one.
+        let mtu = rustix::net::sockopt::ip_mtu(socket).map_or(usize::MAX, |mtu| mtu as usize);
+        let mtu = mtu.min(self.device.mtu());
+        Ok(Path { source_mac: interface.mac, next_hop, source, destination, mtu })
+    }
+}
+
+pub(super) fn cannot_set_up(error: std::io::Error) -> Failure {
+    Failure::new(
+        format!("cannot set up the sockets for --io xdp: {error}"),
+        "Raise `ulimit -n`, or use fewer --connections.",
+    )
+}

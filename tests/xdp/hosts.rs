@@ -1,0 +1,87 @@
+//! Two hosts of our own, joined by a veth pair.
+
+use std::fs::File;
+use std::io::Read;
+use std::net::Ipv4Addr;
+use std::os::fd::AsFd;
+use std::process::{Child, Command, Stdio};
+
+use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
+
+pub const CLIENT: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 1);
+pub const SERVER: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 2);
+/// The name of each end.
+pub const VETH: &str = "wb0";
+
+/// A network namespace. It lasts as long as the pipe to the process that holds it.
+pub struct Host(Child);
+
+impl Host {
+    fn new() -> Host {
+        let mut holder = Command::new("unshare")
+            .args(["--net", "sh", "-c", "ip link set lo up && echo && exec cat"])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        holder.stdout.take().unwrap().read_exact(&mut [0]).expect("these tests need root");
+        Host(holder)
+    }
+
+    /// Moves this thread there, and with it the threads and processes that it starts.
+    pub fn enter(&self) {
+        let namespace = File::open(format!("/proc/{}/ns/net", self.0.id())).unwrap();
+        move_into_link_name_space(namespace.as_fd(), Some(LinkNameSpaceType::Network)).unwrap();
+    }
+
+    pub fn inside<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        std::thread::scope(|scope| {
+            let thread = scope.spawn(|| {
+                self.enter();
+                work()
+            });
+            thread.join().unwrap()
+        })
+    }
+
+    pub fn sh(&self, script: &str) -> String {
+        let done = self.inside(|| Command::new("sh").args(["-ec", script]).output().unwrap());
+        assert!(done.status.success(), "{script}: {}", String::from_utf8_lossy(&done.stderr));
+        String::from_utf8(done.stdout).unwrap()
+    }
+
+    pub fn has_xdp_program(&self) -> bool {
+        self.sh(&format!("ip link show {VETH}")).contains("prog/xdp")
+    }
+}
+
+impl Drop for Host {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+pub struct Hosts {
+    pub client: Host,
+    pub server: Host,
+}
+
+impl Hosts {
+    /// Leaves this thread on the client.
+    pub fn new(queues: usize, mtu: usize) -> Hosts {
+        let (client, server) = (Host::new(), Host::new());
+        let end = format!("name {VETH} mtu {mtu} numrxqueues {queues} numtxqueues {queues}");
+        client.sh(&format!("ip link add {end} type veth peer {end} netns {}", server.0.id()));
+        for (host, address) in [(&client, CLIENT), (&server, SERVER)] {
+            host.sh(&format!("ip address add {address}/24 dev {VETH}; ip link set {VETH} up"));
+        }
+        for host in [&client, &server] {
+            host.sh(&format!(
+                "until ip link show {VETH} | grep -q 'state UP'; do sleep 0.02; done"
+            ));
+        }
+        client.enter();
+        Hosts { client, server }
+    }
+}
