@@ -1,0 +1,36 @@
+//! Hints that make large tables cheap to read at random.
+#![allow(unsafe_code)]
+
+/// Starts loading `item` into the cache.
+#[inline]
+pub fn prefetch<T>(item: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch changes no memory and cannot fault, and every x86-64 has SSE.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(item).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = item;
+}
+
+/// An empty vector whose memory the kernel is asked to back with huge pages.
+pub fn huge_vec<T>(capacity: usize) -> Vec<T> {
+    const HUGE_PAGE_BYTES: usize = 2 << 20;
+    let mut vec = Vec::<T>::with_capacity(capacity);
+    let start = vec.as_mut_ptr().cast::<u8>();
+    let skipped_bytes = start.align_offset(HUGE_PAGE_BYTES);
+    let whole_pages = (capacity * size_of::<T>()).saturating_sub(skipped_bytes) / HUGE_PAGE_BYTES;
+    if whole_pages > 0 {
+        // SAFETY: the range lies inside the vector's allocation, and this advice changes no
+        // contents. A kernel without huge pages refuses it, which does no harm.
+        let _ = unsafe {
+            rustix::mm::madvise(
+                start.add(skipped_bytes).cast(),
+                whole_pages * HUGE_PAGE_BYTES,
+                rustix::mm::Advice::LinuxHugepage,
+            )
+        };
+    }
+    vec
+}

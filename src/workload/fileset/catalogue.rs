@@ -1,0 +1,211 @@
+//! The client's picture of the file set on the server. It lasts from trial to trial.
+
+use std::ops::Range;
+
+use enum_map::{Enum, EnumMap};
+use rustc_hash::FxHashMap;
+
+use super::layout::DirKey;
+use super::{Handle, Layout, Name, Object, Objects};
+use crate::workload::Dist;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Enum)]
+pub enum Kind {
+    File,
+    Symlink,
+}
+
+/// A directory's run of slots. It keeps the largest count so far, of which a load uses the first.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Span {
+    pub first_slot: u32,
+    pub held: u32,
+    pub active: u32,
+}
+
+impl Span {
+    pub fn active_slots(self) -> Range<u32> {
+        self.first_slot..self.first_slot + self.active
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Dir {
+    pub handle: Handle,
+    pub key: DirKey,
+    /// The parent, and this directory's number in it. `None` for the top directory.
+    pub place: Option<(u32, u32)>,
+    pub level: u32,
+    pub active: bool,
+    pub spans: EnumMap<Kind, Span>,
+    /// It may hold entries that the catalogue does not know.
+    pub needs_listing: bool,
+    /// Files that a larger set left in it, beyond those held.
+    pub surplus_files: u32,
+}
+
+/// An entry that exists to be removed or renamed, and has no popularity.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Spare {
+    pub dir: u32,
+    pub serial: u32,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Spares {
+    pub files: Vec<Spare>,
+    pub dirs: Vec<Spare>,
+}
+
+#[derive(Debug)]
+pub struct Catalogue {
+    /// Parents come before their children.
+    pub dirs: Vec<Dir>,
+    pub files: Objects,
+    pub symlinks: Objects,
+    pub spares: Spares,
+    /// The next number for a spare or a generation.
+    pub next_serial: u32,
+}
+
+impl Dir {
+    #[inline]
+    pub fn name_of(&self, kind: Kind, slot: u32, generation: u32) -> Name {
+        let index = slot - self.spans[kind].first_slot;
+        match kind {
+            Kind::File => Name::File { index, generation },
+            Kind::Symlink => Name::Symlink(index),
+        }
+    }
+}
+
+impl Catalogue {
+    /// `first_serial` must differ from run to run, so that new names meet no old ones.
+    pub fn new(first_serial: u32) -> Catalogue {
+        Catalogue {
+            dirs: Vec::new(),
+            files: Objects::default(),
+            symlinks: Objects::default(),
+            spares: Spares::default(),
+            next_serial: first_serial,
+        }
+    }
+
+    pub fn objects(&self, kind: Kind) -> &Objects {
+        match kind {
+            Kind::File => &self.files,
+            Kind::Symlink => &self.symlinks,
+        }
+    }
+
+    pub fn objects_mut(&mut self, kind: Kind) -> &mut Objects {
+        match kind {
+            Kind::File => &mut self.files,
+            Kind::Symlink => &mut self.symlinks,
+        }
+    }
+
+    pub fn active_count(&self, kind: Kind) -> u64 {
+        self.dirs.iter().map(|dir| u64::from(dir.spans[kind].active)).sum()
+    }
+
+    /// The objects that the load at the present scale uses.
+    pub fn active(&self, kind: Kind) -> impl Iterator<Item = &Object> {
+        let records = &self.objects(kind).records;
+        let slots = self.dirs.iter().flat_map(move |dir| dir.spans[kind].active_slots());
+        slots.map(|slot| &records[slot as usize])
+    }
+
+    /// Makes the objects of `layout` the active ones, keeping all that is known.
+    pub fn rescale(&mut self, layout: &Layout, file_bytes: &Dist) {
+        let known: FxHashMap<DirKey, usize> =
+            self.dirs.iter().enumerate().map(|(at, dir)| (dir.key, at)).collect();
+        for dir in &mut self.dirs {
+            dir.active = false;
+            dir.spans.values_mut().for_each(|span| span.active = 0);
+        }
+        let mut positions = Vec::with_capacity(layout.dirs.len());
+        for planned in &layout.dirs {
+            let at = known.get(&planned.key).copied().unwrap_or_else(|| {
+                self.dirs.push(Dir {
+                    handle: Handle::UNKNOWN,
+                    key: planned.key,
+                    place: planned.place.map(|(parent, index)| (positions[parent], index)),
+                    level: planned.level,
+                    active: false,
+                    spans: EnumMap::default(),
+                    needs_listing: true,
+                    surplus_files: 0,
+                });
+                self.dirs.len() - 1
+            });
+            positions.push(at as u32);
+            let dir = &mut self.dirs[at];
+            dir.active = true;
+            dir.spans[Kind::File].active = planned.files;
+            dir.spans[Kind::Symlink].active = planned.symlinks;
+            dir.needs_listing |=
+                dir.surplus_files > 0 && planned.files > dir.spans[Kind::File].held;
+        }
+        self.grow(Kind::File, |key, index| key.file_bytes(file_bytes, index));
+        self.grow(Kind::Symlink, |_, _| 0);
+    }
+
+    fn grow(&mut self, kind: Kind, planned_bytes: impl Fn(DirKey, u32) -> u64) {
+        let spans = || self.dirs.iter().map(|dir| dir.spans[kind]);
+        if spans().all(|span| span.active <= span.held) {
+            return;
+        }
+        let total = spans().map(|span| span.held.max(span.active) as usize).sum();
+        let old = std::mem::take(self.objects_mut(kind));
+        let mut grown = Objects::with_capacity(total);
+        for (at, dir) in self.dirs.iter_mut().enumerate() {
+            let Span { first_slot, held, active } = dir.spans[kind];
+            dir.spans[kind] =
+                Span { first_slot: grown.records.len() as u32, held: held.max(active), active };
+            grown.extend_from(&old, first_slot as usize..(first_slot + held) as usize);
+            let new = |index| Object::absent(at as u32, planned_bytes(dir.key, index));
+            grown.records.extend((held..active).map(new));
+        }
+        *self.objects_mut(kind) = grown;
+    }
+
+    /// Drops all that was learnt from the server, so that the next build looks at everything.
+    pub fn forget(&mut self) {
+        for dir in &mut self.dirs {
+            dir.handle = Handle::UNKNOWN;
+            dir.needs_listing = true;
+        }
+        self.files.records.iter_mut().chain(&mut self.symlinks.records).for_each(Object::forget);
+        self.spares = Spares::default();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::workload::Workload;
+    use crate::workload::fileset::Scale;
+
+    #[test]
+    fn growing_keeps_every_file_and_shrinking_only_sets_some_aside() {
+        let workload = Workload::preset("spec97").unwrap();
+        let mut catalogue = Catalogue::new(1);
+        let rescale = |catalogue: &mut Catalogue, rate_per_s| {
+            let layout = Layout::new(&workload, Scale::RatePerS(rate_per_s)).unwrap();
+            catalogue.rescale(&layout, &workload.file_bytes);
+        };
+        let seen = |catalogue: &Catalogue| -> Vec<_> {
+            catalogue.active(Kind::File).map(|f| (f.dir, f.planned_bytes, f.generation)).collect()
+        };
+        rescale(&mut catalogue, 10.0);
+        (catalogue.files.records.iter_mut().zip(1..)).for_each(|(file, n)| file.generation = n);
+        let small = seen(&catalogue);
+
+        rescale(&mut catalogue, 100.0);
+        assert_eq!(seen(&catalogue).len(), 4200);
+        rescale(&mut catalogue, 10.0);
+        assert_eq!(seen(&catalogue), small);
+        assert_eq!(catalogue.files.records.len(), 4200);
+    }
+}

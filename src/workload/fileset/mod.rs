@@ -1,0 +1,17 @@
+//! The files, directories and symlinks that a load acts on.
+
+mod catalogue;
+mod layout;
+mod name;
+mod objects;
+mod parts;
+mod picker;
+mod root;
+
+pub use catalogue::{Catalogue, Dir, Kind, Span, Spare, Spares};
+pub use layout::{Layout, Scale, set_name};
+pub use name::{Name, NameText};
+pub use objects::{Handle, Object, Objects, ObjectsMut, SizeTrust, State};
+pub use parts::{Leftovers, Part};
+pub use picker::{Candidate, Picker};
+pub use root::SetRoot;

@@ -1,0 +1,41 @@
+//! What the engine asks of anything that has calls to make: a load, a build or a clean-up.
+
+use super::fileset::NameText;
+use crate::proto::nfs3::{Call, Reply, ReplyError};
+use crate::trial::Op;
+
+pub trait Source {
+    /// All that is needed to write a call, and to write it again byte for byte.
+    type Ticket: Copy;
+
+    fn next(&mut self, now_ns: u64) -> Next<Self::Ticket>;
+
+    /// The call behind a ticket. `names` is room for the names in it.
+    fn call<'a>(&'a self, ticket: &Self::Ticket, names: &'a mut [NameText; 2]) -> Call<'a>;
+
+    /// Takes the end of a call, once for each ticket, and says whether it counts as a success.
+    fn settle(&mut self, ticket: &Self::Ticket, answer: Answer<'_>, now_ns: u64) -> bool;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Next<T> {
+    Call {
+        ticket: T,
+        op: Op,
+    },
+    /// Nothing can be sent yet. Ask again.
+    Wait,
+    /// A call of this operation is due, but nothing is left for it to act on.
+    Starved(Op),
+    /// The work is done, or has failed.
+    Done,
+}
+
+pub type Answer<'a> = Result<Reply<'a>, Setback>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Setback {
+    Error(ReplyError),
+    /// No reply came. The server may have done the work, or may do it yet.
+    Silence,
+}

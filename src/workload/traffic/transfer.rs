@@ -1,0 +1,180 @@
+//! Where each READ and WRITE goes, and how much it moves.
+
+use enum_map::EnumMap;
+use rand::{Rng, RngExt};
+
+use super::Random;
+use super::pool::{FilePool, FileRef, Need};
+use crate::workload::fileset::SizeTrust;
+use crate::workload::{Dist, Pattern, Transfers};
+
+/// How many files one worker reads, or writes, sequentially at a time.
+const STREAMS: usize = 8;
+/// A file grows by at most its planned size or this much, whichever is more.
+const MIN_GROWTH_BYTES: u64 = 16 << 20;
+const SIZE_TABLE_ENTRIES: usize = 1 << 14;
+const BLOCK_BYTES: u64 = 4096;
+const SECTOR_BYTES: u64 = 512;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Read,
+    Write,
+}
+
+/// One call's share of a transfer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Piece {
+    pub slot: u32,
+    pub bytes: u32,
+    pub offset: u64,
+}
+
+/// A stretch of one file that is being read or written from front to back.
+#[derive(Clone, Copy, Debug)]
+struct Run {
+    file: FileRef,
+    offset: u64,
+    /// The end of the present transfer, which the server's limit may split into several calls.
+    transfer_end: u64,
+    end: u64,
+}
+
+#[derive(Debug)]
+pub struct Mover {
+    direction: Direction,
+    /// Evenly spaced quantiles, a power of two in number.
+    sizes: Vec<u32>,
+    random_share: f64,
+    sequential_share: f64,
+    run_bytes: Option<u64>,
+    max_call_bytes: u32,
+    runs: EnumMap<Pattern, [Option<Run>; STREAMS]>,
+}
+
+fn size_table(sizes: &Dist) -> Vec<u32> {
+    let at = |step: usize| (step as f64 + 0.5) / SIZE_TABLE_ENTRIES as f64;
+    let mut table: Vec<u32> = (0..SIZE_TABLE_ENTRIES)
+        .map(|step| (sizes.quantile(at(step)).round() as u32).max(1))
+        .collect();
+    if table.first() == table.last() {
+        table.truncate(1);
+    }
+    table
+}
+
+/// An offset at which `bytes` fit into `file_bytes`, aligned as applications align such a size.
+#[inline]
+fn random_offset(file_bytes: u64, bytes: u64, rng: &mut Random) -> u64 {
+    let step = match bytes {
+        _ if bytes.is_power_of_two() => bytes,
+        BLOCK_BYTES.. => BLOCK_BYTES,
+        _ => SECTOR_BYTES,
+    };
+    let places = (file_bytes.saturating_sub(bytes) >> step.trailing_zeros()) + 1;
+    ((u128::from(rng.next_u64()) * u128::from(places)) >> 64) as u64 * step
+}
+
+impl Mover {
+    pub fn new(direction: Direction, transfers: &Transfers, max_call_bytes: u32) -> Mover {
+        Mover {
+            direction,
+            sizes: size_table(&transfers.bytes),
+            random_share: transfers.patterns[Pattern::Random],
+            sequential_share: transfers.patterns[Pattern::Sequential],
+            run_bytes: transfers.run_bytes,
+            max_call_bytes,
+            runs: EnumMap::default(),
+        }
+    }
+
+    /// The largest transfer that needs a file to fit into.
+    pub fn fit_bytes(&self) -> u64 {
+        let largest = self.sizes.last().filter(|_| self.random_share > 0.0);
+        largest.map_or(0, |&bytes| u64::from(bytes))
+    }
+
+    #[inline]
+    fn draw_bytes(&self, rng: &mut Random) -> u64 {
+        self.sizes[rng.next_u32() as usize & (self.sizes.len() - 1)].into()
+    }
+
+    #[inline]
+    pub fn next(&mut self, pool: &mut FilePool<'_>, rng: &mut Random) -> Option<(Piece, Pattern)> {
+        let luck: f64 = rng.random();
+        let (pattern, stream) = if luck < self.random_share {
+            (Pattern::Random, 0)
+        } else if luck < self.random_share + self.sequential_share {
+            (Pattern::Sequential, rng.random_range(0..STREAMS))
+        } else {
+            (Pattern::Append, 0)
+        };
+        let mut run = match self.runs[pattern][stream].take().filter(|run| pool.is_usable(run.file))
+        {
+            Some(run) => run,
+            None => self.start(pattern, pool, rng)?,
+        };
+        if run.offset == run.transfer_end {
+            run.transfer_end += self.draw_bytes(rng);
+            // A reader asks for its full size at the end of a file, and gets what is there.
+            if self.direction == Direction::Write || self.run_bytes.is_some() {
+                run.transfer_end = run.transfer_end.min(run.end);
+            }
+        }
+        let bytes = (run.transfer_end - run.offset).min(self.max_call_bytes.into());
+        let piece = Piece { slot: run.file.slot, bytes: bytes as u32, offset: run.offset };
+        run.offset += bytes;
+        if run.offset < run.end {
+            self.runs[pattern][stream] = Some(run);
+        }
+        if self.direction == Direction::Write {
+            let file = &mut pool.files[piece.slot];
+            file.size_bytes = file.size_bytes.max(run.offset);
+            if file.size_trust == SizeTrust::Truncating {
+                file.size_trust = SizeTrust::Unsure;
+            }
+        }
+        Some((piece, pattern))
+    }
+
+    #[inline]
+    fn start(&self, pattern: Pattern, pool: &mut FilePool<'_>, rng: &mut Random) -> Option<Run> {
+        if pattern == Pattern::Sequential {
+            return self.start_sequential(pool, rng);
+        }
+        let bytes = self.draw_bytes(rng);
+        let need = match (pattern, self.direction) {
+            (Pattern::Append, Direction::Write) => Need::Handle,
+            (Pattern::Append, Direction::Read) => Need::Data(0),
+            _ => Need::Data(bytes),
+        };
+        let slot = pool.pick(need, rng)?;
+        let file = &pool.files[slot];
+        let offset = match (pattern, self.direction) {
+            (Pattern::Append, Direction::Write) => {
+                let max_bytes = file.planned_bytes + file.planned_bytes.max(MIN_GROWTH_BYTES);
+                file.size_bytes.min(max_bytes.saturating_sub(bytes))
+            }
+            (Pattern::Append, Direction::Read) => file.size_bytes.saturating_sub(bytes),
+            _ => random_offset(file.size_bytes, bytes, rng),
+        };
+        let end = offset + bytes;
+        Some(Run { file: pool.reference(slot), offset, transfer_end: end, end })
+    }
+
+    fn start_sequential(&self, pool: &mut FilePool<'_>, rng: &mut Random) -> Option<Run> {
+        let to_fill = if self.direction == Direction::Write { pool.take_to_fill() } else { None };
+        let (slot, offset, end) = if let Some(FileRef { slot, .. }) = to_fill {
+            (slot, pool.files[slot].size_bytes, pool.files[slot].planned_bytes)
+        } else {
+            let slot = pool.pick(Need::Data(0), rng)?;
+            let file_bytes = pool.files[slot].size_bytes;
+            let bytes = self.run_bytes.map_or(file_bytes, |bytes| bytes.min(file_bytes));
+            let offset = random_offset(file_bytes, bytes, rng);
+            (slot, offset, offset + bytes)
+        };
+        // An empty file still gets one transfer.
+        let end = if end > offset { end } else { offset + self.draw_bytes(rng) };
+        Some(Run { file: pool.reference(slot), offset, transfer_end: offset, end })
+    }
+}

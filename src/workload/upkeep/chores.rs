@@ -1,0 +1,166 @@
+//! What all upkeep shares: follow-up calls, waiting out a busy server, and stopping at a fault.
+
+use std::collections::VecDeque;
+
+use crate::proto::nfs3::{Call, Reply, ReplyError, Status};
+use crate::trial::Op;
+use crate::workload::fileset::NameText;
+use crate::workload::{Answer, Next, Setback, Source};
+
+const FIRST_PAUSE_NS: u64 = 10_000_000;
+const LONGEST_PAUSE_NS: u64 = 2_000_000_000;
+/// With the pauses above, about two minutes.
+const MAX_PAUSES: u8 = 66;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trouble {
+    Setback(Setback),
+    /// An entry has one of wbgen's names, but is not what wbgen made.
+    Foreign,
+    /// The server answers, but its answers lead nowhere.
+    NoProgress,
+}
+
+impl From<ReplyError> for Trouble {
+    fn from(error: ReplyError) -> Trouble {
+        Trouble::Setback(Setback::Error(error))
+    }
+}
+
+/// Why a chore stopped.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Mishap {
+    pub op: Op,
+    pub path: String,
+    pub trouble: Trouble,
+}
+
+/// A piece of upkeep, as jobs of one call each.
+pub trait Chore {
+    type Job: Copy;
+
+    /// A job that follows from no reply. When there is none and `is_idle`, the chore is done.
+    fn fresh_job(&mut self, is_idle: bool) -> Option<Self::Job>;
+
+    fn call<'a>(&'a self, job: &Self::Job, name: &'a mut NameText) -> Call<'a>;
+
+    /// Acts on a reply, and returns the job that follows from it.
+    fn advance(
+        &mut self,
+        job: &Self::Job,
+        reply: Result<Reply<'_>, ReplyError>,
+    ) -> Result<Option<Self::Job>, Trouble>;
+
+    /// What the job acts on, for a message.
+    fn path(&self, job: &Self::Job) -> String;
+
+    /// Objects dealt with so far.
+    fn progress(&self) -> u64;
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Attempt<J> {
+    job: J,
+    pauses: u8,
+    write_bytes: u32,
+}
+
+/// Runs a chore as a source of calls.
+pub struct Chores<C: Chore> {
+    pub chore: C,
+    pub mishap: Option<Mishap>,
+    ready: VecDeque<C::Job>,
+    /// Jobs that the server asked to try later, each with its time.
+    paused: VecDeque<(u64, Attempt<C::Job>)>,
+    in_flight: usize,
+    /// What may still be written before replies must come. It keeps UDP from flooding the server.
+    write_credit_bytes: i64,
+}
+
+impl<C: Chore> Chores<C> {
+    pub fn new(chore: C, write_window_bytes: u32) -> Self {
+        Chores {
+            chore,
+            mishap: None,
+            ready: VecDeque::new(),
+            paused: VecDeque::new(),
+            in_flight: 0,
+            write_credit_bytes: write_window_bytes.into(),
+        }
+    }
+
+    fn op_and_write_bytes(&self, job: &C::Job) -> (Op, u32) {
+        match self.chore.call(job, &mut NameText::default()) {
+            Call::Write { bytes, .. } => (Op::Write, bytes),
+            call => (call.op(), 0),
+        }
+    }
+
+    fn next_job(&mut self, now_ns: u64) -> Option<(C::Job, u8)> {
+        if let Some((_, attempt)) = self.paused.pop_front_if(|(due_ns, _)| *due_ns <= now_ns) {
+            return Some((attempt.job, attempt.pauses));
+        }
+        if let Some(job) = self.ready.pop_front() {
+            return Some((job, 0));
+        }
+        // A busy server gets no new work, which also bounds the queue of paused jobs.
+        let job =
+            if self.paused.is_empty() { self.chore.fresh_job(self.in_flight == 0) } else { None };
+        job.map(|job| (job, 0))
+    }
+}
+
+impl<C: Chore> Source for Chores<C> {
+    type Ticket = Attempt<C::Job>;
+
+    fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {
+        if self.mishap.is_some() {
+            return Next::Done;
+        }
+        if self.write_credit_bytes <= 0 {
+            return Next::Wait;
+        }
+        match self.next_job(now_ns) {
+            Some((job, pauses)) => {
+                let (op, write_bytes) = self.op_and_write_bytes(&job);
+                self.write_credit_bytes -= i64::from(write_bytes);
+                self.in_flight += 1;
+                Next::Call { ticket: Attempt { job, pauses, write_bytes }, op }
+            }
+            None if self.in_flight == 0 && self.paused.is_empty() => Next::Done,
+            None => Next::Wait,
+        }
+    }
+
+    fn call<'a>(&'a self, attempt: &Self::Ticket, names: &'a mut [NameText; 2]) -> Call<'a> {
+        self.chore.call(&attempt.job, &mut names[0])
+    }
+
+    fn settle(&mut self, attempt: &Self::Ticket, answer: Answer<'_>, now_ns: u64) -> bool {
+        self.in_flight -= 1;
+        self.write_credit_bytes += i64::from(attempt.write_bytes);
+        let outcome = match answer {
+            Err(Setback::Error(ReplyError::Nfs(Status::JUKEBOX)))
+                if attempt.pauses < MAX_PAUSES =>
+            {
+                let pause_ns = (FIRST_PAUSE_NS << attempt.pauses.min(8)).min(LONGEST_PAUSE_NS);
+                let again = Attempt { pauses: attempt.pauses + 1, ..*attempt };
+                self.paused.push_back((now_ns + pause_ns, again));
+                return false;
+            }
+            Ok(reply) => self.chore.advance(&attempt.job, Ok(reply)),
+            Err(Setback::Error(error)) => self.chore.advance(&attempt.job, Err(error)),
+            Err(silence) => Err(Trouble::Setback(silence)),
+        };
+        match outcome {
+            Ok(follow_up) => self.ready.extend(follow_up),
+            Err(trouble) if self.mishap.is_none() => {
+                let (op, path) =
+                    (self.op_and_write_bytes(&attempt.job).0, self.chore.path(&attempt.job));
+                self.mishap = Some(Mishap { op, path, trouble });
+            }
+            Err(_) => {}
+        }
+        outcome.is_ok()
+    }
+}

@@ -1,0 +1,249 @@
+//! Removing file sets. Only names that wbgen makes are touched, so `.`, `..`, snapshot folders and
+//! other people's files stay. No symlink is followed, and no other file system entered.
+
+use super::{Chore, Lister, Trouble};
+use crate::proto::nfs3::{Attrs, Call, Entry, Reply, ReplyError, Status};
+use crate::trial::units::printable;
+use crate::workload::fileset::{Handle, Name, NameText, SetRoot};
+
+/// Deeper than any tree that wbgen builds. It ends a walk that the server leads in a circle.
+const MAX_LEVELS: usize = 128;
+/// Strangers' entries that are named; the rest are only counted.
+const MAX_NAMED_STRANGERS: usize = 20;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Removed {
+    pub files: u64,
+    pub dirs: u64,
+    /// The paths of the first entries that stay.
+    pub left_alone: Vec<String>,
+}
+
+impl Removed {
+    pub fn leave_alone(&mut self, path: impl FnOnce() -> String) {
+        if self.left_alone.len() < MAX_NAMED_STRANGERS {
+            self.left_alone.push(path());
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Job {
+    Find(u32),
+    Check(u32),
+    List(u32, Lister),
+    Remove(u32, Name),
+    Rmdir(u32),
+}
+
+struct Visit {
+    /// `None` for the set's top directory.
+    place: Option<(u32, Name)>,
+    handle: Handle,
+    /// Its files and symlinks, gathered while it is listed, since removals can upset a listing.
+    files: Vec<Name>,
+    subdirs: Vec<Name>,
+    /// Entries whose removal has begun and not ended.
+    open_entries: usize,
+    stays: bool,
+}
+
+pub struct Cleaner<'a> {
+    root: &'a SetRoot,
+    listing_bytes: u32,
+    visits: Vec<Visit>,
+    free_visits: Vec<u32>,
+    /// Listed directories with entries to start on. The newest go first, which bounds memory.
+    listed: Vec<u32>,
+    begun: bool,
+    pub removed: Removed,
+}
+
+impl<'a> Cleaner<'a> {
+    pub fn new(root: &'a SetRoot, listing_bytes: u32, removed: Removed) -> Self {
+        let (visits, free_visits, listed) = Default::default();
+        Cleaner { root, listing_bytes, visits, free_visits, listed, begun: false, removed }
+    }
+
+    fn visit(&mut self, place: Option<(u32, Name)>) -> Job {
+        let (files, subdirs) = Default::default();
+        let visit =
+            Visit { place, handle: Handle::UNKNOWN, files, subdirs, open_entries: 0, stays: false };
+        let Some(at) = self.free_visits.pop() else {
+            self.visits.push(visit);
+            return Job::Find(self.visits.len() as u32 - 1);
+        };
+        self.visits[at as usize] = visit;
+        Job::Find(at)
+    }
+
+    fn ancestry(&self, at: u32) -> impl Iterator<Item = (u32, Name)> {
+        let place = |at: u32| self.visits[at as usize].place;
+        std::iter::successors(place(at), move |&(parent, _)| place(parent))
+    }
+
+    fn dir_path(&self, at: u32) -> String {
+        self.root.path_of(self.ancestry(at).map(|(_, name)| name))
+    }
+
+    /// Notes that the directory stays, for the sake of `name` in it or for its own.
+    fn keep(&mut self, at: u32, name: Option<&[u8]>) {
+        let mut removed = std::mem::take(&mut self.removed);
+        removed.leave_alone(|| match name {
+            Some(name) => format!("{}/{}", self.dir_path(at), printable(name)),
+            None => self.dir_path(at),
+        });
+        self.removed = removed;
+        self.visits[at as usize].stays = true;
+    }
+
+    fn enter(&mut self, at: u32, attrs: Option<&Attrs>) -> Option<Job> {
+        let Some(attrs) = attrs else { return Some(Job::Check(at)) };
+        if self.root.holds_dir(attrs) && self.ancestry(at).count() < MAX_LEVELS {
+            return Some(Job::List(at, Lister::new(false, self.listing_bytes)));
+        }
+        self.keep(at, None);
+        self.leave(at)
+    }
+
+    /// The directory's RMDIR, if nothing is left to do in it.
+    fn finish(&mut self, at: u32) -> Option<Job> {
+        let visit = &self.visits[at as usize];
+        if visit.open_entries + visit.files.len() + visit.subdirs.len() > 0 {
+            None
+        } else if visit.stays {
+            self.leave(at)
+        } else {
+            Some(Job::Rmdir(at))
+        }
+    }
+
+    fn leave(&mut self, at: u32) -> Option<Job> {
+        self.free_visits.push(at);
+        let Visit { place, stays, .. } = self.visits[at as usize];
+        let (parent, _) = place?;
+        self.visits[parent as usize].stays |= stays;
+        self.entry_ended(parent)
+    }
+
+    fn entry_ended(&mut self, at: u32) -> Option<Job> {
+        self.visits[at as usize].open_entries -= 1;
+        self.finish(at)
+    }
+
+    fn list(
+        &mut self,
+        at: u32,
+        lister: Lister,
+        reply: Result<Reply<'_>, ReplyError>,
+    ) -> Result<Option<Job>, Trouble> {
+        if lister.is_at_start() {
+            self.visits[at as usize].files.clear();
+            self.visits[at as usize].subdirs.clear();
+        }
+        let next = lister.advance(reply, |entry| {
+            match Name::parse(entry.name) {
+                Some(name) if name.is_dir() => self.visits[at as usize].subdirs.push(name),
+                Some(name) => self.visits[at as usize].files.push(name),
+                None if matches!(entry.name, b"." | b".." | b".snapshot" | b".zfs") => {}
+                None => self.keep(at, Some(entry.name)),
+            }
+            Ok(())
+        })?;
+        let visit = &self.visits[at as usize];
+        Ok(match next {
+            Some(lister) => Some(Job::List(at, lister)),
+            None if visit.files.is_empty() && visit.subdirs.is_empty() => self.finish(at),
+            None => {
+                self.listed.push(at);
+                None
+            }
+        })
+    }
+
+    fn own_entry<'b>(&'b self, at: u32, text: &'b mut NameText) -> Entry<'b> {
+        match self.visits[at as usize].place {
+            Some((parent, name)) => {
+                Entry { dir: &self.visits[parent as usize].handle, name: name.spell(text) }
+            }
+            None => self.root.entry(),
+        }
+    }
+}
+
+impl Chore for Cleaner<'_> {
+    type Job = Job;
+
+    fn fresh_job(&mut self, _is_idle: bool) -> Option<Job> {
+        if !std::mem::replace(&mut self.begun, true) {
+            return Some(self.visit(None));
+        }
+        let at = *self.listed.last()?;
+        let visit = &mut self.visits[at as usize];
+        let name = visit.subdirs.pop().or_else(|| visit.files.pop())?;
+        visit.open_entries += 1;
+        if visit.files.is_empty() && visit.subdirs.is_empty() {
+            self.listed.pop();
+        }
+        Some(if name.is_dir() { self.visit(Some((at, name))) } else { Job::Remove(at, name) })
+    }
+
+    fn call<'a>(&'a self, job: &Job, text: &'a mut NameText) -> Call<'a> {
+        let handle = |at: u32| &*self.visits[at as usize].handle;
+        match *job {
+            Job::Find(at) => Call::Lookup(self.own_entry(at, text)),
+            Job::Check(at) => Call::Getattr(handle(at)),
+            Job::List(at, lister) => lister.call(handle(at)),
+            Job::Remove(at, name) => {
+                Call::Remove(Entry { dir: handle(at), name: name.spell(text) })
+            }
+            Job::Rmdir(at) => Call::Rmdir(self.own_entry(at, text)),
+        }
+    }
+
+    fn advance(
+        &mut self,
+        job: &Job,
+        reply: Result<Reply<'_>, ReplyError>,
+    ) -> Result<Option<Job>, Trouble> {
+        let status = if let Err(ReplyError::Nfs(status)) = reply { Some(status) } else { None };
+        Ok(match (*job, reply, status) {
+            (Job::List(at, lister), reply, _) => self.list(at, lister, reply)?,
+            (Job::Find(at), Ok(Reply::Object { handle: Some(handle), attrs }), _) => {
+                self.visits[at as usize].handle = Handle::new(handle);
+                self.enter(at, attrs)
+            }
+            (Job::Check(at), Ok(Reply::Attrs(attrs)), _) => self.enter(at, attrs),
+            (Job::Find(at), _, Some(Status::NOENT)) => self.leave(at),
+            // NOENT may answer a retransmission whose first copy did the work.
+            (Job::Remove(at, _), Ok(_), _) | (Job::Remove(at, _), _, Some(Status::NOENT)) => {
+                self.removed.files += 1;
+                self.entry_ended(at)
+            }
+            (Job::Remove(at, name), _, Some(Status::ISDIR)) => {
+                self.keep(at, Some(name.spell(&mut NameText::default())));
+                self.entry_ended(at)
+            }
+            (Job::Rmdir(at), Ok(_), _) | (Job::Rmdir(at), _, Some(Status::NOENT)) => {
+                self.removed.dirs += 1;
+                self.leave(at)
+            }
+            (Job::Rmdir(at), _, Some(Status::NOTEMPTY | Status::EXIST)) => {
+                self.keep(at, None);
+                self.leave(at)
+            }
+            (_, reply, _) => return Err(reply.err().unwrap_or(ReplyError::Malformed).into()),
+        })
+    }
+
+    fn path(&self, job: &Job) -> String {
+        match *job {
+            Job::Remove(at, name) => format!("{}/{name}", self.dir_path(at)),
+            Job::Find(at) | Job::Check(at) | Job::List(at, _) | Job::Rmdir(at) => self.dir_path(at),
+        }
+    }
+
+    fn progress(&self) -> u64 {
+        self.removed.files
+    }
+}

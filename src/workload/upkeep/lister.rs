@@ -1,0 +1,66 @@
+//! Reading a directory to its end, from servers that make it hard.
+
+use super::Trouble;
+use crate::proto::nfs3::{Call, Listed, Page, Reply, ReplyError, Status};
+use crate::proto::rpc::Refusal;
+
+const MAX_RESTARTS: u8 = 4;
+
+/// Where a listing stands. After a restart, entries come a second time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Lister {
+    page: Page,
+    plus: bool,
+    restarts: u8,
+    pages: u32,
+    /// A cookie from earlier on. Meeting it again means that the listing runs in a circle.
+    landmark_cookie: u64,
+}
+
+impl Lister {
+    /// With `plus`, entries carry handles and attributes if the server will give them.
+    pub fn new(plus: bool, max_bytes: u32) -> Lister {
+        let page = Page { max_bytes, ..Page::default() };
+        Lister { page, plus, restarts: 0, pages: 0, landmark_cookie: 0 }
+    }
+
+    pub fn is_at_start(&self) -> bool {
+        self.pages == 0
+    }
+
+    pub fn call<'a>(&self, dir: &'a [u8]) -> Call<'a> {
+        let page = self.page;
+        if self.plus { Call::Readdirplus { dir, page } } else { Call::Readdir { dir, page } }
+    }
+
+    /// Reports a reply's entries, and says how to go on; `None` at the end.
+    pub fn advance<'a>(
+        self,
+        reply: Result<Reply<'a>, ReplyError>,
+        on_entry: impl FnMut(Listed<'a>) -> Result<(), Trouble>,
+    ) -> Result<Option<Lister>, Trouble> {
+        let restarted =
+            |plus| Lister { restarts: self.restarts + 1, ..Lister::new(plus, self.page.max_bytes) };
+        let listing = match reply {
+            Ok(Reply::Listing(listing)) => listing,
+            Ok(_) => return Err(ReplyError::Malformed.into()),
+            Err(
+                ReplyError::Nfs(Status::NOTSUPP)
+                | ReplyError::Refused(Refusal::ProcedureUnavailable),
+            ) if self.plus => return Ok(Some(restarted(false))),
+            Err(ReplyError::Nfs(Status::BAD_COOKIE)) if self.restarts < MAX_RESTARTS => {
+                return Ok(Some(restarted(self.plus)));
+            }
+            Err(error) => return Err(error.into()),
+        };
+        listing.entries().try_for_each(on_entry)?;
+        if listing.at_end {
+            return Ok(None);
+        }
+        let page = listing.next_page(self.page).filter(|page| page.cookie != self.landmark_cookie);
+        let (page, pages) = (page.ok_or(Trouble::NoProgress)?, self.pages.saturating_add(1));
+        let landmark_cookie =
+            if pages.is_power_of_two() { page.cookie } else { self.landmark_cookie };
+        Ok(Some(Lister { page, pages, landmark_cookie, ..self }))
+    }
+}

@@ -1,0 +1,20 @@
+//! Looking a file set over, building it and removing it, as calls for the engine to pipeline.
+
+mod builder;
+mod chores;
+mod cleaner;
+mod lister;
+mod needs;
+mod survey;
+
+pub use builder::Builder;
+pub use chores::{Chore, Chores, Mishap, Trouble};
+pub use cleaner::{Cleaner, Removed};
+pub use lister::Lister;
+pub use needs::{Shortfall, Stock};
+pub use survey::Survey;
+
+pub const FILE_MODE: u32 = 0o644;
+pub const DIR_MODE: u32 = 0o755;
+/// The directory's first file: no symlink of wbgen's points out of the set.
+pub const SYMLINK_TARGET: &[u8] = b"f00000000";
