@@ -52,7 +52,7 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
 }
 
 pub fn summary(cleaned: &Cleaned, setup: &Setup) -> String {
-    let server = setup.target.as_ref().map_or("the built-in server".into(), origin::target);
+    let server = origin::server(setup);
     let place = printable(format!("{} on {server}", setup.dir).as_bytes());
     if !cleaned.found {
         return format!("nothing to remove: there is no folder {place}");

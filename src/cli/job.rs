@@ -20,10 +20,6 @@ impl Job {
     pub fn new(command: Command, flags: LoadFlags) -> Result<Job, Error> {
         let (setup, trial) = (flags.setup.setup()?, flags.trial.plan()?);
         let output = flags.output;
-        refuse_if(
-            output.dry_run && output.json.as_ref().is_some_and(|path| path != "-"),
-            "--dry-run writes no file; leave out --json, or give --json - to print the plan",
-        )?;
         let workload = flags.workload.workload()?;
         let plan = Plan {
             setup,
@@ -42,6 +38,13 @@ impl Job {
 
     /// Prints the plan. `pace` is the highest load that is known beforehand.
     pub fn dry_run(self, _pace: Option<Pace>) -> Result<Exit, Error> {
+        let OutputFlags { json, exports, prometheus, .. } = &self.output;
+        refuse_if(
+            json.as_ref().is_some_and(|path| path != "-")
+                || !exports.is_empty()
+                || prometheus.is_some(),
+            "--dry-run only prints the plan, as text or with --json -; leave out the other outputs",
+        )?;
         let saved = Saved { plan: Some(self.plan), ..self.saved };
         match self.output.json {
             Some(_) => print::stdout(saved_file::to_json(&saved))?,

@@ -6,11 +6,15 @@
 mod arguments;
 mod clean;
 mod exit;
+mod exports;
 mod flags;
 mod job;
+mod manual;
 mod output_file;
 mod print;
+mod prometheus;
 mod record;
+mod report;
 mod result_file;
 mod resume;
 mod run;
@@ -44,14 +48,23 @@ use job::Job;
 enum Command {
     /// Offer one load and report it; the word may be left out
     Run(run::Flags),
+    /// Show saved results as text, HTML, CSV or an HDR log
+    Report(report::Flags),
     /// Remove wbgen's files from an export
     Clean(clean::Flags),
+    /// Print a shell's completion script
+    Completions(manual::CompletionFlags),
+    /// Print the man page: wbgen man | man -l -
+    Man,
 }
 
 fn dispatch(command: Command) -> Result<Exit, Error> {
     match command {
         Command::Run(flags) => run::main(flags),
+        Command::Report(flags) => report::main(flags),
         Command::Clean(flags) => clean::main(flags),
+        Command::Completions(flags) => manual::completions(flags, Command::command()),
+        Command::Man => manual::man(Command::command()),
     }
 }
 

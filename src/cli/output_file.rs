@@ -58,6 +58,13 @@ impl OutputFile {
     }
 }
 
+/// Whether writing to one would overwrite, or mix with, the other.
+pub fn is_same_place(a: &Path, b: &Path) -> bool {
+    let to_stdout = |name: &Path| name == "-" || fs::metadata(name).is_ok_and(|at| is_stdout(&at));
+    let lead_to_one = follow_links(a).is_ok_and(|a| follow_links(b).is_ok_and(|b| a == b));
+    a != "/dev/null" && b != "/dev/null" && (lead_to_one || to_stdout(a) && to_stdout(b))
+}
+
 fn probe(name: &Path) -> io::Result<Kind> {
     let existing = match fs::metadata(name) {
         _ if name == "-" => return Ok(Kind::Stdout),

@@ -38,3 +38,10 @@ pub fn colour(stream: &impl IsTerminal) -> Colour {
 pub fn blocks(blocks: &[Block]) -> Result<(), Failure> {
     stdout(report::text(blocks, colour(&io::stdout())))
 }
+
+/// Prints every failure but the last, which is returned to end the command.
+pub fn all_but_last(mut failures: Vec<Failure>) -> Result<(), Failure> {
+    let last = failures.pop();
+    failures.iter().for_each(|failure| stderr(&format!("error: {failure}")));
+    last.map_or(Ok(()), Err)
+}

@@ -1,17 +1,20 @@
 //! The result as it grows: saved after every trial, shown as it runs, and reported at the end.
 
 use std::cell::Cell;
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Instant;
 
 use super::exit::{Error, Exit};
+use super::exports::Exports;
 use super::flags::OutputFlags;
 use super::print;
+use super::prometheus::Endpoint;
 use super::result_file::ResultFile;
 use super::screen::Screen;
 use crate::control::{Bracket, Phase, Watcher};
-use crate::report::{self, Colour};
+use crate::report::{self, Colour, Metrics, Named};
 use crate::trial::{
     Command, Failure, Interval, MeanEstimate, Pace, PerOp, Progress, Saved, Status, TrialResult,
 };
@@ -19,7 +22,9 @@ use crate::trial::{
 pub struct Record {
     pub saved: Saved,
     file: ResultFile,
+    exports: Exports,
     screen: Arc<Screen>,
+    endpoint: Option<Endpoint>,
     /// This process's calls, and those of them that `saved` already holds.
     live_calls: Rc<Cell<PerOp<u64>>>,
     booked_calls: PerOp<u64>,
@@ -31,13 +36,22 @@ impl Record {
     /// Refuses a place that cannot be written.
     pub fn open(saved: Saved, output: &OutputFlags, screen: Arc<Screen>) -> Result<Record, Error> {
         let file = ResultFile::open(output.json.as_deref(), &saved)?;
+        let results = output.json.iter().chain(&output.resume).map(PathBuf::as_path);
+        let exports = output.exports.open(results)?;
+        let start = |address| Endpoint::start(address, Metrics::new(&saved));
+        let endpoint = output.prometheus.map(start).transpose()?;
+        if let Some(Endpoint { address, .. }) = &endpoint {
+            print::stderr(&format!("metrics at http://{address}/metrics"));
+        }
         if let (None, Some(name)) = (&output.json, file.lasting_name()) {
             print::stderr(&format!("saving to {}", name.display()));
         }
         Ok(Record {
             saved: Saved { status: Status::Running, failure: None, ..saved },
             file,
+            exports,
             screen,
+            endpoint,
             live_calls: Rc::default(),
             booked_calls: PerOp::default(),
             booked_until: Instant::now(),
@@ -78,63 +92,74 @@ impl Record {
         };
         self.saved.status = status;
         self.saved.failure = ending.as_ref().err().map(Failure::to_string);
-        let failures = [self.file.finish(&self.saved).err(), self.report().err()];
+        let mut failures = Vec::from_iter(self.file.finish(&self.saved).err());
+        let is_saved = failures.is_empty();
+        let mut unreported = self.report();
+        if let Some(last) = unreported.last_mut().filter(|_| is_saved) {
+            *last = Failure::new(last.to_string(), self.file.rescue_unsaved(&self.saved));
+        }
         self.suggest_resuming();
-        let mut failures: Vec<Failure> = failures.into_iter().flatten().collect();
-        failures.extend(ending.clone().err());
-        let last = failures.pop();
-        failures.iter().for_each(|failure| print::stderr(&format!("error: {failure}")));
-        Ok(last.map_or(ending, Err)?)
+        failures.extend(unreported.into_iter().chain(ending.clone().err()));
+        print::all_but_last(failures)?;
+        Ok(ending?)
     }
 
-    fn report(&mut self) -> Result<(), Failure> {
+    /// Tries every report, and returns what went wrong.
+    fn report(&self) -> Vec<Failure> {
+        let name = self.file.lasting_name().map_or(String::new(), |at| at.display().to_string());
+        let mut failures = self.exports.write(&[Named { name, saved: &self.saved }]);
         let outline = report::outline(&self.saved);
-        if self.file.takes_stdout() {
+        if self.file.takes_stdout() || self.exports.takes_stdout() {
             self.screen.unless_quiet(&report::text(&outline, Colour::Never));
-            return Ok(());
+        } else {
+            failures.extend(print::blocks(&outline).err());
         }
-        print::blocks(&outline).map_err(|failure| {
-            Failure::new(failure.to_string(), self.file.rescue_unsaved(&self.saved))
-        })
+        failures
+    }
+
+    fn tell(&self, news: impl Fn(&mut dyn Watcher)) {
+        self.screen.show(|live| news(live));
+        self.endpoint.iter().for_each(|endpoint| endpoint.update(|metrics| news(metrics)));
     }
 
     fn suggest_resuming(&self) {
         let can_go_on = self.saved.status != Status::Finished && self.saved.command != Command::Run;
         if let Some(name) = self.file.lasting_name().filter(|_| can_go_on) {
-            print::stderr(&format!("carry on with: wbgen --resume {}", name.display()));
+            let name = report::origin::shell_word(&name.to_string_lossy());
+            print::stderr(&format!("carry on with: wbgen --resume {name}"));
         }
     }
 }
 
 impl Watcher for Record {
     fn trial_begins(&mut self, pace: Pace, length_s: Option<f64>) {
-        self.screen.show(|live| live.trial_begins(pace, length_s));
+        self.tell(|watcher| watcher.trial_begins(pace, length_s));
     }
 
     fn phase(&mut self, phase: Phase) {
-        self.screen.show(|live| live.phase(phase));
+        self.tell(|watcher| watcher.phase(phase));
     }
 
     fn progress(&mut self, progress: &Progress) {
-        self.screen.show(|live| live.progress(progress));
+        self.tell(|watcher| watcher.progress(progress));
     }
 
     fn interval(&mut self, interval: &Interval) {
-        self.screen.show(|live| live.interval(interval));
+        self.tell(|watcher| watcher.interval(interval));
     }
 
     fn estimate(&mut self, estimate: &MeanEstimate, wanted_accuracy: f64) {
-        self.screen.show(|live| live.estimate(estimate, wanted_accuracy));
+        self.tell(|watcher| watcher.estimate(estimate, wanted_accuracy));
     }
 
     fn bracket(&mut self, bracket: Bracket) {
-        self.screen.show(|live| live.bracket(bracket));
+        self.tell(|watcher| watcher.bracket(bracket));
     }
 
     fn trial_ended(&mut self, result: &TrialResult) {
         self.saved.trials.push(result.clone());
         self.has_measured = true;
-        self.screen.show(|live| live.trial_ended(result));
+        self.tell(|watcher| watcher.trial_ended(result));
         // The one trial of `run` is saved in a moment anyway.
         if self.saved.command != Command::Run {
             self.checkpoint_measured();

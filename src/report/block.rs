@@ -1,5 +1,6 @@
 //! What a report is made of, whatever its format. All text is raw: each format escapes it.
 
+use super::chart::Chart;
 use crate::trial::Verdict;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -16,6 +17,15 @@ pub enum Block {
     /// Short statements, each under a name.
     Facts(Vec<Fact>),
     Table(Table),
+    Charts(Vec<Chart>),
+    /// Lines that are never broken, such as a command.
+    Verbatim(String),
+    /// Detail that a page hides behind its summary, and that text has no room for.
+    Folded {
+        summary: String,
+        is_open: bool,
+        blocks: Vec<Block>,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +49,13 @@ impl From<Verdict> for Tone {
 pub struct Fact {
     pub name: &'static str,
     pub text: String,
+}
+
+impl Fact {
+    /// Whether it qualifies the answer, and so must catch the eye.
+    pub fn is_finding(&self) -> bool {
+        matches!(self.name, "status" | "reason" | "warning" | "incident" | "note")
+    }
 }
 
 pub fn fact(name: &'static str, text: impl Into<String>) -> Fact {

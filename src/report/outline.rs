@@ -2,7 +2,7 @@
 
 use super::block::{Block, Fact, fact};
 use super::{figures, origin, trial};
-use crate::trial::{Command, Saved};
+use crate::trial::{Command, Saved, TrialResult, Verdict};
 
 /// One command's part of a report.
 #[derive(Default)]
@@ -15,7 +15,7 @@ pub struct Section {
 }
 
 /// A new command adds its section here, and gets every format with it.
-fn section(saved: &Saved) -> Section {
+pub fn section(saved: &Saved) -> Section {
     match saved.command {
         Command::Run | Command::Peak | Command::Curve | Command::Clean => last_trial(saved),
     }
@@ -37,6 +37,12 @@ fn last_trial(saved: &Saved) -> Section {
     Section {
         answer: Some(trial::answer(last)),
         facts: [trial::findings(last), trial::facts(last, offered)].concat(),
-        details: vec![trial::percentiles(last), trial::operations(last)],
+        details: trial::details(last),
     }
+}
+
+/// The trial that stands for the result: the fastest that held, or else the last.
+pub fn main_trial(saved: &Saved) -> Option<&TrialResult> {
+    let held = saved.trials.iter().filter(|trial| trial.verdict == Verdict::Ok);
+    held.max_by(|a, b| a.achieved_rate.total_cmp(&b.achieved_rate)).or(saved.trials.last())
 }

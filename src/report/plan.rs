@@ -37,7 +37,7 @@ fn length(trial: &TrialPlan) -> String {
     format!("{window}; warm-up {warmup}{budget}")
 }
 
-fn limits(trial: &TrialPlan) -> String {
+pub fn limits(trial: &TrialPlan) -> String {
     let (mean, tail) = (seconds(trial.max_latency_s), seconds(trial.max_tail.limit_s));
     let percentile = trimmed(trial.max_tail.quantile * 100.0, 4);
     format!("saturated above a mean of {mean} or a p{percentile} of {tail}")

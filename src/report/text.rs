@@ -3,6 +3,7 @@
 use console::{Style, measure_text_width};
 
 use super::block::{Block, Fact, Table, Tone};
+use super::chart::terminal_lines;
 use crate::trial::units::printable;
 
 pub const COLUMNS: usize = 80;
@@ -45,14 +46,20 @@ fn lines(block: &Block, colour: Colour) -> Vec<String> {
             let columns = measure_text_width(&word) + 2;
             hanging(&format!("{}: ", colour.toned(*tone, &word)), columns, text)
         }
-        Block::Facts(facts) => facts.iter().flat_map(fact_lines).collect(),
+        Block::Facts(facts) => facts.iter().flat_map(|fact| fact_lines(fact, colour)).collect(),
         Block::Table(table) => table_lines(table, colour),
+        Block::Charts(charts) => {
+            charts.iter().filter(|chart| chart.in_terminal).flat_map(terminal_lines).collect()
+        }
+        Block::Verbatim(text) => text.lines().map(|line| printable(line.as_bytes())).collect(),
+        Block::Folded { .. } => Vec::new(),
     }
 }
 
-fn fact_lines(Fact { name, text }: &Fact) -> Vec<String> {
-    let lead = format!("{name:width$} ", width = NAME_COLUMNS - 1);
-    hanging(&lead, measure_text_width(&lead), text)
+fn fact_lines(fact: &Fact, colour: Colour) -> Vec<String> {
+    let name = format!("{:width$} ", fact.name, width = NAME_COLUMNS - 1);
+    let lead = if fact.is_finding() { colour.toned(Tone::Doubtful, &name) } else { name };
+    hanging(&lead, measure_text_width(&lead), &fact.text)
 }
 
 /// `text` after `lead`, which is `columns` wide, with later lines indented as far.

@@ -2,6 +2,7 @@
 
 use super::block::{Block, Fact, Table, Tone, fact};
 use super::figures::{self, counted, level, micros, narrow_count, rate, seconds};
+use super::trial_charts;
 use crate::control::percent_text;
 use crate::trial::units::{bytes_text, count_text};
 use crate::trial::{Ending, Measured, Op, Summary, TrialResult};
@@ -116,7 +117,11 @@ fn calls(trial: &TrialResult) -> String {
     text
 }
 
-pub fn percentiles(trial: &TrialResult) -> Block {
+pub fn details(trial: &TrialResult) -> Vec<Block> {
+    vec![percentiles(trial), Block::Charts(trial_charts::of_trial(trial)), operations(trial)]
+}
+
+fn percentiles(trial: &TrialResult) -> Block {
     let row = |name: &str, s: Summary| {
         let figures = [s.mean, s.stddev, s.p50, s.p90, s.p95, s.p99, s.p999, s.max].map(micros);
         [name.to_string()].into_iter().chain(figures).collect()
@@ -129,7 +134,7 @@ pub fn percentiles(trial: &TrialResult) -> Block {
 }
 
 /// A row for each operation, the commonest first.
-pub fn operations(trial: &TrialResult) -> Block {
+fn operations(trial: &TrialResult) -> Block {
     let mut ops: Vec<_> = trial.ops.iter().filter(|(_, op)| op.counts.scheduled > 0).collect();
     ops.sort_by_key(|(_, op)| std::cmp::Reverse(op.counts.scheduled));
     let all = &trial.all;

@@ -1,6 +1,10 @@
 //! What is saved and shown.
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
+
+use crate::cli::exports::ExportFlags;
+use crate::cli::prometheus;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Output")]
@@ -8,6 +12,12 @@ pub struct OutputFlags {
     /// Save the result; - is standard output
     #[arg(long, value_name = "FILE")]
     pub json: Option<PathBuf>,
+    #[command(flatten)]
+    pub exports: ExportFlags,
+    /// Serve running totals at /metrics; a bare port listens on loopback
+    #[arg(long, value_name = "[ADDR:]PORT", value_parser = prometheus::address)]
+    #[arg(hide_short_help = true)]
+    pub prometheus: Option<SocketAddr>,
     /// Carry on a saved result; needs no other argument
     #[arg(long, value_name = "FILE")]
     pub resume: Option<PathBuf>,

@@ -1,0 +1,72 @@
+//! The reports that go to files: HTML, CSV and the HDR log.
+
+use std::path::{Path, PathBuf};
+
+use super::exit::{Error, refuse_if};
+use super::output_file::{OutputFile, is_same_place};
+use crate::report::{self, Named};
+use crate::trial::Failure;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Output")]
+pub struct ExportFlags {
+    /// Write a page with charts
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+    /// Write a row for each trial and operation
+    #[arg(long, value_name = "FILE")]
+    pub csv: Option<PathBuf>,
+    /// Write an HdrHistogram interval log
+    #[arg(long, value_name = "FILE")]
+    pub hlog: Option<PathBuf>,
+}
+
+type Format = fn(&[Named]) -> Vec<u8>;
+
+impl ExportFlags {
+    fn wanted(&self) -> impl Iterator<Item = (&Path, Format)> {
+        let formats: [(_, Format); 3] = [
+            (&self.html, |results| report::page(results).into()),
+            (&self.csv, report::csv),
+            (&self.hlog, |results| {
+                results.iter().flat_map(|one| report::hlog(one.saved)).collect()
+            }),
+        ];
+        formats.into_iter().filter_map(|(path, format)| Some((path.as_deref()?, format)))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.wanted().next().is_none()
+    }
+
+    /// Refuses places that cannot be written, that repeat, or that hold one of `results`.
+    pub fn open<'a>(
+        &'a self,
+        results: impl IntoIterator<Item = &'a Path>,
+    ) -> Result<Exports, Error> {
+        let mut taken = Vec::from_iter(results);
+        let mut files = Vec::new();
+        for (path, format) in self.wanted() {
+            refuse_if(
+                taken.iter().any(|other| is_same_place(path, other)),
+                &format!("{} is named twice; give each file a name of its own", path.display()),
+            )?;
+            taken.push(path);
+            files.push((OutputFile::open(path)?, format));
+        }
+        Ok(Exports(files))
+    }
+}
+
+pub struct Exports(Vec<(OutputFile, Format)>);
+
+impl Exports {
+    pub fn takes_stdout(&self) -> bool {
+        self.0.iter().any(|(file, _)| file.is_stdout())
+    }
+
+    /// Tries every file, and returns what went wrong.
+    pub fn write(&self, results: &[Named]) -> Vec<Failure> {
+        self.0.iter().filter_map(|(file, format)| file.write(&format(results)).err()).collect()
+    }
+}
