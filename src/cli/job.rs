@@ -18,9 +18,12 @@ pub struct Job {
 
 impl Job {
     pub fn new(command: Command, flags: LoadFlags) -> Result<Job, Error> {
-        let (setup, trial) = (flags.setup.setup()?, flags.trial.plan()?);
+        let (setup, mut trial) = (flags.setup.setup()?, flags.trial.plan()?);
         let output = flags.output;
         let workload = flags.workload.workload()?;
+        if let Some(limit) = workload.max_latency.filter(|_| flags.trial.max_latency.is_none()) {
+            trial.max_latency_s = limit.as_secs_f64();
+        }
         let plan = Plan {
             setup,
             workload: SavedWorkload {

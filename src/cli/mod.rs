@@ -10,6 +10,7 @@ mod exports;
 mod flags;
 mod job;
 mod manual;
+mod mix;
 mod output_file;
 mod print;
 mod prometheus;
@@ -23,7 +24,8 @@ mod screen;
 mod session;
 mod signals;
 mod target;
-pub mod workload_flags;
+mod workload_flags;
+mod workload_source;
 
 use std::process::ExitCode;
 
@@ -50,6 +52,9 @@ enum Command {
     Run(run::Flags),
     /// Show saved results as text, HTML, CSV or an HDR log
     Report(report::Flags),
+    /// See, convert and derive workloads
+    #[command(subcommand)]
+    Mix(mix::Flags),
     /// Remove wbgen's files from an export
     Clean(clean::Flags),
     /// Print a shell's completion script
@@ -62,6 +67,7 @@ fn dispatch(command: Command) -> Result<Exit, Error> {
     match command {
         Command::Run(flags) => run::main(flags),
         Command::Report(flags) => report::main(flags),
+        Command::Mix(flags) => mix::main(flags),
         Command::Clean(flags) => clean::main(flags),
         Command::Completions(flags) => manual::completions(flags, Command::command()),
         Command::Man => manual::man(Command::command()),

@@ -24,13 +24,7 @@ struct Entry<'a> {
 impl Workload {
     /// Reads a workload file. What it leaves out comes from its `base`, by default `spec97`.
     pub fn from_toml(text: &str) -> Result<Workload, Failure> {
-        let mut default = presets::default();
-        (default.name, default.about) = ("custom".into(), String::new());
-        default.with_toml(text)
-    }
-
-    pub(super) fn with_toml(self, text: &str) -> Result<Workload, Failure> {
-        read(self, text).map_err(|(at, why)| {
+        read(presets::custom(), text).map_err(|(at, why)| {
             let line = text.bytes().take(at).filter(|byte| *byte == b'\n').count() + 1;
             Failure::new(format!("line {line}: {why}"), REMEDY)
         })
@@ -57,7 +51,7 @@ impl Workload {
     }
 
     /// Each key, with its value as a file would hold it.
-    pub fn parameters(&self) -> impl Iterator<Item = (&'static str, String)> {
+    fn parameters(&self) -> impl Iterator<Item = (&'static str, String)> {
         PARAMS.iter().map(|param| (param.key, (param.get)(self)))
     }
 
@@ -70,7 +64,7 @@ impl Workload {
     }
 }
 
-fn read(mut workload: Workload, text: &str) -> Result<Workload, Fault> {
+pub(super) fn read(mut workload: Workload, text: &str) -> Result<Workload, Fault> {
     let table = DeTable::parse(text).map_err(|error| {
         (error.span().map_or(0, |span| span.start), printable(error.message().as_bytes()))
     })?;
@@ -126,6 +120,9 @@ fn apply(workload: &mut Workload, Entry { key, at, value }: &Entry) -> Result<()
 }
 
 fn unknown_key(key: &str) -> String {
+    if params::parse_op(key.rsplit('.').next().unwrap_or(key)).is_ok() {
+        return format!("unknown key {}; operations stand under [ops]", quoted(key));
+    }
     let keys = PARAMS.iter().map(|param| param.key).chain(["version", "base"]);
     super::notation::unknown("key", key, keys)
 }

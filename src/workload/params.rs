@@ -174,7 +174,8 @@ fn parse_latency(text: &str) -> Result<Option<std::time::Duration>, String> {
     if text.trim().is_empty() {
         return Ok(None);
     }
-    let limit = parse_duration(text).ok().filter(|d| !d.is_zero() && d.as_secs() < 3600);
+    let limit =
+        parse_duration(&text.to_lowercase()).ok().filter(|d| !d.is_zero() && d.as_secs() < 3600);
     limit.map(Some).ok_or(format!("{} is not a duration like 20ms, under an hour", quoted(text)))
 }
 

@@ -19,6 +19,9 @@ const FILES: &[(&str, &str)] = &[
 ];
 
 impl Workload {
+    /// The name of a workload whose source gives it none.
+    pub const UNNAMED: &str = "custom";
+
     pub fn preset(name: &str) -> Option<Workload> {
         let name = name.trim().to_ascii_lowercase().replace('_', "-");
         let (_, text) = FILES.iter().find(|(known, _)| *known == name)?;
@@ -53,7 +56,12 @@ pub(super) fn unknown(name: &str) -> String {
 
 /// `spec97`, which supplies whatever a description leaves out.
 pub(super) fn default() -> Workload {
-    blank().with_toml(FILES[0].1).expect("a test reads every preset")
+    super::format::read(blank(), FILES[0].1).expect("a test reads every preset")
+}
+
+/// Where a workload file starts from.
+pub(super) fn custom() -> Workload {
+    Workload { name: Workload::UNNAMED.into(), about: String::new(), ..default() }
 }
 
 /// Only something for `spec97` to overwrite.

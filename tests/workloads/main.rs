@@ -1,3 +1,34 @@
 //! Workload descriptions: presets, files, overrides, imports and written data.
 
+mod command;
+mod counters;
+mod descriptions;
+mod distributions;
+mod payload;
 mod presets;
+
+use wbgen::workload::{Imported, Input, Workload};
+
+fn sample(name: &str) -> String {
+    let path = format!("{}/tests/workloads/samples/{name}", env!("CARGO_MANIFEST_DIR"));
+    std::fs::read_to_string(path).unwrap()
+}
+
+fn input(bytes: &(impl AsRef<[u8]> + ?Sized)) -> Input<'_> {
+    Input { name: "sample", bytes: bytes.as_ref() }
+}
+
+fn import(bytes: impl AsRef<[u8]>) -> Result<Imported, String> {
+    Imported::from_file(input(&bytes), None, None).map_err(|failure| failure.to_string())
+}
+
+fn spec97_with(key: &str, value: &str) -> Result<Workload, String> {
+    let mut workload = Workload::preset("spec97").unwrap();
+    workload.set(key, value).map(|()| workload).map_err(|failure| failure.to_string())
+}
+
+#[track_caller]
+fn assert_refused<T: std::fmt::Debug>(outcome: Result<T, String>, words: &[&str]) {
+    let message = outcome.unwrap_err();
+    assert!(words.iter().all(|word| message.contains(word)), "{words:?} not in: {message}");
+}

@@ -54,3 +54,24 @@ fn every_preset_reads_back_from_its_own_toml() {
         assert_eq!(Workload::from_toml(&preset.to_toml()).unwrap(), preset);
     }
 }
+
+#[test]
+fn no_preset_draws_a_warning() {
+    for preset in Workload::presets() {
+        assert_eq!(preset.warnings(), [""; 0], "{}", preset.name);
+    }
+}
+
+#[test]
+fn the_proxy_model_comes_near_the_papers_mix() {
+    let (model, paper) = (Workload::web_proxy(0.56, 0.21), Workload::preset("web-proxy").unwrap());
+    for op in Op::ALL {
+        assert!((model.ops[*op] - paper.ops[*op]).abs() < 0.01, "{op}: {}", model.ops[*op]);
+    }
+    for (memory, disk) in [(0.0, 0.0), (0.0, 1.0), (1.0, 0.0), (1.0, 1.0)] {
+        let model = Workload::web_proxy(memory, disk);
+        assert!((model.ops.values().sum::<f64>() - 1.0).abs() < 1e-12);
+        assert_eq!(model.ops[Op::Create] > 0.0, memory + disk == 0.0);
+        assert_eq!(model.warnings(), [""; 0]);
+    }
+}
