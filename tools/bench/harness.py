@@ -1,0 +1,140 @@
+"""Starts wbgen, its rivals and their servers, each on its own core."""
+
+import contextlib
+import json
+import socket
+import subprocess
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[2]
+WITNESS = "127.0.0.1:/export"
+VETH = "wb0"
+VETH_SERVER = "192.0.2.2"
+# The exits that leave a result: valid, or not.
+RAN = (0, 3)
+
+Json = dict[str, Any]
+
+
+class BenchError(Exception):
+    """A part cannot give a figure that could be trusted."""
+
+
+def output(*command: object) -> str:
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
+    if done.returncode != 0:
+        raise BenchError(f"{' '.join(map(str, command))}: {done.stderr.strip()}")
+    return done.stdout
+
+
+@contextlib.contextmanager
+def started(*command: object, errors: int | None = None) -> Iterator["subprocess.Popen[str]"]:
+    words = list(map(str, command))
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def await_port(server: "subprocess.Popen[str]", host: str) -> None:
+    deadline = time.monotonic() + 10
+    while server.poll() is None and time.monotonic() < deadline:
+        with contextlib.suppress(OSError), socket.create_connection((host, 2049), timeout=1):
+            return
+        time.sleep(0.02)
+    raise BenchError(f"the server did not start: {server.args!r}")
+
+
+@contextlib.contextmanager
+def veth_pair() -> Iterator[list[str]]:
+    """Yields the words that run a command at the far end."""
+    with started("unshare", "--net", "sh", "-c", "echo; exec sleep infinity") as holder:
+        assert holder.stdout
+        holder.stdout.readline()
+        far = ["nsenter", "--target", str(holder.pid), "--net"]
+        output(*f"ip link add name {VETH} type veth peer name {VETH} netns {holder.pid}".split())
+        for end, address in [([], "192.0.2.1"), (far, VETH_SERVER)]:
+            output(*end, "ip", "address", "add", f"{address}/24", "dev", VETH)
+            output(*end, "ip", "link", "set", VETH, "up")
+        try:
+            yield far
+        finally:
+            output("ip", "link", "delete", VETH)
+
+
+@dataclass
+class Bench:
+    binary: Path
+    work: Path
+    client_cpu: int
+    server_cpu: int
+    pairs: int
+    seconds: float
+    mixes: Sequence[str] | None
+    many_files: int
+    memory_seconds: float
+
+    def chosen(self, mix: str) -> bool:
+        return self.mixes is None or mix in self.mixes
+
+    def tool(self, name: str) -> Path:
+        binary = self.work / name
+        if not binary.exists():
+            library = "-lnfs" if name == "libnfs-driver" else "-lm"
+            output("cc", "-O2", "-o", binary, ROOT / "tools" / f"{name}.c", library)
+        return binary
+
+    @contextlib.contextmanager
+    def witness(self) -> Iterator[Json]:
+        """A fresh witness. After the block, the yielded object holds what it counted."""
+        seen: Json = {}
+        with started("taskset", "-c", self.server_cpu, self.tool("witness")) as server:
+            await_port(server, "127.0.0.1")
+            yield seen
+            server.terminate()
+            counts = server.communicate()[0]
+            if not counts:
+                raise BenchError(f"the witness ended early, with status {server.returncode}")
+            seen.update(json.loads(counts))
+
+    def rival_rate(self, tool: str, mix: str, depth: int) -> float:
+        command = ["taskset", "-c", self.client_cpu, self.tool(tool), mix, self.seconds, depth]
+        with self.witness():
+            return float(output(*command))
+
+    def command(self, target: str, *flags: object, seconds: float | None = None) -> list[str]:
+        duration = f"{round(1000 * (seconds or self.seconds))}ms"
+        fixed = ["--warmup", "200ms", "--fill", "sparse", "--threads", "1", "--connections", "1"]
+        words = [self.binary, target, *flags, "--duration", duration, "--cpus", self.client_cpu]
+        return [*map(str, words), *fixed, "--json", "-"]
+
+    def trial(self, target: str, *flags: object) -> Json:
+        command = self.command(target, *flags)
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        return trial_in(done.returncode, done.stdout, done.stderr)
+
+    def witnessed_trial(self, *flags: object) -> Json:
+        """A trial whose calls, and whose bytes read, the witness has seen too."""
+        with self.witness() as seen:
+            trial = self.trial(WITNESS, *flags)
+        claimed = max(trial["counts"]["ok"], 0.98 * trial["achieved_rate"] * trial["duration_s"])
+        bytes_read = trial["ops"].get("read", {}).get("bytes", 0)
+        if sum(seen["calls"]) < claimed or seen["bytes_read"] < bytes_read:
+            raise BenchError(
+                f"wbgen reports {trial['counts']}, but the witness saw {seen['calls']}"
+            )
+        return trial
+
+
+def trial_in(status: int, result: str, errors: str) -> Json:
+    if status not in RAN:
+        raise BenchError(f"wbgen exited with {status}: {errors.strip()}")
+    trial: Json = json.loads(result)["trials"][0]
+    if trial["counts"]["failed"] or trial["counts"]["timed_out"]:
+        raise BenchError(f"calls failed: {trial['counts']}")
+    return trial
