@@ -9,9 +9,11 @@ mod procedures;
 mod replay;
 mod side_programs;
 mod station;
+mod xdp;
 
 pub use self::core::{Batch, Core, CoreOptions, Peer};
 pub use front::{Options, Running, spawn};
 #[cfg(feature = "internals")]
 pub use fs::Found;
 pub use station::{ServiceLaw, ServiceTime};
+pub use xdp::Bypass;

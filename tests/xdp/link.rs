@@ -299,7 +299,7 @@ fn the_responder_answers_a_kernel_socket() {
     for mut sent in LENGTHS.map(|bytes| message(bytes, 3)) {
         socket.send(&sent).unwrap();
         let reverse = |_, call: &[u8], reply: &mut Vec<u8>| reply.extend(call.iter().rev());
-        let mut serve = || responder.serve(PATIENCE / 50, &mut Vec::new(), reverse).unwrap();
+        let mut serve = || responder.serve(PATIENCE / 50, reverse).unwrap();
         assert!((0..50).any(|_| serve() == 1));
         let bytes = socket.recv(&mut buffer).unwrap();
         sent.reverse();

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::bpf::Stamp;
 use super::device::Claim;
-use super::packet::Path;
+use super::packet::{MAX_MESSAGE_BYTES, Path};
 use super::receiver::{Queue, Unpacker};
 use super::sender::Sender;
 use super::watch::Watch;
@@ -24,6 +24,7 @@ pub struct Responder {
     queues: Vec<Queue>,
     unpacker: Unpacker,
     watch: Watch,
+    reply: Vec<u8>,
     _claim: Claim,
 }
 
@@ -51,7 +52,8 @@ impl Responder {
         let stamp = Stamp { worker: 0, connection: 0 };
         let _claim = device.claim(SocketAddrV4::new(ip, address.port()), stamp)?;
         let unpacker = Unpacker::new(device.unfinished_checksums());
-        Ok(Responder { device: device.clone(), sender, queues, unpacker, watch, _claim })
+        let reply = Vec::with_capacity(MAX_MESSAGE_BYTES);
+        Ok(Responder { device: device.clone(), sender, queues, unpacker, watch, reply, _claim })
     }
 
     /// Waits up to `wait` for calls, and returns how many it got. `answer` gets each with its
@@ -59,7 +61,6 @@ impl Responder {
     pub fn serve(
         &mut self,
         wait: Duration,
-        reply: &mut Vec<u8>,
         mut answer: impl FnMut(SocketAddrV4, &[u8], &mut Vec<u8>),
     ) -> io::Result<usize> {
         let has_backlog = self.sender.flush()?;
@@ -67,7 +68,7 @@ impl Responder {
             self.watch.wait(if has_backlog { Duration::ZERO } else { wait })?;
         }
         let (source_mac, mtu) = (self.device.interface.mac, self.device.mtu());
-        let (mut calls, mut outcome) = (0, Ok(()));
+        let (mut calls, mut outcome, reply) = (0, Ok(()), &mut self.reply);
         self.unpacker.start_batch();
         for queue in &mut self.queues {
             queue.drain(|frame| {

@@ -1,0 +1,55 @@
+//! Answers a running server's UDP calls through AF_XDP. Its sockets serve all else.
+
+use std::time::{Duration, Instant, SystemTime};
+
+use super::{Peer, Running};
+use crate::net::xdp::{Device, Responder};
+use crate::proto::xdr::Reader;
+use crate::trial::{Failure, Transport};
+
+/// How long the thread spins after a call, if it has a core.
+const SPIN: Duration = Duration::from_millis(2);
+const LONGEST_SLEEP: Duration = Duration::from_millis(100);
+
+pub struct Bypass<'a> {
+    server: &'a Running,
+    responder: Responder,
+    /// What makes it slower than it could be, in words for the user.
+    pub handicaps: Vec<String>,
+}
+
+impl<'a> Bypass<'a> {
+    pub fn attach(server: &'a Running, interface: &str) -> Result<Bypass<'a>, Failure> {
+        let device = Device::attach(interface, &[])?;
+        let responder = Responder::open(&device, server.address())?;
+        Ok(Bypass { server, responder, handicaps: device.handicaps() })
+    }
+
+    /// Serves on this thread, pinned to `cpu` if there is one, until told to stop.
+    pub fn run(mut self, cpu: Option<usize>, must_stop: impl Fn() -> bool) -> Result<(), Failure> {
+        let is_pinned =
+            cpu.is_some_and(|id| core_affinity::set_for_current(core_affinity::CoreId { id }));
+        let mut last_call = Instant::now();
+        while !must_stop() {
+            let spins = is_pinned && last_call.elapsed() < SPIN;
+            if self.serve(if spins { Duration::ZERO } else { LONGEST_SLEEP })? > 0 {
+                last_call = Instant::now();
+            }
+        }
+        Ok(())
+    }
+
+    fn serve(&mut self, wait: Duration) -> Result<usize, Failure> {
+        // A batch takes its time from its first call, which may come at the end of the wait.
+        let start_batch = || {
+            let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+            self.server.core().batch(now.as_nanos() as u64)
+        };
+        let mut batch = None;
+        let served = self.responder.serve(wait, |from, call, reply| {
+            let peer = Peer { address: from.into(), transport: Transport::Udp };
+            batch.get_or_insert_with(start_batch).answer(peer, Reader::new(call), reply);
+        });
+        served.map_err(|error| Failure::new(error.to_string(), "Bring it up, and start again."))
+    }
+}
