@@ -17,8 +17,20 @@ const MAY_BE_UNSAFE: &[&str] = &["net", "sys"];
 /// These take the time as an argument, and reach the world only through what they are handed.
 const PURE: &[&str] = &["engine", "control", "proto", "stats"];
 const IMPURE_WORDS: &[&str] = &[
-    "Instant", "SystemTime", "UNIX_EPOCH", "TcpStream", "TcpListener", "UdpSocket", "libc",
-    "rustix", "socket2", "mio", "io_uring", "core_affinity", "println", "eprintln",
+    "Instant",
+    "SystemTime",
+    "UNIX_EPOCH",
+    "TcpStream",
+    "TcpListener",
+    "UdpSocket",
+    "libc",
+    "rustix",
+    "socket2",
+    "mio",
+    "io_uring",
+    "core_affinity",
+    "println",
+    "eprintln",
 ];
 const IMPURE_STD: &[&str] = &["thread", "fs", "process", "env"];
 const MAX_FILE_LINES: usize = 500;
@@ -64,7 +76,9 @@ fn names_under<'a>(root: &[&str], tokens: &[&'a str]) -> Vec<&'a str> {
             match pair[1] {
                 "{" => depth += 1,
                 "}" => depth -= 1,
-                name if depth == 0 || depth == 1 && matches!(pair[0], "{" | ",") => names.push(name),
+                name if depth == 0 || depth == 1 && matches!(pair[0], "{" | ",") => {
+                    names.push(name)
+                }
                 _ => {}
             }
             if depth == 0 {
@@ -87,11 +101,14 @@ fn offences(path: &Path, source: &str) -> Vec<String> {
     let depth = path.iter().count() - usize::from(path.ends_with("mod.rs"));
     for root in [vec!["crate"], vec!["super"; depth]] {
         for used in names_under(&root, &tokens) {
-            let allowed = used == module || used == "trial" || row(used).is_none_or(|r| r > own_row);
+            let allowed =
+                used == module || used == "trial" || row(used).is_none_or(|r| r > own_row);
             offences.extend((!allowed).then(|| format!("imports {used}")));
         }
     }
-    if !MAY_BE_UNSAFE.contains(&module) && tokens.iter().any(|t| ["unsafe", "unsafe_code"].contains(t)) {
+    if !MAY_BE_UNSAFE.contains(&module)
+        && tokens.iter().any(|t| ["unsafe", "unsafe_code"].contains(t))
+    {
         offences.push("is unsafe".into());
     }
     if PURE.contains(&module) {

@@ -21,6 +21,7 @@ mod resume;
 mod run;
 pub mod saved_file;
 mod screen;
+mod serve;
 mod session;
 mod signals;
 mod target;
@@ -57,6 +58,8 @@ enum Command {
     Mix(mix::Flags),
     /// Remove wbgen's files from an export
     Clean(clean::Flags),
+    /// Run the built-in NFS server on its own
+    Serve(serve::Flags),
     /// Print a shell's completion script
     Completions(manual::CompletionFlags),
     /// Print the man page: wbgen man | man -l -
@@ -69,6 +72,7 @@ fn dispatch(command: Command) -> Result<Exit, Error> {
         Command::Report(flags) => report::main(flags),
         Command::Mix(flags) => mix::main(flags),
         Command::Clean(flags) => clean::main(flags),
+        Command::Serve(flags) => serve::main(flags),
         Command::Completions(flags) => manual::completions(flags, Command::command()),
         Command::Man => manual::man(Command::command()),
     }

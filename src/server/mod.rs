@@ -15,5 +15,6 @@ pub use self::core::{Batch, Core, CoreOptions, Peer};
 pub use front::{Options, Running, spawn};
 #[cfg(feature = "internals")]
 pub use fs::Found;
+pub use fs::MAX_OBJECTS;
 pub use station::{ServiceLaw, ServiceTime};
 pub use xdp::Bypass;

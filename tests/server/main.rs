@@ -4,4 +4,5 @@ mod client;
 mod faulty;
 mod files;
 mod model;
+mod serve;
 mod sockets;

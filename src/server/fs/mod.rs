@@ -24,7 +24,7 @@ const EXTRA_BYTES_PER_OBJECT: u64 = 128;
 /// The most memory that an object takes, on average over a full file system.
 pub const BYTES_PER_OBJECT: u64 = size_of::<Node>() as u64 + 4 + EXTRA_BYTES_PER_OBJECT;
 /// Keeps every object's and every slot's number within 32 bits.
-const MOST_OBJECTS: u64 = 1 << 30;
+pub const MAX_OBJECTS: u64 = 1 << 30;
 /// Data takes no room, so any large figure is true.
 const CAPACITY_BYTES: u64 = 1 << 60;
 
@@ -68,7 +68,7 @@ impl IndexMut<NodeId> for FileSystem {
 impl FileSystem {
     /// `max_objects` does not count the root.
     pub fn new(max_objects: u64, instance: u64, now: Time) -> FileSystem {
-        let max_objects = max_objects.min(MOST_OBJECTS);
+        let max_objects = max_objects.min(MAX_OBJECTS);
         let body = Some(Body::Dir(Dir::new(NodeId::ROOT)));
         let root = Node::new(FileType::Directory, body, Caller { uid: 0, gid: 0 }, now);
         FileSystem {
