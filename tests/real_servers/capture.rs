@@ -1,0 +1,90 @@
+//! tshark's view of the wire.
+
+use std::net::UdpSocket;
+use std::process::{Child, Command, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+use tempfile::NamedTempFile;
+
+use crate::support::{Calls, calls_by_number, from_script, sh, wait_until};
+
+const DISCARD_PORT: u16 = 9;
+
+pub struct Capture {
+    dumpcap: Child,
+    file: NamedTempFile,
+    host: &'static str,
+}
+
+#[derive(Debug)]
+pub struct Decoded {
+    pub calls: Calls,
+    pub replies: Calls,
+    /// The numbers of the frames.
+    pub malformed: Vec<String>,
+}
+
+impl Capture {
+    /// Returns once frames to `host`, which `interface` reaches, are being captured.
+    pub fn start(interface: &str, host: &'static str) -> Capture {
+        let file = NamedTempFile::new_in(from_script("SCRATCH_DIR")).unwrap();
+        let mut dumpcap = Command::new("dumpcap");
+        dumpcap.args(["-q", "-B", "128", "-f", "not icmp", "-i", interface, "-w", "-"]);
+        let dumpcap = dumpcap.stdout(file.reopen().unwrap()).stderr(Stdio::null()).spawn().unwrap();
+        let capture = Capture { dumpcap, file, host };
+        capture.catch_up("the capture has begun");
+        capture
+    }
+
+    /// Sends `text` until it shows in the file, and with it all that went before.
+    fn catch_up(&self, text: &str) {
+        let socket = UdpSocket::bind("0.0.0.0:0").unwrap();
+        wait_until(text, || {
+            socket.send_to(text.as_bytes(), (self.host, DISCARD_PORT)).unwrap();
+            let tail = sh(&format!("tail -c 100000 {}", self.file.path().display()));
+            tail.contains(text)
+        });
+    }
+
+    pub fn finish(self) -> Decoded {
+        self.catch_up("the capture is complete");
+        // Heuristics go first, since a reserved source port may be another protocol's own.
+        let frames = sh(&format!(
+            "tshark -n -r {} -o tcp.try_heuristic_first:TRUE -o udp.try_heuristic_first:TRUE \
+             -o tcp.reassemble_out_of_order:TRUE -Y '!(udp.dstport == {DISCARD_PORT})' -T fields \
+             -e frame.number -e rpc.msgtyp -e nfs.procedure_v3 -e _ws.malformed",
+            self.file.path().display()
+        ));
+        let (mut counts, mut malformed) = ([[0; 22]; 2], Vec::new());
+        for frame in frames.lines() {
+            let [number, kinds, procedures, damage] = frame.split('\t').collect::<Vec<_>>()[..]
+            else {
+                panic!("{frame}");
+            };
+            malformed.extend((!damage.is_empty()).then(|| number.to_owned()));
+            for procedure in procedures.split_terminator(',') {
+                counts[usize::from(kinds.starts_with('1'))][procedure.parse::<usize>().unwrap()] +=
+                    1;
+            }
+        }
+        let [calls, replies] = counts.map(calls_by_number);
+        Decoded { calls, replies, malformed }
+    }
+}
+
+impl Drop for Capture {
+    fn drop(&mut self) {
+        _ = kill_process(Pid::from_child(&self.dumpcap), Signal::TERM);
+        _ = self.dumpcap.wait();
+    }
+}
+
+impl Decoded {
+    /// Asserts that tshark decoded exactly `calls`, and found nothing wrong with any frame.
+    #[track_caller]
+    pub fn assert_well_formed(&self, calls: &Calls) {
+        assert_eq!(self.malformed, [""; 0], "malformed frames");
+        assert_eq!(&self.calls, calls, "tshark's count of calls, and wbgen's");
+        assert!(self.replies.keys().eq(calls.keys()), "{self:?}");
+    }
+}
