@@ -1,1 +1,233 @@
 //! The metronome, the in-flight table and the recorder. Makes no system call.
+//!
+//! One turn of a worker is: poll the link, [`Engine::receive`], [`Engine::send`], flush the link.
+
+mod caller;
+mod collector;
+mod inflight;
+mod receive;
+mod recorder;
+mod schedule;
+mod send;
+mod sheet;
+mod sweep;
+#[cfg(test)]
+mod tests;
+
+pub use caller::{Answered, CALL_OVERHEAD_BYTES, Caller, Nfs3Caller};
+pub use collector::Collector;
+pub use recorder::{Inlet, Recorder};
+pub use schedule::Lane;
+
+use self::inflight::{Flight, InFlight};
+use self::schedule::Schedule;
+use self::sheet::{Outcome, Sample};
+use self::sweep::Sweep;
+use crate::net::{Link, Reach};
+use crate::proto::record::RecordReader;
+use crate::trial::{Op, Pace, PerOp, Setup};
+use crate::workload::traffic::Quotas;
+
+/// An open loop has room for this many seconds of calls in flight. A server that holds more is
+/// saturated by any measure, and later calls wait their turn.
+const IN_FLIGHT_S: f64 = 4.0;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub pace: Pace,
+    pub lane: Lane,
+    pub end_ns: u64,
+    /// How long a call waits for its reply in all, and how long it may wait to be sent.
+    pub timeout_ns: u64,
+    /// How often a datagram is sent again within that time.
+    pub retries: u8,
+    pub seed: u64,
+    /// Must differ from run to run, or the server would answer from its cache of old replies.
+    pub first_xid: u32,
+    /// How much of a reply the caller reads.
+    pub reply_head_bytes: usize,
+}
+
+/// What an engine leaves beside its records.
+pub struct Ending<C> {
+    pub caller: C,
+    /// Calls put on the wire, retransmissions included.
+    pub calls: PerOp<u64>,
+    pub stray_replies: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Connection {
+    /// How often it has closed.
+    epoch: u16,
+    last_heard_ns: u64,
+}
+
+/// A call that has been chosen, but for which no connection had room.
+#[derive(Clone, Copy, Debug)]
+struct Held<T> {
+    ticket: T,
+    op: Op,
+    since_ns: u64,
+}
+
+pub struct Engine<C: Caller> {
+    caller: C,
+    recorder: Recorder,
+    in_flight: InFlight<C::Ticket>,
+    max_in_flight: usize,
+    calls_per_turn: usize,
+    /// `None` in a closed loop.
+    schedule: Option<Schedule>,
+    /// Shares out calls that are dropped from the schedule without ever being dealt.
+    quotas: Quotas,
+    held: Option<Held<C::Ticket>>,
+    end_ns: u64,
+    /// From this time on no reply is waited for.
+    give_up_ns: u64,
+    timeout_ns: u64,
+    retries: u8,
+    reach: Reach,
+    connections: Vec<Connection>,
+    readers: Vec<RecordReader>,
+    next_connection: usize,
+    sweep: Sweep,
+    /// Since when the server has been holding the next call back, if it is.
+    blocked_since_ns: Option<u64>,
+    /// How much of the next call's lateness is the server's doing.
+    excused_ns: u64,
+    /// Since when a reply has been awaited without any coming.
+    silent_since_ns: Option<u64>,
+    turn_ns: u64,
+    turn_was_useful: bool,
+    last_send_error: i32,
+    calls: PerOp<u64>,
+    stray_replies: u64,
+}
+
+impl<C: Caller> Engine<C> {
+    /// Takes all the memory that the engine will need.
+    pub fn new(
+        settings: &Settings,
+        mix: &PerOp<f64>,
+        caller: C,
+        recorder: Recorder,
+        link: &impl Link,
+    ) -> Self {
+        let Settings { lane, timeout_ns, .. } = *settings;
+        let (schedule, max_in_flight, calls_per_turn) = match settings.pace {
+            Pace::Open { rate, arrival } => {
+                let held_s = IN_FLIGHT_S.min(timeout_ns as f64 / 1e9 * 2.0);
+                let calls = (rate.per_s() / f64::from(lane.count) * held_s) as usize;
+                let calls = calls.clamp(1024, Setup::MAX_IN_FLIGHT as usize * 7 / 8);
+                (Some(Schedule::new(rate, arrival, lane, settings.seed)), calls, 256)
+            }
+            Pace::Closed { depth } => {
+                // Several batches on their way at once keep both sides working.
+                let depth = lane.share_of(depth) as usize;
+                (None, depth, (depth / 4).clamp(8, 256))
+            }
+        };
+        let (reach, connections) = (link.reach(), link.connections());
+        let streams = if reach == Reach::Stream { connections } else { 0 };
+        Engine {
+            caller,
+            recorder,
+            in_flight: InFlight::new(max_in_flight, settings.first_xid),
+            max_in_flight,
+            calls_per_turn,
+            schedule,
+            quotas: Quotas::new(mix),
+            held: None,
+            end_ns: settings.end_ns,
+            give_up_ns: u64::MAX,
+            timeout_ns,
+            retries: if reach == Reach::Datagram { settings.retries } else { 0 },
+            reach,
+            connections: vec![Connection::default(); connections],
+            readers: (0..streams).map(|_| RecordReader::new(settings.reply_head_bytes)).collect(),
+            next_connection: 0,
+            sweep: Sweep::default(),
+            blocked_since_ns: None,
+            excused_ns: 0,
+            silent_since_ns: None,
+            turn_ns: 0,
+            turn_was_useful: false,
+            last_send_error: 0,
+            calls: PerOp::default(),
+            stray_replies: 0,
+        }
+    }
+
+    pub fn caller(&self) -> &C {
+        &self.caller
+    }
+
+    /// No call is due from `end_ns` on, and none is waited for beyond `give_up_ns`.
+    #[inline]
+    pub fn end_by(&mut self, end_ns: u64, give_up_ns: u64) {
+        self.end_ns = self.end_ns.min(end_ns);
+        self.give_up_ns = self.give_up_ns.min(give_up_ns);
+    }
+
+    /// When the next call of the schedule is due, unless the load has ended by then.
+    #[inline]
+    fn next_due_ns(&self) -> Option<u64> {
+        self.schedule.as_ref().map(Schedule::due_ns).filter(|&due_ns| due_ns < self.end_ns)
+    }
+
+    /// Whether the load is over and every call has ended.
+    #[inline]
+    pub fn is_done(&self, now_ns: u64) -> bool {
+        now_ns >= self.end_ns && self.in_flight.count() == 0 && self.next_due_ns().is_none()
+    }
+
+    /// When the engine next has work if no reply comes. For callers that do not spin.
+    pub fn next_work_ns(&self, now_ns: u64) -> u64 {
+        if self.turn_was_useful {
+            return now_ns;
+        }
+        let call_ns = self.next_due_ns().filter(|&due_ns| due_ns > now_ns);
+        let end_ns = Some(self.end_ns).filter(|&end_ns| end_ns > now_ns);
+        [call_ns, end_ns].into_iter().flatten().fold(self.sweep.next_work_ns(now_ns), u64::min)
+    }
+
+    /// Call it once the link has shut down, so that calls which never left are not counted.
+    pub fn finish(mut self, link: &mut impl Link, now_ns: u64) -> Ending<C> {
+        self.take_back_unsent(link, now_ns);
+        self.note_stall(now_ns);
+        if let Some(held) = self.held.take() {
+            self.caller.abandon(&held.ticket, now_ns);
+        }
+        self.recorder.finish(now_ns);
+        Ending { caller: self.caller, calls: self.calls, stray_replies: self.stray_replies }
+    }
+
+    #[inline]
+    fn record_end(
+        &mut self,
+        flight: &Flight<C::Ticket>,
+        outcome: Outcome,
+        data_bytes: u32,
+        now_ns: u64,
+    ) {
+        let sample = Sample {
+            op: flight.op,
+            outcome,
+            calls: 1,
+            latency_ns: now_ns - flight.due_ns,
+            service_ns: now_ns - flight.sent_ns,
+            lag_ns: flight.lag_ns,
+            data_bytes,
+            retransmissions: flight.transmissions.saturating_sub(1),
+        };
+        self.recorder.ended(flight.due_ns, &sample);
+    }
+
+    fn give_up(&mut self, xid: u32, outcome: Outcome, now_ns: u64) {
+        if let Some(flight) = self.in_flight.remove(xid) {
+            self.caller.abandon(&flight.ticket, now_ns);
+            self.record_end(&flight, outcome, 0, now_ns);
+        }
+    }
+}

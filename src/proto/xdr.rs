@@ -26,6 +26,11 @@ impl<'a> Reader<'a> {
         Reader { rest: head, dropped_bytes: total_bytes.saturating_sub(head.len()) }
     }
 
+    /// What is left of the message, as far as it was kept.
+    pub fn rest(&self) -> &'a [u8] {
+        self.rest
+    }
+
     /// What is left of the message, kept or not.
     pub fn remaining_bytes(&self) -> usize {
         self.rest.len() + self.dropped_bytes

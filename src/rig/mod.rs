@@ -1,7 +1,24 @@
 //! Mounts an export, builds the file set, starts pinned workers and merges their records.
 
+mod clean;
 mod console;
+mod discover;
+mod explain;
+mod folder;
 mod local;
+mod lock;
+mod mount;
+mod nfs_client;
+mod placement;
+mod prepare;
+mod rpc_client;
+mod server;
+mod site;
+mod trial;
+mod wiring;
+mod worker;
 
+pub use clean::{Cleaned, clean};
 pub use console::{Console, Interrupt};
-pub use local::{Cleaned, LocalRig, clean};
+pub use local::LocalRig;
+pub use prepare::{Forecast, forecast};

@@ -1,5 +1,4 @@
-//! Hints that make large tables cheap to read at random.
-#![allow(unsafe_code)]
+//! How much memory there is, and hints that make large tables cheap to read at random.
 
 /// Starts loading `item` into the cache.
 #[inline]
@@ -33,4 +32,14 @@ pub fn huge_vec<T>(capacity: usize) -> Vec<T> {
         };
     }
     vec
+}
+
+/// The machine's memory, or the container's where that is less.
+pub fn total_bytes() -> u64 {
+    let machine = rustix::system::sysinfo();
+    let machine_bytes = machine.totalram as u64 * u64::from(machine.mem_unit);
+    ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
+        .iter()
+        .filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok())
+        .fold(machine_bytes, u64::min)
 }

@@ -21,6 +21,12 @@ pub enum Transport {
     Udp,
 }
 
+impl Transport {
+    pub fn other(self) -> Transport {
+        if self == Transport::Tcp { Transport::Udp } else { Transport::Tcp }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum, Display)]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]

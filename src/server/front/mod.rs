@@ -39,20 +39,10 @@ impl Default for Options {
         Options {
             listen: (Ipv4Addr::LOCALHOST, 0).into(),
             cpus: Vec::new(),
-            max_objects: memory_bytes() / 3 / BYTES_PER_OBJECT,
+            max_objects: crate::sys::memory::total_bytes() / 3 / BYTES_PER_OBJECT,
             service_time: None,
         }
     }
-}
-
-/// The machine's memory, or the container's where that is less.
-fn memory_bytes() -> u64 {
-    let machine = rustix::system::sysinfo();
-    let machine_bytes = machine.totalram as u64 * u64::from(machine.mem_unit);
-    ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
-        .iter()
-        .filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok())
-        .fold(machine_bytes, u64::min)
 }
 
 /// Time since the Unix epoch that never steps.

@@ -11,6 +11,11 @@ const MAX_LEVELS: usize = 128;
 /// Strangers' entries that are named; the rest are only counted.
 const MAX_NAMED_STRANGERS: usize = 20;
 
+/// Filers show these in any directory, and they do not keep it from being removed.
+pub fn is_snapshot_name(name: &[u8]) -> bool {
+    matches!(name, b".snapshot" | b".snapshots" | b"~snapshot" | b".zfs" | b".snap" | b".ckpt")
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Removed {
     pub files: u64,
@@ -145,7 +150,7 @@ impl<'a> Cleaner<'a> {
             match Name::parse(entry.name) {
                 Some(name) if name.is_dir() => self.visits[at as usize].subdirs.push(name),
                 Some(name) => self.visits[at as usize].files.push(name),
-                None if matches!(entry.name, b"." | b".." | b".snapshot" | b".zfs") => {}
+                None if matches!(entry.name, b"." | b"..") || is_snapshot_name(entry.name) => {}
                 None => self.keep(at, Some(entry.name)),
             }
             Ok(())

@@ -9,7 +9,7 @@ mod survey;
 
 pub use builder::Builder;
 pub use chores::{Chore, Chores, Mishap, Trouble};
-pub use cleaner::{Cleaner, Removed};
+pub use cleaner::{Cleaner, Removed, is_snapshot_name};
 pub use lister::Lister;
 pub use needs::{Shortfall, Stock};
 pub use survey::Survey;

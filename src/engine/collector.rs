@@ -1,0 +1,176 @@
+//! Merges the workers' sheets into whole intervals, off the hot path.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+
+use super::recorder::Inlet;
+use super::sheet::{Entry, Happening, OpRecorder, Sheet, Standing};
+use crate::trial::{Grid, Incident, IncidentKind, Interval, Progress};
+
+const MAX_INCIDENTS: usize = 200;
+/// Incidents of one kind within this time are one, seen on several connections.
+const SAME_INCIDENT_S: f64 = 0.25;
+
+#[derive(Debug)]
+pub struct Collector {
+    grid: Grid,
+    workers: Vec<(Inlet, Standing)>,
+    open: BTreeMap<u64, Interval>,
+    next_interval: u64,
+    arrived_ok: u64,
+    scratch: OpRecorder,
+    errors_seen: BTreeSet<&'static str>,
+    incidents: Vec<Incident>,
+}
+
+impl Collector {
+    pub fn new(grid: Grid, inlets: Vec<Inlet>) -> Collector {
+        Collector {
+            grid,
+            workers: inlets.into_iter().map(|inlet| (inlet, Standing::default())).collect(),
+            open: BTreeMap::new(),
+            next_interval: 0,
+            arrived_ok: 0,
+            scratch: OpRecorder::default(),
+            errors_seen: BTreeSet::new(),
+            incidents: Vec::new(),
+        }
+    }
+
+    /// Takes in the sheets that are waiting, and says whether there were any.
+    pub fn collect(&mut self) -> bool {
+        let mut found = false;
+        for worker in 0..self.workers.len() {
+            for _ in 0..self.workers[worker].0.filled.len() {
+                let Ok(mut sheet) = self.workers[worker].0.filled.try_recv() else { break };
+                self.empty(worker, &mut sheet);
+                self.workers[worker].1 = sheet.standing;
+                _ = self.workers[worker].0.emptied.try_send(sheet);
+                found = true;
+            }
+        }
+        found
+    }
+
+    fn empty(&mut self, worker: usize, sheet: &mut Sheet) {
+        for (op, recorder) in &mut sheet.ops {
+            if let Some(record) = recorder.as_mut().and_then(|recorder| recorder.take()) {
+                let interval = self.open.entry(sheet.interval).or_default();
+                interval.ops.entry(op).or_default().merge(&record);
+            }
+        }
+        let group = |entry: &Entry| match entry {
+            Entry::Calls { interval, sample } => Some((*interval, sample.op)),
+            _ => None,
+        };
+        sheet.entries.sort_by_key(group);
+        for entries in sheet.entries.chunk_by(|a, b| group(a) == group(b)) {
+            entries.iter().for_each(|entry| self.enter(worker, entry));
+            if let Some(((interval, op), record)) = group(&entries[0]).zip(self.scratch.take()) {
+                self.open.entry(interval).or_default().ops.entry(op).or_default().merge(&record);
+            }
+        }
+        sheet.entries.clear();
+    }
+
+    fn enter(&mut self, worker: usize, entry: &Entry) {
+        match *entry {
+            Entry::Calls { sample, .. } => self.scratch.record(&sample),
+            Entry::Scheduled { interval, calls } => {
+                self.open.entry(interval).or_default().scheduled += calls
+            }
+            Entry::Error { interval, at_ns, op, name } => {
+                let errors = &mut self.open.entry(interval).or_default().errors;
+                *errors.entry(name.to_owned()).or_default() += 1;
+                if self.errors_seen.insert(name) {
+                    self.push_incident(
+                        at_ns,
+                        IncidentKind::Error,
+                        format!("first {name}, on {op}"),
+                    );
+                }
+            }
+            Entry::Tick { interval, arrived_ok, busy_ns } => {
+                self.arrived_ok += arrived_ok;
+                let interval = self.open.entry(interval).or_default();
+                interval.arrived_ok += arrived_ok;
+                interval.busy_ns.resize(self.workers.len(), 0);
+                interval.busy_ns[worker] += busy_ns;
+            }
+            Entry::Happening { at_ns, what } => {
+                let (kind, text) = describe(what);
+                let at_s = at_ns as f64 / 1e9;
+                let is_same = |known: &Incident| {
+                    known.kind == kind && (known.at_s - at_s).abs() < SAME_INCIDENT_S
+                };
+                if !self.incidents.iter().any(is_same) {
+                    self.push_incident(at_ns, kind, text);
+                }
+            }
+        }
+    }
+
+    fn push_incident(&mut self, at_ns: u64, kind: IncidentKind, text: String) {
+        if self.incidents.len() < MAX_INCIDENTS {
+            self.incidents.push(Incident { at_s: at_ns as f64 / 1e9, kind, text });
+        }
+    }
+
+    /// The next interval of a trial that ends at `end_ns`, once all workers have settled it.
+    pub fn next_interval(&mut self, end_ns: u64) -> Option<Interval> {
+        let start_ns = self.grid.start_ns(self.next_interval);
+        let end_ns = self.grid.start_ns(self.next_interval + 1).min(end_ns);
+        if start_ns >= end_ns
+            || self.workers.iter().any(|(_, standing)| standing.settled_ns < end_ns)
+        {
+            return None;
+        }
+        let mut interval = self.open.remove(&self.next_interval).unwrap_or_default();
+        self.next_interval += 1;
+        interval.busy_ns.resize(self.workers.len(), 0);
+        // A turn that crosses a boundary counts in full for one side.
+        interval
+            .busy_ns
+            .iter_mut()
+            .for_each(|busy_ns| *busy_ns = (*busy_ns).min(end_ns - start_ns));
+        Some(Interval { start_ns, end_ns, ..interval })
+    }
+
+    pub fn progress(&self, elapsed_ns: u64) -> Progress {
+        let standings = || self.workers.iter().map(|(_, standing)| standing);
+        Progress {
+            elapsed_ns,
+            arrived_ok: self.arrived_ok,
+            outstanding: standings().map(|standing| standing.outstanding).sum(),
+            oldest_wait_ns: standings().map(|standing| standing.oldest_wait_ns).max().unwrap_or(0),
+        }
+    }
+
+    pub fn into_incidents(mut self) -> Vec<Incident> {
+        self.incidents.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
+        self.incidents
+    }
+}
+
+fn describe(what: Happening) -> (IncidentKind, String) {
+    let reason = io::Error::from_raw_os_error;
+    match what {
+        Happening::Closed { os_error: 0 } => {
+            (IncidentKind::ConnectionLost, "the server closed a connection".into())
+        }
+        Happening::Closed { os_error } => {
+            (IncidentKind::ConnectionLost, format!("a connection was lost: {}", reason(os_error)))
+        }
+        Happening::Opened => (IncidentKind::Reconnected, "connected again".into()),
+        Happening::VerifierChanged => (
+            IncidentKind::ServerRestarted,
+            "the server restarted: its write verifier changed".into(),
+        ),
+        Happening::Stall { for_ns } => {
+            (IncidentKind::Stall, format!("no reply came for {:.2} s", for_ns as f64 / 1e9))
+        }
+        Happening::SendError { os_error } => {
+            (IncidentKind::Error, format!("this machine refused to send: {}", reason(os_error)))
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Matching replies to calls, and following what happens to the connections.
+
+use super::sheet::{Happening, Obstacle, Outcome};
+use super::{Answered, Caller, Engine};
+use crate::net::{Event, Link, Reach};
+use crate::proto::record::{MARK_BYTES, whole_record};
+use crate::proto::rpc;
+use crate::proto::xdr::Reader;
+
+/// A silence of this length is worth a line in the report.
+const STALL_NS: u64 = 500_000_000;
+
+impl<C: Caller> Engine<C> {
+    /// Takes in what the link has gathered. `now_ns` was read after the link was polled, so no
+    /// reply is timed before it came. Says whether there was anything.
+    #[inline]
+    pub fn receive(&mut self, link: &mut impl Link, now_ns: u64) -> bool {
+        let turn_ns = now_ns - std::mem::replace(&mut self.turn_ns, now_ns);
+        if turn_ns >= STALL_NS {
+            // This worker did not run, so it cannot tell whether the server did.
+            self.silent_since_ns = None;
+        }
+        self.recorder.tick(now_ns, self.end_ns);
+        // The readers stand apart while they lend out their bytes.
+        let mut readers = std::mem::take(&mut self.readers);
+        let (mut found, mut garbled) = (false, None);
+        link.drain(|connection, event| {
+            found = true;
+            match (event, readers.get_mut(connection)) {
+                (Event::Received(bytes), Some(reader)) => {
+                    let mut is_sound = true;
+                    let fed = reader.feed(bytes, |reply| {
+                        is_sound &= self.take_reply(connection, reply, now_ns)
+                    });
+                    if fed.is_err() || !is_sound {
+                        garbled = Some(connection);
+                    }
+                }
+                (Event::Received(bytes), None) => {
+                    _ = self.take_reply(connection, Reader::new(bytes), now_ns)
+                }
+                (Event::NotSent { bytes, written, os_error }, _) => {
+                    self.not_sent(bytes, written, os_error, now_ns)
+                }
+                (Event::Closed { os_error }, reader) => {
+                    reader.into_iter().for_each(|reader| reader.reset());
+                    self.connections[connection].epoch =
+                        self.connections[connection].epoch.wrapping_add(1);
+                    self.recorder.happened(now_ns, Happening::Closed { os_error });
+                    garbled = garbled.filter(|&garbled| garbled != connection);
+                }
+                (Event::Opened, _) => {
+                    self.connections[connection].last_heard_ns = now_ns;
+                    self.recorder.happened(now_ns, Happening::Opened);
+                }
+            }
+        });
+        self.readers = readers;
+        // Any other garbled connection shows itself again with its next bytes.
+        garbled.into_iter().for_each(|connection| link.reset(connection));
+        if std::mem::replace(&mut self.turn_was_useful, found) || found {
+            self.recorder.was_busy(turn_ns);
+        }
+        found
+    }
+
+    /// False if the message is no reply at all.
+    #[inline]
+    fn take_reply(&mut self, connection: usize, mut reply: Reader<'_>, now_ns: u64) -> bool {
+        let xid = rpc::reply_xid(&mut reply);
+        let Some(flight) = xid.ok().and_then(|xid| self.in_flight.remove(xid)) else {
+            self.stray_replies += 1;
+            if xid.is_ok() {
+                self.connections[connection].last_heard_ns = now_ns;
+            }
+            return xid.is_ok();
+        };
+        self.connections[connection].last_heard_ns = now_ns;
+        self.note_stall(now_ns);
+        self.silent_since_ns = (self.in_flight.count() > 0).then_some(now_ns);
+        match self.caller.answered(&flight.ticket, flight.op, connection, reply, now_ns) {
+            Answered::Ok { data_bytes, server_restarted } => {
+                if server_restarted {
+                    self.recorder.happened(now_ns, Happening::VerifierChanged);
+                }
+                self.recorder.arrived_ok();
+                self.record_end(&flight, Outcome::Ok, data_bytes, now_ns);
+            }
+            Answered::Failed { error, try_later } => {
+                self.recorder.error(flight.due_ns, now_ns, flight.op, error);
+                self.record_end(&flight, Outcome::Failed { try_later }, 0, now_ns);
+            }
+        }
+        true
+    }
+
+    #[inline]
+    pub(super) fn note_stall(&mut self, now_ns: u64) {
+        if let Some(since_ns) =
+            self.silent_since_ns.filter(|since_ns| now_ns - since_ns >= STALL_NS)
+        {
+            self.recorder.happened(since_ns, Happening::Stall { for_ns: now_ns - since_ns });
+        }
+    }
+
+    pub(super) fn take_back_unsent(&mut self, link: &mut impl Link, now_ns: u64) {
+        link.drain(|_, event| {
+            if let Event::NotSent { bytes, written, os_error } = event {
+                self.not_sent(bytes, written, os_error, now_ns);
+            }
+        });
+    }
+
+    /// Takes the calls that never left off the count of those on the wire.
+    fn not_sent(&mut self, mut bytes: &[u8], written: usize, os_error: i32, now_ns: u64) {
+        if self.reach == Reach::Datagram {
+            if let Some(xid) = self.uncount(bytes) {
+                self.give_up(xid, Outcome::Unsent(Obstacle::SendError), now_ns);
+            }
+            if std::mem::replace(&mut self.last_send_error, os_error) != os_error {
+                self.recorder.happened(now_ns, Happening::SendError { os_error });
+            }
+            return;
+        }
+        let mut end = 0;
+        while let Some((call, rest)) = whole_record(bytes) {
+            end += MARK_BYTES + call.len();
+            if end > written {
+                self.uncount(call);
+            }
+            bytes = rest;
+        }
+    }
+
+    /// Returns the call's xid if it is in flight and no other copy of it has left.
+    fn uncount(&mut self, call: &[u8]) -> Option<u32> {
+        let (xid, procedure) = rpc::identify_call(call).ok()?;
+        self.calls[C::op_of(procedure)?] -= 1;
+        let flight = self.in_flight.get_mut(xid)?;
+        flight.transmissions = flight.transmissions.saturating_sub(1);
+        (flight.transmissions == 0).then_some(xid)
+    }
+}

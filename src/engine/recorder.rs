@@ -1,0 +1,182 @@
+//! A worker's side of recording. It fills sheets and passes them on without waiting or allocating.
+
+use std::ops::Range;
+
+use crossbeam::channel::{Receiver, Sender, TryRecvError, bounded};
+
+use super::sheet::{Entry, Happening, Sample, Sheet, Standing};
+use crate::trial::{Grid, Op, PerOp};
+
+const SHEETS: usize = 8;
+
+/// The collector's end of one worker's queues.
+#[derive(Debug)]
+pub struct Inlet {
+    pub(super) filled: Receiver<Box<Sheet>>,
+    pub(super) emptied: Sender<Box<Sheet>>,
+}
+
+/// A count that belongs to one interval at a time.
+#[derive(Debug, Default)]
+struct Running {
+    interval: u64,
+    end_ns: u64,
+    count: u64,
+}
+
+#[derive(Debug)]
+pub struct Recorder {
+    grid: Grid,
+    sheet: Box<Sheet>,
+    /// The due times of the calls that go into the sheet's histograms.
+    sheet_span_ns: Range<u64>,
+    filled: Sender<Box<Sheet>>,
+    emptied: Receiver<Box<Sheet>>,
+    scheduled: Running,
+    arrived_ok: Running,
+    busy_ns: u64,
+    standing: Standing,
+    /// The collector would have news if it got the sheet now.
+    has_news: bool,
+}
+
+impl Recorder {
+    pub fn new(grid: Grid, mix: &PerOp<f64>) -> (Recorder, Inlet) {
+        let ((filled, filled_out), (emptied_in, emptied)) = (bounded(SHEETS), bounded(SHEETS));
+        for _ in 1..SHEETS {
+            _ = emptied_in.send(Box::new(Sheet::new(mix)));
+        }
+        let first = || Running { end_ns: grid.start_ns(1), ..Running::default() };
+        let recorder = Recorder {
+            grid,
+            sheet: Box::new(Sheet::new(mix)),
+            sheet_span_ns: 0..grid.start_ns(1),
+            filled,
+            emptied,
+            scheduled: first(),
+            arrived_ok: first(),
+            busy_ns: 0,
+            standing: Standing::default(),
+            has_news: false,
+        };
+        (recorder, Inlet { filled: filled_out, emptied: emptied_in })
+    }
+
+    fn running_at(&self, time_ns: u64) -> Running {
+        let interval = self.grid.index_at(time_ns);
+        Running { interval, end_ns: self.grid.start_ns(interval + 1), count: 0 }
+    }
+
+    /// The end of the interval that holds `time_ns`.
+    pub fn interval_end_ns(&self, time_ns: u64) -> u64 {
+        self.running_at(time_ns).end_ns
+    }
+
+    /// Counts calls as they come off the schedule, which is in the order of their due times.
+    #[inline]
+    pub fn scheduled(&mut self, due_ns: u64, calls: u64) {
+        if due_ns >= self.scheduled.end_ns {
+            self.note_scheduled();
+            self.scheduled = self.running_at(due_ns);
+        }
+        self.scheduled.count += calls;
+    }
+
+    fn note_scheduled(&mut self) {
+        let calls = std::mem::take(&mut self.scheduled.count);
+        if calls > 0 {
+            self.note(Entry::Scheduled { interval: self.scheduled.interval, calls });
+        }
+    }
+
+    #[inline]
+    pub fn ended(&mut self, due_ns: u64, sample: &Sample) {
+        if due_ns >= self.sheet_span_ns.end && self.try_ship() {
+            let Running { interval, end_ns, .. } = self.running_at(due_ns);
+            (self.sheet.interval, self.sheet_span_ns) =
+                (interval, self.grid.start_ns(interval)..end_ns);
+        }
+        match &mut self.sheet.ops[sample.op] {
+            Some(histograms) if self.sheet_span_ns.contains(&due_ns) => histograms.record(sample),
+            _ => self.note(Entry::Calls { interval: self.grid.index_at(due_ns), sample: *sample }),
+        }
+    }
+
+    #[inline]
+    pub fn arrived_ok(&mut self) {
+        self.arrived_ok.count += 1;
+    }
+
+    pub fn error(&mut self, due_ns: u64, at_ns: u64, op: Op, name: &'static str) {
+        self.note(Entry::Error { interval: self.grid.index_at(due_ns), at_ns, op, name });
+    }
+
+    pub fn happened(&mut self, at_ns: u64, what: Happening) {
+        self.note(Entry::Happening { at_ns, what });
+    }
+
+    #[inline]
+    pub fn was_busy(&mut self, for_ns: u64) {
+        self.busy_ns += for_ns;
+    }
+
+    /// Moves on to `now_ns`. What arrives from `end_ns` on belongs to no interval of the trial.
+    #[inline]
+    pub fn tick(&mut self, now_ns: u64, end_ns: u64) {
+        let is_over = now_ns >= end_ns;
+        if now_ns >= self.arrived_ok.end_ns || (is_over && self.arrived_ok.interval != u64::MAX) {
+            let Running { interval, count: arrived_ok, .. } = self.arrived_ok;
+            let busy_ns = std::mem::take(&mut self.busy_ns);
+            if interval != u64::MAX {
+                self.note(Entry::Tick { interval, arrived_ok, busy_ns });
+            }
+            self.arrived_ok = self.running_at(now_ns);
+            if is_over {
+                self.arrived_ok.interval = u64::MAX;
+            }
+            self.has_news = true;
+        }
+        if self.has_news {
+            self.try_ship();
+        }
+    }
+
+    /// `standing.settled_ns` is no later than the last tick.
+    pub fn stand(&mut self, standing: Standing) {
+        self.note_scheduled();
+        self.has_news |=
+            self.grid.index_at(standing.settled_ns) > self.grid.index_at(self.standing.settled_ns);
+        self.standing = standing;
+    }
+
+    fn note(&mut self, entry: Entry) {
+        // Only a collector that is far behind makes a worker wait, and the wait shows as lag.
+        while self.sheet.is_full() && !self.try_ship() {
+            std::hint::spin_loop();
+        }
+        self.sheet.entries.push(entry);
+    }
+
+    fn try_ship(&mut self) -> bool {
+        match self.emptied.try_recv() {
+            Ok(mut fresh) => {
+                fresh.interval = self.sheet.interval;
+                self.sheet.standing = self.standing;
+                _ = self.filled.try_send(std::mem::replace(&mut self.sheet, fresh));
+            }
+            Err(TryRecvError::Empty) => return false,
+            // Nobody collects, as while the file set is built.
+            Err(TryRecvError::Disconnected) => self.sheet.entries.clear(),
+        }
+        self.has_news = false;
+        true
+    }
+
+    /// Hands in the last sheet. Every call has ended.
+    pub fn finish(mut self, now_ns: u64) {
+        self.tick(now_ns, 0);
+        self.note_scheduled();
+        self.sheet.standing = Standing { settled_ns: u64::MAX, ..Standing::default() };
+        _ = self.filled.try_send(self.sheet);
+    }
+}

@@ -1,0 +1,168 @@
+//! The back end for machines where io_uring is blocked: plain system calls, woken by epoll.
+
+use std::io::{self, Read};
+use std::ops::Range;
+use std::os::fd::OwnedFd;
+use std::time::Duration;
+
+use rustix::event::Timespec;
+use rustix::event::epoll::{self, CreateFlags, EventData, EventFlags};
+use socket2::Socket;
+
+use super::datagram::{DatagramPump, Fate, MAX_DATAGRAM_BYTES, Port, Queue};
+use super::stream::{StreamPump, Streams};
+
+/// A socket that was full is tried again after this long at the latest.
+const RETRY_WAIT: Duration = Duration::from_millis(1);
+const DATAGRAMS_PER_TURN: usize = 64;
+
+fn outcome(result: io::Result<usize>) -> Result<usize, i32> {
+    result.map_err(|error| error.raw_os_error().unwrap_or(libc::EIO))
+}
+
+struct Readiness {
+    epoll: OwnedFd,
+    events: Vec<epoll::Event>,
+}
+
+impl Readiness {
+    fn new(connections: usize) -> io::Result<Readiness> {
+        Ok(Readiness {
+            epoll: epoll::create(CreateFlags::CLOEXEC)?,
+            events: Vec::with_capacity(connections),
+        })
+    }
+
+    fn watch(&self, socket: &Socket, connection: usize) -> io::Result<()> {
+        Ok(epoll::add(&self.epoll, socket, EventData::new_u64(connection as u64), EventFlags::IN)?)
+    }
+
+    /// The connections that have something to read.
+    fn wait(&mut self, wait: Duration) -> io::Result<impl Iterator<Item = usize>> {
+        let wait = Timespec::try_from(wait).map_err(io::Error::other)?;
+        self.events.clear();
+        match epoll::wait(
+            &self.epoll,
+            rustix::buffer::spare_capacity(&mut self.events),
+            Some(&wait),
+        ) {
+            Ok(_) | Err(rustix::io::Errno::INTR) => {
+                Ok(self.events.iter().map(|event| event.data.u64() as usize))
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+}
+
+pub struct EpollStreams {
+    readiness: Readiness,
+    /// The connections of the present flush.
+    turn: Vec<usize>,
+}
+
+impl EpollStreams {
+    pub fn new(connections: usize) -> io::Result<EpollStreams> {
+        Ok(EpollStreams {
+            readiness: Readiness::new(connections)?,
+            turn: Vec::with_capacity(connections),
+        })
+    }
+}
+
+impl StreamPump for EpollStreams {
+    fn adopt(&mut self, streams: &mut Streams, connection: usize) -> io::Result<()> {
+        let mut channel = streams.all[connection].channel.iter();
+        channel.try_for_each(|channel| self.readiness.watch(&channel.socket, connection))
+    }
+
+    fn flush(&mut self, streams: &mut Streams) -> io::Result<()> {
+        self.turn.clear();
+        self.turn.extend(std::iter::from_fn(|| streams.wanting_io.pop()));
+        for &connection in &self.turn {
+            let stream = &mut streams.all[connection];
+            if stream.is_up()
+                && stream.load()
+                && let Some(channel) = &stream.channel
+            {
+                let unsent = &stream.sending.bytes[stream.sent_bytes..stream.sending.filled];
+                let result = channel.socket.send_with_flags(unsent, libc::MSG_NOSIGNAL);
+                streams.sent(connection, outcome(result));
+            }
+        }
+        Ok(())
+    }
+
+    fn poll(&mut self, streams: &mut Streams, wait: Duration) -> io::Result<()> {
+        let wait = if self.turn.is_empty() { wait } else { wait.min(RETRY_WAIT) };
+        for connection in self.readiness.wait(wait)? {
+            let stream = &mut streams.all[connection];
+            if let Some(channel) = stream.channel.as_ref().filter(|_| stream.inbox.filled == 0) {
+                let result = (&channel.socket).read(&mut stream.inbox.bytes);
+                streams.received(connection, outcome(result));
+            }
+        }
+        Ok(())
+    }
+
+    fn release(&mut self, streams: &mut Streams, connection: usize) -> io::Result<()> {
+        let mut channel = streams.all[connection].channel.iter();
+        Ok(channel.try_for_each(|channel| epoll::delete(&self.readiness.epoll, &channel.socket))?)
+    }
+}
+
+pub struct EpollDatagrams {
+    readiness: Readiness,
+    inbox: Vec<u8>,
+    received: Vec<(usize, Range<usize>)>,
+}
+
+impl EpollDatagrams {
+    pub fn new(ports: &[Port]) -> io::Result<EpollDatagrams> {
+        let readiness = Readiness::new(ports.len())?;
+        for (connection, port) in ports.iter().enumerate() {
+            readiness.watch(&port.socket, connection)?;
+        }
+        let received = Vec::with_capacity(DATAGRAMS_PER_TURN + ports.len());
+        Ok(EpollDatagrams {
+            readiness,
+            inbox: vec![0; received.capacity() * MAX_DATAGRAM_BYTES],
+            received,
+        })
+    }
+}
+
+impl DatagramPump for EpollDatagrams {
+    fn flush(&mut self, ports: &[Port], queue: &mut Queue) -> io::Result<()> {
+        for datagram in queue.datagrams.iter_mut().filter(|datagram| datagram.fate == Fate::Waiting)
+        {
+            let Port { socket, server } = &ports[datagram.connection];
+            datagram.fate =
+                Fate::of(outcome(socket.send_to(&queue.bytes[datagram.range.clone()], server)));
+        }
+        Ok(())
+    }
+
+    fn poll(&mut self, ports: &[Port], wait: Duration) -> io::Result<()> {
+        self.received.clear();
+        let mut start = 0;
+        for connection in self.readiness.wait(wait)? {
+            // Every ready socket gets one read, however busy those before it are.
+            while let Ok(bytes) =
+                (&ports[connection].socket).read(&mut self.inbox[start..][..MAX_DATAGRAM_BYTES])
+            {
+                self.received.push((connection, start..start + bytes));
+                start += bytes;
+                if self.received.len() >= DATAGRAMS_PER_TURN {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn drain(&mut self, mut on_datagram: impl FnMut(usize, &[u8])) {
+        for (connection, range) in self.received.drain(..) {
+            on_datagram(connection, &self.inbox[range]);
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Client sockets, on reserved source ports where this process may bind them.
+
+use std::io;
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use socket2::{Domain, Socket, Type};
+
+use crate::trial::Transport;
+
+/// The range that Linux's own NFS client takes its ports from.
+const RESERVED_PORTS: std::ops::RangeInclusive<u16> = 665..=1023;
+/// Left for the services that own them: spamd, rsync, lwresd, IMAPS and POP3S among them.
+const SERVICE_PORTS: [u16; 6] = [774, 783, 873, 921, 993, 995];
+/// Replies pile up here while a worker is busy, and any that do not fit are lost.
+const DATAGRAM_BUFFER_BYTES: usize = 16 << 20;
+
+/// A socket for one server address. A stream is connected; a datagram socket is only bound, so
+/// that it takes replies from any address of the server.
+#[derive(Debug)]
+pub struct Channel {
+    pub socket: Socket,
+    pub server: SocketAddr,
+    pub local_port: u16,
+}
+
+impl Channel {
+    /// Blocks for up to `patience`. The socket itself never blocks.
+    pub fn open(
+        server: SocketAddr,
+        transport: Transport,
+        patience: Duration,
+    ) -> io::Result<Channel> {
+        let channel = Channel::begin(server, transport, None)?;
+        if transport == Transport::Udp || channel.is_connected(patience)? {
+            Ok(channel)
+        } else {
+            Err(io::ErrorKind::TimedOut.into())
+        }
+    }
+
+    /// Binds a reserved port if it can, `preferred_port` first, and starts to connect.
+    pub fn begin(
+        server: SocketAddr,
+        transport: Transport,
+        preferred_port: Option<u16>,
+    ) -> io::Result<Channel> {
+        let ports = RESERVED_PORTS.filter(|port| !SERVICE_PORTS.contains(port));
+        let first = rand::random_range(0..RESERVED_PORTS.len());
+        let in_turn = ports.cycle().skip(first).take(RESERVED_PORTS.len());
+        for port in preferred_port.into_iter().chain(in_turn) {
+            match Channel::begin_from(server, transport, port) {
+                Err(error) => match error.kind() {
+                    io::ErrorKind::AddrInUse | io::ErrorKind::AddrNotAvailable => {}
+                    io::ErrorKind::PermissionDenied => break,
+                    _ => return Err(error),
+                },
+                channel => return channel,
+            }
+        }
+        Channel::begin_from(server, transport, 0)
+    }
+
+    fn begin_from(server: SocketAddr, transport: Transport, port: u16) -> io::Result<Channel> {
+        let kind = if transport == Transport::Tcp { Type::STREAM } else { Type::DGRAM };
+        let socket = Socket::new(Domain::for_address(server), kind.nonblocking(), None)?;
+        let anywhere: SocketAddr = match server {
+            SocketAddr::V4(_) => (Ipv4Addr::UNSPECIFIED, port).into(),
+            SocketAddr::V6(_) => (Ipv6Addr::UNSPECIFIED, port).into(),
+        };
+        // There are few reserved ports, but each can reach every address of a filer.
+        socket.set_reuse_address(transport == Transport::Tcp)?;
+        socket.bind(&anywhere.into())?;
+        match transport {
+            Transport::Tcp => start_connecting(&socket, server)?,
+            Transport::Udp => enlarge_buffers(&socket)?,
+        }
+        let local_port = socket.local_addr()?.as_socket().map_or(port, |local| local.port());
+        Ok(Channel { socket, server, local_port })
+    }
+
+    pub fn has_reserved_port(&self) -> bool {
+        self.local_port <= *RESERVED_PORTS.end()
+    }
+
+    /// Waits up to `patience` for the connection that [`Channel::begin`] started.
+    pub fn is_connected(&self, patience: Duration) -> io::Result<bool> {
+        if !self.is_ready(PollFlags::OUT, patience)? {
+            return Ok(false);
+        }
+        self.socket.take_error()?.map_or(Ok(true), Err)
+    }
+
+    /// Waits up to `patience` for the socket to be ready, or to fail.
+    pub fn is_ready(&self, for_what: PollFlags, patience: Duration) -> io::Result<bool> {
+        let deadline = std::time::Instant::now() + patience;
+        loop {
+            let left = deadline.saturating_duration_since(std::time::Instant::now());
+            let left = Timespec::try_from(left).map_err(io::Error::other)?;
+            match poll(&mut [PollFd::new(&self.socket, for_what)], Some(&left)) {
+                Err(rustix::io::Errno::INTR) => {}
+                ready => return Ok(ready? > 0),
+            }
+        }
+    }
+}
+
+fn start_connecting(socket: &Socket, server: SocketAddr) -> io::Result<()> {
+    socket.set_tcp_nodelay(true)?;
+    // Closing then discards what is unsent, so no backlog outlives its trial, and it frees the
+    // port at once.
+    socket.set_linger(Some(Duration::ZERO))?;
+    match socket.connect(&server.into()) {
+        Err(error) if error.raw_os_error() == Some(libc::EINPROGRESS) => Ok(()),
+        outcome => outcome,
+    }
+}
+
+/// With privileges the system's limits do not apply; without, the buffers get as much as allowed.
+fn enlarge_buffers(socket: &Socket) -> io::Result<()> {
+    use rustix::net::sockopt::{
+        set_socket_recv_buffer_size_force, set_socket_send_buffer_size_force,
+    };
+    if set_socket_recv_buffer_size_force(socket, DATAGRAM_BUFFER_BYTES).is_err() {
+        socket.set_recv_buffer_size(DATAGRAM_BUFFER_BYTES)?;
+    }
+    // A small send buffer keeps a wait for the link visible as lag.
+    if set_socket_send_buffer_size_force(socket, DATAGRAM_BUFFER_BYTES / 16).is_err() {
+        socket.set_send_buffer_size(DATAGRAM_BUFFER_BYTES / 16)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,294 @@
+//! A link over TCP: the buffers and the life of each connection, whatever moves the bytes.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use super::redial::Redial;
+use super::{Channel, Event, Link, Reach};
+
+/// What one send or one receive moves at most, beside one large message. Small enough for the cache.
+const BATCH_BYTES: usize = 256 << 10;
+const REDIAL_WAIT: Duration = Duration::from_millis(1);
+
+/// Moves bytes between the kernel and the buffers of [`Streams`].
+pub trait StreamPump {
+    /// A connection has a new socket.
+    fn adopt(&mut self, streams: &mut Streams, connection: usize) -> io::Result<()>;
+
+    /// Sends and receives on the connections in [`Streams::wanting_io`], or starts to.
+    fn flush(&mut self, streams: &mut Streams) -> io::Result<()>;
+
+    fn poll(&mut self, streams: &mut Streams, wait: Duration) -> io::Result<()>;
+
+    /// Returns once the kernel is done with the connection's socket and buffers.
+    fn release(&mut self, streams: &mut Streams, connection: usize) -> io::Result<()>;
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Buffer {
+    pub bytes: Vec<u8>,
+    pub filled: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    Up,
+    Failed {
+        os_error: i32,
+    },
+    /// The socket is gone, and the engine is yet to hear of it.
+    Closed {
+        os_error: i32,
+    },
+    Down,
+    Reopened,
+}
+
+#[derive(Debug)]
+pub(super) struct Stream {
+    pub channel: Option<Channel>,
+    pub inbox: Buffer,
+    /// The kernel takes from this buffer while the engine fills the other.
+    pub sending: Buffer,
+    pub sent_bytes: usize,
+    filling: Buffer,
+    phase: Phase,
+    redial: Redial,
+}
+
+impl Stream {
+    pub fn is_up(&self) -> bool {
+        self.phase == Phase::Up
+    }
+
+    /// Whether there is something to send. No send may be under way.
+    pub fn load(&mut self) -> bool {
+        if self.sent_bytes == self.sending.filled {
+            (self.sending.filled, self.sent_bytes) = (0, 0);
+            if self.filling.filled > 0 {
+                std::mem::swap(&mut self.sending, &mut self.filling);
+            }
+        }
+        self.sending.filled > 0
+    }
+}
+
+/// Connections by number, each at most once.
+#[derive(Debug)]
+pub(super) struct Agenda {
+    connections: Vec<usize>,
+    is_listed: Vec<bool>,
+}
+
+impl Agenda {
+    fn new(connections: usize) -> Agenda {
+        Agenda { connections: Vec::with_capacity(connections), is_listed: vec![false; connections] }
+    }
+
+    #[inline]
+    pub fn add(&mut self, connection: usize) {
+        if !std::mem::replace(&mut self.is_listed[connection], true) {
+            self.connections.push(connection);
+        }
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<usize> {
+        self.connections.pop().inspect(|&connection| self.is_listed[connection] = false)
+    }
+}
+
+#[derive(Debug)]
+pub struct Streams {
+    pub(super) all: Vec<Stream>,
+    pub(super) wanting_io: Agenda,
+    with_news: Agenda,
+    not_up: usize,
+}
+
+impl Streams {
+    /// `result` is a count of bytes, or an error number.
+    pub(super) fn received(&mut self, connection: usize, result: Result<usize, i32>) {
+        match result {
+            Ok(0) => self.fail(connection, 0),
+            Ok(bytes) => {
+                self.all[connection].inbox.filled += bytes;
+                self.with_news.add(connection);
+            }
+            Err(os_error) => self.fail(connection, os_error),
+        }
+    }
+
+    pub(super) fn sent(&mut self, connection: usize, result: Result<usize, i32>) {
+        let stream = &mut self.all[connection];
+        match result {
+            Ok(bytes) => {
+                stream.sent_bytes += bytes;
+                if stream.sent_bytes < stream.sending.filled || stream.filling.filled > 0 {
+                    self.wanting_io.add(connection);
+                } else if stream.is_up() {
+                    // Filling the same buffer again is kinder to the cache.
+                    std::mem::swap(&mut stream.sending, &mut stream.filling);
+                    (stream.filling.filled, stream.sent_bytes) = (0, 0);
+                }
+            }
+            Err(os_error) => self.fail(connection, os_error),
+        }
+    }
+
+    fn fail(&mut self, connection: usize, os_error: i32) {
+        if matches!(os_error, libc::EAGAIN | libc::EINTR) {
+            self.wanting_io.add(connection);
+        } else if self.all[connection].is_up() {
+            self.all[connection].phase = Phase::Failed { os_error };
+            self.not_up += 1;
+        }
+    }
+}
+
+pub struct StreamLink<P: StreamPump> {
+    pump: P,
+    streams: Streams,
+}
+
+impl<P: StreamPump> StreamLink<P> {
+    pub fn new(pump: P, channels: Vec<Channel>, max_message_bytes: usize) -> io::Result<Self> {
+        let buffer = |bytes| Buffer { bytes: vec![0; bytes], filled: 0 };
+        let count = channels.len();
+        let stream = |channel| Stream {
+            redial: Redial::of(&channel),
+            channel: Some(channel),
+            inbox: buffer(BATCH_BYTES),
+            sending: buffer(BATCH_BYTES + max_message_bytes),
+            sent_bytes: 0,
+            filling: buffer(BATCH_BYTES + max_message_bytes),
+            phase: Phase::Up,
+        };
+        let all = channels.into_iter().map(stream).collect();
+        let streams = Streams {
+            all,
+            wanting_io: Agenda::new(count),
+            with_news: Agenda::new(count),
+            not_up: 0,
+        };
+        let mut link = StreamLink { pump, streams };
+        for connection in 0..count {
+            link.pump.adopt(&mut link.streams, connection)?;
+        }
+        link.flush()?;
+        Ok(link)
+    }
+
+    fn close_failed(&mut self) -> io::Result<()> {
+        for connection in 0..self.streams.all.len() {
+            if let Phase::Failed { os_error } = self.streams.all[connection].phase {
+                self.pump.release(&mut self.streams, connection)?;
+                let stream = &mut self.streams.all[connection];
+                (stream.channel, stream.phase) = (None, Phase::Closed { os_error });
+                self.streams.with_news.add(connection);
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn mend(&mut self) -> io::Result<()> {
+        self.close_failed()?;
+        let now = Instant::now();
+        for connection in 0..self.streams.all.len() {
+            let stream = &mut self.streams.all[connection];
+            if stream.phase == Phase::Down
+                && let Some(channel) = stream.redial.poll(now)
+            {
+                (stream.channel, stream.phase) = (Some(channel), Phase::Reopened);
+                self.streams.with_news.add(connection);
+                self.pump.adopt(&mut self.streams, connection)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<P: StreamPump> Link for StreamLink<P> {
+    fn connections(&self) -> usize {
+        self.streams.all.len()
+    }
+
+    fn reach(&self) -> Reach {
+        Reach::Stream
+    }
+
+    #[inline]
+    fn reserve(&mut self, connection: usize, max_bytes: usize) -> Option<&mut [u8]> {
+        let Stream { filling, phase, .. } = &mut self.streams.all[connection];
+        let has_room = *phase == Phase::Up && filling.filled < BATCH_BYTES;
+        filling.bytes.get_mut(filling.filled..filling.filled + max_bytes).filter(|_| has_room)
+    }
+
+    #[inline]
+    fn commit(&mut self, connection: usize, bytes: usize) {
+        self.streams.all[connection].filling.filled += bytes;
+        self.streams.wanting_io.add(connection);
+    }
+
+    #[inline]
+    fn flush(&mut self) -> io::Result<()> {
+        self.pump.flush(&mut self.streams)
+    }
+
+    #[inline]
+    fn poll(&mut self, wait: Duration) -> io::Result<()> {
+        let wait = if self.streams.not_up > 0 { wait.min(REDIAL_WAIT) } else { wait };
+        self.pump.poll(&mut self.streams, wait)?;
+        if self.streams.not_up > 0 { self.mend() } else { Ok(()) }
+    }
+
+    #[inline]
+    fn drain(&mut self, mut on_event: impl FnMut(usize, Event<'_>)) {
+        while let Some(connection) = self.streams.with_news.pop() {
+            let stream = &mut self.streams.all[connection];
+            let received_bytes = std::mem::take(&mut stream.inbox.filled);
+            if received_bytes > 0 {
+                on_event(connection, Event::Received(&stream.inbox.bytes[..received_bytes]));
+            }
+            match stream.phase {
+                Phase::Closed { os_error } => {
+                    let sent_bytes = std::mem::take(&mut stream.sent_bytes);
+                    for (buffer, written) in
+                        [(&mut stream.sending, sent_bytes), (&mut stream.filling, 0)]
+                    {
+                        let bytes = &buffer.bytes[..std::mem::take(&mut buffer.filled)];
+                        on_event(connection, Event::NotSent { bytes, written, os_error });
+                    }
+                    on_event(connection, Event::Closed { os_error });
+                    stream.phase = Phase::Down;
+                }
+                Phase::Reopened => {
+                    on_event(connection, Event::Opened);
+                    stream.phase = Phase::Up;
+                    self.streams.not_up -= 1;
+                }
+                Phase::Up | Phase::Failed { .. } | Phase::Down => {}
+            }
+            self.streams.wanting_io.add(connection);
+        }
+    }
+
+    fn reset(&mut self, connection: usize) {
+        self.streams.fail(connection, libc::ECONNABORTED);
+    }
+
+    fn shut_down(&mut self) -> io::Result<()> {
+        (0..self.streams.all.len()).for_each(|connection| self.streams.fail(connection, 0));
+        self.close_failed()
+    }
+}
+
+impl<P: StreamPump> Drop for StreamLink<P> {
+    fn drop(&mut self) {
+        if self.shut_down().is_err() {
+            // The kernel may still use the buffers, so they must never be freed.
+            std::mem::forget(std::mem::take(&mut self.streams.all));
+        }
+    }
+}

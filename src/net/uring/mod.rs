@@ -1,0 +1,10 @@
+//! The io_uring back end. It needs Linux 6.1.
+
+mod buffers;
+mod ring;
+mod tcp;
+mod udp;
+
+pub use ring::probe;
+pub use tcp::UringStreams;
+pub use udp::UringDatagrams;

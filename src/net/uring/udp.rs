@@ -1,0 +1,138 @@
+//! UDP on io_uring: a batch of sends in one system call, and a standing receive on each socket.
+
+use std::io;
+use std::mem::ManuallyDrop;
+use std::os::fd::AsRawFd;
+use std::time::Duration;
+
+use io_uring::{cqueue, opcode, types::Fd};
+
+use super::buffers::{BUFFERS, BufferRing, GROUP};
+use super::ring::{Ring, outcome};
+use crate::net::datagram::{Datagram, DatagramPump, Fate, MAX_QUEUED, Port, Queue};
+
+/// Set in the user data of a send, beside its place in the queue. A receive has its connection.
+const SEND: u64 = 1 << 32;
+const COMPLETION_WAIT: Duration = Duration::from_millis(100);
+
+#[derive(Clone, Copy)]
+struct Filled {
+    connection: usize,
+    buffer: u16,
+    bytes: usize,
+}
+
+pub struct UringDatagrams {
+    ring: Ring,
+    /// Freed only once no receive stands.
+    buffers: ManuallyDrop<BufferRing>,
+    filled: Vec<Filled>,
+    connections: usize,
+    /// The sockets whose receive has ended, as it does when the buffers run out.
+    unarmed: Vec<usize>,
+    sends_under_way: usize,
+}
+
+impl UringDatagrams {
+    pub fn new(ports: &[Port]) -> io::Result<UringDatagrams> {
+        let connections = ports.len();
+        let ring = Ring::new(MAX_QUEUED + connections, MAX_QUEUED + BUFFERS + 3 * connections)?;
+        // SAFETY: `drop` frees the buffers only after every receive has ended.
+        let buffers = ManuallyDrop::new(unsafe { BufferRing::register(&ring) }?);
+        let (filled, unarmed) = (Vec::with_capacity(BUFFERS), (0..connections).collect());
+        Ok(UringDatagrams { ring, buffers, filled, connections, unarmed, sends_under_way: 0 })
+    }
+
+    #[inline]
+    fn reap(&mut self, sends: &mut [Datagram]) {
+        for completion in self.ring.completions() {
+            let (index, flags) = ((completion.user_data() & !SEND) as usize, completion.flags());
+            if completion.user_data() & SEND != 0 {
+                self.sends_under_way -= 1;
+                sends
+                    .iter_mut()
+                    .skip(index)
+                    .take(1)
+                    .for_each(|send| send.fate = Fate::of(outcome(&completion)));
+                continue;
+            }
+            if let Some(buffer) = cqueue::buffer_select(flags) {
+                self.filled.push(Filled {
+                    connection: index,
+                    buffer,
+                    bytes: outcome(&completion).unwrap_or(0),
+                });
+            }
+            if !cqueue::more(flags) {
+                self.unarmed.push(index);
+            }
+        }
+    }
+
+    fn stop_receiving(&mut self) -> io::Result<()> {
+        (0..self.connections as u64).try_for_each(|connection| self.ring.cancel(connection))?;
+        while self.unarmed.len() < self.connections {
+            self.ring.turn(COMPLETION_WAIT)?;
+            self.reap(&mut []);
+        }
+        Ok(())
+    }
+}
+
+impl DatagramPump for UringDatagrams {
+    fn flush(&mut self, ports: &[Port], queue: &mut Queue) -> io::Result<()> {
+        for (datagram, index) in
+            queue.datagrams.iter().zip(0..).filter(|(d, _)| d.fate == Fate::Waiting)
+        {
+            let (Port { socket, server }, bytes) =
+                (&ports[datagram.connection], &queue.bytes[datagram.range.clone()]);
+            let send =
+                opcode::Send::new(Fd(socket.as_raw_fd()), bytes.as_ptr(), bytes.len() as u32)
+                    .dest_addr(server.as_ptr().cast())
+                    .dest_addr_len(server.len())
+                    .flags(libc::MSG_DONTWAIT);
+            // SAFETY: the bytes and the address stay borrowed until the loop below has seen every
+            // send complete. If entering the ring fails, the run ends and it is not entered again.
+            unsafe { self.ring.push(&send.build().user_data(SEND | index)) }?;
+            self.sends_under_way += 1;
+        }
+        while let Some(connection) = self.unarmed.pop() {
+            let receive = opcode::RecvMulti::new(Fd(ports[connection].socket.as_raw_fd()), GROUP);
+            // SAFETY: it fills only buffers of the ring, which outlive it.
+            unsafe { self.ring.push(&receive.build().user_data(connection as u64)) }?;
+        }
+        self.ring.submit()?;
+        // These sends do not wait, so they have all ended by now but for a signal.
+        while self.sends_under_way > 0 {
+            self.ring.turn(COMPLETION_WAIT)?;
+            self.reap(&mut queue.datagrams);
+        }
+        Ok(())
+    }
+
+    fn poll(&mut self, _ports: &[Port], wait: Duration) -> io::Result<()> {
+        let has_work = !self.filled.is_empty() || !self.unarmed.is_empty();
+        self.ring.turn(if has_work { Duration::ZERO } else { wait })?;
+        self.reap(&mut []);
+        Ok(())
+    }
+
+    #[inline]
+    fn drain(&mut self, mut on_datagram: impl FnMut(usize, &[u8])) {
+        for Filled { connection, buffer, bytes } in self.filled.drain(..) {
+            // SAFETY: `reap` noted each completion once, and draining forgets it.
+            unsafe {
+                self.buffers.consume(buffer, bytes, |datagram| on_datagram(connection, datagram))
+            };
+        }
+    }
+}
+
+impl Drop for UringDatagrams {
+    fn drop(&mut self) {
+        if self.sends_under_way == 0 && self.stop_receiving().is_ok() {
+            // SAFETY: no receive is under way, and this is the field's last use.
+            unsafe { ManuallyDrop::drop(&mut self.buffers) };
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Removing wbgen's folder from an export.
+
+use std::sync::Arc;
+
+use super::folder::{Folder, MARKER, is_set_name};
+use super::lock::{Lock, is_lock_name};
+use super::site::{Site, usable_cores};
+use super::{Console, Interrupt};
+use crate::trial::{Failure, PerOp, Setup};
+use crate::workload::DataShape;
+use crate::workload::upkeep::{Cleaner, Removed, is_snapshot_name};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Cleaned {
+    /// Whether the folder was there at all.
+    pub found: bool,
+    pub files: u64,
+    pub dirs: u64,
+    /// Entries inside the folder that are not wbgen's and stay, with the folder and its marker.
+    pub left_alone: Vec<String>,
+}
+
+/// Mounts the export and removes wbgen's folder from it. Also returns the calls that took.
+pub fn clean(
+    setup: &Setup,
+    console: Arc<dyn Console>,
+    interrupt: Interrupt,
+) -> Result<(Cleaned, PerOp<u64>), Failure> {
+    let target = setup
+        .target
+        .as_ref()
+        .ok_or_else(|| Failure::new("there is no export to clean", "Name it, as host:/export."))?;
+    let no_data = DataShape { compression_ratio: 1.0, dedup_ratio: 1.0 };
+    let mut site =
+        Site::open(target, setup.clone(), usable_cores(setup)?, no_data, console, interrupt)?;
+    let cleaned = clean_site(&mut site, None)?;
+    Ok((cleaned, site.server.client.calls.get()))
+}
+
+/// `held` is the folder with its lock, if this run has it already.
+pub fn clean_site(site: &mut Site, held: Option<(Folder, Lock)>) -> Result<Cleaned, Failure> {
+    let (folder, lock) = match held.filter(|(_, lock)| !lock.is_lost()) {
+        Some(held) => held,
+        None => {
+            match Folder::find(&mut site.server.client, site.server.export.root, &site.setup.dir)? {
+                Some(folder) => {
+                    let (lock, _) = Lock::take(&mut site.server, &folder, true, &*site.console)?;
+                    (folder, lock)
+                }
+                None => return Ok(Cleaned::default()),
+            }
+        }
+    };
+    let mut removed = Removed::default();
+    for name in folder.names(&mut site.server.client)? {
+        if is_set_name(&name) {
+            let root = folder.set_root(name);
+            let cleaner = Cleaner::new(&root, site.server.export.max_listing_bytes, removed);
+            removed = site.upkeep(cleaner, &folder.path, "removing the file set", None)?.removed;
+        } else if name != MARKER && !is_lock_name(&name) && !is_snapshot_name(name.as_bytes()) {
+            removed.leave_alone(|| name);
+        }
+    }
+    drop(lock);
+    let mut left_alone: Vec<String> =
+        removed.left_alone.iter().map(|path| folder.path_of(path)).collect();
+    let is_gone = left_alone.is_empty() && folder.dissolve(&mut site.server.client)?;
+    if !is_gone && left_alone.is_empty() {
+        left_alone.push(folder.path);
+    }
+    Ok(Cleaned {
+        found: true,
+        files: removed.files,
+        dirs: removed.dirs + u64::from(is_gone),
+        left_alone,
+    })
+}

@@ -1,0 +1,186 @@
+//! Making the file set on the export fit a load, after checking that there is room for it.
+
+use super::explain::SHRINK_REMEDY;
+use super::folder::{Folder, is_set_name};
+use super::lock::Lock;
+use super::site::Site;
+use crate::proto::nfs3::FsStat;
+use crate::sys::memory;
+use crate::trial::units::{bytes_text, count_text};
+use crate::trial::{Failure, Fill, Pace};
+use crate::workload::Workload;
+use crate::workload::fileset::{Catalogue, Layout, Scale, SetRoot, set_name};
+use crate::workload::upkeep::{Builder, Shortfall, Stock, Survey};
+
+/// The rest is for the workers' buffers and tables, and for everything else on the machine.
+const USABLE_MEMORY_SHARE: f64 = 0.6;
+
+/// What a load will need, known without asking any server.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Forecast {
+    pub files: u64,
+    pub dirs: u64,
+    pub symlinks: u64,
+    pub bytes: u64,
+    /// On the client, for the file set.
+    pub memory_bytes: u64,
+}
+
+pub fn forecast(workload: &Workload, scale: Scale) -> Result<Forecast, Failure> {
+    let layout = Layout::new(workload, scale)?;
+    Ok(Forecast {
+        files: layout.files(),
+        dirs: layout.dirs(),
+        symlinks: layout.symlinks(),
+        bytes: layout.bytes(&workload.file_bytes),
+        memory_bytes: layout.memory_bytes(),
+    })
+}
+
+/// The locked folder, with the set in it that this workload uses.
+pub struct Claim {
+    pub folder: Folder,
+    pub lock: Lock,
+    root: SetRoot,
+}
+
+pub struct FileSet {
+    pub catalogue: Catalogue,
+    pub fill: Fill,
+    /// `None` until a load needs files.
+    pub claim: Option<Claim>,
+    has_noted_surplus: bool,
+}
+
+impl FileSet {
+    pub fn new(fill: Fill) -> FileSet {
+        FileSet {
+            catalogue: Catalogue::new(rand::random()),
+            fill,
+            claim: None,
+            has_noted_surplus: false,
+        }
+    }
+
+    /// Builds what is missing, and puts back what earlier loads changed.
+    pub fn prepare(
+        &mut self,
+        site: &mut Site,
+        workload: &Workload,
+        pace: Pace,
+        workers: usize,
+    ) -> Result<(), Failure> {
+        let layout = Layout::new(workload, Scale::of(pace, site.setup.files))?;
+        if layout.is_empty() {
+            return Ok(());
+        }
+        check_memory(&layout)?;
+        let Claim { folder, root, lock } = match &mut self.claim {
+            Some(claim) => claim,
+            none => none.insert(claim(site, workload, &layout, self.fill)?),
+        };
+        if lock.is_lost() {
+            return Err(Failure::new(
+                "another run has taken wbgen's folder over, or it was removed",
+                "Give each run a folder of its own with --dir.",
+            ));
+        }
+        let catalogue = &mut self.catalogue;
+        catalogue.rescale(&layout, &workload.file_bytes);
+        let export = site.server.export;
+        let mut litter = Vec::new();
+        if catalogue.dirs.iter().any(|dir| dir.active && dir.needs_listing) {
+            let survey = Survey::new(catalogue, root, export.max_listing_bytes);
+            let survey =
+                site.upkeep(survey, &folder.path, "looking for files of an earlier run", None)?;
+            litter.extend(survey.litter);
+        }
+        let stock = Stock::for_load(workload, pace, workers, layout.files());
+        let shortfall = Shortfall::of(catalogue, stock, self.fill);
+        if let Some(space) = site.server.space(&folder.handle)? {
+            check_room(shortfall, space)?;
+        }
+        let builder =
+            Builder::new(catalogue, root, litter, stock, self.fill, export.max_write_bytes);
+        let what = if shortfall.files == layout.files() {
+            "building the file set"
+        } else {
+            "completing the file set"
+        };
+        site.upkeep(builder, &folder.path, what, Some(shortfall.files))?;
+
+        let surplus: u64 = catalogue.dirs.iter().map(|dir| u64::from(dir.surplus_files)).sum();
+        if surplus > 0 && !std::mem::replace(&mut self.has_noted_surplus, true) {
+            site.console.notice(&format!(
+                "the directories also hold {} files of an earlier, larger set; these get no calls, \
+                 but show in listings (`wbgen clean` starts afresh)",
+                count_text(surplus)
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn claim(
+    site: &mut Site,
+    workload: &Workload,
+    layout: &Layout,
+    fill: Fill,
+) -> Result<Claim, Failure> {
+    let (root, name) = (site.server.export.root, set_name(workload, fill));
+    // A set that could never fit is refused before anything is made. Below the export's root
+    // there may be another file system, which only the folder's own handle can tell about.
+    if !site.setup.dir.contains('/')
+        && let Some(space) = site.server.space(&root)?
+    {
+        let bytes = if fill == Fill::Data { layout.bytes(&workload.file_bytes) } else { 0 };
+        let whole =
+            Shortfall { files: layout.files(), inodes: layout.files() + layout.dirs(), bytes };
+        let is_fresh = Folder::find(&mut site.server.client, root, &site.setup.dir)?.is_none();
+        if is_fresh {
+            check_room(whole, space)?;
+        }
+    }
+    let folder = Folder::find_or_make(&mut site.server.client, root, &site.setup.dir)?;
+    let (lock, names) = Lock::take(&mut site.server, &folder, false, &*site.console)?;
+    let others = names.iter().filter(|other| is_set_name(other) && **other != name).count();
+    if others > 0 {
+        let sets = if others == 1 { "a set".into() } else { format!("{others} sets") };
+        site.console.notice(&format!(
+            "the folder also holds {sets} made with other parameters, which this run does not use \
+             (`wbgen clean` removes all)"
+        ));
+    }
+    Ok(Claim { root: folder.set_root(name), folder, lock })
+}
+
+fn check_memory(layout: &Layout) -> Result<(), Failure> {
+    let usable_bytes = (memory::total_bytes() as f64 * USABLE_MEMORY_SHARE) as u64;
+    if layout.memory_bytes() <= usable_bytes {
+        return Ok(());
+    }
+    Err(Failure::new(
+        format!(
+            "a set of {} files needs {} of memory on this client, which can spare {}",
+            count_text(layout.files()),
+            bytes_text(layout.memory_bytes()),
+            bytes_text(usable_bytes)
+        ),
+        "The set grows with the rate. Fix its size with --files, or lower the rate.",
+    ))
+}
+
+/// A total of zero means that the server does not know.
+fn check_room(needed: Shortfall, space: FsStat) -> Result<(), Failure> {
+    let (needs, has) = if space.total_bytes > 0 && needed.bytes > space.available_bytes {
+        (bytes_text(needed.bytes), bytes_text(space.available_bytes))
+    } else if space.total_files > 0 && needed.inodes > space.available_files {
+        (format!("{} inodes", count_text(needed.inodes)), count_text(space.available_files))
+    } else {
+        return Ok(());
+    };
+    Err(Failure::new(
+        format!("the file set needs {needs} more on the export, which has {has} free"),
+        SHRINK_REMEDY,
+    ))
+}

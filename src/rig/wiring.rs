@@ -1,0 +1,173 @@
+//! Choosing the I/O back end, and opening each worker's connections on it.
+
+use std::io;
+use std::net::{SocketAddr, UdpSocket};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::explain::no_nfs_service;
+use super::{Console, Interrupt};
+use crate::engine::Lane;
+use crate::net::{self, Channel, LinkUser, SocketIo, xdp};
+use crate::trial::{Failure, IoBackend, Setup, Transport};
+
+const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
+/// The server has answered before, so it may only be restarting.
+const RETURN_PATIENCE: Duration = Duration::from_secs(30);
+const RETRY_PAUSE: Duration = Duration::from_millis(200);
+
+enum Backend {
+    Sockets(SocketIo),
+    Xdp(Arc<xdp::Device>),
+}
+
+pub struct Wiring {
+    backend: Backend,
+    transport: Transport,
+    addresses: Vec<SocketAddr>,
+    interrupt: Interrupt,
+}
+
+/// One worker's connections, to be turned into a link on its own thread.
+pub struct Leads {
+    pub channels: Vec<Channel>,
+    transport: Transport,
+    driver: Driver,
+}
+
+enum Driver {
+    Sockets(SocketIo),
+    Xdp { pass: xdp::Pass, worker: usize },
+}
+
+fn uring_obstacle(error: &io::Error) -> String {
+    let cause = match error.raw_os_error() {
+        Some(libc::EPERM | libc::EACCES) => {
+            "a seccomp profile (Docker's default) or the sysctl kernel.io_uring_disabled blocks it"
+        }
+        Some(libc::ENOSYS) => "the kernel lacks it, or a seccomp profile hides it",
+        Some(libc::EINVAL) => "it needs Linux 6.1 or later",
+        Some(libc::ENOMEM) => "the limit on locked memory (ulimit -l) is too low",
+        _ => return format!("io_uring is not available: {error}"),
+    };
+    format!("io_uring is not available: {cause}")
+}
+
+impl Wiring {
+    pub fn new(
+        setup: &Setup,
+        addresses: &[SocketAddr],
+        console: &dyn Console,
+        interrupt: Interrupt,
+    ) -> Result<Wiring, Failure> {
+        let backend = match setup.io {
+            Some(IoBackend::Epoll) => Backend::Sockets(SocketIo::Epoll),
+            Some(IoBackend::Xdp) => {
+                let hosts: Vec<_> = addresses.iter().map(SocketAddr::ip).collect();
+                let device =
+                    xdp::Device::attach(setup.interface.as_deref().unwrap_or_default(), &hosts)?;
+                device.handicaps().iter().for_each(|handicap| console.notice(handicap));
+                Backend::Xdp(device)
+            }
+            chosen => match net::probe_uring() {
+                Ok(()) => Backend::Sockets(SocketIo::Uring),
+                Err(error) if chosen.is_some() => {
+                    return Err(Failure::new(
+                        uring_obstacle(&error),
+                        "Allow it, or give --io epoll.",
+                    ));
+                }
+                Err(error) => {
+                    console.notice(&format!("{}; using epoll", uring_obstacle(&error)));
+                    Backend::Sockets(SocketIo::Epoll)
+                }
+            },
+        };
+        // Each connection is a file, and the soft limit is often only 1,024.
+        let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile);
+        let raised = rustix::process::Rlimit { current: limit.maximum, ..limit };
+        _ = rustix::process::setrlimit(rustix::process::Resource::Nofile, raised);
+        Ok(Wiring { backend, transport: setup.transport, addresses: addresses.to_vec(), interrupt })
+    }
+
+    pub fn io(&self) -> IoBackend {
+        match self.backend {
+            Backend::Sockets(SocketIo::Uring) => IoBackend::Uring,
+            Backend::Sockets(SocketIo::Epoll) => IoBackend::Epoll,
+            Backend::Xdp(_) => IoBackend::Xdp,
+        }
+    }
+
+    pub fn max_workers(&self) -> usize {
+        match &self.backend {
+            Backend::Sockets(_) => usize::MAX,
+            Backend::Xdp(device) => device.max_workers(),
+        }
+    }
+
+    /// Opens `connections` in all, going round the server's addresses, and deals them out.
+    pub fn connect(&self, workers: usize, connections: usize) -> Result<Vec<Leads>, Failure> {
+        let drivers: Vec<Driver> = match &self.backend {
+            Backend::Sockets(io) => (0..workers).map(|_| Driver::Sockets(*io)).collect(),
+            Backend::Xdp(device) => {
+                let pass = xdp::Pass::new(device, workers)?;
+                (0..workers).map(|worker| Driver::Xdp { pass: pass.clone(), worker }).collect()
+            }
+        };
+        let mut addresses = self.addresses.iter().cycle();
+        let mut leads = |(driver, index)| {
+            let count = Lane { index, count: workers as u32 }.share_of(connections as u32);
+            let channels =
+                addresses.by_ref().take(count as usize).map(|&address| self.open(address));
+            Ok(Leads {
+                channels: channels.collect::<Result<_, _>>()?,
+                transport: self.transport,
+                driver,
+            })
+        };
+        drivers.into_iter().zip(0..).map(&mut leads).collect()
+    }
+
+    fn open(&self, address: SocketAddr) -> Result<Channel, Failure> {
+        let began = Instant::now();
+        loop {
+            match Channel::open(address, self.transport, CONNECT_PATIENCE) {
+                Ok(channel) => return Ok(channel),
+                Err(_) if self.interrupt.is_raised() => return Err(Failure::Interrupted),
+                Err(error) if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) => {
+                    return Err(Failure::new(
+                        format!("cannot open another connection: {error}"),
+                        "Give fewer --connections, or raise `ulimit -n`.",
+                    ));
+                }
+                Err(error) if began.elapsed() > RETURN_PATIENCE => {
+                    return Err(no_nfs_service(address, self.transport, error.into()));
+                }
+                Err(_) => std::thread::sleep(RETRY_PAUSE),
+            }
+        }
+    }
+}
+
+impl Leads {
+    /// Makes the link on this thread, and gives it to `user`.
+    pub fn run<U: LinkUser>(self, max_message_bytes: usize, user: U) -> Result<U::Output, Failure> {
+        let broken = |error| {
+            Failure::new(
+                format!("the I/O back end failed: {error}"),
+                "Try another with --io, fewer --connections, or a higher `ulimit -l`.",
+            )
+        };
+        match self.driver {
+            Driver::Sockets(io) => io.run(self.transport, self.channels, max_message_bytes, user),
+            Driver::Xdp { pass, worker } => {
+                let connected = |Channel { socket, server, .. }| {
+                    socket.connect(&server.into()).map(|()| UdpSocket::from(socket))
+                };
+                let sockets = self.channels.into_iter().map(connected).collect::<io::Result<_>>();
+                user.run(pass.link(worker, sockets.map_err(broken)?)?)
+            }
+        }
+        .map_err(broken)
+    }
+}
