@@ -41,10 +41,13 @@ fn handle(value: &their::post_op_fh3) -> Option<&[u8]> {
     option(value).map(|handle| &handle.data[..])
 }
 
+/// A name, its cookie, its attributes and its handle.
+type TheirEntry<'a> = (&'a [u8], u64, Option<Attrs>, Option<&'a [u8]>);
+
 /// Returns `reply` if it is a listing of these entries.
 fn listing<'a>(
     reply: Result<Reply<'a>, ReplyError>,
-    entries: &[(&[u8], u64, Option<Attrs>, Option<&[u8]>)],
+    entries: &[TheirEntry],
     verifier: &their::cookieverf3,
     at_end: bool,
 ) -> Reply<'a> {

@@ -1,6 +1,7 @@
 //! In an empty network: wbgen against the witness, and its server against other clients.
 
 use std::net::{TcpListener, UdpSocket};
+use std::time::Duration;
 
 use wbgen::proto::nfs3;
 use wbgen::proto::rpc::{CallHeader, Credential};
@@ -92,13 +93,12 @@ fn rpcinfo_finds_the_built_in_server() {
 #[test]
 #[ignore = "scripts/test runs it"]
 fn tshark_reads_every_procedure_of_the_built_in_server() {
-    // It listens everywhere and is asked at a second address, which UDP replies must come from.
-    let _server = built_in_server("0.0.0.0:111");
+    let _server = built_in_server("127.0.0.1:111");
     for transport in TRANSPORTS {
         let capture = Capture::start("lo", "127.0.0.1");
         let mix = every_procedure();
         let ran = wbgen(&format!(
-            "127.0.0.2:/x {LIGHT_LOAD} --transport {transport} --mix {mix} --cleanup"
+            "127.0.0.1:/x {LIGHT_LOAD} --transport {transport} --mix {mix} --cleanup"
         ));
         ran.assert_every_call_succeeded();
         assert_eq!(ran.calls().len(), 22);
@@ -116,4 +116,24 @@ fn tshark_does_notice_a_malformed_call() {
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
     socket.send_to(&call[..call.len() - 4], server.address()).unwrap();
     assert_eq!(capture.finish().malformed.len(), 1);
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn a_server_on_every_address_answers_udp_from_the_one_that_was_asked() {
+    for (listen, from, asked) in [
+        ("0.0.0.0:2049", "127.0.0.1:0", "127.0.0.2:2049"),
+        ("[::]:2049", "127.0.0.1:0", "127.0.0.2:2049"),
+        ("[::]:2049", "[::1]:0", "[::1]:2049"),
+    ] {
+        let (_server, socket) = (built_in_server(listen), UdpSocket::bind(from).unwrap());
+        socket.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
+        let mut null = Vec::new();
+        CallHeader::new(nfs3::PROGRAM, &Credential::None).put(&mut null, 1, Op::Null as u32);
+        // A burst, so that some replies leave together.
+        (0..100).for_each(|_| _ = socket.send_to(&null, asked).unwrap());
+        for _ in 0..100 {
+            assert_eq!(socket.recv_from(&mut [0; 100]).unwrap(), (24, asked.parse().unwrap()));
+        }
+    }
 }

@@ -15,6 +15,7 @@ use std::time::{Instant, SystemTime};
 use crossbeam::queue::SegQueue;
 use mio::net::TcpStream;
 use mio::{Poll, Waker};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use self::sockets::Sockets;
 use self::worker::Worker;
@@ -86,6 +87,7 @@ pub struct Running {
 
 /// Serves NFS, MOUNT and portmap queries on one port. Calls are accepted once this returns.
 pub fn spawn(options: Options) -> io::Result<Running> {
+    allow_many_connections();
     let workers = options.cpus.len().max(1);
     let Sockets { address, listener, datagrams } = Sockets::bind(options.listen, workers)?;
     let polls = (0..workers).map(|_| Poll::new()).collect::<io::Result<Vec<_>>>()?;
@@ -112,6 +114,12 @@ pub fn spawn(options: Options) -> io::Result<Running> {
         )?);
     }
     Ok(running)
+}
+
+/// The usual soft limit of 1,024 descriptors is below the limit on connections.
+fn allow_many_connections() {
+    let limit = getrlimit(Resource::Nofile);
+    _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
 }
 
 impl Running {

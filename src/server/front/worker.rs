@@ -17,13 +17,13 @@ use crate::proto::record::{MARK_BYTES, mark};
 use crate::proto::xdr::{Put, Reader};
 use crate::server::{Batch, Peer};
 use crate::sys::datagrams::Datagrams;
-use crate::trial::Transport;
+use crate::trial::{Setup, Transport};
 
 const WAKER: Token = Token(usize::MAX);
 const LISTENER: Token = Token(usize::MAX - 1);
 const UDP: Token = Token(usize::MAX - 2);
-/// Over all workers. One more is closed at once.
-const MAX_CONNECTIONS: usize = 2048;
+/// Over all workers: what one wbgen may open, and a few to spare. One more is closed at once.
+const MAX_CONNECTIONS: usize = Setup::MAX_CONNECTIONS + 64;
 const READ_BYTES: usize = 256 << 10;
 /// Replies leave once there are this many bytes of them.
 const SEND_BYTES: usize = 256 << 10;
