@@ -58,6 +58,6 @@ fn a_wrong_export_port_or_user_ends_within_seconds() {
     let target = export().target;
     assert_refused("", "127.0.0.1:/nowhere", &["/nowhere", &from_script("EXPORT_DIR")]);
     assert_refused("", &format!("{target} --nfs-port 2050"), &["2050"]);
-    assert_refused("", &format!("{target} --nfs-port 111"), &["111"]);
+    assert_refused("", &format!("{target} --nfs-port 111"), &["--nfs-port"]);
     assert_refused("", &format!("{target} --uid 4242 --gid 4242"), &["--uid"]);
 }

@@ -56,7 +56,7 @@ fn clean_leaves_what_strangers_made() {
 #[ignore = "scripts/test runs it"]
 fn root_works_as_the_squashed_user() {
     export().run("squashed", "--mix spec97").assert_every_call_succeeded();
-    assert_eq!(guest("find /srv/squashed -printf '%U\\n' | sort -u"), "65534\n");
+    assert_eq!(guest("/usr/bin/find /srv/squashed -printf '%U\\n' | sort -u"), "65534\n");
 }
 
 #[test]
