@@ -133,21 +133,27 @@ impl Timing {
         if other.count == 0 {
             return;
         }
-        let mut merged = Vec::with_capacity(self.buckets.len().max(other.buckets.len()));
-        let mut theirs = other.buckets.iter().copied().peekable();
-        for &(ns, count) in &self.buckets {
-            merged.extend(std::iter::from_fn(|| theirs.next_if(|bucket| bucket.0 < ns)));
-            let more = theirs.next_if(|bucket| bucket.0 == ns).map_or(0, |bucket| bucket.1);
-            merged.push((ns, count + more));
-        }
-        merged.extend(theirs);
-        self.buckets = merged;
+        self.buckets = merged_buckets(&self.buckets, &other.buckets);
         self.count += other.count;
         self.moments.sum_ns += other.moments.sum_ns;
         self.moments.sum_squares_ns2 += other.moments.sum_squares_ns2;
         self.moments.max_ns = self.moments.max_ns.max(other.moments.max_ns);
         self.moments.overflow += other.moments.overflow;
     }
+}
+
+fn merged_buckets(ours: &[(u64, u64)], theirs: &[(u64, u64)]) -> Vec<(u64, u64)> {
+    let mut merged = Vec::with_capacity(ours.len().max(theirs.len()));
+    let (mut i, mut j) = (0, 0);
+    // Which side comes next cannot be predicted, so the loop does not branch on it.
+    while let (Some(a), Some(b)) = (ours.get(i), theirs.get(j)) {
+        let (takes_a, takes_b) = (a.0 <= b.0, b.0 <= a.0);
+        merged.push((a.0.min(b.0), a.1 * u64::from(takes_a) + b.1 * u64::from(takes_b)));
+        (i, j) = (i + usize::from(takes_a), j + usize::from(takes_b));
+    }
+    merged.extend_from_slice(&ours[i..]);
+    merged.extend_from_slice(&theirs[j..]);
+    merged
 }
 
 #[cfg(test)]
