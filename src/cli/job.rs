@@ -33,6 +33,8 @@ impl Job {
             },
             trial,
             pace: None,
+            search: None,
+            curve: None,
             cleanup: flags.cleanup,
         };
         let saved = saved_file::begin(command, flags.trial.seed, output.label.clone());

@@ -5,6 +5,7 @@
 
 mod arguments;
 mod clean;
+mod curve;
 mod exit;
 mod exports;
 mod flags;
@@ -12,6 +13,7 @@ mod job;
 mod manual;
 mod mix;
 mod output_file;
+mod peak;
 mod print;
 mod prometheus;
 mod record;
@@ -51,6 +53,10 @@ use job::Job;
 enum Command {
     /// Offer one load and report it; the word may be left out
     Run(run::Flags),
+    /// Find the highest rate that the server holds, with a confidence interval
+    Peak(peak::Flags),
+    /// Rate the server: evenly spaced loads, NFSOPS and overall response time
+    Curve(curve::Flags),
     /// Show saved results as text, HTML, CSV or an HDR log
     Report(report::Flags),
     /// See, convert and derive workloads
@@ -69,6 +75,8 @@ enum Command {
 fn dispatch(command: Command) -> Result<Exit, Error> {
     match command {
         Command::Run(flags) => run::main(flags),
+        Command::Peak(flags) => peak::main(flags),
+        Command::Curve(flags) => curve::main(flags),
         Command::Report(flags) => report::main(flags),
         Command::Mix(flags) => mix::main(flags),
         Command::Clean(flags) => clean::main(flags),
@@ -81,6 +89,8 @@ fn dispatch(command: Command) -> Result<Exit, Error> {
 fn carry_on(job: Job) -> Result<Exit, Error> {
     match job.saved.command {
         trial::Command::Run => run::carry_out(job),
+        trial::Command::Peak => peak::carry_out(job),
+        trial::Command::Curve => curve::carry_out(job),
         other => Err(Error::Usage(format!("`wbgen {other}` cannot be resumed; run it again"))),
     }
 }

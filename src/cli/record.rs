@@ -16,7 +16,8 @@ use super::screen::Screen;
 use crate::control::{Bracket, Phase, Watcher};
 use crate::report::{self, Colour, Metrics, Named};
 use crate::trial::{
-    Command, Failure, Interval, MeanEstimate, Pace, PerOp, Progress, Saved, Status, TrialResult,
+    Command, Failure, Interval, MeanEstimate, Pace, Peak, PerOp, Progress, Rating, Saved, Status,
+    TrialResult,
 };
 
 pub struct Record {
@@ -154,6 +155,14 @@ impl Watcher for Record {
 
     fn bracket(&mut self, bracket: Bracket) {
         self.tell(|watcher| watcher.bracket(bracket));
+    }
+
+    fn peak_so_far(&mut self, peak: &Peak) {
+        self.saved.peak = Some(peak.clone());
+    }
+
+    fn rating_so_far(&mut self, rating: &Rating) {
+        self.saved.rating = Some(rating.clone());
     }
 
     fn trial_ended(&mut self, result: &TrialResult) {

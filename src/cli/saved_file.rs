@@ -33,6 +33,8 @@ pub fn begin(command: Command, seed: Option<u64>, label: Option<String>) -> Save
         facts: None,
         calls: Default::default(),
         trials: Vec::new(),
+        peak: None,
+        rating: None,
     }
 }
 

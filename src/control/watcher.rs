@@ -1,6 +1,6 @@
 //! What the controller tells a live view.
 
-use crate::trial::{Interval, MeanEstimate, Pace, Progress, TrialResult};
+use crate::trial::{Interval, MeanEstimate, Pace, Peak, Progress, Rating, TrialResult};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
@@ -27,6 +27,9 @@ pub trait Watcher {
     fn estimate(&mut self, _estimate: &MeanEstimate, _wanted_accuracy: f64) {}
     fn trial_ended(&mut self, _result: &TrialResult) {}
     fn bracket(&mut self, _bracket: Bracket) {}
+    /// These two come before the `trial_ended` of the trial that they take in.
+    fn peak_so_far(&mut self, _peak: &Peak) {}
+    fn rating_so_far(&mut self, _rating: &Rating) {}
 }
 
 /// Watches nothing.

@@ -1,5 +1,7 @@
 //! Figures as they stand in reasons and warnings.
 
+use crate::trial::units::count_text;
+
 /// Three significant digits, in the unit that suits.
 pub fn time_text(ns: f64) -> String {
     let (value, unit) = match ns {
@@ -13,4 +15,8 @@ pub fn time_text(ns: f64) -> String {
 
 pub fn percent_text(share: f64) -> String {
     format!("{:.1}%", share * 100.0)
+}
+
+pub fn rate_text(per_s: f64) -> String {
+    if per_s < 99.95 { format!("{per_s:.1}") } else { count_text(per_s.round() as u64) }
 }

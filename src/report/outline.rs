@@ -1,7 +1,7 @@
 //! What each command's report says, and in which order.
 
 use super::block::{Block, Fact, fact};
-use super::{figures, origin, trial};
+use super::{figures, origin, peak, rating, trial};
 use crate::trial::{Command, Saved, TrialResult, Verdict};
 
 /// One command's part of a report.
@@ -17,7 +17,12 @@ pub struct Section {
 /// A new command adds its section here, and gets every format with it.
 pub fn section(saved: &Saved) -> Section {
     match saved.command {
-        Command::Run | Command::Peak | Command::Curve | Command::Clean => last_trial(saved),
+        Command::Peak | Command::Curve => match (&saved.rating, &saved.peak) {
+            (Some(found), _) => rating::section(saved, found),
+            (None, Some(found)) => peak::section(saved, found),
+            (None, None) => last_trial(saved),
+        },
+        Command::Run | Command::Clean => last_trial(saved),
     }
 }
 

@@ -4,14 +4,18 @@ use super::block::{Block, fact};
 use super::figures::{self, level, seconds, trimmed};
 use super::origin;
 use crate::control::percent_text;
-use crate::trial::{Plan, Saved, TrialPlan};
+use crate::trial::{CurvePlan, PeakPlan, Plan, Saved, TrialPlan};
 
 /// `forecast` holds what only the caller knows, as names and texts.
 pub fn plan_blocks(saved: &Saved, forecast: Vec<(&'static str, String)>) -> Vec<Block> {
     let mut facts = vec![fact("dry run", "nothing is sent, and nothing is written")];
     if let Some(plan) = &saved.plan {
         facts.extend(plan.pace.map(|pace| fact("load", figures::pace(pace))));
-        facts.extend([fact("mix", mix(plan)), fact("trial", length(&plan.trial))]);
+        let search = plan.search.filter(|_| plan.curve.is_none_or(|curve| curve.to.is_none()));
+        facts.extend(search.map(|search| fact("search", searching(&search, &plan.trial))));
+        facts.extend(plan.curve.map(|curve| fact("curve", points(&curve))));
+        let is_search = plan.search.is_some() && plan.curve.is_none();
+        facts.extend([fact("mix", mix(plan)), fact("trial", length(&plan.trial, is_search))]);
         facts.push(fact("limits", limits(&plan.trial)));
         let fate = if plan.cleanup { "removed afterwards" } else { "kept for the next run" };
         let folder = fact("folder", format!("{}, {fate}", plan.setup.dir));
@@ -28,9 +32,26 @@ fn mix(plan: &Plan) -> String {
     shares.collect::<Vec<_>>().join(", ")
 }
 
-fn length(trial: &TrialPlan) -> String {
+fn searching(search: &PeakPlan, trial: &TrialPlan) -> String {
+    let (accuracy, confidence) = (level(search.accuracy), level(trial.confidence));
+    let start =
+        search.start.map_or(String::new(), |rate| format!(" from {}", figures::rate(rate.per_s())));
+    format!(
+        "{}{start}, until the peak is {accuracy} accurate at {confidence} confidence",
+        search.policy
+    )
+}
+
+fn points(curve: &CurvePlan) -> String {
+    let top =
+        curve.to.map_or("the peak".into(), |to| format!("{} calls/s", figures::rate(to.per_s())));
+    format!("{} up to {top}", figures::counted(curve.points.into(), "load"))
+}
+
+fn length(trial: &TrialPlan, is_search: bool) -> String {
     let (accuracy, confidence) = (level(trial.accuracy), level(trial.confidence));
     let by_data = format!("until the mean is {accuracy} accurate at {confidence} confidence");
+    let by_data = if is_search { "as long as the search needs".into() } else { by_data };
     let window = trial.duration_s.map_or(by_data, seconds);
     let warmup = trial.warmup_s.map_or("chosen by wbgen".into(), seconds);
     let budget = trial.budget_s.map_or(String::new(), |s| format!("; budget {}", seconds(s)));

@@ -1,1 +1,4 @@
 //! Virtual time and model servers.
+
+#[cfg(feature = "internals")]
+pub mod model;

@@ -5,6 +5,7 @@ mod interval;
 mod load;
 mod op;
 mod plan;
+mod rating;
 mod result;
 mod rig;
 mod saved;
@@ -17,7 +18,8 @@ pub use interval::{Counts, Interval, OpRecord};
 pub use load::{Arrival, Grid, Load, Pace, Rate};
 pub use op::{Op, PerOp};
 pub use plan::{Tail, TrialPlan};
-pub use result::{Ending, Histograms, MeanEstimate, Measured, Summary, TrialResult, Verdict};
+pub use rating::{CurvePlan, Outcome, Peak, PeakPlan, Policy, Rating, RatingPoint};
+pub use result::{Ending, MeanEstimate, Measured, Summary, TrialResult, Verdict};
 pub use rig::{
     ClientLoad, Failure, Flow, Incident, IncidentKind, Observer, Progress, Rig, TrialEnd,
 };

@@ -6,7 +6,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Op, Pace, PerOp, Setup, SetupFacts, TrialPlan, TrialResult};
+use super::{
+    CurvePlan, Op, Pace, Peak, PeakPlan, PerOp, Rating, Setup, SetupFacts, TrialPlan, TrialResult,
+};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Saved {
@@ -32,6 +34,11 @@ pub struct Saved {
     /// Every NFS call put on the wire, set-up and retries included.
     pub calls: BTreeMap<Op, u64>,
     pub trials: Vec<TrialResult>,
+    /// Of `peak`, and of a `curve` that searched for its highest load.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub peak: Option<Peak>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rating: Option<Rating>,
 }
 
 impl Saved {
@@ -76,6 +83,11 @@ pub struct Plan {
     pub trial: TrialPlan,
     /// The one load of `run`.
     pub pace: Option<Pace>,
+    /// Of `peak` and `curve`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub search: Option<PeakPlan>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub curve: Option<CurvePlan>,
     pub cleanup: bool,
 }
 

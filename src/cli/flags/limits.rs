@@ -2,10 +2,10 @@
 
 use super::{setup, values};
 use crate::cli::exit::{Error, refuse_if};
-use crate::trial::{Pace, Plan, Setup};
+use crate::trial::{CurvePlan, Pace, Plan, Setup};
 
 pub fn check_plan(plan: &Plan) -> Result<(), Error> {
-    let Plan { setup, trial, pace, .. } = plan;
+    let Plan { setup, trial, pace, search, curve, .. } = plan;
     let within = |count: Option<usize>, most| count.is_none_or(|count| (1..=most).contains(&count));
     let is_span = |s: f64| (1e-9..=values::MAX_SPAN.as_secs_f64()).contains(&s);
     let is_share = |share: f64| (0.01..1.0).contains(&share);
@@ -33,6 +33,8 @@ pub fn check_plan(plan: &Plan) -> Result<(), Error> {
         ("accuracy", is_share(trial.accuracy)),
         ("max_latency_s", is_span(trial.max_latency_s)),
         ("max_tail", is_share(trial.max_tail.quantile) && is_span(trial.max_tail.limit_s)),
+        ("search", search.is_none_or(|it| is_share(it.accuracy) && is_share(it.region_width))),
+        ("points", curve.is_none_or(|it| (1..=CurvePlan::MAX_POINTS).contains(&it.points))),
     ];
     for (key, holds) in checks {
         refuse_if(!holds, &format!("the plan's `{key}` is out of range"))?;

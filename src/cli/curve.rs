@@ -1,0 +1,54 @@
+//! `wbgen curve`: a rating run.
+
+use super::exit::{Error, Exit, refuse_if};
+use super::flags::{LoadFlags, values};
+use super::job::Job;
+use super::peak::{SearchFlags, campaign, is_valid, lacks};
+use super::session;
+use crate::control::run_curve;
+use crate::trial::{Command, CurvePlan, Pace, Rate};
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  wbgen curve filer:/vol/a --html a.html
+  wbgen curve filer:/vol/a --to 200k --warmup 5m --duration 5m")]
+pub struct Flags {
+    /// How many evenly spaced loads to offer
+    #[arg(long, value_name = "N", default_value = "10", help_heading = "Load")]
+    #[arg(value_parser = values::count::<u32>(1..=CurvePlan::MAX_POINTS.into()))]
+    points: u32,
+    /// The highest load [default: the peak, which is found first]
+    #[arg(long, value_name = "R", value_parser = values::rate, help_heading = "Load")]
+    to: Option<Rate>,
+    #[command(flatten)]
+    search: SearchFlags,
+    #[command(flatten)]
+    load: LoadFlags,
+}
+
+pub fn main(flags: Flags) -> Result<Exit, Error> {
+    refuse_if(
+        flags.to.is_some() && flags.search != SearchFlags::default(),
+        "--to takes the place of the search, so --policy, --start and --region do not apply",
+    )?;
+    let search = flags.search.plan(&flags.load.trial)?;
+    let mut job = Job::new(Command::Curve, flags.load)?;
+    job.plan.search = Some(search);
+    job.plan.curve = Some(CurvePlan { points: flags.points, to: flags.to });
+    carry_out(job)
+}
+
+pub fn carry_out(job: Job) -> Result<Exit, Error> {
+    let search = job.plan.search.ok_or_else(|| lacks("search"))?;
+    let (curve, trial) = (job.plan.curve.ok_or_else(|| lacks("curve"))?, job.plan.trial);
+    if job.output.dry_run {
+        let highest = curve.to.or(search.start);
+        return job.dry_run(highest.map(|rate| Pace::Open { rate, arrival: search.arrival }));
+    }
+    session::run(job, |rig, record| {
+        let (peak, rating) =
+            campaign(rig, &trial, record, |campaign| run_curve(campaign, &curve, &search))?;
+        record.saved.peak = peak;
+        is_valid(record.saved.rating.insert(rating).outcome)
+    })
+}

@@ -1,0 +1,142 @@
+//! Many trials under one budget. Saved trials are replayed, which is how a search is resumed.
+
+use super::Watcher;
+use super::run::Trial;
+use super::schedule::{Schedule, ns};
+use crate::trial::{Ending, Failure, Outcome, Pace, Rig, TrialPlan, TrialResult};
+
+/// A trial that ends by itself is not begun with less time than this.
+const SHORTEST_OPEN_ENDED_S: f64 = 4.0;
+
+/// Why no further trial can be had.
+#[derive(Debug)]
+pub enum Stop {
+    Interrupted,
+    OutOfBudget,
+    Failed(Failure),
+    /// Further trials would be as invalid as the last. These are its reasons.
+    Invalid(Vec<String>),
+}
+
+impl Stop {
+    /// The outcome and its notes. A failure stays one where there is nothing to report beside it.
+    pub fn explain(self, has_findings: bool) -> Result<(Outcome, Vec<String>), Failure> {
+        Ok(match self {
+            Stop::Failed(failure) if !has_findings => return Err(failure),
+            Stop::Failed(failure) => {
+                let text = failure.to_string().replace('\n', ". ");
+                (Outcome::CutShort, vec![format!("the next trial could not run: {text}")])
+            }
+            Stop::Interrupted => (Outcome::Interrupted, Vec::new()),
+            Stop::OutOfBudget => {
+                (Outcome::OutOfBudget, vec!["the budget ran out; carry on with --resume".into()])
+            }
+            Stop::Invalid(reasons) => (Outcome::Invalid, reasons),
+        })
+    }
+}
+
+pub struct Campaign<'a> {
+    rig: &'a mut dyn Rig,
+    pub(super) plan: TrialPlan,
+    seed: u64,
+    pub(super) watcher: &'a mut dyn Watcher,
+    clock_s: Option<&'a dyn Fn() -> f64>,
+    saved: std::iter::Enumerate<std::vec::IntoIter<TrialResult>>,
+    /// Trials in the result, and those of them that ran to their end and were used.
+    recorded: usize,
+    finished: u64,
+    load_s: f64,
+}
+
+/// A trial that ran to its end.
+pub(super) struct Finished {
+    pub result: TrialResult,
+    /// Among the result's trials.
+    pub index: usize,
+    is_replayed: bool,
+}
+
+impl<'a> Campaign<'a> {
+    /// `plan`'s budget covers all trials. Each goes to the watcher's `trial_ended`.
+    pub fn new(
+        rig: &'a mut dyn Rig,
+        plan: &TrialPlan,
+        seed: u64,
+        watcher: &'a mut dyn Watcher,
+    ) -> Campaign<'a> {
+        Campaign {
+            rig,
+            plan: *plan,
+            seed,
+            watcher,
+            clock_s: None,
+            saved: Vec::new().into_iter().enumerate(),
+            recorded: 0,
+            finished: 0,
+            load_s: 0.0,
+        }
+    }
+
+    /// Takes the trials of an earlier attempt with the same plan. They cost no budget.
+    pub fn resuming(self, trials: Vec<TrialResult>) -> Campaign<'a> {
+        Campaign { recorded: trials.len(), saved: trials.into_iter().enumerate(), ..self }
+    }
+
+    /// Charges the budget by this clock, which also sees set-up and draining, and not by the time
+    /// under load alone.
+    pub fn timed_by(self, clock_s: &'a dyn Fn() -> f64) -> Campaign<'a> {
+        Campaign { clock_s: Some(clock_s), ..self }
+    }
+
+    /// The caller hands the trial to `publish`, once it has told the watcher what follows from it.
+    pub(super) fn trial(&mut self, pace: Pace, schedule: Schedule) -> Result<Finished, Stop> {
+        self.finished += 1;
+        let is_whole = |trial: &TrialResult| !trial.interrupted && trial.ending != Ending::Budget;
+        let rate = pace.rate().map(f64::from);
+        if let Some((index, result)) =
+            self.saved.find(|(_, trial)| is_whole(trial) && trial.offered_rate == rate)
+        {
+            return Ok(Finished { result, index, is_replayed: true });
+        }
+        let (plan, schedule) = self.within_budget(schedule).ok_or(Stop::OutOfBudget)?;
+        let seed = self.seed.wrapping_add(self.finished.wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        let trial = Trial { pace, plan: &plan, schedule, seed };
+        let result = trial.run(self.rig, self.watcher).map_err(|failure| match failure {
+            Failure::Interrupted => Stop::Interrupted,
+            failure => Stop::Failed(failure),
+        })?;
+        self.load_s += result.load_s;
+        self.recorded += 1;
+        if is_whole(&result) {
+            return Ok(Finished { result, index: self.recorded - 1, is_replayed: false });
+        }
+        self.watcher.trial_ended(&result);
+        Err(if result.interrupted { Stop::Interrupted } else { Stop::OutOfBudget })
+    }
+
+    pub(super) fn publish(&mut self, trial: &Finished) {
+        if !trial.is_replayed {
+            self.watcher.trial_ended(&trial.result);
+        }
+    }
+
+    /// The plan of one trial, before the budget has its say.
+    pub(super) fn trial_plan(&self) -> TrialPlan {
+        TrialPlan { budget_s: None, ..self.plan }
+    }
+
+    fn within_budget(&self, schedule: Schedule) -> Option<(TrialPlan, Schedule)> {
+        let spent_s = self.clock_s.map_or(self.load_s, |clock_s| clock_s());
+        let left_s = self.plan.budget_s.map(|budget_s| (budget_s - spent_s).max(0.0));
+        let budget_s = left_s.filter(|&left_s| ns(left_s) < schedule.limit_ns);
+        let limit_ns = budget_s.map_or(schedule.limit_ns, ns);
+        let window_ns = schedule.window_ns.unwrap_or(ns(SHORTEST_OPEN_ENDED_S));
+        let fits = budget_s.is_none() || schedule.least_warmup_ns + window_ns <= limit_ns;
+        let duration_s = schedule.window_ns.map(super::schedule::seconds);
+        fits.then_some((
+            TrialPlan { budget_s, duration_s, ..self.plan },
+            Schedule { limit_ns, ..schedule },
+        ))
+    }
+}

@@ -1,0 +1,38 @@
+//! Finds the highest rate that a server holds.
+
+mod auto;
+mod classic;
+mod confirm;
+mod finding;
+mod probe;
+mod reading;
+
+use finding::Finding;
+use probe::Probe;
+
+use super::Campaign;
+use crate::trial::{Failure, Peak, PeakPlan, Policy};
+
+/// In calls per second.
+const USUAL_START: f64 = 50.0;
+/// A server that cannot hold this holds nothing.
+const LOWEST_RATE: f64 = 1.0;
+
+/// Fails only if the rig does before any load has held.
+pub fn find_peak(campaign: &mut Campaign, plan: &PeakPlan) -> Result<Peak, Failure> {
+    let mut probe = Probe::new(campaign, plan);
+    let found = match plan.policy {
+        Policy::Auto => auto::search(&mut probe),
+        _ => classic::search(&mut probe),
+    };
+    match found {
+        Ok(finding) => Ok(probe.peak(finding, None)),
+        Err(stop) => {
+            let bounds = probe.bounds();
+            let (outcome, mut notes) = stop.explain(bounds.held.is_some())?;
+            let peak = probe.peak(Finding::unconfirmed(bounds), Some(outcome));
+            notes.retain(|note| !peak.notes.contains(note));
+            Ok(Peak { notes: [notes, peak.notes.clone()].concat(), ..peak })
+        }
+    }
+}

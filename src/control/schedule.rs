@@ -1,0 +1,87 @@
+//! The lengths of time that a trial is allowed.
+
+use crate::stats::t_quantile;
+use crate::trial::{Grid, Pace, TrialPlan};
+
+const INTERVAL_NS: u64 = 100_000_000;
+/// Without a budget, a trial at the default accuracy and confidence ends after this long.
+const USUAL_LIMIT_S: f64 = 20.0;
+const LONGEST_LIMIT_S: f64 = 600.0;
+/// A trial at a very low rate gets the time for this many calls.
+pub const FEWEST_CALLS: f64 = 20.0;
+
+pub fn ns(seconds: f64) -> u64 {
+    // A century leaves room to add lengths.
+    (seconds.min(3e9) * 1e9).round() as u64
+}
+
+pub fn seconds(ns: u64) -> f64 {
+    ns as f64 / 1e9
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Schedule {
+    /// The warm-up goes on from its least to its most length while the latency is falling.
+    pub least_warmup_ns: u64,
+    pub most_warmup_ns: u64,
+    /// `None`: the trial ends by itself.
+    pub window_ns: Option<u64>,
+    /// A fixed window may end from this length on, once it is certain to be saturated.
+    pub cut_after_ns: Option<u64>,
+    /// The user's budget, or wbgen's own limit on a trial that ends by itself.
+    pub limit_ns: u64,
+}
+
+impl Schedule {
+    pub fn new(pace: Pace, plan: &TrialPlan) -> Schedule {
+        let (least_warmup_s, most_warmup_s) = match (plan.warmup_s, plan.duration_s) {
+            (Some(warmup_s), _) => (warmup_s, warmup_s),
+            // Change points find it afterwards.
+            (None, None) => (0.0, 0.0),
+            // Too short a warm-up to show a trend.
+            (None, Some(window_s @ ..5.0)) => (window_s / 5.0, window_s / 5.0),
+            (None, Some(window_s)) => ((window_s / 10.0).clamp(1.0, 30.0), window_s.min(300.0)),
+        };
+        let own_limit_s = match plan.duration_s {
+            Some(_) => f64::INFINITY,
+            None => least_warmup_s + own_limit_s(pace, plan),
+        };
+        Schedule {
+            least_warmup_ns: ns(least_warmup_s),
+            most_warmup_ns: ns(most_warmup_s),
+            window_ns: plan.duration_s.map(ns),
+            cut_after_ns: None,
+            limit_ns: plan.budget_s.map_or(ns(own_limit_s), ns),
+        }
+    }
+
+    pub fn has_fixed_warmup(&self) -> bool {
+        self.least_warmup_ns == self.most_warmup_ns
+    }
+
+    /// Where the warm-up can end at any boundary, the intervals divide the window.
+    pub fn grid(&self) -> Grid {
+        let interval_ns = match self.window_ns {
+            Some(window_ns @ 1..) if !self.has_fixed_warmup() => {
+                window_ns.div_ceil(window_ns.div_ceil(INTERVAL_NS))
+            }
+            _ => INTERVAL_NS,
+        };
+        Grid { interval_ns, anchor_ns: self.least_warmup_ns }
+    }
+
+    /// When the load ends, after a warm-up of this length.
+    pub fn end_ns(&self, warmup_ns: u64) -> u64 {
+        self.window_ns.map_or(self.limit_ns, |window_ns| self.limit_ns.min(warmup_ns + window_ns))
+    }
+}
+
+/// Grows as the number of samples does that a stricter plan needs.
+fn own_limit_s(pace: Pace, plan: &TrialPlan) -> f64 {
+    let need = |plan: &TrialPlan| {
+        (t_quantile(plan.confidence.midpoint(1.0), 30) / (1.0 - plan.accuracy)).powi(2)
+    };
+    let for_accuracy_s = USUAL_LIMIT_S * need(plan) / need(&TrialPlan::default());
+    let for_calls_s = pace.rate().map_or(0.0, |rate| FEWEST_CALLS / rate.per_s());
+    for_accuracy_s.max(for_calls_s).clamp(USUAL_LIMIT_S, LONGEST_LIMIT_S).round()
+}

@@ -1,0 +1,94 @@
+//! Reads a trial's stretches as a series of mean latencies: where it is steady, and how well its
+//! mean is known.
+
+use std::ops::Range;
+
+use crate::stats::{Batched, Shift, Tally, accuracy, change_points, median, stable_range};
+use crate::trial::{Interval, MeanEstimate, TrialPlan};
+
+/// A mean that is known this well is known well enough, however small it is.
+const CLOSE_ENOUGH_US: f64 = 10.0;
+/// Fewer stretches with calls say nothing about phases.
+const MIN_STRETCHES: usize = 10;
+
+/// The latencies of each stretch, in microseconds.
+pub struct LatencySeries<'a> {
+    tallies: Vec<Tally>,
+    plan: &'a TrialPlan,
+}
+
+pub enum Phases {
+    TooFewCalls,
+    NoneStable,
+    /// Indices of stretches.
+    Stable(Range<usize>),
+}
+
+impl LatencySeries<'_> {
+    pub fn new<'a>(stretches: &[Interval], plan: &'a TrialPlan) -> LatencySeries<'a> {
+        let tally = |stretch: &Interval| {
+            let latencies = || stretch.ops.values().map(|record| &record.latency);
+            Tally {
+                sum: latencies().map(|latency| latency.sum_ns() / 1e3).sum(),
+                count: latencies().map(|latency| latency.count() as f64).sum(),
+            }
+        };
+        LatencySeries { tallies: stretches.iter().map(tally).collect(), plan }
+    }
+
+    fn shift(&self) -> Shift {
+        Shift { share: (1.0 - self.plan.accuracy) / 2.0, amount: CLOSE_ENOUGH_US }
+    }
+
+    /// The stretches that have calls, and their means.
+    fn means(&self) -> (Vec<usize>, Vec<f64>) {
+        self.tallies.iter().enumerate().filter_map(|(i, tally)| Some((i, tally.mean()?))).unzip()
+    }
+
+    pub fn phases(&self) -> Phases {
+        let (indices, means) = self.means();
+        if means.len() < MIN_STRETCHES {
+            return Phases::TooFewCalls;
+        }
+        stable_range(&means, self.shift()).map_or(Phases::NoneStable, |range| {
+            let start = if range.start == 0 { 0 } else { indices[range.start] };
+            Phases::Stable(start..indices.get(range.end).copied().unwrap_or(self.tallies.len()))
+        })
+    }
+
+    /// Whether the latency stepped down to its latest level within the series' second half.
+    pub fn is_falling(&self) -> bool {
+        let (_, means) = self.means();
+        let latest = change_points(&means, self.shift()).pop().filter(|cut| 2 * cut >= means.len());
+        let level = |means: &[f64]| median(means.iter().copied());
+        latest.is_some_and(|cut| level(&means[cut..]) < level(&means[..cut]))
+    }
+
+    pub fn estimate(&self, stretches: Range<usize>) -> Option<Estimate> {
+        let batched = Batched::new(&self.tallies[stretches], self.plan.confidence)?;
+        let Batched { mean, half_width, .. } = batched;
+        let (low_us, high_us) = ((mean - half_width).max(0.0), mean + half_width);
+        let accuracy = accuracy(low_us, high_us);
+        let is_narrow = accuracy >= self.plan.accuracy || half_width <= CLOSE_ENOUGH_US;
+        high_us.is_finite().then(|| Estimate {
+            is_narrow,
+            is_independent: batched.is_independent(),
+            mean: MeanEstimate {
+                mean_us: mean,
+                low_us,
+                high_us,
+                confidence: self.plan.confidence,
+                accuracy,
+                samples_us: batched.samples,
+                autocorrelation: batched.autocorrelation,
+            },
+        })
+    }
+}
+
+pub struct Estimate {
+    pub mean: MeanEstimate,
+    /// As narrow as the plan asks.
+    pub is_narrow: bool,
+    pub is_independent: bool,
+}

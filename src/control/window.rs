@@ -1,0 +1,107 @@
+//! Settles which part of a finished trial is measured, and what must be said about that choice.
+
+use std::ops::Range;
+
+use super::history::merged;
+use super::recording::first_measured;
+use super::steady::{LatencySeries, Phases};
+use super::words::{percent_text, time_text};
+use crate::trial::{Ending, Interval, MeanEstimate, TrialPlan};
+
+pub struct Window {
+    pub calls: Interval,
+    pub stable: Option<bool>,
+    pub estimate: Option<MeanEstimate>,
+    pub warnings: Vec<String>,
+}
+
+impl Window {
+    /// Chooses among `stretches`, which follow any warm-up that was set aside as it ran.
+    pub fn choose(
+        stretches: &[Interval],
+        stable_from_ns: Option<u64>,
+        plan: &TrialPlan,
+        ending: Ending,
+    ) -> Window {
+        let series = LatencySeries::new(stretches, plan);
+        let (phases, count) = (series.phases(), stretches.len());
+        let range = match (&phases, stable_from_ns) {
+            _ if plan.duration_s.is_some() => 0..count,
+            (_, Some(from_ns)) => stretches.partition_point(|s| s.end_ns <= from_ns)..count,
+            (Phases::Stable(stable), None) if ending != Ending::Decided => {
+                without_edges(stretches, stable, plan)
+            }
+            (Phases::TooFewCalls, None) => 0..count,
+            _ => first_measured(0, count, plan)..count,
+        };
+        let stable = match phases {
+            _ if stable_from_ns.is_some() => Some(true),
+            Phases::TooFewCalls => None,
+            Phases::NoneStable => Some(false),
+            Phases::Stable(_) => Some(true),
+        };
+        let estimate = series.estimate(range.clone());
+        let mut warnings = Vec::new();
+        if stable_from_ns.is_none() && ending != Ending::Decided {
+            warnings.extend(phase_warning(stretches, &phases, &range));
+        }
+        let is_narrow = estimate.as_ref().is_some_and(|estimate| estimate.is_narrow);
+        let estimate = estimate.map(|estimate| estimate.mean);
+        warnings.extend(ending_warning(ending, is_narrow, estimate.as_ref(), plan));
+        Window { calls: merged(&stretches[range]), stable, estimate, warnings }
+    }
+}
+
+/// Drops the warm-up and the cool-down. An end that is slower than the stable phase stays, since
+/// it may be the server giving way.
+fn without_edges(stretches: &[Interval], stable: &Range<usize>, plan: &TrialPlan) -> Range<usize> {
+    let mean_ns = |part: &[Interval]| merged(part).total().latency.mean_ns();
+    let ends_slower = mean_ns(&stretches[stable.end..]) > mean_ns(&stretches[stable.clone()]);
+    let end = if ends_slower { stretches.len() } else { stable.end };
+    first_measured(stable.start, end, plan)..end
+}
+
+fn phase_warning(stretches: &[Interval], phases: &Phases, range: &Range<usize>) -> Option<String> {
+    let at = |index: usize| time_text(stretches[index].start_ns as f64);
+    // A few stretches at an edge hardly move the figures.
+    let slack = range.len() / 10;
+    match phases {
+        Phases::NoneStable => Some(
+            "no stable phase: the latency held no level for half of the time, so the figures mix \
+             several; look for other load on the server or the client, or run for longer"
+                .into(),
+        ),
+        Phases::Stable(stable) if stable.start > range.start + slack => {
+            Some(format!("the latency settled only after {}; raise --warmup", at(stable.start)))
+        }
+        Phases::Stable(stable) if stable.end + slack < range.end => Some(format!(
+            "the latency left its level after {}; run for longer to see where it settles",
+            at(stable.end)
+        )),
+        _ => None,
+    }
+}
+
+fn ending_warning(
+    ending: Ending,
+    is_narrow: bool,
+    estimate: Option<&MeanEstimate>,
+    plan: &TrialPlan,
+) -> Option<String> {
+    let known = match estimate {
+        _ if is_narrow || plan.duration_s.is_some() => String::new(),
+        Some(estimate) => format!(
+            " with the mean latency known to an accuracy of {}, short of {}",
+            percent_text(estimate.accuracy),
+            percent_text(plan.accuracy)
+        ),
+        None => " with too few calls for an interval on the mean latency".into(),
+    };
+    match ending {
+        Ending::Budget => Some(format!("the budget ran out{known}; raise --budget")),
+        Ending::TimeLimit | Ending::Accurate if !is_narrow => {
+            Some(format!("the trial ended{known}; allow it more time with --budget"))
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,64 @@
+//! What a report says about a rating run.
+
+use super::block::{Block, Table, fact};
+use super::figures::{counted, micros, rate, seconds, trimmed};
+use super::outline::Section;
+use super::peak::{self, offered};
+use super::plan::limits;
+use super::trial_charts::throughput;
+use crate::trial::units::bytes_text;
+use crate::trial::{Outcome, Rating, Saved, TrialResult};
+
+pub fn section(saved: &Saved, rating: &Rating) -> Section {
+    let indices = rating.points.iter().map(|point| point.trial).chain(rating.failed_trial);
+    let trials: Vec<TrialResult> = indices.filter_map(|i| saved.trials.get(i)).cloned().collect();
+    let mut facts = peak::notes(rating.outcome, &rating.notes);
+    facts.extend(saved.peak.iter().flat_map(|peak| peak::notes(peak.outcome, &peak.notes)));
+    facts.extend(peak::top_warnings(trials.iter()));
+    if let Some(peak) = &saved.peak {
+        facts.extend([fact("found", peak::in_words(peak)), peak::search(saved, peak)]);
+    }
+    facts.extend(saved.plan.iter().map(|plan| fact("limits", limits(&plan.trial))));
+    let chart = throughput(&trials, saved.peak.as_ref().and_then(peak::interval));
+    let mut details = vec![table(&trials), Block::Charts(vec![chart])];
+    details.retain(|_| !trials.is_empty());
+    details.push(Block::Verbatim(script_line(rating)));
+    Section { answer: Some(peak::answer(rating.outcome, in_words(rating))), facts, details }
+}
+
+fn in_words(rating: &Rating) -> String {
+    if rating.points.is_empty() {
+        return "no rating".into();
+    }
+    format!(
+        "{}{} NFSOPS, overall response time {}, from {}",
+        if rating.outcome == Outcome::Ok { "" } else { "at least " },
+        rate(rating.nfsops),
+        micros(rating.ort_ms * 1e3),
+        counted(rating.points.len() as u64, "point")
+    )
+}
+
+/// A row for each load, as in SPEC SFS's `sfssum`.
+fn table(trials: &[TrialResult]) -> Block {
+    let rows = trials.iter().map(|trial| {
+        vec![
+            rate(offered(trial)),
+            rate(trial.achieved_rate),
+            micros(trial.all.latency_us.mean),
+            micros(trial.all.latency_us.p99),
+            super::figures::narrow_count(trial.all.counts.ok),
+            seconds(trial.duration_s),
+            bytes_text(trial.file_bytes),
+            trial.verdict.to_string(),
+        ]
+    });
+    let header = ["offered", "achieved", "mean", "p99", "calls", "time", "file set", "verdict"];
+    Block::Table(Table::new(&header, rows))
+}
+
+fn script_line(rating: &Rating) -> String {
+    let (nfsops, ort_ms) = (trimmed(rating.nfsops, 0), trimmed(rating.ort_ms, 3));
+    let (points, outcome) = (rating.points.len(), rating.outcome);
+    format!("RATING nfsops={nfsops} ort_ms={ort_ms} points={points} outcome={outcome}")
+}

@@ -1,0 +1,9 @@
+//! Seeded queues with a known peak, behind the same trait as the real rig.
+
+mod cases;
+mod rig;
+mod server;
+
+pub use cases::{Case, cases};
+pub use rig::ModelRig;
+pub use server::Server;
