@@ -11,8 +11,6 @@ mod schedule;
 mod send;
 mod sheet;
 mod sweep;
-#[cfg(test)]
-mod tests;
 
 pub use caller::{Answered, CALL_OVERHEAD_BYTES, Caller, Nfs3Caller};
 pub use collector::Collector;

@@ -126,9 +126,7 @@ impl Sheet {
     const ENTRIES: usize = 1 << 14;
 
     pub fn new(mix: &PerOp<f64>) -> Sheet {
-        // Touches the list's memory now, to keep page faults out of the trial.
-        let mut entries = vec![Entry::Scheduled { interval: 0, calls: 0 }; Sheet::ENTRIES];
-        entries.clear();
+        let entries = Vec::with_capacity(Sheet::ENTRIES);
         let ops = mix.map(|_, share| (share > 0.0).then(Box::default));
         Sheet { interval: 0, ops, entries, standing: Standing::default() }
     }

@@ -186,6 +186,10 @@ impl Rig for LocalRig {
             Trial { site: &self.site, workload: &self.workload, load, placement: &placement, lock };
         let aftermath = catalogue.lend(workers, |parts| trial.run(parts, leads, observer))?;
         self.server_has_backlog = aftermath.left_calls_behind;
+        if aftermath.left_calls_behind {
+            // A late copy of a call may have changed the set behind the workers' backs.
+            catalogue.forget();
+        }
         Ok(TrialEnd {
             threads: workers,
             connections: placement.connections,

@@ -22,3 +22,5 @@ pub use clean::{Cleaned, clean};
 pub use console::{Console, Interrupt};
 pub use local::LocalRig;
 pub use prepare::{Forecast, forecast};
+#[cfg(feature = "internals")]
+pub use worker::{Cue, spin};

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
-use crate::engine::{Ending, Engine, Inlet, Nfs3Caller, Recorder, Settings};
+use crate::engine::{Caller, Ending, Engine, Inlet, Nfs3Caller, Recorder, Settings};
 use crate::net::{Link, LinkUser};
 use crate::trial::{Grid, PerOp};
 use crate::workload::traffic::Traffic;
@@ -63,30 +63,41 @@ impl<'a> LinkUser for Worker<'a> {
         let mut engine = Engine::new(&settings, mix, caller, recorder, &link);
         _ = ready.send((settings.lane.index, inlet));
         drop(ready);
-        let start = loop {
-            match cue.start.get() {
-                Some(&start) if Instant::now() >= start => break start,
-                _ => std::thread::yield_now(),
-            }
-        };
-        let clock_ns = || start.elapsed().as_nanos() as u64;
-        let mut now_ns = 0;
-        // It spins, since waking from a sleep takes longer than many replies do.
-        while !engine.is_done(now_ns) {
-            link.poll(Duration::ZERO)?;
-            now_ns = clock_ns();
-            engine.end_by(cue.end_ns(), cue.give_up_ns.load(Ordering::Relaxed));
-            if engine.receive(&mut link, now_ns) {
-                // The time that the replies took is lag for the calls that wait.
-                now_ns = clock_ns();
-            }
-            engine.send(&mut link, now_ns);
-            link.flush()?;
-            if gives_way && engine.next_work_ns(now_ns) > now_ns {
-                std::thread::yield_now();
-            }
-        }
+        let now_ns = spin(&mut engine, &mut link, cue, gives_way)?;
         link.shut_down()?;
         Ok(engine.finish(&mut link, now_ns))
     }
+}
+
+/// The hot loop, from the cue to start until every call has ended. Returns the time then.
+pub fn spin<C: Caller>(
+    engine: &mut Engine<C>,
+    link: &mut impl Link,
+    cue: &Cue,
+    gives_way: bool,
+) -> io::Result<u64> {
+    let start = loop {
+        match cue.start.get() {
+            Some(&start) if Instant::now() >= start => break start,
+            _ => std::thread::yield_now(),
+        }
+    };
+    let clock_ns = || start.elapsed().as_nanos() as u64;
+    let mut now_ns = 0;
+    // It spins, since waking from a sleep takes longer than many replies do.
+    while !engine.is_done(now_ns) {
+        link.poll(Duration::ZERO)?;
+        now_ns = clock_ns();
+        engine.end_by(cue.end_ns(), cue.give_up_ns.load(Ordering::Relaxed));
+        if engine.receive(link, now_ns) {
+            // The time that the replies took is lag for the calls that wait.
+            now_ns = clock_ns();
+        }
+        engine.send(link, now_ns);
+        link.flush()?;
+        if gives_way && engine.next_work_ns(now_ns) > now_ns {
+            std::thread::yield_now();
+        }
+    }
+    Ok(now_ns)
 }

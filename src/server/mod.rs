@@ -13,8 +13,8 @@ mod xdp;
 
 pub use self::core::{Batch, Core, CoreOptions, Peer};
 pub use front::{Options, Running, spawn};
-#[cfg(feature = "internals")]
-pub use fs::Found;
 pub use fs::MAX_OBJECTS;
+#[cfg(feature = "internals")]
+pub use fs::{FSID, Found};
 pub use station::{ServiceLaw, ServiceTime};
 pub use xdp::Bypass;

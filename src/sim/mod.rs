@@ -2,3 +2,5 @@
 
 #[cfg(feature = "internals")]
 pub mod model;
+#[cfg(feature = "internals")]
+pub mod wire;

@@ -8,10 +8,10 @@ mod node;
 
 use std::ops::{Index, IndexMut};
 
-#[cfg(feature = "internals")]
-pub use inspect::Found;
 pub use names::{MAX_LINKS, MAX_NAME_BYTES, Place};
 pub use node::{Body, MAX_FILE_BYTES, Node, Time};
+#[cfg(feature = "internals")]
+pub use {inspect::Found, node::FSID};
 
 pub use self::dir::Dir;
 use self::dir::SLOT_BYTES;

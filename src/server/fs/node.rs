@@ -6,7 +6,7 @@ use crate::proto::rpc::Caller;
 
 pub const MAX_FILE_BYTES: u64 = i64::MAX as u64;
 const DIRECTORY_BYTES: u64 = 4096;
-const FSID: u64 = 1;
+pub const FSID: u64 = 1;
 
 /// Seconds in the high half and nanoseconds in the low one, as on the wire.
 pub type Time = u64;

@@ -7,8 +7,6 @@ mod bounded;
 mod deck;
 mod pool;
 mod settle;
-#[cfg(test)]
-mod tests;
 mod ticket;
 mod transfer;
 

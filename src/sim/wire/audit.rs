@@ -1,0 +1,177 @@
+//! Checks from outside the engine: that each reply meets its own call, and that the client's file
+//! set is the server's.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::hash::BuildHasher;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use crate::engine::{Answered, Caller};
+use crate::proto::xdr::Reader;
+use crate::server::{Core, Found};
+use crate::trial::Op;
+use crate::workload::Next;
+use crate::workload::fileset::{Catalogue, Kind, Name, SetRoot, SizeTrust, State};
+
+/// An accepted reply goes on like this after its xid and type, if it has been stamped.
+const STAMPED: [u8; 12] = [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 8];
+
+fn digest(call: &[u8]) -> [u8; 8] {
+    FxBuildHasher.hash_one(call).to_be_bytes()
+}
+
+/// Puts a digest of the call into the reply's empty verifier, if the reply still has one.
+pub fn stamp(mut reply: Vec<u8>, call: &[u8]) -> Vec<u8> {
+    if reply.get(8..20) == Some(&[0; 12]) {
+        reply.splice(8..20, STAMPED.into_iter().chain(digest(call)));
+    }
+    reply
+}
+
+/// Panics if a reply reaches another call than the one that it answers, if a call is written
+/// again with other bytes, or if a ticket ends twice.
+pub struct Audited<C> {
+    pub caller: C,
+    /// By ticket number; `None` until the call has been written.
+    digests: RefCell<FxHashMap<u64, Option<[u8; 8]>>>,
+    tickets: u64,
+}
+
+impl<C> Audited<C> {
+    pub fn new(caller: C) -> Self {
+        Audited { caller, digests: RefCell::default(), tickets: 0 }
+    }
+
+    pub fn into_inner(self) -> C {
+        assert!(self.digests.into_inner().is_empty(), "some calls never ended");
+        self.caller
+    }
+
+    fn end(&mut self, number: u64) -> Option<[u8; 8]> {
+        self.digests.get_mut().remove(&number).expect("a call ended twice")
+    }
+}
+
+impl<C: Caller> Caller for Audited<C> {
+    type Ticket = (C::Ticket, u64);
+
+    fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {
+        match self.caller.next(now_ns) {
+            Next::Call { ticket, op } => {
+                self.tickets += 1;
+                self.digests.get_mut().insert(self.tickets, None);
+                Next::Call { ticket: (ticket, self.tickets), op }
+            }
+            Next::Wait => Next::Wait,
+            Next::Starved(op) => Next::Starved(op),
+            Next::Done => Next::Done,
+        }
+    }
+
+    fn write<'r>(
+        &self,
+        (ticket, number): &Self::Ticket,
+        xid: u32,
+        reserve: impl FnOnce(usize) -> Option<&'r mut [u8]>,
+    ) -> Option<usize> {
+        let mut room: &mut [u8] = &mut [];
+        let lent = &mut room;
+        let bytes = self.caller.write(ticket, xid, move |max_bytes| {
+            *lent = reserve(max_bytes)?;
+            Some(&mut **lent)
+        })?;
+        let written = Some(digest(&room[..bytes]));
+        let before =
+            self.digests.borrow_mut().insert(*number, written).expect("written after its end");
+        assert!(before.is_none() || before == written, "a retransmission has other bytes");
+        Some(bytes)
+    }
+
+    fn op_of(procedure: u32) -> Option<Op> {
+        C::op_of(procedure)
+    }
+
+    fn answered(
+        &mut self,
+        (ticket, number): &Self::Ticket,
+        op: Op,
+        connection: usize,
+        reply: Reader<'_>,
+        now_ns: u64,
+    ) -> Answered {
+        let (written, mut header) = (self.end(*number), reply);
+        if header.array() == Ok(&STAMPED) {
+            assert_eq!(header.array().ok().copied(), written, "a reply met the wrong {op}");
+        }
+        self.caller.answered(ticket, op, connection, reply, now_ns)
+    }
+
+    fn abandon(&mut self, (ticket, number): &Self::Ticket, now_ns: u64) {
+        self.end(*number);
+        self.caller.abandon(ticket, now_ns);
+    }
+}
+
+/// How the client's picture differs from what the server holds.
+#[derive(Debug, Default)]
+pub struct Differences {
+    /// Objects that the client would name in calls, and that are not there under that handle.
+    pub missing: Vec<String>,
+    pub wrong_size: Vec<String>,
+    pub unknown_to_client: Vec<String>,
+}
+
+impl Differences {
+    pub fn is_empty(&self) -> bool {
+        self.missing.is_empty() && self.wrong_size.is_empty() && self.unknown_to_client.is_empty()
+    }
+
+    pub fn between(catalogue: &Catalogue, root: &SetRoot, server: &Core) -> Differences {
+        let mut there: BTreeMap<String, Found> =
+            server.walk().into_iter().map(|found| (found.path.clone(), found)).collect();
+        let mut differences = Differences::default();
+        let mut expect =
+            |path: String, handle: &[u8], size_bytes: Option<u64>| match there.remove(&path) {
+                Some(found) if handle.is_empty() || handle == found.handle => {
+                    if size_bytes.is_some_and(|bytes| bytes != found.size_bytes) {
+                        differences
+                            .wrong_size
+                            .push(format!("{path}: {size_bytes:?}, not {}", found.size_bytes));
+                    }
+                }
+                _ => differences.missing.push(path),
+            };
+        let path = |dir, name: Name| format!("{}/{name}", catalogue.dir_path(root, dir));
+        for (dir, at) in catalogue.dirs.iter().zip(0..).filter(|(dir, _)| !dir.handle.is_empty()) {
+            expect(catalogue.dir_path(root, at), &dir.handle, None);
+        }
+        for kind in [Kind::File, Kind::Symlink] {
+            let objects = catalogue.objects(kind);
+            for (object, slot) in
+                objects.records.iter().zip(0..).filter(|(object, _)| object.state != State::Absent)
+            {
+                assert!(
+                    object.users == 0 && object.state != State::Changing,
+                    "{object:?} is still in use"
+                );
+                let name =
+                    catalogue.dirs[object.dir as usize].name_of(kind, slot, object.generation);
+                let is_sure = kind == Kind::File && object.size_trust == SizeTrust::Sure;
+                expect(
+                    path(object.dir, name),
+                    objects.handle(slot),
+                    is_sure.then_some(object.size_bytes),
+                );
+            }
+        }
+        for spare in &catalogue.spares.files {
+            expect(path(spare.dir, Name::Spare(spare.serial)), &[], None);
+        }
+        for spare in &catalogue.spares.dirs {
+            expect(path(spare.dir, Name::SpareDir(spare.serial)), &[], None);
+        }
+        differences.unknown_to_client = there.into_keys().collect();
+        differences
+    }
+}

@@ -1,0 +1,148 @@
+//! One worker's link onto the simulated network.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::io;
+use std::ops::Range;
+use std::time::Duration;
+
+use rand::RngExt;
+
+use super::network::{Network, News};
+use crate::net::{Event, Link, Reach};
+use crate::proto::record::MARK_BYTES;
+use crate::trial::Transport;
+
+/// Messages that wait in the process while a window is full.
+const OUTBOX_MESSAGES: usize = 16;
+
+pub struct VirtualLink<'n, 's> {
+    network: &'n RefCell<Network<'s>>,
+    wires: Range<usize>,
+    room: Vec<u8>,
+    outboxes: Vec<VecDeque<Vec<u8>>>,
+    is_up: Vec<bool>,
+    refused: Vec<(usize, Vec<u8>)>,
+    /// Since this was last taken.
+    pub messages_written: u64,
+}
+
+impl<'n, 's> VirtualLink<'n, 's> {
+    pub fn new(network: &'n RefCell<Network<'s>>, wires: Range<usize>) -> Self {
+        let (outboxes, is_up) = (vec![VecDeque::new(); wires.len()], vec![true; wires.len()]);
+        VirtualLink {
+            network,
+            wires,
+            room: Vec::new(),
+            outboxes,
+            is_up,
+            refused: Vec::new(),
+            messages_written: 0,
+        }
+    }
+
+    pub fn has_work(&self) -> bool {
+        let network = self.network.borrow();
+        let mut wires = network.wires[self.wires.clone()].iter().zip(&self.outboxes);
+        !self.refused.is_empty()
+            || wires.any(|(wire, outbox)| {
+                let can_send = !wire.is_down && wire.unread_bytes < network.weather.window_bytes;
+                !wire.news.is_empty() || (can_send && !outbox.is_empty())
+            })
+    }
+}
+
+impl Link for VirtualLink<'_, '_> {
+    fn connections(&self) -> usize {
+        self.wires.len()
+    }
+
+    fn reach(&self) -> Reach {
+        if self.network.borrow().transport == Transport::Tcp {
+            Reach::Stream
+        } else {
+            Reach::Datagram
+        }
+    }
+
+    fn reserve(&mut self, connection: usize, max_bytes: usize) -> Option<&mut [u8]> {
+        let is_full =
+            self.reach() == Reach::Stream && self.outboxes[connection].len() >= OUTBOX_MESSAGES;
+        if self.room.len() < max_bytes {
+            // Not zeros, so that padding which is left unwritten shows.
+            self.room.resize(max_bytes, 0xee);
+        }
+        (self.is_up[connection] && !is_full).then(|| &mut self.room[..max_bytes])
+    }
+
+    fn commit(&mut self, connection: usize, bytes: usize) {
+        self.outboxes[connection].push_back(self.room[..bytes].to_vec());
+        self.messages_written += 1;
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let network = &mut *self.network.borrow_mut();
+        for (connection, wire) in self.wires.clone().enumerate() {
+            while !network.wires[wire].is_down
+                && (network.transport == Transport::Udp
+                    || network.wires[wire].unread_bytes < network.weather.window_bytes)
+                && let Some(mut message) = self.outboxes[connection].pop_front()
+            {
+                match network.transport {
+                    Transport::Tcp => network.carry(wire, message.split_off(MARK_BYTES)),
+                    Transport::Udp if network.rng.random_bool(network.weather.refuse_send) => {
+                        self.refused.push((connection, message))
+                    }
+                    Transport::Udp => network.carry(wire, message),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn poll(&mut self, _wait: Duration) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn drain(&mut self, mut on_event: impl FnMut(usize, Event<'_>)) {
+        for (connection, bytes) in self.refused.drain(..) {
+            on_event(
+                connection,
+                Event::NotSent { bytes: &bytes, written: 0, os_error: libc::ENOBUFS },
+            );
+        }
+        for (connection, wire) in self.wires.clone().enumerate() {
+            let all_news = std::mem::take(&mut self.network.borrow_mut().wires[wire].news);
+            for news in all_news {
+                match news {
+                    News::Bytes(bytes) => on_event(connection, Event::Received(&bytes)),
+                    News::Closed => {
+                        let bytes: Vec<u8> =
+                            self.outboxes[connection].drain(..).flatten().collect();
+                        on_event(
+                            connection,
+                            Event::NotSent { bytes: &bytes, written: 0, os_error: 0 },
+                        );
+                        on_event(connection, Event::Closed { os_error: 0 });
+                        self.is_up[connection] = false;
+                    }
+                    News::Opened => {
+                        on_event(connection, Event::Opened);
+                        self.is_up[connection] = true;
+                    }
+                }
+            }
+        }
+    }
+
+    fn reset(&mut self, connection: usize) {
+        self.network.borrow_mut().close(self.wires.start + connection);
+    }
+
+    fn shut_down(&mut self) -> io::Result<()> {
+        if self.reach() == Reach::Stream {
+            (0..self.wires.len()).for_each(|connection| self.reset(connection));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,244 @@
+//! What lies between the workers and the server: delays, windows, queues, freezes and crashes.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::net::Ipv4Addr;
+use std::ops::Range;
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::audit::stamp;
+use crate::proto::rpc::identify_call;
+use crate::server::Peer;
+use crate::server::faulty::FaultyCore;
+use crate::trial::{Op, PerOp, Transport};
+
+const RECONNECT_NS: u64 = 2_000_000;
+
+/// Times count from the start of each trial. The server's own faults are in its `Faults`.
+#[derive(Clone, Debug)]
+pub struct Weather {
+    /// One way.
+    pub delay_ns: u64,
+    /// Up to this much is added to a datagram's delay, which reorders them.
+    pub jitter_ns: u64,
+    /// The server takes one call at a time, for this long.
+    pub service_ns: u64,
+    /// What a stream takes before the server has read any of it.
+    pub window_bytes: usize,
+    pub duplicate_call: f64,
+    /// The client's own kernel refuses a datagram.
+    pub refuse_send: f64,
+    /// Random bytes get into a stream of replies, between two records.
+    pub garble_stream: f64,
+    pub frozen_ns: Range<u64>,
+    /// The server is down, and comes back with its files but nothing else.
+    pub down_ns: Range<u64>,
+}
+
+impl Default for Weather {
+    fn default() -> Weather {
+        Weather {
+            delay_ns: 50_000,
+            jitter_ns: 0,
+            service_ns: 0,
+            window_bytes: 1 << 20,
+            duplicate_call: 0.0,
+            refuse_send: 0.0,
+            garble_stream: 0.0,
+            frozen_ns: 0..0,
+            down_ns: 0..0,
+        }
+    }
+}
+
+#[derive(Debug)]
+pub enum News {
+    Bytes(Vec<u8>),
+    Closed,
+    Opened,
+}
+
+#[derive(Debug, Default)]
+pub struct Wire {
+    pub is_down: bool,
+    pub unread_bytes: usize,
+    pub news: VecDeque<News>,
+    /// Rises when the connection closes, which voids what is on its way to the client.
+    life: u32,
+}
+
+#[derive(Debug)]
+enum Step {
+    Arrive(Vec<u8>),
+    Serve(Vec<u8>),
+    /// A reply enters the network; `cut` ends its connection half-way.
+    Depart {
+        reply: Vec<u8>,
+        cut: bool,
+    },
+    Deliver(Vec<u8>),
+    Close,
+    Open,
+    Crash,
+}
+
+pub struct Network<'s> {
+    pub server: &'s mut FaultyCore,
+    pub weather: Weather,
+    pub transport: Transport,
+    pub wires: Vec<Wire>,
+    pub now_ns: u64,
+    /// Counted here, apart from the engine's own count.
+    pub calls: PerOp<u64>,
+    pub rng: Xoshiro256PlusPlus,
+    /// By time and then by order of entry: a step, its wire and that wire's life.
+    agenda: BTreeMap<(u64, u64), (Step, usize, u32)>,
+    entries: u64,
+    server_free_ns: u64,
+}
+
+impl<'s> Network<'s> {
+    pub fn new(
+        server: &'s mut FaultyCore,
+        weather: Weather,
+        transport: Transport,
+        wires: usize,
+        seed: u64,
+    ) -> Self {
+        let mut network = Network {
+            server,
+            weather,
+            transport,
+            wires: (0..wires).map(|_| Wire::default()).collect(),
+            now_ns: 0,
+            calls: PerOp::default(),
+            rng: Xoshiro256PlusPlus::seed_from_u64(seed),
+            agenda: BTreeMap::new(),
+            entries: 0,
+            server_free_ns: 0,
+        };
+        if !network.weather.down_ns.is_empty() {
+            network.plan(network.weather.down_ns.start, Step::Crash, 0, 0);
+        }
+        network
+    }
+
+    fn plan(&mut self, at_ns: u64, step: Step, wire: usize, life: u32) {
+        self.entries += 1;
+        self.agenda.insert((at_ns, self.entries), (step, wire, life));
+    }
+
+    fn crossing_ends_ns(&mut self) -> u64 {
+        let jitter_ns = if self.transport == Transport::Udp { self.weather.jitter_ns } else { 0 };
+        self.now_ns + self.weather.delay_ns + self.rng.random_range(0..=jitter_ns)
+    }
+
+    pub fn carry(&mut self, wire: usize, call: Vec<u8>) {
+        let (_, procedure) = identify_call(&call).expect("the engine wrote it");
+        self.calls[Op::from_procedure(procedure).expect("the engine wrote it")] += 1;
+        self.wires[wire].unread_bytes += call.len();
+        let is_doubled =
+            self.transport == Transport::Udp && self.rng.random_bool(self.weather.duplicate_call);
+        for call in std::iter::repeat_n(call, 1 + usize::from(is_doubled)) {
+            let at_ns = self.crossing_ends_ns();
+            self.plan(at_ns, Step::Arrive(call), wire, self.wires[wire].life);
+        }
+    }
+
+    pub fn close(&mut self, wire: usize) {
+        let Wire { is_down, unread_bytes, news, life } = &mut self.wires[wire];
+        if !std::mem::replace(is_down, true) {
+            (*unread_bytes, *life) = (0, *life + 1);
+            news.push_back(News::Closed);
+            let life = *life;
+            self.plan(self.now_ns + RECONNECT_NS, Step::Open, wire, life);
+        }
+    }
+
+    pub fn next_step_ns(&self) -> Option<u64> {
+        self.agenda.first_key_value().map(|((at_ns, _), _)| *at_ns)
+    }
+
+    /// Takes every step up to `until_ns`.
+    pub fn advance(&mut self, until_ns: u64) {
+        while let Some(first) = self.agenda.first_entry().filter(|first| first.key().0 <= until_ns)
+        {
+            let ((at_ns, _), (step, wire, life)) = first.remove_entry();
+            self.now_ns = at_ns;
+            self.take(step, wire, life);
+        }
+        self.now_ns = until_ns;
+    }
+
+    fn take(&mut self, step: Step, wire: usize, life: u32) {
+        let (now_ns, is_current) = (self.now_ns, self.wires[wire].life == life);
+        let is_server_down = self.weather.down_ns.contains(&now_ns);
+        match step {
+            Step::Arrive(_) | Step::Serve(_) if is_server_down => {}
+            // Calls of a connection that has closed are still run, as on a real server.
+            Step::Arrive(call) => {
+                let (start_ns, frozen_ns) =
+                    (self.server_free_ns.max(now_ns), &self.weather.frozen_ns);
+                let start_ns = if frozen_ns.contains(&start_ns) { frozen_ns.end } else { start_ns };
+                self.server_free_ns = start_ns + self.weather.service_ns;
+                self.plan(self.server_free_ns, Step::Serve(call), wire, life);
+            }
+            Step::Serve(call) => self.serve(&call, wire, life),
+            Step::Crash => {
+                self.server.core().reboot();
+                if self.transport == Transport::Tcp {
+                    (0..self.wires.len()).for_each(|wire| self.close(wire));
+                }
+            }
+            _ if !is_current => {}
+            Step::Depart { reply, cut } => self.depart(reply, cut, wire, life),
+            Step::Deliver(bytes) => self.wires[wire].news.push_back(News::Bytes(bytes)),
+            Step::Close => self.close(wire),
+            Step::Open if is_server_down => {
+                self.plan(self.weather.down_ns.end, Step::Open, wire, life)
+            }
+            Step::Open => {
+                self.wires[wire].is_down = false;
+                self.wires[wire].news.push_back(News::Opened);
+            }
+        }
+    }
+
+    fn serve(&mut self, call: &[u8], wire: usize, life: u32) {
+        if self.wires[wire].life == life {
+            self.wires[wire].unread_bytes =
+                self.wires[wire].unread_bytes.saturating_sub(call.len());
+        }
+        let peer = Peer {
+            address: (Ipv4Addr::LOCALHOST, 700 + wire as u16).into(),
+            transport: self.transport,
+        };
+        for delivery in self.server.answer(self.now_ns, peer, call) {
+            let step = Step::Depart { reply: stamp(delivery.message, call), cut: delivery.cut };
+            self.plan(self.now_ns + delivery.delay.as_nanos() as u64, step, wire, life);
+        }
+    }
+
+    fn depart(&mut self, reply: Vec<u8>, cut: bool, wire: usize, life: u32) {
+        let at_ns = self.crossing_ends_ns();
+        if self.transport == Transport::Udp {
+            return self.plan(at_ns, Step::Deliver(reply), wire, life);
+        }
+        let mut bytes = Vec::with_capacity(reply.len() + 32);
+        if self.rng.random_bool(self.weather.garble_stream) {
+            bytes.extend(self.rng.random::<[u8; 13]>());
+        }
+        let (first, last) =
+            reply.split_at(self.rng.random_range(0..=reply.len()) * self.rng.random_range(0..2));
+        if !first.is_empty() {
+            bytes.extend((first.len() as u32).to_be_bytes());
+            bytes.extend_from_slice(first);
+        }
+        bytes.extend(crate::proto::record::mark(last.len()));
+        bytes.extend_from_slice(last);
+        let later = bytes.split_off(self.rng.random_range(1..=bytes.len()));
+        self.plan(at_ns, Step::Deliver(bytes), wire, life);
+        self.plan(at_ns, if cut { Step::Close } else { Step::Deliver(later) }, wire, life);
+    }
+}

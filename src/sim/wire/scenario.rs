@@ -1,0 +1,227 @@
+//! One seeded story: a random load meets random faults, and everything that must hold is checked.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::time::Duration;
+
+use rand::seq::IndexedRandom;
+use rand::{Rng, RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::{Client, Weather, WireRig};
+use crate::proto::nfs3::Status;
+use crate::server::faulty::{ErrorRule, Faults};
+use crate::trial::{
+    Arrival, Flow, Grid, Interval, Load, Observer, Op, Pace, Progress, Rate, Rig, Transport,
+};
+use crate::workload::fileset::Kind;
+use crate::workload::{Dist, Workload};
+
+const MS: u64 = 1_000_000;
+
+/// How often each kind of thing happened, so that a test can see that the stories reach them all.
+pub type Coverage = BTreeMap<String, u64>;
+
+struct Dice(Xoshiro256PlusPlus);
+
+impl Dice {
+    fn one_of<T: Copy>(&mut self, choices: &[T]) -> T {
+        *choices.choose(&mut self.0).expect("there are choices")
+    }
+
+    fn one_in(&mut self, odds: u32) -> bool {
+        self.0.random_ratio(1, odds)
+    }
+
+    /// Most stories leave out most faults, so that each is also seen alone.
+    fn chance(&mut self) -> f64 {
+        if self.one_in(5) { self.one_of(&[0.005, 0.05, 0.3]) } else { 0.0 }
+    }
+
+    fn stretch_ns(&mut self, end_ns: u64) -> Range<u64> {
+        let start_ns = self.0.random_range(0..end_ns);
+        if self.one_in(5) { start_ns..start_ns + self.0.random_range(1..end_ns) } else { 0..0 }
+    }
+
+    fn workload(&mut self) -> Workload {
+        let mut workload = Workload::preset("spec97").expect("it is built in");
+        let groups: [&[Op]; 8] = [
+            &[Op::Create, Op::Remove],
+            &[Op::Mkdir, Op::Rmdir],
+            &[Op::Link, Op::Remove],
+            &[Op::Rename, Op::Lookup],
+            &[Op::Write, Op::Commit, Op::Setattr],
+            &[Op::Create, Op::Write, Op::Read, Op::Remove],
+            &[Op::Readdir, Op::Readdirplus],
+            &[self.one_of(Op::ALL)],
+        ];
+        let ops: Vec<Op> = (0..3).flat_map(|_| self.one_of(&groups)).copied().collect();
+        workload.ops = workload
+            .ops
+            .map(|op, _| ops.iter().filter(|&&o| o == op).count() as f64 / ops.len() as f64);
+        workload.tree.dirs.per_directory = Dist::constant(self.one_of(&[0.0, 3.0]));
+        workload.file_bytes = Dist::Weighted(vec![(0.0, 0.1), (700.0, 0.5), (5000.0, 0.4)]);
+        for transfers in [&mut workload.read, &mut workload.write] {
+            transfers.bytes = Dist::constant(self.one_of(&[1.0, 301.0, 2500.0]));
+            transfers.patterns = transfers.patterns.map(|_, _| 1.0 / 3.0);
+        }
+        (workload.lookup_miss_share, workload.truncate_share, workload.listing_bytes) =
+            (0.2, 0.5, 1024);
+        workload
+    }
+
+    fn client(&mut self, end_ns: u64) -> Client {
+        Client {
+            transport: self.one_of(&[Transport::Tcp, Transport::Udp]),
+            workers: self.one_of(&[1, 1, 2, 3]),
+            connections_per_worker: self.one_of(&[1, 2]),
+            timeout_ns: self.one_of(&[20 * MS, 100 * MS, 1000 * MS]),
+            retries: self.one_of(&[0, 3, 8]),
+            first_xid: u32::MAX - self.0.random_range(0..200),
+            files: self.one_of(&[1, 10, 120]),
+            max_transfer_bytes: 1024,
+            paused_ns: self.stretch_ns(end_ns),
+            ..Client::default()
+        }
+    }
+
+    fn weather(&mut self, end_ns: u64) -> Weather {
+        Weather {
+            delay_ns: self.one_of(&[MS / 20, MS, 5 * MS]),
+            jitter_ns: self.one_of(&[0, MS, 10 * MS]),
+            service_ns: self.one_of(&[0, 0, MS / 10, MS]),
+            window_bytes: self.one_of(&[2000, 1 << 20]),
+            duplicate_call: self.chance(),
+            refuse_send: self.chance(),
+            garble_stream: self.chance() / 10.0,
+            frozen_ns: self.stretch_ns(end_ns),
+            down_ns: self.stretch_ns(end_ns),
+        }
+    }
+
+    fn faults(&mut self) -> Faults {
+        let status = self.one_of(&[Status::JUKEBOX, Status::NOSPC, Status::ROFS, Status::IO]);
+        Faults {
+            errors: vec![ErrorRule::any_call(status, self.chance())],
+            no_new_handles: self.one_in(8),
+            no_attributes: self.one_in(8),
+            short_transfer_bytes: self.one_in(8).then(|| self.one_of(&[0, 100])),
+            lose_call: self.chance(),
+            lose_reply: self.chance(),
+            duplicate_reply: self.chance(),
+            unknown_reply: self.chance(),
+            truncate_reply: self.chance(),
+            garbage_reply: self.chance(),
+            delay_reply: self.chance(),
+            delay: Duration::from_millis(self.one_of(&[3, 150])),
+            cut_connection: self.chance() / 5.0,
+            ..Faults::default()
+        }
+    }
+}
+
+/// Checks each interval as it comes, and adds them up.
+struct Ledger {
+    whole: Interval,
+    stop_after_ns: u64,
+}
+
+impl Observer for Ledger {
+    fn interval(&mut self, interval: Interval) -> Flow {
+        assert_eq!(interval.start_ns, self.whole.end_ns, "the intervals have a gap");
+        let all = interval.total();
+        assert_eq!(all.counts.scheduled, all.counts.resolved(), "calls are unaccounted for");
+        assert_eq!([all.latency.count(), all.lag.count()], [all.counts.scheduled; 2]);
+        assert_eq!(all.service.count(), all.counts.scheduled - all.counts.unsent);
+        assert_eq!(interval.errors.values().sum::<u64>(), all.counts.failed);
+        self.whole.merge(&interval);
+        Flow::Continue
+    }
+
+    fn progress(&mut self, progress: &Progress) -> Flow {
+        if progress.elapsed_ns > self.stop_after_ns { Flow::Stop } else { Flow::Continue }
+    }
+}
+
+/// Panics if anything is amiss. The same seed tells the same story.
+pub fn run_scenario(seed: u64, coverage: &mut Coverage) {
+    let dice = &mut Dice(Xoshiro256PlusPlus::seed_from_u64(seed));
+    let end_ns = dice.0.random_range(100 * MS..300 * MS);
+    let rate = Rate::clamped(dice.0.random_range(300.0..2000.0));
+    let pace = match dice.one_of(&[Some(Arrival::Uniform), Some(Arrival::Poisson), None]) {
+        Some(arrival) => Pace::Open { rate, arrival },
+        None => Pace::Closed { depth: 4 },
+    };
+    let mut rig = WireRig::new(dice.workload(), dice.client(end_ns), seed);
+    if !dice.one_in(8) {
+        (rig.weather, rig.faults) = (dice.weather(end_ns), dice.faults());
+    }
+    if pace.rate().is_none() {
+        rig.weather.delay_ns = rig.weather.delay_ns.max(MS);
+    }
+    let grid = Grid { interval_ns: 100 * MS, anchor_ns: dice.0.random_range(0..end_ns) };
+    let load = Load { pace, grid, end_ns, seed: dice.0.next_u64() };
+    let mut ledger =
+        Ledger { whole: Interval::default(), stop_after_ns: dice.one_of(&[0, end_ns, end_ns]) };
+    let end = rig.run(&load, &mut ledger).expect("set-up meets no fault");
+
+    let (whole, counts) = (&ledger.whole, ledger.whole.total().counts);
+    assert!(whole.end_ns == end_ns || ledger.stop_after_ns == 0, "the last intervals never came");
+    if pace == (Pace::Open { rate, arrival: Arrival::Uniform }) {
+        let due =
+            u128::from(whole.end_ns - 1) * u128::from(rate.calls_per_1000_s()) / 10u128.pow(12) + 1;
+        assert_eq!(u128::from(counts.scheduled), due, "the schedule was not kept");
+    }
+    check_file_set(&mut rig, whole, pace, coverage);
+
+    let tallies = [
+        ("ok", counts.ok),
+        ("timed out", counts.timed_out),
+        ("unsent", counts.unsent),
+        ("retransmitted", counts.retransmitted),
+        ("send errors", counts.send_errors),
+        ("without target", counts.without_target),
+        ("stray replies", end.stray_replies),
+    ];
+    let incidents = end.incidents.iter().map(|incident| (format!("{:?}", incident.kind), 1));
+    for (name, count) in
+        tallies.map(|(name, count)| (name.into(), count)).into_iter().chain(incidents)
+    {
+        *coverage.entry(name).or_default() += count;
+    }
+}
+
+fn check_file_set(rig: &mut WireRig, whole: &Interval, pace: Pace, coverage: &mut Coverage) {
+    let counts = whole.total().counts;
+    // The server knows a repeated call by its port, and forgets it in a crash.
+    let keeps_port =
+        rig.client.transport == Transport::Udp || rig.client.connections_per_worker == 1;
+    let runs_calls_once =
+        rig.weather.down_ns.is_empty() && (keeps_port || counts.retransmitted == 0);
+    let has_copies =
+        counts.retransmitted + counts.timed_out > 0 || rig.weather.duplicate_call > 0.0;
+    if runs_calls_once {
+        for error in ["NFS3ERR_NOENT", "NFS3ERR_STALE", "NFS3ERR_EXIST"] {
+            assert!(!whole.errors.contains_key(error), "{error} is of our own making");
+        }
+    }
+    let has_kept_track = rig.catalogue.dirs.iter().all(|dir| !dir.handle.is_empty());
+    if has_kept_track {
+        let differences = rig.differences();
+        assert!(differences.missing.is_empty(), "{differences:?}");
+        assert!(!runs_calls_once || differences.unknown_to_client.is_empty(), "{differences:?}");
+        // A stray copy of a WRITE is run again, and may come after a truncation.
+        assert!(has_copies || differences.wrong_size.is_empty(), "{differences:?}");
+        let name = if counts.retransmitted > 0 { "agreed after retransmissions" } else { "agreed" };
+        *coverage.entry(name.into()).or_default() += 1;
+    }
+    // As the real rig does. Copies that the network made are beyond any client's knowledge.
+    if has_copies {
+        rig.catalogue.forget();
+        *coverage.entry("surveyed".into()).or_default() += 1;
+    }
+    rig.prepare(pace).expect("set-up meets no fault");
+    let differences = rig.differences();
+    assert!(differences.is_empty(), "after the next build: {differences:?}");
+    assert!(rig.catalogue.active(Kind::File).all(|file| file.is_ready()));
+}

@@ -1,0 +1,144 @@
+//! After set-up, a worker's loop allocates nothing, on any link and for any operation.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use wbgen::engine::{Engine, Lane, Nfs3Caller, Recorder, Settings};
+use wbgen::net::{Channel, Link, LinkUser, SocketIo, probe_uring};
+use wbgen::proto::nfs3;
+use wbgen::proto::rpc::{CallHeader, Credential};
+use wbgen::rig::{Cue, spin};
+use wbgen::server::{self, FSID};
+use wbgen::trial::{Arrival, Fill, Grid, Op, Pace, PerOp, Rate, Transport};
+use wbgen::workload::fileset::{Catalogue, Handle, Layout, Scale, SetRoot};
+use wbgen::workload::traffic::{Export, Traffic};
+use wbgen::workload::upkeep::{Builder, Chores, Stock};
+use wbgen::workload::{Payload, Source, Workload};
+
+struct Run<'a, S> {
+    source: S,
+    workload: &'a Workload,
+    pace: Pace,
+    end_ns: u64,
+}
+
+struct Outcome<S> {
+    source: S,
+    calls: PerOp<u64>,
+    allocations: u64,
+}
+
+impl<S: Source> LinkUser for Run<'_, S> {
+    type Output = Outcome<S>;
+
+    fn run(self, mut link: impl Link) -> io::Result<Outcome<S>> {
+        let Run { source, workload, pace, end_ns } = self;
+        let settings = Settings {
+            pace,
+            lane: Lane::ONLY,
+            end_ns,
+            timeout_ns: 5_000_000_000,
+            retries: 6,
+            seed: 1,
+            first_xid: rand::random(),
+            reply_head_bytes: 16 << 10,
+        };
+        let header = CallHeader::new(nfs3::PROGRAM, &Credential::None);
+        let caller =
+            Nfs3Caller::new(source, header, Payload::new(workload.data, 1), 1, link.connections());
+        let grid = Grid { interval_ns: 20_000_000, anchor_ns: 0 };
+        let (recorder, inlet) = Recorder::new(grid, &workload.ops);
+        let mut collector = wbgen::engine::Collector::new(grid, vec![inlet]);
+        let mut engine = Engine::new(&settings, &workload.ops, caller, recorder, &link);
+        let (cue, is_done) = (Cue::new(end_ns), std::sync::atomic::AtomicBool::new(false));
+        let mut now_ns = Ok(0);
+        let counted = std::thread::scope(|scope| {
+            scope.spawn(|| {
+                while !is_done.load(std::sync::atomic::Ordering::Relaxed) {
+                    collector.collect();
+                    std::thread::sleep(Duration::from_millis(5));
+                }
+            });
+            cue.start.get_or_init(Instant::now);
+            let counted =
+                allocation_counter::measure(|| now_ns = spin(&mut engine, &mut link, &cue, true));
+            is_done.store(true, std::sync::atomic::Ordering::Relaxed);
+            counted
+        });
+        drop(collector);
+        link.shut_down()?;
+        let ending = engine.finish(&mut link, now_ns?);
+        Ok(Outcome {
+            source: ending.caller.source,
+            calls: ending.calls,
+            allocations: counted.count_total,
+        })
+    }
+}
+
+fn allocations_under_load(io: SocketIo, transport: Transport) -> u64 {
+    let weights: Vec<String> = Op::ALL.iter().map(|op| format!("{op}:1")).collect();
+    let mut workload = Workload::from_name_or_weights(&weights.join(",")).unwrap();
+    let patterns = "random:1, sequential:1, append:1";
+    let changes = [
+        ("read.pattern", patterns),
+        ("write.pattern", patterns),
+        ("setattr.truncate", "50%"),
+        ("lookup.miss", "50%"),
+    ];
+    workload.set_all(changes).unwrap();
+
+    let server = server::spawn(server::Options::default()).unwrap();
+    let channels =
+        || vec![Channel::open(server.address(), transport, Duration::from_secs(5)).unwrap()];
+    let root = SetRoot {
+        folder: Handle::new(&server.core().root_handle()),
+        fsid: FSID,
+        name: "set".into(),
+    };
+    let mut catalogue = Catalogue::new(1);
+    catalogue.rescale(&Layout::new(&workload, Scale::Files(2000)).unwrap(), &workload.file_bytes);
+    let builder = Builder::new(
+        &mut catalogue,
+        &root,
+        Vec::new(),
+        Stock { files: 0, dirs: 64 },
+        Fill::Sparse,
+        8192,
+    );
+    let build = Run {
+        source: Chores::new(builder, 1),
+        workload: &workload,
+        pace: Pace::Closed { depth: 32 },
+        end_ns: u64::MAX,
+    };
+    let built = io.run(transport, channels(), 16 << 10, build).unwrap();
+    // The builder's queues do allocate, which shows that the count works.
+    assert!(built.source.mishap.is_none() && built.allocations > 0);
+
+    let export = Export {
+        root: root.folder,
+        max_read_bytes: 8192,
+        max_write_bytes: 8192,
+        max_listing_bytes: 8192,
+    };
+    catalogue.lend(1, |mut parts| {
+        let source = Traffic::new(&workload, &export, parts.remove(0), 1);
+        let pace = Pace::Open { rate: Rate::clamped(20_000.0), arrival: Arrival::Poisson };
+        let load = Run { source, workload: &workload, pace, end_ns: 300_000_000 };
+        let outcome = io.run(transport, channels(), 16 << 10, load).unwrap();
+        assert!(outcome.calls.values().all(|&calls| calls > 0));
+        (outcome.allocations, Vec::new())
+    })
+}
+
+#[test]
+fn the_hot_loop_does_not_allocate() {
+    let uring = probe_uring().ok().map(|()| SocketIo::Uring);
+    assert!(uring.is_some() || std::env::var_os("CI").is_none(), "io_uring is blocked");
+    for io in uring.into_iter().chain([SocketIo::Epoll]) {
+        for transport in [Transport::Tcp, Transport::Udp] {
+            assert_eq!(allocations_under_load(io, transport), 0, "{io:?} over {transport}");
+        }
+    }
+}

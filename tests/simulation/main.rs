@@ -1,0 +1,47 @@
+//! The real engine against the built-in server, in virtual time.
+
+mod rules;
+mod seen_by_server;
+mod stories;
+
+use wbgen::control::{Watcher, run_trial};
+use wbgen::sim::wire::{Client, WireRig};
+use wbgen::trial::{Arrival, Pace, Rate, TrialPlan, TrialResult};
+use wbgen::workload::Workload;
+
+const MS: u64 = 1_000_000;
+
+struct Unwatched;
+
+impl Watcher for Unwatched {}
+
+/// A preset or weights, with some parameters changed.
+fn workload(mix: &str, changes: &[(&str, &str)]) -> Workload {
+    let mut workload = Workload::from_name_or_weights(mix).unwrap();
+    workload.set_all(changes.iter().copied()).unwrap();
+    workload
+}
+
+fn rig(mix: &str, client: Client) -> WireRig {
+    WireRig::new(workload(mix, &[]), client, 1)
+}
+
+fn uniform(per_s: f64) -> Pace {
+    Pace::Open { rate: Rate::clamped(per_s), arrival: Arrival::Uniform }
+}
+
+fn run(rig: &mut WireRig, pace: Pace, duration_s: f64) -> TrialResult {
+    let plan =
+        TrialPlan { duration_s: Some(duration_s), warmup_s: Some(0.0), ..TrialPlan::default() };
+    let trial = run_trial(rig, pace, &plan, 1, &mut Unwatched).unwrap();
+    assert_eq!(trial.all.counts.scheduled, trial.all.counts.resolved());
+    trial
+}
+
+#[track_caller]
+fn assert_near(value: f64, expected: f64, tolerance: f64) {
+    assert!(
+        (value - expected).abs() <= tolerance,
+        "{value} is not within {tolerance} of {expected}"
+    );
+}
