@@ -16,6 +16,14 @@ pub struct Job {
     pub output: OutputFlags,
 }
 
+pub fn saved_workload(workload: &Workload) -> SavedWorkload {
+    SavedWorkload {
+        name: workload.name.clone(),
+        ops: workload.ops.into_iter().filter(|&(_, share)| share > 0.0).collect(),
+        toml: workload.to_toml(),
+    }
+}
+
 impl Job {
     pub fn new(command: Command, flags: LoadFlags) -> Result<Job, Error> {
         let (setup, mut trial) = (flags.setup.setup()?, flags.trial.plan()?);
@@ -26,11 +34,7 @@ impl Job {
         }
         let plan = Plan {
             setup,
-            workload: SavedWorkload {
-                name: workload.name.clone(),
-                ops: workload.ops.into_iter().filter(|&(_, share)| share > 0.0).collect(),
-                toml: workload.to_toml(),
-            },
+            workload: saved_workload(&workload),
             trial,
             pace: None,
             search: None,

@@ -4,6 +4,7 @@
 //! `flags::LoadFlags`, makes a `Job` of them, and has a `carry_out` that calls `session::run`.
 
 mod arguments;
+mod check;
 mod clean;
 mod curve;
 mod exit;
@@ -62,6 +63,8 @@ enum Command {
     /// See, convert and derive workloads
     #[command(subcommand)]
     Mix(mix::Flags),
+    /// See whether this client, and an export, are ready for a run
+    Check(check::Flags),
     /// Remove wbgen's files from an export
     Clean(clean::Flags),
     /// Run the built-in NFS server on its own
@@ -79,6 +82,7 @@ fn dispatch(command: Command) -> Result<Exit, Error> {
         Command::Curve(flags) => curve::main(flags),
         Command::Report(flags) => report::main(flags),
         Command::Mix(flags) => mix::main(flags),
+        Command::Check(flags) => check::main(flags),
         Command::Clean(flags) => clean::main(flags),
         Command::Serve(flags) => serve::main(flags),
         Command::Completions(flags) => manual::completions(flags, Command::command()),

@@ -35,6 +35,7 @@ pub fn begin(command: Command, seed: Option<u64>, label: Option<String>) -> Save
         trials: Vec::new(),
         peak: None,
         rating: None,
+        check: Vec::new(),
     }
 }
 

@@ -4,6 +4,7 @@
 
 mod block;
 mod chart;
+mod check;
 pub mod figures;
 mod hlog;
 mod html;

@@ -63,7 +63,7 @@ pub fn reproduction(saved: &Saved) -> Vec<Block> {
 fn command_line(saved: &Saved) -> String {
     let mut words: Vec<String> = saved.argv.iter().skip(1).map(|word| shell_word(word)).collect();
     let has_seed = words.iter().any(|word| word == "--seed" || word.starts_with("--seed="));
-    if !has_seed && saved.command != Command::Clean {
+    if !has_seed && !matches!(saved.command, Command::Check | Command::Clean) {
         let flags_end = words.iter().position(|word| word == "--").unwrap_or(words.len());
         words.insert(flags_end, format!("--seed {}", saved.seed));
     }

@@ -23,6 +23,7 @@ pub fn section(saved: &Saved) -> Section {
             (None, None) => last_trial(saved),
         },
         Command::Run | Command::Clean => last_trial(saved),
+        Command::Check => super::check::section(saved),
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::clean::{Cleaned, clean_site};
 use super::explain::PORT_REMEDY;
+use super::monitor::Monitor;
 use super::nfs_client::CallCount;
 use super::placement::{CALLS_PER_CONNECTION, Placement, SAFE_CONNECTIONS};
 use super::prepare::FileSet;
@@ -25,7 +26,7 @@ const DRAIN_TRIES: usize = 4;
 /// Dropping it unlocks the folder, unmounts, and stops the built-in server, in that order.
 pub struct LocalRig {
     file_set: FileSet,
-    site: Site,
+    pub(super) site: Site,
     _built_in: Option<server::Running>,
     workload: Workload,
     facts: SetupFacts,
@@ -182,8 +183,15 @@ impl Rig for LocalRig {
             .map(|file| file.planned_bytes)
             .fold(0, u64::saturating_add);
         let lock = claim.as_ref().map(|claim| &claim.lock);
-        let trial =
-            Trial { site: &self.site, workload: &self.workload, load, placement: &placement, lock };
+        let monitor = Monitor::new(&self.site, &placement.cpus);
+        let trial = Trial {
+            site: &self.site,
+            workload: &self.workload,
+            load,
+            placement: &placement,
+            lock,
+            monitor,
+        };
         let aftermath = catalogue.lend(workers, |parts| trial.run(parts, leads, observer))?;
         self.server_has_backlog = aftermath.left_calls_behind;
         if aftermath.left_calls_behind {

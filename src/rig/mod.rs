@@ -1,5 +1,6 @@
 //! Mounts an export, builds the file set, starts pinned workers and merges their records.
 
+mod check;
 mod clean;
 mod console;
 mod discover;
@@ -7,6 +8,7 @@ mod explain;
 mod folder;
 mod local;
 mod lock;
+mod monitor;
 mod mount;
 mod nfs_client;
 mod placement;
@@ -18,6 +20,7 @@ mod trial;
 mod wiring;
 mod worker;
 
+pub use check::{Check, Checked};
 pub use clean::{Cleaned, clean};
 pub use console::{Console, Interrupt};
 pub use local::LocalRig;

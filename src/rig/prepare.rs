@@ -154,7 +154,7 @@ fn claim(
     Ok(Claim { root: folder.set_root(name), folder, lock })
 }
 
-fn check_memory(layout: &Layout) -> Result<(), Failure> {
+pub fn check_memory(layout: &Layout) -> Result<(), Failure> {
     let usable_bytes = (memory::total_bytes() as f64 * USABLE_MEMORY_SHARE) as u64;
     if layout.memory_bytes() <= usable_bytes {
         return Ok(());
@@ -171,7 +171,7 @@ fn check_memory(layout: &Layout) -> Result<(), Failure> {
 }
 
 /// A total of zero means that the server does not know.
-fn check_room(needed: Shortfall, space: FsStat) -> Result<(), Failure> {
+pub fn check_room(needed: Shortfall, space: FsStat) -> Result<(), Failure> {
     let (needs, has) = if space.total_bytes > 0 && needed.bytes > space.available_bytes {
         (bytes_text(needed.bytes), bytes_text(space.available_bytes))
     } else if space.total_files > 0 && needed.inodes > space.available_files {

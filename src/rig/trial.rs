@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use rand::{Rng, SeedableRng};
 
 use super::lock::Lock;
+use super::monitor::{Monitor, Sample};
 use super::placement::Placement;
 use super::site::{DRAIN_NS, REPLY_HEAD_BYTES, Site};
 use super::wiring::Leads;
@@ -28,6 +29,7 @@ pub struct Trial<'a> {
     pub load: &'a Load,
     pub placement: &'a Placement,
     pub lock: Option<&'a Lock>,
+    pub monitor: Monitor,
 }
 
 /// A trial's end, and whether the server may still be working on some of its calls.
@@ -129,7 +131,8 @@ impl Trial<'_> {
         };
         let caller = site.caller(traffic, leads.channels.len());
         let (grid, mix, gives_way) = (load.grid, &workload.ops, placement.is_crowded);
-        let worker = Worker { settings, grid, mix, caller, cue, ready, gives_way };
+        let worker =
+            Worker { settings, grid, mix, caller, cue, ready, gives_way, monitor: &self.monitor };
         let ending = leads.run(site.max_message_bytes(), worker)?;
         site.server.client.calls.add(ending.calls);
         Ok((ending.caller.source.into_leftovers(), ending.stray_replies))
@@ -142,6 +145,7 @@ impl Trial<'_> {
         handles: &[Handle<'_>],
         observer: &mut dyn Observer,
     ) -> Aftermath {
+        let first_sample = Sample::take();
         let (grid, start) = (self.load.grid, *cue.start.get_or_init(|| Instant::now() + NOTICE));
         let soon_ns = || (start.elapsed() + NOTICE).as_nanos() as u64;
         let (mut end, mut left_calls_behind, mut progress_ns) =
@@ -181,10 +185,12 @@ impl Trial<'_> {
             if end.interrupted || is_lost {
                 cue.end_by(soon_ns(), soon_ns() + DRAIN_NS);
             }
+            self.monitor.tick();
             if !has_news {
                 thread::sleep(COLLECT_EVERY);
             }
         }
+        end.client = self.monitor.load_since(&first_sample);
         end.incidents.splice(..0, collector.into_incidents());
         Aftermath { end, left_calls_behind }
     }

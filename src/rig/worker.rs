@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
+use super::monitor::Monitor;
 use crate::engine::{Caller, Ending, Engine, Inlet, Nfs3Caller, Recorder, Settings};
 use crate::net::{Link, LinkUser};
 use crate::trial::{Grid, PerOp};
@@ -52,18 +53,20 @@ pub struct Worker<'a> {
     pub ready: Sender<(u32, Inlet)>,
     /// Another thread needs this CPU too.
     pub gives_way: bool,
+    pub monitor: &'a Monitor,
 }
 
 impl<'a> LinkUser for Worker<'a> {
     type Output = Ending<Nfs3Caller<Traffic<'a>>>;
 
     fn run(self, mut link: impl Link) -> io::Result<Self::Output> {
-        let Worker { settings, grid, mix, caller, cue, ready, gives_way } = self;
+        let Worker { settings, grid, mix, caller, cue, ready, gives_way, monitor } = self;
         let (recorder, inlet) = Recorder::new(grid, mix);
         let mut engine = Engine::new(&settings, mix, caller, recorder, &link);
         _ = ready.send((settings.lane.index, inlet));
         drop(ready);
         let now_ns = spin(&mut engine, &mut link, cue, gives_way)?;
+        monitor.before_closing();
         link.shut_down()?;
         Ok(engine.finish(&mut link, now_ns))
     }

@@ -1,7 +1,11 @@
 //! Thin wrappers around the operating system and the processor.
 
+pub mod core_times;
 pub mod cores;
 #[allow(unsafe_code)]
 pub mod datagrams;
+pub mod links;
 #[allow(unsafe_code)]
 pub mod memory;
+#[allow(unsafe_code)]
+pub mod socket_counters;

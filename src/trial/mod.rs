@@ -1,6 +1,7 @@
 //! The plain data that the layers exchange, and the trait through which a load is run.
 
 mod as_text;
+mod finding;
 mod interval;
 mod load;
 mod op;
@@ -14,6 +15,7 @@ mod timeline;
 mod timing;
 pub mod units;
 
+pub use finding::{Finding, Grade, Topic};
 pub use interval::{Counts, Interval, OpRecord};
 pub use load::{Arrival, Grid, Load, Pace, Rate};
 pub use op::{Op, PerOp};

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CurvePlan, Op, Pace, Peak, PeakPlan, PerOp, Rating, Setup, SetupFacts, TrialPlan, TrialResult,
+    CurvePlan, Finding, Op, Pace, Peak, PeakPlan, PerOp, Rating, Setup, SetupFacts, TrialPlan, TrialResult,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -39,6 +39,8 @@ pub struct Saved {
     pub peak: Option<Peak>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rating: Option<Rating>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub check: Vec<Finding>,
 }
 
 impl Saved {
@@ -61,6 +63,7 @@ pub enum Command {
     Run,
     Peak,
     Curve,
+    Check,
     Clean,
 }
 

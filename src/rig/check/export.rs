@@ -1,0 +1,230 @@
+//! Checks of the export and of the way to it. They leave nothing behind.
+
+use std::time::Instant;
+
+use super::ceiling::Ceiling;
+use super::{Check, Checked, NEAR_LIMIT_SHARE, rate_text};
+use crate::proto::nfs3::{Call, FsStat, Reply};
+use crate::rig::LocalRig;
+use crate::rig::folder::Folder;
+use crate::rig::monitor::{self, Monitor};
+use crate::rig::prepare::{check_memory, check_room};
+use crate::rig::site::Site;
+use crate::sys::links::{self, Interface};
+use crate::trial::units::{bytes_text, count_text};
+use crate::trial::{
+    Failure, Fill, Finding, Grade, IoBackend, Op, Rate, SetupFacts, Topic, Transport,
+};
+use crate::workload::fileset::{Layout, Scale};
+use crate::workload::upkeep::Shortfall;
+
+const ROUND_TRIPS: usize = 21;
+/// ACCESS3_LOOKUP, MODIFY, EXTEND and DELETE.
+const FOLDER_RIGHTS: u32 = 0x02 | 0x04 | 0x08 | 0x10;
+const MIN_DATAGRAM_BUFFER_BYTES: usize = 4 << 20;
+/// The load whose set is described if the user plans none.
+const SAMPLE_RATE_PER_S: f64 = 1000.0;
+
+impl Check<'_> {
+    pub(super) fn export(
+        &self,
+        rig: &mut LocalRig,
+        ceiling: Option<Ceiling>,
+        checked: &mut Checked,
+    ) -> Result<(), Failure> {
+        let facts = rig.facts().clone();
+        let site = &mut rig.site;
+        checked.add(Topic::Reach, reach(site, &facts))?;
+        if checked.findings.last().is_some_and(|reach| reach.grade == Grade::Failed) {
+            return Ok(());
+        }
+        if let Err(failure) = self.connections(site, &facts, checked) {
+            checked.add(Topic::Io, Err(failure))?;
+        }
+        let interfaces = links::towards(facts.addresses.iter().map(|address| address.ip()));
+        checked
+            .findings
+            .extend(ceiling.map(|c| link(&interfaces, c.wire_bytes_per_call, self.rate)));
+        checked.add(Topic::Rights, rights(site, &facts))?;
+        checked.findings.push(self.limits(&facts));
+        checked.add(Topic::Space, self.space(site, facts.fill))
+    }
+
+    /// Opens as many connections as a run would, and times the monitor on them.
+    fn connections(
+        &self,
+        site: &Site,
+        facts: &SetupFacts,
+        checked: &mut Checked,
+    ) -> Result<(), Failure> {
+        let placement = self.placement(facts.addresses.len(), site.wiring.max_workers())?;
+        let leads = site.wiring.connect(placement.cpus.len(), placement.connections)?;
+        let channels = leads.iter().flat_map(|leads| &leads.channels);
+        let buffers = channels.filter_map(|channel| channel.socket.recv_buffer_size().ok());
+        let uses_datagram_sockets = facts.transport == Transport::Udp && facts.io != IoBackend::Xdp;
+        let buffer_bytes = buffers.min().filter(|_| uses_datagram_sockets);
+        let mut text = format!("{}; connections opened: {}", facts.io, placement.connections);
+        text.extend(buffer_bytes.map(|n| format!(", with buffers of {}", bytes_text(n as u64))));
+        let io = Finding::new(Topic::Io, text)
+            .with("connections", placement.connections as f64)
+            .warn_if(
+                facts.io == IoBackend::Epoll && self.setup.io.is_none(),
+                "io_uring is not available. Allow it, or give --io epoll to accept that.",
+            )
+            .warn_if(
+                buffer_bytes.is_some_and(|bytes| bytes < MIN_DATAGRAM_BUFFER_BYTES),
+                "Bursts of replies will be dropped. Run: sysctl net.core.rmem_max=16777216",
+            );
+        let monitor = Monitor::new(site, &placement.cpus);
+        let cost = (0..5).map(|_| monitor.read_sockets()).min().unwrap_or_default();
+        let (cost_us, period) = (cost.as_secs_f64() * 1e6, monitor::period(cost));
+        let share = cost.div_duration_f64(period);
+        let text = format!("{cost_us:.0} µs every {period:.1?}, {:.3}% of one core", share * 100.0);
+        let monitor = Finding::new(Topic::Monitor, text).with("sample_us", cost_us);
+        checked.findings.extend([io, monitor.with("share", share)]);
+        Ok(())
+    }
+
+    fn limits(&self, facts: &SetupFacts) -> Finding {
+        let [read, write] = [facts.max_read_bytes, facts.max_write_bytes].map(f64::from);
+        let is_split = |op, limit| {
+            let transfers = if op == Op::Read { &self.workload.read } else { &self.workload.write };
+            self.workload.ops[op] > 0.0 && transfers.bytes.quantile(0.5) > limit
+        };
+        let [read_text, write_text] = [read, write].map(|bytes| bytes_text(bytes as u64));
+        Finding::new(
+            Topic::Limits,
+            format!("a call reads up to {read_text}, and writes up to {write_text}"),
+        )
+        .with("max_read_bytes", read)
+        .with("max_write_bytes", write)
+        .warn_if(
+            is_split(Op::Read, read) || is_split(Op::Write, write),
+            "Most of the mix's transfers will be split into smaller calls. Raise the server's \
+                 limit, use TCP, or lower --io-size.",
+        )
+    }
+
+    fn space(&self, site: &mut Site, fill: Fill) -> Result<Finding, Failure> {
+        let root = site.server.export.root;
+        let folder =
+            Folder::find(&mut site.server.client, root, &site.setup.dir).unwrap_or_default();
+        let space = site.server.space(&folder.as_ref().map_or(root, |folder| folder.handle))?;
+        let rate_per_s = self.rate.map_or(SAMPLE_RATE_PER_S, Rate::per_s);
+        let scale = self.setup.files.map_or(Scale::RatePerS(rate_per_s), Scale::Files);
+        let layout = Layout::new(self.workload, scale)?;
+        check_memory(&layout)?;
+        let bytes = if fill == Fill::Data { layout.bytes(&self.workload.file_bytes) } else { 0 };
+        let inodes = layout.files() + layout.dirs() + layout.symlinks();
+        let finding = describe_space(space, bytes, inodes, scale);
+        let needed = Shortfall { files: layout.files(), inodes, bytes };
+        let is_planned = self.rate.is_some() || self.setup.files.is_some();
+        match space.map_or(Ok(()), |space| check_room(needed, space)) {
+            // What an earlier run left may make up the difference.
+            Err(Failure::Cannot { remedy, .. }) if folder.is_some() || !is_planned => {
+                Ok(finding.warn_if(true, &format!("That may not fit. {remedy}")))
+            }
+            outcome => outcome.map(|()| finding),
+        }
+    }
+}
+
+fn reach(site: &mut Site, facts: &SetupFacts) -> Result<Finding, Failure> {
+    let server = &mut site.server;
+    let mut times_us = Vec::new();
+    for _ in 0..ROUND_TRIPS {
+        let start = Instant::now();
+        server.client.attempt(Call::Getattr(&server.export.root), &server.path, &[])?;
+        times_us.push(start.elapsed().as_secs_f64() * 1e6);
+    }
+    times_us.sort_by(f64::total_cmp);
+    let median_us = times_us[ROUND_TRIPS / 2];
+    let addresses = facts.addresses.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ");
+    let text = format!("mounted at {addresses}; a lone GETATTR takes {median_us:.0} µs");
+    Ok(Finding::new(Topic::Reach, text).with("getattr_us", median_us))
+}
+
+fn link(interfaces: &[Interface], bytes_per_call: f64, planned: Option<Rate>) -> Finding {
+    let names: Vec<_> = interfaces.iter().map(|interface| &*interface.name).collect();
+    let names = if names.is_empty() { "an unknown interface".into() } else { names.join(", ") };
+    let bits_per_s: Option<u64> = interfaces.iter().map(|interface| interface.bits_per_s).sum();
+    let Some(bits_per_s @ 1..) = bits_per_s else {
+        return Finding::new(Topic::Link, format!("through {names}, of no known speed"));
+    };
+    let calls_per_s = bits_per_s as f64 / 8.0 / bytes_per_call;
+    let (gigabits, calls) = (bits_per_s as f64 / 1e9, rate_text(calls_per_s));
+    Finding::new(
+        Topic::Link,
+        format!("through {names}: {gigabits} Gbit/s, for at most about {calls}"),
+    )
+    .with("bits_per_s", bits_per_s as f64)
+    .with("calls_per_s", calls_per_s)
+    .warn_if(
+        planned.is_some_and(|rate| rate.per_s() > NEAR_LIMIT_SHARE * calls_per_s),
+        "The link may limit a run at that --rate. Use more links or hosts, or a lower --io-size.",
+    )
+}
+
+/// A folder that exists may be in use, so it is only asked about. Else one is made and removed.
+fn rights(site: &mut Site, facts: &SetupFacts) -> Result<Finding, Failure> {
+    let (client, root, dir) = (&mut site.server.client, site.server.export.root, &site.setup.dir);
+    let user = format!("uid {}, gid {}", facts.uid, facts.gid);
+    let Some(folder) = Folder::find(client, root, dir)? else {
+        Folder::find_or_make(client, root, dir)?.dissolve(client)?;
+        return Ok(Finding::new(
+            Topic::Rights,
+            format!("made and removed the folder {dir} as {user}"),
+        ));
+    };
+    let access = Call::Access { object: &folder.handle, rights: FOLDER_RIGHTS };
+    let granted = client.demand(access, dir, |reply| match reply {
+        Reply::Access { rights } => Some(rights),
+        _ => None,
+    })?;
+    if granted & FOLDER_RIGHTS != FOLDER_RIGHTS {
+        return Err(Failure::new(
+            format!("{user} may not write in the folder {dir}"),
+            "Give the --uid and --gid that made it, or another --dir, on a writable export.",
+        ));
+    }
+    Ok(Finding::new(Topic::Rights, format!("{user} may write in the folder {dir}")))
+}
+
+fn describe_space(space: Option<FsStat>, bytes: u64, inodes: u64, scale: Scale) -> Finding {
+    let free_bytes = space.filter(|space| space.total_bytes > 0).map(|space| space.available_bytes);
+    let free_inodes =
+        space.filter(|space| space.total_files > 0).map(|space| space.available_files);
+    let at = match scale {
+        Scale::RatePerS(per_s) => format!(" at {}", rate_text(per_s)),
+        Scale::Files(_) => String::new(),
+    };
+    let text = format!(
+        "the set{at} needs {} ({} free) and {} inodes ({} free)",
+        bytes_text(bytes),
+        free_bytes.map_or("unknown".into(), bytes_text),
+        count_text(inodes),
+        free_inodes.map_or("unknown".into(), count_text),
+    );
+    let figures = [
+        ("needed_bytes", Some(bytes)),
+        ("needed_inodes", Some(inodes)),
+        ("free_bytes", free_bytes),
+        ("free_inodes", free_inodes),
+    ];
+    let known = figures.into_iter().filter_map(|(name, figure)| Some((name, figure? as f64)));
+    known.fold(Finding::new(Topic::Space, text), |finding, (name, n)| finding.with(name, n))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_link_warns_when_the_planned_load_nearly_fills_it() {
+        let links =
+            ["a", "b"].map(|name| Interface { name: name.into(), bits_per_s: Some(4_000_000) });
+        let at = |rate_per_s| link(&links, 1000.0, Some(Rate::clamped(rate_per_s)));
+        assert_eq!(at(1.0).figures["calls_per_s"], 1000.0);
+        assert_eq!((at(790.0).grade, at(810.0).grade), (Grade::Ok, Grade::Warning));
+    }
+}

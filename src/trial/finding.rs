@@ -1,0 +1,77 @@
+//! What `wbgen check` found.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Failure;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Finding {
+    pub topic: Topic,
+    pub grade: Grade,
+    pub text: String,
+    /// `None` if the grade is `ok`.
+    pub remedy: Option<String>,
+    /// The numbers in the text, under names that carry their units.
+    pub figures: BTreeMap<String, f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::IntoStaticStr)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Topic {
+    Clock,
+    Pinning,
+    Recording,
+    Ceiling,
+    Reach,
+    Io,
+    Monitor,
+    Link,
+    Rights,
+    Limits,
+    Space,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Grade {
+    Ok,
+    /// A run would work, but its figures might suffer.
+    Warning,
+    /// A run would not start.
+    Failed,
+}
+
+impl Finding {
+    pub fn new(topic: Topic, text: impl Into<String>) -> Finding {
+        Finding {
+            topic,
+            grade: Grade::Ok,
+            text: text.into(),
+            remedy: None,
+            figures: BTreeMap::new(),
+        }
+    }
+
+    /// An interruption is no finding, and is passed on.
+    pub fn failed(topic: Topic, failure: Failure) -> Result<Finding, Failure> {
+        let Failure::Cannot { cause, remedy } = failure else { return Err(failure) };
+        Ok(Finding { grade: Grade::Failed, remedy: Some(remedy), ..Finding::new(topic, cause) })
+    }
+
+    pub fn with(mut self, name: &str, figure: f64) -> Finding {
+        self.figures.extend(figure.is_finite().then(|| (name.into(), figure)));
+        self
+    }
+
+    pub fn warn_if(mut self, is_bad: bool, remedy: &str) -> Finding {
+        if is_bad {
+            self.grade = self.grade.max(Grade::Warning);
+            self.remedy =
+                Some(self.remedy.map_or(remedy.into(), |first| format!("{first} {remedy}")));
+        }
+        self
+    }
+}
