@@ -47,6 +47,8 @@ pub fn main(Flags { rate, workload, setup, json }: Flags) -> Result<Exit, Error>
         workload: job::saved_workload(&workload),
         trial: TrialPlan::default(),
         pace: rate.map(|rate| Pace::Open { rate, arrival: Arrival::Uniform }),
+        search: None,
+        curve: None,
         cleanup: false,
     });
     saved.add_calls(&checked.calls);

@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CurvePlan, Finding, Op, Pace, Peak, PeakPlan, PerOp, Rating, Setup, SetupFacts, TrialPlan, TrialResult,
+    CurvePlan, Finding, Op, Pace, Peak, PeakPlan, PerOp, Rating, Setup, SetupFacts, TrialPlan,
+    TrialResult,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

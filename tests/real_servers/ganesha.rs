@@ -1,5 +1,8 @@
 //! Beside NFS-Ganesha, as `scripts/with-ganesha` starts it.
 
+use wbgen::trial::Op;
+use wbgen::workload::Workload;
+
 use crate::capture::Capture;
 use crate::support::*;
 
@@ -60,4 +63,49 @@ fn a_wrong_export_port_or_user_ends_within_seconds() {
     assert_refused("", &format!("{target} --nfs-port 2050"), &["2050"]);
     assert_refused("", &format!("{target} --nfs-port 111"), &["--nfs-port"]);
     assert_refused("", &format!("{target} --uid 4242 --gid 4242"), &["--uid"]);
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn every_preset_has_no_failed_call_and_holds_its_shares() {
+    for preset in Workload::presets() {
+        let name = &preset.name;
+        let set = match &**name {
+            "database" => "--file-size 2MiB",
+            "peer-to-peer" => "--files 60 --file-size 1MiB --io-size 32KiB",
+            "sfs2008" => "--files 150",
+            _ => "--files 600",
+        };
+        let load = "--rate 1500 --duration 3s --warmup 0 --timeout 60s --cleanup";
+        let ran = wbgen(&format!("{} --dir preset --mix {name} {set} {load}", export().target));
+        ran.assert_every_call_succeeded();
+        let miss =
+            |(op, share): (Op, f64)| ran.ok(op.name()) as f64 / ran.count("ok") as f64 - share;
+        let worst_points =
+            preset.ops.into_iter().map(miss).fold(0.0, |worst, m| m.abs().max(worst)) * 100.0;
+        println!("{name}: {} calls, shares within {worst_points:.3} points", ran.count("ok"));
+        assert!(worst_points <= 0.1);
+    }
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn check_leaves_nothing_and_finds_a_user_without_rights() {
+    let target = export().target;
+    let checked = wbgen(&format!("check {target} --dir checked --files 100"));
+    assert_eq!((checked.calls()["mkdir"], checked.calls()["rmdir"]), (1, 1));
+    assert_eq!(sh("find \"$EXPORT_DIR\" -name 'checked*'"), "");
+
+    export().run("checked", "--mix getattr");
+    for dir in ["checked", "absent"] {
+        let line = format!(
+            "{} check {target} --dir {dir} --uid 4242 --gid 4242",
+            env!("CARGO_BIN_EXE_wbgen")
+        );
+        let printed = sh(&format!("{line} || echo \"exit $?\""));
+        assert!(
+            printed.contains("not ready: see rights") && printed.ends_with("exit 1\n"),
+            "{printed}"
+        );
+    }
 }

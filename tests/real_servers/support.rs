@@ -128,7 +128,9 @@ impl Export {
     }
 
     pub fn a_second_run_reuses_the_files(&self) {
-        let list = || (self.in_folder)("/usr/bin/find again -type f -size +0 -printf '%i %s %p\\n' | sort");
+        let list = || {
+            (self.in_folder)("/usr/bin/find again -type f -size +0 -printf '%i %s %p\\n' | sort")
+        };
         let first = self.run("again", "--mix getattr:1,read:1,lookup:1").calls();
         let files = list();
         let second = self.run("again", "--mix getattr:1,read:1,lookup:1");
