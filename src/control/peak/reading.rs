@@ -129,7 +129,9 @@ impl Bounds {
         let ease = |stress: f64| 1.0 / (stress - delay);
         let ease_to = if failed.is_overloaded() { 0.0 } else { ease(failed.stress) };
         let share = (ease(held.stress) - ease(1.0)) / (ease(held.stress) - ease_to);
-        let is_telling = failed.is_overloaded() || failed.verdict == Verdict::Saturated;
+        // A leap from idle to far beyond the limit, with no call left behind, is no queue's curve.
+        let leaps = held.stress < 0.05 && failed.stress > 10.0;
+        let is_telling = failed.is_overloaded() || failed.verdict == Verdict::Saturated && !leaps;
         (is_telling && to > from && (0.0..=1.0).contains(&share))
             .then_some(from + (to - from) * share)
     }

@@ -1,0 +1,10 @@
+//! The controller, in virtual time.
+
+mod campaigns;
+#[path = "../../benches/controller/score.rs"]
+mod score;
+mod script;
+mod searches;
+mod statistics;
+mod trials;
+mod verdicts;
