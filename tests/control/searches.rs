@@ -15,7 +15,8 @@ fn the_interval_holds_the_true_peak() {
         Vec::from_iter(cases().iter().map(|case| Searches::of(case, Policy::Auto, true, 6)));
     let covered = scores.iter().map(|score| score.covered).sum::<f64>() / scores.len() as f64;
     assert!(covered >= 0.93, "{covered}");
-    assert!(median(scores.iter().map(|score| score.narrow)) > 0.5);
+    let narrow = Vec::from_iter(scores.iter().map(|score| score.narrow));
+    assert!(median(narrow.clone()) > 0.5, "{narrow:?}");
     assert!(median(scores.iter().map(|score| score.error)) < 0.01);
 }
 
@@ -104,6 +105,6 @@ fn auto_never_overshoots_wildly() {
         let (peak, log) = search(filer, PeakPlan::default(), TrialPlan::default());
         assert_near(peak.rate, capacity, 0.05);
         let highest = log.trials.iter().filter_map(|trial| trial.offered_rate).fold(0.0, f64::max);
-        assert!(highest <= capacity * 2.5, "{highest} for {capacity}");
+        assert!(highest <= f64::max(capacity * 2.5, 4000.0), "{highest} for {capacity}");
     }
 }

@@ -87,7 +87,7 @@ impl Reading {
 pub struct Bounds {
     pub held: Option<Reading>,
     pub failed: Option<Reading>,
-    /// The load with the lowest latency.
+    /// The load with the lowest latency, if any was light enough to show the idle server.
     pub easiest: Option<Reading>,
 }
 
@@ -110,10 +110,11 @@ impl Bounds {
         let split = ((0..=loads.len()).map(|split| (split, disagreement(&split))))
             .min_by(|a, b| a.1.total_cmp(&b.1))
             .map_or(0, |best| best.0);
+        let easiest = loads.iter().map(|load| load.0).min_by(|a, b| a.stress.total_cmp(&b.stress));
         Bounds {
             held: loads[..split].iter().map(|load| load.0).rfind(Reading::holds),
             failed: loads[split..].iter().map(|load| load.0).find(|load| !load.holds()),
-            easiest: loads.iter().map(|load| load.0).min_by(|a, b| a.stress.total_cmp(&b.stress)),
+            easiest: easiest.filter(|_| loads[0].0.rate * 3.0 < loads[loads.len() - 1].0.rate),
         }
     }
 
