@@ -6,14 +6,14 @@ use std::num::NonZeroU16;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::exit::{Error, Exit};
+use super::exit::{Error, Exit, refuse_if};
 use super::flags::values::{self, CpuList};
 use super::screen::Screen;
 use super::{print, signals};
 use crate::report::figures::{self, counted};
-use crate::server::{self, MAX_OBJECTS, Options, ServiceLaw, ServiceTime};
-use crate::trial::Failure;
+use crate::server::{self, Bypass, MAX_OBJECTS, Options, ServiceLaw, ServiceTime};
 use crate::trial::units::printable;
+use crate::trial::{Failure, IoBackend};
 
 const NFS_PORT: u16 = 2049;
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
@@ -47,6 +47,12 @@ pub struct Flags {
     /// Seeds the service times [default: random]
     #[arg(long, value_name = "N", value_parser = values::seed, requires = "exponential")]
     seed: Option<u64>,
+    /// xdp answers UDP through AF_XDP; the others both mean ordinary sockets
+    #[arg(long, value_name = "uring|epoll|xdp", hide_possible_values = true)]
+    io: Option<IoBackend>,
+    /// The network interface for --io xdp
+    #[arg(long, value_name = "IF", required_if_eq("io", "xdp"), conflicts_with = "service_time")]
+    interface: Option<String>,
 }
 
 /// Reads an address with its port, or either alone.
@@ -78,14 +84,21 @@ impl Flags {
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {
+    let (is_xdp, interface) = (flags.io == Some(IoBackend::Xdp), flags.interface.clone());
+    refuse_if(!is_xdp && interface.is_some(), "--interface applies to --io xdp only")?;
     let options = flags.options();
     require_cores(&options.cpus)?;
     let interrupt = signals::install(Arc::new(Screen::new(true)))?;
     let running =
         server::spawn(options.clone()).map_err(|error| cannot_listen(options.listen, &error))?;
+    let bypass = interface.map(|name| Bypass::attach(&running, &name)).transpose()?;
     print::stdout(greeting(running.address(), options.service_time))?;
     if !options.listen.ip().is_loopback() {
         print::stderr("warning: anyone who can reach this address can use the server");
+    }
+    if let Some(bypass) = bypass {
+        bypass.handicaps.iter().for_each(|handicap| print::stderr(&format!("note: {handicap}")));
+        bypass.run(options.cpus.first().copied(), || interrupt.is_raised())?;
     }
     while !interrupt.is_raised() {
         std::thread::sleep(SIGNAL_CHECK);

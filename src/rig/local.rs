@@ -12,6 +12,7 @@ use super::site::{Site, usable_cores};
 use super::trial::Trial;
 use super::wiring::Leads;
 use super::{Console, Interrupt};
+use crate::net::xdp::Losses;
 use crate::proto::nfs3::Call;
 use crate::server;
 use crate::trial::{
@@ -125,6 +126,19 @@ impl LocalRig {
         })
     }
 
+    fn note_link_losses(&self, end: &mut TrialEnd) {
+        let Losses { dropped, damaged } = self.site.wiring.take_losses();
+        if dropped > 0 {
+            *end.client.socket_drops.get_or_insert(0) += dropped;
+        }
+        if damaged > 0 {
+            self.site.console.notice(&format!(
+                "{damaged} replies had a wrong checksum or length; check the cable, and for a \
+                 virtual link turn off the peer's offload (ethtool -K PEER tx off)"
+            ));
+        }
+    }
+
     fn warn_of(&mut self, placement: &Placement, pace: Pace, leads: &[Leads]) {
         let Placement { connections, is_crowded, .. } = *placement;
         let is_remote_tcp = !self.facts.built_in && self.facts.transport == Transport::Tcp;
@@ -173,6 +187,8 @@ impl Rig for LocalRig {
         if self.site.interrupt.is_raised() {
             return Err(Failure::Interrupted);
         }
+        // Those of the set-up are no part of the trial.
+        self.site.wiring.take_losses();
         let leads = self.site.wiring.connect(workers, placement.connections)?;
         self.warn_of(&placement, load.pace, &leads);
 
@@ -192,12 +208,13 @@ impl Rig for LocalRig {
             lock,
             monitor,
         };
-        let aftermath = catalogue.lend(workers, |parts| trial.run(parts, leads, observer))?;
+        let mut aftermath = catalogue.lend(workers, |parts| trial.run(parts, leads, observer))?;
         self.server_has_backlog = aftermath.left_calls_behind;
         if aftermath.left_calls_behind {
             // A late copy of a call may have changed the set behind the workers' backs.
             catalogue.forget();
         }
+        self.note_link_losses(&mut aftermath.end);
         Ok(TrialEnd {
             threads: workers,
             connections: placement.connections,

@@ -1,7 +1,7 @@
 //! Choosing the I/O back end, and opening each worker's connections on it.
 
 use std::io;
-use std::net::{SocketAddr, UdpSocket};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -105,6 +105,14 @@ impl Wiring {
         }
     }
 
+    /// What links past the kernel's sockets have lost since the last call.
+    pub fn take_losses(&self) -> xdp::Losses {
+        match &self.backend {
+            Backend::Sockets(_) => xdp::Losses::default(),
+            Backend::Xdp(device) => device.take_losses(),
+        }
+    }
+
     /// Opens `connections` in all, going round the server's addresses, and deals them out.
     pub fn connect(&self, workers: usize, connections: usize) -> Result<Vec<Leads>, Failure> {
         let drivers: Vec<Driver> = match &self.backend {
@@ -160,13 +168,7 @@ impl Leads {
         };
         match self.driver {
             Driver::Sockets(io) => io.run(self.transport, self.channels, max_message_bytes, user),
-            Driver::Xdp { pass, worker } => {
-                let connected = |Channel { socket, server, .. }| {
-                    socket.connect(&server.into()).map(|()| UdpSocket::from(socket))
-                };
-                let sockets = self.channels.into_iter().map(connected).collect::<io::Result<_>>();
-                user.run(pass.link(worker, sockets.map_err(broken)?)?)
-            }
+            Driver::Xdp { pass, worker } => user.run(pass.link(worker, self.channels)?),
         }
         .map_err(broken)
     }

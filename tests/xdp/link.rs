@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use socket2::{Domain, Protocol, Socket, Type};
 use wbgen::net::xdp::packet::{ETHERNET_BYTES, MAX_MESSAGE_BYTES, Path};
 use wbgen::net::xdp::{Device, Pass, Responder, XdpLink};
-use wbgen::net::{Event, Link};
+use wbgen::net::{Channel, Event, Link};
 
 use crate::hosts::{CLIENT, Hosts, SERVER, VETH};
 
@@ -56,7 +56,12 @@ fn attach() -> Arc<Device> {
 }
 
 fn lone_link(device: &Arc<Device>, socket: UdpSocket) -> XdpLink {
-    Pass::new(device, 1).unwrap().link(0, vec![socket]).unwrap()
+    Pass::new(device, 1).unwrap().link(0, vec![channel(socket)]).unwrap()
+}
+
+fn channel(socket: UdpSocket) -> Channel {
+    let (server, local_port) = (socket.peer_addr().unwrap(), socket.local_addr().unwrap().port());
+    Channel { socket: socket.into(), server, local_port }
 }
 
 fn message(bytes: usize, salt: usize) -> Vec<u8> {
@@ -116,7 +121,7 @@ fn inject<'a>(hosts: &Hosts, frames: impl IntoIterator<Item = &'a Vec<u8>>) {
 fn every_length_bypasses_the_kernel_whether_or_not_the_peer_finishes_its_checksums() {
     let hosts = Hosts::new(1, 1500);
     let (_echo, device) = (Echo::start(&hosts), attach());
-    assert_eq!(device.handicaps(), [""; 0]);
+    assert_eq!(device.handicaps(), ["the driver of wb0 has no zero-copy, so frames are copied"]);
     // Each link takes the queue that the one before has only just closed.
     for offload in ["on", "off", "on"] {
         hosts.server.sh(&format!("ethtool -K {VETH} tx {offload}"));
@@ -158,7 +163,8 @@ fn each_worker_gets_its_own_replies_from_whichever_queue() {
     let pass = Pass::new(&attach(), WORKERS).unwrap();
     let (start, finished) = (Barrier::new(WORKERS), AtomicUsize::new(0));
     let work = |worker| {
-        let mut link = pass.link(worker, (0..8).map(|_| socket_to(SERVER)).collect()).unwrap();
+        let mut link =
+            pass.link(worker, (0..8).map(|_| channel(socket_to(SERVER))).collect()).unwrap();
         start.wait();
         (0..8).for_each(|connection| echo_all_lengths(&mut link, connection, worker));
         finished.fetch_add(1, Ordering::Relaxed);
@@ -182,8 +188,8 @@ fn a_worker_goes_on_after_the_owner_of_other_queues_has_left() {
     let hosts = Hosts::new(4, 1500);
     let _echo = Echo::start(&hosts);
     let pass = Pass::new(&attach(), 2).unwrap();
-    let mut link = pass.link(0, (0..32).map(|_| socket_to(SERVER)).collect()).unwrap();
-    drop(pass.link(1, vec![socket_to(SERVER)]).unwrap());
+    let mut link = pass.link(0, (0..32).map(|_| channel(socket_to(SERVER))).collect()).unwrap();
+    drop(pass.link(1, vec![channel(socket_to(SERVER))]).unwrap());
     (0..32).for_each(|connection| echo_all_lengths(&mut link, connection, connection));
     assert!(link.tally().detoured > 0);
 }
@@ -251,9 +257,12 @@ fn replies_that_find_the_ring_full_are_counted() {
     let hosts = Hosts::new(1, 1500);
     let socket = socket_to(SERVER);
     let frames = forged_frames(socket.local_addr().unwrap().port(), b"reply", 1);
-    let link = lone_link(&attach(), socket);
+    let device = attach();
+    let link = lone_link(&device, socket);
     inject(&hosts, frames.iter().cycle().take(5000));
-    assert!((1..=5000 - 4096).contains(&link.tally().dropped), "{:?}", link.tally());
+    drop(link);
+    assert!((1..=5000 - 4096).contains(&device.take_losses().dropped));
+    assert_eq!(device.take_losses().dropped, 0);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The AF_XDP back end on veth pairs between network namespaces that the tests make. They need
 //! root, so they are ignored unless `scripts/test` runs them.
 
+mod commands;
 mod hosts;
 mod link;
 mod refusals;

@@ -1,10 +1,11 @@
 //! Each reason not to start is named, with its remedy.
 
-use std::net::{IpAddr, UdpSocket};
+use std::net::IpAddr;
 
 use rustix::thread::{CapabilitySet, capabilities, set_capabilities};
+use wbgen::net::Channel;
 use wbgen::net::xdp::{Device, Pass};
-use wbgen::trial::Failure;
+use wbgen::trial::{Failure, Transport};
 
 use crate::hosts::{Hosts, SERVER, VETH};
 
@@ -41,9 +42,9 @@ fn a_busy_interface_too_many_threads_and_a_silent_neighbour() {
     let device = Device::attach(VETH, &[SERVER.into()]).unwrap();
     assert_names(Device::attach(VETH, &[]), "Another XDP program");
     assert_names(Pass::new(&device, 3), "Use --threads 2");
-    let socket = UdpSocket::bind("0.0.0.0:0").unwrap();
-    socket.connect("192.0.2.3:2049").unwrap();
-    assert_names(Pass::new(&device, 1).unwrap().link(0, vec![socket]), "does not answer ARP");
+    let nobody = "192.0.2.3:2049".parse().unwrap();
+    let channel = Channel::begin(nobody, Transport::Udp, None).unwrap();
+    assert_names(Pass::new(&device, 1).unwrap().link(0, vec![channel]), "does not answer ARP");
 }
 
 #[test]
@@ -59,8 +60,7 @@ fn each_missing_privilege() {
             let mut sets = capabilities(None).unwrap();
             sets.effective.remove(missing | CapabilitySet::SYS_ADMIN);
             set_capabilities(None, sets).unwrap();
-            let open = || Pass::new(&Device::attach(VETH, &[])?, 1)?.link(0, Vec::new());
-            assert_names(open(), name);
+            assert_names(Device::attach(VETH, &[]), name);
         });
     }
 }

@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, SocketAddrV4};
 use std::os::fd::{AsFd, OwnedFd};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
@@ -17,10 +17,21 @@ const LARGE_FRAME_BYTES: usize = 4096;
 /// Many NICs restart their link when a program is attached.
 const CARRIER_TIME: Duration = Duration::from_secs(20);
 
+/// Frames and datagrams that reached this machine, or its driver, and went no further.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Losses {
+    /// For lack of room.
+    pub dropped: u64,
+    /// For a wrong checksum or length.
+    pub damaged: u64,
+}
+
 pub struct Device {
     pub(super) interface: Interface,
     pub(super) filter: Filter,
     mode: Mode,
+    is_zero_copy: bool,
+    losses: Mutex<Losses>,
     _attachment: OwnedFd,
 }
 
@@ -41,8 +52,23 @@ impl Device {
             result => result,
         }
         .map_err(|error| refusal(name, "attach its XDP program", error))?;
-        wait_for_carrier(&interface)?;
-        Ok(Arc::new(Device { interface, filter, mode, _attachment }))
+        let losses = Mutex::default();
+        let mut device =
+            Device { interface, filter, mode, is_zero_copy: false, losses, _attachment };
+        wait_for_carrier(&device.interface)?;
+        device.is_zero_copy = device.open(0, false)?.0.is_zero_copy();
+        Ok(Arc::new(device))
+    }
+
+    /// Those of the links that have ended since the last call.
+    pub fn take_losses(&self) -> Losses {
+        std::mem::take(&mut self.losses.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub(super) fn add_losses(&self, more: Losses) {
+        let mut losses = self.losses.lock().unwrap_or_else(PoisonError::into_inner);
+        losses.dropped += more.dropped;
+        losses.damaged += more.damaged;
     }
 
     /// Each worker needs a queue of its own to send on.
@@ -58,6 +84,8 @@ impl Device {
             handicaps.push(format!(
                 "the driver of {name} refused native XDP, so the slower generic mode is used"
             ));
+        } else if !self.is_zero_copy {
+            handicaps.push(format!("the driver of {name} has no zero-copy, so frames are copied"));
         }
         let limit = self.mtu();
         if *mtu > limit {
@@ -88,7 +116,9 @@ impl Device {
             Ok((socket, rings))
         };
         let action = format!("open an AF_XDP socket for queue {queue}");
-        open().map_err(|error| refusal(&self.interface.name, &action, error))
+        let opened = open().map_err(|error| refusal(&self.interface.name, &action, error))?;
+        // Some drivers restart the link for a zero-copy socket too.
+        wait_for_carrier(&self.interface).map(|()| opened)
     }
 
     /// Takes datagrams for `local` away from the kernel while the claim lives.

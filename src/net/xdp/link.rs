@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::bpf::Stamp;
 use super::detour::Detour;
-use super::device::Claim;
+use super::device::{Claim, Losses};
 use super::handover::Inbox;
 use super::packet::Path;
 use super::pass::{Pass, cannot_set_up};
@@ -16,7 +16,7 @@ use super::watch::Watch;
 use crate::net::{Event, Link, Reach};
 use crate::trial::Failure;
 
-/// A worker that always finds frames still looks at the kernel's sockets this often.
+/// A worker that never sleeps still looks at the kernel's sockets this often.
 const POLLS_PER_SYSTEM_CALL: u32 = 16;
 const LAST_FLUSH_TIME: Duration = Duration::from_millis(100);
 /// For frames that the driver has redirected, but not yet published.
@@ -90,10 +90,6 @@ impl XdpLink {
             detour,
             watch,
         })
-    }
-
-    pub fn is_zero_copy(&self) -> bool {
-        self.queues[0].socket.is_zero_copy()
     }
 
     /// Makes system calls: not for the hot loop.
@@ -173,15 +169,15 @@ impl Link for XdpLink {
         if self.has_backlog {
             self.flush()?;
         }
-        let is_idle = !self.has_input();
+        let may_sleep = !wait.is_zero() && !self.has_backlog && !self.has_input();
         let is_starved = self.queues.iter().any(|queue| queue.fill.needs_wakeup());
         self.quick_polls += 1;
-        if !is_idle && !is_starved && self.quick_polls < POLLS_PER_SYSTEM_CALL {
+        if !may_sleep && !is_starved && self.quick_polls < POLLS_PER_SYSTEM_CALL {
             return Ok(());
         }
         self.quick_polls = 0;
         let inbox = &self.pass.inboxes[self.worker];
-        if is_idle && !self.has_backlog && !wait.is_zero() {
+        if may_sleep {
             inbox.sleep(|| self.watch.wait(wait))?;
         } else {
             self.watch.wait(Duration::ZERO)?;
@@ -227,8 +223,10 @@ impl Link for XdpLink {
 }
 
 impl Drop for XdpLink {
-    /// Our queues may still hold frames for workers that go on.
     fn drop(&mut self) {
+        let Tally { dropped, damaged, .. } = self.tally();
+        self.pass.device.add_losses(Losses { dropped, damaged });
+        // Our queues may still hold frames for workers that go on.
         if self.pass.inboxes.len() > 1 {
             let _ = self.shut_down();
             self.drain_frames(&mut |_, _| {});

@@ -1,7 +1,7 @@
 //! UDP through AF_XDP, past the kernel's network stack. `docs/xdp.md` has the design.
 //!
 //! A [`Device`] lasts for a whole command, since attaching resets many NICs. A [`Pass`] divides its
-//! queues among one set of workers, and each of them opens its own [`XdpLink`].
+//! queues among one set of workers, and each of them opens its own link.
 
 mod bpf;
 mod detour;
@@ -17,7 +17,8 @@ mod ring;
 mod sender;
 mod watch;
 
-pub use device::Device;
+pub use device::{Device, Losses};
+#[cfg(feature = "internals")]
 pub use link::XdpLink;
 pub use pass::Pass;
 pub use responder::Responder;

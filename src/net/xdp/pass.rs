@@ -1,6 +1,6 @@
 //! What the workers of one trial or set-up pass have in common.
 
-use std::net::{SocketAddr, UdpSocket};
+use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::sync::Arc;
 
 use super::Device;
@@ -10,6 +10,7 @@ use super::link::XdpLink;
 use super::packet::{ETHERNET_BYTES, Path};
 use super::receiver::Queue;
 use super::sender::{Ids, Sender};
+use crate::net::Channel;
 use crate::trial::Failure;
 
 /// Worker `w` sends on queue `w`, and receives on every queue that leaves the remainder `w`.
@@ -37,10 +38,11 @@ impl Pass {
         Ok(Pass { device: device.clone(), inboxes })
     }
 
-    /// Call it on the worker's own thread, so that the memory is near. Each of `sockets` is
-    /// connected to the server and has a port to itself; it becomes one connection.
-    pub fn link(&self, worker: usize, sockets: Vec<UdpSocket>) -> Result<XdpLink, Failure> {
-        let paths = sockets.iter().map(|socket| self.path(socket)).collect::<Result<_, _>>()?;
+    /// Call it on the worker's own thread, so that the memory is near. Each of `channels` holds
+    /// a UDP port, and becomes one connection.
+    pub fn link(&self, worker: usize, channels: Vec<Channel>) -> Result<XdpLink, Failure> {
+        let paths = channels.iter().map(|channel| self.path(channel)).collect::<Result<_, _>>()?;
+        let sockets = channels.into_iter().map(|channel| channel.socket.into()).collect();
         XdpLink::new(self.clone(), worker, paths, sockets)
     }
 
@@ -57,17 +59,20 @@ impl Pass {
         Ok((sender, queues))
     }
 
-    fn path(&self, socket: &UdpSocket) -> Result<Path, Failure> {
+    fn path(&self, channel: &Channel) -> Result<Path, Failure> {
         let interface = &self.device.interface;
-        let server = socket.peer_addr().map_err(cannot_set_up)?;
-        let next_hop = kernel::next_hop(interface, server.ip())?;
-        let (Ok(SocketAddr::V4(source)), SocketAddr::V4(destination)) =
-            (socket.local_addr(), server)
+        let next_hop = kernel::next_hop(interface, channel.server.ip())?;
+        // Connecting sends nothing, but has the kernel pick the source address.
+        let probe = UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0)).map_err(cannot_set_up)?;
+        let local = probe.connect(channel.server).and_then(|()| probe.local_addr());
+        let (SocketAddr::V4(mut source), SocketAddr::V4(destination)) =
+            (local.map_err(cannot_set_up)?, channel.server)
         else {
-            return Err(cannot_set_up(std::io::ErrorKind::AddrNotAvailable.into()));
+            unreachable!("only an IPv4 server has a next hop");
         };
+        source.set_port(channel.local_port);
         // The route's MTU, or what the kernel has learnt about the path, may be the lower one.
-        let mtu = rustix::net::sockopt::ip_mtu(socket).map_or(usize::MAX, |mtu| mtu as usize);
+        let mtu = rustix::net::sockopt::ip_mtu(&probe).map_or(usize::MAX, |mtu| mtu as usize);
         let mtu = mtu.min(self.device.mtu());
         Ok(Path { source_mac: interface.mac, next_hop, source, destination, mtu })
     }
