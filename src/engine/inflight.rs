@@ -7,6 +7,7 @@ use crate::sys::memory::huge_vec;
 use crate::trial::Op;
 
 #[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
 pub struct Flight<T> {
     pub ticket: T,
     pub due_ns: u64,
@@ -26,7 +27,7 @@ pub struct Flight<T> {
 #[derive(Debug)]
 pub struct InFlight<T> {
     slots: Vec<Option<Flight<T>>>,
-    /// One bit for each slot, so that a sweep passes over empty stretches quickly.
+    /// One bit for each slot. A slot keeps its last call, which saves writing to it again.
     occupied: Vec<u64>,
     count: usize,
     next_xid: u32,
@@ -51,10 +52,15 @@ impl<T: Copy> InFlight<T> {
         xid as usize & (self.slots.len() - 1)
     }
 
+    #[inline]
+    fn is_occupied(&self, slot: usize) -> bool {
+        self.occupied[slot / 64] & 1 << (slot % 64) != 0
+    }
+
     /// The next xid whose slot is free. It skips those of stragglers from an earlier lap.
     #[inline]
     pub fn free_xid(&mut self) -> u32 {
-        while self.slots[self.slot_of(self.next_xid)].is_some() {
+        while self.is_occupied(self.slot_of(self.next_xid)) {
             self.next_xid = self.next_xid.wrapping_add(1);
         }
         self.next_xid
@@ -72,13 +78,15 @@ impl<T: Copy> InFlight<T> {
 
     pub fn get_mut(&mut self, xid: u32) -> Option<&mut Flight<T>> {
         let slot = self.slot_of(xid);
-        self.slots[slot].as_mut().filter(|flight| flight.xid == xid)
+        let is_occupied = self.is_occupied(slot);
+        self.slots[slot].as_mut().filter(|flight| is_occupied && flight.xid == xid)
     }
 
     #[inline]
-    pub fn remove(&mut self, xid: u32) -> Option<Flight<T>> {
+    pub fn remove(&mut self, xid: u32) -> Option<&Flight<T>> {
         let slot = self.slot_of(xid);
-        let flight = self.slots[slot].take_if(|flight| flight.xid == xid)?;
+        let is_occupied = self.is_occupied(slot);
+        let flight = self.slots[slot].as_ref().filter(|flight| is_occupied && flight.xid == xid)?;
         self.occupied[slot / 64] &= !(1 << (slot % 64));
         self.count -= 1;
         Some(flight)

@@ -223,7 +223,7 @@ impl<C: Caller> Engine<C> {
     }
 
     fn give_up(&mut self, xid: u32, outcome: Outcome, now_ns: u64) {
-        if let Some(flight) = self.in_flight.remove(xid) {
+        if let Some(&flight) = self.in_flight.remove(xid) {
             self.caller.abandon(&flight.ticket, now_ns);
             self.record_end(&flight, outcome, 0, now_ns);
         }

@@ -68,7 +68,7 @@ impl<C: Caller> Engine<C> {
     #[inline]
     fn take_reply(&mut self, connection: usize, mut reply: Reader<'_>, now_ns: u64) -> bool {
         let xid = rpc::reply_xid(&mut reply);
-        let Some(flight) = xid.ok().and_then(|xid| self.in_flight.remove(xid)) else {
+        let Some(&flight) = xid.ok().and_then(|xid| self.in_flight.remove(xid)) else {
             self.stray_replies += 1;
             if xid.is_ok() {
                 self.connections[connection].last_heard_ns = now_ns;

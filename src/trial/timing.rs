@@ -27,11 +27,13 @@ struct Moments {
 pub struct TimingRecorder {
     histogram: Histogram<u64>,
     moments: Moments,
+    /// The latest value and how often it came in a row. Calls of one batch share their times.
+    run: (u64, u64),
 }
 
 impl Default for TimingRecorder {
     fn default() -> Self {
-        TimingRecorder { histogram: empty_histogram(), moments: Moments::default() }
+        TimingRecorder { histogram: empty_histogram(), moments: Moments::default(), run: (0, 0) }
     }
 }
 
@@ -39,6 +41,15 @@ impl TimingRecorder {
     /// Records `count` samples of `ns` each.
     #[inline]
     pub fn record(&mut self, ns: u64, count: u64) {
+        if ns != self.run.0 {
+            self.end_run();
+            self.run.0 = ns;
+        }
+        self.run.1 += count;
+    }
+
+    fn end_run(&mut self) {
+        let (ns, count) = (self.run.0, std::mem::take(&mut self.run.1));
         if count == 0 {
             return;
         }
@@ -54,6 +65,7 @@ impl TimingRecorder {
 
     /// Hands over what was recorded, and starts afresh.
     pub fn take(&mut self) -> Timing {
+        self.end_run();
         if self.histogram.is_empty() {
             return Timing::default();
         }

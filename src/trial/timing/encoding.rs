@@ -60,7 +60,7 @@ impl TryFrom<Encoded> for Timing {
             return Err("a histogram's sums or maximum do not fit what its `hdr` holds");
         }
         let moments = Moments { sum_ns, sum_squares_ns2, max_ns, overflow };
-        Ok(TimingRecorder { histogram, moments }.take())
+        Ok(TimingRecorder { histogram, moments, run: (0, 0) }.take())
     }
 }
 

@@ -1,0 +1,116 @@
+//! A worker with no sockets: its link answers each GETATTR at once, with a canned reply.
+
+use std::io;
+use std::time::Duration;
+
+use wbgen::engine::{Collector, Engine, Lane, Nfs3Caller, Recorder, Settings};
+use wbgen::net::{Event, Link, Reach};
+use wbgen::proto::rpc::{CallHeader, Credential};
+use wbgen::proto::{nfs3, record};
+use wbgen::trial::{Grid, Pace};
+use wbgen::workload::fileset::{Catalogue, Handle, Layout, Part, Scale, State};
+use wbgen::workload::traffic::{Export, Traffic};
+use wbgen::workload::{Payload, Workload};
+
+pub const HANDLE: [u8; 32] = [7; 32];
+pub const GRID: Grid = Grid { interval_ns: 100_000_000, anchor_ns: 0 };
+pub const DEPTH: u32 = 512;
+/// After the xid: REPLY, and then zeros for an accepted call, its success and the attributes.
+pub const GETATTR_REPLY: [u8; 108] = {
+    let mut reply = [0; 108];
+    reply[3] = 1;
+    reply
+};
+
+pub struct Mirror {
+    room: Vec<u8>,
+    replies: Vec<u8>,
+}
+
+impl Link for Mirror {
+    fn connections(&self) -> usize {
+        1
+    }
+
+    fn reach(&self) -> Reach {
+        Reach::Stream
+    }
+
+    fn reserve(&mut self, _: usize, max_bytes: usize) -> Option<&mut [u8]> {
+        self.room.get_mut(..max_bytes)
+    }
+
+    fn commit(&mut self, _: usize, _: usize) {
+        self.replies.extend(record::mark(4 + GETATTR_REPLY.len()));
+        self.replies.extend_from_slice(&self.room[4..8]);
+        self.replies.extend_from_slice(&GETATTR_REPLY);
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn poll(&mut self, _: Duration) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn drain(&mut self, mut on_event: impl FnMut(usize, Event<'_>)) {
+        on_event(0, Event::Received(&self.replies));
+        self.replies.clear();
+    }
+
+    fn reset(&mut self, _: usize) {}
+
+    fn shut_down(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+pub fn header() -> CallHeader {
+    let credential =
+        Credential::Sys { machine_name: b"client".into(), uid: 0, gid: 0, groups: vec![] };
+    CallHeader::new(nfs3::PROGRAM, &credential)
+}
+
+/// A set as it stands after a build.
+pub fn built_set(workload: &Workload, files: u64) -> Catalogue {
+    let mut catalogue = Catalogue::new(1);
+    catalogue.rescale(&Layout::new(workload, Scale::Files(files)).unwrap(), &workload.file_bytes);
+    let mut objects = catalogue.files.as_mut();
+    for slot in objects.slots() {
+        objects.set_handle(slot, &HANDLE);
+        (objects[slot].state, objects[slot].size_bytes) =
+            (State::Full, objects[slot].planned_bytes);
+    }
+    catalogue
+}
+
+pub fn traffic<'a>(workload: &Workload, part: Part<'a>) -> Traffic<'a> {
+    let (root, bytes) = (Handle::new(&HANDLE), 1 << 20);
+    let export =
+        Export { root, max_read_bytes: bytes, max_write_bytes: bytes, max_listing_bytes: 8192 };
+    Traffic::new(workload, &export, part, 1)
+}
+
+pub fn worker<'a>(
+    workload: &Workload,
+    part: Part<'a>,
+    end_ns: u64,
+) -> (Engine<Nfs3Caller<Traffic<'a>>>, Mirror, Collector) {
+    let settings = Settings {
+        pace: Pace::Closed { depth: DEPTH },
+        lane: Lane::ONLY,
+        end_ns,
+        timeout_ns: 10_000_000_000,
+        retries: 0,
+        seed: 1,
+        first_xid: 1,
+        reply_head_bytes: 1024,
+    };
+    let link = Mirror { room: vec![0; 1024], replies: Vec::new() };
+    let caller =
+        Nfs3Caller::new(traffic(workload, part), header(), Payload::new(workload.data, 1), 1, 1);
+    let (recorder, inlet) = Recorder::new(GRID, &workload.ops);
+    let engine = Engine::new(&settings, &workload.ops, caller, recorder, &link);
+    (engine, link, Collector::new(GRID, vec![inlet]))
+}
