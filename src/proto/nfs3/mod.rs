@@ -9,7 +9,9 @@ mod status;
 
 pub use attrs::{Attrs, FileType, SetAttrs, SetTime};
 pub use call::{Call, CreateHow, Entry, Page, Stability};
-pub use reply::{FsInfo, FsStat, Listed, Listing, Reply, ReplyError};
+#[cfg(feature = "internals")]
+pub use reply::Listing;
+pub use reply::{FsInfo, FsStat, Listed, Reply, ReplyError};
 pub use results::{Before, ListingWriter, Results, Wcc, put_failure};
 pub use status::Status;
 
