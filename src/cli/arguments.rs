@@ -22,8 +22,27 @@ pub fn with_command(
     if !first.starts_with('-') && !first.contains([':', '/', '.']) {
         return Err(Error::Usage(unknown_word(&first, &names)));
     }
+    if let Some(name) = misplaced_command(&arguments, &names, cli) {
+        return Err(Error::Usage(format!("put the command first: `wbgen {name} …`")));
+    }
     arguments.insert(1, "run".into());
     Ok(arguments)
+}
+
+/// A command's name that is no flag's value.
+fn misplaced_command<'a>(
+    words: &[OsString],
+    names: &[&'a str],
+    cli: &clap::Command,
+) -> Option<&'a str> {
+    let flags = || cli.get_subcommands().flat_map(clap::Command::get_arguments);
+    let takes_value = |word: &OsString| {
+        let longs =
+            flags().filter(|flag| flag.get_action().takes_values()).filter_map(clap::Arg::get_long);
+        longs.map(|long| format!("--{long}")).any(|flag| *word == *flag)
+    };
+    let mut loose = words.windows(2).filter(|pair| !takes_value(&pair[0]));
+    loose.find_map(|pair| names.iter().copied().find(|name| pair[1] == *name))
 }
 
 fn unknown_word(word: &str, names: &[&str]) -> String {

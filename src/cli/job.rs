@@ -3,9 +3,10 @@
 use super::exit::{Error, Exit, refuse_if};
 use super::flags::{LoadFlags, OutputFlags};
 use super::{print, saved_file};
-use crate::report;
 use crate::trial::{Command, Pace, Plan, Saved, SavedWorkload};
 use crate::workload::Workload;
+use crate::workload::fileset::Scale;
+use crate::{report, rig};
 
 pub struct Job {
     /// A command adds what is its own to this, before `session::run` saves it.
@@ -46,7 +47,7 @@ impl Job {
     }
 
     /// Prints the plan. `pace` is the highest load that is known beforehand.
-    pub fn dry_run(self, _pace: Option<Pace>) -> Result<Exit, Error> {
+    pub fn dry_run(self, pace: Option<Pace>) -> Result<Exit, Error> {
         let OutputFlags { json, exports, prometheus, .. } = &self.output;
         refuse_if(
             json.as_ref().is_some_and(|path| path != "-")
@@ -54,10 +55,12 @@ impl Job {
                 || prometheus.is_some(),
             "--dry-run only prints the plan, as text or with --json -; leave out the other outputs",
         )?;
+        let scale = pace.map(|pace| Scale::of(pace, self.plan.setup.files));
+        let forecast = scale.map(|scale| rig::forecast(&self.workload, scale)).transpose()?;
         let saved = Saved { plan: Some(self.plan), ..self.saved };
         match self.output.json {
             Some(_) => print::stdout(saved_file::to_json(&saved))?,
-            None => print::blocks(&report::plan_blocks(&saved, Vec::new()))?,
+            None => print::blocks(&report::plan_blocks(&saved, forecast))?,
         }
         Ok(Exit::Valid)
     }

@@ -77,7 +77,7 @@ fn describe(command: &clap::Command, page: &mut Vec<u8>) {
     let mut options = Vec::new();
     let without_help = command.clone().mut_args(|flag| {
         let is_hidden = flag.is_hide_set() || flag.get_id() == "help";
-        flag.hide(is_hidden)
+        flag.hide(is_hidden).hide_short_help(false)
     });
     Man::new(without_help).render_options_section(&mut options).expect(INTO_MEMORY);
     page.extend(String::from_utf8_lossy(&options).replace("\n.SH ", "\n.SS ").bytes());

@@ -26,7 +26,7 @@ pub struct Flags {
 #[command(next_help_heading = "Search")]
 pub struct SearchFlags {
     /// How loads are picked [default: auto]
-    #[arg(long, value_name = "NAME", ignore_case = true)]
+    #[arg(long, value_name = "NAME", ignore_case = true, hide_short_help = true)]
     policy: Option<Policy>,
     /// The first load, like a similar server's peak [default: 50]
     #[arg(long, value_name = "R", value_parser = values::rate)]

@@ -7,6 +7,10 @@ use crate::trial::Failure;
 use crate::trial::units::printable;
 
 pub fn stdout(text: impl AsRef<[u8]>) -> Result<(), Failure> {
+    if crate::sys::stdout::was_closed() {
+        let remedy = "Send it to a file, or to /dev/null.";
+        return Err(Failure::new("cannot write to standard output: it is closed", remedy));
+    }
     let mut stream = io::stdout().lock();
     stream.write_all(text.as_ref()).and_then(|()| stream.flush()).map_err(|error| {
         let remedy = match error.kind() {

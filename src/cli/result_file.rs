@@ -64,14 +64,15 @@ impl ResultFile {
     /// For a result that was only to be printed, and could not be. Returns where it went, in words.
     pub fn rescue_unsaved(&mut self, saved: &Saved) -> String {
         match &self.wanted {
-            Some(file) => format!("The result is in {}.", file.name().display()),
+            Some(file) if file.is_stdout() => "The result is on standard output.".into(),
+            Some(file) => format!("The result is in {}", file.name().display()),
             None => self.rescue(&to_json(saved), saved),
         }
     }
 
     fn rescue(&mut self, json: &[u8], saved: &Saved) -> String {
         match self.write_spare(json, saved) {
-            Some(spare) => format!("The result is in {} instead.", spare.display()),
+            Some(spare) => format!("The result is in {}", spare.display()),
             None => format!(
                 "No other place would take the result, so here it is:\n{}",
                 String::from_utf8_lossy(json)

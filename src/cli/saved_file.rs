@@ -112,6 +112,10 @@ pub fn parse(bytes: &[u8]) -> Result<Saved, (String, &'static str)> {
             format!("has schema {schema}, and this wbgen reads up to {}", Saved::SCHEMA),
             "Open it with a newer wbgen.",
         )),
-        Ok(_) => serde_json::from_str(&text).map_err(damaged),
+        Ok(_) => {
+            let saved: Saved = serde_json::from_str(&text).map_err(damaged)?;
+            let no_time = |_| ("is damaged: `started` is no time in UTC".into(), restore);
+            humantime::parse_rfc3339(&saved.started).map(|_| saved).map_err(no_time)
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Progress on standard error: redrawn in place on a terminal, and as occasional lines elsewhere.
 
+use std::io::Write;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -15,6 +16,11 @@ const FRAME_GAP: Duration = Duration::from_millis(250);
 /// Plain lines start this far apart, and thin out as a run grows long.
 const LINE_GAP: Duration = Duration::from_secs(2);
 const MAX_LINE_GAP: Duration = Duration::from_secs(60);
+/// Erasing the rest of the screen instead would copy every frame into tmux's history.
+const ERASE_LINE: &str = "\r\x1b[K";
+const UP: &str = "\x1b[A";
+const CLIP: &str = "\x1b[?7l";
+const WRAP: &str = "\x1b[?7h";
 const STEP_BAR: &str = "{msg} {bar:20} {human_pos} of {human_len}, {eta} left";
 const STEP_COUNT: &str = "{msg}: {human_pos} files";
 
@@ -32,7 +38,8 @@ pub struct Screen {
 
 struct State {
     live: Live,
-    /// What is being redrawn on the terminal: a step's bar, or the live view.
+    /// The live view's lines that are on the terminal.
+    rows_drawn: usize,
     bar: Option<ProgressBar>,
     step: Option<(String, Option<u64>)>,
     began: Instant,
@@ -48,7 +55,14 @@ impl Screen {
             (false, true) => Mode::Terminal(print::colour(&stderr)),
         };
         let now = Instant::now();
-        let state = State { live: Live::default(), bar: None, step: None, began: now, shown: now };
+        let state = State {
+            live: Live::default(),
+            rows_drawn: 0,
+            bar: None,
+            step: None,
+            began: now,
+            shown: now,
+        };
         Screen { mode, state: Mutex::new(state) }
     }
 
@@ -87,6 +101,7 @@ impl Screen {
 impl State {
     fn restart(&mut self) {
         self.bar.take().inspect(|bar| bar.finish_and_clear());
+        self.draw(&[]);
         (self.began, self.shown) = (Instant::now(), Instant::now());
     }
 
@@ -104,9 +119,21 @@ impl State {
 
     fn redraw(&mut self, colour: Colour) {
         if self.is_due(FRAME_GAP) {
-            let frame = self.live.frame(colour).join("\n");
-            self.bar.get_or_insert_with(|| new_bar(None, "{msg}")).set_message(frame);
+            self.draw(&self.live.frame(colour));
         }
+    }
+
+    /// Replaces the live view. The cursor rests on an empty line below it, where an echoed ^C
+    /// cannot wrap, and long lines are clipped, so that the count of rows stays true.
+    fn draw(&mut self, rows: &[String]) {
+        let drawn = std::mem::replace(&mut self.rows_drawn, rows.len());
+        if drawn == 0 && rows.is_empty() {
+            return;
+        }
+        let erase = ERASE_LINE.to_string() + &format!("{UP}{ERASE_LINE}").repeat(drawn);
+        let text: String = rows.iter().flat_map(|row| [row, "\n"]).collect();
+        // A terminal that has gone must not end a run.
+        let _ = std::io::stderr().write_all(format!("{erase}{CLIP}{text}{WRAP}").as_bytes());
     }
 }
 
@@ -117,7 +144,9 @@ fn new_bar(total: Option<u64>, template: &str) -> ProgressBar {
 
 impl Console for Screen {
     fn notice(&self, text: &str) {
-        match &self.state().bar {
+        let mut state = self.state();
+        state.draw(&[]);
+        match &state.bar {
             Some(bar) => bar.suspend(|| print::stderr(text)),
             None => print::stderr(text),
         }

@@ -23,9 +23,11 @@ pub struct WorkloadFlags {
 pub struct Overrides {
     /// File sizes in place of the workload's: one size, or value:weight,…
     #[arg(long, value_name = "S", value_parser = checked("file-size"))]
+    #[arg(hide_short_help = true)]
     pub file_size: Option<String>,
     /// Read and write sizes in place of the workload's: one size, or value:weight,…
     #[arg(long, value_name = "S", value_parser = checked("io-size"))]
+    #[arg(hide_short_help = true)]
     pub io_size: Option<String>,
     /// Files per call per second of load (spec97 has 42; SPEC's own rules ask for 390)
     #[arg(long, value_name = "N", value_parser = checked("files-per-rate"), hide_short_help = true)]
@@ -38,6 +40,7 @@ pub struct Overrides {
     pub dedup_ratio: Option<String>,
     /// Override any key that `wbgen mix show` prints, such as tree.depth=3 or ops.read=40%
     #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
+    #[arg(hide_short_help = true)]
     pub set: Vec<(String, String)>,
 }
 

@@ -3,13 +3,13 @@
 use super::block::{Block, Fact, Table};
 use super::chart::{Ink, Series};
 use super::figures::{micros, rate};
-use super::outline::{main_trial, section};
+use super::outline::{deciding_trials, main_trial, section};
 use super::trial_charts::{
     held, latency_chart, latency_over_time, not_held, rate_chart, rate_over_time, spectrum,
     spectrum_chart, throughput_chart,
 };
 use super::{Named, block};
-use crate::trial::{Timing, TrialResult};
+use crate::trial::{Saved, Timing, TrialResult};
 
 /// Longer names lose their start in the table, so that it fits a terminal.
 const MAX_NAME_CHARS: usize = 24;
@@ -42,9 +42,11 @@ fn row(result: &Named, name: &str) -> Vec<String> {
         Some(Block::Answer { word, .. }) => word,
         _ => result.saved.status.to_string(),
     };
+    let Saved { rating, peak, .. } = result.saved;
+    let found = rating.as_ref().map(|rating| rating.nfsops).or(peak.as_ref().map(|peak| peak.rate));
     let figures = main_trial(result.saved).map_or(["-"; 3].map(String::from), |trial| {
         let latency = &trial.all.latency_us;
-        [rate(trial.achieved_rate), micros(latency.mean), micros(latency.p99)]
+        [rate(found.unwrap_or(trial.achieved_rate)), micros(latency.mean), micros(latency.p99)]
     });
     [name, result.saved.command.to_string(), verdict].into_iter().chain(figures).collect()
 }
@@ -67,8 +69,8 @@ fn charts(results: &[Named], names: &[&str]) -> Block {
             .collect()
     };
     let loads = inked().flat_map(|(saved, name, ink)| {
-        let not_held = not_held(&format!("{name}, did not hold"), ink, &saved.trials);
-        [held(name, ink, &saved.trials), not_held]
+        let not_held = not_held(&format!("{name}, did not hold"), ink, deciding_trials(saved));
+        [held(name, ink, deciding_trials(saved)), not_held]
     });
     let mut latency = latency_chart(of_main_trials(|name, ink, trial| {
         latency_over_time(name, ink, trial, Timing::mean_ns)

@@ -17,7 +17,20 @@ pub fn outlines(results: &[Named]) -> Vec<Vec<Block>> {
 }
 
 pub fn page(results: &[Named]) -> String {
-    html(&outlines(results))
+    let mut articles = outlines(results);
+    articles.iter_mut().for_each(|blocks| lead_with_plot(blocks));
+    html(&articles)
+}
+
+/// A terminal shows the end of a report and a browser its start, so the main plot moves up.
+fn lead_with_plot(blocks: &mut [Block]) {
+    let table = blocks.iter().position(|block| matches!(block, Block::Table(_)));
+    let plot = blocks.iter().position(|block| {
+        matches!(block, Block::Charts(charts) if charts.iter().any(|chart| chart.in_terminal))
+    });
+    if let Some((table, plot)) = table.zip(plot).filter(|(table, plot)| table < plot) {
+        blocks[table..=plot].rotate_right(1);
+    }
 }
 
 fn with_appendix(saved: &Saved) -> Vec<Block> {

@@ -1,13 +1,15 @@
 //! A plan in words, for `--dry-run`.
 
-use super::block::{Block, fact};
+use super::block::{Block, Fact, fact};
 use super::figures::{self, level, seconds, trimmed};
 use super::origin;
 use crate::control::percent_text;
+use crate::rig::Forecast;
+use crate::trial::units::bytes_text;
 use crate::trial::{CurvePlan, PeakPlan, Plan, Saved, TrialPlan};
 
-/// `forecast` holds what only the caller knows, as names and texts.
-pub fn plan_blocks(saved: &Saved, forecast: Vec<(&'static str, String)>) -> Vec<Block> {
+/// `forecast` is for the highest load that is known beforehand.
+pub fn plan_blocks(saved: &Saved, forecast: Option<Forecast>) -> Vec<Block> {
     let mut facts = vec![fact("dry run", "nothing is sent, and nothing is written")];
     if let Some(plan) = &saved.plan {
         facts.extend(plan.pace.map(|pace| fact("load", figures::pace(pace))));
@@ -21,7 +23,7 @@ pub fn plan_blocks(saved: &Saved, forecast: Vec<(&'static str, String)>) -> Vec<
         let folder = fact("folder", format!("{}, {fate}", plan.setup.dir));
         facts.extend(plan.setup.target.is_some().then_some(folder));
     }
-    facts.extend(forecast.into_iter().map(|(name, text)| fact(name, text)));
+    facts.extend(forecast.into_iter().flat_map(needs));
     vec![Block::Title(origin::title(saved)), Block::Facts(facts)]
 }
 
@@ -62,4 +64,13 @@ pub fn limits(trial: &TrialPlan) -> String {
     let (mean, tail) = (seconds(trial.max_latency_s), seconds(trial.max_tail.limit_s));
     let percentile = trimmed(trial.max_tail.quantile * 100.0, 4);
     format!("saturated above a mean of {mean} or a p{percentile} of {tail}")
+}
+
+fn needs(Forecast { files, dirs, symlinks, bytes, memory_bytes }: Forecast) -> [Fact; 2] {
+    let objects = [(files, "file"), (dirs, "folder"), (symlinks, "symlink")];
+    let objects = objects.map(|(count, noun)| figures::counted(count, noun)).join(", ");
+    [
+        fact("file set", format!("{objects}; {} on the export", bytes_text(bytes))),
+        fact("memory", format!("{} on this client, for the file set", bytes_text(memory_bytes))),
+    ]
 }

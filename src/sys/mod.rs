@@ -9,3 +9,5 @@ pub mod links;
 pub mod memory;
 #[allow(unsafe_code)]
 pub mod socket_counters;
+#[allow(unsafe_code)]
+pub mod stdout;

@@ -18,7 +18,7 @@ pub struct TrialFlags {
     /// Stop after this long and report what is known
     #[arg(long, value_name = "D", value_parser = values::positive_span)]
     pub budget: Option<Duration>,
-    /// Saturated above this mean latency [default: 40ms]
+    /// Saturated above this mean latency [default: 40ms, or the workload's]
     #[arg(long, value_name = "D", value_parser = values::positive_span)]
     pub max_latency: Option<Duration>,
     /// Saturated above this percentile [default: 95:2s]

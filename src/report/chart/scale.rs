@@ -46,9 +46,13 @@ impl Scale {
         let positive = values.filter(|&value| value > 0.0).map(|v| v.clamp(SMALLEST, LARGEST));
         let ends = positive.map(|v| (v, v)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         let (least, most) = ends.unwrap_or((1.0, 1.0));
+        // Lag reaches down to nanoseconds, which would squeeze what matters into a corner.
+        let least_us = least.max(1.0);
         match axis.unit {
             Unit::Tail => Scale::logarithmic(Unit::Tail, 1.0, most),
-            Unit::Micros if most > least * 20.0 => Scale::logarithmic(Unit::Micros, least, most),
+            Unit::Micros if most > least_us * 20.0 => {
+                Scale::logarithmic(Unit::Micros, least_us, most)
+            }
             unit => Scale::linear(unit, most),
         }
     }
@@ -65,7 +69,9 @@ impl Scale {
     fn logarithmic(unit: Unit, least: f64, most: f64) -> Scale {
         let first = least.log10().floor() as i32;
         let last = (most.log10().ceil() as i32).max(first + 1);
-        let stride = ((last - first) as usize).div_ceil(MAX_TICKS - 1);
+        // Each nine makes a percentile's label wider.
+        let gaps = if unit == Unit::Tail { 5 } else { MAX_TICKS - 1 };
+        let stride = ((last - first) as usize).div_ceil(gaps);
         let ticks = (first..=last).step_by(stride).map(|power| 10f64.powi(power)).collect();
         Scale { unit, is_log: true, low: 10f64.powi(first), high: 10f64.powi(last), ticks }
     }

@@ -71,9 +71,10 @@ fn draw(chart: &Chart, x: &Scale, y: &Scale, svg: &mut String) -> Drawn {
     let area = SVGBackend::with_string(svg, SIZE_PX).into_drawing_area();
     let mut plot = ChartBuilder::on(&area)
         .margin_top(10)
-        .margin_right(30)
+        .margin_left(6)
+        .margin_right(44)
         .x_label_area_size(44)
-        .y_label_area_size(76)
+        .y_label_area_size(80)
         .build_cartesian_2d(x.clone(), y.clone())?;
     let font = ("sans-serif", 15).into_font().color(&RGBColor(80, 88, 98));
     plot.configure_mesh()

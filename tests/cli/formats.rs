@@ -1,0 +1,106 @@
+//! Reports of saved results.
+
+use std::collections::{BTreeMap, HashMap};
+
+use base64::Engine;
+use hdrhistogram::serialization::Deserializer;
+use hdrhistogram::serialization::interval_log::{IntervalLogIterator, LogEntry};
+use serde_json::json;
+
+use crate::shell::{BRIEF, Shell};
+
+pub const AWKWARD_LABEL: &str = "=1+1,\"<img src=x>&amp;'";
+
+#[test]
+fn text_fits_80_columns() {
+    let shell = Shell::new();
+    shell.edit("run.json", "worst.json", |saved| {
+        let trial = &mut saved["trials"][0];
+        trial["incidents"] =
+            json!([{"at_s": 1.5, "kind": "stall", "text": "no reply ".repeat(20)}]);
+        for key in ["failed", "retransmitted", "timed_out"] {
+            trial["ops"]["readdirplus"]["counts"][key] = json!(123_456_789_012u64);
+        }
+    });
+    let ran = shell.run("wbgen report worst.json peak.json curve.json").exits(0);
+    assert!(ran.stdout.lines().all(|line| line.chars().count() <= 80), "{}", ran.stdout);
+    ran.prints("incident  at 1.50 s: no reply").prints("mean latency against achieved calls/s");
+    shell.run("wbgen report curve.json --trial 2").exits(0).prints("trial 2").prints("cancelled");
+}
+
+#[test]
+fn csv_holds_the_figures_and_keeps_text_as_text() {
+    let shell = Shell::new();
+    shell.edit("curve.json", "a.json", |saved| saved["label"] = json!(AWKWARD_LABEL));
+    let text = shell.run("wbgen report a.json run.json --csv -").exits(0).stdout;
+    let rows: Vec<HashMap<String, String>> =
+        csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect();
+    assert_eq!(rows[0]["label"], format!("'{AWKWARD_LABEL}"));
+    for row in &rows {
+        let saved = shell.json(&row["file"]);
+        let trial = &saved["trials"][row["trial"].parse::<usize>().unwrap() - 1];
+        let measured = if row["op"] == "all" { trial } else { &trial["ops"][&row["op"]] };
+        assert_eq!(row["ok"], measured["counts"]["ok"].to_string());
+        assert_eq!(row["service_p99_us"].parse::<f64>().unwrap(), measured["service_us"]["p99"]);
+    }
+    let trials = shell.json("a.json")["trials"].as_array().unwrap().len() + 1;
+    assert_eq!(rows.iter().filter(|row| row["op"] == "all").count(), trials);
+}
+
+#[test]
+fn the_hdr_log_holds_the_window_and_no_warm_up() {
+    let shell = Shell::new();
+    shell.run(&format!("wbgen {BRIEF} --json a.json --hlog a.hlog")).measured();
+    let mut counts = BTreeMap::new();
+    for entry in IntervalLogIterator::new(shell.read("a.hlog").as_bytes()) {
+        let LogEntry::Interval(line) = entry.unwrap() else { continue };
+        let bytes = base64::prelude::BASE64_STANDARD.decode(line.encoded_histogram()).unwrap();
+        let histogram = Deserializer::new().deserialize::<u64, _>(&mut &*bytes).unwrap();
+        *counts.entry(line.tag().map(|tag| tag.to_string())).or_insert(0) += histogram.len();
+        assert!(line.start_timestamp().as_millis() >= 199);
+    }
+    assert_eq!(counts.remove(&None), Some(200));
+    assert_eq!(counts.values().sum::<u64>(), 200);
+    let reads = &shell.json("a.json")["trials"][0]["ops"]["read"]["counts"]["scheduled"];
+    assert_eq!(*reads, counts[&Some("read".into())]);
+}
+
+#[test]
+fn a_page_has_its_charts_and_refers_to_nothing() {
+    let shell = Shell::new();
+    let of_trial = ["Latency by percentile", "Latency over time", "Rate over time", "warm-up"];
+    for (files, parts) in [
+        ("run.json", &["cancelled", "--seed"][..]),
+        ("peak.json", &["Latency against throughput", "s path"]),
+        ("curve.json", &["Latency against throughput", "NFSOPS"]),
+        ("run.json curve.json", &["2 wbgen results"]),
+    ] {
+        let page = shell.run(&format!("wbgen report {files} --html -")).exits(0).stdout;
+        for part in parts.iter().chain(&of_trial) {
+            assert!(page.contains(part), "{files} lacks {part}");
+        }
+        for reference in ["http:", "https:", "<script", "<link", "src=", "url(", "NaN"] {
+            assert!(!page.contains(reference), "{files} holds {reference}");
+        }
+    }
+}
+
+#[test]
+fn the_page_s_command_is_the_one_that_a_shell_reads_back() {
+    let shell = Shell::new();
+    let label = "it's $(a) `b` \"c\"";
+    shell.edit("run.json", "a.json", |saved| {
+        saved["argv"] = json!(["/opt/wbgen", "--rate", "5", "--label", label]);
+        saved["plan"]["setup"]["target"] =
+            json!({"hosts": ["::1", "a.invalid"], "export": "/x y?"});
+        saved["plan"]["setup"]["nfs_port"] = json!(7);
+    });
+    let page = shell.run("wbgen report a.json --html -").exits(0).stdout;
+    let (command, _) = page.split_once("<pre>").unwrap().1.split_once("</pre>").unwrap();
+    let command = html_escape::decode_html_entities(command);
+    let again = shell.run(&format!("{command} --dry-run --json -")).exits(0).json();
+    assert_eq!(again["label"], label);
+    for path in ["/seed", "/plan/setup/target", "/plan/setup/nfs_port"] {
+        assert_eq!(again.pointer(path), shell.json("a.json").pointer(path));
+    }
+}

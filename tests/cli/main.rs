@@ -1,0 +1,10 @@
+//! The `wbgen` command, run as users run it.
+
+mod formats;
+mod interrupts;
+mod mangled;
+mod other_readers;
+mod run;
+mod saving;
+mod shell;
+mod usage;

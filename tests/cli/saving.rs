@@ -1,0 +1,74 @@
+//! Nothing measured is lost.
+
+use crate::shell::{BRIEF, LONG, Ran, Shell};
+
+#[track_caller]
+fn assert_rescued(shell: &Shell, ran: Ran) {
+    let ran = ran.exits(1);
+    let named = ran.stderr.lines().find_map(|line| line.strip_prefix("The result is in "));
+    assert_eq!(shell.json(named.expect(&ran.stderr))["trials"][0]["counts"]["scheduled"], 200);
+}
+
+#[test]
+fn an_unwritable_place_is_refused_before_any_load() {
+    let shell = Shell::new();
+    for output in ["--json absent/a.json", "--json .", "--html absent/a.html", "--csv /proc/a"] {
+        let ran = shell.run(&format!("wbgen {LONG} {output}")).exits(1).says("cannot write");
+        assert!(ran.stdout.is_empty() && !ran.stderr.contains("calls/s"));
+    }
+}
+
+#[test]
+fn a_full_disk_moves_the_result_to_a_named_place() {
+    let shell = Shell::new();
+    let ran = shell.run(&format!("wbgen {BRIEF} --json /dev/full"));
+    assert_rescued(&shell, ran.says("No space left").prints("achieved"));
+    assert_rescued(&shell, shell.run(&format!("wbgen {BRIEF} --html /dev/full")));
+}
+
+#[test]
+fn a_write_that_fails_midway_leaves_the_earlier_result_whole() {
+    let shell = Shell::new();
+    let earlier = shell.read("run.json");
+    let ran =
+        shell.run(&format!("ulimit -f 10; wbgen {BRIEF} --json run.json >/dev/null")).exits(1);
+    assert_eq!(shell.read("run.json"), earlier);
+    let last_resort: serde_json::Value =
+        serde_json::from_str(ran.stderr.lines().last().unwrap()).unwrap();
+    assert_eq!(last_resort["trials"][0]["counts"]["scheduled"], 200);
+}
+
+#[test]
+fn a_standard_output_that_takes_nothing_is_an_error() {
+    let shell = Shell::new();
+    for redirection in [">&-", ">/dev/full", "--json - >&-"] {
+        let ran = shell.run(&format!("wbgen {BRIEF} {redirection}"));
+        assert_rescued(&shell, ran.says("cannot write to standard output"));
+    }
+    // Descriptor 4 is a pipe whose reader has gone.
+    shell.run("mkfifo pipe").exits(0);
+    for command in
+        ["--help", "report run.json", "report run.json --csv -", "completions zsh", "man"]
+    {
+        let line = format!("exec 3<>pipe 4>pipe 3<&-; wbgen {command} >&4");
+        shell.run(&line).exits(1).says("Broken pipe");
+    }
+}
+
+#[test]
+fn a_broken_standard_error_does_not_end_a_run() {
+    let shell = Shell::new();
+    let ran = shell.run(&format!("wbgen {BRIEF} --json - 2>/dev/full")).measured();
+    assert_eq!(ran.json()["status"], "finished");
+}
+
+#[test]
+fn a_pipe_gets_one_document_from_many_trials() {
+    let shell = Shell::new();
+    let curve = "wbgen curve --to 400 --points 2 --mix null --warmup 0 --duration 200ms";
+    shell.run(&format!("mkfifo pipe; cat pipe >a.json & {curve} --json pipe; wait")).exits(0);
+    assert_eq!(shell.json("a.json")["status"], "finished");
+    shell.run("test -p pipe && ! ls wbgen-*.json").exits(0);
+    shell.run(curve).measured().says("saving to wbgen-curve-");
+    shell.run("wbgen report wbgen-curve-*.json").exits(0);
+}
