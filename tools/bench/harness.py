@@ -42,12 +42,13 @@ def started(*command: object, errors: int | None = None) -> Iterator["subprocess
 
 
 def await_port(server: "subprocess.Popen[str]", host: str) -> None:
-    deadline = time.monotonic() + 10
+    deadline = time.monotonic() + 60
     while server.poll() is None and time.monotonic() < deadline:
         with contextlib.suppress(OSError), socket.create_connection((host, 2049), timeout=1):
             return
         time.sleep(0.02)
-    raise BenchError(f"the server did not start: {server.args!r}")
+    fate = "did not listen in time" if server.poll() is None else f"exited with {server.returncode}"
+    raise BenchError(f"the server {fate}: {server.args!r}")
 
 
 @contextlib.contextmanager
