@@ -65,8 +65,8 @@ pub fn summary(cleaned: &Cleaned, setup: &Setup) -> String {
     for name in cleaned.left_alone.iter().take(MAX_NAMES_SHOWN) {
         text += &format!("\n  {}", printable(name.as_bytes()));
     }
-    if let Some(more @ 1..) = cleaned.left_alone.len().checked_sub(MAX_NAMES_SHOWN) {
-        text += &format!("\n  and {more} more");
+    if cleaned.left_alone.len() > MAX_NAMES_SHOWN {
+        text += "\n  and more";
     }
     text
 }

@@ -16,7 +16,7 @@ pub struct Cleaned {
     pub found: bool,
     pub files: u64,
     pub dirs: u64,
-    /// Entries inside the folder that are not wbgen's and stay, with the folder and its marker.
+    /// The first entries inside the folder that are not wbgen's. They stay, with the folder and its marker.
     pub left_alone: Vec<String>,
 }
 
@@ -56,7 +56,8 @@ pub fn clean_site(site: &mut Site, held: Option<(Folder, Lock)>) -> Result<Clean
         if is_set_name(&name) {
             let root = folder.set_root(name);
             let cleaner = Cleaner::new(&root, site.server.export.max_listing_bytes, removed);
-            removed = site.upkeep(cleaner, &folder.path, "removing the file set", None)?.removed;
+            removed =
+                site.upkeep(cleaner, &folder.path, &lock, "removing the file set", None)?.removed;
         } else if name != MARKER && !is_lock_name(&name) && !is_snapshot_name(name.as_bytes()) {
             removed.leave_alone(|| name);
         }

@@ -1,5 +1,7 @@
 //! wbgen's folder on the export: the only place where it writes or removes anything.
 
+use std::time::Duration;
+
 use super::nfs_client::NfsClient;
 use crate::proto::nfs3::{Call, CreateHow, Entry, FileType, SetAttrs, Status};
 use crate::trial::Failure;
@@ -11,6 +13,8 @@ use crate::workload::upkeep::{DIR_MODE, FILE_MODE};
 const MARKER_PREFIX: &str = "WBGEN-FOLDER-V";
 pub const MARKER: &str = "WBGEN-FOLDER-V1";
 const MAX_NAMES: usize = 100_000;
+/// Another run that has just made the folder marks it within this time.
+const MARKING_PAUSE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Debug)]
 pub struct Folder {
@@ -24,7 +28,8 @@ pub struct Folder {
 
 pub fn is_set_name(name: &str) -> bool {
     let hash = ["set-data-", "set-sparse-"].iter().find_map(|prefix| name.strip_prefix(prefix));
-    hash.is_some_and(|hash| hash.len() == 16 && hash.bytes().all(|digit| digit.is_ascii_hexdigit()))
+    let is_digit = |byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f');
+    hash.is_some_and(|hash| hash.len() == 16 && hash.bytes().all(is_digit))
 }
 
 /// The names along `path`, which stays inside the export.
@@ -52,6 +57,22 @@ fn not_a_folder(path: &str) -> Failure {
     )
 }
 
+fn unmarked(path: &str, names: &[Vec<u8>]) -> Failure {
+    let path = printable(path.as_bytes());
+    if names.iter().any(|name| name.starts_with(MARKER_PREFIX.as_bytes())) {
+        return Failure::new(
+            format!("the folder {path} on the export was made by a later version of wbgen"),
+            "Use that version, or choose another folder with --dir.",
+        );
+    }
+    // A run that was killed between making the folder and marking it leaves an empty one.
+    let or_remove = if names.is_empty() { ", or remove this empty one" } else { "" };
+    Failure::new(
+        format!("the folder {path} exists on the export, and wbgen did not make it"),
+        format!("wbgen will not touch it. Name a new folder with --dir{or_remove}."),
+    )
+}
+
 impl Folder {
     /// The folder, if it exists. One that wbgen did not make is refused.
     pub fn find(
@@ -64,17 +85,15 @@ impl Folder {
         if client.find(&folder.handle, MARKER, &folder.path_of(MARKER))?.is_some() {
             return Ok(Some(folder));
         }
-        let (names, path) = (client.names(&folder.handle, path, 1000)?, printable(path.as_bytes()));
-        Err(match names.iter().any(|name| name.starts_with(MARKER_PREFIX.as_bytes())) {
-            true => Failure::new(
-                format!("the folder {path} on the export was made by a later version of wbgen"),
-                "Use that version, or choose another folder with --dir.",
-            ),
-            false => Failure::new(
-                format!("the folder {path} exists on the export, and wbgen did not make it"),
-                "wbgen will not touch it. Name a folder that does not exist yet with --dir.",
-            ),
-        })
+        let mut names = client.names(&folder.handle, path, 1000)?;
+        if names.is_empty() {
+            std::thread::sleep(MARKING_PAUSE);
+            names = client.names(&folder.handle, path, 1000)?;
+        }
+        if names.iter().any(|name| name == MARKER.as_bytes()) {
+            return Ok(Some(folder));
+        }
+        Err(unmarked(path, &names))
     }
 
     pub fn find_or_make(
@@ -97,12 +116,13 @@ impl Folder {
         let (parent, name) = Folder::parent(client, root, path)?.ok_or_else(gone)?;
         let entry = Entry { dir: &parent, name: name.as_bytes() };
         let mkdir = Call::Mkdir { entry, attrs: SetAttrs::with_mode(DIR_MODE) };
-        if client.attempt(mkdir, path, &[Status::EXIST])?.is_some() {
-            // Someone was quicker. If it was another run, the marker follows at once.
-            std::thread::sleep(std::time::Duration::from_millis(500));
+        let existed = client.attempt(mkdir, path, &[Status::EXIST])?.is_some();
+        let was_resent = client.last_was_resent;
+        let folder = Folder::look_up(client, parent, name, path)?.ok_or_else(gone)?;
+        // Someone was quicker, unless that was the first copy of this very MKDIR.
+        if existed && !(was_resent && folder.names(client)?.is_empty()) {
             return Folder::find(client, root, path)?.ok_or_else(gone);
         }
-        let folder = Folder::look_up(client, parent, name, path)?.ok_or_else(gone)?;
         if let Err(failure) = folder.create(client, MARKER, &[]) {
             // Unmarked, it would stand in the way of the next run. It is still empty.
             _ = client.attempt(Call::Rmdir(entry), path, &[]);

@@ -129,6 +129,16 @@ impl Lock {
     pub fn is_lost(&self) -> bool {
         self.is_lost.load(Ordering::Relaxed)
     }
+
+    pub fn check(&self) -> Result<(), Failure> {
+        if !self.is_lost() {
+            return Ok(());
+        }
+        Err(Failure::new(
+            "another run has taken wbgen's folder over, or it was removed",
+            "Give each run a folder of its own with --dir.",
+        ))
+    }
 }
 
 fn is_beating(
@@ -177,31 +187,25 @@ struct Heartbeat {
 
 impl Heartbeat {
     fn run(mut self, stopped: &mpsc::Receiver<()>) {
-        let (path, mut known, mut beats) = (self.folder.path_of(&self.name), None, 0);
+        let (path, mut beats) = (self.folder.path_of(&self.name), 0);
         while stopped.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout) {
             beats += 1;
-            // After a failure the name is looked up afresh, which tells a lost lock from an outage.
-            for _ in 0..2 {
-                if known.is_none() {
-                    match self.client.find(&self.folder.handle, &self.name, &path) {
-                        Ok(Some((handle, _))) => known = Some(handle),
-                        Ok(None) => return self.is_lost.store(true, Ordering::Relaxed),
-                        Err(_) => break,
-                    }
+            // By name each time, since a server may go on serving the handle of a removed file.
+            match self.client.find(&self.folder.handle, &self.name, &path) {
+                Ok(Some((object, _))) => {
+                    let attrs = SetAttrs::with_size(beats);
+                    let beat = Call::Setattr { object: &object, attrs, if_ctime: None };
+                    _ = self.client.attempt(beat, &path, &[]);
                 }
-                known = known.filter(|object| {
-                    let beat =
-                        Call::Setattr { object, attrs: SetAttrs::with_size(beats), if_ctime: None };
-                    self.client.attempt(beat, &path, &[]).is_ok()
-                });
-                if known.is_some() {
-                    break;
-                }
+                Ok(None) => return self.is_lost.store(true, Ordering::Relaxed),
+                // An outage, which the load reports.
+                Err(_) => {}
             }
         }
         // A lock that cannot be removed stands still from now on, and the next run clears it.
-        (self.client.rpc.interrupt, self.client.rpc.patience) =
-            (Interrupt::default(), RELEASE_PATIENCE);
+        self.client.rpc.interrupt = Interrupt::default();
+        (self.client.rpc.patience, self.client.busy_patience) =
+            (RELEASE_PATIENCE, RELEASE_PATIENCE);
         _ = self.folder.remove(&mut self.client, &self.name);
     }
 }

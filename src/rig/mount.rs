@@ -19,7 +19,7 @@ const NFS_PORT: u16 = 2049;
 /// MOUNT may have to look names up, or wake a file system.
 const MOUNT_PATIENCE: Duration = Duration::from_secs(15);
 const UNMOUNT_PATIENCE: Duration = Duration::from_secs(1);
-const MAX_EXPORTS_SHOWN: usize = 8;
+const MAX_NAMES_SHOWN: usize = 8;
 const PORT_FLAGS: &str = "--nfs-port and --mount-port";
 
 /// A mounted export. Dropping it tells the server.
@@ -166,6 +166,10 @@ impl Mounter<'_> {
         let (host, transport) = (self.host.ip(), self.setup.transport);
         match lookup {
             Lookup::NoPortmapper(RpcError::Interrupted) => Failure::Interrupted,
+            Lookup::NoPortmapper(RpcError::Refused(refusal)) => Failure::new(
+                format!("the portmapper of {host} answered {}", refusal.name()),
+                format!("Let it answer this client (IPv6 needs rpcbind v3), or give {PORT_FLAGS}."),
+            ),
             Lookup::NoPortmapper(error) if is_refused(&error) => Failure::new(
                 format!("{host} has no portmapper on port 111: {error}"),
                 format!(
@@ -209,16 +213,20 @@ impl Mounter<'_> {
 
     /// Servers answer alike for a wrong path and a wrong client, so their list of exports decides.
     fn refusal(&self, client: &mut RpcClient, status: Status) -> Failure {
+        let (host, path) = (self.host.ip(), printable(self.path.as_bytes()));
+        let error = status.name().replace("NFS3", "MNT3");
+        if matches!(status, Status::IO | Status::SERVERFAULT | Status::JUKEBOX) {
+            let cause = format!("{host} failed to mount {path} ({error})");
+            return Failure::new(cause, "Look at the server's log, and run again.");
+        }
         client.patience = FIRST_CONTACT_PATIENCE;
         let exports = client.ask(mount::EXPORT, &[], |results| {
             let describe = |export: &mount::Export<'_>| {
-                (printable(export.path), printable(&export.groups.join(&b", "[..])))
+                (printable(export.path), listed(export.groups.iter().map(|name| printable(name))))
             };
             Ok(mount::export_result(results)?.iter().map(describe).collect::<Vec<_>>())
         });
         let exports = exports.unwrap_or_default();
-        let (host, path) = (self.host.ip(), printable(self.path.as_bytes()));
-        let error = status.name().replace("NFS3", "MNT3");
         let holds_path =
             |export: &&(String, String)| std::path::Path::new(&path).starts_with(&export.0);
         let holder = exports.iter().rfind(holds_path);
@@ -226,10 +234,12 @@ impl Mounter<'_> {
         if !is_denied || (holder.is_none() && !exports.is_empty()) {
             let mut paths: Vec<&str> = exports.iter().map(|export| export.0.as_str()).collect();
             paths.sort_by_cached_key(|export| strsim::levenshtein(export, &path));
-            paths.truncate(MAX_EXPORTS_SHOWN);
             let remedy = match paths.is_empty() {
                 true => "Check the path; `showmount -e HOST` lists the exports.".into(),
-                false => format!("Check the path. It exports: {}", paths.join(", ")),
+                false => format!(
+                    "Check the path. It exports: {}",
+                    listed(paths.into_iter().map(String::from))
+                ),
             };
             return Failure::new(format!("{host} does not export {path} ({error})"), remedy);
         }
@@ -246,6 +256,12 @@ impl Mounter<'_> {
             },
         )
     }
+}
+
+fn listed(names: impl ExactSizeIterator<Item = String>) -> String {
+    let more = names.len().saturating_sub(MAX_NAMES_SHOWN);
+    let shown = names.take(MAX_NAMES_SHOWN).collect::<Vec<_>>().join(", ");
+    if more == 0 { shown } else { format!("{shown} and {more} more") }
 }
 
 /// Why the portmapper led to no service.

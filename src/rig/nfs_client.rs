@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::explain::{Identity, no_nfs_service};
+use super::explain::{Identity, no_nfs_service, stopped_answering};
 use super::rpc_client::{RpcClient, RpcError};
 use crate::proto::nfs3::{Attrs, Call, Entry, Reply, ReplyError, Status};
 use crate::proto::xdr::Reader;
@@ -36,9 +36,17 @@ pub struct NfsClient {
     pub rpc: RpcClient,
     pub uid: u32,
     pub calls: CallCount,
+    /// How long a call is tried again while the server answers JUKEBOX.
+    pub busy_patience: Duration,
+    /// The last reply may be to a second copy of its call, whose first copy did the work.
+    pub last_was_resent: bool,
 }
 
 impl NfsClient {
+    pub fn new(rpc: RpcClient, uid: u32, calls: CallCount) -> NfsClient {
+        NfsClient { rpc, uid, calls, busy_patience: BUSY_PATIENCE, last_was_resent: false }
+    }
+
     pub fn identity(&self) -> Identity {
         Identity { uid: self.uid, has_reserved_port: self.rpc.has_reserved_port }
     }
@@ -55,10 +63,13 @@ impl NfsClient {
         let (began, mut pause) = (Instant::now(), FIRST_BUSY_PAUSE);
         loop {
             let exchanged = self.rpc.exchange(op as u32, &args);
+            self.last_was_resent = self.rpc.transmissions > 1;
             self.calls.add([(op, std::mem::take(&mut self.rpc.transmissions))]);
             let bytes = exchanged.map_err(|error| self.unreachable(error))?;
             let reply = Reply::read(op, Reader::new(&bytes));
-            if reply != Err(ReplyError::Nfs(Status::JUKEBOX)) || began.elapsed() > BUSY_PATIENCE {
+            if reply != Err(ReplyError::Nfs(Status::JUKEBOX))
+                || began.elapsed() > self.busy_patience
+            {
                 let mishap = |trouble| Mishap { op, path: path.into(), trouble };
                 return take(reply).map_err(|trouble| self.identity().explain(mishap(trouble)));
             }
@@ -71,7 +82,10 @@ impl NfsClient {
     }
 
     fn unreachable(&self, error: RpcError) -> Failure {
-        no_nfs_service(self.rpc.server, self.rpc.transport, error)
+        match self.rpc.has_answered() {
+            true => stopped_answering(self.rpc.server, error),
+            false => no_nfs_service(self.rpc.server, self.rpc.transport, error),
+        }
     }
 
     /// For a call that must succeed, and of whose reply `pick` wants a part.

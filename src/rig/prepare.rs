@@ -79,20 +79,20 @@ impl FileSet {
             Some(claim) => claim,
             none => none.insert(claim(site, workload, &layout, self.fill)?),
         };
-        if lock.is_lost() {
-            return Err(Failure::new(
-                "another run has taken wbgen's folder over, or it was removed",
-                "Give each run a folder of its own with --dir.",
-            ));
-        }
+        lock.check()?;
         let catalogue = &mut self.catalogue;
         catalogue.rescale(&layout, &workload.file_bytes);
         let export = site.server.export;
         let mut litter = Vec::new();
         if catalogue.dirs.iter().any(|dir| dir.active && dir.needs_listing) {
             let survey = Survey::new(catalogue, root, export.max_listing_bytes);
-            let survey =
-                site.upkeep(survey, &folder.path, "looking for files of an earlier run", None)?;
+            let survey = site.upkeep(
+                survey,
+                &folder.path,
+                lock,
+                "looking for files of an earlier run",
+                None,
+            )?;
             litter.extend(survey.litter);
         }
         let stock = Stock::for_load(workload, pace, workers, layout.files());
@@ -107,7 +107,7 @@ impl FileSet {
         } else {
             "completing the file set"
         };
-        site.upkeep(builder, &folder.path, what, Some(shortfall.files))?;
+        site.upkeep(builder, &folder.path, lock, what, Some(shortfall.files))?;
 
         let surplus: u64 = catalogue.dirs.iter().map(|dir| u64::from(dir.surplus_files)).sum();
         if surplus > 0 && !std::mem::replace(&mut self.has_noted_surplus, true) {

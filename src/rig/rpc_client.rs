@@ -29,6 +29,8 @@ pub enum RpcError {
     Silence,
     #[error("what answers there does not speak RPC")]
     Malformed,
+    #[error("what answers there does not speak RPC, or sends records of over 2 MiB")]
+    Oversized,
     #[error("it answered {}", .0.name())]
     Refused(Refusal),
     #[error("interrupted")]
@@ -80,6 +82,10 @@ impl RpcClient {
         }
     }
 
+    pub fn has_answered(&self) -> bool {
+        self.has_answered
+    }
+
     /// Makes a call, and decodes its results.
     pub fn ask<T>(
         &mut self,
@@ -123,7 +129,7 @@ impl RpcClient {
                 RpcError::Io(_) => {
                     self.has_answered || (was_connected && hang_ups < MAX_FIRST_HANG_UPS)
                 }
-                RpcError::Malformed => self.has_answered,
+                RpcError::Oversized => self.has_answered,
                 _ => false,
             };
             if !may_pass || Instant::now() >= deadline {
@@ -196,7 +202,7 @@ impl RpcClient {
                     return Err(io::Error::other("it closed the connection").into());
                 }
                 Transport::Tcp => {
-                    self.records.feed(&piece[..bytes], take).map_err(|_| Malformed)?
+                    self.records.feed(&piece[..bytes], take).map_err(|_| RpcError::Oversized)?
                 }
             }
             if let Some(reply) = reply {

@@ -98,7 +98,7 @@ impl Server {
                 FIRST_CONTACT_PATIENCE,
                 interrupt.clone(),
             );
-            NfsClient { rpc, uid, calls: calls.clone() }
+            NfsClient::new(rpc, uid, calls.clone())
         };
         let mut client = client_of(addresses[0]);
         let mut export = limits(&mut client, &mount, path)?;
@@ -125,7 +125,7 @@ impl Server {
     pub fn another_client(&self, interrupt: Interrupt) -> NfsClient {
         let RpcClient { server, transport, patience, .. } = self.client.rpc;
         let rpc = RpcClient::new(server, transport, self.header.clone(), patience, interrupt);
-        NfsClient { rpc, uid: self.client.uid, calls: self.client.calls.clone() }
+        NfsClient::new(rpc, self.client.uid, self.client.calls.clone())
     }
 
     /// The room on the file system that holds `dir`. `None` if the server does not tell.

@@ -4,6 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::lock::Lock;
 use super::nfs_client::CallCount;
 use super::placement::Cores;
 use super::server::Server;
@@ -84,6 +85,7 @@ impl Site {
         &self,
         chore: C,
         folder: &str,
+        lock: &Lock,
         what: &str,
         total: Option<u64>,
     ) -> Result<C, Failure> {
@@ -97,11 +99,13 @@ impl Site {
         let _off_the_servers_cores =
             Confined::to(&self.cores.for_workers[..1]).filter(|_| self.setup.target.is_none());
         self.console.begin_step(what, total);
-        let upkeep = Upkeep { site: self, chores: Chores::new(chore, write_window_bytes), depth };
+        let upkeep =
+            Upkeep { site: self, lock, chores: Chores::new(chore, write_window_bytes), depth };
         let ending = leads.run(self.max_message_bytes(), upkeep);
         self.console.end_step();
         let Ending { caller, calls, .. } = ending?;
         self.server.client.calls.add(calls);
+        lock.check()?;
         match caller.source.mishap {
             _ if self.interrupt.is_raised() => Err(Failure::Interrupted),
             Some(mut mishap) => {
@@ -115,6 +119,7 @@ impl Site {
 
 struct Upkeep<'a, C: Chore> {
     site: &'a Site,
+    lock: &'a Lock,
     chores: Chores<C>,
     depth: u32,
 }
@@ -123,7 +128,7 @@ impl<C: Chore> LinkUser for Upkeep<'_, C> {
     type Output = Ending<Nfs3Caller<Chores<C>>>;
 
     fn run(self, mut link: impl Link) -> io::Result<Self::Output> {
-        let Upkeep { site, chores, depth } = self;
+        let Upkeep { site, lock, chores, depth } = self;
         let settings = Settings {
             pace: Pace::Closed { depth },
             lane: Lane::ONLY,
@@ -150,7 +155,7 @@ impl<C: Chore> LinkUser for Upkeep<'_, C> {
             if now_ns >= progress_ns {
                 progress_ns = now_ns + PROGRESS_EVERY_NS;
                 site.console.step_reached(engine.caller().source.chore.progress());
-                if site.interrupt.is_raised() {
+                if site.interrupt.is_raised() || lock.is_lost() {
                     engine.end_by(now_ns, now_ns + DRAIN_NS);
                 }
             }

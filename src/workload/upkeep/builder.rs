@@ -3,7 +3,7 @@
 //! A file is written front to back, one stable call at a time. So its size always tells how far
 //! it got, and a build that was killed can be carried on.
 
-use super::survey::learn_size;
+use super::survey::{check_dir, learn_size};
 use super::{Chore, DIR_MODE, FILE_MODE, SYMLINK_TARGET, Stock, Trouble};
 use crate::proto::nfs3::{
     Attrs, Call, CreateHow, Entry, Reply, ReplyError, SetAttrs, Stability, Status,
@@ -21,11 +21,16 @@ pub enum Job {
     Sweep(u32, Name),
     MakeDir(u32),
     FindDir(u32),
+    /// For a server that leaves the attributes out of LOOKUP's reply.
+    CheckDir(u32),
     Make(Kind, u32),
     Find(Kind, u32),
     Measure(Kind, u32),
     Resize(u32),
-    Write { slot: u32, empty_writes: u8 },
+    Write {
+        slot: u32,
+        empty_writes: u8,
+    },
     MakeSpare(Spare),
     MakeSpareDir(Spare),
 }
@@ -190,7 +195,7 @@ impl<'a> Builder<'a> {
     fn subject(&self, job: &Job) -> (u32, Option<Name>) {
         let (kind, slot) = match *job {
             Job::Sweep(dir, name) => return (dir, Some(name)),
-            Job::MakeDir(dir) | Job::FindDir(dir) => return (dir, None),
+            Job::MakeDir(dir) | Job::FindDir(dir) | Job::CheckDir(dir) => return (dir, None),
             Job::MakeSpare(Spare { dir, serial }) => return (dir, Some(Name::Spare(serial))),
             Job::MakeSpareDir(Spare { dir, serial }) => return (dir, Some(Name::SpareDir(serial))),
             Job::Make(kind, slot) | Job::Find(kind, slot) | Job::Measure(kind, slot) => {
@@ -255,6 +260,7 @@ impl Chore for Builder<'_> {
             }
             Job::Make(Kind::Symlink, _) => Call::Symlink { entry, attrs, target: SYMLINK_TARGET },
             Job::MakeSpare(_) => Call::Create { entry, how: CreateHow::Guarded(attrs) },
+            Job::CheckDir(dir) => Call::Getattr(&self.catalogue.dirs[dir as usize].handle),
             Job::Measure(kind, slot) => Call::Getattr(self.catalogue.objects(kind).handle(slot)),
             Job::Resize(slot) => {
                 let attrs = SetAttrs::with_size(files.records[slot as usize].planned_bytes);
@@ -276,6 +282,9 @@ impl Chore for Builder<'_> {
     ) -> Result<Option<Job>, Trouble> {
         let reply = match (job, reply) {
             (Job::Sweep(..), Err(ReplyError::Nfs(Status::NOENT | Status::NOTEMPTY))) => Reply::Done,
+            (Job::Sweep(..), Err(ReplyError::Nfs(Status::ISDIR | Status::NOTDIR))) => {
+                return Err(Trouble::Foreign);
+            }
             // It is there already, or the reply to the first transmission was lost.
             (
                 Job::MakeDir(_) | Job::Make(..) | Job::MakeSpare(_) | Job::MakeSpareDir(_),
@@ -291,11 +300,16 @@ impl Chore for Builder<'_> {
                 Job::MakeDir(dir) | Job::FindDir(dir),
                 Reply::Object { handle: Some(handle), attrs },
             ) => {
-                if attrs.is_some_and(|attrs| !self.root.holds_dir(attrs)) {
-                    return Err(Trouble::Foreign);
+                let record = &mut self.catalogue.dirs[dir as usize];
+                (record.handle, record.needs_listing) = (Handle::new(handle), false);
+                match (job, attrs) {
+                    (Job::FindDir(_), None) => return Ok(Some(Job::CheckDir(dir))),
+                    (_, Some(attrs)) => check_dir(self.catalogue, self.root, dir, attrs)?,
+                    (_, None) => {}
                 }
-                let dir = &mut self.catalogue.dirs[dir as usize];
-                (dir.handle, dir.needs_listing) = (Handle::new(handle), false);
+            }
+            (Job::CheckDir(dir), Reply::Attrs(Some(attrs))) => {
+                check_dir(self.catalogue, self.root, dir, attrs)?;
             }
             (Job::Make(kind, slot) | Job::Find(kind, slot), Reply::Object { handle, attrs }) => {
                 return self.learn((kind, slot), handle, attrs);

@@ -8,7 +8,7 @@ use crate::workload::fileset::{Handle, Name, NameText, SetRoot};
 
 /// Deeper than any tree that wbgen builds. It ends a walk that the server leads in a circle.
 const MAX_LEVELS: usize = 128;
-/// Strangers' entries that are named; the rest are only counted.
+/// Strangers' entries whose paths are kept.
 const MAX_NAMED_STRANGERS: usize = 20;
 
 /// Filers show these in any directory, and they do not keep it from being removed.

@@ -57,12 +57,10 @@ impl<'a> Survey<'a> {
         parent_exists.then_some(Job::FindDir(at))
     }
 
-    fn check_dir(&self, dir: u32, attrs: Option<&Attrs>) -> Result<Option<Job>, Trouble> {
-        match attrs {
-            None => Ok(Some(Job::CheckDir(dir))),
-            Some(attrs) if self.root.holds_dir(attrs) => Ok(Some(self.list(dir))),
-            Some(_) => Err(Trouble::Foreign),
-        }
+    fn enter(&mut self, dir: u32, attrs: Option<&Attrs>) -> Result<Option<Job>, Trouble> {
+        let Some(attrs) = attrs else { return Ok(Some(Job::CheckDir(dir))) };
+        check_dir(self.catalogue, self.root, dir, attrs)?;
+        Ok(Some(self.list(dir)))
     }
 
     fn adopt(&mut self, dir: u32, entry: Listed<'_>) -> Result<(), Trouble> {
@@ -98,6 +96,20 @@ impl<'a> Survey<'a> {
         self.found += u64::from(kind == Kind::File && index < span.active);
         Ok(())
     }
+}
+
+/// Refuses a symlink or another file system in a directory's place, and forgets its handle.
+pub(super) fn check_dir(
+    catalogue: &mut Catalogue,
+    root: &SetRoot,
+    dir: u32,
+    attrs: &Attrs,
+) -> Result<(), Trouble> {
+    if root.holds_dir(attrs) {
+        return Ok(());
+    }
+    catalogue.dirs[dir as usize].handle = Handle::UNKNOWN;
+    Err(Trouble::Foreign)
 }
 
 /// Refuses an object of the wrong type, so that nothing is ever written through a symlink.
@@ -153,11 +165,10 @@ impl Chore for Survey<'_> {
             }
             (Job::FindDir(_), Err(ReplyError::Nfs(Status::NOENT))) => Ok(None),
             (Job::FindDir(dir), Ok(Reply::Object { handle: Some(handle), attrs })) => {
-                let next = self.check_dir(dir, attrs)?;
                 self.catalogue.dirs[dir as usize].handle = Handle::new(handle);
-                Ok(next)
+                self.enter(dir, attrs)
             }
-            (Job::CheckDir(dir), Ok(Reply::Attrs(attrs))) => self.check_dir(dir, attrs),
+            (Job::CheckDir(dir), Ok(Reply::Attrs(attrs))) => self.enter(dir, attrs),
             (_, reply) => Err(reply.err().unwrap_or(ReplyError::Malformed).into()),
         }
     }
