@@ -5,6 +5,7 @@
 
 mod capture;
 mod ganesha;
+mod hardships;
 mod knfsd;
 mod peers;
 mod support;

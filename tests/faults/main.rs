@@ -1,0 +1,11 @@
+//! wbgen on real sockets, against a server that misbehaves on request.
+
+mod client;
+mod formats;
+mod limits;
+mod locks;
+mod mid_run;
+mod quirks;
+mod safety;
+mod scripted;
+mod support;
