@@ -105,6 +105,12 @@ impl Collector {
                 };
                 if !self.incidents.iter().any(is_same) {
                     self.push_incident(at_ns, kind, text);
+                } else if kind == IncidentKind::ConnectionLost {
+                    // A dying server may accept one more connection. That was no recovery.
+                    self.incidents.retain(|known| {
+                        known.kind != IncidentKind::Reconnected
+                            || !(0.0..SAME_INCIDENT_S).contains(&(at_s - known.at_s))
+                    });
                 }
             }
         }

@@ -36,6 +36,8 @@ impl<C: Caller> Engine<C> {
                 // After a call has gone, a full buffer says only that the batch is big enough.
                 Step::Blocked if sent == 0 => {
                     self.blocked_since_ns = Some(now_ns);
+                    // With every connection down, a silence begins without any call in flight.
+                    self.silent_since_ns.get_or_insert(now_ns);
                     break;
                 }
                 Step::Blocked | Step::Idle => break,

@@ -33,7 +33,7 @@ fn a_set_too_large_for_wbgen_or_the_export_is_refused_before_anything_is_made() 
     let filer = Filer::sound();
     for (flags, cause) in [
         ("--rate 100M", "more than 1,000,000,000 files"),
-        ("--rate 1 --files 100k --file-size 1TiB", "more on the export"),
+        ("--rate 1 --files 1.1M --file-size 1TiB", "more on the export"),
     ] {
         let (code, _, message) = filer.spawn(flags).end();
         assert!(code == Some(1) && message.contains(cause), "{flags}: {message}");

@@ -150,6 +150,8 @@ fn a_server_that_never_comes_back_ends_no_trial_early_and_hangs_none() {
             assert!(trial.all.latency_us.p90 >= 0.45e6, "{:?}", trial.all.latency_us);
             assert_ne!(trial.verdict, Verdict::Ok);
             incident(&trial, Stall, (down_s, down_s));
+            let last = trial.incidents.iter().rfind(|one| one.kind != Stall);
+            assert!(last.is_none_or(|last| last.kind == ConnectionLost), "{:?}", trial.incidents);
         });
     }
 }
