@@ -1,0 +1,47 @@
+//! A byte stream in pieces gives the records that a plain reading of the whole stream gives.
+#![no_main]
+
+use wbgen::proto::record::{MAX_RECORD_BYTES, RecordReader, mark};
+use wbgen_fuzz::{joined, pieces, sow};
+
+const KEEP_BYTES: usize = 24;
+
+libfuzzer_sys::fuzz_target!(
+    init: sow("records", [
+        joined(&[[&mark(4)[..], b"abcd", &mark(0)].concat()]),
+        joined(&[&[0, 0][..], &[0, 2, 1, 2], &mark(40), &[7; 30], &[8; 10]]),
+    ]),
+    |input: &[u8]| check(input)
+);
+
+fn check(input: &[u8]) {
+    let (expected, is_oversized) = plain_reading(&pieces(input).collect::<Vec<_>>().concat());
+    let mut expected = expected.iter();
+    let mut reader = RecordReader::new(KEEP_BYTES);
+    let outcome = pieces(input).try_for_each(|piece| {
+        reader.feed(piece, |record| {
+            let whole = expected.next().expect("no record is made up");
+            assert_eq!(record.remaining_bytes(), whole.len());
+            assert!(whole.starts_with(record.kept()));
+            assert!(record.kept().len() >= whole.len().min(KEEP_BYTES));
+        })
+    });
+    assert_eq!((expected.len(), outcome.is_err()), (0, is_oversized));
+}
+
+fn plain_reading(mut stream: &[u8]) -> (Vec<Vec<u8>>, bool) {
+    let (mut records, mut record) = (Vec::new(), Vec::new());
+    while let Some((mark, rest)) = stream.split_first_chunk::<4>() {
+        let length = (u32::from_be_bytes(*mark) & 0x7fff_ffff) as usize;
+        if record.len() + length > MAX_RECORD_BYTES {
+            return (records, true);
+        }
+        let Some((fragment, rest)) = rest.split_at_checked(length) else { break };
+        record.extend(fragment);
+        if mark[0] >= 0x80 {
+            records.push(std::mem::take(&mut record));
+        }
+        stream = rest;
+    }
+    (records, false)
+}
