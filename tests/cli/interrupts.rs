@@ -58,7 +58,9 @@ fn a_killed_curve_carries_on_without_repeating_a_trial() {
     let trials = after["trials"].as_array().unwrap();
     assert_eq!((&after["status"], &after["seed"]), (&json!("finished"), &before["seed"]));
     assert_eq!(trials[0], before["trials"][0]);
-    assert!(trials[1..].iter().all(|trial| trial["offered_rate"] != 100.0));
+    // On a busy machine the first load may be generator-limited, which earns it a second try.
+    let tries = if trials[0]["verdict"] == "generator-limited" { 2 } else { 1 };
+    assert_eq!(trials.iter().filter(|trial| trial["offered_rate"] == 100.0).count(), tries);
     let due: u64 = trials.iter().map(|trial| trial["counts"]["scheduled"].as_u64().unwrap()).sum();
     assert_eq!(after["calls"]["null"], due);
 
