@@ -273,6 +273,30 @@ fn mail_appends_at_the_end_truncates_back_and_stays_in_balance() {
 }
 
 #[test]
+fn every_preset_that_changes_its_files_keeps_their_number_and_bytes() {
+    // At least five REMOVEs for each file, which takes spec97's own set nearly six hours.
+    let small = [("file.size", "2KiB"), ("io_size", "256")];
+    for (preset, changes) in [
+        ("news", &[][..]),
+        ("web-proxy", &[]),
+        ("spec97", &small),
+        ("sfs2008", &small),
+        ("peer-to-peer", &small),
+    ] {
+        let record = record(workload(preset, changes), on(300), 150_000);
+        let bytes = |files: &[Found]| files.iter().map(|file| file.size_bytes as f64).sum::<f64>();
+        let (before, after) = (&record.files_before, &files(&record.rig));
+        assert!(
+            (bytes(after) / bytes(before) - 1.0).abs() < 0.15,
+            "{preset}: {} of {}",
+            bytes(after),
+            bytes(before)
+        );
+        assert_near(after.len() as f64, before.len() as f64, 10.0);
+    }
+}
+
+#[test]
 fn appends_stop_growing_a_file_at_its_cap() {
     let changes = [("file.size", "1KiB"), ("io_size", "64KiB"), ("write.pattern", "append")];
     let record = record(workload("write:1", &changes), on(1), 500);

@@ -5,7 +5,7 @@
 //! changes the format of the set.
 
 use crate::trial::units::count_text;
-use crate::trial::{Failure, Fill, Op, Pace, Setup};
+use crate::trial::{Failure, Fill, Op, Pace, Rate, Setup};
 use crate::workload::{Count, Dist, Workload};
 
 const MAX_DIRS: usize = 10_000_000;
@@ -119,7 +119,7 @@ impl Layout {
             Scale::Files(files) if files > Setup::MAX_FILES => {
                 return Err(too_large("files", Setup::MAX_FILES));
             }
-            Scale::Files(files) => Layout::tree(workload, 1.0)?.with_files(workload, files),
+            Scale::Files(files) => Layout::tree_for(workload, files)?.with_files(workload, files),
         };
         if layout.files() == 0 {
             layout.dirs[0].files = 1;
@@ -154,6 +154,25 @@ impl Layout {
             at += 1;
         }
         Ok(Layout { dirs })
+    }
+
+    /// The tree of the lowest rate, to within a tenth, whose set has at least `files`.
+    fn tree_for(workload: &Workload, files: u64) -> Result<Layout, Failure> {
+        let tree = &workload.tree;
+        let grows = |count: &Count| count.at(0.5, 2.0) > count.at(0.5, 1.0);
+        let depends_on_rate =
+            grows(&tree.dirs) && tree.depth > 1 || grows(&tree.symlinks) && grows(&tree.files);
+        let mut rate_per_s = if depends_on_rate { Rate::MIN_PER_S } else { 1.0 };
+        loop {
+            let layout = Layout::tree(workload, rate_per_s)?;
+            if !depends_on_rate
+                || layout.files().max(layout.dirs()) >= files
+                || rate_per_s > Rate::MAX_PER_S
+            {
+                return Ok(layout);
+            }
+            rate_per_s *= 1.1;
+        }
     }
 
     /// Spreads exactly `files` over the directories, in the workload's proportions.
@@ -246,6 +265,14 @@ mod tests {
         for files in [1, 2, 20, 22, 1000, 999_983] {
             assert_eq!(Layout::new(&spec97(), Scale::Files(files)).unwrap().files(), files);
         }
+    }
+
+    #[test]
+    fn a_fixed_count_keeps_the_shape_of_a_tree_that_grows_with_the_rate() {
+        let layout =
+            Layout::new(&Workload::preset("sfs2008").unwrap(), Scale::Files(30_000)).unwrap();
+        assert_eq!(layout.files(), 30_000);
+        assert!((1000..1120).contains(&layout.dirs()), "{}", layout.dirs());
     }
 
     #[test]

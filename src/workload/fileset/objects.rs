@@ -40,7 +40,7 @@ pub enum State {
     Absent,
     /// Being created, removed or renamed, so no other call may name it.
     Changing,
-    /// It exists, but has not yet reached its planned size.
+    /// It exists, but is yet to get its data.
     Young,
     Full,
 }

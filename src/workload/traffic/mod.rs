@@ -180,7 +180,8 @@ impl<'a> Traffic<'a> {
             Op::Write => {
                 let (piece, pattern) = self.writes.next(&mut self.pool, &mut self.rng)?;
                 self.last_written = Some(self.pool.reference(piece.slot));
-                Ticket::Write { piece, stable: self.chance(self.stable_write_share[pattern]) }
+                let stable = self.chance(self.stable_write_share[pattern]);
+                Ticket::Write { piece, stable, appends: pattern == Pattern::Append }
             }
             Op::Commit => self.aim_commit()?,
             Op::Readdir | Op::Readdirplus => {
@@ -220,8 +221,9 @@ impl<'a> Traffic<'a> {
         // Writes in flight may reach the server before or after the truncation.
         let is_alone = file.users == 0 && file.size_trust == SizeTrust::Sure;
         file.size_trust = if is_alone { SizeTrust::Truncating } else { SizeTrust::Unsure };
-        file.size_bytes = file.planned_bytes;
-        Some(Ticket::Truncate(slot))
+        let size_bytes = file.size_bytes.min(file.planned_bytes);
+        self.pool.resize(slot, size_bytes);
+        Some(Ticket::Truncate { slot, size_bytes })
     }
 
     #[inline]

@@ -1,8 +1,9 @@
 //! One worker's files while a load runs: which may be picked, removed or made anew.
 //!
 //! REMOVE vacates a slot and CREATE fills it again, so the set keeps its shape. A new file is
-//! young until writes have brought it to its planned size. Once there are enough young files,
-//! REMOVE takes those, so a mix that does not fill its new files cannot empty the set.
+//! young until it has been filled or appended to. Once there are enough young files, REMOVE takes
+//! those, so a mix that does not fill its new files cannot empty the set. While appends have grown
+//! the set beyond its planned bytes, REMOVE takes files with data instead.
 
 use super::Random;
 use super::bounded::Bounded;
@@ -41,6 +42,8 @@ pub struct FilePool<'a> {
     takeable: usize,
     /// How many slots are to be vacant, and how many files young, when the churn is steady.
     churn: usize,
+    /// How far the files' sizes add up to more than at the start.
+    grown_bytes: i128,
     vacant: Bounded<u32>,
     young: Bounded<FileRef>,
     /// New files for which the server gave no handle.
@@ -71,6 +74,7 @@ impl<'a> FilePool<'a> {
             picker,
             takeable,
             churn: (takeable / 50).min(128),
+            grown_bytes: 0,
             vacant: Bounded::new(queued),
             young: Bounded::new(queued),
             unresolved: Bounded::new(queued),
@@ -133,7 +137,7 @@ impl<'a> FilePool<'a> {
 
     /// Takes a file out of play for removal.
     pub fn take_victim(&mut self, rng: &mut Random) -> Option<u32> {
-        if self.young.count() < self.churn.max(1) {
+        if self.young.count() < self.churn.max(1) || self.grown_bytes > 0 {
             self.take_idle(rng).or_else(|| self.take_young())
         } else {
             self.take_young().or_else(|| self.take_idle(rng))
@@ -172,7 +176,14 @@ impl<'a> FilePool<'a> {
         None
     }
 
+    #[inline]
+    pub fn resize(&mut self, slot: u32, size_bytes: u64) {
+        let before = std::mem::replace(&mut self.files[slot].size_bytes, size_bytes);
+        self.grown_bytes += i128::from(size_bytes) - i128::from(before);
+    }
+
     pub fn vacate(&mut self, slot: u32) {
+        self.resize(slot, 0);
         self.files[slot].forget();
         self.vacant.push(slot);
     }
@@ -204,12 +215,11 @@ impl<'a> FilePool<'a> {
 
     pub fn resolved(&mut self, slot: u32, handle: &[u8]) {
         self.files.set_handle(slot, handle);
-        self.grown_to(slot, 0);
+        self.matures_if(slot, self.files[slot].planned_bytes == 0);
     }
 
-    /// The server has confirmed the file's data up to `end_bytes`.
-    pub fn grown_to(&mut self, slot: u32, end_bytes: u64) {
-        if self.files[slot].state == State::Young && end_bytes >= self.files[slot].planned_bytes {
+    pub fn matures_if(&mut self, slot: u32, has_its_data: bool) {
+        if has_its_data && self.files[slot].state == State::Young {
             self.restore(slot);
         }
     }

@@ -34,8 +34,8 @@ impl Traffic<'_> {
     fn succeeded(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> bool {
         match (*ticket, *reply) {
             (Ticket::Read(piece), Reply::Read { bytes }) => return bytes <= piece.bytes,
-            (Ticket::Write { piece, .. }, Reply::Write { bytes, stable, .. }) => {
-                self.wrote(piece, bytes, stable);
+            (Ticket::Write { piece, appends, .. }, Reply::Write { bytes, stable, .. }) => {
+                self.wrote(piece, appends, bytes, stable);
                 return bytes <= piece.bytes;
             }
             (Ticket::Lookup(slot), Reply::Object { handle: Some(handle), .. })
@@ -43,7 +43,7 @@ impl Traffic<'_> {
             {
                 self.pool.resolved(slot, handle);
             }
-            (Ticket::Truncate(slot), _) => {
+            (Ticket::Truncate { slot, .. }, _) => {
                 let trust = &mut self.pool.files[slot].size_trust;
                 if *trust == SizeTrust::Truncating {
                     *trust = SizeTrust::Sure;
@@ -80,14 +80,16 @@ impl Traffic<'_> {
         self.lost_track |= self.spare_files.push(spare).is_some();
     }
 
-    fn wrote(&mut self, piece: Piece, written_bytes: u32, stable: bool) {
+    fn wrote(&mut self, piece: Piece, appends: bool, written_bytes: u32, stable: bool) {
         if written_bytes != piece.bytes {
             self.pool.files[piece.slot].size_trust = SizeTrust::Unsure;
         }
         if !stable {
             self.pool.wrote_unstably(piece.slot);
         }
-        self.pool.grown_to(piece.slot, piece.offset + u64::from(piece.bytes));
+        let planned_bytes = self.pool.files[piece.slot].planned_bytes;
+        let is_filled = piece.offset + u64::from(piece.bytes) >= planned_bytes;
+        self.pool.matures_if(piece.slot, appends || is_filled);
     }
 
     fn failed(&mut self, ticket: &Ticket, setback: Setback) {
@@ -97,8 +99,8 @@ impl Traffic<'_> {
         );
         self.lost_track |= set_has_changed;
         match *ticket {
-            Ticket::Write { piece, .. } => self.wrote(piece, 0, true),
-            Ticket::Truncate(slot) => self.pool.files[slot].size_trust = SizeTrust::Unsure,
+            Ticket::Write { piece, appends, .. } => self.wrote(piece, appends, 0, true),
+            Ticket::Truncate { slot, .. } => self.pool.files[slot].size_trust = SizeTrust::Unsure,
             Ticket::Create(slot) | Ticket::Remove(slot) | Ticket::Rename { slot, .. } => {
                 self.pool.vacate(slot);
                 self.lost_track = true;

@@ -17,7 +17,10 @@ pub enum Ticket {
     OnExport(Op),
     Getattr(u32),
     Touch(u32),
-    Truncate(u32),
+    Truncate {
+        slot: u32,
+        size_bytes: u64,
+    },
     Lookup(u32),
     LookupMissing {
         dir: u32,
@@ -29,6 +32,7 @@ pub enum Ticket {
     Write {
         piece: Piece,
         stable: bool,
+        appends: bool,
     },
     Commit(u32),
     List {
@@ -66,7 +70,7 @@ impl Ticket {
         match *self {
             Ticket::Getattr(slot)
             | Ticket::Touch(slot)
-            | Ticket::Truncate(slot)
+            | Ticket::Truncate { slot, .. }
             | Ticket::Lookup(slot)
             | Ticket::Access(slot)
             | Ticket::Commit(slot)
@@ -121,7 +125,7 @@ impl Traffic<'_> {
                 let now = SetTime::ServerNow;
                 setattr(slot, SetAttrs { atime: now, mtime: now, ..file_attrs })
             }
-            Ticket::Truncate(slot) => setattr(slot, SetAttrs::with_size(files[slot].planned_bytes)),
+            Ticket::Truncate { slot, size_bytes } => setattr(slot, SetAttrs::with_size(size_bytes)),
             Ticket::Lookup(slot) => Call::Lookup(named(slot, text)),
             Ticket::LookupMissing { dir, serial } => {
                 Call::Lookup(self.entry(dir, Name::Missing(serial), text))
@@ -133,7 +137,7 @@ impl Traffic<'_> {
             Ticket::Read(Piece { slot, offset, bytes }) => {
                 Call::Read { file: files.handle(slot), offset, bytes }
             }
-            Ticket::Write { piece: Piece { slot, offset, bytes }, stable } => {
+            Ticket::Write { piece: Piece { slot, offset, bytes }, stable, .. } => {
                 let stability = if stable { Stability::FileSync } else { Stability::Unstable };
                 Call::Write { file: files.handle(slot), offset, bytes, stability }
             }

@@ -128,8 +128,8 @@ impl Mover {
             self.runs[pattern][stream] = Some(run);
         }
         if self.direction == Direction::Write {
+            pool.resize(piece.slot, pool.files[piece.slot].size_bytes.max(run.offset));
             let file = &mut pool.files[piece.slot];
-            file.size_bytes = file.size_bytes.max(run.offset);
             if file.size_trust == SizeTrust::Truncating {
                 file.size_trust = SizeTrust::Unsure;
             }
