@@ -313,3 +313,38 @@ fn a_build_and_a_clean_come_through_loss_and_cuts() {
         assert_eq!(filer.paths(), [""; 0]);
     });
 }
+
+#[test]
+fn set_up_gives_up_on_a_server_that_is_gone() {
+    on_each_link(&BOTH, |mut filer, setup| {
+        let mut client = open(&setup);
+        // One back end meets it in a single call between trials, and the other in mid-build.
+        if setup.io == Some(wbgen::trial::IoBackend::Epoll) {
+            client.flawless_trial();
+            filer.0.stop();
+            return assert_refused(client.trial(), "stopped answering", "--timeout");
+        }
+        filer.0.lock().faults.errors = vec![ErrorRule::always(&[Op::Write], Status::JUKEBOX)];
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                wait_until("the build is under way", || filer.calls_seen(Op::Write) > 0);
+                filer.0.stop();
+            });
+            assert_refused(client.trial(), "stopped answering", "carries on");
+        });
+    });
+}
+
+#[test]
+fn an_interrupt_ends_a_build_on_a_frozen_server() {
+    let errors = vec![ErrorRule::always(&[Op::Write], Status::JUKEBOX)];
+    let filer = Filer::with(Faults { errors, ..Faults::default() });
+    let run = filer.spawn("--rate 10 --files 50 --timeout 1h");
+    wait_until("the build is under way", || filer.calls_seen(Op::Write) > 0);
+    filer.0.lock().faults.frozen = true;
+    sleep(Duration::from_secs(3));
+    let began = std::time::Instant::now();
+    run.signal(rustix::process::Signal::INT);
+    assert_eq!(run.end().0, Some(130));
+    assert!(began.elapsed() < Duration::from_secs(30));
+}

@@ -34,12 +34,13 @@ pub fn workload(weights: &str) -> Workload {
     workload
 }
 
-/// Two workers on one CPU, where they give way to other threads instead of spinning.
+/// Two workers on one CPU, so that they give way to other threads. All tests pick the same CPU,
+/// which keeps the others free for the servers and the collectors.
 pub fn light_setup(host: &str, export: &str) -> Setup {
     Setup {
         target: Some(Target { hosts: vec![host.into()], export: export.into() }),
         threads: Some(2),
-        cpus: Some(vec![rustix::thread::sched_getcpu()]),
+        cpus: wbgen::sys::cores::allowed().last().map(|cpu| vec![cpu.id]),
         files: Some(200),
         timeout_s: 20.0,
         ..Setup::default()

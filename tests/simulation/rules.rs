@@ -159,6 +159,15 @@ fn a_restart_is_reported_and_its_calls_are_sent_again() {
 }
 
 #[test]
+fn an_outage_that_finds_no_call_in_flight_is_a_stall_too() {
+    let mut rig = rig("getattr:1", Client::default());
+    rig.weather.down_ns = 1005 * MS..1800 * MS;
+    let trial = run(&mut rig, uniform(100.0), 3.0);
+    let stall = trial.incidents.iter().find(|incident| incident.kind == IncidentKind::Stall);
+    assert_near(stall.unwrap().at_s, 1.01, 0.001);
+}
+
+#[test]
 fn all_operations_at_once_on_few_files_never_fail_each_other() {
     let weight = |op| if op == Op::Remove { 4 } else { 1 };
     let mix: Vec<String> = Op::ALL.iter().map(|&op| format!("{op}:{}", weight(op))).collect();
