@@ -9,8 +9,19 @@ use super::job::Job;
 use super::record::Record;
 use super::screen::Screen;
 use super::{clean, signals};
-use crate::rig::{Console, LocalRig};
-use crate::trial::{Failure, Load, Observer, PerOp, Rig, Saved, TrialEnd};
+use crate::rig::{Console, Interrupt, LocalRig, MountedRig};
+use crate::trial::{Failure, Load, Observer, PerOp, Rig, Saved, Setup, TrialEnd};
+use crate::workload::Workload;
+
+/// Mounts the export. Every command that offers load gets its rigs here, as many as it needs.
+pub fn open_rig(
+    setup: &Setup,
+    workload: &Workload,
+    console: Arc<dyn Console>,
+    interrupt: Interrupt,
+) -> Result<Box<dyn MountedRig>, Failure> {
+    Ok(Box::new(LocalRig::open(setup, workload, console, interrupt)?))
+}
 
 /// Carries `job` out. `measure` hands the record to the controller as its watcher, which saves
 /// each trial; adds its findings to `record.saved`; and says whether they are valid.
@@ -23,7 +34,7 @@ pub fn run(
     let screen = Arc::new(Screen::new(output.quiet));
     let mut record = Record::open(Saved { plan: Some(plan), ..saved }, &output, screen.clone())?;
     let interrupt = signals::install(screen.clone())?;
-    let rig = match LocalRig::open(&setup, &workload, screen.clone(), interrupt.clone()) {
+    let rig = match open_rig(&setup, &workload, screen.clone(), interrupt.clone()) {
         Ok(rig) => rig,
         Err(failure) => return record.close(Err(failure)),
     };
@@ -49,7 +60,7 @@ pub fn run(
 
 /// Publishes the count of calls after each trial, while the controller holds the rig.
 struct Counted {
-    rig: LocalRig,
+    rig: Box<dyn MountedRig>,
     calls: Rc<Cell<PerOp<u64>>>,
 }
 

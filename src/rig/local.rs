@@ -11,7 +11,7 @@ use super::prepare::FileSet;
 use super::site::{Site, usable_cores};
 use super::trial::Trial;
 use super::wiring::Leads;
-use super::{Console, Interrupt};
+use super::{Console, Interrupt, MountedRig};
 use crate::net::xdp::Losses;
 use crate::proto::nfs3::Call;
 use crate::server;
@@ -162,6 +162,24 @@ impl LocalRig {
                 self.notices_given.push(notice);
             }
         }
+    }
+}
+
+impl MountedRig for LocalRig {
+    fn facts(&self) -> &SetupFacts {
+        self.facts()
+    }
+
+    fn calls(&self) -> PerOp<u64> {
+        self.calls()
+    }
+
+    fn clean(&mut self) -> Result<Cleaned, Failure> {
+        self.clean()
+    }
+
+    fn close(&mut self) {
+        self.close();
     }
 }
 

@@ -10,6 +10,7 @@ mod local;
 mod lock;
 mod monitor;
 mod mount;
+mod mounted;
 mod nfs_client;
 mod placement;
 mod prepare;
@@ -24,6 +25,7 @@ pub use check::{Check, Checked};
 pub use clean::{Cleaned, clean};
 pub use console::{Console, Interrupt};
 pub use local::LocalRig;
+pub use mounted::MountedRig;
 pub use prepare::{Forecast, forecast};
 #[cfg(feature = "internals")]
 pub use worker::{Cue, spin};
