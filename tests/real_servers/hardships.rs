@@ -61,6 +61,17 @@ mod ganesha {
 
     #[test]
     #[ignore = "scripts/test runs it"]
+    fn its_memory_back_end_takes_a_set() {
+        sh("echo 'EXPORT { Export_Id = 2; Path = /mem; Pseudo = /mem; Access_Type = RW; \
+            Squash = No_Root_Squash; Protocols = 3; FSAL { Name = MEM; } }' >>/run/ganesha.conf; \
+            ganesha-kill; ganesha-start");
+        let mut client = spec97(&light_setup("127.0.0.1", "/mem"));
+        client.flawless_trial();
+        assert!(client.rig.clean().unwrap().files >= 200);
+    }
+
+    #[test]
+    #[ignore = "scripts/test runs it"]
     fn its_rtmax_of_64_mib_is_clamped() {
         for (transport, bytes) in BOTH.into_iter().zip([1 << 20, 32 << 10]) {
             let mut mix = workload("read:1,getattr:49");
