@@ -6,8 +6,10 @@ use std::time::{Duration, Instant};
 use super::redial::Redial;
 use super::{Channel, Event, Link, Reach};
 
-/// What one send or one receive moves at most, beside one large message. Small enough for the cache.
-const BATCH_BYTES: usize = 256 << 10;
+/// What one send moves at most, beside its last message. More would make the server wait for it.
+const BATCH_BYTES: usize = 64 << 10;
+/// Small enough to stay in the cache.
+const INBOX_BYTES: usize = 256 << 10;
 const REDIAL_WAIT: Duration = Duration::from_millis(1);
 
 /// Moves bytes between the kernel and the buffers of [`Streams`].
@@ -158,7 +160,7 @@ impl<P: StreamPump> StreamLink<P> {
         let stream = |channel| Stream {
             redial: Redial::of(&channel),
             channel: Some(channel),
-            inbox: buffer(BATCH_BYTES),
+            inbox: buffer(INBOX_BYTES),
             sending: buffer(BATCH_BYTES + max_message_bytes),
             sent_bytes: 0,
             filling: buffer(BATCH_BYTES + max_message_bytes),
