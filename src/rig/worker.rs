@@ -79,12 +79,10 @@ pub fn spin<C: Caller>(
     cue: &Cue,
     gives_way: bool,
 ) -> io::Result<u64> {
-    let start = loop {
-        match cue.start.get() {
-            Some(&start) if Instant::now() >= start => break start,
-            _ => std::thread::yield_now(),
-        }
-    };
+    let start = *cue.start.wait();
+    while Instant::now() < start {
+        std::hint::spin_loop();
+    }
     let clock_ns = || start.elapsed().as_nanos() as u64;
     let mut now_ns = 0;
     // It spins, since waking from a sleep takes longer than many replies do.

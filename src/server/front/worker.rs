@@ -99,10 +99,8 @@ impl Worker {
                 patience = Duration::ZERO;
                 continue;
             }
+            // It does not yield while it spins: on a busy core that would forfeit nearly all its turns.
             patience = if now_ns < spin_until_ns { Duration::ZERO } else { self.patience(now_ns) };
-            if patience.is_zero() {
-                std::thread::yield_now();
-            }
         }
     }
 
