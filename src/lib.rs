@@ -1,7 +1,15 @@
 //! wbgen is a load generator for NFSv3 servers.
 //!
-//! `docs/architecture.md` says what each module does and which way imports may run. The modules
-//! are private; the `internals` feature opens them to this project's tests and benchmarks only.
+//! Most uses go through the `wbgen` command. From Rust, a [`Trial`] offers one load:
+//!
+//! ```no_run
+//! let outcome = wbgen::Trial::at_rate(12_000.0).target("filer:/vol/a").mix("mail").run()?;
+//! println!("{}: p99 {:?}", outcome.verdict(), outcome.latency_at(0.99));
+//! # Ok::<(), wbgen::Error>(())
+//! ```
+//!
+//! The modules are private; the `internals` feature opens them to this project's own tests and
+//! benchmarks only.
 
 #[cfg(feature = "internals")]
 pub mod cli;
@@ -68,4 +76,4 @@ pub mod workload;
 #[cfg(not(feature = "internals"))]
 mod workload;
 
-pub use cli::main;
+pub use cli::{Outcome, Trial, TrialError as Error, main};

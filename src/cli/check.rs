@@ -42,15 +42,8 @@ pub fn main(Flags { rate, workload, setup, json }: Flags) -> Result<Exit, Error>
     // Every other failure has become a finding.
     let is_interrupted = check.run(&mut checked).is_err() || check.interrupt.is_raised();
 
-    saved.plan = Some(Plan {
-        setup,
-        workload: job::saved_workload(&workload),
-        trial: TrialPlan::default(),
-        pace: rate.map(|rate| Pace::Open { rate, arrival: Arrival::Uniform }),
-        search: None,
-        curve: None,
-        cleanup: false,
-    });
+    let pace = rate.map(|rate| Pace::Open { rate, arrival: Arrival::Uniform });
+    saved.plan = Some(Plan { pace, ..job::plan_of(setup, &workload, TrialPlan::default()) });
     saved.add_calls(&checked.calls);
     (saved.check, saved.facts) = (checked.findings, checked.facts);
     saved.status = if is_interrupted { Status::Interrupted } else { Status::Finished };

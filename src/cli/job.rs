@@ -3,7 +3,7 @@
 use super::exit::{Error, Exit, refuse_if};
 use super::flags::{LoadFlags, OutputFlags};
 use super::{print, saved_file};
-use crate::trial::{Command, Pace, Plan, Saved, SavedWorkload};
+use crate::trial::{Command, Pace, Plan, Saved, SavedWorkload, Setup, TrialPlan};
 use crate::workload::Workload;
 use crate::workload::fileset::Scale;
 use crate::{report, rig};
@@ -17,12 +17,14 @@ pub struct Job {
     pub output: OutputFlags,
 }
 
-pub fn saved_workload(workload: &Workload) -> SavedWorkload {
-    SavedWorkload {
+/// What all commands' plans have in common.
+pub fn plan_of(setup: Setup, workload: &Workload, trial: TrialPlan) -> Plan {
+    let workload = SavedWorkload {
         name: workload.name.clone(),
         ops: workload.ops.into_iter().filter(|&(_, share)| share > 0.0).collect(),
         toml: workload.to_toml(),
-    }
+    };
+    Plan { setup, workload, trial, pace: None, search: None, curve: None, cleanup: false }
 }
 
 impl Job {
@@ -33,15 +35,7 @@ impl Job {
         if let Some(limit) = workload.max_latency.filter(|_| flags.trial.max_latency.is_none()) {
             trial.max_latency_s = limit.as_secs_f64();
         }
-        let plan = Plan {
-            setup,
-            workload: saved_workload(&workload),
-            trial,
-            pace: None,
-            search: None,
-            curve: None,
-            cleanup: flags.cleanup,
-        };
+        let plan = Plan { cleanup: flags.cleanup, ..plan_of(setup, &workload, trial) };
         let saved = saved_file::begin(command, flags.trial.seed, output.label.clone());
         Ok(Job { plan, workload, saved, output })
     }

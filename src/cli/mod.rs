@@ -11,6 +11,7 @@ mod exit;
 mod exports;
 mod flags;
 mod job;
+mod library;
 mod manual;
 mod mix;
 mod output_file;
@@ -38,6 +39,7 @@ use clap::{CommandFactory, FromArgMatches};
 use crate::trial::{self, Failure};
 use exit::{Error, Exit};
 use job::Job;
+pub use library::{Error as TrialError, Outcome, Trial};
 
 /// A load generator for NFSv3 servers
 #[derive(Debug, clap::Parser)]

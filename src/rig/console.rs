@@ -12,6 +12,16 @@ pub trait Console: Send + Sync {
     fn end_step(&self);
 }
 
+/// For a rig that has no user to speak to.
+pub struct Silent;
+
+impl Console for Silent {
+    fn notice(&self, _: &str) {}
+    fn begin_step(&self, _: &str, _: Option<u64>) {}
+    fn step_reached(&self, _: u64) {}
+    fn end_step(&self) {}
+}
+
 /// Raised when the user wants wbgen to wind down.
 #[derive(Clone, Debug, Default)]
 pub struct Interrupt(pub Arc<AtomicBool>);

@@ -23,7 +23,7 @@ mod worker;
 
 pub use check::{Check, Checked};
 pub use clean::{Cleaned, clean};
-pub use console::{Console, Interrupt};
+pub use console::{Console, Interrupt, Silent};
 pub use local::LocalRig;
 pub use mounted::MountedRig;
 pub use prepare::{Forecast, forecast};

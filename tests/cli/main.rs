@@ -2,6 +2,7 @@
 
 mod formats;
 mod interrupts;
+mod library;
 mod mangled;
 mod other_readers;
 mod run;

@@ -4,16 +4,12 @@ mod rules;
 mod seen_by_server;
 mod stories;
 
-use wbgen::control::{Watcher, run_trial};
+use wbgen::control::run_trial;
 use wbgen::sim::wire::{Client, WireRig};
 use wbgen::trial::{Arrival, Pace, Rate, TrialPlan, TrialResult};
 use wbgen::workload::Workload;
 
 const MS: u64 = 1_000_000;
-
-struct Unwatched;
-
-impl Watcher for Unwatched {}
 
 /// A preset or weights, with some parameters changed.
 fn workload(mix: &str, changes: &[(&str, &str)]) -> Workload {
@@ -33,7 +29,7 @@ fn uniform(per_s: f64) -> Pace {
 fn run(rig: &mut WireRig, pace: Pace, duration_s: f64) -> TrialResult {
     let plan =
         TrialPlan { duration_s: Some(duration_s), warmup_s: Some(0.0), ..TrialPlan::default() };
-    let trial = run_trial(rig, pace, &plan, 1, &mut Unwatched).unwrap();
+    let trial = run_trial(rig, pace, &plan, 1, &mut ()).unwrap();
     assert_eq!(trial.all.counts.scheduled, trial.all.counts.resolved());
     trial
 }

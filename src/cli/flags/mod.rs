@@ -9,7 +9,7 @@ pub mod values;
 
 pub use limits::check_plan;
 pub use output::OutputFlags;
-pub use server::ServerFlags;
+pub use server::{ServerFlags, aim};
 pub use setup::SetupFlags;
 pub use trial::TrialFlags;
 

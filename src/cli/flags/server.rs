@@ -90,7 +90,7 @@ fn target_from_environment() -> Option<Result<TargetArg, Error>> {
     Some(target.map_err(|why| Error::Usage(format!("{TARGET_VARIABLE} holds {text:?}: {why}"))))
 }
 
-fn aim(setup: &mut Setup, arg: TargetArg) -> Result<(), String> {
+pub fn aim(setup: &mut Setup, arg: TargetArg) -> Result<(), String> {
     setup.target = Some(arg.target);
     arg.nfs_port.map_or(Ok(()), |port| set_once(&mut setup.nfs_port, port, "NFS port"))?;
     arg.mount_port.map_or(Ok(()), |port| set_once(&mut setup.mount_port, port, "MOUNT port"))?;

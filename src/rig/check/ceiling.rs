@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Check, NEAR_LIMIT_SHARE, rate_text};
-use crate::rig::{Console, LocalRig};
+use crate::rig::{LocalRig, Silent};
 use crate::trial::{
     Failure, Finding, Flow, Grid, Interval, IoBackend, Load, Observer, Op, Pace, Progress, Rate,
     Rig, Setup, Topic, Transport,
@@ -39,16 +39,6 @@ impl Observer for Window {
     fn progress(&mut self, _: &Progress) -> Flow {
         Flow::Continue
     }
-}
-
-/// What the built-in server's rig has to say is not about the user's export.
-struct Silent;
-
-impl Console for Silent {
-    fn notice(&self, _: &str) {}
-    fn begin_step(&self, _: &str, _: Option<u64>) {}
-    fn step_reached(&self, _: u64) {}
-    fn end_step(&self) {}
 }
 
 impl Ceiling {

@@ -8,7 +8,7 @@ mod parts;
 mod picker;
 mod root;
 
-pub use catalogue::{Catalogue, Dir, Kind, Span, Spare, Spares};
+pub use catalogue::{Catalogue, Dir, Kind, Spare, Spares};
 pub use layout::{Layout, Scale, set_name};
 pub use name::{Name, NameText};
 pub use objects::{Handle, Object, Objects, ObjectsMut, SizeTrust, State};
