@@ -62,6 +62,11 @@ pub mod stats;
 mod stats;
 
 #[cfg(feature = "internals")]
+pub mod study;
+#[cfg(not(feature = "internals"))]
+mod study;
+
+#[cfg(feature = "internals")]
 pub mod sys;
 #[cfg(not(feature = "internals"))]
 mod sys;

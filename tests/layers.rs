@@ -15,7 +15,7 @@ const ROWS: &[&[&str]] = &[
 ];
 const MAY_BE_UNSAFE: &[&str] = &["net", "sys"];
 /// These take the time as an argument, and reach the world only through what they are handed.
-const PURE: &[&str] = &["engine", "control", "proto", "stats"];
+const PURE: &[&str] = &["engine", "control", "proto", "stats", "study"];
 const IMPURE_WORDS: &[&str] = &[
     "Instant",
     "SystemTime",

@@ -17,7 +17,7 @@ pub fn with_command(
         return Ok(arguments);
     };
     if names.contains(&&*first) || ["help", "-h", "--help", "-V", "--version"].contains(&&*first) {
-        return Ok(arguments);
+        return super::study::with_plan(arguments, cli);
     }
     if !first.starts_with('-') && !first.contains([':', '/', '.']) {
         return Err(Error::Usage(unknown_word(&first, &names)));

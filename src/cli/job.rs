@@ -42,20 +42,29 @@ impl Job {
 
     /// Prints the plan. `pace` is the highest load that is known beforehand.
     pub fn dry_run(self, pace: Option<Pace>) -> Result<Exit, Error> {
-        let OutputFlags { json, exports, prometheus, .. } = &self.output;
-        refuse_if(
-            json.as_ref().is_some_and(|path| path != "-")
-                || !exports.is_empty()
-                || prometheus.is_some(),
-            "--dry-run only prints the plan, as text or with --json -; leave out the other outputs",
-        )?;
         let scale = pace.map(|pace| Scale::of(pace, self.plan.setup.files));
         let forecast = scale.map(|scale| rig::forecast(&self.workload, scale)).transpose()?;
         let saved = Saved { plan: Some(self.plan), ..self.saved };
-        match self.output.json {
-            Some(_) => print::stdout(saved_file::to_json(&saved))?,
-            None => print::blocks(&report::plan_blocks(&saved, forecast))?,
-        }
-        Ok(Exit::Valid)
+        print_plan(&saved, &self.output, report::plan_blocks(&saved, forecast))
     }
+}
+
+/// Ends a dry run.
+pub fn print_plan(
+    saved: &Saved,
+    output: &OutputFlags,
+    blocks: Vec<report::Block>,
+) -> Result<Exit, Error> {
+    let OutputFlags { json, exports, prometheus, .. } = output;
+    refuse_if(
+        json.as_ref().is_some_and(|path| path != "-")
+            || !exports.is_empty()
+            || prometheus.is_some(),
+        "--dry-run only prints the plan, as text or with --json -; leave out the other outputs",
+    )?;
+    match json {
+        Some(_) => print::stdout(saved_file::to_json(saved))?,
+        None => print::blocks(&blocks)?,
+    }
+    Ok(Exit::Valid)
 }

@@ -6,14 +6,18 @@
 mod arguments;
 mod check;
 mod clean;
+mod compare;
 mod curve;
 mod exit;
 mod exports;
 mod flags;
+mod hook;
 mod job;
 mod library;
 mod manual;
+mod measure;
 mod mix;
+mod numbers;
 mod output_file;
 mod peak;
 mod print;
@@ -28,6 +32,7 @@ mod screen;
 mod serve;
 mod session;
 mod signals;
+mod study;
 mod target;
 mod workload_flags;
 mod workload_source;
@@ -38,8 +43,8 @@ use clap::{CommandFactory, FromArgMatches};
 
 use crate::trial::{self, Failure};
 use exit::{Error, Exit};
-use job::Job;
 pub use library::{Error as TrialError, Outcome, Trial};
+use resume::Resumed;
 
 /// A load generator for NFSv3 servers
 #[derive(Debug, clap::Parser)]
@@ -60,6 +65,13 @@ enum Command {
     Peak(peak::Flags),
     /// Rate the server: evenly spaced loads, NFSOPS and overall response time
     Curve(curve::Flags),
+    /// Rank saved results, or live targets, with p-values
+    Compare(compare::Flags),
+    /// Experiment over several factors
+    #[command(subcommand)]
+    Study(study::Flags),
+    /// Repeat any benchmark command until its mean is known well enough
+    Measure(measure::Flags),
     /// Show saved results as text, HTML, CSV or an HDR log
     Report(report::Flags),
     /// See, convert and derive workloads
@@ -82,6 +94,9 @@ fn dispatch(command: Command) -> Result<Exit, Error> {
         Command::Run(flags) => run::main(flags),
         Command::Peak(flags) => peak::main(flags),
         Command::Curve(flags) => curve::main(flags),
+        Command::Compare(flags) => compare::main(flags),
+        Command::Study(flags) => study::main(flags),
+        Command::Measure(flags) => measure::main(flags),
         Command::Report(flags) => report::main(flags),
         Command::Mix(flags) => mix::main(flags),
         Command::Check(flags) => check::main(flags),
@@ -92,7 +107,12 @@ fn dispatch(command: Command) -> Result<Exit, Error> {
     }
 }
 
-fn carry_on(job: Job) -> Result<Exit, Error> {
+fn carry_on(resumed: Resumed) -> Result<Exit, Error> {
+    let job = match resumed {
+        Resumed::Load(job) => job,
+        Resumed::Study(saved, output) => return study::carry_out(saved, output),
+        Resumed::Measurement(saved, output) => return measure::carry_out(saved, output),
+    };
     match job.saved.command {
         trial::Command::Run => run::carry_out(job),
         trial::Command::Peak => peak::carry_out(job),

@@ -50,6 +50,7 @@ impl SearchFlags {
             start: self.start,
             accuracy: trial.accuracy.unwrap_or(usual.accuracy),
             region_width: self.region.unwrap_or(usual.region_width),
+            ..usual
         })
     }
 }

@@ -73,6 +73,13 @@ impl Record {
         }
     }
 
+    /// Saves a sample or a round that was just added, and tells of it in `line`.
+    pub fn advance(&mut self, line: &str) {
+        self.has_measured = true;
+        self.checkpoint_measured();
+        self.screen.unless_quiet(line);
+    }
+
     fn book(&mut self) {
         let (calls, now) = (self.live_calls.get(), Instant::now());
         self.saved.add_calls(&calls.map(|op, count| count.saturating_sub(self.booked_calls[op])));
@@ -158,7 +165,8 @@ impl Watcher for Record {
     }
 
     fn peak_so_far(&mut self, peak: &Peak) {
-        self.saved.peak = Some(peak.clone());
+        // A study keeps each peak with its sample.
+        self.saved.peak = self.saved.study.is_none().then(|| peak.clone());
     }
 
     fn rating_so_far(&mut self, rating: &Rating) {

@@ -7,7 +7,7 @@ use clap::parser::ValueSource;
 use clap::{ArgMatches, FromArgMatches};
 
 use super::exit::{Error, refuse_if};
-use super::flags::{OutputFlags, TrialFlags};
+use super::flags::OutputFlags;
 use super::job::Job;
 use super::{arguments, flags, saved_file};
 use crate::trial::{Failure, Saved};
@@ -29,8 +29,16 @@ const FREE_FLAGS: &[&str] = &[
     "mpi",
 ];
 
+#[allow(clippy::large_enum_variant, reason = "there is one, made once")]
+pub enum Resumed {
+    Load(Job),
+    Study(Saved, OutputFlags),
+    Measurement(Saved, OutputFlags),
+}
+
 /// The job, if the command `name` was given `--resume`.
-pub fn job(cli: &clap::Command, name: &str, given: &ArgMatches) -> Result<Option<Job>, Error> {
+pub fn job(cli: &clap::Command, name: &str, given: &ArgMatches) -> Result<Option<Resumed>, Error> {
+    let (flags, given) = innermost(cli.find_subcommand(name).unwrap_or(cli), given);
     let Ok(Some(path)) = given.try_get_one::<std::path::PathBuf>("resume") else { return Ok(None) };
     let mut saved = saved_file::load(path)?;
     let command = saved.command;
@@ -38,24 +46,49 @@ pub fn job(cli: &clap::Command, name: &str, given: &ArgMatches) -> Result<Option
         name != "run" && name != command.to_string(),
         &format!("that result is of `wbgen {command}`; run `wbgen --resume FILE`"),
     )?;
-    refuse_changes(cli, name, given, &saved)?;
+    refuse_changes(cli, flags, given, &saved)?;
+    let mut output =
+        OutputFlags::from_arg_matches(given).map_err(|error| Error::usage(error.to_string()))?;
+    save_in_place(&mut output);
+    saved.label = output.label.clone().or(saved.label);
+    let budget_s = given.try_get_one("budget").ok().flatten().map(std::time::Duration::as_secs_f64);
+    if let Some(plan) = &mut saved.plan {
+        plan.trial.budget_s = budget_s.or(plan.trial.budget_s);
+        plan.cleanup |= matches!(given.try_get_one("cleanup"), Ok(Some(true)));
+    }
+    if let Some(study) = &mut saved.study {
+        study.plan.budget_s = budget_s.or(study.plan.budget_s);
+        return Ok(Some(Resumed::Study(saved, output)));
+    }
+    if let Some(measurement) = &mut saved.measurement {
+        measurement.plan.budget_s = budget_s.or(measurement.plan.budget_s);
+        return Ok(Some(Resumed::Measurement(saved, output)));
+    }
     let cannot = |why: &str| {
         let cause = format!("cannot carry on {}: {why}", path.display());
         Failure::new(cause, "Start afresh, or use an unchanged copy of the file.")
     };
-    let mut plan = saved.plan.take().ok_or_else(|| cannot("it holds no plan of a load"))?;
+    let plan = saved.plan.take().ok_or_else(|| cannot("it holds no plan of a load"))?;
     flags::check_plan(&plan).map_err(|error| cannot(&error.to_string()))?;
     let workload = Workload::from_toml(&plan.workload.toml).map_err(|f| cannot(&f.to_string()))?;
-    let wrong = |error: clap::Error| Error::usage(error.to_string());
-    let mut output = OutputFlags::from_arg_matches(given).map_err(wrong)?;
-    let budget = TrialFlags::from_arg_matches(given).map_err(wrong)?.budget;
-    plan.trial.budget_s = budget.map(|budget| budget.as_secs_f64()).or(plan.trial.budget_s);
-    plan.cleanup |= matches!(given.try_get_one("cleanup"), Ok(Some(true)));
-    saved.label = output.label.clone().or(saved.label);
-    if output.json.is_none() && !output.dry_run && is_regular(path) {
-        output.json = Some(path.clone());
+    Ok(Some(Resumed::Load(Job { plan, workload, saved, output })))
+}
+
+/// The result goes back where it came from, unless `--json` names another place.
+pub fn save_in_place(output: &mut OutputFlags) {
+    if output.json.is_none() && !output.dry_run {
+        output.json = output.resume.clone().filter(|path| is_regular(path));
     }
-    Ok(Some(Job { plan, workload, saved, output }))
+}
+
+/// Goes down to `surface` in `wbgen study surface`.
+fn innermost<'a>(
+    command: &'a clap::Command,
+    given: &'a ArgMatches,
+) -> (&'a clap::Command, &'a ArgMatches) {
+    let inner =
+        given.subcommand().and_then(|(name, given)| Some((command.find_subcommand(name)?, given)));
+    inner.map_or((command, given), |(command, given)| innermost(command, given))
 }
 
 fn is_regular(path: &Path) -> bool {
@@ -65,14 +98,14 @@ fn is_regular(path: &Path) -> bool {
 /// The first command line may be repeated, but a flag that differs from it would be ignored.
 fn refuse_changes(
     cli: &clap::Command,
-    name: &str,
+    command: &clap::Command,
     given: &ArgMatches,
     saved: &Saved,
 ) -> Result<(), Error> {
     let first = arguments::with_command(saved.argv.iter().map(Into::into).collect(), cli).ok();
     let first = first.and_then(|words| cli.clone().try_get_matches_from(words).ok());
-    let first = first.as_ref().and_then(ArgMatches::subcommand).map(|(_, matches)| matches);
-    for flag in cli.find_subcommand(name).into_iter().flat_map(clap::Command::get_arguments) {
+    let first = first.as_ref().map(|first| innermost(cli, first).1);
+    for flag in command.get_arguments() {
         let id = flag.get_id().as_str();
         let is_given = given.value_source(id) == Some(ValueSource::CommandLine);
         let is_repeated = first.is_some_and(|first| raw(first, id) == raw(given, id));

@@ -1,13 +1,11 @@
 //! `wbgen run`: offer one load and report it.
 
 use super::exit::{Error, Exit, refuse_if};
-use super::flags::{LoadFlags, values};
+use super::flags::{LoadFlags, TrialFlags, values};
 use super::job::Job;
 use super::session;
 use crate::control::run_trial;
 use crate::trial::{Command, Failure, Pace, Rate, Setup};
-
-const USUAL_DEPTH: u32 = 128;
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -15,6 +13,14 @@ const USUAL_DEPTH: u32 = 128;
   wbgen filer:/vol/a --rate 50k --duration 1m --json a.json
   wbgen filer:/vol/a --rate max --depth 256 --mix getattr:60,read:40")]
 pub struct Flags {
+    #[command(flatten)]
+    pace: PaceFlags,
+    #[command(flatten)]
+    load: LoadFlags,
+}
+
+#[derive(Debug, Default, PartialEq, clap::Args)]
+pub struct PaceFlags {
     /// Calls per second in all, like 12000, 12k or 1.5M; or max, a closed loop
     #[arg(long, value_name = "R", value_parser = offer, help_heading = "Load")]
     rate: Option<Offer>,
@@ -22,11 +28,9 @@ pub struct Flags {
     #[arg(long, value_name = "N", help_heading = "Load")]
     #[arg(value_parser = values::count::<u32>(1..=Setup::MAX_IN_FLIGHT.into()))]
     depth: Option<u32>,
-    #[command(flatten)]
-    load: LoadFlags,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Offer {
     Rate(Rate),
     Max,
@@ -40,31 +44,35 @@ fn offer(text: &str) -> Result<Offer, String> {
     }
 }
 
-impl Flags {
-    fn pace(&self) -> Result<Pace, Error> {
-        let arrival = self.load.trial.arrival;
+impl PaceFlags {
+    pub const USUAL_DEPTH: u32 = 128;
+
+    /// `None` without a `--rate`.
+    pub fn pace(&self, trial: &TrialFlags) -> Result<Option<Pace>, Error> {
+        let arrival = trial.arrival;
+        let is_closed = self.rate == Some(Offer::Max);
+        refuse_if(self.depth.is_some() && !is_closed, "--depth applies to --rate max only")?;
         match self.rate {
-            None => Err(Error::usage(
-                "--rate is missing; give one, like --rate 12k or --rate max, or let `wbgen peak` \
-                 find the highest",
-            )),
+            None => Ok(None),
             Some(Offer::Rate(rate)) => {
-                refuse_if(self.depth.is_some(), "--depth applies to --rate max only")?;
-                Ok(Pace::Open { rate, arrival: arrival.unwrap_or_default() })
+                Ok(Some(Pace::Open { rate, arrival: arrival.unwrap_or_default() }))
             }
             Some(Offer::Max) => {
                 refuse_if(
                     arrival.is_some(),
                     "--rate max sends a call whenever one ends, so --arrival does not apply",
                 )?;
-                Ok(Pace::Closed { depth: self.depth.unwrap_or(USUAL_DEPTH) })
+                Ok(Some(Pace::Closed { depth: self.depth.unwrap_or(Self::USUAL_DEPTH) }))
             }
         }
     }
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {
-    let pace = flags.pace()?;
+    let pace = flags.pace.pace(&flags.load.trial)?.ok_or(Error::usage(
+        "--rate is missing; give one, like --rate 12k or --rate max, or let `wbgen peak` find the \
+         highest",
+    ))?;
     refuse_if(
         flags.load.trial.duration.is_some() && flags.load.trial.accuracy.is_some(),
         "--accuracy decides when a run ends, and so does --duration; give one of them",

@@ -36,6 +36,8 @@ pub fn begin(command: Command, seed: Option<u64>, label: Option<String>) -> Save
         peak: None,
         rating: None,
         check: Vec::new(),
+        study: None,
+        measurement: None,
     }
 }
 

@@ -9,7 +9,7 @@ use super::job::Job;
 use super::record::Record;
 use super::screen::Screen;
 use super::{clean, signals};
-use crate::rig::{Console, Interrupt, LocalRig, MountedRig};
+use crate::rig::{Cleaned, Console, Interrupt, LocalRig, MountedRig};
 use crate::trial::{Failure, Load, Observer, PerOp, Rig, Saved, Setup, TrialEnd};
 use crate::workload::Workload;
 
@@ -39,12 +39,11 @@ pub fn run(
         Err(failure) => return record.close(Err(failure)),
     };
     record.saved.facts = Some(rig.facts().clone());
-    let mut rig = Counted { rig, calls: record.live_calls() };
+    let mut rig = Counted::new(rig, record.live_calls());
     let mut outcome = measure(&mut rig, &mut record);
     if interrupt.is_raised() {
         outcome = outcome.and(Err(Failure::Interrupted));
     }
-    let Counted { mut rig, calls } = rig;
     let mut cleaned = Ok(());
     if cleanup {
         // Cleaning can take long, and a second signal must not cost the result.
@@ -53,15 +52,35 @@ pub fn run(
         cleaned = rig.clean().map(|cleaned| screen.notice(&clean::summary(&cleaned, &setup)));
     }
     rig.close();
-    calls.set(rig.calls());
     let exit = record.close(outcome)?;
     Ok(cleaned.map(|()| exit)?)
 }
 
 /// Publishes the count of calls after each trial, while the controller holds the rig.
-struct Counted {
+pub struct Counted {
     rig: Box<dyn MountedRig>,
     calls: Rc<Cell<PerOp<u64>>>,
+    /// Those of this process's earlier rigs.
+    earlier_calls: PerOp<u64>,
+}
+
+impl Counted {
+    pub fn new(rig: Box<dyn MountedRig>, calls: Rc<Cell<PerOp<u64>>>) -> Counted {
+        Counted { rig, earlier_calls: calls.get(), calls }
+    }
+
+    pub fn clean(&mut self) -> Result<Cleaned, Failure> {
+        self.rig.clean()
+    }
+
+    pub fn close(mut self) {
+        self.rig.close();
+        self.publish();
+    }
+
+    fn publish(&self) {
+        self.calls.set(self.rig.calls().map(|op, count| count + self.earlier_calls[op]));
+    }
 }
 
 impl Rig for Counted {
@@ -71,7 +90,7 @@ impl Rig for Counted {
 
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
         let end = self.rig.run(load, observer);
-        self.calls.set(self.rig.calls());
+        self.publish();
         end
     }
 }

@@ -7,7 +7,7 @@ use super::print;
 use super::workload_source::CounterFlags;
 use crate::workload::{Imported, Workload};
 
-#[derive(clap::Args, Clone, Debug, Default)]
+#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
 #[command(next_help_heading = "Workload")]
 pub struct WorkloadFlags {
     /// A preset, a workload file or folder, or weights such as getattr:60,read:40 [default: spec97]
@@ -19,7 +19,7 @@ pub struct WorkloadFlags {
     pub overrides: Overrides,
 }
 
-#[derive(clap::Args, Clone, Debug, Default)]
+#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
 pub struct Overrides {
     /// File sizes in place of the workload's: one size, or value:weight,…
     #[arg(long, value_name = "S", value_parser = checked("file-size"))]

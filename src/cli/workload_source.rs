@@ -16,7 +16,7 @@ use crate::workload::{FSTRESS_FILES, Imported, Input, MAX_INPUT_BYTES, Workload}
 /// How long a named pipe may be without a writer.
 const WRITER_WAIT: Timespec = Timespec { tv_sec: 2, tv_nsec: 0 };
 
-#[derive(clap::Args, Clone, Debug, Default)]
+#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
 pub struct CounterFlags {
     /// Which counters of a file that holds several: server, client or a mount point
     #[arg(long, value_name = "NAME", hide_short_help = true)]

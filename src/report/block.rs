@@ -1,6 +1,6 @@
 //! What a report is made of, whatever its format. All text is raw: each format escapes it.
 
-use super::chart::Chart;
+use super::chart::{Chart, Picture};
 use crate::trial::Verdict;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -18,6 +18,8 @@ pub enum Block {
     Facts(Vec<Fact>),
     Table(Table),
     Charts(Vec<Chart>),
+    /// Only a page has room for these, so a table gives the same figures.
+    Pictures(Vec<Picture>),
     /// Lines that are never broken, such as a command.
     Verbatim(String),
     /// Detail that a page hides behind its summary, and that text has no room for.

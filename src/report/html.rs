@@ -1,7 +1,7 @@
 //! Lays blocks out as one page that needs no network and runs no script.
 
 use super::block::{Block, Fact, Table, Tone};
-use super::chart::{Chart, Ink, Stroke, css_colour, svg};
+use super::chart::{Chart, Ink, Picture, Stroke, css_colour, svg};
 use crate::trial::units::printable;
 
 const STYLE: &str = include_str!("page.css");
@@ -43,6 +43,9 @@ fn laid_out(blocks: &[Block]) -> String {
         Block::Table(cells) => table(cells),
         Block::Charts(charts) => {
             format!("<div class=\"charts\">\n{}</div>\n", each(charts, figure))
+        }
+        Block::Pictures(pictures) => {
+            format!("<div class=\"charts\">\n{}</div>\n", each(pictures, picture))
         }
         Block::Verbatim(text) => {
             format!("<pre>{}</pre>\n", each(text.lines(), |line| escaped(line) + "\n").trim_end())
@@ -87,14 +90,21 @@ fn table(Table { header, rows }: &Table) -> String {
 
 fn figure(chart: &Chart) -> String {
     let Some(svg) = svg(chart) else { return String::new() };
-    let title = escaped(&chart.title);
     let key = |(name, ink, symbol): (&str, Ink, &str)| {
         format!("<li><b style=\"color:{}\">{symbol}</b>{}</li>", css_colour(ink), escaped(name))
     };
+    framed(&chart.title, &svg, &each(legend(chart), key))
+}
+
+fn picture(picture: &Picture) -> String {
+    framed(&picture.title, &picture.svg(), &format!("<li>{}</li>", escaped(&picture.caption)))
+}
+
+fn framed(title: &str, svg: &str, keys: &str) -> String {
+    let title = escaped(title);
     format!(
         "<figure>\n<figcaption>{title}</figcaption>\n<div role=\"img\" aria-label=\"{title}\">\
-         {svg}</div>\n<ul class=\"legend\">{}</ul>\n</figure>\n",
-        each(legend(chart), key)
+         {svg}</div>\n<ul class=\"legend\">{keys}</ul>\n</figure>\n"
     )
 }
 

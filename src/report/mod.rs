@@ -18,6 +18,7 @@ mod peak;
 mod plan;
 mod rating;
 mod spreadsheet;
+mod study;
 mod text;
 mod trial;
 mod trial_charts;
@@ -30,6 +31,7 @@ pub use outline::outline;
 pub use page::{outlines, page, trial_outline};
 pub use plan::plan_blocks;
 pub use spreadsheet::csv;
+pub use study::{levels_text, round_line, sample_line};
 pub use text::{Colour, text};
 
 use crate::trial::Saved;

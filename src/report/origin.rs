@@ -8,6 +8,9 @@ use crate::trial::{Command, Machine, Plan, Saved, Setup, SetupFacts, Status, Tar
 
 /// What was loaded. The built-in server comes early, so that no wrapping can push it down.
 pub fn title(saved: &Saved) -> String {
+    if let Some(title) = super::study::title(saved) {
+        return title;
+    }
     let command = saved.command;
     let Some(Plan { setup, workload, .. }) = &saved.plan else { return format!("wbgen {command}") };
     format!("wbgen {command} on {}: {} over {}", server(setup), workload.name, setup.transport)
@@ -63,7 +66,9 @@ pub fn reproduction(saved: &Saved) -> Vec<Block> {
 fn command_line(saved: &Saved) -> String {
     let mut words: Vec<String> = saved.argv.iter().skip(1).map(|word| shell_word(word)).collect();
     let has_seed = words.iter().any(|word| word == "--seed" || word.starts_with("--seed="));
-    if !has_seed && !matches!(saved.command, Command::Check | Command::Clean) {
+    let is_derived = saved.study.as_ref().is_some_and(|study| !study.sources.is_empty());
+    let takes_seed = !matches!(saved.command, Command::Check | Command::Clean | Command::Measure);
+    if takes_seed && !has_seed && !is_derived {
         let flags_end = words.iter().position(|word| word == "--").unwrap_or(words.len());
         words.insert(flags_end, format!("--seed {}", saved.seed));
     }

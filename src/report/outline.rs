@@ -23,6 +23,7 @@ pub fn section(saved: &Saved) -> Section {
             (None, None) => last_trial(saved),
         },
         Command::Run | Command::Clean => last_trial(saved),
+        Command::Study | Command::Compare | Command::Measure => super::study::section(saved),
         Command::Check => super::check::section(saved),
     }
 }
@@ -30,7 +31,8 @@ pub fn section(saved: &Saved) -> Section {
 pub fn outline(saved: &Saved) -> Vec<Block> {
     let Section { answer, facts, details } = section(saved);
     let label = saved.label.iter().map(|label| fact("label", label));
-    let facts = origin::status(saved).into_iter().chain(facts).chain(label);
+    let is_dry_run = super::study::is_dry_run(saved);
+    let facts = origin::status(saved).filter(|_| !is_dry_run).into_iter().chain(facts).chain(label);
     let facts = Block::Facts(facts.chain([origin::stamp(saved)]).collect());
     let title = Block::Title(origin::title(saved));
     [title].into_iter().chain(answer).chain([facts]).chain(details).collect()
@@ -49,6 +51,7 @@ fn last_trial(saved: &Saved) -> Section {
 
 /// The trial that stands for the result: the fastest that held, or else the last.
 pub fn main_trial(saved: &Saved) -> Option<&TrialResult> {
+    saved.study.is_none().then_some(())?;
     // A load above the peak may have held once by luck.
     let peak = saved.peak.as_ref().filter(|_| saved.rating.is_none());
     let is_within = |trial| peak.is_none_or(|peak| peak::offered(trial) <= peak.rate);

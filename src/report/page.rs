@@ -35,7 +35,7 @@ fn lead_with_plot(blocks: &mut [Block]) {
 
 fn with_appendix(saved: &Saved) -> Vec<Block> {
     let mut blocks = outline(saved);
-    if saved.command != Command::Run && !saved.trials.is_empty() {
+    if saved.command != Command::Run && saved.study.is_none() && !saved.trials.is_empty() {
         let main = main_trial(saved);
         let numbered = (1..).zip(&saved.trials);
         let shown = numbered.skip(saved.trials.len().saturating_sub(MAX_TRIALS_SHOWN));

@@ -32,6 +32,13 @@ const TIMINGS: [&str; 3] = ["latency", "service", "lag"];
 const FIGURES: [&str; 8] = ["mean", "stddev", "p50", "p90", "p95", "p99", "p999", "max"];
 
 pub fn csv(results: &[Named]) -> Vec<u8> {
+    let rows = super::study::rows(results).unwrap_or_else(|| trial_rows(results));
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    rows.iter().try_for_each(|row| writer.write_record(row)).expect("all rows are equally long");
+    writer.into_inner().expect("a vector takes every byte")
+}
+
+fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
     let timings = TIMINGS.iter().flat_map(|timing| FIGURES.map(|f| format!("{timing}_{f}_us")));
     let header = ORIGIN.iter().chain(&TRIAL).chain(&CALLS).map(|name| name.to_string());
     let mut rows = vec![header.chain(timings).collect::<Vec<_>>()];
@@ -50,13 +57,11 @@ pub fn csv(results: &[Named]) -> Vec<u8> {
             }
         }
     }
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    rows.iter().try_for_each(|row| writer.write_record(row)).expect("all rows are equally long");
-    writer.into_inner().expect("a vector takes every byte")
+    rows
 }
 
 /// Keeps a spreadsheet from running text as a formula.
-fn as_text(text: &str) -> String {
+pub(super) fn as_text(text: &str) -> String {
     let text = printable(text.as_bytes());
     if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
 }

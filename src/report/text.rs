@@ -52,7 +52,7 @@ fn lines(block: &Block, colour: Colour) -> Vec<String> {
             charts.iter().filter(|chart| chart.in_terminal).flat_map(terminal_lines).collect()
         }
         Block::Verbatim(text) => text.lines().map(|line| printable(line.as_bytes())).collect(),
-        Block::Folded { .. } => Vec::new(),
+        Block::Folded { .. } | Block::Pictures(_) => Vec::new(),
     }
 }
 

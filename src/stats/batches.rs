@@ -31,7 +31,7 @@ impl Tally {
 }
 
 /// Between neighbours; zero for a constant series.
-fn autocorrelation(samples: &[f64]) -> f64 {
+pub fn autocorrelation(samples: &[f64]) -> f64 {
     let mean = samples.mean();
     let spread: f64 = samples.iter().map(|sample| (sample - mean).powi(2)).sum();
     let shared: f64 = samples.windows(2).map(|pair| (pair[0] - mean) * (pair[1] - mean)).sum();

@@ -2,8 +2,18 @@
 
 mod batches;
 mod change_points;
+mod clusters;
+mod components;
+mod least_squares;
+mod plackett_burman;
 mod student;
+mod welch;
 
-pub use batches::{Batched, Tally};
+pub use batches::{Batched, Tally, autocorrelation};
 pub use change_points::{Shift, change_points, stable_range};
+pub use clusters::{clusters, dendrogram};
+pub use components::independent_components;
+pub use least_squares::{LeastSquares, d_optimal};
+pub use plackett_burman::{MAX_SCREENED_FACTORS, plackett_burman};
 pub use student::{MeanOf, accuracy, median, t_quantile};
+pub use welch::Estimate;

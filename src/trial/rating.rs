@@ -32,6 +32,9 @@ pub struct PeakPlan {
     pub arrival: Arrival,
     /// The first load, such as the peak of a like server.
     pub start: Option<Rate>,
+    /// `start` is thought to be within the accuracy, so `auto` tests that before it searches.
+    #[serde(skip)]
+    pub start_is_close: bool,
     /// Of the peak rate: 1 − (high − low)/(high + low).
     pub accuracy: f64,
     /// The peak-rate region of `binsearch`, `linear` and `model`: the latency limit ± this share.
@@ -44,6 +47,7 @@ impl Default for PeakPlan {
             policy: Policy::Auto,
             arrival: Arrival::Uniform,
             start: None,
+            start_is_close: false,
             accuracy: 0.95,
             region_width: 0.1,
         }

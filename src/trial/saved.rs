@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CurvePlan, Finding, Op, Pace, Peak, PeakPlan, PerOp, Rating, Setup, SetupFacts, TrialPlan,
-    TrialResult,
+    CurvePlan, Finding, Measurement, Op, Pace, Peak, PeakPlan, PerOp, Rating, Setup, SetupFacts,
+    Study, TrialPlan, TrialResult,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -42,6 +42,11 @@ pub struct Saved {
     pub rating: Option<Rating>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub check: Vec<Finding>,
+    /// Of `study` and `compare`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub study: Option<Study>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub measurement: Option<Measurement>,
 }
 
 impl Saved {
@@ -66,6 +71,9 @@ pub enum Command {
     Curve,
     Check,
     Clean,
+    Study,
+    Compare,
+    Measure,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]

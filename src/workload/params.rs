@@ -92,6 +92,12 @@ impl Workload {
         is_op || key == FILES_PER_RATE || !params_of(&key).is_empty()
     }
 
+    /// Those that [`Workload::set`] knows, but for the operations' shares.
+    pub fn parameter_names() -> impl Iterator<Item = &'static str> {
+        let flags = SHORTHANDS.iter().map(|entry| entry.0).chain([FILES_PER_RATE]);
+        PARAMS.iter().map(|param| param.key).chain(flags)
+    }
+
     /// Overrides one parameter, named as in a file (`tree.depth`) or by its flag (`io-size`).
     /// `ops.read` fixes that operation's share, and the others keep their proportions.
     pub fn set(&mut self, key: &str, value: &str) -> Result<(), Failure> {

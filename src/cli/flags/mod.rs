@@ -11,7 +11,7 @@ pub use limits::check_plan;
 pub use output::OutputFlags;
 pub use server::{ServerFlags, aim};
 pub use setup::SetupFlags;
-pub use trial::TrialFlags;
+pub use trial::{TrialFlags, tail};
 
 use super::workload_flags::WorkloadFlags;
 

@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use crate::cli::exit::{Error, refuse_if};
 use crate::cli::exports::ExportFlags;
 use crate::cli::prometheus;
 
@@ -30,4 +31,14 @@ pub struct OutputFlags {
     /// Show no progress
     #[arg(long, short)]
     pub quiet: bool,
+}
+
+impl OutputFlags {
+    /// For a command that offers no NFS load.
+    pub fn refuse_those_of_load(&self) -> Result<(), Error> {
+        refuse_if(
+            self.exports.hlog.is_some() || self.prometheus.is_some(),
+            "--hlog and --prometheus describe NFS calls, and none are made; leave them out",
+        )
+    }
 }

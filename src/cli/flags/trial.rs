@@ -6,7 +6,7 @@ use super::values;
 use crate::cli::exit::{Error, refuse_if};
 use crate::trial::{Arrival, Tail, TrialPlan};
 
-#[derive(Clone, Debug, Default, clap::Args)]
+#[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Trial")]
 pub struct TrialFlags {
     /// Measure each trial this long, like 30s [default: from the data]
@@ -59,7 +59,7 @@ impl TrialFlags {
     }
 }
 
-fn tail(text: &str) -> Result<Tail, String> {
+pub fn tail(text: &str) -> Result<Tail, String> {
     let (percentile, limit) = text.split_once(':').ok_or("write it like 95:2s or 99.9:50ms")?;
     let quantile = values::percent(percentile.trim_start_matches(['p', 'P']))?;
     Ok(Tail { quantile, limit_s: values::positive_span(limit)?.as_secs_f64() })

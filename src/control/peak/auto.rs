@@ -33,14 +33,21 @@ struct Located {
 }
 
 pub fn search(probe: &mut Probe) -> Result<Finding, Stop> {
-    probe.glance(probe.plan.start.map_or(USUAL_START, Rate::per_s))?;
+    let mut foretold = probe.plan.start.filter(|_| probe.plan.start_is_close);
+    if foretold.is_none() {
+        probe.glance(probe.plan.start.map_or(USUAL_START, Rate::per_s))?;
+    }
     let mut step = if probe.plan.start.is_some() { GENTLE_STEP } else { CHEAP_STEP };
     // The logarithm of high / low.
     let mut width = WIDTH_USED * (2.0 / probe.plan.accuracy - 1.0).ln();
     let (mut tested, mut near_misses) = (0.0, 0);
     let mut last: Option<[Side; 2]> = None;
     for _ in 0..MAX_ATTEMPTS {
-        let Some(Located { centre, first_low }) = locate(probe, step, width)? else { break };
+        let located = match foretold {
+            Some(rate) => Some(Located { centre: rate.per_s(), first_low: None }),
+            None => locate(probe, step, width)?,
+        };
+        let Some(Located { centre, first_low }) = located else { break };
         step = GENTLE_STEP;
         // If the pair was in the right place, then it was too close for this server's noise.
         if let Some(pair) = last.as_ref().filter(|[low, high]| is_near(centre, low.rate, high.rate))
@@ -58,7 +65,8 @@ pub fn search(probe: &mut Probe) -> Result<Finding, Stop> {
             return Ok(finding(&pair, probe.bounds()));
         }
         tested += if rounds > 1 { 1.0 } else { 0.0 };
-        last = Some(pair);
+        // That a foretold pair missed says nothing of the server's noise.
+        last = (foretold.take().is_none() || rounds > 1).then_some(pair);
     }
     Ok(Finding::unconfirmed(probe.bounds()))
 }

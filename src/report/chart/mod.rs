@@ -1,9 +1,11 @@
 //! Charts as data, and the two ways to draw them.
 
+mod picture;
 mod scale;
 mod svg;
 mod terminal;
 
+pub use picture::{Picture, Shape, Side};
 pub use scale::{Axis, Unit};
 pub use svg::{css_colour, svg};
 pub use terminal::terminal_lines;

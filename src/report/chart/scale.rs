@@ -1,6 +1,7 @@
 //! Where values fall on an axis, and how it is marked.
 
 use crate::report::figures::{brief, seconds, trimmed};
+use crate::trial::units::bytes_text;
 
 /// Values beyond these are drawn at them, so that no saved figure can break the arithmetic.
 const SMALLEST: f64 = 1e-3;
@@ -25,11 +26,15 @@ pub enum Unit {
     Plain,
     /// Whole numbers, from zero.
     Count,
+    /// From 0 to 1.
+    Fraction,
     Seconds,
     /// Logarithmic if the values span more than a factor of 20.
     Micros,
     /// 1/(1 − quantile), logarithmic, and marked with percentiles.
     Tail,
+    /// Logarithmic, in powers of two.
+    Bytes,
 }
 
 #[derive(Clone, Debug)]
@@ -53,6 +58,14 @@ impl Scale {
             Unit::Micros if most > least_us * 20.0 => {
                 Scale::logarithmic(Unit::Micros, least_us, most)
             }
+            Unit::Bytes => Scale::logarithmic(Unit::Bytes, least, most),
+            Unit::Fraction => Scale {
+                unit: Unit::Fraction,
+                is_log: false,
+                low: 0.0,
+                high: 1.0,
+                ticks: vec![0.0, 0.25, 0.5, 0.75, 1.0],
+            },
             unit => Scale::linear(unit, most),
         }
     }
@@ -67,13 +80,15 @@ impl Scale {
     }
 
     fn logarithmic(unit: Unit, least: f64, most: f64) -> Scale {
-        let first = least.log10().floor() as i32;
-        let last = (most.log10().ceil() as i32).max(first + 1);
+        let (base, log): (f64, fn(f64) -> f64) =
+            if unit == Unit::Bytes { (2.0, f64::log2) } else { (10.0, f64::log10) };
+        let first = log(least).floor() as i32;
+        let last = (log(most).ceil() as i32).max(first + 1);
         // Each nine makes a percentile's label wider.
-        let gaps = if unit == Unit::Tail { 5 } else { MAX_TICKS - 1 };
+        let gaps = if matches!(unit, Unit::Tail | Unit::Bytes) { 5 } else { MAX_TICKS - 1 };
         let stride = ((last - first) as usize).div_ceil(gaps);
-        let ticks = (first..=last).step_by(stride).map(|power| 10f64.powi(power)).collect();
-        Scale { unit, is_log: true, low: 10f64.powi(first), high: 10f64.powi(last), ticks }
+        let ticks = (first..=last).step_by(stride).map(|power| base.powi(power)).collect();
+        Scale { unit, is_log: true, low: base.powi(first), high: base.powi(last), ticks }
     }
 
     /// From 0 at the axis's start to 1 at its end.
@@ -88,10 +103,11 @@ impl Scale {
     pub fn label(&self, value: f64) -> String {
         match self.unit {
             _ if value == 0.0 => "0".into(),
-            Unit::Plain | Unit::Count => brief(value),
+            Unit::Plain | Unit::Count | Unit::Fraction => brief(value),
             Unit::Micros if value < 999.5 => format!("{} µs", brief(value)),
             Unit::Micros => seconds(value / 1e6),
             Unit::Seconds => seconds(value),
+            Unit::Bytes => bytes_text(value as u64).replace(".00", ""),
             Unit::Tail => format!("{}%", trimmed(100.0 - 100.0 / value, 12)),
         }
     }

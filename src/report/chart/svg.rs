@@ -24,7 +24,7 @@ const PALETTE: [RGBColor; 8] = [
 ];
 
 type Plot<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<Scale, Scale>>;
-type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+pub(super) type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
 impl Ranged for Scale {
     type FormatOption = DefaultFormatting;
@@ -43,7 +43,7 @@ impl Ranged for Scale {
     }
 }
 
-fn colour(ink: Ink) -> RGBColor {
+pub(super) fn colour(ink: Ink) -> RGBColor {
     match ink {
         Ink::Nth(index) => PALETTE[index % PALETTE.len()],
         Ink::Toned(Tone::Good) => RGBColor(26, 127, 55),
@@ -63,8 +63,12 @@ pub fn svg(chart: &Chart) -> Option<String> {
     let (x, y) = chart.scales()?;
     let mut svg = String::new();
     draw(chart, &x, &y, &mut svg).expect("drawing into a string cannot fail");
-    // Inline SVG needs no namespace, and without it the page names no address at all.
-    Some(svg.replacen(r#" xmlns="http://www.w3.org/2000/svg""#, "", 1))
+    Some(inline(&svg))
+}
+
+/// Inline SVG needs no namespace, and without it the page names no address at all.
+pub(super) fn inline(svg: &str) -> String {
+    svg.replacen(r#" xmlns="http://www.w3.org/2000/svg""#, "", 1)
 }
 
 fn draw(chart: &Chart, x: &Scale, y: &Scale, svg: &mut String) -> Drawn {

@@ -1,0 +1,127 @@
+//! A metric over a grid of factors: measured everywhere, or at a few points and fitted.
+
+use super::Halt;
+use super::grid::{Space, combinations};
+use crate::stats::{LeastSquares, d_optimal};
+use crate::trial::{Design, Factor, Failure, Fit, Levels, Sample, Study};
+
+const MAX_TERMS: usize = 120;
+const MAX_CHOSEN: usize = 1000;
+/// Samples beyond the model's terms, by which its error shows.
+const USUAL_SPARE: usize = 4;
+/// A fit that misses left-out samples by more than this gets a note.
+const POOR_ERROR: f64 = 0.25;
+
+pub fn planned(
+    factors: &[Factor],
+    design: Design,
+    samples: Option<usize>,
+    seed: u64,
+) -> Result<Vec<Levels>, String> {
+    let grid = combinations(factors)?;
+    if design == Design::Full {
+        return samples.map_or(Ok(grid), |_| Err("--samples applies to --design d-optimal".into()));
+    }
+    let space = Space::new(factors);
+    let (terms, most) = (space.terms(&grid[0]).len(), grid.len().min(MAX_CHOSEN));
+    if terms > MAX_TERMS {
+        return Err(format!(
+            "the quadratic model would have {terms} terms, and may have {MAX_TERMS}; give fewer \
+             factors or categories"
+        ));
+    }
+    let count = samples.unwrap_or(most.min(terms + USUAL_SPARE));
+    if !(terms..=most).contains(&count) {
+        return Err(format!(
+            "the quadratic model has {terms} terms and the grid {} points, so give --samples \
+             {terms} to {most}",
+            grid.len()
+        ));
+    }
+    let rows: Vec<Vec<f64>> = grid.iter().map(|at| space.terms(at)).collect();
+    let chosen = d_optimal(&rows, count, seed)
+        .ok_or("these values lie too close together for a quadratic model; use --design full")?;
+    Ok(chosen.into_iter().map(|i| grid[i].clone()).collect())
+}
+
+/// Adds a predicted sample for each point of the grid that was not measured.
+pub fn predict_the_rest(study: &mut Study, measured: &[Sample]) -> Result<(), Halt> {
+    let mut rest = combinations(&study.plan.factors).unwrap_or_default();
+    if rest.len() == measured.len() {
+        return Ok(());
+    }
+    rest.retain(|at| measured.iter().all(|sample| sample.factors != *at));
+    let space = Space::new(&study.plan.factors);
+    let rows: Vec<Vec<f64>> = measured.iter().map(|sample| space.terms(&sample.factors)).collect();
+    let model = |metric: &String| {
+        let values = measured.iter().map(|sample| sample.metrics.get(metric).copied());
+        Model::new(&rows, values.collect::<Option<_>>()?)
+    };
+    let models: Vec<Model> = (study.plan.metrics.iter().map(model).collect::<Option<_>>())
+        .ok_or_else(|| Failure::new("the samples do not determine the model", "Start afresh."))?;
+    for at in rest {
+        let row = space.terms(&at);
+        let values = study.plan.metrics.iter().cloned().zip(models.iter().map(|it| it.at(&row)));
+        study.samples.push(Sample { measured: false, ..Sample::new(at, values.collect()) });
+    }
+    let fit = study.fit.insert(models[0].fit());
+    let doubt = match fit.left_out_error {
+        None => Some("no sample is to spare, so the predictions' error is unknown"),
+        Some(error) if error > POOR_ERROR => Some("the fit predicts left-out samples poorly"),
+        Some(_) => None,
+    };
+    study.notes.extend(doubt.map(|doubt| format!("{doubt}; give more --samples")));
+    Ok(())
+}
+
+struct Model {
+    squares: LeastSquares,
+    values: Vec<f64>,
+    /// Rates and latencies err, and respond to factors, in proportion to their size.
+    is_logarithmic: bool,
+}
+
+impl Model {
+    fn new(rows: &[Vec<f64>], values: Vec<f64>) -> Option<Model> {
+        let logarithms: Option<Vec<f64>> =
+            values.iter().map(|&v| (v > 0.0).then(|| v.ln())).collect();
+        let plain = Model {
+            squares: LeastSquares::new(rows, &values)?,
+            values: values.clone(),
+            is_logarithmic: false,
+        };
+        let Some(logarithms) = logarithms else { return Some(plain) };
+        // A plain quadratic is believed only where it leaves next to nothing unexplained.
+        if plain.fit().left_out_error.is_some_and(|error| error < 0.01) {
+            return Some(plain);
+        }
+        Some(Model { squares: LeastSquares::new(rows, &logarithms)?, values, is_logarithmic: true })
+    }
+
+    fn at(&self, row: &[f64]) -> f64 {
+        match self.squares.at(row) {
+            logarithm if self.is_logarithmic => logarithm.exp().min(f64::MAX),
+            value if self.values.iter().all(|&measured| measured >= 0.0) => value.max(0.0),
+            value => value,
+        }
+    }
+
+    fn mean_error(&self, residuals: impl Iterator<Item = Option<f64>>) -> Option<f64> {
+        let errors = residuals.zip(&self.values).filter_map(|(residual, value)| {
+            let error = if self.is_logarithmic { (-residual?).exp_m1() } else { residual? / value };
+            error.is_finite().then_some(error.abs())
+        });
+        let errors: Vec<f64> = errors.collect();
+        (self.squares.degrees_of_freedom() > 0 && !errors.is_empty())
+            .then(|| errors.iter().sum::<f64>() / errors.len() as f64)
+    }
+
+    fn fit(&self) -> Fit {
+        Fit {
+            terms: self.squares.coefficients.len(),
+            is_logarithmic: self.is_logarithmic,
+            error: self.mean_error(self.squares.residuals.iter().copied().map(Some)),
+            left_out_error: self.mean_error(self.squares.left_out_residuals()),
+        }
+    }
+}

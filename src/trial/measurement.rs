@@ -1,0 +1,79 @@
+//! Repeated runs of any benchmark command.
+
+use serde::{Deserialize, Serialize};
+
+use super::Outcome;
+
+/// What a round yields.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub enum Readings {
+    /// The numbers in its output: those that follow `after`, if that is given.
+    Printed { after: Option<String> },
+    /// Its length in seconds.
+    Time,
+    /// Its length for an amount of work in this range. The result is work per second.
+    Work { least: u64, most: u64, shortest_round_s: f64 },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct MeasurePlan {
+    pub command: Vec<String>,
+    pub readings: Readings,
+    pub confidence: f64,
+    pub accuracy: f64,
+    pub max_rounds: usize,
+    pub timeout_s: f64,
+    pub budget_s: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Round {
+    pub work: Option<u64>,
+    pub duration_s: f64,
+    /// The stable readings, as the sums and counts of consecutive stretches.
+    pub stretches: Vec<(f64, u64)>,
+    /// Readings of the warm-up and the cool-down.
+    pub dropped: u64,
+    /// No level held for half of the readings, so all were kept.
+    pub unstable: bool,
+    /// Whether the estimate rests on it.
+    pub used: bool,
+}
+
+impl Round {
+    pub fn readings(&self) -> u64 {
+        self.stretches.iter().map(|stretch| stretch.1).fold(0, u64::saturating_add)
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.stretches.iter().map(|stretch| stretch.0).sum::<f64>() / self.readings().max(1) as f64
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct MeasuredMean {
+    pub mean: f64,
+    pub low: f64,
+    pub high: f64,
+    pub degrees_of_freedom: usize,
+    /// What a round takes beside its work, in the work-per-second regression.
+    pub overhead_s: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Measurement {
+    pub plan: MeasurePlan,
+    pub outcome: Outcome,
+    pub notes: Vec<String>,
+    pub rounds: Vec<Round>,
+    /// `None`: too few rounds for an interval.
+    pub estimate: Option<MeasuredMean>,
+}
+
+impl Measurement {
+    pub fn new(plan: MeasurePlan) -> Measurement {
+        let (notes, rounds) = (Vec::new(), Vec::new());
+        Measurement { plan, outcome: Outcome::Unfinished, notes, rounds, estimate: None }
+    }
+}

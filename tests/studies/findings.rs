@@ -1,0 +1,214 @@
+//! Each study finds what was planted.
+
+use wbgen::sim::model::{CachedDisks, DiskArray};
+use wbgen::study::{Halt, Order, carry_out, coverage, scale};
+use wbgen::trial::*;
+
+use crate::models::*;
+use crate::noise;
+
+const MIB: f64 = 1024.0 * 1024.0;
+
+fn valued(order: &Order, value: f64) -> Result<Sample, Halt> {
+    Ok(Sample::new(order.factors.clone(), vec![("value".into(), value)]))
+}
+
+fn level(order: &Order, name: &str) -> f64 {
+    order.factors[name].parse().unwrap()
+}
+
+#[test]
+fn seeding_cuts_a_surfaces_cost_by_a_quarter() {
+    let array = DiskArray::ALL[0];
+    let [seeded, unseeded] = [true, false].map(|is_seeded| surface(array, None, is_seeded, 1));
+    assert!(surface_error(array, &seeded, true) < 0.05);
+    let share = cost_s(&seeded) / cost_s(&unseeded);
+    assert!(share <= 0.75, "{share}");
+}
+
+#[test]
+fn eight_samples_predict_the_other_twenty_four() {
+    for array in DiskArray::ALL {
+        let study = surface(array, Some(8), true, 1);
+        assert_eq!((study.measured().count(), study.samples.len()), (8, 32));
+        let error = surface_error(array, &study, false);
+        assert!(error <= 0.14, "{}: {error}", array.name);
+    }
+}
+
+#[test]
+fn a_fit_takes_categories_and_their_interactions() {
+    let truth = |at: &Levels| {
+        let x: f64 = at["x"].parse().unwrap();
+        x * x - 7.0 + x * f64::from(at["fs"] == "xfs") + 3.0 * f64::from(at["fs"] == "zfs")
+    };
+    let factors = vec![factor("fs", "ext4,xfs,zfs"), factor("x", "0,1,2,3,4,5")];
+    let method = Method::Surface { design: Design::DOptimal, samples: Some(7) };
+    let study = run(plan(method, factors, "value"), 3, |order| valued(order, truth(order.factors)));
+    assert_eq!(study.samples.len(), 18);
+    assert!(study.samples.iter().all(|it| (it.value - truth(&it.factors)).abs() < 1e-6));
+    assert_eq!(study.fit.unwrap().left_out_error, None);
+}
+
+fn screening(
+    factors: u8,
+    fold_over: bool,
+    repeats: usize,
+    mut value: impl FnMut(&Order) -> f64,
+) -> Study {
+    let factors = (0..factors).map(|n| factor(&format!("f{n}"), "0,1")).collect();
+    let method = Method::Screen { fold_over, repeats, shuffle: true };
+    run(plan(method, factors, "value"), 1, |order| valued(order, value(order)))
+}
+
+#[test]
+fn screening_recovers_planted_effects_under_noise() {
+    let planted = [("f3", 30.0), ("f17", -20.0), ("f9", 10.0)];
+    // With 19 factors and no repeat, no run is left to show the noise.
+    for (factors, repeats) in [(19, 1), (19, 2), (40, 1)] {
+        let (mut covered, seeds) = (0, 20);
+        for seed in 0..seeds {
+            let mut noise = noise(seed);
+            let value = |at: &Order| {
+                planted.iter().map(|(name, size)| size * level(at, name)).sum::<f64>()
+                    + 2.0 * noise()
+            };
+            let study = screening(factors, false, repeats, value);
+            assert!(study.effects.iter().zip(planted).all(|(it, (name, _))| it.factor == name));
+            assert!((study.effects.iter().map(|it| it.share).sum::<f64>() - 1.0).abs() < 1e-9);
+            assert_eq!(study.screenings[0].half, ["f3", "f17"]);
+            assert!(study.effects[2].low > 0.0);
+            let truth = |name: &str| planted.iter().find(|it| it.0 == name).map_or(0.0, |it| it.1);
+            covered += study
+                .effects
+                .iter()
+                .filter(|it| (it.low..it.high).contains(&truth(&it.factor)))
+                .count();
+        }
+        let share = covered as f64 / (seeds * u64::from(factors)) as f64;
+        assert!((0.92..0.995).contains(&share), "{factors} factors, {repeats} repeats: {share}");
+    }
+}
+
+#[test]
+fn folding_over_keeps_an_interaction_out_of_the_effects() {
+    let bystander = |fold_over| {
+        let study = screening(9, fold_over, 1, |at| 12.0 * level(at, "f0") * level(at, "f1"));
+        study.effects[2].effect.abs()
+    };
+    assert!(bystander(false) > 1.0 && bystander(true) < 1e-9);
+}
+
+#[test]
+fn coverage_shows_what_only_one_benchmark_reaches() {
+    let benchmark = |reach: f64, seed| {
+        let mut noise = noise(seed);
+        let sign = |at: &Order, name| 2.0 * level(at, name) - 1.0;
+        screening(7, true, 2, |at| {
+            (5.0 + reach * sign(at, "f4") + 0.3 * sign(at, "f1") + 0.02 * noise()).exp()
+        })
+    };
+    let exclusive = |a: &Study, b: &Study| {
+        let mut study = Study::new(plan(Method::Coverage, Vec::new(), "value"));
+        coverage(&mut study, [a, b], 2).unwrap();
+        let found = study.coverage.unwrap();
+        let alone = found.components.iter().filter(|it| found.is_exclusive(it));
+        alone.map(|it| (it.source, it.factor.clone())).collect::<Vec<_>>()
+    };
+    assert_eq!(exclusive(&benchmark(2.0, 1), &benchmark(2.0, 2)), []);
+    assert_eq!(exclusive(&benchmark(0.2, 1), &benchmark(2.0, 2)), [(1, "f4".into())]);
+}
+
+#[test]
+fn self_scaling_finds_the_cache_and_predicts_within_a_tenth() {
+    let cache_bytes = 300.0 * MIB;
+    let scaling = self_scaling(CachedDisks { cache_bytes }, 1).scaling.unwrap();
+    assert_eq!(scaling.regions.len(), 2, "{:?}", scaling.unique_bytes);
+    assert!((scaling.regions[0].to_bytes / cache_bytes - 1.0).abs() < 0.1);
+    let validation = scaling.validation.unwrap();
+    assert_eq!(validation.pairs.len(), 100);
+    assert!(validation.median_error <= 0.10, "{}", validation.median_error);
+}
+
+#[test]
+fn self_scaling_finds_every_level_and_takes_no_dip_for_one() {
+    let edges_mib = |throughput: fn(f64) -> f64| {
+        let plan = plan(Method::Scale { validate: 0 }, scale::factors(&[], None).unwrap(), "value");
+        let study = run(plan, 1, |at| valued(at, throughput(level(at, "unique-bytes") / MIB)));
+        Vec::from_iter(
+            study
+                .scaling
+                .unwrap()
+                .regions
+                .iter()
+                .map(|it| (it.to_bytes / MIB / 50.0).round() * 50.0),
+        )
+    };
+    assert_eq!(
+        edges_mib(|mib| if mib < 50.0 {
+            900.0
+        } else if mib < 350.0 {
+            400.0
+        } else {
+            20.0
+        }),
+        [50.0, 350.0, 4100.0]
+    );
+    assert_eq!(edges_mib(|mib| if mib == 128.0 { 40.0 } else { 100.0 }), [4100.0]);
+}
+
+#[test]
+fn a_server_seldom_differs_from_itself() {
+    let plan = ComparePlan { rounds: 9, ..LOWER_WINS };
+    let live =
+        (0..100).filter(|&seed| finds_a_difference(&live_comparison("1000,1000", plan, seed)));
+    assert!(live.count() <= 5);
+    assert!((0..100).filter(|&seed| saved_runs_differ(seed)).count() <= 5);
+}
+
+#[test]
+fn a_comparison_stops_once_the_order_is_settled_or_cannot_matter() {
+    let study = live_comparison("2000,4000,1000", LOWER_WINS, 1);
+    let comparison = study.comparison.as_ref().unwrap();
+    assert_eq!(
+        Vec::from_iter(comparison.ranking.iter().map(|it| &*it.name)),
+        ["capacity=4000", "capacity=2000", "capacity=1000"]
+    );
+    assert_eq!(comparison.regressions, ["capacity=1000"]);
+    assert!(study.samples.len() < 3 * LOWER_WINS.rounds && !study.passes());
+    let study = live_comparison("4000,4000", ComparePlan { margin: 0.3, ..LOWER_WINS }, 1);
+    assert!(study.samples.len() < 2 * LOWER_WINS.rounds && study.passes());
+    assert_eq!(study.comparison.unwrap().pairs[0].verdict, Difference::Negligible);
+}
+
+#[test]
+fn every_study_resumes_to_the_same_end_without_repeating_a_sample() {
+    let two = || vec![factor("a", "1,2"), factor("b", "1,2")];
+    for (method, factors) in [
+        (
+            Method::Surface { design: Design::DOptimal, samples: Some(6) },
+            vec![factor("a", "1,2,3"), factor("b", "1,2,3")],
+        ),
+        (Method::Screen { fold_over: true, repeats: 2, shuffle: true }, two()),
+        (Method::Scale { validate: 3 }, scale::factors(&[], None).unwrap()),
+        (Method::Compare(LOWER_WINS), vec![factor("a", "1,1")]),
+    ] {
+        let sample = |order: &Order| valued(order, 100.0 + 5.0 * noise(order.seed)());
+        let whole = run(plan(method, factors, "value"), 9, sample);
+        let (mut study, mut attempts) = (Study::new(whole.plan.clone()), 0);
+        while study.outcome != Outcome::Ok {
+            let mut has_run = false;
+            let one = |order: &Order| {
+                if std::mem::replace(&mut has_run, true) {
+                    Err(Halt::OutOfBudget)
+                } else {
+                    sample(order)
+                }
+            };
+            carry_out(&mut study, 9, &mut Model(one)).unwrap();
+            study = serde_json::from_value(serde_json::to_value(&study).unwrap()).unwrap();
+            attempts += 1;
+        }
+        assert_eq!((attempts, &study), (whole.measured().count(), &whole));
+    }
+}

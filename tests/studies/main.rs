@@ -1,0 +1,21 @@
+//! Studies, comparisons and `measure`: the statistics, model servers, and the commands.
+
+mod commands;
+mod findings;
+mod hooks;
+mod measuring;
+mod models;
+mod reports;
+#[allow(dead_code, reason = "the command's own tests use the rest")]
+#[path = "../cli/shell.rs"]
+mod shell;
+mod statistics;
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+/// Draws from the standard normal distribution.
+fn noise(seed: u64) -> impl FnMut() -> f64 {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    move || random.sample(rand_distr::StandardNormal)
+}

@@ -1,0 +1,138 @@
+//! Whole studies on model servers, in virtual time. The benchmark runs them too.
+
+use wbgen::sim::model::{CachedDisks, DiskArray, ModelRig, Server};
+use wbgen::study::scale::{self, spot_of};
+use wbgen::study::{Bench, Halt, Offer, Order, carry_out, sample_of_load};
+use wbgen::trial::Parameter::*;
+use wbgen::trial::{
+    Arrival, ComparePlan, Design, Factor, Method, Metric, Pace, PeakPlan, Rate, Sample, Study,
+    StudyPlan, TrialPlan,
+};
+
+pub struct Model<F>(pub F);
+
+impl<F: FnMut(&Order) -> Result<Sample, Halt>> Bench for Model<F> {
+    fn sample(&mut self, order: &Order) -> Result<Sample, Halt> {
+        self.0(order)
+    }
+
+    fn save(&mut self, _: &Study) {}
+}
+
+pub fn factor(name: &str, levels: &str) -> Factor {
+    Factor { name: name.into(), levels: levels.split(',').map(String::from).collect() }
+}
+
+pub fn plan(method: Method, factors: Vec<Factor>, metric: &str) -> StudyPlan {
+    StudyPlan::new(method, factors, vec![metric.into()])
+}
+
+pub fn run(
+    plan: StudyPlan,
+    seed: u64,
+    sample: impl FnMut(&Order) -> Result<Sample, Halt>,
+) -> Study {
+    let mut study = Study::new(plan);
+    carry_out(&mut study, seed, &mut Model(sample)).unwrap();
+    study
+}
+
+pub fn load(
+    server: Server,
+    order: &Order,
+    pace: Option<Pace>,
+    duration_s: Option<f64>,
+    metric: Metric,
+) -> Sample {
+    let trial = TrialPlan { duration_s, ..TrialPlan::default() };
+    let (search, earlier) = (PeakPlan::default(), Vec::new());
+    let offer = Offer { pace, search, trial, metrics: &[metric], earlier, clock_s: None };
+    sample_of_load(&mut ModelRig::new(server), order, offer, &mut ()).unwrap()
+}
+
+fn disks_and_threads(sample: &wbgen::trial::Levels) -> (usize, usize) {
+    (sample["disks"].parse().unwrap(), sample["nfsd"].parse().unwrap())
+}
+
+/// The grid of Shivam et al.: all of it, or `samples` D-optimal points.
+pub fn surface(array: DiskArray, samples: Option<usize>, is_seeded: bool, seed: u64) -> Study {
+    let design = if samples.is_some() { Design::DOptimal } else { Design::Full };
+    let factors = vec![factor("disks", "1,2,3,4"), factor("nfsd", "1,2,4,8,16,32,64,100")];
+    run(plan(Method::Surface { design, samples }, factors, "peak"), seed, |order| {
+        let (disks, threads) = disks_and_threads(order.factors);
+        let order = Order { start: order.start.filter(|_| is_seeded), ..*order };
+        Ok(load(array.server(disks, threads), &order, None, None, Metric::Peak))
+    })
+}
+
+pub fn cost_s(study: &Study) -> f64 {
+    study.samples.iter().map(|sample| sample.load_s).sum()
+}
+
+/// Against the model's capacity, over the measured or the predicted samples.
+pub fn surface_error(array: DiskArray, study: &Study, measured: bool) -> f64 {
+    let errors = study.samples.iter().filter(|it| it.measured == measured).map(|sample| {
+        let (disks, threads) = disks_and_threads(&sample.factors);
+        (sample.value / array.capacity_per_s(disks, threads) - 1.0).abs()
+    });
+    let errors: Vec<f64> = errors.collect();
+    errors.iter().sum::<f64>() / errors.len() as f64
+}
+
+/// With the default ranges, and 100 random workloads.
+pub fn self_scaling(server: CachedDisks, seed: u64) -> Study {
+    let factors = scale::factors(&[], None).unwrap();
+    run(plan(Method::Scale { validate: 100 }, factors, "mb-per-s"), seed, |order| {
+        let at = spot_of(order.factors);
+        let server =
+            server.server(at[UniqueBytes], at[MeanSize], at[ReadFraction], at[SequentialFraction]);
+        let pace = Pace::Closed { depth: at[Concurrency] as u32 };
+        let sample = load(server, order, Some(pace), Some(3.0), Metric::Rate);
+        Ok(Sample { value: sample.value * at[MeanSize] / 1e6, ..sample })
+    })
+}
+
+pub const LOWER_WINS: ComparePlan =
+    ComparePlan { higher_is_better: false, margin: 0.02, rounds: 30, fail_on_regression: true };
+pub const HALF_LOAD: f64 = 500.0;
+
+pub fn poisson() -> Pace {
+    Pace::Open { rate: Rate::clamped(HALF_LOAD), arrival: Arrival::Poisson }
+}
+
+/// The mean latencies of queues with these capacities, which vary from trial to trial.
+pub fn live_comparison(capacities: &str, plan_of: ComparePlan, seed: u64) -> Study {
+    run(
+        plan(Method::Compare(plan_of), vec![factor("capacity", capacities)], "mean"),
+        seed,
+        |order| {
+            let queue = Server::exponential(order.factors["capacity"].parse().unwrap());
+            Ok(load(
+                Server { trial_noise: 0.03, ..queue },
+                order,
+                Some(poisson()),
+                Some(0.5),
+                Metric::Mean,
+            ))
+        },
+    )
+}
+
+/// Whether two separate runs on one queue are found to differ.
+pub fn saved_runs_differ(seed: u64) -> bool {
+    let trial = TrialPlan { duration_s: Some(4.0), ..TrialPlan::default() };
+    let contender = |seed: u64| {
+        let mut rig = ModelRig::new(Server::exponential(2.0 * HALF_LOAD));
+        let mut saved = wbgen::cli::saved_file::begin(wbgen::trial::Command::Run, Some(seed), None);
+        saved
+            .trials
+            .push(wbgen::control::run_trial(&mut rig, poisson(), &trial, seed, &mut ()).unwrap());
+        (seed.to_string(), wbgen::study::saved_estimate(&saved, Some(Metric::Mean)).unwrap().0)
+    };
+    let both = vec![contender(2 * seed), contender(2 * seed + 1)];
+    wbgen::study::rank(both, &LOWER_WINS, 0.95, 1).pairs[0].p_value < 0.05
+}
+
+pub fn finds_a_difference(study: &Study) -> bool {
+    study.comparison.as_ref().unwrap().pairs.iter().any(|pair| pair.p_value < 0.05)
+}
