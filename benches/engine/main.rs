@@ -85,24 +85,31 @@ fn turn(criterion: &mut Criterion) {
 /// Calls per second of one worker on each of `cpus`, with 50,000 files apiece.
 fn rate_on(cpus: &[usize]) -> f64 {
     let (workload, cue) = (&getattr(), &Cue::new(PAIR_NS));
-    let calls: u64 =
-        mirror::built_set(workload, 50_000 * cpus.len() as u64).lend(cpus.len(), |parts| {
-            cue.start.get_or_init(|| Instant::now() + Duration::from_millis(100));
-            let calls = std::thread::scope(|scope| {
-                let work = |(part, &cpu)| {
-                    scope.spawn(move || {
-                        assert!(cores::pin(cpu));
-                        let (mut engine, mut link, _collector) =
-                            mirror::worker(workload, part, PAIR_NS);
-                        let now_ns = spin(&mut engine, &mut link, cue, false).unwrap();
-                        engine.finish(&mut link, now_ns).calls[Op::Getattr]
-                    })
-                };
-                let workers: Vec<_> = parts.into_iter().zip(cpus).map(work).collect();
-                workers.into_iter().map(|worker| worker.join().unwrap()).sum()
-            });
-            (calls, Vec::new())
+    let mut set = mirror::built_set(workload, 50_000 * cpus.len() as u64);
+    let calls: u64 = set.lend(cpus.len(), |parts| {
+        let (ready, collectors) = std::sync::mpsc::channel();
+        let calls = std::thread::scope(|scope| {
+            let work = |(part, &cpu)| {
+                let ready = ready.clone();
+                scope.spawn(move || {
+                    assert!(cores::pin(cpu));
+                    let (mut engine, mut link, collector) = mirror::worker(workload, part, PAIR_NS);
+                    ready.send(collector).unwrap();
+                    let now_ns = spin(&mut engine, &mut link, cue, false).unwrap();
+                    engine.finish(&mut link, now_ns).calls[Op::Getattr]
+                })
+            };
+            let workers: Vec<_> = parts.into_iter().zip(cpus).map(work).collect();
+            let mut collectors: Vec<_> = collectors.iter().take(cpus.len()).collect();
+            cue.start.get_or_init(|| Instant::now() + Duration::from_millis(5));
+            while !workers.iter().all(|worker| worker.is_finished()) {
+                collectors.iter_mut().for_each(|collector| _ = collector.collect());
+                std::thread::sleep(Duration::from_millis(5));
+            }
+            workers.into_iter().map(|worker| worker.join().unwrap()).sum()
         });
+        (calls, Vec::new())
+    });
     calls as f64 * 1e9 / PAIR_NS as f64
 }
 

@@ -53,8 +53,11 @@ impl<'a> Recording<'a> {
             is_warming: schedule.least_warmup_ns > 0,
             next_look_ns: schedule.least_warmup_ns + ns(FIRST_LOOK_S),
             narrow_looks: 0,
-            warmup: History::new(WARMUP_STRETCHES),
-            window: History::new(WINDOW_STRETCHES),
+            warmup: History::indivisible(WARMUP_STRETCHES),
+            window: match plan.duration_s {
+                Some(_) => History::indivisible(WINDOW_STRETCHES),
+                None => History::divisible(WINDOW_STRETCHES),
+            },
             overrun: None,
             stopped: None,
             stable_from_ns: None,

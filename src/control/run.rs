@@ -69,7 +69,7 @@ impl Trial<'_> {
         let (before, inside) = (recording.warmup.stretches(), recording.window.stretches());
         let stretches = || before.iter().chain(inside).chain(&recording.overrun);
         let ending = self.ending(recording, &end);
-        let measured = if inside.is_empty() { before } else { inside };
+        let measured = if inside.is_empty() { &recording.warmup } else { &recording.window };
         let mut window = Window::choose(measured, recording.stable_from_ns, plan, ending);
         if inside.is_empty() && !before.is_empty() {
             window.warnings.push("the trial ended in its warm-up, which the figures cover".into());

@@ -88,11 +88,11 @@ impl Evidence<'_> {
     }
 
     fn saturation(&self) -> Vec<String> {
-        let load_flag = if self.is_closed_loop() { "--depth" } else { "--rate" };
+        let load = if self.is_closed_loop() { "--depth" } else { "the rate" };
         let crossed = self.limits().into_iter().filter(|limit| limit.latency_ns > limit.limit_ns);
         let reasons = crossed.map(|Limit { name, flag, limit_ns, latency_ns, .. }| {
             format!(
-                "the {name} latency of {} is above the limit of {}; lower {load_flag}, or raise {flag}",
+                "the {name} latency of {} is above the limit of {}; lower {load}, or raise {flag}",
                 time_text(latency_ns),
                 time_text(limit_ns)
             )
@@ -112,7 +112,7 @@ impl Evidence<'_> {
         let explained = answerable as f64 * (SHORTFALL_SHARE + edge_share) + 2.0;
         (missing as f64 > explained).then(|| {
             format!(
-                "the server answered only {} of {} calls within the window; lower --rate",
+                "the server answered only {} of {} calls within the window; lower the rate",
                 count_text(self.window.arrived_ok),
                 count_text(self.window.scheduled)
             )

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::history::merged;
+use super::history::{History, merged};
 use super::recording::first_measured;
 use super::steady::{LatencySeries, Phases};
 use super::words::{percent_text, time_text};
@@ -16,17 +16,18 @@ pub struct Window {
 }
 
 impl Window {
-    /// Chooses among `stretches`, which follow any warm-up that was set aside as it ran.
+    /// Chooses among the stretches of `history`, which follow any warm-up that was set aside as it ran.
     pub fn choose(
-        stretches: &[Interval],
+        history: &History,
         stable_from_ns: Option<u64>,
         plan: &TrialPlan,
         ending: Ending,
     ) -> Window {
+        let stretches = history.stretches();
         let series = LatencySeries::new(stretches, plan);
         let (phases, count) = (series.phases(), stretches.len());
         let range = match (&phases, stable_from_ns) {
-            _ if plan.duration_s.is_some() => 0..count,
+            _ if !history.is_divisible() => 0..count,
             (_, Some(from_ns)) => stretches.partition_point(|s| s.end_ns <= from_ns)..count,
             (Phases::Stable(stable), None) if ending != Ending::Decided => {
                 without_edges(stretches, stable, plan)
@@ -48,14 +49,14 @@ impl Window {
         let is_narrow = estimate.as_ref().is_some_and(|estimate| estimate.is_narrow);
         let estimate = estimate.map(|estimate| estimate.mean);
         warnings.extend(ending_warning(ending, is_narrow, estimate.as_ref(), plan));
-        Window { calls: merged(&stretches[range]), stable, estimate, warnings }
+        Window { calls: history.calls(range), stable, estimate, warnings }
     }
 }
 
 /// Drops the warm-up and the cool-down. An end that is slower than the stable phase stays, since
 /// it may be the server giving way.
 fn without_edges(stretches: &[Interval], stable: &Range<usize>, plan: &TrialPlan) -> Range<usize> {
-    let mean_ns = |part: &[Interval]| merged(part).total().latency.mean_ns();
+    let mean_ns = |part: &[Interval]| merged(part).latency().mean_ns();
     let ends_slower = mean_ns(&stretches[stable.end..]) > mean_ns(&stretches[stable.clone()]);
     let end = if ends_slower { stretches.len() } else { stable.end };
     first_measured(stable.start, end, plan)..end

@@ -106,6 +106,13 @@ impl Interval {
         }
     }
 
+    /// The latencies of all operations together.
+    pub fn latency(&self) -> Timing {
+        let mut latency = Timing::default();
+        self.ops.values().for_each(|record| latency.merge(&record.latency));
+        latency
+    }
+
     /// All operations together.
     pub fn total(&self) -> OpRecord {
         let mut total = OpRecord::default();

@@ -79,6 +79,7 @@ class Bench:
     mixes: Sequence[str] | None
     many_files: int
     memory_seconds: float
+    memory_rate: int
 
     def chosen(self, mix: str) -> bool:
         return self.mixes is None or mix in self.mixes

@@ -41,6 +41,7 @@ def arguments() -> argparse.Namespace:
     add("--seconds", type=positive, default=1, help="length of each run (default: 1)")
     add("--many-files", type=count, default=5_000_000, help="for `files` (default: 5000000)")
     add("--memory-seconds", type=positive, default=600, help="for `memory` (default: 600)")
+    add("--memory-rate", type=count, default=100_000, help="for `memory` (default: 100000)")
     add("--cpus", type=int, nargs=2, metavar=("CLIENT", "SERVER"), help="(default: the first two)")
     add("--inside", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -81,6 +82,7 @@ def run_parts(options: argparse.Namespace) -> int:
         mixes=options.mix,
         many_files=options.many_files,
         memory_seconds=options.memory_seconds,
+        memory_rate=options.memory_rate,
     )
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     models = (line.partition(": ")[2] for line in lines if line.startswith("model name"))

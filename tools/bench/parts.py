@@ -29,7 +29,6 @@ DEPTHS = (128, 512)
 LIBNFS_DEPTHS = (4, 16, 64, 256, 1024)
 UDP_DEPTHS = (64, 256)
 MAX_P99_LAG_US = 200
-MEMORY_RATE = 100_000
 MAX_GROWTH = 0.05
 
 
@@ -134,7 +133,7 @@ def files(bench: Bench) -> Iterator[Finding]:
 def memory(bench: Bench) -> Iterator[Finding]:
     """resident memory over a 10-minute run"""
     seconds = bench.memory_seconds
-    flags = [*MIXES["spec97"], "--files", 50_000, "--rate", MEMORY_RATE]
+    flags = [*MIXES["spec97"], "--files", 50_000, "--rate", bench.memory_rate]
     command, resident_kib = bench.command(WITNESS, *flags, seconds=seconds), []
     with bench.witness(), started(*command, errors=subprocess.PIPE) as process:
         while True:
@@ -151,7 +150,7 @@ def memory(bench: Bench) -> Iterator[Finding]:
     # The first tenth holds the set-up.
     early, late = median(resident_kib[tenth : 2 * tenth]), median(resident_kib[-tenth:])
     text = (
-        f"spec97 at {MEMORY_RATE:,}/s for {seconds:g} s: {early / 1024:.1f} MiB in the second "
+        f"spec97 at {bench.memory_rate:,}/s for {seconds:g} s: {early / 1024:.1f} MiB in the second "
         f"tenth, {late / 1024:.1f} MiB in the last; target within {MAX_GROWTH:.0%}"
     )
     yield Finding(text, late <= early * (1 + MAX_GROWTH))
