@@ -8,6 +8,8 @@ use crate::trial::{Interval, MeanEstimate, TrialPlan};
 
 /// A mean that is known this well is known well enough, however small it is.
 const CLOSE_ENOUGH_US: f64 = 10.0;
+/// The most that an interval's upper half is longer than its lower one.
+const MAX_SKEW: f64 = 2.0;
 /// Fewer stretches with calls say nothing about phases.
 const MIN_STRETCHES: usize = 10;
 
@@ -67,7 +69,10 @@ impl LatencySeries<'_> {
     pub fn estimate(&self, stretches: Range<usize>) -> Option<Estimate> {
         let batched = Batched::new(&self.tallies[stretches], self.plan.confidence)?;
         let Batched { mean, half_width, .. } = batched;
-        let (low_us, high_us) = ((mean - half_width).max(0.0), mean + half_width);
+        // Latencies spread in proportion to their level, so a higher true mean also has a wider
+        // spread than was seen. A symmetric interval misses too often on that side.
+        let skew = mean / (mean - half_width).max(mean / MAX_SKEW).max(f64::MIN_POSITIVE);
+        let (low_us, high_us) = ((mean - half_width).max(0.0), mean + half_width * skew.max(1.0));
         let accuracy = accuracy(low_us, high_us);
         let is_narrow = accuracy >= self.plan.accuracy || half_width <= CLOSE_ENOUGH_US;
         high_us.is_finite().then(|| Estimate {

@@ -1,5 +1,6 @@
 //! The `wbgen` command, run as users run it.
 
+mod docs;
 mod formats;
 mod interrupts;
 mod library;

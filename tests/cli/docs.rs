@@ -1,0 +1,95 @@
+//! The manual's commands run, and its links lead somewhere.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use wbgen::server;
+
+use crate::shell::Shell;
+
+/// Stands in for `wbgen`. It aims every command at the test's server, and keeps its load brief.
+const SHIM: &str = r#"#!/bin/bash
+words=() last=
+for word; do
+  case $last,$word in
+    --duration,* | --warmup,*) word=200ms ;;
+    *,filer*:/* | *,nfs://*) word=$TEST_TARGET ;;
+  esac
+  words+=("$word") last=$word
+done
+# These would run for ever or for hours, or need hooks, so only their flags are tried.
+[[ $1 =~ ^(serve|study|compare)$ ]] && exec "$REAL_WBGEN" "${words[@]}" --help
+add() { [[ " ${words[*]} " == *" $1 "* ]] || words+=("$@"); }
+if [[ $1 =~ ^(run|peak|curve|--rate|filer.*)$ && $* != *--dry-run* ]]; then
+  add --files 20
+  add --fill sparse
+  [[ $* == *--duration* ]] || add --budget 400ms
+fi
+"$REAL_WBGEN" "${words[@]}"
+# 3 is a verdict on this busy machine, not a fault in the command.
+code=$?
+exit $((code == 3 ? 0 : code))
+"#;
+
+fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+fn pages() -> Vec<PathBuf> {
+    let docs = fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    docs.filter(|path| path.extension().is_some_and(|it| it == "md"))
+        .chain([root().join("README.md")])
+        .collect()
+}
+
+/// The lines of a page's `sh` blocks that start with `wbgen`. Those that need root start with `sudo`.
+fn commands(page: &str) -> Vec<String> {
+    let blocks = page.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
+    let text = blocks.collect::<String>().replace("\\\n", " ");
+    text.lines().filter(|line| line.starts_with("wbgen ")).map(String::from).collect()
+}
+
+/// With the files that the manual's commands take for granted.
+fn prepared_shell() -> Shell {
+    let shell = Shell::new();
+    let counters = |getattrs: u32| format!("proc3 22 0 {getattrs}{}\n", " 0".repeat(20));
+    for (name, text) in
+        [("before", counters(5)), ("after", counters(9)), ("nfsstat.txt", counters(9))]
+    {
+        fs::write(shell.path(name), text).unwrap();
+    }
+    fs::create_dir(shell.path("bin")).unwrap();
+    fs::write(shell.path("bin/wbgen"), SHIM).unwrap();
+    fs::set_permissions(shell.path("bin/wbgen"), fs::Permissions::from_mode(0o755)).unwrap();
+    shell
+}
+
+#[test]
+fn the_commands_run() {
+    let server = server::spawn(server::Options::default()).unwrap();
+    let (target, real) = (format!("nfs://{}/", server.address()), env!("CARGO_BIN_EXE_wbgen"));
+    let prelude = format!("export TEST_TARGET={target} REAL_WBGEN='{real}' PATH=$PWD/bin:$PATH");
+    let mut count = 0;
+    for page in pages() {
+        let shell = prepared_shell();
+        for command in commands(&fs::read_to_string(&page).unwrap()) {
+            shell.run(&format!("{prelude}; {command}")).exits(0);
+            count += 1;
+        }
+    }
+    assert!(count >= 20, "only {count} commands were found");
+}
+
+#[test]
+fn the_links_lead_to_files_and_the_readme_lists_every_page() {
+    let readme = fs::read_to_string(root().join("README.md")).unwrap();
+    for page in pages() {
+        let name = page.file_name().unwrap().to_str().unwrap();
+        assert!(name == "README.md" || readme.contains(&format!("(docs/{name})")), "{name}");
+        for link in fs::read_to_string(&page).unwrap().split("](").skip(1) {
+            let file = link.split([')', '#']).next().unwrap();
+            assert!(file.contains("://") || page.with_file_name(file).exists(), "{name}: {file}");
+        }
+    }
+}
