@@ -13,6 +13,7 @@ mod exports;
 mod flags;
 mod hook;
 mod job;
+mod launch;
 mod library;
 mod manual;
 mod measure;
@@ -41,7 +42,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches};
 
-use crate::trial::{self, Failure};
+use crate::trial;
 use exit::{Error, Exit};
 pub use library::{Error as TrialError, Outcome, Trial};
 use resume::Resumed;
@@ -123,13 +124,7 @@ fn carry_on(resumed: Resumed) -> Result<Exit, Error> {
 
 /// Runs the `wbgen` command with this process's arguments.
 pub fn main() -> ExitCode {
-    let exit = parse_and_run().unwrap_or_else(|error| {
-        match error {
-            Error::Failed(Failure::Interrupted) => print::stderr("interrupted"),
-            _ => print::stderr(&format!("error: {error}")),
-        }
-        error.exit()
-    });
+    let exit = launch::on_rank_0(parse_and_run).unwrap_or_else(|error| print::error(&error));
     ExitCode::from(exit as u8)
 }
 
@@ -140,6 +135,7 @@ fn parse_and_run() -> Result<Exit, Error> {
         Ok(matches) => matches,
         Err(answer) => return print_clap(&answer),
     };
+    launch::refuse_separate_runs(&cli, &matches)?;
     if let Some((name, given)) = matches.subcommand()
         && let Some(job) = resume::job(&cli, name, given)?
     {

@@ -2,6 +2,8 @@
 
 use std::io::{self, IsTerminal, Write};
 
+use super::exit::{Error, Exit};
+use super::launch;
 use crate::report::{self, Block, Colour};
 use crate::trial::Failure;
 use crate::trial::units::printable;
@@ -28,6 +30,15 @@ pub fn stderr(text: &str) {
     let _ = io::stderr().write_all(safe.as_bytes());
 }
 
+/// Says why a command ends, and returns how.
+pub fn error(error: &Error) -> Exit {
+    match error {
+        Error::Failed(Failure::Interrupted) => stderr("interrupted"),
+        _ => stderr(&format!("error: {error}")),
+    }
+    error.exit()
+}
+
 /// Whether `stream` is a terminal that understands escape codes.
 pub fn is_screen(stream: &impl IsTerminal) -> bool {
     stream.is_terminal() && std::env::var_os("TERM").is_some_and(|term| term != "dumb")
@@ -35,7 +46,9 @@ pub fn is_screen(stream: &impl IsTerminal) -> bool {
 
 pub fn colour(stream: &impl IsTerminal) -> Colour {
     let is_unwanted = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-    if is_screen(stream) && !is_unwanted { Colour::Ansi } else { Colour::Never }
+    // mpirun gives its ranks a terminal, wherever its own output goes.
+    let is_relayed = launch::leader().is_some();
+    if is_screen(stream) && !is_unwanted && !is_relayed { Colour::Ansi } else { Colour::Never }
 }
 
 /// A report, on standard output.

@@ -9,10 +9,10 @@ use std::time::Instant;
 use super::exit::{Error, Exit};
 use super::exports::Exports;
 use super::flags::OutputFlags;
-use super::print;
 use super::prometheus::Endpoint;
 use super::result_file::ResultFile;
 use super::screen::Screen;
+use super::{launch, print};
 use crate::control::{Bracket, Phase, Watcher};
 use crate::report::{self, Colour, Metrics, Named};
 use crate::trial::{
@@ -134,7 +134,8 @@ impl Record {
         let can_go_on = self.saved.status != Status::Finished && self.saved.command != Command::Run;
         if let Some(name) = self.file.lasting_name().filter(|_| can_go_on) {
             let name = report::origin::shell_word(&name.to_string_lossy());
-            print::stderr(&format!("carry on with: wbgen --resume {name}"));
+            let mpi = launch::leader().map_or("", |_| " --mpi, under the launcher");
+            print::stderr(&format!("carry on with: wbgen --resume {name}{mpi}"));
         }
     }
 }

@@ -8,7 +8,8 @@ use super::exit::{Error, Exit};
 use super::job::Job;
 use super::record::Record;
 use super::screen::Screen;
-use super::{clean, signals};
+use super::{clean, launch, signals};
+use crate::rig::ranks::RanksRig;
 use crate::rig::{Cleaned, Console, Interrupt, LocalRig, MountedRig};
 use crate::trial::{Failure, Load, Observer, PerOp, Rig, Saved, Setup, TrialEnd};
 use crate::workload::Workload;
@@ -20,7 +21,10 @@ pub fn open_rig(
     console: Arc<dyn Console>,
     interrupt: Interrupt,
 ) -> Result<Box<dyn MountedRig>, Failure> {
-    Ok(Box::new(LocalRig::open(setup, workload, console, interrupt)?))
+    Ok(match launch::leader() {
+        Some(leader) => Box::new(RanksRig::open(&leader, setup, workload, console, interrupt)?),
+        None => Box::new(LocalRig::open(setup, workload, console, interrupt)?),
+    })
 }
 
 /// Carries `job` out. `measure` hands the record to the controller as its watcher, which saves
@@ -38,17 +42,24 @@ pub fn run(
         Ok(rig) => rig,
         Err(failure) => return record.close(Err(failure)),
     };
+    if let Some(notice) = record.saved.trials.last().and_then(launch::other_ranks_notice) {
+        screen.notice(&notice);
+    }
     record.saved.facts = Some(rig.facts().clone());
     let mut rig = Counted::new(rig, record.live_calls());
     let mut outcome = measure(&mut rig, &mut record);
     if interrupt.is_raised() {
         outcome = outcome.and(Err(Failure::Interrupted));
     }
+    if interrupt.is_raised() && launch::leader().is_some() {
+        // The launcher kills soon after its signal, and a stalled server makes closing slow.
+        record.checkpoint_measured();
+    }
     let mut cleaned = Ok(());
     if cleanup {
         // Cleaning can take long, and a second signal must not cost the result.
         record.checkpoint_measured();
-        interrupt.0.store(false, std::sync::atomic::Ordering::Relaxed);
+        interrupt.take();
         cleaned = rig.clean().map(|cleaned| screen.notice(&clean::summary(&cleaned, &setup)));
     }
     rig.close();

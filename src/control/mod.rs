@@ -5,6 +5,7 @@ mod campaign;
 mod curve;
 mod history;
 mod peak;
+mod ranks;
 mod recording;
 mod run;
 mod schedule;

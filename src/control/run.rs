@@ -5,7 +5,7 @@ use super::schedule::{Schedule, seconds};
 use super::verdict::Evidence;
 use super::warnings::warnings;
 use super::window::Window;
-use super::{Phase, Watcher};
+use super::{Phase, Watcher, ranks};
 use crate::trial::{
     Ending, Failure, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,
 };
@@ -87,6 +87,7 @@ impl Trial<'_> {
             reasons,
             warnings: [window.warnings, warnings(&evidence, verdict)].concat(),
             busy_share: evidence.busy_share(),
+            ranks: ranks::rows(&evidence),
             all: all.into(),
             ops: calls.ops.into_iter().map(|(op, record)| (op, record.into())).collect(),
             errors: calls.errors,

@@ -1,21 +1,22 @@
 //! Judges a measured window.
 
+use super::ranks;
 use super::words::{percent_text, time_text};
 use crate::trial::units::count_text;
 use crate::trial::{IncidentKind, Interval, OpRecord, Pace, PerOp, TrialEnd, TrialPlan, Verdict};
 
 /// A mean lag above this convicts the generator if it is also half of the mean latency.
-const MAX_LAG_NS: f64 = 1e6;
+pub const MAX_LAG_NS: f64 = 1e6;
 /// Lag below this share of a limit is not what makes a trial cross it.
-const DECISIVE_LAG_SHARE: f64 = 0.1;
-const MAX_BUSY_SHARE: f64 = 0.95;
+pub const DECISIVE_LAG_SHARE: f64 = 0.1;
+pub const MAX_BUSY_SHARE: f64 = 0.95;
 /// Framing takes the rest of a link's speed.
-const FULL_LINK_SHARE: f64 = 0.9;
+pub const FULL_LINK_SHARE: f64 = 0.9;
 /// Replies may fall short by this share of the calls, and by a pause this long at the window's end.
 const SHORTFALL_SHARE: f64 = 0.02;
 const SHORTFALL_PAUSE_NS: f64 = 100e6;
 /// SPEC SFS's limits.
-const MAX_FAILED_SHARE: f64 = 0.01;
+pub const MAX_FAILED_SHARE: f64 = 0.01;
 const MAX_MIX_ERROR: f64 = 0.015;
 const MIN_CALLS_FOR_MIX: u64 = 1000;
 
@@ -133,6 +134,7 @@ impl Evidence<'_> {
             let busy = percent_text(self.busy_share());
             reasons.push(format!("a worker was busy {busy} of the time; {MORE_CLIENT}"));
         }
+        reasons.extend(ranks::limit(self));
         reasons
     }
 

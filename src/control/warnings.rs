@@ -1,5 +1,6 @@
 //! What a reader should know about a window, although it did not decide the verdict.
 
+use super::ranks;
 use super::verdict::{Evidence, MORE_CLIENT};
 use super::words::{percent_text, time_text};
 use crate::trial::Verdict;
@@ -19,6 +20,7 @@ pub fn warnings(evidence: &Evidence, verdict: Verdict) -> Vec<String> {
     }
     warnings.extend(client_resources(evidence));
     warnings.extend(losses(evidence));
+    warnings.extend(ranks::warnings(evidence));
     warnings
 }
 

@@ -3,6 +3,7 @@
 mod datagram;
 mod epoll;
 mod link;
+pub mod post;
 mod redial;
 mod socket;
 mod sockets_link;

@@ -16,6 +16,7 @@ mod overlay;
 mod page;
 mod peak;
 mod plan;
+mod ranks;
 mod rating;
 mod spreadsheet;
 mod study;

@@ -1,7 +1,7 @@
 //! What each command's report says, and in which order.
 
 use super::block::{Block, Fact, fact};
-use super::{figures, origin, peak, rating, trial};
+use super::{figures, origin, peak, ranks, rating, trial};
 use crate::trial::{Command, Saved, TrialResult, Verdict};
 
 /// One command's part of a report.
@@ -32,7 +32,12 @@ pub fn outline(saved: &Saved) -> Vec<Block> {
     let Section { answer, facts, details } = section(saved);
     let label = saved.label.iter().map(|label| fact("label", label));
     let is_dry_run = super::study::is_dry_run(saved);
-    let facts = origin::status(saved).filter(|_| !is_dry_run).into_iter().chain(facts).chain(label);
+    let facts = origin::status(saved)
+        .filter(|_| !is_dry_run)
+        .into_iter()
+        .chain(facts)
+        .chain(ranks::summary(&saved.trials))
+        .chain(label);
     let facts = Block::Facts(facts.chain([origin::stamp(saved)]).collect());
     let title = Block::Title(origin::title(saved));
     [title].into_iter().chain(answer).chain([facts]).chain(details).collect()

@@ -2,7 +2,7 @@
 
 use super::block::{Block, Fact, Table, Tone, fact};
 use super::figures::{self, counted, level, micros, narrow_count, rate, seconds};
-use super::trial_charts;
+use super::{ranks, trial_charts};
 use crate::control::percent_text;
 use crate::trial::units::{bytes_text, count_text};
 use crate::trial::{Ending, Measured, Op, Summary, TrialResult};
@@ -118,7 +118,8 @@ fn calls(trial: &TrialResult) -> String {
 }
 
 pub fn details(trial: &TrialResult) -> Vec<Block> {
-    vec![percentiles(trial), Block::Charts(trial_charts::of_trial(trial)), operations(trial)]
+    let charts = Block::Charts(trial_charts::of_trial(trial));
+    [percentiles(trial), charts, operations(trial)].into_iter().chain(ranks::table(trial)).collect()
 }
 
 fn percentiles(trial: &TrialResult) -> Block {

@@ -10,7 +10,7 @@ use crate::trial::{Failure, PerOp, Setup};
 use crate::workload::DataShape;
 use crate::workload::upkeep::{Cleaner, Removed, is_snapshot_name};
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Cleaned {
     /// Whether the folder was there at all.
     pub found: bool,

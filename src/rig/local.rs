@@ -1,6 +1,7 @@
 //! The rig of one host.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::clean::{Cleaned, clean_site};
 use super::explain::PORT_REMEDY;
@@ -8,9 +9,11 @@ use super::monitor::Monitor;
 use super::nfs_client::CallCount;
 use super::placement::{CALLS_PER_CONNECTION, Placement, SAFE_CONNECTIONS};
 use super::prepare::FileSet;
+use super::seat::Seat;
 use super::site::{Site, usable_cores};
-use super::trial::Trial;
+use super::trial::{NOTICE, Trial};
 use super::wiring::Leads;
+use super::worker::Cue;
 use super::{Console, Interrupt, MountedRig};
 use crate::net::xdp::Losses;
 use crate::proto::nfs3::Call;
@@ -153,7 +156,7 @@ impl LocalRig {
             (is_crowded, "workers share CPUs, with each other or with the built-in server, so calls will be late; give fewer --threads or more --cpus".into()),
             (is_remote_tcp && connections > SAFE_CONNECTIONS, format!("older Linux servers close connections beyond 20 × (threads + 3), which is {SAFE_CONNECTIONS} by default")),
             (is_remote_tcp && is_deep, format!("some filers serve only {CALLS_PER_CONNECTION} calls at once on a connection; give more --connections")),
-            (connections < self.facts.addresses.len(), "there are fewer --connections than addresses, so some addresses get no load".into()),
+            (connections * (self.site.seat.ranks as usize) < self.facts.addresses.len(), "there are fewer --connections than addresses, so some addresses get no load".into()),
             (lacks_ports, format!("the reserved ports have run out, so give fewer --connections. {PORT_REMEDY}")),
         ];
         for (applies, notice) in notices {
@@ -189,26 +192,60 @@ impl Rig for LocalRig {
     }
 
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
+        let (placement, cue) = (self.prepare(load.pace)?, Cue::new(load.end_ns));
+        let start = || _ = cue.start.set(Instant::now() + NOTICE);
+        self.offer(load, &placement, &cue, &start, observer)
+    }
+}
+
+/// The parts of a trial, which ranks take in step. Paces and loads are those of all ranks.
+impl LocalRig {
+    pub(super) fn take_seat(&mut self, seat: Seat) {
+        self.site.seat = seat;
+        self.site.wiring.begin_at(seat.first_address);
+    }
+
+    pub(super) fn claim(&mut self, pace: Pace) -> Result<(), Failure> {
+        self.file_set.claim(&mut self.site, &self.workload, pace)
+    }
+
+    pub(super) fn check_lock(&self) -> Result<(), Failure> {
+        self.file_set.check_lock()
+    }
+
+    pub(super) fn prepare(&mut self, pace: Pace) -> Result<Placement, Failure> {
         if std::mem::take(&mut self.server_has_backlog) {
             self.await_drain()?;
         }
-        let Site { cores, setup, server, wiring, .. } = &self.site;
-        let placement = cores.place(
+        let Site { cores, setup, server, wiring, seat, .. } = &self.site;
+        let mut placement = cores.place(
             setup,
             &self.workload,
-            load.pace,
+            seat.own_pace(pace),
             server.addresses.len(),
             wiring.max_workers(),
         );
+        placement.is_crowded |= seat.shares_cpus;
+        self.file_set.prepare(&mut self.site, &self.workload, pace, placement.cpus.len())?;
+        Ok(placement)
+    }
+
+    pub(super) fn offer(
+        &mut self,
+        load: &Load,
+        placement: &Placement,
+        cue: &Cue,
+        ready: &(dyn Fn() + Sync),
+        observer: &mut dyn Observer,
+    ) -> Result<TrialEnd, Failure> {
         let workers = placement.cpus.len();
-        self.file_set.prepare(&mut self.site, &self.workload, load.pace, workers)?;
         if self.site.interrupt.is_raised() {
             return Err(Failure::Interrupted);
         }
         // Those of the set-up are no part of the trial.
         self.site.wiring.take_losses();
         let leads = self.site.wiring.connect(workers, placement.connections)?;
-        self.warn_of(&placement, load.pace, &leads);
+        self.warn_of(placement, self.site.seat.own_pace(load.pace), &leads);
 
         let FileSet { catalogue, claim, .. } = &mut self.file_set;
         let files = catalogue.active_count(Kind::File);
@@ -222,9 +259,11 @@ impl Rig for LocalRig {
             site: &self.site,
             workload: &self.workload,
             load,
-            placement: &placement,
+            placement,
             lock,
             monitor,
+            cue,
+            ready,
         };
         let mut aftermath = catalogue.lend(workers, |parts| trial.run(parts, leads, observer))?;
         self.server_has_backlog = aftermath.left_calls_behind;

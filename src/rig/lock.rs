@@ -125,6 +125,11 @@ impl Lock {
         Ok((lock, names))
     }
 
+    /// For a rank that works under rank 0's lock.
+    pub fn held_elsewhere() -> Lock {
+        Lock { is_lost: Arc::default(), stop: (Interrupt::default(), None), heartbeat: None }
+    }
+
     /// Whether another run took this one for dead, and took the folder over.
     pub fn is_lost(&self) -> bool {
         self.is_lost.load(Ordering::Relaxed)

@@ -9,7 +9,7 @@ use crate::sys::memory;
 use crate::trial::units::{bytes_text, count_text};
 use crate::trial::{Failure, Fill, Pace};
 use crate::workload::Workload;
-use crate::workload::fileset::{Catalogue, Layout, Scale, SetRoot, set_name};
+use crate::workload::fileset::{Catalogue, Layout, Scale, SetRoot};
 use crate::workload::upkeep::{Builder, Shortfall, Stock, Survey};
 
 /// The rest is for the workers' buffers and tables, and for everything else on the machine.
@@ -62,6 +62,25 @@ impl FileSet {
         }
     }
 
+    /// Makes and locks the folder ahead of [`FileSet::prepare`], so that other ranks find it.
+    pub fn claim(
+        &mut self,
+        site: &mut Site,
+        workload: &Workload,
+        pace: Pace,
+    ) -> Result<(), Failure> {
+        if self.claim.is_none()
+            && let Some(layout) = own_layout(site, workload, pace)?
+        {
+            self.claim = Some(claim(site, workload, &layout, self.fill)?);
+        }
+        self.check_lock()
+    }
+
+    pub fn check_lock(&self) -> Result<(), Failure> {
+        self.claim.as_ref().map_or(Ok(()), |claim| claim.lock.check())
+    }
+
     /// Builds what is missing, and puts back what earlier loads changed.
     pub fn prepare(
         &mut self,
@@ -70,11 +89,7 @@ impl FileSet {
         pace: Pace,
         workers: usize,
     ) -> Result<(), Failure> {
-        let layout = Layout::new(workload, Scale::of(pace, site.setup.files))?;
-        if layout.is_empty() {
-            return Ok(());
-        }
-        check_memory(&layout)?;
+        let Some(layout) = own_layout(site, workload, pace)? else { return Ok(()) };
         let Claim { folder, root, lock } = match &mut self.claim {
             Some(claim) => claim,
             none => none.insert(claim(site, workload, &layout, self.fill)?),
@@ -95,7 +110,7 @@ impl FileSet {
             )?;
             litter.extend(survey.litter);
         }
-        let stock = Stock::for_load(workload, pace, workers, layout.files());
+        let stock = Stock::for_load(workload, site.seat.own_pace(pace), workers, layout.files());
         let shortfall = Shortfall::of(catalogue, stock, self.fill);
         if let Some(space) = site.server.space(&folder.handle)? {
             check_room(shortfall, space)?;
@@ -121,21 +136,45 @@ impl FileSet {
     }
 }
 
+/// `None` for a mix that needs no files.
+fn own_layout(site: &Site, workload: &Workload, pace: Pace) -> Result<Option<Layout>, Failure> {
+    let layout = site.seat.own_layout(workload, Scale::of(pace, site.setup.files))?;
+    check_memory(&layout)?;
+    Ok(Some(layout).filter(|layout| !layout.is_empty()))
+}
+
+/// The claim of a rank for which rank 0 has made and locked the folder.
+fn join_claim(site: &mut Site, name: String) -> Result<Claim, Failure> {
+    let found = Folder::find(&mut site.server.client, site.server.export.root, &site.setup.dir)?;
+    let folder = found.ok_or_else(|| {
+        Failure::new(
+            "the folder that rank 0 has made is not on the export",
+            "See that the target names one and the same export on every host.",
+        )
+    })?;
+    Ok(Claim { root: folder.set_root(name), folder, lock: Lock::held_elsewhere() })
+}
+
 fn claim(
     site: &mut Site,
     workload: &Workload,
     layout: &Layout,
     fill: Fill,
 ) -> Result<Claim, Failure> {
-    let (root, name) = (site.server.export.root, set_name(workload, fill));
+    let (root, ours) = (site.server.export.root, site.seat.set_names(workload, fill));
+    let name = ours[site.seat.rank as usize].clone();
+    if site.seat.rank > 0 {
+        return join_claim(site, name);
+    }
     // A set that could never fit is refused before anything is made. Below the export's root
     // there may be another file system, which only the folder's own handle can tell about.
     if !site.setup.dir.contains('/')
         && let Some(space) = site.server.space(&root)?
     {
         let bytes = if fill == Fill::Data { layout.bytes(&workload.file_bytes) } else { 0 };
-        let whole =
-            Shortfall { files: layout.files(), inodes: layout.files() + layout.dirs(), bytes };
+        let [files, inodes, bytes] = [layout.files(), layout.files() + layout.dirs(), bytes]
+            .map(|own| own.saturating_mul(site.seat.ranks.into()));
+        let whole = Shortfall { files, inodes, bytes };
         let is_fresh = Folder::find(&mut site.server.client, root, &site.setup.dir)?.is_none();
         if is_fresh {
             check_room(whole, space)?;
@@ -143,7 +182,7 @@ fn claim(
     }
     let folder = Folder::find_or_make(&mut site.server.client, root, &site.setup.dir)?;
     let (lock, names) = Lock::take(&mut site.server, &folder, false, &*site.console)?;
-    let others = names.iter().filter(|other| is_set_name(other) && **other != name).count();
+    let others = names.iter().filter(|other| is_set_name(other) && !ours.contains(other)).count();
     if others > 0 {
         let sets = if others == 1 { "a set".into() } else { format!("{others} sets") };
         site.console.notice(&format!(

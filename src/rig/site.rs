@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use super::lock::Lock;
 use super::nfs_client::CallCount;
 use super::placement::Cores;
+use super::seat::Seat;
 use super::server::Server;
 use super::wiring::Wiring;
 use super::{Console, Interrupt};
@@ -30,6 +31,7 @@ pub struct Site {
     pub server: Server,
     pub wiring: Wiring,
     pub cores: Cores,
+    pub seat: Seat,
     pub payload: Payload,
     pub console: Arc<dyn Console>,
     pub interrupt: Interrupt,
@@ -63,7 +65,7 @@ impl Site {
         let wiring = Wiring::new(&setup, &server.addresses, &*console, interrupt.clone())?;
         // Not from the run's seed: a repeated run must not write what a filer has seen before.
         let payload = Payload::new(data, rand::random());
-        Ok(Site { setup, server, wiring, cores, payload, console, interrupt })
+        Ok(Site { setup, server, wiring, cores, seat: Seat::ALONE, payload, console, interrupt })
     }
 
     pub fn max_message_bytes(&self) -> usize {

@@ -2,7 +2,7 @@
 
 use std::sync::mpsc;
 use std::thread::{self, ScopedJoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
 
@@ -12,7 +12,7 @@ use super::placement::Placement;
 use super::site::{DRAIN_NS, REPLY_HEAD_BYTES, Site};
 use super::wiring::Leads;
 use super::worker::{Cue, Worker};
-use crate::engine::{Collector, Inlet, Lane, Settings};
+use crate::engine::{Collector, Inlet, Settings};
 use crate::sys::cores::{self, Confined};
 use crate::trial::{Failure, Flow, Incident, IncidentKind, Load, Observer, TrialEnd};
 use crate::workload::Workload;
@@ -20,7 +20,7 @@ use crate::workload::fileset::{Leftovers, Part};
 use crate::workload::traffic::Traffic;
 
 /// Time for every worker to hear of a start or an end before it comes.
-const NOTICE: Duration = Duration::from_millis(5);
+pub const NOTICE: Duration = Duration::from_millis(5);
 const COLLECT_EVERY: Duration = Duration::from_millis(5);
 
 pub struct Trial<'a> {
@@ -30,6 +30,9 @@ pub struct Trial<'a> {
     pub placement: &'a Placement,
     pub lock: Option<&'a Lock>,
     pub monitor: Monitor,
+    pub cue: &'a Cue,
+    /// Called once the workers wait for the cue's start. It sets that, or has it set.
+    pub ready: &'a (dyn Fn() + Sync),
 }
 
 /// A trial's end, and whether the server may still be working on some of its calls.
@@ -56,15 +59,14 @@ impl Trial<'_> {
         leads: Vec<Leads>,
         observer: &mut dyn Observer,
     ) -> (Result<Aftermath, Failure>, Vec<Leftovers>) {
-        let cue = Cue::new(self.load.end_ns);
+        let cue = self.cue;
         let mut seeds = rand_xoshiro::SplitMix64::seed_from_u64(self.load.seed);
         thread::scope(|scope| {
-            let guard = AbortOnDrop(&cue);
+            let guard = AbortOnDrop(cue);
             let (ready, readied) = mpsc::channel();
             let mut handles = Vec::new();
             for ((part, leads), index) in parts.into_iter().zip(leads).zip(0..) {
-                let (cue, ready, seeds) =
-                    (&cue, ready.clone(), [seeds.next_u64(), seeds.next_u64()]);
+                let (ready, seeds) = (ready.clone(), [seeds.next_u64(), seeds.next_u64()]);
                 let work = move || {
                     let outcome = self.work(index, part, leads, seeds, cue, ready);
                     outcome.inspect_err(|_| cue.abort())
@@ -93,7 +95,7 @@ impl Trial<'_> {
                     self.load.grid,
                     inlets.into_iter().map(|(_, inlet)| inlet).collect(),
                 );
-                aftermath = Some(self.watch(collector, &cue, &handles, observer));
+                aftermath = Some(self.watch(collector, cue, &handles, observer));
             }
             drop(guard);
             join(handles, aftermath)
@@ -121,7 +123,7 @@ impl Trial<'_> {
         let traffic = Traffic::new(workload, &site.server.export, part, traffic_seed);
         let settings = Settings {
             pace: load.pace,
-            lane: Lane { index, count: placement.cpus.len() as u32 },
+            lane: site.seat.lane(index, placement.cpus.len() as u32),
             end_ns: load.end_ns,
             timeout_ns: (site.setup.timeout_s * 1e9) as u64,
             retries: site.setup.retries,
@@ -146,7 +148,8 @@ impl Trial<'_> {
         observer: &mut dyn Observer,
     ) -> Aftermath {
         let first_sample = Sample::take();
-        let (grid, start) = (self.load.grid, *cue.start.get_or_init(|| Instant::now() + NOTICE));
+        (self.ready)();
+        let (grid, start) = (self.load.grid, *cue.start.wait());
         let soon_ns = || (start.elapsed() + NOTICE).as_nanos() as u64;
         let (mut end, mut left_calls_behind, mut progress_ns) =
             (TrialEnd::default(), false, grid.interval_ns);

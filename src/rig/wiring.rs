@@ -90,6 +90,13 @@ impl Wiring {
         Ok(Wiring { backend, transport: setup.transport, addresses: addresses.to_vec(), interrupt })
     }
 
+    /// Has connections begin that many addresses on, in an order on which all hosts agree.
+    pub fn begin_at(&mut self, address: usize) {
+        let first = address % self.addresses.len();
+        self.addresses.sort();
+        self.addresses.rotate_left(first);
+    }
+
     pub fn io(&self) -> IoBackend {
         match self.backend {
             Backend::Sockets(SocketIo::Uring) => IoBackend::Uring,

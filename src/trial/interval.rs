@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Op, Timing};
+use super::{Op, RankTally, Timing};
 
 /// Always: `scheduled = ok + failed + timed_out + unsent`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -84,6 +84,8 @@ pub struct Interval {
     pub arrived_ok: u64,
     /// Time that each worker spent on useful work in this stretch.
     pub busy_ns: Vec<u64>,
+    /// Each rank's part, where several share the load.
+    pub ranks: Vec<RankTally>,
 }
 
 impl Interval {
@@ -104,6 +106,8 @@ impl Interval {
         for (ours, theirs) in self.busy_ns.iter_mut().zip(&other.busy_ns) {
             *ours += theirs;
         }
+        self.ranks.resize(self.ranks.len().max(other.ranks.len()), RankTally::default());
+        self.ranks.iter_mut().zip(&other.ranks).for_each(|(ours, theirs)| ours.add(theirs));
     }
 
     /// The latencies of all operations together.

@@ -76,7 +76,7 @@ impl Pace {
 
 /// Cuts a trial's time into intervals. One boundary falls on `anchor_ns`, the end of a fixed
 /// warm-up, so the first and the last interval may be short.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Grid {
     pub interval_ns: u64,
     pub anchor_ns: u64,
@@ -97,7 +97,7 @@ impl Grid {
 }
 
 /// One trial's load. Times count from the trial's start.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Load {
     pub pace: Pace,
     pub grid: Grid,

@@ -9,6 +9,7 @@ mod load;
 mod measurement;
 mod op;
 mod plan;
+mod ranks;
 mod rating;
 mod result;
 mod rig;
@@ -28,6 +29,7 @@ pub use load::{Arrival, Grid, Load, Pace, Rate};
 pub use measurement::{MeasurePlan, MeasuredMean, Measurement, Readings, Round};
 pub use op::{Op, PerOp};
 pub use plan::{Tail, TrialPlan};
+pub use ranks::{RankFacts, RankRow, RankTally, rank_name};
 pub use rating::{CurvePlan, Outcome, Peak, PeakPlan, Policy, Rating, RatingPoint};
 pub use result::{Ending, MeanEstimate, Measured, Summary, TrialResult, Verdict};
 pub use rig::{

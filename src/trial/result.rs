@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{ClientLoad, Counts, Incident, Op, OpRecord, Point, Timing};
+use super::{ClientLoad, Counts, Incident, Op, OpRecord, Point, RankRow, Timing};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "kebab-case")]
@@ -148,6 +148,9 @@ pub struct TrialResult {
     /// `None`: too little data for an interval.
     pub estimate: Option<MeanEstimate>,
     pub timeline: Vec<Point>,
+    /// Of a trial under `--mpi`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ranks: Vec<RankRow>,
 }
 
 impl TrialResult {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Interval, Load, PerOp};
+use super::{Interval, Load, PerOp, RankFacts};
 
 /// Offers loads: local threads, many hosts, or a model in virtual time.
 pub trait Rig {
@@ -31,7 +31,7 @@ pub enum Flow {
 }
 
 /// Running totals since the trial's start.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Progress {
     pub elapsed_ns: u64,
     pub arrived_ok: u64,
@@ -42,7 +42,7 @@ pub struct Progress {
 }
 
 /// What is known about a trial beside its intervals.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct TrialEnd {
     /// The user ended it.
     pub interrupted: bool,
@@ -54,6 +54,8 @@ pub struct TrialEnd {
     pub stray_replies: u64,
     pub incidents: Vec<Incident>,
     pub client: ClientLoad,
+    /// Empty for a trial of one process.
+    pub ranks: Vec<RankFacts>,
 }
 
 /// Something that happened in mid-run, and that a reader of the result must know.
@@ -94,7 +96,7 @@ pub struct ClientLoad {
 }
 
 /// Why wbgen could not run, in words for the user.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 pub enum Failure {
     #[error("{cause}\n{remedy}")]
     Cannot { cause: String, remedy: String },
@@ -105,5 +107,13 @@ pub enum Failure {
 impl Failure {
     pub fn new(cause: impl Into<String>, remedy: impl Into<String>) -> Failure {
         Failure::Cannot { cause: cause.into(), remedy: remedy.into() }
+    }
+
+    /// Says whose failure it is.
+    pub fn of(self, whom: &str) -> Failure {
+        match self {
+            Failure::Cannot { cause, remedy } => Failure::new(format!("{whom}: {cause}"), remedy),
+            Failure::Interrupted => Failure::Interrupted,
+        }
     }
 }

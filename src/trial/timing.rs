@@ -1,6 +1,7 @@
 //! Distributions of durations: an HDR histogram with exact moments beside it.
 
 mod encoding;
+mod packed;
 
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
@@ -14,7 +15,7 @@ fn empty_histogram() -> Histogram<u64> {
     Histogram::new_with_max(HIGHEST_NS, SIGNIFICANT_DIGITS).expect("the bounds are constants")
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 struct Moments {
     sum_ns: f64,
     sum_squares_ns2: f64,
@@ -80,8 +81,7 @@ impl TimingRecorder {
 }
 
 /// A finished distribution. It keeps only the buckets in use, so it is cheap to hold and to merge.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "encoding::Encoded", into = "encoding::Encoded")]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Timing {
     /// The middle of each bucket in nanoseconds, ascending, with its count.
     buckets: Vec<(u64, u64)>,

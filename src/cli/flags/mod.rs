@@ -24,6 +24,10 @@ pub struct LoadFlags {
     pub workload: WorkloadFlags,
     #[command(flatten)]
     pub setup: SetupFlags,
+    /// This process is one rank under mpirun or srun
+    // `launch` acts on it before the flags are parsed.
+    #[arg(id = "mpi", long = "mpi", help_heading = "Client")]
+    _mpi: bool,
     /// Remove wbgen's folder afterwards [default: keep it for the next run]
     #[arg(long, help_heading = "Server")]
     pub cleanup: bool,

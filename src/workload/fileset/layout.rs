@@ -226,6 +226,16 @@ impl Layout {
 
 /// The name of the set's top directory. Workloads share it only if they need the same files.
 pub fn set_name(workload: &Workload, fill: Fill) -> String {
+    format!("set-{fill}-{:016x}", set_hash(workload, fill))
+}
+
+/// The like for one rank's part of a set. It has the same form, so every release can remove it.
+pub fn part_name(workload: &Workload, fill: Fill, rank: u32, ranks: u32) -> String {
+    let seat = scramble(u64::from(ranks) << 32 | u64::from(rank));
+    format!("set-{fill}-{:016x}", scramble(set_hash(workload, fill) ^ seat))
+}
+
+fn set_hash(workload: &Workload, fill: Fill) -> u64 {
     let tree = &workload.tree;
     let mut traits = vec![f64::from(tree.depth), workload.file_bytes.mean()];
     for u in (0..256).map(|step| (f64::from(step) + 0.5) / 256.0) {
@@ -238,10 +248,9 @@ pub fn set_name(workload: &Workload, fill: Fill) -> String {
         traits.extend([workload.data.compression_ratio, workload.data.dedup_ratio]);
     }
     // Single precision hides the last bits, in which maths libraries differ.
-    let hash = traits.iter().fold(0, |hash, &value| {
+    traits.iter().fold(0, |hash, &value| {
         scramble(hash ^ u64::from((value as f32).to_bits())).wrapping_add(1)
-    });
-    format!("set-{fill}-{hash:016x}")
+    })
 }
 
 #[cfg(test)]

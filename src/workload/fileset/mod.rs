@@ -9,7 +9,7 @@ mod picker;
 mod root;
 
 pub use catalogue::{Catalogue, Dir, Kind, Spare, Spares};
-pub use layout::{Layout, Scale, set_name};
+pub use layout::{Layout, Scale, part_name, set_name};
 pub use name::{Name, NameText};
 pub use objects::{Handle, Object, Objects, ObjectsMut, SizeTrust, State};
 pub use parts::{Leftovers, Part};

@@ -1,0 +1,87 @@
+//! Each client's part in a trial that several ran together.
+
+use serde::{Deserialize, Serialize};
+
+use super::units::printable;
+use super::{ClientLoad, Counts, Interval, Timing};
+
+/// One rank's calls in a stretch of a trial.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct RankTally {
+    pub counts: Counts,
+    pub arrived_ok: u64,
+    pub latency_sum_ns: f64,
+    pub latency_max_ns: u64,
+    pub lag_sum_ns: f64,
+}
+
+impl RankTally {
+    pub fn add(&mut self, other: &RankTally) {
+        self.counts.add(&other.counts);
+        self.arrived_ok += other.arrived_ok;
+        self.latency_sum_ns += other.latency_sum_ns;
+        self.latency_max_ns = self.latency_max_ns.max(other.latency_max_ns);
+        self.lag_sum_ns += other.lag_sum_ns;
+    }
+}
+
+impl From<&Interval> for RankTally {
+    fn from(interval: &Interval) -> RankTally {
+        let mut tally = RankTally { arrived_ok: interval.arrived_ok, ..RankTally::default() };
+        for record in interval.ops.values() {
+            tally.add(&RankTally {
+                counts: record.counts,
+                arrived_ok: 0,
+                latency_sum_ns: record.latency.sum_ns(),
+                latency_max_ns: record.latency.max_ns(),
+                lag_sum_ns: record.lag.sum_ns(),
+            });
+        }
+        tally.counts.scheduled = interval.scheduled;
+        tally
+    }
+}
+
+/// What is known about one rank's trial beside its tallies.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct RankFacts {
+    pub rank: usize,
+    pub host: String,
+    /// One for each worker.
+    pub cpus: Vec<usize>,
+    pub connections: usize,
+    pub files: u64,
+    #[serde(with = "super::as_text")]
+    pub seed: u64,
+    /// The most by which its clock was off rank 0's, as the load began or ended.
+    pub skew_us: f64,
+    pub client: ClientLoad,
+    /// Of its whole load, warm-up included.
+    pub load_latency: Timing,
+}
+
+impl RankFacts {
+    pub fn name(&self) -> String {
+        rank_name(self.rank, &self.host)
+    }
+}
+
+pub fn rank_name(rank: usize, host: &str) -> String {
+    format!("rank {rank} on {}", printable(host.as_bytes()))
+}
+
+/// One rank's part of the measured window.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RankRow {
+    #[serde(flatten)]
+    pub facts: RankFacts,
+    pub counts: Counts,
+    pub achieved_rate: f64,
+    pub mean_latency_us: f64,
+    pub max_latency_us: f64,
+    pub mean_lag_us: f64,
+    /// Its busiest worker's.
+    pub busy_share: f64,
+    pub generator_limited: bool,
+    pub straggler: bool,
+}

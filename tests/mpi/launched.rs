@@ -1,0 +1,185 @@
+//! Under Open MPI, on the hosts that `scripts/with-cluster` makes.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::process::{Child, Command, Output, Stdio};
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process};
+use wbgen::trial::{Op, Saved, Status};
+
+const WBGEN: &str = env!("CARGO_BIN_EXE_wbgen");
+const LIGHT: &str = "--files 60 --timeout 30s";
+
+fn from_script(name: &str) -> String {
+    std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set: run scripts/test mpi"))
+}
+
+fn hosts(count: usize) -> Vec<String> {
+    from_script("HOSTS").split(',').take(count).map(String::from).collect()
+}
+
+/// Runs in `SCRATCH_DIR`. The words are split at spaces.
+fn spawn(line: &str) -> Child {
+    let mut words = line.split_whitespace().map(|word| if word == "wbgen" { WBGEN } else { word });
+    let mut command = Command::new(words.next().unwrap());
+    command.args(words).current_dir(from_script("SCRATCH_DIR")).stdin(Stdio::null());
+    command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+fn launcher(ranks: usize) -> String {
+    format!("mpirun --timeout 200 --bind-to none -H {}", hosts(ranks).join(","))
+}
+
+fn mpirun(ranks: usize, words: &str) -> Child {
+    spawn(&format!("{} wbgen {words} --mpi", launcher(ranks)))
+}
+
+fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes).into()
+}
+
+/// On a busy machine any verdict may come, so exit code 3 passes too.
+#[track_caller]
+fn ran(child: Child) -> Output {
+    let end = child.wait_with_output().unwrap();
+    assert!(matches!(end.status.code(), Some(0 | 3)), "{}\n{}", end.status, text(&end.stderr));
+    end
+}
+
+fn saved(name: &str) -> Option<Saved> {
+    let bytes = std::fs::read(PathBuf::from(from_script("SCRATCH_DIR")).join(name)).ok()?;
+    Some(serde_json::from_slice(&bytes).expect("a saved result is whole at every moment"))
+}
+
+fn guest(script: &str) -> String {
+    text(&Command::new("guest").arg(script).output().unwrap().stdout)
+}
+
+/// The server's own count of each procedure.
+fn counters() -> Vec<u64> {
+    let line = guest("grep ^proc3 /proc/net/rpc/nfsd");
+    line.split_whitespace().skip(2).map(|count| count.parse().unwrap()).collect()
+}
+
+fn wait_until(what: &str, mut is_so: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !is_so() {
+        assert!(began.elapsed() < Duration::from_secs(100), "gave up waiting until {what}");
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
+fn ranks_on(host: &str) -> Vec<Pid> {
+    let pids = text(&ran(spawn(&format!("ip netns pids {host}"))).stdout);
+    let is_rank =
+        |pid: &&str| std::fs::read(format!("/proc/{pid}/comm")).is_ok_and(|it| it == b"wbgen\n");
+    pids.lines().filter(is_rank).filter_map(|pid| Pid::from_raw(pid.parse().ok()?)).collect()
+}
+
+fn wait_for_the_ranks_to_end() {
+    wait_until("the ranks have ended", || hosts(3).iter().all(|host| ranks_on(host).is_empty()));
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn three_hosts_drive_the_kernels_server_as_one() {
+    let before = counters();
+    let load = "--rate 600 --duration 2s --warmup 0 --dir three --json three.json";
+    let report = text(&ran(mpirun(3, &format!("{load} {LIGHT}"))).stdout);
+    let saved = saved("three.json").unwrap();
+    let counted = counters().into_iter().zip(before).map(|(after, before)| after - before);
+    let counted = Op::ALL.iter().copied().zip(counted).filter(|(_, calls)| *calls > 0);
+    assert_eq!(BTreeMap::from_iter(counted), saved.calls);
+
+    let trial = &saved.trials[0];
+    let rows = trial.ranks.iter().map(|row| (&*row.facts.host, row.counts.ok, row.facts.files));
+    assert!(rows.eq(["client11", "client12", "client13"].map(|host| (host, 400, 20))), "{report}");
+    assert!(
+        report.matches("wbgen run on").count() == 1 && report.contains("2 client13"),
+        "{report}"
+    );
+    assert!(!report.contains('\x1b'), "{report:?}");
+    let mounts = guest("cat /var/lib/nfs/rmtab; grep -v '^#' /proc/net/rpc/auth.unix.ip/content");
+    assert!(hosts(3).iter().all(|host| mounts.contains(host)), "{mounts}");
+
+    // Each rank keeps its own samples apart from the tree, and here HdrHistogram pools them.
+    let own = trial.ranks.iter().map(|row| row.facts.load_latency.histogram());
+    let pooled = own.reduce(|pooled, own| pooled + own).unwrap();
+    assert_eq!(pooled, trial.all.histograms.latency.histogram());
+    let merged = trial.all.latency_us;
+    for (calls, merged_us) in [(600, merged.p50), (1080, merged.p90), (1188, merged.p99)] {
+        let pooled_ns = pooled.value_at_quantile((f64::from(calls) - 0.5) / 1200.0);
+        assert!(pooled.equivalent(pooled_ns, (merged_us * 1e3).round() as u64));
+    }
+
+    assert_eq!(guest("ls /srv/three | grep -c ^set-"), "3\n");
+    ran(spawn("wbgen clean --dir three"));
+    assert_eq!(guest("ls /srv | grep three"), "");
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn after_a_rank_is_killed_the_result_is_whole_and_is_carried_on() {
+    let curve = "curve --to 200 --points 3 --warmup 0 --duration 1s --max-latency 10s";
+    let launcher = mpirun(2, &format!("{curve} {LIGHT} --dir killed --json killed.json"));
+    wait_until("a trial is saved", || saved("killed.json").is_some());
+    kill_process(ranks_on(&hosts(2)[1])[0], Signal::KILL).unwrap();
+    assert!(!launcher.wait_with_output().unwrap().status.success());
+    wait_for_the_ranks_to_end();
+    let before = saved("killed.json").unwrap();
+    assert_ne!(before.status, Status::Finished);
+
+    ran(mpirun(2, "--resume killed.json"));
+    let after = saved("killed.json").unwrap();
+    assert_eq!((after.status, &after.trials[0]), (Status::Finished, &before.trials[0]));
+    assert!(after.trials.iter().all(|trial| trial.ranks.len() == 2));
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn a_signal_to_any_rank_saves_the_result() {
+    let load = "--mix null --rate 100 --warmup 0 --duration 10m --json signalled.json";
+    let before = counters()[0];
+    let launcher = mpirun(2, load);
+    wait_until("the load runs", || counters()[0] > before + 50);
+    kill_process(ranks_on(&hosts(2)[1])[0], Signal::TERM).unwrap();
+    assert_eq!(launcher.wait_with_output().unwrap().status.code(), Some(130));
+    let saved = saved("signalled.json").unwrap();
+    assert_eq!(
+        (saved.status, saved.calls[&Op::Null]),
+        (Status::Interrupted, counters()[0] - before)
+    );
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn a_host_that_cannot_reach_the_server_is_named() {
+    let route =
+        |verb| ran(spawn(&format!("ip -n {} route {verb} unreachable 192.0.2.2", hosts(3)[2])));
+    route("add");
+    let end = mpirun(3, "--rate 100 --duration 10m").wait_with_output().unwrap();
+    route("del");
+    let message = text(&end.stderr);
+    assert!(
+        end.status.code() == Some(1) && message.contains("error: rank 2 on client13: "),
+        "{message}"
+    );
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn ranks_on_one_host_take_different_cores_and_only_rank_0_reads_the_workload() {
+    let workload = ran(spawn("wbgen mix show getattr:1")).stdout;
+    std::fs::write(format!("{}/mix.toml", from_script("SCRATCH_DIR")), workload).unwrap();
+    let rank = "wbgen --mpi --mix mix.toml --rate 100 --duration 500ms --json near.json";
+    let mpirun = "env -u WBGEN_TARGET mpirun --timeout 200 --oversubscribe --bind-to none";
+    ran(spawn(&format!("{mpirun} -n 1 {rank} : -n 1 -wdir / {rank}")));
+    let trial = saved("near.json").unwrap().trials.remove(0);
+    assert_eq!(trial.ops[&Op::Getattr].counts.ok, 50);
+    let has_cores = wbgen::sys::cores::allowed().len() > 1;
+    assert_eq!(trial.ranks[0].facts.cpus != trial.ranks[1].facts.cpus, has_cores);
+
+    let end = spawn(&format!("{mpirun} -n 2 wbgen --rate 100")).wait_with_output().unwrap();
+    assert!(end.status.code() == Some(2) && text(&end.stderr).contains("Add --mpi"));
+}

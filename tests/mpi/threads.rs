@@ -1,0 +1,276 @@
+//! Real load from ranks that are threads of this process, joined by channels.
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::rc::Rc;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+use wbgen::control::run_trial;
+use wbgen::net::post::Post;
+use wbgen::proto::nfs3::Status as NfsStatus;
+use wbgen::rig::ranks::{Leader, RanksRig, Terms, follow};
+use wbgen::rig::{self, Console, Interrupt, MountedRig};
+use wbgen::server::faulty::{ErrorRule, Faults, FaultyServer};
+use wbgen::trial::*;
+use wbgen::workload::Workload;
+
+type Mail = (usize, Vec<u8>);
+/// Changes or loses what a rank is sent.
+type Tamper = fn(Vec<u8>) -> Option<Vec<u8>>;
+
+struct Channels {
+    rank: usize,
+    to: Vec<Sender<Mail>>,
+    inbox: Receiver<Mail>,
+    tamper: Tamper,
+}
+
+impl Post for Channels {
+    fn rank(&self) -> usize {
+        self.rank
+    }
+
+    fn ranks(&self) -> usize {
+        self.to.len()
+    }
+
+    fn send(&mut self, to: usize, bytes: Vec<u8>) {
+        _ = self.to[to].send((self.rank, bytes));
+    }
+
+    fn receive(&mut self) -> Option<Mail> {
+        let (from, bytes) = self.inbox.try_recv().ok()?;
+        Some((from, (self.tamper)(bytes)?))
+    }
+
+    fn leave(self: Box<Self>) {}
+}
+
+/// As a launcher does when one rank is gone, this ends the others.
+impl Drop for Channels {
+    fn drop(&mut self) {
+        (1..self.ranks())
+            .filter(|_| self.rank == 0)
+            .for_each(|to| _ = self.to[to].send((0, vec![])));
+    }
+}
+
+struct Unheard;
+
+impl Console for Unheard {
+    fn notice(&self, _text: &str) {}
+    fn begin_step(&self, _what: &str, _total: Option<u64>) {}
+    fn step_reached(&self, _done: u64) {}
+    fn end_step(&self) {}
+}
+
+/// The last rank is the odd one.
+struct Launch {
+    ranks: usize,
+    terms: Terms,
+    last_version: &'static str,
+    tamper: Tamper,
+    signal: Interrupt,
+}
+
+struct Rank0(Rc<RefCell<Leader>>);
+
+impl Launch {
+    fn of(ranks: usize) -> Launch {
+        let terms = Terms::USUAL;
+        Launch {
+            ranks,
+            terms,
+            last_version: terms.version,
+            tamper: Some,
+            signal: Interrupt::default(),
+        }
+    }
+
+    fn run<T>(&self, command: impl FnOnce(&Rank0) -> Result<T, Failure>) -> Result<T, Failure> {
+        // Workers spin, so one launch at a time is enough.
+        static MACHINE: Mutex<()> = Mutex::new(());
+        let _turn = MACHINE.lock().unwrap_or_else(PoisonError::into_inner);
+        let (to, inboxes): (Vec<_>, Vec<_>) = (0..self.ranks).map(|_| mpsc::channel()).unzip();
+        let mut posts = (inboxes.into_iter().enumerate())
+            .map(|(rank, inbox)| Box::new(Channels { rank, to: to.clone(), inbox, tamper: Some }));
+        let first = posts.next().unwrap();
+        thread::scope(|scope| {
+            for mut post in posts {
+                let (mut terms, mut signal) = (Terms::USUAL, Interrupt::default());
+                if post.rank == self.ranks - 1 {
+                    (terms.version, post.tamper) = (self.last_version, self.tamper);
+                    signal = self.signal.clone();
+                }
+                scope.spawn(move || assert!(follow(post, terms, &signal).is_ok()));
+            }
+            let rank_0 = Rank0(Rc::new(Leader::gather(first, self.terms)?.into()));
+            let outcome = command(&rank_0);
+            Rc::into_inner(rank_0.0).unwrap().into_inner().dismiss();
+            outcome
+        })
+    }
+}
+
+impl Rank0 {
+    fn open(&self, setup: &Setup, mix: &str) -> Result<RanksRig, Failure> {
+        let workload = Workload::from_name_or_weights(mix)?;
+        RanksRig::open(&self.0, setup, &workload, Arc::new(Unheard), Interrupt::default())
+    }
+}
+
+fn uniform(per_s: f64) -> Pace {
+    Pace::Open { rate: Rate::clamped(per_s), arrival: Arrival::Uniform }
+}
+
+fn for_a_while(rig: &mut RanksRig, pace: Pace) -> Result<TrialResult, Failure> {
+    let plan = TrialPlan { warmup_s: Some(0.1), duration_s: Some(0.4), ..TrialPlan::default() };
+    run_trial(rig, pace, &plan, 1, &mut ())
+}
+
+fn files(count: u64) -> Setup {
+    Setup { files: Some(count), ..Setup::default() }
+}
+
+fn against(server: &FaultyServer) -> Setup {
+    let target = Some(Target { hosts: vec!["127.0.0.1".into()], export: "/".into() });
+    let port = Some(server.address().port());
+    Setup { target, nfs_port: port, mount_port: port, fill: Some(Fill::Sparse), ..files(100) }
+}
+
+/// Does something as each interval comes, in a load that would last for an hour.
+struct Each<F>(F, Vec<u64>);
+
+impl<F: FnMut() -> Flow> Observer for Each<F> {
+    fn interval(&mut self, interval: Interval) -> Flow {
+        assert_eq!(interval.start_ns, self.1.len() as u64 * 100_000_000);
+        self.1.push(interval.total().counts.resolved());
+        self.0()
+    }
+
+    fn progress(&mut self, _progress: &Progress) -> Flow {
+        Flow::Continue
+    }
+}
+
+fn endless(rig: &mut RanksRig, each: impl FnMut() -> Flow) -> Result<TrialEnd, Failure> {
+    let grid = Grid { interval_ns: 100_000_000, anchor_ns: 0 };
+    let load = Load { pace: uniform(1000.0), grid, end_ns: 3_600_000_000_000, seed: 1 };
+    let mut observer = Each(each, Vec::new());
+    let end = rig.run(&load, &mut observer)?;
+    assert!(
+        !observer.1.is_empty() && observer.1.iter().all(|&calls| calls == 100),
+        "{:?}",
+        observer.1
+    );
+    Ok(end)
+}
+
+#[test]
+fn each_rank_has_an_exact_share_and_a_plain_clean_removes_all_their_files() {
+    let server = FaultyServer::start(Faults::default()).unwrap();
+    let setup = against(&server);
+    // With seven, some records pass through a rank on their way.
+    let trial =
+        Launch::of(7).run(|it| for_a_while(&mut it.open(&setup, "spec97")?, uniform(1000.0)));
+    let trial = trial.unwrap();
+    let counts = trial.all.counts;
+    assert_eq!((counts.scheduled, counts.ok, trial.files, trial.threads), (400, 400, 100, 7));
+    let shares: Vec<u64> = trial.ranks.iter().map(|row| row.counts.ok).collect();
+    assert_eq!(shares, [57, 57, 58, 57, 57, 57, 57]);
+    assert_eq!(BTreeSet::from_iter(trial.ranks.iter().map(|row| row.facts.seed)).len(), 7);
+    assert!(trial.ranks[1..].iter().all(|row| row.facts.skew_us > 0.0));
+    let (cleaned, _) = rig::clean(&setup, Arc::new(Unheard), Interrupt::default()).unwrap();
+    assert!(cleaned.files >= 100 && cleaned.left_alone.is_empty(), "{cleaned:?}");
+}
+
+#[test]
+fn rigs_follow_one_another_and_may_be_open_together() {
+    let outcome = Launch::of(2).run(|it| {
+        let (mut first, mut second) =
+            (it.open(&files(10), "getattr:1")?, it.open(&files(6), "read:1")?);
+        assert_eq!(for_a_while(&mut first, uniform(100.0))?.ops[&Op::Getattr].counts.ok, 40);
+        assert_eq!(for_a_while(&mut second, Pace::Closed { depth: 3 })?.files, 6);
+        assert!(for_a_while(&mut second, Pace::Closed { depth: 1 }).is_err());
+        assert_eq!((first.calls()[Op::Read], first.clean()?.left_alone.len()), (0, 0));
+        assert_eq!(for_a_while(&mut first, uniform(100.0))?.all.counts.ok, 40);
+        drop((first, second));
+        for_a_while(&mut it.open(&Setup::default(), "null")?, uniform(100.0))
+    });
+    assert_eq!(outcome.unwrap().all.counts.ok, 40);
+}
+
+#[test]
+fn a_stop_ends_every_rank_at_one_boundary_even_if_one_hears_late() {
+    let tamper: Tamper = |bytes| {
+        if bytes.starts_with(b"o{\"EndBy") {
+            thread::sleep(Duration::from_millis(400));
+        }
+        Some(bytes)
+    };
+    let end = Launch { tamper, ..Launch::of(3) }
+        .run(|it| endless(&mut it.open(&files(30), "getattr:1")?, || Flow::Stop));
+    assert!(!end.unwrap().interrupted);
+}
+
+#[test]
+fn a_signal_to_one_rank_interrupts_all() {
+    let launch = Launch::of(3);
+    let signal = || {
+        launch.signal.raise();
+        Flow::Continue
+    };
+    let end = launch.run(|it| endless(&mut it.open(&files(30), "getattr:1")?, signal));
+    assert!(end.unwrap().interrupted);
+}
+
+#[test]
+fn a_lost_folder_ends_every_rank() {
+    let server = FaultyServer::start(Faults::default()).unwrap();
+    let end = Launch::of(2).run(|it| {
+        endless(&mut it.open(&against(&server), "getattr:1")?, || {
+            server.lock().faults.errors = vec![ErrorRule::always(&[Op::Lookup], NfsStatus::NOENT)];
+            Flow::Continue
+        })
+    });
+    assert!(end.unwrap().incidents.iter().any(|it| it.kind == IncidentKind::FolderLost));
+}
+
+#[test]
+fn an_error_on_one_rank_ends_all_and_names_it() {
+    let elsewhere: Tamper = |bytes| {
+        Some(String::from_utf8(bytes).unwrap().replace("\"dir\":\"wbgen\"", "\"dir\":\"x\"").into())
+    };
+    let unprepared: Tamper =
+        |bytes| Some(String::from_utf8(bytes).unwrap().replace("\"Prepare\"", "\"Claim\"").into());
+    // One fails while the others build, and one while they wait for the start.
+    for (tamper, words) in [(elsewhere, "is not on the export"), (unprepared, "out of turn")] {
+        let end = Launch { tamper, ..Launch::of(3) }
+            .run(|it| endless(&mut it.open(&files(30), "getattr:1")?, || Flow::Continue));
+        let message = end.unwrap_err().to_string();
+        assert!(message.starts_with("rank 2 on ") && message.contains(words), "{message}");
+    }
+}
+
+#[test]
+fn a_rank_that_falls_silent_is_given_up() {
+    let terms = Terms { max_silence: Duration::from_secs(3), ..Terms::USUAL };
+    let tamper: Tamper = |bytes| Some(bytes).filter(|bytes| !bytes.starts_with(b"o\"Ping"));
+    let end = Launch { terms, tamper, ..Launch::of(2) }
+        .run(|it| endless(&mut it.open(&files(30), "getattr:1")?, || Flow::Continue));
+    let message = end.unwrap_err().to_string();
+    assert!(message.starts_with("rank 1 on ") && message.contains("silent for 3 s"), "{message}");
+}
+
+#[test]
+fn another_version_is_refused() {
+    let refusal = Launch { last_version: "wbgen 99.0.0", ..Launch::of(3) }.run(|_| Ok(()));
+    let message = refusal.unwrap_err().to_string();
+    assert!(
+        message.starts_with("rank 2 on ") && message.contains("runs wbgen 99.0.0"),
+        "{message}"
+    );
+}
