@@ -9,7 +9,7 @@ use super::study::{self, StudyFlags};
 use crate::study::{MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, distinct, rank, saved_estimate};
 use crate::trial::{
     Command, ComparePlan, Factor, Failure, Method, Metric, Outcome, Readings, Saved, Status, Study,
-    StudyPlan,
+    StudyPlan, Verdict,
 };
 
 const USUAL_ROUNDS: usize = 30;
@@ -141,6 +141,10 @@ fn ranked(
         if outcome != Outcome::Ok {
             study.outcome = Outcome::Invalid;
             study.notes.push(format!("{name} is {outcome}, so its figure cannot be trusted"));
+        }
+        let is_saturated = saved.trials.last().is_some_and(|it| it.verdict == Verdict::Saturated);
+        if is_saturated && metric == Some(Metric::Mean) {
+            study.notes.push(format!("{name} is saturated, so its latency depends on its length"));
         }
         let unlike = differences(&results[0], saved).join(", ");
         let baseline = &study.sources[0];

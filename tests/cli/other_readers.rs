@@ -36,6 +36,11 @@ fn every_kind_of_page_is_legible_in_a_browser() {
         assert!(seen["charts"].as_u64().unwrap() >= 4, "{files}");
         assert!(seen["facts"].as_array().unwrap().contains(&json!(AWKWARD_LABEL)), "{files}");
     }
+    let studies = format!("{}/tests/studies/samples", env!("CARGO_MANIFEST_DIR"));
+    shell.run(&format!("cp '{studies}'/*.json .")).exits(0);
+    let seen = seen_in_chromium(&shell, "schema-1-*.json", 1280);
+    assert_eq!(seen["faults"], json!([]));
+    assert!(seen["charts"].as_u64().unwrap() >= 12);
 }
 
 #[test]

@@ -31,6 +31,7 @@ fn wrong_usage_is_refused_before_any_load() {
         ("study surface --factor threads=1,2 --metric speed", "mb-per-s"),
         ("study surface --factor depth=1,2 --rate 5", "--rate max only"),
         ("study surface --factor a=1,2 --command 'touch ran' --mix null", "leave out"),
+        ("study surface --factor a=1,2 --setup ''", "is empty"),
         ("study screen --factor threads=1,2,4", "two values"),
         ("study scale --factor size=4k", "mean-size"),
         ("study scale --mix null", "itself"),

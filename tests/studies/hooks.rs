@@ -41,7 +41,7 @@ fn a_bad_hook_stops_the_study_with_its_output_shown_and_the_samples_saved() {
             .says(cause)
             .says("  oops");
         assert_eq!((samples(&shell), &shell.json("s.json")["status"]), (1, &"failed".into()));
-        shell.run("touch mended; wbgen --resume s.json").exits(0);
+        shell.run("touch mended; wbgen study --resume s.json").exits(0);
         assert_eq!(samples(&shell), 3);
     }
 }

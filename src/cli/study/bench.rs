@@ -28,6 +28,7 @@ const RESTART_GAP: Duration = Duration::from_millis(250);
 /// Also takes a resumed study.
 pub fn carry_out(mut saved: Saved, output: OutputFlags) -> Result<Exit, Error> {
     let mut study = saved.study.clone().ok_or_else(|| lacks("study"))?;
+    refuse_if(!study.sources.is_empty(), "that was worked out from saved results; run it again")?;
     let plan = study.plan.clone();
     values::check_shares(&[plan.confidence]).map_err(Error::Usage)?;
     let planned = planned_samples(&plan, saved.seed).map_err(Error::Usage)?;

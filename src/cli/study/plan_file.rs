@@ -15,6 +15,12 @@ const MAX_BYTES: u64 = 1 << 20;
 /// Adds the flags of the plan that `words` name, if they do. Those among `words` win.
 pub fn with_plan(mut words: Vec<OsString>, cli: &clap::Command) -> Result<Vec<OsString>, Error> {
     let is_study = words[1] == "study";
+    if is_study && words.get(2).is_some_and(|word| word.as_encoded_bytes().starts_with(b"--resume"))
+    {
+        // The file says which study it is, and `run` resumes any command.
+        words[1] = "run".into();
+        return Ok(words);
+    }
     let path = (0..words.len()).find_map(|i| match words[i].to_str()? {
         "--plan" => words.get(i + 1).cloned(),
         word => word.strip_prefix("--plan=").map(OsString::from),

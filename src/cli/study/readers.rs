@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::Path;
 
 use super::factors::{flag_name, flag_names, is_known};
-use crate::cli::exit::Error;
+use crate::cli::exit::{Error, refuse_if};
 use crate::cli::print;
 use crate::trial::{Method, StudyPlan, factor_variable};
 use crate::workload::Workload;
@@ -35,6 +35,8 @@ fn nearest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a s
 /// A hook may hand its environment to a program that cannot be looked into, so a factor that it
 /// does not name is refused only on some sign of a slip, and otherwise gets a warning.
 pub fn check(plan: &StudyPlan) -> Result<(), Error> {
+    let is_empty = plan.setup.iter().chain(&plan.command).any(|hook| hook.trim().is_empty());
+    refuse_if(is_empty, "--setup or --command is empty; put it in single quotes")?;
     let hooks: Vec<String> =
         plan.setup.iter().chain(&plan.command).map(|it| with_scripts(it)).collect();
     let words =
