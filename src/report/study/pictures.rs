@@ -4,6 +4,7 @@ use crate::report::chart::{Ink, Picture, Shape, Side};
 use crate::trial::{Coverage, Factor};
 
 const ROW_PX: i32 = 26;
+const LEAST_HEIGHT_PX: i32 = 170;
 const NAMES_PX: i32 = 150;
 const CHAR_PX: i32 = 7;
 const DARK: Ink = Ink::Nth(5);
@@ -71,9 +72,10 @@ pub fn bars(bars: &[Bar]) -> (Vec<Shape>, i32) {
     let x = |value: f64| {
         NAMES_PX + ((value - least) / (most - least) * f64::from(RIGHT_PX - NAMES_PX)) as i32
     };
-    let height = bars.len() as i32 * ROW_PX + 8;
+    let row_px = ROW_PX.max(LEAST_HEIGHT_PX / bars.len().max(1) as i32);
+    let height = bars.len() as i32 * row_px + 8;
     let mut shapes = Vec::new();
-    for (y, bar) in (0..).map(|row| 4 + ROW_PX / 2 + row * ROW_PX).zip(bars) {
+    for (y, bar) in (0..).map(|row| 4 + row_px / 2 + row * row_px).zip(bars) {
         let (zero, end, low, high) = (x(0.0), x(bar.value), x(bar.interval.0), x(bar.interval.1));
         shapes.extend([
             label((NAMES_PX - 10, y), Side::End, bar.name, NAMES_PX - 10),
