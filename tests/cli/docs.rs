@@ -18,8 +18,8 @@ for word; do
   esac
   words+=("$word") last=$word
 done
-# These would run for ever or for hours, or need hooks, so only their flags are tried.
-[[ $1 =~ ^(serve|study|compare)$ ]] && exec "$REAL_WBGEN" "${words[@]}" --help
+# These run for hours or need hooks or an earlier server, so only their flags are tried.
+[[ $1 =~ ^(serve|study|compare|--resume)$ ]] && exec "$REAL_WBGEN" "${words[@]}" --help
 add() { [[ " ${words[*]} " == *" $1 "* ]] || words+=("$@"); }
 if [[ $1 =~ ^(run|peak|curve|--rate|filer.*)$ && $* != *--dry-run* ]]; then
   add --files 20
