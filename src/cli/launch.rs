@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::exit::{Error, Exit, refuse_if};
 use super::{print, signals};
 use crate::net::post;
-use crate::rig::Console;
+use crate::rig::Silent;
 use crate::rig::ranks::{Leader, Terms, follow};
 use crate::trial::{Failure, TrialResult};
 
@@ -47,7 +47,7 @@ pub fn on_rank_0(command: impl FnOnce() -> Result<Exit, Error>) -> Result<Exit, 
         )));
     }
     if post.rank() > 0 {
-        let signal = signals::install(Arc::new(Unheard))?;
+        let signal = signals::install(Arc::new(Silent))?;
         let followed = follow(post, Terms::USUAL, &signal);
         return Ok(followed
             .map_or_else(|lost| print::error(&lost.failure.clone().into()), |()| Exit::Valid));
@@ -86,14 +86,4 @@ pub fn other_ranks_notice(last: &TrialResult) -> Option<String> {
     (then != now).then(|| {
         format!("the number of ranks was {then} and is now {now}, so the file set is built anew")
     })
-}
-
-/// Rank 0 speaks for all.
-struct Unheard;
-
-impl Console for Unheard {
-    fn notice(&self, _text: &str) {}
-    fn begin_step(&self, _what: &str, _total: Option<u64>) {}
-    fn step_reached(&self, _done: u64) {}
-    fn end_step(&self) {}
 }

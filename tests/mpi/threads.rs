@@ -12,7 +12,7 @@ use wbgen::control::run_trial;
 use wbgen::net::post::Post;
 use wbgen::proto::nfs3::Status as NfsStatus;
 use wbgen::rig::ranks::{Leader, RanksRig, Terms, follow};
-use wbgen::rig::{self, Console, Interrupt, MountedRig};
+use wbgen::rig::{self, Interrupt, MountedRig, Silent};
 use wbgen::server::faulty::{ErrorRule, Faults, FaultyServer};
 use wbgen::trial::*;
 use wbgen::workload::Workload;
@@ -56,15 +56,6 @@ impl Drop for Channels {
             .filter(|_| self.rank == 0)
             .for_each(|to| _ = self.to[to].send((0, vec![])));
     }
-}
-
-struct Unheard;
-
-impl Console for Unheard {
-    fn notice(&self, _text: &str) {}
-    fn begin_step(&self, _what: &str, _total: Option<u64>) {}
-    fn step_reached(&self, _done: u64) {}
-    fn end_step(&self) {}
 }
 
 /// The last rank is the odd one.
@@ -118,7 +109,7 @@ impl Launch {
 impl Rank0 {
     fn open(&self, setup: &Setup, mix: &str) -> Result<RanksRig, Failure> {
         let workload = Workload::from_name_or_weights(mix)?;
-        RanksRig::open(&self.0, setup, &workload, Arc::new(Unheard), Interrupt::default())
+        RanksRig::open(&self.0, setup, &workload, Arc::new(Silent), Interrupt::default())
     }
 }
 
@@ -183,7 +174,7 @@ fn each_rank_has_an_exact_share_and_a_plain_clean_removes_all_their_files() {
     assert_eq!(shares, [57, 57, 58, 57, 57, 57, 57]);
     assert_eq!(BTreeSet::from_iter(trial.ranks.iter().map(|row| row.facts.seed)).len(), 7);
     assert!(trial.ranks[1..].iter().all(|row| row.facts.skew_us > 0.0));
-    let (cleaned, _) = rig::clean(&setup, Arc::new(Unheard), Interrupt::default()).unwrap();
+    let (cleaned, _) = rig::clean(&setup, Arc::new(Silent), Interrupt::default()).unwrap();
     assert!(cleaned.files >= 100 && cleaned.left_alone.is_empty(), "{cleaned:?}");
 }
 
