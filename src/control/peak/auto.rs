@@ -23,31 +23,38 @@ const BEYOND: f64 = 1.2;
 /// Of the interval's allowed width. The rest is for replies that fall short of the low load.
 const WIDTH_USED: f64 = 0.95;
 const WIDENING: f64 = 1.4;
+/// A foretold pair is kept while the peak seems within this share of the width from its middle.
+/// Less would give up good pairs for one trial's noise.
+const FORETOLD_SLACK: f64 = 0.4;
 /// These end a search on a server that never keeps still.
 const MAX_ATTEMPTS: usize = 12;
 const MAX_GLANCES: usize = 60;
 
 struct Located {
     centre: f64,
-    first_low: Option<Reading>,
+    /// Trials that were already run, which count for the pair if they are at its loads.
+    first_trials: Vec<Reading>,
 }
 
 pub fn search(probe: &mut Probe) -> Result<Finding, Stop> {
-    let mut foretold = probe.plan.start.filter(|_| probe.plan.start_is_close);
-    if foretold.is_none() {
-        probe.glance(probe.plan.start.map_or(USUAL_START, Rate::per_s))?;
-    }
-    let mut step = if probe.plan.start.is_some() { GENTLE_STEP } else { CHEAP_STEP };
     // The logarithm of high / low.
     let mut width = WIDTH_USED * (2.0 / probe.plan.accuracy - 1.0).ln();
+    let (mut foretold, mut step) = match probe.plan.start.map(Rate::per_s) {
+        // After a miss, one trial well beyond the capacity shows more than two that creep up on it.
+        Some(rate) if probe.plan.start_is_close => {
+            (try_foretold(probe, rate, width)?, GENTLE_STEP * GENTLE_STEP)
+        }
+        start => {
+            probe.glance(start.unwrap_or(USUAL_START))?;
+            (None, if start.is_some() { GENTLE_STEP } else { CHEAP_STEP })
+        }
+    };
     let (mut tested, mut near_misses) = (0.0, 0);
     let mut last: Option<[Side; 2]> = None;
     for _ in 0..MAX_ATTEMPTS {
-        let located = match foretold {
-            Some(rate) => Some(Located { centre: rate.per_s(), first_low: None }),
-            None => locate(probe, step, width)?,
-        };
-        let Some(Located { centre, first_low }) = located else { break };
+        let located =
+            if foretold.is_some() { foretold.take() } else { locate(probe, step, width)? };
+        let Some(Located { centre, first_trials }) = located else { break };
         step = GENTLE_STEP;
         // If the pair was in the right place, then it was too close for this server's noise.
         if let Some(pair) = last.as_ref().filter(|[low, high]| is_near(centre, low.rate, high.rate))
@@ -56,7 +63,7 @@ pub fn search(probe: &mut Probe) -> Result<Finding, Stop> {
             width *= if near_misses > 1 { WIDENING } else { 1.0 };
         }
         let mut pair = place(centre, width, last.take());
-        pair[0].adopt(first_low);
+        pair.iter_mut().for_each(|side| side.adopt(&first_trials));
         // The shares 2/3, 2/15, 2/35, ... of the risk sum to 1.
         let share = 2.0 / ((2.0 * tested + 1.0) * (2.0 * tested + 3.0));
         let risk = (1.0 - probe.confidence()) * share;
@@ -65,10 +72,28 @@ pub fn search(probe: &mut Probe) -> Result<Finding, Stop> {
             return Ok(finding(&pair, probe.bounds()));
         }
         tested += if rounds > 1 { 1.0 } else { 0.0 };
-        // That a foretold pair missed says nothing of the server's noise.
-        last = (foretold.take().is_none() || rounds > 1).then_some(pair);
+        last = Some(pair);
     }
     Ok(Finding::unconfirmed(probe.bounds()))
+}
+
+/// Runs the first trials of a pair around a foretold peak. `None`: they put the peak elsewhere.
+///
+/// The high load goes first: if it holds, the low one is spared, and if it overloads the server,
+/// what it achieves corrects the low one.
+fn try_foretold(probe: &mut Probe, foretold: f64, width: f64) -> Result<Option<Located>, Stop> {
+    let (reach, slack) = ((width / 2.0).exp(), (width * FORETOLD_SLACK).exp());
+    let high = probe.glance(foretold * reach)?;
+    if high.holds() {
+        return Ok(None);
+    }
+    // Far less may be a collapse under overload, and no capacity.
+    let is_capacity = |rate: &f64| (foretold / GENTLE_STEP..foretold / slack).contains(rate);
+    let centre = Some(high.delivered_rate()).filter(is_capacity).unwrap_or(foretold);
+    let low = probe.glance(centre / reach)?;
+    let stands = |guess: f64| (centre / slack..centre * slack).contains(&guess);
+    let located = Located { centre, first_trials: vec![low, high] };
+    Ok(probe.bounds().guess().is_some_and(stands).then_some(located))
 }
 
 fn is_near(centre: f64, low: f64, high: f64) -> bool {
@@ -112,7 +137,7 @@ fn locate(probe: &mut Probe, mut step: f64, width: f64) -> Result<Option<Located
         let rate = match (bounds.held, bounds.failed) {
             (Some(held), Some(failed)) => {
                 let is_within = |rate: f64, reach: f64| (rate / held.rate).ln() <= reach;
-                let located = |centre| Ok(Some(Located { centre, first_low: None }));
+                let located = |centre| Ok(Some(Located { centre, first_trials: Vec::new() }));
                 match bounds.crossing() {
                     Some(guess) if is_within(guess, width) => return located(guess),
                     None if is_within(failed.rate, width / 4.0) => {
@@ -123,7 +148,7 @@ fn locate(probe: &mut Probe, mut step: f64, width: f64) -> Result<Option<Located
                         let reading = probe.glance(centre / (width / 2.0).exp())?;
                         let stands = |guess: f64| (guess / centre).ln().abs() <= width / 8.0;
                         if probe.bounds().guess().is_some_and(stands) {
-                            return Ok(Some(Located { centre, first_low: Some(reading) }));
+                            return Ok(Some(Located { centre, first_trials: vec![reading] }));
                         }
                         guess_failed = !reading.holds();
                         continue;

@@ -50,10 +50,10 @@ impl Side {
         Reading::pooled(&self.readings)
     }
 
-    /// Takes a trial that was already run, if it is at this side's load.
-    pub fn adopt(&mut self, trial: Option<Reading>) {
-        let is_ours = |trial: &Reading| (trial.rate / self.rate - 1.0).abs() < 1e-3;
-        self.readings.extend(trial.filter(is_ours));
+    /// Takes those of the trials already run that are at this side's load.
+    pub fn adopt(&mut self, trials: &[Reading]) {
+        let is_ours = |trial: &&Reading| (trial.rate / self.rate - 1.0).abs() < 1e-3;
+        self.readings.extend(trials.iter().filter(is_ours));
     }
 
     pub fn had_a_fair_chance(&self) -> bool {
