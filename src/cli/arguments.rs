@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 
 use super::exit::Error;
+use super::spelling::nearest;
 
 /// Below this similarity a word is no slip of the keyboard.
 const NEAR_ENOUGH: f64 = 0.5;
@@ -46,9 +47,7 @@ fn misplaced_command<'a>(
 }
 
 fn unknown_word(word: &str, names: &[&str]) -> String {
-    let likeness = |name: &&str| strsim::normalized_damerau_levenshtein(&word.to_lowercase(), name);
-    let nearest = names.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-    match nearest.filter(|name| likeness(name) >= NEAR_ENOUGH) {
+    match nearest(word, names.iter().copied(), NEAR_ENOUGH) {
         Some(name) => format!("there is no command {word:?}; did you mean `wbgen {name}`?"),
         None => format!(
             "{word:?} is neither a command nor a target\n\

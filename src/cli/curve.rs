@@ -1,10 +1,11 @@
 //! `wbgen curve`: a rating run.
 
-use super::exit::{Error, Exit, refuse_if};
+use super::exit::{Error, Exit, is_valid, refuse_if};
 use super::flags::{LoadFlags, values};
 use super::job::Job;
-use super::peak::{SearchFlags, campaign, is_valid, lacks};
-use super::session;
+use super::peak::SearchFlags;
+use super::resume::lacks;
+use super::session::{self, campaign};
 use crate::control::run_curve;
 use crate::trial::{Command, CurvePlan, Pace, Rate};
 

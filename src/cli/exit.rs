@@ -1,6 +1,6 @@
 //! How a command ends: the exit codes that scripts rely on.
 
-use crate::trial::Failure;
+use crate::trial::{Failure, Outcome};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
@@ -32,6 +32,14 @@ impl Error {
             Error::Failed(Failure::Cannot { .. }) => Exit::CouldNotRun,
             Error::Failed(Failure::Interrupted) => Exit::Interrupted,
         }
+    }
+}
+
+/// Whether `outcome` earns exit code 0.
+pub fn is_valid(outcome: Outcome) -> Result<bool, Failure> {
+    match outcome {
+        Outcome::Interrupted => Err(Failure::Interrupted),
+        outcome => Ok(outcome == Outcome::Ok),
     }
 }
 

@@ -47,15 +47,22 @@ impl ExportFlags {
         let mut taken = Vec::from_iter(results);
         let mut files = Vec::new();
         for (path, format) in self.wanted() {
-            refuse_if(
-                taken.iter().any(|other| is_same_place(path, other)),
-                &format!("{} is named twice; give each file a name of its own", path.display()),
-            )?;
+            refuse_if_taken(path, taken.iter().copied())?;
             taken.push(path);
             files.push((OutputFile::open(path)?, format));
         }
         Ok(Exports(files))
     }
+}
+
+pub fn refuse_if_taken<'a>(
+    path: &Path,
+    mut taken: impl Iterator<Item = &'a Path>,
+) -> Result<(), Error> {
+    refuse_if(
+        taken.any(|other| is_same_place(path, other)),
+        &format!("{} is named twice; give each file a name of its own", path.display()),
+    )
 }
 
 pub struct Exports(Vec<(OutputFile, Format)>);

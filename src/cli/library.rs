@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::flags::{aim, check_plan};
-use super::job::plan_of;
+use super::job::{plan_of, usual_max_latency_s};
 use super::saved_file;
 use crate::control::run_trial;
 use crate::rig::{Interrupt, LocalRig, Silent};
@@ -81,12 +81,11 @@ impl Trial {
                 target.parse().map_err(|why| format!("the target {target:?}: {why}"))?,
             )?;
         }
-        let mut trial = TrialPlan {
+        let trial = TrialPlan {
+            max_latency_s: usual_max_latency_s(workload),
             duration_s: self.duration.map(|d| d.as_secs_f64()),
             ..TrialPlan::default()
         };
-        trial.max_latency_s =
-            workload.max_latency.map_or(trial.max_latency_s, |limit| limit.as_secs_f64());
         let plan = Plan { pace: Some(pace), ..plan_of(setup, workload, trial) };
         check_plan(&plan).map(|()| plan).map_err(|error| error.to_string())
     }

@@ -4,11 +4,11 @@ use std::process;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::exit::{Error, Exit, refuse_if};
+use super::exit::{Error, Exit, is_valid, refuse_if};
 use super::flags::{OutputFlags, values};
 use super::hook::{self, Hook, Limits};
-use super::peak::{is_valid, lacks};
 use super::record::Record;
+use super::resume::lacks;
 use super::screen::Screen;
 use super::{job, numbers, saved_file, signals};
 use crate::report;

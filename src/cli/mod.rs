@@ -33,6 +33,7 @@ mod screen;
 mod serve;
 mod session;
 mod signals;
+mod spelling;
 mod study;
 mod target;
 mod workload_flags;

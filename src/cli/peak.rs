@@ -1,14 +1,12 @@
 //! `wbgen peak`: find the highest rate that the server holds.
 
-use std::time::Instant;
-
-use super::exit::{Error, Exit, refuse_if};
+use super::exit::{Error, Exit, is_valid, refuse_if};
 use super::flags::{LoadFlags, TrialFlags, values};
 use super::job::Job;
-use super::record::Record;
-use super::session;
-use crate::control::{Campaign, find_peak};
-use crate::trial::{Command, Failure, Outcome, Pace, PeakPlan, Policy, Rate, Rig, TrialPlan};
+use super::resume::lacks;
+use super::session::{self, campaign};
+use crate::control::find_peak;
+use crate::trial::{Command, Pace, PeakPlan, Policy, Rate};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -71,27 +69,4 @@ pub fn carry_out(job: Job) -> Result<Exit, Error> {
         let peak = campaign(rig, &trial, record, |campaign| find_peak(campaign, &search))?;
         is_valid(record.saved.peak.insert(peak).outcome)
     })
-}
-
-pub fn lacks(key: &str) -> Failure {
-    Failure::new(format!("the saved plan has no `{key}`"), "Start afresh, without --resume.")
-}
-
-/// Carries on from the record's trials, with a budget that runs from now.
-pub fn campaign<T>(
-    rig: &mut dyn Rig,
-    plan: &TrialPlan,
-    record: &mut Record,
-    work: impl FnOnce(&mut Campaign) -> T,
-) -> T {
-    let (start, seed, saved) = (Instant::now(), record.saved.seed, record.saved.trials.clone());
-    let clock_s = || start.elapsed().as_secs_f64();
-    work(&mut Campaign::new(rig, plan, seed, record).resuming(saved).timed_by(&clock_s))
-}
-
-pub fn is_valid(outcome: Outcome) -> Result<bool, Failure> {
-    match outcome {
-        Outcome::Interrupted => Err(Failure::Interrupted),
-        outcome => Ok(outcome == Outcome::Ok),
-    }
 }

@@ -17,9 +17,8 @@ pub struct ResultFile {
 impl ResultFile {
     /// Commands of many trials save even without a `path`.
     pub fn open(path: Option<&Path>, saved: &Saved) -> Result<ResultFile, Failure> {
-        let is_derived = saved.study.as_ref().is_some_and(|study| !study.sources.is_empty());
-        let saves_anyway =
-            !is_derived && !matches!(saved.command, Command::Run | Command::Check | Command::Clean);
+        let saves_anyway = !saved.is_derived()
+            && !matches!(saved.command, Command::Run | Command::Check | Command::Clean);
         let path = path.map(Path::to_path_buf).or_else(|| saves_anyway.then(|| own_name(saved)));
         Ok(ResultFile { wanted: path.as_deref().map(OutputFile::open).transpose()?, spare: None })
     }

@@ -74,6 +74,10 @@ pub fn job(cli: &clap::Command, name: &str, given: &ArgMatches) -> Result<Option
     Ok(Some(Resumed::Load(Job { plan, workload, saved, output })))
 }
 
+pub fn lacks(key: &str) -> Failure {
+    Failure::new(format!("the saved plan has no `{key}`"), "Start afresh, without --resume.")
+}
+
 /// The result goes back where it came from, unless `--json` names another place.
 pub fn save_in_place(output: &mut OutputFlags) {
     if output.json.is_none() && !output.dry_run {

@@ -3,9 +3,10 @@
 use super::exit::{Error, Exit, refuse_if};
 use super::flags::{LoadFlags, TrialFlags, values};
 use super::job::Job;
+use super::resume::lacks;
 use super::session;
 use crate::control::run_trial;
-use crate::trial::{Command, Failure, Pace, Rate, Setup};
+use crate::trial::{Command, Pace, Rate, Setup};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -84,8 +85,8 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
 
 /// Also takes a resumed job, whose trial runs again unless it had finished.
 pub fn carry_out(job: Job) -> Result<Exit, Error> {
-    let no_load = || Failure::new("the saved plan has no `pace`", "Start a new run with --rate.");
-    let (pace, plan, seed) = (job.plan.pace.ok_or_else(no_load)?, job.plan.trial, job.saved.seed);
+    let pace = job.plan.pace.ok_or_else(|| lacks("pace"))?;
+    let (plan, seed) = (job.plan.trial, job.saved.seed);
     if job.output.dry_run {
         return job.dry_run(Some(pace));
     }

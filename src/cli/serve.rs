@@ -12,6 +12,7 @@ use super::screen::Screen;
 use super::{print, signals};
 use crate::report::figures::{self, counted};
 use crate::server::{self, Bypass, MAX_OBJECTS, Options, ServiceLaw, ServiceTime};
+use crate::sys::cores;
 use crate::trial::units::printable;
 use crate::trial::{Failure, IoBackend};
 
@@ -109,7 +110,7 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
 }
 
 fn require_cores(cpus: &[usize]) -> Result<(), Failure> {
-    let allowed = core_affinity::get_core_ids().unwrap_or_default();
+    let allowed = cores::allowed();
     match cpus.iter().find(|&&cpu| allowed.iter().all(|core| core.id != cpu)) {
         None => Ok(()),
         Some(cpu) => Err(Failure::new(

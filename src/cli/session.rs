@@ -3,15 +3,17 @@
 use std::cell::Cell;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::exit::{Error, Exit};
 use super::job::Job;
 use super::record::Record;
 use super::screen::Screen;
 use super::{clean, launch, signals};
+use crate::control::Campaign;
 use crate::rig::ranks::RanksRig;
 use crate::rig::{Cleaned, Console, Interrupt, LocalRig, MountedRig};
-use crate::trial::{Failure, Load, Observer, PerOp, Rig, Saved, Setup, TrialEnd};
+use crate::trial::{Failure, Load, Observer, PerOp, Rig, Saved, Setup, TrialEnd, TrialPlan};
 use crate::workload::Workload;
 
 /// Mounts the export. Every command that offers load gets its rigs here, as many as it needs.
@@ -65,6 +67,18 @@ pub fn run(
     rig.close();
     let exit = record.close(outcome)?;
     Ok(cleaned.map(|()| exit)?)
+}
+
+/// Carries on from the record's trials, with a budget that runs from now.
+pub fn campaign<T>(
+    rig: &mut dyn Rig,
+    plan: &TrialPlan,
+    record: &mut Record,
+    work: impl FnOnce(&mut Campaign) -> T,
+) -> T {
+    let (start, seed, saved) = (Instant::now(), record.saved.seed, record.saved.trials.clone());
+    let clock_s = || start.elapsed().as_secs_f64();
+    work(&mut Campaign::new(rig, plan, seed, record).resuming(saved).timed_by(&clock_s))
 }
 
 /// Publishes the count of calls after each trial, while the controller holds the rig.

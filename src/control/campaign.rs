@@ -3,7 +3,7 @@
 use super::Watcher;
 use super::run::Trial;
 use super::schedule::{Schedule, ns};
-use crate::trial::{Ending, Failure, Outcome, Pace, Rig, TrialPlan, TrialResult};
+use crate::trial::{Failure, Outcome, Pace, Rig, TrialPlan, TrialResult};
 
 /// A trial that ends by itself is not begun with less time than this.
 const SHORTEST_OPEN_ENDED_S: f64 = 4.0;
@@ -92,10 +92,9 @@ impl<'a> Campaign<'a> {
     /// The caller hands the trial to `publish`, once it has told the watcher what follows from it.
     pub(super) fn trial(&mut self, pace: Pace, schedule: Schedule) -> Result<Finished, Stop> {
         self.finished += 1;
-        let is_whole = |trial: &TrialResult| !trial.interrupted && trial.ending != Ending::Budget;
         let rate = pace.rate().map(f64::from);
         if let Some((index, result)) =
-            self.saved.find(|(_, trial)| is_whole(trial) && trial.offered_rate == rate)
+            self.saved.find(|(_, trial)| trial.is_whole() && trial.offered_rate == rate)
         {
             return Ok(Finished { result, index, is_replayed: true });
         }
@@ -108,7 +107,7 @@ impl<'a> Campaign<'a> {
         })?;
         self.load_s += result.load_s;
         self.recorded += 1;
-        if is_whole(&result) {
+        if result.is_whole() {
             return Ok(Finished { result, index: self.recorded - 1, is_replayed: false });
         }
         self.watcher.trial_ended(&result);

@@ -3,7 +3,7 @@
 use super::campaign::{Campaign, Stop};
 use super::peak::find_peak;
 use super::schedule::Schedule;
-use super::words::rate_text;
+use crate::trial::units::rate_text;
 use crate::trial::{
     CurvePlan, Failure, Outcome, Pace, Peak, PeakPlan, Rate, Rating, RatingPoint, Verdict,
 };

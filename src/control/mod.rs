@@ -14,11 +14,9 @@ mod verdict;
 mod warnings;
 mod watcher;
 mod window;
-mod words;
 
 pub use campaign::Campaign;
 pub use curve::run_curve;
 pub use peak::find_peak;
 pub use run::run_trial;
 pub use watcher::{Bracket, Phase, Watcher};
-pub use words::{percent_text, time_text};

@@ -1,10 +1,10 @@
 //! Judges each client of a window by itself, since the merged figures can hide one in many.
 
 use super::verdict::{
-    DECISIVE_LAG_SHARE, Evidence, FULL_LINK_SHARE, MAX_BUSY_SHARE, MAX_FAILED_SHARE, MAX_LAG_NS,
-    MORE_CLIENT,
+    Evidence, FULL_LINK_SHARE, Limit, MAX_BUSY_SHARE, MAX_FAILED_SHARE, MORE_BUFFER, MORE_CLIENT,
+    are_losses_own,
 };
-use super::words::{percent_text, time_text};
+use crate::trial::units::{percent_text, time_text};
 use crate::trial::{Counts, RankRow};
 
 /// A straggler's mean latency is this many times that of the middle one of the other ranks.
@@ -96,27 +96,17 @@ fn first_of<'a>(mut findings: impl Iterator<Item = (&'a RankRow, String)>) -> Op
 /// The verdict's rules on the client, for one rank's means.
 fn own_limit(evidence: &Evidence, row: &RankRow) -> Option<String> {
     let (latency_ns, lag_ns) = (row.mean_latency_us * 1e3, row.mean_lag_us * 1e3);
-    let limit_ns = evidence.plan.max_latency_s * 1e9;
-    let (is_slow, is_closed_loop) = (latency_ns > limit_ns, evidence.pace.rate().is_none());
-    let lag_dominates = lag_ns > MAX_LAG_NS && lag_ns >= latency_ns / 2.0;
-    let lag_crosses =
-        is_slow && latency_ns - lag_ns <= limit_ns && lag_ns >= limit_ns * DECISIVE_LAG_SHARE;
-    let (counts, client) = (&row.counts, &row.facts.client);
-    let lost = counts.timed_out + counts.unsent.saturating_sub(counts.without_target);
-    let lost_here = counts.send_errors + client.socket_drops.unwrap_or(0);
-    let link_share = client.link_share.unwrap_or(0.0);
-    if lag_dominates || lag_crosses {
+    let mean = Limit::on_mean(evidence.plan, latency_ns, lag_ns);
+    let is_closed_loop = evidence.is_closed_loop();
+    let lost_share = share_of(row.counts.lost(), &row.counts);
+    let link_share = row.facts.client.link_share.unwrap_or(0.0);
+    if mean.is_mostly_lag() || mean.is_crossed_by_lag() {
         let (lag, latency) = (time_text(lag_ns), time_text(latency_ns));
         Some(format!("its own lag makes up {lag} of its mean latency of {latency}; {MORE_CLIENT}"))
-    } else if share_of(lost, counts) >= MAX_FAILED_SHARE
-        && 2 * lost_here >= lost + counts.retransmitted
-    {
-        Some(format!(
-            "it lost {} of its calls, most in its own sockets; raise net.core.rmem_max and \
-             net.core.wmem_max there, or use TCP",
-            percent_text(share_of(lost, counts))
-        ))
-    } else if link_share >= FULL_LINK_SHARE && (is_slow || is_closed_loop) {
+    } else if lost_share >= MAX_FAILED_SHARE && are_losses_own(&row.counts, &row.facts.client) {
+        let lost = percent_text(lost_share);
+        Some(format!("it lost {lost} of its calls, most in its own sockets; {MORE_BUFFER}"))
+    } else if link_share >= FULL_LINK_SHARE && (mean.is_crossed() || is_closed_loop) {
         Some(format!("its link ran at {} of its speed; use more hosts", percent_text(link_share)))
     } else if is_closed_loop && row.busy_share > MAX_BUSY_SHARE {
         let busy = percent_text(row.busy_share);

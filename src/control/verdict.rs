@@ -1,14 +1,15 @@
 //! Judges a measured window.
 
 use super::ranks;
-use super::words::{percent_text, time_text};
-use crate::trial::units::count_text;
-use crate::trial::{IncidentKind, Interval, OpRecord, Pace, PerOp, TrialEnd, TrialPlan, Verdict};
+use crate::trial::units::{count_text, percent_text, time_text};
+use crate::trial::{
+    ClientLoad, Counts, IncidentKind, Interval, OpRecord, Pace, PerOp, TrialEnd, TrialPlan, Verdict,
+};
 
 /// A mean lag above this convicts the generator if it is also half of the mean latency.
-pub const MAX_LAG_NS: f64 = 1e6;
+const MAX_LAG_NS: f64 = 1e6;
 /// Lag below this share of a limit is not what makes a trial cross it.
-pub const DECISIVE_LAG_SHARE: f64 = 0.1;
+const DECISIVE_LAG_SHARE: f64 = 0.1;
 pub const MAX_BUSY_SHARE: f64 = 0.95;
 /// Framing takes the rest of a link's speed.
 pub const FULL_LINK_SHARE: f64 = 0.9;
@@ -21,6 +22,8 @@ const MAX_MIX_ERROR: f64 = 0.015;
 const MIN_CALLS_FOR_MIX: u64 = 1000;
 
 pub const MORE_CLIENT: &str = "give wbgen more cores (--threads, --cpus) or more hosts";
+pub const MORE_BUFFER: &str = "raise net.core.rmem_max and net.core.wmem_max, add --connections, \
+                               or use TCP; under --io xdp, add --threads";
 
 /// All that is known about a measured window.
 pub struct Evidence<'a> {
@@ -63,7 +66,7 @@ impl Evidence<'_> {
         calls as f64 / self.window.scheduled.max(1) as f64
     }
 
-    fn is_closed_loop(&self) -> bool {
+    pub fn is_closed_loop(&self) -> bool {
         self.pace.rate().is_none()
     }
 
@@ -71,13 +74,7 @@ impl Evidence<'_> {
     fn limits(&self) -> [Limit; 2] {
         let OpRecord { latency, lag, .. } = self.all;
         let tail = self.plan.max_tail;
-        let mean = Limit {
-            name: "mean".into(),
-            flag: "--max-latency",
-            limit_ns: self.plan.max_latency_s * 1e9,
-            latency_ns: latency.mean_ns(),
-            lag_ns: lag.mean_ns(),
-        };
+        let mean = Limit::on_mean(self.plan, latency.mean_ns(), lag.mean_ns());
         let tail = Limit {
             name: format!("p{}", (tail.quantile * 100.0) as f32),
             flag: "--max-tail",
@@ -90,7 +87,7 @@ impl Evidence<'_> {
 
     fn saturation(&self) -> Vec<String> {
         let load = if self.is_closed_loop() { "--depth" } else { "the rate" };
-        let crossed = self.limits().into_iter().filter(|limit| limit.latency_ns > limit.limit_ns);
+        let crossed = self.limits().into_iter().filter(Limit::is_crossed);
         let reasons = crossed.map(|Limit { name, flag, limit_ns, latency_ns, .. }| {
             format!(
                 "the {name} latency of {} is above the limit of {}; lower {load}, or raise {flag}",
@@ -140,10 +137,9 @@ impl Evidence<'_> {
 
     fn decisive_lag(&self) -> Option<String> {
         let [mean, tail] = self.limits();
-        let dominates = mean.lag_ns > MAX_LAG_NS && mean.lag_ns >= mean.latency_ns / 2.0;
-        let crossed = || [&mean, &tail].into_iter().filter(|l| l.latency_ns > l.limit_ns);
+        let crossed = || [&mean, &tail].into_iter().filter(|limit| limit.is_crossed());
         let limit = match crossed().next() {
-            _ if dominates => &mean,
+            _ if mean.is_mostly_lag() => &mean,
             Some(first) if crossed().all(Limit::is_crossed_by_lag) => first,
             _ => return None,
         };
@@ -158,17 +154,13 @@ impl Evidence<'_> {
     /// Calls lost on this machine, where they are most of the losses and the losses matter.
     fn own_losses(&self, is_saturated: bool) -> Option<String> {
         let counts = &self.all.counts;
-        let lost = counts.timed_out + counts.unsent.saturating_sub(counts.without_target);
-        let troubled = lost + counts.retransmitted;
-        let drops = self.end.client.socket_drops.unwrap_or(0);
-        let matters = self.share_of_calls(lost) >= MAX_FAILED_SHARE
-            || is_saturated && self.troubles_explain_latency(troubled);
-        (matters && 2 * (counts.send_errors + drops) >= troubled).then(|| {
+        let matters = self.share_of_calls(counts.lost()) >= MAX_FAILED_SHARE
+            || is_saturated && self.troubles_explain_latency(troubled(counts));
+        (matters && are_losses_own(counts, &self.end.client)).then(|| {
             format!(
-                "this machine refused to send {} calls and dropped {} replies; raise \
-                 net.core.rmem_max and net.core.wmem_max, add --connections, or use TCP",
+                "this machine refused to send {} calls and dropped {} replies; {MORE_BUFFER}",
                 count_text(counts.send_errors),
-                count_text(drops)
+                count_text(self.end.client.socket_drops.unwrap_or(0))
             )
         })
     }
@@ -217,8 +209,7 @@ impl Evidence<'_> {
     }
 
     fn losses(&self) -> Option<String> {
-        let counts = &self.all.counts;
-        let lost = counts.timed_out + counts.unsent.saturating_sub(counts.without_target);
+        let lost = self.all.counts.lost();
         (self.share_of_calls(lost) >= MAX_FAILED_SHARE).then(|| {
             format!(
                 "{} of the calls got no reply, and the limit is 1%; look for loss on the network, \
@@ -246,7 +237,16 @@ impl Evidence<'_> {
     }
 }
 
-struct Limit {
+fn troubled(counts: &Counts) -> u64 {
+    counts.lost() + counts.retransmitted
+}
+
+/// Whether the client itself lost half of the calls that were lost or sent again.
+pub fn are_losses_own(counts: &Counts, client: &ClientLoad) -> bool {
+    2 * (counts.send_errors + client.socket_drops.unwrap_or(0)) >= troubled(counts)
+}
+
+pub struct Limit {
     name: String,
     flag: &'static str,
     limit_ns: f64,
@@ -255,8 +255,22 @@ struct Limit {
 }
 
 impl Limit {
-    fn is_crossed_by_lag(&self) -> bool {
-        self.latency_ns - self.lag_ns <= self.limit_ns
+    pub fn on_mean(plan: &TrialPlan, latency_ns: f64, lag_ns: f64) -> Limit {
+        let limit_ns = plan.max_latency_s * 1e9;
+        Limit { name: "mean".into(), flag: "--max-latency", limit_ns, latency_ns, lag_ns }
+    }
+
+    pub fn is_crossed(&self) -> bool {
+        self.latency_ns > self.limit_ns
+    }
+
+    pub fn is_mostly_lag(&self) -> bool {
+        self.lag_ns > MAX_LAG_NS && self.lag_ns >= self.latency_ns / 2.0
+    }
+
+    pub fn is_crossed_by_lag(&self) -> bool {
+        self.is_crossed()
+            && self.latency_ns - self.lag_ns <= self.limit_ns
             && self.lag_ns >= self.limit_ns * DECISIVE_LAG_SHARE
     }
 }

@@ -1,10 +1,9 @@
 //! What a reader should know about a window, although it did not decide the verdict.
 
 use super::ranks;
-use super::verdict::{Evidence, MORE_CLIENT};
-use super::words::{percent_text, time_text};
+use super::verdict::{Evidence, MORE_BUFFER, MORE_CLIENT};
 use crate::trial::Verdict;
-use crate::trial::units::count_text;
+use crate::trial::units::{count_text, percent_text, time_text};
 
 /// A resource of the client that is used above this share is close to being the bottleneck.
 const NEAR_LIMIT_SHARE: f64 = 0.8;
@@ -63,10 +62,7 @@ fn losses(evidence: &Evidence) -> Vec<String> {
     let client = &evidence.end.client;
     let mut warnings = Vec::new();
     if let Some(drops @ 1..) = client.socket_drops {
-        warnings.push(format!(
-            "this machine dropped {} replies; raise net.core.rmem_max, or add --connections",
-            count_text(drops)
-        ));
+        warnings.push(format!("this machine dropped {} replies; {MORE_BUFFER}", count_text(drops)));
     }
     let segments = client.tcp_retransmissions.unwrap_or(0);
     if evidence.share_of_calls(segments) > RETRANSMITTED_SHARE {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::history::{History, merged};
 use super::recording::first_measured;
 use super::steady::{LatencySeries, Phases};
-use super::words::{percent_text, time_text};
+use crate::trial::units::{percent_text, time_text};
 use crate::trial::{Ending, Interval, MeanEstimate, TrialPlan};
 
 pub struct Window {

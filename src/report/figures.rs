@@ -1,7 +1,6 @@
 //! Figures as people read them.
 
-use crate::control::time_text;
-use crate::trial::units::count_text;
+use crate::trial::units::{bytes_text, count_text, time_text};
 use crate::trial::{Arrival, Pace};
 
 pub fn micros(us: f64) -> String {
@@ -61,6 +60,16 @@ pub fn level(share: f64) -> String {
 /// Writes `1 thread` or `2 threads`.
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", count_text(count), if count == 1 { "" } else { "s" })
+}
+
+/// Zero of nothing.
+pub fn share(part: f64, whole: f64) -> f64 {
+    if whole > 0.0 { part / whole } else { 0.0 }
+}
+
+/// Writes `4096` as `4 KiB`: for sizes that are mostly round.
+pub fn round_bytes(bytes: f64) -> String {
+    bytes_text(bytes as u64).replace(".00", "")
 }
 
 pub fn pace(pace: Pace) -> String {

@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 
 use console::Style;
 
-use super::figures::{self, level, micros, rate, seconds};
+use super::figures::{self, level, micros, rate, seconds, share};
 use super::text::Colour;
-use super::trial::{self, share};
-use crate::control::{Bracket, Phase, Watcher, percent_text};
-use crate::trial::units::count_text;
+use super::trial;
+use crate::control::{Bracket, Phase, Watcher};
+use crate::trial::units::{count_text, percent_text};
 use crate::trial::{Interval, MeanEstimate, Pace, Progress, Timing, TrialResult};
 
 /// The rate and the latency on show are those of about the last second.
@@ -113,9 +113,8 @@ impl Live {
 
 impl Running {
     fn add(&mut self, interval: &Interval) {
-        let mut latency = Timing::default();
+        let latency = interval.latency();
         for record in interval.ops.values() {
-            latency.merge(&record.latency);
             self.not_ok += record.counts.resolved() - record.counts.ok;
         }
         let column = interval.start_ns / SPARK_COLUMN_NS;

@@ -66,9 +66,8 @@ pub fn reproduction(saved: &Saved) -> Vec<Block> {
 fn command_line(saved: &Saved) -> String {
     let mut words: Vec<String> = saved.argv.iter().skip(1).map(|word| shell_word(word)).collect();
     let has_seed = words.iter().any(|word| word == "--seed" || word.starts_with("--seed="));
-    let is_derived = saved.study.as_ref().is_some_and(|study| !study.sources.is_empty());
     let takes_seed = !matches!(saved.command, Command::Check | Command::Clean | Command::Measure);
-    if takes_seed && !has_seed && !is_derived {
+    if takes_seed && !has_seed && !saved.is_derived() {
         let flags_end = words.iter().position(|word| word == "--").unwrap_or(words.len());
         words.insert(flags_end, format!("--seed {}", saved.seed));
     }

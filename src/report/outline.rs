@@ -1,8 +1,8 @@
 //! What each command's report says, and in which order.
 
-use super::block::{Block, Fact, fact};
+use super::block::{Block, Fact, Tone, fact};
 use super::{figures, origin, peak, ranks, rating, trial};
-use crate::trial::{Command, Saved, TrialResult, Verdict};
+use crate::trial::{Command, Outcome, Saved, TrialResult, Verdict};
 
 /// One command's part of a report.
 #[derive(Default)]
@@ -43,6 +43,20 @@ pub fn outline(saved: &Saved) -> Vec<Block> {
     [title].into_iter().chain(answer).chain([facts]).chain(details).collect()
 }
 
+pub fn answer(outcome: Outcome, text: String) -> Block {
+    let tone = match outcome {
+        Outcome::Ok => Tone::Good,
+        Outcome::Invalid => Tone::Bad,
+        _ => Tone::Doubtful,
+    };
+    Block::Answer { tone, word: outcome.to_string(), text }
+}
+
+pub fn notes(outcome: Outcome, notes: &[String]) -> Vec<Fact> {
+    let name = if outcome == Outcome::Ok { "note" } else { "reason" };
+    notes.iter().map(|note| fact(name, note)).collect()
+}
+
 fn last_trial(saved: &Saved) -> Section {
     let Some(last) = saved.trials.last() else { return Section::default() };
     let pace = saved.plan.as_ref().and_then(|plan| plan.pace);
@@ -59,11 +73,16 @@ pub fn main_trial(saved: &Saved) -> Option<&TrialResult> {
     saved.study.is_none().then_some(())?;
     // A load above the peak may have held once by luck.
     let peak = saved.peak.as_ref().filter(|_| saved.rating.is_none());
-    let is_within = |trial| peak.is_none_or(|peak| peak::offered(trial) <= peak.rate);
+    let is_within = |trial: &TrialResult| peak.is_none_or(|peak| trial.load_per_s() <= peak.rate);
     let held = deciding_trials(saved)
         .iter()
-        .filter(|&trial| trial.verdict == Verdict::Ok && is_within(trial));
+        .filter(|&trial| trial.is_whole() && trial.verdict == Verdict::Ok && is_within(trial));
     held.max_by(|a, b| a.achieved_rate.total_cmp(&b.achieved_rate)).or(saved.trials.last())
+}
+
+/// Without those that a signal or the budget cut short, which a search does not count either.
+pub fn whole_trials(trials: &[TrialResult]) -> Vec<TrialResult> {
+    trials.iter().filter(|trial| trial.is_whole()).cloned().collect()
 }
 
 /// A rating's own loads, without the search that came before them; otherwise every trial.

@@ -1,19 +1,20 @@
 //! What a report says about a search for the peak rate.
 
-use super::block::{Block, Fact, Table, Tone, fact};
-use super::figures::{counted, level, micros, rate, seconds, trimmed};
-use super::outline::Section;
+use super::block::{Block, Fact, Table, fact};
+use super::figures::{counted, level, micros, rate, seconds, share, trimmed};
+use super::outline::{Section, answer, notes, whole_trials};
 use super::plan::limits;
 use super::trial_charts::{search_path, throughput};
-use crate::trial::{Outcome, Peak, Saved, TrialResult, Verdict};
+use crate::trial::{Outcome, Peak, Saved, Timing, TrialResult, Verdict};
 
 pub fn section(saved: &Saved, peak: &Peak) -> Section {
-    let trials = &saved.trials;
+    let trials = &whole_trials(&saved.trials);
     let mut facts = notes(peak.outcome, &peak.notes);
     facts.extend(top_warnings(trials.iter().filter(|trial| is_near(trial, peak))));
     facts.push(search(saved, peak));
     facts.extend(saved.plan.iter().map(|plan| fact("limits", limits(&plan.trial))));
-    let charts = vec![throughput(trials, interval(peak)), search_path(trials, interval(peak))];
+    let charts =
+        vec![throughput(trials, interval(peak)), search_path(&saved.trials, interval(peak))];
     Section {
         answer: Some(answer(peak.outcome, in_words(peak))),
         facts,
@@ -21,38 +22,21 @@ pub fn section(saved: &Saved, peak: &Peak) -> Section {
     }
 }
 
-pub fn answer(outcome: Outcome, text: String) -> Block {
-    let tone = match outcome {
-        Outcome::Ok => Tone::Good,
-        Outcome::Invalid => Tone::Bad,
-        _ => Tone::Doubtful,
-    };
-    Block::Answer { tone, word: outcome.to_string(), text }
-}
-
-pub fn notes(outcome: Outcome, notes: &[String]) -> Vec<Fact> {
-    let name = if outcome == Outcome::Ok { "note" } else { "reason" };
-    notes.iter().map(|note| fact(name, note)).collect()
-}
-
 /// The warnings and incidents of the highest load that held, on which the answer rests.
 pub fn top_warnings<'a>(trials: impl Iterator<Item = &'a TrialResult>) -> Vec<Fact> {
     let held = trials.filter(|trial| trial.verdict == Verdict::Ok);
-    let top = held.max_by(|a, b| offered(a).total_cmp(&offered(b)));
+    let top = held.max_by(|a, b| a.load_per_s().total_cmp(&b.load_per_s()));
     let at_load = |trial: &TrialResult| {
-        let at =
-            |it: Fact| fact(it.name, format!("at {} calls/s, {}", rate(offered(trial)), it.text));
+        let at = |it: Fact| {
+            fact(it.name, format!("at {} calls/s, {}", rate(trial.load_per_s()), it.text))
+        };
         super::trial::findings(trial).into_iter().map(at).collect()
     };
     top.map(at_load).unwrap_or_default()
 }
 
 fn is_near(trial: &TrialResult, peak: &Peak) -> bool {
-    peak.high.is_none_or(|high| offered(trial) < high)
-}
-
-pub fn offered(trial: &TrialResult) -> f64 {
-    trial.offered_rate.unwrap_or(trial.achieved_rate)
+    peak.high.is_none_or(|high| trial.load_per_s() < high)
 }
 
 pub fn interval(peak: &Peak) -> Option<(f64, f64)> {
@@ -84,17 +68,17 @@ pub fn search(saved: &Saved, peak: &Peak) -> Fact {
 /// A row for each load, the lowest first.
 fn loads(trials: &[TrialResult]) -> Block {
     let mut trials: Vec<&TrialResult> = trials.iter().collect();
-    trials.sort_by(|a, b| offered(a).total_cmp(&offered(b)));
-    let rows = trials.chunk_by(|a, b| offered(a) == offered(b)).map(|load| {
+    trials.sort_by(|a, b| a.load_per_s().total_cmp(&b.load_per_s()));
+    let rows = trials.chunk_by(|a, b| a.load_per_s() == b.load_per_s()).map(|load| {
         let duration_s: f64 = load.iter().map(|trial| trial.duration_s).sum();
         let replies: f64 = load.iter().map(|trial| trial.achieved_rate * trial.duration_s).sum();
-        let mut latency = crate::trial::Timing::default();
+        let mut latency = Timing::default();
         load.iter().for_each(|trial| latency.merge(&trial.all.histograms.latency));
         let held = load.iter().filter(|trial| trial.verdict == Verdict::Ok).count();
         let failure = load.iter().map(|trial| trial.verdict).rfind(|&it| it != Verdict::Ok);
         vec![
-            rate(offered(load[0])),
-            rate(super::trial::share(replies, duration_s)),
+            rate(load[0].load_per_s()),
+            rate(share(replies, duration_s)),
             micros(latency.mean_ns() / 1e3),
             micros(latency.quantile_ns(0.99) as f64 / 1e3),
             format!("{held} of {}", load.len()),

@@ -3,9 +3,8 @@
 use super::block::{Block, Fact, fact};
 use super::figures::{self, level, seconds, trimmed};
 use super::origin;
-use crate::control::percent_text;
 use crate::rig::Forecast;
-use crate::trial::units::bytes_text;
+use crate::trial::units::{bytes_text, percent_text};
 use crate::trial::{CurvePlan, PeakPlan, Plan, Saved, TrialPlan};
 
 /// `forecast` is for the highest load that is known beforehand.

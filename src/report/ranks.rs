@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::block::{Block, Fact, Table, fact};
 use super::figures::{counted, micros, rate};
-use crate::control::percent_text;
+use crate::trial::units::percent_text;
 use crate::trial::{RankRow, TrialResult};
 
 pub fn summary(trials: &[TrialResult]) -> Option<Fact> {

@@ -1,9 +1,9 @@
 //! What a report says about a rating run.
 
 use super::block::{Block, Table, fact};
-use super::figures::{counted, micros, rate, seconds, trimmed};
-use super::outline::Section;
-use super::peak::{self, offered};
+use super::figures::{counted, micros, narrow_count, rate, seconds, trimmed};
+use super::outline::{Section, answer, notes};
+use super::peak;
 use super::plan::limits;
 use super::trial_charts::throughput;
 use crate::trial::units::bytes_text;
@@ -12,8 +12,8 @@ use crate::trial::{Outcome, Rating, Saved, TrialResult};
 pub fn section(saved: &Saved, rating: &Rating) -> Section {
     let indices = rating.points.iter().map(|point| point.trial).chain(rating.failed_trial);
     let trials: Vec<TrialResult> = indices.filter_map(|i| saved.trials.get(i)).cloned().collect();
-    let mut facts = peak::notes(rating.outcome, &rating.notes);
-    facts.extend(saved.peak.iter().flat_map(|peak| peak::notes(peak.outcome, &peak.notes)));
+    let mut facts = notes(rating.outcome, &rating.notes);
+    facts.extend(saved.peak.iter().flat_map(|peak| notes(peak.outcome, &peak.notes)));
     facts.extend(peak::top_warnings(trials.iter()));
     if let Some(peak) = &saved.peak {
         facts.extend([fact("found", peak::in_words(peak)), peak::search(saved, peak)]);
@@ -23,7 +23,7 @@ pub fn section(saved: &Saved, rating: &Rating) -> Section {
     let mut details = vec![table(&trials), Block::Charts(vec![chart])];
     details.retain(|_| !trials.is_empty());
     details.push(Block::Verbatim(script_line(rating)));
-    Section { answer: Some(peak::answer(rating.outcome, in_words(rating))), facts, details }
+    Section { answer: Some(answer(rating.outcome, in_words(rating))), facts, details }
 }
 
 fn in_words(rating: &Rating) -> String {
@@ -43,11 +43,11 @@ fn in_words(rating: &Rating) -> String {
 fn table(trials: &[TrialResult]) -> Block {
     let rows = trials.iter().map(|trial| {
         vec![
-            rate(offered(trial)),
+            rate(trial.load_per_s()),
             rate(trial.achieved_rate),
             micros(trial.all.latency_us.mean),
             micros(trial.all.latency_us.p99),
-            super::figures::narrow_count(trial.all.counts.ok),
+            narrow_count(trial.all.counts.ok),
             seconds(trial.duration_s),
             bytes_text(trial.file_bytes),
             trial.verdict.to_string(),

@@ -1,6 +1,7 @@
 //! Results as CSV: a row for each trial, followed by one for each of its operations.
 
-use super::trial::{megabytes_per_s, share};
+use super::figures::share;
+use super::trial::megabytes_per_s;
 use super::{Named, origin};
 use crate::trial::units::printable;
 use crate::trial::{Measured, Saved, Summary, TrialResult};
@@ -30,6 +31,7 @@ const CALLS: [&str; 9] = [
 ];
 const TIMINGS: [&str; 3] = ["latency", "service", "lag"];
 const FIGURES: [&str; 8] = ["mean", "stddev", "p50", "p90", "p95", "p99", "p999", "max"];
+const ANSWER: [&str; 6] = ["outcome", "peak_rate", "peak_low", "peak_high", "nfsops", "ort_ms"];
 
 pub fn csv(results: &[Named]) -> Vec<u8> {
     let rows = super::study::rows(results).unwrap_or_else(|| trial_rows(results));
@@ -41,7 +43,7 @@ pub fn csv(results: &[Named]) -> Vec<u8> {
 fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
     let timings = TIMINGS.iter().flat_map(|timing| FIGURES.map(|f| format!("{timing}_{f}_us")));
     let header = ORIGIN.iter().chain(&TRIAL).chain(&CALLS).map(|name| name.to_string());
-    let mut rows = vec![header.chain(timings).collect::<Vec<_>>()];
+    let mut rows = vec![header.chain(timings).chain(ANSWER.map(String::from)).collect::<Vec<_>>()];
     for Named { name, saved } in results {
         for (number, trial) in (1..).zip(&saved.trials) {
             let ops = trial.ops.iter().map(|(op, measured)| (op.name(), measured));
@@ -52,6 +54,7 @@ fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
                     cells
                         .chain(call_cells(measured, trial))
                         .chain(timing_cells(measured))
+                        .chain(answer_cells(saved))
                         .collect(),
                 );
             }
@@ -79,9 +82,9 @@ fn trial_cells(number: usize, op: &str, trial: &TrialResult) -> [String; TRIAL.l
         number.to_string(),
         op.into(),
         trial.verdict.to_string(),
-        trial.offered_rate.map_or(String::new(), |rate| rate.to_string()),
+        or_blank(trial.offered_rate),
         trial.achieved_rate.to_string(),
-        trial.depth.map_or(String::new(), |depth| depth.to_string()),
+        or_blank(trial.depth),
         trial.duration_s.to_string(),
         trial.threads.to_string(),
         trial.connections.to_string(),
@@ -101,6 +104,24 @@ fn call_cells(measured: &Measured, trial: &TrialResult) -> [String; CALLS.len()]
         measured.bytes.to_string(),
         megabytes_per_s(measured, trial).to_string(),
     ]
+}
+
+/// What a search or a rating found. Empty for other commands.
+fn answer_cells(saved: &Saved) -> impl Iterator<Item = String> {
+    let (peak, rating) = (saved.peak.as_ref(), saved.rating.as_ref());
+    let outcome = rating.map(|it| it.outcome).or(peak.map(|it| it.outcome));
+    let figures = [
+        peak.map(|it| it.rate),
+        peak.map(|it| it.low),
+        peak.and_then(|it| it.high),
+        rating.map(|it| it.nfsops),
+        rating.map(|it| it.ort_ms),
+    ];
+    [or_blank(outcome)].into_iter().chain(figures.map(or_blank))
+}
+
+pub(super) fn or_blank(value: Option<impl ToString>) -> String {
+    value.map_or(String::new(), |value| value.to_string())
 }
 
 fn timing_cells(measured: &Measured) -> impl Iterator<Item = String> {

@@ -1,10 +1,9 @@
 //! What a report says about one trial.
 
 use super::block::{Block, Fact, Table, Tone, fact};
-use super::figures::{self, counted, level, micros, narrow_count, rate, seconds};
+use super::figures::{self, counted, level, micros, narrow_count, rate, seconds, share};
 use super::{ranks, trial_charts};
-use crate::control::percent_text;
-use crate::trial::units::{bytes_text, count_text};
+use crate::trial::units::{bytes_text, count_text, percent_text};
 use crate::trial::{Ending, Measured, Op, Summary, TrialResult};
 
 /// The rest are in the saved result.
@@ -155,9 +154,4 @@ fn operations(trial: &TrialResult) -> Block {
     let header =
         ["operation", "share", "mean", "stddev", "p99", "time", "errors", "resent", "cancelled"];
     Block::Table(Table::new(&header, rows))
-}
-
-/// Zero of nothing.
-pub fn share(part: f64, whole: f64) -> f64 {
-    if whole > 0.0 { part / whole } else { 0.0 }
 }

@@ -2,7 +2,7 @@
 
 use super::block::Tone;
 use super::chart::{Along, Axis, Chart, Dot, Ink, Region, Series, Stroke, Unit, dot};
-use super::trial::share;
+use super::figures::share;
 use crate::trial::{IncidentKind, Point, Timing, TrialResult, Verdict};
 
 /// Points of a spectrum for each nine of the percentile.
@@ -152,10 +152,11 @@ pub fn throughput(trials: &[TrialResult], peak: Option<(f64, f64)>) -> Chart {
 /// The loads of a search in the order that it tried them.
 pub fn search_path(trials: &[TrialResult], peak: Option<(f64, f64)>) -> Chart {
     let dots = |verdict: Option<Verdict>| {
-        let numbered =
-            trials.iter().zip(1..).filter(move |(t, _)| verdict.is_none_or(|v| v == t.verdict));
-        numbered
-            .map(|(t, number)| dot(f64::from(number), t.offered_rate.unwrap_or(t.achieved_rate)))
+        let numbered = trials
+            .iter()
+            .zip(1..)
+            .filter(move |(t, _)| t.is_whole() && verdict.is_none_or(|v| v == t.verdict));
+        numbered.map(|(t, number)| dot(f64::from(number), t.load_per_s()))
     };
     let mut series = vec![Series::new("", Ink::Grey, Stroke::Dashes, dots(None))];
     series.extend(

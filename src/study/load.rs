@@ -3,7 +3,7 @@
 use super::{Halt, Order};
 use crate::control::{Campaign, Watcher, find_peak, run_trial};
 use crate::trial::{
-    Ending, Failure, MeanEstimate, Metric, Outcome, Pace, Peak, PeakPlan, Rig, Sample, TrialPlan,
+    Failure, MeanEstimate, Metric, Outcome, Pace, Peak, PeakPlan, Rig, Sample, TrialPlan,
     TrialResult, Verdict,
 };
 
@@ -56,9 +56,8 @@ fn at_pace(
     Offer { trial: plan, metrics, mut earlier, .. }: Offer,
     watcher: &mut dyn Watcher,
 ) -> Result<Sample, Halt> {
-    let is_whole = |trial: &TrialResult| !trial.interrupted && trial.ending != Ending::Budget;
     let length_s = plan.duration_s.unwrap_or(0.0) + plan.warmup_s.unwrap_or(0.0);
-    let trial = match earlier.pop().filter(is_whole) {
+    let trial = match earlier.pop().filter(TrialResult::is_whole) {
         Some(trial) => trial,
         None if plan.budget_s.is_some_and(|left_s| left_s <= length_s) => {
             return Err(Halt::OutOfBudget);

@@ -44,6 +44,11 @@ impl Counts {
     pub fn resolved(&self) -> u64 {
         self.ok + self.failed + self.timed_out + self.unsent
     }
+
+    /// The calls that had something to act on, and got no reply.
+    pub fn lost(&self) -> u64 {
+        self.timed_out + self.unsent.saturating_sub(self.without_target)
+    }
 }
 
 /// The calls of one operation, or of all.

@@ -154,6 +154,16 @@ pub struct TrialResult {
 }
 
 impl TrialResult {
+    /// Whether it ran to its own end, and not to the user's signal or budget.
+    pub fn is_whole(&self) -> bool {
+        !self.interrupted && self.ending != Ending::Budget
+    }
+
+    /// The offered rate, or what a closed loop achieved.
+    pub fn load_per_s(&self) -> f64 {
+        self.offered_rate.unwrap_or(self.achieved_rate)
+    }
+
     /// Whether the trial stands as it was asked for: `ok`, and not cut short by the user's budget.
     pub fn is_good(&self) -> bool {
         self.verdict == Verdict::Ok && self.ending != Ending::Budget

@@ -54,6 +54,11 @@ impl Saved {
     /// JSON readers that use doubles hold every whole number up to here.
     pub const MAX_SEED: u64 = (1 << 53) - 1;
 
+    /// Whether it was worked out from other results, and measured nothing itself.
+    pub fn is_derived(&self) -> bool {
+        self.study.as_ref().is_some_and(|study| !study.sources.is_empty())
+    }
+
     pub fn add_calls(&mut self, calls: &PerOp<u64>) {
         for (op, &count) in calls.iter().filter(|(_, count)| **count > 0) {
             let total = self.calls.entry(op).or_default();

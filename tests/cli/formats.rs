@@ -29,6 +29,20 @@ fn text_fits_80_columns() {
 }
 
 #[test]
+fn a_trial_that_was_cut_short_is_no_load_that_held() {
+    let shell = Shell::new();
+    for (ending, is_listed) in [("duration", true), ("interrupted", false), ("budget", false)] {
+        shell.edit("peak.json", "a.json", |saved| {
+            let trial = &mut saved["trials"][0];
+            (trial["offered_rate"], trial["ending"]) = (json!(987_654), json!(ending));
+            trial["interrupted"] = json!(ending == "interrupted");
+        });
+        let text = shell.run("wbgen report a.json").exits(0).stdout;
+        assert_eq!(text.contains("987,654"), is_listed, "{text}");
+    }
+}
+
+#[test]
 fn csv_holds_the_figures_and_keeps_text_as_text() {
     let shell = Shell::new();
     shell.edit("curve.json", "a.json", |saved| saved["label"] = json!(AWKWARD_LABEL));
@@ -43,6 +57,8 @@ fn csv_holds_the_figures_and_keeps_text_as_text() {
         assert_eq!(row["ok"], measured["counts"]["ok"].to_string());
         assert_eq!(row["service_p99_us"].parse::<f64>().unwrap(), measured["service_us"]["p99"]);
     }
+    assert_eq!(rows[0]["nfsops"].parse::<f64>().unwrap(), shell.json("a.json")["rating"]["nfsops"]);
+    assert_eq!((&*rows[0]["outcome"], &*rows[rows.len() - 1]["nfsops"]), ("ok", ""));
     let trials = shell.json("a.json")["trials"].as_array().unwrap().len() + 1;
     assert_eq!(rows.iter().filter(|row| row["op"] == "all").count(), trials);
 }

@@ -5,14 +5,13 @@ use std::sync::Arc;
 
 use super::{carry_out, flags};
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::exports::ExportFlags;
+use crate::cli::exports::{ExportFlags, refuse_if_taken};
 use crate::cli::flags::{OutputFlags, values};
-use crate::cli::output_file::is_same_place;
 use crate::cli::record::Record;
 use crate::cli::screen::Screen;
 use crate::cli::{resume, saved_file};
 use crate::study::{self, distinct};
-use crate::trial::{Command, Factor, Failure, Method, Saved, Study, StudyPlan};
+use crate::trial::{Command, Factor, Failure, Method, Outcome, Saved, Study, StudyPlan};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Output")]
@@ -84,26 +83,14 @@ pub fn report_derived(
 ) -> Result<Exit, Error> {
     output.refuse_those_of_load()?;
     refuse_if(output.dry_run, "this only reads saved results, so leave out --dry-run")?;
-    refuse_overwriting(
-        inputs,
-        output.json.iter().chain(&output.exports.html).chain(&output.exports.csv),
-    )?;
+    let outputs = output.json.iter().chain(&output.exports.html).chain(&output.exports.csv);
+    for path in outputs.filter(|&path| path != "-") {
+        refuse_if_taken(path, inputs.iter().map(Path::new))?;
+    }
     let passes = study.passes();
     let saved =
         Saved { study: Some(study), ..saved_file::begin(command, Some(0), output.label.clone()) };
     Record::open(saved, output, Arc::new(Screen::new(output.quiet)))?.close(Ok(passes))
-}
-
-fn refuse_overwriting<'a>(
-    inputs: &[String],
-    outputs: impl Iterator<Item = &'a PathBuf>,
-) -> Result<(), Error> {
-    outputs.filter(|&path| path != "-").try_for_each(|path| {
-        refuse_if(
-            inputs.iter().any(|input| is_same_place(path, Path::new(input))),
-            &format!("{} is named twice; give each file a name of its own", path.display()),
-        )
-    })
 }
 
 /// The result in `file`, if it is a study of this `kind` that `has_findings`.
@@ -140,7 +127,6 @@ pub fn coverage(flags: CoverageFlags) -> Result<Exit, Error> {
 
 /// It is only as good as its `sources`.
 fn derived(method: Method, metrics: Vec<String>, files: &[String], sources: &[&Study]) -> Study {
-    use crate::trial::Outcome;
     let mut study = Study::new(StudyPlan::new(method, Vec::new(), metrics));
     (study.sources, study.outcome) = (distinct(files), Outcome::Ok);
     // Tells the reports that the metrics have no known unit.

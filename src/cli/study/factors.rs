@@ -5,7 +5,9 @@ use clap::ValueEnum;
 use super::scale;
 use crate::cli::exit::Error;
 use crate::cli::flags::{self, values};
+use crate::cli::job::usual_max_latency_s;
 use crate::cli::run::PaceFlags;
+use crate::cli::spelling::plain;
 use crate::cli::target::{TargetArg, port};
 use crate::trial::{Failure, Levels, Method, Pace, Plan, Setup, StudyPlan};
 use crate::workload::Workload;
@@ -92,17 +94,13 @@ fn set_arrival(plan: &mut Plan, text: &str) -> Result<(), String> {
     choice(text).map(|chosen| *arrival = chosen)
 }
 
-pub fn flag_name(factor: &str) -> String {
-    factor.to_ascii_lowercase().replace('_', "-")
-}
-
 pub fn flag_names() -> impl Iterator<Item = &'static str> {
     FLAGS.iter().map(|flag| flag.0).chain(["mix"])
 }
 
 /// Whether wbgen itself acts on a factor of this name.
 pub fn is_known(factor: &str) -> bool {
-    flag_names().any(|flag| flag == flag_name(factor)) || Workload::has_parameter(factor)
+    flag_names().any(|flag| flag == plain(factor)) || Workload::has_parameter(factor)
 }
 
 /// The plan and the workload of one sample.
@@ -110,17 +108,13 @@ pub fn applied(base: &Plan, study: &StudyPlan, levels: &Levels) -> Result<(Plan,
     let wrong = |why: &dyn std::fmt::Display| {
         Error::Usage(format!("with {}: {why}", crate::report::levels_text(study, levels)))
     };
-    let value = |flag: &str| levels.iter().find(|(name, _)| flag_name(name) == flag).map(|it| it.1);
+    let value = |flag: &str| levels.iter().find(|(name, _)| plain(name) == flag).map(|it| it.1);
     let mix = value("mix").and_then(|level| study.workloads.get(level));
     let mut workload = Workload::from_toml(mix.unwrap_or(&base.workload.toml))?;
     let mut plan = base.clone();
     // A mix's own limit applies, unless the user set another.
-    let usual_limit = Workload::from_toml(&base.workload.toml)?.max_latency;
-    let limit_s = |limit: Option<std::time::Duration>| {
-        limit.map_or(crate::trial::TrialPlan::default().max_latency_s, |it| it.as_secs_f64())
-    };
-    if plan.trial.max_latency_s == limit_s(usual_limit) {
-        plan.trial.max_latency_s = limit_s(workload.max_latency);
+    if plan.trial.max_latency_s == usual_max_latency_s(&Workload::from_toml(&base.workload.toml)?) {
+        plan.trial.max_latency_s = usual_max_latency_s(&workload);
     }
     for (flag, set) in FLAGS {
         value(flag)

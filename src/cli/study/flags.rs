@@ -5,15 +5,16 @@ use std::time::Duration;
 
 use strum::VariantNames;
 
-use super::{factors, readers};
+use super::factors;
+use super::unread::refuse_unread;
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::flags::{LoadFlags, OutputFlags, SetupFlags, TrialFlags, values};
 use crate::cli::job::Job;
 use crate::cli::peak::SearchFlags;
 use crate::cli::run::PaceFlags;
-use crate::cli::saved_file;
 use crate::cli::target::TargetArg;
 use crate::cli::workload_flags::WorkloadFlags;
+use crate::cli::{saved_file, spelling};
 use crate::study::planned_samples;
 use crate::trial::{Command, Factor, Method, Metric, Pace, Saved, Study, StudyPlan};
 
@@ -115,7 +116,7 @@ impl StudyFlags {
         plan.metrics.extend(is_metric_open.then(|| "value".into()));
         let saved = saved_file::begin(command, trial.seed, output.label.clone());
         let first = planned_samples(&plan, saved.seed).map_err(Error::Usage)?.swap_remove(0);
-        readers::check(&plan)?;
+        refuse_unread(&plan)?;
         if plan.command.is_some() {
             return Ok((Saved { study: Some(Study::new(plan)), ..saved }, output));
         }
@@ -135,7 +136,7 @@ impl StudyFlags {
     /// The load before any factor changes it. Reads the files of the factor `mix` into `study`.
     fn job(mut self, command: Command, study: &mut StudyPlan) -> Result<Job, Error> {
         let levels = |name: &'static str| {
-            let named = self.factor.iter().filter(move |it| factors::flag_name(&it.name) == name);
+            let named = self.factor.iter().filter(move |it| spelling::plain(&it.name) == name);
             named.flat_map(|factor| &factor.levels)
         };
         for level in levels("mix") {

@@ -5,8 +5,8 @@ mod derived;
 mod factors;
 mod flags;
 mod plan_file;
-mod readers;
 mod scale;
+mod unread;
 
 pub use bench::carry_out;
 pub use derived::report_derived;

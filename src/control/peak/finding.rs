@@ -1,8 +1,8 @@
 //! What a policy ends with.
 
 use super::reading::Bounds;
-use crate::control::words::{percent_text, rate_text};
 use crate::stats::accuracy;
+use crate::trial::units::{percent_text, rate_text};
 use crate::trial::{Outcome, Verdict};
 
 #[derive(Clone, Copy, Debug)]

@@ -5,7 +5,7 @@ use super::reading::{Bounds, Reading, contradiction};
 use crate::control::Bracket;
 use crate::control::campaign::{Campaign, Stop};
 use crate::control::schedule::{FEWEST_CALLS, Schedule, ns};
-use crate::control::words::rate_text;
+use crate::trial::units::rate_text;
 use crate::trial::{
     IncidentKind, Outcome, Pace, Peak, PeakPlan, Rate, TrialPlan, TrialResult, Verdict,
 };

@@ -33,7 +33,7 @@ impl Reading {
         let counts = &trial.all.counts;
         let due = counts.scheduled.saturating_sub(counts.failed).max(1) as f64;
         Reading {
-            rate: trial.offered_rate.unwrap_or(trial.achieved_rate),
+            rate: trial.load_per_s(),
             stress: if is_plain { stress.clamp(1e-9, 1e9) } else { FAILED_STRESS },
             mean_s: latency.mean_ns() / 1e9,
             delivered: trial.achieved_rate * trial.duration_s / due,

@@ -1,7 +1,6 @@
 //! Where values fall on an axis, and how it is marked.
 
-use crate::report::figures::{brief, seconds, trimmed};
-use crate::trial::units::bytes_text;
+use crate::report::figures::{brief, round_bytes, seconds, trimmed};
 
 /// Values beyond these are drawn at them, so that no saved figure can break the arithmetic.
 const SMALLEST: f64 = 1e-3;
@@ -107,7 +106,7 @@ impl Scale {
             Unit::Micros if value < 999.5 => format!("{} µs", brief(value)),
             Unit::Micros => seconds(value / 1e6),
             Unit::Seconds => seconds(value),
-            Unit::Bytes => bytes_text(value as u64).replace(".00", ""),
+            Unit::Bytes => round_bytes(value),
             Unit::Tail => format!("{}%", trimmed(100.0 - 100.0 / value, 12)),
         }
     }

@@ -4,8 +4,7 @@ use super::words::number;
 use crate::report::block::{Block, fact};
 use crate::report::chart::{Axis, Chart, Ink, Series, Stroke, Unit, dot};
 use crate::report::figures::{counted, level, seconds};
-use crate::report::outline::Section;
-use crate::report::peak;
+use crate::report::outline::{self, Section};
 use crate::trial::{MeasuredMean, Measurement, Readings, Round};
 
 fn in_words(Measurement { plan, estimate, .. }: &Measurement) -> String {
@@ -31,7 +30,7 @@ pub(super) fn section(measurement: &Measurement) -> Section {
     let total = |of: fn(&Round) -> u64| rounds.iter().map(of).fold(0, u64::saturating_add);
     let used = rounds.iter().filter(|round| round.used).count();
     let time = seconds(rounds.iter().map(|round| round.duration_s).sum());
-    let mut facts = peak::notes(*outcome, notes);
+    let mut facts = outline::notes(*outcome, notes);
     facts.push(fact("rounds", format!("{} in {time}, of which {used} count", rounds.len())));
     if let Readings::Printed { .. } = plan.readings {
         let (kept, dropped) =
@@ -50,7 +49,7 @@ pub(super) fn section(measurement: &Measurement) -> Section {
         "goal",
         format!("an accuracy of {}, within {} rounds", level(plan.accuracy), plan.max_rounds),
     ));
-    let answer = Some(peak::answer(*outcome, in_words(measurement)));
+    let answer = Some(outline::answer(*outcome, in_words(measurement)));
     Section { answer, facts, details: vec![Block::Charts(vec![chart(measurement)])] }
 }
 

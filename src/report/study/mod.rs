@@ -15,17 +15,17 @@ pub use measurement::round_line;
 pub use rows::rows;
 pub use words::levels_text;
 
-use super::block::{Block, fact};
+use super::block::{Block, Fact, Tone, fact};
 use super::figures::{counted, seconds};
-use super::outline::Section;
-use super::{origin, peak};
+use super::origin;
+use super::outline::{self, Section};
 use crate::trial::{Method, Outcome, Saved, Study};
 
 /// A study's own part of its report.
 #[derive(Default)]
 struct Findings {
     answer: String,
-    facts: Vec<super::block::Fact>,
+    facts: Vec<Fact>,
     details: Vec<Block>,
 }
 
@@ -92,14 +92,14 @@ pub fn section(saved: &Saved) -> Section {
         .sources
         .is_empty()
         .then(|| fact("samples", format!("{count} measured, in {load_s} of load")));
-    let answer = match peak::answer(study.outcome, answer) {
+    let answer = match outline::answer(study.outcome, answer) {
         Block::Answer { text, .. } if study.outcome == Outcome::Ok && !study.passes() => {
-            Block::Answer { tone: super::block::Tone::Bad, word: "regression".into(), text }
+            Block::Answer { tone: Tone::Bad, word: "regression".into(), text }
         }
         answer => answer,
     };
     let facts = [
-        peak::notes(study.outcome, &study.notes),
+        outline::notes(study.outcome, &study.notes),
         facts,
         cost.into_iter().collect(),
         words::hooks(study),

@@ -1,7 +1,7 @@
 //! Studies and measurements for a spreadsheet: one row for each figure.
 
 use crate::report::Named;
-use crate::report::spreadsheet::as_text;
+use crate::report::spreadsheet::{as_text, or_blank};
 use crate::trial::{Levels, Measurement, Study};
 
 const HEADER: [&str; 11] = [
@@ -48,7 +48,7 @@ pub fn rows(results: &[Named]) -> Option<Vec<Vec<String>>> {
                 [name, saved.label.as_deref().unwrap_or(""), row.record, &row.name, row.metric];
             let (low, high) = row.interval.unzip();
             let figures = [row.value, low, high, row.share, row.p_value];
-            let figures = figures.map(|figure| figure.map_or(String::new(), |it| it.to_string()));
+            let figures = figures.map(or_blank);
             let level = |name: &&String| {
                 row.factors.and_then(|it| it.get(*name)).map_or(String::new(), |it| cell(it))
             };

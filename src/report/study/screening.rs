@@ -3,10 +3,10 @@
 use super::Findings;
 use super::pictures::{Bar, bars};
 use super::words::{Gauge, samples_table};
-use crate::control::percent_text;
 use crate::report::block::{Block, Table, fact};
 use crate::report::chart::{Ink, Picture};
 use crate::report::figures::level;
+use crate::trial::units::percent_text;
 use crate::trial::{Effect, Screening, Study, StudyPlan};
 
 pub(super) fn findings(study: &Study) -> Option<Findings> {

@@ -2,10 +2,10 @@
 
 use super::words::{Gauge, levels_text, samples_table};
 use super::{Findings, pictures};
-use crate::control::percent_text;
 use crate::report::block::{Block, fact};
 use crate::report::chart::Picture;
 use crate::study::combinations;
+use crate::trial::units::percent_text;
 use crate::trial::{Factor, Fit, Levels, Outcome, Sample, Study};
 
 const MAX_MAPS: usize = 12;

@@ -1,8 +1,7 @@
 //! Samples and their figures in words.
 
 use crate::report::block::{Block, Fact, Table, fact};
-use crate::report::figures::{brief, micros, rate, trimmed};
-use crate::trial::units::bytes_text;
+use crate::report::figures::{brief, micros, rate, round_bytes, trimmed};
 use crate::trial::{Factor, Levels, Method, Metric, Outcome, Parameter, Sample, Study, StudyPlan};
 
 /// A longer table is cut; the CSV has every row.
@@ -67,7 +66,7 @@ impl Gauge {
 }
 
 pub fn parameter_text(parameter: Parameter, value: f64) -> String {
-    if parameter.is_bytes() { bytes_text(value as u64).replace(".00", "") } else { number(value) }
+    if parameter.is_bytes() { round_bytes(value) } else { number(value) }
 }
 
 pub fn level_text(plan: &StudyPlan, factor: &Factor, levels: &Levels) -> String {

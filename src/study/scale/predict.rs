@@ -3,10 +3,9 @@
 use enum_map::EnumMap;
 
 use super::parameters::{Spot, completed, spot_of};
-use crate::control::percent_text;
 use crate::study::combinations;
 use crate::trial::Parameter::{Concurrency, MeanSize, UniqueBytes};
-use crate::trial::units::bytes_text;
+use crate::trial::units::{bytes_text, percent_text};
 use crate::trial::{Factor, Parameter, Sample, Scaling, ScalingCurve, ScalingRegion, Study};
 
 /// Within a region, each curve is taken to keep its shape whatever the other parameters are.

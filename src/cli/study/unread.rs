@@ -3,9 +3,10 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::factors::{flag_name, flag_names, is_known};
+use super::factors::{flag_names, is_known};
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::print;
+use crate::cli::spelling::nearest;
 use crate::trial::{Method, StudyPlan, factor_variable};
 use crate::workload::Workload;
 
@@ -24,17 +25,9 @@ fn with_scripts(hook: &str) -> String {
     [hook.to_string()].into_iter().chain(scripts).collect::<Vec<_>>().join("\n")
 }
 
-fn nearest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let likeness =
-        |other: &str| strsim::normalized_damerau_levenshtein(&flag_name(name), &flag_name(other));
-    known
-        .filter(|other| likeness(other) >= NEAR_ENOUGH)
-        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-}
-
 /// A hook may hand its environment to a program that cannot be looked into, so a factor that it
 /// does not name is refused only on some sign of a slip, and otherwise gets a warning.
-pub fn check(plan: &StudyPlan) -> Result<(), Error> {
+pub fn refuse_unread(plan: &StudyPlan) -> Result<(), Error> {
     let is_empty = plan.setup.iter().chain(&plan.command).any(|hook| hook.trim().is_empty());
     refuse_if(is_empty, "--setup or --command is empty; put it in single quotes")?;
     let hooks: Vec<String> =
@@ -54,8 +47,8 @@ pub fn check(plan: &StudyPlan) -> Result<(), Error> {
         if is_load && (is_scale || is_known(name)) || named.contains(&&*variable) {
             continue;
         }
-        let meant =
-            nearest(name, flag_names().chain(Workload::parameter_names())).filter(|_| is_load);
+        let known = flag_names().chain(Workload::parameter_names());
+        let meant = nearest(name, known, NEAR_ENOUGH).filter(|_| is_load);
         let sign = match (meant, missing) {
             (None, None) if reads_any => continue,
             (Some(meant), _) => format!("did you mean {meant}?"),
