@@ -91,7 +91,7 @@ pub fn planned_samples(plan: &StudyPlan, seed: u64) -> Result<Vec<Levels>, Strin
         Method::Surface { design, samples } => {
             surface::planned(&plan.factors, design, samples, seed)
         }
-        Method::Screen { fold_over, repeats, shuffle } => {
+        Method::Screen { fold_over, repeats, shuffle, .. } => {
             screen::planned(&plan.factors, fold_over, repeats, shuffle.then_some(seed))
         }
         Method::Scale { validate } => scale::planned(&plan.factors, validate),

@@ -3,12 +3,15 @@
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
+use statrs::statistics::Statistics;
 
 use super::Halt;
 use crate::stats::{Estimate, LeastSquares, MAX_SCREENED_FACTORS, median, plackett_burman};
 use crate::trial::{Effect, Factor, Failure, Levels, Sample, Screening, Study, StudyPlan};
 
 const MAX_REPEATS: usize = 100;
+/// Values that span this factor are seldom sums of effects.
+const WIDE_SPAN: f64 = 10.0;
 
 pub fn planned(
     factors: &[Factor],
@@ -53,9 +56,25 @@ pub(super) fn signs(factors: &[Factor], sample: &Sample) -> Vec<f64> {
 
 pub fn find_effects(study: &mut Study, samples: &[Sample]) -> Result<(), Halt> {
     let plan = &study.plan;
-    let screenings = plan.metrics.iter().map(|metric| screening(plan, metric, samples));
-    study.screenings = (screenings.collect::<Option<_>>())
-        .ok_or_else(|| Failure::new("the saved samples lack a metric", "Start afresh."))?;
+    let damaged = || Failure::new("the saved samples lack a metric", "Start afresh.");
+    for metric in &plan.metrics {
+        let values = samples.iter().map(|it| it.metrics.get(metric).copied());
+        let mut values: Vec<f64> = values.collect::<Option<_>>().ok_or_else(damaged)?;
+        let (least, most) = (Statistics::min(&values), Statistics::max(&values));
+        let mut name = metric.clone();
+        if plan.screens_ratios() && least > 0.0 {
+            values.iter_mut().for_each(|value| *value = value.ln());
+            name = Screening::logarithm_of(metric);
+        } else if plan.screens_ratios() {
+            study.notes.push(format!("{metric} is not always above zero, so it has no ratios"));
+        } else if least > 0.0 && most > WIDE_SPAN * least {
+            study.notes.push(format!(
+                "{metric} spans more than a factor of {WIDE_SPAN}; if the factors multiply it, \
+                 --ratios shows their effects better"
+            ));
+        }
+        study.screenings.push(screening(plan, name, samples, &values).ok_or_else(damaged)?);
+    }
     study.effects = study.screenings[0].effects.clone();
     if samples.len() == plan.factors.len() + 1 {
         study.notes.push(
@@ -67,12 +86,15 @@ pub fn find_effects(study: &mut Study, samples: &[Sample]) -> Result<(), Halt> {
     Ok(())
 }
 
-fn screening(plan: &StudyPlan, metric: &str, samples: &[Sample]) -> Option<Screening> {
+fn screening(
+    plan: &StudyPlan,
+    metric: String,
+    samples: &[Sample],
+    values: &[f64],
+) -> Option<Screening> {
     let rows: Vec<_> =
         samples.iter().map(|it| [vec![1.0], signs(&plan.factors, it)].concat()).collect();
-    let values: Option<Vec<f64>> =
-        samples.iter().map(|it| it.metrics.get(metric).copied()).collect();
-    let fit = LeastSquares::new(&rows, &values?)?;
+    let fit = LeastSquares::new(&rows, values)?;
     let mean = fit.coefficients[0];
     let without_rounding =
         |half: &f64| if half.abs() > mean.abs() * 1e-12 { 2.0 * half } else { 0.0 };
@@ -98,7 +120,7 @@ fn screening(plan: &StudyPlan, metric: &str, samples: &[Sample]) -> Option<Scree
         total > 0.0 && before < 0.5 - 1e-9
     };
     let half = effects.iter().take_while(is_needed).map(|effect| effect.factor.clone()).collect();
-    Some(Screening { metric: metric.into(), mean, effects, half })
+    Some(Screening { metric, mean, effects, half })
 }
 
 /// Lenth's: from the median of the effects that do not stand out.

@@ -43,6 +43,9 @@ pub enum Method {
         fold_over: bool,
         repeats: usize,
         shuffle: bool,
+        /// The effects are those on each metric's natural logarithm.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        ratios: bool,
     },
     /// `validate` random workloads are measured and held against their predictions.
     Scale {
@@ -118,6 +121,10 @@ impl StudyPlan {
         self.metrics.first().map_or("value", String::as_str)
     }
 
+    pub fn screens_ratios(&self) -> bool {
+        matches!(self.method, Method::Screen { ratios: true, .. })
+    }
+
     /// `None` for a number that a command printed, whatever it is called.
     pub fn nfs_metric(&self, name: &str) -> Option<Metric> {
         name.parse().ok().filter(|_| self.command.is_none())
@@ -184,12 +191,19 @@ pub struct Effect {
 /// What moves one metric.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Screening {
+    /// Like `iops`, or `ln(iops)` in a screening of ratios.
     pub metric: String,
     pub mean: f64,
     /// The largest first.
     pub effects: Vec<Effect>,
     /// The fewest factors whose shares add up to a half.
     pub half: Vec<String>,
+}
+
+impl Screening {
+    pub fn logarithm_of(metric: &str) -> String {
+        format!("ln({metric})")
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

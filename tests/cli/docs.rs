@@ -8,29 +8,18 @@ use wbgen::server;
 
 use crate::shell::Shell;
 
-/// Stands in for `wbgen`. It aims every command at the test's server, and keeps its load brief.
-const SHIM: &str = r#"#!/bin/bash
-words=() last=
-for word; do
-  case $last,$word in
-    --duration,* | --warmup,*) word=200ms ;;
-    *,filer*:/* | *,nfs://*) word=$TEST_TARGET ;;
-  esac
-  words+=("$word") last=$word
-done
-# These run for hours or need hooks or an earlier server, so only their flags are tried.
-[[ $1 =~ ^(serve|study|compare|--resume)$ ]] && exec "$REAL_WBGEN" "${words[@]}" --help
-add() { [[ " ${words[*]} " == *" $1 "* ]] || words+=("$@"); }
-if [[ $1 =~ ^(run|peak|curve|--rate|filer.*)$ && $* != *--dry-run* ]]; then
-  add --files 20
-  add --fill sparse
-  [[ $* == *--duration* ]] || add --budget 400ms
-fi
-"$REAL_WBGEN" "${words[@]}"
-# 3 is a verdict on this busy machine, not a fault in the command.
-code=$?
-exit $((code == 3 ? 0 : code))
-"#;
+const SHIM: &str = include_str!("docs-shim.sh");
+/// Makes the results and the scripts that a page's commands take for granted.
+const PREPARATIONS: [(&str, &str); 2] = [
+    ("results.md", "wbgen peak filer:/vol/a --json peak.json"),
+    (
+        "studies.md",
+        "cp run.json before.json && cp run.json after.json &&
+         echo 'echo 5 # $WBGEN_FACTOR_' | tee fio.sh > set-threads.sh && chmod +x set-threads.sh &&
+         wbgen study scale --max-bytes 2TiB --command 'echo 5 # $WBGEN_FACTOR_' --json a.json &&
+         cp a.json b.json",
+    ),
+];
 
 fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -73,6 +62,9 @@ fn the_commands_run() {
     let mut count = 0;
     for page in pages() {
         let shell = prepared_shell();
+        for (_, preparation) in PREPARATIONS.iter().filter(|(name, _)| page.ends_with(name)) {
+            shell.run(&format!("{prelude}; {preparation}")).exits(0);
+        }
         for command in commands(&fs::read_to_string(&page).unwrap()) {
             shell.run(&format!("{prelude}; {command}")).exits(0);
             count += 1;

@@ -71,6 +71,19 @@ fn factors_shape_the_load_and_every_call_is_counted() {
 }
 
 #[test]
+fn factors_that_multiply_are_screened_as_ratios() {
+    let shell = Shell::new();
+    let line = "wbgen study screen --factor a=1,40 --factor b=2,1 --fold-over --metric x,y \
+                --command 'echo $((WBGEN_FACTOR_A * WBGEN_FACTOR_B)) $((WBGEN_FACTOR_B - 1))'";
+    shell.run(line).exits(0).prints("--ratios");
+    let ran = shell.run(&format!("{line} --ratios --json s.json")).exits(0);
+    ran.prints("×40 to ×40").prints("×0.5 to ×0.5").prints("y is not always above zero");
+    let study = &shell.json("s.json")["study"];
+    assert_eq!(column(&study["screenings"], "/metric"), ["ln(x)", "y"]);
+    assert!((study["effects"][0]["effect"].as_f64().unwrap() - 40f64.ln()).abs() < 1e-9);
+}
+
+#[test]
 fn a_dry_run_lists_the_samples_and_runs_nothing() {
     let shell = Shell::new();
     let line =

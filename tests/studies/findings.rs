@@ -19,11 +19,15 @@ fn level(order: &Order, name: &str) -> f64 {
 
 #[test]
 fn seeding_cuts_a_surfaces_cost_by_a_quarter() {
-    let array = DiskArray::ALL[0];
-    let [seeded, unseeded] = [true, false].map(|is_seeded| surface(array, None, is_seeded, 1));
-    assert!(surface_error(array, &seeded, true) < 0.05);
-    let share = cost_s(&seeded) / cost_s(&unseeded);
-    assert!(share <= 0.75, "{share}");
+    for array in DiskArray::ALL {
+        let savings = (0..3).map(|seed| {
+            let [seeded, unseeded] = [true, false].map(|it| surface(array, None, it, seed));
+            assert!(surface_error(array, &seeded, true) < 0.01);
+            1.0 - cost_s(&seeded) / cost_s(&unseeded)
+        });
+        let saving = wbgen::stats::median(savings);
+        assert!(saving >= 0.25, "{}: {saving}", array.name);
+    }
 }
 
 #[test]
@@ -57,7 +61,7 @@ fn screening(
     mut value: impl FnMut(&Order) -> f64,
 ) -> Study {
     let factors = (0..factors).map(|n| factor(&format!("f{n}"), "0,1")).collect();
-    let method = Method::Screen { fold_over, repeats, shuffle: true };
+    let method = Method::Screen { fold_over, repeats, shuffle: true, ratios: false };
     run(plan(method, factors, "value"), 1, |order| valued(order, value(order)))
 }
 
@@ -189,7 +193,7 @@ fn every_study_resumes_to_the_same_end_without_repeating_a_sample() {
             Method::Surface { design: Design::DOptimal, samples: Some(6) },
             vec![factor("a", "1,2,3"), factor("b", "1,2,3")],
         ),
-        (Method::Screen { fold_over: true, repeats: 2, shuffle: true }, two()),
+        (Method::Screen { fold_over: true, repeats: 2, shuffle: true, ratios: false }, two()),
         (Method::Scale { validate: 3 }, scale::factors(&[], None).unwrap()),
         (Method::Compare(LOWER_WINS), vec![factor("a", "1,1")]),
     ] {

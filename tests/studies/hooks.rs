@@ -1,8 +1,10 @@
 //! Commands that fail, hang or print nonsense, and signals.
 
 use rustix::process::Signal;
+use wbgen::server::{self, Options};
+use wbgen::trial::Op;
 
-use crate::shell::Shell;
+use crate::shell::{BRIEF, Shell};
 
 const SURFACE: &str = "wbgen study surface --json s.json";
 
@@ -44,6 +46,27 @@ fn a_bad_hook_stops_the_study_with_its_output_shown_and_the_samples_saved() {
         shell.run("touch mended; wbgen study --resume s.json").exits(0);
         assert_eq!(samples(&shell), 3);
     }
+}
+
+#[test]
+fn a_study_waits_for_a_server_that_its_setup_restarts() {
+    let (shell, first) = (Shell::new(), server::spawn(Options::default()).unwrap());
+    let listen = first.address();
+    // The second sample's hook ends only once the server is gone.
+    let setup = "'[ $WBGEN_FACTOR_N = 1 ] || until [ -e gone ]; do sleep 0.05; done'";
+    let target = format!("'nfs://{listen}/?mountport={}'", listen.port());
+    let mut study =
+        shell.start(&format!("{SURFACE} {target} {BRIEF} --factor n=1,2 --setup {setup}"));
+    study.until("sample 1");
+    drop(first);
+    shell.run("touch gone").exits(0);
+    study.until("waiting for the server");
+    let second = server::spawn(Options { listen, ..Options::default() }).unwrap();
+    study.wait().measured();
+    assert_eq!(samples(&shell), 2);
+    // The new server is empty, so the files were built again.
+    assert!(second.core().calls()[Op::Create] >= 50);
+    assert_eq!(shell.json("s.json")["trials"][1]["counts"]["ok"], 200);
 }
 
 #[test]

@@ -71,6 +71,9 @@ pub struct ScreenFlags {
     /// Run it in a random order
     #[arg(long, help_heading = "Study")]
     shuffle: bool,
+    /// Give the effects as ratios, for factors that multiply a metric
+    #[arg(long, help_heading = "Study")]
+    ratios: bool,
     #[command(flatten)]
     study: StudyFlags,
 }
@@ -80,8 +83,8 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
         Flags::Surface(SurfaceFlags { design, samples, study }) => {
             study.begin(Command::Study, Method::Surface { design, samples })?
         }
-        Flags::Screen(ScreenFlags { fold_over, repeats, shuffle, study }) => {
-            study.begin(Command::Study, Method::Screen { fold_over, repeats, shuffle })?
+        Flags::Screen(ScreenFlags { fold_over, repeats, shuffle, ratios, study }) => {
+            study.begin(Command::Study, Method::Screen { fold_over, repeats, shuffle, ratios })?
         }
         Flags::Scale(flags) => flags.begin()?,
         Flags::Coverage(flags) => return derived::coverage(flags),

@@ -2,7 +2,7 @@
 
 use super::Findings;
 use super::pictures::{Bar, bars};
-use super::words::{Gauge, samples_table};
+use super::words::{Gauge, number, samples_table};
 use crate::report::block::{Block, Table, fact};
 use crate::report::chart::{Ink, Picture};
 use crate::report::figures::level;
@@ -11,72 +11,105 @@ use crate::trial::{Effect, Screening, Study, StudyPlan};
 
 pub(super) fn findings(study: &Study) -> Option<Findings> {
     let plan = &study.plan;
-    let answer = verdict(study.screenings.first()?);
-    let mut details =
-        vec![Block::Pictures(study.screenings.iter().map(|it| picture(plan, it)).collect())];
-    for screening in &study.screenings {
-        let mean = Gauge::of(plan, &screening.metric).full(screening.mean);
-        let heading = format!("{} (mean {mean})", verdict(screening));
-        details.extend([Block::Heading(heading), table(plan, screening)]);
-    }
+    let shown = |(metric, screening)| Shown::new(plan, String::as_str(metric), screening);
+    let all: Vec<Shown> = plan.metrics.iter().zip(&study.screenings).map(shown).collect();
+    let answer = all.first()?.verdict();
+    let mut details = vec![Block::Pictures(all.iter().map(Shown::picture).collect())];
+    details.extend(all.iter().flat_map(|it| [it.heading(), it.table()]));
     let runs = vec![samples_table(study, study.samples.iter())];
     details.push(Block::Folded { summary: "Run by run".into(), is_open: false, blocks: runs });
-    let meaning = format!(
-        "the mean at a factor's second value less that at its first, with its interval at {} confidence",
-        level(plan.confidence)
-    );
-    Some(Findings { answer, facts: vec![fact("effect", meaning)], details })
+    let meaning = |name, is_ratio, how: &str| {
+        let confidence = level(plan.confidence);
+        let text =
+            format!("the {how} that at its first, with its interval at {confidence} confidence");
+        all.iter().any(|it| it.is_ratio == is_ratio).then(|| fact(name, text))
+    };
+    let facts = [
+        meaning("effect", false, "mean at a factor's second value less"),
+        meaning("ratio", true, "geometric mean at a factor's second value over"),
+    ];
+    Some(Findings { answer, facts: facts.into_iter().flatten().collect(), details })
 }
 
 fn is_significant(effect: &Effect) -> bool {
     effect.low > 0.0 || effect.high < 0.0
 }
 
-fn verdict(Screening { metric, effects, half, .. }: &Screening) -> String {
-    let share: f64 = effects.iter().take(half.len()).map(|effect| effect.share).sum();
-    let doubt = if effects.iter().any(is_significant) {
-        ""
-    } else {
-        ", but no effect stands out from the noise"
-    };
-    match &half[..] {
-        [] => format!("no factor moves {metric}"),
-        _ => format!(
-            "{} of the effects on {metric} come from {}{doubt}",
-            percent_text(share),
-            half.join(", ")
-        ),
+/// One metric's effects. Those on its logarithm are shown as ratios.
+struct Shown<'a> {
+    plan: &'a StudyPlan,
+    metric: &'a str,
+    screening: &'a Screening,
+    gauge: Gauge,
+    is_ratio: bool,
+}
+
+impl<'a> Shown<'a> {
+    fn new(plan: &'a StudyPlan, metric: &'a str, screening: &'a Screening) -> Shown<'a> {
+        let is_ratio = screening.metric == Screening::logarithm_of(metric);
+        Shown { plan, metric, screening, gauge: Gauge::of(plan, metric), is_ratio }
     }
-}
 
-fn table(plan: &StudyPlan, screening: &Screening) -> Block {
-    let gauge = Gauge::of(plan, &screening.metric);
-    let row = |effect: &Effect| {
-        let factor = plan.factors.iter().find(|factor| factor.name == effect.factor);
-        vec![
-            effect.factor.clone(),
-            factor.map_or(String::new(), |factor| factor.levels.join(" → ")),
-            gauge.bare(effect.effect),
-            gauge.range((effect.low, effect.high)),
-            percent_text(effect.share),
-        ]
-    };
-    Block::Table(Table::new(
-        &["factor", "values", "effect", "interval", "share"],
-        screening.effects.iter().map(row),
-    ))
-}
+    /// `plain` writes an effect that is no ratio.
+    fn figure(&self, effect: f64, plain: fn(Gauge, f64) -> String) -> String {
+        if self.is_ratio {
+            format!("×{}", number(effect.exp()))
+        } else {
+            plain(self.gauge, effect)
+        }
+    }
 
-fn picture(plan: &StudyPlan, screening: &Screening) -> Picture {
-    let gauge = Gauge::of(plan, &screening.metric);
-    let effects = screening.effects.iter().map(|effect| Bar {
-        name: &effect.factor,
-        value: effect.effect,
-        interval: (effect.low, effect.high),
-        ink: if is_significant(effect) { Ink::Nth(4) } else { Ink::Grey },
-        text: gauge.narrow(effect.effect),
-    });
-    let (shapes, height_px) = bars(&effects.collect::<Vec<_>>());
-    let title = format!("Effects on {}", gauge.heading(&screening.metric));
-    Picture { title, height_px, shapes, caption: "grey: the interval includes zero".into() }
+    fn verdict(&self) -> String {
+        let (metric, Screening { effects, half, .. }) = (self.metric, self.screening);
+        let share = percent_text(effects.iter().take(half.len()).map(|it| it.share).sum());
+        let doubt = match effects.iter().any(is_significant) {
+            true => "",
+            false => ", but no effect stands out from the noise",
+        };
+        match &half[..] {
+            [] => format!("no factor moves {metric}"),
+            _ => format!("{share} of the effects on {metric} come from {}{doubt}", half.join(", ")),
+        }
+    }
+
+    fn heading(&self) -> Block {
+        let mean = self.screening.mean;
+        let (kind, mean) = if self.is_ratio { ("geometric ", mean.exp()) } else { ("", mean) };
+        Block::Heading(format!("{} ({kind}mean {})", self.verdict(), self.gauge.full(mean)))
+    }
+
+    fn table(&self) -> Block {
+        let row = |it: &Effect| {
+            let factor = self.plan.factors.iter().find(|factor| factor.name == it.factor);
+            let [effect, low, high] =
+                [it.effect, it.low, it.high].map(|effect| self.figure(effect, Gauge::bare));
+            vec![
+                it.factor.clone(),
+                factor.map_or(String::new(), |factor| factor.levels.join(" → ")),
+                effect,
+                format!("{low} to {high}"),
+                percent_text(it.share),
+            ]
+        };
+        let effect = if self.is_ratio { "ratio" } else { "effect" };
+        let header = ["factor", "values", effect, "interval", "share"];
+        Block::Table(Table::new(&header, self.screening.effects.iter().map(row)))
+    }
+
+    fn picture(&self) -> Picture {
+        let effects = self.screening.effects.iter().map(|effect| Bar {
+            name: &effect.factor,
+            value: effect.effect,
+            interval: (effect.low, effect.high),
+            ink: if is_significant(effect) { Ink::Nth(4) } else { Ink::Grey },
+            text: self.figure(effect.effect, Gauge::narrow),
+        });
+        let (shapes, height_px) = bars(&effects.collect::<Vec<_>>());
+        let title = format!("Effects on {}", self.gauge.heading(self.metric));
+        let caption = match self.is_ratio {
+            true => "on a logarithmic scale; grey: the interval includes ×1",
+            false => "grey: the interval includes zero",
+        };
+        Picture { title, height_px, shapes, caption: caption.into() }
+    }
 }
