@@ -2,11 +2,12 @@
 
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use socket2::{Domain, Socket, Type};
 
+use crate::sys::limits;
 use crate::trial::Transport;
 
 /// The range that Linux's own NFS client takes its ports from.
@@ -14,7 +15,9 @@ const RESERVED_PORTS: std::ops::RangeInclusive<u16> = 665..=1023;
 /// Left for the services that own them: spamd, rsync, lwresd, IMAPS and POP3S among them.
 const SERVICE_PORTS: [u16; 6] = [774, 783, 873, 921, 993, 995];
 /// Replies pile up here while a worker is busy, and any that do not fit are lost.
-const DATAGRAM_BUFFER_BYTES: usize = 16 << 20;
+const UDP_RECEIVE_BYTES: usize = 16 << 20;
+/// A small send buffer keeps a wait for the link visible as lag.
+const UDP_SEND_BYTES: usize = 1 << 20;
 
 /// A socket for one server address. A stream is connected; a datagram socket is only bound, so
 /// that it takes replies from any address of the server.
@@ -74,7 +77,10 @@ impl Channel {
         socket.bind(&anywhere.into())?;
         match transport {
             Transport::Tcp => start_connecting(&socket, server)?,
-            Transport::Udp => enlarge_buffers(&socket)?,
+            Transport::Udp => {
+                limits::enlarge_receive_buffer(&socket, UDP_RECEIVE_BYTES)?;
+                limits::enlarge_send_buffer(&socket, UDP_SEND_BYTES)?;
+            }
         }
         let local_port = socket.local_addr()?.as_socket().map_or(port, |local| local.port());
         Ok(Channel { socket, server, local_port })
@@ -94,9 +100,9 @@ impl Channel {
 
     /// Waits up to `patience` for the socket to be ready, or to fail.
     pub fn is_ready(&self, for_what: PollFlags, patience: Duration) -> io::Result<bool> {
-        let deadline = std::time::Instant::now() + patience;
+        let deadline = Instant::now() + patience;
         loop {
-            let left = deadline.saturating_duration_since(std::time::Instant::now());
+            let left = deadline.saturating_duration_since(Instant::now());
             let left = Timespec::try_from(left).map_err(io::Error::other)?;
             match poll(&mut [PollFd::new(&self.socket, for_what)], Some(&left)) {
                 Err(rustix::io::Errno::INTR) => {}
@@ -115,19 +121,4 @@ fn start_connecting(socket: &Socket, server: SocketAddr) -> io::Result<()> {
         Err(error) if error.raw_os_error() == Some(libc::EINPROGRESS) => Ok(()),
         outcome => outcome,
     }
-}
-
-/// With privileges the system's limits do not apply; without, the buffers get as much as allowed.
-fn enlarge_buffers(socket: &Socket) -> io::Result<()> {
-    use rustix::net::sockopt::{
-        set_socket_recv_buffer_size_force, set_socket_send_buffer_size_force,
-    };
-    if set_socket_recv_buffer_size_force(socket, DATAGRAM_BUFFER_BYTES).is_err() {
-        socket.set_recv_buffer_size(DATAGRAM_BUFFER_BYTES)?;
-    }
-    // A small send buffer keeps a wait for the link visible as lag.
-    if set_socket_send_buffer_size_force(socket, DATAGRAM_BUFFER_BYTES / 16).is_err() {
-        socket.set_send_buffer_size(DATAGRAM_BUFFER_BYTES / 16)?;
-    }
-    Ok(())
 }

@@ -9,6 +9,7 @@ use super::explain::no_nfs_service;
 use super::{Console, Interrupt};
 use crate::engine::Lane;
 use crate::net::{self, Channel, LinkUser, SocketIo, xdp};
+use crate::sys::limits;
 use crate::trial::{Failure, IoBackend, Setup, Transport};
 
 const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
@@ -83,10 +84,7 @@ impl Wiring {
                 }
             },
         };
-        // Each connection is a file, and the soft limit is often only 1,024.
-        let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile);
-        let raised = rustix::process::Rlimit { current: limit.maximum, ..limit };
-        _ = rustix::process::setrlimit(rustix::process::Resource::Nofile, raised);
+        limits::allow_many_open_files();
         Ok(Wiring { backend, transport: setup.transport, addresses: addresses.to_vec(), interrupt })
     }
 

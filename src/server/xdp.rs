@@ -5,6 +5,7 @@ use std::time::{Duration, Instant, SystemTime};
 use super::{Peer, Running};
 use crate::net::xdp::{Device, Responder};
 use crate::proto::xdr::Reader;
+use crate::sys::cores;
 use crate::trial::{Failure, Transport};
 
 /// How long the thread spins after a call, if it has a core.
@@ -27,8 +28,7 @@ impl<'a> Bypass<'a> {
 
     /// Serves on this thread, pinned to `cpu` if there is one, until told to stop.
     pub fn run(mut self, cpu: Option<usize>, must_stop: impl Fn() -> bool) -> Result<(), Failure> {
-        let is_pinned =
-            cpu.is_some_and(|id| core_affinity::set_for_current(core_affinity::CoreId { id }));
+        let is_pinned = cpu.is_some_and(cores::pin);
         let mut last_call = Instant::now();
         while !must_stop() {
             let spins = is_pinned && last_call.elapsed() < SPIN;

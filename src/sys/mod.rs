@@ -4,6 +4,7 @@ pub mod core_times;
 pub mod cores;
 #[allow(unsafe_code)]
 pub mod datagrams;
+pub mod limits;
 pub mod links;
 #[allow(unsafe_code)]
 pub mod memory;

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use wbgen::proto::nfs3::{Call, Reply, SetAttrs, Stability};
 use wbgen::proto::rpc::Credential;
 use wbgen::server::{self, Options, Running, ServiceLaw, ServiceTime};
+use wbgen::sys::cores;
 use wbgen::trial::{Op, Transport};
 
 use crate::client::*;
@@ -62,7 +63,7 @@ fn a_burst_of_datagrams_gets_one_reply_each() {
 
 #[test]
 fn several_threads_share_the_files() {
-    let cpu = core_affinity::get_core_ids().unwrap()[0].id;
+    let cpu = cores::allowed()[0].id;
     let server = server::spawn(Options { cpus: vec![cpu; 3], ..Options::default() }).unwrap();
     let (address, root) = (server.address(), &server.core().root_handle());
     std::thread::scope(|scope| {

@@ -15,13 +15,13 @@ use std::time::{Instant, SystemTime};
 use crossbeam::queue::SegQueue;
 use mio::net::TcpStream;
 use mio::{Poll, Waker};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use self::sockets::Sockets;
 use self::worker::Worker;
 use super::fs::BYTES_PER_OBJECT;
 use super::station::Station;
 use super::{Core, CoreOptions, ServiceTime};
+use crate::sys::{cores, limits, memory};
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -40,7 +40,7 @@ impl Default for Options {
         Options {
             listen: (Ipv4Addr::LOCALHOST, 0).into(),
             cpus: Vec::new(),
-            max_objects: crate::sys::memory::total_bytes() / 3 / BYTES_PER_OBJECT,
+            max_objects: memory::total_bytes() / 3 / BYTES_PER_OBJECT,
             service_time: None,
         }
     }
@@ -87,7 +87,7 @@ pub struct Running {
 
 /// Serves NFS, MOUNT and portmap queries on one port. Calls are accepted once this returns.
 pub fn spawn(options: Options) -> io::Result<Running> {
-    allow_many_connections();
+    limits::allow_many_open_files();
     let workers = options.cpus.len().max(1);
     let Sockets { address, listener, datagrams } = Sockets::bind(options.listen, workers)?;
     let polls = (0..workers).map(|_| Poll::new()).collect::<io::Result<Vec<_>>>()?;
@@ -105,21 +105,13 @@ pub fn spawn(options: Options) -> io::Result<Running> {
     for (index, (poll, udp)) in polls.into_iter().zip(datagrams).enumerate() {
         let (shared, cpu) = (running.shared.clone(), options.cpus.get(index).copied());
         let worker = Worker::new(shared, index, poll, listener.take(), udp, &options)?;
-        running.threads.push(thread::Builder::new().name("wbgen-server".into()).spawn(
-            move || {
-                let pinned = cpu
-                    .is_some_and(|id| core_affinity::set_for_current(core_affinity::CoreId { id }));
-                worker.run(pinned);
-            },
-        )?);
+        running.threads.push(
+            thread::Builder::new()
+                .name("wbgen-server".into())
+                .spawn(move || worker.run(cpu.is_some_and(cores::pin)))?,
+        );
     }
     Ok(running)
-}
-
-/// The usual soft limit of 1,024 descriptors is below the limit on connections.
-fn allow_many_connections() {
-    let limit = getrlimit(Resource::Nofile);
-    _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
 }
 
 impl Running {

@@ -5,8 +5,10 @@ use std::net::{SocketAddr, TcpListener, UdpSocket};
 
 use socket2::{Domain, Socket, Type};
 
+use crate::sys::limits;
+
 const LISTEN_BACKLOG: i32 = 4096;
-/// The kernel cuts this to `net.core.rmem_max` and `wmem_max` for users without privileges.
+/// For each direction, as far as the system allows.
 const UDP_BUFFER_BYTES: usize = 32 << 20;
 const FREE_PORT_ATTEMPTS: usize = 64;
 
@@ -49,9 +51,7 @@ fn bind_udp(address: SocketAddr, shared: bool) -> io::Result<UdpSocket> {
     let socket = Socket::new(Domain::for_address(address), Type::DGRAM.nonblocking(), None)?;
     socket.set_reuse_port(shared)?;
     socket.set_send_buffer_size(UDP_BUFFER_BYTES)?;
-    if rustix::net::sockopt::set_socket_recv_buffer_size_force(&socket, UDP_BUFFER_BYTES).is_err() {
-        socket.set_recv_buffer_size(UDP_BUFFER_BYTES)?;
-    }
+    limits::enlarge_receive_buffer(&socket, UDP_BUFFER_BYTES)?;
     socket.bind(&address.into())?;
     Ok(socket.into())
 }
