@@ -4,10 +4,8 @@ use std::fs;
 use std::net::IpAddr;
 use std::path::Path;
 
-use rustix::net::{AddressFamily, RecvFlags, SendFlags, SocketType, netdevice};
+use super::routes::Route;
 
-/// A netlink header and a `struct rtmsg`, which the attributes follow.
-const ROUTE_HEADER_BYTES: usize = 28;
 /// Ethernet's preamble, checksum and gap, which take time on the wire and are in no counter.
 const FRAMING_BYTES: u64 = 24;
 const MAX_STACKED_DEVICES: u32 = 8;
@@ -21,52 +19,21 @@ pub struct Interface {
 
 /// The interfaces through which the kernel routes to these addresses, each once.
 pub fn towards(addresses: impl IntoIterator<Item = IpAddr>) -> Vec<Interface> {
-    let mut found: Vec<_> = addresses.into_iter().filter_map(route).collect();
+    let mut found: Vec<_> = addresses.into_iter().filter_map(interface_towards).collect();
     found.sort();
     found.dedup();
     found
 }
 
-fn route(address: IpAddr) -> Option<Interface> {
-    let socket = rustix::net::socket(AddressFamily::NETLINK, SocketType::RAW, None).ok()?;
-    rustix::net::send(&socket, &route_request(address), SendFlags::empty()).ok()?;
-    let mut reply = [0; 1024];
-    let (bytes, _) = rustix::net::recv(&socket, &mut reply, RecvFlags::DONTWAIT).ok()?;
-    let index = outgoing_index(&reply[..bytes])?;
-    let name = netdevice::index_to_name(&socket, index).ok()?;
-    let bits_per_s = speed(&Path::new("/sys/class/net").join(&name), index);
+fn interface_towards(address: IpAddr) -> Option<Interface> {
+    let route = Route::to(address).ok()?;
+    let name = route.interface_name()?;
+    let bits_per_s =
+        speed_bits_per_s(&Path::new("/sys/class/net").join(&name), route.interface_index);
     Some(Interface { name, bits_per_s })
 }
 
-fn route_request(address: IpAddr) -> Vec<u8> {
-    let (family, octets) = match address.to_canonical() {
-        IpAddr::V4(address) => (libc::AF_INET, address.octets().to_vec()),
-        IpAddr::V6(address) => (libc::AF_INET6, address.octets().to_vec()),
-    };
-    let attribute_bytes = 4 + octets.len();
-    let mut request = ((ROUTE_HEADER_BYTES + attribute_bytes) as u32).to_ne_bytes().to_vec();
-    request.extend(libc::RTM_GETROUTE.to_ne_bytes());
-    request.extend((libc::NLM_F_REQUEST as u16).to_ne_bytes());
-    request.extend([0; 8]);
-    request.extend([family as u8, octets.len() as u8 * 8]);
-    request.resize(ROUTE_HEADER_BYTES, 0);
-    request.extend((attribute_bytes as u16).to_ne_bytes());
-    request.extend(libc::RTA_DST.to_ne_bytes());
-    request.extend(octets);
-    request
-}
-
-fn outgoing_index(reply: &[u8]) -> Option<u32> {
-    let half_at = |at: usize| Some(u16::from_ne_bytes(*reply.get(at..)?.first_chunk()?));
-    half_at(4).filter(|kind| *kind == libc::RTM_NEWROUTE)?;
-    let mut at = ROUTE_HEADER_BYTES;
-    while half_at(at + 2)? != libc::RTA_OIF {
-        at += usize::from(half_at(at)?).next_multiple_of(4).max(4);
-    }
-    Some(u32::from_ne_bytes(*reply.get(at + 4..)?.first_chunk()?))
-}
-
-fn speed(device: &Path, index: u32) -> Option<u64> {
+fn speed_bits_per_s(device: &Path, index: u32) -> Option<u64> {
     let number = |file| fs::read_to_string(device.join(file)).ok()?.trim().parse::<u32>().ok();
     // The index differs if /sys shows another network namespace.
     let is_real = number("ifindex") == Some(index) && has_hardware(device, MAX_STACKED_DEVICES);
@@ -100,8 +67,12 @@ mod tests {
 
     #[test]
     fn loopback_is_found_and_has_no_speed() {
-        let found = towards(["127.0.0.1", "127.0.0.2"].map(|address| address.parse().unwrap()));
-        assert_eq!(found, [Interface { name: "lo".into(), bits_per_s: None }]);
+        let has_ipv6 = std::net::UdpSocket::bind("[::1]:0").is_ok();
+        let lists = [&["127.0.0.1", "127.0.0.2"][..], &["::ffff:127.0.0.1"]];
+        for list in lists.into_iter().chain(has_ipv6.then_some(&["::1"][..])) {
+            let found = towards(list.iter().map(|address| address.parse().unwrap()));
+            assert_eq!(found, [Interface { name: "lo".into(), bits_per_s: None }], "{list:?}");
+        }
     }
 
     #[test]
@@ -114,11 +85,14 @@ mod tests {
             fs::write(folder.join("speed"), megabits).unwrap();
             folder
         };
-        assert_eq!(speed(&device("eth0", "device", "25000\n"), 2), Some(25_000_000_000));
-        assert_eq!(speed(&device("bond0", "lower_eth0/device", "10\n"), 2), Some(10_000_000));
-        assert_eq!(speed(&device("veth0", "queues", "10000\n"), 2), None);
-        assert_eq!(speed(&device("virtio", "device", "-1\n"), 2), None);
-        assert_eq!(speed(&device("foreign", "device", "1000\n"), 3), None);
+        assert_eq!(speed_bits_per_s(&device("eth0", "device", "25000\n"), 2), Some(25_000_000_000));
+        assert_eq!(
+            speed_bits_per_s(&device("bond0", "lower_eth0/device", "10\n"), 2),
+            Some(10_000_000)
+        );
+        assert_eq!(speed_bits_per_s(&device("veth0", "queues", "10000\n"), 2), None);
+        assert_eq!(speed_bits_per_s(&device("virtio", "device", "-1\n"), 2), None);
+        assert_eq!(speed_bits_per_s(&device("foreign", "device", "1000\n"), 3), None);
     }
 
     #[test]

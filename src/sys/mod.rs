@@ -8,6 +8,8 @@ pub mod limits;
 pub mod links;
 #[allow(unsafe_code)]
 pub mod memory;
+pub mod netlink;
+pub mod routes;
 #[allow(unsafe_code)]
 pub mod socket_counters;
 #[allow(unsafe_code)]

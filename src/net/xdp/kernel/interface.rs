@@ -6,8 +6,8 @@ use std::os::fd::{AsRawFd, OwnedFd};
 
 use rustix::net::{self, AddressFamily, SocketFlags, SocketType};
 
-use super::netlink::Request;
 use crate::net::xdp::packet::Mac;
+use crate::sys::netlink::Request;
 use crate::trial::Failure;
 use crate::trial::units::printable;
 

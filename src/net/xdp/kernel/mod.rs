@@ -2,7 +2,6 @@
 
 mod interface;
 mod mapping;
-mod netlink;
 mod route;
 mod socket;
 

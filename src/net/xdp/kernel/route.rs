@@ -4,8 +4,9 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::time::{Duration, Instant};
 
 use super::Interface;
-use super::netlink::Request;
 use crate::net::xdp::packet::Mac;
+use crate::sys::netlink::Request;
+use crate::sys::routes::Route;
 use crate::trial::Failure;
 
 /// The kernel's three ARP requests take 3 s.
@@ -19,30 +20,25 @@ pub fn check_route(interface: &Interface, server: IpAddr) -> Result<Ipv4Addr, Fa
             "Give the server's IPv4 address, or use --io uring.",
         ));
     };
-    let fixed = &[libc::AF_INET as u8, 32, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
-    let attribute = (libc::RTA_DST, &server.octets()[..]);
-    let route = Request { kind: libc::RTM_GETROUTE, flags: 0, fixed, attribute }.ask();
-    let route = route.map_err(|error| {
+    let route = Route::to(server.into()).map_err(|error| {
         let remedy = format!("Give {} an address and a route that lead there.", interface.name);
         Failure::new(format!("there is no route to {server}: {error}"), remedy)
     })?;
-    if route.fixed[7] == libc::RTN_LOCAL {
+    if route.is_local {
         return Err(Failure::new(
             format!("{server} is this machine's own address, which --io xdp cannot reach"),
             "Use --io uring, or put the server in a network namespace behind a veth pair.",
         ));
     }
-    let index = route.attribute(libc::RTA_OIF).map_or(0, u32::from_ne_bytes);
+    let index = route.interface_index;
     if index != interface.index {
-        let other = std::os::unix::net::UnixDatagram::unbound().ok();
-        let other = other.and_then(|fd| rustix::net::netdevice::index_to_name(fd, index).ok());
-        let other = other.unwrap_or_else(|| format!("number {index}"));
+        let other = route.interface_name().unwrap_or_else(|| format!("number {index}"));
         return Err(Failure::new(
             format!("the route to {server} goes through {other}, not {}", interface.name),
             format!("Use --interface {other}, or change the route."),
         ));
     }
-    Ok(route.attribute::<4>(libc::RTA_GATEWAY).map_or(server, Ipv4Addr::from))
+    Ok(route.ipv4_gateway.unwrap_or(server))
 }
 
 /// The Ethernet address for frames to `server`. Has the kernel ask for it if need be.
