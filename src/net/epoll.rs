@@ -2,14 +2,10 @@
 
 use std::io::{self, Read};
 use std::ops::Range;
-use std::os::fd::OwnedFd;
 use std::time::Duration;
 
-use rustix::event::Timespec;
-use rustix::event::epoll::{self, CreateFlags, EventData, EventFlags};
-use socket2::Socket;
-
 use super::datagram::{DatagramPump, Fate, MAX_DATAGRAM_BYTES, Port, Queue};
+use super::readiness::Readiness;
 use super::stream::{StreamPump, Streams};
 
 /// A socket that was full is tried again after this long at the latest.
@@ -18,40 +14,6 @@ const DATAGRAMS_PER_TURN: usize = 64;
 
 fn outcome(result: io::Result<usize>) -> Result<usize, i32> {
     result.map_err(|error| error.raw_os_error().unwrap_or(libc::EIO))
-}
-
-struct Readiness {
-    epoll: OwnedFd,
-    events: Vec<epoll::Event>,
-}
-
-impl Readiness {
-    fn new(connections: usize) -> io::Result<Readiness> {
-        Ok(Readiness {
-            epoll: epoll::create(CreateFlags::CLOEXEC)?,
-            events: Vec::with_capacity(connections),
-        })
-    }
-
-    fn watch(&self, socket: &Socket, connection: usize) -> io::Result<()> {
-        Ok(epoll::add(&self.epoll, socket, EventData::new_u64(connection as u64), EventFlags::IN)?)
-    }
-
-    /// The connections that have something to read.
-    fn wait(&mut self, wait: Duration) -> io::Result<impl Iterator<Item = usize>> {
-        let wait = Timespec::try_from(wait).map_err(io::Error::other)?;
-        self.events.clear();
-        match epoll::wait(
-            &self.epoll,
-            rustix::buffer::spare_capacity(&mut self.events),
-            Some(&wait),
-        ) {
-            Ok(_) | Err(rustix::io::Errno::INTR) => {
-                Ok(self.events.iter().map(|event| event.data.u64() as usize))
-            }
-            Err(error) => Err(error.into()),
-        }
-    }
 }
 
 pub struct EpollStreams {
@@ -106,7 +68,7 @@ impl StreamPump for EpollStreams {
 
     fn release(&mut self, streams: &mut Streams, connection: usize) -> io::Result<()> {
         let mut channel = streams.all[connection].channel.iter();
-        Ok(channel.try_for_each(|channel| epoll::delete(&self.readiness.epoll, &channel.socket))?)
+        channel.try_for_each(|channel| self.readiness.forget(&channel.socket))
     }
 }
 

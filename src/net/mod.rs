@@ -4,6 +4,7 @@ mod datagram;
 mod epoll;
 mod link;
 pub mod post;
+mod readiness;
 mod redial;
 mod socket;
 mod sockets_link;

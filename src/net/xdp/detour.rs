@@ -4,36 +4,33 @@
 use std::io;
 use std::net::UdpSocket;
 use std::ops::Range;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::BorrowedFd;
+use std::time::Duration;
 
-use rustix::buffer::spare_capacity;
-use rustix::event::{Timespec, epoll};
 use rustix::net::{self, RecvFlags};
 
 use super::packet::MAX_MESSAGE_BYTES;
+use crate::net::readiness::Readiness;
 
 const BUFFER_BYTES: usize = 1 << 20;
 const BATCH: usize = 256;
 
 pub struct Detour {
     sockets: Vec<UdpSocket>,
-    epoll: OwnedFd,
-    events: Vec<epoll::Event>,
+    readiness: Readiness,
     buffer: Box<[u8]>,
     gathered: Vec<(usize, Range<usize>)>,
 }
 
 impl Detour {
     pub fn new(sockets: Vec<UdpSocket>) -> io::Result<Detour> {
-        let epoll = epoll::create(epoll::CreateFlags::CLOEXEC)?;
-        for (connection, socket) in (0..).zip(&sockets) {
-            let data = epoll::EventData::new_u64(connection);
-            epoll::add(&epoll, socket, data, epoll::EventFlags::IN)?;
+        let readiness = Readiness::new(sockets.len())?;
+        for (connection, socket) in sockets.iter().enumerate() {
+            readiness.watch(socket, connection)?;
         }
         Ok(Detour {
             sockets,
-            epoll,
-            events: Vec::with_capacity(BATCH),
+            readiness,
             buffer: vec![0; BUFFER_BYTES].into(),
             gathered: Vec::with_capacity(BATCH),
         })
@@ -41,25 +38,22 @@ impl Detour {
 
     /// Readable when there is something to gather.
     pub fn fd(&self) -> BorrowedFd<'_> {
-        self.epoll.as_fd()
+        self.readiness.fd()
     }
 
-    pub fn gather(&mut self) {
-        self.events.clear();
-        let at_once = Timespec { tv_sec: 0, tv_nsec: 0 };
-        let _ = epoll::wait(&self.epoll, spare_capacity(&mut self.events), Some(&at_once));
-        for connection in self.events.iter().map(|event| event.data.u64() as usize) {
+    pub fn gather(&mut self) -> io::Result<()> {
+        for connection in self.readiness.wait(Duration::ZERO)? {
             loop {
                 let start = self.gathered.last().map_or(0, |(_, bytes)| bytes.end);
                 if self.gathered.len() == BATCH || start + MAX_MESSAGE_BYTES > BUFFER_BYTES {
-                    return;
+                    return Ok(());
                 }
                 let (socket, room) = (&self.sockets[connection], &mut self.buffer[start..]);
-                // An error is an ICMP message about some call, which will time out.
                 let Ok((bytes, _)) = net::recv(socket, room, RecvFlags::DONTWAIT) else { break };
                 self.gathered.push((connection, start..start + bytes));
             }
         }
+        Ok(())
     }
 
     pub fn has_datagrams(&self) -> bool {

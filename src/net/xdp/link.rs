@@ -186,7 +186,7 @@ impl Link for XdpLink {
             inbox.silence_bell();
         }
         if self.watch.take_ready(self.detour_place) {
-            self.detour.gather();
+            self.detour.gather()?;
             // Where one reply took the detour, as with jumbo frames, more will.
             self.quick_polls = POLLS_PER_SYSTEM_CALL;
         }
