@@ -9,12 +9,10 @@ mod procedures;
 mod replay;
 mod side_programs;
 mod station;
-mod xdp;
 
 pub use self::core::{Batch, Core, CoreOptions, Peer};
-pub use front::{Options, Running, spawn};
+pub use front::{Bypass, Options, Running, spawn};
 pub use fs::MAX_OBJECTS;
 #[cfg(feature = "internals")]
 pub use fs::{FSID, Found};
 pub use station::{ServiceLaw, ServiceTime};
-pub use xdp::Bypass;

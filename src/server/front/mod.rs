@@ -1,5 +1,6 @@
 //! The server's sockets and threads.
 
+mod bypass;
 mod connection;
 mod held;
 pub(super) mod sockets;
@@ -10,18 +11,24 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
-use std::time::{Instant, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use crossbeam::queue::SegQueue;
 use mio::net::TcpStream;
 use mio::{Poll, Waker};
 
+pub use self::bypass::Bypass;
 use self::sockets::Sockets;
 use self::worker::Worker;
 use super::fs::BYTES_PER_OBJECT;
 use super::station::Station;
 use super::{Core, CoreOptions, ServiceTime};
 use crate::sys::{cores, limits, memory};
+
+/// How long a pinned thread spins after a call, and any worker before a held reply is due.
+const SPIN_NS: u64 = 2_000_000;
+/// Also how soon `accept` is tried again when descriptors have run out.
+const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Debug)]
 pub struct Options {

@@ -12,7 +12,7 @@ use mio::{Events, Interest, Poll, Token, Waker};
 
 use super::connection::Connection;
 use super::held::{Destination, Held};
-use super::{Inbox, Options, Shared};
+use super::{Inbox, LONGEST_SLEEP, Options, SPIN_NS, Shared};
 use crate::proto::record::{MARK_BYTES, mark};
 use crate::proto::xdr::{Put, Reader};
 use crate::server::{Batch, Peer};
@@ -27,10 +27,6 @@ const MAX_CONNECTIONS: usize = Setup::MAX_CONNECTIONS + 64;
 const READ_BYTES: usize = 256 << 10;
 /// Replies leave once there are this many bytes of them.
 const SEND_BYTES: usize = 256 << 10;
-/// How long a pinned worker spins after a call, and any worker before a held reply is due.
-const SPIN_NS: u64 = 2_000_000;
-/// Also how soon `accept` is tried again when descriptors have run out.
-const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 
 pub fn inbox(poll: &Poll) -> io::Result<Inbox> {
     let waker = Waker::new(poll.registry(), WAKER)?;

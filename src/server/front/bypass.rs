@@ -1,16 +1,13 @@
 //! Answers a running server's UDP calls through AF_XDP. Its sockets serve all else.
 
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
-use super::{Peer, Running};
+use super::{LONGEST_SLEEP, Running, SPIN_NS};
 use crate::net::xdp::{Device, Responder};
 use crate::proto::xdr::Reader;
+use crate::server::Peer;
 use crate::sys::cores;
 use crate::trial::{Failure, Transport};
-
-/// How long the thread spins after a call, if it has a core.
-const SPIN: Duration = Duration::from_millis(2);
-const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 
 pub struct Bypass<'a> {
     server: &'a Running,
@@ -31,7 +28,7 @@ impl<'a> Bypass<'a> {
         let is_pinned = cpu.is_some_and(cores::pin);
         let mut last_call = Instant::now();
         while !must_stop() {
-            let spins = is_pinned && last_call.elapsed() < SPIN;
+            let spins = is_pinned && last_call.elapsed() < Duration::from_nanos(SPIN_NS);
             if self.serve(if spins { Duration::ZERO } else { LONGEST_SLEEP })? > 0 {
                 last_call = Instant::now();
             }
@@ -41,10 +38,7 @@ impl<'a> Bypass<'a> {
 
     fn serve(&mut self, wait: Duration) -> Result<usize, Failure> {
         // A batch takes its time from its first call, which may come at the end of the wait.
-        let start_batch = || {
-            let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-            self.server.core().batch(now.as_nanos() as u64)
-        };
+        let start_batch = || self.server.core().batch(self.server.shared.clock.now_ns());
         let mut batch = None;
         let served = self.responder.serve(wait, |from, call, reply| {
             let peer = Peer { address: from.into(), transport: Transport::Udp };
