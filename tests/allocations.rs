@@ -1,9 +1,10 @@
 //! After set-up, a worker's loop allocates nothing, on any link and for any operation.
 
 use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use wbgen::engine::{Engine, Lane, Nfs3Caller, Recorder, Settings};
+use wbgen::engine::{Collector, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use wbgen::net::{Channel, Link, LinkUser, SocketIo, probe_uring};
 use wbgen::proto::nfs3;
 use wbgen::proto::rpc::{CallHeader, Credential};
@@ -48,13 +49,13 @@ impl<S: Source> LinkUser for Run<'_, S> {
             Nfs3Caller::new(source, header, Payload::new(workload.data, 1), 1, link.connections());
         let grid = Grid { interval_ns: 20_000_000, anchor_ns: 0 };
         let (recorder, inlet) = Recorder::new(grid, &workload.ops);
-        let mut collector = wbgen::engine::Collector::new(grid, vec![inlet]);
+        let mut collector = Collector::new(grid, vec![inlet]);
         let mut engine = Engine::new(&settings, &workload.ops, caller, recorder, &link);
-        let (cue, is_done) = (Cue::new(end_ns), std::sync::atomic::AtomicBool::new(false));
+        let (cue, is_done) = (Cue::new(end_ns), AtomicBool::new(false));
         let mut now_ns = Ok(0);
         let counted = std::thread::scope(|scope| {
             scope.spawn(|| {
-                while !is_done.load(std::sync::atomic::Ordering::Relaxed) {
+                while !is_done.load(Ordering::Relaxed) {
                     collector.collect();
                     std::thread::sleep(Duration::from_millis(5));
                 }
@@ -62,7 +63,7 @@ impl<S: Source> LinkUser for Run<'_, S> {
             cue.start.get_or_init(Instant::now);
             let counted =
                 allocation_counter::measure(|| now_ns = spin(&mut engine, &mut link, &cue, true));
-            is_done.store(true, std::sync::atomic::Ordering::Relaxed);
+            is_done.store(true, Ordering::Relaxed);
             counted
         });
         drop(collector);

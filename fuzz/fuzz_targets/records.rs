@@ -22,8 +22,8 @@ fn check(input: &[u8]) {
         reader.feed(piece, |record| {
             let whole = expected.next().expect("no record is made up");
             assert_eq!(record.remaining_bytes(), whole.len());
-            assert!(whole.starts_with(record.kept()));
-            assert!(record.kept().len() >= whole.len().min(KEEP_BYTES));
+            assert!(whole.starts_with(record.rest()));
+            assert!(record.rest().len() >= whole.len().min(KEEP_BYTES));
         })
     });
     assert_eq!((expected.len(), outcome.is_err()), (0, is_oversized));

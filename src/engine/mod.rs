@@ -96,7 +96,7 @@ pub struct Engine<C: Caller> {
     excused_ns: u64,
     /// Since when a reply has been awaited without any coming.
     silent_since_ns: Option<u64>,
-    turn_ns: u64,
+    turn_started_ns: u64,
     turn_was_useful: bool,
     last_send_error: i32,
     calls: PerOp<u64>,
@@ -149,7 +149,7 @@ impl<C: Caller> Engine<C> {
             blocked_since_ns: None,
             excused_ns: 0,
             silent_since_ns: None,
-            turn_ns: 0,
+            turn_started_ns: 0,
             turn_was_useful: false,
             last_send_error: 0,
             calls: PerOp::default(),

@@ -15,8 +15,8 @@ impl<C: Caller> Engine<C> {
     /// reply is timed before it came. Says whether there was anything.
     #[inline]
     pub fn receive(&mut self, link: &mut impl Link, now_ns: u64) -> bool {
-        let turn_ns = now_ns - std::mem::replace(&mut self.turn_ns, now_ns);
-        if turn_ns >= STALL_NS {
+        let last_turn_ns = now_ns - std::mem::replace(&mut self.turn_started_ns, now_ns);
+        if last_turn_ns >= STALL_NS {
             // This worker did not run, so it cannot tell whether the server did.
             self.silent_since_ns = None;
         }
@@ -59,7 +59,7 @@ impl<C: Caller> Engine<C> {
         // Any other garbled connection shows itself again with its next bytes.
         garbled.into_iter().for_each(|connection| link.reset(connection));
         if std::mem::replace(&mut self.turn_was_useful, found) || found {
-            self.recorder.was_busy(turn_ns);
+            self.recorder.was_busy(last_turn_ns);
         }
         found
     }

@@ -8,6 +8,8 @@ use super::sheet::{Entry, Happening, Sample, Sheet, Standing};
 use crate::trial::{Grid, Op, PerOp};
 
 const SHEETS: usize = 8;
+/// Stands for the interval of what arrives after the trial's end.
+const NO_INTERVAL: u64 = u64::MAX;
 
 /// The collector's end of one worker's queues.
 #[derive(Debug)]
@@ -124,15 +126,16 @@ impl Recorder {
     #[inline]
     pub fn tick(&mut self, now_ns: u64, end_ns: u64) {
         let is_over = now_ns >= end_ns;
-        if now_ns >= self.arrived_ok.end_ns || (is_over && self.arrived_ok.interval != u64::MAX) {
+        if now_ns >= self.arrived_ok.end_ns || (is_over && self.arrived_ok.interval != NO_INTERVAL)
+        {
             let Running { interval, count: arrived_ok, .. } = self.arrived_ok;
             let busy_ns = std::mem::take(&mut self.busy_ns);
-            if interval != u64::MAX {
+            if interval != NO_INTERVAL {
                 self.note(Entry::Tick { interval, arrived_ok, busy_ns });
             }
             self.arrived_ok = self.running_at(now_ns);
             if is_over {
-                self.arrived_ok.interval = u64::MAX;
+                self.arrived_ok.interval = NO_INTERVAL;
             }
             self.has_news = true;
         }

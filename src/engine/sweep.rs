@@ -73,8 +73,8 @@ impl<C: Caller> Engine<C> {
             None => self.held.map(|held| held.since_ns),
         };
         self.sweep.oldest_due_ns =
-            waiting_ns.map_or(self.turn_ns, |due_ns| due_ns.min(self.turn_ns));
-        self.sweep.started_ns = self.turn_ns;
+            waiting_ns.map_or(self.turn_started_ns, |due_ns| due_ns.min(self.turn_started_ns));
+        self.sweep.started_ns = self.turn_started_ns;
         0
     }
 

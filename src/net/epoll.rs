@@ -46,7 +46,7 @@ impl StreamPump for EpollStreams {
                 && stream.load()
                 && let Some(channel) = &stream.channel
             {
-                let unsent = &stream.sending.bytes[stream.sent_bytes..stream.sending.filled];
+                let unsent = &stream.sending.bytes[stream.sent_bytes..stream.sending.filled_bytes];
                 let result = channel.socket.send_with_flags(unsent, libc::MSG_NOSIGNAL);
                 streams.sent(connection, outcome(result));
             }
@@ -58,7 +58,9 @@ impl StreamPump for EpollStreams {
         let wait = if self.turn.is_empty() { wait } else { wait.min(RETRY_WAIT) };
         for connection in self.readiness.wait(wait)? {
             let stream = &mut streams.all[connection];
-            if let Some(channel) = stream.channel.as_ref().filter(|_| stream.inbox.filled == 0) {
+            if let Some(channel) =
+                stream.channel.as_ref().filter(|_| stream.inbox.filled_bytes == 0)
+            {
                 let result = (&channel.socket).read(&mut stream.inbox.bytes);
                 streams.received(connection, outcome(result));
             }

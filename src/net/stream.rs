@@ -29,7 +29,7 @@ pub trait StreamPump {
 #[derive(Debug, Default)]
 pub(super) struct Buffer {
     pub bytes: Vec<u8>,
-    pub filled: usize,
+    pub filled_bytes: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,13 +65,13 @@ impl Stream {
 
     /// Whether there is something to send. No send may be under way.
     pub fn load(&mut self) -> bool {
-        if self.sent_bytes == self.sending.filled {
-            (self.sending.filled, self.sent_bytes) = (0, 0);
-            if self.filling.filled > 0 {
+        if self.sent_bytes == self.sending.filled_bytes {
+            (self.sending.filled_bytes, self.sent_bytes) = (0, 0);
+            if self.filling.filled_bytes > 0 {
                 std::mem::swap(&mut self.sending, &mut self.filling);
             }
         }
-        self.sending.filled > 0
+        self.sending.filled_bytes > 0
     }
 }
 
@@ -114,7 +114,7 @@ impl Streams {
         match result {
             Ok(0) => self.fail(connection, 0),
             Ok(bytes) => {
-                self.all[connection].inbox.filled += bytes;
+                self.all[connection].inbox.filled_bytes += bytes;
                 self.with_news.add(connection);
             }
             Err(os_error) => self.fail(connection, os_error),
@@ -126,12 +126,14 @@ impl Streams {
         match result {
             Ok(bytes) => {
                 stream.sent_bytes += bytes;
-                if stream.sent_bytes < stream.sending.filled || stream.filling.filled > 0 {
+                if stream.sent_bytes < stream.sending.filled_bytes
+                    || stream.filling.filled_bytes > 0
+                {
                     self.wanting_io.add(connection);
                 } else if stream.is_up() {
                     // Filling the same buffer again is kinder to the cache.
                     std::mem::swap(&mut stream.sending, &mut stream.filling);
-                    (stream.filling.filled, stream.sent_bytes) = (0, 0);
+                    (stream.filling.filled_bytes, stream.sent_bytes) = (0, 0);
                 }
             }
             Err(os_error) => self.fail(connection, os_error),
@@ -155,7 +157,7 @@ pub struct StreamLink<P: StreamPump> {
 
 impl<P: StreamPump> StreamLink<P> {
     pub fn new(pump: P, channels: Vec<Channel>, max_message_bytes: usize) -> io::Result<Self> {
-        let buffer = |bytes| Buffer { bytes: vec![0; bytes], filled: 0 };
+        let buffer = |bytes| Buffer { bytes: vec![0; bytes], filled_bytes: 0 };
         let count = channels.len();
         let stream = |channel| Stream {
             redial: Redial::of(&channel),
@@ -223,13 +225,16 @@ impl<P: StreamPump> Link for StreamLink<P> {
     #[inline]
     fn reserve(&mut self, connection: usize, max_bytes: usize) -> Option<&mut [u8]> {
         let Stream { filling, phase, .. } = &mut self.streams.all[connection];
-        let has_room = *phase == Phase::Up && filling.filled < BATCH_BYTES;
-        filling.bytes.get_mut(filling.filled..filling.filled + max_bytes).filter(|_| has_room)
+        let has_room = *phase == Phase::Up && filling.filled_bytes < BATCH_BYTES;
+        filling
+            .bytes
+            .get_mut(filling.filled_bytes..filling.filled_bytes + max_bytes)
+            .filter(|_| has_room)
     }
 
     #[inline]
     fn commit(&mut self, connection: usize, bytes: usize) {
-        self.streams.all[connection].filling.filled += bytes;
+        self.streams.all[connection].filling.filled_bytes += bytes;
         self.streams.wanting_io.add(connection);
     }
 
@@ -249,7 +254,7 @@ impl<P: StreamPump> Link for StreamLink<P> {
     fn drain(&mut self, mut on_event: impl FnMut(usize, Event<'_>)) {
         while let Some(connection) = self.streams.with_news.pop() {
             let stream = &mut self.streams.all[connection];
-            let received_bytes = std::mem::take(&mut stream.inbox.filled);
+            let received_bytes = std::mem::take(&mut stream.inbox.filled_bytes);
             if received_bytes > 0 {
                 on_event(connection, Event::Received(&stream.inbox.bytes[..received_bytes]));
             }
@@ -259,7 +264,7 @@ impl<P: StreamPump> Link for StreamLink<P> {
                     for (buffer, written) in
                         [(&mut stream.sending, sent_bytes), (&mut stream.filling, 0)]
                     {
-                        let bytes = &buffer.bytes[..std::mem::take(&mut buffer.filled)];
+                        let bytes = &buffer.bytes[..std::mem::take(&mut buffer.filled_bytes)];
                         on_event(connection, Event::NotSent { bytes, written, os_error });
                     }
                     on_event(connection, Event::Closed { os_error });

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 
 use super::rpc::Program;
-use super::xdr::{Malformed, Put, Reader, packed};
+use super::xdr::{ANY_LENGTH, Malformed, Put, Reader, packed};
 
 pub const PORT: u16 = 111;
 pub const PORTMAP: Program = Program { number: 100_000, version: 2 };
@@ -58,7 +58,7 @@ pub fn read_getport_args(args: &mut Reader<'_>) -> Result<(Program, u32), Malfor
 pub fn read_getaddr_args<'a>(args: &mut Reader<'a>) -> Result<(Program, &'a [u8]), Malformed> {
     let program = Program { number: args.u32()?, version: args.u32()? };
     let (netid, _address, _owner) =
-        (args.opaque(usize::MAX)?, args.opaque(usize::MAX)?, args.opaque(usize::MAX)?);
+        (args.opaque(ANY_LENGTH)?, args.opaque(ANY_LENGTH)?, args.opaque(ANY_LENGTH)?);
     Ok((program, netid))
 }
 

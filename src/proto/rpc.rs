@@ -4,9 +4,9 @@ use xdr_codec::Opaque;
 
 use super::xdr::{Malformed, Put, Reader, packed};
 
-pub const RPC_VERSION: u32 = 2;
-pub const CALL: u32 = 0;
-pub const REPLY: u32 = 1;
+const RPC_VERSION: u32 = 2;
+const CALL: u32 = 0;
+const REPLY: u32 = 1;
 pub const AUTH_NONE: u32 = 0;
 pub const AUTH_SYS: u32 = 1;
 pub const MAX_AUTH_BYTES: usize = 400;
@@ -159,7 +159,7 @@ pub fn reply_refusal(message: &mut Reader<'_>) -> Result<Option<Refusal>, Malfor
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Request<'a> {
     pub xid: u32,
-    pub rpc_version: u32,
+    rpc_version: u32,
     pub program: Program,
     pub procedure: u32,
     pub auth_flavor: u32,
@@ -233,7 +233,7 @@ pub fn put_success(out: &mut impl Put, xid: u32) {
 }
 
 impl Refusal {
-    pub const BAD_CREDENTIAL: Refusal = Refusal::Auth(1);
+    const BAD_CREDENTIAL: Refusal = Refusal::Auth(1);
 
     /// Writes the whole reply.
     pub fn put(self, out: &mut impl Put, xid: u32) {

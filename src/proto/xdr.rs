@@ -5,6 +5,9 @@
 #[error("the message is cut short or malformed")]
 pub struct Malformed;
 
+/// For an opaque or a string on which the protocol sets no limit. The message bounds it.
+pub const ANY_LENGTH: usize = usize::MAX;
+
 pub const fn padded(bytes: usize) -> usize {
     bytes.next_multiple_of(4)
 }
@@ -34,11 +37,6 @@ impl<'a> Reader<'a> {
     /// What is left of the message, kept or not.
     pub fn remaining_bytes(&self) -> usize {
         self.rest.len() + self.dropped_bytes
-    }
-
-    /// What is left of the bytes that were kept.
-    pub fn kept(&self) -> &'a [u8] {
-        self.rest
     }
 
     #[inline]

@@ -183,7 +183,7 @@ impl Batch<'_> {
         let changes = changes_something(op);
         // A WRITE that runs twice does no harm.
         let key = (changes && op != Op::Write)
-            .then(|| Key::new(peer.address, request.xid, request.procedure, args.kept()));
+            .then(|| Key::new(peer.address, request.xid, request.procedure, args.rest()));
         if let Some(results) = key.and_then(|key| self.state_mut().replays.get(key)) {
             out.raw(results);
             return Ok(());

@@ -16,7 +16,7 @@ pub fn allowed() -> Vec<Cpu> {
     if cpus.is_empty() { vec![Cpu { id: 0, core: 0 }] } else { cpus }
 }
 
-pub fn core_of(cpu: usize) -> usize {
+fn core_of(cpu: usize) -> usize {
     let path = format!("/sys/devices/system/cpu/cpu{cpu}/topology/thread_siblings_list");
     let siblings = std::fs::read_to_string(path).unwrap_or_default();
     siblings.trim().split([',', '-']).next().and_then(|first| first.parse().ok()).unwrap_or(cpu)

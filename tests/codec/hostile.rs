@@ -41,7 +41,7 @@ fn try_every_decoder(message: Reader<'_>) {
         for &op in Op::ALL {
             _ = Call::read(op, &mut { message });
             if let Ok(Reply::Listing(listing)) = read_reply(op, message) {
-                assert!(listing.entries().count() <= message.kept().len() / 24);
+                assert!(listing.entries().count() <= message.rest().len() / 24);
             }
         }
         _ = portmap::getport_result(&mut { message });
@@ -52,7 +52,7 @@ fn try_every_decoder(message: Reader<'_>) {
         _ = mount::mnt_result(&mut { message });
         _ = mount::export_result(&mut { message });
     });
-    assert!(collected.bytes_max <= 256 + 16 * message.kept().len() as u64);
+    assert!(collected.bytes_max <= 256 + 16 * message.rest().len() as u64);
 }
 
 fn peer() -> Peer {
@@ -69,11 +69,11 @@ fn header(xid: u32, op: Op) -> Vec<u8> {
 /// Random arguments whose first handle is `object`, so that the call gets past the door.
 fn call_on(object: &[u8], op: Op, seed: u64) -> Vec<u8> {
     let (args, mut call) = (spec::nfs(op).args.random(seed), header(seed as u32, op));
-    let mut rest = Reader::new(&args);
-    if rest.opaque(64).is_ok() {
+    let mut reader = Reader::new(&args);
+    if reader.opaque(64).is_ok() {
         call.opaque(object);
     }
-    [&call, rest.kept()].concat()
+    [&call, reader.rest()].concat()
 }
 
 /// Each record's kept head and length.
@@ -84,7 +84,7 @@ fn records_in(stream: &[u8], cuts: &[usize], keep: usize) -> (Vec<(Vec<u8>, usiz
             break;
         };
         let fed = reader.feed(piece, |record| {
-            let head = &record.kept()[..record.kept().len().min(keep)];
+            let head = &record.rest()[..record.rest().len().min(keep)];
             records.push((head.to_vec(), record.remaining_bytes()));
         });
         if fed == Err(Oversized) {

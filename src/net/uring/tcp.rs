@@ -62,7 +62,7 @@ impl StreamPump for UringStreams {
             };
             let socket = Fd(channel.socket.as_raw_fd());
             if !under_way[SEND] && stream.load() {
-                let unsent = &stream.sending.bytes[stream.sent_bytes..stream.sending.filled];
+                let unsent = &stream.sending.bytes[stream.sent_bytes..stream.sending.filled_bytes];
                 let send = opcode::Send::new(socket, unsent.as_ptr(), unsent.len() as u32);
                 let send =
                     send.flags(libc::MSG_NOSIGNAL).build().user_data(user_data(connection, SEND));
@@ -71,12 +71,12 @@ impl StreamPump for UringStreams {
                 // the link releases every connection before it frees its buffers.
                 unsafe { self.ring.push(&send) }?;
             }
-            if !under_way[RECEIVE] && stream.inbox.filled == 0 {
+            if !under_way[RECEIVE] && stream.inbox.filled_bytes == 0 {
                 let inbox = &mut stream.inbox.bytes;
                 let receive = opcode::Recv::new(socket, inbox.as_mut_ptr(), inbox.len() as u32);
                 under_way[RECEIVE] = true;
-                // SAFETY: the inbox is read only while `filled` is above zero, which only this
-                // completion brings about. It is freed as the sending buffer is.
+                // SAFETY: the inbox is read only while `filled_bytes` is above zero, which only
+                // this completion brings about. It is freed as the sending buffer is.
                 unsafe {
                     self.ring.push(&receive.build().user_data(user_data(connection, RECEIVE)))
                 }?;

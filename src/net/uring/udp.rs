@@ -49,11 +49,9 @@ impl UringDatagrams {
             let (index, flags) = ((completion.user_data() & !SEND) as usize, completion.flags());
             if completion.user_data() & SEND != 0 {
                 self.sends_under_way -= 1;
-                sends
-                    .iter_mut()
-                    .skip(index)
-                    .take(1)
-                    .for_each(|send| send.fate = Fate::of(outcome(&completion)));
+                if let Some(send) = sends.get_mut(index) {
+                    send.fate = Fate::of(outcome(&completion));
+                }
                 continue;
             }
             if let Some(buffer) = cqueue::buffer_select(flags) {

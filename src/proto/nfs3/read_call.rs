@@ -1,7 +1,7 @@
 //! The arguments of every NFSv3 procedure, as a server reads them.
 
 use super::{Call, CreateHow, Entry, FileType, MAX_HANDLE_BYTES, Page, SetAttrs, Stability};
-use crate::proto::xdr::{Malformed, Reader};
+use crate::proto::xdr::{ANY_LENGTH, Malformed, Reader};
 use crate::trial::Op;
 
 impl<'a> Call<'a> {
@@ -26,7 +26,7 @@ impl<'a> Call<'a> {
             Op::Symlink => Call::Symlink {
                 entry: entry(r)?,
                 attrs: SetAttrs::read(r)?,
-                target: r.opaque(usize::MAX)?,
+                target: r.opaque(ANY_LENGTH)?,
             },
             Op::Mknod => mknod(r)?,
             Op::Remove => Call::Remove(entry(r)?),
@@ -54,7 +54,7 @@ fn handle<'a>(r: &mut Reader<'a>) -> Result<&'a [u8], Malformed> {
 
 #[inline]
 fn entry<'a>(r: &mut Reader<'a>) -> Result<Entry<'a>, Malformed> {
-    Ok(Entry { dir: handle(r)?, name: r.opaque(usize::MAX)? })
+    Ok(Entry { dir: handle(r)?, name: r.opaque(ANY_LENGTH)? })
 }
 
 fn page(r: &mut Reader<'_>) -> Result<Page, Malformed> {

@@ -2,11 +2,8 @@
 
 use super::{Attrs, Page, Status, read_handle};
 use crate::proto::rpc::{self, Refusal};
-use crate::proto::xdr::{Malformed, Reader};
+use crate::proto::xdr::{ANY_LENGTH, Malformed, Reader};
 use crate::trial::Op;
-
-/// Names and link targets have no limit in the protocol; the record's own bounds them.
-const ANY_LENGTH: usize = usize::MAX;
 
 /// A successful reply. All of it is checked, but only what wbgen acts on is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

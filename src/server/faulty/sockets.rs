@@ -206,7 +206,7 @@ impl Shared {
             } else if !unread.is_empty() {
                 let mut piece = &room[unread.clone()];
                 let fed = records.feed_while(&mut piece, |call| {
-                    self.answer(peer, call.kept(), &mut outbox);
+                    self.answer(peer, call.rest(), &mut outbox);
                     has_room(&outbox)
                 });
                 fed.map_err(io::Error::other)?;
