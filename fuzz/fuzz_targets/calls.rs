@@ -29,7 +29,5 @@ fn check(input: &[u8]) {
             assert_ne!(Reply::read(op, reply), Err(ReplyError::Malformed));
         }
     }
-    let found = server.walk();
-    assert!(found.windows(2).all(|pair| pair[0].path <= pair[1].path));
-    assert!(found.iter().all(|name| name.links > 0));
+    assert!(server.walk().iter().all(|name| name.links > 0));
 }

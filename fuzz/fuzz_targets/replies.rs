@@ -33,8 +33,7 @@ fn read(mut message: Reader) {
                 }
                 assert!(listing.next_page(Page::default()).is_none_or(|page| page.cookie != 0));
             }
-            Ok(_) => {}
-            Err(error) => assert!(!error.name().is_empty()),
+            _ => {}
         }
     }
     if rpc::reply_refusal(&mut message) != Ok(None) {

@@ -15,17 +15,21 @@ use wbgen::report::{self, Colour, Named};
 use wbgen_fuzz::{files_in, sow};
 
 static SOUND: LazyLock<Vec<Value>> = LazyLock::new(|| {
-    files_in("fuzz/seeds").iter().map(|file| serde_json::from_slice(file).unwrap()).collect()
+    sound_files().iter().map(|file| serde_json::from_slice(file).unwrap()).collect()
 });
 
 libfuzzer_sys::fuzz_target!(init: sow("results", seeds()), |input: &[u8]| match input {
-    [which @ 0..8, edits @ ..] => report_on(&edited(*which, edits)),
+    [which @ 0..32, edits @ ..] => report_on(&edited(*which, edits)),
     file => report_on(file),
 });
 
+fn sound_files() -> Vec<Vec<u8>> {
+    ["fuzz/seeds", "tests/studies/samples"].map(files_in).concat()
+}
+
 fn seeds() -> Vec<Vec<u8>> {
-    let edits = (0..=255).step_by(8).map(|byte| vec![byte / 8 % 8, 0, byte, byte / 8, 1]);
-    files_in("fuzz/seeds").into_iter().chain(edits).collect()
+    let edits = (0..=255).step_by(8).map(|byte| vec![byte / 8, 0, byte, byte / 8, 1]);
+    sound_files().into_iter().chain(edits).collect()
 }
 
 fn report_on(file: &[u8]) {
