@@ -4,13 +4,10 @@
  *
  * It trusts its client, so run it only inside scripts/with-private-network.
  *
- * build: cc -O2 -o witness witness.c -lm
- * usage: witness [MEAN_SERVICE_US [exp]]
- * With a service time it is one FIFO queue: fixed service, or exponential with "exp".
- * On SIGTERM it prints one line of JSON: calls by procedure, errors, bytes, calls per 100 ms. */
+ * build: cc -O2 -o witness witness.c
+ * On SIGTERM it prints one line of JSON: the bytes read and written, and calls by procedure. */
 #define _GNU_SOURCE
 #include <arpa/inet.h>
-#include <math.h>
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <signal.h>
@@ -21,7 +18,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { BUFFER = 8 << 20, CONNECTIONS = 512, MAX_IO = 1 << 20, OBJECTS = 1 << 23, TICKS = 6000 };
+enum { BUFFER = 8 << 20, CONNECTIONS = 512, MAX_IO = 1 << 20, OBJECTS = 1 << 23 };
 enum { REG = 1, DIR = 2, LNK = 5, NOENT = 2, EXIST = 17, CANNED = 1, ROOT = 2 };
 typedef const uint32_t *words;
 
@@ -34,12 +31,12 @@ static struct {
   uint32_t id;
 } names[2 * OBJECTS];
 static uint32_t objects = ROOT + 1;
-static uint64_t calls[22], errors, bytes_read, bytes_written, per_tick[TICKS];
+static uint64_t calls[22], bytes_read, bytes_written;
 static volatile sig_atomic_t stop;
 static uint32_t *out;
 static words in;
 
-static double now(void) {
+static double now_s(void) {
   struct timespec t;
   clock_gettime(CLOCK_MONOTONIC, &t);
   return t.tv_sec + t.tv_nsec / 1e9;
@@ -92,7 +89,6 @@ static void wcc(uint32_t id) {
 }
 static int status(int code) {
   put(code);
-  errors += code != 0;
   return !code;
 }
 
@@ -280,25 +276,6 @@ static void write_all(int fd, const void *data, size_t n) {
     data = (const char *)data + done;
 }
 
-/* Replies that wait for their turn at the queue's one server. */
-static struct held {
-  struct held *next;
-  double due;
-  int fd;
-  size_t n;
-  char data[];
-} *first, *last;
-static void hold(int fd, const void *data, size_t n, double arrived, double service) {
-  struct held *h = malloc(sizeof *h + n);
-  *h = (struct held){0, fmax(arrived, first ? last->due : 0) + service, fd, n};
-  memcpy(h->data, data, n);
-  last = first ? (last->next = h) : (first = h);
-}
-static void release(double t) {
-  for (struct held *h; (h = first) && h->due <= t; free(h))
-    write_all(h->fd, h->data, h->n), first = h->next;
-}
-
 static int listener(int port) {
   int s = socket(AF_INET, SOCK_STREAM, 0), one = 1;
   struct sockaddr_in at = {AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}};
@@ -308,10 +285,10 @@ static int listener(int port) {
   return s;
 }
 
-static void print_list(const char *name, const uint64_t *v, int n) {
-  printf(", \"%s\": [", name);
-  for (int i = 0; i < n; i++) printf("%s%lu", i ? ", " : "", v[i]);
-  printf("]");
+static void print_counts(void) {
+  printf("{\"bytes_read\": %lu, \"bytes_written\": %lu, \"calls\": [", bytes_read, bytes_written);
+  for (int i = 0; i < 22; i++) printf("%s%lu", i ? ", " : "", calls[i]);
+  puts("]}");
 }
 
 static void on_term(int signal) {
@@ -319,21 +296,18 @@ static void on_term(int signal) {
   stop = 1;
 }
 
-int main(int argc, char **argv) {
-  double service = argc > 1 ? atof(argv[1]) / 1e6 : 0, start = now(), busy_until = 0;
+int main(void) {
+  double spin_until_s = 0;
   struct pollfd fds[CONNECTIONS] = {{listener(111), POLLIN}, {listener(2049), POLLIN}};
   char *buffer[CONNECTIONS] = {0};
   size_t have[CONNECTIONS] = {0};
   uint32_t *replies = out = calloc(1, BUFFER);
-  int n = 2, tick = 0;
+  int n = 2;
   signal(SIGTERM, on_term);
   signal(SIGPIPE, SIG_IGN);
   while (!stop) {
-    release(now());
-    if (poll(fds, n, first || now() < busy_until ? 0 : 100) <= 0) continue;
-    double t = now();
-    busy_until = t + 0.05;
-    tick = fmin((t - start) * 10, TICKS - 1);
+    if (poll(fds, n, now_s() < spin_until_s ? 0 : 100) <= 0) continue;
+    spin_until_s = now_s() + 0.05;
     for (int i = 0; i < n; i++) {
       if (!fds[i].revents) continue;
       if (i < 2) {
@@ -350,8 +324,6 @@ int main(int argc, char **argv) {
       }
       ssize_t got = read(fds[i].fd, buffer[i] + have[i], BUFFER - have[i]);
       if (got <= 0) {
-        for (struct held *h = first; h; h = h->next)
-          if (h->fd == fds[i].fd) h->n = 0;
         close(fds[i].fd);
         fds[i].fd = -1;
         continue;
@@ -361,11 +333,6 @@ int main(int argc, char **argv) {
              end - at - 4 >= (length = ntohl(*(words)(buffer[i] + at)) & 0x7fffffff)) {
         answer((words)(buffer[i] + at + 4));
         at += 4 + length;
-        per_tick[tick]++;
-        if (service)
-          hold(fds[i].fd, replies, (out - replies) * 4, t,
-               argc > 2 ? -service * log(1 - drand48()) : service),
-              out = replies;
         if ((out - replies) * 4 > 256 << 10)
           write_all(fds[i].fd, replies, (out - replies) * 4), out = replies;
       }
@@ -374,9 +341,5 @@ int main(int argc, char **argv) {
       memmove(buffer[i], buffer[i] + at, have[i] = end - at);
     }
   }
-  printf("{\"errors\": %lu, \"bytes_read\": %lu, \"bytes_written\": %lu", errors, bytes_read,
-         bytes_written);
-  print_list("calls", calls, 22);
-  print_list("per_100ms", per_tick, tick + 1);
-  puts("}");
+  print_counts();
 }

@@ -87,8 +87,8 @@ class Bench:
     def tool(self, name: str) -> Path:
         binary = self.work / name
         if not binary.exists():
-            library = "-lnfs" if name == "libnfs-driver" else "-lm"
-            output("cc", "-O2", "-o", binary, ROOT / "tools" / f"{name}.c", library)
+            libraries = ["-lnfs"] if name == "libnfs-driver" else []
+            output("cc", "-O2", "-o", binary, ROOT / "tools" / f"{name}.c", *libraries)
         return binary
 
     @contextlib.contextmanager
