@@ -1,4 +1,4 @@
-//! What the kernel has counted on this process's own sockets.
+//! What the kernel has counted on this process's own TCP and UDP sockets.
 
 use std::os::fd::RawFd;
 
@@ -13,7 +13,7 @@ const SK_MEMINFO_DROPS: usize = 8;
 pub enum Counter {
     /// Segments that a TCP socket sent again.
     Retransmissions,
-    /// Datagrams or frames that found no room in a socket.
+    /// Datagrams that found no room in a UDP socket.
     Drops,
 }
 
@@ -44,11 +44,8 @@ fn count(fd: RawFd) -> Option<SocketCount> {
             let info: [u32; SK_MEMINFO_DROPS + 1] = option(fd, libc::SOL_SOCKET, libc::SO_MEMINFO)?;
             (Counter::Drops, info[SK_MEMINFO_DROPS])
         }
-        _ => {
-            let [dropped, _, _, ring_full, _, _]: [u64; 6] =
-                option(fd, libc::SOL_XDP, libc::XDP_STATISTICS)?;
-            (Counter::Drops, dropped.wrapping_add(ring_full) as u32)
-        }
+        // An AF_XDP link reports its own drops when it ends, so they must not count here too.
+        _ => return None,
     };
     // A worker may have closed the descriptor meanwhile, and opened another under its number.
     let is_same = option(fd, libc::SOL_SOCKET, libc::SO_COOKIE) == Some(cookie);

@@ -9,6 +9,7 @@ use socket2::{Domain, Protocol, Socket, Type};
 use wbgen::net::xdp::packet::{ETHERNET_BYTES, MAX_MESSAGE_BYTES, Path};
 use wbgen::net::xdp::{Device, Pass, Responder, XdpLink};
 use wbgen::net::{Channel, Event, Link};
+use wbgen::sys::socket_counters::{Counter, own_sockets};
 
 use crate::hosts::{CLIENT, Hosts, SERVER, VETH};
 
@@ -253,15 +254,19 @@ fn a_damaged_reply_is_counted_and_not_delivered() {
 
 #[test]
 #[ignore = "needs root"]
-fn replies_that_find_the_ring_full_are_counted() {
+fn replies_that_find_the_ring_full_are_counted_once() {
     let hosts = Hosts::new(1, 1500);
     let socket = socket_to(SERVER);
     let frames = forged_frames(socket.local_addr().unwrap().port(), b"reply", 1);
     let device = attach();
     let link = lone_link(&device, socket);
     inject(&hosts, frames.iter().cycle().take(5000));
+    // The rig adds the two counts. The tests beside this one drop nothing.
+    let sockets = own_sockets(None).into_iter().filter(|socket| socket.counter == Counter::Drops);
+    let by_sockets: u32 = sockets.map(|socket| socket.count).sum();
     drop(link);
-    assert!((1..=5000 - 4096).contains(&device.take_losses().dropped));
+    let dropped = device.take_losses().dropped + u64::from(by_sockets);
+    assert!((1..=5000 - 4096).contains(&dropped), "{dropped}");
     assert_eq!(device.take_losses().dropped, 0);
 }
 
