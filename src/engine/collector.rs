@@ -8,7 +8,8 @@ use super::sheet::{Entry, Happening, OpRecorder, Sheet, Standing};
 use crate::trial::{Grid, Incident, IncidentKind, Interval, Progress};
 
 const MAX_INCIDENTS: usize = 200;
-/// Incidents of one kind within this time are one, seen on several connections.
+/// Incidents of one kind within this time are one, seen on several connections. Errors must also
+/// have the same text.
 const SAME_INCIDENT_S: f64 = 0.25;
 
 #[derive(Debug)]
@@ -101,7 +102,9 @@ impl Collector {
                 let (kind, text) = describe(what);
                 let at_s = at_ns as f64 / 1e9;
                 let is_same = |known: &Incident| {
-                    known.kind == kind && (known.at_s - at_s).abs() < SAME_INCIDENT_S
+                    known.kind == kind
+                        && (known.at_s - at_s).abs() < SAME_INCIDENT_S
+                        && (kind != IncidentKind::Error || known.text == text)
                 };
                 if !self.incidents.iter().any(is_same) {
                     self.push_incident(at_ns, kind, text);
@@ -178,5 +181,27 @@ fn describe(what: Happening) -> (IncidentKind, String) {
         Happening::SendError { os_error } => {
             (IncidentKind::Error, format!("this machine refused to send: {}", reason(os_error)))
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::Recorder;
+    use crate::trial::{Op, PerOp};
+
+    #[test]
+    fn errors_at_one_time_are_one_incident_only_if_they_are_alike() {
+        let grid = Grid { interval_ns: 1_000_000_000, anchor_ns: 0 };
+        let (mut recorder, inlet) = Recorder::new(grid, &PerOp::default());
+        recorder.error(0, 1, Op::Read, "NFS3ERR_IO");
+        for (at_ns, os_error) in [(2, 1), (3, 1), (4, 101)] {
+            recorder.happened(at_ns, Happening::SendError { os_error });
+        }
+        recorder.finish(5);
+        let mut collector = Collector::new(grid, vec![inlet]);
+        collector.collect();
+        let times_s: Vec<_> = collector.into_incidents().iter().map(|kept| kept.at_s).collect();
+        assert_eq!(times_s, [1e-9, 2e-9, 4e-9]);
     }
 }
