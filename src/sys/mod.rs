@@ -4,9 +4,12 @@ pub mod core_times;
 pub mod cores;
 #[allow(unsafe_code)]
 pub mod datagrams;
+pub mod limits;
 pub mod links;
 #[allow(unsafe_code)]
 pub mod memory;
+pub mod netlink;
+pub mod routes;
 #[allow(unsafe_code)]
 pub mod socket_counters;
 #[allow(unsafe_code)]
