@@ -1,6 +1,10 @@
-//! Mixes, distributions and object sets.
+//! What a load consists of, and the calls that follow from it.
+//!
+//! A [`Workload`] is a description, from a preset, a file, an import or overrides. [`fileset`] lays
+//! out the files that it needs. [`upkeep`] builds and removes them, and [`traffic`] makes the load's
+//! calls on them. The engine sees both as a [`Source`].
 
-mod balance;
+mod bits;
 mod dist;
 mod dist_text;
 pub mod fileset;
@@ -8,6 +12,7 @@ mod format;
 mod import;
 mod limits;
 mod notation;
+mod overrides;
 mod params;
 mod payload;
 mod presets;
@@ -16,6 +21,7 @@ mod source;
 mod spec;
 pub mod traffic;
 pub mod upkeep;
+mod warnings;
 
 pub use dist::{Count, Dist, Popularity};
 pub use import::{FSTRESS_FILES, Imported, Input, MAX_INPUT_BYTES};

@@ -4,6 +4,7 @@
 //! own. No run of bytes then recurs for a compressor to find, and the pool stays in the cache.
 
 use super::DataShape;
+use super::bits::scramble;
 
 const BLOCK_BYTES: usize = 4096;
 /// Compressible data ends each segment with zeros, so that small files compress too.
@@ -96,10 +97,7 @@ fn combine(out: &mut [u8], source: &[u8], key: u64) {
     }
 }
 
-/// SplitMix64's step: one to one, and each bit of the result depends on every bit of `x`.
-fn mix(x: u64) -> u64 {
-    let x = x.wrapping_add(0x9e37_79b9_7f4a_7c15);
-    let x = (x ^ (x >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    x ^ (x >> 31)
+/// SplitMix64's step, which unlike its finaliser alone does not leave 0 as it is.
+fn mix(bits: u64) -> u64 {
+    scramble(bits.wrapping_add(0x9e37_79b9_7f4a_7c15))
 }

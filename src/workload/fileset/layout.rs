@@ -5,7 +5,8 @@
 //! changes the format of the set.
 
 use crate::trial::units::count_text;
-use crate::trial::{Failure, Fill, Op, Pace, Rate, Setup};
+use crate::trial::{Failure, Op, Pace, Rate, Setup};
+use crate::workload::bits::scramble;
 use crate::workload::{Count, Dist, Workload};
 
 const MAX_DIRS: usize = 10_000_000;
@@ -35,13 +36,6 @@ impl Scale {
 /// Stands for a directory's path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct DirKey(u64);
-
-/// The finaliser of SplitMix64.
-fn scramble(mut bits: u64) -> u64 {
-    bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    bits ^ (bits >> 31)
-}
 
 fn fraction(bits: u64) -> f64 {
     (bits >> 11) as f64 / (1u64 << 53) as f64
@@ -224,35 +218,6 @@ impl Layout {
     }
 }
 
-/// The name of the set's top directory. Workloads share it only if they need the same files.
-pub fn set_name(workload: &Workload, fill: Fill) -> String {
-    format!("set-{fill}-{:016x}", set_hash(workload, fill))
-}
-
-/// The like for one rank's part of a set. It has the same form, so every release can remove it.
-pub fn part_name(workload: &Workload, fill: Fill, rank: u32, ranks: u32) -> String {
-    let seat = scramble(u64::from(ranks) << 32 | u64::from(rank));
-    format!("set-{fill}-{:016x}", scramble(set_hash(workload, fill) ^ seat))
-}
-
-fn set_hash(workload: &Workload, fill: Fill) -> u64 {
-    let tree = &workload.tree;
-    let mut traits = vec![f64::from(tree.depth), workload.file_bytes.mean()];
-    for u in (0..256).map(|step| (f64::from(step) + 0.5) / 256.0) {
-        traits.push(workload.file_bytes.quantile(u));
-        for count in [&tree.files, &tree.dirs, &tree.symlinks] {
-            traits.extend([count.at(u, 1.0), count.at(u, 1000.0)]);
-        }
-    }
-    if fill == Fill::Data {
-        traits.extend([workload.data.compression_ratio, workload.data.dedup_ratio]);
-    }
-    // Single precision hides the last bits, in which maths libraries differ.
-    traits.iter().fold(0, |hash, &value| {
-        scramble(hash ^ u64::from((value as f32).to_bits())).wrapping_add(1)
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -296,18 +261,5 @@ mod tests {
         let mut deep = spec97();
         deep.tree.depth = 12;
         assert!(Layout::new(&deep, Scale::Files(10)).is_err());
-    }
-
-    #[test]
-    fn the_name_tells_sets_apart_but_not_mixes() {
-        let name = set_name(&spec97(), Fill::Data);
-        let (mut other_mix, mut other_sizes, mut other_data) = (spec97(), spec97(), spec97());
-        other_mix.ops[Op::Read] = 0.5;
-        other_sizes.file_bytes = Dist::constant(4096.0);
-        other_data.data.dedup_ratio = 2.0;
-        assert_eq!(set_name(&other_mix, Fill::Data), name);
-        assert_ne!(set_name(&other_sizes, Fill::Data), name);
-        assert_ne!(set_name(&other_data, Fill::Data), name);
-        assert_ne!(set_name(&spec97(), Fill::Sparse), name);
     }
 }

@@ -7,11 +7,13 @@ mod objects;
 mod parts;
 mod picker;
 mod root;
+mod set_name;
 
 pub use catalogue::{Catalogue, Dir, Kind, Spare, Spares};
-pub use layout::{Layout, Scale, part_name, set_name};
+pub use layout::{Layout, Scale};
 pub use name::{Name, NameText};
 pub use objects::{Handle, Object, Objects, ObjectsMut, SizeTrust, State};
 pub use parts::{Leftovers, Part};
 pub use picker::{Candidate, Picker};
 pub use root::SetRoot;
+pub use set_name::{part_name, set_name};

@@ -8,6 +8,7 @@ use rand::{Rng, RngExt};
 
 use crate::sys::memory::{huge_vec, prefetch};
 use crate::workload::Popularity;
+use crate::workload::bits::draw_below;
 
 /// Ranks whose weights differ by less than this share one weight, their mean.
 const WEIGHT_TOLERANCE: f64 = 0.01;
@@ -170,9 +171,9 @@ impl Picker {
     #[inline]
     fn draw(&self, groups: usize, rng: &mut impl Rng) -> u32 {
         let weights = &self.weight_up_to[..groups];
-        let point = (u128::from(rng.next_u64()) * u128::from(weights[groups - 1])) >> 64;
-        let group = self.groups[weights.partition_point(|&weight| weight <= point as u64)];
-        group.first + ((u128::from(rng.next_u64()) * u128::from(group.members)) >> 64) as u32
+        let point = draw_below(weights[groups - 1], rng);
+        let group = self.groups[weights.partition_point(|&weight| weight <= point)];
+        group.first + draw_below(group.members.into(), rng) as u32
     }
 
     /// A slot, by popularity among those that hold `min_bytes`, or among the largest if none does.

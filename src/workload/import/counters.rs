@@ -26,8 +26,8 @@ pub struct Counters {
     pub listing: Listing,
     pub stated_total: Option<u64>,
     pub age_s: Option<u64>,
-    pub read: Traffic,
-    pub write: Traffic,
+    pub read: Volume,
+    pub write: Volume,
     pub notes: Vec<String>,
 }
 
@@ -43,7 +43,7 @@ pub enum Listing {
 
 /// The bytes of a mount's reads or writes. 0: not known.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub struct Traffic {
+pub struct Volume {
     /// Retransmissions included.
     pub messages: u64,
     pub wire_bytes: u64,
@@ -67,9 +67,8 @@ impl Counters {
         self.calls[op].replace(count).map_or(Ok(()), |_| Err(format!("{op} is counted twice")))
     }
 
-    pub fn add_other(&mut self, count: u64) -> Result<(), String> {
+    pub fn add_other(&mut self, count: u64) {
         self.other_calls = self.other_calls.saturating_add(count);
-        Ok(())
     }
 
     fn counts(&self) -> PerOp<u64> {
@@ -128,10 +127,10 @@ fn difference(now: u64, before: u64) -> Option<u64> {
     Some(now.wrapping_sub(before) & mask).filter(|rise| now >= before || *rise <= mask / 2)
 }
 
-impl Traffic {
-    fn since(self, earlier: Traffic) -> Traffic {
+impl Volume {
+    fn since(self, earlier: Volume) -> Volume {
         let rise = |now, before| difference(now, before).unwrap_or(0);
-        Traffic {
+        Volume {
             messages: rise(self.messages, earlier.messages),
             wire_bytes: rise(self.wire_bytes, earlier.wire_bytes),
             data_bytes: rise(self.data_bytes, earlier.data_bytes),

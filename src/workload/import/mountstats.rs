@@ -1,7 +1,7 @@
 //! `/proc/self/mountstats`: calls and bytes for each NFS mount.
 
 use super::at_line;
-use super::counters::{Counters, Listing, REMEDY, Traffic, parse_count};
+use super::counters::{Counters, Listing, REMEDY, Volume, parse_count};
 use crate::trial::{Failure, Op};
 use crate::workload::params::parse_op;
 
@@ -53,17 +53,18 @@ fn add_line(mount: &mut Counters, words: &[&str]) -> Result<(), String> {
         [name, calls, sends, _, sent, received, ..] if name.ends_with(':') => {
             let calls = parse_count(calls)?;
             if mount.version != 3 {
-                return mount.add_other(calls);
+                mount.add_other(calls);
+                return Ok(());
             }
             let op = parse_op(name.trim_end_matches(':'))?;
             mount.listing = Listing::OnePerLine;
             mount.add(op, calls)?;
-            let (traffic, messages, wire_bytes): (&mut Traffic, _, _) = match op {
+            let (volume, messages, wire_bytes): (&mut Volume, _, _) = match op {
                 Op::Read => (&mut mount.read, calls, received),
                 Op::Write => (&mut mount.write, parse_count(sends)?, sent),
                 _ => return Ok(()),
             };
-            (traffic.messages, traffic.wire_bytes) = (messages, parse_count(wire_bytes)?);
+            (volume.messages, volume.wire_bytes) = (messages, parse_count(wire_bytes)?);
         }
         [name, ..] if name.strip_suffix(':').is_some_and(|name| parse_op(name).is_ok()) => {
             return Err("the line is cut short".into());

@@ -14,8 +14,6 @@ struct Reader<'a> {
     heading_version: Option<u8>,
     /// The last set is a table that may have more rows.
     in_table: bool,
-    /// The last set is a list that may have more lines.
-    in_list: bool,
     /// Counts of NFSv3's ACL protocol follow, which has a null procedure of its own.
     in_acl: bool,
 }
@@ -88,7 +86,11 @@ impl<'a> Reader<'a> {
 
     fn add(&mut self, name: &str, count: &str) -> Result<(), String> {
         let (set, count) = (self.sets.last_mut().expect("a set was started"), parse_count(count)?);
-        if set.version == 3 { set.add(parse_op(name)?, count) } else { set.add_other(count) }
+        if set.version == 3 {
+            return set.add(parse_op(name)?, count);
+        }
+        set.add_other(count);
+        Ok(())
     }
 
     fn line(&mut self, words: &[&'a str]) -> Result<(), String> {
@@ -124,9 +126,11 @@ impl<'a> Reader<'a> {
     ) -> Result<(), String> {
         let version = version_of(version).unwrap_or_default();
         let side = if side == "client" { side } else { "server" };
-        let same_set = self.sets.last().is_some_and(|s| s.version == version && s.label == side);
-        if name == "total" || !same_set || !self.in_list {
-            (self.side, self.in_list) = (Some(side), true);
+        let is_this_list = |set: &Counters| {
+            set.listing == Listing::AboveZero && set.version == version && set.label == side
+        };
+        if name == "total" || !self.sets.last().is_some_and(is_this_list) {
+            self.side = Some(side);
             self.start(version);
         }
         let set = self.sets.last_mut().expect("a set was started");

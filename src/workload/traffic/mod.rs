@@ -1,8 +1,11 @@
 //! One worker's calls during a trial: which operation comes next, and on what.
 //!
+//! The `deck` deals an operation, `aim` makes a `ticket` of it, and `settle` takes its end.
+//!
 //! No two calls in flight can make each other fail. A file is removed or renamed only while no
 //! call names it, no call names it meanwhile, and no new name has been used before.
 
+mod aim;
 mod bounded;
 mod deck;
 mod pool;
@@ -11,17 +14,16 @@ mod ticket;
 mod transfer;
 
 use enum_map::EnumMap;
-use rand::{Rng, RngExt, SeedableRng};
+use rand::SeedableRng;
 
 use self::bounded::Bounded;
 use self::deck::Deck;
 pub use self::deck::Quotas;
-use self::pool::{FilePool, Need};
+use self::pool::{FilePool, FileRef};
 use self::ticket::Ticket;
 use self::transfer::{Direction, Mover};
 use super::fileset::{
-    Candidate, Dir, Handle, Kind, Leftovers, NameText, Objects, Part, Picker, SizeTrust, Spare,
-    Spares,
+    Candidate, Dir, Handle, Kind, Leftovers, NameText, Objects, Part, Picker, Spare, Spares,
 };
 use super::{Answer, Next, Pattern, Popularity, Source, Workload};
 use crate::proto::nfs3::Call;
@@ -57,7 +59,7 @@ pub struct Traffic<'a> {
     symlink_picker: Option<Picker>,
     reads: Mover,
     writes: Mover,
-    last_written: Option<pool::FileRef>,
+    last_written: Option<FileRef>,
     /// The next pages of READDIR, then of READDIRPLUS.
     listings: [Bounded<Ticket>; 2],
     spare_files: Bounded<Spare>,
@@ -134,123 +136,6 @@ impl<'a> Traffic<'a> {
             serials_used: self.serials_used,
             lost_track: self.lost_track || self.in_flight > 0,
         }
-    }
-
-    #[inline]
-    fn chance(&mut self, share: f64) -> bool {
-        share > 0.0 && self.rng.random::<f64>() < share
-    }
-
-    /// Never 0, which is the generation of a file that the build made.
-    fn fresh_serial(&mut self) -> u32 {
-        let offset = self.serials_used.wrapping_mul(self.serial_step);
-        self.serials_used = self.serials_used.wrapping_add(1);
-        match self.first_serial.wrapping_add(offset) {
-            0 => self.fresh_serial(),
-            serial => serial,
-        }
-    }
-
-    #[inline]
-    fn file(&mut self) -> Option<u32> {
-        self.pool.pick(Need::Handle, &mut self.rng)
-    }
-
-    fn dir(&mut self) -> Option<u32> {
-        Some(self.dir_picker.as_mut()?.pick(0, &mut self.rng, |_| {}))
-    }
-
-    fn new_spare(&mut self) -> Option<Spare> {
-        Some(Spare { dir: self.dir()?, serial: self.fresh_serial() })
-    }
-
-    /// `None` if nothing can be the target of `op` now.
-    #[inline]
-    fn aim(&mut self, op: Op) -> Option<Ticket> {
-        Some(match op {
-            Op::Null | Op::Fsstat | Op::Fsinfo | Op::Pathconf => Ticket::OnExport(op),
-            Op::Getattr => Ticket::Getattr(self.file()?),
-            Op::Access => Ticket::Access(self.file()?),
-            Op::Setattr => self.aim_setattr()?,
-            Op::Lookup => self.aim_lookup()?,
-            Op::Readlink => {
-                Ticket::Readlink(self.symlink_picker.as_mut()?.pick(0, &mut self.rng, |_| {}))
-            }
-            Op::Read => Ticket::Read(self.reads.next(&mut self.pool, &mut self.rng)?.0),
-            Op::Write => {
-                let (piece, pattern) = self.writes.next(&mut self.pool, &mut self.rng)?;
-                self.last_written = Some(self.pool.reference(piece.slot));
-                let stable = self.chance(self.stable_write_share[pattern]);
-                Ticket::Write { piece, stable, appends: pattern == Pattern::Append }
-            }
-            Op::Commit => self.aim_commit()?,
-            Op::Readdir | Op::Readdirplus => {
-                let plus = op == Op::Readdirplus;
-                match self.listings[usize::from(plus)].pop_oldest() {
-                    Some(next_page) => next_page,
-                    None => Ticket::List { dir: self.dir()?, plus, cookie: 0, verifier: 0 },
-                }
-            }
-            Op::Create => {
-                let generation = self.fresh_serial();
-                match self.pool.take_vacant(generation) {
-                    Some(slot) => Ticket::Create(slot),
-                    None => Ticket::MakeSpare(op, self.new_spare()?),
-                }
-            }
-            Op::Mkdir | Op::Symlink | Op::Mknod => Ticket::MakeSpare(op, self.new_spare()?),
-            Op::Link => Ticket::Link { slot: self.file()?, spare: self.new_spare()? },
-            Op::Remove => self.aim_remove()?,
-            Op::Rmdir => Ticket::RemoveSpareDir(self.spare_dirs.pop_oldest()?),
-            Op::Rename => match self.pool.take_idle(&mut self.rng) {
-                Some(slot) => Ticket::Rename { slot, generation: self.fresh_serial() },
-                None => {
-                    let spare = self.spare_files.pop_oldest()?;
-                    Ticket::RenameSpare { spare, serial: self.fresh_serial() }
-                }
-            },
-        })
-    }
-
-    fn aim_setattr(&mut self) -> Option<Ticket> {
-        if !self.chance(self.truncate_share) {
-            return self.file().map(Ticket::Touch);
-        }
-        let slot = self.pool.pick(Need::Data(0), &mut self.rng)?;
-        let file = &mut self.pool.files[slot];
-        // Writes in flight may reach the server before or after the truncation.
-        let is_alone = file.users == 0 && file.size_trust == SizeTrust::Sure;
-        file.size_trust = if is_alone { SizeTrust::Truncating } else { SizeTrust::Unsure };
-        let size_bytes = file.size_bytes.min(file.planned_bytes);
-        self.pool.resize(slot, size_bytes);
-        Some(Ticket::Truncate { slot, size_bytes })
-    }
-
-    #[inline]
-    fn aim_lookup(&mut self) -> Option<Ticket> {
-        if self.chance(self.lookup_miss_share) {
-            return Some(Ticket::LookupMissing { dir: self.dir()?, serial: self.rng.next_u32() });
-        }
-        self.pool.take_unresolved().or_else(|| self.file()).map(Ticket::Lookup)
-    }
-
-    /// With no write answered since the last COMMIT, the one in flight is the best there is.
-    fn aim_commit(&mut self) -> Option<Ticket> {
-        let last_written = self.last_written.filter(|&file| self.pool.is_usable(file));
-        let slot = self.pool.take_uncommitted().or(last_written.map(|file| file.slot));
-        slot.or_else(|| self.file()).map(Ticket::Commit)
-    }
-
-    /// Makes room for CREATE first, then takes spares, and drains the set only as a last resort.
-    fn aim_remove(&mut self) -> Option<Ticket> {
-        if self.creates
-            && self.pool.lacks_vacancies()
-            && let Some(slot) = self.pool.take_victim(&mut self.rng)
-        {
-            return Some(Ticket::Remove(slot));
-        }
-        let spare = self.spare_files.pop_oldest().map(Ticket::RemoveSpare);
-        spare.or_else(|| self.pool.take_victim(&mut self.rng).map(Ticket::Remove))
     }
 }
 

@@ -5,6 +5,7 @@ use rand::{Rng, RngExt};
 
 use super::Random;
 use super::pool::{FilePool, FileRef, Need};
+use crate::workload::bits::draw_below;
 use crate::workload::fileset::SizeTrust;
 use crate::workload::{Dist, Pattern, Transfers};
 
@@ -72,7 +73,7 @@ fn random_offset(file_bytes: u64, bytes: u64, rng: &mut Random) -> u64 {
         _ => SECTOR_BYTES,
     };
     let places = (file_bytes.saturating_sub(bytes) >> step.trailing_zeros()) + 1;
-    ((u128::from(rng.next_u64()) * u128::from(places)) >> 64) as u64 * step
+    draw_below(places, rng) * step
 }
 
 impl Mover {

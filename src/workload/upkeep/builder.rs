@@ -65,21 +65,16 @@ impl<'a> Builder<'a> {
         fill: Fill,
         max_write_bytes: u32,
     ) -> Self {
-        let missing_stock = Stock {
-            files: stock.files.saturating_sub(catalogue.spares.files.len()),
-            dirs: stock.dirs.saturating_sub(catalogue.spares.dirs.len()),
-        };
-        let (stage, cursor, files_done) = (Stage::Litter, 0, 0);
         Builder {
+            missing_stock: stock.missing_from(&catalogue.spares),
             catalogue,
             root,
             fill,
             max_write_bytes,
             litter,
-            missing_stock,
-            stage,
-            cursor,
-            files_done,
+            stage: Stage::Litter,
+            cursor: 0,
+            files_done: 0,
         }
     }
 
@@ -218,6 +213,22 @@ impl<'a> Builder<'a> {
     }
 }
 
+/// The reply, or a stand-in for it after an error that need not stop the build.
+fn forgiven<'a>(job: &Job, reply: Result<Reply<'a>, ReplyError>) -> Result<Reply<'a>, Trouble> {
+    Ok(match (job, reply) {
+        (Job::Sweep(..), Err(ReplyError::Nfs(Status::NOENT | Status::NOTEMPTY))) => Reply::Done,
+        (Job::Sweep(..), Err(ReplyError::Nfs(Status::ISDIR | Status::NOTDIR))) => {
+            return Err(Trouble::Foreign);
+        }
+        // It is there already, or the reply to the first transmission was lost.
+        (
+            Job::MakeDir(_) | Job::Make(..) | Job::MakeSpare(_) | Job::MakeSpareDir(_),
+            Err(ReplyError::Nfs(Status::EXIST)),
+        ) => Reply::Object { handle: None, attrs: None },
+        (_, reply) => reply?,
+    })
+}
+
 impl Chore for Builder<'_> {
     type Job = Job;
 
@@ -280,19 +291,7 @@ impl Chore for Builder<'_> {
         job: &Job,
         reply: Result<Reply<'_>, ReplyError>,
     ) -> Result<Option<Job>, Trouble> {
-        let reply = match (job, reply) {
-            (Job::Sweep(..), Err(ReplyError::Nfs(Status::NOENT | Status::NOTEMPTY))) => Reply::Done,
-            (Job::Sweep(..), Err(ReplyError::Nfs(Status::ISDIR | Status::NOTDIR))) => {
-                return Err(Trouble::Foreign);
-            }
-            // It is there already, or the reply to the first transmission was lost.
-            (
-                Job::MakeDir(_) | Job::Make(..) | Job::MakeSpare(_) | Job::MakeSpareDir(_),
-                Err(ReplyError::Nfs(Status::EXIST)),
-            ) => Reply::Object { handle: None, attrs: None },
-            (_, reply) => reply?,
-        };
-        match (*job, reply) {
+        match (*job, forgiven(job, reply)?) {
             (Job::MakeDir(dir), Reply::Object { handle: None, .. }) => {
                 return Ok(Some(Job::FindDir(dir)));
             }

@@ -21,6 +21,13 @@ pub enum Trouble {
     NoProgress,
 }
 
+impl Trouble {
+    /// For a reply that a job has no use for.
+    pub(super) fn unexpected(reply: Result<Reply<'_>, ReplyError>) -> Trouble {
+        reply.err().unwrap_or(ReplyError::Malformed).into()
+    }
+}
+
 impl From<ReplyError> for Trouble {
     fn from(error: ReplyError) -> Trouble {
         Trouble::Setback(Setback::Error(error))

@@ -237,7 +237,7 @@ impl Chore for Cleaner<'_> {
                 self.keep(at, None);
                 self.leave(at)
             }
-            (_, reply, _) => return Err(reply.err().unwrap_or(ReplyError::Malformed).into()),
+            (_, reply, _) => return Err(Trouble::unexpected(reply)),
         })
     }
 

@@ -43,7 +43,6 @@ impl Lister {
             |plus| Lister { restarts: self.restarts + 1, ..Lister::new(plus, self.page.max_bytes) };
         let listing = match reply {
             Ok(Reply::Listing(listing)) => listing,
-            Ok(_) => return Err(ReplyError::Malformed.into()),
             Err(
                 ReplyError::Nfs(Status::NOTSUPP)
                 | ReplyError::Refused(Refusal::ProcedureUnavailable),
@@ -51,7 +50,7 @@ impl Lister {
             Err(ReplyError::Nfs(Status::BAD_COOKIE)) if self.restarts < MAX_RESTARTS => {
                 return Ok(Some(restarted(self.plus)));
             }
-            Err(error) => return Err(error.into()),
+            reply => return Err(Trouble::unexpected(reply)),
         };
         listing.entries().try_for_each(on_entry)?;
         if listing.at_end {

@@ -2,7 +2,7 @@
 
 use crate::trial::{Fill, Op, Pace};
 use crate::workload::Workload;
-use crate::workload::fileset::{Catalogue, Kind, SizeTrust, State};
+use crate::workload::fileset::{Catalogue, Kind, SizeTrust, Spares, State};
 
 /// Most file systems give out space in blocks of this size.
 const BLOCK_BYTES: u64 = 4096;
@@ -39,6 +39,13 @@ impl Stock {
             files >= 4 * takers as u64 && (ops[Op::Create] > 0.0 || ops[Op::Remove] == 0.0);
         Stock { files: if set_suffices { 0 } else { takers }, dirs }
     }
+
+    pub(super) fn missing_from(self, spares: &Spares) -> Stock {
+        Stock {
+            files: self.files.saturating_sub(spares.files.len()),
+            dirs: self.dirs.saturating_sub(spares.dirs.len()),
+        }
+    }
 }
 
 /// What a build has yet to do.
@@ -55,9 +62,9 @@ impl Shortfall {
         let missing_dirs = catalogue.dirs.iter().filter(|dir| dir.active && dir.handle.is_empty());
         let missing_symlinks =
             catalogue.active(Kind::Symlink).filter(|link| link.state == State::Absent);
-        let missing_spares = stock.files.saturating_sub(catalogue.spares.files.len())
-            + stock.dirs.saturating_sub(catalogue.spares.dirs.len());
-        let inodes = (missing_dirs.count() + missing_symlinks.count() + missing_spares) as u64;
+        let spares = stock.missing_from(&catalogue.spares);
+        let inodes =
+            (missing_dirs.count() + missing_symlinks.count() + spares.files + spares.dirs) as u64;
         let mut shortfall = Shortfall { files: 0, inodes, bytes: 0 };
         for file in catalogue.active(Kind::File).filter(|file| !file.is_ready()) {
             shortfall.files += 1;

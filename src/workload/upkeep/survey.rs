@@ -169,7 +169,7 @@ impl Chore for Survey<'_> {
                 self.enter(dir, attrs)
             }
             (Job::CheckDir(dir), Ok(Reply::Attrs(attrs))) => self.enter(dir, attrs),
-            (_, reply) => Err(reply.err().unwrap_or(ReplyError::Malformed).into()),
+            (_, reply) => Err(Trouble::unexpected(reply)),
         }
     }
 

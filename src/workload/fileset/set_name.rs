@@ -1,0 +1,55 @@
+//! The name under which a later run finds a set again. It is part of the set's format.
+
+use crate::trial::Fill;
+use crate::workload::Workload;
+use crate::workload::bits::scramble;
+
+/// The name of the set's top directory. Workloads share it only if they need the same files.
+pub fn set_name(workload: &Workload, fill: Fill) -> String {
+    format!("set-{fill}-{:016x}", set_hash(workload, fill))
+}
+
+/// The like for one rank's part of a set. It has the same form, so every release can remove it.
+pub fn part_name(workload: &Workload, fill: Fill, rank: u32, ranks: u32) -> String {
+    let seat = scramble(u64::from(ranks) << 32 | u64::from(rank));
+    format!("set-{fill}-{:016x}", scramble(set_hash(workload, fill) ^ seat))
+}
+
+fn set_hash(workload: &Workload, fill: Fill) -> u64 {
+    let tree = &workload.tree;
+    let mut traits = vec![f64::from(tree.depth), workload.file_bytes.mean()];
+    for u in (0..256).map(|step| (f64::from(step) + 0.5) / 256.0) {
+        traits.push(workload.file_bytes.quantile(u));
+        for count in [&tree.files, &tree.dirs, &tree.symlinks] {
+            traits.extend([count.at(u, 1.0), count.at(u, 1000.0)]);
+        }
+    }
+    if fill == Fill::Data {
+        traits.extend([workload.data.compression_ratio, workload.data.dedup_ratio]);
+    }
+    // Single precision hides the last bits, in which maths libraries differ.
+    traits.iter().fold(0, |hash, &value| {
+        scramble(hash ^ u64::from((value as f32).to_bits())).wrapping_add(1)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::trial::Op;
+    use crate::workload::Dist;
+
+    #[test]
+    fn the_name_tells_sets_apart_but_not_mixes() {
+        let spec97 = || Workload::preset("spec97").unwrap();
+        let name = set_name(&spec97(), Fill::Data);
+        let (mut other_mix, mut other_sizes, mut other_data) = (spec97(), spec97(), spec97());
+        other_mix.ops[Op::Read] = 0.5;
+        other_sizes.file_bytes = Dist::constant(4096.0);
+        other_data.data.dedup_ratio = 2.0;
+        assert_eq!(set_name(&other_mix, Fill::Data), name);
+        assert_ne!(set_name(&other_sizes, Fill::Data), name);
+        assert_ne!(set_name(&other_data, Fill::Data), name);
+        assert_ne!(set_name(&spec97(), Fill::Sparse), name);
+    }
+}
