@@ -77,16 +77,21 @@ impl Record {
 
     /// How many calls each object got, most first.
     fn hits(&self, op: Op) -> Vec<f64> {
-        let mut hits = HashMap::<_, f64>::new();
-        self.of(op).for_each(|seen| *hits.entry(&seen.object).or_default() += 1.0);
-        let mut hits: Vec<f64> = hits.into_values().collect();
-        hits.sort_by(|a, b| b.total_cmp(a));
-        hits
+        tally(self.of(op).map(|seen| &seen.object[..]))
     }
 
     fn sizes_before(&self) -> HashMap<&[u8], u64> {
         self.files_before.iter().map(|file| (&file.handle[..], file.size_bytes)).collect()
     }
+}
+
+/// How often each key comes, most first.
+fn tally<'a>(keys: impl Iterator<Item = &'a [u8]>) -> Vec<f64> {
+    let mut counts = HashMap::<_, f64>::new();
+    keys.for_each(|key| *counts.entry(key).or_default() += 1.0);
+    let mut counts: Vec<f64> = counts.into_values().collect();
+    counts.sort_by(|a, b| b.total_cmp(a));
+    counts
 }
 
 /// Pearson's test at the 0.1% level.
@@ -184,16 +189,11 @@ fn popularity_and_the_sets_size_hold_while_its_files_are_replaced_many_times() {
     );
 
     // By slot, which is the part of a name that stays, in the second half of the run.
-    let mut hits = HashMap::<_, f64>::new();
-    record
-        .of(Op::Lookup)
-        .skip(40_000)
-        .for_each(|seen| *hits.entry(&seen.object[..9]).or_default() += 1.0 / 40_000.0);
-    let mut shares: Vec<f64> = hits.into_values().collect();
-    shares.sort_by(|a, b| b.total_cmp(a));
+    let hits = tally(record.of(Op::Lookup).skip(40_000).map(|seen| &seen.object[..9]));
     let harmonic = |n: u32| (1..=n).map(|rank| 1.0 / f64::from(rank)).sum::<f64>();
     for top in [1, 10, 100] {
-        assert_near(shares[..top as usize].iter().sum(), harmonic(top) / harmonic(500), 0.015);
+        let share = hits[..top as usize].iter().sum::<f64>() / 40_000.0;
+        assert_near(share, harmonic(top) / harmonic(500), 0.015);
     }
 }
 
@@ -226,6 +226,23 @@ fn the_share_of_sequential_reads_is_as_asked_and_random_offsets_are_even() {
         &binned(random.into_iter(), &[1, 2, 3, 4].map(|quarter| quarter << 18)),
         &[1.0; 4]
     ));
+}
+
+#[test]
+fn random_transfers_go_to_all_files_that_hold_them_and_to_no_other() {
+    // Sizes that lie between the picker's classes.
+    for (file_sizes, kib) in [("8KiB:1, 9KiB:1", 9), ("99KiB:1, 100KiB:8, 1MiB:1", 100)] {
+        let io_size = format!("{kib}KiB");
+        let changes =
+            [("file.size", file_sizes), ("io_size", &io_size), ("popularity.files", "flat")];
+        let record = record(workload("read:1,write:1", &changes), on(20), 1000);
+        let mut large_enough = record.sizes_before();
+        large_enough.retain(|_, bytes| *bytes >= kib * 1024);
+        for op in [Op::Read, Op::Write] {
+            let used: HashSet<_> = record.of(op).map(|seen| &seen.object[..]).collect();
+            assert_eq!(used, large_enough.keys().copied().collect(), "{op} on {file_sizes}");
+        }
+    }
 }
 
 #[test]

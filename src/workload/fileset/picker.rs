@@ -30,6 +30,17 @@ fn class_holding(bytes: u64) -> usize {
     bytes.checked_sub(1).map_or(0, |fewer| size_class(fewer) + 1)
 }
 
+/// The class of a file, given the sizes of all transfers in ascending order. The file goes up into
+/// the class of the largest transfer that it holds, unless that class also gets one that it does not.
+fn class_of_file(bytes: u64, transfer_bytes: &[u64]) -> usize {
+    let (held, larger) = transfer_bytes.split_at(transfer_bytes.partition_point(|&t| t <= bytes));
+    let class = held.last().map_or(0, |&largest| class_holding(largest));
+    match larger.first() {
+        Some(&next) => class.clamp(size_class(bytes), class_holding(next) - 1),
+        None => class,
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Candidate {
     /// Lower is more popular.
@@ -88,12 +99,14 @@ fn bands(objects: usize, weight: impl Fn(usize) -> f64) -> Vec<(usize, f64)> {
 impl Picker {
     /// `candidates` is not empty, and is one of `shares` equal parts of a set. Each rank here then
     /// stands for `shares` ranks of the whole, so that the skew does not depend on the thread count.
-    /// `bytes` gives a slot's size, as far as [`Picker::pick`] is to tell sizes apart.
+    /// `bytes` gives a slot's size, and `transfer_bytes`, in ascending order, every size above 0 that
+    /// [`Picker::pick`] will be asked for.
     pub fn new(
         mut candidates: Vec<Candidate>,
         shares: usize,
         popularity: &Popularity,
         bytes: impl Fn(u32) -> u64,
+        transfer_bytes: &[u64],
         rng: &mut impl Rng,
     ) -> Picker {
         candidates.sort_unstable_by_key(|candidate| (candidate.rank_key, candidate.slot));
@@ -105,7 +118,7 @@ impl Picker {
         // From here on the key holds the size class, which saves a second list.
         let mut members_of_class = vec![0u32; SIZE_CLASSES];
         for candidate in &mut candidates {
-            candidate.rank_key = size_class(bytes(candidate.slot)) as u32;
+            candidate.rank_key = class_of_file(bytes(candidate.slot), transfer_bytes) as u32;
             members_of_class[candidate.rank_key as usize] += 1;
         }
         let mut next_of_class = vec![0; SIZE_CLASSES];
@@ -212,7 +225,8 @@ mod tests {
         let candidates = (0..objects).map(|slot| Candidate { rank_key: slot, slot }).collect();
         let bytes = |slot| 1024u64 << (slot % 4);
         let popularity = Popularity::Zipf { exponent };
-        let mut picker = Picker::new(candidates, shares, &popularity, bytes, &mut rng);
+        let mut picker =
+            Picker::new(candidates, shares, &popularity, bytes, &[min_bytes.max(1)], &mut rng);
         let mut seen = vec![0.0; objects as usize];
         (0..1_000_000)
             .for_each(|_| seen[picker.pick(min_bytes, &mut rng, |_| {}) as usize] += 1e-6);
@@ -248,5 +262,17 @@ mod tests {
         assert_eq!(picked(1025), [false, true, true, true]);
         assert_eq!(picked(4096), [false, false, true, true]);
         assert_eq!(picked(u64::MAX), [false, false, false, true]);
+    }
+
+    #[test]
+    fn a_file_is_in_reach_of_the_transfers_that_it_holds_and_of_no_other() {
+        for (small, large) in (1..80).flat_map(|a| (a..80).map(move |b| (a, b))) {
+            for (bytes, transfer) in (0..200).flat_map(|bytes| [(bytes, small), (bytes, large)]) {
+                let is_in_reach = class_of_file(bytes, &[small, large]) >= class_holding(transfer);
+                let shares_a_class = class_holding(transfer) == class_holding(large);
+                let needed_bytes = if shares_a_class { large } else { transfer };
+                assert_eq!(is_in_reach, bytes >= needed_bytes, "{bytes}: {small}, {large}");
+            }
+        }
     }
 }

@@ -76,7 +76,7 @@ pub struct Traffic<'a> {
 }
 
 fn picker(candidates: Vec<Candidate>, popularity: &Popularity, rng: &mut Random) -> Option<Picker> {
-    (!candidates.is_empty()).then(|| Picker::new(candidates, 1, popularity, |_| 0, rng))
+    (!candidates.is_empty()).then(|| Picker::new(candidates, 1, popularity, |_| 0, &[], rng))
 }
 
 fn stocked(spares: Vec<Spare>) -> Bounded<Spare> {
@@ -90,8 +90,12 @@ impl<'a> Traffic<'a> {
         let mut rng = Random::seed_from_u64(seed);
         let reads = Mover::new(Direction::Read, &workload.read, export.max_read_bytes);
         let writes = Mover::new(Direction::Write, &workload.write, export.max_write_bytes);
-        let fit_bytes = [(Op::Read, &reads), (Op::Write, &writes)]
-            .map(|(op, mover)| if workload.ops[op] > 0.0 { mover.fit_bytes() } else { 0 });
+        let movers = [(Op::Read, &reads), (Op::Write, &writes)];
+        let in_mix = movers.into_iter().filter(|(op, _)| workload.ops[*op] > 0.0);
+        let mut random_bytes: Vec<u64> =
+            in_mix.flat_map(|(_, mover)| mover.random_bytes()).collect();
+        random_bytes.sort_unstable();
+        random_bytes.dedup();
 
         let active_dirs = || part.dirs.iter().zip(0..).filter(|(dir, _)| dir.active);
         let dirs =
@@ -125,7 +129,7 @@ impl<'a> Traffic<'a> {
             lookup_miss_share: workload.lookup_miss_share,
             truncate_share: workload.truncate_share,
             listing_bytes: workload.listing_bytes.min(export.max_listing_bytes),
-            pool: FilePool::new(part, &popularity.files, fit_bytes[0].max(fit_bytes[1]), &mut rng),
+            pool: FilePool::new(part, &popularity.files, &random_bytes, &mut rng),
             rng,
         }
     }

@@ -52,8 +52,13 @@ pub struct FilePool<'a> {
 }
 
 impl<'a> FilePool<'a> {
-    /// Sizes above `fit_bytes` are all alike to [`Need::Data`].
-    pub fn new(part: Part<'a>, popularity: &Popularity, fit_bytes: u64, rng: &mut Random) -> Self {
+    /// `transfer_bytes` has every size above 0 that [`Need::Data`] will ask for, in ascending order.
+    pub fn new(
+        part: Part<'a>,
+        popularity: &Popularity,
+        transfer_bytes: &[u64],
+        rng: &mut Random,
+    ) -> Self {
         let Part { dirs, files, files_are_shared, parts, .. } = part;
         let own = files.slots();
         let mut candidates = Vec::with_capacity(own.len());
@@ -65,9 +70,9 @@ impl<'a> FilePool<'a> {
         }
         let takeable = if files_are_shared { 0 } else { candidates.len() / 2 };
         let shares = if files_are_shared { 1 } else { parts };
-        let bytes = |slot| files[slot].planned_bytes.min(fit_bytes.saturating_mul(2));
+        let bytes = |slot| files[slot].planned_bytes;
         let picker = (!candidates.is_empty())
-            .then(|| Picker::new(candidates, shares, popularity, bytes, rng));
+            .then(|| Picker::new(candidates, shares, popularity, bytes, transfer_bytes, rng));
         let queued = takeable.min(MAX_QUEUED_FILES);
         FilePool {
             files,

@@ -89,10 +89,9 @@ impl Mover {
         }
     }
 
-    /// The largest transfer that needs a file to fit into.
-    pub fn fit_bytes(&self) -> u64 {
-        let largest = self.sizes.last().filter(|_| self.random_share > 0.0);
-        largest.map_or(0, |&bytes| u64::from(bytes))
+    /// The sizes of the transfers that need a file to fit into.
+    pub fn random_bytes(&self) -> impl Iterator<Item = u64> {
+        self.sizes.iter().filter(|_| self.random_share > 0.0).map(|&bytes| bytes.into())
     }
 
     #[inline]
