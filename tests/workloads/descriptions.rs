@@ -146,7 +146,20 @@ fn an_fstress_folder_sets_every_parameter() {
         ("tree.depth", "3"),
     ];
     expected.set_all(parameters).unwrap();
-    assert_eq!(Imported::from_fstress(files).unwrap(), expected.into());
+    assert_eq!(Imported::from_fstress(files).unwrap(), expected.clone().into());
+
+    // In the sample these four equal spec97's, which would also stand if they were not read.
+    let mut changed = files;
+    for (name, text, key, value) in [
+        ("fcnt", "-3 1", "tree.files", "3 per op/s"),
+        ("fpop", "1 8\n50 2", "popularity.files", "1:8,50:2"),
+        ("dpop", "1 1\n2 1", "popularity.dirs", "1:1,2:1"),
+        ("lpop", "1 1\n3 1", "popularity.symlinks", "1:1,3:1"),
+    ] {
+        changed[FSTRESS_FILES.iter().position(|file| file.0 == name).unwrap()] = Some(input(text));
+        expected.set(key, value).unwrap();
+    }
+    assert_eq!(Imported::from_fstress(changed).unwrap().workload, expected);
 
     let mut wrong = files;
     wrong[0] = Some(input("1 5\n99 5"));

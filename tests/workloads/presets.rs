@@ -1,5 +1,6 @@
 use wbgen::trial::Op;
 use wbgen::workload::Workload;
+use wbgen::workload::fileset::{Layout, Scale};
 
 const COLUMNS: [&str; 7] =
     ["spec97", "web-server", "web-proxy", "database", "peer-to-peer", "mail", "news"];
@@ -44,6 +45,21 @@ fn the_mean_file_sizes_are_the_published_ones() {
     for (name, kib) in published_kib {
         let mean_kib = Workload::preset(name).unwrap().file_bytes.mean() / 1024.0;
         assert!((mean_kib / kib - 1.0).abs() < 0.005, "{name}: {mean_kib}");
+    }
+}
+
+#[test]
+fn the_manual_gives_each_presets_files_per_call_per_second() {
+    let manual = include_str!("../../docs/workloads.md");
+    for preset in Workload::presets() {
+        let row = manual.lines().find(|row| row.starts_with(&format!("| `{}` |", preset.name)));
+        let files = |rate_per_s| Layout::new(&preset, Scale::RatePerS(rate_per_s)).unwrap().files();
+        let expected = match (files(1000.0), files(2000.0)) {
+            (0, _) => "none".into(),
+            (fewer, more) if fewer == more => format!("{fewer} in all"),
+            (fewer, more) => ((more - fewer) as f64 / 1000.0).to_string(),
+        };
+        assert_eq!(row.unwrap().split('|').nth(4).unwrap().trim(), expected, "{}", preset.name);
     }
 }
 
