@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 /// From the top. A module imports only from rows below its own, and anything may use `trial`.
 const ROWS: &[&[&str]] = &[
-    &["cli"],
+    &["cli", "sim"],
     &["report"],
     &["study"],
-    &["control", "rig", "sim"],
+    &["control", "rig"],
     &["engine", "server"],
     &["workload", "net"],
     &["proto", "stats", "trial", "sys"],
@@ -151,6 +151,7 @@ fn each_kind_of_offence_is_seen() {
         ("net/a.rs", "fn f() { crate::workload::g('\"'); unsafe {} }", &["imports workload"]),
         ("net/a.rs", "use super::super::rig;", &["imports rig"]),
         ("net/mod.rs", "use super::cli::X;", &["imports cli"]),
+        ("cli/a.rs", "use crate::sim::wire;", &["imports sim"]),
         ("stats/a.rs", "use crate::{trial, proto};", &["imports proto"]),
         ("rig/a.rs", "#[allow(unsafe_code)]", &["is unsafe"]),
         ("engine/a.rs", "use std::{thread, time::Instant};", &["uses Instant", "uses thread"]),

@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use super::folder::{Folder, MARKER, is_set_name};
 use super::lock::{Lock, is_lock_name};
-use super::site::{Site, usable_cores};
+use super::placement::usable_cores;
+use super::refit::Upkeep;
+use super::site::Site;
+use super::upkeep::SiteUpkeep;
 use super::{Console, Interrupt};
 use crate::trial::{Failure, PerOp, Setup};
 use crate::workload::DataShape;
@@ -16,7 +19,7 @@ pub struct Cleaned {
     pub found: bool,
     pub files: u64,
     pub dirs: u64,
-    /// The first entries inside the folder that are not wbgen's. They stay, with the folder and its marker.
+    /// The first entries that are not wbgen's. They stay, with the folder and its marker.
     pub left_alone: Vec<String>,
 }
 
@@ -42,13 +45,9 @@ pub fn clean_site(site: &mut Site, held: Option<(Folder, Lock)>) -> Result<Clean
     let (folder, lock) = match held.filter(|(_, lock)| !lock.is_lost()) {
         Some(held) => held,
         None => {
-            match Folder::find(&mut site.server.client, site.server.export.root, &site.setup.dir)? {
-                Some(folder) => {
-                    let (lock, _) = Lock::take(&mut site.server, &folder, true, &*site.console)?;
-                    (folder, lock)
-                }
-                None => return Ok(Cleaned::default()),
-            }
+            let Some(folder) = site.find_folder()? else { return Ok(Cleaned::default()) };
+            let (lock, _) = Lock::take(&mut site.server, &folder, true, &*site.console)?;
+            (folder, lock)
         }
     };
     let mut removed = Removed::default();
@@ -56,8 +55,8 @@ pub fn clean_site(site: &mut Site, held: Option<(Folder, Lock)>) -> Result<Clean
         if is_set_name(&name) {
             let root = folder.set_root(name);
             let cleaner = Cleaner::new(&root, site.server.export.max_listing_bytes, removed);
-            removed =
-                site.upkeep(cleaner, &folder.path, &lock, "removing the file set", None)?.removed;
+            let mut upkeep = SiteUpkeep { site, folder: &folder, lock: &lock };
+            removed = upkeep.run(cleaner, "removing the file set", None)?.removed;
         } else if name != MARKER && !is_lock_name(&name) && !is_snapshot_name(name.as_bytes()) {
             removed.leave_alone(|| name);
         }

@@ -1,17 +1,17 @@
 //! The rig of one host.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::clean::{Cleaned, clean_site};
 use super::explain::PORT_REMEDY;
 use super::monitor::Monitor;
-use super::nfs_client::CallCount;
-use super::placement::{CALLS_PER_CONNECTION, Placement, SAFE_CONNECTIONS};
+use super::placement::{CALLS_PER_CONNECTION, Placement, SAFE_CONNECTIONS, usable_cores};
 use super::prepare::FileSet;
 use super::seat::Seat;
-use super::site::{Site, usable_cores};
-use super::trial::{NOTICE, Trial};
+use super::site::Site;
+use super::trial::Trial;
+use super::watch::NOTICE_NS;
 use super::wiring::Leads;
 use super::worker::Cue;
 use super::{Console, Interrupt, MountedRig};
@@ -97,13 +97,9 @@ impl LocalRig {
         &self.facts
     }
 
-    fn call_count(&self) -> &CallCount {
-        &self.site.server.client.calls
-    }
-
     /// Every NFS call put on the wire so far, set-up and retries included.
     pub fn calls(&self) -> PerOp<u64> {
-        self.call_count().get()
+        self.site.server.client.calls.get()
     }
 
     /// Removes wbgen's folder from the export.
@@ -193,7 +189,7 @@ impl Rig for LocalRig {
 
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
         let (placement, cue) = (self.prepare(load.pace)?, Cue::new(load.end_ns));
-        let start = || _ = cue.start.set(Instant::now() + NOTICE);
+        let start = || _ = cue.start.set(Instant::now() + Duration::from_nanos(NOTICE_NS));
         self.offer(load, &placement, &cue, &start, observer)
     }
 }
@@ -268,7 +264,6 @@ impl LocalRig {
         let mut aftermath = catalogue.lend(workers, |parts| trial.run(parts, leads, observer))?;
         self.server_has_backlog = aftermath.left_calls_behind;
         if aftermath.left_calls_behind {
-            // A late copy of a call may have changed the set behind the workers' backs.
             catalogue.forget();
         }
         self.note_link_losses(&mut aftermath.end);

@@ -15,11 +15,15 @@ mod nfs_client;
 mod placement;
 mod prepare;
 pub mod ranks;
+mod refit;
+mod room;
 mod rpc_client;
 mod seat;
 mod server;
 mod site;
 mod trial;
+mod upkeep;
+mod watch;
 mod wiring;
 mod worker;
 
@@ -28,6 +32,10 @@ pub use clean::{Cleaned, clean};
 pub use console::{Console, Interrupt, Silent};
 pub use local::LocalRig;
 pub use mounted::MountedRig;
-pub use prepare::{Forecast, forecast};
+pub use room::{Forecast, forecast};
 #[cfg(feature = "internals")]
-pub use worker::{Cue, spin};
+pub use {
+    refit::{Refit, Upkeep},
+    watch::{Aftermath, Watch},
+    worker::{Cue, spin},
+};

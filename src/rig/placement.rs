@@ -1,7 +1,7 @@
 //! How many workers and connections a load gets, and on which cores.
 
-use crate::sys::cores::Cpu;
-use crate::trial::{Op, Pace, Setup, Transport};
+use crate::sys::cores::{self, Confined, Cpu};
+use crate::trial::{Failure, Op, Pace, Setup, Transport};
 use crate::workload::Workload;
 
 /// Rough costs on one core of today, on the safe side: a worker should stay under half busy.
@@ -39,8 +39,23 @@ pub struct Placement {
     pub is_crowded: bool,
 }
 
+/// Refuses CPUs that no thread of this process can be pinned to.
+pub fn usable_cores(setup: &Setup) -> Result<Cores, Failure> {
+    let allowed = cores::allowed();
+    match setup.cpus.iter().flatten().find(|&&cpu| Confined::to(&[cpu]).is_none()) {
+        Some(cpu) => Err(Failure::new(
+            format!("cannot pin a worker to CPU {cpu}"),
+            format!(
+                "Choose --cpus from {:?}.",
+                allowed.iter().map(|cpu| cpu.id).collect::<Vec<_>>()
+            ),
+        )),
+        None => Ok(Cores::new(&allowed, setup)),
+    }
+}
+
 impl Cores {
-    pub fn new(allowed: &[Cpu], setup: &Setup) -> Cores {
+    fn new(allowed: &[Cpu], setup: &Setup) -> Cores {
         // From the top down, since interrupts favour low numbers; SMT siblings come last.
         let mut by_preference: Vec<Cpu> = allowed.iter().rev().copied().collect();
         let sibling_rank = |cpu: &Cpu| {

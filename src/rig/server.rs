@@ -74,14 +74,9 @@ fn mount_first(
 }
 
 impl Server {
-    pub fn mount(
-        target: &Target,
-        setup: &Setup,
-        calls: CallCount,
-        interrupt: &Interrupt,
-    ) -> Result<Server, Failure> {
+    pub fn mount(target: &Target, setup: &Setup, interrupt: &Interrupt) -> Result<Server, Failure> {
         let (credential, uid, gid) = system_credential(setup);
-        let path = &target.export;
+        let (path, calls) = (&target.export, CallCount::default());
         let (mount, hosts) = mount_first(target, |host| {
             Mounter { host, path, setup, credential: &credential, interrupt }.mount()
         })?;

@@ -1,4 +1,4 @@
-//! Starting the workers of one trial together, and passing what they record to the observer.
+//! The threads of one trial: starting its workers together, and seeing them to their end.
 
 use std::sync::mpsc;
 use std::thread::{self, ScopedJoinHandle};
@@ -10,17 +10,16 @@ use super::lock::Lock;
 use super::monitor::{Monitor, Sample};
 use super::placement::Placement;
 use super::site::{DRAIN_NS, REPLY_HEAD_BYTES, Site};
+use super::watch::{Aftermath, NOTICE_NS, Watch};
 use super::wiring::Leads;
 use super::worker::{Cue, Worker};
-use crate::engine::{Collector, Inlet, Settings};
+use crate::engine::{Inlet, Settings};
 use crate::sys::cores::{self, Confined};
-use crate::trial::{Failure, Flow, Incident, IncidentKind, Load, Observer, TrialEnd};
+use crate::trial::{Failure, Incident, IncidentKind, Load, Observer};
 use crate::workload::Workload;
 use crate::workload::fileset::{Leftovers, Part};
 use crate::workload::traffic::Traffic;
 
-/// Time for every worker to hear of a start or an end before it comes.
-pub const NOTICE: Duration = Duration::from_millis(5);
 const COLLECT_EVERY: Duration = Duration::from_millis(5);
 
 pub struct Trial<'a> {
@@ -35,12 +34,7 @@ pub struct Trial<'a> {
     pub ready: &'a (dyn Fn() + Sync),
 }
 
-/// A trial's end, and whether the server may still be working on some of its calls.
-pub struct Aftermath {
-    pub end: TrialEnd,
-    pub left_calls_behind: bool,
-}
-
+/// A worker gives back what it leaves of the file set, and its count of stray replies.
 type Handle<'scope> = ScopedJoinHandle<'scope, Result<(Leftovers, u64), Failure>>;
 
 /// Keeps a panic on this thread from leaving the workers running.
@@ -68,7 +62,7 @@ impl Trial<'_> {
             for ((part, leads), index) in parts.into_iter().zip(leads).zip(0..) {
                 let (ready, seeds) = (ready.clone(), [seeds.next_u64(), seeds.next_u64()]);
                 let work = move || {
-                    let outcome = self.work(index, part, leads, seeds, cue, ready);
+                    let outcome = self.work(index, part, leads, seeds, ready);
                     outcome.inspect_err(|_| cue.abort())
                 };
                 match thread::Builder::new()
@@ -91,11 +85,9 @@ impl Trial<'_> {
             inlets.sort_by_key(|(index, _)| *index);
             let mut aftermath = None;
             if inlets.len() == handles.len() {
-                let collector = Collector::new(
-                    self.load.grid,
-                    inlets.into_iter().map(|(_, inlet)| inlet).collect(),
-                );
-                aftermath = Some(self.watch(collector, cue, &handles, observer));
+                let inlets = inlets.into_iter().map(|(_, inlet)| inlet).collect();
+                let watch = Watch::new(self.load.grid, inlets, cue, observer);
+                aftermath = Some(self.supervise(watch, &handles));
             }
             drop(guard);
             join(handles, aftermath)
@@ -108,10 +100,9 @@ impl Trial<'_> {
         part: Part<'_>,
         leads: Leads,
         [traffic_seed, schedule_seed]: [u64; 2],
-        cue: &Cue,
         ready: mpsc::Sender<(u32, Inlet)>,
     ) -> Result<(Leftovers, u64), Failure> {
-        let Trial { site, workload, load, placement, .. } = *self;
+        let Trial { site, workload, load, placement, cue, .. } = *self;
         let cpu = placement.cpus[index as usize];
         // First of all, so that the worker's memory comes from its own NUMA node.
         if !cores::pin(cpu) {
@@ -140,62 +131,37 @@ impl Trial<'_> {
         Ok((ending.caller.source.into_leftovers(), ending.stray_replies))
     }
 
-    fn watch(
-        &self,
-        mut collector: Collector,
-        cue: &Cue,
-        handles: &[Handle<'_>],
-        observer: &mut dyn Observer,
-    ) -> Aftermath {
+    /// Starts the load, and until it is over ends it early for an interrupt or a lost lock.
+    fn supervise(&self, mut watch: Watch<'_>, handles: &[Handle<'_>]) -> Aftermath {
         let first_sample = Sample::take();
         (self.ready)();
-        let (grid, start) = (self.load.grid, *cue.start.wait());
-        let soon_ns = || (start.elapsed() + NOTICE).as_nanos() as u64;
-        let (mut end, mut left_calls_behind, mut progress_ns) =
-            (TrialEnd::default(), false, grid.interval_ns);
-        loop {
-            let is_over = handles.iter().all(Handle::is_finished);
-            let mut wants_stop = false;
-            let has_news = collector.collect();
-            while let Some(interval) = collector.next_interval(cue.end_ns()) {
-                left_calls_behind |= interval
-                    .ops
-                    .values()
-                    .any(|op| op.counts.timed_out + op.counts.retransmitted > 0);
-                wants_stop |= observer.interval(interval) == Flow::Stop;
+        let start = *self.cue.start.wait();
+        let clock_ns = || start.elapsed().as_nanos() as u64;
+        let (mut lost_at_ns, mut interrupted) = (None, false);
+        while !handles.iter().all(Handle::is_finished) {
+            let has_news = watch.look(clock_ns);
+            if self.lock.is_some_and(Lock::is_lost) {
+                lost_at_ns.get_or_insert_with(clock_ns);
             }
-            if is_over {
-                break;
-            }
-            let elapsed_ns = start.elapsed().as_nanos() as u64;
-            if elapsed_ns >= progress_ns {
-                progress_ns = elapsed_ns + grid.interval_ns;
-                wants_stop |= observer.progress(&collector.progress(elapsed_ns)) == Flow::Stop;
-            }
-            if wants_stop {
-                cue.end_by(grid.start_ns(grid.index_at(soon_ns()) + 1), u64::MAX);
-            }
-            let is_lost = self.lock.is_some_and(Lock::is_lost);
-            if is_lost && end.incidents.is_empty() {
-                let text = "another run took wbgen's folder over, or it was removed".into();
-                end.incidents.push(Incident {
-                    at_s: elapsed_ns as f64 / 1e9,
-                    kind: IncidentKind::FolderLost,
-                    text,
-                });
-            }
-            end.interrupted |= self.site.interrupt.is_raised();
-            if end.interrupted || is_lost {
-                cue.end_by(soon_ns(), soon_ns() + DRAIN_NS);
+            interrupted |= self.site.interrupt.is_raised();
+            if interrupted || lost_at_ns.is_some() {
+                let soon_ns = clock_ns() + NOTICE_NS;
+                self.cue.end_by(soon_ns, soon_ns + DRAIN_NS);
             }
             self.monitor.tick();
             if !has_news {
                 thread::sleep(COLLECT_EVERY);
             }
         }
-        end.client = self.monitor.load_since(&first_sample);
-        end.incidents.splice(..0, collector.into_incidents());
-        Aftermath { end, left_calls_behind }
+        let mut aftermath = watch.finish();
+        aftermath.end.interrupted = interrupted;
+        aftermath.end.client = self.monitor.load_since(&first_sample);
+        aftermath.end.incidents.extend(lost_at_ns.map(|at_ns| Incident {
+            at_s: at_ns as f64 / 1e9,
+            kind: IncidentKind::FolderLost,
+            text: "another run took wbgen's folder over, or it was removed".into(),
+        }));
+        aftermath
     }
 }
 

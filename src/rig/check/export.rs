@@ -8,7 +8,7 @@ use crate::proto::nfs3::{Call, FsStat, Reply};
 use crate::rig::LocalRig;
 use crate::rig::folder::Folder;
 use crate::rig::monitor::{self, Monitor};
-use crate::rig::prepare::{check_memory, check_room};
+use crate::rig::room::{check_memory, check_room, whole_need};
 use crate::rig::site::Site;
 use crate::sys::links::{self, Interface};
 use crate::trial::units::{bytes_text, count_text};
@@ -107,17 +107,14 @@ impl Check<'_> {
 
     fn space(&self, site: &mut Site, fill: Fill) -> Result<Finding, Failure> {
         let root = site.server.export.root;
-        let folder =
-            Folder::find(&mut site.server.client, root, &site.setup.dir).unwrap_or_default();
+        let folder = site.find_folder().unwrap_or_default();
         let space = site.server.space(&folder.as_ref().map_or(root, |folder| folder.handle))?;
         let rate_per_s = self.rate.map_or(SAMPLE_RATE_PER_S, Rate::per_s);
         let scale = self.setup.files.map_or(Scale::RatePerS(rate_per_s), Scale::Files);
         let layout = Layout::new(self.workload, scale)?;
         check_memory(&layout)?;
-        let bytes = if fill == Fill::Data { layout.bytes(&self.workload.file_bytes) } else { 0 };
-        let inodes = layout.files() + layout.dirs() + layout.symlinks();
-        let finding = describe_space(space, bytes, inodes, scale);
-        let needed = Shortfall { files: layout.files(), inodes, bytes };
+        let needed = whole_need(self.workload, &layout, fill, 1);
+        let finding = describe_space(space, needed, scale);
         let is_planned = self.rate.is_some() || self.setup.files.is_some();
         match space.map_or(Ok(()), |space| check_room(needed, space)) {
             // What an earlier run left may make up the difference.
@@ -190,7 +187,8 @@ fn rights(site: &mut Site, facts: &SetupFacts) -> Result<Finding, Failure> {
     Ok(Finding::new(Topic::Rights, format!("{user} may write in the folder {dir}")))
 }
 
-fn describe_space(space: Option<FsStat>, bytes: u64, inodes: u64, scale: Scale) -> Finding {
+fn describe_space(space: Option<FsStat>, needed: Shortfall, scale: Scale) -> Finding {
+    let Shortfall { bytes, inodes, .. } = needed;
     let free_bytes = space.filter(|space| space.total_bytes > 0).map(|space| space.available_bytes);
     let free_inodes =
         space.filter(|space| space.total_files > 0).map(|space| space.available_files);

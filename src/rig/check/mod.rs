@@ -6,9 +6,9 @@ mod machine;
 
 use std::sync::Arc;
 
-use super::placement::Placement;
-use super::site::usable_cores;
+use super::placement::{Placement, usable_cores};
 use super::{Console, Interrupt, LocalRig};
+use crate::trial::units::count_text;
 use crate::trial::{Arrival, Failure, Finding, Pace, PerOp, Rate, Setup, SetupFacts, Topic};
 use crate::workload::Workload;
 use ceiling::Ceiling;
@@ -82,5 +82,5 @@ impl Checked {
 fn rate_text(per_s: f64) -> String {
     // Three digits, since no figure here is better than that.
     let unit = 10f64.powf((per_s.log10().floor() - 2.0).max(0.0));
-    format!("{} calls/s", crate::trial::units::count_text(((per_s / unit).round() * unit) as u64))
+    format!("{} calls/s", count_text(((per_s / unit).round() * unit) as u64))
 }

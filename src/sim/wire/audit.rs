@@ -32,7 +32,7 @@ pub fn stamp(mut reply: Vec<u8>, call: &[u8]) -> Vec<u8> {
 /// Panics if a reply reaches another call than the one that it answers, if a call is written
 /// again with other bytes, or if a ticket ends twice.
 pub struct Audited<C> {
-    pub caller: C,
+    caller: C,
     /// By ticket number; `None` until the call has been written.
     digests: RefCell<FxHashMap<u64, Option<[u8; 8]>>>,
     tickets: u64,

@@ -8,6 +8,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::audit::stamp;
+use crate::proto::record;
 use crate::proto::rpc::identify_call;
 use crate::server::Peer;
 use crate::server::faulty::FaultyCore;
@@ -84,11 +85,11 @@ enum Step {
 }
 
 pub struct Network<'s> {
-    pub server: &'s mut FaultyCore,
+    server: &'s mut FaultyCore,
     pub weather: Weather,
     pub transport: Transport,
     pub wires: Vec<Wire>,
-    pub now_ns: u64,
+    now_ns: u64,
     /// Counted here, apart from the engine's own count.
     pub calls: PerOp<u64>,
     pub rng: Xoshiro256PlusPlus,
@@ -235,7 +236,7 @@ impl<'s> Network<'s> {
             bytes.extend((first.len() as u32).to_be_bytes());
             bytes.extend_from_slice(first);
         }
-        bytes.extend(crate::proto::record::mark(last.len()));
+        bytes.extend(record::mark(last.len()));
         bytes.extend_from_slice(last);
         let later = bytes.split_off(self.rng.random_range(1..=bytes.len()));
         self.plan(at_ns, Step::Deliver(bytes), wire, life);

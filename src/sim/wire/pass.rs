@@ -6,12 +6,13 @@ use super::Client;
 use super::audit::Audited;
 use super::link::VirtualLink;
 use super::network::{Network, Weather};
-use crate::engine::{Collector, Ending, Engine, Lane, Nfs3Caller, Recorder, Settings};
+use crate::engine::{Ending, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use crate::net::Link;
 use crate::proto::nfs3;
 use crate::proto::rpc::{CallHeader, Credential};
+use crate::rig::{Aftermath, Cue, Watch};
 use crate::server::faulty::FaultyCore;
-use crate::trial::{Flow, Load, Observer, PerOp, TrialEnd};
+use crate::trial::{Load, Observer, PerOp, TrialEnd};
 use crate::workload::{Payload, Source, Workload};
 
 /// What one set of engines runs with.
@@ -55,104 +56,87 @@ impl Pass<'_> {
         self,
         sources: Vec<S>,
         observer: Option<&mut dyn Observer>,
-    ) -> (Vec<S>, TrialEnd) {
+    ) -> (Vec<S>, Aftermath) {
         let Pass { client, workload, server, weather, mix, load } = self;
-        let (count, wires) = (sources.len() as u32, client.connections_per_worker);
-        let network = &RefCell::new(Network::new(
-            server,
-            weather,
-            client.transport,
-            sources.len() * wires,
-            load.seed,
-        ));
-        let header = CallHeader::new(nfs3::PROGRAM, &Credential::None);
+        let (threads, wires) = (sources.len(), client.connections_per_worker);
+        let connections = threads * wires;
+        let network =
+            &RefCell::new(Network::new(server, weather, client.transport, connections, load.seed));
         let (mut inlets, mut runners) = (Vec::new(), Vec::new());
-        for (source, index) in sources.into_iter().zip(0..) {
-            let settings = Settings {
-                pace: load.pace,
-                lane: Lane { index, count },
-                end_ns: load.end_ns,
-                timeout_ns: client.timeout_ns,
-                retries: client.retries,
-                seed: load.seed ^ u64::from(index),
-                first_xid: client.first_xid,
-                reply_head_bytes: 16 << 10,
-            };
-            let link =
-                VirtualLink::new(network, index as usize * wires..(index as usize + 1) * wires);
-            let caller = Nfs3Caller::new(
-                source,
-                header.clone(),
-                Payload::new(workload.data, 0),
-                index.into(),
-                wires,
-            );
+        for (index, source) in sources.into_iter().enumerate() {
+            let settings =
+                settings(client, &load, Lane { index: index as u32, count: threads as u32 });
+            let link = VirtualLink::new(network, index * wires..(index + 1) * wires);
+            let header = CallHeader::new(nfs3::PROGRAM, &Credential::None);
+            let payload = Payload::new(workload.data, 0);
+            let caller = Nfs3Caller::new(source, header, payload, index as u64, wires);
             let (recorder, inlet) = Recorder::new(load.grid, &mix);
             let engine = Engine::new(&settings, &mix, Audited::new(caller), recorder, &link);
             inlets.extend(observer.is_some().then_some(inlet));
             runners.push(Some(Runner { engine, link, free_ns: 0, wake_ns: 0 }));
         }
-        let mut watch =
-            Watch { collector: Collector::new(load.grid, inlets), load, progress_ns: 0 };
-        let (mut endings, mut now_ns, mut observer) = (Vec::new(), 0, observer);
-        while let Some(turn_ns) =
-            runners.iter().flatten().map(|runner| runner.next_turn_ns(now_ns, client)).min()
-        {
-            now_ns =
-                network.borrow().next_step_ns().map_or(turn_ns, |step_ns| step_ns.min(turn_ns));
-            network.borrow_mut().advance(now_ns);
-            for slot in &mut runners {
-                let Some(runner) =
-                    slot.as_mut().filter(|runner| runner.next_turn_ns(now_ns, client) <= now_ns)
-                else {
-                    continue;
-                };
-                runner.turn(now_ns, watch.load.end_ns, client);
-                if let Some(Runner { engine, mut link, .. }) =
-                    slot.take_if(|runner| runner.engine.is_done(now_ns))
-                {
-                    _ = link.shut_down();
-                    endings.push(engine.finish(&mut link, now_ns));
-                }
-            }
-            observer.iter_mut().for_each(|observer| watch.look(now_ns, *observer));
-        }
+        let cue = &Cue::new(load.end_ns);
+        let mut watch = observer.map(|observer| Watch::new(load.grid, inlets, cue, observer));
+        let endings = take_turns(runners, network, client, cue, watch.as_mut());
+        let Aftermath { mut end, left_calls_behind } = watch.map(Watch::finish).unwrap_or_default();
         // The server works off what is left, as it does between real trials.
         network.borrow_mut().advance(u64::MAX / 2);
 
-        let (mut calls, mut end) = (PerOp::<u64>::default(), TrialEnd::default());
-        let mut sources = Vec::new();
+        let (mut calls, mut sources) = (PerOp::<u64>::default(), Vec::new());
         for Ending { caller, calls: own_calls, stray_replies } in endings {
             own_calls.into_iter().for_each(|(op, count)| calls[op] += count);
             end.stray_replies += stray_replies;
             sources.push(caller.into_inner().source);
         }
         assert_eq!(calls, network.borrow().calls, "the calls on the wire are miscounted");
-        let (threads, incidents) = (count as usize, watch.collector.into_incidents());
-        (sources, TrialEnd { threads, connections: threads * wires, incidents, ..end })
+        (sources, Aftermath { end: TrialEnd { threads, connections, ..end }, left_calls_behind })
     }
 }
 
-struct Watch {
-    collector: Collector,
-    load: Load,
-    progress_ns: u64,
+fn settings(client: &Client, load: &Load, lane: Lane) -> Settings {
+    Settings {
+        pace: load.pace,
+        lane,
+        end_ns: load.end_ns,
+        timeout_ns: client.timeout_ns,
+        retries: client.retries,
+        seed: load.seed ^ u64::from(lane.index),
+        first_xid: client.first_xid,
+        reply_head_bytes: 16 << 10,
+    }
 }
 
-impl Watch {
-    fn look(&mut self, now_ns: u64, observer: &mut dyn Observer) {
-        let (Load { grid, end_ns, .. }, mut wants_stop) = (self.load, false);
-        if self.collector.collect() {
-            while let Some(interval) = self.collector.next_interval(end_ns) {
-                wants_stop |= observer.interval(interval) == Flow::Stop;
+/// Moves the time from one turn or step of the network to the next, until every runner is done.
+fn take_turns<S: Source>(
+    mut runners: Vec<Option<Runner<'_, '_, S>>>,
+    network: &RefCell<Network<'_>>,
+    client: &Client,
+    cue: &Cue,
+    mut watch: Option<&mut Watch<'_>>,
+) -> Vec<Ending<Audited<Nfs3Caller<S>>>> {
+    let (mut endings, mut now_ns) = (Vec::new(), 0);
+    while let Some(turn_ns) =
+        runners.iter().flatten().map(|runner| runner.next_turn_ns(now_ns, client)).min()
+    {
+        if let Some(watch) = &mut watch {
+            watch.look(|| now_ns);
+        }
+        now_ns = network.borrow().next_step_ns().map_or(turn_ns, |step_ns| step_ns.min(turn_ns));
+        network.borrow_mut().advance(now_ns);
+        for slot in &mut runners {
+            let Some(runner) =
+                slot.as_mut().filter(|runner| runner.next_turn_ns(now_ns, client) <= now_ns)
+            else {
+                continue;
+            };
+            runner.turn(now_ns, cue.end_ns(), client);
+            if let Some(Runner { engine, mut link, .. }) =
+                slot.take_if(|runner| runner.engine.is_done(now_ns))
+            {
+                _ = link.shut_down();
+                endings.push(engine.finish(&mut link, now_ns));
             }
         }
-        if now_ns >= self.progress_ns + grid.interval_ns {
-            self.progress_ns = now_ns;
-            wants_stop |= observer.progress(&self.collector.progress(now_ns)) == Flow::Stop;
-        }
-        if wants_stop {
-            self.load.end_ns = end_ns.min(grid.start_ns(grid.index_at(now_ns) + 1));
-        }
     }
+    endings
 }

@@ -8,13 +8,15 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::audit::Differences;
 use super::network::Weather;
 use super::pass::Pass;
+use crate::proto::nfs3::FsStat;
+use crate::rig::{Aftermath, Refit, Upkeep};
 use crate::server::faulty::{Faults, FaultyCore};
 use crate::server::{CoreOptions, FSID};
 use crate::trial::{Failure, Fill, Grid, Load, Observer, Pace, PerOp, Rig, Transport, TrialEnd};
 use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Handle, Kind, Layout, Scale, SetRoot};
 use crate::workload::traffic::{Export, Traffic};
-use crate::workload::upkeep::{Builder, Chore, Chores, Stock, Survey};
+use crate::workload::upkeep::{Chore, Chores};
 
 /// The simulated client machine.
 #[derive(Clone, Debug)]
@@ -59,6 +61,7 @@ pub struct WireRig {
     pub faults: Faults,
     pub server: FaultyCore,
     pub catalogue: Catalogue,
+    left_calls_behind: bool,
     root: SetRoot,
     rng: Xoshiro256PlusPlus,
 }
@@ -77,6 +80,7 @@ impl WireRig {
             root: SetRoot { folder, fsid: FSID, name: "set".into() },
             server,
             catalogue: Catalogue::new(rng.next_u32()),
+            left_calls_behind: false,
             rng,
         }
     }
@@ -95,39 +99,49 @@ impl WireRig {
         }
     }
 
-    /// Brings the file set to its planned state, as the real rig does before each trial.
+    /// Brings the file set to its planned state, as before each trial.
     pub fn prepare(&mut self, pace: Pace) -> Result<(), Failure> {
-        let layout = Layout::new(&self.workload, Scale::Files(self.client.files))?;
-        let stock =
-            Stock::for_load(&self.workload, pace, self.client.workers as usize, layout.files());
-        let export = self.export();
-        let WireRig { workload, catalogue, root, server, rng, .. } = self;
+        let layout = &Layout::new(&self.workload, Scale::Files(self.client.files))?;
         if layout.is_empty() {
             return Ok(());
         }
-        catalogue.rescale(&layout, &workload.file_bytes);
-        let survey =
-            upkeep(Survey::new(catalogue, root, export.max_listing_bytes), workload, server, rng)?;
-        let litter = survey.litter.into_iter().collect();
-        let builder =
-            Builder::new(catalogue, root, litter, stock, Fill::Sparse, export.max_write_bytes);
-        upkeep(builder, workload, server, rng).map(drop)
+        // Not at the trial's end, so that a test can first compare the two sides.
+        if std::mem::take(&mut self.left_calls_behind) {
+            self.catalogue.forget();
+        }
+        let (export, workers) = (self.export(), self.client.workers as usize);
+        let WireRig { workload, catalogue, root, server, rng, .. } = self;
+        Refit { workload, layout, root, export, fill: Fill::Sparse, pace, workers }
+            .run(catalogue, &mut CalmUpkeep { workload, server, rng })
     }
 }
 
-fn upkeep<C: Chore>(
-    chore: C,
-    workload: &Workload,
-    server: &mut FaultyCore,
-    rng: &mut impl Rng,
-) -> Result<C, Failure> {
-    let client = &Client { first_xid: rng.next_u32(), ..Client::default() };
-    let grid = Grid { interval_ns: u64::MAX / 4, anchor_ns: 0 };
-    let load = Load { pace: Pace::Closed { depth: 16 }, grid, end_ns: u64::MAX, seed: 0 };
-    let pass =
-        Pass { client, workload, server, weather: Weather::default(), mix: PerOp::default(), load };
-    let chores = pass.run(vec![Chores::new(chore, u32::MAX)], None).0.remove(0);
-    chores.mishap.map_or(Ok(chores.chore), |mishap| Err(Failure::new(format!("{mishap:?}"), "")))
+struct CalmUpkeep<'a> {
+    workload: &'a Workload,
+    server: &'a mut FaultyCore,
+    rng: &'a mut Xoshiro256PlusPlus,
+}
+
+impl Upkeep for CalmUpkeep<'_> {
+    fn run<C: Chore>(&mut self, chore: C, _what: &str, _: Option<u64>) -> Result<C, Failure> {
+        let grid = Grid { interval_ns: u64::MAX / 4, anchor_ns: 0 };
+        let pass = Pass {
+            client: &Client { first_xid: self.rng.next_u32(), ..Client::default() },
+            workload: self.workload,
+            server: self.server,
+            weather: Weather::default(),
+            mix: PerOp::default(),
+            load: Load { pace: Pace::Closed { depth: 16 }, grid, end_ns: u64::MAX, seed: 0 },
+        };
+        let chores = pass.run(vec![Chores::new(chore, u32::MAX)], None).0.remove(0);
+        chores
+            .mishap
+            .map_or(Ok(chores.chore), |mishap| Err(Failure::new(format!("{mishap:?}"), "")))
+    }
+
+    fn space(&mut self) -> Result<Option<FsStat>, Failure> {
+        Ok(None)
+    }
 }
 
 impl Rig for WireRig {
@@ -140,22 +154,25 @@ impl Rig for WireRig {
         let (export, files) = (self.export(), self.catalogue.active_count(Kind::File));
         let WireRig { workload, client, weather, faults, server, catalogue, rng, .. } = self;
         server.faults = faults.clone();
-        let end = catalogue.lend(client.workers as usize, |parts| {
-            let traffic =
-                parts.into_iter().map(|part| Traffic::new(workload, &export, part, rng.next_u64()));
-            let pass = Pass {
-                client,
-                workload,
-                server,
-                weather: weather.clone(),
-                mix: workload.ops,
-                load: *load,
-            };
-            let (traffic, end) = pass.run(traffic.collect(), Some(observer));
-            (end, traffic.into_iter().map(Traffic::into_leftovers).collect())
-        });
+        let Aftermath { end, left_calls_behind } =
+            catalogue.lend(client.workers as usize, |parts| {
+                let traffic = parts
+                    .into_iter()
+                    .map(|part| Traffic::new(workload, &export, part, rng.next_u64()));
+                let pass = Pass {
+                    client,
+                    workload,
+                    server,
+                    weather: weather.clone(),
+                    mix: workload.ops,
+                    load: *load,
+                };
+                let (traffic, aftermath) = pass.run(traffic.collect(), Some(observer));
+                (aftermath, traffic.into_iter().map(Traffic::into_leftovers).collect())
+            });
         server.faults = Faults::default();
         client.first_xid = rng.next_u32();
+        self.left_calls_behind = left_calls_behind;
         Ok(TrialEnd { files, ..end })
     }
 }

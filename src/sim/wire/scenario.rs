@@ -215,9 +215,11 @@ fn check_file_set(rig: &mut WireRig, whole: &Interval, pace: Pace, coverage: &mu
         let name = if counts.retransmitted > 0 { "agreed after retransmissions" } else { "agreed" };
         *coverage.entry(name.into()).or_default() += 1;
     }
-    // As the real rig does. Copies that the network made are beyond any client's knowledge.
-    if has_copies {
+    // The rig must notice its own copies. Those of the network are beyond any client's knowledge.
+    if rig.weather.duplicate_call > 0.0 {
         rig.catalogue.forget();
+    }
+    if has_copies {
         *coverage.entry("surveyed".into()).or_default() += 1;
     }
     rig.prepare(pace).expect("set-up meets no fault");

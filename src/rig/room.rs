@@ -1,0 +1,90 @@
+//! What a file set takes on the export and on the client, and whether there is room for it.
+
+use super::explain::SHRINK_REMEDY;
+use crate::proto::nfs3::FsStat;
+use crate::sys::memory;
+use crate::trial::units::{bytes_text, count_text};
+use crate::trial::{Failure, Fill};
+use crate::workload::Workload;
+use crate::workload::fileset::{Layout, Scale};
+use crate::workload::upkeep::Shortfall;
+
+/// The rest is for the workers' buffers and tables, and for everything else on the machine.
+const USABLE_MEMORY_SHARE: f64 = 0.6;
+
+/// What a load will need, known without asking any server.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Forecast {
+    pub files: u64,
+    pub dirs: u64,
+    pub symlinks: u64,
+    pub bytes: u64,
+    /// On the client, for the file set.
+    pub memory_bytes: u64,
+}
+
+pub fn forecast(workload: &Workload, scale: Scale) -> Result<Forecast, Failure> {
+    let layout = Layout::new(workload, scale)?;
+    Ok(Forecast {
+        files: layout.files(),
+        dirs: layout.dirs(),
+        symlinks: layout.symlinks(),
+        bytes: layout.bytes(&workload.file_bytes),
+        memory_bytes: layout.memory_bytes(),
+    })
+}
+
+/// What `copies` of a set take on an export that has none of it yet.
+pub fn whole_need(workload: &Workload, layout: &Layout, fill: Fill, copies: u32) -> Shortfall {
+    let inodes = layout.files() + layout.dirs() + layout.symlinks();
+    let bytes = if fill == Fill::Data { layout.bytes(&workload.file_bytes) } else { 0 };
+    let [files, inodes, bytes] =
+        [layout.files(), inodes, bytes].map(|each| each.saturating_mul(copies.into()));
+    Shortfall { files, inodes, bytes }
+}
+
+pub fn check_memory(layout: &Layout) -> Result<(), Failure> {
+    let usable_bytes = (memory::total_bytes() as f64 * USABLE_MEMORY_SHARE) as u64;
+    if layout.memory_bytes() <= usable_bytes {
+        return Ok(());
+    }
+    Err(Failure::new(
+        format!(
+            "a set of {} files needs {} of memory on this client, which can spare {}",
+            count_text(layout.files()),
+            bytes_text(layout.memory_bytes()),
+            bytes_text(usable_bytes)
+        ),
+        "The set grows with the rate. Fix its size with --files, or lower the rate.",
+    ))
+}
+
+/// A total of zero means that the server does not know.
+pub fn check_room(needed: Shortfall, space: FsStat) -> Result<(), Failure> {
+    let (needs, has) = if space.total_bytes > 0 && needed.bytes > space.available_bytes {
+        (bytes_text(needed.bytes), bytes_text(space.available_bytes))
+    } else if space.total_files > 0 && needed.inodes > space.available_files {
+        (format!("{} inodes", count_text(needed.inodes)), count_text(space.available_files))
+    } else {
+        return Ok(());
+    };
+    Err(Failure::new(
+        format!("the file set needs {needs} more on the export, which has {has} free"),
+        SHRINK_REMEDY,
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_set_needs_an_inode_for_each_file_directory_and_symlink() {
+        let workload = Workload::preset("spec97").unwrap();
+        let layout = Layout::new(&workload, Scale::Files(100)).unwrap();
+        let need = |fill, copies| whole_need(&workload, &layout, fill, copies);
+        assert_eq!(need(Fill::Sparse, 1), Shortfall { files: 100, inodes: 142, bytes: 0 });
+        let bytes = 3 * layout.bytes(&workload.file_bytes);
+        assert_eq!(need(Fill::Data, 3), Shortfall { files: 300, inodes: 426, bytes });
+    }
+}
