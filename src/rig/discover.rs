@@ -1,4 +1,4 @@
-//! Finding a server's addresses, and the ports of its MOUNT and NFS services.
+//! Asking the resolver for a server's addresses, and its portmapper for ports.
 
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::sync::mpsc;
@@ -12,8 +12,6 @@ use crate::trial::units::printable;
 use crate::trial::{Failure, Transport};
 
 const RESOLVER_PATIENCE: Duration = Duration::from_secs(5);
-/// For a service that has not yet shown that it is there.
-pub const FIRST_CONTACT_PATIENCE: Duration = Duration::from_secs(3);
 
 /// The addresses of `host`, with port 0, in the resolver's order.
 pub fn resolve(host: &str) -> Result<Vec<SocketAddr>, Failure> {
@@ -38,6 +36,19 @@ pub fn with_port(mut address: SocketAddr, port: u16) -> SocketAddr {
     address
 }
 
+/// Asks over TCP, where a closed port shows at once, and then over UDP if the user wants that.
+pub fn tcp_first<T>(
+    wanted: Transport,
+    ask: impl Fn(Transport) -> Result<T, RpcError>,
+) -> Result<T, RpcError> {
+    match ask(Transport::Tcp) {
+        Err(error @ RpcError::Io(_)) if wanted == Transport::Udp => {
+            ask(Transport::Udp).or(Err(error))
+        }
+        answer => answer,
+    }
+}
+
 pub struct Portmapper<'a> {
     pub host: SocketAddr,
     pub interrupt: &'a Interrupt,
@@ -60,24 +71,15 @@ impl Portmapper<'_> {
             Transport::Udp => portmap::PROTOCOL_UDP,
         };
         let args = portmap::getport_args(program, protocol);
-        let ask = |over| {
-            self.client(portmap::PORTMAP, over).ask(
-                portmap::LOOKUP_PROCEDURE,
-                &args,
-                portmap::getport_result,
-            )
-        };
-        match ask(Transport::Tcp) {
-            Err(error @ RpcError::Io(_)) if transport == Transport::Udp => {
-                ask(Transport::Udp).or(Err(error))
-            }
-            answer => answer,
-        }
+        tcp_first(transport, |over| {
+            let mut client = self.client(portmap::PORTMAP, over);
+            client.ask(portmap::LOOKUP_PROCEDURE, &args, portmap::getport_result)
+        })
     }
 
     fn client(&self, program: Program, transport: Transport) -> RpcClient {
         let (server, header) =
             (with_port(self.host, portmap::PORT), CallHeader::new(program, &Credential::None));
-        RpcClient::new(server, transport, header, FIRST_CONTACT_PATIENCE, self.interrupt.clone())
+        RpcClient::new(server, transport, header, self.interrupt.clone())
     }
 }

@@ -13,6 +13,8 @@ use crate::workload::upkeep::{DIR_MODE, FILE_MODE};
 const MARKER_PREFIX: &str = "WBGEN-FOLDER-V";
 pub const MARKER: &str = "WBGEN-FOLDER-V1";
 const MAX_NAMES: usize = 100_000;
+/// Enough to say why a folder without the marker is refused.
+const MAX_FOREIGN_NAMES: usize = 1000;
 /// Another run that has just made the folder marks it within this time.
 const MARKING_PAUSE: Duration = Duration::from_secs(1);
 
@@ -85,10 +87,10 @@ impl Folder {
         if client.find(&folder.handle, MARKER, &folder.path_of(MARKER))?.is_some() {
             return Ok(Some(folder));
         }
-        let mut names = client.names(&folder.handle, path, 1000)?;
+        let mut names = client.names(&folder.handle, path, MAX_FOREIGN_NAMES)?;
         if names.is_empty() {
             std::thread::sleep(MARKING_PAUSE);
-            names = client.names(&folder.handle, path, 1000)?;
+            names = client.names(&folder.handle, path, MAX_FOREIGN_NAMES)?;
         }
         if names.iter().any(|name| name == MARKER.as_bytes()) {
             return Ok(Some(folder));

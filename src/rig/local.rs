@@ -1,25 +1,26 @@
 //! The rig of one host.
 
+use std::collections::BTreeSet;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::clean::{Cleaned, clean_site};
-use super::explain::PORT_REMEDY;
 use super::monitor::Monitor;
-use super::placement::{CALLS_PER_CONNECTION, Placement, SAFE_CONNECTIONS, usable_cores};
+use super::notices;
+use super::placement::{Placement, usable_cores};
 use super::prepare::FileSet;
 use super::seat::Seat;
 use super::site::Site;
 use super::trial::Trial;
 use super::watch::NOTICE_NS;
-use super::wiring::Leads;
 use super::worker::Cue;
 use super::{Console, Interrupt, MountedRig};
 use crate::net::xdp::Losses;
 use crate::proto::nfs3::Call;
 use crate::server;
 use crate::trial::{
-    Failure, Fill, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, Target, Transport, TrialEnd,
+    Failure, Fill, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, Target, TrialEnd,
 };
 use crate::workload::Workload;
 use crate::workload::fileset::Kind;
@@ -35,7 +36,22 @@ pub struct LocalRig {
     workload: Workload,
     facts: SetupFacts,
     server_has_backlog: bool,
-    notices_given: Vec<String>,
+    notices_given: BTreeSet<String>,
+}
+
+fn start_built_in_server(cpus: &[usize]) -> Result<server::Running, Failure> {
+    server::spawn(server::Options { cpus: cpus.into(), ..Default::default() }).map_err(|error| {
+        Failure::new(
+            format!("cannot start the built-in server on loopback: {error}"),
+            "Bring the loopback interface up, or name a server as host:/export.",
+        )
+    })
+}
+
+/// Gives `setup` the port of the built-in server at `address`, and returns its export.
+pub fn aim_at_built_in(setup: &mut Setup, address: SocketAddr) -> Target {
+    (setup.nfs_port, setup.mount_port) = (Some(address.port()), Some(address.port()));
+    Target { hosts: vec![address.ip().to_string()], export: "/".into() }
 }
 
 impl LocalRig {
@@ -47,23 +63,11 @@ impl LocalRig {
         interrupt: Interrupt,
     ) -> Result<LocalRig, Failure> {
         let (cores, mut setup) = (usable_cores(setup)?, setup.clone());
-        let (target, built_in) = match &setup.target {
-            Some(target) => (target.clone(), None),
+        let (target, built_in) = match setup.target.clone() {
+            Some(target) => (target, None),
             None => {
-                let options =
-                    server::Options { cpus: cores.for_server.clone(), ..Default::default() };
-                let running = server::spawn(options).map_err(|error| {
-                    Failure::new(
-                        format!("cannot start the built-in server on loopback: {error}"),
-                        "Bring the loopback interface up, or name a server as host:/export.",
-                    )
-                })?;
-                let address = running.address();
-                (setup.nfs_port, setup.mount_port) = (Some(address.port()), Some(address.port()));
-                (
-                    Target { hosts: vec![address.ip().to_string()], export: "/".into() },
-                    Some(running),
-                )
+                let running = start_built_in_server(&cores.for_server)?;
+                (aim_at_built_in(&mut setup, running.address()), Some(running))
             }
         };
         let fill = setup.fill.unwrap_or(if built_in.is_some() { Fill::Sparse } else { Fill::Data });
@@ -89,7 +93,7 @@ impl LocalRig {
             workload: workload.clone(),
             facts,
             server_has_backlog: false,
-            notices_given: Vec::new(),
+            notices_given: BTreeSet::new(),
         })
     }
 
@@ -119,10 +123,13 @@ impl LocalRig {
         let server = &mut self.site.server;
         let mut probe =
             || server.client.ask(Call::Getattr(&server.export.root), &server.path, |_| Ok(()));
-        (1..DRAIN_TRIES).fold(probe(), |outcome, _| match outcome {
-            Err(Failure::Cannot { .. }) => probe(),
-            outcome => outcome,
-        })
+        for _ in 1..DRAIN_TRIES {
+            match probe() {
+                Err(Failure::Cannot { .. }) => {}
+                outcome => return outcome,
+            }
+        }
+        probe()
     }
 
     fn note_link_losses(&self, end: &mut TrialEnd) {
@@ -135,31 +142,6 @@ impl LocalRig {
                 "{damaged} replies had a wrong checksum or length; check the cable, and for a \
                  virtual link turn off the peer's offload (ethtool -K PEER tx off)"
             ));
-        }
-    }
-
-    fn warn_of(&mut self, placement: &Placement, pace: Pace, leads: &[Leads]) {
-        let Placement { connections, is_crowded, .. } = *placement;
-        let is_remote_tcp = !self.facts.built_in && self.facts.transport == Transport::Tcp;
-        let is_deep = matches!(pace, Pace::Closed { depth } if f64::from(depth) > CALLS_PER_CONNECTION * connections as f64);
-        let lacks_ports = self.facts.reserved_ports
-            && !self.facts.built_in
-            && leads
-                .iter()
-                .flat_map(|leads| &leads.channels)
-                .any(|channel| !channel.has_reserved_port());
-        let notices = [
-            (is_crowded, "workers share CPUs, with each other or with the built-in server, so calls will be late; give fewer --threads or more --cpus".into()),
-            (is_remote_tcp && connections > SAFE_CONNECTIONS, format!("older Linux servers close connections beyond 20 × (threads + 3), which is {SAFE_CONNECTIONS} by default")),
-            (is_remote_tcp && is_deep, format!("some filers serve only {CALLS_PER_CONNECTION} calls at once on a connection; give more --connections")),
-            (connections * (self.site.seat.ranks as usize) < self.facts.addresses.len(), "there are fewer --connections than addresses, so some addresses get no load".into()),
-            (lacks_ports, format!("the reserved ports have run out, so give fewer --connections. {PORT_REMEDY}")),
-        ];
-        for (applies, notice) in notices {
-            if applies && !self.notices_given.contains(&notice) {
-                self.site.console.notice(&notice);
-                self.notices_given.push(notice);
-            }
         }
     }
 }
@@ -241,7 +223,13 @@ impl LocalRig {
         // Those of the set-up are no part of the trial.
         self.site.wiring.take_losses();
         let leads = self.site.wiring.connect(workers, placement.connections)?;
-        self.warn_of(placement, self.site.seat.own_pace(load.pace), &leads);
+        for notice in
+            notices::before_load(&self.facts, self.site.seat, placement, load.pace, &leads)
+        {
+            if self.notices_given.insert(notice.clone()) {
+                self.site.console.notice(&notice);
+            }
+        }
 
         let FileSet { catalogue, claim, .. } = &mut self.file_set;
         let files = catalogue.active_count(Kind::File);

@@ -74,9 +74,16 @@ pub fn is_lock_name(name: &str) -> bool {
 /// Held until it is dropped.
 pub struct Lock {
     is_lost: Arc<AtomicBool>,
-    /// Ends the heartbeat's wait for a reply, and then its wait for the next beat.
-    stop: (Interrupt, Option<mpsc::Sender<()>>),
-    heartbeat: Option<JoinHandle<()>>,
+    /// `None` if this run has no lock file of its own.
+    beating: Option<Beating>,
+}
+
+struct Beating {
+    /// Ends the heartbeat's wait for a reply.
+    interrupt: Interrupt,
+    /// Dropping it ends the wait for the next beat.
+    alive: mpsc::Sender<()>,
+    thread: JoinHandle<()>,
 }
 
 impl Lock {
@@ -91,16 +98,18 @@ impl Lock {
         let owner = Owner::this_run();
         let full = if even_if_full { &[Status::NOSPC, Status::DQUOT][..] } else { &[] };
         let exists = folder.create(&mut server.client, &owner.name(), full)?.is_none();
-        let (is_lost, interrupt, (sender, stopped)) =
-            (Arc::default(), Interrupt::default(), mpsc::channel());
-        let heartbeat = Heartbeat {
-            client: server.another_client(interrupt.clone()),
-            folder: folder.clone(),
-            name: owner.name(),
-            is_lost: Arc::clone(&is_lost),
-        };
-        let heartbeat = exists.then(|| std::thread::spawn(move || heartbeat.run(&stopped)));
-        let lock = Lock { is_lost, stop: (interrupt, Some(sender)), heartbeat };
+        let mut lock = Lock { is_lost: Arc::default(), beating: None };
+        if exists {
+            let (interrupt, (alive, stopped)) = (Interrupt::default(), mpsc::channel());
+            let heartbeat = Heartbeat {
+                client: server.another_client(interrupt.clone()),
+                folder: folder.clone(),
+                name: owner.name(),
+                is_lost: Arc::clone(&lock.is_lost),
+            };
+            let thread = std::thread::spawn(move || heartbeat.run(&stopped));
+            lock.beating = Some(Beating { interrupt, alive, thread });
+        }
 
         let names = folder.names(&mut server.client)?;
         for other in
@@ -127,7 +136,7 @@ impl Lock {
 
     /// For a rank that works under rank 0's lock.
     pub fn held_elsewhere() -> Lock {
-        Lock { is_lost: Arc::default(), stop: (Interrupt::default(), None), heartbeat: None }
+        Lock { is_lost: Arc::default(), beating: None }
     }
 
     /// Whether another run took this one for dead, and took the folder over.
@@ -175,10 +184,10 @@ fn is_beating(
 
 impl Drop for Lock {
     fn drop(&mut self) {
-        self.stop.0.raise();
-        self.stop.1 = None;
-        if let Some(heartbeat) = self.heartbeat.take() {
-            _ = heartbeat.join();
+        if let Some(Beating { interrupt, alive, thread }) = self.beating.take() {
+            interrupt.raise();
+            drop(alive);
+            _ = thread.join();
         }
     }
 }

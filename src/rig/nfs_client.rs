@@ -8,7 +8,6 @@ use super::rpc_client::{RpcClient, RpcError};
 use crate::proto::nfs3::{Attrs, Call, Entry, Reply, ReplyError, Status};
 use crate::proto::xdr::Reader;
 use crate::trial::{Failure, Op, PerOp};
-use crate::workload::Setback;
 use crate::workload::fileset::Handle;
 use crate::workload::upkeep::{Lister, Mishap, Trouble};
 
@@ -108,7 +107,7 @@ impl NfsClient {
         self.ask(call, path, |reply| match reply {
             Ok(_) => Ok(None),
             Err(ReplyError::Nfs(status)) if tolerated.contains(&status) => Ok(Some(status)),
-            Err(error) => Err(Trouble::Setback(Setback::Error(error))),
+            Err(error) => Err(error.into()),
         })
     }
 

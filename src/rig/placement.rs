@@ -5,9 +5,9 @@ use crate::trial::{Failure, Op, Pace, Setup, Transport};
 use crate::workload::Workload;
 
 /// Rough costs on one core of today, on the safe side: a worker should stay under half busy.
-const TCP_CALL_S: f64 = 1e-6;
-const UDP_CALL_S: f64 = 8e-6;
-const BYTE_S: f64 = 0.5e-9;
+const TCP_CALL_COST_S: f64 = 1e-6;
+const UDP_CALL_COST_S: f64 = 8e-6;
+const BYTE_COST_S: f64 = 0.5e-9;
 /// NetApp serves this many calls at once on a connection, and holds the rest back.
 pub const CALLS_PER_CONNECTION: f64 = 128.0;
 /// Older Linux servers, with their default 8 threads, close connections beyond this many.
@@ -135,7 +135,8 @@ fn call_cost_s(workload: &Workload, transport: Transport) -> f64 {
         + workload.ops[Op::Write] * workload.write.bytes.mean()
         + (workload.ops[Op::Readdir] + workload.ops[Op::Readdirplus])
             * f64::from(workload.listing_bytes);
-    bytes * BYTE_S + if transport == Transport::Tcp { TCP_CALL_S } else { UDP_CALL_S }
+    bytes * BYTE_COST_S
+        + if transport == Transport::Tcp { TCP_CALL_COST_S } else { UDP_CALL_COST_S }
 }
 
 #[cfg(test)]

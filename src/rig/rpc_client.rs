@@ -13,6 +13,8 @@ use crate::proto::rpc::{self, CallHeader, Refusal};
 use crate::proto::xdr::{Malformed, Put, Reader};
 use crate::trial::Transport;
 
+/// For a service that has not yet shown that it is there.
+pub const FIRST_CONTACT_PATIENCE: Duration = Duration::from_secs(3);
 const CONNECT_PATIENCE: Duration = Duration::from_secs(3);
 const FIRST_RETRY: Duration = Duration::from_millis(400);
 const LONGEST_RETRY: Duration = Duration::from_secs(3);
@@ -64,13 +66,12 @@ impl RpcClient {
         server: SocketAddr,
         transport: Transport,
         header: CallHeader,
-        patience: Duration,
         interrupt: Interrupt,
     ) -> RpcClient {
         RpcClient {
             server,
             transport,
-            patience,
+            patience: FIRST_CONTACT_PATIENCE,
             interrupt,
             has_reserved_port: false,
             transmissions: 0,

@@ -4,10 +4,11 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::Interrupt;
-use super::discover::{FIRST_CONTACT_PATIENCE, resolve, with_port};
-use super::mount::{Mount, Mounter};
+use super::discover::{resolve, with_port};
+use super::mount::Mount;
 use super::nfs_client::{CallCount, NfsClient};
 use super::rpc_client::RpcClient;
+use super::services::Services;
 use crate::proto::nfs3::{self, Call, FsStat, Reply};
 use crate::proto::rpc::{CallHeader, Credential};
 use crate::trial::{AuthFlavor, Failure, Setup, Target, Transport};
@@ -78,7 +79,7 @@ impl Server {
         let (credential, uid, gid) = system_credential(setup);
         let (path, calls) = (&target.export, CallCount::default());
         let (mount, hosts) = mount_first(target, |host| {
-            Mounter { host, path, setup, credential: &credential, interrupt }.mount()
+            Mount::new(&Services { host, setup, credential: &credential, interrupt }, path)
         })?;
         let addresses: Vec<_> = hosts.iter().map(|&host| with_port(host, mount.nfs_port)).collect();
         let auth = mount.flavor(setup.auth)?;
@@ -86,13 +87,7 @@ impl Server {
         let header = CallHeader::new(nfs3::PROGRAM, &credential);
 
         let client_of = |address| {
-            let rpc = RpcClient::new(
-                address,
-                setup.transport,
-                header.clone(),
-                FIRST_CONTACT_PATIENCE,
-                interrupt.clone(),
-            );
+            let rpc = RpcClient::new(address, setup.transport, header.clone(), interrupt.clone());
             NfsClient::new(rpc, uid, calls.clone())
         };
         let mut client = client_of(addresses[0]);
@@ -119,7 +114,8 @@ impl Server {
     /// A client with a connection of its own, for another thread.
     pub fn another_client(&self, interrupt: Interrupt) -> NfsClient {
         let RpcClient { server, transport, patience, .. } = self.client.rpc;
-        let rpc = RpcClient::new(server, transport, self.header.clone(), patience, interrupt);
+        let mut rpc = RpcClient::new(server, transport, self.header.clone(), interrupt);
+        rpc.patience = patience;
         NfsClient::new(rpc, self.client.uid, self.client.calls.clone())
     }
 

@@ -5,13 +5,13 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::leader::Leader;
+use super::mailbox::SAME_BUILD_REMEDY;
 use super::message::{Answer, Job, Opening, Order};
 use super::round::{Conducting, Round};
 use super::{ending, seating};
+use crate::rig::local::aim_at_built_in;
 use crate::rig::{Cleaned, Console, Interrupt, MountedRig};
-use crate::trial::{
-    Failure, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, Target, TrialEnd,
-};
+use crate::trial::{Failure, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, TrialEnd};
 use crate::workload::Workload;
 
 /// The local rigs with one number, one on each rank. Dropping it unmounts them.
@@ -63,7 +63,7 @@ pub struct RanksRig {
 }
 
 fn wrong_answer() -> Failure {
-    Failure::new("a rank's answer does not fit its job", super::mailbox::SAME_BUILD_REMEDY)
+    Failure::new("a rank's answer does not fit its job", SAME_BUILD_REMEDY)
 }
 
 impl RanksRig {
@@ -84,10 +84,8 @@ impl RanksRig {
             return Err(wrong_answer());
         };
         for Opening { setup, .. } in openings.iter_mut().filter(|_| facts.built_in) {
-            let (host, port) = (facts.addresses[0].ip(), Some(facts.addresses[0].port()));
-            let target = Target { hosts: vec![host.to_string()], export: facts.export.clone() };
-            (setup.target, setup.fill) = (Some(target), Some(facts.fill));
-            (setup.nfs_port, setup.mount_port) = (port, port);
+            setup.target = Some(aim_at_built_in(setup, facts.addresses[0]));
+            setup.fill = Some(facts.fill);
         }
         crew.ask(openings.into_iter().map(job), None)?;
         Ok(RanksRig { crew, mix: workload.ops, facts })
