@@ -90,10 +90,7 @@ fn a_build_and_a_clean_stop_when_their_lock_is_taken() {
         if op == Op::Rmdir {
             filer.read().unwrap();
         }
-        filer.set(Faults {
-            errors: vec![ErrorRule::always(&[op], Status::JUKEBOX)],
-            ..Faults::default()
-        });
+        filer.set(failing(op, Status::JUKEBOX));
         let began = Instant::now();
         let outcome = std::thread::scope(|scope| {
             scope.spawn(|| {

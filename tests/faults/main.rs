@@ -8,4 +8,6 @@ mod mid_run;
 mod quirks;
 mod safety;
 mod scripted;
+mod set_up;
 mod support;
+mod waiting;

@@ -4,7 +4,7 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use wbgen::proto::nfs3::Status;
-use wbgen::server::faulty::{ErrorRule, Faults};
+use wbgen::server::faulty::{ErrorRule, Faults, FaultyServer};
 use wbgen::trial::IncidentKind::{self, *};
 use wbgen::trial::{Op, Pace, Setup, Transport, TrialResult, Verdict};
 
@@ -70,31 +70,15 @@ fn assert_no_error_of_our_own(trial: &TrialResult, client: &Client) {
     assert!(counts.failed == 0 || !client.rig.facts().reserved_ports, "{:?}", trial.errors);
 }
 
-fn outage(filer: &mut Filer, client: &mut Client) -> TrialResult {
-    let (trial, (down_s, up_s, end_s)) = client.during(|stage| {
-        let down_s = stage.now_s();
-        filer.0.stop();
-        sleep(Duration::from_millis(1500));
-        let up_s = stage.now_s();
-        filer.0.restart().unwrap();
-        stage.await_successes(400);
-        (down_s, up_s, stage.now_s())
-    });
-    incident(&trial, Stall, (down_s, up_s));
-    incident(&trial, ServerRestarted, (up_s, end_s));
-    if client.rig.facts().transport == Transport::Tcp {
-        incident(&trial, ConnectionLost, (down_s, up_s));
-        incident(&trial, Reconnected, (up_s, end_s));
-    }
-    trial
+fn restart(filer: &mut Filer, client: &mut Client) -> TrialResult {
+    outage(client, &mut filer.0, [FaultyServer::stop, |server| server.restart().unwrap()])
 }
 
 #[test]
 fn a_restart_is_reported_and_weighs_on_the_latency() {
     on_each_link(&BOTH, |mut filer, setup| {
         let mut client = open(&Setup { timeout_s: 8.0, ..setup });
-        let trial = outage(&mut filer, &mut client);
-        assert!(trial.all.latency_us.max > 1.2e6, "{:?}", trial.all.latency_us);
+        let trial = restart(&mut filer, &mut client);
         assert_ne!(trial.verdict, Verdict::Ok);
         assert_eq!(trial.all.counts.timed_out, 0);
         assert_recovers(&filer, &mut client);
@@ -106,7 +90,7 @@ fn a_closed_loop_comes_through_a_restart() {
     on_each_link(&BOTH, |mut filer, setup| {
         let mut client = open(&Setup { timeout_s: 8.0, ..setup });
         client.pace = Pace::Closed { depth: 16 };
-        outage(&mut filer, &mut client);
+        restart(&mut filer, &mut client);
         assert_recovers(&filer, &mut client);
     });
 }
@@ -299,52 +283,4 @@ fn truncated_and_garbage_replies_fail_their_calls_alone() {
         assert_recovers(&filer, &mut client);
         filer.assert_same_count(&mut client);
     });
-}
-
-#[test]
-fn a_build_and_a_clean_come_through_loss_and_cuts() {
-    on_each_link(&BOTH, |filer, setup| {
-        let mut client = Client::open(&setup, &workload("getattr:1")).unwrap();
-        let lose_reply = if setup.transport == Transport::Udp { 0.02 } else { 0.0 };
-        filer.set(Faults { lose_reply, cut_connection: 0.02, ..Faults::default() });
-        client.flawless_trial();
-        assert_eq!(filer.listing().iter().filter(|line| line.ends_with(" f 4096")).count(), 200);
-        assert_eq!(client.rig.clean().unwrap().files, 221);
-        assert_eq!(filer.paths(), [""; 0]);
-    });
-}
-
-#[test]
-fn set_up_gives_up_on_a_server_that_is_gone() {
-    on_each_link(&BOTH, |mut filer, setup| {
-        let mut client = open(&setup);
-        // One back end meets it in a single call between trials, and the other in mid-build.
-        if setup.io == Some(wbgen::trial::IoBackend::Epoll) {
-            client.flawless_trial();
-            filer.0.stop();
-            return assert_refused(client.trial(), "stopped answering", "--timeout");
-        }
-        filer.0.lock().faults.errors = vec![ErrorRule::always(&[Op::Write], Status::JUKEBOX)];
-        std::thread::scope(|scope| {
-            scope.spawn(|| {
-                wait_until("the build is under way", || filer.calls_seen(Op::Write) > 0);
-                filer.0.stop();
-            });
-            assert_refused(client.trial(), "stopped answering", "carries on");
-        });
-    });
-}
-
-#[test]
-fn an_interrupt_ends_a_build_on_a_frozen_server() {
-    let errors = vec![ErrorRule::always(&[Op::Write], Status::JUKEBOX)];
-    let filer = Filer::with(Faults { errors, ..Faults::default() });
-    let run = filer.spawn("--rate 10 --files 50 --timeout 1h");
-    wait_until("the build is under way", || filer.calls_seen(Op::Write) > 0);
-    filer.0.lock().faults.frozen = true;
-    sleep(Duration::from_secs(3));
-    let began = std::time::Instant::now();
-    run.signal(rustix::process::Signal::INT);
-    assert_eq!(run.end().0, Some(130));
-    assert!(began.elapsed() < Duration::from_secs(30));
 }

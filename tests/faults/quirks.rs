@@ -54,10 +54,6 @@ fn udp_replies_from_another_address_and_fsstat_of_zeros() {
     takes_in_its_stride(Faults { udp_replies_from, zero_fsstat: true, ..Faults::default() });
 }
 
-fn failing(ops: &[Op], status: Status) -> Faults {
-    Faults { errors: vec![ErrorRule::always(ops, status)], ..Faults::default() }
-}
-
 /// One directory, whose listing takes many pages.
 fn flat_client(filer: &Filer) -> Client {
     let mut workload = workload("readdir:1,getattr:1");
@@ -70,7 +66,7 @@ fn flat_client(filer: &Filer) -> Client {
 fn listings_echo_the_verifier_and_do_without_readdirplus() {
     let filer = Filer::with(Faults { cookie_verifier: Some(77), ..Faults::default() });
     flat_client(&filer).flawless_trial();
-    for errors in [vec![], failing(&[Op::Readdirplus], Status::NOTSUPP).errors] {
+    for errors in [vec![], failing(Op::Readdirplus, Status::NOTSUPP).errors] {
         filer.0.lock().faults.errors = errors;
         let mut again = flat_client(&filer);
         again.flawless_trial();
@@ -83,7 +79,7 @@ fn listings_echo_the_verifier_and_do_without_readdirplus() {
 fn a_listing_that_always_restarts_is_given_up() {
     let filer = Filer::sound();
     filer.read().unwrap();
-    filer.set(failing(&[Op::Readdirplus], Status::BAD_COOKIE));
+    filer.set(failing(Op::Readdirplus, Status::BAD_COOKIE));
     let before = filer.calls_seen(Op::Readdirplus);
     assert_refused(filer.read(), "NFS3ERR_BAD_COOKIE", "log");
     assert_eq!(filer.calls_seen(Op::Readdirplus) - before, 5);

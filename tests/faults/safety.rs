@@ -77,8 +77,7 @@ fn a_folder_that_another_run_is_about_to_mark_is_taken() {
 
 #[test]
 fn a_mkdir_that_is_run_twice_does_not_make_the_folder_foreign() {
-    let errors = vec![ErrorRule::always(&[Op::Mkdir], Status::JUKEBOX)];
-    let filer = Filer::with(Faults { errors, ..Faults::default() });
+    let filer = Filer::with(failing(Op::Mkdir, Status::JUKEBOX));
     let setup = Setup { transport: wbgen::trial::Transport::Udp, ..filer.setup() };
     std::thread::scope(|scope| {
         scope.spawn(|| {
@@ -191,13 +190,10 @@ fn a_load_leaves_strangers_beside_its_files_alone() {
 
 #[test]
 fn a_full_export_is_explained_and_can_be_cleaned() {
-    let filer = Filer::with(Faults {
-        errors: vec![ErrorRule::always(&[Op::Create], Status::NOSPC)],
-        ..Faults::default()
-    });
+    let filer = Filer::with(failing(Op::Create, Status::NOSPC));
     assert_refused(filer.read(), "NFS3ERR_NOSPC", "--files");
     assert_eq!(filer.paths(), [""; 0], "no unmarked folder stays in the way");
-    filer.0.lock().faults.errors = vec![ErrorRule::always(&[Op::Write], Status::DQUOT)];
+    filer.set(failing(Op::Write, Status::DQUOT));
     assert_refused(filer.read(), "NFS3ERR_DQUOT", "--fill sparse");
     filer.0.lock().faults.errors = vec![ErrorRule::out_of_space()];
     assert!(filer.clean().unwrap().files > 0);

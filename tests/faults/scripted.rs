@@ -9,17 +9,10 @@ use wbgen::rig::{Console, Interrupt, LocalRig};
 use wbgen::trial::*;
 use wbgen::workload::Workload;
 
-pub const RATE_PER_S: f64 = 400.0;
-const PATIENCE: Duration = Duration::from_secs(60);
+use crate::waiting::wait_until;
 
-#[track_caller]
-pub fn wait_until(what: &str, mut is_so: impl FnMut() -> bool) {
-    let began = Instant::now();
-    while !is_so() {
-        assert!(began.elapsed() < PATIENCE, "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(10));
-    }
-}
+pub const RATE_PER_S: f64 = 400.0;
+pub const BOTH: [Transport; 2] = [Transport::Tcp, Transport::Udp];
 
 /// All 22 procedures alike, on small files.
 pub fn every_procedure() -> Workload {
@@ -186,4 +179,29 @@ pub fn incident(trial: &TrialResult, kind: IncidentKind, span_s: (f64, f64)) -> 
     let is_inside = |at_s: f64| span_s.0 - 0.4 <= at_s && at_s <= span_s.1 + 0.4;
     let found = trial.incidents.iter().find(|one| one.kind == kind && is_inside(one.at_s));
     found.unwrap_or_else(|| panic!("no {kind:?} in {span_s:?}: {:?}", trial.incidents))
+}
+
+/// Takes the server down for 1.5 s under load, which the trial must report and be charged for.
+pub fn outage<S: Send>(
+    client: &mut Client,
+    server: &mut S,
+    [stop, start]: [fn(&mut S); 2],
+) -> TrialResult {
+    let (trial, (down_s, up_s, end_s)) = client.during(|stage| {
+        let down_s = stage.now_s();
+        stop(server);
+        std::thread::sleep(Duration::from_millis(1500));
+        let up_s = stage.now_s();
+        start(server);
+        stage.await_successes(1000);
+        (down_s, up_s, stage.now_s())
+    });
+    incident(&trial, IncidentKind::Stall, (down_s, up_s));
+    incident(&trial, IncidentKind::ServerRestarted, (up_s, end_s));
+    if client.rig.facts().transport == Transport::Tcp {
+        incident(&trial, IncidentKind::ConnectionLost, (down_s, up_s));
+        incident(&trial, IncidentKind::Reconnected, (up_s, end_s));
+    }
+    assert!(trial.all.latency_us.max > 1.2e6, "{:?}", trial.all.latency_us);
+    trial
 }

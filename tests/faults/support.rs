@@ -4,15 +4,16 @@ use std::net::Ipv4Addr;
 use std::process::{Child, Command, Output, Stdio};
 use std::sync::Arc;
 
-use wbgen::proto::nfs3::{self, Call, Entry, FileType, Reply, SetAttrs};
+use wbgen::proto::nfs3::{self, Call, Entry, FileType, Reply, SetAttrs, Status};
 use wbgen::proto::rpc::{self, CallHeader, Credential};
 use wbgen::proto::xdr::Reader;
 use wbgen::rig::{Cleaned, Interrupt};
 use wbgen::server::Peer;
-use wbgen::server::faulty::{Faults, FaultyServer};
+use wbgen::server::faulty::{ErrorRule, Faults, FaultyServer};
 use wbgen::trial::{Failure, IoBackend, Op, Setup, Transport};
 
 pub use crate::scripted::*;
+pub use crate::waiting::wait_until;
 
 pub const MARKER: &str = "wbgen/WBGEN-FOLDER-V1";
 
@@ -199,7 +200,10 @@ pub fn on_each_link(transports: &[Transport], case: impl Fn(Filer, Setup) + Sync
     });
 }
 
-pub const BOTH: [Transport; 2] = [Transport::Tcp, Transport::Udp];
+/// Every call of `op` gets `status`.
+pub fn failing(op: Op, status: Status) -> Faults {
+    Faults { errors: vec![ErrorRule::always(&[op], status)], ..Faults::default() }
+}
 
 #[track_caller]
 pub fn assert_refused<T>(outcome: Result<T, Failure>, in_cause: &str, in_remedy: &str) {

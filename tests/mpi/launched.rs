@@ -3,17 +3,15 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
-use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 use wbgen::trial::{Op, Saved, Status};
 
+use crate::scripts::{KernelCounts, from_script, guest};
+use crate::waiting::wait_until;
+
 const WBGEN: &str = env!("CARGO_BIN_EXE_wbgen");
 const LIGHT: &str = "--files 60 --timeout 30s";
-
-fn from_script(name: &str) -> String {
-    std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set: run scripts/test mpi"))
-}
 
 fn hosts(count: usize) -> Vec<String> {
     from_script("HOSTS").split(',').take(count).map(String::from).collect()
@@ -52,24 +50,6 @@ fn saved(name: &str) -> Option<Saved> {
     Some(serde_json::from_slice(&bytes).expect("a saved result is whole at every moment"))
 }
 
-fn guest(script: &str) -> String {
-    text(&Command::new("guest").arg(script).output().unwrap().stdout)
-}
-
-/// The server's own count of each procedure.
-fn counters() -> Vec<u64> {
-    let line = guest("grep ^proc3 /proc/net/rpc/nfsd");
-    line.split_whitespace().skip(2).map(|count| count.parse().unwrap()).collect()
-}
-
-fn wait_until(what: &str, mut is_so: impl FnMut() -> bool) {
-    let began = Instant::now();
-    while !is_so() {
-        assert!(began.elapsed() < Duration::from_secs(100), "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(50));
-    }
-}
-
 fn ranks_on(host: &str) -> Vec<Pid> {
     let pids = text(&ran(spawn(&format!("ip netns pids {host}"))).stdout);
     let is_rank =
@@ -84,12 +64,11 @@ fn wait_for_the_ranks_to_end() {
 #[test]
 #[ignore = "scripts/test runs it"]
 fn three_hosts_drive_the_kernels_server_as_one() {
-    let before = counters();
+    let before = KernelCounts::read();
     let load = "--rate 600 --duration 2s --warmup 0 --dir three --json three.json";
     let report = text(&ran(mpirun(3, &format!("{load} {LIGHT}"))).stdout);
     let saved = saved("three.json").unwrap();
-    let counted = counters().into_iter().zip(before).map(|(after, before)| after - before);
-    let counted = Op::ALL.iter().copied().zip(counted).filter(|(_, calls)| *calls > 0);
+    let counted = Op::ALL.iter().copied().zip(before.calls_since()).filter(|(_, calls)| *calls > 0);
     assert_eq!(BTreeMap::from_iter(counted), saved.calls);
 
     let trial = &saved.trials[0];
@@ -140,16 +119,14 @@ fn after_a_rank_is_killed_the_result_is_whole_and_is_carried_on() {
 #[ignore = "scripts/test runs it"]
 fn a_signal_to_any_rank_saves_the_result() {
     let load = "--mix null --rate 100 --warmup 0 --duration 10m --json signalled.json";
-    let before = counters()[0];
+    let before = KernelCounts::read();
+    let nulls = || before.calls_since()[Op::Null as usize];
     let launcher = mpirun(2, load);
-    wait_until("the load runs", || counters()[0] > before + 50);
+    wait_until("the load runs", || nulls() > 50);
     kill_process(ranks_on(&hosts(2)[1])[0], Signal::TERM).unwrap();
     assert_eq!(launcher.wait_with_output().unwrap().status.code(), Some(130));
     let saved = saved("signalled.json").unwrap();
-    assert_eq!(
-        (saved.status, saved.calls[&Op::Null]),
-        (Status::Interrupted, counters()[0] - before)
-    );
+    assert_eq!((saved.status, saved.calls[&Op::Null]), (Status::Interrupted, nulls()));
 }
 
 #[test]

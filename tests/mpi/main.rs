@@ -4,5 +4,11 @@
 mod launched;
 mod merging;
 mod refusals;
+#[cfg(feature = "mpi")]
+#[path = "../real_servers/scripts.rs"]
+mod scripts;
 mod threads;
 mod verdicts;
+#[cfg(feature = "mpi")]
+#[path = "../faults/waiting.rs"]
+mod waiting;

@@ -4,6 +4,7 @@ use wbgen::trial::Op;
 use wbgen::workload::Workload;
 
 use crate::capture::Capture;
+use crate::export::{Export, cases_for_any_server};
 use crate::support::*;
 
 fn export() -> Export {
@@ -37,23 +38,7 @@ fn spec97_runs_over_ipv6_and_on_epoll() {
     }
 }
 
-#[test]
-#[ignore = "scripts/test runs it"]
-fn every_procedure_succeeds() {
-    export().every_procedure_succeeds();
-}
-
-#[test]
-#[ignore = "scripts/test runs it"]
-fn a_second_run_reuses_the_files() {
-    export().a_second_run_reuses_the_files();
-}
-
-#[test]
-#[ignore = "scripts/test runs it"]
-fn clean_leaves_what_strangers_made() {
-    export().clean_leaves_what_strangers_made();
-}
+cases_for_any_server!(export);
 
 #[test]
 #[ignore = "scripts/test runs it"]

@@ -6,10 +6,8 @@ mod scripted;
 
 use wbgen::trial::{Setup, Transport};
 
-use self::scripted::{Client, light_setup};
+use self::scripted::{BOTH, Client, light_setup};
 use crate::support::{assert_refused, from_script, sh};
-
-const BOTH: [Transport; 2] = [Transport::Tcp, Transport::Udp];
 
 fn setup(dir: &str, transport: Transport) -> Setup {
     let target = from_script("WBGEN_TARGET");
@@ -22,10 +20,9 @@ fn spec97(setup: &Setup) -> Client {
 }
 
 mod ganesha {
-    use wbgen::trial::IncidentKind::*;
     use wbgen::trial::{Op, Verdict};
 
-    use super::scripted::{incident, workload};
+    use super::scripted::{outage, workload};
     use super::*;
 
     #[test]
@@ -33,25 +30,12 @@ mod ganesha {
     fn a_crash_under_load_is_reported_and_every_call_accounted_for() {
         for transport in BOTH {
             let mut client = spec97(&Setup { retries: 12, ..setup("crash", transport) });
-            let (trial, (down_s, start_s, end_s)) = client.during(|stage| {
-                let down_s = stage.now_s();
-                sh("ganesha-kill; sleep 1.5");
-                let start_s = stage.now_s();
-                sh("ganesha-start");
-                stage.await_successes(1000);
-                (down_s, start_s, stage.now_s())
-            });
-            println!(
-                "{transport}: {:?} {:?} {:#?}",
-                trial.all.counts, trial.errors, trial.incidents
+            let trial = outage(
+                &mut client,
+                &mut (),
+                [|()| _ = sh("ganesha-kill"), |()| _ = sh("ganesha-start")],
             );
-            incident(&trial, Stall, (down_s, start_s));
-            incident(&trial, ServerRestarted, (start_s, end_s));
-            if transport == Transport::Tcp {
-                incident(&trial, ConnectionLost, (down_s, start_s));
-                incident(&trial, Reconnected, (start_s, end_s));
-            }
-            assert!(trial.all.latency_us.max > 1.2e6 && trial.verdict != Verdict::Ok);
+            assert_ne!(trial.verdict, Verdict::Ok);
             client.flawless_trial();
             sh("ganesha-kill; ganesha-start");
             client.flawless_trial();
@@ -88,10 +72,7 @@ mod ganesha {
 mod knfsd {
     use super::scripted::assert_flawless;
     use super::*;
-
-    fn guest(script: &str) -> String {
-        sh(&format!("guest \"{script}\""))
-    }
+    use crate::scripts::guest;
 
     #[test]
     #[ignore = "scripts/test runs it"]

@@ -1,56 +1,29 @@
 //! Beside the Linux kernel's own server, as `scripts/with-knfsd` starts it.
 
-use std::process::Command;
-
 use crate::capture::Capture;
+use crate::export::{Export, cases_for_any_server};
+use crate::scripts::{KernelCounts, guest};
 use crate::support::*;
-
-fn guest(script: &str) -> String {
-    String::from_utf8(Command::new("guest").arg(script).output().unwrap().stdout).unwrap()
-}
 
 fn export() -> Export {
     let in_folder = |script: &str| guest(&format!("cd /srv; {script}"));
     Export { target: from_script("WBGEN_TARGET"), in_folder }
 }
 
-/// The server's own count of each procedure.
-fn counters() -> Vec<u64> {
-    let line = guest("grep ^proc3 /proc/net/rpc/nfsd");
-    line.split_whitespace().skip(2).map(|count| count.parse().unwrap()).collect()
-}
-
 #[test]
 #[ignore = "scripts/test runs it"]
 fn spec97_has_no_failed_call_and_the_kernel_counts_the_same_calls() {
     for transport in TRANSPORTS {
-        let (before, capture) = (counters(), Capture::start("tap0", "192.0.2.2"));
+        let (before, capture) = (KernelCounts::read(), Capture::start("tap0", "192.0.2.2"));
         let ran =
             export().run("spec97", &format!("--mix spec97 --transport {transport} --cleanup"));
         ran.assert_every_call_succeeded();
-        let counted = counters().into_iter().zip(before).map(|(after, before)| after - before);
-        assert_eq!(calls_by_number(counted), ran.calls(), "over {transport}");
+        assert_eq!(calls_by_number(before.calls_since()), ran.calls(), "over {transport}");
         capture.finish().assert_well_formed(&ran.calls());
     }
 }
 
-#[test]
-#[ignore = "scripts/test runs it"]
-fn every_procedure_succeeds() {
-    export().every_procedure_succeeds();
-}
-
-#[test]
-#[ignore = "scripts/test runs it"]
-fn a_second_run_reuses_the_files() {
-    export().a_second_run_reuses_the_files();
-}
-
-#[test]
-#[ignore = "scripts/test runs it"]
-fn clean_leaves_what_strangers_made() {
-    export().clean_leaves_what_strangers_made();
-}
+cases_for_any_server!(export);
 
 #[test]
 #[ignore = "scripts/test runs it"]

@@ -4,9 +4,13 @@
 //! `ganesha`, `knfsd` and `peers` in a private network of its own, one test at a time.
 
 mod capture;
+mod export;
 mod ganesha;
 mod hardships;
 mod knfsd;
 mod peers;
+mod scripts;
 mod support;
+#[path = "../faults/waiting.rs"]
+mod waiting;
 mod witness;

@@ -1,4 +1,4 @@
-//! What the cases share: running wbgen and other commands, and checks that hold on any server.
+//! What the cases share: running wbgen and other commands.
 
 use std::collections::BTreeMap;
 use std::process::{Command, Output};
@@ -6,6 +6,9 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use wbgen::trial::Op;
+
+pub use crate::scripts::from_script;
+pub use crate::waiting::wait_until;
 
 pub const TRANSPORTS: [&str; 2] = ["tcp", "udp"];
 /// Light enough for a slow server on a busy machine, with no call lost or late.
@@ -19,12 +22,6 @@ pub fn calls_by_number(counts: impl IntoIterator<Item = u64>) -> Calls {
     named.filter(|(_, count)| *count > 0).collect()
 }
 
-/// A variable that the scripts set.
-pub fn from_script(name: &str) -> String {
-    std::env::var(name)
-        .unwrap_or_else(|_| panic!("{name} is not set: run this through scripts/test"))
-}
-
 /// Runs a shell command that must succeed, and returns what it prints.
 pub fn sh(script: &str) -> String {
     let end = Command::new("sh").args(["-ec", script]).output().unwrap();
@@ -32,16 +29,8 @@ pub fn sh(script: &str) -> String {
     String::from_utf8_lossy(&end.stdout).into()
 }
 
-pub fn wait_until(what: &str, mut is_so: impl FnMut() -> bool) {
-    let began = Instant::now();
-    while !is_so() {
-        assert!(began.elapsed() < Duration::from_secs(60), "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(50));
-    }
-}
-
 /// `words` are split at spaces. `prefix` is a command that runs wbgen, or empty.
-fn output(prefix: &str, words: &str) -> Output {
+pub fn output(prefix: &str, words: &str) -> Output {
     let mut command = Command::new("timeout");
     command.args(["--kill-after=5", "120"]).args(prefix.split_whitespace());
     command.arg(env!("CARGO_BIN_EXE_wbgen")).args(words.split_whitespace());
@@ -104,61 +93,4 @@ pub fn assert_refused(prefix: &str, words: &str, hints: &[&str]) {
 /// Weights that use all 22 procedures alike.
 pub fn every_procedure() -> String {
     Op::ALL.iter().map(|op| format!("{op}:1")).collect::<Vec<_>>().join(",")
-}
-
-/// A real server, and a way to run commands in the folder that it exports.
-pub struct Export {
-    pub target: String,
-    pub in_folder: fn(&str) -> String,
-}
-
-impl Export {
-    pub fn run(&self, dir: &str, flags: &str) -> Ran {
-        wbgen(&format!("{} --dir {dir} {LIGHT_LOAD} {flags}", self.target))
-    }
-
-    pub fn every_procedure_succeeds(&self) {
-        for transport in TRANSPORTS {
-            let flags = format!("--transport {transport} --mix {} --cleanup", every_procedure());
-            let ran = self.run("every", &flags);
-            ran.assert_every_call_succeeded();
-            Op::ALL.iter().for_each(|op| assert!(ran.ok(op.name()) > 30, "{op} over {transport}"));
-            assert_eq!((self.in_folder)("find . -path './every*'"), "");
-        }
-    }
-
-    pub fn a_second_run_reuses_the_files(&self) {
-        let list = || {
-            (self.in_folder)("/usr/bin/find again -type f -size +0 -printf '%i %s %p\\n' | sort")
-        };
-        let first = self.run("again", "--mix getattr:1,read:1,lookup:1").calls();
-        let files = list();
-        let second = self.run("again", "--mix getattr:1,read:1,lookup:1");
-        second.assert_every_call_succeeded();
-        assert!(first["create"] >= 200 && files.lines().count() > 100, "{first:?}");
-        // The folder's lock and its marker may be written anew.
-        let made = |op| second.calls().get(op).copied().unwrap_or(0);
-        assert!(made("create") + made("write") < 10, "{:?}", second.calls());
-        let after = list();
-        assert!(files.lines().filter(|file| !after.contains(file)).count() <= 1, "{files}{after}");
-    }
-
-    pub fn clean_leaves_what_strangers_made(&self) {
-        self.run("tidy", "--mix spec97");
-        (self.in_folder)(
-            "mkdir theirs; echo a >theirs/file; echo b >tidy/stray; ln -s ../theirs tidy/link",
-        );
-        wbgen(&format!("clean {} --dir tidy", self.target));
-        assert_eq!((self.in_folder)("cat theirs/file tidy/stray tidy/link/file"), "a\nb\na\n");
-        let left = (self.in_folder)("find tidy");
-        assert!(left.lines().count() <= 4, "only the folder and its marker may stay too:\n{left}");
-
-        (self.in_folder)("rm tidy/stray tidy/link");
-        wbgen(&format!("clean {} --dir tidy", self.target));
-        assert_eq!((self.in_folder)("find . -path './tidy*'"), "");
-
-        assert_refused("", &format!("{} --dir theirs", self.target), &["theirs", "--dir"]);
-        output("", &format!("clean {} --dir theirs", self.target));
-        assert_eq!((self.in_folder)("find theirs"), "theirs\ntheirs/file\n");
-    }
 }

@@ -1,0 +1,58 @@
+//! Faults that strike while a file set is built or removed.
+
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use rustix::process::Signal;
+use wbgen::proto::nfs3::Status;
+use wbgen::server::faulty::Faults;
+use wbgen::trial::{IoBackend, Op, Transport};
+
+use crate::support::*;
+
+#[test]
+fn a_build_and_a_clean_come_through_loss_and_cuts() {
+    on_each_link(&BOTH, |filer, setup| {
+        let mut client = Client::open(&setup, &workload("getattr:1")).unwrap();
+        let lose_reply = if setup.transport == Transport::Udp { 0.02 } else { 0.0 };
+        filer.set(Faults { lose_reply, cut_connection: 0.02, ..Faults::default() });
+        client.flawless_trial();
+        assert_eq!(filer.listing().iter().filter(|line| line.ends_with(" f 4096")).count(), 200);
+        assert_eq!(client.rig.clean().unwrap().files, 221);
+        assert_eq!(filer.paths(), [""; 0]);
+    });
+}
+
+#[test]
+fn set_up_gives_up_on_a_server_that_is_gone() {
+    on_each_link(&BOTH, |mut filer, setup| {
+        let mut client = Client::open(&setup, &every_procedure()).unwrap();
+        // One back end meets it in a single call between trials, and the other in mid-build.
+        if setup.io == Some(IoBackend::Epoll) {
+            client.flawless_trial();
+            filer.0.stop();
+            return assert_refused(client.trial(), "stopped answering", "--timeout");
+        }
+        filer.set(failing(Op::Write, Status::JUKEBOX));
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                wait_until("the build is under way", || filer.calls_seen(Op::Write) > 0);
+                filer.0.stop();
+            });
+            assert_refused(client.trial(), "stopped answering", "carries on");
+        });
+    });
+}
+
+#[test]
+fn an_interrupt_ends_a_build_on_a_frozen_server() {
+    let filer = Filer::with(failing(Op::Write, Status::JUKEBOX));
+    let run = filer.spawn("--rate 10 --files 50 --timeout 1h");
+    wait_until("the build is under way", || filer.calls_seen(Op::Write) > 0);
+    filer.0.lock().faults.frozen = true;
+    sleep(Duration::from_secs(3));
+    let began = Instant::now();
+    run.signal(Signal::INT);
+    assert_eq!(run.end().0, Some(130));
+    assert!(began.elapsed() < Duration::from_secs(30));
+}
