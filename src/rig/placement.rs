@@ -1,13 +1,13 @@
 //! How many workers and connections a load gets, and on which cores.
 
-use crate::sys::cores::Cpu;
-use crate::trial::{Op, Pace, Setup, Transport};
+use crate::sys::cores::{self, Confined, Cpu};
+use crate::trial::{Failure, Op, Pace, Setup, Transport};
 use crate::workload::Workload;
 
 /// Rough costs on one core of today, on the safe side: a worker should stay under half busy.
-const TCP_CALL_S: f64 = 1e-6;
-const UDP_CALL_S: f64 = 8e-6;
-const BYTE_S: f64 = 0.5e-9;
+const TCP_CALL_COST_S: f64 = 1e-6;
+const UDP_CALL_COST_S: f64 = 8e-6;
+const BYTE_COST_S: f64 = 0.5e-9;
 /// NetApp serves this many calls at once on a connection, and holds the rest back.
 pub const CALLS_PER_CONNECTION: f64 = 128.0;
 /// Older Linux servers, with their default 8 threads, close connections beyond this many.
@@ -39,8 +39,23 @@ pub struct Placement {
     pub is_crowded: bool,
 }
 
+/// Refuses CPUs that no thread of this process can be pinned to.
+pub fn usable_cores(setup: &Setup) -> Result<Cores, Failure> {
+    let allowed = cores::allowed();
+    match setup.cpus.iter().flatten().find(|&&cpu| Confined::to(&[cpu]).is_none()) {
+        Some(cpu) => Err(Failure::new(
+            format!("cannot pin a worker to CPU {cpu}"),
+            format!(
+                "Choose --cpus from {:?}.",
+                allowed.iter().map(|cpu| cpu.id).collect::<Vec<_>>()
+            ),
+        )),
+        None => Ok(Cores::new(&allowed, setup)),
+    }
+}
+
 impl Cores {
-    pub fn new(allowed: &[Cpu], setup: &Setup) -> Cores {
+    fn new(allowed: &[Cpu], setup: &Setup) -> Cores {
         // From the top down, since interrupts favour low numbers; SMT siblings come last.
         let mut by_preference: Vec<Cpu> = allowed.iter().rev().copied().collect();
         let sibling_rank = |cpu: &Cpu| {
@@ -120,7 +135,8 @@ fn call_cost_s(workload: &Workload, transport: Transport) -> f64 {
         + workload.ops[Op::Write] * workload.write.bytes.mean()
         + (workload.ops[Op::Readdir] + workload.ops[Op::Readdirplus])
             * f64::from(workload.listing_bytes);
-    bytes * BYTE_S + if transport == Transport::Tcp { TCP_CALL_S } else { UDP_CALL_S }
+    bytes * BYTE_COST_S
+        + if transport == Transport::Tcp { TCP_CALL_COST_S } else { UDP_CALL_COST_S }
 }
 
 #[cfg(test)]
