@@ -10,9 +10,10 @@ use super::output_file::OutputFile;
 use super::print;
 use super::workload_flags::{Overrides, print_remarks};
 use super::workload_source::CounterFlags;
+use crate::rig::{Forecast, forecast};
 use crate::trial::units::{bytes_text, count_text};
 use crate::trial::{Failure, Rate, Setup};
-use crate::workload::fileset::{Layout, Scale};
+use crate::workload::fileset::Scale;
 use crate::workload::{Imported, Workload, parse_share};
 
 #[derive(Debug, clap::Subcommand)]
@@ -124,15 +125,8 @@ impl Output {
         let Some(scale) = self.files.map(Scale::Files).or(rate.map(Scale::RatePerS)) else {
             return Ok(None);
         };
-        let layout = Layout::new(workload, scale)?;
-        Ok(Some(SetSize {
-            rate: rate.filter(|_| self.files.is_none()),
-            files: layout.files(),
-            dirs: layout.dirs(),
-            symlinks: layout.symlinks(),
-            bytes: layout.bytes(&workload.file_bytes),
-            memory_bytes: layout.memory_bytes(),
-        }))
+        let rate = rate.filter(|_| self.files.is_none());
+        Ok(Some(SetSize { rate, set: forecast(workload, scale)? }))
     }
 }
 
@@ -150,22 +144,20 @@ fn to_json(imported: &Imported, size: Option<SetSize>) -> Map<String, Value> {
 #[derive(serde::Serialize)]
 struct SetSize {
     rate: Option<f64>,
-    files: u64,
-    dirs: u64,
-    symlinks: u64,
-    bytes: u64,
-    memory_bytes: u64,
+    #[serde(flatten)]
+    set: Forecast,
 }
 
 impl SetSize {
     fn comment(&self) -> String {
         let at = self.rate.map(|rate| format!(" at {rate} calls/s")).unwrap_or_default();
-        let [files, dirs, symlinks] = [self.files, self.dirs, self.symlinks].map(count_text);
+        let Forecast { files, dirs, symlinks, bytes, memory_bytes } = self.set;
+        let [files, dirs, symlinks] = [files, dirs, symlinks].map(count_text);
         format!(
             "# The file set{at}: {files} files, {dirs} directories, {symlinks} symlinks\n\
              # {} on the server, {} of memory on the client\n",
-            bytes_text(self.bytes),
-            bytes_text(self.memory_bytes),
+            bytes_text(bytes),
+            bytes_text(memory_bytes),
         )
     }
 }

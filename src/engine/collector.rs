@@ -7,11 +7,6 @@ use super::recorder::Inlet;
 use super::sheet::{Entry, Happening, OpRecorder, Sheet, Standing};
 use crate::trial::{Grid, Incident, IncidentKind, Interval, Progress};
 
-const MAX_INCIDENTS: usize = 200;
-/// Incidents of one kind within this time are one, seen on several connections. Errors must also
-/// have the same text.
-const SAME_INCIDENT_S: f64 = 0.25;
-
 #[derive(Debug)]
 pub struct Collector {
     grid: Grid,
@@ -101,18 +96,14 @@ impl Collector {
             Entry::Happening { at_ns, what } => {
                 let (kind, text) = describe(what);
                 let at_s = at_ns as f64 / 1e9;
-                let is_same = |known: &Incident| {
-                    known.kind == kind
-                        && (known.at_s - at_s).abs() < SAME_INCIDENT_S
-                        && (kind != IncidentKind::Error || known.text == text)
-                };
-                if !self.incidents.iter().any(is_same) {
-                    self.push_incident(at_ns, kind, text);
+                let incident = Incident { at_s, kind, text };
+                if !self.incidents.iter().any(|known| known.is_same(&incident)) {
+                    self.push_incident(at_ns, kind, incident.text);
                 } else if kind == IncidentKind::ConnectionLost {
                     // A dying server may accept one more connection. That was no recovery.
                     self.incidents.retain(|known| {
                         known.kind != IncidentKind::Reconnected
-                            || !(0.0..SAME_INCIDENT_S).contains(&(at_s - known.at_s))
+                            || !(0.0..Incident::AT_ONCE_S).contains(&(at_s - known.at_s))
                     });
                 }
             }
@@ -120,7 +111,7 @@ impl Collector {
     }
 
     fn push_incident(&mut self, at_ns: u64, kind: IncidentKind, text: String) {
-        if self.incidents.len() < MAX_INCIDENTS {
+        if self.incidents.len() < Incident::MOST {
             self.incidents.push(Incident { at_s: at_ns as f64 / 1e9, kind, text });
         }
     }

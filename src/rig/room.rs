@@ -7,13 +7,13 @@ use crate::trial::units::{bytes_text, count_text};
 use crate::trial::{Failure, Fill};
 use crate::workload::Workload;
 use crate::workload::fileset::{Layout, Scale};
-use crate::workload::upkeep::Shortfall;
+use crate::workload::upkeep::{BLOCK_BYTES, Shortfall};
 
 /// The rest is for the workers' buffers and tables, and for everything else on the machine.
 const USABLE_MEMORY_SHARE: f64 = 0.6;
 
 /// What a load will need, known without asking any server.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 pub struct Forecast {
     pub files: u64,
     pub dirs: u64,
@@ -37,7 +37,10 @@ pub fn forecast(workload: &Workload, scale: Scale) -> Result<Forecast, Failure> 
 /// What `copies` of a set take on an export that has none of it yet.
 pub fn whole_need(workload: &Workload, layout: &Layout, fill: Fill, copies: u32) -> Shortfall {
     let inodes = layout.files() + layout.dirs() + layout.symlinks();
-    let bytes = if fill == Fill::Data { layout.bytes(&workload.file_bytes) } else { 0 };
+    let bytes = match fill {
+        Fill::Data => layout.bytes_in_blocks(&workload.file_bytes, BLOCK_BYTES),
+        Fill::Sparse => 0,
+    };
     let [files, inodes, bytes] =
         [layout.files(), inodes, bytes].map(|each| each.saturating_mul(copies.into()));
     Shortfall { files, inodes, bytes }
@@ -79,12 +82,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_set_needs_an_inode_for_each_file_directory_and_symlink() {
-        let workload = Workload::preset("spec97").unwrap();
+    fn a_set_needs_an_inode_for_each_object_and_a_block_for_each_tiny_file() {
+        let mut workload = Workload::preset("spec97").unwrap();
+        workload.set("file-size", "10").unwrap();
         let layout = Layout::new(&workload, Scale::Files(100)).unwrap();
         let need = |fill, copies| whole_need(&workload, &layout, fill, copies);
         assert_eq!(need(Fill::Sparse, 1), Shortfall { files: 100, inodes: 142, bytes: 0 });
-        let bytes = 3 * layout.bytes(&workload.file_bytes);
+        let bytes = 300 * 4096;
         assert_eq!(need(Fill::Data, 3), Shortfall { files: 300, inodes: 426, bytes });
     }
 }

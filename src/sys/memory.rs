@@ -1,5 +1,7 @@
 //! How much memory there is, and hints that make large tables cheap to read at random.
 
+use std::path::{Path, PathBuf};
+
 /// Starts loading `item` into the cache.
 #[inline]
 pub fn prefetch<T>(item: &T) {
@@ -34,12 +36,47 @@ pub fn huge_vec<T>(capacity: usize) -> Vec<T> {
     vec
 }
 
-/// The machine's memory, or the container's where that is less.
+/// The machine's memory, or less where a container, a service or a batch job has a limit.
 pub fn total_bytes() -> u64 {
     let machine = rustix::system::sysinfo();
     let machine_bytes = machine.totalram as u64 * u64::from(machine.mem_unit);
-    ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
-        .iter()
+    let own_groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    (limit_files(&own_groups).iter())
         .filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok())
         .fold(machine_bytes, u64::min)
+}
+
+/// Those of this process's control group and of each one above it, in both cgroup versions.
+fn limit_files(own_groups: &str) -> Vec<PathBuf> {
+    let mut files = Vec::new();
+    for line in own_groups.lines() {
+        let (root, name, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", group] => ("/sys/fs/cgroup", "memory.max", group),
+            [_, "memory", group] => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
+            _ => continue,
+        };
+        let groups = Path::new(group.trim_start_matches('/')).ancestors();
+        files.extend(groups.map(|group| Path::new(root).join(group).join(name)));
+    }
+    files
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_limit_may_stand_on_any_group_above_ours() {
+        let expected = [
+            "memory/job/memory.limit_in_bytes",
+            "memory/memory.limit_in_bytes",
+            "slurm/job_7/memory.max",
+            "slurm/memory.max",
+            "memory.max",
+        ];
+        assert_eq!(
+            limit_files("5:cpu,cpuacct:/x\n4:memory:/job\n0::/slurm/job_7\n"),
+            expected.map(|file| Path::new("/sys/fs/cgroup").join(file))
+        );
+    }
 }

@@ -67,6 +67,20 @@ pub struct Incident {
     pub text: String,
 }
 
+impl Incident {
+    /// A trial keeps no more.
+    pub const MOST: usize = 200;
+    /// Incidents this close are at one time.
+    pub const AT_ONCE_S: f64 = 0.25;
+
+    /// Whether they are one, seen on several connections or by several ranks.
+    pub fn is_same(&self, other: &Incident) -> bool {
+        self.kind == other.kind
+            && (self.at_s - other.at_s).abs() < Incident::AT_ONCE_S
+            && (self.kind != IncidentKind::Error || self.text == other.text)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum IncidentKind {

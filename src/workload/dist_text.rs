@@ -133,7 +133,8 @@ fn span(low: f64, high: f64, step: Option<f64>) -> Result<Span, String> {
     }
     let step = step.filter(|_| low < high).unwrap_or_else(|| default_step(low, high));
     let steps = (high - low) / step;
-    if step > 0.0 && !(0.0..1e-6).contains(&(steps - steps.round()).abs()) {
+    let divides = (steps - steps.round()).abs() < 1e-6 && (steps.round() >= 1.0 || low == high);
+    if step > 0.0 && !divides {
         return Err("a range's step must divide the distance between its ends".into());
     }
     Ok(Span { low, high, step })

@@ -97,7 +97,7 @@ fn errors_at_any_load_end_a_search_at_once() {
 
 #[test]
 fn a_foretold_peak_costs_little_and_a_wrong_one_misleads_no_search() {
-    for (share, most_trials) in [(1.0, 6), (1.08, 7), (0.85, 8), (0.2, 12), (5.0, 9)] {
+    for (share, most_trials) in [(1.0, 6), (1.08, 7), (0.96, 8), (0.85, 8), (0.2, 12), (5.0, 9)] {
         let plan = PeakPlan { start_is_close: true, ..from(1000.0 * share, Policy::Auto) };
         let (peak, _) = search(ModelRig::new(Server::fixed(1000.0)), plan, TrialPlan::default());
         assert!(peak.confirmed && peak.low <= 1000.0 && peak.high.unwrap() > 1000.0, "{peak:?}");

@@ -21,7 +21,7 @@ fn built_in_server(listen: &str) -> Running {
 #[test]
 #[ignore = "scripts/test runs it"]
 fn the_witness_counts_what_wbgen_reports_in_the_shares_of_the_mix() {
-    let witness = Witness::start(&[]);
+    let witness = Witness::start();
     let load = "--rate 12000 --mix spec97 --duration 3s --warmup 0 --files 2000 --fill sparse";
     let ran = wbgen(&format!("{} {load}", witness::TARGET));
     let seen = witness.finish();

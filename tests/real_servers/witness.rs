@@ -21,12 +21,11 @@ pub struct Seen {
 }
 
 impl Witness {
-    pub fn start(args: &[&str]) -> Witness {
+    pub fn start() -> Witness {
         let binary = format!("{}/witness", from_script("SCRATCH_DIR"));
         let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tools/witness.c");
-        sh(&format!("[ -x '{binary}' ] || cc -O2 -o '{binary}' '{source}' -lm"));
-        let witness =
-            Witness(Command::new(binary).args(args).stdout(Stdio::piped()).spawn().unwrap());
+        sh(&format!("[ -x '{binary}' ] || cc -O2 -o '{binary}' '{source}'"));
+        let witness = Witness(Command::new(binary).stdout(Stdio::piped()).spawn().unwrap());
         let listens = |port| TcpStream::connect(("127.0.0.1", port)).is_ok();
         wait_until("the witness listens", || listens(111) && listens(2049));
         witness

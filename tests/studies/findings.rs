@@ -20,7 +20,7 @@ fn level(order: &Order, name: &str) -> f64 {
 #[test]
 fn seeding_cuts_a_surfaces_cost_by_a_quarter() {
     for array in DiskArray::ALL {
-        let savings = (0..3).map(|seed| {
+        let savings = (0..5).map(|seed| {
             let [seeded, unseeded] = [true, false].map(|it| surface(array, None, it, seed));
             assert!(surface_error(array, &seeded, true) < 0.01);
             1.0 - cost_s(&seeded) / cost_s(&unseeded)

@@ -2,12 +2,12 @@
 
 use std::net::{TcpStream, UdpSocket};
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use tempfile::NamedTempFile;
 
 use crate::hosts::{CLIENT, Host, Hosts, SERVER, VETH};
+use crate::waiting::wait_until;
 
 const XDP: &str = "--io xdp --interface wb0";
 /// Light enough for a slow server on a busy machine.
@@ -34,14 +34,6 @@ fn wbgen(words: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_wbgen"));
     command.args(words.split_whitespace()).env_remove("WBGEN_TARGET").stdout(Stdio::piped());
     command
-}
-
-fn wait_until(what: &str, mut is_so: impl FnMut() -> bool) {
-    let started = Instant::now();
-    while !is_so() {
-        assert!(started.elapsed() < Duration::from_secs(60), "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(50));
-    }
 }
 
 fn serve(hosts: &Hosts, flags: &str) -> Background {

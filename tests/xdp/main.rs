@@ -5,3 +5,5 @@ mod commands;
 mod hosts;
 mod link;
 mod refusals;
+#[path = "../faults/waiting.rs"]
+mod waiting;

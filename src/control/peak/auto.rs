@@ -140,6 +140,10 @@ fn locate(probe: &mut Probe, mut step: f64, width: f64) -> Result<Option<Located
                 let located = |centre| Ok(Some(Located { centre, first_trials: Vec::new() }));
                 match bounds.crossing() {
                     Some(guess) if is_within(guess, width) => return located(guess),
+                    // The load that held was already all that the server delivers.
+                    None if failed.is_overloaded() && is_level(&held, &failed, width / 4.0) => {
+                        return located(held.delivered_rate());
+                    }
                     None if is_within(failed.rate, width / 4.0) => {
                         return located((held.rate * failed.rate).sqrt());
                     }
@@ -166,6 +170,10 @@ fn locate(probe: &mut Probe, mut step: f64, width: f64) -> Result<Option<Located
         (step, guess_failed) = ((step * step).min(CHEAP_STEP), false);
     }
     Ok(None)
+}
+
+fn is_level(a: &Reading, b: &Reading, reach: f64) -> bool {
+    (a.delivered_rate() / b.delivered_rate()).ln().abs() <= reach
 }
 
 /// Aims a little beyond the server's capacity, as far as the latency so far gives it away.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Check, NEAR_LIMIT_SHARE, rate_text};
+use super::{Check, NEAR_LIMIT_SHARE, rough_rate};
 use crate::rig::{LocalRig, Silent};
 use crate::trial::{
     Failure, Finding, Flow, Grid, Interval, IoBackend, Load, Observer, Op, Pace, Progress, Rate,
@@ -90,11 +90,11 @@ impl Ceiling {
         let in_all = self.calls_per_s * workers as f64;
         let mut text = format!(
             "{} on one worker, {:.0}% busy, through loopback sockets",
-            rate_text(self.calls_per_s),
+            rough_rate(self.calls_per_s),
             self.busy_share * 100.0
         );
         if workers > 1 {
-            text += &format!("; {} if {workers} workers do as well", rate_text(in_all));
+            text += &format!("; {} if {workers} workers do as well", rough_rate(in_all));
         }
         Finding::new(Topic::Ceiling, text)
             .with("worker_calls_per_s", self.calls_per_s)

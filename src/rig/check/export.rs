@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::ceiling::Ceiling;
-use super::{Check, Checked, NEAR_LIMIT_SHARE, rate_text};
+use super::{Check, Checked, NEAR_LIMIT_SHARE, rough_rate};
 use crate::proto::nfs3::{Call, FsStat, Reply};
 use crate::rig::LocalRig;
 use crate::rig::folder::Folder;
@@ -149,7 +149,7 @@ fn link(interfaces: &[Interface], bytes_per_call: f64, planned: Option<Rate>) ->
         return Finding::new(Topic::Link, format!("through {names}, of no known speed"));
     };
     let calls_per_s = bits_per_s as f64 / 8.0 / bytes_per_call;
-    let (gigabits, calls) = (bits_per_s as f64 / 1e9, rate_text(calls_per_s));
+    let (gigabits, calls) = (bits_per_s as f64 / 1e9, rough_rate(calls_per_s));
     Finding::new(
         Topic::Link,
         format!("through {names}: {gigabits} Gbit/s, for at most about {calls}"),
@@ -193,7 +193,7 @@ fn describe_space(space: Option<FsStat>, needed: Shortfall, scale: Scale) -> Fin
     let free_inodes =
         space.filter(|space| space.total_files > 0).map(|space| space.available_files);
     let at = match scale {
-        Scale::RatePerS(per_s) => format!(" at {}", rate_text(per_s)),
+        Scale::RatePerS(per_s) => format!(" at {}", rough_rate(per_s)),
         Scale::Files(_) => String::new(),
     };
     let text = format!(

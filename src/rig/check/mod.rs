@@ -79,7 +79,7 @@ impl Checked {
     }
 }
 
-fn rate_text(per_s: f64) -> String {
+fn rough_rate(per_s: f64) -> String {
     // Three digits, since no figure here is better than that.
     let unit = 10f64.powf((per_s.log10().floor() - 2.0).max(0.0));
     format!("{} calls/s", count_text(((per_s / unit).round() * unit) as u64))

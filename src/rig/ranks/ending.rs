@@ -2,10 +2,6 @@
 
 use crate::trial::{ClientLoad, Incident, IncidentKind, TrialEnd};
 
-const MAX_INCIDENTS: usize = 200;
-/// Incidents of one kind within this time are one, seen by several ranks.
-const SAME_INCIDENT_S: f64 = 0.25;
-
 /// Each of `ends` holds its own rank's facts.
 pub fn join(ends: Vec<TrialEnd>) -> TrialEnd {
     let (mut all, mut incidents) = (TrialEnd::default(), Vec::new());
@@ -42,14 +38,9 @@ fn distinct(mut seen: Vec<(Incident, String)>) -> Vec<Incident> {
     seen.sort_by(|a, b| a.0.at_s.total_cmp(&b.0.at_s));
     let mut kept: Vec<(Incident, String, usize)> = Vec::new();
     for (incident, name) in seen {
-        let is_same = |known: &Incident| {
-            known.kind == incident.kind
-                && incident.at_s - known.at_s < SAME_INCIDENT_S
-                && (known.kind != IncidentKind::Error || known.text == incident.text)
-        };
         // A lost folder decides the verdict, so it always has room.
-        let has_room = kept.len() < MAX_INCIDENTS || incident.kind == IncidentKind::FolderLost;
-        match kept.iter_mut().find(|(known, ..)| is_same(known)) {
+        let has_room = kept.len() < Incident::MOST || incident.kind == IncidentKind::FolderLost;
+        match kept.iter_mut().find(|(known, ..)| known.is_same(&incident)) {
             Some((.., more)) => *more += 1,
             None if has_room => kept.push((incident, name, 0)),
             None => {}

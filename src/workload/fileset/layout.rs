@@ -203,11 +203,17 @@ impl Layout {
 
     /// The files' sizes added up: exactly up to ten million files, and from their mean beyond.
     pub fn bytes(&self, sizes: &Dist) -> u64 {
+        self.bytes_in_blocks(sizes, 1)
+    }
+
+    /// The same, with each file rounded up to whole blocks.
+    pub fn bytes_in_blocks(&self, sizes: &Dist, block_bytes: u64) -> u64 {
         if self.files() > 10_000_000 {
-            return (self.files() as f64 * sizes.mean()) as u64;
+            return (self.files() as f64 * sizes.mean().max(block_bytes as f64)) as u64;
         }
         (self.dirs.iter())
             .flat_map(|dir| (0..dir.files).map(|index| dir.key.file_bytes(sizes, index)))
+            .map(|bytes| bytes.div_ceil(block_bytes).saturating_mul(block_bytes))
             .fold(0, u64::saturating_add)
     }
 

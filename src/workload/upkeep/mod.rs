@@ -11,7 +11,7 @@ pub use builder::Builder;
 pub use chores::{Chore, Chores, Mishap, Trouble};
 pub use cleaner::{Cleaner, Removed, is_snapshot_name};
 pub use lister::Lister;
-pub use needs::{Shortfall, Stock};
+pub use needs::{BLOCK_BYTES, Shortfall, Stock};
 pub use survey::Survey;
 
 pub const FILE_MODE: u32 = 0o644;

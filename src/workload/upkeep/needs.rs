@@ -5,7 +5,7 @@ use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Kind, SizeTrust, Spares, State};
 
 /// Most file systems give out space in blocks of this size.
-const BLOCK_BYTES: u64 = 4096;
+pub const BLOCK_BYTES: u64 = 4096;
 /// Spares last through a stall of this length, in which no reply brings new ones.
 const STALL_S: f64 = 1.0;
 /// Covers the unevenness of the deal on one worker.
