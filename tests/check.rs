@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use serde_json::Value;
+use wbgen::server;
 
 fn wbgen(line: &str) -> (Option<i32>, Value) {
     let mut command = Command::new(env!("CARGO_BIN_EXE_wbgen"));
@@ -30,6 +31,18 @@ fn a_rate_beyond_the_client_draws_a_warning_with_a_remedy() {
     }
     assert_eq!(finding(&saved, "space")["figures"]["needed_inodes"], 142.0);
     assert!(saved["calls"].get("read").is_none(), "the target gets no load");
+}
+
+#[test]
+fn a_small_export_draws_a_warning_before_a_search_outgrows_it() {
+    let options = server::Options { max_objects: 100_000, ..server::Options::default() };
+    let small = server::spawn(options).unwrap();
+    let port = small.address().port();
+    let (code, saved) = wbgen(&format!("check 127.0.0.1:/a --nfs-port {port} --mount-port {port}"));
+    let space = finding(&saved, "space");
+    assert_eq!((code, &space["grade"]), (Some(0), &"warning".into()));
+    let remedy = space["remedy"].as_str().unwrap();
+    assert!(remedy.contains("2,380 calls/s") && remedy.contains("--files 40000"), "{remedy}");
 }
 
 #[test]

@@ -24,7 +24,7 @@ libfuzzer_sys::fuzz_target!(init: sow("results", seeds()), |input: &[u8]| match 
 });
 
 fn sound_files() -> Vec<Vec<u8>> {
-    ["fuzz/seeds", "tests/studies/samples"].map(files_in).concat()
+    [".fuzz/seeds", "tests/studies/samples"].map(files_in).concat()
 }
 
 fn seeds() -> Vec<Vec<u8>> {

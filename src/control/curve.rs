@@ -30,7 +30,9 @@ pub fn run_curve(
     };
     let Some(top) = plan.to.map(Rate::per_s).or(peak.as_ref().and_then(top_load)) else {
         let outcome = peak.as_ref().map_or(Outcome::Invalid, |peak| peak.outcome);
-        let notes = vec!["the search found no peak to rate up to; --to skips it".into()];
+        let can_go_on = matches!(outcome, Outcome::Interrupted | Outcome::OutOfBudget);
+        let note = "there is no peak to rate up to; --to names the highest load without a search";
+        let notes = Vec::from_iter((!can_go_on).then(|| note.into()));
         return Ok((peak, Rating { outcome, notes, ..rating }));
     };
     let pace = |point| Pace::Open {
@@ -52,10 +54,14 @@ pub fn run_curve(
 
 /// The peak itself fails every other trial, so the curve ends on the load that was seen to hold.
 fn top_load(peak: &Peak) -> Option<f64> {
-    let has_ended =
-        matches!(peak.outcome, Outcome::Ok | Outcome::GeneratorLimited | Outcome::NeverSaturated);
-    let rate = if peak.confirmed { peak.low } else { peak.rate };
-    (has_ended && rate > 0.0).then_some(if rate >= 100.0 { rate.floor() } else { rate })
+    let rate = match peak.outcome {
+        Outcome::Ok if !peak.confirmed => peak.rate,
+        Outcome::Ok | Outcome::GeneratorLimited | Outcome::NeverSaturated | Outcome::Unsettled => {
+            peak.low
+        }
+        _ => return None,
+    };
+    (rate > 0.0).then_some(if rate >= 100.0 { rate.floor() } else { rate })
 }
 
 /// Adds a point for each load until one does not hold, and gives that one's verdict and reasons.
@@ -146,6 +152,25 @@ mod tests {
             2183089:2.7 2495548:3.5 2790350:3.5 3064602:3.8";
         assert_eq!(rated(small), "30555 1.56");
         assert_eq!(rated(large), "3064602 1.39");
+    }
+
+    #[test]
+    fn a_search_that_never_settled_is_rated_up_to_the_load_that_held() {
+        let peak = |outcome| Peak {
+            rate: 1000.0,
+            low: 900.5,
+            high: Some(1100.0),
+            confidence: 0.95,
+            confirmed: false,
+            outcome,
+            drifted: false,
+            trials: 80,
+            load_s: 400.0,
+            notes: Vec::new(),
+        };
+        let tops =
+            [Outcome::Unsettled, Outcome::Ok, Outcome::CutShort].map(|it| top_load(&peak(it)));
+        assert_eq!(tops, [Some(900.0), Some(1000.0), None]);
     }
 
     #[test]

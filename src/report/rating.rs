@@ -12,8 +12,9 @@ use crate::trial::{Outcome, Rating, Saved, TrialResult};
 pub fn section(saved: &Saved, rating: &Rating) -> Section {
     let indices = rating.points.iter().map(|point| point.trial).chain(rating.failed_trial);
     let trials: Vec<TrialResult> = indices.filter_map(|i| saved.trials.get(i)).cloned().collect();
-    let mut facts = notes(rating.outcome, &rating.notes);
-    facts.extend(saved.peak.iter().flat_map(|peak| notes(peak.outcome, &peak.notes)));
+    let mut facts =
+        Vec::from_iter(saved.peak.iter().flat_map(|peak| notes(peak.outcome, &peak.notes)));
+    facts.extend(notes(rating.outcome, &rating.notes));
     facts.extend(peak::top_warnings(trials.iter()));
     if let Some(peak) = &saved.peak {
         facts.extend([fact("found", peak::in_words(peak)), peak::search(saved, peak)]);

@@ -71,15 +71,53 @@ pub fn check_room(needed: Shortfall, space: FsStat) -> Result<(), Failure> {
     } else {
         return Ok(());
     };
+    let hint = files_that_fit(needed, space).map(|files| format!("--files {files} should fit. "));
     Err(Failure::new(
         format!("the file set needs {needs} more on the export, which has {has} free"),
-        SHRINK_REMEDY,
+        hint.unwrap_or_default() + SHRINK_REMEDY,
     ))
+}
+
+/// How often `needed` goes into the free space. Infinite if nothing limits it.
+pub fn times_that_fit(needed: Shortfall, space: FsStat) -> f64 {
+    let times = |total: u64, free: u64, needed: u64| match total.min(needed) {
+        0 => f64::INFINITY,
+        _ => free as f64 / needed as f64,
+    };
+    times(space.total_bytes, space.available_bytes, needed.bytes).min(times(
+        space.total_files,
+        space.available_files,
+        needed.inodes,
+    ))
+}
+
+/// A round number that fills at most half of the free space, since a load adds files and data.
+pub fn files_that_fit(needed: Shortfall, space: FsStat) -> Option<u64> {
+    let files = (needed.files as f64 * times_that_fit(needed, space) / 2.0) as u64;
+    let unit = 10u64.pow(files.checked_ilog10()?);
+    Some(files / unit * unit)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_refusal_names_a_number_of_files_that_fits() {
+        let needed = Shortfall { files: 100_000, inodes: 100_000, bytes: 3 << 30 };
+        let refusal = |available_bytes, available_files| {
+            let space = FsStat {
+                total_bytes: 1 << 40,
+                available_bytes,
+                total_files: 1 << 30,
+                available_files,
+            };
+            check_room(needed, space).unwrap_err().to_string()
+        };
+        assert!(refusal(3 << 29, 1 << 20).contains("--files 20000 should fit"));
+        assert!(refusal(3 << 29, 1300).contains("--files 600 should fit"));
+        assert!(!refusal(0, 1 << 20).contains("should fit"));
+    }
 
     #[test]
     fn a_set_needs_an_inode_for_each_object_and_a_block_for_each_tiny_file() {

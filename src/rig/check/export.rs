@@ -8,7 +8,7 @@ use crate::proto::nfs3::{Call, FsStat, Reply};
 use crate::rig::LocalRig;
 use crate::rig::folder::Folder;
 use crate::rig::monitor::{self, Monitor};
-use crate::rig::room::{check_memory, check_room, whole_need};
+use crate::rig::room::{check_memory, check_room, files_that_fit, times_that_fit, whole_need};
 use crate::rig::site::Site;
 use crate::sys::links::{self, Interface};
 use crate::trial::units::{bytes_text, count_text};
@@ -24,6 +24,8 @@ const FOLDER_RIGHTS: u32 = 0x02 | 0x04 | 0x08 | 0x10;
 const MIN_DATAGRAM_BUFFER_BYTES: usize = 4 << 20;
 /// The load whose set is described if the user plans none.
 const SAMPLE_RATE_PER_S: f64 = 1000.0;
+/// A search on a good server goes at least this high.
+const SEARCH_RATE_PER_S: f64 = 100_000.0;
 
 impl Check<'_> {
     pub(super) fn export(
@@ -121,9 +123,27 @@ impl Check<'_> {
             Err(Failure::Cannot { remedy, .. }) if folder.is_some() || !is_planned => {
                 Ok(finding.warn_if(true, &format!("That may not fit. {remedy}")))
             }
+            Ok(()) if !is_planned => {
+                let doubled = Layout::new(self.workload, Scale::RatePerS(2.0 * rate_per_s))?;
+                let grows = doubled.files() > layout.files();
+                Ok(with_headroom(finding, needed, space.filter(|_| grows)))
+            }
             outcome => outcome.map(|()| finding),
         }
     }
+}
+
+/// Warns if a set that grows with the load would outgrow `space` in a search.
+fn with_headroom(finding: Finding, needed: Shortfall, space: Option<FsStat>) -> Finding {
+    let Some(space) = space else { return finding };
+    let most_per_s = SAMPLE_RATE_PER_S * times_that_fit(needed, space);
+    let remedy = format!(
+        "The set grows with the load, and has room up to about {}. For a search beyond that, fix \
+         its size, as with --files {}.",
+        rough_rate(most_per_s.min(SEARCH_RATE_PER_S)),
+        files_that_fit(needed, space).unwrap_or(1)
+    );
+    finding.with("room_calls_per_s", most_per_s).warn_if(most_per_s < SEARCH_RATE_PER_S, &remedy)
 }
 
 fn reach(site: &mut Site, facts: &SetupFacts) -> Result<Finding, Failure> {
