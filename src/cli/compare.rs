@@ -133,7 +133,8 @@ fn ranked(
     let mut study = Study { outcome: Outcome::Ok, sources: names.clone(), ..Study::new(plan) };
     let mut contenders = Vec::new();
     for (name, saved) in names.into_iter().zip(results) {
-        let remedy = "Compare results of one kind: of run, of peak or curve, or of measure.";
+        let remedy =
+            "Compare results of one kind: of run, of peak or curve (without --to), or of measure.";
         let (estimate, outcome) = saved_estimate(saved, metric)
             .map_err(|why| Failure::new(format!("{name} {why}"), remedy))?;
         let is_whole = saved.status == Status::Finished || outcome != Outcome::Ok;

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::exit::{Error, refuse_if};
 use super::output_file::{OutputFile, is_same_place};
+use crate::report::origin::shell_word;
 use crate::report::{self, Named};
 use crate::trial::Failure;
 
@@ -33,6 +34,14 @@ impl ExportFlags {
             }),
         ];
         formats.into_iter().filter_map(|(path, format)| Some((path.as_deref()?, format)))
+    }
+
+    /// The flags, as words of a command line.
+    pub fn words(&self) -> impl Iterator<Item = String> {
+        let named = [("html", &self.html), ("csv", &self.csv), ("hlog", &self.hlog)];
+        named.into_iter().filter_map(|(flag, path)| {
+            Some(format!("--{flag} {}", shell_word(&path.as_ref()?.to_string_lossy())))
+        })
     }
 
     pub fn is_empty(&self) -> bool {

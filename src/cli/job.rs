@@ -47,10 +47,18 @@ impl Job {
 
     /// Prints the plan. `pace` is the highest load that is known beforehand.
     pub fn dry_run(self, pace: Option<Pace>) -> Result<Exit, Error> {
-        let scale = pace.map(|pace| Scale::of(pace, self.plan.setup.files));
-        let forecast = scale.map(|scale| rig::forecast(&self.workload, scale)).transpose()?;
+        let files = self.plan.setup.files;
+        let sample = files.map_or(Scale::SAMPLE, Scale::Files);
+        let scale = pace.map_or(sample, |pace| Scale::of(pace, files));
+        let forecast = rig::forecast(&self.workload, scale)?;
+        let is_searched =
+            self.plan.pace.is_none() && self.plan.curve.is_none_or(|it| it.to.is_none());
+        let grows_from = match scale {
+            Scale::RatePerS(per_s) if is_searched && self.workload.grows_with_rate() => Some(per_s),
+            _ => None,
+        };
         let saved = Saved { plan: Some(self.plan), ..self.saved };
-        print_plan(&saved, &self.output, report::plan_blocks(&saved, forecast))
+        print_plan(&saved, &self.output, report::plan_blocks(&saved, forecast, grows_from))
     }
 }
 

@@ -51,9 +51,19 @@ pub fn colour(stream: &impl IsTerminal) -> Colour {
     if is_screen(stream) && !is_unwanted && !is_relayed { Colour::Ansi } else { Colour::Never }
 }
 
-/// A report, on standard output.
+/// A report, on standard output. If its answer scrolls off a terminal, it ends with that again.
 pub fn blocks(blocks: &[Block]) -> Result<(), Failure> {
-    stdout(report::text(blocks, colour(&io::stdout())))
+    let colour = colour(&io::stdout());
+    let mut text = report::text(blocks, colour);
+    let rows = console::Term::stdout().size_checked().filter(|_| is_screen(&io::stdout()));
+    let answers = Vec::from_iter(blocks.iter().filter(|it| matches!(it, Block::Answer { .. })));
+    if let ([answer], Some((rows, _))) = (&answers[..], rows)
+        && text.lines().count() >= rows.into()
+        && !matches!(blocks.last(), Some(Block::Verbatim(_)))
+    {
+        text += &format!("\n{}", report::text(std::slice::from_ref(answer), colour));
+    }
+    stdout(text)
 }
 
 /// Prints every failure but the last, which is returned to end the command.

@@ -15,6 +15,7 @@ use super::screen::Screen;
 use super::{launch, print};
 use crate::control::{Bracket, Phase, Watcher};
 use crate::report::{self, Colour, Metrics, Named};
+use crate::rig::Console;
 use crate::trial::{
     Command, Failure, Interval, MeanEstimate, Pace, Peak, PerOp, Progress, Rating, Saved, Status,
     TrialResult,
@@ -23,7 +24,11 @@ use crate::trial::{
 pub struct Record {
     pub saved: Saved,
     file: ResultFile,
+    /// wbgen chose the file's name, and has not said so yet.
+    is_name_news: bool,
     exports: Exports,
+    /// The flags that would write those again.
+    export_words: Vec<String>,
     screen: Arc<Screen>,
     endpoint: Option<Endpoint>,
     /// This process's calls, and those of them that `saved` already holds.
@@ -44,13 +49,12 @@ impl Record {
         if let Some(Endpoint { address, .. }) = &endpoint {
             print::stderr(&format!("metrics at http://{address}/metrics"));
         }
-        if let (None, Some(name)) = (&output.json, file.lasting_name()) {
-            print::stderr(&format!("saving to {}", name.display()));
-        }
         Ok(Record {
             saved: Saved { status: Status::Running, failure: None, ..saved },
             file,
+            is_name_news: output.json.is_none(),
             exports,
+            export_words: output.exports.words().collect(),
             screen,
             endpoint,
             live_calls: Rc::default(),
@@ -69,7 +73,15 @@ impl Record {
     pub fn checkpoint_measured(&mut self) {
         if self.has_measured {
             self.book();
+            self.tell_name();
             self.file.checkpoint(&self.saved, &*self.screen);
+        }
+    }
+
+    fn tell_name(&mut self) {
+        let is_news = std::mem::take(&mut self.is_name_news);
+        if let Some(name) = self.file.lasting_name().filter(|_| is_news) {
+            self.screen.notice(&format!("saving to {}", name.display()));
         }
     }
 
@@ -100,6 +112,7 @@ impl Record {
         };
         self.saved.status = status;
         self.saved.failure = ending.as_ref().err().map(Failure::to_string);
+        self.tell_name();
         let mut failures = Vec::from_iter(self.file.finish(&self.saved).err());
         let is_saved = failures.is_empty();
         let mut unreported = self.report();
@@ -131,11 +144,13 @@ impl Record {
     }
 
     fn suggest_resuming(&self) {
-        let can_go_on = self.saved.status != Status::Finished && self.saved.command != Command::Run;
+        let has_more = self.saved.status != Status::Finished || self.saved.is_out_of_budget();
+        let can_go_on = has_more && self.saved.command != Command::Run;
         if let Some(name) = self.file.lasting_name().filter(|_| can_go_on) {
             let name = report::origin::shell_word(&name.to_string_lossy());
             let mpi = launch::leader().map_or("", |_| " --mpi, under the launcher");
-            print::stderr(&format!("carry on with: wbgen --resume {name}{mpi}"));
+            let words = [&[name], &self.export_words[..]].concat().join(" ");
+            print::stderr(&format!("carry on with: wbgen --resume {words}{mpi}"));
         }
     }
 }

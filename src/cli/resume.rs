@@ -9,7 +9,7 @@ use clap::{ArgMatches, FromArgMatches};
 use super::exit::{Error, refuse_if};
 use super::flags::OutputFlags;
 use super::job::Job;
-use super::{arguments, flags, saved_file};
+use super::{arguments, flags, print, saved_file};
 use crate::trial::{Failure, Saved};
 use crate::workload::Workload;
 
@@ -46,7 +46,10 @@ pub fn job(cli: &clap::Command, name: &str, given: &ArgMatches) -> Result<Option
         name != "run" && name != command.to_string(),
         &format!("that result is of `wbgen {command}`; run `wbgen --resume FILE`"),
     )?;
-    refuse_changes(cli, flags, given, &saved)?;
+    let first = first_command_line(cli, &saved);
+    let first = first.as_ref().map(|first| innermost(cli, first).1);
+    refuse_changes(flags, given, first)?;
+    first.inspect(|first| warn_of_stale_reports(given, first));
     let mut output =
         OutputFlags::from_arg_matches(given).map_err(|error| Error::usage(error.to_string()))?;
     save_in_place(&mut output);
@@ -99,16 +102,29 @@ fn is_regular(path: &Path) -> bool {
     path != "-" && !path.starts_with("/dev/stdin") && path.is_file()
 }
 
+fn first_command_line(cli: &clap::Command, saved: &Saved) -> Option<ArgMatches> {
+    let words = arguments::with_command(saved.argv.iter().map(Into::into).collect(), cli).ok()?;
+    cli.clone().try_get_matches_from(words).ok()
+}
+
+/// They are not rewritten unasked, since a saved file must not choose where wbgen writes.
+fn warn_of_stale_reports(given: &ArgMatches, first: &ArgMatches) {
+    for flag in ["html", "csv", "hlog"].into_iter().filter(|flag| raw(given, flag).is_none()) {
+        let paths = raw(first, flag).into_iter().flatten().map(Path::new);
+        for name in paths.filter(|path| is_regular(path)).map(Path::display) {
+            print::stderr(&format!(
+                "warning: {name} will be out of date; --{flag} writes it again"
+            ));
+        }
+    }
+}
+
 /// The first command line may be repeated, but a flag that differs from it would be ignored.
 fn refuse_changes(
-    cli: &clap::Command,
     command: &clap::Command,
     given: &ArgMatches,
-    saved: &Saved,
+    first: Option<&ArgMatches>,
 ) -> Result<(), Error> {
-    let first = arguments::with_command(saved.argv.iter().map(Into::into).collect(), cli).ok();
-    let first = first.and_then(|words| cli.clone().try_get_matches_from(words).ok());
-    let first = first.as_ref().map(|first| innermost(cli, first).1);
     for flag in command.get_arguments() {
         let id = flag.get_id().as_str();
         let is_given = given.value_source(id) == Some(ValueSource::CommandLine);

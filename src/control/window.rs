@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::history::{History, merged};
 use super::recording::first_measured;
 use super::steady::{LatencySeries, Phases};
-use crate::trial::units::{percent_text, time_text};
+use crate::trial::units::{error_text, time_text};
 use crate::trial::{Ending, Interval, MeanEstimate, TrialPlan};
 
 pub struct Window {
@@ -92,17 +92,17 @@ fn ending_warning(
     let known = match estimate {
         _ if is_narrow || plan.duration_s.is_some() => String::new(),
         Some(estimate) => format!(
-            " with the mean latency known to an accuracy of {}, short of {}",
-            percent_text(estimate.accuracy),
-            percent_text(plan.accuracy)
+            " with the mean latency known to {}, short of {}",
+            error_text(estimate.accuracy),
+            error_text(plan.accuracy)
         ),
         None => " with too few calls for an interval on the mean latency".into(),
     };
     match ending {
         Ending::Budget => Some(format!("the budget ran out{known}; raise --budget")),
-        Ending::TimeLimit | Ending::Accurate if !is_narrow => {
-            Some(format!("the trial ended{known}; allow it more time with --budget"))
-        }
+        Ending::TimeLimit | Ending::Accurate if !is_narrow => Some(format!(
+            "the trial ended{known}; lengthen it with --duration, or a `run` with --budget"
+        )),
         _ => None,
     }
 }

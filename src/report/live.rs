@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 
 use console::Style;
 
-use super::figures::{self, level, micros, rate, seconds, share};
+use super::figures::{self, micros, rate, seconds, share};
 use super::text::Colour;
 use super::trial;
 use crate::control::{Bracket, Phase, Watcher};
-use crate::trial::units::{count_text, percent_text};
+use crate::trial::units::{count_text, error_text};
 use crate::trial::{Interval, MeanEstimate, Pace, Progress, Timing, TrialResult};
 
 /// The rate and the latency on show are those of about the last second.
@@ -194,8 +194,8 @@ impl Running {
     fn closing(&self) -> Option<String> {
         let (estimate, wanted) = self.estimate.as_ref()?;
         let (low, high) = (micros(estimate.low_us), micros(estimate.high_us));
-        let accuracy = percent_text(estimate.accuracy);
-        Some(format!("{low} to {high}: {accuracy} accurate, {} wanted", level(*wanted)))
+        let [reached, wanted] = [estimate.accuracy, *wanted].map(error_text);
+        Some(format!("{low} to {high}: {reached}, closing on {wanted}"))
     }
 }
 
@@ -215,6 +215,7 @@ fn bracket_text(Bracket { low, high }: Bracket) -> Option<String> {
 
 /// A finished trial of a search, for the log that grows above the live view.
 pub fn trial_line(number: usize, result: &TrialResult) -> String {
-    let (mean, verdict) = (micros(result.all.latency_us.mean), result.verdict);
+    let mean = micros(result.all.latency_us.mean);
+    let verdict = if result.is_whole() { result.verdict.to_string() } else { "cut short".into() };
     format!("trial {number:>2}: {:>30}, mean {mean:>7}, {verdict}", trial::rates(result))
 }

@@ -44,7 +44,11 @@ fn with_appendix(saved: &Saved) -> Vec<Block> {
             is_open: main.is_some_and(|main| std::ptr::eq(main, trial)),
             blocks: whole_trial(trial),
         });
-        blocks.push(opened("Trial by trial", trials.collect()));
+        let summary = match saved.trials.len() > MAX_TRIALS_SHOWN {
+            true => format!("Trial by trial: the last {MAX_TRIALS_SHOWN}"),
+            false => "Trial by trial".into(),
+        };
+        blocks.push(opened(&summary, trials.collect()));
     }
     blocks.push(opened("To reproduce it", origin::reproduction(saved)));
     blocks

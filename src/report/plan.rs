@@ -7,8 +7,8 @@ use crate::rig::Forecast;
 use crate::trial::units::{bytes_text, percent_text};
 use crate::trial::{CurvePlan, PeakPlan, Plan, Saved, TrialPlan};
 
-/// `forecast` is for the highest load that is known beforehand.
-pub fn plan_blocks(saved: &Saved, forecast: Option<Forecast>) -> Vec<Block> {
+/// `forecast` is for the highest load, or for the rate `grows_from` if a search decides that.
+pub fn plan_blocks(saved: &Saved, forecast: Forecast, grows_from: Option<f64>) -> Vec<Block> {
     let mut facts = vec![fact("dry run", "nothing is sent, and nothing is written")];
     if let Some(plan) = &saved.plan {
         facts.extend(plan.pace.map(|pace| fact("load", figures::pace(pace))));
@@ -22,7 +22,16 @@ pub fn plan_blocks(saved: &Saved, forecast: Option<Forecast>) -> Vec<Block> {
         let folder = fact("folder", format!("{}, {fate}", plan.setup.dir));
         facts.extend(plan.setup.target.is_some().then_some(folder));
     }
-    facts.extend(forecast.into_iter().flat_map(needs));
+    facts.extend(needs(forecast));
+    facts.extend(grows_from.map(|per_s| {
+        let rate = figures::rate(per_s);
+        fact(
+            "note",
+            format!(
+                "that is at {rate} calls/s; the set grows with each load, unless --files fixes it"
+            ),
+        )
+    }));
     vec![Block::Title(origin::title(saved)), Block::Facts(facts)]
 }
 

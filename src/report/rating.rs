@@ -1,12 +1,12 @@
 //! What a report says about a rating run.
 
 use super::block::{Block, Table, fact};
-use super::figures::{counted, micros, narrow_count, rate, seconds, trimmed};
+use super::figures::{counted, micros, rate, seconds, trimmed};
 use super::outline::{Section, answer, notes};
 use super::peak;
 use super::plan::limits;
 use super::trial_charts::throughput;
-use crate::trial::units::bytes_text;
+use crate::trial::units::{bytes_text, error_text};
 use crate::trial::{Outcome, Rating, Saved, TrialResult};
 
 pub fn section(saved: &Saved, rating: &Rating) -> Section {
@@ -17,7 +17,12 @@ pub fn section(saved: &Saved, rating: &Rating) -> Section {
     facts.extend(notes(rating.outcome, &rating.notes));
     facts.extend(peak::top_warnings(trials.iter()));
     if let Some(peak) = &saved.peak {
-        facts.extend([fact("found", peak::in_words(peak)), peak::search(saved, peak)]);
+        facts.push(fact("found", peak::in_words(peak)));
+        let is_below = peak.high.is_some() && peak.confirmed && !trials.is_empty();
+        let why =
+            "go up to that interval's low end, since the peak itself fails as often as it holds";
+        facts.extend(is_below.then(|| fact("loads", why)));
+        facts.push(peak::search(saved, peak));
     }
     facts.extend(saved.plan.iter().map(|plan| fact("limits", limits(&plan.trial))));
     let chart = throughput(&trials, saved.peak.as_ref().and_then(peak::interval));
@@ -40,21 +45,21 @@ fn in_words(rating: &Rating) -> String {
     )
 }
 
-/// A row for each load, as in SPEC SFS's `sfssum`.
+/// A row for each load.
 fn table(trials: &[TrialResult]) -> Block {
     let rows = trials.iter().map(|trial| {
         vec![
             rate(trial.load_per_s()),
             rate(trial.achieved_rate),
             micros(trial.all.latency_us.mean),
+            trial.estimate.as_ref().map_or(String::new(), |it| error_text(it.accuracy)),
             micros(trial.all.latency_us.p99),
-            narrow_count(trial.all.counts.ok),
             seconds(trial.duration_s),
             bytes_text(trial.file_bytes),
             trial.verdict.to_string(),
         ]
     });
-    let header = ["offered", "achieved", "mean", "p99", "calls", "time", "file set", "verdict"];
+    let header = ["offered", "achieved", "mean", "within", "p99", "time", "file set", "verdict"];
     Block::Table(Table::new(&header, rows))
 }
 

@@ -126,7 +126,7 @@ impl Lock {
                         other.process,
                         printable(folder.path.as_bytes())
                     ),
-                    "Wait for it to end, or give this run a folder of its own with --dir.",
+                    "Wait for it to end. Runs that overlap each need a --dir of their own.",
                 ));
             }
             folder.remove(&mut server.client, &other.name())?;

@@ -139,7 +139,13 @@ pub fn saved_estimate(
             })
         }
         Some(Metric::Peak) => {
-            let peak = saved.peak.as_ref().ok_or("holds no search for a peak")?;
+            let lack = match saved.rating {
+                Some(_) => {
+                    "is a curve up to --to, which has no search and so no interval on the peak"
+                }
+                None => "holds no search for a peak",
+            };
+            let peak = saved.peak.as_ref().ok_or(lack)?;
             peak.high.filter(|_| peak.confirmed).map(|high| {
                 let half = (high - peak.rate).max(peak.rate - peak.low);
                 (

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CurvePlan, Finding, Measurement, Op, Pace, Peak, PeakPlan, PerOp, Rating, Setup, SetupFacts,
-    Study, TrialPlan, TrialResult,
+    CurvePlan, Finding, Measurement, Op, Outcome, Pace, Peak, PeakPlan, PerOp, Rating, Setup,
+    SetupFacts, Study, TrialPlan, TrialResult,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -57,6 +57,17 @@ impl Saved {
     /// Whether it was worked out from other results, and measured nothing itself.
     pub fn is_derived(&self) -> bool {
         self.study.as_ref().is_some_and(|study| !study.sources.is_empty())
+    }
+
+    /// Whether its search, rating, study or measurement stopped for want of time.
+    pub fn is_out_of_budget(&self) -> bool {
+        let outcomes = [
+            self.peak.as_ref().map(|it| it.outcome),
+            self.rating.as_ref().map(|it| it.outcome),
+            self.study.as_ref().map(|it| it.outcome),
+            self.measurement.as_ref().map(|it| it.outcome),
+        ];
+        outcomes.contains(&Some(Outcome::OutOfBudget)) && !self.is_derived()
     }
 
     pub fn add_calls(&mut self, calls: &PerOp<u64>) {

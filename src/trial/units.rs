@@ -70,6 +70,11 @@ pub fn percent_text(share: f64) -> String {
     format!("{:.1}%", share * 100.0)
 }
 
+/// Writes an accuracy of 0.9 as `±10%`.
+pub fn error_text(accuracy: f64) -> String {
+    format!("±{}", percent_text(1.0 - accuracy).replace(".0%", "%"))
+}
+
 pub fn rate_text(per_s: f64) -> String {
     if per_s < 99.95 { format!("{per_s:.1}") } else { count_text(per_s.round() as u64) }
 }

@@ -32,6 +32,13 @@ pub struct Workload {
     pub max_latency: Option<Duration>,
 }
 
+impl Workload {
+    /// Whether a higher load gets more files, unless `--files` fixes them.
+    pub fn grows_with_rate(&self) -> bool {
+        self.tree.files.grows_with_rate || self.tree.dirs.grows_with_rate
+    }
+}
+
 /// The directory tree. Its top directory is level 1, and the last level has no subdirectories.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tree {

@@ -43,6 +43,17 @@ fn a_trial_that_was_cut_short_is_no_load_that_held() {
 }
 
 #[test]
+fn a_dry_run_of_a_search_gives_the_size_of_its_set() {
+    let shell = Shell::new();
+    for (flags, files, grows) in
+        [("", "42,000", true), ("--files 10k", "10,000", false), ("--to 2k", "84,000", false)]
+    {
+        let ran = shell.run(&format!("wbgen curve --dry-run {flags}")).exits(0);
+        assert_eq!(ran.prints(&format!("{files} files")).stdout.contains("the set grows"), grows);
+    }
+}
+
+#[test]
 fn csv_holds_the_figures_and_keeps_text_as_text() {
     let shell = Shell::new();
     shell.edit("curve.json", "a.json", |saved| saved["label"] = json!(AWKWARD_LABEL));

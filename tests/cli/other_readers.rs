@@ -89,6 +89,7 @@ fn the_live_view_redraws_in_place_and_leaves_only_the_report() {
         assert_eq!(live.matches(row).count(), 1, "{live}");
     }
     assert!(after.contains("cancelled") && after.contains("exit 130"), "{after}");
+    assert_eq!(after.matches(" of 500 calls/s, mean ").count(), 2, "the answer again: {after}");
     assert!(!after.contains("measuring") && !after.contains("over time"), "{after}");
     assert!(!live.contains('\x1b') && !after.contains('\x1b'), "NO_COLOR is set");
 }

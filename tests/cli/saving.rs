@@ -63,6 +63,21 @@ fn a_broken_standard_error_does_not_end_a_run() {
 }
 
 #[test]
+fn resuming_leaves_no_page_out_of_date_unsaid() {
+    let shell = Shell::new();
+    let curve = "wbgen curve --to 400 --points 2 --mix null --warmup 0 --duration 200ms";
+    let first = shell.run(&format!("{curve} --budget 100ms --json a.json --html 'a b.html'"));
+    first.exits(3).says("carry on with: wbgen --resume a.json --html 'a b.html'\n");
+    let resume = "wbgen --resume a.json --budget 1m";
+    shell.run(resume).measured().says("a b.html will be out of date");
+    assert!(shell.read("a b.html").contains("out-of-budget"));
+    let again = shell.run(&format!("{resume} --html 'a b.html'")).measured();
+    assert!(
+        !again.stderr.contains("out of date") && !shell.read("a b.html").contains("out-of-budget")
+    );
+}
+
+#[test]
 fn a_pipe_gets_one_document_from_many_trials() {
     let shell = Shell::new();
     let curve = "wbgen curve --to 400 --points 2 --mix null --warmup 0 --duration 200ms";

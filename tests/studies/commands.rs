@@ -50,6 +50,8 @@ fn wrong_usage_is_refused_before_any_load() {
     shell.run("wbgen study predict run.json").exits(1).says("study scale");
     shell.run("wbgen study coverage run.json run.json").exits(1).says("study screen");
     shell.run("wbgen compare run.json peak.json").exits(1).says("one kind");
+    shell.edit("curve.json", "to.json", |saved| saved["peak"] = Value::Null);
+    shell.run("wbgen compare to.json to.json").exits(1).says("is a curve up to --to");
 }
 
 #[test]

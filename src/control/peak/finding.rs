@@ -2,7 +2,7 @@
 
 use super::reading::Bounds;
 use crate::stats::accuracy;
-use crate::trial::units::{percent_text, rate_text};
+use crate::trial::units::{error_text, rate_text};
 use crate::trial::{Outcome, Verdict};
 
 #[derive(Clone, Copy, Debug)]
@@ -62,10 +62,10 @@ impl Finding {
         let reached = accuracy(self.bounds.held?.delivered_rate(), self.bounds.failed?.rate);
         (self.is_confirmed && reached < wanted_accuracy).then(|| {
             format!(
-                "the trials vary too much for an accuracy of {}, so the interval has {}; a longer \
+                "the trials vary too much for {}, so the interval is {}; a longer \
                  --duration may narrow it",
-                percent_text(wanted_accuracy),
-                percent_text(reached)
+                error_text(wanted_accuracy),
+                error_text(reached)
             )
         })
     }

@@ -6,7 +6,7 @@ use super::words::{Gauge, cut_table, number};
 use crate::report::block::{Block, Table, fact};
 use crate::report::chart::{Ink, Picture};
 use crate::report::figures::{counted, level};
-use crate::trial::{ComparePlan, Comparison, Difference, Pair, Study};
+use crate::trial::{ComparePlan, Comparison, Contender, Difference, Pair, Study};
 
 pub(super) fn findings(study: &Study, plan: &ComparePlan) -> Option<Findings> {
     let (comparison, metric) = (study.comparison.as_ref()?, study.plan.main_metric());
@@ -28,13 +28,16 @@ pub(super) fn findings(study: &Study, plan: &ComparePlan) -> Option<Findings> {
     let caveat =
         "the intervals cover each result's own noise, not what changes from one run to the next";
     facts.extend((!study.sources.is_empty()).then(|| fact("scope", caveat)));
+    // A symmetric interval may reach below zero, where no rate or latency lies.
+    let floor = if study.plan.nfs_metric(metric).is_some() { 0.0 } else { f64::MIN };
+    let interval = |it: &Contender| (it.low.max(floor), it.high);
     let ranks = (1..).zip(ranking).map(|(place, it): (usize, _)| {
-        vec![format!("{place}. {}", it.name), gauge.bare(it.mean), gauge.range((it.low, it.high))]
+        vec![format!("{place}. {}", it.name), gauge.bare(it.mean), gauge.range(interval(it))]
     });
     let means = ranking.iter().map(|it| Bar {
         name: &it.name,
         value: it.mean,
-        interval: (it.low, it.high),
+        interval: interval(it),
         ink: Ink::Nth(4),
         text: gauge.narrow(it.mean),
     });

@@ -22,8 +22,6 @@ const ROUND_TRIPS: usize = 21;
 /// ACCESS3_LOOKUP, MODIFY, EXTEND and DELETE.
 const FOLDER_RIGHTS: u32 = 0x02 | 0x04 | 0x08 | 0x10;
 const MIN_DATAGRAM_BUFFER_BYTES: usize = 4 << 20;
-/// The load whose set is described if the user plans none.
-const SAMPLE_RATE_PER_S: f64 = 1000.0;
 /// A search on a good server goes at least this high.
 const SEARCH_RATE_PER_S: f64 = 100_000.0;
 
@@ -111,7 +109,7 @@ impl Check<'_> {
         let root = site.server.export.root;
         let folder = site.find_folder().unwrap_or_default();
         let space = site.server.space(&folder.as_ref().map_or(root, |folder| folder.handle))?;
-        let rate_per_s = self.rate.map_or(SAMPLE_RATE_PER_S, Rate::per_s);
+        let rate_per_s = self.rate.map_or(Scale::SAMPLE_PER_S, Rate::per_s);
         let scale = self.setup.files.map_or(Scale::RatePerS(rate_per_s), Scale::Files);
         let layout = Layout::new(self.workload, scale)?;
         check_memory(&layout)?;
@@ -123,10 +121,8 @@ impl Check<'_> {
             Err(Failure::Cannot { remedy, .. }) if folder.is_some() || !is_planned => {
                 Ok(finding.warn_if(true, &format!("That may not fit. {remedy}")))
             }
-            Ok(()) if !is_planned => {
-                let doubled = Layout::new(self.workload, Scale::RatePerS(2.0 * rate_per_s))?;
-                let grows = doubled.files() > layout.files();
-                Ok(with_headroom(finding, needed, space.filter(|_| grows)))
+            Ok(()) if !is_planned && self.workload.grows_with_rate() => {
+                Ok(with_headroom(finding, needed, space))
             }
             outcome => outcome.map(|()| finding),
         }
@@ -136,7 +132,7 @@ impl Check<'_> {
 /// Warns if a set that grows with the load would outgrow `space` in a search.
 fn with_headroom(finding: Finding, needed: Shortfall, space: Option<FsStat>) -> Finding {
     let Some(space) = space else { return finding };
-    let most_per_s = SAMPLE_RATE_PER_S * times_that_fit(needed, space);
+    let most_per_s = Scale::SAMPLE_PER_S * times_that_fit(needed, space);
     let remedy = format!(
         "The set grows with the load, and has room up to about {}. For a search beyond that, fix \
          its size, as with --files {}.",

@@ -27,6 +27,10 @@ pub enum Scale {
 }
 
 impl Scale {
+    /// Stands for a load that is not known yet.
+    pub const SAMPLE: Scale = Scale::RatePerS(Scale::SAMPLE_PER_S);
+    pub const SAMPLE_PER_S: f64 = 1000.0;
+
     pub fn of(pace: Pace, files: Option<u64>) -> Scale {
         let rate_per_s = pace.rate().map_or(CLOSED_LOOP_RATE_PER_S, |rate| rate.per_s());
         files.map_or(Scale::RatePerS(rate_per_s), Scale::Files)
