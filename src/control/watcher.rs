@@ -15,6 +15,12 @@ pub struct Bracket {
     pub high: Option<f64>,
 }
 
+impl From<&Peak> for Bracket {
+    fn from(peak: &Peak) -> Bracket {
+        Bracket { low: Some(peak.low).filter(|&low| low > 0.0), high: peak.high }
+    }
+}
+
 /// Follows trials and searches as they run. It cannot change them.
 pub trait Watcher {
     /// Comes before the rig prepares. `length_s` includes the warm-up, and is `None` for a trial

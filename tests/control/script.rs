@@ -1,6 +1,6 @@
 //! A rig that makes up whole intervals, for any rate and any fault, and shorthands for running it.
 
-use wbgen::control::{Campaign, Watcher, find_peak, run_trial};
+use wbgen::control::{Bracket, Campaign, Watcher, find_peak, run_trial};
 use wbgen::trial::{
     Arrival, Counts, Failure, Flow, Interval, Load, Observer, Op, OpRecord, Pace, Peak, PeakPlan,
     PerOp, Policy, Rate, Rig, Timing, TimingRecorder, TrialEnd, TrialPlan, TrialResult,
@@ -117,11 +117,16 @@ pub fn trial(mut rig: impl Rig, pace: Pace, plan: TrialPlan) -> TrialResult {
 pub struct Log {
     pub trials: Vec<TrialResult>,
     pub peak: Option<Peak>,
+    pub brackets: Vec<Bracket>,
 }
 
 impl Watcher for Log {
     fn trial_ended(&mut self, result: &TrialResult) {
         self.trials.push(result.clone());
+    }
+
+    fn bracket(&mut self, bracket: Bracket) {
+        self.brackets.push(bracket);
     }
 
     fn peak_so_far(&mut self, peak: &Peak) {

@@ -1,5 +1,6 @@
 //! The policies of `peak`.
 
+use wbgen::control::Bracket;
 use wbgen::sim::model::{ModelRig, Server, cases};
 use wbgen::stats::median;
 use wbgen::trial::{Outcome, PeakPlan, Policy, TrialPlan};
@@ -103,6 +104,14 @@ fn a_foretold_peak_costs_little_and_a_wrong_one_misleads_no_search() {
         assert!(peak.confirmed && peak.low <= 1000.0 && peak.high.unwrap() > 1000.0, "{peak:?}");
         assert!(peak.trials <= most_trials, "{} trials from {share}", peak.trials);
     }
+}
+
+#[test]
+fn the_bracket_on_show_begins_empty_and_ends_as_the_answer() {
+    let moody = ModelRig::new(Server { trial_noise: 0.15, ..Server::fixed(400.0) });
+    let (peak, log) = search(moody, PeakPlan::default(), TrialPlan::default());
+    assert_eq!(log.brackets[0], Bracket::default());
+    assert_eq!(log.brackets.last(), Some(&Bracket { low: Some(peak.low), high: peak.high }));
 }
 
 #[test]

@@ -10,7 +10,7 @@ mod reading;
 use finding::Finding;
 use probe::Probe;
 
-use super::Campaign;
+use super::{Bracket, Campaign};
 use crate::trial::{Failure, Peak, PeakPlan, Policy};
 
 /// In calls per second.
@@ -20,6 +20,14 @@ const LOWEST_RATE: f64 = 1.0;
 
 /// Fails only if the rig does before any load has held.
 pub fn find_peak(campaign: &mut Campaign, plan: &PeakPlan) -> Result<Peak, Failure> {
+    campaign.watcher.bracket(Bracket::default());
+    let peak = search(campaign, plan)?;
+    // A curve goes on, and should show the interval that was confirmed.
+    campaign.watcher.bracket(Bracket::from(&peak));
+    Ok(peak)
+}
+
+fn search(campaign: &mut Campaign, plan: &PeakPlan) -> Result<Peak, Failure> {
     let mut probe = Probe::new(campaign, plan);
     let found = match plan.policy {
         Policy::Auto => auto::search(&mut probe),

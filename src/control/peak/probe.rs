@@ -72,8 +72,7 @@ impl<'a, 'b> Probe<'a, 'b> {
         self.trials = trial.index + 1;
         self.load_s += result.load_s;
         let so_far = self.peak(Finding::unconfirmed(self.bounds()), Some(Outcome::Unfinished));
-        let low = Some(so_far.low).filter(|&low| low > 0.0);
-        self.campaign.watcher.bracket(Bracket { low, high: so_far.high });
+        self.campaign.watcher.bracket(Bracket::from(&so_far));
         self.campaign.watcher.peak_so_far(&so_far);
         self.campaign.publish(&trial);
         if self.is_beyond_hope(result, is_last) {
