@@ -4,7 +4,7 @@
 use super::grid::Space;
 use super::seeding::likely_peak;
 use super::{compare, scale, screen, surface};
-use crate::trial::{Failure, Levels, Method, Outcome, Rate, Sample, Study, StudyPlan};
+use crate::trial::{Failure, Levels, Method, Metric, Outcome, Rate, Sample, Study, StudyPlan};
 
 pub const MAX_SAMPLES: usize = 20_000;
 
@@ -120,8 +120,19 @@ pub fn carry_out(study: &mut Study, seed: u64, bench: &mut dyn Bench) -> Result<
             })
         }
     };
+    study.notes.extend(searches_note(study));
     study.outcome = judge(study);
     ending.or_else(|halt| halt.explain(&mut study.outcome, &mut study.notes))
+}
+
+/// A valid search may still have found a wide interval, or a server that drifts.
+fn searches_note(study: &Study) -> Option<String> {
+    (study.plan.nfs_metric(study.plan.main_metric())? == Metric::Peak).then_some(())?;
+    let valid = study.measured().filter(|sample| sample.outcome == Outcome::Ok);
+    let mut notes = valid.filter_map(|sample| sample.notes.first());
+    let first = notes.next()?;
+    let (count, all) = (1 + notes.count(), study.measured().count());
+    Some(format!("{count} of {all} searches have a note, the first that {first}"))
 }
 
 /// A study is as good as its worst sample.

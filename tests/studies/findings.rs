@@ -1,6 +1,6 @@
 //! Each study finds what was planted.
 
-use wbgen::sim::model::{CachedDisks, DiskArray};
+use wbgen::sim::model::{CachedDisks, DiskArray, Server};
 use wbgen::study::{Halt, Order, carry_out, coverage, scale};
 use wbgen::trial::*;
 
@@ -28,6 +28,18 @@ fn seeding_cuts_a_surfaces_cost_by_a_quarter() {
         let saving = wbgen::stats::median(savings);
         assert!(saving >= 0.25, "{}: {saving}", array.name);
     }
+}
+
+#[test]
+fn a_surface_says_when_its_searches_fell_short_of_their_accuracy() {
+    let notes = |trial_noise| {
+        let method = Method::Surface { design: Design::Full, samples: None };
+        let server = Server { trial_noise, ..Server::fixed(300.0) };
+        let sample = |order: &Order| Ok(load(server, order, None, None, Metric::Peak));
+        run(plan(method, vec![factor("n", "1,2,3")], "peak"), 1, sample).notes.concat()
+    };
+    assert_eq!(notes(0.0), "");
+    assert!(notes(0.25).contains("of 3 searches have a note"), "{}", notes(0.25));
 }
 
 #[test]
