@@ -25,23 +25,27 @@ pub struct ExportFlags {
 type Format = fn(&[Named]) -> Vec<u8>;
 
 impl ExportFlags {
-    fn wanted(&self) -> impl Iterator<Item = (&Path, Format)> {
-        let formats: [(_, Format); 3] = [
-            (&self.html, |results| report::page(results).into()),
-            (&self.csv, report::csv),
-            (&self.hlog, |results| {
+    fn wanted(&self) -> impl Iterator<Item = (&'static str, &Path, Format)> {
+        let formats: [(_, _, Format); 3] = [
+            ("html", &self.html, |results| report::page(results).into()),
+            ("csv", &self.csv, report::csv),
+            ("hlog", &self.hlog, |results| {
                 results.iter().flat_map(|one| report::hlog(one.saved)).collect()
             }),
         ];
-        formats.into_iter().filter_map(|(path, format)| Some((path.as_deref()?, format)))
+        formats
+            .into_iter()
+            .filter_map(|(flag, path, format)| Some((flag, path.as_deref()?, format)))
+    }
+
+    /// Each flag that is given, with its file.
+    pub fn files(&self) -> impl Iterator<Item = (&'static str, &Path)> {
+        self.wanted().map(|(flag, path, _)| (flag, path))
     }
 
     /// The flags, as words of a command line.
     pub fn words(&self) -> impl Iterator<Item = String> {
-        let named = [("html", &self.html), ("csv", &self.csv), ("hlog", &self.hlog)];
-        named.into_iter().filter_map(|(flag, path)| {
-            Some(format!("--{flag} {}", shell_word(&path.as_ref()?.to_string_lossy())))
-        })
+        self.files().map(|(flag, path)| format!("--{flag} {}", shell_word(&path.to_string_lossy())))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -55,7 +59,7 @@ impl ExportFlags {
     ) -> Result<Exports, Error> {
         let mut taken = Vec::from_iter(results);
         let mut files = Vec::new();
-        for (path, format) in self.wanted() {
+        for (_, path, format) in self.wanted() {
             refuse_if_taken(path, taken.iter().copied())?;
             taken.push(path);
             files.push((OutputFile::open(path)?, format));

@@ -79,11 +79,8 @@ impl Collector {
                 let errors = &mut self.open.entry(interval).or_default().errors;
                 *errors.entry(name.to_owned()).or_default() += 1;
                 if self.errors_seen.insert(name) {
-                    self.push_incident(
-                        at_ns,
-                        IncidentKind::Error,
-                        format!("first {name}, on {op}"),
-                    );
+                    let (at_s, text) = (at_ns as f64 / 1e9, format!("first {name}, on {op}"));
+                    self.push_incident(Incident { at_s, kind: IncidentKind::Error, text });
                 }
             }
             Entry::Tick { interval, arrived_ok, busy_ns } => {
@@ -98,7 +95,7 @@ impl Collector {
                 let at_s = at_ns as f64 / 1e9;
                 let incident = Incident { at_s, kind, text };
                 if !self.incidents.iter().any(|known| known.is_same(&incident)) {
-                    self.push_incident(at_ns, kind, incident.text);
+                    self.push_incident(incident);
                 } else if kind == IncidentKind::ConnectionLost {
                     // A dying server may accept one more connection. That was no recovery.
                     self.incidents.retain(|known| {
@@ -110,9 +107,9 @@ impl Collector {
         }
     }
 
-    fn push_incident(&mut self, at_ns: u64, kind: IncidentKind, text: String) {
+    fn push_incident(&mut self, incident: Incident) {
         if self.incidents.len() < Incident::MOST {
-            self.incidents.push(Incident { at_s: at_ns as f64 / 1e9, kind, text });
+            self.incidents.push(incident);
         }
     }
 

@@ -5,9 +5,9 @@ use statrs::statistics::Statistics;
 use super::MeanOf;
 
 /// Samples count as independent within this.
-const MAX_AUTOCORRELATION: f64 = 0.1;
+pub const MAX_AUTOCORRELATION: f64 = 0.1;
 /// With fewer batches, their autocorrelation says too little.
-const MIN_BATCHES: usize = 10;
+pub const MIN_BATCHES: usize = 10;
 /// The interval is at least as wide as this many batches give. A slow swing can hide from the
 /// autocorrelation of short batches, but not from these.
 const LONG_BATCHES: usize = 6;

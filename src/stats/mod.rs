@@ -9,7 +9,7 @@ mod plackett_burman;
 mod student;
 mod welch;
 
-pub use batches::{Batched, Tally, autocorrelation};
+pub use batches::{Batched, MAX_AUTOCORRELATION, MIN_BATCHES, Tally, autocorrelation};
 pub use change_points::{Shift, change_points, stable_range};
 pub use clusters::{clusters, dendrogram};
 pub use components::independent_components;

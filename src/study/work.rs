@@ -1,6 +1,6 @@
 //! Work per second, from the line `duration = overhead + work / speed` through rounds of many sizes.
 
-use crate::stats::{Estimate, LeastSquares, autocorrelation};
+use crate::stats::{Estimate, LeastSquares, MAX_AUTOCORRELATION, MIN_BATCHES, autocorrelation};
 use crate::trial::{Failure, MeasuredMean, Measurement, Readings, Round};
 
 /// The work doubles until a round takes this many times as long as the first that counts.
@@ -8,9 +8,6 @@ const SPREAD: f64 = 3.0;
 /// The range of amounts doubles after this many midpoints, and again each time that they double.
 const FIRST_MIDPOINTS: usize = 8;
 const MIN_POINTS: usize = 4;
-/// Neighbours merge while they are correlated, and this many points remain.
-const MIN_MERGED: usize = 10;
-const MAX_AUTOCORRELATION: f64 = 0.1;
 
 pub struct Amounts {
     least: u64,
@@ -85,7 +82,8 @@ fn regress(rounds: &[Round], confidence: f64) -> Option<MeasuredMean> {
         let (rows, durations): (Vec<_>, Vec<_>) = used.chunks(size).map(point).unzip();
         LeastSquares::new(&rows, &durations)
     };
-    let largest_size = (used.len() / MIN_MERGED).max(1);
+    // Neighbours merge while they are correlated, and enough points remain.
+    let largest_size = (used.len() / MIN_BATCHES).max(1);
     let is_independent =
         |fit: &LeastSquares| autocorrelation(&fit.residuals) <= MAX_AUTOCORRELATION;
     let fit =

@@ -1,6 +1,7 @@
 //! Holds a saved plan to the limits of the flags, since a file may have been edited.
 
-use super::{setup, values};
+use super::setup;
+use super::values::{self, is_share};
 use crate::cli::exit::{Error, refuse_if};
 use crate::trial::{CurvePlan, Pace, Plan, Setup};
 
@@ -8,7 +9,6 @@ pub fn check_plan(plan: &Plan) -> Result<(), Error> {
     let Plan { setup, trial, pace, search, curve, .. } = plan;
     let within = |count: Option<usize>, most| count.is_none_or(|count| (1..=most).contains(&count));
     let is_span = |s: f64| (1e-9..=values::MAX_SPAN.as_secs_f64()).contains(&s);
-    let is_share = |share: f64| (0.01..1.0).contains(&share);
     let are_cores = |cores: &Vec<usize>| {
         values::cpu_list(&cores.iter().map(usize::to_string).collect::<Vec<_>>().join(",")).is_ok()
     };

@@ -54,9 +54,14 @@ pub fn percent(text: &str) -> Result<f64, String> {
     share.ok_or("give a percentage from 1 to below 100, like 95 or 99.9".into())
 }
 
+/// Whether [`percent`] could have given it.
+pub fn is_share(share: f64) -> bool {
+    (0.01..1.0).contains(&share)
+}
+
 /// Holds shares from a saved plan to the limits of [`percent`].
 pub fn check_shares(shares: &[f64]) -> Result<(), String> {
-    let holds = shares.iter().all(|share| (0.01..1.0).contains(share));
+    let holds = shares.iter().copied().all(is_share);
     holds.then_some(()).ok_or("the plan's confidence or accuracy is out of range".into())
 }
 

@@ -83,7 +83,7 @@ pub fn report_derived(
 ) -> Result<Exit, Error> {
     output.refuse_those_of_load()?;
     refuse_if(output.dry_run, "this only reads saved results, so leave out --dry-run")?;
-    let outputs = output.json.iter().chain(&output.exports.html).chain(&output.exports.csv);
+    let outputs = output.json.as_deref().into_iter().chain(output.exports.files().map(|it| it.1));
     for path in outputs.filter(|&path| path != "-") {
         refuse_if_taken(path, inputs.iter().map(Path::new))?;
     }

@@ -110,10 +110,14 @@ pub fn applied(base: &Plan, study: &StudyPlan, levels: &Levels) -> Result<(Plan,
     };
     let value = |flag: &str| levels.iter().find(|(name, _)| plain(name) == flag).map(|it| it.1);
     let mix = value("mix").and_then(|level| study.workloads.get(level));
-    let mut workload = Workload::from_toml(mix.unwrap_or(&base.workload.toml))?;
+    let mut workload = Workload::from_toml(&base.workload.toml)?;
     let mut plan = base.clone();
     // A mix's own limit applies, unless the user set another.
-    if plan.trial.max_latency_s == usual_max_latency_s(&Workload::from_toml(&base.workload.toml)?) {
+    let is_limit_usual = plan.trial.max_latency_s == usual_max_latency_s(&workload);
+    if let Some(toml) = mix {
+        workload = Workload::from_toml(toml)?;
+    }
+    if is_limit_usual {
         plan.trial.max_latency_s = usual_max_latency_s(&workload);
     }
     for (flag, set) in FLAGS {
