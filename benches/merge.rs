@@ -10,9 +10,9 @@ use rand::SeedableRng;
 use rand_distr::{Distribution, LogNormal};
 use rustix::time::{ClockId, clock_gettime};
 use wbgen::control::run_trial;
+use wbgen::data::*;
 use wbgen::rig::ranks::merger::{Family, Merger};
 use wbgen::rig::ranks::message::{Message, Order, Report, Tally};
-use wbgen::trial::*;
 use wbgen::workload::Workload;
 
 const RANKS: usize = 256;

@@ -4,8 +4,8 @@
 mod models;
 
 use models::*;
-use wbgen::sim::model::{CachedDisks, DiskArray};
 use wbgen::stats::median;
+use wbgen::testing::model_servers::{CachedDisks, DiskArray};
 
 const SEEDS: u64 = 10;
 const COMPARISONS: u64 = 1000;

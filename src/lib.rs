@@ -11,74 +11,28 @@
 //! The modules are private; the `internals` feature opens them to this project's own tests and
 //! benchmarks only.
 
-#[cfg(feature = "internals")]
-pub mod cli;
-#[cfg(not(feature = "internals"))]
-mod cli;
+// Nested, so that one `use` can hide or open them all. The files lie directly in `src`.
+#[path = ""]
+mod modules {
+    pub mod cli;
+    pub mod control;
+    pub mod data;
+    pub mod engine;
+    pub mod net;
+    pub mod proto;
+    pub mod report;
+    pub mod rig;
+    pub mod server;
+    pub mod stats;
+    pub mod study;
+    pub mod sys;
+    #[cfg(feature = "internals")]
+    pub mod testing;
+    pub mod workload;
+}
 
-#[cfg(feature = "internals")]
-pub mod control;
+pub use modules::cli::{Outcome, Trial, TrialError as Error, main};
 #[cfg(not(feature = "internals"))]
-mod control;
-
+use modules::*;
 #[cfg(feature = "internals")]
-pub mod engine;
-#[cfg(not(feature = "internals"))]
-mod engine;
-
-#[cfg(feature = "internals")]
-pub mod net;
-#[cfg(not(feature = "internals"))]
-mod net;
-
-#[cfg(feature = "internals")]
-pub mod proto;
-#[cfg(not(feature = "internals"))]
-mod proto;
-
-#[cfg(feature = "internals")]
-pub mod report;
-#[cfg(not(feature = "internals"))]
-mod report;
-
-#[cfg(feature = "internals")]
-pub mod rig;
-#[cfg(not(feature = "internals"))]
-mod rig;
-
-#[cfg(feature = "internals")]
-pub mod server;
-#[cfg(not(feature = "internals"))]
-mod server;
-
-#[cfg(feature = "internals")]
-pub mod sim;
-#[cfg(not(feature = "internals"))]
-mod sim;
-
-#[cfg(feature = "internals")]
-pub mod stats;
-#[cfg(not(feature = "internals"))]
-mod stats;
-
-#[cfg(feature = "internals")]
-pub mod study;
-#[cfg(not(feature = "internals"))]
-mod study;
-
-#[cfg(feature = "internals")]
-pub mod sys;
-#[cfg(not(feature = "internals"))]
-mod sys;
-
-#[cfg(feature = "internals")]
-pub mod trial;
-#[cfg(not(feature = "internals"))]
-mod trial;
-
-#[cfg(feature = "internals")]
-pub mod workload;
-#[cfg(not(feature = "internals"))]
-mod workload;
-
-pub use cli::{Outcome, Trial, TrialError as Error, main};
+pub use modules::*;

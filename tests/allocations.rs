@@ -4,13 +4,13 @@ use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use wbgen::data::{Arrival, Fill, Grid, Op, Pace, PerOp, Rate, Transport};
 use wbgen::engine::{Collector, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use wbgen::net::{Channel, Link, LinkUser, SocketIo, probe_uring};
 use wbgen::proto::nfs3;
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::rig::{Cue, spin};
 use wbgen::server::{self, FSID};
-use wbgen::trial::{Arrival, Fill, Grid, Op, Pace, PerOp, Rate, Transport};
 use wbgen::workload::fileset::{Catalogue, Handle, Layout, Scale, SetRoot};
 use wbgen::workload::traffic::{Export, Traffic};
 use wbgen::workload::upkeep::{Builder, Chores, Stock};

@@ -3,15 +3,15 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// From the top. A module imports only from rows below its own, and anything may use `trial`.
+/// From the top. A module imports only from rows below its own, and anything may use `data`.
 const ROWS: &[&[&str]] = &[
-    &["cli", "sim"],
+    &["cli", "testing"],
     &["report"],
     &["study"],
     &["control", "rig"],
     &["engine", "server"],
     &["workload", "net"],
-    &["proto", "stats", "trial", "sys"],
+    &["proto", "stats", "data", "sys"],
 ];
 const MAY_BE_UNSAFE: &[&str] = &["net", "sys"];
 /// These take the time as an argument, and reach the world only through what they are handed.
@@ -101,8 +101,7 @@ fn offences(path: &Path, source: &str) -> Vec<String> {
     let depth = path.iter().count() - usize::from(path.ends_with("mod.rs"));
     for root in [vec!["crate"], vec!["super"; depth]] {
         for used in names_under(&root, &tokens) {
-            let allowed =
-                used == module || used == "trial" || row(used).is_none_or(|r| r > own_row);
+            let allowed = used == module || used == "data" || row(used).is_none_or(|r| r > own_row);
             offences.extend((!allowed).then(|| format!("imports {used}")));
         }
     }
@@ -147,12 +146,12 @@ fn every_module_keeps_to_its_row() {
 #[test]
 fn each_kind_of_offence_is_seen() {
     for (path, source, expected) in [
-        ("net/a.rs", "use crate::{trial::{Op, cli}, engine::X};", &["imports engine"][..]),
+        ("net/a.rs", "use crate::{data::{Op, cli}, engine::X};", &["imports engine"][..]),
         ("net/a.rs", "fn f() { crate::workload::g('\"'); unsafe {} }", &["imports workload"]),
         ("net/a.rs", "use super::super::rig;", &["imports rig"]),
         ("net/mod.rs", "use super::cli::X;", &["imports cli"]),
-        ("cli/a.rs", "use crate::sim::wire;", &["imports sim"]),
-        ("stats/a.rs", "use crate::{trial, proto};", &["imports proto"]),
+        ("cli/a.rs", "use crate::testing::simulation;", &["imports testing"]),
+        ("stats/a.rs", "use crate::{data, proto};", &["imports proto"]),
         ("rig/a.rs", "#[allow(unsafe_code)]", &["is unsafe"]),
         ("engine/a.rs", "use std::{thread, time::Instant};", &["uses Instant", "uses thread"]),
         ("engine/a.rs", "// crate::cli\nconst A: &str = \"\\\" unsafe Instant\";", &[]),

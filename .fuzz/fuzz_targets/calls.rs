@@ -1,10 +1,10 @@
 //! A series of calls to one built-in server. Each reply must decode, under its call's xid.
 #![no_main]
 
+use wbgen::data::Op;
 use wbgen::proto::nfs3::{self, Reply, ReplyError};
 use wbgen::proto::rpc::{self, Request};
 use wbgen::proto::xdr::Reader;
-use wbgen::trial::Op;
 use wbgen_fuzz::{answer, conversation, joined, pieces, small_server, sow};
 
 libfuzzer_sys::fuzz_target!(init: sow("calls", seeds()), |input: &[u8]| check(input));

@@ -1,11 +1,11 @@
 //! One message, read as the reply to each procedure of NFS, MOUNT and the portmapper.
 #![no_main]
 
+use wbgen::data::Op;
+use wbgen::data::units::printable;
 use wbgen::proto::nfs3::{MAX_HANDLE_BYTES, Page, Reply};
 use wbgen::proto::xdr::Reader;
 use wbgen::proto::{mount, portmap, rpc};
-use wbgen::trial::Op;
-use wbgen::trial::units::printable;
 use wbgen::workload::fileset::Name;
 use wbgen_fuzz::{conversation, sow};
 

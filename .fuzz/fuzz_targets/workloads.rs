@@ -1,7 +1,7 @@
 //! Workload files, mix files, counters and Fstress folders. What is accepted must read back.
 #![no_main]
 
-use wbgen::trial::Fill;
+use wbgen::data::Fill;
 use wbgen::workload::fileset::set_name;
 use wbgen::workload::{FSTRESS_FILES, Imported, Input, Workload};
 use wbgen_fuzz::{files_in, sow};

@@ -4,11 +4,11 @@ use std::fs;
 use std::net::Ipv4Addr;
 use std::path::Path;
 
+use wbgen::data::Transport;
 use wbgen::proto::nfs3::{self, Call, CreateHow, Entry, FileType, Page, SetAttrs, Stability};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{mount, portmap};
 use wbgen::server::{Core, CoreOptions, Peer};
-use wbgen::trial::Transport;
 
 /// Puts `seeds` where `cargo fuzz` looks for the target's corpus.
 pub fn sow(target: &str, seeds: impl IntoIterator<Item = Vec<u8>>) {

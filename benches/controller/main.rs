@@ -6,9 +6,9 @@
 mod score;
 
 use score::{Runs, Searches};
-use wbgen::sim::model::{Case, cases};
+use wbgen::data::Policy;
 use wbgen::stats::median;
-use wbgen::trial::Policy;
+use wbgen::testing::model_servers::{Case, cases};
 
 const POLICIES: [Policy; 5] =
     [Policy::Auto, Policy::Binsearch, Policy::Linear, Policy::Model, Policy::Strawman];

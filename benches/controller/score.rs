@@ -1,9 +1,9 @@
 //! Holds many seeded searches and runs against the truth. The tests use it too, with fewer seeds.
 
 use wbgen::control::{Campaign, find_peak, run_trial};
-use wbgen::sim::model::{Case, ModelRig};
+use wbgen::data::{Ending, Pace, Peak, PeakPlan, Policy, Rate};
 use wbgen::stats::{accuracy, median};
-use wbgen::trial::{Ending, Pace, Peak, PeakPlan, Policy, Rate};
+use wbgen::testing::model_servers::{Case, ModelRig};
 
 fn share<T>(items: &[T], counts: impl Fn(&T) -> bool) -> f64 {
     items.iter().filter(|item| counts(item)).count() as f64 / items.len() as f64

@@ -6,11 +6,11 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use criterion::{Criterion, Throughput};
+use wbgen::data::Op;
 use wbgen::proto::nfs3::{Call, Reply, Stability};
 use wbgen::proto::xdr::{Reader, Writer};
 use wbgen::rig::{Cue, spin};
 use wbgen::sys::cores;
-use wbgen::trial::Op;
 use wbgen::workload::{Next, Payload, Source, Workload};
 
 use self::mirror::{DEPTH, GETATTR_REPLY, HANDLE};

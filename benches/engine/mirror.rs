@@ -3,11 +3,11 @@
 use std::io;
 use std::time::Duration;
 
+use wbgen::data::{Grid, Pace};
 use wbgen::engine::{Collector, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use wbgen::net::{Event, Link, Reach};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{nfs3, record};
-use wbgen::trial::{Grid, Pace};
 use wbgen::workload::fileset::{Catalogue, Handle, Layout, Part, Scale, State};
 use wbgen::workload::traffic::{Export, Traffic};
 use wbgen::workload::{Payload, Workload};

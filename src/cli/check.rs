@@ -10,9 +10,9 @@ use super::result_file::ResultFile;
 use super::screen::Screen;
 use super::workload_flags::WorkloadFlags;
 use super::{job, print, saved_file, signals};
+use crate::data::{Arrival, Command, Failure, Grade, Pace, Plan, Rate, Status, TrialPlan};
 use crate::report;
 use crate::rig::{Check, Checked};
-use crate::trial::{Arrival, Command, Failure, Grade, Pace, Plan, Rate, Status, TrialPlan};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:

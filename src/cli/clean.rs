@@ -9,11 +9,11 @@ use super::flags::ServerFlags;
 use super::result_file::ResultFile;
 use super::screen::Screen;
 use super::{print, saved_file, signals};
+use crate::data::units::printable;
+use crate::data::{Command, Setup, Status};
 use crate::report::figures::counted;
 use crate::report::origin;
 use crate::rig::{self, Cleaned};
-use crate::trial::units::printable;
-use crate::trial::{Command, Setup, Status};
 
 const MAX_NAMES_SHOWN: usize = 10;
 

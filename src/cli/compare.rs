@@ -6,11 +6,11 @@ use super::exit::{Error, Exit, refuse_if};
 use super::flags::values;
 use super::saved_file;
 use super::study::{self, StudyFlags};
-use crate::study::{MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, distinct, rank, saved_estimate};
-use crate::trial::{
+use crate::data::{
     Command, ComparePlan, Factor, Failure, Method, Metric, Outcome, Readings, Saved, Status, Study,
     StudyPlan, Verdict,
 };
+use crate::study::{MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, distinct, rank, saved_estimate};
 
 const USUAL_ROUNDS: usize = 30;
 
@@ -165,7 +165,7 @@ fn differences(a: &Saved, b: &Saved) -> Vec<&'static str> {
     let mut checks =
         vec![("client machine", a.machine != b.machine), ("wbgen version", a.version != b.version)];
     if let Some((a, b)) = a.plan.as_ref().zip(b.plan.as_ref()) {
-        let client = |it: &crate::trial::Setup| (it.transport, it.threads, it.connections, it.io);
+        let client = |it: &crate::data::Setup| (it.transport, it.threads, it.connections, it.io);
         checks.extend([
             ("workload", a.workload.toml != b.workload.toml),
             ("file set", (a.setup.files, a.setup.fill) != (b.setup.files, b.setup.fill)),

@@ -7,7 +7,7 @@ use super::peak::SearchFlags;
 use super::resume::lacks;
 use super::session::{self, campaign};
 use crate::control::run_curve;
-use crate::trial::{Command, CurvePlan, Pace, Rate};
+use crate::data::{Command, CurvePlan, Pace, Rate};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:

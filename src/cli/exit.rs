@@ -1,6 +1,6 @@
 //! How a command ends: the exit codes that scripts rely on.
 
-use crate::trial::{Failure, Outcome};
+use crate::data::{Failure, Outcome};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use super::exit::{Error, refuse_if};
 use super::output_file::{OutputFile, is_same_place};
+use crate::data::Failure;
 use crate::report::origin::shell_word;
 use crate::report::{self, Named};
-use crate::trial::Failure;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Output")]

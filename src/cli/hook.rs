@@ -10,11 +10,11 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process_group};
 
+use crate::data::Failure;
+use crate::data::units::bytes_text;
 use crate::report::figures::seconds;
 use crate::rig::Interrupt;
 use crate::study::Halt;
-use crate::trial::Failure;
-use crate::trial::units::bytes_text;
 
 const MAX_OUTPUT_BYTES: u64 = 64 << 20;
 const SHOWN_BYTES: u64 = 2000;

@@ -3,7 +3,7 @@
 use super::exit::{Error, Exit, refuse_if};
 use super::flags::{LoadFlags, OutputFlags};
 use super::{print, saved_file};
-use crate::trial::{Command, Pace, Plan, Saved, SavedWorkload, Setup, TrialPlan};
+use crate::data::{Command, Pace, Plan, Saved, SavedWorkload, Setup, TrialPlan};
 use crate::workload::Workload;
 use crate::workload::fileset::Scale;
 use crate::{report, rig};

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use super::exit::{Error, Exit, refuse_if};
 use super::{print, signals};
+use crate::data::{Failure, TrialResult};
 use crate::net::post;
 use crate::rig::Silent;
 use crate::rig::ranks::{Leader, Terms, follow};
-use crate::trial::{Failure, TrialResult};
 
 /// Where launchers say how many processes they started: Open MPI; MPICH and Intel MPI; MVAPICH;
 /// srun. A batch script has SLURM_NTASKS too, but is only one process.

@@ -7,11 +7,11 @@ use super::flags::{aim, check_plan};
 use super::job::{plan_of, usual_max_latency_s};
 use super::saved_file;
 use crate::control::run_trial;
-use crate::rig::{Interrupt, LocalRig, Silent};
-use crate::trial::{
+use crate::data::{
     Arrival, Command, Failure, Pace, Plan, Rate, Saved, Setup, Status, TrialPlan, TrialResult,
     Verdict,
 };
+use crate::rig::{Interrupt, LocalRig, Silent};
 use crate::workload::Workload;
 
 /// One load to offer. What is not set has the default of `wbgen run`.

@@ -11,9 +11,9 @@ use super::record::Record;
 use super::resume::lacks;
 use super::screen::Screen;
 use super::{job, numbers, saved_file, signals};
+use crate::data::{Command, MeasurePlan, Measurement, Readings, Saved, StudyPlan, TrialPlan};
 use crate::report;
 use crate::study::{Halt, Runner, measure};
-use crate::trial::{Command, MeasurePlan, Measurement, Readings, Saved, StudyPlan, TrialPlan};
 
 const MAX_ROUNDS: u64 = 10_000;
 /// Doubles hold every whole number up to here.

@@ -10,9 +10,9 @@ use super::output_file::OutputFile;
 use super::print;
 use super::workload_flags::{Overrides, print_remarks};
 use super::workload_source::CounterFlags;
+use crate::data::units::{bytes_text, count_text};
+use crate::data::{Failure, Rate, Setup};
 use crate::rig::{Forecast, forecast};
-use crate::trial::units::{bytes_text, count_text};
-use crate::trial::{Failure, Rate, Setup};
 use crate::workload::fileset::Scale;
 use crate::workload::{Imported, Workload, parse_share};
 

@@ -43,7 +43,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches};
 
-use crate::trial;
+use crate::data;
 use exit::{Error, Exit};
 pub use library::{Error as TrialError, Outcome, Trial};
 use resume::Resumed;
@@ -116,9 +116,9 @@ fn carry_on(resumed: Resumed) -> Result<Exit, Error> {
         Resumed::Measurement(saved, output) => return measure::carry_out(saved, output),
     };
     match job.saved.command {
-        trial::Command::Run => run::carry_out(job),
-        trial::Command::Peak => peak::carry_out(job),
-        trial::Command::Curve => curve::carry_out(job),
+        data::Command::Run => run::carry_out(job),
+        data::Command::Peak => peak::carry_out(job),
+        data::Command::Curve => curve::carry_out(job),
         other => Err(Error::Usage(format!("`wbgen {other}` cannot be resumed; run it again"))),
     }
 }

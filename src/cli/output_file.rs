@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
 use super::print;
-use crate::trial::Failure;
+use crate::data::Failure;
 
 /// The kernel's own limit on a chain of symlinks.
 const MAX_LINKS: usize = 40;

@@ -6,7 +6,7 @@ use super::job::Job;
 use super::resume::lacks;
 use super::session::{self, campaign};
 use crate::control::find_peak;
-use crate::trial::{Command, Pace, PeakPlan, Policy, Rate};
+use crate::data::{Command, Pace, PeakPlan, Policy, Rate};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:

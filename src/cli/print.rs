@@ -4,9 +4,9 @@ use std::io::{self, IsTerminal, Write};
 
 use super::exit::{Error, Exit};
 use super::launch;
+use crate::data::Failure;
+use crate::data::units::printable;
 use crate::report::{self, Block, Colour};
-use crate::trial::Failure;
-use crate::trial::units::printable;
 
 pub fn stdout(text: impl AsRef<[u8]>) -> Result<(), Failure> {
     if crate::sys::stdout::was_closed() {

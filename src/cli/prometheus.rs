@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use crate::data::Failure;
 use crate::report::Metrics;
-use crate::trial::Failure;
 
 const MAX_REQUEST_BYTES: usize = 16 << 10;
 /// Scrapes are served one at a time, so a silent client may hold the rest up this long.

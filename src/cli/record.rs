@@ -14,12 +14,12 @@ use super::result_file::ResultFile;
 use super::screen::Screen;
 use super::{launch, print};
 use crate::control::{Bracket, Phase, Watcher};
-use crate::report::{self, Colour, Metrics, Named};
-use crate::rig::Console;
-use crate::trial::{
+use crate::data::{
     Command, Failure, Interval, MeanEstimate, Pace, Peak, PerOp, Progress, Rating, Saved, Status,
     TrialResult,
 };
+use crate::report::{self, Colour, Metrics, Named};
+use crate::rig::Console;
 
 pub struct Record {
     pub saved: Saved,

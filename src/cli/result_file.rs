@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::output_file::OutputFile;
 use super::saved_file::to_json;
+use crate::data::{Command, Failure, Saved};
 use crate::rig::Console;
-use crate::trial::{Command, Failure, Saved};
 
 pub struct ResultFile {
     /// `None`: the user wants no file.

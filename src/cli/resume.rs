@@ -10,7 +10,7 @@ use super::exit::{Error, refuse_if};
 use super::flags::OutputFlags;
 use super::job::Job;
 use super::{arguments, flags, print, saved_file};
-use crate::trial::{Failure, Saved};
+use crate::data::{Failure, Saved};
 use crate::workload::Workload;
 
 /// These change nothing about the load, so they may differ from the first time.

@@ -6,7 +6,7 @@ use super::job::Job;
 use super::resume::lacks;
 use super::session;
 use crate::control::run_trial;
-use crate::trial::{Command, Pace, Rate, Setup};
+use crate::data::{Command, Pace, Rate, Setup};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:

@@ -7,8 +7,8 @@ use std::time::SystemTime;
 
 use serde::Deserialize;
 
-use crate::trial::units::bytes_text;
-use crate::trial::{Command, Failure, Machine, Saved, Status};
+use crate::data::units::bytes_text;
+use crate::data::{Command, Failure, Machine, Saved, Status};
 
 /// Some thousands of trials.
 const MAX_BYTES: u64 = 1 << 30;
@@ -55,7 +55,7 @@ fn this_machine() -> Machine {
         arch: names.machine().to_string_lossy().into(),
         cpu: field("/proc/cpuinfo", "model name"),
         cores: std::thread::available_parallelism().map_or(1, usize::from),
-        memory_bytes: memory.and_then(|text| crate::trial::units::parse_bytes(&text).ok()),
+        memory_bytes: memory.and_then(|text| crate::data::units::parse_bytes(&text).ok()),
     }
 }
 

@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::print;
+use crate::data::units::{count_text, printable};
 use crate::report::{Colour, Live};
 use crate::rig::Console;
-use crate::trial::units::{count_text, printable};
 
 /// Slow enough that drawing takes no time worth measuring from a core that it may share.
 const FRAME_GAP: Duration = Duration::from_millis(250);

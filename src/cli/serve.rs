@@ -10,11 +10,11 @@ use super::exit::{Error, Exit, refuse_if};
 use super::flags::values::{self, CpuList};
 use super::screen::Screen;
 use super::{print, signals};
+use crate::data::units::printable;
+use crate::data::{Failure, IoBackend};
 use crate::report::figures::{self, counted};
 use crate::server::{self, Bypass, MAX_OBJECTS, Options, ServiceLaw, ServiceTime};
 use crate::sys::cores;
-use crate::trial::units::printable;
-use crate::trial::{Failure, IoBackend};
 
 const NFS_PORT: u16 = 2049;
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);

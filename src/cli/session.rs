@@ -11,9 +11,9 @@ use super::record::Record;
 use super::screen::Screen;
 use super::{clean, launch, signals};
 use crate::control::Campaign;
+use crate::data::{Failure, Load, Observer, PerOp, Rig, Saved, Setup, TrialEnd, TrialPlan};
 use crate::rig::ranks::RanksRig;
 use crate::rig::{Cleaned, Console, Interrupt, LocalRig, MountedRig};
-use crate::trial::{Failure, Load, Observer, PerOp, Rig, Saved, Setup, TrialEnd, TrialPlan};
 use crate::workload::Workload;
 
 /// Mounts the export. Every command that offers load gets its rigs here, as many as it needs.

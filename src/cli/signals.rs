@@ -8,8 +8,8 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
 use super::exit::Exit;
+use crate::data::Failure;
 use crate::rig::{Console, Interrupt};
-use crate::trial::Failure;
 
 /// `timeout` and `sudo` deliver one signal twice: to the process and to its group.
 const ECHO: Duration = Duration::from_millis(20);

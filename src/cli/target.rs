@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use percent_encoding::percent_decode_str;
 
-use crate::trial::Target;
+use crate::data::Target;
 
 const FORMS: &str = "write host:/export, [v6]:/export or nfs://host[:port]/export";
 /// MOUNT's limit on a path, and DNS's on a name.

@@ -10,7 +10,7 @@ use rustix::fs::{OFlags, fcntl_setfl};
 
 use super::exit::{Error, refuse_if};
 use super::print;
-use crate::trial::Failure;
+use crate::data::Failure;
 use crate::workload::{FSTRESS_FILES, Imported, Input, MAX_INPUT_BYTES, Workload};
 
 /// How long a named pipe may be without a writer.

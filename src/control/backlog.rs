@@ -1,6 +1,6 @@
 //! Sees saturation in the calls that are still waiting, long before their intervals are complete.
 
-use crate::trial::Progress;
+use crate::data::Progress;
 
 /// A backlog is hopeless once it has stood above this, and above five times the latency limit, ...
 const MIN_BACKLOG_S: f64 = 0.1;

@@ -3,7 +3,7 @@
 use super::Watcher;
 use super::run::Trial;
 use super::schedule::{Schedule, ns};
-use crate::trial::{Failure, Outcome, Pace, Rig, TrialPlan, TrialResult};
+use crate::data::{Failure, Outcome, Pace, Rig, TrialPlan, TrialResult};
 
 /// A trial that ends by itself is not begun with less time than this.
 const SHORTEST_OPEN_ENDED_S: f64 = 4.0;

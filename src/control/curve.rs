@@ -3,8 +3,8 @@
 use super::campaign::{Campaign, Stop};
 use super::peak::find_peak;
 use super::schedule::Schedule;
-use crate::trial::units::rate_text;
-use crate::trial::{
+use crate::data::units::rate_text;
+use crate::data::{
     CurvePlan, Failure, Outcome, Pace, Peak, PeakPlan, Rate, Rating, RatingPoint, Verdict,
 };
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::trial::{Interval, Op, OpRecord};
+use crate::data::{Interval, Op, OpRecord};
 
 /// Consecutive stretches of equal length, but for the last. When there are too many, neighbours
 /// merge in pairs.
@@ -72,7 +72,7 @@ pub fn merged(stretches: &[Interval]) -> Interval {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::trial::TimingRecorder;
+    use crate::data::TimingRecorder;
 
     #[test]
     fn outlines_keep_one_histogram_each_and_lose_nothing_of_the_whole() {

@@ -4,8 +4,8 @@ use super::verdict::{
     Evidence, FULL_LINK_SHARE, Limit, MAX_BUSY_SHARE, MAX_FAILED_SHARE, MORE_BUFFER, MORE_CLIENT,
     are_losses_own,
 };
-use crate::trial::units::{percent_text, time_text};
-use crate::trial::{Counts, RankRow};
+use crate::data::units::{percent_text, time_text};
+use crate::data::{Counts, RankRow};
 
 /// A straggler's mean latency is this many times that of the middle one of the other ranks.
 const STRAGGLER_FACTOR: f64 = 2.0;

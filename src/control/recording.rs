@@ -5,7 +5,7 @@ use super::history::History;
 use super::schedule::{Schedule, ns};
 use super::steady::{LatencySeries, Phases};
 use super::{Phase, Watcher};
-use crate::trial::{Ending, Flow, Interval, Observer, Pace, Progress, TrialPlan};
+use crate::data::{Ending, Flow, Interval, Observer, Pace, Progress, TrialPlan};
 
 /// With the one stretch after the window, a timeline has under 200 points.
 const WARMUP_STRETCHES: usize = 38;

@@ -6,7 +6,7 @@ use super::verdict::Evidence;
 use super::warnings::warnings;
 use super::window::Window;
 use super::{Phase, Watcher, ranks};
-use crate::trial::{
+use crate::data::{
     Ending, Failure, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,
 };
 

@@ -1,7 +1,7 @@
 //! The lengths of time that a trial is allowed.
 
+use crate::data::{Grid, Pace, TrialPlan};
 use crate::stats::t_quantile;
-use crate::trial::{Grid, Pace, TrialPlan};
 
 const INTERVAL_NS: u64 = 100_000_000;
 /// Without a budget, a trial at the default accuracy and confidence ends after this long.

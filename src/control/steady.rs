@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
+use crate::data::{Interval, MeanEstimate, TrialPlan};
 use crate::stats::{Batched, Shift, Tally, accuracy, change_points, median, stable_range};
-use crate::trial::{Interval, MeanEstimate, TrialPlan};
 
 /// A mean that is known this well is known well enough, however small it is.
 const CLOSE_ENOUGH_US: f64 = 10.0;

@@ -1,8 +1,8 @@
 //! Judges a measured window.
 
 use super::ranks;
-use crate::trial::units::{count_text, percent_text, time_text};
-use crate::trial::{
+use crate::data::units::{count_text, percent_text, time_text};
+use crate::data::{
     ClientLoad, Counts, IncidentKind, Interval, OpRecord, Pace, PerOp, TrialEnd, TrialPlan, Verdict,
 };
 

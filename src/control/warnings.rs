@@ -2,8 +2,8 @@
 
 use super::ranks;
 use super::verdict::{Evidence, MORE_BUFFER, MORE_CLIENT};
-use crate::trial::Verdict;
-use crate::trial::units::{count_text, percent_text, time_text};
+use crate::data::Verdict;
+use crate::data::units::{count_text, percent_text, time_text};
 
 /// A resource of the client that is used above this share is close to being the bottleneck.
 const NEAR_LIMIT_SHARE: f64 = 0.8;

@@ -1,6 +1,6 @@
 //! What the controller tells a live view.
 
-use crate::trial::{Interval, MeanEstimate, Pace, Peak, Progress, Rating, TrialResult};
+use crate::data::{Interval, MeanEstimate, Pace, Peak, Progress, Rating, TrialResult};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {

@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::history::{History, merged};
 use super::recording::first_measured;
 use super::steady::{LatencySeries, Phases};
-use crate::trial::units::{error_text, time_text};
-use crate::trial::{Ending, Interval, MeanEstimate, TrialPlan};
+use crate::data::units::{error_text, time_text};
+use crate::data::{Ending, Interval, MeanEstimate, TrialPlan};
 
 pub struct Window {
     pub calls: Interval,

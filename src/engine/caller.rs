@@ -1,9 +1,9 @@
 //! What the metronome needs to know of a protocol, and NFSv3's answer to it.
 
+use crate::data::Op;
 use crate::proto::nfs3::{Call, Reply, ReplyError, Status};
 use crate::proto::rpc::CallHeader;
 use crate::proto::xdr::{Reader, Writer};
-use crate::trial::Op;
 use crate::workload::{Next, Payload, Setback, Source};
 
 /// Chooses calls, writes them as RPC messages, and reads the replies.

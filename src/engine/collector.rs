@@ -5,7 +5,7 @@ use std::io;
 
 use super::recorder::Inlet;
 use super::sheet::{Entry, Happening, OpRecorder, Sheet, Standing};
-use crate::trial::{Grid, Incident, IncidentKind, Interval, Progress};
+use crate::data::{Grid, Incident, IncidentKind, Interval, Progress};
 
 #[derive(Debug)]
 pub struct Collector {
@@ -175,8 +175,8 @@ fn describe(what: Happening) -> (IncidentKind, String) {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::data::{Op, PerOp};
     use crate::engine::Recorder;
-    use crate::trial::{Op, PerOp};
 
     #[test]
     fn errors_at_one_time_are_one_incident_only_if_they_are_alike() {

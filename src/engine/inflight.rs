@@ -3,8 +3,8 @@
 //! Xids rise by one, so none recurs within 2³² calls: a server's duplicate request cache never
 //! takes a new call for an old one, and the high bits tell a late reply from a fresh one.
 
+use crate::data::Op;
 use crate::sys::memory::huge_vec;
-use crate::trial::Op;
 
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]

@@ -21,9 +21,9 @@ use self::inflight::{Flight, InFlight};
 use self::schedule::Schedule;
 use self::sheet::{Outcome, Sample};
 use self::sweep::Sweep;
+use crate::data::{Op, Pace, PerOp, Setup};
 use crate::net::{Link, Reach};
 use crate::proto::record::RecordReader;
-use crate::trial::{Op, Pace, PerOp, Setup};
 use crate::workload::traffic::Quotas;
 
 /// An open loop has room for this many seconds of calls in flight. A server that holds more is

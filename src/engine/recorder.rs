@@ -5,7 +5,7 @@ use std::ops::Range;
 use crossbeam::channel::{Receiver, Sender, TryRecvError, bounded};
 
 use super::sheet::{Entry, Happening, Sample, Sheet, Standing};
-use crate::trial::{Grid, Op, PerOp};
+use crate::data::{Grid, Op, PerOp};
 
 const SHEETS: usize = 8;
 /// Stands for the interval of what arrives after the trial's end.

@@ -4,7 +4,7 @@ use rand::SeedableRng;
 use rand_distr::{Distribution, Exp1, Poisson};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::trial::{Arrival, Rate};
+use crate::data::{Arrival, Rate};
 
 const NS_PER_1000_S: u128 = 1_000_000_000_000;
 

@@ -3,9 +3,9 @@
 use super::inflight::Flight;
 use super::sheet::{Obstacle, Outcome, Sample};
 use super::{Caller, Engine, Held};
+use crate::data::Op;
 use crate::net::{Link, Reach};
 use crate::proto::record::{self, MARK_BYTES};
-use crate::trial::Op;
 use crate::workload::Next;
 
 /// Dropped calls are recorded in groups that span at most this part of their wait.

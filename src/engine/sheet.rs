@@ -1,6 +1,6 @@
 //! What a worker hands to the collector: a batch of records in memory that is used again.
 
-use crate::trial::{Counts, Op, OpRecord, PerOp, TimingRecorder};
+use crate::data::{Counts, Op, OpRecord, PerOp, TimingRecorder};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {

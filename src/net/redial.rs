@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use super::Channel;
-use crate::trial::Transport;
+use crate::data::Transport;
 
 const PAUSE: Duration = Duration::from_millis(50);
 /// A fresh attempt beats waiting on the kernel's ever longer gaps between SYNs.

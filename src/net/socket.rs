@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use socket2::{Domain, Socket, Type};
 
+use crate::data::Transport;
 use crate::sys::limits;
-use crate::trial::Transport;
 
 /// The range that Linux's own NFS client takes its ports from.
 const RESERVED_PORTS: std::ops::RangeInclusive<u16> = 665..=1023;

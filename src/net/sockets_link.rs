@@ -7,7 +7,7 @@ use super::epoll::{EpollDatagrams, EpollStreams};
 use super::stream::StreamLink;
 use super::uring::{UringDatagrams, UringStreams};
 use super::{Channel, Link};
-use crate::trial::Transport;
+use crate::data::Transport;
 
 /// Work that runs on any kind of link. It is compiled once for each, so no call is indirect.
 pub trait LinkUser {

@@ -1,7 +1,7 @@
 //! What a report is made of, whatever its format. All text is raw: each format escapes it.
 
 use super::chart::{Chart, Picture};
-use crate::trial::Verdict;
+use crate::data::Verdict;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Block {

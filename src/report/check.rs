@@ -2,7 +2,7 @@
 
 use super::block::{Block, Tone, fact};
 use super::outline::Section;
-use crate::trial::{Finding, Grade, Saved, Status};
+use crate::data::{Finding, Grade, Saved, Status};
 
 pub fn section(saved: &Saved) -> Section {
     let lines = |finding: &Finding| {

@@ -1,7 +1,7 @@
 //! Figures as people read them.
 
-use crate::trial::units::{bytes_text, count_text, time_text};
-use crate::trial::{Arrival, Pace};
+use crate::data::units::{bytes_text, count_text, time_text};
+use crate::data::{Arrival, Pace};
 
 pub fn micros(us: f64) -> String {
     time_text(us * 1e3)

@@ -6,8 +6,8 @@ use hdrhistogram::serialization::V2DeflateSerializer;
 use hdrhistogram::serialization::interval_log::{IntervalLogWriterBuilder, Tag};
 
 use super::{origin, trial_line};
-use crate::trial::units::printable;
-use crate::trial::{Saved, Timing, TrialResult};
+use crate::data::units::printable;
+use crate::data::{Saved, Timing, TrialResult};
 
 const INTO_MEMORY: &str = "a vector takes every byte, and no count nears 2^63";
 const LEGEND: &str =

@@ -2,7 +2,7 @@
 
 use super::block::{Block, Fact, Table, Tone};
 use super::chart::{Chart, Ink, Picture, Stroke, css_colour, svg};
-use crate::trial::units::printable;
+use crate::data::units::printable;
 
 const STYLE: &str = include_str!("page.css");
 

@@ -8,8 +8,8 @@ use super::figures::{self, micros, rate, seconds, share};
 use super::text::Colour;
 use super::trial;
 use crate::control::{Bracket, Phase, Watcher};
-use crate::trial::units::{count_text, error_text};
-use crate::trial::{Interval, MeanEstimate, Pace, Progress, Timing, TrialResult};
+use crate::data::units::{count_text, error_text};
+use crate::data::{Interval, MeanEstimate, Pace, Progress, Timing, TrialResult};
 
 /// The rate and the latency on show are those of about the last second.
 const RECENT_NS: u64 = 1_000_000_000;

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::origin;
 use crate::control::{Phase, Watcher};
-use crate::trial::units::printable;
-use crate::trial::{Interval, Op, OpRecord, Pace, Progress, Saved, Timing, TrialResult};
+use crate::data::units::printable;
+use crate::data::{Interval, Op, OpRecord, Pace, Progress, Saved, Timing, TrialResult};
 
 const BUCKET_BOUNDS_S: [f64; 19] = [
     1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5,

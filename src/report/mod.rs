@@ -35,7 +35,7 @@ pub use spreadsheet::csv;
 pub use study::{levels_text, round_line, sample_line};
 pub use text::{Colour, text};
 
-use crate::trial::Saved;
+use crate::data::Saved;
 
 /// A result and the name of its file, which is empty if it has none.
 pub struct Named<'a> {

@@ -3,8 +3,8 @@
 use super::block::{Block, Fact, fact};
 use super::figures::{counted, seconds};
 use super::plan::limits;
-use crate::trial::units::{bytes_text, printable};
-use crate::trial::{Command, Machine, Plan, Saved, Setup, SetupFacts, Status, Target};
+use crate::data::units::{bytes_text, printable};
+use crate::data::{Command, Machine, Plan, Saved, Setup, SetupFacts, Status, Target};
 
 /// What was loaded. The built-in server comes early, so that no wrapping can push it down.
 pub fn title(saved: &Saved) -> String {

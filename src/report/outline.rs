@@ -2,7 +2,7 @@
 
 use super::block::{Block, Fact, Tone, fact};
 use super::{figures, origin, peak, ranks, rating, trial};
-use crate::trial::{Command, Outcome, Saved, TrialResult, Verdict};
+use crate::data::{Command, Outcome, Saved, TrialResult, Verdict};
 
 /// One command's part of a report.
 #[derive(Default)]

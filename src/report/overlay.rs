@@ -9,7 +9,7 @@ use super::trial_charts::{
     spectrum_chart, throughput_chart,
 };
 use super::{Named, block};
-use crate::trial::{Saved, Timing, TrialResult};
+use crate::data::{Saved, Timing, TrialResult};
 
 /// Longer names lose their start in the table, so that it fits a terminal.
 const MAX_NAME_CHARS: usize = 24;

@@ -5,7 +5,7 @@ use super::html::html;
 use super::outline::{main_trial, outline};
 use super::overlay::overlay;
 use super::{Named, origin, trial, trial_line};
-use crate::trial::{Command, Saved, TrialResult};
+use crate::data::{Command, Saved, TrialResult};
 
 /// Of more trials, only the last are shown one by one, so that a page stays a few megabytes.
 const MAX_TRIALS_SHOWN: usize = 40;

@@ -5,7 +5,7 @@ use super::figures::{counted, level, micros, rate, seconds, share, trimmed};
 use super::outline::{Section, answer, notes, whole_trials};
 use super::plan::limits;
 use super::trial_charts::{search_path, throughput};
-use crate::trial::{Outcome, Peak, Saved, Timing, TrialResult, Verdict};
+use crate::data::{Outcome, Peak, Saved, Timing, TrialResult, Verdict};
 
 pub fn section(saved: &Saved, peak: &Peak) -> Section {
     let trials = &whole_trials(&saved.trials);

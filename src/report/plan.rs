@@ -3,9 +3,9 @@
 use super::block::{Block, Fact, fact};
 use super::figures::{self, level, seconds, trimmed};
 use super::origin;
+use crate::data::units::{bytes_text, percent_text};
+use crate::data::{CurvePlan, PeakPlan, Plan, Saved, TrialPlan};
 use crate::rig::Forecast;
-use crate::trial::units::{bytes_text, percent_text};
-use crate::trial::{CurvePlan, PeakPlan, Plan, Saved, TrialPlan};
 
 /// `forecast` is for the highest load, or for the rate `grows_from` if a search decides that.
 pub fn plan_blocks(saved: &Saved, forecast: Forecast, grows_from: Option<f64>) -> Vec<Block> {

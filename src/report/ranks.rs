@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use super::block::{Block, Fact, Table, fact};
 use super::figures::{counted, micros, rate};
-use crate::trial::units::percent_text;
-use crate::trial::{RankRow, TrialResult};
+use crate::data::units::percent_text;
+use crate::data::{RankRow, TrialResult};
 
 pub fn summary(trials: &[TrialResult]) -> Option<Fact> {
     let facts = || trials.iter().flat_map(|trial| &trial.ranks).map(|row| &row.facts);

@@ -6,8 +6,8 @@ use super::outline::{Section, answer, notes};
 use super::peak;
 use super::plan::limits;
 use super::trial_charts::throughput;
-use crate::trial::units::{bytes_text, error_text};
-use crate::trial::{Outcome, Rating, Saved, TrialResult};
+use crate::data::units::{bytes_text, error_text};
+use crate::data::{Outcome, Rating, Saved, TrialResult};
 
 pub fn section(saved: &Saved, rating: &Rating) -> Section {
     let indices = rating.points.iter().map(|point| point.trial).chain(rating.failed_trial);

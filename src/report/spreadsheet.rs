@@ -3,8 +3,8 @@
 use super::figures::share;
 use super::trial::megabytes_per_s;
 use super::{Named, origin};
-use crate::trial::units::printable;
-use crate::trial::{Measured, Saved, Summary, TrialResult};
+use crate::data::units::printable;
+use crate::data::{Measured, Saved, Summary, TrialResult};
 
 const ORIGIN: [&str; 6] = ["file", "label", "command", "target", "workload", "started"];
 const TRIAL: [&str; 9] = [

@@ -4,7 +4,7 @@ use console::{Style, measure_text_width};
 
 use super::block::{Block, Fact, Table, Tone};
 use super::chart::terminal_lines;
-use crate::trial::units::printable;
+use crate::data::units::printable;
 
 pub const COLUMNS: usize = 80;
 const NAME_COLUMNS: usize = 10;

@@ -3,8 +3,8 @@
 use super::block::{Block, Fact, Table, Tone, fact};
 use super::figures::{self, counted, level, micros, narrow_count, rate, seconds, share};
 use super::{ranks, trial_charts};
-use crate::trial::units::{bytes_text, count_text, percent_text};
-use crate::trial::{Ending, Measured, Op, Summary, TrialResult};
+use crate::data::units::{bytes_text, count_text, percent_text};
+use crate::data::{Ending, Measured, Op, Summary, TrialResult};
 
 /// The rest are in the saved result.
 const MAX_INCIDENTS_SHOWN: usize = 12;

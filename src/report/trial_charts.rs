@@ -3,7 +3,7 @@
 use super::block::Tone;
 use super::chart::{Along, Axis, Chart, Dot, Ink, Region, Series, Stroke, Unit, dot};
 use super::figures::share;
-use crate::trial::{IncidentKind, Point, Timing, TrialResult, Verdict};
+use crate::data::{IncidentKind, Point, Timing, TrialResult, Verdict};
 
 /// Points of a spectrum for each nine of the percentile.
 const DOTS_PER_NINE: f64 = 24.0;

@@ -9,7 +9,7 @@ use super::refit::Upkeep;
 use super::site::Site;
 use super::upkeep::SiteUpkeep;
 use super::{Console, Interrupt};
-use crate::trial::{Failure, PerOp, Setup};
+use crate::data::{Failure, PerOp, Setup};
 use crate::workload::DataShape;
 use crate::workload::upkeep::{Cleaner, Removed, is_snapshot_name};
 

@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use super::Interrupt;
 use super::rpc_client::{RpcClient, RpcError};
+use crate::data::units::printable;
+use crate::data::{Failure, Transport};
 use crate::proto::portmap;
 use crate::proto::rpc::{CallHeader, Credential, Program};
-use crate::trial::units::printable;
-use crate::trial::{Failure, Transport};
 
 const RESOLVER_PATIENCE: Duration = Duration::from_secs(5);
 

@@ -3,10 +3,10 @@
 use std::net::SocketAddr;
 
 use super::rpc_client::RpcError;
+use crate::data::units::printable;
+use crate::data::{Failure, Transport};
 use crate::proto::nfs3::{ReplyError, Status};
 use crate::proto::rpc::Refusal;
-use crate::trial::units::printable;
-use crate::trial::{Failure, Transport};
 use crate::workload::Setback;
 use crate::workload::upkeep::{Mishap, Trouble};
 

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::nfs_client::NfsClient;
+use crate::data::Failure;
+use crate::data::units::printable;
 use crate::proto::nfs3::{Call, CreateHow, Entry, FileType, SetAttrs, Status};
-use crate::trial::Failure;
-use crate::trial::units::printable;
 use crate::workload::fileset::{Handle, SetRoot};
 use crate::workload::upkeep::{DIR_MODE, FILE_MODE};
 

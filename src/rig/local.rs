@@ -16,12 +16,12 @@ use super::trial::Trial;
 use super::watch::NOTICE_NS;
 use super::worker::Cue;
 use super::{Console, Interrupt, MountedRig};
+use crate::data::{
+    Failure, Fill, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, Target, TrialEnd,
+};
 use crate::net::xdp::Losses;
 use crate::proto::nfs3::Call;
 use crate::server;
-use crate::trial::{
-    Failure, Fill, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, Target, TrialEnd,
-};
 use crate::workload::Workload;
 use crate::workload::fileset::Kind;
 

@@ -17,9 +17,9 @@ use super::folder::Folder;
 use super::nfs_client::NfsClient;
 use super::server::Server;
 use super::{Console, Interrupt};
+use crate::data::Failure;
+use crate::data::units::printable;
 use crate::proto::nfs3::{Call, SetAttrs, Status};
-use crate::trial::Failure;
-use crate::trial::units::printable;
 
 const BEAT: Duration = Duration::from_secs(2);
 /// Looks are counted, not timed, so a slow server stretches the watch as it does the beats.

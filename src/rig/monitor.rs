@@ -6,10 +6,10 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::site::Site;
+use crate::data::ClientLoad;
 use crate::sys::core_times::{self, CoreTimes};
 use crate::sys::links::{self, Interface};
 use crate::sys::socket_counters::{self, Counter, SocketCount};
-use crate::trial::ClientLoad;
 
 const MIN_PERIOD: Duration = Duration::from_secs(1);
 /// The period stretches so that sampling takes no more than one part in this many of a core.

@@ -7,11 +7,11 @@ use super::Interrupt;
 use super::explain::PORT_REMEDY;
 use super::rpc_client::{FIRST_CONTACT_PATIENCE, RpcClient, RpcError};
 use super::services::Services;
+use crate::data::units::printable;
+use crate::data::{AuthFlavor, Failure};
 use crate::proto::mount;
 use crate::proto::nfs3::Status;
 use crate::proto::rpc::{AUTH_NONE, AUTH_SYS, Refusal};
-use crate::trial::units::printable;
-use crate::trial::{AuthFlavor, Failure};
 use crate::workload::fileset::Handle;
 
 /// MOUNT may have to look names up, or wake a file system.

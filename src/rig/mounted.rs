@@ -1,7 +1,7 @@
 //! What a command needs of a rig beside its trials.
 
 use super::Cleaned;
-use crate::trial::{Failure, PerOp, Rig, SetupFacts};
+use crate::data::{Failure, PerOp, Rig, SetupFacts};
 
 /// A rig with a mounted export: this host's, or that of all MPI ranks. Dropping it unmounts.
 pub trait MountedRig: Rig {

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use super::explain::{Identity, no_nfs_service, stopped_answering};
 use super::rpc_client::{RpcClient, RpcError};
+use crate::data::{Failure, Op, PerOp};
 use crate::proto::nfs3::{Attrs, Call, Entry, Reply, ReplyError, Status};
 use crate::proto::xdr::Reader;
-use crate::trial::{Failure, Op, PerOp};
 use crate::workload::fileset::Handle;
 use crate::workload::upkeep::{Lister, Mishap, Trouble};
 

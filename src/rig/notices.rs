@@ -4,7 +4,7 @@ use super::explain::PORT_REMEDY;
 use super::placement::{CALLS_PER_CONNECTION, Placement, SAFE_CONNECTIONS};
 use super::seat::Seat;
 use super::wiring::Leads;
-use crate::trial::{Pace, SetupFacts, Transport};
+use crate::data::{Pace, SetupFacts, Transport};
 
 /// `pace` is that of all ranks.
 pub fn before_load(

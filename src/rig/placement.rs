@@ -1,7 +1,7 @@
 //! How many workers and connections a load gets, and on which cores.
 
+use crate::data::{Failure, Op, Pace, Setup, Transport};
 use crate::sys::cores::{self, Confined, Cpu};
-use crate::trial::{Failure, Op, Pace, Setup, Transport};
 use crate::workload::Workload;
 
 /// Rough costs on one core of today, on the safe side: a worker should stay under half busy.
@@ -142,7 +142,7 @@ fn call_cost_s(workload: &Workload, transport: Transport) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::trial::{Arrival, Rate, Target};
+    use crate::data::{Arrival, Rate, Target};
 
     /// Eight cores with two threads each, numbered as Intel does.
     fn place(setup: &Setup, rate_per_s: f64, addresses: usize) -> (Cores, Placement) {

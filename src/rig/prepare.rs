@@ -6,8 +6,8 @@ use super::refit::Refit;
 use super::room::{check_memory, check_room, whole_need};
 use super::site::Site;
 use super::upkeep::SiteUpkeep;
-use crate::trial::units::count_text;
-use crate::trial::{Failure, Fill, Pace};
+use crate::data::units::count_text;
+use crate::data::{Failure, Fill, Pace};
 use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Layout, Scale, SetRoot};
 

@@ -1,8 +1,8 @@
 //! The steps that bring a file set to its planned state, whatever carries their calls.
 
 use super::room::check_room;
+use crate::data::{Failure, Fill, Pace};
 use crate::proto::nfs3::FsStat;
-use crate::trial::{Failure, Fill, Pace};
 use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Layout, SetRoot};
 use crate::workload::traffic::Export;

@@ -1,10 +1,10 @@
 //! What a file set takes on the export and on the client, and whether there is room for it.
 
 use super::explain::SHRINK_REMEDY;
+use crate::data::units::{bytes_text, count_text};
+use crate::data::{Failure, Fill};
 use crate::proto::nfs3::FsStat;
 use crate::sys::memory;
-use crate::trial::units::{bytes_text, count_text};
-use crate::trial::{Failure, Fill};
 use crate::workload::Workload;
 use crate::workload::fileset::{Layout, Scale};
 use crate::workload::upkeep::{BLOCK_BYTES, Shortfall};

@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 use rustix::event::PollFlags;
 
 use super::Interrupt;
+use crate::data::Transport;
 use crate::net::Channel;
 use crate::proto::record::{self, MAX_RECORD_BYTES, RecordReader};
 use crate::proto::rpc::{self, CallHeader, Refusal};
 use crate::proto::xdr::{Malformed, Put, Reader};
-use crate::trial::Transport;
 
 /// For a service that has not yet shown that it is there.
 pub const FIRST_CONTACT_PATIENCE: Duration = Duration::from_secs(3);

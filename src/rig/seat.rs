@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::{Failure, Fill, Pace, Rate};
 use crate::engine::Lane;
-use crate::trial::{Failure, Fill, Pace, Rate};
 use crate::workload::Workload;
 use crate::workload::fileset::{Layout, Scale, part_name, set_name};
 

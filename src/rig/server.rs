@@ -9,9 +9,9 @@ use super::mount::Mount;
 use super::nfs_client::{CallCount, NfsClient};
 use super::rpc_client::RpcClient;
 use super::services::Services;
+use crate::data::{AuthFlavor, Failure, Setup, Target, Transport};
 use crate::proto::nfs3::{self, Call, FsStat, Reply};
 use crate::proto::rpc::{CallHeader, Credential};
-use crate::trial::{AuthFlavor, Failure, Setup, Target, Transport};
 use crate::workload::traffic::Export;
 
 const MAX_TCP_DATA_BYTES: u32 = 1 << 20;

@@ -7,9 +7,9 @@ use super::Interrupt;
 use super::discover::{Portmapper, tcp_first, with_port};
 use super::explain::no_nfs_service;
 use super::rpc_client::{RpcClient, RpcError};
+use crate::data::{Failure, Setup, Transport};
 use crate::proto::rpc::{CallHeader, Credential, Refusal};
 use crate::proto::{mount, nfs3};
-use crate::trial::{Failure, Setup, Transport};
 
 const NFS_PORT: u16 = 2049;
 const PORT_FLAGS: &str = "--nfs-port and --mount-port";

@@ -8,8 +8,8 @@ use super::seat::Seat;
 use super::server::Server;
 use super::wiring::Wiring;
 use super::{Console, Interrupt};
+use crate::data::{Failure, Setup, Target};
 use crate::engine::{CALL_OVERHEAD_BYTES, Nfs3Caller};
-use crate::trial::{Failure, Setup, Target};
 use crate::workload::{DataShape, Payload};
 
 /// After an interrupt, calls in flight get this long to end.

@@ -7,11 +7,11 @@ use super::folder::Folder;
 use super::lock::Lock;
 use super::refit::Upkeep;
 use super::site::{DRAIN_NS, REPLY_HEAD_BYTES, Site};
+use crate::data::{Failure, Grid, Pace, PerOp, Transport};
 use crate::engine::{Ending, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use crate::net::{Link, LinkUser};
 use crate::proto::nfs3::FsStat;
 use crate::sys::cores::Confined;
-use crate::trial::{Failure, Grid, Pace, PerOp, Transport};
 use crate::workload::upkeep::{Chore, Chores};
 
 const PROGRESS_EVERY_NS: u64 = 50_000_000;

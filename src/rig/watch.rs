@@ -1,8 +1,8 @@
 //! Passing what the workers record to the observer, and ending the load when it says so.
 
 use super::worker::Cue;
+use crate::data::{Flow, Grid, Observer, TrialEnd};
 use crate::engine::{Collector, Inlet};
-use crate::trial::{Flow, Grid, Observer, TrialEnd};
 
 /// Time for every worker to hear of a start or an end before it comes.
 pub const NOTICE_NS: u64 = 5_000_000;

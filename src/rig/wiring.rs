@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 
 use super::explain::no_nfs_service;
 use super::{Console, Interrupt};
+use crate::data::{Failure, IoBackend, Setup, Transport};
 use crate::engine::Lane;
 use crate::net::{self, Channel, LinkUser, SocketIo, xdp};
 use crate::sys::limits;
-use crate::trial::{Failure, IoBackend, Setup, Transport};
 
 const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 /// The server has answered before, so it may only be restarting.

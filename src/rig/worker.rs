@@ -7,9 +7,9 @@ use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
 use super::monitor::Monitor;
+use crate::data::{Grid, PerOp};
 use crate::engine::{Caller, Ending, Engine, Inlet, Nfs3Caller, Recorder, Settings};
 use crate::net::{Link, LinkUser};
-use crate::trial::{Grid, PerOp};
 use crate::workload::traffic::Traffic;
 
 /// What the workers are told. They only read it, and it seldom changes, so it stays in their caches.

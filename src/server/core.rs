@@ -8,11 +8,11 @@ use super::fs::{FileSystem, NodeId, Time};
 use super::procedures::{Answer, changes_something};
 use super::replay::{Key, ReplayCache};
 use super::side_programs;
+use crate::data::{Op, PerOp, Transport};
 use crate::proto::nfs3::{self, Call, put_failure};
 use crate::proto::rpc::{self, Caller, Refusal, Request};
 use crate::proto::xdr::{Put, Reader};
 use crate::proto::{mount, portmap};
-use crate::trial::{Op, PerOp, Transport};
 
 const MAX_TCP_TRANSFER_BYTES: u32 = 1 << 20;
 const MAX_UDP_TRANSFER_BYTES: u32 = 32 << 10;

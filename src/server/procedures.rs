@@ -3,12 +3,12 @@
 use super::fs::{
     Body, Dir, FileSystem, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES, Node, NodeId, Place, Time,
 };
+use crate::data::Op;
 use crate::proto::nfs3::{
     Attrs, Before, Call, CreateHow, Entry, FileType, FsInfo, Listed, ListingWriter, Page, Results,
     SetAttrs, Stability, Status, Wcc,
 };
 use crate::proto::rpc::Caller;
-use crate::trial::Op;
 
 const MAX_TARGET_BYTES: usize = 4096;
 /// ACCESS: read, look up, modify, extend, delete and execute.

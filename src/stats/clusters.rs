@@ -1,6 +1,6 @@
 //! Hierarchical clustering by average Euclidean distance.
 
-use crate::trial::Merge;
+use crate::data::Merge;
 
 /// Joins the two nearest clusters until one is left. The heights never fall.
 pub fn dendrogram(points: &[Vec<f64>]) -> Vec<Merge> {

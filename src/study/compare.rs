@@ -3,11 +3,11 @@
 use super::Halt;
 use super::lab::Lab;
 use super::load::outcome_of;
-use crate::stats::{Estimate, Tally};
-use crate::trial::{
+use crate::data::{
     ComparePlan, Comparison, Contender, Difference, Factor, Levels, Metric, Outcome, Pair, Point,
     Saved, TrialResult,
 };
+use crate::stats::{Estimate, Tally};
 
 pub const MAX_CONTENDERS: usize = 100;
 pub const MIN_ROUNDS: usize = 3;
@@ -155,8 +155,7 @@ pub fn saved_estimate(
             })
         }
         Some(metric) => {
-            let of_run =
-                saved.trials.last().filter(|_| saved.command == crate::trial::Command::Run);
+            let of_run = saved.trials.last().filter(|_| saved.command == crate::data::Command::Run);
             let trial = of_run.ok_or("is no result of `wbgen run`")?;
             trial_estimate(trial, metric)?.map(|estimate| (estimate, outcome_of(trial)))
         }
@@ -180,7 +179,7 @@ fn trial_estimate(trial: &TrialResult, metric: Metric) -> Result<Option<Estimate
             let is_inside = |it: &&Point| window_s.contains(&(it.start_s + it.length_s / 2.0));
             let tally = |it: &Point| Tally { sum: it.achieved as f64, count: it.length_s };
             let tallies: Vec<Tally> = trial.timeline.iter().filter(is_inside).map(tally).collect();
-            Ok(Estimate::of_tallies(&tallies, crate::trial::TrialPlan::default().confidence))
+            Ok(Estimate::of_tallies(&tallies, crate::data::TrialPlan::default().confidence))
         }
         _ => Err(format!("holds no samples of {metric}; compare mean or rate, or live targets")),
     }

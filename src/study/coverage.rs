@@ -6,8 +6,8 @@
 use statrs::statistics::Statistics;
 
 use super::screen::signs;
+use crate::data::{Component, Coverage, Outcome, Study};
 use crate::stats::{clusters, dendrogram, independent_components};
-use crate::trial::{Component, Coverage, Outcome, Study};
 
 /// Components that lie closer than this many standard deviations reach the same ground.
 const CUT_HEIGHT: f64 = 0.5;

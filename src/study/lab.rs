@@ -4,7 +4,7 @@
 use super::grid::Space;
 use super::seeding::likely_peak;
 use super::{compare, scale, screen, surface};
-use crate::trial::{Failure, Levels, Method, Metric, Outcome, Rate, Sample, Study, StudyPlan};
+use crate::data::{Failure, Levels, Method, Metric, Outcome, Rate, Sample, Study, StudyPlan};
 
 pub const MAX_SAMPLES: usize = 20_000;
 

@@ -2,7 +2,7 @@
 
 use super::{Halt, Order};
 use crate::control::{Campaign, Watcher, find_peak, run_trial};
-use crate::trial::{
+use crate::data::{
     Failure, MeanEstimate, Metric, Outcome, Pace, Peak, PeakPlan, Rig, Sample, TrialPlan,
     TrialResult, Verdict,
 };

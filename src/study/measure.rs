@@ -1,8 +1,8 @@
 //! Repeats a benchmark until its mean is known well enough, after Pilot (Li et al., 2016).
 
 use super::{Halt, rounds, work};
+use crate::data::{Failure, MeasuredMean, Measurement, Outcome, Readings};
 use crate::stats::accuracy;
-use crate::trial::{Failure, MeasuredMean, Measurement, Outcome, Readings};
 
 /// Fewer rounds can agree by luck.
 const MIN_ROUNDS: usize = 10;

@@ -1,7 +1,7 @@
 //! The mean of unit readings, without each round's warm-up and cool-down.
 
+use crate::data::{MeasuredMean, Round};
 use crate::stats::{Estimate, Shift, Tally, stable_range};
-use crate::trial::{MeasuredMean, Round};
 
 /// Fewer readings say nothing about phases.
 pub const MANY_READINGS: usize = 20;

@@ -6,8 +6,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use statrs::statistics::Statistics;
 
 use super::Halt;
+use crate::data::{Effect, Factor, Failure, Levels, Sample, Screening, Study, StudyPlan};
 use crate::stats::{Estimate, LeastSquares, MAX_SCREENED_FACTORS, median, plackett_burman};
-use crate::trial::{Effect, Factor, Failure, Levels, Sample, Screening, Study, StudyPlan};
 
 const MAX_REPEATS: usize = 100;
 /// Values that span this factor are seldom sums of effects.

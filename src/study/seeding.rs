@@ -1,7 +1,7 @@
 //! Foretells a sample's peak rate from the finished ones, so that its search is short.
 
 use super::grid::Space;
-use crate::trial::{Levels, Rate, Sample};
+use crate::data::{Levels, Rate, Sample};
 
 /// The file set grows with the load, so a seed stays within this factor of a peak that was seen.
 const MAX_GAIN: f64 = 2.5;

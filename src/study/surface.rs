@@ -2,8 +2,8 @@
 
 use super::Halt;
 use super::grid::{Space, combinations};
+use crate::data::{Design, Factor, Failure, Fit, Levels, Sample, Study};
 use crate::stats::{LeastSquares, d_optimal};
-use crate::trial::{Design, Factor, Failure, Fit, Levels, Sample, Study};
 
 const MAX_TERMS: usize = 120;
 const MAX_CHOSEN: usize = 1000;

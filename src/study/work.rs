@@ -1,7 +1,7 @@
 //! Work per second, from the line `duration = overhead + work / speed` through rounds of many sizes.
 
+use crate::data::{Failure, MeasuredMean, Measurement, Readings, Round};
 use crate::stats::{Estimate, LeastSquares, MAX_AUTOCORRELATION, MIN_BATCHES, autocorrelation};
-use crate::trial::{Failure, MeasuredMean, Measurement, Readings, Round};
 
 /// The work doubles until a round takes this many times as long as the first that counts.
 const SPREAD: f64 = 3.0;

@@ -6,8 +6,8 @@ use toml::de::{DeTable, DeValue};
 use super::notation::{parse_weight, plain_weights, quoted};
 use super::params::{self, PARAMS, canonical};
 use super::{Workload, presets};
-use crate::trial::Failure;
-use crate::trial::units::printable;
+use crate::data::Failure;
+use crate::data::units::printable;
 
 const VERSION: u64 = 1;
 const REMEDY: &str = "Correct the file. `wbgen mix show spec97` prints a whole one to start from.";

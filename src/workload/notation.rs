@@ -5,7 +5,7 @@
 use enum_map::{EnumArray, EnumMap};
 
 use super::limits::MAX_ENTRIES;
-use crate::trial::units::{parse_bytes, parse_quantity, printable};
+use crate::data::units::{parse_bytes, parse_quantity, printable};
 
 /// Puts the user's text in quotes, shortened and safe for a terminal.
 pub fn quoted(text: &str) -> String {

@@ -3,8 +3,8 @@
 use super::notation::{self, Scale, parse_share, unknown};
 use super::params::{PARAMS, SHORTHANDS, canonical, params_of, parse_op};
 use super::{Count, Dist, Workload};
-use crate::trial::units::printable;
-use crate::trial::{Failure, PerOp};
+use crate::data::units::printable;
+use crate::data::{Failure, PerOp};
 
 const FILES_PER_RATE: &str = "files_per_rate";
 

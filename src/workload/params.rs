@@ -7,8 +7,8 @@ use enum_map::EnumMap;
 use super::limits::*;
 use super::notation::{self, Scale, parse_share, quoted, unknown, write_share};
 use super::{Count, Dist, Pattern, Popularity, Workload};
-use crate::trial::units::{parse_duration, printable};
-use crate::trial::{Op, PerOp};
+use crate::data::units::{parse_duration, printable};
+use crate::data::{Op, PerOp};
 
 const FILE: Scale = Scale::bytes(0.0, MAX_FILE_BYTES);
 const RUN: Scale = Scale::bytes(1.0, MAX_FILE_BYTES);

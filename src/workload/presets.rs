@@ -4,7 +4,7 @@ use enum_map::EnumMap;
 
 use super::notation;
 use super::{Count, DataShape, Dist, Popularities, Popularity, Transfers, Tree, Workload};
-use crate::trial::Failure;
+use crate::data::Failure;
 
 const FILES: &[(&str, &str)] = &[
     ("spec97", include_str!("presets/spec97.toml")),

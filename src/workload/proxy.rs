@@ -1,7 +1,7 @@
 //! The Web-proxy model of the Fstress paper (section 5.1): a mix from two hit rates.
 
 use super::Workload;
-use crate::trial::{Op, PerOp};
+use crate::data::{Op, PerOp};
 
 /// An object takes two transfers of 8 KiB on average.
 const TRANSFERS_PER_OBJECT: f64 = 2.0;

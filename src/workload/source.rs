@@ -1,8 +1,8 @@
 //! What the engine asks of anything that has calls to make: a load, a build or a clean-up.
 
 use super::fileset::NameText;
+use crate::data::Op;
 use crate::proto::nfs3::{Call, Reply, ReplyError};
-use crate::trial::Op;
 
 pub trait Source {
     /// All that is needed to write a call, and to write it again byte for byte.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use enum_map::{Enum, EnumMap};
 
 use super::{Count, Dist, Popularity};
-use crate::trial::PerOp;
+use crate::data::PerOp;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Workload {

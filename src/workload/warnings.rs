@@ -1,8 +1,8 @@
 //! What a workload would do over a long run that its user may not expect.
 
 use super::{Pattern, Transfers, Workload};
-use crate::trial::Op;
-use crate::trial::units::bytes_text;
+use crate::data::Op;
+use crate::data::units::bytes_text;
 
 const MAKE_NAMES: [Op; 4] = [Op::Create, Op::Link, Op::Symlink, Op::Mknod];
 

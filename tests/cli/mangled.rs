@@ -46,7 +46,7 @@ fn results_of_schema_1_open_whole() {
         }
         for trial in &saved.trials {
             assert_eq!(
-                wbgen::trial::Summary::from(&trial.all.histograms.latency),
+                wbgen::data::Summary::from(&trial.all.histograms.latency),
                 trial.all.latency_us
             );
         }

@@ -2,9 +2,9 @@
 
 use nfs3_types::nfs3 as their;
 use nfs3_types::nfs3::Nfs3Option;
+use wbgen::data::Op;
 use wbgen::proto::nfs3::{Call, CreateHow, Entry, FileType, Page, SetAttrs, SetTime, Stability};
 use wbgen::proto::xdr::{Malformed, Reader, Writer};
-use wbgen::trial::Op;
 
 use crate::{every_op_and_seed, independently, spec};
 

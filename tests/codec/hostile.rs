@@ -4,13 +4,13 @@ use allocation_counter::measure;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
+use wbgen::data::{Op, Transport};
 use wbgen::proto::nfs3::{self, Call, Entry, Reply};
 use wbgen::proto::record::{self, MAX_RECORD_BYTES, Oversized, RecordReader};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::xdr::{Put, Reader};
 use wbgen::proto::{mount, portmap};
 use wbgen::server::{Core, CoreOptions, Peer};
-use wbgen::trial::{Op, Transport};
 
 use crate::spec::{self, SPEC};
 use crate::{read_reply, seeded, with_success_header};

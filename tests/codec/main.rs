@@ -8,10 +8,10 @@ mod side_programs;
 mod spec;
 
 use proptest::test_runner::{Config, RngSeed};
+use wbgen::data::Op;
 use wbgen::proto::nfs3::{Reply, ReplyError};
 use wbgen::proto::rpc;
 use wbgen::proto::xdr::Reader;
-use wbgen::trial::Op;
 
 /// Random messages for each procedure.
 const SEEDS: u64 = 300;

@@ -2,6 +2,7 @@
 
 use nfs3_types::nfs3::{self as their, Nfs3Result};
 use nfs3_types::xdr_codec::Pack;
+use wbgen::data::{Op, Transport};
 use wbgen::proto::nfs3::{
     self, Attrs, Call, CreateHow, Entry, FileType, FsInfo, FsStat, Listed, Page, Reply, ReplyError,
     SetAttrs, Stability, Status, put_failure,
@@ -9,7 +10,6 @@ use wbgen::proto::nfs3::{
 use wbgen::proto::rpc::{self, CallHeader, Credential};
 use wbgen::proto::xdr::Reader;
 use wbgen::server::{Core, CoreOptions, Peer};
-use wbgen::trial::{Op, Transport};
 
 use crate::calls::{option, time};
 use crate::spec::{self, Fields, SPEC, Type};

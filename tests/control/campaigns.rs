@@ -1,10 +1,10 @@
 //! Curves, and what searches and curves share: budgets, interruptions and resuming.
 
 use wbgen::control::{Campaign, find_peak, run_curve};
-use wbgen::sim::model::{ModelRig, Server};
-use wbgen::trial::{
+use wbgen::data::{
     CurvePlan, Outcome, Peak, PeakPlan, Policy, Rate, Rating, Rig, TrialPlan, TrialResult,
 };
+use wbgen::testing::model_servers::{ModelRig, Server};
 
 use crate::script::{Fate, Log, Script, assert_near, assert_says, fixed, search, taking};
 

@@ -1,7 +1,7 @@
 //! A rig that makes up whole intervals, for any rate and any fault, and shorthands for running it.
 
 use wbgen::control::{Bracket, Campaign, Watcher, find_peak, run_trial};
-use wbgen::trial::{
+use wbgen::data::{
     Arrival, Counts, Failure, Flow, Interval, Load, Observer, Op, OpRecord, Pace, Peak, PeakPlan,
     PerOp, Policy, Rate, Rig, Timing, TimingRecorder, TrialEnd, TrialPlan, TrialResult,
 };

@@ -1,9 +1,9 @@
 //! The policies of `peak`.
 
 use wbgen::control::Bracket;
-use wbgen::sim::model::{ModelRig, Server, cases};
+use wbgen::data::{Outcome, PeakPlan, Policy, TrialPlan};
 use wbgen::stats::median;
-use wbgen::trial::{Outcome, PeakPlan, Policy, TrialPlan};
+use wbgen::testing::model_servers::{ModelRig, Server, cases};
 
 use crate::score::Searches;
 use crate::script::{

@@ -1,7 +1,7 @@
 //! When a trial ends, and which part of it is measured.
 
-use wbgen::sim::model::{ModelRig, Server, cases};
-use wbgen::trial::{Ending, TrialPlan, TrialResult, Verdict};
+use wbgen::data::{Ending, TrialPlan, TrialResult, Verdict};
+use wbgen::testing::model_servers::{ModelRig, Server, cases};
 
 use crate::score::{Runs, loads};
 use crate::script::{Script, assert_near, assert_says, fixed, taking, trial, uniform};

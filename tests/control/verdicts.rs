@@ -1,8 +1,8 @@
 //! Every check, passing and failing.
 
-use wbgen::sim::model::{ModelRig, Server};
-use wbgen::trial::Verdict::{self, GeneratorLimited, Invalid, Ok, Saturated};
-use wbgen::trial::{ClientLoad, Incident, IncidentKind, Pace, Tail, TrialPlan, TrialResult};
+use wbgen::data::Verdict::{self, GeneratorLimited, Invalid, Ok, Saturated};
+use wbgen::data::{ClientLoad, Incident, IncidentKind, Pace, Tail, TrialPlan, TrialResult};
+use wbgen::testing::model_servers::{ModelRig, Server};
 
 use crate::script::{Fate, Script, assert_near, assert_says, fixed, taking, trial, uniform};
 

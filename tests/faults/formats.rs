@@ -2,8 +2,8 @@
 //!
 //! Nothing here may ever be brought into line with the code.
 
+use wbgen::data::{Fill, Op, Setup};
 use wbgen::rig::forecast;
-use wbgen::trial::{Fill, Op, Setup};
 use wbgen::workload::Workload;
 use wbgen::workload::fileset::{Scale, set_name};
 

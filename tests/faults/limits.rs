@@ -5,9 +5,9 @@ use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use wbgen::data::{IncidentKind, Setup, Transport};
 use wbgen::proto::record::{MAX_RECORD_BYTES, mark};
-use wbgen::server::faulty::Faults;
-use wbgen::trial::{IncidentKind, Setup, Transport};
+use wbgen::testing::faulty_server::Faults;
 
 use crate::support::*;
 

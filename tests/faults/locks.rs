@@ -4,9 +4,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
+use wbgen::data::{Op, Setup};
 use wbgen::proto::nfs3::Status;
-use wbgen::server::faulty::{ErrorRule, Faults};
-use wbgen::trial::{Op, Setup};
+use wbgen::testing::faulty_server::{ErrorRule, Faults};
 
 use crate::support::*;
 

@@ -3,10 +3,10 @@
 use std::thread::sleep;
 use std::time::Duration;
 
+use wbgen::data::IncidentKind::{self, *};
+use wbgen::data::{Op, Pace, Setup, Transport, TrialResult, Verdict};
 use wbgen::proto::nfs3::Status;
-use wbgen::server::faulty::{ErrorRule, Faults, FaultyServer};
-use wbgen::trial::IncidentKind::{self, *};
-use wbgen::trial::{Op, Pace, Setup, Transport, TrialResult, Verdict};
+use wbgen::testing::faulty_server::{ErrorRule, Faults, FaultyServer};
 
 use crate::support::*;
 

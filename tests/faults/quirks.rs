@@ -4,10 +4,10 @@ use std::net::Ipv4Addr;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use wbgen::data::{AuthFlavor, IncidentKind, Op, Pace, Setup, Transport};
 use wbgen::proto::nfs3::{Call, Status};
 use wbgen::proto::rpc::{AUTH_NONE, Refusal};
-use wbgen::server::faulty::{ErrorRule, Faults};
-use wbgen::trial::{AuthFlavor, IncidentKind, Op, Pace, Setup, Transport};
+use wbgen::testing::faulty_server::{ErrorRule, Faults};
 
 use crate::support::*;
 

@@ -1,9 +1,9 @@
 //! wbgen writes and removes only inside a folder that it made and marked.
 
 use rustix::process::Signal;
+use wbgen::data::{Fill, Op, Setup};
 use wbgen::proto::nfs3::Status;
-use wbgen::server::faulty::{ErrorRule, Faults};
-use wbgen::trial::{Fill, Op, Setup};
+use wbgen::testing::faulty_server::{ErrorRule, Faults};
 
 use crate::support::*;
 
@@ -78,7 +78,7 @@ fn a_folder_that_another_run_is_about_to_mark_is_taken() {
 #[test]
 fn a_mkdir_that_is_run_twice_does_not_make_the_folder_foreign() {
     let filer = Filer::with(failing(Op::Mkdir, Status::JUKEBOX));
-    let setup = Setup { transport: wbgen::trial::Transport::Udp, ..filer.setup() };
+    let setup = Setup { transport: wbgen::data::Transport::Udp, ..filer.setup() };
     std::thread::scope(|scope| {
         scope.spawn(|| {
             wait_until("MKDIR is tried", || filer.calls_seen(Op::Mkdir) > 0);

@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use wbgen::control::run_trial;
+use wbgen::data::*;
 use wbgen::rig::{Console, Interrupt, LocalRig};
-use wbgen::trial::*;
 use wbgen::workload::Workload;
 
 use crate::waiting::wait_until;

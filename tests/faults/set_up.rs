@@ -4,9 +4,9 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
+use wbgen::data::{IoBackend, Op, Transport};
 use wbgen::proto::nfs3::Status;
-use wbgen::server::faulty::Faults;
-use wbgen::trial::{IoBackend, Op, Transport};
+use wbgen::testing::faulty_server::Faults;
 
 use crate::support::*;
 

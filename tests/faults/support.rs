@@ -4,13 +4,13 @@ use std::net::Ipv4Addr;
 use std::process::{Child, Command, Output, Stdio};
 use std::sync::Arc;
 
+use wbgen::data::{Failure, IoBackend, Op, Setup, Transport};
 use wbgen::proto::nfs3::{self, Call, Entry, FileType, Reply, SetAttrs, Status};
 use wbgen::proto::rpc::{self, CallHeader, Credential};
 use wbgen::proto::xdr::Reader;
 use wbgen::rig::{Cleaned, Interrupt};
 use wbgen::server::Peer;
-use wbgen::server::faulty::{ErrorRule, Faults, FaultyServer};
-use wbgen::trial::{Failure, IoBackend, Op, Setup, Transport};
+use wbgen::testing::faulty_server::{ErrorRule, Faults, FaultyServer};
 
 pub use crate::scripted::*;
 pub use crate::waiting::wait_until;

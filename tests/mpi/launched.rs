@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
-use wbgen::trial::{Op, Saved, Status};
+use wbgen::data::{Op, Saved, Status};
 
 use crate::scripts::{KernelCounts, from_script, guest};
 use crate::waiting::wait_until;

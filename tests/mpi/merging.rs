@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 
 use rand::{RngExt, SeedableRng};
+use wbgen::data::{Counts, Interval, Op, OpRecord, Progress, RankTally, TimingRecorder};
 use wbgen::rig::ranks::merger::{Family, Merger};
 use wbgen::rig::ranks::message::{Message, Tally};
-use wbgen::trial::{Counts, Interval, Op, OpRecord, Progress, RankTally, TimingRecorder};
 
 fn interval(rank: usize, span_ns: (u64, u64), samples_ns: &[u64]) -> Tally {
     let mut recorder = TimingRecorder::default();

@@ -9,12 +9,12 @@ use std::thread;
 use std::time::Duration;
 
 use wbgen::control::run_trial;
+use wbgen::data::*;
 use wbgen::net::post::Post;
 use wbgen::proto::nfs3::Status as NfsStatus;
 use wbgen::rig::ranks::{Leader, RanksRig, Terms, follow};
 use wbgen::rig::{self, Interrupt, MountedRig, Silent};
-use wbgen::server::faulty::{ErrorRule, Faults, FaultyServer};
-use wbgen::trial::*;
+use wbgen::testing::faulty_server::{ErrorRule, Faults, FaultyServer};
 use wbgen::workload::Workload;
 
 type Mail = (usize, Vec<u8>);

@@ -1,7 +1,7 @@
 //! What one rank in a hundred does to the verdict, in virtual time.
 
 use wbgen::control::run_trial;
-use wbgen::trial::*;
+use wbgen::data::*;
 
 const RANKS: usize = 100;
 const CALLS: u64 = 100;

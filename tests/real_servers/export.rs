@@ -1,6 +1,6 @@
 //! The cases that hold on any real server.
 
-use wbgen::trial::Op;
+use wbgen::data::Op;
 
 use crate::support::*;
 

@@ -1,6 +1,6 @@
 //! Beside NFS-Ganesha, as `scripts/with-ganesha` starts it.
 
-use wbgen::trial::Op;
+use wbgen::data::Op;
 use wbgen::workload::Workload;
 
 use crate::capture::Capture;

@@ -4,7 +4,7 @@
 #[allow(dead_code, reason = "it is shared with the tests on the misbehaving server")]
 mod scripted;
 
-use wbgen::trial::{Setup, Transport};
+use wbgen::data::{Setup, Transport};
 
 use self::scripted::{BOTH, Client, light_setup};
 use crate::support::{assert_refused, from_script, sh};
@@ -20,7 +20,7 @@ fn spec97(setup: &Setup) -> Client {
 }
 
 mod ganesha {
-    use wbgen::trial::{Op, Verdict};
+    use wbgen::data::{Op, Verdict};
 
     use super::scripted::{outage, workload};
     use super::*;
@@ -155,7 +155,7 @@ mod knfsd {
 
 /// The misbehaving server on the well-known ports, which only a private network has free.
 mod peers {
-    use wbgen::server::faulty::{Faults, FaultyServer};
+    use wbgen::testing::faulty_server::{Faults, FaultyServer};
 
     use super::scripted::workload;
     use super::*;

@@ -3,10 +3,10 @@
 use std::net::{TcpListener, UdpSocket};
 use std::time::Duration;
 
+use wbgen::data::Op;
 use wbgen::proto::nfs3;
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::server::{self, Options, Running};
-use wbgen::trial::Op;
 
 use crate::capture::Capture;
 use crate::support::*;

@@ -5,7 +5,7 @@ use std::process::{Command, Output};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
-use wbgen::trial::Op;
+use wbgen::data::Op;
 
 pub use crate::scripts::from_script;
 pub use crate::waiting::wait_until;

@@ -5,6 +5,7 @@ use std::net::{SocketAddr, TcpStream, UdpSocket};
 use std::sync::Arc;
 use std::time::Duration;
 
+use wbgen::data::{Op, Transport};
 use wbgen::proto::nfs3::{
     self, Attrs, Call, CreateHow, Entry, Page, Reply, ReplyError, SetAttrs, Status,
 };
@@ -12,7 +13,6 @@ use wbgen::proto::rpc::{self, CallHeader, Credential, Program, Refusal};
 use wbgen::proto::xdr::Reader;
 use wbgen::proto::{mount, record};
 use wbgen::server::{Core, CoreOptions, Peer};
-use wbgen::trial::{Op, Transport};
 
 pub const PATIENCE: Duration = Duration::from_secs(20);
 pub const UID: u32 = 1234;

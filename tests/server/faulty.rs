@@ -4,14 +4,14 @@ use std::io::Write;
 use std::net::UdpSocket;
 use std::time::{Duration, Instant};
 
+use wbgen::data::{Op, Transport};
 use wbgen::proto::nfs3::{
     self, Call, CreateHow, Page, Reply, ReplyError, SetAttrs, Stability, Status,
 };
 use wbgen::proto::rpc::{AUTH_NONE, Credential, Refusal};
 use wbgen::proto::{mount, portmap};
 use wbgen::server::CoreOptions;
-use wbgen::server::faulty::{Delivery, ErrorRule, Faults, FaultyCore, FaultyServer};
-use wbgen::trial::{Op, Transport};
+use wbgen::testing::faulty_server::{Delivery, ErrorRule, Faults, FaultyCore, FaultyServer};
 
 use crate::client::*;
 

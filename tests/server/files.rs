@@ -1,11 +1,11 @@
 //! Each procedure's answers and errors.
 
+use wbgen::data::Op;
 use wbgen::proto::nfs3::{
     self, Call, CreateHow, FileType, Page, Reply, SetAttrs, Stability, Status,
 };
 use wbgen::proto::rpc::{Program, Refusal};
 use wbgen::proto::{mount, portmap};
-use wbgen::trial::Op;
 
 use crate::client::{Client, UID, at, nfs};
 

@@ -5,8 +5,8 @@ use std::net::TcpListener;
 use std::process::{Command, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
+use wbgen::data::Transport;
 use wbgen::proto::nfs3::Status;
-use wbgen::trial::Transport;
 
 use crate::client::{Client, nfs};
 

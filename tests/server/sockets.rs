@@ -4,11 +4,11 @@ use std::io::{ErrorKind, Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
 
+use wbgen::data::{Op, Transport};
 use wbgen::proto::nfs3::{Call, Reply, SetAttrs, Stability};
 use wbgen::proto::rpc::Credential;
 use wbgen::server::{self, Options, Running, ServiceLaw, ServiceTime};
 use wbgen::sys::cores;
-use wbgen::trial::{Op, Transport};
 
 use crate::client::*;
 

@@ -5,8 +5,8 @@ mod seen_by_server;
 mod stories;
 
 use wbgen::control::run_trial;
-use wbgen::sim::wire::{Client, WireRig};
-use wbgen::trial::{Arrival, Pace, Rate, TrialPlan, TrialResult};
+use wbgen::data::{Arrival, Pace, Rate, TrialPlan, TrialResult};
+use wbgen::testing::simulation::{Client, WireRig};
 use wbgen::workload::Workload;
 
 const MS: u64 = 1_000_000;

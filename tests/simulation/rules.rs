@@ -1,8 +1,8 @@
 //! The rules of measurement, each with the figure that it must give.
 
+use wbgen::data::{IncidentKind, Op, Transport, Verdict};
 use wbgen::proto::nfs3::Status;
-use wbgen::server::faulty::ErrorRule;
-use wbgen::trial::{IncidentKind, Op, Transport, Verdict};
+use wbgen::testing::faulty_server::ErrorRule;
 
 use crate::*;
 

@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex};
 
 use statrs::distribution::{ChiSquared, ContinuousCDF};
+use wbgen::data::Op;
 use wbgen::proto::nfs3::{Call, FileType, Stability};
 use wbgen::server::Found;
-use wbgen::trial::Op;
 
 use crate::*;
 

@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use wbgen::sim::wire::{Coverage, run_scenario};
+use wbgen::testing::simulation::{Coverage, run_scenario};
 
 use crate::*;
 

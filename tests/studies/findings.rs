@@ -1,8 +1,8 @@
 //! Each study finds what was planted.
 
-use wbgen::sim::model::{CachedDisks, DiskArray, Server};
+use wbgen::data::*;
 use wbgen::study::{Halt, Order, carry_out, coverage, scale};
-use wbgen::trial::*;
+use wbgen::testing::model_servers::{CachedDisks, DiskArray, Server};
 
 use crate::models::*;
 use crate::noise;

@@ -1,8 +1,8 @@
 //! Commands that fail, hang or print nonsense, and signals.
 
 use rustix::process::Signal;
+use wbgen::data::Op;
 use wbgen::server::{self, Options};
-use wbgen::trial::Op;
 
 use crate::shell::{BRIEF, Shell};
 

@@ -1,5 +1,5 @@
+use wbgen::data::{Failure, MeasurePlan, Measurement, Outcome, Readings};
 use wbgen::study::{Halt, Runner, measure};
-use wbgen::trial::{Failure, MeasurePlan, Measurement, Outcome, Readings};
 
 use crate::noise;
 

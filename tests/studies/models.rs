@@ -1,13 +1,13 @@
 //! Whole studies on model servers, in virtual time. The benchmark runs them too.
 
-use wbgen::sim::model::{CachedDisks, DiskArray, ModelRig, Server};
-use wbgen::study::scale::{self, spot_of};
-use wbgen::study::{Bench, Halt, Offer, Order, carry_out, sample_of_load};
-use wbgen::trial::Parameter::*;
-use wbgen::trial::{
+use wbgen::data::Parameter::*;
+use wbgen::data::{
     Arrival, ComparePlan, Design, Factor, Method, Metric, Pace, PeakPlan, Rate, Sample, Study,
     StudyPlan, TrialPlan,
 };
+use wbgen::study::scale::{self, spot_of};
+use wbgen::study::{Bench, Halt, Offer, Order, carry_out, sample_of_load};
+use wbgen::testing::model_servers::{CachedDisks, DiskArray, ModelRig, Server};
 
 pub struct Model<F>(pub F);
 
@@ -50,7 +50,7 @@ pub fn load(
     sample_of_load(&mut ModelRig::new(server), order, offer, &mut ()).unwrap()
 }
 
-fn disks_and_threads(sample: &wbgen::trial::Levels) -> (usize, usize) {
+fn disks_and_threads(sample: &wbgen::data::Levels) -> (usize, usize) {
     (sample["disks"].parse().unwrap(), sample["nfsd"].parse().unwrap())
 }
 
@@ -123,7 +123,7 @@ pub fn saved_runs_differ(seed: u64) -> bool {
     let trial = TrialPlan { duration_s: Some(4.0), ..TrialPlan::default() };
     let contender = |seed: u64| {
         let mut rig = ModelRig::new(Server::exponential(2.0 * HALF_LOAD));
-        let mut saved = wbgen::cli::saved_file::begin(wbgen::trial::Command::Run, Some(seed), None);
+        let mut saved = wbgen::cli::saved_file::begin(wbgen::data::Command::Run, Some(seed), None);
         saved
             .trials
             .push(wbgen::control::run_trial(&mut rig, poisson(), &trial, seed, &mut ()).unwrap());

@@ -1,5 +1,5 @@
 use proptest::prelude::*;
-use wbgen::trial::Op;
+use wbgen::data::Op;
 use wbgen::workload::{Dist, Imported};
 
 use crate::{assert_refused, import, input, sample};

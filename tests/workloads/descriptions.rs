@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use wbgen::trial::Op;
+use wbgen::data::Op;
 use wbgen::workload::{Dist, FSTRESS_FILES, Imported, MAX_INPUT_BYTES, Popularity, Workload};
 
 use crate::{assert_refused, import, input, sample, spec97_with};

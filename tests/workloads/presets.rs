@@ -1,4 +1,4 @@
-use wbgen::trial::Op;
+use wbgen::data::Op;
 use wbgen::workload::Workload;
 use wbgen::workload::fileset::{Layout, Scale};
 

@@ -3,9 +3,9 @@
 use std::net::IpAddr;
 
 use rustix::thread::{CapabilitySet, capabilities, set_capabilities};
+use wbgen::data::{Failure, Transport};
 use wbgen::net::Channel;
 use wbgen::net::xdp::{Device, Pass};
-use wbgen::trial::{Failure, Transport};
 
 use crate::hosts::{Hosts, SERVER, VETH};
 

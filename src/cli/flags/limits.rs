@@ -3,7 +3,7 @@
 use super::setup;
 use super::values::{self, is_share};
 use crate::cli::exit::{Error, refuse_if};
-use crate::trial::{CurvePlan, Pace, Plan, Setup};
+use crate::data::{CurvePlan, Pace, Plan, Setup};
 
 pub fn check_plan(plan: &Plan) -> Result<(), Error> {
     let Plan { setup, trial, pace, search, curve, .. } = plan;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::values;
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::target::{TargetArg, port, set_once};
-use crate::trial::{AuthFlavor, Setup, Transport};
+use crate::data::{AuthFlavor, Setup, Transport};
 
 const TARGET_VARIABLE: &str = "WBGEN_TARGET";
 

@@ -3,7 +3,7 @@
 use super::ServerFlags;
 use super::values::{self, CpuList};
 use crate::cli::exit::{Error, refuse_if};
-use crate::trial::{Fill, IoBackend, Setup, Transport};
+use crate::data::{Fill, IoBackend, Setup, Transport};
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 pub struct SetupFlags {

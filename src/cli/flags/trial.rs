@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::values;
 use crate::cli::exit::{Error, refuse_if};
-use crate::trial::{Arrival, Tail, TrialPlan};
+use crate::data::{Arrival, Tail, TrialPlan};
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Trial")]

@@ -3,8 +3,8 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use crate::trial::units::{count_text, parse_duration, parse_quantity};
-use crate::trial::{Rate, Saved};
+use crate::data::units::{count_text, parse_duration, parse_quantity};
+use crate::data::{Rate, Saved};
 
 /// A year: beyond any run, and far inside what nanoseconds in 64 bits hold.
 pub const MAX_SPAN: Duration = Duration::from_secs(366 * 24 * 3600);

@@ -12,13 +12,13 @@ use crate::cli::resume::lacks;
 use crate::cli::screen::Screen;
 use crate::cli::session::{self, Counted};
 use crate::cli::{clean, job, numbers, print, signals};
-use crate::report;
-use crate::rig::Console;
-use crate::study::{self, Bench, Halt, Offer, Order, planned_samples, sample_of_load};
-use crate::trial::{
+use crate::data::{
     Failure, Levels, Metric, Plan, Sample, Saved, Setup, Study, StudyPlan, TrialPlan,
     factor_variable,
 };
+use crate::report;
+use crate::rig::Console;
+use crate::study::{self, Bench, Halt, Offer, Order, planned_samples, sample_of_load};
 use crate::workload::Workload;
 
 /// How long a server may stay away after `--setup`, which may have restarted it.

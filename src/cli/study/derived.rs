@@ -10,8 +10,8 @@ use crate::cli::flags::{OutputFlags, values};
 use crate::cli::record::Record;
 use crate::cli::screen::Screen;
 use crate::cli::{resume, saved_file};
+use crate::data::{Command, Factor, Failure, Method, Outcome, Saved, Study, StudyPlan};
 use crate::study::{self, distinct};
-use crate::trial::{Command, Factor, Failure, Method, Outcome, Saved, Study, StudyPlan};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Output")]

@@ -9,7 +9,7 @@ use crate::cli::job::usual_max_latency_s;
 use crate::cli::run::PaceFlags;
 use crate::cli::spelling::plain;
 use crate::cli::target::{TargetArg, port};
-use crate::trial::{Failure, Levels, Method, Pace, Plan, Setup, StudyPlan};
+use crate::data::{Failure, Levels, Method, Pace, Plan, Setup, StudyPlan};
 use crate::workload::Workload;
 
 type Setter = fn(&mut Plan, &str) -> Result<(), String>;

@@ -15,8 +15,8 @@ use crate::cli::run::PaceFlags;
 use crate::cli::target::TargetArg;
 use crate::cli::workload_flags::WorkloadFlags;
 use crate::cli::{saved_file, spelling};
+use crate::data::{Command, Factor, Method, Metric, Pace, Saved, Study, StudyPlan};
 use crate::study::planned_samples;
-use crate::trial::{Command, Factor, Method, Metric, Pace, Saved, Study, StudyPlan};
 
 const MAX_NAME_CHARS: usize = 64;
 

@@ -14,7 +14,7 @@ pub use flags::{StudyFlags, metric, usual_metric};
 pub use plan_file::with_plan;
 
 use super::exit::{Error, Exit};
-use crate::trial::{Command, Design, Method};
+use crate::data::{Command, Design, Method};
 
 #[derive(Debug, clap::Subcommand)]
 #[command(after_help = "Examples:

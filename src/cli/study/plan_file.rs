@@ -7,7 +7,7 @@ use std::path::Path;
 use toml::{Table, Value};
 
 use crate::cli::exit::{Error, refuse_if};
-use crate::trial::Failure;
+use crate::data::Failure;
 
 const VERSION: i64 = 1;
 const MAX_BYTES: u64 = 1 << 20;

@@ -4,10 +4,10 @@ use super::StudyFlags;
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::flags::OutputFlags;
 use crate::cli::run::PaceFlags;
+use crate::data::Parameter::{self, *};
+use crate::data::units::parse_bytes;
+use crate::data::{Command, Failure, Levels, Method, Metric, Pace, Plan, Saved, StudyPlan};
 use crate::study::scale::{factors, parse_factor, spot_of};
-use crate::trial::Parameter::{self, *};
-use crate::trial::units::parse_bytes;
-use crate::trial::{Command, Failure, Levels, Method, Metric, Pace, Plan, Saved, StudyPlan};
 use crate::workload::Workload;
 
 /// Changes `database`, which has one flat folder of like files.

@@ -7,7 +7,7 @@ use super::factors::{flag_names, is_known};
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::print;
 use crate::cli::spelling::nearest;
-use crate::trial::{Method, StudyPlan, factor_variable};
+use crate::data::{Method, StudyPlan, factor_variable};
 use crate::workload::Workload;
 
 const MAX_SCRIPT_BYTES: u64 = 1 << 20;

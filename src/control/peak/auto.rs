@@ -6,7 +6,7 @@ use super::probe::Probe;
 use super::reading::{Bounds, Reading};
 use super::{LOWEST_RATE, USUAL_START};
 use crate::control::campaign::Stop;
-use crate::trial::Rate;
+use crate::data::Rate;
 
 /// The first step away from a seed. Each further step is the square of the last.
 const GENTLE_STEP: f64 = 1.15;

@@ -9,8 +9,8 @@ use super::probe::Probe;
 use super::reading::{Bounds, Reading};
 use super::{LOWEST_RATE, USUAL_START};
 use crate::control::campaign::Stop;
+use crate::data::{Policy, Rate};
 use crate::stats::{MeanOf, accuracy};
-use crate::trial::{Policy, Rate};
 
 const STRAWMAN_TRIALS: usize = 10;
 /// A load that is still undecided then goes by its mean.

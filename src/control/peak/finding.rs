@@ -1,9 +1,9 @@
 //! What a policy ends with.
 
 use super::reading::Bounds;
+use crate::data::units::{error_text, rate_text};
+use crate::data::{Outcome, Verdict};
 use crate::stats::accuracy;
-use crate::trial::units::{error_text, rate_text};
-use crate::trial::{Outcome, Verdict};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Finding {

@@ -11,7 +11,7 @@ use finding::Finding;
 use probe::Probe;
 
 use super::{Bracket, Campaign};
-use crate::trial::{Failure, Peak, PeakPlan, Policy};
+use crate::data::{Failure, Peak, PeakPlan, Policy};
 
 /// In calls per second.
 const USUAL_START: f64 = 50.0;

@@ -5,8 +5,8 @@ use super::reading::{Bounds, Reading, contradiction};
 use crate::control::Bracket;
 use crate::control::campaign::{Campaign, Stop};
 use crate::control::schedule::{FEWEST_CALLS, Schedule, ns};
-use crate::trial::units::rate_text;
-use crate::trial::{
+use crate::data::units::rate_text;
+use crate::data::{
     IncidentKind, Outcome, Pace, Peak, PeakPlan, Rate, TrialPlan, TrialResult, Verdict,
 };
 

@@ -1,6 +1,6 @@
 //! What a search takes from its trials, and where that puts the peak.
 
-use crate::trial::{TrialPlan, TrialResult, Verdict};
+use crate::data::{TrialPlan, TrialResult, Verdict};
 
 /// A trial that answered less than this share of its calls in time had a growing queue.
 const KEEPING_UP: f64 = 0.98;

@@ -4,7 +4,7 @@
 #[allow(unsafe_code)]
 mod mpi;
 
-use crate::trial::Failure;
+use crate::data::Failure;
 
 /// No call waits. Messages from one rank to another arrive in order.
 pub trait Post {

@@ -11,7 +11,7 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, Destination, Equivalence, Source};
 
 use super::Post;
-use crate::trial::Failure;
+use crate::data::Failure;
 
 /// A probe that finds nothing lets MPI read its sockets, so that the next may find something.
 const PROBES: usize = 2;

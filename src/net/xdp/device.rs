@@ -10,7 +10,7 @@ use rustix::io::Errno;
 use super::bpf::{Filter, Mode, Stamp};
 use super::kernel::{self, Interface, Rings, Socket};
 use super::packet::{ETHERNET_BYTES, Unfinished};
-use crate::trial::Failure;
+use crate::data::Failure;
 
 const SMALL_FRAME_BYTES: usize = 2048;
 const LARGE_FRAME_BYTES: usize = 4096;

@@ -13,8 +13,8 @@ use super::pass::{Pass, cannot_set_up};
 use super::receiver::{Queue, Unpacker};
 use super::sender::Sender;
 use super::watch::Watch;
+use crate::data::Failure;
 use crate::net::{Event, Link, Reach};
-use crate::trial::Failure;
 
 /// A worker that never sleeps still looks at the kernel's sockets this often.
 const POLLS_PER_SYSTEM_CALL: u32 = 16;

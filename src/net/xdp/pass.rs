@@ -10,8 +10,8 @@ use super::link::XdpLink;
 use super::packet::{ETHERNET_BYTES, Path};
 use super::receiver::Queue;
 use super::sender::{Ids, Sender};
+use crate::data::Failure;
 use crate::net::Channel;
-use crate::trial::Failure;
 
 /// Worker `w` sends on queue `w`, and receives on every queue that leaves the remainder `w`.
 #[derive(Clone)]

@@ -12,7 +12,7 @@ use super::receiver::{Queue, Unpacker};
 use super::sender::Sender;
 use super::watch::Watch;
 use super::{Device, Pass};
-use crate::trial::Failure;
+use crate::data::Failure;
 
 /// Replies leave in batches of this many, so that the client need not wait for the last one.
 const REPLIES_PER_FLUSH: usize = 32;

@@ -1,8 +1,8 @@
 //! The arguments of every NFSv3 procedure.
 
 use super::{FileType, SetAttrs};
+use crate::data::Op;
 use crate::proto::xdr::Put;
-use crate::trial::Op;
 
 /// A name in a directory: `diropargs3`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

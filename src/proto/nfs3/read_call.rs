@@ -1,8 +1,8 @@
 //! The arguments of every NFSv3 procedure, as a server reads them.
 
 use super::{Call, CreateHow, Entry, FileType, MAX_HANDLE_BYTES, Page, SetAttrs, Stability};
+use crate::data::Op;
 use crate::proto::xdr::{ANY_LENGTH, Malformed, Reader};
-use crate::trial::Op;
 
 impl<'a> Call<'a> {
     /// Reads in place. The data of a WRITE need not have been kept.

@@ -1,9 +1,9 @@
 //! The results of every NFSv3 procedure, read in place.
 
 use super::{Attrs, Page, Status, read_handle};
+use crate::data::Op;
 use crate::proto::rpc::{self, Refusal};
 use crate::proto::xdr::{ANY_LENGTH, Malformed, Reader};
-use crate::trial::Op;
 
 /// A successful reply. All of it is checked, but only what wbgen acts on is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,8 +1,8 @@
 //! The results of every NFSv3 procedure, as a server writes them.
 
 use super::{Attrs, FsInfo, FsStat, Listed, Stability, Status};
+use crate::data::Op;
 use crate::proto::xdr::{Put, padded};
-use crate::trial::Op;
 
 /// `wcc_attr`: an object just before a call changed it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::Ink;
 use super::svg::{Drawn, colour, inline};
-use crate::trial::units::printable;
+use crate::data::units::printable;
 
 pub type Pixel = (i32, i32);
 

@@ -2,7 +2,7 @@
 
 use super::scale::Scale;
 use super::{Chart, Series, Stroke};
-use crate::trial::units::printable;
+use crate::data::units::printable;
 
 const PLOT_COLUMNS: usize = 60;
 const ABOUT_ROWS: usize = 10;

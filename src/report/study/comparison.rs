@@ -3,10 +3,10 @@
 use super::Findings;
 use super::pictures::{Bar, bars};
 use super::words::{Gauge, cut_table, number};
+use crate::data::{ComparePlan, Comparison, Contender, Difference, Pair, Study};
 use crate::report::block::{Block, Table, fact};
 use crate::report::chart::{Ink, Picture};
 use crate::report::figures::{counted, level};
-use crate::trial::{ComparePlan, Comparison, Contender, Difference, Pair, Study};
 
 pub(super) fn findings(study: &Study, plan: &ComparePlan) -> Option<Findings> {
     let (comparison, metric) = (study.comparison.as_ref()?, study.plan.main_metric());

@@ -2,10 +2,10 @@
 
 use super::words::Gauge;
 use super::{Findings, pictures};
+use crate::data::{Component, Study};
 use crate::report::block::{Block, Table, fact};
 use crate::report::chart::Picture;
 use crate::report::figures::trimmed;
-use crate::trial::{Component, Study};
 
 pub(super) fn name(study: &Study, component: &Component) -> String {
     let source = study.sources.get(component.source).map_or("", String::as_str);

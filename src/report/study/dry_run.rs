@@ -1,10 +1,10 @@
 //! The samples that a study would take, and how long that would be.
 
 use super::words::{cut_table, hooks, level_text};
+use crate::data::{Factor, Levels, Method, Plan, Saved, Study};
 use crate::report::block::fact;
 use crate::report::figures::{counted, seconds};
 use crate::report::outline::Section;
-use crate::trial::{Factor, Levels, Method, Plan, Saved, Study};
 
 /// What a seeded search and a trial that ends by itself usually take.
 const TRIALS_PER_SEARCH: f64 = 8.0;

@@ -1,11 +1,11 @@
 //! The mean of a repeated command, and its rounds.
 
 use super::words::number;
+use crate::data::{MeasuredMean, Measurement, Readings, Round};
 use crate::report::block::{Block, fact};
 use crate::report::chart::{Axis, Chart, Ink, Series, Stroke, Unit, dot};
 use crate::report::figures::{counted, level, seconds};
 use crate::report::outline::{self, Section};
-use crate::trial::{MeasuredMean, Measurement, Readings, Round};
 
 fn in_words(Measurement { plan, estimate, .. }: &Measurement) -> String {
     let Some(MeasuredMean { mean, low, high, .. }) = *estimate else {

@@ -19,7 +19,7 @@ use super::block::{Block, Fact, Tone, fact};
 use super::figures::{counted, seconds};
 use super::origin;
 use super::outline::{self, Section};
-use crate::trial::{Method, Outcome, Saved, Study};
+use crate::data::{Method, Outcome, Saved, Study};
 
 /// A study's own part of its report.
 #[derive(Default)]

@@ -1,7 +1,7 @@
 //! Lays out heat maps, bars with intervals, and dendrograms.
 
+use crate::data::{Coverage, Factor};
 use crate::report::chart::{Ink, Picture, Shape, Side};
-use crate::trial::{Coverage, Factor};
 
 const ROW_PX: i32 = 26;
 const LEAST_HEIGHT_PX: i32 = 170;

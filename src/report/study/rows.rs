@@ -1,8 +1,8 @@
 //! Studies and measurements for a spreadsheet: one row for each figure.
 
+use crate::data::{Levels, Measurement, Study};
 use crate::report::Named;
 use crate::report::spreadsheet::{as_text, or_blank};
-use crate::trial::{Levels, Measurement, Study};
 
 const HEADER: [&str; 11] = [
     "file", "label", "record", "name", "metric", "value", "low", "high", "share", "p_value",

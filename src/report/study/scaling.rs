@@ -4,12 +4,12 @@ use strum::VariantArray;
 
 use super::Findings;
 use super::words::{Gauge, cut_table, level_text, levels_text, number, parameter_text};
+use crate::data::Parameter::{self, UniqueBytes};
+use crate::data::units::percent_text;
+use crate::data::{Sample, Scaling, ScalingCurve, ScalingRegion, Study, Validation};
 use crate::report::block::{Block, Table, fact};
 use crate::report::chart::{Along, Axis, Chart, Ink, Region, Series, Stroke, Unit, dot};
 use crate::report::figures::counted;
-use crate::trial::Parameter::{self, UniqueBytes};
-use crate::trial::units::percent_text;
-use crate::trial::{Sample, Scaling, ScalingCurve, ScalingRegion, Study, Validation};
 
 const SHORT_NAMES: [&str; 5] = ["bytes", "size", "reads", "sequential", "concurrency"];
 

@@ -3,11 +3,11 @@
 use super::Findings;
 use super::pictures::{Bar, bars};
 use super::words::{Gauge, number, samples_table};
+use crate::data::units::percent_text;
+use crate::data::{Effect, Screening, Study, StudyPlan};
 use crate::report::block::{Block, Table, fact};
 use crate::report::chart::{Ink, Picture};
 use crate::report::figures::level;
-use crate::trial::units::percent_text;
-use crate::trial::{Effect, Screening, Study, StudyPlan};
 
 pub(super) fn findings(study: &Study) -> Option<Findings> {
     let plan = &study.plan;

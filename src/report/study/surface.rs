@@ -2,11 +2,11 @@
 
 use super::words::{Gauge, levels_text, samples_table};
 use super::{Findings, pictures};
+use crate::data::units::percent_text;
+use crate::data::{Factor, Fit, Levels, Outcome, Sample, Study};
 use crate::report::block::{Block, fact};
 use crate::report::chart::Picture;
 use crate::study::combinations;
-use crate::trial::units::percent_text;
-use crate::trial::{Factor, Fit, Levels, Outcome, Sample, Study};
 
 const MAX_MAPS: usize = 12;
 const MAX_CELLS: usize = 2500;

@@ -1,8 +1,8 @@
 //! Samples and their figures in words.
 
+use crate::data::{Factor, Levels, Method, Metric, Outcome, Parameter, Sample, Study, StudyPlan};
 use crate::report::block::{Block, Fact, Table, fact};
 use crate::report::figures::{brief, micros, rate, round_bytes, trimmed};
-use crate::trial::{Factor, Levels, Method, Metric, Outcome, Parameter, Sample, Study, StudyPlan};
 
 /// A longer table is cut; the CSV has every row.
 pub const MAX_ROWS: usize = 200;

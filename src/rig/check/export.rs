@@ -4,6 +4,10 @@ use std::time::Instant;
 
 use super::ceiling::Ceiling;
 use super::{Check, Checked, NEAR_LIMIT_SHARE, rough_rate};
+use crate::data::units::{bytes_text, count_text};
+use crate::data::{
+    Failure, Fill, Finding, Grade, IoBackend, Op, Rate, SetupFacts, Topic, Transport,
+};
 use crate::proto::nfs3::{Call, FsStat, Reply};
 use crate::rig::LocalRig;
 use crate::rig::folder::Folder;
@@ -11,10 +15,6 @@ use crate::rig::monitor::{self, Monitor};
 use crate::rig::room::{check_memory, check_room, files_that_fit, times_that_fit, whole_need};
 use crate::rig::site::Site;
 use crate::sys::links::{self, Interface};
-use crate::trial::units::{bytes_text, count_text};
-use crate::trial::{
-    Failure, Fill, Finding, Grade, IoBackend, Op, Rate, SetupFacts, Topic, Transport,
-};
 use crate::workload::fileset::{Layout, Scale};
 use crate::workload::upkeep::Shortfall;
 

@@ -4,9 +4,9 @@ use std::fs;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
+use crate::data::{Failure, Finding, PerOp, TimingRecorder, Topic};
 use crate::rig::placement::Placement;
 use crate::sys::cores::Confined;
-use crate::trial::{Failure, Finding, PerOp, TimingRecorder, Topic};
 
 const CLOCK_SOURCE: &str = "/sys/devices/system/clocksource/clocksource0/current_clocksource";
 /// A reading that takes longer goes through the kernel or to a device.
@@ -130,7 +130,7 @@ fn judge_recording(call_ns: f64, busy_ns_per_call: f64) -> Finding {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::trial::Grade;
+    use crate::data::Grade;
 
     #[test]
     fn each_check_can_pass_and_can_warn() {

@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use super::placement::{Placement, usable_cores};
 use super::{Console, Interrupt, LocalRig};
-use crate::trial::units::count_text;
-use crate::trial::{Arrival, Failure, Finding, Pace, PerOp, Rate, Setup, SetupFacts, Topic};
+use crate::data::units::count_text;
+use crate::data::{Arrival, Failure, Finding, Pace, PerOp, Rate, Setup, SetupFacts, Topic};
 use crate::workload::Workload;
 use ceiling::Ceiling;
 

@@ -9,13 +9,13 @@ use rand::{Rng, SeedableRng};
 use super::mailbox::{BEAT, SAME_BUILD_REMEDY};
 use super::message::{Answer, Job, Opening, Report, Tally};
 use super::steps::Step;
+use crate::data::{
+    Failure, Flow, IncidentKind, Interval, Load, Observer, Progress, RankFacts, RankTally, Timing,
+};
 use crate::rig::placement::Placement;
 use crate::rig::worker::Cue;
 use crate::rig::{Console, Interrupt, LocalRig};
 use crate::sys::cores::Confined;
-use crate::trial::{
-    Failure, Flow, IncidentKind, Interval, Load, Observer, Progress, RankFacts, RankTally, Timing,
-};
 use crate::workload::Workload;
 
 pub struct Task {

@@ -1,6 +1,6 @@
 //! The ends of all ranks' trials, as one.
 
-use crate::trial::{ClientLoad, Incident, IncidentKind, TrialEnd};
+use crate::data::{ClientLoad, Incident, IncidentKind, TrialEnd};
 
 /// Each of `ends` holds its own rank's facts.
 pub fn join(ends: Vec<TrialEnd>) -> TrialEnd {
@@ -56,7 +56,7 @@ fn distinct(mut seen: Vec<(Incident, String)>) -> Vec<Incident> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::trial::RankFacts;
+    use crate::data::RankFacts;
 
     #[test]
     fn what_several_ranks_saw_is_one_incident_and_the_worst_client_counts() {

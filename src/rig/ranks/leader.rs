@@ -9,8 +9,8 @@ use super::mailbox::{BEAT, Mailbox, PAUSE, Terms, Vigil, read_greeting};
 use super::member::{Member, SHORT_PAUSE};
 use super::message::{Message, Order, Report, Tally};
 use super::seating::Host;
+use crate::data::{Failure, rank_name};
 use crate::net::post::Post;
-use crate::trial::{Failure, rank_name};
 
 /// Few enough that a round trip does not wait behind the others.
 const CLOCKS_AT_ONCE: usize = 8;

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use super::message::Message;
 use super::seating::Host;
+use crate::data::units::printable;
+use crate::data::{Failure, rank_name};
 use crate::net::post::Post;
-use crate::trial::units::printable;
-use crate::trial::{Failure, rank_name};
 
 pub const SAME_BUILD_REMEDY: &str = "Put one and the same build of wbgen on every host.";
 /// Ranks sleep this long when they have no mail.

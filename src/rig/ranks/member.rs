@@ -11,11 +11,11 @@ use super::mailbox::{BEAT, Mailbox, PAUSE, Terms, Vigil, greeting};
 use super::merger::{Family, Merger};
 use super::message::{Job, Message, Order, Report, Tally};
 use super::seating::Host;
+use crate::data::{Failure, rank_name};
 use crate::net::post::Post;
 use crate::rig::Interrupt;
 use crate::rig::worker::Cue;
 use crate::sys::cores::Confined;
-use crate::trial::{Failure, rank_name};
 
 /// While clocks are compared, no worker runs, and a long sleep would widen the bounds.
 pub const SHORT_PAUSE: Duration = Duration::from_micros(10);

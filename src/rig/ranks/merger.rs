@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::message::Tally;
-use crate::trial::{Interval, Progress};
+use crate::data::{Interval, Progress};
 
 /// So a rank merges at most this many records beside its own, however many ranks there are.
 const MAX_CHILDREN: usize = 4;

@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::steps::Step;
+use crate::data::{Failure, Interval, Load, Pace, Progress, Setup, SetupFacts, TrialEnd};
 use crate::rig::Cleaned;
 use crate::rig::seat::Seat;
-use crate::trial::{Failure, Interval, Load, Pace, Progress, Setup, SetupFacts, TrialEnd};
 
 pub enum Message {
     Order(Order),

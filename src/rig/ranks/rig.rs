@@ -9,9 +9,9 @@ use super::mailbox::SAME_BUILD_REMEDY;
 use super::message::{Answer, Job, Opening, Order};
 use super::round::{Conducting, Round};
 use super::{ending, seating};
+use crate::data::{Failure, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, TrialEnd};
 use crate::rig::local::aim_at_built_in;
 use crate::rig::{Cleaned, Console, Interrupt, MountedRig};
-use crate::trial::{Failure, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, TrialEnd};
 use crate::workload::Workload;
 
 /// The local rigs with one number, one on each rank. Dropping it unmounts them.

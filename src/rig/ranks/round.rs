@@ -8,8 +8,8 @@ use super::leader::{Leader, News};
 use super::mailbox::{BEAT, PAUSE};
 use super::message::{Answer, Order, Report, Tally};
 use super::steps::Steps;
+use crate::data::{Failure, Flow, Grid, Observer, PerOp};
 use crate::rig::{Console, Interrupt};
-use crate::trial::{Failure, Flow, Grid, Observer, PerOp};
 
 /// Time for every rank to hear of the start, and of an early end, before it comes.
 const START_NOTICE_NS: u64 = 100_000_000;

@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::message::Opening;
+use crate::data::{Failure, Setup, rank_name};
 use crate::rig::seat::Seat;
 use crate::sys::cores::{self, Cpu};
-use crate::trial::{Failure, Setup, rank_name};
 
 /// Where a rank runs.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -3,11 +3,11 @@
 use std::time::{Duration, Instant};
 
 use super::{LONGEST_SLEEP, Running, SPIN_NS};
+use crate::data::{Failure, Transport};
 use crate::net::xdp::{Device, Responder};
 use crate::proto::xdr::Reader;
 use crate::server::Peer;
 use crate::sys::cores;
-use crate::trial::{Failure, Transport};
 
 pub struct Bypass<'a> {
     server: &'a Running,

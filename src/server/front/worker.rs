@@ -13,11 +13,11 @@ use mio::{Events, Interest, Poll, Token, Waker};
 use super::connection::Connection;
 use super::held::{Destination, Held};
 use super::{Inbox, LONGEST_SLEEP, Options, SPIN_NS, Shared};
+use crate::data::{Setup, Transport};
 use crate::proto::record::{MARK_BYTES, mark};
 use crate::proto::xdr::{Put, Reader};
 use crate::server::{Batch, Peer};
 use crate::sys::datagrams::Datagrams;
-use crate::trial::{Setup, Transport};
 
 const WAKER: Token = Token(usize::MAX);
 const LISTENER: Token = Token(usize::MAX - 1);

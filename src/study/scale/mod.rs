@@ -12,9 +12,9 @@ use strum::VariantArray;
 
 use super::Halt;
 use super::lab::Lab;
+use crate::data::Parameter::{self, Concurrency, MeanSize, UniqueBytes};
+use crate::data::{Factor, Failure, Levels, Scaling, ScalingCurve, ScalingRegion, Validation};
 use crate::stats::median;
-use crate::trial::Parameter::{self, Concurrency, MeanSize, UniqueBytes};
-use crate::trial::{Factor, Failure, Levels, Scaling, ScalingCurve, ScalingRegion, Validation};
 use parameters::{Ranges, levels_of, tidy};
 pub use parameters::{Spot, factors, parse_factor, spot_of};
 use predict::predict;

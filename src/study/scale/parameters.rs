@@ -5,9 +5,9 @@ use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use strum::VariantArray;
 
-use crate::trial::Parameter::{self, *};
-use crate::trial::units::{parse_bytes, parse_quantity};
-use crate::trial::{Factor, Levels};
+use crate::data::Parameter::{self, *};
+use crate::data::units::{parse_bytes, parse_quantity};
+use crate::data::{Factor, Levels};
 use crate::workload::parse_share;
 
 const KIB: f64 = 1024.0;

@@ -3,10 +3,10 @@
 use enum_map::EnumMap;
 
 use super::parameters::{Spot, completed, spot_of};
+use crate::data::Parameter::{Concurrency, MeanSize, UniqueBytes};
+use crate::data::units::{bytes_text, percent_text};
+use crate::data::{Factor, Parameter, Sample, Scaling, ScalingCurve, ScalingRegion, Study};
 use crate::study::combinations;
-use crate::trial::Parameter::{Concurrency, MeanSize, UniqueBytes};
-use crate::trial::units::{bytes_text, percent_text};
-use crate::trial::{Factor, Parameter, Sample, Scaling, ScalingCurve, ScalingRegion, Study};
 
 /// Within a region, each curve is taken to keep its shape whatever the other parameters are.
 /// Between two focal points the time per byte is a blend of both regions', as hits and misses are.

@@ -4,8 +4,8 @@
 //! adds to a smaller one, and a later run finds what an earlier one left. Changing any of it
 //! changes the format of the set.
 
-use crate::trial::units::count_text;
-use crate::trial::{Failure, Op, Pace, Rate, Setup};
+use crate::data::units::count_text;
+use crate::data::{Failure, Op, Pace, Rate, Setup};
 use crate::workload::bits::scramble;
 use crate::workload::{Count, Dist, Workload};
 

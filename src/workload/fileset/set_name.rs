@@ -1,6 +1,6 @@
 //! The name under which a later run finds a set again. It is part of the set's format.
 
-use crate::trial::Fill;
+use crate::data::Fill;
 use crate::workload::Workload;
 use crate::workload::bits::scramble;
 
@@ -36,7 +36,7 @@ fn set_hash(workload: &Workload, fill: Fill) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::trial::Op;
+    use crate::data::Op;
     use crate::workload::Dist;
 
     #[test]

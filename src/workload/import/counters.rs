@@ -1,8 +1,8 @@
 //! From sets of counters to a workload: picking a set, and subtracting an earlier snapshot.
 
 use super::{Imported, from_weights};
-use crate::trial::units::{count_text, printable};
-use crate::trial::{Failure, Op, PerOp};
+use crate::data::units::{count_text, printable};
+use crate::data::{Failure, Op, PerOp};
 use crate::workload::notation::{quoted, unknown};
 
 pub const REMEDY: &str = "Save the whole output again, unchanged.";

@@ -3,7 +3,7 @@
 use enum_map::EnumMap;
 
 use super::{Imported, Input, at_line, from_weights, text};
-use crate::trial::{Failure, Op, PerOp};
+use crate::data::{Failure, Op, PerOp};
 use crate::workload::notation::{normalise, parse_weight, quoted};
 use crate::workload::params::parse_op;
 use crate::workload::{Pattern, Workload};

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value};
 
 use super::at_line;
-use crate::trial::Failure;
+use crate::data::Failure;
 use crate::workload::{Workload, format, presets};
 
 /// What `wbgen mix` prints beside the workload itself.

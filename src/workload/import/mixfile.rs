@@ -1,7 +1,7 @@
 //! A SPEC SFS mix file, or any other list of operations and their weights.
 
 use super::{at_line, text};
-use crate::trial::{Failure, PerOp};
+use crate::data::{Failure, PerOp};
 use crate::workload::notation::{parse_weight, quoted};
 use crate::workload::params::parse_op;
 

@@ -11,7 +11,7 @@ mod text;
 pub use fstress::FSTRESS_FILES;
 
 use super::{Workload, presets};
-use crate::trial::{Failure, PerOp};
+use crate::data::{Failure, PerOp};
 use counters::Counters;
 
 /// The most that one input file may hold.
@@ -112,7 +112,7 @@ fn description(text: &str) -> Result<Imported, Failure> {
 
 /// A workload with these operations, and all else from `spec97`.
 fn from_weights(mut weights: PerOp<f64>, about: &str) -> Result<Imported, Failure> {
-    use crate::trial::Op::{Commit, Write};
+    use crate::data::Op::{Commit, Write};
     super::notation::normalise(weights.as_mut_slice())
         .map_err(|cause| Failure::new(cause, "Give at least one operation a weight."))?;
     let mut imported = Imported::from(Workload { ops: weights, ..presets::custom() });

@@ -2,7 +2,7 @@
 
 use super::at_line;
 use super::counters::{Counters, Listing, REMEDY, Volume, parse_count};
-use crate::trial::{Failure, Op};
+use crate::data::{Failure, Op};
 use crate::workload::params::parse_op;
 
 /// Skips whatever surrounds the counters.

@@ -2,7 +2,7 @@
 
 use super::at_line;
 use super::counters::{Counters, Listing, REMEDY, parse_count};
-use crate::trial::{Failure, Op};
+use crate::data::{Failure, Op};
 use crate::workload::params::parse_op;
 
 #[derive(Default)]

@@ -3,7 +3,7 @@
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::MAX_INPUT_BYTES;
-use crate::trial::Failure;
+use crate::data::Failure;
 
 pub fn decode(bytes: &[u8]) -> Result<String, Failure> {
     if bytes.len() > MAX_INPUT_BYTES {

@@ -5,7 +5,7 @@ use rand::{Rng, RngExt};
 use super::Traffic;
 use super::pool::Need;
 use super::ticket::Ticket;
-use crate::trial::Op;
+use crate::data::Op;
 use crate::workload::Pattern;
 use crate::workload::fileset::{SizeTrust, Spare};
 

@@ -2,7 +2,7 @@
 
 use rand::Rng;
 
-use crate::trial::{Op, PerOp};
+use crate::data::{Op, PerOp};
 
 /// A small hand keeps every operation within a few calls of its share at all times.
 const HAND_CALLS: u64 = 32;

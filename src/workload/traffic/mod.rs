@@ -26,8 +26,8 @@ use super::fileset::{
     Candidate, Dir, Handle, Kind, Leftovers, NameText, Objects, Part, Picker, Spare, Spares,
 };
 use super::{Answer, Next, Pattern, Popularity, Source, Workload};
+use crate::data::Op;
 use crate::proto::nfs3::Call;
-use crate::trial::Op;
 
 type Random = rand_xoshiro::Xoshiro256PlusPlus;
 

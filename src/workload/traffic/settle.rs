@@ -6,8 +6,8 @@
 use super::Traffic;
 use super::ticket::Ticket;
 use super::transfer::Piece;
+use crate::data::Op;
 use crate::proto::nfs3::{Reply, ReplyError, Status};
-use crate::trial::Op;
 use crate::workload::fileset::{SizeTrust, Spare};
 use crate::workload::{Answer, Setback};
 

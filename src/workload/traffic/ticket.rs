@@ -2,8 +2,8 @@
 
 use super::Traffic;
 use super::transfer::Piece;
+use crate::data::Op;
 use crate::proto::nfs3::{Call, CreateHow, Entry, FileType, Page, SetAttrs, SetTime, Stability};
-use crate::trial::Op;
 use crate::workload::fileset::{Kind, Name, NameText, Spare};
 use crate::workload::upkeep::{DIR_MODE, FILE_MODE, SYMLINK_TARGET};
 

@@ -5,10 +5,10 @@
 
 use super::survey::{check_dir, learn_size};
 use super::{Chore, DIR_MODE, FILE_MODE, SYMLINK_TARGET, Stock, Trouble};
+use crate::data::Fill;
 use crate::proto::nfs3::{
     Attrs, Call, CreateHow, Entry, Reply, ReplyError, SetAttrs, Stability, Status,
 };
-use crate::trial::Fill;
 use crate::workload::fileset::{
     Catalogue, Handle, Kind, Name, NameText, SetRoot, SizeTrust, Spare, State,
 };

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
+use crate::data::Op;
 use crate::proto::nfs3::{Call, Reply, ReplyError, Status};
-use crate::trial::Op;
 use crate::workload::fileset::NameText;
 use crate::workload::{Answer, Next, Setback, Source};
 

@@ -2,8 +2,8 @@
 //! other people's files stay. No symlink is followed, and no other file system entered.
 
 use super::{Chore, Lister, Trouble};
+use crate::data::units::printable;
 use crate::proto::nfs3::{Attrs, Call, Entry, Reply, ReplyError, Status};
-use crate::trial::units::printable;
 use crate::workload::fileset::{Handle, Name, NameText, SetRoot};
 
 /// Deeper than any tree that wbgen builds. It ends a walk that the server leads in a circle.

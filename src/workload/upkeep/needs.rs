@@ -1,6 +1,6 @@
 //! What a load needs before it can start, and how much of that is missing.
 
-use crate::trial::{Fill, Op, Pace};
+use crate::data::{Fill, Op, Pace};
 use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Kind, SizeTrust, Spares, State};
 

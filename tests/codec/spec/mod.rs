@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use wbgen::trial::Op;
+use wbgen::data::Op;
 
 type Field = (&'static str, Type);
 

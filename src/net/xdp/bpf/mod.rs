@@ -14,7 +14,7 @@ use syscall::Map;
 const MAP_HASH: u32 = 1;
 const MAP_LRU_HASH: u32 = 9;
 const MAP_XSK: u32 = 17;
-const MAX_FLOWS: usize = 2 * crate::trial::Setup::MAX_CONNECTIONS;
+const MAX_FLOWS: usize = 2 * crate::data::Setup::MAX_CONNECTIONS;
 const MAX_OPEN_DATAGRAMS: usize = 16_384;
 
 /// Whose frame it is. The program writes this over the start of the destination MAC address, so

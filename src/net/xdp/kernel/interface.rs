@@ -6,10 +6,10 @@ use std::os::fd::{AsRawFd, OwnedFd};
 
 use rustix::net::{self, AddressFamily, SocketFlags, SocketType};
 
+use crate::data::Failure;
+use crate::data::units::printable;
 use crate::net::xdp::packet::Mac;
 use crate::sys::netlink::Request;
-use crate::trial::Failure;
-use crate::trial::units::printable;
 
 const ETHTOOL_GDRVINFO: u32 = 0x03;
 const ETHTOOL_GCHANNELS: u32 = 0x3c;

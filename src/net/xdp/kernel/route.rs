@@ -4,10 +4,10 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::time::{Duration, Instant};
 
 use super::Interface;
+use crate::data::Failure;
 use crate::net::xdp::packet::Mac;
 use crate::sys::netlink::Request;
 use crate::sys::routes::Route;
-use crate::trial::Failure;
 
 /// The kernel's three ARP requests take 3 s.
 const RESOLUTION_TIME: Duration = Duration::from_secs(4);

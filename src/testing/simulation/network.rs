@@ -8,11 +8,11 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::audit::stamp;
+use crate::data::{Op, PerOp, Transport};
 use crate::proto::record;
 use crate::proto::rpc::identify_call;
 use crate::server::Peer;
-use crate::server::faulty::FaultyCore;
-use crate::trial::{Op, PerOp, Transport};
+use crate::testing::faulty_server::FaultyCore;
 
 const RECONNECT_NS: u64 = 2_000_000;
 

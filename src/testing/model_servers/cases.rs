@@ -1,7 +1,7 @@
 //! The model servers that the policies are held to, with what queueing theory says of each.
 
 use super::Server;
-use crate::trial::{Arrival, TrialPlan};
+use crate::data::{Arrival, TrialPlan};
 
 #[derive(Clone, Copy)]
 pub struct Case {

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::units::printable;
-use super::{ClientLoad, Counts, Interval, Timing};
+use crate::data::units::printable;
+use crate::data::{ClientLoad, Counts, Interval, Timing};
 
 /// One rank's calls in a stretch of a trial.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -51,7 +51,7 @@ pub struct RankFacts {
     pub cpus: Vec<usize>,
     pub connections: usize,
     pub files: u64,
-    #[serde(with = "super::as_text")]
+    #[serde(with = "crate::data::u64_as_text")]
     pub seed: u64,
     /// The most by which its clock was off rank 0's, as the load began or ended.
     pub skew_us: f64,

@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::FaultyCore;
 use super::core::{decode, header};
+use crate::data::Transport;
 use crate::proto::nfs3::{Call, CreateHow, Entry, Reply, SetAttrs};
 use crate::proto::rpc::Caller;
 use crate::server::Peer;
-use crate::trial::Transport;
 
 const STRANGER: Caller = Caller { uid: 4242, gid: 4242 };
 

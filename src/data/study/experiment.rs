@@ -6,7 +6,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString, VariantNames};
 
-use super::{ComparePlan, Comparison, Coverage, Outcome, Scaling};
+use crate::data::{ComparePlan, Comparison, Coverage, Outcome, Scaling};
 
 /// Each factor's value in one sample.
 pub type Levels = BTreeMap<String, String>;
@@ -112,7 +112,7 @@ impl StudyPlan {
             command: None,
             hook_timeout_s: Self::USUAL_HOOK_TIMEOUT_S,
             budget_s: None,
-            confidence: super::TrialPlan::default().confidence,
+            confidence: crate::data::TrialPlan::default().confidence,
             workloads: BTreeMap::new(),
         }
     }

@@ -9,11 +9,11 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Client, Weather, WireRig};
-use crate::proto::nfs3::Status;
-use crate::server::faulty::{ErrorRule, Faults};
-use crate::trial::{
+use crate::data::{
     Arrival, Flow, Grid, Interval, Load, Observer, Op, Pace, Progress, Rate, Rig, Transport,
 };
+use crate::proto::nfs3::Status;
+use crate::testing::faulty_server::{ErrorRule, Faults};
 use crate::workload::fileset::Kind;
 use crate::workload::{Dist, Workload};
 

@@ -12,10 +12,10 @@ use std::time::{Duration, Instant, SystemTime};
 use rustix::event::{PollFd, PollFlags, Timespec};
 
 use super::{Delivery, Faults, FaultyCore};
+use crate::data::Transport;
 use crate::proto::record::{MAX_RECORD_BYTES, RecordReader, mark};
-use crate::server::front::sockets::Sockets;
+use crate::server::Sockets;
 use crate::server::{Core, CoreOptions, Peer};
-use crate::trial::Transport;
 
 /// How often a thread looks up from its socket.
 const TICK: Duration = Duration::from_millis(2);

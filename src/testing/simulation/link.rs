@@ -9,9 +9,9 @@ use std::time::Duration;
 use rand::RngExt;
 
 use super::network::{Network, News};
+use crate::data::Transport;
 use crate::net::{Event, Link, Reach};
 use crate::proto::record::MARK_BYTES;
-use crate::trial::Transport;
 
 /// Messages that wait in the process while a window is full.
 const OUTBOX_MESSAGES: usize = 16;

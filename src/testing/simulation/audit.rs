@@ -7,10 +7,10 @@ use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use crate::data::Op;
 use crate::engine::{Answered, Caller};
 use crate::proto::xdr::Reader;
 use crate::server::{Core, Found};
-use crate::trial::Op;
 use crate::workload::Next;
 use crate::workload::fileset::{Catalogue, Kind, Name, SetRoot, SizeTrust, State};
 

@@ -3,10 +3,10 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
+use crate::data::{Op, Transport};
 use crate::proto::nfs3::Status;
 use crate::proto::rpc::Refusal;
-use crate::server::procedures::changes_something;
-use crate::trial::{Op, Transport};
+use crate::server::changes_something;
 
 /// A probability from 0 to 1, drawn for each NFS call. MOUNT and portmap calls are spared.
 pub type Chance = f64;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{ClientLoad, Counts, Incident, Op, OpRecord, Point, RankRow, Timing};
+use crate::data::{ClientLoad, Counts, Incident, Op, OpRecord, Point, RankRow, Timing};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "kebab-case")]
@@ -138,7 +138,7 @@ pub struct TrialResult {
     pub interrupted: bool,
     /// Calls kept in flight by a closed loop.
     pub depth: Option<u32>,
-    #[serde(with = "super::as_text")]
+    #[serde(with = "crate::data::u64_as_text")]
     pub seed: u64,
     /// The whole time under load, warm-up included.
     pub load_s: f64,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Interval, Timing};
+use crate::data::{Interval, Timing};
 
 /// One stretch of a trial. The measured window starts and ends where a point does.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,14 +1,14 @@
 //! Faults that keep a client out: of the portmapper, of MOUNT, and of NFS.
 
 use super::Faults;
+use crate::data::{Op, Transport};
 use crate::proto::mount::{self, Export, Mounted};
 use crate::proto::nfs3::{self, Status};
 use crate::proto::portmap;
 use crate::proto::rpc::{AUTH_SYS, Caller, Refusal, Request};
 use crate::proto::xdr::{Put, Reader};
 use crate::server::Peer;
-use crate::server::procedures::changes_something;
-use crate::trial::{Op, Transport};
+use crate::server::changes_something;
 
 impl Faults {
     pub(super) fn refusal(&self, peer: Peer, request: &Request<'_>) -> Option<Refusal> {

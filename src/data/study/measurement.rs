@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Outcome;
+use crate::data::Outcome;
 
 /// What a round yields.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -10,11 +10,11 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::reshape::Reshaper;
 use super::{Chance, Faults};
+use crate::data::{Op, PerOp};
 use crate::proto::nfs3::{self, Call, Reply, Status, put_failure};
 use crate::proto::rpc::{self, CallHeader, Caller, Credential, Request};
 use crate::proto::xdr::Reader;
 use crate::server::{Core, CoreOptions, Peer};
-use crate::trial::{Op, PerOp};
 
 /// One message for the client.
 #[derive(Clone, Debug, PartialEq, Eq)]

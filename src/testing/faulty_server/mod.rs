@@ -1,6 +1,6 @@
 //! A server for tests that misbehaves on request, as real ones do.
 //!
-//! It wraps the [`Core`](super::Core) from the outside, and is built for clarity, not speed.
+//! It wraps the [`Core`](crate::server::Core) from the outside, and is built for clarity, not speed.
 //! [`FaultyCore`] does no I/O and is seeded; [`FaultyServer`] puts it behind sockets.
 
 mod core;

@@ -6,13 +6,13 @@ use super::Client;
 use super::audit::Audited;
 use super::link::VirtualLink;
 use super::network::{Network, Weather};
+use crate::data::{Load, Observer, PerOp, TrialEnd};
 use crate::engine::{Ending, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use crate::net::Link;
 use crate::proto::nfs3;
 use crate::proto::rpc::{CallHeader, Credential};
 use crate::rig::{Aftermath, Cue, Watch};
-use crate::server::faulty::FaultyCore;
-use crate::trial::{Load, Observer, PerOp, TrialEnd};
+use crate::testing::faulty_server::FaultyCore;
 use crate::workload::{Payload, Source, Workload};
 
 /// What one set of engines runs with.

@@ -7,7 +7,7 @@ use crate::proto::nfs3::{
     Attrs, Call, Entry, FsInfo, FsStat, Listed, Listing, ListingWriter, Page, Reply, Results,
     Stability, Status, Wcc,
 };
-use crate::server::fs::{MAX_LINKS, MAX_NAME_BYTES};
+use crate::server::{MAX_LINKS, MAX_NAME_BYTES};
 
 /// How many of a core's handle's first bytes tell its objects apart.
 const IDENTITY_BYTES: usize = 8;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Op, RankTally, Timing};
+use crate::data::{Op, RankTally, Timing};
 
 /// Always: `scheduled = ok + failed + timed_out + unsent`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use rand_distr::Exp1;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::server::{Queue, Server};
-use crate::trial::{
+use crate::data::{
     Arrival, Counts, Failure, Flow, Interval, Load, Observer, Op, OpRecord, Pace, PerOp, Progress,
     Rig, TimingRecorder, TrialEnd,
 };

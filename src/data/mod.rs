@@ -1,0 +1,23 @@
+//! The plain data that the layers exchange, and the trait through which a load is run.
+
+mod check;
+mod op;
+mod rating;
+mod rig;
+mod saved_result;
+mod setup;
+mod study;
+mod trial;
+mod u64_as_text;
+pub mod units;
+
+pub use check::{Finding, Grade, Topic};
+pub use op::{Op, PerOp};
+pub use rating::{CurvePlan, Outcome, Peak, PeakPlan, Policy, Rating, RatingPoint};
+pub use rig::{
+    ClientLoad, Failure, Flow, Incident, IncidentKind, Observer, Progress, Rig, TrialEnd,
+};
+pub use saved_result::{Command, Machine, Plan, Saved, SavedWorkload, Status};
+pub use setup::{AuthFlavor, Fill, IoBackend, Setup, SetupFacts, Target, Transport};
+pub use study::*;
+pub use trial::*;

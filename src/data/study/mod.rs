@@ -1,0 +1,16 @@
+//! Studies, comparisons and measurements, as they are planned, saved and reported.
+
+mod comparison;
+mod coverage;
+mod experiment;
+mod measurement;
+mod scaling;
+
+pub use comparison::{ComparePlan, Comparison, Contender, Difference, Pair};
+pub use coverage::{Component, Coverage, Merge};
+pub use experiment::{
+    Design, Effect, Factor, Fit, Levels, Method, Metric, Sample, Screening, Study, StudyPlan,
+    factor_variable,
+};
+pub use measurement::{MeasurePlan, MeasuredMean, Measurement, Readings, Round};
+pub use scaling::{Parameter, Scaling, ScalingCurve, ScalingRegion, Validation};

@@ -1,0 +1,17 @@
+//! One trial: the load that it offers, what is recorded while it runs, and its result.
+
+mod interval;
+mod load;
+mod plan;
+mod ranks;
+mod result;
+mod timeline;
+mod timing;
+
+pub use interval::{Counts, Interval, OpRecord};
+pub use load::{Arrival, Grid, Load, Pace, Rate};
+pub use plan::{Tail, TrialPlan};
+pub use ranks::{RankFacts, RankRow, RankTally, rank_name};
+pub use result::{Ending, MeanEstimate, Measured, Summary, TrialResult, Verdict};
+pub use timeline::Point;
+pub use timing::{Timing, TimingRecorder};

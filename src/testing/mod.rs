@@ -1,0 +1,5 @@
+//! Equipment for the tests and benchmarks. None of it is in the product's binary.
+
+pub mod faulty_server;
+pub mod model_servers;
+pub mod simulation;
