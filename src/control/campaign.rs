@@ -1,8 +1,7 @@
 //! Many trials under one budget. Saved trials are replayed, which is how a search is resumed.
 
 use super::Watcher;
-use super::run::Trial;
-use super::schedule::{Schedule, ns};
+use super::trial::{Schedule, Trial, ns, seconds};
 use crate::data::{Failure, Outcome, Pace, Rig, TrialPlan, TrialResult};
 
 /// A trial that ends by itself is not begun with less time than this.
@@ -132,7 +131,7 @@ impl<'a> Campaign<'a> {
         let limit_ns = budget_s.map_or(schedule.limit_ns, ns);
         let window_ns = schedule.window_ns.unwrap_or(ns(SHORTEST_OPEN_ENDED_S));
         let fits = budget_s.is_none() || schedule.least_warmup_ns + window_ns <= limit_ns;
-        let duration_s = schedule.window_ns.map(super::schedule::seconds);
+        let duration_s = schedule.window_ns.map(seconds);
         fits.then_some((
             TrialPlan { budget_s, duration_s, ..self.plan },
             Schedule { limit_ns, ..schedule },

@@ -2,7 +2,7 @@
 
 use super::campaign::{Campaign, Stop};
 use super::peak::find_peak;
-use super::schedule::Schedule;
+use super::trial::Schedule;
 use crate::data::units::rate_text;
 use crate::data::{
     CurvePlan, Failure, Outcome, Pace, Peak, PeakPlan, Rate, Rating, RatingPoint, Verdict,

@@ -2,9 +2,8 @@
 
 use super::confirm::{Side, confirm};
 use super::finding::Finding;
-use super::probe::Probe;
+use super::probe::{LOWEST_RATE, Probe, USUAL_START};
 use super::reading::{Bounds, Reading};
-use super::{LOWEST_RATE, USUAL_START};
 use crate::control::campaign::Stop;
 use crate::data::Rate;
 

@@ -5,9 +5,8 @@
 //! narrow bracket, and at the ends of the range of loads.
 
 use super::finding::Finding;
-use super::probe::Probe;
+use super::probe::{LOWEST_RATE, Probe, USUAL_START};
 use super::reading::{Bounds, Reading};
-use super::{LOWEST_RATE, USUAL_START};
 use crate::control::campaign::Stop;
 use crate::data::{Policy, Rate};
 use crate::stats::{MeanOf, accuracy};

@@ -13,11 +13,6 @@ use probe::Probe;
 use super::{Bracket, Campaign};
 use crate::data::{Failure, Peak, PeakPlan, Policy};
 
-/// In calls per second.
-const USUAL_START: f64 = 50.0;
-/// A server that cannot hold this holds nothing.
-const LOWEST_RATE: f64 = 1.0;
-
 /// Fails only if the rig does before any load has held.
 pub fn find_peak(campaign: &mut Campaign, plan: &PeakPlan) -> Result<Peak, Failure> {
     campaign.watcher.bracket(Bracket::default());

@@ -4,12 +4,16 @@ use super::finding::Finding;
 use super::reading::{Bounds, Reading, contradiction};
 use crate::control::Bracket;
 use crate::control::campaign::{Campaign, Stop};
-use crate::control::schedule::{FEWEST_CALLS, Schedule, ns};
+use crate::control::trial::{FEWEST_CALLS, Schedule, ns};
 use crate::data::units::rate_text;
 use crate::data::{
     IncidentKind, Outcome, Pace, Peak, PeakPlan, Rate, TrialPlan, TrialResult, Verdict,
 };
 
+/// In calls per second.
+pub const USUAL_START: f64 = 50.0;
+/// A server that cannot hold this holds nothing.
+pub const LOWEST_RATE: f64 = 1.0;
 /// The shortest trial, which every policy may use, unless `--duration` or `--warmup` is given.
 const SHORTEST_S: f64 = 3.0;
 const LEAST_WARMUP_S: f64 = 1.0;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::history::{History, merged};
 use super::recording::first_measured;
-use super::steady::{LatencySeries, Phases};
+use super::steady_state::{LatencySeries, Phases};
 use crate::data::units::{error_text, time_text};
 use crate::data::{Ending, Interval, MeanEstimate, TrialPlan};
 

@@ -2,10 +2,9 @@
 
 use super::recording::Recording;
 use super::schedule::{Schedule, seconds};
-use super::verdict::Evidence;
-use super::warnings::warnings;
 use super::window::Window;
-use super::{Phase, Watcher, ranks};
+use crate::control::verdict::{Evidence, rank_rows, warnings};
+use crate::control::{Phase, Watcher};
 use crate::data::{
     Ending, Failure, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,
 };
@@ -87,7 +86,7 @@ impl Trial<'_> {
             reasons,
             warnings: [window.warnings, warnings(&evidence, verdict)].concat(),
             busy_share: evidence.busy_share(),
-            ranks: ranks::rows(&evidence),
+            ranks: rank_rows(&evidence),
             all: all.into(),
             ops: calls.ops.into_iter().map(|(op, record)| (op, record.into())).collect(),
             errors: calls.errors,

@@ -1,7 +1,7 @@
 //! What a reader should know about a window, although it did not decide the verdict.
 
+use super::evidence::{Evidence, MORE_BUFFER, MORE_CLIENT};
 use super::ranks;
-use super::verdict::{Evidence, MORE_BUFFER, MORE_CLIENT};
 use crate::data::Verdict;
 use crate::data::units::{count_text, percent_text, time_text};
 

@@ -3,8 +3,8 @@
 use super::backlog::Backlog;
 use super::history::History;
 use super::schedule::{Schedule, ns};
-use super::steady::{LatencySeries, Phases};
-use super::{Phase, Watcher};
+use super::steady_state::{LatencySeries, Phases};
+use crate::control::{Phase, Watcher};
 use crate::data::{Ending, Flow, Interval, Observer, Pace, Progress, TrialPlan};
 
 /// With the one stretch after the window, a timeline has under 200 points.

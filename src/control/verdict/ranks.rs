@@ -1,6 +1,6 @@
 //! Judges each client of a window by itself, since the merged figures can hide one in many.
 
-use super::verdict::{
+use super::evidence::{
     Evidence, FULL_LINK_SHARE, Limit, MAX_BUSY_SHARE, MAX_FAILED_SHARE, MORE_BUFFER, MORE_CLIENT,
     are_losses_own,
 };

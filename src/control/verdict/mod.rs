@@ -1,0 +1,10 @@
+//! Whether a measured window is ok, saturated, generator-limited or invalid, and why.
+
+mod evidence;
+mod ranks;
+mod rules;
+mod warnings;
+
+pub use evidence::Evidence;
+pub use ranks::rows as rank_rows;
+pub use warnings::warnings;
