@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Interval, Load, PerOp, RankFacts};
+use super::{ClientLoad, Interval, Load, PerOp, RankFacts};
 
 /// Offers loads: local threads, many hosts, or a model in virtual time.
 pub trait Rig {
@@ -93,20 +93,6 @@ pub enum IncidentKind {
     Error,
     /// Another run took the folder over, which makes the trial invalid.
     FolderLost,
-}
-
-/// How hard the client machine worked during a trial. `None`: not known here.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct ClientLoad {
-    /// On the core where it was highest, as a share of the time.
-    pub softirq_share: Option<f64>,
-    /// On the worker's core where it was highest, as a share of the time.
-    pub steal_share: Option<f64>,
-    /// The busier direction of the busiest link to the server, as a share of its speed.
-    pub link_share: Option<f64>,
-    /// Replies that reached this machine and were dropped at wbgen's sockets.
-    pub socket_drops: Option<u64>,
-    pub tcp_retransmissions: Option<u64>,
 }
 
 /// Why wbgen could not run, in words for the user.

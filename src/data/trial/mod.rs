@@ -1,5 +1,6 @@
 //! One trial: the load that it offers, what is recorded while it runs, and its result.
 
+mod client_load;
 mod interval;
 mod load;
 mod plan;
@@ -8,10 +9,11 @@ mod result;
 mod timeline;
 mod timing;
 
-pub use interval::{Counts, Interval, OpRecord};
+pub use client_load::ClientLoad;
+pub use interval::{Counts, Interval, OpRecord, RankTally};
 pub use load::{Arrival, Grid, Load, Pace, Rate};
 pub use plan::{Tail, TrialPlan};
-pub use ranks::{RankFacts, RankRow, RankTally, rank_name};
+pub use ranks::{RankFacts, RankRow, rank_name};
 pub use result::{Ending, MeanEstimate, Measured, Summary, TrialResult, Verdict};
 pub use timeline::Point;
 pub use timing::{Timing, TimingRecorder};

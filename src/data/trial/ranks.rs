@@ -3,44 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::data::units::printable;
-use crate::data::{ClientLoad, Counts, Interval, Timing};
-
-/// One rank's calls in a stretch of a trial.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct RankTally {
-    pub counts: Counts,
-    pub arrived_ok: u64,
-    pub latency_sum_ns: f64,
-    pub latency_max_ns: u64,
-    pub lag_sum_ns: f64,
-}
-
-impl RankTally {
-    pub fn add(&mut self, other: &RankTally) {
-        self.counts.add(&other.counts);
-        self.arrived_ok += other.arrived_ok;
-        self.latency_sum_ns += other.latency_sum_ns;
-        self.latency_max_ns = self.latency_max_ns.max(other.latency_max_ns);
-        self.lag_sum_ns += other.lag_sum_ns;
-    }
-}
-
-impl From<&Interval> for RankTally {
-    fn from(interval: &Interval) -> RankTally {
-        let mut tally = RankTally { arrived_ok: interval.arrived_ok, ..RankTally::default() };
-        for record in interval.ops.values() {
-            tally.add(&RankTally {
-                counts: record.counts,
-                arrived_ok: 0,
-                latency_sum_ns: record.latency.sum_ns(),
-                latency_max_ns: record.latency.max_ns(),
-                lag_sum_ns: record.lag.sum_ns(),
-            });
-        }
-        tally.counts.scheduled = interval.scheduled;
-        tally
-    }
-}
+use crate::data::{ClientLoad, Counts, Timing};
 
 /// What is known about one rank's trial beside its tallies.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

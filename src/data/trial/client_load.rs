@@ -1,0 +1,17 @@
+//! The client machine's own load.
+
+use serde::{Deserialize, Serialize};
+
+/// How hard the client machine worked during a trial. `None`: not known here.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ClientLoad {
+    /// On the core where it was highest, as a share of the time.
+    pub softirq_share: Option<f64>,
+    /// On the worker's core where it was highest, as a share of the time.
+    pub steal_share: Option<f64>,
+    /// The busier direction of the busiest link to the server, as a share of its speed.
+    pub link_share: Option<f64>,
+    /// Replies that reached this machine and were dropped at wbgen's sockets.
+    pub socket_drops: Option<u64>,
+    pub tcp_retransmissions: Option<u64>,
+}
