@@ -10,7 +10,7 @@ use std::sync::LazyLock;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use serde_json::{Value, json};
-use wbgen::cli::saved_file;
+use wbgen::cli::result_json;
 use wbgen::report::{self, Colour, Named};
 use wbgen_fuzz::{files_in, sow};
 
@@ -33,7 +33,7 @@ fn seeds() -> Vec<Vec<u8>> {
 }
 
 fn report_on(file: &[u8]) {
-    let Ok(saved) = saved_file::parse(file) else { return };
+    let Ok(saved) = result_json::parse(file) else { return };
     let named = |name: &str| Named { name: name.into(), saved: &saved };
     let both = [named("a"), named("b")];
     let mut blocks = report::outlines(&both).concat();

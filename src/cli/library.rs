@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::flags::{aim, check_plan};
-use super::job::{plan_of, usual_max_latency_s};
-use super::saved_file;
+use super::load_test::{plan_of, usual_max_latency_s};
+use super::saving::result_json;
 use crate::control::run_trial;
 use crate::data::{
     Arrival, Command, Failure, Pace, Plan, Rate, Saved, Setup, Status, TrialPlan, TrialResult,
@@ -92,7 +92,7 @@ impl Trial {
 }
 
 fn measure(plan: Plan, workload: &Workload, pace: Pace) -> Result<Saved, Failure> {
-    let (mut saved, began) = (saved_file::begin(Command::Run, None, None), Instant::now());
+    let (mut saved, began) = (result_json::begin(Command::Run, None, None), Instant::now());
     let mut rig = LocalRig::open(&plan.setup, workload, Arc::new(Silent), Interrupt::default())?;
     saved.trials.push(run_trial(&mut rig, pace, &plan.trial, saved.seed, &mut ())?);
     rig.close();
@@ -139,6 +139,6 @@ impl Outcome {
 
     /// The whole result, as `--json` saves it and `wbgen report` reads it.
     pub fn to_json(&self) -> Vec<u8> {
-        saved_file::to_json(&self.0)
+        result_json::to_json(&self.0)
     }
 }

@@ -1,52 +1,32 @@
-//! Flags to a plan, printing, and exit codes.
-//!
-//! A command is one file with its `Flags` and a `main`. One that offers load flattens
-//! `flags::LoadFlags`, makes a `Job` of them, and has a `carry_out` that calls `session::run`.
+//! The command line: flags to a plan, running it, saving and printing its result, and exit codes.
 
-mod arguments;
-mod check;
-mod clean;
-mod compare;
-mod curve;
+mod commands;
 mod exit;
-mod exports;
 mod flags;
-mod hook;
-mod job;
-mod launch;
+mod hooks;
 mod library;
-mod manual;
-mod measure;
-mod mix;
-mod numbers;
-mod output_file;
-mod peak;
-mod print;
+mod load_test;
+mod mpi;
 mod prometheus;
-mod record;
-mod report;
-mod result_file;
-mod resume;
-mod run;
-pub mod saved_file;
-mod screen;
-mod serve;
-mod session;
+mod saving;
 mod signals;
-mod spelling;
-mod study;
-mod target;
-mod workload_flags;
-mod workload_source;
+mod terminal;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches};
 
 use crate::data;
+use commands::{
+    check, clean, compare, curve, manual, measure, mix, peak, report, run, serve, study,
+};
 use exit::{Error, Exit};
+use flags::command_line;
 pub use library::{Error as TrialError, Outcome, Trial};
-use resume::Resumed;
+#[cfg(feature = "internals")]
+pub use saving::result_json;
+use saving::resume::{self, Resumed};
+use terminal::print;
 
 /// A load generator for NFSv3 servers
 #[derive(Debug, clap::Parser)]
@@ -110,37 +90,37 @@ fn dispatch(command: Command) -> Result<Exit, Error> {
 }
 
 fn carry_on(resumed: Resumed) -> Result<Exit, Error> {
-    let job = match resumed {
-        Resumed::Load(job) => job,
+    let test = match resumed {
+        Resumed::Load(test) => test,
         Resumed::Study(saved, output) => return study::carry_out(saved, output),
         Resumed::Measurement(saved, output) => return measure::carry_out(saved, output),
     };
-    match job.saved.command {
-        data::Command::Run => run::carry_out(job),
-        data::Command::Peak => peak::carry_out(job),
-        data::Command::Curve => curve::carry_out(job),
+    match test.saved.command {
+        data::Command::Run => run::carry_out(test),
+        data::Command::Peak => peak::carry_out(test),
+        data::Command::Curve => curve::carry_out(test),
         other => Err(Error::Usage(format!("`wbgen {other}` cannot be resumed; run it again"))),
     }
 }
 
 /// Runs the `wbgen` command with this process's arguments.
 pub fn main() -> ExitCode {
-    let exit = launch::on_rank_0(parse_and_run).unwrap_or_else(|error| print::error(&error));
+    let exit = mpi::on_rank_0(parse_and_run).unwrap_or_else(|error| print::error(&error));
     ExitCode::from(exit as u8)
 }
 
 fn parse_and_run() -> Result<Exit, Error> {
     let cli = Command::command();
-    let words = arguments::with_command(std::env::args_os().collect(), &cli)?;
+    let words = command_line::with_command(std::env::args_os().collect(), &cli)?;
     let matches = match cli.clone().try_get_matches_from(words) {
         Ok(matches) => matches,
         Err(answer) => return print_clap(&answer),
     };
-    launch::refuse_separate_runs(&cli, &matches)?;
+    mpi::refuse_separate_runs(&cli, &matches)?;
     if let Some((name, given)) = matches.subcommand()
-        && let Some(job) = resume::job(&cli, name, given)?
+        && let Some(resumed) = resume::requested(&cli, name, given)?
     {
-        return carry_on(job);
+        return carry_on(resumed);
     }
     Command::from_arg_matches(&matches).map_or_else(|answer| print_clap(&answer), dispatch)
 }

@@ -1,39 +1,26 @@
 //! Text, live view, HTML, CSV and HDR log, each a function of a saved result.
 //!
-//! `outline` decides what a result's report says, as blocks; the formats only lay those out.
+//! `content` decides what a result's report says, as blocks; the `formats` only lay those out.
 
-mod block;
 mod chart;
-mod check;
-pub mod figures;
-mod hlog;
-mod html;
+mod content;
+mod elements;
+mod formats;
 mod live;
-mod metrics;
-pub mod origin;
-mod outline;
-mod overlay;
-mod page;
-mod peak;
-mod plan;
-mod ranks;
-mod rating;
-mod spreadsheet;
-mod study;
-mod text;
-mod trial;
-mod trial_charts;
 
-pub use block::Block;
-pub use hlog::hlog;
-pub use live::{Live, trial_line};
-pub use metrics::Metrics;
-pub use outline::outline;
-pub use page::{outlines, page, trial_outline};
-pub use plan::plan_blocks;
-pub use spreadsheet::csv;
-pub use study::{levels_text, round_line, sample_line};
-pub use text::{Colour, text};
+pub use content::dry_run::plan_blocks;
+pub use content::full_report::{outlines, trial_outline};
+pub use content::origin;
+pub use content::outline::outline;
+pub use content::study::{levels_text, round_line, sample_line};
+pub use content::trial::trial_line;
+pub use elements::block::Block;
+pub use elements::figures;
+pub use formats::csv::csv;
+pub use formats::hlog::hlog;
+pub use formats::html::page;
+pub use formats::text::{Colour, text};
+pub use live::{Live, Metrics};
 
 use crate::data::Saved;
 

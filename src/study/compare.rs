@@ -1,7 +1,7 @@
 //! Ranks contenders by Welch's test, with Bonferroni's correction.
 
 use super::Halt;
-use super::lab::Lab;
+use super::experiment::Experiment;
 use super::load::outcome_of;
 use crate::data::{
     ComparePlan, Comparison, Contender, Difference, Factor, Levels, Metric, Outcome, Pair, Point,
@@ -92,28 +92,30 @@ fn looks(rounds: usize) -> Vec<usize> {
 }
 
 /// Samples the levels of the one factor in turn, until their order is settled.
-pub(super) fn in_rounds(lab: &mut Lab, plan: &ComparePlan) -> Result<(), Halt> {
+pub(super) fn in_rounds(experiment: &mut Experiment, plan: &ComparePlan) -> Result<(), Halt> {
     let (Factor { name, levels }, confidence) =
-        (lab.study.plan.factors[0].clone(), lab.study.plan.confidence);
+        (experiment.study.plan.factors[0].clone(), experiment.study.plan.confidence);
     let shown =
         |level: &String| if name == "target" { level.clone() } else { format!("{name}={level}") };
     let names = distinct(&levels.iter().map(shown).collect::<Vec<_>>());
     let (looks, mut series) = (looks(plan.rounds), vec![Vec::new(); levels.len()]);
     for round in 0..plan.rounds {
         for i in turns(round, levels.len()) {
-            series[i].push(lab.sample(&Levels::from([(name.clone(), levels[i].clone())]))?.value);
+            series[i]
+                .push(experiment.sample(&Levels::from([(name.clone(), levels[i].clone())]))?.value);
         }
         if looks.contains(&(round + 1)) {
             let estimates =
                 series.iter().filter_map(|values| Estimate::of_series(values, confidence));
             let contenders = names.iter().cloned().zip(estimates).collect();
             let comparison = rank(contenders, plan, confidence, looks.len());
-            if lab.study.comparison.insert(comparison).is_settled() {
+            if experiment.study.comparison.insert(comparison).is_settled() {
                 return Ok(());
             }
         }
     }
-    lab.study
+    experiment
+        .study
         .notes
         .push("the order is not settled; give more --rounds, or a wider --margin".into());
     Ok(())

@@ -5,7 +5,7 @@
 
 use statrs::statistics::Statistics;
 
-use super::screen::signs;
+use super::screening::signs;
 use crate::data::{Component, Coverage, Outcome, Study};
 use crate::stats::{clusters, dendrogram, independent_components};
 

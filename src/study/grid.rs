@@ -1,8 +1,9 @@
 //! The space that factors span, and the terms of a quadratic model on it.
 
-use super::lab::MAX_SAMPLES;
 use crate::data::units::{count_text, parse_bytes, parse_duration, parse_quantity};
 use crate::data::{Factor, Levels, Method, StudyPlan, factor_variable};
+
+pub const MAX_SAMPLES: usize = 20_000;
 
 const MAX_LEVELS: usize = 1000;
 const MAX_METRICS: usize = 32;

@@ -1,6 +1,6 @@
 //! One sample of a server: a search for its peak, or one trial at a given load.
 
-use super::{Halt, Order};
+use super::{Halt, SampleRequest};
 use crate::control::{Campaign, Watcher, find_peak, run_trial};
 use crate::data::{
     Failure, MeanEstimate, Metric, Outcome, Pace, Peak, PeakPlan, Rig, Sample, TrialPlan,
@@ -39,19 +39,19 @@ pub(super) fn metric_of(metric: Metric, trial: &TrialResult) -> Option<f64> {
 
 pub fn sample_of_load(
     rig: &mut dyn Rig,
-    order: &Order,
+    request: &SampleRequest,
     offer: Offer,
     watcher: &mut dyn Watcher,
 ) -> Result<Sample, Halt> {
     match offer.pace {
-        Some(pace) => at_pace(rig, order, pace, offer, watcher),
-        None => at_peak(rig, order, offer, watcher),
+        Some(pace) => at_pace(rig, request, pace, offer, watcher),
+        None => at_peak(rig, request, offer, watcher),
     }
 }
 
 fn at_pace(
     rig: &mut dyn Rig,
-    order: &Order,
+    request: &SampleRequest,
     pace: Pace,
     Offer { trial: plan, metrics, mut earlier, .. }: Offer,
     watcher: &mut dyn Watcher,
@@ -63,7 +63,7 @@ fn at_pace(
             return Err(Halt::OutOfBudget);
         }
         // With the budget, a trial that never settles would spend all of it.
-        None => run_trial(rig, pace, &TrialPlan { budget_s: None, ..plan }, order.seed, watcher)?,
+        None => run_trial(rig, pace, &TrialPlan { budget_s: None, ..plan }, request.seed, watcher)?,
     };
     if trial.interrupted {
         return Err(Failure::Interrupted.into());
@@ -75,7 +75,7 @@ fn at_pace(
         outcome: outcome_of(&trial),
         notes: trial.reasons.clone(),
         load_s: trial.load_s,
-        ..Sample::new(order.factors.clone(), values.collect())
+        ..Sample::new(request.factors.clone(), values.collect())
     })
 }
 
@@ -90,16 +90,16 @@ pub(super) fn outcome_of(trial: &TrialResult) -> Outcome {
 
 fn at_peak(
     rig: &mut dyn Rig,
-    order: &Order,
+    request: &SampleRequest,
     offer: Offer,
     watcher: &mut dyn Watcher,
 ) -> Result<Sample, Halt> {
     let search = PeakPlan {
-        start: order.start.or(offer.search.start),
-        start_is_close: order.start.is_some(),
+        start: request.start.or(offer.search.start),
+        start_is_close: request.start.is_some(),
         ..offer.search
     };
-    let campaign = Campaign::new(rig, &offer.trial, order.seed, watcher).resuming(offer.earlier);
+    let campaign = Campaign::new(rig, &offer.trial, request.seed, watcher).resuming(offer.earlier);
     let mut campaign = match offer.clock_s {
         Some(clock_s) => campaign.timed_by(clock_s),
         None => campaign,
@@ -114,7 +114,7 @@ fn at_peak(
             outcome,
             notes,
             load_s,
-            ..Sample::new(order.factors.clone(), vec![(Metric::Peak.to_string(), rate)])
+            ..Sample::new(request.factors.clone(), vec![(Metric::Peak.to_string(), rate)])
         }),
     }
 }

@@ -1,6 +1,6 @@
 //! Repeats a benchmark until its mean is known well enough, after Pilot (Li et al., 2016).
 
-use super::{Halt, rounds, work};
+use super::{Halt, rounds, work_rate};
 use crate::data::{Failure, MeasuredMean, Measurement, Outcome, Readings};
 use crate::stats::accuracy;
 
@@ -33,7 +33,7 @@ pub fn measure(measurement: &mut Measurement, runner: &mut dyn Runner) -> Result
 
 fn repeat(measurement: &mut Measurement, runner: &mut dyn Runner) -> Result<(), Halt> {
     let plan = measurement.plan.clone();
-    let amounts = work::Amounts::of(&plan.readings);
+    let amounts = work_rate::WorkAmounts::of(&plan.readings);
     while !is_accurate(measurement) {
         if measurement.rounds.len() >= plan.max_rounds {
             measurement.outcome = Outcome::Unsettled;

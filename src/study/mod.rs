@@ -1,22 +1,25 @@
 //! Experiments of many samples: surfaces, screening, self-scaling, comparison, and the measuring
-//! of any command. Knows nothing of NFS, and reaches the world only through a [`Bench`].
+//! of any command. Knows nothing of NFS, and reaches the world only through a [`Sampler`].
 
 mod compare;
 mod coverage;
+mod experiment;
 mod grid;
-mod lab;
 mod load;
 mod measure;
+mod methods;
+mod peak_guess;
 mod rounds;
+mod sampler;
 pub mod scale;
-mod screen;
-mod seeding;
+mod screening;
 mod surface;
-mod work;
+mod work_rate;
 
 pub use compare::{MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, distinct, rank, saved_estimate};
 pub use coverage::coverage;
 pub use grid::combinations;
-pub use lab::{Bench, Halt, Order, carry_out, planned_samples};
 pub use load::{Offer, sample_of_load};
 pub use measure::{Runner, measure};
+pub use methods::{carry_out, planned_samples};
+pub use sampler::{Halt, SampleRequest, Sampler};

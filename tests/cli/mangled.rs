@@ -4,7 +4,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
-use wbgen::cli::saved_file;
+use wbgen::cli::result_json;
 use wbgen::report::{self, Colour, Named};
 
 use crate::shell::{Shell, sample};
@@ -33,8 +33,8 @@ fn pointers(value: &Value, at: &str, found: &mut Vec<String>) {
 fn results_of_schema_1_open_whole() {
     for name in ["run", "peak", "curve"] {
         let (first, mut paths) = (sample_json(name), Vec::new());
-        let saved = saved_file::load(&sample(name)).unwrap();
-        let again: Value = serde_json::from_slice(&saved_file::to_json(&saved)).unwrap();
+        let saved = result_json::load(&sample(name)).unwrap();
+        let again: Value = serde_json::from_slice(&result_json::to_json(&saved)).unwrap();
         pointers(&first, "", &mut paths);
         // Another deflate library may pack the same histogram into other bytes.
         for path in paths.iter().filter(|path| !path.ends_with("/hdr")) {
@@ -133,7 +133,7 @@ fn no_mangled_result_panics_a_report() {
                     *value = odd(value, random);
                 }
             }
-            let Ok(saved) = saved_file::parse(mangled.to_string().as_bytes()) else { continue };
+            let Ok(saved) = result_json::parse(mangled.to_string().as_bytes()) else { continue };
             let results = [0, 1].map(|n| Named { name: n.to_string(), saved: &saved });
             let text = report::text(&report::outlines(&results).concat(), Colour::Never);
             assert!(!text.contains('\x1b'));

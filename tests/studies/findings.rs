@@ -1,7 +1,7 @@
 //! Each study finds what was planted.
 
 use wbgen::data::*;
-use wbgen::study::{Halt, Order, carry_out, coverage, scale};
+use wbgen::study::{Halt, SampleRequest, carry_out, coverage, scale};
 use wbgen::testing::model_servers::{CachedDisks, DiskArray, Server};
 
 use crate::models::*;
@@ -9,11 +9,11 @@ use crate::noise;
 
 const MIB: f64 = 1024.0 * 1024.0;
 
-fn valued(order: &Order, value: f64) -> Result<Sample, Halt> {
+fn valued(order: &SampleRequest, value: f64) -> Result<Sample, Halt> {
     Ok(Sample::new(order.factors.clone(), vec![("value".into(), value)]))
 }
 
-fn level(order: &Order, name: &str) -> f64 {
+fn level(order: &SampleRequest, name: &str) -> f64 {
     order.factors[name].parse().unwrap()
 }
 
@@ -35,7 +35,7 @@ fn a_surface_says_when_its_searches_fell_short_of_their_accuracy() {
     let notes = |trial_noise| {
         let method = Method::Surface { design: Design::Full, samples: None };
         let server = Server { trial_noise, ..Server::fixed(300.0) };
-        let sample = |order: &Order| Ok(load(server, order, None, None, Metric::Peak));
+        let sample = |order: &SampleRequest| Ok(load(server, order, None, None, Metric::Peak));
         run(plan(method, vec![factor("n", "1,2,3")], "peak"), 1, sample).notes.concat()
     };
     assert_eq!(notes(0.0), "");
@@ -70,7 +70,7 @@ fn screening(
     factors: u8,
     fold_over: bool,
     repeats: usize,
-    mut value: impl FnMut(&Order) -> f64,
+    mut value: impl FnMut(&SampleRequest) -> f64,
 ) -> Study {
     let factors = (0..factors).map(|n| factor(&format!("f{n}"), "0,1")).collect();
     let method = Method::Screen { fold_over, repeats, shuffle: true, ratios: false };
@@ -85,7 +85,7 @@ fn screening_recovers_planted_effects_under_noise() {
         let (mut covered, seeds) = (0, 20);
         for seed in 0..seeds {
             let mut noise = noise(seed);
-            let value = |at: &Order| {
+            let value = |at: &SampleRequest| {
                 planted.iter().map(|(name, size)| size * level(at, name)).sum::<f64>()
                     + 2.0 * noise()
             };
@@ -119,7 +119,7 @@ fn folding_over_keeps_an_interaction_out_of_the_effects() {
 fn coverage_shows_what_only_one_benchmark_reaches() {
     let benchmark = |reach: f64, seed| {
         let mut noise = noise(seed);
-        let sign = |at: &Order, name| 2.0 * level(at, name) - 1.0;
+        let sign = |at: &SampleRequest, name| 2.0 * level(at, name) - 1.0;
         screening(7, true, 2, |at| {
             (5.0 + reach * sign(at, "f4") + 0.3 * sign(at, "f1") + 0.02 * noise()).exp()
         })
@@ -209,12 +209,12 @@ fn every_study_resumes_to_the_same_end_without_repeating_a_sample() {
         (Method::Scale { validate: 3 }, scale::factors(&[], None).unwrap()),
         (Method::Compare(LOWER_WINS), vec![factor("a", "1,1")]),
     ] {
-        let sample = |order: &Order| valued(order, 100.0 + 5.0 * noise(order.seed)());
+        let sample = |order: &SampleRequest| valued(order, 100.0 + 5.0 * noise(order.seed)());
         let whole = run(plan(method, factors, "value"), 9, sample);
         let (mut study, mut attempts) = (Study::new(whole.plan.clone()), 0);
         while study.outcome != Outcome::Ok {
             let mut has_run = false;
-            let one = |order: &Order| {
+            let one = |order: &SampleRequest| {
                 if std::mem::replace(&mut has_run, true) {
                     Err(Halt::OutOfBudget)
                 } else {

@@ -6,13 +6,13 @@ use wbgen::data::{
     StudyPlan, TrialPlan,
 };
 use wbgen::study::scale::{self, spot_of};
-use wbgen::study::{Bench, Halt, Offer, Order, carry_out, sample_of_load};
+use wbgen::study::{Halt, Offer, SampleRequest, Sampler, carry_out, sample_of_load};
 use wbgen::testing::model_servers::{CachedDisks, DiskArray, ModelRig, Server};
 
 pub struct Model<F>(pub F);
 
-impl<F: FnMut(&Order) -> Result<Sample, Halt>> Bench for Model<F> {
-    fn sample(&mut self, order: &Order) -> Result<Sample, Halt> {
+impl<F: FnMut(&SampleRequest) -> Result<Sample, Halt>> Sampler for Model<F> {
+    fn sample(&mut self, order: &SampleRequest) -> Result<Sample, Halt> {
         self.0(order)
     }
 
@@ -30,7 +30,7 @@ pub fn plan(method: Method, factors: Vec<Factor>, metric: &str) -> StudyPlan {
 pub fn run(
     plan: StudyPlan,
     seed: u64,
-    sample: impl FnMut(&Order) -> Result<Sample, Halt>,
+    sample: impl FnMut(&SampleRequest) -> Result<Sample, Halt>,
 ) -> Study {
     let mut study = Study::new(plan);
     carry_out(&mut study, seed, &mut Model(sample)).unwrap();
@@ -39,7 +39,7 @@ pub fn run(
 
 pub fn load(
     server: Server,
-    order: &Order,
+    order: &SampleRequest,
     pace: Option<Pace>,
     duration_s: Option<f64>,
     metric: Metric,
@@ -60,7 +60,7 @@ pub fn surface(array: DiskArray, samples: Option<usize>, is_seeded: bool, seed: 
     let factors = vec![factor("disks", "1,2,3,4"), factor("nfsd", "1,2,4,8,16,32,64,100")];
     run(plan(Method::Surface { design, samples }, factors, "peak"), seed, |order| {
         let (disks, threads) = disks_and_threads(order.factors);
-        let order = Order { start: order.start.filter(|_| is_seeded), ..*order };
+        let order = SampleRequest { start: order.start.filter(|_| is_seeded), ..*order };
         Ok(load(array.server(disks, threads), &order, None, None, Metric::Peak))
     })
 }
@@ -123,7 +123,7 @@ pub fn saved_runs_differ(seed: u64) -> bool {
     let trial = TrialPlan { duration_s: Some(4.0), ..TrialPlan::default() };
     let contender = |seed: u64| {
         let mut rig = ModelRig::new(Server::exponential(2.0 * HALF_LOAD));
-        let mut saved = wbgen::cli::saved_file::begin(wbgen::data::Command::Run, Some(seed), None);
+        let mut saved = wbgen::cli::result_json::begin(wbgen::data::Command::Run, Some(seed), None);
         saved
             .trials
             .push(wbgen::control::run_trial(&mut rig, poisson(), &trial, seed, &mut ()).unwrap());

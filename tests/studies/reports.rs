@@ -1,7 +1,7 @@
 //! The samples are results as this release saves them. Every later one must open them whole.
 
 use serde_json::{Value, json};
-use wbgen::cli::saved_file::{parse, to_json};
+use wbgen::cli::result_json::{parse, to_json};
 use wbgen::report::{self, Colour, Named};
 
 use crate::shell::Shell;

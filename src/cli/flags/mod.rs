@@ -1,36 +1,27 @@
-//! Groups of flags that commands share.
+//! Reads the command line: the flags that commands share, their values, targets and workloads.
 
+pub mod command_line;
 mod limits;
+mod load;
 mod output;
+mod pace;
+mod plan_file;
+mod search;
 mod server;
 mod setup;
+pub mod spelling;
+pub mod target;
 mod trial;
 pub mod values;
+pub mod workload;
+pub mod workload_source;
 
 pub use limits::check_plan;
+pub use load::LoadFlags;
 pub use output::OutputFlags;
+pub use pace::PaceFlags;
+pub use search::SearchFlags;
 pub use server::{ServerFlags, aim};
 pub use setup::SetupFlags;
 pub use trial::{TrialFlags, tail};
-
-use super::workload_flags::WorkloadFlags;
-
-/// What every command that offers load takes. `Job::new` turns it into a plan.
-#[derive(Debug, clap::Args)]
-pub struct LoadFlags {
-    #[command(flatten)]
-    pub trial: TrialFlags,
-    #[command(flatten)]
-    pub workload: WorkloadFlags,
-    #[command(flatten)]
-    pub setup: SetupFlags,
-    /// This process is one rank under mpirun or srun
-    // `launch` acts on it before the flags are parsed.
-    #[arg(id = "mpi", long = "mpi", help_heading = "Client")]
-    _mpi: bool,
-    /// Remove wbgen's folder afterwards [default: keep it for the next run]
-    #[arg(long, help_heading = "Server")]
-    pub cleanup: bool,
-    #[command(flatten)]
-    pub output: OutputFlags,
-}
+pub use workload::WorkloadFlags;

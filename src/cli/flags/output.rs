@@ -4,8 +4,8 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use crate::cli::exit::{Error, refuse_if};
-use crate::cli::exports::ExportFlags;
 use crate::cli::prometheus;
+use crate::cli::saving::report_files::ReportFileFlags;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Output")]
@@ -14,7 +14,7 @@ pub struct OutputFlags {
     #[arg(long, value_name = "FILE")]
     pub json: Option<PathBuf>,
     #[command(flatten)]
-    pub exports: ExportFlags,
+    pub reports: ReportFileFlags,
     /// Serve running totals at /metrics; a bare port listens on loopback
     #[arg(long, value_name = "[ADDR:]PORT", value_parser = prometheus::address)]
     #[arg(hide_short_help = true)]
@@ -37,7 +37,7 @@ impl OutputFlags {
     /// For a command that offers no NFS load.
     pub fn refuse_those_of_load(&self) -> Result<(), Error> {
         refuse_if(
-            self.exports.hlog.is_some() || self.prometheus.is_some(),
+            self.reports.hlog.is_some() || self.prometheus.is_some(),
             "--hlog and --prometheus describe NFS calls, and none are made; leave them out",
         )
     }

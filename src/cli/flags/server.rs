@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
+use super::target::{TargetArg, port, set_once};
 use super::values;
 use crate::cli::exit::{Error, refuse_if};
-use crate::cli::target::{TargetArg, port, set_once};
 use crate::data::{AuthFlavor, Setup, Transport};
 
 const TARGET_VARIABLE: &str = "WBGEN_TARGET";

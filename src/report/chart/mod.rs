@@ -10,7 +10,7 @@ pub use scale::{Axis, Unit};
 pub use svg::{css_colour, svg};
 pub use terminal::terminal_lines;
 
-use super::block::Tone;
+use super::elements::tone::Tone;
 use scale::Scale;
 
 #[derive(Clone, Debug, PartialEq)]

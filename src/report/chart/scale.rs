@@ -1,6 +1,6 @@
 //! Where values fall on an axis, and how it is marked.
 
-use crate::report::figures::{brief, round_bytes, seconds, trimmed};
+use crate::report::elements::figures::{brief, round_bytes, seconds, trimmed};
 
 /// Values beyond these are drawn at them, so that no saved figure can break the arithmetic.
 const SMALLEST: f64 = 1e-3;

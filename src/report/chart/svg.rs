@@ -8,7 +8,7 @@ use plotters::prelude::*;
 
 use super::scale::Scale;
 use super::{Along, Chart, Ink, Region, Series, Stroke};
-use crate::report::block::Tone;
+use crate::report::elements::tone::Tone;
 
 const SIZE_PX: (u32, u32) = (560, 320);
 /// Apart in lightness as well as hue, and clear of the colours of verdicts.

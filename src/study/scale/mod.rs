@@ -11,7 +11,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use strum::VariantArray;
 
 use super::Halt;
-use super::lab::Lab;
+use super::experiment::Experiment;
 use crate::data::Parameter::{self, Concurrency, MeanSize, UniqueBytes};
 use crate::data::{Factor, Failure, Levels, Scaling, ScalingCurve, ScalingRegion, Validation};
 use crate::stats::median;
@@ -50,28 +50,28 @@ fn moved(mut spot: Spot, parameter: Parameter, value: f64) -> Spot {
 }
 
 struct Survey<'a, 'b> {
-    lab: &'a mut Lab<'b>,
+    experiment: &'a mut Experiment<'b>,
     ranges: Ranges,
     known: Vec<(Spot, f64)>,
 }
 
-pub(super) fn evaluate(lab: &mut Lab, validate: usize) -> Result<(), Halt> {
-    let ranges =
-        Ranges::new(&lab.study.plan.factors).map_err(|why| Failure::new(why, "Start afresh."))?;
-    let mut survey = Survey { lab, ranges, known: Vec::new() };
+pub(super) fn evaluate(experiment: &mut Experiment, validate: usize) -> Result<(), Halt> {
+    let ranges = Ranges::new(&experiment.study.plan.factors)
+        .map_err(|why| Failure::new(why, "Start afresh."))?;
+    let mut survey = Survey { experiment, ranges, known: Vec::new() };
     let scaling = survey.curves()?;
     if scaling.regions.len() == 1 {
         let note = "throughput does not fall off within these unique bytes; raise --max-bytes to \
                     find the size of the cache";
-        survey.lab.study.notes.push(note.into());
+        survey.experiment.study.notes.push(note.into());
     }
-    survey.lab.study.scaling = Some(scaling.clone());
+    survey.experiment.study.scaling = Some(scaling.clone());
     survey.validate(scaling, validate)
 }
 
 impl Survey<'_, '_> {
     fn measure(&mut self, spot: Spot) -> Result<f64, Halt> {
-        let throughput = self.lab.sample(&levels_of(&spot))?.value;
+        let throughput = self.experiment.sample(&levels_of(&spot))?.value;
         if throughput <= 0.0 {
             let remedy = "Start afresh with a longer --duration, or with narrower ranges.";
             return Err(Failure::new(
@@ -167,7 +167,7 @@ impl Survey<'_, '_> {
     }
 
     fn validate(&mut self, mut scaling: Scaling, count: usize) -> Result<(), Halt> {
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(self.lab.seed);
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(self.experiment.seed);
         let mut pairs = Vec::new();
         for _ in 0..count {
             let spot = EnumMap::from_fn(|parameter| self.ranges.draw(parameter, &mut random));
@@ -180,7 +180,7 @@ impl Survey<'_, '_> {
             let p75_error = errors[(errors.len() * 3).div_ceil(4) - 1];
             scaling.validation =
                 Some(Validation { pairs: pairs.clone(), median_error: median(errors), p75_error });
-            self.lab.study.scaling = Some(scaling.clone());
+            self.experiment.study.scaling = Some(scaling.clone());
         }
         Ok(())
     }

@@ -3,9 +3,9 @@
 use enum_map::EnumMap;
 
 use super::parameters::{Spot, completed, spot_of};
-use crate::data::Parameter::{Concurrency, MeanSize, UniqueBytes};
+use crate::data::Parameter::{self, Concurrency, MeanSize, UniqueBytes};
 use crate::data::units::{bytes_text, percent_text};
-use crate::data::{Factor, Parameter, Sample, Scaling, ScalingCurve, ScalingRegion, Study};
+use crate::data::{Factor, Sample, Scaling, ScalingCurve, ScalingRegion, Study};
 use crate::study::combinations;
 
 /// Within a region, each curve is taken to keep its shape whatever the other parameters are.

@@ -1,0 +1,189 @@
+//! `wbgen compare`: rank saved results, or live targets.
+
+use std::path::Path;
+
+use super::study::{self, StudyFlags};
+use crate::cli::exit::{Error, Exit, refuse_if};
+use crate::cli::flags::values;
+use crate::cli::saving::result_json;
+use crate::data::{
+    Command, ComparePlan, Factor, Failure, Method, Metric, Outcome, Readings, Saved, Status, Study,
+    StudyPlan, Verdict,
+};
+use crate::study::{MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, distinct, rank, saved_estimate};
+
+const USUAL_ROUNDS: usize = 30;
+
+#[derive(Debug, clap::Args)]
+#[command(mut_arg("target", |flag| flag.long("target").hide(true)))]
+#[command(after_help = "Examples:
+  wbgen compare before.json after.json --fail-on-regression
+  wbgen compare old:/vol/a new:/vol/a --rate 50k --duration 10s
+  wbgen compare filer:/vol/a --factor nfsd=8,64 --setup ./set-threads.sh")]
+pub struct Flags {
+    /// Saved results of run, peak, curve or measure; or targets. The first is the baseline
+    #[arg(value_name = "FILE|TARGET")]
+    contenders: Vec<String>,
+    /// A difference within this percentage is too small to matter
+    #[arg(long, value_name = "P", default_value = "2", value_parser = margin)]
+    margin: f64,
+    /// Exit with 3 if any is significantly worse than the first
+    #[arg(long)]
+    fail_on_regression: bool,
+    /// Which way is better, for a command's numbers [default: higher; lower for times]
+    #[arg(long, value_name = "higher|lower", value_parser = ["higher", "lower"])]
+    #[arg(hide_possible_values = true)]
+    better: Option<String>,
+    /// The most rounds of live contenders [default: 30]
+    #[arg(long, value_name = "N")]
+    #[arg(value_parser = values::count::<usize>(MIN_ROUNDS as u64..=MAX_ROUNDS as u64))]
+    rounds: Option<usize>,
+    #[command(flatten)]
+    study: StudyFlags,
+}
+
+fn margin(text: &str) -> Result<f64, String> {
+    let percent = text.trim_end_matches('%').parse().ok().filter(|it| (0.0..100.0).contains(it));
+    percent
+        .map(|percent: f64| percent / 100.0)
+        .ok_or("give a percentage from 0 to below 100".into())
+}
+
+impl Flags {
+    fn plan(&self) -> ComparePlan {
+        ComparePlan {
+            higher_is_better: self.better.as_deref() != Some("lower"),
+            margin: self.margin,
+            rounds: self.rounds.unwrap_or(USUAL_ROUNDS),
+            fail_on_regression: self.fail_on_regression,
+        }
+    }
+}
+
+fn set_direction(plan: &mut StudyPlan, is_time: bool, is_chosen: bool) {
+    if let Method::Compare(compare) = &mut plan.method {
+        compare.higher_is_better &= is_chosen || !is_time;
+    }
+}
+
+pub fn main(flags: Flags) -> Result<Exit, Error> {
+    let is_target = |name: &&String| name.contains(":/") && !Path::new(name).exists();
+    let targets = flags.contenders.iter().filter(is_target).count();
+    refuse_if(
+        flags.contenders.len() < 2 && flags.study.factor.is_empty(),
+        "name two or more saved results or targets, or give one --factor",
+    )?;
+    refuse_if(flags.contenders.len() > MAX_CONTENDERS, &format!("compare up to {MAX_CONTENDERS}"))?;
+    refuse_if(flags.study.metric.len() > 1, "a comparison ranks by one --metric")?;
+    match targets {
+        all if all == flags.contenders.len() => live(flags),
+        0 => of_saved(flags),
+        _ => Err(Error::usage(
+            "compare either saved results or targets; save a target's result first",
+        )),
+    }
+}
+
+fn live(mut flags: Flags) -> Result<Exit, Error> {
+    let method = Method::Compare(flags.plan());
+    match &flags.contenders[..] {
+        [] => {}
+        [one] => flags.study.load.setup.server.target = Some(one.parse().map_err(Error::Usage)?),
+        all => flags.study.factor.push(Factor { name: "target".into(), levels: all.into() }),
+    }
+    let (mut saved, output) = flags.study.begin(Command::Compare, method)?;
+    if let Some(Study { plan, .. }) = &mut saved.study {
+        let is_time = plan.nfs_metric(plan.main_metric()).is_some_and(Metric::is_latency);
+        set_direction(plan, is_time, flags.better.is_some());
+    }
+    study::carry_out(saved, output)
+}
+
+fn of_saved(flags: Flags) -> Result<Exit, Error> {
+    let StudyFlags { factor, setup, command, hook_timeout, load, metric, .. } = &flags.study;
+    let is_live =
+        !factor.is_empty() || setup.is_some() || command.is_some() || flags.study.shapes_load();
+    refuse_if(
+        is_live || flags.rounds.is_some() || hook_timeout.or(load.trial.budget).is_some(),
+        "saved results are compared as they are; leave out the flags that shape a load",
+    )?;
+    let loaded = flags.contenders.iter().map(|name| result_json::load(Path::new(name)));
+    let results: Vec<Saved> = loaded.collect::<Result<_, _>>()?;
+    let metric = match metric.first() {
+        Some(name) => Some(study::metric(name)?),
+        None if results[0].measurement.is_some() => None,
+        None => Some(study::usual_metric(results[0].plan.as_ref().and_then(|plan| plan.pace))),
+    };
+    let name = metric.map_or("value".into(), |metric| metric.to_string());
+    let mut plan = StudyPlan::new(Method::Compare(flags.plan()), Vec::new(), vec![name]);
+    plan.confidence = load.trial.confidence.unwrap_or(plan.confidence);
+    let is_timed =
+        results[0].measurement.as_ref().is_some_and(|it| it.plan.readings == Readings::Time);
+    set_direction(&mut plan, metric.map_or(is_timed, Metric::is_latency), flags.better.is_some());
+    let study = ranked(plan, distinct(&flags.contenders), &results, metric)?;
+    study::report_derived(Command::Compare, study, &flags.contenders, &load.output)
+}
+
+fn ranked(
+    plan: StudyPlan,
+    names: Vec<String>,
+    results: &[Saved],
+    metric: Option<Metric>,
+) -> Result<Study, Failure> {
+    let mut study = Study { outcome: Outcome::Ok, sources: names.clone(), ..Study::new(plan) };
+    let mut contenders = Vec::new();
+    for (name, saved) in names.into_iter().zip(results) {
+        let remedy =
+            "Compare results of one kind: of run, of peak or curve (without --to), or of measure.";
+        let (estimate, outcome) = saved_estimate(saved, metric)
+            .map_err(|why| Failure::new(format!("{name} {why}"), remedy))?;
+        let is_whole = saved.status == Status::Finished || outcome != Outcome::Ok;
+        let outcome = if is_whole { outcome } else { Outcome::Unfinished };
+        if outcome != Outcome::Ok {
+            study.outcome = Outcome::Invalid;
+            study.notes.push(format!("{name} is {outcome}, so its figure cannot be trusted"));
+        }
+        let is_saturated = saved.trials.last().is_some_and(|it| it.verdict == Verdict::Saturated);
+        if is_saturated && metric == Some(Metric::Mean) {
+            study.notes.push(format!("{name} is saturated, so its latency depends on its length"));
+        }
+        let unlike = differences(&results[0], saved).join(", ");
+        let baseline = &study.sources[0];
+        study.notes.extend(
+            (!unlike.is_empty()).then(|| format!("{name} and {baseline} differ in {unlike}")),
+        );
+        contenders.push((name, estimate));
+    }
+    if let Method::Compare(compare) = &study.plan.method {
+        study.comparison = Some(rank(contenders, compare, study.plan.confidence, 1));
+    }
+    Ok(study)
+}
+
+/// What makes two results unlike, other than their servers.
+fn differences(a: &Saved, b: &Saved) -> Vec<&'static str> {
+    let mut checks =
+        vec![("client machine", a.machine != b.machine), ("wbgen version", a.version != b.version)];
+    if let Some((a, b)) = a.plan.as_ref().zip(b.plan.as_ref()) {
+        let client = |it: &crate::data::Setup| (it.transport, it.threads, it.connections, it.io);
+        checks.extend([
+            ("workload", a.workload.toml != b.workload.toml),
+            ("file set", (a.setup.files, a.setup.fill) != (b.setup.files, b.setup.fill)),
+            (
+                "load",
+                a.pace != b.pace || a.search.map(|it| it.arrival) != b.search.map(|it| it.arrival),
+            ),
+            (
+                "latency limits",
+                (a.trial.max_latency_s, a.trial.max_tail)
+                    != (b.trial.max_latency_s, b.trial.max_tail),
+            ),
+            ("client settings", client(&a.setup) != client(&b.setup)),
+        ]);
+    }
+    if let Some((a, b)) = a.measurement.as_ref().zip(b.measurement.as_ref()) {
+        let kind = std::mem::discriminant;
+        checks.push(("what they measure", kind(&a.plan.readings) != kind(&b.plan.readings)));
+    }
+    checks.into_iter().filter_map(|(what, differs)| differs.then_some(what)).collect()
+}

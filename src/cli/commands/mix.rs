@@ -1,0 +1,163 @@
+//! `wbgen mix`: see, convert and derive workloads.
+
+use std::path::PathBuf;
+
+use serde_json::{Map, Value, json};
+
+use crate::cli::exit::{Error, Exit, refuse_if};
+use crate::cli::flags::values;
+use crate::cli::flags::workload::{Overrides, print_remarks};
+use crate::cli::flags::workload_source::CounterFlags;
+use crate::cli::saving::writable_file::WritableFile;
+use crate::cli::terminal::print;
+use crate::data::units::{bytes_text, count_text};
+use crate::data::{Failure, Rate, Setup};
+use crate::rig::{Forecast, forecast};
+use crate::workload::fileset::Scale;
+use crate::workload::{Imported, Workload, parse_share};
+
+#[derive(Debug, clap::Subcommand)]
+pub enum Flags {
+    /// List the presets
+    List {
+        /// Write JSON instead; - is standard output
+        #[arg(long, value_name = "FILE")]
+        json: Option<PathBuf>,
+    },
+    /// Print a workload as a file that --mix reads, and the size of its file set
+    Show {
+        /// A preset, a file or folder, or weights such as getattr:60,read:40
+        #[arg(value_name = "M", default_value = "spec97")]
+        mix: PathBuf,
+        #[command(flatten)]
+        counters: CounterFlags,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Convert nfsstat's output, /proc/net/rpc/*, mountstats, an SFS mix file or an Fstress folder
+    Import {
+        /// The file, or - for standard input
+        file: PathBuf,
+        /// A later snapshot of the same counters: take the calls in between
+        #[arg(conflicts_with = "since")]
+        later: Option<PathBuf>,
+        #[command(flatten)]
+        counters: CounterFlags,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Derive a Web proxy's workload from its two hit rates
+    Proxy {
+        /// The share of requests that hit in memory, like 56% or 0.56
+        #[arg(long, value_name = "SHARE", value_parser = parse_share)]
+        memory_hit: f64,
+        /// The share of the other requests that hit on disk
+        #[arg(long, value_name = "SHARE", value_parser = parse_share)]
+        disk_hit: f64,
+        #[command(flatten)]
+        output: Output,
+    },
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Output {
+    /// Give the size of the file set at this many calls per second
+    #[arg(long, value_name = "R", value_parser = values::rate)]
+    rate: Option<Rate>,
+    /// Give the size of a fixed set of this many files
+    #[arg(long, value_name = "N", value_parser = values::count::<u64>(1..=Setup::MAX_FILES))]
+    files: Option<u64>,
+    /// Write JSON instead of TOML; - is standard output
+    #[arg(long, value_name = "FILE")]
+    json: Option<PathBuf>,
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+pub fn main(flags: Flags) -> Result<Exit, Error> {
+    match flags {
+        Flags::List { json } => list(json)?,
+        Flags::Show { mix, counters, output } => output.show(counters.resolve(&mix)?)?,
+        Flags::Import { file, later: None, counters, output } => {
+            output.show(counters.import(&file)?)?;
+        }
+        Flags::Import { file, later: Some(later), counters, output } => {
+            refuse_if(*file == *"-" && *later == *"-", "standard input holds only one snapshot")?;
+            output.show(CounterFlags { since: Some(file), ..counters }.import(&later)?)?;
+        }
+        Flags::Proxy { memory_hit, disk_hit, output } => {
+            output.show(Workload::web_proxy(memory_hit, disk_hit).into())?;
+        }
+    }
+    Ok(Exit::Valid)
+}
+
+fn list(json: Option<PathBuf>) -> Result<(), Failure> {
+    let presets = Workload::presets();
+    let line = |preset: Workload| format!("{:<14}{}\n", preset.name, preset.about);
+    match json {
+        Some(path) => write_json(path, presets.map(|preset| preset.to_json()).collect()),
+        None => print::stdout(presets.map(line).collect::<String>()),
+    }
+}
+
+fn write_json(path: PathBuf, json: Value) -> Result<(), Failure> {
+    WritableFile::open(&path)?.write(format!("{json:#}\n").as_bytes())
+}
+
+impl Output {
+    fn show(self, mut imported: Imported) -> Result<(), Error> {
+        imported.workload = self.overrides.applied_to(imported.workload)?;
+        let size = self.set_size(&imported.workload)?;
+        print_remarks(&imported);
+        match self.json {
+            Some(path) => write_json(path, to_json(&imported, size).into())?,
+            None => {
+                let comment = size.map(|size| size.comment()).unwrap_or_default();
+                print::stdout(comment + &imported.workload.to_toml())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn set_size(&self, workload: &Workload) -> Result<Option<SetSize>, Failure> {
+        let rate = self.rate.map(|rate| rate.per_s());
+        let Some(scale) = self.files.map(Scale::Files).or(rate.map(Scale::RatePerS)) else {
+            return Ok(None);
+        };
+        let rate = rate.filter(|_| self.files.is_none());
+        Ok(Some(SetSize { rate, set: forecast(workload, scale)? }))
+    }
+}
+
+fn to_json(imported: &Imported, size: Option<SetSize>) -> Map<String, Value> {
+    let mut json = imported.workload.to_json();
+    json.insert("notes".into(), json!(imported.notes));
+    json.insert("warnings".into(), json!(imported.workload.warnings()));
+    json.extend(size.map(|size| ("file_set".into(), json!(size))));
+    if let Some(counts) = imported.counts {
+        json.insert("counts".into(), counts.iter().map(|(op, n)| (op.name(), *n)).collect());
+    }
+    json
+}
+
+#[derive(serde::Serialize)]
+struct SetSize {
+    rate: Option<f64>,
+    #[serde(flatten)]
+    set: Forecast,
+}
+
+impl SetSize {
+    fn comment(&self) -> String {
+        let at = self.rate.map(|rate| format!(" at {rate} calls/s")).unwrap_or_default();
+        let Forecast { files, dirs, symlinks, bytes, memory_bytes } = self.set;
+        let [files, dirs, symlinks] = [files, dirs, symlinks].map(count_text);
+        format!(
+            "# The file set{at}: {files} files, {dirs} directories, {symlinks} symlinks\n\
+             # {} on the server, {} of memory on the client\n",
+            bytes_text(bytes),
+            bytes_text(memory_bytes),
+        )
+    }
+}

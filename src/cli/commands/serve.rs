@@ -1,0 +1,169 @@
+//! `wbgen serve`: the built-in server on its own.
+
+use std::io::{self, ErrorKind};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::num::NonZeroU16;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::cli::exit::{Error, Exit, refuse_if};
+use crate::cli::flags::values::{self, CpuList};
+use crate::cli::signals;
+use crate::cli::terminal::print;
+use crate::cli::terminal::progress::ProgressDisplay;
+use crate::data::units::printable;
+use crate::data::{Failure, IoBackend};
+use crate::report::figures::{self, counted};
+use crate::server::{self, Bypass, MAX_OBJECTS, Options, ServiceLaw, ServiceTime};
+use crate::sys::cores;
+
+const NFS_PORT: u16 = 2049;
+const SIGNAL_CHECK: Duration = Duration::from_millis(50);
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  wbgen serve --listen 127.0.0.1:20490
+  wbgen serve --listen 0.0.0.0:2049 --cpus 0-3
+  wbgen serve --service-time 200us --exponential   an M/M/1 queue of 5,000 calls/s
+
+It keeps names and sizes in memory, and no data. Anyone who reaches it may change any file.")]
+pub struct Flags {
+    /// Where to listen, on TCP and UDP; port 0 takes a free one
+    #[arg(long, value_name = "ADDR:PORT", default_value = "127.0.0.1:2049", value_parser = address)]
+    listen: SocketAddr,
+    /// Pin a thread to each of these cores, like 2,4-7 [default: one thread, not pinned]
+    #[arg(long, value_name = "LIST", value_parser = values::cpu_list)]
+    cpus: Option<CpuList>,
+    /// The most files and folders to hold [default: what fits in a third of the memory]
+    #[arg(long, value_name = "N", value_parser = values::count::<u64>(1..=MAX_OBJECTS))]
+    max_files: Option<u64>,
+    /// Make calls queue, and spend this long on each
+    #[arg(long, value_name = "D", value_parser = values::positive_span)]
+    service_time: Option<Duration>,
+    /// Draw service times from an exponential distribution with that mean
+    #[arg(long, requires = "service_time")]
+    exponential: bool,
+    /// How many calls from the queue are served at once [default: 1]
+    #[arg(long, value_name = "N", requires = "service_time")]
+    servers: Option<NonZeroU16>,
+    /// Seeds the service times [default: random]
+    #[arg(long, value_name = "N", value_parser = values::seed, requires = "exponential")]
+    seed: Option<u64>,
+    /// xdp answers UDP through AF_XDP; the others both mean ordinary sockets
+    #[arg(long, value_name = "uring|epoll|xdp", hide_possible_values = true)]
+    io: Option<IoBackend>,
+    /// The network interface for --io xdp
+    #[arg(long, value_name = "IF", required_if_eq("io", "xdp"), conflicts_with = "service_time")]
+    interface: Option<String>,
+}
+
+/// Reads an address with its port, or either alone.
+fn address(text: &str) -> Result<SocketAddr, String> {
+    let text = text.trim().replacen("localhost", "127.0.0.1", 1);
+    let port_alone = text.strip_prefix(':').unwrap_or(&text).parse::<u16>();
+    let ip_alone = text.trim_matches(['[', ']']).parse::<IpAddr>();
+    text.parse()
+        .or(port_alone.map(|port| (Ipv4Addr::LOCALHOST, port).into()))
+        .or(ip_alone.map(|ip| (ip, NFS_PORT).into()))
+        .map_err(|_| "give an IP address and a port, like 127.0.0.1:2049 or [::1]:2049".into())
+}
+
+impl Flags {
+    fn options(self) -> Options {
+        let usual = Options::default();
+        Options {
+            listen: self.listen,
+            cpus: self.cpus.map_or(usual.cpus, |list| list.0),
+            max_objects: self.max_files.unwrap_or(usual.max_objects),
+            service_time: self.service_time.map(|mean| ServiceTime {
+                mean,
+                law: if self.exponential { ServiceLaw::Exponential } else { ServiceLaw::Fixed },
+                servers: self.servers.unwrap_or(NonZeroU16::MIN),
+                seed: self.seed.unwrap_or_else(rand::random),
+            }),
+        }
+    }
+}
+
+pub fn main(flags: Flags) -> Result<Exit, Error> {
+    let (is_xdp, interface) = (flags.io == Some(IoBackend::Xdp), flags.interface.clone());
+    refuse_if(!is_xdp && interface.is_some(), "--interface applies to --io xdp only")?;
+    let options = flags.options();
+    require_cores(&options.cpus)?;
+    let interrupt = signals::install(Arc::new(ProgressDisplay::new(true)))?;
+    let running =
+        server::spawn(options.clone()).map_err(|error| cannot_listen(options.listen, &error))?;
+    let bypass = interface.map(|name| Bypass::attach(&running, &name)).transpose()?;
+    print::stdout(greeting(running.address(), options.service_time))?;
+    if !options.listen.ip().is_loopback() {
+        print::stderr("warning: anyone who can reach this address can use the server");
+    }
+    if let Some(bypass) = bypass {
+        bypass.handicaps.iter().for_each(|handicap| print::stderr(&format!("note: {handicap}")));
+        bypass.run(options.cpus.first().copied(), || interrupt.is_raised())?;
+    }
+    while !interrupt.is_raised() {
+        std::thread::sleep(SIGNAL_CHECK);
+    }
+    let calls = running.core().calls().values().sum();
+    print::stderr(&format!("served {}", counted(calls, "NFS call")));
+    Ok(Exit::Valid)
+}
+
+fn require_cores(cpus: &[usize]) -> Result<(), Failure> {
+    let allowed = cores::allowed();
+    match cpus.iter().find(|&&cpu| allowed.iter().all(|core| core.id != cpu)) {
+        None => Ok(()),
+        Some(cpu) => Err(Failure::new(
+            format!("this process may not run on core {cpu}"),
+            "Give --cpus only cores that `taskset -cp $$` lists.",
+        )),
+    }
+}
+
+fn cannot_listen(address: SocketAddr, error: &io::Error) -> Failure {
+    let remedy = match error.kind() {
+        ErrorKind::AddrInUse => "Give --listen another port, or port 0 for any free one.",
+        ErrorKind::PermissionDenied => "A port below 1024 needs root: give --listen a higher one.",
+        ErrorKind::AddrNotAvailable => "Give --listen an address that `ip address` lists.",
+        _ => "Check --listen, and the limits `ulimit -n` and `ulimit -u`.",
+    };
+    Failure::new(format!("cannot listen on {address}: {error}"), remedy)
+}
+
+fn greeting(address: SocketAddr, service_time: Option<ServiceTime>) -> String {
+    let port = address.port();
+    let place = match address.ip().is_unspecified() {
+        true => format!("{}:{port}", printable(rustix::system::uname().nodename().to_bytes())),
+        false => address.to_string(),
+    };
+    let target = format!("'nfs://{place}/export?mountport={port}'");
+    let advice = match service_time {
+        None => format!("load it with: wbgen {target} --rate 12000 --fill sparse"),
+        Some(time) => format!(
+            "it can serve {} calls/s\nfind that with: wbgen peak {target} --files 1000 --fill sparse",
+            figures::rate(f64::from(time.servers.get()) / time.mean.as_secs_f64())
+        ),
+    };
+    format!("listening on {address} (TCP and UDP; any path mounts)\n{advice}\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::address;
+
+    #[test]
+    fn an_address_that_is_left_out_is_loopback() {
+        for (text, meant) in [
+            ("2050", "127.0.0.1:2050"),
+            (":0", "127.0.0.1:0"),
+            ("localhost:7", "127.0.0.1:7"),
+            ("0.0.0.0", "0.0.0.0:2049"),
+            ("[::1]", "[::1]:2049"),
+            ("[::]:9", "[::]:9"),
+        ] {
+            assert_eq!(address(text).unwrap().to_string(), meant);
+        }
+        assert!(["", "filer:1", "1.2.3.4:65536"].iter().all(|text| address(text).is_err()));
+    }
+}

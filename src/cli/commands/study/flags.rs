@@ -1,0 +1,160 @@
+//! The flags that all studies share, and the plan that they make.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use strum::VariantNames;
+
+use super::factors;
+use super::unused_factors::refuse_unused_factors;
+use crate::cli::exit::{Error, refuse_if};
+use crate::cli::flags::target::TargetArg;
+use crate::cli::flags::{
+    LoadFlags, OutputFlags, PaceFlags, SearchFlags, SetupFlags, TrialFlags, WorkloadFlags,
+    spelling, values,
+};
+use crate::cli::load_test::LoadTest;
+use crate::cli::saving::result_json;
+use crate::data::{Command, Factor, Method, Metric, Pace, Saved, Study, StudyPlan};
+use crate::study::planned_samples;
+
+const MAX_NAME_CHARS: usize = 64;
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Study")]
+pub struct StudyFlags {
+    /// A flag, a workload parameter or a name of your own, with its values; \, is a comma in one
+    #[arg(long, value_name = "NAME=V1,V2,…", value_parser = factor)]
+    pub factor: Vec<Factor>,
+    /// Run by sh before each sample, with each factor in WBGEN_FACTOR_<NAME>
+    #[arg(long, value_name = "CMD")]
+    pub setup: Option<String>,
+    /// Measure the number that CMD prints last, in place of an NFS server
+    #[arg(long, value_name = "CMD")]
+    pub command: Option<String>,
+    /// peak; or with --rate any of rate, mb-per-s, mean, p50, p90, p95, p99 and p999; or with
+    /// --command, names for its last numbers
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
+    pub metric: Vec<String>,
+    /// Give up on a --setup or --command that takes longer [default: 10m]
+    #[arg(long, value_name = "D", value_parser = values::positive_span, hide_short_help = true)]
+    pub hook_timeout: Option<Duration>,
+    /// Take flags and factors from a TOML file
+    #[arg(long, value_name = "FILE")]
+    pub plan: Option<PathBuf>,
+    #[command(flatten)]
+    pub pace: PaceFlags,
+    #[command(flatten)]
+    pub search: SearchFlags,
+    #[command(flatten)]
+    pub load: LoadFlags,
+}
+
+pub fn factor(text: &str) -> Result<Factor, String> {
+    let (name, list) = text.split_once('=').ok_or("write it like threads=1,2,4")?;
+    let name = name.trim().trim_start_matches("--");
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-.".contains(c);
+    if !(1..=MAX_NAME_CHARS).contains(&name.len()) || !name.chars().all(is_plain) {
+        return Err(format!("name it with up to {MAX_NAME_CHARS} letters, digits, _, - and ."));
+    }
+    let (mut levels, mut level) = (Vec::new(), String::new());
+    let mut chars = list.chars().peekable();
+    while let Some(c) = chars.next() {
+        match c {
+            ',' => levels.push(std::mem::take(&mut level)),
+            '\\' => level.push(chars.next_if(|next| matches!(next, ',' | '\\')).unwrap_or(c)),
+            _ => level.push(c),
+        }
+    }
+    let levels: Vec<String> = levels.iter().chain([&level]).map(|it| it.trim().into()).collect();
+    if levels.iter().any(String::is_empty) {
+        return Err("a value is empty; write it like threads=1,2,4".into());
+    }
+    Ok(Factor { name: name.into(), levels })
+}
+
+pub fn metric(name: &str) -> Result<Metric, Error> {
+    let known = Metric::VARIANTS.join(", ");
+    name.parse().map_err(|_| Error::Usage(format!("there is no metric {name:?}; they are {known}")))
+}
+
+pub fn usual_metric(pace: Option<Pace>) -> Metric {
+    match pace {
+        None => Metric::Peak,
+        Some(Pace::Open { .. }) => Metric::Mean,
+        Some(Pace::Closed { .. }) => Metric::Rate,
+    }
+}
+
+impl StudyFlags {
+    /// Whether any flag is given that only an NFS load has a use for.
+    pub fn shapes_load(&self) -> bool {
+        let LoadFlags { trial, workload, setup, cleanup, .. } = &self.load;
+        let trial = TrialFlags { budget: None, confidence: None, seed: None, ..trial.clone() };
+        *cleanup
+            || trial != TrialFlags::default()
+            || *workload != WorkloadFlags::default()
+            || *setup != SetupFlags::default()
+            || self.pace != PaceFlags::default()
+            || self.search != SearchFlags::default()
+    }
+
+    /// A result that holds the plan, and no samples yet.
+    pub fn begin(self, command: Command, method: Method) -> Result<(Saved, OutputFlags), Error> {
+        refuse_if(
+            self.command.is_some() && self.shapes_load(),
+            "--command takes the place of an NFS server, so leave out TARGET and the flags that \
+             shape a load; --hook-timeout limits its time",
+        )?;
+        let (trial, output) = (&self.load.trial, self.load.output.clone());
+        let mut plan = StudyPlan::new(method, self.factor.clone(), self.metric.clone());
+        (plan.setup, plan.command) = (self.setup.clone(), self.command.clone());
+        plan.hook_timeout_s = self.hook_timeout.map_or(plan.hook_timeout_s, |it| it.as_secs_f64());
+        plan.budget_s = trial.budget.map(|budget| budget.as_secs_f64());
+        plan.confidence = trial.confidence.unwrap_or(plan.confidence);
+        let is_metric_open = plan.metrics.is_empty();
+        plan.metrics.extend(is_metric_open.then(|| "value".into()));
+        let saved = result_json::begin(command, trial.seed, output.label.clone());
+        let first = planned_samples(&plan, saved.seed).map_err(Error::Usage)?.swap_remove(0);
+        refuse_unused_factors(&plan)?;
+        if plan.command.is_some() {
+            return Ok((Saved { study: Some(Study::new(plan)), ..saved }, output));
+        }
+        let has_search_flags = self.search != SearchFlags::default();
+        let test = self.base_test(command, &mut plan)?;
+        let pace = factors::applied(&test.plan, &plan, &first)?.0.pace;
+        refuse_if(
+            pace.is_some() && has_search_flags,
+            "a given rate takes the place of the search, so --policy, --start and --region do not apply",
+        )?;
+        if is_metric_open {
+            plan.metrics = vec![usual_metric(pace).to_string()];
+        }
+        Ok((Saved { plan: Some(test.plan), study: Some(Study::new(plan)), ..saved }, output))
+    }
+
+    /// The load before any factor changes it. Reads the files of the factor `mix` into `study`.
+    fn base_test(mut self, command: Command, study: &mut StudyPlan) -> Result<LoadTest, Error> {
+        let levels = |name: &'static str| {
+            let named = self.factor.iter().filter(move |it| spelling::plain(&it.name) == name);
+            named.flat_map(|factor| &factor.levels)
+        };
+        for level in levels("mix") {
+            let flags = WorkloadFlags { mix: Some(level.into()), ..self.load.workload.clone() };
+            study.workloads.insert(level.clone(), flags.workload()?.to_toml());
+        }
+        if let Some(level) = levels("target").next() {
+            // Neither WBGEN_TARGET nor the first target may lend its ports to the others.
+            let target = level.parse::<TargetArg>().map_err(Error::Usage)?.target;
+            self.load.setup.server.target =
+                Some(TargetArg { target, nfs_port: None, mount_port: None, uid: None, gid: None });
+        }
+        let has_depths = levels("depth").next().is_some();
+        let (search, pace) =
+            (self.search.plan(&self.load.trial)?, self.pace.pace(&self.load.trial)?);
+        let mut test = LoadTest::new(command, self.load)?;
+        test.plan.search = Some(search);
+        test.plan.pace = pace.or(has_depths.then_some(Pace::Closed { depth: 1 }));
+        Ok(test)
+    }
+}

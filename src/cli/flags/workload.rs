@@ -1,0 +1,95 @@
+//! The flags that choose a workload and override its parameters.
+
+use std::path::{Path, PathBuf};
+
+use super::workload_source::CounterFlags;
+use crate::cli::exit::Error;
+use crate::cli::terminal::print;
+use crate::workload::{Imported, Workload};
+
+#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
+#[command(next_help_heading = "Workload")]
+pub struct WorkloadFlags {
+    /// A preset, a workload file or folder, or weights such as getattr:60,read:40 [default: spec97]
+    #[arg(long, value_name = "M")]
+    pub mix: Option<PathBuf>,
+    #[command(flatten)]
+    pub counters: CounterFlags,
+    #[command(flatten)]
+    pub overrides: Overrides,
+}
+
+#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
+pub struct Overrides {
+    /// File sizes in place of the workload's: one size, or value:weight,…
+    #[arg(long, value_name = "S", value_parser = checked("file-size"))]
+    #[arg(hide_short_help = true)]
+    pub file_size: Option<String>,
+    /// Read and write sizes in place of the workload's: one size, or value:weight,…
+    #[arg(long, value_name = "S", value_parser = checked("io-size"))]
+    #[arg(hide_short_help = true)]
+    pub io_size: Option<String>,
+    /// Files per call per second of load (spec97 has 42; SPEC's own rules ask for 390)
+    #[arg(long, value_name = "N", value_parser = checked("files-per-rate"), hide_short_help = true)]
+    pub files_per_rate: Option<String>,
+    /// How far written data compresses, from 1 (not at all) to 100
+    #[arg(long, value_name = "R", value_parser = checked("compression-ratio"), hide_short_help = true)]
+    pub compression_ratio: Option<String>,
+    /// How far written data deduplicates, from 1 (not at all) to 100
+    #[arg(long, value_name = "R", value_parser = checked("dedup-ratio"), hide_short_help = true)]
+    pub dedup_ratio: Option<String>,
+    /// Override any key that `wbgen mix show` prints, such as tree.depth=3 or ops.read=40%
+    #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
+    #[arg(hide_short_help = true)]
+    pub set: Vec<(String, String)>,
+}
+
+impl WorkloadFlags {
+    /// Also prints what the user should know about the workload.
+    pub fn workload(&self) -> Result<Workload, Error> {
+        let mut imported =
+            self.counters.resolve(self.mix.as_deref().unwrap_or(Path::new("spec97")))?;
+        imported.workload = self.overrides.applied_to(imported.workload)?;
+        print_remarks(&imported);
+        Ok(imported.workload)
+    }
+}
+
+pub fn print_remarks(imported: &Imported) {
+    imported.notes.iter().for_each(|note| print::stderr(&format!("note: {note}")));
+    let warnings = imported.workload.warnings();
+    warnings.iter().for_each(|warning| print::stderr(&format!("warning: {warning}")));
+}
+
+impl Overrides {
+    pub fn applied_to(&self, mut workload: Workload) -> Result<Workload, Error> {
+        let named = [
+            ("file-size", &self.file_size),
+            ("io-size", &self.io_size),
+            ("compression-ratio", &self.compression_ratio),
+            ("dedup-ratio", &self.dedup_ratio),
+        ];
+        let named = named.into_iter().filter_map(|(key, value)| Some((key, value.as_deref()?)));
+        let general = self.set.iter().map(|(key, value)| (&**key, &**value));
+        // Last, since it depends on the tree's shape.
+        let scale = self.files_per_rate.as_deref().map(|value| ("files-per-rate", value));
+        let outcome = workload.set_all(named.chain(general).chain(scale));
+        outcome.map_err(|failure| Error::Usage(failure.to_string()))?;
+        Ok(workload)
+    }
+}
+
+/// Tries a value while the flags are parsed, so that a wrong one counts as wrong usage.
+fn check(key: &str, value: &str) -> Result<(), String> {
+    let tried = Workload::from_name_or_weights("spec97").and_then(|mut w| w.set(key, value));
+    tried.map_err(|failure| failure.to_string())
+}
+
+fn checked(key: &'static str) -> impl Fn(&str) -> Result<String, String> + Clone {
+    move |value| check(key, value).map(|()| value.into())
+}
+
+fn key_and_value(text: &str) -> Result<(String, String), String> {
+    let (key, value) = text.split_once('=').ok_or("write it like tree.depth=3")?;
+    check(key, value).map(|()| (key.into(), value.into()))
+}

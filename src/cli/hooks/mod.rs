@@ -1,0 +1,6 @@
+//! Runs the user's own commands, and finds the numbers in their output.
+
+pub mod numbers;
+mod process;
+
+pub use process::{Hook, Limits, shell};

@@ -1,0 +1,84 @@
+//! A checked plan that is ready to be carried out, from flags or from a saved result.
+
+use crate::cli::exit::{Error, Exit, refuse_if};
+use crate::cli::flags::{LoadFlags, OutputFlags};
+use crate::cli::saving::result_json;
+use crate::cli::terminal::print;
+use crate::data::{Command, Pace, Plan, Saved, SavedWorkload, Setup, TrialPlan};
+use crate::workload::Workload;
+use crate::workload::fileset::Scale;
+use crate::{report, rig};
+
+pub struct LoadTest {
+    /// A command adds what is its own to this, before `load_test::run` saves it.
+    pub plan: Plan,
+    pub workload: Workload,
+    /// Holds the finished trials if the test is resumed.
+    pub saved: Saved,
+    pub output: OutputFlags,
+}
+
+/// What all commands' plans have in common.
+pub fn plan_of(setup: Setup, workload: &Workload, trial: TrialPlan) -> Plan {
+    let workload = SavedWorkload {
+        name: workload.name.clone(),
+        ops: workload.ops.into_iter().filter(|&(_, share)| share > 0.0).collect(),
+        toml: workload.to_toml(),
+    };
+    Plan { setup, workload, trial, pace: None, search: None, curve: None, cleanup: false }
+}
+
+/// The limit on the mean latency where the user sets none.
+pub fn usual_max_latency_s(workload: &Workload) -> f64 {
+    workload.max_latency.map_or(TrialPlan::default().max_latency_s, |limit| limit.as_secs_f64())
+}
+
+impl LoadTest {
+    pub fn new(command: Command, flags: LoadFlags) -> Result<LoadTest, Error> {
+        let (setup, mut trial) = (flags.setup.setup()?, flags.trial.plan()?);
+        let output = flags.output;
+        let workload = flags.workload.workload()?;
+        if flags.trial.max_latency.is_none() {
+            trial.max_latency_s = usual_max_latency_s(&workload);
+        }
+        let plan = Plan { cleanup: flags.cleanup, ..plan_of(setup, &workload, trial) };
+        let saved = result_json::begin(command, flags.trial.seed, output.label.clone());
+        Ok(LoadTest { plan, workload, saved, output })
+    }
+
+    /// Prints the plan. `pace` is the highest load that is known beforehand.
+    pub fn dry_run(self, pace: Option<Pace>) -> Result<Exit, Error> {
+        let files = self.plan.setup.files;
+        let sample = files.map_or(Scale::SAMPLE, Scale::Files);
+        let scale = pace.map_or(sample, |pace| Scale::of(pace, files));
+        let forecast = rig::forecast(&self.workload, scale)?;
+        let is_searched =
+            self.plan.pace.is_none() && self.plan.curve.is_none_or(|it| it.to.is_none());
+        let grows_from = match scale {
+            Scale::RatePerS(per_s) if is_searched && self.workload.grows_with_rate() => Some(per_s),
+            _ => None,
+        };
+        let saved = Saved { plan: Some(self.plan), ..self.saved };
+        print_plan(&saved, &self.output, report::plan_blocks(&saved, forecast, grows_from))
+    }
+}
+
+/// Ends a dry run.
+pub fn print_plan(
+    saved: &Saved,
+    output: &OutputFlags,
+    blocks: Vec<report::Block>,
+) -> Result<Exit, Error> {
+    let OutputFlags { json, reports, prometheus, .. } = output;
+    refuse_if(
+        json.as_ref().is_some_and(|path| path != "-")
+            || !reports.is_empty()
+            || prometheus.is_some(),
+        "--dry-run only prints the plan, as text or with --json -; leave out the other outputs",
+    )?;
+    match json {
+        Some(_) => print::stdout(result_json::to_json(saved))?,
+        None => print::blocks(&blocks)?,
+    }
+    Ok(Exit::Valid)
+}

@@ -1,0 +1,8 @@
+//! Where and when a result is saved, how it is read and resumed, and the report files beside it.
+
+pub mod report_files;
+pub mod result_destination;
+pub mod result_json;
+pub mod resume;
+pub mod running_result;
+pub mod writable_file;

@@ -1,0 +1,123 @@
+//! A result's JSON document: begins, writes and reads it.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::Path;
+use std::time::SystemTime;
+
+use serde::Deserialize;
+
+use crate::data::units::bytes_text;
+use crate::data::{Command, Failure, Machine, Saved, Status};
+
+/// Some thousands of trials.
+const MAX_BYTES: u64 = 1 << 30;
+const NAME_A_RESULT: &str = "Name a file that wbgen wrote with --json.";
+
+/// A result of this process that holds nothing yet.
+pub fn begin(command: Command, seed: Option<u64>, label: Option<String>) -> Saved {
+    Saved {
+        schema: Saved::SCHEMA,
+        command,
+        status: Status::Running,
+        failure: None,
+        label,
+        version: env!("CARGO_PKG_VERSION").into(),
+        argv: std::env::args_os().map(|word| word.to_string_lossy().into_owned()).collect(),
+        started: humantime::format_rfc3339_seconds(SystemTime::now()).to_string(),
+        elapsed_s: 0.0,
+        // Short enough to type again.
+        seed: seed.unwrap_or_else(|| rand::random::<u32>().into()),
+        machine: this_machine(),
+        plan: None,
+        facts: None,
+        calls: Default::default(),
+        trials: Vec::new(),
+        peak: None,
+        rating: None,
+        check: Vec::new(),
+        study: None,
+        measurement: None,
+    }
+}
+
+fn this_machine() -> Machine {
+    let names = rustix::system::uname();
+    let field = |file: &str, key: &str| {
+        let text = fs::read_to_string(file).ok()?;
+        let (_, value) = text.lines().find(|line| line.starts_with(key))?.split_once(':')?;
+        Some(value.trim().to_string())
+    };
+    let memory = field("/proc/meminfo", "MemTotal");
+    Machine {
+        hostname: names.nodename().to_string_lossy().into(),
+        kernel: names.release().to_string_lossy().into(),
+        arch: names.machine().to_string_lossy().into(),
+        cpu: field("/proc/cpuinfo", "model name"),
+        cores: std::thread::available_parallelism().map_or(1, usize::from),
+        memory_bytes: memory.and_then(|text| crate::data::units::parse_bytes(&text).ok()),
+    }
+}
+
+pub fn to_json(saved: &Saved) -> Vec<u8> {
+    let mut json = serde_json::to_vec(saved).expect("every key of a result is text");
+    json.push(b'\n');
+    json
+}
+
+/// `-` is standard input.
+pub fn load(path: &Path) -> Result<Saved, Failure> {
+    let name = path.display();
+    let bytes = read_limited(path)
+        .map_err(|error| Failure::new(format!("cannot read {name}: {error}"), NAME_A_RESULT))?;
+    parse(&bytes).map_err(|(fault, remedy)| Failure::new(format!("{name} {fault}"), remedy))
+}
+
+fn read_limited(path: &Path) -> std::io::Result<Vec<u8>> {
+    let file = File::open(if path == "-" { Path::new("/dev/stdin") } else { path })?;
+    let too_large = || std::io::Error::other(format!("it is over {}", bytes_text(MAX_BYTES)));
+    if file.metadata()?.len() > MAX_BYTES {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::new();
+    (&file).take(4096).read_to_end(&mut bytes)?;
+    // An endless stream of something else is refused by its beginning.
+    if bytes.contains(&b'{') {
+        (&file).take(MAX_BYTES).read_to_end(&mut bytes)?;
+    }
+    if bytes.len() as u64 > MAX_BYTES { Err(too_large()) } else { Ok(bytes) }
+}
+
+/// An error says what is wrong with the file, and the remedy.
+pub fn parse(bytes: &[u8]) -> Result<Saved, (String, &'static str)> {
+    #[derive(Deserialize)]
+    struct Header {
+        schema: u64,
+    }
+    // This honours a byte-order mark, as an editor or PowerShell leaves one.
+    let (text, _, is_malformed) = encoding_rs::UTF_8.decode(bytes);
+    let restore = "Use an unchanged copy of the file.";
+    if !text.trim_start().starts_with('{') {
+        return Err(("is not a wbgen result: it holds no JSON object".into(), NAME_A_RESULT));
+    }
+    if is_malformed {
+        return Err(("is not UTF-8".into(), restore));
+    }
+    let damaged = |error| (format!("is damaged: {error}"), restore);
+    match serde_json::from_str::<Header>(&text) {
+        Err(error) if error.is_data() => {
+            Err((format!("is not a wbgen result: {error}"), NAME_A_RESULT))
+        }
+        Err(error) => Err(damaged(error)),
+        Ok(Header { schema: 0 }) => Err(("has schema 0, which no wbgen writes".into(), restore)),
+        Ok(Header { schema }) if schema > Saved::SCHEMA.into() => Err((
+            format!("has schema {schema}, and this wbgen reads up to {}", Saved::SCHEMA),
+            "Open it with a newer wbgen.",
+        )),
+        Ok(_) => {
+            let saved: Saved = serde_json::from_str(&text).map_err(damaged)?;
+            let no_time = |_| ("is damaged: `started` is no time in UTC".into(), restore);
+            humantime::parse_rfc3339(&saved.started).map(|_| saved).map_err(no_time)
+        }
+    }
+}

@@ -1,0 +1,151 @@
+//! `--resume FILE`: rebuilds the work to be done from its saved result.
+
+use std::ffi::OsStr;
+use std::path::Path;
+
+use clap::parser::ValueSource;
+use clap::{ArgMatches, FromArgMatches};
+
+use super::result_json;
+use crate::cli::exit::{Error, refuse_if};
+use crate::cli::flags::{self, OutputFlags, command_line};
+use crate::cli::load_test::LoadTest;
+use crate::cli::terminal::print;
+use crate::data::{Failure, Saved};
+use crate::workload::Workload;
+
+/// These change nothing about the load, so they may differ from the first time.
+const FREE_FLAGS: &[&str] = &[
+    "resume",
+    "json",
+    "html",
+    "csv",
+    "hlog",
+    "prometheus",
+    "quiet",
+    "label",
+    "dry_run",
+    "budget",
+    "cleanup",
+    "mpi",
+];
+
+#[allow(clippy::large_enum_variant, reason = "there is one, made once")]
+pub enum Resumed {
+    Load(LoadTest),
+    Study(Saved, OutputFlags),
+    Measurement(Saved, OutputFlags),
+}
+
+/// What to carry on, if the command `name` was given `--resume`.
+pub fn requested(
+    cli: &clap::Command,
+    name: &str,
+    given: &ArgMatches,
+) -> Result<Option<Resumed>, Error> {
+    let (flags, given) = innermost(cli.find_subcommand(name).unwrap_or(cli), given);
+    let Ok(Some(path)) = given.try_get_one::<std::path::PathBuf>("resume") else { return Ok(None) };
+    let mut saved = result_json::load(path)?;
+    let command = saved.command;
+    refuse_if(
+        name != "run" && name != command.to_string(),
+        &format!("that result is of `wbgen {command}`; run `wbgen --resume FILE`"),
+    )?;
+    let first = first_command_line(cli, &saved);
+    let first = first.as_ref().map(|first| innermost(cli, first).1);
+    refuse_changes(flags, given, first)?;
+    first.inspect(|first| warn_of_stale_reports(given, first));
+    let mut output =
+        OutputFlags::from_arg_matches(given).map_err(|error| Error::usage(error.to_string()))?;
+    save_in_place(&mut output);
+    saved.label = output.label.clone().or(saved.label);
+    let budget_s = given.try_get_one("budget").ok().flatten().map(std::time::Duration::as_secs_f64);
+    if let Some(plan) = &mut saved.plan {
+        plan.trial.budget_s = budget_s.or(plan.trial.budget_s);
+        plan.cleanup |= matches!(given.try_get_one("cleanup"), Ok(Some(true)));
+    }
+    if let Some(study) = &mut saved.study {
+        study.plan.budget_s = budget_s.or(study.plan.budget_s);
+        return Ok(Some(Resumed::Study(saved, output)));
+    }
+    if let Some(measurement) = &mut saved.measurement {
+        measurement.plan.budget_s = budget_s.or(measurement.plan.budget_s);
+        return Ok(Some(Resumed::Measurement(saved, output)));
+    }
+    let cannot = |why: &str| {
+        let cause = format!("cannot carry on {}: {why}", path.display());
+        Failure::new(cause, "Start afresh, or use an unchanged copy of the file.")
+    };
+    let plan = saved.plan.take().ok_or_else(|| cannot("it holds no plan of a load"))?;
+    flags::check_plan(&plan).map_err(|error| cannot(&error.to_string()))?;
+    let workload = Workload::from_toml(&plan.workload.toml).map_err(|f| cannot(&f.to_string()))?;
+    Ok(Some(Resumed::Load(LoadTest { plan, workload, saved, output })))
+}
+
+pub fn lacks(key: &str) -> Failure {
+    Failure::new(format!("the saved plan has no `{key}`"), "Start afresh, without --resume.")
+}
+
+/// The result goes back where it came from, unless `--json` names another place.
+pub fn save_in_place(output: &mut OutputFlags) {
+    if output.json.is_none() && !output.dry_run {
+        output.json = output.resume.clone().filter(|path| is_regular(path));
+    }
+}
+
+/// Goes down to `surface` in `wbgen study surface`.
+fn innermost<'a>(
+    command: &'a clap::Command,
+    given: &'a ArgMatches,
+) -> (&'a clap::Command, &'a ArgMatches) {
+    let inner =
+        given.subcommand().and_then(|(name, given)| Some((command.find_subcommand(name)?, given)));
+    inner.map_or((command, given), |(command, given)| innermost(command, given))
+}
+
+fn is_regular(path: &Path) -> bool {
+    path != "-" && !path.starts_with("/dev/stdin") && path.is_file()
+}
+
+fn first_command_line(cli: &clap::Command, saved: &Saved) -> Option<ArgMatches> {
+    let words =
+        command_line::with_command(saved.argv.iter().map(Into::into).collect(), cli).ok()?;
+    cli.clone().try_get_matches_from(words).ok()
+}
+
+/// They are not rewritten unasked, since a saved file must not choose where wbgen writes.
+fn warn_of_stale_reports(given: &ArgMatches, first: &ArgMatches) {
+    for flag in ["html", "csv", "hlog"].into_iter().filter(|flag| raw(given, flag).is_none()) {
+        let paths = raw(first, flag).into_iter().flatten().map(Path::new);
+        for name in paths.filter(|path| is_regular(path)).map(Path::display) {
+            print::stderr(&format!(
+                "warning: {name} will be out of date; --{flag} writes it again"
+            ));
+        }
+    }
+}
+
+/// The first command line may be repeated, but a flag that differs from it would be ignored.
+fn refuse_changes(
+    command: &clap::Command,
+    given: &ArgMatches,
+    first: Option<&ArgMatches>,
+) -> Result<(), Error> {
+    for flag in command.get_arguments() {
+        let id = flag.get_id().as_str();
+        let is_given = given.value_source(id) == Some(ValueSource::CommandLine);
+        let is_repeated = first.is_some_and(|first| raw(first, id) == raw(given, id));
+        let shown = flag.get_long().map_or(id.to_uppercase(), |long| format!("--{long}"));
+        refuse_if(
+            is_given && !is_repeated && !FREE_FLAGS.contains(&id),
+            &format!(
+                "--resume carries on the saved plan, which {shown} would change; leave it out"
+            ),
+        )?;
+    }
+    Ok(())
+}
+
+fn raw<'a>(matches: &'a ArgMatches, id: &str) -> Option<Vec<&'a OsStr>> {
+    matches.try_get_raw(id).ok().flatten().map(Iterator::collect)
+}

@@ -1,0 +1,207 @@
+//! The result as it grows: saved after every trial, shown as it runs, and reported at the end.
+
+use std::cell::Cell;
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::report_files::ReportFiles;
+use super::result_destination::ResultDestination;
+use crate::cli::exit::{Error, Exit};
+use crate::cli::flags::OutputFlags;
+use crate::cli::mpi;
+use crate::cli::prometheus::Endpoint;
+use crate::cli::terminal::print;
+use crate::cli::terminal::progress::ProgressDisplay;
+use crate::control::{Bracket, Phase, Watcher};
+use crate::data::{
+    Command, Failure, Interval, MeanEstimate, Pace, Peak, PerOp, Progress, Rating, Saved, Status,
+    TrialResult,
+};
+use crate::report::{self, Colour, Metrics, Named};
+use crate::rig::Console;
+
+pub struct RunningResult {
+    pub saved: Saved,
+    file: ResultDestination,
+    /// wbgen chose the file's name, and has not said so yet.
+    is_name_news: bool,
+    reports: ReportFiles,
+    /// The flags that would write those again.
+    report_flags: Vec<String>,
+    display: Arc<ProgressDisplay>,
+    endpoint: Option<Endpoint>,
+    /// This process's calls, and those of them that `saved` already holds.
+    live_calls: Rc<Cell<PerOp<u64>>>,
+    saved_calls: PerOp<u64>,
+    saved_until: Instant,
+    has_measured: bool,
+}
+
+impl RunningResult {
+    /// Refuses a place that cannot be written.
+    pub fn open(
+        saved: Saved,
+        output: &OutputFlags,
+        display: Arc<ProgressDisplay>,
+    ) -> Result<RunningResult, Error> {
+        let file = ResultDestination::open(output.json.as_deref(), &saved)?;
+        let results = output.json.iter().chain(&output.resume).map(PathBuf::as_path);
+        let reports = output.reports.open(results)?;
+        let start = |address| Endpoint::start(address, Metrics::new(&saved));
+        let endpoint = output.prometheus.map(start).transpose()?;
+        if let Some(Endpoint { address, .. }) = &endpoint {
+            print::stderr(&format!("metrics at http://{address}/metrics"));
+        }
+        Ok(RunningResult {
+            saved: Saved { status: Status::Running, failure: None, ..saved },
+            file,
+            is_name_news: output.json.is_none(),
+            reports,
+            report_flags: output.reports.words().collect(),
+            display,
+            endpoint,
+            live_calls: Rc::default(),
+            saved_calls: PerOp::default(),
+            saved_until: Instant::now(),
+            has_measured: false,
+        })
+    }
+
+    /// Where the rig's owner keeps its count of calls up to date.
+    pub fn live_calls(&self) -> Rc<Cell<PerOp<u64>>> {
+        Rc::clone(&self.live_calls)
+    }
+
+    /// Saves the result so far. Until something is measured, an earlier file stays as it is.
+    pub fn checkpoint_measured(&mut self) {
+        if self.has_measured {
+            self.update_totals();
+            self.tell_name();
+            self.file.checkpoint(&self.saved, &*self.display);
+        }
+    }
+
+    fn tell_name(&mut self) {
+        let is_news = std::mem::take(&mut self.is_name_news);
+        if let Some(name) = self.file.lasting_name().filter(|_| is_news) {
+            self.display.notice(&format!("saving to {}", name.display()));
+        }
+    }
+
+    /// Saves a sample or a round that was just added, and tells of it in `line`.
+    pub fn advance(&mut self, line: &str) {
+        self.has_measured = true;
+        self.checkpoint_measured();
+        self.display.unless_quiet(line);
+    }
+
+    fn update_totals(&mut self) {
+        let (calls, now) = (self.live_calls.get(), Instant::now());
+        self.saved.add_calls(&calls.map(|op, count| count.saturating_sub(self.saved_calls[op])));
+        self.saved.elapsed_s += (now - self.saved_until).as_secs_f64();
+        (self.saved_calls, self.saved_until) = (calls, now);
+    }
+
+    /// Saves and reports. `outcome` says whether the findings are valid.
+    pub fn close(mut self, outcome: Result<bool, Failure>) -> Result<Exit, Error> {
+        self.display.clear();
+        self.update_totals();
+        let (status, ending) = match outcome {
+            Ok(true) => (Status::Finished, Ok(Exit::Valid)),
+            Ok(false) => (Status::Finished, Ok(Exit::NotValid)),
+            Err(Failure::Interrupted) => (Status::Interrupted, Ok(Exit::Interrupted)),
+            Err(failure) if !self.has_measured => return Err(failure.into()),
+            Err(failure) => (Status::Failed, Err(failure)),
+        };
+        self.saved.status = status;
+        self.saved.failure = ending.as_ref().err().map(Failure::to_string);
+        self.tell_name();
+        let mut failures = Vec::from_iter(self.file.finish(&self.saved).err());
+        let is_saved = failures.is_empty();
+        let mut unreported = self.report();
+        if let Some(last) = unreported.last_mut().filter(|_| is_saved) {
+            *last = Failure::new(last.to_string(), self.file.rescue_unsaved(&self.saved));
+        }
+        self.suggest_resuming();
+        failures.extend(unreported.into_iter().chain(ending.clone().err()));
+        print::all_but_last(failures)?;
+        Ok(ending?)
+    }
+
+    /// Tries every report, and returns what went wrong.
+    fn report(&self) -> Vec<Failure> {
+        let name = self.file.lasting_name().map_or(String::new(), |at| at.display().to_string());
+        let mut failures = self.reports.write(&[Named { name, saved: &self.saved }]);
+        let outline = report::outline(&self.saved);
+        if self.file.takes_stdout() || self.reports.takes_stdout() {
+            self.display.unless_quiet(&report::text(&outline, Colour::Never));
+        } else {
+            failures.extend(print::blocks(&outline).err());
+        }
+        failures
+    }
+
+    fn tell(&self, news: impl Fn(&mut dyn Watcher)) {
+        self.display.show(|live| news(live));
+        self.endpoint.iter().for_each(|endpoint| endpoint.update(|metrics| news(metrics)));
+    }
+
+    fn suggest_resuming(&self) {
+        let has_more = self.saved.status != Status::Finished || self.saved.is_out_of_budget();
+        let can_go_on = has_more && self.saved.command != Command::Run;
+        if let Some(name) = self.file.lasting_name().filter(|_| can_go_on) {
+            let name = report::origin::shell_word(&name.to_string_lossy());
+            let mpi = mpi::leader().map_or("", |_| " --mpi, under the launcher");
+            let words = [&[name], &self.report_flags[..]].concat().join(" ");
+            print::stderr(&format!("carry on with: wbgen --resume {words}{mpi}"));
+        }
+    }
+}
+
+impl Watcher for RunningResult {
+    fn trial_begins(&mut self, pace: Pace, length_s: Option<f64>) {
+        self.tell(|watcher| watcher.trial_begins(pace, length_s));
+    }
+
+    fn phase(&mut self, phase: Phase) {
+        self.tell(|watcher| watcher.phase(phase));
+    }
+
+    fn progress(&mut self, progress: &Progress) {
+        self.tell(|watcher| watcher.progress(progress));
+    }
+
+    fn interval(&mut self, interval: &Interval) {
+        self.tell(|watcher| watcher.interval(interval));
+    }
+
+    fn estimate(&mut self, estimate: &MeanEstimate, wanted_accuracy: f64) {
+        self.tell(|watcher| watcher.estimate(estimate, wanted_accuracy));
+    }
+
+    fn bracket(&mut self, bracket: Bracket) {
+        self.tell(|watcher| watcher.bracket(bracket));
+    }
+
+    fn peak_so_far(&mut self, peak: &Peak) {
+        // A study keeps each peak with its sample.
+        self.saved.peak = self.saved.study.is_none().then(|| peak.clone());
+    }
+
+    fn rating_so_far(&mut self, rating: &Rating) {
+        self.saved.rating = Some(rating.clone());
+    }
+
+    fn trial_ended(&mut self, result: &TrialResult) {
+        self.saved.trials.push(result.clone());
+        self.has_measured = true;
+        self.tell(|watcher| watcher.trial_ended(result));
+        // The one trial of `run` is saved in a moment anyway.
+        if self.saved.command != Command::Run {
+            self.checkpoint_measured();
+            self.display.unless_quiet(&report::trial_line(self.saved.trials.len(), result));
+        }
+    }
+}

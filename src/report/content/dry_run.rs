@@ -1,0 +1,78 @@
+//! A plan in words, for `--dry-run`.
+
+use super::origin::{self, limits};
+use crate::data::units::{bytes_text, percent_text};
+use crate::data::{CurvePlan, PeakPlan, Plan, Saved, TrialPlan};
+use crate::report::elements::block::{Block, Fact, fact};
+use crate::report::elements::figures::{self, level, seconds};
+use crate::rig::Forecast;
+
+/// `forecast` is for the highest load, or for the rate `grows_from` if a search decides that.
+pub fn plan_blocks(saved: &Saved, forecast: Forecast, grows_from: Option<f64>) -> Vec<Block> {
+    let mut facts = vec![fact("dry run", "nothing is sent, and nothing is written")];
+    if let Some(plan) = &saved.plan {
+        facts.extend(plan.pace.map(|pace| fact("load", figures::pace(pace))));
+        let search = plan.search.filter(|_| plan.curve.is_none_or(|curve| curve.to.is_none()));
+        facts.extend(search.map(|search| fact("search", searching(&search, &plan.trial))));
+        facts.extend(plan.curve.map(|curve| fact("curve", points(&curve))));
+        let is_search = plan.search.is_some() && plan.curve.is_none();
+        facts.extend([fact("mix", mix(plan)), fact("trial", length(&plan.trial, is_search))]);
+        facts.push(fact("limits", limits(&plan.trial)));
+        let fate = if plan.cleanup { "removed afterwards" } else { "kept for the next run" };
+        let folder = fact("folder", format!("{}, {fate}", plan.setup.dir));
+        facts.extend(plan.setup.target.is_some().then_some(folder));
+    }
+    facts.extend(needs(forecast));
+    facts.extend(grows_from.map(|per_s| {
+        let rate = figures::rate(per_s);
+        fact(
+            "note",
+            format!(
+                "that is at {rate} calls/s; the set grows with each load, unless --files fixes it"
+            ),
+        )
+    }));
+    vec![Block::Title(origin::title(saved)), Block::Facts(facts)]
+}
+
+fn mix(plan: &Plan) -> String {
+    let mut ops: Vec<_> = plan.workload.ops.iter().collect();
+    ops.sort_by(|a, b| b.1.total_cmp(a.1));
+    let shares = ops.iter().map(|(op, share)| format!("{op} {}", percent_text(**share)));
+    shares.collect::<Vec<_>>().join(", ")
+}
+
+fn searching(search: &PeakPlan, trial: &TrialPlan) -> String {
+    let (accuracy, confidence) = (level(search.accuracy), level(trial.confidence));
+    let start =
+        search.start.map_or(String::new(), |rate| format!(" from {}", figures::rate(rate.per_s())));
+    format!(
+        "{}{start}, until the peak is {accuracy} accurate at {confidence} confidence",
+        search.policy
+    )
+}
+
+fn points(curve: &CurvePlan) -> String {
+    let top =
+        curve.to.map_or("the peak".into(), |to| format!("{} calls/s", figures::rate(to.per_s())));
+    format!("{} up to {top}", figures::counted(curve.points.into(), "load"))
+}
+
+fn length(trial: &TrialPlan, is_search: bool) -> String {
+    let (accuracy, confidence) = (level(trial.accuracy), level(trial.confidence));
+    let by_data = format!("until the mean is {accuracy} accurate at {confidence} confidence");
+    let by_data = if is_search { "as long as the search needs".into() } else { by_data };
+    let window = trial.duration_s.map_or(by_data, seconds);
+    let warmup = trial.warmup_s.map_or("chosen by wbgen".into(), seconds);
+    let budget = trial.budget_s.map_or(String::new(), |s| format!("; budget {}", seconds(s)));
+    format!("{window}; warm-up {warmup}{budget}")
+}
+
+fn needs(Forecast { files, dirs, symlinks, bytes, memory_bytes }: Forecast) -> [Fact; 2] {
+    let objects = [(files, "file"), (dirs, "folder"), (symlinks, "symlink")];
+    let objects = objects.map(|(count, noun)| figures::counted(count, noun)).join(", ");
+    [
+        fact("file set", format!("{objects}; {} on the export", bytes_text(bytes))),
+        fact("memory", format!("{} on this client, for the file set", bytes_text(memory_bytes))),
+    ]
+}

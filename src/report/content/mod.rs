@@ -1,0 +1,15 @@
+//! What a report says, whatever its format. `outline` picks each command's section.
+
+mod check;
+pub mod dry_run;
+pub mod full_report;
+pub mod origin;
+pub mod outline;
+mod overlay;
+mod peak;
+mod ranks;
+mod rating;
+pub mod study;
+pub mod trial;
+mod trial_charts;
+mod trial_choice;

@@ -1,0 +1,159 @@
+//! What was loaded, by whom and when.
+
+use crate::data::units::{bytes_text, printable};
+use crate::data::{
+    Command, Machine, Method, Plan, Saved, Setup, SetupFacts, Status, Study, Target, TrialPlan,
+};
+use crate::report::elements::block::{Block, Fact, fact};
+use crate::report::elements::figures::{counted, seconds, trimmed};
+
+/// What was loaded. The built-in server comes early, so that no wrapping can push it down.
+pub fn title(saved: &Saved) -> String {
+    if let Some(title) = study_title(saved) {
+        return title;
+    }
+    let command = saved.command;
+    let Some(Plan { setup, workload, .. }) = &saved.plan else { return format!("wbgen {command}") };
+    format!("wbgen {command} on {}: {} over {}", server(setup), workload.name, setup.transport)
+}
+
+pub fn server(setup: &Setup) -> String {
+    let Some(Target { hosts, export }) = &setup.target else { return "the built-in server".into() };
+    let bracketed =
+        |host: &String| if host.contains(':') { format!("[{host}]") } else { host.clone() };
+    format!("{}:{export}", hosts.iter().map(bracketed).collect::<Vec<_>>().join(","))
+}
+
+/// Why the result is not whole, if it is not.
+pub fn status(saved: &Saved) -> Option<Fact> {
+    let text = match saved.status {
+        Status::Finished => return None,
+        Status::Running => "unfinished: wbgen was still running, or was killed".into(),
+        Status::Interrupted => "interrupted: this is what was known by then".into(),
+        Status::Failed => {
+            let cause = saved.failure.as_deref().and_then(|text| text.lines().next());
+            format!("failed: {}", cause.unwrap_or("the cause was not saved"))
+        }
+    };
+    Some(fact("status", text))
+}
+
+pub fn stamp(saved: &Saved) -> Fact {
+    let Saved { started, version, seed, .. } = saved;
+    let io = saved.facts.as_ref().map_or(String::new(), |facts| format!(", {}", facts.io));
+    let took = seconds(saved.elapsed_s);
+    fact("started", format!("{started}, took {took}; wbgen {version}{io}, seed {seed}"))
+}
+
+/// The command, the seed and the machine.
+pub fn reproduction(saved: &Saved) -> Vec<Block> {
+    let mut facts = vec![fact("seed", saved.seed.to_string()), fact("version", &saved.version)];
+    facts.extend(saved.plan.iter().map(|plan| fact("target", server(&plan.setup))));
+    facts.extend(saved.facts.iter().map(|facts| fact("connection", connection(facts))));
+    facts.extend(saved.plan.iter().map(|plan| fact("limits", limits(&plan.trial))));
+    facts.push(fact("machine", machine(&saved.machine)));
+    let workload = saved.plan.iter().map(|plan| Block::Folded {
+        summary: "The workload, as a file for --mix".into(),
+        is_open: false,
+        blocks: vec![Block::Verbatim(plan.workload.toml.clone())],
+    });
+    [Block::Verbatim(command_line(saved)), Block::Facts(facts)]
+        .into_iter()
+        .chain(workload)
+        .collect()
+}
+
+/// The command as a shell reads it back, with the seed that it drew.
+fn command_line(saved: &Saved) -> String {
+    let mut words: Vec<String> = saved.argv.iter().skip(1).map(|word| shell_word(word)).collect();
+    let has_seed = words.iter().any(|word| word == "--seed" || word.starts_with("--seed="));
+    let takes_seed = !matches!(saved.command, Command::Check | Command::Clean | Command::Measure);
+    if takes_seed && !has_seed && !saved.is_derived() {
+        let flags_end = words.iter().position(|word| word == "--").unwrap_or(words.len());
+        words.insert(flags_end, format!("--seed {}", saved.seed));
+    }
+    let setup = saved.plan.as_ref().map(|plan| &plan.setup);
+    let unnamed = setup
+        .filter(|setup| setup.target.as_ref().is_some_and(|target| !names(&saved.argv, target)));
+    let variable = unnamed.map(|setup| format!("WBGEN_TARGET={} ", shell_word(&url(setup))));
+    format!("{}wbgen {}", variable.unwrap_or_default(), words.join(" "))
+}
+
+fn names(argv: &[String], target: &Target) -> bool {
+    let host = target.hosts.first().map_or("", |host| host.split('%').next().unwrap_or(host));
+    argv.iter().skip(1).any(|word| word.contains(":/") && word.contains(host))
+}
+
+/// The target with the ports and ids that its variable may have held.
+fn url(setup: &Setup) -> String {
+    let [nfs_port, mount_port] = [setup.nfs_port, setup.mount_port].map(|port| port.map(u32::from));
+    let keys =
+        [("nfsport", nfs_port), ("mountport", mount_port), ("uid", setup.uid), ("gid", setup.gid)];
+    let query: Vec<_> =
+        keys.iter().filter_map(|(key, n)| Some(format!("{key}={}", (*n)?))).collect();
+    if query.is_empty() {
+        return server(setup);
+    }
+    let place = server(setup).replace('%', "%25").replace('?', "%3F").replacen(":/", "/", 1);
+    format!("nfs://{place}?{}", query.join("&"))
+}
+
+pub fn shell_word(word: &str) -> String {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-+=.,:/@%".contains(c);
+    if !word.is_empty() && word.chars().all(is_plain) {
+        return word.into();
+    }
+    format!("'{}'", printable(word.as_bytes()).replace('\'', r"'\''"))
+}
+
+fn connection(facts: &SetupFacts) -> String {
+    let SetupFacts { transport, io, auth, uid, gid, fill, .. } = facts;
+    let addresses: Vec<_> = facts.addresses.iter().map(ToString::to_string).collect();
+    let [read, write] = [facts.max_read_bytes, facts.max_write_bytes].map(|n| bytes_text(n.into()));
+    format!(
+        "{transport} to {} through {io}; auth {auth}, uid {uid}, gid {gid}; reads up to {read}, \
+         writes up to {write}; fill {fill}",
+        addresses.join(", ")
+    )
+}
+
+fn machine(machine: &Machine) -> String {
+    let Machine { hostname, kernel, arch, .. } = machine;
+    let cpu = machine.cpu.as_deref().unwrap_or(arch);
+    let memory = machine.memory_bytes.map_or(String::new(), |n| format!(", {}", bytes_text(n)));
+    let cores = counted(machine.cores as u64, "core");
+    format!("{hostname}: {cores} of {cpu}{memory}, Linux {kernel}")
+}
+
+/// `None` for a result of another command.
+fn study_title(saved: &Saved) -> Option<String> {
+    if let Some(measurement) = &saved.measurement {
+        let words: Vec<_> = measurement.plan.command.iter().map(|it| shell_word(it)).collect();
+        return Some(format!("wbgen measure: {}", words.join(" ")));
+    }
+    let Study { plan, sources, .. } = saved.study.as_ref()?;
+    let command = match plan.method {
+        Method::Compare(_) => "compare".into(),
+        method => format!("study {method}"),
+    };
+    let varies = |name: &str| plan.factors.iter().any(|it| it.name.eq_ignore_ascii_case(name));
+    let subject = match &saved.plan {
+        None if sources.is_empty() => "of a command".into(),
+        None => format!("of {}", sources.join(", ")),
+        Some(load) => {
+            let servers =
+                if varies("target") { "several targets".into() } else { server(&load.setup) };
+            format!(
+                "on {servers}: {}",
+                if varies("mix") { "several mixes" } else { &load.workload.name }
+            )
+        }
+    };
+    Some(format!("wbgen {command} {subject}"))
+}
+
+pub fn limits(trial: &TrialPlan) -> String {
+    let (mean, tail) = (seconds(trial.max_latency_s), seconds(trial.max_tail.limit_s));
+    let percentile = trimmed(trial.max_tail.quantile * 100.0, 4);
+    format!("saturated above a mean of {mean} or a p{percentile} of {tail}")
+}

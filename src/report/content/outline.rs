@@ -1,0 +1,47 @@
+//! What each command's report says, and in which order.
+
+use super::{origin, peak, ranks, rating, trial};
+use crate::data::{Command, Saved};
+use crate::report::elements::block::{Block, fact};
+use crate::report::elements::figures;
+use crate::report::elements::section::Section;
+
+/// A new command adds its section here, and gets every format with it.
+pub fn section(saved: &Saved) -> Section {
+    match saved.command {
+        Command::Peak | Command::Curve => match (&saved.rating, &saved.peak) {
+            (Some(found), _) => rating::section(saved, found),
+            (None, Some(found)) => peak::section(saved, found),
+            (None, None) => last_trial(saved),
+        },
+        Command::Run | Command::Clean => last_trial(saved),
+        Command::Study | Command::Compare | Command::Measure => super::study::section(saved),
+        Command::Check => super::check::section(saved),
+    }
+}
+
+pub fn outline(saved: &Saved) -> Vec<Block> {
+    let Section { answer, facts, details } = section(saved);
+    let label = saved.label.iter().map(|label| fact("label", label));
+    let is_dry_run = super::study::is_dry_run(saved);
+    let facts = origin::status(saved)
+        .filter(|_| !is_dry_run)
+        .into_iter()
+        .chain(facts)
+        .chain(ranks::summary(&saved.trials))
+        .chain(label);
+    let facts = Block::Facts(facts.chain([origin::stamp(saved)]).collect());
+    let title = Block::Title(origin::title(saved));
+    [title].into_iter().chain(answer).chain([facts]).chain(details).collect()
+}
+
+fn last_trial(saved: &Saved) -> Section {
+    let Some(last) = saved.trials.last() else { return Section::default() };
+    let pace = saved.plan.as_ref().and_then(|plan| plan.pace);
+    let offered = pace.map_or_else(|| trial::offered(last), figures::pace);
+    Section {
+        answer: Some(trial::answer(last)),
+        facts: [trial::findings(last), trial::facts(last, offered)].concat(),
+        details: trial::details(last),
+    }
+}

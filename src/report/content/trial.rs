@@ -1,0 +1,167 @@
+//! What a report says about one trial.
+
+use super::{ranks, trial_charts};
+use crate::data::units::{bytes_text, count_text, percent_text};
+use crate::data::{Ending, Measured, Op, Summary, TrialResult};
+use crate::report::elements::block::{Block, Fact, Table, fact};
+use crate::report::elements::figures::{
+    self, counted, level, micros, narrow_count, rate, seconds, share,
+};
+use crate::report::elements::tone::Tone;
+
+/// The rest are in the saved result.
+const MAX_INCIDENTS_SHOWN: usize = 12;
+
+/// Achieved, of offered.
+pub fn rates(trial: &TrialResult) -> String {
+    let achieved = rate(trial.achieved_rate);
+    match trial.offered_rate {
+        Some(offered) => format!("{achieved} of {} calls/s", rate(offered)),
+        None => format!("{achieved} calls/s"),
+    }
+}
+
+pub fn answer(trial: &TrialResult) -> Block {
+    let rates = rates(trial);
+    let latency = &trial.all.latency_us;
+    let text = format!("{rates}, mean {}, p99 {}", micros(latency.mean), micros(latency.p99));
+    let cut_short = matches!(trial.ending, Ending::Budget | Ending::Interrupted);
+    let tone = Some(Tone::from(trial.verdict)).filter(|&tone| tone != Tone::Good || !cut_short);
+    Block::Answer { tone: tone.unwrap_or(Tone::Doubtful), word: trial.verdict.to_string(), text }
+}
+
+/// Reasons, warnings and incidents.
+pub fn findings(trial: &TrialResult) -> Vec<Fact> {
+    let reasons = trial.reasons.iter().map(|reason| fact("reason", reason));
+    let warnings = trial.warnings.iter().map(|warning| fact("warning", warning));
+    let incidents = (trial.incidents.iter().take(MAX_INCIDENTS_SHOWN))
+        .map(|incident| fact("incident", format!("at {:.2} s: {}", incident.at_s, incident.text)));
+    let more = trial.incidents.len().checked_sub(MAX_INCIDENTS_SHOWN).filter(|&more| more > 0);
+    let more = more.map(|more| fact("incident", format!("and {more} more in the saved result")));
+    reasons.chain(warnings).chain(incidents).chain(more).collect()
+}
+
+/// `offered` is the load in words.
+pub fn facts(trial: &TrialResult, offered: String) -> Vec<Fact> {
+    let mut facts = vec![fact("offered", offered), fact("achieved", achieved(trial))];
+    facts.extend(trial.estimate.as_ref().map(|estimate| {
+        let (low, high) = (micros(estimate.low_us), micros(estimate.high_us));
+        let confidence = level(estimate.confidence);
+        fact("mean", format!("between {low} and {high}, at {confidence} confidence"))
+    }));
+    facts.extend([fact("window", window(trial)), fact("calls", calls(trial))]);
+    if !trial.errors.is_empty() {
+        let errors = trial.errors.iter().map(|(name, n)| format!("{} {name}", count_text(*n)));
+        facts.push(fact("errors", errors.collect::<Vec<_>>().join(", ")));
+    }
+    if trial.files > 0 {
+        let (files, size) = (counted(trial.files, "file"), bytes_text(trial.file_bytes));
+        facts.push(fact("file set", format!("{files}, {size}")));
+    }
+    let threads = counted(trial.threads as u64, "thread");
+    let connections = counted(trial.connections as u64, "connection");
+    let busy = percent_text(trial.busy_share);
+    facts.push(fact("client", format!("{threads}, {connections}, busiest worker {busy} busy")));
+    facts
+}
+
+pub fn offered(trial: &TrialResult) -> String {
+    match trial.offered_rate {
+        Some(offered) => format!("{} calls/s", rate(offered)),
+        None => figures::closed_loop(trial.depth.unwrap_or(0)),
+    }
+}
+
+fn achieved(trial: &TrialResult) -> String {
+    let mut text = format!("{} calls/s", rate(trial.achieved_rate));
+    for (op, verb) in [(Op::Read, "read"), (Op::Write, "written")] {
+        if let Some(measured) = trial.ops.get(&op) {
+            text += &format!(", {} MB/s {verb}", rate(megabytes_per_s(measured, trial)));
+        }
+    }
+    text
+}
+
+pub fn megabytes_per_s(measured: &Measured, trial: &TrialResult) -> f64 {
+    share(measured.bytes as f64 / 1e6, trial.duration_s)
+}
+
+fn window(trial: &TrialResult) -> String {
+    let ending = match trial.ending {
+        Ending::Duration => "",
+        Ending::Accurate => "; ended at the accuracy asked for",
+        Ending::Decided => "; ended once the verdict was clear",
+        Ending::TimeLimit => "; ended at wbgen's own time limit",
+        Ending::Budget => "; out of budget",
+        Ending::Interrupted => "; interrupted",
+    };
+    let warmup = match trial.warmup_s {
+        0.0 => "with no warm-up".into(),
+        warmup_s => format!("after {} of warm-up", seconds(warmup_s)),
+    };
+    format!("{} {warmup}{ending}", seconds(trial.duration_s))
+}
+
+fn calls(trial: &TrialResult) -> String {
+    let counts = &trial.all.counts;
+    let [scheduled, ok, failed, timed_out, unsent] =
+        [counts.scheduled, counts.ok, counts.failed, counts.timed_out, counts.unsent]
+            .map(count_text);
+    let mut text = format!(
+        "{scheduled} due: {ok} ok, {failed} failed, {timed_out} timed out, {unsent} unsent"
+    );
+    if counts.retransmitted > 0 {
+        text += &format!("; {}", counted(counts.retransmitted, "retransmission"));
+    }
+    if trial.stray_replies > 0 {
+        text += &format!("; late or unknown replies: {}", count_text(trial.stray_replies));
+    }
+    text
+}
+
+pub fn details(trial: &TrialResult) -> Vec<Block> {
+    let charts = Block::Charts(trial_charts::of_trial(trial));
+    [percentiles(trial), charts, operations(trial)].into_iter().chain(ranks::table(trial)).collect()
+}
+
+fn percentiles(trial: &TrialResult) -> Block {
+    let row = |name: &str, s: Summary| {
+        let figures = [s.mean, s.stddev, s.p50, s.p90, s.p95, s.p99, s.p999, s.max].map(micros);
+        [name.to_string()].into_iter().chain(figures).collect()
+    };
+    let all = &trial.all;
+    Block::Table(Table::new(
+        &["", "mean", "stddev", "p50", "p90", "p95", "p99", "p99.9", "max"],
+        [row("latency", all.latency_us), row("service", all.service_us), row("lag", all.lag_us)],
+    ))
+}
+
+/// A row for each operation, the commonest first.
+fn operations(trial: &TrialResult) -> Block {
+    let mut ops: Vec<_> = trial.ops.iter().filter(|(_, op)| op.counts.scheduled > 0).collect();
+    ops.sort_by_key(|(_, op)| std::cmp::Reverse(op.counts.scheduled));
+    let all = &trial.all;
+    let rows = ops.into_iter().map(|(op, Measured { counts, latency_us, histograms, .. })| {
+        vec![
+            op.to_string(),
+            percent_text(share(counts.scheduled as f64, all.counts.scheduled as f64)),
+            micros(latency_us.mean),
+            micros(latency_us.stddev),
+            micros(latency_us.p99),
+            percent_text(share(histograms.latency.sum_ns(), all.histograms.latency.sum_ns())),
+            narrow_count(counts.failed),
+            narrow_count(counts.retransmitted),
+            narrow_count(counts.timed_out.saturating_add(counts.unsent)),
+        ]
+    });
+    let header =
+        ["operation", "share", "mean", "stddev", "p99", "time", "errors", "resent", "cancelled"];
+    Block::Table(Table::new(&header, rows))
+}
+
+/// A finished trial of a search, for the log that grows above the live view.
+pub fn trial_line(number: usize, result: &TrialResult) -> String {
+    let mean = micros(result.all.latency_us.mean);
+    let verdict = if result.is_whole() { result.verdict.to_string() } else { "cut short".into() };
+    format!("trial {number:>2}: {:>30}, mean {mean:>7}, {verdict}", rates(result))
+}

@@ -1,0 +1,123 @@
+//! Results as CSV: a row for each trial, followed by one for each of its operations.
+
+use super::cells::{as_text, or_blank};
+use super::studies::study_rows;
+use crate::data::{Measured, Saved, Summary, TrialResult};
+use crate::report::Named;
+use crate::report::content::origin;
+use crate::report::content::trial::megabytes_per_s;
+use crate::report::elements::figures::share;
+
+const ORIGIN: [&str; 6] = ["file", "label", "command", "target", "workload", "started"];
+const TRIAL: [&str; 9] = [
+    "trial",
+    "op",
+    "verdict",
+    "offered_rate",
+    "achieved_rate",
+    "depth",
+    "duration_s",
+    "threads",
+    "connections",
+];
+const CALLS: [&str; 9] = [
+    "scheduled",
+    "ok",
+    "failed",
+    "timed_out",
+    "unsent",
+    "retransmitted",
+    "share",
+    "bytes",
+    "mb_per_s",
+];
+const TIMINGS: [&str; 3] = ["latency", "service", "lag"];
+const FIGURES: [&str; 8] = ["mean", "stddev", "p50", "p90", "p95", "p99", "p999", "max"];
+const ANSWER: [&str; 6] = ["outcome", "peak_rate", "peak_low", "peak_high", "nfsops", "ort_ms"];
+
+pub fn csv(results: &[Named]) -> Vec<u8> {
+    let rows = study_rows(results).unwrap_or_else(|| trial_rows(results));
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    rows.iter().try_for_each(|row| writer.write_record(row)).expect("all rows are equally long");
+    writer.into_inner().expect("a vector takes every byte")
+}
+
+fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
+    let timings = TIMINGS.iter().flat_map(|timing| FIGURES.map(|f| format!("{timing}_{f}_us")));
+    let header = ORIGIN.iter().chain(&TRIAL).chain(&CALLS).map(|name| name.to_string());
+    let mut rows = vec![header.chain(timings).chain(ANSWER.map(String::from)).collect::<Vec<_>>()];
+    for Named { name, saved } in results {
+        for (number, trial) in (1..).zip(&saved.trials) {
+            let ops = trial.ops.iter().map(|(op, measured)| (op.name(), measured));
+            for (op, measured) in [("all", &trial.all)].into_iter().chain(ops) {
+                let cells = origin_cells(name, saved).into_iter();
+                let cells = cells.chain(trial_cells(number, op, trial));
+                rows.push(
+                    cells
+                        .chain(call_cells(measured, trial))
+                        .chain(timing_cells(measured))
+                        .chain(answer_cells(saved))
+                        .collect(),
+                );
+            }
+        }
+    }
+    rows
+}
+
+fn origin_cells(file: &str, saved: &Saved) -> [String; ORIGIN.len()] {
+    let plan = saved.plan.as_ref();
+    let target = plan.map_or(String::new(), |plan| origin::server(&plan.setup));
+    let workload = plan.map_or("", |plan| &plan.workload.name);
+    let (label, command) = (saved.label.as_deref().unwrap_or(""), saved.command.to_string());
+    [file, label, &command, &target, workload, &saved.started].map(as_text)
+}
+
+fn trial_cells(number: usize, op: &str, trial: &TrialResult) -> [String; TRIAL.len()] {
+    [
+        number.to_string(),
+        op.into(),
+        trial.verdict.to_string(),
+        or_blank(trial.offered_rate),
+        trial.achieved_rate.to_string(),
+        or_blank(trial.depth),
+        trial.duration_s.to_string(),
+        trial.threads.to_string(),
+        trial.connections.to_string(),
+    ]
+}
+
+fn call_cells(measured: &Measured, trial: &TrialResult) -> [String; CALLS.len()] {
+    let counts = &measured.counts;
+    [
+        counts.scheduled.to_string(),
+        counts.ok.to_string(),
+        counts.failed.to_string(),
+        counts.timed_out.to_string(),
+        counts.unsent.to_string(),
+        counts.retransmitted.to_string(),
+        share(counts.scheduled as f64, trial.all.counts.scheduled as f64).to_string(),
+        measured.bytes.to_string(),
+        megabytes_per_s(measured, trial).to_string(),
+    ]
+}
+
+/// What a search or a rating found. Empty for other commands.
+fn answer_cells(saved: &Saved) -> impl Iterator<Item = String> {
+    let (peak, rating) = (saved.peak.as_ref(), saved.rating.as_ref());
+    let outcome = rating.map(|it| it.outcome).or(peak.map(|it| it.outcome));
+    let figures = [
+        peak.map(|it| it.rate),
+        peak.map(|it| it.low),
+        peak.and_then(|it| it.high),
+        rating.map(|it| it.nfsops),
+        rating.map(|it| it.ort_ms),
+    ];
+    [or_blank(outcome)].into_iter().chain(figures.map(or_blank))
+}
+
+fn timing_cells(measured: &Measured) -> impl Iterator<Item = String> {
+    let figures = |s: Summary| [s.mean, s.stddev, s.p50, s.p90, s.p95, s.p99, s.p999, s.max];
+    let timings = [measured.latency_us, measured.service_us, measured.lag_us];
+    timings.into_iter().flat_map(figures).map(|us| format!("{us:.3}"))
+}

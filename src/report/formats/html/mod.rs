@@ -1,0 +1,6 @@
+//! Results as a web page.
+
+mod markup;
+mod page;
+
+pub use page::page;
