@@ -1,7 +1,8 @@
 //! Holds the modules to their rows, as `docs/architecture.md` gives them.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+
+use crate::source::{product_files, tokens};
 
 /// From the top. A module imports only from rows below its own, and anything may use `data`.
 const ROWS: &[&[&str]] = &[
@@ -34,37 +35,6 @@ const IMPURE_WORDS: &[&str] = &[
 ];
 const IMPURE_STD: &[&str] = &["thread", "fs", "process", "env"];
 const MAX_FILE_LINES: usize = 500;
-
-/// The words and the signs of the code, without comments, strings and unit tests.
-fn tokens(source: &str) -> Vec<&str> {
-    let mut rest = source.split("#[cfg(test)]\nmod tests {").next().unwrap();
-    let mut tokens = Vec::new();
-    while let Some(first) = rest.chars().next() {
-        let after = |from: usize, end: &str| rest[from..].find(end).map(|at| from + at + end.len());
-        let skipped = match first {
-            '/' if rest.starts_with("//") => after(0, "\n").or(Some(rest.len())),
-            'r' if rest.starts_with("r#\"") => after(3, "\"#"),
-            '\'' => ["'\"'", "'\\\"'"].iter().find(|c| rest.starts_with(**c)).map(|c| c.len()),
-            '"' => Some(string_bytes(rest)),
-            _ => first.is_whitespace().then_some(first.len_utf8()),
-        };
-        let word = rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(rest.len());
-        let (token, after) = rest.split_at(skipped.unwrap_or(word.max(first.len_utf8())));
-        tokens.extend(skipped.is_none().then_some(token));
-        rest = after;
-    }
-    tokens
-}
-
-fn string_bytes(text: &str) -> usize {
-    let mut escaped = true;
-    let end = text.find(|c| {
-        let ends = c == '"' && !escaped;
-        escaped = c == '\\' && !escaped;
-        ends
-    });
-    end.map_or(text.len(), |end| end + 1)
-}
 
 /// The first names after each `root::`, looking into braces: `a` and `c` in `root::{a::b, c}`.
 fn names_under<'a>(root: &[&str], tokens: &[&'a str]) -> Vec<&'a str> {
@@ -121,24 +91,11 @@ fn offences(path: &Path, source: &str) -> Vec<String> {
     offences
 }
 
-fn rust_files(dir: &Path) -> Vec<PathBuf> {
-    let paths = fs::read_dir(dir).unwrap().map(|entry| entry.unwrap().path());
-    let files = paths.flat_map(|path| if path.is_dir() { rust_files(&path) } else { vec![path] });
-    files.filter(|path| path.extension().is_some_and(|extension| extension == "rs")).collect()
-}
-
 #[test]
 fn every_module_keeps_to_its_row() {
-    let src = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
-    let (files, mut all) = (rust_files(&src), Vec::new());
-    assert!(files.len() > 50);
-    for file in &files {
-        let path = file.strip_prefix(&src).unwrap();
-        let is_test = path.iter().any(|part| part == "tests" || part == "tests.rs");
-        if !is_test && path != "lib.rs" && path != "main.rs" {
-            let offences = offences(path, &fs::read_to_string(file).unwrap());
-            all.extend(offences.iter().map(|offence| format!("{} {offence}", path.display())));
-        }
+    let mut all = Vec::new();
+    for (path, source) in product_files().iter().filter(|(path, _)| path != "lib.rs") {
+        all.extend(offences(path, source).iter().map(|it| format!("{} {it}", path.display())));
     }
     assert!(all.is_empty(), "{}", all.join("\n"));
 }
