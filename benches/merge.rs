@@ -11,8 +11,8 @@ use rand_distr::{Distribution, LogNormal};
 use rustix::time::{ClockId, clock_gettime};
 use wbgen::control::run_trial;
 use wbgen::data::*;
-use wbgen::rig::ranks::merger::{Family, Merger};
-use wbgen::rig::ranks::message::{Message, Order, Report, Tally};
+use wbgen::rig::mpi::merge_tree::{Merger, TreeNode};
+use wbgen::rig::mpi::message::{Message, Order, Report, Stats};
 use wbgen::workload::Workload;
 
 const RANKS: usize = 256;
@@ -56,21 +56,21 @@ struct Node {
 impl Node {
     fn new(rank: usize, mix: PerOp<f64>, rate_per_s: f64) -> Node {
         let from = |child| {
-            let tally = Tally::Interval(Node::new(child, mix, rate_per_s).merge());
-            (child, Message::Tally(tally).encode())
+            let stats = Stats::Interval(Node::new(child, mix, rate_per_s).merge());
+            (child, Message::Stats(stats).encode())
         };
-        let mail = Family::of(rank, RANKS).children.into_iter().map(from).collect();
+        let mail = TreeNode::of(rank, RANKS).children.into_iter().map(from).collect();
         Node { rank, own: record(rank, &mix, rate_per_s), mail, mix }
     }
 
     fn merge(&self) -> Interval {
-        let mut merger = Merger::new(self.rank, &Family::of(self.rank, RANKS).children);
-        merger.push(self.rank, Tally::Interval(self.own.clone()));
+        let mut merger = Merger::new(self.rank, &TreeNode::of(self.rank, RANKS).children);
+        merger.push(self.rank, Stats::Interval(self.own.clone()));
         for (from, bytes) in &self.mail {
-            let Some(Message::Tally(tally)) = Message::decode(bytes) else { unreachable!() };
-            merger.push(*from, tally);
+            let Some(Message::Stats(stats)) = Message::decode(bytes) else { unreachable!() };
+            merger.push(*from, stats);
         }
-        let Some(Tally::Interval(whole)) = merger.pop() else { unreachable!() };
+        let Some(Stats::Interval(whole)) = merger.pop() else { unreachable!() };
         whole
     }
 }
@@ -81,12 +81,12 @@ impl Rig for Node {
     }
 
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
-        let beat = Message::Report(Report::Beat(None)).encode();
+        let beat = Message::Report(Report::Heartbeat(None)).encode();
         for index in 0..load.grid.index_at(load.end_ns) {
             let (start_ns, end_ns) = (load.grid.start_ns(index), load.grid.start_ns(index + 1));
             observer.interval(Interval { start_ns, end_ns, ..self.merge() });
             for _ in (1..RANKS).filter(|_| index % INTERVALS_PER_S == 0) {
-                black_box((Message::decode(&beat), Message::Order(Order::Beat).encode()));
+                black_box((Message::decode(&beat), Message::Order(Order::Heartbeat).encode()));
             }
         }
         let facts =

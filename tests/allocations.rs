@@ -9,7 +9,7 @@ use wbgen::engine::{Collector, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use wbgen::net::{Channel, Link, LinkUser, SocketIo, probe_uring};
 use wbgen::proto::nfs3;
 use wbgen::proto::rpc::{CallHeader, Credential};
-use wbgen::rig::{Cue, spin};
+use wbgen::rig::{RunControl, spin};
 use wbgen::server::{self, FSID};
 use wbgen::workload::fileset::{Catalogue, Handle, Layout, Scale, SetRoot};
 use wbgen::workload::traffic::{Export, Traffic};
@@ -51,7 +51,7 @@ impl<S: Source> LinkUser for Run<'_, S> {
         let (recorder, inlet) = Recorder::new(grid, &workload.ops);
         let mut collector = Collector::new(grid, vec![inlet]);
         let mut engine = Engine::new(&settings, &workload.ops, caller, recorder, &link);
-        let (cue, is_done) = (Cue::new(end_ns), AtomicBool::new(false));
+        let (control, is_done) = (RunControl::new(end_ns), AtomicBool::new(false));
         let mut now_ns = Ok(0);
         let counted = std::thread::scope(|scope| {
             scope.spawn(|| {
@@ -60,9 +60,10 @@ impl<S: Source> LinkUser for Run<'_, S> {
                     std::thread::sleep(Duration::from_millis(5));
                 }
             });
-            cue.start.get_or_init(Instant::now);
-            let counted =
-                allocation_counter::measure(|| now_ns = spin(&mut engine, &mut link, &cue, true));
+            control.start.get_or_init(Instant::now);
+            let counted = allocation_counter::measure(|| {
+                now_ns = spin(&mut engine, &mut link, &control, true)
+            });
             is_done.store(true, Ordering::Relaxed);
             counted
         });

@@ -9,7 +9,7 @@ use criterion::{Criterion, Throughput};
 use wbgen::data::Op;
 use wbgen::proto::nfs3::{Call, Reply, Stability};
 use wbgen::proto::xdr::{Reader, Writer};
-use wbgen::rig::{Cue, spin};
+use wbgen::rig::{RunControl, spin};
 use wbgen::sys::cores;
 use wbgen::workload::{Next, Payload, Source, Workload};
 
@@ -84,7 +84,7 @@ fn turn(criterion: &mut Criterion) {
 
 /// Calls per second of one worker on each of `cpus`, with 50,000 files apiece.
 fn rate_on(cpus: &[usize]) -> f64 {
-    let (workload, cue) = (&getattr(), &Cue::new(PAIR_NS));
+    let (workload, control) = (&getattr(), &RunControl::new(PAIR_NS));
     let mut set = mirror::built_set(workload, 50_000 * cpus.len() as u64);
     let calls: u64 = set.lend(cpus.len(), |parts| {
         let (ready, collectors) = std::sync::mpsc::channel();
@@ -95,13 +95,13 @@ fn rate_on(cpus: &[usize]) -> f64 {
                     assert!(cores::pin(cpu));
                     let (mut engine, mut link, collector) = mirror::worker(workload, part, PAIR_NS);
                     ready.send(collector).unwrap();
-                    let now_ns = spin(&mut engine, &mut link, cue, false).unwrap();
+                    let now_ns = spin(&mut engine, &mut link, control, false).unwrap();
                     engine.finish(&mut link, now_ns).calls[Op::Getattr]
                 })
             };
             let workers: Vec<_> = parts.into_iter().zip(cpus).map(work).collect();
             let mut collectors: Vec<_> = collectors.iter().take(cpus.len()).collect();
-            cue.start.get_or_init(|| Instant::now() + Duration::from_millis(5));
+            control.start.get_or_init(|| Instant::now() + Duration::from_millis(5));
             while !workers.iter().all(|worker| worker.is_finished()) {
                 collectors.iter_mut().for_each(|collector| _ = collector.collect());
                 std::thread::sleep(Duration::from_millis(5));

@@ -35,10 +35,10 @@ pub fn main(Flags { rate, workload, setup, json }: Flags) -> Result<Exit, Error>
     let (setup, workload) = (setup.setup()?, workload.workload()?);
     let (mut saved, began) = (saved_file::begin(Command::Check, None, None), Instant::now());
     let mut file = ResultFile::open(json.as_deref(), &saved)?;
-    let console = Arc::new(Screen::new(true));
-    let interrupt = signals::install(console.clone())?;
+    let notifier = Arc::new(Screen::new(true));
+    let interrupt = signals::install(notifier.clone())?;
     let mut checked = Checked::default();
-    let check = Check { setup: &setup, workload: &workload, rate, console, interrupt };
+    let check = Check { setup: &setup, workload: &workload, rate, notifier, interrupt };
     // Every other failure has become a finding.
     let is_interrupted = check.run(&mut checked).is_err() || check.interrupt.is_raised();
 

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use super::exit::{Error, Exit, refuse_if};
 use super::{print, signals};
 use crate::data::{Failure, TrialResult};
-use crate::net::post;
+use crate::net::mpi;
 use crate::rig::Silent;
-use crate::rig::ranks::{Leader, Terms, follow};
+use crate::rig::mpi::{Leader, PeerRules, follow};
 
 /// Where launchers say how many processes they started: Open MPI; MPICH and Intel MPI; MVAPICH;
 /// srun. A batch script has SLURM_NTASKS too, but is only one process.
@@ -38,21 +38,21 @@ pub fn on_rank_0(command: impl FnOnce() -> Result<Exit, Error>) -> Result<Exit, 
     if !std::env::args_os().take_while(|word| word != "--").any(|word| word == "--mpi") {
         return command();
     }
-    let post = post::join()?;
-    if let Some((_, processes)) = launched().filter(|_| post.ranks() == 1) {
-        post.leave();
+    let comm = mpi::init()?;
+    if let Some((_, processes)) = launched().filter(|_| comm.ranks() == 1) {
+        comm.finalize();
         return Err(Error::Failed(Failure::new(
             format!("the launcher started {processes} processes, but MPI sees only this one"),
             "Use the mpirun of the MPI that wbgen was built with, or srun --mpi=pmix.",
         )));
     }
-    if post.rank() > 0 {
+    if comm.rank() > 0 {
         let signal = signals::install(Arc::new(Silent))?;
-        let followed = follow(post, Terms::USUAL, &signal);
+        let followed = follow(comm, PeerRules::DEFAULT, &signal);
         return Ok(followed
             .map_or_else(|lost| print::error(&lost.failure.clone().into()), |()| Exit::Valid));
     }
-    LEADER.set(Some(Rc::new(Leader::gather(post, Terms::USUAL)?.into())));
+    LEADER.set(Some(Rc::new(Leader::gather(comm, PeerRules::DEFAULT)?.into())));
     // Dismissing may end this process, so the error is shown first.
     let exit = command().unwrap_or_else(|error| print::error(&error));
     if let Some(leader) = LEADER.take().and_then(Rc::into_inner) {

@@ -19,7 +19,7 @@ use crate::data::{
     TrialResult,
 };
 use crate::report::{self, Colour, Metrics, Named};
-use crate::rig::Console;
+use crate::rig::Notifier;
 
 pub struct Record {
     pub saved: Saved,

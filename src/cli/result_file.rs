@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::output_file::OutputFile;
 use super::saved_file::to_json;
 use crate::data::{Command, Failure, Saved};
-use crate::rig::Console;
+use crate::rig::Notifier;
 
 pub struct ResultFile {
     /// `None`: the user wants no file.
@@ -33,7 +33,7 @@ impl ResultFile {
     }
 
     /// Saves between trials. A failure is told, and the load goes on.
-    pub fn checkpoint(&mut self, saved: &Saved, console: &dyn Console) {
+    pub fn checkpoint(&mut self, saved: &Saved, console: &dyn Notifier) {
         let Some(wanted) = &self.wanted else { return };
         let json = to_json(saved);
         // A stream takes only the final document.

@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use super::print;
 use crate::data::units::{count_text, printable};
 use crate::report::{Colour, Live};
-use crate::rig::Console;
+use crate::rig::Notifier;
 
 /// Slow enough that drawing takes no time worth measuring from a core that it may share.
 const FRAME_GAP: Duration = Duration::from_millis(250);
@@ -142,7 +142,7 @@ fn new_bar(total: Option<u64>, template: &str) -> ProgressBar {
     ProgressBar::with_draw_target(total, ProgressDrawTarget::stderr_with_hz(10)).with_style(style)
 }
 
-impl Console for Screen {
+impl Notifier for Screen {
     fn notice(&self, text: &str) {
         let mut state = self.state();
         state.draw(&[]);

@@ -12,19 +12,19 @@ use super::screen::Screen;
 use super::{clean, launch, signals};
 use crate::control::Campaign;
 use crate::data::{Failure, Load, Observer, PerOp, Rig, Saved, Setup, TrialEnd, TrialPlan};
-use crate::rig::ranks::RanksRig;
-use crate::rig::{Cleaned, Console, Interrupt, LocalRig, MountedRig};
+use crate::rig::mpi::MpiRig;
+use crate::rig::{Cleaned, Interrupt, LocalRig, Notifier, RigLifecycle};
 use crate::workload::Workload;
 
 /// Mounts the export. Every command that offers load gets its rigs here, as many as it needs.
 pub fn open_rig(
     setup: &Setup,
     workload: &Workload,
-    console: Arc<dyn Console>,
+    console: Arc<dyn Notifier>,
     interrupt: Interrupt,
-) -> Result<Box<dyn MountedRig>, Failure> {
+) -> Result<Box<dyn RigLifecycle>, Failure> {
     Ok(match launch::leader() {
-        Some(leader) => Box::new(RanksRig::open(&leader, setup, workload, console, interrupt)?),
+        Some(leader) => Box::new(MpiRig::open(&leader, setup, workload, console, interrupt)?),
         None => Box::new(LocalRig::open(setup, workload, console, interrupt)?),
     })
 }
@@ -83,14 +83,14 @@ pub fn campaign<T>(
 
 /// Publishes the count of calls after each trial, while the controller holds the rig.
 pub struct Counted {
-    rig: Box<dyn MountedRig>,
+    rig: Box<dyn RigLifecycle>,
     calls: Rc<Cell<PerOp<u64>>>,
     /// Those of this process's earlier rigs.
     earlier_calls: PerOp<u64>,
 }
 
 impl Counted {
-    pub fn new(rig: Box<dyn MountedRig>, calls: Rc<Cell<PerOp<u64>>>) -> Counted {
+    pub fn new(rig: Box<dyn RigLifecycle>, calls: Rc<Cell<PerOp<u64>>>) -> Counted {
         Counted { rig, earlier_calls: calls.get(), calls }
     }
 

@@ -9,13 +9,13 @@ use signal_hook::iterator::Signals;
 
 use super::exit::Exit;
 use crate::data::Failure;
-use crate::rig::{Console, Interrupt};
+use crate::rig::{Interrupt, Notifier};
 
 /// `timeout` and `sudo` deliver one signal twice: to the process and to its group.
 const ECHO: Duration = Duration::from_millis(20);
 
 /// Takes over the signals. Call it once.
-pub fn install(console: Arc<dyn Console>) -> Result<Interrupt, Failure> {
+pub fn install(console: Arc<dyn Notifier>) -> Result<Interrupt, Failure> {
     let cannot = |error| {
         Failure::new(format!("cannot watch for signals: {error}"), "Raise `ulimit -n` and `-u`.")
     };
@@ -44,7 +44,7 @@ pub fn install(console: Arc<dyn Console>) -> Result<Interrupt, Failure> {
 }
 
 /// On a thread of its own, so that a blocked standard error cannot hold up the second signal.
-fn announce(console: Arc<dyn Console>) {
+fn announce(console: Arc<dyn Notifier>) {
     let text = "winding down; interrupt again to exit at once";
     let _ = std::thread::Builder::new().spawn(move || console.notice(text));
 }

@@ -3,9 +3,10 @@
 mod datagram;
 mod epoll;
 mod link;
-pub mod post;
+pub mod mpi;
 mod readiness;
 mod redial;
+mod reserved_port;
 mod socket;
 mod sockets_link;
 mod stream;

@@ -1,4 +1,4 @@
-//! Client sockets, on reserved source ports where this process may bind them.
+//! Opening a client's TCP or UDP socket.
 
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
@@ -7,13 +7,10 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use socket2::{Domain, Socket, Type};
 
+use super::reserved_port;
 use crate::data::Transport;
 use crate::sys::limits;
 
-/// The range that Linux's own NFS client takes its ports from.
-const RESERVED_PORTS: std::ops::RangeInclusive<u16> = 665..=1023;
-/// Left for the services that own them: spamd, rsync, lwresd, IMAPS and POP3S among them.
-const SERVICE_PORTS: [u16; 6] = [774, 783, 873, 921, 993, 995];
 /// Replies pile up here while a worker is busy, and any that do not fit are lost.
 const UDP_RECEIVE_BYTES: usize = 16 << 20;
 /// A small send buffer keeps a wait for the link visible as lag.
@@ -49,20 +46,7 @@ impl Channel {
         transport: Transport,
         preferred_port: Option<u16>,
     ) -> io::Result<Channel> {
-        let ports = RESERVED_PORTS.filter(|port| !SERVICE_PORTS.contains(port));
-        let first = rand::random_range(0..RESERVED_PORTS.len());
-        let in_turn = ports.cycle().skip(first).take(RESERVED_PORTS.len());
-        for port in preferred_port.into_iter().chain(in_turn) {
-            match Channel::begin_from(server, transport, port) {
-                Err(error) => match error.kind() {
-                    io::ErrorKind::AddrInUse | io::ErrorKind::AddrNotAvailable => {}
-                    io::ErrorKind::PermissionDenied => break,
-                    _ => return Err(error),
-                },
-                channel => return channel,
-            }
-        }
-        Channel::begin_from(server, transport, 0)
+        reserved_port::bind(preferred_port, |port| Channel::begin_from(server, transport, port))
     }
 
     fn begin_from(server: SocketAddr, transport: Transport, port: u16) -> io::Result<Channel> {
@@ -87,7 +71,7 @@ impl Channel {
     }
 
     pub fn has_reserved_port(&self) -> bool {
-        self.local_port <= *RESERVED_PORTS.end()
+        reserved_port::is_reserved(self.local_port)
     }
 
     /// Waits up to `patience` for the connection that [`Channel::begin`] started.

@@ -5,22 +5,24 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::clean::{Cleaned, clean_site};
-use super::monitor::Monitor;
-use super::notices;
+use super::context::Context;
+use super::interrupt::Interrupt;
+use super::lifecycle::RigLifecycle;
+use super::notifier::Notifier;
 use super::placement::{Placement, usable_cores};
-use super::prepare::FileSet;
-use super::seat::Seat;
-use super::site::Site;
-use super::trial::Trial;
-use super::watch::NOTICE_NS;
-use super::worker::Cue;
-use super::{Console, Interrupt, MountedRig};
+use super::rank_share::RankShare;
 use crate::data::{
     Failure, Fill, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, Target, TrialEnd,
 };
 use crate::net::xdp::Losses;
 use crate::proto::nfs3::Call;
+use crate::rig::fileset::claim::FileSet;
+use crate::rig::fileset::clean::{Cleaned, clean_folder};
+use crate::rig::workers::client_load::LoadSampler;
+use crate::rig::workers::run_control::RunControl;
+use crate::rig::workers::supervisor::NOTICE_NS;
+use crate::rig::workers::trial::Trial;
+use crate::rig::workers::warnings;
 use crate::server;
 use crate::workload::Workload;
 use crate::workload::fileset::Kind;
@@ -31,7 +33,7 @@ const DRAIN_TRIES: usize = 4;
 /// Dropping it unlocks the folder, unmounts, and stops the built-in server, in that order.
 pub struct LocalRig {
     file_set: FileSet,
-    pub(super) site: Site,
+    pub(super) context: Context,
     _built_in: Option<server::Running>,
     workload: Workload,
     facts: SetupFacts,
@@ -59,7 +61,7 @@ impl LocalRig {
     pub fn open(
         setup: &Setup,
         workload: &Workload,
-        console: Arc<dyn Console>,
+        notifier: Arc<dyn Notifier>,
         interrupt: Interrupt,
     ) -> Result<LocalRig, Failure> {
         let (cores, mut setup) = (usable_cores(setup)?, setup.clone());
@@ -71,24 +73,24 @@ impl LocalRig {
             }
         };
         let fill = setup.fill.unwrap_or(if built_in.is_some() { Fill::Sparse } else { Fill::Data });
-        let site = Site::open(&target, setup, cores, workload.data, console, interrupt)?;
+        let context = Context::open(&target, setup, cores, workload.data, notifier, interrupt)?;
         let facts = SetupFacts {
             built_in: built_in.is_some(),
-            addresses: site.server.addresses.clone(),
+            addresses: context.mount.addresses.clone(),
             export: target.export,
-            transport: site.setup.transport,
-            io: site.wiring.io(),
-            auth: site.server.auth,
-            uid: site.server.client.uid,
-            gid: site.server.gid,
-            reserved_ports: site.server.client.rpc.has_reserved_port,
+            transport: context.setup.transport,
+            io: context.connector.io(),
+            auth: context.mount.auth,
+            uid: context.mount.client.uid,
+            gid: context.mount.gid,
+            reserved_ports: context.mount.client.rpc.has_reserved_port,
             fill,
-            max_read_bytes: site.server.export.max_read_bytes,
-            max_write_bytes: site.server.export.max_write_bytes,
+            max_read_bytes: context.mount.export.max_read_bytes,
+            max_write_bytes: context.mount.export.max_write_bytes,
         };
         Ok(LocalRig {
             file_set: FileSet::new(fill),
-            site,
+            context,
             _built_in: built_in,
             workload: workload.clone(),
             facts,
@@ -103,14 +105,14 @@ impl LocalRig {
 
     /// Every NFS call put on the wire so far, set-up and retries included.
     pub fn calls(&self) -> PerOp<u64> {
-        self.site.server.client.calls.get()
+        self.context.mount.client.calls.get()
     }
 
     /// Removes wbgen's folder from the export.
     pub fn clean(&mut self) -> Result<Cleaned, Failure> {
         let fresh = FileSet::new(self.file_set.fill);
         let claim = std::mem::replace(&mut self.file_set, fresh).claim;
-        clean_site(&mut self.site, claim.map(|claim| (claim.folder, claim.lock)))
+        clean_folder(&mut self.context, claim.map(|claim| (claim.folder, claim.lock)))
     }
 
     /// Unlocks the folder, which takes the last NFS call.
@@ -120,9 +122,9 @@ impl LocalRig {
 
     /// A call that queues behind those of the last trial tells when they are done.
     fn await_drain(&mut self) -> Result<(), Failure> {
-        let server = &mut self.site.server;
+        let mount = &mut self.context.mount;
         let mut probe =
-            || server.client.ask(Call::Getattr(&server.export.root), &server.path, |_| Ok(()));
+            || mount.client.ask(Call::Getattr(&mount.export.root), &mount.path, |_| Ok(()));
         for _ in 1..DRAIN_TRIES {
             match probe() {
                 Err(Failure::Cannot { .. }) => {}
@@ -133,12 +135,12 @@ impl LocalRig {
     }
 
     fn note_link_losses(&self, end: &mut TrialEnd) {
-        let Losses { dropped, damaged } = self.site.wiring.take_losses();
+        let Losses { dropped, damaged } = self.context.connector.take_losses();
         if dropped > 0 {
             *end.client.socket_drops.get_or_insert(0) += dropped;
         }
         if damaged > 0 {
-            self.site.console.notice(&format!(
+            self.context.notifier.notice(&format!(
                 "{damaged} replies had a wrong checksum or length; check the cable, and for a \
                  virtual link turn off the peer's offload (ethtool -K PEER tx off)"
             ));
@@ -146,7 +148,7 @@ impl LocalRig {
     }
 }
 
-impl MountedRig for LocalRig {
+impl RigLifecycle for LocalRig {
     fn facts(&self) -> &SetupFacts {
         self.facts()
     }
@@ -170,21 +172,21 @@ impl Rig for LocalRig {
     }
 
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
-        let (placement, cue) = (self.prepare(load.pace)?, Cue::new(load.end_ns));
-        let start = || _ = cue.start.set(Instant::now() + Duration::from_nanos(NOTICE_NS));
-        self.offer(load, &placement, &cue, &start, observer)
+        let (placement, control) = (self.prepare(load.pace)?, RunControl::new(load.end_ns));
+        let start = || _ = control.start.set(Instant::now() + Duration::from_nanos(NOTICE_NS));
+        self.offer(load, &placement, &control, &start, observer)
     }
 }
 
 /// The parts of a trial, which ranks take in step. Paces and loads are those of all ranks.
 impl LocalRig {
-    pub(super) fn take_seat(&mut self, seat: Seat) {
-        self.site.seat = seat;
-        self.site.wiring.begin_at(seat.first_address);
+    pub(super) fn set_share(&mut self, share: RankShare) {
+        self.context.share = share;
+        self.context.connector.begin_at(share.first_address);
     }
 
     pub(super) fn claim(&mut self, pace: Pace) -> Result<(), Failure> {
-        self.file_set.claim(&mut self.site, &self.workload, pace)
+        self.file_set.claim(&mut self.context, &self.workload, pace)
     }
 
     pub(super) fn check_lock(&self) -> Result<(), Failure> {
@@ -195,16 +197,16 @@ impl LocalRig {
         if std::mem::take(&mut self.server_has_backlog) {
             self.await_drain()?;
         }
-        let Site { cores, setup, server, wiring, seat, .. } = &self.site;
+        let Context { cores, setup, mount, connector, share, .. } = &self.context;
         let mut placement = cores.place(
             setup,
             &self.workload,
-            seat.own_pace(pace),
-            server.addresses.len(),
-            wiring.max_workers(),
+            share.own_pace(pace),
+            mount.addresses.len(),
+            connector.max_workers(),
         );
-        placement.is_crowded |= seat.shares_cpus;
-        self.file_set.prepare(&mut self.site, &self.workload, pace, placement.cpus.len())?;
+        placement.is_crowded |= share.shares_cpus;
+        self.file_set.prepare(&mut self.context, &self.workload, pace, placement.cpus.len())?;
         Ok(placement)
     }
 
@@ -212,22 +214,22 @@ impl LocalRig {
         &mut self,
         load: &Load,
         placement: &Placement,
-        cue: &Cue,
+        control: &RunControl,
         ready: &(dyn Fn() + Sync),
         observer: &mut dyn Observer,
     ) -> Result<TrialEnd, Failure> {
         let workers = placement.cpus.len();
-        if self.site.interrupt.is_raised() {
+        if self.context.interrupt.is_raised() {
             return Err(Failure::Interrupted);
         }
         // Those of the set-up are no part of the trial.
-        self.site.wiring.take_losses();
-        let leads = self.site.wiring.connect(workers, placement.connections)?;
+        self.context.connector.take_losses();
+        let sockets = self.context.connector.connect(workers, placement.connections)?;
         for notice in
-            notices::before_load(&self.facts, self.site.seat, placement, load.pace, &leads)
+            warnings::before_load(&self.facts, self.context.share, placement, load.pace, &sockets)
         {
             if self.notices_given.insert(notice.clone()) {
-                self.site.console.notice(&notice);
+                self.context.notifier.notice(&notice);
             }
         }
 
@@ -238,29 +240,29 @@ impl LocalRig {
             .map(|file| file.planned_bytes)
             .fold(0, u64::saturating_add);
         let lock = claim.as_ref().map(|claim| &claim.lock);
-        let monitor = Monitor::new(&self.site, &placement.cpus);
+        let sampler = LoadSampler::new(&self.context, &placement.cpus);
         let trial = Trial {
-            site: &self.site,
+            context: &self.context,
             workload: &self.workload,
             load,
             placement,
             lock,
-            monitor,
-            cue,
+            sampler,
+            control,
             ready,
         };
-        let mut aftermath = catalogue.lend(workers, |parts| trial.run(parts, leads, observer))?;
-        self.server_has_backlog = aftermath.left_calls_behind;
-        if aftermath.left_calls_behind {
+        let mut outcome = catalogue.lend(workers, |parts| trial.run(parts, sockets, observer))?;
+        self.server_has_backlog = outcome.left_calls_behind;
+        if outcome.left_calls_behind {
             catalogue.forget();
         }
-        self.note_link_losses(&mut aftermath.end);
+        self.note_link_losses(&mut outcome.end);
         Ok(TrialEnd {
             threads: workers,
             connections: placement.connections,
             files,
             file_bytes,
-            ..aftermath.end
+            ..outcome.end
         })
     }
 }

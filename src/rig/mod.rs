@@ -1,43 +1,29 @@
-//! Mounts an export, builds the file set, starts pinned workers and merges their records.
+//! Offers a load to a server: mounts it, builds the file set, and runs workers on one host or many.
 
 mod check;
-mod clean;
-mod console;
-mod discover;
-mod explain;
-mod folder;
+mod client;
+mod context;
+mod fileset;
+mod interrupt;
+mod lifecycle;
 mod local;
-mod lock;
-mod monitor;
-mod mount;
-mod mounted;
-mod nfs_client;
-mod notices;
+pub mod mpi;
+mod notifier;
 mod placement;
-mod prepare;
-pub mod ranks;
-mod refit;
-mod room;
-mod rpc_client;
-mod seat;
-mod server;
-mod services;
-mod site;
-mod trial;
-mod upkeep;
-mod watch;
-mod wiring;
-mod worker;
+mod rank_share;
+mod workers;
 
 pub use check::{Check, Checked};
-pub use clean::{Cleaned, clean};
-pub use console::{Console, Interrupt, Silent};
+pub use fileset::capacity::{Forecast, forecast};
+pub use fileset::clean::{Cleaned, clean};
+pub use interrupt::Interrupt;
+pub use lifecycle::RigLifecycle;
 pub use local::LocalRig;
-pub use mounted::MountedRig;
-pub use room::{Forecast, forecast};
+pub use notifier::{Notifier, Silent};
 #[cfg(feature = "internals")]
 pub use {
-    refit::{Refit, Upkeep},
-    watch::{Aftermath, Watch},
-    worker::{Cue, spin},
+    fileset::populate::{Populate, TaskRunner},
+    workers::run_control::RunControl,
+    workers::supervisor::{Supervisor, TrialOutcome},
+    workers::worker::spin,
 };

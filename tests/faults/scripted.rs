@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use wbgen::control::run_trial;
 use wbgen::data::*;
-use wbgen::rig::{Console, Interrupt, LocalRig};
+use wbgen::rig::{Interrupt, LocalRig, Notifier};
 use wbgen::workload::Workload;
 
 use crate::waiting::wait_until;
@@ -43,7 +43,7 @@ pub fn light_setup(host: &str, export: &str) -> Setup {
 #[derive(Default)]
 pub struct Notices(pub Mutex<String>);
 
-impl Console for Notices {
+impl Notifier for Notices {
     fn notice(&self, text: &str) {
         self.0.lock().unwrap().extend([text, "\n"]);
     }

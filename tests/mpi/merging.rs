@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 
 use rand::{RngExt, SeedableRng};
 use wbgen::data::{Counts, Interval, Op, OpRecord, Progress, RankTally, TimingRecorder};
-use wbgen::rig::ranks::merger::{Family, Merger};
-use wbgen::rig::ranks::message::{Message, Tally};
+use wbgen::rig::mpi::merge_tree::{Merger, TreeNode};
+use wbgen::rig::mpi::message::{Message, Stats};
 
-fn interval(rank: usize, span_ns: (u64, u64), samples_ns: &[u64]) -> Tally {
+fn interval(rank: usize, span_ns: (u64, u64), samples_ns: &[u64]) -> Stats {
     let mut recorder = TimingRecorder::default();
     samples_ns.iter().for_each(|&ns| recorder.record(ns, 1));
     let calls = samples_ns.len() as u64;
@@ -21,27 +21,28 @@ fn interval(rank: usize, span_ns: (u64, u64), samples_ns: &[u64]) -> Tally {
         busy_ns: vec![rank as u64; 1 + rank % 2],
         ..Interval::default()
     };
-    Tally::Interval(Interval { ranks: vec![RankTally::from(&interval)], ..interval })
+    Stats::Interval(Interval { ranks: vec![RankTally::from(&interval)], ..interval })
 }
 
-/// Passes each rank's tallies up the tree, as bytes, with the ranks taking turns at random.
-fn merged(mut own: Vec<VecDeque<Tally>>) -> Vec<Tally> {
-    let families: Vec<Family> = (0..own.len()).map(|rank| Family::of(rank, own.len())).collect();
+/// Passes each rank's stats up the tree, as bytes, with the ranks taking turns at random.
+fn merged(mut own: Vec<VecDeque<Stats>>) -> Vec<Stats> {
+    let families: Vec<TreeNode> =
+        (0..own.len()).map(|rank| TreeNode::of(rank, own.len())).collect();
     let mut mergers: Vec<Merger> =
         families.iter().enumerate().map(|(rank, it)| Merger::new(rank, &it.children)).collect();
     let (mut rng, mut out) = (rand_xoshiro::SplitMix64::seed_from_u64(1), Vec::new());
-    while own.iter().any(|tallies| !tallies.is_empty()) {
+    while own.iter().any(|stats| !stats.is_empty()) {
         let rank = rng.random_range(0..own.len());
-        let mut mail = VecDeque::from_iter(own[rank].pop_front().map(|tally| (rank, rank, tally)));
-        while let Some((from, to, tally)) = mail.pop_front() {
-            mergers[to].push(from, tally);
-            while let Some(tally) = mergers[to].pop() {
-                let bytes = Message::Tally(tally).encode();
+        let mut mail = VecDeque::from_iter(own[rank].pop_front().map(|stats| (rank, rank, stats)));
+        while let Some((from, to, stats)) = mail.pop_front() {
+            mergers[to].push(from, stats);
+            while let Some(stats) = mergers[to].pop() {
+                let bytes = Message::Stats(stats).encode();
                 assert!(Message::decode(&bytes[..bytes.len() - 1]).is_none());
-                let Some(Message::Tally(tally)) = Message::decode(&bytes) else { panic!() };
+                let Some(Message::Stats(stats)) = Message::decode(&bytes) else { panic!() };
                 match families[to].parent {
-                    Some(parent) => mail.push_back((to, parent, tally)),
-                    None => out.push(tally),
+                    Some(parent) => mail.push_back((to, parent, stats)),
+                    None => out.push(stats),
                 }
             }
         }
@@ -52,9 +53,9 @@ fn merged(mut own: Vec<VecDeque<Tally>>) -> Vec<Tally> {
 #[test]
 fn every_rank_is_in_the_tree_once_and_in_order() {
     fn below(rank: usize, ranks: usize) -> Vec<usize> {
-        let children = Family::of(rank, ranks).children;
+        let children = TreeNode::of(rank, ranks).children;
         assert!(children.len() <= 4);
-        assert!(children.iter().all(|&child| Family::of(child, ranks).parent == Some(rank)));
+        assert!(children.iter().all(|&child| TreeNode::of(child, ranks).parent == Some(rank)));
         [rank].into_iter().chain(children.into_iter().flat_map(|it| below(it, ranks))).collect()
     }
     (1..=260).for_each(|ranks| assert!(below(0, ranks).into_iter().eq(0..ranks), "{ranks}"));
@@ -68,15 +69,15 @@ fn merged_percentiles_are_those_of_the_pooled_samples() {
         .map(|n| (0..20_000 / n / n).map(|_| rng.random_range(1000..50_000 * n * n)).collect())
         .collect();
     let own = samples.iter().enumerate().map(|(rank, samples)| {
-        [interval(rank, (0, 100), samples), interval(rank, (100, 200), &[]), Tally::End].into()
+        [interval(rank, (0, 100), samples), interval(rank, (100, 200), &[]), Stats::End].into()
     });
     let out = merged(own.collect());
-    let [Tally::Interval(whole), Tally::Interval(empty), Tally::End] = &out[..] else { panic!() };
+    let [Stats::Interval(whole), Stats::Interval(empty), Stats::End] = &out[..] else { panic!() };
     assert_eq!((whole.end_ns, empty.end_ns, empty.scheduled), (100, 200, 0));
 
     let mut pooled = samples.concat();
     pooled.sort_unstable();
-    let Tally::Interval(at_once) = interval(0, (0, 100), &pooled) else { panic!() };
+    let Stats::Interval(at_once) = interval(0, (0, 100), &pooled) else { panic!() };
     let latency = whole.total().latency;
     assert_eq!(latency.histogram(), at_once.total().latency.histogram());
     for quantile in [0.5, 0.9, 0.99, 0.999, 1.0] {
@@ -94,17 +95,17 @@ fn an_interval_that_some_rank_did_not_finish_is_left_out() {
     for short in [vec![(0, 100)], vec![(0, 100), (100, 150)]] {
         let own = (0..9).map(|rank| {
             let spans = if rank == 6 { short.clone() } else { vec![(0, 100), (100, 200)] };
-            spans.into_iter().map(|span| interval(rank, span, &[5])).chain([Tally::End]).collect()
+            spans.into_iter().map(|span| interval(rank, span, &[5])).chain([Stats::End]).collect()
         });
         let out = merged(own.collect());
-        assert!(matches!(&out[..], [Tally::Interval(it), Tally::End] if it.scheduled == 9));
+        assert!(matches!(&out[..], [Stats::Interval(it), Stats::End] if it.scheduled == 9));
     }
 }
 
 #[test]
 fn progress_adds_up_and_keeps_the_longest_wait() {
     let progress = |arrived_ok, outstanding, oldest_wait_ns| {
-        Tally::Progress(Progress { elapsed_ns: 7, arrived_ok, outstanding, oldest_wait_ns })
+        Stats::Progress(Progress { elapsed_ns: 7, arrived_ok, outstanding, oldest_wait_ns })
     };
     assert_eq!(
         merged((0..9).map(|n| [progress(10, 2, n)].into()).collect()),

@@ -10,10 +10,10 @@ use std::time::Duration;
 
 use wbgen::control::run_trial;
 use wbgen::data::*;
-use wbgen::net::post::Post;
+use wbgen::net::mpi::Comm;
 use wbgen::proto::nfs3::Status as NfsStatus;
-use wbgen::rig::ranks::{Leader, RanksRig, Terms, follow};
-use wbgen::rig::{self, Interrupt, MountedRig, Silent};
+use wbgen::rig::mpi::{Leader, MpiRig, PeerRules, follow};
+use wbgen::rig::{self, Interrupt, RigLifecycle, Silent};
 use wbgen::testing::faulty_server::{ErrorRule, Faults, FaultyServer};
 use wbgen::workload::Workload;
 
@@ -28,7 +28,7 @@ struct Channels {
     tamper: Tamper,
 }
 
-impl Post for Channels {
+impl Comm for Channels {
     fn rank(&self) -> usize {
         self.rank
     }
@@ -46,7 +46,7 @@ impl Post for Channels {
         Some((from, (self.tamper)(bytes)?))
     }
 
-    fn leave(self: Box<Self>) {}
+    fn finalize(self: Box<Self>) {}
 }
 
 /// As a launcher does when one rank is gone, this ends the others.
@@ -61,7 +61,7 @@ impl Drop for Channels {
 /// The last rank is the odd one.
 struct Launch {
     ranks: usize,
-    terms: Terms,
+    rules: PeerRules,
     last_version: &'static str,
     tamper: Tamper,
     signal: Interrupt,
@@ -71,11 +71,11 @@ struct Rank0(Rc<RefCell<Leader>>);
 
 impl Launch {
     fn of(ranks: usize) -> Launch {
-        let terms = Terms::USUAL;
+        let rules = PeerRules::DEFAULT;
         Launch {
             ranks,
-            terms,
-            last_version: terms.version,
+            rules,
+            last_version: rules.version,
             tamper: Some,
             signal: Interrupt::default(),
         }
@@ -86,19 +86,19 @@ impl Launch {
         static MACHINE: Mutex<()> = Mutex::new(());
         let _turn = MACHINE.lock().unwrap_or_else(PoisonError::into_inner);
         let (to, inboxes): (Vec<_>, Vec<_>) = (0..self.ranks).map(|_| mpsc::channel()).unzip();
-        let mut posts = (inboxes.into_iter().enumerate())
+        let mut comms = (inboxes.into_iter().enumerate())
             .map(|(rank, inbox)| Box::new(Channels { rank, to: to.clone(), inbox, tamper: Some }));
-        let first = posts.next().unwrap();
+        let first = comms.next().unwrap();
         thread::scope(|scope| {
-            for mut post in posts {
-                let (mut terms, mut signal) = (Terms::USUAL, Interrupt::default());
-                if post.rank == self.ranks - 1 {
-                    (terms.version, post.tamper) = (self.last_version, self.tamper);
+            for mut comm in comms {
+                let (mut rules, mut signal) = (PeerRules::DEFAULT, Interrupt::default());
+                if comm.rank == self.ranks - 1 {
+                    (rules.version, comm.tamper) = (self.last_version, self.tamper);
                     signal = self.signal.clone();
                 }
-                scope.spawn(move || assert!(follow(post, terms, &signal).is_ok()));
+                scope.spawn(move || assert!(follow(comm, rules, &signal).is_ok()));
             }
-            let rank_0 = Rank0(Rc::new(Leader::gather(first, self.terms)?.into()));
+            let rank_0 = Rank0(Rc::new(Leader::gather(first, self.rules)?.into()));
             let outcome = command(&rank_0);
             Rc::into_inner(rank_0.0).unwrap().into_inner().dismiss();
             outcome
@@ -107,9 +107,9 @@ impl Launch {
 }
 
 impl Rank0 {
-    fn open(&self, setup: &Setup, mix: &str) -> Result<RanksRig, Failure> {
+    fn open(&self, setup: &Setup, mix: &str) -> Result<MpiRig, Failure> {
         let workload = Workload::from_name_or_weights(mix)?;
-        RanksRig::open(&self.0, setup, &workload, Arc::new(Silent), Interrupt::default())
+        MpiRig::open(&self.0, setup, &workload, Arc::new(Silent), Interrupt::default())
     }
 }
 
@@ -117,7 +117,7 @@ fn uniform(per_s: f64) -> Pace {
     Pace::Open { rate: Rate::clamped(per_s), arrival: Arrival::Uniform }
 }
 
-fn for_a_while(rig: &mut RanksRig, pace: Pace) -> Result<TrialResult, Failure> {
+fn for_a_while(rig: &mut MpiRig, pace: Pace) -> Result<TrialResult, Failure> {
     let plan = TrialPlan { warmup_s: Some(0.1), duration_s: Some(0.4), ..TrialPlan::default() };
     run_trial(rig, pace, &plan, 1, &mut ())
 }
@@ -147,7 +147,7 @@ impl<F: FnMut() -> Flow> Observer for Each<F> {
     }
 }
 
-fn endless(rig: &mut RanksRig, each: impl FnMut() -> Flow) -> Result<TrialEnd, Failure> {
+fn endless(rig: &mut MpiRig, each: impl FnMut() -> Flow) -> Result<TrialEnd, Failure> {
     let grid = Grid { interval_ns: 100_000_000, anchor_ns: 0 };
     let load = Load { pace: uniform(1000.0), grid, end_ns: 3_600_000_000_000, seed: 1 };
     let mut observer = Each(each, Vec::new());
@@ -248,9 +248,9 @@ fn an_error_on_one_rank_ends_all_and_names_it() {
 
 #[test]
 fn a_rank_that_falls_silent_is_given_up() {
-    let terms = Terms { max_silence: Duration::from_secs(3), ..Terms::USUAL };
+    let rules = PeerRules { max_silence: Duration::from_secs(3), ..PeerRules::DEFAULT };
     let tamper: Tamper = |bytes| Some(bytes).filter(|bytes| !bytes.starts_with(b"o\"Ping"));
-    let end = Launch { terms, tamper, ..Launch::of(2) }
+    let end = Launch { rules, tamper, ..Launch::of(2) }
         .run(|it| endless(&mut it.open(&files(30), "getattr:1")?, || Flow::Continue));
     let message = end.unwrap_err().to_string();
     assert!(message.starts_with("rank 1 on ") && message.contains("silent for 3 s"), "{message}");

@@ -17,7 +17,7 @@ use crate::data::{
     factor_variable,
 };
 use crate::report;
-use crate::rig::Console;
+use crate::rig::Notifier;
 use crate::study::{self, Bench, Halt, Offer, Order, planned_samples, sample_of_load};
 use crate::workload::Workload;
 

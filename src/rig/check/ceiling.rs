@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Check, NEAR_LIMIT_SHARE, rough_rate};
+use super::checklist::{Check, NEAR_LIMIT_SHARE, rough_rate};
 use crate::data::{
     Failure, Finding, Flow, Grid, Interval, IoBackend, Load, Observer, Op, Pace, Progress, Rate,
     Rig, Setup, Topic, Transport,
 };
-use crate::rig::{LocalRig, Silent};
+use crate::rig::local::LocalRig;
+use crate::rig::notifier::Silent;
 
 const FILES: u64 = 10_000;
 const WARMUP_NS: u64 = 300_000_000;

@@ -3,17 +3,20 @@
 use std::time::Instant;
 
 use super::ceiling::Ceiling;
-use super::{Check, Checked, NEAR_LIMIT_SHARE, rough_rate};
+use super::checklist::{Check, Checked, NEAR_LIMIT_SHARE, rough_rate};
 use crate::data::units::{bytes_text, count_text};
 use crate::data::{
     Failure, Fill, Finding, Grade, IoBackend, Op, Rate, SetupFacts, Topic, Transport,
 };
 use crate::proto::nfs3::{Call, FsStat, Reply};
-use crate::rig::LocalRig;
-use crate::rig::folder::Folder;
-use crate::rig::monitor::{self, Monitor};
-use crate::rig::room::{check_memory, check_room, files_that_fit, times_that_fit, whole_need};
-use crate::rig::site::Site;
+use crate::rig::context::Context;
+use crate::rig::fileset::capacity::{
+    check_free_space, check_memory, files_that_fit, times_that_fit, whole_need,
+};
+use crate::rig::fileset::claim::find_folder;
+use crate::rig::fileset::folder::Folder;
+use crate::rig::local::LocalRig;
+use crate::rig::workers::client_load::{self, LoadSampler};
 use crate::sys::links::{self, Interface};
 use crate::workload::fileset::{Layout, Scale};
 use crate::workload::upkeep::Shortfall;
@@ -33,33 +36,33 @@ impl Check<'_> {
         checked: &mut Checked,
     ) -> Result<(), Failure> {
         let facts = rig.facts().clone();
-        let site = &mut rig.site;
-        checked.add(Topic::Reach, reach(site, &facts))?;
+        let context = &mut rig.context;
+        checked.add(Topic::Reach, reach(context, &facts))?;
         if checked.findings.last().is_some_and(|reach| reach.grade == Grade::Failed) {
             return Ok(());
         }
-        if let Err(failure) = self.connections(site, &facts, checked) {
+        if let Err(failure) = self.connections(context, &facts, checked) {
             checked.add(Topic::Io, Err(failure))?;
         }
         let interfaces = links::towards(facts.addresses.iter().map(|address| address.ip()));
         checked
             .findings
             .extend(ceiling.map(|c| link(&interfaces, c.wire_bytes_per_call, self.rate)));
-        checked.add(Topic::Rights, rights(site, &facts))?;
+        checked.add(Topic::Rights, rights(context, &facts))?;
         checked.findings.push(self.limits(&facts));
-        checked.add(Topic::Space, self.space(site, facts.fill))
+        checked.add(Topic::Space, self.space(context, facts.fill))
     }
 
-    /// Opens as many connections as a run would, and times the monitor on them.
+    /// Opens as many connections as a run would, and times the sampler on them.
     fn connections(
         &self,
-        site: &Site,
+        context: &Context,
         facts: &SetupFacts,
         checked: &mut Checked,
     ) -> Result<(), Failure> {
-        let placement = self.placement(facts.addresses.len(), site.wiring.max_workers())?;
-        let leads = site.wiring.connect(placement.cpus.len(), placement.connections)?;
-        let channels = leads.iter().flat_map(|leads| &leads.channels);
+        let placement = self.placement(facts.addresses.len(), context.connector.max_workers())?;
+        let sockets = context.connector.connect(placement.cpus.len(), placement.connections)?;
+        let channels = sockets.iter().flat_map(|sockets| &sockets.channels);
         let buffers = channels.filter_map(|channel| channel.socket.recv_buffer_size().ok());
         let uses_datagram_sockets = facts.transport == Transport::Udp && facts.io != IoBackend::Xdp;
         let buffer_bytes = buffers.min().filter(|_| uses_datagram_sockets);
@@ -75,13 +78,13 @@ impl Check<'_> {
                 buffer_bytes.is_some_and(|bytes| bytes < MIN_DATAGRAM_BUFFER_BYTES),
                 "Bursts of replies will be dropped. Run: sysctl net.core.rmem_max=16777216",
             );
-        let monitor = Monitor::new(site, &placement.cpus);
-        let cost = (0..5).map(|_| monitor.read_sockets()).min().unwrap_or_default();
-        let (cost_us, period) = (cost.as_secs_f64() * 1e6, monitor::period(cost));
+        let sampler = LoadSampler::new(context, &placement.cpus);
+        let cost = (0..5).map(|_| sampler.read_sockets()).min().unwrap_or_default();
+        let (cost_us, period) = (cost.as_secs_f64() * 1e6, client_load::period(cost));
         let share = cost.div_duration_f64(period);
         let text = format!("{cost_us:.0} µs every {period:.1?}, {:.3}% of one core", share * 100.0);
-        let monitor = Finding::new(Topic::Monitor, text).with("sample_us", cost_us);
-        checked.findings.extend([io, monitor.with("share", share)]);
+        let sampler = Finding::new(Topic::Monitor, text).with("sample_us", cost_us);
+        checked.findings.extend([io, sampler.with("share", share)]);
         Ok(())
     }
 
@@ -105,10 +108,10 @@ impl Check<'_> {
         )
     }
 
-    fn space(&self, site: &mut Site, fill: Fill) -> Result<Finding, Failure> {
-        let root = site.server.export.root;
-        let folder = site.find_folder().unwrap_or_default();
-        let space = site.server.space(&folder.as_ref().map_or(root, |folder| folder.handle))?;
+    fn space(&self, context: &mut Context, fill: Fill) -> Result<Finding, Failure> {
+        let root = context.mount.export.root;
+        let folder = find_folder(context).unwrap_or_default();
+        let space = context.mount.space(&folder.as_ref().map_or(root, |folder| folder.handle))?;
         let rate_per_s = self.rate.map_or(Scale::SAMPLE_PER_S, Rate::per_s);
         let scale = self.setup.files.map_or(Scale::RatePerS(rate_per_s), Scale::Files);
         let layout = Layout::new(self.workload, scale)?;
@@ -116,7 +119,7 @@ impl Check<'_> {
         let needed = whole_need(self.workload, &layout, fill, 1);
         let finding = describe_space(space, needed, scale);
         let is_planned = self.rate.is_some() || self.setup.files.is_some();
-        match space.map_or(Ok(()), |space| check_room(needed, space)) {
+        match space.map_or(Ok(()), |space| check_free_space(needed, space)) {
             // What an earlier run left may make up the difference.
             Err(Failure::Cannot { remedy, .. }) if folder.is_some() || !is_planned => {
                 Ok(finding.warn_if(true, &format!("That may not fit. {remedy}")))
@@ -142,8 +145,8 @@ fn with_headroom(finding: Finding, needed: Shortfall, space: Option<FsStat>) -> 
     finding.with("room_calls_per_s", most_per_s).warn_if(most_per_s < SEARCH_RATE_PER_S, &remedy)
 }
 
-fn reach(site: &mut Site, facts: &SetupFacts) -> Result<Finding, Failure> {
-    let server = &mut site.server;
+fn reach(context: &mut Context, facts: &SetupFacts) -> Result<Finding, Failure> {
+    let server = &mut context.mount;
     let mut times_us = Vec::new();
     for _ in 0..ROUND_TRIPS {
         let start = Instant::now();
@@ -179,8 +182,9 @@ fn link(interfaces: &[Interface], bytes_per_call: f64, planned: Option<Rate>) ->
 }
 
 /// A folder that exists may be in use, so it is only asked about. Else one is made and removed.
-fn rights(site: &mut Site, facts: &SetupFacts) -> Result<Finding, Failure> {
-    let (client, root, dir) = (&mut site.server.client, site.server.export.root, &site.setup.dir);
+fn rights(context: &mut Context, facts: &SetupFacts) -> Result<Finding, Failure> {
+    let (client, root, dir) =
+        (&mut context.mount.client, context.mount.export.root, &context.setup.dir);
     let user = format!("uid {}, gid {}", facts.uid, facts.gid);
     let Some(folder) = Folder::find(client, root, dir)? else {
         Folder::find_or_make(client, root, dir)?.dissolve(client)?;

@@ -11,7 +11,7 @@ use crate::engine::{Ending, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use crate::net::Link;
 use crate::proto::nfs3;
 use crate::proto::rpc::{CallHeader, Credential};
-use crate::rig::{Aftermath, Cue, Watch};
+use crate::rig::{RunControl, Supervisor, TrialOutcome};
 use crate::testing::faulty_server::FaultyCore;
 use crate::workload::{Payload, Source, Workload};
 
@@ -56,7 +56,7 @@ impl Pass<'_> {
         self,
         sources: Vec<S>,
         observer: Option<&mut dyn Observer>,
-    ) -> (Vec<S>, Aftermath) {
+    ) -> (Vec<S>, TrialOutcome) {
         let Pass { client, workload, server, weather, mix, load } = self;
         let (threads, wires) = (sources.len(), client.connections_per_worker);
         let connections = threads * wires;
@@ -75,10 +75,12 @@ impl Pass<'_> {
             inlets.extend(observer.is_some().then_some(inlet));
             runners.push(Some(Runner { engine, link, free_ns: 0, wake_ns: 0 }));
         }
-        let cue = &Cue::new(load.end_ns);
-        let mut watch = observer.map(|observer| Watch::new(load.grid, inlets, cue, observer));
-        let endings = take_turns(runners, network, client, cue, watch.as_mut());
-        let Aftermath { mut end, left_calls_behind } = watch.map(Watch::finish).unwrap_or_default();
+        let control = &RunControl::new(load.end_ns);
+        let mut supervisor =
+            observer.map(|observer| Supervisor::new(load.grid, inlets, control, observer));
+        let endings = take_turns(runners, network, client, control, supervisor.as_mut());
+        let TrialOutcome { mut end, left_calls_behind } =
+            supervisor.map(Supervisor::finish).unwrap_or_default();
         // The server works off what is left, as it does between real trials.
         network.borrow_mut().advance(u64::MAX / 2);
 
@@ -89,7 +91,7 @@ impl Pass<'_> {
             sources.push(caller.into_inner().source);
         }
         assert_eq!(calls, network.borrow().calls, "the calls on the wire are miscounted");
-        (sources, Aftermath { end: TrialEnd { threads, connections, ..end }, left_calls_behind })
+        (sources, TrialOutcome { end: TrialEnd { threads, connections, ..end }, left_calls_behind })
     }
 }
 
@@ -111,15 +113,15 @@ fn take_turns<S: Source>(
     mut runners: Vec<Option<Runner<'_, '_, S>>>,
     network: &RefCell<Network<'_>>,
     client: &Client,
-    cue: &Cue,
-    mut watch: Option<&mut Watch<'_>>,
+    control: &RunControl,
+    mut supervisor: Option<&mut Supervisor<'_>>,
 ) -> Vec<Ending<Audited<Nfs3Caller<S>>>> {
     let (mut endings, mut now_ns) = (Vec::new(), 0);
     while let Some(turn_ns) =
         runners.iter().flatten().map(|runner| runner.next_turn_ns(now_ns, client)).min()
     {
-        if let Some(watch) = &mut watch {
-            watch.look(|| now_ns);
+        if let Some(supervisor) = &mut supervisor {
+            supervisor.poll(|| now_ns);
         }
         now_ns = network.borrow().next_step_ns().map_or(turn_ns, |step_ns| step_ns.min(turn_ns));
         network.borrow_mut().advance(now_ns);
@@ -129,7 +131,7 @@ fn take_turns<S: Source>(
             else {
                 continue;
             };
-            runner.turn(now_ns, cue.end_ns(), client);
+            runner.turn(now_ns, control.end_ns(), client);
             if let Some(Runner { engine, mut link, .. }) =
                 slot.take_if(|runner| runner.engine.is_done(now_ns))
             {

@@ -10,7 +10,7 @@ use super::network::Weather;
 use super::pass::Pass;
 use crate::data::{Failure, Fill, Grid, Load, Observer, Pace, PerOp, Rig, Transport, TrialEnd};
 use crate::proto::nfs3::FsStat;
-use crate::rig::{Aftermath, Refit, Upkeep};
+use crate::rig::{Populate, TaskRunner, TrialOutcome};
 use crate::server::{CoreOptions, FSID};
 use crate::testing::faulty_server::{Faults, FaultyCore};
 use crate::workload::Workload;
@@ -111,18 +111,18 @@ impl WireRig {
         }
         let (export, workers) = (self.export(), self.client.workers as usize);
         let WireRig { workload, catalogue, root, server, rng, .. } = self;
-        Refit { workload, layout, root, export, fill: Fill::Sparse, pace, workers }
-            .run(catalogue, &mut CalmUpkeep { workload, server, rng })
+        Populate { workload, layout, root, export, fill: Fill::Sparse, pace, workers }
+            .run(catalogue, &mut CalmRunner { workload, server, rng })
     }
 }
 
-struct CalmUpkeep<'a> {
+struct CalmRunner<'a> {
     workload: &'a Workload,
     server: &'a mut FaultyCore,
     rng: &'a mut Xoshiro256PlusPlus,
 }
 
-impl Upkeep for CalmUpkeep<'_> {
+impl TaskRunner for CalmRunner<'_> {
     fn run<C: Chore>(&mut self, chore: C, _what: &str, _: Option<u64>) -> Result<C, Failure> {
         let grid = Grid { interval_ns: u64::MAX / 4, anchor_ns: 0 };
         let pass = Pass {
@@ -154,7 +154,7 @@ impl Rig for WireRig {
         let (export, files) = (self.export(), self.catalogue.active_count(Kind::File));
         let WireRig { workload, client, weather, faults, server, catalogue, rng, .. } = self;
         server.faults = faults.clone();
-        let Aftermath { end, left_calls_behind } =
+        let TrialOutcome { end, left_calls_behind } =
             catalogue.lend(client.workers as usize, |parts| {
                 let traffic = parts
                     .into_iter()
@@ -167,8 +167,8 @@ impl Rig for WireRig {
                     mix: workload.ops,
                     load: *load,
                 };
-                let (traffic, aftermath) = pass.run(traffic.collect(), Some(observer));
-                (aftermath, traffic.into_iter().map(Traffic::into_leftovers).collect())
+                let (traffic, outcome) = pass.run(traffic.collect(), Some(observer));
+                (outcome, traffic.into_iter().map(Traffic::into_leftovers).collect())
             });
         server.faults = Faults::default();
         client.first_xid = rng.next_u32();

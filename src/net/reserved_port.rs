@@ -1,0 +1,34 @@
+//! Binding a source port below 1024, which most NFS servers ask of their clients.
+
+use std::io;
+
+/// The range that Linux's own NFS client takes its ports from.
+const RESERVED_PORTS: std::ops::RangeInclusive<u16> = 665..=1023;
+/// Left for the services that own them: spamd, rsync, lwresd, IMAPS and POP3S among them.
+const SERVICE_PORTS: [u16; 6] = [774, 783, 873, 921, 993, 995];
+
+pub fn is_reserved(port: u16) -> bool {
+    port <= *RESERVED_PORTS.end()
+}
+
+/// Tries `bind_to` on `preferred_port`, and then on each reserved port. If none is free, or this
+/// process may not bind them, it takes port 0, which is any.
+pub fn bind<T>(
+    preferred_port: Option<u16>,
+    bind_to: impl Fn(u16) -> io::Result<T>,
+) -> io::Result<T> {
+    let ports = RESERVED_PORTS.filter(|port| !SERVICE_PORTS.contains(port));
+    let first = rand::random_range(0..RESERVED_PORTS.len());
+    let in_turn = ports.cycle().skip(first).take(RESERVED_PORTS.len());
+    for port in preferred_port.into_iter().chain(in_turn) {
+        match bind_to(port) {
+            Err(error) => match error.kind() {
+                io::ErrorKind::AddrInUse | io::ErrorKind::AddrNotAvailable => {}
+                io::ErrorKind::PermissionDenied => break,
+                _ => return Err(error),
+            },
+            bound => return bound,
+        }
+    }
+    bind_to(0)
+}

@@ -1,0 +1,39 @@
+//! The checks in their order: first the client, then the export.
+
+use super::ceiling::Ceiling;
+use super::checklist::{Check, Checked};
+use super::machine;
+use crate::data::{Failure, Topic};
+use crate::rig::local::LocalRig;
+
+impl Check<'_> {
+    /// After an error, `checked` holds what was found until then.
+    pub fn run(&self, checked: &mut Checked) -> Result<(), Failure> {
+        let ceiling = self.client(checked)?;
+        let (notifier, interrupt) = (self.notifier.clone(), self.interrupt.clone());
+        let mut rig = match LocalRig::open(self.setup, self.workload, notifier, interrupt) {
+            Ok(rig) => rig,
+            Err(failure) => return checked.add(Topic::Reach, Err(failure)),
+        };
+        checked.facts = Some(rig.facts().clone());
+        let outcome = self.export(&mut rig, ceiling, checked);
+        checked.calls = rig.calls();
+        outcome
+    }
+
+    fn client(&self, checked: &mut Checked) -> Result<Option<Ceiling>, Failure> {
+        checked.findings.push(machine::clock());
+        let placement = match self.placement(1, usize::MAX) {
+            Ok(placement) => placement,
+            Err(failure) => return checked.add(Topic::Pinning, Err(failure)).map(|()| None),
+        };
+        checked.add(Topic::Pinning, machine::pinning(&placement))?;
+        let ceiling = match Ceiling::measure(self, placement.cpus[0]) {
+            Ok(ceiling) => ceiling,
+            Err(failure) => return checked.add(Topic::Ceiling, Err(failure)).map(|()| None),
+        };
+        checked.findings.push(machine::recording(&self.workload.ops, ceiling.busy_ns_per_call));
+        checked.findings.push(ceiling.finding(placement.cpus.len(), self.rate));
+        Ok(Some(ceiling))
+    }
+}

@@ -1,0 +1,10 @@
+//! Reaches a server: finds its ports, mounts the export, and opens connections to it.
+
+pub mod connector;
+pub mod errors;
+pub mod mount;
+mod mountd;
+pub mod nfs;
+mod portmap;
+mod rpc;
+mod service_ports;

@@ -1,0 +1,85 @@
+//! Asking the resolver for a server's addresses, and its portmapper for ports.
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::sync::mpsc;
+use std::time::Duration;
+
+use super::rpc::{RpcClient, RpcError};
+use crate::data::units::printable;
+use crate::data::{Failure, Transport};
+use crate::proto::portmap;
+use crate::proto::rpc::{CallHeader, Credential, Program};
+use crate::rig::interrupt::Interrupt;
+
+const RESOLVER_PATIENCE: Duration = Duration::from_secs(5);
+
+/// The addresses of `host`, with port 0, in the resolver's order.
+pub fn resolve(host: &str) -> Result<Vec<SocketAddr>, Failure> {
+    // The resolver has no timeout of its own that could be set, so it runs on a thread.
+    let (answer, answered) = mpsc::channel();
+    let name = host.to_owned();
+    std::thread::spawn(move || answer.send((name.as_str(), 0).to_socket_addrs()));
+    let reason = match answered.recv_timeout(RESOLVER_PATIENCE) {
+        Ok(Ok(addresses)) if addresses.len() > 0 => return Ok(addresses.collect()),
+        Ok(Ok(_)) => "it has no address".into(),
+        Ok(Err(error)) => error.to_string(),
+        Err(_) => "the name service does not answer".into(),
+    };
+    Err(Failure::new(
+        format!("cannot find the host {}: {reason}", printable(host.as_bytes())),
+        "Check its spelling, or give its address.",
+    ))
+}
+
+pub fn with_port(mut address: SocketAddr, port: u16) -> SocketAddr {
+    address.set_port(port);
+    address
+}
+
+/// Asks over TCP, where a closed port shows at once, and then over UDP if the user wants that.
+pub fn tcp_first<T>(
+    wanted: Transport,
+    ask: impl Fn(Transport) -> Result<T, RpcError>,
+) -> Result<T, RpcError> {
+    match ask(Transport::Tcp) {
+        Err(error @ RpcError::Io(_)) if wanted == Transport::Udp => {
+            ask(Transport::Udp).or(Err(error))
+        }
+        answer => answer,
+    }
+}
+
+pub struct Portmapper<'a> {
+    pub host: SocketAddr,
+    pub interrupt: &'a Interrupt,
+}
+
+impl Portmapper<'_> {
+    /// The port of `program` over `transport`; `None` if it is not registered.
+    pub fn port_of(&self, program: Program, transport: Transport) -> Result<Option<u16>, RpcError> {
+        if self.host.is_ipv6() {
+            // Only rpcbind knows IPv6, and it answers for the transport that it is asked over.
+            let args = portmap::getaddr_args(
+                program,
+                if transport == Transport::Tcp { "tcp6" } else { "udp6" },
+            );
+            let mut client = self.client(portmap::RPCBIND, transport);
+            return client.ask(portmap::LOOKUP_PROCEDURE, &args, portmap::getaddr_result);
+        }
+        let protocol = match transport {
+            Transport::Tcp => portmap::PROTOCOL_TCP,
+            Transport::Udp => portmap::PROTOCOL_UDP,
+        };
+        let args = portmap::getport_args(program, protocol);
+        tcp_first(transport, |over| {
+            let mut client = self.client(portmap::PORTMAP, over);
+            client.ask(portmap::LOOKUP_PROCEDURE, &args, portmap::getport_result)
+        })
+    }
+
+    fn client(&self, program: Program, transport: Transport) -> RpcClient {
+        let (server, header) =
+            (with_port(self.host, portmap::PORT), CallHeader::new(program, &Credential::None));
+        RpcClient::new(server, transport, header, self.interrupt.clone())
+    }
+}

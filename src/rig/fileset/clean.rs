@@ -1,0 +1,82 @@
+//! Removing wbgen's folder from an export.
+
+use std::sync::Arc;
+
+use super::claim::find_folder;
+use super::folder::{Folder, MARKER, is_set_name};
+use super::lock::{Lock, is_lock_name};
+use super::populate::TaskRunner;
+use super::runner::NetworkRunner;
+use crate::data::{Failure, PerOp, Setup};
+use crate::rig::context::Context;
+use crate::rig::interrupt::Interrupt;
+use crate::rig::notifier::Notifier;
+use crate::rig::placement::usable_cores;
+use crate::workload::DataShape;
+use crate::workload::upkeep::{Cleaner, Removed, is_snapshot_name};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct Cleaned {
+    /// Whether the folder was there at all.
+    pub found: bool,
+    pub files: u64,
+    pub dirs: u64,
+    /// The first entries that are not wbgen's. They stay, with the folder and its marker.
+    pub left_alone: Vec<String>,
+}
+
+/// Mounts the export and removes wbgen's folder from it. Also returns the calls that took.
+pub fn clean(
+    setup: &Setup,
+    notifier: Arc<dyn Notifier>,
+    interrupt: Interrupt,
+) -> Result<(Cleaned, PerOp<u64>), Failure> {
+    let target = setup
+        .target
+        .as_ref()
+        .ok_or_else(|| Failure::new("there is no export to clean", "Name it, as host:/export."))?;
+    let no_data = DataShape { compression_ratio: 1.0, dedup_ratio: 1.0 };
+    let mut context =
+        Context::open(target, setup.clone(), usable_cores(setup)?, no_data, notifier, interrupt)?;
+    let cleaned = clean_folder(&mut context, None)?;
+    Ok((cleaned, context.mount.client.calls.get()))
+}
+
+/// `held` is the folder with its lock, if this run has it already.
+pub fn clean_folder(
+    context: &mut Context,
+    held: Option<(Folder, Lock)>,
+) -> Result<Cleaned, Failure> {
+    let (folder, lock) = match held.filter(|(_, lock)| !lock.is_lost()) {
+        Some(held) => held,
+        None => {
+            let Some(folder) = find_folder(context)? else { return Ok(Cleaned::default()) };
+            let (lock, _) = Lock::take(&mut context.mount, &folder, true, &*context.notifier)?;
+            (folder, lock)
+        }
+    };
+    let mut removed = Removed::default();
+    for name in folder.names(&mut context.mount.client)? {
+        if is_set_name(&name) {
+            let root = folder.set_root(name);
+            let cleaner = Cleaner::new(&root, context.mount.export.max_listing_bytes, removed);
+            let mut runner = NetworkRunner { context, folder: &folder, lock: &lock };
+            removed = runner.run(cleaner, "removing the file set", None)?.removed;
+        } else if name != MARKER && !is_lock_name(&name) && !is_snapshot_name(name.as_bytes()) {
+            removed.leave_alone(|| name);
+        }
+    }
+    drop(lock);
+    let mut left_alone: Vec<String> =
+        removed.left_alone.iter().map(|path| folder.path_of(path)).collect();
+    let is_gone = left_alone.is_empty() && folder.dissolve(&mut context.mount.client)?;
+    if !is_gone && left_alone.is_empty() {
+        left_alone.push(folder.path);
+    }
+    Ok(Cleaned {
+        found: true,
+        files: removed.files,
+        dirs: removed.dirs + u64::from(is_gone),
+        left_alone,
+    })
+}

@@ -1,0 +1,226 @@
+//! Keeps two runs, on one host or two, out of one folder.
+//!
+//! Each run puts a file of its own into the folder and then looks for others, so of two that start
+//! together at least one sees the other. While it lives it raises its file's size every two
+//! seconds. A lock that stands still is a dead run's; no clocks need agree for that.
+
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use rustix::process::{Pid, test_kill_process};
+
+use super::folder::Folder;
+use crate::data::Failure;
+use crate::data::units::printable;
+use crate::proto::nfs3::{Call, SetAttrs, Status};
+use crate::rig::client::mount::Mount;
+use crate::rig::client::nfs::NfsClient;
+use crate::rig::interrupt::Interrupt;
+use crate::rig::notifier::Notifier;
+
+const BEAT: Duration = Duration::from_secs(2);
+/// Looks are counted, not timed, so a slow server stretches the watch as it does the beats.
+const LOOKS_UNTIL_DEAD: u32 = 32;
+const LOOK_PAUSE: Duration = Duration::from_millis(250);
+const RELEASE_PATIENCE: Duration = Duration::from_secs(2);
+
+/// `lock-<host>-<process>-<luck>`. The host part is equal where process ids mean the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Owner {
+    host: u64,
+    process: u32,
+    luck: u32,
+}
+
+impl Owner {
+    fn this_run() -> Owner {
+        let boot = std::fs::read("/proc/sys/kernel/random/boot_id").ok();
+        let place = boot.zip(std::fs::read_link("/proc/self/ns/pid").ok());
+        let hash = |place| BuildHasherDefault::<DefaultHasher>::default().hash_one(place);
+        Owner {
+            host: place.map_or_else(rand::random, hash),
+            process: std::process::id(),
+            luck: rand::random(),
+        }
+    }
+
+    fn name(self) -> String {
+        format!("lock-{:016x}-{}-{:08x}", self.host, self.process, self.luck)
+    }
+
+    fn parse(name: &str) -> Option<Owner> {
+        let mut parts = name.strip_prefix("lock-")?.split('-');
+        let owner = Owner {
+            host: u64::from_str_radix(parts.next()?, 16).ok()?,
+            process: parts.next()?.parse().ok()?,
+            luck: u32::from_str_radix(parts.next()?, 16).ok()?,
+        };
+        (owner.name() == name).then_some(owner)
+    }
+
+    fn process_is_gone(self) -> bool {
+        let process = i32::try_from(self.process).ok().and_then(Pid::from_raw);
+        process.is_none_or(|process| test_kill_process(process) == Err(rustix::io::Errno::SRCH))
+    }
+}
+
+pub fn is_lock_name(name: &str) -> bool {
+    Owner::parse(name).is_some()
+}
+
+/// Held until it is dropped.
+pub struct Lock {
+    is_lost: Arc<AtomicBool>,
+    /// `None` if this run has no lock file of its own.
+    beating: Option<Beating>,
+}
+
+struct Beating {
+    /// Ends the heartbeat's wait for a reply.
+    interrupt: Interrupt,
+    /// Dropping it ends the wait for the next beat.
+    alive: mpsc::Sender<()>,
+    thread: JoinHandle<()>,
+}
+
+impl Lock {
+    /// Also returns the folder's names. With `even_if_full`, an export without room for the lock
+    /// is entered all the same, so that it can be cleaned.
+    pub fn take(
+        mount: &mut Mount,
+        folder: &Folder,
+        even_if_full: bool,
+        notifier: &dyn Notifier,
+    ) -> Result<(Lock, Vec<String>), Failure> {
+        let owner = Owner::this_run();
+        let full = if even_if_full { &[Status::NOSPC, Status::DQUOT][..] } else { &[] };
+        let exists = folder.create(&mut mount.client, &owner.name(), full)?.is_none();
+        let mut lock = Lock { is_lost: Arc::default(), beating: None };
+        if exists {
+            let (interrupt, (alive, stopped)) = (Interrupt::default(), mpsc::channel());
+            let heartbeat = Heartbeat {
+                client: mount.another_client(interrupt.clone()),
+                folder: folder.clone(),
+                name: owner.name(),
+                is_lost: Arc::clone(&lock.is_lost),
+            };
+            let thread = std::thread::spawn(move || heartbeat.run(&stopped));
+            lock.beating = Some(Beating { interrupt, alive, thread });
+        }
+
+        let names = folder.names(&mut mount.client)?;
+        for other in
+            names.iter().filter_map(|name| Owner::parse(name)).filter(|&other| other != owner)
+        {
+            let is_here = other.host == owner.host;
+            if !(is_here && other.process_is_gone())
+                && is_beating(&mut mount.client, folder, other, notifier)?
+            {
+                let place = if is_here { "on this host" } else { "on another host" };
+                return Err(Failure::new(
+                    format!(
+                        "another wbgen, process {} {place}, is using the folder {}",
+                        other.process,
+                        printable(folder.path.as_bytes())
+                    ),
+                    "Wait for it to end. Runs that overlap each need a --dir of their own.",
+                ));
+            }
+            folder.remove(&mut mount.client, &other.name())?;
+        }
+        Ok((lock, names))
+    }
+
+    /// For a rank that works under rank 0's lock.
+    pub fn held_elsewhere() -> Lock {
+        Lock { is_lost: Arc::default(), beating: None }
+    }
+
+    /// Whether another run took this one for dead, and took the folder over.
+    pub fn is_lost(&self) -> bool {
+        self.is_lost.load(Ordering::Relaxed)
+    }
+
+    pub fn check(&self) -> Result<(), Failure> {
+        if !self.is_lost() {
+            return Ok(());
+        }
+        Err(Failure::new(
+            "another run has taken wbgen's folder over, or it was removed",
+            "Give each run a folder of its own with --dir.",
+        ))
+    }
+}
+
+fn is_beating(
+    client: &mut NfsClient,
+    folder: &Folder,
+    owner: Owner,
+    notifier: &dyn Notifier,
+) -> Result<bool, Failure> {
+    let (name, mut first_size) = (owner.name(), None);
+    for look in 0..LOOKS_UNTIL_DEAD {
+        let Some((_, attrs)) = client.find(&folder.handle, &name, &folder.path_of(&name))? else {
+            break;
+        };
+        if *first_size.get_or_insert(attrs.size_bytes()) != attrs.size_bytes() {
+            return Ok(true);
+        }
+        if client.rpc.interrupt.is_raised() {
+            return Err(Failure::Interrupted);
+        }
+        if look == 0 {
+            notifier.notice(
+                "another run has locked the folder; watching for 8 s whether it still lives",
+            );
+        }
+        std::thread::sleep(LOOK_PAUSE);
+    }
+    Ok(false)
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        if let Some(Beating { interrupt, alive, thread }) = self.beating.take() {
+            interrupt.raise();
+            drop(alive);
+            _ = thread.join();
+        }
+    }
+}
+
+struct Heartbeat {
+    client: NfsClient,
+    folder: Folder,
+    name: String,
+    is_lost: Arc<AtomicBool>,
+}
+
+impl Heartbeat {
+    fn run(mut self, stopped: &mpsc::Receiver<()>) {
+        let (path, mut beats) = (self.folder.path_of(&self.name), 0);
+        while stopped.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout) {
+            beats += 1;
+            // By name each time, since a server may go on serving the handle of a removed file.
+            match self.client.find(&self.folder.handle, &self.name, &path) {
+                Ok(Some((object, _))) => {
+                    let attrs = SetAttrs::with_size(beats);
+                    let beat = Call::Setattr { object: &object, attrs, if_ctime: None };
+                    _ = self.client.attempt(beat, &path, &[]);
+                }
+                Ok(None) => return self.is_lost.store(true, Ordering::Relaxed),
+                // An outage, which the load reports.
+                Err(_) => {}
+            }
+        }
+        // A lock that cannot be removed stands still from now on, and the next run clears it.
+        self.client.rpc.interrupt = Interrupt::default();
+        (self.client.rpc.patience, self.client.busy_patience) =
+            (RELEASE_PATIENCE, RELEASE_PATIENCE);
+        _ = self.folder.remove(&mut self.client, &self.name);
+    }
+}

@@ -1,0 +1,9 @@
+//! Keeps wbgen's folder on the export: locks it, and builds or removes the file set in it.
+
+pub mod capacity;
+pub mod claim;
+pub mod clean;
+pub mod folder;
+pub mod lock;
+pub mod populate;
+mod runner;

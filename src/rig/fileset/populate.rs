@@ -1,0 +1,63 @@
+//! The steps that bring a file set to its planned state, whatever carries their calls.
+
+use super::capacity::check_free_space;
+use crate::data::{Failure, Fill, Pace};
+use crate::proto::nfs3::FsStat;
+use crate::workload::Workload;
+use crate::workload::fileset::{Catalogue, Layout, SetRoot};
+use crate::workload::traffic::Export;
+use crate::workload::upkeep::{Builder, Chore, Shortfall, Stock, Survey};
+
+/// The means to work inside wbgen's folder: real connections, or the simulated network.
+pub trait TaskRunner {
+    /// Runs `chore` to its end. `what` and `total_files` are for the progress bar.
+    fn run<C: Chore>(
+        &mut self,
+        chore: C,
+        what: &str,
+        total_files: Option<u64>,
+    ) -> Result<C, Failure>;
+
+    /// The room in the folder. `None` if the server does not tell.
+    fn space(&mut self) -> Result<Option<FsStat>, Failure>;
+}
+
+/// The file set that the next load needs.
+pub struct Populate<'a> {
+    pub workload: &'a Workload,
+    pub layout: &'a Layout,
+    pub root: &'a SetRoot,
+    pub export: Export,
+    pub fill: Fill,
+    pub pace: Pace,
+    pub workers: usize,
+}
+
+impl Populate<'_> {
+    /// Builds what is missing, and puts back what earlier loads changed.
+    pub fn run(
+        self,
+        catalogue: &mut Catalogue,
+        runner: &mut impl TaskRunner,
+    ) -> Result<(), Failure> {
+        let Populate { workload, layout, root, export, fill, pace, workers } = self;
+        catalogue.rescale(layout, &workload.file_bytes);
+        let mut litter = Vec::new();
+        if catalogue.dirs.iter().any(|dir| dir.active && dir.needs_listing) {
+            let survey = Survey::new(catalogue, root, export.max_listing_bytes);
+            litter.extend(runner.run(survey, "looking for files of an earlier run", None)?.litter);
+        }
+        let stock = Stock::for_load(workload, pace, workers, layout.files());
+        let shortfall = Shortfall::of(catalogue, stock, fill);
+        if let Some(space) = runner.space()? {
+            check_free_space(shortfall, space)?;
+        }
+        let builder = Builder::new(catalogue, root, litter, stock, fill, export.max_write_bytes);
+        let what = if shortfall.files == layout.files() {
+            "building the file set"
+        } else {
+            "completing the file set"
+        };
+        runner.run(builder, what, Some(shortfall.files)).map(drop)
+    }
+}

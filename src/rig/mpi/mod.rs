@@ -1,0 +1,23 @@
+//! The ranks of an MPI launch as one rig.
+//!
+//! Rank 0's [`Leader`] gives every rank its jobs and hears how they end. Each rank, 0 too, has a
+//! `Member` on its main thread, which does all the messaging, and an `Agent` on another, which
+//! works a local rig. Intervals go to rank 0 up a tree, and are merged on the way.
+
+mod agent;
+mod assignment;
+mod clock_sync;
+mod endpoint;
+mod leader;
+mod member;
+pub mod merge_tree;
+pub mod message;
+mod progress;
+mod rig;
+mod round;
+mod trial_end;
+
+pub use endpoint::PeerRules;
+pub use leader::Leader;
+pub use member::follow;
+pub use rig::MpiRig;

@@ -1,0 +1,8 @@
+//! Runs the pinned threads of a trial, and passes on what they record.
+
+pub mod client_load;
+pub mod run_control;
+pub mod supervisor;
+pub mod trial;
+pub mod warnings;
+pub mod worker;

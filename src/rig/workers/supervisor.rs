@@ -1,0 +1,82 @@
+//! Passing what the workers record to the observer, and ending the load when it says so.
+
+use super::run_control::RunControl;
+use crate::data::{Flow, Grid, Observer, TrialEnd};
+use crate::engine::{Collector, Inlet};
+
+/// Time for every worker to hear of a start or an end before it comes.
+pub const NOTICE_NS: u64 = 5_000_000;
+
+/// It takes the time as an argument, so the simulation runs it too.
+pub struct Supervisor<'a> {
+    collector: Collector,
+    grid: Grid,
+    control: &'a RunControl,
+    observer: &'a mut dyn Observer,
+    next_progress_ns: u64,
+    left_calls_behind: bool,
+}
+
+#[derive(Default)]
+pub struct TrialOutcome {
+    pub end: TrialEnd,
+    /// The server may still be working on some calls, and a late copy of one may change the file
+    /// set behind the workers' backs.
+    pub left_calls_behind: bool,
+}
+
+impl<'a> Supervisor<'a> {
+    pub fn new(
+        grid: Grid,
+        inlets: Vec<Inlet>,
+        control: &'a RunControl,
+        observer: &'a mut dyn Observer,
+    ) -> Self {
+        let (collector, next_progress_ns) = (Collector::new(grid, inlets), grid.interval_ns);
+        Supervisor {
+            collector,
+            grid,
+            control,
+            observer,
+            next_progress_ns,
+            left_calls_behind: false,
+        }
+    }
+
+    /// Call it often while any worker runs. Says whether the workers had sent anything.
+    pub fn poll(&mut self, clock_ns: impl Fn() -> u64) -> bool {
+        let has_data = self.collector.collect();
+        let mut wants_stop = self.pass_intervals() == Flow::Stop;
+        let now_ns = clock_ns();
+        if now_ns >= self.next_progress_ns {
+            self.next_progress_ns = now_ns + self.grid.interval_ns;
+            wants_stop |= self.observer.progress(&self.collector.progress(now_ns)) == Flow::Stop;
+        }
+        if wants_stop {
+            // The clock is read again, since the observer may have taken long.
+            let last_interval = self.grid.index_at(clock_ns() + NOTICE_NS);
+            self.control.end_by(self.grid.start_ns(last_interval + 1), u64::MAX);
+        }
+        has_data
+    }
+
+    /// Call it once all workers have ended. Of the trial's end it fills in the incidents.
+    pub fn finish(mut self) -> TrialOutcome {
+        self.collector.collect();
+        self.pass_intervals();
+        let end = TrialEnd { incidents: self.collector.into_incidents(), ..TrialEnd::default() };
+        TrialOutcome { end, left_calls_behind: self.left_calls_behind }
+    }
+
+    fn pass_intervals(&mut self) -> Flow {
+        let mut flow = Flow::Continue;
+        while let Some(interval) = self.collector.next_interval(self.control.end_ns()) {
+            self.left_calls_behind |=
+                interval.ops.values().any(|op| op.counts.timed_out + op.counts.retransmitted > 0);
+            if self.observer.interval(interval) == Flow::Stop {
+                flow = Flow::Stop;
+            }
+        }
+        flow
+    }
+}

@@ -1,0 +1,200 @@
+//! The threads of one trial: starting its workers together, and seeing them to their end.
+
+use std::sync::mpsc;
+use std::thread::{self, ScopedJoinHandle};
+use std::time::Duration;
+
+use rand::{Rng, SeedableRng};
+
+use super::client_load::{LoadSampler, Sample};
+use super::run_control::RunControl;
+use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
+use super::worker::Worker;
+use crate::data::{Failure, Incident, IncidentKind, Load, Observer};
+use crate::engine::{Inlet, Settings};
+use crate::rig::client::connector::WorkerSockets;
+use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
+use crate::rig::fileset::lock::Lock;
+use crate::rig::placement::Placement;
+use crate::sys::cores::{self, Confined};
+use crate::workload::Workload;
+use crate::workload::fileset::{Leftovers, Part};
+use crate::workload::traffic::Traffic;
+
+const COLLECT_EVERY: Duration = Duration::from_millis(5);
+
+pub struct Trial<'a> {
+    pub context: &'a Context,
+    pub workload: &'a Workload,
+    pub load: &'a Load,
+    pub placement: &'a Placement,
+    pub lock: Option<&'a Lock>,
+    pub sampler: LoadSampler,
+    pub control: &'a RunControl,
+    /// Called once the workers wait for the start time. It sets that, or has it set.
+    pub ready: &'a (dyn Fn() + Sync),
+}
+
+/// A worker gives back what it leaves of the file set, and its count of stray replies.
+type Handle<'scope> = ScopedJoinHandle<'scope, Result<(Leftovers, u64), Failure>>;
+
+/// Keeps a panic on this thread from leaving the workers running.
+struct AbortOnDrop<'a>(&'a RunControl);
+
+impl Drop for AbortOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
+}
+
+impl Trial<'_> {
+    pub fn run(
+        &self,
+        parts: Vec<Part<'_>>,
+        sockets: Vec<WorkerSockets>,
+        observer: &mut dyn Observer,
+    ) -> (Result<TrialOutcome, Failure>, Vec<Leftovers>) {
+        let control = self.control;
+        let mut seeds = rand_xoshiro::SplitMix64::seed_from_u64(self.load.seed);
+        thread::scope(|scope| {
+            let guard = AbortOnDrop(control);
+            let (ready, readied) = mpsc::channel();
+            let mut handles = Vec::new();
+            for ((part, sockets), index) in parts.into_iter().zip(sockets).zip(0..) {
+                let (ready, seeds) = (ready.clone(), [seeds.next_u64(), seeds.next_u64()]);
+                let work = move || {
+                    let outcome = self.work(index, part, sockets, seeds, ready);
+                    outcome.inspect_err(|_| control.abort())
+                };
+                match thread::Builder::new()
+                    .name(format!("wbgen-worker-{index}"))
+                    .spawn_scoped(scope, work)
+                {
+                    Ok(handle) => handles.push(handle),
+                    Err(error) => {
+                        let failure = Failure::new(
+                            format!("cannot start a worker: {error}"),
+                            "Give fewer --threads.",
+                        );
+                        return (Err(failure), Vec::new());
+                    }
+                }
+            }
+            drop(ready);
+            let _off_the_workers_cores = Confined::to(&self.placement.other_cpus);
+            let mut inlets: Vec<(u32, Inlet)> = readied.iter().collect();
+            inlets.sort_by_key(|(index, _)| *index);
+            let mut outcome = None;
+            if inlets.len() == handles.len() {
+                let inlets = inlets.into_iter().map(|(_, inlet)| inlet).collect();
+                let supervisor = Supervisor::new(self.load.grid, inlets, control, observer);
+                outcome = Some(self.supervise(supervisor, &handles));
+            }
+            drop(guard);
+            join(handles, outcome)
+        })
+    }
+
+    fn work(
+        &self,
+        index: u32,
+        part: Part<'_>,
+        sockets: WorkerSockets,
+        [traffic_seed, schedule_seed]: [u64; 2],
+        ready: mpsc::Sender<(u32, Inlet)>,
+    ) -> Result<(Leftovers, u64), Failure> {
+        let Trial { context, workload, load, placement, control, .. } = *self;
+        let cpu = placement.cpus[index as usize];
+        // First of all, so that the worker's memory comes from its own NUMA node.
+        if !cores::pin(cpu) {
+            return Err(Failure::new(
+                format!("cannot pin a worker to CPU {cpu}"),
+                "Choose others with --cpus.",
+            ));
+        }
+        let traffic = Traffic::new(workload, &context.mount.export, part, traffic_seed);
+        let settings = Settings {
+            pace: load.pace,
+            lane: context.share.lane(index, placement.cpus.len() as u32),
+            end_ns: load.end_ns,
+            timeout_ns: (context.setup.timeout_s * 1e9) as u64,
+            retries: context.setup.retries,
+            seed: schedule_seed,
+            first_xid: rand::random(),
+            reply_head_bytes: workload.listing_bytes as usize + REPLY_HEAD_BYTES,
+        };
+        let caller = context.caller(traffic, sockets.channels.len());
+        let (grid, mix, gives_way) = (load.grid, &workload.ops, placement.is_crowded);
+        let worker = Worker {
+            settings,
+            grid,
+            mix,
+            caller,
+            control,
+            ready,
+            gives_way,
+            sampler: &self.sampler,
+        };
+        let ending = sockets.run(context.max_message_bytes(), worker)?;
+        context.mount.client.calls.add(ending.calls);
+        Ok((ending.caller.source.into_leftovers(), ending.stray_replies))
+    }
+
+    /// Starts the load, and until it is over ends it early for an interrupt or a lost lock.
+    fn supervise(&self, mut supervisor: Supervisor<'_>, handles: &[Handle<'_>]) -> TrialOutcome {
+        let first_sample = Sample::take();
+        (self.ready)();
+        let start = *self.control.start.wait();
+        let clock_ns = || start.elapsed().as_nanos() as u64;
+        let (mut lost_at_ns, mut interrupted) = (None, false);
+        while !handles.iter().all(Handle::is_finished) {
+            let has_data = supervisor.poll(clock_ns);
+            if self.lock.is_some_and(Lock::is_lost) {
+                lost_at_ns.get_or_insert_with(clock_ns);
+            }
+            interrupted |= self.context.interrupt.is_raised();
+            if interrupted || lost_at_ns.is_some() {
+                let soon_ns = clock_ns() + NOTICE_NS;
+                self.control.end_by(soon_ns, soon_ns + DRAIN_NS);
+            }
+            self.sampler.tick();
+            if !has_data {
+                thread::sleep(COLLECT_EVERY);
+            }
+        }
+        let mut outcome = supervisor.finish();
+        outcome.end.interrupted = interrupted;
+        outcome.end.client = self.sampler.load_since(&first_sample);
+        outcome.end.incidents.extend(lost_at_ns.map(|at_ns| Incident {
+            at_s: at_ns as f64 / 1e9,
+            kind: IncidentKind::FolderLost,
+            text: "another run took wbgen's folder over, or it was removed".into(),
+        }));
+        outcome
+    }
+}
+
+/// `outcome` is `None` only if some worker failed before the start.
+fn join(
+    handles: Vec<Handle<'_>>,
+    outcome: Option<TrialOutcome>,
+) -> (Result<TrialOutcome, Failure>, Vec<Leftovers>) {
+    let (mut failure, mut leftovers, mut stray_replies) = (None, Vec::new(), 0);
+    for handle in handles {
+        match handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
+            Ok((left, strays)) => {
+                leftovers.push(left);
+                stray_replies += strays;
+            }
+            Err(first) => failure = failure.or(Some(first)),
+        }
+    }
+    let outcome = match (failure, outcome) {
+        (None, Some(mut outcome)) => {
+            outcome.end.stray_replies = stray_replies;
+            Ok(outcome)
+        }
+        (failure, _) => Err(failure.unwrap_or(Failure::Interrupted)),
+    };
+    (outcome, leftovers)
+}

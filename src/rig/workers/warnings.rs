@@ -1,0 +1,53 @@
+//! What the user should know about a load's workers and connections before it starts.
+
+use crate::data::{Pace, SetupFacts, Transport};
+use crate::rig::client::connector::WorkerSockets;
+use crate::rig::client::errors::PORT_REMEDY;
+use crate::rig::placement::{CALLS_PER_CONNECTION, Placement, SAFE_CONNECTIONS};
+use crate::rig::rank_share::RankShare;
+
+/// `pace` is that of all ranks.
+pub fn before_load(
+    facts: &SetupFacts,
+    share: RankShare,
+    placement: &Placement,
+    pace: Pace,
+    sockets: &[WorkerSockets],
+) -> Vec<String> {
+    let (connections, mut notices) = (placement.connections, Vec::new());
+    if placement.is_crowded {
+        notices.push(
+            "workers share CPUs, with each other or with the built-in server, so calls will be \
+             late; give fewer --threads or more --cpus"
+                .into(),
+        );
+    }
+    let is_remote_tcp = !facts.built_in && facts.transport == Transport::Tcp;
+    if is_remote_tcp && connections > SAFE_CONNECTIONS {
+        notices.push(format!(
+            "older Linux servers close connections beyond 20 × (threads + 3), which is \
+             {SAFE_CONNECTIONS} by default"
+        ));
+    }
+    if is_remote_tcp
+        && let Pace::Closed { depth } = share.own_pace(pace)
+        && f64::from(depth) > CALLS_PER_CONNECTION * connections as f64
+    {
+        notices.push(format!(
+            "some filers serve only {CALLS_PER_CONNECTION} calls at once on a connection; give \
+             more --connections"
+        ));
+    }
+    if connections * (share.ranks as usize) < facts.addresses.len() {
+        notices.push(
+            "there are fewer --connections than addresses, so some addresses get no load".into(),
+        );
+    }
+    let mut channels = sockets.iter().flat_map(|sockets| &sockets.channels);
+    if facts.reserved_ports && !facts.built_in && channels.any(|one| !one.has_reserved_port()) {
+        notices.push(format!(
+            "the reserved ports have run out, so give fewer --connections. {PORT_REMEDY}"
+        ));
+    }
+    notices
+}
