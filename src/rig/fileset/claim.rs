@@ -4,7 +4,7 @@ use super::capacity::{check_free_space, check_memory, whole_need};
 use super::folder::{Folder, is_set_name};
 use super::lock::Lock;
 use super::populate::Populate;
-use super::runner::NetworkRunner;
+use super::provisioner::NetworkProvisioner;
 use crate::data::units::count_text;
 use crate::data::{Failure, Fill, Pace};
 use crate::rig::context::Context;
@@ -71,7 +71,7 @@ impl FileSet {
         lock.check()?;
         let (export, fill, pace) = (context.mount.export, self.fill, context.share.own_pace(pace));
         Populate { workload, layout: &layout, root, export, fill, pace, workers }
-            .run(&mut self.catalogue, &mut NetworkRunner { context, folder, lock })?;
+            .run(&mut self.catalogue, &mut NetworkProvisioner { context, folder, lock })?;
 
         let surplus: u64 = self.catalogue.dirs.iter().map(|dir| u64::from(dir.surplus_files)).sum();
         if surplus > 0 && !std::mem::replace(&mut self.has_noted_surplus, true) {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::claim::find_folder;
 use super::folder::{Folder, MARKER, is_set_name};
 use super::lock::{Lock, is_lock_name};
-use super::populate::TaskRunner;
-use super::runner::NetworkRunner;
+use super::populate::Provisioner;
+use super::provisioner::NetworkProvisioner;
 use crate::data::{Failure, PerOp, Setup};
 use crate::rig::context::Context;
 use crate::rig::interrupt::Interrupt;
@@ -60,8 +60,8 @@ pub fn clean_folder(
         if is_set_name(&name) {
             let root = folder.set_root(name);
             let cleaner = Cleaner::new(&root, context.mount.export.max_listing_bytes, removed);
-            let mut runner = NetworkRunner { context, folder: &folder, lock: &lock };
-            removed = runner.run(cleaner, "removing the file set", None)?.removed;
+            let mut provisioner = NetworkProvisioner { context, folder: &folder, lock: &lock };
+            removed = provisioner.run(cleaner, "removing the file set", None)?.removed;
         } else if name != MARKER && !is_lock_name(&name) && !is_snapshot_name(name.as_bytes()) {
             removed.leave_alone(|| name);
         }

@@ -6,4 +6,4 @@ pub mod clean;
 pub mod folder;
 pub mod lock;
 pub mod populate;
-mod runner;
+mod provisioner;

@@ -9,7 +9,7 @@ use crate::workload::traffic::Export;
 use crate::workload::upkeep::{Builder, Chore, Shortfall, Stock, Survey};
 
 /// The means to work inside wbgen's folder: real connections, or the simulated network.
-pub trait TaskRunner {
+pub trait Provisioner {
     /// Runs `chore` to its end. `what` and `total_files` are for the progress bar.
     fn run<C: Chore>(
         &mut self,
@@ -38,18 +38,20 @@ impl Populate<'_> {
     pub fn run(
         self,
         catalogue: &mut Catalogue,
-        runner: &mut impl TaskRunner,
+        provisioner: &mut impl Provisioner,
     ) -> Result<(), Failure> {
         let Populate { workload, layout, root, export, fill, pace, workers } = self;
         catalogue.rescale(layout, &workload.file_bytes);
         let mut litter = Vec::new();
         if catalogue.dirs.iter().any(|dir| dir.active && dir.needs_listing) {
             let survey = Survey::new(catalogue, root, export.max_listing_bytes);
-            litter.extend(runner.run(survey, "looking for files of an earlier run", None)?.litter);
+            litter.extend(
+                provisioner.run(survey, "looking for files of an earlier run", None)?.litter,
+            );
         }
         let stock = Stock::for_load(workload, pace, workers, layout.files());
         let shortfall = Shortfall::of(catalogue, stock, fill);
-        if let Some(space) = runner.space()? {
+        if let Some(space) = provisioner.space()? {
             check_free_space(shortfall, space)?;
         }
         let builder = Builder::new(catalogue, root, litter, stock, fill, export.max_write_bytes);
@@ -58,6 +60,6 @@ impl Populate<'_> {
         } else {
             "completing the file set"
         };
-        runner.run(builder, what, Some(shortfall.files)).map(drop)
+        provisioner.run(builder, what, Some(shortfall.files)).map(drop)
     }
 }

@@ -10,7 +10,7 @@ use super::network::Weather;
 use super::pass::Pass;
 use crate::data::{Failure, Fill, Grid, Load, Observer, Pace, PerOp, Rig, Transport, TrialEnd};
 use crate::proto::nfs3::FsStat;
-use crate::rig::{Populate, TaskRunner, TrialOutcome};
+use crate::rig::{Populate, Provisioner, TrialOutcome};
 use crate::server::{CoreOptions, FSID};
 use crate::testing::faulty_server::{Faults, FaultyCore};
 use crate::workload::Workload;
@@ -112,17 +112,17 @@ impl WireRig {
         let (export, workers) = (self.export(), self.client.workers as usize);
         let WireRig { workload, catalogue, root, server, rng, .. } = self;
         Populate { workload, layout, root, export, fill: Fill::Sparse, pace, workers }
-            .run(catalogue, &mut CalmRunner { workload, server, rng })
+            .run(catalogue, &mut CalmProvisioner { workload, server, rng })
     }
 }
 
-struct CalmRunner<'a> {
+struct CalmProvisioner<'a> {
     workload: &'a Workload,
     server: &'a mut FaultyCore,
     rng: &'a mut Xoshiro256PlusPlus,
 }
 
-impl TaskRunner for CalmRunner<'_> {
+impl Provisioner for CalmProvisioner<'_> {
     fn run<C: Chore>(&mut self, chore: C, _what: &str, _: Option<u64>) -> Result<C, Failure> {
         let grid = Grid { interval_ns: u64::MAX / 4, anchor_ns: 0 };
         let pass = Pass {

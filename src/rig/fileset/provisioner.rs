@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::folder::Folder;
 use super::lock::Lock;
-use super::populate::TaskRunner;
+use super::populate::Provisioner;
 use crate::data::{Failure, Grid, Pace, PerOp, Transport};
 use crate::engine::{Ending, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use crate::net::{Link, LinkUser};
@@ -18,13 +18,13 @@ const PROGRESS_EVERY_NS: u64 = 50_000_000;
 const RETRIES: u8 = 7;
 const MIN_TCP_CONNECTIONS: usize = 4;
 
-pub struct NetworkRunner<'a> {
+pub struct NetworkProvisioner<'a> {
     pub context: &'a mut Context,
     pub folder: &'a Folder,
     pub lock: &'a Lock,
 }
 
-impl TaskRunner for NetworkRunner<'_> {
+impl Provisioner for NetworkProvisioner<'_> {
     fn run<C: Chore>(
         &mut self,
         chore: C,
