@@ -14,7 +14,7 @@ use crate::cli::signals;
 use crate::data::Failure;
 use crate::data::units::bytes_text;
 use crate::report::figures::seconds;
-use crate::rig::{Console, Interrupt};
+use crate::rig::{Notifier, Interrupt};
 use crate::study::Halt;
 
 const MAX_OUTPUT_BYTES: u64 = 64 << 20;
@@ -39,10 +39,10 @@ impl Limits {
         timeout_s: f64,
         flag: &'static str,
         budget_s: Option<f64>,
-        console: Arc<dyn Console>,
+        notifier: Arc<dyn Notifier>,
     ) -> Result<Limits, Failure> {
         let began = Instant::now();
-        Ok(Limits { timeout_s, flag, budget_s, began, interrupt: signals::install(console)? })
+        Ok(Limits { timeout_s, flag, budget_s, began, interrupt: signals::install(notifier)? })
     }
 
     /// What is left of the budget, unless it is time to stop.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::result_json::to_json;
 use super::writable_file::WritableFile;
 use crate::data::{Command, Failure, Saved};
-use crate::rig::Console;
+use crate::rig::Notifier;
 
 pub struct ResultDestination {
     /// `None`: the user wants no file.
@@ -36,18 +36,18 @@ impl ResultDestination {
     }
 
     /// Saves between trials. A failure is told, and the load goes on.
-    pub fn checkpoint(&mut self, saved: &Saved, console: &dyn Console) {
+    pub fn checkpoint(&mut self, saved: &Saved, notifier: &dyn Notifier) {
         let Some(wanted) = &self.wanted else { return };
         let json = to_json(saved);
         // A stream takes only the final document.
         match wanted.is_replaceable().then(|| wanted.write(&json)) {
             Some(Ok(())) => return,
-            Some(Err(failure)) => console.notice(&failure.to_string()),
+            Some(Err(failure)) => notifier.notice(&failure.to_string()),
             None => {}
         }
         let is_news = self.spare.is_none();
         if let Some(spare) = self.write_spare(&json, saved).filter(|_| is_news) {
-            console.notice(&format!("keeping the result so far in {}", spare.display()));
+            notifier.notice(&format!("keeping the result so far in {}", spare.display()));
         }
     }
 

@@ -20,7 +20,7 @@ use crate::data::{
     TrialResult,
 };
 use crate::report::{self, Colour, Metrics, Named};
-use crate::rig::Console;
+use crate::rig::Notifier;
 
 pub struct RunningResult {
     pub saved: Saved,
