@@ -10,11 +10,11 @@ use super::device::{Claim, Losses};
 use super::handover::Inbox;
 use super::packet::Path;
 use super::pass::{Pass, cannot_set_up};
+use super::poll_set::PollSet;
 use super::receiver::{Queue, Unpacker};
 use super::sender::Sender;
-use super::watch::Watch;
 use crate::data::Failure;
-use crate::net::{Event, Link, Reach};
+use crate::net::{Channel, Event, Link, Reach};
 
 /// A worker that never sleeps still looks at the kernel's sockets this often.
 const POLLS_PER_SYSTEM_CALL: u32 = 16;
@@ -45,7 +45,7 @@ pub struct XdpLink {
     /// Before `detour`, so that they end before the ports are free for others.
     _claims: Vec<Claim>,
     detour: Detour,
-    watch: Watch,
+    poll_set: PollSet,
     detour_place: usize,
     bell_place: usize,
     /// By worker: whether it has been given frames and not yet been woken.
@@ -56,8 +56,18 @@ pub struct XdpLink {
     tally: Tally,
 }
 
+impl Pass {
+    /// Call it on the worker's own thread, so that the memory is near. Each of `channels` holds
+    /// a UDP port, and becomes one connection.
+    pub fn link(&self, worker: usize, channels: Vec<Channel>) -> Result<XdpLink, Failure> {
+        let paths = channels.iter().map(|channel| self.path(channel)).collect::<Result<_, _>>()?;
+        let sockets = channels.into_iter().map(|channel| channel.socket.into()).collect();
+        XdpLink::new(self.clone(), worker, paths, sockets)
+    }
+}
+
 impl XdpLink {
-    pub(super) fn new(
+    fn new(
         pass: Pass,
         worker: usize,
         paths: Vec<Path>,
@@ -68,14 +78,14 @@ impl XdpLink {
         let claim = |(connection, path): (usize, &Path)| {
             pass.device.claim(path.source, Stamp { worker, connection })
         };
-        let mut watch = Watch::default();
+        let mut poll_set = PollSet::default();
         for queue in &queues {
-            watch.add(queue.fd());
+            poll_set.add(queue.fd());
         }
         Ok(XdpLink {
             _claims: paths.iter().enumerate().map(claim).collect::<Result<_, _>>()?,
-            detour_place: watch.add(detour.fd()),
-            bell_place: watch.add(pass.inboxes[worker].bell()),
+            detour_place: poll_set.add(detour.fd()),
+            bell_place: poll_set.add(pass.inboxes[worker].bell()),
             unpacker: Unpacker::new(pass.device.unfinished_checksums()),
             to_wake: vec![false; pass.inboxes.len()],
             quick_polls: 0,
@@ -88,7 +98,7 @@ impl XdpLink {
             sender,
             queues,
             detour,
-            watch,
+            poll_set,
         })
     }
 
@@ -178,14 +188,14 @@ impl Link for XdpLink {
         self.quick_polls = 0;
         let inbox = &self.pass.inboxes[self.worker];
         if may_sleep {
-            inbox.sleep(|| self.watch.wait(wait))?;
+            inbox.sleep(|| self.poll_set.wait(wait))?;
         } else {
-            self.watch.wait(Duration::ZERO)?;
+            self.poll_set.wait(Duration::ZERO)?;
         }
-        if self.watch.take_ready(self.bell_place) {
+        if self.poll_set.take_ready(self.bell_place) {
             inbox.silence_bell();
         }
-        if self.watch.take_ready(self.detour_place) {
+        if self.poll_set.take_ready(self.detour_place) {
             self.detour.gather()?;
             // Where one reply took the detour, as with jumbo frames, more will.
             self.quick_polls = POLLS_PER_SYSTEM_CALL;

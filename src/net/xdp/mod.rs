@@ -9,13 +9,14 @@ mod device;
 mod handover;
 mod kernel;
 mod link;
+mod mapping;
 pub mod packet;
 mod pass;
+mod poll_set;
 mod receiver;
 mod responder;
 mod ring;
 mod sender;
-mod watch;
 
 pub use device::{Device, Losses};
 #[cfg(feature = "internals")]

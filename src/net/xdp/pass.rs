@@ -3,10 +3,9 @@
 use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::sync::Arc;
 
-use super::Device;
+use super::device::Device;
 use super::handover::Inbox;
 use super::kernel::{self, Socket};
-use super::link::XdpLink;
 use super::packet::{ETHERNET_BYTES, Path};
 use super::receiver::Queue;
 use super::sender::{Ids, Sender};
@@ -38,14 +37,6 @@ impl Pass {
         Ok(Pass { device: device.clone(), inboxes })
     }
 
-    /// Call it on the worker's own thread, so that the memory is near. Each of `channels` holds
-    /// a UDP port, and becomes one connection.
-    pub fn link(&self, worker: usize, channels: Vec<Channel>) -> Result<XdpLink, Failure> {
-        let paths = channels.iter().map(|channel| self.path(channel)).collect::<Result<_, _>>()?;
-        let sockets = channels.into_iter().map(|channel| channel.socket.into()).collect();
-        XdpLink::new(self.clone(), worker, paths, sockets)
-    }
-
     pub(super) fn open_queues(&self, worker: usize) -> Result<(Sender, Vec<Queue>), Failure> {
         let workers = self.inboxes.len();
         let (socket, rings) = self.device.open(worker, true)?;
@@ -59,7 +50,7 @@ impl Pass {
         Ok((sender, queues))
     }
 
-    fn path(&self, channel: &Channel) -> Result<Path, Failure> {
+    pub(super) fn path(&self, channel: &Channel) -> Result<Path, Failure> {
         let interface = &self.device.interface;
         let next_hop = kernel::next_hop(interface, channel.server.ip())?;
         // Connecting sends nothing, but has the kernel pick the source address.

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::bpf::Stamp;
-use super::device::Claim;
+use super::device::{Claim, Device};
 use super::packet::{MAX_MESSAGE_BYTES, Path};
+use super::pass::Pass;
+use super::poll_set::PollSet;
 use super::receiver::{Queue, Unpacker};
 use super::sender::Sender;
-use super::watch::Watch;
-use super::{Device, Pass};
 use crate::data::Failure;
 
 /// Replies leave in batches of this many, so that the client need not wait for the last one.
@@ -23,7 +23,7 @@ pub struct Responder {
     sender: Sender,
     queues: Vec<Queue>,
     unpacker: Unpacker,
-    watch: Watch,
+    poll_set: PollSet,
     reply: Vec<u8>,
     _claim: Claim,
 }
@@ -45,15 +45,15 @@ impl Responder {
             ));
         };
         let (sender, queues) = Pass::new(device, 1)?.open_queues(0)?;
-        let mut watch = Watch::default();
+        let mut poll_set = PollSet::default();
         for queue in &queues {
-            watch.add(queue.fd());
+            poll_set.add(queue.fd());
         }
         let stamp = Stamp { worker: 0, connection: 0 };
         let _claim = device.claim(SocketAddrV4::new(ip, address.port()), stamp)?;
         let unpacker = Unpacker::new(device.unfinished_checksums());
         let reply = Vec::with_capacity(MAX_MESSAGE_BYTES);
-        Ok(Responder { device: device.clone(), sender, queues, unpacker, watch, reply, _claim })
+        Ok(Responder { device: device.clone(), sender, queues, unpacker, poll_set, reply, _claim })
     }
 
     /// Waits up to `wait` for calls, and returns how many it got. `answer` gets each with its
@@ -65,7 +65,7 @@ impl Responder {
     ) -> io::Result<usize> {
         let has_backlog = self.sender.flush()?;
         if !self.queues.iter().any(Queue::has_frames) {
-            self.watch.wait(if has_backlog { Duration::ZERO } else { wait })?;
+            self.poll_set.wait(if has_backlog { Duration::ZERO } else { wait })?;
         }
         let (source_mac, mtu) = (self.device.interface.mac, self.device.mtu());
         let (mut calls, mut outcome, reply) = (0, Ok(()), &mut self.reply);

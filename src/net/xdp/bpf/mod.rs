@@ -10,6 +10,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use rustix::io::{Errno, Result};
 
 use syscall::Map;
+pub use syscall::Mode;
 
 const MAP_HASH: u32 = 1;
 const MAP_LRU_HASH: u32 = 9;
@@ -35,14 +36,6 @@ impl Stamp {
     fn word(self) -> u32 {
         (self.worker << 16 | self.connection) as u32 + 1
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
-    /// In the driver.
-    Native,
-    /// After the kernel has built its own packet.
-    Generic,
 }
 
 pub struct Filter {

@@ -6,7 +6,6 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 use bytemuck::Pod;
 use rustix::io::{Errno, Result};
 
-use super::Mode;
 use super::assembler::Instruction;
 
 const MAP_CREATE: u32 = 0;
@@ -19,6 +18,14 @@ const ATTACH_TYPE_XDP: u32 = 37;
 const F_XDP_HAS_FRAGS: u32 = 1 << 5;
 const XDP_FLAGS_SKB_MODE: u32 = 1 << 1;
 const XDP_FLAGS_DRV_MODE: u32 = 1 << 2;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// In the driver.
+    Native,
+    /// After the kernel has built its own packet.
+    Generic,
+}
 
 pub struct Map<K, V>(OwnedFd, PhantomData<(K, V)>);
 

@@ -12,7 +12,7 @@ use rustix::net::xdp::{
 };
 use rustix::net::{self, AddressFamily, SocketFlags, SocketType, sockopt};
 
-use super::Mapping;
+use crate::net::xdp::mapping::Mapping;
 use crate::net::xdp::ring::{CompletionRing, Descriptor, FillRing, RxRing, Shared, TxRing};
 
 /// The kernel frees the queue of a closed socket some time after the close.

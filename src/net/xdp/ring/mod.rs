@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use bytemuck::{Pod, Zeroable};
 use rustix::net::xdp::XdpRingOffset;
 
-use super::kernel::Mapping;
+use super::mapping::Mapping;
 use consumer::Consumer;
 use producer::Producer;
 

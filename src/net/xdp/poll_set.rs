@@ -6,10 +6,10 @@ use std::time::Duration;
 
 /// Unlike epoll, this costs the receive path nothing while nobody waits.
 #[derive(Default)]
-pub struct Watch(Vec<libc::pollfd>);
+pub struct PollSet(Vec<libc::pollfd>);
 
-impl Watch {
-    /// Returns the descriptor's place. It must stay open while the watch is in use.
+impl PollSet {
+    /// Returns the descriptor's place. It must stay open while the set is in use.
     pub fn add(&mut self, fd: BorrowedFd<'_>) -> usize {
         self.0.push(libc::pollfd { fd: fd.as_raw_fd(), events: libc::POLLIN, revents: 0 });
         self.0.len() - 1
