@@ -183,6 +183,39 @@ fn each_worker_gets_its_own_replies_from_whichever_queue() {
     assert!(tallies.iter().all(|tally| tally.dropped + tally.damaged == 0), "{tallies:?}");
 }
 
+/// Linux gives a datagram up once 64 other fragments from its sender come between two of its own.
+#[test]
+#[ignore = "needs root"]
+fn a_worker_that_is_held_up_loses_no_call_to_the_fragments_of_others() {
+    const ROUNDS: usize = 500;
+    const CALLS_PER_FLUSH: usize = 4;
+    // A system call sends 32 frames: calls of 23 can straddle two, and those of 45 must.
+    let lengths = [33_000, MAX_MESSAGE_BYTES, MAX_MESSAGE_BYTES];
+    let hosts = Hosts::new(lengths.len(), 1500);
+    let _sink = hosts.server.inside(|| UdpSocket::bind((SERVER, PORT)).unwrap());
+    let (pass, start) = (Pass::new(&attach(), lengths.len()).unwrap(), Barrier::new(lengths.len()));
+    let work = |worker, bytes| {
+        let mut link = pass.link(worker, vec![channel(socket_to(SERVER))]).unwrap();
+        let call = message(bytes, worker);
+        start.wait();
+        for _ in 0..ROUNDS {
+            (0..CALLS_PER_FLUSH).for_each(|_| send(&mut link, 0, &call));
+            link.flush().unwrap();
+        }
+    };
+    std::thread::scope(|scope| {
+        for (worker, bytes) in lengths.into_iter().enumerate() {
+            scope.spawn(move || work(worker, bytes));
+        }
+    });
+    let count = |name| -> usize {
+        let line = hosts.server.sh(&format!("nstat -asz {name} | grep {name}"));
+        line.split_whitespace().nth(1).unwrap().parse().unwrap()
+    };
+    let sent = lengths.len() * ROUNDS * CALLS_PER_FLUSH;
+    assert_eq!((count("IpReasmOKs"), count("IpReasmFails")), (sent, 0));
+}
+
 #[test]
 #[ignore = "needs root"]
 fn a_worker_goes_on_after_the_owner_of_other_queues_has_left() {

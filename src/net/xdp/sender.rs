@@ -1,7 +1,7 @@
 //! The sending half of a worker's socket.
 
 use std::io;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
@@ -13,6 +13,20 @@ use super::ring::{CompletionRing, Descriptor, TxRing};
 
 /// In copy mode the kernel sends no more for one system call.
 const FRAMES_PER_KICK: u32 = 32;
+
+/// Lets one worker of the pass at a time send fragments.
+///
+/// Linux gives a datagram up when 64 other fragments from its sender (`ipfrag_max_dist`) come
+/// between two of its own. Workers share one address, so one that is held up within a datagram,
+/// between system calls or inside one, would lose it to the others.
+#[derive(Clone, Default)]
+pub struct FragmentLock(Arc<Mutex<()>>);
+
+impl FragmentLock {
+    fn hold(&self) -> MutexGuard<'_, ()> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
 
 /// IP ids that no other worker of the pass uses: those that leave its own remainder.
 pub struct Ids {
@@ -43,15 +57,35 @@ pub struct Sender {
     staging: Box<[u8]>,
     is_staged: bool,
     ids: Ids,
+    fragment_lock: FragmentLock,
+    /// Whether any of the frames that wait may be a fragment.
+    has_fragments: bool,
     refused: u64,
 }
 
 impl Sender {
-    pub fn new(socket: Arc<Socket>, tx: TxRing, completion: CompletionRing, ids: Ids) -> Sender {
+    pub fn new(
+        socket: Arc<Socket>,
+        tx: TxRing,
+        completion: CompletionRing,
+        ids: Ids,
+        fragment_lock: FragmentLock,
+    ) -> Sender {
         let frames = Socket::RECEIVE_FRAMES..Socket::RECEIVE_FRAMES + Socket::SEND_FRAMES;
         let free = frames.map(|frame| u64::from(frame) * socket.frame_bytes as u64).collect();
         let staging = vec![0; MAX_MESSAGE_BYTES].into();
-        Sender { socket, tx, completion, free, staging, is_staged: false, ids, refused: 0 }
+        Sender {
+            socket,
+            tx,
+            completion,
+            free,
+            staging,
+            is_staged: false,
+            ids,
+            fragment_lock,
+            has_fragments: false,
+            refused: 0,
+        }
     }
 
     /// `None` while too few frames are free, and for more than a datagram holds.
@@ -78,7 +112,9 @@ impl Sender {
             path.frame_in_place(&mut frame[..HEADER_BYTES + bytes], id);
             return self.queue_top_frame(HEADER_BYTES + bytes);
         }
-        for index in 0..path.frames_for(bytes) {
+        let frames = path.frames_for(bytes);
+        self.has_fragments |= frames > 1;
+        for index in 0..frames {
             let frame = top_frame(&self.socket, &mut self.free);
             let frame_bytes = path.write_frame(frame, &self.staging[..bytes], id, index);
             self.queue_top_frame(frame_bytes);
@@ -91,6 +127,7 @@ impl Sender {
         if waiting == 0 {
             return Ok(false);
         }
+        let turn = self.has_fragments.then(|| self.fragment_lock.hold());
         self.tx.publish();
         for _ in 0..waiting.div_ceil(FRAMES_PER_KICK) {
             if !self.tx.needs_wakeup() {
@@ -107,8 +144,11 @@ impl Sender {
                 }
             }
         }
+        drop(turn);
         self.reap();
-        Ok(self.tx.waiting() > 0)
+        let has_backlog = self.tx.waiting() > 0;
+        self.has_fragments &= has_backlog;
+        Ok(has_backlog)
     }
 
     /// Flushes until nothing is left over or `patience` has run out.
