@@ -3,13 +3,12 @@
 use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::sync::Arc;
 
-use super::Device;
+use super::device::Device;
 use super::handover::Inbox;
 use super::kernel::{self, Socket};
-use super::link::XdpLink;
 use super::packet::{ETHERNET_BYTES, Path};
 use super::receiver::Queue;
-use super::sender::{Ids, Sender};
+use super::sender::{FragmentLock, Ids, Sender};
 use crate::data::Failure;
 use crate::net::Channel;
 
@@ -18,6 +17,7 @@ use crate::net::Channel;
 pub struct Pass {
     pub(super) device: Arc<Device>,
     pub(super) inboxes: Arc<[Inbox]>,
+    fragment_lock: FragmentLock,
 }
 
 impl Pass {
@@ -35,22 +35,15 @@ impl Pass {
         let frames = if workers > 1 { Socket::RECEIVE_FRAMES as usize } else { 1 };
         let inboxes = (0..workers).map(|_| Inbox::new(frames, ETHERNET_BYTES + device.mtu()));
         let inboxes = inboxes.collect::<Result<_, _>>().map_err(cannot_set_up)?;
-        Ok(Pass { device: device.clone(), inboxes })
-    }
-
-    /// Call it on the worker's own thread, so that the memory is near. Each of `channels` holds
-    /// a UDP port, and becomes one connection.
-    pub fn link(&self, worker: usize, channels: Vec<Channel>) -> Result<XdpLink, Failure> {
-        let paths = channels.iter().map(|channel| self.path(channel)).collect::<Result<_, _>>()?;
-        let sockets = channels.into_iter().map(|channel| channel.socket.into()).collect();
-        XdpLink::new(self.clone(), worker, paths, sockets)
+        Ok(Pass { device: device.clone(), inboxes, fragment_lock: FragmentLock::default() })
     }
 
     pub(super) fn open_queues(&self, worker: usize) -> Result<(Sender, Vec<Queue>), Failure> {
         let workers = self.inboxes.len();
         let (socket, rings) = self.device.open(worker, true)?;
         let (socket, ids) = (Arc::new(socket), Ids::new(worker, workers, rand::random()));
-        let sender = Sender::new(socket.clone(), rings.tx, rings.completion, ids);
+        let lock = self.fragment_lock.clone();
+        let sender = Sender::new(socket.clone(), rings.tx, rings.completion, ids, lock);
         let mut queues = vec![Queue { number: worker, socket, rx: rings.rx, fill: rings.fill }];
         for number in (worker..self.device.interface.receive_queues).step_by(workers).skip(1) {
             let (socket, rings) = self.device.open(number, false)?;
@@ -59,7 +52,7 @@ impl Pass {
         Ok((sender, queues))
     }
 
-    fn path(&self, channel: &Channel) -> Result<Path, Failure> {
+    pub(super) fn path(&self, channel: &Channel) -> Result<Path, Failure> {
         let interface = &self.device.interface;
         let next_hop = kernel::next_hop(interface, channel.server.ip())?;
         // Connecting sends nothing, but has the kernel pick the source address.
