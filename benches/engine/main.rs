@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use criterion::{Criterion, Throughput};
 use wbgen::data::Op;
+use wbgen::engine::Nfs3;
 use wbgen::proto::nfs3::{Call, Reply, Stability};
 use wbgen::proto::xdr::{Reader, Writer};
 use wbgen::rig::{Cue, spin};
@@ -55,7 +56,9 @@ fn object_sets(criterion: &mut Criterion) {
             let mut traffic = mirror::traffic(&workload, parts.remove(0));
             criterion.bench_function(&format!("pick/{files} files, {popularity}"), |bencher| {
                 bencher.iter(|| match traffic.next(0) {
-                    Next::Call { ticket, .. } => traffic.settle(&ticket, Ok(Reply::Done), 0),
+                    Next::Call { ticket, .. } => {
+                        traffic.complete(&ticket, Nfs3::outcome(Ok(Reply::Done)), 0)
+                    }
                     _ => unreachable!("there are files"),
                 });
             });

@@ -5,6 +5,7 @@
 mod caller;
 mod collector;
 mod inflight;
+mod nfs3_adapter;
 mod receive;
 mod recorder;
 mod schedule;
@@ -12,8 +13,9 @@ mod send;
 mod sheet;
 mod sweep;
 
-pub use caller::{Answered, CALL_OVERHEAD_BYTES, Caller, Nfs3Caller};
+pub use caller::{Answered, Caller};
 pub use collector::Collector;
+pub use nfs3_adapter::{CALL_OVERHEAD_BYTES, Nfs3, Nfs3Caller};
 pub use recorder::{Inlet, Recorder};
 pub use schedule::Lane;
 

@@ -5,9 +5,7 @@ use std::net::SocketAddr;
 use super::rpc_client::RpcError;
 use crate::data::units::printable;
 use crate::data::{Failure, Transport};
-use crate::proto::nfs3::{ReplyError, Status};
-use crate::proto::rpc::Refusal;
-use crate::workload::Setback;
+use crate::workload::call::{CallError, ErrorKind};
 use crate::workload::upkeep::{Mishap, Trouble};
 
 pub const PORT_REMEDY: &str = "wbgen could not bind a source port below 1024, which most servers \
@@ -55,11 +53,11 @@ pub fn stopped_answering(server: SocketAddr, error: RpcError) -> Failure {
 impl Identity {
     pub fn explain(self, Mishap { op, path, trouble }: Mishap) -> Failure {
         let (what, remedy) = match trouble {
-            Trouble::Setback(Setback::Error(error)) => {
-                (format!("the server answered {}", error.name()), self.remedy(error))
-            }
-            Trouble::Setback(Setback::Silence) => {
+            Trouble::Call(CallError { kind: ErrorKind::NoReply, .. }) => {
                 ("the server stopped answering".into(), OUTAGE_REMEDY.into())
+            }
+            Trouble::Call(error) => {
+                (format!("the server answered {}", error.name), self.remedy(error.kind))
             }
             Trouble::Foreign => (
                 "it has one of wbgen's names, but is not what wbgen made".into(),
@@ -74,13 +72,13 @@ impl Identity {
         Failure::new(format!("{op} of {path} failed: {what}"), remedy)
     }
 
-    fn remedy(self, error: ReplyError) -> String {
+    fn remedy(self, error: ErrorKind) -> String {
         let denial = match error {
-            ReplyError::Nfs(Status::PERM | Status::ACCES) => match self.uid {
+            ErrorKind::Denied => match self.uid {
                 0 => format!("Servers treat root as user 65534 by default. {RIGHTS_REMEDY}"),
                 uid => format!("User {uid} may not do that. {RIGHTS_REMEDY}"),
             },
-            ReplyError::Refused(Refusal::Auth(_)) => CREDENTIAL_REMEDY.into(),
+            ErrorKind::BadCredentials => CREDENTIAL_REMEDY.into(),
             _ => return remedy_for_anyone(error).into(),
         };
         // A call from an unreserved port gets PERM from Linux, and AUTH_TOOWEAK from others.
@@ -88,27 +86,27 @@ impl Identity {
     }
 }
 
-fn remedy_for_anyone(error: ReplyError) -> &'static str {
+fn remedy_for_anyone(error: ErrorKind) -> &'static str {
     match error {
-        ReplyError::Refused(Refusal::ProgramMismatch { .. }) => {
+        ErrorKind::WrongVersion => {
             "It does not offer NFS version 3, the only one that wbgen speaks. Turn that on."
         }
-        ReplyError::Refused(Refusal::ProgramUnavailable) => {
+        ErrorKind::WrongService => {
             "That port does not serve NFS over this transport. Check --nfs-port and --transport."
         }
-        ReplyError::Nfs(Status::ROFS) => {
+        ErrorKind::ReadOnly => {
             "Export it read-write: wbgen must build its files there. Only --mix null needs none."
         }
-        ReplyError::Nfs(Status::NOSPC | Status::DQUOT) => SHRINK_REMEDY,
-        ReplyError::Nfs(Status::FBIG) => "Choose smaller files with --file-size.",
-        ReplyError::Nfs(Status::NAMETOOLONG) => "Choose a shorter --dir.",
-        ReplyError::Nfs(Status::NOTSUPP) => {
+        ErrorKind::NoSpace => SHRINK_REMEDY,
+        ErrorKind::FileTooLarge => "Choose smaller files with --file-size.",
+        ErrorKind::NameTooLong => "Choose a shorter --dir.",
+        ErrorKind::Unsupported => {
             "The server lacks this operation. Take it and its objects out of the workload."
         }
-        ReplyError::Nfs(Status::JUKEBOX) => {
+        ErrorKind::TryLater => {
             "It has asked for two minutes to try later. Run again when it is less busy."
         }
-        ReplyError::Nfs(Status::STALE | Status::BADHANDLE | Status::NOENT) => {
+        ErrorKind::StaleHandle | ErrorKind::NotFound => {
             "The export or wbgen's folder changed meanwhile. Run again."
         }
         _ => "Look at the server's log.",

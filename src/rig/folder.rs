@@ -6,8 +6,8 @@ use super::nfs_client::NfsClient;
 use crate::data::Failure;
 use crate::data::units::printable;
 use crate::proto::nfs3::{Call, CreateHow, Entry, FileType, SetAttrs, Status};
+use crate::workload::call::{DIR_MODE, FILE_MODE};
 use crate::workload::fileset::{Handle, SetRoot};
-use crate::workload::upkeep::{DIR_MODE, FILE_MODE};
 
 /// The marker's name carries the format version, since some servers keep no data.
 const MARKER_PREFIX: &str = "WBGEN-FOLDER-V";

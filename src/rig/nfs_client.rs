@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use super::explain::{Identity, no_nfs_service, stopped_answering};
 use super::rpc_client::{RpcClient, RpcError};
 use crate::data::{Failure, Op, PerOp};
+use crate::engine::Nfs3;
 use crate::proto::nfs3::{Attrs, Call, Entry, Reply, ReplyError, Status};
 use crate::proto::xdr::Reader;
 use crate::workload::fileset::Handle;
@@ -143,8 +144,8 @@ impl NfsClient {
     pub fn names(&mut self, dir: &[u8], path: &str, limit: usize) -> Result<Vec<Vec<u8>>, Failure> {
         let (mut names, mut next) = (Vec::new(), Some(Lister::new(false, LISTING_BYTES)));
         while let Some(lister) = next.filter(|_| names.len() < limit) {
-            next = self.ask(lister.call(dir), path, |reply| {
-                lister.advance(reply, |entry| {
+            next = self.ask(Nfs3::call(lister.request(dir)), path, |reply| {
+                lister.advance(Nfs3::outcome(reply), |entry| {
                     names.push(entry.name.to_vec());
                     Ok(())
                 })

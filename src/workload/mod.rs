@@ -5,6 +5,7 @@
 //! calls on them. The engine sees both as a [`Source`].
 
 mod bits;
+pub mod call;
 mod dist;
 mod dist_text;
 pub mod fileset;
@@ -14,18 +15,15 @@ mod limits;
 mod notation;
 mod overrides;
 mod params;
-mod payload;
 mod presets;
 mod proxy;
-mod source;
 mod spec;
 pub mod traffic;
 pub mod upkeep;
 mod warnings;
 
+pub use call::{Next, Payload, Source};
 pub use dist::{Count, Dist, Popularity};
 pub use import::{FSTRESS_FILES, Imported, Input, MAX_INPUT_BYTES};
 pub use notation::parse_share;
-pub use payload::Payload;
-pub use source::{Answer, Next, Setback, Source};
 pub use spec::{DataShape, Pattern, Popularities, Transfers, Tree, Workload};

@@ -9,9 +9,7 @@ mod status;
 
 pub use attrs::{Attrs, FileType, SetAttrs, SetTime};
 pub use call::{Call, CreateHow, Entry, Page, Stability};
-#[cfg(feature = "internals")]
-pub use reply::Listing;
-pub use reply::{FsInfo, FsStat, Listed, Reply, ReplyError};
+pub use reply::{FsInfo, FsStat, Listed, Listing, Reply, ReplyError};
 pub use results::{Before, ListingWriter, Results, Wcc, put_failure};
 pub use status::Status;
 

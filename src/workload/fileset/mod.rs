@@ -11,8 +11,8 @@ mod set_name;
 
 pub use catalogue::{Catalogue, Dir, Kind, Spare, Spares};
 pub use layout::{Layout, Scale};
-pub use name::{Name, NameText};
-pub use objects::{Handle, Object, Objects, ObjectsMut, SizeTrust, State};
+pub use name::{Entry, Name, NameText};
+pub use objects::{Handle, MAX_HANDLE_BYTES, Object, Objects, ObjectsMut, SizeTrust, State};
 pub use parts::{Leftovers, Part};
 pub use picker::{Candidate, Picker};
 pub use root::SetRoot;

@@ -20,6 +20,13 @@ pub enum Name {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct NameText([u8; 18]);
 
+/// A name in the directory that has this handle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Entry<'a> {
+    pub dir: &'a [u8],
+    pub name: &'a [u8],
+}
+
 #[inline]
 fn hex(number: u32) -> [u8; 8] {
     std::array::from_fn(|at| b"0123456789abcdef"[(number >> (28 - 4 * at)) as usize & 15])

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use crate::proto::nfs3::MAX_HANDLE_BYTES;
 use crate::sys::memory::huge_vec;
 
+/// The longest handle that a set can hold.
+pub const MAX_HANDLE_BYTES: usize = 64;
 const INLINE_HANDLE_BYTES: usize = 32;
 type LongHandle = [u8; MAX_HANDLE_BYTES];
 
@@ -18,7 +19,7 @@ pub struct Handle {
 impl Handle {
     pub const UNKNOWN: Handle = Handle { bytes: [0; MAX_HANDLE_BYTES], length: 0 };
 
-    /// `handle` comes from the decoder, which holds it to the protocol's limit.
+    /// `handle` comes from the decoder, which holds it to [`MAX_HANDLE_BYTES`].
     pub fn new(handle: &[u8]) -> Handle {
         let mut bytes = [0; MAX_HANDLE_BYTES];
         bytes[..handle.len()].copy_from_slice(handle);
@@ -180,7 +181,7 @@ impl<'a> ObjectsMut<'a> {
         self[slot].handle(&self.long_handles[(slot - self.first_slot) as usize])
     }
 
-    /// `handle` comes from the decoder, which holds it to the protocol's limit.
+    /// `handle` comes from the decoder, which holds it to [`MAX_HANDLE_BYTES`].
     pub fn set_handle(&mut self, slot: u32, handle: &[u8]) {
         let at = (slot - self.first_slot) as usize;
         let record = &mut self.records[at];

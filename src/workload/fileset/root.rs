@@ -1,7 +1,6 @@
 //! Where a file set stands on the export.
 
-use super::{Catalogue, Handle, Name, NameText};
-use crate::proto::nfs3::{Attrs, Entry, FileType};
+use super::{Catalogue, Entry, Handle, Name, NameText};
 
 /// A set's top directory, as an entry of wbgen's folder.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,11 +14,6 @@ pub struct SetRoot {
 impl SetRoot {
     pub fn entry(&self) -> Entry<'_> {
         Entry { dir: &self.folder, name: self.name.as_bytes() }
-    }
-
-    /// Whether these are the attributes of a real directory on the folder's own file system.
-    pub fn holds_dir(&self, attrs: &Attrs) -> bool {
-        attrs.file_type() == Some(FileType::Directory) && attrs.fsid() == self.fsid
     }
 
     /// The path from the folder, given the names from the innermost outwards.

@@ -25,9 +25,9 @@ use self::transfer::{Direction, Mover};
 use super::fileset::{
     Candidate, Dir, Handle, Kind, Leftovers, NameText, Objects, Part, Picker, Spare, Spares,
 };
-use super::{Answer, Next, Pattern, Popularity, Source, Workload};
+use super::{Next, Pattern, Popularity, Source, Workload};
 use crate::data::Op;
-use crate::proto::nfs3::Call;
+use crate::workload::call::{Decoder, Outcome, Request};
 
 type Random = rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -166,13 +166,18 @@ impl Source for Traffic<'_> {
     }
 
     #[inline]
-    fn call<'a>(&'a self, ticket: &Ticket, names: &'a mut [NameText; 2]) -> Call<'a> {
+    fn request<'a>(&'a self, ticket: &Ticket, names: &'a mut [NameText; 2]) -> Request<'a> {
         self.describe(ticket, names)
     }
 
     #[inline]
-    fn settle(&mut self, ticket: &Ticket, answer: Answer<'_>, _now_ns: u64) -> bool {
+    fn complete<D: Decoder>(
+        &mut self,
+        ticket: &Ticket,
+        outcome: Outcome<'_, D>,
+        _now_ns: u64,
+    ) -> bool {
         self.in_flight -= 1;
-        self.apply(ticket, answer)
+        self.apply(ticket, outcome)
     }
 }

@@ -7,23 +7,22 @@ use super::Traffic;
 use super::ticket::Ticket;
 use super::transfer::Piece;
 use crate::data::Op;
-use crate::proto::nfs3::{Reply, ReplyError, Status};
+use crate::workload::call::{CallError, Decoder, ErrorKind, Outcome, Response};
 use crate::workload::fileset::{SizeTrust, Spare};
-use crate::workload::{Answer, Setback};
 
 impl Traffic<'_> {
     #[inline]
-    pub(super) fn apply(&mut self, ticket: &Ticket, answer: Answer<'_>) -> bool {
+    pub(super) fn apply<D: Decoder>(&mut self, ticket: &Ticket, outcome: Outcome<'_, D>) -> bool {
         if let Some(slot) = ticket.used_file() {
             self.pool.files[slot].users -= 1;
         }
-        match (ticket, answer) {
-            (_, Ok(reply)) => self.succeeded(ticket, &reply),
-            (Ticket::LookupMissing { .. }, Err(Setback::Error(ReplyError::Nfs(Status::NOENT)))) => {
+        match (ticket, outcome) {
+            (_, Ok(response)) => self.succeeded(ticket, &response),
+            (Ticket::LookupMissing { .. }, Err(CallError { kind: ErrorKind::NotFound, .. })) => {
                 true
             }
-            (_, Err(setback)) => {
-                self.failed(ticket, setback);
+            (_, Err(error)) => {
+                self.failed(ticket, error.kind);
                 false
             }
         }
@@ -31,14 +30,14 @@ impl Traffic<'_> {
 
     /// False for a reply that claims more than was asked.
     #[inline]
-    fn succeeded(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> bool {
-        match (*ticket, *reply) {
-            (Ticket::Read(piece), Reply::Read { bytes }) => return bytes <= piece.bytes,
-            (Ticket::Write { piece, appends, .. }, Reply::Write { bytes, stable, .. }) => {
+    fn succeeded<D: Decoder>(&mut self, ticket: &Ticket, response: &Response<'_, D>) -> bool {
+        match (*ticket, *response) {
+            (Ticket::Read(piece), Response::Read { bytes }) => return bytes <= piece.bytes,
+            (Ticket::Write { piece, appends, .. }, Response::Write { bytes, stable }) => {
                 self.wrote(piece, appends, bytes, stable);
                 return bytes <= piece.bytes;
             }
-            (Ticket::Lookup(slot), Reply::Object { handle: Some(handle), .. })
+            (Ticket::Lookup(slot), Response::Object { handle: Some(handle), .. })
                 if !self.pool.files[slot].has_handle() =>
             {
                 self.pool.resolved(slot, handle);
@@ -49,8 +48,8 @@ impl Traffic<'_> {
                     *trust = SizeTrust::Sure;
                 }
             }
-            (Ticket::List { dir, plus, cookie, verifier }, Reply::Listing(listing)) => {
-                if let Some(page) = listing.next_page(self.page(cookie, verifier)) {
+            (Ticket::List { dir, plus, cookie, verifier }, Response::Listing(listing)) => {
+                if let Some(page) = D::next_page(listing, self.page(cookie, verifier)) {
                     let (cookie, verifier) = (page.cookie, page.verifier);
                     self.listings[usize::from(plus)].push(Ticket::List {
                         dir,
@@ -60,7 +59,9 @@ impl Traffic<'_> {
                     });
                 }
             }
-            (Ticket::Create(slot), Reply::Object { handle, .. }) => self.pool.created(slot, handle),
+            (Ticket::Create(slot), Response::Object { handle, .. }) => {
+                self.pool.created(slot, handle)
+            }
             (Ticket::Remove(slot), _) => self.pool.vacate(slot),
             (Ticket::Rename { slot, generation }, _) => {
                 self.pool.files[slot].generation = generation;
@@ -92,11 +93,8 @@ impl Traffic<'_> {
         self.pool.matures_if(piece.slot, appends || is_filled);
     }
 
-    fn failed(&mut self, ticket: &Ticket, setback: Setback) {
-        let set_has_changed = matches!(
-            setback,
-            Setback::Error(ReplyError::Nfs(Status::STALE | Status::NOENT | Status::BADHANDLE))
-        );
+    fn failed(&mut self, ticket: &Ticket, error: ErrorKind) {
+        let set_has_changed = matches!(error, ErrorKind::StaleHandle | ErrorKind::NotFound);
         self.lost_track |= set_has_changed;
         match *ticket {
             Ticket::Write { piece, appends, .. } => self.wrote(piece, appends, 0, true),

@@ -1,14 +1,10 @@
-//! The calls of a load, small enough to keep while they are in flight, and their NFSv3 form.
+//! The calls of a load, small enough to keep while they are in flight, and their requests.
 
 use super::Traffic;
 use super::transfer::Piece;
 use crate::data::Op;
-use crate::proto::nfs3::{Call, CreateHow, Entry, FileType, Page, SetAttrs, SetTime, Stability};
-use crate::workload::fileset::{Kind, Name, NameText, Spare};
-use crate::workload::upkeep::{DIR_MODE, FILE_MODE, SYMLINK_TARGET};
-
-/// Read, modify, extend and execute: what a client asks when it opens a file.
-const FILE_RIGHTS: u32 = 0x2d;
+use crate::workload::call::{Page, Request};
+use crate::workload::fileset::{Entry, Kind, Name, NameText, Spare};
 
 /// A bare number is the slot of a file or a symlink.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,73 +100,57 @@ impl Traffic<'_> {
         &'a self,
         ticket: &Ticket,
         names: &'a mut [NameText; 2],
-    ) -> Call<'a> {
+    ) -> Request<'a> {
         let [text, other_text] = names;
         let files = &self.pool.files;
         let named = |slot, text| self.file_entry(slot, files[slot].generation, text);
         let spare_entry = |Spare { dir, serial }, text| self.entry(dir, Name::Spare(serial), text);
         let spare_dir = |Spare { dir, serial }, text| self.entry(dir, Name::SpareDir(serial), text);
-        let file_attrs = SetAttrs::with_mode(FILE_MODE);
-        // Unchecked, as most clients create: a retransmission then cannot fail.
-        let create = |entry| Call::Create { entry, how: CreateHow::Unchecked(file_attrs) };
-        let setattr =
-            |slot, attrs| Call::Setattr { object: files.handle(slot), attrs, if_ctime: None };
+        // Unguarded, as most clients create: a retransmission then cannot fail.
+        let create = |entry| Request::Create { entry, guarded: false, size_bytes: None };
         match *ticket {
-            Ticket::OnExport(Op::Fsstat) => Call::Fsstat(&self.export_root),
-            Ticket::OnExport(Op::Fsinfo) => Call::Fsinfo(&self.export_root),
-            Ticket::OnExport(Op::Pathconf) => Call::Pathconf(&self.export_root),
-            Ticket::OnExport(_) => Call::Null,
-            Ticket::Getattr(slot) => Call::Getattr(files.handle(slot)),
-            Ticket::Touch(slot) => {
-                let now = SetTime::ServerNow;
-                setattr(slot, SetAttrs { atime: now, mtime: now, ..file_attrs })
+            Ticket::OnExport(Op::Fsstat) => Request::Fsstat(&self.export_root),
+            Ticket::OnExport(Op::Fsinfo) => Request::Fsinfo(&self.export_root),
+            Ticket::OnExport(Op::Pathconf) => Request::Pathconf(&self.export_root),
+            Ticket::OnExport(_) => Request::Null,
+            Ticket::Getattr(slot) => Request::Getattr(files.handle(slot)),
+            Ticket::Touch(slot) => Request::Touch(files.handle(slot)),
+            Ticket::Truncate { slot, size_bytes } => {
+                Request::Resize { file: files.handle(slot), size_bytes }
             }
-            Ticket::Truncate { slot, size_bytes } => setattr(slot, SetAttrs::with_size(size_bytes)),
-            Ticket::Lookup(slot) => Call::Lookup(named(slot, text)),
+            Ticket::Lookup(slot) => Request::Lookup(named(slot, text)),
             Ticket::LookupMissing { dir, serial } => {
-                Call::Lookup(self.entry(dir, Name::Missing(serial), text))
+                Request::Lookup(self.entry(dir, Name::Missing(serial), text))
             }
-            Ticket::Access(slot) => {
-                Call::Access { object: files.handle(slot), rights: FILE_RIGHTS }
-            }
-            Ticket::Readlink(slot) => Call::Readlink(self.symlinks.handle(slot)),
+            Ticket::Access(slot) => Request::Access(files.handle(slot)),
+            Ticket::Readlink(slot) => Request::Readlink(self.symlinks.handle(slot)),
             Ticket::Read(Piece { slot, offset, bytes }) => {
-                Call::Read { file: files.handle(slot), offset, bytes }
+                Request::Read { file: files.handle(slot), offset, bytes }
             }
             Ticket::Write { piece: Piece { slot, offset, bytes }, stable, .. } => {
-                let stability = if stable { Stability::FileSync } else { Stability::Unstable };
-                Call::Write { file: files.handle(slot), offset, bytes, stability }
+                Request::Write { file: files.handle(slot), offset, bytes, stable }
             }
-            Ticket::Commit(slot) => Call::Commit { file: files.handle(slot), offset: 0, bytes: 0 },
+            Ticket::Commit(slot) => Request::Commit(files.handle(slot)),
             Ticket::List { dir, plus, cookie, verifier } => {
                 let (dir, page) = (&self.dirs[dir as usize].handle, self.page(cookie, verifier));
-                if plus { Call::Readdirplus { dir, page } } else { Call::Readdir { dir, page } }
+                Request::List { dir, page, plus }
             }
             Ticket::Create(slot) => create(named(slot, text)),
-            Ticket::Remove(slot) => Call::Remove(named(slot, text)),
-            Ticket::Rename { slot, generation } => Call::Rename {
+            Ticket::Remove(slot) => Request::Remove(named(slot, text)),
+            Ticket::Rename { slot, generation } => Request::Rename {
                 from: named(slot, text),
                 to: self.file_entry(slot, generation, other_text),
             },
             Ticket::Link { slot, spare } => {
-                Call::Link { file: files.handle(slot), entry: spare_entry(spare, text) }
+                Request::Link { file: files.handle(slot), entry: spare_entry(spare, text) }
             }
-            Ticket::MakeSpare(Op::Mkdir, spare) => {
-                Call::Mkdir { entry: spare_dir(spare, text), attrs: SetAttrs::with_mode(DIR_MODE) }
-            }
-            Ticket::MakeSpare(Op::Symlink, spare) => {
-                let entry = spare_entry(spare, text);
-                Call::Symlink { entry, attrs: file_attrs, target: SYMLINK_TARGET }
-            }
-            Ticket::MakeSpare(Op::Mknod, spare) => {
-                // A named pipe is the one node that needs no privilege.
-                let entry = spare_entry(spare, text);
-                Call::Mknod { entry, file_type: FileType::Fifo, attrs: file_attrs, device: 0 }
-            }
+            Ticket::MakeSpare(Op::Mkdir, spare) => Request::Mkdir(spare_dir(spare, text)),
+            Ticket::MakeSpare(Op::Symlink, spare) => Request::Symlink(spare_entry(spare, text)),
+            Ticket::MakeSpare(Op::Mknod, spare) => Request::Mkfifo(spare_entry(spare, text)),
             Ticket::MakeSpare(_, spare) => create(spare_entry(spare, text)),
-            Ticket::RemoveSpare(spare) => Call::Remove(spare_entry(spare, text)),
-            Ticket::RemoveSpareDir(spare) => Call::Rmdir(spare_dir(spare, text)),
-            Ticket::RenameSpare { spare, serial } => Call::Rename {
+            Ticket::RemoveSpare(spare) => Request::Remove(spare_entry(spare, text)),
+            Ticket::RemoveSpareDir(spare) => Request::Rmdir(spare_dir(spare, text)),
+            Ticket::RenameSpare { spare, serial } => Request::Rename {
                 from: spare_entry(spare, text),
                 to: spare_entry(Spare { serial, ..spare }, other_text),
             },

@@ -4,13 +4,11 @@
 //! it got, and a build that was killed can be carried on.
 
 use super::survey::{check_dir, learn_size};
-use super::{Chore, DIR_MODE, FILE_MODE, SYMLINK_TARGET, Stock, Trouble};
+use super::{Chore, Stock, Trouble};
 use crate::data::Fill;
-use crate::proto::nfs3::{
-    Attrs, Call, CreateHow, Entry, Reply, ReplyError, SetAttrs, Stability, Status,
-};
+use crate::workload::call::{Attrs, CallError, Decoder, ErrorKind, Outcome, Request, Response};
 use crate::workload::fileset::{
-    Catalogue, Handle, Kind, Name, NameText, SetRoot, SizeTrust, Spare, State,
+    Catalogue, Entry, Handle, Kind, Name, NameText, SetRoot, SizeTrust, Spare, State,
 };
 
 /// Writes in a row that may move nothing before the build gives up.
@@ -156,7 +154,7 @@ impl<'a> Builder<'a> {
         &mut self,
         (kind, slot): (Kind, u32),
         handle: Option<&[u8]>,
-        attrs: Option<&Attrs>,
+        attrs: Option<Attrs>,
     ) -> Result<Option<Job>, Trouble> {
         let mut objects = self.catalogue.objects_mut(kind).as_mut();
         (objects[slot].state, objects[slot].size_trust) = (State::Young, SizeTrust::Unsure);
@@ -178,7 +176,7 @@ impl<'a> Builder<'a> {
         match bytes {
             0 if empty_writes == MAX_EMPTY_WRITES => Err(Trouble::NoProgress),
             0 => Ok(Some(Job::Write { slot, empty_writes: empty_writes + 1 })),
-            _ if bytes > self.write_bytes(slot) => Err(ReplyError::Malformed.into()),
+            _ if bytes > self.write_bytes(slot) => Err(CallError::MALFORMED.into()),
             _ => {
                 self.catalogue.files.records[slot as usize].size_bytes += u64::from(bytes);
                 Ok(self.step_after_reply(Kind::File, slot))
@@ -214,18 +212,24 @@ impl<'a> Builder<'a> {
 }
 
 /// The reply, or a stand-in for it after an error that need not stop the build.
-fn forgiven<'a>(job: &Job, reply: Result<Reply<'a>, ReplyError>) -> Result<Reply<'a>, Trouble> {
-    Ok(match (job, reply) {
-        (Job::Sweep(..), Err(ReplyError::Nfs(Status::NOENT | Status::NOTEMPTY))) => Reply::Done,
-        (Job::Sweep(..), Err(ReplyError::Nfs(Status::ISDIR | Status::NOTDIR))) => {
+fn forgiven<'a, D: Decoder>(
+    job: &Job,
+    outcome: Outcome<'a, D>,
+) -> Result<Response<'a, D>, Trouble> {
+    Ok(match (job, outcome) {
+        (
+            Job::Sweep(..),
+            Err(CallError { kind: ErrorKind::NotFound | ErrorKind::NotEmpty, .. }),
+        ) => Response::Done,
+        (Job::Sweep(..), Err(CallError { kind: ErrorKind::IsDir | ErrorKind::NotDir, .. })) => {
             return Err(Trouble::Foreign);
         }
         // It is there already, or the reply to the first transmission was lost.
         (
             Job::MakeDir(_) | Job::Make(..) | Job::MakeSpare(_) | Job::MakeSpareDir(_),
-            Err(ReplyError::Nfs(Status::EXIST)),
-        ) => Reply::Object { handle: None, attrs: None },
-        (_, reply) => reply?,
+            Err(CallError { kind: ErrorKind::Exists, .. }),
+        ) => Response::Object { handle: None, attrs: None },
+        (_, outcome) => outcome?,
     })
 }
 
@@ -254,77 +258,74 @@ impl Chore for Builder<'_> {
         }
     }
 
-    fn call<'a>(&'a self, job: &Job, name: &'a mut NameText) -> Call<'a> {
+    fn request<'a>(&'a self, job: &Job, name: &'a mut NameText) -> Request<'a> {
         let (entry, files) = (self.entry(job, name), &self.catalogue.files);
-        let attrs = SetAttrs::with_mode(FILE_MODE);
         match *job {
-            Job::Sweep(_, name) if name.is_dir() => Call::Rmdir(entry),
-            Job::Sweep(..) => Call::Remove(entry),
-            Job::MakeDir(_) | Job::MakeSpareDir(_) => {
-                Call::Mkdir { entry, attrs: SetAttrs::with_mode(DIR_MODE) }
-            }
-            Job::FindDir(_) | Job::Find(..) => Call::Lookup(entry),
+            Job::Sweep(_, name) if name.is_dir() => Request::Rmdir(entry),
+            Job::Sweep(..) => Request::Remove(entry),
+            Job::MakeDir(_) | Job::MakeSpareDir(_) => Request::Mkdir(entry),
+            Job::FindDir(_) | Job::Find(..) => Request::Lookup(entry),
             Job::Make(Kind::File, slot) => {
                 let planned_bytes = files.records[slot as usize].planned_bytes;
                 let size_bytes = (self.fill == Fill::Sparse).then_some(planned_bytes);
-                Call::Create { entry, how: CreateHow::Guarded(SetAttrs { size_bytes, ..attrs }) }
+                Request::Create { entry, guarded: true, size_bytes }
             }
-            Job::Make(Kind::Symlink, _) => Call::Symlink { entry, attrs, target: SYMLINK_TARGET },
-            Job::MakeSpare(_) => Call::Create { entry, how: CreateHow::Guarded(attrs) },
-            Job::CheckDir(dir) => Call::Getattr(&self.catalogue.dirs[dir as usize].handle),
-            Job::Measure(kind, slot) => Call::Getattr(self.catalogue.objects(kind).handle(slot)),
+            Job::Make(Kind::Symlink, _) => Request::Symlink(entry),
+            Job::MakeSpare(_) => Request::Create { entry, guarded: true, size_bytes: None },
+            Job::CheckDir(dir) => Request::Getattr(&self.catalogue.dirs[dir as usize].handle),
+            Job::Measure(kind, slot) => Request::Getattr(self.catalogue.objects(kind).handle(slot)),
             Job::Resize(slot) => {
-                let attrs = SetAttrs::with_size(files.records[slot as usize].planned_bytes);
-                Call::Setattr { object: files.handle(slot), attrs, if_ctime: None }
+                let size_bytes = files.records[slot as usize].planned_bytes;
+                Request::Resize { file: files.handle(slot), size_bytes }
             }
-            Job::Write { slot, .. } => Call::Write {
+            Job::Write { slot, .. } => Request::Write {
                 file: files.handle(slot),
                 offset: files.records[slot as usize].size_bytes,
                 bytes: self.write_bytes(slot),
-                stability: Stability::FileSync,
+                stable: true,
             },
         }
     }
 
-    fn advance(
+    fn advance<D: Decoder>(
         &mut self,
         job: &Job,
-        reply: Result<Reply<'_>, ReplyError>,
+        outcome: Outcome<'_, D>,
     ) -> Result<Option<Job>, Trouble> {
-        match (*job, forgiven(job, reply)?) {
-            (Job::MakeDir(dir), Reply::Object { handle: None, .. }) => {
+        match (*job, forgiven(job, outcome)?) {
+            (Job::MakeDir(dir), Response::Object { handle: None, .. }) => {
                 return Ok(Some(Job::FindDir(dir)));
             }
             (
                 Job::MakeDir(dir) | Job::FindDir(dir),
-                Reply::Object { handle: Some(handle), attrs },
+                Response::Object { handle: Some(handle), attrs },
             ) => {
                 let record = &mut self.catalogue.dirs[dir as usize];
                 (record.handle, record.needs_listing) = (Handle::new(handle), false);
                 match (job, attrs) {
                     (Job::FindDir(_), None) => return Ok(Some(Job::CheckDir(dir))),
-                    (_, Some(attrs)) => check_dir(self.catalogue, self.root, dir, attrs)?,
+                    (_, Some(attrs)) => check_dir(self.catalogue, self.root, dir, D::attrs(attrs))?,
                     (_, None) => {}
                 }
             }
-            (Job::CheckDir(dir), Reply::Attrs(Some(attrs))) => {
-                check_dir(self.catalogue, self.root, dir, attrs)?;
+            (Job::CheckDir(dir), Response::Attrs(Some(attrs))) => {
+                check_dir(self.catalogue, self.root, dir, D::attrs(attrs))?;
             }
-            (Job::Make(kind, slot) | Job::Find(kind, slot), Reply::Object { handle, attrs }) => {
-                return self.learn((kind, slot), handle, attrs);
+            (Job::Make(kind, slot) | Job::Find(kind, slot), Response::Object { handle, attrs }) => {
+                return self.learn((kind, slot), handle, attrs.map(D::attrs));
             }
-            (Job::Measure(kind, slot), Reply::Attrs(attrs)) => {
-                return self.learn((kind, slot), None, attrs);
+            (Job::Measure(kind, slot), Response::Attrs(attrs)) => {
+                return self.learn((kind, slot), None, attrs.map(D::attrs));
             }
-            (Job::Resize(slot), Reply::Attrs(attrs)) => {
+            (Job::Resize(slot), Response::Attrs(attrs)) => {
                 let file = &mut self.catalogue.files.records[slot as usize];
-                if attrs.is_some_and(|attrs| attrs.size_bytes() != file.planned_bytes) {
+                if attrs.is_some_and(|attrs| D::attrs(attrs).size_bytes != file.planned_bytes) {
                     return Err(Trouble::NoProgress);
                 }
                 file.size_bytes = file.planned_bytes;
                 return Ok(self.step_after_reply(Kind::File, slot));
             }
-            (Job::Write { slot, empty_writes }, Reply::Write { bytes, .. }) => {
+            (Job::Write { slot, empty_writes }, Response::Write { bytes, .. }) => {
                 return self.wrote(slot, empty_writes, bytes);
             }
             (Job::MakeSpare(spare), _) => self.catalogue.spares.files.push(spare),

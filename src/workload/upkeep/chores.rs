@@ -3,9 +3,8 @@
 use std::collections::VecDeque;
 
 use crate::data::Op;
-use crate::proto::nfs3::{Call, Reply, ReplyError, Status};
+use crate::workload::call::{CallError, Decoder, ErrorKind, Next, Outcome, Request, Source};
 use crate::workload::fileset::NameText;
-use crate::workload::{Answer, Next, Setback, Source};
 
 const FIRST_PAUSE_NS: u64 = 10_000_000;
 const LONGEST_PAUSE_NS: u64 = 2_000_000_000;
@@ -14,7 +13,7 @@ const MAX_PAUSES: u8 = 66;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Trouble {
-    Setback(Setback),
+    Call(CallError),
     /// An entry has one of wbgen's names, but is not what wbgen made.
     Foreign,
     /// The server answers, but its answers lead nowhere.
@@ -23,14 +22,14 @@ pub enum Trouble {
 
 impl Trouble {
     /// For a reply that a job has no use for.
-    pub(super) fn unexpected(reply: Result<Reply<'_>, ReplyError>) -> Trouble {
-        reply.err().unwrap_or(ReplyError::Malformed).into()
+    pub(super) fn unexpected<D: Decoder>(outcome: Outcome<'_, D>) -> Trouble {
+        outcome.err().unwrap_or(CallError::MALFORMED).into()
     }
 }
 
-impl From<ReplyError> for Trouble {
-    fn from(error: ReplyError) -> Trouble {
-        Trouble::Setback(Setback::Error(error))
+impl From<CallError> for Trouble {
+    fn from(error: CallError) -> Trouble {
+        Trouble::Call(error)
     }
 }
 
@@ -49,13 +48,13 @@ pub trait Chore {
     /// A job that follows from no reply. When there is none and `is_idle`, the chore is done.
     fn fresh_job(&mut self, is_idle: bool) -> Option<Self::Job>;
 
-    fn call<'a>(&'a self, job: &Self::Job, name: &'a mut NameText) -> Call<'a>;
+    fn request<'a>(&'a self, job: &Self::Job, name: &'a mut NameText) -> Request<'a>;
 
     /// Acts on a reply, and returns the job that follows from it.
-    fn advance(
+    fn advance<D: Decoder>(
         &mut self,
         job: &Self::Job,
-        reply: Result<Reply<'_>, ReplyError>,
+        outcome: Outcome<'_, D>,
     ) -> Result<Option<Self::Job>, Trouble>;
 
     /// What the job acts on, for a message.
@@ -97,9 +96,9 @@ impl<C: Chore> Chores<C> {
     }
 
     fn op_and_write_bytes(&self, job: &C::Job) -> (Op, u32) {
-        match self.chore.call(job, &mut NameText::default()) {
-            Call::Write { bytes, .. } => (Op::Write, bytes),
-            call => (call.op(), 0),
+        match self.chore.request(job, &mut NameText::default()) {
+            Request::Write { bytes, .. } => (Op::Write, bytes),
+            request => (request.op(), 0),
         }
     }
 
@@ -139,27 +138,29 @@ impl<C: Chore> Source for Chores<C> {
         }
     }
 
-    fn call<'a>(&'a self, attempt: &Self::Ticket, names: &'a mut [NameText; 2]) -> Call<'a> {
-        self.chore.call(&attempt.job, &mut names[0])
+    fn request<'a>(&'a self, attempt: &Self::Ticket, names: &'a mut [NameText; 2]) -> Request<'a> {
+        self.chore.request(&attempt.job, &mut names[0])
     }
 
-    fn settle(&mut self, attempt: &Self::Ticket, answer: Answer<'_>, now_ns: u64) -> bool {
+    fn complete<D: Decoder>(
+        &mut self,
+        attempt: &Self::Ticket,
+        outcome: Outcome<'_, D>,
+        now_ns: u64,
+    ) -> bool {
         self.in_flight -= 1;
         self.write_credit_bytes += i64::from(attempt.write_bytes);
-        let outcome = match answer {
-            Err(Setback::Error(ReplyError::Nfs(Status::JUKEBOX)))
-                if attempt.pauses < MAX_PAUSES =>
-            {
+        let next = match outcome {
+            Err(CallError { kind: ErrorKind::TryLater, .. }) if attempt.pauses < MAX_PAUSES => {
                 let pause_ns = (FIRST_PAUSE_NS << attempt.pauses.min(8)).min(LONGEST_PAUSE_NS);
                 let again = Attempt { pauses: attempt.pauses + 1, ..*attempt };
                 self.paused.push_back((now_ns + pause_ns, again));
                 return false;
             }
-            Ok(reply) => self.chore.advance(&attempt.job, Ok(reply)),
-            Err(Setback::Error(error)) => self.chore.advance(&attempt.job, Err(error)),
-            Err(silence) => Err(Trouble::Setback(silence)),
+            Err(error @ CallError { kind: ErrorKind::NoReply, .. }) => Err(error.into()),
+            outcome => self.chore.advance(&attempt.job, outcome),
         };
-        match outcome {
+        match next {
             Ok(follow_up) => self.ready.extend(follow_up),
             Err(trouble) if self.mishap.is_none() => {
                 let (op, path) =
@@ -168,6 +169,6 @@ impl<C: Chore> Source for Chores<C> {
             }
             Err(_) => {}
         }
-        outcome.is_ok()
+        next.is_ok()
     }
 }

@@ -3,8 +3,8 @@
 
 use super::{Chore, Lister, Trouble};
 use crate::data::units::printable;
-use crate::proto::nfs3::{Attrs, Call, Entry, Reply, ReplyError, Status};
-use crate::workload::fileset::{Handle, Name, NameText, SetRoot};
+use crate::workload::call::{Attrs, Decoder, ErrorKind, Outcome, Request, Response};
+use crate::workload::fileset::{Entry, Handle, Name, NameText, SetRoot};
 
 /// Deeper than any tree that wbgen builds. It ends a walk that the server leads in a circle.
 const MAX_LEVELS: usize = 128;
@@ -102,9 +102,9 @@ impl<'a> Cleaner<'a> {
         self.visits[at as usize].stays = true;
     }
 
-    fn enter(&mut self, at: u32, attrs: Option<&Attrs>) -> Option<Job> {
+    fn enter(&mut self, at: u32, attrs: Option<Attrs>) -> Option<Job> {
         let Some(attrs) = attrs else { return Some(Job::Check(at)) };
-        if self.root.holds_dir(attrs) && self.ancestry(at).count() < MAX_LEVELS {
+        if attrs.is_dir_on(self.root.fsid) && self.ancestry(at).count() < MAX_LEVELS {
             return Some(Job::List(at, Lister::new(false, self.listing_bytes)));
         }
         self.keep(at, None);
@@ -136,17 +136,17 @@ impl<'a> Cleaner<'a> {
         self.finish(at)
     }
 
-    fn list(
+    fn list<D: Decoder>(
         &mut self,
         at: u32,
         lister: Lister,
-        reply: Result<Reply<'_>, ReplyError>,
+        outcome: Outcome<'_, D>,
     ) -> Result<Option<Job>, Trouble> {
         if lister.is_at_start() {
             self.visits[at as usize].files.clear();
             self.visits[at as usize].subdirs.clear();
         }
-        let next = lister.advance(reply, |entry| {
+        let next = lister.advance(outcome, |entry| {
             match Name::parse(entry.name) {
                 Some(name) if name.is_dir() => self.visits[at as usize].subdirs.push(name),
                 Some(name) => self.visits[at as usize].files.push(name),
@@ -193,51 +193,51 @@ impl Chore for Cleaner<'_> {
         Some(if name.is_dir() { self.visit(Some((at, name))) } else { Job::Remove(at, name) })
     }
 
-    fn call<'a>(&'a self, job: &Job, text: &'a mut NameText) -> Call<'a> {
+    fn request<'a>(&'a self, job: &Job, text: &'a mut NameText) -> Request<'a> {
         let handle = |at: u32| &*self.visits[at as usize].handle;
         match *job {
-            Job::Find(at) => Call::Lookup(self.own_entry(at, text)),
-            Job::Check(at) => Call::Getattr(handle(at)),
-            Job::List(at, lister) => lister.call(handle(at)),
+            Job::Find(at) => Request::Lookup(self.own_entry(at, text)),
+            Job::Check(at) => Request::Getattr(handle(at)),
+            Job::List(at, lister) => lister.request(handle(at)),
             Job::Remove(at, name) => {
-                Call::Remove(Entry { dir: handle(at), name: name.spell(text) })
+                Request::Remove(Entry { dir: handle(at), name: name.spell(text) })
             }
-            Job::Rmdir(at) => Call::Rmdir(self.own_entry(at, text)),
+            Job::Rmdir(at) => Request::Rmdir(self.own_entry(at, text)),
         }
     }
 
-    fn advance(
+    fn advance<D: Decoder>(
         &mut self,
         job: &Job,
-        reply: Result<Reply<'_>, ReplyError>,
+        outcome: Outcome<'_, D>,
     ) -> Result<Option<Job>, Trouble> {
-        let status = if let Err(ReplyError::Nfs(status)) = reply { Some(status) } else { None };
-        Ok(match (*job, reply, status) {
-            (Job::List(at, lister), reply, _) => self.list(at, lister, reply)?,
-            (Job::Find(at), Ok(Reply::Object { handle: Some(handle), attrs }), _) => {
+        let error = outcome.err().map(|error| error.kind);
+        Ok(match (*job, outcome, error) {
+            (Job::List(at, lister), outcome, _) => self.list(at, lister, outcome)?,
+            (Job::Find(at), Ok(Response::Object { handle: Some(handle), attrs }), _) => {
                 self.visits[at as usize].handle = Handle::new(handle);
-                self.enter(at, attrs)
+                self.enter(at, attrs.map(D::attrs))
             }
-            (Job::Check(at), Ok(Reply::Attrs(attrs)), _) => self.enter(at, attrs),
-            (Job::Find(at), _, Some(Status::NOENT)) => self.leave(at),
-            // NOENT may answer a retransmission whose first copy did the work.
-            (Job::Remove(at, _), Ok(_), _) | (Job::Remove(at, _), _, Some(Status::NOENT)) => {
+            (Job::Check(at), Ok(Response::Attrs(attrs)), _) => self.enter(at, attrs.map(D::attrs)),
+            (Job::Find(at), _, Some(ErrorKind::NotFound)) => self.leave(at),
+            // "Not found" may answer a retransmission whose first copy did the work.
+            (Job::Remove(at, _), Ok(_), _) | (Job::Remove(at, _), _, Some(ErrorKind::NotFound)) => {
                 self.removed.files += 1;
                 self.entry_ended(at)
             }
-            (Job::Remove(at, name), _, Some(Status::ISDIR)) => {
+            (Job::Remove(at, name), _, Some(ErrorKind::IsDir)) => {
                 self.keep(at, Some(name.spell(&mut NameText::default())));
                 self.entry_ended(at)
             }
-            (Job::Rmdir(at), Ok(_), _) | (Job::Rmdir(at), _, Some(Status::NOENT)) => {
+            (Job::Rmdir(at), Ok(_), _) | (Job::Rmdir(at), _, Some(ErrorKind::NotFound)) => {
                 self.removed.dirs += 1;
                 self.leave(at)
             }
-            (Job::Rmdir(at), _, Some(Status::NOTEMPTY | Status::EXIST)) => {
+            (Job::Rmdir(at), _, Some(ErrorKind::NotEmpty | ErrorKind::Exists)) => {
                 self.keep(at, None);
                 self.leave(at)
             }
-            (_, reply, _) => return Err(Trouble::unexpected(reply)),
+            (_, outcome, _) => return Err(Trouble::unexpected(outcome)),
         })
     }
 

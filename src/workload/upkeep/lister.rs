@@ -1,8 +1,9 @@
 //! Reading a directory to its end, from servers that make it hard.
 
 use super::Trouble;
-use crate::proto::nfs3::{Call, Listed, Page, Reply, ReplyError, Status};
-use crate::proto::rpc::Refusal;
+use crate::workload::call::{
+    CallError, Decoder, ErrorKind, Listed, Outcome, Page, Request, Response,
+};
 
 const MAX_RESTARTS: u8 = 4;
 
@@ -28,35 +29,34 @@ impl Lister {
         self.pages == 0
     }
 
-    pub fn call<'a>(&self, dir: &'a [u8]) -> Call<'a> {
-        let page = self.page;
-        if self.plus { Call::Readdirplus { dir, page } } else { Call::Readdir { dir, page } }
+    pub fn request<'a>(&self, dir: &'a [u8]) -> Request<'a> {
+        Request::List { dir, page: self.page, plus: self.plus }
     }
 
     /// Reports a reply's entries, and says how to go on; `None` at the end.
-    pub fn advance<'a>(
+    pub fn advance<'a, D: Decoder>(
         self,
-        reply: Result<Reply<'a>, ReplyError>,
-        on_entry: impl FnMut(Listed<'a>) -> Result<(), Trouble>,
+        outcome: Outcome<'a, D>,
+        on_entry: impl FnMut(Listed<'a, D>) -> Result<(), Trouble>,
     ) -> Result<Option<Lister>, Trouble> {
         let restarted =
             |plus| Lister { restarts: self.restarts + 1, ..Lister::new(plus, self.page.max_bytes) };
-        let listing = match reply {
-            Ok(Reply::Listing(listing)) => listing,
-            Err(
-                ReplyError::Nfs(Status::NOTSUPP)
-                | ReplyError::Refused(Refusal::ProcedureUnavailable),
-            ) if self.plus => return Ok(Some(restarted(false))),
-            Err(ReplyError::Nfs(Status::BAD_COOKIE)) if self.restarts < MAX_RESTARTS => {
+        let listing = match outcome {
+            Ok(Response::Listing(listing)) => listing,
+            Err(CallError {
+                kind: ErrorKind::Unsupported | ErrorKind::UnknownOperation, ..
+            }) if self.plus => return Ok(Some(restarted(false))),
+            Err(CallError { kind: ErrorKind::StaleCookie, .. }) if self.restarts < MAX_RESTARTS => {
                 return Ok(Some(restarted(self.plus)));
             }
-            reply => return Err(Trouble::unexpected(reply)),
+            outcome => return Err(Trouble::unexpected(outcome)),
         };
-        listing.entries().try_for_each(on_entry)?;
-        if listing.at_end {
+        D::entries(listing).try_for_each(on_entry)?;
+        if D::is_last_page(listing) {
             return Ok(None);
         }
-        let page = listing.next_page(self.page).filter(|page| page.cookie != self.landmark_cookie);
+        let page =
+            D::next_page(listing, self.page).filter(|page| page.cookie != self.landmark_cookie);
         let (page, pages) = (page.ok_or(Trouble::NoProgress)?, self.pages.saturating_add(1));
         let landmark_cookie =
             if pages.is_power_of_two() { page.cookie } else { self.landmark_cookie };

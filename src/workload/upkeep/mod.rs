@@ -13,8 +13,3 @@ pub use cleaner::{Cleaner, Removed, is_snapshot_name};
 pub use lister::Lister;
 pub use needs::{BLOCK_BYTES, Shortfall, Stock};
 pub use survey::Survey;
-
-pub const FILE_MODE: u32 = 0o644;
-pub const DIR_MODE: u32 = 0o755;
-/// The directory's first file: no symlink of wbgen's points out of the set.
-pub const SYMLINK_TARGET: &[u8] = b"f00000000";

@@ -3,7 +3,9 @@
 use rustc_hash::FxHashSet;
 
 use super::{Chore, Lister, Trouble};
-use crate::proto::nfs3::{Attrs, Call, FileType, Listed, Reply, ReplyError, Status};
+use crate::workload::call::{
+    Attrs, CallError, Decoder, ErrorKind, FileType, Listed, Outcome, Request, Response,
+};
 use crate::workload::fileset::{
     Catalogue, Handle, Kind, Name, NameText, Object, SetRoot, SizeTrust, State,
 };
@@ -57,13 +59,13 @@ impl<'a> Survey<'a> {
         parent_exists.then_some(Job::FindDir(at))
     }
 
-    fn enter(&mut self, dir: u32, attrs: Option<&Attrs>) -> Result<Option<Job>, Trouble> {
+    fn enter(&mut self, dir: u32, attrs: Option<Attrs>) -> Result<Option<Job>, Trouble> {
         let Some(attrs) = attrs else { return Ok(Some(Job::CheckDir(dir))) };
         check_dir(self.catalogue, self.root, dir, attrs)?;
         Ok(Some(self.list(dir)))
     }
 
-    fn adopt(&mut self, dir: u32, entry: Listed<'_>) -> Result<(), Trouble> {
+    fn adopt<D: Decoder>(&mut self, dir: u32, entry: Listed<'_, D>) -> Result<(), Trouble> {
         let (name, kind, index, generation) = match Name::parse(entry.name) {
             Some(name @ Name::File { index, generation }) => (name, Kind::File, index, generation),
             Some(name @ Name::Symlink(index)) => (name, Kind::Symlink, index, 0),
@@ -89,7 +91,7 @@ impl<'a> Survey<'a> {
         }
         (object.state, object.generation) = (State::Young, generation);
         object.size_trust = SizeTrust::Unsure;
-        if let Some(attrs) = entry.attrs {
+        if let Some(attrs) = entry.attrs.map(D::attrs) {
             learn_size(object, kind, attrs)?;
         }
         objects.set_handle(slot, entry.handle.unwrap_or_default());
@@ -103,9 +105,9 @@ pub(super) fn check_dir(
     catalogue: &mut Catalogue,
     root: &SetRoot,
     dir: u32,
-    attrs: &Attrs,
+    attrs: Attrs,
 ) -> Result<(), Trouble> {
-    if root.holds_dir(attrs) {
+    if attrs.is_dir_on(root.fsid) {
         return Ok(());
     }
     catalogue.dirs[dir as usize].handle = Handle::UNKNOWN;
@@ -113,10 +115,10 @@ pub(super) fn check_dir(
 }
 
 /// Refuses an object of the wrong type, so that nothing is ever written through a symlink.
-pub(super) fn learn_size(object: &mut Object, kind: Kind, attrs: &Attrs) -> Result<(), Trouble> {
-    object.size_bytes = match (kind, attrs.file_type()) {
-        (Kind::File, Some(FileType::Regular)) => attrs.size_bytes(),
-        (Kind::Symlink, Some(FileType::Symlink)) => object.planned_bytes,
+pub(super) fn learn_size(object: &mut Object, kind: Kind, attrs: Attrs) -> Result<(), Trouble> {
+    object.size_bytes = match (kind, attrs.file_type) {
+        (Kind::File, FileType::Regular) => attrs.size_bytes,
+        (Kind::Symlink, FileType::Symlink) => object.planned_bytes,
         _ => return Err(Trouble::Foreign),
     };
     object.size_trust = SizeTrust::Sure;
@@ -141,35 +143,37 @@ impl Chore for Survey<'_> {
         }
     }
 
-    fn call<'a>(&'a self, job: &Job, name: &'a mut NameText) -> Call<'a> {
+    fn request<'a>(&'a self, job: &Job, name: &'a mut NameText) -> Request<'a> {
         match *job {
-            Job::FindDir(dir) => Call::Lookup(self.catalogue.dir_entry(self.root, dir, name)),
-            Job::CheckDir(dir) => Call::Getattr(&self.catalogue.dirs[dir as usize].handle),
-            Job::List(dir, lister) => lister.call(&self.catalogue.dirs[dir as usize].handle),
+            Job::FindDir(dir) => Request::Lookup(self.catalogue.dir_entry(self.root, dir, name)),
+            Job::CheckDir(dir) => Request::Getattr(&self.catalogue.dirs[dir as usize].handle),
+            Job::List(dir, lister) => lister.request(&self.catalogue.dirs[dir as usize].handle),
         }
     }
 
-    fn advance(
+    fn advance<D: Decoder>(
         &mut self,
         job: &Job,
-        reply: Result<Reply<'_>, ReplyError>,
+        outcome: Outcome<'_, D>,
     ) -> Result<Option<Job>, Trouble> {
-        match (*job, reply) {
-            (Job::List(dir, lister), reply) => {
+        match (*job, outcome) {
+            (Job::List(dir, lister), outcome) => {
                 if lister.is_at_start() {
                     self.catalogue.dirs[dir as usize].surplus_files = 0;
                 }
-                let next = lister.advance(reply, |entry| self.adopt(dir, entry))?;
+                let next = lister.advance(outcome, |entry| self.adopt(dir, entry))?;
                 self.catalogue.dirs[dir as usize].needs_listing = next.is_some();
                 Ok(next.map(|lister| Job::List(dir, lister)))
             }
-            (Job::FindDir(_), Err(ReplyError::Nfs(Status::NOENT))) => Ok(None),
-            (Job::FindDir(dir), Ok(Reply::Object { handle: Some(handle), attrs })) => {
+            (Job::FindDir(_), Err(CallError { kind: ErrorKind::NotFound, .. })) => Ok(None),
+            (Job::FindDir(dir), Ok(Response::Object { handle: Some(handle), attrs })) => {
                 self.catalogue.dirs[dir as usize].handle = Handle::new(handle);
-                self.enter(dir, attrs)
+                self.enter(dir, attrs.map(D::attrs))
             }
-            (Job::CheckDir(dir), Ok(Reply::Attrs(attrs))) => self.enter(dir, attrs),
-            (_, reply) => Err(Trouble::unexpected(reply)),
+            (Job::CheckDir(dir), Ok(Response::Attrs(attrs))) => {
+                self.enter(dir, attrs.map(D::attrs))
+            }
+            (_, outcome) => Err(Trouble::unexpected(outcome)),
         }
     }
 

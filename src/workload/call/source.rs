@@ -1,8 +1,9 @@
 //! What the engine asks of anything that has calls to make: a load, a build or a clean-up.
 
-use super::fileset::NameText;
+use super::outcome::{Decoder, Outcome};
+use super::request::Request;
 use crate::data::Op;
-use crate::proto::nfs3::{Call, Reply, ReplyError};
+use crate::workload::fileset::NameText;
 
 pub trait Source {
     /// All that is needed to write a call, and to write it again byte for byte.
@@ -10,11 +11,16 @@ pub trait Source {
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket>;
 
-    /// The call behind a ticket. `names` is room for the names in it.
-    fn call<'a>(&'a self, ticket: &Self::Ticket, names: &'a mut [NameText; 2]) -> Call<'a>;
+    /// The request behind a ticket. `names` is room for the names in it.
+    fn request<'a>(&'a self, ticket: &Self::Ticket, names: &'a mut [NameText; 2]) -> Request<'a>;
 
     /// Takes the end of a call, once for each ticket, and says whether it counts as a success.
-    fn settle(&mut self, ticket: &Self::Ticket, answer: Answer<'_>, now_ns: u64) -> bool;
+    fn complete<D: Decoder>(
+        &mut self,
+        ticket: &Self::Ticket,
+        outcome: Outcome<'_, D>,
+        now_ns: u64,
+    ) -> bool;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,13 +35,4 @@ pub enum Next<T> {
     Starved(Op),
     /// The work is done, or has failed.
     Done,
-}
-
-pub type Answer<'a> = Result<Reply<'a>, Setback>;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Setback {
-    Error(ReplyError),
-    /// No reply came. The server may have done the work, or may do it yet.
-    Silence,
 }

@@ -3,8 +3,8 @@
 //! Each 4 KiB block of a file is a stretch of a small random pool, combined with a key of its
 //! own. No run of bytes then recurs for a compressor to find, and the pool stays in the cache.
 
-use super::DataShape;
-use super::bits::scramble;
+use crate::workload::DataShape;
+use crate::workload::bits::scramble;
 
 const BLOCK_BYTES: usize = 4096;
 /// Compressible data ends each segment with zeros, so that small files compress too.

@@ -1,0 +1,114 @@
+//! What came of a request, whatever the protocol version.
+
+use super::request::Page;
+
+pub type Outcome<'a, D> = Result<Response<'a, D>, CallError>;
+
+/// What a workload acts on in a successful reply.
+#[derive(Clone, Copy)]
+pub enum Response<'a, D: Decoder> {
+    Done,
+    /// To `Getattr`, which always has them, and to `Touch` and `Resize`.
+    Attrs(Option<D::Attrs<'a>>),
+    /// To `Lookup`, which always has the handle, and to whatever makes an object.
+    Object {
+        handle: Option<&'a [u8]>,
+        attrs: Option<D::Attrs<'a>>,
+    },
+    Read {
+        bytes: u32,
+    },
+    Write {
+        bytes: u32,
+        stable: bool,
+    },
+    Listing(D::Listing<'a>),
+}
+
+/// Attributes and listings stay as a protocol version sent them until they are asked for, since
+/// a load looks at neither attributes nor entries.
+pub trait Decoder: Copy {
+    type Attrs<'a>: Copy;
+    /// One page of a directory.
+    type Listing<'a>: Copy;
+
+    fn attrs(attrs: Self::Attrs<'_>) -> Attrs;
+
+    fn entries<'a>(listing: Self::Listing<'a>) -> impl Iterator<Item = Listed<'a, Self>>;
+
+    fn is_last_page(listing: Self::Listing<'_>) -> bool;
+
+    /// The page after `this` one. `None` at the end, and where asking on would lead nowhere.
+    fn next_page(listing: Self::Listing<'_>, this: Page) -> Option<Page>;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FileType {
+    Regular,
+    Directory,
+    Symlink,
+    Other,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Attrs {
+    pub file_type: FileType,
+    pub size_bytes: u64,
+    pub fsid: u64,
+}
+
+impl Attrs {
+    /// Whether this is a real directory on that file system.
+    pub fn is_dir_on(self, fsid: u64) -> bool {
+        self.file_type == FileType::Directory && self.fsid == fsid
+    }
+}
+
+/// One entry of a listing.
+pub struct Listed<'a, D: Decoder> {
+    pub name: &'a [u8],
+    pub handle: Option<&'a [u8]>,
+    pub attrs: Option<D::Attrs<'a>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CallError {
+    pub kind: ErrorKind,
+    /// For messages: the server's own status, if it gave one.
+    pub name: &'static str,
+}
+
+impl CallError {
+    pub const NO_REPLY: CallError = CallError { kind: ErrorKind::NoReply, name: "no reply" };
+    pub const MALFORMED: CallError =
+        CallError { kind: ErrorKind::Other, name: "a malformed reply" };
+}
+
+/// The errors that wbgen acts on, or has a remedy for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ErrorKind {
+    /// The server may have done the work, or may do it yet.
+    NoReply,
+    TryLater,
+    NotFound,
+    Exists,
+    NotEmpty,
+    IsDir,
+    NotDir,
+    StaleHandle,
+    /// The listing cannot go on from that page.
+    StaleCookie,
+    Denied,
+    BadCredentials,
+    ReadOnly,
+    NoSpace,
+    FileTooLarge,
+    NameTooLong,
+    /// The server knows the operation, but does not do it here.
+    Unsupported,
+    UnknownOperation,
+    WrongVersion,
+    /// What listens on the port is no NFS server.
+    WrongService,
+    Other,
+}

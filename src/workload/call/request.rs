@@ -1,0 +1,108 @@
+//! What is to be done to which object, whatever the protocol version.
+
+use crate::data::Op;
+use crate::workload::fileset::Entry;
+
+/// Of every file, symlink and pipe that wbgen makes.
+pub const FILE_MODE: u32 = 0o644;
+pub const DIR_MODE: u32 = 0o755;
+/// The directory's first file: no symlink of wbgen's points out of the set.
+pub const SYMLINK_TARGET: &[u8] = b"f00000000";
+
+/// Where a listing goes on, and how long its reply may be. The default is the first page.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Page {
+    pub cookie: u64,
+    pub verifier: u64,
+    pub max_bytes: u32,
+}
+
+/// The byte slices are file handles.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Request<'a> {
+    Null,
+    Getattr(&'a [u8]),
+    /// Sets the mode to [`FILE_MODE`], and both times to the server's present.
+    Touch(&'a [u8]),
+    Resize {
+        file: &'a [u8],
+        size_bytes: u64,
+    },
+    Lookup(Entry<'a>),
+    /// Asks for the rights that a client checks when it opens a file.
+    Access(&'a [u8]),
+    Readlink(&'a [u8]),
+    Read {
+        file: &'a [u8],
+        offset: u64,
+        bytes: u32,
+    },
+    Write {
+        file: &'a [u8],
+        offset: u64,
+        bytes: u32,
+        stable: bool,
+    },
+    /// Of the whole file.
+    Commit(&'a [u8]),
+    /// If `guarded`, it fails where the name is taken.
+    Create {
+        entry: Entry<'a>,
+        guarded: bool,
+        size_bytes: Option<u64>,
+    },
+    Mkdir(Entry<'a>),
+    /// To [`SYMLINK_TARGET`].
+    Symlink(Entry<'a>),
+    /// A named pipe is the one special file that needs no privilege.
+    Mkfifo(Entry<'a>),
+    Remove(Entry<'a>),
+    Rmdir(Entry<'a>),
+    Rename {
+        from: Entry<'a>,
+        to: Entry<'a>,
+    },
+    Link {
+        file: &'a [u8],
+        entry: Entry<'a>,
+    },
+    /// With `plus`, it asks for each entry's handle and attributes too.
+    List {
+        dir: &'a [u8],
+        page: Page,
+        plus: bool,
+    },
+    Fsstat(&'a [u8]),
+    Fsinfo(&'a [u8]),
+    Pathconf(&'a [u8]),
+}
+
+impl Request<'_> {
+    /// The operation that it is counted as.
+    pub fn op(&self) -> Op {
+        match self {
+            Request::Null => Op::Null,
+            Request::Getattr(_) => Op::Getattr,
+            Request::Touch(_) | Request::Resize { .. } => Op::Setattr,
+            Request::Lookup(_) => Op::Lookup,
+            Request::Access(_) => Op::Access,
+            Request::Readlink(_) => Op::Readlink,
+            Request::Read { .. } => Op::Read,
+            Request::Write { .. } => Op::Write,
+            Request::Commit(_) => Op::Commit,
+            Request::Create { .. } => Op::Create,
+            Request::Mkdir(_) => Op::Mkdir,
+            Request::Symlink(_) => Op::Symlink,
+            Request::Mkfifo(_) => Op::Mknod,
+            Request::Remove(_) => Op::Remove,
+            Request::Rmdir(_) => Op::Rmdir,
+            Request::Rename { .. } => Op::Rename,
+            Request::Link { .. } => Op::Link,
+            Request::List { plus: false, .. } => Op::Readdir,
+            Request::List { plus: true, .. } => Op::Readdirplus,
+            Request::Fsstat(_) => Op::Fsstat,
+            Request::Fsinfo(_) => Op::Fsinfo,
+            Request::Pathconf(_) => Op::Pathconf,
+        }
+    }
+}
