@@ -12,8 +12,8 @@ use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::rig::{Cue, spin};
 use wbgen::server::{self, FSID};
 use wbgen::workload::fileset::{Catalogue, Handle, Layout, Scale, SetRoot};
+use wbgen::workload::provision::{Builder, SpareCounts, TaskRunner};
 use wbgen::workload::traffic::{Export, Traffic};
-use wbgen::workload::upkeep::{Builder, Chores, Stock};
 use wbgen::workload::{Payload, Source, Workload};
 
 struct Run<'a, S> {
@@ -103,19 +103,19 @@ fn allocations_under_load(io: SocketIo, transport: Transport) -> u64 {
         &mut catalogue,
         &root,
         Vec::new(),
-        Stock { files: 0, dirs: 64 },
+        SpareCounts { files: 0, dirs: 64 },
         Fill::Sparse,
         8192,
     );
     let build = Run {
-        source: Chores::new(builder, 1),
+        source: TaskRunner::new(builder, 1),
         workload: &workload,
         pace: Pace::Closed { depth: 32 },
         end_ns: u64::MAX,
     };
     let built = io.run(transport, channels(), 16 << 10, build).unwrap();
     // The builder's queues do allocate, which shows that the count works.
-    assert!(built.source.mishap.is_none() && built.allocations > 0);
+    assert!(built.source.failure.is_none() && built.allocations > 0);
 
     let export = Export {
         root: root.folder,

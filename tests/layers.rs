@@ -102,6 +102,7 @@ fn offences(path: &Path, source: &str) -> Vec<String> {
     for root in [vec!["crate"], vec!["super"; depth]] {
         for used in names_under(&root, &tokens) {
             let allowed = used == module || used == "data" || row(used).is_none_or(|r| r > own_row);
+            let allowed = allowed && (module, used) != ("workload", "proto");
             offences.extend((!allowed).then(|| format!("imports {used}")));
         }
     }

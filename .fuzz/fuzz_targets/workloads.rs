@@ -23,7 +23,8 @@ fn seeds() -> Vec<Vec<u8>> {
           proc3 22 0 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1\n"
             .into(),
     ];
-    [files_in("tests/workloads/samples"), files_in("src/workload/presets"), others].concat()
+    [files_in("tests/workloads/samples"), files_in("src/workload/description/presets"), others]
+        .concat()
 }
 
 fn check(input: &[u8]) {

@@ -8,7 +8,7 @@ use wbgen::engine::{Collector, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use wbgen::net::{Event, Link, Reach};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{nfs3, record};
-use wbgen::workload::fileset::{Catalogue, Handle, Layout, Part, Scale, State};
+use wbgen::workload::fileset::{Catalogue, Handle, Layout, Partition, Scale, State};
 use wbgen::workload::traffic::{Export, Traffic};
 use wbgen::workload::{Payload, Workload};
 
@@ -85,7 +85,7 @@ pub fn built_set(workload: &Workload, files: u64) -> Catalogue {
     catalogue
 }
 
-pub fn traffic<'a>(workload: &Workload, part: Part<'a>) -> Traffic<'a> {
+pub fn traffic<'a>(workload: &Workload, part: Partition<'a>) -> Traffic<'a> {
     let (root, bytes) = (Handle::new(&HANDLE), 1 << 20);
     let export =
         Export { root, max_read_bytes: bytes, max_write_bytes: bytes, max_listing_bytes: 8192 };
@@ -94,7 +94,7 @@ pub fn traffic<'a>(workload: &Workload, part: Part<'a>) -> Traffic<'a> {
 
 pub fn worker<'a>(
     workload: &Workload,
-    part: Part<'a>,
+    part: Partition<'a>,
     end_ns: u64,
 ) -> (Engine<Nfs3Caller<Traffic<'a>>>, Mirror, Collector) {
     let settings = Settings {

@@ -1,28 +1,24 @@
-//! The metronome, the in-flight table and the recorder. Makes no system call.
+//! The schedule, the in-flight table and the recorder. Makes no system call.
 //!
 //! One turn of a worker is: poll the link, [`Engine::receive`], [`Engine::send`], flush the link.
 
 mod caller;
-mod collector;
 mod inflight;
 mod nfs3_adapter;
 mod receive;
-mod recorder;
+mod recording;
 mod schedule;
 mod send;
-mod sheet;
-mod sweep;
+mod timeouts;
 
 pub use caller::{Answered, Caller};
-pub use collector::Collector;
 pub use nfs3_adapter::{CALL_OVERHEAD_BYTES, Nfs3, Nfs3Caller};
-pub use recorder::{Inlet, Recorder};
+pub use recording::{BatchQueues, Collector, Recorder};
 pub use schedule::Lane;
 
 use self::inflight::{Flight, InFlight};
+use self::recording::batch::{Outcome, Sample};
 use self::schedule::Schedule;
-use self::sheet::{Outcome, Sample};
-use self::sweep::Sweep;
 use crate::data::{Op, Pace, PerOp, Setup};
 use crate::net::{Link, Reach};
 use crate::proto::record::RecordReader;
@@ -71,6 +67,22 @@ struct Held<T> {
     since_ns: u64,
 }
 
+/// How far the search for overdue calls has got.
+#[derive(Clone, Copy, Debug, Default)]
+struct TimeoutScan {
+    /// `None` between rounds.
+    cursor: Option<usize>,
+    next_round_ns: u64,
+    oldest_due_ns: u64,
+    started_ns: u64,
+}
+
+impl TimeoutScan {
+    fn next_work_ns(&self, now_ns: u64) -> u64 {
+        if self.cursor.is_some() { now_ns } else { self.next_round_ns.max(now_ns) }
+    }
+}
+
 pub struct Engine<C: Caller> {
     caller: C,
     recorder: Recorder,
@@ -79,7 +91,7 @@ pub struct Engine<C: Caller> {
     calls_per_turn: usize,
     /// `None` in a closed loop.
     schedule: Option<Schedule>,
-    /// Shares out calls that are dropped from the schedule without ever being dealt.
+    /// Shares out calls that are dropped from the schedule without ever being drawn.
     quotas: Quotas,
     held: Option<Held<C::Ticket>>,
     end_ns: u64,
@@ -91,7 +103,7 @@ pub struct Engine<C: Caller> {
     connections: Vec<Connection>,
     readers: Vec<RecordReader>,
     next_connection: usize,
-    sweep: Sweep,
+    scan: TimeoutScan,
     /// Since when the server has been holding the next call back, if it is.
     blocked_since_ns: Option<u64>,
     /// How much of the next call's lateness is the server's doing.
@@ -147,7 +159,7 @@ impl<C: Caller> Engine<C> {
             connections: vec![Connection::default(); connections],
             readers: (0..streams).map(|_| RecordReader::new(settings.reply_head_bytes)).collect(),
             next_connection: 0,
-            sweep: Sweep::default(),
+            scan: TimeoutScan::default(),
             blocked_since_ns: None,
             excused_ns: 0,
             silent_since_ns: None,
@@ -189,7 +201,7 @@ impl<C: Caller> Engine<C> {
         }
         let call_ns = self.next_due_ns().filter(|&due_ns| due_ns > now_ns);
         let end_ns = Some(self.end_ns).filter(|&end_ns| end_ns > now_ns);
-        [call_ns, end_ns].into_iter().flatten().fold(self.sweep.next_work_ns(now_ns), u64::min)
+        [call_ns, end_ns].into_iter().flatten().fold(self.scan.next_work_ns(now_ns), u64::min)
     }
 
     /// Call it once the link has shut down, so that calls which never left are not counted.

@@ -7,12 +7,13 @@ use crate::proto::nfs3::{
 };
 use crate::proto::rpc::{CallHeader, Refusal};
 use crate::proto::xdr::{Reader, Writer};
+use crate::workload::Source;
 use crate::workload::call::{
     Attrs, CallError, DIR_MODE, Decoder, ErrorKind, FILE_MODE, FileType, Listed, Next, Outcome,
-    Page, Payload, Request, Response, SYMLINK_TARGET, Source,
+    Page, Payload, Request, Response, SYMLINK_TARGET,
 };
 use crate::workload::fileset::{self, Entry};
-use crate::workload::upkeep::Trouble;
+use crate::workload::provision::TaskError;
 
 /// More than the arguments of any call take, without a WRITE's data.
 const MAX_ARGUMENT_BYTES: usize = 256;
@@ -264,8 +265,8 @@ impl From<ReplyError> for CallError {
     }
 }
 
-impl From<ReplyError> for Trouble {
-    fn from(error: ReplyError) -> Trouble {
-        Trouble::Call(error.into())
+impl From<ReplyError> for TaskError {
+    fn from(error: ReplyError) -> TaskError {
+        TaskError::Call(error.into())
     }
 }

@@ -1,6 +1,6 @@
 //! Matching replies to calls, and following what happens to the connections.
 
-use super::sheet::{Happening, Obstacle, Outcome};
+use super::recording::batch::{Anomaly, Obstacle, Outcome};
 use super::{Answered, Caller, Engine};
 use crate::net::{Event, Link, Reach};
 use crate::proto::record::{MARK_BYTES, whole_record};
@@ -46,12 +46,12 @@ impl<C: Caller> Engine<C> {
                     reader.into_iter().for_each(|reader| reader.reset());
                     self.connections[connection].epoch =
                         self.connections[connection].epoch.wrapping_add(1);
-                    self.recorder.happened(now_ns, Happening::Closed { os_error });
+                    self.recorder.happened(now_ns, Anomaly::Closed { os_error });
                     garbled = garbled.filter(|&garbled| garbled != connection);
                 }
                 (Event::Opened, _) => {
                     self.connections[connection].last_heard_ns = now_ns;
-                    self.recorder.happened(now_ns, Happening::Opened);
+                    self.recorder.happened(now_ns, Anomaly::Opened);
                 }
             }
         });
@@ -81,7 +81,7 @@ impl<C: Caller> Engine<C> {
         match self.caller.answered(&flight.ticket, flight.op, connection, reply, now_ns) {
             Answered::Ok { data_bytes, server_restarted } => {
                 if server_restarted {
-                    self.recorder.happened(now_ns, Happening::VerifierChanged);
+                    self.recorder.happened(now_ns, Anomaly::VerifierChanged);
                 }
                 self.recorder.arrived_ok();
                 self.record_end(&flight, Outcome::Ok, data_bytes, now_ns);
@@ -99,7 +99,7 @@ impl<C: Caller> Engine<C> {
         if let Some(since_ns) =
             self.silent_since_ns.filter(|since_ns| now_ns - since_ns >= STALL_NS)
         {
-            self.recorder.happened(since_ns, Happening::Stall { for_ns: now_ns - since_ns });
+            self.recorder.happened(since_ns, Anomaly::Stall { for_ns: now_ns - since_ns });
         }
     }
 
@@ -118,7 +118,7 @@ impl<C: Caller> Engine<C> {
                 self.give_up(xid, Outcome::Unsent(Obstacle::SendError), now_ns);
             }
             if std::mem::replace(&mut self.last_send_error, os_error) != os_error {
-                self.recorder.happened(now_ns, Happening::SendError { os_error });
+                self.recorder.happened(now_ns, Anomaly::SendError { os_error });
             }
             return;
         }

@@ -1,7 +1,7 @@
-//! The metronome: sends what is due, and keeps count of whose fault it is when it cannot.
+//! Sends what is due, and keeps count of whose fault it is when it cannot.
 
 use super::inflight::Flight;
-use super::sheet::{Obstacle, Outcome, Sample};
+use super::recording::batch::{Obstacle, Outcome, Sample};
 use super::{Caller, Engine, Held};
 use crate::data::Op;
 use crate::net::{Link, Reach};
@@ -27,7 +27,7 @@ impl<C: Caller> Engine<C> {
         if let Some(since_ns) = self.blocked_since_ns.take() {
             self.excused_ns += now_ns - since_ns;
         }
-        self.sweep(link, now_ns);
+        self.scan_for_timeouts(link, now_ns);
         let mut sent = 0;
         for _ in 0..self.calls_per_turn {
             match self.step(link, now_ns) {

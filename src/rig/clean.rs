@@ -11,7 +11,7 @@ use super::upkeep::SiteUpkeep;
 use super::{Console, Interrupt};
 use crate::data::{Failure, PerOp, Setup};
 use crate::workload::DataShape;
-use crate::workload::upkeep::{Cleaner, Removed, is_snapshot_name};
+use crate::workload::provision::{Cleaner, Removed, is_snapshot_name};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Cleaned {

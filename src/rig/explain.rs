@@ -6,7 +6,7 @@ use super::rpc_client::RpcError;
 use crate::data::units::printable;
 use crate::data::{Failure, Transport};
 use crate::workload::call::{CallError, ErrorKind};
-use crate::workload::upkeep::{Mishap, Trouble};
+use crate::workload::provision::{TaskError, TaskFailure};
 
 pub const PORT_REMEDY: &str = "wbgen could not bind a source port below 1024, which most servers \
     demand: run it as root, give it CAP_NET_BIND_SERVICE, or add the export option `insecure`.";
@@ -51,19 +51,19 @@ pub fn stopped_answering(server: SocketAddr, error: RpcError) -> Failure {
 }
 
 impl Identity {
-    pub fn explain(self, Mishap { op, path, trouble }: Mishap) -> Failure {
-        let (what, remedy) = match trouble {
-            Trouble::Call(CallError { kind: ErrorKind::NoReply, .. }) => {
+    pub fn explain(self, TaskFailure { op, path, error }: TaskFailure) -> Failure {
+        let (what, remedy) = match error {
+            TaskError::Call(CallError { kind: ErrorKind::NoReply, .. }) => {
                 ("the server stopped answering".into(), OUTAGE_REMEDY.into())
             }
-            Trouble::Call(error) => {
+            TaskError::Call(error) => {
                 (format!("the server answered {}", error.name), self.remedy(error.kind))
             }
-            Trouble::Foreign => (
+            TaskError::Foreign => (
                 "it has one of wbgen's names, but is not what wbgen made".into(),
                 "Move it away, or choose another folder with --dir.".into(),
             ),
-            Trouble::NoProgress => (
+            TaskError::NoProgress => (
                 "the server answers with success, but does not get on".into(),
                 "Look at the server's log and its free space.".into(),
             ),

@@ -10,7 +10,7 @@ use crate::engine::Nfs3;
 use crate::proto::nfs3::{Attrs, Call, Entry, Reply, ReplyError, Status};
 use crate::proto::xdr::Reader;
 use crate::workload::fileset::Handle;
-use crate::workload::upkeep::{Lister, Mishap, Trouble};
+use crate::workload::provision::{Lister, TaskError, TaskFailure};
 
 const BUSY_PATIENCE: Duration = Duration::from_secs(120);
 const FIRST_BUSY_PAUSE: Duration = Duration::from_millis(10);
@@ -56,7 +56,7 @@ impl NfsClient {
         &mut self,
         call: Call<'_>,
         path: &str,
-        take: impl FnOnce(Result<Reply<'_>, ReplyError>) -> Result<T, Trouble>,
+        take: impl FnOnce(Result<Reply<'_>, ReplyError>) -> Result<T, TaskError>,
     ) -> Result<T, Failure> {
         let (op, mut args) = (call.op(), Vec::new());
         call.put(&mut args, |_| {});
@@ -70,8 +70,8 @@ impl NfsClient {
             if reply != Err(ReplyError::Nfs(Status::JUKEBOX))
                 || began.elapsed() > self.busy_patience
             {
-                let mishap = |trouble| Mishap { op, path: path.into(), trouble };
-                return take(reply).map_err(|trouble| self.identity().explain(mishap(trouble)));
+                let failure = |error| TaskFailure { op, path: path.into(), error };
+                return take(reply).map_err(|error| self.identity().explain(failure(error)));
             }
             if self.rpc.interrupt.is_raised() {
                 return Err(Failure::Interrupted);

@@ -5,18 +5,14 @@ use crate::data::{Failure, Fill, Pace};
 use crate::proto::nfs3::FsStat;
 use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Layout, SetRoot};
+use crate::workload::provision::{Builder, Shortfall, SpareCounts, Survey, Task};
 use crate::workload::traffic::Export;
-use crate::workload::upkeep::{Builder, Chore, Shortfall, Stock, Survey};
 
 /// The means to work inside wbgen's folder: real connections, or the simulated network.
 pub trait Upkeep {
-    /// Runs `chore` to its end. `what` and `total_files` are for the progress bar.
-    fn run<C: Chore>(
-        &mut self,
-        chore: C,
-        what: &str,
-        total_files: Option<u64>,
-    ) -> Result<C, Failure>;
+    /// Runs `task` to its end. `what` and `total_files` are for the progress bar.
+    fn run<C: Task>(&mut self, task: C, what: &str, total_files: Option<u64>)
+    -> Result<C, Failure>;
 
     /// The room in the folder. `None` if the server does not tell.
     fn space(&mut self) -> Result<Option<FsStat>, Failure>;
@@ -41,9 +37,9 @@ impl Refit<'_> {
         let mut litter = Vec::new();
         if catalogue.dirs.iter().any(|dir| dir.active && dir.needs_listing) {
             let survey = Survey::new(catalogue, root, export.max_listing_bytes);
-            litter.extend(upkeep.run(survey, "looking for files of an earlier run", None)?.litter);
+            litter.extend(upkeep.run(survey, "looking for files of an earlier run", None)?.orphans);
         }
-        let stock = Stock::for_load(workload, pace, workers, layout.files());
+        let stock = SpareCounts::for_load(workload, pace, workers, layout.files());
         let shortfall = Shortfall::of(catalogue, stock, fill);
         if let Some(space) = upkeep.space()? {
             check_room(shortfall, space)?;

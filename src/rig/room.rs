@@ -7,7 +7,7 @@ use crate::proto::nfs3::FsStat;
 use crate::sys::memory;
 use crate::workload::Workload;
 use crate::workload::fileset::{Layout, Scale};
-use crate::workload::upkeep::{BLOCK_BYTES, Shortfall};
+use crate::workload::provision::{BLOCK_BYTES, Shortfall};
 
 /// The rest is for the workers' buffers and tables, and for everything else on the machine.
 const USABLE_MEMORY_SHARE: f64 = 0.6;

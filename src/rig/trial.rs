@@ -14,10 +14,10 @@ use super::watch::{Aftermath, NOTICE_NS, Watch};
 use super::wiring::Leads;
 use super::worker::{Cue, Worker};
 use crate::data::{Failure, Incident, IncidentKind, Load, Observer};
-use crate::engine::{Inlet, Settings};
+use crate::engine::{BatchQueues, Settings};
 use crate::sys::cores::{self, Confined};
 use crate::workload::Workload;
-use crate::workload::fileset::{Leftovers, Part};
+use crate::workload::fileset::{Partition, PartitionChanges};
 use crate::workload::traffic::Traffic;
 
 const COLLECT_EVERY: Duration = Duration::from_millis(5);
@@ -35,7 +35,7 @@ pub struct Trial<'a> {
 }
 
 /// A worker gives back what it leaves of the file set, and its count of stray replies.
-type Handle<'scope> = ScopedJoinHandle<'scope, Result<(Leftovers, u64), Failure>>;
+type Handle<'scope> = ScopedJoinHandle<'scope, Result<(PartitionChanges, u64), Failure>>;
 
 /// Keeps a panic on this thread from leaving the workers running.
 struct AbortOnDrop<'a>(&'a Cue);
@@ -49,10 +49,10 @@ impl Drop for AbortOnDrop<'_> {
 impl Trial<'_> {
     pub fn run(
         &self,
-        parts: Vec<Part<'_>>,
+        parts: Vec<Partition<'_>>,
         leads: Vec<Leads>,
         observer: &mut dyn Observer,
-    ) -> (Result<Aftermath, Failure>, Vec<Leftovers>) {
+    ) -> (Result<Aftermath, Failure>, Vec<PartitionChanges>) {
         let cue = self.cue;
         let mut seeds = rand_xoshiro::SplitMix64::seed_from_u64(self.load.seed);
         thread::scope(|scope| {
@@ -81,7 +81,7 @@ impl Trial<'_> {
             }
             drop(ready);
             let _off_the_workers_cores = Confined::to(&self.placement.other_cpus);
-            let mut inlets: Vec<(u32, Inlet)> = readied.iter().collect();
+            let mut inlets: Vec<(u32, BatchQueues)> = readied.iter().collect();
             inlets.sort_by_key(|(index, _)| *index);
             let mut aftermath = None;
             if inlets.len() == handles.len() {
@@ -97,11 +97,11 @@ impl Trial<'_> {
     fn work(
         &self,
         index: u32,
-        part: Part<'_>,
+        part: Partition<'_>,
         leads: Leads,
         [traffic_seed, schedule_seed]: [u64; 2],
-        ready: mpsc::Sender<(u32, Inlet)>,
-    ) -> Result<(Leftovers, u64), Failure> {
+        ready: mpsc::Sender<(u32, BatchQueues)>,
+    ) -> Result<(PartitionChanges, u64), Failure> {
         let Trial { site, workload, load, placement, cue, .. } = *self;
         let cpu = placement.cpus[index as usize];
         // First of all, so that the worker's memory comes from its own NUMA node.
@@ -128,7 +128,7 @@ impl Trial<'_> {
             Worker { settings, grid, mix, caller, cue, ready, gives_way, monitor: &self.monitor };
         let ending = leads.run(site.max_message_bytes(), worker)?;
         site.server.client.calls.add(ending.calls);
-        Ok((ending.caller.source.into_leftovers(), ending.stray_replies))
+        Ok((ending.caller.source.into_changes(), ending.stray_replies))
     }
 
     /// Starts the load, and until it is over ends it early for an interrupt or a lost lock.
@@ -169,7 +169,7 @@ impl Trial<'_> {
 fn join(
     handles: Vec<Handle<'_>>,
     aftermath: Option<Aftermath>,
-) -> (Result<Aftermath, Failure>, Vec<Leftovers>) {
+) -> (Result<Aftermath, Failure>, Vec<PartitionChanges>) {
     let (mut failure, mut leftovers, mut stray_replies) = (None, Vec::new(), 0);
     for handle in handles {
         match handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {

@@ -12,7 +12,7 @@ use crate::engine::{Ending, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use crate::net::{Link, LinkUser};
 use crate::proto::nfs3::FsStat;
 use crate::sys::cores::Confined;
-use crate::workload::upkeep::{Chore, Chores};
+use crate::workload::provision::{Task, TaskRunner};
 
 const PROGRESS_EVERY_NS: u64 = 50_000_000;
 const RETRIES: u8 = 7;
@@ -25,9 +25,9 @@ pub struct SiteUpkeep<'a> {
 }
 
 impl Upkeep for SiteUpkeep<'_> {
-    fn run<C: Chore>(
+    fn run<C: Task>(
         &mut self,
-        chore: C,
+        task: C,
         what: &str,
         total_files: Option<u64>,
     ) -> Result<C, Failure> {
@@ -42,19 +42,20 @@ impl Upkeep for SiteUpkeep<'_> {
         let _off_the_servers_cores =
             Confined::to(&site.cores.for_workers[..1]).filter(|_| site.setup.target.is_none());
         site.console.begin_step(what, total_files);
-        let errand = Errand { site, lock, chores: Chores::new(chore, write_window_bytes), depth };
+        let errand =
+            Errand { site, lock, runner: TaskRunner::new(task, write_window_bytes), depth };
         let ending = leads.run(site.max_message_bytes(), errand);
         site.console.end_step();
         let Ending { caller, calls, .. } = ending?;
         site.server.client.calls.add(calls);
         lock.check()?;
-        match caller.source.mishap {
+        match caller.source.failure {
             _ if site.interrupt.is_raised() => Err(Failure::Interrupted),
-            Some(mut mishap) => {
-                mishap.path = self.folder.path_of(&mishap.path);
-                Err(site.server.client.identity().explain(mishap))
+            Some(mut failure) => {
+                failure.path = self.folder.path_of(&failure.path);
+                Err(site.server.client.identity().explain(failure))
             }
-            None => Ok(caller.source.chore),
+            None => Ok(caller.source.task),
         }
     }
 
@@ -63,19 +64,19 @@ impl Upkeep for SiteUpkeep<'_> {
     }
 }
 
-/// One chore, on the link that it is given.
-struct Errand<'a, C: Chore> {
+/// One task, on the link that it is given.
+struct Errand<'a, C: Task> {
     site: &'a Site,
     lock: &'a Lock,
-    chores: Chores<C>,
+    runner: TaskRunner<C>,
     depth: u32,
 }
 
-impl<C: Chore> LinkUser for Errand<'_, C> {
-    type Output = Ending<Nfs3Caller<Chores<C>>>;
+impl<C: Task> LinkUser for Errand<'_, C> {
+    type Output = Ending<Nfs3Caller<TaskRunner<C>>>;
 
     fn run(self, mut link: impl Link) -> io::Result<Self::Output> {
-        let Errand { site, lock, chores, depth } = self;
+        let Errand { site, lock, runner, depth } = self;
         let settings = Settings {
             pace: Pace::Closed { depth },
             lane: Lane::ONLY,
@@ -89,7 +90,7 @@ impl<C: Chore> LinkUser for Errand<'_, C> {
         let no_mix = PerOp::default();
         let (recorder, _) =
             Recorder::new(Grid { interval_ns: PROGRESS_EVERY_NS, anchor_ns: 0 }, &no_mix);
-        let caller = site.caller(chores, link.connections());
+        let caller = site.caller(runner, link.connections());
         let mut engine = Engine::new(&settings, &no_mix, caller, recorder, &link);
         let start = Instant::now();
         let (mut now_ns, mut progress_ns) = (0, 0);
@@ -101,13 +102,13 @@ impl<C: Chore> LinkUser for Errand<'_, C> {
             link.flush()?;
             if now_ns >= progress_ns {
                 progress_ns = now_ns + PROGRESS_EVERY_NS;
-                site.console.step_reached(engine.caller().source.chore.progress());
+                site.console.step_reached(engine.caller().source.task.progress());
                 if site.interrupt.is_raised() || lock.is_lost() {
                     engine.end_by(now_ns, now_ns + DRAIN_NS);
                 }
             }
         }
-        site.console.step_reached(engine.caller().source.chore.progress());
+        site.console.step_reached(engine.caller().source.task.progress());
         link.shut_down()?;
         Ok(engine.finish(&mut link, now_ns))
     }

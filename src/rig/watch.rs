@@ -2,7 +2,7 @@
 
 use super::worker::Cue;
 use crate::data::{Flow, Grid, Observer, TrialEnd};
-use crate::engine::{Collector, Inlet};
+use crate::engine::{BatchQueues, Collector};
 
 /// Time for every worker to hear of a start or an end before it comes.
 pub const NOTICE_NS: u64 = 5_000_000;
@@ -28,7 +28,7 @@ pub struct Aftermath {
 impl<'a> Watch<'a> {
     pub fn new(
         grid: Grid,
-        inlets: Vec<Inlet>,
+        inlets: Vec<BatchQueues>,
         cue: &'a Cue,
         observer: &'a mut dyn Observer,
     ) -> Self {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::monitor::Monitor;
 use crate::data::{Grid, PerOp};
-use crate::engine::{Caller, Ending, Engine, Inlet, Nfs3Caller, Recorder, Settings};
+use crate::engine::{BatchQueues, Caller, Ending, Engine, Nfs3Caller, Recorder, Settings};
 use crate::net::{Link, LinkUser};
 use crate::workload::traffic::Traffic;
 
@@ -50,7 +50,7 @@ pub struct Worker<'a> {
     pub caller: Nfs3Caller<Traffic<'a>>,
     pub cue: &'a Cue,
     /// Gets this worker's number and queue once it is ready to start.
-    pub ready: Sender<(u32, Inlet)>,
+    pub ready: Sender<(u32, BatchQueues)>,
     /// Another thread needs this CPU too.
     pub gives_way: bool,
     pub monitor: &'a Monitor,

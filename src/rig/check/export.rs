@@ -16,7 +16,7 @@ use crate::rig::room::{check_memory, check_room, files_that_fit, times_that_fit,
 use crate::rig::site::Site;
 use crate::sys::links::{self, Interface};
 use crate::workload::fileset::{Layout, Scale};
-use crate::workload::upkeep::Shortfall;
+use crate::workload::provision::Shortfall;
 
 const ROUND_TRIPS: usize = 21;
 /// ACCESS3_LOOKUP, MODIFY, EXTEND and DELETE.

@@ -15,8 +15,8 @@ use crate::server::{CoreOptions, FSID};
 use crate::testing::faulty_server::{Faults, FaultyCore};
 use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Handle, Kind, Layout, Scale, SetRoot};
+use crate::workload::provision::{Task, TaskRunner};
 use crate::workload::traffic::{Export, Traffic};
-use crate::workload::upkeep::{Chore, Chores};
 
 /// The simulated client machine.
 #[derive(Clone, Debug)]
@@ -123,7 +123,7 @@ struct CalmUpkeep<'a> {
 }
 
 impl Upkeep for CalmUpkeep<'_> {
-    fn run<C: Chore>(&mut self, chore: C, _what: &str, _: Option<u64>) -> Result<C, Failure> {
+    fn run<C: Task>(&mut self, task: C, _what: &str, _: Option<u64>) -> Result<C, Failure> {
         let grid = Grid { interval_ns: u64::MAX / 4, anchor_ns: 0 };
         let pass = Pass {
             client: &Client { first_xid: self.rng.next_u32(), ..Client::default() },
@@ -133,10 +133,10 @@ impl Upkeep for CalmUpkeep<'_> {
             mix: PerOp::default(),
             load: Load { pace: Pace::Closed { depth: 16 }, grid, end_ns: u64::MAX, seed: 0 },
         };
-        let chores = pass.run(vec![Chores::new(chore, u32::MAX)], None).0.remove(0);
-        chores
-            .mishap
-            .map_or(Ok(chores.chore), |mishap| Err(Failure::new(format!("{mishap:?}"), "")))
+        let runner = pass.run(vec![TaskRunner::new(task, u32::MAX)], None).0.remove(0);
+        runner
+            .failure
+            .map_or(Ok(runner.task), |failure| Err(Failure::new(format!("{failure:?}"), "")))
     }
 
     fn space(&mut self) -> Result<Option<FsStat>, Failure> {
@@ -168,7 +168,7 @@ impl Rig for WireRig {
                     load: *load,
                 };
                 let (traffic, aftermath) = pass.run(traffic.collect(), Some(observer));
-                (aftermath, traffic.into_iter().map(Traffic::into_leftovers).collect())
+                (aftermath, traffic.into_iter().map(Traffic::into_changes).collect())
             });
         server.faults = Faults::default();
         client.first_xid = rng.next_u32();

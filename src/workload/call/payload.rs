@@ -4,7 +4,7 @@
 //! own. No run of bytes then recurs for a compressor to find, and the pool stays in the cache.
 
 use crate::workload::DataShape;
-use crate::workload::bits::scramble;
+use crate::workload::random::scramble;
 
 const BLOCK_BYTES: usize = 4096;
 /// Compressible data ends each segment with zeros, so that small files compress too.

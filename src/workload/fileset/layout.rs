@@ -6,7 +6,7 @@
 
 use crate::data::units::count_text;
 use crate::data::{Failure, Op, Pace, Rate, Setup};
-use crate::workload::bits::scramble;
+use crate::workload::random::scramble;
 use crate::workload::{Count, Dist, Workload};
 
 const MAX_DIRS: usize = 10_000_000;

@@ -2,7 +2,7 @@
 
 use crate::data::Fill;
 use crate::workload::Workload;
-use crate::workload::bits::scramble;
+use crate::workload::random::scramble;
 
 /// The name of the set's top directory. Workloads share it only if they need the same files.
 pub fn set_name(workload: &Workload, fill: Fill) -> String {

@@ -1,0 +1,137 @@
+//! What a worker hands to the collector: a batch of records in memory that is used again.
+
+use crate::data::{Counts, Op, OpRecord, PerOp, TimingRecorder};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Ok,
+    Failed { try_later: bool },
+    TimedOut,
+    Unsent(Obstacle),
+}
+
+/// Why a call never left.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Obstacle {
+    Backlog,
+    SendError,
+    NoTarget,
+}
+
+/// The end of `calls` calls that fared alike.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Sample {
+    pub op: Op,
+    pub outcome: Outcome,
+    pub calls: u64,
+    pub latency_ns: u64,
+    /// Counts only for calls that were sent.
+    pub service_ns: u64,
+    pub lag_ns: u64,
+    pub data_bytes: u32,
+    pub retransmissions: u8,
+}
+
+#[derive(Debug, Default)]
+pub struct OpRecorder {
+    counts: Counts,
+    bytes: u64,
+    latency: TimingRecorder,
+    service: TimingRecorder,
+    lag: TimingRecorder,
+}
+
+impl OpRecorder {
+    #[inline]
+    pub fn record(&mut self, sample: &Sample) {
+        let (counts, calls) = (&mut self.counts, sample.calls);
+        match sample.outcome {
+            Outcome::Ok => counts.ok += calls,
+            Outcome::Failed { try_later } => {
+                counts.failed += calls;
+                counts.jukebox += if try_later { calls } else { 0 };
+            }
+            Outcome::TimedOut => counts.timed_out += calls,
+            Outcome::Unsent(obstacle) => {
+                counts.unsent += calls;
+                match obstacle {
+                    Obstacle::Backlog => {}
+                    Obstacle::SendError => counts.send_errors += calls,
+                    Obstacle::NoTarget => counts.without_target += calls,
+                }
+            }
+        }
+        counts.retransmitted += u64::from(sample.retransmissions);
+        self.bytes += u64::from(sample.data_bytes);
+        self.latency.record(sample.latency_ns, calls);
+        self.lag.record(sample.lag_ns, calls);
+        if !matches!(sample.outcome, Outcome::Unsent(_)) {
+            self.service.record(sample.service_ns, calls);
+        }
+    }
+
+    /// `None` if nothing was recorded.
+    pub fn take(&mut self) -> Option<OpRecord> {
+        let counts = std::mem::take(&mut self.counts);
+        (counts.resolved() > 0).then(|| OpRecord {
+            counts: Counts { scheduled: counts.resolved(), ..counts },
+            bytes: std::mem::take(&mut self.bytes),
+            latency: self.latency.take(),
+            service: self.service.take(),
+            lag: self.lag.take(),
+        })
+    }
+}
+
+/// Something out of the ordinary, in a form that needs no allocation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Anomaly {
+    Closed { os_error: i32 },
+    Opened,
+    VerifierChanged,
+    Stall { for_ns: u64 },
+    SendError { os_error: i32 },
+}
+
+/// Each `interval` is an index of the trial's grid.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Entry {
+    Calls { interval: u64, sample: Sample },
+    Scheduled { interval: u64, calls: u64 },
+    Error { interval: u64, at_ns: u64, op: Op, name: &'static str },
+    Tick { interval: u64, arrived_ok: u64, busy_ns: u64 },
+    Anomaly { at_ns: u64, what: Anomaly },
+}
+
+/// Where a worker stands.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct WorkerStatus {
+    /// Every call due before this time has ended.
+    pub settled_ns: u64,
+    pub outstanding: u64,
+    pub oldest_wait_ns: u64,
+}
+
+/// Most calls end in the order in which they were due, and go into the histograms of one
+/// interval. Stragglers from other intervals, and everything else, go into a list.
+#[derive(Debug)]
+pub struct Batch {
+    pub interval: u64,
+    pub ops: PerOp<Option<Box<OpRecorder>>>,
+    pub entries: Vec<Entry>,
+    pub status: WorkerStatus,
+}
+
+impl Batch {
+    const ENTRIES: usize = 1 << 14;
+
+    pub fn new(mix: &PerOp<f64>) -> Batch {
+        let entries = Vec::with_capacity(Batch::ENTRIES);
+        let ops = mix.map(|_, share| (share > 0.0).then(Box::default));
+        Batch { interval: 0, ops, entries, status: WorkerStatus::default() }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.entries.len() == Batch::ENTRIES
+    }
+}

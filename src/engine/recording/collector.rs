@@ -1,0 +1,193 @@
+//! Merges the workers' batches into whole intervals, off the hot path.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+
+use super::batch::{Anomaly, Batch, Entry, OpRecorder, WorkerStatus};
+use super::recorder::BatchQueues;
+use crate::data::{Grid, Incident, IncidentKind, Interval, Progress};
+
+#[derive(Debug)]
+pub struct Collector {
+    grid: Grid,
+    workers: Vec<(BatchQueues, WorkerStatus)>,
+    open: BTreeMap<u64, Interval>,
+    next_interval: u64,
+    arrived_ok: u64,
+    scratch: OpRecorder,
+    errors_seen: BTreeSet<&'static str>,
+    incidents: Vec<Incident>,
+}
+
+impl Collector {
+    pub fn new(grid: Grid, queues: Vec<BatchQueues>) -> Collector {
+        Collector {
+            grid,
+            workers: queues.into_iter().map(|queue| (queue, WorkerStatus::default())).collect(),
+            open: BTreeMap::new(),
+            next_interval: 0,
+            arrived_ok: 0,
+            scratch: OpRecorder::default(),
+            errors_seen: BTreeSet::new(),
+            incidents: Vec::new(),
+        }
+    }
+
+    /// Takes in the batches that are waiting, and says whether there were any.
+    pub fn collect(&mut self) -> bool {
+        let mut found = false;
+        for worker in 0..self.workers.len() {
+            for _ in 0..self.workers[worker].0.filled.len() {
+                let Ok(mut batch) = self.workers[worker].0.filled.try_recv() else { break };
+                self.empty(worker, &mut batch);
+                self.workers[worker].1 = batch.status;
+                _ = self.workers[worker].0.emptied.try_send(batch);
+                found = true;
+            }
+        }
+        found
+    }
+
+    fn empty(&mut self, worker: usize, batch: &mut Batch) {
+        for (op, recorder) in &mut batch.ops {
+            if let Some(record) = recorder.as_mut().and_then(|recorder| recorder.take()) {
+                let interval = self.open.entry(batch.interval).or_default();
+                interval.ops.entry(op).or_default().merge(&record);
+            }
+        }
+        let group = |entry: &Entry| match entry {
+            Entry::Calls { interval, sample } => Some((*interval, sample.op)),
+            _ => None,
+        };
+        batch.entries.sort_by_key(group);
+        for entries in batch.entries.chunk_by(|a, b| group(a) == group(b)) {
+            entries.iter().for_each(|entry| self.enter(worker, entry));
+            if let Some(((interval, op), record)) = group(&entries[0]).zip(self.scratch.take()) {
+                self.open.entry(interval).or_default().ops.entry(op).or_default().merge(&record);
+            }
+        }
+        batch.entries.clear();
+    }
+
+    fn enter(&mut self, worker: usize, entry: &Entry) {
+        match *entry {
+            Entry::Calls { sample, .. } => self.scratch.record(&sample),
+            Entry::Scheduled { interval, calls } => {
+                self.open.entry(interval).or_default().scheduled += calls
+            }
+            Entry::Error { interval, at_ns, op, name } => {
+                let errors = &mut self.open.entry(interval).or_default().errors;
+                *errors.entry(name.to_owned()).or_default() += 1;
+                if self.errors_seen.insert(name) {
+                    let (at_s, text) = (at_ns as f64 / 1e9, format!("first {name}, on {op}"));
+                    self.push_incident(Incident { at_s, kind: IncidentKind::Error, text });
+                }
+            }
+            Entry::Tick { interval, arrived_ok, busy_ns } => {
+                self.arrived_ok += arrived_ok;
+                let interval = self.open.entry(interval).or_default();
+                interval.arrived_ok += arrived_ok;
+                interval.busy_ns.resize(self.workers.len(), 0);
+                interval.busy_ns[worker] += busy_ns;
+            }
+            Entry::Anomaly { at_ns, what } => {
+                let (kind, text) = describe(what);
+                let at_s = at_ns as f64 / 1e9;
+                let incident = Incident { at_s, kind, text };
+                if !self.incidents.iter().any(|known| known.is_same(&incident)) {
+                    self.push_incident(incident);
+                } else if kind == IncidentKind::ConnectionLost {
+                    // A dying server may accept one more connection. That was no recovery.
+                    self.incidents.retain(|known| {
+                        known.kind != IncidentKind::Reconnected
+                            || !(0.0..Incident::AT_ONCE_S).contains(&(at_s - known.at_s))
+                    });
+                }
+            }
+        }
+    }
+
+    fn push_incident(&mut self, incident: Incident) {
+        if self.incidents.len() < Incident::MOST {
+            self.incidents.push(incident);
+        }
+    }
+
+    /// The next interval of a trial that ends at `end_ns`, once all workers have settled it.
+    pub fn next_interval(&mut self, end_ns: u64) -> Option<Interval> {
+        let start_ns = self.grid.start_ns(self.next_interval);
+        let end_ns = self.grid.start_ns(self.next_interval + 1).min(end_ns);
+        if start_ns >= end_ns || self.workers.iter().any(|(_, status)| status.settled_ns < end_ns) {
+            return None;
+        }
+        let mut interval = self.open.remove(&self.next_interval).unwrap_or_default();
+        self.next_interval += 1;
+        interval.busy_ns.resize(self.workers.len(), 0);
+        // A turn that crosses a boundary counts in full for one side.
+        interval
+            .busy_ns
+            .iter_mut()
+            .for_each(|busy_ns| *busy_ns = (*busy_ns).min(end_ns - start_ns));
+        Some(Interval { start_ns, end_ns, ..interval })
+    }
+
+    pub fn progress(&self, elapsed_ns: u64) -> Progress {
+        let standings = || self.workers.iter().map(|(_, status)| status);
+        Progress {
+            elapsed_ns,
+            arrived_ok: self.arrived_ok,
+            outstanding: standings().map(|status| status.outstanding).sum(),
+            oldest_wait_ns: standings().map(|status| status.oldest_wait_ns).max().unwrap_or(0),
+        }
+    }
+
+    pub fn into_incidents(mut self) -> Vec<Incident> {
+        self.incidents.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
+        self.incidents
+    }
+}
+
+fn describe(what: Anomaly) -> (IncidentKind, String) {
+    let reason = io::Error::from_raw_os_error;
+    match what {
+        Anomaly::Closed { os_error: 0 } => {
+            (IncidentKind::ConnectionLost, "the server closed a connection".into())
+        }
+        Anomaly::Closed { os_error } => {
+            (IncidentKind::ConnectionLost, format!("a connection was lost: {}", reason(os_error)))
+        }
+        Anomaly::Opened => (IncidentKind::Reconnected, "connected again".into()),
+        Anomaly::VerifierChanged => (
+            IncidentKind::ServerRestarted,
+            "the server restarted: its write verifier changed".into(),
+        ),
+        Anomaly::Stall { for_ns } => {
+            (IncidentKind::Stall, format!("no reply came for {:.2} s", for_ns as f64 / 1e9))
+        }
+        Anomaly::SendError { os_error } => {
+            (IncidentKind::Error, format!("this machine refused to send: {}", reason(os_error)))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::{Op, PerOp};
+    use crate::engine::Recorder;
+
+    #[test]
+    fn errors_at_one_time_are_one_incident_only_if_they_are_alike() {
+        let grid = Grid { interval_ns: 1_000_000_000, anchor_ns: 0 };
+        let (mut recorder, queue) = Recorder::new(grid, &PerOp::default());
+        recorder.error(0, 1, Op::Read, "NFS3ERR_IO");
+        for (at_ns, os_error) in [(2, 1), (3, 1), (4, 101)] {
+            recorder.happened(at_ns, Anomaly::SendError { os_error });
+        }
+        recorder.finish(5);
+        let mut collector = Collector::new(grid, vec![queue]);
+        collector.collect();
+        let times_s: Vec<_> = collector.into_incidents().iter().map(|kept| kept.at_s).collect();
+        assert_eq!(times_s, [1e-9, 2e-9, 4e-9]);
+    }
+}

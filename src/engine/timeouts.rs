@@ -1,0 +1,128 @@
+//! The round over the calls in flight that retransmits, cancels, and finds the oldest.
+//!
+//! It goes a few calls at a time, so that no turn is long however many are in flight.
+
+use super::inflight::Flight;
+use super::recording::batch::{Obstacle, Outcome, WorkerStatus};
+use super::{Caller, Engine, TimeoutScan};
+use crate::net::{Link, Reach};
+
+const PAUSE_NS: u64 = 5_000_000;
+const CALLS_PER_TURN: usize = 16;
+/// Calls that were due before the end may still be sent for this long after it.
+const GRACE_NS: u64 = 500_000_000;
+/// A connection on which calls time out is dropped after at least this long without a reply.
+/// The server may have lost it without a word.
+const DEAD_AFTER_NS: u64 = 10_000_000_000;
+
+/// When a datagram goes out again for the `retry`-th time of `retries`, from its first sending.
+/// The gaps double and fill the timeout, but do not start absurdly short.
+fn retry_after_ns(timeout_ns: u64, retry: u8, retries: u8) -> u64 {
+    let doubling = u128::from(timeout_ns) * ((1 << retry) - 1) / ((2 << retries) - 1);
+    (doubling as u64).max(timeout_ns / (8 * (u64::from(retries) + 1)) * u64::from(retry))
+}
+
+impl<C: Caller> Engine<C> {
+    #[inline]
+    pub(super) fn scan_for_timeouts(&mut self, link: &mut impl Link, now_ns: u64) {
+        if now_ns >= self.scan.next_round_ns {
+            self.continue_scan(link, now_ns);
+        }
+    }
+
+    fn continue_scan(&mut self, link: &mut impl Link, now_ns: u64) {
+        let mut cursor = self.scan.cursor.unwrap_or_else(|| self.start_round(now_ns));
+        for _ in 0..CALLS_PER_TURN {
+            let Some(flight) = self.in_flight.scan(&mut cursor) else { break };
+            if self.look_after(link, &flight, now_ns) {
+                self.scan.oldest_due_ns = self.scan.oldest_due_ns.min(flight.due_ns);
+            }
+        }
+        self.scan.cursor = Some(cursor);
+        if self.in_flight.is_past_end(cursor) || self.in_flight.count() == 0 {
+            self.end_round(now_ns);
+        }
+    }
+
+    fn start_round(&mut self, now_ns: u64) -> usize {
+        let is_over = now_ns
+            >= self.end_ns.saturating_add(GRACE_NS.min(self.timeout_ns)).min(self.give_up_ns);
+        self.drop_backlog(
+            if is_over { now_ns } else { now_ns.saturating_sub(self.timeout_ns) },
+            now_ns,
+        );
+        self.drop_held(now_ns);
+        // Calls sent during the round may escape it, but are due no earlier than this.
+        let waiting_ns = match self.schedule {
+            Some(_) => self.next_due_ns(),
+            None => self.held.map(|held| held.since_ns),
+        };
+        self.scan.oldest_due_ns =
+            waiting_ns.map_or(self.turn_started_ns, |due_ns| due_ns.min(self.turn_started_ns));
+        self.scan.started_ns = self.turn_started_ns;
+        0
+    }
+
+    fn end_round(&mut self, now_ns: u64) {
+        let TimeoutScan { oldest_due_ns, started_ns, .. } = self.scan;
+        let last_due_ns = now_ns.min(self.end_ns.saturating_sub(1));
+        let backlog = self.schedule.as_ref().map_or(0, |schedule| schedule.backlog(last_due_ns));
+        self.recorder.stand(WorkerStatus {
+            settled_ns: oldest_due_ns,
+            outstanding: self.in_flight.count() as u64 + backlog,
+            oldest_wait_ns: started_ns - oldest_due_ns,
+        });
+        self.scan.cursor = None;
+        self.scan.next_round_ns = now_ns + PAUSE_NS.min(self.timeout_ns / 32);
+    }
+
+    /// Says whether the call is still in flight afterwards.
+    fn look_after(
+        &mut self,
+        link: &mut impl Link,
+        flight: &Flight<C::Ticket>,
+        now_ns: u64,
+    ) -> bool {
+        let (waited_ns, own) = (now_ns - flight.sent_ns, usize::from(flight.connection));
+        let was_cut_off = self.connections[own].epoch != flight.epoch;
+        if waited_ns >= self.timeout_ns || now_ns >= self.give_up_ns {
+            let never_left = flight.transmissions == 0;
+            let outcome =
+                if never_left { Outcome::Unsent(Obstacle::Backlog) } else { Outcome::TimedOut };
+            self.give_up(flight.xid, outcome, now_ns);
+            let silence_ns = now_ns - self.connections[own].last_heard_ns;
+            if self.reach == Reach::Stream
+                && !was_cut_off
+                && silence_ns >= DEAD_AFTER_NS.max(self.timeout_ns)
+            {
+                self.connections[own].last_heard_ns = now_ns;
+                link.reset(own);
+            }
+            return false;
+        }
+        let is_retry = flight.retries < self.retries
+            && waited_ns >= retry_after_ns(self.timeout_ns, flight.retries + 1, self.retries);
+        if (was_cut_off || is_retry)
+            && let Some(connection) =
+                self.transmit(link, own, &flight.ticket, flight.op, flight.xid)
+            && let Some(flight) = self.in_flight.get_mut(flight.xid)
+        {
+            (flight.connection, flight.epoch) =
+                (connection as u16, self.connections[connection].epoch);
+            flight.transmissions = flight.transmissions.saturating_add(1);
+            flight.retries += u8::from(is_retry);
+        }
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::retry_after_ns;
+
+    #[test]
+    fn retransmissions_double_their_gaps_inside_the_timeout() {
+        assert_eq!([1, 2, 3].map(|retry| retry_after_ns(1500, retry, 3)), [100, 300, 700]);
+        assert_eq!([1, 16].map(|retry| retry_after_ns(136_000, retry, 16)), [1000, 67_999]);
+    }
+}

@@ -1,0 +1,19 @@
+//! A workload's parameters, and the text that they are read from and written to.
+
+mod distribution;
+mod distribution_text;
+mod import;
+mod limits;
+mod notation;
+mod overrides;
+mod parameters;
+mod presets;
+mod toml_file;
+mod warnings;
+mod web_proxy;
+mod workload;
+
+pub use distribution::{Count, Dist, Popularity};
+pub use import::{FSTRESS_FILES, Imported, Input, MAX_INPUT_BYTES};
+pub use notation::parse_share;
+pub use workload::{DataShape, Pattern, Popularities, Transfers, Tree, Workload};

@@ -1,0 +1,116 @@
+//! Applying the end of a call to the file set.
+//!
+//! A name whose fate is in doubt is never used again. The worker notes that it lost track, and the
+//! next build looks at the server and puts the set right.
+
+use super::io_pattern::Extent;
+use super::state::Traffic;
+use super::ticket::Ticket;
+use crate::data::Op;
+use crate::workload::call::{CallError, Decoder, ErrorKind, Outcome, Response};
+use crate::workload::fileset::{SizeTrust, Spare};
+
+impl Traffic<'_> {
+    #[inline]
+    pub(super) fn apply<D: Decoder>(&mut self, ticket: &Ticket, outcome: Outcome<'_, D>) -> bool {
+        if let Some(slot) = ticket.used_file() {
+            self.working_set.files[slot].users -= 1;
+        }
+        match (ticket, outcome) {
+            (_, Ok(response)) => self.succeeded(ticket, &response),
+            (Ticket::LookupMissing { .. }, Err(CallError { kind: ErrorKind::NotFound, .. })) => {
+                true
+            }
+            (_, Err(error)) => {
+                self.failed(ticket, error.kind);
+                false
+            }
+        }
+    }
+
+    /// False for a reply that claims more than was asked.
+    #[inline]
+    fn succeeded<D: Decoder>(&mut self, ticket: &Ticket, response: &Response<'_, D>) -> bool {
+        match (*ticket, *response) {
+            (Ticket::Read(extent), Response::Read { bytes }) => return bytes <= extent.bytes,
+            (Ticket::Write { extent, appends, .. }, Response::Write { bytes, stable }) => {
+                self.wrote(extent, appends, bytes, stable);
+                return bytes <= extent.bytes;
+            }
+            (Ticket::Lookup(slot), Response::Object { handle: Some(handle), .. })
+                if !self.working_set.files[slot].has_handle() =>
+            {
+                self.working_set.resolved(slot, handle);
+            }
+            (Ticket::Truncate { slot, .. }, _) => {
+                let trust = &mut self.working_set.files[slot].size_trust;
+                if *trust == SizeTrust::Truncating {
+                    *trust = SizeTrust::Sure;
+                }
+            }
+            (Ticket::List { dir, plus, cookie, verifier }, Response::Listing(listing)) => {
+                if let Some(page) = D::next_page(listing, self.page(cookie, verifier)) {
+                    let (cookie, verifier) = (page.cookie, page.verifier);
+                    self.listings[usize::from(plus)].push(Ticket::List {
+                        dir,
+                        plus,
+                        cookie,
+                        verifier,
+                    });
+                }
+            }
+            (Ticket::Create(slot), Response::Object { handle, .. }) => {
+                self.working_set.created(slot, handle)
+            }
+            (Ticket::Remove(slot), _) => self.working_set.vacate(slot),
+            (Ticket::Rename { slot, generation }, _) => {
+                self.working_set.files[slot].generation = generation;
+                self.working_set.restore(slot);
+            }
+            (Ticket::MakeSpare(Op::Mkdir, spare), _) => {
+                self.lost_track |= self.spare_dirs.push(spare).is_some();
+            }
+            (Ticket::MakeSpare(_, spare) | Ticket::Link { spare, .. }, _) => self.keep(spare),
+            (Ticket::RenameSpare { spare, serial }, _) => self.keep(Spare { serial, ..spare }),
+            _ => {}
+        }
+        true
+    }
+
+    fn keep(&mut self, spare: Spare) {
+        self.lost_track |= self.spare_files.push(spare).is_some();
+    }
+
+    fn wrote(&mut self, extent: Extent, appends: bool, written_bytes: u32, stable: bool) {
+        if written_bytes != extent.bytes {
+            self.working_set.files[extent.slot].size_trust = SizeTrust::Unsure;
+        }
+        if !stable {
+            self.working_set.wrote_unstably(extent.slot);
+        }
+        let planned_bytes = self.working_set.files[extent.slot].planned_bytes;
+        let is_filled = extent.offset + u64::from(extent.bytes) >= planned_bytes;
+        self.working_set.matures_if(extent.slot, appends || is_filled);
+    }
+
+    fn failed(&mut self, ticket: &Ticket, error: ErrorKind) {
+        let set_has_changed = matches!(error, ErrorKind::StaleHandle | ErrorKind::NotFound);
+        self.lost_track |= set_has_changed;
+        match *ticket {
+            Ticket::Write { extent, appends, .. } => self.wrote(extent, appends, 0, true),
+            Ticket::Truncate { slot, .. } => {
+                self.working_set.files[slot].size_trust = SizeTrust::Unsure
+            }
+            Ticket::Create(slot) | Ticket::Remove(slot) | Ticket::Rename { slot, .. } => {
+                self.working_set.vacate(slot);
+                self.lost_track = true;
+            }
+            Ticket::Link { .. }
+            | Ticket::MakeSpare(..)
+            | Ticket::RemoveSpare(_)
+            | Ticket::RemoveSpareDir(_)
+            | Ticket::RenameSpare { .. } => self.lost_track = true,
+            _ => {}
+        }
+    }
+}

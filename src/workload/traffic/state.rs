@@ -1,0 +1,133 @@
+//! What one worker's traffic keeps between calls, and how it starts and ends.
+
+use enum_map::EnumMap;
+use rand::SeedableRng;
+
+use super::io_pattern::{Direction, IoPattern};
+use super::op_selection::OpSelector;
+use super::ring_buffer::RingBuffer;
+use super::ticket::Ticket;
+use super::working_set::{FileRef, WorkingSet};
+use crate::data::Op;
+use crate::workload::fileset::{
+    Candidate, Dir, Handle, Kind, Objects, Partition, PartitionChanges, Picker, Spare, Spares,
+};
+use crate::workload::random::Random;
+use crate::workload::{Pattern, Popularity, Workload};
+
+/// Spares that a worker remembers beyond its first ones. Older ones stay until the next build.
+const EXTRA_SPARES: usize = 1 << 16;
+const OPEN_LISTINGS: usize = 64;
+
+/// The mounted export, and the most that one call to it may carry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Export {
+    pub root: Handle,
+    pub max_read_bytes: u32,
+    pub max_write_bytes: u32,
+    pub max_listing_bytes: u32,
+}
+
+#[derive(Debug)]
+pub struct Traffic<'a> {
+    pub(super) rng: Random,
+    pub(super) op_selector: OpSelector,
+    /// Drawn, but without a target so far.
+    pub(super) held_op: Option<Op>,
+    pub(super) in_flight: u32,
+    pub(super) export_root: Handle,
+    pub(super) working_set: WorkingSet<'a>,
+    pub(super) dirs: &'a [Dir],
+    pub(super) dir_picker: Option<Picker>,
+    pub(super) symlinks: &'a Objects,
+    pub(super) symlink_picker: Option<Picker>,
+    pub(super) reads: IoPattern,
+    pub(super) writes: IoPattern,
+    pub(super) last_written: Option<FileRef>,
+    /// The next pages of READDIR, then of READDIRPLUS.
+    pub(super) listings: [RingBuffer<Ticket>; 2],
+    pub(super) spare_files: RingBuffer<Spare>,
+    pub(super) spare_dirs: RingBuffer<Spare>,
+    pub(super) first_serial: u32,
+    pub(super) serial_step: u32,
+    pub(super) serials_used: u32,
+    pub(super) lost_track: bool,
+    pub(super) creates: bool,
+    pub(super) stable_write_share: EnumMap<Pattern, f64>,
+    pub(super) lookup_miss_share: f64,
+    pub(super) truncate_share: f64,
+    pub(super) listing_bytes: u32,
+}
+
+fn picker(candidates: Vec<Candidate>, popularity: &Popularity, rng: &mut Random) -> Option<Picker> {
+    (!candidates.is_empty()).then(|| Picker::new(candidates, 1, popularity, |_| 0, &[], rng))
+}
+
+fn spare_queue(spares: Vec<Spare>) -> RingBuffer<Spare> {
+    let mut queue = RingBuffer::new(spares.len() + EXTRA_SPARES);
+    spares.into_iter().for_each(|spare| _ = queue.push(spare));
+    queue
+}
+
+impl<'a> Traffic<'a> {
+    pub fn new(
+        workload: &Workload,
+        export: &Export,
+        mut partition: Partition<'a>,
+        seed: u64,
+    ) -> Self {
+        let mut rng = Random::seed_from_u64(seed);
+        let reads = IoPattern::new(Direction::Read, &workload.read, export.max_read_bytes);
+        let writes = IoPattern::new(Direction::Write, &workload.write, export.max_write_bytes);
+        let patterns = [(Op::Read, &reads), (Op::Write, &writes)];
+        let in_mix = patterns.into_iter().filter(|(op, _)| workload.ops[*op] > 0.0);
+        let mut random_bytes: Vec<u64> =
+            in_mix.flat_map(|(_, pattern)| pattern.random_bytes()).collect();
+        random_bytes.sort_unstable();
+        random_bytes.dedup();
+
+        let active_dirs = || partition.dirs.iter().zip(0..).filter(|(dir, _)| dir.active);
+        let dirs =
+            active_dirs().map(|(dir, slot)| Candidate { rank_key: dir.key.rank_key(0), slot });
+        let symlinks = active_dirs().flat_map(|(dir, _)| {
+            let slots = dir.spans[Kind::Symlink].active_slots().zip(0..);
+            slots.map(|(slot, index)| Candidate { rank_key: dir.key.rank_key(index), slot })
+        });
+        let popularity = &workload.popularity;
+        Traffic {
+            op_selector: OpSelector::new(&workload.ops),
+            held_op: None,
+            in_flight: 0,
+            export_root: export.root,
+            dirs: partition.dirs,
+            dir_picker: picker(dirs.collect(), &popularity.dirs, &mut rng),
+            symlinks: partition.symlinks,
+            symlink_picker: picker(symlinks.collect(), &popularity.symlinks, &mut rng),
+            reads,
+            writes,
+            last_written: None,
+            listings: std::array::from_fn(|_| RingBuffer::new(OPEN_LISTINGS)),
+            spare_files: spare_queue(std::mem::take(&mut partition.spares.files)),
+            spare_dirs: spare_queue(std::mem::take(&mut partition.spares.dirs)),
+            first_serial: partition.first_serial,
+            serial_step: partition.partitions as u32,
+            serials_used: 0,
+            lost_track: false,
+            creates: workload.ops[Op::Create] > 0.0,
+            stable_write_share: workload.stable_write_share,
+            lookup_miss_share: workload.lookup_miss_share,
+            truncate_share: workload.truncate_share,
+            listing_bytes: workload.listing_bytes.min(export.max_listing_bytes),
+            working_set: WorkingSet::new(partition, &popularity.files, &random_bytes, &mut rng),
+            rng,
+        }
+    }
+
+    pub fn into_changes(self) -> PartitionChanges {
+        PartitionChanges {
+            spares: Spares { files: self.spare_files.into_vec(), dirs: self.spare_dirs.into_vec() },
+            serials_used: self.serials_used,
+            lost_track: self.lost_track || self.in_flight > 0,
+        }
+    }
+}

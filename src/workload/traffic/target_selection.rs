@@ -1,0 +1,129 @@
+//! Choosing the file, directory or symlink that each operation acts on.
+
+use rand::{Rng, RngExt};
+
+use super::state::Traffic;
+use super::ticket::Ticket;
+use super::working_set::FileFilter;
+use crate::data::Op;
+use crate::workload::Pattern;
+use crate::workload::fileset::{SizeTrust, Spare};
+
+impl Traffic<'_> {
+    #[inline]
+    fn chance(&mut self, share: f64) -> bool {
+        share > 0.0 && self.rng.random::<f64>() < share
+    }
+
+    /// Never 0, which is the generation of a file that the build made.
+    fn fresh_serial(&mut self) -> u32 {
+        let offset = self.serials_used.wrapping_mul(self.serial_step);
+        self.serials_used = self.serials_used.wrapping_add(1);
+        match self.first_serial.wrapping_add(offset) {
+            0 => self.fresh_serial(),
+            serial => serial,
+        }
+    }
+
+    #[inline]
+    fn file(&mut self) -> Option<u32> {
+        self.working_set.pick(FileFilter::Handle, &mut self.rng)
+    }
+
+    fn dir(&mut self) -> Option<u32> {
+        Some(self.dir_picker.as_mut()?.pick(0, &mut self.rng, |_| {}))
+    }
+
+    fn new_spare(&mut self) -> Option<Spare> {
+        Some(Spare { dir: self.dir()?, serial: self.fresh_serial() })
+    }
+
+    /// `None` if nothing can be the target of `op` now.
+    #[inline]
+    pub(super) fn select_target(&mut self, op: Op) -> Option<Ticket> {
+        Some(match op {
+            Op::Null | Op::Fsstat | Op::Fsinfo | Op::Pathconf => Ticket::OnExport(op),
+            Op::Getattr => Ticket::Getattr(self.file()?),
+            Op::Access => Ticket::Access(self.file()?),
+            Op::Setattr => self.target_for_setattr()?,
+            Op::Lookup => self.target_for_lookup()?,
+            Op::Readlink => {
+                Ticket::Readlink(self.symlink_picker.as_mut()?.pick(0, &mut self.rng, |_| {}))
+            }
+            Op::Read => Ticket::Read(self.reads.next(&mut self.working_set, &mut self.rng)?.0),
+            Op::Write => {
+                let (extent, pattern) = self.writes.next(&mut self.working_set, &mut self.rng)?;
+                self.last_written = Some(self.working_set.reference(extent.slot));
+                let stable = self.chance(self.stable_write_share[pattern]);
+                Ticket::Write { extent, stable, appends: pattern == Pattern::Append }
+            }
+            Op::Commit => self.target_for_commit()?,
+            Op::Readdir | Op::Readdirplus => {
+                let plus = op == Op::Readdirplus;
+                match self.listings[usize::from(plus)].pop_oldest() {
+                    Some(next_page) => next_page,
+                    None => Ticket::List { dir: self.dir()?, plus, cookie: 0, verifier: 0 },
+                }
+            }
+            Op::Create => {
+                let generation = self.fresh_serial();
+                match self.working_set.take_vacant(generation) {
+                    Some(slot) => Ticket::Create(slot),
+                    None => Ticket::MakeSpare(op, self.new_spare()?),
+                }
+            }
+            Op::Mkdir | Op::Symlink | Op::Mknod => Ticket::MakeSpare(op, self.new_spare()?),
+            Op::Link => Ticket::Link { slot: self.file()?, spare: self.new_spare()? },
+            Op::Remove => self.target_for_remove()?,
+            Op::Rmdir => Ticket::RemoveSpareDir(self.spare_dirs.pop_oldest()?),
+            Op::Rename => match self.working_set.take_idle(&mut self.rng) {
+                Some(slot) => Ticket::Rename { slot, generation: self.fresh_serial() },
+                None => {
+                    let spare = self.spare_files.pop_oldest()?;
+                    Ticket::RenameSpare { spare, serial: self.fresh_serial() }
+                }
+            },
+        })
+    }
+
+    fn target_for_setattr(&mut self) -> Option<Ticket> {
+        if !self.chance(self.truncate_share) {
+            return self.file().map(Ticket::Touch);
+        }
+        let slot = self.working_set.pick(FileFilter::Data(0), &mut self.rng)?;
+        let file = &mut self.working_set.files[slot];
+        // Writes in flight may reach the server before or after the truncation.
+        let is_alone = file.users == 0 && file.size_trust == SizeTrust::Sure;
+        file.size_trust = if is_alone { SizeTrust::Truncating } else { SizeTrust::Unsure };
+        let size_bytes = file.size_bytes.min(file.planned_bytes);
+        self.working_set.resize(slot, size_bytes);
+        Some(Ticket::Truncate { slot, size_bytes })
+    }
+
+    #[inline]
+    fn target_for_lookup(&mut self) -> Option<Ticket> {
+        if self.chance(self.lookup_miss_share) {
+            return Some(Ticket::LookupMissing { dir: self.dir()?, serial: self.rng.next_u32() });
+        }
+        self.working_set.take_unresolved().or_else(|| self.file()).map(Ticket::Lookup)
+    }
+
+    /// With no write answered since the last COMMIT, the one in flight is the best there is.
+    fn target_for_commit(&mut self) -> Option<Ticket> {
+        let last_written = self.last_written.filter(|&file| self.working_set.is_usable(file));
+        let slot = self.working_set.take_uncommitted().or(last_written.map(|file| file.slot));
+        slot.or_else(|| self.file()).map(Ticket::Commit)
+    }
+
+    /// Makes room for CREATE first, then takes spares, and drains the set only as a last resort.
+    fn target_for_remove(&mut self) -> Option<Ticket> {
+        if self.creates
+            && self.working_set.lacks_vacancies()
+            && let Some(slot) = self.working_set.take_victim(&mut self.rng)
+        {
+            return Some(Ticket::Remove(slot));
+        }
+        let spare = self.spare_files.pop_oldest().map(Ticket::RemoveSpare);
+        spare.or_else(|| self.working_set.take_victim(&mut self.rng).map(Ticket::Remove))
+    }
+}
