@@ -19,7 +19,7 @@ use crate::rig::local::LocalRig;
 use crate::rig::workers::client_load::{self, LoadSampler};
 use crate::sys::links::{self, Interface};
 use crate::workload::fileset::{Layout, Scale};
-use crate::workload::upkeep::Shortfall;
+use crate::workload::provision::Shortfall;
 
 const ROUND_TRIPS: usize = 21;
 /// ACCESS3_LOOKUP, MODIFY, EXTEND and DELETE.

@@ -6,10 +6,11 @@ use std::time::{Duration, Instant};
 use super::errors::{Identity, no_nfs_service, stopped_answering};
 use super::rpc::{RpcClient, RpcError};
 use crate::data::{Failure, Op, PerOp};
+use crate::engine::Nfs3;
 use crate::proto::nfs3::{Attrs, Call, Entry, Reply, ReplyError, Status};
 use crate::proto::xdr::Reader;
 use crate::workload::fileset::Handle;
-use crate::workload::upkeep::{Lister, Mishap, Trouble};
+use crate::workload::provision::{Lister, TaskError, TaskFailure};
 
 const BUSY_PATIENCE: Duration = Duration::from_secs(120);
 const FIRST_BUSY_PAUSE: Duration = Duration::from_millis(10);
@@ -55,7 +56,7 @@ impl NfsClient {
         &mut self,
         call: Call<'_>,
         path: &str,
-        take: impl FnOnce(Result<Reply<'_>, ReplyError>) -> Result<T, Trouble>,
+        take: impl FnOnce(Result<Reply<'_>, ReplyError>) -> Result<T, TaskError>,
     ) -> Result<T, Failure> {
         let (op, mut args) = (call.op(), Vec::new());
         call.put(&mut args, |_| {});
@@ -69,8 +70,8 @@ impl NfsClient {
             if reply != Err(ReplyError::Nfs(Status::JUKEBOX))
                 || began.elapsed() > self.busy_patience
             {
-                let mishap = |trouble| Mishap { op, path: path.into(), trouble };
-                return take(reply).map_err(|trouble| self.identity().explain(mishap(trouble)));
+                let failure = |error| TaskFailure { op, path: path.into(), error };
+                return take(reply).map_err(|error| self.identity().explain(failure(error)));
             }
             if self.rpc.interrupt.is_raised() {
                 return Err(Failure::Interrupted);
@@ -143,8 +144,8 @@ impl NfsClient {
     pub fn names(&mut self, dir: &[u8], path: &str, limit: usize) -> Result<Vec<Vec<u8>>, Failure> {
         let (mut names, mut next) = (Vec::new(), Some(Lister::new(false, LISTING_BYTES)));
         while let Some(lister) = next.filter(|_| names.len() < limit) {
-            next = self.ask(lister.call(dir), path, |reply| {
-                lister.advance(reply, |entry| {
+            next = self.ask(Nfs3::call(lister.request(dir)), path, |reply| {
+                lister.advance(Nfs3::outcome(reply), |entry| {
                     names.push(entry.name.to_vec());
                     Ok(())
                 })

@@ -13,7 +13,7 @@ use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
 use crate::rig::placement::usable_cores;
 use crate::workload::DataShape;
-use crate::workload::upkeep::{Cleaner, Removed, is_snapshot_name};
+use crate::workload::provision::{Cleaner, Removed, is_snapshot_name};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Cleaned {

@@ -5,15 +5,15 @@ use crate::data::{Failure, Fill, Pace};
 use crate::proto::nfs3::FsStat;
 use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Layout, SetRoot};
+use crate::workload::provision::{Builder, Shortfall, SpareCounts, Survey, Task};
 use crate::workload::traffic::Export;
-use crate::workload::upkeep::{Builder, Chore, Shortfall, Stock, Survey};
 
 /// The means to work inside wbgen's folder: real connections, or the simulated network.
 pub trait Provisioner {
-    /// Runs `chore` to its end. `what` and `total_files` are for the progress bar.
-    fn run<C: Chore>(
+    /// Runs `task` to its end. `what` and `total_files` are for the progress bar.
+    fn run<C: Task>(
         &mut self,
-        chore: C,
+        task: C,
         what: &str,
         total_files: Option<u64>,
     ) -> Result<C, Failure>;
@@ -42,19 +42,19 @@ impl Populate<'_> {
     ) -> Result<(), Failure> {
         let Populate { workload, layout, root, export, fill, pace, workers } = self;
         catalogue.rescale(layout, &workload.file_bytes);
-        let mut litter = Vec::new();
+        let mut orphans = Vec::new();
         if catalogue.dirs.iter().any(|dir| dir.active && dir.needs_listing) {
             let survey = Survey::new(catalogue, root, export.max_listing_bytes);
-            litter.extend(
-                provisioner.run(survey, "looking for files of an earlier run", None)?.litter,
+            orphans.extend(
+                provisioner.run(survey, "looking for files of an earlier run", None)?.orphans,
             );
         }
-        let stock = Stock::for_load(workload, pace, workers, layout.files());
+        let stock = SpareCounts::for_load(workload, pace, workers, layout.files());
         let shortfall = Shortfall::of(catalogue, stock, fill);
         if let Some(space) = provisioner.space()? {
             check_free_space(shortfall, space)?;
         }
-        let builder = Builder::new(catalogue, root, litter, stock, fill, export.max_write_bytes);
+        let builder = Builder::new(catalogue, root, orphans, stock, fill, export.max_write_bytes);
         let what = if shortfall.files == layout.files() {
             "building the file set"
         } else {

@@ -12,7 +12,7 @@ use crate::net::{Link, LinkUser};
 use crate::proto::nfs3::FsStat;
 use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::sys::cores::Confined;
-use crate::workload::upkeep::{Chore, Chores};
+use crate::workload::provision::{Task, TaskRunner};
 
 const PROGRESS_EVERY_NS: u64 = 50_000_000;
 const RETRIES: u8 = 7;
@@ -25,9 +25,9 @@ pub struct NetworkProvisioner<'a> {
 }
 
 impl Provisioner for NetworkProvisioner<'_> {
-    fn run<C: Chore>(
+    fn run<C: Task>(
         &mut self,
-        chore: C,
+        task: C,
         what: &str,
         total_files: Option<u64>,
     ) -> Result<C, Failure> {
@@ -44,19 +44,19 @@ impl Provisioner for NetworkProvisioner<'_> {
         let _off_the_servers_cores = Confined::to(&context.cores.for_workers[..1])
             .filter(|_| context.setup.target.is_none());
         context.notifier.begin_step(what, total_files);
-        let run = TaskRun { context, lock, chores: Chores::new(chore, write_window_bytes), depth };
+        let run = TaskRun { context, lock, runner: TaskRunner::new(task, write_window_bytes), depth };
         let ending = sockets.run(context.max_message_bytes(), run);
         context.notifier.end_step();
         let Ending { caller, calls, .. } = ending?;
         context.mount.client.calls.add(calls);
         lock.check()?;
-        match caller.source.mishap {
+        match caller.source.failure {
             _ if context.interrupt.is_raised() => Err(Failure::Interrupted),
-            Some(mut mishap) => {
-                mishap.path = self.folder.path_of(&mishap.path);
-                Err(context.mount.client.identity().explain(mishap))
+            Some(mut failure) => {
+                failure.path = self.folder.path_of(&failure.path);
+                Err(context.mount.client.identity().explain(failure))
             }
-            None => Ok(caller.source.chore),
+            None => Ok(caller.source.task),
         }
     }
 
@@ -65,19 +65,19 @@ impl Provisioner for NetworkProvisioner<'_> {
     }
 }
 
-/// One chore, on the link that it is given.
-struct TaskRun<'a, C: Chore> {
+/// One task, on the link that it is given.
+struct TaskRun<'a, C: Task> {
     context: &'a Context,
     lock: &'a Lock,
-    chores: Chores<C>,
+    runner: TaskRunner<C>,
     depth: u32,
 }
 
-impl<C: Chore> LinkUser for TaskRun<'_, C> {
-    type Output = Ending<Nfs3Caller<Chores<C>>>;
+impl<C: Task> LinkUser for TaskRun<'_, C> {
+    type Output = Ending<Nfs3Caller<TaskRunner<C>>>;
 
     fn run(self, mut link: impl Link) -> io::Result<Self::Output> {
-        let TaskRun { context, lock, chores, depth } = self;
+        let TaskRun { context, lock, runner, depth } = self;
         let settings = Settings {
             pace: Pace::Closed { depth },
             lane: Lane::ONLY,
@@ -91,7 +91,7 @@ impl<C: Chore> LinkUser for TaskRun<'_, C> {
         let no_mix = PerOp::default();
         let (recorder, _) =
             Recorder::new(Grid { interval_ns: PROGRESS_EVERY_NS, anchor_ns: 0 }, &no_mix);
-        let caller = context.caller(chores, link.connections());
+        let caller = context.caller(runner, link.connections());
         let mut engine = Engine::new(&settings, &no_mix, caller, recorder, &link);
         let start = Instant::now();
         let (mut now_ns, mut progress_ns) = (0, 0);
@@ -103,13 +103,13 @@ impl<C: Chore> LinkUser for TaskRun<'_, C> {
             link.flush()?;
             if now_ns >= progress_ns {
                 progress_ns = now_ns + PROGRESS_EVERY_NS;
-                context.notifier.step_reached(engine.caller().source.chore.progress());
+                context.notifier.step_reached(engine.caller().source.task.progress());
                 if context.interrupt.is_raised() || lock.is_lost() {
                     engine.end_by(now_ns, now_ns + DRAIN_NS);
                 }
             }
         }
-        context.notifier.step_reached(engine.caller().source.chore.progress());
+        context.notifier.step_reached(engine.caller().source.task.progress());
         link.shut_down()?;
         Ok(engine.finish(&mut link, now_ns))
     }

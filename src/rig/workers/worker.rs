@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::client_load::LoadSampler;
 use super::run_control::RunControl;
 use crate::data::{Grid, PerOp};
-use crate::engine::{Caller, Ending, Engine, Inlet, Nfs3Caller, Recorder, Settings};
+use crate::engine::{BatchQueues, Caller, Ending, Engine, Nfs3Caller, Recorder, Settings};
 use crate::net::{Link, LinkUser};
 use crate::workload::traffic::Traffic;
 
@@ -18,7 +18,7 @@ pub struct Worker<'a> {
     pub caller: Nfs3Caller<Traffic<'a>>,
     pub control: &'a RunControl,
     /// Gets this worker's number and queue once it is ready to start.
-    pub ready: Sender<(u32, Inlet)>,
+    pub ready: Sender<(u32, BatchQueues)>,
     /// Another thread needs this CPU too.
     pub gives_way: bool,
     pub sampler: &'a LoadSampler,

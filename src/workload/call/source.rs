@@ -1,0 +1,38 @@
+//! What the engine asks of anything that has calls to make: a load, a build or a clean-up.
+
+use super::outcome::{Decoder, Outcome};
+use super::request::Request;
+use crate::data::Op;
+use crate::workload::fileset::NameText;
+
+pub trait Source {
+    /// All that is needed to write a call, and to write it again byte for byte.
+    type Ticket: Copy;
+
+    fn next(&mut self, now_ns: u64) -> Next<Self::Ticket>;
+
+    /// The request behind a ticket. `names` is room for the names in it.
+    fn request<'a>(&'a self, ticket: &Self::Ticket, names: &'a mut [NameText; 2]) -> Request<'a>;
+
+    /// Takes the end of a call, once for each ticket, and says whether it counts as a success.
+    fn complete<D: Decoder>(
+        &mut self,
+        ticket: &Self::Ticket,
+        outcome: Outcome<'_, D>,
+        now_ns: u64,
+    ) -> bool;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Next<T> {
+    Call {
+        ticket: T,
+        op: Op,
+    },
+    /// Nothing can be sent yet. Ask again.
+    Wait,
+    /// A call of this operation is due, but nothing is left for it to act on.
+    Starved(Op),
+    /// The work is done, or has failed.
+    Done,
+}
