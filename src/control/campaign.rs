@@ -1,6 +1,6 @@
 //! Many trials under one budget. Saved trials are replayed, which is how a search is resumed.
 
-use super::Watcher;
+use super::Reporter;
 use super::trial::{Schedule, Trial, ns, seconds};
 use crate::data::{Failure, Outcome, Pace, Rig, TrialPlan, TrialResult};
 
@@ -39,7 +39,7 @@ pub struct Campaign<'a> {
     rig: &'a mut dyn Rig,
     pub(super) plan: TrialPlan,
     seed: u64,
-    pub(super) watcher: &'a mut dyn Watcher,
+    pub(super) reporter: &'a mut dyn Reporter,
     clock_s: Option<&'a dyn Fn() -> f64>,
     saved: std::iter::Enumerate<std::vec::IntoIter<TrialResult>>,
     /// Trials in the result, and those of them that ran to their end and were used.
@@ -57,18 +57,18 @@ pub(super) struct Finished {
 }
 
 impl<'a> Campaign<'a> {
-    /// `plan`'s budget covers all trials. Each goes to the watcher's `trial_ended`.
+    /// `plan`'s budget covers all trials. Each goes to the reporter's `trial_ended`.
     pub fn new(
         rig: &'a mut dyn Rig,
         plan: &TrialPlan,
         seed: u64,
-        watcher: &'a mut dyn Watcher,
+        reporter: &'a mut dyn Reporter,
     ) -> Campaign<'a> {
         Campaign {
             rig,
             plan: *plan,
             seed,
-            watcher,
+            reporter,
             clock_s: None,
             saved: Vec::new().into_iter().enumerate(),
             recorded: 0,
@@ -88,7 +88,7 @@ impl<'a> Campaign<'a> {
         Campaign { clock_s: Some(clock_s), ..self }
     }
 
-    /// The caller hands the trial to `publish`, once it has told the watcher what follows from it.
+    /// The caller hands the trial to `publish`, once it has told the reporter what follows from it.
     pub(super) fn trial(&mut self, pace: Pace, schedule: Schedule) -> Result<Finished, Stop> {
         self.finished += 1;
         let rate = pace.rate().map(f64::from);
@@ -100,7 +100,7 @@ impl<'a> Campaign<'a> {
         let (plan, schedule) = self.within_budget(schedule).ok_or(Stop::OutOfBudget)?;
         let seed = self.seed.wrapping_add(self.finished.wrapping_mul(0x9e37_79b9_7f4a_7c15));
         let trial = Trial { pace, plan: &plan, schedule, seed };
-        let result = trial.run(self.rig, self.watcher).map_err(|failure| match failure {
+        let result = trial.run(self.rig, self.reporter).map_err(|failure| match failure {
             Failure::Interrupted => Stop::Interrupted,
             failure => Stop::Failed(failure),
         })?;
@@ -109,13 +109,13 @@ impl<'a> Campaign<'a> {
         if result.is_whole() {
             return Ok(Finished { result, index: self.recorded - 1, is_replayed: false });
         }
-        self.watcher.trial_ended(&result);
+        self.reporter.trial_ended(&result);
         Err(if result.interrupted { Stop::Interrupted } else { Stop::OutOfBudget })
     }
 
     pub(super) fn publish(&mut self, trial: &Finished) {
         if !trial.is_replayed {
-            self.watcher.trial_ended(&trial.result);
+            self.reporter.trial_ended(&trial.result);
         }
     }
 

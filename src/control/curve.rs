@@ -19,7 +19,7 @@ pub fn run_curve(
     search: &PeakPlan,
 ) -> Result<(Option<Peak>, Rating), Failure> {
     let peak = if plan.to.is_none() { Some(find_peak(campaign, search)?) } else { None };
-    peak.iter().for_each(|peak| campaign.watcher.peak_so_far(peak));
+    peak.iter().for_each(|peak| campaign.reporter.peak_so_far(peak));
     let mut rating = Rating {
         nfsops: 0.0,
         ort_ms: 0.0,
@@ -96,7 +96,7 @@ fn climb(
         });
         let curve: Vec<_> = rating.points.iter().map(|p| (p.achieved_rate, p.mean_ms)).collect();
         (rating.nfsops, rating.ort_ms) = rate_curve(&curve);
-        campaign.watcher.rating_so_far(rating);
+        campaign.reporter.rating_so_far(rating);
         campaign.publish(&trial);
     }
     Ok(None)

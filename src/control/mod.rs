@@ -3,12 +3,12 @@
 mod campaign;
 mod curve;
 mod peak;
+mod reporter;
 mod trial;
 mod verdict;
-mod watcher;
 
 pub use campaign::Campaign;
 pub use curve::run_curve;
 pub use peak::find_peak;
+pub use reporter::{Bracket, Phase, Reporter};
 pub use trial::run_trial;
-pub use watcher::{Bracket, Phase, Watcher};

@@ -51,7 +51,7 @@ struct State {
 }
 
 #[cfg(feature = "internals")]
-type Watcher = Box<dyn Fn(Peer, &Call<'_>) + Send + Sync>;
+type Reporter = Box<dyn Fn(Peer, &Call<'_>) + Send + Sync>;
 
 /// Threads share one. Those that only look at the file system run side by side.
 pub struct Core {
@@ -59,7 +59,7 @@ pub struct Core {
     address: SocketAddr,
     calls: PerOp<AtomicU64>,
     #[cfg(feature = "internals")]
-    watcher: std::sync::OnceLock<Watcher>,
+    reporter: std::sync::OnceLock<Reporter>,
 }
 
 fn wire_time(ns: u64) -> Time {
@@ -75,7 +75,7 @@ impl Core {
             address: options.address,
             calls: PerOp::default(),
             #[cfg(feature = "internals")]
-            watcher: std::sync::OnceLock::new(),
+            reporter: std::sync::OnceLock::new(),
         }
     }
 
@@ -108,9 +108,9 @@ impl Core {
         self.state.read().expect(POISONED).fs.handle(NodeId::ROOT).to_vec()
     }
 
-    /// Shows `watcher` each NFS call before it runs. It must not call into the core.
-    pub fn watch(&self, watcher: impl Fn(Peer, &Call<'_>) + Send + Sync + 'static) {
-        assert!(self.watcher.set(Box::new(watcher)).is_ok(), "a core takes one watcher");
+    /// Shows `reporter` each NFS call before it runs. It must not call into the core.
+    pub fn watch(&self, reporter: impl Fn(Peer, &Call<'_>) + Send + Sync + 'static) {
+        assert!(self.reporter.set(Box::new(reporter)).is_ok(), "a core takes one reporter");
     }
 
     /// As after a crash: the files stay, the duplicate request cache goes, the verifier changes.
@@ -177,8 +177,8 @@ impl Batch<'_> {
         let call = Call::read(op, &mut { args })?;
         self.calls[op] += 1;
         #[cfg(feature = "internals")]
-        if let Some(watcher) = self.core.watcher.get() {
-            watcher(peer, &call);
+        if let Some(reporter) = self.core.reporter.get() {
+            reporter(peer, &call);
         }
         let changes = changes_something(op);
         // A WRITE that runs twice does no harm.

@@ -1,7 +1,7 @@
 //! One sample of a server: a search for its peak, or one trial at a given load.
 
 use super::{Halt, SampleRequest};
-use crate::control::{Campaign, Watcher, find_peak, run_trial};
+use crate::control::{Campaign, Reporter, find_peak, run_trial};
 use crate::data::{
     Failure, MeanEstimate, Metric, Outcome, Pace, Peak, PeakPlan, Rig, Sample, TrialPlan,
     TrialResult, Verdict,
@@ -41,11 +41,11 @@ pub fn sample_of_load(
     rig: &mut dyn Rig,
     request: &SampleRequest,
     offer: Offer,
-    watcher: &mut dyn Watcher,
+    reporter: &mut dyn Reporter,
 ) -> Result<Sample, Halt> {
     match offer.pace {
-        Some(pace) => at_pace(rig, request, pace, offer, watcher),
-        None => at_peak(rig, request, offer, watcher),
+        Some(pace) => at_pace(rig, request, pace, offer, reporter),
+        None => at_peak(rig, request, offer, reporter),
     }
 }
 
@@ -54,7 +54,7 @@ fn at_pace(
     request: &SampleRequest,
     pace: Pace,
     Offer { trial: plan, metrics, mut earlier, .. }: Offer,
-    watcher: &mut dyn Watcher,
+    reporter: &mut dyn Reporter,
 ) -> Result<Sample, Halt> {
     let length_s = plan.duration_s.unwrap_or(0.0) + plan.warmup_s.unwrap_or(0.0);
     let trial = match earlier.pop().filter(TrialResult::is_whole) {
@@ -63,7 +63,9 @@ fn at_pace(
             return Err(Halt::OutOfBudget);
         }
         // With the budget, a trial that never settles would spend all of it.
-        None => run_trial(rig, pace, &TrialPlan { budget_s: None, ..plan }, request.seed, watcher)?,
+        None => {
+            run_trial(rig, pace, &TrialPlan { budget_s: None, ..plan }, request.seed, reporter)?
+        }
     };
     if trial.interrupted {
         return Err(Failure::Interrupted.into());
@@ -92,14 +94,14 @@ fn at_peak(
     rig: &mut dyn Rig,
     request: &SampleRequest,
     offer: Offer,
-    watcher: &mut dyn Watcher,
+    reporter: &mut dyn Reporter,
 ) -> Result<Sample, Halt> {
     let search = PeakPlan {
         start: request.start.or(offer.search.start),
         start_is_close: request.start.is_some(),
         ..offer.search
     };
-    let campaign = Campaign::new(rig, &offer.trial, request.seed, watcher).resuming(offer.earlier);
+    let campaign = Campaign::new(rig, &offer.trial, request.seed, reporter).resuming(offer.earlier);
     let mut campaign = match offer.clock_s {
         Some(clock_s) => campaign.timed_by(clock_s),
         None => campaign,

@@ -1,6 +1,6 @@
 //! A rig that makes up whole intervals, for any rate and any fault, and shorthands for running it.
 
-use wbgen::control::{Bracket, Campaign, Watcher, find_peak, run_trial};
+use wbgen::control::{Bracket, Campaign, Reporter, find_peak, run_trial};
 use wbgen::data::{
     Arrival, Counts, Failure, Flow, Interval, Load, Observer, Op, OpRecord, Pace, Peak, PeakPlan,
     PerOp, Policy, Rate, Rig, Timing, TimingRecorder, TrialEnd, TrialPlan, TrialResult,
@@ -120,7 +120,7 @@ pub struct Log {
     pub brackets: Vec<Bracket>,
 }
 
-impl Watcher for Log {
+impl Reporter for Log {
     fn trial_ended(&mut self, result: &TrialResult) {
         self.trials.push(result.clone());
     }

@@ -201,6 +201,9 @@ fn a_worker_that_is_held_up_loses_no_call_to_the_fragments_of_others() {
         for _ in 0..ROUNDS {
             (0..CALLS_PER_FLUSH).for_each(|_| send(&mut link, 0, &call));
             link.flush().unwrap();
+            while link.has_backlog() {
+                link.flush().unwrap();
+            }
         }
     };
     std::thread::scope(|scope| {

@@ -14,7 +14,7 @@ use crate::cli::signals;
 use crate::data::Failure;
 use crate::data::units::bytes_text;
 use crate::report::figures::seconds;
-use crate::rig::{Notifier, Interrupt};
+use crate::rig::{Interrupt, Notifier};
 use crate::study::Halt;
 
 const MAX_OUTPUT_BYTES: u64 = 64 << 20;

@@ -48,9 +48,7 @@ impl LoadTest {
 
     /// Prints the plan. `pace` is the highest load that is known beforehand.
     pub fn dry_run(self, pace: Option<Pace>) -> Result<Exit, Error> {
-        let files = self.plan.setup.files;
-        let sample = files.map_or(Scale::SAMPLE, Scale::Files);
-        let scale = pace.map_or(sample, |pace| Scale::of(pace, files));
+        let scale = Scale::at(pace.and_then(Pace::rate), self.plan.setup.files);
         let forecast = rig::forecast(&self.workload, scale)?;
         let is_searched =
             self.plan.pace.is_none() && self.plan.curve.is_none_or(|it| it.to.is_none());

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use crate::rig::ranks::Leader;
+use crate::rig::mpi::Leader;
 
 thread_local! {
     /// MPI belongs to the main thread.

@@ -14,7 +14,7 @@ use crate::cli::mpi;
 use crate::cli::prometheus::Endpoint;
 use crate::cli::terminal::print;
 use crate::cli::terminal::progress::ProgressDisplay;
-use crate::control::{Bracket, Phase, Watcher};
+use crate::control::{Bracket, Phase, Reporter};
 use crate::data::{
     Command, Failure, Interval, MeanEstimate, Pace, Peak, PerOp, Progress, Rating, Saved, Status,
     TrialResult,
@@ -143,7 +143,7 @@ impl RunningResult {
         failures
     }
 
-    fn tell(&self, news: impl Fn(&mut dyn Watcher)) {
+    fn tell(&self, news: impl Fn(&mut dyn Reporter)) {
         self.display.show(|live| news(live));
         self.endpoint.iter().for_each(|endpoint| endpoint.update(|metrics| news(metrics)));
     }
@@ -160,29 +160,29 @@ impl RunningResult {
     }
 }
 
-impl Watcher for RunningResult {
+impl Reporter for RunningResult {
     fn trial_begins(&mut self, pace: Pace, length_s: Option<f64>) {
-        self.tell(|watcher| watcher.trial_begins(pace, length_s));
+        self.tell(|reporter| reporter.trial_begins(pace, length_s));
     }
 
     fn phase(&mut self, phase: Phase) {
-        self.tell(|watcher| watcher.phase(phase));
+        self.tell(|reporter| reporter.phase(phase));
     }
 
     fn progress(&mut self, progress: &Progress) {
-        self.tell(|watcher| watcher.progress(progress));
+        self.tell(|reporter| reporter.progress(progress));
     }
 
     fn interval(&mut self, interval: &Interval) {
-        self.tell(|watcher| watcher.interval(interval));
+        self.tell(|reporter| reporter.interval(interval));
     }
 
     fn estimate(&mut self, estimate: &MeanEstimate, wanted_accuracy: f64) {
-        self.tell(|watcher| watcher.estimate(estimate, wanted_accuracy));
+        self.tell(|reporter| reporter.estimate(estimate, wanted_accuracy));
     }
 
     fn bracket(&mut self, bracket: Bracket) {
-        self.tell(|watcher| watcher.bracket(bracket));
+        self.tell(|reporter| reporter.bracket(bracket));
     }
 
     fn peak_so_far(&mut self, peak: &Peak) {
@@ -197,7 +197,7 @@ impl Watcher for RunningResult {
     fn trial_ended(&mut self, result: &TrialResult) {
         self.saved.trials.push(result.clone());
         self.has_measured = true;
-        self.tell(|watcher| watcher.trial_ended(result));
+        self.tell(|reporter| reporter.trial_ended(result));
         // The one trial of `run` is saved in a moment anyway.
         if self.saved.command != Command::Run {
             self.checkpoint_measured();

@@ -15,10 +15,10 @@ use crate::data::{Failure, Peak, PeakPlan, Policy};
 
 /// Fails only if the rig does before any load has held.
 pub fn find_peak(campaign: &mut Campaign, plan: &PeakPlan) -> Result<Peak, Failure> {
-    campaign.watcher.bracket(Bracket::default());
+    campaign.reporter.bracket(Bracket::default());
     let peak = search(campaign, plan)?;
     // A curve goes on, and should show the interval that was confirmed.
-    campaign.watcher.bracket(Bracket::from(&peak));
+    campaign.reporter.bracket(Bracket::from(&peak));
     Ok(peak)
 }
 

@@ -76,8 +76,8 @@ impl<'a, 'b> Probe<'a, 'b> {
         self.trials = trial.index + 1;
         self.load_s += result.load_s;
         let so_far = self.peak(Finding::unconfirmed(self.bounds()), Some(Outcome::Unfinished));
-        self.campaign.watcher.bracket(Bracket::from(&so_far));
-        self.campaign.watcher.peak_so_far(&so_far);
+        self.campaign.reporter.bracket(Bracket::from(&so_far));
+        self.campaign.reporter.peak_so_far(&so_far);
         self.campaign.publish(&trial);
         if self.is_beyond_hope(result, is_last) {
             return Err(Stop::Invalid(result.reasons.clone()));

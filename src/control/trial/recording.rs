@@ -4,7 +4,7 @@ use super::backlog::Backlog;
 use super::history::History;
 use super::schedule::{Schedule, ns};
 use super::steady_state::{LatencySeries, Phases};
-use crate::control::{Phase, Watcher};
+use crate::control::{Phase, Reporter};
 use crate::data::{Ending, Flow, Interval, Observer, Pace, Progress, TrialPlan};
 
 /// With the one stretch after the window, a timeline has under 200 points.
@@ -20,7 +20,7 @@ const WARMUP_PATIENCE_S: f64 = 0.5;
 pub struct Recording<'a> {
     plan: &'a TrialPlan,
     schedule: Schedule,
-    watcher: &'a mut dyn Watcher,
+    reporter: &'a mut dyn Reporter,
     backlog: Option<Backlog>,
     /// It may still grow while `is_warming`.
     pub warmup_ns: u64,
@@ -42,12 +42,12 @@ impl<'a> Recording<'a> {
         pace: Pace,
         plan: &'a TrialPlan,
         schedule: Schedule,
-        watcher: &'a mut dyn Watcher,
+        reporter: &'a mut dyn Reporter,
     ) -> Recording<'a> {
         Recording {
             plan,
             schedule,
-            watcher,
+            reporter,
             backlog: pace.rate().map(|rate| Backlog::new(rate.per_s(), plan.max_latency_s)),
             warmup_ns: schedule.least_warmup_ns,
             is_warming: schedule.least_warmup_ns > 0,
@@ -66,7 +66,7 @@ impl<'a> Recording<'a> {
 
     fn end_warmup(&mut self) {
         self.is_warming = false;
-        self.watcher.phase(Phase::Measuring);
+        self.reporter.phase(Phase::Measuring);
     }
 
     /// Ends the warm-up, or makes it half as long again.
@@ -96,7 +96,7 @@ impl<'a> Recording<'a> {
         };
         let from = first_measured(start.unwrap_or(0), stretches.len(), self.plan);
         let Some(estimate) = series.estimate(from..stretches.len()) else { return };
-        self.watcher.estimate(&estimate.mean, self.plan.accuracy);
+        self.reporter.estimate(&estimate.mean, self.plan.accuracy);
         let is_narrow = start.is_some() && estimate.is_narrow;
         self.narrow_looks = if is_narrow { self.narrow_looks + 1 } else { 0 };
         if self.narrow_looks >= NARROW_LOOKS && estimate.is_independent {
@@ -139,7 +139,7 @@ pub fn first_measured(start: usize, stretches: usize, plan: &TrialPlan) -> usize
 
 impl Observer for Recording<'_> {
     fn interval(&mut self, interval: Interval) -> Flow {
-        self.watcher.interval(&interval);
+        self.reporter.interval(&interval);
         let (start_ns, end_ns) = (interval.start_ns, interval.end_ns);
         if start_ns < self.warmup_ns {
             self.warmup.push(interval);
@@ -160,7 +160,7 @@ impl Observer for Recording<'_> {
     }
 
     fn progress(&mut self, progress: &Progress) -> Flow {
-        self.watcher.progress(progress);
+        self.reporter.progress(progress);
         if self.is_warming && progress.elapsed_ns > self.warmup_ns + ns(WARMUP_PATIENCE_S) {
             self.end_warmup();
         }

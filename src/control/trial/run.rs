@@ -4,7 +4,7 @@ use super::recording::Recording;
 use super::schedule::{Schedule, seconds};
 use super::window::Window;
 use crate::control::verdict::{Evidence, rank_rows, warnings};
-use crate::control::{Phase, Watcher};
+use crate::control::{Phase, Reporter};
 use crate::data::{
     Ending, Failure, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,
 };
@@ -15,11 +15,11 @@ pub fn run_trial(
     pace: Pace,
     plan: &TrialPlan,
     seed: u64,
-    watcher: &mut dyn Watcher,
+    reporter: &mut dyn Reporter,
 ) -> Result<TrialResult, Failure> {
     let result =
-        Trial { pace, plan, schedule: Schedule::new(pace, plan), seed }.run(rig, watcher)?;
-    watcher.trial_ended(&result);
+        Trial { pace, plan, schedule: Schedule::new(pace, plan), seed }.run(rig, reporter)?;
+    reporter.trial_ended(&result);
     Ok(result)
 }
 
@@ -34,18 +34,18 @@ impl Trial<'_> {
     pub fn run(
         &self,
         rig: &mut dyn Rig,
-        watcher: &mut dyn Watcher,
+        reporter: &mut dyn Reporter,
     ) -> Result<TrialResult, Failure> {
         let &Trial { pace, plan, schedule, seed } = self;
         let length_ns = schedule.window_ns.map(|_| schedule.end_ns(schedule.least_warmup_ns));
-        watcher.trial_begins(pace, length_ns.map(seconds));
-        watcher.phase(if schedule.least_warmup_ns > 0 {
+        reporter.trial_begins(pace, length_ns.map(seconds));
+        reporter.phase(if schedule.least_warmup_ns > 0 {
             Phase::WarmingUp
         } else {
             Phase::Measuring
         });
         let end_ns = schedule.end_ns(schedule.most_warmup_ns);
-        let mut recording = Recording::new(pace, plan, schedule, watcher);
+        let mut recording = Recording::new(pace, plan, schedule, reporter);
         let end = rig.run(&Load { pace, grid: schedule.grid(), end_ns, seed }, &mut recording)?;
         Ok(self.result(&recording, &rig.mix(), end))
     }

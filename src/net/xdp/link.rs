@@ -110,6 +110,12 @@ impl XdpLink {
         Tally { dropped, damaged: self.unpacker.damaged(), ..self.tally }
     }
 
+    /// Whether frames wait for another flush.
+    #[cfg(feature = "internals")]
+    pub fn has_backlog(&self) -> bool {
+        self.has_backlog
+    }
+
     fn has_input(&self) -> bool {
         self.queues.iter().any(Queue::has_frames)
             || self.pass.inboxes[self.worker].has_frames()

@@ -8,7 +8,7 @@ use super::handover::Inbox;
 use super::kernel::{self, Socket};
 use super::packet::{ETHERNET_BYTES, Path};
 use super::receiver::Queue;
-use super::sender::{FragmentLock, Ids, Sender};
+use super::sender::{FragmentTurn, Ids, Sender};
 use crate::data::Failure;
 use crate::net::Channel;
 
@@ -17,7 +17,7 @@ use crate::net::Channel;
 pub struct Pass {
     pub(super) device: Arc<Device>,
     pub(super) inboxes: Arc<[Inbox]>,
-    fragment_lock: FragmentLock,
+    fragment_turn: FragmentTurn,
 }
 
 impl Pass {
@@ -35,15 +35,15 @@ impl Pass {
         let frames = if workers > 1 { Socket::RECEIVE_FRAMES as usize } else { 1 };
         let inboxes = (0..workers).map(|_| Inbox::new(frames, ETHERNET_BYTES + device.mtu()));
         let inboxes = inboxes.collect::<Result<_, _>>().map_err(cannot_set_up)?;
-        Ok(Pass { device: device.clone(), inboxes, fragment_lock: FragmentLock::default() })
+        Ok(Pass { device: device.clone(), inboxes, fragment_turn: FragmentTurn::default() })
     }
 
     pub(super) fn open_queues(&self, worker: usize) -> Result<(Sender, Vec<Queue>), Failure> {
         let workers = self.inboxes.len();
         let (socket, rings) = self.device.open(worker, true)?;
         let (socket, ids) = (Arc::new(socket), Ids::new(worker, workers, rand::random()));
-        let lock = self.fragment_lock.clone();
-        let sender = Sender::new(socket.clone(), rings.tx, rings.completion, ids, lock);
+        let turn = self.fragment_turn.clone();
+        let sender = Sender::new(socket.clone(), rings.tx, rings.completion, ids, turn);
         let mut queues = vec![Queue { number: worker, socket, rx: rings.rx, fill: rings.fill }];
         for number in (worker..self.device.interface.receive_queues).step_by(workers).skip(1) {
             let (socket, rings) = self.device.open(number, false)?;

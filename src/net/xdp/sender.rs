@@ -1,7 +1,8 @@
 //! The sending half of a worker's socket.
 
 use std::io;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
@@ -20,11 +21,16 @@ const FRAMES_PER_KICK: u32 = 32;
 /// between two of its own. Workers share one address, so one that is held up within a datagram,
 /// between system calls or inside one, would lose it to the others.
 #[derive(Clone, Default)]
-pub struct FragmentLock(Arc<Mutex<()>>);
+pub struct FragmentTurn(Arc<AtomicBool>);
 
-impl FragmentLock {
-    fn hold(&self) -> MutexGuard<'_, ()> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+impl FragmentTurn {
+    /// Never waits, so that a worker goes on timing its replies while another sends.
+    fn try_take(&self) -> bool {
+        !self.0.swap(true, Ordering::Acquire)
+    }
+
+    fn give_back(&self) {
+        self.0.store(false, Ordering::Release);
     }
 }
 
@@ -57,7 +63,7 @@ pub struct Sender {
     staging: Box<[u8]>,
     is_staged: bool,
     ids: Ids,
-    fragment_lock: FragmentLock,
+    fragment_turn: FragmentTurn,
     /// Whether any of the frames that wait may be a fragment.
     has_fragments: bool,
     refused: u64,
@@ -69,7 +75,7 @@ impl Sender {
         tx: TxRing,
         completion: CompletionRing,
         ids: Ids,
-        fragment_lock: FragmentLock,
+        fragment_turn: FragmentTurn,
     ) -> Sender {
         let frames = Socket::RECEIVE_FRAMES..Socket::RECEIVE_FRAMES + Socket::SEND_FRAMES;
         let free = frames.map(|frame| u64::from(frame) * socket.frame_bytes as u64).collect();
@@ -82,7 +88,7 @@ impl Sender {
             staging,
             is_staged: false,
             ids,
-            fragment_lock,
+            fragment_turn,
             has_fragments: false,
             refused: 0,
         }
@@ -127,7 +133,20 @@ impl Sender {
         if waiting == 0 {
             return Ok(false);
         }
-        let turn = self.has_fragments.then(|| self.fragment_lock.hold());
+        if self.has_fragments && !self.fragment_turn.try_take() {
+            return Ok(true);
+        }
+        let kicked = self.kick(waiting);
+        if self.has_fragments {
+            self.fragment_turn.give_back();
+        }
+        self.reap();
+        let has_backlog = self.tx.waiting() > 0;
+        self.has_fragments &= has_backlog;
+        kicked.map(|()| has_backlog)
+    }
+
+    fn kick(&mut self, waiting: u32) -> io::Result<()> {
         self.tx.publish();
         for _ in 0..waiting.div_ceil(FRAMES_PER_KICK) {
             if !self.tx.needs_wakeup() {
@@ -144,11 +163,7 @@ impl Sender {
                 }
             }
         }
-        drop(turn);
-        self.reap();
-        let has_backlog = self.tx.waiting() > 0;
-        self.has_fragments &= has_backlog;
-        Ok(has_backlog)
+        Ok(())
     }
 
     /// Flushes until nothing is left over or `patience` has run out.

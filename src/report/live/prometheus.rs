@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::control::{Phase, Watcher};
+use crate::control::{Phase, Reporter};
 use crate::data::units::printable;
 use crate::data::{Interval, Op, OpRecord, Pace, Progress, Saved, Timing, TrialResult};
 use crate::report::content::origin;
@@ -23,7 +23,7 @@ pub struct Metrics {
     trials: usize,
 }
 
-impl Watcher for Metrics {
+impl Reporter for Metrics {
     fn trial_begins(&mut self, pace: Pace, _length_s: Option<f64>) {
         self.offered_rate = pace.rate().map_or(0.0, f64::from);
     }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use console::Style;
 
-use crate::control::{Bracket, Phase, Watcher};
+use crate::control::{Bracket, Phase, Reporter};
 use crate::data::units::{count_text, error_text};
 use crate::data::{Interval, MeanEstimate, Pace, Progress, Timing, TrialResult};
 use crate::report::elements::figures::{self, micros, rate, seconds, share};
@@ -36,7 +36,7 @@ struct Running {
     estimate: Option<(MeanEstimate, f64)>,
 }
 
-impl Watcher for Live {
+impl Reporter for Live {
     fn trial_begins(&mut self, pace: Pace, length_s: Option<f64>) {
         self.trial = Some(Running {
             pace,

@@ -112,8 +112,7 @@ impl Check<'_> {
         let root = context.mount.export.root;
         let folder = find_folder(context).unwrap_or_default();
         let space = context.mount.space(&folder.as_ref().map_or(root, |folder| folder.handle))?;
-        let rate_per_s = self.rate.map_or(Scale::SAMPLE_PER_S, Rate::per_s);
-        let scale = self.setup.files.map_or(Scale::RatePerS(rate_per_s), Scale::Files);
+        let scale = Scale::at(self.rate, self.setup.files);
         let layout = Layout::new(self.workload, scale)?;
         check_memory(&layout)?;
         let needed = whole_need(self.workload, &layout, fill, 1);

@@ -96,7 +96,7 @@ fn own_layout(
     workload: &Workload,
     pace: Pace,
 ) -> Result<Option<Layout>, Failure> {
-    let layout = context.share.own_layout(workload, Scale::of(pace, context.setup.files))?;
+    let layout = context.share.own_layout(workload, Scale::at(pace.rate(), context.setup.files))?;
     check_memory(&layout)?;
     Ok(Some(layout).filter(|layout| !layout.is_empty()))
 }

@@ -11,12 +11,8 @@ use crate::workload::traffic::Export;
 /// The means to work inside wbgen's folder: real connections, or the simulated network.
 pub trait Provisioner {
     /// Runs `task` to its end. `what` and `total_files` are for the progress bar.
-    fn run<C: Task>(
-        &mut self,
-        task: C,
-        what: &str,
-        total_files: Option<u64>,
-    ) -> Result<C, Failure>;
+    fn run<C: Task>(&mut self, task: C, what: &str, total_files: Option<u64>)
+    -> Result<C, Failure>;
 
     /// The room in the folder. `None` if the server does not tell.
     fn space(&mut self) -> Result<Option<FsStat>, Failure>;

@@ -44,7 +44,8 @@ impl Provisioner for NetworkProvisioner<'_> {
         let _off_the_servers_cores = Confined::to(&context.cores.for_workers[..1])
             .filter(|_| context.setup.target.is_none());
         context.notifier.begin_step(what, total_files);
-        let run = TaskRun { context, lock, runner: TaskRunner::new(task, write_window_bytes), depth };
+        let run =
+            TaskRun { context, lock, runner: TaskRunner::new(task, write_window_bytes), depth };
         let ending = sockets.run(context.max_message_bytes(), run);
         context.notifier.end_step();
         let Ending { caller, calls, .. } = ending?;

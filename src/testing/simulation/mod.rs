@@ -1,12 +1,14 @@
 //! The real engine and file set against the built-in server, over a faulty network in virtual time.
 
 mod audit;
+mod client;
 mod link;
 mod network;
 mod pass;
 mod rig;
 mod scenario;
 
+pub use client::Client;
 pub use network::Weather;
-pub use rig::{Client, WireRig};
+pub use rig::WireRig;
 pub use scenario::{Coverage, run_scenario};

@@ -5,13 +5,11 @@
 //! changes the format of the set.
 
 use crate::data::units::count_text;
-use crate::data::{Failure, Op, Pace, Rate, Setup};
+use crate::data::{Failure, Op, Rate, Setup};
 use crate::workload::random::scramble;
 use crate::workload::{Count, Dist, Workload};
 
 const MAX_DIRS: usize = 10_000_000;
-/// A closed loop has no rate, so its set is the one for this many calls per second.
-const CLOSED_LOOP_RATE_PER_S: f64 = 1000.0;
 /// An object's record, and its place in a picker while the picker is being sorted.
 const MEMORY_BYTES_PER_OBJECT: u64 = 76;
 const MEMORY_BYTES_PER_DIR: u64 = 200;
@@ -27,12 +25,11 @@ pub enum Scale {
 }
 
 impl Scale {
-    /// Stands for a load that is not known yet.
-    pub const SAMPLE: Scale = Scale::RatePerS(Scale::SAMPLE_PER_S);
+    /// Stands for a load that is not known yet, and for a closed loop, which has no rate.
     pub const SAMPLE_PER_S: f64 = 1000.0;
 
-    pub fn of(pace: Pace, files: Option<u64>) -> Scale {
-        let rate_per_s = pace.rate().map_or(CLOSED_LOOP_RATE_PER_S, |rate| rate.per_s());
+    pub fn at(rate: Option<Rate>, files: Option<u64>) -> Scale {
+        let rate_per_s = rate.map_or(Scale::SAMPLE_PER_S, Rate::per_s);
         files.map_or(Scale::RatePerS(rate_per_s), Scale::Files)
     }
 }

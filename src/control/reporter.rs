@@ -22,7 +22,7 @@ impl From<&Peak> for Bracket {
 }
 
 /// Follows trials and searches as they run. It cannot change them.
-pub trait Watcher {
+pub trait Reporter {
     /// Comes before the rig prepares. `length_s` includes the warm-up, and is `None` for a trial
     /// that ends by itself.
     fn trial_begins(&mut self, _pace: Pace, _length_s: Option<f64>) {}
@@ -39,4 +39,4 @@ pub trait Watcher {
 }
 
 /// Watches nothing.
-impl Watcher for () {}
+impl Reporter for () {}

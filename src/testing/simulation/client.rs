@@ -1,0 +1,39 @@
+//! The simulated client machine.
+
+use std::ops::Range;
+
+use crate::data::Transport;
+
+#[derive(Clone, Debug)]
+pub struct Client {
+    pub transport: Transport,
+    pub workers: u32,
+    pub connections_per_worker: usize,
+    pub timeout_ns: u64,
+    pub retries: u8,
+    pub first_xid: u32,
+    pub files: u64,
+    pub max_transfer_bytes: u32,
+    pub turn_cost_ns: u64,
+    pub call_cost_ns: u64,
+    /// The workers do not run.
+    pub paused_ns: Range<u64>,
+}
+
+impl Default for Client {
+    fn default() -> Client {
+        Client {
+            transport: Transport::Tcp,
+            workers: 1,
+            connections_per_worker: 1,
+            timeout_ns: 10_000_000_000,
+            retries: 3,
+            first_xid: 1,
+            files: 1000,
+            max_transfer_bytes: 32 << 10,
+            turn_cost_ns: 100,
+            call_cost_ns: 200,
+            paused_ns: 0..0,
+        }
+    }
+}
