@@ -1,8 +1,11 @@
 //! The seam between whatever decides on a load and whatever offers it.
 
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+
 use serde::{Deserialize, Serialize};
 
-use super::{ClientLoad, Interval, Load, PerOp, RankFacts};
+use super::{ClientLoad, FinalCommit, Interval, Load, PerOp, RankFacts};
 
 /// Offers loads: local threads, many hosts, or a model in virtual time.
 pub trait Rig {
@@ -48,10 +51,13 @@ pub struct TrialEnd {
     pub interrupted: bool,
     pub threads: usize,
     pub connections: usize,
+    /// Has every address of the server, also one that got no connection.
+    pub connections_by_address: BTreeMap<SocketAddr, usize>,
     pub files: u64,
     pub file_bytes: u64,
     /// Replies to no call in flight: late, repeated or unknown.
     pub stray_replies: u64,
+    pub final_commit: FinalCommit,
     pub incidents: Vec<Incident>,
     pub client: ClientLoad,
     /// Empty for a trial of one process.

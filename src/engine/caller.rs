@@ -10,6 +10,9 @@ pub trait Caller {
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket>;
 
+    /// The number of the server's address that the call must go to, if it matters.
+    fn home(&self, ticket: &Self::Ticket) -> Option<u16>;
+
     /// Writes a call into the room that `reserve` finds for it, and returns its length.
     /// The same ticket and xid give the same bytes.
     fn write<'r>(

@@ -14,6 +14,7 @@ pub struct Flight<T> {
     pub sent_ns: u64,
     pub lag_ns: u64,
     pub xid: u32,
+    pub address: u16,
     pub connection: u16,
     /// How often that connection had closed when the call last went onto it.
     pub epoch: u16,
@@ -122,6 +123,7 @@ mod tests {
             sent_ns: 0,
             lag_ns: 0,
             xid,
+            address: 0,
             connection: 0,
             epoch: 0,
             op: Op::Null,

@@ -2,15 +2,18 @@
 //!
 //! One turn of a worker is: poll the link, [`Engine::receive`], [`Engine::send`], flush the link.
 
+mod addresses;
 mod caller;
 mod inflight;
 mod nfs3_adapter;
 mod receive;
 mod recording;
+mod routes;
 mod schedule;
 mod send;
 mod timeouts;
 
+pub use addresses::Addresses;
 pub use caller::{Answered, Caller};
 pub use nfs3_adapter::{CALL_OVERHEAD_BYTES, Nfs3, Nfs3Caller};
 pub use recording::{BatchQueues, Collector, Recorder};
@@ -18,6 +21,7 @@ pub use schedule::Lane;
 
 use self::inflight::{Flight, InFlight};
 use self::recording::batch::{Outcome, Sample};
+use self::routes::Routes;
 use self::schedule::Schedule;
 use crate::data::{Op, Pace, PerOp, Setup};
 use crate::net::{Link, Reach};
@@ -27,6 +31,8 @@ use crate::workload::traffic::Quotas;
 /// An open loop has room for this many seconds of calls in flight. A server that holds more is
 /// saturated by any measure, and later calls wait their turn.
 const IN_FLIGHT_S: f64 = 4.0;
+/// Calls in flight after the load: enough to hide the round trip, and few enough for UDP.
+const WIND_DOWN_DEPTH: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -56,6 +62,8 @@ pub struct Ending<C> {
 struct Connection {
     /// How often it has closed.
     epoch: u16,
+    /// The next one to the same address, in a circle.
+    next: u16,
     last_heard_ns: u64,
 }
 
@@ -64,7 +72,25 @@ struct Connection {
 struct Held<T> {
     ticket: T,
     op: Op,
+    address: u16,
     since_ns: u64,
+}
+
+/// A call on its way from the schedule to the link.
+#[derive(Clone, Copy, Debug)]
+struct Due<T> {
+    ticket: T,
+    op: Op,
+    address: u16,
+    due_ns: u64,
+    lag_ns: u64,
+}
+
+impl<T> Due<T> {
+    fn without_ticket(self) -> Due<()> {
+        let Due { op, address, due_ns, lag_ns, .. } = self;
+        Due { ticket: (), op, address, due_ns, lag_ns }
+    }
 }
 
 /// How far the search for overdue calls has got.
@@ -103,6 +129,7 @@ pub struct Engine<C: Caller> {
     connections: Vec<Connection>,
     readers: Vec<RecordReader>,
     next_connection: usize,
+    routes: Routes<C::Ticket>,
     scan: TimeoutScan,
     /// Since when the server has been holding the next call back, if it is.
     blocked_since_ns: Option<u64>,
@@ -145,7 +172,7 @@ impl<C: Caller> Engine<C> {
         Engine {
             caller,
             recorder,
-            in_flight: InFlight::new(max_in_flight, settings.first_xid),
+            in_flight: InFlight::new(max_in_flight.max(WIND_DOWN_DEPTH), settings.first_xid),
             max_in_flight,
             calls_per_turn,
             schedule,
@@ -156,9 +183,15 @@ impl<C: Caller> Engine<C> {
             timeout_ns,
             retries: if reach == Reach::Datagram { settings.retries } else { 0 },
             reach,
-            connections: vec![Connection::default(); connections],
+            connections: (1..=connections)
+                .map(|next| Connection {
+                    next: (next % connections) as u16,
+                    ..Connection::default()
+                })
+                .collect(),
             readers: (0..streams).map(|_| RecordReader::new(settings.reply_head_bytes)).collect(),
             next_connection: 0,
+            routes: Routes::none(),
             scan: TimeoutScan::default(),
             blocked_since_ns: None,
             excused_ns: 0,
@@ -175,6 +208,10 @@ impl<C: Caller> Engine<C> {
         &self.caller
     }
 
+    pub fn caller_mut(&mut self) -> &mut C {
+        &mut self.caller
+    }
+
     /// No call is due from `end_ns` on, and none is waited for beyond `give_up_ns`.
     #[inline]
     pub fn end_by(&mut self, end_ns: u64, give_up_ns: u64) {
@@ -188,10 +225,16 @@ impl<C: Caller> Engine<C> {
         self.schedule.as_ref().map(Schedule::due_ns).filter(|&due_ns| due_ns < self.end_ns)
     }
 
+    /// Those that have come off the schedule.
+    #[inline]
+    fn unended_calls(&self) -> usize {
+        self.in_flight.count() + self.routes.queued_calls
+    }
+
     /// Whether the load is over and every call has ended.
     #[inline]
     pub fn is_done(&self, now_ns: u64) -> bool {
-        now_ns >= self.end_ns && self.in_flight.count() == 0 && self.next_due_ns().is_none()
+        now_ns >= self.end_ns && self.unended_calls() == 0 && self.next_due_ns().is_none()
     }
 
     /// When the engine next has work if no reply comes. For callers that do not spin.
@@ -204,13 +247,30 @@ impl<C: Caller> Engine<C> {
         [call_ns, end_ns].into_iter().flatten().fold(self.scan.next_work_ns(now_ns), u64::min)
     }
 
-    /// Call it once the link has shut down, so that calls which never left are not counted.
-    pub fn finish(mut self, link: &mut impl Link, now_ns: u64) -> Ending<C> {
-        self.take_back_unsent(link, now_ns);
+    fn end_load(&mut self, now_ns: u64) {
         self.note_stall(now_ns);
         if let Some(held) = self.held.take() {
             self.caller.abandon(&held.ticket, now_ns);
         }
+    }
+
+    /// Once the load is done, hands in its last records. Whatever follows goes to `idle`.
+    pub fn stop_recording(&mut self, idle: Recorder, now_ns: u64) {
+        self.end_load(now_ns);
+        std::mem::replace(&mut self.recorder, idle).finish(now_ns);
+    }
+
+    /// Goes on as a closed loop until the caller is done, for the calls that must follow a load.
+    pub fn wind_down(&mut self) {
+        (self.schedule, self.max_in_flight, self.end_ns) = (None, WIND_DOWN_DEPTH, u64::MAX);
+        // The next turn has work.
+        self.turn_was_useful = true;
+    }
+
+    /// Call it once the link has shut down, so that calls which never left are not counted.
+    pub fn finish(mut self, link: &mut impl Link, now_ns: u64) -> Ending<C> {
+        self.take_back_unsent(link, now_ns);
+        self.end_load(now_ns);
         self.recorder.finish(now_ns);
         Ending { caller: self.caller, calls: self.calls, stray_replies: self.stray_replies }
     }
@@ -223,8 +283,10 @@ impl<C: Caller> Engine<C> {
         data_bytes: u32,
         now_ns: u64,
     ) {
+        self.routes.call_ended(flight.address);
         let sample = Sample {
             op: flight.op,
+            address: flight.address,
             outcome,
             calls: 1,
             latency_ns: now_ns - flight.due_ns,

@@ -21,6 +21,8 @@ const MAX_ARGUMENT_BYTES: usize = 256;
 pub const CALL_OVERHEAD_BYTES: usize = 1024;
 /// Read, modify, extend and execute: what a client asks when it opens a file.
 const FILE_RIGHTS: u32 = 0x2d;
+/// The error of a COMMIT whose verifier is not that of its WRITEs (RFC 1813, 3.3.21).
+const WRITES_LOST: &str = "changed write verifier";
 
 const _: () = assert!(nfs3::MAX_HANDLE_BYTES <= fileset::MAX_HANDLE_BYTES);
 
@@ -59,6 +61,11 @@ impl<S: Source> Caller for Nfs3Caller<S> {
     }
 
     #[inline]
+    fn home(&self, ticket: &S::Ticket) -> Option<u16> {
+        self.source.home(ticket)
+    }
+
+    #[inline]
     fn write<'r>(
         &self,
         ticket: &S::Ticket,
@@ -94,6 +101,9 @@ impl<S: Source> Caller for Nfs3Caller<S> {
     ) -> Answered {
         let reply = Reply::read(op, reply);
         if !self.source.complete(ticket, Nfs3::outcome(reply), now_ns) {
+            if let Ok(Reply::Commit { .. }) = reply {
+                return Answered::Failed { error: WRITES_LOST, try_later: false };
+            }
             let error = reply.err().unwrap_or(ReplyError::Malformed);
             let try_later = error == ReplyError::Nfs(Status::JUKEBOX);
             return Answered::Failed { error: error.name(), try_later };
@@ -179,7 +189,8 @@ impl Nfs3 {
             Reply::Attrs(attrs) => Response::Attrs(attrs),
             Reply::Object { handle, attrs } => Response::Object { handle, attrs },
             Reply::Read { bytes } => Response::Read { bytes },
-            Reply::Write { bytes, stable, .. } => Response::Write { bytes, stable },
+            Reply::Write { bytes, stable, verifier } => Response::Write { bytes, stable, verifier },
+            Reply::Commit { verifier } => Response::Commit { verifier },
             Reply::Listing(listing) => Response::Listing(listing),
             _ => Response::Done,
         })

@@ -2,7 +2,7 @@
 
 use super::inflight::Flight;
 use super::recording::batch::{Obstacle, Outcome, Sample};
-use super::{Caller, Engine, Held};
+use super::{Caller, Due, Engine, Held};
 use crate::data::Op;
 use crate::net::{Link, Reach};
 use crate::proto::record::{self, MARK_BYTES};
@@ -11,9 +11,9 @@ use crate::workload::Next;
 /// Dropped calls are recorded in groups that span at most this part of their wait.
 const DROP_GROUPS: u64 = 256;
 
-enum Step {
+pub(super) enum Step {
     Sent,
-    /// The call ended without being sent.
+    /// The call left the schedule without being sent.
     Passed,
     /// Replies, or the server's reading, must come first.
     Blocked,
@@ -28,6 +28,9 @@ impl<C: Caller> Engine<C> {
             self.excused_ns += now_ns - since_ns;
         }
         self.scan_for_timeouts(link, now_ns);
+        if self.routes.queued_calls > 0 {
+            self.send_queued(link, now_ns);
+        }
         let mut sent = 0;
         for _ in 0..self.calls_per_turn {
             match self.step(link, now_ns) {
@@ -51,8 +54,8 @@ impl<C: Caller> Engine<C> {
     }
 
     #[inline]
-    fn connection_after(&self, connection: usize) -> usize {
-        if connection + 1 == self.connections.len() { 0 } else { connection + 1 }
+    pub(super) fn connection_after(&self, connection: usize) -> usize {
+        self.connections[connection].next.into()
     }
 
     #[inline]
@@ -62,17 +65,26 @@ impl<C: Caller> Engine<C> {
         if due_ns > now_ns || due_ns >= self.end_ns {
             return Step::Idle;
         }
-        if self.in_flight.count() >= self.max_in_flight {
+        // Queued calls are a part of a closed loop's depth, but must not hold a schedule up.
+        if self.unended_calls() >= self.max_in_flight
+            && (self.schedule.is_none() || self.in_flight.count() >= self.max_in_flight)
+        {
             return Step::Blocked;
         }
         let held = match self.held.take() {
             Some(held) => held,
             None => match self.caller.next(now_ns) {
-                Next::Call { ticket, op } => Held { ticket, op, since_ns: now_ns },
+                Next::Call { ticket, op } => {
+                    let home = self.routes.are_several().then(|| self.caller.home(&ticket));
+                    let address = home.map_or(0, |home| self.routes.assign(home, 1));
+                    Held { ticket, op, address, since_ns: now_ns }
+                }
                 Next::Wait => return Step::Blocked,
                 Next::Starved(op) => {
                     self.pass(due_ns);
-                    self.record_unsent(op, Obstacle::NoTarget, 1, due_ns, now_ns);
+                    let address = self.routes.assign(None, 1);
+                    let call = self.unsent(op, address, due_ns, now_ns);
+                    self.record_unsent(&call, Obstacle::NoTarget, 1, now_ns);
                     return Step::Passed;
                 }
                 Next::Done => {
@@ -81,28 +93,50 @@ impl<C: Caller> Engine<C> {
                 }
             },
         };
-        let xid = self.in_flight.free_xid();
-        let Some(connection) =
-            self.transmit(link, self.next_connection, &held.ticket, held.op, xid)
-        else {
-            self.held = Some(held);
-            return if self.reach == Reach::Stream { Step::Blocked } else { Step::Idle };
+        let Held { ticket, op, address, .. } = held;
+        let call = Due { ticket, op, address, due_ns, lag_ns: now_ns - due_ns - self.excused_ns };
+        let step = if self.routes.are_several() {
+            self.route(link, call, now_ns)
+        } else if let Some(connection) = self.launch(link, self.next_connection, &call, now_ns) {
+            self.next_connection = connection;
+            Step::Sent
+        } else if self.reach == Reach::Stream {
+            Step::Blocked
+        } else {
+            Step::Idle
         };
-        self.next_connection = connection;
+        match step {
+            Step::Sent | Step::Passed => self.pass(due_ns),
+            Step::Blocked | Step::Idle => self.held = Some(held),
+        }
+        step
+    }
+
+    /// Puts a call in flight, and returns its connection. Inlined, so that the ticket stays in registers.
+    #[inline(always)]
+    pub(super) fn launch(
+        &mut self,
+        link: &mut impl Link,
+        first: usize,
+        call: &Due<C::Ticket>,
+        now_ns: u64,
+    ) -> Option<usize> {
+        let xid = self.in_flight.free_xid();
+        let connection = self.transmit(link, first, &call.ticket, call.op, xid)?;
         self.in_flight.insert(Flight {
-            ticket: held.ticket,
-            due_ns,
+            ticket: call.ticket,
+            due_ns: call.due_ns,
             sent_ns: now_ns,
-            lag_ns: now_ns - due_ns - self.excused_ns,
+            lag_ns: call.lag_ns,
             xid,
+            address: call.address,
             connection: connection as u16,
             epoch: self.connections[connection].epoch,
-            op: held.op,
+            op: call.op,
             transmissions: 1,
             retries: 0,
         });
-        self.pass(due_ns);
-        Step::Sent
+        Some(connection)
     }
 
     /// Takes the call that is due off the schedule.
@@ -114,7 +148,7 @@ impl<C: Caller> Engine<C> {
         }
     }
 
-    /// Writes a call on the first connection from `first` on that has room, and returns that one.
+    /// Writes a call on the first of its address's connections that has room, and returns that one.
     #[inline]
     pub(super) fn transmit(
         &mut self,
@@ -149,19 +183,31 @@ impl<C: Caller> Engine<C> {
         }
     }
 
-    fn record_unsent(&mut self, op: Op, obstacle: Obstacle, calls: u64, due_ns: u64, now_ns: u64) {
-        let latency_ns = now_ns - due_ns;
+    /// Stands for calls that end where they are, in the schedule.
+    fn unsent(&self, op: Op, address: u16, due_ns: u64, now_ns: u64) -> Due<()> {
+        let lag_ns = (now_ns - due_ns).saturating_sub(self.excused_ns);
+        Due { ticket: (), op, address, due_ns, lag_ns }
+    }
+
+    pub(super) fn record_unsent(
+        &mut self,
+        call: &Due<()>,
+        obstacle: Obstacle,
+        calls: u64,
+        now_ns: u64,
+    ) {
         let sample = Sample {
-            op,
+            op: call.op,
+            address: call.address,
             outcome: Outcome::Unsent(obstacle),
             calls,
-            latency_ns,
+            latency_ns: now_ns - call.due_ns,
             service_ns: 0,
-            lag_ns: latency_ns.saturating_sub(self.excused_ns),
+            lag_ns: call.lag_ns,
             data_bytes: 0,
             retransmissions: 0,
         };
-        self.recorder.ended(due_ns, &sample);
+        self.recorder.ended(call.due_ns, &sample);
     }
 
     /// Gives up on the calls that were due before `before_ns` and are still not sent.
@@ -175,7 +221,9 @@ impl<C: Caller> Engine<C> {
             self.recorder.scheduled(due_ns, calls);
             for (op, calls) in self.quotas.split_exactly(calls) {
                 if calls > 0 {
-                    self.record_unsent(op, Obstacle::Backlog, calls, due_ns, now_ns);
+                    let address = self.routes.assign(None, calls);
+                    let call = self.unsent(op, address, due_ns, now_ns);
+                    self.record_unsent(&call, Obstacle::Backlog, calls, now_ns);
                 }
             }
         }
@@ -193,7 +241,8 @@ impl<C: Caller> Engine<C> {
                 self.excused_ns = now_ns - held.since_ns;
             }
             self.recorder.scheduled(held.since_ns, 1);
-            self.record_unsent(held.op, Obstacle::Backlog, 1, held.since_ns, now_ns);
+            let call = self.unsent(held.op, held.address, held.since_ns, now_ns);
+            self.record_unsent(&call, Obstacle::Backlog, 1, now_ns);
         }
     }
 }

@@ -44,21 +44,23 @@ impl<C: Caller> Engine<C> {
         }
     }
 
-    fn start_round(&mut self, now_ns: u64) -> usize {
+    /// Calls that were due before this time are not sent any more.
+    pub(super) fn overdue_before_ns(&self, now_ns: u64) -> u64 {
         let is_over = now_ns
             >= self.end_ns.saturating_add(GRACE_NS.min(self.timeout_ns)).min(self.give_up_ns);
-        self.drop_backlog(
-            if is_over { now_ns } else { now_ns.saturating_sub(self.timeout_ns) },
-            now_ns,
-        );
+        if is_over { now_ns } else { now_ns.saturating_sub(self.timeout_ns) }
+    }
+
+    fn start_round(&mut self, now_ns: u64) -> usize {
+        self.drop_backlog(self.overdue_before_ns(now_ns), now_ns);
         self.drop_held(now_ns);
         // Calls sent during the round may escape it, but are due no earlier than this.
         let waiting_ns = match self.schedule {
             Some(_) => self.next_due_ns(),
             None => self.held.map(|held| held.since_ns),
         };
-        self.scan.oldest_due_ns =
-            waiting_ns.map_or(self.turn_started_ns, |due_ns| due_ns.min(self.turn_started_ns));
+        let unsent_ns = waiting_ns.into_iter().chain(self.routes.oldest_due_ns());
+        self.scan.oldest_due_ns = unsent_ns.fold(self.turn_started_ns, u64::min);
         self.scan.started_ns = self.turn_started_ns;
         0
     }
@@ -69,7 +71,7 @@ impl<C: Caller> Engine<C> {
         let backlog = self.schedule.as_ref().map_or(0, |schedule| schedule.backlog(last_due_ns));
         self.recorder.stand(WorkerStatus {
             settled_ns: oldest_due_ns,
-            outstanding: self.in_flight.count() as u64 + backlog,
+            outstanding: self.unended_calls() as u64 + backlog,
             oldest_wait_ns: started_ns - oldest_due_ns,
         });
         self.scan.cursor = None;

@@ -233,6 +233,10 @@ impl LocalRig {
             }
         }
 
+        let channels = || sockets.iter().flat_map(|sockets| &sockets.channels);
+        let connections_to =
+            |&address| (address, channels().filter(|it| it.server == address).count());
+        let connections_by_address = self.facts.addresses.iter().map(connections_to).collect();
         let FileSet { catalogue, claim, .. } = &mut self.file_set;
         let files = catalogue.active_count(Kind::File);
         let file_bytes = catalogue
@@ -260,6 +264,7 @@ impl LocalRig {
         Ok(TrialEnd {
             threads: workers,
             connections: placement.connections,
+            connections_by_address,
             files,
             file_bytes,
             ..outcome.end

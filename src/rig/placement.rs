@@ -114,10 +114,7 @@ impl Cores {
         let for_load = (in_flight / CALLS_PER_CONNECTION).ceil() as usize;
         let for_load =
             for_load.min(MAX_DEFAULT_CONNECTIONS_PER_WORKER * workers).min(MAX_DEFAULT_CONNECTIONS);
-        // Each worker gets as many as any other, and where that is affordable so does each address.
-        let even =
-            (workers..).step_by(workers).find(|count| count % addresses == 0).unwrap_or(workers);
-        let step = if even <= MAX_DEFAULT_CONNECTIONS { even } else { workers };
+        let step = even_connections(workers, addresses);
         let connections =
             setup.connections.unwrap_or(for_load.max(addresses).next_multiple_of(step));
 
@@ -128,6 +125,16 @@ impl Cores {
             workers > self.for_workers.len() || (setup.target.is_none() && other_cpus.is_empty());
         Placement { cpus, connections, other_cpus, is_crowded }
     }
+}
+
+/// Any multiple of this many connections loads the addresses equally. Where that is affordable,
+/// every worker reaches every address, so that a file which all of them use has one home.
+fn even_connections(workers: usize, addresses: usize) -> usize {
+    let all_pairs = workers * addresses;
+    let mut counts = (workers..all_pairs).step_by(workers);
+    counts
+        .find(|count| all_pairs > MAX_DEFAULT_CONNECTIONS && count % addresses == 0)
+        .unwrap_or(all_pairs)
 }
 
 fn call_cost_s(workload: &Workload, transport: Transport) -> f64 {
@@ -178,6 +185,16 @@ mod tests {
     #[test]
     fn every_address_gets_a_connection() {
         assert_eq!(place(&remote(), 100.0, 5).1.connections, 5);
+    }
+
+    #[test]
+    fn workers_and_addresses_get_equal_numbers_of_connections() {
+        for (workers, addresses, connections) in
+            [(3, 64, 192), (2, 4, 8), (12, 64, 192), (7, 64, 448)]
+        {
+            let setup = Setup { threads: Some(workers), ..remote() };
+            assert_eq!(place(&setup, 100.0, addresses).1.connections, connections);
+        }
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! wbgen on real sockets, against a server that misbehaves on request.
 
+mod addresses;
 mod client;
 mod formats;
 mod limits;

@@ -265,3 +265,20 @@ fn another_version_is_refused() {
         "{message}"
     );
 }
+
+#[test]
+fn the_rows_by_address_and_the_final_commit_cover_all_ranks() {
+    let first = FaultyServer::start(Faults::default()).unwrap();
+    let others = [2, 3].map(|last| first.another_node([127, 0, 0, last].into()).unwrap());
+    let nodes = [&first, &others[0], &others[1]];
+    let hosts = nodes.map(|node| node.address().ip().to_string()).into();
+    let setup = Setup { target: Some(Target { hosts, export: "/".into() }), ..against(&first) };
+    let offer = |rank_0: &Rank0| {
+        for_a_while(&mut rank_0.open(&setup, "getattr:8,write:4,commit:1")?, uniform(600.0))
+    };
+    let trial = Launch::of(2).run(offer).unwrap();
+    let rows = trial.addresses.iter().map(|row| (row.address, row.connections));
+    assert!(rows.eq(nodes.map(|node| (node.address(), 2))), "{:?}", trial.addresses);
+    assert_eq!(trial.addresses.iter().map(|row| row.counts.scheduled).sum::<u64>(), 240);
+    assert!(trial.final_commit.files > 0 && trial.final_commit.files_left == 0);
+}

@@ -3,7 +3,7 @@
 use super::recording::Recording;
 use super::schedule::{Schedule, seconds};
 use super::window::Window;
-use crate::control::verdict::{Evidence, rank_rows, warnings};
+use crate::control::verdict::{Evidence, address_rows, rank_rows, warnings};
 use crate::control::{Phase, Reporter};
 use crate::data::{
     Ending, Failure, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,
@@ -87,6 +87,8 @@ impl Trial<'_> {
             warnings: [window.warnings, warnings(&evidence, verdict)].concat(),
             busy_share: evidence.busy_share(),
             ranks: rank_rows(&evidence),
+            addresses: address_rows(&evidence),
+            final_commit: end.final_commit,
             all: all.into(),
             ops: calls.ops.into_iter().map(|(op, record)| (op, record.into())).collect(),
             errors: calls.errors,

@@ -1,10 +1,12 @@
 //! Whether a measured window is ok, saturated, generator-limited or invalid, and why.
 
+mod addresses;
 mod evidence;
 mod ranks;
 mod rules;
 mod warnings;
 
+pub use addresses::rows as address_rows;
 pub use evidence::Evidence;
 pub use ranks::rows as rank_rows;
 pub use warnings::warnings;

@@ -4,9 +4,9 @@ use super::evidence::{
     Evidence, FULL_LINK_SHARE, Limit, MAX_BUSY_SHARE, MAX_FAILED_SHARE, MORE_BUFFER, MORE_CLIENT,
     are_losses_own, troubled,
 };
-use super::ranks;
+use super::{addresses, ranks};
 use crate::data::units::{count_text, percent_text, time_text};
-use crate::data::{IncidentKind, OpRecord, Verdict};
+use crate::data::{IncidentKind, OpRecord, Trouble, Verdict};
 
 /// Replies may fall short by this share of the calls, and by a pause this long at the window's end.
 const SHORTFALL_SHARE: f64 = 0.02;
@@ -29,7 +29,11 @@ impl Evidence<'_> {
             (true, false) => (Verdict::Saturated, saturation),
             (true, true) => (Verdict::Ok, Vec::new()),
         };
-        (if faults.is_empty() { verdict } else { Verdict::Invalid }, [faults, strain].concat())
+        let odd_ones = addresses::reasons(self, &[Trouble::Failing, Trouble::Slow]);
+        (
+            if faults.is_empty() { verdict } else { Verdict::Invalid },
+            [faults, strain, odd_ones].concat(),
+        )
     }
 
     /// Each limit on latency, with the figure that it applies to and the lag's like figure.
@@ -57,7 +61,8 @@ impl Evidence<'_> {
                 time_text(limit_ns)
             )
         });
-        reasons.chain(self.shortfall()).collect()
+        let alone = addresses::reasons(self, &[Trouble::Saturated]);
+        alone.into_iter().chain(reasons).chain(self.shortfall()).collect()
     }
 
     fn shortfall(&self) -> Option<String> {

@@ -1,7 +1,7 @@
 //! What a reader should know about a window, although it did not decide the verdict.
 
 use super::evidence::{Evidence, MORE_BUFFER, MORE_CLIENT};
-use super::ranks;
+use super::{addresses, ranks};
 use crate::data::Verdict;
 use crate::data::units::{count_text, percent_text, time_text};
 
@@ -20,7 +20,18 @@ pub fn warnings(evidence: &Evidence, verdict: Verdict) -> Vec<String> {
     warnings.extend(client_resources(evidence));
     warnings.extend(losses(evidence));
     warnings.extend(ranks::warnings(evidence));
+    warnings.extend(addresses::unevenness(evidence));
+    warnings.extend(uncommitted(evidence));
     warnings
+}
+
+fn uncommitted(evidence: &Evidence) -> Option<String> {
+    let files = Some(evidence.end.final_commit.files_left).filter(|&files| files > 0)?;
+    Some(format!(
+        "the COMMIT after the load failed for {} of the files, so the server may still be writing \
+         them during the next trial; look at its log, or raise --timeout",
+        count_text(files)
+    ))
 }
 
 fn lag(evidence: &Evidence) -> Option<String> {

@@ -1,10 +1,11 @@
 //! What became of the calls that were due in one stretch of a trial.
 
 use std::collections::BTreeMap;
+use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Op, Timing};
+use crate::data::{Op, PartRecord, Timing};
 
 /// Always: `scheduled = ok + failed + timed_out + unsent`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -83,6 +84,8 @@ pub struct Interval {
     /// Counted at the schedule, apart from the outcomes in `ops`, so that a lost call shows.
     pub scheduled: u64,
     pub ops: BTreeMap<Op, OpRecord>,
+    /// The same calls by the address that they were meant for.
+    pub addresses: BTreeMap<SocketAddr, PartRecord>,
     /// Failed calls by the name of their error, such as `NFS3ERR_STALE`.
     pub errors: BTreeMap<String, u64>,
     /// Successful replies that arrived in this stretch, whenever their calls were due.
@@ -103,6 +106,9 @@ impl Interval {
         self.arrived_ok += other.arrived_ok;
         for (op, record) in &other.ops {
             self.ops.entry(*op).or_default().merge(record);
+        }
+        for (address, record) in &other.addresses {
+            self.addresses.entry(*address).or_default().merge(record);
         }
         for (name, count) in &other.errors {
             *self.errors.entry(name.clone()).or_default() += count;

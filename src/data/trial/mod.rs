@@ -1,6 +1,8 @@
 //! One trial: the load that it offers, what is recorded while it runs, and its result.
 
+mod addresses;
 mod client_load;
+mod final_commit;
 mod interval;
 mod load;
 mod plan;
@@ -9,7 +11,9 @@ mod result;
 mod timeline;
 mod timing;
 
+pub use addresses::{AddressRow, PartRecord, Trouble};
 pub use client_load::ClientLoad;
+pub use final_commit::FinalCommit;
 pub use interval::{Counts, Interval, OpRecord, RankTally};
 pub use load::{Arrival, Grid, Load, Pace, Rate};
 pub use plan::{Tail, TrialPlan};

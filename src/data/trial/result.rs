@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{ClientLoad, Counts, Incident, Op, OpRecord, Point, RankRow, Timing};
+use crate::data::{
+    AddressRow, ClientLoad, Counts, FinalCommit, Incident, Op, OpRecord, Point, RankRow, Timing,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "kebab-case")]
@@ -118,14 +120,18 @@ pub struct TrialResult {
     pub warmup_s: f64,
     pub duration_s: f64,
     pub verdict: Verdict,
-    /// Why the verdict is not `ok`.
+    /// Why the verdict is not `ok`, and which addresses stand out whatever it is.
     pub reasons: Vec<String>,
     /// What a reader should know although it did not decide the verdict.
     pub warnings: Vec<String>,
     #[serde(flatten)]
     pub all: Measured,
     pub ops: BTreeMap<Op, Measured>,
+    #[serde(default)]
+    pub addresses: Vec<AddressRow>,
     pub errors: BTreeMap<String, u64>,
+    #[serde(default)]
+    pub final_commit: FinalCommit,
     pub threads: usize,
     pub connections: usize,
     pub files: u64,

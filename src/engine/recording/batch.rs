@@ -1,6 +1,6 @@
 //! What a worker hands to the collector: a batch of records in memory that is used again.
 
-use crate::data::{Counts, Op, OpRecord, PerOp, TimingRecorder};
+use crate::data::{Counts, Op, OpRecord, PartRecord, PerOp, TimingRecorder};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
@@ -22,6 +22,8 @@ pub enum Obstacle {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Sample {
     pub op: Op,
+    /// By the worker's own numbers.
+    pub address: u16,
     pub outcome: Outcome,
     pub calls: u64,
     pub latency_ns: u64,
@@ -32,20 +34,11 @@ pub struct Sample {
     pub retransmissions: u8,
 }
 
-#[derive(Debug, Default)]
-pub struct OpRecorder {
-    counts: Counts,
-    bytes: u64,
-    latency: TimingRecorder,
-    service: TimingRecorder,
-    lag: TimingRecorder,
-}
-
-impl OpRecorder {
+impl Sample {
     #[inline]
-    pub fn record(&mut self, sample: &Sample) {
-        let (counts, calls) = (&mut self.counts, sample.calls);
-        match sample.outcome {
+    fn count_in(&self, counts: &mut Counts) {
+        let calls = self.calls;
+        match self.outcome {
             Outcome::Ok => counts.ok += calls,
             Outcome::Failed { try_later } => {
                 counts.failed += calls;
@@ -61,7 +54,24 @@ impl OpRecorder {
                 }
             }
         }
-        counts.retransmitted += u64::from(sample.retransmissions);
+        counts.retransmitted += u64::from(self.retransmissions);
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct OpRecorder {
+    counts: Counts,
+    bytes: u64,
+    latency: TimingRecorder,
+    service: TimingRecorder,
+    lag: TimingRecorder,
+}
+
+impl OpRecorder {
+    #[inline]
+    pub fn record(&mut self, sample: &Sample) {
+        let calls = sample.calls;
+        sample.count_in(&mut self.counts);
         self.bytes += u64::from(sample.data_bytes);
         self.latency.record(sample.latency_ns, calls);
         self.lag.record(sample.lag_ns, calls);
@@ -83,6 +93,35 @@ impl OpRecorder {
     }
 }
 
+#[derive(Debug, Default)]
+pub struct PartRecorder {
+    counts: Counts,
+    bytes: u64,
+    latency: TimingRecorder,
+    lag_sum_ns: f64,
+}
+
+impl PartRecorder {
+    pub fn record(&mut self, sample: &Sample) {
+        sample.count_in(&mut self.counts);
+        self.bytes += u64::from(sample.data_bytes);
+        self.latency.record(sample.latency_ns, sample.calls);
+        self.lag_sum_ns += sample.lag_ns as f64 * sample.calls as f64;
+    }
+
+    /// `None` if nothing was recorded.
+    pub fn take(&mut self) -> Option<PartRecord> {
+        let counts = std::mem::take(&mut self.counts);
+        (counts.resolved() > 0).then(|| PartRecord {
+            counts: Counts { scheduled: counts.resolved(), ..counts },
+            bytes: std::mem::take(&mut self.bytes),
+            arrived_ok: 0,
+            latency: self.latency.take(),
+            lag_sum_ns: std::mem::take(&mut self.lag_sum_ns),
+        })
+    }
+}
+
 /// Something out of the ordinary, in a form that needs no allocation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Anomaly {
@@ -100,6 +139,7 @@ pub enum Entry {
     Scheduled { interval: u64, calls: u64 },
     Error { interval: u64, at_ns: u64, op: Op, name: &'static str },
     Tick { interval: u64, arrived_ok: u64, busy_ns: u64 },
+    Arrived { interval: u64, address: u16, calls: u64 },
     Anomaly { at_ns: u64, what: Anomaly },
 }
 
@@ -118,6 +158,8 @@ pub struct WorkerStatus {
 pub struct Batch {
     pub interval: u64,
     pub ops: PerOp<Option<Box<OpRecorder>>>,
+    /// The same calls by address. Empty where there is one, which spares the worker the work.
+    pub addresses: Vec<PartRecorder>,
     pub entries: Vec<Entry>,
     pub status: WorkerStatus,
 }
@@ -125,10 +167,11 @@ pub struct Batch {
 impl Batch {
     const ENTRIES: usize = 1 << 14;
 
-    pub fn new(mix: &PerOp<f64>) -> Batch {
+    pub fn new(mix: &PerOp<f64>, addresses: usize) -> Batch {
         let entries = Vec::with_capacity(Batch::ENTRIES);
         let ops = mix.map(|_, share| (share > 0.0).then(Box::default));
-        Batch { interval: 0, ops, entries, status: WorkerStatus::default() }
+        let addresses = (0..addresses).map(|_| PartRecorder::default()).collect();
+        Batch { interval: 0, ops, addresses, entries, status: WorkerStatus::default() }
     }
 
     pub fn is_full(&self) -> bool {

@@ -5,7 +5,7 @@ use std::io;
 
 use super::batch::{Anomaly, Batch, Entry, OpRecorder, WorkerStatus};
 use super::recorder::BatchQueues;
-use crate::data::{Grid, Incident, IncidentKind, Interval, Progress};
+use crate::data::{Grid, Incident, IncidentKind, Interval, Op, OpRecord, PartRecord, Progress};
 
 #[derive(Debug)]
 pub struct Collector {
@@ -51,22 +51,48 @@ impl Collector {
     fn empty(&mut self, worker: usize, batch: &mut Batch) {
         for (op, recorder) in &mut batch.ops {
             if let Some(record) = recorder.as_mut().and_then(|recorder| recorder.take()) {
-                let interval = self.open.entry(batch.interval).or_default();
-                interval.ops.entry(op).or_default().merge(&record);
+                self.add_op(batch.interval, op, &record);
+                if batch.addresses.is_empty() {
+                    self.add_address(batch.interval, worker, 0, &(&record).into());
+                }
+            }
+        }
+        for (recorder, address) in batch.addresses.iter_mut().zip(0..) {
+            if let Some(record) = recorder.take() {
+                self.add_address(batch.interval, worker, address, &record);
             }
         }
         let group = |entry: &Entry| match entry {
-            Entry::Calls { interval, sample } => Some((*interval, sample.op)),
+            Entry::Calls { interval, sample } => Some((*interval, sample.op, sample.address)),
             _ => None,
         };
         batch.entries.sort_by_key(group);
         for entries in batch.entries.chunk_by(|a, b| group(a) == group(b)) {
             entries.iter().for_each(|entry| self.enter(worker, entry));
-            if let Some(((interval, op), record)) = group(&entries[0]).zip(self.scratch.take()) {
-                self.open.entry(interval).or_default().ops.entry(op).or_default().merge(&record);
+            if let Some(((interval, op, address), record)) =
+                group(&entries[0]).zip(self.scratch.take())
+            {
+                self.add_op(interval, op, &record);
+                self.add_address(interval, worker, address, &(&record).into());
             }
         }
         batch.entries.clear();
+    }
+
+    fn add_op(&mut self, interval: u64, op: Op, record: &OpRecord) {
+        self.open.entry(interval).or_default().ops.entry(op).or_default().merge(record);
+    }
+
+    fn add_address(&mut self, interval: u64, worker: usize, number: u16, record: &PartRecord) {
+        if let Some(&address) = self.workers[worker].0.addresses.get(usize::from(number)) {
+            let interval = self.open.entry(interval).or_default();
+            interval.addresses.entry(address).or_default().merge(record);
+        }
+    }
+
+    fn add_arrivals(&mut self, interval: u64, worker: usize, address: u16, arrived_ok: u64) {
+        let record = PartRecord { arrived_ok, ..PartRecord::default() };
+        self.add_address(interval, worker, address, &record);
     }
 
     fn enter(&mut self, worker: usize, entry: &Entry) {
@@ -83,7 +109,13 @@ impl Collector {
                     self.push_incident(Incident { at_s, kind: IncidentKind::Error, text });
                 }
             }
+            Entry::Arrived { interval, address, calls } => {
+                self.add_arrivals(interval, worker, address, calls)
+            }
             Entry::Tick { interval, arrived_ok, busy_ns } => {
+                if self.workers[worker].0.addresses.len() == 1 {
+                    self.add_arrivals(interval, worker, 0, arrived_ok);
+                }
                 self.arrived_ok += arrived_ok;
                 let interval = self.open.entry(interval).or_default();
                 interval.arrived_ok += arrived_ok;
@@ -131,6 +163,11 @@ impl Collector {
         Some(Interval { start_ns, end_ns, ..interval })
     }
 
+    /// Whether every worker has handed in its last batch.
+    pub fn has_everything(&self) -> bool {
+        self.workers.iter().all(|(_, status)| status.settled_ns == u64::MAX)
+    }
+
     pub fn progress(&self, elapsed_ns: u64) -> Progress {
         let standings = || self.workers.iter().map(|(_, status)| status);
         Progress {
@@ -173,7 +210,7 @@ fn describe(what: Anomaly) -> (IncidentKind, String) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::data::{Op, PerOp};
+    use crate::data::PerOp;
     use crate::engine::Recorder;
 
     #[test]

@@ -1,5 +1,6 @@
 //! A worker's side of recording. It fills batches and passes them on without waiting or allocating.
 
+use std::net::SocketAddr;
 use std::ops::Range;
 
 use crossbeam::channel::{Receiver, Sender, TryRecvError, bounded};
@@ -16,6 +17,7 @@ const NO_INTERVAL: u64 = u64::MAX;
 pub struct BatchQueues {
     pub(super) filled: Receiver<Box<Batch>>,
     pub(super) emptied: Sender<Box<Batch>>,
+    pub(super) addresses: Vec<SocketAddr>,
 }
 
 /// A count that belongs to one interval at a time.
@@ -36,6 +38,8 @@ pub struct Recorder {
     emptied: Receiver<Box<Batch>>,
     scheduled: Running,
     arrived_ok: Running,
+    /// The parts of `arrived_ok`, where there are several addresses.
+    arrived_by_address: Vec<u64>,
     busy_ns: u64,
     status: WorkerStatus,
     /// The collector would have news if it got the batch now.
@@ -44,24 +48,43 @@ pub struct Recorder {
 
 impl Recorder {
     pub fn new(grid: Grid, mix: &PerOp<f64>) -> (Recorder, BatchQueues) {
+        Recorder::by_address(grid, mix, &[])
+    }
+
+    /// Its records go nowhere.
+    pub fn idle(grid: Grid) -> Recorder {
+        Recorder::new(grid, &PerOp::default()).0
+    }
+
+    /// Also keeps a record for each of `addresses`, which are in the order of their numbers.
+    pub fn by_address(
+        grid: Grid,
+        mix: &PerOp<f64>,
+        addresses: &[SocketAddr],
+    ) -> (Recorder, BatchQueues) {
+        let apart = if addresses.len() > 1 { addresses.len() } else { 0 };
         let ((filled, filled_out), (emptied_in, emptied)) = (bounded(BATCHES), bounded(BATCHES));
         for _ in 1..BATCHES {
-            _ = emptied_in.send(Box::new(Batch::new(mix)));
+            _ = emptied_in.send(Box::new(Batch::new(mix, apart)));
         }
         let first = || Running { end_ns: grid.start_ns(1), ..Running::default() };
         let recorder = Recorder {
             grid,
-            batch: Box::new(Batch::new(mix)),
+            batch: Box::new(Batch::new(mix, apart)),
             batch_span_ns: 0..grid.start_ns(1),
             filled,
             emptied,
             scheduled: first(),
             arrived_ok: first(),
+            arrived_by_address: vec![0; apart],
             busy_ns: 0,
             status: WorkerStatus::default(),
             has_news: false,
         };
-        (recorder, BatchQueues { filled: filled_out, emptied: emptied_in })
+        (
+            recorder,
+            BatchQueues { filled: filled_out, emptied: emptied_in, addresses: addresses.into() },
+        )
     }
 
     fn running_at(&self, time_ns: u64) -> Running {
@@ -99,14 +122,22 @@ impl Recorder {
                 (interval, self.grid.start_ns(interval)..end_ns);
         }
         match &mut self.batch.ops[sample.op] {
-            Some(histograms) if self.batch_span_ns.contains(&due_ns) => histograms.record(sample),
+            Some(histograms) if self.batch_span_ns.contains(&due_ns) => {
+                histograms.record(sample);
+                if let Some(address) = self.batch.addresses.get_mut(usize::from(sample.address)) {
+                    address.record(sample);
+                }
+            }
             _ => self.note(Entry::Calls { interval: self.grid.index_at(due_ns), sample: *sample }),
         }
     }
 
     #[inline]
-    pub fn arrived_ok(&mut self) {
+    pub fn arrived_ok(&mut self, address: u16) {
         self.arrived_ok.count += 1;
+        if let Some(calls) = self.arrived_by_address.get_mut(usize::from(address)) {
+            *calls += 1;
+        }
     }
 
     pub fn error(&mut self, due_ns: u64, at_ns: u64, op: Op, name: &'static str) {
@@ -132,6 +163,7 @@ impl Recorder {
             let busy_ns = std::mem::take(&mut self.busy_ns);
             if interval != NO_INTERVAL {
                 self.note(Entry::Tick { interval, arrived_ok, busy_ns });
+                self.note_arrivals(interval);
             }
             self.arrived_ok = self.running_at(now_ns);
             if is_over {
@@ -141,6 +173,14 @@ impl Recorder {
         }
         if self.has_news {
             self.try_ship();
+        }
+    }
+
+    fn note_arrivals(&mut self, interval: u64) {
+        for address in 0..self.arrived_by_address.len() {
+            if let calls @ 1.. = std::mem::take(&mut self.arrived_by_address[address]) {
+                self.note(Entry::Arrived { interval, address: address as u16, calls });
+            }
         }
     }
 

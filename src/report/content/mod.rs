@@ -1,5 +1,6 @@
 //! What a report says, whatever its format. `outline` picks each command's section.
 
+mod addresses;
 mod check;
 pub mod dry_run;
 pub mod full_report;

@@ -1,6 +1,6 @@
 //! What a report says about one trial.
 
-use super::{ranks, trial_charts};
+use super::{addresses, ranks, trial_charts};
 use crate::data::units::{bytes_text, count_text, percent_text};
 use crate::data::{Ending, Measured, Op, Summary, TrialResult};
 use crate::report::elements::block::{Block, Fact, Table, fact};
@@ -58,6 +58,11 @@ pub fn facts(trial: &TrialResult, offered: String) -> Vec<Fact> {
         let (files, size) = (counted(trial.files, "file"), bytes_text(trial.file_bytes));
         facts.push(fact("file set", format!("{files}, {size}")));
     }
+    if trial.final_commit.files > 0 {
+        let files = counted(trial.final_commit.files, "file");
+        let took = micros(trial.final_commit.duration_s * 1e6);
+        facts.push(fact("commit", format!("{files} in {took}, after the load")));
+    }
     let threads = counted(trial.threads as u64, "thread");
     let connections = counted(trial.connections as u64, "connection");
     let busy = percent_text(trial.busy_share);
@@ -82,7 +87,7 @@ fn achieved(trial: &TrialResult) -> String {
     text
 }
 
-pub fn megabytes_per_s(measured: &Measured, trial: &TrialResult) -> f64 {
+fn megabytes_per_s(measured: &Measured, trial: &TrialResult) -> f64 {
     share(measured.bytes as f64 / 1e6, trial.duration_s)
 }
 
@@ -121,7 +126,8 @@ fn calls(trial: &TrialResult) -> String {
 
 pub fn details(trial: &TrialResult) -> Vec<Block> {
     let charts = Block::Charts(trial_charts::of_trial(trial));
-    [percentiles(trial), charts, operations(trial)].into_iter().chain(ranks::table(trial)).collect()
+    let parts = addresses::table(trial).into_iter().chain(ranks::table(trial));
+    [percentiles(trial), charts, operations(trial)].into_iter().chain(parts).collect()
 }
 
 fn percentiles(trial: &TrialResult) -> Block {

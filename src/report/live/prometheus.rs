@@ -1,10 +1,13 @@
 //! Running totals in Prometheus's text format. They include warm-ups, unlike a result.
 
 use std::collections::BTreeMap;
+use std::net::SocketAddr;
 
 use crate::control::{Phase, Reporter};
 use crate::data::units::printable;
-use crate::data::{Interval, Op, OpRecord, Pace, Progress, Saved, Timing, TrialResult};
+use crate::data::{
+    Counts, Interval, Op, OpRecord, Pace, PartRecord, Progress, Saved, Timing, TrialResult,
+};
 use crate::report::content::origin;
 
 const BUCKET_BOUNDS_S: [f64; 19] = [
@@ -17,6 +20,7 @@ pub struct Metrics {
     /// The labels of `wbgen_info`, written out.
     info: String,
     ops: BTreeMap<Op, OpRecord>,
+    addresses: BTreeMap<SocketAddr, PartRecord>,
     offered_rate: f64,
     is_measuring: bool,
     progress: Progress,
@@ -39,6 +43,9 @@ impl Reporter for Metrics {
     fn interval(&mut self, interval: &Interval) {
         for (op, record) in &interval.ops {
             self.ops.entry(*op).or_default().merge(record);
+        }
+        for (address, record) in &interval.addresses {
+            self.addresses.entry(*address).or_default().merge(record);
         }
     }
 
@@ -87,51 +94,78 @@ impl Metrics {
                 oldest_wait_ns as f64 / 1e9,
             ),
             family("trials_total", "counter", "Finished trials.", format!(" {}\n", self.trials)),
-            family("calls_total", "counter", "Calls that have ended.", self.outcomes()),
+            outcomes("calls_total", "Calls that have ended.", self.by_op(|it| it.counts)),
             self.counter("retransmissions_total", "Repeated transmissions.", |r| {
                 r.counts.retransmitted
             }),
             self.counter("data_bytes_total", "File data read or written.", |record| record.bytes),
-            self.histogram("latency_seconds", "From the due time.", |record| &record.latency),
-            self.histogram("service_seconds", "From when the call left.", |record| &record.service),
-            self.histogram("lag_seconds", "How late wbgen itself was.", |record| &record.lag),
+            histogram("latency_seconds", "From the due time.", self.by_op(|it| &it.latency)),
+            histogram("service_seconds", "From when the call left.", self.by_op(|it| &it.service)),
+            histogram("lag_seconds", "How late wbgen itself was.", self.by_op(|it| &it.lag)),
+            outcomes(
+                "address_calls_total",
+                "Calls that have ended.",
+                self.by_address(|it| it.counts),
+            ),
+            histogram(
+                "address_latency_seconds",
+                "From the due time.",
+                self.by_address(|it| &it.latency),
+            ),
         ]
         .concat()
     }
 
-    fn outcomes(&self) -> String {
-        let samples = self.ops.iter().flat_map(|(op, OpRecord { counts, .. })| {
-            [
-                ("ok", counts.ok),
-                ("failed", counts.failed),
-                ("timed_out", counts.timed_out),
-                ("unsent", counts.unsent),
-            ]
-            .map(|(outcome, count)| format!("{{op=\"{op}\",outcome=\"{outcome}\"}} {count}\n"))
-        });
-        samples.collect()
+    /// Each operation's label, with a part of its record.
+    fn by_op<'a, T>(&'a self, part: fn(&'a OpRecord) -> T) -> impl Iterator<Item = (String, T)> {
+        self.ops.iter().map(move |(op, record)| (format!("op=\"{op}\""), part(record)))
+    }
+
+    fn by_address<'a, T>(
+        &'a self,
+        part: fn(&'a PartRecord) -> T,
+    ) -> impl Iterator<Item = (String, T)> {
+        self.addresses
+            .iter()
+            .map(move |(address, record)| (format!("address=\"{address}\""), part(record)))
     }
 
     fn counter(&self, name: &str, help: &str, count: fn(&OpRecord) -> u64) -> String {
-        let samples =
-            self.ops.iter().map(|(op, record)| format!("{{op=\"{op}\"}} {}\n", count(record)));
+        let samples = self.by_op(count).map(|(label, count)| format!("{{{label}}} {count}\n"));
         family(name, "counter", help, samples.collect())
     }
+}
 
-    fn histogram(&self, name: &str, help: &str, timing: fn(&OpRecord) -> &Timing) -> String {
-        let mut samples = String::new();
-        for (op, timing) in self.ops.iter().map(|(op, record)| (op, timing(record))) {
-            let histogram = timing.histogram();
-            for bound_s in BUCKET_BOUNDS_S {
-                let count = histogram.count_between(0, (bound_s * 1e9) as u64);
-                samples += &format!("_bucket{{op=\"{op}\",le=\"{bound_s}\"}} {count}\n");
-            }
-            let (count, sum_s) = (timing.count(), timing.sum_ns() / 1e9);
-            samples += &format!("_bucket{{op=\"{op}\",le=\"+Inf\"}} {count}\n");
-            samples += &format!("_sum{{op=\"{op}\"}} {sum_s}\n_count{{op=\"{op}\"}} {count}\n");
+fn outcomes(name: &str, help: &str, series: impl Iterator<Item = (String, Counts)>) -> String {
+    let samples = series.flat_map(|(label, counts)| {
+        [
+            ("ok", counts.ok),
+            ("failed", counts.failed),
+            ("timed_out", counts.timed_out),
+            ("unsent", counts.unsent),
+        ]
+        .map(|(outcome, count)| format!("{{{label},outcome=\"{outcome}\"}} {count}\n"))
+    });
+    family(name, "counter", help, samples.collect())
+}
+
+fn histogram<'a>(
+    name: &str,
+    help: &str,
+    series: impl Iterator<Item = (String, &'a Timing)>,
+) -> String {
+    let mut samples = String::new();
+    for (label, timing) in series {
+        let histogram = timing.histogram();
+        for bound_s in BUCKET_BOUNDS_S {
+            let count = histogram.count_between(0, (bound_s * 1e9) as u64);
+            samples += &format!("_bucket{{{label},le=\"{bound_s}\"}} {count}\n");
         }
-        family(name, "histogram", help, samples)
+        let (count, sum_s) = (timing.count(), timing.sum_ns() / 1e9);
+        samples += &format!("_bucket{{{label},le=\"+Inf\"}} {count}\n");
+        samples += &format!("_sum{{{label}}} {sum_s}\n_count{{{label}}} {count}\n");
     }
+    family(name, "histogram", help, samples)
 }
 
 /// Each line of `samples` lacks the metric's name at its start.

@@ -10,6 +10,10 @@ pub fn join(ends: Vec<TrialEnd>) -> TrialEnd {
         all.interrupted |= end.interrupted;
         all.threads += threads;
         all.connections += connections;
+        for (address, count) in end.connections_by_address {
+            *all.connections_by_address.entry(address).or_default() += count;
+        }
+        all.final_commit.add(&end.final_commit);
         all.files += files;
         all.file_bytes = all.file_bytes.saturating_add(file_bytes);
         all.stray_replies += stray_replies;

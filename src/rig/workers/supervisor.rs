@@ -60,7 +60,12 @@ impl<'a> Supervisor<'a> {
         has_data
     }
 
-    /// Call it once all workers have ended. Of the trial's end it fills in the incidents.
+    /// Whether every call of the load has ended, on all workers.
+    pub fn is_load_over(&self) -> bool {
+        self.collector.has_everything()
+    }
+
+    /// Call it once the load is over. Of the trial's end it fills in the incidents.
     pub fn finish(mut self) -> TrialOutcome {
         self.collector.collect();
         self.pass_intervals();

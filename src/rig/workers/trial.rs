@@ -10,8 +10,8 @@ use super::client_load::{LoadSampler, Sample};
 use super::run_control::RunControl;
 use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
 use super::worker::Worker;
-use crate::data::{Failure, Incident, IncidentKind, Load, Observer};
-use crate::engine::{BatchQueues, Settings};
+use crate::data::{Failure, FinalCommit, Incident, IncidentKind, Load, Observer};
+use crate::engine::{Addresses, BatchQueues, Settings};
 use crate::rig::client::connector::WorkerSockets;
 use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::rig::fileset::lock::Lock;
@@ -35,10 +35,16 @@ pub struct Trial<'a> {
     pub ready: &'a (dyn Fn() + Sync),
 }
 
-/// A worker gives back what it leaves of the file set, and its count of stray replies.
-type Handle<'scope> = ScopedJoinHandle<'scope, Result<(PartitionChanges, u64), Failure>>;
+/// What a worker gives back.
+struct WorkerEnd {
+    changes: PartitionChanges,
+    stray_replies: u64,
+    final_commit: FinalCommit,
+}
 
-/// Keeps a panic on this thread from leaving the workers running.
+type Handle<'scope> = ScopedJoinHandle<'scope, Result<WorkerEnd, Failure>>;
+
+/// Keeps a failure or a panic on one thread from leaving the workers running.
 struct AbortOnDrop<'a>(&'a RunControl);
 
 impl Drop for AbortOnDrop<'_> {
@@ -63,8 +69,9 @@ impl Trial<'_> {
             for ((part, sockets), index) in parts.into_iter().zip(sockets).zip(0..) {
                 let (ready, seeds) = (ready.clone(), [seeds.next_u64(), seeds.next_u64()]);
                 let work = move || {
-                    let outcome = self.work(index, part, sockets, seeds, ready);
-                    outcome.inspect_err(|_| control.abort())
+                    let guard = AbortOnDrop(control);
+                    self.work(index, part, sockets, seeds, ready)
+                        .inspect(|_| std::mem::forget(guard))
                 };
                 match thread::Builder::new()
                     .name(format!("wbgen-worker-{index}"))
@@ -102,7 +109,7 @@ impl Trial<'_> {
         sockets: WorkerSockets,
         [traffic_seed, schedule_seed]: [u64; 2],
         ready: mpsc::Sender<(u32, BatchQueues)>,
-    ) -> Result<(PartitionChanges, u64), Failure> {
+    ) -> Result<WorkerEnd, Failure> {
         let Trial { context, workload, load, placement, control, .. } = *self;
         let cpu = placement.cpus[index as usize];
         // First of all, so that the worker's memory comes from its own NUMA node.
@@ -112,7 +119,10 @@ impl Trial<'_> {
                 "Choose others with --cpus.",
             ));
         }
-        let traffic = Traffic::new(workload, &context.mount.export, part, traffic_seed);
+        let servers: Vec<_> = sockets.channels.iter().map(|channel| channel.server).collect();
+        let addresses = Addresses::new(&servers, context.share.first_address);
+        let traffic = Traffic::new(workload, &context.mount.export, part, traffic_seed)
+            .across(addresses.count());
         let settings = Settings {
             pace: load.pace,
             lane: context.share.lane(index, placement.cpus.len() as u32),
@@ -126,6 +136,7 @@ impl Trial<'_> {
         let caller = context.caller(traffic, sockets.channels.len());
         let (grid, mix, gives_way) = (load.grid, &workload.ops, placement.is_crowded);
         let worker = Worker {
+            addresses,
             settings,
             grid,
             mix,
@@ -135,9 +146,10 @@ impl Trial<'_> {
             gives_way,
             sampler: &self.sampler,
         };
-        let ending = sockets.run(context.max_message_bytes(), worker)?;
+        let (ending, final_commit) = sockets.run(context.max_message_bytes(), worker)?;
         context.mount.client.calls.add(ending.calls);
-        Ok((ending.caller.source.into_changes(), ending.stray_replies))
+        let changes = ending.caller.source.into_changes();
+        Ok(WorkerEnd { changes, stray_replies: ending.stray_replies, final_commit })
     }
 
     /// Starts the load, and until it is over ends it early for an interrupt or a lost lock.
@@ -147,8 +159,8 @@ impl Trial<'_> {
         let start = *self.control.start.wait();
         let clock_ns = || start.elapsed().as_nanos() as u64;
         let (mut lost_at_ns, mut interrupted) = (None, false);
-        while !handles.iter().all(Handle::is_finished) {
-            let has_data = supervisor.poll(clock_ns);
+        let is_running = || !handles.iter().all(Handle::is_finished);
+        let mut heed_user_and_lock = || {
             if self.lock.is_some_and(Lock::is_lost) {
                 lost_at_ns.get_or_insert_with(clock_ns);
             }
@@ -157,14 +169,23 @@ impl Trial<'_> {
                 let soon_ns = clock_ns() + NOTICE_NS;
                 self.control.end_by(soon_ns, soon_ns + DRAIN_NS);
             }
+        };
+        while is_running() && !supervisor.is_load_over() {
+            let has_data = supervisor.poll(clock_ns);
+            heed_user_and_lock();
             self.sampler.tick();
             if !has_data {
                 thread::sleep(COLLECT_EVERY);
             }
         }
+        let client = self.sampler.load_since(&first_sample);
+        self.control.allow_commit();
         let mut outcome = supervisor.finish();
-        outcome.end.interrupted = interrupted;
-        outcome.end.client = self.sampler.load_since(&first_sample);
+        while is_running() {
+            heed_user_and_lock();
+            thread::sleep(COLLECT_EVERY);
+        }
+        (outcome.end.interrupted, outcome.end.client) = (interrupted, client);
         outcome.end.incidents.extend(lost_at_ns.map(|at_ns| Incident {
             at_s: at_ns as f64 / 1e9,
             kind: IncidentKind::FolderLost,
@@ -180,18 +201,20 @@ fn join(
     outcome: Option<TrialOutcome>,
 ) -> (Result<TrialOutcome, Failure>, Vec<PartitionChanges>) {
     let (mut failure, mut leftovers, mut stray_replies) = (None, Vec::new(), 0);
+    let mut final_commit = FinalCommit::default();
     for handle in handles {
         match handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
-            Ok((left, strays)) => {
-                leftovers.push(left);
-                stray_replies += strays;
+            Ok(end) => {
+                leftovers.push(end.changes);
+                stray_replies += end.stray_replies;
+                final_commit.add(&end.final_commit);
             }
             Err(first) => failure = failure.or(Some(first)),
         }
     }
     let outcome = match (failure, outcome) {
         (None, Some(mut outcome)) => {
-            outcome.end.stray_replies = stray_replies;
+            (outcome.end.stray_replies, outcome.end.final_commit) = (stray_replies, final_commit);
             Ok(outcome)
         }
         (failure, _) => Err(failure.unwrap_or(Failure::Interrupted)),

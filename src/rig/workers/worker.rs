@@ -6,16 +6,24 @@ use std::time::{Duration, Instant};
 
 use super::client_load::LoadSampler;
 use super::run_control::RunControl;
-use crate::data::{Grid, PerOp};
-use crate::engine::{BatchQueues, Caller, Ending, Engine, Nfs3Caller, Recorder, Settings};
+use crate::data::{FinalCommit, Grid, PerOp};
+use crate::engine::{
+    Addresses, BatchQueues, Caller, Ending, Engine, Nfs3Caller, Recorder, Settings,
+};
 use crate::net::{Link, LinkUser};
 use crate::workload::traffic::Traffic;
 
+/// How soon a worker without work sees what it is told.
+const HEED_EVERY_NS: u64 = 1_000_000;
+
+type LoadCaller<'a> = Nfs3Caller<Traffic<'a>>;
+
 pub struct Worker<'a> {
+    pub addresses: Addresses,
     pub settings: Settings,
     pub grid: Grid,
     pub mix: &'a PerOp<f64>,
-    pub caller: Nfs3Caller<Traffic<'a>>,
+    pub caller: LoadCaller<'a>,
     pub control: &'a RunControl,
     /// Gets this worker's number and queue once it is ready to start.
     pub ready: Sender<(u32, BatchQueues)>,
@@ -25,19 +33,50 @@ pub struct Worker<'a> {
 }
 
 impl<'a> LinkUser for Worker<'a> {
-    type Output = Ending<Nfs3Caller<Traffic<'a>>>;
+    type Output = (Ending<LoadCaller<'a>>, FinalCommit);
 
     fn run(self, mut link: impl Link) -> io::Result<Self::Output> {
-        let Worker { settings, grid, mix, caller, control, ready, gives_way, sampler } = self;
-        let (recorder, inlet) = Recorder::new(grid, mix);
-        let mut engine = Engine::new(&settings, mix, caller, recorder, &link);
+        let Worker { addresses, settings, grid, mix, caller, control, ready, gives_way, sampler } =
+            self;
+        let (recorder, inlet) = Recorder::by_address(grid, mix, addresses.by_number());
+        let idle_recorder = Recorder::idle(grid);
+        let mut engine = Engine::new(&settings, mix, caller, recorder, &link).across(&addresses);
         _ = ready.send((settings.lane.index, inlet));
         drop(ready);
         let now_ns = spin(&mut engine, &mut link, control, gives_way)?;
         sampler.before_closing();
+        engine.stop_recording(idle_recorder, now_ns);
+        let (final_commit, now_ns) = commit_the_rest(&mut engine, &mut link, control, now_ns)?;
         link.shut_down()?;
-        Ok(engine.finish(&mut link, now_ns))
+        Ok((engine.finish(&mut link, now_ns), final_commit))
     }
+}
+
+/// Commits what the load has left unstable, once all workers have ended theirs. Returns the time then.
+fn commit_the_rest(
+    engine: &mut Engine<LoadCaller<'_>>,
+    link: &mut impl Link,
+    control: &RunControl,
+    mut now_ns: u64,
+) -> io::Result<(FinalCommit, u64)> {
+    if !engine.caller_mut().source.begin_final_commit() {
+        return Ok((FinalCommit::default(), now_ns));
+    }
+    let (start, mut began_ns) = (*control.start.wait(), None);
+    // The link is served meanwhile, since under AF_XDP it may get other workers' replies.
+    while began_ns.is_none() || !engine.is_done(now_ns) {
+        link.poll(Duration::from_nanos((engine.next_work_ns(now_ns) - now_ns).min(HEED_EVERY_NS)))?;
+        now_ns = start.elapsed().as_nanos() as u64;
+        if began_ns.is_none() && control.may_commit() {
+            began_ns = Some(now_ns);
+            engine.wind_down();
+        }
+        engine.end_by(control.give_up_ns(), control.give_up_ns());
+        engine.receive(link, now_ns);
+        engine.send(link, now_ns);
+        link.flush()?;
+    }
+    Ok((engine.caller().source.final_commit(now_ns - began_ns.unwrap_or(now_ns)), now_ns))
 }
 
 /// The hot loop, from the start until every call has ended. Returns the time then.

@@ -44,7 +44,10 @@ fn success(xid: u32, results: &[u8]) -> Vec<u8> {
 
 impl FaultyCore {
     pub fn new(options: CoreOptions, faults: Faults, seed: u64) -> FaultyCore {
-        let core = Arc::new(Core::new(options));
+        FaultyCore::around(Arc::new(Core::new(options)), faults, seed)
+    }
+
+    pub(super) fn around(core: Arc<Core>, faults: Faults, seed: u64) -> FaultyCore {
         FaultyCore {
             faults,
             root: core.root_handle(),

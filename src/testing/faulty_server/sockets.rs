@@ -43,9 +43,20 @@ impl FaultyServer {
         let sockets = Sockets::bind(listen, 1)?;
         let address = sockets.address;
         let core = FaultyCore::new(CoreOptions { address, ..CoreOptions::default() }, faults, 0);
+        Ok(FaultyServer::on(sockets, core))
+    }
+
+    /// The same files and port on another address, with faults and counts of its own.
+    pub fn another_node(&self, host: Ipv4Addr) -> io::Result<FaultyServer> {
+        let sockets = Sockets::bind((host, self.address.port()).into(), 1)?;
+        Ok(FaultyServer::on(sockets, FaultyCore::around(self.core(), Faults::default(), 0)))
+    }
+
+    fn on(sockets: Sockets, core: FaultyCore) -> FaultyServer {
+        let address = sockets.address;
         let (stopping, connections) = Default::default();
         let shared = Arc::new(Shared { faulty: Mutex::new(core), stopping, connections });
-        Ok(FaultyServer { address, thread: Some(serve(shared.clone(), sockets)), shared })
+        FaultyServer { address, thread: Some(serve(shared.clone(), sockets)), shared }
     }
 
     pub fn address(&self) -> SocketAddr {

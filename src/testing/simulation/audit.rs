@@ -43,6 +43,10 @@ impl<C> Audited<C> {
         Audited { caller, digests: RefCell::default(), tickets: 0 }
     }
 
+    pub fn inner_mut(&mut self) -> &mut C {
+        &mut self.caller
+    }
+
     pub fn into_inner(self) -> C {
         assert!(self.digests.into_inner().is_empty(), "some calls never ended");
         self.caller
@@ -67,6 +71,10 @@ impl<C: Caller> Caller for Audited<C> {
             Next::Starved(op) => Next::Starved(op),
             Next::Done => Next::Done,
         }
+    }
+
+    fn home(&self, (ticket, _): &Self::Ticket) -> Option<u16> {
+        self.caller.home(ticket)
     }
 
     fn write<'r>(

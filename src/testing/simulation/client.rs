@@ -8,6 +8,9 @@ use crate::data::Transport;
 pub struct Client {
     pub transport: Transport,
     pub workers: u32,
+    /// Of the server. Every worker is connected to each.
+    pub addresses: usize,
+    /// To each address.
     pub connections_per_worker: usize,
     pub timeout_ns: u64,
     pub retries: u8,
@@ -25,6 +28,7 @@ impl Default for Client {
         Client {
             transport: Transport::Tcp,
             workers: 1,
+            addresses: 1,
             connections_per_worker: 1,
             timeout_ns: 10_000_000_000,
             retries: 3,

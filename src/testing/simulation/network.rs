@@ -16,6 +16,10 @@ use crate::testing::faulty_server::FaultyCore;
 
 const RECONNECT_NS: u64 = 2_000_000;
 
+pub fn host(address: usize) -> Ipv4Addr {
+    Ipv4Addr::from_bits(Ipv4Addr::LOCALHOST.to_bits() + address as u32)
+}
+
 /// Times count from the start of each trial. The server's own faults are in its `Faults`.
 #[derive(Clone, Debug)]
 pub struct Weather {
@@ -35,6 +39,8 @@ pub struct Weather {
     pub frozen_ns: Range<u64>,
     /// The server is down, and comes back with its files but nothing else.
     pub down_ns: Range<u64>,
+    /// The address that `service_ns`, `frozen_ns` and `down_ns` apply to, if not to all.
+    pub only_at: Option<usize>,
 }
 
 impl Default for Weather {
@@ -49,6 +55,7 @@ impl Default for Weather {
             garble_stream: 0.0,
             frozen_ns: 0..0,
             down_ns: 0..0,
+            only_at: None,
         }
     }
 }
@@ -62,6 +69,8 @@ pub enum News {
 
 #[derive(Debug, Default)]
 pub struct Wire {
+    /// The number of the address that it leads to.
+    pub address: usize,
     pub is_down: bool,
     pub unread_bytes: usize,
     pub news: VecDeque<News>,
@@ -104,14 +113,14 @@ impl<'s> Network<'s> {
         server: &'s mut FaultyCore,
         weather: Weather,
         transport: Transport,
-        wires: usize,
+        address_by_wire: impl Iterator<Item = usize>,
         seed: u64,
     ) -> Self {
         let mut network = Network {
             server,
             weather,
             transport,
-            wires: (0..wires).map(|_| Wire::default()).collect(),
+            wires: address_by_wire.map(|address| Wire { address, ..Wire::default() }).collect(),
             now_ns: 0,
             calls: PerOp::default(),
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),
@@ -148,7 +157,7 @@ impl<'s> Network<'s> {
     }
 
     pub fn close(&mut self, wire: usize) {
-        let Wire { is_down, unread_bytes, news, life } = &mut self.wires[wire];
+        let Wire { is_down, unread_bytes, news, life, .. } = &mut self.wires[wire];
         if !std::mem::replace(is_down, true) {
             (*unread_bytes, *life) = (0, *life + 1);
             news.push_back(News::Closed);
@@ -172,11 +181,17 @@ impl<'s> Network<'s> {
         self.now_ns = until_ns;
     }
 
+    fn is_spared(&self, wire: usize) -> bool {
+        self.weather.only_at.is_some_and(|address| address != self.wires[wire].address)
+    }
+
     fn take(&mut self, step: Step, wire: usize, life: u32) {
         let (now_ns, is_current) = (self.now_ns, self.wires[wire].life == life);
-        let is_server_down = self.weather.down_ns.contains(&now_ns);
+        let is_spared = self.is_spared(wire);
+        let is_server_down = !is_spared && self.weather.down_ns.contains(&now_ns);
         match step {
             Step::Arrive(_) | Step::Serve(_) if is_server_down => {}
+            Step::Arrive(call) if is_spared => self.serve(&call, wire, life),
             // Calls of a connection that has closed are still run, as on a real server.
             Step::Arrive(call) => {
                 let (start_ns, frozen_ns) =
@@ -187,9 +202,14 @@ impl<'s> Network<'s> {
             }
             Step::Serve(call) => self.serve(&call, wire, life),
             Step::Crash => {
-                self.server.core().reboot();
-                if self.transport == Transport::Tcp {
-                    (0..self.wires.len()).for_each(|wire| self.close(wire));
+                // The addresses share one verifier, which the loss of one must not change.
+                if self.weather.only_at.is_none() {
+                    self.server.core().reboot();
+                }
+                for wire in 0..self.wires.len() {
+                    if self.transport == Transport::Tcp && !self.is_spared(wire) {
+                        self.close(wire);
+                    }
                 }
             }
             _ if !is_current => {}
@@ -211,8 +231,9 @@ impl<'s> Network<'s> {
             self.wires[wire].unread_bytes =
                 self.wires[wire].unread_bytes.saturating_sub(call.len());
         }
+        // The source tells whoever watches the server which address a call came to.
         let peer = Peer {
-            address: (Ipv4Addr::LOCALHOST, 700 + wire as u16).into(),
+            address: (host(self.wires[wire].address), 700 + wire as u16).into(),
             transport: self.transport,
         };
         for delivery in self.server.answer(self.now_ns, peer, call) {

@@ -1,13 +1,14 @@
 //! Running a set of engines to their end, one turn at a time in virtual time.
 
 use std::cell::RefCell;
+use std::net::SocketAddr;
 
 use super::Client;
 use super::audit::Audited;
 use super::link::VirtualLink;
-use super::network::{Network, Weather};
-use crate::data::{Load, Observer, PerOp, TrialEnd};
-use crate::engine::{Ending, Engine, Lane, Nfs3Caller, Recorder, Settings};
+use super::network::{Network, Weather, host};
+use crate::data::{Grid, Load, Observer, PerOp, TrialEnd};
+use crate::engine::{Addresses, Ending, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use crate::net::Link;
 use crate::proto::nfs3;
 use crate::proto::rpc::{CallHeader, Credential};
@@ -25,12 +26,20 @@ pub struct Pass<'a> {
     pub load: Load,
 }
 
+/// Tells a source that its load is done, and says whether it has calls that must follow.
+pub type WindDown<S> = fn(&mut S) -> bool;
+
+/// A source at its end, and for how long it went on after its load.
+pub type Ended<S> = (S, u64);
+
 struct Runner<'n, 's, S: Source> {
     engine: Engine<Audited<Nfs3Caller<S>>>,
     link: VirtualLink<'n, 's>,
     /// It is busy until then.
     free_ns: u64,
     wake_ns: u64,
+    /// Since when it has been winding down.
+    load_ended_ns: Option<u64>,
 }
 
 impl<S: Source> Runner<'_, '_, S> {
@@ -40,13 +49,27 @@ impl<S: Source> Runner<'_, '_, S> {
     }
 
     fn turn(&mut self, now_ns: u64, end_ns: u64, client: &Client) {
-        self.engine.end_by(end_ns, u64::MAX);
+        if self.load_ended_ns.is_none() {
+            self.engine.end_by(end_ns, u64::MAX);
+        }
         self.engine.receive(&mut self.link, now_ns);
         self.engine.send(&mut self.link, now_ns);
         _ = self.link.flush();
         let calls = std::mem::take(&mut self.link.messages_written);
         self.free_ns = now_ns + client.turn_cost_ns + calls * client.call_cost_ns;
         self.wake_ns = self.engine.next_work_ns(now_ns);
+    }
+
+    /// Has it wind down if its load is done, and says whether that is done too.
+    fn settle(&mut self, now_ns: u64, grid: Grid, wind_down: WindDown<S>) -> bool {
+        if self.load_ended_ns.is_none() && self.engine.is_done(now_ns) {
+            self.engine.stop_recording(Recorder::idle(grid), now_ns);
+            (self.load_ended_ns, self.wake_ns) = (Some(now_ns), now_ns);
+            if wind_down(&mut self.engine.caller_mut().inner_mut().source) {
+                self.engine.wind_down();
+            }
+        }
+        self.engine.is_done(now_ns)
     }
 }
 
@@ -55,13 +78,24 @@ impl Pass<'_> {
     pub fn run<S: Source>(
         self,
         sources: Vec<S>,
+        wind_down: WindDown<S>,
         observer: Option<&mut dyn Observer>,
-    ) -> (Vec<S>, TrialOutcome) {
+    ) -> (Vec<Ended<S>>, TrialOutcome) {
         let Pass { client, workload, server, weather, mix, load } = self;
-        let (threads, wires) = (sources.len(), client.connections_per_worker);
+        let (threads, wires) = (sources.len(), client.connections_per_worker * client.addresses);
         let connections = threads * wires;
-        let network =
-            &RefCell::new(Network::new(server, weather, client.transport, connections, load.seed));
+        let address_by_wire = |wires| (0..wires).map(|wire| wire % client.addresses);
+        let network = Network::new(
+            server,
+            weather,
+            client.transport,
+            address_by_wire(connections),
+            load.seed,
+        );
+        let network = &RefCell::new(network);
+        let servers: Vec<SocketAddr> =
+            address_by_wire(wires).map(|address| (host(address), 2049).into()).collect();
+        let addresses = Addresses::new(&servers, 0);
         let (mut inlets, mut runners) = (Vec::new(), Vec::new());
         for (index, source) in sources.into_iter().enumerate() {
             let settings =
@@ -70,26 +104,36 @@ impl Pass<'_> {
             let header = CallHeader::new(nfs3::PROGRAM, &Credential::None);
             let payload = Payload::new(workload.data, 0);
             let caller = Nfs3Caller::new(source, header, payload, index as u64, wires);
-            let (recorder, inlet) = Recorder::new(load.grid, &mix);
-            let engine = Engine::new(&settings, &mix, Audited::new(caller), recorder, &link);
+            let (recorder, inlet) = Recorder::by_address(load.grid, &mix, addresses.by_number());
+            let engine = Engine::new(&settings, &mix, Audited::new(caller), recorder, &link)
+                .across(&addresses);
             inlets.extend(observer.is_some().then_some(inlet));
-            runners.push(Some(Runner { engine, link, free_ns: 0, wake_ns: 0 }));
+            runners.push(Some(Runner {
+                engine,
+                link,
+                free_ns: 0,
+                wake_ns: 0,
+                load_ended_ns: None,
+            }));
         }
         let control = &RunControl::new(load.end_ns);
         let mut supervisor =
             observer.map(|observer| Supervisor::new(load.grid, inlets, control, observer));
-        let endings = take_turns(runners, network, client, control, supervisor.as_mut());
+        let settle = |runner: &mut Runner<S>, now_ns| runner.settle(now_ns, load.grid, wind_down);
+        let endings = take_turns(runners, network, client, control, supervisor.as_mut(), settle);
         let TrialOutcome { mut end, left_calls_behind } =
             supervisor.map(Supervisor::finish).unwrap_or_default();
         // The server works off what is left, as it does between real trials.
         network.borrow_mut().advance(u64::MAX / 2);
 
         let (mut calls, mut sources) = (PerOp::<u64>::default(), Vec::new());
-        for Ending { caller, calls: own_calls, stray_replies } in endings {
+        for (Ending { caller, calls: own_calls, stray_replies }, after_ns) in endings {
             own_calls.into_iter().for_each(|(op, count)| calls[op] += count);
             end.stray_replies += stray_replies;
-            sources.push(caller.into_inner().source);
+            sources.push((caller.into_inner().source, after_ns));
         }
+        let each = threads * client.connections_per_worker;
+        end.connections_by_address = servers.iter().map(|&server| (server, each)).collect();
         assert_eq!(calls, network.borrow().calls, "the calls on the wire are miscounted");
         (sources, TrialOutcome { end: TrialEnd { threads, connections, ..end }, left_calls_behind })
     }
@@ -115,7 +159,8 @@ fn take_turns<S: Source>(
     client: &Client,
     control: &RunControl,
     mut supervisor: Option<&mut Supervisor<'_>>,
-) -> Vec<Ending<Audited<Nfs3Caller<S>>>> {
+    settle: impl Fn(&mut Runner<S>, u64) -> bool,
+) -> Vec<Ended<Ending<Audited<Nfs3Caller<S>>>>> {
     let (mut endings, mut now_ns) = (Vec::new(), 0);
     while let Some(turn_ns) =
         runners.iter().flatten().map(|runner| runner.next_turn_ns(now_ns, client)).min()
@@ -132,11 +177,14 @@ fn take_turns<S: Source>(
                 continue;
             };
             runner.turn(now_ns, control.end_ns(), client);
-            if let Some(Runner { engine, mut link, .. }) =
-                slot.take_if(|runner| runner.engine.is_done(now_ns))
+            if let Some(Runner { engine, mut link, load_ended_ns, .. }) =
+                slot.take_if(|runner| settle(runner, now_ns))
             {
                 _ = link.shut_down();
-                endings.push(engine.finish(&mut link, now_ns));
+                endings.push((
+                    engine.finish(&mut link, now_ns),
+                    now_ns - load_ended_ns.unwrap_or(now_ns),
+                ));
             }
         }
     }

@@ -97,7 +97,7 @@ impl Provisioner for CalmProvisioner<'_> {
             mix: PerOp::default(),
             load: Load { pace: Pace::Closed { depth: 16 }, grid, end_ns: u64::MAX, seed: 0 },
         };
-        let runner = pass.run(vec![TaskRunner::new(task, u32::MAX)], None).0.remove(0);
+        let runner = pass.run(vec![TaskRunner::new(task, u32::MAX)], |_| false, None).0.remove(0).0;
         runner
             .failure
             .map_or(Ok(runner.task), |failure| Err(Failure::new(format!("{failure:?}"), "")))
@@ -120,9 +120,9 @@ impl Rig for WireRig {
         server.faults = faults.clone();
         let TrialOutcome { end, left_calls_behind } =
             catalogue.lend(client.workers as usize, |parts| {
-                let traffic = parts
-                    .into_iter()
-                    .map(|part| Traffic::new(workload, &export, part, rng.next_u64()));
+                let traffic = parts.into_iter().map(|part| {
+                    Traffic::new(workload, &export, part, rng.next_u64()).across(client.addresses)
+                });
                 let pass = Pass {
                     client,
                     workload,
@@ -131,8 +131,12 @@ impl Rig for WireRig {
                     mix: workload.ops,
                     load: *load,
                 };
-                let (traffic, outcome) = pass.run(traffic.collect(), Some(observer));
-                (outcome, traffic.into_iter().map(Traffic::into_changes).collect())
+                let (ended, mut outcome) =
+                    pass.run(traffic.collect(), Traffic::begin_final_commit, Some(observer));
+                for (traffic, after_ns) in &ended {
+                    outcome.end.final_commit.add(&traffic.final_commit(*after_ns));
+                }
+                (outcome, ended.into_iter().map(|(traffic, _)| traffic.into_changes()).collect())
             });
         server.faults = Faults::default();
         client.first_xid = rng.next_u32();

@@ -10,7 +10,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Client, Weather, WireRig};
 use crate::data::{
-    Arrival, Flow, Grid, Interval, Load, Observer, Op, Pace, Progress, Rate, Rig, Transport,
+    Arrival, Flow, Grid, Interval, Load, Observer, Op, Pace, PartRecord, Progress, Rate, Rig,
+    Transport,
 };
 use crate::proto::nfs3::Status;
 use crate::testing::faulty_server::{ErrorRule, Faults};
@@ -74,6 +75,7 @@ impl Dice {
         Client {
             transport: self.one_of(&[Transport::Tcp, Transport::Udp]),
             workers: self.one_of(&[1, 1, 2, 3]),
+            addresses: self.one_of(&[1, 1, 3]),
             connections_per_worker: self.one_of(&[1, 2]),
             timeout_ns: self.one_of(&[20 * MS, 100 * MS, 1000 * MS]),
             retries: self.one_of(&[0, 3, 8]),
@@ -96,6 +98,7 @@ impl Dice {
             garble_stream: self.chance() / 10.0,
             frozen_ns: self.stretch_ns(end_ns),
             down_ns: self.stretch_ns(end_ns),
+            only_at: self.one_of(&[None, Some(0)]),
         }
     }
 
@@ -134,6 +137,9 @@ impl Observer for Ledger {
         assert_eq!([all.latency.count(), all.lag.count()], [all.counts.scheduled; 2]);
         assert_eq!(all.service.count(), all.counts.scheduled - all.counts.unsent);
         assert_eq!(interval.errors.values().sum::<u64>(), all.counts.failed);
+        let mut by_address = PartRecord::default();
+        interval.addresses.values().for_each(|record| by_address.merge(record));
+        assert_eq!((by_address.counts, by_address.arrived_ok), (all.counts, interval.arrived_ok));
         self.whole.merge(&interval);
         Flow::Continue
     }

@@ -21,6 +21,11 @@ pub enum Response<'a, D: Decoder> {
     Write {
         bytes: u32,
         stable: bool,
+        verifier: u64,
+    },
+    /// It vouches only for the writes that were answered with the same verifier.
+    Commit {
+        verifier: u64,
     },
     Listing(D::Listing<'a>),
 }

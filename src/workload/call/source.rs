@@ -21,6 +21,11 @@ pub trait Source {
         outcome: Outcome<'_, D>,
         now_ns: u64,
     ) -> bool;
+
+    /// The number of the server's address that the call must go to, if it matters.
+    fn home(&self, _ticket: &Self::Ticket) -> Option<u16> {
+        None
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

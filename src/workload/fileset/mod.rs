@@ -8,6 +8,7 @@ mod partition;
 mod popularity;
 mod root;
 mod set_name;
+mod uncommitted;
 
 pub use catalogue::{Catalogue, Dir, Kind, Spare, Spares};
 pub use layout::{Layout, Scale};
@@ -17,3 +18,4 @@ pub use partition::{Partition, PartitionChanges};
 pub use popularity::{Candidate, Picker};
 pub use root::SetRoot;
 pub use set_name::{part_name, set_name};
+pub use uncommitted::{Uncommitted, Verifiers, Writes};

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Uncommitted;
 use crate::sys::memory::huge_vec;
 
 /// The longest handle that a set can hold.
@@ -69,8 +70,7 @@ pub struct Object {
     handle_bytes: u8,
     pub state: State,
     pub size_trust: SizeTrust,
-    /// It has unstable writes that no COMMIT has been aimed at.
-    pub uncommitted: bool,
+    pub uncommitted: Uncommitted,
 }
 
 const _: () = assert!(size_of::<Object>() == 64);
@@ -87,7 +87,7 @@ impl Object {
             handle_bytes: 0,
             state: State::Absent,
             size_trust: SizeTrust::Sure,
-            uncommitted: false,
+            uncommitted: Uncommitted::default(),
         }
     }
 

@@ -205,6 +205,11 @@ impl Picker {
         std::mem::replace(&mut lane.slots[turn], slot)
     }
 
+    /// Every slot, the largest files first, and by popularity among those of a size.
+    pub fn slots(&self) -> &[u32] {
+        &self.slots
+    }
+
     /// Up to `count` different slots, from a random place on and whatever their popularity.
     pub fn any<R: Rng>(&self, count: usize, rng: &mut R) -> impl Iterator<Item = u32> + use<'_, R> {
         let (before, after) = self.slots.split_at(rng.random_range(0..self.slots.len()));

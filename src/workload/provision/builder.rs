@@ -139,7 +139,7 @@ impl<'a> Builder<'a> {
         } else if object.size_bytes != object.planned_bytes {
             Job::Resize(slot)
         } else {
-            (object.state, object.uncommitted) = (State::Full, false);
+            object.state = State::Full;
             return None;
         })
     }

@@ -8,7 +8,7 @@ use super::state::Traffic;
 use super::ticket::Ticket;
 use crate::data::Op;
 use crate::workload::call::{CallError, Decoder, ErrorKind, Outcome, Response};
-use crate::workload::fileset::{SizeTrust, Spare};
+use crate::workload::fileset::{SizeTrust, Spare, Writes};
 
 impl Traffic<'_> {
     #[inline]
@@ -28,14 +28,25 @@ impl Traffic<'_> {
         }
     }
 
-    /// False for a reply that claims more than was asked.
+    /// False for a reply that claims more than was asked, and for a COMMIT that comes too late.
     #[inline]
     fn succeeded<D: Decoder>(&mut self, ticket: &Ticket, response: &Response<'_, D>) -> bool {
         match (*ticket, *response) {
             (Ticket::Read(extent), Response::Read { bytes }) => return bytes <= extent.bytes,
-            (Ticket::Write { extent, appends, .. }, Response::Write { bytes, stable }) => {
-                self.wrote(extent, appends, bytes, stable);
+            (
+                Ticket::Write { extent, appends, .. },
+                Response::Write { bytes, stable, verifier },
+            ) => {
+                if !stable {
+                    let writes = self.verifiers.number(verifier);
+                    self.leave_uncommitted(extent.slot, writes);
+                    self.working_set.queue_for_commit(extent.slot);
+                }
+                self.wrote(extent, appends, bytes);
                 return bytes <= extent.bytes;
+            }
+            (Ticket::Commit(_, writes), Response::Commit { verifier }) => {
+                return writes.are_kept_by(self.verifiers.number(verifier));
             }
             (Ticket::Lookup(slot), Response::Object { handle: Some(handle), .. })
                 if !self.working_set.files[slot].has_handle() =>
@@ -81,12 +92,15 @@ impl Traffic<'_> {
         self.lost_track |= self.spare_files.push(spare).is_some();
     }
 
-    fn wrote(&mut self, extent: Extent, appends: bool, written_bytes: u32, stable: bool) {
+    #[inline]
+    fn leave_uncommitted(&mut self, slot: u32, writes: Writes) {
+        self.working_set.files[slot].uncommitted.add(writes);
+        self.has_written_unstably = true;
+    }
+
+    fn wrote(&mut self, extent: Extent, appends: bool, written_bytes: u32) {
         if written_bytes != extent.bytes {
             self.working_set.files[extent.slot].size_trust = SizeTrust::Unsure;
-        }
-        if !stable {
-            self.working_set.wrote_unstably(extent.slot);
         }
         let planned_bytes = self.working_set.files[extent.slot].planned_bytes;
         let is_filled = extent.offset + u64::from(extent.bytes) >= planned_bytes;
@@ -97,7 +111,13 @@ impl Traffic<'_> {
         let set_has_changed = matches!(error, ErrorKind::StaleHandle | ErrorKind::NotFound);
         self.lost_track |= set_has_changed;
         match *ticket {
-            Ticket::Write { extent, appends, .. } => self.wrote(extent, appends, 0, true),
+            Ticket::Write { extent, appends, stable } => {
+                if !stable && error == ErrorKind::NoReply {
+                    self.leave_uncommitted(extent.slot, Writes::UNANSWERED);
+                }
+                self.wrote(extent, appends, 0);
+            }
+            Ticket::Commit(slot, writes) => self.leave_uncommitted(slot, writes),
             Ticket::Truncate { slot, .. } => {
                 self.working_set.files[slot].size_trust = SizeTrust::Unsure
             }

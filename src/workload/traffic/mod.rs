@@ -1,12 +1,14 @@
 //! One worker's calls during a trial: which operation comes next, and on what.
 //!
 //! `op_selection` draws an operation, `target_selection` finds its file and makes a `ticket` of
-//! both, `requests` spells that out, and `completion` takes the outcome.
+//! both, `requests` spells that out, and `completion` takes the outcome. After the load,
+//! `final_commit` commits what is still unstable.
 //!
 //! No two calls in flight can make each other fail. A file is removed or renamed only while no
 //! call names it, no call names it meanwhile, and no new name has been used before.
 
 mod completion;
+mod final_commit;
 mod io_pattern;
 mod op_selection;
 mod requests;
@@ -22,21 +24,30 @@ pub use state::{Export, Traffic};
 use self::ticket::Ticket;
 use super::call::{Decoder, Next, Outcome, Request, Source};
 use super::fileset::NameText;
+use crate::data::Op;
+
+impl Traffic<'_> {
+    #[inline]
+    fn issue(&mut self, ticket: Ticket, op: Op) -> Next<Ticket> {
+        if let Some(slot) = ticket.used_file() {
+            self.working_set.files[slot].users += 1;
+        }
+        self.in_flight += 1;
+        Next::Call { ticket, op }
+    }
+}
 
 impl Source for Traffic<'_> {
     type Ticket = Ticket;
 
     #[inline]
     fn next(&mut self, _now_ns: u64) -> Next<Ticket> {
+        if self.sweep.has_begun() {
+            return self.next_final_commit();
+        }
         let op = self.held_op.take().unwrap_or_else(|| self.op_selector.draw(&mut self.rng));
         match self.select_target(op) {
-            Some(ticket) => {
-                if let Some(slot) = ticket.used_file() {
-                    self.working_set.files[slot].users += 1;
-                }
-                self.in_flight += 1;
-                Next::Call { ticket, op }
-            }
+            Some(ticket) => self.issue(ticket, op),
             None if self.in_flight > 0 => {
                 self.held_op = Some(op);
                 Next::Wait
@@ -58,6 +69,14 @@ impl Source for Traffic<'_> {
         _now_ns: u64,
     ) -> bool {
         self.in_flight -= 1;
+        if self.sweep.has_begun() {
+            return self.complete_final_commit(ticket, outcome);
+        }
         self.apply(ticket, outcome)
+    }
+
+    #[inline]
+    fn home(&self, ticket: &Ticket) -> Option<u16> {
+        self.home_of(ticket.data_file()?)
     }
 }

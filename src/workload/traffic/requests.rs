@@ -59,7 +59,7 @@ impl Traffic<'_> {
             Ticket::Write { extent: Extent { slot, offset, bytes }, stable, .. } => {
                 Request::Write { file: files.handle(slot), offset, bytes, stable }
             }
-            Ticket::Commit(slot) => Request::Commit(files.handle(slot)),
+            Ticket::Commit(slot, _) => Request::Commit(files.handle(slot)),
             Ticket::List { dir, plus, cookie, verifier } => {
                 let (dir, page) = (&self.dirs[dir as usize].handle, self.page(cookie, verifier));
                 Request::List { dir, page, plus }

@@ -3,6 +3,7 @@
 use enum_map::EnumMap;
 use rand::SeedableRng;
 
+use super::final_commit::Sweep;
 use super::io_pattern::{Direction, IoPattern};
 use super::op_selection::OpSelector;
 use super::ring_buffer::RingBuffer;
@@ -11,6 +12,7 @@ use super::working_set::{FileRef, WorkingSet};
 use crate::data::Op;
 use crate::workload::fileset::{
     Candidate, Dir, Handle, Kind, Objects, Partition, PartitionChanges, Picker, Spare, Spares,
+    Verifiers,
 };
 use crate::workload::random::Random;
 use crate::workload::{Pattern, Popularity, Workload};
@@ -44,6 +46,11 @@ pub struct Traffic<'a> {
     pub(super) reads: IoPattern,
     pub(super) writes: IoPattern,
     pub(super) last_written: Option<FileRef>,
+    /// The address that has each file's data. Empty if there is only one.
+    pub(super) homes: Vec<u16>,
+    pub(super) verifiers: Verifiers,
+    pub(super) has_written_unstably: bool,
+    pub(super) sweep: Sweep,
     /// The next pages of READDIR, then of READDIRPLUS.
     pub(super) listings: [RingBuffer<Ticket>; 2],
     pub(super) spare_files: RingBuffer<Spare>,
@@ -106,6 +113,10 @@ impl<'a> Traffic<'a> {
             reads,
             writes,
             last_written: None,
+            homes: Vec::new(),
+            verifiers: Verifiers::default(),
+            has_written_unstably: false,
+            sweep: Sweep::new(1),
             listings: std::array::from_fn(|_| RingBuffer::new(OPEN_LISTINGS)),
             spare_files: spare_queue(std::mem::take(&mut partition.spares.files)),
             spare_dirs: spare_queue(std::mem::take(&mut partition.spares.dirs)),
@@ -121,6 +132,19 @@ impl<'a> Traffic<'a> {
             working_set: WorkingSet::new(partition, &popularity.files, &random_bytes, &mut rng),
             rng,
         }
+    }
+
+    /// Gives each file a home among this many addresses.
+    pub fn across(mut self, addresses: usize) -> Self {
+        if addresses > 1 {
+            (self.homes, self.sweep) = (self.working_set.deal(addresses), Sweep::new(addresses));
+        }
+        self
+    }
+
+    #[inline]
+    pub(super) fn home_of(&self, slot: u32) -> Option<u16> {
+        self.homes.get((slot - self.working_set.files.slots().start) as usize).copied()
     }
 
     pub fn into_changes(self) -> PartitionChanges {

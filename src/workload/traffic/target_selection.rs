@@ -112,7 +112,8 @@ impl Traffic<'_> {
     fn target_for_commit(&mut self) -> Option<Ticket> {
         let last_written = self.last_written.filter(|&file| self.working_set.is_usable(file));
         let slot = self.working_set.take_uncommitted().or(last_written.map(|file| file.slot));
-        slot.or_else(|| self.file()).map(Ticket::Commit)
+        let slot = slot.or_else(|| self.file())?;
+        Some(Ticket::Commit(slot, self.working_set.files[slot].uncommitted.take()))
     }
 
     /// Makes room for CREATE first, then takes spares, and drains the set only as a last resort.

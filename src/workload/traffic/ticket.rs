@@ -2,7 +2,7 @@
 
 use super::io_pattern::Extent;
 use crate::data::Op;
-use crate::workload::fileset::Spare;
+use crate::workload::fileset::{Spare, Writes};
 
 /// A bare number is the slot of a file or a symlink.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +28,8 @@ pub enum Ticket {
         stable: bool,
         appends: bool,
     },
-    Commit(u32),
+    /// With the writes that were answered before it was sent.
+    Commit(u32, Writes),
     List {
         dir: u32,
         plus: bool,
@@ -58,6 +59,18 @@ pub enum Ticket {
 const _: () = assert!(size_of::<Ticket>() <= 24);
 
 impl Ticket {
+    /// The file whose data the call moves, cuts or commits.
+    #[inline]
+    pub fn data_file(&self) -> Option<u32> {
+        match self {
+            Ticket::Read(_)
+            | Ticket::Write { .. }
+            | Ticket::Truncate { .. }
+            | Ticket::Commit(..) => self.used_file(),
+            _ => None,
+        }
+    }
+
     /// The file that must stay as it is while the call is in flight.
     #[inline]
     pub fn used_file(&self) -> Option<u32> {
@@ -67,7 +80,7 @@ impl Ticket {
             | Ticket::Truncate { slot, .. }
             | Ticket::Lookup(slot)
             | Ticket::Access(slot)
-            | Ticket::Commit(slot)
+            | Ticket::Commit(slot, _)
             | Ticket::Link { slot, .. }
             | Ticket::Read(Extent { slot, .. })
             | Ticket::Write { extent: Extent { slot, .. }, .. } => Some(slot),

@@ -8,7 +8,9 @@
 use super::ring_buffer::RingBuffer;
 use crate::sys::memory::prefetch;
 use crate::workload::Popularity;
-use crate::workload::fileset::{Candidate, Kind, ObjectsMut, Partition, Picker, State};
+use crate::workload::fileset::{
+    Candidate, Kind, ObjectsMut, Partition, Picker, State, Uncommitted,
+};
 use crate::workload::random::Random;
 
 /// Picks by popularity before any file will do.
@@ -38,6 +40,8 @@ pub struct WorkingSet<'a> {
     pub files: ObjectsMut<'a>,
     /// `None` without files.
     picker: Option<Picker>,
+    /// How many files of the set belong to earlier workers.
+    files_before: usize,
     /// How many more full files may be taken out of play. Half always stay, so picks end soon.
     takeable: usize,
     /// How many slots are to be vacant, and how many files young, when the churn is steady.
@@ -59,12 +63,14 @@ impl<'a> WorkingSet<'a> {
         transfer_bytes: &[u64],
         rng: &mut Random,
     ) -> Self {
-        let Partition { dirs, files, files_are_shared, partitions, .. } = partition;
+        let Partition { dirs, mut files, files_are_shared, partitions, .. } = partition;
         let own = files.slots();
-        let mut candidates = Vec::with_capacity(own.len());
+        own.clone().for_each(|slot| files[slot].uncommitted = Uncommitted::default());
+        let (mut candidates, mut files_before) = (Vec::with_capacity(own.len()), 0);
         for dir in dirs {
             let (span, active) = (dir.spans[Kind::File], dir.spans[Kind::File].active_slots());
             let slots = active.start.max(own.start)..active.end.min(own.end);
+            files_before += (active.start..active.end.min(own.start)).len();
             let rank_key = |slot| dir.key.rank_key(slot - span.first_slot);
             candidates.extend(slots.map(|slot| Candidate { rank_key: rank_key(slot), slot }));
         }
@@ -77,6 +83,7 @@ impl<'a> WorkingSet<'a> {
         WorkingSet {
             files,
             picker,
+            files_before,
             takeable,
             churn: (takeable / 50).min(128),
             grown_bytes: 0,
@@ -85,6 +92,17 @@ impl<'a> WorkingSet<'a> {
             unresolved: RingBuffer::new(queued),
             uncommitted: RingBuffer::new(MAX_UNCOMMITTED_FILES),
         }
+    }
+
+    /// Deals the files out to the server's addresses by size and popularity, so that each gets a
+    /// like part of the transfers. The result is by slot, from this worker's first.
+    pub fn deal(&self, addresses: usize) -> Vec<u16> {
+        let own = self.files.slots();
+        let mut homes = vec![0; own.len()];
+        for (&slot, turn) in self.picker.iter().flat_map(Picker::slots).zip(self.files_before..) {
+            homes[(slot - own.start) as usize] = (turn % addresses) as u16;
+        }
+        homes
     }
 
     pub fn reference(&self, slot: u32) -> FileRef {
@@ -229,11 +247,11 @@ impl<'a> WorkingSet<'a> {
         }
     }
 
-    pub fn wrote_unstably(&mut self, slot: u32) {
-        if !std::mem::replace(&mut self.files[slot].uncommitted, true)
+    pub fn queue_for_commit(&mut self, slot: u32) {
+        if !self.files[slot].uncommitted.set_queued(true)
             && let Some(forgotten) = self.uncommitted.push(self.reference(slot))
         {
-            self.files[forgotten.slot].uncommitted = false;
+            self.files[forgotten.slot].uncommitted.set_queued(false);
         }
     }
 
@@ -241,7 +259,7 @@ impl<'a> WorkingSet<'a> {
     pub fn take_uncommitted(&mut self) -> Option<u32> {
         loop {
             let file = self.uncommitted.pop_newest()?;
-            self.files[file.slot].uncommitted = false;
+            self.files[file.slot].uncommitted.set_queued(false);
             if self.is_usable(file) {
                 return Some(file.slot);
             }

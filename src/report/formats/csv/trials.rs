@@ -1,11 +1,12 @@
-//! Results as CSV: a row for each trial, followed by one for each of its operations.
+//! Results as CSV: a row for each trial, followed by one for each of its operations and addresses.
+
+use std::net::SocketAddr;
 
 use super::cells::{as_text, or_blank};
 use super::studies::study_rows;
-use crate::data::{Measured, Saved, Summary, TrialResult};
+use crate::data::{Counts, Saved, Summary, TrialResult};
 use crate::report::Named;
 use crate::report::content::origin;
-use crate::report::content::trial::megabytes_per_s;
 use crate::report::elements::figures::share;
 
 const ORIGIN: [&str; 6] = ["file", "label", "command", "target", "workload", "started"];
@@ -34,6 +35,7 @@ const CALLS: [&str; 9] = [
 const TIMINGS: [&str; 3] = ["latency", "service", "lag"];
 const FIGURES: [&str; 8] = ["mean", "stddev", "p50", "p90", "p95", "p99", "p999", "max"];
 const ANSWER: [&str; 6] = ["outcome", "peak_rate", "peak_low", "peak_high", "nfsops", "ort_ms"];
+const LAST: [&str; 2] = ["address", "final_commit_s"];
 
 pub fn csv(results: &[Named]) -> Vec<u8> {
     let rows = study_rows(results).unwrap_or_else(|| trial_rows(results));
@@ -45,24 +47,60 @@ pub fn csv(results: &[Named]) -> Vec<u8> {
 fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
     let timings = TIMINGS.iter().flat_map(|timing| FIGURES.map(|f| format!("{timing}_{f}_us")));
     let header = ORIGIN.iter().chain(&TRIAL).chain(&CALLS).map(|name| name.to_string());
-    let mut rows = vec![header.chain(timings).chain(ANSWER.map(String::from)).collect::<Vec<_>>()];
+    let last = ANSWER.iter().chain(&LAST).map(|name| name.to_string());
+    let mut rows = vec![header.chain(timings).chain(last).collect::<Vec<_>>()];
     for Named { name, saved } in results {
         for (number, trial) in (1..).zip(&saved.trials) {
-            let ops = trial.ops.iter().map(|(op, measured)| (op.name(), measured));
-            for (op, measured) in [("all", &trial.all)].into_iter().chain(ops) {
+            for part in parts(trial) {
                 let cells = origin_cells(name, saved).into_iter();
-                let cells = cells.chain(trial_cells(number, op, trial));
                 rows.push(
                     cells
-                        .chain(call_cells(measured, trial))
-                        .chain(timing_cells(measured))
+                        .chain(trial_cells(number, &part, trial))
+                        .chain(call_cells(&part, trial))
+                        .chain(timing_cells(&part))
                         .chain(answer_cells(saved))
+                        .chain([or_blank(part.address), trial.final_commit.duration_s.to_string()])
                         .collect(),
                 );
             }
         }
     }
     rows
+}
+
+/// The calls that one row is about.
+struct Part<'a> {
+    /// Blank for an address, so that a filter on `op` never counts a call twice.
+    op: &'static str,
+    address: Option<SocketAddr>,
+    achieved_rate: f64,
+    connections: usize,
+    counts: &'a Counts,
+    bytes: u64,
+    timings_us: [Option<Summary>; TIMINGS.len()],
+}
+
+fn parts(trial: &TrialResult) -> impl Iterator<Item = Part<'_>> {
+    let ops = trial.ops.iter().map(|(op, measured)| (op.name(), measured));
+    let ops = [("all", &trial.all)].into_iter().chain(ops).map(|(op, measured)| Part {
+        op,
+        address: None,
+        achieved_rate: trial.achieved_rate,
+        connections: trial.connections,
+        counts: &measured.counts,
+        bytes: measured.bytes,
+        timings_us: [measured.latency_us, measured.service_us, measured.lag_us].map(Some),
+    });
+    let addresses = trial.addresses.iter().filter(|_| trial.addresses.len() > 1);
+    ops.chain(addresses.map(|row| Part {
+        op: "",
+        address: Some(row.address),
+        achieved_rate: row.achieved_rate,
+        connections: row.connections,
+        counts: &row.counts,
+        bytes: row.bytes,
+        timings_us: [Some(row.latency_us), None, None],
+    }))
 }
 
 fn origin_cells(file: &str, saved: &Saved) -> [String; ORIGIN.len()] {
@@ -73,22 +111,22 @@ fn origin_cells(file: &str, saved: &Saved) -> [String; ORIGIN.len()] {
     [file, label, &command, &target, workload, &saved.started].map(as_text)
 }
 
-fn trial_cells(number: usize, op: &str, trial: &TrialResult) -> [String; TRIAL.len()] {
+fn trial_cells(number: usize, part: &Part, trial: &TrialResult) -> [String; TRIAL.len()] {
     [
         number.to_string(),
-        op.into(),
+        part.op.into(),
         trial.verdict.to_string(),
         or_blank(trial.offered_rate),
-        trial.achieved_rate.to_string(),
+        part.achieved_rate.to_string(),
         or_blank(trial.depth),
         trial.duration_s.to_string(),
         trial.threads.to_string(),
-        trial.connections.to_string(),
+        part.connections.to_string(),
     ]
 }
 
-fn call_cells(measured: &Measured, trial: &TrialResult) -> [String; CALLS.len()] {
-    let counts = &measured.counts;
+fn call_cells(part: &Part, trial: &TrialResult) -> [String; CALLS.len()] {
+    let counts = part.counts;
     [
         counts.scheduled.to_string(),
         counts.ok.to_string(),
@@ -97,8 +135,8 @@ fn call_cells(measured: &Measured, trial: &TrialResult) -> [String; CALLS.len()]
         counts.unsent.to_string(),
         counts.retransmitted.to_string(),
         share(counts.scheduled as f64, trial.all.counts.scheduled as f64).to_string(),
-        measured.bytes.to_string(),
-        megabytes_per_s(measured, trial).to_string(),
+        part.bytes.to_string(),
+        share(part.bytes as f64 / 1e6, trial.duration_s).to_string(),
     ]
 }
 
@@ -116,8 +154,9 @@ fn answer_cells(saved: &Saved) -> impl Iterator<Item = String> {
     [or_blank(outcome)].into_iter().chain(figures.map(or_blank))
 }
 
-fn timing_cells(measured: &Measured) -> impl Iterator<Item = String> {
+fn timing_cells(part: &Part) -> impl Iterator<Item = String> {
     let figures = |s: Summary| [s.mean, s.stddev, s.p50, s.p90, s.p95, s.p99, s.p999, s.max];
-    let timings = [measured.latency_us, measured.service_us, measured.lag_us];
-    timings.into_iter().flat_map(figures).map(|us| format!("{us:.3}"))
+    part.timings_us.into_iter().flat_map(move |timing| {
+        timing.map(|timing| figures(timing).map(|us| format!("{us:.3}"))).unwrap_or_default()
+    })
 }

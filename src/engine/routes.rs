@@ -1,0 +1,224 @@
+//! Sending to several addresses: which one gets a call, and where calls wait for one that is slow.
+//!
+//! A call's address follows from the calls before it and never from the server's replies, so a
+//! slow address keeps its share. Its calls leave the schedule and wait in its own queue, so they
+//! hold up no others.
+
+use std::collections::VecDeque;
+
+use super::recording::batch::Obstacle;
+use super::send::Step;
+use super::{Addresses, Caller, Due, Engine};
+use crate::net::{Link, Reach};
+
+/// Popular files make some addresses busier than the rest, so no queue is shorter than this.
+const MIN_QUEUED_CALLS: usize = 4096;
+
+/// The way to one address.
+#[derive(Debug)]
+struct Route<T> {
+    /// The one that it used last.
+    connection: usize,
+    /// The turn in which it did.
+    sent_ns: u64,
+    given_calls: u64,
+    in_flight: usize,
+    /// Each call has the time at which it was queued, and the lag that it had by then.
+    queue: VecDeque<(Due<T>, u64)>,
+    /// Since when the address has been holding the first of them back, if it is.
+    blocked_since_ns: Option<u64>,
+    /// How much of that call's time in the queue is the server's doing.
+    excused_ns: u64,
+}
+
+/// Empty for a worker with one address, whose calls wait in the schedule itself.
+#[derive(Debug)]
+pub(super) struct Routes<T> {
+    all: Vec<Route<T>>,
+    pub queued_calls: usize,
+    /// Room in the in-flight table that the other addresses leave to each one.
+    reserved_calls: usize,
+    cursor: usize,
+    least_given: usize,
+}
+
+impl<T> Routes<T> {
+    pub fn none() -> Routes<T> {
+        Routes { all: Vec::new(), queued_calls: 0, reserved_calls: 0, cursor: 0, least_given: 0 }
+    }
+
+    #[inline]
+    pub fn are_several(&self) -> bool {
+        !self.all.is_empty()
+    }
+
+    /// The address for `calls` more calls. Those without a home even out the others.
+    #[inline]
+    pub fn assign(&mut self, home: Option<u16>, calls: u64) -> u16 {
+        if !self.are_several() {
+            return 0;
+        }
+        let address = home.unwrap_or_else(|| {
+            self.cursor = if self.cursor + 1 == self.all.len() { 0 } else { self.cursor + 1 };
+            if self.all[self.cursor].given_calls <= self.all[self.least_given].given_calls {
+                self.least_given = self.cursor;
+            }
+            self.least_given as u16
+        });
+        self.all[usize::from(address)].given_calls += calls;
+        address
+    }
+
+    #[inline]
+    pub fn call_ended(&mut self, address: u16) {
+        if let Some(route) = self.all.get_mut(usize::from(address)) {
+            route.in_flight -= 1;
+        }
+    }
+
+    pub fn oldest_due_ns(&self) -> Option<u64> {
+        self.all.iter().filter_map(|route| Some(route.queue.front()?.0.due_ns)).min()
+    }
+}
+
+impl<C: Caller> Engine<C> {
+    /// Keeps each call on one address. Without this, a call takes any connection that has room.
+    pub fn across(mut self, addresses: &Addresses) -> Self {
+        let count = addresses.count();
+        if count == 1 {
+            return self;
+        }
+        for address in 0..count {
+            let own = addresses.connections_to(address);
+            for (&connection, &next) in own.iter().zip(own.iter().cycle().skip(1)) {
+                self.connections[connection].next = next as u16;
+            }
+            self.routes.all.push(Route {
+                connection: own[0],
+                sent_ns: u64::MAX,
+                given_calls: 0,
+                in_flight: 0,
+                queue: VecDeque::with_capacity((self.max_in_flight / count).max(MIN_QUEUED_CALLS)),
+                blocked_since_ns: None,
+                excused_ns: 0,
+            });
+        }
+        self.routes.reserved_calls = self.max_in_flight / (2 * count);
+        self
+    }
+
+    /// Sends a call that comes off the schedule, or queues it for its address.
+    #[inline]
+    pub(super) fn route(
+        &mut self,
+        link: &mut impl Link,
+        call: Due<C::Ticket>,
+        now_ns: u64,
+    ) -> Step {
+        let address = usize::from(call.address);
+        if self.routes.all[address].queue.is_empty() {
+            if self.launch_on_route(link, &call, now_ns) {
+                return Step::Sent;
+            }
+            if !self.is_held_back(address, now_ns) {
+                return Step::Idle;
+            }
+            let route = &mut self.routes.all[address];
+            (route.blocked_since_ns, route.excused_ns) = (Some(now_ns), 0);
+        }
+        let queue = &self.routes.all[address].queue;
+        if queue.len() == queue.capacity() {
+            if self.schedule.is_none() {
+                return Step::Blocked;
+            }
+            self.drop_first_queued(address, now_ns);
+        }
+        self.routes.all[address].queue.push_back((call, now_ns));
+        self.routes.queued_calls += 1;
+        self.silent_since_ns.get_or_insert(now_ns);
+        Step::Passed
+    }
+
+    /// Whether the address has taken all the room in the in-flight table that it may.
+    #[inline]
+    fn has_its_fill(&self, address: usize) -> bool {
+        let Routes { all, reserved_calls, .. } = &self.routes;
+        // A closed loop never has more calls than its depth, and must be able to send them all.
+        self.schedule.is_some()
+            && all[address].in_flight >= *reserved_calls
+            && self.in_flight.count() + reserved_calls * (all.len() - 1) >= self.max_in_flight
+    }
+
+    /// Whether it is the server's doing that a call could not go. After another has gone in this
+    /// turn, a full buffer says only that the batch is big enough.
+    fn is_held_back(&self, address: usize, now_ns: u64) -> bool {
+        self.has_its_fill(address)
+            || self.reach == Reach::Stream && self.routes.all[address].sent_ns != now_ns
+    }
+
+    #[inline]
+    fn launch_on_route(
+        &mut self,
+        link: &mut impl Link,
+        call: &Due<C::Ticket>,
+        now_ns: u64,
+    ) -> bool {
+        let address = usize::from(call.address);
+        if self.has_its_fill(address) || self.in_flight.count() >= self.max_in_flight {
+            return false;
+        }
+        let Route { connection, sent_ns, .. } = self.routes.all[address];
+        let first = if sent_ns == now_ns { connection } else { self.connection_after(connection) };
+        let Some(connection) = self.launch(link, first, call, now_ns) else { return false };
+        let route = &mut self.routes.all[address];
+        (route.connection, route.sent_ns) = (connection, now_ns);
+        route.in_flight += 1;
+        true
+    }
+
+    /// The first call in an address's queue, with the lag that it has by now.
+    fn first_queued(&mut self, address: usize, now_ns: u64) -> Option<Due<C::Ticket>> {
+        let route = &mut self.routes.all[address];
+        let &(call, queued_ns) = route.queue.front()?;
+        route.excused_ns = route.excused_ns.min(now_ns - queued_ns);
+        Some(Due { lag_ns: call.lag_ns + (now_ns - queued_ns - route.excused_ns), ..call })
+    }
+
+    fn dequeue(&mut self, address: usize) {
+        self.routes.all[address].queue.pop_front();
+        self.routes.queued_calls -= 1;
+    }
+
+    fn drop_first_queued(&mut self, address: usize, now_ns: u64) {
+        if let Some(call) = self.first_queued(address, now_ns) {
+            self.dequeue(address);
+            self.caller.abandon(&call.ticket, now_ns);
+            self.record_unsent(&call.without_ticket(), Obstacle::Backlog, 1, now_ns);
+        }
+    }
+
+    /// Sends a batch from each queue that can go on, and gives up on the calls that are overdue.
+    pub(super) fn send_queued(&mut self, link: &mut impl Link, now_ns: u64) {
+        let overdue_before_ns = self.overdue_before_ns(now_ns);
+        for address in 0..self.routes.all.len() {
+            let route = &mut self.routes.all[address];
+            route.excused_ns +=
+                route.blocked_since_ns.take().map_or(0, |since_ns| now_ns - since_ns);
+            for _ in 0..self.calls_per_turn {
+                let Some(call) = self.first_queued(address, now_ns) else { break };
+                if call.due_ns < overdue_before_ns {
+                    self.drop_first_queued(address, now_ns);
+                } else if self.launch_on_route(link, &call, now_ns) {
+                    self.dequeue(address);
+                    self.turn_was_useful = true;
+                    self.silent_since_ns.get_or_insert(now_ns);
+                } else {
+                    break;
+                }
+            }
+            if self.is_held_back(address, now_ns) {
+                self.routes.all[address].blocked_since_ns = Some(now_ns);
+            }
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Committing what a load has left unstable, so that the server does not pay for it in the next.
+
+use std::ops::Range;
+
+use super::state::Traffic;
+use super::ticket::Ticket;
+use crate::data::{FinalCommit, Op};
+use crate::workload::call::{CallError, Decoder, ErrorKind, Next, Outcome};
+use crate::workload::fileset::Writes;
+
+/// One pass over a worker's files.
+#[derive(Debug)]
+pub struct Sweep {
+    /// The slots that are still to be looked at. `None` during the load.
+    slots: Option<Range<u32>>,
+    /// By address. One that leaves a COMMIT unanswered gets no more, since each costs a timeout.
+    is_silent: Vec<bool>,
+    files: u64,
+    committed_files: u64,
+}
+
+impl Sweep {
+    pub fn new(addresses: usize) -> Sweep {
+        Sweep { slots: None, is_silent: vec![false; addresses], files: 0, committed_files: 0 }
+    }
+
+    #[inline]
+    pub fn has_begun(&self) -> bool {
+        self.slots.is_some()
+    }
+}
+
+impl Traffic<'_> {
+    /// From now on the only calls are one COMMIT for each file that needs it. Says whether any does.
+    pub fn begin_final_commit(&mut self) -> bool {
+        let slots = if self.has_written_unstably { self.working_set.files.slots() } else { 0..0 };
+        self.sweep.files = slots.clone().filter(|&slot| self.needs_commit(slot)).count() as u64;
+        self.sweep.slots = Some(slots);
+        self.sweep.files > 0
+    }
+
+    pub fn final_commit(&self, duration_ns: u64) -> FinalCommit {
+        let Sweep { files, committed_files, .. } = self.sweep;
+        let duration_s = duration_ns as f64 / 1e9;
+        FinalCommit { files: committed_files, files_left: files - committed_files, duration_s }
+    }
+
+    fn needs_commit(&self, slot: u32) -> bool {
+        self.working_set.files[slot].uncommitted.writes() != Writes::NONE
+    }
+
+    fn address_of(&self, slot: u32) -> usize {
+        self.home_of(slot).unwrap_or(0).into()
+    }
+
+    #[cold]
+    pub(super) fn next_final_commit(&mut self) -> Next<Ticket> {
+        while let Some(slot) = self.sweep.slots.as_mut().and_then(Range::next) {
+            if self.needs_commit(slot) && !self.sweep.is_silent[self.address_of(slot)] {
+                let writes = self.working_set.files[slot].uncommitted.take();
+                return self.issue(Ticket::Commit(slot, writes), Op::Commit);
+            }
+        }
+        if self.in_flight > 0 { Next::Wait } else { Next::Done }
+    }
+
+    #[cold]
+    pub(super) fn complete_final_commit<D: Decoder>(
+        &mut self,
+        ticket: &Ticket,
+        outcome: Outcome<'_, D>,
+    ) -> bool {
+        if let (Ticket::Commit(slot, _), Err(CallError { kind: ErrorKind::NoReply, .. })) =
+            (ticket, outcome)
+        {
+            let address = self.address_of(*slot);
+            self.sweep.is_silent[address] = true;
+        }
+        let is_committed = self.apply(ticket, outcome);
+        self.sweep.committed_files += u64::from(is_committed);
+        is_committed
+    }
+}
