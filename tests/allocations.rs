@@ -12,7 +12,7 @@ use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::rig::{RunControl, spin};
 use wbgen::server::{self, FSID};
 use wbgen::workload::fileset::{Catalogue, Handle, Layout, Scale, SetRoot};
-use wbgen::workload::provision::{Builder, SpareCounts, TaskRunner};
+use wbgen::workload::provision::{Builder, SharedTask, SpareCounts, Window};
 use wbgen::workload::traffic::{Export, Traffic};
 use wbgen::workload::{Payload, Source, Workload};
 
@@ -100,23 +100,20 @@ fn allocations_under_load(io: SocketIo, transport: Transport) -> u64 {
     };
     let mut catalogue = Catalogue::new(1);
     catalogue.rescale(&Layout::new(&workload, Scale::Files(2000)).unwrap(), &workload.file_bytes);
-    let builder = Builder::new(
-        &mut catalogue,
-        &root,
-        Vec::new(),
-        SpareCounts { files: 0, dirs: 64 },
-        Fill::Sparse,
-        8192,
-    );
+    let builder =
+        Builder::new(&mut catalogue, &root, SpareCounts { files: 0, dirs: 64 }, Fill::Sparse, 8192);
+    let task = SharedTask::new(builder);
     let build = Run {
-        source: TaskRunner::new(builder, 1),
+        source: task.runner(Window::new(transport, 1), 1),
         workload: &workload,
         pace: Pace::Closed { depth: 32 },
         end_ns: u64::MAX,
     };
     let built = io.run(transport, channels(), 16 << 10, build).unwrap();
     // The builder's queues do allocate, which shows that the count works.
-    assert!(built.source.failure.is_none() && built.allocations > 0);
+    assert!(built.allocations > 0);
+    drop(built);
+    assert!(task.finish().is_ok());
 
     let export = Export {
         root: root.folder,

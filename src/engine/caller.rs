@@ -35,6 +35,9 @@ pub trait Caller {
         now_ns: u64,
     ) -> Answered;
 
+    /// The call has been sent once more.
+    fn repeated(&mut self, ticket: &Self::Ticket);
+
     /// No reply will be taken for this ticket.
     fn abandon(&mut self, ticket: &Self::Ticket, now_ns: u64);
 }

@@ -119,6 +119,10 @@ impl<S: Source> Caller for Nfs3Caller<S> {
         Answered::Ok { data_bytes, server_restarted }
     }
 
+    fn repeated(&mut self, ticket: &S::Ticket) {
+        self.source.repeated(ticket);
+    }
+
     fn abandon(&mut self, ticket: &S::Ticket, now_ns: u64) {
         self.source.complete::<Nfs3>(ticket, Err(CallError::NO_REPLY), now_ns);
     }

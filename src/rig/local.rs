@@ -257,7 +257,7 @@ impl LocalRig {
         };
         let mut outcome = catalogue.lend(workers, |parts| trial.run(parts, sockets, observer))?;
         self.server_has_backlog = outcome.left_calls_behind;
-        if outcome.left_calls_behind {
+        if outcome.may_have_lost_writes() {
             catalogue.forget();
         }
         self.note_link_losses(&mut outcome.end);

@@ -22,7 +22,7 @@ pub use local::LocalRig;
 pub use notifier::{Notifier, Silent};
 #[cfg(feature = "internals")]
 pub use {
-    fileset::populate::{Populate, Provisioner},
+    fileset::populate::{Populate, Provisioner, Work},
     workers::run_control::RunControl,
     workers::supervisor::{Supervisor, TrialOutcome},
     workers::worker::spin,

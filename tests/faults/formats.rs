@@ -39,6 +39,55 @@ fn a_set_of_format_1_is_adopted_whole_and_cleaned() {
     assert_eq!(filer.paths(), [""; 0]);
 }
 
+/// The names in the fullest directory.
+fn most_names(filer: &Filer) -> usize {
+    let mut names = std::collections::HashMap::new();
+    for path in filer.paths() {
+        *names.entry(path.rsplit_once('/').unwrap_or_default().0.to_owned()).or_default() += 1;
+    }
+    names.into_values().max().unwrap()
+}
+
+/// A preset's tree, with empty files and a load that changes nothing.
+fn tree_of(preset: &str, changes: &[(&str, &str)]) -> Workload {
+    let mut tree = Workload::preset(preset).unwrap();
+    tree.set_all([("file.size", "0")].iter().chain(changes).copied()).unwrap();
+    Workload { ops: workload("lookup:1").ops, ..tree }
+}
+
+/// Plants `paths` as a set, and has runs of each size use it, with no file made anew.
+fn is_spread_out_and_reused(workload: &Workload, paths: Vec<String>, sizes: [u64; 2]) {
+    let (filer, set) = (Filer::sound(), set_name(workload, Fill::Data));
+    filer.0.lock().plant_file(MARKER);
+    paths.iter().for_each(|path| filer.0.lock().plant_file(&format!("wbgen/{set}/{path}")));
+    for files in sizes {
+        let setup = Setup { files: Some(files), ..filer.setup() };
+        let mut client = Client::open(&setup, workload).unwrap();
+        assert_eq!(client.flawless_trial().files, files);
+        assert_eq!(client.rig.calls()[Op::Create], 1, "only the lock is made");
+        assert_eq!(client.rig.calls()[Op::Rename] > 0, files == sizes[1]);
+    }
+    assert_eq!(most_names(&filer), 100_000);
+    assert_eq!(filer.clean().unwrap().files, paths.len() as u64);
+    assert_eq!(filer.paths(), [""; 0]);
+}
+
+#[test]
+fn a_directory_of_too_many_files_is_spread_out_and_reused() {
+    let paths = (0..151_000).map(|index| format!("f{index:08x}")).collect();
+    is_spread_out_and_reused(&tree_of("mail", &[]), paths, [99_999, 151_000]);
+}
+
+#[test]
+fn a_directory_of_too_many_directories_is_spread_out_and_reused() {
+    let workload = tree_of("sfs2008", &[("tree.files", "1"), ("tree.symlinks", "0")]);
+    let in_dirs = (0..115_000).map(|index| format!("d{index:08x}/f00000000"));
+    let paths = in_dirs.chain(["f00000000".into()]).collect();
+    let dirs_for = |files| forecast(&workload, Scale::Files(files)).unwrap().dirs;
+    assert!(dirs_for(101_000) < 115_000);
+    is_spread_out_and_reused(&workload, paths, [100, 101_000]);
+}
+
 #[test]
 fn the_presets_keep_their_sets() {
     for line in include_str!("samples/preset-sets.txt").lines() {

@@ -1,6 +1,7 @@
 //! wbgen on real sockets, against a server that misbehaves on request.
 
 mod addresses;
+mod building;
 mod client;
 mod formats;
 mod limits;

@@ -4,8 +4,8 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
-use wbgen::data::{IoBackend, Op, Transport};
-use wbgen::proto::nfs3::Status;
+use wbgen::data::{IoBackend, Op, Setup, Transport};
+use wbgen::proto::nfs3::{Call, Status};
 use wbgen::testing::faulty_server::Faults;
 
 use crate::support::*;
@@ -21,6 +21,32 @@ fn a_build_and_a_clean_come_through_loss_and_cuts() {
         assert_eq!(client.rig.clean().unwrap().files, 221);
         assert_eq!(filer.paths(), [""; 0]);
     });
+}
+
+#[test]
+fn a_build_asks_again_when_the_server_drops_the_copy_of_a_running_call() {
+    let filer = Filer::sound();
+    let setup = Setup { connections: Some(1), ..filer.setup() };
+    let mut client = Client::open(&setup, &workload("getattr:1")).unwrap();
+    filer.set(Faults {
+        drop_copies_of_running_calls: true,
+        delay_reply: 0.2,
+        delay: Duration::from_millis(200),
+        cut_connection: 0.02,
+        ..Faults::default()
+    });
+    client.flawless_trial();
+}
+
+#[test]
+fn the_first_nfs_call_is_waited_for_like_any_other() {
+    let filer = Filer::sound();
+    filer.0.core().watch(|_, call| {
+        if matches!(call, Call::Fsinfo(_)) {
+            sleep(Duration::from_secs(4));
+        }
+    });
+    assert_eq!(filer.client().rig.calls()[Op::Fsinfo], 1);
 }
 
 #[test]

@@ -42,6 +42,29 @@ cases_for_any_server!(export);
 
 #[test]
 #[ignore = "scripts/test runs it"]
+fn a_live_lock_holds_through_a_second_node_that_caches_its_attributes() {
+    let (wbgen, target) = (env!("CARGO_BIN_EXE_wbgen"), export().target);
+    let printed = sh(&format!(
+        "sed 's/MNT_Port = 20048;/MNT_Port = 20059; NFS_Port = 2059;/' /run/ganesha.conf >/run/2.conf
+        wait_for() {{ timeout 60 sh -c \"until $1; do sleep 0.1; done\"; }}
+        ganesha.nfsd -F -f /run/2.conf -L /run/2.log -p /run/2.pid >/run/2.out 2>&1 &
+        node=$!
+        trap 'kill -KILL $node $run' EXIT
+        wait_for 'grep -qs \"SERVER INITIALIZED\" /run/2.log'
+        first='{target} --dir nodes --nfs-port 2049 --mount-port 20048'
+        second='{target} --dir nodes --nfs-port 2059 --mount-port 20059'
+        load='--rate 20 --files 20 --mix getattr --warmup 0'
+        {wbgen} $second $load --duration 100ms >/dev/null || test $? = 3
+        {wbgen} $first $load --duration 100s >/dev/null 2>&1 &
+        run=$!
+        wait_for 'ls $EXPORT_DIR/nodes | grep -q lock-'
+        {wbgen} clean $second 2>&1 || true"
+    ));
+    assert!(printed.contains("is using the folder"), "{printed}");
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
 fn a_wrong_export_port_or_user_ends_within_seconds() {
     let target = export().target;
     assert_refused("", "127.0.0.1:/nowhere", &["/nowhere", &from_script("EXPORT_DIR")]);

@@ -1,6 +1,7 @@
 //! The real engine against the built-in server, in virtual time.
 
 mod addresses;
+mod building;
 mod rules;
 mod seen_by_server;
 mod stories;

@@ -90,15 +90,15 @@ impl Mount {
             let rpc = RpcClient::new(address, setup.transport, header.clone(), interrupt.clone());
             NfsClient::new(rpc, uid, calls.clone())
         };
+        let patience = MIN_SET_UP_PATIENCE.max(Duration::from_secs_f64(setup.timeout_s));
         let mut client = client_of(addresses[0]);
-        let mut export = limits(&mut client, &mount, path)?;
+        let mut export = limits(&mut client, &mount, path, patience)?;
         for &address in &addresses[1..] {
-            let other =
-                limits(&mut client_of(address), &mount, &format!("{path} at {}", address.ip()))?;
+            let path = format!("{path} at {}", address.ip());
+            let other = limits(&mut client_of(address), &mount, &path, patience)?;
             export.max_read_bytes = export.max_read_bytes.min(other.max_read_bytes);
             export.max_write_bytes = export.max_write_bytes.min(other.max_write_bytes);
         }
-        client.rpc.patience = MIN_SET_UP_PATIENCE.max(Duration::from_secs_f64(setup.timeout_s));
         Ok(Mount {
             addresses,
             path: path.clone(),
@@ -128,7 +128,18 @@ impl Mount {
     }
 }
 
-fn limits(client: &mut NfsClient, mount: &MountEntry, path: &str) -> Result<Export, Failure> {
+/// Makes a client's first calls, and gives it its patience.
+fn limits(
+    client: &mut NfsClient,
+    mount: &MountEntry,
+    path: &str,
+    patience: Duration,
+) -> Result<Export, Failure> {
+    // No connection shows that anything listens, and UDP is often off. NULL waits for no disk.
+    if client.rpc.transport == Transport::Udp {
+        client.ask(Call::Null, path, |_| Ok(()))?;
+    }
+    client.rpc.patience = patience;
     let info = client.demand(Call::Fsinfo(&mount.root), path, |reply| match reply {
         Reply::Fsinfo(info) => Some(info),
         _ => None,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::claim::find_folder;
 use super::folder::{Folder, MARKER, is_set_name};
 use super::lock::{Lock, is_lock_name};
-use super::populate::Provisioner;
+use super::populate::{Provisioner, Work};
 use super::provisioner::NetworkProvisioner;
 use crate::data::{Failure, PerOp, Setup};
 use crate::rig::context::Context;
@@ -14,6 +14,9 @@ use crate::rig::notifier::Notifier;
 use crate::rig::placement::usable_cores;
 use crate::workload::DataShape;
 use crate::workload::provision::{Cleaner, Removed, is_snapshot_name};
+
+/// A set's size is not known beforehand. This keeps a few workers busy.
+const CLEANING: Work = Work { what: "removing the file set", total_files: None, effort: 80_000 };
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Cleaned {
@@ -61,7 +64,7 @@ pub fn clean_folder(
             let root = folder.set_root(name);
             let cleaner = Cleaner::new(&root, context.mount.export.max_listing_bytes, removed);
             let mut provisioner = NetworkProvisioner { context, folder: &folder, lock: &lock };
-            removed = provisioner.run(cleaner, "removing the file set", None)?.removed;
+            removed = provisioner.run(cleaner, CLEANING)?.removed;
         } else if name != MARKER && !is_lock_name(&name) && !is_snapshot_name(name.as_bytes()) {
             removed.leave_alone(|| name);
         }

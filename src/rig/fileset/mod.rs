@@ -3,6 +3,7 @@
 pub mod capacity;
 pub mod claim;
 pub mod clean;
+mod crew;
 pub mod folder;
 pub mod lock;
 pub mod populate;

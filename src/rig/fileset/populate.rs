@@ -4,15 +4,30 @@ use super::capacity::check_free_space;
 use crate::data::{Failure, Fill, Pace};
 use crate::proto::nfs3::FsStat;
 use crate::workload::Workload;
-use crate::workload::fileset::{Catalogue, Layout, SetRoot};
-use crate::workload::provision::{Builder, Shortfall, SpareCounts, Survey, Task};
+use crate::workload::fileset::{Catalogue, Kind, Layout, SetRoot};
+use crate::workload::provision::{Builder, Shelver, Shortfall, SpareCounts, Survey, Task};
 use crate::workload::traffic::Export;
+
+/// Each round makes one more level of shelves, of which there are at most five.
+const MAX_SHELVING_ROUNDS: usize = 16;
+/// Moving this much data, or reading this many names, costs about as much as a call.
+const BYTES_PER_CALL: u64 = 8 << 10;
+const NAMES_PER_CALL: u64 = 16;
+
+/// What a task is, and how large.
+#[derive(Clone, Copy, Debug)]
+pub struct Work {
+    /// These two are for the progress bar.
+    pub what: &'static str,
+    pub total_files: Option<u64>,
+    /// Roughly, in small calls.
+    pub effort: u64,
+}
 
 /// The means to work inside wbgen's folder: real connections, or the simulated network.
 pub trait Provisioner {
-    /// Runs `task` to its end. `what` and `total_files` are for the progress bar.
-    fn run<C: Task>(&mut self, task: C, what: &str, total_files: Option<u64>)
-    -> Result<C, Failure>;
+    /// Runs `task` to its end.
+    fn run<C: Task>(&mut self, task: C, work: Work) -> Result<C, Failure>;
 
     /// The room in the folder. `None` if the server does not tell.
     fn space(&mut self) -> Result<Option<FsStat>, Failure>;
@@ -38,24 +53,49 @@ impl Populate<'_> {
     ) -> Result<(), Failure> {
         let Populate { workload, layout, root, export, fill, pace, workers } = self;
         catalogue.rescale(layout, &workload.file_bytes);
-        let mut orphans = Vec::new();
-        if catalogue.dirs.iter().any(|dir| dir.active && dir.needs_listing) {
-            let survey = Survey::new(catalogue, root, export.max_listing_bytes);
-            orphans.extend(
-                provisioner.run(survey, "looking for files of an earlier run", None)?.orphans,
-            );
-        }
+        survey(catalogue, root, export, provisioner)?;
         let stock = SpareCounts::for_load(workload, pace, workers, layout.files());
         let shortfall = Shortfall::of(catalogue, stock, fill);
         if let Some(space) = provisioner.space()? {
             check_free_space(shortfall, space)?;
         }
-        let builder = Builder::new(catalogue, root, orphans, stock, fill, export.max_write_bytes);
+        let builder = Builder::new(catalogue, root, stock, fill, export.max_write_bytes);
         let what = if shortfall.files == layout.files() {
             "building the file set"
         } else {
             "completing the file set"
         };
-        provisioner.run(builder, what, Some(shortfall.files)).map(drop)
+        let effort = shortfall.files.max(shortfall.inodes) + shortfall.bytes / BYTES_PER_CALL;
+        provisioner
+            .run(builder, Work { what, total_files: Some(shortfall.files), effort })
+            .map(drop)
     }
+}
+
+/// Learns what is in the directories that the catalogue is not sure of.
+fn survey(
+    catalogue: &mut Catalogue,
+    root: &SetRoot,
+    export: Export,
+    provisioner: &mut impl Provisioner,
+) -> Result<(), Failure> {
+    let mut unshelved = Vec::new();
+    for _ in 0..MAX_SHELVING_ROUNDS {
+        let unknown = catalogue.dirs.iter().filter(|dir| dir.active && dir.needs_listing);
+        let effort =
+            unknown.map(|dir| 2 + u64::from(dir.spans[Kind::File].active) / NAMES_PER_CALL).sum();
+        if effort > 0 {
+            let work =
+                Work { what: "looking for files of an earlier run", total_files: None, effort };
+            let survey = Survey::new(catalogue, root, export.max_listing_bytes);
+            unshelved.append(&mut provisioner.run(survey, work)?.unshelved);
+        }
+        if unshelved.is_empty() {
+            break;
+        }
+        let effort = unshelved.len() as u64;
+        let work = Work { what: "spreading out full directories", total_files: None, effort };
+        provisioner.run(Shelver::new(catalogue, root, &mut unshelved), work)?;
+    }
+    Ok(())
 }

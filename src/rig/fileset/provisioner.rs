@@ -3,20 +3,21 @@
 use std::io;
 use std::time::{Duration, Instant};
 
+use super::crew::Crew;
 use super::folder::Folder;
 use super::lock::Lock;
-use super::populate::Provisioner;
-use crate::data::{Failure, Grid, Pace, PerOp, Transport};
-use crate::engine::{Ending, Engine, Lane, Nfs3Caller, Recorder, Settings};
+use super::populate::{Provisioner, Work};
+use crate::data::{Failure, Grid, Pace, PerOp};
+use crate::engine::{Addresses, Engine, Lane, Recorder, Settings};
 use crate::net::{Link, LinkUser};
 use crate::proto::nfs3::FsStat;
+use crate::rig::client::connector::WorkerSockets;
 use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::sys::cores::Confined;
-use crate::workload::provision::{Task, TaskRunner};
+use crate::workload::provision::{SharedTask, Task, TaskRunner, Window};
 
 const PROGRESS_EVERY_NS: u64 = 50_000_000;
 const RETRIES: u8 = 7;
-const MIN_TCP_CONNECTIONS: usize = 4;
 
 pub struct NetworkProvisioner<'a> {
     pub context: &'a mut Context,
@@ -25,40 +26,29 @@ pub struct NetworkProvisioner<'a> {
 }
 
 impl Provisioner for NetworkProvisioner<'_> {
-    fn run<C: Task>(
-        &mut self,
-        task: C,
-        what: &str,
-        total_files: Option<u64>,
-    ) -> Result<C, Failure> {
+    fn run<C: Task>(&mut self, task: C, work: Work) -> Result<C, Failure> {
         let (context, lock) = (&*self.context, self.lock);
-        // Without flow control, more than a server's socket buffer holds would only be lost.
-        let (depth, write_window_bytes, connections) = match context.setup.transport {
-            Transport::Tcp => {
-                (256, 32 << 20, MIN_TCP_CONNECTIONS.max(context.mount.addresses.len()))
-            }
-            Transport::Udp => (16, 32 << 10, 1),
-        };
-        let connections = connections.min(context.setup.connections.unwrap_or(usize::MAX));
-        let sockets = context.connector.connect(1, connections)?.remove(0);
-        let _off_the_servers_cores = Confined::to(&context.cores.for_workers[..1])
-            .filter(|_| context.setup.target.is_none());
-        context.notifier.begin_step(what, total_files);
-        let run =
-            TaskRun { context, lock, runner: TaskRunner::new(task, write_window_bytes), depth };
-        let ending = sockets.run(context.max_message_bytes(), run);
+        let Context { setup, mount, connector, cores, .. } = context;
+        let free_workers = cores.default_workers.min(connector.max_workers());
+        let crew = Crew::new(setup, work.effort, mount.addresses.len(), free_workers);
+        let sockets = connector.connect(crew.workers, crew.connections)?;
+        // The other workers inherit it.
+        let cpus = &cores.for_workers[..crew.workers.min(cores.for_workers.len())];
+        let _off_the_servers_cores = Confined::to(cpus).filter(|_| setup.target.is_none());
+        context.notifier.begin_step(work.what, work.total_files);
+        let task = SharedTask::new(task);
+        let outcome = run_workers(context, lock, &task, sockets);
+        context.notifier.step_reached(task.progress());
         context.notifier.end_step();
-        let Ending { caller, calls, .. } = ending?;
-        context.mount.client.calls.add(calls);
+        outcome?;
         lock.check()?;
-        match caller.source.failure {
-            _ if context.interrupt.is_raised() => Err(Failure::Interrupted),
-            Some(mut failure) => {
-                failure.path = self.folder.path_of(&failure.path);
-                Err(context.mount.client.identity().explain(failure))
-            }
-            None => Ok(caller.source.task),
+        if context.interrupt.is_raised() {
+            return Err(Failure::Interrupted);
         }
+        task.finish().map_err(|mut failure| {
+            failure.path = self.folder.path_of(&failure.path);
+            mount.client.identity().explain(failure)
+        })
     }
 
     fn space(&mut self) -> Result<Option<FsStat>, Failure> {
@@ -66,19 +56,51 @@ impl Provisioner for NetworkProvisioner<'_> {
     }
 }
 
-/// One task, on the link that it is given.
+/// The first worker runs on this thread.
+fn run_workers<C: Task>(
+    context: &Context,
+    lock: &Lock,
+    task: &SharedTask<C>,
+    sockets: Vec<WorkerSockets>,
+) -> Result<(), Failure> {
+    let window = Window::new(context.setup.transport, sockets.len());
+    let work = |(index, sockets): (usize, WorkerSockets)| {
+        let servers: Vec<_> = sockets.channels.iter().map(|channel| channel.server).collect();
+        let addresses = Addresses::new(&servers, context.share.first_address);
+        let runner = task.runner(window.clone(), addresses.count());
+        let (depth, shows_progress_of) = (window.most_calls(), (index == 0).then_some(task));
+        let run = TaskRun { context, lock, runner, addresses, depth, shows_progress_of };
+        context.mount.client.calls.add(sockets.run(context.max_message_bytes(), run)?);
+        Ok(())
+    };
+    std::thread::scope(|scope| {
+        let mut shares = sockets.into_iter().enumerate();
+        let first = shares.next();
+        // The others take over the part of a worker that cannot be started.
+        let spawn = |share| std::thread::Builder::new().spawn_scoped(scope, || work(share)).ok();
+        let others: Vec<_> = shares.filter_map(spawn).collect();
+        others.into_iter().fold(first.map_or(Ok(()), work), |outcome, other| {
+            outcome.and(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        })
+    })
+}
+
+/// One worker's part in a task, on the link that it is given.
 struct TaskRun<'a, C: Task> {
     context: &'a Context,
     lock: &'a Lock,
-    runner: TaskRunner<C>,
+    runner: TaskRunner<'a, C>,
+    addresses: Addresses,
     depth: u32,
+    shows_progress_of: Option<&'a SharedTask<C>>,
 }
 
 impl<C: Task> LinkUser for TaskRun<'_, C> {
-    type Output = Ending<Nfs3Caller<TaskRunner<C>>>;
+    /// The calls that it put on the wire.
+    type Output = PerOp<u64>;
 
     fn run(self, mut link: impl Link) -> io::Result<Self::Output> {
-        let TaskRun { context, lock, runner, depth } = self;
+        let TaskRun { context, lock, runner, addresses, depth, shows_progress_of } = self;
         let settings = Settings {
             pace: Pace::Closed { depth },
             lane: Lane::ONLY,
@@ -90,10 +112,12 @@ impl<C: Task> LinkUser for TaskRun<'_, C> {
             reply_head_bytes: context.mount.export.max_listing_bytes as usize + REPLY_HEAD_BYTES,
         };
         let no_mix = PerOp::default();
-        let (recorder, _) =
-            Recorder::new(Grid { interval_ns: PROGRESS_EVERY_NS, anchor_ns: 0 }, &no_mix);
+        let grid = Grid { interval_ns: PROGRESS_EVERY_NS, anchor_ns: 0 };
+        let (recorder, _) = Recorder::by_address(grid, &no_mix, addresses.by_number());
         let caller = context.caller(runner, link.connections());
-        let mut engine = Engine::new(&settings, &no_mix, caller, recorder, &link);
+        let mut engine = Engine::new(&settings, &no_mix, caller, recorder, &link)
+            .across(&addresses)
+            .retrying_on_streams(RETRIES);
         let start = Instant::now();
         let (mut now_ns, mut progress_ns) = (0, 0);
         while !engine.is_done(now_ns) {
@@ -104,14 +128,15 @@ impl<C: Task> LinkUser for TaskRun<'_, C> {
             link.flush()?;
             if now_ns >= progress_ns {
                 progress_ns = now_ns + PROGRESS_EVERY_NS;
-                context.notifier.step_reached(engine.caller().source.task.progress());
+                if let Some(task) = shows_progress_of {
+                    context.notifier.step_reached(task.progress());
+                }
                 if context.interrupt.is_raised() || lock.is_lost() {
                     engine.end_by(now_ns, now_ns + DRAIN_NS);
                 }
             }
         }
-        context.notifier.step_reached(engine.caller().source.task.progress());
         link.shut_down()?;
-        Ok(engine.finish(&mut link, now_ns))
+        Ok(engine.finish(&mut link, now_ns).calls)
     }
 }

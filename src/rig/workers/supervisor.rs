@@ -1,7 +1,7 @@
 //! Passing what the workers record to the observer, and ending the load when it says so.
 
 use super::run_control::RunControl;
-use crate::data::{Flow, Grid, Observer, TrialEnd};
+use crate::data::{Flow, Grid, IncidentKind, Observer, TrialEnd};
 use crate::engine::{BatchQueues, Collector};
 
 /// Time for every worker to hear of a start or an end before it comes.
@@ -23,6 +23,13 @@ pub struct TrialOutcome {
     /// The server may still be working on some calls, and a late copy of one may change the file
     /// set behind the workers' backs.
     pub left_calls_behind: bool,
+}
+
+impl TrialOutcome {
+    /// A server that restarts may forget what was not committed, in any file.
+    pub fn may_have_lost_writes(&self) -> bool {
+        self.end.incidents.iter().any(|incident| incident.kind == IncidentKind::ServerRestarted)
+    }
 }
 
 impl<'a> Supervisor<'a> {

@@ -1,7 +1,7 @@
 //! The misbehaving server without its sockets.
 
 use std::collections::{HashMap, HashSet};
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -27,11 +27,13 @@ pub struct Delivery {
 
 pub struct FaultyCore {
     pub faults: Faults,
+    pub last_call_ns: u64,
     pub(super) core: Arc<Core>,
     pub(super) root: Vec<u8>,
     pub(super) fileids_elsewhere: HashSet<u64>,
     calls: PerOp<u64>,
     replies_by_xid: HashMap<(IpAddr, u32), Vec<u8>>,
+    running_until_ns: HashMap<(SocketAddr, u32), u64>,
     random: Xoshiro256PlusPlus,
 }
 
@@ -50,11 +52,13 @@ impl FaultyCore {
     pub(super) fn around(core: Arc<Core>, faults: Faults, seed: u64) -> FaultyCore {
         FaultyCore {
             faults,
+            last_call_ns: 0,
             root: core.root_handle(),
             core,
             fileids_elsewhere: HashSet::new(),
             calls: PerOp::default(),
             replies_by_xid: HashMap::new(),
+            running_until_ns: HashMap::new(),
             random: Xoshiro256PlusPlus::seed_from_u64(seed),
         }
     }
@@ -79,14 +83,23 @@ impl FaultyCore {
             return vec![Delivery { message, delay: Duration::ZERO, cut: false }];
         };
         self.calls[op] += 1;
-        if self.strikes(self.faults.lose_call) {
+        self.last_call_ns = now_ns;
+        let sender = (peer.address, request.xid);
+        let is_running = self.running_until_ns.get(&sender).is_some_and(|&end_ns| now_ns < end_ns);
+        if is_running || self.strikes(self.faults.lose_call) {
             return Vec::new();
         }
         let key = self.faults.replay_by_xid.then_some((peer.address.ip(), request.xid));
         let old = key.and_then(|key| self.replies_by_xid.get(&key)).cloned();
         let reply = old.unwrap_or_else(|| self.reply(now_ns, peer, &request, args, call));
         self.replies_by_xid.extend(key.map(|key| (key, reply.clone())));
-        self.deliver(reply)
+        let deliveries = self.deliver(reply);
+        if self.faults.drop_copies_of_running_calls
+            && let Some(Delivery { delay, .. }) = deliveries.last()
+        {
+            self.running_until_ns.entry(sender).or_insert(now_ns + delay.as_nanos() as u64);
+        }
+        deliveries
     }
 
     fn strikes(&mut self, chance: Chance) -> bool {

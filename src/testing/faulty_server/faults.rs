@@ -82,6 +82,9 @@ pub struct Faults {
     pub zero_fsstat: bool,
     /// An NFS call with an xid that its host has used before gets the old reply, whatever it asks.
     pub replay_by_xid: bool,
+    /// A call runs for as long as its reply is delayed. A copy that comes from the same port
+    /// meanwhile gets no reply, as on Linux.
+    pub drop_copies_of_running_calls: bool,
 
     // How replies travel. On TCP too, each is a whole record unless it is cut.
     /// The call is never run.

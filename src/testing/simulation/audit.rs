@@ -115,6 +115,10 @@ impl<C: Caller> Caller for Audited<C> {
         self.caller.answered(ticket, op, connection, reply, now_ns)
     }
 
+    fn repeated(&mut self, (ticket, _): &Self::Ticket) {
+        self.caller.repeated(ticket);
+    }
+
     fn abandon(&mut self, (ticket, number): &Self::Ticket, now_ns: u64) {
         self.end(*number);
         self.caller.abandon(ticket, now_ns);
@@ -178,6 +182,9 @@ impl Differences {
         }
         for spare in &catalogue.spares.dirs {
             expect(path(spare.dir, Name::SpareDir(spare.serial)), &[], None);
+        }
+        for &(dir, name) in &catalogue.orphans {
+            there.remove(&path(dir, name));
         }
         differences.unknown_to_client = there.into_keys().collect();
         differences

@@ -10,5 +10,5 @@ mod scenario;
 
 pub use client::Client;
 pub use network::Weather;
-pub use rig::WireRig;
+pub use rig::{SetUp, WireRig};
 pub use scenario::{Coverage, run_scenario};

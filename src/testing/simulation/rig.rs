@@ -9,25 +9,35 @@ use super::network::Weather;
 use super::pass::Pass;
 use crate::data::{Failure, Fill, Grid, Load, Observer, Pace, PerOp, Rig, TrialEnd};
 use crate::proto::nfs3::FsStat;
-use crate::rig::{Populate, Provisioner, TrialOutcome};
+use crate::rig::{Populate, Provisioner, Work};
 use crate::server::{CoreOptions, FSID};
 use crate::testing::faulty_server::{Faults, FaultyCore};
 use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Handle, Kind, Layout, Scale, SetRoot};
-use crate::workload::provision::{Task, TaskRunner};
+use crate::workload::provision::{SharedTask, Task, Window};
 use crate::workload::traffic::{Export, Traffic};
 
 pub struct WireRig {
     pub workload: Workload,
     pub client: Client,
-    /// These two hold during trials. Set-up sees a calm network and a sound server.
+    /// These two hold during trials.
     pub weather: Weather,
     pub faults: Faults,
+    pub set_up: SetUp,
     pub server: FaultyCore,
     pub catalogue: Catalogue,
-    left_calls_behind: bool,
+    may_have_lost_writes: bool,
     root: SetRoot,
     rng: Xoshiro256PlusPlus,
+}
+
+/// How the file set is built. By default the network is calm, and the server always is sound.
+#[derive(Clone, Debug)]
+pub struct SetUp {
+    pub fill: Fill,
+    pub weather: Weather,
+    /// How long all set-up has taken so far.
+    pub took_ns: u64,
 }
 
 impl WireRig {
@@ -44,7 +54,8 @@ impl WireRig {
             root: SetRoot { folder, fsid: FSID, name: "set".into() },
             server,
             catalogue: Catalogue::new(rng.next_u32()),
-            left_calls_behind: false,
+            set_up: SetUp { fill: Fill::Sparse, weather: Weather::default(), took_ns: 0 },
+            may_have_lost_writes: false,
             rng,
         }
     }
@@ -70,37 +81,51 @@ impl WireRig {
             return Ok(());
         }
         // Not at the trial's end, so that a test can first compare the two sides.
-        if std::mem::take(&mut self.left_calls_behind) {
+        if std::mem::take(&mut self.may_have_lost_writes) {
             self.catalogue.forget();
         }
         let (export, workers) = (self.export(), self.client.workers as usize);
-        let WireRig { workload, catalogue, root, server, rng, .. } = self;
-        Populate { workload, layout, root, export, fill: Fill::Sparse, pace, workers }
-            .run(catalogue, &mut CalmProvisioner { workload, server, rng })
+        let WireRig { workload, catalogue, root, server, rng, client, set_up, .. } = self;
+        Populate { workload, layout, root, export, fill: set_up.fill, pace, workers }
+            .run(catalogue, &mut WireProvisioner { workload, client, set_up, server, rng })
     }
 }
 
-struct CalmProvisioner<'a> {
+struct WireProvisioner<'a> {
     workload: &'a Workload,
+    client: &'a Client,
+    set_up: &'a mut SetUp,
     server: &'a mut FaultyCore,
     rng: &'a mut Xoshiro256PlusPlus,
 }
 
-impl Provisioner for CalmProvisioner<'_> {
-    fn run<C: Task>(&mut self, task: C, _what: &str, _: Option<u64>) -> Result<C, Failure> {
+impl Provisioner for WireProvisioner<'_> {
+    fn run<C: Task>(&mut self, task: C, _: Work) -> Result<C, Failure> {
+        let Client { workers, addresses, connections_per_worker, .. } = *self.client;
+        let client = &Client {
+            workers,
+            addresses,
+            connections_per_worker,
+            first_xid: self.rng.next_u32(),
+            ..Client::default()
+        };
+        let window = Window::new(client.transport, workers as usize);
+        let pace = Pace::Closed { depth: window.most_calls() * workers };
         let grid = Grid { interval_ns: u64::MAX / 4, anchor_ns: 0 };
         let pass = Pass {
-            client: &Client { first_xid: self.rng.next_u32(), ..Client::default() },
+            client,
             workload: self.workload,
             server: self.server,
-            weather: Weather::default(),
+            weather: self.set_up.weather.clone(),
             mix: PerOp::default(),
-            load: Load { pace: Pace::Closed { depth: 16 }, grid, end_ns: u64::MAX, seed: 0 },
+            load: Load { pace, grid, end_ns: u64::MAX, seed: 0 },
         };
-        let runner = pass.run(vec![TaskRunner::new(task, u32::MAX)], |_| false, None).0.remove(0).0;
-        runner
-            .failure
-            .map_or(Ok(runner.task), |failure| Err(Failure::new(format!("{failure:?}"), "")))
+        let task = SharedTask::new(task);
+        let runners = (0..workers).map(|_| task.runner(window.clone(), addresses)).collect();
+        pass.run(runners, |_| false, None);
+        self.set_up.took_ns +=
+            std::mem::take(&mut self.server.last_call_ns) + self.set_up.weather.delay_ns;
+        task.finish().map_err(|failure| Failure::new(format!("{failure:?}"), ""))
     }
 
     fn space(&mut self) -> Result<Option<FsStat>, Failure> {
@@ -118,29 +143,28 @@ impl Rig for WireRig {
         let (export, files) = (self.export(), self.catalogue.active_count(Kind::File));
         let WireRig { workload, client, weather, faults, server, catalogue, rng, .. } = self;
         server.faults = faults.clone();
-        let TrialOutcome { end, left_calls_behind } =
-            catalogue.lend(client.workers as usize, |parts| {
-                let traffic = parts.into_iter().map(|part| {
-                    Traffic::new(workload, &export, part, rng.next_u64()).across(client.addresses)
-                });
-                let pass = Pass {
-                    client,
-                    workload,
-                    server,
-                    weather: weather.clone(),
-                    mix: workload.ops,
-                    load: *load,
-                };
-                let (ended, mut outcome) =
-                    pass.run(traffic.collect(), Traffic::begin_final_commit, Some(observer));
-                for (traffic, after_ns) in &ended {
-                    outcome.end.final_commit.add(&traffic.final_commit(*after_ns));
-                }
-                (outcome, ended.into_iter().map(|(traffic, _)| traffic.into_changes()).collect())
+        let outcome = catalogue.lend(client.workers as usize, |parts| {
+            let traffic = parts.into_iter().map(|part| {
+                Traffic::new(workload, &export, part, rng.next_u64()).across(client.addresses)
             });
+            let pass = Pass {
+                client,
+                workload,
+                server,
+                weather: weather.clone(),
+                mix: workload.ops,
+                load: *load,
+            };
+            let (ended, mut outcome) =
+                pass.run(traffic.collect(), Traffic::begin_final_commit, Some(observer));
+            for (traffic, after_ns) in &ended {
+                outcome.end.final_commit.add(&traffic.final_commit(*after_ns));
+            }
+            (outcome, ended.into_iter().map(|(traffic, _)| traffic.into_changes()).collect())
+        });
         server.faults = Faults::default();
         client.first_xid = rng.next_u32();
-        self.left_calls_behind = left_calls_behind;
-        Ok(TrialEnd { files, ..end })
+        self.may_have_lost_writes = outcome.may_have_lost_writes();
+        Ok(TrialEnd { files, ..outcome.end })
     }
 }

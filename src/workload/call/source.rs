@@ -22,6 +22,9 @@ pub trait Source {
         now_ns: u64,
     ) -> bool;
 
+    /// The call has been sent once more, so the server may run it twice.
+    fn repeated(&mut self, _ticket: &Self::Ticket) {}
+
     /// The number of the server's address that the call must go to, if it matters.
     fn home(&self, _ticket: &Self::Ticket) -> Option<u16> {
         None

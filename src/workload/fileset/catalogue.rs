@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use enum_map::{Enum, EnumMap};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::layout::DirKey;
+use super::dir_key::DirKey;
 use super::{Handle, Layout, Name, Object, Objects};
 use crate::workload::Dist;
 
@@ -42,6 +42,9 @@ pub struct Dir {
     pub needs_listing: bool,
     /// Files that a larger set left in it, beyond those held.
     pub surplus_files: u32,
+    pub has_surplus_dirs: bool,
+    /// Where the spares go that are meant for it: its first shelf if it is full, else itself.
+    pub dir_for_spares: u32,
 }
 
 /// An entry that exists to be removed or renamed, and has no popularity.
@@ -64,6 +67,8 @@ pub struct Catalogue {
     pub files: Objects,
     pub symlinks: Objects,
     pub spares: Spares,
+    /// Entries of wbgen's that the set has no place for, by directory. The next build removes them.
+    pub orphans: FxHashSet<(u32, Name)>,
     /// The next number for a spare or a generation.
     pub next_serial: u32,
 }
@@ -73,9 +78,16 @@ impl Dir {
     pub fn name_of(&self, kind: Kind, slot: u32, generation: u32) -> Name {
         let index = slot - self.spans[kind].first_slot;
         match kind {
-            Kind::File => Name::File { index, generation },
+            Kind::File => Name::File { index: self.key.first_file + index, generation },
             Kind::Symlink => Name::Symlink(index),
         }
+    }
+
+    /// The slot of the object with this number in its name, if the catalogue holds one.
+    pub fn slot_of(&self, kind: Kind, index: u32) -> Option<u32> {
+        let first = if kind == Kind::File { self.key.first_file } else { 0 };
+        let Span { first_slot, held, .. } = self.spans[kind];
+        index.checked_sub(first).filter(|&at| at < held).map(|at| first_slot + at)
     }
 }
 
@@ -87,6 +99,7 @@ impl Catalogue {
             files: Objects::default(),
             symlinks: Objects::default(),
             spares: Spares::default(),
+            orphans: FxHashSet::default(),
             next_serial: first_serial,
         }
     }
@@ -136,19 +149,64 @@ impl Catalogue {
                     spans: EnumMap::default(),
                     needs_listing: true,
                     surplus_files: 0,
+                    has_surplus_dirs: false,
+                    dir_for_spares: 0,
                 });
                 self.dirs.len() - 1
             });
             positions.push(at as u32);
             let dir = &mut self.dirs[at];
-            dir.active = true;
+            (dir.active, dir.dir_for_spares) = (true, at as u32);
             dir.spans[Kind::File].active = planned.files;
             dir.spans[Kind::Symlink].active = planned.symlinks;
-            dir.needs_listing |=
-                dir.surplus_files > 0 && planned.files > dir.spans[Kind::File].held;
+            let grows = planned.files > dir.spans[Kind::File].held;
+            dir.needs_listing |= dir.surplus_files > 0 && grows;
+            self.note_shelving(at as u32, grows || at >= known.len());
         }
         self.grow(Kind::File, |key, index| key.file_bytes(file_bytes, index));
         self.grow(Kind::Symlink, |_, _| 0);
+    }
+
+    /// For a shelf, the directory whose entries it holds. For any other, itself.
+    pub fn shelved_from(&self, mut dir: u32) -> u32 {
+        while let Dir { key, place: Some((parent, _)), .. } = self.dirs[dir as usize]
+            && key.is_shelf()
+        {
+            dir = parent;
+        }
+        dir
+    }
+
+    fn note_shelving(&mut self, at: u32, has_grown: bool) {
+        let Dir { key, place: Some((parent, _)), .. } = self.dirs[at as usize] else { return };
+        let full = self.shelved_from(parent);
+        if !key.is_shelf() && full == parent {
+            return;
+        }
+        let full_dir = &mut self.dirs[full as usize];
+        if full == parent {
+            full_dir.dir_for_spares = at;
+        }
+        // A release without shelves may have left there what now belongs here.
+        full_dir.needs_listing |=
+            has_grown && (full_dir.surplus_files > 0 || full_dir.has_surplus_dirs);
+    }
+
+    /// Has the next build remove these names, whether they exist or not, and make anew the
+    /// files that had them.
+    pub(super) fn disown(&mut self, names: impl Iterator<Item = (u32, Name)>) {
+        for (dir, name) in names {
+            if let Name::File { index, generation } = name
+                && let Some(slot) = self.dirs[dir as usize].slot_of(Kind::File, index)
+                && self.files.records[slot as usize].generation == generation
+            {
+                self.files.records[slot as usize].forget();
+            }
+            self.orphans.insert((dir, name));
+        }
+        let Catalogue { spares: Spares { files, dirs }, orphans, .. } = self;
+        files.retain(|spare| !orphans.contains(&(spare.dir, Name::Spare(spare.serial))));
+        dirs.retain(|spare| !orphans.contains(&(spare.dir, Name::SpareDir(spare.serial))));
     }
 
     fn grow(&mut self, kind: Kind, planned_bytes: impl Fn(DirKey, u32) -> u64) {
@@ -178,6 +236,7 @@ impl Catalogue {
         }
         self.files.records.iter_mut().chain(&mut self.symlinks.records).for_each(Object::forget);
         self.spares = Spares::default();
+        self.orphans.clear();
     }
 }
 

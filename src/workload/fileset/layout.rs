@@ -4,19 +4,16 @@
 //! adds to a smaller one, and a later run finds what an earlier one left. Changing any of it
 //! changes the format of the set.
 
+use super::dir_key::{DirKey, Draw, PlannedDir};
+use super::shelves::shelve;
 use crate::data::units::count_text;
 use crate::data::{Failure, Op, Rate, Setup};
-use crate::workload::random::scramble;
 use crate::workload::{Count, Dist, Workload};
 
 const MAX_DIRS: usize = 10_000_000;
 /// An object's record, and its place in a picker while the picker is being sorted.
 const MEMORY_BYTES_PER_OBJECT: u64 = 76;
 const MEMORY_BYTES_PER_DIR: u64 = 200;
-// Steps of the R2 sequence, as fractions of 2⁶⁴. They spread sizes and popularity evenly, and
-// independently of each other, over any run of consecutive files.
-const SIZE_STEP: u64 = 0xc13f_a9a9_02a6_328f;
-const RANK_STEP: u64 = 0x91e1_0da5_c79e_7b1c;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scale {
@@ -32,62 +29,6 @@ impl Scale {
         let rate_per_s = rate.map_or(Scale::SAMPLE_PER_S, Rate::per_s);
         files.map_or(Scale::RatePerS(rate_per_s), Scale::Files)
     }
-}
-
-/// Stands for a directory's path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct DirKey(u64);
-
-fn fraction(bits: u64) -> f64 {
-    (bits >> 11) as f64 / (1u64 << 53) as f64
-}
-
-#[derive(Clone, Copy)]
-enum Draw {
-    Files = 1,
-    Dirs,
-    Symlinks,
-    Rounding,
-    Sizes,
-    Ranks,
-}
-
-impl DirKey {
-    const TOP: DirKey = DirKey(0x7762_6765_6e00_0001);
-
-    fn child(self, index: u32) -> DirKey {
-        DirKey(scramble(self.0.wrapping_add((u64::from(index) + 1) << 8)))
-    }
-
-    fn bits(self, draw: Draw) -> u64 {
-        scramble(self.0 ^ draw as u64)
-    }
-
-    /// Rounds up or down by the directory's own luck, so that fractions hold on average.
-    fn count(self, count: &Count, draw: Draw, rate_per_s: f64) -> u32 {
-        let exact = count.at(fraction(self.bits(draw)), rate_per_s);
-        (exact + fraction(self.bits(Draw::Rounding))) as u32
-    }
-
-    pub fn file_bytes(self, sizes: &Dist, index: u32) -> u64 {
-        let bits = self.bits(Draw::Sizes).wrapping_add(SIZE_STEP.wrapping_mul(index.into()));
-        sizes.quantile(fraction(bits)).round() as u64
-    }
-
-    /// Lower is more popular. It does not depend on the scale, so hot files stay hot.
-    pub fn rank_key(self, index: u32) -> u32 {
-        (self.bits(Draw::Ranks).wrapping_add(RANK_STEP.wrapping_mul(index.into())) >> 32) as u32
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct PlannedDir {
-    pub key: DirKey,
-    /// The parent's position in the layout, and this directory's number in it.
-    pub place: Option<(usize, u32)>,
-    pub level: u32,
-    pub files: u32,
-    pub symlinks: u32,
 }
 
 /// The directories, parents first. Empty for a mix that touches no file.
@@ -125,7 +66,7 @@ impl Layout {
         if layout.files().max(layout.symlinks()) > Setup::MAX_FILES {
             return Err(too_large("files or symlinks", Setup::MAX_FILES));
         }
-        Ok(layout)
+        Ok(Layout { dirs: shelve(layout.dirs, workload) })
     }
 
     fn tree(workload: &Workload, rate_per_s: f64) -> Result<Layout, Failure> {
@@ -173,7 +114,7 @@ impl Layout {
     /// Spreads exactly `files` over the directories, in the workload's proportions.
     fn with_files(mut self, workload: &Workload, files: u64) -> Layout {
         let weight = |dir: &PlannedDir| {
-            workload.tree.files.at(fraction(dir.key.bits(Draw::Files)), 1.0).max(1e-12)
+            dir.key.exact_count(&workload.tree.files, Draw::Files, 1.0).max(1e-12)
         };
         let total: f64 = self.dirs.iter().map(weight).sum();
         let (mut weight_so_far, mut placed) = (0.0, 0);
@@ -254,6 +195,46 @@ mod tests {
             Layout::new(&Workload::preset("sfs2008").unwrap(), Scale::Files(30_000)).unwrap();
         assert_eq!(layout.files(), 30_000);
         assert!((1000..1120).contains(&layout.dirs()), "{}", layout.dirs());
+    }
+
+    fn most_names(layout: &Layout) -> u32 {
+        let mut names: Vec<_> = layout.dirs.iter().map(|dir| dir.files + dir.symlinks).collect();
+        layout.dirs.iter().filter_map(|dir| dir.place).for_each(|(parent, _)| names[parent] += 1);
+        names.into_iter().max().unwrap_or(0)
+    }
+
+    #[test]
+    fn no_preset_puts_more_than_100_000_names_in_a_directory() {
+        for preset in Workload::presets() {
+            for scale in [Scale::Files(3_000_000), Scale::Files(9_999_999), Scale::RatePerS(6e4)] {
+                let layout = Layout::new(&preset, scale).unwrap();
+                assert!(most_names(&layout) <= 100_000, "{} at {scale:?}", preset.name);
+            }
+        }
+        let layout = Layout::new(&spec97(), Scale::Files(Setup::MAX_FILES)).unwrap();
+        assert_eq!((layout.files(), most_names(&layout)), (Setup::MAX_FILES, 100_000));
+    }
+
+    #[test]
+    fn files_on_shelves_keep_their_sizes_and_popularity() {
+        let mail = Workload::preset("mail").unwrap();
+        let traits = |dir: &PlannedDir| {
+            let key = dir.key;
+            Vec::from_iter(
+                (0..dir.files).map(|at| (key.file_bytes(&mail.file_bytes, at), key.rank_key(at))),
+            )
+        };
+        let layout = Layout::new(&mail, Scale::Files(190_000)).unwrap();
+        let flat = traits(&PlannedDir { files: 190_000, ..layout.dirs[0] });
+        assert_eq!(layout.dirs(), 4);
+        assert!(layout.dirs.iter().flat_map(traits).eq(flat));
+    }
+
+    #[test]
+    fn a_workload_that_names_a_huge_directory_gets_it() {
+        let mut mail = Workload::preset("mail").unwrap();
+        mail.set("tree.files", "500000").unwrap();
+        assert_eq!(most_names(&Layout::new(&mail, Scale::RatePerS(1.0)).unwrap()), 500_000);
     }
 
     #[test]

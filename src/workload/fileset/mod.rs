@@ -1,6 +1,7 @@
 //! The files, directories and symlinks that a load acts on.
 
 mod catalogue;
+mod dir_key;
 mod layout;
 mod name;
 mod objects;
@@ -8,6 +9,7 @@ mod partition;
 mod popularity;
 mod root;
 mod set_name;
+mod shelves;
 mod uncommitted;
 
 pub use catalogue::{Catalogue, Dir, Kind, Spare, Spares};
@@ -18,4 +20,5 @@ pub use partition::{Partition, PartitionChanges};
 pub use popularity::{Candidate, Picker};
 pub use root::SetRoot;
 pub use set_name::{part_name, set_name};
+pub use shelves::is_shelf_number;
 pub use uncommitted::{Uncommitted, Verifiers, Writes};

@@ -1,6 +1,6 @@
 //! Dividing the file set among workers, so that they share nothing that changes.
 
-use super::{Catalogue, Dir, Kind, Objects, ObjectsMut, SizeTrust, Spares};
+use super::{Catalogue, Dir, Kind, Name, Objects, ObjectsMut, SizeTrust, Spares};
 
 /// With fewer files than this for each worker, popularity would depend on who holds which.
 const MIN_OWN_FILES: u64 = 32;
@@ -24,7 +24,9 @@ pub struct Partition<'a> {
 pub struct PartitionChanges {
     pub spares: Spares,
     pub serials_used: u32,
-    /// Some call left the server in a state that the worker could not follow.
+    /// Names that may or may not exist, by directory.
+    pub doubted_names: Vec<(u32, Name)>,
+    /// The set has changed in ways that only a new survey can tell.
     pub lost_track: bool,
 }
 
@@ -75,10 +77,13 @@ impl Catalogue {
         let serials_used = changes.iter().map(|left| left.serials_used).max().unwrap_or(0);
         self.next_serial = self.next_serial.wrapping_add(serials_used.wrapping_mul(count as u32));
         let lost_track = changes.len() < count || changes.iter().any(|left| left.lost_track);
+        let mut doubted_names = Vec::new();
         for left in changes {
+            doubted_names.extend(left.doubted_names);
             self.spares.files.extend(left.spares.files);
             self.spares.dirs.extend(left.spares.dirs);
         }
+        self.disown(doubted_names.into_iter());
         if lost_track {
             self.forget();
         }

@@ -1,8 +1,6 @@
 //! Bringing a surveyed file set to its planned state: every object there, every file at its size.
-//!
-//! A file is written front to back, one stable call at a time. So its size always tells how far
-//! it got, and a build that was killed can be carried on.
 
+use super::filler::{Chunk, Filler, Step};
 use super::survey::{check_dir, learn_size};
 use super::{SpareCounts, Task, TaskError};
 use crate::data::Fill;
@@ -11,8 +9,8 @@ use crate::workload::fileset::{
     Catalogue, Entry, Handle, Kind, Name, NameText, SetRoot, SizeTrust, Spare, State,
 };
 
-/// Writes in a row that may move nothing before the build gives up.
-const MAX_EMPTY_WRITES: u8 = 8;
+/// Large files that are written at once. A slow COMMIT of one then holds up no address.
+const OPEN_FILES: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Job {
@@ -22,13 +20,13 @@ pub enum Job {
     /// For a server that leaves the attributes out of LOOKUP's reply.
     CheckDir(u32),
     Make(Kind, u32),
+    /// A sparse file, with its size in the same call.
+    MakeSized(u32),
     Find(Kind, u32),
     Measure(Kind, u32),
     Resize(u32),
-    Write {
-        slot: u32,
-        empty_writes: u8,
-    },
+    Write(Chunk),
+    Commit(u32),
     MakeSpare(Spare),
     MakeSpareDir(Spare),
 }
@@ -46,7 +44,8 @@ pub struct Builder<'a> {
     catalogue: &'a mut Catalogue,
     root: &'a SetRoot,
     fill: Fill,
-    max_write_bytes: u32,
+    filler: Filler,
+    server_takes_sizes: bool,
     orphans: Vec<(u32, Name)>,
     missing_spares: SpareCounts,
     stage: Stage,
@@ -58,18 +57,18 @@ impl<'a> Builder<'a> {
     pub fn new(
         catalogue: &'a mut Catalogue,
         root: &'a SetRoot,
-        orphans: Vec<(u32, Name)>,
         spare_counts: SpareCounts,
         fill: Fill,
         max_write_bytes: u32,
     ) -> Self {
         Builder {
             missing_spares: spare_counts.missing_from(&catalogue.spares),
+            orphans: catalogue.orphans.drain().collect(),
             catalogue,
             root,
             fill,
-            max_write_bytes,
-            orphans,
+            filler: Filler::new(max_write_bytes),
+            server_takes_sizes: true,
             stage: Stage::Orphans,
             cursor: 0,
             files_done: 0,
@@ -86,7 +85,11 @@ impl<'a> Builder<'a> {
                     return Some(Job::MakeDir(self.cursor - 1));
                 }
             },
-            Stage::Objects(kind) => self.next_object_job(kind),
+            Stage::Objects(kind) => {
+                let may_begin = self.filler.open_files() < OPEN_FILES;
+                let job = may_begin.then(|| self.next_object_job(kind)).flatten();
+                job.or_else(|| self.filler.next_chunk().map(Job::Write))
+            }
             Stage::Spares => self.next_spare_job(),
         }
     }
@@ -120,22 +123,29 @@ impl<'a> Builder<'a> {
         *missing -= 1;
         let dirs = &self.catalogue.dirs;
         let dir = Some(*missing % dirs.len()).filter(|&dir| dirs[dir].active).unwrap_or(0);
+        let dir = dirs[dir].dir_for_spares;
         let serial = self.catalogue.next_serial;
         self.catalogue.next_serial = serial.wrapping_add(1);
-        Some(job(Spare { dir: dir as u32, serial }))
+        Some(job(Spare { dir, serial }))
     }
 
     /// The call that brings an object nearer to its planned state; `None` once it is there.
     fn next_step(&mut self, kind: Kind, slot: u32) -> Option<Job> {
         let object = &mut self.catalogue.objects_mut(kind).records[slot as usize];
         Some(if object.state == State::Absent {
-            Job::Make(kind, slot)
+            let is_sized = kind == Kind::File && self.fill == Fill::Sparse;
+            if is_sized && self.server_takes_sizes {
+                Job::MakeSized(slot)
+            } else {
+                Job::Make(kind, slot)
+            }
         } else if !object.has_handle() {
             Job::Find(kind, slot)
         } else if object.size_trust != SizeTrust::Sure {
             Job::Measure(kind, slot)
         } else if object.size_bytes < object.planned_bytes && self.fill == Fill::Data {
-            Job::Write { slot, empty_writes: 0 }
+            let step = self.filler.begin(slot, object.size_bytes, object.planned_bytes);
+            return self.job_to_fill(slot, step);
         } else if object.size_bytes != object.planned_bytes {
             Job::Resize(slot)
         } else {
@@ -167,21 +177,22 @@ impl<'a> Builder<'a> {
         Ok(self.step_after_reply(kind, slot))
     }
 
-    fn write_bytes(&self, slot: u32) -> u32 {
-        let file = &self.catalogue.files.records[slot as usize];
-        (file.planned_bytes - file.size_bytes).min(self.max_write_bytes.into()) as u32
+    fn planned_bytes(&self, slot: u32) -> u64 {
+        self.catalogue.files.records[slot as usize].planned_bytes
     }
 
-    fn wrote(&mut self, slot: u32, empty_writes: u8, bytes: u32) -> Result<Option<Job>, TaskError> {
-        match bytes {
-            0 if empty_writes == MAX_EMPTY_WRITES => Err(TaskError::NoProgress),
-            0 => Ok(Some(Job::Write { slot, empty_writes: empty_writes + 1 })),
-            _ if bytes > self.write_bytes(slot) => Err(CallError::MALFORMED.into()),
-            _ => {
-                self.catalogue.files.records[slot as usize].size_bytes += u64::from(bytes);
-                Ok(self.step_after_reply(Kind::File, slot))
-            }
+    fn job_to_fill(&mut self, slot: u32, step: Step) -> Option<Job> {
+        match step {
+            Step::Write(chunk) => Some(Job::Write(chunk)),
+            Step::Commit => Some(Job::Commit(slot)),
+            Step::Wait => None,
+            Step::Whole => self.has_its_size(slot),
         }
+    }
+
+    fn has_its_size(&mut self, slot: u32) -> Option<Job> {
+        self.catalogue.files.records[slot as usize].size_bytes = self.planned_bytes(slot);
+        self.step_after_reply(Kind::File, slot)
     }
 
     /// The directory and the name that a job is about.
@@ -194,7 +205,10 @@ impl<'a> Builder<'a> {
             Job::Make(kind, slot) | Job::Find(kind, slot) | Job::Measure(kind, slot) => {
                 (kind, slot)
             }
-            Job::Resize(slot) | Job::Write { slot, .. } => (Kind::File, slot),
+            Job::MakeSized(slot)
+            | Job::Resize(slot)
+            | Job::Write(Chunk { slot, .. })
+            | Job::Commit(slot) => (Kind::File, slot),
         };
         let object = &self.catalogue.objects(kind).records[slot as usize];
         let dir = &self.catalogue.dirs[object.dir as usize];
@@ -229,9 +243,15 @@ fn forgiven<'a, D: Decoder>(
         }
         // It is there already, or the reply to the first transmission was lost.
         (
-            Job::MakeDir(_) | Job::Make(..) | Job::MakeSpare(_) | Job::MakeSpareDir(_),
+            Job::MakeDir(_) | Job::Make(..) | Job::MakeSized(_) | Job::MakeSpare(_) | Job::MakeSpareDir(_),
             Err(CallError { kind: ErrorKind::Exists, .. }),
         ) => Response::Object { handle: None, attrs: None },
+        (
+            Job::Commit(_),
+            Err(CallError { kind: ErrorKind::Unsupported | ErrorKind::UnknownOperation, .. }),
+        )
+        // Some servers take no size there. Any other cause shows again without one.
+        | (Job::MakeSized(_), Err(_)) => Response::Done,
         (_, outcome) => outcome?,
     })
 }
@@ -268,25 +288,22 @@ impl Task for Builder<'_> {
             Job::RemoveOrphan(..) => Request::Remove(entry),
             Job::MakeDir(_) | Job::MakeSpareDir(_) => Request::Mkdir(entry),
             Job::FindDir(_) | Job::Find(..) => Request::Lookup(entry),
-            Job::Make(Kind::File, slot) => {
-                let planned_bytes = files.records[slot as usize].planned_bytes;
-                let size_bytes = (self.fill == Fill::Sparse).then_some(planned_bytes);
-                Request::Create { entry, guarded: true, size_bytes }
+            Job::MakeSized(slot) => {
+                Request::Create { entry, guarded: true, size_bytes: Some(self.planned_bytes(slot)) }
             }
             Job::Make(Kind::Symlink, _) => Request::Symlink(entry),
-            Job::MakeSpare(_) => Request::Create { entry, guarded: true, size_bytes: None },
+            Job::Make(Kind::File, _) | Job::MakeSpare(_) => {
+                Request::Create { entry, guarded: true, size_bytes: None }
+            }
             Job::CheckDir(dir) => Request::Getattr(&self.catalogue.dirs[dir as usize].handle),
             Job::Measure(kind, slot) => Request::Getattr(self.catalogue.objects(kind).handle(slot)),
             Job::Resize(slot) => {
-                let size_bytes = files.records[slot as usize].planned_bytes;
-                Request::Resize { file: files.handle(slot), size_bytes }
+                Request::Resize { file: files.handle(slot), size_bytes: self.planned_bytes(slot) }
             }
-            Job::Write { slot, .. } => Request::Write {
-                file: files.handle(slot),
-                offset: files.records[slot as usize].size_bytes,
-                bytes: self.write_bytes(slot),
-                stable: true,
-            },
+            Job::Write(Chunk { slot, offset, bytes, stable, .. }) => {
+                Request::Write { file: files.handle(slot), offset, bytes, stable }
+            }
+            Job::Commit(slot) => Request::Commit(files.handle(slot)),
         }
     }
 
@@ -320,22 +337,48 @@ impl Task for Builder<'_> {
             (Job::Measure(kind, slot), Response::Attrs(attrs)) => {
                 return self.learn((kind, slot), None, attrs.map(D::attrs));
             }
+            (Job::MakeSized(slot), Response::Object { handle, attrs }) => {
+                return self.learn((Kind::File, slot), handle, attrs.map(D::attrs));
+            }
+            (Job::MakeSized(slot), _) => {
+                self.server_takes_sizes = false;
+                return Ok(Some(Job::Make(Kind::File, slot)));
+            }
             (Job::Resize(slot), Response::Attrs(attrs)) => {
-                let file = &mut self.catalogue.files.records[slot as usize];
-                if attrs.is_some_and(|attrs| D::attrs(attrs).size_bytes != file.planned_bytes) {
+                let planned_bytes = self.planned_bytes(slot);
+                if attrs.is_some_and(|attrs| D::attrs(attrs).size_bytes != planned_bytes) {
                     return Err(TaskError::NoProgress);
                 }
-                file.size_bytes = file.planned_bytes;
-                return Ok(self.step_after_reply(Kind::File, slot));
+                return Ok(self.has_its_size(slot));
             }
-            (Job::Write { slot, empty_writes }, Response::Write { bytes, .. }) => {
-                return self.wrote(slot, empty_writes, bytes);
+            (Job::Write(chunk), Response::Write { bytes, stable, verifier }) => {
+                let (verifier, planned_bytes) =
+                    ((!stable).then_some(verifier), self.planned_bytes(chunk.slot));
+                let step = self.filler.wrote(chunk, bytes, verifier, planned_bytes)?;
+                return Ok(self.job_to_fill(chunk.slot, step));
+            }
+            (Job::Commit(slot), response) => {
+                let verifier = if let Response::Commit { verifier } = response {
+                    Some(verifier)
+                } else {
+                    None
+                };
+                let step = self.filler.committed(slot, verifier, self.planned_bytes(slot));
+                return Ok(self.job_to_fill(slot, step));
             }
             (Job::MakeSpare(spare), _) => self.catalogue.spares.files.push(spare),
             (Job::MakeSpareDir(spare), _) => self.catalogue.spares.dirs.push(spare),
             _ => {}
         }
         Ok(None)
+    }
+
+    /// A node of a cluster vouches only for the writes that it took itself.
+    fn home(&self, job: &Job) -> Option<u32> {
+        match *job {
+            Job::Write(Chunk { slot, .. }) | Job::Commit(slot) => Some(slot),
+            _ => None,
+        }
     }
 
     fn path(&self, job: &Job) -> String {

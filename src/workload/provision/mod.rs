@@ -2,14 +2,21 @@
 
 mod builder;
 mod cleaner;
+mod filler;
 mod lister;
 mod requirements;
+mod runner;
+mod shelver;
 mod survey;
 mod task;
+mod window;
 
 pub use builder::Builder;
 pub use cleaner::{Cleaner, Removed, is_snapshot_name};
 pub use lister::Lister;
 pub use requirements::{BLOCK_BYTES, Shortfall, SpareCounts};
+pub use runner::{SharedTask, TaskRunner};
+pub use shelver::Shelver;
 pub use survey::Survey;
-pub use task::{Task, TaskError, TaskFailure, TaskRunner};
+pub use task::{Task, TaskError, TaskFailure};
+pub use window::Window;

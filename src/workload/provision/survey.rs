@@ -1,13 +1,14 @@
 //! Learning what an earlier run left of a file set. It changes nothing on the server.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
+use super::shelver::Unshelved;
 use super::{Lister, Task, TaskError};
 use crate::workload::call::{
     Attrs, CallError, Decoder, ErrorKind, FileType, Listed, Outcome, Request, Response,
 };
 use crate::workload::fileset::{
-    Catalogue, Handle, Kind, Name, NameText, Object, SetRoot, SizeTrust, State,
+    Catalogue, Handle, Kind, Name, NameText, Object, SetRoot, SizeTrust, State, is_shelf_number,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -25,20 +26,51 @@ pub struct Survey<'a> {
     /// Levels go one after the other, since a directory is found through its parent.
     level: u32,
     next_dir: usize,
-    /// Entries of wbgen's that the set has no place for, by directory.
-    pub orphans: FxHashSet<(u32, Name)>,
+    /// By full directory.
+    shelves: FxHashMap<u32, Vec<u32>>,
+    /// The directories on shelves, by the full directory and their number in it.
+    shelved_dirs: FxHashMap<(u32, u32), u32>,
+    /// By directory: the number after that of its last subdirectory, not counting shelves.
+    subdir_ends: Vec<u32>,
+    pub unshelved: Vec<Unshelved>,
     found: u64,
 }
 
 impl<'a> Survey<'a> {
     pub fn new(catalogue: &'a mut Catalogue, root: &'a SetRoot, listing_bytes: u32) -> Self {
-        // A listing takes every spare for an orphan.
-        let Catalogue { dirs, spares, .. } = catalogue;
+        // A listing takes every spare for an orphan, and may find a use for what was one.
+        let Catalogue { dirs, spares, orphans, .. } = catalogue;
+        let is_listed = |dir: u32| dirs[dir as usize].active && dirs[dir as usize].needs_listing;
         for spares in [&mut spares.files, &mut spares.dirs] {
             spares.retain(|spare| !dirs[spare.dir as usize].needs_listing);
         }
-        let orphans = FxHashSet::default();
-        Survey { catalogue, root, listing_bytes, level: 1, next_dir: 0, orphans, found: 0 }
+        orphans.retain(|&(dir, _)| !is_listed(dir));
+
+        let mut shelves = FxHashMap::<u32, Vec<u32>>::default();
+        let (mut shelved_dirs, mut subdir_ends) = (FxHashMap::default(), vec![0; dirs.len()]);
+        for (dir, at) in catalogue.dirs.iter().zip(0..).filter(|(dir, _)| dir.active) {
+            let Some((parent, index)) = dir.place else { continue };
+            let full = catalogue.shelved_from(parent);
+            if dir.key.is_shelf() {
+                shelves.entry(full).or_default().push(at);
+            } else if full != parent {
+                shelved_dirs.insert((full, index), at);
+            } else {
+                subdir_ends[parent as usize] = (index + 1).max(subdir_ends[parent as usize]);
+            }
+        }
+        Survey {
+            catalogue,
+            root,
+            listing_bytes,
+            level: 1,
+            next_dir: 0,
+            shelves,
+            shelved_dirs,
+            subdir_ends,
+            unshelved: Vec::new(),
+            found: 0,
+        }
     }
 
     fn list(&self, dir: u32) -> Job {
@@ -70,22 +102,27 @@ impl<'a> Survey<'a> {
             Some(name @ Name::File { index, generation }) => (name, Kind::File, index, generation),
             Some(name @ Name::Symlink(index)) => (name, Kind::Symlink, index, 0),
             Some(name @ (Name::Spare(_) | Name::SpareDir(_))) => {
-                self.orphans.insert((dir, name));
+                self.catalogue.orphans.insert((dir, name));
+                return Ok(());
+            }
+            Some(Name::Dir(index)) if !is_shelf_number(index) => {
+                self.note_subdir(dir, index);
                 return Ok(());
             }
             _ => return Ok(()),
         };
         let span = self.catalogue.dirs[dir as usize].spans[kind];
-        if index >= span.held {
-            self.catalogue.dirs[dir as usize].surplus_files += u32::from(kind == Kind::File);
+        let Some(slot) = self.catalogue.dirs[dir as usize].slot_of(kind, index) else {
+            if kind == Kind::File {
+                self.note_other_file(dir, name, index);
+            }
             return Ok(());
-        }
-        let slot = span.first_slot + index;
+        };
         let mut objects = self.catalogue.objects_mut(kind).as_mut();
         let object = &mut objects[slot];
         if object.state != State::Absent {
             if object.generation != generation {
-                self.orphans.insert((dir, name));
+                self.catalogue.orphans.insert((dir, name));
             }
             return Ok(());
         }
@@ -95,8 +132,33 @@ impl<'a> Survey<'a> {
             learn_size(object, kind, attrs)?;
         }
         objects.set_handle(slot, entry.handle.unwrap_or_default());
-        self.found += u64::from(kind == Kind::File && index < span.active);
+        self.found += u64::from(kind == Kind::File && span.active_slots().contains(&slot));
         Ok(())
+    }
+
+    fn note_subdir(&mut self, dir: u32, index: u32) {
+        let dirs = &mut self.catalogue.dirs;
+        if let Some(&record) = self.shelved_dirs.get(&(dir, index))
+            && let Some((shelf, _)) = dirs[record as usize].place
+        {
+            self.unshelved.push(Unshelved { dir, name: Name::Dir(index), shelf, record });
+        } else {
+            dirs[dir as usize].has_surplus_dirs |= index >= self.subdir_ends[dir as usize];
+        }
+    }
+
+    /// For a file that the catalogue does not hold in this directory.
+    fn note_other_file(&mut self, dir: u32, name: Name, index: u32) {
+        let dirs = &mut self.catalogue.dirs;
+        let place = self.shelves.get(&dir).and_then(|shelves| {
+            let begun = shelves.partition_point(|&at| dirs[at as usize].key.first_file <= index);
+            let shelf = shelves[begun.checked_sub(1)?];
+            Some((shelf, dirs[shelf as usize].slot_of(Kind::File, index)?))
+        });
+        match place {
+            Some((shelf, record)) => self.unshelved.push(Unshelved { dir, name, shelf, record }),
+            None => dirs[dir as usize].surplus_files += 1,
+        }
     }
 }
 

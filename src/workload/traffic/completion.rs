@@ -1,7 +1,6 @@
 //! Applying the end of a call to the file set.
 //!
-//! A name whose fate is in doubt is never used again. The worker notes that it lost track, and the
-//! next build looks at the server and puts the set right.
+//! A name whose fate is in doubt is never used again. The next build puts it right.
 
 use super::io_pattern::Extent;
 use super::state::Traffic;
@@ -109,7 +108,8 @@ impl Traffic<'_> {
 
     fn failed(&mut self, ticket: &Ticket, error: ErrorKind) {
         let set_has_changed = matches!(error, ErrorKind::StaleHandle | ErrorKind::NotFound);
-        self.lost_track |= set_has_changed;
+        self.lost_track = self.lost_track || set_has_changed && !self.was_doubted(ticket);
+        self.doubt(ticket);
         match *ticket {
             Ticket::Write { extent, appends, stable } => {
                 if !stable && error == ErrorKind::NoReply {
@@ -118,18 +118,9 @@ impl Traffic<'_> {
                 self.wrote(extent, appends, 0);
             }
             Ticket::Commit(slot, writes) => self.leave_uncommitted(slot, writes),
-            Ticket::Truncate { slot, .. } => {
-                self.working_set.files[slot].size_trust = SizeTrust::Unsure
-            }
             Ticket::Create(slot) | Ticket::Remove(slot) | Ticket::Rename { slot, .. } => {
                 self.working_set.vacate(slot);
-                self.lost_track = true;
             }
-            Ticket::Link { .. }
-            | Ticket::MakeSpare(..)
-            | Ticket::RemoveSpare(_)
-            | Ticket::RemoveSpareDir(_)
-            | Ticket::RenameSpare { .. } => self.lost_track = true,
             _ => {}
         }
     }

@@ -8,6 +8,7 @@
 //! call names it, no call names it meanwhile, and no new name has been used before.
 
 mod completion;
+mod doubts;
 mod final_commit;
 mod io_pattern;
 mod op_selection;
@@ -73,6 +74,10 @@ impl Source for Traffic<'_> {
             return self.complete_final_commit(ticket, outcome);
         }
         self.apply(ticket, outcome)
+    }
+
+    fn repeated(&mut self, ticket: &Ticket) {
+        self.doubt(ticket);
     }
 
     #[inline]

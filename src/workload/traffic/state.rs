@@ -3,6 +3,7 @@
 use enum_map::EnumMap;
 use rand::SeedableRng;
 
+use super::doubts::MAX_DOUBTED_NAMES;
 use super::final_commit::Sweep;
 use super::io_pattern::{Direction, IoPattern};
 use super::op_selection::OpSelector;
@@ -11,8 +12,8 @@ use super::ticket::Ticket;
 use super::working_set::{FileRef, WorkingSet};
 use crate::data::Op;
 use crate::workload::fileset::{
-    Candidate, Dir, Handle, Kind, Objects, Partition, PartitionChanges, Picker, Spare, Spares,
-    Verifiers,
+    Candidate, Dir, Handle, Kind, Name, Objects, Partition, PartitionChanges, Picker, Spare,
+    Spares, Verifiers,
 };
 use crate::workload::random::Random;
 use crate::workload::{Pattern, Popularity, Workload};
@@ -58,6 +59,7 @@ pub struct Traffic<'a> {
     pub(super) first_serial: u32,
     pub(super) serial_step: u32,
     pub(super) serials_used: u32,
+    pub(super) doubted_names: Vec<(u32, Name)>,
     pub(super) lost_track: bool,
     pub(super) creates: bool,
     pub(super) stable_write_share: EnumMap<Pattern, f64>,
@@ -123,6 +125,7 @@ impl<'a> Traffic<'a> {
             first_serial: partition.first_serial,
             serial_step: partition.partitions as u32,
             serials_used: 0,
+            doubted_names: Vec::with_capacity(MAX_DOUBTED_NAMES),
             lost_track: false,
             creates: workload.ops[Op::Create] > 0.0,
             stable_write_share: workload.stable_write_share,
@@ -151,6 +154,7 @@ impl<'a> Traffic<'a> {
         PartitionChanges {
             spares: Spares { files: self.spare_files.into_vec(), dirs: self.spare_dirs.into_vec() },
             serials_used: self.serials_used,
+            doubted_names: self.doubted_names,
             lost_track: self.lost_track || self.in_flight > 0,
         }
     }

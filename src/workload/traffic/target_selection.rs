@@ -35,7 +35,8 @@ impl Traffic<'_> {
     }
 
     fn new_spare(&mut self) -> Option<Spare> {
-        Some(Spare { dir: self.dir()?, serial: self.fresh_serial() })
+        let dir = self.dir()?;
+        Some(Spare { dir: self.dirs[dir as usize].dir_for_spares, serial: self.fresh_serial() })
     }
 
     /// `None` if nothing can be the target of `op` now.

@@ -1,0 +1,203 @@
+//! Running one task on many workers: follow-up calls, waiting out a busy server, and stopping at
+//! a fault.
+//!
+//! The workers take turns at the task, to get a job or to hand in its reply. What takes time,
+//! which is making a call's data and moving it, they do side by side.
+
+use std::collections::VecDeque;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::task::{Task, TaskFailure};
+use super::window::Window;
+use crate::workload::call::{
+    CallError, Decoder, ErrorKind, Next, Outcome, Request, Source, StoredRequest,
+};
+use crate::workload::fileset::NameText;
+
+const FIRST_PAUSE_NS: u64 = 10_000_000;
+const LONGEST_PAUSE_NS: u64 = 2_000_000_000;
+/// With the pauses above, about two minutes.
+const MAX_PAUSES: u8 = 66;
+
+pub struct SharedTask<C>(Mutex<Shared<C>>);
+
+struct Shared<C> {
+    task: C,
+    failure: Option<TaskFailure>,
+    /// Those that any worker holds, in flight or waiting.
+    open_jobs: usize,
+    is_over: bool,
+}
+
+impl<C: Task> SharedTask<C> {
+    pub fn new(task: C) -> Self {
+        SharedTask(Mutex::new(Shared { task, failure: None, open_jobs: 0, is_over: false }))
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Shared<C>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// For one worker, which is connected to this many of the server's addresses.
+    pub fn runner(&self, window: Window, addresses: usize) -> TaskRunner<'_, C> {
+        let (ready, paused, calls, free_calls) = Default::default();
+        let (addresses, last_reply_ns) = (addresses as u32, 0);
+        TaskRunner {
+            shared: self,
+            window,
+            addresses,
+            ready,
+            paused,
+            calls,
+            free_calls,
+            last_reply_ns,
+        }
+    }
+
+    pub fn progress(&self) -> u64 {
+        self.lock().task.progress()
+    }
+
+    pub fn finish(self) -> Result<C, TaskFailure> {
+        let Shared { task, failure, .. } =
+            self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
+        failure.map_or(Ok(task), Err)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Attempt<J> {
+    job: J,
+    pauses: u8,
+    /// An earlier call for this job got no reply.
+    was_lost: bool,
+}
+
+impl<J> Attempt<J> {
+    fn first(job: J) -> Self {
+        Attempt { job, pauses: 0, was_lost: false }
+    }
+}
+
+struct OpenCall<J> {
+    attempt: Attempt<J>,
+    request: StoredRequest,
+    home: Option<u16>,
+    write_bytes: u32,
+    began_ns: u64,
+}
+
+/// One worker's part in a task, as a source of calls. When one is dropped, all the others end.
+pub struct TaskRunner<'a, C: Task> {
+    shared: &'a SharedTask<C>,
+    window: Window,
+    addresses: u32,
+    ready: VecDeque<Attempt<C::Job>>,
+    /// Jobs that the server asked to try later, each with its time.
+    paused: VecDeque<(u64, Attempt<C::Job>)>,
+    /// By ticket.
+    calls: Vec<OpenCall<C::Job>>,
+    free_calls: Vec<u32>,
+    last_reply_ns: u64,
+}
+
+impl<C: Task> Drop for TaskRunner<'_, C> {
+    fn drop(&mut self) {
+        self.shared.lock().is_over = true;
+    }
+}
+
+impl<C: Task> TaskRunner<'_, C> {
+    fn next_attempt(&mut self, shared: &mut Shared<C>, now_ns: u64) -> Option<Attempt<C::Job>> {
+        let due = self.paused.pop_front_if(|(due_ns, _)| *due_ns <= now_ns);
+        let own = due.map(|(_, attempt)| attempt).or_else(|| self.ready.pop_front());
+        // A busy server gets no new work, which also bounds the queue of paused jobs.
+        if own.is_some() || !self.paused.is_empty() {
+            return own;
+        }
+        let job = shared.task.fresh_job(shared.open_jobs == 0);
+        shared.open_jobs += usize::from(job.is_some());
+        shared.is_over = shared.open_jobs == 0;
+        job.map(Attempt::first)
+    }
+
+    fn keep(&mut self, call: OpenCall<C::Job>) -> u32 {
+        let Some(ticket) = self.free_calls.pop() else {
+            self.calls.push(call);
+            return self.calls.len() as u32 - 1;
+        };
+        self.calls[ticket as usize] = call;
+        ticket
+    }
+}
+
+impl<C: Task> Source for TaskRunner<'_, C> {
+    type Ticket = u32;
+
+    fn next(&mut self, now_ns: u64) -> Next<u32> {
+        let mut shared = self.shared.lock();
+        let may_send = !shared.is_over && self.window.has_room();
+        let Some(attempt) = may_send.then(|| self.next_attempt(&mut shared, now_ns)).flatten()
+        else {
+            return if shared.is_over { Next::Done } else { Next::Wait };
+        };
+        let name = &mut NameText::default();
+        let request = shared.task.request(&attempt.job, name);
+        let write_bytes = if let Request::Write { bytes, .. } = request { bytes } else { 0 };
+        let (op, request) = (request.op(), StoredRequest::new(request));
+        let home = shared.task.home(&attempt.job).map(|home| (home % self.addresses) as u16);
+        drop(shared);
+        self.window.take(write_bytes);
+        let call = OpenCall { attempt, request, home, write_bytes, began_ns: now_ns };
+        Next::Call { ticket: self.keep(call), op }
+    }
+
+    fn request<'a>(&'a self, &ticket: &u32, _: &'a mut [NameText; 2]) -> Request<'a> {
+        self.calls[ticket as usize].request.request()
+    }
+
+    fn home(&self, &ticket: &u32) -> Option<u16> {
+        self.calls[ticket as usize].home
+    }
+
+    fn complete<D: Decoder>(
+        &mut self,
+        &ticket: &u32,
+        outcome: Outcome<'_, D>,
+        now_ns: u64,
+    ) -> bool {
+        let OpenCall { attempt, write_bytes, began_ns, .. } = self.calls[ticket as usize];
+        self.free_calls.push(ticket);
+        self.window.give_back(write_bytes, now_ns - began_ns);
+        let kind = outcome.err().map(|error| error.kind);
+        if kind != Some(ErrorKind::NoReply) {
+            self.last_reply_ns = now_ns;
+        } else if !attempt.was_lost && self.last_reply_ns > began_ns {
+            // The server has answered others since, so it may have lost only this one.
+            self.ready.push_back(Attempt { was_lost: true, ..attempt });
+            return false;
+        }
+        if kind == Some(ErrorKind::TryLater) && attempt.pauses < MAX_PAUSES {
+            let pause_ns = (FIRST_PAUSE_NS << attempt.pauses.min(8)).min(LONGEST_PAUSE_NS);
+            let again = Attempt { pauses: attempt.pauses + 1, ..attempt };
+            self.paused.push_back((now_ns + pause_ns, again));
+            return false;
+        }
+        let mut shared = self.shared.lock();
+        let next = match kind {
+            Some(ErrorKind::NoReply) => Err(CallError::NO_REPLY.into()),
+            _ => shared.task.advance(&attempt.job, outcome),
+        };
+        match next {
+            Ok(Some(follow_up)) => self.ready.push_back(Attempt::first(follow_up)),
+            Ok(None) => shared.open_jobs -= 1,
+            Err(error) if shared.failure.is_none() => {
+                let op = self.calls[ticket as usize].request.request().op();
+                let path = shared.task.path(&attempt.job);
+                (shared.failure, shared.is_over) = (Some(TaskFailure { op, path, error }), true);
+            }
+            Err(_) => {}
+        }
+        next.is_ok()
+    }
+}
