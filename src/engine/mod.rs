@@ -41,7 +41,7 @@ pub struct Settings {
     pub end_ns: u64,
     /// How long a call waits for its reply in all, and how long it may wait to be sent.
     pub timeout_ns: u64,
-    /// How often a datagram is sent again within that time.
+    /// How often a datagram, or a call whose connection has closed, is sent again within that time.
     pub retries: u8,
     pub seed: u64,
     /// Must differ from run to run, or the server would answer from its cache of old replies.
@@ -181,7 +181,7 @@ impl<C: Caller> Engine<C> {
             end_ns: settings.end_ns,
             give_up_ns: u64::MAX,
             timeout_ns,
-            retries: if reach == Reach::Datagram { settings.retries } else { 0 },
+            retries: settings.retries,
             reach,
             connections: (1..=connections)
                 .map(|next| Connection {

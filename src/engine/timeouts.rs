@@ -23,13 +23,6 @@ fn retry_after_ns(timeout_ns: u64, retry: u8, retries: u8) -> u64 {
 }
 
 impl<C: Caller> Engine<C> {
-    /// Retries on a stream too, but only a call that was sent again after its connection closed.
-    /// Linux drops that copy while it still runs the first, whose reply has nowhere to go.
-    pub fn retrying_on_streams(mut self, retries: u8) -> Self {
-        self.retries = retries;
-        self
-    }
-
     #[inline]
     pub(super) fn scan_for_timeouts(&mut self, link: &mut impl Link, now_ns: u64) {
         if now_ns >= self.scan.next_round_ns {
@@ -109,6 +102,8 @@ impl<C: Caller> Engine<C> {
             }
             return false;
         }
+        // On a stream, only a call that was sent again after its connection closed. Linux drops
+        // that copy while it still runs the first, whose reply has nowhere to go.
         let is_retry = flight.retries < self.retries
             && (self.reach == Reach::Datagram || flight.transmissions > 1)
             && waited_ns >= retry_after_ns(self.timeout_ns, flight.retries + 1, self.retries);

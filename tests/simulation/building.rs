@@ -68,7 +68,7 @@ fn a_slow_server_gets_no_more_calls_at_once_than_it_can_answer_in_time() {
 #[test]
 fn a_segment_whose_verifier_changes_is_written_again_with_stable_writes() {
     // It goes down among the writes, and between them and their COMMIT.
-    for down_ms in [28, 38] {
+    for down_ms in [36, 42] {
         let mut rig = builder(1, "9MiB", far(MS));
         rig.workload.tree.depth = 1;
         let writes = Arc::new(Mutex::new(Vec::new()));

@@ -16,7 +16,7 @@ use rustix::process::{Pid, test_kill_process};
 use super::folder::Folder;
 use crate::data::Failure;
 use crate::data::units::printable;
-use crate::proto::nfs3::{Call, SetAttrs, Status};
+use crate::proto::nfs3::{Call, Reply, SetAttrs, Status};
 use crate::rig::client::mount::Mount;
 use crate::rig::client::nfs::NfsClient;
 use crate::rig::interrupt::Interrupt;
@@ -26,6 +26,8 @@ const BEAT: Duration = Duration::from_secs(2);
 /// Looks are counted, not timed, so a slow server stretches the watch as it does the beats.
 const LOOKS_UNTIL_DEAD: u32 = 32;
 const LOOK_PAUSE: Duration = Duration::from_millis(250);
+/// The beats of two hours, which is longer than any server caches a size.
+const LOOK_BYTES: u32 = 4096;
 const RELEASE_PATIENCE: Duration = Duration::from_secs(2);
 
 /// `lock-<host>-<process>-<luck>`. The host part is equal where process ids mean the same.
@@ -156,6 +158,17 @@ impl Lock {
     }
 }
 
+/// A node of a cluster may give a size that it cached a minute ago, but a READ goes to the file.
+fn true_size(client: &mut NfsClient, folder: &Folder, name: &str) -> Result<Option<u64>, Failure> {
+    let path = folder.path_of(name);
+    let Some((file, attrs)) = client.find(&folder.handle, name, &path)? else { return Ok(None) };
+    let offset = attrs.size_bytes();
+    client.ask(Call::Read { file: &file, offset, bytes: LOOK_BYTES }, &path, |reply| {
+        let beyond = if let Ok(Reply::Read { bytes }) = reply { bytes } else { 0 };
+        Ok(Some(offset.saturating_add(beyond.into())))
+    })
+}
+
 fn is_beating(
     client: &mut NfsClient,
     folder: &Folder,
@@ -164,10 +177,8 @@ fn is_beating(
 ) -> Result<bool, Failure> {
     let (name, mut first_size) = (owner.name(), None);
     for look in 0..LOOKS_UNTIL_DEAD {
-        let Some((_, attrs)) = client.find(&folder.handle, &name, &folder.path_of(&name))? else {
-            break;
-        };
-        if *first_size.get_or_insert(attrs.size_bytes()) != attrs.size_bytes() {
+        let Some(size_bytes) = true_size(client, folder, &name)? else { break };
+        if *first_size.get_or_insert(size_bytes) != size_bytes {
             return Ok(true);
         }
         if client.rpc.interrupt.is_raised() {

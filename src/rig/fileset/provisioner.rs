@@ -115,9 +115,8 @@ impl<C: Task> LinkUser for TaskRun<'_, C> {
         let grid = Grid { interval_ns: PROGRESS_EVERY_NS, anchor_ns: 0 };
         let (recorder, _) = Recorder::by_address(grid, &no_mix, addresses.by_number());
         let caller = context.caller(runner, link.connections());
-        let mut engine = Engine::new(&settings, &no_mix, caller, recorder, &link)
-            .across(&addresses)
-            .retrying_on_streams(RETRIES);
+        let mut engine =
+            Engine::new(&settings, &no_mix, caller, recorder, &link).across(&addresses);
         let start = Instant::now();
         let (mut now_ns, mut progress_ns) = (0, 0);
         while !engine.is_done(now_ns) {
