@@ -81,7 +81,7 @@ fn every_report_has_a_row_for_each_node_and_names_the_slow_one() {
     assert!(text.lines().all(|line| !line.contains(&slow) || line.chars().count() <= 80), "{text}");
 
     let named = [Named { name: String::new(), saved: &saved }];
-    let page = report::page(&report::outlines(&named));
+    let page = report::page(&named);
     let csv: Vec<HashMap<String, String>> = csv::Reader::from_reader(&report::csv(&named)[..])
         .deserialize()
         .map(Result::unwrap)

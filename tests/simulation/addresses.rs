@@ -85,14 +85,29 @@ fn a_file_s_transfers_and_commits_stay_on_one_address() {
 
 #[test]
 fn addresses_get_equal_load_under_flat_popularity() {
-    for (mix, addresses, workers, files) in
-        [("mail", 4, 1, 500), ("mail", 64, 3, 2000), ("spec97", 7, 4, 2000), ("read:1", 5, 2, 2000)]
-    {
+    // One pass over `mail`'s largest file would be a quarter of the share of one address in 64.
+    let without_passes = "lookup:27,write:24,commit:24,setattr:4";
+    for (mix, addresses, workers, files) in [
+        ("mail", 4, 1, 500),
+        (without_passes, 64, 3, 2000),
+        ("spec97", 7, 4, 2000),
+        ("read:1", 5, 2, 2000),
+    ] {
         let trial =
             run(&mut flat(mix, Client { files, ..on(addresses, workers) }), uniform(30_000.0), 1.0);
         assert_eq!((trial.verdict, trial.addresses.len()), (Verdict::Ok, addresses));
         assert_even(&trial);
         assert!(trial.reasons.is_empty() && !trial.warnings.concat().contains("unequal"));
+    }
+}
+
+#[test]
+fn the_address_of_a_hot_file_gets_fewer_others() {
+    for workers in [1, 2] {
+        let workload =
+            workload("write:1", &[("popularity.files", "zipf(1)"), ("write.pattern", "append")]);
+        let mut rig = WireRig::new(workload, Client { files: 1000, ..on(4, workers) }, 1);
+        assert_even(&run(&mut rig, uniform(8000.0), 1.0));
     }
 }
 

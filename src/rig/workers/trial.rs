@@ -122,7 +122,7 @@ impl Trial<'_> {
         let servers: Vec<_> = sockets.channels.iter().map(|channel| channel.server).collect();
         let addresses = Addresses::new(&servers, context.share.first_address);
         let traffic = Traffic::new(workload, &context.mount.export, part, traffic_seed)
-            .across(addresses.count());
+            .across(addresses.count(), workload);
         let settings = Settings {
             pace: load.pace,
             lane: context.share.lane(index, placement.cpus.len() as u32),

@@ -121,7 +121,8 @@ impl Rig for WireRig {
         let TrialOutcome { end, left_calls_behind } =
             catalogue.lend(client.workers as usize, |parts| {
                 let traffic = parts.into_iter().map(|part| {
-                    Traffic::new(workload, &export, part, rng.next_u64()).across(client.addresses)
+                    Traffic::new(workload, &export, part, rng.next_u64())
+                        .across(client.addresses, workload)
                 });
                 let pass = Pass {
                     client,

@@ -15,6 +15,7 @@ pub struct Partition<'a> {
     pub files_are_shared: bool,
     pub spares: Spares,
     pub first_serial: u32,
+    pub index: usize,
     /// How many partitions there are. Each takes every so-manyth serial.
     pub partitions: usize,
 }
@@ -57,6 +58,7 @@ impl Catalogue {
                 dirs: spares.dirs.iter().skip(at).step_by(count).copied().collect(),
             },
             first_serial: self.next_serial.wrapping_add(at as u32),
+            index: at,
             partitions: count,
         });
         let (result, changes) = trial(partitions.collect());

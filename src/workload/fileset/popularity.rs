@@ -205,9 +205,16 @@ impl Picker {
         std::mem::replace(&mut lane.slots[turn], slot)
     }
 
-    /// Every slot, the largest files first, and by popularity among those of a size.
-    pub fn slots(&self) -> &[u32] {
-        &self.slots
+    /// Every slot, with its share of the picks that ask for no size. The largest files come first.
+    pub fn shares(&self) -> impl Iterator<Item = (u32, f64)> {
+        let total = self.weight_up_to[self.groups.len() - 1] as f64;
+        let before = std::iter::once(&0).chain(&self.weight_up_to);
+        let weights = self.weight_up_to.iter().zip(before).map(|(up_to, before)| up_to - before);
+        self.groups.iter().zip(weights).flat_map(move |(group, weight)| {
+            let share = weight as f64 / total / f64::from(group.members);
+            let slots = &self.slots[group.first as usize..][..group.members as usize];
+            slots.iter().map(move |&slot| (slot, share))
+        })
     }
 
     /// Up to `count` different slots, from a random place on and whatever their popularity.

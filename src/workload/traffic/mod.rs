@@ -9,6 +9,7 @@
 
 mod completion;
 mod final_commit;
+mod homes;
 mod io_pattern;
 mod op_selection;
 mod requests;

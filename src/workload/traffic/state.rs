@@ -4,6 +4,7 @@ use enum_map::EnumMap;
 use rand::SeedableRng;
 
 use super::final_commit::Sweep;
+use super::homes::DataCalls;
 use super::io_pattern::{Direction, IoPattern};
 use super::op_selection::OpSelector;
 use super::ring_buffer::RingBuffer;
@@ -135,9 +136,10 @@ impl<'a> Traffic<'a> {
     }
 
     /// Gives each file a home among this many addresses.
-    pub fn across(mut self, addresses: usize) -> Self {
+    pub fn across(mut self, addresses: usize, workload: &Workload) -> Self {
         if addresses > 1 {
-            (self.homes, self.sweep) = (self.working_set.deal(addresses), Sweep::new(addresses));
+            self.homes = DataCalls::of(workload).deal(&self.working_set, addresses);
+            self.sweep = Sweep::new(addresses);
         }
         self
     }

@@ -40,8 +40,8 @@ pub struct WorkingSet<'a> {
     pub files: ObjectsMut<'a>,
     /// `None` without files.
     picker: Option<Picker>,
-    /// How many files of the set belong to earlier workers.
-    files_before: usize,
+    /// Which of how many parts of the set it is.
+    part: (usize, usize),
     /// How many more full files may be taken out of play. Half always stay, so picks end soon.
     takeable: usize,
     /// How many slots are to be vacant, and how many files young, when the churn is steady.
@@ -63,14 +63,13 @@ impl<'a> WorkingSet<'a> {
         transfer_bytes: &[u64],
         rng: &mut Random,
     ) -> Self {
-        let Partition { dirs, mut files, files_are_shared, partitions, .. } = partition;
+        let Partition { dirs, mut files, files_are_shared, index, partitions, .. } = partition;
         let own = files.slots();
         own.clone().for_each(|slot| files[slot].uncommitted = Uncommitted::default());
-        let (mut candidates, mut files_before) = (Vec::with_capacity(own.len()), 0);
+        let mut candidates = Vec::with_capacity(own.len());
         for dir in dirs {
             let (span, active) = (dir.spans[Kind::File], dir.spans[Kind::File].active_slots());
             let slots = active.start.max(own.start)..active.end.min(own.end);
-            files_before += (active.start..active.end.min(own.start)).len();
             let rank_key = |slot| dir.key.rank_key(slot - span.first_slot);
             candidates.extend(slots.map(|slot| Candidate { rank_key: rank_key(slot), slot }));
         }
@@ -83,7 +82,7 @@ impl<'a> WorkingSet<'a> {
         WorkingSet {
             files,
             picker,
-            files_before,
+            part: if files_are_shared { (0, 1) } else { (index, partitions) },
             takeable,
             churn: (takeable / 50).min(128),
             grown_bytes: 0,
@@ -94,15 +93,15 @@ impl<'a> WorkingSet<'a> {
         }
     }
 
-    /// Deals the files out to the server's addresses by size and popularity, so that each gets a
-    /// like part of the transfers. The result is by slot, from this worker's first.
-    pub fn deal(&self, addresses: usize) -> Vec<u16> {
-        let own = self.files.slots();
-        let mut homes = vec![0; own.len()];
-        for (&slot, turn) in self.picker.iter().flat_map(Picker::slots).zip(self.files_before..) {
-            homes[(slot - own.start) as usize] = (turn % addresses) as u16;
-        }
-        homes
+    /// Each file's slot, with its share of the picks.
+    pub fn popularities(&self) -> impl Iterator<Item = (u32, f64)> {
+        self.picker.iter().flat_map(Picker::shares)
+    }
+
+    /// The address for its busiest file, away from those of the other workers' busiest.
+    pub fn first_home(&self, addresses: usize) -> usize {
+        let (index, parts) = self.part;
+        index * (addresses / parts).max(1)
     }
 
     pub fn reference(&self, slot: u32) -> FileRef {
