@@ -48,6 +48,8 @@ pub struct TrialEnd {
     pub interrupted: bool,
     pub threads: usize,
     pub connections: usize,
+    /// They are fewer than the load calls for, or the user chose their number.
+    pub has_few_connections: bool,
     pub files: u64,
     pub file_bytes: u64,
     /// Replies to no call in flight: late, repeated or unknown.

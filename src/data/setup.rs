@@ -1,6 +1,6 @@
 //! Which server to load, and with what on the client's side.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
@@ -69,6 +69,9 @@ pub struct Setup {
     pub threads: Option<usize>,
     pub cpus: Option<Vec<usize>>,
     pub connections: Option<usize>,
+    /// Local addresses to connect from. With none, the route decides.
+    #[serde(default)]
+    pub sources: Vec<IpAddr>,
     /// How long a call waits for its reply in all, from its first transmission.
     pub timeout_s: f64,
     /// How often a UDP call is sent again within that time.
@@ -104,6 +107,7 @@ impl Default for Setup {
             threads: None,
             cpus: None,
             connections: None,
+            sources: Vec::new(),
             timeout_s: 10.0,
             retries: 3,
             dir: "wbgen".into(),

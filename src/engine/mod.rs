@@ -3,6 +3,7 @@
 //! One turn of a worker is: poll the link, [`Engine::receive`], [`Engine::send`], flush the link.
 
 mod caller;
+mod catch_up;
 mod inflight;
 mod nfs3_adapter;
 mod receive;
@@ -16,6 +17,7 @@ pub use nfs3_adapter::{CALL_OVERHEAD_BYTES, Nfs3, Nfs3Caller};
 pub use recording::{BatchQueues, Collector, Recorder};
 pub use schedule::Lane;
 
+use self::catch_up::CatchUp;
 use self::inflight::{Flight, InFlight};
 use self::recording::batch::{Outcome, Sample};
 use self::schedule::Schedule;
@@ -112,6 +114,7 @@ pub struct Engine<C: Caller> {
     silent_since_ns: Option<u64>,
     turn_started_ns: u64,
     turn_was_useful: bool,
+    catch_up: CatchUp,
     last_send_error: i32,
     calls: PerOp<u64>,
     stray_replies: u64,
@@ -142,6 +145,7 @@ impl<C: Caller> Engine<C> {
         };
         let (reach, connections) = (link.reach(), link.connections());
         let streams = if reach == Reach::Stream { connections } else { 0 };
+        let depth = schedule.is_none().then_some(max_in_flight);
         Engine {
             caller,
             recorder,
@@ -165,6 +169,7 @@ impl<C: Caller> Engine<C> {
             silent_since_ns: None,
             turn_started_ns: 0,
             turn_was_useful: false,
+            catch_up: CatchUp::new(depth, reach == Reach::Datagram),
             last_send_error: 0,
             calls: PerOp::default(),
             stray_replies: 0,
@@ -202,6 +207,12 @@ impl<C: Caller> Engine<C> {
         let call_ns = self.next_due_ns().filter(|&due_ns| due_ns > now_ns);
         let end_ns = Some(self.end_ns).filter(|&end_ns| end_ns > now_ns);
         [call_ns, end_ns].into_iter().flatten().fold(self.scan.next_work_ns(now_ns), u64::min)
+    }
+
+    /// For callers that do not spin: this much of the time since the last turn was spent idle.
+    #[cfg(feature = "internals")]
+    pub fn slept(&mut self, for_ns: u64) {
+        self.turn_started_ns += for_ns;
     }
 
     /// Call it once the link has shut down, so that calls which never left are not counted.

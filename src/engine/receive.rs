@@ -1,5 +1,6 @@
 //! Matching replies to calls, and following what happens to the connections.
 
+use super::catch_up::Intake;
 use super::recording::batch::{Anomaly, Obstacle, Outcome};
 use super::{Answered, Caller, Engine};
 use crate::net::{Event, Link, Reach};
@@ -24,8 +25,12 @@ impl<C: Caller> Engine<C> {
         // The readers stand apart while they lend out their bytes.
         let mut readers = std::mem::take(&mut self.readers);
         let (mut found, mut garbled) = (false, None);
+        let (awaited, mut bytes) = (self.in_flight.count(), 0);
         link.drain(|connection, event| {
             found = true;
+            if let Event::Received(received) = event {
+                bytes += received.len() as u64;
+            }
             match (event, readers.get_mut(connection)) {
                 (Event::Received(bytes), Some(reader)) => {
                     let mut is_sound = true;
@@ -61,6 +66,8 @@ impl<C: Caller> Engine<C> {
         if std::mem::replace(&mut self.turn_was_useful, found) || found {
             self.recorder.was_busy(last_turn_ns);
         }
+        let intake = Intake { replies: (awaited - self.in_flight.count()) as u64, bytes };
+        self.recorder.was_behind(self.catch_up.turn(last_turn_ns, intake));
         found
     }
 

@@ -45,6 +45,9 @@ impl<C: Caller> Engine<C> {
         }
         if sent > 0 {
             self.turn_was_useful = true;
+            if sent == self.calls_per_turn || self.held.is_some() {
+                self.catch_up.left_calls();
+            }
             self.silent_since_ns.get_or_insert(now_ns);
             self.next_connection = self.connection_after(self.next_connection);
         }

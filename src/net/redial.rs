@@ -1,6 +1,6 @@
 //! Connecting again without ever blocking a worker.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use super::Channel;
@@ -14,6 +14,7 @@ const LOOK_EVERY: Duration = Duration::from_micros(200);
 #[derive(Debug)]
 pub struct Redial {
     server: SocketAddr,
+    source: Option<IpAddr>,
     /// Servers recognise a repeated call only if it comes from the same port.
     local_port: u16,
     attempt: Option<Channel>,
@@ -23,8 +24,15 @@ pub struct Redial {
 
 impl Redial {
     pub fn of(channel: &Channel) -> Redial {
-        let Channel { server, local_port, .. } = *channel;
-        Redial { server, local_port, attempt: None, attempted_at: None, next_look: Instant::now() }
+        let Channel { server, source, local_port, .. } = *channel;
+        Redial {
+            server,
+            source,
+            local_port,
+            attempt: None,
+            attempted_at: None,
+            next_look: Instant::now(),
+        }
     }
 
     pub fn poll(&mut self, now: Instant) -> Option<Channel> {
@@ -37,7 +45,8 @@ impl Redial {
             if since_attempt >= PAUSE {
                 self.attempted_at = Some(now);
                 self.attempt =
-                    Channel::begin(self.server, Transport::Tcp, Some(self.local_port)).ok();
+                    Channel::begin(self.source, self.server, Transport::Tcp, Some(self.local_port))
+                        .ok();
             }
             return None;
         };

@@ -1,7 +1,7 @@
 //! Opening a client's TCP or UDP socket.
 
 use std::io;
-use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -22,17 +22,29 @@ const UDP_SEND_BYTES: usize = 1 << 20;
 pub struct Channel {
     pub socket: Socket,
     pub server: SocketAddr,
+    /// `None`: the route decides.
+    pub source: Option<IpAddr>,
     pub local_port: u16,
 }
 
 impl Channel {
-    /// Blocks for up to `patience`. The socket itself never blocks.
+    #[cfg(feature = "internals")]
     pub fn open(
         server: SocketAddr,
         transport: Transport,
         patience: Duration,
     ) -> io::Result<Channel> {
-        let channel = Channel::begin(server, transport, None)?;
+        Channel::open_from(None, server, transport, patience)
+    }
+
+    /// Blocks for up to `patience`. The socket itself never blocks.
+    pub fn open_from(
+        source: Option<IpAddr>,
+        server: SocketAddr,
+        transport: Transport,
+        patience: Duration,
+    ) -> io::Result<Channel> {
+        let channel = Channel::begin(source, server, transport, None)?;
         if transport == Transport::Udp || channel.is_connected(patience)? {
             Ok(channel)
         } else {
@@ -42,23 +54,31 @@ impl Channel {
 
     /// Binds a reserved port if it can, `preferred_port` first, and starts to connect.
     pub fn begin(
+        source: Option<IpAddr>,
         server: SocketAddr,
         transport: Transport,
         preferred_port: Option<u16>,
     ) -> io::Result<Channel> {
-        reserved_port::bind(preferred_port, |port| Channel::begin_from(server, transport, port))
+        reserved_port::bind(preferred_port, |port| {
+            Channel::begin_from(source, server, transport, port)
+        })
     }
 
-    fn begin_from(server: SocketAddr, transport: Transport, port: u16) -> io::Result<Channel> {
+    fn begin_from(
+        source: Option<IpAddr>,
+        server: SocketAddr,
+        transport: Transport,
+        port: u16,
+    ) -> io::Result<Channel> {
         let kind = if transport == Transport::Tcp { Type::STREAM } else { Type::DGRAM };
         let socket = Socket::new(Domain::for_address(server), kind.nonblocking(), None)?;
-        let anywhere: SocketAddr = match server {
-            SocketAddr::V4(_) => (Ipv4Addr::UNSPECIFIED, port).into(),
-            SocketAddr::V6(_) => (Ipv6Addr::UNSPECIFIED, port).into(),
+        let anywhere: IpAddr = match server {
+            SocketAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
+            SocketAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
         };
         // There are few reserved ports, but each can reach every address of a filer.
         socket.set_reuse_address(transport == Transport::Tcp)?;
-        socket.bind(&anywhere.into())?;
+        socket.bind(&SocketAddr::new(source.unwrap_or(anywhere), port).into())?;
         match transport {
             Transport::Tcp => start_connecting(&socket, server)?,
             Transport::Udp => {
@@ -67,7 +87,7 @@ impl Channel {
             }
         }
         let local_port = socket.local_addr()?.as_socket().map_or(port, |local| local.port());
-        Ok(Channel { socket, server, local_port })
+        Ok(Channel { socket, server, source, local_port })
     }
 
     pub fn has_reserved_port(&self) -> bool {

@@ -10,6 +10,7 @@ use crate::data::{Failure, Setup, Target};
 use crate::engine::{CALL_OVERHEAD_BYTES, Nfs3Caller};
 use crate::rig::client::connector::Connector;
 use crate::rig::client::mount::Mount;
+use crate::rig::client::{names, sources};
 use crate::workload::{DataShape, Payload};
 
 /// After an interrupt, calls in flight get this long to end.
@@ -37,7 +38,10 @@ impl Context {
         notifier: Arc<dyn Notifier>,
         interrupt: Interrupt,
     ) -> Result<Context, Failure> {
+        sources::check(&setup.sources)?;
         let mount = Mount::open(target, &setup, &interrupt)?;
+        names::notice(&target.hosts, &mount.addresses).inspect(|text| notifier.notice(text));
+        let cores = cores.near(&mount.addresses);
         let connector = Connector::new(&setup, &mount.addresses, &*notifier, interrupt.clone())?;
         // Not from the run's seed: a repeated run must not write what a filer has seen before.
         let payload = Payload::new(data, rand::random());

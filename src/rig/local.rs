@@ -135,10 +135,11 @@ impl LocalRig {
     }
 
     fn note_link_losses(&self, end: &mut TrialEnd) {
-        let Losses { dropped, damaged } = self.context.connector.take_losses();
+        let Losses { dropped, damaged, fill_ring_misses } = self.context.connector.take_losses();
         if dropped > 0 {
             *end.client.socket_drops.get_or_insert(0) += dropped;
         }
+        end.client.fill_ring_misses = Some(fill_ring_misses).filter(|&misses| misses > 0);
         if damaged > 0 {
             self.context.notifier.notice(&format!(
                 "{damaged} replies had a wrong checksum or length; check the cable, and for a \
@@ -260,6 +261,7 @@ impl LocalRig {
         Ok(TrialEnd {
             threads: workers,
             connections: placement.connections,
+            has_few_connections: placement.has_few_connections,
             files,
             file_bytes,
             ..outcome.end

@@ -1,7 +1,10 @@
 //! How many workers and connections a load gets, and on which cores.
 
-use crate::data::{Failure, Op, Pace, Setup, Transport};
+use std::net::SocketAddr;
+
+use crate::data::{Failure, Op, Pace, Setup, Transport, TrialPlan};
 use crate::sys::cores::{self, Confined, Cpu};
+use crate::sys::links;
 use crate::workload::Workload;
 
 /// Rough costs on one core of today, on the safe side: a worker should stay under half busy.
@@ -13,9 +16,15 @@ pub const CALLS_PER_CONNECTION: f64 = 128.0;
 /// Older Linux servers, with their default 8 threads, close connections beyond this many.
 pub const SAFE_CONNECTIONS: usize = 220;
 const MAX_DEFAULT_CONNECTIONS: usize = 128;
-/// The latency at which an open loop should still not be held back by its connections.
-const PLANNED_LATENCY_S: f64 = 0.005;
-const MAX_DEFAULT_CONNECTIONS_PER_WORKER: usize = 16;
+/// A worker with more spends its time on going round them.
+const MAX_DEFAULT_CONNECTIONS_PER_WORKER: usize = 64;
+/// Clouds cap a flow at 5 Gbit/s or more.
+const CONNECTION_BYTES_PER_S: f64 = 5e9 / 8.0;
+/// Calls do not spread evenly, so connections are planned to be only this full.
+const PLANNED_FULLNESS: f64 = 0.8;
+/// What is assumed of a server that sets no limit on a connection, and to guess a closed loop's rate.
+const USUAL_LATENCY_S: f64 = 0.005;
+const MAX_UNLIMITED_CONNECTIONS_PER_WORKER: usize = 16;
 
 /// How this machine's CPUs are used.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,6 +35,8 @@ pub struct Cores {
     pub default_workers: usize,
     pub for_server: Vec<usize>,
     allowed: Vec<usize>,
+    /// So many of `for_workers` are whole cores and the rest their siblings, unless the user chose.
+    whole_cores: Option<usize>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,6 +44,8 @@ pub struct Placement {
     /// One for each worker.
     pub cpus: Vec<usize>,
     pub connections: usize,
+    /// They may be what limits the load: the user chose them, or it calls for more.
+    pub has_few_connections: bool,
     /// Where the rest of wbgen runs meanwhile. Empty if the workers have all CPUs.
     pub other_cpus: Vec<usize>,
     /// Some worker shares its CPU with another thread that spins or serves.
@@ -82,7 +95,26 @@ impl Cores {
             default_workers,
             for_server,
             allowed: allowed.iter().map(|cpu| cpu.id).collect(),
+            whole_cores: setup.cpus.is_none().then_some(cores),
         }
+    }
+
+    /// Has workers take the cores on the NUMA nodes of the cards that lead to `servers` first.
+    pub fn near(self, servers: &[SocketAddr]) -> Cores {
+        let interfaces = links::towards(servers.iter().map(SocketAddr::ip));
+        let nodes = || interfaces.iter().flat_map(|interface| &interface.numa_nodes);
+        self.preferring(|cpu| nodes().any(|&node| cores::is_on_numa_node(cpu, node)))
+    }
+
+    /// A far core still does more than the sibling of a near one.
+    fn preferring(mut self, is_near: impl Fn(usize) -> bool) -> Cores {
+        if let Some(count) = self.whole_cores {
+            let (whole, siblings) = self.for_workers.split_at_mut(count);
+            for cpus in [whole, siblings] {
+                cpus.sort_by_cached_key(|&cpu| !is_near(cpu));
+            }
+        }
+        self
     }
 
     /// `max_workers` is the back end's limit on workers that the user did not ask for.
@@ -94,14 +126,13 @@ impl Cores {
         addresses: usize,
         max_workers: usize,
     ) -> Placement {
-        let (wanted_workers, in_flight, most_workers) = match pace {
+        let (wanted_workers, most_workers) = match pace {
             Pace::Open { rate, .. } => {
                 let busy_cores = rate.per_s() * call_cost_s(workload, setup.transport);
-                (busy_cores.ceil() as usize, rate.per_s() * PLANNED_LATENCY_S, usize::MAX)
+                (busy_cores.ceil() as usize, usize::MAX)
             }
             Pace::Closed { depth } => {
-                let in_flight = f64::from(depth);
-                ((in_flight / CALLS_PER_CONNECTION).ceil() as usize, in_flight, depth as usize)
+                ((f64::from(depth) / CALLS_PER_CONNECTION).ceil() as usize, depth as usize)
             }
         };
         let by_default = match setup.cpus {
@@ -111,9 +142,13 @@ impl Cores {
         let workers = setup.threads.unwrap_or(by_default).min(most_workers);
         let workers = workers.min(setup.connections.unwrap_or(usize::MAX)).max(1);
 
-        let for_load = (in_flight / CALLS_PER_CONNECTION).ceil() as usize;
-        let for_load =
-            for_load.min(MAX_DEFAULT_CONNECTIONS_PER_WORKER * workers).min(MAX_DEFAULT_CONNECTIONS);
+        let wanted = wanted_connections(setup, workload, pace);
+        let per_worker = match may_limit_connections(setup) {
+            true => MAX_DEFAULT_CONNECTIONS_PER_WORKER,
+            false => MAX_UNLIMITED_CONNECTIONS_PER_WORKER,
+        };
+        let for_load = wanted.min(per_worker * workers).min(MAX_DEFAULT_CONNECTIONS);
+        let for_load = for_load.max(setup.sources.len());
         // Each worker gets as many as any other, and where that is affordable so does each address.
         let even =
             (workers..).step_by(workers).find(|count| count % addresses == 0).unwrap_or(workers);
@@ -126,16 +161,45 @@ impl Cores {
             self.allowed.iter().filter(|cpu| !cpus.contains(cpu)).copied().collect();
         let is_crowded =
             workers > self.for_workers.len() || (setup.target.is_none() && other_cpus.is_empty());
-        Placement { cpus, connections, other_cpus, is_crowded }
+        let has_few_connections =
+            may_limit_connections(setup) && (setup.connections.is_some() || connections < wanted);
+        Placement { cpus, connections, has_few_connections, other_cpus, is_crowded }
     }
 }
 
+fn may_limit_connections(setup: &Setup) -> bool {
+    setup.target.is_some() && setup.transport == Transport::Tcp
+}
+
+/// So many that the latency limit is reached before any connection's own.
+fn wanted_connections(setup: &Setup, workload: &Workload, pace: Pace) -> usize {
+    let limit_s = workload
+        .max_latency
+        .map_or(TrialPlan::default().max_latency_s, |limit| limit.as_secs_f64());
+    let latency_s =
+        if may_limit_connections(setup) { limit_s / PLANNED_FULLNESS } else { USUAL_LATENCY_S };
+    let (rate_per_s, in_flight) = match pace {
+        Pace::Open { rate, .. } => (rate.per_s(), rate.per_s() * latency_s),
+        Pace::Closed { depth } => (f64::from(depth) / USUAL_LATENCY_S, f64::from(depth)),
+    };
+    let [received, sent] = bytes_per_call(workload);
+    let bytes_per_s = if setup.target.is_some() { rate_per_s * received.max(sent) } else { 0.0 };
+    let for_bytes = bytes_per_s / (CONNECTION_BYTES_PER_S * PLANNED_FULLNESS);
+    for_bytes.max(in_flight / CALLS_PER_CONNECTION).ceil() as usize
+}
+
+/// The mean data in a reply, and in a call.
+fn bytes_per_call(workload: &Workload) -> [f64; 2] {
+    let listings = workload.ops[Op::Readdir] + workload.ops[Op::Readdirplus];
+    [
+        workload.ops[Op::Read] * workload.read.bytes.mean()
+            + listings * f64::from(workload.listing_bytes),
+        workload.ops[Op::Write] * workload.write.bytes.mean(),
+    ]
+}
+
 fn call_cost_s(workload: &Workload, transport: Transport) -> f64 {
-    let bytes = workload.ops[Op::Read] * workload.read.bytes.mean()
-        + workload.ops[Op::Write] * workload.write.bytes.mean()
-        + (workload.ops[Op::Readdir] + workload.ops[Op::Readdirplus])
-            * f64::from(workload.listing_bytes);
-    bytes * BYTE_COST_S
+    bytes_per_call(workload).iter().sum::<f64>() * BYTE_COST_S
         + if transport == Transport::Tcp { TCP_CALL_COST_S } else { UDP_CALL_COST_S }
 }
 
@@ -163,7 +227,7 @@ mod tests {
 
     #[test]
     fn a_light_load_takes_one_worker_and_one_connection() {
-        let (_, placement) = place(&remote(), 12_000.0, 1);
+        let (_, placement) = place(&remote(), 2000.0, 1);
         assert_eq!((placement.cpus, placement.connections), (vec![7], 1));
     }
 
@@ -173,6 +237,39 @@ mod tests {
         assert_eq!(placement.cpus, [7, 6, 5, 4, 3, 2, 1]);
         assert_eq!(placement.connections % (7 * 3), 0);
         assert!(placement.connections <= SAFE_CONNECTIONS);
+    }
+
+    #[test]
+    fn connections_follow_the_latency_limit_and_the_bytes() {
+        let placed = |setup: &Setup, io_size, limit_ms, pace| {
+            let mut workload = Workload::from_name_or_weights("read:1").unwrap();
+            workload.set("io_size", io_size).unwrap();
+            workload.max_latency = Some(std::time::Duration::from_millis(limit_ms));
+            let placed =
+                Cores::new(&[Cpu { id: 0, core: 0 }], setup).place(setup, &workload, pace, 1, 1);
+            (placed.connections, placed.has_few_connections)
+        };
+        let open = |per_s| Pace::Open { rate: Rate::clamped(per_s), arrival: Arrival::Uniform };
+        assert_eq!(placed(&remote(), "1KiB", 40, open(12_000.0)), (5, false));
+        assert_eq!(placed(&remote(), "1KiB", 200, open(12_000.0)), (24, false));
+        assert_eq!(placed(&remote(), "1KiB", 2000, open(12_000.0)), (64, true));
+        assert_eq!(placed(&remote(), "1MiB", 40, open(2000.0)), (5, false));
+        assert_eq!(placed(&remote(), "1MiB", 40, Pace::Closed { depth: 16 }), (7, false));
+        let fixed = Setup { connections: Some(9), ..remote() };
+        assert_eq!(placed(&fixed, "1KiB", 40, open(12_000.0)), (9, true));
+        assert_eq!(placed(&Setup::default(), "1MiB", 40, open(12_000.0)), (1, false));
+    }
+
+    #[test]
+    fn workers_fill_the_cards_numa_node_first_unless_the_user_chose() {
+        let order = |setup: &Setup, is_near: fn(usize) -> bool| {
+            place(setup, 1.0, 1).0.preferring(is_near).for_workers
+        };
+        let (first_half, odd, unknown) = (|cpu| cpu % 8 < 4, |cpu| cpu % 2 == 1, |_| false);
+        assert_eq!(order(&remote(), first_half)[..10], [3, 2, 1, 0, 7, 6, 5, 4, 11, 10]);
+        assert_eq!(order(&remote(), odd)[..5], [7, 5, 3, 1, 6]);
+        assert_eq!(order(&remote(), unknown)[..3], [7, 6, 5]);
+        assert_eq!(order(&Setup { cpus: Some(vec![6, 1]), ..remote() }, first_half), [6, 1]);
     }
 
     #[test]

@@ -22,6 +22,10 @@ fn core_of(cpu: usize) -> usize {
     siblings.trim().split([',', '-']).next().and_then(|first| first.parse().ok()).unwrap_or(cpu)
 }
 
+pub fn is_on_numa_node(cpu: usize, node: u32) -> bool {
+    std::path::Path::new(&format!("/sys/devices/system/cpu/cpu{cpu}/node{node}")).exists()
+}
+
 /// Pins the calling thread for good, and says whether that worked.
 pub fn pin(cpu: usize) -> bool {
     cpu < CpuSet::MAX_CPU && core_affinity::set_for_current(core_affinity::CoreId { id: cpu })

@@ -1,8 +1,8 @@
-//! The network interfaces that lead to a server: which they are, their speed and their traffic.
+//! The network interfaces that lead to a server: which they are, their speed, place and traffic.
 
 use std::fs;
 use std::net::IpAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::routes::Route;
 
@@ -10,11 +10,15 @@ use super::routes::Route;
 const FRAMING_BYTES: u64 = 24;
 const MAX_STACKED_DEVICES: u32 = 8;
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Interface {
     pub name: String,
     /// `None` without hardware behind it: the speed that a veth or a tap reports limits nothing.
     pub bits_per_s: Option<u64>,
+    /// Its own, and those of the devices under a bond, VLAN or bridge.
+    pub indices: Vec<u32>,
+    /// Those of its cards, where the machine tells.
+    pub numa_nodes: Vec<u32>,
 }
 
 /// The interfaces through which the kernel routes to these addresses, each once.
@@ -28,25 +32,41 @@ pub fn towards(addresses: impl IntoIterator<Item = IpAddr>) -> Vec<Interface> {
 fn interface_towards(address: IpAddr) -> Option<Interface> {
     let route = Route::to(address).ok()?;
     let name = route.interface_name()?;
-    let bits_per_s =
-        speed_bits_per_s(&Path::new("/sys/class/net").join(&name), route.interface_index);
-    Some(Interface { name, bits_per_s })
+    Some(describe(Path::new("/sys/class/net"), name, route.interface_index))
 }
 
-fn speed_bits_per_s(device: &Path, index: u32) -> Option<u64> {
-    let number = |file| fs::read_to_string(device.join(file)).ok()?.trim().parse::<u32>().ok();
+fn describe(devices: &Path, name: String, index: u32) -> Interface {
+    let device = devices.join(&name);
     // The index differs if /sys shows another network namespace.
-    let is_real = number("ifindex") == Some(index) && has_hardware(device, MAX_STACKED_DEVICES);
-    let megabits = number("speed").filter(|megabits| is_real && *megabits > 0)?;
-    Some(u64::from(megabits) * 1_000_000)
+    if number(&device, "ifindex") != Some(index) {
+        return Interface { name, indices: vec![index], ..Interface::default() };
+    }
+    let stack = stack(device.clone(), MAX_STACKED_DEVICES);
+    let has_card = stack.iter().any(|device| device.join("device").exists());
+    let megabits = number(&device, "speed").filter(|megabits| has_card && *megabits > 0);
+    // A virtio card sits one level below its PCI device.
+    let node = |device: &PathBuf| {
+        number(device, "device/numa_node").or_else(|| number(device, "device/../numa_node"))
+    };
+    Interface {
+        name,
+        bits_per_s: megabits.map(|megabits| u64::from(megabits) * 1_000_000),
+        indices: stack.iter().filter_map(|device| number(device, "ifindex")).collect(),
+        numa_nodes: stack.iter().filter_map(node).collect(),
+    }
 }
 
-/// Whether this is a card, or a bond, VLAN or bridge on one.
-fn has_hardware(device: &Path, levels: u32) -> bool {
-    let entries = fs::read_dir(device).into_iter().flatten().flatten();
-    let mut lower = entries.filter(|e| e.file_name().as_encoded_bytes().starts_with(b"lower_"));
-    device.join("device").exists()
-        || (levels > 0 && lower.any(|entry| has_hardware(&entry.path(), levels - 1)))
+/// `None` for the -1 with which the kernel says that it does not know.
+fn number(device: &Path, file: &str) -> Option<u32> {
+    fs::read_to_string(device.join(file)).ok()?.trim().parse().ok()
+}
+
+/// A device, and all that it is stacked on.
+fn stack(device: PathBuf, levels: u32) -> Vec<PathBuf> {
+    let entries = fs::read_dir(&device).into_iter().flatten().flatten();
+    let lower =
+        entries.filter(|e| levels > 0 && e.file_name().as_encoded_bytes().starts_with(b"lower_"));
+    [device].into_iter().chain(lower.flat_map(|entry| stack(entry.path(), levels - 1))).collect()
 }
 
 /// The bits that `interface` has received and sent, framing included, from `/proc/net/dev`.
@@ -71,7 +91,8 @@ mod tests {
         let lists = [&["127.0.0.1", "127.0.0.2"][..], &["::ffff:127.0.0.1"]];
         for list in lists.into_iter().chain(has_ipv6.then_some(&["::1"][..])) {
             let found = towards(list.iter().map(|address| address.parse().unwrap()));
-            assert_eq!(found, [Interface { name: "lo".into(), bits_per_s: None }], "{list:?}");
+            let lo = Interface { name: "lo".into(), indices: vec![1], ..Interface::default() };
+            assert_eq!(found, [lo], "{list:?}");
         }
     }
 
@@ -83,8 +104,10 @@ mod tests {
             fs::create_dir_all(folder.join(inside)).unwrap();
             fs::write(folder.join("ifindex"), "2\n").unwrap();
             fs::write(folder.join("speed"), megabits).unwrap();
-            folder
+            name.to_owned()
         };
+        let speed_bits_per_s =
+            |name: &str, index| describe(sys.path(), name.into(), index).bits_per_s;
         assert_eq!(speed_bits_per_s(&device("eth0", "device", "25000\n"), 2), Some(25_000_000_000));
         assert_eq!(
             speed_bits_per_s(&device("bond0", "lower_eth0/device", "10\n"), 2),
@@ -93,6 +116,26 @@ mod tests {
         assert_eq!(speed_bits_per_s(&device("veth0", "queues", "10000\n"), 2), None);
         assert_eq!(speed_bits_per_s(&device("virtio", "device", "-1\n"), 2), None);
         assert_eq!(speed_bits_per_s(&device("foreign", "device", "1000\n"), 3), None);
+    }
+
+    #[test]
+    fn a_vlan_on_a_bond_is_where_its_cards_are() {
+        let sys = tempfile::tempdir().unwrap();
+        for (path, text) in [
+            ("ifindex", "9"),
+            ("lower_bond0/ifindex", "8"),
+            ("lower_bond0/lower_eth0/ifindex", "2"),
+            ("lower_bond0/lower_eth0/device/numa_node", "1"),
+            ("lower_bond0/lower_eth1/ifindex", "3"),
+            ("lower_bond0/lower_eth1/device/numa_node", "-1"),
+        ] {
+            let path = sys.path().join("vlan").join(path);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, text).unwrap();
+        }
+        let mut found = describe(sys.path(), "vlan".into(), 9);
+        found.indices.sort();
+        assert_eq!((found.indices, found.numa_nodes), (vec![2, 3, 8, 9], vec![1]));
     }
 
     #[test]

@@ -9,6 +9,7 @@ pub mod links;
 #[allow(unsafe_code)]
 pub mod memory;
 pub mod netlink;
+pub mod qdisc;
 pub mod routes;
 #[allow(unsafe_code)]
 pub mod socket_counters;

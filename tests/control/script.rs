@@ -18,6 +18,7 @@ pub struct Fate {
     pub without_target: f64,
     pub vanished: f64,
     pub busy: f64,
+    pub behind: f64,
 }
 
 pub fn taking(latency_ms: f64) -> Fate {
@@ -71,6 +72,7 @@ fn interval(start_ns: u64, end_ns: u64, rate: f64, fate: Fate) -> Interval {
         ops: [(Op::Getattr, OpRecord { counts, latency, lag, ..OpRecord::default() })].into(),
         arrived_ok: counts.ok - part(fate.late),
         busy_ns: vec![((end_ns - start_ns) as f64 * fate.busy) as u64],
+        behind_ns: vec![((end_ns - start_ns) as f64 * fate.behind) as u64],
         ..Interval::default()
     }
 }

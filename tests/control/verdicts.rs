@@ -51,7 +51,9 @@ fn each_fate_has_its_verdict() {
         (Fate { lag_ms: 0.5, ..taking(40.2) }, Saturated, "--max-latency"),
         (Fate { lag_ms: 900.0, late: 0.9, ..taking(901.0) }, GeneratorLimited, "own lag"),
         (Fate { send_errors: 0.2, ..quick }, GeneratorLimited, "refused to send"),
-        (Fate { busy: 1.0, ..quick }, Ok, ""),
+        (Fate { busy: 1.0, behind: 0.9, ..quick }, Ok, ""),
+        (Fate { busy: 1.0, behind: 0.4, ..taking(50.0) }, Saturated, "lower the rate"),
+        (Fate { behind: 0.6, ..taking(50.0) }, GeneratorLimited, "behind"),
     ] {
         assert_verdict(&open(Script::always(fate)), verdict, reason);
     }
@@ -107,6 +109,33 @@ fn the_client_is_convicted_of_its_own_drops_and_its_full_link() {
 }
 
 #[test]
+fn the_client_is_convicted_of_what_its_queueing_discipline_and_its_fill_ring_drop() {
+    let lossy = Fate { timed_out: 0.1, ..taking(1.0) };
+    let qdisc = |count| ClientLoad { qdisc_drops: Some(count), ..ClientLoad::default() };
+    assert_verdict(&open(with(qdisc(9000), lossy)), GeneratorLimited, "tc -s qdisc");
+    // TCP loses no call, and only slows down.
+    assert_verdict(&open(with(qdisc(500), taking(50.0))), GeneratorLimited, "tc -s qdisc");
+    assert_verdict(&open(with(qdisc(5), taking(50.0))), Saturated, "mean");
+    assert_says(&open(with(qdisc(500), taking(1.0))).warnings, "tc -s qdisc");
+    let starved = ClientLoad { fill_ring_misses: Some(9000), ..ClientLoad::default() };
+    assert_verdict(&open(with(starved.clone(), lossy)), GeneratorLimited, "AF_XDP");
+    assert_verdict(&open(with(starved, taking(50.0))), Saturated, "mean");
+}
+
+#[test]
+fn few_connections_are_named_wherever_a_lower_rate_is_advised() {
+    let on_two = |fate| {
+        let mut script = Script::always(fate);
+        (script.end.connections, script.end.has_few_connections) = (2, true);
+        open(script)
+    };
+    let result = on_two(Fate { late: 0.5, ..taking(50.0) });
+    assert_verdict(&result, Saturated, "may be the limit, with 250 calls");
+    assert!(result.reasons.iter().all(|reason| reason.contains("--connections")));
+    assert_verdict(&on_two(taking(30.0)), Ok, "");
+}
+
+#[test]
 fn a_client_near_its_limits_warns() {
     let client = |share: f64| ClientLoad {
         softirq_share: Some(share),
@@ -114,6 +143,7 @@ fn a_client_near_its_limits_warns() {
         link_share: Some(share),
         socket_drops: Some(u64::from(share > 0.8)),
         tcp_retransmissions: Some((share * 125.0) as u64),
+        ..ClientLoad::default()
     };
     let warnings = |share| open(with(client(share), Fate { busy: share, ..taking(1.0) })).warnings;
     assert_eq!(warnings(0.75), [""; 0]);
@@ -127,7 +157,12 @@ fn a_closed_loop_is_judged_by_latency_and_by_its_workers() {
     let closed = |fate| trial(Script::always(fate), CLOSED, fixed(0.0, 2.0));
     assert_verdict(&closed(Fate { late: 0.5, busy: 0.9, ..taking(1.0) }), Ok, "");
     assert_verdict(&closed(taking(50.0)), Saturated, "--depth");
-    assert_verdict(&closed(Fate { busy: 0.99, ..taking(1.0) }), GeneratorLimited, "busy");
+    assert_verdict(&closed(Fate { busy: 0.99, behind: 0.1, ..taking(1.0) }), Ok, "");
+    assert_verdict(
+        &closed(Fate { busy: 0.99, behind: 0.3, ..taking(1.0) }),
+        GeneratorLimited,
+        "busy",
+    );
     let queue = trial(ModelRig::new(Server::fixed(1000.0)), CLOSED, fixed(1.0, 2.0));
     assert_near(queue.achieved_rate, 1000.0, 0.01);
     assert_near(queue.all.latency_us.mean, 8000.0, 0.01);

@@ -1,5 +1,6 @@
 //! The real engine against the built-in server, in virtual time.
 
+mod client_limits;
 mod rules;
 mod seen_by_server;
 mod stories;

@@ -1,5 +1,6 @@
 //! Which export to use, and how to reach it.
 
+use std::net::IpAddr;
 use std::time::Duration;
 
 use super::target::{TargetArg, port, set_once};
@@ -18,6 +19,9 @@ pub struct ServerFlags {
     /// [default: tcp; udp with --io xdp]
     #[arg(long, value_name = "tcp|udp", hide_possible_values = true, ignore_case = true)]
     pub transport: Option<Transport>,
+    /// Local addresses to connect from, in turn [default: by the route]
+    #[arg(long, value_name = "ADDR,…", value_delimiter = ',', value_parser = source, hide_short_help = true)]
+    pub source: Vec<IpAddr>,
     /// wbgen's folder on the export [default: wbgen]
     #[arg(long, value_name = "NAME", value_parser = values::folder)]
     pub dir: Option<String>,
@@ -59,6 +63,7 @@ impl ServerFlags {
             uid: self.uid,
             gid: self.gid,
             auth: self.auth,
+            sources: self.source.clone(),
             transport: self.transport.unwrap_or(usual_transport),
             timeout_s: self.timeout.map_or(usual.timeout_s, |timeout| timeout.as_secs_f64()),
             retries: self.retries.unwrap_or(usual.retries),
@@ -96,6 +101,12 @@ pub fn aim(setup: &mut Setup, arg: TargetArg) -> Result<(), String> {
     arg.mount_port.map_or(Ok(()), |port| set_once(&mut setup.mount_port, port, "MOUNT port"))?;
     arg.uid.map_or(Ok(()), |uid| set_once(&mut setup.uid, uid, "uid"))?;
     arg.gid.map_or(Ok(()), |gid| set_once(&mut setup.gid, gid, "gid"))
+}
+
+fn source(text: &str) -> Result<IpAddr, String> {
+    let address = text.trim().trim_matches(['[', ']']).parse::<IpAddr>().ok();
+    let address = address.filter(|address| !address.is_unspecified() && !address.is_multicast());
+    address.ok_or("give IP addresses of this machine, like 192.0.2.1,192.0.2.2".into())
 }
 
 fn timeout(text: &str) -> Result<Duration, String> {

@@ -74,6 +74,14 @@ pub fn refuse_contradictions(setup: &Setup) -> Result<(), Error> {
         is_xdp && setup.target.is_none(),
         "--io xdp needs a TARGET across a network interface; the built-in server is on loopback",
     )?;
+    refuse_if(
+        is_xdp && !setup.sources.is_empty(),
+        "--io xdp sends from the address of its --interface; leave out --source",
+    )?;
+    refuse_if(
+        exceeds(Some(setup.sources.len()), setup.connections.or(Some(Setup::MAX_CONNECTIONS))),
+        "--source lists more addresses than there are --connections",
+    )?;
     refuse_if(!is_xdp && setup.interface.is_some(), "--interface applies to --io xdp only")?;
     refuse_if(
         exceeds(setup.threads, setup.cpus.as_ref().map(Vec::len)),

@@ -86,6 +86,7 @@ impl Trial<'_> {
             reasons,
             warnings: [window.warnings, warnings(&evidence, verdict)].concat(),
             busy_share: evidence.busy_share(),
+            behind_share: evidence.behind_share(),
             ranks: rank_rows(&evidence),
             all: all.into(),
             ops: calls.ops.into_iter().map(|(op, record)| (op, record.into())).collect(),

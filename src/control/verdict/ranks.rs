@@ -1,8 +1,8 @@
 //! Judges each client of a window by itself, since the merged figures can hide one in many.
 
 use super::evidence::{
-    Evidence, FULL_LINK_SHARE, Limit, MAX_BUSY_SHARE, MAX_FAILED_SHARE, MORE_BUFFER, MORE_CLIENT,
-    are_losses_own,
+    Evidence, FULL_LINK_SHARE, Limit, MAX_FAILED_SHARE, MORE_CLIENT, are_losses_own,
+    own_losses_text, throttling,
 };
 use crate::data::units::{percent_text, time_text};
 use crate::data::{Counts, RankRow};
@@ -18,10 +18,10 @@ const MAX_SKEW_SHARE: f64 = 0.01;
 pub fn rows(evidence: &Evidence) -> Vec<RankRow> {
     let (window, length_ns) = (evidence.window, evidence.length_ns());
     let (mut busy_ns, mut rows) = (window.busy_ns.iter(), Vec::new());
+    let mut behind_ns = window.behind_ns.iter();
     for (rank, facts) in evidence.end.ranks.iter().enumerate() {
         let tally = window.ranks.get(rank).copied().unwrap_or_default();
         let calls = tally.counts.resolved().max(1) as f64;
-        let busiest_ns = busy_ns.by_ref().take(facts.cpus.len()).max().copied().unwrap_or(0);
         let mut row = RankRow {
             facts: facts.clone(),
             counts: tally.counts,
@@ -29,7 +29,8 @@ pub fn rows(evidence: &Evidence) -> Vec<RankRow> {
             mean_latency_us: tally.latency_sum_ns / calls / 1e3,
             max_latency_us: tally.latency_max_ns as f64 / 1e3,
             mean_lag_us: tally.lag_sum_ns / calls / 1e3,
-            busy_share: (busiest_ns as f64 / length_ns).min(1.0),
+            busy_share: evidence.highest_share(busy_ns.by_ref().take(facts.cpus.len())),
+            behind_share: evidence.highest_share(behind_ns.by_ref().take(facts.cpus.len())),
             generator_limited: false,
             straggler: false,
         };
@@ -97,7 +98,7 @@ fn first_of<'a>(mut findings: impl Iterator<Item = (&'a RankRow, String)>) -> Op
 fn own_limit(evidence: &Evidence, row: &RankRow) -> Option<String> {
     let (latency_ns, lag_ns) = (row.mean_latency_us * 1e3, row.mean_lag_us * 1e3);
     let mean = Limit::on_mean(evidence.plan, latency_ns, lag_ns);
-    let is_closed_loop = evidence.is_closed_loop();
+    let is_pressed = mean.is_crossed() || evidence.is_closed_loop();
     let lost_share = share_of(row.counts.lost(), &row.counts);
     let link_share = row.facts.client.link_share.unwrap_or(0.0);
     if mean.is_mostly_lag() || mean.is_crossed_by_lag() {
@@ -105,12 +106,13 @@ fn own_limit(evidence: &Evidence, row: &RankRow) -> Option<String> {
         Some(format!("its own lag makes up {lag} of its mean latency of {latency}; {MORE_CLIENT}"))
     } else if lost_share >= MAX_FAILED_SHARE && are_losses_own(&row.counts, &row.facts.client) {
         let lost = percent_text(lost_share);
-        Some(format!("it lost {lost} of its calls, most in its own sockets; {MORE_BUFFER}"))
-    } else if link_share >= FULL_LINK_SHARE && (mean.is_crossed() || is_closed_loop) {
+        let cause = own_losses_text(&row.counts, &row.facts.client);
+        Some(format!("it lost {lost} of its calls: {cause}"))
+    } else if link_share >= FULL_LINK_SHARE && is_pressed {
         Some(format!("its link ran at {} of its speed; use more hosts", percent_text(link_share)))
-    } else if is_closed_loop && row.busy_share > MAX_BUSY_SHARE {
-        let busy = percent_text(row.busy_share);
-        Some(format!("one of its workers was busy {busy} of the time; {MORE_CLIENT}"))
+    } else if is_pressed {
+        let throttled = || throttling(&row.counts, &row.facts.client);
+        evidence.slow_worker(row.busy_share, row.behind_share).or_else(throttled)
     } else {
         None
     }

@@ -1,8 +1,8 @@
 //! Judges a measured window.
 
 use super::evidence::{
-    Evidence, FULL_LINK_SHARE, Limit, MAX_BUSY_SHARE, MAX_FAILED_SHARE, MORE_BUFFER, MORE_CLIENT,
-    are_losses_own, troubled,
+    Evidence, FULL_LINK_SHARE, Limit, MAX_FAILED_SHARE, MORE_CLIENT, are_losses_own,
+    own_losses_text, throttling, troubled,
 };
 use super::ranks;
 use crate::data::units::{count_text, percent_text, time_text};
@@ -48,19 +48,38 @@ impl Evidence<'_> {
     }
 
     fn saturation(&self) -> Vec<String> {
+        let crowding = self.crowded_connections();
         let load = if self.is_closed_loop() { "--depth" } else { "the rate" };
+        let first = if crowding.is_some() { "add --connections, or " } else { "" };
+        let remedy = format!("{first}lower {load}");
         let crossed = self.limits().into_iter().filter(Limit::is_crossed);
         let reasons = crossed.map(|Limit { name, flag, limit_ns, latency_ns, .. }| {
             format!(
-                "the {name} latency of {} is above the limit of {}; lower {load}, or raise {flag}",
+                "the {name} latency of {} is above the limit of {}; {remedy}, or raise {flag}",
                 time_text(latency_ns),
                 time_text(limit_ns)
             )
         });
-        reasons.chain(self.shortfall()).collect()
+        let mut reasons: Vec<String> = reasons.chain(self.shortfall(&remedy)).collect();
+        reasons.extend(crowding.filter(|_| !reasons.is_empty()));
+        reasons
     }
 
-    fn shortfall(&self) -> Option<String> {
+    /// A queue behind a connection's limit looks just like one in front of the server.
+    fn crowded_connections(&self) -> Option<String> {
+        let connections = self.end.connections;
+        let calls = self.all.latency.sum_ns() / self.length_ns() / connections.max(1) as f64;
+        (self.end.has_few_connections && calls > 1.0).then(|| {
+            format!(
+                "the connections ({connections}) may be the limit, with {} calls waiting on each: \
+                 some filers serve only 128 at once on one, and clouds cap one at 5 to 10 Gbit/s; \
+                 see whether more --connections raise the rate",
+                count_text(calls.round() as u64)
+            )
+        })
+    }
+
+    fn shortfall(&self, remedy: &str) -> Option<String> {
         self.pace.rate()?;
         let counts = &self.all.counts;
         let answerable =
@@ -72,7 +91,7 @@ impl Evidence<'_> {
         let explained = answerable as f64 * (SHORTFALL_SHARE + edge_share) + 2.0;
         (missing as f64 > explained).then(|| {
             format!(
-                "the server answered only {} of {} calls within the window; lower the rate",
+                "the server answered only {} of {} calls within the window; {remedy}",
                 count_text(self.window.arrived_ok),
                 count_text(self.window.scheduled)
             )
@@ -81,17 +100,19 @@ impl Evidence<'_> {
 
     fn client_limits(&self, is_saturated: bool) -> Vec<String> {
         let mut reasons = Vec::from_iter(self.decisive_lag());
-        reasons.extend(self.own_losses(is_saturated));
+        // Only then is the rate what something could bear, and not what was offered.
+        let is_pressed = is_saturated || self.is_closed_loop();
+        let throttled = || throttling(&self.all.counts, &self.end.client).filter(|_| is_pressed);
+        reasons.extend(self.own_losses(is_saturated).or_else(throttled));
         let link_share = self.end.client.link_share.unwrap_or(0.0);
-        if link_share >= FULL_LINK_SHARE && (is_saturated || self.is_closed_loop()) {
+        if link_share >= FULL_LINK_SHARE && is_pressed {
             reasons.push(format!(
                 "the client's link ran at {} of its speed; use a faster link, or more hosts",
                 percent_text(link_share)
             ));
         }
-        if self.is_closed_loop() && self.busy_share() > MAX_BUSY_SHARE {
-            let busy = percent_text(self.busy_share());
-            reasons.push(format!("a worker was busy {busy} of the time; {MORE_CLIENT}"));
+        if is_pressed {
+            reasons.extend(self.slow_worker(self.busy_share(), self.behind_share()));
         }
         reasons.extend(ranks::limit(self));
         reasons
@@ -118,13 +139,8 @@ impl Evidence<'_> {
         let counts = &self.all.counts;
         let matters = self.share_of_calls(counts.lost()) >= MAX_FAILED_SHARE
             || is_saturated && self.troubles_explain_latency(troubled(counts));
-        (matters && are_losses_own(counts, &self.end.client)).then(|| {
-            format!(
-                "this machine refused to send {} calls and dropped {} replies; {MORE_BUFFER}",
-                count_text(counts.send_errors),
-                count_text(self.end.client.socket_drops.unwrap_or(0))
-            )
-        })
+        (matters && are_losses_own(counts, &self.end.client))
+            .then(|| own_losses_text(counts, &self.end.client))
     }
 
     /// Whether that many calls, were they the slowest, could make up half of all the waiting.

@@ -1,6 +1,6 @@
 //! What a reader should know about a window, although it did not decide the verdict.
 
-use super::evidence::{Evidence, MORE_BUFFER, MORE_CLIENT};
+use super::evidence::{Evidence, MORE_BUFFER, MORE_CLIENT, throttling};
 use super::ranks;
 use crate::data::Verdict;
 use crate::data::units::{count_text, percent_text, time_text};
@@ -9,6 +9,7 @@ use crate::data::units::{count_text, percent_text, time_text};
 const NEAR_LIMIT_SHARE: f64 = 0.8;
 /// Stolen time comes in long pauses, so far less of it does harm.
 const STEAL_SHARE: f64 = 0.1;
+const BEHIND_SHARE: f64 = 0.25;
 const LAG_SHARE: f64 = 0.25;
 const RETRANSMITTED_SHARE: f64 = 0.001;
 
@@ -16,6 +17,7 @@ pub fn warnings(evidence: &Evidence, verdict: Verdict) -> Vec<String> {
     let mut warnings = Vec::new();
     if verdict != Verdict::GeneratorLimited {
         warnings.extend(lag(evidence));
+        warnings.extend(throttling(&evidence.all.counts, &evidence.end.client));
     }
     warnings.extend(client_resources(evidence));
     warnings.extend(losses(evidence));
@@ -45,6 +47,13 @@ fn client_resources(evidence: &Evidence) -> impl Iterator<Item = String> {
             Some(evidence.busy_share()),
             NEAR_LIMIT_SHARE,
             "a worker was busy",
+            "the time",
+            MORE_CLIENT,
+        ),
+        (
+            Some(evidence.behind_share()),
+            BEHIND_SHARE,
+            "a worker was behind for",
             "the time",
             MORE_CLIENT,
         ),

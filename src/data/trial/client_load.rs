@@ -13,5 +13,11 @@ pub struct ClientLoad {
     pub link_share: Option<f64>,
     /// Replies that reached this machine and were dropped at wbgen's sockets.
     pub socket_drops: Option<u64>,
+    /// Packets that the queueing disciplines on the way to the server dropped, whoever sent them.
+    #[serde(default)]
+    pub qdisc_drops: Option<u64>,
+    /// How often a card found an AF_XDP fill ring empty. It then drops what arrives, uncounted.
+    #[serde(default)]
+    pub fill_ring_misses: Option<u64>,
     pub tcp_retransmissions: Option<u64>,
 }

@@ -89,6 +89,8 @@ pub struct Interval {
     pub arrived_ok: u64,
     /// Time that each worker spent on useful work in this stretch.
     pub busy_ns: Vec<u64>,
+    /// Time for which each worker kept the server waiting, with replies that it had not taken in.
+    pub behind_ns: Vec<u64>,
     /// Each rank's part, where several share the load.
     pub ranks: Vec<RankTally>,
 }
@@ -107,9 +109,11 @@ impl Interval {
         for (name, count) in &other.errors {
             *self.errors.entry(name.clone()).or_default() += count;
         }
-        self.busy_ns.resize(self.busy_ns.len().max(other.busy_ns.len()), 0);
-        for (ours, theirs) in self.busy_ns.iter_mut().zip(&other.busy_ns) {
-            *ours += theirs;
+        for (ours, theirs) in
+            [(&mut self.busy_ns, &other.busy_ns), (&mut self.behind_ns, &other.behind_ns)]
+        {
+            ours.resize(ours.len().max(theirs.len()), 0);
+            ours.iter_mut().zip(theirs).for_each(|(ours, theirs)| *ours += theirs);
         }
         self.ranks.resize(self.ranks.len().max(other.ranks.len()), RankTally::default());
         self.ranks.iter_mut().zip(&other.ranks).for_each(|(ours, theirs)| ours.add(theirs));

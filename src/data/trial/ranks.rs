@@ -45,6 +45,8 @@ pub struct RankRow {
     pub mean_lag_us: f64,
     /// Its busiest worker's.
     pub busy_share: f64,
+    #[serde(default)]
+    pub behind_share: f64,
     pub generator_limited: bool,
     pub straggler: bool,
 }

@@ -133,6 +133,9 @@ pub struct TrialResult {
     pub stray_replies: u64,
     /// The busiest worker's share of the window spent on useful work.
     pub busy_share: f64,
+    /// The highest share of the window for which a worker kept the server waiting.
+    #[serde(default)]
+    pub behind_share: f64,
     pub client: ClientLoad,
     pub incidents: Vec<Incident>,
     pub interrupted: bool,

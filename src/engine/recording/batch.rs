@@ -99,7 +99,7 @@ pub enum Entry {
     Calls { interval: u64, sample: Sample },
     Scheduled { interval: u64, calls: u64 },
     Error { interval: u64, at_ns: u64, op: Op, name: &'static str },
-    Tick { interval: u64, arrived_ok: u64, busy_ns: u64 },
+    Tick { interval: u64, arrived_ok: u64, busy_ns: u64, behind_ns: u64 },
     Anomaly { at_ns: u64, what: Anomaly },
 }
 

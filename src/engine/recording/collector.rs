@@ -83,12 +83,14 @@ impl Collector {
                     self.push_incident(Incident { at_s, kind: IncidentKind::Error, text });
                 }
             }
-            Entry::Tick { interval, arrived_ok, busy_ns } => {
+            Entry::Tick { interval, arrived_ok, busy_ns, behind_ns } => {
                 self.arrived_ok += arrived_ok;
                 let interval = self.open.entry(interval).or_default();
                 interval.arrived_ok += arrived_ok;
                 interval.busy_ns.resize(self.workers.len(), 0);
                 interval.busy_ns[worker] += busy_ns;
+                interval.behind_ns.resize(self.workers.len(), 0);
+                interval.behind_ns[worker] += behind_ns;
             }
             Entry::Anomaly { at_ns, what } => {
                 let (kind, text) = describe(what);
@@ -123,6 +125,7 @@ impl Collector {
         let mut interval = self.open.remove(&self.next_interval).unwrap_or_default();
         self.next_interval += 1;
         interval.busy_ns.resize(self.workers.len(), 0);
+        interval.behind_ns.resize(self.workers.len(), 0);
         // A turn that crosses a boundary counts in full for one side.
         interval
             .busy_ns

@@ -37,6 +37,7 @@ pub struct Recorder {
     scheduled: Running,
     arrived_ok: Running,
     busy_ns: u64,
+    behind_ns: u64,
     status: WorkerStatus,
     /// The collector would have news if it got the batch now.
     has_news: bool,
@@ -58,6 +59,7 @@ impl Recorder {
             scheduled: first(),
             arrived_ok: first(),
             busy_ns: 0,
+            behind_ns: 0,
             status: WorkerStatus::default(),
             has_news: false,
         };
@@ -122,6 +124,11 @@ impl Recorder {
         self.busy_ns += for_ns;
     }
 
+    #[inline]
+    pub fn was_behind(&mut self, for_ns: u64) {
+        self.behind_ns += for_ns;
+    }
+
     /// Moves on to `now_ns`. What arrives from `end_ns` on belongs to no interval of the trial.
     #[inline]
     pub fn tick(&mut self, now_ns: u64, end_ns: u64) {
@@ -130,8 +137,9 @@ impl Recorder {
         {
             let Running { interval, count: arrived_ok, .. } = self.arrived_ok;
             let busy_ns = std::mem::take(&mut self.busy_ns);
+            let behind_ns = std::mem::take(&mut self.behind_ns);
             if interval != NO_INTERVAL {
-                self.note(Entry::Tick { interval, arrived_ok, busy_ns });
+                self.note(Entry::Tick { interval, arrived_ok, busy_ns, behind_ns });
             }
             self.arrived_ok = self.running_at(now_ns);
             if is_over {

@@ -24,6 +24,8 @@ pub struct Losses {
     pub dropped: u64,
     /// For a wrong checksum or length.
     pub damaged: u64,
+    /// Times that the card had no frame to receive into.
+    pub fill_ring_misses: u64,
 }
 
 pub struct Device {
@@ -69,6 +71,7 @@ impl Device {
         let mut losses = self.losses.lock().unwrap_or_else(PoisonError::into_inner);
         losses.dropped += more.dropped;
         losses.damaged += more.damaged;
+        losses.fill_ring_misses += more.fill_ring_misses;
     }
 
     /// Each worker needs a queue of its own to send on.

@@ -241,7 +241,9 @@ impl Link for XdpLink {
 impl Drop for XdpLink {
     fn drop(&mut self) {
         let Tally { dropped, damaged, .. } = self.tally();
-        self.pass.device.add_losses(Losses { dropped, damaged });
+        let fill_ring_misses =
+            self.queues.iter().map(|queue| queue.socket.fill_ring_misses()).sum();
+        self.pass.device.add_losses(Losses { dropped, damaged, fill_ring_misses });
         // Our queues may still hold frames for workers that go on.
         if self.pass.inboxes.len() > 1 {
             let _ = self.shut_down();

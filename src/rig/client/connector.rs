@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::errors::no_nfs_service;
+use super::sources::Sources;
 use crate::data::{Failure, IoBackend, Setup, Transport};
 use crate::engine::Lane;
 use crate::net::{self, Channel, LinkUser, SocketIo, xdp};
@@ -27,6 +28,7 @@ pub struct Connector {
     backend: Backend,
     transport: Transport,
     addresses: Vec<SocketAddr>,
+    sources: Sources,
     interrupt: Interrupt,
 }
 
@@ -90,6 +92,7 @@ impl Connector {
             backend,
             transport: setup.transport,
             addresses: addresses.to_vec(),
+            sources: Sources::new(&setup.sources, addresses)?,
             interrupt,
         })
     }
@@ -152,9 +155,9 @@ impl Connector {
     }
 
     fn open(&self, address: SocketAddr) -> Result<Channel, Failure> {
-        let began = Instant::now();
+        let (began, source) = (Instant::now(), self.sources.next_for(address));
         loop {
-            match Channel::open(address, self.transport, CONNECT_PATIENCE) {
+            match Channel::open_from(source, address, self.transport, CONNECT_PATIENCE) {
                 Ok(channel) => return Ok(channel),
                 Err(_) if self.interrupt.is_raised() => return Err(Failure::Interrupted),
                 Err(error) if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) => {

@@ -4,8 +4,9 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::mountd::MountEntry;
+use super::names::resolve;
 use super::nfs::{CallCount, NfsClient};
-use super::portmap::{resolve, with_port};
+use super::portmap::with_port;
 use super::rpc::RpcClient;
 use super::service_ports::ServicePorts;
 use crate::data::{AuthFlavor, Failure, Setup, Target, Transport};
@@ -88,7 +89,7 @@ impl Mount {
 
         let client_of = |address| {
             let rpc = RpcClient::new(address, setup.transport, header.clone(), interrupt.clone());
-            NfsClient::new(rpc, uid, calls.clone())
+            NfsClient::new(rpc.leaving_from(&setup.sources), uid, calls.clone())
         };
         let mut client = client_of(addresses[0]);
         let mut export = limits(&mut client, &mount, path)?;
@@ -116,6 +117,7 @@ impl Mount {
         let RpcClient { server, transport, patience, .. } = self.client.rpc;
         let mut rpc = RpcClient::new(server, transport, self.header.clone(), interrupt);
         rpc.patience = patience;
+        rpc.source = self.client.rpc.source;
         NfsClient::new(rpc, self.client.uid, self.client.calls.clone())
     }
 

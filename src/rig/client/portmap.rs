@@ -1,35 +1,12 @@
-//! Asking the resolver for a server's addresses, and its portmapper for ports.
+//! Asking a server's portmapper for ports.
 
-use std::net::{SocketAddr, ToSocketAddrs};
-use std::sync::mpsc;
-use std::time::Duration;
+use std::net::{IpAddr, SocketAddr};
 
 use super::rpc::{RpcClient, RpcError};
-use crate::data::units::printable;
-use crate::data::{Failure, Transport};
+use crate::data::Transport;
 use crate::proto::portmap;
 use crate::proto::rpc::{CallHeader, Credential, Program};
 use crate::rig::interrupt::Interrupt;
-
-const RESOLVER_PATIENCE: Duration = Duration::from_secs(5);
-
-/// The addresses of `host`, with port 0, in the resolver's order.
-pub fn resolve(host: &str) -> Result<Vec<SocketAddr>, Failure> {
-    // The resolver has no timeout of its own that could be set, so it runs on a thread.
-    let (answer, answered) = mpsc::channel();
-    let name = host.to_owned();
-    std::thread::spawn(move || answer.send((name.as_str(), 0).to_socket_addrs()));
-    let reason = match answered.recv_timeout(RESOLVER_PATIENCE) {
-        Ok(Ok(addresses)) if addresses.len() > 0 => return Ok(addresses.collect()),
-        Ok(Ok(_)) => "it has no address".into(),
-        Ok(Err(error)) => error.to_string(),
-        Err(_) => "the name service does not answer".into(),
-    };
-    Err(Failure::new(
-        format!("cannot find the host {}: {reason}", printable(host.as_bytes())),
-        "Check its spelling, or give its address.",
-    ))
-}
 
 pub fn with_port(mut address: SocketAddr, port: u16) -> SocketAddr {
     address.set_port(port);
@@ -51,6 +28,7 @@ pub fn tcp_first<T>(
 
 pub struct Portmapper<'a> {
     pub host: SocketAddr,
+    pub sources: &'a [IpAddr],
     pub interrupt: &'a Interrupt,
 }
 
@@ -80,6 +58,6 @@ impl Portmapper<'_> {
     fn client(&self, program: Program, transport: Transport) -> RpcClient {
         let (server, header) =
             (with_port(self.host, portmap::PORT), CallHeader::new(program, &Credential::None));
-        RpcClient::new(server, transport, header, self.interrupt.clone())
+        RpcClient::new(server, transport, header, self.interrupt.clone()).leaving_from(self.sources)
     }
 }

@@ -1,7 +1,7 @@
 //! One RPC call at a time, for the few that come before and after the pipelined ones.
 
 use std::io::{self, Read};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use rustix::event::PollFlags;
@@ -48,6 +48,7 @@ impl From<Malformed> for RpcError {
 pub struct RpcClient {
     pub server: SocketAddr,
     pub transport: Transport,
+    pub source: Option<IpAddr>,
     pub patience: Duration,
     pub interrupt: Interrupt,
     /// Whether the last socket had a reserved source port.
@@ -71,6 +72,7 @@ impl RpcClient {
         RpcClient {
             server,
             transport,
+            source: None,
             patience: FIRST_CONTACT_PATIENCE,
             interrupt,
             has_reserved_port: false,
@@ -81,6 +83,11 @@ impl RpcClient {
             xid: rand::random(),
             has_answered: false,
         }
+    }
+
+    /// Connects from the first of `sources` that can reach the server.
+    pub fn leaving_from(self, sources: &[IpAddr]) -> RpcClient {
+        RpcClient { source: super::sources::alike(sources, self.server).first().copied(), ..self }
     }
 
     pub fn has_answered(&self) -> bool {
@@ -156,7 +163,8 @@ impl RpcClient {
             Some(channel) => channel,
             none => {
                 self.records.reset();
-                none.insert(Channel::open(
+                none.insert(Channel::open_from(
+                    self.source,
                     self.server,
                     self.transport,
                     CONNECT_PATIENCE.min(self.patience),

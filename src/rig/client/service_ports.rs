@@ -60,7 +60,7 @@ impl ServicePorts<'_> {
     }
 
     fn portmapper(&self) -> Portmapper<'_> {
-        Portmapper { host: self.host, interrupt: self.interrupt }
+        Portmapper { host: self.host, sources: &self.setup.sources, interrupt: self.interrupt }
     }
 
     fn registered_nfs_port(&self) -> Result<u16, Lookup> {
@@ -95,7 +95,8 @@ impl ServicePorts<'_> {
     fn contact_over(&self, port: u16, transport: Transport) -> Result<RpcClient, RpcError> {
         let (server, header) =
             (with_port(self.host, port), CallHeader::new(mount::PROGRAM, self.credential));
-        let mut client = RpcClient::new(server, transport, header, self.interrupt.clone());
+        let mut client = RpcClient::new(server, transport, header, self.interrupt.clone())
+            .leaving_from(&self.setup.sources);
         match client.ask(0, &[], |_| Ok(())) {
             // The service is there, and MNT will tell more.
             Ok(()) | Err(RpcError::Refused(Refusal::Auth(_))) => Ok(client),

@@ -92,6 +92,7 @@ impl Merger {
         parts.reduce(|mut whole, mut part| {
             // Workers and ranks stand side by side, where `merge` would add them up.
             whole.busy_ns.append(&mut part.busy_ns);
+            whole.behind_ns.append(&mut part.behind_ns);
             whole.ranks.append(&mut part.ranks);
             whole.merge(&part);
             whole

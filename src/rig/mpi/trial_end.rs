@@ -8,6 +8,7 @@ pub fn join(ends: Vec<TrialEnd>) -> TrialEnd {
     for end in ends {
         let TrialEnd { threads, connections, files, file_bytes, stray_replies, .. } = end;
         all.interrupted |= end.interrupted;
+        all.has_few_connections |= end.has_few_connections;
         all.threads += threads;
         all.connections += connections;
         all.files += files;
@@ -29,6 +30,8 @@ fn worst(a: &ClientLoad, b: &ClientLoad) -> ClientLoad {
         steal_share: highest(a.steal_share, b.steal_share),
         link_share: highest(a.link_share, b.link_share),
         socket_drops: sum(a.socket_drops, b.socket_drops),
+        qdisc_drops: sum(a.qdisc_drops, b.qdisc_drops),
+        fill_ring_misses: sum(a.fill_ring_misses, b.fill_ring_misses),
         tcp_retransmissions: sum(a.tcp_retransmissions, b.tcp_retransmissions),
     }
 }

@@ -9,6 +9,7 @@ use crate::data::ClientLoad;
 use crate::rig::context::Context;
 use crate::sys::core_times::{self, CoreTimes};
 use crate::sys::links::{self, Interface};
+use crate::sys::qdisc;
 use crate::sys::socket_counters::{self, Counter, SocketCount};
 
 const MIN_PERIOD: Duration = Duration::from_secs(1);
@@ -37,6 +38,8 @@ pub struct Sample {
     at: Instant,
     cores: BTreeMap<usize, CoreTimes>,
     net_dev: String,
+    /// By interface index.
+    qdisc_drops: BTreeMap<u32, u32>,
 }
 
 impl LoadSampler {
@@ -78,13 +81,28 @@ impl LoadSampler {
         sockets.cost
     }
 
+    pub fn sample(&self) -> Sample {
+        let read = |path| fs::read_to_string(path).unwrap_or_default();
+        let (stat, net_dev) = (read("/proc/stat"), read("/proc/thread-self/net/dev"));
+        let indices = self.interfaces.iter().flat_map(|interface| &interface.indices);
+        let qdisc_drops =
+            indices.filter_map(|&index| Some((index, qdisc::drops(index)?))).collect();
+        Sample { at: Instant::now(), cores: core_times::parse(&stat), net_dev, qdisc_drops }
+    }
+
     /// `first` was taken as the load began.
     pub fn load_since(&self, first: &Sample) -> ClientLoad {
         let sockets = self.sockets.lock().unwrap_or_else(PoisonError::into_inner);
+        let last = self.sample();
+        let drops = last.qdisc_drops.iter().filter_map(|(index, drops)| {
+            // It falls when the discipline is replaced.
+            drops.checked_sub(*first.qdisc_drops.get(index)?).map(u64::from)
+        });
         ClientLoad {
+            qdisc_drops: drops.reduce(u64::saturating_add),
             socket_drops: sockets.totals.drops,
             tcp_retransmissions: sockets.totals.retransmissions,
-            ..shares(first, &Sample::take(), &self.worker_cores, &self.interfaces)
+            ..shares(first, &last, &self.worker_cores, &self.interfaces)
         }
     }
 }
@@ -92,14 +110,6 @@ impl LoadSampler {
 /// The time between readings that each take `cost`.
 pub fn period(cost: Duration) -> Duration {
     MIN_PERIOD.max(cost * PERIOD_PER_COST)
-}
-
-impl Sample {
-    pub fn take() -> Sample {
-        let read = |path| fs::read_to_string(path).unwrap_or_default();
-        let (stat, net_dev) = (read("/proc/stat"), read("/proc/thread-self/net/dev"));
-        Sample { at: Instant::now(), cores: core_times::parse(&stat), net_dev }
-    }
 }
 
 fn shares(first: &Sample, last: &Sample, workers: &[usize], links: &[Interface]) -> ClientLoad {
@@ -165,7 +175,7 @@ mod tests {
 
     fn sample(at: Instant, stat: &str, received_bytes: u64, sent_bytes: u64) -> Sample {
         let net_dev = format!("eth0: {received_bytes} 0 0 0 0 0 0 0 {sent_bytes} 0 0 0 0 0 0 0");
-        Sample { at, cores: core_times::parse(stat), net_dev }
+        Sample { at, cores: core_times::parse(stat), net_dev, qdisc_drops: BTreeMap::new() }
     }
 
     #[test]
@@ -176,7 +186,11 @@ mod tests {
             "cpu  1 1 1 1 1 1 999 999\ncpu0 1 1 1 1 1 1 180 60 0 0\ncpu3 9 1 1 1 1 1 20 10 0 0";
         let first = sample(Instant::now(), before, 1000, 0);
         let mut last = sample(first.at + Duration::from_secs(2), after, 2000, 225_000_000);
-        let link = [Interface { name: "eth0".into(), bits_per_s: Some(1_000_000_000) }];
+        let link = [Interface {
+            name: "eth0".into(),
+            bits_per_s: Some(1_000_000_000),
+            ..Interface::default()
+        }];
         let load = shares(&first, &last, &[3], &link);
         assert_eq!((load.softirq_share, load.steal_share), (Some(0.85), Some(0.05)));
         assert_eq!(load.link_share, Some(0.9));

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
 
-use super::client_load::{LoadSampler, Sample};
+use super::client_load::LoadSampler;
 use super::run_control::RunControl;
 use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
 use super::worker::Worker;
@@ -142,7 +142,7 @@ impl Trial<'_> {
 
     /// Starts the load, and until it is over ends it early for an interrupt or a lost lock.
     fn supervise(&self, mut supervisor: Supervisor<'_>, handles: &[Handle<'_>]) -> TrialOutcome {
-        let first_sample = Sample::take();
+        let first_sample = self.sampler.sample();
         (self.ready)();
         let start = *self.control.start.wait();
         let clock_ns = || start.elapsed().as_nanos() as u64;

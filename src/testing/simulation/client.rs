@@ -16,8 +16,21 @@ pub struct Client {
     pub max_transfer_bytes: u32,
     pub turn_cost_ns: u64,
     pub call_cost_ns: u64,
+    /// Of each KiB that a worker reads.
+    pub read_cost_ns: u64,
     /// The workers do not run.
     pub paused_ns: Range<u64>,
+    /// The pause comes again and again, this far apart.
+    pub pause_period_ns: u64,
+}
+
+impl Client {
+    /// The pause that `time_ns` falls into.
+    pub(super) fn pause_at(&self, time_ns: u64) -> Option<Range<u64>> {
+        let shift_ns = time_ns - time_ns % self.pause_period_ns;
+        Some(self.paused_ns.start + shift_ns..self.paused_ns.end + shift_ns)
+            .filter(|pause| pause.contains(&time_ns))
+    }
 }
 
 impl Default for Client {
@@ -33,7 +46,9 @@ impl Default for Client {
             max_transfer_bytes: 32 << 10,
             turn_cost_ns: 100,
             call_cost_ns: 200,
+            read_cost_ns: 0,
             paused_ns: 0..0,
+            pause_period_ns: u64::MAX,
         }
     }
 }

@@ -15,6 +15,8 @@ use crate::proto::record::MARK_BYTES;
 
 /// Messages that wait in the process while a window is full.
 const OUTBOX_MESSAGES: usize = 16;
+/// A turn reads no further piece of a connection once it has this much.
+const READ_BYTES: usize = 256 << 10;
 
 pub struct VirtualLink<'n, 's> {
     network: &'n RefCell<Network<'s>>,
@@ -23,8 +25,9 @@ pub struct VirtualLink<'n, 's> {
     outboxes: Vec<VecDeque<Vec<u8>>>,
     is_up: Vec<bool>,
     refused: Vec<(usize, Vec<u8>)>,
-    /// Since this was last taken.
+    /// Since these were last taken.
     pub messages_written: u64,
+    pub bytes_read: u64,
 }
 
 impl<'n, 's> VirtualLink<'n, 's> {
@@ -38,6 +41,7 @@ impl<'n, 's> VirtualLink<'n, 's> {
             is_up,
             refused: Vec::new(),
             messages_written: 0,
+            bytes_read: 0,
         }
     }
 
@@ -112,10 +116,17 @@ impl Link for VirtualLink<'_, '_> {
             );
         }
         for (connection, wire) in self.wires.clone().enumerate() {
-            let all_news = std::mem::take(&mut self.network.borrow_mut().wires[wire].news);
-            for news in all_news {
+            let (network, mut read_bytes) = (self.network, 0);
+            let next = || network.borrow_mut().wires[wire].news.pop_front();
+            while read_bytes < READ_BYTES
+                && let Some(news) = next()
+            {
                 match news {
-                    News::Bytes(bytes) => on_event(connection, Event::Received(&bytes)),
+                    News::Bytes(bytes) => {
+                        read_bytes += bytes.len();
+                        self.bytes_read += bytes.len() as u64;
+                        on_event(connection, Event::Received(&bytes));
+                    }
                     News::Closed => {
                         let bytes: Vec<u8> =
                             self.outboxes[connection].drain(..).flatten().collect();

@@ -36,16 +36,19 @@ struct Runner<'n, 's, S: Source> {
 impl<S: Source> Runner<'_, '_, S> {
     fn next_turn_ns(&self, now_ns: u64, client: &Client) -> u64 {
         let turn_ns = if self.link.has_work() { now_ns } else { self.wake_ns }.max(self.free_ns);
-        if client.paused_ns.contains(&turn_ns) { client.paused_ns.end } else { turn_ns }
+        client.pause_at(turn_ns).map_or(turn_ns, |pause| pause.end)
     }
 
     fn turn(&mut self, now_ns: u64, end_ns: u64, client: &Client) {
+        let pause = client.pause_at(now_ns.saturating_sub(1));
+        self.engine.slept(pause.map_or(now_ns, |pause| pause.start).saturating_sub(self.free_ns));
         self.engine.end_by(end_ns, u64::MAX);
         self.engine.receive(&mut self.link, now_ns);
         self.engine.send(&mut self.link, now_ns);
         _ = self.link.flush();
         let calls = std::mem::take(&mut self.link.messages_written);
-        self.free_ns = now_ns + client.turn_cost_ns + calls * client.call_cost_ns;
+        let reading_ns = std::mem::take(&mut self.link.bytes_read) * client.read_cost_ns / 1024;
+        self.free_ns = now_ns + client.turn_cost_ns + calls * client.call_cost_ns + reading_ns;
         self.wake_ns = self.engine.next_work_ns(now_ns);
     }
 }

@@ -55,6 +55,8 @@ impl Interface {
         // A driver that does not tell has one queue, or its others stay with the kernel.
         let [.., receive, send, _other, combined] = ethtool::<9>(name, ETHTOOL_GCHANNELS);
         let driver = ethtool::<49>(name, ETHTOOL_GDRVINFO);
+        let driver: &[u8] = bytemuck::cast_slice(&driver[1..]);
+        refuse_bond(name, driver)?;
         Ok(Interface {
             name: name.into(),
             index,
@@ -63,7 +65,7 @@ impl Interface {
             has_carrier: flags & libc::IFF_LOWER_UP != 0,
             receive_queues: (receive + combined).max(1) as usize,
             send_queues: (send + combined).max(1) as usize,
-            is_veth: bytemuck::cast_slice(&driver[1..]).starts_with(b"veth\0"),
+            is_veth: driver.starts_with(b"veth\0"),
         })
     }
 
@@ -90,6 +92,18 @@ fn ethtool<const WORDS: usize>(name: &str, query: u32) -> [u32; WORDS] {
     std::array::from_fn(|i| words[i])
 }
 
+/// A bond passes the program on to its ports, and the kernel rejects a frame that arrives on
+/// another device than the one that the socket is bound to.
+fn refuse_bond(name: &str, driver: &[u8]) -> Result<(), Failure> {
+    if driver.starts_with(b"bonding\0") {
+        return Err(Failure::new(
+            format!("{name} is a bond, on which AF_XDP receives nothing"),
+            "Use --io uring, or a card that is in no bond.",
+        ));
+    }
+    Ok(())
+}
+
 fn request_for(name: &str) -> libc::ifreq {
     // SAFETY: all zeros is a valid `ifreq`.
     let mut request: libc::ifreq = unsafe { std::mem::zeroed() };
@@ -111,4 +125,15 @@ unsafe fn ioctl(command: libc::Ioctl, request: &mut libc::ifreq) -> io::Result<(
 
 fn control_socket() -> rustix::io::Result<OwnedFd> {
     net::socket_with(AddressFamily::INET, SocketType::DGRAM, SocketFlags::CLOEXEC, None)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bond_is_known_by_its_driver() {
+        assert!(refuse_bond("up0", b"bonding\0\0").unwrap_err().to_string().contains("--io uring"));
+        assert_eq!(refuse_bond("bond0", b"mlx5_core\0"), Ok(()));
+    }
 }

@@ -100,6 +100,13 @@ impl Socket {
             .map_or(0, |counts| counts.rx_dropped + counts.rx_ring_full.unwrap_or(0))
     }
 
+    /// How often the driver found the fill ring empty. In copy mode each time is one of
+    /// [`Self::drops`]; otherwise the card drops frames, and the socket never hears of them.
+    pub fn fill_ring_misses(&self) -> u64 {
+        let counts = sockopt::xdp_statistics(&self.fd).ok().filter(|_| self.is_zero_copy());
+        counts.and_then(|counts| counts.rx_fill_ring_empty_descs).unwrap_or(0)
+    }
+
     fn map_rings(&self) -> Result<Rings> {
         let (fd, receive, send) = (&self.fd, Self::RECEIVE_FRAMES, Self::SEND_FRAMES);
         // The kernel may publish its progress on the fill ring late, so that needs spare room.
