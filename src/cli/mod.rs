@@ -125,6 +125,15 @@ fn parse_and_run() -> Result<Exit, Error> {
     Command::from_arg_matches(&matches).map_or_else(|answer| print_clap(&answer), dispatch)
 }
 
+/// Whether `wbgen COMMAND --plan` takes a file of these bytes for a command line. Runs nothing.
+#[cfg(feature = "internals")]
+pub fn accepts_plan(command: &str, bytes: &[u8]) -> bool {
+    let (cli, words) = (Command::command(), ["wbgen", command, "--plan", "plan"].map(Into::into));
+    let Ok((table, _)) = flags::plan_file::parse(bytes) else { return false };
+    let words = flags::plan_file::with_table(words.into(), table, "plan".as_ref(), &cli);
+    words.is_ok_and(|words| cli.try_get_matches_from(words).is_ok())
+}
+
 /// Help, the version, or what is wrong with the command line.
 fn print_clap(answer: &clap::Error) -> Result<Exit, Error> {
     let text = answer.render();

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CurvePlan, Finding, Measurement, Op, Outcome, Pace, Peak, PeakPlan, PerOp, Rating, Setup,
-    SetupFacts, Study, TrialPlan, TrialResult,
+    CurvePlan, Finding, FirstReading, Measurement, Op, Outcome, Pace, Peak, PeakPlan, PerOp,
+    Rating, Setup, SetupFacts, Study, TrialPlan, TrialResult,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -47,12 +47,20 @@ pub struct Saved {
     pub study: Option<Study>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub measurement: Option<Measurement>,
+    /// One for each metric that is read from a command's output.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub first_readings: Vec<FirstReading>,
 }
 
 impl Saved {
     pub const SCHEMA: u32 = 1;
     /// JSON readers that use doubles hold every whole number up to here.
     pub const MAX_SEED: u64 = (1 << 53) - 1;
+
+    /// That of the numbers that a command printed for a metric, if it is known.
+    pub fn printed_unit(&self, metric: usize) -> Option<&str> {
+        self.first_readings.get(metric).map(|first| &*first.unit)
+    }
 
     /// Whether it was worked out from other results, and measured nothing itself.
     pub fn is_derived(&self) -> bool {

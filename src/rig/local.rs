@@ -172,7 +172,7 @@ impl Rig for LocalRig {
     }
 
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
-        let (placement, control) = (self.prepare(load.pace)?, RunControl::new(load.end_ns));
+        let (placement, control) = (self.prepare(load)?, RunControl::new(load.end_ns));
         let start = || _ = control.start.set(Instant::now() + Duration::from_nanos(NOTICE_NS));
         self.offer(load, &placement, &control, &start, observer)
     }
@@ -193,7 +193,7 @@ impl LocalRig {
         self.file_set.check_lock()
     }
 
-    pub(super) fn prepare(&mut self, pace: Pace) -> Result<Placement, Failure> {
+    pub(super) fn prepare(&mut self, load: &Load) -> Result<Placement, Failure> {
         if std::mem::take(&mut self.server_has_backlog) {
             self.await_drain()?;
         }
@@ -201,12 +201,12 @@ impl LocalRig {
         let mut placement = cores.place(
             setup,
             &self.workload,
-            share.own_pace(pace),
+            share.own_pace(load.pace),
             mount.addresses.len(),
             connector.max_workers(),
         );
         placement.is_crowded |= share.shares_cpus;
-        self.file_set.prepare(&mut self.context, &self.workload, pace, placement.cpus.len())?;
+        self.file_set.prepare(&mut self.context, &self.workload, load, placement.cpus.len())?;
         Ok(placement)
     }
 

@@ -3,6 +3,7 @@
 mod commands;
 mod findings;
 mod hooks;
+mod inputs;
 mod measuring;
 mod models;
 mod reports;

@@ -5,6 +5,8 @@ use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
 use serde_json::Value;
+use wbgen::data::Op;
+use wbgen::server::{self, Options};
 
 use crate::sample;
 
@@ -78,6 +80,47 @@ fn a_workloads_latency_limit_yields_to_the_flag() {
     assert_eq!(limit("sfs2008"), 0.02);
     assert_eq!(limit("sfs2008 --max-latency 5ms"), 0.005);
     assert_eq!(limit("nfsstat-s.txt"), 0.04);
+}
+
+#[test]
+fn a_dry_run_counts_what_the_mix_adds() {
+    let dry_run = |flags| printed(&format!("--dry-run --files 10k {flags}"), "");
+    let mix = "--mix getattr:90,create:3,link:4,remove:2,mkdir:1";
+    for (flags, growth) in [
+        ("--rate 50k --duration 9m --warmup 1m", "1,500,000 files and 300,000 folders more in 10m"),
+        ("--rate 1k", "3,000 files and 600 folders more in each minute"),
+        ("--rate max", "50,000 files and 10,000 folders more per million calls"),
+    ] {
+        let text = dry_run(format!("{mix} {flags}"));
+        assert!(text.contains(growth), "{text}");
+    }
+    assert!(!dry_run(format!("{mix} --rate 1k --balance")).contains("growth"));
+}
+
+#[test]
+fn balance_gives_the_nearest_level_mix() {
+    let level = json("mix show getattr:80,create:3,link:9,remove:4,rmdir:4 --balance");
+    let percent = |op: &str| (level["ops"][op].as_f64().unwrap() * 1e8).round() / 1e6;
+    let ops = ["getattr", "create", "link", "remove", "mkdir", "rmdir"];
+    assert_eq!(ops.map(percent), [80.0, 2.0, 6.0, 8.0, 2.0, 2.0]);
+    assert!(json("mix import nfsstat-netapp.txt")["warnings"].to_string().contains("--balance"));
+    let read_back = wbgen("mix show -", &printed("mix import nfsstat-netapp.txt --balance", ""));
+    assert_eq!(String::from_utf8_lossy(&read_back.stderr), "");
+}
+
+#[test]
+fn a_trial_whose_growth_cannot_fit_is_refused_before_the_build() {
+    let server = server::spawn(Options { max_objects: 1000, ..Options::default() }).unwrap();
+    let (address, port) = (server.address(), server.address().port());
+    let line = format!(
+        "nfs://{address}:/?mountport={port} --files 100 --fill sparse --rate 100 --duration 1h \
+         --mix getattr:1,create:1 --warmup 0"
+    );
+    let output = wbgen(&line, "");
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert!(message.contains("adds 180,000 files and 0 directories"), "{message}");
+    assert_eq!(output.status.code(), Some(1));
+    assert!(server.core().calls()[Op::Create] < 10);
 }
 
 #[test]

@@ -168,6 +168,15 @@ fn an_fstress_folder_sets_every_parameter() {
 }
 
 #[test]
+fn hard_links_add_names_but_no_inodes() {
+    let growth = |text| weights(text).unwrap().growth(100.0);
+    let grown = |files, dirs, inodes| wbgen::workload::Growth { files, dirs, inodes };
+    assert_eq!(growth("create:30,link:40,remove:20,mkdir:10"), grown(50, 10, 20));
+    assert_eq!(growth("create:10,link:30,symlink:30,remove:30"), grown(40, 0, 20));
+    assert_eq!(growth("create:10,remove:50,rmdir:40"), grown(0, 0, 0));
+}
+
+#[test]
 fn a_mix_that_cannot_run_on_says_so() {
     let warnings = |text| weights(text).unwrap().warnings().join("\n");
     assert!(warnings("create:2,remove:1,getattr:97").contains("grows the file set by 10000 files"));

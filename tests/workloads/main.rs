@@ -4,6 +4,7 @@ mod command;
 mod counters;
 mod descriptions;
 mod distributions;
+mod other_systems;
 mod payload;
 mod presets;
 

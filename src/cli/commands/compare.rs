@@ -5,6 +5,7 @@ use std::path::Path;
 use super::study::{self, StudyFlags};
 use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::values;
+use crate::cli::hooks::units;
 use crate::cli::saving::result_json;
 use crate::data::{
     Command, ComparePlan, Factor, Failure, Method, Metric, Outcome, Readings, Saved, Status, Study,
@@ -67,7 +68,11 @@ fn set_direction(plan: &mut StudyPlan, is_time: bool, is_chosen: bool) {
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {
-    let is_target = |name: &&String| name.contains(":/") && !Path::new(name).exists();
+    let is_target = |name: &&String| match Path::new(name) {
+        // A mount point.
+        path if path.is_dir() => true,
+        path => name.contains(":/") && !path.exists(),
+    };
     let targets = flags.contenders.iter().filter(is_target).count();
     refuse_if(
         flags.contenders.len() < 2 && flags.study.factor.is_empty(),
@@ -135,8 +140,11 @@ fn ranked(
     for (name, saved) in names.into_iter().zip(results) {
         let remedy =
             "Compare results of one kind: of run, of peak or curve (without --to), or of measure.";
-        let (estimate, outcome) = saved_estimate(saved, metric)
+        let (mut estimate, outcome) = saved_estimate(saved, metric)
             .map_err(|why| Failure::new(format!("{name} {why}"), remedy))?;
+        let factor = units::factor_between(saved, &results[0], (0, 0), &name)?;
+        estimate.mean *= factor;
+        estimate.standard_error *= factor;
         let is_whole = saved.status == Status::Finished || outcome != Outcome::Ok;
         let outcome = if is_whole { outcome } else { Outcome::Unfinished };
         if outcome != Outcome::Ok {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::cli::exit::{Error, Exit, is_valid, refuse_if};
 use crate::cli::flags::{OutputFlags, values};
-use crate::cli::hooks::{self, Hook, Limits, numbers};
+use crate::cli::hooks::{self, Hook, Limits, numbers, units};
 use crate::cli::load_test;
 use crate::cli::saving::result_json;
 use crate::cli::saving::resume::lacks;
@@ -108,8 +108,8 @@ pub fn carry_out(saved: Saved, output: OutputFlags) -> Result<Exit, Error> {
     }
     let display = Arc::new(ProgressDisplay::new(output.quiet));
     let running = RunningResult::open(saved, &output, display.clone())?;
-    let limits = Limits::start(plan.timeout_s, "--timeout", plan.budget_s, display)?;
-    let mut rounds = Rounds { plan, limits, running };
+    let limits = Limits::start(plan.timeout_s, "--timeout", plan.budget_s, display.clone())?;
+    let mut rounds = Rounds { plan, limits, running, display };
     let outcome = measure(&mut measurement, &mut rounds).and(is_valid(measurement.outcome));
     rounds.running.saved.measurement = Some(measurement);
     rounds.running.close(outcome)
@@ -119,6 +119,7 @@ struct Rounds {
     plan: MeasurePlan,
     limits: Limits,
     running: RunningResult,
+    display: Arc<ProgressDisplay>,
 }
 
 impl Runner for Rounds {
@@ -136,9 +137,17 @@ impl Runner for Rounds {
         let Readings::Printed { after } = &self.plan.readings else {
             return Ok((hook.duration_s, Vec::new()));
         };
-        let remedy = "Make it print plain numbers on standard output, or time it with --time.";
-        let readings = numbers::readings(&hook.printed(), after.as_deref());
-        Ok((hook.duration_s, readings.map_err(|what| hook.fault(&what, remedy))?))
+        let remedy = "Make it print plain numbers in one unit on standard output (LC_ALL=C may \
+                      help), or time it with --time.";
+        let (printed, firsts) = (hook.printed(), &mut self.running.saved.first_readings);
+        let known = firsts.len();
+        let values = numbers::readings(&printed, after.as_deref())
+            .and_then(|found| units::in_first_units(found.into_iter().map(|it| (0, it)), firsts))
+            .map_err(|what| hook.fault(&what, remedy))?;
+        firsts[known..]
+            .iter()
+            .for_each(|first| self.display.unless_quiet(&format!("read {first}")));
+        Ok((hook.duration_s, values))
     }
 
     fn save(&mut self, measurement: &Measurement) {

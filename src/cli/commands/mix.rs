@@ -34,7 +34,7 @@ pub enum Flags {
         #[command(flatten)]
         output: Output,
     },
-    /// Convert nfsstat's output, /proc/net/rpc/*, mountstats, an SFS mix file or an Fstress folder
+    /// Convert counters (nfsstat, mountstats, node_exporter), an SFS mix file or an Fstress folder
     Import {
         /// The file, or - for standard input
         file: PathBuf,

@@ -3,9 +3,10 @@
 pub mod command_line;
 mod limits;
 mod load;
+mod mount_line;
 mod output;
 mod pace;
-mod plan_file;
+pub mod plan_file;
 mod search;
 mod server;
 mod setup;

@@ -6,8 +6,11 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
+use super::spelling::plain;
 use crate::cli::exit::{Error, refuse_if};
+use crate::cli::terminal::print;
 use crate::data::Failure;
+use crate::workload::Text;
 
 const VERSION: i64 = 1;
 const MAX_BYTES: u64 = 1 << 20;
@@ -27,9 +30,33 @@ pub fn with_plan(mut words: Vec<OsString>, cli: &clap::Command) -> Result<Vec<Os
     });
     let Some(path) = path.filter(|_| is_study || words[1] == "compare") else { return Ok(words) };
     let path = Path::new(&path);
+    let mut bytes = Vec::new();
+    let read =
+        std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
+    read.map_err(|error| unreadable(path, &error))?;
+    let (table, warning) = parse(&bytes).map_err(|why| unreadable(path, &why))?;
+    if let Some(warning) = warning {
+        print::stderr(&format!("warning: {}: {warning}", path.display()));
+    }
+    with_table(words, table, path, cli)
+}
+
+fn unreadable(path: &Path, why: &dyn std::fmt::Display) -> Failure {
+    let remedy = "A plan is a TOML file whose keys are a study's flags.";
+    Failure::new(format!("cannot read the plan {}: {why}", path.display()), remedy)
+}
+
+/// `words` are those of `study` or `compare`, with `--plan` among them.
+pub fn with_table(
+    mut words: Vec<OsString>,
+    mut table: Table,
+    path: &Path,
+    cli: &clap::Command,
+) -> Result<Vec<OsString>, Error> {
+    let is_study = words[1] == "study";
     let wrong = |why: String| Error::Usage(format!("{}: {why}", path.display()));
-    let mut table = read(path)?;
     let kind = table.remove("study").map(|kind| text(&kind)).transpose().map_err(wrong)?;
+    let kind = kind.map(|kind| plain(kind.trim()));
     if is_study && words[2].to_string_lossy().starts_with('-') {
         let kind =
             kind.clone().ok_or_else(|| wrong("name the study, like study = \"surface\"".into()))?;
@@ -52,25 +79,36 @@ pub fn with_plan(mut words: Vec<OsString>, cli: &clap::Command) -> Result<Vec<Os
     Ok(words)
 }
 
-fn read(path: &Path) -> Result<Table, Failure> {
-    let cannot = |why: &dyn std::fmt::Display| {
-        let remedy = "A plan is a TOML file whose keys are a study's flags.";
-        Failure::new(format!("cannot read the plan {}: {why}", path.display()), remedy)
-    };
-    let mut bytes = Vec::new();
-    let read =
-        std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
-    read.map_err(|error| cannot(&error))?;
-    let (text, _, is_malformed) = encoding_rs::UTF_8.decode(&bytes);
-    if bytes.len() as u64 > MAX_BYTES || is_malformed {
-        return Err(cannot(&"it is over 1 MiB, or not UTF-8"));
+/// The plan with its keys as flags spell them, and a warning about its characters.
+pub fn parse(bytes: &[u8]) -> Result<(Table, Option<String>), String> {
+    if bytes.len() as u64 > MAX_BYTES {
+        return Err("it is over 1 MiB".into());
     }
-    let mut table: Table = text.parse().map_err(|error| cannot(&error))?;
-    match table.remove("version") {
-        None | Some(Value::Integer(VERSION)) => Ok(table),
-        Some(other) => {
-            Err(cannot(&format!("its version is {other}, and this wbgen reads {VERSION}")))
+    let text = Text::of(bytes);
+    // Tidying would change a script's lines and a command's tabs.
+    let has_script = ["'''", "\"\"\""].iter().any(|quotes| text.lines.contains(quotes));
+    let has_quoted_tab = |line: &str| line.split(['"', '\'']).skip(1).any(|it| it.contains('\t'));
+    let may_tidy = !has_script && !text.lines.lines().any(has_quoted_tab);
+    let written: Table = match text.lines.parse() {
+        Err(_) if may_tidy => text.tidied().lines.parse(),
+        parsed => parsed,
+    }
+    .map_err(|error: toml::de::Error| error.to_string())?;
+    let (mut table, mut warning) = (Table::new(), None);
+    for (key, value) in written {
+        let shown = value.to_string();
+        if shown.contains(char::REPLACEMENT_CHARACTER) {
+            warning = Some(format!("{key} has bytes that cannot be decoded; save it as UTF-8"));
+        } else if text.is_guessed && !shown.is_ascii() {
+            warning = Some(format!("{key} is not UTF-8, and was read as Windows-1252: {shown}"));
         }
+        if table.insert(plain(&key), value).is_some() {
+            return Err(format!("{key} is given twice"));
+        }
+    }
+    match table.remove("version") {
+        None | Some(Value::Integer(VERSION)) => Ok((table, warning)),
+        Some(other) => Err(format!("its version is {other}, and this wbgen reads {VERSION}")),
     }
 }
 
@@ -113,7 +151,14 @@ fn flags(
         (Some(_), false, "false") => None,
         (Some(_), false, _) => Some(Err("give true or false".into())),
     };
-    values.into_iter().filter_map(word).collect()
+    values.into_iter().map(|value| in_usual_case(flag, value)).filter_map(word).collect()
+}
+
+/// Switches, choices and durations mean the same in any case. Commands, paths and names do not.
+fn in_usual_case(flag: &clap::Arg, value: String) -> String {
+    let is_duration = flag.get_value_names().is_some_and(|names| names.iter().any(|it| it == "D"));
+    let is_choice = !flag.get_action().takes_values() || !flag.get_possible_values().is_empty();
+    if is_duration || is_choice { value.to_ascii_lowercase() } else { value }
 }
 
 /// `NAME=VALUES` for each key. TOML reads a dotted name, like `ops.read`, as a table in a table.

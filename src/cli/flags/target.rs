@@ -1,11 +1,14 @@
 //! The ways to write a TARGET.
 
 use std::net::Ipv6Addr;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use percent_encoding::percent_decode_str;
 
+use super::mount_line::MountLine;
 use crate::data::Target;
+use crate::data::units::printable;
 
 const FORMS: &str = "write host:/export, [v6]:/export or nfs://host[:port]/export";
 /// MOUNT's limit on a path, and DNS's on a name.
@@ -32,16 +35,59 @@ impl FromStr for TargetArg {
             Some((scheme, _)) if !scheme.contains(['/', ':']) => {
                 Err(format!("wbgen speaks only NFS, not {scheme:?}; {FORMS}"))
             }
-            _ if text.starts_with(['/', '.']) => Err(format!(
-                "that is a local path, and wbgen talks to the server itself; {FORMS} \
-                 (`findmnt -T PATH` shows where a mount comes from)"
-            )),
-            _ => {
-                let (hosts, path) =
-                    text.split_once(":/").ok_or(format!("it names no export; {FORMS}"))?;
-                TargetArg::new(hosts, format!("/{path}"))
+            _ if text.starts_with(['/', '.']) => {
+                let mounts = std::fs::read("/proc/self/mounts").unwrap_or_default();
+                from_local_path(Path::new(text), &String::from_utf8_lossy(&mounts))
             }
+            _ => match MountLine::parse(text).filter(MountLine::is_nfs) {
+                Some(mount) => from_mount(&mount),
+                None => from_place(text),
+            },
         }
+    }
+}
+
+fn from_place(text: &str) -> Result<TargetArg, String> {
+    let (hosts, path) = text.split_once(":/").ok_or(format!("it names no export; {FORMS}"))?;
+    TargetArg::new(hosts, format!("/{path}"))
+}
+
+fn from_mount(mount: &MountLine) -> Result<TargetArg, String> {
+    if mount.is_version_4() {
+        return Err(format!(
+            "that mount uses NFS version 4, and wbgen speaks only version 3; to load its export \
+             over version 3, give {}",
+            printable(mount.source.as_bytes())
+        ));
+    }
+    // Port 0 stands for the portmapper's answer.
+    let port_in = |option| mount.option(option).filter(|it| *it != "0").map(port).transpose();
+    // The kernel mostly asks MOUNT over UDP, which may have another port than TCP.
+    let mounts_by_udp = mount.option("mountproto").is_some_and(|it| it.starts_with("udp"));
+    Ok(TargetArg {
+        nfs_port: port_in("port")?
+            .filter(|_| mount.option("proto").is_none_or(|it| !it.starts_with("rdma"))),
+        mount_port: port_in("mountport")?.filter(|_| !mounts_by_udp),
+        ..from_place(&mount.source)?
+    })
+}
+
+/// `mounts` is the kernel's table of mounts.
+fn from_local_path(path: &Path, mounts: &str) -> Result<TargetArg, String> {
+    let nfs_mount = |path: std::io::Result<PathBuf>| {
+        let path = path.ok()?;
+        let mount = MountLine::holding(&path, mounts).filter(MountLine::is_nfs)?;
+        Some((path.strip_prefix(&mount.point).ok()?.to_owned(), mount))
+    };
+    // Following links would hang on a mount whose server is gone, so it comes second.
+    match nfs_mount(std::path::absolute(path)).or_else(|| nfs_mount(path.canonicalize())) {
+        Some((inside, mount)) if inside.as_os_str().is_empty() => from_mount(&mount),
+        Some((inside, mount)) => Err(format!(
+            "that lies inside an NFS mount; give the mount point {}, and --dir {} to work there",
+            mount.point.display(),
+            inside.join("wbgen").display()
+        )),
+        None => Err(format!("that is a local path, and no NFS mount point; {FORMS}")),
     }
 }
 
@@ -72,6 +118,8 @@ impl TargetArg {
 fn from_url(text: &str) -> Result<TargetArg, String> {
     let (place, query) = text.split_once('?').unwrap_or((text, ""));
     let (authority, path) = place.split_once('/').ok_or(format!("it names no export; {FORMS}"))?;
+    // As in `nfs://host:/export`.
+    let authority = authority.strip_suffix(':').unwrap_or(authority);
     let (hosts, nfs_port) = match authority.rsplit_once(':') {
         Some((hosts, digits)) if !digits.contains(']') => (hosts, Some(digits)),
         _ => (authority, None),
@@ -133,6 +181,11 @@ mod tests {
             ("[::1]:/x", &["::1"], "/x"),
             ("a,10.0.0.2,[fe80::1%eth0]:/x", &["a", "10.0.0.2", "fe80::1%eth0"], "/x"),
             ("nfs://filer/vol/a%20b", &["filer"], "/vol/a b"),
+            ("nfs://filer:/vol/a", &["filer"], "/vol/a"),
+            ("nfs://[::1]:/x", &["::1"], "/x"),
+            ("filer:/vol/a\\040b\t/mnt  nfs  defaults,_netdev  0 0", &["filer"], "/vol/a b"),
+            ("filer:/a b on /my mnt type nfs (rw,vers=3,port=0,addr=10.0.0.2)", &["filer"], "/a b"),
+            ("filer:/a on /Volumes/a (nfs, nodev, mounted by ops)", &["filer"], "/a"),
             ("NFS://a,[fe80::1%25eth0]//x", &["a", "fe80::1%eth0"], "/x"),
         ] {
             let arg: TargetArg = text.parse().unwrap();
@@ -149,11 +202,29 @@ mod tests {
     }
 
     #[test]
+    fn a_mount_point_names_its_server_its_export_and_its_ports() {
+        let mounts = "/dev/sda1 / ext4 rw 0 0\n\
+            systemd-1 /no/my\\040nfs autofs rw 0 0\n\
+            a:/x /no/my\\040nfs nfs rw,vers=3,port=2050,mountport=635,mountproto=tcp 0 0\n\
+            tmpfs /no/my\\040nfs/tmp tmpfs rw 0 0\n\
+            [fd00::1]:/y /no/b nfs rw,mountvers=3,mountport=635,mountproto=udp6 0 0\n";
+        let at = |path: &str| from_local_path(Path::new(path), mounts);
+        assert_eq!(at("/no/my nfs/"), "nfs://a:2050/x?mountport=635".parse());
+        assert_eq!(at("/no/b"), "[fd00::1]:/y".parse());
+        assert!(at("/no/b/c").unwrap_err().contains("/no/b, and --dir c/wbgen"));
+        for local in ["/no/bb", "/no/my nfs/tmp"] {
+            assert!(at(local).unwrap_err().contains("no NFS mount point"), "{local}");
+        }
+    }
+
+    #[test]
     fn names_what_is_wrong() {
         for (text, hint) in [
             ("filer", "no export"),
             ("filer:export", "no export"),
-            ("/mnt/nfs", "local path"),
+            ("/proc", "local path"),
+            ("filer:/a /mnt nfs4 defaults 0 0", "over version 3, give filer:/a"),
+            ("filer:/a /mnt nfs nfsvers=4.1 0 0", "version 4"),
             ("::1:/x", "brackets"),
             ("filer:2049:/x", "--nfs-port"),
             ("a,,b:/x", "no host name"),

@@ -42,6 +42,9 @@ pub struct Overrides {
     #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
     #[arg(hide_short_help = true)]
     pub set: Vec<(String, String)>,
+    /// Take the nearest mix that makes as many files and directories as it removes
+    #[arg(long, hide_short_help = true)]
+    pub balance: bool,
 }
 
 impl WorkloadFlags {
@@ -75,6 +78,9 @@ impl Overrides {
         let scale = self.files_per_rate.as_deref().map(|value| ("files-per-rate", value));
         let outcome = workload.set_all(named.chain(general).chain(scale));
         outcome.map_err(|failure| Error::Usage(failure.to_string()))?;
+        if self.balance {
+            workload.balance();
+        }
         Ok(workload)
     }
 }

@@ -2,5 +2,6 @@
 
 pub mod numbers;
 mod process;
+pub mod units;
 
 pub use process::{Hook, Limits, shell};

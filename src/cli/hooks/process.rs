@@ -126,8 +126,9 @@ impl Hook {
         }
     }
 
+    /// Without colour codes, whose digits would pass for numbers.
     pub fn printed(&self) -> String {
-        tail(&self.stdout, MAX_OUTPUT_BYTES)
+        console::strip_ansi_codes(&tail(&self.stdout, MAX_OUTPUT_BYTES)).into()
     }
 
     /// Says `what` it did, with the end of its output.

@@ -57,7 +57,8 @@ impl LoadTest {
             _ => None,
         };
         let saved = Saved { plan: Some(self.plan), ..self.saved };
-        print_plan(&saved, &self.output, report::plan_blocks(&saved, forecast, grows_from))
+        let blocks = report::plan_blocks(&saved, &self.workload, forecast, grows_from);
+        print_plan(&saved, &self.output, blocks)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::Read;
 use std::path::Path;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use serde::Deserialize;
 
@@ -38,6 +38,7 @@ pub fn begin(command: Command, seed: Option<u64>, label: Option<String>) -> Save
         check: Vec::new(),
         study: None,
         measurement: None,
+        first_readings: Vec::new(),
     }
 }
 
@@ -116,8 +117,51 @@ pub fn parse(bytes: &[u8]) -> Result<Saved, (String, &'static str)> {
         )),
         Ok(_) => {
             let saved: Saved = serde_json::from_str(&text).map_err(damaged)?;
-            let no_time = |_| ("is damaged: `started` is no time in UTC".into(), restore);
-            humantime::parse_rfc3339(&saved.started).map(|_| saved).map_err(no_time)
+            let no_time = || ("is damaged: `started` is no RFC 3339 time".into(), restore);
+            Ok(Saved { started: in_utc(&saved.started).ok_or_else(no_time)?, ..saved })
+        }
+    }
+}
+
+/// Tools that rewrite JSON, such as PowerShell, give a time in their own zone.
+fn in_utc(time: &str) -> Option<String> {
+    const YEAR_10000_S: u64 = 253_402_300_800;
+    let time = time.to_ascii_uppercase();
+    let (local, zone) = time.split_at(time.rfind(['Z', '+', '-'])?);
+    let local = humantime::parse_rfc3339_weak(local.trim_end()).ok()?;
+    let digits = if zone == "Z" { "00".into() } else { zone[1..].replace(':', "") };
+    let (hours, minutes) =
+        format!("{digits:0<4}").parse::<u16>().ok().map(|it| (it / 100, it % 100))?;
+    let is_offset = matches!(digits.len(), 2 | 4) && hours < 24 && minutes < 60;
+    let offset = is_offset.then(|| Duration::from_mins(u64::from(hours * 60 + minutes)))?;
+    let utc = if zone.starts_with('-') { local + offset } else { local - offset };
+    let is_printable = utc.duration_since(UNIX_EPOCH).ok()?.as_secs() < YEAR_10000_S;
+    is_printable.then(|| humantime::format_rfc3339_seconds(utc).to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_results_time_may_have_any_offset() {
+        let read = |started: &str| {
+            let saved = Saved { started: started.into(), ..begin(Command::Run, None, None) };
+            parse(&to_json(&saved)).map(|saved| saved.started).ok()
+        };
+        for time in [
+            "2025-03-01T00:30:00Z",
+            "2025-03-01t00:30:00.000z",
+            "2025-03-01T00:30:00+00:00",
+            "2025-03-01T06:00:00+05:30",
+            "2025-02-28 16:30:00 -0800",
+            "2025-03-01T02:30:00+02",
+        ] {
+            assert_eq!(read(time).as_deref(), Some("2025-03-01T00:30:00Z"), "{time}");
+        }
+        let edges = ["1970-01-01T00:00:00+01:00", "9999-12-31T23:59:59-01:00"];
+        for time in ["", "2025-03-01T00:30:00", "2025-03-01T00:30:00+25:00"].iter().chain(&edges) {
+            assert_eq!(read(time), None, "{time}");
         }
     }
 }

@@ -46,7 +46,8 @@ impl Trial<'_> {
         });
         let end_ns = schedule.end_ns(schedule.most_warmup_ns);
         let mut recording = Recording::new(pace, plan, schedule, reporter);
-        let end = rig.run(&Load { pace, grid: schedule.grid(), end_ns, seed }, &mut recording)?;
+        let end = rig
+            .run(&Load { pace, grid: schedule.grid(), end_ns, length_ns, seed }, &mut recording)?;
         Ok(self.result(&recording, &rig.mix(), end))
     }
 

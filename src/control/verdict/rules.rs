@@ -159,8 +159,8 @@ impl Evidence<'_> {
         }
         if counts.without_target > 0 {
             faults.push(format!(
-                "{} calls found nothing left in the file set to act on; raise --files, or balance \
-                 the mix's creations and removals",
+                "{} calls found nothing left in the file set to act on; add --balance if the mix \
+                 removes more than it makes, and otherwise raise --files",
                 count_text(counts.without_target)
             ));
         }

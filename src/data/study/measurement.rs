@@ -16,6 +16,21 @@ pub enum Readings {
     Work { least: u64, most: u64, shortest_round_s: f64 },
 }
 
+/// The first number that a command printed for a metric. All later ones are converted to its unit.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FirstReading {
+    /// The number and its unit, as printed.
+    pub text: String,
+    pub unit: String,
+    pub line: String,
+}
+
+impl std::fmt::Display for FirstReading {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "{} in \"{}\"", self.text, self.line)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct MeasurePlan {
     pub command: Vec<String>,

@@ -12,5 +12,5 @@ pub use experiment::{
     Design, Effect, Factor, Fit, Levels, Method, Metric, Sample, Screening, Study, StudyPlan,
     factor_variable,
 };
-pub use measurement::{MeasurePlan, MeasuredMean, Measurement, Readings, Round};
+pub use measurement::{FirstReading, MeasurePlan, MeasuredMean, Measurement, Readings, Round};
 pub use scaling::{Parameter, Scaling, ScalingCurve, ScalingRegion, Validation};

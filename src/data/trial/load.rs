@@ -103,7 +103,16 @@ pub struct Load {
     pub grid: Grid,
     /// No call is due from this time on. The observer may end the trial sooner.
     pub end_ns: u64,
+    /// How long the trial is meant to last. `None`: its data decide.
+    pub length_ns: Option<u64>,
     pub seed: u64,
+}
+
+impl Load {
+    /// `None` if its rate or its length is open.
+    pub fn planned_calls(&self) -> Option<f64> {
+        Some(self.pace.rate()?.per_s() * self.length_ns? as f64 / 1e9)
+    }
 }
 
 #[cfg(test)]

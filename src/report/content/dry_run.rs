@@ -2,13 +2,19 @@
 
 use super::origin::{self, limits};
 use crate::data::units::{bytes_text, percent_text};
-use crate::data::{CurvePlan, PeakPlan, Plan, Saved, TrialPlan};
+use crate::data::{CurvePlan, Pace, PeakPlan, Plan, Saved, TrialPlan};
 use crate::report::elements::block::{Block, Fact, fact};
 use crate::report::elements::figures::{self, level, seconds};
 use crate::rig::Forecast;
+use crate::workload::{Growth, Workload};
 
 /// `forecast` is for the highest load, or for the rate `grows_from` if a search decides that.
-pub fn plan_blocks(saved: &Saved, forecast: Forecast, grows_from: Option<f64>) -> Vec<Block> {
+pub fn plan_blocks(
+    saved: &Saved,
+    workload: &Workload,
+    forecast: Forecast,
+    grows_from: Option<f64>,
+) -> Vec<Block> {
     let mut facts = vec![fact("dry run", "nothing is sent, and nothing is written")];
     if let Some(plan) = &saved.plan {
         facts.extend(plan.pace.map(|pace| fact("load", figures::pace(pace))));
@@ -23,6 +29,7 @@ pub fn plan_blocks(saved: &Saved, forecast: Forecast, grows_from: Option<f64>) -
         facts.extend(plan.setup.target.is_some().then_some(folder));
     }
     facts.extend(needs(forecast));
+    facts.extend(saved.plan.as_ref().and_then(|plan| growth(plan, workload)));
     facts.extend(grows_from.map(|per_s| {
         let rate = figures::rate(per_s);
         fact(
@@ -66,6 +73,23 @@ fn length(trial: &TrialPlan, is_search: bool) -> String {
     let warmup = trial.warmup_s.map_or("chosen by wbgen".into(), seconds);
     let budget = trial.budget_s.map_or(String::new(), |s| format!("; budget {}", seconds(s)));
     format!("{window}; warm-up {warmup}{budget}")
+}
+
+/// What the mix adds to the file set, over as much of a trial as is known.
+fn growth(plan: &Plan, workload: &Workload) -> Option<Fact> {
+    let TrialPlan { duration_s, warmup_s, budget_s, .. } = plan.trial;
+    let length_s = duration_s.map(|s| s + warmup_s.unwrap_or(0.0));
+    let length_s = length_s.map(|s| budget_s.map_or(s, |budget_s| s.min(budget_s)));
+    let rate = plan.pace.and_then(Pace::rate).or(plan.curve.and_then(|curve| curve.to));
+    let (calls, span) = match (rate, length_s) {
+        (Some(rate), Some(s)) => (rate.per_s() * s, format!("in {}", seconds(s))),
+        (Some(rate), None) => (rate.per_s() * 60.0, "in each minute".into()),
+        (None, _) => (1e6, "per million calls".into()),
+    };
+    let Growth { files, dirs, .. } =
+        Some(workload.growth(calls)).filter(|it| *it != Growth::default())?;
+    let (files, dirs) = (figures::counted(files, "file"), figures::counted(dirs, "folder"));
+    Some(fact("growth", format!("{files} and {dirs} more {span}; --balance keeps the set level")))
 }
 
 fn needs(Forecast { files, dirs, symlinks, bytes, memory_bytes }: Forecast) -> [Fact; 2] {

@@ -5,9 +5,9 @@ use crate::data::{Failure, Fill};
 use crate::proto::nfs3::FsStat;
 use crate::rig::client::errors::SHRINK_REMEDY;
 use crate::sys::memory;
-use crate::workload::Workload;
 use crate::workload::fileset::{Layout, Scale};
 use crate::workload::provision::{BLOCK_BYTES, Shortfall};
+use crate::workload::{Growth, Workload};
 
 /// The rest is for the workers' buffers and tables, and for everything else on the machine.
 const USABLE_MEMORY_SHARE: f64 = 0.6;
@@ -75,6 +75,35 @@ pub fn check_free_space(needed: Shortfall, space: FsStat) -> Result<(), Failure>
     Err(Failure::new(
         format!("the file set needs {needs} more on the export, which has {has} free"),
         hint.unwrap_or_default() + SHRINK_REMEDY,
+    ))
+}
+
+/// Whether what the load adds fits beside `needed`, once the build has removed the `orphans`.
+pub fn check_room_to_grow(
+    needed: Shortfall,
+    growth: Growth,
+    orphans: usize,
+    space: FsStat,
+) -> Result<(), Failure> {
+    let [inodes, dirs] = [growth.inodes, growth.dirs].map(|it| it.saturating_sub(orphans as u64));
+    let grown = Shortfall {
+        inodes: needed.inodes.saturating_add(inodes),
+        bytes: needed.bytes.saturating_add(dirs.saturating_mul(BLOCK_BYTES)),
+        ..needed
+    };
+    if times_that_fit(grown, space) >= 1.0 {
+        return Ok(());
+    }
+    Err(Failure::new(
+        format!(
+            "this mix adds {} files and {} directories during the trial, and the export has no \
+             room for them: it has {} inodes and {} free",
+            count_text(growth.files),
+            count_text(growth.dirs),
+            count_text(space.available_files),
+            bytes_text(space.available_bytes),
+        ),
+        "Add --balance for the nearest mix that stays level, or lower --duration or the rate.",
     ))
 }
 

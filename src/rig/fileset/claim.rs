@@ -6,7 +6,7 @@ use super::lock::Lock;
 use super::populate::Populate;
 use super::provisioner::NetworkProvisioner;
 use crate::data::units::count_text;
-use crate::data::{Failure, Fill, Pace};
+use crate::data::{Failure, Fill, Load, Pace};
 use crate::rig::context::Context;
 use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Layout, Scale, SetRoot};
@@ -60,9 +60,10 @@ impl FileSet {
         &mut self,
         context: &mut Context,
         workload: &Workload,
-        pace: Pace,
+        load: &Load,
         workers: usize,
     ) -> Result<(), Failure> {
+        let (pace, calls) = (load.pace, load.planned_calls());
         let Some(layout) = own_layout(context, workload, pace)? else { return Ok(()) };
         let Claim { folder, root, lock } = match &mut self.claim {
             Some(claim) => claim,
@@ -70,7 +71,7 @@ impl FileSet {
         };
         lock.check()?;
         let (export, fill, pace) = (context.mount.export, self.fill, context.share.own_pace(pace));
-        Populate { workload, layout: &layout, root, export, fill, pace, workers }
+        Populate { workload, layout: &layout, root, export, fill, pace, workers, calls }
             .run(&mut self.catalogue, &mut NetworkProvisioner { context, folder, lock })?;
 
         let surplus: u64 = self.catalogue.dirs.iter().map(|dir| u64::from(dir.surplus_files)).sum();

@@ -1,6 +1,6 @@
 //! The steps that bring a file set to its planned state, whatever carries their calls.
 
-use super::capacity::check_free_space;
+use super::capacity::{check_free_space, check_room_to_grow};
 use crate::data::{Failure, Fill, Pace};
 use crate::proto::nfs3::FsStat;
 use crate::workload::Workload;
@@ -27,6 +27,8 @@ pub struct Populate<'a> {
     pub fill: Fill,
     pub pace: Pace,
     pub workers: usize,
+    /// Those of the whole load, on all ranks, if they are known beforehand.
+    pub calls: Option<f64>,
 }
 
 impl Populate<'_> {
@@ -36,7 +38,7 @@ impl Populate<'_> {
         catalogue: &mut Catalogue,
         provisioner: &mut impl Provisioner,
     ) -> Result<(), Failure> {
-        let Populate { workload, layout, root, export, fill, pace, workers } = self;
+        let Populate { workload, layout, root, export, fill, pace, workers, calls } = self;
         catalogue.rescale(layout, &workload.file_bytes);
         let mut orphans = Vec::new();
         if catalogue.dirs.iter().any(|dir| dir.active && dir.needs_listing) {
@@ -49,6 +51,12 @@ impl Populate<'_> {
         let shortfall = Shortfall::of(catalogue, stock, fill);
         if let Some(space) = provisioner.space()? {
             check_free_space(shortfall, space)?;
+            check_room_to_grow(
+                shortfall,
+                workload.growth(calls.unwrap_or(0.0)),
+                orphans.len(),
+                space,
+            )?;
         }
         let builder = Builder::new(catalogue, root, orphans, stock, fill, export.max_write_bytes);
         let what = if shortfall.files == layout.files() {

@@ -172,7 +172,7 @@ impl Open {
         let _on_its_share = Confined::to(&self.cpus);
         match job {
             Job::Claim(pace) => self.rig.claim(pace)?,
-            Job::Prepare(pace) => self.placement = Some(self.rig.prepare(pace)?),
+            Job::Prepare(load) => self.placement = Some(self.rig.prepare(&load)?),
             Job::Offer(load) => return self.offer(&load, control, sender),
             Job::Clean => return self.rig.clean().map(Answer::Cleaned),
             Job::Close => self.rig.close(),

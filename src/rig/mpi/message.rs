@@ -43,7 +43,7 @@ pub enum Job {
     /// Make and lock the folder.
     Claim(Pace),
     /// Build the rank's part of the file set.
-    Prepare(Pace),
+    Prepare(Load),
     /// Connect, report [`Report::Ready`], and offer the load from [`Order::Start`] on.
     Offer(Load),
     Clean,

@@ -137,7 +137,7 @@ impl Rig for MpiRig {
             ));
         }
         group.ask([(0, Job::Claim(load.pace))], None)?;
-        group.ask_all(&Job::Prepare(load.pace), None)?;
+        group.ask_all(&Job::Prepare(*load), None)?;
         let offsets = group.leader.borrow_mut().compare_clocks()?;
         let trial = TrialRun { grid, offsets: &offsets, observer };
         let answers = group.ask_all(&Job::Offer(*load), Some(trial))?;

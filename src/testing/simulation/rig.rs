@@ -75,7 +75,7 @@ impl WireRig {
         }
         let (export, workers) = (self.export(), self.client.workers as usize);
         let WireRig { workload, catalogue, root, server, rng, .. } = self;
-        Populate { workload, layout, root, export, fill: Fill::Sparse, pace, workers }
+        Populate { workload, layout, root, export, fill: Fill::Sparse, pace, workers, calls: None }
             .run(catalogue, &mut CalmProvisioner { workload, server, rng })
     }
 }
@@ -95,7 +95,13 @@ impl Provisioner for CalmProvisioner<'_> {
             server: self.server,
             weather: Weather::default(),
             mix: PerOp::default(),
-            load: Load { pace: Pace::Closed { depth: 16 }, grid, end_ns: u64::MAX, seed: 0 },
+            load: Load {
+                pace: Pace::Closed { depth: 16 },
+                grid,
+                end_ns: u64::MAX,
+                length_ns: None,
+                seed: 0,
+            },
         };
         let runner = pass.run(vec![TaskRunner::new(task, u32::MAX)], None).0.remove(0);
         runner

@@ -2,6 +2,7 @@
 
 mod distribution;
 mod distribution_text;
+mod growth;
 mod import;
 mod limits;
 mod notation;
@@ -14,6 +15,7 @@ mod web_proxy;
 mod workload;
 
 pub use distribution::{Count, Dist, Popularity};
-pub use import::{FSTRESS_FILES, Imported, Input, MAX_INPUT_BYTES};
+pub use growth::Growth;
+pub use import::{FSTRESS_FILES, Imported, Input, MAX_INPUT_BYTES, Text};
 pub use notation::parse_share;
 pub use workload::{DataShape, Pattern, Popularities, Transfers, Tree, Workload};

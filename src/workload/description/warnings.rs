@@ -1,27 +1,28 @@
 //! What a workload would do over a long run that its user may not expect.
 
+use super::growth::{DIRS, FILES, Turnover};
+use super::notation::quoted;
 use super::{Pattern, Transfers, Workload};
 use crate::data::Op;
 use crate::data::units::bytes_text;
-
-const MAKE_NAMES: [Op; 4] = [Op::Create, Op::Link, Op::Symlink, Op::Mknod];
 
 impl Workload {
     /// What the user should know before the workload runs, each with its remedy.
     pub fn warnings(&self) -> Vec<String> {
         let warnings = [
-            self.imbalance("files", &MAKE_NAMES, Op::Remove),
-            self.imbalance("directories", &[Op::Mkdir], Op::Rmdir),
+            self.imbalance(&FILES),
+            self.imbalance(&DIRS),
             self.commit_warning(),
             self.growth_warning(),
             self.oversize_warning(Op::Read, &self.read),
             self.oversize_warning(Op::Write, &self.write),
+            self.name_warning(),
         ];
         warnings.into_iter().flatten().collect()
     }
 
-    fn imbalance(&self, objects: &str, makers: &[Op], taker: Op) -> Option<String> {
-        let (made, taken) = (makers.iter().map(|op| self.ops[*op]).sum::<f64>(), self.ops[taker]);
+    fn imbalance(&self, kind: &Turnover) -> Option<String> {
+        let (Turnover { objects, taker, .. }, (made, taken)) = (kind, kind.shares(&self.ops));
         let per_million = (made - taken).abs() * 1e6;
         if per_million < 0.5 {
             return None;
@@ -30,14 +31,19 @@ impl Workload {
             true => ("grows", "for as long as it runs".into()),
             false => ("drains", format!("until {taker} has nothing left to take")),
         };
-        let maker = makers[0];
         Some(format!(
             "this mix {effect} the file set by {per_million:.0} {objects} per million calls, \
-             {outcome}: {:.3}% of its calls make one and {:.3}% remove one; for a long run, even \
-             them out with --set ops.{maker}=…% --set ops.{taker}=…%",
+             {outcome}: {:.3}% of its calls make one and {:.3}% remove one; --balance gives the \
+             nearest mix that stays level",
             made * 100.0,
             taken * 100.0,
         ))
+    }
+
+    fn name_warning(&self) -> Option<String> {
+        let mut texts = [&self.name, &self.about].into_iter();
+        let text = quoted(texts.find(|text| text.contains(char::REPLACEMENT_CHARACTER))?);
+        Some(format!("{text} had bytes that cannot be decoded; save the text as UTF-8"))
     }
 
     fn commit_warning(&self) -> Option<String> {

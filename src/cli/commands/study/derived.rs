@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::{carry_out, flags};
 use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::{OutputFlags, values};
+use crate::cli::hooks::units;
 use crate::cli::saving::report_files::{ReportFileFlags, refuse_if_taken};
 use crate::cli::saving::running_result::RunningResult;
 use crate::cli::saving::{result_json, resume};
@@ -113,13 +114,14 @@ fn finished(
 
 pub fn coverage(flags: CoverageFlags) -> Result<Exit, Error> {
     let load = |file: &String| finished(file, "screen", |study| !study.screenings.is_empty());
-    let ((_, a), (_, b)) = (load(&flags.files[0])?, load(&flags.files[1])?);
+    let ((saved_a, a), (saved_b, b)) = (load(&flags.files[0])?, load(&flags.files[1])?);
     let shared = a.plan.metrics.iter().filter(|metric| b.plan.metrics.contains(metric));
     let metrics = if flags.metric.is_empty() { shared.cloned().collect() } else { flags.metric };
     let remedy = "Screen both with a --metric of the same name and unit, which their factors move.";
     if metrics.is_empty() {
         return Err(Failure::new("the two screenings share no metric", remedy).into());
     }
+    units::check_alike(&saved_a, &saved_b, &metrics, &flags.files[1])?;
     let mut study = derived(Method::Coverage, metrics, &flags.files, &[&a, &b]);
     study::coverage(&mut study, [&a, &b], flags.components)
         .map_err(|why| Failure::new(why, remedy))?;
@@ -160,6 +162,9 @@ pub fn predict(flags: PredictFlags) -> Result<Exit, Error> {
         sources.iter().any(|it| it.plan.main_metric() != metric),
         "the results have different metrics",
     )?;
+    if let [(a, _), (b, _)] = &loaded[..] {
+        units::check_alike(a, b, &[metric.into()], &flags.files[1])?;
+    }
     let mut study = derived(Method::Predict, vec![metric.into()], &flags.files, &sources);
     let scalings: Vec<_> = sources.iter().filter_map(|source| source.scaling.as_ref()).collect();
     study::scale::predict_grid(&mut study, &scalings, &flags.factor).map_err(Error::Usage)?;

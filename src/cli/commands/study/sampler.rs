@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::{factors, flags};
 use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::{OutputFlags, values};
-use crate::cli::hooks::{self, Hook, Limits, numbers};
+use crate::cli::hooks::{self, Hook, Limits, numbers, units};
 use crate::cli::load_test::{self, CountingRig};
 use crate::cli::saving::resume::lacks;
 use crate::cli::saving::running_result::RunningResult;
@@ -103,12 +103,19 @@ impl StudySampler {
         Hook::run(&name, &mut command, &self.limits)
     }
 
-    fn of_command(&self, request: &SampleRequest) -> Result<Sample, Halt> {
+    fn of_command(&mut self, request: &SampleRequest) -> Result<Sample, Halt> {
         let text = self.plan.command.as_deref().unwrap_or_default();
         let hook = self.hook("--command", text, request.factors)?;
-        let remedy = "Make it end its standard output with one plain number for each metric.";
-        let values = numbers::last(&hook.printed(), self.plan.metrics.len());
-        let values = values.map_err(|what| hook.fault(&what, remedy))?;
+        let remedy = "Make it end its standard output with one plain number for each metric, \
+                      each on its own line and always in the same unit.";
+        let (printed, firsts) = (hook.printed(), &mut self.running.saved.first_readings);
+        let known = firsts.len();
+        let values = numbers::last(&printed, self.plan.metrics.len())
+            .and_then(|found| units::in_first_units(found.into_iter().enumerate(), firsts))
+            .map_err(|what| hook.fault(&what, remedy))?;
+        for (metric, first) in self.plan.metrics.iter().zip(firsts).skip(known) {
+            self.display.unless_quiet(&format!("{metric}: read {first}"));
+        }
         let metrics = self.plan.metrics.iter().cloned().zip(values).collect();
         Ok(Sample { load_s: hook.duration_s, ..Sample::new(request.factors.clone(), metrics) })
     }

@@ -1,7 +1,7 @@
 //! The mean of a repeated command, and its rounds.
 
-use super::words::number;
-use crate::data::{MeasuredMean, Measurement, Readings, Round};
+use super::words::{first_readings, number};
+use crate::data::{MeasuredMean, Measurement, Readings, Round, Saved};
 use crate::report::chart::{Axis, Chart, Ink, Series, Stroke, Unit, dot};
 use crate::report::elements::block::{Block, fact};
 use crate::report::elements::figures::{counted, level, seconds};
@@ -25,7 +25,7 @@ pub fn round_line(measurement: &Measurement) -> String {
     format!("round {}: {}", measurement.rounds.len(), in_words(measurement))
 }
 
-pub(super) fn section(measurement: &Measurement) -> Section {
+pub(super) fn section(saved: &Saved, measurement: &Measurement) -> Section {
     let Measurement { plan, outcome, notes, rounds, estimate } = measurement;
     let total = |of: fn(&Round) -> u64| rounds.iter().map(of).fold(0, u64::saturating_add);
     let used = rounds.iter().filter(|round| round.used).count();
@@ -40,6 +40,7 @@ pub(super) fn section(measurement: &Measurement) -> Section {
             format!("{kept}, after {dropped} of warm-up and cool-down were dropped"),
         ));
     }
+    facts.extend(first_readings(saved));
     let overhead_s = estimate.and_then(|estimate| estimate.overhead_s);
     facts.extend(
         overhead_s

@@ -38,7 +38,7 @@ pub fn section(saved: &Saved) -> Section {
     let study = match (&saved.study, &saved.measurement) {
         (Some(study), _) if is_dry_run(saved) => return dry_run::section(saved, study),
         (Some(study), _) => study,
-        (None, Some(measurement)) => return measurement::section(measurement),
+        (None, Some(measurement)) => return measurement::section(saved, measurement),
         (None, None) => return Section::default(),
     };
     let findings = match study.plan.method {
@@ -71,6 +71,7 @@ pub fn section(saved: &Saved) -> Section {
         facts,
         cost.into_iter().collect(),
         words::hooks(study),
+        words::first_readings(saved),
     ];
     Section { answer: Some(answer), facts: facts.concat(), details }
 }

@@ -1,6 +1,9 @@
 //! Samples and their figures in words.
 
-use crate::data::{Factor, Levels, Method, Metric, Outcome, Parameter, Sample, Study, StudyPlan};
+use crate::data::{
+    Factor, FirstReading, Levels, Method, Metric, Outcome, Parameter, Sample, Saved, Study,
+    StudyPlan,
+};
 use crate::report::elements::block::{Block, Fact, Table, fact};
 use crate::report::elements::figures::{brief, micros, rate, round_bytes, trimmed};
 
@@ -91,6 +94,15 @@ pub fn hooks(Study { plan, sources, .. }: &Study) -> Vec<Fact> {
         .filter(|_| sources.is_empty())
         .filter_map(|(name, text)| Some(fact(name, text.as_ref()?)))
         .collect()
+}
+
+/// Which text of a command's output was taken, so that a wrong pick shows.
+pub fn first_readings(saved: &Saved) -> Vec<Fact> {
+    let text = |first: &FirstReading| match &*first.unit {
+        "" => first.to_string(),
+        unit => format!("{first}; its figures are in {unit}"),
+    };
+    saved.first_readings.iter().map(|first| fact("first read", text(first))).collect()
 }
 
 /// Up to `MAX_ROWS` rows, and then a count of the rest.

@@ -1,6 +1,7 @@
 //! From sets of counters to a workload: picking a set, and subtracting an earlier snapshot.
 
 use super::imported::{Imported, from_weights};
+use super::text::{Text, at_line};
 use crate::data::units::{count_text, printable};
 use crate::data::{Failure, Op, PerOp};
 use crate::workload::description::notation::{quoted, unknown};
@@ -36,6 +37,8 @@ pub struct Counters {
 pub enum Listing {
     #[default]
     All,
+    /// BSD and node_exporter leave NULL out.
+    AllButNull,
     /// All, but on lines that a user may have thinned out.
     OnePerLine,
     AboveZero,
@@ -58,6 +61,15 @@ pub fn parse_count(text: &str) -> Result<u64, String> {
     digits.parse().or_else(signed).map_err(|_| format!("{} is not a count", quoted(text)))
 }
 
+/// Refuses a file that ends in `count`, on line `number`, since more digits may have followed.
+pub fn check_ending(text: &Text, number: usize, count: &str) -> Result<(), Failure> {
+    if text.open_line != Some(number) || count == "0" {
+        return Ok(());
+    }
+    let why = format!("the file ends in the count {}, which may be cut short", quoted(count));
+    Err(at_line(number, why, &format!("{REMEDY} If it is whole, end it with a line break.")))
+}
+
 impl Counters {
     pub fn new(label: &str, version: u8) -> Counters {
         Counters { label: printable(label.as_bytes()), version, ..Counters::default() }
@@ -75,7 +87,7 @@ impl Counters {
         self.calls.map(|_, count| count.unwrap_or(0))
     }
 
-    fn total(&self) -> u64 {
+    pub fn total(&self) -> u64 {
         self.calls.values().flatten().fold(self.other_calls, |sum, n| sum.saturating_add(*n))
     }
 
@@ -87,7 +99,11 @@ impl Counters {
     /// Refuses a set that was cut off, since its shares would be wrong.
     fn check_whole(&self) -> Result<(), Failure> {
         let total = self.total();
-        let is_required = |op: &Op| self.listing == Listing::All || *op == Op::Commit;
+        let is_required = |op: &Op| match self.listing {
+            Listing::All => true,
+            Listing::AllButNull => *op != Op::Null,
+            Listing::OnePerLine | Listing::AboveZero => *op == Op::Commit,
+        };
         let cause = if self.stated_total.is_some_and(|stated| stated as u32 != total as u32) {
             format!("the counts of {} add up to {total}, not to their total", self.label)
         } else if let Some(op) = self.absent().find(is_required) {
@@ -169,9 +185,7 @@ pub fn import(
         about += " between two snapshots";
     }
     let mut imported = workload_of(only_candidate(sets)?, &about)?;
-    imported.notes.extend(busiest_other.map(|other| {
-        format!("only NFSv3 calls count; those of NFSv{} are left out", other.version)
-    }));
+    imported.notes.extend(busiest_other.map(|other| left_out_note(other.version)));
     Ok(imported)
 }
 
@@ -207,12 +221,20 @@ fn picked(sets: Vec<Counters>, pick: Option<&str>) -> Result<Vec<Counters>, Fail
     Ok(found)
 }
 
+pub fn only_version(version: u8) -> Failure {
+    Failure::new(
+        format!("it counts only NFSv{version} calls, and wbgen speaks NFSv3"),
+        "Take the counters while clients mount with vers=3, or write the weights yourself.",
+    )
+}
+
+pub fn left_out_note(version: u8) -> String {
+    format!("only NFSv3 calls count; those of NFSv{version} are left out")
+}
+
 fn no_v3_calls(other: Option<&Counters>) -> Failure {
     match other {
-        Some(Counters { version, .. }) => Failure::new(
-            format!("it counts only NFSv{version} calls, and wbgen speaks NFSv3"),
-            "Take the counters while clients mount with vers=3, or write the weights yourself.",
-        ),
+        Some(other) => only_version(other.version),
         None => Failure::new("it counts no NFSv3 call", "Take the counters while under load."),
     }
 }

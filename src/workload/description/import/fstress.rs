@@ -32,10 +32,10 @@ impl Imported {
             let cause = "the folder has no file named op, so it is no Fstress workload";
             return Err(Failure::new(cause, "Name the workload's own folder, or a file."));
         };
-        let mut imported = read_ops(&ops.text()?).map_err(|failure| ops.blame(failure))?;
+        let mut imported = read_ops(&ops.text()?.lines).map_err(|failure| ops.blame(failure))?;
         for ((name, key), file) in FSTRESS_FILES.into_iter().zip(files).skip(1) {
             match file.filter(|file| !file.bytes.trim_ascii().is_empty()) {
-                Some(file) => set(&mut imported.workload, key, &file.text()?)
+                Some(file) => set(&mut imported.workload, key, &file.text()?.lines)
                     .map_err(|failure| file.blame(failure))?,
                 None => imported.notes.push(format!("{name} is absent, so {key} is spec97's")),
             }

@@ -1,5 +1,7 @@
 //! A SPEC SFS mix file, or any other list of operations and their weights.
 
+use super::counters::{left_out_note, only_version};
+use super::imported::{Imported, from_weights};
 use super::text::{self, at_line};
 use crate::data::{Failure, PerOp};
 use crate::workload::description::notation::{parse_weight, quoted};
@@ -7,16 +9,62 @@ use crate::workload::description::parameters::parse_op;
 
 const REMEDY: &str = "Write one operation and its weight on each line, like: getattr 60%";
 
-pub fn read(text: &str) -> Result<PerOp<f64>, Failure> {
+pub fn read(text: &str) -> Result<Imported, Failure> {
     let text = text.to_ascii_lowercase();
-    let lines: Vec<_> = text::content_lines(&text).collect();
+    let (lines, has_v4) = without_v4(text::content_lines(&text));
+    if has_v4 && !lines.iter().any(|(_, line)| names_an_op(line)) {
+        return Err(only_version(4));
+    }
+    let entries = &lines[first_entry(&lines)?..];
+    let has_weight = |line| text::fields(line).get(1).is_some_and(|it| parse_weight(it).is_ok());
+    let sound = entries.iter().filter(|(_, line)| names_an_op(line) && has_weight(line)).count();
+    // Another tool's output may well name an operation here and there.
+    let is_foreign = entries.len() > 2 * sound + 1;
     let mut weights = PerOp::<Option<f64>>::default();
-    for &(number, line) in &lines[first_entry(&lines)?..] {
+    for &(number, line) in entries {
         for pair in text::fields(line).chunks(2) {
-            add(&mut weights, pair).map_err(|why| at_line(number, why, REMEDY))?;
+            let fault =
+                |why| if is_foreign { unknown_format() } else { at_line(number, why, REMEDY) };
+            add(&mut weights, pair).map_err(fault)?;
         }
     }
-    Ok(weights.map(|_, weight| weight.unwrap_or(0.0)))
+    let weights = weights.map(|_, weight| weight.unwrap_or(0.0));
+    let mut imported = from_weights(weights, "A mix of operations")?;
+    imported.notes.extend(has_v4.then(|| left_out_note(4)));
+    Ok(imported)
+}
+
+fn names_an_op(line: &str) -> bool {
+    text::fields(line).first().is_some_and(|name| parse_op(name).is_ok())
+}
+
+/// Drops the headings that name a version, and all under those of version 4, if there are any.
+fn without_v4<'a>(lines: impl Iterator<Item = (usize, &'a str)>) -> (Vec<(usize, &'a str)>, bool) {
+    let (mut kept, mut in_v4, mut has_v4) = (Vec::new(), false, false);
+    for (number, line) in lines {
+        let squeezed = line.replace([' ', '-', '_'], "").replace("version", "v");
+        let names = |version: char| {
+            let forms = [format!("nfsv{version}"), format!("nfs{version}")];
+            forms.iter().any(|form| squeezed.contains(form))
+                || squeezed.starts_with(&format!("v{version}"))
+        };
+        match (names('3'), names('4')) {
+            (false, false) => kept.extend((!in_v4).then_some((number, line))),
+            (is_v3, _) => in_v4 = !is_v3,
+        }
+        has_v4 |= in_v4;
+    }
+    (kept, has_v4)
+}
+
+fn unknown_format() -> Failure {
+    Failure::new(
+        "it is in no format that wbgen knows",
+        "Give a workload file, an SFS mix file, a list of operations and weights, an Fstress \
+         workload's folder, /proc/net/rpc/nfsd, /proc/net/rpc/nfs, /proc/self/mountstats, or the \
+         output of nfsstat (Linux, Solaris, NetApp 7-Mode, FreeBSD, macOS), mountstats or \
+         node_exporter.",
+    )
 }
 
 /// The index of the first line after the header and any titles.
@@ -30,7 +78,6 @@ fn first_entry(lines: &[(usize, &str)]) -> Result<usize, Failure> {
             _ => {}
         }
     }
-    let names_an_op = |line| text::fields(line).first().is_some_and(|name| parse_op(name).is_ok());
     // A misspelt first entry must be reported, not skipped as a title.
     let has_entry_shape = |line| match text::fields(line)[..] {
         [name, weight] => name.starts_with(char::is_alphabetic) && parse_weight(weight).is_ok(),
@@ -38,13 +85,7 @@ fn first_entry(lines: &[(usize, &str)]) -> Result<usize, Failure> {
     };
     let any_op = lines.iter().any(|(_, line)| names_an_op(line));
     let first = lines.iter().position(|(_, line)| names_an_op(line) || has_entry_shape(line));
-    first.filter(|first| any_op || *first == 0).ok_or_else(|| {
-        Failure::new(
-            "it is in no format that wbgen knows",
-            "Give a workload file, an SFS mix file, an Fstress workload's folder, or the output of \
-             nfsstat, /proc/net/rpc/nfsd, /proc/net/rpc/nfs or /proc/self/mountstats.",
-        )
-    })
+    first.filter(|first| any_op || *first == 0).ok_or_else(unknown_format)
 }
 
 fn add(weights: &mut PerOp<Option<f64>>, pair: &[&str]) -> Result<(), String> {

@@ -6,18 +6,20 @@ mod imported;
 mod json;
 mod mixfile;
 mod mountstats;
+mod mountstats_report;
 mod nfsstat;
+mod node_exporter;
 mod text;
 mod weights;
 
 pub use fstress::FSTRESS_FILES;
 pub use imported::Imported;
-pub use text::{Input, MAX_INPUT_BYTES};
+pub use text::{Input, MAX_INPUT_BYTES, Text};
 
 use super::Workload;
+use super::parameters::{canonical, parse_op};
 use crate::data::Failure;
 use counters::Counters;
-use imported::from_weights;
 
 impl Imported {
     /// Reads `file`. Of counters, it takes the set that `pick` names, less those in `earlier`.
@@ -27,10 +29,28 @@ impl Imported {
         pick: Option<&str>,
     ) -> Result<Imported, Failure> {
         let text = file.text()?;
-        let sets = counters_in(&text).map_err(|failure| file.blame(failure))?;
+        let mut imported = Imported::from_text(&text, file, earlier, pick)?;
+        let Workload { name, about, .. } = &imported.workload;
+        if text.is_guessed && !(name.is_ascii() && about.is_ascii()) {
+            imported.notes.push(format!(
+                "{} is not UTF-8, and was read as Windows-1252; if its names look wrong, save it \
+                 as UTF-8",
+                file.name
+            ));
+        }
+        Ok(imported)
+    }
+
+    fn from_text(
+        text: &Text,
+        file: Input,
+        earlier: Option<Input>,
+        pick: Option<&str>,
+    ) -> Result<Imported, Failure> {
+        let sets = counters_in(text).map_err(|failure| file.blame(failure))?;
         if sets.is_empty() {
             return match (earlier, pick) {
-                (None, None) => description(&text).map_err(|failure| file.blame(failure)),
+                (None, None) => description(&text.lines).map_err(|failure| file.blame(failure)),
                 _ => Err(file.blame(no_counters())),
             };
         }
@@ -45,32 +65,52 @@ impl Imported {
 fn no_counters() -> Failure {
     Failure::new(
         "it holds no counters, so there is nothing to pick or subtract",
-        "Give the output of nfsstat, /proc/net/rpc/nfsd or /proc/self/mountstats.",
+        "Give the output of nfsstat, mountstats or node_exporter, or /proc/net/rpc/nfsd.",
     )
 }
 
-fn counters_in(text: &str) -> Result<Vec<Counters>, Failure> {
-    if text::content_lines(text).next().is_some_and(|(_, line)| line.starts_with("version =")) {
+fn counters_in(text: &Text) -> Result<Vec<Counters>, Failure> {
+    let first = text::content_lines(&text.lines).next();
+    if first.is_some_and(|(_, line)| line.starts_with("version =")) {
         // A workload file's free text may quote counters.
         return Ok(Vec::new());
     }
-    let mut sets = nfsstat::read(&text.to_ascii_lowercase())?;
-    sets.extend(mountstats::read(text)?);
+    let lower = Text { lines: text.lines.to_ascii_lowercase(), ..*text };
+    let mut sets = nfsstat::read(&lower)?;
+    sets.extend(node_exporter::read(&lower)?);
+    sets.extend(mountstats::read(&text.lines)?);
+    sets.extend(mountstats_report::read(&text.lines)?);
     Ok(sets)
 }
 
 /// Reads a file that describes a workload rather than counts calls.
 fn description(text: &str) -> Result<Imported, Failure> {
-    let lines = || text::content_lines(text).map(|(_, line)| line);
-    let is_toml = |line: &str| match line.split_once('=') {
-        Some((key, _)) => super::parameters::parse_op(key.trim().trim_matches('"')).is_err(),
-        None => line.starts_with('['),
-    };
-    if lines().next().is_some_and(|line| line.starts_with('{')) {
+    let lines: Vec<_> = text::content_lines(text).map(|(_, line)| line).collect();
+    if lines.first().is_some_and(|line| line.starts_with('{')) {
         json::read(text).map(Imported::from)
-    } else if lines().any(is_toml) {
+    } else if is_workload_file(&lines) {
         Workload::from_toml(text).map(Imported::from)
     } else {
-        mixfile::read(text).and_then(|weights| from_weights(weights, "A mix of operations"))
+        mixfile::read(text)
     }
+}
+
+/// Many other texts hold a `=` or a `[`, and an error about their TOML would mislead.
+fn is_workload_file(lines: &[&str]) -> bool {
+    /// In so short a file, every key may be misspelt.
+    const FEW_LINES: usize = 3;
+    let key_of = |line: &&str| {
+        let section = || line.strip_prefix('[')?.strip_suffix(']');
+        let key = line.split_once('=').map(|(key, _)| key).or_else(section)?;
+        let key = canonical(key.trim().trim_matches(['"', '\'']));
+        let is_bare = key.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '.'));
+        (is_bare && (parse_op(&key).is_err() || !line.contains('='))).then_some(key)
+    };
+    let is_known = |key: String| {
+        let section = key.split('.').next();
+        let mut names = Workload::parameter_names().chain(["version", "base"]);
+        names.any(|name| name.split('.').next() == section)
+    };
+    lines.iter().filter_map(key_of).any(is_known)
+        || (lines.len() <= FEW_LINES && lines.first().and_then(key_of).is_some())
 }

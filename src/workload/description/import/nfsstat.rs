@@ -1,7 +1,7 @@
-//! The kernel's counts by procedure: `nfsstat`'s tables and lists, and `/proc/net/rpc/*`.
+//! Counts by procedure: the tables and lists of each system's `nfsstat`, and `/proc/net/rpc/*`.
 
-use super::counters::{Counters, Listing, REMEDY, parse_count};
-use super::text::at_line;
+use super::counters::{Counters, Listing, REMEDY, check_ending, parse_count};
+use super::text::{Text, at_line};
 use crate::data::{Failure, Op};
 use crate::workload::description::parameters::parse_op;
 
@@ -14,30 +14,45 @@ struct Reader<'a> {
     heading_version: Option<u8>,
     /// The last set is a table that may have more rows.
     in_table: bool,
-    /// Counts of NFSv3's ACL protocol follow, which has a null procedure of its own.
-    in_acl: bool,
+    /// That table gives a percentage after each count.
+    has_percentages: bool,
+    /// Counts of the ACL or the lock protocol follow, which have null procedures of their own.
+    in_side_protocol: bool,
+    /// The count that ended the last line, if only the line's end shows that it is whole.
+    open_count: Option<&'a str>,
 }
 
 /// Takes text in lower case, and skips whatever surrounds the counters.
-pub fn read(text: &str) -> Result<Vec<Counters>, Failure> {
-    let lines = (1..).zip(text.lines()).map(|(number, line)| (number, words(line)));
-    let mut lines = lines.filter(|(_, words)| !words.is_empty()).peekable();
+pub fn read(text: &Text) -> Result<Vec<Counters>, Failure> {
+    let lines = (1..).zip(text.lines.lines()).map(|(number, line)| (number, line, words(line)));
+    let mut lines = lines.filter(|(.., words)| !words.is_empty()).peekable();
     let mut reader = Reader::default();
-    while let Some((number, words)) = lines.next() {
-        let next = lines.peek().map_or(&[][..], |(_, words)| words);
-        let outcome = if reader.is_table_row(&words, next) {
-            lines.next().map_or(Ok(()), |(_, counts)| reader.table_row(&words, &counts))
-        } else {
-            reader.line(&words)
+    while let Some((number, line, words)) = lines.next() {
+        let row = lines.next_if(|(.., next)| reader.is_table_row(&words, next));
+        let outcome = match &row {
+            Some((_, below, counts)) => {
+                reader.table_row(&words, counts).and_then(|()| reader.check_columns(line, below))
+            }
+            None => reader.line(&words),
         };
         outcome.map_err(|why| at_line(number, why, REMEDY))?;
+        if let Some(count) = reader.open_count.take() {
+            check_ending(text, row.map_or(number, |(number, ..)| number), count)?;
+        }
     }
     Ok(reader.sets)
 }
 
+/// A wide cell touches the next one, as in `86397250 27%8271 0%`.
 fn words(line: &str) -> Vec<&str> {
-    let words = line.split([' ', ':', ';', '|']).filter(|word| !word.is_empty());
-    words.collect()
+    line.split([' ', ':', ';', '|']).flat_map(|word| word.split_inclusive('%')).collect()
+}
+
+fn op_named(name: &str) -> Result<Op, String> {
+    match name {
+        "readdir+" | "rdirplus" => Ok(Op::Readdirplus),
+        _ => parse_op(name),
+    }
 }
 
 /// The counts of a table's row, without the percentages.
@@ -52,10 +67,13 @@ fn counts_of<'a>(row: &[&'a str]) -> Vec<&'a str> {
 impl<'a> Reader<'a> {
     fn is_table_row(&self, names: &[&str], next: &[&str]) -> bool {
         let is_name = |name: &&str| name.starts_with(char::is_alphabetic);
-        let starts_table = names[0] == "null" || self.heading_version.is_some();
+        let starts_table = matches!(names, ["null", ..] | ["getattr", "setattr", ..])
+            || self.heading_version.is_some();
         (self.in_table || starts_table)
             && names.iter().all(is_name)
             && names[0] != "calls"
+            // The `mountstats` tool also prints a name above a count.
+            && next.get(1) != Some(&"ops")
             && counts_of(next).first().is_some_and(|count| parse_count(count).is_ok())
     }
 
@@ -63,31 +81,76 @@ impl<'a> Reader<'a> {
         self.sets.push(Counters::new(self.side.unwrap_or("nfsstat"), version));
     }
 
-    fn table_row(&mut self, names: &[&str], row: &[&str]) -> Result<(), String> {
-        if self.in_acl {
+    fn last_set(&mut self) -> &mut Counters {
+        self.sets.last_mut().expect("a set was started")
+    }
+
+    fn start_table(&mut self, names: &[&str]) {
+        let guess = match names {
+            _ if names.contains(&"root") => 2,
+            [_, "compound" | "read", ..] => 4,
+            _ => 3,
+        };
+        let version = self.heading_version.take().unwrap_or(guess);
+        self.start(version);
+        (self.in_table, self.has_percentages) = (true, false);
+        if names[0] == "getattr" {
+            self.last_set().listing = Listing::AllButNull;
+        }
+    }
+
+    fn table_row(&mut self, names: &[&str], row: &[&'a str]) -> Result<(), String> {
+        if self.in_side_protocol {
             return Ok(());
         }
         if !self.in_table || names[0] == "null" {
-            let guess = match names {
-                _ if names.contains(&"root") => 2,
-                [_, "compound" | "read", ..] => 4,
-                _ => 3,
-            };
-            let version = self.heading_version.take().unwrap_or(guess);
-            self.start(version);
-            self.in_table = true;
+            self.start_table(names);
         }
         let counts = counts_of(row);
         if counts.len() != names.len() {
             return Err(format!("{} names stand above {} counts", names.len(), counts.len()));
         }
-        names.iter().zip(counts).try_for_each(|(name, count)| self.add(name, count))
+        self.has_percentages |= counts.len() < row.len();
+        let last_count = row.last().copied().filter(|last| !last.ends_with('%'));
+        if self.last_set().version == 3 {
+            if self.has_percentages && last_count.is_some() {
+                return Err("the last count below lacks its percentage, so it is cut short".into());
+            }
+            self.open_count = last_count;
+        }
+        for (name, count) in names.iter().zip(counts) {
+            if self.in_table || op_named(name).is_ok() {
+                self.add(name, count)?;
+            }
+            // After COMMIT, BSD goes on with other protocols' procedures and other figures.
+            self.in_table &= self.last_set().calls[Op::Commit].is_none();
+        }
+        Ok(())
+    }
+
+    /// BSD sets names and counts flush right, which shows whether the last count is whole.
+    fn check_columns(&mut self, names: &str, counts: &str) -> Result<(), String> {
+        let last_two_ends = |line: &str| {
+            let line = line.trim_end();
+            (line.trim_end_matches(|c| c != ' ').trim_end().len(), line.len())
+        };
+        let (above, below) = (last_two_ends(names), last_two_ends(counts));
+        if self.open_count.is_none() || above.0 != below.0 || above.0 == 0 {
+            return Ok(());
+        }
+        // Columns that are set flush left begin together instead.
+        let is_flush_left = names.trim_end().rfind(' ') == counts.trim_end().rfind(' ');
+        if below.1 < above.1 && !is_flush_left {
+            return Err("the last count below ends before its column, so it is cut short".into());
+        }
+        self.open_count.take_if(|_| below.1 == above.1);
+        Ok(())
     }
 
     fn add(&mut self, name: &str, count: &str) -> Result<(), String> {
-        let (set, count) = (self.sets.last_mut().expect("a set was started"), parse_count(count)?);
+        let (set, count) = (self.last_set(), parse_count(count)?);
         if set.version == 3 {
-            return set.add(parse_op(name)?, count);
+            return set.add(op_named(name)?, count);
         }
         set.add_other(count);
         Ok(())
@@ -100,6 +163,7 @@ impl<'a> Reader<'a> {
                 return self.list_line(version, side, name, count);
             }
             [procedures @ ("proc2" | "proc3" | "proc4"), ref counts @ ..] => {
+                self.open_count = counts.last().copied().filter(|_| procedures == "proc3");
                 return self.proc_line(procedures.as_bytes()[4] - b'0', counts);
             }
             // In /proc, the server's line has five counts and the client's three.
@@ -107,10 +171,18 @@ impl<'a> Reader<'a> {
             ["rpc", _, _, _] => self.side = Some("client"),
             [side @ ("server" | "client"), protocol, ref rest @ ..] => {
                 self.side = Some(side);
-                self.in_acl = protocol.contains("acl");
-                self.heading_version = rest.first().and_then(|word| version_of(word));
+                self.in_side_protocol = protocol.contains("acl");
+                self.heading_version = version_of(rest.first().unwrap_or(&protocol));
             }
-            ["version", number, _, "calls)"] => self.heading_version = number.parse().ok(),
+            ["version", number, _, "calls)" | "operations)"] => {
+                self.heading_version = number.parse().ok();
+            }
+            ["nlm", ..] => self.in_side_protocol = true,
+            [version] | ["nfs", version] | [version, _, "counts"]
+                if version_of(version).is_some() =>
+            {
+                (self.heading_version, self.in_side_protocol) = (version_of(version), false);
+            }
             _ => {}
         }
         Ok(())
@@ -133,7 +205,7 @@ impl<'a> Reader<'a> {
             self.side = Some(side);
             self.start(version);
         }
-        let set = self.sets.last_mut().expect("a set was started");
+        let set = self.last_set();
         set.listing = Listing::AboveZero;
         if name == "total" {
             return parse_count(count).map(|total| set.stated_total = Some(total));
@@ -152,6 +224,7 @@ impl<'a> Reader<'a> {
     }
 }
 
+/// From `v3`, `nfsv3` or `nfsv4.1`.
 fn version_of(word: &str) -> Option<u8> {
-    word.strip_prefix('v')?.parse().ok()
+    word.trim_start_matches("nfs").strip_prefix('v')?.split('.').next()?.parse().ok()
 }

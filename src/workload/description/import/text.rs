@@ -15,7 +15,7 @@ pub struct Input<'a> {
 }
 
 impl Input<'_> {
-    pub(super) fn text(&self) -> Result<String, Failure> {
+    pub(super) fn text(&self) -> Result<Text, Failure> {
         decode(self.bytes).map_err(|failure| self.blame(failure))
     }
 
@@ -33,28 +33,67 @@ pub fn at_line(line: usize, why: impl std::fmt::Display, remedy: &str) -> Failur
     Failure::new(format!("line {line}: {why}"), remedy)
 }
 
-pub fn decode(bytes: &[u8]) -> Result<String, Failure> {
+pub fn decode(bytes: &[u8]) -> Result<Text, Failure> {
     if bytes.len() > MAX_INPUT_BYTES {
         let cause = format!("it is larger than {} MiB", MAX_INPUT_BYTES >> 20);
         return Err(Failure::new(cause, "Give only the part that describes the workload."));
     }
-    let text = characters(bytes);
-    if text.trim_end_matches('\0').contains('\0') {
+    let text = Text::of(bytes).tidied();
+    if text.lines.contains('\0') {
         return Err(Failure::new("it is not text", "Unpack it, or save it as plain text."));
     }
-    let text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
-    let clean = |line| Some(plain(line)).filter(|line| !is_terminal_litter(line));
-    let text: String = text.lines().map(|line| clean(line).unwrap_or_default() + "\n").collect();
-    if text.trim().is_empty() {
+    if text.lines.trim().is_empty() {
         return Err(Failure::new("it is empty", "Save the workload or the counters again."));
     }
     Ok(text)
 }
 
-fn characters(bytes: &[u8]) -> String {
+/// A file's characters, with `\n` for every line end.
+pub struct Text {
+    pub lines: String,
+    /// The number of the last line, if the file stops right after a digit.
+    pub(super) open_line: Option<usize>,
+    /// It is in no Unicode encoding, and was read as Windows-1252.
+    pub is_guessed: bool,
+}
+
+impl Text {
+    pub fn of(bytes: &[u8]) -> Text {
+        let (text, is_guessed) = characters(bytes);
+        let text = text.trim_end_matches(['\0', '\x1a']);
+        let lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+        let is_open = lines.ends_with(|last: char| last.is_ascii_digit());
+        Text { open_line: is_open.then(|| lines.lines().count()), lines, is_guessed }
+    }
+
+    /// Without what terminals and mail programs add.
+    pub fn tidied(&self) -> Text {
+        let lines: Vec<_> = self.lines.lines().map(plain).collect();
+        let is_quoted = is_quoted(&lines);
+        let bare = lines.iter().map(|line| if is_quoted { unquoted(line) } else { line });
+        let kept = bare.map(|line| if is_terminal_litter(line) { "" } else { line });
+        Text { lines: kept.flat_map(|line| [line, "\n"]).collect(), ..*self }
+    }
+}
+
+/// Whether `>` marks a mail's quotation. On a line or two among others it is a shell's prompt.
+fn is_quoted(lines: &[String]) -> bool {
+    let filled = lines.iter().map(|line| line.trim()).filter(|line| !line.is_empty());
+    let marked: Vec<bool> = filled.map(|line| line.starts_with('>')).collect();
+    !marked.contains(&false) || marked.windows(3).any(|three| three == [true; 3])
+}
+
+/// Keeps the spaces after the last mark, so that columns stay in line.
+fn unquoted(line: &str) -> &str {
+    let marks = &line[..line.len() - line.trim_start_matches(['>', ' ']).len()];
+    &line[marks.trim_end().len()..]
+}
+
+/// Also says whether the code page is a guess.
+fn characters(bytes: &[u8]) -> (String, bool) {
     let utf32 = |rest: &[u8], number: fn([u8; 4]) -> u32| {
         let letter = |unit: &[u8; 4]| char::from_u32(number(*unit)).unwrap_or('\0');
-        rest.as_chunks().0.iter().map(letter).collect()
+        (rest.as_chunks().0.iter().map(letter).collect(), false)
     };
     let unmarked: &Encoding = match bytes {
         [0xff, 0xfe, 0, 0, rest @ ..] => return utf32(rest, u32::from_le_bytes),
@@ -65,7 +104,8 @@ fn characters(bytes: &[u8]) -> String {
         // Only names and comments can be outside ASCII, so the code page decides no figure.
         _ => WINDOWS_1252,
     };
-    unmarked.decode(bytes).0.into_owned()
+    let (text, encoding, _) = unmarked.decode(bytes);
+    (text.into_owned(), encoding == WINDOWS_1252 && !bytes.is_ascii())
 }
 
 /// A line without colour codes and invisible characters, and with ordinary spaces.
@@ -79,7 +119,7 @@ fn plain(line: &str) -> String {
                 Some(']') => drop(letters.find(|end| *end == '\x07')),
                 _ => {}
             },
-            '\0' | '\x1a' | '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' => {}
+            '\x1a' | '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' => {}
             '\u{2212}' => plain.push('-'),
             _ => plain.push(if letter.is_whitespace() { ' ' } else { letter }),
         }

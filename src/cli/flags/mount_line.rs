@@ -1,0 +1,59 @@
+//! Lines that describe a mount: those of `/etc/fstab`, of `/proc/self/mounts` and of `mount`.
+
+use std::path::{Path, PathBuf};
+
+#[derive(Debug, PartialEq)]
+pub struct MountLine<'a> {
+    /// For NFS, `host:/export`.
+    pub source: String,
+    pub point: PathBuf,
+    kind: &'a str,
+    options: &'a str,
+}
+
+impl<'a> MountLine<'a> {
+    pub fn parse(line: &'a str) -> Option<MountLine<'a>> {
+        if let Some((source, rest)) = line.split_once(" on ")
+            && let Some((place, options)) =
+                rest.strip_suffix(')').and_then(|it| it.rsplit_once(" ("))
+        {
+            // BSD and macOS give the type as the first option.
+            let first_option = options.split(',').next()?;
+            let (point, kind) = place.rsplit_once(" type ").unwrap_or((place, first_option));
+            return Some(MountLine { source: source.into(), point: point.into(), kind, options });
+        }
+        let mut fields = line.split_whitespace();
+        let (source, point) = (unescaped(fields.next()?), unescaped(fields.next()?).into());
+        Some(MountLine {
+            source,
+            point,
+            kind: fields.next()?,
+            options: fields.next().unwrap_or(""),
+        })
+    }
+
+    /// The mount in `table` that holds `path`. A later mount hides an earlier one.
+    pub fn holding(path: &Path, table: &'a str) -> Option<MountLine<'a>> {
+        let mounts = table.lines().filter_map(MountLine::parse);
+        let above = mounts.filter(|mount| path.starts_with(&mount.point));
+        above.max_by_key(|mount| mount.point.components().count())
+    }
+
+    pub fn is_nfs(&self) -> bool {
+        matches!(self.kind, "nfs" | "nfs4")
+    }
+
+    pub fn is_version_4(&self) -> bool {
+        let version = self.option("vers").or(self.option("nfsvers"));
+        self.kind == "nfs4" || version.is_some_and(|version| version.starts_with('4'))
+    }
+
+    pub fn option(&self, name: &str) -> Option<&'a str> {
+        self.options.rsplit(',').find_map(|it| it.trim().strip_prefix(name)?.strip_prefix('='))
+    }
+}
+
+fn unescaped(field: &str) -> String {
+    let escapes = [(r"\040", " "), (r"\011", "\t"), (r"\012", "\n"), (r"\134", r"\")];
+    escapes.iter().fold(field.into(), |text, (escape, plain)| text.replace(escape, plain))
+}
