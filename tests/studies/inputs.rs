@@ -68,7 +68,8 @@ fn a_plan_means_the_same_however_it_is_saved() {
     let words = ["study", "surface", "design", "d-optimal", "2m", "version", "factors", "cleanup"];
     let upper =
         words.iter().fold(PLAN.to_string(), |it, word| it.replace(word, &word.to_uppercase()));
-    let forms: [Vec<u8>; 7] = [
+    let forms: [Vec<u8>; 8] = [
+        PLAN.replace("version = 1", "version = '1'").into(),
         utf16(PLAN),
         utf16(&format!("\u{feff}{}", PLAN.replace('\n', "\r\n"))),
         PLAN.replace('\n', "\r").into(),
@@ -89,8 +90,11 @@ fn a_plans_script_is_kept_as_it_is_and_lost_bytes_get_a_warning() {
     let plan = format!("study = 'surface'\nfactors.n = [1]\ncommand = '''\n{script}'''\n");
     assert_eq!(planned(&plan)[1]["command"], script);
     let shell = Shell::new();
-    for (label, warning) in [(&b"\xc3\xa9\xff"[..], "cannot be decoded"), (b"\xe9", "Windows-1252")]
-    {
+    for (label, warning) in [
+        (&b"\xc3\xa9\xff"[..], "cannot be decoded"),
+        (b"\xe9", "Windows-1252"),
+        (b"a\xc2\xa0b", "no-break space"),
+    ] {
         std::fs::write(shell.path("p"), [b"label = '", label, b"'\n", PLAN.as_bytes()].concat())
             .unwrap();
         shell.run("wbgen study --plan p --dry-run").exits(0).says(warning);

@@ -141,8 +141,8 @@ impl Runner for Rounds {
                       help), or time it with --time.";
         let (printed, firsts) = (hook.printed(), &mut self.running.saved.first_readings);
         let known = firsts.len();
-        let values = numbers::readings(&printed, after.as_deref())
-            .and_then(|found| units::in_first_units(found.into_iter().map(|it| (0, it)), firsts))
+        let convert = |reading| units::in_first_unit(reading, 0, firsts);
+        let values = numbers::readings(&printed, after.as_deref(), convert)
             .map_err(|what| hook.fault(&what, remedy))?;
         firsts[known..]
             .iter()

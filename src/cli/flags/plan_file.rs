@@ -12,7 +12,7 @@ use crate::cli::terminal::print;
 use crate::data::Failure;
 use crate::workload::Text;
 
-const VERSION: i64 = 1;
+const VERSION: f64 = 1.0;
 const MAX_BYTES: u64 = 1 << 20;
 
 /// Adds the flags of the plan that `words` name, if they do. Those among `words` win.
@@ -101,14 +101,18 @@ pub fn parse(bytes: &[u8]) -> Result<(Table, Option<String>), String> {
             warning = Some(format!("{key} has bytes that cannot be decoded; save it as UTF-8"));
         } else if text.is_guessed && !shown.is_ascii() {
             warning = Some(format!("{key} is not UTF-8, and was read as Windows-1252: {shown}"));
+        } else if shown.contains(|c: char| c.is_whitespace() && !c.is_ascii()) {
+            warning = Some(format!("{key} has a no-break space, at which a shell parts no words"));
         }
         if table.insert(plain(&key), value).is_some() {
             return Err(format!("{key} is given twice"));
         }
     }
     match table.remove("version") {
-        None | Some(Value::Integer(VERSION)) => Ok((table, warning)),
-        Some(other) => Err(format!("its version is {other}, and this wbgen reads {VERSION}")),
+        Some(other) if self::text(&other).ok().and_then(|it| it.parse().ok()) != Some(VERSION) => {
+            Err(format!("its version is {other}, and this wbgen reads {VERSION}"))
+        }
+        _ => Ok((table, warning)),
     }
 }
 

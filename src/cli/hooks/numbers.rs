@@ -10,6 +10,8 @@ const LARGEST: f64 = 1e100;
 /// Between digits, these can only group thousands.
 const GROUP_MARKS: [char; 6] = ['\'', '\u{2019}', '_', '\u{a0}', '\u{2009}', '\u{202f}'];
 const MINUS: char = '\u{2212}';
+/// How much of a line is searched, so that an endless one takes little memory.
+const SEARCHED_BYTES: usize = 1 << 20;
 /// How much of its line is shown on either side of a reading.
 const CONTEXT_BYTES: usize = 60;
 
@@ -192,7 +194,11 @@ fn unit_at(text: &str) -> Option<(usize, &str)> {
 pub fn last(text: &str, count: usize) -> Result<Vec<Reading<'_>>, String> {
     let mut found = Vec::new();
     for line in text.rsplit(['\n', '\r']) {
-        let of_line = numbers(line, 0);
+        let from = line.floor_char_boundary(line.len().saturating_sub(SEARCHED_BYTES));
+        let mut of_line = numbers(line, from);
+        if from > 0 {
+            of_line.splice(..of_line.len().min(1), [Err("printed no number near its end".into())]);
+        }
         // A line with just as many numbers as are wanted shows that its spaces part them.
         let is_exact = found.is_empty() && of_line.len() == count;
         for reading in of_line.into_iter().rev().take(count - found.len()) {
@@ -212,7 +218,7 @@ pub fn last(text: &str, count: usize) -> Result<Vec<Reading<'_>>, String> {
 /// The number that is all of `line`.
 fn whole_line(line: &str) -> Option<Found<'_>> {
     let line = line.trim();
-    if line.contains(':') {
+    if line.contains(':') || line.len() > SEARCHED_BYTES {
         return None;
     }
     let mut found = numbers(line, 0);
@@ -230,19 +236,26 @@ fn whole_line(line: &str) -> Option<Found<'_>> {
 
 /// The number that follows `after`, on each line that has it. Without `after`: the lines that are
 /// one number each, or else the last number.
-pub fn readings<'a>(text: &'a str, after: Option<&str>) -> Result<Vec<Reading<'a>>, String> {
+pub fn readings<'a>(
+    text: &'a str,
+    after: Option<&str>,
+    mut convert: impl FnMut(Reading<'a>) -> Result<f64, String>,
+) -> Result<Vec<f64>, String> {
     let of_line = |line: &'a str| match after {
         Some(after) => {
-            let first = numbers(line, line.find(after)? + after.len()).into_iter().next()?;
+            let from = line.find(after)? + after.len();
+            let line = &line[..line.floor_char_boundary(from + SEARCHED_BYTES)];
+            let first = numbers(line, from).into_iter().next()?;
             Some(first.and_then(Reading::unless_group))
         }
         None => whole_line(line),
     };
-    match (text.lines().filter_map(of_line).collect::<Result<Vec<_>, _>>()?, after) {
+    let values = text.lines().filter_map(of_line).map(|reading| convert(reading?));
+    match (values.collect::<Result<Vec<_>, _>>()?, after) {
         (found, Some(after)) if found.is_empty() => {
             Err(format!("printed no number after {after:?}"))
         }
-        (found, None) if found.is_empty() => last(text, 1),
+        (found, None) if found.is_empty() => last(text, 1)?.into_iter().map(convert).collect(),
         (found, _) => Ok(found),
     }
 }
@@ -250,6 +263,10 @@ pub fn readings<'a>(text: &'a str, after: Option<&str>) -> Result<Vec<Reading<'a
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn readings(text: &str, after: Option<&str>) -> Result<Vec<f64>, String> {
+        super::readings(text, after, |reading| Ok(reading.value))
+    }
 
     fn values(readings: Result<Vec<Reading>, String>) -> Vec<f64> {
         readings.unwrap().iter().map(|reading| reading.value).collect()
@@ -300,11 +317,14 @@ mod tests {
     #[test]
     fn readings_are_whole_lines_or_follow_a_text() {
         assert_eq!(
-            values(readings("run 7\n1\n 2 \r\n1.5k\n12:30\ntotal 3", None)),
+            readings("run 7\n1\n 2 \r\n1.5k\n12:30\ntotal 3", None).unwrap(),
             [1.0, 2.0, 1500.0]
         );
-        assert_eq!(values(readings("seq=1 time=4 ms\nseq=2 time=5 ms", Some("time="))), [4.0, 5.0]);
-        assert_eq!(values(readings("run 7 total 3", None)), [3.0]);
+        assert_eq!(
+            readings("seq=1 time=4 ms\nseq=2 time=5 ms", Some("time=")).unwrap(),
+            [4.0, 5.0]
+        );
+        assert_eq!(readings("run 7 total 3", None).unwrap(), [3.0]);
         assert!(readings("3", Some("time=")).is_err());
     }
 }

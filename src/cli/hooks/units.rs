@@ -87,24 +87,22 @@ fn unlike(name: &str, unit: &str, first_unit: &str) -> Failure {
     Failure::new(cause, "Measure both with commands that print one and the same unit.")
 }
 
-/// Each reading in the unit of its metric's first, which joins `firsts` when it is met.
+/// The reading in the unit of its metric's first, which joins `firsts` when it is met.
 /// An error says what the command did.
-pub fn in_first_units<'a>(
-    readings: impl Iterator<Item = (usize, Reading<'a>)>,
+pub fn in_first_unit(
+    reading: Reading,
+    metric: usize,
     firsts: &mut Vec<FirstReading>,
-) -> Result<Vec<f64>, String> {
-    let convert = |(metric, reading): (usize, Reading)| {
-        if metric == firsts.len() {
-            firsts.push(reading.quoted());
-        }
-        let first = &firsts[metric];
-        let factor = factor(reading.unit, &first.unit).ok_or_else(|| {
-            let text = reading.quoted().text;
-            format!("printed {text} after {}, and wbgen cannot convert the unit", first.text)
-        })?;
-        Ok(reading.value * factor)
-    };
-    readings.map(convert).collect()
+) -> Result<f64, String> {
+    if metric == firsts.len() {
+        firsts.push(reading.quoted());
+    }
+    let first = &firsts[metric];
+    let factor = factor(reading.unit, &first.unit).ok_or_else(|| {
+        let text = reading.quoted().text;
+        format!("printed {text} after {}, and wbgen cannot convert the unit", first.text)
+    })?;
+    Ok(reading.value * factor)
 }
 
 #[cfg(test)]

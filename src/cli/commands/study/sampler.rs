@@ -110,8 +110,9 @@ impl StudySampler {
                       each on its own line and always in the same unit.";
         let (printed, firsts) = (hook.printed(), &mut self.running.saved.first_readings);
         let known = firsts.len();
-        let values = numbers::last(&printed, self.plan.metrics.len())
-            .and_then(|found| units::in_first_units(found.into_iter().enumerate(), firsts))
+        let convert = |(metric, reading)| units::in_first_unit(reading, metric, firsts);
+        let values: Vec<f64> = numbers::last(&printed, self.plan.metrics.len())
+            .and_then(|found| found.into_iter().enumerate().map(convert).collect())
             .map_err(|what| hook.fault(&what, remedy))?;
         for (metric, first) in self.plan.metrics.iter().zip(firsts).skip(known) {
             self.display.unless_quiet(&format!("{metric}: read {first}"));

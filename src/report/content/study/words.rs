@@ -102,7 +102,7 @@ pub fn first_readings(saved: &Saved) -> Vec<Fact> {
         "" => first.to_string(),
         unit => format!("{first}; its figures are in {unit}"),
     };
-    saved.first_readings.iter().map(|first| fact("first read", text(first))).collect()
+    saved.first_readings.iter().map(|first| fact("read", text(first))).collect()
 }
 
 /// Up to `MAX_ROWS` rows, and then a count of the rest.
