@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::flags::{aim, check_plan};
-use super::load_test::{plan_of, usual_max_latency_s};
+use super::load_test::plan_of;
 use super::saving::result_json;
 use crate::control::run_trial;
 use crate::data::{
@@ -82,7 +82,7 @@ impl Trial {
             )?;
         }
         let trial = TrialPlan {
-            max_latency_s: usual_max_latency_s(workload),
+            max_latency_s: workload.usual_max_latency_s(),
             duration_s: self.duration.map(|d| d.as_secs_f64()),
             ..TrialPlan::default()
         };

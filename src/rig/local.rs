@@ -9,7 +9,7 @@ use super::context::Context;
 use super::interrupt::Interrupt;
 use super::lifecycle::RigLifecycle;
 use super::notifier::Notifier;
-use super::placement::{Placement, usable_cores};
+use super::placement::{Demand, Placement, usable_cores};
 use super::rank_share::RankShare;
 use crate::data::{
     Failure, Fill, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, Target, TrialEnd,
@@ -199,13 +199,13 @@ impl LocalRig {
             self.await_drain()?;
         }
         let Context { cores, setup, mount, connector, share, .. } = &self.context;
-        let mut placement = cores.place(
-            setup,
-            &self.workload,
-            share.own_pace(load.pace),
-            mount.addresses.len(),
-            connector.max_workers(),
-        );
+        let demand = Demand {
+            workload: &self.workload,
+            pace: share.own_pace(load.pace),
+            max_latency_s: load.max_latency_ns as f64 / 1e9,
+        };
+        let mut placement =
+            cores.place(setup, demand, mount.addresses.len(), connector.max_workers());
         placement.is_crowded |= share.shares_cpus;
         self.file_set.prepare(&mut self.context, &self.workload, load, placement.cpus.len())?;
         Ok(placement)

@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use crate::data::{Failure, Op, Pace, Setup, Transport, TrialPlan};
+use crate::data::{Failure, Op, Pace, Setup, Transport};
 use crate::sys::cores::{self, Confined, Cpu};
 use crate::sys::links;
 use crate::workload::Workload;
@@ -37,6 +37,15 @@ pub struct Cores {
     allowed: Vec<usize>,
     /// So many of `for_workers` are whole cores and the rest their siblings, unless the user chose.
     whole_cores: Option<usize>,
+}
+
+/// What workers and connections are chosen for.
+#[derive(Clone, Copy)]
+pub struct Demand<'a> {
+    pub workload: &'a Workload,
+    /// This rank's part.
+    pub pace: Pace,
+    pub max_latency_s: f64,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -121,14 +130,13 @@ impl Cores {
     pub fn place(
         &self,
         setup: &Setup,
-        workload: &Workload,
-        pace: Pace,
+        demand: Demand<'_>,
         addresses: usize,
         max_workers: usize,
     ) -> Placement {
-        let (wanted_workers, most_workers) = match pace {
+        let (wanted_workers, most_workers) = match demand.pace {
             Pace::Open { rate, .. } => {
-                let busy_cores = rate.per_s() * call_cost_s(workload, setup.transport);
+                let busy_cores = rate.per_s() * call_cost_s(demand.workload, setup.transport);
                 (busy_cores.ceil() as usize, usize::MAX)
             }
             Pace::Closed { depth } => {
@@ -142,19 +150,8 @@ impl Cores {
         let workers = setup.threads.unwrap_or(by_default).min(most_workers);
         let workers = workers.min(setup.connections.unwrap_or(usize::MAX)).max(1);
 
-        let wanted = wanted_connections(setup, workload, pace);
-        let per_worker = match may_limit_connections(setup) {
-            true => MAX_DEFAULT_CONNECTIONS_PER_WORKER,
-            false => MAX_UNLIMITED_CONNECTIONS_PER_WORKER,
-        };
-        let for_load = wanted.min(per_worker * workers).min(MAX_DEFAULT_CONNECTIONS);
-        let for_load = for_load.max(setup.sources.len());
-        // Each worker gets as many as any other, and where that is affordable so does each address.
-        let even =
-            (workers..).step_by(workers).find(|count| count % addresses == 0).unwrap_or(workers);
-        let step = if even <= MAX_DEFAULT_CONNECTIONS { even } else { workers };
-        let connections =
-            setup.connections.unwrap_or(for_load.max(addresses).next_multiple_of(step));
+        let wanted = wanted_connections(setup, demand);
+        let connections = connections(setup, wanted, workers, addresses);
 
         let cpus: Vec<usize> = self.for_workers.iter().cycle().take(workers).copied().collect();
         let other_cpus: Vec<usize> =
@@ -171,13 +168,28 @@ fn may_limit_connections(setup: &Setup) -> bool {
     setup.target.is_some() && setup.transport == Transport::Tcp
 }
 
+/// The user's number, or else as many of `wanted` as are affordable, spread evenly.
+fn connections(setup: &Setup, wanted: usize, workers: usize, addresses: usize) -> usize {
+    let per_worker = match may_limit_connections(setup) {
+        true => MAX_DEFAULT_CONNECTIONS_PER_WORKER,
+        false => MAX_UNLIMITED_CONNECTIONS_PER_WORKER,
+    };
+    let for_load = wanted.min(per_worker * workers).min(MAX_DEFAULT_CONNECTIONS);
+    // Each worker gets as many as any other, and where that is affordable so does each address.
+    let even = (workers..).step_by(workers).find(|count| count % addresses == 0).unwrap_or(workers);
+    let step = if even <= MAX_DEFAULT_CONNECTIONS { even } else { workers };
+    let least = addresses.max(setup.sources.len());
+    setup.connections.unwrap_or(for_load.max(least).next_multiple_of(step))
+}
+
 /// So many that the latency limit is reached before any connection's own.
-fn wanted_connections(setup: &Setup, workload: &Workload, pace: Pace) -> usize {
-    let limit_s = workload
-        .max_latency
-        .map_or(TrialPlan::default().max_latency_s, |limit| limit.as_secs_f64());
-    let latency_s =
-        if may_limit_connections(setup) { limit_s / PLANNED_FULLNESS } else { USUAL_LATENCY_S };
+fn wanted_connections(setup: &Setup, demand: Demand<'_>) -> usize {
+    let Demand { workload, pace, max_latency_s } = demand;
+    let latency_s = if may_limit_connections(setup) {
+        max_latency_s / PLANNED_FULLNESS
+    } else {
+        USUAL_LATENCY_S
+    };
     let (rate_per_s, in_flight) = match pace {
         Pace::Open { rate, .. } => (rate.per_s(), rate.per_s() * latency_s),
         Pace::Closed { depth } => (f64::from(depth) / USUAL_LATENCY_S, f64::from(depth)),
@@ -213,8 +225,9 @@ mod tests {
         let allowed: Vec<Cpu> = (0..16).map(|id| Cpu { id, core: id % 8 }).collect();
         let pace = Pace::Open { rate: Rate::clamped(rate_per_s), arrival: Arrival::Uniform };
         let cores = Cores::new(&allowed, setup);
-        let placement =
-            cores.place(setup, &Workload::preset("spec97").unwrap(), pace, addresses, usize::MAX);
+        let demand =
+            Demand { workload: &Workload::preset("spec97").unwrap(), pace, max_latency_s: 0.04 };
+        let placement = cores.place(setup, demand, addresses, usize::MAX);
         (cores, placement)
     }
 
@@ -241,12 +254,12 @@ mod tests {
 
     #[test]
     fn connections_follow_the_latency_limit_and_the_bytes() {
-        let placed = |setup: &Setup, io_size, limit_ms, pace| {
+        let placed = |setup: &Setup, io_size, limit_ms: u32, pace| {
             let mut workload = Workload::from_name_or_weights("read:1").unwrap();
             workload.set("io_size", io_size).unwrap();
-            workload.max_latency = Some(std::time::Duration::from_millis(limit_ms));
-            let placed =
-                Cores::new(&[Cpu { id: 0, core: 0 }], setup).place(setup, &workload, pace, 1, 1);
+            let demand =
+                Demand { workload: &workload, pace, max_latency_s: f64::from(limit_ms) / 1e3 };
+            let placed = Cores::new(&[Cpu { id: 0, core: 0 }], setup).place(setup, demand, 1, 1);
             (placed.connections, placed.has_few_connections)
         };
         let open = |per_s| Pace::Open { rate: Rate::clamped(per_s), arrival: Arrival::Uniform };

@@ -83,7 +83,7 @@ impl Core {
     /// on the file system from its first call on, so drop it before any system call.
     pub fn batch(&self, now_ns: u64) -> Batch<'_> {
         let (now, calls) = (wire_time(now_ns), PerOp::default());
-        Batch { core: self, now, shared: None, exclusive: None, calls }
+        Batch { core: self, now, node: 0, shared: None, exclusive: None, calls }
     }
 
     /// The well-formed NFS calls of all finished batches, duplicates included.
@@ -124,12 +124,19 @@ impl Core {
 pub struct Batch<'a> {
     core: &'a Core,
     now: Time,
+    node: u32,
     shared: Option<RwLockReadGuard<'a, State>>,
     exclusive: Option<RwLockWriteGuard<'a, State>>,
     calls: PerOp<u64>,
 }
 
 impl Batch<'_> {
+    /// Each node of a cluster has a write verifier of its own.
+    pub fn on_node(mut self, node: u32) -> Self {
+        self.node = node;
+        self
+    }
+
     /// Appends the reply to one RPC message, or returns false if the message is no call.
     #[inline]
     pub fn answer(&mut self, peer: Peer, mut message: Reader<'_>, out: &mut Vec<u8>) -> bool {
@@ -193,7 +200,8 @@ impl Batch<'_> {
             Transport::Tcp => MAX_TCP_TRANSFER_BYTES,
             Transport::Udp => MAX_UDP_TRANSFER_BYTES,
         };
-        let (now, write_verifier) = (self.now, self.state().write_verifier);
+        let (now, write_verifier) =
+            (self.now, self.state().write_verifier ^ (u64::from(self.node) << 32));
         let answer = Answer { out, now, caller, max_transfer_bytes, write_verifier };
         let outcome = match changes {
             true => answer.change(&mut self.state_mut().fs, &call),

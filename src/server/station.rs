@@ -24,6 +24,12 @@ pub struct ServiceTime {
     pub seed: u64,
 }
 
+impl ServiceTime {
+    pub fn calls_per_s(&self) -> f64 {
+        f64::from(self.servers.get()) / self.mean.as_secs_f64()
+    }
+}
+
 /// Works out when each call is done. That depends on arrivals alone, so a reply that leaves late
 /// takes nothing from the capacity.
 pub struct Station {

@@ -1,5 +1,7 @@
+use std::collections::BTreeSet;
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::sync::{Arc, Mutex};
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
@@ -100,4 +102,22 @@ fn prometheus_sees_the_running_totals() {
     shell.run(&format!("wbgen {BRIEF} --prometheus {address}")).exits(1).says("free port");
     run.signal(Signal::TERM);
     run.wait().exits(130);
+}
+
+#[test]
+fn every_call_leaves_from_an_address_of_source() {
+    let (shell, (server, target)) = (Shell::new(), own_server());
+    let seen = Arc::new(Mutex::new(BTreeSet::new()));
+    let noted = seen.clone();
+    server
+        .core()
+        .watch(move |peer, _| _ = noted.lock().unwrap().insert(peer.address.ip().to_string()));
+    for transport in ["tcp", "udp"] {
+        let flags = format!("--fill sparse --transport {transport} --source 127.0.0.8,127.0.0.9");
+        shell.run(&format!("wbgen {target} {BRIEF} {flags}")).measured();
+        let seen = Vec::from_iter(std::mem::take(&mut *seen.lock().unwrap()));
+        assert_eq!(seen, ["127.0.0.8", "127.0.0.9"]);
+    }
+    shell.run(&format!("wbgen {target} {BRIEF} --source 192.0.2.77")).exits(1).says("ip address");
+    shell.run(&format!("wbgen {target} {BRIEF} --source filer")).exits(2).says("IP addresses");
 }

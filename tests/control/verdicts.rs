@@ -133,6 +133,8 @@ fn few_connections_are_named_wherever_a_lower_rate_is_advised() {
     assert_verdict(&result, Saturated, "may be the limit, with 250 calls");
     assert!(result.reasons.iter().all(|reason| reason.contains("--connections")));
     assert_verdict(&on_two(taking(30.0)), Ok, "");
+    assert_says(&on_two(taking(30.0)).warnings, "may be the limit, with 150 calls");
+    assert_eq!(on_two(taking(10.0)).warnings, [""; 0]);
 }
 
 #[test]

@@ -158,3 +158,16 @@ fn the_server_names_what_is_wrong_with_its_flags() {
         assert!(end.status.code() == Some(code) && message.contains(words), "{flags}: {message}");
     }
 }
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn what_the_clients_queueing_discipline_drops_is_not_the_servers_fault() {
+    let hosts = Hosts::new(1, 1500);
+    let _server = serve(&hosts, "--io epoll");
+    hosts.client.sh(&format!("tc qdisc add dev {VETH} root tbf rate 500kbit burst 4k limit 4k"));
+    let load = "--mix null --rate 2000 --warmup 0 --duration 1s --timeout 500ms --transport udp";
+    let end = wbgen(&format!("{SERVED} {load} --json -")).output().unwrap();
+    let trial = &serde_json::from_slice::<Value>(&end.stdout).unwrap()["trials"][0];
+    assert_eq!(trial["verdict"], "generator-limited", "{}", trial["reasons"]);
+    assert!(trial["reasons"].to_string().contains("tc -s qdisc"), "{}", trial["reasons"]);
+}

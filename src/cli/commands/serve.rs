@@ -1,8 +1,8 @@
 //! `wbgen serve`: the built-in server on its own.
 
 use std::io::{self, ErrorKind};
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
-use std::num::NonZeroU16;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::num::{NonZeroU16, NonZeroU32};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,10 +14,11 @@ use crate::cli::terminal::progress::ProgressDisplay;
 use crate::data::units::printable;
 use crate::data::{Failure, IoBackend};
 use crate::report::figures::{self, counted};
-use crate::server::{self, Bypass, MAX_OBJECTS, Options, ServiceLaw, ServiceTime};
+use crate::server::{self, Bypass, MAX_OBJECTS, Options, Running, ServiceLaw, ServiceTime};
 use crate::sys::cores;
 
 const NFS_PORT: u16 = 2049;
+const MAX_NODES: u64 = 256;
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
 
 #[derive(Debug, clap::Args)]
@@ -25,6 +26,7 @@ const SIGNAL_CHECK: Duration = Duration::from_millis(50);
   wbgen serve --listen 127.0.0.1:20490
   wbgen serve --listen 0.0.0.0:2049 --cpus 0-3
   wbgen serve --service-time 200us --exponential   an M/M/1 queue of 5,000 calls/s
+  wbgen serve --nodes 4 --delay 20ms --calls-per-connection 128   a cluster
 
 It keeps names and sizes in memory, and no data. Anyone who reaches it may change any file.")]
 pub struct Flags {
@@ -49,11 +51,20 @@ pub struct Flags {
     /// Seeds the service times [default: random]
     #[arg(long, value_name = "N", value_parser = values::seed, requires = "exponential")]
     seed: Option<u64>,
+    /// Hold every reply this much longer; a list gives each node its own
+    #[arg(long, value_name = "D,…", value_delimiter = ',', value_parser = values::span)]
+    delay: Vec<Duration>,
+    /// Work on only so many calls of a TCP connection at once
+    #[arg(long, value_name = "N")]
+    calls_per_connection: Option<NonZeroU32>,
+    /// Serve the same files on N addresses from --listen up, each with its own queue
+    #[arg(long, value_name = "N", default_value = "1", value_parser = values::count::<usize>(1..=MAX_NODES))]
+    nodes: usize,
     /// xdp answers UDP through AF_XDP; the others both mean ordinary sockets
     #[arg(long, value_name = "uring|epoll|xdp", hide_possible_values = true)]
     io: Option<IoBackend>,
     /// The network interface for --io xdp
-    #[arg(long, value_name = "IF", required_if_eq("io", "xdp"), conflicts_with = "service_time")]
+    #[arg(long, value_name = "IF", required_if_eq("io", "xdp"), conflicts_with_all = ["service_time", "delay", "nodes"])]
     interface: Option<String>,
 }
 
@@ -68,33 +79,96 @@ fn address(text: &str) -> Result<SocketAddr, String> {
         .map_err(|_| "give an IP address and a port, like 127.0.0.1:2049 or [::1]:2049".into())
 }
 
+/// The address that is `steps` above `first`, if there is one.
+fn address_above(first: IpAddr, steps: u32) -> Option<IpAddr> {
+    Some(match first {
+        IpAddr::V4(ip) => Ipv4Addr::from_bits(ip.to_bits().checked_add(steps)?).into(),
+        IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits().checked_add(steps.into())?).into(),
+    })
+}
+
 impl Flags {
-    fn options(self) -> Options {
+    fn refuse_contradictions(&self) -> Result<(), Error> {
+        refuse_if(
+            self.io != Some(IoBackend::Xdp) && self.interface.is_some(),
+            "--interface applies to --io xdp only",
+        )?;
+        refuse_if(
+            self.delay.len() > 1 && self.delay.len() != self.nodes,
+            "give --delay one time, or one for each of --nodes",
+        )?;
+        refuse_if(
+            self.calls_per_connection.is_some()
+                && self.service_time.is_none()
+                && self.delay.iter().all(Duration::is_zero),
+            "--calls-per-connection needs calls that take time; add --delay or --service-time",
+        )?;
+        refuse_if(
+            self.cpus.as_ref().is_some_and(|cpus| cpus.0.len() < self.nodes),
+            "give --cpus at least one core for each of --nodes",
+        )?;
+        let first = self.listen.ip();
+        refuse_if(
+            self.nodes > 1
+                && (first.is_unspecified()
+                    || address_above(first, self.nodes as u32 - 1).is_none()),
+            "with --nodes, give --listen the first node's own address, like 127.0.0.1:2049",
+        )
+    }
+
+    fn options_by_node(&self) -> Vec<Options> {
         let usual = Options::default();
-        Options {
-            listen: self.listen,
-            cpus: self.cpus.map_or(usual.cpus, |list| list.0),
-            max_objects: self.max_files.unwrap_or(usual.max_objects),
-            service_time: self.service_time.map(|mean| ServiceTime {
-                mean,
-                law: if self.exponential { ServiceLaw::Exponential } else { ServiceLaw::Fixed },
-                servers: self.servers.unwrap_or(NonZeroU16::MIN),
-                seed: self.seed.unwrap_or_else(rand::random),
-            }),
-        }
+        let seed = self.seed.unwrap_or_else(rand::random);
+        let cpus = self.cpus.iter().flat_map(|list| &list.0).copied();
+        let ips = (0..).map_while(|steps| address_above(self.listen.ip(), steps));
+        let options = |(node, ip): (usize, IpAddr)| {
+            let mut listen = self.listen;
+            listen.set_ip(ip);
+            Options {
+                listen,
+                cpus: cpus.clone().skip(node).step_by(self.nodes).collect(),
+                max_objects: self.max_files.unwrap_or(usual.max_objects),
+                service_time: self.service_time.map(|mean| ServiceTime {
+                    mean,
+                    law: if self.exponential { ServiceLaw::Exponential } else { ServiceLaw::Fixed },
+                    servers: self.servers.unwrap_or(NonZeroU16::MIN),
+                    seed: seed.wrapping_add(node as u64),
+                }),
+                delay: self.delay.get(node).or(self.delay.first()).copied().unwrap_or_default(),
+                calls_per_connection: self.calls_per_connection,
+            }
+        };
+        ips.take(self.nodes).enumerate().map(options).collect()
     }
 }
 
+/// All listen on the port that the first one got.
+fn spawn_nodes(nodes: &[Options]) -> Result<Vec<Running>, Failure> {
+    let mut running: Vec<Running> = Vec::new();
+    for (node, options) in (0..).zip(nodes) {
+        require_cores(&options.cpus)?;
+        let mut listen = options.listen;
+        let spawned = match running.first() {
+            None => server::spawn(options.clone()),
+            Some(first) => {
+                listen.set_port(first.address().port());
+                first.spawn_node(node, Options { listen, ..options.clone() })
+            }
+        };
+        running.push(spawned.map_err(|error| cannot_listen(listen, &error))?);
+    }
+    Ok(running)
+}
+
 pub fn main(flags: Flags) -> Result<Exit, Error> {
-    let (is_xdp, interface) = (flags.io == Some(IoBackend::Xdp), flags.interface.clone());
-    refuse_if(!is_xdp && interface.is_some(), "--interface applies to --io xdp only")?;
-    let options = flags.options();
-    require_cores(&options.cpus)?;
+    flags.refuse_contradictions()?;
+    let by_node = flags.options_by_node();
     let interrupt = signals::install(Arc::new(ProgressDisplay::new(true)))?;
-    let running =
-        server::spawn(options.clone()).map_err(|error| cannot_listen(options.listen, &error))?;
-    let bypass = interface.map(|name| Bypass::attach(&running, &name)).transpose()?;
-    print::stdout(greeting(running.address(), options.service_time))?;
+    let nodes = spawn_nodes(&by_node)?;
+    let (running, options) = (&nodes[0], &by_node[0]);
+    let bypass = flags.interface.map(|name| Bypass::attach(running, &name)).transpose()?;
+    let addresses: Vec<SocketAddr> = nodes.iter().map(Running::address).collect();
+    print::stdout(greeting(&addresses, options.service_time))?;
     if !options.listen.ip().is_loopback() {
         print::stderr("warning: anyone who can reach this address can use the server");
     }
@@ -131,21 +205,34 @@ fn cannot_listen(address: SocketAddr, error: &io::Error) -> Failure {
     Failure::new(format!("cannot listen on {address}: {error}"), remedy)
 }
 
-fn greeting(address: SocketAddr, service_time: Option<ServiceTime>) -> String {
-    let port = address.port();
+fn greeting(addresses: &[SocketAddr], service_time: Option<ServiceTime>) -> String {
+    let (address, port) = (addresses[0], addresses[0].port());
     let place = match address.ip().is_unspecified() {
         true => format!("{}:{port}", printable(rustix::system::uname().nodename().to_bytes())),
         false => address.to_string(),
     };
-    let target = format!("'nfs://{place}/export?mountport={port}'");
+    let host = |address: &SocketAddr| match address.ip() {
+        IpAddr::V4(ip) => ip.to_string(),
+        IpAddr::V6(ip) => format!("[{ip}]"),
+    };
+    let (target, span) = match addresses {
+        [_, .., last] => {
+            let hosts = addresses.iter().map(host).collect::<Vec<_>>().join(",");
+            (
+                format!("'nfs://{hosts}:{port}/export?mountport={port}'"),
+                format!("{address} to {last}"),
+            )
+        }
+        _ => (format!("'nfs://{place}/export?mountport={port}'"), address.to_string()),
+    };
     let advice = match service_time {
         None => format!("load it with: wbgen {target} --rate 12000 --fill sparse"),
         Some(time) => format!(
             "it can serve {} calls/s\nfind that with: wbgen peak {target} --files 1000 --fill sparse",
-            figures::rate(f64::from(time.servers.get()) / time.mean.as_secs_f64())
+            figures::rate(time.calls_per_s() * addresses.len() as f64)
         ),
     };
-    format!("listening on {address} (TCP and UDP; any path mounts)\n{advice}\n")
+    format!("listening on {span} (TCP and UDP; any path mounts)\n{advice}\n")
 }
 
 #[cfg(test)]

@@ -4,4 +4,4 @@ mod execution;
 mod plan;
 
 pub use execution::{CountingRig, campaign, open_rig, run};
-pub use plan::{LoadTest, plan_of, print_plan, usual_max_latency_s};
+pub use plan::{LoadTest, plan_of, print_plan};

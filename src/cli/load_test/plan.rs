@@ -28,18 +28,13 @@ pub fn plan_of(setup: Setup, workload: &Workload, trial: TrialPlan) -> Plan {
     Plan { setup, workload, trial, pace: None, search: None, curve: None, cleanup: false }
 }
 
-/// The limit on the mean latency where the user sets none.
-pub fn usual_max_latency_s(workload: &Workload) -> f64 {
-    workload.max_latency.map_or(TrialPlan::default().max_latency_s, |limit| limit.as_secs_f64())
-}
-
 impl LoadTest {
     pub fn new(command: Command, flags: LoadFlags) -> Result<LoadTest, Error> {
         let (setup, mut trial) = (flags.setup.setup()?, flags.trial.plan()?);
         let output = flags.output;
         let workload = flags.workload.workload()?;
         if flags.trial.max_latency.is_none() {
-            trial.max_latency_s = usual_max_latency_s(&workload);
+            trial.max_latency_s = workload.usual_max_latency_s();
         }
         let plan = Plan { cleanup: flags.cleanup, ..plan_of(setup, &workload, trial) };
         let saved = result_json::begin(command, flags.trial.seed, output.label.clone());

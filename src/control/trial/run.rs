@@ -46,8 +46,9 @@ impl Trial<'_> {
         });
         let end_ns = schedule.end_ns(schedule.most_warmup_ns);
         let mut recording = Recording::new(pace, plan, schedule, reporter);
-        let end = rig
-            .run(&Load { pace, grid: schedule.grid(), end_ns, length_ns, seed }, &mut recording)?;
+        let max_latency_ns = (plan.max_latency_s * 1e9) as u64;
+        let load = Load { pace, grid: schedule.grid(), end_ns, length_ns, max_latency_ns, seed };
+        let end = rig.run(&load, &mut recording)?;
         Ok(self.result(&recording, &rig.mix(), end))
     }
 

@@ -1,5 +1,6 @@
 //! Whether a measured window is ok, saturated, generator-limited or invalid, and why.
 
+mod connections;
 mod evidence;
 mod ranks;
 mod rules;

@@ -4,7 +4,7 @@ use super::evidence::{
     Evidence, FULL_LINK_SHARE, Limit, MAX_FAILED_SHARE, MORE_CLIENT, are_losses_own,
     own_losses_text, throttling, troubled,
 };
-use super::ranks;
+use super::{connections, ranks};
 use crate::data::units::{count_text, percent_text, time_text};
 use crate::data::{IncidentKind, OpRecord, Verdict};
 
@@ -48,7 +48,7 @@ impl Evidence<'_> {
     }
 
     fn saturation(&self) -> Vec<String> {
-        let crowding = self.crowded_connections();
+        let crowding = connections::suspicion(self);
         let load = if self.is_closed_loop() { "--depth" } else { "the rate" };
         let first = if crowding.is_some() { "add --connections, or " } else { "" };
         let remedy = format!("{first}lower {load}");
@@ -63,20 +63,6 @@ impl Evidence<'_> {
         let mut reasons: Vec<String> = reasons.chain(self.shortfall(&remedy)).collect();
         reasons.extend(crowding.filter(|_| !reasons.is_empty()));
         reasons
-    }
-
-    /// A queue behind a connection's limit looks just like one in front of the server.
-    fn crowded_connections(&self) -> Option<String> {
-        let connections = self.end.connections;
-        let calls = self.all.latency.sum_ns() / self.length_ns() / connections.max(1) as f64;
-        (self.end.has_few_connections && calls > 1.0).then(|| {
-            format!(
-                "the connections ({connections}) may be the limit, with {} calls waiting on each: \
-                 some filers serve only 128 at once on one, and clouds cap one at 5 to 10 Gbit/s; \
-                 see whether more --connections raise the rate",
-                count_text(calls.round() as u64)
-            )
-        })
     }
 
     fn shortfall(&self, remedy: &str) -> Option<String> {

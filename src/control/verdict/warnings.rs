@@ -1,7 +1,7 @@
 //! What a reader should know about a window, although it did not decide the verdict.
 
 use super::evidence::{Evidence, MORE_BUFFER, MORE_CLIENT, throttling};
-use super::ranks;
+use super::{connections, ranks};
 use crate::data::Verdict;
 use crate::data::units::{count_text, percent_text, time_text};
 
@@ -18,6 +18,9 @@ pub fn warnings(evidence: &Evidence, verdict: Verdict) -> Vec<String> {
     if verdict != Verdict::GeneratorLimited {
         warnings.extend(lag(evidence));
         warnings.extend(throttling(&evidence.all.counts, &evidence.end.client));
+    }
+    if verdict == Verdict::Ok {
+        warnings.extend(connections::warning(evidence));
     }
     warnings.extend(client_resources(evidence));
     warnings.extend(losses(evidence));

@@ -105,6 +105,8 @@ pub struct Load {
     pub end_ns: u64,
     /// How long the trial is meant to last. `None`: its data decide.
     pub length_ns: Option<u64>,
+    /// The connections are to have room for the calls in flight at this mean latency.
+    pub max_latency_ns: u64,
     pub seed: u64,
 }
 

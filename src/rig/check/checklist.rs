@@ -6,7 +6,7 @@ use crate::data::units::count_text;
 use crate::data::{Arrival, Failure, Finding, Pace, PerOp, Rate, Setup, SetupFacts, Topic};
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
-use crate::rig::placement::{Placement, usable_cores};
+use crate::rig::placement::{Demand, Placement, usable_cores};
 use crate::workload::Workload;
 
 /// Above this share of a limit, a planned load is too near it.
@@ -38,7 +38,9 @@ impl Check<'_> {
     ) -> Result<Placement, Failure> {
         let rate = self.rate.unwrap_or(Rate::clamped(Rate::MAX_PER_S));
         let pace = Pace::Open { rate, arrival: Arrival::Uniform };
-        Ok(usable_cores(self.setup)?.place(self.setup, self.workload, pace, addresses, max_workers))
+        let max_latency_s = self.workload.usual_max_latency_s();
+        let demand = Demand { workload: self.workload, pace, max_latency_s };
+        Ok(usable_cores(self.setup)?.place(self.setup, demand, addresses, max_workers))
     }
 }
 

@@ -238,8 +238,11 @@ mod tests {
 
     #[test]
     fn a_link_warns_when_the_planned_load_nearly_fills_it() {
-        let links =
-            ["a", "b"].map(|name| Interface { name: name.into(), bits_per_s: Some(4_000_000) });
+        let links = ["a", "b"].map(|name| Interface {
+            name: name.into(),
+            bits_per_s: Some(4_000_000),
+            ..Interface::default()
+        });
         let at = |rate_per_s| link(&links, 1000.0, Some(Rate::clamped(rate_per_s)));
         assert_eq!(at(1.0).figures["calls_per_s"], 1000.0);
         assert_eq!((at(790.0).grade, at(810.0).grade), (Grade::Ok, Grade::Warning));

@@ -139,8 +139,13 @@ mod tests {
         let clocks = [(20.0, 20.0), (900.0, 900.0), (20.0, 4e6)];
         assert_eq!(grades(clocks.map(|(read, step)| judge_clock("", read, step))), expected);
         let pinning = |(is_crowded, lost_share)| {
-            let placement =
-                Placement { cpus: vec![1, 2], connections: 2, other_cpus: vec![], is_crowded };
+            let placement = Placement {
+                has_few_connections: false,
+                cpus: vec![1, 2],
+                connections: 2,
+                other_cpus: vec![],
+                is_crowded,
+            };
             judge_pinning(&placement, &[Gaps::default(), Gaps { lost_share, longest_us: 50.0 }])
         };
         assert_eq!(grades([(false, 0.001), (true, 0.0), (false, 0.02)].map(pinning)), expected);

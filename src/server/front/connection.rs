@@ -17,6 +17,8 @@ pub struct Connection {
     pub peer: Peer,
     /// Tells this connection from others that had its slot.
     pub serial: u64,
+    /// How many more of its calls may wait for their replies.
+    pub room: u32,
     stream: TcpStream,
     records: RecordReader,
     unread: Leftover,
@@ -52,10 +54,11 @@ impl Leftover {
 }
 
 impl Connection {
-    pub fn new(stream: TcpStream, peer: Peer, serial: u64) -> Connection {
+    pub fn new(stream: TcpStream, peer: Peer, serial: u64, room: u32) -> Connection {
         Connection {
             peer,
             serial,
+            room,
             stream,
             records: RecordReader::new(CALL_HEAD_BYTES),
             unread: Leftover::default(),
@@ -73,7 +76,7 @@ impl Connection {
     }
 
     pub fn has_calls(&self) -> bool {
-        self.unsent.is_empty() && (self.readable || !self.unread.is_empty())
+        self.room > 0 && self.unsent.is_empty() && (self.readable || !self.unread.is_empty())
     }
 
     /// Reads at most once, and passes on calls until `on_call` returns false. An error, the end

@@ -1,11 +1,13 @@
-//! Replies that wait for their service time to pass.
+//! Replies that wait for their service time and the delay to pass.
 
 use std::collections::BTreeMap;
 
+use super::Options;
 use crate::sys::datagrams::Route;
 
 /// Beyond these, further calls wait in the sockets, where they go with a client that gives up.
 const MAX_WAITING_CALLS: usize = 1024;
+const MAX_DELAYED_CALLS: f64 = 1e6;
 const MAX_BYTES: usize = 256 << 20;
 
 #[derive(Clone, Copy)]
@@ -23,8 +25,14 @@ pub struct Held {
 }
 
 impl Held {
-    pub fn new(servers: usize) -> Held {
-        let max_calls = servers + MAX_WAITING_CALLS;
+    pub fn new(options: &Options) -> Held {
+        let time = options.service_time;
+        let servers = time.map_or(0, |time| time.servers.get().into());
+        let delayed = match time {
+            Some(time) => time.calls_per_s() * options.delay.as_secs_f64(),
+            None => MAX_DELAYED_CALLS,
+        };
+        let max_calls = servers + MAX_WAITING_CALLS + delayed.min(MAX_DELAYED_CALLS) as usize;
         Held { replies: BTreeMap::new(), arrivals: 0, bytes: 0, max_calls }
     }
 

@@ -8,6 +8,7 @@ mod worker;
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZeroU32;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
@@ -39,6 +40,10 @@ pub struct Options {
     pub cpus: Vec<usize>,
     pub max_objects: u64,
     pub service_time: Option<ServiceTime>,
+    /// Added to every reply. It takes nothing from the capacity.
+    pub delay: Duration,
+    /// A TCP connection with this many calls unanswered is not read.
+    pub calls_per_connection: Option<NonZeroU32>,
 }
 
 impl Default for Options {
@@ -49,6 +54,8 @@ impl Default for Options {
             cpus: Vec::new(),
             max_objects: memory::total_bytes() / 3 / BYTES_PER_OBJECT,
             service_time: None,
+            delay: Duration::ZERO,
+            calls_per_connection: None,
         }
     }
 }
@@ -78,8 +85,10 @@ struct Inbox {
 }
 
 struct Shared {
-    core: Core,
+    core: Arc<Core>,
+    node: u32,
     clock: Clock,
+    delay_ns: u64,
     station: Option<Mutex<Station>>,
     inboxes: Vec<Inbox>,
     stopping: AtomicBool,
@@ -94,14 +103,21 @@ pub struct Running {
 
 /// Serves NFS, MOUNT and portmap queries on one port. Calls are accepted once this returns.
 pub fn spawn(options: Options) -> io::Result<Running> {
+    spawn_on(None, 0, options)
+}
+
+fn spawn_on(core: Option<Arc<Core>>, node: u32, options: Options) -> io::Result<Running> {
     limits::allow_many_open_files();
     let workers = options.cpus.len().max(1);
     let Sockets { address, listener, datagrams } = Sockets::bind(options.listen, workers)?;
     let polls = (0..workers).map(|_| Poll::new()).collect::<io::Result<Vec<_>>>()?;
     let clock = Clock::new();
     let (max_objects, born_ns) = (options.max_objects, clock.start_ns);
+    let new_core = || Core::new(CoreOptions { max_objects, instance: born_ns, address, born_ns });
     let shared = Arc::new(Shared {
-        core: Core::new(CoreOptions { max_objects, instance: born_ns, address, born_ns }),
+        core: core.unwrap_or_else(|| Arc::new(new_core())),
+        node,
+        delay_ns: options.delay.as_nanos().try_into().unwrap_or(u64::MAX),
         clock,
         station: options.service_time.map(|time| Mutex::new(Station::new(time))),
         inboxes: polls.iter().map(worker::inbox).collect::<io::Result<_>>()?,
@@ -122,6 +138,12 @@ pub fn spawn(options: Options) -> io::Result<Running> {
 }
 
 impl Running {
+    /// Another server with the same files, and with its own threads, queue and write verifier.
+    /// This one is node 0.
+    pub fn spawn_node(&self, node: u32, options: Options) -> io::Result<Running> {
+        spawn_on(Some(self.shared.core.clone()), node, options)
+    }
+
     pub fn address(&self) -> SocketAddr {
         self.address
     }

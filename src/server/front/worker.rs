@@ -27,6 +27,8 @@ const MAX_CONNECTIONS: usize = Setup::MAX_CONNECTIONS + 64;
 const READ_BYTES: usize = 256 << 10;
 /// Replies leave once there are this many bytes of them.
 const SEND_BYTES: usize = 256 << 10;
+/// From this delay on, a thread that is not pinned sleeps until a reply is due, and may wake 1 ms late.
+const LONG_DELAY_NS: u64 = 5_000_000;
 
 pub fn inbox(poll: &Poll) -> io::Result<Inbox> {
     let waker = Waker::new(poll.registry(), WAKER)?;
@@ -48,6 +50,7 @@ pub struct Worker {
     input: Box<[u8]>,
     output: Vec<u8>,
     held: Held,
+    calls_per_connection: u32,
 }
 
 impl Worker {
@@ -77,13 +80,15 @@ impl Worker {
             active: Vec::new(),
             input: vec![0; READ_BYTES].into(),
             output: Vec::new(),
-            held: Held::new(options.service_time.map_or(0, |time| time.servers.get().into())),
+            held: Held::new(options),
+            calls_per_connection: options.calls_per_connection.map_or(u32::MAX, u32::from),
         })
     }
 
     pub fn run(mut self, pinned: bool) {
         let mut events = Events::with_capacity(256);
         let (mut patience, mut spin_until_ns) = (Duration::ZERO, 0);
+        let early_ns = if pinned || self.shared.delay_ns < LONG_DELAY_NS { SPIN_NS } else { 0 };
         while !self.shared.stopping.load(Relaxed) {
             // Only a signal can make this fail, and then there are no events.
             _ = self.poll.poll(&mut events, Some(patience));
@@ -96,14 +101,18 @@ impl Worker {
                 continue;
             }
             // It does not yield while it spins: on a busy core that would forfeit nearly all its turns.
-            patience = if now_ns < spin_until_ns { Duration::ZERO } else { self.patience(now_ns) };
+            patience = if now_ns < spin_until_ns {
+                Duration::ZERO
+            } else {
+                self.patience(now_ns + early_ns)
+            };
         }
     }
 
-    /// How long the worker may sleep.
-    fn patience(&self, now_ns: u64) -> Duration {
+    /// How long the worker may sleep, counted from `from_ns`.
+    fn patience(&self, from_ns: u64) -> Duration {
         self.held.next_due_ns().map_or(LONGEST_SLEEP, |due_ns| {
-            Duration::from_nanos(due_ns.saturating_sub(now_ns + SPIN_NS)).min(LONGEST_SLEEP)
+            Duration::from_nanos(due_ns.saturating_sub(from_ns)).min(LONGEST_SLEEP)
         })
     }
 
@@ -157,7 +166,8 @@ impl Worker {
             let registered = self.poll.registry().register(&mut stream, Token(slot), interest);
             self.accepted += 1;
             let peer = Peer { address, transport: Transport::Tcp };
-            self.connections[slot] = Some(Connection::new(stream, peer, self.accepted));
+            self.connections[slot] =
+                Some(Connection::new(stream, peer, self.accepted, self.calls_per_connection));
             if registered.is_err() {
                 self.close(slot);
             }
@@ -197,25 +207,27 @@ impl Worker {
         if !connection.has_calls() || self.held.is_full() {
             return Ok(false);
         }
-        let (peer, serial) = (connection.peer, connection.serial);
+        let (peer, serial, mut room) = (connection.peer, connection.serial, connection.room);
         let (shared, out, held) = (&*self.shared, &mut self.output, &mut self.held);
         out.clear();
-        let mut batch = shared.core.batch(now_ns);
+        let mut batch = shared.core.batch(now_ns).on_node(shared.node);
         let received = connection.receive(&mut self.input, |call| {
             if answer_record(&mut batch, peer, call, out)
                 && let Some(due_ns) = shared.due_ns(now_ns)
             {
                 held.push(due_ns, Destination::Connection { slot, serial }, std::mem::take(out));
-                return !held.is_full();
+                room -= 1;
+                return room > 0 && !held.is_full();
             }
             out.len() < SEND_BYTES
         });
         drop(batch);
+        connection.room = room;
         connection.send(out).and(received).map(|()| true)
     }
 
     fn serve_datagrams(&mut self, now_ns: u64) {
-        let mut batch = self.shared.core.batch(now_ns);
+        let mut batch = self.shared.core.batch(now_ns).on_node(self.shared.node);
         self.udp_readable = self.udp.receive(|route, call, replies| {
             let peer = Peer { address: route.peer(), transport: Transport::Udp };
             let start = replies.len();
@@ -235,8 +247,13 @@ impl Worker {
                 Destination::Datagram(route) => self.udp.send(route, &reply),
                 Destination::Connection { slot, serial } => {
                     let connection = self.connections[slot].as_mut().filter(|c| c.serial == serial);
-                    if connection.is_some_and(|connection| connection.send(&reply).is_err()) {
+                    let Some(connection) = connection else { continue };
+                    connection.room += 1;
+                    if connection.send(&reply).is_err() {
                         self.close(slot);
+                    } else if connection.room == 1 && !self.active.contains(&slot) {
+                        // No event will come for the calls that have waited.
+                        self.active.push(slot);
                     }
                 }
             }
@@ -248,8 +265,14 @@ impl Shared {
     /// When the reply to a call that arrives now may leave. `None`: at once.
     #[inline]
     fn due_ns(&self, now_ns: u64) -> Option<u64> {
-        let mut station = self.station.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner);
-        Some(station.done_at_ns(now_ns))
+        let done_ns = match &self.station {
+            Some(station) => {
+                station.lock().unwrap_or_else(PoisonError::into_inner).done_at_ns(now_ns)
+            }
+            None if self.delay_ns > 0 => now_ns,
+            None => return None,
+        };
+        Some(done_ns.saturating_add(self.delay_ns))
     }
 }
 

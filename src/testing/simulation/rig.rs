@@ -100,6 +100,7 @@ impl Provisioner for CalmProvisioner<'_> {
                 grid,
                 end_ns: u64::MAX,
                 length_ns: None,
+                max_latency_ns: 0,
                 seed: 0,
             },
         };

@@ -5,7 +5,7 @@ use std::time::Duration;
 use enum_map::{Enum, EnumMap};
 
 use super::{Count, Dist, Popularity};
-use crate::data::PerOp;
+use crate::data::{PerOp, TrialPlan};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Workload {
@@ -46,6 +46,13 @@ pub struct Tree {
     pub files: Count,
     pub dirs: Count,
     pub symlinks: Count,
+}
+
+impl Workload {
+    /// The limit on the mean latency where the user sets none.
+    pub fn usual_max_latency_s(&self) -> f64 {
+        self.max_latency.map_or(TrialPlan::default().max_latency_s, |limit| limit.as_secs_f64())
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

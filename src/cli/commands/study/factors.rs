@@ -7,7 +7,6 @@ use crate::cli::exit::Error;
 use crate::cli::flags::spelling::plain;
 use crate::cli::flags::target::{TargetArg, port};
 use crate::cli::flags::{self, PaceFlags, values};
-use crate::cli::load_test::usual_max_latency_s;
 use crate::data::{Failure, Levels, Method, Pace, Plan, Setup, StudyPlan};
 use crate::workload::Workload;
 
@@ -112,12 +111,12 @@ pub fn applied(base: &Plan, study: &StudyPlan, levels: &Levels) -> Result<(Plan,
     let mut workload = Workload::from_toml(&base.workload.toml)?;
     let mut plan = base.clone();
     // A mix's own limit applies, unless the user set another.
-    let is_limit_usual = plan.trial.max_latency_s == usual_max_latency_s(&workload);
+    let is_limit_usual = plan.trial.max_latency_s == workload.usual_max_latency_s();
     if let Some(toml) = mix {
         workload = Workload::from_toml(toml)?;
     }
     if is_limit_usual {
-        plan.trial.max_latency_s = usual_max_latency_s(&workload);
+        plan.trial.max_latency_s = workload.usual_max_latency_s();
     }
     for (flag, set) in FLAGS {
         value(flag)
