@@ -16,7 +16,7 @@ fn a_closed_loop_whose_replies_trickle_in_is_busy_but_no_limit() {
         let client = Client { turn_cost_ns: 20_000, ..Client::default() };
         let mut rig = rig("null", preempted(share, client));
         rig.weather.service_ns = 20_000;
-        let trial = run(&mut rig, Pace::Closed { depth: 1000 }, 0.5);
+        let trial = run(&mut rig, Pace::Closed { depth: 1000 }, 0.6);
         assert_near(trial.achieved_rate, 50_000.0, 500.0);
         assert!(trial.busy_share > 0.95, "{}", trial.busy_share);
         assert_eq!(trial.verdict, Verdict::Ok, "{share}: {:?}", trial.reasons);
