@@ -13,6 +13,7 @@ add() { [[ " ${words[*]} " == *" $1 "* ]] || words+=("$@"); }
 case "$*" in
   *--dry-run* | *--command* | --resume* | "compare "*.json*) ;;
   serve*)
+    rm -f greeting
     "$REAL_WBGEN" "${words[@]}" >greeting &
     until [[ -s greeting ]] || ! kill -0 $!; do sleep 0.05; done
     kill $!

@@ -62,7 +62,7 @@ fn lone_link(device: &Arc<Device>, socket: UdpSocket) -> XdpLink {
 
 fn channel(socket: UdpSocket) -> Channel {
     let (server, local_port) = (socket.peer_addr().unwrap(), socket.local_addr().unwrap().port());
-    Channel { socket: socket.into(), server, local_port }
+    Channel { source: None, socket: socket.into(), server, local_port }
 }
 
 fn message(bytes: usize, salt: usize) -> Vec<u8> {

@@ -13,7 +13,7 @@ const TARGET_VARIABLE: &str = "WBGEN_TARGET";
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Server")]
 pub struct ServerFlags {
-    /// host:/export, a,b,c:/export, nfs://host[:port]/export or a mount point [env: WBGEN_TARGET]
+    /// host:/export, a,b,c:/export, nfs://host/export or a mount point [env: WBGEN_TARGET]
     #[arg(help_heading = None::<&str>)]
     pub target: Option<TargetArg>,
     /// [default: tcp; udp with --io xdp]

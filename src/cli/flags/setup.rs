@@ -37,7 +37,7 @@ pub struct ClientFlags {
     /// The workers' cores, like 2,4-7
     #[arg(long, value_name = "LIST", value_parser = values::cpu_list, hide_short_help = true)]
     pub cpus: Option<CpuList>,
-    /// Connections in all [default: from the rate]
+    /// Connections in all [default: from the load and --max-latency]
     #[arg(long, value_name = "N")]
     #[arg(value_parser = values::count::<usize>(1..=Setup::MAX_CONNECTIONS as u64))]
     pub connections: Option<usize>,
