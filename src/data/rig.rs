@@ -53,6 +53,8 @@ pub struct TrialEnd {
     pub connections: usize,
     /// Has every address of the server, also one that got no connection.
     pub connections_by_address: BTreeMap<SocketAddr, usize>,
+    /// They are fewer than the load calls for, or the user chose their number.
+    pub has_few_connections: bool,
     pub files: u64,
     pub file_bytes: u64,
     /// Replies to no call in flight: late, repeated or unknown.

@@ -93,8 +93,13 @@ fn addresses_get_equal_load_under_flat_popularity() {
         ("spec97", 7, 4, 2000),
         ("read:1", 5, 2, 2000),
     ] {
-        let trial =
-            run(&mut flat(mix, Client { files, ..on(addresses, workers) }), uniform(30_000.0), 1.0);
+        // Fewer calls for each address would differ by 10% through chance alone.
+        let calls_per_s = (1200.0 * addresses as f64).max(20_000.0);
+        let trial = run(
+            &mut flat(mix, Client { files, ..on(addresses, workers) }),
+            uniform(calls_per_s),
+            1.0,
+        );
         assert_eq!((trial.verdict, trial.addresses.len()), (Verdict::Ok, addresses));
         assert_even(&trial);
         assert!(trial.reasons.is_empty() && !trial.warnings.concat().contains("unequal"));

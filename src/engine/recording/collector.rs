@@ -112,7 +112,7 @@ impl Collector {
             Entry::Arrived { interval, address, calls } => {
                 self.add_arrivals(interval, worker, address, calls)
             }
-            Entry::Tick { interval, arrived_ok, busy_ns } => {
+            Entry::Tick { interval, arrived_ok, busy_ns, behind_ns } => {
                 if self.workers[worker].0.addresses.len() == 1 {
                     self.add_arrivals(interval, worker, 0, arrived_ok);
                 }
@@ -121,6 +121,8 @@ impl Collector {
                 interval.arrived_ok += arrived_ok;
                 interval.busy_ns.resize(self.workers.len(), 0);
                 interval.busy_ns[worker] += busy_ns;
+                interval.behind_ns.resize(self.workers.len(), 0);
+                interval.behind_ns[worker] += behind_ns;
             }
             Entry::Anomaly { at_ns, what } => {
                 let (kind, text) = describe(what);
@@ -155,6 +157,7 @@ impl Collector {
         let mut interval = self.open.remove(&self.next_interval).unwrap_or_default();
         self.next_interval += 1;
         interval.busy_ns.resize(self.workers.len(), 0);
+        interval.behind_ns.resize(self.workers.len(), 0);
         // A turn that crosses a boundary counts in full for one side.
         interval
             .busy_ns

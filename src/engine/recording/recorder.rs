@@ -41,6 +41,7 @@ pub struct Recorder {
     /// The parts of `arrived_ok`, where there are several addresses.
     arrived_by_address: Vec<u64>,
     busy_ns: u64,
+    behind_ns: u64,
     status: WorkerStatus,
     /// The collector would have news if it got the batch now.
     has_news: bool,
@@ -78,6 +79,7 @@ impl Recorder {
             arrived_ok: first(),
             arrived_by_address: vec![0; apart],
             busy_ns: 0,
+            behind_ns: 0,
             status: WorkerStatus::default(),
             has_news: false,
         };
@@ -153,6 +155,11 @@ impl Recorder {
         self.busy_ns += for_ns;
     }
 
+    #[inline]
+    pub fn was_behind(&mut self, for_ns: u64) {
+        self.behind_ns += for_ns;
+    }
+
     /// Moves on to `now_ns`. What arrives from `end_ns` on belongs to no interval of the trial.
     #[inline]
     pub fn tick(&mut self, now_ns: u64, end_ns: u64) {
@@ -161,8 +168,9 @@ impl Recorder {
         {
             let Running { interval, count: arrived_ok, .. } = self.arrived_ok;
             let busy_ns = std::mem::take(&mut self.busy_ns);
+            let behind_ns = std::mem::take(&mut self.behind_ns);
             if interval != NO_INTERVAL {
-                self.note(Entry::Tick { interval, arrived_ok, busy_ns });
+                self.note(Entry::Tick { interval, arrived_ok, busy_ns, behind_ns });
                 self.note_arrivals(interval);
             }
             self.arrived_ok = self.running_at(now_ns);
