@@ -9,7 +9,7 @@ use super::context::Context;
 use super::interrupt::Interrupt;
 use super::lifecycle::RigLifecycle;
 use super::notifier::Notifier;
-use super::placement::{Placement, usable_cores};
+use super::placement::{Demand, Placement, usable_cores};
 use super::rank_share::RankShare;
 use crate::data::{
     Failure, Fill, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, Target, TrialEnd,
@@ -135,10 +135,11 @@ impl LocalRig {
     }
 
     fn note_link_losses(&self, end: &mut TrialEnd) {
-        let Losses { dropped, damaged } = self.context.connector.take_losses();
+        let Losses { dropped, damaged, fill_ring_misses } = self.context.connector.take_losses();
         if dropped > 0 {
             *end.client.socket_drops.get_or_insert(0) += dropped;
         }
+        end.client.fill_ring_misses = Some(fill_ring_misses).filter(|&misses| misses > 0);
         if damaged > 0 {
             self.context.notifier.notice(&format!(
                 "{damaged} replies had a wrong checksum or length; check the cable, and for a \
@@ -172,7 +173,7 @@ impl Rig for LocalRig {
     }
 
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
-        let (placement, control) = (self.prepare(load.pace)?, RunControl::new(load.end_ns));
+        let (placement, control) = (self.prepare(load)?, RunControl::new(load.end_ns));
         let start = || _ = control.start.set(Instant::now() + Duration::from_nanos(NOTICE_NS));
         self.offer(load, &placement, &control, &start, observer)
     }
@@ -193,20 +194,20 @@ impl LocalRig {
         self.file_set.check_lock()
     }
 
-    pub(super) fn prepare(&mut self, pace: Pace) -> Result<Placement, Failure> {
+    pub(super) fn prepare(&mut self, load: &Load) -> Result<Placement, Failure> {
         if std::mem::take(&mut self.server_has_backlog) {
             self.await_drain()?;
         }
         let Context { cores, setup, mount, connector, share, .. } = &self.context;
-        let mut placement = cores.place(
-            setup,
-            &self.workload,
-            share.own_pace(pace),
-            mount.addresses.len(),
-            connector.max_workers(),
-        );
+        let demand = Demand {
+            workload: &self.workload,
+            pace: share.own_pace(load.pace),
+            max_latency_s: load.max_latency_ns as f64 / 1e9,
+        };
+        let mut placement =
+            cores.place(setup, demand, mount.addresses.len(), connector.max_workers());
         placement.is_crowded |= share.shares_cpus;
-        self.file_set.prepare(&mut self.context, &self.workload, pace, placement.cpus.len())?;
+        self.file_set.prepare(&mut self.context, &self.workload, load, placement.cpus.len())?;
         Ok(placement)
     }
 
@@ -265,6 +266,7 @@ impl LocalRig {
             threads: workers,
             connections: placement.connections,
             connections_by_address,
+            has_few_connections: placement.has_few_connections,
             files,
             file_bytes,
             ..outcome.end

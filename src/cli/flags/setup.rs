@@ -37,7 +37,7 @@ pub struct ClientFlags {
     /// The workers' cores, like 2,4-7
     #[arg(long, value_name = "LIST", value_parser = values::cpu_list, hide_short_help = true)]
     pub cpus: Option<CpuList>,
-    /// Connections in all [default: from the rate]
+    /// Connections in all [default: from the load and --max-latency]
     #[arg(long, value_name = "N")]
     #[arg(value_parser = values::count::<usize>(1..=Setup::MAX_CONNECTIONS as u64))]
     pub connections: Option<usize>,
@@ -73,6 +73,14 @@ pub fn refuse_contradictions(setup: &Setup) -> Result<(), Error> {
     refuse_if(
         is_xdp && setup.target.is_none(),
         "--io xdp needs a TARGET across a network interface; the built-in server is on loopback",
+    )?;
+    refuse_if(
+        is_xdp && !setup.sources.is_empty(),
+        "--io xdp sends from the address of its --interface; leave out --source",
+    )?;
+    refuse_if(
+        exceeds(Some(setup.sources.len()), setup.connections.or(Some(Setup::MAX_CONNECTIONS))),
+        "--source lists more addresses than there are --connections",
     )?;
     refuse_if(!is_xdp && setup.interface.is_some(), "--interface applies to --io xdp only")?;
     refuse_if(

@@ -1,6 +1,7 @@
 //! Whether a measured window is ok, saturated, generator-limited or invalid, and why.
 
 mod addresses;
+mod connections;
 mod evidence;
 mod ranks;
 mod rules;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
 
-use super::client_load::{LoadSampler, Sample};
+use super::client_load::LoadSampler;
 use super::run_control::RunControl;
 use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
 use super::worker::Worker;
@@ -122,7 +122,7 @@ impl Trial<'_> {
         let servers: Vec<_> = sockets.channels.iter().map(|channel| channel.server).collect();
         let addresses = Addresses::new(&servers, context.share.first_address);
         let traffic = Traffic::new(workload, &context.mount.export, part, traffic_seed)
-            .across(addresses.count());
+            .across(addresses.count(), workload);
         let settings = Settings {
             pace: load.pace,
             lane: context.share.lane(index, placement.cpus.len() as u32),
@@ -154,7 +154,7 @@ impl Trial<'_> {
 
     /// Starts the load, and until it is over ends it early for an interrupt or a lost lock.
     fn supervise(&self, mut supervisor: Supervisor<'_>, handles: &[Handle<'_>]) -> TrialOutcome {
-        let first_sample = Sample::take();
+        let first_sample = self.sampler.sample();
         (self.ready)();
         let start = *self.control.start.wait();
         let clock_ns = || start.elapsed().as_nanos() as u64;

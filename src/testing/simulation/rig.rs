@@ -86,7 +86,7 @@ impl WireRig {
         }
         let (export, workers) = (self.export(), self.client.workers as usize);
         let WireRig { workload, catalogue, root, server, rng, client, set_up, .. } = self;
-        Populate { workload, layout, root, export, fill: set_up.fill, pace, workers }
+        Populate { workload, layout, root, export, fill: set_up.fill, pace, workers, calls: None }
             .run(catalogue, &mut WireProvisioner { workload, client, set_up, server, rng })
     }
 }
@@ -118,7 +118,7 @@ impl Provisioner for WireProvisioner<'_> {
             server: self.server,
             weather: self.set_up.weather.clone(),
             mix: PerOp::default(),
-            load: Load { pace, grid, end_ns: u64::MAX, seed: 0 },
+            load: Load { pace, grid, end_ns: u64::MAX, length_ns: None, max_latency_ns: 0, seed: 0 },
         };
         let task = SharedTask::new(task);
         let runners = (0..workers).map(|_| task.runner(window.clone(), addresses)).collect();
@@ -145,7 +145,7 @@ impl Rig for WireRig {
         server.faults = faults.clone();
         let outcome = catalogue.lend(client.workers as usize, |parts| {
             let traffic = parts.into_iter().map(|part| {
-                Traffic::new(workload, &export, part, rng.next_u64()).across(client.addresses)
+                Traffic::new(workload, &export, part, rng.next_u64()).across(client.addresses, workload)
             });
             let pass = Pass {
                 client,

@@ -10,6 +10,7 @@
 mod completion;
 mod doubts;
 mod final_commit;
+mod homes;
 mod io_pattern;
 mod op_selection;
 mod requests;

@@ -5,6 +5,7 @@ use rand::SeedableRng;
 
 use super::doubts::MAX_DOUBTED_NAMES;
 use super::final_commit::Sweep;
+use super::homes::DataCalls;
 use super::io_pattern::{Direction, IoPattern};
 use super::op_selection::OpSelector;
 use super::ring_buffer::RingBuffer;
@@ -138,9 +139,10 @@ impl<'a> Traffic<'a> {
     }
 
     /// Gives each file a home among this many addresses.
-    pub fn across(mut self, addresses: usize) -> Self {
+    pub fn across(mut self, addresses: usize, workload: &Workload) -> Self {
         if addresses > 1 {
-            (self.homes, self.sweep) = (self.working_set.deal(addresses), Sweep::new(addresses));
+            self.homes = DataCalls::of(workload).deal(&self.working_set, addresses);
+            self.sweep = Sweep::new(addresses);
         }
         self
     }
