@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Op, PartRecord, Timing};
+use crate::data::{Op, Timing};
 
 /// Always: `scheduled = ok + failed + timed_out + unsent`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -73,6 +73,38 @@ impl OpRecord {
         self.latency.merge(&other.latency);
         self.service.merge(&other.service);
         self.lag.merge(&other.lag);
+    }
+}
+
+/// The calls that were meant for one address in a stretch of a trial.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct PartRecord {
+    pub counts: Counts,
+    pub bytes: u64,
+    pub arrived_ok: u64,
+    pub latency: Timing,
+    pub lag_sum_ns: f64,
+}
+
+impl PartRecord {
+    pub fn merge(&mut self, other: &PartRecord) {
+        self.counts.add(&other.counts);
+        self.bytes += other.bytes;
+        self.arrived_ok += other.arrived_ok;
+        self.latency.merge(&other.latency);
+        self.lag_sum_ns += other.lag_sum_ns;
+    }
+}
+
+impl From<&OpRecord> for PartRecord {
+    fn from(record: &OpRecord) -> PartRecord {
+        PartRecord {
+            counts: record.counts,
+            bytes: record.bytes,
+            arrived_ok: 0,
+            latency: record.latency.clone(),
+            lag_sum_ns: record.lag.sum_ns(),
+        }
     }
 }
 

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::data::{
-    AddressRow, ClientLoad, Counts, FinalCommit, Incident, Op, OpRecord, Point, RankRow, Timing,
+    AddressRow, ClientLoad, Counts, FinalCommit, Incident, Op, OpRecord, Point, RankRow, Summary,
+    Timing,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
@@ -48,35 +49,6 @@ pub struct MeanEstimate {
     pub samples_us: Vec<f64>,
     /// What correlation is left between neighbouring samples. The interval allows for it.
     pub autocorrelation: f64,
-}
-
-/// The figures of a [`Timing`], in microseconds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Summary {
-    pub mean: f64,
-    pub stddev: f64,
-    pub p50: f64,
-    pub p90: f64,
-    pub p95: f64,
-    pub p99: f64,
-    pub p999: f64,
-    pub max: f64,
-}
-
-impl From<&Timing> for Summary {
-    fn from(timing: &Timing) -> Summary {
-        let at = |quantile| timing.quantile_ns(quantile) as f64 / 1e3;
-        Summary {
-            mean: timing.mean_ns() / 1e3,
-            stddev: timing.stddev_ns() / 1e3,
-            p50: at(0.5),
-            p90: at(0.9),
-            p95: at(0.95),
-            p99: at(0.99),
-            p999: at(0.999),
-            max: timing.max_ns() as f64 / 1e3,
-        }
-    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -3,32 +3,11 @@
 use std::ops::Range;
 
 use super::state::Traffic;
+use super::sweep::Sweep;
 use super::ticket::Ticket;
 use crate::data::{FinalCommit, Op};
 use crate::workload::call::{CallError, Decoder, ErrorKind, Next, Outcome};
 use crate::workload::fileset::Writes;
-
-/// One pass over a worker's files.
-#[derive(Debug)]
-pub struct Sweep {
-    /// The slots that are still to be looked at. `None` during the load.
-    slots: Option<Range<u32>>,
-    /// By address. One that leaves a COMMIT unanswered gets no more, since each costs a timeout.
-    is_silent: Vec<bool>,
-    files: u64,
-    committed_files: u64,
-}
-
-impl Sweep {
-    pub fn new(addresses: usize) -> Sweep {
-        Sweep { slots: None, is_silent: vec![false; addresses], files: 0, committed_files: 0 }
-    }
-
-    #[inline]
-    pub fn has_begun(&self) -> bool {
-        self.slots.is_some()
-    }
-}
 
 impl Traffic<'_> {
     /// From now on the only calls are one COMMIT for each file that needs it. Says whether any does.

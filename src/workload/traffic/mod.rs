@@ -15,6 +15,7 @@ mod op_selection;
 mod requests;
 mod ring_buffer;
 mod state;
+mod sweep;
 mod target_selection;
 mod ticket;
 mod working_set;

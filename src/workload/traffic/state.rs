@@ -3,11 +3,11 @@
 use enum_map::EnumMap;
 use rand::SeedableRng;
 
-use super::final_commit::Sweep;
 use super::homes::DataCalls;
 use super::io_pattern::{Direction, IoPattern};
 use super::op_selection::OpSelector;
 use super::ring_buffer::RingBuffer;
+use super::sweep::Sweep;
 use super::ticket::Ticket;
 use super::working_set::{FileRef, WorkingSet};
 use crate::data::Op;
