@@ -81,10 +81,11 @@ fn a_directory_of_too_many_files_is_spread_out_and_reused() {
 #[test]
 fn a_directory_of_too_many_directories_is_spread_out_and_reused() {
     let workload = tree_of("sfs2008", &[("tree.files", "1"), ("tree.symlinks", "0")]);
-    let in_dirs = (0..115_000).map(|index| format!("d{index:08x}/f00000000"));
+    // Those of the larger run, without its top directory and its one shelf.
+    let dirs = forecast(&workload, Scale::Files(101_000)).unwrap().dirs - 2;
+    assert!(dirs > 100_000);
+    let in_dirs = (0..dirs).map(|index| format!("d{index:08x}/f00000000"));
     let paths = in_dirs.chain(["f00000000".into()]).collect();
-    let dirs_for = |files| forecast(&workload, Scale::Files(files)).unwrap().dirs;
-    assert!(dirs_for(101_000) < 115_000);
     is_spread_out_and_reused(&workload, paths, [100, 101_000]);
 }
 

@@ -49,7 +49,8 @@ fn a_live_lock_holds_through_a_second_node_that_caches_its_attributes() {
         wait_for() {{ timeout 60 sh -c \"until $1; do sleep 0.1; done\"; }}
         ganesha.nfsd -F -f /run/2.conf -L /run/2.log -p /run/2.pid >/run/2.out 2>&1 &
         node=$!
-        trap 'kill -KILL $node $run' EXIT
+        # The second node takes the first one's place in the portmapper.
+        trap 'kill -KILL $node $run; ganesha-kill; ganesha-start' EXIT
         wait_for 'grep -qs \"SERVER INITIALIZED\" /run/2.log'
         first='{target} --dir nodes --nfs-port 2049 --mount-port 20048'
         second='{target} --dir nodes --nfs-port 2059 --mount-port 20059'

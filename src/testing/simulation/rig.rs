@@ -118,7 +118,14 @@ impl Provisioner for WireProvisioner<'_> {
             server: self.server,
             weather: self.set_up.weather.clone(),
             mix: PerOp::default(),
-            load: Load { pace, grid, end_ns: u64::MAX, length_ns: None, max_latency_ns: 0, seed: 0 },
+            load: Load {
+                pace,
+                grid,
+                end_ns: u64::MAX,
+                length_ns: None,
+                max_latency_ns: 0,
+                seed: 0,
+            },
         };
         let task = SharedTask::new(task);
         let runners = (0..workers).map(|_| task.runner(window.clone(), addresses)).collect();
@@ -145,7 +152,8 @@ impl Rig for WireRig {
         server.faults = faults.clone();
         let outcome = catalogue.lend(client.workers as usize, |parts| {
             let traffic = parts.into_iter().map(|part| {
-                Traffic::new(workload, &export, part, rng.next_u64()).across(client.addresses, workload)
+                Traffic::new(workload, &export, part, rng.next_u64())
+                    .across(client.addresses, workload)
             });
             let pass = Pass {
                 client,
