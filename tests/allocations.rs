@@ -23,16 +23,15 @@ struct Run<'a, S> {
     end_ns: u64,
 }
 
-struct Outcome<S> {
-    source: S,
+struct Outcome {
     calls: PerOp<u64>,
     allocations: u64,
 }
 
 impl<S: Source> LinkUser for Run<'_, S> {
-    type Output = Outcome<S>;
+    type Output = Outcome;
 
-    fn run(self, mut link: impl Link) -> io::Result<Outcome<S>> {
+    fn run(self, mut link: impl Link) -> io::Result<Outcome> {
         let Run { source, workload, pace, end_ns } = self;
         let settings = Settings {
             pace,
@@ -70,11 +69,7 @@ impl<S: Source> LinkUser for Run<'_, S> {
         drop(collector);
         link.shut_down()?;
         let ending = engine.finish(&mut link, now_ns?);
-        Ok(Outcome {
-            source: ending.caller.source,
-            calls: ending.calls,
-            allocations: counted.count_total,
-        })
+        Ok(Outcome { calls: ending.calls, allocations: counted.count_total })
     }
 }
 
@@ -112,7 +107,6 @@ fn allocations_under_load(io: SocketIo, transport: Transport) -> u64 {
     let built = io.run(transport, channels(), 16 << 10, build).unwrap();
     // The builder's queues do allocate, which shows that the count works.
     assert!(built.allocations > 0);
-    drop(built);
     assert!(task.finish().is_ok());
 
     let export = Export {

@@ -3,13 +3,10 @@
 //! The next build puts right only those names and sizes. A copy of a call may be run long after
 //! the reply to another has come, so even a success settles nothing.
 
-use super::state::Traffic;
+use super::state::{MAX_DOUBTED_NAMES, Traffic};
 use super::ticket::Ticket;
 use crate::data::Op;
 use crate::workload::fileset::{Kind, Name, SizeTrust, Spare};
-
-/// A worker remembers this many. After more, the whole set is surveyed.
-pub(super) const MAX_DOUBTED_NAMES: usize = 4096;
 
 impl Traffic<'_> {
     /// The names that the call makes or takes, by directory.

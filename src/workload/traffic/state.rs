@@ -3,7 +3,6 @@
 use enum_map::EnumMap;
 use rand::SeedableRng;
 
-use super::doubts::MAX_DOUBTED_NAMES;
 use super::homes::DataCalls;
 use super::io_pattern::{Direction, IoPattern};
 use super::op_selection::OpSelector;
@@ -22,6 +21,8 @@ use crate::workload::{Pattern, Popularity, Workload};
 /// Spares that a worker remembers beyond its first ones. Older ones stay until the next build.
 const EXTRA_SPARES: usize = 1 << 16;
 const OPEN_LISTINGS: usize = 64;
+/// A worker remembers this many. After more, the whole set is surveyed.
+pub(super) const MAX_DOUBTED_NAMES: usize = 4096;
 
 /// The mounted export, and the most that one call to it may carry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
