@@ -30,6 +30,7 @@ pub enum Topic {
     Monitor,
     Link,
     Rights,
+    Procedures,
     Limits,
     Space,
 }

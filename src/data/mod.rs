@@ -1,5 +1,6 @@
 //! The plain data that the layers exchange, and the trait through which a load is run.
 
+pub mod advice;
 mod check;
 mod op;
 mod rating;

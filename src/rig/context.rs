@@ -27,6 +27,7 @@ pub struct Context {
     pub payload: Payload,
     pub notifier: Arc<dyn Notifier>,
     pub interrupt: Interrupt,
+    pub has_tried_procedures: bool,
 }
 
 impl Context {
@@ -54,6 +55,7 @@ impl Context {
             payload,
             notifier,
             interrupt,
+            has_tried_procedures: false,
         })
     }
 

@@ -1,12 +1,14 @@
 //! wbgen on real sockets, against a server that misbehaves on request.
 
 mod addresses;
+mod advice;
 mod building;
 mod client;
 mod formats;
 mod limits;
 mod locks;
 mod mid_run;
+mod other_servers;
 mod quirks;
 mod safety;
 mod scripted;

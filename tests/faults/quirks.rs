@@ -72,7 +72,7 @@ fn listings_echo_the_verifier_and_do_without_readdirplus() {
         again.flawless_trial();
         assert_eq!(again.rig.calls()[Op::Create], 1, "only the lock is made");
     }
-    assert_eq!(filer.clean().unwrap().files, 3001);
+    assert_eq!(filer.clean().unwrap().files, 3000);
 }
 
 #[test]
@@ -134,7 +134,7 @@ fn set_up_waits_out_jukebox_under_new_xids() {
     let mut client = Client::open(&filer.setup(), &workload("getattr:1")).unwrap();
     let counts = client.trial().unwrap().all.counts;
     assert!(counts.jukebox > 0 && counts.jukebox == counts.failed);
-    assert_eq!(client.rig.clean().unwrap().files, 221);
+    assert_eq!(client.rig.clean().unwrap().files, 200);
     filer.assert_same_count(&mut client);
 }
 
@@ -199,7 +199,7 @@ fn idle_connections_that_close_cost_no_call() {
     client.flawless_trial();
     wait_until("all connections are closed", || filer.0.connections() == 0);
     client.flawless_trial();
-    assert_eq!(client.rig.clean().unwrap().files, 221);
+    assert_eq!(client.rig.clean().unwrap().files, 200);
 }
 
 #[test]

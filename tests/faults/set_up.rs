@@ -18,7 +18,7 @@ fn a_build_and_a_clean_come_through_loss_and_cuts() {
         filer.set(Faults { lose_reply, cut_connection: 0.02, ..Faults::default() });
         client.flawless_trial();
         assert_eq!(filer.listing().iter().filter(|line| line.ends_with(" f 4096")).count(), 200);
-        assert_eq!(client.rig.clean().unwrap().files, 221);
+        assert_eq!(client.rig.clean().unwrap().files, 200);
         assert_eq!(filer.paths(), [""; 0]);
     });
 }

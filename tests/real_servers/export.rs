@@ -9,6 +9,7 @@ macro_rules! cases_for_any_server {
     ($export:ident) => {
         cases_for_any_server!(
             $export: every_procedure_succeeds,
+            check_finds_every_procedure_and_leaves_nothing,
             a_second_run_reuses_the_files,
             clean_leaves_what_strangers_made
         );
@@ -42,6 +43,13 @@ impl Export {
             Op::ALL.iter().for_each(|op| assert!(ran.ok(op.name()) > 30, "{op} over {transport}"));
             assert_eq!((self.in_folder)("find . -path './every*'"), "");
         }
+    }
+
+    pub fn check_finds_every_procedure_and_leaves_nothing(&self) {
+        let words =
+            format!("{} --dir probed --transport udp --mix {}", self.target, every_procedure());
+        assert_eq!(check_then_run(&words), "");
+        assert_eq!((self.in_folder)("find . -path './probed*'"), "");
     }
 
     pub fn a_second_run_reuses_the_files(&self) {

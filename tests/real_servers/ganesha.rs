@@ -64,6 +64,40 @@ fn a_live_lock_holds_through_a_second_node_that_caches_its_attributes() {
     assert!(printed.contains("is using the folder"), "{printed}");
 }
 
+/// Runs `case` while the export has these options too.
+fn with_export_options(options: &str, case: impl FnOnce()) {
+    struct Restore;
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            sh("ganesha-kill; mv /run/usual.conf /run/ganesha.conf; ganesha-start");
+        }
+    }
+    sh("cp /run/ganesha.conf /run/usual.conf");
+    let _restore = Restore;
+    sh(&format!(
+        "ganesha-kill; sed -i 's/Export_Id = 1;/& {options}/' /run/ganesha.conf; ganesha-start"
+    ));
+    case();
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn its_options_get_advice_that_works() {
+    let target = format!("{} --dir options", export().target);
+    with_export_options("DisableReaddirPlus = true; Manage_Gids = true;", || {
+        assert_eq!(check_then_run(&target), "--set ops.readdirplus=0");
+        assert_refused("", &format!("{target} --uid 4242"), &["whom the server knows"]);
+    });
+    with_export_options("UseCookieVerifier = true;", || {
+        for list in ["readdir", "readdirplus"] {
+            let set = "--files 1500 --file-size 0 --set tree.depth=1";
+            let load = "--rate 500 --duration 2s --warmup 0 --timeout 30s --cleanup";
+            let mix = format!("--mix {list}:50,create:25,remove:25");
+            wbgen(&format!("{target} {set} {load} {mix}")).assert_every_call_succeeded();
+        }
+    });
+}
+
 #[test]
 #[ignore = "scripts/test runs it"]
 fn a_wrong_export_port_or_user_ends_within_seconds() {

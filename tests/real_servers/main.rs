@@ -1,9 +1,12 @@
 //! wbgen against other people's servers and clients.
 //!
 //! Every test is ignored in a plain `cargo test`. `scripts/test` runs each of the modules
-//! `ganesha`, `knfsd` and `peers` in a private network of its own, one test at a time.
+//! `ganesha`, `knfsd`, `peers` and `crates` in a private network of its own, one test at a time.
 
+#[path = "../faults/advice.rs"]
+mod advice;
 mod capture;
+mod crates;
 mod export;
 mod ganesha;
 mod hardships;

@@ -90,6 +90,22 @@ pub fn assert_refused(prefix: &str, words: &str, hints: &[&str]) {
     hints.iter().for_each(|hint| assert!(error.contains(hint), "{hint:?} is missing"));
 }
 
+/// Runs `check`, follows its advice if it has any, and requires a run without a failed call.
+/// Returns the flags that it advised.
+#[track_caller]
+pub fn check_then_run(words: &str) -> String {
+    let check = |flags: &str| output("", &format!("check {words} --files 200 {flags}"));
+    let first = check("");
+    let mut flags = String::new();
+    if !first.status.success() {
+        flags = crate::advice::flags_in(&String::from_utf8_lossy(&first.stderr));
+        let second = check(&flags);
+        assert!(second.status.success(), "{}", String::from_utf8_lossy(&second.stderr));
+    }
+    wbgen(&format!("{words} {flags} {LIGHT_LOAD} --cleanup")).assert_every_call_succeeded();
+    flags
+}
+
 /// Weights that use all 22 procedures alike.
 pub fn every_procedure() -> String {
     Op::ALL.iter().map(|op| format!("{op}:1")).collect::<Vec<_>>().join(",")

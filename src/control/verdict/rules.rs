@@ -6,7 +6,7 @@ use super::evidence::{
 };
 use super::{addresses, connections, ranks};
 use crate::data::units::{count_text, percent_text, time_text};
-use crate::data::{IncidentKind, OpRecord, Trouble, Verdict};
+use crate::data::{IncidentKind, OpRecord, Trouble, Verdict, advice};
 
 /// Replies may fall short by this share of the calls, and by a pause this long at the window's end.
 const SHORTFALL_SHARE: f64 = 0.02;
@@ -157,11 +157,17 @@ impl Evidence<'_> {
         }
         if self.share_of_calls(counts.failed) >= MAX_FAILED_SHARE {
             let commonest = self.window.errors.iter().max_by_key(|(_, count)| **count);
+            let status = commonest.map_or("", |(name, _)| name);
+            let failing = self
+                .window
+                .ops
+                .iter()
+                .filter(|(_, record)| record.counts.failed > record.counts.ok);
             faults.push(format!(
-                "{} of the calls failed{}, and the limit is 1%; check the export's rights and free \
-                 space, and the server's log",
+                "{} of the calls failed{}, and the limit is 1%; {}",
                 percent_text(self.share_of_calls(counts.failed)),
-                commonest.map_or(String::new(), |(name, _)| format!(", most with {name}"))
+                commonest.map_or(String::new(), |(name, _)| format!(", most with {name}")),
+                advice::for_failed_calls(&Vec::from_iter(failing.map(|(&op, _)| op)), status)
             ));
         }
         if counts.without_target > 0 {

@@ -15,6 +15,7 @@ use crate::rig::fileset::capacity::{
 };
 use crate::rig::fileset::claim::find_folder;
 use crate::rig::fileset::folder::Folder;
+use crate::rig::fileset::probe;
 use crate::rig::local::LocalRig;
 use crate::rig::workers::client_load::{self, LoadSampler};
 use crate::sys::links::{self, Interface};
@@ -42,13 +43,23 @@ impl Check<'_> {
             return Ok(());
         }
         if let Err(failure) = self.connections(context, &facts, checked) {
-            checked.add(Topic::Io, Err(failure))?;
+            return checked.add(Topic::Io, Err(failure));
         }
         let interfaces = links::towards(facts.addresses.iter().map(|address| address.ip()));
         checked
             .findings
             .extend(ceiling.map(|c| link(&interfaces, c.wire_bytes_per_call, self.rate)));
-        checked.add(Topic::Rights, rights(context, &facts))?;
+        let rights = rights(context, &facts);
+        let may_write = rights.is_ok();
+        checked.add(Topic::Rights, rights)?;
+        if may_write && !Layout::new(self.workload, Scale::Files(1)).is_ok_and(|set| set.is_empty())
+        {
+            checked.add(Topic::Procedures, self.procedures(context))?;
+        }
+        // Each further check would wait as long for the same silence.
+        if context.mount.client.is_unanswered {
+            return Ok(());
+        }
         checked.findings.push(self.limits(&facts));
         checked.add(Topic::Space, self.space(context, facts.fill))
     }
@@ -85,7 +96,20 @@ impl Check<'_> {
         let text = format!("{cost_us:.0} µs every {period:.1?}, {:.3}% of one core", share * 100.0);
         let sampler = Finding::new(Topic::Monitor, text).with("sample_us", cost_us);
         checked.findings.extend([io, sampler.with("share", share)]);
-        Ok(())
+        context.mount.await_accepts()
+    }
+
+    fn procedures(&self, context: &mut Context) -> Result<Finding, Failure> {
+        let found = find_folder(context)?;
+        let (is_new, root) = (found.is_none(), context.mount.export.root);
+        let make = || Folder::find_or_make(&mut context.mount.client, root, &context.setup.dir);
+        let folder = found.map_or_else(make, Ok)?;
+        let tried = probe::try_procedures(context, &folder, self.workload);
+        if is_new && !context.mount.client.is_unanswered {
+            folder.dissolve(&mut context.mount.client)?;
+        }
+        let text = format!("the server does each of the mix's procedures, {} in all", tried?);
+        Ok(Finding::new(Topic::Procedures, text))
     }
 
     fn limits(&self, facts: &SetupFacts) -> Finding {

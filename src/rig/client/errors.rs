@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use super::rpc::RpcError;
 use crate::data::units::printable;
-use crate::data::{Failure, Transport};
+use crate::data::{Failure, Op, Transport, advice};
 use crate::workload::call::{CallError, ErrorKind};
 use crate::workload::provision::{TaskError, TaskFailure};
 
@@ -15,8 +15,10 @@ pub const SHRINK_REMEDY: &str = "Shrink the set with --files, --file-size or a l
 
 const OUTAGE_REMEDY: &str = "Check the server and the network, and run again: wbgen carries on \
     where it stopped. For a slow server raise --timeout.";
-const RIGHTS_REMEDY: &str =
-    "Give --uid and --gid of a user who may write there, or name a writable place with --dir.";
+const RIGHTS_REMEDY: &str = "Give --uid and --gid of a user who may write there, or name a new \
+    folder inside a writable one, as in --dir pub/wbgen.";
+const DATAGRAM_REMEDY: &str = "Some servers take less over UDP than they advertise: try --io-size \
+    8KiB, or --transport tcp.";
 const CREDENTIAL_REMEDY: &str = "It let this client mount, but rejects its credentials. Allow the \
     client with sec=sys in the export's rules, or try --auth.";
 
@@ -25,6 +27,7 @@ const CREDENTIAL_REMEDY: &str = "It let this client mount, but rejects its crede
 pub struct Identity {
     pub uid: u32,
     pub has_reserved_port: bool,
+    pub transport: Transport,
 }
 
 pub fn no_nfs_service(server: SocketAddr, transport: Transport, error: RpcError) -> Failure {
@@ -54,10 +57,11 @@ impl Identity {
     pub fn explain(self, TaskFailure { op, path, error }: TaskFailure) -> Failure {
         let (what, remedy) = match error {
             TaskError::Call(CallError { kind: ErrorKind::NoReply, .. }) => {
-                ("the server stopped answering".into(), OUTAGE_REMEDY.into())
+                let hint = self.datagram_hint(op).map_or(String::new(), |hint| format!(" {hint}"));
+                ("the server stopped answering".into(), format!("{OUTAGE_REMEDY}{hint}"))
             }
             TaskError::Call(error) => {
-                (format!("the server answered {}", error.name), self.remedy(error.kind))
+                (format!("the server answered {}", error.name), self.remedy(op, error))
             }
             TaskError::Foreign => (
                 "it has one of wbgen's names, but is not what wbgen made".into(),
@@ -72,18 +76,52 @@ impl Identity {
         Failure::new(format!("{op} of {path} failed: {what}"), remedy)
     }
 
-    fn remedy(self, error: ErrorKind) -> String {
-        let denial = match error {
-            ErrorKind::Denied => match self.uid {
+    fn datagram_hint(self, op: Op) -> Option<&'static str> {
+        (op == Op::Write && self.transport == Transport::Udp).then_some(DATAGRAM_REMEDY)
+    }
+
+    fn remedy(self, op: Op, CallError { kind, name }: CallError) -> String {
+        use ErrorKind::{BadCredentials, Denied, Other, UnknownOperation, Unsupported};
+        let denial = match (op, kind) {
+            // The set's files have been made by then, so it is not for want of rights.
+            (Op::Symlink, Denied | Unsupported | UnknownOperation | Other) => {
+                let flags = advice::flags_without(&[Op::Readlink, Op::Symlink]);
+                return format!("The export takes no symlinks. Add {flags}");
+            }
+            (Op::Setattr, Unsupported | UnknownOperation) => {
+                return "wbgen must set the sizes of files. Try --fill data, in a new --dir."
+                    .into();
+            }
+            (_, Other) if let Some(hint) = self.datagram_hint(op) => return hint.into(),
+            (_, Denied) => match self.uid {
                 0 => format!("Servers treat root as user 65534 by default. {RIGHTS_REMEDY}"),
                 uid => format!("User {uid} may not do that. {RIGHTS_REMEDY}"),
             },
-            ErrorKind::BadCredentials => CREDENTIAL_REMEDY.into(),
-            _ => return remedy_for_anyone(error).into(),
+            (_, BadCredentials) => CREDENTIAL_REMEDY.into(),
+            _ => return remedy_for_anyone(kind).into(),
         };
         // A call from an unreserved port gets PERM from Linux, and AUTH_TOOWEAK from others.
-        if self.has_reserved_port { denial } else { format!("{denial} Or: {PORT_REMEDY}") }
+        // FSINFO is the first, so a server that minds the port refuses that one.
+        match (self.has_reserved_port, op, name) {
+            (true, ..) => denial,
+            (false, Op::Fsinfo, "NFS3ERR_PERM" | "AUTH_TOOWEAK") => {
+                format!("{PORT_REMEDY} Otherwise: {denial}")
+            }
+            (false, ..) => format!("{denial} Or: {PORT_REMEDY}"),
+        }
     }
+}
+
+/// For a server that refuses this user's calls, and takes another's.
+pub fn unknown_user(uid: u32, refusal: Failure) -> Failure {
+    let Failure::Cannot { cause, .. } = refusal else { return refusal };
+    Failure::new(
+        cause,
+        format!(
+            "Give the --uid of a user whom the server knows. It takes calls of user 65534, but not \
+             of {uid}, as Ganesha does under Manage_Gids when it cannot look the user up."
+        ),
+    )
 }
 
 fn remedy_for_anyone(error: ErrorKind) -> &'static str {
@@ -100,8 +138,8 @@ fn remedy_for_anyone(error: ErrorKind) -> &'static str {
         ErrorKind::NoSpace => SHRINK_REMEDY,
         ErrorKind::FileTooLarge => "Choose smaller files with --file-size.",
         ErrorKind::NameTooLong => "Choose a shorter --dir.",
-        ErrorKind::Unsupported => {
-            "The server lacks this operation. Take it and its objects out of the workload."
+        ErrorKind::Unsupported | ErrorKind::UnknownOperation => {
+            "wbgen needs this procedure to keep its files. Only --mix null needs none."
         }
         ErrorKind::TryLater => {
             "It has asked for two minutes to try later. Run again when it is less busy."
@@ -110,5 +148,24 @@ fn remedy_for_anyone(error: ErrorKind) -> &'static str {
             "The export or wbgen's folder changed meanwhile. Run again."
         }
         _ => "Look at the server's log.",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_port_comes_first_where_it_explains_a_refusal() {
+        let advice = |has_reserved_port, op, kind, name| {
+            let identity = Identity { uid: 7, has_reserved_port, transport: Transport::Tcp };
+            identity.remedy(op, CallError { kind, name })
+        };
+        let too_weak = |port| advice(port, Op::Fsinfo, ErrorKind::BadCredentials, "AUTH_TOOWEAK");
+        assert!(too_weak(false).starts_with(PORT_REMEDY) && too_weak(false).contains("sec=sys"));
+        assert_eq!(too_weak(true), CREDENTIAL_REMEDY);
+        let denied = |op| advice(false, op, ErrorKind::Denied, "NFS3ERR_PERM");
+        assert!(denied(Op::Fsinfo).starts_with(PORT_REMEDY));
+        assert!(denied(Op::Mkdir).starts_with("User 7 may not"));
     }
 }

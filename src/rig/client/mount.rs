@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use super::errors::unknown_user;
 use super::mountd::MountEntry;
 use super::names::resolve;
 use super::nfs::{CallCount, NfsClient};
@@ -23,6 +24,9 @@ const MAX_LISTING_BYTES: u32 = 64 << 10;
 const SAFE_DATA_BYTES: u32 = 8 << 10;
 /// Set-up waits at least this long for a reply, however short the load's timeout is.
 const MIN_SET_UP_PATIENCE: Duration = Duration::from_secs(30);
+
+/// Every server knows this user.
+const NOBODY: u32 = 65534;
 
 pub struct Mount {
     /// Of the NFS service; never empty.
@@ -87,16 +91,24 @@ impl Mount {
         let credential = if auth == AuthFlavor::Sys { credential } else { Credential::None };
         let header = CallHeader::new(nfs3::PROGRAM, &credential);
 
-        let client_of = |address| {
+        let client_of = |address, header: &CallHeader| {
             let rpc = RpcClient::new(address, setup.transport, header.clone(), interrupt.clone());
             NfsClient::new(rpc.leaving_from(&setup.sources), uid, calls.clone())
         };
         let patience = MIN_SET_UP_PATIENCE.max(Duration::from_secs_f64(setup.timeout_s));
-        let mut client = client_of(addresses[0]);
-        let mut export = limits(&mut client, &mount, path, patience)?;
+        let mut client = client_of(addresses[0], &header);
+        let mut export = limits(&mut client, &mount, path, patience).map_err(|failure| {
+            let (nobody, ..) =
+                system_credential(&Setup { uid: Some(NOBODY), gid: Some(NOBODY), ..setup.clone() });
+            let mut other = client_of(addresses[0], &CallHeader::new(nfs3::PROGRAM, &nobody));
+            let is_the_user = client.is_rejected
+                && auth == AuthFlavor::Sys
+                && limits(&mut other, &mount, path, patience).is_ok();
+            if is_the_user { unknown_user(uid, failure) } else { failure }
+        })?;
         for &address in &addresses[1..] {
             let path = format!("{path} at {}", address.ip());
-            let other = limits(&mut client_of(address), &mount, &path, patience)?;
+            let other = limits(&mut client_of(address, &header), &mount, &path, patience)?;
             export.max_read_bytes = export.max_read_bytes.min(other.max_read_bytes);
             export.max_write_bytes = export.max_write_bytes.min(other.max_write_bytes);
         }
@@ -119,6 +131,18 @@ impl Mount {
         rpc.patience = patience;
         rpc.source = self.client.rpc.source;
         NfsClient::new(rpc, self.client.uid, self.client.calls.clone())
+    }
+
+    /// Returns once every address has accepted the connections that have been made to it. Some
+    /// servers crash on one that is reset before then, and they accept in turn.
+    pub fn await_accepts(&self) -> Result<(), Failure> {
+        self.addresses.iter().try_for_each(|&address| {
+            let mut client = self.another_client(self.client.rpc.interrupt.clone());
+            client.rpc.server = address;
+            client.rpc.source =
+                client.rpc.source.filter(|source| source.is_ipv4() == address.is_ipv4());
+            client.ask(Call::Null, &self.path, |_| Ok(()))
+        })
     }
 
     /// The room on the file system that holds `dir`. `None` if the server does not tell.

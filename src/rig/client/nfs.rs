@@ -8,6 +8,7 @@ use super::rpc::{RpcClient, RpcError};
 use crate::data::{Failure, Op, PerOp};
 use crate::engine::Nfs3;
 use crate::proto::nfs3::{Attrs, Call, Entry, Reply, ReplyError, Status};
+use crate::proto::rpc::Refusal;
 use crate::proto::xdr::Reader;
 use crate::workload::fileset::Handle;
 use crate::workload::provision::{Lister, TaskError, TaskFailure};
@@ -40,15 +41,31 @@ pub struct NfsClient {
     pub busy_patience: Duration,
     /// The last reply may be to a second copy of its call, whose first copy did the work.
     pub last_was_resent: bool,
+    /// The last call got no reply.
+    pub is_unanswered: bool,
+    /// The server rejected the last call's credentials.
+    pub is_rejected: bool,
 }
 
 impl NfsClient {
     pub fn new(rpc: RpcClient, uid: u32, calls: CallCount) -> NfsClient {
-        NfsClient { rpc, uid, calls, busy_patience: BUSY_PATIENCE, last_was_resent: false }
+        NfsClient {
+            rpc,
+            uid,
+            calls,
+            busy_patience: BUSY_PATIENCE,
+            last_was_resent: false,
+            is_unanswered: false,
+            is_rejected: false,
+        }
     }
 
     pub fn identity(&self) -> Identity {
-        Identity { uid: self.uid, has_reserved_port: self.rpc.has_reserved_port }
+        Identity {
+            uid: self.uid,
+            has_reserved_port: self.rpc.has_reserved_port,
+            transport: self.rpc.transport,
+        }
     }
 
     /// Makes a call and has `take` act on the reply. `path` is for the message if that fails.
@@ -65,8 +82,10 @@ impl NfsClient {
             let exchanged = self.rpc.exchange(op as u32, &args);
             self.last_was_resent = self.rpc.transmissions > 1;
             self.calls.add([(op, std::mem::take(&mut self.rpc.transmissions))]);
+            self.is_unanswered = exchanged.is_err();
             let bytes = exchanged.map_err(|error| self.unreachable(error))?;
             let reply = Reply::read(op, Reader::new(&bytes));
+            self.is_rejected = matches!(reply, Err(ReplyError::Refused(Refusal::Auth(_))));
             if reply != Err(ReplyError::Nfs(Status::JUKEBOX))
                 || began.elapsed() > self.busy_patience
             {

@@ -4,12 +4,14 @@ use super::capacity::{check_free_space, check_memory, whole_need};
 use super::folder::{Folder, is_set_name};
 use super::lock::Lock;
 use super::populate::Populate;
+use super::probe;
 use super::provisioner::NetworkProvisioner;
 use crate::data::units::count_text;
 use crate::data::{Failure, Fill, Load, Pace};
 use crate::rig::context::Context;
 use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Layout, Scale, SetRoot};
+use crate::workload::traffic::Export;
 
 /// The locked folder, with the set in it that this workload uses.
 pub struct Claim {
@@ -71,6 +73,8 @@ impl FileSet {
         };
         lock.check()?;
         let (export, fill, pace) = (context.mount.export, self.fill, context.share.own_pace(pace));
+        let export =
+            Export { max_write_bytes: probe::build_write_bytes(context, workload), ..export };
         Populate { workload, layout: &layout, root, export, fill, pace, workers, calls }
             .run(&mut self.catalogue, &mut NetworkProvisioner { context, folder, lock })?;
 
@@ -128,6 +132,8 @@ fn claim(
     // there may be another file system, which only the folder's own handle can tell about.
     if !context.setup.dir.contains('/')
         && let Some(space) = context.mount.space(&root)?
+        // A read-only export may show no room at all, and MKDIR tells which it is.
+        && (space.available_bytes, space.available_files) != (0, 0)
         && find_folder(context)?.is_none()
     {
         check_free_space(whole_need(workload, layout, fill, context.share.ranks), space)?;

@@ -71,7 +71,7 @@ fn unmarked(path: &str, names: &[Vec<u8>]) -> Failure {
     let or_remove = if names.is_empty() { ", or remove this empty one" } else { "" };
     Failure::new(
         format!("the folder {path} exists on the export, and wbgen did not make it"),
-        format!("wbgen will not touch it. Name a new folder with --dir{or_remove}."),
+        format!("wbgen will not touch it. Name a new folder, as in --dir {path}/wbgen{or_remove}."),
     )
 }
 

@@ -7,4 +7,5 @@ mod crew;
 pub mod folder;
 pub mod lock;
 pub mod populate;
+pub mod probe;
 mod provisioner;

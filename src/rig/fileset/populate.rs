@@ -13,6 +13,8 @@ const MAX_SHELVING_ROUNDS: usize = 16;
 /// Moving this much data, or reading this many names, costs about as much as a call.
 const BYTES_PER_CALL: u64 = 8 << 10;
 const NAMES_PER_CALL: u64 = 16;
+/// A build of this effort is worth the dozens of calls that show whether the load can follow it.
+const LONG_BUILD_EFFORT: u64 = 2000;
 
 /// What a task is, and how large.
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +30,9 @@ pub struct Work {
 pub trait Provisioner {
     /// Runs `task` to its end.
     fn run<C: Task>(&mut self, task: C, work: Work) -> Result<C, Failure>;
+
+    /// Fails if the server does not do all that the workload needs.
+    fn try_procedures(&mut self, workload: &Workload) -> Result<(), Failure>;
 
     /// The room in the folder. `None` if the server does not tell.
     fn space(&mut self) -> Result<Option<FsStat>, Failure>;
@@ -67,13 +72,16 @@ impl Populate<'_> {
                 space,
             )?;
         }
+        let effort = shortfall.files.max(shortfall.inodes) + shortfall.bytes / BYTES_PER_CALL;
+        if effort >= LONG_BUILD_EFFORT {
+            provisioner.try_procedures(workload)?;
+        }
         let builder = Builder::new(catalogue, root, stock, fill, export.max_write_bytes);
         let what = if shortfall.files == layout.files() {
             "building the file set"
         } else {
             "completing the file set"
         };
-        let effort = shortfall.files.max(shortfall.inodes) + shortfall.bytes / BYTES_PER_CALL;
         provisioner
             .run(builder, Work { what, total_files: Some(shortfall.files), effort })
             .map(drop)

@@ -7,6 +7,7 @@ use super::crew::Crew;
 use super::folder::Folder;
 use super::lock::Lock;
 use super::populate::{Provisioner, Work};
+use super::probe;
 use crate::data::{Failure, Grid, Pace, PerOp};
 use crate::engine::{Addresses, Engine, Lane, Recorder, Settings};
 use crate::net::{Link, LinkUser};
@@ -14,6 +15,7 @@ use crate::proto::nfs3::FsStat;
 use crate::rig::client::connector::WorkerSockets;
 use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::sys::cores::Confined;
+use crate::workload::Workload;
 use crate::workload::provision::{SharedTask, Task, TaskRunner, Window};
 
 const PROGRESS_EVERY_NS: u64 = 50_000_000;
@@ -31,12 +33,17 @@ impl Provisioner for NetworkProvisioner<'_> {
         let Context { setup, mount, connector, cores, .. } = context;
         let free_workers = cores.default_workers.min(connector.max_workers());
         let crew = Crew::new(setup, work.effort, mount.addresses.len(), free_workers);
-        let sockets = connector.connect(crew.workers, crew.connections)?;
+        let task = SharedTask::new(task);
+        // Some servers crash on a connection that is reset as soon as it is made.
+        let sockets = if task.is_over() {
+            Vec::new()
+        } else {
+            connector.connect(crew.workers, crew.connections)?
+        };
         // The other workers inherit it.
         let cpus = &cores.for_workers[..crew.workers.min(cores.for_workers.len())];
         let _off_the_servers_cores = Confined::to(cpus).filter(|_| setup.target.is_none());
         context.notifier.begin_step(work.what, work.total_files);
-        let task = SharedTask::new(task);
         let outcome = run_workers(context, lock, &task, sockets);
         context.notifier.step_reached(task.progress());
         context.notifier.end_step();
@@ -51,6 +58,14 @@ impl Provisioner for NetworkProvisioner<'_> {
         })
     }
 
+    fn try_procedures(&mut self, workload: &Workload) -> Result<(), Failure> {
+        if !self.context.has_tried_procedures {
+            probe::try_procedures(self.context, self.folder, workload)?;
+        }
+        self.context.has_tried_procedures = true;
+        Ok(())
+    }
+
     fn space(&mut self) -> Result<Option<FsStat>, Failure> {
         self.context.mount.space(&self.folder.handle)
     }
@@ -63,7 +78,7 @@ fn run_workers<C: Task>(
     task: &SharedTask<C>,
     sockets: Vec<WorkerSockets>,
 ) -> Result<(), Failure> {
-    let window = Window::new(context.setup.transport, sockets.len());
+    let window = Window::new(context.setup.transport, sockets.len().max(1));
     let work = |(index, sockets): (usize, WorkerSockets)| {
         let servers: Vec<_> = sockets.channels.iter().map(|channel| channel.server).collect();
         let addresses = Addresses::new(&servers, context.share.first_address);

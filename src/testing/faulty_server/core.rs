@@ -10,9 +10,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::reshape::Reshaper;
 use super::{Chance, Faults};
-use crate::data::{Op, PerOp};
+use crate::data::{Op, PerOp, Transport};
 use crate::proto::nfs3::{self, Call, Reply, Status, put_failure};
-use crate::proto::rpc::{self, CallHeader, Caller, Credential, Request};
+use crate::proto::rpc::{self, CallHeader, Caller, Credential, Refusal, Request};
 use crate::proto::xdr::Reader;
 use crate::server::{Core, CoreOptions, Peer};
 
@@ -115,7 +115,10 @@ impl FaultyCore {
         whole_call: &[u8],
     ) -> Vec<u8> {
         let mut reply = Vec::new();
-        if let Some(refusal) = self.faults.refusal(peer, request) {
+        let is_cut = peer.transport == Transport::Udp
+            && self.faults.max_datagram_bytes.is_some_and(|most| whole_call.len() > most);
+        let refusal = self.faults.refusal(peer, request);
+        if let Some(refusal) = refusal.or(is_cut.then_some(Refusal::GarbageArguments)) {
             refusal.put(&mut reply, request.xid);
             return reply;
         }
@@ -138,8 +141,10 @@ impl FaultyCore {
     }
 
     fn reshaper(&self) -> Reshaper<'_> {
-        let FaultyCore { faults, root, fileids_elsewhere, .. } = self;
-        Reshaper { faults, root, fileids_elsewhere }
+        let FaultyCore { faults, root, fileids_elsewhere, calls, .. } = self;
+        let changes = calls.iter().filter(|(op, _)| (Op::Create..=Op::Link).contains(op));
+        let changes = faults.stale_listing.map(|_| changes.map(|(_, count)| count).sum());
+        Reshaper { faults, root, fileids_elsewhere, verifier: changes.or(faults.cookie_verifier) }
     }
 
     fn run(

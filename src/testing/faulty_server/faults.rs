@@ -40,6 +40,15 @@ impl ErrorRule {
     }
 }
 
+/// What becomes of a listing once a name has been made or removed, anywhere.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StaleListing {
+    /// NFS3ERR_BAD_COOKIE, as from Ganesha with `UseCookieVerifier`.
+    Refused,
+    /// It starts again without a word, as on unfs3.
+    Restarted,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Faults {
     // Who gets in.
@@ -49,6 +58,8 @@ pub struct Faults {
     pub squash_root: bool,
     /// Changes by any other user, after squashing, get NFS3ERR_ACCES.
     pub writable_only_by: Option<u32>,
+    /// NFS calls of any other user but 65534 get AUTH_TOOWEAK.
+    pub only_known_user: Option<u32>,
     /// What EXPORT lists. Any other path gets MNT3ERR_NOENT.
     pub exports: Option<Vec<Vec<u8>>>,
     /// What MNT offers. NFS calls of another flavour get AUTH_TOOWEAK.
@@ -65,6 +76,17 @@ pub struct Faults {
     // What replies say.
     /// The first rule that strikes wins.
     pub errors: Vec<ErrorRule>,
+    /// These get PROC_UNAVAIL.
+    pub unavailable: Vec<Op>,
+    /// A CREATE that gives a size gets NFS3ERR_INVAL.
+    pub no_size_in_create: bool,
+    /// A SETATTR that gives a mode gets NFS3ERR_PERM.
+    pub no_mode_in_setattr: bool,
+    /// Over UDP, a longer call gets GARBAGE_ARGS.
+    pub max_datagram_bytes: Option<usize>,
+    pub stale_listing: Option<StaleListing>,
+    /// READDIR gives the first page, whichever is asked for.
+    pub readdir_ignores_cookies: bool,
     /// The root's handle has 1 byte, and the others 8 to 64. Set it before mounting.
     pub varied_handles: bool,
     /// CREATE, MKDIR, SYMLINK and MKNOD return no handle.
@@ -80,6 +102,8 @@ pub struct Faults {
     /// What FSINFO gives as `rtmax` and `wtmax`. A longer READ or WRITE is cut short.
     pub advertised_transfer_bytes: Option<u32>,
     pub zero_fsstat: bool,
+    /// FSSTAT has its totals, and nothing available.
+    pub full_fsstat: bool,
     /// An NFS call with an xid that its host has used before gets the old reply, whatever it asks.
     pub replay_by_xid: bool,
     /// A call runs for as long as its reply is delayed. A copy that comes from the same port

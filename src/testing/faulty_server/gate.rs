@@ -22,11 +22,19 @@ impl Faults {
             None
         } else if self.nfs_only_over.is_some_and(|only| only != peer.transport) {
             Some(Refusal::ProgramUnavailable)
-        } else if flavors.is_some_and(|offered| !offered.contains(&request.auth_flavor)) {
+        } else if flavors.is_some_and(|offered| !offered.contains(&request.auth_flavor))
+            || request.caller().is_ok_and(|caller| !self.knows(caller))
+        {
             Some(Refusal::Auth(5))
+        } else if self.unavailable.iter().any(|&op| op as u32 == request.procedure) {
+            Some(Refusal::ProcedureUnavailable)
         } else {
             self.refuse_nfs
         }
+    }
+
+    fn knows(&self, caller: Caller) -> bool {
+        self.only_known_user.is_none_or(|uid| [uid, Caller::NOBODY.uid].contains(&caller.uid))
     }
 
     fn bars_port_of(&self, peer: Peer) -> bool {

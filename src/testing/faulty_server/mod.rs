@@ -11,5 +11,5 @@ mod reshape;
 mod sockets;
 
 pub use self::core::{Delivery, FaultyCore};
-pub use faults::{Chance, ErrorRule, Faults};
+pub use faults::{Chance, ErrorRule, Faults, StaleListing};
 pub use sockets::FaultyServer;

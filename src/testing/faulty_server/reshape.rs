@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::Faults;
+use super::{Faults, StaleListing};
 use crate::proto::nfs3::{
-    Attrs, Call, Entry, FsInfo, FsStat, Listed, Listing, ListingWriter, Page, Reply, Results,
-    Stability, Status, Wcc,
+    Attrs, Call, CreateHow, Entry, FsInfo, FsStat, Listed, Listing, ListingWriter, Page, Reply,
+    Results, Stability, Status, Wcc,
 };
 use crate::server::{MAX_LINKS, MAX_NAME_BYTES};
 
@@ -18,6 +18,8 @@ pub struct Reshaper<'a> {
     /// The core's own handle for its root.
     pub root: &'a [u8],
     pub fileids_elsewhere: &'a HashSet<u64>,
+    /// The one that listings have now, if it is checked.
+    pub verifier: Option<u64>,
 }
 
 impl Reshaper<'_> {
@@ -54,11 +56,24 @@ impl Reshaper<'_> {
                 let limits = [short_transfer_bytes, advertised_transfer_bytes];
                 *bytes = limits.into_iter().flatten().fold(*bytes, u32::min);
             }
-            Call::Readdir { page, .. } | Call::Readdirplus { page, .. }
-                if page.cookie != 0
-                    && self.faults.cookie_verifier.is_some_and(|own| own != page.verifier) =>
+            Call::Create {
+                how: CreateHow::Guarded(attrs) | CreateHow::Unchecked(attrs), ..
+            } if self.faults.no_size_in_create && attrs.size_bytes.is_some() => {
+                return Err(Status::INVAL);
+            }
+            Call::Setattr { attrs, .. }
+                if self.faults.no_mode_in_setattr && attrs.mode.is_some() =>
             {
-                return Err(Status::BAD_COOKIE);
+                return Err(Status::PERM);
+            }
+            Call::Readdir { page, .. } if self.faults.readdir_ignores_cookies => page.cookie = 0,
+            Call::Readdir { page, .. } | Call::Readdirplus { page, .. }
+                if page.cookie != 0 && self.verifier.is_some_and(|own| own != page.verifier) =>
+            {
+                if self.faults.stale_listing != Some(StaleListing::Restarted) {
+                    return Err(Status::BAD_COOKIE);
+                }
+                page.cookie = 0;
             }
             _ => {}
         }
@@ -106,7 +121,12 @@ impl Reshaper<'_> {
                     total_files: 0,
                     available_files: 0,
                 };
-                let stat = if faults.zero_fsstat { zeros } else { real };
+                let full = FsStat { available_bytes: 0, available_files: 0, ..real };
+                let stat = match faults {
+                    Faults { zero_fsstat: true, .. } => zeros,
+                    Faults { full_fsstat: true, .. } => full,
+                    _ => real,
+                };
                 Results::Fsstat { attrs: None, stat }.put(&mut out);
             }
             (_, Reply::Fsinfo(real)) => {
@@ -121,7 +141,7 @@ impl Reshaper<'_> {
     }
 
     fn list(&self, listing: Listing<'_>, page: Page, plus: bool, out: &mut Vec<u8>) {
-        let verifier = self.faults.cookie_verifier.unwrap_or(0);
+        let verifier = self.verifier.unwrap_or(0);
         let mut writer = ListingWriter::new(out, plus, None, verifier, page.max_bytes);
         let all_fitted = listing.entries().all(|entry| {
             // The client's decoder keeps no entry's file id; any number serves in its place.

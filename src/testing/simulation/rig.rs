@@ -135,6 +135,10 @@ impl Provisioner for WireProvisioner<'_> {
         task.finish().map_err(|failure| Failure::new(format!("{failure:?}"), ""))
     }
 
+    fn try_procedures(&mut self, _: &Workload) -> Result<(), Failure> {
+        Ok(())
+    }
+
     fn space(&mut self) -> Result<Option<FsStat>, Failure> {
         Ok(None)
     }

@@ -66,7 +66,12 @@ impl Layout {
         if layout.files().max(layout.symlinks()) > Setup::MAX_FILES {
             return Err(too_large("files or symlinks", Setup::MAX_FILES));
         }
-        Ok(Layout { dirs: shelve(layout.dirs, workload) })
+        let mut dirs = shelve(layout.dirs, workload);
+        // They keep their room in each directory, since the set serves other mixes too.
+        if workload.ops[Op::Readlink] == 0.0 {
+            dirs.iter_mut().for_each(|dir| dir.symlinks = 0);
+        }
+        Ok(Layout { dirs })
     }
 
     fn tree(workload: &Workload, rate_per_s: f64) -> Result<Layout, Failure> {

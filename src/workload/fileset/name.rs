@@ -2,7 +2,7 @@
 
 /// A letter and eight hexadecimal digits. A file that a load made or renamed has a dot and
 /// eight more, so that no name is ever used twice.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Name {
     Dir(u32),
     File {

@@ -312,6 +312,12 @@ impl Task for Builder<'_> {
         job: &Job,
         outcome: Outcome<'_, D>,
     ) -> Result<Option<Job>, TaskError> {
+        if let Job::Write(chunk) = *job
+            && let Err(CallError { kind: ErrorKind::Other | ErrorKind::Unsupported, .. }) = outcome
+            && let Some(step) = self.filler.refused(chunk, self.planned_bytes(chunk.slot))
+        {
+            return Ok(self.job_to_fill(chunk.slot, step));
+        }
         match (*job, forgiven(job, outcome)?) {
             (Job::MakeDir(dir), Response::Object { handle: None, .. }) => {
                 return Ok(Some(Job::FindDir(dir)));

@@ -1,5 +1,7 @@
 //! Removing file sets. Only names that wbgen makes are touched, so `.`, `..`, snapshot folders and
 //! other people's files stay. No symlink is followed, and no other file system entered.
+//!
+//! Listing and removing take turns, since on some servers any removal restarts every listing.
 
 use super::{Lister, Task, TaskError};
 use crate::data::units::printable;
@@ -8,6 +10,8 @@ use crate::workload::fileset::{Entry, Handle, Name, NameText, SetRoot};
 
 /// Deeper than any tree that wbgen builds. It ends a walk that the server leads in a circle.
 const MAX_LEVELS: usize = 128;
+/// Once this many names wait for removal, no more directories are listed. It bounds memory.
+const MAX_GATHERED_NAMES: usize = 1 << 20;
 /// Strangers' entries whose paths are kept.
 const MAX_NAMED_STRANGERS: usize = 20;
 
@@ -27,7 +31,10 @@ pub struct Removed {
 impl Removed {
     pub fn leave_alone(&mut self, path: impl FnOnce() -> String) {
         if self.left_alone.len() < MAX_NAMED_STRANGERS {
-            self.left_alone.push(path());
+            let path = path();
+            if !self.left_alone.contains(&path) {
+                self.left_alone.push(path);
+            }
         }
     }
 }
@@ -45,12 +52,15 @@ struct Visit {
     /// `None` for the set's top directory.
     place: Option<(u32, Name)>,
     handle: Handle,
-    /// Its files and symlinks, gathered while it is listed, since removals can upset a listing.
+    /// Its files and symlinks.
     files: Vec<Name>,
     subdirs: Vec<Name>,
     /// Entries whose removal has begun and not ended.
     open_entries: usize,
     stays: bool,
+    /// The server would not list it to its end, so it is listed again once that part has gone.
+    is_partly_listed: bool,
+    has_shrunk: bool,
 }
 
 pub struct Cleaner<'a> {
@@ -58,22 +68,48 @@ pub struct Cleaner<'a> {
     listing_bytes: u32,
     visits: Vec<Visit>,
     free_visits: Vec<u32>,
-    /// Listed directories with entries to start on. The newest go first, which bounds memory.
-    listed: Vec<u32>,
+    /// Directories by what is to be done next. The newest go first, which bounds memory.
+    with_subdirs: Vec<u32>,
+    to_list_again: Vec<u32>,
+    with_files: Vec<u32>,
+    emptied: Vec<u32>,
+    is_removing: bool,
+    /// Since removing last began.
+    gathered_names: usize,
     begun: bool,
     pub removed: Removed,
 }
 
 impl<'a> Cleaner<'a> {
     pub fn new(root: &'a SetRoot, listing_bytes: u32, removed: Removed) -> Self {
-        let (visits, free_visits, listed) = Default::default();
-        Cleaner { root, listing_bytes, visits, free_visits, listed, begun: false, removed }
+        Cleaner {
+            root,
+            listing_bytes,
+            visits: Vec::new(),
+            free_visits: Vec::new(),
+            with_subdirs: Vec::new(),
+            to_list_again: Vec::new(),
+            with_files: Vec::new(),
+            emptied: Vec::new(),
+            is_removing: false,
+            gathered_names: 0,
+            begun: false,
+            removed,
+        }
     }
 
     fn visit(&mut self, place: Option<(u32, Name)>) -> Job {
-        let (files, subdirs) = Default::default();
-        let visit =
-            Visit { place, handle: Handle::UNKNOWN, files, subdirs, open_entries: 0, stays: false };
+        self.gathered_names += 1;
+        let visit = Visit {
+            place,
+            handle: Handle::UNKNOWN,
+            files: Vec::new(),
+            subdirs: Vec::new(),
+            open_entries: 0,
+            stays: false,
+            is_partly_listed: false,
+            has_shrunk: false,
+        };
         let Some(at) = self.free_visits.pop() else {
             self.visits.push(visit);
             return Job::Find(self.visits.len() as u32 - 1);
@@ -108,32 +144,60 @@ impl<'a> Cleaner<'a> {
             return Some(Job::List(at, Lister::new(false, self.listing_bytes)));
         }
         self.keep(at, None);
-        self.leave(at)
+        self.leave(at);
+        None
     }
 
-    /// The directory's RMDIR, if nothing is left to do in it.
-    fn finish(&mut self, at: u32) -> Option<Job> {
+    /// Moves the directory on, if nothing is left to do in it.
+    fn finish(&mut self, at: u32) {
         let visit = &self.visits[at as usize];
         if visit.open_entries + visit.files.len() + visit.subdirs.len() > 0 {
-            None
+            return;
+        }
+        if visit.is_partly_listed && visit.has_shrunk {
+            self.to_list_again.push(at);
         } else if visit.stays {
-            self.leave(at)
+            self.leave(at);
         } else {
-            Some(Job::Rmdir(at))
+            self.emptied.push(at);
         }
     }
 
-    fn leave(&mut self, at: u32) -> Option<Job> {
+    fn leave(&mut self, at: u32) {
         self.free_visits.push(at);
-        let Visit { place, stays, .. } = self.visits[at as usize];
-        let (parent, _) = place?;
-        self.visits[parent as usize].stays |= stays;
-        self.entry_ended(parent)
+        if let Visit { place: Some((parent, _)), stays, .. } = self.visits[at as usize] {
+            self.visits[parent as usize].stays |= stays;
+            self.entry_ended(parent);
+        }
     }
 
-    fn entry_ended(&mut self, at: u32) -> Option<Job> {
+    fn entry_ended(&mut self, at: u32) {
         self.visits[at as usize].open_entries -= 1;
-        self.finish(at)
+        self.finish(at);
+    }
+
+    fn next_listing(&mut self) -> Option<Job> {
+        if self.gathered_names >= MAX_GATHERED_NAMES {
+            return None;
+        }
+        if let Some(at) = self.to_list_again.pop() {
+            return Some(Job::List(at, Lister::new(false, self.listing_bytes)));
+        }
+        let place =
+            next_entry(&mut self.visits, &mut self.with_subdirs, |visit| &mut visit.subdirs)?;
+        Some(self.visit(Some(place)))
+    }
+
+    fn next_removal(&mut self) -> Option<Job> {
+        self.emptied.pop().map(Job::Rmdir).or_else(|| {
+            let (at, name) =
+                next_entry(&mut self.visits, &mut self.with_files, |visit| &mut visit.files)?;
+            Some(Job::Remove(at, name))
+        })
+    }
+
+    fn next_job(&mut self) -> Option<Job> {
+        if self.is_removing { self.next_removal() } else { self.next_listing() }
     }
 
     fn list<D: Decoder>(
@@ -154,16 +218,27 @@ impl<'a> Cleaner<'a> {
                 None => self.keep(at, Some(entry.name)),
             }
             Ok(())
-        })?;
-        let visit = &self.visits[at as usize];
-        Ok(match next {
-            Some(lister) => Some(Job::List(at, lister)),
-            None if visit.files.is_empty() && visit.subdirs.is_empty() => self.finish(at),
-            None => {
-                self.listed.push(at);
-                None
-            }
-        })
+        });
+        let visit = &mut self.visits[at as usize];
+        let has_names = visit.files.len() + visit.subdirs.len() > 0;
+        visit.is_partly_listed = match next {
+            Ok(Some(lister)) => return Ok(Some(Job::List(at, lister))),
+            Ok(None) => false,
+            Err(TaskError::NoProgress) if has_names => true,
+            Err(error) => return Err(error),
+        };
+        visit.has_shrunk = false;
+        // A listing that starts again without a word gives its first names twice.
+        for (names, queue) in
+            [(&mut visit.files, &mut self.with_files), (&mut visit.subdirs, &mut self.with_subdirs)]
+        {
+            names.sort_unstable();
+            names.dedup();
+            queue.extend((!names.is_empty()).then_some(at));
+        }
+        self.gathered_names += visit.files.len();
+        self.finish(at);
+        Ok(None)
     }
 
     fn own_entry<'b>(&'b self, at: u32, text: &'b mut NameText) -> Entry<'b> {
@@ -176,21 +251,39 @@ impl<'a> Cleaner<'a> {
     }
 }
 
+/// Begins on an entry of the newest directory in `queue`.
+fn next_entry(
+    visits: &mut [Visit],
+    queue: &mut Vec<u32>,
+    names: fn(&mut Visit) -> &mut Vec<Name>,
+) -> Option<(u32, Name)> {
+    let at = *queue.last()?;
+    let visit = &mut visits[at as usize];
+    let name = names(visit).pop()?;
+    visit.open_entries += 1;
+    if names(visit).is_empty() {
+        queue.pop();
+    }
+    Some((at, name))
+}
+
 impl Task for Cleaner<'_> {
     type Job = Job;
 
-    fn fresh_job(&mut self, _is_idle: bool) -> Option<Job> {
+    fn fresh_job(&mut self, is_idle: bool) -> Option<Job> {
         if !std::mem::replace(&mut self.begun, true) {
             return Some(self.visit(None));
         }
-        let at = *self.listed.last()?;
-        let visit = &mut self.visits[at as usize];
-        let name = visit.subdirs.pop().or_else(|| visit.files.pop())?;
-        visit.open_entries += 1;
-        if visit.files.is_empty() && visit.subdirs.is_empty() {
-            self.listed.pop();
+        let job = self.next_job();
+        if job.is_some() || !is_idle {
+            return job;
         }
-        Some(if name.is_dir() { self.visit(Some((at, name))) } else { Job::Remove(at, name) })
+        (self.is_removing, self.gathered_names) = (!self.is_removing, 0);
+        // With nothing to remove, listing goes on even though it had reached its limit.
+        self.next_job().or_else(|| {
+            self.is_removing = false;
+            self.next_job()
+        })
     }
 
     fn request<'a>(&'a self, job: &Job, text: &'a mut NameText) -> Request<'a> {
@@ -212,33 +305,40 @@ impl Task for Cleaner<'_> {
         outcome: Outcome<'_, D>,
     ) -> Result<Option<Job>, TaskError> {
         let error = outcome.err().map(|error| error.kind);
-        Ok(match (*job, outcome, error) {
-            (Job::List(at, lister), outcome, _) => self.list(at, lister, outcome)?,
+        match (*job, outcome, error) {
+            (Job::List(at, lister), outcome, _) => return self.list(at, lister, outcome),
             (Job::Find(at), Ok(Response::Object { handle: Some(handle), attrs }), _) => {
                 self.visits[at as usize].handle = Handle::new(handle);
-                self.enter(at, attrs.map(D::attrs))
+                return Ok(self.enter(at, attrs.map(D::attrs)));
             }
-            (Job::Check(at), Ok(Response::Attrs(attrs)), _) => self.enter(at, attrs.map(D::attrs)),
-            (Job::Find(at), _, Some(ErrorKind::NotFound)) => self.leave(at),
-            // "Not found" may answer a retransmission whose first copy did the work.
-            (Job::Remove(at, _), Ok(_), _) | (Job::Remove(at, _), _, Some(ErrorKind::NotFound)) => {
+            (Job::Check(at), Ok(Response::Attrs(attrs)), _) => {
+                return Ok(self.enter(at, attrs.map(D::attrs)));
+            }
+            (Job::Find(at) | Job::Rmdir(at), _, Some(ErrorKind::NotFound)) => self.leave(at),
+            (Job::Remove(at, _), _, Some(ErrorKind::NotFound)) => self.entry_ended(at),
+            (Job::Remove(at, _), Ok(_), _) => {
                 self.removed.files += 1;
-                self.entry_ended(at)
+                self.visits[at as usize].has_shrunk = true;
+                self.entry_ended(at);
             }
             (Job::Remove(at, name), _, Some(ErrorKind::IsDir)) => {
                 self.keep(at, Some(name.spell(&mut NameText::default())));
-                self.entry_ended(at)
+                self.entry_ended(at);
             }
-            (Job::Rmdir(at), Ok(_), _) | (Job::Rmdir(at), _, Some(ErrorKind::NotFound)) => {
+            (Job::Rmdir(at), Ok(_), _) => {
                 self.removed.dirs += 1;
-                self.leave(at)
+                if let Some((parent, _)) = self.visits[at as usize].place {
+                    self.visits[parent as usize].has_shrunk = true;
+                }
+                self.leave(at);
             }
             (Job::Rmdir(at), _, Some(ErrorKind::NotEmpty | ErrorKind::Exists)) => {
                 self.keep(at, None);
-                self.leave(at)
+                self.leave(at);
             }
             (_, outcome, _) => return Err(TaskError::unexpected(outcome)),
-        })
+        }
+        Ok(None)
     }
 
     fn path(&self, job: &Job) -> String {

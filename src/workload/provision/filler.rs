@@ -45,7 +45,8 @@ struct Segment {
     stable: bool,
     /// That of the writes which the server has left unstable.
     verifier: Option<u64>,
-    verifiers_differ: bool,
+    /// A write was refused, or its verifier is not that of the others.
+    is_spoilt: bool,
 }
 
 pub struct Filler {
@@ -56,12 +57,20 @@ pub struct Filler {
     /// server's addresses are at work.
     turns: VecDeque<u32>,
     server_lacks_commit: bool,
+    /// It refuses a write that would leave a hole, so each must follow the one before.
+    server_needs_order: bool,
 }
 
 impl Filler {
     pub fn new(max_write_bytes: u32) -> Filler {
         let (segments, turns) = Default::default();
-        Filler { chunk_bytes: max_write_bytes.into(), segments, turns, server_lacks_commit: false }
+        Filler {
+            chunk_bytes: max_write_bytes.into(),
+            segments,
+            turns,
+            server_lacks_commit: false,
+            server_needs_order: false,
+        }
     }
 
     pub fn open_files(&self) -> usize {
@@ -81,7 +90,7 @@ impl Filler {
         }
         let last_piece = (planned_bytes - 1) / self.chunk_bytes * self.chunk_bytes;
         // One write before the last is not worth a COMMIT.
-        if start + self.chunk_bytes >= last_piece {
+        if start + self.chunk_bytes >= last_piece || self.server_needs_order {
             let bytes = (planned_bytes - start).min(self.chunk_bytes) as u32;
             return Step::Write(Chunk {
                 slot,
@@ -92,8 +101,8 @@ impl Filler {
             });
         }
         let end = last_piece.min((start / SEGMENT_BYTES + 1) * SEGMENT_BYTES);
-        let (next, open_chunks, verifier, verifiers_differ) = (start, 0, None, false);
-        let segment = Segment { start, end, next, open_chunks, stable, verifier, verifiers_differ };
+        let (next, open_chunks, verifier, is_spoilt) = (start, 0, None, false);
+        let segment = Segment { start, end, next, open_chunks, stable, verifier, is_spoilt };
         self.segments.insert(slot, segment);
         self.hand_out(slot).map_or(Step::Wait, Step::Write)
     }
@@ -134,46 +143,51 @@ impl Filler {
         }
         let mut segment = self.segments.get_mut(&chunk.slot);
         if let (Some(segment), Some(verifier), false) = (&mut segment, verifier, chunk.stable) {
-            segment.verifiers_differ |= *segment.verifier.get_or_insert(verifier) != verifier;
+            segment.is_spoilt |= *segment.verifier.get_or_insert(verifier) != verifier;
         }
         if rest.bytes > 0 {
             return Ok(Step::Write(rest));
         }
-        let Some(segment) = segment else {
-            return Ok(self.go_on(
-                chunk.slot,
-                rest.offset,
-                planned_bytes,
-                self.server_lacks_commit,
-            ));
-        };
-        segment.open_chunks -= 1;
-        Ok(match segment.verifier {
-            _ if segment.open_chunks > 0 || segment.next < segment.end => Step::Wait,
-            Some(_) => Step::Commit,
-            None => self.end_segment(chunk.slot, planned_bytes, |_| true),
+        Ok(match segment {
+            Some(_) => self.chunk_ended(chunk.slot, planned_bytes),
+            None => self.go_on(chunk.slot, rest.offset, planned_bytes, self.server_lacks_commit),
         })
+    }
+
+    /// `None` if the write was in order, so that nothing else is left to try.
+    pub fn refused(&mut self, chunk: Chunk, planned_bytes: u64) -> Option<Step> {
+        let segment = self.segments.get_mut(&chunk.slot)?;
+        (segment.is_spoilt, segment.next) = (true, segment.end);
+        self.turns.retain(|&slot| slot != chunk.slot);
+        self.server_needs_order = true;
+        Some(self.chunk_ended(chunk.slot, planned_bytes))
+    }
+
+    fn chunk_ended(&mut self, slot: u32, planned_bytes: u64) -> Step {
+        let Some(segment) = self.segments.get_mut(&slot) else { return Step::Wait };
+        segment.open_chunks -= 1;
+        if segment.open_chunks > 0 || segment.next < segment.end {
+            Step::Wait
+        } else if segment.verifier.is_some() && !segment.is_spoilt {
+            Step::Commit
+        } else {
+            self.end_segment(slot, None, planned_bytes)
+        }
     }
 
     /// `verifier` is `None` if the server has no COMMIT.
     pub fn committed(&mut self, slot: u32, verifier: Option<u64>, planned_bytes: u64) -> Step {
         self.server_lacks_commit |= verifier.is_none();
-        self.end_segment(slot, planned_bytes, |segment| {
-            segment.verifier == verifier && !segment.verifiers_differ
-        })
+        self.end_segment(slot, verifier, planned_bytes)
     }
 
     /// A segment that may be lost is written again with stable writes, which nothing can undo.
-    fn end_segment(
-        &mut self,
-        slot: u32,
-        planned_bytes: u64,
-        is_kept: impl FnOnce(&Segment) -> bool,
-    ) -> Step {
+    fn end_segment(&mut self, slot: u32, committed: Option<u64>, planned_bytes: u64) -> Step {
         let Some(segment) = self.segments.remove(&slot) else { return Step::Wait };
-        match is_kept(&segment) {
-            true => self.go_on(slot, segment.end, planned_bytes, self.server_lacks_commit),
-            false => self.go_on(slot, segment.start, planned_bytes, true),
+        if segment.verifier == committed && !segment.is_spoilt {
+            self.go_on(slot, segment.end, planned_bytes, self.server_lacks_commit)
+        } else {
+            self.go_on(slot, segment.start, planned_bytes, true)
         }
     }
 }

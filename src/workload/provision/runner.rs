@@ -9,8 +9,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::task::{Task, TaskFailure};
 use super::window::Window;
+use crate::data::Op;
 use crate::workload::call::{
-    CallError, Decoder, ErrorKind, Next, Outcome, Request, Source, StoredRequest,
+    CallError, Decoder, ErrorKind, Next, Outcome, Request, Response, Source, StoredRequest,
 };
 use crate::workload::fileset::NameText;
 
@@ -19,10 +20,11 @@ const LONGEST_PAUSE_NS: u64 = 2_000_000_000;
 /// With the pauses above, about two minutes.
 const MAX_PAUSES: u8 = 66;
 
-pub struct SharedTask<C>(Mutex<Shared<C>>);
+pub struct SharedTask<C: Task>(Mutex<Shared<C>>);
 
-struct Shared<C> {
+struct Shared<C: Task> {
     task: C,
+    first_job: Option<C::Job>,
     failure: Option<TaskFailure>,
     /// Those that any worker holds, in flight or waiting.
     open_jobs: usize,
@@ -30,8 +32,14 @@ struct Shared<C> {
 }
 
 impl<C: Task> SharedTask<C> {
-    pub fn new(task: C) -> Self {
-        SharedTask(Mutex::new(Shared { task, failure: None, open_jobs: 0, is_over: false }))
+    pub fn new(mut task: C) -> Self {
+        let first_job = task.fresh_job(true);
+        let is_over = first_job.is_none();
+        SharedTask(Mutex::new(Shared { task, first_job, failure: None, open_jobs: 0, is_over }))
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.lock().is_over
     }
 
     fn lock(&self) -> MutexGuard<'_, Shared<C>> {
@@ -71,11 +79,13 @@ struct Attempt<J> {
     pauses: u8,
     /// An earlier call for this job got no reply.
     was_lost: bool,
+    /// The server may have had it more than once.
+    was_repeated: bool,
 }
 
 impl<J> Attempt<J> {
     fn first(job: J) -> Self {
-        Attempt { job, pauses: 0, was_lost: false }
+        Attempt { job, pauses: 0, was_lost: false, was_repeated: false }
     }
 }
 
@@ -115,7 +125,7 @@ impl<C: Task> TaskRunner<'_, C> {
         if own.is_some() || !self.paused.is_empty() {
             return own;
         }
-        let job = shared.task.fresh_job(shared.open_jobs == 0);
+        let job = shared.first_job.take().or_else(|| shared.task.fresh_job(shared.open_jobs == 0));
         shared.open_jobs += usize::from(job.is_some());
         shared.is_over = shared.open_jobs == 0;
         job.map(Attempt::first)
@@ -156,6 +166,10 @@ impl<C: Task> Source for TaskRunner<'_, C> {
         self.calls[ticket as usize].request.request()
     }
 
+    fn repeated(&mut self, &ticket: &u32) {
+        self.calls[ticket as usize].attempt.was_repeated = true;
+    }
+
     fn home(&self, &ticket: &u32) -> Option<u16> {
         self.calls[ticket as usize].home
     }
@@ -174,7 +188,7 @@ impl<C: Task> Source for TaskRunner<'_, C> {
             self.last_reply_ns = now_ns;
         } else if !attempt.was_lost && self.last_reply_ns > began_ns {
             // The server has answered others since, so it may have lost only this one.
-            self.ready.push_back(Attempt { was_lost: true, ..attempt });
+            self.ready.push_back(Attempt { was_lost: true, was_repeated: true, ..attempt });
             return false;
         }
         if kind == Some(ErrorKind::TryLater) && attempt.pauses < MAX_PAUSES {
@@ -183,8 +197,15 @@ impl<C: Task> Source for TaskRunner<'_, C> {
             self.paused.push_back((now_ns + pause_ns, again));
             return false;
         }
+        let op = self.calls[ticket as usize].request.request().op();
         let mut shared = self.shared.lock();
         let next = match kind {
+            // The first copy did the work.
+            Some(ErrorKind::NotFound)
+                if attempt.was_repeated && matches!(op, Op::Remove | Op::Rmdir) =>
+            {
+                shared.task.advance::<D>(&attempt.job, Ok(Response::Done))
+            }
             Some(ErrorKind::NoReply) => Err(CallError::NO_REPLY.into()),
             _ => shared.task.advance(&attempt.job, outcome),
         };
@@ -192,7 +213,6 @@ impl<C: Task> Source for TaskRunner<'_, C> {
             Ok(Some(follow_up)) => self.ready.push_back(Attempt::first(follow_up)),
             Ok(None) => shared.open_jobs -= 1,
             Err(error) if shared.failure.is_none() => {
-                let op = self.calls[ticket as usize].request.request().op();
                 let path = shared.task.path(&attempt.job);
                 (shared.failure, shared.is_over) = (Some(TaskFailure { op, path, error }), true);
             }

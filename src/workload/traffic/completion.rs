@@ -20,6 +20,11 @@ impl Traffic<'_> {
             (Ticket::LookupMissing { .. }, Err(CallError { kind: ErrorKind::NotFound, .. })) => {
                 true
             }
+            // A server may void a listing when its directory changes. A client then starts anew.
+            (
+                Ticket::List { cookie: 1.., .. },
+                Err(CallError { kind: ErrorKind::StaleCookie, .. }),
+            ) if self.changes_dirs => true,
             (_, Err(error)) => {
                 self.failed(ticket, error.kind);
                 false

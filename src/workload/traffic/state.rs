@@ -64,6 +64,7 @@ pub struct Traffic<'a> {
     pub(super) doubted_names: Vec<(u32, Name)>,
     pub(super) lost_track: bool,
     pub(super) creates: bool,
+    pub(super) changes_dirs: bool,
     pub(super) stable_write_share: EnumMap<Pattern, f64>,
     pub(super) lookup_miss_share: f64,
     pub(super) truncate_share: f64,
@@ -130,6 +131,8 @@ impl<'a> Traffic<'a> {
             doubted_names: Vec::with_capacity(MAX_DOUBTED_NAMES),
             lost_track: false,
             creates: workload.ops[Op::Create] > 0.0,
+            changes_dirs: (workload.ops.iter())
+                .any(|(op, &share)| share > 0.0 && (Op::Create..=Op::Link).contains(&op)),
             stable_write_share: workload.stable_write_share,
             lookup_miss_share: workload.lookup_miss_share,
             truncate_share: workload.truncate_share,

@@ -1,0 +1,56 @@
+//! What to do about calls that a server refuses, by procedure and status.
+
+use super::Op;
+
+pub const NO_MODES: &str = "a volume with NTFS-style rights takes no SETATTR of a mode; --set setattr.truncate=100% \
+     sets only sizes";
+
+/// The flags that take these operations out of the mix.
+pub fn flags_without(ops: &[Op]) -> String {
+    let mut flags: Vec<_> = ops.iter().map(|op| format!("--set ops.{op}=0")).collect();
+    // REMOVE would run out of the names that these make.
+    if ops.iter().any(|op| matches!(op, Op::Link | Op::Symlink | Op::Mknod)) {
+        flags.push("--balance".into());
+    }
+    flags.join(" ")
+}
+
+pub fn op_list(ops: &[Op]) -> String {
+    ops.iter().map(|op| op.name().to_uppercase()).collect::<Vec<_>>().join(", ")
+}
+
+/// For a load whose calls fail, most of them with `status`. Of `ops`, most calls do.
+pub fn for_failed_calls(ops: &[Op], status: &str) -> String {
+    let is_special = |op: &Op| matches!(op, Op::Link | Op::Symlink | Op::Mknod);
+    let is_lacking = match status {
+        "NFS3ERR_NOTSUPP" | "PROC_UNAVAIL" => !ops.is_empty(),
+        "NFS3ERR_ACCES" | "NFS3ERR_PERM" => !ops.is_empty() && ops.iter().all(is_special),
+        _ => false,
+    };
+    match status {
+        "NFS3ERR_ACCES" | "NFS3ERR_PERM" | "NFS3ERR_INVAL" | "NFS3ERR_NOTSUPP"
+            if ops == [Op::Setattr] =>
+        {
+            NO_MODES
+        }
+        _ if is_lacking => {
+            return format!("the server does not do {}; add {}", op_list(ops), flags_without(ops));
+        }
+        "NFS3ERR_ACCES" | "NFS3ERR_PERM" | "NFS3ERR_ROFS" => {
+            "check the export's rights, and that --uid is the user who built the set"
+        }
+        "NFS3ERR_NOSPC" | "NFS3ERR_DQUOT" => "free space or quota, or lower --files",
+        "NFS3ERR_STALE" | "NFS3ERR_BADHANDLE" | "NFS3ERR_NOENT" => {
+            "the export or wbgen's folder changed meanwhile; run again"
+        }
+        "NFS3ERR_BAD_COOKIE" => {
+            "something else changes wbgen's directories, or the server restarted"
+        }
+        "NFS3ERR_MLINK" => "files have too many hard links; raise --files",
+        "GARBAGE_ARGS" if ops.iter().all(|&op| op == Op::Write) => {
+            "the server may take less than it advertises; try --io-size 8KiB"
+        }
+        _ => "`wbgen check` tries each procedure, and the server's log may tell more",
+    }
+    .into()
+}
