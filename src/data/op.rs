@@ -62,6 +62,11 @@ impl Op {
         Op::from_repr(u8::try_from(number).ok()?)
     }
 
+    /// Whether it makes or takes an entry of a directory.
+    pub fn changes_names(self) -> bool {
+        (Op::Create..=Op::Link).contains(&self)
+    }
+
     pub fn name(self) -> &'static str {
         self.into()
     }

@@ -14,6 +14,10 @@ const GRACE_NS: u64 = 500_000_000;
 /// A connection on which calls time out is dropped after at least this long without a reply.
 /// The server may have lost it without a word.
 const DEAD_AFTER_NS: u64 = 10_000_000_000;
+/// After so many, the server may be closing that connection for good, and another one will do.
+const COPIES_ON_OWN_CONNECTION: u8 = 3;
+/// No call without data is longer.
+const SMALL_CALL_BYTES: usize = 1024;
 
 /// When a datagram goes out again for the `retry`-th time of `retries`, from its first sending.
 /// The gaps double and fill the timeout, but do not start absurdly short.
@@ -78,6 +82,20 @@ impl<C: Caller> Engine<C> {
         self.scan.next_round_ns = now_ns + PAUSE_NS.min(self.timeout_ns / 32);
     }
 
+    /// A server knows a copy only by its port, and fails one of these calls if it runs it twice.
+    fn awaits_own_connection(
+        &self,
+        link: &mut impl Link,
+        flight: &Flight<C::Ticket>,
+        waited_ns: u64,
+    ) -> bool {
+        self.reach == Reach::Stream
+            && flight.op.changes_names()
+            && (1..=COPIES_ON_OWN_CONNECTION).contains(&flight.transmissions)
+            && waited_ns < self.timeout_ns / 2
+            && link.reserve(flight.connection.into(), SMALL_CALL_BYTES).is_none()
+    }
+
     /// Says whether the call is still in flight afterwards.
     fn look_after(
         &mut self,
@@ -108,6 +126,7 @@ impl<C: Caller> Engine<C> {
             && (self.reach == Reach::Datagram || flight.transmissions > 1)
             && waited_ns >= retry_after_ns(self.timeout_ns, flight.retries + 1, self.retries);
         if (was_cut_off || is_retry)
+            && !self.awaits_own_connection(link, flight, waited_ns)
             && let Some(connection) =
                 self.transmit(link, own, &flight.ticket, flight.op, flight.xid)
             && let Some(flight) = self.in_flight.get_mut(flight.xid)

@@ -103,3 +103,13 @@ fn lost_replies_cause_no_new_survey() {
         assert_eq!(rig.server.calls()[Op::Readdirplus], listings);
     }
 }
+
+#[test]
+fn a_call_that_must_not_run_twice_is_sent_again_from_the_port_that_the_server_knows() {
+    let client = Client { connections_per_worker: 4, ..Client::default() };
+    let mut rig = WireRig::new(workload("mkdir:1,rmdir:1,link:1,remove:1", &[]), client, 1);
+    rig.faults = Faults { cut_connection: 0.02, ..Faults::default() };
+    let trial = run(&mut rig, uniform(1000.0), 2.0);
+    assert!(trial.all.counts.retransmitted > 20, "{:?}", trial.all.counts);
+    assert_eq!(trial.all.counts.ok, 2000, "{:?}", trial.errors);
+}

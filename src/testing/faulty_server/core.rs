@@ -142,7 +142,7 @@ impl FaultyCore {
 
     fn reshaper(&self) -> Reshaper<'_> {
         let FaultyCore { faults, root, fileids_elsewhere, calls, .. } = self;
-        let changes = calls.iter().filter(|(op, _)| (Op::Create..=Op::Link).contains(op));
+        let changes = calls.iter().filter(|(op, _)| op.changes_names());
         let changes = faults.stale_listing.map(|_| changes.map(|(_, count)| count).sum());
         Reshaper { faults, root, fileids_elsewhere, verifier: changes.or(faults.cookie_verifier) }
     }

@@ -132,7 +132,7 @@ impl<'a> Traffic<'a> {
             lost_track: false,
             creates: workload.ops[Op::Create] > 0.0,
             changes_dirs: (workload.ops.iter())
-                .any(|(op, &share)| share > 0.0 && (Op::Create..=Op::Link).contains(&op)),
+                .any(|(op, &share)| share > 0.0 && op.changes_names()),
             stable_write_share: workload.stable_write_share,
             lookup_miss_share: workload.lookup_miss_share,
             truncate_share: workload.truncate_share,
