@@ -41,7 +41,7 @@ impl Context {
         sources::check(&setup.sources)?;
         let mount = Mount::open(target, &setup, &interrupt)?;
         names::notice(&target.hosts, &mount.addresses).inspect(|text| notifier.notice(text));
-        let cores = cores.near(&mount.addresses);
+        let cores = cores.near(&mount.addresses, &setup.sources);
         let connector = Connector::new(&setup, &mount.addresses, &*notifier, interrupt.clone())?;
         // Not from the run's seed: a repeated run must not write what a filer has seen before.
         let payload = Payload::new(data, rand::random());

@@ -1,6 +1,6 @@
 //! How many workers and connections a load gets, and on which cores.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use crate::data::{Failure, Op, Pace, Setup, Transport};
 use crate::sys::cores::{self, Confined, Cpu};
@@ -109,8 +109,8 @@ impl Cores {
     }
 
     /// Has workers take the cores on the NUMA nodes of the cards that lead to `servers` first.
-    pub fn near(self, servers: &[SocketAddr]) -> Cores {
-        let interfaces = links::towards(servers.iter().map(SocketAddr::ip));
+    pub fn near(self, servers: &[SocketAddr], sources: &[IpAddr]) -> Cores {
+        let interfaces = links::towards(servers, sources);
         let nodes = || interfaces.iter().flat_map(|interface| &interface.numa_nodes);
         self.preferring(|cpu| nodes().any(|&node| cores::is_on_numa_node(cpu, node)))
     }

@@ -1,7 +1,8 @@
 //! The network interfaces that lead to a server: which they are, their speed, place and traffic.
 
+use std::collections::BTreeMap;
 use std::fs;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 use super::routes::Route;
@@ -10,7 +11,7 @@ use super::routes::Route;
 const FRAMING_BYTES: u64 = 24;
 const MAX_STACKED_DEVICES: u32 = 8;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Interface {
     pub name: String,
     /// `None` without hardware behind it: the speed that a veth or a tap reports limits nothing.
@@ -21,18 +22,21 @@ pub struct Interface {
     pub numa_nodes: Vec<u32>,
 }
 
-/// The interfaces through which the kernel routes to these addresses, each once.
-pub fn towards(addresses: impl IntoIterator<Item = IpAddr>) -> Vec<Interface> {
-    let mut found: Vec<_> = addresses.into_iter().filter_map(interface_towards).collect();
-    found.sort();
-    found.dedup();
-    found
-}
-
-fn interface_towards(address: IpAddr) -> Option<Interface> {
-    let route = Route::to(address).ok()?;
-    let name = route.interface_name()?;
-    Some(describe(Path::new("/sys/class/net"), name, route.interface_index))
+/// The interfaces through which the kernel routes to `servers`, from any of `sources` if there are
+/// some. Each comes once.
+pub fn towards(servers: &[SocketAddr], sources: &[IpAddr]) -> Vec<Interface> {
+    let mut names = BTreeMap::new();
+    for server in servers {
+        let alike = sources.iter().filter(|source| source.is_ipv4() == server.is_ipv4());
+        for source in alike.copied().map(Some).chain(sources.is_empty().then_some(None)) {
+            let Ok(route) = Route::to(server.ip(), source) else { continue };
+            names.extend(route.interface_name().map(|name| (name, route.interface_index)));
+        }
+    }
+    names
+        .into_iter()
+        .map(|(name, index)| describe(Path::new("/sys/class/net"), name, index))
+        .collect()
 }
 
 fn describe(devices: &Path, name: String, index: u32) -> Interface {
@@ -90,7 +94,9 @@ mod tests {
         let has_ipv6 = std::net::UdpSocket::bind("[::1]:0").is_ok();
         let lists = [&["127.0.0.1", "127.0.0.2"][..], &["::ffff:127.0.0.1"]];
         for list in lists.into_iter().chain(has_ipv6.then_some(&["::1"][..])) {
-            let found = towards(list.iter().map(|address| address.parse().unwrap()));
+            let servers: Vec<_> =
+                list.iter().map(|ip| SocketAddr::new(ip.parse().unwrap(), 2049)).collect();
+            let found = towards(&servers, &[]);
             let lo = Interface { name: "lo".into(), indices: vec![1], ..Interface::default() };
             assert_eq!(found, [lo], "{list:?}");
         }

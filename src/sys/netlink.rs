@@ -11,7 +11,7 @@ pub struct Request<'a> {
     pub flags: libc::c_int,
     /// The kind's own header; the answer starts with one like it.
     pub fixed: &'a [u8],
-    pub attribute: (u16, &'a [u8]),
+    pub attributes: &'a [(u16, &'a [u8])],
 }
 
 pub struct Answer {
@@ -37,14 +37,15 @@ impl Request<'_> {
     }
 
     fn encode(&self) -> Vec<u8> {
-        let (kind, value) = self.attribute;
         let mut message = vec![0; HEADER_BYTES];
         message.extend(self.fixed);
-        message.extend(((ATTRIBUTE_HEADER_BYTES + value.len()) as u16).to_ne_bytes());
-        message.extend(kind.to_ne_bytes());
-        message.extend(value);
-        let bytes = message.len().next_multiple_of(4);
-        message.resize(bytes, 0);
+        for (kind, value) in self.attributes {
+            message.extend(((ATTRIBUTE_HEADER_BYTES + value.len()) as u16).to_ne_bytes());
+            message.extend(kind.to_ne_bytes());
+            message.extend(*value);
+            message.resize(message.len().next_multiple_of(4), 0);
+        }
+        let bytes = message.len();
         message[..4].copy_from_slice(&(bytes as u32).to_ne_bytes());
         message[4..6].copy_from_slice(&self.kind.to_ne_bytes());
         message[6..8].copy_from_slice(&((libc::NLM_F_REQUEST | self.flags) as u16).to_ne_bytes());

@@ -17,9 +17,9 @@ pub fn drops(interface_index: u32) -> Option<u32> {
     fixed[TCM_IFINDEX..][..4].copy_from_slice(&interface_index.to_ne_bytes());
     fixed[TCM_PARENT..][..4].copy_from_slice(&TC_H_ROOT.to_ne_bytes());
     // Without the echo the kernel tells only those who listen for changes.
-    let (flags, attribute) = (libc::NLM_F_ECHO, (libc::TCA_UNSPEC, &[][..]));
+    let flags = libc::NLM_F_ECHO;
     let answer =
-        Request { kind: libc::RTM_GETQDISC, flags, fixed: &fixed, attribute }.ask().ok()?;
+        Request { kind: libc::RTM_GETQDISC, flags, fixed: &fixed, attributes: &[] }.ask().ok()?;
     let stats = answer.attribute::<TC_STATS_BYTES>(libc::TCA_STATS)?;
     Some(bytemuck::pod_read_unaligned(&stats[TC_STATS_DROPS..][..4]))
 }

@@ -20,17 +20,20 @@ pub struct Route {
 }
 
 impl Route {
-    pub fn to(address: IpAddr) -> Result<Route> {
-        let (family, octets) = match address.to_canonical() {
-            IpAddr::V4(address) => (libc::AF_INET, address.octets().to_vec()),
-            IpAddr::V6(address) => (libc::AF_INET6, address.octets().to_vec()),
+    /// Rules may choose another route for a `source`, which must be of the same family.
+    pub fn to(address: IpAddr, source: Option<IpAddr>) -> Result<Route> {
+        let octets = |address: IpAddr| match address.to_canonical() {
+            IpAddr::V4(address) => address.octets().to_vec(),
+            IpAddr::V6(address) => address.octets().to_vec(),
         };
+        let family = if address.to_canonical().is_ipv4() { libc::AF_INET } else { libc::AF_INET6 };
+        let (to, from) = (octets(address), source.map(octets).unwrap_or_default());
         let mut fixed = [0; RTMSG_BYTES];
-        let prefix_bits = octets.len() as u8 * 8;
-        fixed[..2].copy_from_slice(&[family as u8, prefix_bits]);
-        let attribute = (libc::RTA_DST, &octets[..]);
+        fixed[..3].copy_from_slice(&[family as u8, to.len() as u8 * 8, from.len() as u8 * 8]);
+        let both = [(libc::RTA_DST, &to[..]), (libc::RTA_SRC, &from[..])];
+        let attributes = if source.is_some() { &both[..] } else { &both[..1] };
         let answer =
-            Request { kind: libc::RTM_GETROUTE, flags: 0, fixed: &fixed, attribute }.ask()?;
+            Request { kind: libc::RTM_GETROUTE, flags: 0, fixed: &fixed, attributes }.ask()?;
         Ok(Route {
             is_local: answer.fixed[RTM_TYPE] == libc::RTN_LOCAL,
             interface_index: answer.attribute(libc::RTA_OIF).map_or(0, u32::from_ne_bytes),

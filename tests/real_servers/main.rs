@@ -8,6 +8,7 @@ mod export;
 mod ganesha;
 mod hardships;
 mod knfsd;
+mod names;
 mod peers;
 mod scripts;
 mod support;

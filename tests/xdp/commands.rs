@@ -164,8 +164,15 @@ fn the_server_names_what_is_wrong_with_its_flags() {
 fn what_the_clients_queueing_discipline_drops_is_not_the_servers_fault() {
     let hosts = Hosts::new(1, 1500);
     let _server = serve(&hosts, "--io epoll");
-    hosts.client.sh(&format!("tc qdisc add dev {VETH} root tbf rate 500kbit burst 4k limit 4k"));
-    let load = "--mix null --rate 2000 --warmup 0 --duration 1s --timeout 500ms --transport udp";
+    // Only what comes from the second address leaves through the narrow interface.
+    hosts.client.sh(&format!(
+        "ip link add narrow link {VETH} type macvlan; ip link set narrow up
+         ip address add 192.0.2.7/32 dev narrow
+         ip route add default dev narrow table 7; ip rule add from 192.0.2.7 table 7
+         tc qdisc add dev narrow root tbf rate 500kbit burst 4k limit 4k"
+    ));
+    let load = "--mix null --rate 2000 --warmup 0 --duration 1s --timeout 500ms --transport udp \
+                --source 192.0.2.7";
     let end = wbgen(&format!("{SERVED} {load} --json -")).output().unwrap();
     let trial = &serde_json::from_slice::<Value>(&end.stdout).unwrap()["trials"][0];
     assert_eq!(trial["verdict"], "generator-limited", "{}", trial["reasons"]);

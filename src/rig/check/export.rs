@@ -44,7 +44,7 @@ impl Check<'_> {
         if let Err(failure) = self.connections(context, &facts, checked) {
             checked.add(Topic::Io, Err(failure))?;
         }
-        let interfaces = links::towards(facts.addresses.iter().map(|address| address.ip()));
+        let interfaces = links::towards(&facts.addresses, &self.setup.sources);
         checked
             .findings
             .extend(ceiling.map(|c| link(&interfaces, c.wire_bytes_per_call, self.rate)));

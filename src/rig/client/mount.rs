@@ -1,5 +1,6 @@
 //! A mounted export: where it is, who wbgen is there, and how much one call may carry.
 
+use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -66,7 +67,9 @@ fn mount_first(
     for of_host in &resolved {
         let is_alike = |address: &SocketAddr| address.is_ipv4() == first.is_ipv4();
         let has_alike = of_host.iter().any(is_alike);
-        for address in of_host.iter().filter(|address| is_alike(address) == has_alike) {
+        // A name's answers come in any order, and all ranks must count the addresses alike.
+        let sorted: BTreeSet<_> = of_host.iter().filter(|it| is_alike(it) == has_alike).collect();
+        for address in sorted {
             if !addresses.contains(address) {
                 addresses.push(*address);
             }

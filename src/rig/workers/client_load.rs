@@ -50,7 +50,7 @@ impl LoadSampler {
         let totals = SocketTotals::starting_from(&socket_counters::own_sockets(built_in_port));
         LoadSampler {
             worker_cores: worker_cores.to_vec(),
-            interfaces: links::towards(addresses.iter().map(|address| address.ip())),
+            interfaces: links::towards(addresses, &context.setup.sources),
             built_in_port,
             sockets: Mutex::new(Sockets { totals, read_at: start, cost: start.elapsed() }),
         }

@@ -36,7 +36,12 @@ impl Interface {
         let index = control_socket().and_then(|fd| net::netdevice::name_to_index(fd, name));
         let index = index.map_err(|_| missing())?;
         let attribute = (libc::IFLA_IFNAME, &[name.as_bytes(), &[0]].concat()[..]);
-        let request = Request { kind: libc::RTM_GETLINK, flags: 0, fixed: &[0; 16], attribute };
+        let request = Request {
+            kind: libc::RTM_GETLINK,
+            flags: 0,
+            fixed: &[0; 16],
+            attributes: &[attribute],
+        };
         let link = request.ask().map_err(|_| missing())?;
         let kind: u16 = bytemuck::pod_read_unaligned(&link.fixed[2..4]);
         let flags: libc::c_int = bytemuck::pod_read_unaligned(&link.fixed[8..12]);

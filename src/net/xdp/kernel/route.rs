@@ -20,7 +20,7 @@ pub fn check_route(interface: &Interface, server: IpAddr) -> Result<Ipv4Addr, Fa
             "Give the server's IPv4 address, or use --io uring.",
         ));
     };
-    let route = Route::to(server.into()).map_err(|error| {
+    let route = Route::to(server.into(), None).map_err(|error| {
         let remedy = format!("Give {} an address and a route that lead there.", interface.name);
         Failure::new(format!("there is no route to {server}: {error}"), remedy)
     })?;
@@ -47,7 +47,7 @@ pub fn next_hop(interface: &Interface, server: IpAddr) -> Result<Mac, Failure> {
     let ask = |kind, flags, entry_flags| {
         let mut fixed = [libc::AF_INET as u8, 0, 0, 0, 0, 0, 0, 0, 0, 0, entry_flags, 0];
         fixed[4..8].copy_from_slice(&interface.index.to_ne_bytes());
-        Request { kind, flags, fixed: &fixed, attribute: (libc::NDA_DST, &neighbour.octets()) }
+        Request { kind, flags, fixed: &fixed, attributes: &[(libc::NDA_DST, &neighbour.octets())] }
             .ask()
     };
     let started = Instant::now();
