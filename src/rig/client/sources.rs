@@ -18,6 +18,12 @@ pub fn check(sources: &[IpAddr]) -> Result<(), Failure> {
     })
 }
 
+/// Those of a list for many hosts that are this one's. Refuses a list that has none.
+pub fn own_part(sources: &[IpAddr]) -> Result<Vec<IpAddr>, Failure> {
+    let own: Vec<_> = sources.iter().copied().filter(|&source| check(&[source]).is_ok()).collect();
+    if own.is_empty() { check(sources).map(|()| own) } else { Ok(own) }
+}
+
 /// Those of `sources` that can reach `server`.
 pub fn alike(sources: &[IpAddr], server: SocketAddr) -> Vec<IpAddr> {
     sources.iter().filter(|source| source.is_ipv4() == server.is_ipv4()).copied().collect()
@@ -55,6 +61,14 @@ impl Sources {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_host_takes_its_own_addresses_from_a_list_for_all() {
+        let [own, foreign] = ["127.0.0.8", "192.0.2.77"].map(|text| text.parse().unwrap());
+        assert_eq!(own_part(&[foreign, own]), Ok(vec![own]));
+        assert!(own_part(&[foreign]).is_err());
+        assert_eq!(own_part(&[]), Ok(vec![]));
+    }
 
     #[test]
     fn every_server_address_hears_from_every_source_of_its_family() {

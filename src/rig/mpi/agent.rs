@@ -12,6 +12,7 @@ use super::progress::Step;
 use crate::data::{
     Failure, Flow, IncidentKind, Interval, Load, Observer, Progress, RankFacts, RankTally, Timing,
 };
+use crate::rig::client::sources;
 use crate::rig::interrupt::Interrupt;
 use crate::rig::local::LocalRig;
 use crate::rig::notifier::Notifier;
@@ -149,7 +150,8 @@ impl Agent {
     }
 
     fn open(&mut self, number: u32, assignment: Assignment) -> Result<Answer, Failure> {
-        let Assignment { setup, workload_toml, share, cpus } = assignment;
+        let Assignment { mut setup, workload_toml, share, cpus } = assignment;
+        setup.sources = sources::own_part(&setup.sources)?;
         let workload = Workload::from_toml(&workload_toml)?;
         // A rig takes the CPUs of the thread that opens it for the whole machine.
         let _on_its_share = Confined::to(&cpus);
