@@ -234,6 +234,10 @@ impl LocalRig {
             }
         }
 
+        let channels = || sockets.iter().flat_map(|sockets| &sockets.channels);
+        let connections_to =
+            |&address| (address, channels().filter(|it| it.server == address).count());
+        let connections_by_address = self.facts.addresses.iter().map(connections_to).collect();
         let FileSet { catalogue, claim, .. } = &mut self.file_set;
         let files = catalogue.active_count(Kind::File);
         let file_bytes = catalogue
@@ -261,6 +265,7 @@ impl LocalRig {
         Ok(TrialEnd {
             threads: workers,
             connections: placement.connections,
+            connections_by_address,
             has_few_connections: placement.has_few_connections,
             files,
             file_bytes,

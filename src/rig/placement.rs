@@ -164,6 +164,16 @@ impl Cores {
     }
 }
 
+/// Any multiple of this many connections loads the addresses equally. Where that is affordable,
+/// every worker reaches every address, so that a file which all of them use has one home.
+fn even_connections(workers: usize, addresses: usize) -> usize {
+    let all_pairs = workers * addresses;
+    let mut counts = (workers..all_pairs).step_by(workers);
+    counts
+        .find(|count| all_pairs > MAX_DEFAULT_CONNECTIONS && count % addresses == 0)
+        .unwrap_or(all_pairs)
+}
+
 fn may_limit_connections(setup: &Setup) -> bool {
     setup.target.is_some() && setup.transport == Transport::Tcp
 }
@@ -175,9 +185,7 @@ fn connections(setup: &Setup, wanted: usize, workers: usize, addresses: usize) -
         false => MAX_UNLIMITED_CONNECTIONS_PER_WORKER,
     };
     let for_load = wanted.min(per_worker * workers).min(MAX_DEFAULT_CONNECTIONS);
-    // Each worker gets as many as any other, and where that is affordable so does each address.
-    let even = (workers..).step_by(workers).find(|count| count % addresses == 0).unwrap_or(workers);
-    let step = if even <= MAX_DEFAULT_CONNECTIONS { even } else { workers };
+    let step = even_connections(workers, addresses);
     let least = addresses.max(setup.sources.len());
     setup.connections.unwrap_or(for_load.max(least).next_multiple_of(step))
 }
@@ -288,6 +296,16 @@ mod tests {
     #[test]
     fn every_address_gets_a_connection() {
         assert_eq!(place(&remote(), 100.0, 5).1.connections, 5);
+    }
+
+    #[test]
+    fn workers_and_addresses_get_equal_numbers_of_connections() {
+        for (workers, addresses, connections) in
+            [(3, 64, 192), (2, 4, 8), (12, 64, 192), (7, 64, 448)]
+        {
+            let setup = Setup { threads: Some(workers), ..remote() };
+            assert_eq!(place(&setup, 100.0, addresses).1.connections, connections);
+        }
     }
 
     #[test]

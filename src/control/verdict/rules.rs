@@ -4,9 +4,9 @@ use super::evidence::{
     Evidence, FULL_LINK_SHARE, Limit, MAX_FAILED_SHARE, MORE_CLIENT, are_losses_own,
     own_losses_text, throttling, troubled,
 };
-use super::{connections, ranks};
+use super::{addresses, connections, ranks};
 use crate::data::units::{count_text, percent_text, time_text};
-use crate::data::{IncidentKind, OpRecord, Verdict};
+use crate::data::{IncidentKind, OpRecord, Trouble, Verdict};
 
 /// Replies may fall short by this share of the calls, and by a pause this long at the window's end.
 const SHORTFALL_SHARE: f64 = 0.02;
@@ -29,7 +29,11 @@ impl Evidence<'_> {
             (true, false) => (Verdict::Saturated, saturation),
             (true, true) => (Verdict::Ok, Vec::new()),
         };
-        (if faults.is_empty() { verdict } else { Verdict::Invalid }, [faults, strain].concat())
+        let odd_ones = addresses::reasons(self, &[Trouble::Failing, Trouble::Slow]);
+        (
+            if faults.is_empty() { verdict } else { Verdict::Invalid },
+            [faults, strain, odd_ones].concat(),
+        )
     }
 
     /// Each limit on latency, with the figure that it applies to and the lag's like figure.
@@ -53,14 +57,15 @@ impl Evidence<'_> {
         let first = if crowding.is_some() { "add --connections, or " } else { "" };
         let remedy = format!("{first}lower {load}");
         let crossed = self.limits().into_iter().filter(Limit::is_crossed);
-        let reasons = crossed.map(|Limit { name, flag, limit_ns, latency_ns, .. }| {
+        let overall = crossed.map(|Limit { name, flag, limit_ns, latency_ns, .. }| {
             format!(
                 "the {name} latency of {} is above the limit of {}; {remedy}, or raise {flag}",
                 time_text(latency_ns),
                 time_text(limit_ns)
             )
         });
-        let mut reasons: Vec<String> = reasons.chain(self.shortfall(&remedy)).collect();
+        let mut reasons = addresses::reasons(self, &[Trouble::Saturated]);
+        reasons.extend(overall.chain(self.shortfall(&remedy)));
         reasons.extend(crowding.filter(|_| !reasons.is_empty()));
         reasons
     }

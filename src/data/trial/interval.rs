@@ -1,6 +1,7 @@
 //! What became of the calls that were due in one stretch of a trial.
 
 use std::collections::BTreeMap;
+use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
@@ -75,6 +76,38 @@ impl OpRecord {
     }
 }
 
+/// The calls that were meant for one address in a stretch of a trial.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct PartRecord {
+    pub counts: Counts,
+    pub bytes: u64,
+    pub arrived_ok: u64,
+    pub latency: Timing,
+    pub lag_sum_ns: f64,
+}
+
+impl PartRecord {
+    pub fn merge(&mut self, other: &PartRecord) {
+        self.counts.add(&other.counts);
+        self.bytes += other.bytes;
+        self.arrived_ok += other.arrived_ok;
+        self.latency.merge(&other.latency);
+        self.lag_sum_ns += other.lag_sum_ns;
+    }
+}
+
+impl From<&OpRecord> for PartRecord {
+    fn from(record: &OpRecord) -> PartRecord {
+        PartRecord {
+            counts: record.counts,
+            bytes: record.bytes,
+            arrived_ok: 0,
+            latency: record.latency.clone(),
+            lag_sum_ns: record.lag.sum_ns(),
+        }
+    }
+}
+
 /// The calls that were due in `start_ns..end_ns`, whenever they ended, over all workers.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Interval {
@@ -83,6 +116,8 @@ pub struct Interval {
     /// Counted at the schedule, apart from the outcomes in `ops`, so that a lost call shows.
     pub scheduled: u64,
     pub ops: BTreeMap<Op, OpRecord>,
+    /// The same calls by the address that they were meant for.
+    pub addresses: BTreeMap<SocketAddr, PartRecord>,
     /// Failed calls by the name of their error, such as `NFS3ERR_STALE`.
     pub errors: BTreeMap<String, u64>,
     /// Successful replies that arrived in this stretch, whenever their calls were due.
@@ -105,6 +140,9 @@ impl Interval {
         self.arrived_ok += other.arrived_ok;
         for (op, record) in &other.ops {
             self.ops.entry(*op).or_default().merge(record);
+        }
+        for (address, record) in &other.addresses {
+            self.addresses.entry(*address).or_default().merge(record);
         }
         for (name, count) in &other.errors {
             *self.errors.entry(name.clone()).or_default() += count;

@@ -1,19 +1,25 @@
 //! One trial: the load that it offers, what is recorded while it runs, and its result.
 
+mod addresses;
 mod client_load;
+mod final_commit;
 mod interval;
 mod load;
 mod plan;
 mod ranks;
 mod result;
+mod summary;
 mod timeline;
 mod timing;
 
+pub use addresses::{AddressRow, Trouble};
 pub use client_load::ClientLoad;
-pub use interval::{Counts, Interval, OpRecord, RankTally};
+pub use final_commit::FinalCommit;
+pub use interval::{Counts, Interval, OpRecord, PartRecord, RankTally};
 pub use load::{Arrival, Grid, Load, Pace, Rate};
 pub use plan::{Tail, TrialPlan};
 pub use ranks::{RankFacts, RankRow, rank_name};
-pub use result::{Ending, MeanEstimate, Measured, Summary, TrialResult, Verdict};
+pub use result::{Ending, MeanEstimate, Measured, TrialResult, Verdict};
+pub use summary::Summary;
 pub use timeline::Point;
 pub use timing::{Timing, TimingRecorder};

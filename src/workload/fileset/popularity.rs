@@ -205,6 +205,18 @@ impl Picker {
         std::mem::replace(&mut lane.slots[turn], slot)
     }
 
+    /// Every slot, with its share of the picks that ask for no size. The largest files come first.
+    pub fn shares(&self) -> impl Iterator<Item = (u32, f64)> {
+        let total = self.weight_up_to[self.groups.len() - 1] as f64;
+        let before = std::iter::once(&0).chain(&self.weight_up_to);
+        let weights = self.weight_up_to.iter().zip(before).map(|(up_to, before)| up_to - before);
+        self.groups.iter().zip(weights).flat_map(move |(group, weight)| {
+            let share = weight as f64 / total / f64::from(group.members);
+            let slots = &self.slots[group.first as usize..][..group.members as usize];
+            slots.iter().map(move |&slot| (slot, share))
+        })
+    }
+
     /// Up to `count` different slots, from a random place on and whatever their popularity.
     pub fn any<R: Rng>(&self, count: usize, rng: &mut R) -> impl Iterator<Item = u32> + use<'_, R> {
         let (before, after) = self.slots.split_at(rng.random_range(0..self.slots.len()));

@@ -8,7 +8,9 @@
 use super::ring_buffer::RingBuffer;
 use crate::sys::memory::prefetch;
 use crate::workload::Popularity;
-use crate::workload::fileset::{Candidate, Kind, ObjectsMut, Partition, Picker, State};
+use crate::workload::fileset::{
+    Candidate, Kind, ObjectsMut, Partition, Picker, State, Uncommitted,
+};
 use crate::workload::random::Random;
 
 /// Picks by popularity before any file will do.
@@ -38,6 +40,8 @@ pub struct WorkingSet<'a> {
     pub files: ObjectsMut<'a>,
     /// `None` without files.
     picker: Option<Picker>,
+    /// Which of how many parts of the set it is.
+    part: (usize, usize),
     /// How many more full files may be taken out of play. Half always stay, so picks end soon.
     takeable: usize,
     /// How many slots are to be vacant, and how many files young, when the churn is steady.
@@ -59,8 +63,9 @@ impl<'a> WorkingSet<'a> {
         transfer_bytes: &[u64],
         rng: &mut Random,
     ) -> Self {
-        let Partition { dirs, files, files_are_shared, partitions, .. } = partition;
+        let Partition { dirs, mut files, files_are_shared, index, partitions, .. } = partition;
         let own = files.slots();
+        own.clone().for_each(|slot| files[slot].uncommitted = Uncommitted::default());
         let mut candidates = Vec::with_capacity(own.len());
         for dir in dirs {
             let (span, active) = (dir.spans[Kind::File], dir.spans[Kind::File].active_slots());
@@ -77,6 +82,7 @@ impl<'a> WorkingSet<'a> {
         WorkingSet {
             files,
             picker,
+            part: if files_are_shared { (0, 1) } else { (index, partitions) },
             takeable,
             churn: (takeable / 50).min(128),
             grown_bytes: 0,
@@ -85,6 +91,17 @@ impl<'a> WorkingSet<'a> {
             unresolved: RingBuffer::new(queued),
             uncommitted: RingBuffer::new(MAX_UNCOMMITTED_FILES),
         }
+    }
+
+    /// Each file's slot, with its share of the picks.
+    pub fn popularities(&self) -> impl Iterator<Item = (u32, f64)> {
+        self.picker.iter().flat_map(Picker::shares)
+    }
+
+    /// The address for its busiest file, away from those of the other workers' busiest.
+    pub fn first_home(&self, addresses: usize) -> usize {
+        let (index, parts) = self.part;
+        index * (addresses / parts).max(1)
     }
 
     pub fn reference(&self, slot: u32) -> FileRef {
@@ -229,11 +246,11 @@ impl<'a> WorkingSet<'a> {
         }
     }
 
-    pub fn wrote_unstably(&mut self, slot: u32) {
-        if !std::mem::replace(&mut self.files[slot].uncommitted, true)
+    pub fn queue_for_commit(&mut self, slot: u32) {
+        if !self.files[slot].uncommitted.set_queued(true)
             && let Some(forgotten) = self.uncommitted.push(self.reference(slot))
         {
-            self.files[forgotten.slot].uncommitted = false;
+            self.files[forgotten.slot].uncommitted.set_queued(false);
         }
     }
 
@@ -241,7 +258,7 @@ impl<'a> WorkingSet<'a> {
     pub fn take_uncommitted(&mut self) -> Option<u32> {
         loop {
             let file = self.uncommitted.pop_newest()?;
-            self.files[file.slot].uncommitted = false;
+            self.files[file.slot].uncommitted.set_queued(false);
             if self.is_usable(file) {
                 return Some(file.slot);
             }

@@ -1,0 +1,29 @@
+//! Each of the server's addresses in a trial.
+
+use std::net::SocketAddr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::data::{Counts, Summary};
+
+/// One address's part of the measured window.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AddressRow {
+    pub address: SocketAddr,
+    pub connections: usize,
+    pub counts: Counts,
+    pub bytes: u64,
+    pub achieved_rate: f64,
+    pub latency_us: Summary,
+    pub trouble: Option<Trouble>,
+}
+
+/// How an address stands out from the others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum Trouble {
+    Saturated,
+    Failing,
+    Slow,
+}
