@@ -218,6 +218,8 @@ impl<C: Caller> Engine<C> {
             }
             if self.is_held_back(address, now_ns) {
                 self.routes.all[address].blocked_since_ns = Some(now_ns);
+            } else if !self.routes.all[address].queue.is_empty() {
+                self.catch_up.left_calls();
             }
         }
     }

@@ -242,8 +242,13 @@ fn an_error_on_one_rank_ends_all_and_names_it() {
     let elsewhere: Tamper = |bytes| {
         Some(String::from_utf8(bytes).unwrap().replace("\"dir\":\"wbgen\"", "\"dir\":\"x\"").into())
     };
-    let unprepared: Tamper =
-        |bytes| Some(String::from_utf8(bytes).unwrap().replace("\"Prepare\"", "\"Claim\"").into());
+    let unprepared: Tamper = |bytes| {
+        let text = String::from_utf8(bytes).unwrap();
+        let Some((before, job)) = text.split_once("\"Prepare\":") else { return Some(text.into()) };
+        let mut loads = serde_json::Deserializer::from_str(job).into_iter::<Load>();
+        let pace = serde_json::to_string(&loads.next().unwrap().unwrap().pace).unwrap();
+        Some(format!("{before}\"Claim\":{pace}{}", &job[loads.byte_offset()..]).into())
+    };
     // One fails while the others build, and one while they wait for the start.
     for (tamper, words) in [(elsewhere, "is not on the export"), (unprepared, "out of turn")] {
         let end = Launch { tamper, ..Launch::of(3) }

@@ -25,8 +25,9 @@ fn a_closed_loop_whose_replies_trickle_in_is_busy_but_no_limit() {
 
 #[test]
 fn a_closed_loop_at_the_clients_limit_is_convicted_at_any_depth_and_distance() {
-    for (depth, delay_ns) in [(1, 1000), (8, 1000), (20, 1000), (2000, 1000), (500, 10 * MS)] {
-        let mut rig = rig("null", Client { call_cost_ns: 100_000, ..Client::default() });
+    let loops = [(1, 1000), (8, 1000), (20, 1000), (2000, 1000), (500, 10 * MS)];
+    for ((depth, delay_ns), addresses) in loops.into_iter().flat_map(|it| [(it, 1), (it, 4)]) {
+        let mut rig = rig("null", Client { call_cost_ns: 100_000, addresses, ..Client::default() });
         rig.weather.delay_ns = delay_ns;
         let trial = run(&mut rig, Pace::Closed { depth }, 1.0);
         assert_near(trial.achieved_rate, 10_000.0, 500.0);
