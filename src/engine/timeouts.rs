@@ -102,7 +102,10 @@ impl<C: Caller> Engine<C> {
             }
             return false;
         }
+        // On a stream, only a call that was sent again after its connection closed. Linux drops
+        // that copy while it still runs the first, whose reply has nowhere to go.
         let is_retry = flight.retries < self.retries
+            && (self.reach == Reach::Datagram || flight.transmissions > 1)
             && waited_ns >= retry_after_ns(self.timeout_ns, flight.retries + 1, self.retries);
         if (was_cut_off || is_retry)
             && let Some(connection) =
@@ -113,6 +116,7 @@ impl<C: Caller> Engine<C> {
                 (connection as u16, self.connections[connection].epoch);
             flight.transmissions = flight.transmissions.saturating_add(1);
             flight.retries += u8::from(is_retry);
+            self.caller.repeated(&flight.ticket);
         }
         true
     }

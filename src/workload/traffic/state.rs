@@ -12,8 +12,8 @@ use super::ticket::Ticket;
 use super::working_set::{FileRef, WorkingSet};
 use crate::data::Op;
 use crate::workload::fileset::{
-    Candidate, Dir, Handle, Kind, Objects, Partition, PartitionChanges, Picker, Spare, Spares,
-    Verifiers,
+    Candidate, Dir, Handle, Kind, Name, Objects, Partition, PartitionChanges, Picker, Spare,
+    Spares, Verifiers,
 };
 use crate::workload::random::Random;
 use crate::workload::{Pattern, Popularity, Workload};
@@ -21,6 +21,8 @@ use crate::workload::{Pattern, Popularity, Workload};
 /// Spares that a worker remembers beyond its first ones. Older ones stay until the next build.
 const EXTRA_SPARES: usize = 1 << 16;
 const OPEN_LISTINGS: usize = 64;
+/// A worker remembers this many. After more, the whole set is surveyed.
+pub(super) const MAX_DOUBTED_NAMES: usize = 4096;
 
 /// The mounted export, and the most that one call to it may carry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,6 +61,7 @@ pub struct Traffic<'a> {
     pub(super) first_serial: u32,
     pub(super) serial_step: u32,
     pub(super) serials_used: u32,
+    pub(super) doubted_names: Vec<(u32, Name)>,
     pub(super) lost_track: bool,
     pub(super) creates: bool,
     pub(super) stable_write_share: EnumMap<Pattern, f64>,
@@ -124,6 +127,7 @@ impl<'a> Traffic<'a> {
             first_serial: partition.first_serial,
             serial_step: partition.partitions as u32,
             serials_used: 0,
+            doubted_names: Vec::with_capacity(MAX_DOUBTED_NAMES),
             lost_track: false,
             creates: workload.ops[Op::Create] > 0.0,
             stable_write_share: workload.stable_write_share,
@@ -153,6 +157,7 @@ impl<'a> Traffic<'a> {
         PartitionChanges {
             spares: Spares { files: self.spare_files.into_vec(), dirs: self.spare_dirs.into_vec() },
             serials_used: self.serials_used,
+            doubted_names: self.doubted_names,
             lost_track: self.lost_track || self.in_flight > 0,
         }
     }
