@@ -26,11 +26,11 @@ fn a_rate_beyond_the_client_draws_a_warning_with_a_remedy() {
         assert_eq!(finding(&saved, topic)["grade"], "warning");
         assert!(finding(&saved, topic)["remedy"].is_string());
     }
-    for topic in ["reach", "monitor", "link", "rights", "space"] {
+    for topic in ["reach", "monitor", "link", "rights", "procedures", "space"] {
         assert_eq!(finding(&saved, topic)["grade"], "ok");
     }
     assert_eq!(finding(&saved, "space")["figures"]["needed_inodes"], 142.0);
-    assert!(saved["calls"].get("read").is_none(), "the target gets no load");
+    assert_eq!(saved["calls"]["read"], 1, "the target gets each procedure once, and no load");
 }
 
 #[test]

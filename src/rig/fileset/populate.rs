@@ -73,7 +73,7 @@ impl Populate<'_> {
             )?;
         }
         let effort = shortfall.files.max(shortfall.inodes) + shortfall.bytes / BYTES_PER_CALL;
-        if effort >= LONG_BUILD_EFFORT {
+        if shortfall.inodes + shortfall.bytes / BYTES_PER_CALL >= LONG_BUILD_EFFORT {
             provisioner.try_procedures(workload)?;
         }
         let builder = Builder::new(catalogue, root, stock, fill, export.max_write_bytes);
