@@ -14,8 +14,10 @@ pub mod units;
 pub use check::{Finding, Grade, Topic};
 pub use op::{Op, PerOp};
 pub use rating::{CurvePlan, Outcome, Peak, PeakPlan, Policy, Rating, RatingPoint};
-pub use rig::{Failure, Flow, Incident, IncidentKind, Observer, Progress, Rig, TrialEnd};
+pub use rig::{
+    ExportFacts, Failure, Flow, Incident, IncidentKind, Observer, Progress, Rig, TrialEnd,
+};
 pub use saved_result::{Command, Machine, Plan, Saved, SavedWorkload, Status};
-pub use setup::{AuthFlavor, Fill, IoBackend, Setup, SetupFacts, Target, Transport};
+pub use setup::{AuthFlavor, Fill, IoBackend, Setup, SetupFacts, Target, TargetArg, Transport};
 pub use study::*;
 pub use trial::*;

@@ -55,6 +55,8 @@ pub struct TrialEnd {
     pub connections_by_address: BTreeMap<SocketAddr, usize>,
     /// They are fewer than the load calls for, or the user chose their number.
     pub has_few_connections: bool,
+    /// Empty unless there are several.
+    pub exports: Vec<ExportFacts>,
     pub files: u64,
     pub file_bytes: u64,
     /// Replies to no call in flight: late, repeated or unknown.
@@ -64,6 +66,14 @@ pub struct TrialEnd {
     pub client: ClientLoad,
     /// Empty for a trial of one process.
     pub ranks: Vec<RankFacts>,
+}
+
+/// One of several exports, as the rig has loaded it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ExportFacts {
+    pub target: String,
+    pub addresses: Vec<SocketAddr>,
+    pub files: u64,
 }
 
 /// Something that happened in mid-run, and that a reader of the result must know.
@@ -123,5 +133,10 @@ impl Failure {
             Failure::Cannot { cause, remedy } => Failure::new(format!("{whom}: {cause}"), remedy),
             Failure::Interrupted => Failure::Interrupted,
         }
+    }
+
+    /// The same, for what has a name only where there are several.
+    pub fn of_any(self, whom: Option<&str>) -> Failure {
+        whom.into_iter().fold(self, Failure::of)
     }
 }

@@ -1,16 +1,55 @@
 //! Which server to load, and with what on the client's side.
 
+use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 use strum::Display;
 
+use super::units::printable;
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Target {
     /// Names or addresses of one filer; never empty. IPv6 addresses have no brackets.
     pub hosts: Vec<String>,
     pub export: String,
+}
+
+impl Target {
+    fn bracketed_hosts(&self) -> String {
+        let bracketed =
+            |host: &String| if host.contains(':') { format!("[{host}]") } else { host.clone() };
+        self.hosts.iter().map(bracketed).collect::<Vec<_>>().join(",")
+    }
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}:{}", self.bracketed_hosts(), self.export)
+    }
+}
+
+/// A target, with what its URL says beside the place.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TargetArg {
+    #[serde(flatten)]
+    pub target: Target,
+    pub nfs_port: Option<u16>,
+    pub mount_port: Option<u16>,
+    pub uid: Option<u32>,
+    pub gid: Option<u32>,
+}
+
+/// Tells it from the other exports of a load, which may differ in the port alone.
+impl fmt::Display for TargetArg {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let target = &self.target;
+        match self.nfs_port {
+            Some(port) => write!(out, "nfs://{}:{port}{}", target.bracketed_hosts(), target.export),
+            None => target.fmt(out),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum, Display)]
@@ -56,8 +95,11 @@ pub enum AuthFlavor {
 /// The user's choices. `None` leaves the choice to wbgen.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Setup {
-    /// `None`: the built-in server.
+    /// `None`: the built-in server. Of several, the first.
     pub target: Option<Target>,
+    /// All that share the load, if there are several.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub targets: Vec<TargetArg>,
     pub nfs_port: Option<u16>,
     pub mount_port: Option<u16>,
     pub uid: Option<u32>,
@@ -90,12 +132,32 @@ impl Setup {
     pub const MAX_FILES: u64 = 1_000_000_000;
     pub const MAX_RETRIES: u8 = 16;
     pub const MAX_TIMEOUT_S: f64 = 3600.0;
+    pub const MAX_TARGETS: usize = 256;
+
+    /// Each export's own set-up, with its name if there are several.
+    pub fn by_export(&self) -> Vec<(Setup, Option<String>)> {
+        let own = |arg: &TargetArg| Setup {
+            target: Some(arg.target.clone()),
+            targets: Vec::new(),
+            nfs_port: arg.nfs_port.or(self.nfs_port),
+            mount_port: arg.mount_port.or(self.mount_port),
+            uid: arg.uid.or(self.uid),
+            gid: arg.gid.or(self.gid),
+            ..self.clone()
+        };
+        if self.targets.is_empty() {
+            return vec![(self.clone(), None)];
+        }
+        let name = |arg: &TargetArg| printable(arg.to_string().as_bytes());
+        self.targets.iter().map(|arg| (own(arg), Some(name(arg)))).collect()
+    }
 }
 
 impl Default for Setup {
     fn default() -> Setup {
         Setup {
             target: None,
+            targets: Vec::new(),
             nfs_port: None,
             mount_port: None,
             uid: None,
@@ -117,7 +179,8 @@ impl Default for Setup {
     }
 }
 
-/// What the choices came to, once the server had answered.
+/// What the choices came to, once the server had answered. Of several exports it has all the
+/// addresses and the lowest limits, and the rest is the first one's.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SetupFacts {
     pub built_in: bool,

@@ -1,12 +1,21 @@
-//! Which of the server's addresses each of a worker's connections leads to.
+//! Which of the server's addresses each of a worker's connections leads to, and which serve
+//! each export.
 
 use std::net::SocketAddr;
+
+/// Where a call goes, by the worker's own numbers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Place {
+    pub export: u16,
+    pub address: u16,
+}
 
 /// A worker numbers the addresses that it is connected to from 0.
 #[derive(Clone, Debug)]
 pub struct Addresses {
     by_number: Vec<SocketAddr>,
     number_by_connection: Vec<u16>,
+    by_export: Vec<Vec<u16>>,
 }
 
 impl Addresses {
@@ -19,7 +28,29 @@ impl Addresses {
         by_number.rotate_left(first);
         let number =
             |address| by_number.iter().take_while(|&other| other != address).count() as u16;
-        Addresses { number_by_connection: by_connection.iter().map(number).collect(), by_number }
+        let number_by_connection = by_connection.iter().map(number).collect();
+        let by_export = vec![(0..by_number.len() as u16).collect()];
+        Addresses { by_number, number_by_connection, by_export }
+    }
+
+    /// Takes each export's addresses. `None` if the worker has no connection to some export.
+    pub fn serving<'a>(self, exports: impl Iterator<Item = &'a [SocketAddr]>) -> Option<Addresses> {
+        let reached = |(export, addresses): (usize, &[SocketAddr])| {
+            let all = self.by_number.iter().zip(0..);
+            let mut own: Vec<u16> =
+                all.filter_map(|(it, number)| addresses.contains(it).then_some(number)).collect();
+            // So that the largest files of all exports do not meet on one address.
+            let first = export.checked_rem(own.len())?;
+            own.rotate_left(first);
+            Some(own)
+        };
+        let by_export = exports.enumerate().map(reached).collect::<Option<_>>()?;
+        Some(Addresses { by_export, ..self })
+    }
+
+    /// The numbers of each export's addresses.
+    pub fn by_export(&self) -> &[Vec<u16>] {
+        &self.by_export
     }
 
     pub fn by_number(&self) -> &[SocketAddr] {

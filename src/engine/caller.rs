@@ -10,7 +10,13 @@ pub trait Caller {
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket>;
 
-    /// The number of the server's address that the call must go to, if it matters.
+    /// The export that the last call, or starved one, was for.
+    #[inline]
+    fn last_export(&self) -> u16 {
+        0
+    }
+
+    /// Which of its export's addresses the call must go to, if it matters.
     fn home(&self, ticket: &Self::Ticket) -> Option<u16>;
 
     /// Writes a call into the room that `reserve` finds for it, and returns its length.

@@ -3,6 +3,7 @@
 //! Xids rise by one, so none recurs within 2³² calls: a server's duplicate request cache never
 //! takes a new call for an old one, and the high bits tell a late reply from a fresh one.
 
+use super::addresses::Place;
 use crate::data::Op;
 use crate::sys::memory::huge_vec;
 
@@ -14,7 +15,7 @@ pub struct Flight<T> {
     pub sent_ns: u64,
     pub lag_ns: u64,
     pub xid: u32,
-    pub address: u16,
+    pub place: Place,
     pub connection: u16,
     /// How often that connection had closed when the call last went onto it.
     pub epoch: u16,
@@ -123,7 +124,7 @@ mod tests {
             sent_ns: 0,
             lag_ns: 0,
             xid,
-            address: 0,
+            place: Place::default(),
             connection: 0,
             epoch: 0,
             op: Op::Null,

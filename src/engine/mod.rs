@@ -5,6 +5,7 @@
 mod addresses;
 mod caller;
 mod catch_up;
+mod exports;
 mod inflight;
 mod nfs3_adapter;
 mod receive;
@@ -12,19 +13,23 @@ mod recording;
 mod routes;
 mod schedule;
 mod send;
+mod spread;
 mod timeouts;
 
 pub use addresses::Addresses;
 pub use caller::{Answered, Caller};
+pub use exports::Exports;
 pub use nfs3_adapter::{CALL_OVERHEAD_BYTES, Nfs3, Nfs3Caller};
 pub use recording::{BatchQueues, Collector, Recorder};
 pub use schedule::Lane;
 
+use self::addresses::Place;
 use self::catch_up::CatchUp;
 use self::inflight::{Flight, InFlight};
 use self::recording::batch::{Outcome, Sample};
 use self::routes::Routes;
 use self::schedule::Schedule;
+use self::spread::Spread;
 use crate::data::{Op, Pace, PerOp, Setup};
 use crate::net::{Link, Reach};
 use crate::proto::record::RecordReader;
@@ -74,7 +79,7 @@ struct Connection {
 struct Held<T> {
     ticket: T,
     op: Op,
-    address: u16,
+    place: Place,
     since_ns: u64,
 }
 
@@ -83,15 +88,15 @@ struct Held<T> {
 struct Due<T> {
     ticket: T,
     op: Op,
-    address: u16,
+    place: Place,
     due_ns: u64,
     lag_ns: u64,
 }
 
 impl<T> Due<T> {
     fn without_ticket(self) -> Due<()> {
-        let Due { op, address, due_ns, lag_ns, .. } = self;
-        Due { ticket: (), op, address, due_ns, lag_ns }
+        let Due { op, place, due_ns, lag_ns, .. } = self;
+        Due { ticket: (), op, place, due_ns, lag_ns }
     }
 }
 
@@ -131,6 +136,7 @@ pub struct Engine<C: Caller> {
     connections: Vec<Connection>,
     readers: Vec<RecordReader>,
     next_connection: usize,
+    spread: Spread,
     routes: Routes<C::Ticket>,
     scan: TimeoutScan,
     /// Since when the server has been holding the next call back, if it is.
@@ -195,6 +201,7 @@ impl<C: Caller> Engine<C> {
                 .collect(),
             readers: (0..streams).map(|_| RecordReader::new(settings.reply_head_bytes)).collect(),
             next_connection: 0,
+            spread: Spread::none(),
             routes: Routes::none(),
             scan: TimeoutScan::default(),
             blocked_since_ns: None,
@@ -294,10 +301,10 @@ impl<C: Caller> Engine<C> {
         data_bytes: u32,
         now_ns: u64,
     ) {
-        self.routes.call_ended(flight.address);
+        self.routes.call_ended(flight.place.address);
         let sample = Sample {
             op: flight.op,
-            address: flight.address,
+            place: flight.place,
             outcome,
             calls: 1,
             latency_ns: now_ns - flight.due_ns,

@@ -90,7 +90,7 @@ impl<C: Caller> Engine<C> {
                 if server_restarted {
                     self.recorder.happened(now_ns, Anomaly::VerifierChanged);
                 }
-                self.recorder.arrived_ok(flight.address);
+                self.recorder.arrived_ok(flight.place);
                 self.record_end(&flight, Outcome::Ok, data_bytes, now_ns);
             }
             Answered::Failed { error, try_later } => {

@@ -1,13 +1,12 @@
-//! Sending to several addresses: which one gets a call, and where calls wait for one that is slow.
+//! Where calls wait for an address that is slow.
 //!
-//! A call's address follows from the calls before it and never from the server's replies, so a
-//! slow address keeps its share. Its calls leave the schedule and wait in its own queue, so they
-//! hold up no others.
+//! They leave the schedule and wait in that address's own queue, so they hold up no others.
 
 use std::collections::VecDeque;
 
 use super::recording::batch::Obstacle;
 use super::send::Step;
+use super::spread::Spread;
 use super::{Addresses, Caller, Due, Engine};
 use crate::net::{Link, Reach};
 
@@ -21,7 +20,6 @@ struct Route<T> {
     connection: usize,
     /// The turn in which it did.
     sent_ns: u64,
-    given_calls: u64,
     in_flight: usize,
     /// Each call has the time at which it was queued, and the lag that it had by then.
     queue: VecDeque<(Due<T>, u64)>,
@@ -38,35 +36,16 @@ pub(super) struct Routes<T> {
     pub queued_calls: usize,
     /// Room in the in-flight table that the other addresses leave to each one.
     reserved_calls: usize,
-    cursor: usize,
-    least_given: usize,
 }
 
 impl<T> Routes<T> {
     pub fn none() -> Routes<T> {
-        Routes { all: Vec::new(), queued_calls: 0, reserved_calls: 0, cursor: 0, least_given: 0 }
+        Routes { all: Vec::new(), queued_calls: 0, reserved_calls: 0 }
     }
 
     #[inline]
     pub fn are_several(&self) -> bool {
         !self.all.is_empty()
-    }
-
-    /// The address for `calls` more calls. Those without a home even out the others.
-    #[inline]
-    pub fn assign(&mut self, home: Option<u16>, calls: u64) -> u16 {
-        if !self.are_several() {
-            return 0;
-        }
-        let address = home.unwrap_or_else(|| {
-            self.cursor = if self.cursor + 1 == self.all.len() { 0 } else { self.cursor + 1 };
-            if self.all[self.cursor].given_calls <= self.all[self.least_given].given_calls {
-                self.least_given = self.cursor;
-            }
-            self.least_given as u16
-        });
-        self.all[usize::from(address)].given_calls += calls;
-        address
     }
 
     #[inline]
@@ -84,6 +63,7 @@ impl<T> Routes<T> {
 impl<C: Caller> Engine<C> {
     /// Keeps each call on one address. Without this, a call takes any connection that has room.
     pub fn across(mut self, addresses: &Addresses) -> Self {
+        self.spread = Spread::over(addresses);
         let count = addresses.count();
         if count == 1 {
             return self;
@@ -96,7 +76,6 @@ impl<C: Caller> Engine<C> {
             self.routes.all.push(Route {
                 connection: own[0],
                 sent_ns: u64::MAX,
-                given_calls: 0,
                 in_flight: 0,
                 queue: VecDeque::with_capacity((self.max_in_flight / count).max(MIN_QUEUED_CALLS)),
                 blocked_since_ns: None,
@@ -115,7 +94,7 @@ impl<C: Caller> Engine<C> {
         call: Due<C::Ticket>,
         now_ns: u64,
     ) -> Step {
-        let address = usize::from(call.address);
+        let address = usize::from(call.place.address);
         if self.routes.all[address].queue.is_empty() {
             if self.launch_on_route(link, &call, now_ns) {
                 return Step::Sent;
@@ -163,7 +142,7 @@ impl<C: Caller> Engine<C> {
         call: &Due<C::Ticket>,
         now_ns: u64,
     ) -> bool {
-        let address = usize::from(call.address);
+        let address = usize::from(call.place.address);
         if self.has_its_fill(address) || self.in_flight.count() >= self.max_in_flight {
             return false;
         }

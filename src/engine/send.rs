@@ -1,5 +1,6 @@
 //! Sends what is due, and keeps count of whose fault it is when it cannot.
 
+use super::addresses::Place;
 use super::inflight::Flight;
 use super::recording::batch::{Obstacle, Outcome, Sample};
 use super::{Caller, Due, Engine, Held};
@@ -79,14 +80,14 @@ impl<C: Caller> Engine<C> {
             None => match self.caller.next(now_ns) {
                 Next::Call { ticket, op } => {
                     let home = self.routes.are_several().then(|| self.caller.home(&ticket));
-                    let address = home.map_or(0, |home| self.routes.assign(home, 1));
-                    Held { ticket, op, address, since_ns: now_ns }
+                    let place = self.spread.place(self.caller.last_export(), home.flatten(), 1);
+                    Held { ticket, op, place, since_ns: now_ns }
                 }
                 Next::Wait => return Step::Blocked,
                 Next::Starved(op) => {
                     self.pass(due_ns);
-                    let address = self.routes.assign(None, 1);
-                    let call = self.unsent(op, address, due_ns, now_ns);
+                    let place = self.spread.place(self.caller.last_export(), None, 1);
+                    let call = self.unsent(op, place, due_ns, now_ns);
                     self.record_unsent(&call, Obstacle::NoTarget, 1, now_ns);
                     return Step::Passed;
                 }
@@ -96,8 +97,8 @@ impl<C: Caller> Engine<C> {
                 }
             },
         };
-        let Held { ticket, op, address, .. } = held;
-        let call = Due { ticket, op, address, due_ns, lag_ns: now_ns - due_ns - self.excused_ns };
+        let Held { ticket, op, place, .. } = held;
+        let call = Due { ticket, op, place, due_ns, lag_ns: now_ns - due_ns - self.excused_ns };
         let step = if self.routes.are_several() {
             self.route(link, call, now_ns)
         } else if let Some(connection) = self.launch(link, self.next_connection, &call, now_ns) {
@@ -132,7 +133,7 @@ impl<C: Caller> Engine<C> {
             sent_ns: now_ns,
             lag_ns: call.lag_ns,
             xid,
-            address: call.address,
+            place: call.place,
             connection: connection as u16,
             epoch: self.connections[connection].epoch,
             op: call.op,
@@ -187,9 +188,9 @@ impl<C: Caller> Engine<C> {
     }
 
     /// Stands for calls that end where they are, in the schedule.
-    fn unsent(&self, op: Op, address: u16, due_ns: u64, now_ns: u64) -> Due<()> {
+    fn unsent(&self, op: Op, place: Place, due_ns: u64, now_ns: u64) -> Due<()> {
         let lag_ns = (now_ns - due_ns).saturating_sub(self.excused_ns);
-        Due { ticket: (), op, address, due_ns, lag_ns }
+        Due { ticket: (), op, place, due_ns, lag_ns }
     }
 
     pub(super) fn record_unsent(
@@ -201,7 +202,7 @@ impl<C: Caller> Engine<C> {
     ) {
         let sample = Sample {
             op: call.op,
-            address: call.address,
+            place: call.place,
             outcome: Outcome::Unsent(obstacle),
             calls,
             latency_ns: now_ns - call.due_ns,
@@ -224,8 +225,8 @@ impl<C: Caller> Engine<C> {
             self.recorder.scheduled(due_ns, calls);
             for (op, calls) in self.quotas.split_exactly(calls) {
                 if calls > 0 {
-                    let address = self.routes.assign(None, calls);
-                    let call = self.unsent(op, address, due_ns, now_ns);
+                    let place = self.spread.place_undrawn(calls);
+                    let call = self.unsent(op, place, due_ns, now_ns);
                     self.record_unsent(&call, Obstacle::Backlog, calls, now_ns);
                 }
             }
@@ -244,7 +245,7 @@ impl<C: Caller> Engine<C> {
                 self.excused_ns = now_ns - held.since_ns;
             }
             self.recorder.scheduled(held.since_ns, 1);
-            let call = self.unsent(held.op, held.address, held.since_ns, now_ns);
+            let call = self.unsent(held.op, held.place, held.since_ns, now_ns);
             self.record_unsent(&call, Obstacle::Backlog, 1, now_ns);
         }
     }

@@ -29,6 +29,18 @@ pub struct Context {
     pub interrupt: Interrupt,
 }
 
+pub fn mount(
+    target: &Target,
+    setup: &Setup,
+    notifier: &dyn Notifier,
+    interrupt: &Interrupt,
+) -> Result<Mount, Failure> {
+    sources::check(&setup.sources)?;
+    let mount = Mount::open(target, setup, interrupt)?;
+    names::notice(&target.hosts, &mount.addresses).inspect(|text| notifier.notice(text));
+    Ok(mount)
+}
+
 impl Context {
     pub fn open(
         target: &Target,
@@ -38,14 +50,24 @@ impl Context {
         notifier: Arc<dyn Notifier>,
         interrupt: Interrupt,
     ) -> Result<Context, Failure> {
-        sources::check(&setup.sources)?;
-        let mount = Mount::open(target, &setup, &interrupt)?;
-        names::notice(&target.hosts, &mount.addresses).inspect(|text| notifier.notice(text));
+        let mount = mount(target, &setup, &*notifier, &interrupt)?;
         let cores = cores.near(&mount.addresses);
         let connector = Connector::new(&setup, &mount.addresses, &*notifier, interrupt.clone())?;
+        Ok(Context::new(mount, connector, setup, cores, data, notifier, interrupt))
+    }
+
+    pub fn new(
+        mount: Mount,
+        connector: Connector,
+        setup: Setup,
+        cores: Cores,
+        data: DataShape,
+        notifier: Arc<dyn Notifier>,
+        interrupt: Interrupt,
+    ) -> Context {
         // Not from the run's seed: a repeated run must not write what a filer has seen before.
         let payload = Payload::new(data, rand::random());
-        Ok(Context {
+        Context {
             setup,
             mount,
             connector,
@@ -54,7 +76,7 @@ impl Context {
             payload,
             notifier,
             interrupt,
-        })
+        }
     }
 
     pub fn max_message_bytes(&self) -> usize {

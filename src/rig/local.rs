@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::context::Context;
+use super::exports::{OpenExport, OpenExports};
 use super::interrupt::Interrupt;
 use super::lifecycle::RigLifecycle;
 use super::notifier::Notifier;
@@ -15,9 +15,9 @@ use crate::data::{
     Failure, Fill, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, Target, TrialEnd,
 };
 use crate::net::xdp::Losses;
-use crate::proto::nfs3::Call;
+use crate::rig::fileset::capacity::check_memory;
 use crate::rig::fileset::claim::FileSet;
-use crate::rig::fileset::clean::{Cleaned, clean_folder};
+use crate::rig::fileset::clean::Cleaned;
 use crate::rig::workers::client_load::LoadSampler;
 use crate::rig::workers::run_control::RunControl;
 use crate::rig::workers::supervisor::NOTICE_NS;
@@ -25,18 +25,16 @@ use crate::rig::workers::trial::Trial;
 use crate::rig::workers::warnings;
 use crate::server;
 use crate::workload::Workload;
-use crate::workload::fileset::Kind;
+use crate::workload::fileset::{Catalogue, Kind, Scale};
 
-/// How often set-up's patience is spent on a server that still works off the last trial.
-const DRAIN_TRIES: usize = 4;
-
-/// Dropping it unlocks the folder, unmounts, and stops the built-in server, in that order.
+/// Dropping it unlocks the folders, unmounts, and stops the built-in server, in that order.
 pub struct LocalRig {
-    file_set: FileSet,
-    pub(super) context: Context,
+    pub(super) exports: OpenExports,
     _built_in: Option<server::Running>,
     workload: Workload,
     facts: SetupFacts,
+    share: RankShare,
+    notifier: Arc<dyn Notifier>,
     server_has_backlog: bool,
     notices_given: BTreeSet<String>,
 }
@@ -57,7 +55,7 @@ pub fn aim_at_built_in(setup: &mut Setup, address: SocketAddr) -> Target {
 }
 
 impl LocalRig {
-    /// Starts the built-in server if there is no target, and mounts the export. Writes nothing.
+    /// Starts the built-in server if there is no target, and mounts the exports. Writes nothing.
     pub fn open(
         setup: &Setup,
         workload: &Workload,
@@ -73,27 +71,15 @@ impl LocalRig {
             }
         };
         let fill = setup.fill.unwrap_or(if built_in.is_some() { Fill::Sparse } else { Fill::Data });
-        let context = Context::open(&target, setup, cores, workload.data, notifier, interrupt)?;
-        let facts = SetupFacts {
-            built_in: built_in.is_some(),
-            addresses: context.mount.addresses.clone(),
-            export: target.export,
-            transport: context.setup.transport,
-            io: context.connector.io(),
-            auth: context.mount.auth,
-            uid: context.mount.client.uid,
-            gid: context.mount.gid,
-            reserved_ports: context.mount.client.rpc.has_reserved_port,
-            fill,
-            max_read_bytes: context.mount.export.max_read_bytes,
-            max_write_bytes: context.mount.export.max_write_bytes,
-        };
+        let exports =
+            OpenExports::open(&target, &setup, cores, workload.data, fill, &notifier, &interrupt)?;
         Ok(LocalRig {
-            file_set: FileSet::new(fill),
-            context,
+            facts: exports.setup_facts(),
+            exports,
             _built_in: built_in,
             workload: workload.clone(),
-            facts,
+            share: RankShare::ALONE,
+            notifier,
             server_has_backlog: false,
             notices_given: BTreeSet::new(),
         })
@@ -105,43 +91,27 @@ impl LocalRig {
 
     /// Every NFS call put on the wire so far, set-up and retries included.
     pub fn calls(&self) -> PerOp<u64> {
-        self.context.mount.client.calls.get()
+        self.exports.calls()
     }
 
-    /// Removes wbgen's folder from the export.
+    /// Removes wbgen's folder from each export.
     pub fn clean(&mut self) -> Result<Cleaned, Failure> {
-        let fresh = FileSet::new(self.file_set.fill);
-        let claim = std::mem::replace(&mut self.file_set, fresh).claim;
-        clean_folder(&mut self.context, claim.map(|claim| (claim.folder, claim.lock)))
+        self.exports.clean()
     }
 
-    /// Unlocks the folder, which takes the last NFS call.
+    /// Unlocks the folders, which takes the last NFS calls.
     pub fn close(&mut self) {
-        self.file_set = FileSet::new(self.file_set.fill);
-    }
-
-    /// A call that queues behind those of the last trial tells when they are done.
-    fn await_drain(&mut self) -> Result<(), Failure> {
-        let mount = &mut self.context.mount;
-        let mut probe =
-            || mount.client.ask(Call::Getattr(&mount.export.root), &mount.path, |_| Ok(()));
-        for _ in 1..DRAIN_TRIES {
-            match probe() {
-                Err(Failure::Cannot { .. }) => {}
-                outcome => return outcome,
-            }
-        }
-        probe()
+        self.exports.each.iter_mut().for_each(|export| drop(export.forget()));
     }
 
     fn note_link_losses(&self, end: &mut TrialEnd) {
-        let Losses { dropped, damaged, fill_ring_misses } = self.context.connector.take_losses();
+        let Losses { dropped, damaged, fill_ring_misses } = self.exports.connector.take_losses();
         if dropped > 0 {
             *end.client.socket_drops.get_or_insert(0) += dropped;
         }
         end.client.fill_ring_misses = Some(fill_ring_misses).filter(|&misses| misses > 0);
         if damaged > 0 {
-            self.context.notifier.notice(&format!(
+            self.notifier.notice(&format!(
                 "{damaged} replies had a wrong checksum or length; check the cable, and for a \
                  virtual link turn off the peer's offload (ethtool -K PEER tx off)"
             ));
@@ -182,32 +152,37 @@ impl Rig for LocalRig {
 /// The parts of a trial, which ranks take in step. Paces and loads are those of all ranks.
 impl LocalRig {
     pub(super) fn set_share(&mut self, share: RankShare) {
-        self.context.share = share;
-        self.context.connector.begin_at(share.first_address);
+        self.share = share;
+        self.exports.share_out(share);
+        self.exports.begin_at(share.first_address);
     }
 
     pub(super) fn claim(&mut self, pace: Pace) -> Result<(), Failure> {
-        self.file_set.claim(&mut self.context, &self.workload, pace)
+        // The sets of all exports are in memory at once.
+        let scale = Scale::at(pace.rate(), self.exports.first().setup.files);
+        check_memory(&self.share.own_layout(&self.workload, scale)?)?;
+        self.exports.claim(&self.workload, pace)
     }
 
     pub(super) fn check_lock(&self) -> Result<(), Failure> {
-        self.file_set.check_lock()
+        self.exports.check_locks()
     }
 
     pub(super) fn prepare(&mut self, load: &Load) -> Result<Placement, Failure> {
-        if std::mem::take(&mut self.server_has_backlog) {
-            self.await_drain()?;
-        }
-        let Context { cores, setup, mount, connector, share, .. } = &self.context;
-        let demand = Demand {
+        let mut placement = self.exports.place(Demand {
             workload: &self.workload,
-            pace: share.own_pace(load.pace),
+            pace: self.share.own_pace(load.pace),
             max_latency_s: load.max_latency_ns as f64 / 1e9,
-        };
-        let mut placement =
-            cores.place(setup, demand, mount.addresses.len(), connector.max_workers());
-        placement.is_crowded |= share.shares_cpus;
-        self.file_set.prepare(&mut self.context, &self.workload, load, placement.cpus.len())?;
+        })?;
+        placement.is_crowded |= self.share.shares_cpus;
+        if std::mem::take(&mut self.server_has_backlog) {
+            self.exports.await_drain()?;
+        }
+        self.claim(load.pace)?;
+        let workers = placement.cpus.len();
+        for export in &mut self.exports.each {
+            export.attempt(|set, context| set.prepare(context, &self.workload, load, workers))?;
+        }
         Ok(placement)
     }
 
@@ -220,17 +195,16 @@ impl LocalRig {
         observer: &mut dyn Observer,
     ) -> Result<TrialEnd, Failure> {
         let workers = placement.cpus.len();
-        if self.context.interrupt.is_raised() {
+        if self.exports.first().interrupt.is_raised() {
             return Err(Failure::Interrupted);
         }
         // Those of the set-up are no part of the trial.
-        self.context.connector.take_losses();
-        let sockets = self.context.connector.connect(workers, placement.connections)?;
-        for notice in
-            warnings::before_load(&self.facts, self.context.share, placement, load.pace, &sockets)
+        self.exports.connector.take_losses();
+        let sockets = self.exports.connector.connect(workers, placement.connections)?;
+        for notice in warnings::before_load(&self.facts, self.share, placement, load.pace, &sockets)
         {
             if self.notices_given.insert(notice.clone()) {
-                self.context.notifier.notice(&notice);
+                self.notifier.notice(&notice);
             }
         }
 
@@ -238,34 +212,34 @@ impl LocalRig {
         let connections_to =
             |&address| (address, channels().filter(|it| it.server == address).count());
         let connections_by_address = self.facts.addresses.iter().map(connections_to).collect();
-        let FileSet { catalogue, claim, .. } = &mut self.file_set;
-        let files = catalogue.active_count(Kind::File);
-        let file_bytes = catalogue
-            .active(Kind::File)
-            .map(|file| file.planned_bytes)
-            .fold(0, u64::saturating_add);
-        let lock = claim.as_ref().map(|claim| &claim.lock);
-        let sampler = LoadSampler::new(&self.context, &placement.cpus);
-        let trial = Trial {
-            context: &self.context,
-            workload: &self.workload,
-            load,
-            placement,
-            lock,
-            sampler,
-            control,
-            ready,
-        };
-        let mut outcome = catalogue.lend(workers, |parts| trial.run(parts, sockets, observer))?;
+        let sampler = LoadSampler::new(&self.facts, &placement.cpus);
+        let (files, exports) =
+            (self.exports.each.iter().map(OpenExport::files).sum(), self.exports.facts());
+        let (mut catalogues, mut contexts, mut locks) = (Vec::new(), Vec::new(), Vec::new());
+        for OpenExport { file_set: FileSet { catalogue, claim, .. }, context, .. } in
+            &mut self.exports.each
+        {
+            catalogues.push(catalogue);
+            contexts.push(&*context);
+            locks.extend(claim.as_ref().map(|claim| &claim.lock));
+        }
+        let active = catalogues.iter().flat_map(|catalogue| catalogue.active(Kind::File));
+        let file_bytes = active.map(|file| file.planned_bytes).fold(0, u64::saturating_add);
+        let workload = &self.workload;
+        let trial = Trial { contexts, workload, load, placement, locks, sampler, control, ready };
+        let mut outcome = Catalogue::lend_all(&mut catalogues, workers, |parts| {
+            trial.run(parts, sockets, observer)
+        })?;
         self.server_has_backlog = outcome.left_calls_behind;
         if outcome.left_calls_behind {
-            catalogue.forget();
+            catalogues.into_iter().for_each(Catalogue::forget);
         }
         self.note_link_losses(&mut outcome.end);
         Ok(TrialEnd {
             threads: workers,
             connections: placement.connections,
             connections_by_address,
+            exports,
             has_few_connections: placement.has_few_connections,
             files,
             file_bytes,

@@ -3,6 +3,7 @@
 mod check;
 mod client;
 mod context;
+mod exports;
 mod fileset;
 mod interrupt;
 mod lifecycle;

@@ -1,4 +1,4 @@
-//! One rank's share of the load and of the file set.
+//! One rank's share of the load and of the file set, or the part of that on one export.
 
 use serde::{Deserialize, Serialize};
 
@@ -15,16 +15,30 @@ pub struct RankShare {
     pub first_address: usize,
     /// Another rank's worker may run on one of its CPUs.
     pub shares_cpus: bool,
+    /// It is only this one of so many exports' part.
+    pub export: u32,
+    pub exports: u32,
 }
 
 impl RankShare {
-    pub const ALONE: RankShare =
-        RankShare { rank: 0, ranks: 1, first_address: 0, shares_cpus: false };
+    pub const ALONE: RankShare = RankShare {
+        rank: 0,
+        ranks: 1,
+        first_address: 0,
+        shares_cpus: false,
+        export: 0,
+        exports: 1,
+    };
 
-    /// The parts of all ranks add up to `total`.
+    /// How many such shares make the whole.
+    pub fn parts(self) -> u32 {
+        self.ranks * self.exports
+    }
+
+    /// All parts add up to `total`.
     pub fn share_of(self, total: u64) -> u64 {
-        let ranks = u64::from(self.ranks);
-        total / ranks + u64::from(u64::from(self.rank) < total % ranks)
+        let (part, parts) = (self.rank * self.exports + self.export, u64::from(self.parts()));
+        total / parts + u64::from(u64::from(part) < total % parts)
     }
 
     /// Rank r of R takes calls r, r + R and so on, and gives those to its own workers in turn.
@@ -36,9 +50,13 @@ impl RankShare {
     pub fn own_pace(self, whole: Pace) -> Pace {
         match whole {
             Pace::Open { rate, arrival } => {
-                Pace::Open { rate: Rate::clamped(rate.per_s() / f64::from(self.ranks)), arrival }
+                Pace::Open { rate: Rate::clamped(rate.per_s() / f64::from(self.parts())), arrival }
             }
-            Pace::Closed { depth } => Pace::Closed { depth: self.share_of(depth.into()) as u32 },
+            // All of a rank's calls may gather at one slow export.
+            Pace::Closed { depth } => {
+                let of_rank = RankShare { export: 0, exports: 1, ..self };
+                Pace::Closed { depth: of_rank.share_of(depth.into()) as u32 }
+            }
         }
     }
 
@@ -46,9 +64,9 @@ impl RankShare {
     pub fn own_layout(self, workload: &Workload, whole: Scale) -> Result<Layout, Failure> {
         let grows = workload.tree.files.grows_with_rate || workload.tree.dirs.grows_with_rate;
         let scale = match whole {
-            _ if self.ranks == 1 => whole,
+            _ if self.parts() == 1 => whole,
             Scale::Files(files) => Scale::Files(self.share_of(files)),
-            Scale::RatePerS(per_s) if grows => Scale::RatePerS(per_s / f64::from(self.ranks)),
+            Scale::RatePerS(per_s) if grows => Scale::RatePerS(per_s / f64::from(self.parts())),
             Scale::RatePerS(_) => {
                 Scale::Files(self.share_of(Layout::new(workload, whole)?.files()))
             }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::study::{self, StudyFlags};
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::values;
+use crate::cli::flags::{targets_file, values};
 use crate::cli::hooks::units;
 use crate::cli::saving::result_json;
 use crate::data::{
@@ -16,7 +16,8 @@ use crate::study::{MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, distinct, rank, saved
 const USUAL_ROUNDS: usize = 30;
 
 #[derive(Debug, clap::Args)]
-#[command(mut_arg("target", |flag| flag.long("target").hide(true)))]
+#[command(mut_arg("target", |flag| flag.long("target").num_args(1).hide(true)))]
+#[command(mut_arg("targets", |flag| flag.help("Take the contenders from a file, one target on a line")))]
 #[command(after_help = "Examples:
   wbgen compare before.json after.json --fail-on-regression
   wbgen compare old:/vol/a new:/vol/a --rate 50k --duration 10s
@@ -67,7 +68,10 @@ fn set_direction(plan: &mut StudyPlan, is_time: bool, is_chosen: bool) {
     }
 }
 
-pub fn main(flags: Flags) -> Result<Exit, Error> {
+pub fn main(mut flags: Flags) -> Result<Exit, Error> {
+    if let Some(path) = flags.study.load.setup.server.targets.take() {
+        flags.contenders.extend(targets_file::read(&path)?.into_iter().map(|(text, _)| text));
+    }
     let is_target = |name: &&String| match Path::new(name) {
         // A mount point.
         path if path.is_dir() => true,
@@ -93,7 +97,7 @@ fn live(mut flags: Flags) -> Result<Exit, Error> {
     let method = Method::Compare(flags.plan());
     match &flags.contenders[..] {
         [] => {}
-        [one] => flags.study.load.setup.server.target = Some(one.parse().map_err(Error::Usage)?),
+        [one] => flags.study.load.setup.server.target = vec![one.parse().map_err(Error::Usage)?],
         all => flags.study.factor.push(Factor { name: "target".into(), levels: all.into() }),
     }
     let (mut saved, output) = flags.study.begin(Command::Compare, method)?;

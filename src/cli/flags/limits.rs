@@ -18,6 +18,11 @@ pub fn check_plan(plan: &Plan) -> Result<(), Error> {
     });
     let checks = [
         ("target", setup.target.as_ref().is_none_or(|target| !target.hosts.is_empty())),
+        (
+            "targets",
+            setup.targets.len() <= Setup::MAX_TARGETS
+                && setup.targets.iter().all(|it| !it.target.hosts.is_empty()),
+        ),
         ("dir", values::folder(&setup.dir).is_ok()),
         ("threads", within(setup.threads, Setup::MAX_THREADS)),
         ("cpus", setup.cpus.as_ref().is_none_or(are_cores)),

@@ -12,6 +12,7 @@ mod server;
 mod setup;
 pub mod spelling;
 pub mod target;
+pub mod targets_file;
 mod trial;
 pub mod values;
 pub mod workload;

@@ -1,21 +1,26 @@
 //! Which export to use, and how to reach it.
 
 use std::net::IpAddr;
+use std::path::PathBuf;
 use std::time::Duration;
 
-use super::target::{TargetArg, port, set_once};
-use super::values;
+use super::target::{port, set_once};
+use super::{targets_file, values};
 use crate::cli::exit::{Error, refuse_if};
-use crate::data::{AuthFlavor, Setup, Transport};
+use crate::data::{AuthFlavor, Setup, TargetArg, Transport};
 
 const TARGET_VARIABLE: &str = "WBGEN_TARGET";
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Server")]
 pub struct ServerFlags {
-    /// host:/export, a,b,c:/export, nfs://host/export or a mount point [env: WBGEN_TARGET]
+    /// host:/export, a,b,c:/export, nfs://host/export or a mount point; several share the load
+    /// [env: WBGEN_TARGET]
     #[arg(help_heading = None::<&str>)]
-    pub target: Option<TargetArg>,
+    pub target: Vec<TargetArg>,
+    /// Take targets from a file, one on a line
+    #[arg(long, value_name = "FILE")]
+    pub targets: Option<PathBuf>,
     /// [default: tcp; udp with --io xdp]
     #[arg(long, value_name = "tcp|udp", hide_possible_values = true, ignore_case = true)]
     pub transport: Option<Transport>,
@@ -70,15 +75,18 @@ impl ServerFlags {
             dir: self.dir.clone().unwrap_or(usual.dir),
             ..usual
         };
-        if let Some(target) = self.target.clone().map(Ok).or_else(target_from_environment) {
-            aim(&mut setup, target?).map_err(Error::Usage)?;
+        match &self.all_targets()?[..] {
+            [] => {}
+            [one] => aim(&mut setup, one.clone()).map_err(Error::Usage)?,
+            several => share_among(&mut setup, several).map_err(Error::Usage)?,
         }
         refuse_if(
             setup.target.is_none() && setup.nfs_port.or(setup.mount_port).is_some(),
             "--nfs-port and --mount-port need a TARGET; the built-in server picks its own port",
         )?;
         refuse_if(
-            setup.auth == Some(AuthFlavor::None) && setup.uid.or(setup.gid).is_some(),
+            setup.auth == Some(AuthFlavor::None)
+                && setup.by_export().iter().any(|(it, _)| it.uid.or(it.gid).is_some()),
             "--auth none sends no uid or gid; leave out one or the other",
         )?;
         refuse_if(
@@ -87,6 +95,37 @@ impl ServerFlags {
         )?;
         Ok(setup)
     }
+
+    fn all_targets(&self) -> Result<Vec<TargetArg>, Error> {
+        let mut all = self.target.clone();
+        if let Some(path) = &self.targets {
+            all.extend(targets_file::read(path)?.into_iter().map(|(_, target)| target));
+        }
+        if all.is_empty() {
+            all.extend(target_from_environment().transpose()?);
+        }
+        Ok(all)
+    }
+}
+
+fn share_among(setup: &mut Setup, targets: &[TargetArg]) -> Result<(), String> {
+    if targets.len() > Setup::MAX_TARGETS {
+        return Err(format!("one load takes up to {} targets", Setup::MAX_TARGETS));
+    }
+    let place = |arg: &TargetArg| {
+        (arg.target.export.trim_end_matches('/').to_owned(), arg.nfs_port.or(setup.nfs_port))
+    };
+    for (at, arg) in targets.iter().enumerate() {
+        // Only for its refusal of a URL that contradicts a flag.
+        aim(&mut setup.clone(), arg.clone())?;
+        let shares_a_host =
+            |other: &TargetArg| other.target.hosts.iter().any(|it| arg.target.hosts.contains(it));
+        if targets[..at].iter().any(|other| shares_a_host(other) && place(other) == place(arg)) {
+            return Err(format!("the export {:?} is given twice; keep one", arg.to_string()));
+        }
+    }
+    (setup.target, setup.targets) = (Some(targets[0].target.clone()), targets.into());
+    Ok(())
 }
 
 fn target_from_environment() -> Option<Result<TargetArg, Error>> {

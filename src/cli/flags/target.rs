@@ -7,23 +7,13 @@ use std::str::FromStr;
 use percent_encoding::percent_decode_str;
 
 use super::mount_line::MountLine;
-use crate::data::Target;
 use crate::data::units::printable;
+use crate::data::{Target, TargetArg};
 
 const FORMS: &str = "write host:/export, [v6]:/export or nfs://host[:port]/export";
 /// MOUNT's limit on a path, and DNS's on a name.
 const MAX_EXPORT_BYTES: usize = 1024;
 const MAX_HOST_BYTES: usize = 255;
-
-/// A target, with what its URL says beside the place.
-#[derive(Clone, Debug, PartialEq)]
-pub struct TargetArg {
-    pub target: Target,
-    pub nfs_port: Option<u16>,
-    pub mount_port: Option<u16>,
-    pub uid: Option<u32>,
-    pub gid: Option<u32>,
-}
 
 impl FromStr for TargetArg {
     type Err = String;

@@ -74,13 +74,13 @@ fn import_folder(folder: &Path) -> Result<Imported, Failure> {
     Imported::from_fstress(std::array::from_fn(|index| files[index].as_ref().map(Loaded::input)))
 }
 
-struct Loaded {
+pub(super) struct Loaded {
     name: String,
     bytes: Vec<u8>,
 }
 
 impl Loaded {
-    fn read(path: &Path) -> Result<Loaded, Failure> {
+    pub fn read(path: &Path) -> Result<Loaded, Failure> {
         let name = if path == "-" { "standard input".into() } else { path.display().to_string() };
         let mut bytes = Vec::new();
         // One byte more than the limit shows that the limit is passed.
@@ -94,7 +94,7 @@ impl Loaded {
         }
     }
 
-    fn input(&self) -> Input<'_> {
+    pub fn input(&self) -> Input<'_> {
         Input { name: &self.name, bytes: &self.bytes }
     }
 }

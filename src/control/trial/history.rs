@@ -35,6 +35,7 @@ impl History {
             let pooled = OpRecord { latency: interval.latency(), ..OpRecord::default() };
             interval.ops = [(Op::Null, pooled)].into();
             interval.addresses.clear();
+            interval.exports.clear();
         }
         let begins_stretch = self.intervals.is_multiple_of(self.intervals_per_stretch);
         self.intervals += 1;

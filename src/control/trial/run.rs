@@ -3,7 +3,7 @@
 use super::recording::Recording;
 use super::schedule::{Schedule, seconds};
 use super::window::Window;
-use crate::control::verdict::{Evidence, address_rows, rank_rows, warnings};
+use crate::control::verdict::{Evidence, address_rows, export_rows, rank_rows, warnings};
 use crate::control::{Phase, Reporter};
 use crate::data::{
     Ending, Failure, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,
@@ -91,6 +91,7 @@ impl Trial<'_> {
             behind_share: evidence.behind_share(),
             ranks: rank_rows(&evidence),
             addresses: address_rows(&evidence),
+            exports: export_rows(&evidence),
             final_commit: end.final_commit,
             all: all.into(),
             ops: calls.ops.into_iter().map(|(op, record)| (op, record.into())).collect(),

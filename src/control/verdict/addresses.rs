@@ -1,14 +1,15 @@
-//! Judges each of the server's addresses against the rest, since the merged figures can hide one.
+//! Judges each address, and each export, against the rest, since the merged figures can hide one.
 
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use super::evidence::{Evidence, MAX_FAILED_SHARE};
 use crate::data::units::{count_text, percent_text, time_text};
-use crate::data::{AddressRow, PartRecord, Trouble};
+use crate::data::{AddressRow, ExportRow, PartRecord, Trouble};
 
-/// An address saturates alone if it is beyond a limit, and this many times as slow as most.
+/// One saturates alone if it is beyond a limit, and this many times as slow as most.
 const ALONE_FACTOR: f64 = 2.0;
-/// Within the limits, an address is slow at this many times the mean latency of most, ...
+/// Within the limits, one is slow at this many times the mean latency of most, ...
 const SLOW_FACTOR: f64 = 3.0;
 /// ... if that is also this much more. Less can come from which files it has.
 const SLOW_BY_NS: f64 = 1e6;
@@ -19,12 +20,11 @@ const MAX_UNEVEN_SHARE: f64 = 0.1;
 const MAX_NAMED: usize = 4;
 
 struct Finding {
-    address: SocketAddr,
     trouble: Trouble,
     text: String,
 }
 
-/// What an address is compared on. wbgen's own lag is left out of the latencies.
+/// What they are compared on. wbgen's own lag is left out of the latencies.
 struct Figures {
     mean_ns: f64,
     tail_ns: f64,
@@ -43,7 +43,7 @@ impl Figures {
     }
 
     /// The middle of each figure; of two in the middle, the better one.
-    fn usual(all: &[(SocketAddr, Figures)]) -> Option<Figures> {
+    fn usual<K>(all: &[(K, Figures)]) -> Option<Figures> {
         let middle = |figure: fn(&Figures) -> f64| {
             let mut values: Vec<f64> = all.iter().map(|(_, figures)| figure(figures)).collect();
             values.sort_by(f64::total_cmp);
@@ -93,25 +93,28 @@ impl Figures {
     }
 }
 
-/// The slowest address comes first.
-fn findings(evidence: &Evidence) -> Vec<Finding> {
-    let judged =
-        evidence.window.addresses.iter().filter(|(_, it)| it.counts.resolved() >= MIN_CALLS);
-    let mut all: Vec<_> =
-        judged.map(|(&address, it)| (address, Figures::of(it, evidence))).collect();
+/// The slowest comes first.
+fn findings<K: Copy>(records: &BTreeMap<K, PartRecord>, evidence: &Evidence) -> Vec<(K, Finding)> {
+    let judged = records.iter().filter(|(_, it)| it.counts.resolved() >= MIN_CALLS);
+    let mut all: Vec<_> = judged.map(|(&key, it)| (key, Figures::of(it, evidence))).collect();
     all.sort_by(|a, b| b.1.mean_ns.total_cmp(&a.1.mean_ns));
     let Some(usual) = Figures::usual(&all) else { return Vec::new() };
-    let finding = |(address, figures): (SocketAddr, Figures)| {
+    let finding = |(key, figures): (K, Figures)| {
         let (trouble, text) = figures.trouble(&usual, evidence)?;
-        Some(Finding { address, trouble, text })
+        Some((key, Finding { trouble, text }))
     };
     all.into_iter().filter_map(finding).collect()
 }
 
-pub fn rows(evidence: &Evidence) -> Vec<AddressRow> {
-    let (findings, idle) = (findings(evidence), PartRecord::default());
+fn trouble_of<K: PartialEq>(key: K, findings: &[(K, Finding)]) -> Option<Trouble> {
+    findings.iter().find(|(other, _)| *other == key).map(|(_, finding)| finding.trouble)
+}
+
+pub fn address_rows(evidence: &Evidence) -> Vec<AddressRow> {
+    let (records, idle) = (&evidence.window.addresses, PartRecord::default());
+    let findings = findings(records, evidence);
     let row = |(&address, &connections)| {
-        let record = evidence.window.addresses.get(&address).unwrap_or(&idle);
+        let record = records.get(&address).unwrap_or(&idle);
         AddressRow {
             address,
             connections,
@@ -119,40 +122,81 @@ pub fn rows(evidence: &Evidence) -> Vec<AddressRow> {
             bytes: record.bytes,
             achieved_rate: record.arrived_ok as f64 * 1e9 / evidence.length_ns(),
             latency_us: (&record.latency).into(),
-            trouble: findings.iter().find(|it| it.address == address).map(|it| it.trouble),
+            trouble: trouble_of(address, &findings),
         }
     };
     evidence.end.connections_by_address.iter().map(row).collect()
 }
 
-/// Names the addresses that have one of `troubles`.
-pub fn reasons(evidence: &Evidence, troubles: &[Trouble]) -> Vec<String> {
-    let mut findings = findings(evidence);
-    findings.retain(|finding| troubles.contains(&finding.trouble));
-    let unnamed = findings.split_off(findings.len().min(MAX_NAMED));
-    let named = findings.into_iter().map(|Finding { address, trouble, text }| {
-        format!("{address} is {trouble}: {text}; look at that node and the path to it")
+pub fn export_rows(evidence: &Evidence) -> Vec<ExportRow> {
+    let (records, idle) = (&evidence.window.exports, PartRecord::default());
+    let findings = findings(records, evidence);
+    let rows = evidence.end.exports.iter().enumerate().map(|(export, facts)| {
+        let record = records.get(&export).unwrap_or(&idle);
+        ExportRow {
+            target: facts.target.clone(),
+            files: facts.files,
+            counts: record.counts,
+            bytes: record.bytes,
+            achieved_rate: record.arrived_ok as f64 * 1e9 / evidence.length_ns(),
+            latency_us: (&record.latency).into(),
+            trouble: trouble_of(export, &findings),
+        }
     });
-    let more = (!unnamed.is_empty())
-        .then(|| format!("the table of addresses marks {} more", unnamed.len()));
-    named.chain(more).collect()
+    rows.collect()
 }
 
-/// Says so if some address was offered much more or less than an equal share.
+/// Names the addresses and the exports that have one of `troubles`.
+pub fn reasons(evidence: &Evidence, troubles: &[Trouble]) -> Vec<String> {
+    let sentences = |mut found: Vec<(String, Finding)>, table: &str, suspect: &str| {
+        found.retain(|(_, finding)| troubles.contains(&finding.trouble));
+        let unnamed = found.len().saturating_sub(MAX_NAMED);
+        let named = found.into_iter().take(MAX_NAMED).map(|(name, Finding { trouble, text })| {
+            format!("{name} is {trouble}: {text}; look at {suspect}")
+        });
+        let more = (unnamed > 0).then(|| format!("the table of {table} marks {unnamed} more"));
+        named.chain(more).collect::<Vec<_>>()
+    };
+    let addresses = findings(&evidence.window.addresses, evidence).into_iter();
+    let addresses = addresses.map(|(address, finding)| (address.to_string(), finding));
+    let exports = findings(&evidence.window.exports, evidence).into_iter();
+    let exports = exports.filter_map(|(export, finding)| {
+        Some((evidence.end.exports.get(export)?.target.clone(), finding))
+    });
+    [
+        sentences(addresses.collect(), "addresses", "that node and the path to it"),
+        sentences(exports.collect(), "exports", "that volume and the node that holds it"),
+    ]
+    .concat()
+}
+
+/// Each export gets an equal share of the calls, and each of its addresses an equal share of that.
+fn due_share(address: &SocketAddr, evidence: &Evidence) -> f64 {
+    let exports = &evidence.end.exports;
+    if exports.is_empty() {
+        return 1.0 / evidence.end.connections_by_address.len() as f64;
+    }
+    let served = exports.iter().filter(|export| export.addresses.contains(address));
+    served.map(|export| 1.0 / (export.addresses.len() * exports.len()) as f64).sum()
+}
+
+/// Says so if some address was offered much more or less than its share.
 pub fn unevenness(evidence: &Evidence) -> Option<String> {
-    let rows = rows(evidence);
-    let equal = evidence.window.scheduled as f64 / rows.len() as f64;
-    let gap = |row: &AddressRow| (row.counts.scheduled as f64 - equal).abs();
-    let furthest = rows.iter().max_by(|a, b| gap(a).total_cmp(&gap(b)))?;
-    let by_chance = 4.0 * equal.sqrt();
-    (gap(furthest) > by_chance.max(equal * MAX_UNEVEN_SHARE)).then(|| {
+    let misses = evidence.end.connections_by_address.keys().map(|address| {
+        let calls = evidence.window.addresses.get(address).map_or(0, |it| it.counts.scheduled);
+        let due = evidence.window.scheduled as f64 * due_share(address, evidence);
+        let by_chance = 4.0 * due.sqrt();
+        let excess = (calls as f64 - due).abs() - by_chance.max(due * MAX_UNEVEN_SHARE);
+        (excess, address, calls, due)
+    });
+    let (excess, address, calls, due) = misses.max_by(|a, b| a.0.total_cmp(&b.0))?;
+    (excess > 0.0).then(|| {
         format!(
-            "the addresses got unequal loads: {} calls were for {}, where an equal share is {}; a \
-             file's data stays on one address, so give more --files or a flatter popularity, and \
-             leave --connections to wbgen",
-            count_text(furthest.counts.scheduled),
-            furthest.address,
-            count_text(equal.round() as u64)
+            "the addresses got unequal loads: {} calls were for {address}, where its share is {}; \
+             a file's data stays on one address, so give more --files or a flatter popularity, \
+             and leave --connections to wbgen",
+            count_text(calls),
+            count_text(due.round() as u64)
         )
     })
 }

@@ -7,7 +7,7 @@ mod ranks;
 mod rules;
 mod warnings;
 
-pub use addresses::rows as address_rows;
+pub use addresses::{address_rows, export_rows};
 pub use evidence::Evidence;
 pub use ranks::rows as rank_rows;
 pub use warnings::warnings;

@@ -1,4 +1,4 @@
-//! Each of the server's addresses in a trial.
+//! Each of the server's addresses and exports in a trial.
 
 use std::net::SocketAddr;
 
@@ -18,7 +18,19 @@ pub struct AddressRow {
     pub trouble: Option<Trouble>,
 }
 
-/// How an address stands out from the others.
+/// One export's part of the measured window.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ExportRow {
+    pub target: String,
+    pub files: u64,
+    pub counts: Counts,
+    pub bytes: u64,
+    pub achieved_rate: f64,
+    pub latency_us: Summary,
+    pub trouble: Option<Trouble>,
+}
+
+/// How an address or an export stands out from the others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "kebab-case")]
 #[strum(serialize_all = "kebab-case")]

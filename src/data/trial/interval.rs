@@ -76,7 +76,7 @@ impl OpRecord {
     }
 }
 
-/// The calls that were meant for one address in a stretch of a trial.
+/// The calls that were meant for one address, or one export, in a stretch of a trial.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct PartRecord {
     pub counts: Counts,
@@ -118,6 +118,8 @@ pub struct Interval {
     pub ops: BTreeMap<Op, OpRecord>,
     /// The same calls by the address that they were meant for.
     pub addresses: BTreeMap<SocketAddr, PartRecord>,
+    /// And by the export's place among the targets, if there are several.
+    pub exports: BTreeMap<usize, PartRecord>,
     /// Failed calls by the name of their error, such as `NFS3ERR_STALE`.
     pub errors: BTreeMap<String, u64>,
     /// Successful replies that arrived in this stretch, whenever their calls were due.
@@ -143,6 +145,9 @@ impl Interval {
         }
         for (address, record) in &other.addresses {
             self.addresses.entry(*address).or_default().merge(record);
+        }
+        for (export, record) in &other.exports {
+            self.exports.entry(*export).or_default().merge(record);
         }
         for (name, count) in &other.errors {
             *self.errors.entry(name.clone()).or_default() += count;

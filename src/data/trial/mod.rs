@@ -12,7 +12,7 @@ mod summary;
 mod timeline;
 mod timing;
 
-pub use addresses::{AddressRow, Trouble};
+pub use addresses::{AddressRow, ExportRow, Trouble};
 pub use client_load::ClientLoad;
 pub use final_commit::FinalCommit;
 pub use interval::{Counts, Interval, OpRecord, PartRecord, RankTally};

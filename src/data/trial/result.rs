@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::data::{
-    AddressRow, ClientLoad, Counts, FinalCommit, Incident, Op, OpRecord, Point, RankRow, Summary,
-    Timing,
+    AddressRow, ClientLoad, Counts, ExportRow, FinalCommit, Incident, Op, OpRecord, Point, RankRow,
+    Summary, Timing,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
@@ -92,7 +92,7 @@ pub struct TrialResult {
     pub warmup_s: f64,
     pub duration_s: f64,
     pub verdict: Verdict,
-    /// Why the verdict is not `ok`, and which addresses stand out whatever it is.
+    /// Why the verdict is not `ok`, and which addresses and exports stand out whatever it is.
     pub reasons: Vec<String>,
     /// What a reader should know although it did not decide the verdict.
     pub warnings: Vec<String>,
@@ -101,6 +101,9 @@ pub struct TrialResult {
     pub ops: BTreeMap<Op, Measured>,
     #[serde(default)]
     pub addresses: Vec<AddressRow>,
+    /// Empty unless there are several.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub exports: Vec<ExportRow>,
     pub errors: BTreeMap<String, u64>,
     #[serde(default)]
     pub final_commit: FinalCommit,

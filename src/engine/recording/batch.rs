@@ -1,6 +1,7 @@
 //! What a worker hands to the collector: a batch of records in memory that is used again.
 
 use crate::data::{Counts, Op, OpRecord, PartRecord, PerOp, TimingRecorder};
+use crate::engine::addresses::Place;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
@@ -22,8 +23,7 @@ pub enum Obstacle {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Sample {
     pub op: Op,
-    /// By the worker's own numbers.
-    pub address: u16,
+    pub place: Place,
     pub outcome: Outcome,
     pub calls: u64,
     pub latency_ns: u64,
@@ -122,6 +122,44 @@ impl PartRecorder {
     }
 }
 
+/// The calls that are recorded apart from the rest, by the worker's own numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Part {
+    Address(u16),
+    Export(u16),
+}
+
+/// Something for each address and each export. A list is empty where there is only one, which
+/// spares the worker the work.
+#[derive(Debug)]
+pub struct ByPart<T> {
+    addresses: Vec<T>,
+    exports: Vec<T>,
+}
+
+impl<T: Default> ByPart<T> {
+    pub fn new(addresses: usize, exports: usize) -> ByPart<T> {
+        let list = |count| (0..count).filter(|_| count > 1).map(|_| T::default()).collect();
+        ByPart { addresses: list(addresses), exports: list(exports) }
+    }
+
+    #[inline]
+    pub fn update(&mut self, place: Place, change: impl Fn(&mut T)) {
+        self.addresses.get_mut(usize::from(place.address)).map(&change);
+        self.exports.get_mut(usize::from(place.export)).map(&change);
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = (Part, &mut T)> {
+        let addresses = (0..).map(Part::Address).zip(&mut self.addresses);
+        addresses.chain((0..).map(Part::Export).zip(&mut self.exports))
+    }
+
+    /// Leaves one that has no parts. It does not allocate.
+    pub fn take(&mut self) -> ByPart<T> {
+        std::mem::replace(self, ByPart::new(0, 0))
+    }
+}
+
 /// Something out of the ordinary, in a form that needs no allocation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Anomaly {
@@ -139,7 +177,7 @@ pub enum Entry {
     Scheduled { interval: u64, calls: u64 },
     Error { interval: u64, at_ns: u64, op: Op, name: &'static str },
     Tick { interval: u64, arrived_ok: u64, busy_ns: u64, behind_ns: u64 },
-    Arrived { interval: u64, address: u16, calls: u64 },
+    Arrived { interval: u64, part: Part, calls: u64 },
     Anomaly { at_ns: u64, what: Anomaly },
 }
 
@@ -158,8 +196,8 @@ pub struct WorkerStatus {
 pub struct Batch {
     pub interval: u64,
     pub ops: PerOp<Option<Box<OpRecorder>>>,
-    /// The same calls by address. Empty where there is one, which spares the worker the work.
-    pub addresses: Vec<PartRecorder>,
+    /// The same calls again.
+    pub parts: ByPart<PartRecorder>,
     pub entries: Vec<Entry>,
     pub status: WorkerStatus,
 }
@@ -167,11 +205,10 @@ pub struct Batch {
 impl Batch {
     const ENTRIES: usize = 1 << 14;
 
-    pub fn new(mix: &PerOp<f64>, addresses: usize) -> Batch {
+    pub fn new(mix: &PerOp<f64>, parts: ByPart<PartRecorder>) -> Batch {
         let entries = Vec::with_capacity(Batch::ENTRIES);
         let ops = mix.map(|_, share| (share > 0.0).then(Box::default));
-        let addresses = (0..addresses).map(|_| PartRecorder::default()).collect();
-        Batch { interval: 0, ops, addresses, entries, status: WorkerStatus::default() }
+        Batch { interval: 0, ops, parts, entries, status: WorkerStatus::default() }
     }
 
     pub fn is_full(&self) -> bool {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 
-use super::batch::{Anomaly, Batch, Entry, OpRecorder, WorkerStatus};
+use super::batch::{Anomaly, Batch, Entry, OpRecorder, Part, PartRecorder, Sample, WorkerStatus};
 use super::recorder::BatchQueues;
 use crate::data::{Grid, Incident, IncidentKind, Interval, Op, OpRecord, PartRecord, Progress};
 
@@ -15,6 +15,7 @@ pub struct Collector {
     next_interval: u64,
     arrived_ok: u64,
     scratch: OpRecorder,
+    part_scratch: PartRecorder,
     errors_seen: BTreeSet<&'static str>,
     incidents: Vec<Incident>,
 }
@@ -28,6 +29,7 @@ impl Collector {
             next_interval: 0,
             arrived_ok: 0,
             scratch: OpRecorder::default(),
+            part_scratch: PartRecorder::default(),
             errors_seen: BTreeSet::new(),
             incidents: Vec::new(),
         }
@@ -51,53 +53,77 @@ impl Collector {
     fn empty(&mut self, worker: usize, batch: &mut Batch) {
         for (op, recorder) in &mut batch.ops {
             if let Some(record) = recorder.as_mut().and_then(|recorder| recorder.take()) {
-                self.add_op(batch.interval, op, &record);
-                if batch.addresses.is_empty() {
-                    self.add_address(batch.interval, worker, 0, &(&record).into());
+                self.add_op(batch.interval, worker, op, &record);
+            }
+        }
+        for (part, recorder) in batch.parts.iter_mut() {
+            if let Some(record) = recorder.take() {
+                self.add_part(batch.interval, worker, part, &record);
+            }
+        }
+        batch.entries.iter().for_each(|entry| self.enter(worker, entry));
+        let loose = |entry| match entry {
+            Entry::Calls { interval, sample } => Some((interval, sample)),
+            _ => None,
+        };
+        self.add_loose(worker, batch.entries.drain(..).filter_map(loose).collect());
+    }
+
+    /// Takes the calls that missed their batch's histograms, each with its interval. They are
+    /// grouped one way at a time, since every group costs a pass over a histogram.
+    fn add_loose(&mut self, worker: usize, mut calls: Vec<(u64, Sample)>) {
+        calls.sort_unstable_by_key(|(interval, sample)| (*interval, sample.op));
+        for group in calls.chunk_by(|a, b| (a.0, a.1.op) == (b.0, b.1.op)) {
+            group.iter().for_each(|(_, sample)| self.scratch.record(sample));
+            if let Some(record) = self.scratch.take() {
+                self.add_op(group[0].0, worker, group[0].1.op, &record);
+            }
+        }
+        let BatchQueues { addresses, exports, .. } = &self.workers[worker].0;
+        let by_address: fn(&Sample) -> Part = |sample| Part::Address(sample.place.address);
+        let ways = [(addresses.len(), by_address), (*exports, |it| Part::Export(it.place.export))];
+        for (_, part_of) in ways.into_iter().filter(|(parts, _)| *parts > 1) {
+            let key = |(interval, sample): &(u64, Sample)| (*interval, part_of(sample));
+            calls.sort_unstable_by_key(key);
+            for group in calls.chunk_by(|a, b| key(a) == key(b)) {
+                group.iter().for_each(|(_, sample)| self.part_scratch.record(sample));
+                if let Some(record) = self.part_scratch.take() {
+                    self.add_part(group[0].0, worker, part_of(&group[0].1), &record);
                 }
             }
         }
-        for (recorder, address) in batch.addresses.iter_mut().zip(0..) {
-            if let Some(record) = recorder.take() {
-                self.add_address(batch.interval, worker, address, &record);
-            }
-        }
-        let group = |entry: &Entry| match entry {
-            Entry::Calls { interval, sample } => Some((*interval, sample.op, sample.address)),
-            _ => None,
-        };
-        batch.entries.sort_by_key(group);
-        for entries in batch.entries.chunk_by(|a, b| group(a) == group(b)) {
-            entries.iter().for_each(|entry| self.enter(worker, entry));
-            if let Some(((interval, op, address), record)) =
-                group(&entries[0]).zip(self.scratch.take())
-            {
-                self.add_op(interval, op, &record);
-                self.add_address(interval, worker, address, &(&record).into());
-            }
-        }
-        batch.entries.clear();
     }
 
-    fn add_op(&mut self, interval: u64, op: Op, record: &OpRecord) {
+    /// A worker with one address keeps no record of it, so that comes from the operations'.
+    fn has_one_address(&self, worker: usize) -> bool {
+        self.workers[worker].0.addresses.len() == 1
+    }
+
+    fn add_op(&mut self, interval: u64, worker: usize, op: Op, record: &OpRecord) {
         self.open.entry(interval).or_default().ops.entry(op).or_default().merge(record);
-    }
-
-    fn add_address(&mut self, interval: u64, worker: usize, number: u16, record: &PartRecord) {
-        if let Some(&address) = self.workers[worker].0.addresses.get(usize::from(number)) {
-            let interval = self.open.entry(interval).or_default();
-            interval.addresses.entry(address).or_default().merge(record);
+        if self.has_one_address(worker) {
+            self.add_part(interval, worker, Part::Address(0), &record.into());
         }
     }
 
-    fn add_arrivals(&mut self, interval: u64, worker: usize, address: u16, arrived_ok: u64) {
-        let record = PartRecord { arrived_ok, ..PartRecord::default() };
-        self.add_address(interval, worker, address, &record);
+    fn add_part(&mut self, interval: u64, worker: usize, part: Part, record: &PartRecord) {
+        let Interval { addresses, exports, .. } = self.open.entry(interval).or_default();
+        match part {
+            Part::Address(number) => {
+                let address = self.workers[worker].0.addresses[usize::from(number)];
+                addresses.entry(address).or_default().merge(record);
+            }
+            Part::Export(number) => exports.entry(number.into()).or_default().merge(record),
+        }
+    }
+
+    fn add_arrivals(&mut self, interval: u64, worker: usize, part: Part, arrived_ok: u64) {
+        self.add_part(interval, worker, part, &PartRecord { arrived_ok, ..PartRecord::default() });
     }
 
     fn enter(&mut self, worker: usize, entry: &Entry) {
         match *entry {
-            Entry::Calls { sample, .. } => self.scratch.record(&sample),
+            Entry::Calls { .. } => {}
             Entry::Scheduled { interval, calls } => {
                 self.open.entry(interval).or_default().scheduled += calls
             }
@@ -109,12 +135,12 @@ impl Collector {
                     self.push_incident(Incident { at_s, kind: IncidentKind::Error, text });
                 }
             }
-            Entry::Arrived { interval, address, calls } => {
-                self.add_arrivals(interval, worker, address, calls)
+            Entry::Arrived { interval, part, calls } => {
+                self.add_arrivals(interval, worker, part, calls)
             }
             Entry::Tick { interval, arrived_ok, busy_ns, behind_ns } => {
-                if self.workers[worker].0.addresses.len() == 1 {
-                    self.add_arrivals(interval, worker, 0, arrived_ok);
+                if self.has_one_address(worker) {
+                    self.add_arrivals(interval, worker, Part::Address(0), arrived_ok);
                 }
                 self.arrived_ok += arrived_ok;
                 let interval = self.open.entry(interval).or_default();

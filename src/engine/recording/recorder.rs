@@ -5,8 +5,9 @@ use std::ops::Range;
 
 use crossbeam::channel::{Receiver, Sender, TryRecvError, bounded};
 
-use super::batch::{Anomaly, Batch, Entry, Sample, WorkerStatus};
+use super::batch::{Anomaly, Batch, ByPart, Entry, Sample, WorkerStatus};
 use crate::data::{Grid, Op, PerOp};
+use crate::engine::addresses::{Addresses, Place};
 
 const BATCHES: usize = 8;
 /// Stands for the interval of what arrives after the trial's end.
@@ -18,6 +19,7 @@ pub struct BatchQueues {
     pub(super) filled: Receiver<Box<Batch>>,
     pub(super) emptied: Sender<Box<Batch>>,
     pub(super) addresses: Vec<SocketAddr>,
+    pub(super) exports: usize,
 }
 
 /// A count that belongs to one interval at a time.
@@ -38,8 +40,7 @@ pub struct Recorder {
     emptied: Receiver<Box<Batch>>,
     scheduled: Running,
     arrived_ok: Running,
-    /// The parts of `arrived_ok`, where there are several addresses.
-    arrived_by_address: Vec<u64>,
+    arrived_by_part: ByPart<u64>,
     busy_ns: u64,
     behind_ns: u64,
     status: WorkerStatus,
@@ -49,7 +50,7 @@ pub struct Recorder {
 
 impl Recorder {
     pub fn new(grid: Grid, mix: &PerOp<f64>) -> (Recorder, BatchQueues) {
-        Recorder::by_address(grid, mix, &[])
+        Recorder::with_parts(grid, mix, &[], 1)
     }
 
     /// Its records go nowhere.
@@ -57,27 +58,31 @@ impl Recorder {
         Recorder::new(grid, &PerOp::default()).0
     }
 
-    /// Also keeps a record for each of `addresses`, which are in the order of their numbers.
-    pub fn by_address(
+    /// Also keeps a record for each address and each export.
+    pub fn across(grid: Grid, mix: &PerOp<f64>, addresses: &Addresses) -> (Recorder, BatchQueues) {
+        Recorder::with_parts(grid, mix, addresses.by_number(), addresses.by_export().len())
+    }
+
+    fn with_parts(
         grid: Grid,
         mix: &PerOp<f64>,
         addresses: &[SocketAddr],
+        exports: usize,
     ) -> (Recorder, BatchQueues) {
-        let apart = if addresses.len() > 1 { addresses.len() } else { 0 };
         let ((filled, filled_out), (emptied_in, emptied)) = (bounded(BATCHES), bounded(BATCHES));
         for _ in 1..BATCHES {
-            _ = emptied_in.send(Box::new(Batch::new(mix, apart)));
+            _ = emptied_in.send(Box::new(Batch::new(mix, ByPart::new(addresses.len(), exports))));
         }
         let first = || Running { end_ns: grid.start_ns(1), ..Running::default() };
         let recorder = Recorder {
             grid,
-            batch: Box::new(Batch::new(mix, apart)),
+            batch: Box::new(Batch::new(mix, ByPart::new(addresses.len(), exports))),
             batch_span_ns: 0..grid.start_ns(1),
             filled,
             emptied,
             scheduled: first(),
             arrived_ok: first(),
-            arrived_by_address: vec![0; apart],
+            arrived_by_part: ByPart::new(addresses.len(), exports),
             busy_ns: 0,
             behind_ns: 0,
             status: WorkerStatus::default(),
@@ -85,7 +90,12 @@ impl Recorder {
         };
         (
             recorder,
-            BatchQueues { filled: filled_out, emptied: emptied_in, addresses: addresses.into() },
+            BatchQueues {
+                filled: filled_out,
+                emptied: emptied_in,
+                addresses: addresses.into(),
+                exports,
+            },
         )
     }
 
@@ -126,20 +136,16 @@ impl Recorder {
         match &mut self.batch.ops[sample.op] {
             Some(histograms) if self.batch_span_ns.contains(&due_ns) => {
                 histograms.record(sample);
-                if let Some(address) = self.batch.addresses.get_mut(usize::from(sample.address)) {
-                    address.record(sample);
-                }
+                self.batch.parts.update(sample.place, |part| part.record(sample));
             }
             _ => self.note(Entry::Calls { interval: self.grid.index_at(due_ns), sample: *sample }),
         }
     }
 
     #[inline]
-    pub fn arrived_ok(&mut self, address: u16) {
+    pub fn arrived_ok(&mut self, place: Place) {
         self.arrived_ok.count += 1;
-        if let Some(calls) = self.arrived_by_address.get_mut(usize::from(address)) {
-            *calls += 1;
-        }
+        self.arrived_by_part.update(place, |calls| *calls += 1);
     }
 
     pub fn error(&mut self, due_ns: u64, at_ns: u64, op: Op, name: &'static str) {
@@ -185,11 +191,11 @@ impl Recorder {
     }
 
     fn note_arrivals(&mut self, interval: u64) {
-        for address in 0..self.arrived_by_address.len() {
-            if let calls @ 1.. = std::mem::take(&mut self.arrived_by_address[address]) {
-                self.note(Entry::Arrived { interval, address: address as u16, calls });
-            }
+        let mut arrived = self.arrived_by_part.take();
+        for (part, calls) in arrived.iter_mut().filter(|(_, calls)| **calls > 0) {
+            self.note(Entry::Arrived { interval, part, calls: std::mem::take(calls) });
         }
+        self.arrived_by_part = arrived;
     }
 
     /// `status.settled_ns` is no later than the last tick.

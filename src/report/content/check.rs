@@ -21,7 +21,9 @@ pub fn section(saved: &Saved) -> Section {
 fn answer(findings: &[Finding]) -> Block {
     let worst = findings.iter().map(|finding| finding.grade).max().unwrap_or(Grade::Ok);
     let topics = findings.iter().filter(|finding| finding.grade == worst);
-    let topics = topics.map(|finding| finding.topic.into()).collect::<Vec<&str>>().join(", ");
+    let mut topics: Vec<&str> = topics.map(|finding| finding.topic.into()).collect();
+    topics.dedup();
+    let topics = topics.join(", ");
     let (tone, word, text) = match worst {
         Grade::Ok => (Tone::Good, "ready", "nothing stands in the way of a run".into()),
         Grade::Warning => (Tone::Doubtful, "ready", format!("but see {topics}")),

@@ -27,6 +27,7 @@ pub fn plan_blocks(
         let fate = if plan.cleanup { "removed afterwards" } else { "kept for the next run" };
         let folder = fact("folder", format!("{}, {fate}", plan.setup.dir));
         facts.extend(plan.setup.target.is_some().then_some(folder));
+        facts.extend(origin::exports(&plan.setup));
     }
     facts.extend(needs(forecast));
     facts.extend(saved.plan.as_ref().and_then(|plan| growth(plan, workload)));

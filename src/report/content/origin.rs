@@ -18,10 +18,19 @@ pub fn title(saved: &Saved) -> String {
 }
 
 pub fn server(setup: &Setup) -> String {
-    let Some(Target { hosts, export }) = &setup.target else { return "the built-in server".into() };
-    let bracketed =
-        |host: &String| if host.contains(':') { format!("[{host}]") } else { host.clone() };
-    format!("{}:{export}", hosts.iter().map(bracketed).collect::<Vec<_>>().join(","))
+    match (&setup.target, &setup.targets[..]) {
+        (None, _) => "the built-in server".into(),
+        (_, [first, rest @ ..]) => {
+            format!("{first} and {}", counted(rest.len() as u64, "more export"))
+        }
+        (Some(target), []) => target.to_string(),
+    }
+}
+
+/// The exports by name, where the title has only the first.
+pub fn exports(setup: &Setup) -> Option<Fact> {
+    let names: Vec<_> = setup.targets.iter().map(ToString::to_string).collect();
+    (!names.is_empty()).then(|| fact("exports", names.join(" ")))
 }
 
 /// Why the result is not whole, if it is not.
@@ -49,6 +58,7 @@ pub fn stamp(saved: &Saved) -> Fact {
 pub fn reproduction(saved: &Saved) -> Vec<Block> {
     let mut facts = vec![fact("seed", saved.seed.to_string()), fact("version", &saved.version)];
     facts.extend(saved.plan.iter().map(|plan| fact("target", server(&plan.setup))));
+    facts.extend(saved.plan.iter().filter_map(|plan| exports(&plan.setup)));
     facts.extend(saved.facts.iter().map(|facts| fact("connection", connection(facts))));
     facts.extend(saved.plan.iter().map(|plan| fact("limits", limits(&plan.trial))));
     facts.push(fact("machine", machine(&saved.machine)));
@@ -72,7 +82,7 @@ fn command_line(saved: &Saved) -> String {
         let flags_end = words.iter().position(|word| word == "--").unwrap_or(words.len());
         words.insert(flags_end, format!("--seed {}", saved.seed));
     }
-    let setup = saved.plan.as_ref().map(|plan| &plan.setup);
+    let setup = saved.plan.as_ref().map(|plan| &plan.setup).filter(|it| it.targets.is_empty());
     let unnamed = setup
         .filter(|setup| setup.target.as_ref().is_some_and(|target| !names(&saved.argv, target)));
     let variable = unnamed.map(|setup| format!("WBGEN_TARGET={} ", shell_word(&url(setup))));

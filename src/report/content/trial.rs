@@ -126,7 +126,7 @@ fn calls(trial: &TrialResult) -> String {
 
 pub fn details(trial: &TrialResult) -> Vec<Block> {
     let charts = Block::Charts(trial_charts::of_trial(trial));
-    let parts = addresses::table(trial).into_iter().chain(ranks::table(trial));
+    let parts = addresses::tables(trial).chain(ranks::table(trial));
     [percentiles(trial), charts, operations(trial)].into_iter().chain(parts).collect()
 }
 

@@ -21,6 +21,8 @@ pub struct Metrics {
     info: String,
     ops: BTreeMap<Op, OpRecord>,
     addresses: BTreeMap<SocketAddr, PartRecord>,
+    /// Each with its label, written out. Empty unless there are several.
+    exports: Vec<(String, PartRecord)>,
     offered_rate: f64,
     is_measuring: bool,
     progress: Progress,
@@ -47,6 +49,9 @@ impl Reporter for Metrics {
         for (address, record) in &interval.addresses {
             self.addresses.entry(*address).or_default().merge(record);
         }
+        for (&export, record) in &interval.exports {
+            self.exports.get_mut(export).into_iter().for_each(|(_, total)| total.merge(record));
+        }
     }
 
     fn trial_ended(&mut self, _result: &TrialResult) {
@@ -68,7 +73,16 @@ impl Metrics {
         let quoted =
             |text: &str| printable(text.as_bytes()).replace('\\', r"\\").replace('"', "\\\"");
         let info = labels.map(|(name, text)| format!("{name}=\"{}\"", quoted(&text))).join(",");
-        Metrics { info, trials: saved.trials.len(), ..Metrics::default() }
+        let targets = plan.iter().flat_map(|plan| &plan.setup.targets);
+        let export = |target| {
+            (format!("export=\"{}\"", quoted(&format!("{target}"))), PartRecord::default())
+        };
+        Metrics {
+            info,
+            exports: targets.map(export).collect(),
+            trials: saved.trials.len(),
+            ..Metrics::default()
+        }
     }
 
     pub fn exposition(&self) -> String {
@@ -112,6 +126,16 @@ impl Metrics {
                 "From the due time.",
                 self.by_address(|it| &it.latency),
             ),
+            outcomes(
+                "export_calls_total",
+                "Calls that have ended.",
+                self.by_export(|it| it.counts),
+            ),
+            histogram(
+                "export_latency_seconds",
+                "From the due time.",
+                self.by_export(|it| &it.latency),
+            ),
         ]
         .concat()
     }
@@ -128,6 +152,13 @@ impl Metrics {
         self.addresses
             .iter()
             .map(move |(address, record)| (format!("address=\"{address}\""), part(record)))
+    }
+
+    fn by_export<'a, T>(
+        &'a self,
+        part: fn(&'a PartRecord) -> T,
+    ) -> impl Iterator<Item = (String, T)> {
+        self.exports.iter().map(move |(label, record)| (label.clone(), part(record)))
     }
 
     fn counter(&self, name: &str, help: &str, count: fn(&OpRecord) -> u64) -> String {

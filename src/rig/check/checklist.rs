@@ -6,7 +6,7 @@ use crate::data::units::count_text;
 use crate::data::{Arrival, Failure, Finding, Pace, PerOp, Rate, Setup, SetupFacts, Topic};
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
-use crate::rig::placement::{Demand, Placement, usable_cores};
+use crate::rig::placement::Demand;
 use crate::workload::Workload;
 
 /// Above this share of a limit, a planned load is too near it.
@@ -31,16 +31,11 @@ pub struct Checked {
 
 impl Check<'_> {
     /// For the planned load, or else for all that the client has.
-    pub(super) fn placement(
-        &self,
-        addresses: usize,
-        max_workers: usize,
-    ) -> Result<Placement, Failure> {
+    pub(super) fn demand(&self) -> Demand<'_> {
         let rate = self.rate.unwrap_or(Rate::clamped(Rate::MAX_PER_S));
         let pace = Pace::Open { rate, arrival: Arrival::Uniform };
         let max_latency_s = self.workload.usual_max_latency_s();
-        let demand = Demand { workload: self.workload, pace, max_latency_s };
-        Ok(usable_cores(self.setup)?.place(self.setup, demand, addresses, max_workers))
+        Demand { workload: self.workload, pace, max_latency_s }
     }
 }
 
@@ -51,6 +46,19 @@ impl Checked {
         outcome: Result<Finding, Failure>,
     ) -> Result<(), Failure> {
         self.findings.push(outcome.or_else(|failure| Finding::failed(topic, failure))?);
+        Ok(())
+    }
+
+    /// For a finding about one export, which has a name if there are several.
+    pub(super) fn add_about(
+        &mut self,
+        name: Option<&str>,
+        topic: Topic,
+        outcome: Result<Finding, Failure>,
+    ) -> Result<(), Failure> {
+        let mut finding = outcome.or_else(|failure| Finding::failed(topic, failure))?;
+        name.inspect(|name| finding.text.insert_str(0, &format!("{name}: ")));
+        self.findings.push(finding);
         Ok(())
     }
 }

@@ -10,6 +10,7 @@ use crate::data::{
 };
 use crate::proto::nfs3::{Call, FsStat, Reply};
 use crate::rig::context::Context;
+use crate::rig::exports::{OpenExport, OpenExports};
 use crate::rig::fileset::capacity::{
     check_free_space, check_memory, files_that_fit, times_that_fit, whole_need,
 };
@@ -18,7 +19,7 @@ use crate::rig::fileset::folder::Folder;
 use crate::rig::local::LocalRig;
 use crate::rig::workers::client_load::{self, LoadSampler};
 use crate::sys::links::{self, Interface};
-use crate::workload::fileset::{Layout, Scale};
+use crate::workload::fileset::Scale;
 use crate::workload::provision::Shortfall;
 
 const ROUND_TRIPS: usize = 21;
@@ -36,32 +37,40 @@ impl Check<'_> {
         checked: &mut Checked,
     ) -> Result<(), Failure> {
         let facts = rig.facts().clone();
-        let context = &mut rig.context;
-        checked.add(Topic::Reach, reach(context, &facts))?;
-        if checked.findings.last().is_some_and(|reach| reach.grade == Grade::Failed) {
+        let exports = &mut rig.exports;
+        for OpenExport { context, name, .. } in &mut exports.each {
+            checked.add_about(name.as_deref(), Topic::Reach, reach(context))?;
+        }
+        let is_unreached = |it: &Finding| it.topic == Topic::Reach && it.grade == Grade::Failed;
+        if checked.findings.iter().any(is_unreached) {
             return Ok(());
         }
-        if let Err(failure) = self.connections(context, &facts, checked) {
+        if let Err(failure) = self.connections(exports, &facts, checked) {
             checked.add(Topic::Io, Err(failure))?;
         }
         let interfaces = links::towards(facts.addresses.iter().map(|address| address.ip()));
         checked
             .findings
             .extend(ceiling.map(|c| link(&interfaces, c.wire_bytes_per_call, self.rate)));
-        checked.add(Topic::Rights, rights(context, &facts))?;
+        for OpenExport { context, name, .. } in &mut exports.each {
+            checked.add_about(name.as_deref(), Topic::Rights, rights(context))?;
+        }
         checked.findings.push(self.limits(&facts));
-        checked.add(Topic::Space, self.space(context, facts.fill))
+        for OpenExport { context, name, .. } in &mut exports.each {
+            checked.add_about(name.as_deref(), Topic::Space, self.space(context, facts.fill))?;
+        }
+        Ok(())
     }
 
     /// Opens as many connections as a run would, and times the sampler on them.
     fn connections(
         &self,
-        context: &Context,
+        exports: &OpenExports,
         facts: &SetupFacts,
         checked: &mut Checked,
     ) -> Result<(), Failure> {
-        let placement = self.placement(facts.addresses.len(), context.connector.max_workers())?;
-        let sockets = context.connector.connect(placement.cpus.len(), placement.connections)?;
+        let placement = exports.place(self.demand())?;
+        let sockets = exports.connector.connect(placement.cpus.len(), placement.connections)?;
         let channels = sockets.iter().flat_map(|sockets| &sockets.channels);
         let buffers = channels.filter_map(|channel| channel.socket.recv_buffer_size().ok());
         let uses_datagram_sockets = facts.transport == Transport::Udp && facts.io != IoBackend::Xdp;
@@ -78,7 +87,7 @@ impl Check<'_> {
                 buffer_bytes.is_some_and(|bytes| bytes < MIN_DATAGRAM_BUFFER_BYTES),
                 "Bursts of replies will be dropped. Run: sysctl net.core.rmem_max=16777216",
             );
-        let sampler = LoadSampler::new(context, &placement.cpus);
+        let sampler = LoadSampler::new(facts, &placement.cpus);
         let cost = (0..5).map(|_| sampler.read_sockets()).min().unwrap_or_default();
         let (cost_us, period) = (cost.as_secs_f64() * 1e6, client_load::period(cost));
         let share = cost.div_duration_f64(period);
@@ -113,7 +122,7 @@ impl Check<'_> {
         let folder = find_folder(context).unwrap_or_default();
         let space = context.mount.space(&folder.as_ref().map_or(root, |folder| folder.handle))?;
         let scale = Scale::at(self.rate, self.setup.files);
-        let layout = Layout::new(self.workload, scale)?;
+        let layout = context.share.own_layout(self.workload, scale)?;
         check_memory(&layout)?;
         let needed = whole_need(self.workload, &layout, fill, 1);
         let finding = describe_space(space, needed, scale);
@@ -144,7 +153,7 @@ fn with_headroom(finding: Finding, needed: Shortfall, space: Option<FsStat>) -> 
     finding.with("room_calls_per_s", most_per_s).warn_if(most_per_s < SEARCH_RATE_PER_S, &remedy)
 }
 
-fn reach(context: &mut Context, facts: &SetupFacts) -> Result<Finding, Failure> {
+fn reach(context: &mut Context) -> Result<Finding, Failure> {
     let server = &mut context.mount;
     let mut times_us = Vec::new();
     for _ in 0..ROUND_TRIPS {
@@ -154,7 +163,7 @@ fn reach(context: &mut Context, facts: &SetupFacts) -> Result<Finding, Failure> 
     }
     times_us.sort_by(f64::total_cmp);
     let median_us = times_us[ROUND_TRIPS / 2];
-    let addresses = facts.addresses.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ");
+    let addresses = server.addresses.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ");
     let text = format!("mounted at {addresses}; a lone GETATTR takes {median_us:.0} µs");
     Ok(Finding::new(Topic::Reach, text).with("getattr_us", median_us))
 }
@@ -181,10 +190,10 @@ fn link(interfaces: &[Interface], bytes_per_call: f64, planned: Option<Rate>) ->
 }
 
 /// A folder that exists may be in use, so it is only asked about. Else one is made and removed.
-fn rights(context: &mut Context, facts: &SetupFacts) -> Result<Finding, Failure> {
+fn rights(context: &mut Context) -> Result<Finding, Failure> {
     let (client, root, dir) =
         (&mut context.mount.client, context.mount.export.root, &context.setup.dir);
-    let user = format!("uid {}, gid {}", facts.uid, facts.gid);
+    let user = format!("uid {}, gid {}", client.uid, context.mount.gid);
     let Some(folder) = Folder::find(client, root, dir)? else {
         Folder::find_or_make(client, root, dir)?.dissolve(client)?;
         return Ok(Finding::new(

@@ -5,6 +5,7 @@ use super::checklist::{Check, Checked};
 use super::machine;
 use crate::data::{Failure, Topic};
 use crate::rig::local::LocalRig;
+use crate::rig::placement::usable_cores;
 
 impl Check<'_> {
     /// After an error, `checked` holds what was found until then.
@@ -23,8 +24,8 @@ impl Check<'_> {
 
     fn client(&self, checked: &mut Checked) -> Result<Option<Ceiling>, Failure> {
         checked.findings.push(machine::clock());
-        let placement = match self.placement(1, usize::MAX) {
-            Ok(placement) => placement,
+        let placement = match usable_cores(self.setup) {
+            Ok(cores) => cores.place(self.setup, self.demand(), 1, usize::MAX),
             Err(failure) => return checked.add(Topic::Pinning, Err(failure)).map(|()| None),
         };
         checked.add(Topic::Pinning, machine::pinning(&placement))?;

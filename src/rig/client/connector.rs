@@ -19,16 +19,18 @@ const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 const RETURN_PATIENCE: Duration = Duration::from_secs(30);
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
 
+#[derive(Clone)]
 enum Backend {
     Sockets(SocketIo),
     Xdp(Arc<xdp::Device>),
 }
 
+#[derive(Clone)]
 pub struct Connector {
     backend: Backend,
     transport: Transport,
     addresses: Vec<SocketAddr>,
-    sources: Sources,
+    sources: Arc<Sources>,
     interrupt: Interrupt,
 }
 
@@ -92,9 +94,14 @@ impl Connector {
             backend,
             transport: setup.transport,
             addresses: addresses.to_vec(),
-            sources: Sources::new(&setup.sources, addresses)?,
+            sources: Arc::new(Sources::new(&setup.sources, addresses)?),
             interrupt,
         })
+    }
+
+    /// The same back end, for some of its addresses.
+    pub fn only_to(&self, addresses: &[SocketAddr]) -> Connector {
+        Connector { addresses: addresses.to_vec(), ..self.clone() }
     }
 
     /// Has connections begin that many addresses on, in an order on which all hosts agree.

@@ -64,6 +64,7 @@ impl FileSet {
         workers: usize,
     ) -> Result<(), Failure> {
         let (pace, calls) = (load.pace, load.planned_calls());
+        let calls = calls.map(|calls| calls / f64::from(context.share.exports));
         let Some(layout) = own_layout(context, workload, pace)? else { return Ok(()) };
         let Claim { folder, root, lock } = match &mut self.claim {
             Some(claim) => claim,

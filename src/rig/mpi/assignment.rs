@@ -123,7 +123,7 @@ pub fn assignments(
     let (mut assignments, mut first_address) = (Vec::new(), 0);
     for rank in 0..hosts.len() as u32 {
         let share =
-            RankShare { rank, ranks: hosts.len() as u32, first_address, shares_cpus: false };
+            RankShare { rank, ranks: hosts.len() as u32, first_address, ..RankShare::ALONE };
         let connections = setup.connections.map(|all| share.share_of(all as u64) as usize);
         first_address += connections.unwrap_or(1);
         let setup = Setup { connections, ..setup.clone() };

@@ -14,6 +14,10 @@ pub fn join(ends: Vec<TrialEnd>) -> TrialEnd {
         for (address, count) in end.connections_by_address {
             *all.connections_by_address.entry(address).or_default() += count;
         }
+        all.exports.iter_mut().zip(&end.exports).for_each(|(all, own)| all.files += own.files);
+        if all.exports.is_empty() {
+            all.exports = end.exports;
+        }
         all.final_commit.add(&end.final_commit);
         all.files += files;
         all.file_bytes = all.file_bytes.saturating_add(file_bytes);

@@ -5,8 +5,7 @@ use std::fs;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::data::ClientLoad;
-use crate::rig::context::Context;
+use crate::data::{ClientLoad, SetupFacts};
 use crate::sys::core_times::{self, CoreTimes};
 use crate::sys::links::{self, Interface};
 use crate::sys::qdisc;
@@ -43,9 +42,9 @@ pub struct Sample {
 }
 
 impl LoadSampler {
-    pub fn new(context: &Context, worker_cores: &[usize]) -> LoadSampler {
-        let addresses = &context.mount.addresses;
-        let built_in_port = context.setup.target.is_none().then(|| addresses[0].port());
+    pub fn new(facts: &SetupFacts, worker_cores: &[usize]) -> LoadSampler {
+        let addresses = &facts.addresses;
+        let built_in_port = facts.built_in.then(|| addresses[0].port());
         let start = Instant::now();
         let totals = SocketTotals::starting_from(&socket_counters::own_sockets(built_in_port));
         LoadSampler {

@@ -9,7 +9,7 @@ use rand::{Rng, SeedableRng};
 use super::client_load::LoadSampler;
 use super::run_control::RunControl;
 use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
-use super::worker::Worker;
+use super::worker::{Worker, WorkerEnd};
 use crate::data::{Failure, FinalCommit, Incident, IncidentKind, Load, Observer};
 use crate::engine::{Addresses, BatchQueues, Settings};
 use crate::rig::client::connector::WorkerSockets;
@@ -24,22 +24,16 @@ use crate::workload::traffic::Traffic;
 const COLLECT_EVERY: Duration = Duration::from_millis(5);
 
 pub struct Trial<'a> {
-    pub context: &'a Context,
+    /// One for each export; never empty.
+    pub contexts: Vec<&'a Context>,
     pub workload: &'a Workload,
     pub load: &'a Load,
     pub placement: &'a Placement,
-    pub lock: Option<&'a Lock>,
+    pub locks: Vec<&'a Lock>,
     pub sampler: LoadSampler,
     pub control: &'a RunControl,
     /// Called once the workers wait for the start time. It sets that, or has it set.
     pub ready: &'a (dyn Fn() + Sync),
-}
-
-/// What a worker gives back.
-struct WorkerEnd {
-    changes: PartitionChanges,
-    stray_replies: u64,
-    final_commit: FinalCommit,
 }
 
 type Handle<'scope> = ScopedJoinHandle<'scope, Result<WorkerEnd, Failure>>;
@@ -56,10 +50,10 @@ impl Drop for AbortOnDrop<'_> {
 impl Trial<'_> {
     pub fn run(
         &self,
-        parts: Vec<Partition<'_>>,
+        parts: Vec<Vec<Partition<'_>>>,
         sockets: Vec<WorkerSockets>,
         observer: &mut dyn Observer,
-    ) -> (Result<TrialOutcome, Failure>, Vec<PartitionChanges>) {
+    ) -> (Result<TrialOutcome, Failure>, Vec<Vec<PartitionChanges>>) {
         let control = self.control;
         let mut seeds = rand_xoshiro::SplitMix64::seed_from_u64(self.load.seed);
         thread::scope(|scope| {
@@ -105,12 +99,13 @@ impl Trial<'_> {
     fn work(
         &self,
         index: u32,
-        part: Partition<'_>,
+        parts: Vec<Partition<'_>>,
         sockets: WorkerSockets,
         [traffic_seed, schedule_seed]: [u64; 2],
         ready: mpsc::Sender<(u32, BatchQueues)>,
     ) -> Result<WorkerEnd, Failure> {
-        let Trial { context, workload, load, placement, control, .. } = *self;
+        let Trial { workload, load, placement, control, .. } = *self;
+        let context = self.contexts[0];
         let cpu = placement.cpus[index as usize];
         // First of all, so that the worker's memory comes from its own NUMA node.
         if !cores::pin(cpu) {
@@ -120,9 +115,17 @@ impl Trial<'_> {
             ));
         }
         let servers: Vec<_> = sockets.channels.iter().map(|channel| channel.server).collect();
-        let addresses = Addresses::new(&servers, context.share.first_address);
-        let traffic = Traffic::new(workload, &context.mount.export, part, traffic_seed)
-            .across(addresses.count(), workload);
+        let addresses = Addresses::new(&servers, context.share.first_address)
+            .serving(self.contexts.iter().map(|context| &context.mount.addresses[..]))
+            .expect("the placement gives every worker a connection for every export");
+        let mut seed = traffic_seed;
+        let exports = self.contexts.iter().zip(parts).zip(addresses.by_export());
+        let callers = exports.map(|((context, part), own_addresses)| {
+            let traffic = Traffic::new(workload, &context.mount.export, part, seed);
+            seed = seed.wrapping_add(1);
+            context.caller(traffic.across(own_addresses.len(), workload), servers.len())
+        });
+        let callers = callers.collect();
         let settings = Settings {
             pace: load.pace,
             lane: context.share.lane(index, placement.cpus.len() as u32),
@@ -133,23 +136,22 @@ impl Trial<'_> {
             first_xid: rand::random(),
             reply_head_bytes: workload.listing_bytes as usize + REPLY_HEAD_BYTES,
         };
-        let caller = context.caller(traffic, sockets.channels.len());
         let (grid, mix, gives_way) = (load.grid, &workload.ops, placement.is_crowded);
         let worker = Worker {
             addresses,
             settings,
             grid,
             mix,
-            caller,
+            callers,
             control,
             ready,
             gives_way,
             sampler: &self.sampler,
         };
-        let (ending, final_commit) = sockets.run(context.max_message_bytes(), worker)?;
-        context.mount.client.calls.add(ending.calls);
-        let changes = ending.caller.source.into_changes();
-        Ok(WorkerEnd { changes, stray_replies: ending.stray_replies, final_commit })
+        let max_bytes = self.contexts.iter().map(|it| it.max_message_bytes()).fold(0, usize::max);
+        let end = sockets.run(max_bytes, worker)?;
+        context.mount.client.calls.add(end.calls);
+        Ok(end)
     }
 
     /// Starts the load, and until it is over ends it early for an interrupt or a lost lock.
@@ -161,10 +163,10 @@ impl Trial<'_> {
         let (mut lost_at_ns, mut interrupted) = (None, false);
         let is_running = || !handles.iter().all(Handle::is_finished);
         let mut heed_user_and_lock = || {
-            if self.lock.is_some_and(Lock::is_lost) {
+            if self.locks.iter().any(|lock| lock.is_lost()) {
                 lost_at_ns.get_or_insert_with(clock_ns);
             }
-            interrupted |= self.context.interrupt.is_raised();
+            interrupted |= self.contexts[0].interrupt.is_raised();
             if interrupted || lost_at_ns.is_some() {
                 let soon_ns = clock_ns() + NOTICE_NS;
                 self.control.end_by(soon_ns, soon_ns + DRAIN_NS);
@@ -199,7 +201,7 @@ impl Trial<'_> {
 fn join(
     handles: Vec<Handle<'_>>,
     outcome: Option<TrialOutcome>,
-) -> (Result<TrialOutcome, Failure>, Vec<PartitionChanges>) {
+) -> (Result<TrialOutcome, Failure>, Vec<Vec<PartitionChanges>>) {
     let (mut failure, mut leftovers, mut stray_replies) = (None, Vec::new(), 0);
     let mut final_commit = FinalCommit::default();
     for handle in handles {

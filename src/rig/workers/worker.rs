@@ -8,22 +8,64 @@ use super::client_load::LoadSampler;
 use super::run_control::RunControl;
 use crate::data::{FinalCommit, Grid, PerOp};
 use crate::engine::{
-    Addresses, BatchQueues, Caller, Ending, Engine, Nfs3Caller, Recorder, Settings,
+    Addresses, BatchQueues, Caller, Ending, Engine, Exports, Nfs3Caller, Recorder, Settings,
 };
 use crate::net::{Link, LinkUser};
+use crate::workload::fileset::PartitionChanges;
 use crate::workload::traffic::Traffic;
 
 /// How soon a worker without work sees what it is told.
 const HEED_EVERY_NS: u64 = 1_000_000;
 
-type LoadCaller<'a> = Nfs3Caller<Traffic<'a>>;
+type ExportCaller<'a> = Nfs3Caller<Traffic<'a>>;
+
+/// The caller of one export, or those of several. A lone one is spared the turns.
+trait LoadCaller<'a>: Caller {
+    fn each(&mut self) -> &mut [ExportCaller<'a>];
+    fn into_each(self) -> Vec<ExportCaller<'a>>;
+    fn end_load(&mut self) {}
+}
+
+impl<'a> LoadCaller<'a> for ExportCaller<'a> {
+    fn each(&mut self) -> &mut [ExportCaller<'a>] {
+        std::slice::from_mut(self)
+    }
+
+    fn into_each(self) -> Vec<ExportCaller<'a>> {
+        vec![self]
+    }
+}
+
+impl<'a> LoadCaller<'a> for Exports<ExportCaller<'a>> {
+    fn each(&mut self) -> &mut [ExportCaller<'a>] {
+        &mut self.callers
+    }
+
+    fn into_each(self) -> Vec<ExportCaller<'a>> {
+        self.callers
+    }
+
+    fn end_load(&mut self) {
+        self.drop_shares();
+    }
+}
+
+/// What a worker gives back.
+pub struct WorkerEnd {
+    /// By export.
+    pub changes: Vec<PartitionChanges>,
+    pub calls: PerOp<u64>,
+    pub stray_replies: u64,
+    pub final_commit: FinalCommit,
+}
 
 pub struct Worker<'a> {
     pub addresses: Addresses,
     pub settings: Settings,
     pub grid: Grid,
     pub mix: &'a PerOp<f64>,
-    pub caller: LoadCaller<'a>,
+    /// One for each export.
+    pub callers: Vec<ExportCaller<'a>>,
     pub control: &'a RunControl,
     /// Gets this worker's number and queue once it is ready to start.
     pub ready: Sender<(u32, BatchQueues)>,
@@ -32,13 +74,24 @@ pub struct Worker<'a> {
     pub sampler: &'a LoadSampler,
 }
 
-impl<'a> LinkUser for Worker<'a> {
-    type Output = (Ending<LoadCaller<'a>>, FinalCommit);
+impl LinkUser for Worker<'_> {
+    type Output = WorkerEnd;
 
-    fn run(self, mut link: impl Link) -> io::Result<Self::Output> {
-        let Worker { addresses, settings, grid, mix, caller, control, ready, gives_way, sampler } =
+    fn run(mut self, link: impl Link) -> io::Result<WorkerEnd> {
+        let mut callers = std::mem::take(&mut self.callers);
+        if callers.len() == 1 {
+            return self.offer(callers.remove(0), link);
+        }
+        let first_turn = self.settings.lane.index as usize;
+        self.offer(Exports::new(callers, first_turn), link)
+    }
+}
+
+impl<'a> Worker<'a> {
+    fn offer(self, caller: impl LoadCaller<'a>, mut link: impl Link) -> io::Result<WorkerEnd> {
+        let Worker { addresses, settings, grid, mix, control, ready, gives_way, sampler, .. } =
             self;
-        let (recorder, inlet) = Recorder::by_address(grid, mix, addresses.by_number());
+        let (recorder, inlet) = Recorder::across(grid, mix, &addresses);
         let idle_recorder = Recorder::idle(grid);
         let mut engine = Engine::new(&settings, mix, caller, recorder, &link).across(&addresses);
         _ = ready.send((settings.lane.index, inlet));
@@ -48,18 +101,23 @@ impl<'a> LinkUser for Worker<'a> {
         engine.stop_recording(idle_recorder, now_ns);
         let (final_commit, now_ns) = commit_the_rest(&mut engine, &mut link, control, now_ns)?;
         link.shut_down()?;
-        Ok((engine.finish(&mut link, now_ns), final_commit))
+        let Ending { caller, calls, stray_replies } = engine.finish(&mut link, now_ns);
+        let changes = caller.into_each().into_iter().map(|it| it.source.into_changes()).collect();
+        Ok(WorkerEnd { changes, calls, stray_replies, final_commit })
     }
 }
 
 /// Commits what the load has left unstable, once all workers have ended theirs. Returns the time then.
-fn commit_the_rest(
-    engine: &mut Engine<LoadCaller<'_>>,
+fn commit_the_rest<'a>(
+    engine: &mut Engine<impl LoadCaller<'a>>,
     link: &mut impl Link,
     control: &RunControl,
     mut now_ns: u64,
 ) -> io::Result<(FinalCommit, u64)> {
-    if !engine.caller_mut().source.begin_final_commit() {
+    let (caller, mut has_work) = (engine.caller_mut(), false);
+    caller.end_load();
+    caller.each().iter_mut().for_each(|export| has_work |= export.source.begin_final_commit());
+    if !has_work {
         return Ok((FinalCommit::default(), now_ns));
     }
     let (start, mut began_ns) = (*control.start.wait(), None);
@@ -76,7 +134,9 @@ fn commit_the_rest(
         engine.send(link, now_ns);
         link.flush()?;
     }
-    Ok((engine.caller().source.final_commit(now_ns - began_ns.unwrap_or(now_ns)), now_ns))
+    let (mut all, took_ns) = (FinalCommit::default(), now_ns - began_ns.unwrap_or(now_ns));
+    engine.caller_mut().each().iter().for_each(|it| all.add(&it.source.final_commit(took_ns)));
+    Ok((all, now_ns))
 }
 
 /// The hot loop, from the start until every call has ended. Returns the time then.

@@ -107,7 +107,7 @@ impl Pass<'_> {
             let header = CallHeader::new(nfs3::PROGRAM, &Credential::None);
             let payload = Payload::new(workload.data, 0);
             let caller = Nfs3Caller::new(source, header, payload, index as u64, wires);
-            let (recorder, inlet) = Recorder::by_address(load.grid, &mix, addresses.by_number());
+            let (recorder, inlet) = Recorder::across(load.grid, &mix, &addresses);
             let engine = Engine::new(&settings, &mix, Audited::new(caller), recorder, &link)
                 .across(&addresses);
             inlets.extend(observer.is_some().then_some(inlet));

@@ -22,7 +22,7 @@ pub trait Source {
         now_ns: u64,
     ) -> bool;
 
-    /// The number of the server's address that the call must go to, if it matters.
+    /// Which of the export's addresses the call must go to, if it matters.
     fn home(&self, _ticket: &Self::Ticket) -> Option<u16> {
         None
     }

@@ -66,6 +66,15 @@ impl Catalogue {
         result
     }
 
+    /// The same for several sets at once. `trial` gets, and gives back, a list for each worker.
+    pub fn lend_all<R>(
+        sets: &mut [&mut Catalogue],
+        count: usize,
+        trial: impl FnOnce(Vec<Vec<Partition<'_>>>) -> (R, Vec<Vec<PartitionChanges>>),
+    ) -> R {
+        lend_rest(sets, (0..count).map(|_| Vec::new()).collect(), trial).0
+    }
+
     fn take_back(&mut self, copies: &[Objects], changes: Vec<PartitionChanges>, count: usize) {
         for copy in copies {
             for (file, seen) in self.files.records.iter_mut().zip(&copy.records) {
@@ -85,6 +94,22 @@ impl Catalogue {
             self.forget();
         }
     }
+}
+
+/// Each set's partitions live only within its own `lend`, so the calls must nest.
+fn lend_rest<R>(
+    sets: &mut [&mut Catalogue],
+    so_far: Vec<Vec<Partition<'_>>>,
+    trial: impl FnOnce(Vec<Vec<Partition<'_>>>) -> (R, Vec<Vec<PartitionChanges>>),
+) -> (R, Vec<Vec<PartitionChanges>>) {
+    let Some((first, rest)) = sets.split_first_mut() else { return trial(so_far) };
+    first.lend(so_far.len(), |parts| {
+        let mut by_worker: Vec<Vec<Partition<'_>>> = so_far;
+        by_worker.iter_mut().zip(parts).for_each(|(own, part)| own.push(part));
+        let (result, mut changes) = lend_rest(rest, by_worker, trial);
+        let own = changes.iter_mut().filter_map(Vec::pop).collect();
+        ((result, changes), own)
+    })
 }
 
 /// The slot that follows the first `files` active files.

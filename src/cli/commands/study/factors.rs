@@ -5,9 +5,9 @@ use clap::ValueEnum;
 use super::scale_load;
 use crate::cli::exit::Error;
 use crate::cli::flags::spelling::plain;
-use crate::cli::flags::target::{TargetArg, port};
+use crate::cli::flags::target::port;
 use crate::cli::flags::{self, PaceFlags, values};
-use crate::data::{Failure, Levels, Method, Pace, Plan, Setup, StudyPlan};
+use crate::data::{Failure, Levels, Method, Pace, Plan, Setup, StudyPlan, TargetArg};
 use crate::workload::Workload;
 
 type Setter = fn(&mut Plan, &str) -> Result<(), String>;
@@ -57,6 +57,7 @@ fn set_target(plan: &mut Plan, text: &str) -> Result<(), String> {
     let (TargetArg { target, nfs_port, mount_port, uid, gid }, old) = (text.parse()?, &plan.setup);
     plan.setup = Setup {
         target: Some(target),
+        targets: Vec::new(),
         nfs_port: nfs_port.or(old.nfs_port),
         mount_port: mount_port.or(old.mount_port),
         uid: uid.or(old.uid),

@@ -8,14 +8,13 @@ use strum::VariantNames;
 use super::factors;
 use super::unused_factors::refuse_unused_factors;
 use crate::cli::exit::{Error, refuse_if};
-use crate::cli::flags::target::TargetArg;
 use crate::cli::flags::{
     LoadFlags, OutputFlags, PaceFlags, SearchFlags, SetupFlags, TrialFlags, WorkloadFlags,
     spelling, values,
 };
 use crate::cli::load_test::LoadTest;
 use crate::cli::saving::result_json;
-use crate::data::{Command, Factor, Method, Metric, Pace, Saved, Study, StudyPlan};
+use crate::data::{Command, Factor, Method, Metric, Pace, Saved, Study, StudyPlan, TargetArg};
 use crate::study::planned_samples;
 
 const MAX_NAME_CHARS: usize = 64;
@@ -147,7 +146,8 @@ impl StudyFlags {
             // Neither WBGEN_TARGET nor the first target may lend its ports to the others.
             let target = level.parse::<TargetArg>().map_err(Error::Usage)?.target;
             self.load.setup.server.target =
-                Some(TargetArg { target, nfs_port: None, mount_port: None, uid: None, gid: None });
+                vec![TargetArg { target, nfs_port: None, mount_port: None, uid: None, gid: None }];
+            self.load.setup.server.targets = None;
         }
         let has_depths = levels("depth").next().is_some();
         let (search, pace) =

@@ -183,7 +183,8 @@ impl StudySampler {
         let mut done = Vec::new();
         for levels in planned {
             let (Plan { setup, .. }, workload) = factors::applied(&base, &self.plan, levels)?;
-            let place = (setup.target.clone(), setup.nfs_port, setup.dir.clone());
+            let place =
+                (setup.target.clone(), setup.targets.clone(), setup.nfs_port, setup.dir.clone());
             if setup.target.is_some() && !done.contains(&place) {
                 let mut rig = self.open(&setup, &workload)?;
                 let cleaned = rig.clean();

@@ -1,4 +1,4 @@
-//! Results as CSV: a row for each trial, followed by one for each of its operations and addresses.
+//! Results as CSV: a row for each trial, then one for each operation, address and export.
 
 use std::net::SocketAddr;
 
@@ -35,7 +35,7 @@ const CALLS: [&str; 9] = [
 const TIMINGS: [&str; 3] = ["latency", "service", "lag"];
 const FIGURES: [&str; 8] = ["mean", "stddev", "p50", "p90", "p95", "p99", "p999", "max"];
 const ANSWER: [&str; 6] = ["outcome", "peak_rate", "peak_low", "peak_high", "nfsops", "ort_ms"];
-const LAST: [&str; 2] = ["address", "final_commit_s"];
+const LAST: [&str; 3] = ["address", "export", "final_commit_s"];
 
 pub fn csv(results: &[Named]) -> Vec<u8> {
     let rows = study_rows(results).unwrap_or_else(|| trial_rows(results));
@@ -59,7 +59,8 @@ fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
                         .chain(call_cells(&part, trial))
                         .chain(timing_cells(&part))
                         .chain(answer_cells(saved))
-                        .chain([or_blank(part.address), trial.final_commit.duration_s.to_string()])
+                        .chain([or_blank(part.address), as_text(part.export)])
+                        .chain([trial.final_commit.duration_s.to_string()])
                         .collect(),
                 );
             }
@@ -70,11 +71,13 @@ fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
 
 /// The calls that one row is about.
 struct Part<'a> {
-    /// Blank for an address, so that a filter on `op` never counts a call twice.
+    /// Blank for an address or an export, so that a filter on `op` never counts a call twice.
     op: &'static str,
     address: Option<SocketAddr>,
+    export: &'a str,
     achieved_rate: f64,
-    connections: usize,
+    /// Exports share theirs.
+    connections: Option<usize>,
     counts: &'a Counts,
     bytes: u64,
     timings_us: [Option<Summary>; TIMINGS.len()],
@@ -85,18 +88,30 @@ fn parts(trial: &TrialResult) -> impl Iterator<Item = Part<'_>> {
     let ops = [("all", &trial.all)].into_iter().chain(ops).map(|(op, measured)| Part {
         op,
         address: None,
+        export: "",
         achieved_rate: trial.achieved_rate,
-        connections: trial.connections,
+        connections: Some(trial.connections),
         counts: &measured.counts,
         bytes: measured.bytes,
         timings_us: [measured.latency_us, measured.service_us, measured.lag_us].map(Some),
     });
     let addresses = trial.addresses.iter().filter(|_| trial.addresses.len() > 1);
-    ops.chain(addresses.map(|row| Part {
+    let addresses = addresses.map(|row| Part {
         op: "",
         address: Some(row.address),
+        export: "",
         achieved_rate: row.achieved_rate,
-        connections: row.connections,
+        connections: Some(row.connections),
+        counts: &row.counts,
+        bytes: row.bytes,
+        timings_us: [Some(row.latency_us), None, None],
+    });
+    ops.chain(addresses).chain(trial.exports.iter().map(|row| Part {
+        op: "",
+        address: None,
+        export: &row.target,
+        achieved_rate: row.achieved_rate,
+        connections: None,
         counts: &row.counts,
         bytes: row.bytes,
         timings_us: [Some(row.latency_us), None, None],
@@ -121,7 +136,7 @@ fn trial_cells(number: usize, part: &Part, trial: &TrialResult) -> [String; TRIA
         or_blank(trial.depth),
         trial.duration_s.to_string(),
         trial.threads.to_string(),
-        part.connections.to_string(),
+        or_blank(part.connections),
     ]
 }
 

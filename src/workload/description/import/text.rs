@@ -15,7 +15,7 @@ pub struct Input<'a> {
 }
 
 impl Input<'_> {
-    pub(super) fn text(&self) -> Result<Text, Failure> {
+    pub fn text(&self) -> Result<Text, Failure> {
         decode(self.bytes).map_err(|failure| self.blame(failure))
     }
 

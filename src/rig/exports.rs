@@ -1,0 +1,239 @@
+//! The exports that share a rig's load. Each has its own mount, folder, lock and file set.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use super::context::{self, Context};
+use super::interrupt::Interrupt;
+use super::notifier::{About, Notifier};
+use super::placement::{Cores, Demand, Placement};
+use super::rank_share::RankShare;
+use crate::data::{ExportFacts, Failure, Fill, Pace, PerOp, Setup, SetupFacts, Target};
+use crate::proto::nfs3::Call;
+use crate::rig::client::connector::Connector;
+use crate::rig::fileset::claim::FileSet;
+use crate::rig::fileset::clean::{Cleaned, clean_folder};
+use crate::workload::fileset::Kind;
+use crate::workload::{DataShape, Workload};
+
+/// How often set-up's patience is spent on a server that still works off the last trial.
+const DRAIN_TRIES: usize = 4;
+
+/// Dropping it unlocks the folder, and then unmounts.
+pub struct OpenExport {
+    pub file_set: FileSet,
+    pub context: Context,
+    /// `None` if it is the only one.
+    pub name: Option<String>,
+}
+
+pub struct OpenExports {
+    /// In the order of the targets; never empty.
+    pub each: Vec<OpenExport>,
+    /// Those of all exports, each once.
+    pub addresses: Vec<SocketAddr>,
+    /// For the load, whose connections the exports on one address share.
+    pub connector: Connector,
+}
+
+impl OpenExport {
+    /// Has a failure name the export.
+    pub fn attempt<T>(
+        &mut self,
+        step: impl FnOnce(&mut FileSet, &mut Context) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        step(&mut self.file_set, &mut self.context).map_err(|it| it.of_any(self.name.as_deref()))
+    }
+
+    pub fn files(&self) -> u64 {
+        self.file_set.catalogue.active_count(Kind::File)
+    }
+
+    /// Unlocks the folder, and returns the set as it was.
+    pub fn forget(&mut self) -> FileSet {
+        let fresh = FileSet::new(self.file_set.fill);
+        std::mem::replace(&mut self.file_set, fresh)
+    }
+}
+
+impl OpenExports {
+    /// `first` is the first target, or the built-in server. Writes nothing.
+    pub fn open(
+        first: &Target,
+        setup: &Setup,
+        cores: Cores,
+        data: DataShape,
+        fill: Fill,
+        notifier: &Arc<dyn Notifier>,
+        interrupt: &Interrupt,
+    ) -> Result<OpenExports, Failure> {
+        let (mut mounts, mut addresses) = (Vec::new(), Vec::new());
+        for (setup, name) in setup.by_export() {
+            let notifier = match name.clone() {
+                Some(name) => Arc::new(About { name, notifier: notifier.clone() }),
+                None => notifier.clone(),
+            };
+            let target = setup.target.as_ref().unwrap_or(first);
+            let mount = context::mount(target, &setup, &*notifier, interrupt)
+                .map_err(|failure| failure.of_any(name.as_deref()))?;
+            addresses.retain(|address| !mount.addresses.contains(address));
+            addresses.extend(&mount.addresses);
+            mounts.push((mount, setup, notifier, name));
+        }
+        let cores = cores.near(&addresses);
+        let connector = Connector::new(setup, &addresses, &**notifier, interrupt.clone())?;
+        let each = mounts.into_iter().map(|(mount, setup, notifier, name)| {
+            let own = connector.only_to(&mount.addresses);
+            let context =
+                Context::new(mount, own, setup, cores.clone(), data, notifier, interrupt.clone());
+            OpenExport { file_set: FileSet::new(fill), context, name }
+        });
+        let mut exports = OpenExports { each: each.collect(), addresses, connector };
+        exports.share_out(RankShare::ALONE);
+        Ok(exports)
+    }
+
+    /// Gives each export an equal part of the rank's share.
+    pub fn share_out(&mut self, share: RankShare) {
+        let exports = self.each.len() as u32;
+        for (open, export) in self.each.iter_mut().zip(0..) {
+            open.context.share = RankShare { export, exports, ..share };
+        }
+    }
+
+    pub fn begin_at(&mut self, address: usize) {
+        self.connector.begin_at(address);
+        self.each.iter_mut().for_each(|export| export.context.connector.begin_at(address));
+    }
+
+    /// For what all have in common.
+    pub fn first(&self) -> &Context {
+        &self.each[0].context
+    }
+
+    /// Every worker loads every export. Where their addresses differ, it needs a connection to each.
+    pub fn place(&self, demand: Demand<'_>) -> Result<Placement, Failure> {
+        let (Context { cores, setup, share, .. }, addresses) = (self.first(), self.addresses.len());
+        let max_workers = self.connector.max_workers();
+        if self.each.iter().all(|export| export.context.mount.addresses.len() == addresses) {
+            return Ok(cores.place(setup, demand, addresses, max_workers));
+        }
+        let affordable = setup.connections.map_or(usize::MAX, |given| given / addresses);
+        let placement = cores.place(setup, demand, addresses, max_workers.min(affordable));
+        let pairs = placement.cpus.len() * addresses;
+        match setup.connections {
+            None => Ok(Placement {
+                connections: placement.connections.next_multiple_of(pairs),
+                ..placement
+            }),
+            Some(given) if given >= pairs => Ok(placement),
+            Some(_) => Err(Failure::new(
+                format!(
+                    "every worker loads every export, and so needs a connection to each of their {addresses} addresses"
+                ),
+                format!(
+                    "Give --connections {} or more, or leave it out.",
+                    pairs * share.ranks as usize
+                ),
+            )),
+        }
+    }
+
+    pub fn setup_facts(&self) -> SetupFacts {
+        let Context { setup, mount, .. } = self.first();
+        let limits = || self.each.iter().map(|export| export.context.mount.export);
+        SetupFacts {
+            built_in: setup.target.is_none(),
+            addresses: self.addresses.clone(),
+            export: mount.path.clone(),
+            transport: setup.transport,
+            io: self.connector.io(),
+            auth: mount.auth,
+            uid: mount.client.uid,
+            gid: mount.gid,
+            reserved_ports: mount.client.rpc.has_reserved_port,
+            fill: self.each[0].file_set.fill,
+            max_read_bytes: limits().map(|it| it.max_read_bytes).fold(u32::MAX, u32::min),
+            max_write_bytes: limits().map(|it| it.max_write_bytes).fold(u32::MAX, u32::min),
+        }
+    }
+
+    /// Empty unless there are several.
+    pub fn facts(&self) -> Vec<ExportFacts> {
+        let facts = |export: &OpenExport| {
+            let addresses = export.context.mount.addresses.clone();
+            Some(ExportFacts { target: export.name.clone()?, addresses, files: export.files() })
+        };
+        self.each.iter().filter_map(facts).collect()
+    }
+
+    pub fn calls(&self) -> PerOp<u64> {
+        let counts: Vec<_> =
+            self.each.iter().map(|it| it.context.mount.client.calls.get()).collect();
+        PerOp::from_fn(|op| counts.iter().map(|calls| calls[op]).sum())
+    }
+
+    /// Makes and locks every folder, so that none is built for a load that cannot start.
+    pub fn claim(&mut self, workload: &Workload, pace: Pace) -> Result<(), Failure> {
+        for at in 0..self.each.len() {
+            let claimed = self.each[at].attempt(|set, context| set.claim(context, workload, pace));
+            claimed.map_err(|failure| self.with_hint_at_twin(at, failure))?;
+        }
+        Ok(())
+    }
+
+    /// An export that is given under two names meets its own lock. Equal handles only hint at
+    /// that, since two servers may well have the same.
+    fn with_hint_at_twin(&self, at: usize, failure: Failure) -> Failure {
+        let root = |export: &OpenExport| export.context.mount.export.root;
+        let twin = self.each[..at].iter().find(|other| root(other) == root(&self.each[at]));
+        match (failure, twin.and_then(|twin| twin.name.as_ref())) {
+            (Failure::Cannot { cause, remedy }, Some(twin)) => Failure::new(
+                cause,
+                format!("{remedy} If this is {twin} again, give the two as one: a,b:/export."),
+            ),
+            (failure, _) => failure,
+        }
+    }
+
+    pub fn check_locks(&self) -> Result<(), Failure> {
+        self.each.iter().try_for_each(|export| {
+            export.file_set.check_lock().map_err(|failure| failure.of_any(export.name.as_deref()))
+        })
+    }
+
+    /// A call that queues behind those of the last trial tells when they are done.
+    pub fn await_drain(&mut self) -> Result<(), Failure> {
+        let drain = |_: &mut FileSet, Context { mount, .. }: &mut Context| {
+            let mut probe =
+                || mount.client.ask(Call::Getattr(&mount.export.root), &mount.path, |_| Ok(()));
+            for _ in 1..DRAIN_TRIES {
+                match probe() {
+                    Err(Failure::Cannot { .. }) => {}
+                    outcome => return outcome,
+                }
+            }
+            probe()
+        };
+        self.each.iter_mut().try_for_each(|export| export.attempt(drain))
+    }
+
+    /// Removes wbgen's folder from each. One that fails does not keep the others from it.
+    pub fn clean(&mut self) -> Result<Cleaned, Failure> {
+        let (mut all, mut first_failure) = (Cleaned::default(), None);
+        for export in &mut self.each {
+            let held = export.forget().claim.map(|claim| (claim.folder, claim.lock));
+            match export.attempt(|_, context| clean_folder(context, held)) {
+                Ok(Cleaned { found, files, dirs, left_alone }) => {
+                    (all.found, all.files, all.dirs) =
+                        (all.found || found, all.files + files, all.dirs + dirs);
+                    let place = export.name.as_ref().map_or(String::new(), |it| format!("{it}: "));
+                    all.left_alone.extend(left_alone.iter().map(|path| format!("{place}{path}")));
+                }
+                Err(Failure::Interrupted) => return Err(Failure::Interrupted),
+                Err(failure) => first_failure = first_failure.or(Some(failure)),
+            }
+        }
+        first_failure.map_or(Ok(all), Err)
+    }
+}
