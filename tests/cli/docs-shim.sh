@@ -4,6 +4,7 @@ words=() last=
 for word; do
   case $last,$word in
     --duration,* | --warmup,*) word=200ms ;;
+    --targets,*) echo "$TEST_TARGET" >"$word" ;;
     --listen,*) word=0 ;;
     *,filer*:/* | *,old:/* | *,new:/* | *,nfs://*) word=$TEST_TARGET ;;
   esac

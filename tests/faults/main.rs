@@ -2,6 +2,7 @@
 
 mod addresses;
 mod client;
+mod exports;
 mod formats;
 mod limits;
 mod locks;

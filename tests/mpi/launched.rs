@@ -99,6 +99,20 @@ fn three_hosts_drive_the_kernels_server_as_one() {
 
 #[test]
 #[ignore = "scripts/test runs it"]
+fn three_hosts_share_their_load_among_two_exports() {
+    let before = KernelCounts::read();
+    let targets = ["WBGEN_TARGET", "SECOND_TARGET"].map(from_script).join(" ");
+    let load = "--rate 600 --duration 2s --warmup 0 --dir both --json both.json --cleanup";
+    ran(mpirun(3, &format!("{targets} {load} {LIGHT}")));
+    let saved = saved("both.json").unwrap();
+    let counted = Op::ALL.iter().copied().zip(before.calls_since()).filter(|(_, calls)| *calls > 0);
+    assert_eq!(BTreeMap::from_iter(counted), saved.calls);
+    let rows = &saved.trials[0].exports;
+    assert!(rows.iter().map(|row| (row.files, row.counts.ok)).eq([(30, 600); 2]), "{rows:?}");
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
 fn after_a_rank_is_killed_the_result_is_whole_and_is_carried_on() {
     let curve = "curve --to 200 --points 3 --warmup 0 --duration 1s --max-latency 10s";
     let launcher = mpirun(2, &format!("{curve} {LIGHT} --dir killed --json killed.json"));

@@ -289,3 +289,20 @@ fn the_rows_by_address_and_the_final_commit_cover_all_ranks() {
     assert_eq!(trial.addresses.iter().map(|row| row.counts.scheduled).sum::<u64>(), 240);
     assert!(trial.final_commit.files > 0 && trial.final_commit.files_left == 0);
 }
+
+#[test]
+fn every_rank_loads_every_export() {
+    let servers = [(); 3].map(|()| FaultyServer::start(Faults::default()).unwrap());
+    let targets = servers.iter().map(|server| server.target().parse().unwrap()).collect();
+    let setup = Setup { targets, files: Some(120), ..against(&servers[0]) };
+    let offer = |rank_0: &Rank0| {
+        let mut rig = rank_0.open(&setup, "getattr:8,write:4,commit:1")?;
+        let trial = for_a_while(&mut rig, uniform(600.0))?;
+        Ok((trial, rig.clean()?, rig.calls()))
+    };
+    let (trial, cleaned, calls) = Launch::of(2).run(offer).unwrap();
+    let rows = trial.exports.iter().map(|row| (row.files, row.counts.scheduled, row.counts.failed));
+    assert!(rows.eq([(40, 80, 0); 3]), "{:?}", trial.exports);
+    assert!(cleaned.found && servers.iter().all(|server| server.core().walk().is_empty()));
+    assert_eq!(PerOp::from_fn(|op| servers.iter().map(|it| it.lock().calls()[op]).sum()), calls);
+}

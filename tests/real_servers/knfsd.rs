@@ -23,6 +23,24 @@ fn spec97_has_no_failed_call_and_the_kernel_counts_the_same_calls() {
     }
 }
 
+#[test]
+#[ignore = "scripts/test runs it"]
+fn two_exports_take_one_load_and_the_kernel_counts_the_same_calls() {
+    let both = format!("{} {} --dir both", export().target, from_script("SECOND_TARGET"));
+    for transport in TRANSPORTS {
+        let before = KernelCounts::read();
+        let ran = wbgen(&format!("{both} {LIGHT_LOAD} --mix spec97 --transport {transport}"));
+        ran.assert_every_call_succeeded();
+        assert_eq!(calls_by_number(before.calls_since()), ran.calls(), "over {transport}");
+        let rows = ran.trial()["exports"].as_array().unwrap().iter();
+        let rows = rows.map(|row| (row["files"].as_u64(), row["counts"]["ok"].as_u64()));
+        assert!(rows.eq([(Some(100), Some(500)); 2]), "{}", ran.trial()["exports"]);
+        assert_eq!(guest("ls /srv/both /mnt/both | grep -c ^set-"), "2\n");
+    }
+    wbgen(&format!("clean {both}"));
+    assert_eq!(guest("ls /srv /mnt | grep both"), "");
+}
+
 cases_for_any_server!(export);
 
 #[test]

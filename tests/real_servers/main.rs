@@ -1,9 +1,10 @@
 //! wbgen against other people's servers and clients.
 //!
 //! Every test is ignored in a plain `cargo test`. `scripts/test` runs each of the modules
-//! `ganesha`, `knfsd` and `peers` in a private network of its own, one test at a time.
+//! `cluster`, `ganesha`, `knfsd` and `peers` in a private network of its own, one test at a time.
 
 mod capture;
+mod cluster;
 mod export;
 mod ganesha;
 mod hardships;

@@ -1,0 +1,67 @@
+//! Beside two Ganesha nodes with one export, as `scripts/with-ganesha-nodes` starts them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::support::*;
+
+const NODES: [&str; 2] = ["192.0.2.11", "192.0.2.12"];
+
+/// Runs a load, and returns what each node has logged of it: every call's procedure and arguments.
+fn logged_load(flags: &str) -> (Ran, [Vec<(String, String)>; 2]) {
+    let read = |node| {
+        let log = std::fs::read(format!("{}/{node}.log", from_script("SCRATCH_DIR"))).unwrap();
+        let call = |line: &str| {
+            let call = line.split_once("Calling NFS3_")?.1;
+            let (procedure, arguments) = call.split_once(' ').unwrap_or((call, ""));
+            Some((procedure.to_lowercase(), arguments.to_owned()))
+        };
+        String::from_utf8_lossy(&log).lines().filter_map(call).collect::<Vec<_>>()
+    };
+    let before = NODES.map(|node| read(node).len());
+    let ran = wbgen(&format!("{} {LIGHT_LOAD} {flags}", from_script("WBGEN_TARGET")));
+    ran.assert_every_call_succeeded();
+    (ran, [0, 1].map(|node| read(NODES[node]).split_off(before[node])))
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn two_nodes_take_one_load_and_count_the_same_calls() {
+    for flags in ["--mix spec97", "--mix spec97 --transport udp", "--mix mail"] {
+        let (ran, logs) = logged_load(&format!("{flags} --dir counted --cleanup"));
+        let mut counted = Calls::new();
+        for (procedure, _) in logs.concat() {
+            *counted.entry(procedure).or_default() += 1;
+        }
+        assert_eq!(counted, ran.calls(), "{flags}");
+        let rows = ran.trial()["addresses"].as_array().unwrap();
+        assert_eq!((rows.len(), &ran.trial()["final_commit"]["files_left"]), (2, &0.into()));
+        for (row, log) in rows.iter().zip(&logs) {
+            let ok = row["counts"]["ok"].as_u64().unwrap();
+            assert!(ok > 300 && log.len() as u64 >= ok, "{row}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn a_file_stays_on_one_node_and_ends_committed() {
+    let flags = "--mix read:3,write:6,commit:1 --set write.stable=0% --dir homes --fill sparse";
+    let (_, logs) = logged_load(flags);
+    let (mut nodes_by_file, mut uncommitted) = (BTreeMap::<_, BTreeSet<_>>::new(), BTreeSet::new());
+    for (node, log) in logs.iter().enumerate() {
+        for (procedure, arguments) in
+            log.iter().filter(|(it, _)| ["read", "write", "commit"].contains(&&**it))
+        {
+            let handle = arguments.split(' ').find(|word| word.starts_with("0x")).unwrap();
+            nodes_by_file.entry(handle).or_default().insert(node);
+            match &**procedure {
+                "write" if arguments.contains("UNSTABLE") => _ = uncommitted.insert(handle),
+                "commit" => _ = uncommitted.remove(handle),
+                _ => {}
+            }
+        }
+        assert!(log.iter().filter(|(_, arguments)| arguments.contains("UNSTABLE")).count() > 100);
+    }
+    let hopping = nodes_by_file.values().filter(|nodes| nodes.len() > 1).count();
+    assert_eq!((hopping, uncommitted.len()), (0, 0), "of {} files", nodes_by_file.len());
+}
