@@ -87,6 +87,10 @@ impl<C: Caller> Caller for Exports<C> {
         self.callers[usize::from(*export)].answered(ticket, op, connection, reply, now_ns)
     }
 
+    fn repeated(&mut self, (ticket, export): &Self::Ticket) {
+        self.callers[usize::from(*export)].repeated(ticket);
+    }
+
     fn abandon(&mut self, (ticket, export): &Self::Ticket, now_ns: u64) {
         self.callers[usize::from(*export)].abandon(ticket, now_ns);
     }

@@ -231,7 +231,7 @@ impl LocalRig {
             trial.run(parts, sockets, observer)
         })?;
         self.server_has_backlog = outcome.left_calls_behind;
-        if outcome.left_calls_behind {
+        if outcome.may_have_lost_writes() {
             catalogues.into_iter().for_each(Catalogue::forget);
         }
         self.note_link_losses(&mut outcome.end);
