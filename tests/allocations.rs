@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use wbgen::data::{Arrival, Fill, Grid, Op, Pace, PerOp, Rate, Transport};
-use wbgen::engine::{Collector, Engine, Lane, Nfs3Caller, Recorder, Settings};
+use wbgen::engine::{Addresses, Collector, Engine, Lane, Nfs3Caller, Recorder, Settings};
 use wbgen::net::{Channel, Link, LinkUser, SocketIo, probe_uring};
 use wbgen::proto::nfs3;
 use wbgen::proto::rpc::{CallHeader, Credential};
@@ -47,9 +47,15 @@ impl<S: Source> LinkUser for Run<'_, S> {
         let caller =
             Nfs3Caller::new(source, header, Payload::new(workload.data, 1), 1, link.connections());
         let grid = Grid { interval_ns: 20_000_000, anchor_ns: 0 };
-        let (recorder, inlet) = Recorder::new(grid, &workload.ops);
+        // Each connection stands for an address of its own.
+        let servers = Vec::from_iter(
+            (0..link.connections() as u16).map(|port| ([127, 0, 0, 1], port).into()),
+        );
+        let addresses = Addresses::new(&servers, 0);
+        let (recorder, inlet) = Recorder::across(grid, &workload.ops, &addresses);
         let mut collector = Collector::new(grid, vec![inlet]);
-        let mut engine = Engine::new(&settings, &workload.ops, caller, recorder, &link);
+        let mut engine =
+            Engine::new(&settings, &workload.ops, caller, recorder, &link).across(&addresses);
         let (control, is_done) = (RunControl::new(end_ns), AtomicBool::new(false));
         let mut now_ns = Ok(0);
         let counted = std::thread::scope(|scope| {
@@ -73,7 +79,7 @@ impl<S: Source> LinkUser for Run<'_, S> {
     }
 }
 
-fn allocations_under_load(io: SocketIo, transport: Transport) -> u64 {
+fn allocations_under_load(io: SocketIo, transport: Transport, addresses: usize) -> u64 {
     let weights: Vec<String> = Op::ALL.iter().map(|op| format!("{op}:1")).collect();
     let mut workload = Workload::from_name_or_weights(&weights.join(",")).unwrap();
     let patterns = "random:1, sequential:1, append:1";
@@ -86,8 +92,8 @@ fn allocations_under_load(io: SocketIo, transport: Transport) -> u64 {
     workload.set_all(changes).unwrap();
 
     let server = server::spawn(server::Options::default()).unwrap();
-    let channels =
-        || vec![Channel::open(server.address(), transport, Duration::from_secs(5)).unwrap()];
+    let channel = |_| Channel::open(server.address(), transport, Duration::from_secs(5)).unwrap();
+    let channels = |count| (0..count).map(channel).collect();
     let root = SetRoot {
         folder: Handle::new(&server.core().root_handle()),
         fsid: FSID,
@@ -104,7 +110,7 @@ fn allocations_under_load(io: SocketIo, transport: Transport) -> u64 {
         pace: Pace::Closed { depth: 32 },
         end_ns: u64::MAX,
     };
-    let built = io.run(transport, channels(), 16 << 10, build).unwrap();
+    let built = io.run(transport, channels(1), 16 << 10, build).unwrap();
     // The builder's queues do allocate, which shows that the count works.
     assert!(built.allocations > 0);
     assert!(task.finish().is_ok());
@@ -116,10 +122,11 @@ fn allocations_under_load(io: SocketIo, transport: Transport) -> u64 {
         max_listing_bytes: 8192,
     };
     catalogue.lend(1, |mut parts| {
-        let source = Traffic::new(&workload, &export, parts.remove(0), 1);
+        let source =
+            Traffic::new(&workload, &export, parts.remove(0), 1).across(addresses, &workload);
         let pace = Pace::Open { rate: Rate::clamped(20_000.0), arrival: Arrival::Poisson };
         let load = Run { source, workload: &workload, pace, end_ns: 300_000_000 };
-        let outcome = io.run(transport, channels(), 16 << 10, load).unwrap();
+        let outcome = io.run(transport, channels(addresses), 16 << 10, load).unwrap();
         assert!(outcome.calls.values().all(|&calls| calls > 0));
         (outcome.allocations, Vec::new())
     })
@@ -130,8 +137,14 @@ fn the_hot_loop_does_not_allocate() {
     let uring = probe_uring().ok().map(|()| SocketIo::Uring);
     assert!(uring.is_some() || std::env::var_os("CI").is_none(), "io_uring is blocked");
     for io in uring.into_iter().chain([SocketIo::Epoll]) {
-        for transport in [Transport::Tcp, Transport::Udp] {
-            assert_eq!(allocations_under_load(io, transport), 0, "{io:?} over {transport}");
+        for (transport, addresses) in
+            [(Transport::Tcp, 1), (Transport::Udp, 1), (Transport::Tcp, 3)]
+        {
+            assert_eq!(
+                allocations_under_load(io, transport, addresses),
+                0,
+                "{io:?} over {transport} to {addresses}"
+            );
         }
     }
 }

@@ -11,6 +11,7 @@ use super::rank_share::RankShare;
 use crate::data::{ExportFacts, Failure, Fill, Pace, PerOp, Setup, SetupFacts, Target};
 use crate::proto::nfs3::Call;
 use crate::rig::client::connector::Connector;
+use crate::rig::client::nfs::NfsClient;
 use crate::rig::fileset::claim::FileSet;
 use crate::rig::fileset::clean::{Cleaned, clean_folder};
 use crate::workload::fileset::Kind;
@@ -202,18 +203,14 @@ impl OpenExports {
         })
     }
 
-    /// A call that queues behind those of the last trial tells when they are done.
+    /// Waits at every address, since the one that is behind may be any.
     pub fn await_drain(&mut self) -> Result<(), Failure> {
-        let drain = |_: &mut FileSet, Context { mount, .. }: &mut Context| {
-            let mut probe =
-                || mount.client.ask(Call::Getattr(&mount.export.root), &mount.path, |_| Ok(()));
-            for _ in 1..DRAIN_TRIES {
-                match probe() {
-                    Err(Failure::Cannot { .. }) => {}
-                    outcome => return outcome,
-                }
-            }
-            probe()
+        let drain = |_: &mut FileSet, Context { mount, interrupt, .. }: &mut Context| {
+            probe(&mut mount.client, &mount.export.root, &mount.path)?;
+            mount.addresses[1..].iter().try_for_each(|&address| {
+                let mut client = mount.client_at(address, interrupt.clone());
+                probe(&mut client, &mount.export.root, &mount.path)
+            })
         };
         self.each.iter_mut().try_for_each(|export| export.attempt(drain))
     }
@@ -236,4 +233,16 @@ impl OpenExports {
         }
         first_failure.map_or(Ok(all), Err)
     }
+}
+
+/// A call that queues behind those of the last trial tells when they are done.
+fn probe(client: &mut NfsClient, root: &[u8], path: &str) -> Result<(), Failure> {
+    let mut ask = || client.ask(Call::Getattr(root), path, |_| Ok(()));
+    for _ in 1..DRAIN_TRIES {
+        match ask() {
+            Err(Failure::Cannot { .. }) => {}
+            outcome => return outcome,
+        }
+    }
+    ask()
 }

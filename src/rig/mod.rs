@@ -15,7 +15,7 @@ mod rank_share;
 mod workers;
 
 pub use check::{Check, Checked};
-pub use fileset::capacity::{Forecast, forecast};
+pub use fileset::capacity::{Forecast, forecast, forecast_across};
 pub use fileset::clean::{Cleaned, clean};
 pub use interrupt::Interrupt;
 pub use lifecycle::RigLifecycle;

@@ -63,6 +63,18 @@ fn a_file_stays_on_one_node_and_the_final_commit_is_counted() {
 }
 
 #[test]
+fn the_next_trial_waits_for_any_node_that_was_left_with_calls() {
+    let nodes = cluster(2);
+    let setup = Setup { timeout_s: 0.3, ..setup(&nodes) };
+    let mut client = Client::open(&setup, &workload("pathconf:1")).unwrap();
+    nodes[1].set(Faults { lose_reply: 1.0, ..Faults::default() });
+    assert!(client.trial().unwrap().addresses[1].counts.lost() > 0);
+    nodes[1].heal();
+    client.trial().unwrap();
+    assert_eq!(nodes[1].calls_seen(Op::Getattr), 1);
+}
+
+#[test]
 fn every_report_has_a_row_for_each_node_and_names_the_slow_one() {
     let nodes = cluster(4);
     let port = nodes[0].0.address().port();

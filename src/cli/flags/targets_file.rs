@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::workload_source::Loaded;
+use crate::cli::terminal::print;
 use crate::data::{Failure, TargetArg};
 
 const REMEDY: &str = "--targets takes a text file with one host:/export on each line.";
@@ -11,7 +12,15 @@ const REMEDY: &str = "--targets takes a text file with one host:/export on each 
 pub fn read(path: &Path) -> Result<Vec<(String, TargetArg)>, Failure> {
     let file = Loaded::read(path).map_err(with_own_remedy)?;
     let input = file.input();
-    parse(&input.text().map_err(with_own_remedy)?.lines).map_err(|failure| failure.of(input.name))
+    let text = input.text().map_err(with_own_remedy)?;
+    let targets = parse(&text.lines).map_err(|failure| failure.of(input.name))?;
+    if let Some((line, _)) = targets.iter().find(|(line, _)| text.is_guessed && !line.is_ascii()) {
+        print::stderr(&format!(
+            "warning: {} is not UTF-8, so it is read as Windows-1252, which gives {line:?}",
+            input.name
+        ));
+    }
+    Ok(targets)
 }
 
 fn with_own_remedy(failure: Failure) -> Failure {
@@ -28,6 +37,9 @@ fn parse(text: &str) -> Result<Vec<(String, TargetArg)>, Failure> {
         // A path may hold spaces, so a second target would pass for a part of it.
         if line.split([' ', ';']).filter(|word| word.contains(":/")).count() > 1 {
             return Err(wrong("it holds more than one target".into()));
+        }
+        if line.contains(char::REPLACEMENT_CHARACTER) {
+            return Err(wrong("some of its letters cannot be read; save the file as UTF-8".into()));
         }
         targets.push((line.into(), line.parse().map_err(wrong)?));
     }
@@ -60,6 +72,7 @@ mod tests {
         for (text, hint) in [
             ("a:/x\nfiler\n", "line 2: it names no export"),
             ("a:/x b:/y\n", "line 1: it holds more than one"),
+            ("a:/b\u{fffd}cher\n", "save the file as UTF-8"),
             ("# none\n", "no target"),
         ] {
             assert!(parse(text).unwrap_err().to_string().contains(hint), "{text}");

@@ -44,7 +44,8 @@ impl LoadTest {
     /// Prints the plan. `pace` is the highest load that is known beforehand.
     pub fn dry_run(self, pace: Option<Pace>) -> Result<Exit, Error> {
         let scale = Scale::at(pace.and_then(Pace::rate), self.plan.setup.files);
-        let forecast = rig::forecast(&self.workload, scale)?;
+        let exports = self.plan.setup.by_export().len() as u32;
+        let forecast = rig::forecast_across(&self.workload, scale, exports)?;
         let is_searched =
             self.plan.pace.is_none() && self.plan.curve.is_none_or(|it| it.to.is_none());
         let grows_from = match scale {

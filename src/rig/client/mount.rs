@@ -114,10 +114,15 @@ impl Mount {
 
     /// A client with a connection of its own, for another thread.
     pub fn another_client(&self, interrupt: Interrupt) -> NfsClient {
-        let RpcClient { server, transport, patience, .. } = self.client.rpc;
+        self.client_at(self.client.rpc.server, interrupt)
+    }
+
+    /// The same, at any of the export's addresses.
+    pub fn client_at(&self, server: SocketAddr, interrupt: Interrupt) -> NfsClient {
+        let RpcClient { transport, patience, source, .. } = self.client.rpc;
         let mut rpc = RpcClient::new(server, transport, self.header.clone(), interrupt);
         rpc.patience = patience;
-        rpc.source = self.client.rpc.source;
+        rpc.source = source.filter(|source| source.is_ipv4() == server.is_ipv4());
         NfsClient::new(rpc, self.client.uid, self.client.calls.clone())
     }
 

@@ -4,6 +4,7 @@ use crate::data::units::{bytes_text, count_text};
 use crate::data::{Failure, Fill};
 use crate::proto::nfs3::FsStat;
 use crate::rig::client::errors::SHRINK_REMEDY;
+use crate::rig::rank_share::RankShare;
 use crate::sys::memory;
 use crate::workload::fileset::{Layout, Scale};
 use crate::workload::provision::{BLOCK_BYTES, Shortfall};
@@ -13,7 +14,7 @@ use crate::workload::{Growth, Workload};
 const USABLE_MEMORY_SHARE: f64 = 0.6;
 
 /// What a load will need, known without asking any server.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
 pub struct Forecast {
     pub files: u64,
     pub dirs: u64,
@@ -24,14 +25,26 @@ pub struct Forecast {
 }
 
 pub fn forecast(workload: &Workload, scale: Scale) -> Result<Forecast, Failure> {
-    let layout = Layout::new(workload, scale)?;
-    Ok(Forecast {
-        files: layout.files(),
-        dirs: layout.dirs(),
-        symlinks: layout.symlinks(),
-        bytes: layout.bytes(&workload.file_bytes),
-        memory_bytes: layout.memory_bytes(),
-    })
+    forecast_across(workload, scale, 1)
+}
+
+/// The sum over that many exports, each of which has a tree of its own.
+pub fn forecast_across(
+    workload: &Workload,
+    scale: Scale,
+    exports: u32,
+) -> Result<Forecast, Failure> {
+    let mut sum = Forecast::default();
+    for export in 0..exports {
+        let layout =
+            RankShare { export, exports, ..RankShare::ALONE }.own_layout(workload, scale)?;
+        sum.files += layout.files();
+        sum.dirs += layout.dirs();
+        sum.symlinks += layout.symlinks();
+        sum.bytes = sum.bytes.saturating_add(layout.bytes(&workload.file_bytes));
+        sum.memory_bytes += layout.memory_bytes();
+    }
+    Ok(sum)
 }
 
 /// What `copies` of a set take on an export that has none of it yet.

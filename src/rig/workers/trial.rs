@@ -118,12 +118,13 @@ impl Trial<'_> {
         let addresses = Addresses::new(&servers, context.share.first_address)
             .serving(self.contexts.iter().map(|context| &context.mount.addresses[..]))
             .expect("the placement gives every worker a connection for every export");
-        let mut seed = traffic_seed;
-        let exports = self.contexts.iter().zip(parts).zip(addresses.by_export());
-        let callers = exports.map(|((context, part), own_addresses)| {
-            let traffic = Traffic::new(workload, &context.mount.export, part, seed);
-            seed = seed.wrapping_add(1);
-            context.caller(traffic.across(own_addresses.len(), workload), servers.len())
+        let exports = self.contexts.iter().zip(parts).enumerate();
+        let callers = exports.map(|(export, (context, part))| {
+            let seed = traffic_seed.wrapping_add(export as u64);
+            let traffic = Traffic::new(workload, &context.mount.export, part, seed)
+                .on_export(export, self.contexts.len())
+                .across(addresses.by_export()[export].len(), workload);
+            context.caller(traffic, servers.len())
         });
         let callers = callers.collect();
         let settings = Settings {

@@ -67,6 +67,14 @@ impl OpSelector {
         OpSelector { quotas: Quotas::new(mix), round }
     }
 
+    /// Selectors that start alike round alike, so many of them would all begin without the rare
+    /// operations. With phases spread evenly over 0 to 1, they hold the mix together.
+    pub fn shift(&mut self, phase: f64) {
+        for (account, at) in self.quotas.accounts.iter_mut().zip(0..) {
+            account.credit = (phase + f64::from(at) * std::f64::consts::GOLDEN_RATIO).fract();
+        }
+    }
+
     #[inline]
     pub fn draw(&mut self, rng: &mut impl Rng) -> Op {
         while self.round.is_empty() {
@@ -102,6 +110,19 @@ mod tests {
             (0..12_000).for_each(|_| seen[op_selector.draw(&mut rng)] += 1);
             assert!(worst_miss(&seen, &mix) < 12.0);
         }
+    }
+
+    #[test]
+    fn many_selectors_with_few_calls_each_hold_the_mix_together() {
+        let mix = Workload::preset("spec97").unwrap().ops;
+        let (mut seen, mut rng) = (PerOp::default(), Xoshiro256PlusPlus::seed_from_u64(1));
+        for export in 0..256 {
+            let mut op_selector = OpSelector::new(&mix);
+            op_selector.shift(f64::from(export) / 256.0);
+            (0..32).for_each(|_| seen[op_selector.draw(&mut rng)] += 1);
+        }
+        // Unshifted, each operation of 1% would miss all its 82 calls.
+        assert!(worst_miss(&seen, &mix) < 25.0, "{seen:?}");
     }
 
     #[test]

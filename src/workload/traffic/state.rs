@@ -139,6 +139,14 @@ impl<'a> Traffic<'a> {
         }
     }
 
+    /// For one of several exports, each of which draws the mix on its own.
+    pub fn on_export(mut self, export: usize, exports: usize) -> Self {
+        if exports > 1 {
+            self.op_selector.shift((export as f64 + 0.5) / exports as f64);
+        }
+        self
+    }
+
     /// Gives each file a home among this many addresses.
     pub fn across(mut self, addresses: usize, workload: &Workload) -> Self {
         if addresses > 1 {
