@@ -51,7 +51,7 @@ impl Context {
         interrupt: Interrupt,
     ) -> Result<Context, Failure> {
         let mount = mount(target, &setup, &*notifier, &interrupt)?;
-        let cores = cores.near(&mount.addresses);
+        let cores = cores.near(&mount.addresses, &setup.sources);
         let connector = Connector::new(&setup, &mount.addresses, &*notifier, interrupt.clone())?;
         Ok(Context::new(mount, connector, setup, cores, data, notifier, interrupt))
     }

@@ -81,7 +81,7 @@ impl OpenExports {
             addresses.extend(&mount.addresses);
             mounts.push((mount, setup, notifier, name));
         }
-        let cores = cores.near(&addresses);
+        let cores = cores.near(&addresses, &setup.sources);
         let connector = Connector::new(setup, &addresses, &**notifier, interrupt.clone())?;
         let each = mounts.into_iter().map(|(mount, setup, notifier, name)| {
             let own = connector.only_to(&mount.addresses);

@@ -9,6 +9,7 @@ mod export;
 mod ganesha;
 mod hardships;
 mod knfsd;
+mod names;
 mod peers;
 mod scripts;
 mod support;
