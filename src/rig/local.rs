@@ -212,7 +212,8 @@ impl LocalRig {
         let connections_to =
             |&address| (address, channels().filter(|it| it.server == address).count());
         let connections_by_address = self.facts.addresses.iter().map(connections_to).collect();
-        let sampler = LoadSampler::new(&self.facts, &placement.cpus);
+        let sampler =
+            LoadSampler::new(&self.facts, &self.exports.first().setup.sources, &placement.cpus);
         let (files, exports) =
             (self.exports.each.iter().map(OpenExport::files).sum(), self.exports.facts());
         let (mut catalogues, mut contexts, mut locks) = (Vec::new(), Vec::new(), Vec::new());

@@ -74,15 +74,15 @@ fn each_export_has_its_own_folder_lock_files_and_share() {
 }
 
 #[test]
-fn one_worker_loads_64_exports_and_commits_on_each() {
-    let filers = filers(64);
+fn one_worker_loads_many_exports_and_commits_on_each() {
+    let filers = filers(8);
     let mut mix = workload("write:1");
     mix.set("write.stable", "0%").unwrap();
-    let setup = Setup { threads: Some(1), files: Some(64), ..setup(&filers) };
+    let setup = Setup { threads: Some(1), files: Some(8), ..setup(&filers) };
     let mut client = Client::open(&setup, &mix).unwrap();
-    client.pace = Pace::Open { rate: Rate::clamped(1280.0), arrival: Arrival::Uniform };
+    client.pace = Pace::Open { rate: Rate::clamped(160.0), arrival: Arrival::Uniform };
     let trial = client.flawless_trial();
-    assert_eq!((trial.threads, trial.exports.len(), trial.final_commit.files), (1, 64, 64));
+    assert_eq!((trial.threads, trial.exports.len(), trial.final_commit.files), (1, 8, 8));
     for (row, filer) in trial.exports.iter().zip(&filers) {
         let seen = [Op::Write, Op::Commit].map(|op| filer.calls_seen(op));
         assert_eq!((row.counts.ok, seen), (10, [10, 1]));

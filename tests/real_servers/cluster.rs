@@ -65,3 +65,23 @@ fn a_file_stays_on_one_node_and_ends_committed() {
     let hopping = nodes_by_file.values().filter(|nodes| nodes.len() > 1).count();
     assert_eq!((hopping, uncommitted.len()), (0, 0), "of {} files", nodes_by_file.len());
 }
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn one_worker_loads_64_exports_over_one_connection_to_each_node() {
+    let volumes = (0..64)
+        .map(|number| (NODES[number % 2], format!("{}/v{number}", from_script("EXPORT_DIR"))));
+    let line = |(node, path)| {
+        std::fs::create_dir(&path).unwrap();
+        format!("{node}:{path}\n")
+    };
+    let list = format!("{}/volumes.txt", from_script("SCRATCH_DIR"));
+    std::fs::write(&list, volumes.map(line).collect::<String>()).unwrap();
+    let load = "--mix mail --rate 640 --duration 2s --warmup 0 --files 256 --timeout 30s";
+    let ran = wbgen(&format!("--targets {list} {load} --threads 1 --cleanup"));
+    ran.assert_every_call_succeeded();
+    let rows = ran.trial()["exports"].as_array().unwrap();
+    assert!(rows.iter().map(|row| row["counts"]["ok"].as_u64()).eq([Some(20); 64]), "{rows:?}");
+    assert_eq!(ran.trial()["connections"], 2);
+    assert_eq!(sh("find \"$EXPORT_DIR\"/v* -mindepth 1"), "");
+}

@@ -87,7 +87,7 @@ impl Check<'_> {
                 buffer_bytes.is_some_and(|bytes| bytes < MIN_DATAGRAM_BUFFER_BYTES),
                 "Bursts of replies will be dropped. Run: sysctl net.core.rmem_max=16777216",
             );
-        let sampler = LoadSampler::new(facts, &placement.cpus);
+        let sampler = LoadSampler::new(facts, &self.setup.sources, &placement.cpus);
         let cost = (0..5).map(|_| sampler.read_sockets()).min().unwrap_or_default();
         let (cost_us, period) = (cost.as_secs_f64() * 1e6, client_load::period(cost));
         let share = cost.div_duration_f64(period);

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs;
+use std::net::IpAddr;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -42,14 +43,14 @@ pub struct Sample {
 }
 
 impl LoadSampler {
-    pub fn new(facts: &SetupFacts, worker_cores: &[usize]) -> LoadSampler {
+    pub fn new(facts: &SetupFacts, sources: &[IpAddr], worker_cores: &[usize]) -> LoadSampler {
         let addresses = &facts.addresses;
         let built_in_port = facts.built_in.then(|| addresses[0].port());
         let start = Instant::now();
         let totals = SocketTotals::starting_from(&socket_counters::own_sockets(built_in_port));
         LoadSampler {
             worker_cores: worker_cores.to_vec(),
-            interfaces: links::towards(addresses, &context.setup.sources),
+            interfaces: links::towards(addresses, sources),
             built_in_port,
             sockets: Mutex::new(Sockets { totals, read_at: start, cost: start.elapsed() }),
         }
