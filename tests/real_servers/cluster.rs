@@ -11,7 +11,7 @@ fn logged_load(flags: &str) -> (Ran, [Vec<(String, String)>; 2]) {
     let read = |node| {
         let log = std::fs::read(format!("{}/{node}.log", from_script("SCRATCH_DIR"))).unwrap();
         let call = |line: &str| {
-            let call = line.split_once("Calling NFS3_")?.1;
+            let call = line.split_once("Calling NFS3_").or(line.split_once("Calling NFS_"))?.1;
             let (procedure, arguments) = call.split_once(' ').unwrap_or((call, ""));
             Some((procedure.to_lowercase(), arguments.to_owned()))
         };

@@ -14,10 +14,10 @@ const TARGET_VARIABLE: &str = "WBGEN_TARGET";
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Server")]
 pub struct ServerFlags {
-    /// One or more of host:/export, a,b,c:/export, a URL or a mount point [env: WBGEN_TARGET]
+    /// host:/export, a,b,c:/export, nfs://host/export or a mount point [env: WBGEN_TARGET]
     #[arg(help_heading = None::<&str>)]
     pub target: Vec<TargetArg>,
-    /// Take targets from a file, one on a line
+    /// Take targets from a file, one on a line. Several share the load equally
     #[arg(long, value_name = "FILE", hide_short_help = true)]
     pub targets: Option<PathBuf>,
     /// [default: tcp; udp with --io xdp]
