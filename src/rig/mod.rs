@@ -3,6 +3,7 @@
 mod check;
 mod client;
 mod context;
+mod exports;
 mod fileset;
 mod interrupt;
 mod lifecycle;
@@ -14,7 +15,7 @@ mod rank_share;
 mod workers;
 
 pub use check::{Check, Checked};
-pub use fileset::capacity::{Forecast, forecast};
+pub use fileset::capacity::{Forecast, forecast, forecast_across};
 pub use fileset::clean::{Cleaned, clean};
 pub use interrupt::Interrupt;
 pub use lifecycle::RigLifecycle;

@@ -4,6 +4,7 @@ mod addresses;
 mod advice;
 mod building;
 mod client;
+mod exports;
 mod formats;
 mod limits;
 mod locks;

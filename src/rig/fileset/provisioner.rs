@@ -128,7 +128,7 @@ impl<C: Task> LinkUser for TaskRun<'_, C> {
         };
         let no_mix = PerOp::default();
         let grid = Grid { interval_ns: PROGRESS_EVERY_NS, anchor_ns: 0 };
-        let (recorder, _) = Recorder::by_address(grid, &no_mix, addresses.by_number());
+        let (recorder, _) = Recorder::across(grid, &no_mix, &addresses);
         let caller = context.caller(runner, link.connections());
         let mut engine =
             Engine::new(&settings, &no_mix, caller, recorder, &link).across(&addresses);

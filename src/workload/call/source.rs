@@ -25,7 +25,7 @@ pub trait Source {
     /// The call has been sent once more, so the server may run it twice.
     fn repeated(&mut self, _ticket: &Self::Ticket) {}
 
-    /// The number of the server's address that the call must go to, if it matters.
+    /// Which of the export's addresses the call must go to, if it matters.
     fn home(&self, _ticket: &Self::Ticket) -> Option<u16> {
         None
     }
