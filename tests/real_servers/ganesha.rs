@@ -136,7 +136,8 @@ fn every_preset_has_no_failed_call_and_holds_its_shares() {
 fn check_leaves_nothing_and_finds_a_user_without_rights() {
     let target = export().target;
     let checked = wbgen(&format!("check {target} --dir checked --files 100"));
-    assert_eq!((checked.calls()["mkdir"], checked.calls()["rmdir"]), (1, 1));
+    // The folder for the rights, and again with a set in it for the procedures.
+    assert_eq!((checked.calls()["mkdir"], checked.calls()["rmdir"]), (3, 3));
     assert_eq!(sh("find \"$EXPORT_DIR\" -name 'checked*'"), "");
 
     export().run("checked", "--mix getattr");
