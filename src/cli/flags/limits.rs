@@ -18,11 +18,7 @@ pub fn check_plan(plan: &Plan) -> Result<(), Error> {
     });
     let checks = [
         ("target", setup.target.as_ref().is_none_or(|target| !target.hosts.is_empty())),
-        (
-            "targets",
-            setup.targets.len() <= Setup::MAX_TARGETS
-                && setup.targets.iter().all(|it| !it.target.hosts.is_empty()),
-        ),
+        ("targets", are_targets_sound(setup)),
         ("dir", values::folder(&setup.dir).is_ok()),
         ("threads", within(setup.threads, Setup::MAX_THREADS)),
         ("cpus", setup.cpus.as_ref().is_none_or(are_cores)),
@@ -45,4 +41,11 @@ pub fn check_plan(plan: &Plan) -> Result<(), Error> {
         refuse_if(!holds, &format!("the plan's `{key}` is out of range"))?;
     }
     setup::refuse_contradictions(setup)
+}
+
+fn are_targets_sound(Setup { target, targets, .. }: &Setup) -> bool {
+    targets.is_empty()
+        || (2..=Setup::MAX_TARGETS).contains(&targets.len())
+            && target.as_ref() == Some(&targets[0].target)
+            && targets.iter().all(|it| !it.target.hosts.is_empty())
 }

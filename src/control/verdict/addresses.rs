@@ -13,6 +13,9 @@ const ALONE_FACTOR: f64 = 2.0;
 const SLOW_FACTOR: f64 = 3.0;
 /// ... if that is also this much more. Less can come from which files it has.
 const SLOW_BY_NS: f64 = 1e6;
+/// A mean must stand out by this many standard errors more. Among many exports, some one will
+/// always have had a single long call.
+const STANDARD_ERRORS: f64 = 3.0;
 /// Fewer calls than this say little.
 const MIN_CALLS: u64 = 30;
 const MAX_UNEVEN_SHARE: f64 = 0.1;
@@ -27,6 +30,8 @@ struct Finding {
 /// What they are compared on. wbgen's own lag is left out of the latencies.
 struct Figures {
     mean_ns: f64,
+    /// How much of the mean may be chance.
+    doubt_ns: f64,
     tail_ns: f64,
     unsuccessful_share: f64,
 }
@@ -37,6 +42,7 @@ impl Figures {
         let tail_ns = record.latency.quantile_ns(quantile);
         Figures {
             mean_ns: (record.latency.sum_ns() - record.lag_sum_ns).max(0.0) / calls as f64,
+            doubt_ns: STANDARD_ERRORS * record.latency.stddev_ns() / (calls as f64).sqrt(),
             tail_ns: tail_ns.saturating_sub(evidence.all.lag.quantile_ns(quantile)) as f64,
             unsuccessful_share: (record.counts.failed + record.counts.lost()) as f64 / calls as f64,
         }
@@ -51,6 +57,7 @@ impl Figures {
         };
         Some(Figures {
             mean_ns: middle(|figures| figures.mean_ns)?,
+            doubt_ns: 0.0,
             tail_ns: middle(|figures| figures.tail_ns)?,
             unsuccessful_share: middle(|figures| figures.unsuccessful_share)?,
         })
@@ -66,29 +73,37 @@ impl Figures {
         };
         let (tail, share) = (evidence.plan.max_tail, self.unsuccessful_share);
         let limits = [
-            ("mean".into(), self.mean_ns, usual.mean_ns, evidence.plan.max_latency_s),
+            (
+                "mean".into(),
+                self.mean_ns,
+                usual.mean_ns,
+                evidence.plan.max_latency_s,
+                self.doubt_ns,
+            ),
             (
                 format!("p{}", (tail.quantile * 100.0) as f32),
                 self.tail_ns,
                 usual.tail_ns,
                 tail.limit_s,
+                0.0,
             ),
         ];
-        let crossed = limits.iter().find(|(_, own_ns, usual_ns, limit_s)| {
-            *own_ns > (limit_s * 1e9).max(usual_ns * ALONE_FACTOR)
+        let crossed = limits.iter().find(|(_, own_ns, usual_ns, limit_s, doubt_ns)| {
+            *own_ns > (limit_s * 1e9).max(usual_ns * ALONE_FACTOR + doubt_ns)
         });
         let failures = format!("{} of its calls did not succeed", percent_text(share));
         let is_failing =
             share >= MAX_FAILED_SHARE && usual.unsuccessful_share < MAX_FAILED_SHARE / 10.0;
-        if let Some((name, own_ns, usual_ns, limit_s)) = crossed {
+        if let Some((name, own_ns, usual_ns, limit_s, _)) = crossed {
             let (latency, limit) = (against(name, *own_ns, *usual_ns), time_text(limit_s * 1e9));
             let also = if is_failing { format!(", and {failures}") } else { String::new() };
             Some((Trouble::Saturated, format!("{latency} and a limit of {limit}{also}")))
         } else if is_failing {
             Some((Trouble::Failing, failures))
         } else {
-            (self.mean_ns > (usual.mean_ns * SLOW_FACTOR).max(usual.mean_ns + SLOW_BY_NS))
-                .then(|| (Trouble::Slow, against("mean", self.mean_ns, usual.mean_ns)))
+            (self.mean_ns - self.doubt_ns
+                > (usual.mean_ns * SLOW_FACTOR).max(usual.mean_ns + SLOW_BY_NS))
+            .then(|| (Trouble::Slow, against("mean", self.mean_ns, usual.mean_ns)))
         }
     }
 }
@@ -199,4 +214,40 @@ pub fn unevenness(evidence: &Evidence) -> Option<String> {
             count_text(due.round() as u64)
         )
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::{
+        Counts, Interval, OpRecord, Pace, PerOp, TimingRecorder, TrialEnd, TrialPlan,
+    };
+
+    /// Of an export that had these calls, beside one whose calls took 1 ms.
+    fn trouble(calls_by_ms: &[(u64, u64)]) -> Option<Trouble> {
+        let record = |calls_by_ms: &[(u64, u64)]| {
+            let mut latency = TimingRecorder::default();
+            calls_by_ms.iter().for_each(|&(calls, ms)| latency.record(ms * 1_000_000, calls));
+            let latency = latency.take();
+            let counts = Counts { ok: latency.count(), ..Counts::default() };
+            PartRecord { counts, latency, ..PartRecord::default() }
+        };
+        let records = [(0, record(&[(100, 1)])), (1, record(calls_by_ms))].into();
+        let evidence = Evidence {
+            pace: Pace::Closed { depth: 1 },
+            plan: &TrialPlan::default(),
+            mix: &PerOp::default(),
+            window: &Interval::default(),
+            all: &OpRecord::default(),
+            end: &TrialEnd::default(),
+        };
+        trouble_of(1, &findings(&records, &evidence))
+    }
+
+    #[test]
+    fn one_long_call_convicts_nobody_but_the_same_wait_spread_over_many_does() {
+        assert_eq!(trouble(&[(99, 1), (1, 5000)]), None);
+        assert_eq!(trouble(&[(50, 1), (50, 100)]), Some(Trouble::Saturated));
+        assert_eq!(trouble(&[(50, 1), (50, 20)]), Some(Trouble::Slow));
+    }
 }
