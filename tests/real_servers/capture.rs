@@ -49,8 +49,10 @@ impl Capture {
     pub fn finish(self) -> Decoded {
         self.catch_up("the capture is complete");
         // Heuristics go first, since a reserved source port may be another protocol's own.
+        // They alone lose a connection whose first segment ends inside a call.
         let frames = sh(&format!(
-            "tshark -n -r {} -o tcp.try_heuristic_first:TRUE -o udp.try_heuristic_first:TRUE \
+            "tshark -n -r {} -d tcp.port==2049,rpc \
+             -o tcp.try_heuristic_first:TRUE -o udp.try_heuristic_first:TRUE \
              -o tcp.reassemble_out_of_order:TRUE -Y '!(udp.dstport == {DISCARD_PORT})' -T fields \
              -e frame.number -e rpc.msgtyp -e nfs.procedure_v3 -e _ws.malformed",
             self.file.path().display()
