@@ -1,10 +1,14 @@
 //! wbgen against other people's servers and clients.
 //!
 //! Every test is ignored in a plain `cargo test`. `scripts/test` runs each of the modules
-//! `cluster`, `ganesha`, `knfsd` and `peers` in a private network of its own, one test at a time.
+//! `cluster`, `crates`, `ganesha`, `knfsd` and `peers` in a private network of its own, one test
+//! at a time.
 
+#[path = "../faults/advice.rs"]
+mod advice;
 mod capture;
 mod cluster;
+mod crates;
 mod export;
 mod ganesha;
 mod hardships;

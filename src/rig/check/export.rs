@@ -16,10 +16,11 @@ use crate::rig::fileset::capacity::{
 };
 use crate::rig::fileset::claim::find_folder;
 use crate::rig::fileset::folder::Folder;
+use crate::rig::fileset::probe;
 use crate::rig::local::LocalRig;
 use crate::rig::workers::client_load::{self, LoadSampler};
 use crate::sys::links::{self, Interface};
-use crate::workload::fileset::Scale;
+use crate::workload::fileset::{Layout, Scale};
 use crate::workload::provision::Shortfall;
 
 const ROUND_TRIPS: usize = 21;
@@ -46,14 +47,25 @@ impl Check<'_> {
             return Ok(());
         }
         if let Err(failure) = self.connections(exports, &facts, checked) {
-            checked.add(Topic::Io, Err(failure))?;
+            return checked.add(Topic::Io, Err(failure));
         }
         let interfaces = links::towards(&facts.addresses, &self.setup.sources);
         checked
             .findings
             .extend(ceiling.map(|c| link(&interfaces, c.wire_bytes_per_call, self.rate)));
+        let needs_files =
+            !Layout::new(self.workload, Scale::Files(1)).is_ok_and(|set| set.is_empty());
         for OpenExport { context, name, .. } in &mut exports.each {
-            checked.add_about(name.as_deref(), Topic::Rights, rights(context))?;
+            let rights = rights(context);
+            let tries_procedures = rights.is_ok() && needs_files;
+            checked.add_about(name.as_deref(), Topic::Rights, rights)?;
+            if tries_procedures {
+                checked.add_about(name.as_deref(), Topic::Procedures, self.procedures(context))?;
+            }
+            // Each further check would wait as long for the same silence.
+            if context.mount.client.is_unanswered {
+                return Ok(());
+            }
         }
         checked.findings.push(self.limits(&facts));
         for OpenExport { context, name, .. } in &mut exports.each {
@@ -94,7 +106,20 @@ impl Check<'_> {
         let text = format!("{cost_us:.0} µs every {period:.1?}, {:.3}% of one core", share * 100.0);
         let sampler = Finding::new(Topic::Monitor, text).with("sample_us", cost_us);
         checked.findings.extend([io, sampler.with("share", share)]);
-        Ok(())
+        exports.each.iter().try_for_each(|export| export.context.mount.await_accepts())
+    }
+
+    fn procedures(&self, context: &mut Context) -> Result<Finding, Failure> {
+        let found = find_folder(context)?;
+        let (is_new, root) = (found.is_none(), context.mount.export.root);
+        let make = || Folder::find_or_make(&mut context.mount.client, root, &context.setup.dir);
+        let folder = found.map_or_else(make, Ok)?;
+        let tried = probe::try_procedures(context, &folder, self.workload);
+        if is_new && !context.mount.client.is_unanswered {
+            folder.dissolve(&mut context.mount.client)?;
+        }
+        let text = format!("the server does each of the mix's procedures, {} in all", tried?);
+        Ok(Finding::new(Topic::Procedures, text))
     }
 
     fn limits(&self, facts: &SetupFacts) -> Finding {
