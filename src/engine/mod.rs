@@ -216,10 +216,6 @@ impl<C: Caller> Engine<C> {
         }
     }
 
-    pub fn caller(&self) -> &C {
-        &self.caller
-    }
-
     pub fn caller_mut(&mut self) -> &mut C {
         &mut self.caller
     }
