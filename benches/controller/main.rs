@@ -1,36 +1,50 @@
-//! Prints the tables of docs/rating.md and docs/controller.md. All times are virtual, so the
-//! figures are the same on every machine.
+//! Prints the tables of docs/rating.md and docs/controller.md. Except for `sockets`, all times are
+//! virtual, so the figures are the same on every machine.
 //!
-//! `cargo bench --bench controller -- [peak|run|cost|seeded] [SEEDS] [SERVER]`
+//! `cargo bench --bench controller -- [peak|cost|run] [SEEDS] [SERVER]`
+//! `cargo bench --bench controller -- sockets [cache|pause|wander] [WBGEN]`
 
 mod score;
+mod sockets;
+
+use std::ops::Range;
 
 use score::{Runs, Searches};
-use wbgen::data::Policy;
-use wbgen::stats::median;
-use wbgen::testing::model_servers::{Case, cases};
+use wbgen::control::{Campaign, run_curve};
+use wbgen::data::{CurvePlan, PeakPlan, Policy};
+use wbgen::testing::model_servers::{Case, ModelRig, cases};
 
-const POLICIES: [Policy; 5] =
-    [Policy::Auto, Policy::Binsearch, Policy::Linear, Policy::Model, Policy::Strawman];
+/// The search's constants were chosen on lower seeds.
+const FIRST_SEED: u64 = 1_000_000;
+const RECORDINGS: [(&str, &str); 2] = [
+    ("recorded from Ganesha", include_str!("recorded/ganesha.txt")),
+    ("recorded from knfsd", include_str!("recorded/knfsd.txt")),
+];
 
 fn main() {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
     let word = |index: usize| words.get(index).map(String::as_str);
-    let seeds = |usual| word(1).map_or(usual, |text| text.parse().expect("a number of seeds"));
+    if word(0) == Some("sockets") {
+        return sockets::run(word(1), word(2).unwrap_or(env!("CARGO_BIN_EXE_wbgen")));
+    }
+    let count = |usual| word(1).map_or(usual, |text| text.parse().expect("a number of seeds"));
+    let seeds = |usual| FIRST_SEED..FIRST_SEED + count(usual);
     let mut cases = cases();
-    cases.retain(|case| word(2).is_none_or(|name| name == case.name));
+    cases.extend(RECORDINGS.map(|(name, text)| {
+        let lines = text.lines().filter(|line| !line.starts_with('#'));
+        let counts = lines.flat_map(str::split_whitespace).map(|it| it.parse().expect("a count"));
+        Case::recorded(name, &Vec::from_iter(counts))
+    }));
+    cases.retain(|case| word(2).is_none_or(|name| case.name.contains(name)));
     let wants = |table| word(0).is_none_or(|name| name == table);
     if wants("peak") {
-        peak_coverage(&cases, seeds(1000));
-    }
-    if wants("run") {
-        run_coverage(&cases, seeds(1000));
+        peak_coverage(&cases, seeds(200));
     }
     if wants("cost") {
-        costs(&cases, seeds(50), false);
+        costs(&cases, seeds(10));
     }
-    if wants("seeded") {
-        costs(&cases, seeds(50), true);
+    if wants("run") {
+        run_coverage(&cases, count(1000));
     }
 }
 
@@ -38,15 +52,36 @@ fn header(columns: &[&str]) {
     println!("\n| {} |\n|{}", columns.join(" | "), " --- |".repeat(columns.len()));
 }
 
-fn peak_coverage(cases: &[Case], seeds: u64) {
-    header(&["server", "true peak", "covered", "as narrow as asked", "error", "load-seconds"]);
+fn name(case: &Case) -> String {
+    format!("{}{}", case.name, if case.was_tuned_on { "" } else { " †" })
+}
+
+fn peak_coverage(cases: &[Case], seeds: Range<u64>) {
+    header(&[
+        "server",
+        "`ok`",
+        "covered",
+        "error",
+        "interval",
+        "`ok`, but 25% off",
+        "time",
+        "longest",
+    ]);
     for case in cases {
-        let Searches { covered, narrow, error, load_s, .. } =
-            Searches::of(case, Policy::Auto, false, seeds);
-        let [covered, narrow, error] = [covered, narrow, error].map(|share| share * 100.0);
-        let (name, peak) = (case.name, case.true_peak());
+        let found = Searches::of(case, PeakPlan::default(), None, seeds.clone());
+        let shares = [
+            found.ok(),
+            found.covered(),
+            found.median_error(),
+            found.median_reach(),
+            found.misleading(),
+        ];
+        let [ok, covered, error, reach, misleading] = shares.map(|share| share * 100.0);
         println!(
-            "| {name} | {peak:.0} | {covered:.1}% | {narrow:.1}% | {error:.2}% | {load_s:.0} |"
+            "| {} | {ok:.1}% | {covered:.1}% | {error:.1}% | ±{reach:.0}% | {misleading:.1}% | {:.0} s | {:.0} s |",
+            name(case),
+            found.median_time_s(),
+            found.longest_time_s()
         );
     }
 }
@@ -60,29 +95,28 @@ fn run_coverage(cases: &[Case], seeds: u64) {
     }
 }
 
-fn costs(cases: &[Case], seeds: u64, is_seeded: bool) {
-    let names = POLICIES.map(|policy| format!("`{policy}`"));
-    header(&[&["server"], &names.each_ref().map(String::as_str)[..]].concat());
-    let mut rows = Vec::new();
+fn costs(cases: &[Case], seeds: Range<u64>) {
+    header(&["server", "`binsearch`", "its error", "`auto` against it", "longest `curve`"]);
     for case in cases {
-        let row = POLICIES.map(|policy| Searches::of(case, policy, is_seeded, seeds));
-        let cells = row.each_ref().map(|cell| cost_cell(cell.load_s, cell.error));
-        println!("| {} | {} |", case.name, cells.join(" | "));
-        rows.push(row);
+        let auto = Searches::of(case, PeakPlan::default(), None, seeds.clone());
+        let plan = PeakPlan { policy: Policy::Binsearch, ..PeakPlan::default() };
+        let binsearch = Searches::of(case, plan, Some(plan.hold_s), seeds.clone());
+        println!(
+            "| {} | {:.0} s | {:.1}% | {:.2} | {:.0} s |",
+            name(case),
+            binsearch.median_time_s(),
+            binsearch.median_error() * 100.0,
+            auto.median_time_s() / binsearch.median_time_s(),
+            seeds.clone().map(|seed| curve_s(case, seed)).fold(0.0, f64::max)
+        );
     }
-    let summary = |name: &str, cell: &dyn Fn(usize) -> String| {
-        println!("| **{name}** | {} |", Vec::from_iter((0..POLICIES.len()).map(cell)).join(" | "));
-    };
-    let middle = |figure: &dyn Fn(&[Searches; 5]) -> f64| median(rows.iter().map(figure));
-    summary("median", &|i| cost_cell(middle(&|row| row[i].load_s), middle(&|row| row[i].error)));
-    summary("median cost against `auto`", &|i| {
-        format!("{:.1}×", middle(&|row| row[i].load_s / row[0].load_s))
-    });
-    summary("the same with draining", &|i| {
-        format!("{:.1}×", middle(&|row| row[i].with_drain_s / row[0].with_drain_s))
-    });
 }
 
-fn cost_cell(load_s: f64, error: f64) -> String {
-    format!("{load_s:.0} s, {:.2}%", error * 100.0)
+fn curve_s(case: &Case, seed: u64) -> f64 {
+    let (mut rig, search) =
+        (ModelRig::new(case.server), PeakPlan { arrival: case.arrival, ..PeakPlan::default() });
+    let curve = CurvePlan { points: 10, to: None };
+    run_curve(&mut Campaign::new(&mut rig, &case.plan(), seed, &mut ()), &curve, &search)
+        .expect("a model never fails");
+    rig.clock_s
 }

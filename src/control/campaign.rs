@@ -1,8 +1,11 @@
 //! Many trials under one budget. Saved trials are replayed, which is how a search is resumed.
 
 use super::Reporter;
-use super::trial::{Schedule, Trial, ns, seconds};
-use crate::data::{Failure, Outcome, Pace, Rig, TrialPlan, TrialResult};
+use super::pauses::pauses;
+use super::trial::{Order, Schedule, Trial, ns, seconds};
+use crate::data::{
+    Failure, Outcome, Pace, Pause, Purpose, RatingPoint, Rig, TrialPlan, TrialResult,
+};
 
 /// A trial that ends by itself is not begun with less time than this.
 const SHORTEST_OPEN_ENDED_S: f64 = 4.0;
@@ -40,8 +43,11 @@ pub struct Campaign<'a> {
     pub(super) plan: TrialPlan,
     seed: u64,
     pub(super) reporter: &'a mut dyn Reporter,
+    /// See [`crate::data::Load::connection_factor`]. A search sets it for all later trials.
+    pub(super) connection_factor: usize,
     clock_s: Option<&'a dyn Fn() -> f64>,
-    saved: std::iter::Enumerate<std::vec::IntoIter<TrialResult>>,
+    /// Those of an earlier attempt, until they are used.
+    saved: Vec<Option<TrialResult>>,
     /// Trials in the result, and those of them that ran to their end and were used.
     recorded: usize,
     finished: u64,
@@ -49,11 +55,29 @@ pub struct Campaign<'a> {
 }
 
 /// A trial that ran to its end.
+#[derive(Clone)]
 pub(super) struct Finished {
     pub result: TrialResult,
     /// Among the result's trials.
     pub index: usize,
     is_replayed: bool,
+}
+
+impl Finished {
+    pub fn point(&self) -> RatingPoint {
+        RatingPoint {
+            offered_rate: self.result.load_per_s(),
+            achieved_rate: self.result.achieved_rate,
+            mean_ms: self.result.all.latency_us.mean / 1e3,
+            trial: self.index,
+        }
+    }
+
+    /// Those of a trial that delivers `usual_rate` between them.
+    pub fn pauses(&self, usual_rate: f64) -> Vec<Pause> {
+        let readings = self.result.throughput.as_ref();
+        readings.map(|it| pauses(it, usual_rate, self.index)).unwrap_or_default()
+    }
 }
 
 impl<'a> Campaign<'a> {
@@ -69,8 +93,9 @@ impl<'a> Campaign<'a> {
             plan: *plan,
             seed,
             reporter,
+            connection_factor: 1,
             clock_s: None,
-            saved: Vec::new().into_iter().enumerate(),
+            saved: Vec::new(),
             recorded: 0,
             finished: 0,
             load_s: 0.0,
@@ -79,7 +104,16 @@ impl<'a> Campaign<'a> {
 
     /// Takes the trials of an earlier attempt with the same plan. They cost no budget.
     pub fn resuming(self, trials: Vec<TrialResult>) -> Campaign<'a> {
-        Campaign { recorded: trials.len(), saved: trials.into_iter().enumerate(), ..self }
+        let mut saved = Vec::from_iter(trials.into_iter().map(Some));
+        for at in 0..saved.len() {
+            // A cache has drained since, unless the trial that it was filled for is there too.
+            let was_used = saved
+                .get(at + 1)
+                .and_then(Option::as_ref)
+                .is_some_and(|next| next.is_whole() && next.purpose != Some(Purpose::Refill));
+            saved[at].take_if(|trial| trial.purpose == Some(Purpose::Refill) && !was_used);
+        }
+        Campaign { recorded: saved.len(), saved, ..self }
     }
 
     /// Charges the budget by this clock, which also sees set-up and draining, and not by the time
@@ -89,17 +123,19 @@ impl<'a> Campaign<'a> {
     }
 
     /// The caller hands the trial to `publish`, once it has told the reporter what follows from it.
-    pub(super) fn trial(&mut self, pace: Pace, schedule: Schedule) -> Result<Finished, Stop> {
+    pub(super) fn trial(&mut self, order: Order) -> Result<Finished, Stop> {
         self.finished += 1;
-        let rate = pace.rate().map(f64::from);
-        if let Some((index, result)) =
-            self.saved.find(|(_, trial)| trial.is_whole() && trial.offered_rate == rate)
-        {
-            return Ok(Finished { result, index, is_replayed: true });
+        let replayed = self.saved.iter_mut().enumerate().find_map(|(index, saved)| {
+            let result = saved.take_if(|trial| fills(trial, &order))?;
+            Some(Finished { result, index, is_replayed: true })
+        });
+        if let Some(trial) = replayed {
+            return Ok(trial);
         }
-        let (plan, schedule) = self.within_budget(schedule).ok_or(Stop::OutOfBudget)?;
+        let (plan, schedule) = self.within_budget(order.schedule).ok_or(Stop::OutOfBudget)?;
         let seed = self.seed.wrapping_add(self.finished.wrapping_mul(0x9e37_79b9_7f4a_7c15));
-        let trial = Trial { pace, plan: &plan, schedule, seed };
+        let (order, connection_factor) = (Order { schedule, ..order }, self.connection_factor);
+        let trial = Trial { order, plan: &plan, seed, connection_factor };
         let result = trial.run(self.rig, self.reporter).map_err(|failure| match failure {
             Failure::Interrupted => Stop::Interrupted,
             failure => Stop::Failed(failure),
@@ -124,10 +160,13 @@ impl<'a> Campaign<'a> {
         TrialPlan { budget_s: None, ..self.plan }
     }
 
-    fn within_budget(&self, schedule: Schedule) -> Option<(TrialPlan, Schedule)> {
+    pub(super) fn budget_left_s(&self) -> Option<f64> {
         let spent_s = self.clock_s.map_or(self.load_s, |clock_s| clock_s());
-        let left_s = self.plan.budget_s.map(|budget_s| (budget_s - spent_s).max(0.0));
-        let budget_s = left_s.filter(|&left_s| ns(left_s) < schedule.limit_ns);
+        self.plan.budget_s.map(|budget_s| (budget_s - spent_s).max(0.0))
+    }
+
+    fn within_budget(&self, schedule: Schedule) -> Option<(TrialPlan, Schedule)> {
+        let budget_s = self.budget_left_s().filter(|&left_s| ns(left_s) < schedule.limit_ns);
         let limit_ns = budget_s.map_or(schedule.limit_ns, ns);
         let window_ns = schedule.window_ns.unwrap_or(ns(SHORTEST_OPEN_ENDED_S));
         let fits = budget_s.is_none() || schedule.least_warmup_ns + window_ns <= limit_ns;
@@ -137,4 +176,16 @@ impl<'a> Campaign<'a> {
             Schedule { limit_ns, ..schedule },
         ))
     }
+}
+
+/// Whether a saved trial can stand for the order. Those of the first release have no purpose, and
+/// were too short for a hold.
+fn fills(trial: &TrialResult, order: &Order) -> bool {
+    let has_purpose = trial.purpose == order.purpose
+        || trial.purpose.is_none() && matches!(order.purpose, Some(Purpose::Ramp | Purpose::Point));
+    let has_pace = match order.pace {
+        Pace::Open { rate, .. } => trial.offered_rate == Some(rate.per_s()),
+        Pace::Closed { depth } => trial.depth == Some(depth),
+    };
+    trial.is_whole() && has_purpose && has_pace
 }

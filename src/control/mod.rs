@@ -2,6 +2,7 @@
 
 mod campaign;
 mod curve;
+mod pauses;
 mod peak;
 mod reporter;
 mod trial;

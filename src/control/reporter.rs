@@ -1,11 +1,12 @@
 //! What the controller tells a live view.
 
-use crate::data::{Interval, MeanEstimate, Pace, Peak, Progress, Rating, TrialResult};
+use crate::data::{Interval, MeanEstimate, Pace, Peak, Progress, Purpose, Rating, TrialResult};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
     WarmingUp,
-    Measuring,
+    /// With the purpose of a trial that has one.
+    Measuring(Option<Purpose>),
 }
 
 /// Where a search holds the peak to lie so far, in calls per second. `None`: no bound yet.

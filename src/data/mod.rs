@@ -14,7 +14,10 @@ pub mod units;
 
 pub use check::{Finding, Grade, Topic};
 pub use op::{Op, PerOp};
-pub use rating::{CurvePlan, Outcome, Peak, PeakPlan, Policy, Rating, RatingPoint};
+pub use rating::{
+    Burst, Capacity, ConnectionTest, CurvePlan, Outcome, Pause, Peak, PeakPlan, Policy, Rating,
+    RatingPoint,
+};
 pub use rig::{
     ExportFacts, Failure, Flow, Incident, IncidentKind, Observer, Progress, Rig, TrialEnd,
 };

@@ -12,7 +12,7 @@ use super::{Arrival, Rate};
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
 pub enum Policy {
-    /// Closes in with short trials, then confirms an interval on the peak rate.
+    /// Reads the capacity under saturation, works out the long-run peak, and holds a load near it.
     #[default]
     Auto,
     /// Doubles the load, then halves the bracket.
@@ -32,13 +32,23 @@ pub struct PeakPlan {
     pub arrival: Arrival,
     /// The first load, such as the peak of a like server.
     pub start: Option<Rate>,
-    /// `start` is thought to be within the accuracy, so `auto` tests that before it searches.
-    #[serde(skip)]
-    pub start_is_close: bool,
+    /// How long a rated load must have held. The lengths of `auto`'s steps follow from it.
+    #[serde(default = "usual_hold_s")]
+    pub hold_s: f64,
     /// Of the peak rate: 1 − (high − low)/(high + low).
     pub accuracy: f64,
     /// The peak-rate region of `binsearch`, `linear` and `model`: the latency limit ± this share.
     pub region_width: f64,
+}
+
+impl PeakPlan {
+    pub const USUAL_HOLD_S: f64 = 60.0;
+    /// For the many searches of a study or a comparison.
+    pub const QUICK_HOLD_S: f64 = 5.0;
+}
+
+fn usual_hold_s() -> f64 {
+    PeakPlan::USUAL_HOLD_S
 }
 
 impl Default for PeakPlan {
@@ -47,7 +57,7 @@ impl Default for PeakPlan {
             policy: Policy::Auto,
             arrival: Arrival::Uniform,
             start: None,
-            start_is_close: false,
+            hold_s: PeakPlan::USUAL_HOLD_S,
             accuracy: 0.95,
             region_width: 0.1,
         }
@@ -86,7 +96,7 @@ pub enum Outcome {
     NeverSaturated,
     /// A trial could not be run, as when the export cannot hold its file set.
     CutShort,
-    /// The trials kept contradicting each other.
+    /// The server was still slowing down, or moved too much for any figure to stand.
     Unsettled,
 }
 
@@ -103,7 +113,7 @@ pub struct Peak {
     /// Whether `confidence` applies to `low..high`. If not, they are loads that held and failed.
     pub confirmed: bool,
     pub outcome: Outcome,
-    /// The server held a load at one time that was beyond it at another.
+    /// The server was still slowing down, or held a load at one time that was beyond it at another.
     pub drifted: bool,
     /// The search's trials come first in the result, and are this many.
     pub trials: usize,
@@ -111,6 +121,65 @@ pub struct Peak {
     pub load_s: f64,
     /// Why the outcome is not `ok`, and what else a reader must know.
     pub notes: Vec<String>,
+    /// The trial whose load held for the plan's `hold_s`, nearest to `rate`.
+    #[serde(default)]
+    pub held_trial: Option<usize>,
+    /// Of `auto`, once it has saturated the server.
+    #[serde(default)]
+    pub capacity: Option<Capacity>,
+}
+
+/// What a server delivered while it was kept saturated. Rates are in calls per second.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Capacity {
+    /// The indices of the trials that it was read from.
+    pub soak_trials: Vec<usize>,
+    /// The mean, after any burst.
+    pub sustained_rate: f64,
+    /// For how long that was observed, and from when on in the soaks' time.
+    pub observed_s: f64,
+    pub settled_at_s: f64,
+    pub burst: Option<Burst>,
+    /// The standard deviation from second to second, as a share of the mean, without pauses.
+    pub variation: f64,
+    /// How long a swing takes to fade to 1/e.
+    pub memory_s: f64,
+    /// The lowest and the highest mean over `span_s`.
+    pub lowest_rate: f64,
+    pub highest_rate: f64,
+    pub span_s: f64,
+    /// In the soaks and in the open loops after them.
+    pub pauses: Vec<Pause>,
+    /// The share of its capacity that the server was still losing each minute at the end.
+    pub slowing_per_min: Option<f64>,
+    pub connections: ConnectionTest,
+}
+
+/// The connections that a search went on with, and more, which did not raise the rate.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ConnectionTest {
+    /// What wbgen would have chosen for the load. Fewer than `used` held the server back.
+    pub usual: usize,
+    pub used: usize,
+    /// Equal to `used` where no more could be had.
+    pub tried: usize,
+}
+
+/// A higher rate that a server took at first, as a cache lets it.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Burst {
+    pub rate: f64,
+    pub length_s: f64,
+}
+
+/// A time in which hardly any reply came.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Pause {
+    /// Its index among the result's trials.
+    pub trial: usize,
+    /// From the start of that trial's window.
+    pub at_s: f64,
+    pub length_s: f64,
 }
 
 /// One load of a curve that the server held.
@@ -125,13 +194,21 @@ pub struct RatingPoint {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rating {
-    /// The highest achieved rate among the points.
+    /// The achieved rate of the highest point, which held for the plan's `hold_s`.
     pub nfsops: f64,
+    /// The interval on `nfsops`. `None`: no bound is known on that side.
+    #[serde(default)]
+    pub low: Option<f64>,
+    #[serde(default)]
+    pub high: Option<f64>,
     /// The overall response time: the area under the curve, divided by `nfsops`.
     pub ort_ms: f64,
     pub points: Vec<RatingPoint>,
     /// The index of the trial whose load did not hold, which ended the curve.
     pub failed_trial: Option<usize>,
+    /// The indices of all of the curve's trials that did not hold.
+    #[serde(default)]
+    pub failed_attempts: Vec<usize>,
     pub outcome: Outcome,
     /// Why the outcome is not `ok`, and what else a reader must know.
     pub notes: Vec<String>,

@@ -38,6 +38,8 @@ pub enum Flow {
 pub struct Progress {
     pub elapsed_ns: u64,
     pub arrived_ok: u64,
+    /// Up to when those are counted, on average over the workers. It trails `elapsed_ns`.
+    pub counted_ns: u64,
     /// Calls that are due and have not ended, sent or not.
     pub outstanding: u64,
     /// How long the oldest of them has waited.

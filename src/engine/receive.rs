@@ -10,6 +10,8 @@ use crate::proto::xdr::Reader;
 
 /// A silence of this length is worth a line in the report.
 const STALL_NS: u64 = 500_000_000;
+/// A turn of this length may have left the server idle.
+const ABSENCE_NS: u64 = 2_000_000;
 
 impl<C: Caller> Engine<C> {
     /// Takes in what the link has gathered. `now_ns` was read after the link was polled, so no
@@ -17,9 +19,10 @@ impl<C: Caller> Engine<C> {
     #[inline]
     pub fn receive(&mut self, link: &mut impl Link, now_ns: u64) -> bool {
         let last_turn_ns = now_ns - std::mem::replace(&mut self.turn_started_ns, now_ns);
-        if last_turn_ns >= STALL_NS {
+        if last_turn_ns >= ABSENCE_NS {
+            self.recorder.was_absent(now_ns - last_turn_ns, now_ns.min(self.end_ns));
             // This worker did not run, so it cannot tell whether the server did.
-            self.silent_since_ns = None;
+            self.silent_since_ns.take_if(|_| last_turn_ns >= STALL_NS);
         }
         self.recorder.tick(now_ns, self.end_ns);
         // The readers stand apart while they lend out their bytes.

@@ -171,14 +171,15 @@ impl LocalRig {
     pub(super) fn prepare(&mut self, load: &Load) -> Result<Placement, Failure> {
         let mut placement = self.exports.place(Demand {
             workload: &self.workload,
-            pace: self.share.own_pace(load.pace),
+            pace: self.share.own_pace(load.sized_for),
             max_latency_s: load.max_latency_ns as f64 / 1e9,
         })?;
+        placement.multiply_connections(&self.exports.first().setup, load.connection_factor);
         placement.is_crowded |= self.share.shares_cpus;
         if std::mem::take(&mut self.server_has_backlog) {
             self.exports.await_drain()?;
         }
-        self.claim(load.pace)?;
+        self.claim(load.sized_for)?;
         let workers = placement.cpus.len();
         for export in &mut self.exports.each {
             export.attempt(|set, context| set.prepare(context, &self.workload, load, workers))?;

@@ -61,6 +61,15 @@ pub struct Placement {
     pub is_crowded: bool,
 }
 
+impl Placement {
+    /// By a whole number, which keeps them even over the workers and the addresses.
+    pub fn multiply_connections(&mut self, setup: &Setup, factor: usize) {
+        if setup.connections.is_none() && setup.transport == Transport::Tcp {
+            self.connections *= factor.min(SAFE_CONNECTIONS / self.connections).max(1);
+        }
+    }
+}
+
 /// Refuses CPUs that no thread of this process can be pinned to.
 pub fn usable_cores(setup: &Setup) -> Result<Cores, Failure> {
     let allowed = cores::allowed();

@@ -4,6 +4,7 @@ mod batches;
 mod change_points;
 mod clusters;
 mod components;
+mod gauss_markov;
 mod least_squares;
 mod plackett_burman;
 mod student;
@@ -13,7 +14,8 @@ pub use batches::{Batched, MAX_AUTOCORRELATION, MIN_BATCHES, Tally, autocorrelat
 pub use change_points::{Shift, change_points, stable_range};
 pub use clusters::{clusters, dendrogram};
 pub use components::independent_components;
+pub use gauss_markov::{GaussMarkov, Slope, Wander, unit_wander};
 pub use least_squares::{LeastSquares, d_optimal};
 pub use plackett_burman::{MAX_SCREENED_FACTORS, plackett_burman};
-pub use student::{MeanOf, accuracy, median, t_quantile};
+pub use student::{MeanOf, accuracy, median, normal_cdf, normal_quantile, quantile, t_quantile};
 pub use welch::Estimate;

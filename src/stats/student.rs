@@ -1,6 +1,6 @@
 //! Means of independent samples, and Student's intervals on them.
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 use statrs::statistics::Statistics;
 
 /// The value that Student's t stays below with `probability`. Infinite where there is none.
@@ -9,6 +9,21 @@ pub fn t_quantile(probability: f64, degrees_of_freedom: usize) -> f64 {
         Ok(student) if probability > 0.0 && probability < 1.0 => student.inverse_cdf(probability),
         _ => f64::INFINITY,
     }
+}
+
+pub fn normal_cdf(deviations: f64) -> f64 {
+    Normal::standard().cdf(deviations)
+}
+
+pub fn normal_quantile(probability: f64) -> f64 {
+    Normal::standard().inverse_cdf(probability)
+}
+
+/// The value nearest to that share of the way from the least to the greatest. Zero without values.
+pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
+    let mut values = Vec::from_iter(values);
+    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
+    *values.select_nth_unstable_by((last as f64 * share).round() as usize, f64::total_cmp).1
 }
 
 /// 1 − (high − low)/(high + low).

@@ -2,10 +2,12 @@
 
 use super::{Halt, SampleRequest};
 use crate::control::{Campaign, Reporter, find_peak, run_trial};
+use crate::data::units::error_text;
 use crate::data::{
     Failure, MeanEstimate, Metric, Outcome, Pace, Peak, PeakPlan, Rig, Sample, TrialPlan,
     TrialResult, Verdict,
 };
+use crate::stats::accuracy;
 
 /// The load of one sample.
 pub struct Offer<'a> {
@@ -96,17 +98,18 @@ fn at_peak(
     offer: Offer,
     reporter: &mut dyn Reporter,
 ) -> Result<Sample, Halt> {
-    let search = PeakPlan {
-        start: request.start.or(offer.search.start),
-        start_is_close: request.start.is_some(),
-        ..offer.search
-    };
+    let search = PeakPlan { start: request.start.or(offer.search.start), ..offer.search };
     let campaign = Campaign::new(rig, &offer.trial, request.seed, reporter).resuming(offer.earlier);
     let mut campaign = match offer.clock_s {
         Some(clock_s) => campaign.timed_by(clock_s),
         None => campaign,
     };
-    let Peak { rate, low, high, outcome, notes, load_s, .. } = find_peak(&mut campaign, &search)?;
+    let Peak { rate, low, high, outcome, mut notes, load_s, confirmed, .. } =
+        find_peak(&mut campaign, &search)?;
+    let reached = high.filter(|_| confirmed).map(|high| accuracy(low, high));
+    notes.extend(reached.filter(|&it| it < search.accuracy).map(|reached| {
+        format!("its interval is {}, which is wider than asked for", error_text(reached))
+    }));
     match outcome {
         Outcome::Interrupted => Err(Failure::Interrupted.into()),
         Outcome::OutOfBudget => Err(Halt::OutOfBudget),

@@ -3,7 +3,7 @@
 words=() last=
 for word; do
   case $last,$word in
-    --duration,* | --warmup,*) word=200ms ;;
+    --duration,* | --warmup,* | --hold,*) word=200ms ;;
     --targets,*) echo "$TEST_TARGET" >"$word" ;;
     --listen,*) word=0 ;;
     *,filer*:/* | *,old:/* | *,new:/* | *,nfs://*) word=$TEST_TARGET ;;
@@ -32,7 +32,13 @@ case "$*" in
     add --fill sparse
     add --budget 1s
     ;;
-  run* | peak* | curve* | --rate* | filer*)
+  peak* | curve*)
+    add --files 20
+    add --fill sparse
+    add --hold 200ms
+    [[ $* == *--to*--duration* ]] || add --budget 400ms
+    ;;
+  run* | --rate* | filer*)
     add --files 20
     add --fill sparse
     [[ $* == *--duration* ]] || add --budget 400ms

@@ -7,7 +7,7 @@ use hdrhistogram::serialization::Deserializer;
 use hdrhistogram::serialization::interval_log::{IntervalLogIterator, LogEntry};
 use serde_json::json;
 
-use crate::shell::{BRIEF, Shell};
+use crate::shell::{BRIEF, Shell, sample};
 
 pub const AWKWARD_LABEL: &str = "=1+1,\"<img src=x>&amp;'";
 
@@ -40,6 +40,34 @@ fn a_trial_that_was_cut_short_is_no_load_that_held() {
         let text = shell.run("wbgen report a.json").exits(0).stdout;
         assert_eq!(text.contains("987,654"), is_listed, "{text}");
     }
+}
+
+#[test]
+fn a_rating_says_what_was_learnt_and_what_a_short_hold_cannot_have_seen() {
+    let shell = Shell::new();
+    std::fs::copy(sample("hold"), shell.path("hold.json")).unwrap();
+    shell.edit("hold.json", "a.json", |saved| {
+        let capacity = &mut saved["peak"]["capacity"];
+        capacity["burst"] = json!({"rate": 12000, "length_s": 37});
+        capacity["pauses"] = json!([{"trial": 0, "at_s": 1, "length_s": 1.5}]);
+        (capacity["lowest_rate"], capacity["highest_rate"]) = (json!(700), json!(900));
+    });
+    let ran = shell.run("wbgen report a.json").exits(0);
+    assert!(ran.stdout.lines().all(|line| line.chars().count() <= 80), "{}", ran.stdout);
+    let text = Vec::from_iter(ran.stdout.split_whitespace()).join(" ");
+    for words in [
+        "a --hold of 1 s is a quick look",
+        "calls/s held for 1 s",
+        "burst 12,000 calls/s for 37 s",
+        "the server itself moved, from 700 calls/s",
+        "pauses one of 1.5 s",
+        "NFSOPS between",
+    ] {
+        assert!(text.contains(words), "no {words:?} in {text}");
+    }
+    assert!(!text.contains("lower the rate"), "{text}");
+    shell.run("wbgen report a.json --html a.html").exits(0);
+    assert!(shell.read("a.html").contains("Capacity over time"));
 }
 
 #[test]

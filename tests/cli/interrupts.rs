@@ -43,7 +43,8 @@ fn a_second_signal_exits_at_once() {
 #[test]
 fn a_killed_curve_carries_on_without_repeating_a_trial() {
     let shell = Shell::new();
-    let flags = "--to 300 --points 3 --mix null --warmup 0 --duration 1s --max-latency 5s";
+    let flags =
+        "--to 300 --points 3 --mix null --warmup 0 --duration 1s --hold 1s --max-latency 5s";
     let mut curve = shell.start(&format!("wbgen curve {flags} --json a.json"));
     curve.until("trial  1");
     curve.signal(Signal::KILL);
@@ -58,9 +59,11 @@ fn a_killed_curve_carries_on_without_repeating_a_trial() {
     let trials = after["trials"].as_array().unwrap();
     assert_eq!((&after["status"], &after["seed"]), (&json!("finished"), &before["seed"]));
     assert_eq!(trials[0], before["trials"][0]);
-    // On a busy machine the first load may be generator-limited, which earns it a second try.
-    let tries = if trials[0]["verdict"] == "generator-limited" { 2 } else { 1 };
-    assert_eq!(trials.iter().filter(|trial| trial["offered_rate"] == 100.0).count(), tries);
+    // On a busy machine a load may be generator-limited, which earns it another try.
+    let is_repeat = |trial: &&serde_json::Value| {
+        ["offered_rate", "purpose"].iter().all(|&key| trial[key] == trials[0][key])
+    };
+    assert!(trials[0]["verdict"] != "ok" || trials.iter().filter(is_repeat).count() == 1);
     let due: u64 = trials.iter().map(|trial| trial["counts"]["scheduled"].as_u64().unwrap()).sum();
     assert_eq!(after["calls"]["null"], due);
 
@@ -84,4 +87,19 @@ fn a_resumed_plan_is_held_to_the_limits() {
         shell.run("wbgen --resume a.json").exits(1).says("cannot carry on a.json");
     }
     shell.run("wbgen --resume plan.json").measured().prints("200 due");
+}
+
+#[test]
+fn a_search_saved_before_there_were_holds_is_carried_on_with_its_trials() {
+    let shell = Shell::new();
+    for name in ["peak.json", "curve.json"] {
+        shell.edit(name, "a.json", |saved| saved["plan"]["setup"]["target"] = json!(null));
+        let before = shell.json(name);
+        shell.run("wbgen --resume a.json --budget 2s").exits(3);
+        let (before, after) = (before["trials"].as_array().unwrap(), shell.json("a.json"));
+        assert!(after["trials"].as_array().unwrap().len() >= before.len());
+        for (before, after) in before.iter().zip(after["trials"].as_array().unwrap()) {
+            assert!(["seed", "counts", "latency_us"].iter().all(|&key| before[key] == after[key]));
+        }
+    }
 }

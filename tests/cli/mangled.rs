@@ -31,7 +31,7 @@ fn pointers(value: &Value, at: &str, found: &mut Vec<String>) {
 
 #[test]
 fn results_of_schema_1_open_whole() {
-    for name in ["run", "peak", "curve"] {
+    for name in ["run", "peak", "curve", "hold"] {
         let (first, mut paths) = (sample_json(name), Vec::new());
         let saved = result_json::load(&sample(name)).unwrap();
         let again: Value = serde_json::from_slice(&result_json::to_json(&saved)).unwrap();
@@ -57,9 +57,7 @@ fn results_of_schema_1_open_whole() {
 fn what_cannot_be_read_is_refused_with_the_cause() {
     let shell = Shell::new();
     shell.edit("run.json", "newer.json", |saved| *saved = json!({"schema": 2, "trials": "other"}));
-    shell.edit("run.json", "local.json", |saved| {
-        saved["started"] = json!("2026-01-01T09:00:00+05:30")
-    });
+    shell.edit("run.json", "untimed.json", |saved| saved["started"] = json!("2026-01-01 at nine"));
     shell.edit("run.json", "edited.json", |saved| {
         saved["trials"][0]["histograms"]["lag"]["count"] = json!(1)
     });
@@ -69,7 +67,7 @@ fn what_cannot_be_read_is_refused_with_the_cause() {
     for (file, hint) in [
         ("newer.json", "newer wbgen"),
         ("edited.json", "`count` differs"),
-        ("local.json", "no time in UTC"),
+        ("untimed.json", "no RFC 3339 time"),
         ("cut.json", "damaged"),
         ("other.json", "not a wbgen result"),
         ("huge.json", "over 1.00 GiB"),
@@ -114,6 +112,8 @@ fn shrunk(mut saved: Value) -> Value {
         trial["timeline"].as_array_mut().unwrap().truncate(2);
         trial["ops"].as_object_mut().unwrap().retain(|op, _| op == "read");
     }
+    saved["trials"].as_array_mut().unwrap().retain(|trial| trial["purpose"] != "ramp");
+    saved.pointer_mut("/peak/capacity/soak_trials/0").into_iter().for_each(|at| *at = json!(0));
     saved["trials"].as_array_mut().unwrap().truncate(3);
     saved
 }
@@ -122,7 +122,7 @@ fn shrunk(mut saved: Value) -> Value {
 fn no_mangled_result_panics_a_report() {
     let random = &mut Xoshiro256PlusPlus::seed_from_u64(1);
     let mut reported = 0;
-    for sound in ["run", "peak", "curve"].map(sample_json).map(shrunk) {
+    for sound in ["run", "peak", "curve", "hold"].map(sample_json).map(shrunk) {
         let mut paths = Vec::new();
         pointers(&sound, "", &mut paths);
         paths.retain(|path| !path.contains("/histograms/") && !path.contains("/latency/"));

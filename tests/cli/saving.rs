@@ -65,7 +65,8 @@ fn a_broken_standard_error_does_not_end_a_run() {
 #[test]
 fn resuming_leaves_no_page_out_of_date_unsaid() {
     let shell = Shell::new();
-    let curve = "wbgen curve --to 400 --points 2 --mix null --warmup 0 --duration 200ms";
+    let curve =
+        "wbgen curve --to 400 --points 2 --mix null --warmup 0 --duration 200ms --hold 200ms";
     let first = shell.run(&format!("{curve} --budget 100ms --json a.json --html 'a b.html'"));
     first.exits(3).says("carry on with: wbgen --resume a.json --html 'a b.html'\n");
     let resume = "wbgen --resume a.json --budget 1m";
@@ -80,7 +81,8 @@ fn resuming_leaves_no_page_out_of_date_unsaid() {
 #[test]
 fn a_pipe_gets_one_document_from_many_trials() {
     let shell = Shell::new();
-    let curve = "wbgen curve --to 400 --points 2 --mix null --warmup 0 --duration 200ms";
+    let curve =
+        "wbgen curve --to 400 --points 2 --mix null --warmup 0 --duration 200ms --hold 200ms";
     shell.run(&format!("mkfifo pipe; cat pipe >a.json & {curve} --json pipe; wait")).exits(0);
     assert_eq!(shell.json("a.json")["status"], "finished");
     shell.run("test -p pipe && ! ls wbgen-*.json").exits(0);

@@ -2,14 +2,28 @@
 
 use wbgen::control::{Campaign, find_peak, run_curve};
 use wbgen::data::{
-    CurvePlan, Outcome, Peak, PeakPlan, Policy, Rate, Rating, Rig, TrialPlan, TrialResult,
+    CurvePlan, Failure, Load, Observer, Outcome, Peak, PeakPlan, PerOp, Policy, Purpose, Rate,
+    Rating, Rig, TrialEnd, TrialPlan, TrialResult,
 };
-use wbgen::testing::model_servers::{ModelRig, Server};
+use wbgen::testing::model_servers::{Cache, ModelRig, Queue, STEP_S, Server};
 
-use crate::script::{Fate, Log, Script, assert_near, assert_says, fixed, search, taking};
+use crate::script::{Fate, Log, Script, assert_near, assert_says, fixed, from, search, taking};
 
-fn queue() -> ModelRig {
-    ModelRig::new(Server::exponential(500.0))
+/// Carries nothing from trial to trial, so a trial's seed alone decides how it goes.
+struct Fresh(Server);
+
+impl Rig for Fresh {
+    fn mix(&self) -> PerOp<f64> {
+        ModelRig::new(self.0).mix()
+    }
+
+    fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
+        ModelRig::new(self.0).run(load, observer)
+    }
+}
+
+fn queue() -> Fresh {
+    Fresh(Server::exponential(500.0))
 }
 
 fn curve(
@@ -26,31 +40,74 @@ fn curve(
 }
 
 #[test]
-fn a_curve_climbs_evenly_to_the_peak() {
+fn a_curve_has_even_loads_up_to_one_that_held_near_the_peak() {
     let (peak, rating, trials) =
         curve(ModelRig::new(Server::fixed(1000.0)), None, TrialPlan::default(), &[]);
     assert_eq!((rating.outcome, rating.points.len()), (Outcome::Ok, 10));
-    assert_near(rating.nfsops, peak.unwrap().low, 0.005);
+    assert_near(rating.nfsops, 1000.0, 0.02);
+    assert!(rating.low.unwrap() < rating.nfsops && rating.high.unwrap() > 1000.0);
+    assert_eq!(peak.unwrap().held_trial, Some(rating.points[9].trial));
+    assert_eq!(trials[rating.points[9].trial].duration_s, 60.0);
     // A flat 1 ms, less the triangle that leads up from the origin.
     assert_near(rating.ort_ms, 0.95, 0.005);
     for (point, n) in rating.points.iter().zip(1..) {
         assert_near(point.offered_rate, rating.points[0].offered_rate * f64::from(n), 1e-4);
         assert_eq!(trials[point.trial].achieved_rate, point.achieved_rate);
     }
+    assert!(trials.iter().map(|trial| trial.load_s).sum::<f64>() < 600.0);
 }
 
 #[test]
-fn a_curve_ends_at_the_first_load_that_does_not_hold() {
-    for (fate, outcome, trials) in [
-        (taking(50.0), Outcome::Ok, 7),
-        (Fate { failed: 0.02, ..taking(1.0) }, Outcome::Invalid, 7),
-        (Fate { lag_ms: 5.0, ..taking(6.0) }, Outcome::GeneratorLimited, 8),
+fn a_drift_cannot_pass_for_the_effect_of_load() {
+    let (_, rating, _) = curve(Script::always(taking(1.0)), Some(1000.0), fixed(0.0, 1.0), &[]);
+    let turns = rating.points[..9].iter().zip(-4..).map(|(point, n)| point.trial as i32 * n);
+    // The correlation of the loads with their turns, times 60.
+    assert!(turns.sum::<i32>().abs() <= 15);
+}
+
+#[test]
+fn a_curve_ends_below_the_first_load_that_fails_twice_and_holds_its_highest() {
+    for (fate, outcome) in [
+        (taking(50.0), Outcome::Ok),
+        (Fate { failed: 0.02, ..taking(1.0) }, Outcome::Invalid),
+        (Fate { lag_ms: 5.0, ..taking(6.0) }, Outcome::GeneratorLimited),
     ] {
         let script = Script::new(move |rate, _| if rate > 650.0 { fate } else { taking(1.0) });
         let (_, rating, ran) = curve(script, Some(1000.0), fixed(0.0, 1.0), &[]);
-        assert_eq!((rating.outcome, rating.nfsops, ran.len()), (outcome, 600.0, trials));
-        assert_eq!(rating.failed_trial, Some(trials - 1));
+        assert_eq!((rating.outcome, rating.nfsops, rating.points.len()), (outcome, 600.0, 6));
+        assert_eq!(ran[rating.failed_trial.unwrap()].offered_rate, Some(700.0));
+        assert_eq!(ran.iter().filter(|trial| trial.offered_rate == Some(700.0)).count(), 2);
+        assert_eq!(ran[rating.points[5].trial].duration_s, 60.0);
     }
+}
+
+#[test]
+fn a_point_that_a_pause_spoils_is_measured_again_and_the_pause_is_reported() {
+    let speeds = (0..).map(|step| f64::from(!(5.0..6.5).contains(&(f64::from(step) * STEP_S))));
+    let rig = ModelRig::of_queue(Queue::with_speeds(Server::fixed(5000.0), speeds, 1));
+    let plan = TrialPlan { duration_s: Some(3.0), ..TrialPlan::default() };
+    let (_, rating, _) = curve(rig, Some(4000.0), plan, &[]);
+    assert_eq!((rating.outcome, rating.points.len()), (Outcome::Ok, 10));
+    assert_near(rating.nfsops, 4000.0, 1e-4);
+    assert_eq!(rating.failed_attempts, [1]);
+    assert_says(&rating.notes, "the server paused for 1.50 s");
+}
+
+#[test]
+fn a_curve_with_a_hole_or_that_ends_well_below_its_peak_is_not_ok() {
+    let holed = Script::new(|rate, _| taking(if rate == 300.0 { 50.0 } else { 1.0 }));
+    let (_, rating, _) = curve(holed, Some(1000.0), fixed(0.0, 1.0), &[]);
+    assert_eq!((rating.outcome, rating.failed_attempts.len()), (Outcome::Unsettled, 3));
+
+    // The paper's brief trials find 1,000, and only a lower load lasts.
+    let mut tiring = Script::new(|rate, at_s| {
+        taking(if rate > 1000.0 || rate > 800.0 && at_s > 5.0 { 900.0 } else { 1.0 })
+    });
+    let (search, plan) = (from(500.0, Policy::Binsearch), CurvePlan { points: 10, to: None });
+    let mut log = Log::default();
+    let mut campaign = Campaign::new(&mut tiring, &fixed(0.0, 1.0), 1, &mut log);
+    let (peak, rating) = run_curve(&mut campaign, &plan, &search).unwrap();
+    assert_eq!((peak.unwrap().outcome, rating.outcome), (Outcome::Ok, Outcome::Unsettled));
 }
 
 #[test]
@@ -72,7 +129,31 @@ fn an_interrupted_trial_is_kept_but_not_used() {
     let (_, rating, saved) = curve(script, Some(1000.0), fixed(0.0, 1.0), &[]);
     assert_eq!((rating.outcome, rating.points.len(), saved.len()), (Outcome::Interrupted, 0, 1));
     let (_, rating, _) = curve(Script::always(taking(1.0)), Some(1000.0), fixed(0.0, 1.0), &saved);
-    assert_eq!((rating.points.len(), rating.points[0].trial), (10, 1));
+    assert_eq!(rating.points.len(), 10);
+    assert_eq!(rating.points.iter().map(|point| point.trial).min(), Some(1));
+}
+
+#[test]
+fn a_cache_that_drains_while_a_search_rests_is_filled_again() {
+    let cache = Some(Cache { drain_share: 0.5, fill_s: 40.0 });
+    let resumed = |saved: &mut Vec<TrialResult>, budget_s| {
+        let (mut rig, mut log) =
+            (ModelRig::new(Server { cache, ..Server::fixed(1000.0) }), Log::default());
+        let plan = TrialPlan { budget_s, ..TrialPlan::default() };
+        let mut campaign = Campaign::new(&mut rig, &plan, 1, &mut log).resuming(saved.clone());
+        let peak = find_peak(&mut campaign, &PeakPlan::default()).unwrap();
+        saved.extend(log.trials);
+        peak
+    };
+    let mut saved = Vec::new();
+    for _ in 0..4 {
+        let peak = resumed(&mut saved, Some(35.0));
+        assert_eq!((peak.outcome, peak.confirmed), (Outcome::OutOfBudget, false));
+    }
+    let held = resumed(&mut saved, None).held_trial.unwrap();
+    saved.truncate(held);
+    assert_near(resumed(&mut saved, None).rate, 500.0, 0.01);
+    assert!(saved[held].purpose == Some(Purpose::Refill) && saved[held].duration_s > 39.0);
 }
 
 #[test]

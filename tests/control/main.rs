@@ -1,5 +1,6 @@
 //! The controller, in virtual time.
 
+mod auto;
 mod campaigns;
 #[path = "../../benches/controller/score.rs"]
 mod score;

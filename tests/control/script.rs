@@ -32,11 +32,23 @@ pub struct Script {
     /// The mix is meant to hold this share of READs, and holds none.
     pub reads: f64,
     pub fails_above: f64,
+    /// What a closed loop achieves. `None`: 10,000 calls/s, with the fate of that rate.
+    capacity: Option<f64>,
 }
 
 impl Script {
     pub fn new(fate: impl Fn(f64, f64) -> Fate + 'static) -> Script {
-        Script { fate: Box::new(fate), end: TrialEnd::default(), reads: 0.0, fails_above: f64::MAX }
+        Script {
+            fate: Box::new(fate),
+            end: TrialEnd::default(),
+            reads: 0.0,
+            fails_above: f64::MAX,
+            capacity: None,
+        }
+    }
+
+    pub fn with_capacity(self, per_s: f64) -> Script {
+        Script { capacity: Some(per_s), ..self }
     }
 
     pub fn always(fate: Fate) -> Script {
@@ -85,7 +97,7 @@ impl Rig for Script {
     }
 
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
-        let rate = load.pace.rate().map_or(10_000.0, Rate::per_s);
+        let rate = load.pace.rate().map_or(self.capacity.unwrap_or(10_000.0), Rate::per_s);
         if rate > self.fails_above {
             return Err(Failure::new("the export is full", "Give --files."));
         }
@@ -93,7 +105,10 @@ impl Rig for Script {
         while now_ns < load.end_ns {
             let start_ns = now_ns;
             now_ns = load.grid.start_ns(load.grid.index_at(now_ns) + 1).min(load.end_ns);
-            let fate = (self.fate)(rate, start_ns as f64 / 1e9);
+            let fate = match (load.pace, self.capacity) {
+                (Pace::Closed { depth }, Some(_)) => taking(f64::from(depth) * 1e3 / rate),
+                _ => (self.fate)(rate, start_ns as f64 / 1e9),
+            };
             if observer.interval(interval(start_ns, now_ns, rate, fate)) == Flow::Stop {
                 break;
             }

@@ -99,3 +99,12 @@ fn a_long_trial_has_a_short_timeline_that_meets_the_window() {
     assert_eq!(inside.map(|point| point.latency.count()).sum::<u64>(), result.all.counts.scheduled);
     assert_eq!((result.warmup_s, result.duration_s), (77.77, 900.05));
 }
+
+#[test]
+fn the_interval_on_a_latency_never_reaches_zero() {
+    let spiked =
+        by_itself(|at_s| if (5.0..5.1).contains(&at_s) { 90.0 } else { 0.05 }, fixed(0.0, 10.0));
+    let estimate = spiked.estimate.unwrap();
+    assert!(estimate.high_us > 3.0 * estimate.mean_us);
+    assert!((50.0..estimate.mean_us / 2.0).contains(&estimate.low_us), "{estimate:?}");
+}

@@ -2,7 +2,7 @@
 
 use wbgen::data::Verdict::{self, GeneratorLimited, Invalid, Ok, Saturated};
 use wbgen::data::{ClientLoad, Incident, IncidentKind, Pace, Tail, TrialPlan, TrialResult};
-use wbgen::testing::model_servers::{ModelRig, Server};
+use wbgen::testing::model_servers::{ModelRig, Server, Speed, Spells};
 
 use crate::script::{Fate, Script, assert_near, assert_says, fixed, taking, trial, uniform};
 
@@ -70,7 +70,10 @@ fn the_tail_has_its_own_limit() {
 
 #[test]
 fn a_second_frozen_in_five_is_saturated() {
-    let frozen = Server { stall_s: 1.0, stall_period_s: 5.0, ..Server::fixed(1e6) };
+    let frozen = {
+        let pauses = Some(Spells { length_s: 1.0, period_s: 5.0, is_regular: true });
+        Server { speed: Speed { pauses, ..Speed::default() }, ..Server::fixed(1e6) }
+    };
     let result = trial(ModelRig::new(frozen), uniform(1000.0), fixed(5.0, 5.0));
     assert_verdict(&result, Saturated, "mean latency");
     assert_near(result.all.latency_us.mean, 100e3, 0.02);

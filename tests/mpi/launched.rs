@@ -114,7 +114,7 @@ fn three_hosts_share_their_load_among_two_exports() {
 #[test]
 #[ignore = "scripts/test runs it"]
 fn after_a_rank_is_killed_the_result_is_whole_and_is_carried_on() {
-    let curve = "curve --to 200 --points 3 --warmup 0 --duration 1s --max-latency 10s";
+    let curve = "curve --to 200 --points 3 --warmup 0 --duration 1s --hold 1s --max-latency 10s";
     let launcher = mpirun(2, &format!("{curve} {LIGHT} --dir killed --json killed.json"));
     wait_until("a trial is saved", || saved("killed.json").is_some());
     kill_process(ranks_on(&hosts(2)[1])[0], Signal::KILL).unwrap();

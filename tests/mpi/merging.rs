@@ -105,7 +105,13 @@ fn an_interval_that_some_rank_did_not_finish_is_left_out() {
 #[test]
 fn progress_adds_up_and_keeps_the_longest_wait() {
     let progress = |arrived_ok, outstanding, oldest_wait_ns| {
-        Stats::Progress(Progress { elapsed_ns: 7, arrived_ok, outstanding, oldest_wait_ns })
+        Stats::Progress(Progress {
+            elapsed_ns: 7,
+            arrived_ok,
+            counted_ns: 0,
+            outstanding,
+            oldest_wait_ns,
+        })
     };
     assert_eq!(
         merged((0..9).map(|n| [progress(10, 2, n)].into()).collect()),

@@ -149,14 +149,7 @@ impl<F: FnMut() -> Flow> Observer for Each<F> {
 
 fn endless(rig: &mut MpiRig, each: impl FnMut() -> Flow) -> Result<TrialEnd, Failure> {
     let grid = Grid { interval_ns: 100_000_000, anchor_ns: 0 };
-    let load = Load {
-        pace: uniform(1000.0),
-        grid,
-        end_ns: 3_600_000_000_000,
-        length_ns: None,
-        max_latency_ns: 0,
-        seed: 1,
-    };
+    let load = Load::new(uniform(1000.0), grid, 3_600_000_000_000, 1);
     let mut observer = Each(each, Vec::new());
     let end = rig.run(&load, &mut observer)?;
     assert!(

@@ -45,7 +45,8 @@ pub fn load(
     metric: Metric,
 ) -> Sample {
     let trial = TrialPlan { duration_s, ..TrialPlan::default() };
-    let (search, earlier) = (PeakPlan::default(), Vec::new());
+    let (search, earlier) =
+        (PeakPlan { hold_s: PeakPlan::QUICK_HOLD_S, ..PeakPlan::default() }, Vec::new());
     let offer = Offer { pace, search, trial, metrics: &[metric], earlier, clock_s: None };
     sample_of_load(&mut ModelRig::new(server), order, offer, &mut ()).unwrap()
 }

@@ -5,7 +5,7 @@ use crate::cli::flags::{LoadFlags, SearchFlags, values};
 use crate::cli::load_test::{self, LoadTest, campaign};
 use crate::cli::saving::resume::lacks;
 use crate::control::run_curve;
-use crate::data::{Command, CurvePlan, Pace, Rate};
+use crate::data::{Command, CurvePlan, Pace, PeakPlan, Rate};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -27,10 +27,10 @@ pub struct Flags {
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {
     refuse_if(
-        flags.to.is_some() && flags.search != SearchFlags::default(),
+        flags.to.is_some() && flags.search.steer_search(),
         "--to takes the place of the search, so --policy, --start and --region do not apply",
     )?;
-    let search = flags.search.plan(&flags.load.trial)?;
+    let search = flags.search.plan(&flags.load.trial, PeakPlan::USUAL_HOLD_S)?;
     let mut test = LoadTest::new(Command::Curve, flags.load)?;
     test.plan.search = Some(search);
     test.plan.curve = Some(CurvePlan { points: flags.points, to: flags.to });

@@ -5,7 +5,7 @@ use crate::cli::flags::{LoadFlags, SearchFlags};
 use crate::cli::load_test::{self, LoadTest, campaign};
 use crate::cli::saving::resume::lacks;
 use crate::control::find_peak;
-use crate::data::{Command, Pace};
+use crate::data::{Command, Pace, PeakPlan};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -20,7 +20,7 @@ pub struct Flags {
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {
-    let search = flags.search.plan(&flags.load.trial)?;
+    let search = flags.search.plan(&flags.load.trial, PeakPlan::USUAL_HOLD_S)?;
     let mut test = LoadTest::new(Command::Peak, flags.load)?;
     test.plan.search = Some(search);
     carry_out(test)

@@ -35,6 +35,7 @@ pub fn check_plan(plan: &Plan) -> Result<(), Error> {
         ("max_latency_s", is_span(trial.max_latency_s)),
         ("max_tail", is_share(trial.max_tail.quantile) && is_span(trial.max_tail.limit_s)),
         ("search", search.is_none_or(|it| is_share(it.accuracy) && is_share(it.region_width))),
+        ("hold_s", search.is_none_or(|it| is_span(it.hold_s))),
         ("points", curve.is_none_or(|it| (1..=CurvePlan::MAX_POINTS).contains(&it.points))),
     ];
     for (key, holds) in checks {

@@ -1,5 +1,7 @@
 //! How the peak rate is searched for.
 
+use std::time::Duration;
+
 use super::{TrialFlags, values};
 use crate::cli::exit::{Error, refuse_if};
 use crate::data::{PeakPlan, Policy, Rate};
@@ -16,10 +18,17 @@ pub struct SearchFlags {
     /// Binsearch, linear and model end within this percentage of the latency limit [default: 10]
     #[arg(long, value_name = "P", value_parser = values::percent, hide_short_help = true)]
     region: Option<f64>,
+    /// How long a rated load must have held [default: 60s; 5s in studies and comparisons]
+    #[arg(long, value_name = "D", value_parser = values::positive_span)]
+    hold: Option<Duration>,
 }
 
 impl SearchFlags {
-    pub fn plan(&self, trial: &TrialFlags) -> Result<PeakPlan, Error> {
+    pub fn steer_search(&self) -> bool {
+        *self != SearchFlags { hold: self.hold, ..SearchFlags::default() }
+    }
+
+    pub fn plan(&self, trial: &TrialFlags, usual_hold_s: f64) -> Result<PeakPlan, Error> {
         let usual = PeakPlan::default();
         let policy = self.policy.unwrap_or(usual.policy);
         refuse_if(
@@ -32,7 +41,7 @@ impl SearchFlags {
             start: self.start,
             accuracy: trial.accuracy.unwrap_or(usual.accuracy),
             region_width: self.region.unwrap_or(usual.region_width),
-            ..usual
+            hold_s: self.hold.map_or(usual_hold_s, |hold| hold.as_secs_f64()),
         })
     }
 }

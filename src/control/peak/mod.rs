@@ -2,40 +2,28 @@
 
 mod auto;
 mod classic;
-mod confirm;
-mod finding;
-mod probe;
-mod reading;
-
-use finding::Finding;
-use probe::Probe;
+mod loads;
 
 use super::{Bracket, Campaign};
-use crate::data::{Failure, Peak, PeakPlan, Policy};
+use crate::data::{Failure, Peak, PeakPlan, Policy, RatingPoint};
 
 /// Fails only if the rig does before any load has held.
 pub fn find_peak(campaign: &mut Campaign, plan: &PeakPlan) -> Result<Peak, Failure> {
-    campaign.reporter.bracket(Bracket::default());
-    let peak = search(campaign, plan)?;
-    // A curve goes on, and should show the interval that was confirmed.
-    campaign.reporter.bracket(Bracket::from(&peak));
-    Ok(peak)
+    Ok(find_and_hold(campaign, plan, 0.0)?.0)
 }
 
-fn search(campaign: &mut Campaign, plan: &PeakPlan) -> Result<Peak, Failure> {
-    let mut probe = Probe::new(campaign, plan);
-    let found = match plan.policy {
-        Policy::Auto => auto::search(&mut probe),
-        _ => classic::search(&mut probe),
+/// Also gives the load that held for the plan's `hold_s`, if the policy found one. It may take the
+/// time of `spare_holds` more attempts at that.
+pub(super) fn find_and_hold(
+    campaign: &mut Campaign,
+    plan: &PeakPlan,
+    spare_holds: f64,
+) -> Result<(Peak, Option<RatingPoint>), Failure> {
+    campaign.reporter.bracket(Bracket::default());
+    let (peak, held) = match plan.policy {
+        Policy::Auto => auto::search(campaign, plan, spare_holds)?,
+        _ => (classic::search(campaign, plan)?, None),
     };
-    match found {
-        Ok(finding) => Ok(probe.peak(finding, None)),
-        Err(stop) => {
-            let bounds = probe.bounds();
-            let (outcome, mut notes) = stop.explain(bounds.held.is_some())?;
-            let peak = probe.peak(Finding::unconfirmed(bounds), Some(outcome));
-            notes.retain(|note| !peak.notes.contains(note));
-            Ok(Peak { notes: [notes, peak.notes.clone()].concat(), ..peak })
-        }
-    }
+    campaign.reporter.bracket(Bracket::from(&peak));
+    Ok((peak, held))
 }

@@ -2,11 +2,14 @@
 
 mod backlog;
 mod history;
+mod meter;
+mod order;
 mod recording;
 mod run;
 mod schedule;
 mod steady_state;
 mod window;
 
+pub use order::{IsEnough, Order};
 pub use run::{Trial, run_trial};
-pub use schedule::{FEWEST_CALLS, Schedule, ns, seconds};
+pub use schedule::{Schedule, ns, seconds, shortest_window_s};

@@ -2,10 +2,12 @@
 
 use super::backlog::Backlog;
 use super::history::History;
+use super::meter::Meter;
+use super::order::{IsEnough, Order};
 use super::schedule::{Schedule, ns};
 use super::steady_state::{LatencySeries, Phases};
 use crate::control::{Phase, Reporter};
-use crate::data::{Ending, Flow, Interval, Observer, Pace, Progress, TrialPlan};
+use crate::data::{Ending, Flow, Interval, Observer, Progress, Purpose, TrialPlan};
 
 /// With the one stretch after the window, a timeline has under 200 points.
 const WARMUP_STRETCHES: usize = 38;
@@ -21,7 +23,10 @@ pub struct Recording<'a> {
     plan: &'a TrialPlan,
     schedule: Schedule,
     reporter: &'a mut dyn Reporter,
+    purpose: Option<Purpose>,
+    is_enough: Option<IsEnough<'a>>,
     backlog: Option<Backlog>,
+    pub meter: Meter,
     /// It may still grow while `is_warming`.
     pub warmup_ns: u64,
     is_warming: bool,
@@ -39,15 +44,17 @@ pub struct Recording<'a> {
 
 impl<'a> Recording<'a> {
     pub fn new(
-        pace: Pace,
+        Order { pace, schedule, purpose, is_enough, .. }: Order<'a>,
         plan: &'a TrialPlan,
-        schedule: Schedule,
         reporter: &'a mut dyn Reporter,
     ) -> Recording<'a> {
         Recording {
             plan,
             schedule,
             reporter,
+            purpose,
+            is_enough,
+            meter: Meter::new(pace, &schedule),
             backlog: pace.rate().map(|rate| Backlog::new(rate.per_s(), plan.max_latency_s)),
             warmup_ns: schedule.least_warmup_ns,
             is_warming: schedule.least_warmup_ns > 0,
@@ -66,7 +73,7 @@ impl<'a> Recording<'a> {
 
     fn end_warmup(&mut self) {
         self.is_warming = false;
-        self.reporter.phase(Phase::Measuring);
+        self.reporter.phase(Phase::Measuring(self.purpose));
     }
 
     /// Ends the warm-up, or makes it half as long again.
@@ -147,6 +154,10 @@ impl Observer for Recording<'_> {
                 self.review_warmup();
             }
         } else if start_ns < self.schedule.end_ns(self.warmup_ns) {
+            let has_news = self.meter.add(&interval) && self.stopped.is_none();
+            if has_news && self.is_enough.is_some_and(|it| it(&self.meter.throughput)) {
+                self.stopped = Some(Ending::Decided);
+            }
             self.window.push(interval);
             let may_look = self.schedule.window_ns.is_none() && self.stopped.is_none();
             if may_look && end_ns >= self.next_look_ns {

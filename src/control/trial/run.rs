@@ -1,7 +1,8 @@
 //! Runs one trial.
 
+use super::order::Order;
 use super::recording::Recording;
-use super::schedule::{Schedule, seconds};
+use super::schedule::{Schedule, ns, seconds};
 use super::window::Window;
 use crate::control::verdict::{Evidence, address_rows, export_rows, rank_rows, warnings};
 use crate::control::{Phase, Reporter};
@@ -17,17 +18,17 @@ pub fn run_trial(
     seed: u64,
     reporter: &mut dyn Reporter,
 ) -> Result<TrialResult, Failure> {
-    let result =
-        Trial { pace, plan, schedule: Schedule::new(pace, plan), seed }.run(rig, reporter)?;
+    let order = Order::new(pace, Schedule::new(pace, plan), None);
+    let result = Trial { order, plan, seed, connection_factor: 1 }.run(rig, reporter)?;
     reporter.trial_ended(&result);
     Ok(result)
 }
 
 pub struct Trial<'a> {
-    pub pace: Pace,
+    pub order: Order<'a>,
     pub plan: &'a TrialPlan,
-    pub schedule: Schedule,
     pub seed: u64,
+    pub connection_factor: usize,
 }
 
 impl Trial<'_> {
@@ -36,24 +37,23 @@ impl Trial<'_> {
         rig: &mut dyn Rig,
         reporter: &mut dyn Reporter,
     ) -> Result<TrialResult, Failure> {
-        let &Trial { pace, plan, schedule, seed } = self;
+        let &Trial { order, plan, seed, connection_factor } = self;
+        let Order { pace, sized_for, schedule, purpose, .. } = order;
         let length_ns = schedule.window_ns.map(|_| schedule.end_ns(schedule.least_warmup_ns));
         reporter.trial_begins(pace, length_ns.map(seconds));
-        reporter.phase(if schedule.least_warmup_ns > 0 {
-            Phase::WarmingUp
-        } else {
-            Phase::Measuring
-        });
+        let is_warming = schedule.least_warmup_ns > 0;
+        reporter.phase(if is_warming { Phase::WarmingUp } else { Phase::Measuring(purpose) });
         let end_ns = schedule.end_ns(schedule.most_warmup_ns);
-        let mut recording = Recording::new(pace, plan, schedule, reporter);
-        let max_latency_ns = (plan.max_latency_s * 1e9) as u64;
-        let load = Load { pace, grid: schedule.grid(), end_ns, length_ns, max_latency_ns, seed };
+        let mut recording = Recording::new(order, plan, reporter);
+        let load = Load::new(pace, schedule.grid(), end_ns, seed);
+        let max_latency_ns = ns(plan.max_latency_s);
+        let load = Load { sized_for, connection_factor, length_ns, max_latency_ns, ..load };
         let end = rig.run(&load, &mut recording)?;
         Ok(self.result(&recording, &rig.mix(), end))
     }
 
     fn ending(&self, recording: &Recording, end: &TrialEnd) -> Ending {
-        let Schedule { window_ns, limit_ns, .. } = self.schedule;
+        let Schedule { window_ns, limit_ns, .. } = self.order.schedule;
         match (recording.stopped, window_ns) {
             _ if end.interrupted => Ending::Interrupted,
             (Some(ending), _) => ending,
@@ -66,12 +66,12 @@ impl Trial<'_> {
     }
 
     fn result(&self, recording: &Recording, mix: &PerOp<f64>, end: TrialEnd) -> TrialResult {
-        let &Trial { pace, plan, seed, .. } = self;
+        let &Trial { order: Order { pace, purpose, .. }, plan, seed, .. } = self;
         let (before, inside) = (recording.warmup.stretches(), recording.window.stretches());
         let stretches = || before.iter().chain(inside).chain(&recording.overrun);
         let ending = self.ending(recording, &end);
         let measured = if inside.is_empty() { &recording.warmup } else { &recording.window };
-        let mut window = Window::choose(measured, recording.stable_from_ns, plan, ending);
+        let mut window = Window::choose(measured, recording.stable_from_ns, plan, ending, purpose);
         if inside.is_empty() && !before.is_empty() {
             window.warnings.push("the trial ended in its warm-up, which the figures cover".into());
         }
@@ -111,6 +111,8 @@ impl Trial<'_> {
             stable: window.stable,
             estimate: window.estimate,
             timeline: stretches().map(Point::from).collect(),
+            purpose,
+            throughput: purpose.map(|_| recording.meter.throughput.clone()),
         }
     }
 }

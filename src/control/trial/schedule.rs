@@ -1,6 +1,6 @@
 //! The lengths of time that a trial is allowed.
 
-use crate::data::{Grid, Pace, TrialPlan};
+use crate::data::{Grid, Pace, Rate, TrialPlan};
 use crate::stats::t_quantile;
 
 const INTERVAL_NS: u64 = 100_000_000;
@@ -8,7 +8,11 @@ const INTERVAL_NS: u64 = 100_000_000;
 const USUAL_LIMIT_S: f64 = 20.0;
 const LONGEST_LIMIT_S: f64 = 600.0;
 /// A trial at a very low rate gets the time for this many calls.
-pub const FEWEST_CALLS: f64 = 20.0;
+const FEWEST_CALLS: f64 = 20.0;
+/// A trial lasts this many times the latency limit, so that a slight overload can reach it.
+const LIMITS_PER_TRIAL: f64 = 25.0;
+const LONGEST_SHORTEST_S: f64 = 60.0;
+const SHORTEST_CUT_S: f64 = 1.0;
 
 pub fn ns(seconds: f64) -> u64 {
     // A century leaves room to add lengths.
@@ -55,6 +59,23 @@ impl Schedule {
         }
     }
 
+    /// A window of a fixed length, which ends sooner once it is certain to be saturated.
+    pub fn fixed(warmup_s: f64, window_s: f64) -> Schedule {
+        Schedule {
+            least_warmup_ns: ns(warmup_s),
+            most_warmup_ns: ns(warmup_s),
+            window_ns: Some(ns(window_s)),
+            cut_after_ns: Some(ns(SHORTEST_CUT_S)),
+            limit_ns: ns(f64::INFINITY),
+        }
+    }
+
+    /// The trial that a rated load must pass.
+    pub fn hold(pace: Pace, plan: &TrialPlan, hold_s: f64) -> Schedule {
+        let window_s = hold_s.max(plan.duration_s.unwrap_or(0.0)).max(1.0 / rate_of(pace));
+        Schedule::fixed(plan.warmup_s.unwrap_or((window_s / 5.0).min(1.0)), window_s)
+    }
+
     pub fn has_fixed_warmup(&self) -> bool {
         self.least_warmup_ns == self.most_warmup_ns
     }
@@ -76,12 +97,21 @@ impl Schedule {
     }
 }
 
+fn rate_of(pace: Pace) -> f64 {
+    pace.rate().map_or(f64::INFINITY, Rate::per_s)
+}
+
+/// The shortest window that can show whether a load holds, and no shorter than `least_s`.
+pub fn shortest_window_s(pace: Pace, plan: &TrialPlan, least_s: f64) -> f64 {
+    let for_limit_s = LIMITS_PER_TRIAL * plan.max_latency_s.min(plan.max_tail.limit_s);
+    for_limit_s.min(LONGEST_SHORTEST_S).max(FEWEST_CALLS / rate_of(pace)).max(least_s).round()
+}
+
 /// Grows as the number of samples does that a stricter plan needs.
 fn own_limit_s(pace: Pace, plan: &TrialPlan) -> f64 {
     let need = |plan: &TrialPlan| {
         (t_quantile(plan.confidence.midpoint(1.0), 30) / (1.0 - plan.accuracy)).powi(2)
     };
     let for_accuracy_s = USUAL_LIMIT_S * need(plan) / need(&TrialPlan::default());
-    let for_calls_s = pace.rate().map_or(0.0, |rate| FEWEST_CALLS / rate.per_s());
-    for_accuracy_s.max(for_calls_s).clamp(USUAL_LIMIT_S, LONGEST_LIMIT_S).round()
+    for_accuracy_s.max(FEWEST_CALLS / rate_of(pace)).clamp(USUAL_LIMIT_S, LONGEST_LIMIT_S).round()
 }

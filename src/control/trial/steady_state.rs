@@ -10,6 +10,8 @@ use crate::stats::{Batched, Shift, Tally, accuracy, change_points, median, stabl
 const CLOSE_ENOUGH_US: f64 = 10.0;
 /// The most that an interval's upper half is longer than its lower one.
 const MAX_SKEW: f64 = 2.0;
+/// The low end lies a half-width below the mean, up to this share of it.
+const LINEAR_SPREAD: f64 = 0.5;
 /// Fewer stretches with calls say nothing about phases.
 const MIN_STRETCHES: usize = 10;
 
@@ -72,7 +74,14 @@ impl LatencySeries<'_> {
         // Latencies spread in proportion to their level, so a higher true mean also has a wider
         // spread than was seen. A symmetric interval misses too often on that side.
         let skew = mean / (mean - half_width).max(mean / MAX_SKEW).max(f64::MIN_POSITIVE);
-        let (low_us, high_us) = ((mean - half_width).max(0.0), mean + half_width * skew.max(1.0));
+        let high_us = mean + half_width * skew.max(1.0);
+        // No latency is zero, so beyond that the low end falls as the inverse of the width.
+        let low_us = match half_width / mean {
+            spread if spread > LINEAR_SPREAD => {
+                mean * (1.0 - LINEAR_SPREAD) * LINEAR_SPREAD / spread
+            }
+            _ => mean - half_width,
+        };
         let accuracy = accuracy(low_us, high_us);
         let is_narrow = accuracy >= self.plan.accuracy || half_width <= CLOSE_ENOUGH_US;
         high_us.is_finite().then(|| Estimate {

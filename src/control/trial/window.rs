@@ -6,7 +6,7 @@ use super::history::{History, merged};
 use super::recording::first_measured;
 use super::steady_state::{LatencySeries, Phases};
 use crate::data::units::{error_text, time_text};
-use crate::data::{Ending, Interval, MeanEstimate, TrialPlan};
+use crate::data::{Ending, Interval, MeanEstimate, Purpose, TrialPlan};
 
 pub struct Window {
     pub calls: Interval,
@@ -22,6 +22,7 @@ impl Window {
         stable_from_ns: Option<u64>,
         plan: &TrialPlan,
         ending: Ending,
+        purpose: Option<Purpose>,
     ) -> Window {
         let stretches = history.stretches();
         let series = LatencySeries::new(stretches, plan);
@@ -43,7 +44,10 @@ impl Window {
         };
         let estimate = series.estimate(range.clone());
         let mut warnings = Vec::new();
-        if stable_from_ns.is_none() && ending != Ending::Decided {
+        // Near its peak a server's latency swings, so only a lasting change in a hold is news.
+        let ends_stable = matches!(&phases, Phases::Stable(stable) if stable.end == count);
+        let is_expected = purpose == Some(Purpose::Hold) && (ends_stable || stable == Some(false));
+        if stable_from_ns.is_none() && ending != Ending::Decided && !is_expected {
             warnings.extend(phase_warning(stretches, &phases, &range));
         }
         let is_narrow = estimate.as_ref().is_some_and(|estimate| estimate.is_narrow);

@@ -126,6 +126,8 @@ pub struct Interval {
     pub arrived_ok: u64,
     /// Time that each worker spent on useful work in this stretch.
     pub busy_ns: Vec<u64>,
+    /// For each worker, the longest time off its core that reached into this stretch.
+    pub absent_ns: Vec<u64>,
     /// Time for which each worker kept the server waiting, with replies that it had not taken in.
     pub behind_ns: Vec<u64>,
     /// Each rank's part, where several share the load.
@@ -157,6 +159,10 @@ impl Interval {
         {
             ours.resize(ours.len().max(theirs.len()), 0);
             ours.iter_mut().zip(theirs).for_each(|(ours, theirs)| *ours += theirs);
+        }
+        self.absent_ns.resize(self.absent_ns.len().max(other.absent_ns.len()), 0);
+        for (ours, &theirs) in self.absent_ns.iter_mut().zip(&other.absent_ns) {
+            *ours = theirs.max(*ours);
         }
         self.ranks.resize(self.ranks.len().max(other.ranks.len()), RankTally::default());
         self.ranks.iter_mut().zip(&other.ranks).for_each(|(ours, theirs)| ours.add(theirs));

@@ -100,6 +100,11 @@ impl Grid {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Load {
     pub pace: Pace,
+    /// The file set, the workers and the connections are those of this load. It differs from
+    /// `pace` where a closed loop stands in for an open one.
+    pub sized_for: Pace,
+    /// Up to so many times its usual connections, unless the user chose their number.
+    pub connection_factor: usize,
     pub grid: Grid,
     /// No call is due from this time on. The observer may end the trial sooner.
     pub end_ns: u64,
@@ -111,9 +116,22 @@ pub struct Load {
 }
 
 impl Load {
+    pub fn new(pace: Pace, grid: Grid, end_ns: u64, seed: u64) -> Load {
+        Load {
+            pace,
+            sized_for: pace,
+            connection_factor: 1,
+            grid,
+            end_ns,
+            length_ns: None,
+            max_latency_ns: 0,
+            seed,
+        }
+    }
+
     /// `None` if its rate or its length is open.
     pub fn planned_calls(&self) -> Option<f64> {
-        Some(self.pace.rate()?.per_s() * self.length_ns? as f64 / 1e9)
+        Some(self.sized_for.rate()?.per_s() * self.length_ns? as f64 / 1e9)
     }
 }
 

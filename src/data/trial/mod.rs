@@ -9,6 +9,7 @@ mod plan;
 mod ranks;
 mod result;
 mod summary;
+mod throughput;
 mod timeline;
 mod timing;
 
@@ -19,7 +20,8 @@ pub use interval::{Counts, Interval, OpRecord, PartRecord, RankTally};
 pub use load::{Arrival, Grid, Load, Pace, Rate};
 pub use plan::{Tail, TrialPlan};
 pub use ranks::{RankFacts, RankRow, rank_name};
-pub use result::{Ending, MeanEstimate, Measured, TrialResult, Verdict};
+pub use result::{Ending, MeanEstimate, Measured, Purpose, TrialResult, Verdict};
 pub use summary::Summary;
+pub use throughput::Throughput;
 pub use timeline::Point;
 pub use timing::{Timing, TimingRecorder};

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::{
     AddressRow, ClientLoad, Counts, ExportRow, FinalCommit, Incident, Op, OpRecord, Point, RankRow,
-    Summary, Timing,
+    Summary, Throughput, Timing,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
@@ -34,6 +34,25 @@ pub enum Ending {
     /// The user's budget.
     Budget,
     Interrupted,
+}
+
+/// What a trial of the `auto` search or of a curve was for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Purpose {
+    /// A brief load that finds the server's scale.
+    Ramp,
+    /// A closed loop that keeps the server saturated, to read its capacity.
+    Soak,
+    /// A short open loop that tests what the soak foretells.
+    Check,
+    /// A closed loop that fills a cache again before a hold.
+    Refill,
+    /// An open loop of the length that a rated load must last.
+    Hold,
+    /// One of a curve's loads below its highest.
+    Point,
 }
 
 /// How well the window's mean latency is known.
@@ -135,6 +154,11 @@ pub struct TrialResult {
     /// Of a trial under `--mpi`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ranks: Vec<RankRow>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub purpose: Option<Purpose>,
+    /// Of a trial that has a purpose.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub throughput: Option<Throughput>,
 }
 
 impl TrialResult {

@@ -176,6 +176,7 @@ pub enum Entry {
     Calls { interval: u64, sample: Sample },
     Scheduled { interval: u64, calls: u64 },
     Error { interval: u64, at_ns: u64, op: Op, name: &'static str },
+    Absence { from_ns: u64, to_ns: u64 },
     Tick { interval: u64, arrived_ok: u64, busy_ns: u64, behind_ns: u64 },
     Arrived { interval: u64, part: Part, calls: u64 },
     Anomaly { at_ns: u64, what: Anomaly },

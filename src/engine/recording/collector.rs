@@ -14,6 +14,8 @@ pub struct Collector {
     open: BTreeMap<u64, Interval>,
     next_interval: u64,
     arrived_ok: u64,
+    /// Up to when each worker's replies are in `arrived_ok`.
+    counted_ns: Vec<u64>,
     scratch: OpRecorder,
     part_scratch: PartRecorder,
     errors_seen: BTreeSet<&'static str>,
@@ -24,6 +26,7 @@ impl Collector {
     pub fn new(grid: Grid, queues: Vec<BatchQueues>) -> Collector {
         Collector {
             grid,
+            counted_ns: vec![0; queues.len()],
             workers: queues.into_iter().map(|queue| (queue, WorkerStatus::default())).collect(),
             open: BTreeMap::new(),
             next_interval: 0,
@@ -143,12 +146,21 @@ impl Collector {
                     self.add_arrivals(interval, worker, Part::Address(0), arrived_ok);
                 }
                 self.arrived_ok += arrived_ok;
+                self.counted_ns[worker] = self.grid.start_ns(interval + 1);
                 let interval = self.open.entry(interval).or_default();
                 interval.arrived_ok += arrived_ok;
                 interval.busy_ns.resize(self.workers.len(), 0);
                 interval.busy_ns[worker] += busy_ns;
                 interval.behind_ns.resize(self.workers.len(), 0);
                 interval.behind_ns[worker] += behind_ns;
+            }
+            Entry::Absence { from_ns, to_ns } => {
+                let first = self.grid.index_at(from_ns).max(self.next_interval);
+                for index in first..=self.grid.index_at(to_ns) {
+                    let absent_ns = &mut self.open.entry(index).or_default().absent_ns;
+                    absent_ns.resize(self.workers.len(), 0);
+                    absent_ns[worker] = absent_ns[worker].max(to_ns - from_ns);
+                }
             }
             Entry::Anomaly { at_ns, what } => {
                 let (kind, text) = describe(what);
@@ -183,6 +195,7 @@ impl Collector {
         let mut interval = self.open.remove(&self.next_interval).unwrap_or_default();
         self.next_interval += 1;
         interval.busy_ns.resize(self.workers.len(), 0);
+        interval.absent_ns.resize(self.workers.len(), 0);
         interval.behind_ns.resize(self.workers.len(), 0);
         // A turn that crosses a boundary counts in full for one side.
         interval
@@ -202,6 +215,7 @@ impl Collector {
         Progress {
             elapsed_ns,
             arrived_ok: self.arrived_ok,
+            counted_ns: self.counted_ns.iter().sum::<u64>() / self.workers.len().max(1) as u64,
             outstanding: standings().map(|status| status.outstanding).sum(),
             oldest_wait_ns: standings().map(|status| status.oldest_wait_ns).max().unwrap_or(0),
         }
@@ -241,6 +255,26 @@ mod tests {
     use super::*;
     use crate::data::PerOp;
     use crate::engine::Recorder;
+
+    #[test]
+    fn replies_are_counted_up_to_the_last_boundary_and_an_absence_marks_all_that_it_touches() {
+        let grid = Grid { interval_ns: 100, anchor_ns: 0 };
+        let (mut recorder, queue) = Recorder::new(grid, &PerOp::default());
+        let mut collector = Collector::new(grid, vec![queue]);
+        for now_ns in 0..270 {
+            recorder.tick(now_ns, 600);
+            recorder.arrived_ok(0);
+        }
+        collector.collect();
+        let Progress { arrived_ok, counted_ns, .. } = collector.progress(270);
+        assert_eq!((arrived_ok, counted_ns), (200, 200));
+
+        recorder.was_absent(270, 420);
+        recorder.finish(600);
+        collector.collect();
+        let intervals = std::iter::from_fn(|| collector.next_interval(600));
+        assert_eq!(Vec::from_iter(intervals.map(|it| it.absent_ns[0])), [0, 0, 150, 150, 150, 0]);
+    }
 
     #[test]
     fn errors_at_one_time_are_one_incident_only_if_they_are_alike() {

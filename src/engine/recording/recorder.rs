@@ -156,6 +156,14 @@ impl Recorder {
         self.note(Entry::Anomaly { at_ns, what });
     }
 
+    /// The worker was off its core, or in one long turn.
+    #[cold]
+    pub fn was_absent(&mut self, from_ns: u64, to_ns: u64) {
+        if from_ns < to_ns {
+            self.note(Entry::Absence { from_ns, to_ns });
+        }
+    }
+
     #[inline]
     pub fn was_busy(&mut self, for_ns: u64) {
         self.busy_ns += for_ns;

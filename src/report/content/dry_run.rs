@@ -2,7 +2,7 @@
 
 use super::origin::{self, limits};
 use crate::data::units::{bytes_text, percent_text};
-use crate::data::{CurvePlan, Pace, PeakPlan, Plan, Saved, TrialPlan};
+use crate::data::{CurvePlan, Pace, PeakPlan, Plan, Policy, Saved, TrialPlan};
 use crate::report::elements::block::{Block, Fact, fact};
 use crate::report::elements::figures::{self, level, seconds};
 use crate::rig::Forecast;
@@ -21,6 +21,10 @@ pub fn plan_blocks(
         let search = plan.search.filter(|_| plan.curve.is_none_or(|curve| curve.to.is_none()));
         facts.extend(search.map(|search| fact("search", searching(&search, &plan.trial))));
         facts.extend(plan.curve.map(|curve| fact("curve", points(&curve))));
+        let held = plan.search.filter(|it| it.policy == Policy::Auto || plan.curve.is_some());
+        let hold_s = held.map(|search| search.hold_s.max(plan.trial.duration_s.unwrap_or(0.0)));
+        facts
+            .extend(hold_s.map(|s| fact("hold", format!("a rated load must last {}", seconds(s)))));
         let is_search = plan.search.is_some() && plan.curve.is_none();
         facts.extend([fact("mix", mix(plan)), fact("trial", length(&plan.trial, is_search))]);
         facts.push(fact("limits", limits(&plan.trial)));
@@ -55,8 +59,9 @@ fn searching(search: &PeakPlan, trial: &TrialPlan) -> String {
     let start =
         search.start.map_or(String::new(), |rate| format!(" from {}", figures::rate(rate.per_s())));
     format!(
-        "{}{start}, until the peak is {accuracy} accurate at {confidence} confidence",
-        search.policy
+        "{}{start}, until the peak is {accuracy} accurate at {confidence} confidence{}",
+        search.policy,
+        if search.policy == Policy::Auto { ", or for about six holds" } else { "" }
     )
 }
 

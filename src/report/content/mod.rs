@@ -1,6 +1,7 @@
 //! What a report says, whatever its format. `outline` picks each command's section.
 
 mod addresses;
+mod capacity;
 mod check;
 pub mod dry_run;
 pub mod full_report;

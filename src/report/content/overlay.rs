@@ -70,8 +70,8 @@ fn charts(results: &[Named], names: &[&str]) -> Block {
             .collect()
     };
     let loads = inked().flat_map(|(saved, name, ink)| {
-        let not_held = not_held(&format!("{name}, did not hold"), ink, deciding_trials(saved));
-        [held(name, ink, deciding_trials(saved)), not_held]
+        let trials = &deciding_trials(saved);
+        [held(name, ink, trials), not_held(&format!("{name}, did not hold"), ink, trials)]
     });
     let mut latency = latency_chart(of_main_trials(|name, ink, trial| {
         latency_over_time(name, ink, trial, Timing::mean_ns)

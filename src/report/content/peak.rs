@@ -1,43 +1,56 @@
 //! What a report says about a search for the peak rate.
 
+use super::capacity;
 use super::origin::limits;
+use super::trial::{findings, shown_verdict};
 use super::trial_charts::{search_path, throughput};
-use super::trial_choice::whole_trials;
-use crate::data::{Outcome, Peak, Saved, Timing, TrialResult, Verdict};
+use super::trial_choice::{deciding_trials, main_trial};
+use crate::data::{Outcome, Peak, Policy, Saved, Timing, TrialResult, Verdict};
+use crate::report::chart::Chart;
 use crate::report::elements::block::{Block, Fact, Table, fact};
 use crate::report::elements::figures::{counted, level, micros, rate, seconds, share, trimmed};
 use crate::report::elements::section::{Section, answer, notes};
 
 pub fn section(saved: &Saved, peak: &Peak) -> Section {
-    let trials = &whole_trials(&saved.trials);
+    let trials = &deciding_trials(saved);
     let mut facts = notes(peak.outcome, &peak.notes);
-    facts.extend(top_warnings(trials.iter().filter(|trial| is_near(trial, peak))));
-    facts.push(search(saved, peak));
+    facts.extend(caveats(saved));
+    let policy = saved.plan.as_ref().and_then(|plan| Some(plan.search?.policy));
+    facts.extend(policy.filter(|&policy| policy != Policy::Auto).map(|policy| {
+        fact(
+            "note",
+            format!("{policy} holds no load for long, so a cache can mislead it; auto does"),
+        )
+    }));
+    facts.extend(capacity::holds(saved));
+    facts.extend(search(saved, peak));
     facts.extend(saved.plan.iter().map(|plan| fact("limits", limits(&plan.trial))));
-    let charts =
-        vec![throughput(trials, interval(peak)), search_path(&saved.trials, interval(peak))];
+    let mut charts = vec![throughput(trials, interval(peak))];
+    charts.extend(capacity_chart(saved, peak));
+    charts.push(search_path(&saved.trials, interval(peak)));
+    let has_steps = saved.trials.iter().any(|trial| trial.purpose.is_some());
+    let table = if has_steps { steps(&saved.trials) } else { loads(trials) };
     Section {
         answer: Some(answer(peak.outcome, in_words(peak))),
         facts,
-        details: vec![loads(trials), Block::Charts(charts), Block::Verbatim(script_line(peak))],
+        details: vec![table, Block::Charts(charts), Block::Verbatim(script_line(peak))],
     }
 }
 
-/// The warnings and incidents of the highest load that held, on which the answer rests.
-pub fn top_warnings<'a>(trials: impl Iterator<Item = &'a TrialResult>) -> Vec<Fact> {
-    let held = trials.filter(|trial| trial.verdict == Verdict::Ok);
-    let top = held.max_by(|a, b| a.load_per_s().total_cmp(&b.load_per_s()));
+/// What qualifies the load on which the answer rests: its warnings, its incidents and its length.
+pub fn caveats(saved: &Saved) -> Vec<Fact> {
+    let held = main_trial(saved).filter(|trial| trial.is_whole() && trial.verdict == Verdict::Ok);
     let at_load = |trial: &TrialResult| {
-        let at = |it: Fact| {
-            fact(it.name, format!("at {} calls/s, {}", rate(trial.load_per_s()), it.text))
-        };
-        super::trial::findings(trial).into_iter().map(at).collect()
+        let load = rate(trial.load_per_s());
+        findings(trial)
+            .into_iter()
+            .map(move |it| fact(it.name, format!("at {load} calls/s, {}", it.text)))
     };
-    top.map(at_load).unwrap_or_default()
+    held.into_iter().flat_map(at_load).chain(capacity::short_hold(saved)).collect()
 }
 
-fn is_near(trial: &TrialResult, peak: &Peak) -> bool {
-    peak.high.is_none_or(|high| trial.load_per_s() < high)
+pub fn capacity_chart(saved: &Saved, peak: &Peak) -> Option<Chart> {
+    Some(capacity::chart(saved, peak.capacity.as_ref()?, interval(peak)))
 }
 
 pub fn interval(peak: &Peak) -> Option<(f64, f64)> {
@@ -51,6 +64,9 @@ pub fn in_words(peak: &Peak) -> String {
             "peak {best} calls/s, between {low} and {high} at {} confidence",
             level(peak.confidence)
         ),
+        Some(_) if peak.low > 0.0 && peak.capacity.is_some() => {
+            format!("peak about {best} calls/s so far")
+        }
         Some(high) if peak.low > 0.0 => format!("peak {best} calls/s; {low} held, {high} did not"),
         _ if peak.outcome == Outcome::Ok => format!("peak {best} calls/s"),
         Some(high) => format!("peak below {high} calls/s"),
@@ -59,17 +75,37 @@ pub fn in_words(peak: &Peak) -> String {
     }
 }
 
-pub fn search(saved: &Saved, peak: &Peak) -> Fact {
+/// What the search learnt of the server, and what it took.
+pub fn search(saved: &Saved, peak: &Peak) -> Vec<Fact> {
     let plan = saved.plan.as_ref().and_then(|plan| plan.search);
     let policy = plan.map_or(String::new(), |plan| format!("{}, ", plan.policy));
     let trials = counted(peak.trials as u64, "trial");
-    fact("search", format!("{policy}{trials}, {} under load", seconds(peak.load_s)))
+    let cost = fact("search", format!("{policy}{trials}, {} under load", seconds(peak.load_s)));
+    let learnt = peak.capacity.iter().flat_map(capacity::facts);
+    learnt.chain(capacity::connections(saved, peak)).chain([cost]).collect()
 }
 
-/// A row for each load, the lowest first.
-fn loads(trials: &[TrialResult]) -> Block {
-    let mut trials: Vec<&TrialResult> = trials.iter().collect();
-    trials.sort_by(|a, b| a.load_per_s().total_cmp(&b.load_per_s()));
+/// A row for each trial, in their order.
+fn steps(trials: &[TrialResult]) -> Block {
+    let rows = trials.iter().map(|trial| {
+        vec![
+            trial.purpose.map_or(String::new(), |purpose| purpose.to_string()),
+            trial.offered_rate.map_or_else(|| format!("depth {}", trial.depth.unwrap_or(0)), rate),
+            rate(trial.achieved_rate),
+            micros(trial.all.latency_us.mean),
+            micros(trial.all.latency_us.p99),
+            seconds(trial.duration_s),
+            shown_verdict(trial).unwrap_or_default(),
+        ]
+    });
+    Block::Table(Table::new(
+        &["step", "offered", "achieved", "mean", "p99", "time", "verdict"],
+        rows,
+    ))
+}
+
+/// A row for each load, of trials in the order of their loads.
+fn loads(trials: &[&TrialResult]) -> Block {
     let rows = trials.chunk_by(|a, b| a.load_per_s() == b.load_per_s()).map(|load| {
         let duration_s: f64 = load.iter().map(|trial| trial.duration_s).sum();
         let replies: f64 = load.iter().map(|trial| trial.achieved_rate * trial.duration_s).sum();

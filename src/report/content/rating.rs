@@ -1,8 +1,9 @@
 //! What a report says about a rating run.
 
 use super::origin::limits;
-use super::peak;
 use super::trial_charts::throughput;
+use super::trial_choice::deciding_trials;
+use super::{capacity, peak};
 use crate::data::units::{bytes_text, error_text};
 use crate::data::{Outcome, Rating, Saved, TrialResult};
 use crate::report::elements::block::{Block, Table, fact};
@@ -10,23 +11,23 @@ use crate::report::elements::figures::{counted, micros, rate, seconds, trimmed};
 use crate::report::elements::section::{Section, answer, notes};
 
 pub fn section(saved: &Saved, rating: &Rating) -> Section {
-    let indices = rating.points.iter().map(|point| point.trial).chain(rating.failed_trial);
-    let trials: Vec<TrialResult> = indices.filter_map(|i| saved.trials.get(i)).cloned().collect();
-    let mut facts =
-        Vec::from_iter(saved.peak.iter().flat_map(|peak| notes(peak.outcome, &peak.notes)));
+    let (trials, found) = (deciding_trials(saved), saved.peak.as_ref());
+    let mut facts = Vec::from_iter(found.iter().flat_map(|peak| notes(peak.outcome, &peak.notes)));
     facts.extend(notes(rating.outcome, &rating.notes));
-    facts.extend(peak::top_warnings(trials.iter()));
-    if let Some(peak) = &saved.peak {
-        facts.push(fact("found", peak::in_words(peak)));
-        let is_below = peak.high.is_some() && peak.confirmed && !trials.is_empty();
-        let why =
-            "go up to that interval's low end, since the peak itself fails as often as it holds";
-        facts.extend(is_below.then(|| fact("loads", why)));
-        facts.push(peak::search(saved, peak));
-    }
+    facts.extend(peak::caveats(saved));
+    facts.extend(
+        rating
+            .low
+            .zip(rating.high)
+            .map(|(low, high)| fact("NFSOPS", format!("between {} and {}", rate(low), rate(high)))),
+    );
+    facts.extend(capacity::holds(saved));
+    facts.extend(found.map(|peak| fact("found", peak::in_words(peak))));
+    facts.extend(found.iter().flat_map(|peak| peak::search(saved, peak)));
     facts.extend(saved.plan.iter().map(|plan| fact("limits", limits(&plan.trial))));
-    let chart = throughput(&trials, saved.peak.as_ref().and_then(peak::interval));
-    let mut details = vec![table(&trials), Block::Charts(vec![chart])];
+    let mut charts = vec![throughput(&trials, found.and_then(peak::interval))];
+    charts.extend(found.and_then(|peak| peak::capacity_chart(saved, peak)));
+    let mut details = vec![table(&trials), Block::Charts(charts)];
     details.retain(|_| !trials.is_empty());
     details.push(Block::Verbatim(script_line(rating)));
     Section { answer: Some(answer(rating.outcome, in_words(rating))), facts, details }
@@ -36,9 +37,11 @@ fn in_words(rating: &Rating) -> String {
     if rating.points.is_empty() {
         return "no rating".into();
     }
+    // An unsettled server may sustain less than it held.
+    let is_lower_bound = !matches!(rating.outcome, Outcome::Ok | Outcome::Unsettled);
     format!(
         "{}{} NFSOPS, overall response time {}, from {}",
-        if rating.outcome == Outcome::Ok { "" } else { "at least " },
+        if is_lower_bound { "at least " } else { "" },
         rate(rating.nfsops),
         micros(rating.ort_ms * 1e3),
         counted(rating.points.len() as u64, "point")
@@ -46,7 +49,7 @@ fn in_words(rating: &Rating) -> String {
 }
 
 /// A row for each load.
-fn table(trials: &[TrialResult]) -> Block {
+fn table(trials: &[&TrialResult]) -> Block {
     let rows = trials.iter().map(|trial| {
         vec![
             rate(trial.load_per_s()),

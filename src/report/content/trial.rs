@@ -2,7 +2,7 @@
 
 use super::{addresses, ranks, trial_charts};
 use crate::data::units::{bytes_text, count_text, percent_text};
-use crate::data::{Ending, Measured, Op, Summary, TrialResult};
+use crate::data::{Ending, Measured, Op, Summary, TrialResult, Verdict};
 use crate::report::elements::block::{Block, Fact, Table, fact};
 use crate::report::elements::figures::{
     self, counted, level, micros, narrow_count, rate, seconds, share,
@@ -32,7 +32,11 @@ pub fn answer(trial: &TrialResult) -> Block {
 
 /// Reasons, warnings and incidents.
 pub fn findings(trial: &TrialResult) -> Vec<Fact> {
-    let reasons = trial.reasons.iter().map(|reason| fact("reason", reason));
+    let reasons = trial
+        .reasons
+        .iter()
+        .filter(|_| shown_verdict(trial).is_some())
+        .map(|reason| fact("reason", reason));
     let warnings = trial.warnings.iter().map(|warning| fact("warning", warning));
     let incidents = (trial.incidents.iter().take(MAX_INCIDENTS_SHOWN))
         .map(|incident| fact("incident", format!("at {:.2} s: {}", incident.at_s, incident.text)));
@@ -165,9 +169,20 @@ fn operations(trial: &TrialResult) -> Block {
     Block::Table(Table::new(&header, rows))
 }
 
+/// None for a search's closed loop that went well: it is meant to saturate the server.
+pub fn shown_verdict(trial: &TrialResult) -> Option<String> {
+    let saturates = trial.purpose.is_some() && trial.depth.is_some();
+    match trial.verdict {
+        _ if !trial.is_whole() => Some("cut short".into()),
+        Verdict::Ok | Verdict::Saturated if saturates => None,
+        verdict => Some(verdict.to_string()),
+    }
+}
+
 /// A finished trial of a search, for the log that grows above the live view.
 pub fn trial_line(number: usize, result: &TrialResult) -> String {
     let mean = micros(result.all.latency_us.mean);
-    let verdict = if result.is_whole() { result.verdict.to_string() } else { "cut short".into() };
-    format!("trial {number:>2}: {:>30}, mean {mean:>7}, {verdict}", rates(result))
+    let verdict = shown_verdict(result).map_or(String::new(), |verdict| format!(", {verdict}"));
+    let purpose = result.purpose.map_or(String::new(), |purpose| purpose.to_string());
+    format!("trial {number:>2}: {purpose:6} {:>28}, mean {mean:>7}{verdict}", rates(result))
 }

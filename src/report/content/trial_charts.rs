@@ -123,15 +123,15 @@ fn operating_point(trial: &TrialResult) -> Dot {
 }
 
 /// The trials that held, in the order of their rates.
-pub fn held(name: &str, ink: Ink, trials: &[TrialResult]) -> Series {
-    let held = trials.iter().filter(|trial| trial.verdict == Verdict::Ok);
+pub fn held(name: &str, ink: Ink, trials: &[&TrialResult]) -> Series {
+    let held = trials.iter().copied().filter(|trial| trial.verdict == Verdict::Ok);
     let mut series = Series::new(name, ink, Stroke::LineAndDots, held.map(operating_point));
     series.dots.sort_by(|a, b| a.x.total_cmp(&b.x));
     series
 }
 
-pub fn not_held(name: &str, ink: Ink, trials: &[TrialResult]) -> Series {
-    let others = trials.iter().filter(|trial| trial.verdict != Verdict::Ok);
+pub fn not_held(name: &str, ink: Ink, trials: &[&TrialResult]) -> Series {
+    let others = trials.iter().copied().filter(|trial| trial.verdict != Verdict::Ok);
     Series::new(name, ink, Stroke::Crosses, others.map(operating_point))
 }
 
@@ -141,7 +141,7 @@ pub fn throughput_chart(series: Vec<Series>) -> Chart {
 }
 
 /// `peak` is the interval on the peak rate.
-pub fn throughput(trials: &[TrialResult], peak: Option<(f64, f64)>) -> Chart {
+pub fn throughput(trials: &[&TrialResult], peak: Option<(f64, f64)>) -> Chart {
     let series = vec![
         held("held", Ink::Nth(0), trials),
         not_held("did not hold", Ink::Toned(Tone::Doubtful), trials),
@@ -152,10 +152,9 @@ pub fn throughput(trials: &[TrialResult], peak: Option<(f64, f64)>) -> Chart {
 /// The loads of a search in the order that it tried them.
 pub fn search_path(trials: &[TrialResult], peak: Option<(f64, f64)>) -> Chart {
     let dots = |verdict: Option<Verdict>| {
-        let numbered = trials
-            .iter()
-            .zip(1..)
-            .filter(move |(t, _)| t.is_whole() && verdict.is_none_or(|v| v == t.verdict));
+        let numbered = trials.iter().zip(1..).filter(move |(t, _)| {
+            t.is_whole() && t.depth.is_none() && verdict.is_none_or(|v| v == t.verdict)
+        });
         numbered.map(|(t, number)| dot(f64::from(number), t.load_per_s()))
     };
     let mut series = vec![Series::new("", Ink::Grey, Stroke::Dashes, dots(None))];
@@ -174,7 +173,7 @@ pub fn search_path(trials: &[TrialResult], peak: Option<(f64, f64)>) -> Chart {
     Chart { regions: peak_region(peak, Along::Y), ..Chart::new("The search's path", x, y, series) }
 }
 
-fn peak_region(peak: Option<(f64, f64)>, along: Along) -> Vec<Region> {
+pub fn peak_region(peak: Option<(f64, f64)>, along: Along) -> Vec<Region> {
     let ink = Ink::Toned(Tone::Good);
     Vec::from_iter(peak.map(|(from, to)| Region { name: "peak".into(), ink, along, from, to }))
 }

@@ -1,26 +1,43 @@
 //! Which of a result's trials a report shows.
 
-use crate::data::{Saved, TrialResult, Verdict};
+use crate::data::{Purpose, Saved, TrialResult, Verdict};
 
-/// The trial that stands for the result: the fastest that held, or else the last.
+/// The trial that stands for the result: the rated one, the fastest that held, or else the last.
 pub fn main_trial(saved: &Saved) -> Option<&TrialResult> {
     saved.study.is_none().then_some(())?;
-    // A load above the peak may have held once by luck.
     let peak = saved.peak.as_ref().filter(|_| saved.rating.is_none());
+    let rated = peak.and_then(|peak| saved.trials.get(peak.held_trial?));
+    // A load above the peak may have held once by luck.
     let is_within = |trial: &TrialResult| peak.is_none_or(|peak| trial.load_per_s() <= peak.rate);
-    let held = deciding_trials(saved)
-        .iter()
-        .filter(|&trial| trial.is_whole() && trial.verdict == Verdict::Ok && is_within(trial));
-    held.max_by(|a, b| a.achieved_rate.total_cmp(&b.achieved_rate)).or(saved.trials.last())
+    let held =
+        deciding_trials(saved).into_iter().filter(|it| it.verdict == Verdict::Ok && is_within(it));
+    rated
+        .or(held.max_by(|a, b| a.achieved_rate.total_cmp(&b.achieved_rate)))
+        .or(saved.trials.last())
 }
 
-/// Without those that a signal or the budget cut short, which a search does not count either.
-pub fn whole_trials(trials: &[TrialResult]) -> Vec<TrialResult> {
-    trials.iter().filter(|trial| trial.is_whole()).cloned().collect()
+/// Those that show latency against load: a rating's points and what failed above them, or a
+/// search's loads. One that a signal or the budget cut short does not count.
+pub fn deciding_trials(saved: &Saved) -> Vec<&TrialResult> {
+    let whole = saved.trials.iter().enumerate().filter(|(_, trial)| trial.is_whole());
+    let high = saved.peak.as_ref().and_then(|peak| peak.high).unwrap_or(f64::INFINITY);
+    let rating = saved.rating.as_ref().filter(|rating| !rating.points.is_empty());
+    let decides = |&(index, trial): &(usize, &TrialResult)| match (rating, trial.purpose) {
+        (Some(rating), purpose) => {
+            let failed_above = trial.verdict != Verdict::Ok && trial.load_per_s() > rating.nfsops;
+            rating.points.iter().any(|point| point.trial == index)
+                || rating.failed_trial == Some(index)
+                || failed_above && matches!(purpose, Some(Purpose::Check | Purpose::Hold))
+        }
+        // A cache may have taken a brief load that is beyond the server.
+        (None, Some(Purpose::Ramp)) => trial.offered_rate.is_some_and(|rate| rate < high),
+        (None, purpose) => purpose.is_none() || trial.offered_rate.is_some(),
+    };
+    let mut trials = Vec::from_iter(whole.filter(decides).map(|(_, trial)| trial));
+    trials.sort_by(|a, b| a.load_per_s().total_cmp(&b.load_per_s()));
+    trials
 }
 
-/// A rating's own loads, without the search that came before them; otherwise every trial.
-pub fn deciding_trials(saved: &Saved) -> &[TrialResult] {
-    let first_point = saved.rating.as_ref().and_then(|rating| rating.points.first());
-    first_point.and_then(|point| saved.trials.get(point.trial..)).unwrap_or(&saved.trials)
+pub fn of_purpose(saved: &Saved, purpose: Purpose) -> impl Iterator<Item = &TrialResult> {
+    saved.trials.iter().filter(move |trial| trial.is_whole() && trial.purpose == Some(purpose))
 }

@@ -35,7 +35,7 @@ impl Reporter for Metrics {
     }
 
     fn phase(&mut self, phase: Phase) {
-        self.is_measuring = phase == Phase::Measuring;
+        self.is_measuring = phase != Phase::WarmingUp;
     }
 
     fn progress(&mut self, progress: &Progress) {

@@ -6,7 +6,7 @@ use console::Style;
 
 use crate::control::{Bracket, Phase, Reporter};
 use crate::data::units::{count_text, error_text};
-use crate::data::{Interval, MeanEstimate, Pace, Progress, Timing, TrialResult};
+use crate::data::{Interval, MeanEstimate, Pace, Progress, Purpose, Timing, TrialResult};
 use crate::report::elements::figures::{self, micros, rate, seconds, share};
 use crate::report::formats::text::Colour;
 
@@ -141,7 +141,12 @@ impl Running {
         match self.phase {
             _ if self.length_s.is_some_and(|length_s| self.elapsed_s() > length_s) => "draining",
             Phase::WarmingUp => "warming up",
-            Phase::Measuring => "measuring",
+            Phase::Measuring(Some(Purpose::Ramp)) => "ramping",
+            Phase::Measuring(Some(Purpose::Soak)) => "soaking",
+            Phase::Measuring(Some(Purpose::Check)) => "checking",
+            Phase::Measuring(Some(Purpose::Refill)) => "refilling",
+            Phase::Measuring(Some(Purpose::Hold)) => "holding",
+            Phase::Measuring(Some(Purpose::Point) | None) => "measuring",
         }
     }
 
@@ -153,7 +158,7 @@ impl Running {
 
     fn rates(&self) -> String {
         let (then, now) = (self.progress.front().copied().unwrap_or_default(), self.now());
-        let span_s = now.elapsed_ns.saturating_sub(then.elapsed_ns) as f64 / 1e9;
+        let span_s = now.counted_ns.saturating_sub(then.counted_ns) as f64 / 1e9;
         let achieved = rate(share(now.arrived_ok.saturating_sub(then.arrived_ok) as f64, span_s));
         match self.pace {
             Pace::Open { rate: offered, .. } => {

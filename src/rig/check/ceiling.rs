@@ -55,14 +55,7 @@ impl Ceiling {
         // More datagrams at once than a socket holds would only be lost.
         let depth = if setup.transport == Transport::Tcp { 512 } else { 32 };
         let grid = Grid { interval_ns: 100_000_000, anchor_ns: WARMUP_NS };
-        let load = Load {
-            pace: Pace::Closed { depth },
-            grid,
-            end_ns: END_NS,
-            length_ns: None,
-            max_latency_ns: 0,
-            seed: 0,
-        };
+        let load = Load::new(Pace::Closed { depth }, grid, END_NS, 0);
         let mut rig =
             LocalRig::open(&setup, check.workload, Arc::new(Silent), check.interrupt.clone())?;
         let mut window = Window::default();

@@ -65,7 +65,7 @@ impl FileSet {
         load: &Load,
         workers: usize,
     ) -> Result<(), Failure> {
-        let (pace, calls) = (load.pace, load.planned_calls());
+        let (pace, calls) = (load.sized_for, load.planned_calls());
         let calls = calls.map(|calls| calls / f64::from(context.share.exports));
         let Some(layout) = own_layout(context, workload, pace)? else { return Ok(()) };
         let Claim { folder, root, lock } = match &mut self.claim {

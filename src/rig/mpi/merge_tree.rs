@@ -92,6 +92,7 @@ impl Merger {
         parts.reduce(|mut whole, mut part| {
             // Workers and ranks stand side by side, where `merge` would add them up.
             whole.busy_ns.append(&mut part.busy_ns);
+            whole.absent_ns.append(&mut part.absent_ns);
             whole.behind_ns.append(&mut part.behind_ns);
             whole.ranks.append(&mut part.ranks);
             whole.merge(&part);
@@ -103,11 +104,12 @@ impl Merger {
         if !self.sources.iter().all(|source| source.has_fresh_progress || source.has_ended) {
             return None;
         }
-        let mut all = Progress::default();
+        let (mut all, parts) = (Progress::default(), self.sources.len() as u64);
         for Source { progress, has_fresh_progress, .. } in &mut self.sources {
             *has_fresh_progress = false;
             all.elapsed_ns = all.elapsed_ns.max(progress.elapsed_ns);
             all.arrived_ok += progress.arrived_ok;
+            all.counted_ns += progress.counted_ns / parts;
             all.outstanding += progress.outstanding;
             all.oldest_wait_ns = all.oldest_wait_ns.max(progress.oldest_wait_ns);
         }

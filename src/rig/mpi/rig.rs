@@ -136,7 +136,7 @@ impl Rig for MpiRig {
                 format!("Give at least {ranks}."),
             ));
         }
-        group.ask([(0, Job::Claim(load.pace))], None)?;
+        group.ask([(0, Job::Claim(load.sized_for))], None)?;
         group.ask_all(&Job::Prepare(*load), None)?;
         let offsets = group.leader.borrow_mut().compare_clocks()?;
         let trial = TrialRun { grid, offsets: &offsets, observer };

@@ -1,102 +1,162 @@
-//! The model servers that the policies are held to, with what queueing theory says of each.
+//! The model servers that the policies are held to.
 
-use super::Server;
+use super::truth::{LongRun, cliff, erlang, fluid, regular_pauses};
+use super::{Cache, Server, Speed, Spells};
 use crate::data::{Arrival, TrialPlan};
+use crate::stats::Wander;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Calm,
+    Wandering,
+    Caching,
+    Pausing,
+    Declining,
+}
+
+#[derive(Clone)]
 pub struct Case {
-    pub name: &'static str,
+    pub name: String,
+    pub kind: Kind,
+    /// Whether the search's constants were chosen with it in view.
+    pub was_tuned_on: bool,
     pub server: Server,
     pub arrival: Arrival,
     pub max_latency_s: f64,
-    /// The long-run mean latency at a rate, worked out apart from the simulation.
-    theory: fn(&Server, f64) -> f64,
+    theory: fn(Server) -> LongRun,
 }
 
 impl Case {
+    fn new(
+        name: impl Into<String>,
+        kind: Kind,
+        server: Server,
+        theory: fn(Server) -> LongRun,
+    ) -> Case {
+        let arrival = if server.is_exponential { Arrival::Poisson } else { Arrival::Uniform };
+        let max_latency_s = TrialPlan::default().max_latency_s;
+        Case { name: name.into(), kind, was_tuned_on: true, server, arrival, max_latency_s, theory }
+    }
+
+    /// A server whose speed is a real one's, as read every 100 ms.
+    pub fn recorded(name: &str, replies: &[f64]) -> Case {
+        let mean = replies.iter().sum::<f64>() / replies.len() as f64;
+        let recorded = Vec::from_iter(replies.iter().map(|count| count / mean)).leak();
+        Case::new(name, Kind::Wandering, moving(Speed { recorded, ..Speed::default() }), fluid)
+            .unseen()
+    }
+
+    fn limited_to_ms(self, ms: f64) -> Case {
+        Case { max_latency_s: ms / 1e3, ..self }
+    }
+
+    fn unseen(self) -> Case {
+        Case { was_tuned_on: false, ..self }
+    }
+
     pub fn plan(&self) -> TrialPlan {
         TrialPlan { max_latency_s: self.max_latency_s, ..TrialPlan::default() }
     }
 
     pub fn faster_by(&self, factor: f64) -> Case {
-        Case {
-            server: Server { service_s: self.server.service_s / factor, ..self.server },
-            ..*self
-        }
+        let server = Server { service_s: self.server.service_s / factor, ..self.server };
+        Case { server, ..self.clone() }
     }
 
     /// Infinite at and above the capacity.
     pub fn true_mean_s(&self, rate: f64) -> f64 {
-        (self.theory)(&self.server, rate)
+        (self.theory)(self.server)(rate)
     }
 
     /// The rate at which the long-run mean latency reaches the limit.
     pub fn true_peak(&self) -> f64 {
-        let (mut low, mut high) = (0.0, 1e7);
-        for _ in 0..60 {
+        let mean_s = (self.theory)(self.server);
+        let (mut low, mut high) = (0.0, 1.25 * self.server.sustained_per_s());
+        for _ in 0..16 {
             let rate = f64::midpoint(low, high);
-            *(if self.true_mean_s(rate) <= self.max_latency_s { &mut low } else { &mut high }) =
-                rate;
+            *(if mean_s(rate) <= self.max_latency_s { &mut low } else { &mut high }) = rate;
         }
         low
     }
 }
 
+fn moving(speed: Speed) -> Server {
+    Server { speed, ..Server::fixed(1500.0) }
+}
+
+fn wander(percent: f64, memory: f64) -> Speed {
+    Speed { wander: Some(Wander { deviation: percent / 100.0, memory }), ..Speed::default() }
+}
+
+fn wandering(percent: f64, memory_s: f64) -> Case {
+    let name = format!("wander {percent}%, {memory_s} s");
+    Case::new(name, Kind::Wandering, moving(wander(percent, memory_s)), fluid)
+}
+
+fn caching(burst_factor: f64, fill_s: f64) -> Case {
+    let cache = Some(Cache { drain_share: 1.0 / burst_factor, fill_s });
+    let server = Server { cache, ..Server::fixed(900.0 * burst_factor) };
+    Case::new(format!("cache {burst_factor}×, {fill_s} s"), Kind::Caching, server, cliff)
+}
+
+fn pausing(length_s: f64, period_s: f64, is_regular: bool) -> Case {
+    let speed =
+        Speed { pauses: Some(Spells { length_s, period_s, is_regular }), ..Speed::default() };
+    let name = format!(
+        "pause {length_s} s {} {period_s} s",
+        if is_regular { "every" } else { "in about" }
+    );
+    Case::new(name, Kind::Pausing, moving(speed), if is_regular { regular_pauses } else { fluid })
+}
+
+fn declining(percent: f64, least: f64) -> Case {
+    let speed = Speed { decline_per_min: percent / 100.0, least, ..Speed::default() };
+    let name = format!("loses {percent}% a minute, to {}%", least * 100.0);
+    Case::new(name, Kind::Declining, moving(speed), cliff)
+}
+
+fn losing_its_core(length_s: f64, period_s: f64) -> Case {
+    let client_absences = Some(Spells { length_s, period_s, is_regular: false });
+    let name = format!("client away {} ms in about {period_s} s", length_s * 1e3);
+    Case::new(name, Kind::Calm, Server { client_absences, ..Server::exponential(1500.0) }, erlang)
+}
+
 pub fn cases() -> Vec<Case> {
-    use Arrival::{Poisson, Uniform};
-    let case = |name, server, arrival, max_latency_ms: f64, theory| Case {
-        name,
-        server,
-        arrival,
-        max_latency_s: max_latency_ms / 1e3,
-        theory,
-    };
     let (random, fixed) = (Server::exponential, Server::fixed);
+    let calm = |name, server, theory| Case::new(name, Kind::Calm, server, theory);
     let warming = Server { cold_share: 1.0, warming_calls: 1500.0, ..random(3000.0) };
-    let stalling = Server { stall_s: 0.2, stall_period_s: 2.3, ..fixed(2600.0) };
+    let narrow = Server { workers: 40, workers_per_connection: 6, ..fixed(50.0) };
+    let with_pauses =
+        Speed { pauses: pausing(0.5, 40.0, false).server.speed.pauses, ..wander(10.0, 2.0) };
     vec![
-        case("M/M/1", random(5000.0), Poisson, 2.0, erlang),
-        case("M/M/8", Server { workers: 8, ..random(300.0) }, Poisson, 10.0, erlang),
-        case("cliff", fixed(3700.0), Uniform, 40.0, cliff),
-        case("warming", warming, Poisson, 40.0, erlang),
-        case("noisy", Server { trial_noise: 0.06, ..random(2000.0) }, Poisson, 4.0, noisy),
-        case("stalls", stalling, Uniform, 40.0, stalls),
-        case("collapse", Server { collapse_wait_s: 0.01, ..fixed(4300.0) }, Uniform, 40.0, cliff),
-        // Its peak is taken as the rate that half of all trials hold.
-        case("moody", Server { trial_noise: 0.06, ..fixed(1900.0) }, Uniform, 40.0, cliff),
+        calm("M/M/1", random(5000.0), erlang).limited_to_ms(2.0),
+        calm("M/M/8", Server { workers: 8, ..random(300.0) }, erlang).limited_to_ms(10.0),
+        calm("cliff", fixed(3700.0), cliff),
+        calm("warming", warming, erlang),
+        calm("collapse", Server { collapse_wait_s: 0.01, ..fixed(4300.0) }, cliff),
+        calm("limit for each connection", narrow, cliff),
+        calm("M/M/32", Server { workers: 32, ..random(70.0) }, erlang).unseen(),
+        losing_its_core(0.02, 0.2),
+        losing_its_core(0.3, 20.0).unseen(),
+        wandering(5.0, 1.0),
+        wandering(15.0, 3.0),
+        wandering(15.0, 10.0),
+        wandering(10.0, 30.0),
+        wandering(20.0, 1.0).unseen(),
+        wandering(8.0, 6.0).unseen(),
+        wandering(5.0, 20.0).unseen(),
+        wandering(20.0, 30.0).unseen(),
+        Case::new("wander 10%, 2 s, with pauses", Kind::Wandering, moving(with_pauses), fluid)
+            .unseen(),
+        caching(3.0, 37.0),
+        caching(1.5, 5.0),
+        caching(2.0, 60.0).unseen(),
+        caching(5.0, 15.0).unseen(),
+        pausing(0.2, 2.3, true),
+        pausing(1.0, 50.0, false),
+        pausing(1.0, 30.0, true).unseen(),
+        pausing(0.6, 90.0, false).unseen(),
+        declining(5.0, 0.5),
+        declining(30.0, 0.7).unseen(),
     ]
-}
-
-fn over(amount: f64, headroom: f64) -> f64 {
-    if headroom > 0.0 { amount / headroom } else { f64::INFINITY }
-}
-
-/// Erlang's C formula.
-fn erlang(server: &Server, rate: f64) -> f64 {
-    let (workers, busy) = (server.workers as f64, rate * server.service_s);
-    if busy >= workers {
-        return f64::INFINITY;
-    }
-    let blocked = (1..=server.workers).fold(1.0, |b, n| busy * b / (n as f64 + busy * b));
-    let waits = blocked / (1.0 - busy / workers * (1.0 - blocked));
-    server.service_s * (1.0 + waits / (workers - busy))
-}
-
-fn cliff(server: &Server, rate: f64) -> f64 {
-    if rate * server.service_s < 1.0 { server.service_s } else { f64::INFINITY }
-}
-
-/// M/M/1's 1/(capacity − rate), averaged over the trials' capacities.
-fn noisy(server: &Server, rate: f64) -> f64 {
-    let (headroom, spread) = (1.0 / server.service_s - rate, server.trial_noise / server.service_s);
-    over(headroom + spread, headroom - spread).ln() / (2.0 * spread)
-}
-
-/// As a fluid: each stall leaves a backlog, which shrinks at the spare capacity.
-fn stalls(server: &Server, rate: f64) -> f64 {
-    let catching_up_s = over(server.stall_s, 1.0 - rate * server.service_s);
-    if catching_up_s > server.stall_period_s {
-        return f64::INFINITY;
-    }
-    server.service_s + server.stall_s / 2.0 * catching_up_s / server.stall_period_s
 }

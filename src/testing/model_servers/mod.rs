@@ -4,8 +4,11 @@ mod cases;
 mod filers;
 mod rig;
 mod server;
+mod speed;
+mod truth;
 
-pub use cases::{Case, cases};
+pub use cases::{Case, Kind, cases};
 pub use filers::{CachedDisks, DiskArray};
 pub use rig::ModelRig;
-pub use server::Server;
+pub use server::{Cache, Queue, Server};
+pub use speed::{STEP_S, Speed, Spells};

@@ -2,30 +2,43 @@
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
+use std::ops::Range;
 
 use rand::{RngExt, SeedableRng};
 use rand_distr::Exp1;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::server::{Queue, Server};
+use super::speed::Spells;
 use crate::data::{
     Arrival, Counts, Failure, Flow, Interval, Load, Observer, Op, OpRecord, Pace, PerOp, Progress,
     Rig, TimingRecorder, TrialEnd,
 };
 
 const TIMEOUT_S: f64 = 10.0;
+const MOST_CONNECTIONS: usize = 220;
+/// Between trials, as a real rig needs to connect.
+const GAP_S: f64 = 0.3;
 
-/// A perfect client: every call is a GETATTR and leaves when it is due.
+/// A client whose every call is a GETATTR, and leaves when it is due unless the model has the
+/// client absent. The server's time runs on from trial to trial.
 pub struct ModelRig {
-    pub server: Server,
-    /// Virtual time spent in waiting for the last replies of trials.
-    pub drain_s: f64,
-    recorder: TimingRecorder,
+    server: Server,
+    /// From the first trial on, whose seed it takes.
+    queue: Option<Queue>,
+    /// Virtual time since the first trial began, with the gaps and the waits for last replies.
+    pub clock_s: f64,
+    recorders: [TimingRecorder; 2],
 }
 
 impl ModelRig {
     pub fn new(server: Server) -> ModelRig {
-        ModelRig { server, drain_s: 0.0, recorder: TimingRecorder::default() }
+        ModelRig { server, queue: None, clock_s: 0.0, recorders: Default::default() }
+    }
+
+    pub fn of_queue(queue: Queue) -> ModelRig {
+        let rig = ModelRig::new(queue.server());
+        ModelRig { queue: Some(queue), ..rig }
     }
 }
 
@@ -35,7 +48,9 @@ impl Rig for ModelRig {
     }
 
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
-        let mut run = Run::new(load, self.server, &mut self.recorder);
+        let connections = load.connection_factor.min(MOST_CONNECTIONS);
+        let mut run = Run::new(load, self);
+        run.queue.begin_trial(connections);
         let mut now_ns = 0;
         while now_ns < load.end_ns {
             let start_ns = now_ns;
@@ -54,10 +69,33 @@ impl Rig for ModelRig {
         for held in run.held.drain(..) {
             observer.interval(held.interval);
         }
-        self.drain_s += (drained_ns - now_ns) as f64 / 1e9;
-        self.server.cold_share = run.queue.cold_share();
-        self.server.service_s /= self.server.drift;
-        Ok(TrialEnd { threads: 1, connections: 1, ..TrialEnd::default() })
+        self.clock_s += drained_ns as f64 / 1e9 + GAP_S;
+        Ok(TrialEnd { threads: 1, connections, ..TrialEnd::default() })
+    }
+}
+
+/// The times of a trial in which the client is off its core, in their order.
+struct Absences(Vec<Range<u64>>);
+
+impl Absences {
+    fn new(spells: Option<Spells>, load: &Load) -> Absences {
+        let (ns, end_s) =
+            (|s: f64| (s * 1e9) as u64, (load.end_ns as f64 / 1e9).min(3600.0) + TIMEOUT_S);
+        let spans = spells.into_iter().flat_map(|spells| {
+            let starts_s = spells.starts_s(!load.seed).take_while(move |&start_s| start_s < end_s);
+            starts_s.map(move |start_s| ns(start_s)..ns(start_s + spells.length_s))
+        });
+        Absences(spans.collect())
+    }
+
+    /// The first that reaches into `span`.
+    fn during(&self, span: Range<u64>) -> Option<&Range<u64>> {
+        let next = self.0.get(self.0.partition_point(|absence| absence.end <= span.start));
+        next.filter(|absence| absence.start < span.end)
+    }
+
+    fn present_from_ns(&self, time_ns: u64) -> u64 {
+        self.during(time_ns..time_ns + 1).map_or(time_ns, |absence| absence.end)
     }
 }
 
@@ -75,9 +113,12 @@ struct Call {
 
 struct Run<'a> {
     pace: Pace,
-    queue: Queue,
+    queue: &'a mut Queue,
+    start_s: f64,
+    absences: Absences,
     random: Xoshiro256PlusPlus,
-    recorder: &'a mut TimingRecorder,
+    /// Of the latency and of the lag.
+    recorders: &'a mut [TimingRecorder; 2],
     next_due_s: f64,
     /// When each of a closed loop's places falls free.
     free_places_ns: BinaryHeap<Reverse<u64>>,
@@ -88,14 +129,17 @@ struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    fn new(load: &Load, server: Server, recorder: &'a mut TimingRecorder) -> Run<'a> {
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(load.seed);
+    fn new(load: &Load, rig: &'a mut ModelRig) -> Run<'a> {
         let depth = if let Pace::Closed { depth } = load.pace { depth } else { 0 };
         Run {
             pace: load.pace,
-            queue: Queue::new(server, &mut random),
-            random,
-            recorder,
+            queue: rig
+                .queue
+                .get_or_insert_with(|| Queue::new(rig.server, load.seed.rotate_left(17))),
+            start_s: rig.clock_s,
+            absences: Absences::new(rig.server.client_absences, load),
+            random: Xoshiro256PlusPlus::seed_from_u64(load.seed),
+            recorders: &mut rig.recorders,
             next_due_s: 0.0,
             free_places_ns: (0..depth).map(|_| Reverse(0)).collect(),
             in_flight: Vec::new(),
@@ -118,12 +162,16 @@ impl<'a> Run<'a> {
     fn offer(&mut self, start_ns: u64, end_ns: u64) {
         let (mut counts, mut resolved_ns) = (Counts::default(), end_ns);
         while let Some(due_ns) = self.next_due_ns(end_ns) {
-            let due_s = due_ns as f64 * 1e-9;
-            let reply_s = self.queue.serve(due_s, due_s + TIMEOUT_S, &mut self.random);
-            let latency_ns = (reply_s.map_or(TIMEOUT_S, |reply_s| reply_s - due_s) * 1e9) as u64;
-            let call =
-                Call { due_ns, end_ns: due_ns + latency_ns.max(1), is_ok: reply_s.is_some() };
-            self.recorder.record(latency_ns, 1);
+            let sent_ns = self.absences.present_from_ns(due_ns);
+            let sent_s = self.start_s + sent_ns as f64 * 1e-9;
+            let reply_s = self.queue.serve(sent_s, sent_s + TIMEOUT_S);
+            let service_ns = (reply_s.map_or(TIMEOUT_S, |it| it - sent_s) * 1e9).round() as u64;
+            let seen_ns = self.absences.present_from_ns(sent_ns + service_ns.max(1));
+            let call = Call { due_ns, end_ns: seen_ns, is_ok: reply_s.is_some() };
+            self.recorders[0].record(seen_ns - due_ns, 1);
+            if !self.absences.0.is_empty() {
+                self.recorders[1].record(sent_ns - due_ns, 1);
+            }
             counts.scheduled += 1;
             *(if call.is_ok { &mut counts.ok } else { &mut counts.timed_out }) += 1;
             resolved_ns = resolved_ns.max(call.end_ns);
@@ -135,14 +183,16 @@ impl<'a> Run<'a> {
         let ended = self.in_flight.extract_if(.., |call| call.end_ns < end_ns);
         let arrived_ok = ended.filter(|call| call.is_ok).count() as u64;
         self.arrived_ok += arrived_ok;
-        let latency = self.recorder.take();
-        let record = OpRecord { counts, service: latency.clone(), latency, ..OpRecord::default() };
+        let [latency, lag] = self.recorders.each_mut().map(TimingRecorder::take);
+        let record = OpRecord { counts, service: latency.clone(), latency, lag, bytes: 0 };
+        let absence = self.absences.during(start_ns..end_ns);
         let interval = Interval {
             start_ns,
             end_ns,
             scheduled: counts.scheduled,
             ops: [(Op::Getattr, record)].into(),
             arrived_ok,
+            absent_ns: Vec::from_iter(absence.map(|absence| absence.end - absence.start)),
             ..Interval::default()
         };
         self.held.push_back(Held { interval, resolved_ns });
@@ -152,6 +202,7 @@ impl<'a> Run<'a> {
         Progress {
             elapsed_ns: now_ns,
             arrived_ok: self.arrived_ok,
+            counted_ns: now_ns,
             outstanding: self.in_flight.len() as u64,
             oldest_wait_ns: self.in_flight.first().map_or(0, |call| now_ns - call.due_ns),
         }

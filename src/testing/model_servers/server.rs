@@ -1,30 +1,44 @@
 //! What a model server is, and how it serves one call.
 
-use rand::RngExt;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use rand::{RngExt, SeedableRng};
 use rand_distr::Exp1;
 use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::speed::{Speed, Spells, WorkClock};
 
 /// One FIFO queue before one or more like workers. Times are in seconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Server {
     pub workers: usize,
+    /// A connection occupies no more of them.
+    pub workers_per_connection: usize,
     /// The mean, once warm.
     pub service_s: f64,
     /// Service times are exponential, or else fixed.
     pub is_exponential: bool,
-    /// A cold cache adds this share to the service time. It fades by 1/e in every `warming_calls`,
-    /// and stays warm between trials.
+    /// A cold start adds this share to the service time. It fades by 1/e in every `warming_calls`.
     pub cold_share: f64,
     pub warming_calls: f64,
     /// Each trial's capacity is drawn evenly from within ± this share.
     pub trial_noise: f64,
-    /// No service begins for `stall_s` in every `stall_period_s`.
-    pub stall_s: f64,
-    pub stall_period_s: f64,
     /// A call that waited longer than this takes twice as long to serve.
     pub collapse_wait_s: f64,
-    /// The capacity is multiplied by this after every trial.
-    pub drift: f64,
+    pub speed: Speed,
+    pub cache: Option<Cache>,
+    /// The times in which the client is off its core.
+    pub client_absences: Option<Spells>,
+}
+
+/// A write-back cache, which takes calls at the workers' speed until it is full.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Cache {
+    /// It drains at this share of that speed.
+    pub drain_share: f64,
+    /// How long it takes to fill at that speed.
+    pub fill_s: f64,
 }
 
 impl Server {
@@ -32,68 +46,95 @@ impl Server {
     pub fn fixed(capacity_per_s: f64) -> Server {
         Server {
             workers: 1,
+            workers_per_connection: usize::MAX,
             service_s: 1.0 / capacity_per_s,
             is_exponential: false,
             cold_share: 0.0,
             warming_calls: 1.0,
             trial_noise: 0.0,
-            stall_s: 0.0,
-            stall_period_s: 1.0,
             collapse_wait_s: f64::INFINITY,
-            drift: 1.0,
+            speed: Speed::default(),
+            cache: None,
+            client_absences: None,
         }
     }
 
     pub fn exponential(capacity_per_s: f64) -> Server {
         Server { is_exponential: true, ..Server::fixed(capacity_per_s) }
     }
+
+    /// At a speed of 1, and with any cache full.
+    pub fn sustained_per_s(&self) -> f64 {
+        self.workers as f64 / self.service_s * self.cache.map_or(1.0, |cache| cache.drain_share)
+    }
 }
 
-/// A server during one trial, which it begins with an empty queue.
+/// A server at work. It serves in the time of its [`WorkClock`], in which its speed is steady.
 pub struct Queue {
     server: Server,
-    free_at_s: Vec<f64>,
-    stall_phase_s: f64,
+    clock: WorkClock,
+    random: Xoshiro256PlusPlus,
+    /// When each worker is free. Times are not negative, so their bits have their order.
+    free_at: BinaryHeap<Reverse<u64>>,
+    /// When the cache will be empty.
+    drained_at_s: f64,
+    luck: f64,
     cooling: f64,
 }
 
 impl Queue {
-    pub fn new(server: Server, random: &mut Xoshiro256PlusPlus) -> Queue {
-        let luck = 1.0 + server.trial_noise * random.random_range(-1.0..1.0);
+    pub fn new(server: Server, seed: u64) -> Queue {
+        Queue::with_speeds(server, server.speed.steps(seed), seed)
+    }
+
+    /// `speeds` takes the place of the server's own.
+    pub fn with_speeds(
+        server: Server,
+        speeds: impl Iterator<Item = f64> + Send + 'static,
+        seed: u64,
+    ) -> Queue {
         Queue {
-            server: Server { service_s: server.service_s / luck, ..server },
-            free_at_s: vec![0.0; server.workers],
-            stall_phase_s: server.stall_period_s * random.random::<f64>(),
+            server,
+            clock: WorkClock::new(speeds),
+            random: Xoshiro256PlusPlus::seed_from_u64(!seed),
+            free_at: vec![Reverse(0); server.workers].into(),
+            drained_at_s: 0.0,
+            luck: 1.0,
             cooling: (-1.0 / server.warming_calls).exp(),
         }
     }
 
-    pub fn cold_share(&self) -> f64 {
-        self.server.cold_share
+    pub fn server(&self) -> Server {
+        self.server
     }
 
-    /// When the reply comes. `None`: the call was dropped unserved at `deadline_s`.
-    pub fn serve(
-        &mut self,
-        due_s: f64,
-        deadline_s: f64,
-        random: &mut Xoshiro256PlusPlus,
-    ) -> Option<f64> {
-        let server = &mut self.server;
-        let free_at_s = self.free_at_s.iter_mut().min_by(|a, b| a.total_cmp(b))?;
-        let mut start_s = free_at_s.max(due_s);
-        if server.stall_s > 0.0 {
-            let into_period_s = (start_s + self.stall_phase_s) % server.stall_period_s;
-            start_s += (server.stall_s - into_period_s).max(0.0);
-        }
-        if start_s >= deadline_s {
+    /// The queue is empty, and the cache as the last trial left it.
+    pub fn begin_trial(&mut self, connections: usize) {
+        let Server { workers, workers_per_connection, trial_noise, .. } = self.server;
+        let workers = workers.min(workers_per_connection.saturating_mul(connections));
+        self.free_at = vec![Reverse(0); workers].into();
+        self.luck = 1.0 + trial_noise * self.random.random_range(-1.0..1.0);
+    }
+
+    /// When the reply leaves. `None`: not by `deadline_s`, at which a waiting call is dropped.
+    pub fn serve(&mut self, arrival_s: f64, deadline_s: f64) -> Option<f64> {
+        let (server, mut free_at) = (&mut self.server, self.free_at.peek_mut()?);
+        let arrival_s = self.clock.work_s(arrival_s);
+        let mut start_s = f64::from_bits(free_at.0).max(arrival_s);
+        if start_s > arrival_s && start_s >= self.clock.work_s(deadline_s) {
             return None;
         }
-        let luck = if server.is_exponential { random.sample(Exp1) } else { 1.0 };
-        let thrash = if start_s - due_s > server.collapse_wait_s { 2.0 } else { 1.0 };
-        *free_at_s = start_s + server.service_s * luck * thrash * (1.0 + server.cold_share);
+        if let Some(Cache { drain_share, fill_s }) = server.cache {
+            start_s = start_s.max(self.drained_at_s - fill_s * (1.0 / drain_share - 1.0));
+            self.drained_at_s = self.drained_at_s.max(start_s) + 1.0 / server.sustained_per_s();
+        }
+        let chance = if server.is_exponential { self.random.sample(Exp1) } else { 1.0 };
+        let thrash = if start_s - arrival_s > server.collapse_wait_s { 2.0 } else { 1.0 };
+        let end_s =
+            start_s + server.service_s / self.luck * chance * thrash * (1.0 + server.cold_share);
+        free_at.0 = end_s.to_bits();
         // Subnormal numbers are slow.
         server.cold_share *= if server.cold_share > 1e-9 { self.cooling } else { 0.0 };
-        Some(*free_at_s).filter(|&reply_s| reply_s <= deadline_s)
+        Some(self.clock.time_s(end_s)).filter(|&reply_s| reply_s <= deadline_s)
     }
 }

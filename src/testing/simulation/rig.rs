@@ -118,14 +118,7 @@ impl Provisioner for WireProvisioner<'_> {
             server: self.server,
             weather: self.set_up.weather.clone(),
             mix: PerOp::default(),
-            load: Load {
-                pace,
-                grid,
-                end_ns: u64::MAX,
-                length_ns: None,
-                max_latency_ns: 0,
-                seed: 0,
-            },
+            load: Load::new(pace, grid, u64::MAX, 0),
         };
         let task = SharedTask::new(task);
         let runners = (0..workers).map(|_| task.runner(window.clone(), addresses)).collect();
@@ -150,7 +143,7 @@ impl Rig for WireRig {
     }
 
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
-        self.prepare(load.pace)?;
+        self.prepare(load.sized_for)?;
         let (export, files) = (self.export(), self.catalogue.active_count(Kind::File));
         let WireRig { workload, client, weather, faults, server, catalogue, rng, .. } = self;
         server.faults = faults.clone();

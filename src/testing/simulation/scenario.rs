@@ -166,8 +166,7 @@ pub fn run_scenario(seed: u64, coverage: &mut Coverage) {
         rig.weather.delay_ns = rig.weather.delay_ns.max(MS);
     }
     let grid = Grid { interval_ns: 100 * MS, anchor_ns: dice.0.random_range(0..end_ns) };
-    let load =
-        Load { pace, grid, end_ns, length_ns: None, max_latency_ns: 0, seed: dice.0.next_u64() };
+    let load = Load::new(pace, grid, end_ns, dice.0.next_u64());
     let mut ledger =
         Ledger { whole: Interval::default(), stop_after_ns: dice.one_of(&[0, end_ns, end_ns]) };
     let end = rig.run(&load, &mut ledger).expect("set-up meets no fault");

@@ -14,7 +14,9 @@ use crate::cli::flags::{
 };
 use crate::cli::load_test::LoadTest;
 use crate::cli::saving::result_json;
-use crate::data::{Command, Factor, Method, Metric, Pace, Saved, Study, StudyPlan, TargetArg};
+use crate::data::{
+    Command, Factor, Method, Metric, Pace, PeakPlan, Saved, Study, StudyPlan, TargetArg,
+};
 use crate::study::planned_samples;
 
 const MAX_NAME_CHARS: usize = 64;
@@ -124,7 +126,7 @@ impl StudyFlags {
         let pace = factors::applied(&test.plan, &plan, &first)?.0.pace;
         refuse_if(
             pace.is_some() && has_search_flags,
-            "a given rate takes the place of the search, so --policy, --start and --region do not apply",
+            "a given rate takes the place of the search, so --policy, --start, --region and --hold do not apply",
         )?;
         if is_metric_open {
             plan.metrics = vec![usual_metric(pace).to_string()];
@@ -150,8 +152,8 @@ impl StudyFlags {
             self.load.setup.server.targets = None;
         }
         let has_depths = levels("depth").next().is_some();
-        let (search, pace) =
-            (self.search.plan(&self.load.trial)?, self.pace.pace(&self.load.trial)?);
+        let search = self.search.plan(&self.load.trial, PeakPlan::QUICK_HOLD_S)?;
+        let pace = self.pace.pace(&self.load.trial)?;
         let mut test = LoadTest::new(command, self.load)?;
         test.plan.search = Some(search);
         test.plan.pace = pace.or(has_depths.then_some(Pace::Closed { depth: 1 }));

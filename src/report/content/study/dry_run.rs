@@ -6,16 +6,20 @@ use crate::report::elements::block::fact;
 use crate::report::elements::figures::{counted, seconds};
 use crate::report::elements::section::Section;
 
-/// What a seeded search and a trial that ends by itself usually take.
-const TRIALS_PER_SEARCH: f64 = 8.0;
-const SEARCH_TRIAL_S: f64 = 4.0;
+/// What a seeded search usually takes, in brief trials and in holds, and a trial that ends by itself.
+const BRIEF_TRIALS_PER_SEARCH: f64 = 8.0;
+const BRIEF_TRIAL_S: f64 = 1.2;
+const HOLDS_PER_SEARCH: f64 = 3.5;
 const OPEN_ENDED_TRIAL_S: f64 = 10.0;
 
 fn sample_s(load: &Plan, is_search: bool) -> f64 {
-    let usual_s = if is_search { SEARCH_TRIAL_S } else { OPEN_ENDED_TRIAL_S };
+    let usual_s = if is_search { BRIEF_TRIAL_S } else { OPEN_ENDED_TRIAL_S };
     let warmup_s = load.trial.warmup_s.or(load.trial.duration_s.map(|window_s| window_s / 5.0));
     let trial_s = load.trial.duration_s.unwrap_or(usual_s) + warmup_s.unwrap_or(0.0);
-    trial_s * if is_search { TRIALS_PER_SEARCH } else { 1.0 }
+    let search = load.search.filter(|_| is_search);
+    search.map_or(trial_s, |it| {
+        trial_s * BRIEF_TRIALS_PER_SEARCH + it.hold_s.max(trial_s) * HOLDS_PER_SEARCH
+    })
 }
 
 pub fn section(saved: &Saved, study: &Study) -> Section {

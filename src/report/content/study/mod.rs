@@ -14,6 +14,7 @@ pub use coverage::name as component_name;
 pub use measurement::round_line;
 pub use words::levels_text;
 
+use super::capacity::quick_look;
 use crate::data::{Method, Outcome, Saved, Study};
 use crate::report::elements::block::{Block, Fact, fact};
 use crate::report::elements::figures::{counted, seconds};
@@ -66,8 +67,12 @@ pub fn section(saved: &Saved) -> Section {
         }
         answer => answer,
     };
+    let searches = saved.plan.as_ref().filter(|_| study.plan.main_metric() == "peak");
+    let hold_s = searches
+        .and_then(|plan| Some(plan.search?.hold_s.max(plan.trial.duration_s.unwrap_or(0.0))));
     let facts = [
         section::notes(study.outcome, &study.notes),
+        hold_s.and_then(|hold_s| quick_look(hold_s, hold_s)).into_iter().collect(),
         facts,
         cost.into_iter().collect(),
         words::hooks(study),

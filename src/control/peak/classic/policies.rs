@@ -1,13 +1,13 @@
-//! The policies of Shivam et al., "Cutting Corners: Workbench Automation for Server Benchmarking"
-//! (USENIX 2008): their Algorithm 2 with each load picker, and their strawman.
+//! The paper's Algorithm 2 with each load picker, and its strawman.
 //!
 //! As printed, the algorithm ends only on a load in the peak-rate region. Here it also ends on a
 //! narrow bracket, and at the ends of the range of loads.
 
 use super::finding::Finding;
-use super::probe::{LOWEST_RATE, Probe, USUAL_START};
+use super::probe::Probe;
 use super::reading::{Bounds, Reading};
 use crate::control::campaign::Stop;
+use crate::control::peak::loads::{LOWEST_RATE, USUAL_START};
 use crate::data::{Policy, Rate};
 use crate::stats::{MeanOf, accuracy};
 
@@ -35,13 +35,12 @@ pub fn search(probe: &mut Probe) -> Result<Finding, Stop> {
     let mut next = Some(start);
     while let Some(rate) = next.filter(|_| picker.may_go_on()) {
         let (load, is_in_region) = test_load(probe, rate)?;
-        let settled =
-            |rate, bounds| Finding { rate, bounds, is_confirmed: false, is_settled: true };
+        let settled = |rate, bounds| Finding { rate, bounds, is_settled: true };
         if is_in_region {
             return Ok(settled(load.rate, picker.bounds));
         }
         picker.add(load);
-        if let bounds @ Bounds { held: Some(held), failed: Some(failed), .. } = picker.bounds {
+        if let bounds @ Bounds { held: Some(held), failed: Some(failed) } = picker.bounds {
             if picker.policy == Policy::Strawman {
                 return Ok(settled(held.rate, bounds));
             } else if 1.0 - accuracy(held.rate, failed.rate) <= error * NARROW_SHARE {
@@ -50,13 +49,13 @@ pub fn search(probe: &mut Probe) -> Result<Finding, Stop> {
         }
         next = picker.next();
     }
-    Ok(Finding::unconfirmed(picker.bounds))
+    Ok(Finding::unsettled(picker.bounds))
 }
 
 /// Repeats a load until it is known to lie on one side of the peak-rate region, or inside it.
 fn test_load(probe: &mut Probe, rate: f64) -> Result<(Reading, bool), Stop> {
     if probe.plan.policy == Policy::Strawman {
-        let trials: Result<Vec<_>, _> = (0..STRAWMAN_TRIALS).map(|_| probe.glance(rate)).collect();
+        let trials: Result<Vec<_>, _> = (0..STRAWMAN_TRIALS).map(|_| probe.measure(rate)).collect();
         return Ok((Reading::pooled(&trials?), false));
     }
     let width = probe.plan.region_width;
@@ -64,7 +63,7 @@ fn test_load(probe: &mut Probe, rate: f64) -> Result<(Reading, bool), Stop> {
     let latency_accuracy = 2.0 * probe.plan.accuracy - 1.0;
     let mut trials = Vec::new();
     loop {
-        trials.push(probe.glance(rate)?);
+        trials.push(probe.measure(rate)?);
         let stresses: Vec<f64> = trials.iter().map(|trial| trial.stress).collect();
         let Some(sample) = MeanOf::new(&stresses) else { continue };
         let half_width = sample.half_width(probe.confidence());

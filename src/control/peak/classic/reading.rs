@@ -1,9 +1,8 @@
 //! What a search takes from its trials, and where that puts the peak.
 
+use crate::control::peak::loads::{delivered_share, stress};
 use crate::data::{TrialPlan, TrialResult, Verdict};
 
-/// A trial that answered less than this share of its calls in time had a growing queue.
-const KEEPING_UP: f64 = 0.98;
 /// The least stress of a trial that failed on something other than latency.
 const FAILED_STRESS: f64 = 2.0;
 /// When trials disagree, each counts this much of the one after it.
@@ -16,7 +15,6 @@ pub struct Reading {
     /// Latency as a multiple of its limit, for the mean or the tail, whichever is worse.
     /// The load holds up to 1.
     pub stress: f64,
-    pub mean_s: f64,
     /// Replies in the window for each call that was due in it.
     pub delivered: f64,
     pub duration_s: f64,
@@ -25,18 +23,12 @@ pub struct Reading {
 
 impl Reading {
     pub fn new(trial: &TrialResult, plan: &TrialPlan) -> Reading {
-        let latency = &trial.all.histograms.latency;
-        let tail_s = latency.quantile_ns(plan.max_tail.quantile) as f64 / 1e9;
-        let stress =
-            (latency.mean_ns() / 1e9 / plan.max_latency_s).max(tail_s / plan.max_tail.limit_s);
+        let stress = stress(trial, plan);
         let is_plain = trial.verdict == Verdict::Ok || stress > 1.0;
-        let counts = &trial.all.counts;
-        let due = counts.scheduled.saturating_sub(counts.failed).max(1) as f64;
         Reading {
             rate: trial.load_per_s(),
             stress: if is_plain { stress.clamp(1e-9, 1e9) } else { FAILED_STRESS },
-            mean_s: latency.mean_ns() / 1e9,
-            delivered: trial.achieved_rate * trial.duration_s / due,
+            delivered: delivered_share(trial),
             duration_s: trial.duration_s,
             verdict: trial.verdict,
         }
@@ -56,7 +48,6 @@ impl Reading {
         Reading {
             rate: readings[0].rate,
             stress,
-            mean_s: mean(|reading| reading.mean_s),
             delivered: mean(|reading| reading.delivered),
             duration_s,
             verdict: if stress <= 1.0 { Verdict::Ok } else { fault.unwrap_or(Verdict::Saturated) },
@@ -76,10 +67,6 @@ impl Reading {
     pub fn delivered_rate(&self) -> f64 {
         self.rate * self.delivered.min(1.0)
     }
-
-    pub fn is_overloaded(&self) -> bool {
-        self.delivered < KEEPING_UP
-    }
 }
 
 /// The loads on either side of the peak.
@@ -87,8 +74,6 @@ impl Reading {
 pub struct Bounds {
     pub held: Option<Reading>,
     pub failed: Option<Reading>,
-    /// The load with the lowest latency, if any was light enough to show the idle server.
-    pub easiest: Option<Reading>,
 }
 
 impl Bounds {
@@ -110,37 +95,16 @@ impl Bounds {
         let split = ((0..=loads.len()).map(|split| (split, disagreement(&split))))
             .min_by(|a, b| a.1.total_cmp(&b.1))
             .map_or(0, |best| best.0);
-        let easiest = loads.iter().map(|load| load.0).min_by(|a, b| a.stress.total_cmp(&b.stress));
         Bounds {
             held: loads[..split].iter().map(|load| load.0).rfind(Reading::holds),
             failed: loads[split..].iter().map(|load| load.0).find(|load| !load.holds()),
-            easiest: easiest.filter(|_| loads[0].0.rate * 3.0 < loads[loads.len() - 1].0.rate),
         }
-    }
-
-    /// Where the stress reaches 1, for a queue behind a fixed delay: the inverse of its wait falls
-    /// in a line, to zero at the capacity that an overloaded trial reveals. `None` where the load
-    /// that failed says nothing of that: its throughput collapsed, or it failed for another reason.
-    pub fn crossing(&self) -> Option<f64> {
-        let (held, failed) = (self.held?, self.failed?);
-        let (from, to) = (held.delivered_rate(), failed.delivered_rate());
-        // An idle queue takes 1/capacity; the rest of the lowest latency is the delay.
-        let delay =
-            self.easiest.map_or(0.0, |it| it.stress * (1.0 - 1.0 / (to * it.mean_s)).max(0.0));
-        let ease = |stress: f64| 1.0 / (stress - delay);
-        let ease_to = if failed.is_overloaded() { 0.0 } else { ease(failed.stress) };
-        let share = (ease(held.stress) - ease(1.0)) / (ease(held.stress) - ease_to);
-        // A leap from idle to far beyond the limit, with no call left behind, is no queue's curve.
-        let leaps = held.stress < 0.05 && failed.stress > 10.0;
-        let is_telling = failed.is_overloaded() || failed.verdict == Verdict::Saturated && !leaps;
-        (is_telling && to > from && (0.0..=1.0).contains(&share))
-            .then_some(from + (to - from) * share)
     }
 
     /// The best guess at the peak, where both sides are known.
     pub fn guess(&self) -> Option<f64> {
         let (held, failed) = (self.held?, self.failed?);
-        Some(self.crossing().unwrap_or((held.delivered_rate() * failed.rate).sqrt()))
+        Some((held.delivered_rate() * failed.rate).sqrt())
     }
 }
 

@@ -1,0 +1,39 @@
+//! The default policy. It ramps up, soaks the server to read its capacity, works out the highest
+//! rate that such a capacity holds in a long run, checks that in open loops, and holds a load.
+
+mod conclusion;
+mod depth;
+mod estimate;
+mod evidence;
+mod forecast;
+mod open_loop;
+mod ramp;
+mod replay;
+mod runner;
+mod saturation;
+mod series;
+mod settling;
+mod steps;
+
+use runner::Runner;
+
+use crate::control::Campaign;
+use crate::data::{Failure, Peak, PeakPlan, RatingPoint};
+
+pub fn search(
+    campaign: &mut Campaign,
+    plan: &PeakPlan,
+    spare_holds: f64,
+) -> Result<(Peak, Option<RatingPoint>), Failure> {
+    let mut runner = Runner::new(campaign, plan);
+    let ended = steps::take_all(&mut runner, spare_holds);
+    let evidence = &runner.evidence;
+    let peak = match ended {
+        Ok(()) => conclusion::conclude(evidence),
+        Err(stop) => {
+            let (outcome, notes) = stop.explain(evidence.open_loops.iter().any(|it| it.passed))?;
+            Peak { notes, ..conclusion::peak_so_far(evidence, outcome) }
+        }
+    };
+    Ok((peak, evidence.held().map(|trial| trial.point)))
+}

@@ -1,0 +1,146 @@
+//! What the search takes from an open-loop trial.
+
+use super::replay::{Queueing, waits_s};
+use super::series::{Series, mean};
+use crate::control::campaign::Finished;
+use crate::control::peak::loads::{delivered_share, stress};
+use crate::data::{Pause, Purpose, RatingPoint, TrialPlan, TrialResult, Verdict};
+use crate::stats::median;
+
+/// A trial that answered less than this share of its calls in time had a growing queue.
+const KEEPING_UP: f64 = 0.98;
+/// Of the latency limit. A client that lags more has given way.
+const MOST_LAG: f64 = 0.25;
+/// A stretch counts towards the steady latency with no more than this many times the median one.
+const SPIKE: f64 = 4.0;
+/// A trial beyond this many times the limit was behind a bad spell, and in no steady queue.
+const MOST_STEADY_STRESS: f64 = 8.0;
+
+#[derive(Clone, Debug)]
+pub struct OpenLoop {
+    pub purpose: Purpose,
+    pub point: RatingPoint,
+    pub verdict: Verdict,
+    pub reasons: Vec<String>,
+    /// How long it was meant to last, and did.
+    pub planned_s: f64,
+    pub duration_s: f64,
+    /// Whether the server kept within the limits, though the client may have lagged.
+    pub passed: bool,
+    pub kept_pace: bool,
+    pub lag_s: f64,
+    /// The mean latency without its spikes and without the lag.
+    pub steady_s: f64,
+    /// That was taken from the means of stretches of this length, clipped at this latency.
+    stretch_s: f64,
+    spike_s: f64,
+    pub pauses: Vec<Pause>,
+}
+
+impl OpenLoop {
+    pub fn new(trial: &Finished, purpose: Purpose, planned_s: f64, limits: &TrialPlan) -> OpenLoop {
+        let result = &trial.result;
+        let (kept_pace, lag_s) =
+            (delivered_share(result) >= KEEPING_UP, result.all.lag_us.mean / 1e6);
+        let only_lagged = result.verdict == Verdict::GeneratorLimited
+            && kept_pace
+            && stress(result, limits) <= 1.0
+            && lag_s < limits.max_latency_s * MOST_LAG;
+        let means_s = stretch_means_s(result);
+        let spike_s = SPIKE * median(means_s.iter().copied());
+        OpenLoop {
+            purpose,
+            point: trial.point(),
+            verdict: result.verdict,
+            reasons: result.reasons.clone(),
+            planned_s,
+            duration_s: result.duration_s,
+            passed: result.verdict == Verdict::Ok || only_lagged,
+            kept_pace,
+            lag_s,
+            steady_s: (clipped_mean(means_s.iter().copied(), spike_s) - lag_s).max(0.0),
+            spike_s,
+            stretch_s: result.duration_s / means_s.len().max(1) as f64,
+            pauses: trial.pauses(result.load_per_s()),
+        }
+    }
+
+    pub fn rate(&self) -> f64 {
+        self.point.offered_rate
+    }
+
+    pub fn mean_s(&self) -> f64 {
+        self.point.mean_ms / 1e3
+    }
+
+    pub fn calls(&self) -> f64 {
+        self.rate() * self.duration_s
+    }
+
+    /// Whether it failed through the client. Calls that leave late arrive in a heap, which a
+    /// server near its capacity takes long to work off, so lag counts many times over.
+    pub fn is_spoilt(&self, capacity: f64, limits: &TrialPlan) -> bool {
+        let spare_share = 1.0 - self.rate() / capacity;
+        let is_explained = self.verdict == Verdict::Saturated
+            && spare_share > 0.0
+            && self.lag_s / spare_share
+                > (self.mean_s() - limits.max_latency_s).max(limits.max_latency_s / 2.0);
+        !self.passed && (self.verdict == Verdict::GeneratorLimited || is_explained)
+    }
+}
+
+/// The client's usual lag, as a share of the latency limit.
+pub fn lag_share(trials: &[OpenLoop], limits: &TrialPlan) -> f64 {
+    median(trials.iter().filter(|it| it.kept_pace).map(|it| it.lag_s)) / limits.max_latency_s
+}
+
+fn stretch_means_s(trial: &TrialResult) -> Vec<f64> {
+    let inside =
+        trial.timeline.iter().filter(|it| it.start_s >= trial.warmup_s && it.latency.count() > 0);
+    inside.map(|point| point.latency.mean_ns() / 1e9).collect()
+}
+
+fn clipped_mean(values: impl ExactSizeIterator<Item = f64>, most: f64) -> f64 {
+    let count = values.len().max(1) as f64;
+    values.map(|value| value.min(most)).sum::<f64>() / count
+}
+
+/// Fits the steady queue to the trials below the capacity. Also gives the calls that the fit rests on.
+pub fn queueing(trials: &[OpenLoop], series: &Series, limits: &TrialPlan) -> (Queueing, f64) {
+    let capacity = series.mean();
+    let passed = trials.iter().filter(|trial| trial.passed);
+    let delay_s = passed.map(|trial| trial.steady_s).fold(limits.max_latency_s, f64::min);
+    let is_telling = |trial: &&OpenLoop| {
+        trial.rate() < capacity
+            && trial.kept_pace
+            && trial.steady_s < MOST_STEADY_STRESS * limits.max_latency_s
+    };
+    // Each one's variability, its weight and its calls. The nearer the capacity, the more it tells.
+    let mut fits = Vec::from_iter(trials.iter().filter(is_telling).map(|trial| {
+        let load = trial.rate() / capacity;
+        // The replay has the waits that the capacity's own moves cause.
+        let waits_s = waits_s(&series.rates, series.step_s, trial.rate());
+        let stretches = waits_s.chunks(series.readings_in(trial.stretch_s));
+        let replayed_s = clipped_mean(stretches.map(|it| delay_s + mean(it)), trial.spike_s);
+        let own = (trial.steady_s - replayed_s) * (capacity - trial.rate()) / load;
+        let is_near_enough = if trial.passed {
+            1.0
+        } else {
+            limits.max_latency_s / trial.steady_s.max(limits.max_latency_s)
+        };
+        (
+            (own - trial.lag_s * capacity).max(0.0),
+            trial.calls() * load.powi(4) * is_near_enough,
+            trial.calls(),
+        )
+    }));
+    fits.sort_by(|a, b| a.0.total_cmp(&b.0));
+    // The weighted median, since a bad spell can fill a whole short trial.
+    let mut left = fits.iter().map(|fit| fit.1).sum::<f64>() / 2.0;
+    let middle = fits.iter().find(|fit| {
+        left -= fit.1;
+        left <= 0.0
+    });
+    let (variability, calls) = middle.map_or((0.0, 1.0), |fit| (fit.0, fit.2));
+    (Queueing { delay_s, variability }, calls)
+}

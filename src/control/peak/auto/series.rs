@@ -1,0 +1,84 @@
+//! A server's capacity over time.
+
+use crate::control::pauses::PAUSED_SHARE;
+use crate::data::Throughput;
+use crate::stats::{GaussMarkov, median};
+
+/// Readings are merged until they hold this many calls, below which they show mostly rounding.
+const FEWEST_CALLS: f64 = 20.0;
+/// Wander is read from blocks of this length, as far as their number stays within these bounds.
+const BLOCK_S: f64 = 1.0;
+const FEWEST_BLOCKS: usize = 20;
+const MOST_BLOCKS: usize = 400;
+
+#[derive(Clone, Debug)]
+pub struct Series {
+    pub step_s: f64,
+    /// In calls per second.
+    pub rates: Vec<f64>,
+}
+
+pub fn mean(rates: &[f64]) -> f64 {
+    rates.iter().sum::<f64>() / rates.len().max(1) as f64
+}
+
+impl Series {
+    /// Joins soaks end to end, without the readings that the client spoilt. `None`: no reply came.
+    pub fn of(soaks: &[&Throughput]) -> Option<Series> {
+        let step_s = soaks.iter().map(|soak| soak.step_s).fold(0.0, f64::max);
+        let rates = soaks.iter().flat_map(|soak| {
+            let rates = soak.rates().map(|(_, rate)| rate).collect();
+            Series { step_s: soak.step_s, rates }
+                .merged((step_s / soak.step_s).round() as usize)
+                .rates
+        });
+        let joined = Series { step_s, rates: rates.collect() };
+        let readings = (FEWEST_CALLS / (joined.mean() * step_s)).ceil() as usize;
+        (joined.mean() > 0.0).then(|| joined.merged(readings.min(joined.rates.len())))
+    }
+
+    /// The means of so many readings each.
+    pub fn merged(&self, readings: usize) -> Series {
+        let readings = readings.max(1);
+        let rates = self.rates.chunks_exact(readings).map(mean).collect();
+        Series { step_s: self.step_s * readings as f64, rates }
+    }
+
+    pub fn from(&self, reading: usize) -> Series {
+        Series { step_s: self.step_s, rates: self.rates[reading..].to_vec() }
+    }
+
+    pub fn mean(&self) -> f64 {
+        mean(&self.rates)
+    }
+
+    pub fn length_s(&self) -> f64 {
+        self.rates.len() as f64 * self.step_s
+    }
+
+    /// How many readings make up that time, within those that there are.
+    pub fn readings_in(&self, length_s: f64) -> usize {
+        ((length_s / self.step_s).round() as usize).min(self.rates.len()).max(1)
+    }
+
+    pub fn readings_per_block(&self) -> usize {
+        let count = self.rates.len();
+        self.readings_in(BLOCK_S).min(count / FEWEST_BLOCKS).max(count.div_ceil(MOST_BLOCKS)).max(1)
+    }
+
+    /// Block means without the pauses, which are no part of the wander.
+    pub fn blocks(&self) -> Series {
+        let paused = median(self.rates.iter().copied()) * PAUSED_SHARE;
+        let is_clear = |at: &usize| {
+            self.rates[at.saturating_sub(1)..].iter().take(3).all(|&rate| rate > paused)
+        };
+        let rates = (0..self.rates.len()).filter(is_clear).map(|at| self.rates[at]).collect();
+        Series { step_s: self.step_s, rates }.merged(self.readings_per_block())
+    }
+
+    /// The wander of the logarithms, for a series of blocks.
+    pub fn fit(&self, longest_memory_s: f64) -> Option<GaussMarkov> {
+        let logs = Vec::from_iter(self.rates.iter().map(|rate| rate.ln()));
+        GaussMarkov::fit(&logs, longest_memory_s / self.step_s)
+    }
+}

@@ -1,0 +1,148 @@
+//! Decides what the search does next.
+
+use super::depth::find_saturation;
+use super::estimate::Estimate;
+use super::open_loop::{OpenLoop, lag_share};
+use super::ramp::ramp;
+use super::runner::Runner;
+use super::settling::Settling;
+use crate::control::campaign::Stop;
+use crate::data::{Purpose, Verdict};
+
+/// In holds: the usual soak of a server that is not calm, that of one which has not settled, and
+/// all that follows the ramp. Short holds get more, since the other trials do not shrink with them.
+const USUAL_SOAK: f64 = 3.1;
+const LONGEST_SOAK: f64 = 4.25;
+const ALL_TIME: f64 = 5.6;
+const LEAST_ALL_TIME_S: f64 = 45.0;
+const SHORTEST_SECOND_SOAK: f64 = 0.5;
+const MOST_CHECKS: usize = 10;
+const MOST_HOLDS: usize = 5;
+/// The check from above is this many deviations, and this factor, beyond what should pass.
+const ABOVE_DEVIATIONS: f64 = 2.0;
+const LEAST_ABOVE: f64 = 1.12;
+/// The first hold and any later one should pass by so many deviations.
+const HOLD_DEVIATIONS: [f64; 2] = [1.2, 2.4];
+/// A load is near another within this factor.
+const NEAR: f64 = 1.03;
+
+enum Step {
+    Soak { length_s: f64 },
+    Offer { rate: f64, purpose: Purpose },
+}
+
+/// `spare_holds` is time beyond the usual.
+pub fn take_all(runner: &mut Runner, spare_holds: f64) -> Result<(), Stop> {
+    let Some(scale) = ramp(runner)? else { return Ok(()) };
+    let (saturation, hold_s) = (find_saturation(runner, scale)?, runner.evidence.hold_s);
+    // One that a budget shortened gives a first idea, and is done again when the search is resumed.
+    while !runner.evidence.has_soaked() {
+        saturation.soak(runner, USUAL_SOAK * hold_s, LONGEST_SOAK * hold_s)?;
+    }
+    while let Some((settling, estimate)) = &runner.evidence.findings {
+        let (burst, sustained_rate) = (settling.burst, settling.settled.mean());
+        let Some(step) = next(runner, settling, estimate, spare_holds) else { break };
+        let is_check = matches!(step, Step::Offer { purpose: Purpose::Check, .. });
+        if let Some(burst) = burst.filter(|_| !is_check) {
+            saturation.refill(runner, burst, sustained_rate)?;
+        }
+        match step {
+            Step::Soak { length_s } => saturation.soak(runner, length_s, length_s)?,
+            Step::Offer { rate, purpose } => _ = runner.open_loop(rate, purpose)?,
+        }
+    }
+    Ok(())
+}
+
+fn next(
+    runner: &Runner,
+    settling: &Settling,
+    estimate: &Estimate,
+    spare_holds: f64,
+) -> Option<Step> {
+    let evidence = &runner.evidence;
+    let (hold_s, holds) = (evidence.hold_s, Vec::from_iter(evidence.of_purpose(Purpose::Hold)));
+    let ramp_s: f64 = evidence.before_soak.iter().map(|trial| trial.1).sum();
+    let left_s =
+        ((ALL_TIME + spare_holds) * hold_s).max(LEAST_ALL_TIME_S) - (evidence.load_s - ramp_s);
+
+    // A server that was taken for calm, and was not, gets the rest of its soak.
+    let length_s = (USUAL_SOAK * hold_s - evidence.soaked_s()).min(left_s - 1.1 * hold_s);
+    let was_disturbed = holds.last().is_some_and(|it| is_disturbed(it, runner, settling));
+    if was_disturbed && evidence.soaks.len() == 1 && length_s >= SHORTEST_SECOND_SOAK * hold_s {
+        return Some(Step::Soak { length_s });
+    }
+    let is_rated = evidence.held().is_some_and(|trial| trial.rate() <= estimate.rate * NEAR);
+    if is_rated && !estimate.is_in_doubt() {
+        return None;
+    }
+    let rate = hold_rate(runner, settling, estimate, &holds);
+    if let Some(rate) = check_rate(runner, settling, estimate, rate) {
+        return Some(Step::Offer { rate, purpose: Purpose::Check });
+    }
+    let has_time = left_s >= hold_s || holds.is_empty();
+    (!is_rated && has_time && holds.len() < MOST_HOLDS)
+        .then_some(Step::Offer { rate, purpose: Purpose::Hold })
+}
+
+/// Whether a hold met something that the soak had not: a pause, a bad spell or a full cache.
+fn is_disturbed(hold: &OpenLoop, runner: &Runner, settling: &Settling) -> bool {
+    let limits = &runner.evidence.limits;
+    let spikes_s = hold.mean_s() - hold.steady_s - hold.lag_s;
+    let is_servers = !hold.is_spoilt(settling.settled.mean(), limits)
+        && hold.verdict != Verdict::GeneratorLimited;
+    is_servers
+        && (!hold.kept_pace
+            || !hold.pauses.is_empty()
+            || spikes_s > limits.max_latency_s / 4.0
+            || !hold.passed && hold.duration_s < hold.planned_s)
+}
+
+fn check_rate(
+    runner: &Runner,
+    settling: &Settling,
+    estimate: &Estimate,
+    hold_rate: f64,
+) -> Option<f64> {
+    let evidence = &runner.evidence;
+    let checks = Vec::from_iter(evidence.of_purpose(Purpose::Check));
+    let length_s = runner.window_s(estimate.rate, Purpose::Check);
+    let overload_s = runner.window_s(f64::MAX, Purpose::Check);
+    let is_checked = |trial: &&OpenLoop| (1.0 / NEAR..NEAR).contains(&(trial.rate() / hold_rate));
+    // A cache that has drained a little lets a short trial pass at any load.
+    let most = if settling.burst.is_some() { settling.settled.mean() } else { f64::MAX };
+    if checks.len() >= MOST_CHECKS {
+        None
+    } else if checks.is_empty() && settling.burst.is_none() {
+        Some(
+            estimate.load_passed_by(-ABOVE_DEVIATIONS, overload_s).max(estimate.rate * LEAST_ABOVE),
+        )
+    } else if estimate.is_in_doubt() {
+        Some(estimate.load_that_halves_doubt(length_s).min(most))
+    } else {
+        // Under a tight limit the steady queue decides, and only a load near the peak shows it.
+        let has_held = evidence.of_purpose(Purpose::Hold).next().is_some();
+        (!has_held && !checks.iter().any(is_checked)).then_some(hold_rate)
+    }
+}
+
+/// As near the estimate as is likely to hold.
+fn hold_rate(
+    runner: &Runner,
+    settling: &Settling,
+    estimate: &Estimate,
+    holds: &[&OpenLoop],
+) -> f64 {
+    let evidence = &runner.evidence;
+    let failed = holds.iter().filter(|trial| !trial.passed).map(|trial| trial.rate() / NEAR);
+    let below_failed = failed.reduce(f64::min);
+    let deviations = HOLD_DEVIATIONS[usize::from(below_failed.is_some())];
+    // The heaps of calls that a lagging client sends must leave room within the limit.
+    let spare_share = (2.0 * lag_share(&evidence.open_loops, &evidence.limits)).min(0.5);
+    let bounds = [
+        estimate.rate,
+        estimate.load_passed_by(deviations, evidence.hold_s),
+        settling.settled.mean().max(estimate.rate) * (1.0 - spare_share),
+    ];
+    bounds.into_iter().chain(below_failed).fold(f64::MAX, f64::min)
+}
