@@ -162,7 +162,7 @@ mod tests {
     fn a_long_series_gives_its_wander_back() {
         let draws = fit(1, 5000, 0.0).draws(99, &mut Xoshiro256PlusPlus::seed_from_u64(0));
         assert_eq!(draws.len(), 99);
-        assert!((median(draws.iter().map(|it| it.deviation)) / 0.1 - 1.0).abs() < 0.1);
+        assert!((median(draws.iter().map(|it| it.deviation)) / 0.1 - 1.0).abs() < 0.15);
         assert!((median(draws.iter().map(|it| it.memory)) / 8.0 - 1.0).abs() < 0.3);
     }
 

@@ -51,7 +51,10 @@ fn a_killed_curve_carries_on_without_repeating_a_trial() {
     curve.wait();
     let before = shell.json("a.json");
     assert_eq!(before["status"], "running");
-    assert_eq!(before["calls"]["null"], 100);
+    assert_eq!(
+        before["calls"]["null"],
+        before["trials"][0]["offered_rate"].as_f64().unwrap() as u64
+    );
     shell.run("wbgen report a.json").exits(0).prints("unfinished");
 
     shell.run("wbgen --resume a.json").measured();

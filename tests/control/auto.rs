@@ -25,7 +25,9 @@ fn a_calm_or_caching_server_is_rated_closely_in_three_minutes() {
         let found = Searches::of(case, PeakPlan::default(), None, 0..3);
         assert_eq!((found.ok(), found.covered()), (1.0, 1.0), "{}", case.name);
         assert!(found.median_error() < 0.02 && found.median_reach() < 0.06, "{}", case.name);
-        let most_s = if case.kind == Kind::Calm { 180.0 } else { 360.0 };
+        // A client's absence can spoil a hold.
+        let is_calm = case.kind == Kind::Calm && case.server.client_absences.is_none();
+        let most_s = if is_calm { 180.0 } else { 360.0 };
         assert!(found.median_time_s() < most_s, "{}", case.name);
     }
 }

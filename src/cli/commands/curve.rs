@@ -10,7 +10,7 @@ use crate::data::{Command, CurvePlan, Pace, PeakPlan, Rate};
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   wbgen curve filer:/vol/a --html a.html
-  wbgen curve filer:/vol/a --to 200k --warmup 5m --duration 5m")]
+  wbgen curve filer:/vol/a --to 200k --hold 5m")]
 pub struct Flags {
     /// How many evenly spaced loads to offer
     #[arg(long, value_name = "N", default_value = "10", help_heading = "Load")]

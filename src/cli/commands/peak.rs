@@ -11,7 +11,7 @@ use crate::data::{Command, Pace, PeakPlan};
 #[command(after_help = "Examples:
   wbgen peak filer:/vol/a
   wbgen peak filer:/vol/a --max-latency 2ms --start 80k --budget 10m
-  wbgen peak filer:/vol/a --warmup 1m --duration 2m")]
+  wbgen peak filer:/vol/a --hold 5m")]
 pub struct Flags {
     #[command(flatten)]
     search: SearchFlags,

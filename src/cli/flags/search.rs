@@ -13,12 +13,12 @@ pub struct SearchFlags {
     #[arg(long, value_name = "NAME", ignore_case = true, hide_short_help = true)]
     policy: Option<Policy>,
     /// The first load, like a similar server's peak [default: 50]
-    #[arg(long, value_name = "R", value_parser = values::rate)]
+    #[arg(long, value_name = "R", value_parser = values::rate, hide_short_help = true)]
     start: Option<Rate>,
     /// Binsearch, linear and model end within this percentage of the latency limit [default: 10]
     #[arg(long, value_name = "P", value_parser = values::percent, hide_short_help = true)]
     region: Option<f64>,
-    /// How long a rated load must have held [default: 60s; 5s in studies and comparisons]
+    /// How long a rated load must have held [default: 60s; 5s in a study]
     #[arg(long, value_name = "D", value_parser = values::positive_span)]
     hold: Option<Duration>,
 }

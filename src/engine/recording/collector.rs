@@ -263,7 +263,7 @@ mod tests {
         let mut collector = Collector::new(grid, vec![queue]);
         for now_ns in 0..270 {
             recorder.tick(now_ns, 600);
-            recorder.arrived_ok(0);
+            recorder.arrived_ok(Default::default());
         }
         collector.collect();
         let Progress { arrived_ok, counted_ns, .. } = collector.progress(270);

@@ -77,14 +77,20 @@ impl OpenLoop {
         self.rate() * self.duration_s
     }
 
-    /// Whether it failed through the client. Calls that leave late arrive in a heap, which a
-    /// server near its capacity takes long to work off, so lag counts many times over.
+    /// What the client's lag added to the mean latency. Calls that leave late arrive in a heap,
+    /// which a server near its capacity takes long to work off, so lag counts many times over.
+    pub fn cost_of_lag_s(&self, capacity: f64) -> f64 {
+        match 1.0 - self.rate() / capacity {
+            spare_share if spare_share > 0.0 => self.lag_s / spare_share,
+            _ => self.lag_s,
+        }
+    }
+
+    /// Whether it failed through the client.
     pub fn is_spoilt(&self, capacity: f64, limits: &TrialPlan) -> bool {
-        let spare_share = 1.0 - self.rate() / capacity;
-        let is_explained = self.verdict == Verdict::Saturated
-            && spare_share > 0.0
-            && self.lag_s / spare_share
-                > (self.mean_s() - limits.max_latency_s).max(limits.max_latency_s / 2.0);
+        let excess_s = (self.mean_s() - limits.max_latency_s).max(limits.max_latency_s / 2.0);
+        let is_explained =
+            self.verdict == Verdict::Saturated && self.cost_of_lag_s(capacity) > excess_s;
         !self.passed && (self.verdict == Verdict::GeneratorLimited || is_explained)
     }
 }

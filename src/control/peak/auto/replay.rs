@@ -125,9 +125,10 @@ mod tests {
         let mut paused = [1000.0; 500];
         paused[490..].fill(0.0);
         assert!((peak(&paused, Queueing::default(), TrialPlan::default()) - 750.0).abs() < 2.0);
-        // At half the capacity the queue holds over 0.5 s of calls for 1 s in the 50.
+        // At half the capacity the queue holds over 0.5 s of calls for 1 s in the 50. One
+        // step more is 545.
         let tail =
             TrialPlan { max_tail: Tail { quantile: 0.98, limit_s: 0.5 }, ..TrialPlan::default() };
-        assert!((peak(&paused, Queueing::default(), tail) - 500.0).abs() < 25.0);
+        assert!((500.0..550.0).contains(&peak(&paused, Queueing::default(), tail)));
     }
 }

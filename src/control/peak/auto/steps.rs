@@ -88,9 +88,9 @@ fn next(
 /// Whether a hold met something that the soak had not: a pause, a bad spell or a full cache.
 fn is_disturbed(hold: &OpenLoop, runner: &Runner, settling: &Settling) -> bool {
     let limits = &runner.evidence.limits;
-    let spikes_s = hold.mean_s() - hold.steady_s - hold.lag_s;
-    let is_servers = !hold.is_spoilt(settling.settled.mean(), limits)
-        && hold.verdict != Verdict::GeneratorLimited;
+    let capacity = settling.settled.mean();
+    let spikes_s = hold.mean_s() - hold.steady_s - hold.cost_of_lag_s(capacity);
+    let is_servers = !hold.is_spoilt(capacity, limits) && hold.verdict != Verdict::GeneratorLimited;
     is_servers
         && (!hold.kept_pace
             || !hold.pauses.is_empty()
@@ -138,7 +138,9 @@ fn hold_rate(
     let below_failed = failed.reduce(f64::min);
     let deviations = HOLD_DEVIATIONS[usize::from(below_failed.is_some())];
     // The heaps of calls that a lagging client sends must leave room within the limit.
-    let spare_share = (2.0 * lag_share(&evidence.open_loops, &evidence.limits)).min(0.5);
+    let of_holds = holds.iter().map(|hold| hold.lag_s / evidence.limits.max_latency_s);
+    let lag_share = of_holds.fold(lag_share(&evidence.open_loops, &evidence.limits), f64::max);
+    let spare_share = (2.0 * lag_share).min(0.5);
     let bounds = [
         estimate.rate,
         estimate.load_passed_by(deviations, evidence.hold_s),
