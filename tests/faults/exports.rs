@@ -194,7 +194,7 @@ fn every_command_takes_a_file_of_targets_and_a_result_resumes_without_it() {
     let brief = "--files 60 --fill sparse --duration 300ms --warmup 0 --max-latency 10s";
     let (planned, _) = result(&format!("peak {given} {brief} --dry-run"));
     assert_eq!(planned.plan.unwrap().setup.targets.len(), 2);
-    let (mut saved, _) = result(&format!("curve {given} {brief} --to 200 --points 1"));
+    let (mut saved, _) = result(&format!("curve {given} {brief} --to 200 --points 1 --hold 300ms"));
     (saved.status, saved.rating, saved.trials) = (Status::Running, None, Vec::new());
     std::fs::write(&json, serde_json::to_vec(&saved).unwrap()).unwrap();
     std::fs::remove_file(&list).unwrap();
