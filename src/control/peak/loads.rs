@@ -7,6 +7,8 @@ use crate::data::{IncidentKind, Outcome, Rate, TrialPlan, TrialResult, Verdict};
 pub const USUAL_START: f64 = 50.0;
 /// A server that cannot hold this holds nothing.
 pub const LOWEST_RATE: f64 = 1.0;
+/// A load that held bears out a peak from this share of it on.
+pub const LEAST_SHARE_OF_PEAK: f64 = 0.8;
 
 /// Five significant digits read well, and hide any last-bit difference from a replay.
 pub fn tidy(rate: f64) -> Rate {

@@ -7,7 +7,7 @@ use super::evidence::Evidence;
 use super::open_loop::OpenLoop;
 use super::series::mean;
 use super::settling::Settling;
-use crate::control::peak::loads::dead_end;
+use crate::control::peak::loads::{LEAST_SHARE_OF_PEAK, dead_end};
 use crate::data::units::{percent_text, rate_text};
 use crate::data::{Burst, Capacity, Outcome, Peak, Purpose, Verdict};
 use crate::stats::median;
@@ -151,9 +151,9 @@ fn doubt(evidence: &Evidence, settling: &Settling, estimate: &Estimate) -> Optio
         Some(format!(
             "the server itself moved too much for one figure to stand; look for other load on it, or {longer}"
         ))
-    } else if evidence.held().is_none() {
+    } else if evidence.held().is_none_or(|held| held.rate() < low.min(rate * LEAST_SHARE_OF_PEAK)) {
         Some(format!(
-            "no load near the estimate held for a whole hold; look for other load on the server, or {longer}"
+            "no load near the estimate held for a whole hold; look for other load on the server and on this client, or {longer}"
         ))
     } else {
         None

@@ -23,6 +23,8 @@ const ABOVE_DEVIATIONS: f64 = 2.0;
 const LEAST_ABOVE: f64 = 1.12;
 /// The first hold and any later one should pass by so many deviations.
 const HOLD_DEVIATIONS: [f64; 2] = [1.2, 2.4];
+/// The client's lag in one hold lowers the next by this factor at most.
+const LONGEST_STEP_DOWN: f64 = 0.85;
 /// A load is near another within this factor.
 const NEAR: f64 = 1.03;
 
@@ -138,13 +140,16 @@ fn hold_rate(
     let below_failed = failed.reduce(f64::min);
     let deviations = HOLD_DEVIATIONS[usize::from(below_failed.is_some())];
     // The heaps of calls that a lagging client sends must leave room within the limit.
-    let of_holds = holds.iter().map(|hold| hold.lag_s / evidence.limits.max_latency_s);
-    let lag_share = of_holds.fold(lag_share(&evidence.open_loops, &evidence.limits), f64::max);
-    let spare_share = (2.0 * lag_share).min(0.5);
+    let capacity = settling.settled.mean().max(estimate.rate);
+    let with_room = |lag_share: f64| capacity * (1.0 - (2.0 * lag_share).min(0.5));
+    // Lag grows with the load, so that of a hold overstates what a lower one will have.
+    let after_holds = holds.iter().map(|hold| {
+        with_room(hold.lag_s / evidence.limits.max_latency_s).max(hold.rate() * LONGEST_STEP_DOWN)
+    });
     let bounds = [
         estimate.rate,
         estimate.load_passed_by(deviations, evidence.hold_s),
-        settling.settled.mean().max(estimate.rate) * (1.0 - spare_share),
+        with_room(lag_share(&evidence.open_loops, &evidence.limits)),
     ];
-    bounds.into_iter().chain(below_failed).fold(f64::MAX, f64::min)
+    bounds.into_iter().chain(after_holds).chain(below_failed).fold(f64::MAX, f64::min)
 }
