@@ -38,10 +38,10 @@ fn main() {
     cases.retain(|case| word(2).is_none_or(|name| case.name.contains(name)));
     let wants = |table| word(0).is_none_or(|name| name == table);
     if wants("peak") {
-        peak_coverage(&cases, seeds(200));
+        peak_coverage(&cases, seeds(100));
     }
     if wants("cost") {
-        costs(&cases, seeds(10));
+        costs(&cases, seeds(3));
     }
     if wants("run") {
         run_coverage(&cases, count(1000));
