@@ -202,7 +202,8 @@ impl LocalRig {
         // Those of the set-up are no part of the trial.
         self.exports.connector.take_losses();
         let sockets = self.exports.connector.connect(workers, placement.connections)?;
-        for notice in warnings::before_load(&self.facts, self.share, placement, load.pace, &sockets)
+        for notice in
+            warnings::before_load(&self.facts, self.share, placement, load.sized_for, &sockets)
         {
             if self.notices_given.insert(notice.clone()) {
                 self.notifier.notice(&notice);
