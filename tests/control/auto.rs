@@ -69,10 +69,26 @@ fn regular_pauses_are_counted_and_lower_the_peak() {
     let pauses = Some(Spells { length_s: 1.0, period_s: 50.0, is_regular: true });
     let (peak, _) = peak_of(moving(1000.0, Speed { pauses, ..Speed::default() }));
     // Each adds 10 ms / (1 − load) to the mean.
-    assert!(peak.low < 744.0 && peak.high.unwrap() > 744.0, "{peak:?}");
+    assert_near(peak.rate, 744.0, 0.02);
+    assert!(peak.low > 670.0 && peak.high.unwrap() < 780.0, "{peak:?}");
     let pauses = peak.capacity.unwrap().pauses;
     assert!(pauses.len() >= 4);
     pauses.iter().for_each(|pause| assert_near(pause.length_s, 1.0, 0.1));
+}
+
+#[test]
+fn a_server_that_pauses_by_the_clock_is_rated_as_closely_as_a_calm_one() {
+    for name in ["pause 0.2 s every 2.3 s", "pause 1 s every 30 s"] {
+        let found = Searches::of(&case(name), PeakPlan::default(), None, 0..5);
+        assert_eq!((found.ok(), found.covered()), (1.0, 1.0), "{name}");
+        assert!(found.median_error() < 0.01 && found.median_time_s() < 240.0, "{name}");
+    }
+}
+
+#[test]
+fn a_pause_in_the_first_trial_is_not_taken_for_a_queue() {
+    let found = Searches::of(&case("pause 0.6 s in about 90 s"), PeakPlan::default(), None, 8..9);
+    assert!(found.median_error() < 0.1, "{:?}", found.0[0].peak);
 }
 
 #[test]

@@ -128,6 +128,8 @@ pub fn cases() -> Vec<Case> {
     let narrow = Server { workers: 40, workers_per_connection: 6, ..fixed(50.0) };
     let with_pauses =
         Speed { pauses: pausing(0.5, 40.0, false).server.speed.pauses, ..wander(10.0, 2.0) };
+    let checkpoints =
+        Speed { pauses: pausing(0.25, 5.0, true).server.speed.pauses, ..wander(8.0, 4.0) };
     vec![
         calm("M/M/1", random(5000.0), erlang).limited_to_ms(2.0),
         calm("M/M/8", Server { workers: 8, ..random(300.0) }, erlang).limited_to_ms(10.0),
@@ -146,8 +148,10 @@ pub fn cases() -> Vec<Case> {
         wandering(20.0, 1.0).unseen(),
         wandering(8.0, 6.0).unseen(),
         wandering(5.0, 20.0).unseen(),
-        wandering(20.0, 30.0).unseen(),
-        Case::new("wander 10%, 2 s, with pauses", Kind::Wandering, moving(with_pauses), fluid)
+        wandering(20.0, 30.0),
+        wandering(18.0, 20.0).unseen(),
+        Case::new("wander 10%, 2 s, with pauses", Kind::Wandering, moving(with_pauses), fluid),
+        Case::new("wander 8%, 4 s, with checkpoints", Kind::Wandering, moving(checkpoints), fluid)
             .unseen(),
         caching(3.0, 37.0),
         caching(1.5, 5.0),
@@ -155,8 +159,11 @@ pub fn cases() -> Vec<Case> {
         caching(5.0, 15.0).unseen(),
         pausing(0.2, 2.3, true),
         pausing(1.0, 50.0, false),
-        pausing(1.0, 30.0, true).unseen(),
-        pausing(0.6, 90.0, false).unseen(),
+        pausing(1.0, 30.0, true),
+        pausing(0.6, 90.0, false),
+        pausing(0.4, 10.0, true).unseen(),
+        pausing(1.5, 55.0, true).unseen(),
+        pausing(0.3, 15.0, false).unseen(),
         declining(5.0, 0.5),
         declining(30.0, 0.7).unseen(),
     ]

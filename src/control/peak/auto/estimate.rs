@@ -5,9 +5,9 @@
 
 use super::forecast::{Forecast, Spread};
 use super::open_loop::{OpenLoop, lag_share, queueing};
+use super::pauses::long_run;
 use super::replay::{Queueing, Replay};
 use super::series::Series;
-use crate::control::pauses::PAUSED_SHARE;
 use crate::data::{Purpose, TrialPlan, Verdict};
 use crate::stats::{MeanOf, normal_cdf, normal_quantile};
 
@@ -51,6 +51,7 @@ pub struct Estimate {
     /// The part that trials can narrow. None is long enough to tell how often rare things happen.
     testable: Spread,
     series: Series,
+    soaked_s: f64,
     queueing: Queueing,
     limits: TrialPlan,
 }
@@ -81,39 +82,21 @@ impl Estimate {
         estimate
     }
 
-    /// The series' forecast, with what the open loops showed of the steady queue and of pauses.
-    fn foretold(series: &Series, trials: &[OpenLoop], limits: &TrialPlan, hold_s: f64) -> Estimate {
-        let capacity = series.mean();
-        let (steady, calls) = queueing(trials, series, limits);
-        let later = || trials.iter().filter(|trial| trial.purpose != Purpose::Ramp);
-        let pauses = || later().flat_map(|trial| &trial.pauses).filter(|_| !has_pauses(series));
-        let observed_s = series.length_s() + later().map(|trial| trial.duration_s).sum::<f64>();
-        // A pause of p in every T adds p² / 2T / (1 − load) to the mean latency, as a queue would.
-        let by_pauses = pauses().map(|pause| pause.length_s.powi(2)).sum::<f64>()
-            / (2.0 * observed_s)
-            * capacity;
-        let with = |variability| Queueing { variability, ..steady };
-        let queueing = with(steady.variability + by_pauses);
-        let ln_peak = |variability| {
-            Replay { step_s: series.step_s, queueing: with(variability), limits }
-                .long_run_peak(&series.rates)
-                .ln()
-        };
-        let steady_cost = ln_peak(0.0) - ln_peak(steady.variability);
+    /// The soak's forecast, with what the open loops showed of the steady queue and of pauses.
+    fn foretold(soaked: &Series, trials: &[OpenLoop], limits: &TrialPlan, hold_s: f64) -> Estimate {
+        let (queueing, calls) = queueing(trials, soaked, limits);
+        let series = long_run(soaked, trials);
+        let replay = Replay { step_s: series.step_s, queueing, limits };
+        let even = Replay { queueing: Queueing { variability: 0.0, ..queueing }, ..replay };
+        let steady_cost =
+            (even.long_run_peak(&series.rates) / replay.long_run_peak(&series.rates)).ln();
         let of_queue =
             (2.0 / calls.sqrt()).min(steady_cost / 2.0).hypot(steady_cost * QUEUEING_ERROR);
-        // The rate of so few pauses is known only within a factor.
-        let more_pauses = by_pauses * (1.0 / (pauses().count().max(1) as f64).sqrt()).exp();
-        let expected = ln_peak(queueing.variability);
-        let below = expected - ln_peak(steady.variability + more_pauses);
-        let of_pauses = Spread { below, above: (ln_peak(steady.variability) - expected) / 2.0 };
-        let (own, of_model) = (
-            Forecast::of(series, queueing, limits, hold_s),
-            Spread::even(of_queue.hypot(LEAST_DEVIATION)),
-        );
+        let own = Forecast::of(&series, &soaked.blocks(), replay, hold_s);
+        let of_model = Spread::even(of_queue.hypot(LEAST_DEVIATION));
         // What looks like the server's queue may be the heaps of calls that a lagging client sends.
         let above = (lag_share(trials, limits) / TELLING_LAG).min(1.0) * steady_cost / 2.0;
-        let spread = own.spread.plus(of_model).plus(of_pauses).plus(Spread { below: 0.0, above });
+        let spread = own.spread.plus(of_model).plus(Spread { below: 0.0, above });
         let forecast = Forecast { spread, ..own };
         Estimate {
             rate: forecast.rate,
@@ -121,7 +104,8 @@ impl Estimate {
             forecast,
             soak_spread: own.spread,
             testable: of_model.plus(own.of_wander.times(TESTABLE_WANDER)),
-            series: series.clone(),
+            series,
+            soaked_s: soaked.length_s(),
             queueing,
             limits: *limits,
         }
@@ -152,13 +136,12 @@ impl Estimate {
         cells
     }
 
-    /// The ramp's trials had smaller file sets and an empty cache, and a pause is already in the
-    /// forecast. A trial that the client spoilt counts only if the one before was spoilt too.
+    /// The ramp's trials had smaller file sets and an empty cache. A trial that the client spoilt
+    /// counts only if the one before was spoilt too.
     fn deciding<'a>(&self, trials: &'a [OpenLoop]) -> impl Iterator<Item = &'a OpenLoop> {
         let is_spoilt = |trial: &OpenLoop| trial.is_spoilt(self.series.mean(), &self.limits);
         let counts = move |pair: &&[OpenLoop]| {
             pair[1].purpose != Purpose::Ramp
-                && (pair[1].pauses.is_empty() || has_pauses(&self.series))
                 && (!is_spoilt(&pair[1])
                     || is_spoilt(&pair[0]) && pair[1].verdict != Verdict::Saturated)
         };
@@ -178,7 +161,7 @@ impl Estimate {
         let (mean, variance) =
             MeanOf::new(&peaks).map_or((peaks[0], 0.0), |it| (it.mean, it.variance));
         // The series holds few long windows, which say little of how the next will differ.
-        let unseen = forecast.spread.below.powi(2) * (2.0 * length_s / series.length_s()).min(1.0);
+        let unseen = forecast.spread.below.powi(2) * (2.0 * length_s / self.soaked_s).min(1.0);
         let counting = 4.0 * self.queueing.variability.min(1.0) / (forecast.rate * length_s);
         TrialLuck {
             mean,
@@ -206,13 +189,7 @@ impl Estimate {
     }
 
     pub fn interval(&self) -> (f64, f64) {
-        let below = (UNSEEN_PAUSES_S / self.series.length_s()).min(MOST_FOR_UNSEEN_PAUSES);
+        let below = (UNSEEN_PAUSES_S / self.soaked_s).min(MOST_FOR_UNSEEN_PAUSES);
         self.spread.plus(Spread { below, above: 0.0 }).interval(self.rate, self.limits.confidence)
     }
-}
-
-/// Whether the soak met a pause, so that the replay allows for them.
-fn has_pauses(series: &Series) -> bool {
-    let paused = series.mean() * PAUSED_SHARE;
-    series.rates.iter().any(|&rate| rate < paused)
 }

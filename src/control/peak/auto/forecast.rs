@@ -6,10 +6,10 @@
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::replay::{Queueing, Replay, highest};
+use super::pauses::cycles;
+use super::replay::{Replay, backlogs, highest};
 use super::series::{Series, mean};
-use crate::data::TrialPlan;
-use crate::stats::{Wander, median, normal_quantile, quantile, unit_wander};
+use crate::stats::{Wander, median, normal_quantile, quantile, t_quantile, unit_wander};
 
 const RESAMPLES: usize = 80;
 const WANDER_DRAWS: usize = 160;
@@ -73,18 +73,20 @@ pub struct Forecast {
 }
 
 impl Forecast {
-    /// Swings with a memory beyond `hold_s` are not allowed for.
-    pub fn of(series: &Series, queueing: Queueing, limits: &TrialPlan, hold_s: f64) -> Forecast {
+    /// `series` is replayed, and the wander is fitted to `blocks`. Swings with a memory beyond
+    /// `hold_s` are not allowed for.
+    pub fn of(series: &Series, blocks: &Series, replay: Replay, hold_s: f64) -> Forecast {
         // One seed for all, so that a saved search gives the same figures again.
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-        let replay = Replay { step_s: series.step_s, queueing, limits };
-        let replayed = replay.long_run_peak(&series.rates);
+        let Replay { queueing, limits, .. } = replay;
+        let pieces = cycles(series).unwrap_or_else(|| series.rates.chunks(1).collect());
+        let replayed = replay.long_run_peak(&pieces.concat());
         let resampled =
-            (0..RESAMPLES).map(|_| replay.long_run_peak(&resample(series, &mut random)));
+            (0..RESAMPLES).map(|_| replay.long_run_peak(&resample(&pieces, &mut random)));
         let resampled = Vec::from_iter(resampled.map(|peak| (peak / replayed).ln()));
-        let by_bootstrap = Spread::of(&resampled, 0.0).times(BOOTSTRAP_WIDENING);
+        let by_bootstrap = Spread::of(&resampled, 0.0)
+            .times(BOOTSTRAP_WIDENING.max(widening_for_few(pieces.len())));
 
-        let blocks = series.blocks();
         let draws = blocks.fit(hold_s).map(|fit| fit.draws(WANDER_DRAWS, &mut random));
         let draws = draws.unwrap_or_default();
         let allowed_wait = (limits.max_latency_s - queueing.delay_s).max(1e-6) / blocks.step_s;
@@ -109,14 +111,22 @@ impl Forecast {
     }
 }
 
-fn resample(series: &Series, random: &mut Xoshiro256PlusPlus) -> Vec<f64> {
-    let count = series.rates.len();
+fn resample(pieces: &[&[f64]], random: &mut Xoshiro256PlusPlus) -> Vec<f64> {
+    let count = pieces.len();
     let block = count.div_ceil(BOOTSTRAP_BLOCKS);
-    let mut rates = Vec::with_capacity(count + block);
-    while rates.len() < count {
-        rates.extend(series.rates.iter().cycle().skip(random.random_range(0..count)).take(block));
+    let mut rates = Vec::new();
+    for _ in 0..count.div_ceil(block) {
+        let (before, from) = pieces.split_at(random.random_range(0..count));
+        rates.extend(from.iter().chain(before).take(block).copied().flatten());
     }
     rates
+}
+
+/// Student's interval on the mean of a few cycles, over the bootstrap's.
+fn widening_for_few(count: usize) -> f64 {
+    let freedom = count.max(2) - 1;
+    t_quantile(SPREAD_QUANTILE, freedom) / normal_quantile(SPREAD_QUANTILE)
+        * (1.0 + 1.0 / freedom as f64).sqrt()
 }
 
 /// The logarithm of the long-run peak over what a replay gives, on one made-up series of this
@@ -140,11 +150,7 @@ fn replay_error(
 }
 
 fn mean_backlog(levels: &[f64], step: f64, load: f64) -> f64 {
-    let backlogs = levels.iter().scan(0.0, |backlog: &mut f64, level| {
-        *backlog = (*backlog + (load - level) * step).max(0.0);
-        Some(*backlog)
-    });
-    backlogs.sum::<f64>() / levels.len() as f64
+    backlogs(levels, step, load).sum::<f64>() / levels.len() as f64
 }
 
 /// The mean backlog before a unit Gauss-Markov capacity, under a load that many deviations below

@@ -7,6 +7,7 @@ mod estimate;
 mod evidence;
 mod forecast;
 mod open_loop;
+mod pauses;
 mod ramp;
 mod replay;
 mod runner;

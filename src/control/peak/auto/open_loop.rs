@@ -1,6 +1,6 @@
 //! What the search takes from an open-loop trial.
 
-use super::replay::{Queueing, waits_s};
+use super::replay::Queueing;
 use super::series::{Series, mean};
 use crate::control::campaign::Finished;
 use crate::control::peak::loads::{delivered_share, stress};
@@ -15,6 +15,9 @@ const MOST_LAG: f64 = 0.25;
 const SPIKE: f64 = 4.0;
 /// A trial beyond this many times the limit was behind a bad spell, and in no steady queue.
 const MOST_STEADY_STRESS: f64 = 8.0;
+/// A trial of the ramp is too short to show a pause as a spike. One that failed below this share of
+/// the capacity is taken to have met one.
+const LEAST_QUEUEING_LOAD: f64 = 0.5;
 
 #[derive(Clone, Debug)]
 pub struct OpenLoop {
@@ -117,7 +120,9 @@ pub fn queueing(trials: &[OpenLoop], series: &Series, limits: &TrialPlan) -> (Qu
     let passed = trials.iter().filter(|trial| trial.passed);
     let delay_s = passed.map(|trial| trial.steady_s).fold(limits.max_latency_s, f64::min);
     let is_telling = |trial: &&OpenLoop| {
+        let met_a_pause = !trial.passed && trial.rate() < capacity * LEAST_QUEUEING_LOAD;
         trial.rate() < capacity
+            && !(trial.purpose == Purpose::Ramp && met_a_pause)
             && trial.kept_pace
             && trial.steady_s < MOST_STEADY_STRESS * limits.max_latency_s
     };
@@ -125,7 +130,7 @@ pub fn queueing(trials: &[OpenLoop], series: &Series, limits: &TrialPlan) -> (Qu
     let mut fits = Vec::from_iter(trials.iter().filter(is_telling).map(|trial| {
         let load = trial.rate() / capacity;
         // The replay has the waits that the capacity's own moves cause.
-        let waits_s = waits_s(&series.rates, series.step_s, trial.rate());
+        let waits_s = series.waits_s(trial.rate());
         let stretches = waits_s.chunks(series.readings_in(trial.stretch_s));
         let replayed_s = clipped_mean(stretches.map(|it| delay_s + mean(it)), trial.spike_s);
         let own = (trial.steady_s - replayed_s) * (capacity - trial.rate()) / load;

@@ -88,13 +88,12 @@ impl Replay<'_> {
     }
 }
 
-/// What a call waits at the end of each step.
-pub fn waits_s(capacities: &[f64], step_s: f64, rate: f64) -> Vec<f64> {
-    let waits_s = capacities.iter().scan(0.0, |wait_s: &mut f64, capacity| {
-        *wait_s = (*wait_s + (1.0 - capacity / rate) * step_s).max(0.0);
-        Some(*wait_s)
-    });
-    waits_s.collect()
+/// The calls that wait at the end of each step.
+pub fn backlogs(capacities: &[f64], step_s: f64, rate: f64) -> impl Iterator<Item = f64> {
+    capacities.iter().scan(0.0, move |calls: &mut f64, capacity| {
+        *calls = (*calls + (rate - capacity) * step_s).max(0.0);
+        Some(*calls)
+    })
 }
 
 /// The highest value in the range that passes, where all lower ones do.

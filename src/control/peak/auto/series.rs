@@ -1,5 +1,6 @@
 //! A server's capacity over time.
 
+use super::replay::backlogs;
 use crate::control::pauses::PAUSED_SHARE;
 use crate::data::Throughput;
 use crate::stats::{GaussMarkov, median};
@@ -61,19 +62,29 @@ impl Series {
         ((length_s / self.step_s).round() as usize).min(self.rates.len()).max(1)
     }
 
+    /// What a call of a steady load would wait at the end of each reading.
+    pub fn waits_s(&self, rate: f64) -> Vec<f64> {
+        backlogs(&self.rates, self.step_s, rate).map(|calls| calls / rate).collect()
+    }
+
     pub fn readings_per_block(&self) -> usize {
         let count = self.rates.len();
         self.readings_in(BLOCK_S).min(count / FEWEST_BLOCKS).max(count.div_ceil(MOST_BLOCKS)).max(1)
     }
 
-    /// Block means without the pauses, which are no part of the wander.
-    pub fn blocks(&self) -> Series {
+    /// Also without the readings in which they begin and end.
+    pub fn without_pauses(&self) -> Series {
         let paused = median(self.rates.iter().copied()) * PAUSED_SHARE;
         let is_clear = |at: &usize| {
             self.rates[at.saturating_sub(1)..].iter().take(3).all(|&rate| rate > paused)
         };
         let rates = (0..self.rates.len()).filter(is_clear).map(|at| self.rates[at]).collect();
-        Series { step_s: self.step_s, rates }.merged(self.readings_per_block())
+        Series { step_s: self.step_s, rates }
+    }
+
+    /// Block means without the pauses, which are no part of the wander.
+    pub fn blocks(&self) -> Series {
+        self.without_pauses().merged(self.readings_per_block())
     }
 
     /// The wander of the logarithms, for a series of blocks.

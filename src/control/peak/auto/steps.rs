@@ -3,6 +3,7 @@
 use super::depth::find_saturation;
 use super::estimate::Estimate;
 use super::open_loop::{OpenLoop, lag_share};
+use super::pauses::cycles;
 use super::ramp::ramp;
 use super::runner::Runner;
 use super::settling::Settling;
@@ -15,6 +16,7 @@ const USUAL_SOAK: f64 = 3.1;
 const LONGEST_SOAK: f64 = 4.25;
 const ALL_TIME: f64 = 5.6;
 const LEAST_ALL_TIME_S: f64 = 45.0;
+const USUAL_RAMP_S: f64 = 12.0;
 const SHORTEST_SECOND_SOAK: f64 = 0.5;
 const MOST_CHECKS: usize = 10;
 const MOST_HOLDS: usize = 5;
@@ -65,8 +67,8 @@ fn next(
     let evidence = &runner.evidence;
     let (hold_s, holds) = (evidence.hold_s, Vec::from_iter(evidence.of_purpose(Purpose::Hold)));
     let ramp_s: f64 = evidence.before_soak.iter().map(|trial| trial.1).sum();
-    let left_s =
-        ((ALL_TIME + spare_holds) * hold_s).max(LEAST_ALL_TIME_S) - (evidence.load_s - ramp_s);
+    let all_s = ((ALL_TIME + spare_holds) * hold_s).max(LEAST_ALL_TIME_S);
+    let left_s = all_s + ramp_s.min(USUAL_RAMP_S) - evidence.load_s;
 
     // A server that was taken for calm, and was not, gets the rest of its soak.
     let length_s = (USUAL_SOAK * hold_s - evidence.soaked_s()).min(left_s - 1.1 * hold_s);
@@ -79,11 +81,12 @@ fn next(
         return None;
     }
     let rate = hold_rate(runner, settling, estimate, &holds);
-    if let Some(rate) = check_rate(runner, settling, estimate, rate) {
+    let has_time_for = |length_s| left_s >= length_s || holds.is_empty();
+    let check = check_rate(runner, settling, estimate, rate);
+    if let Some(rate) = check.filter(|&it| has_time_for(runner.window_s(it, Purpose::Check))) {
         return Some(Step::Offer { rate, purpose: Purpose::Check });
     }
-    let has_time = left_s >= hold_s || holds.is_empty();
-    (!is_rated && has_time && holds.len() < MOST_HOLDS)
+    (!is_rated && has_time_for(hold_s) && holds.len() < MOST_HOLDS)
         .then_some(Step::Offer { rate, purpose: Purpose::Hold })
 }
 
@@ -91,9 +94,11 @@ fn next(
 fn is_disturbed(hold: &OpenLoop, runner: &Runner, settling: &Settling) -> bool {
     let limits = &runner.evidence.limits;
     let capacity = settling.settled.mean();
+    let is_foreseen = hold.kept_pace && cycles(&settling.settled).is_some();
     let spikes_s = hold.mean_s() - hold.steady_s - hold.cost_of_lag_s(capacity);
     let is_servers = !hold.is_spoilt(capacity, limits) && hold.verdict != Verdict::GeneratorLimited;
     is_servers
+        && !is_foreseen
         && (!hold.kept_pace
             || !hold.pauses.is_empty()
             || spikes_s > limits.max_latency_s / 4.0
