@@ -44,6 +44,12 @@ fn two_nodes_take_one_load_and_count_the_same_calls() {
 
 #[test]
 #[ignore = "scripts/test runs it"]
+fn check_has_no_advice_and_the_run_is_ok() {
+    assert_eq!(check_then_run(&format!("{} --dir checked", from_script("WBGEN_TARGET"))), "");
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
 fn a_file_stays_on_one_node_and_ends_committed() {
     let flags = "--mix read:3,write:6,commit:1 --set write.stable=0% --dir homes --fill sparse";
     let (_, logs) = logged_load(flags);

@@ -41,6 +41,15 @@ fn the_witness_counts_what_wbgen_reports_in_the_shares_of_the_mix() {
 
 #[test]
 #[ignore = "scripts/test runs it"]
+fn check_has_no_advice_for_the_witness_or_the_built_in_server_and_the_runs_are_ok() {
+    let (_witness, _server) = (Witness::start(), built_in_server("127.0.0.1:7010"));
+    for target in [witness::TARGET, "nfs://127.0.0.1:7010/export"] {
+        assert_eq!(check_then_run(target), "");
+    }
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
 fn a_wrong_host_or_port_ends_within_seconds() {
     from_script("SCRATCH_DIR");
     assert_refused("", "no-such-host.invalid:/export", &["no-such-host.invalid"]);

@@ -90,7 +90,7 @@ pub fn assert_refused(prefix: &str, words: &str, hints: &[&str]) {
     hints.iter().for_each(|hint| assert!(error.contains(hint), "{hint:?} is missing"));
 }
 
-/// Runs `check`, follows its advice if it has any, and requires a run without a failed call.
+/// Runs `check`, follows its advice if it has any, and requires an `ok` run without a failed call.
 /// Returns the flags that it advised.
 #[track_caller]
 pub fn check_then_run(words: &str) -> String {
@@ -102,8 +102,18 @@ pub fn check_then_run(words: &str) -> String {
         let second = check(&flags);
         assert!(second.status.success(), "{}", String::from_utf8_lossy(&second.stderr));
     }
-    wbgen(&format!("{words} {flags} {LIGHT_LOAD} --cleanup")).assert_every_call_succeeded();
-    flags
+    // A busy machine can stall either side, which says nothing about the advice.
+    let mut reasons = Vec::new();
+    for _ in 0..5 {
+        let ran = wbgen(&format!("{words} {flags} {LIGHT_LOAD} --max-latency 2s --cleanup"));
+        ran.assert_every_call_succeeded();
+        match ran.trial()["verdict"].as_str() {
+            Some("ok") => return flags,
+            verdict => assert_ne!(verdict, Some("invalid"), "{}", ran.trial()["reasons"]),
+        }
+        reasons.push(ran.trial()["reasons"].clone());
+    }
+    panic!("no run was ok: {reasons:?}")
 }
 
 /// Weights that use all 22 procedures alike.

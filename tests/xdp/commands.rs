@@ -160,6 +160,16 @@ fn the_server_names_what_is_wrong_with_its_flags() {
 }
 
 #[test]
+#[ignore = "needs root"]
+fn a_client_without_an_interface_is_told_to_name_one() {
+    let hosts = Hosts::new(1, 1500);
+    let _server = serve(&hosts, "");
+    let end = wbgen(&format!("{SERVED} --rate 100 --io xdp")).output().unwrap();
+    let message = String::from_utf8_lossy(&end.stderr);
+    assert!(end.status.code() == Some(1) && message.contains("none was named"), "{message}");
+}
+
+#[test]
 #[ignore = "scripts/test runs it"]
 fn what_the_clients_queueing_discipline_drops_is_not_the_servers_fault() {
     let hosts = Hosts::new(1, 1500);

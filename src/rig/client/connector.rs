@@ -70,8 +70,13 @@ impl Connector {
             Some(IoBackend::Epoll) => Backend::Sockets(SocketIo::Epoll),
             Some(IoBackend::Xdp) => {
                 let hosts: Vec<_> = addresses.iter().map(SocketAddr::ip).collect();
-                let device =
-                    xdp::Device::attach(setup.interface.as_deref().unwrap_or_default(), &hosts)?;
+                let interface = setup.interface.as_deref().ok_or_else(|| {
+                    Failure::new(
+                        "--io xdp needs a network interface, and none was named",
+                        "Give --interface the one that `ip route get SERVER` shows.",
+                    )
+                })?;
+                let device = xdp::Device::attach(interface, &hosts)?;
                 device.handicaps().iter().for_each(|handicap| notifier.notice(handicap));
                 Backend::Xdp(device)
             }
