@@ -1,5 +1,6 @@
 //! A study under way. It replays saved samples before it takes new ones, which is how it resumes.
 
+use super::drift::{drift_at, is_revisit_due};
 use super::grid::Space;
 use super::peak_guess::likely_peak;
 use super::{Halt, SampleRequest, Sampler};
@@ -36,5 +37,30 @@ impl<'a> Experiment<'a> {
         self.study.samples.push(sample.clone());
         self.sampler.save(self.study);
         Ok(sample)
+    }
+
+    /// One sample for each of `planned`. Now and then it goes back to the first, to show drift.
+    pub fn sample_revisiting(&mut self, planned: &[Levels]) -> Result<Vec<Sample>, Halt> {
+        let mut samples = Vec::new();
+        for at in planned {
+            samples.push(self.sample(at)?);
+            if is_revisit_due(samples.len(), planned.len()) {
+                self.sample(&planned[0])?;
+                self.report_drift(&planned[0]);
+            }
+        }
+        Ok(samples)
+    }
+
+    /// Works out the study's drift from all its samples at `reference` so far.
+    pub fn report_drift(&mut self, reference: &Levels) {
+        self.study.drift = drift_at(self.study, reference);
+    }
+
+    /// Ends the sampling. The study lists these samples, and keeps all that it took in its log.
+    pub fn conclude_with(&mut self, samples: Vec<Sample>) {
+        if samples != self.study.samples {
+            self.study.log = std::mem::replace(&mut self.study.samples, samples);
+        }
     }
 }

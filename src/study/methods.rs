@@ -1,5 +1,6 @@
 //! Plans a study, runs it by its method, and judges its samples.
 
+use super::drift::with_revisits;
 use super::experiment::Experiment;
 use super::{Sampler, compare, scale, screening, surface};
 use crate::data::{Failure, Levels, Method, Metric, Outcome, Sample, Study, StudyPlan};
@@ -9,7 +10,7 @@ pub fn planned_samples(plan: &StudyPlan, seed: u64) -> Result<Vec<Levels>, Strin
     super::grid::check_factors(plan)?;
     match plan.method {
         Method::Surface { design, samples } => {
-            surface::planned(&plan.factors, design, samples, seed)
+            surface::planned(&plan.factors, design, samples, seed).map(|it| with_revisits(&it))
         }
         Method::Screen { fold_over, repeats, shuffle, .. } => {
             screening::planned(&plan.factors, fold_over, repeats, shuffle.then_some(seed))
@@ -26,18 +27,16 @@ pub fn planned_samples(plan: &StudyPlan, seed: u64) -> Result<Vec<Levels>, Strin
 pub fn carry_out(study: &mut Study, seed: u64, sampler: &mut dyn Sampler) -> Result<(), Failure> {
     let plan = study.plan.clone();
     let planned = planned_samples(&plan, seed).map_err(|why| Failure::new(why, "Start afresh."))?;
-    *study = Study { samples: study.measured().cloned().collect(), ..Study::new(plan.clone()) };
+    *study = Study { samples: study.taken().cloned().collect(), ..Study::new(plan.clone()) };
     let mut experiment = Experiment::new(study, seed, sampler);
     let ending = match plan.method {
         Method::Scale { validate } => scale::evaluate(&mut experiment, validate),
         Method::Compare(compare) => compare::in_rounds(&mut experiment, &compare),
-        method => {
+        Method::Surface { design, samples } => surface::survey(&mut experiment, design, samples),
+        _ => {
             let samples: Result<Vec<_>, _> =
                 planned.iter().map(|at| experiment.sample(at)).collect();
-            samples.and_then(|samples| match method {
-                Method::Screen { .. } => screening::find_effects(experiment.study, &samples),
-                _ => surface::predict_the_rest(experiment.study, &samples),
-            })
+            samples.and_then(|samples| screening::find_effects(experiment.study, &samples))
         }
     };
     study.notes.extend(searches_note(study));

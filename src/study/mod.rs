@@ -3,6 +3,7 @@
 
 mod compare;
 mod coverage;
+mod drift;
 mod experiment;
 mod grid;
 mod load;

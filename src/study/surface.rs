@@ -1,6 +1,7 @@
 //! A metric over a grid of factors: measured everywhere, or at a few points and fitted.
 
 use super::Halt;
+use super::experiment::Experiment;
 use super::grid::{Space, combinations};
 use crate::data::{Design, Factor, Failure, Fit, Levels, Sample, Study};
 use crate::stats::{LeastSquares, d_optimal};
@@ -44,8 +45,20 @@ pub fn planned(
     Ok(chosen.into_iter().map(|i| grid[i].clone()).collect())
 }
 
+pub fn survey(
+    experiment: &mut Experiment,
+    design: Design,
+    samples: Option<usize>,
+) -> Result<(), Halt> {
+    let points = planned(&experiment.study.plan.factors, design, samples, experiment.seed)
+        .map_err(|why| Failure::new(why, "Start afresh."))?;
+    let measured = experiment.sample_revisiting(&points)?;
+    experiment.conclude_with(measured.clone());
+    predict_the_rest(experiment.study, &measured)
+}
+
 /// Adds a predicted sample for each point of the grid that was not measured.
-pub fn predict_the_rest(study: &mut Study, measured: &[Sample]) -> Result<(), Halt> {
+fn predict_the_rest(study: &mut Study, measured: &[Sample]) -> Result<(), Halt> {
     let mut rest = combinations(&study.plan.factors).unwrap_or_default();
     if rest.len() == measured.len() {
         return Ok(());

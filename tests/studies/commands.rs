@@ -61,14 +61,17 @@ fn factors_shape_the_load_and_every_call_is_counted() {
     let result = Shell::new().run(&line).measured().json();
     let samples = &result["study"]["samples"];
     assert_eq!(samples[3]["factors"], json!({ "mix": "read:1", "io-size": "2k" }));
-    assert_eq!(column(samples, "/trials/start"), [0, 1, 2, 3]);
-    assert_eq!(column(samples, "/value"), column(&result["trials"], "/latency_us/mean"));
+    assert_eq!(column(samples, "/trials/start"), [0, 1, 3, 4]);
+    assert_eq!(
+        column(&result["study"]["log"], "/value"),
+        column(&result["trials"], "/latency_us/mean")
+    );
     let figure =
         |trial: usize, pointer| result["trials"][trial].pointer(pointer).unwrap().as_u64().unwrap();
-    assert_eq!([0, 2, 3].map(|i| figure(i, "/bytes") / figure(i, "/counts/ok")), [0, 1024, 2048]);
+    assert_eq!([0, 3, 4].map(|i| figure(i, "/bytes") / figure(i, "/counts/ok")), [0, 1024, 2048]);
     assert!(
         result["calls"]["read"].as_u64().unwrap()
-            >= figure(2, "/counts/ok") + figure(3, "/counts/ok")
+            >= figure(3, "/counts/ok") + figure(4, "/counts/ok")
     );
 }
 

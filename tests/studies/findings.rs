@@ -222,6 +222,6 @@ fn every_study_resumes_to_the_same_end_without_repeating_a_sample() {
             study = serde_json::from_value(serde_json::to_value(&study).unwrap()).unwrap();
             attempts += 1;
         }
-        assert_eq!((attempts, &study), (whole.measured().count(), &whole));
+        assert_eq!((attempts, &study), (whole.taken().count(), &whole));
     }
 }

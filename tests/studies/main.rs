@@ -1,6 +1,7 @@
 //! Studies, comparisons and `measure`: the statistics, model servers, and the commands.
 
 mod commands;
+mod drift;
 mod findings;
 mod hooks;
 mod inputs;

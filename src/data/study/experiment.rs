@@ -6,7 +6,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString, VariantNames};
 
-use crate::data::{ComparePlan, Comparison, Coverage, Outcome, Scaling};
+use crate::data::{ComparePlan, Comparison, Coverage, Drift, Outcome, Scaling};
 
 /// Each factor's value in one sample.
 pub type Levels = BTreeMap<String, String>;
@@ -212,8 +212,13 @@ pub struct Study {
     pub outcome: Outcome,
     /// Why the outcome is not `ok`, and what else a reader must know.
     pub notes: Vec<String>,
-    /// The measured ones in the order of measuring, and then the predicted ones.
+    /// The measured ones, and then the predicted ones.
     pub samples: Vec<Sample>,
+    /// Every measurement in its order, unless `samples` is just that.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub log: Vec<Sample>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub drift: Option<Drift>,
     /// Those of the first screening.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub effects: Vec<Effect>,
@@ -242,6 +247,8 @@ impl Study {
             outcome: Outcome::Unfinished,
             notes: Vec::new(),
             samples: Vec::new(),
+            log: Vec::new(),
+            drift: None,
             effects: Vec::new(),
             screenings: Vec::new(),
             fit: None,
@@ -263,5 +270,11 @@ impl Study {
 
     pub fn measured(&self) -> impl Iterator<Item = &Sample> + Clone {
         self.samples.iter().filter(|sample| sample.measured)
+    }
+
+    /// Every measurement in its order, revisits and repeats included.
+    pub fn taken(&self) -> impl Iterator<Item = &Sample> + Clone {
+        let all = if self.log.is_empty() { &self.samples } else { &self.log };
+        all.iter().filter(|sample| sample.measured)
     }
 }

@@ -2,12 +2,14 @@
 
 mod comparison;
 mod coverage;
+mod drift;
 mod experiment;
 mod measurement;
 mod scaling;
 
 pub use comparison::{ComparePlan, Comparison, Contender, Difference, Pair};
 pub use coverage::{Component, Coverage, Merge};
+pub use drift::Drift;
 pub use experiment::{
     Design, Effect, Factor, Fit, Levels, Method, Metric, Sample, Screening, Study, StudyPlan,
     factor_variable,

@@ -156,7 +156,7 @@ impl StudySampler {
         let mut rig = self.open_when_back(&plan.setup, &workload)?;
         let saved = &self.running.saved;
         // Trials after those of the last sample are this one's, from before an interruption.
-        let ends = saved.study.iter().flat_map(Study::measured).map(|sample| sample.trials.end);
+        let ends = saved.study.iter().flat_map(Study::taken).map(|sample| sample.trials.end);
         let first_trial = ends.max().unwrap_or(0).min(saved.trials.len());
         let began = Instant::now();
         let offer = Offer {

@@ -29,7 +29,7 @@ pub fn section(saved: &Saved, study: &Study) -> Section {
         Method::Compare(_) => "at most ",
         _ => "",
     };
-    let left = count.saturating_sub(study.measured().count());
+    let left = count.saturating_sub(study.taken().count());
     let time = saved.plan.as_ref().map_or(
         format!("that of {} of the command", counted(left as u64, "run")),
         |load| {

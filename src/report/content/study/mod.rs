@@ -2,6 +2,7 @@
 
 mod comparison;
 mod coverage;
+mod drift;
 mod dry_run;
 mod measurement;
 mod pictures;
@@ -50,13 +51,13 @@ pub fn section(saved: &Saved) -> Section {
         Method::Coverage => coverage::findings(study),
         Method::Compare(plan) => comparison::findings(study, &plan),
     };
-    let count = counted(study.measured().count() as u64, "sample");
+    let count = counted(study.taken().count() as u64, "sample");
     let Findings { answer, facts, details } = findings.unwrap_or_else(|| Findings {
         answer: format!("{count} so far"),
         details: vec![words::samples_table(study, study.samples.iter())],
         ..Findings::default()
     });
-    let load_s = seconds(study.measured().map(|sample| sample.load_s).sum());
+    let load_s = seconds(study.taken().map(|sample| sample.load_s).sum());
     let cost = study
         .sources
         .is_empty()
@@ -74,10 +75,12 @@ pub fn section(saved: &Saved) -> Section {
         section::notes(study.outcome, &study.notes),
         hold_s.and_then(|hold_s| quick_look(hold_s, hold_s)).into_iter().collect(),
         facts,
+        drift::drift_fact(study).into_iter().collect(),
         cost.into_iter().collect(),
         words::hooks(study),
         words::first_readings(saved),
     ];
+    let details = details.into_iter().chain(drift::drift_chart(study)).collect();
     Section { answer: Some(answer), facts: facts.concat(), details }
 }
 
