@@ -4,6 +4,9 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::{Batched, Tally, t_quantile};
 
+const MOST_PLANNED: usize = 1_000_000;
+const NEARLY_NORMAL_FREEDOM: usize = 1000;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Estimate {
     pub mean: f64,
@@ -35,9 +38,33 @@ impl Estimate {
     }
 
     pub fn interval(&self, confidence: f64) -> (f64, f64) {
-        let half =
-            t_quantile(confidence.midpoint(1.0), self.degrees_of_freedom) * self.standard_error;
+        let half = self.half_width(confidence);
         (self.mean - half, self.mean + half)
+    }
+
+    pub fn half_width(&self, confidence: f64) -> f64 {
+        t_quantile(confidence.midpoint(1.0), self.degrees_of_freedom) * self.standard_error
+    }
+
+    /// How many samples in all would narrow the interval to `half_width`, if they scatter like the
+    /// `count` behind this estimate. `None`: over a million.
+    pub fn samples_for(&self, count: usize, half_width: f64, confidence: f64) -> Option<usize> {
+        let is_enough = |total: usize| {
+            let freedom = self.degrees_of_freedom.saturating_add(total - count);
+            let later = Estimate {
+                standard_error: self.standard_error * (count as f64 / total as f64).sqrt(),
+                degrees_of_freedom: freedom.min(NEARLY_NORMAL_FREEDOM),
+                ..*self
+            };
+            later.half_width(confidence) <= half_width
+        };
+        let (mut fewest, mut enough) = (count, MOST_PLANNED.max(count));
+        is_enough(enough).then_some(())?;
+        while fewest < enough {
+            let middle = fewest.midpoint(enough);
+            if is_enough(middle) { enough = middle } else { fewest = middle + 1 }
+        }
+        Some(enough)
     }
 
     /// The difference from an independent estimate, with Satterthwaite's degrees of freedom.

@@ -1,16 +1,21 @@
 //! What each of two screened benchmarks reaches, and the other does not.
 //!
 //! The benchmarks share no factors, only metrics. So each independent component is placed by the
-//! range through which it alone moves those metrics, and the ranges are clustered.
+//! range through which it alone moves a metric, and each metric's ranges are clustered by
+//! themselves (Park et al., section 3.2.2).
+
+use std::f64::consts::SQRT_2;
 
 use statrs::statistics::Statistics;
 
-use super::screening::signs;
-use crate::data::{Component, Coverage, Outcome, Study};
-use crate::stats::{clusters, dendrogram, independent_components};
+use super::screening::{by_setting, signs};
+use crate::data::{Component, Coverage, Ground, MetricCoverage, Study};
+use crate::stats::{clusters, dendrogram, independent_components, pooled_noise};
 
 /// Components that lie closer than this many standard deviations reach the same ground.
 const CUT_HEIGHT: f64 = 0.5;
+/// However small the noise, ends within this many standard deviations are the same.
+const SAME_END: f64 = 0.1;
 
 /// Puts one metric of both screenings on one scale: standard deviations from their joint mean.
 struct Ruler {
@@ -42,7 +47,7 @@ impl Ruler {
 /// Fills `study` in from two finished screenings, by up to `count` components of each.
 pub fn coverage(study: &mut Study, screenings: [&Study; 2], count: usize) -> Result<(), String> {
     let ruler = |metric: &String| {
-        let samples = screenings.iter().flat_map(|screening| screening.measured());
+        let samples = screenings.iter().flat_map(|screening| screening.taken());
         let values = samples.map(|it| it.metrics.get(metric).copied().filter(|v| v.abs() < 1e100));
         let lacking = || format!("not both screenings hold the metric {metric}");
         values.collect::<Option<_>>().map(Ruler::new).ok_or_else(lacking)
@@ -57,20 +62,63 @@ pub fn coverage(study: &mut Study, screenings: [&Study; 2], count: usize) -> Res
         }
         components.extend(found);
     }
-    // So that the distance is the root mean square over the ranges' ends.
-    let weight = (2.0 * metrics.len() as f64).sqrt();
-    let point =
-        |it: &Component| it.reach.iter().flat_map(|r| [r.0 / weight, r.1 / weight]).collect();
-    let merges = dendrogram(&components.iter().map(point).collect::<Vec<_>>());
-    for (component, cluster) in components.iter_mut().zip(clusters(&merges, CUT_HEIGHT)) {
+    let mut found = Vec::new();
+    for (index, (metric, ruler)) in metrics.iter().zip(&rulers).enumerate() {
+        let settings =
+            screenings.map(|it| by_setting(it.taken(), metric, |value| ruler.place(value)));
+        let reaches = Vec::from_iter(components.iter().map(|it| it.reach[index]));
+        found.push(metric_coverage(&settings, &reaches, ruler, study.plan.confidence));
+    }
+    for (component, &cluster) in components.iter_mut().zip(&found[0].clusters) {
         component.cluster = cluster;
         for (reach, ruler) in component.reach.iter_mut().zip(&rulers) {
             *reach = (ruler.value(reach.0), ruler.value(reach.1));
         }
     }
-    study.coverage = Some(Coverage { components, merges, cut_height: CUT_HEIGHT });
-    study.outcome = Outcome::Ok;
+    for (name, screening) in study.sources.iter().zip(screenings) {
+        if pooled_noise(&by_setting(screening.taken(), &metrics[0], |value| value)).is_none() {
+            study.notes.push(format!("{name} repeats no run, so its noise may pass for reach"));
+        }
+    }
+    let merges = found[0].merges.clone();
+    study.coverage = Some(Coverage { components, merges, cut_height: CUT_HEIGHT, metrics: found });
     Ok(())
+}
+
+/// `settings` holds each screening's values by setting. They and `reaches` are in `ruler`'s places.
+fn metric_coverage(
+    settings: &[Vec<Vec<f64>>; 2],
+    reaches: &[(f64, f64)],
+    ruler: &Ruler,
+    confidence: f64,
+) -> MetricCoverage {
+    // So that the distance is the root mean square over the two ends.
+    let point = |&(low, high): &(f64, f64)| vec![low / SQRT_2, high / SQRT_2];
+    let merges = dendrogram(&reaches.iter().map(point).collect::<Vec<_>>());
+    let spans = settings.each_ref().map(|settings| {
+        let means = || settings.iter().map(|values| values.mean());
+        (Statistics::min(means()), Statistics::max(means()))
+    });
+    let errors = settings.each_ref().map(|settings| {
+        let repeats = settings.iter().map(Vec::len).min()?;
+        let mut noise = pooled_noise(settings)?;
+        noise.standard_error /= (repeats as f64).sqrt();
+        Some(noise)
+    });
+    let error = errors.into_iter().flatten().reduce(|a, b| a.minus(&b));
+    // There are two ends to be wrong about.
+    let blur = error.map_or(0.0, |it| it.half_width(confidence.midpoint(1.0))).max(SAME_END);
+    let in_values =
+        |it: Ground| Ground { low: ruler.value(it.low), high: ruler.value(it.high), ..it };
+    MetricCoverage {
+        spans: spans.map(|(least, most)| (ruler.value(least), ruler.value(most))),
+        alone: Ground::alone(spans, |a, b| (a - b).abs() > blur)
+            .into_iter()
+            .map(in_values)
+            .collect(),
+        clusters: clusters(&merges, CUT_HEIGHT),
+        merges,
+    }
 }
 
 /// Their reach is in the rulers' places.

@@ -32,6 +32,14 @@ pub(super) fn drift_at(study: &Study, reference: &Levels) -> Option<Drift> {
     let numbered = (1..).zip(study.taken());
     let visits = numbered.filter(|(_, it)| it.factors == *reference && it.outcome == Outcome::Ok);
     let visits: Vec<(usize, f64)> = visits.map(|(number, it)| (number, it.value)).collect();
+    drift_of(reference.clone(), visits, study.plan.confidence)
+}
+
+pub(super) fn drift_of(
+    reference: Levels,
+    visits: Vec<(usize, f64)>,
+    confidence: f64,
+) -> Option<Drift> {
     let (first, last) = (visits.first()?.0, visits.last()?.0);
     (visits.len() > FEWEST_REVISITS && visits.iter().all(|visit| visit.1 > 0.0)).then_some(())?;
     let row = |visit: &(usize, f64)| vec![1.0, (visit.0 - first) as f64 / (last - first) as f64];
@@ -42,9 +50,9 @@ pub(super) fn drift_at(study: &Study, reference: &Levels) -> Option<Drift> {
         standard_error: line.standard_error(1)?,
         degrees_of_freedom: line.degrees_of_freedom(),
     };
-    let (low, high) = slope.interval(study.plan.confidence);
+    let (low, high) = slope.interval(confidence);
     let [change, low, high] = [slope.mean, low, high].map(|it| it.min(LARGEST_CHANGE).exp_m1());
     let squares: f64 = line.residuals.iter().map(|residual| residual * residual).sum();
     let scatter = (squares / slope.degrees_of_freedom as f64).sqrt();
-    Some(Drift { reference: reference.clone(), visits, change, low, high, scatter })
+    Some(Drift { reference, visits, change, low, high, scatter })
 }

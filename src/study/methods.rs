@@ -12,11 +12,9 @@ pub fn planned_samples(plan: &StudyPlan, seed: u64) -> Result<Vec<Levels>, Strin
         Method::Surface { design, samples } => {
             surface::planned(&plan.factors, design, samples, seed).map(|it| with_revisits(&it))
         }
-        Method::Screen { fold_over, repeats, shuffle, .. } => {
-            screening::planned(&plan.factors, fold_over, repeats, shuffle.then_some(seed))
-        }
+        Method::Screen(screen) => screening::planned(&plan.factors, &screen, seed),
         Method::Scale { validate } => scale::planned(&plan.factors, validate),
-        Method::Compare(compare) => compare::planned(&plan.factors, compare.rounds),
+        Method::Compare(compare) => compare::planned(&plan.factors, compare.rounds, seed),
         Method::Coverage | Method::Predict => {
             Err("this study takes no samples; run it again".into())
         }
@@ -26,18 +24,15 @@ pub fn planned_samples(plan: &StudyPlan, seed: u64) -> Result<Vec<Levels>, Strin
 /// Takes the samples that `study` lacks, and works out its findings.
 pub fn carry_out(study: &mut Study, seed: u64, sampler: &mut dyn Sampler) -> Result<(), Failure> {
     let plan = study.plan.clone();
-    let planned = planned_samples(&plan, seed).map_err(|why| Failure::new(why, "Start afresh."))?;
+    planned_samples(&plan, seed).map_err(|why| Failure::new(why, "Start afresh."))?;
     *study = Study { samples: study.taken().cloned().collect(), ..Study::new(plan.clone()) };
     let mut experiment = Experiment::new(study, seed, sampler);
     let ending = match plan.method {
         Method::Scale { validate } => scale::evaluate(&mut experiment, validate),
         Method::Compare(compare) => compare::in_rounds(&mut experiment, &compare),
         Method::Surface { design, samples } => surface::survey(&mut experiment, design, samples),
-        _ => {
-            let samples: Result<Vec<_>, _> =
-                planned.iter().map(|at| experiment.sample(at)).collect();
-            samples.and_then(|samples| screening::find_effects(experiment.study, &samples))
-        }
+        Method::Screen(screen) => screening::screen(&mut experiment, &screen),
+        Method::Coverage | Method::Predict => unreachable!("they have no planned samples"),
     };
     study.notes.extend(searches_note(study));
     study.outcome = judge(study);

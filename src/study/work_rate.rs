@@ -1,6 +1,9 @@
 //! Work per second, from the line `duration = overhead + work / speed` through rounds of many
 //! sizes.
 
+use statrs::statistics::Statistics;
+
+use super::rounds;
 use crate::data::{Failure, MeasuredMean, Measurement, Readings, Round};
 use crate::stats::{Estimate, LeastSquares, MAX_AUTOCORRELATION, MIN_BATCHES, autocorrelation};
 
@@ -9,6 +12,7 @@ const SPREAD: f64 = 3.0;
 /// The range of amounts doubles after this many midpoints, and again each time that they double.
 const FIRST_MIDPOINTS: usize = 8;
 const MIN_POINTS: usize = 4;
+const MOST_PLANNED: usize = 10_000;
 
 pub struct WorkAmounts {
     least: u64,
@@ -55,6 +59,24 @@ impl WorkAmounts {
         Ok((low + share * (high - low)).round() as u64)
     }
 
+    /// How many rounds that count will tell as much as `alike` rounds like those so far would. It is
+    /// fewer, because the amounts spread out. `None`: too many to plan.
+    pub fn rounds_worth(&self, alike: usize, measurement: &Measurement) -> Option<usize> {
+        let (line, mut future) = (measurement.estimate?, measurement.clone());
+        let mut used = future.rounds.iter().filter(|round| round.used).count();
+        let goal = slope_variance(&future.rounds, &line) * used as f64 / alike as f64;
+        while used < alike && slope_variance(&future.rounds, &line) > goal {
+            (used < MOST_PLANNED).then_some(())?;
+            for _ in 0..=used / 20 {
+                let amount = self.next(&future).ok()?;
+                let duration_s = expected_s(amount as f64, &line);
+                future.rounds.push(rounds::round(Some(amount), duration_s, &[], 1.0));
+                used += 1;
+            }
+        }
+        Some(used.min(alike))
+    }
+
     fn is_long(&self, round: &Round) -> bool {
         round.duration_s >= self.shortest_round_s
     }
@@ -68,6 +90,23 @@ impl WorkAmounts {
         rounds.iter_mut().for_each(|round| round.used &= work(round) >= least);
         regress(rounds, confidence)
     }
+}
+
+/// The speed that one round suggests: that of the line, by how much the round beat the line.
+pub fn speed_in(round: &Round, line: &MeasuredMean) -> Option<f64> {
+    Some(line.mean * expected_s(work(round), line) / round.duration_s).filter(|it| it.is_finite())
+}
+
+fn expected_s(work: f64, line: &MeasuredMean) -> f64 {
+    line.overhead_s.unwrap_or(0.0) + work / line.mean
+}
+
+/// But for a factor, where rounds scatter in proportion to their length.
+fn slope_variance(rounds: &[Round], line: &MeasuredMean) -> f64 {
+    let amounts = || rounds.iter().filter(|round| round.used).map(work);
+    let middle = amounts().mean();
+    let spread: f64 = amounts().map(|it| (it - middle).powi(2)).sum();
+    amounts().map(|it| ((it - middle) * expected_s(it, line) / spread).powi(2)).sum()
 }
 
 /// `None` until longer rounds are shown to go with more work.

@@ -113,7 +113,7 @@ fn a_plan_file_gives_flags_and_the_command_line_wins() {
     let study = &result["study"]["plan"];
     assert_eq!(
         study["method"],
-        json!({ "kind": "screen", "fold_over": true, "repeats": 2, "shuffle": false })
+        json!({ "kind": "screen", "fold_over": true, "repeats": 2, "shuffle": true })
     );
     assert_eq!(
         column(&study["factors"], "/levels"),
@@ -184,7 +184,7 @@ fn a_regression_fails_the_job_and_unlike_results_are_named() {
         .prints("client settings");
     shell.run("wbgen compare a.json b.json --fail-on-regression").exits(3).prints("regression");
     shell.run("wbgen compare b.json a.json --fail-on-regression").exits(0);
-    shell.run("wbgen compare a.json a.json --fail-on-regression").exits(0).prints("no difference");
+    shell.run("wbgen compare a.json a.json --fail-on-regression").exits(0).prints("undecided");
     shell.edit("b.json", "c.json", |result| result["peak"]["outcome"] = "generator-limited".into());
     shell.run("wbgen compare a.json c.json").exits(3).prints("cannot be trusted");
 }
@@ -208,7 +208,9 @@ fn live_targets_take_turns() {
     let ran = shell.run(&format!("wbgen compare '{a}' '{b}' {flags}")).measured();
     assert_eq!(ran.stderr.matches("removed ").count(), 2, "{}", ran.stderr);
     let study = &ran.json()["study"];
-    assert_eq!(column(&study["samples"], "/factors/target"), [&*a, &b, &b, &a, &a, &b]);
+    let turns = column(&study["samples"], "/factors/target");
+    assert_eq!(turns.len(), 6);
+    assert!(turns.chunks(2).all(|round| round == [&*a, &b] || round == [&*b, &a]), "{turns:?}");
     let means = column(&study["comparison"]["ranking"], "/mean");
     assert!(means[0].as_f64() <= means[1].as_f64());
 }

@@ -1,7 +1,7 @@
 //! Each study finds what was planted.
 
 use wbgen::data::*;
-use wbgen::study::{Halt, SampleRequest, carry_out, coverage, scale};
+use wbgen::study::{Halt, SampleRequest, carry_out, scale};
 use wbgen::testing::model_servers::{CachedDisks, DiskArray, Server};
 
 use crate::models::*;
@@ -61,75 +61,6 @@ fn a_fit_takes_categories_and_their_interactions() {
     assert_eq!(study.samples.len(), 18);
     assert!(study.samples.iter().all(|it| (it.value - truth(&it.factors)).abs() < 1e-6));
     assert_eq!(study.fit.unwrap().left_out_error, None);
-}
-
-fn screening(
-    factors: u8,
-    fold_over: bool,
-    repeats: usize,
-    mut value: impl FnMut(&SampleRequest) -> f64,
-) -> Study {
-    let factors = (0..factors).map(|n| factor(&format!("f{n}"), "0,1")).collect();
-    let method = Method::Screen { fold_over, repeats, shuffle: true, ratios: false };
-    run(plan(method, factors, "value"), 1, |order| valued(order, value(order)))
-}
-
-#[test]
-fn screening_recovers_planted_effects_under_noise() {
-    let planted = [("f3", 30.0), ("f17", -20.0), ("f9", 10.0)];
-    // With 19 factors and no repeat, no run is left to show the noise.
-    for (factors, repeats) in [(19, 1), (19, 2), (40, 1)] {
-        let (mut covered, seeds) = (0, 20);
-        for seed in 0..seeds {
-            let mut noise = noise(seed);
-            let value = |at: &SampleRequest| {
-                planted.iter().map(|(name, size)| size * level(at, name)).sum::<f64>()
-                    + 2.0 * noise()
-            };
-            let study = screening(factors, false, repeats, value);
-            assert!(study.effects.iter().zip(planted).all(|(it, (name, _))| it.factor == name));
-            assert!((study.effects.iter().map(|it| it.share).sum::<f64>() - 1.0).abs() < 1e-9);
-            assert_eq!(study.screenings[0].half, ["f3", "f17"]);
-            assert!(study.effects[2].low > 0.0);
-            let truth = |name: &str| planted.iter().find(|it| it.0 == name).map_or(0.0, |it| it.1);
-            covered += study
-                .effects
-                .iter()
-                .filter(|it| (it.low..it.high).contains(&truth(&it.factor)))
-                .count();
-        }
-        let share = covered as f64 / (seeds * u64::from(factors)) as f64;
-        assert!((0.92..0.995).contains(&share), "{factors} factors, {repeats} repeats: {share}");
-    }
-}
-
-#[test]
-fn folding_over_keeps_an_interaction_out_of_the_effects() {
-    let bystander = |fold_over| {
-        let study = screening(9, fold_over, 1, |at| 12.0 * level(at, "f0") * level(at, "f1"));
-        study.effects[2].effect.abs()
-    };
-    assert!(bystander(false) > 1.0 && bystander(true) < 1e-9);
-}
-
-#[test]
-fn coverage_shows_what_only_one_benchmark_reaches() {
-    let benchmark = |reach: f64, seed| {
-        let mut noise = noise(seed);
-        let sign = |at: &SampleRequest, name| 2.0 * level(at, name) - 1.0;
-        screening(7, true, 2, |at| {
-            (5.0 + reach * sign(at, "f4") + 0.3 * sign(at, "f1") + 0.02 * noise()).exp()
-        })
-    };
-    let exclusive = |a: &Study, b: &Study| {
-        let mut study = Study::new(plan(Method::Coverage, Vec::new(), "value"));
-        coverage(&mut study, [a, b], 2).unwrap();
-        let found = study.coverage.unwrap();
-        let alone = found.components.iter().filter(|it| found.is_exclusive(it));
-        alone.map(|it| (it.source, it.factor.clone())).collect::<Vec<_>>()
-    };
-    assert_eq!(exclusive(&benchmark(2.0, 1), &benchmark(2.0, 2)), []);
-    assert_eq!(exclusive(&benchmark(0.2, 1), &benchmark(2.0, 2)), [(1, "f4".into())]);
 }
 
 #[test]
@@ -202,9 +133,11 @@ fn every_study_resumes_to_the_same_end_without_repeating_a_sample() {
             Method::Surface { design: Design::DOptimal, samples: Some(6) },
             vec![factor("a", "1,2,3"), factor("b", "1,2,3")],
         ),
-        (Method::Screen { fold_over: true, repeats: 2, shuffle: true, ratios: false }, two()),
+        (Method::Screen(ScreenPlan { fold_over: true, repeats: 2, ..ScreenPlan::USUAL }), two()),
+        (Method::Screen(ScreenPlan::USUAL), two()),
         (Method::Scale { validate: 3 }, scale::factors(&[], None).unwrap()),
         (Method::Compare(LOWER_WINS), vec![factor("a", "1,1")]),
+        (Method::Compare(LOWER_WINS), vec![factor("a", "1,2,3")]),
     ] {
         let sample = |order: &SampleRequest| valued(order, 100.0 + 5.0 * noise(order.seed)());
         let whole = run(plan(method, factors, "value"), 9, sample);

@@ -1,13 +1,18 @@
 //! Studies, comparisons and `measure`: the statistics, model servers, and the commands.
 
 mod commands;
+mod comparing;
 mod drift;
+mod earlier_results;
 mod findings;
 mod hooks;
 mod inputs;
 mod measuring;
 mod models;
+mod noisy_commands;
 mod reports;
+mod rivals;
+mod screenings;
 #[allow(dead_code, reason = "the command's own tests use the rest")]
 #[path = "../cli/shell.rs"]
 mod shell;

@@ -93,8 +93,12 @@ pub fn self_scaling(server: CachedDisks, seed: u64) -> Study {
     })
 }
 
-pub const LOWER_WINS: ComparePlan =
-    ComparePlan { higher_is_better: false, margin: 0.02, rounds: 30, fail_on_regression: true };
+pub const LOWER_WINS: ComparePlan = ComparePlan {
+    higher_is_better: false,
+    rounds: 30,
+    fail_on_regression: true,
+    ..ComparePlan::USUAL
+};
 pub const HALF_LOAD: f64 = 500.0;
 
 pub fn poisson() -> Pace {
@@ -130,8 +134,8 @@ pub fn saved_runs_differ(seed: u64) -> bool {
             .push(wbgen::control::run_trial(&mut rig, poisson(), &trial, seed, &mut ()).unwrap());
         (seed.to_string(), wbgen::study::saved_estimate(&saved, Some(Metric::Mean)).unwrap().0)
     };
-    let both = vec![contender(2 * seed), contender(2 * seed + 1)];
-    wbgen::study::rank(both, &LOWER_WINS, 0.95, 1).pairs[0].p_value < 0.05
+    let both = [contender(2 * seed), contender(2 * seed + 1)];
+    wbgen::study::rank(&both, &LOWER_WINS, 0.95).pairs[0].p_value < 0.05
 }
 
 pub fn finds_a_difference(study: &Study) -> bool {

@@ -13,8 +13,6 @@ use crate::data::{
 };
 use crate::study::{MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, distinct, rank, saved_estimate};
 
-const USUAL_ROUNDS: usize = 30;
-
 #[derive(Debug, clap::Args)]
 #[command(mut_arg("target", |flag| flag.long("target").num_args(1).hide(true)))]
 #[command(mut_arg("targets", |flag| flag.help("Take the contenders from a file, one target on a line")))]
@@ -36,7 +34,8 @@ pub struct Flags {
     #[arg(long, value_name = "higher|lower", value_parser = ["higher", "lower"])]
     #[arg(hide_possible_values = true)]
     better: Option<String>,
-    /// The most rounds of live contenders [default: 30]
+    /// The most rounds of live contenders [default: until decided, or until a difference of 10% is
+    /// ruled out; up to 300]
     #[arg(long, value_name = "N")]
     #[arg(value_parser = values::count::<usize>(MIN_ROUNDS as u64..=MAX_ROUNDS as u64))]
     rounds: Option<usize>,
@@ -56,7 +55,8 @@ impl Flags {
         ComparePlan {
             higher_is_better: self.better.as_deref() != Some("lower"),
             margin: self.margin,
-            rounds: self.rounds.unwrap_or(USUAL_ROUNDS),
+            rounds: self.rounds.unwrap_or(ComparePlan::USUAL.rounds),
+            resolution: ComparePlan::USUAL.resolution.filter(|_| self.rounds.is_none()),
             fail_on_regression: self.fail_on_regression,
         }
     }
@@ -159,6 +159,9 @@ fn ranked(
         if is_saturated && metric == Some(Metric::Mean) {
             study.notes.push(format!("{name} is saturated, so its latency depends on its length"));
         }
+        if saved.measurement.as_ref().is_some_and(|it| it.may_hide_a_tail()) {
+            study.notes.push(format!("what was dropped from {name} may be a slow tail; resume it"));
+        }
         let unlike = differences(&results[0], saved).join(", ");
         let baseline = &study.sources[0];
         study.notes.extend(
@@ -167,7 +170,7 @@ fn ranked(
         contenders.push((name, estimate));
     }
     if let Method::Compare(compare) = &study.plan.method {
-        study.comparison = Some(rank(contenders, compare, study.plan.confidence, 1));
+        study.comparison = Some(rank(&contenders, compare, study.plan.confidence));
     }
     Ok(study)
 }

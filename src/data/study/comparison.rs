@@ -9,7 +9,21 @@ pub struct ComparePlan {
     pub margin: f64,
     /// The most, for live contenders.
     pub rounds: usize,
+    /// An undecided pair gets no more rounds once a difference of this share is ruled out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub resolution: Option<f64>,
     pub fail_on_regression: bool,
+}
+
+impl ComparePlan {
+    /// Without `--rounds`, the noise decides how many there are.
+    pub const USUAL: ComparePlan = ComparePlan {
+        higher_is_better: true,
+        margin: 0.02,
+        rounds: 300,
+        resolution: Some(0.1),
+        fail_on_regression: false,
+    };
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -18,6 +32,9 @@ pub struct Contender {
     pub mean: f64,
     pub low: f64,
     pub high: f64,
+    /// The paired rounds that it played.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rounds: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
@@ -31,7 +48,14 @@ pub enum Difference {
     Undecided,
 }
 
-/// The interval and the p-value allow for all the tests of their comparison.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Ratio {
+    pub value: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+/// The intervals and the p-value allow for all the tests of their comparison.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Pair {
     pub better: String,
@@ -40,6 +64,10 @@ pub struct Pair {
     pub difference: f64,
     pub low: f64,
     pub high: f64,
+    /// The better one over the worse: the geometric mean over paired rounds. Where there is one,
+    /// the p-value and the verdict are its own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ratio: Option<Ratio>,
     pub p_value: f64,
     pub verdict: Difference,
 }
@@ -55,17 +83,7 @@ pub struct Comparison {
     pub baseline: String,
     /// Those that are significantly worse than the baseline.
     pub regressions: Vec<String>,
-}
-
-impl Comparison {
-    /// The pairs that stand next to each other in the ranking, from the top.
-    pub fn neighbours(&self) -> impl Iterator<Item = &Pair> {
-        self.ranking.windows(2).filter_map(|two| {
-            self.pairs.iter().find(|pair| pair.better == two[0].name && pair.worse == two[1].name)
-        })
-    }
-
-    pub fn is_settled(&self) -> bool {
-        self.neighbours().all(|pair| pair.verdict != Difference::Undecided)
-    }
+    /// About how many more rounds the undecided pairs need, if their gaps stay as they are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub more_rounds: Option<usize>,
 }

@@ -6,7 +6,9 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString, VariantNames};
 
-use crate::data::{ComparePlan, Comparison, Coverage, Drift, Outcome, Scaling};
+use crate::data::{
+    ComparePlan, Comparison, Coverage, Drift, Effect, Outcome, Scaling, ScreenPlan, Screening,
+};
 
 /// Each factor's value in one sample.
 pub type Levels = BTreeMap<String, String>;
@@ -39,14 +41,7 @@ pub enum Method {
         design: Design,
         samples: Option<usize>,
     },
-    Screen {
-        fold_over: bool,
-        repeats: usize,
-        shuffle: bool,
-        /// The effects are those on each metric's natural logarithm.
-        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-        ratios: bool,
-    },
+    Screen(ScreenPlan),
     /// `validate` random workloads are measured and held against their predictions.
     Scale {
         validate: usize,
@@ -122,7 +117,7 @@ impl StudyPlan {
     }
 
     pub fn screens_ratios(&self) -> bool {
-        matches!(self.method, Method::Screen { ratios: true, .. })
+        matches!(self.method, Method::Screen(ScreenPlan { ratios: true, .. }))
     }
 
     /// `None` for a number that a command printed, whatever it is called.
@@ -175,35 +170,6 @@ pub struct Fit {
     pub error: Option<f64>,
     /// On each measured sample, when it is predicted from the others.
     pub left_out_error: Option<f64>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Effect {
-    pub factor: String,
-    /// The mean at the factor's second level, less that at its first.
-    pub effect: f64,
-    pub low: f64,
-    pub high: f64,
-    /// Of the sum of all effects' absolute values.
-    pub share: f64,
-}
-
-/// What moves one metric.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Screening {
-    /// Like `iops`, or `ln(iops)` in a screening of ratios.
-    pub metric: String,
-    pub mean: f64,
-    /// The largest first.
-    pub effects: Vec<Effect>,
-    /// The fewest factors whose shares add up to a half.
-    pub half: Vec<String>,
-}
-
-impl Screening {
-    pub fn logarithm_of(metric: &str) -> String {
-        format!("ln({metric})")
-    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

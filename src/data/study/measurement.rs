@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::Outcome;
+use crate::data::{Drift, Outcome};
 
 /// What a round yields.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,13 +50,27 @@ pub struct Round {
     pub stretches: Vec<(f64, u64)>,
     /// Readings of the warm-up and the cool-down.
     pub dropped: u64,
-    /// No level held for half of the readings, so all were kept.
+    /// Their sum. `None` in a round of a release that dropped up to half of the readings.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dropped_sum: Option<f64>,
+    /// The level changed for too long to be a warm-up or a cool-down, and those readings were kept.
     pub unstable: bool,
     /// Whether the estimate rests on it.
     pub used: bool,
 }
 
 impl Round {
+    /// A warm-up is shorter than this share of a round.
+    pub const WARM_UP_SHARE: f64 = 0.25;
+    /// The most that a cool-down takes. A longer one may be what follows a cache's burst.
+    pub const COOL_DOWN_SHARE: f64 = 0.1;
+
+    /// Whether an earlier release dropped more of it than a cool-down can be.
+    pub fn may_hide_a_tail(&self) -> bool {
+        let all = self.dropped as f64 + self.readings() as f64;
+        self.dropped_sum.is_none() && self.dropped as f64 > Self::COOL_DOWN_SHARE * all
+    }
+
     pub fn readings(&self) -> u64 {
         self.stretches.iter().map(|stretch| stretch.1).fold(0, u64::saturating_add)
     }
@@ -84,11 +98,28 @@ pub struct Measurement {
     pub rounds: Vec<Round>,
     /// `None`: too few rounds for an interval.
     pub estimate: Option<MeasuredMean>,
+    /// About how many more rounds the accuracy needs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub more_rounds: Option<usize>,
+    /// Each round that counts is a visit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub drift: Option<Drift>,
 }
 
 impl Measurement {
     pub fn new(plan: MeasurePlan) -> Measurement {
-        let (notes, rounds) = (Vec::new(), Vec::new());
-        Measurement { plan, outcome: Outcome::Unfinished, notes, rounds, estimate: None }
+        Measurement {
+            plan,
+            outcome: Outcome::Unfinished,
+            notes: Vec::new(),
+            rounds: Vec::new(),
+            estimate: None,
+            more_rounds: None,
+            drift: None,
+        }
+    }
+
+    pub fn may_hide_a_tail(&self) -> bool {
+        self.rounds.iter().any(|round| round.used && round.may_hide_a_tail())
     }
 }

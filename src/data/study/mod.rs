@@ -6,13 +6,14 @@ mod drift;
 mod experiment;
 mod measurement;
 mod scaling;
+mod screening;
 
-pub use comparison::{ComparePlan, Comparison, Contender, Difference, Pair};
-pub use coverage::{Component, Coverage, Merge};
+pub use comparison::{ComparePlan, Comparison, Contender, Difference, Pair, Ratio};
+pub use coverage::{Component, Coverage, Ground, Merge, MetricCoverage};
 pub use drift::Drift;
 pub use experiment::{
-    Design, Effect, Factor, Fit, Levels, Method, Metric, Sample, Screening, Study, StudyPlan,
-    factor_variable,
+    Design, Factor, Fit, Levels, Method, Metric, Sample, Study, StudyPlan, factor_variable,
 };
 pub use measurement::{FirstReading, MeasurePlan, MeasuredMean, Measurement, Readings, Round};
 pub use scaling::{Parameter, Scaling, ScalingCurve, ScalingRegion, Validation};
+pub use screening::{Effect, ScreenPlan, Screening};

@@ -13,7 +13,7 @@ pub use flags::{StudyFlags, metric, usual_metric};
 pub use sampler::carry_out;
 
 use crate::cli::exit::{Error, Exit};
-use crate::data::{Command, Design, Method};
+use crate::data::{Command, Design, Method, ScreenPlan};
 
 #[derive(Debug, clap::Subcommand)]
 #[command(after_help = "Examples:
@@ -64,11 +64,13 @@ pub struct ScreenFlags {
     /// Also run the design's mirror image, which keeps two-factor interactions out of the effects
     #[arg(long, help_heading = "Study")]
     fold_over: bool,
-    /// Run the design this often
-    #[arg(long, value_name = "N", default_value = "1", help_heading = "Study")]
-    repeats: usize,
-    /// Run it in a random order
-    #[arg(long, help_heading = "Study")]
+    /// Run the design this often [default: once, and up to 5 times while noise blurs the effects]
+    #[arg(long, value_name = "N", help_heading = "Study")]
+    repeats: Option<usize>,
+    /// Run it in a random order, which drift cannot mimic
+    #[arg(long, value_name = "true|false", default_value = "true", default_missing_value = "true")]
+    #[arg(action = clap::ArgAction::Set, num_args = 0..=1, require_equals = true)]
+    #[arg(hide_possible_values = true, help_heading = "Study")]
     shuffle: bool,
     /// Give the effects as ratios, for factors that multiply a metric
     #[arg(long, help_heading = "Study")]
@@ -83,7 +85,10 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
             study.begin(Command::Study, Method::Surface { design, samples })?
         }
         Flags::Screen(ScreenFlags { fold_over, repeats, shuffle, ratios, study }) => {
-            study.begin(Command::Study, Method::Screen { fold_over, repeats, shuffle, ratios })?
+            let most_repeats = ScreenPlan::USUAL.most_repeats.filter(|_| repeats.is_none());
+            let repeats = repeats.unwrap_or(ScreenPlan::USUAL.repeats);
+            let plan = ScreenPlan { fold_over, repeats, most_repeats, shuffle, ratios };
+            study.begin(Command::Study, Method::Screen(plan))?
         }
         Flags::Scale(flags) => flags.begin()?,
         Flags::Coverage(flags) => return derived::coverage(flags),

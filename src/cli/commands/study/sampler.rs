@@ -1,5 +1,6 @@
 //! Takes a study's samples: runs the hooks, and mounts the export anew for each.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -65,7 +66,7 @@ fn checked_load(saved: &Saved, study: &StudyPlan, planned: &[Levels]) -> Result<
     let metrics: Vec<Metric> =
         study.metrics.iter().map(|it| flags::metric(it)).collect::<Result<_, _>>()?;
     let mut warned = Workload::from_toml(&plan.workload.toml)?.warnings();
-    for levels in planned {
+    for levels in BTreeSet::from_iter(planned) {
         let (plan, workload) = factors::applied(&plan, study, levels)?;
         refuse_if(
             metrics.iter().any(|&metric| (metric == Metric::Peak) != plan.pace.is_none()),
@@ -181,7 +182,7 @@ impl StudySampler {
         self.running.checkpoint_measured();
         self.limits.interrupt.0.store(false, std::sync::atomic::Ordering::Relaxed);
         let mut done = Vec::new();
-        for levels in planned {
+        for levels in BTreeSet::from_iter(planned) {
             let (Plan { setup, .. }, workload) = factors::applied(&base, &self.plan, levels)?;
             let place =
                 (setup.target.clone(), setup.targets.clone(), setup.nfs_port, setup.dir.clone());

@@ -1,9 +1,10 @@
-//! The components of two screenings, by cluster and as a dendrogram.
+//! The components of two screenings, for each metric by cluster and as a dendrogram.
 
+use super::Findings;
+use super::pictures::{Leaf, dendrogram};
 use super::words::MetricFormat;
-use super::{Findings, pictures};
-use crate::data::{Component, Study};
-use crate::report::chart::Picture;
+use crate::data::{Component, Coverage, MetricCoverage, Study};
+use crate::report::chart::{Ink, Picture};
 use crate::report::elements::block::{Block, Table, fact};
 use crate::report::elements::figures::trimmed;
 
@@ -13,48 +14,92 @@ pub fn name(study: &Study, component: &Component) -> String {
 }
 
 pub(super) fn findings(study: &Study) -> Option<Findings> {
-    let (plan, coverage) = (&study.plan, study.coverage.as_ref()?);
-    let alone = study.sources.iter().enumerate().filter_map(|(source, name)| {
-        let own = || coverage.components.iter().filter(|it| it.source == source);
-        let alone =
-            Some(own().filter(|it| coverage.is_exclusive(it)).count()).filter(|&n| n > 0)?;
-        Some(format!("{name} alone reaches {alone} of its {} components", own().count()))
-    });
-    let answer = Some(alone.collect::<Vec<_>>().join("; ")).filter(|text| !text.is_empty());
-    let mut components: Vec<&Component> = coverage.components.iter().collect();
-    components.sort_by_key(|component| component.cluster);
-    let row = |it: &Component| {
-        let reach = plan
-            .metrics
-            .iter()
-            .zip(&it.reach)
-            .map(|(metric, &ends)| MetricFormat::of(plan, metric).range(ends));
-        let whose = if coverage.is_exclusive(it) { "alone" } else { "both" };
-        [name(study, it), it.cluster.saturating_add(1).to_string(), whose.into()]
-            .into_iter()
-            .chain(reach)
-            .collect()
+    let coverage = study.coverage.as_ref()?;
+    let shown = |(index, metric)| Shown {
+        study,
+        coverage,
+        index,
+        metric: String::as_str(metric),
+        metric_format: MetricFormat::of(&study.plan, metric),
+        found: coverage.of_metric(index),
     };
-    let metrics = plan.metrics.iter().map(|metric| MetricFormat::of(plan, metric).heading(metric));
-    let header =
-        ["component", "cluster", "reached"].map(String::from).into_iter().chain(metrics).collect();
-    let names: Vec<String> = coverage.components.iter().map(|it| name(study, it)).collect();
-    let tree = pictures::dendrogram(coverage, &names).map(|(shapes, height_px)| Picture {
-        title: "Components by the ranges that they reach".into(),
-        height_px,
-        shapes,
-        caption: "distance in standard deviations; the blue line parts the clusters; ★ only this one reaches it".into(),
-    });
+    let all: Vec<Shown> = study.plan.metrics.iter().enumerate().map(shown).collect();
     let meaning = format!(
-        "join ranges within {} standard deviations of each other",
-        trimmed(coverage.cut_height, 2)
+        "join ranges within {} standard deviations of each other, {}",
+        trimmed(coverage.cut_height, 2),
+        if coverage.metrics.is_empty() { "over all metrics" } else { "in each metric by itself" }
     );
-    Some(Findings {
-        answer: answer.unwrap_or("each reaches what the other does".into()),
-        facts: vec![fact("clusters", meaning)],
-        details: vec![
-            Block::Pictures(tree.into_iter().collect()),
-            Block::Table(Table { header, rows: components.into_iter().map(row).collect() }),
-        ],
-    })
+    let mut facts = Vec::from_iter(all.iter().map(|it| fact("spans", it.spans())));
+    facts.push(fact("clusters", meaning));
+    let mut details = vec![Block::Pictures(all.iter().filter_map(Shown::tree).collect())];
+    details.extend(all.iter().map(Shown::table));
+    let answer = all.iter().map(Shown::verdict).collect::<Vec<_>>().join("; ");
+    Some(Findings { answer, facts, details })
+}
+
+/// One metric's coverage.
+struct Shown<'a> {
+    study: &'a Study,
+    coverage: &'a Coverage,
+    index: usize,
+    metric: &'a str,
+    metric_format: MetricFormat,
+    found: MetricCoverage,
+}
+
+impl Shown<'_> {
+    fn verdict(&self) -> String {
+        let alone = self.study.sources.iter().enumerate().filter_map(|(source, name)| {
+            let own = self.found.alone.iter().filter(|ground| ground.source == source);
+            let ranges = Vec::from_iter(own.map(|it| self.metric_format.range((it.low, it.high))));
+            (!ranges.is_empty()).then(|| format!("{name} alone reaches {}", ranges.join(" and ")))
+        });
+        let alone = Some(alone.collect::<Vec<_>>().join(", and ")).filter(|it| !it.is_empty());
+        let text = alone.unwrap_or("neither is shown to reach further than the other".into());
+        format!("in {}, {text}", self.metric)
+    }
+
+    fn spans(&self) -> String {
+        let span = |(name, span)| format!("{} in {name}", self.metric_format.range(span));
+        let spans = Vec::from_iter(self.study.sources.iter().zip(self.found.spans).map(span));
+        format!("{}: {}", self.metric_format.heading(self.metric), spans.join("; "))
+    }
+
+    fn is_exclusive(&self, component: usize) -> bool {
+        self.coverage.is_exclusive(component, self.index, &self.found)
+    }
+
+    fn table(&self) -> Block {
+        let clustered = self.coverage.components.iter().zip(&self.found.clusters);
+        let mut components = Vec::from_iter(clustered.enumerate());
+        components.sort_by_key(|(_, (_, cluster))| **cluster);
+        let row = |(i, (component, cluster)): (usize, (&Component, &usize))| {
+            let reach = component.reach.get(self.index).map(|&it| self.metric_format.range(it));
+            vec![
+                name(self.study, component),
+                cluster.saturating_add(1).to_string(),
+                if self.is_exclusive(i) { "alone" } else { "both" }.into(),
+                reach.unwrap_or_default(),
+            ]
+        };
+        let header = ["component", "cluster", "reached", &self.metric_format.heading(self.metric)];
+        Block::Table(Table::new(&header, components.into_iter().map(row)))
+    }
+
+    fn tree(&self) -> Option<Picture> {
+        let leaf = |(i, component): (usize, &Component)| Leaf {
+            name: name(self.study, component),
+            ink: Ink::Nth(component.source),
+            has_star: self.is_exclusive(i),
+        };
+        let leaves = Vec::from_iter(self.coverage.components.iter().enumerate().map(leaf));
+        let (shapes, height_px) =
+            dendrogram(&leaves, &self.found.merges, self.coverage.cut_height)?;
+        Some(Picture {
+            title: format!("Components by their range of {}", self.metric),
+            height_px,
+            shapes,
+            caption: "distance in standard deviations; the blue line parts the clusters; ★ only this one reaches it".into(),
+        })
+    }
 }

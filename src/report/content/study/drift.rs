@@ -24,15 +24,20 @@ pub(super) fn drift_fact(study: &Study) -> Option<Fact> {
         metric_format.bare(values().fold(f64::MAX, f64::min)),
         metric_format.full(values().fold(0.0, f64::max)),
     );
+    Some(trend_fact(drift, &seen))
+}
+
+/// `seen` says what the visits gave.
+pub(super) fn trend_fact(drift: &Drift, seen: &str) -> Fact {
     let change =
         format!("{} ({} to {})", signed(drift.change), signed(drift.low), signed(drift.high));
-    Some(match drift.is_shown() {
+    match drift.is_shown() {
         true => fact("warning", format!("the figures drifted by {change} meanwhile: {seen}")),
         false if drift.high > HOPELESS_CHANGE => {
             fact("drift", format!("{seen}, which is too little to tell drift from noise"))
         }
         false => fact("drift", format!("{seen}, with a trend of {change}")),
-    })
+    }
 }
 
 pub(super) fn drift_chart(study: &Study) -> Option<Block> {

@@ -27,15 +27,17 @@ pub fn section(saved: &Saved, study: &Study) -> Section {
     let how_many = match plan.method {
         Method::Scale { .. } => "about ",
         Method::Compare(_) => "at most ",
+        Method::Screen(screen) if screen.most_repeats.is_some() => "at least ",
         _ => "",
     };
+    let bound = how_many.trim_start_matches("about ");
     let left = count.saturating_sub(study.taken().count());
     let time = saved.plan.as_ref().map_or(
-        format!("that of {} of the command", counted(left as u64, "run")),
+        format!("that of {bound}{} of the command", counted(left as u64, "run")),
         |load| {
             let total_s = left as f64 * sample_s(load, plan.main_metric() == "peak");
             format!(
-                "about {} under load, and that of the hooks and of building files",
+                "{bound}about {} under load, and that of the hooks and of building files",
                 seconds(total_s)
             )
         },

@@ -1,9 +1,10 @@
 //! The mean of a repeated command, and its rounds.
 
+use super::drift::trend_fact;
 use super::words::{first_readings, number};
 use crate::data::{MeasuredMean, Measurement, Readings, Round, Saved};
 use crate::report::chart::{Axis, Chart, Ink, Series, Stroke, Unit, dot};
-use crate::report::elements::block::{Block, fact};
+use crate::report::elements::block::{Block, Fact, fact};
 use crate::report::elements::figures::{counted, level, seconds};
 use crate::report::elements::section::{self, Section};
 
@@ -22,23 +23,35 @@ fn in_words(Measurement { plan, estimate, .. }: &Measurement) -> String {
 
 /// Progress: the estimate after the latest round.
 pub fn round_line(measurement: &Measurement) -> String {
-    format!("round {}: {}", measurement.rounds.len(), in_words(measurement))
+    let plan = measurement.more_rounds.map(|more| format!("; about {more} more"));
+    let number = measurement.rounds.len();
+    format!("round {number}: {}{}", in_words(measurement), plan.unwrap_or_default())
+}
+
+/// What was dropped is shown, since a brief slow tail looks just like a cool-down.
+fn readings_facts(measurement: &Measurement) -> Vec<Fact> {
+    let used = || measurement.rounds.iter().filter(|round| round.used);
+    let total = |of: fn(&Round) -> u64| used().map(of).fold(0, u64::saturating_add);
+    let (kept, dropped) = (counted(total(Round::readings), "reading"), total(|it| it.dropped));
+    let sum = used().map(|round| round.dropped_sum).sum::<Option<f64>>().filter(|_| dropped > 0);
+    let level = sum.map(|sum| format!(", with a mean of {}", number(sum / dropped as f64)));
+    let text = format!(
+        "{kept}, after {dropped} of warm-up and cool-down were dropped{}",
+        level.unwrap_or_default()
+    );
+    let doubt = "so many readings were dropped that they may be a slow tail; --resume checks that";
+    let warning = measurement.may_hide_a_tail().then(|| fact("warning", doubt));
+    warning.into_iter().chain([fact("readings", text)]).collect()
 }
 
 pub(super) fn section(saved: &Saved, measurement: &Measurement) -> Section {
-    let Measurement { plan, outcome, notes, rounds, estimate } = measurement;
-    let total = |of: fn(&Round) -> u64| rounds.iter().map(of).fold(0, u64::saturating_add);
+    let Measurement { plan, outcome, notes, rounds, estimate, more_rounds, drift } = measurement;
     let used = rounds.iter().filter(|round| round.used).count();
     let time = seconds(rounds.iter().map(|round| round.duration_s).sum());
     let mut facts = section::notes(*outcome, notes);
     facts.push(fact("rounds", format!("{} in {time}, of which {used} count", rounds.len())));
     if let Readings::Printed { .. } = plan.readings {
-        let (kept, dropped) =
-            (counted(total(Round::readings), "reading"), total(|round| round.dropped));
-        facts.push(fact(
-            "readings",
-            format!("{kept}, after {dropped} of warm-up and cool-down were dropped"),
-        ));
+        facts.extend(readings_facts(measurement));
     }
     facts.extend(first_readings(saved));
     let overhead_s = estimate.and_then(|estimate| estimate.overhead_s);
@@ -50,6 +63,14 @@ pub(super) fn section(saved: &Saved, measurement: &Measurement) -> Section {
         "goal",
         format!("an accuracy of {}, within {} rounds", level(plan.accuracy), plan.max_rounds),
     ));
+    facts.extend(more_rounds.map(|more| {
+        fact("needs", format!("about {} for that", counted(more as u64, "more round")))
+    }));
+    facts.extend(drift.iter().map(|drift| {
+        let values = || drift.visits.iter().map(|visit| visit.1);
+        let ends = [values().fold(f64::MAX, f64::min), values().fold(0.0, f64::max)].map(number);
+        trend_fact(drift, &format!("the rounds gave {}", ends.join(" to ")))
+    }));
     let answer = Some(section::answer(*outcome, in_words(measurement)));
     Section { answer, facts, details: vec![Block::Charts(vec![chart(measurement)])] }
 }

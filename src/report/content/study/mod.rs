@@ -45,7 +45,7 @@ pub fn section(saved: &Saved) -> Section {
     };
     let findings = match study.plan.method {
         Method::Surface { .. } => surface::findings(study),
-        Method::Screen { .. } => screening::findings(study),
+        Method::Screen(_) => screening::findings(study),
         Method::Scale { .. } => scaling::findings(study),
         Method::Predict => scaling::predictions(study),
         Method::Coverage => coverage::findings(study),
@@ -65,6 +65,11 @@ pub fn section(saved: &Saved) -> Section {
     let answer = match section::answer(study.outcome, answer) {
         Block::Answer { text, .. } if study.outcome == Outcome::Ok && !study.passes() => {
             Block::Answer { tone: Tone::Bad, word: "regression".into(), text }
+        }
+        Block::Answer { text, .. }
+            if study.outcome == Outcome::Ok && comparison::is_open(study) =>
+        {
+            Block::Answer { tone: Tone::Doubtful, word: "undecided".into(), text }
         }
         answer => answer,
     };
@@ -90,5 +95,8 @@ pub fn sample_line(study: &Study) -> String {
     let value = words::MetricFormat::of(plan, plan.main_metric()).full(sample.value);
     let flaw =
         if sample.outcome == Outcome::Ok { String::new() } else { format!(", {}", sample.outcome) };
-    format!("sample {}: {}: {value}{flaw}", study.samples.len(), levels_text(plan, &sample.factors))
+    let more = study.comparison.as_ref().and_then(comparison::rounds_in_all);
+    let more = more.map_or(String::new(), |rounds| format!("; about {rounds} rounds in all"));
+    let levels = levels_text(plan, &sample.factors);
+    format!("sample {}: {levels}: {value}{flaw}{more}", study.samples.len())
 }

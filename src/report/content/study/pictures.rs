@@ -1,6 +1,6 @@
 //! Lays out heat maps, bars with intervals, and dendrograms.
 
-use crate::data::{Coverage, Factor};
+use crate::data::{Factor, Merge};
 use crate::report::chart::{Ink, Picture, Shape, Side};
 
 const ROW_PX: i32 = 26;
@@ -91,12 +91,17 @@ pub fn bars(bars: &[Bar]) -> (Vec<Shape>, i32) {
     (shapes, height)
 }
 
+pub struct Leaf {
+    pub name: String,
+    pub ink: Ink,
+    pub has_star: bool,
+}
+
 /// The shapes and their height. `None` if the merges are no tree.
-pub fn dendrogram(coverage: &Coverage, names: &[String]) -> Option<(Vec<Shape>, i32)> {
+pub fn dendrogram(leaves: &[Leaf], merges: &[Merge], cut_height: f64) -> Option<(Vec<Shape>, i32)> {
     const LEFT_PX: i32 = 230;
-    let Coverage { components, merges, cut_height } = coverage;
     let mut members: Vec<Option<Vec<usize>>> =
-        (0..components.len()).map(|leaf| Some(vec![leaf])).collect();
+        (0..leaves.len()).map(|leaf| Some(vec![leaf])).collect();
     for merge in merges {
         let joined = [members.get_mut(merge.left)?.take()?, members.get_mut(merge.right)?.take()?];
         members.push(Some(joined.concat()));
@@ -109,16 +114,10 @@ pub fn dendrogram(coverage: &Coverage, names: &[String]) -> Option<(Vec<Shape>, 
                 as i32
     };
     let (mut shapes, mut places) = (Vec::new(), Vec::new());
-    for (leaf, (component, name)) in components.iter().zip(names).enumerate() {
+    for (leaf, Leaf { name, ink, has_star }) in leaves.iter().enumerate() {
         let y = 4 + ROW_PX / 2 + order.iter().position(|&it| it == leaf)? as i32 * ROW_PX;
-        let text = clipped(name, LEFT_PX - 24)
-            + if coverage.is_exclusive(component) { " ★" } else { "" };
-        shapes.push(Shape::Label(
-            (LEFT_PX - 8, y),
-            Side::End,
-            text,
-            Some(Ink::Nth(component.source)),
-        ));
+        let text = clipped(name, LEFT_PX - 24) + if *has_star { " ★" } else { "" };
+        shapes.push(Shape::Label((LEFT_PX - 8, y), Side::End, text, Some(*ink)));
         places.push((LEFT_PX, y));
     }
     for merge in merges {
@@ -127,9 +126,9 @@ pub fn dendrogram(coverage: &Coverage, names: &[String]) -> Option<(Vec<Shape>, 
         places.push((at, a.1.midpoint(b.1)));
     }
     let bottom = order.len() as i32 * ROW_PX + 8;
-    shapes.push(Shape::Line(vec![(x(*cut_height), 0), (x(*cut_height), bottom)], Ink::Nth(4)));
+    shapes.push(Shape::Line(vec![(x(cut_height), 0), (x(cut_height), bottom)], Ink::Nth(4)));
     let tick =
         |height: f64| label((x(height), bottom + 10), Side::Middle, &format!("{height:.1}"), 60);
-    shapes.extend([0.0, *cut_height, tallest].map(tick));
+    shapes.extend([0.0, cut_height, tallest].map(tick));
     Some((shapes, bottom + 22))
 }

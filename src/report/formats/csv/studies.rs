@@ -99,13 +99,21 @@ fn of_study(study: &Study) -> Vec<Row<'_>> {
             ..Row::new("region", number, "unique-bytes", region.focal_point[0])
         });
     }
-    for component in study.coverage.iter().flat_map(|coverage| &coverage.components) {
-        rows.extend(study.plan.metrics.iter().zip(&component.reach).map(|(metric, &reach)| Row {
-            interval: Some(reach),
-            outcome: format!("cluster {}", component.cluster.saturating_add(1)),
-            value: None,
-            ..Row::new("component", component_name(study, component), metric, 0.0)
-        }));
+    if let Some(coverage) = &study.coverage {
+        for (index, metric) in study.plan.metrics.iter().enumerate() {
+            let found = coverage.of_metric(index);
+            let clustered = coverage.components.iter().zip(found.clusters);
+            rows.extend(clustered.map(|(component, cluster)| Row {
+                interval: component.reach.get(index).copied(),
+                outcome: format!("cluster {}", cluster.saturating_add(1)),
+                value: None,
+                ..Row::new("component", component_name(study, component), metric, 0.0)
+            }));
+            rows.extend(found.alone.iter().filter_map(|it| {
+                let row = Row::new("alone", study.sources.get(it.source)?, metric, 0.0);
+                Some(Row { interval: Some((it.low, it.high)), value: None, ..row })
+            }));
+        }
     }
     if let Some(comparison) = &study.comparison {
         rows.extend(comparison.ranking.iter().map(|it| Row {
@@ -117,6 +125,15 @@ fn of_study(study: &Study) -> Vec<Row<'_>> {
             p_value: Some(it.p_value),
             outcome: it.verdict.to_string(),
             ..Row::new("pair", format!("{} less {}", it.better, it.worse), main, it.difference)
+        }));
+        rows.extend(comparison.pairs.iter().filter_map(|it| {
+            let (ratio, name) = (it.ratio?, format!("{} over {}", it.better, it.worse));
+            Some(Row {
+                interval: Some((ratio.low, ratio.high)),
+                p_value: Some(it.p_value),
+                outcome: it.verdict.to_string(),
+                ..Row::new("ratio", name, main, ratio.value)
+            })
         }));
     }
     rows
