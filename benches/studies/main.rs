@@ -4,7 +4,6 @@
 mod comparisons;
 #[path = "../../tests/studies/models.rs"]
 mod models;
-#[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/studies/rivals.rs"]
 mod rivals;
 mod scaling;

@@ -158,3 +158,25 @@ fn every_study_resumes_to_the_same_end_without_repeating_a_sample() {
         assert_eq!((attempts, &study), (whole.taken().count(), &whole));
     }
 }
+
+/// The mean latencies of queues with these capacities, which vary from trial to trial.
+fn live_comparison(capacities: &str, plan_of: ComparePlan, seed: u64) -> Study {
+    run(
+        plan(Method::Compare(plan_of), vec![factor("capacity", capacities)], "mean"),
+        seed,
+        |order| {
+            let queue = Server::exponential(order.factors["capacity"].parse().unwrap());
+            Ok(load(
+                Server { trial_noise: 0.03, ..queue },
+                order,
+                Some(poisson()),
+                Some(0.5),
+                Metric::Mean,
+            ))
+        },
+    )
+}
+
+fn finds_a_difference(study: &Study) -> bool {
+    study.comparison.as_ref().unwrap().pairs.iter().any(|pair| pair.p_value < 0.05)
+}

@@ -105,24 +105,6 @@ pub fn poisson() -> Pace {
     Pace::Open { rate: Rate::clamped(HALF_LOAD), arrival: Arrival::Poisson }
 }
 
-/// The mean latencies of queues with these capacities, which vary from trial to trial.
-pub fn live_comparison(capacities: &str, plan_of: ComparePlan, seed: u64) -> Study {
-    run(
-        plan(Method::Compare(plan_of), vec![factor("capacity", capacities)], "mean"),
-        seed,
-        |order| {
-            let queue = Server::exponential(order.factors["capacity"].parse().unwrap());
-            Ok(load(
-                Server { trial_noise: 0.03, ..queue },
-                order,
-                Some(poisson()),
-                Some(0.5),
-                Metric::Mean,
-            ))
-        },
-    )
-}
-
 /// Whether two separate runs on one queue are found to differ.
 pub fn saved_runs_differ(seed: u64) -> bool {
     let trial = TrialPlan { duration_s: Some(4.0), ..TrialPlan::default() };
@@ -136,8 +118,4 @@ pub fn saved_runs_differ(seed: u64) -> bool {
     };
     let both = [contender(2 * seed), contender(2 * seed + 1)];
     wbgen::study::rank(&both, &LOWER_WINS, 0.95).pairs[0].p_value < 0.05
-}
-
-pub fn finds_a_difference(study: &Study) -> bool {
-    study.comparison.as_ref().unwrap().pairs.iter().any(|pair| pair.p_value < 0.05)
 }
