@@ -7,23 +7,9 @@ use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString, VariantNames};
 
 use crate::data::{
-    ComparePlan, Comparison, Coverage, Drift, Effect, Outcome, Scaling, ScreenPlan, Screening,
+    ComparePlan, Comparison, Coverage, Drift, Effect, Factor, Levels, Outcome, Scaling, ScreenPlan,
+    Screening,
 };
-
-/// Each factor's value in one sample.
-pub type Levels = BTreeMap<String, String>;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Factor {
-    pub name: String,
-    pub levels: Vec<String>,
-}
-
-/// The environment variable that hands the factor `name` to a hook.
-pub fn factor_variable(name: &str) -> String {
-    let plain = |c: char| if c.is_ascii_alphanumeric() { c.to_ascii_uppercase() } else { '_' };
-    format!("WBGEN_FACTOR_{}", name.chars().map(plain).collect::<String>())
-}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]

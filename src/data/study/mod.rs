@@ -4,6 +4,7 @@ mod comparison;
 mod coverage;
 mod drift;
 mod experiment;
+mod factor;
 mod measurement;
 mod scaling;
 mod screening;
@@ -11,9 +12,8 @@ mod screening;
 pub use comparison::{ComparePlan, Comparison, Contender, Difference, Pair, Ratio};
 pub use coverage::{Component, Coverage, Ground, Merge, MetricCoverage};
 pub use drift::Drift;
-pub use experiment::{
-    Design, Factor, Fit, Levels, Method, Metric, Sample, Study, StudyPlan, factor_variable,
-};
+pub use experiment::{Design, Fit, Method, Metric, Sample, Study, StudyPlan};
+pub use factor::{Factor, Levels, factor_variable};
 pub use measurement::{FirstReading, MeasurePlan, MeasuredMean, Measurement, Readings, Round};
 pub use scaling::{Parameter, Scaling, ScalingCurve, ScalingRegion, Validation};
 pub use screening::{Effect, ScreenPlan, Screening};
