@@ -7,6 +7,7 @@ mod components;
 mod gauss_markov;
 mod least_squares;
 mod plackett_burman;
+mod shrinkage;
 mod student;
 mod welch;
 
@@ -17,5 +18,6 @@ pub use components::independent_components;
 pub use gauss_markov::{GaussMarkov, Slope, Wander, unit_wander};
 pub use least_squares::{LeastSquares, d_optimal};
 pub use plackett_burman::{MAX_SCREENED_FACTORS, plackett_burman};
+pub use shrinkage::{Prior, Shrinkage};
 pub use student::{MeanOf, accuracy, median, normal_cdf, normal_quantile, quantile, t_quantile};
 pub use welch::Estimate;

@@ -39,6 +39,11 @@ impl<'a> Experiment<'a> {
         Ok(sample)
     }
 
+    /// Saved samples before this one are not replayed any more.
+    pub fn replay_from(&mut self, first: usize) {
+        self.unreplayed.retain(|&at| at >= first);
+    }
+
     /// One sample for each of `planned`. Now and then it goes back to the first, to show drift.
     pub fn sample_revisiting(&mut self, planned: &[Levels]) -> Result<Vec<Sample>, Halt> {
         let mut samples = Vec::new();

@@ -27,7 +27,8 @@ pub fn planned_samples(plan: &StudyPlan, seed: u64) -> Result<Vec<Levels>, Strin
 pub fn carry_out(study: &mut Study, seed: u64, sampler: &mut dyn Sampler) -> Result<(), Failure> {
     let plan = study.plan.clone();
     let planned = planned_samples(&plan, seed).map_err(|why| Failure::new(why, "Start afresh."))?;
-    *study = Study { samples: study.taken().cloned().collect(), ..Study::new(plan.clone()) };
+    let (samples, scaling) = (study.taken().cloned().collect(), study.scaling.take());
+    *study = Study { samples, scaling, ..Study::new(plan.clone()) };
     let mut experiment = Experiment::new(study, seed, sampler);
     let ending = match plan.method {
         Method::Scale { validate } => scale::evaluate(&mut experiment, validate),

@@ -140,6 +140,9 @@ pub struct Sample {
     /// Around `value`, where it is known.
     pub interval: Option<(f64, f64)>,
     pub metrics: BTreeMap<String, f64>,
+    /// Around each of `metrics`, in a prediction from curves.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub intervals: BTreeMap<String, (f64, f64)>,
     pub outcome: Outcome,
     pub notes: Vec<String>,
     /// Its indices among the result's trials.
@@ -157,6 +160,7 @@ impl Sample {
             measured: true,
             interval: None,
             metrics: metrics.into_iter().collect(),
+            intervals: BTreeMap::new(),
             outcome: Outcome::Ok,
             notes: Vec::new(),
             trials: 0..0,

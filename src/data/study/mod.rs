@@ -15,4 +15,4 @@ pub use experiment::{
     factor_variable,
 };
 pub use measurement::{FirstReading, MeasurePlan, MeasuredMean, Measurement, Readings, Round};
-pub use scaling::{Parameter, Scaling, ScalingCurve, ScalingRegion, Validation};
+pub use scaling::{ErrorBand, Fall, Parameter, Scaling, ScalingCurve, ScalingRegion, Validation};

@@ -43,6 +43,29 @@ pub struct ScalingCurve {
     pub parameter: Parameter,
     /// The parameter's value, ascending, and the throughput.
     pub points: Vec<(f64, f64)>,
+    /// Around each point's throughput.
+    #[serde(default)]
+    pub intervals: Vec<(f64, f64)>,
+}
+
+/// How throughput falls from one region to the next.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Fall {
+    /// Where it begins, which is the size of a cache.
+    pub edge_bytes: f64,
+    pub low_bytes: f64,
+    pub high_bytes: f64,
+    /// The share of hits is the edge over the unique bytes, to this power.
+    pub sharpness: f64,
+    /// By this factor it has divided the throughput, at the most unique bytes.
+    pub slowdown: f64,
+}
+
+impl Fall {
+    /// One whose edge is exact.
+    pub fn at(edge_bytes: f64, sharpness: f64, slowdown: f64) -> Fall {
+        Fall { edge_bytes, low_bytes: edge_bytes, high_bytes: edge_bytes, sharpness, slowdown }
+    }
 }
 
 /// A stretch of unique bytes that one level of the storage hierarchy serves.
@@ -65,11 +88,44 @@ pub struct Validation {
     pub pairs: Vec<(f64, f64)>,
     pub median_error: f64,
     pub p75_error: f64,
+    /// The first and the second measurement of the workloads that were repeated.
+    #[serde(default)]
+    pub repeats: Vec<(f64, f64)>,
+    /// The median error when a workload's second measurement predicts its first.
+    #[serde(default)]
+    pub repeatability: Option<f64>,
+    /// How many measurements lay in the predicted interval, once that allows for their noise.
+    #[serde(default)]
+    pub covered: Option<usize>,
+    #[serde(default)]
+    pub by_parameter: Vec<ErrorBand>,
+}
+
+/// The error over the random workloads in a part of one parameter's range.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ErrorBand {
+    pub parameter: Parameter,
+    pub from: f64,
+    pub to: f64,
+    pub workloads: usize,
+    pub median_error: f64,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Scaling {
     pub unique_bytes: ScalingCurve,
     pub regions: Vec<ScalingRegion>,
+    /// Between each two regions.
+    #[serde(default)]
+    pub falls: Vec<Fall>,
+    /// The edge of a fall that its test neither showed nor refuted.
+    #[serde(default)]
+    pub doubted_bytes: Option<f64>,
+    /// The curves rest on so many of the study's first samples.
+    #[serde(default)]
+    pub fitted_samples: Option<usize>,
+    /// Their standard deviation around the curves, as a share.
+    #[serde(default)]
+    pub noise: Option<f64>,
     pub validation: Option<Validation>,
 }

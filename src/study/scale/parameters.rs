@@ -22,6 +22,11 @@ pub(super) fn levels_of(spot: &Spot) -> Levels {
     spot.iter().map(|(parameter, value)| (parameter.to_string(), value.to_string())).collect()
 }
 
+pub(super) fn moved(mut spot: Spot, parameter: Parameter, value: f64) -> Spot {
+    spot[parameter] = value;
+    spot
+}
+
 /// The workload of a sample that the evaluation ordered.
 pub fn spot_of(levels: &Levels) -> Spot {
     let value = |parameter: Parameter| levels.get(&parameter.to_string())?.parse().ok();
@@ -105,6 +110,7 @@ pub(super) fn completed(
 }
 
 /// Each parameter's values, ascending and never none.
+#[derive(Clone)]
 pub(super) struct Ranges(pub EnumMap<Parameter, Vec<f64>>);
 
 impl Ranges {
@@ -120,7 +126,7 @@ impl Ranges {
         }
     }
 
-    fn ends(&self, parameter: Parameter) -> (f64, f64) {
+    pub fn ends(&self, parameter: Parameter) -> (f64, f64) {
         let values = &self.0[parameter];
         (values[0], values[values.len() - 1])
     }
@@ -134,9 +140,21 @@ impl Ranges {
         })
     }
 
-    /// Fractions are drawn evenly, and the others evenly in their logarithm.
+    /// The points of the curve along `parameter` that runs through `focal`.
+    pub fn along(&self, focal: Spot, parameter: Parameter) -> Vec<Spot> {
+        let mut values = [&self.0[parameter][..], &[focal[parameter]]].concat();
+        values.sort_by(f64::total_cmp);
+        values.dedup();
+        values.into_iter().map(|value| moved(focal, parameter, value)).collect()
+    }
+
     pub fn draw(&self, parameter: Parameter, random: &mut Xoshiro256PlusPlus) -> f64 {
-        let ((least, most), share) = (self.ends(parameter), random.random::<f64>());
+        self.at(parameter, random.random())
+    }
+
+    /// The value at this share of the range: of a fraction as it is, and else of the logarithm.
+    pub fn at(&self, parameter: Parameter, share: f64) -> f64 {
+        let (least, most) = self.ends(parameter);
         let value = match parameter.is_fraction() {
             true => least + share * (most - least),
             false => least * (most / least).powf(share),

@@ -1,104 +1,120 @@
-//! The throughput of a workload that was never measured.
+//! The throughput of a workload that was never measured, from a saved evaluation.
 
 use enum_map::EnumMap;
 
-use super::parameters::{Spot, completed, spot_of};
-use crate::data::Parameter::{self, Concurrency, MeanSize, UniqueBytes};
+use super::falls::Readings;
+use super::model::{Model, Prediction};
+use super::parameters::{Ranges, Spot, completed, spot_of};
 use crate::data::units::{bytes_text, percent_text};
-use crate::data::{Factor, Sample, Scaling, ScalingCurve, ScalingRegion, Study};
+use crate::data::{Factor, Fall, Parameter, Sample, Scaling, ScalingRegion, Study};
 use crate::study::combinations;
 
-/// Within a region, each curve is taken to keep its shape whatever the other parameters are.
-/// Between two focal points the time per byte is a blend of both regions', as hits and misses are.
-pub fn predict(scaling: &Scaling, spot: &Spot) -> Result<f64, String> {
-    let (regions, bytes) = (&scaling.regions, spot[UniqueBytes]);
-    let along_bytes = read_off(&scaling.unique_bytes, bytes)?;
-    let below = regions.iter().rfind(|region| region.focal_point[0] <= bytes).or(regions.first());
-    let above = regions.iter().find(|region| region.focal_point[0] >= bytes).or(regions.last());
-    let (below, above) = below.zip(above).ok_or("it holds no region")?;
-    let (near, far) = (1.0 / below.focal_throughput, 1.0 / above.focal_throughput);
-    let weight =
-        if near == far { 0.0 } else { ((1.0 / along_bytes - near) / (far - near)).clamp(0.0, 1.0) };
-    let (near, far) = ((1.0 - weight) * near, weight * far);
-    let time = near / gain(below, spot)? + far / gain(above, spot)?;
-    let throughput = along_bytes * (near + far) / time;
-    (throughput > 0.0 && throughput.is_finite())
-        .then_some(throughput)
-        .ok_or("its curves are damaged".into())
+/// More is damage, and would take the fit hours.
+const MAX_REGIONS: usize = 16;
+const DAMAGED: &str = "its curves are damaged";
+
+pub(super) fn throughputs(samples: &[Sample]) -> Vec<(Spot, f64)> {
+    samples.iter().map(|sample| (spot_of(&sample.factors), sample.value)).collect()
 }
 
-/// The throughput at `spot` as a multiple of that at the focal point.
-fn gain(region: &ScalingRegion, spot: &Spot) -> Result<f64, String> {
-    let along = |curve: &ScalingCurve| {
-        Ok(read_off(curve, spot[curve.parameter])? / region.focal_throughput)
+/// How many of the first samples the curves rest on. Where the result does not say, they end with
+/// the last that lies on a curve.
+pub(super) fn fitted_samples(study: &Study, scaling: &Scaling) -> usize {
+    let is_on_curve = |sample: &Sample| {
+        let spot = spot_of(&sample.factors);
+        let moves = |it: &ScalingRegion| spot.values().zip(it.focal_point).filter(|(a, b)| *a != b).count();
+        scaling.regions.iter().any(|region| moves(region) <= 1)
     };
-    region.curves.iter().map(along).product()
+    let on_curves = || study.samples.iter().rposition(is_on_curve).map_or(0, |last| last + 1);
+    scaling.fitted_samples.unwrap_or_else(on_curves).min(study.samples.len())
 }
 
-fn read_off(ScalingCurve { parameter, points }: &ScalingCurve, value: f64) -> Result<f64, String> {
-    if let Some(point) = points.iter().find(|point| point.0 == value) {
-        return Ok(point.1);
+/// A result that gives only its regions has its falls fitted to its curve.
+fn falls(scaling: &Scaling, confidence: f64) -> Vec<Fall> {
+    if scaling.falls.len() + 1 == scaling.regions.len() {
+        return scaling.falls.clone();
     }
-    let Some(&[(x0, y0), (x1, y1)]) =
-        points.windows(2).find(|two| (two[0].0..two[1].0).contains(&value))
-    else {
-        let text = |point: Option<&(f64, f64)>| match point.map_or(0.0, |point| point.0) {
-            bytes if parameter.is_bytes() => bytes_text(bytes as u64),
-            number => number.to_string(),
-        };
-        let (least, most) = (text(points.first()), text(points.last()));
-        return Err(format!("its curve of {parameter} runs only from {least} to {most}"));
+    let guess = |region: &ScalingRegion| Fall::at(region.from_bytes, 1.0, 2.0);
+    let mut falls: Vec<Fall> = scaling.regions.iter().skip(1).map(guess).collect();
+    Readings::new(scaling.unique_bytes.points.iter().copied()).refit(&mut falls, confidence);
+    falls
+}
+
+/// The model behind a study's curves, fitted again from its samples.
+pub fn model_of(study: &Study) -> Result<Model, String> {
+    let (ranges, confidence) = (Ranges::new(&study.plan.factors)?, study.plan.confidence);
+    let (least, most) = ranges.ends(Parameter::UniqueBytes);
+    let is_sound = |it: &&Scaling| {
+        (1..=MAX_REGIONS).contains(&it.regions.len())
+            && it.unique_bytes.points.iter().all(|point| (least..=most).contains(&point.0))
     };
-    let share = if parameter.is_fraction() {
-        (value - x0) / (x1 - x0)
-    } else {
-        (value / x0).ln() / (x1 / x0).ln()
-    };
-    Ok(match parameter {
-        MeanSize | Concurrency => y0 * (y1 / y0).powf(share),
-        // These mix two kinds of call, whose times add.
-        _ => 1.0 / ((1.0 - share) / y0 + share / y1),
-    })
+    let scaling = study.scaling.as_ref().filter(is_sound).ok_or(DAMAGED)?;
+    let known = throughputs(&study.samples[..fitted_samples(study, scaling)]);
+    Ok(Model::new(&ranges, &falls(scaling, confidence), &known, confidence).ok_or(DAMAGED)?)
+}
+
+fn within_curves(model: &Model, spot: &Spot) -> Result<Prediction, String> {
+    for (parameter, &(least, most)) in &model.terms.ends {
+        if !(least..=most).contains(&spot[parameter]) {
+            let [least, most] = [least, most].map(|value| match parameter.is_bytes() {
+                true => bytes_text(value as u64),
+                false => value.to_string(),
+            });
+            return Err(format!("its curve of {parameter} runs only from {least} to {most}"));
+        }
+    }
+    let predicted = model.predict(spot);
+    let (low, high) = predicted.interval();
+    (low > 0.0 && high.is_finite()).then_some(predicted).ok_or(DAMAGED.into())
 }
 
 /// Adds a predicted sample for each combination of the `given` factors, with the first result's
 /// focal points for the rest. With two results, each sample holds both figures and their ratio.
-pub fn predict_grid(
-    study: &mut Study,
-    scalings: &[&Scaling],
-    given: &[Factor],
-) -> Result<(), String> {
+pub fn predict_grid(study: &mut Study, sources: &[&Study], given: &[Factor]) -> Result<(), String> {
+    let names = study.sources.clone();
+    let cannot = |at: usize| {
+        let name = &names[at];
+        move |why| format!("{name} cannot predict that: {why}")
+    };
+    let models = sources.iter().enumerate().map(|(at, it)| model_of(it).map_err(cannot(at)));
+    let models: Vec<Model> = models.collect::<Result<_, _>>()?;
     let focal_points = |parameter: Parameter| {
-        let mut values: Vec<f64> =
-            scalings[0].regions.iter().map(|it| it.focal_point[parameter as usize]).collect();
+        let regions = sources[0].scaling.iter().flat_map(|scaling| &scaling.regions);
+        let mut values: Vec<f64> = regions.map(|it| it.focal_point[parameter as usize]).collect();
         values.dedup();
         values
     };
     study.plan.factors = completed(EnumMap::from_fn(focal_points), given)?;
+    study.plan.confidence = sources.iter().map(|it| it.plan.confidence).fold(1.0, f64::min);
     for levels in combinations(&study.plan.factors)? {
-        let of_source = |(scaling, name): (&&Scaling, &String)| {
-            let predicted = predict(scaling, &spot_of(&levels));
-            Ok((
-                name.clone(),
-                predicted.map_err(|why| format!("{name} cannot predict that: {why}"))?,
-            ))
-        };
-        let mut values: Vec<_> =
-            scalings.iter().zip(&study.sources).map(of_source).collect::<Result<_, String>>()?;
-        if let [(_, first), (_, second)] = values[..] {
-            values.push(("ratio".into(), second / first));
+        let of_source = |(at, model)| within_curves(model, &spot_of(&levels)).map_err(cannot(at));
+        let mut figures: Vec<Prediction> =
+            models.iter().enumerate().map(of_source).collect::<Result<_, _>>()?;
+        if let [first, second] = figures[..] {
+            figures.push(second.over(&first));
         }
-        study.samples.push(Sample { measured: false, ..Sample::new(levels, values) });
-    }
-    for (scaling, name) in scalings.iter().zip(&study.sources) {
-        study.notes.push(match &scaling.validation {
-            Some(it) => format!(
-                "{name} predicted {} random workloads with a median error of {}",
-                it.pairs.len(),
-                percent_text(it.median_error)
-            ),
-            None => format!("the error of {name} is unknown; measure it with --validate 100"),
+        let named = || names.iter().cloned().chain(["ratio".into()]).zip(&figures);
+        study.samples.push(Sample {
+            measured: false,
+            interval: figures.first().map(Prediction::interval),
+            intervals: named().map(|(name, it)| (name, it.interval())).collect(),
+            ..Sample::new(levels, named().map(|(name, it)| (name, it.value)).collect())
         });
     }
+    study.notes.extend(sources.iter().zip(&names).map(|(source, name)| error_note(source, name)));
     Ok(())
+}
+
+fn error_note(source: &Study, name: &str) -> String {
+    let Some(validation) = source.scaling.as_ref().and_then(|it| it.validation.as_ref()) else {
+        return format!("the error of {name} is unchecked; measure it with --validate 50");
+    };
+    let of_repeats = validation.repeatability.map_or(String::new(), |error| {
+        format!(", where a repeat differed by {}", percent_text(error))
+    });
+    format!(
+        "{name} predicted {} random workloads with a median error of {}{of_repeats}",
+        validation.pairs.len(),
+        percent_text(validation.median_error)
+    )
 }

@@ -59,7 +59,7 @@ pub struct CoverageFlags {
 #[command(after_help = "Examples:
   wbgen study predict a.json --factor unique-bytes=2GiB --factor mean-size=8k,64k
   wbgen study predict a.json b.json --factor read-fraction=0.9
-  wbgen study predict a.json --validate 100")]
+  wbgen study predict a.json --validate 50")]
 pub struct PredictFlags {
     /// A result of `study scale`; with a second, their ratio too
     #[arg(value_name = "FILE", num_args = 1..=2, required = true, action = clap::ArgAction::Set)]
@@ -68,7 +68,8 @@ pub struct PredictFlags {
     /// first result's focal points]
     #[arg(long, value_name = "NAME=V1,V2,…", value_parser = flags::factor)]
     factor: Vec<Factor>,
-    /// Measure this many random workloads on the result's server, and add the error to the result
+    /// Measure this many random workloads on the result's server, and up to 50 of them again; add
+    /// the error and the repeatability to the result
     #[arg(long, value_name = "N", conflicts_with = "factor")]
     validate: Option<usize>,
     #[command(flatten)]
@@ -166,7 +167,6 @@ pub fn predict(flags: PredictFlags) -> Result<Exit, Error> {
         units::check_alike(a, b, &[metric.into()], &flags.files[1])?;
     }
     let mut study = derived(Method::Predict, vec![metric.into()], &flags.files, &sources);
-    let scalings: Vec<_> = sources.iter().filter_map(|source| source.scaling.as_ref()).collect();
-    study::scale::predict_grid(&mut study, &scalings, &flags.factor).map_err(Error::Usage)?;
+    study::scale::predict_grid(&mut study, &sources, &flags.factor).map_err(Error::Usage)?;
     report_derived(Command::Study, study, &flags.files, &output)
 }

@@ -6,9 +6,11 @@ mod drift;
 mod dry_run;
 mod measurement;
 mod pictures;
+mod prediction;
 mod scaling;
 mod screening;
 mod surface;
+mod validation;
 mod words;
 
 pub use coverage::name as component_name;
@@ -47,7 +49,7 @@ pub fn section(saved: &Saved) -> Section {
         Method::Surface { .. } => surface::findings(study),
         Method::Screen { .. } => screening::findings(study),
         Method::Scale { .. } => scaling::findings(study),
-        Method::Predict => scaling::predictions(study),
+        Method::Predict => prediction::findings(study),
         Method::Coverage => coverage::findings(study),
         Method::Compare(plan) => comparison::findings(study, &plan),
     };

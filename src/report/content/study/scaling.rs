@@ -1,17 +1,19 @@
-//! A self-scaling evaluation's regions and curves, and the predictions made from them.
+//! A self-scaling evaluation's regions and curves.
 
 use strum::VariantArray;
 
-use super::Findings;
-use super::words::{MetricFormat, cut_table, level_text, levels_text, number, parameter_text};
+use super::words::{MetricFormat, cut_table, parameter_text};
+use super::{Findings, validation};
 use crate::data::Parameter::{self, UniqueBytes};
 use crate::data::units::percent_text;
-use crate::data::{Sample, Scaling, ScalingCurve, ScalingRegion, Study, Validation};
-use crate::report::chart::{Along, Axis, Chart, Ink, Region, Series, Stroke, Unit, dot};
-use crate::report::elements::block::{Block, Table, fact};
+use crate::data::{Fall, Scaling, ScalingCurve, ScalingRegion, Study};
+use crate::report::chart::{Along, Axis, Chart, Dot, Ink, Region, Series, Stroke, Unit, dot};
+use crate::report::elements::block::{Block, Fact, fact};
 use crate::report::elements::figures::counted;
+use crate::study::scale::{Spot, spot_of};
 
-const SHORT_NAMES: [&str; 5] = ["bytes", "size", "reads", "sequential", "concurrency"];
+/// A terminal has no room for more.
+const MOST_REGIONS_WITH_INTERVALS: usize = 2;
 
 fn bytes(value: f64) -> String {
     parameter_text(UniqueBytes, value)
@@ -34,11 +36,11 @@ pub(super) fn findings(study: &Study) -> Option<Findings> {
     let focal: Vec<_> =
         focal.map(|(&it, value)| format!("{it} {}", parameter_text(it, value))).collect();
     let mut facts = vec![fact("focal", focal.join(", "))];
-    facts.extend(scaling.validation.iter().map(|Validation { pairs, median_error, p75_error }| {
-        let workloads = counted(pairs.len() as u64, "random workload");
-        let (median, p75) = (percent_text(*median_error), percent_text(*p75_error));
-        fact("error", format!("over {workloads}, half were predicted within {median}, and three in four within {p75}"))
+    facts.extend(scaling.falls.iter().map(edge));
+    facts.extend(scaling.noise.map(|noise| {
+        fact("noise", format!("samples scatter by {} around the curves", percent_text(noise)))
     }));
+    facts.extend(scaling.validation.iter().flat_map(validation::facts));
     let heading = metric_format.heading(metric);
     Some(Findings {
         answer: format!(
@@ -48,11 +50,18 @@ pub(super) fn findings(study: &Study) -> Option<Findings> {
         ),
         facts,
         details: [
-            vec![Block::Charts(charts(scaling, &heading))],
+            vec![Block::Charts(charts(study, scaling, &heading))],
             tables(scaling, metric_format, &heading),
+            scaling.validation.iter().filter_map(validation::table).collect(),
         ]
         .concat(),
     })
+}
+
+fn edge(fall: &Fall) -> Fact {
+    let [edge, low, high] = [fall.edge_bytes, fall.low_bytes, fall.high_bytes].map(bytes);
+    let lost = percent_text(1.0 - 1.0 / fall.slowdown);
+    fact("edge", format!("{edge} ({low} to {high}), beyond which throughput falls by {lost}"))
 }
 
 fn region_name(region: &ScalingRegion) -> String {
@@ -64,16 +73,20 @@ fn curve_of(region: &ScalingRegion, parameter: Parameter) -> Option<&ScalingCurv
 }
 
 fn tables(scaling: &Scaling, metric_format: MetricFormat, heading: &str) -> Vec<Block> {
-    let along_bytes =
-        scaling.unique_bytes.points.iter().map(|&(at, it)| vec![bytes(at), metric_format.bare(it)]);
-    let mut tables =
-        vec![Block::Table(Table::new(&[&UniqueBytes.to_string(), heading], along_bytes))];
+    let cell = |curve: &ScalingCurve, i: usize| {
+        let interval = curve.intervals.get(i).map(|&it| format!(" ({})", metric_format.range(it)));
+        let interval = interval.filter(|_| scaling.regions.len() <= MOST_REGIONS_WITH_INTERVALS);
+        Some(metric_format.bare(curve.points.get(i)?.1) + &interval.unwrap_or_default())
+    };
+    let along_bytes = scaling.unique_bytes.points.iter().enumerate().map(|(i, point)| {
+        [bytes(point.0)].into_iter().chain(cell(&scaling.unique_bytes, i)).collect()
+    });
+    let mut tables = vec![cut_table(vec![UniqueBytes.to_string(), heading.into()], along_bytes)];
     for &parameter in &Parameter::VARIANTS[1..] {
         let curves: Vec<_> =
             scaling.regions.iter().filter_map(|it| curve_of(it, parameter)).collect();
         let row = |(i, &(value, _)): (usize, &(f64, f64))| {
-            let figures =
-                curves.iter().filter_map(|curve| Some(metric_format.bare(curve.points.get(i)?.1)));
+            let figures = curves.iter().filter_map(|curve| cell(curve, i));
             [parameter_text(parameter, value)].into_iter().chain(figures).collect()
         };
         let header =
@@ -84,10 +97,19 @@ fn tables(scaling: &Scaling, metric_format: MetricFormat, heading: &str) -> Vec<
     tables
 }
 
-fn charts(scaling: &Scaling, heading: &str) -> Vec<Chart> {
-    let line = |name: &str, ink, curve: &ScalingCurve| {
-        Series::new(name, ink, Stroke::LineAndDots, curve.points.iter().map(|&(x, y)| dot(x, y)))
-    };
+/// The fitted curve through `focal`, and the samples that lie on it.
+fn line(study: &Study, name: &str, ink: Ink, focal: [f64; 5], curve: &ScalingCurve) -> [Series; 2] {
+    let fitted = curve.points.iter().enumerate();
+    let fitted = fitted.map(|(i, &(x, y))| Dot { x, y, interval: curve.intervals.get(i).copied() });
+    let measured = study.measured().filter_map(|sample| {
+        let (spot, mut on_curve) = (spot_of(&sample.factors), Spot::from_array(focal));
+        on_curve[curve.parameter] = spot[curve.parameter];
+        (spot == on_curve).then(|| dot(spot[curve.parameter], sample.value))
+    });
+    [Series::new(name, ink, Stroke::Line, fitted), Series::new("", ink, Stroke::Crosses, measured)]
+}
+
+fn charts(study: &Study, scaling: &Scaling, heading: &str) -> Vec<Chart> {
     let inked = || scaling.regions.iter().enumerate().map(|(n, region)| (Ink::Nth(n), region));
     let chart = |parameter: Parameter| {
         let unit = match parameter {
@@ -95,17 +117,18 @@ fn charts(scaling: &Scaling, heading: &str) -> Vec<Chart> {
             _ if parameter.is_fraction() => Unit::Fraction,
             _ => Unit::Count,
         };
-        let of_region = |(ink, it)| Some(line(&region_name(it), ink, curve_of(it, parameter)?));
+        let of_region = |(ink, it): (Ink, &ScalingRegion)| Some(line(study, &region_name(it), ink, it.focal_point, curve_of(it, parameter)?));
         let (x, y) = (Axis::new(&parameter.to_string(), unit), Axis::new(heading, Unit::Plain));
         Chart::new(
             &format!("Throughput by {parameter}"),
             x,
             y,
-            inked().filter_map(of_region).collect(),
+            inked().filter_map(of_region).flatten().collect(),
         )
     };
     let mut charts: Vec<Chart> = Parameter::VARIANTS.iter().copied().map(chart).collect();
-    charts[0].series = vec![line("", Ink::Nth(5), &scaling.unique_bytes)];
+    let along_bytes = |it: &ScalingRegion| line(study, "", Ink::Nth(5), it.focal_point, &scaling.unique_bytes);
+    charts[0].series = scaling.regions.iter().take(1).flat_map(along_bytes).collect();
     let shaded = |(ink, it): (Ink, &ScalingRegion)| Region {
         name: format!("region with its focal point {}", region_name(it)),
         ink,
@@ -114,63 +137,6 @@ fn charts(scaling: &Scaling, heading: &str) -> Vec<Chart> {
         to: it.to_bytes,
     };
     charts[0].regions = inked().map(shaded).collect();
-    charts.extend(scaling.validation.iter().map(|Validation { pairs, .. }| {
-        let most = pairs.iter().map(|pair| pair.0).fold(0.0, f64::max);
-        let exact = Series::new(
-            "exact",
-            Ink::Grey,
-            Stroke::Dashes,
-            [dot(0.0, 0.0), dot(most, most)].into_iter(),
-        );
-        let dots = Series::new(
-            "random workloads",
-            Ink::Nth(0),
-            Stroke::Dots,
-            pairs.iter().map(|&(x, y)| dot(x, y)),
-        );
-        let axis = |what: &str| Axis::new(&format!("{what} {heading}"), Unit::Plain);
-        Chart::new(
-            "Predicted against measured",
-            axis("measured"),
-            axis("predicted"),
-            vec![exact, dots],
-        )
-    }));
+    charts.extend(scaling.validation.iter().map(|it| validation::chart(it, heading)));
     charts
-}
-
-pub(super) fn predictions(study: &Study) -> Option<Findings> {
-    let (plan, first) = (&study.plan, study.samples.first()?);
-    let metric_format = MetricFormat::of(plan, plan.main_metric());
-    let ratios = || study.samples.iter().filter_map(|sample| sample.metrics.get("ratio").copied());
-    let span = |values: Vec<f64>, text: &dyn Fn(f64) -> String| {
-        let (least, most) =
-            values.iter().fold((f64::MAX, f64::MIN), |ends, &it| (ends.0.min(it), ends.1.max(it)));
-        if least == most { text(most) } else { format!("{} to {}", number(least), text(most)) }
-    };
-    let answer = match &study.sources[..] {
-        [a, b] => format!("{b} is predicted at {} times {a}", span(ratios().collect(), &number)),
-        _ => format!(
-            "predicted {}",
-            span(study.samples.iter().map(|it| it.value).collect(), &|it| metric_format.full(it))
-        ),
-    };
-    let columns: Vec<String> =
-        study.sources.iter().cloned().chain(ratios().next().map(|_| "ratio".into())).collect();
-    let row = |sample: &Sample| {
-        let figures =
-            columns.iter().filter_map(|column| Some(number(*sample.metrics.get(column)?)));
-        plan.factors.iter().map(|it| level_text(plan, it, &sample.factors)).chain(figures).collect()
-    };
-    let header = SHORT_NAMES.map(String::from).into_iter().chain(columns.clone()).collect();
-    let only =
-        (study.samples.len() == 1).then(|| fact("workload", levels_text(plan, &first.factors)));
-    Some(Findings {
-        answer,
-        facts: only
-            .into_iter()
-            .chain(metric_format.unit().map(|unit| fact("unit", unit)))
-            .collect(),
-        details: vec![cut_table(header, study.samples.iter().map(row))],
-    })
 }

@@ -74,7 +74,7 @@ fn of_study(study: &Study) -> Vec<Row<'_>> {
     let (mut rows, main) = (Vec::new(), study.plan.main_metric());
     for (number, sample) in (1..).zip(&study.samples) {
         rows.extend(sample.metrics.iter().map(|(metric, &value)| Row {
-            interval: sample.interval.filter(|_| metric == main),
+            interval: sample.intervals.get(metric).copied().or(sample.interval.filter(|_| metric == main)),
             outcome: sample.outcome.to_string(),
             factors: Some(&sample.factors),
             ..Row::new(
@@ -98,6 +98,10 @@ fn of_study(study: &Study) -> Vec<Row<'_>> {
             interval,
             ..Row::new("region", number, "unique-bytes", region.focal_point[0])
         });
+    }
+    for (number, fall) in (1..).zip(study.scaling.iter().flat_map(|scaling| &scaling.falls)) {
+        let interval = Some((fall.low_bytes, fall.high_bytes));
+        rows.push(Row { interval, ..Row::new("edge", number, "unique-bytes", fall.edge_bytes) });
     }
     for component in study.coverage.iter().flat_map(|coverage| &coverage.components) {
         rows.extend(study.plan.metrics.iter().zip(&component.reach).map(|(metric, &reach)| Row {
