@@ -8,7 +8,7 @@ const SAMPLES_PER_REVISIT: usize = 6;
 const FEWEST_REVISITS: usize = 2;
 const MOST_REVISITS: usize = 20;
 /// A shorter study would be mostly revisits.
-const FEWEST_SAMPLES: usize = 4;
+pub(super) const FEWEST_SAMPLES: usize = 4;
 /// In the logarithm. It keeps a hopeless interval finite.
 const LARGEST_CHANGE: f64 = 20.0;
 

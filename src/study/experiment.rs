@@ -39,6 +39,12 @@ impl<'a> Experiment<'a> {
         Ok(sample)
     }
 
+    /// The samples so far, without the saved ones that are still to be replayed.
+    pub fn asked_for(&self) -> impl Iterator<Item = &Sample> {
+        let numbered = self.study.samples.iter().enumerate();
+        numbered.filter(|(at, _)| self.unreplayed.binary_search(at).is_err()).map(|it| it.1)
+    }
+
     /// Saved samples before this one are not replayed any more.
     pub fn replay_from(&mut self, first: usize) {
         self.unreplayed.retain(|&at| at >= first);

@@ -1,6 +1,5 @@
 //! Plans a study, runs it by its method, and judges its samples.
 
-use super::drift::with_revisits;
 use super::experiment::Experiment;
 use super::{Sampler, compare, scale, screening, surface};
 use crate::data::{Failure, Levels, Method, Metric, Outcome, Sample, Study, StudyPlan};
@@ -10,7 +9,7 @@ pub fn planned_samples(plan: &StudyPlan, seed: u64) -> Result<Vec<Levels>, Strin
     super::grid::check_factors(plan)?;
     match plan.method {
         Method::Surface { design, samples } => {
-            surface::planned(&plan.factors, design, samples, seed).map(|it| with_revisits(&it))
+            surface::planned(&plan.factors, design, samples, seed)
         }
         Method::Screen { fold_over, repeats, shuffle, .. } => {
             screening::planned(&plan.factors, fold_over, repeats, shuffle.then_some(seed))

@@ -61,17 +61,17 @@ fn factors_shape_the_load_and_every_call_is_counted() {
     let result = Shell::new().run(&line).measured().json();
     let samples = &result["study"]["samples"];
     assert_eq!(samples[3]["factors"], json!({ "mix": "read:1", "io-size": "2k" }));
-    assert_eq!(column(samples, "/trials/start"), [0, 1, 3, 4]);
-    assert_eq!(
-        column(&result["study"]["log"], "/value"),
-        column(&result["trials"], "/latency_us/mean")
-    );
-    let figure =
-        |trial: usize, pointer| result["trials"][trial].pointer(pointer).unwrap().as_u64().unwrap();
-    assert_eq!([0, 3, 4].map(|i| figure(i, "/bytes") / figure(i, "/counts/ok")), [0, 1024, 2048]);
+    let log = &result["study"]["log"];
+    assert_eq!(column(log, "/trials/start")[..6], [0, 1, 2, 3, 4, 5]);
+    assert_eq!(column(log, "/value"), column(&result["trials"], "/latency_us/mean"));
+    let figure = |sample: usize, pointer| {
+        let trial = samples[sample]["trials"]["start"].as_u64().unwrap() as usize;
+        result["trials"][trial].pointer(pointer).unwrap().as_u64().unwrap()
+    };
+    assert_eq!([0, 2, 3].map(|i| figure(i, "/bytes") / figure(i, "/counts/ok")), [0, 1024, 2048]);
     assert!(
         result["calls"]["read"].as_u64().unwrap()
-            >= figure(3, "/counts/ok") + figure(4, "/counts/ok")
+            >= figure(2, "/counts/ok") + figure(3, "/counts/ok")
     );
 }
 
@@ -131,8 +131,11 @@ fn the_five_parameters_become_the_load() {
         "unique-bytes=4m,8m mean-size=8k read-fraction=1 sequential-fraction=0.5 concurrency=2";
     let factors = factors.split(' ').map(|it| format!("--factor {it} ")).collect::<String>();
     let line = format!("wbgen study scale {factors} --warmup 0 --duration 200ms --json -");
-    let result = Shell::new().run(&line).measured().json();
-    let trial = &result["trials"][1];
+    let ran = Shell::new().run(&line).measured();
+    assert_eq!(ran.stderr.matches("earlier, larger set").count(), 1);
+    let result = ran.json();
+    let sizes = column(&result["study"]["samples"], "/factors/unique-bytes");
+    let trial = &result["trials"][sizes.iter().position(|&it| it == "8388608").unwrap()];
     assert_eq!([&trial["file_bytes"], &trial["depth"]], [8 << 20, 2]);
     assert_eq!(trial["ops"].as_object().unwrap().keys().collect::<Vec<_>>(), ["read"]);
     let (bytes, calls) =
@@ -152,10 +155,12 @@ fn predictions_give_the_ratio_and_on_request_their_own_error() {
             .exits(0);
     }
     let line = "wbgen study predict a b --factor mean-size=8k --factor concurrency=3 --json -";
-    let metrics = &shell.run(line).exits(0).json()["study"]["samples"][0]["metrics"];
+    let predicted = &shell.run(line).exits(0).json()["study"]["samples"][0];
+    let (metrics, ratios) = (&predicted["metrics"], &predicted["intervals"]["ratio"]);
+    assert!(ratios[0].as_f64() < Some(3.0) && Some(3.0) < ratios[1].as_f64(), "{ratios}");
     assert_eq!(["a", "ratio"].map(|key| metrics[key].as_f64().unwrap().round()), [24576.0, 3.0]);
     shell.run("wbgen study predict a --factor mean-size=1m").exits(2).says("only from 4");
-    shell.run("wbgen study predict a --validate 5").exits(0).prints("5 random workloads");
+    shell.run("wbgen study predict a --validate 5").exits(0).prints("5 random workloads").prints("of 5 measured again").prints("median error");
     assert!(
         shell.json("a")["study"]["scaling"]["validation"]["median_error"].as_f64().unwrap() < 1e-9
     );

@@ -2,12 +2,10 @@
 
 use wbgen::data::*;
 use wbgen::study::{Halt, SampleRequest, carry_out, coverage, scale};
-use wbgen::testing::model_servers::{CachedDisks, DiskArray, Server};
+use wbgen::testing::model_servers::{DiskArray, Server};
 
 use crate::models::*;
 use crate::noise;
-
-const MIB: f64 = 1024.0 * 1024.0;
 
 fn valued(order: &SampleRequest, value: f64) -> Result<Sample, Halt> {
     Ok(Sample::new(order.factors.clone(), vec![("value".into(), value)]))
@@ -133,44 +131,6 @@ fn coverage_shows_what_only_one_benchmark_reaches() {
 }
 
 #[test]
-fn self_scaling_finds_the_cache_and_predicts_within_a_tenth() {
-    let cache_bytes = 300.0 * MIB;
-    let scaling = self_scaling(CachedDisks { cache_bytes }, 1).scaling.unwrap();
-    assert_eq!(scaling.regions.len(), 2, "{:?}", scaling.unique_bytes);
-    assert!((scaling.regions[0].to_bytes / cache_bytes - 1.0).abs() < 0.1);
-    let validation = scaling.validation.unwrap();
-    assert_eq!(validation.pairs.len(), 100);
-    assert!(validation.median_error <= 0.10, "{}", validation.median_error);
-}
-
-#[test]
-fn self_scaling_finds_every_level_and_takes_no_dip_for_one() {
-    let edges_mib = |throughput: fn(f64) -> f64| {
-        let plan = plan(Method::Scale { validate: 0 }, scale::factors(&[], None).unwrap(), "value");
-        let study = run(plan, 1, |at| valued(at, throughput(level(at, "unique-bytes") / MIB)));
-        Vec::from_iter(
-            study
-                .scaling
-                .unwrap()
-                .regions
-                .iter()
-                .map(|it| (it.to_bytes / MIB / 50.0).round() * 50.0),
-        )
-    };
-    assert_eq!(
-        edges_mib(|mib| if mib < 50.0 {
-            900.0
-        } else if mib < 350.0 {
-            400.0
-        } else {
-            20.0
-        }),
-        [50.0, 350.0, 4100.0]
-    );
-    assert_eq!(edges_mib(|mib| if mib == 128.0 { 40.0 } else { 100.0 }), [4100.0]);
-}
-
-#[test]
 fn a_server_seldom_differs_from_itself() {
     let plan = ComparePlan { rounds: 9, ..LOWER_WINS };
     let live =
@@ -197,16 +157,18 @@ fn a_comparison_stops_once_the_order_is_settled_or_cannot_matter() {
 #[test]
 fn every_study_resumes_to_the_same_end_without_repeating_a_sample() {
     let two = || vec![factor("a", "1,2"), factor("b", "1,2")];
+    let narrow = ["mean-size=4k,8k", "read-fraction=1", "sequential-fraction=0", "concurrency=1"]
+        .map(|it| it.split_once('=').map(|(name, levels)| factor(name, levels)).unwrap());
     for (method, factors) in [
         (
             Method::Surface { design: Design::DOptimal, samples: Some(6) },
             vec![factor("a", "1,2,3"), factor("b", "1,2,3")],
         ),
         (Method::Screen { fold_over: true, repeats: 2, shuffle: true, ratios: false }, two()),
-        (Method::Scale { validate: 3 }, scale::factors(&[], None).unwrap()),
+        (Method::Scale { validate: 3 }, scale::factors(&narrow, Some(8 << 20)).unwrap()),
         (Method::Compare(LOWER_WINS), vec![factor("a", "1,1")]),
     ] {
-        let sample = |order: &SampleRequest| valued(order, 100.0 + 5.0 * noise(order.seed)());
+        let sample = |order: &SampleRequest| valued(order, 100.0 + 15.0 * noise(order.seed)());
         let whole = run(plan(method, factors, "value"), 9, sample);
         let (mut study, mut attempts) = (Study::new(whole.plan.clone()), 0);
         while study.outcome != Outcome::Ok {

@@ -8,10 +8,13 @@ mod inputs;
 mod measuring;
 mod models;
 mod reports;
+mod scale_models;
+mod scaling;
 #[allow(dead_code, reason = "the command's own tests use the rest")]
 #[path = "../cli/shell.rs"]
 mod shell;
 mod statistics;
+mod surfaces;
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;

@@ -21,7 +21,7 @@ const MOST_PASSES_PER_REGION: usize = 4;
 const CANDIDATES: usize = 100;
 /// The passes end when the median workload is known as well as one sample of it would tell, within
 /// these limits. They are standard deviations in the logarithm.
-const DOUBTS: (f64, f64) = (0.04, 0.11);
+const DOUBTS: (f64, f64) = (0.04, 0.1);
 
 pub(super) fn damaged() -> Failure {
     Failure::new("the samples do not determine the curves", "Start afresh.")

@@ -10,6 +10,7 @@ mod regions;
 mod survey;
 mod terms;
 mod validation;
+mod warmup;
 
 use strum::VariantArray;
 
@@ -17,7 +18,7 @@ use super::Halt;
 use super::experiment::Experiment;
 use crate::data::Parameter::{self, UniqueBytes};
 use crate::data::units::{bytes_text, percent_text};
-use crate::data::{Factor, Failure, Levels, Scaling};
+use crate::data::{Factor, Failure, Levels, Sample, Scaling};
 use model::Model;
 use parameters::{Ranges, levels_of, moved};
 pub use parameters::{Spot, factors, parse_factor, spot_of};
@@ -62,11 +63,9 @@ pub(super) fn evaluate(experiment: &mut Experiment, validate: usize) -> Result<(
     let focal = focal.ok_or_else(curves::damaged)?;
     let reference = moved(focal, UniqueBytes, ranges.ends(UniqueBytes).0);
     study.scaling = Some(scaling);
+    let model = model_of(study).map_err(afresh)?;
+    study.notes.extend(warmup_note(&model, &study.samples[..fitted_samples]));
     experiment.report_drift(&levels_of(&reference));
-    if validate == 0 {
-        return Ok(());
-    }
-    let model = model_of(experiment.study).map_err(afresh)?;
     experiment.replay_from(fitted_samples);
     let mut survey = Survey::new(experiment, ranges);
     survey.reference = Some(reference);
@@ -82,7 +81,17 @@ fn find_curves(survey: &mut Survey) -> Result<Scaling, Halt> {
     let all = predict::throughputs(&survey.experiment.study.samples);
     let model = Model::new(&survey.ranges, &falls, &all, survey.confidence());
     let scaling = curves::scaling(&survey.ranges, &model.ok_or_else(curves::damaged)?, focal);
-    Ok(Scaling { fitted_samples: Some(all.len()), doubted_bytes, ..scaling })
+    Ok(Scaling { fitted_samples: Some(survey.experiment.study.samples.len()), doubted_bytes, ..scaling })
+}
+
+fn warmup_note(model: &Model, samples: &[Sample]) -> Option<String> {
+    let known = predict::throughputs(samples);
+    let loss = model.terms.falls.iter().find_map(|it| warmup::loss_after_flush(model, &known, it))?;
+    Some(format!(
+        "samples were {} slower right after a large working set, so the cache had not refilled and \
+         may be larger than it seems; give a longer --warmup",
+        percent_text(loss)
+    ))
 }
 
 fn notes(scaling: &Scaling, ranges: &Ranges) -> Vec<String> {

@@ -14,7 +14,8 @@ const MAX_REGIONS: usize = 16;
 const DAMAGED: &str = "its curves are damaged";
 
 pub(super) fn throughputs(samples: &[Sample]) -> Vec<(Spot, f64)> {
-    samples.iter().map(|sample| (spot_of(&sample.factors), sample.value)).collect()
+    let moving = samples.iter().filter(|sample| sample.value > 0.0);
+    moving.map(|sample| (spot_of(&sample.factors), sample.value)).collect()
 }
 
 /// How many of the first samples the curves rest on. Where the result does not say, they end with

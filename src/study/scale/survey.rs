@@ -10,6 +10,8 @@ use crate::study::Halt;
 use crate::study::experiment::Experiment;
 
 pub(super) const SAMPLES_PER_REVISIT: usize = 12;
+/// A stall can leave a short sample without any throughput.
+const MOST_ATTEMPTS: usize = 3;
 
 pub(super) struct Survey<'a, 'b> {
     pub experiment: &'a mut Experiment<'b>,
@@ -32,9 +34,12 @@ impl<'a, 'b> Survey<'a, 'b> {
 
     fn measure(&mut self, spot: Spot) -> Result<f64, Halt> {
         let levels = levels_of(&spot);
-        let throughput = self.experiment.sample(&levels)?.value;
+        let (mut throughput, mut attempts) = (0.0, 0);
+        while throughput <= 0.0 && attempts < MOST_ATTEMPTS {
+            (throughput, attempts) = (self.experiment.sample(&levels)?.value, attempts + 1);
+        }
         if throughput <= 0.0 {
-            let cause = "a sample had no throughput, so no curve can be drawn";
+            let cause = "a workload had no throughput, so no curve can be drawn";
             let remedy = "Start afresh with a longer --duration, or with narrower ranges.";
             return Err(Failure::new(cause, remedy).into());
         }

@@ -3,6 +3,7 @@
 mod derived;
 mod factors;
 mod flags;
+mod notices;
 mod sampler;
 mod scale;
 mod scale_load;

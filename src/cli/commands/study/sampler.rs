@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::notices::SaysOnce;
 use super::{factors, flags};
 use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::{OutputFlags, values};
@@ -44,7 +45,8 @@ pub fn carry_out(mut saved: Saved, output: OutputFlags) -> Result<Exit, Error> {
     let running = RunningResult::open(saved, &output, display.clone())?;
     let limits =
         Limits::start(plan.hook_timeout_s, "--hook-timeout", plan.budget_s, display.clone())?;
-    let mut sampler = StudySampler { plan, load, running, display, limits };
+    let notices = Arc::new(SaysOnce::new(display.clone()));
+    let mut sampler = StudySampler { plan, load, running, display, notices, limits };
     let outcome = study::carry_out(&mut study, seed, &mut sampler).map(|()| study.passes());
     sampler.running.saved.study = Some(study);
     let cleaned = sampler.clean_up(&planned);
@@ -91,6 +93,7 @@ struct StudySampler {
     load: Option<BaseLoad>,
     running: RunningResult,
     display: Arc<ProgressDisplay>,
+    notices: Arc<SaysOnce>,
     limits: Limits,
 }
 
@@ -123,7 +126,7 @@ impl StudySampler {
 
     fn open(&mut self, setup: &Setup, workload: &Workload) -> Result<CountingRig, Failure> {
         let interrupt = self.limits.interrupt.clone();
-        let rig = load_test::open_rig(setup, workload, self.display.clone(), interrupt)?;
+        let rig = load_test::open_rig(setup, workload, self.notices.clone(), interrupt)?;
         self.running.saved.facts = Some(rig.facts().clone());
         Ok(CountingRig::new(rig, self.running.live_calls()))
     }

@@ -26,6 +26,7 @@ pub fn section(saved: &Saved, study: &Study) -> Section {
     let (plan, count) = (&study.plan, study.planned.len());
     let how_many = match plan.method {
         Method::Scale { .. } => "about ",
+        Method::Surface { .. } => "at least ",
         Method::Compare(_) => "at most ",
         _ => "",
     };

@@ -1,64 +1,15 @@
-//! A metric over a grid of factors: measured everywhere, or at a few points and fitted.
+//! The quadratic model that extends a surface to the points that were not measured.
 
-use super::Halt;
-use super::experiment::Experiment;
-use super::grid::{Space, combinations};
-use crate::data::{Design, Factor, Failure, Fit, Levels, Sample, Study};
-use crate::stats::{LeastSquares, d_optimal};
+use crate::data::{Failure, Fit, Sample, Study};
+use crate::stats::LeastSquares;
+use crate::study::Halt;
+use crate::study::grid::{Space, combinations};
 
-const MAX_TERMS: usize = 120;
-const MAX_CHOSEN: usize = 1000;
-/// Samples beyond the model's terms, by which its error shows.
-const USUAL_SPARE: usize = 4;
 /// A fit that misses left-out samples by more than this gets a note.
 const POOR_ERROR: f64 = 0.25;
 
-pub fn planned(
-    factors: &[Factor],
-    design: Design,
-    samples: Option<usize>,
-    seed: u64,
-) -> Result<Vec<Levels>, String> {
-    let grid = combinations(factors)?;
-    if design == Design::Full {
-        return samples.map_or(Ok(grid), |_| Err("--samples applies to --design d-optimal".into()));
-    }
-    let space = Space::new(factors);
-    let (terms, most) = (space.terms(&grid[0]).len(), grid.len().min(MAX_CHOSEN));
-    if terms > MAX_TERMS {
-        return Err(format!(
-            "the quadratic model would have {terms} terms, and may have {MAX_TERMS}; give fewer \
-             factors or categories"
-        ));
-    }
-    let count = samples.unwrap_or(most.min(terms + USUAL_SPARE));
-    if !(terms..=most).contains(&count) {
-        return Err(format!(
-            "the quadratic model has {terms} terms and the grid {} points, so give --samples \
-             {terms} to {most}",
-            grid.len()
-        ));
-    }
-    let rows: Vec<Vec<f64>> = grid.iter().map(|at| space.terms(at)).collect();
-    let chosen = d_optimal(&rows, count, seed)
-        .ok_or("these values lie too close together for a quadratic model; use --design full")?;
-    Ok(chosen.into_iter().map(|i| grid[i].clone()).collect())
-}
-
-pub fn survey(
-    experiment: &mut Experiment,
-    design: Design,
-    samples: Option<usize>,
-) -> Result<(), Halt> {
-    let points = planned(&experiment.study.plan.factors, design, samples, experiment.seed)
-        .map_err(|why| Failure::new(why, "Start afresh."))?;
-    let measured = experiment.sample_revisiting(&points)?;
-    experiment.conclude_with(measured.clone());
-    predict_the_rest(experiment.study, &measured)
-}
-
 /// Adds a predicted sample for each point of the grid that was not measured.
-fn predict_the_rest(study: &mut Study, measured: &[Sample]) -> Result<(), Halt> {
+pub(super) fn predict_the_rest(study: &mut Study, measured: &[Sample]) -> Result<(), Halt> {
     let mut rest = combinations(&study.plan.factors).unwrap_or_default();
     if rest.len() == measured.len() {
         return Ok(());
