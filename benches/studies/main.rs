@@ -4,6 +4,8 @@
 mod comparisons;
 #[path = "../../tests/studies/models.rs"]
 mod models;
+#[path = "../../tests/studies/scale_models.rs"]
+mod scale_models;
 mod scaling;
 mod surfaces;
 

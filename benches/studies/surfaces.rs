@@ -21,7 +21,7 @@ pub fn print() {
             "| {} | {} | {:.0} s | {} | {} |",
             array.name,
             spread(costs_s.iter().map(|[seeded, unseeded]| 1.0 - seeded / unseeded)),
-            median(costs_s.iter().map(|cost_s| cost_s[0] / 32.0)),
+            median(costs_s.iter().map(|cost_s| cost_s[0])),
             spread(fitted.iter().map(|study| surface_error(array, study, false))),
             spread(fitted.iter().filter_map(|study| study.fit.as_ref()?.left_out_error)),
         );

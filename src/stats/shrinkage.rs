@@ -11,8 +11,9 @@ use super::least_squares::matrix;
 const MAX_ROUNDS: usize = 30;
 /// The rounds end when no size changes by more than this share.
 const SETTLED: f64 = 0.05;
-/// It keeps the equations solvable when the values are exact.
+/// These keep the equations solvable when the values are exact.
 const LEAST_NOISE: f64 = 1e-5;
+const ROUNDING: f64 = 1e-13;
 const FIRST_SIZE: f64 = 0.2;
 /// How many coefficients a family's usual size counts for, and a family's size for one of its terms.
 const USUAL_SIZE_WEIGHT: f64 = 1.0;
@@ -61,7 +62,7 @@ impl<const FAMILIES: usize> Shrinkage<FAMILIES> {
             let suggested = |it: &Prior| it.size * it.family.map_or(1.0, |family| sizes[family]);
             let variance = |j: usize| suggested(&priors[j]).powi(2) * stretches[j];
             let mut precision = &information / noise.powi(2);
-            (0..priors.len()).for_each(|j| precision[(j, j)] += 1.0 / variance(j));
+            (0..priors.len()).for_each(|j| precision[(j, j)] += 1.0 / variance(j) + ROUNDING * precision[(j, j)]);
             let factors = precision.cholesky()?;
             let coefficients = factors.solve(&(&columns * &tamed / noise.powi(2)));
             let covariance = factors.inverse();

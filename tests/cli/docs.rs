@@ -10,13 +10,16 @@ use crate::shell::Shell;
 
 const SHIM: &str = include_str!("docs-shim.sh");
 /// Makes the results and the scripts that a page's commands take for granted.
-const PREPARATIONS: [(&str, &str); 2] = [
+const PREPARATIONS: [(&str, &str); 3] = [
     ("results.md", "wbgen peak filer:/vol/a --json peak.json"),
     (
         "studies.md",
         "cp run.json before.json && cp run.json after.json &&
-         echo 'echo 5 # $WBGEN_FACTOR_' | tee fio.sh > set-threads.sh && chmod +x set-threads.sh &&
-         wbgen study scale --max-bytes 2TiB --command 'echo 5 # $WBGEN_FACTOR_' --json a.json &&
+         echo 'echo 5 # $WBGEN_FACTOR_' | tee fio.sh > set-threads.sh && chmod +x set-threads.sh",
+    ),
+    (
+        "self-scaling.md",
+        "wbgen study scale --max-bytes 2TiB --command 'echo 5 # $WBGEN_FACTOR_' --json a.json &&
          cp a.json b.json",
     ),
 ];

@@ -20,7 +20,7 @@ fn a_seeded_search_takes_under_half_a_minute_and_less_than_without() {
     for array in DiskArray::ALL {
         let [seeded, unseeded] = [true, false].map(|it| surface(array, None, it, 0));
         assert!(surface_error(array, &seeded, true) < 0.01);
-        let [seeded_s, unseeded_s] = [seeded, unseeded].map(|study| cost_s(&study) / 32.0);
+        let [seeded_s, unseeded_s] = [seeded, unseeded].map(|study| cost_s(&study));
         assert!(seeded_s < 28.0 && seeded_s < unseeded_s, "{seeded_s} s, {unseeded_s} s");
     }
 }

@@ -1,13 +1,11 @@
 //! Whole studies on model servers, in virtual time. The benchmark runs them too.
 
-use wbgen::data::Parameter::*;
 use wbgen::data::{
     Arrival, ComparePlan, Design, Factor, Method, Metric, Pace, PeakPlan, Rate, Sample, Study,
     StudyPlan, TrialPlan,
 };
-use wbgen::study::scale::{self, spot_of};
 use wbgen::study::{Halt, Offer, SampleRequest, Sampler, carry_out, sample_of_load};
-use wbgen::testing::model_servers::{CachedDisks, DiskArray, ModelRig, Server};
+use wbgen::testing::model_servers::{DiskArray, ModelRig, Server};
 
 pub struct Model<F>(pub F);
 
@@ -66,8 +64,9 @@ pub fn surface(array: DiskArray, samples: Option<usize>, is_seeded: bool, seed: 
     })
 }
 
+/// Of one search.
 pub fn cost_s(study: &Study) -> f64 {
-    study.samples.iter().map(|sample| sample.load_s).sum()
+    study.taken().map(|sample| sample.load_s).sum::<f64>() / study.taken().count() as f64
 }
 
 /// Against the model's capacity, over the measured or the predicted samples.
@@ -78,19 +77,6 @@ pub fn surface_error(array: DiskArray, study: &Study, measured: bool) -> f64 {
     });
     let errors: Vec<f64> = errors.collect();
     errors.iter().sum::<f64>() / errors.len() as f64
-}
-
-/// With the default ranges, and 100 random workloads.
-pub fn self_scaling(server: CachedDisks, seed: u64) -> Study {
-    let factors = scale::factors(&[], None).unwrap();
-    run(plan(Method::Scale { validate: 100 }, factors, "mb-per-s"), seed, |order| {
-        let at = spot_of(order.factors);
-        let server =
-            server.server(at[UniqueBytes], at[MeanSize], at[ReadFraction], at[SequentialFraction]);
-        let pace = Pace::Closed { depth: at[Concurrency] as u32 };
-        let sample = load(server, order, Some(pace), Some(3.0), Metric::Rate);
-        Ok(Sample { value: sample.value * at[MeanSize] / 1e6, ..sample })
-    })
 }
 
 pub const LOWER_WINS: ComparePlan =

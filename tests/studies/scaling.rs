@@ -4,13 +4,13 @@ use std::cell::Cell;
 
 use wbgen::cli::result_json;
 use wbgen::data::Parameter::*;
-use wbgen::data::{Factor, Method, Outcome, Sample, Study};
+use wbgen::data::{Factor, Method, Metric, Outcome, Pace, Sample, Study};
 use wbgen::stats::median;
-use wbgen::study::scale::{Spot, model_of, spot_of};
+use wbgen::study::scale::{self, Spot, model_of, spot_of};
 use wbgen::study::{SampleRequest, carry_out};
 use wbgen::testing::model_servers::CachedDisks;
 
-use crate::models::{Model, factor, self_scaling};
+use crate::models::{Model, factor, load, plan, run};
 use crate::scale_models::*;
 use crate::shell::Shell;
 
@@ -45,6 +45,19 @@ fn a_fall_by_half_is_placed_under_noise_and_drift() {
         matches!(falls[..], [fall] if (fall.edge_bytes / cache_bytes - 1.0).abs() < 0.25)
     };
     assert!((0..5).filter(is_placed).count() >= 4);
+}
+
+/// With the default ranges, and 100 random workloads.
+fn self_scaling(server: CachedDisks, seed: u64) -> Study {
+    let factors = scale::factors(&[], None).unwrap();
+    run(plan(Method::Scale { validate: 100 }, factors, "mb-per-s"), seed, |order| {
+        let at = spot_of(order.factors);
+        let server =
+            server.server(at[UniqueBytes], at[MeanSize], at[ReadFraction], at[SequentialFraction]);
+        let pace = Pace::Closed { depth: at[Concurrency] as u32 };
+        let sample = load(server, order, Some(pace), Some(3.0), Metric::Rate);
+        Ok(Sample { value: sample.value * at[MeanSize] / 1e6, ..sample })
+    })
 }
 
 #[test]

@@ -132,7 +132,7 @@ impl Readings {
         let known = self.columns(others);
         let rest = self.unexplained(self.logarithms.iter().copied(), &known);
         let doublings = (self.most_bytes / self.least_bytes).log2();
-        let edges = (0..(doublings * EDGES_PER_DOUBLING).round() as usize)
+        let edges = (0..(doublings * EDGES_PER_DOUBLING) as usize)
             .map(|step| self.least_bytes * ((step as f64 + 0.5) / EDGES_PER_DOUBLING).exp2());
         let is_apart = |edge: &f64| {
             others.iter().all(|it| (edge / it.edge_bytes).ln().abs() > LEAST_EDGE_RATIO.ln())

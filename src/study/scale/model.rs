@@ -18,9 +18,11 @@ const USUAL_SHARE: f64 = 0.2;
 /// And parameters interact by this share of what their curves bend.
 const INTERACTION_SHARE: f64 = 0.5;
 /// The finer terms that the model lacks are taken for this share of their family's size.
-const LEFT_OUT_SHARE: f64 = 0.35;
+const LEFT_OUT_SHARE: f64 = 0.5;
 /// A fraction whose ends differ by less is as good as straight, in the logarithm.
 const STRAIGHT_DEPTH: f64 = 0.5;
+/// It keeps a ratio and its interval finite, whatever a command prints.
+const MAX_LOGARITHM: f64 = 230.0;
 
 type Fit = Shrinkage<{ Family::LENGTH }>;
 
@@ -34,7 +36,8 @@ pub struct Prediction {
 
 impl Prediction {
     pub fn interval(&self) -> (f64, f64) {
-        (self.value / self.below.exp(), self.value * self.above.exp())
+        let [below, above] = [self.below, self.above].map(|it| it.clamp(0.0, MAX_LOGARITHM).exp());
+        (self.value / below, self.value * above)
     }
 
     pub(super) fn over(&self, other: &Prediction) -> Prediction {
@@ -103,7 +106,7 @@ impl Model {
     }
 
     pub(super) fn throughput(&self, spot: &Spot) -> f64 {
-        (self.level + self.fit.at(&self.terms.row(spot))).exp()
+        (self.level + self.fit.at(&self.terms.row(spot))).clamp(-MAX_LOGARITHM, MAX_LOGARITHM).exp()
     }
 
     /// A sample's standard deviation around the model and the drift, in the logarithm.

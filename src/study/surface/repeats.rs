@@ -31,8 +31,10 @@ impl Visits {
 
     fn mean(&self, figure: impl Fn(&Sample) -> Option<f64>) -> Option<f64> {
         let counted = self.counted();
-        let share = |it: &&Sample| Some(figure(it)? / counted.len() as f64);
-        counted.iter().map(share).sum()
+        // Counting from the first keeps equal figures exact.
+        let first = figure(counted[0])?;
+        let offsets = counted.iter().map(|it| Some(figure(it)? - first));
+        Some(first + offsets.sum::<Option<f64>>()? / counted.len() as f64)
     }
 
     fn value(&self) -> f64 {
