@@ -62,7 +62,9 @@ impl<const FAMILIES: usize> Shrinkage<FAMILIES> {
             let suggested = |it: &Prior| it.size * it.family.map_or(1.0, |family| sizes[family]);
             let variance = |j: usize| suggested(&priors[j]).powi(2) * stretches[j];
             let mut precision = &information / noise.powi(2);
-            (0..priors.len()).for_each(|j| precision[(j, j)] += 1.0 / variance(j) + ROUNDING * precision[(j, j)]);
+            (0..priors.len()).for_each(|j| {
+                precision[(j, j)] += 1.0 / variance(j) + ROUNDING * precision[(j, j)]
+            });
             let factors = precision.cholesky()?;
             let coefficients = factors.solve(&(&columns * &tamed / noise.powi(2)));
             let covariance = factors.inverse();
@@ -87,7 +89,8 @@ impl<const FAMILIES: usize> Shrinkage<FAMILIES> {
                 let seen = (coefficients[j] / suggested(prior)).powi(2);
                 stretches[j] = (seen + FAMILY_WEIGHT) / (decided[j] + FAMILY_WEIGHT);
             }
-            let new_sizes: [f64; FAMILIES] = std::array::from_fn(|it| (squares[it] / counts[it]).sqrt());
+            let new_sizes: [f64; FAMILIES] =
+                std::array::from_fn(|it| (squares[it] / counts[it]).sqrt());
             let mut changes = sizes.into_iter().zip(new_sizes).chain([(noise, new_noise)]);
             if round == MAX_ROUNDS || changes.all(|(old, new)| (new / old - 1.0).abs() < SETTLED) {
                 return residuals.sum().is_finite().then(|| Shrinkage {

@@ -160,7 +160,12 @@ fn predictions_give_the_ratio_and_on_request_their_own_error() {
     assert!(ratios[0].as_f64() < Some(3.0) && Some(3.0) < ratios[1].as_f64(), "{ratios}");
     assert_eq!(["a", "ratio"].map(|key| metrics[key].as_f64().unwrap().round()), [24576.0, 3.0]);
     shell.run("wbgen study predict a --factor mean-size=1m").exits(2).says("only from 4");
-    shell.run("wbgen study predict a --validate 5").exits(0).prints("5 random workloads").prints("of 5 measured again").prints("median error");
+    shell
+        .run("wbgen study predict a --validate 5")
+        .exits(0)
+        .prints("5 random workloads")
+        .prints("of 5 measured again")
+        .prints("median error");
     assert!(
         shell.json("a")["study"]["scaling"]["validation"]["median_error"].as_f64().unwrap() < 1e-9
     );

@@ -60,7 +60,8 @@ pub fn evaluate(
 /// of the intervals that hold it.
 pub fn error_and_coverage(study: &Study, truth: impl Fn(&Spot) -> f64, seed: u64) -> (f64, f64) {
     const WORKLOADS: usize = 100;
-    let (model, mut random) = (scale::model_of(study).unwrap(), Xoshiro256PlusPlus::seed_from_u64(seed));
+    let (model, mut random) =
+        (scale::model_of(study).unwrap(), Xoshiro256PlusPlus::seed_from_u64(seed));
     let check = |_| {
         let [bytes, size, reads, runs, calls]: [f64; 5] = random.random();
         let (bytes, size) = (16.0 * MIB * 256f64.powf(bytes), 4096.0 * 64f64.powf(size));

@@ -16,8 +16,13 @@ use crate::shell::Shell;
 
 /// These leave only the unique bytes to vary, which makes an evaluation quick.
 fn bytes_alone() -> [Factor; 4] {
-    [("mean-size", "8k"), ("read-fraction", "1"), ("sequential-fraction", "0"), ("concurrency", "4")]
-        .map(|(name, level)| factor(name, level))
+    [
+        ("mean-size", "8k"),
+        ("read-fraction", "1"),
+        ("sequential-fraction", "0"),
+        ("concurrency", "4"),
+    ]
+    .map(|(name, level)| factor(name, level))
 }
 
 fn regions(study: &Study) -> usize {
@@ -41,7 +46,8 @@ fn a_fall_by_half_is_placed_under_noise_and_drift() {
     let cache_bytes = 200.0 * MIB;
     let truth = |at: &Spot| 300.0 / (2.0 - (cache_bytes / at[UniqueBytes]).min(1.0));
     let is_placed = |&seed: &u64| {
-        let falls = evaluate(truth, Noise::DRIFTING, &bytes_alone(), 0, seed).scaling.unwrap().falls;
+        let falls =
+            evaluate(truth, Noise::DRIFTING, &bytes_alone(), 0, seed).scaling.unwrap().falls;
         matches!(falls[..], [fall] if (fall.edge_bytes / cache_bytes - 1.0).abs() < 0.25)
     };
     assert!((0..5).filter(is_placed).count() >= 4);
@@ -129,13 +135,15 @@ fn validation_tells_noise_from_a_wrong_model() {
     assert!(noisy.median_error < noisy.repeatability.unwrap());
 
     // No sample of the curves meets this bump.
-    let bumpy = validation(|at| if (0.51..1.0).contains(&at[ReadFraction]) { 600.0 } else { 300.0 }, 0.02);
+    let bumpy =
+        validation(|at| if (0.51..1.0).contains(&at[ReadFraction]) { 600.0 } else { 300.0 }, 0.02);
     let of_reads = bumpy.by_parameter.iter().filter(|band| band.parameter == ReadFraction);
     let errors: Vec<f64> = of_reads.map(|band| band.median_error).collect();
     assert!(errors[0] < 0.05 && errors[2] > 0.4 && bumpy.repeatability < Some(0.03), "{errors:?}");
 }
 
-const LAST_RELEASE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/studies/samples/schema-1-scale.json");
+const LAST_RELEASE: &str =
+    concat!(env!("CARGO_MANIFEST_DIR"), "/tests/studies/samples/schema-1-scale.json");
 
 /// What the saved sample's command printed, without its noise.
 fn saved_truth(at: &Spot) -> f64 {

@@ -64,7 +64,10 @@ fn repeats_go_where_the_doubt_is() {
     let one_wide = surface(1, |order| {
         let value = product(order.factors);
         let reach = if value == 9.0 { 0.16 } else { 0.02 };
-        Sample { interval: Some((value * (1.0 - reach), value * (1.0 + reach))), ..sample(order, value) }
+        Sample {
+            interval: Some((value * (1.0 - reach), value * (1.0 + reach))),
+            ..sample(order, value)
+        }
     });
     assert_eq!(Vec::from_iter(one_wide.log[28..].iter().map(|it| it.value)), [9.0, 9.0]);
 }
@@ -73,8 +76,11 @@ fn repeats_go_where_the_doubt_is() {
 fn a_point_has_an_interval_from_the_noise_of_all_repeats() {
     let covered = |seed| {
         let mut noise = noise(seed);
-        let study = surface(seed, |order| sample(order, product(order.factors) * (0.17 * noise()).exp()));
-        let holds = |it: &&Sample| it.interval.is_some_and(|(low, high)| (low..high).contains(&product(&it.factors)));
+        let study =
+            surface(seed, |order| sample(order, product(order.factors) * (0.17 * noise()).exp()));
+        let holds = |it: &&Sample| {
+            it.interval.is_some_and(|(low, high)| (low..high).contains(&product(&it.factors)))
+        };
         study.samples.iter().filter(holds).count()
     };
     let share = (0..100).map(covered).sum::<usize>() as f64 / 2400.0;
@@ -86,7 +92,9 @@ fn a_surface_of_the_last_release_resumes_with_its_samples() {
     let saved = result_json::parse(include_bytes!("samples/schema-1-surface.json")).unwrap();
     let mut study = saved.study.unwrap();
     let before: Vec<Sample> = study.measured().cloned().collect();
-    let again = |order: &SampleRequest| Ok(before.iter().find(|it| it.factors == *order.factors).unwrap().clone());
+    let again = |order: &SampleRequest| {
+        Ok(before.iter().find(|it| it.factors == *order.factors).unwrap().clone())
+    };
     carry_out(&mut study, saved.seed, &mut Model(again)).unwrap();
     assert!(study.log.starts_with(&before) && study.log.len() == before.len() + 2);
     assert_eq!((study.measured().count(), study.samples.len()), (8, 24));

@@ -46,7 +46,8 @@ pub(super) fn find_focal_point(survey: &mut Survey) -> Result<Spot, Halt> {
     for parameter in [MeanSize, Concurrency] {
         let spots = survey.ranges.along(focal, parameter);
         let throughputs = || spots.iter().map(|spot| model.throughput(spot));
-        let half = throughputs().fold(f64::MAX, f64::min).midpoint(throughputs().fold(0.0, f64::max));
+        let half =
+            throughputs().fold(f64::MAX, f64::min).midpoint(throughputs().fold(0.0, f64::max));
         let miss = |spot: &Spot| (model.throughput(spot) - half).abs();
         focal = spots.iter().copied().min_by(|a, b| miss(a).total_cmp(&miss(b))).unwrap_or(focal);
     }
@@ -80,11 +81,13 @@ pub(super) fn refine(survey: &mut Survey, focal: Spot, falls: &[Fall]) -> Result
     }
     let mut values = survey.ranges.0.clone();
     // Which side of an edge such a sample lies on is not known.
-    let is_clear = |bytes: &f64| falls.iter().all(|it| !(it.low_bytes..it.high_bytes).contains(bytes));
+    let is_clear =
+        |bytes: &f64| falls.iter().all(|it| !(it.low_bytes..it.high_bytes).contains(bytes));
     values[UniqueBytes].retain(is_clear);
     let workloads = values.values().map(Vec::len).fold(1, usize::saturating_mul);
     for passes in 0..MOST_PASSES_PER_REGION * (falls.len() + 1) {
-        let mut spots: Vec<Spot> = on_curves.sample(&mut survey.random, CANDIDATES).copied().collect();
+        let mut spots: Vec<Spot> =
+            on_curves.sample(&mut survey.random, CANDIDATES).copied().collect();
         let mut draw = |it: Parameter| *values[it].choose(&mut survey.random).unwrap_or(&focal[it]);
         spots.extend((0..CANDIDATES).map(|_| Spot::from_fn(&mut draw)));
         let model = fitted(survey, falls)?;
@@ -112,7 +115,10 @@ pub(super) fn scaling(ranges: &Ranges, model: &Model, focal: Spot) -> Scaling {
         to_bytes,
         focal_point: focal.into_array(),
         focal_throughput: model.throughput(&focal),
-        curves: Parameter::VARIANTS[1..].iter().map(|&it| curve(it, ranges.along(focal, it))).collect(),
+        curves: Parameter::VARIANTS[1..]
+            .iter()
+            .map(|&it| curve(it, ranges.along(focal, it)))
+            .collect(),
     };
     let falls = model.terms.falls.clone();
     let ends = falls.iter().flat_map(|fall| [fall.low_bytes, fall.high_bytes]);

@@ -161,7 +161,8 @@ impl Readings {
         for _ in 0..DEPTH_ROUNDS {
             let extra = depth.exp_m1();
             column = self.unexplained(shares.iter().map(|it| -(it * extra).ln_1p() / depth), known);
-            depth = (dot(&column, rest) / dot(&column, &column).max(1e-9)).clamp(DEPTHS.0, DEPTHS.1);
+            depth =
+                (dot(&column, rest) / dot(&column, &column).max(1e-9)).clamp(DEPTHS.0, DEPTHS.1);
         }
         (Fall::at(edge, sharpness, depth.exp()), less(rest.to_vec(), depth, &column))
     }
@@ -179,7 +180,8 @@ impl Readings {
 
     /// How much a reading at `bytes` would say about the edge, in no unit.
     pub fn worth(&self, Shapes { shapes, noise }: &Shapes) -> impl Fn(f64) -> f64 {
-        let fallen = |fall: &Fall, bytes| fall.slowdown.ln() * progress(fall, bytes, self.most_bytes);
+        let fallen =
+            |fall: &Fall, bytes| fall.slowdown.ln() * progress(fall, bytes, self.most_bytes);
         let usual = |fall: &Fall| {
             self.bytes.iter().map(|&it| fallen(fall, it)).sum::<f64>() / self.bytes.len() as f64
         };

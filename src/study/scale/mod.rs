@@ -81,12 +81,17 @@ fn find_curves(survey: &mut Survey) -> Result<Scaling, Halt> {
     let all = predict::throughputs(&survey.experiment.study.samples);
     let model = Model::new(&survey.ranges, &falls, &all, survey.confidence());
     let scaling = curves::scaling(&survey.ranges, &model.ok_or_else(curves::damaged)?, focal);
-    Ok(Scaling { fitted_samples: Some(survey.experiment.study.samples.len()), doubted_bytes, ..scaling })
+    Ok(Scaling {
+        fitted_samples: Some(survey.experiment.study.samples.len()),
+        doubted_bytes,
+        ..scaling
+    })
 }
 
 fn warmup_note(model: &Model, samples: &[Sample]) -> Option<String> {
     let known = predict::throughputs(samples);
-    let loss = model.terms.falls.iter().find_map(|it| warmup::loss_after_flush(model, &known, it))?;
+    let loss =
+        model.terms.falls.iter().find_map(|it| warmup::loss_after_flush(model, &known, it))?;
     Some(format!(
         "samples were {} slower right after a large working set, so the cache had not refilled and \
          may be larger than it seems; give a longer --warmup",

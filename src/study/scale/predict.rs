@@ -23,7 +23,8 @@ pub(super) fn throughputs(samples: &[Sample]) -> Vec<(Spot, f64)> {
 pub(super) fn fitted_samples(study: &Study, scaling: &Scaling) -> usize {
     let is_on_curve = |sample: &Sample| {
         let spot = spot_of(&sample.factors);
-        let moves = |it: &ScalingRegion| spot.values().zip(it.focal_point).filter(|(a, b)| *a != b).count();
+        let moves =
+            |it: &ScalingRegion| spot.values().zip(it.focal_point).filter(|(a, b)| *a != b).count();
         scaling.regions.iter().any(|region| moves(region) <= 1)
     };
     let on_curves = || study.samples.iter().rposition(is_on_curve).map_or(0, |last| last + 1);

@@ -45,7 +45,10 @@ struct Search<'s, 'a, 'b> {
 }
 
 /// The falls along unique bytes at `focal`, ascending, and the edge of one that stays in doubt.
-pub(super) fn find_falls(survey: &mut Survey, focal: Spot) -> Result<(Vec<Fall>, Option<f64>), Halt> {
+pub(super) fn find_falls(
+    survey: &mut Survey,
+    focal: Spot,
+) -> Result<(Vec<Fall>, Option<f64>), Halt> {
     let sizes = survey.ranges.0[UniqueBytes].clone();
     let mut search = Search { survey, focal, sizes: sizes.clone(), falls: Vec::new() };
     for _ in 0..COARSE_PASSES {

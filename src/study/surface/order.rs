@@ -15,14 +15,18 @@ pub(super) fn balanced(factors: &[Factor], points: &[Levels], seed: u64) -> Vec<
         return points.to_vec();
     }
     let places = |factor: &Factor| {
-        let place = |at: &Levels| factor.levels.iter().position(|it| Some(it) == at.get(&factor.name));
-        Vec::from_iter(points.iter().map(|at| place(at).unwrap_or(0) as f64 / factor.levels.len() as f64))
+        let place =
+            |at: &Levels| factor.levels.iter().position(|it| Some(it) == at.get(&factor.name));
+        Vec::from_iter(
+            points.iter().map(|at| place(at).unwrap_or(0) as f64 / factor.levels.len() as f64),
+        )
     };
     let places: Vec<Vec<f64>> = factors.iter().map(places).collect();
     let middle = (points.len() - 1) as f64 / 2.0;
     let trend = |order: &[usize]| {
         let of_factor = |places: &Vec<f64>| {
-            let products = order.iter().enumerate().map(|(turn, &at)| (turn as f64 - middle) * places[at]);
+            let products =
+                order.iter().enumerate().map(|(turn, &at)| (turn as f64 - middle) * places[at]);
             products.sum::<f64>().powi(2)
         };
         places.iter().map(of_factor).sum::<f64>()

@@ -42,17 +42,23 @@ impl Visits {
     }
 
     fn outcome(&self) -> Outcome {
-        self.counted().iter().map(|it| it.outcome).find(|&it| it != Outcome::Ok).unwrap_or(Outcome::Ok)
+        self.counted()
+            .iter()
+            .map(|it| it.outcome)
+            .find(|&it| it != Outcome::Ok)
+            .unwrap_or(Outcome::Ok)
     }
 
     fn logarithms(&self) -> Option<MeanOf> {
-        let logarithms = self.counted().into_iter().map(|it| (it.value > 0.0).then(|| it.value.ln()));
+        let logarithms =
+            self.counted().into_iter().map(|it| (it.value > 0.0).then(|| it.value.ln()));
         MeanOf::new(&logarithms.collect::<Option<Vec<_>>>()?)
     }
 
     /// The visits' own intervals, narrowed by their number.
     fn own_interval(&self) -> Option<(f64, f64)> {
-        let (low, high) = (self.mean(|it| Some(it.interval?.0))?, self.mean(|it| Some(it.interval?.1))?);
+        let (low, high) =
+            (self.mean(|it| Some(it.interval?.0))?, self.mean(|it| Some(it.interval?.1))?);
         let (value, gained) = (self.value(), 1.0 - (self.counted().len() as f64).sqrt().recip());
         Some((low + gained * (value - low), high - gained * (high - value)))
     }
@@ -99,7 +105,8 @@ impl Points {
     }
 
     fn noise(&self) -> Option<Noise> {
-        let repeated = self.visits.values().filter(|it| it.0.len() > 1).filter_map(Visits::logarithms);
+        let repeated =
+            self.visits.values().filter(|it| it.0.len() > 1).filter_map(Visits::logarithms);
         let (squares, degrees_of_freedom) = repeated.fold((0.0, 0), |(squares, freedom), it| {
             (squares + it.variance * (it.count - 1) as f64, freedom + it.count - 1)
         });
@@ -115,8 +122,10 @@ impl Points {
             let shared = noise.map(|it| it.size / (visits.counted().len() as f64).sqrt());
             own.unwrap_or(0.0).max(shared.unwrap_or(0.0))
         };
-        let valid = self.visits.iter().filter(|it| it.1.outcome() == Outcome::Ok && it.1.value() > 0.0);
-        let valid: Vec<_> = valid.map(|(at, visits)| (at, visits.value().ln(), error(visits))).collect();
+        let valid =
+            self.visits.iter().filter(|it| it.1.outcome() == Outcome::Ok && it.1.value() > 0.0);
+        let valid: Vec<_> =
+            valid.map(|(at, visits)| (at, visits.value().ln(), error(visits))).collect();
         let ends = valid.iter().fold((f64::MAX, f64::MIN), |(a, b), it| (a.min(it.1), b.max(it.1)));
         let doubt = |&(_, value, error): &(&Levels, f64, f64)| {
             let from_end = (value - ends.0).min(ends.1 - value);
@@ -130,13 +139,18 @@ impl Points {
     /// One sample for each of `planned` that was measured: the mean of its visits.
     pub fn merged(&self, planned: &[Levels]) -> Vec<Sample> {
         let noise = self.noise();
-        let factor = noise.map(|it| it.size * t_quantile(self.confidence.midpoint(1.0), it.degrees_of_freedom));
+        let factor = noise
+            .map(|it| it.size * t_quantile(self.confidence.midpoint(1.0), it.degrees_of_freedom));
         let merge = |visits: &Visits| {
             let (counted, value, outcome) = (visits.counted(), visits.value(), visits.outcome());
             let first = counted.iter().find(|it| it.outcome == outcome).unwrap_or(&counted[0]);
-            let mean = |name: &String| Some((name.clone(), visits.mean(|it| it.metrics.get(name).copied())?));
+            let mean = |name: &String| {
+                Some((name.clone(), visits.mean(|it| it.metrics.get(name).copied())?))
+            };
             let factor = factor.map(|it| (it / (counted.len() as f64).sqrt()).exp());
-            let of_noise = factor.map(|it| (value / it, value * it)).filter(|it| value > 0.0 && it.1.is_finite());
+            let of_noise = factor
+                .map(|it| (value / it, value * it))
+                .filter(|it| value > 0.0 && it.1.is_finite());
             let intervals = visits.own_interval().into_iter().chain(of_noise);
             Sample {
                 value,
@@ -153,6 +167,7 @@ impl Points {
         let was_unsettled = |it: &&Visits| it.0[0].outcome == Outcome::Unsettled && it.0.len() > 1;
         let count = self.visits.values().filter(was_unsettled).count();
         let all = self.visits.len();
-        (count > 0).then(|| format!("{count} of {all} searches ended unsettled, and were made again"))
+        (count > 0)
+            .then(|| format!("{count} of {all} searches ended unsettled, and were made again"))
     }
 }

@@ -117,7 +117,9 @@ fn charts(study: &Study, scaling: &Scaling, heading: &str) -> Vec<Chart> {
             _ if parameter.is_fraction() => Unit::Fraction,
             _ => Unit::Count,
         };
-        let of_region = |(ink, it): (Ink, &ScalingRegion)| Some(line(study, &region_name(it), ink, it.focal_point, curve_of(it, parameter)?));
+        let of_region = |(ink, it): (Ink, &ScalingRegion)| {
+            Some(line(study, &region_name(it), ink, it.focal_point, curve_of(it, parameter)?))
+        };
         let (x, y) = (Axis::new(&parameter.to_string(), unit), Axis::new(heading, Unit::Plain));
         Chart::new(
             &format!("Throughput by {parameter}"),
@@ -127,7 +129,8 @@ fn charts(study: &Study, scaling: &Scaling, heading: &str) -> Vec<Chart> {
         )
     };
     let mut charts: Vec<Chart> = Parameter::VARIANTS.iter().copied().map(chart).collect();
-    let along_bytes = |it: &ScalingRegion| line(study, "", Ink::Nth(5), it.focal_point, &scaling.unique_bytes);
+    let along_bytes =
+        |it: &ScalingRegion| line(study, "", Ink::Nth(5), it.focal_point, &scaling.unique_bytes);
     charts[0].series = scaling.regions.iter().take(1).flat_map(along_bytes).collect();
     let shaded = |(ink, it): (Ink, &ScalingRegion)| Region {
         name: format!("region with its focal point {}", region_name(it)),

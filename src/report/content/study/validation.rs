@@ -55,9 +55,10 @@ pub(super) fn chart(Validation { pairs, repeats, .. }: &Validation, heading: &st
         ("random workloads", Ink::Nth(0), Stroke::Dots, pairs),
         ("predicted by their own repeat", Ink::Grey, Stroke::Crosses, repeats),
     ];
-    let series = series.into_iter().filter(|it| !it.3.is_empty()).map(|(name, ink, stroke, dots)| {
-        Series::new(name, ink, stroke, dots.iter().map(|&(x, y)| dot(x, y)))
-    });
+    let series =
+        series.into_iter().filter(|it| !it.3.is_empty()).map(|(name, ink, stroke, dots)| {
+            Series::new(name, ink, stroke, dots.iter().map(|&(x, y)| dot(x, y)))
+        });
     let axis = |what: &str| Axis::new(&format!("{what} {heading}"), Unit::Plain);
     Chart::new("Predicted against measured", axis("measured"), axis("predicted"), series.collect())
 }

@@ -73,17 +73,23 @@ fn cell(level: &str) -> String {
 fn of_study(study: &Study) -> Vec<Row<'_>> {
     let (mut rows, main) = (Vec::new(), study.plan.main_metric());
     for (number, sample) in (1..).zip(&study.samples) {
-        rows.extend(sample.metrics.iter().map(|(metric, &value)| Row {
-            interval: sample.intervals.get(metric).copied().or(sample.interval.filter(|_| metric == main)),
-            outcome: sample.outcome.to_string(),
-            factors: Some(&sample.factors),
-            ..Row::new(
-                if sample.measured { "measured" } else { "predicted" },
-                number,
-                metric,
-                value,
-            )
-        }));
+        rows.extend(
+            sample.metrics.iter().map(|(metric, &value)| Row {
+                interval: sample
+                    .intervals
+                    .get(metric)
+                    .copied()
+                    .or(sample.interval.filter(|_| metric == main)),
+                outcome: sample.outcome.to_string(),
+                factors: Some(&sample.factors),
+                ..Row::new(
+                    if sample.measured { "measured" } else { "predicted" },
+                    number,
+                    metric,
+                    value,
+                )
+            }),
+        );
     }
     for screening in &study.screenings {
         rows.extend(screening.effects.iter().map(|it| Row {
