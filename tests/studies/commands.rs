@@ -130,7 +130,9 @@ fn the_five_parameters_become_the_load() {
     let factors =
         "unique-bytes=4m,8m mean-size=8k read-fraction=1 sequential-fraction=0.5 concurrency=2";
     let factors = factors.split(' ').map(|it| format!("--factor {it} ")).collect::<String>();
-    let line = format!("wbgen study scale {factors} --warmup 0 --duration 200ms --json -");
+    let server = wbgen::server::spawn(wbgen::server::Options::default()).unwrap();
+    let target = format!("'nfs://{}/?mountport={}'", server.address(), server.address().port());
+    let line = format!("wbgen study scale {target} {factors} --warmup 0 --duration 200ms --json -");
     let ran = Shell::new().run(&line).measured();
     assert_eq!(ran.stderr.matches("earlier, larger set").count(), 1);
     let result = ran.json();

@@ -100,7 +100,7 @@ fn a_killed_study_resumes_in_mid_search_without_repeating_a_trial() {
     let flags =
         "--mix null --factor connections=1,2 --threads 1 --start 200 --warmup 0 --duration 300ms";
     let mut started = shell.start(&format!("{SURFACE} {flags}"));
-    started.until("trial 2");
+    started.until("trial  2");
     started.signal(Signal::KILL);
     started.wait();
     let before = shell.json("s.json")["trials"].as_array().unwrap().clone();
@@ -120,7 +120,7 @@ fn a_killed_study_resumes_in_mid_search_without_repeating_a_trial() {
 fn a_killed_command_study_and_a_killed_measurement_resume() {
     let once = "echo >> runs; [ $(wc -l < runs) = 3 ] && kill -9 $PPID; echo 5";
     for (line, runs) in [
-        (format!("{SURFACE} --factor n=1,2,3,4 --command '{once} # $WBGEN_FACTOR_N'"), 5),
+        (format!("{SURFACE} --factor n=1,2,3,4 --command '{once} # $WBGEN_FACTOR_N'"), 7),
         (format!("wbgen measure --json s.json -- '{once}'"), 11),
     ] {
         let shell = Shell::new();

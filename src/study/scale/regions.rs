@@ -25,7 +25,7 @@ const RISK_SHARE: f64 = 0.1;
 /// An edge is narrowed until the ends of its interval have a ratio of 1 and some times the noise,
 /// within these limits.
 const WIDTH_PER_NOISE: f64 = 3.0;
-const WIDTHS: (f64, f64) = (1.1, 1.55);
+const WIDTHS: (f64, f64) = (1.05, 1.55);
 const MAX_NARROWING_PASSES: usize = 16;
 /// The sizes that may narrow an edge lie between these multiples of its interval's ends.
 const REACH: (f64, f64) = (0.7, 4.0);
