@@ -6,6 +6,8 @@ mod comparisons;
 mod models;
 #[path = "../../tests/studies/rivals.rs"]
 mod rivals;
+#[path = "../../tests/studies/scale_models.rs"]
+mod scale_models;
 mod scaling;
 mod surfaces;
 

@@ -1,6 +1,5 @@
 //! Plans a study, runs it by its method, and judges its samples.
 
-use super::drift::with_revisits;
 use super::experiment::Experiment;
 use super::{Sampler, compare, scale, screening, surface};
 use crate::data::{Failure, Levels, Method, Metric, Outcome, Sample, Study, StudyPlan};
@@ -10,7 +9,7 @@ pub fn planned_samples(plan: &StudyPlan, seed: u64) -> Result<Vec<Levels>, Strin
     super::grid::check_factors(plan)?;
     match plan.method {
         Method::Surface { design, samples } => {
-            surface::planned(&plan.factors, design, samples, seed).map(|it| with_revisits(&it))
+            surface::planned(&plan.factors, design, samples, seed)
         }
         Method::Screen(screen) => screening::planned(&plan.factors, &screen, seed),
         Method::Scale { validate } => scale::planned(&plan.factors, validate),
@@ -25,7 +24,8 @@ pub fn planned_samples(plan: &StudyPlan, seed: u64) -> Result<Vec<Levels>, Strin
 pub fn carry_out(study: &mut Study, seed: u64, sampler: &mut dyn Sampler) -> Result<(), Failure> {
     let plan = study.plan.clone();
     planned_samples(&plan, seed).map_err(|why| Failure::new(why, "Start afresh."))?;
-    *study = Study { samples: study.taken().cloned().collect(), ..Study::new(plan.clone()) };
+    let (samples, scaling) = (study.taken().cloned().collect(), study.scaling.take());
+    *study = Study { samples, scaling, ..Study::new(plan.clone()) };
     let mut experiment = Experiment::new(study, seed, sampler);
     let ending = match plan.method {
         Method::Scale { validate } => scale::evaluate(&mut experiment, validate),

@@ -2,19 +2,13 @@
 
 use wbgen::data::*;
 use wbgen::study::{Halt, SampleRequest, carry_out, scale};
-use wbgen::testing::model_servers::{CachedDisks, DiskArray, Server};
+use wbgen::testing::model_servers::{DiskArray, Server};
 
 use crate::models::*;
 use crate::noise;
 
-const MIB: f64 = 1024.0 * 1024.0;
-
 fn valued(order: &SampleRequest, value: f64) -> Result<Sample, Halt> {
     Ok(Sample::new(order.factors.clone(), vec![("value".into(), value)]))
-}
-
-fn level(order: &SampleRequest, name: &str) -> f64 {
-    order.factors[name].parse().unwrap()
 }
 
 #[test]
@@ -22,7 +16,7 @@ fn a_seeded_search_takes_under_half_a_minute_and_less_than_without() {
     for array in DiskArray::ALL {
         let [seeded, unseeded] = [true, false].map(|it| surface(array, None, it, 0));
         assert!(surface_error(array, &seeded, true) < 0.01);
-        let [seeded_s, unseeded_s] = [seeded, unseeded].map(|study| cost_s(&study) / 32.0);
+        let [seeded_s, unseeded_s] = [seeded, unseeded].map(|study| cost_s(&study));
         assert!(seeded_s < 28.0 && seeded_s < unseeded_s, "{seeded_s} s, {unseeded_s} s");
     }
 }
@@ -64,44 +58,6 @@ fn a_fit_takes_categories_and_their_interactions() {
 }
 
 #[test]
-fn self_scaling_finds_the_cache_and_predicts_within_a_tenth() {
-    let cache_bytes = 300.0 * MIB;
-    let scaling = self_scaling(CachedDisks { cache_bytes }, 1).scaling.unwrap();
-    assert_eq!(scaling.regions.len(), 2, "{:?}", scaling.unique_bytes);
-    assert!((scaling.regions[0].to_bytes / cache_bytes - 1.0).abs() < 0.1);
-    let validation = scaling.validation.unwrap();
-    assert_eq!(validation.pairs.len(), 100);
-    assert!(validation.median_error <= 0.10, "{}", validation.median_error);
-}
-
-#[test]
-fn self_scaling_finds_every_level_and_takes_no_dip_for_one() {
-    let edges_mib = |throughput: fn(f64) -> f64| {
-        let plan = plan(Method::Scale { validate: 0 }, scale::factors(&[], None).unwrap(), "value");
-        let study = run(plan, 1, |at| valued(at, throughput(level(at, "unique-bytes") / MIB)));
-        Vec::from_iter(
-            study
-                .scaling
-                .unwrap()
-                .regions
-                .iter()
-                .map(|it| (it.to_bytes / MIB / 50.0).round() * 50.0),
-        )
-    };
-    assert_eq!(
-        edges_mib(|mib| if mib < 50.0 {
-            900.0
-        } else if mib < 350.0 {
-            400.0
-        } else {
-            20.0
-        }),
-        [50.0, 350.0, 4100.0]
-    );
-    assert_eq!(edges_mib(|mib| if mib == 128.0 { 40.0 } else { 100.0 }), [4100.0]);
-}
-
-#[test]
 fn a_server_seldom_differs_from_itself() {
     let plan = ComparePlan { rounds: 9, ..LOWER_WINS };
     let live =
@@ -128,6 +84,8 @@ fn a_comparison_stops_once_the_order_is_settled_or_cannot_matter() {
 #[test]
 fn every_study_resumes_to_the_same_end_without_repeating_a_sample() {
     let two = || vec![factor("a", "1,2"), factor("b", "1,2")];
+    let narrow = ["mean-size=4k,8k", "read-fraction=1", "sequential-fraction=0", "concurrency=1"]
+        .map(|it| it.split_once('=').map(|(name, levels)| factor(name, levels)).unwrap());
     for (method, factors) in [
         (
             Method::Surface { design: Design::DOptimal, samples: Some(6) },
@@ -135,11 +93,11 @@ fn every_study_resumes_to_the_same_end_without_repeating_a_sample() {
         ),
         (Method::Screen(ScreenPlan { fold_over: true, repeats: 2, ..ScreenPlan::USUAL }), two()),
         (Method::Screen(ScreenPlan::USUAL), two()),
-        (Method::Scale { validate: 3 }, scale::factors(&[], None).unwrap()),
+        (Method::Scale { validate: 3 }, scale::factors(&narrow, Some(8 << 20)).unwrap()),
         (Method::Compare(LOWER_WINS), vec![factor("a", "1,1")]),
         (Method::Compare(LOWER_WINS), vec![factor("a", "1,2,3")]),
     ] {
-        let sample = |order: &SampleRequest| valued(order, 100.0 + 5.0 * noise(order.seed)());
+        let sample = |order: &SampleRequest| valued(order, 100.0 + 15.0 * noise(order.seed)());
         let whole = run(plan(method, factors, "value"), 9, sample);
         let (mut study, mut attempts) = (Study::new(whole.plan.clone()), 0);
         while study.outcome != Outcome::Ok {

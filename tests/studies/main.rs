@@ -12,11 +12,14 @@ mod models;
 mod noisy_commands;
 mod reports;
 mod rivals;
+mod scale_models;
+mod scaling;
 mod screenings;
 #[allow(dead_code, reason = "the command's own tests use the rest")]
 #[path = "../cli/shell.rs"]
 mod shell;
 mod statistics;
+mod surfaces;
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;

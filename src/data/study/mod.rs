@@ -15,5 +15,5 @@ pub use drift::Drift;
 pub use experiment::{Design, Fit, Method, Metric, Sample, Study, StudyPlan};
 pub use factor::{Factor, Levels, factor_variable};
 pub use measurement::{FirstReading, MeasurePlan, MeasuredMean, Measurement, Readings, Round};
-pub use scaling::{Parameter, Scaling, ScalingCurve, ScalingRegion, Validation};
+pub use scaling::{ErrorBand, Fall, Parameter, Scaling, ScalingCurve, ScalingRegion, Validation};
 pub use screening::{Effect, ScreenPlan, Screening};
