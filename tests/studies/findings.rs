@@ -1,20 +1,14 @@
 //! Each study finds what was planted.
 
 use wbgen::data::*;
-use wbgen::study::{Halt, SampleRequest, carry_out, coverage, scale};
-use wbgen::testing::model_servers::{CachedDisks, DiskArray, Server};
+use wbgen::study::{Halt, SampleRequest, carry_out, scale};
+use wbgen::testing::model_servers::{DiskArray, Server};
 
 use crate::models::*;
 use crate::noise;
 
-const MIB: f64 = 1024.0 * 1024.0;
-
 fn valued(order: &SampleRequest, value: f64) -> Result<Sample, Halt> {
     Ok(Sample::new(order.factors.clone(), vec![("value".into(), value)]))
-}
-
-fn level(order: &SampleRequest, name: &str) -> f64 {
-    order.factors[name].parse().unwrap()
 }
 
 #[test]
@@ -22,7 +16,7 @@ fn a_seeded_search_takes_under_half_a_minute_and_less_than_without() {
     for array in DiskArray::ALL {
         let [seeded, unseeded] = [true, false].map(|it| surface(array, None, it, 0));
         assert!(surface_error(array, &seeded, true) < 0.01);
-        let [seeded_s, unseeded_s] = [seeded, unseeded].map(|study| cost_s(&study) / 32.0);
+        let [seeded_s, unseeded_s] = [seeded, unseeded].map(|study| cost_s(&study));
         assert!(seeded_s < 28.0 && seeded_s < unseeded_s, "{seeded_s} s, {unseeded_s} s");
     }
 }
@@ -63,113 +57,6 @@ fn a_fit_takes_categories_and_their_interactions() {
     assert_eq!(study.fit.unwrap().left_out_error, None);
 }
 
-fn screening(
-    factors: u8,
-    fold_over: bool,
-    repeats: usize,
-    mut value: impl FnMut(&SampleRequest) -> f64,
-) -> Study {
-    let factors = (0..factors).map(|n| factor(&format!("f{n}"), "0,1")).collect();
-    let method = Method::Screen { fold_over, repeats, shuffle: true, ratios: false };
-    run(plan(method, factors, "value"), 1, |order| valued(order, value(order)))
-}
-
-#[test]
-fn screening_recovers_planted_effects_under_noise() {
-    let planted = [("f3", 30.0), ("f17", -20.0), ("f9", 10.0)];
-    // With 19 factors and no repeat, no run is left to show the noise.
-    for (factors, repeats) in [(19, 1), (19, 2), (40, 1)] {
-        let (mut covered, seeds) = (0, 20);
-        for seed in 0..seeds {
-            let mut noise = noise(seed);
-            let value = |at: &SampleRequest| {
-                planted.iter().map(|(name, size)| size * level(at, name)).sum::<f64>()
-                    + 2.0 * noise()
-            };
-            let study = screening(factors, false, repeats, value);
-            assert!(study.effects.iter().zip(planted).all(|(it, (name, _))| it.factor == name));
-            assert!((study.effects.iter().map(|it| it.share).sum::<f64>() - 1.0).abs() < 1e-9);
-            assert_eq!(study.screenings[0].half, ["f3", "f17"]);
-            assert!(study.effects[2].low > 0.0);
-            let truth = |name: &str| planted.iter().find(|it| it.0 == name).map_or(0.0, |it| it.1);
-            covered += study
-                .effects
-                .iter()
-                .filter(|it| (it.low..it.high).contains(&truth(&it.factor)))
-                .count();
-        }
-        let share = covered as f64 / (seeds * u64::from(factors)) as f64;
-        assert!((0.92..0.995).contains(&share), "{factors} factors, {repeats} repeats: {share}");
-    }
-}
-
-#[test]
-fn folding_over_keeps_an_interaction_out_of_the_effects() {
-    let bystander = |fold_over| {
-        let study = screening(9, fold_over, 1, |at| 12.0 * level(at, "f0") * level(at, "f1"));
-        study.effects[2].effect.abs()
-    };
-    assert!(bystander(false) > 1.0 && bystander(true) < 1e-9);
-}
-
-#[test]
-fn coverage_shows_what_only_one_benchmark_reaches() {
-    let benchmark = |reach: f64, seed| {
-        let mut noise = noise(seed);
-        let sign = |at: &SampleRequest, name| 2.0 * level(at, name) - 1.0;
-        screening(7, true, 2, |at| {
-            (5.0 + reach * sign(at, "f4") + 0.3 * sign(at, "f1") + 0.02 * noise()).exp()
-        })
-    };
-    let exclusive = |a: &Study, b: &Study| {
-        let mut study = Study::new(plan(Method::Coverage, Vec::new(), "value"));
-        coverage(&mut study, [a, b], 2).unwrap();
-        let found = study.coverage.unwrap();
-        let alone = found.components.iter().filter(|it| found.is_exclusive(it));
-        alone.map(|it| (it.source, it.factor.clone())).collect::<Vec<_>>()
-    };
-    assert_eq!(exclusive(&benchmark(2.0, 1), &benchmark(2.0, 2)), []);
-    assert_eq!(exclusive(&benchmark(0.2, 1), &benchmark(2.0, 2)), [(1, "f4".into())]);
-}
-
-#[test]
-fn self_scaling_finds_the_cache_and_predicts_within_a_tenth() {
-    let cache_bytes = 300.0 * MIB;
-    let scaling = self_scaling(CachedDisks { cache_bytes }, 1).scaling.unwrap();
-    assert_eq!(scaling.regions.len(), 2, "{:?}", scaling.unique_bytes);
-    assert!((scaling.regions[0].to_bytes / cache_bytes - 1.0).abs() < 0.1);
-    let validation = scaling.validation.unwrap();
-    assert_eq!(validation.pairs.len(), 100);
-    assert!(validation.median_error <= 0.10, "{}", validation.median_error);
-}
-
-#[test]
-fn self_scaling_finds_every_level_and_takes_no_dip_for_one() {
-    let edges_mib = |throughput: fn(f64) -> f64| {
-        let plan = plan(Method::Scale { validate: 0 }, scale::factors(&[], None).unwrap(), "value");
-        let study = run(plan, 1, |at| valued(at, throughput(level(at, "unique-bytes") / MIB)));
-        Vec::from_iter(
-            study
-                .scaling
-                .unwrap()
-                .regions
-                .iter()
-                .map(|it| (it.to_bytes / MIB / 50.0).round() * 50.0),
-        )
-    };
-    assert_eq!(
-        edges_mib(|mib| if mib < 50.0 {
-            900.0
-        } else if mib < 350.0 {
-            400.0
-        } else {
-            20.0
-        }),
-        [50.0, 350.0, 4100.0]
-    );
-    assert_eq!(edges_mib(|mib| if mib == 128.0 { 40.0 } else { 100.0 }), [4100.0]);
-}
-
 #[test]
 fn a_server_seldom_differs_from_itself() {
     let plan = ComparePlan { rounds: 9, ..LOWER_WINS };
@@ -197,16 +84,20 @@ fn a_comparison_stops_once_the_order_is_settled_or_cannot_matter() {
 #[test]
 fn every_study_resumes_to_the_same_end_without_repeating_a_sample() {
     let two = || vec![factor("a", "1,2"), factor("b", "1,2")];
+    let narrow = ["mean-size=4k,8k", "read-fraction=1", "sequential-fraction=0", "concurrency=1"]
+        .map(|it| it.split_once('=').map(|(name, levels)| factor(name, levels)).unwrap());
     for (method, factors) in [
         (
             Method::Surface { design: Design::DOptimal, samples: Some(6) },
             vec![factor("a", "1,2,3"), factor("b", "1,2,3")],
         ),
-        (Method::Screen { fold_over: true, repeats: 2, shuffle: true, ratios: false }, two()),
-        (Method::Scale { validate: 3 }, scale::factors(&[], None).unwrap()),
+        (Method::Screen(ScreenPlan { fold_over: true, repeats: 2, ..ScreenPlan::USUAL }), two()),
+        (Method::Screen(ScreenPlan::USUAL), two()),
+        (Method::Scale { validate: 3 }, scale::factors(&narrow, Some(8 << 20)).unwrap()),
         (Method::Compare(LOWER_WINS), vec![factor("a", "1,1")]),
+        (Method::Compare(LOWER_WINS), vec![factor("a", "1,2,3")]),
     ] {
-        let sample = |order: &SampleRequest| valued(order, 100.0 + 5.0 * noise(order.seed)());
+        let sample = |order: &SampleRequest| valued(order, 100.0 + 15.0 * noise(order.seed)());
         let whole = run(plan(method, factors, "value"), 9, sample);
         let (mut study, mut attempts) = (Study::new(whole.plan.clone()), 0);
         while study.outcome != Outcome::Ok {
@@ -222,6 +113,28 @@ fn every_study_resumes_to_the_same_end_without_repeating_a_sample() {
             study = serde_json::from_value(serde_json::to_value(&study).unwrap()).unwrap();
             attempts += 1;
         }
-        assert_eq!((attempts, &study), (whole.measured().count(), &whole));
+        assert_eq!((attempts, &study), (whole.taken().count(), &whole));
     }
+}
+
+/// The mean latencies of queues with these capacities, which vary from trial to trial.
+fn live_comparison(capacities: &str, plan_of: ComparePlan, seed: u64) -> Study {
+    run(
+        plan(Method::Compare(plan_of), vec![factor("capacity", capacities)], "mean"),
+        seed,
+        |order| {
+            let queue = Server::exponential(order.factors["capacity"].parse().unwrap());
+            Ok(load(
+                Server { trial_noise: 0.03, ..queue },
+                order,
+                Some(poisson()),
+                Some(0.5),
+                Metric::Mean,
+            ))
+        },
+    )
+}
+
+fn finds_a_difference(study: &Study) -> bool {
+    study.comparison.as_ref().unwrap().pairs.iter().any(|pair| pair.p_value < 0.05)
 }

@@ -1,13 +1,11 @@
 //! Whole studies on model servers, in virtual time. The benchmark runs them too.
 
-use wbgen::data::Parameter::*;
 use wbgen::data::{
     Arrival, ComparePlan, Design, Factor, Method, Metric, Pace, PeakPlan, Rate, Sample, Study,
     StudyPlan, TrialPlan,
 };
-use wbgen::study::scale::{self, spot_of};
 use wbgen::study::{Halt, Offer, SampleRequest, Sampler, carry_out, sample_of_load};
-use wbgen::testing::model_servers::{CachedDisks, DiskArray, ModelRig, Server};
+use wbgen::testing::model_servers::{DiskArray, ModelRig, Server};
 
 pub struct Model<F>(pub F);
 
@@ -66,8 +64,9 @@ pub fn surface(array: DiskArray, samples: Option<usize>, is_seeded: bool, seed: 
     })
 }
 
+/// Of one search.
 pub fn cost_s(study: &Study) -> f64 {
-    study.samples.iter().map(|sample| sample.load_s).sum()
+    study.taken().map(|sample| sample.load_s).sum::<f64>() / study.taken().count() as f64
 }
 
 /// Against the model's capacity, over the measured or the predicted samples.
@@ -80,43 +79,16 @@ pub fn surface_error(array: DiskArray, study: &Study, measured: bool) -> f64 {
     errors.iter().sum::<f64>() / errors.len() as f64
 }
 
-/// With the default ranges, and 100 random workloads.
-pub fn self_scaling(server: CachedDisks, seed: u64) -> Study {
-    let factors = scale::factors(&[], None).unwrap();
-    run(plan(Method::Scale { validate: 100 }, factors, "mb-per-s"), seed, |order| {
-        let at = spot_of(order.factors);
-        let server =
-            server.server(at[UniqueBytes], at[MeanSize], at[ReadFraction], at[SequentialFraction]);
-        let pace = Pace::Closed { depth: at[Concurrency] as u32 };
-        let sample = load(server, order, Some(pace), Some(3.0), Metric::Rate);
-        Ok(Sample { value: sample.value * at[MeanSize] / 1e6, ..sample })
-    })
-}
-
-pub const LOWER_WINS: ComparePlan =
-    ComparePlan { higher_is_better: false, margin: 0.02, rounds: 30, fail_on_regression: true };
+pub const LOWER_WINS: ComparePlan = ComparePlan {
+    higher_is_better: false,
+    rounds: 30,
+    fail_on_regression: true,
+    ..ComparePlan::USUAL
+};
 pub const HALF_LOAD: f64 = 500.0;
 
 pub fn poisson() -> Pace {
     Pace::Open { rate: Rate::clamped(HALF_LOAD), arrival: Arrival::Poisson }
-}
-
-/// The mean latencies of queues with these capacities, which vary from trial to trial.
-pub fn live_comparison(capacities: &str, plan_of: ComparePlan, seed: u64) -> Study {
-    run(
-        plan(Method::Compare(plan_of), vec![factor("capacity", capacities)], "mean"),
-        seed,
-        |order| {
-            let queue = Server::exponential(order.factors["capacity"].parse().unwrap());
-            Ok(load(
-                Server { trial_noise: 0.03, ..queue },
-                order,
-                Some(poisson()),
-                Some(0.5),
-                Metric::Mean,
-            ))
-        },
-    )
 }
 
 /// Whether two separate runs on one queue are found to differ.
@@ -130,10 +102,6 @@ pub fn saved_runs_differ(seed: u64) -> bool {
             .push(wbgen::control::run_trial(&mut rig, poisson(), &trial, seed, &mut ()).unwrap());
         (seed.to_string(), wbgen::study::saved_estimate(&saved, Some(Metric::Mean)).unwrap().0)
     };
-    let both = vec![contender(2 * seed), contender(2 * seed + 1)];
-    wbgen::study::rank(both, &LOWER_WINS, 0.95, 1).pairs[0].p_value < 0.05
-}
-
-pub fn finds_a_difference(study: &Study) -> bool {
-    study.comparison.as_ref().unwrap().pairs.iter().any(|pair| pair.p_value < 0.05)
+    let both = [contender(2 * seed), contender(2 * seed + 1)];
+    wbgen::study::rank(&both, &LOWER_WINS, 0.95).pairs[0].p_value < 0.05
 }

@@ -6,22 +6,10 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString, VariantNames};
 
-use crate::data::{ComparePlan, Comparison, Coverage, Outcome, Scaling};
-
-/// Each factor's value in one sample.
-pub type Levels = BTreeMap<String, String>;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Factor {
-    pub name: String,
-    pub levels: Vec<String>,
-}
-
-/// The environment variable that hands the factor `name` to a hook.
-pub fn factor_variable(name: &str) -> String {
-    let plain = |c: char| if c.is_ascii_alphanumeric() { c.to_ascii_uppercase() } else { '_' };
-    format!("WBGEN_FACTOR_{}", name.chars().map(plain).collect::<String>())
-}
+use crate::data::{
+    ComparePlan, Comparison, Coverage, Drift, Effect, Factor, Levels, Outcome, Scaling, ScreenPlan,
+    Screening,
+};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
@@ -39,14 +27,7 @@ pub enum Method {
         design: Design,
         samples: Option<usize>,
     },
-    Screen {
-        fold_over: bool,
-        repeats: usize,
-        shuffle: bool,
-        /// The effects are those on each metric's natural logarithm.
-        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-        ratios: bool,
-    },
+    Screen(ScreenPlan),
     /// `validate` random workloads are measured and held against their predictions.
     Scale {
         validate: usize,
@@ -122,7 +103,7 @@ impl StudyPlan {
     }
 
     pub fn screens_ratios(&self) -> bool {
-        matches!(self.method, Method::Screen { ratios: true, .. })
+        matches!(self.method, Method::Screen(ScreenPlan { ratios: true, .. }))
     }
 
     /// `None` for a number that a command printed, whatever it is called.
@@ -140,6 +121,9 @@ pub struct Sample {
     /// Around `value`, where it is known.
     pub interval: Option<(f64, f64)>,
     pub metrics: BTreeMap<String, f64>,
+    /// Around each of `metrics`, in a prediction from curves.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub intervals: BTreeMap<String, (f64, f64)>,
     pub outcome: Outcome,
     pub notes: Vec<String>,
     /// Its indices among the result's trials.
@@ -157,6 +141,7 @@ impl Sample {
             measured: true,
             interval: None,
             metrics: metrics.into_iter().collect(),
+            intervals: BTreeMap::new(),
             outcome: Outcome::Ok,
             notes: Vec::new(),
             trials: 0..0,
@@ -178,42 +163,18 @@ pub struct Fit {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Effect {
-    pub factor: String,
-    /// The mean at the factor's second level, less that at its first.
-    pub effect: f64,
-    pub low: f64,
-    pub high: f64,
-    /// Of the sum of all effects' absolute values.
-    pub share: f64,
-}
-
-/// What moves one metric.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Screening {
-    /// Like `iops`, or `ln(iops)` in a screening of ratios.
-    pub metric: String,
-    pub mean: f64,
-    /// The largest first.
-    pub effects: Vec<Effect>,
-    /// The fewest factors whose shares add up to a half.
-    pub half: Vec<String>,
-}
-
-impl Screening {
-    pub fn logarithm_of(metric: &str) -> String {
-        format!("ln({metric})")
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Study {
     pub plan: StudyPlan,
     pub outcome: Outcome,
     /// Why the outcome is not `ok`, and what else a reader must know.
     pub notes: Vec<String>,
-    /// The measured ones in the order of measuring, and then the predicted ones.
+    /// The measured ones, and then the predicted ones.
     pub samples: Vec<Sample>,
+    /// Every measurement in its order, unless `samples` is just that.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub log: Vec<Sample>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub drift: Option<Drift>,
     /// Those of the first screening.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub effects: Vec<Effect>,
@@ -242,6 +203,8 @@ impl Study {
             outcome: Outcome::Unfinished,
             notes: Vec::new(),
             samples: Vec::new(),
+            log: Vec::new(),
+            drift: None,
             effects: Vec::new(),
             screenings: Vec::new(),
             fit: None,
@@ -263,5 +226,11 @@ impl Study {
 
     pub fn measured(&self) -> impl Iterator<Item = &Sample> + Clone {
         self.samples.iter().filter(|sample| sample.measured)
+    }
+
+    /// Every measurement in its order, revisits and repeats included.
+    pub fn taken(&self) -> impl Iterator<Item = &Sample> + Clone {
+        let all = if self.log.is_empty() { &self.samples } else { &self.log };
+        all.iter().filter(|sample| sample.measured)
     }
 }

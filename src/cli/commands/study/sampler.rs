@@ -1,8 +1,10 @@
 //! Takes a study's samples: runs the hooks, and mounts the export anew for each.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::notices::SaysOnce;
 use super::{factors, flags};
 use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::{OutputFlags, values};
@@ -44,7 +46,8 @@ pub fn carry_out(mut saved: Saved, output: OutputFlags) -> Result<Exit, Error> {
     let running = RunningResult::open(saved, &output, display.clone())?;
     let limits =
         Limits::start(plan.hook_timeout_s, "--hook-timeout", plan.budget_s, display.clone())?;
-    let mut sampler = StudySampler { plan, load, running, display, limits };
+    let notices = Arc::new(SaysOnce::new(display.clone()));
+    let mut sampler = StudySampler { plan, load, running, display, notices, limits };
     let outcome = study::carry_out(&mut study, seed, &mut sampler).map(|()| study.passes());
     sampler.running.saved.study = Some(study);
     let cleaned = sampler.clean_up(&planned);
@@ -65,7 +68,7 @@ fn checked_load(saved: &Saved, study: &StudyPlan, planned: &[Levels]) -> Result<
     let metrics: Vec<Metric> =
         study.metrics.iter().map(|it| flags::metric(it)).collect::<Result<_, _>>()?;
     let mut warned = Workload::from_toml(&plan.workload.toml)?.warnings();
-    for levels in planned {
+    for levels in BTreeSet::from_iter(planned) {
         let (plan, workload) = factors::applied(&plan, study, levels)?;
         refuse_if(
             metrics.iter().any(|&metric| (metric == Metric::Peak) != plan.pace.is_none()),
@@ -91,6 +94,7 @@ struct StudySampler {
     load: Option<BaseLoad>,
     running: RunningResult,
     display: Arc<ProgressDisplay>,
+    notices: Arc<SaysOnce>,
     limits: Limits,
 }
 
@@ -123,7 +127,7 @@ impl StudySampler {
 
     fn open(&mut self, setup: &Setup, workload: &Workload) -> Result<CountingRig, Failure> {
         let interrupt = self.limits.interrupt.clone();
-        let rig = load_test::open_rig(setup, workload, self.display.clone(), interrupt)?;
+        let rig = load_test::open_rig(setup, workload, self.notices.clone(), interrupt)?;
         self.running.saved.facts = Some(rig.facts().clone());
         Ok(CountingRig::new(rig, self.running.live_calls()))
     }
@@ -156,7 +160,7 @@ impl StudySampler {
         let mut rig = self.open_when_back(&plan.setup, &workload)?;
         let saved = &self.running.saved;
         // Trials after those of the last sample are this one's, from before an interruption.
-        let ends = saved.study.iter().flat_map(Study::measured).map(|sample| sample.trials.end);
+        let ends = saved.study.iter().flat_map(Study::taken).map(|sample| sample.trials.end);
         let first_trial = ends.max().unwrap_or(0).min(saved.trials.len());
         let began = Instant::now();
         let offer = Offer {
@@ -181,7 +185,7 @@ impl StudySampler {
         self.running.checkpoint_measured();
         self.limits.interrupt.0.store(false, std::sync::atomic::Ordering::Relaxed);
         let mut done = Vec::new();
-        for levels in planned {
+        for levels in BTreeSet::from_iter(planned) {
             let (Plan { setup, .. }, workload) = factors::applied(&base, &self.plan, levels)?;
             let place =
                 (setup.target.clone(), setup.targets.clone(), setup.nfs_port, setup.dir.clone());

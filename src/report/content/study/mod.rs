@@ -2,12 +2,15 @@
 
 mod comparison;
 mod coverage;
+mod drift;
 mod dry_run;
 mod measurement;
 mod pictures;
+mod prediction;
 mod scaling;
 mod screening;
 mod surface;
+mod validation;
 mod words;
 
 pub use coverage::name as component_name;
@@ -44,19 +47,19 @@ pub fn section(saved: &Saved) -> Section {
     };
     let findings = match study.plan.method {
         Method::Surface { .. } => surface::findings(study),
-        Method::Screen { .. } => screening::findings(study),
+        Method::Screen(_) => screening::findings(study),
         Method::Scale { .. } => scaling::findings(study),
-        Method::Predict => scaling::predictions(study),
+        Method::Predict => prediction::findings(study),
         Method::Coverage => coverage::findings(study),
         Method::Compare(plan) => comparison::findings(study, &plan),
     };
-    let count = counted(study.measured().count() as u64, "sample");
+    let count = counted(study.taken().count() as u64, "sample");
     let Findings { answer, facts, details } = findings.unwrap_or_else(|| Findings {
         answer: format!("{count} so far"),
         details: vec![words::samples_table(study, study.samples.iter())],
         ..Findings::default()
     });
-    let load_s = seconds(study.measured().map(|sample| sample.load_s).sum());
+    let load_s = seconds(study.taken().map(|sample| sample.load_s).sum());
     let cost = study
         .sources
         .is_empty()
@@ -64,6 +67,11 @@ pub fn section(saved: &Saved) -> Section {
     let answer = match section::answer(study.outcome, answer) {
         Block::Answer { text, .. } if study.outcome == Outcome::Ok && !study.passes() => {
             Block::Answer { tone: Tone::Bad, word: "regression".into(), text }
+        }
+        Block::Answer { text, .. }
+            if study.outcome == Outcome::Ok && comparison::is_open(study) =>
+        {
+            Block::Answer { tone: Tone::Doubtful, word: "undecided".into(), text }
         }
         answer => answer,
     };
@@ -74,10 +82,12 @@ pub fn section(saved: &Saved) -> Section {
         section::notes(study.outcome, &study.notes),
         hold_s.and_then(|hold_s| quick_look(hold_s, hold_s)).into_iter().collect(),
         facts,
+        drift::drift_fact(study).into_iter().collect(),
         cost.into_iter().collect(),
         words::hooks(study),
         words::first_readings(saved),
     ];
+    let details = details.into_iter().chain(drift::drift_chart(study)).collect();
     Section { answer: Some(answer), facts: facts.concat(), details }
 }
 
@@ -87,5 +97,8 @@ pub fn sample_line(study: &Study) -> String {
     let value = words::MetricFormat::of(plan, plan.main_metric()).full(sample.value);
     let flaw =
         if sample.outcome == Outcome::Ok { String::new() } else { format!(", {}", sample.outcome) };
-    format!("sample {}: {}: {value}{flaw}", study.samples.len(), levels_text(plan, &sample.factors))
+    let more = study.comparison.as_ref().and_then(comparison::rounds_in_all);
+    let more = more.map_or(String::new(), |rounds| format!("; about {rounds} rounds in all"));
+    let levels = levels_text(plan, &sample.factors);
+    format!("sample {}: {levels}: {value}{flaw}{more}", study.samples.len())
 }

@@ -73,17 +73,23 @@ fn cell(level: &str) -> String {
 fn of_study(study: &Study) -> Vec<Row<'_>> {
     let (mut rows, main) = (Vec::new(), study.plan.main_metric());
     for (number, sample) in (1..).zip(&study.samples) {
-        rows.extend(sample.metrics.iter().map(|(metric, &value)| Row {
-            interval: sample.interval.filter(|_| metric == main),
-            outcome: sample.outcome.to_string(),
-            factors: Some(&sample.factors),
-            ..Row::new(
-                if sample.measured { "measured" } else { "predicted" },
-                number,
-                metric,
-                value,
-            )
-        }));
+        rows.extend(
+            sample.metrics.iter().map(|(metric, &value)| Row {
+                interval: sample
+                    .intervals
+                    .get(metric)
+                    .copied()
+                    .or(sample.interval.filter(|_| metric == main)),
+                outcome: sample.outcome.to_string(),
+                factors: Some(&sample.factors),
+                ..Row::new(
+                    if sample.measured { "measured" } else { "predicted" },
+                    number,
+                    metric,
+                    value,
+                )
+            }),
+        );
     }
     for screening in &study.screenings {
         rows.extend(screening.effects.iter().map(|it| Row {
@@ -99,13 +105,25 @@ fn of_study(study: &Study) -> Vec<Row<'_>> {
             ..Row::new("region", number, "unique-bytes", region.focal_point[0])
         });
     }
-    for component in study.coverage.iter().flat_map(|coverage| &coverage.components) {
-        rows.extend(study.plan.metrics.iter().zip(&component.reach).map(|(metric, &reach)| Row {
-            interval: Some(reach),
-            outcome: format!("cluster {}", component.cluster.saturating_add(1)),
-            value: None,
-            ..Row::new("component", component_name(study, component), metric, 0.0)
-        }));
+    for (number, fall) in (1..).zip(study.scaling.iter().flat_map(|scaling| &scaling.falls)) {
+        let interval = Some((fall.low_bytes, fall.high_bytes));
+        rows.push(Row { interval, ..Row::new("edge", number, "unique-bytes", fall.edge_bytes) });
+    }
+    if let Some(coverage) = &study.coverage {
+        for (index, metric) in study.plan.metrics.iter().enumerate() {
+            let found = coverage.of_metric(index);
+            let clustered = coverage.components.iter().zip(found.clusters);
+            rows.extend(clustered.map(|(component, cluster)| Row {
+                interval: component.reach.get(index).copied(),
+                outcome: format!("cluster {}", cluster.saturating_add(1)),
+                value: None,
+                ..Row::new("component", component_name(study, component), metric, 0.0)
+            }));
+            rows.extend(found.alone.iter().filter_map(|it| {
+                let row = Row::new("alone", study.sources.get(it.source)?, metric, 0.0);
+                Some(Row { interval: Some((it.low, it.high)), value: None, ..row })
+            }));
+        }
     }
     if let Some(comparison) = &study.comparison {
         rows.extend(comparison.ranking.iter().map(|it| Row {
@@ -117,6 +135,15 @@ fn of_study(study: &Study) -> Vec<Row<'_>> {
             p_value: Some(it.p_value),
             outcome: it.verdict.to_string(),
             ..Row::new("pair", format!("{} less {}", it.better, it.worse), main, it.difference)
+        }));
+        rows.extend(comparison.pairs.iter().filter_map(|it| {
+            let (ratio, name) = (it.ratio?, format!("{} over {}", it.better, it.worse));
+            Some(Row {
+                interval: Some((ratio.low, ratio.high)),
+                p_value: Some(it.p_value),
+                outcome: it.verdict.to_string(),
+                ..Row::new("ratio", name, main, ratio.value)
+            })
         }));
     }
     rows
