@@ -67,7 +67,9 @@ fn a_cache_is_measured_and_is_full_for_the_hold() {
 #[test]
 fn regular_pauses_are_counted_and_lower_the_peak() {
     let pauses = Some(Spells { length_s: 1.0, period_s: 50.0, is_regular: true });
-    let (peak, _) = peak_of(moving(1000.0, Speed { pauses, ..Speed::default() }));
+    let (peak, log) = peak_of(moving(1000.0, Speed { pauses, ..Speed::default() }));
+    let mut checks = log.trials.iter().filter(|trial| trial.purpose == Some(Purpose::Check));
+    assert!(checks.all(|check| check.offered_rate.unwrap() <= 2500.0));
     // Each adds 10 ms / (1 − load) to the mean.
     assert_near(peak.rate, 744.0, 0.02);
     assert!(peak.low > 670.0 && peak.high.unwrap() < 780.0, "{peak:?}");

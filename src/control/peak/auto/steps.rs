@@ -23,6 +23,8 @@ const MOST_HOLDS: usize = 5;
 /// The check from above is this many deviations, and this factor, beyond what should pass.
 const ABOVE_DEVIATIONS: f64 = 2.0;
 const LEAST_ABOVE: f64 = 1.12;
+/// Of the capacity. Long pauses make a trial's luck look far wider than it is upwards.
+const MOST_ABOVE: f64 = 2.5;
 /// The first hold and any later one should pass by so many deviations.
 const HOLD_DEVIATIONS: [f64; 2] = [1.2, 2.4];
 /// The client's lag in one hold lowers the next by this factor at most.
@@ -121,9 +123,8 @@ fn check_rate(
     if checks.len() >= MOST_CHECKS {
         None
     } else if checks.is_empty() && settling.burst.is_none() {
-        Some(
-            estimate.load_passed_by(-ABOVE_DEVIATIONS, overload_s).max(estimate.rate * LEAST_ABOVE),
-        )
+        let above = estimate.load_passed_by(-ABOVE_DEVIATIONS, overload_s);
+        Some(above.min(settling.settled.mean() * MOST_ABOVE).max(estimate.rate * LEAST_ABOVE))
     } else if estimate.is_in_doubt() {
         Some(estimate.load_that_halves_doubt(length_s).min(most))
     } else {
