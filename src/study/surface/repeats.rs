@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::data::{Levels, Outcome, Sample};
-use crate::stats::{MeanOf, normal_quantile, t_quantile};
+use crate::stats::{Estimate, normal_quantile, pooled_noise};
 use crate::study::Halt;
 use crate::study::drift::FEWEST_SAMPLES;
 use crate::study::experiment::Experiment;
@@ -49,10 +49,8 @@ impl Visits {
             .unwrap_or(Outcome::Ok)
     }
 
-    fn logarithms(&self) -> Option<MeanOf> {
-        let logarithms =
-            self.counted().into_iter().map(|it| (it.value > 0.0).then(|| it.value.ln()));
-        MeanOf::new(&logarithms.collect::<Option<Vec<_>>>()?)
+    fn logarithms(&self) -> Option<Vec<f64>> {
+        self.counted().into_iter().map(|it| (it.value > 0.0).then(|| it.value.ln())).collect()
     }
 
     /// The visits' own intervals, narrowed by their number.
@@ -62,13 +60,6 @@ impl Visits {
         let (value, gained) = (self.value(), 1.0 - (self.counted().len() as f64).sqrt().recip());
         Some((low + gained * (value - low), high - gained * (high - value)))
     }
-}
-
-/// How visits to one point differ: their standard deviation in the logarithm, over all points.
-#[derive(Clone, Copy)]
-struct Noise {
-    size: f64,
-    degrees_of_freedom: usize,
 }
 
 /// The points that have been measured.
@@ -104,14 +95,11 @@ impl Points {
         Ok(())
     }
 
-    fn noise(&self) -> Option<Noise> {
-        let repeated =
-            self.visits.values().filter(|it| it.0.len() > 1).filter_map(Visits::logarithms);
-        let (squares, degrees_of_freedom) = repeated.fold((0.0, 0), |(squares, freedom), it| {
-            (squares + it.variance * (it.count - 1) as f64, freedom + it.count - 1)
-        });
-        let size = (squares / degrees_of_freedom as f64).sqrt();
-        (degrees_of_freedom > 1 && size > 1e-9).then_some(Noise { size, degrees_of_freedom })
+    /// How visits to one point differ, in the logarithm, over all points.
+    fn noise(&self) -> Option<Estimate> {
+        let noise =
+            pooled_noise(&Vec::from_iter(self.visits.values().filter_map(Visits::logarithms)));
+        noise.filter(|it| it.degrees_of_freedom > 1 && it.standard_error > 1e-9)
     }
 
     /// `None` if every valid point is sure enough.
@@ -119,7 +107,7 @@ impl Points {
         let (noise, reach) = (self.noise(), normal_quantile(self.confidence.midpoint(1.0)));
         let error = |visits: &Visits| {
             let own = visits.own_interval().map(|(low, high)| (high - low) / (high + low) / reach);
-            let shared = noise.map(|it| it.size / (visits.counted().len() as f64).sqrt());
+            let shared = noise.map(|it| it.standard_error / (visits.counted().len() as f64).sqrt());
             own.unwrap_or(0.0).max(shared.unwrap_or(0.0))
         };
         let valid =
@@ -139,8 +127,7 @@ impl Points {
     /// One sample for each of `planned` that was measured: the mean of its visits.
     pub fn merged(&self, planned: &[Levels]) -> Vec<Sample> {
         let noise = self.noise();
-        let factor = noise
-            .map(|it| it.size * t_quantile(self.confidence.midpoint(1.0), it.degrees_of_freedom));
+        let factor = noise.map(|it| it.half_width(self.confidence));
         let merge = |visits: &Visits| {
             let (counted, value, outcome) = (visits.counted(), visits.value(), visits.outcome());
             let first = counted.iter().find(|it| it.outcome == outcome).unwrap_or(&counted[0]);
