@@ -7,8 +7,8 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::pauses::cycles;
-use super::replay::{Replay, backlogs, highest};
-use super::series::{Series, mean};
+use super::replay::{Replay, highest};
+use super::series::{Series, backlogs, mean};
 use crate::stats::{Wander, median, normal_quantile, quantile, t_quantile, unit_wander};
 
 const RESAMPLES: usize = 80;

@@ -88,14 +88,6 @@ impl Replay<'_> {
     }
 }
 
-/// The calls that wait at the end of each step.
-pub fn backlogs(capacities: &[f64], step_s: f64, rate: f64) -> impl Iterator<Item = f64> {
-    capacities.iter().scan(0.0, move |calls: &mut f64, capacity| {
-        *calls = (*calls + (rate - capacity) * step_s).max(0.0);
-        Some(*calls)
-    })
-}
-
 /// The highest value in the range that passes, where all lower ones do.
 pub fn highest(mut low: f64, mut high: f64, passes: impl Fn(f64) -> bool) -> f64 {
     for _ in 0..HALVINGS {

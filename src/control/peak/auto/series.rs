@@ -1,6 +1,5 @@
 //! A server's capacity over time.
 
-use super::replay::backlogs;
 use crate::control::pauses::PAUSED_SHARE;
 use crate::data::Throughput;
 use crate::stats::{GaussMarkov, median};
@@ -21,6 +20,14 @@ pub struct Series {
 
 pub fn mean(rates: &[f64]) -> f64 {
     rates.iter().sum::<f64>() / rates.len().max(1) as f64
+}
+
+/// The calls that wait at the end of each step.
+pub fn backlogs(capacities: &[f64], step_s: f64, rate: f64) -> impl Iterator<Item = f64> {
+    capacities.iter().scan(0.0, move |calls: &mut f64, capacity| {
+        *calls = (*calls + (rate - capacity) * step_s).max(0.0);
+        Some(*calls)
+    })
 }
 
 impl Series {
