@@ -21,11 +21,13 @@ const NOISES: [(&str, Noise); 4] = [
 #[derive(Clone, Copy, PartialEq)]
 enum Shape {
     Flat,
-    /// These four lose half their throughput: at once, as hits give way to misses, evenly over one
-    /// doubling, and in an S whose middle counts as the edge.
+    /// These five lose half their throughput: at once, as hits give way to misses, evenly over one
+    /// doubling, evenly in bytes up to the server's `slope_ratio`, and in an S whose middle counts
+    /// as the edge.
     Cliff,
     Misses,
     Ramp,
+    Slope,
     Ess,
     /// Disks behind a cache and a network link, whose parameters all interact.
     Filer,
@@ -40,6 +42,7 @@ struct Server {
     /// Calls in flight beyond which more hinder each other.
     best_calls: f64,
     seek_s: f64,
+    slope_ratio: f64,
 }
 
 impl Server {
@@ -54,6 +57,7 @@ impl Server {
             write_cost: between(1.2, 5.0),
             best_calls: between(8.0, 64.0),
             seek_s: between(0.5e-3, 5e-3),
+            slope_ratio: between(1.2, 2.5),
         }
     }
 
@@ -69,6 +73,9 @@ impl Server {
             Shape::Cliff => cached / if filled > 1.0 { 2.0 } else { 1.0 },
             Shape::Misses => cached / (1.0 + misses),
             Shape::Ramp => cached * (1.0 - 0.5 * filled.log2().clamp(0.0, 1.0)),
+            Shape::Slope => {
+                cached * (1.0 - 0.5 * ((filled - 1.0) / (self.slope_ratio - 1.0)).clamp(0.0, 1.0))
+            }
             Shape::Ess => cached * (1.0 - 0.5 / (1.0 + filled.powi(-10))),
             Shape::Filer => {
                 let disk_s = self.seek_s * (1.0 - 0.9 * sequential) + size / 150e6;
@@ -117,6 +124,7 @@ pub fn print() {
             ("cliff", Shape::Cliff),
             ("misses", Shape::Misses),
             ("ramp", Shape::Ramp),
+            ("slope", Shape::Slope),
             ("S", Shape::Ess),
             ("filer", Shape::Filer),
         ] {

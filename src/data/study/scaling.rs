@@ -57,6 +57,9 @@ pub struct Fall {
     pub high_bytes: f64,
     /// The share of hits is the edge over the unique bytes, to this power.
     pub sharpness: f64,
+    /// Where given, it falls evenly instead, and no hit is left at this multiple of the edge.
+    #[serde(default)]
+    pub end_ratio: Option<f64>,
     /// By this factor it has divided the throughput, at the most unique bytes.
     pub slowdown: f64,
 }
@@ -64,7 +67,8 @@ pub struct Fall {
 impl Fall {
     /// One whose edge is exact.
     pub fn at(edge_bytes: f64, sharpness: f64, slowdown: f64) -> Fall {
-        Fall { edge_bytes, low_bytes: edge_bytes, high_bytes: edge_bytes, sharpness, slowdown }
+        let (low_bytes, high_bytes) = (edge_bytes, edge_bytes);
+        Fall { edge_bytes, low_bytes, high_bytes, sharpness, end_ratio: None, slowdown }
     }
 }
 

@@ -1,13 +1,15 @@
 //! Fits the falls of the curve along unique bytes, and says how sure their places are.
 //!
 //! Beyond a cache's edge a share of the calls miss it, and the times of hits and misses add. Every
-//! edge and sharpness on a grid is weighed by how well it explains the readings.
+//! edge and shape on a grid is weighed by how well it explains the readings.
 
 use crate::data::Fall;
 
 const EDGES_PER_DOUBLING: f64 = 16.0;
-/// From a cache under evenly spread accesses to a cliff.
-const SHARPNESSES: [f64; 4] = [1.0, 2.0, 5.0, 1000.0];
+/// Each is a sharpness and an end ratio: from a cache under evenly spread accesses to a cliff, and
+/// one whose parts fill one after the other.
+const SHAPES: [(f64, Option<f64>); 5] =
+    [(1.0, None), (2.0, None), (5.0, None), (1000.0, None), (2.0, Some(2.0))];
 /// Nearer edges leave no plateau between them, and count as one.
 const LEAST_EDGE_RATIO: f64 = 3.0;
 /// Of a fall, in the logarithm.
@@ -36,14 +38,17 @@ pub(super) fn mixed(share: f64, slowdown: f64) -> f64 {
     }
 }
 
-fn missed(edge_bytes: f64, sharpness: f64, bytes: f64) -> f64 {
-    if bytes > edge_bytes { 1.0 - (edge_bytes / bytes).powf(sharpness) } else { 0.0 }
+fn missed(fall: &Fall, bytes: f64) -> f64 {
+    match (bytes / fall.edge_bytes, fall.end_ratio) {
+        (..=1.0, _) => 0.0,
+        (filled, Some(end_ratio)) => ((filled - 1.0) / (end_ratio - 1.0)).clamp(0.0, 1.0),
+        (filled, None) => 1.0 - filled.powf(-fall.sharpness),
+    }
 }
 
 /// From 0 at the edge to 1 at `most_bytes`.
 pub(super) fn progress(fall: &Fall, bytes: f64, most_bytes: f64) -> f64 {
-    let missed = |bytes| missed(fall.edge_bytes, fall.sharpness, bytes);
-    mixed(missed(bytes) / missed(most_bytes).max(f64::MIN_POSITIVE), fall.slowdown)
+    mixed(missed(fall, bytes) / missed(fall, most_bytes).max(f64::MIN_POSITIVE), fall.slowdown)
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -137,8 +142,10 @@ impl Readings {
         let is_apart = |edge: &f64| {
             others.iter().all(|it| (edge / it.edge_bytes).ln().abs() > LEAST_EDGE_RATIO.ln())
         };
-        let grid = edges.filter(is_apart).flat_map(|edge| SHARPNESSES.map(|it| (edge, it)));
-        let fits: Vec<_> = grid.map(|(edge, it)| self.fit(edge, it, &known, &rest)).collect();
+        let shaped =
+            |edge, (sharpness, end_ratio)| Fall { end_ratio, ..Fall::at(edge, sharpness, 1.0) };
+        let grid = edges.filter(is_apart).flat_map(|edge| SHAPES.map(|it| shaped(edge, it)));
+        let fits: Vec<_> = grid.map(|shape| self.fit(shape, &known, &rest)).collect();
         let least = fits.iter().map(|(_, left)| dot(left, left)).min_by(f64::total_cmp)?;
         let freedom = self.bytes.len().saturating_sub(known.len() + 2).max(1);
         let noise = (least / freedom as f64).sqrt().max(LEAST_NOISE);
@@ -153,10 +160,10 @@ impl Readings {
     }
 
     /// The fall of this shape that explains most of `rest`, and what it leaves.
-    fn fit(&self, edge: f64, sharpness: f64, known: &[Vec<f64>], rest: &[f64]) -> (Fall, Vec<f64>) {
-        let most = missed(edge, sharpness, self.most_bytes);
+    fn fit(&self, shape: Fall, known: &[Vec<f64>], rest: &[f64]) -> (Fall, Vec<f64>) {
+        let most = missed(&shape, self.most_bytes);
         let shares: Vec<f64> =
-            self.bytes.iter().map(|&bytes| missed(edge, sharpness, bytes) / most).collect();
+            self.bytes.iter().map(|&bytes| missed(&shape, bytes) / most).collect();
         let (mut depth, mut column) = (1.0_f64, Vec::new());
         for _ in 0..DEPTH_ROUNDS {
             let extra = depth.exp_m1();
@@ -164,7 +171,7 @@ impl Readings {
             depth =
                 (dot(&column, rest) / dot(&column, &column).max(1e-9)).clamp(DEPTHS.0, DEPTHS.1);
         }
-        (Fall::at(edge, sharpness, depth.exp()), less(rest.to_vec(), depth, &column))
+        (Fall { slowdown: depth.exp(), ..shape }, less(rest.to_vec(), depth, &column))
     }
 
     /// Fits each of `falls` anew beside the others, and sorts them.
