@@ -1,8 +1,9 @@
 /* What one core pushes through one loopback connection to the witness when it does none of a
  * generator's work: canned calls, no pacing, no matching, no histogram. Prints replies per second.
  *
- * usage: floor getattr|read4k|spec97 SECONDS DEPTH
- * "spec97" stands in for that mix with 18% reads and 9% writes of 8 KiB, and GETATTR for the rest. */
+ * usage: floor getattr|read4k|read1m|spec97 SECONDS DEPTH
+ * "spec97" stands in for that mix with 18% reads and 9% writes of 8 KiB, and GETATTR for the rest.
+ * "read1m" sleeps until replies come, has the kernel drop them, and divides by its CPU time. */
 #define _GNU_SOURCE
 #include <arpa/inet.h>
 #include <errno.h>
@@ -15,6 +16,7 @@
 
 enum { GETATTR = 1, READ = 6, WRITE = 7 };
 enum { BUFFER_BYTES = 4 << 20, MAX_CALL_BYTES = 9000, MAX_DEPTH = 1 << 16 };
+enum { LARGE_BYTES = 1 << 20, LARGE_REPLY_BYTES = LARGE_BYTES + 132 };
 static uint32_t *out;
 
 static double now_s(void) {
@@ -44,6 +46,7 @@ static int put_batch(const char *mix, int calls) {
     int percent = i * 37 % 100;
     if (!strcmp(mix, "getattr")) put_call(GETATTR, 0);
     else if (!strcmp(mix, "read4k")) put_call(READ, 4096);
+    else if (!strcmp(mix, "read1m")) put_call(READ, LARGE_BYTES);
     else if (strcmp(mix, "spec97")) return 0;
     else if (percent < 27) put_call(percent < 18 ? READ : WRITE, 8192);
     else put_call(GETATTR, 0);
@@ -62,7 +65,7 @@ static long take_replies(char *in, size_t *have) {
 }
 
 static int usage(void) {
-  fprintf(stderr, "usage: floor getattr|read4k|spec97 SECONDS DEPTH\n");
+  fprintf(stderr, "usage: floor getattr|read4k|read1m|spec97 SECONDS DEPTH\n");
   return 2;
 }
 
@@ -84,17 +87,18 @@ int main(int argc, char **argv) {
   if (connect(s, (void *)&server, sizeof server)) return perror("floor: connect"), 1;
 
   size_t have = 0, size = (out - batch) * 4, written = size;
-  long sent = 0, done = 0;
+  long sent = 0, done = 0, dropped_bytes = 0;
+  int drops = !strcmp(argv[1], "read1m");
   double start_s = now_s(), took_s;
   while ((took_s = now_s() - start_s) < seconds) {
     if (written == size && sent - done + per_batch <= depth) written = 0, sent += per_batch;
     ssize_t n = written < size ? send(s, (char *)batch + written, size - written, MSG_DONTWAIT) : 0;
     if (n > 0) written += n;
-    n = recv(s, in + have, BUFFER_BYTES - have, MSG_DONTWAIT);
+    n = recv(s, in + have, BUFFER_BYTES - have, drops ? MSG_TRUNC : MSG_DONTWAIT);
     if (n < 0 && errno == EAGAIN) continue;
     if (n <= 0) return fprintf(stderr, "floor: the witness closed the connection\n"), 1;
-    have += n;
-    done += take_replies(in, &have);
+    if (drops) done = (dropped_bytes += n) / LARGE_REPLY_BYTES;
+    else have += n, done += take_replies(in, &have);
   }
-  printf("%.0f\n", done / took_s);
+  printf("%.0f\n", done / (drops ? (double)clock() / CLOCKS_PER_SEC : took_s));
 }

@@ -1,6 +1,7 @@
 /* An NFSv3 server that keeps names and sizes but no data, written apart from wbgen so that it can
  * count what really arrives. TCP on 127.0.0.1: portmap v2 on 111, MOUNT and NFS on 2049.
  * Any path mounts. Directory listings are empty. The name "canned" always exists, with 1 GiB.
+ * It copies no data of a large READ or WRITE, so that it outruns its client.
  *
  * It trusts its client, so run it only inside scripts/with-private-network.
  *
@@ -15,10 +16,13 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/sendfile.h>
 #include <time.h>
 #include <unistd.h>
 
 enum { BUFFER = 8 << 20, CONNECTIONS = 512, MAX_IO = 1 << 20, OBJECTS = 1 << 23 };
+enum { LARGE_BYTES = 128 << 10, HEAD_BYTES = 2 << 10 };
 enum { REG = 1, DIR = 2, LNK = 5, NOENT = 2, EXIST = 17, CANNED = 1, ROOT = 2 };
 typedef const uint32_t *words;
 
@@ -35,6 +39,9 @@ static uint64_t calls[22], bytes_read, bytes_written;
 static volatile sig_atomic_t stop;
 static uint32_t *out;
 static words in;
+/* The latest reply goes on with so many bytes of the file of zeros. */
+static uint32_t trailing_bytes;
+static int zeros_file;
 
 static double now_s(void) {
   struct timespec t;
@@ -167,7 +174,10 @@ static void nfs(uint32_t proc) {
     put(n);
     put(at + n >= size);
     put(n);
-    out += (n + 3) / 4;
+    if (n >= LARGE_BYTES)
+      trailing_bytes = (n + 3) / 4 * 4;
+    else
+      out += (n + 3) / 4;
     bytes_read += n;
     break;
   case 7:
@@ -268,12 +278,26 @@ static void answer(words call) {
     if (program == 100005 && proc == 5) put(0);
     if (program == 100003) nfs(proc);
   }
-  *mark = htonl(0x80000000u | (out - mark - 1) * 4);
+  *mark = htonl(0x80000000u | ((out - mark - 1) * 4 + trailing_bytes));
 }
 
-static void write_all(int fd, const void *data, size_t n) {
-  for (ssize_t done; n && (done = write(fd, data, n)) > 0; n -= done)
-    data = (const char *)data + done;
+static void send_replies(int fd, uint32_t *replies) {
+  const char *data = (const char *)replies;
+  ssize_t n = (out - replies) * 4, done;
+  while (n && (done = send(fd, data, n, trailing_bytes ? MSG_MORE : 0)) > 0) data += done, n -= done;
+  for (off_t at = 0; at < trailing_bytes;)
+    if (sendfile(fd, zeros_file, &at, trailing_bytes - at) <= 0) break;
+  out = replies;
+  trailing_bytes = 0;
+}
+
+static size_t record_bytes(const char *record) { return 4 + (ntohl(*(words)record) & 0x7fffffff); }
+
+/* Reads on after the `have` bytes of a call. Of a large one, the kernel drops all but the head. */
+static ssize_t receive(int fd, char *buffer, size_t have, int was_large) {
+  if (have >= HEAD_BYTES && record_bytes(buffer) >= LARGE_BYTES)
+    return recv(fd, buffer + have, record_bytes(buffer) - have, MSG_TRUNC);
+  return recv(fd, buffer + have, was_large ? HEAD_BYTES : BUFFER - have, 0);
 }
 
 static int listener(int port) {
@@ -301,8 +325,11 @@ int main(void) {
   struct pollfd fds[CONNECTIONS] = {{listener(111), POLLIN}, {listener(2049), POLLIN}};
   char *buffer[CONNECTIONS] = {0};
   size_t have[CONNECTIONS] = {0};
+  int was_large[CONNECTIONS] = {0};
   uint32_t *replies = out = calloc(1, BUFFER);
   int n = 2;
+  zeros_file = memfd_create("zeros", 0);
+  if (write(zeros_file, replies, MAX_IO) != MAX_IO) return perror("witness"), 1;
   signal(SIGTERM, on_term);
   signal(SIGPIPE, SIG_IGN);
   while (!stop) {
@@ -322,23 +349,22 @@ int main(void) {
         have[k] = 0;
         continue;
       }
-      ssize_t got = read(fds[i].fd, buffer[i] + have[i], BUFFER - have[i]);
+      ssize_t got = receive(fds[i].fd, buffer[i], have[i], was_large[i]);
       if (got <= 0) {
         close(fds[i].fd);
         fds[i].fd = -1;
         continue;
       }
       size_t at = 0, end = have[i] + got, length;
-      while (end - at >= 4 &&
-             end - at - 4 >= (length = ntohl(*(words)(buffer[i] + at)) & 0x7fffffff)) {
+      while (end - at >= 4 && end - at >= (length = record_bytes(buffer[i] + at))) {
         answer((words)(buffer[i] + at + 4));
-        at += 4 + length;
-        if ((out - replies) * 4 > 256 << 10)
-          write_all(fds[i].fd, replies, (out - replies) * 4), out = replies;
+        at += length;
+        was_large[i] = length >= LARGE_BYTES;
+        if (trailing_bytes || (out - replies) * 4 > 256 << 10) send_replies(fds[i].fd, replies);
       }
-      write_all(fds[i].fd, replies, (out - replies) * 4);
-      out = replies;
-      memmove(buffer[i], buffer[i] + at, have[i] = end - at);
+      send_replies(fds[i].fd, replies);
+      have[i] = end - at;
+      if (at) memmove(buffer[i], buffer[i] + at, have[i]);
     }
   }
   print_counts();

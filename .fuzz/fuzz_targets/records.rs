@@ -2,6 +2,7 @@
 #![no_main]
 
 use wbgen::proto::record::{MAX_RECORD_BYTES, RecordReader, mark};
+use wbgen::proto::xdr::Reader;
 use wbgen_fuzz::{joined, pieces, sow};
 
 const KEEP_BYTES: usize = 24;
@@ -10,6 +11,7 @@ libfuzzer_sys::fuzz_target!(
     init: sow("records", [
         joined(&[[&mark(4)[..], b"abcd", &mark(0)].concat()]),
         joined(&[&[0, 0][..], &[0, 2, 1, 2], &mark(40), &[7; 30], &[8; 10]]),
+        joined(&[&mark(50_000)[..], &[7; 100], &[8; 49_900], &mark(0)]),
     ]),
     |input: &[u8]| check(input)
 );
@@ -18,13 +20,19 @@ fn check(input: &[u8]) {
     let (expected, is_oversized) = plain_reading(&pieces(input).collect::<Vec<_>>().concat());
     let mut expected = expected.iter();
     let mut reader = RecordReader::new(KEEP_BYTES);
-    let outcome = pieces(input).try_for_each(|piece| {
-        reader.feed(piece, |record| {
-            let whole = expected.next().expect("no record is made up");
-            assert_eq!(record.remaining_bytes(), whole.len());
-            assert!(whole.starts_with(record.rest()));
-            assert!(record.rest().len() >= whole.len().min(KEEP_BYTES));
-        })
+    let mut take = |record: Reader<'_>| {
+        let whole = expected.next().expect("no record is made up");
+        assert_eq!(record.remaining_bytes(), whole.len());
+        assert!(whole.starts_with(record.rest()));
+        assert!(record.rest().len() >= whole.len().min(KEEP_BYTES));
+    };
+    let outcome = pieces(input).try_for_each(|mut piece| {
+        let skipped_bytes = reader.skippable_bytes().min(piece.len());
+        if skipped_bytes > 0 {
+            reader.skip(skipped_bytes, &mut take);
+            piece = &piece[skipped_bytes..];
+        }
+        reader.feed(piece, &mut take)
     });
     assert_eq!((expected.len(), outcome.is_err()), (0, is_oversized));
 }

@@ -3,6 +3,8 @@
 //! Being busy does not tell: a worker that takes replies one by one never rests, and could still do
 //! many times more in batches. What tells is how much piles up before the worker has caught up.
 
+use crate::net::ReadPlan;
+
 /// A turn that reads this much has probably left more in the sockets.
 const FULL_TURN_BYTES: u64 = 128 << 10;
 /// The fewest that any back end gathers in a turn, when more are waiting.
@@ -17,6 +19,18 @@ const PAUSE_NS: u64 = 100_000;
 pub struct Intake {
     pub replies: u64,
     pub bytes: u64,
+    /// A read took all that it was allowed to, so more may wait behind it.
+    was_cut_short: bool,
+}
+
+impl Intake {
+    /// Counts one read.
+    #[inline]
+    pub fn add(&mut self, bytes: usize, plan: ReadPlan) {
+        self.bytes += bytes as u64;
+        self.was_cut_short |=
+            plan == ReadPlan::AtMost { bytes } || plan == ReadPlan::Skip { bytes };
+    }
 }
 
 /// Follows each spell from one moment at which nothing waited for the worker to the next.
@@ -66,6 +80,7 @@ impl CatchUp {
         let is_paused = turn_ns >= PAUSE_NS;
         let has_just_paused = !std::mem::replace(&mut self.was_paused, is_paused) && is_paused;
         let has_more = std::mem::take(&mut self.has_calls_left)
+            || intake.was_cut_short
             || intake.bytes >= FULL_TURN_BYTES
             || self.has_datagrams && intake.replies >= FULL_TURN_DATAGRAMS;
         if !has_more && !has_just_paused {
@@ -81,7 +96,8 @@ mod tests {
 
     #[test]
     fn a_pause_counts_whether_it_came_before_the_poll_or_after() {
-        let (pile, nothing) = (Intake { replies: 32, bytes: 3200 }, Intake::default());
+        let (pile, nothing) =
+            (Intake { replies: 32, bytes: 3200, was_cut_short: false }, Intake::default());
         for (first, second) in [(pile, nothing), (nothing, pile)] {
             let mut catch_up = CatchUp::new(Some(64), false);
             assert_eq!(catch_up.turn(3_000_000, first) + catch_up.turn(0, second), 1_500_000);
@@ -92,7 +108,14 @@ mod tests {
     #[test]
     fn datagrams_that_always_fill_the_turn_come_to_count_in_full() {
         let mut catch_up = CatchUp::new(Some(6400), true);
-        let turns = (0..200).map(|_| catch_up.turn(1000, Intake { replies: 64, bytes: 6400 }));
-        assert_eq!(turns.sum::<u64>(), 200_000);
+        let full = Intake { replies: 64, bytes: 6400, was_cut_short: false };
+        assert_eq!((0..200).map(|_| catch_up.turn(1000, full)).sum::<u64>(), 200_000);
+    }
+
+    #[test]
+    fn so_do_reads_that_always_take_all_that_they_may() {
+        let (mut catch_up, mut full) = (CatchUp::new(None, false), Intake::default());
+        full.add(64 << 10, ReadPlan::Skip { bytes: 64 << 10 });
+        assert_eq!((0..200).map(|_| catch_up.turn(1000, full)).sum::<u64>(), 200_000);
     }
 }

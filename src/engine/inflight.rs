@@ -2,10 +2,15 @@
 //!
 //! Xids rise by one, so none recurs within 2³² calls: a server's duplicate request cache never
 //! takes a new call for an old one, and the high bits tell a late reply from a fresh one.
+//!
+//! The array has room for seconds of calls, but new ones go round a lap at its start that is only
+//! as long as the calls in flight need. So it stays in the cache, and a scan is soon over.
 
 use super::addresses::Place;
 use crate::data::Op;
 use crate::sys::memory::huge_vec;
+
+const SHORTEST_LAP_SLOTS: usize = 1024;
 
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
@@ -31,6 +36,10 @@ pub struct InFlight<T> {
     slots: Vec<Option<Flight<T>>>,
     /// One bit for each slot. A slot keeps its last call, which saves writing to it again.
     occupied: Vec<u64>,
+    /// A power of two, as is the next.
+    lap_slots: usize,
+    /// No call lies beyond. Those of a longer lap stay where they are.
+    used_slots: usize,
     count: usize,
     next_xid: u32,
 }
@@ -41,7 +50,15 @@ impl<T: Copy> InFlight<T> {
         let size = (calls + calls / 8 + 64).next_power_of_two();
         let mut slots = huge_vec(size);
         slots.resize(size, None);
-        InFlight { slots, occupied: vec![0; size / 64], count: 0, next_xid: first_xid }
+        let (occupied, lap_slots) = (vec![0; size / 64], size.min(SHORTEST_LAP_SLOTS));
+        InFlight {
+            slots,
+            occupied,
+            lap_slots,
+            used_slots: lap_slots,
+            count: 0,
+            next_xid: first_xid,
+        }
     }
 
     #[inline]
@@ -50,28 +67,48 @@ impl<T: Copy> InFlight<T> {
     }
 
     #[inline]
-    fn slot_of(&self, xid: u32) -> usize {
-        xid as usize & (self.slots.len() - 1)
+    fn slot_in_lap(&self, xid: u32) -> usize {
+        xid as usize & (self.lap_slots - 1)
     }
 
     #[inline]
-    fn is_occupied(&self, slot: usize) -> bool {
+    fn holds(&self, slot: usize, xid: u32) -> bool {
         self.occupied[slot / 64] & 1 << (slot % 64) != 0
+            && self.slots[slot].as_ref().is_some_and(|flight| flight.xid == xid)
+    }
+
+    #[inline]
+    fn find(&self, xid: u32) -> Option<usize> {
+        let slot = self.slot_in_lap(xid);
+        if self.holds(slot, xid) { Some(slot) } else { self.find_in_other_laps(xid) }
+    }
+
+    #[cold]
+    fn find_in_other_laps(&self, xid: u32) -> Option<usize> {
+        let bits = SHORTEST_LAP_SLOTS.ilog2()..=self.used_slots.ilog2();
+        bits.map(|bits| xid as usize & ((1 << bits) - 1)).find(|&slot| self.holds(slot, xid))
     }
 
     /// The next xid whose slot is free. It skips those of stragglers from an earlier lap.
     #[inline]
     pub fn free_xid(&mut self) -> u32 {
-        while self.is_occupied(self.slot_of(self.next_xid)) {
-            self.next_xid = self.next_xid.wrapping_add(1);
+        if self.count * 2 > self.lap_slots && self.lap_slots < self.slots.len() {
+            self.lap_slots *= 2;
+            self.used_slots = self.used_slots.max(self.lap_slots);
         }
-        self.next_xid
+        loop {
+            let slot = self.slot_in_lap(self.next_xid);
+            match (self.occupied[slot / 64] >> (slot % 64)).trailing_ones() {
+                0 => return self.next_xid,
+                taken => self.next_xid = self.next_xid.wrapping_add(taken),
+            }
+        }
     }
 
     /// `flight` carries the xid that [`InFlight::free_xid`] gave.
     #[inline]
     pub fn insert(&mut self, flight: Flight<T>) {
-        let slot = self.slot_of(flight.xid);
+        let slot = self.slot_in_lap(flight.xid);
         self.slots[slot] = Some(flight);
         self.occupied[slot / 64] |= 1 << (slot % 64);
         self.count += 1;
@@ -79,25 +116,34 @@ impl<T: Copy> InFlight<T> {
     }
 
     pub fn get_mut(&mut self, xid: u32) -> Option<&mut Flight<T>> {
-        let slot = self.slot_of(xid);
-        let is_occupied = self.is_occupied(slot);
-        self.slots[slot].as_mut().filter(|flight| is_occupied && flight.xid == xid)
+        self.find(xid).and_then(|slot| self.slots[slot].as_mut())
     }
 
     #[inline]
     pub fn remove(&mut self, xid: u32) -> Option<&Flight<T>> {
-        let slot = self.slot_of(xid);
-        let is_occupied = self.is_occupied(slot);
-        let flight = self.slots[slot].as_ref().filter(|flight| is_occupied && flight.xid == xid)?;
+        let slot = self.find(xid)?;
         self.occupied[slot / 64] &= !(1 << (slot % 64));
         self.count -= 1;
-        Some(flight)
+        self.slots[slot].as_ref()
+    }
+
+    /// Shortens the lap once a pile of calls has gone.
+    pub fn shrink(&mut self) {
+        while self.count * 8 < self.lap_slots && self.lap_slots > SHORTEST_LAP_SLOTS {
+            self.lap_slots /= 2;
+        }
+        while self.used_slots > self.lap_slots
+            && self.occupied[self.used_slots / 128..self.used_slots / 64].iter().all(|&it| it == 0)
+        {
+            self.used_slots /= 2;
+        }
     }
 
     /// The next call from `cursor` on, looking at no more than 4,096 slots. The cursor moves on.
     pub fn scan(&self, cursor: &mut usize) -> Option<Flight<T>> {
         for _ in 0..64 {
-            let later_bits = self.occupied.get(*cursor / 64)? >> (*cursor % 64);
+            let later_bits =
+                self.occupied[..self.used_slots / 64].get(*cursor / 64)? >> (*cursor % 64);
             if later_bits != 0 {
                 *cursor += later_bits.trailing_zeros() as usize + 1;
                 return self.slots[*cursor - 1];
@@ -108,7 +154,7 @@ impl<T: Copy> InFlight<T> {
     }
 
     pub fn is_past_end(&self, cursor: usize) -> bool {
-        cursor >= self.slots.len()
+        cursor >= self.used_slots
     }
 }
 
@@ -148,5 +194,38 @@ mod tests {
         let mut cursor = 0;
         assert_eq!(table.scan(&mut cursor).map(|flight| flight.xid), Some(straggler));
         assert!(table.scan(&mut cursor).is_none() && table.is_past_end(cursor));
+    }
+
+    fn scanned(table: &InFlight<u32>) -> Vec<u32> {
+        let (mut cursor, mut tickets) = (0, Vec::new());
+        while !table.is_past_end(cursor) {
+            tickets.extend(table.scan(&mut cursor).map(|flight| flight.ticket));
+        }
+        tickets.sort_unstable();
+        tickets
+    }
+
+    #[test]
+    fn calls_are_found_whatever_the_lap_was_and_the_lap_follows_their_number() {
+        let mut table = InFlight::new(100_000, u32::MAX - 20_000);
+        let xids: Vec<u32> = (0..100_000).map(|ticket| launch(&mut table, ticket)).collect();
+        assert_eq!(scanned(&table), Vec::from_iter(0..100_000));
+        let (stragglers, rest): (Vec<u32>, _) = (0..100_000).partition(|it| it % 1000 == 0);
+        let answer = |table: &mut InFlight<u32>, tickets: &[u32]| {
+            for &ticket in tickets {
+                assert_eq!(table.remove(xids[ticket as usize]).unwrap().ticket, ticket);
+                assert!(table.remove(xids[ticket as usize]).is_none());
+            }
+            table.shrink();
+        };
+        answer(&mut table, &rest);
+        assert_eq!(table.lap_slots, SHORTEST_LAP_SLOTS);
+        for _ in 0..5000 {
+            let xid = launch(&mut table, u32::MAX);
+            assert_eq!(table.remove(xid).unwrap().ticket, u32::MAX);
+        }
+        assert_eq!(scanned(&table), stragglers);
+        answer(&mut table, &stragglers);
+        assert!(table.is_past_end(SHORTEST_LAP_SLOTS));
     }
 }

@@ -20,6 +20,8 @@ pub use addresses::Addresses;
 pub use caller::{Answered, Caller};
 pub use exports::Exports;
 pub use nfs3_adapter::{CALL_OVERHEAD_BYTES, Nfs3, Nfs3Caller};
+#[cfg(feature = "internals")]
+pub use recording::batch::{Sample as CallSample, WorkerStatus};
 pub use recording::{BatchQueues, Collector, Recorder};
 pub use schedule::Lane;
 
@@ -149,6 +151,7 @@ pub struct Engine<C: Caller> {
     turn_was_useful: bool,
     catch_up: CatchUp,
     last_send_error: i32,
+    written_bytes: u64,
     calls: PerOp<u64>,
     stray_replies: u64,
 }
@@ -211,6 +214,7 @@ impl<C: Caller> Engine<C> {
             turn_was_useful: false,
             catch_up: CatchUp::new(depth, reach == Reach::Datagram),
             last_send_error: 0,
+            written_bytes: 0,
             calls: PerOp::default(),
             stray_replies: 0,
         }

@@ -3,8 +3,8 @@
 use super::catch_up::Intake;
 use super::recording::batch::{Anomaly, Obstacle, Outcome};
 use super::{Answered, Caller, Engine};
-use crate::net::{Event, Link, Reach};
-use crate::proto::record::{MARK_BYTES, whole_record};
+use crate::net::{Event, Link, Reach, ReadPlan};
+use crate::proto::record::{MARK_BYTES, RecordReader, whole_record};
 use crate::proto::rpc;
 use crate::proto::xdr::Reader;
 
@@ -12,6 +12,18 @@ use crate::proto::xdr::Reader;
 const STALL_NS: u64 = 500_000_000;
 /// A turn of this length may have left the server idle.
 const ABSENCE_NS: u64 = 2_000_000;
+/// Enough for the head of a long reply, and little more.
+const HEAD_READ_BYTES: usize = 2 << 10;
+
+/// The data of large READs stays in the kernel, which drops it.
+#[inline]
+fn read_plan(reader: &RecordReader) -> ReadPlan {
+    match reader.skippable_bytes() {
+        0 if reader.is_among_long_fragments() => ReadPlan::AtMost { bytes: HEAD_READ_BYTES },
+        0 => ReadPlan::Plenty,
+        bytes => ReadPlan::Skip { bytes },
+    }
+}
 
 impl<C: Caller> Engine<C> {
     /// Takes in what the link has gathered. `now_ns` was read after the link was polled, so no
@@ -28,14 +40,12 @@ impl<C: Caller> Engine<C> {
         // The readers stand apart while they lend out their bytes.
         let mut readers = std::mem::take(&mut self.readers);
         let (mut found, mut garbled) = (false, None);
-        let (awaited, mut bytes) = (self.in_flight.count(), 0);
+        let (awaited, mut intake) = (self.in_flight.count(), Intake::default());
         link.drain(|connection, event| {
             found = true;
-            if let Event::Received(received) = event {
-                bytes += received.len() as u64;
-            }
             match (event, readers.get_mut(connection)) {
                 (Event::Received(bytes), Some(reader)) => {
+                    intake.add(bytes.len(), read_plan(reader));
                     let mut is_sound = true;
                     let fed = reader.feed(bytes, |reply| {
                         is_sound &= self.take_reply(connection, reply, now_ns)
@@ -44,7 +54,17 @@ impl<C: Caller> Engine<C> {
                         garbled = Some(connection);
                     }
                 }
+                (Event::Skipped { bytes }, Some(reader)) => {
+                    intake.add(bytes, read_plan(reader));
+                    reader.skip(bytes, |reply| {
+                        if !self.take_reply(connection, reply, now_ns) {
+                            garbled = Some(connection);
+                        }
+                    });
+                }
+                (Event::Skipped { .. }, None) | (Event::SentPart, _) => {}
                 (Event::Received(bytes), None) => {
+                    intake.add(bytes.len(), ReadPlan::Plenty);
                     _ = self.take_reply(connection, Reader::new(bytes), now_ns)
                 }
                 (Event::NotSent { bytes, written, os_error }, _) => {
@@ -63,13 +83,16 @@ impl<C: Caller> Engine<C> {
                 }
             }
         });
+        if found {
+            link.plan_reads(|connection| read_plan(&readers[connection]));
+        }
         self.readers = readers;
         // Any other garbled connection shows itself again with its next bytes.
         garbled.into_iter().for_each(|connection| link.reset(connection));
         if std::mem::replace(&mut self.turn_was_useful, found) || found {
             self.recorder.was_busy(last_turn_ns);
         }
-        let intake = Intake { replies: (awaited - self.in_flight.count()) as u64, bytes };
+        intake.replies = (awaited - self.in_flight.count()) as u64;
         self.recorder.was_behind(self.catch_up.turn(last_turn_ns, intake));
         found
     }

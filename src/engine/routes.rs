@@ -5,7 +5,7 @@
 use std::collections::VecDeque;
 
 use super::recording::batch::Obstacle;
-use super::send::Step;
+use super::send::{BATCH_BYTES, Step};
 use super::spread::Spread;
 use super::{Addresses, Caller, Due, Engine};
 use crate::net::{Link, Reach};
@@ -183,8 +183,10 @@ impl<C: Caller> Engine<C> {
             let route = &mut self.routes.all[address];
             route.excused_ns +=
                 route.blocked_since_ns.take().map_or(0, |since_ns| now_ns - since_ns);
+            let full_bytes = self.written_bytes + BATCH_BYTES;
             for _ in 0..self.calls_per_turn {
-                let Some(call) = self.first_queued(address, now_ns) else { break };
+                let first = self.first_queued(address, now_ns);
+                let Some(call) = first.filter(|_| self.written_bytes < full_bytes) else { break };
                 if call.due_ns < overdue_before_ns {
                     self.drop_first_queued(address, now_ns);
                 } else if self.launch_on_route(link, &call, now_ns) {

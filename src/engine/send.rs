@@ -11,6 +11,8 @@ use crate::workload::Next;
 
 /// Dropped calls are recorded in groups that span at most this part of their wait.
 const DROP_GROUPS: u64 = 256;
+/// A batch ends here too, or replies would wait to be timed while data is written.
+pub(super) const BATCH_BYTES: u64 = 64 << 10;
 
 pub(super) enum Step {
     Sent,
@@ -32,9 +34,13 @@ impl<C: Caller> Engine<C> {
         if self.routes.queued_calls > 0 {
             self.send_queued(link, now_ns);
         }
-        let mut sent = 0;
+        let (mut sent, full_bytes) = (0, self.written_bytes + BATCH_BYTES);
         for _ in 0..self.calls_per_turn {
             match self.step(link, now_ns) {
+                Step::Sent if self.written_bytes >= full_bytes => {
+                    sent = self.calls_per_turn;
+                    break;
+                }
                 Step::Sent => sent += 1,
                 Step::Passed => {}
                 // After a call has gone, a full buffer says only that the batch is big enough.
@@ -178,6 +184,7 @@ impl<C: Caller> Engine<C> {
                 }
                 link.commit(connection, mark_bytes + bytes);
                 self.calls[op] += 1;
+                self.written_bytes += bytes as u64;
                 return Some(connection);
             }
             connection = self.connection_after(connection);

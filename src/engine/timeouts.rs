@@ -78,6 +78,7 @@ impl<C: Caller> Engine<C> {
             outstanding: self.unended_calls() as u64 + backlog,
             oldest_wait_ns: started_ns - oldest_due_ns,
         });
+        self.in_flight.shrink();
         self.scan.cursor = None;
         self.scan.next_round_ns = now_ns + PAUSE_NS.min(self.timeout_ns / 32);
     }

@@ -1,12 +1,15 @@
 //! The back end for machines where io_uring is blocked: plain system calls, woken by epoll.
 
-use std::io::{self, Read};
+use std::io::{self, IoSlice, Read};
 use std::ops::Range;
 use std::time::Duration;
+
+use socket2::MsgHdr;
 
 use super::datagram::{DatagramPump, Fate, MAX_DATAGRAM_BYTES, Port, Queue};
 use super::readiness::Readiness;
 use super::stream::{StreamPump, Streams};
+use crate::sys::segmentation::Segments;
 
 /// A socket that was full is tried again after this long at the latest.
 const RETRY_WAIT: Duration = Duration::from_millis(1);
@@ -58,11 +61,13 @@ impl StreamPump for EpollStreams {
         let wait = if self.turn.is_empty() { wait } else { wait.min(RETRY_WAIT) };
         for connection in self.readiness.wait(wait)? {
             let stream = &mut streams.all[connection];
-            if let Some(channel) =
-                stream.channel.as_ref().filter(|_| stream.inbox.filled_bytes == 0)
+            if stream.inbox.filled_bytes == 0
+                && let Some(channel) = stream.channel.take()
             {
-                let result = (&channel.socket).read(&mut stream.inbox.bytes);
-                streams.received(connection, outcome(result));
+                let (room, flags) = stream.read_room(&mut streams.sink);
+                let result = rustix::net::recv(&channel.socket, room, flags);
+                stream.channel = Some(channel);
+                streams.received(connection, result.map(|it| it.1).map_err(|it| it.raw_os_error()));
             }
         }
         Ok(())
@@ -97,11 +102,14 @@ impl EpollDatagrams {
 
 impl DatagramPump for EpollDatagrams {
     fn flush(&mut self, ports: &[Port], queue: &mut Queue) -> io::Result<()> {
-        for datagram in queue.datagrams.iter_mut().filter(|datagram| datagram.fate == Fate::Waiting)
-        {
-            let Port { socket, server } = &ports[datagram.connection];
-            datagram.fate =
-                Fate::of(outcome(socket.send_to(&queue.bytes[datagram.range.clone()], server)));
+        for train in queue.trains.iter_mut().filter(|train| train.fate == Fate::Waiting) {
+            let Port { socket, server } = &ports[train.connection];
+            let (bytes, segments) =
+                ([IoSlice::new(&queue.bytes[train.range.clone()])], train.segments());
+            let control = segments.as_ref().map_or(&[][..], Segments::as_bytes);
+            let message =
+                MsgHdr::new().with_addr(server).with_buffers(&bytes).with_control(control);
+            train.fate = Fate::of(outcome(socket.sendmsg(&message, 0)));
         }
         Ok(())
     }

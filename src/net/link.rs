@@ -28,6 +28,15 @@ pub trait Link {
     /// Reports what was gathered, in order for each connection.
     fn drain(&mut self, on_event: impl FnMut(usize, Event<'_>));
 
+    /// Call it after `drain`, to have less copied. It asks about each stream that had news.
+    #[inline]
+    fn plan_reads(&mut self, _plan_of: impl Fn(usize) -> ReadPlan) {}
+
+    /// How many messages left in one packet on average, where this machine's queues count them as one.
+    fn messages_per_packet(&self) -> Option<f64> {
+        None
+    }
+
     /// Drops a stream whose bytes make no sense. [`Event::Closed`] follows, and the link dials again.
     fn reset(&mut self, connection: usize);
 
@@ -44,10 +53,27 @@ pub enum Reach {
     Datagram,
 }
 
+/// What the next read of a stream takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ReadPlan {
+    Plenty,
+    AtMost {
+        bytes: usize,
+    },
+    /// The kernel drops up to so many, uncopied.
+    Skip {
+        bytes: usize,
+    },
+}
+
 #[derive(Debug)]
 pub enum Event<'a> {
     /// The next bytes of a stream, or one whole datagram.
     Received(&'a [u8]),
+    /// The next bytes of a stream have come and were dropped, as planned.
+    Skipped { bytes: usize },
+    /// A part of a batch has left, where the kernel took it in several.
+    SentPart,
     /// Committed bytes of which only the first `written` left this process. They start at the
     /// start of a message; on a datagram link they are one message and `written` is 0.
     NotSent { bytes: &'a [u8], written: usize, os_error: i32 },

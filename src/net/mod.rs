@@ -15,7 +15,7 @@ mod uring;
 #[allow(unsafe_code)]
 pub mod xdp;
 
-pub use link::{Event, Link, Reach};
+pub use link::{Event, Link, Reach, ReadPlan};
 pub use socket::Channel;
 pub use sockets_link::{LinkUser, SocketIo};
 pub use uring::probe as probe_uring;

@@ -3,13 +3,17 @@
 use std::io;
 use std::time::{Duration, Instant};
 
+use rustix::net::RecvFlags;
+
 use super::redial::Redial;
-use super::{Channel, Event, Link, Reach};
+use super::{Channel, Event, Link, Reach, ReadPlan};
 
 /// What one send moves at most, beside its last message. More would make the server wait for it.
 const BATCH_BYTES: usize = 64 << 10;
 /// Small enough to stay in the cache.
 const INBOX_BYTES: usize = 256 << 10;
+/// What one read skips at most.
+const SINK_BYTES: usize = 1 << 20;
 const REDIAL_WAIT: Duration = Duration::from_millis(1);
 
 /// Moves bytes between the kernel and the buffers of [`Streams`].
@@ -49,10 +53,14 @@ enum Phase {
 #[derive(Debug)]
 pub(super) struct Stream {
     pub channel: Option<Channel>,
+    /// Its count of bytes may be of skipped ones.
     pub inbox: Buffer,
+    /// It changes only while no read is under way.
+    read_plan: ReadPlan,
     /// The kernel takes from this buffer while the engine fills the other.
     pub sending: Buffer,
     pub sent_bytes: usize,
+    has_sent_part: bool,
     filling: Buffer,
     phase: Phase,
     redial: Redial,
@@ -61,6 +69,18 @@ pub(super) struct Stream {
 impl Stream {
     pub fn is_up(&self) -> bool {
         self.phase == Phase::Up
+    }
+
+    /// Where the next read goes, and its flags.
+    #[inline]
+    pub fn read_room<'a>(&'a mut self, sink: &'a mut [u8]) -> (&'a mut [u8], RecvFlags) {
+        match self.read_plan {
+            ReadPlan::Plenty => (&mut self.inbox.bytes, RecvFlags::empty()),
+            ReadPlan::AtMost { bytes } => {
+                (&mut self.inbox.bytes[..bytes.min(INBOX_BYTES)], RecvFlags::empty())
+            }
+            ReadPlan::Skip { bytes } => (&mut sink[..bytes.min(SINK_BYTES)], RecvFlags::TRUNC),
+        }
     }
 
     /// Whether there is something to send. No send may be under way.
@@ -104,6 +124,8 @@ impl Agenda {
 pub struct Streams {
     pub(super) all: Vec<Stream>,
     pub(super) wanting_io: Agenda,
+    /// A read that skips must name a buffer, although the kernel leaves it untouched.
+    pub(super) sink: Vec<u8>,
     with_news: Agenda,
     not_up: usize,
 }
@@ -126,6 +148,10 @@ impl Streams {
         match result {
             Ok(bytes) => {
                 stream.sent_bytes += bytes;
+                if bytes < stream.sending.filled_bytes {
+                    stream.has_sent_part = true;
+                    self.with_news.add(connection);
+                }
                 if stream.sent_bytes < stream.sending.filled_bytes
                     || stream.filling.filled_bytes > 0
                 {
@@ -163,8 +189,10 @@ impl<P: StreamPump> StreamLink<P> {
             redial: Redial::of(&channel),
             channel: Some(channel),
             inbox: buffer(INBOX_BYTES),
+            read_plan: ReadPlan::Plenty,
             sending: buffer(BATCH_BYTES + max_message_bytes),
             sent_bytes: 0,
+            has_sent_part: false,
             filling: buffer(BATCH_BYTES + max_message_bytes),
             phase: Phase::Up,
         };
@@ -172,6 +200,7 @@ impl<P: StreamPump> StreamLink<P> {
         let streams = Streams {
             all,
             wanting_io: Agenda::new(count),
+            sink: vec![0; SINK_BYTES],
             with_news: Agenda::new(count),
             not_up: 0,
         };
@@ -254,9 +283,13 @@ impl<P: StreamPump> Link for StreamLink<P> {
     fn drain(&mut self, mut on_event: impl FnMut(usize, Event<'_>)) {
         while let Some(connection) = self.streams.with_news.pop() {
             let stream = &mut self.streams.all[connection];
-            let received_bytes = std::mem::take(&mut stream.inbox.filled_bytes);
-            if received_bytes > 0 {
-                on_event(connection, Event::Received(&stream.inbox.bytes[..received_bytes]));
+            match (std::mem::take(&mut stream.inbox.filled_bytes), stream.read_plan) {
+                (0, _) => {}
+                (bytes, ReadPlan::Skip { .. }) => on_event(connection, Event::Skipped { bytes }),
+                (bytes, _) => on_event(connection, Event::Received(&stream.inbox.bytes[..bytes])),
+            }
+            if std::mem::take(&mut stream.has_sent_part) {
+                on_event(connection, Event::SentPart);
             }
             match stream.phase {
                 Phase::Closed { os_error } => {
@@ -281,6 +314,13 @@ impl<P: StreamPump> Link for StreamLink<P> {
         }
     }
 
+    #[inline]
+    fn plan_reads(&mut self, plan_of: impl Fn(usize) -> ReadPlan) {
+        for &connection in &self.streams.wanting_io.connections {
+            self.streams.all[connection].read_plan = plan_of(connection);
+        }
+    }
+
     fn reset(&mut self, connection: usize) {
         self.streams.fail(connection, libc::ECONNABORTED);
     }
@@ -296,6 +336,7 @@ impl<P: StreamPump> Drop for StreamLink<P> {
         if self.shut_down().is_err() {
             // The kernel may still use the buffers, so they must never be freed.
             std::mem::forget(std::mem::take(&mut self.streams.all));
+            std::mem::forget(std::mem::take(&mut self.streams.sink));
         }
     }
 }

@@ -6,6 +6,10 @@ pub const MARK_BYTES: usize = 4;
 const LAST_FRAGMENT: u32 = 1 << 31;
 /// Twice the most data that wbgen moves in one call. A longer record is a broken stream.
 pub const MAX_RECORD_BYTES: usize = 2 << 20;
+/// Skipping a fragment takes a read more, which costs about as much as copying this.
+const LONG_FRAGMENT_BYTES: usize = 48 << 10;
+/// Holds the header of any reply that carries data.
+const HEADER_BYTES: usize = 1 << 10;
 
 /// The mark that goes before a message sent as one fragment.
 #[inline]
@@ -20,7 +24,7 @@ pub struct Oversized;
 /// Finds the records in a stream that arrives in pieces of any size.
 ///
 /// A record that lies whole inside one piece is read in place. Of any other only the head is
-/// copied, so a client never copies the data of a large READ.
+/// copied. The rest of a long one need not be read at all: see [`RecordReader::skippable_bytes`].
 #[derive(Debug)]
 pub struct RecordReader {
     head: Vec<u8>,
@@ -29,6 +33,8 @@ pub struct RecordReader {
     mark: [u8; MARK_BYTES],
     mark_bytes: usize,
     fragment_left_bytes: usize,
+    /// Of the latest fragment whose mark has come.
+    fragment_bytes: usize,
 }
 
 impl RecordReader {
@@ -41,6 +47,7 @@ impl RecordReader {
             mark: [0; MARK_BYTES],
             mark_bytes: 0,
             fragment_left_bytes: 0,
+            fragment_bytes: 0,
         }
     }
 
@@ -78,6 +85,7 @@ impl RecordReader {
                 && self.record_bytes == 0
                 && let Some((record, rest)) = whole_record(piece)
             {
+                self.fragment_bytes = record.len();
                 go_on = on_record(Reader::new(record));
                 *piece = rest;
             } else if self.gather(piece)? {
@@ -88,27 +96,67 @@ impl RecordReader {
         Ok(())
     }
 
+    /// Whether the latest fragment was mostly data that nobody reads, as the next may then be.
+    #[inline]
+    pub fn is_among_long_fragments(&self) -> bool {
+        self.fragment_bytes >= LONG_FRAGMENT_BYTES && self.fragment_bytes > self.keep_bytes
+    }
+
+    /// How many of the stream's next bytes may be dropped unread.
+    #[inline]
+    pub fn skippable_bytes(&self) -> usize {
+        let may_skip = self.mark_bytes == MARK_BYTES
+            && self.is_among_long_fragments()
+            && self.head.len() >= HEADER_BYTES.min(self.keep_bytes)
+            && !self.is_oversized();
+        if may_skip { self.fragment_left_bytes } else { 0 }
+    }
+
+    /// Takes note that some of the skippable bytes have passed.
+    pub fn skip(&mut self, bytes: usize, on_record: impl FnOnce(Reader<'_>)) {
+        if self.pass(bytes) {
+            on_record(Reader::of_head(&self.head, self.record_bytes));
+            self.reset();
+        }
+    }
+
+    fn is_oversized(&self) -> bool {
+        self.record_bytes + self.fragment_left_bytes > MAX_RECORD_BYTES
+    }
+
     /// Takes up to one fragment off `piece`, and says whether that ended a record.
     fn gather(&mut self, piece: &mut &[u8]) -> Result<bool, Oversized> {
         while self.mark_bytes < MARK_BYTES {
             let Some(&byte) = piece.split_off_first() else { return Ok(false) };
             self.mark[self.mark_bytes] = byte;
             self.mark_bytes += 1;
-            self.fragment_left_bytes = (u32::from_be_bytes(self.mark) & !LAST_FRAGMENT) as usize;
+            if self.mark_bytes == MARK_BYTES {
+                self.fragment_bytes = (u32::from_be_bytes(self.mark) & !LAST_FRAGMENT) as usize;
+                self.fragment_left_bytes = self.fragment_bytes;
+            }
         }
-        if self.record_bytes + self.fragment_left_bytes > MAX_RECORD_BYTES {
+        if self.is_oversized() {
             return Err(Oversized);
         }
         let (taken, rest) = piece.split_at(self.fragment_left_bytes.min(piece.len()));
         *piece = rest;
-        self.head.extend_from_slice(&taken[..taken.len().min(self.keep_bytes - self.head.len())]);
-        self.record_bytes += taken.len();
-        self.fragment_left_bytes -= taken.len();
+        // The head ends at the first gap.
+        if self.head.len() == self.record_bytes {
+            let room_bytes = self.keep_bytes - self.head.len();
+            self.head.extend_from_slice(&taken[..taken.len().min(room_bytes)]);
+        }
+        Ok(self.pass(taken.len()))
+    }
+
+    /// Moves on inside a fragment, and says whether that ended a record.
+    fn pass(&mut self, bytes: usize) -> bool {
+        self.record_bytes += bytes;
+        self.fragment_left_bytes -= bytes;
         if self.fragment_left_bytes > 0 {
-            return Ok(false);
+            return false;
         }
         self.mark_bytes = 0;
-        Ok(u32::from_be_bytes(self.mark) & LAST_FRAGMENT != 0)
+        u32::from_be_bytes(self.mark) & LAST_FRAGMENT != 0
     }
 }
 

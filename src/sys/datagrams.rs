@@ -5,15 +5,14 @@ use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::{io, mem, ptr};
 
-use libc::{c_int, cmsghdr, iovec, mmsghdr, sockaddr_in6};
+use libc::{c_int, iovec, mmsghdr, sockaddr_in6};
+
+use super::segmentation::{self, Segments, set_option};
 
 const BATCH: usize = 32;
 const MAX_DATAGRAM_BYTES: usize = 1 << 16;
 /// Room for one `in_pktinfo` or `in6_pktinfo` with its header.
 const CONTROL_WORDS: usize = 5;
-/// The kernel's limits on what it splits for us. Segments must also fit the path's MTU.
-const MAX_SEGMENTS: usize = 64;
-const MAX_SEGMENT_BYTES: usize = 1000;
 
 /// Where a request came from and which local address it went to, as the kernel gave them.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -47,9 +46,7 @@ struct Train {
 /// The control messages of one send.
 #[repr(C)]
 struct SendControl {
-    segment_header: cmsghdr,
-    /// A `u16`, padded to where the next message starts.
-    segment_bytes: [u16; size_of::<usize>() / 2],
+    segments: Segments,
     pktinfo: [u8; 8 * CONTROL_WORDS],
 }
 
@@ -73,7 +70,7 @@ impl Datagrams {
             }
         }
         Ok(Datagrams {
-            may_segment: set_option(&socket, libc::SOL_UDP, libc::UDP_SEGMENT, 0).is_ok(),
+            may_segment: segmentation::is_offered(&socket),
             socket,
             requests: vec![0; BATCH * MAX_DATAGRAM_BYTES].into(),
             replies: Vec::new(),
@@ -117,13 +114,12 @@ impl Datagrams {
     /// Queues the reply that runs from `start` to the end of the buffer.
     fn queue(&mut self, route: Route, start: usize) {
         let (end, segment_bytes) = (self.replies.len(), self.replies.len() - start);
-        let joinable = self.may_segment && segment_bytes <= MAX_SEGMENT_BYTES;
         match self.trains.last_mut() {
             _ if segment_bytes == 0 => {}
             Some(train)
-                if joinable
+                if self.may_segment
                     && (train.segment_bytes, train.route) == (segment_bytes, route)
-                    && train.bytes.len() < MAX_SEGMENTS * segment_bytes =>
+                    && segmentation::has_room(train.bytes.len(), segment_bytes) =>
             {
                 train.bytes.end = end;
             }
@@ -145,10 +141,7 @@ impl Datagrams {
             match self.send_trains(&self.trains[sent..]) {
                 Ok(trains) => sent += trains.max(1),
                 Err(error) => {
-                    let unsplittable = matches!(
-                        error.raw_os_error(),
-                        Some(libc::EIO | libc::EINVAL | libc::EMSGSIZE)
-                    );
+                    let unsplittable = error.raw_os_error().is_some_and(segmentation::is_refusal);
                     if unsplittable && train.bytes.len() > train.segment_bytes {
                         self.may_segment = false;
                         self.send_singly(train);
@@ -184,10 +177,7 @@ impl Datagrams {
             header.msg_control = train.route.control.as_ptr().cast_mut().cast();
             header.msg_controllen = train.route.control_bytes as _;
             if bytes.len() > train.segment_bytes {
-                control.segment_header.cmsg_len = (size_of::<cmsghdr>() + size_of::<u16>()) as _;
-                control.segment_header.cmsg_level = libc::SOL_UDP;
-                control.segment_header.cmsg_type = libc::UDP_SEGMENT;
-                control.segment_bytes[0] = train.segment_bytes as u16;
+                control.segments = Segments::of(train.segment_bytes);
                 control.pktinfo = bytemuck::cast(train.route.control);
                 header.msg_control = ptr::from_mut(control).cast();
                 header.msg_controllen =
@@ -205,11 +195,4 @@ impl Datagrams {
 fn empty_header() -> mmsghdr {
     // SAFETY: it holds only integers and raw pointers, for which zero is a value.
     unsafe { mem::zeroed() }
-}
-
-fn set_option(socket: &UdpSocket, level: c_int, name: c_int, value: c_int) -> io::Result<()> {
-    let (fd, bytes) = (socket.as_raw_fd(), size_of::<c_int>() as _);
-    // SAFETY: the pointer and the length describe `value`, which outlives the call.
-    let outcome = unsafe { libc::setsockopt(fd, level, name, ptr::from_ref(&value).cast(), bytes) };
-    if outcome == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }

@@ -12,6 +12,10 @@ pub mod netlink;
 pub mod qdisc;
 pub mod routes;
 #[allow(unsafe_code)]
+pub mod segmentation;
+#[allow(unsafe_code)]
 pub mod socket_counters;
 #[allow(unsafe_code)]
 pub mod stdout;
+#[allow(unsafe_code)]
+pub mod vectors;

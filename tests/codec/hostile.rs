@@ -158,12 +158,60 @@ proptest! {
     }
 
     #[test]
+    fn records_keep_their_heads_and_lengths_when_all_is_skipped_that_may_be(
+        records in vec(vec(prop_oneof![0..2000usize, 45_000..70_000usize], 1..4), 1..4),
+        cuts in vec(prop_oneof![1..9usize, 500..3000usize, 20_000..80_000usize], 2..8),
+    ) {
+        const KEEP_BYTES: usize = 9000;
+        let pattern = |bytes: std::ops::Range<usize>| Vec::from_iter(bytes.map(|at| (at % 251) as u8));
+        let (mut stream, mut lengths) = (Vec::new(), Vec::new());
+        for fragments in &records {
+            let mut length = 0;
+            for (n, &bytes) in fragments.iter().enumerate() {
+                stream.u32(bytes as u32 | u32::from(n + 1 == fragments.len()) << 31);
+                stream.raw(&pattern(length..length + bytes));
+                length += bytes;
+            }
+            lengths.push(length);
+        }
+        let (mut reader, mut rest, mut seen) = (RecordReader::new(KEEP_BYTES), &stream[..], vec![]);
+        let mut check = |record: Reader<'_>| {
+            let (head, bytes) = (record.rest(), record.remaining_bytes());
+            assert_eq!(head, pattern(0..head.len()));
+            assert!(head.len() >= if bytes <= KEEP_BYTES { bytes } else { 1024 });
+            seen.push(bytes);
+        };
+        for &cut in cuts.iter().cycle() {
+            let (skippable, cut) = (reader.skippable_bytes(), cut.min(rest.len()));
+            match (cut, skippable) {
+                (0, _) => break,
+                (_, 0) => reader.feed(rest.split_off(..cut).unwrap(), &mut check).unwrap(),
+                _ => reader.skip(rest.split_off(..cut.min(skippable)).unwrap().len(), &mut check),
+            }
+        }
+        prop_assert_eq!(seen, lengths);
+    }
+
+    #[test]
     fn a_random_stream_means_the_same_however_it_is_cut(
         stream in vec(prop_oneof![8 => Just(0), 2 => Just(0x80), 2 => 0..9u8, 1 => any::<u8>()], 0..200),
         cuts in vec(1..20usize, 1..8),
     ) {
         prop_assert_eq!(records_in(&stream, &cuts, 16), records_in(&stream, &[200], 16));
     }
+}
+
+#[test]
+fn only_what_follows_the_header_of_a_long_record_may_be_skipped() {
+    let skippable = |record_bytes, come_bytes, keep_bytes| {
+        let mut reader = RecordReader::new(keep_bytes);
+        _ = reader.feed(&[&record::mark(record_bytes)[..], &vec![0; come_bytes]].concat(), |_| {});
+        reader.skippable_bytes()
+    };
+    assert_eq!(skippable(100_000, 2000, 9000), 98_000);
+    assert_eq!(skippable(100_000, 200, 9000), 0);
+    assert_eq!(skippable(100_000, 2000, 100_000), 0);
+    assert_eq!(skippable(MAX_RECORD_BYTES + 1, 2000, 9000), 0);
 }
 
 #[test]

@@ -116,6 +116,8 @@ fn the_client_is_convicted_of_what_its_queueing_discipline_and_its_fill_ring_dro
     let lossy = Fate { timed_out: 0.1, ..taking(1.0) };
     let qdisc = |count| ClientLoad { qdisc_drops: Some(count), ..ClientLoad::default() };
     assert_verdict(&open(with(qdisc(9000), lossy)), GeneratorLimited, "tc -s qdisc");
+    let trains = ClientLoad { calls_per_packet: Some(20.0), ..qdisc(450) };
+    assert_verdict(&open(with(trains, lossy)), GeneratorLimited, "tc -s qdisc");
     // TCP loses no call, and only slows down.
     assert_verdict(&open(with(qdisc(500), taking(50.0))), GeneratorLimited, "tc -s qdisc");
     assert_verdict(&open(with(qdisc(5), taking(50.0))), Saturated, "mean");

@@ -28,6 +28,8 @@ impl Capture {
     /// Returns once frames to `host`, which `interface` reaches, are being captured.
     pub fn start(interface: &str, host: &'static str) -> Capture {
         let file = NamedTempFile::new_in(from_script("SCRATCH_DIR")).unwrap();
+        // Trains of datagrams are then split before they are captured, as they are on a wire.
+        sh(&format!("ip link set {interface} gso_max_segs 1"));
         let mut dumpcap = Command::new("dumpcap");
         dumpcap.args(["-q", "-B", "128", "-f", "not icmp", "-i", interface, "-w", "-"]);
         let dumpcap = dumpcap.stdout(file.reopen().unwrap()).stderr(Stdio::null()).spawn().unwrap();

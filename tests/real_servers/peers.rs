@@ -41,6 +41,25 @@ fn the_witness_counts_what_wbgen_reports_in_the_shares_of_the_mix() {
 
 #[test]
 #[ignore = "scripts/test runs it"]
+fn large_transfers_among_small_calls_count_as_the_witness_counts_them() {
+    for io in ["uring", "epoll"] {
+        let witness = Witness::start();
+        let mix = "--mix read:2,write:1,getattr:2 --io-size 1MiB --file-size 16MiB --files 50";
+        let load =
+            "--rate max --depth 16 --connections 2 --duration 300ms --warmup 0 --fill sparse";
+        let ran = wbgen(&format!("{} {mix} {load} --io {io}", witness::TARGET));
+        let seen = witness.finish();
+        ran.assert_every_call_succeeded();
+        assert_eq!(calls_by_number(seen.calls), ran.calls());
+        for (op, seen_bytes) in [("read", seen.bytes_read), ("write", seen.bytes_written)] {
+            let bytes = ran.trial()["ops"][op]["bytes"].as_u64().unwrap();
+            assert_eq!((bytes, seen_bytes >> 20), (ran.ok(op) << 20, ran.ok(op)), "{op} on {io}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
 fn check_has_no_advice_for_the_witness_or_the_built_in_server_and_the_runs_are_ok() {
     let (_witness, _server) = (Witness::start(), built_in_server("127.0.0.1:7010"));
     for target in [witness::TARGET, "nfs://127.0.0.1:7010/export"] {

@@ -71,6 +71,7 @@ def veth_pair() -> Iterator[list[str]]:
 @dataclass
 class Bench:
     binary: Path
+    earlier_binary: Path | None
     work: Path
     client_cpu: int
     server_cpu: int
@@ -109,9 +110,13 @@ class Bench:
         with self.witness():
             return float(output(*command))
 
+    def spinner_lag_us(self) -> float:
+        return float(output("taskset", "-c", self.client_cpu, self.tool("spinner"), self.seconds))
+
     def command(self, target: str, *flags: object, seconds: float | None = None) -> list[str]:
         duration = f"{round(1000 * (seconds or self.seconds))}ms"
-        fixed = ["--warmup", "200ms", "--fill", "sparse", "--threads", "1", "--connections", "1"]
+        fixed = ["--warmup", "200ms", "--fill", "sparse", "--threads", "1"]
+        fixed += [] if "--connections" in flags else ["--connections", "1"]
         words = [self.binary, target, *flags, "--duration", duration, "--cpus", self.client_cpu]
         return [*map(str, words), *fixed, "--json", "-"]
 
@@ -121,12 +126,13 @@ class Bench:
         return trial_in(done.returncode, done.stdout, done.stderr)
 
     def witnessed_trial(self, *flags: object) -> Json:
-        """A trial whose calls, and whose bytes read, the witness has seen too."""
+        """A trial whose calls, and whose bytes, the witness has seen too."""
         with self.witness() as seen:
             trial = self.trial(WITNESS, *flags)
         claimed = max(trial["counts"]["ok"], 0.98 * trial["achieved_rate"] * trial["duration_s"])
-        bytes_read = trial["ops"].get("read", {}).get("bytes", 0)
-        if sum(seen["calls"]) < claimed or seen["bytes_read"] < bytes_read:
+        read, written = (trial["ops"].get(op, {}).get("bytes", 0) for op in ("read", "write"))
+        has_seen_bytes = seen["bytes_read"] >= read and seen["bytes_written"] >= written
+        if sum(seen["calls"]) < claimed or not has_seen_bytes:
             raise BenchError(
                 f"wbgen reports {trial['counts']}, but the witness saw {seen['calls']}"
             )

@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 from harness import ROOT, Bench, BenchError
-from parts import PARTS
+from parts import MIXES, PARTS
 
 
 def positive(text: str) -> float:
@@ -36,9 +36,10 @@ def arguments() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help="which to run (default: all)")
-    add("--mix", action="append", choices=["getattr", "read4k", "spec97"], help="only this mix")
-    add("--pairs", type=count, default=5, help="pairs of runs for each figure (default: 5)")
+    add("--mix", action="append", choices=MIXES, help="only this mix")
+    add("--pairs", type=count, default=9, help="pairs of runs for each figure (default: 9)")
     add("--seconds", type=positive, default=1, help="length of each run (default: 1)")
+    add("--earlier", type=Path, metavar="WBGEN", help="for `earlier`: a binary of release 0.1.0")
     add("--many-files", type=count, default=5_000_000, help="for `files` (default: 5000000)")
     add("--memory-seconds", type=positive, default=600, help="for `memory` (default: 600)")
     add("--memory-rate", type=count, default=100_000, help="for `memory` (default: 100000)")
@@ -74,6 +75,7 @@ def run_parts(options: argparse.Namespace) -> int:
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
     bench = Bench(
         binary=Path(os.environ["WBGEN"]).resolve(),
+        earlier_binary=options.earlier and options.earlier.resolve(),
         work=options.inside,
         client_cpu=options.cpus[0],
         server_cpu=options.cpus[1],

@@ -2,7 +2,7 @@
 
 import subprocess
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -13,6 +13,7 @@ from harness import (
     WITNESS,
     Bench,
     BenchError,
+    Json,
     await_port,
     started,
     trial_in,
@@ -23,13 +24,23 @@ MIXES = {
     "getattr": ["--mix", "getattr:1"],
     "read4k": ["--mix", "read:1", "--io-size", "4096", "--file-size", "1048576"],
     "spec97": ["--mix", "spec97"],
+    "read1m": ["--mix", "read:1", "--io-size", "1MiB", "--file-size", "16MiB"],
+    "write1m": ["--mix", "write:1", "--io-size", "1MiB", "--file-size", "16MiB"],
 }
+# These are rated by the client's busy time, since the server may bound them.
+LARGE = ("read1m", "write1m")
+BYTES_PER_CALL = {"read4k": 4096, "read1m": 1 << 20, "write1m": 1 << 20}
 FILES = 10_000
 DEPTHS = (128, 512)
+LARGE_DEPTHS = (16,)
 LIBNFS_DEPTHS = (4, 16, 64, 256, 1024)
+LIBNFS_LARGE_DEPTHS = (1, 2, 4, 16)
 UDP_DEPTHS = (64, 256)
-MAX_P99_LAG_US = 200
+# The shares of the floor that an open loop is offered, until one is `ok`.
+LADDER = (0.8, 0.7, 0.6, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.15, 0.1)
+MAX_LAG_RATIO = 2
 MAX_GROWTH = 0.05
+SLOW_STATE_BELOW = 0.7
 
 
 @dataclass
@@ -45,72 +56,122 @@ def compare(
     pairs = [(ours(), theirs()) if i % 2 else (theirs(), ours())[::-1] for i in range(bench.pairs)]
     if not all(a and b for a, b in pairs):
         raise BenchError(f"{title}: a run got no reply")
+    return judge(title, pairs, least)
+
+
+def judge(title: str, pairs: list[tuple[float, float]], least: float) -> Finding:
     ratios = [a / b for a, b in pairs]
     rates = " against ".join(f"{median(side):,.0f}/s" for side in zip(*pairs, strict=True))
     spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
     text = f"{title}: {rates}, ratio {median(ratios):.2f} ({spread}); target {least:g}"
+    # A virtual machine's cores may share a cache at one time and not at another.
+    fastest = max(b for _, b in pairs)
+    slow = [a / b for a, b in pairs if b < SLOW_STATE_BELOW * fastest]
+    if slow:
+        fast = [a / b for a, b in pairs if b >= SLOW_STATE_BELOW * fastest]
+        text += f"; {median(fast):.2f} in {len(fast)} fast, {median(slow):.2f} in {len(slow)} slow"
     return Finding(text, median(ratios) >= least)
 
 
 def closed_rate(bench: Bench, mix: str, depth: int, files: int = FILES) -> float:
     trial = bench.witnessed_trial(*MIXES[mix], "--files", files, "--rate", "max", "--depth", depth)
-    if mix == "read4k" and trial["ops"]["read"]["bytes"] < 4096 * trial["counts"]["ok"]:
-        raise BenchError("the reads were shorter than 4 KiB")
-    return float(trial["achieved_rate"])
+    moved_bytes = sum(op["bytes"] for op in trial["ops"].values())
+    if moved_bytes < BYTES_PER_CALL.get(mix, 0) * trial["counts"]["ok"]:
+        raise BenchError(f"{mix}: the calls moved less data than they should")
+    return float(trial["achieved_rate"] / (trial["busy_share"] if mix in LARGE else 1))
+
+
+def depths_for(mix: str) -> tuple[int, ...]:
+    return LARGE_DEPTHS if mix in LARGE else DEPTHS
 
 
 def best_closed_rate(bench: Bench, mix: str) -> float:
-    return max(closed_rate(bench, mix, depth) for depth in DEPTHS)
+    return max(closed_rate(bench, mix, depth) for depth in depths_for(mix))
 
 
 def best_rival_rate(bench: Bench, tool: str, mix: str, depths: tuple[int, ...]) -> float:
     return max(bench.rival_rate(tool, mix, depth) for depth in depths)
 
 
+def floor_rate(bench: Bench, mix: str) -> float:
+    return best_rival_rate(bench, "floor", mix, depths_for(mix))
+
+
 def floor(bench: Bench) -> Iterator[Finding]:
     """against a sender of canned calls that keeps no books"""
-    for mix, least in [("getattr", 0.35), ("read4k", 0.75), ("spec97", 0.5)]:
+    for mix, least in [("getattr", 0.55), ("read4k", 0.85), ("spec97", 0.65), ("read1m", 0.85)]:
         if bench.chosen(mix):
-            theirs = partial(best_rival_rate, bench, "floor", mix, DEPTHS)
-            yield compare(bench, mix, partial(best_closed_rate, bench, mix), theirs, least)
+            ours, theirs = partial(best_closed_rate, bench, mix), partial(floor_rate, bench, mix)
+            yield compare(bench, mix, ours, theirs, least)
 
 
 def libnfs(bench: Bench) -> Iterator[Finding]:
     """against libnfs's asynchronous API at its best depth"""
-    for mix, least in [("getattr", 10), ("read4k", 3)]:
+    for mix, least in [("getattr", 10), ("read4k", 3), ("read1m", 1), ("write1m", 1)]:
         if bench.chosen(mix):
-            ranked = sorted(LIBNFS_DEPTHS, key=partial(bench.rival_rate, "libnfs-driver", mix))
-            depths = (ranked[-1], ranked[-2])
-            theirs = partial(best_rival_rate, bench, "libnfs-driver", mix, depths)
-            title = f"{mix} (libnfs at depth {depths[0]} or {depths[1]})"
+            depths = LIBNFS_LARGE_DEPTHS if mix in LARGE else LIBNFS_DEPTHS
+            *_, second, best = sorted(depths, key=partial(bench.rival_rate, "libnfs-driver", mix))
+            theirs = partial(best_rival_rate, bench, "libnfs-driver", mix, (best, second))
+            title = f"{mix} (libnfs at depth {best} or {second})"
             yield compare(bench, title, partial(best_closed_rate, bench, mix), theirs, least)
 
 
+def paced_trial(bench: Bench, mix: str, rate: float) -> Json:
+    load = ["--rate", round(rate), "--connections", 16, "--max-latency", "5ms"]
+    return bench.witnessed_trial(*MIXES[mix], "--files", FILES, *load)
+
+
+def highest_paced_rate(bench: Bench, mix: str, floor: float) -> float:
+    trials = (paced_trial(bench, mix, floor * share) for share in LADDER)
+    return next((trial["achieved_rate"] for trial in trials if trial["verdict"] == "ok"), 0.0)
+
+
 def paced(bench: Bench) -> Iterator[Finding]:
-    """an open loop at half of the closed loop's rate"""
-    for mix in filter(bench.chosen, MIXES):
-        trials = []
+    """the highest `ok` open loop on 16 connections against the floor, and the lag at half of it"""
+    for mix, least in [("getattr", 0.5), ("spec97", 0.6)]:
+        if not bench.chosen(mix):
+            continue
+        rates, lags_us = [], []
         for _ in range(bench.pairs):
-            rate = round(best_closed_rate(bench, mix) / 2)
-            trials.append(bench.witnessed_trial(*MIXES[mix], "--files", FILES, "--rate", rate))
-        lags_us = [trial["lag_us"]["p99"] for trial in trials]
-        ok = sum(trial["verdict"] == "ok" for trial in trials)
-        text = (
-            f"{mix}: {median(trial['offered_rate'] for trial in trials):,.0f}/s, "
-            f"{ok} of {len(trials)} ok, p99 lag {median(lags_us):.0f} µs "
-            f"({min(lags_us):.0f} to {max(lags_us):.0f}); target ok, under {MAX_P99_LAG_US} µs"
-        )
-        yield Finding(text, 2 * ok > len(trials) and median(lags_us) < MAX_P99_LAG_US)
+            floor = floor_rate(bench, mix)
+            rates.append((highest := highest_paced_rate(bench, mix, floor), floor))
+            if highest:
+                lag_us = paced_trial(bench, mix, highest / 2)["lag_us"]["p99"]
+                lags_us.append((lag_us, bench.spinner_lag_us()))
+        yield judge(mix, rates, least)
+        if lags_us:
+            ours, bare = (
+                f"{median(side):.3g} µs ({min(side):.3g} to {max(side):.3g})"
+                for side in zip(*lags_us, strict=True)
+            )
+            text = f"{mix}: p99 lag {ours}, a bare loop's {bare}; target {MAX_LAG_RATIO} times"
+            yield Finding(text, median(a / b for a, b in lags_us) <= MAX_LAG_RATIO)
 
 
-def veth_rate(bench: Bench, far: list[str], client: list[str], server: list[str]) -> float:
+def veth_rate(
+    bench: Bench, far: list[str], client: list[str], server: list[str], sender: Bench | None = None
+) -> float:
     serve = [bench.binary, "serve", "--listen", f"{VETH_SERVER}:2049", "--cpus", bench.server_cpu]
     target = f"nfs://{VETH_SERVER}/export?nfsport=2049&mountport=2049"
     flags = [*MIXES["getattr"], "--files", FILES, "--transport", "udp", "--rate", "max", *client]
     with started(*far, *serve, *server, errors=subprocess.DEVNULL) as process:
         await_port(process, VETH_SERVER)
-        trials = [bench.trial(target, *flags, "--depth", depth) for depth in UDP_DEPTHS]
+        trials = [(sender or bench).trial(target, *flags, "--depth", depth) for depth in UDP_DEPTHS]
     return float(max(trial["achieved_rate"] for trial in trials))
+
+
+def earlier(bench: Bench) -> Iterator[Finding]:
+    """large WRITEs and UDP against the binary that --earlier names"""
+    if bench.earlier_binary is None:
+        return
+    old = replace(bench, binary=bench.earlier_binary)
+    if bench.chosen("write1m"):
+        ours, theirs = (partial(best_closed_rate, side, "write1m") for side in (bench, old))
+        yield compare(bench, "write1m", ours, theirs, 1.5)
+    if bench.chosen("getattr"):
+        with veth_pair() as far:
+            udp_rate = partial(veth_rate, bench, far, ["--io", "uring"], [])
+            yield compare(bench, "getattr over UDP", udp_rate, partial(udp_rate, old), 2)
 
 
 def xdp(bench: Bench) -> Iterator[Finding]:
@@ -156,4 +217,4 @@ def memory(bench: Bench) -> Iterator[Finding]:
     yield Finding(text, late <= early * (1 + MAX_GROWTH))
 
 
-PARTS = {part.__name__: part for part in (floor, libnfs, paced, xdp, files, memory)}
+PARTS = {part.__name__: part for part in (floor, libnfs, paced, earlier, xdp, files, memory)}

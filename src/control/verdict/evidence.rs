@@ -79,9 +79,13 @@ pub fn troubled(counts: &Counts) -> u64 {
     counts.lost() + counts.retransmitted
 }
 
+fn calls_in_qdisc_drops(client: &ClientLoad) -> u64 {
+    (client.qdisc_drops.unwrap_or(0) as f64 * client.calls_per_packet.unwrap_or(1.0)) as u64
+}
+
 /// Whether the client itself lost half of the calls that were lost or sent again.
 pub fn are_losses_own(counts: &Counts, client: &ClientLoad) -> bool {
-    let drops = [client.socket_drops, client.qdisc_drops, client.fill_ring_misses];
+    let drops = [client.socket_drops, Some(calls_in_qdisc_drops(client)), client.fill_ring_misses];
     let own = drops.into_iter().flatten().fold(counts.send_errors, u64::saturating_add);
     own >= troubled(counts).div_ceil(2)
 }
@@ -90,7 +94,7 @@ pub fn are_losses_own(counts: &Counts, client: &ClientLoad) -> bool {
 pub fn own_losses_text(counts: &Counts, client: &ClientLoad) -> String {
     let in_sockets = counts.send_errors + client.socket_drops.unwrap_or(0);
     match (client.qdisc_drops.unwrap_or(0), client.fill_ring_misses.unwrap_or(0)) {
-        (drops, _) if drops > in_sockets => qdisc_text(drops),
+        (drops, _) if calls_in_qdisc_drops(client) > in_sockets => qdisc_text(drops),
         (_, misses) if misses > in_sockets => format!(
             "the card found no free AF_XDP frame for a reply {} times; add --threads, on idle cores",
             count_text(misses)
@@ -105,8 +109,8 @@ pub fn own_losses_text(counts: &Counts, client: &ClientLoad) -> String {
 
 /// Says so if the client's queueing discipline dropped enough to slow its connections down.
 pub fn throttling(counts: &Counts, client: &ClientLoad) -> Option<String> {
-    let matters = |drops: &u64| *drops as f64 > counts.ok as f64 * MAX_QDISC_DROP_SHARE;
-    client.qdisc_drops.filter(matters).map(qdisc_text)
+    let matters = calls_in_qdisc_drops(client) as f64 > counts.ok as f64 * MAX_QDISC_DROP_SHARE;
+    client.qdisc_drops.filter(|_| matters).map(qdisc_text)
 }
 
 fn qdisc_text(drops: u64) -> String {

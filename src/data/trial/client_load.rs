@@ -16,6 +16,9 @@ pub struct ClientLoad {
     /// Packets that the queueing disciplines on the way to the server dropped, whoever sent them.
     #[serde(default)]
     pub qdisc_drops: Option<u64>,
+    /// Over UDP sockets: the calls that such a packet held on average, on the worker with most.
+    #[serde(default)]
+    pub calls_per_packet: Option<f64>,
     /// How often a card found an AF_XDP fill ring empty. It then drops what arrives, uncounted.
     #[serde(default)]
     pub fill_ring_misses: Option<u64>,

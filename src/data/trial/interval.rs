@@ -96,18 +96,6 @@ impl PartRecord {
     }
 }
 
-impl From<&OpRecord> for PartRecord {
-    fn from(record: &OpRecord) -> PartRecord {
-        PartRecord {
-            counts: record.counts,
-            bytes: record.bytes,
-            arrived_ok: 0,
-            latency: record.latency.clone(),
-            lag_sum_ns: record.lag.sum_ns(),
-        }
-    }
-}
-
 /// The calls that were due in `start_ns..end_ns`, whenever they ended, over all workers.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Interval {

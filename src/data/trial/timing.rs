@@ -1,10 +1,13 @@
 //! Distributions of durations: an HDR histogram with exact moments beside it.
 
+mod buckets;
 mod encoding;
 mod packed;
 
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
+
+use self::buckets::Buckets;
 
 /// Buckets are at most 1/128 of their value wide, so a percentile is right to 0.4%.
 const SIGNIFICANT_DIGITS: u8 = 2;
@@ -23,19 +26,22 @@ struct Moments {
     overflow: u64,
 }
 
+impl Moments {
+    fn add(&mut self, other: &Moments) {
+        self.sum_ns += other.sum_ns;
+        self.sum_squares_ns2 += other.sum_squares_ns2;
+        self.max_ns = self.max_ns.max(other.max_ns);
+        self.overflow += other.overflow;
+    }
+}
+
 /// Takes samples in constant time, without allocating.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct TimingRecorder {
-    histogram: Histogram<u64>,
+    buckets: Buckets,
     moments: Moments,
     /// The latest value and how often it came in a row. Calls of one batch share their times.
     run: (u64, u64),
-}
-
-impl Default for TimingRecorder {
-    fn default() -> Self {
-        TimingRecorder { histogram: empty_histogram(), moments: Moments::default(), run: (0, 0) }
-    }
 }
 
 impl TimingRecorder {
@@ -57,26 +63,34 @@ impl TimingRecorder {
         if ns > HIGHEST_NS {
             self.moments.overflow += count;
         }
-        self.histogram.saturating_record_n(ns.min(HIGHEST_NS), count);
+        self.buckets.record(ns, count);
         let weighted_ns = ns as f64 * count as f64;
         self.moments.sum_ns += weighted_ns;
         self.moments.sum_squares_ns2 += weighted_ns * ns as f64;
         self.moments.max_ns = self.moments.max_ns.max(ns);
     }
 
+    pub fn sum_ns(&self) -> f64 {
+        self.moments.sum_ns + self.run.0 as f64 * self.run.1 as f64
+    }
+
+    pub fn add(&mut self, other: &TimingRecorder) {
+        self.buckets.add(&other.buckets);
+        self.moments.add(&other.moments);
+        self.record(other.run.0, other.run.1);
+    }
+
+    pub fn clear(&mut self) {
+        self.buckets.clear();
+        (self.moments, self.run) = (Moments::default(), (0, 0));
+    }
+
     /// Hands over what was recorded, and starts afresh.
     pub fn take(&mut self) -> Timing {
         self.end_run();
-        if self.histogram.is_empty() {
-            return Timing::default();
-        }
-        let middle_ns = |ns| self.histogram.median_equivalent(ns);
-        let buckets = (self.histogram.iter_recorded())
-            .map(|bucket| (middle_ns(bucket.value_iterated_to()), bucket.count_at_value()))
-            .collect();
-        let count = self.histogram.len();
-        self.histogram.reset();
-        Timing { buckets, count, moments: std::mem::take(&mut self.moments) }
+        let (buckets, moments) = (self.buckets.to_list(), self.moments);
+        self.clear();
+        Timing { count: buckets.iter().map(|&(_, count)| count).sum(), buckets, moments }
     }
 }
 
@@ -147,10 +161,7 @@ impl Timing {
         }
         self.buckets = merged_buckets(&self.buckets, &other.buckets);
         self.count += other.count;
-        self.moments.sum_ns += other.moments.sum_ns;
-        self.moments.sum_squares_ns2 += other.moments.sum_squares_ns2;
-        self.moments.max_ns = self.moments.max_ns.max(other.moments.max_ns);
-        self.moments.overflow += other.moments.overflow;
+        self.moments.add(&other.moments);
     }
 }
 
@@ -172,10 +183,14 @@ fn merged_buckets(ours: &[(u64, u64)], theirs: &[(u64, u64)]) -> Vec<(u64, u64)>
 mod tests {
     use super::*;
 
-    fn timing(samples_ns: impl IntoIterator<Item = u64>) -> Timing {
+    fn recorder(samples_ns: impl IntoIterator<Item = u64>) -> TimingRecorder {
         let mut recorder = TimingRecorder::default();
         samples_ns.into_iter().for_each(|ns| recorder.record(ns, 1));
-        recorder.take()
+        recorder
+    }
+
+    fn timing(samples_ns: impl IntoIterator<Item = u64>) -> Timing {
+        recorder(samples_ns).take()
     }
 
     #[test]
@@ -200,7 +215,11 @@ mod tests {
         let (fast, slow) = ((0..1000).map(|n| n * 7), (0..10).map(|n| n * 3500));
         let mut merged = timing(fast.clone());
         merged.merge(&timing(slow.clone()));
-        assert_eq!(merged, timing(fast.chain(slow)));
+        assert_eq!(merged, timing(fast.clone().chain(slow.clone())));
+        let mut added = recorder(fast);
+        added.add(&recorder(slow));
+        assert_eq!((added.sum_ns(), added.take()), (merged.sum_ns(), merged));
+        assert_eq!(added.take(), Timing::default());
     }
 
     #[test]

@@ -35,6 +35,21 @@ pub struct Sample {
 }
 
 impl Sample {
+    #[cfg(any(test, feature = "internals"))]
+    pub fn answered(op: Op, service_ns: u64, lag_ns: u64) -> Sample {
+        Sample {
+            op,
+            place: Place::default(),
+            outcome: Outcome::Ok,
+            calls: 1,
+            latency_ns: service_ns + lag_ns,
+            service_ns,
+            lag_ns,
+            data_bytes: 0,
+            retransmissions: 0,
+        }
+    }
+
     #[inline]
     fn count_in(&self, counts: &mut Counts) {
         let calls = self.calls;
@@ -80,6 +95,24 @@ impl OpRecorder {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.counts.resolved() == 0
+    }
+
+    /// Moves all that `other` holds here.
+    pub fn absorb(&mut self, other: &mut OpRecorder) {
+        self.counts.add(&std::mem::take(&mut other.counts));
+        self.bytes += std::mem::take(&mut other.bytes);
+        for (ours, theirs) in [
+            (&mut self.latency, &mut other.latency),
+            (&mut self.service, &mut other.service),
+            (&mut self.lag, &mut other.lag),
+        ] {
+            ours.add(theirs);
+            theirs.clear();
+        }
+    }
+
     /// `None` if nothing was recorded.
     pub fn take(&mut self) -> Option<OpRecord> {
         let counts = std::mem::take(&mut self.counts);
@@ -109,6 +142,26 @@ impl PartRecorder {
         self.lag_sum_ns += sample.lag_ns as f64 * sample.calls as f64;
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.counts.resolved() == 0
+    }
+
+    pub fn add_op(&mut self, op: &OpRecorder) {
+        self.counts.add(&op.counts);
+        self.bytes += op.bytes;
+        self.latency.add(&op.latency);
+        self.lag_sum_ns += op.lag.sum_ns();
+    }
+
+    /// Moves all that `other` holds here.
+    pub fn absorb(&mut self, other: &mut PartRecorder) {
+        self.counts.add(&std::mem::take(&mut other.counts));
+        self.bytes += std::mem::take(&mut other.bytes);
+        self.latency.add(&other.latency);
+        other.latency.clear();
+        self.lag_sum_ns += std::mem::take(&mut other.lag_sum_ns);
+    }
+
     /// `None` if nothing was recorded.
     pub fn take(&mut self) -> Option<PartRecord> {
         let counts = std::mem::take(&mut self.counts);
@@ -123,7 +176,7 @@ impl PartRecorder {
 }
 
 /// The calls that are recorded apart from the rest, by the worker's own numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Part {
     Address(u16),
     Export(u16),

@@ -1,23 +1,22 @@
 //! Merges the workers' batches into whole intervals, off the hot path.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::io;
 
-use super::batch::{Anomaly, Batch, Entry, OpRecorder, Part, PartRecorder, Sample, WorkerStatus};
+use super::batch::{Anomaly, Batch, Entry, Part, PartRecorder, Sample, WorkerStatus};
+use super::open_intervals::{OpenIntervals, Sums};
 use super::recorder::BatchQueues;
-use crate::data::{Grid, Incident, IncidentKind, Interval, Op, OpRecord, PartRecord, Progress};
+use crate::data::{Grid, Incident, IncidentKind, Interval, Progress};
 
 #[derive(Debug)]
 pub struct Collector {
     grid: Grid,
     workers: Vec<(BatchQueues, WorkerStatus)>,
-    open: BTreeMap<u64, Interval>,
+    open: OpenIntervals,
     next_interval: u64,
     arrived_ok: u64,
     /// Up to when each worker's replies are in `arrived_ok`.
     counted_ns: Vec<u64>,
-    scratch: OpRecorder,
-    part_scratch: PartRecorder,
     errors_seen: BTreeSet<&'static str>,
     incidents: Vec<Incident>,
 }
@@ -28,11 +27,9 @@ impl Collector {
             grid,
             counted_ns: vec![0; queues.len()],
             workers: queues.into_iter().map(|queue| (queue, WorkerStatus::default())).collect(),
-            open: BTreeMap::new(),
+            open: OpenIntervals::default(),
             next_interval: 0,
             arrived_ok: 0,
-            scratch: OpRecorder::default(),
-            part_scratch: PartRecorder::default(),
             errors_seen: BTreeSet::new(),
             incidents: Vec::new(),
         }
@@ -54,15 +51,18 @@ impl Collector {
     }
 
     fn empty(&mut self, worker: usize, batch: &mut Batch) {
+        let (queues, interval) = (&self.workers[worker].0, batch.interval);
         for (op, recorder) in &mut batch.ops {
-            if let Some(record) = recorder.as_mut().and_then(|recorder| recorder.take()) {
-                self.add_op(batch.interval, worker, op, &record);
+            if let Some(recorder) = recorder.as_mut().filter(|it| !it.is_empty()) {
+                let sums = self.open.sums_at(interval);
+                if queues.has_one_address() {
+                    part_sum(sums, queues, Part::Address(0)).add_op(recorder);
+                }
+                sums.ops.entry(op).or_default().absorb(recorder);
             }
         }
-        for (part, recorder) in batch.parts.iter_mut() {
-            if let Some(record) = recorder.take() {
-                self.add_part(batch.interval, worker, part, &record);
-            }
+        for (part, recorder) in batch.parts.iter_mut().filter(|(_, it)| !it.is_empty()) {
+            part_sum(self.open.sums_at(interval), queues, part).absorb(recorder);
         }
         batch.entries.iter().for_each(|entry| self.enter(worker, entry));
         let loose = |entry| match entry {
@@ -72,66 +72,41 @@ impl Collector {
         self.add_loose(worker, batch.entries.drain(..).filter_map(loose).collect());
     }
 
-    /// Takes the calls that missed their batch's histograms, each with its interval. They are
-    /// grouped one way at a time, since every group costs a pass over a histogram.
+    /// Takes the calls that missed their batch's histograms, each with its interval.
     fn add_loose(&mut self, worker: usize, mut calls: Vec<(u64, Sample)>) {
-        calls.sort_unstable_by_key(|(interval, sample)| (*interval, sample.op));
-        for group in calls.chunk_by(|a, b| (a.0, a.1.op) == (b.0, b.1.op)) {
-            group.iter().for_each(|(_, sample)| self.scratch.record(sample));
-            if let Some(record) = self.scratch.take() {
-                self.add_op(group[0].0, worker, group[0].1.op, &record);
-            }
-        }
-        let BatchQueues { addresses, exports, .. } = &self.workers[worker].0;
-        let by_address: fn(&Sample) -> Part = |sample| Part::Address(sample.place.address);
-        let ways = [(addresses.len(), by_address), (*exports, |it| Part::Export(it.place.export))];
-        for (_, part_of) in ways.into_iter().filter(|(parts, _)| *parts > 1) {
-            let key = |(interval, sample): &(u64, Sample)| (*interval, part_of(sample));
-            calls.sort_unstable_by_key(key);
-            for group in calls.chunk_by(|a, b| key(a) == key(b)) {
-                group.iter().for_each(|(_, sample)| self.part_scratch.record(sample));
-                if let Some(record) = self.part_scratch.take() {
-                    self.add_part(group[0].0, worker, part_of(&group[0].1), &record);
+        let queues = &self.workers[worker].0;
+        calls.sort_unstable_by_key(|(interval, _)| *interval);
+        for group in calls.chunk_by(|a, b| a.0 == b.0) {
+            let sums = self.open.sums_at(group[0].0);
+            for (_, sample) in group {
+                sums.ops.entry(sample.op).or_default().record(sample);
+                if !queues.addresses.is_empty() {
+                    part_sum(sums, queues, Part::Address(sample.place.address)).record(sample);
+                }
+                if queues.exports > 1 {
+                    part_sum(sums, queues, Part::Export(sample.place.export)).record(sample);
                 }
             }
         }
     }
 
-    /// A worker with one address keeps no record of it, so that comes from the operations'.
-    fn has_one_address(&self, worker: usize) -> bool {
-        self.workers[worker].0.addresses.len() == 1
-    }
-
-    fn add_op(&mut self, interval: u64, worker: usize, op: Op, record: &OpRecord) {
-        self.open.entry(interval).or_default().ops.entry(op).or_default().merge(record);
-        if self.has_one_address(worker) {
-            self.add_part(interval, worker, Part::Address(0), &record.into());
-        }
-    }
-
-    fn add_part(&mut self, interval: u64, worker: usize, part: Part, record: &PartRecord) {
-        let Interval { addresses, exports, .. } = self.open.entry(interval).or_default();
-        match part {
+    fn add_arrivals(&mut self, interval: u64, worker: usize, part: Part, calls: u64) {
+        let Interval { addresses, exports, .. } = self.open.at(interval);
+        let record = match part {
             Part::Address(number) => {
-                let address = self.workers[worker].0.addresses[usize::from(number)];
-                addresses.entry(address).or_default().merge(record);
+                addresses.entry(self.workers[worker].0.addresses[usize::from(number)]).or_default()
             }
-            Part::Export(number) => exports.entry(number.into()).or_default().merge(record),
-        }
-    }
-
-    fn add_arrivals(&mut self, interval: u64, worker: usize, part: Part, arrived_ok: u64) {
-        self.add_part(interval, worker, part, &PartRecord { arrived_ok, ..PartRecord::default() });
+            Part::Export(number) => exports.entry(number.into()).or_default(),
+        };
+        record.arrived_ok += calls;
     }
 
     fn enter(&mut self, worker: usize, entry: &Entry) {
         match *entry {
             Entry::Calls { .. } => {}
-            Entry::Scheduled { interval, calls } => {
-                self.open.entry(interval).or_default().scheduled += calls
-            }
+            Entry::Scheduled { interval, calls } => self.open.at(interval).scheduled += calls,
             Entry::Error { interval, at_ns, op, name } => {
-                let errors = &mut self.open.entry(interval).or_default().errors;
+                let errors = &mut self.open.at(interval).errors;
                 *errors.entry(name.to_owned()).or_default() += 1;
                 if self.errors_seen.insert(name) {
                     let (at_s, text) = (at_ns as f64 / 1e9, format!("first {name}, on {op}"));
@@ -142,12 +117,12 @@ impl Collector {
                 self.add_arrivals(interval, worker, part, calls)
             }
             Entry::Tick { interval, arrived_ok, busy_ns, behind_ns } => {
-                if self.has_one_address(worker) {
+                if self.workers[worker].0.has_one_address() {
                     self.add_arrivals(interval, worker, Part::Address(0), arrived_ok);
                 }
                 self.arrived_ok += arrived_ok;
                 self.counted_ns[worker] = self.grid.start_ns(interval + 1);
-                let interval = self.open.entry(interval).or_default();
+                let interval = self.open.at(interval);
                 interval.arrived_ok += arrived_ok;
                 interval.busy_ns.resize(self.workers.len(), 0);
                 interval.busy_ns[worker] += busy_ns;
@@ -157,7 +132,7 @@ impl Collector {
             Entry::Absence { from_ns, to_ns } => {
                 let first = self.grid.index_at(from_ns).max(self.next_interval);
                 for index in first..=self.grid.index_at(to_ns) {
-                    let absent_ns = &mut self.open.entry(index).or_default().absent_ns;
+                    let absent_ns = &mut self.open.at(index).absent_ns;
                     absent_ns.resize(self.workers.len(), 0);
                     absent_ns[worker] = absent_ns[worker].max(to_ns - from_ns);
                 }
@@ -192,7 +167,7 @@ impl Collector {
         if start_ns >= end_ns || self.workers.iter().any(|(_, status)| status.settled_ns < end_ns) {
             return None;
         }
-        let mut interval = self.open.remove(&self.next_interval).unwrap_or_default();
+        let mut interval = self.open.take(self.next_interval);
         self.next_interval += 1;
         interval.busy_ns.resize(self.workers.len(), 0);
         interval.absent_ns.resize(self.workers.len(), 0);
@@ -227,6 +202,15 @@ impl Collector {
     }
 }
 
+fn part_sum<'s>(sums: &'s mut Sums, queues: &BatchQueues, part: Part) -> &'s mut PartRecorder {
+    match part {
+        Part::Address(number) => {
+            sums.addresses.entry(queues.addresses[usize::from(number)]).or_default()
+        }
+        Part::Export(number) => sums.exports.entry(number.into()).or_default(),
+    }
+}
+
 fn describe(what: Anomaly) -> (IncidentKind, String) {
     let reason = io::Error::from_raw_os_error;
     match what {
@@ -253,7 +237,7 @@ fn describe(what: Anomaly) -> (IncidentKind, String) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::data::PerOp;
+    use crate::data::{Op, PerOp};
     use crate::engine::Recorder;
 
     #[test]
@@ -274,6 +258,25 @@ mod tests {
         collector.collect();
         let intervals = std::iter::from_fn(|| collector.next_interval(600));
         assert_eq!(Vec::from_iter(intervals.map(|it| it.absent_ns[0])), [0, 0, 150, 150, 150, 0]);
+    }
+
+    #[test]
+    fn stragglers_of_many_intervals_each_count_in_their_own() {
+        let grid = Grid { interval_ns: 100, anchor_ns: 0 };
+        let (mut recorder, queue) = Recorder::new(grid, &PerOp::default().map(|_, _: f64| 1.0));
+        let mut collector = Collector::new(grid, vec![queue]);
+        for (round, interval) in (0..3).flat_map(|round| (0..10).map(move |it| (round, it))) {
+            recorder.ended(interval * 100, &Sample::answered(Op::Read, interval * 10 + round, 0));
+            recorder.tick((round * 10 + interval + 1) * 100, u64::MAX);
+            collector.collect();
+        }
+        recorder.finish(4000);
+        collector.collect();
+        for interval in 0..10 {
+            let latency = collector.next_interval(1000).unwrap().latency();
+            let seen_ns = [0.1, 0.5, 1.0].map(|quantile| latency.quantile_ns(quantile));
+            assert_eq!((latency.count(), seen_ns), (3, [0, 1, 2].map(|it| interval * 10 + it)));
+        }
     }
 
     #[test]

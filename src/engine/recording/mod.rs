@@ -3,6 +3,7 @@
 
 pub(super) mod batch;
 mod collector;
+mod open_intervals;
 mod recorder;
 
 pub use collector::Collector;

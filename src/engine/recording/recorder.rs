@@ -22,6 +22,13 @@ pub struct BatchQueues {
     pub(super) exports: usize,
 }
 
+impl BatchQueues {
+    /// Such a worker keeps no record of its address, so that comes from the operations'.
+    pub(super) fn has_one_address(&self) -> bool {
+        self.addresses.len() == 1
+    }
+}
+
 /// A count that belongs to one interval at a time.
 #[derive(Debug, Default)]
 struct Running {
@@ -212,6 +219,12 @@ impl Recorder {
         self.has_news |=
             self.grid.index_at(status.settled_ns) > self.grid.index_at(self.status.settled_ns);
         self.status = status;
+    }
+
+    /// With none, this worker may have to wait for the collector.
+    #[cfg(feature = "internals")]
+    pub fn spare_batches(&self) -> usize {
+        self.emptied.len()
     }
 
     fn note(&mut self, entry: Entry) {

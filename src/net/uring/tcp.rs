@@ -72,11 +72,13 @@ impl StreamPump for UringStreams {
                 unsafe { self.ring.push(&send) }?;
             }
             if !under_way[RECEIVE] && stream.inbox.filled_bytes == 0 {
-                let inbox = &mut stream.inbox.bytes;
-                let receive = opcode::Recv::new(socket, inbox.as_mut_ptr(), inbox.len() as u32);
+                let (room, flags) = stream.read_room(&mut streams.sink);
+                let receive = opcode::Recv::new(socket, room.as_mut_ptr(), room.len() as u32)
+                    .flags(flags.bits() as i32);
                 under_way[RECEIVE] = true;
                 // SAFETY: the inbox is read only while `filled_bytes` is above zero, which only
-                // this completion brings about. It is freed as the sending buffer is.
+                // this completion brings about, and the sink is never read. Both are freed as the
+                // sending buffer is.
                 unsafe {
                     self.ring.push(&receive.build().user_data(user_data(connection, RECEIVE)))
                 }?;

@@ -39,6 +39,7 @@ fn worst(a: &ClientLoad, b: &ClientLoad) -> ClientLoad {
         link_share: highest(a.link_share, b.link_share),
         socket_drops: sum(a.socket_drops, b.socket_drops),
         qdisc_drops: sum(a.qdisc_drops, b.qdisc_drops),
+        calls_per_packet: highest(a.calls_per_packet, b.calls_per_packet),
         fill_ring_misses: sum(a.fill_ring_misses, b.fill_ring_misses),
         tcp_retransmissions: sum(a.tcp_retransmissions, b.tcp_retransmissions),
     }

@@ -31,6 +31,7 @@ struct Sockets {
     totals: SocketTotals,
     read_at: Instant,
     cost: Duration,
+    calls_per_packet: Option<f64>,
 }
 
 /// Counters of the whole machine, of which the first and the last reading suffice.
@@ -52,7 +53,12 @@ impl LoadSampler {
             worker_cores: worker_cores.to_vec(),
             interfaces: links::towards(addresses, sources),
             built_in_port,
-            sockets: Mutex::new(Sockets { totals, read_at: start, cost: start.elapsed() }),
+            sockets: Mutex::new(Sockets {
+                totals,
+                read_at: start,
+                cost: start.elapsed(),
+                calls_per_packet: None,
+            }),
         }
     }
 
@@ -62,8 +68,11 @@ impl LoadSampler {
     }
 
     /// For a worker whose last call has ended.
-    pub fn before_closing(&self) {
+    pub fn before_closing(&self, calls_per_packet: Option<f64>) {
         self.read_if(|sockets| sockets.read_at.elapsed() >= FRESH);
+        let most =
+            &mut self.sockets.lock().unwrap_or_else(PoisonError::into_inner).calls_per_packet;
+        *most = most.iter().copied().chain(calls_per_packet).reduce(f64::max);
     }
 
     /// Returns how long it took.
@@ -100,6 +109,7 @@ impl LoadSampler {
         });
         ClientLoad {
             qdisc_drops: drops.reduce(u64::saturating_add),
+            calls_per_packet: sockets.calls_per_packet,
             socket_drops: sockets.totals.drops,
             tcp_retransmissions: sockets.totals.retransmissions,
             ..shares(first, &last, &self.worker_cores, &self.interfaces)

@@ -97,7 +97,7 @@ impl<'a> Worker<'a> {
         _ = ready.send((settings.lane.index, inlet));
         drop(ready);
         let now_ns = spin(&mut engine, &mut link, control, gives_way)?;
-        sampler.before_closing();
+        sampler.before_closing(link.messages_per_packet());
         engine.stop_recording(idle_recorder, now_ns);
         let (final_commit, now_ns) = commit_the_rest(&mut engine, &mut link, control, now_ns)?;
         link.shut_down()?;

@@ -3,6 +3,7 @@
 //! Each 4 KiB block of a file is a stretch of a small random pool, combined with a key of its
 //! own. No run of bytes then recurs for a compressor to find, and the pool stays in the cache.
 
+use crate::sys::vectors;
 use crate::workload::DataShape;
 use crate::workload::random::scramble;
 
@@ -43,7 +44,15 @@ impl Payload {
     }
 
     /// Fills `out` with the bytes from `file_offset` on. The same arguments give the same bytes.
-    pub fn fill(&self, mut out: &mut [u8], mut file_offset: u64, nonce: u64) {
+    pub fn fill(&self, out: &mut [u8], file_offset: u64, nonce: u64) {
+        vectors::with_widest(
+            #[inline(always)]
+            || self.fill_blocks(out, file_offset, nonce),
+        );
+    }
+
+    #[inline(always)]
+    fn fill_blocks(&self, mut out: &mut [u8], mut file_offset: u64, nonce: u64) {
         let write_key = mix(self.seed ^ mix(nonce));
         while !out.is_empty() {
             let start = (file_offset % BLOCK_BYTES as u64) as usize;
@@ -66,6 +75,7 @@ impl Payload {
     }
 
     /// Fills `out` with one block's bytes from `start` on.
+    #[inline(always)]
     fn fill_block(&self, mut out: &mut [u8], mut start: usize, key: u64) {
         let block = &self.pool[(key as usize % POOL_STARTS) * 64..];
         let key_at = |start: usize| key.rotate_right(start as u32 % 8 * 8);
@@ -86,6 +96,7 @@ impl Payload {
 }
 
 /// Sets `out` to the start of `source`, XORed with the repeated `key`.
+#[inline(always)]
 fn combine(out: &mut [u8], source: &[u8], key: u64) {
     let (source_words, source_tail) = source[..out.len()].as_chunks::<8>();
     let (words, tail) = out.as_chunks_mut::<8>();

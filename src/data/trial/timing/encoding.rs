@@ -8,7 +8,7 @@ use hdrhistogram::Histogram;
 use hdrhistogram::serialization::{Deserializer, Serializer, V2DeflateSerializer};
 use serde::{Deserialize, Serialize};
 
-use super::{HIGHEST_NS, Moments, SIGNIFICANT_DIGITS, Timing, TimingRecorder};
+use super::{HIGHEST_NS, Moments, SIGNIFICANT_DIGITS, Timing};
 
 /// HdrHistogram's V2 format: the compressed wrapper's cookie and length, then the header inside.
 const COMPRESSED_COOKIE: [u8; 4] = [0x1c, 0x84, 0x93, 0x14];
@@ -60,7 +60,9 @@ impl TryFrom<Encoded> for Timing {
             return Err("a histogram's sums or maximum do not fit what its `hdr` holds");
         }
         let moments = Moments { sum_ns, sum_squares_ns2, max_ns, overflow };
-        Ok(TimingRecorder { histogram, moments, run: (0, 0) }.take())
+        let buckets = (histogram.iter_recorded())
+            .map(|it| (histogram.median_equivalent(it.value_iterated_to()), it.count_at_value()));
+        Ok(Timing { buckets: buckets.collect(), count, moments })
     }
 }
 
@@ -85,6 +87,7 @@ mod tests {
     use serde_json::json;
 
     use super::*;
+    use crate::data::TimingRecorder;
 
     fn timing(samples: &[(u64, u64)]) -> Timing {
         let mut recorder = TimingRecorder::default();
