@@ -22,6 +22,11 @@ impl Drift {
     /// A smaller change is not worth a warning, however certain.
     const NEGLIGIBLE: f64 = 0.02;
 
+    pub(crate) fn least_and_most(&self) -> [f64; 2] {
+        let values = || self.visits.iter().map(|visit| visit.1);
+        [values().fold(f64::MAX, f64::min), values().fold(0.0, f64::max)]
+    }
+
     pub fn is_shown(&self) -> bool {
         (self.low > 0.0 || self.high < 0.0) && self.change.abs() > Self::NEGLIGIBLE
     }

@@ -4,9 +4,7 @@ use std::ops::Range;
 
 use super::open_loop::OpenLoop;
 use super::series::Series;
-use crate::control::pauses::PAUSED_SHARE;
 use crate::data::Purpose;
-use crate::stats::median;
 
 const FEWEST_CYCLES: usize = 2;
 /// Cycles may differ in length by this share of their mean, ...
@@ -47,7 +45,7 @@ pub fn long_run(soaked: &Series, trials: &[OpenLoop]) -> Series {
 }
 
 fn paused_readings(series: &Series) -> Vec<Range<usize>> {
-    let paused = median(series.rates.iter().copied()) * PAUSED_SHARE;
+    let paused = series.paused_below();
     let all = Vec::from_iter((0..series.rates.len()).filter(|&at| series.rates[at] < paused));
     all.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len()).collect()
 }

@@ -79,9 +79,14 @@ impl Series {
         self.readings_in(BLOCK_S).min(count / FEWEST_BLOCKS).max(count.div_ceil(MOST_BLOCKS)).max(1)
     }
 
-    /// Also without the readings in which they begin and end.
+    /// A reading below this rate is of a pause.
+    pub fn paused_below(&self) -> f64 {
+        median(self.rates.iter().copied()) * PAUSED_SHARE
+    }
+
+    /// Also without the readings in which pauses begin and end.
     pub fn without_pauses(&self) -> Series {
-        let paused = median(self.rates.iter().copied()) * PAUSED_SHARE;
+        let paused = self.paused_below();
         let is_clear = |at: &usize| {
             self.rates[at.saturating_sub(1)..].iter().take(3).all(|&rate| rate > paused)
         };

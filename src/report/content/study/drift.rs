@@ -15,14 +15,14 @@ fn signed(share: f64) -> String {
 
 pub(super) fn drift_fact(study: &Study) -> Option<Fact> {
     let (plan, drift) = (&study.plan, study.drift.as_ref()?);
-    let values = || drift.visits.iter().map(|visit| visit.1);
+    let [least, most] = drift.least_and_most();
     let metric_format = MetricFormat::of(plan, plan.main_metric());
     let seen = format!(
         "{} visits to {} gave {} to {}",
         drift.visits.len(),
         levels_text(plan, &drift.reference),
-        metric_format.bare(values().fold(f64::MAX, f64::min)),
-        metric_format.full(values().fold(0.0, f64::max)),
+        metric_format.bare(least),
+        metric_format.full(most),
     );
     Some(trend_fact(drift, &seen))
 }

@@ -67,8 +67,7 @@ pub(super) fn section(saved: &Saved, measurement: &Measurement) -> Section {
         fact("needs", format!("about {} for that", counted(more as u64, "more round")))
     }));
     facts.extend(drift.iter().map(|drift| {
-        let values = || drift.visits.iter().map(|visit| visit.1);
-        let ends = [values().fold(f64::MAX, f64::min), values().fold(0.0, f64::max)].map(number);
+        let ends = drift.least_and_most().map(number);
         trend_fact(drift, &format!("the rounds gave {}", ends.join(" to ")))
     }));
     let answer = Some(section::answer(*outcome, in_words(measurement)));
