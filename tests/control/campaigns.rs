@@ -5,7 +5,8 @@ use wbgen::data::{
     CurvePlan, Failure, Load, Observer, Outcome, Peak, PeakPlan, PerOp, Policy, Purpose, Rate,
     Rating, Rig, TrialEnd, TrialPlan, TrialResult,
 };
-use wbgen::testing::model_servers::{Cache, ModelRig, Queue, STEP_S, Server};
+use wbgen::stats::Wander;
+use wbgen::testing::model_servers::{Cache, ModelRig, Queue, STEP_S, Server, Speed};
 
 use crate::script::{Fate, Log, Script, assert_near, assert_says, fixed, from, search, taking};
 
@@ -55,6 +56,40 @@ fn a_curve_has_even_loads_up_to_one_that_held_near_the_peak() {
         assert_eq!(trials[point.trial].achieved_rate, point.achieved_rate);
     }
     assert!(trials.iter().map(|trial| trial.load_s).sum::<f64>() < 600.0);
+}
+
+/// Brief trials meet a good spell, and the first hold a bad one just before its end.
+struct Fickle {
+    usual: ModelRig,
+    has_held: bool,
+}
+
+impl Rig for Fickle {
+    fn mix(&self) -> PerOp<f64> {
+        self.usual.mix()
+    }
+
+    fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
+        if self.has_held || load.pace.rate().is_none() {
+            return self.usual.run(load, observer);
+        }
+        self.has_held = load.end_ns >= 60_000_000_000;
+        let latency_ms = |rate, at_s: f64| match rate < 1150.0 && at_s < 57.0 {
+            true => 5.0 + 40.0 * (at_s / 2.0).fract(),
+            false => 600.0,
+        };
+        Script::new(move |rate, at_s| taking(latency_ms(rate, at_s))).run(load, observer)
+    }
+}
+
+#[test]
+fn a_curve_whose_checks_have_used_up_its_time_still_tries_a_lower_hold() {
+    let wander = Some(Wander { deviation: 0.1, memory: 2.0 });
+    let server = Server { speed: Speed { wander, ..Speed::default() }, ..Server::fixed(1000.0) };
+    let rig = Fickle { usual: ModelRig::new(server), has_held: false };
+    let (_, rating, trials) = curve(rig, None, TrialPlan::default(), &[]);
+    assert_eq!(rating.points.len(), 10);
+    assert_eq!(trials[rating.points[9].trial].duration_s, 60.0);
 }
 
 #[test]

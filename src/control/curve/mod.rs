@@ -13,8 +13,8 @@ use crate::data::{
     CurvePlan, Failure, Outcome, Peak, PeakPlan, Rate, Rating, RatingPoint, Verdict,
 };
 
-/// A curve is lost without a load that held, so its search gets the time for another attempt.
-const SPARE_HOLDS: f64 = 1.0;
+/// A curve is lost without a load that held, so its search may try again when its time is up.
+const LEAST_HOLDS: usize = 3;
 /// A peak that no trial has held is tried at these shares of it.
 const HOLD_SHARES: [f64; 4] = [0.98, 0.95, 0.9, 0.8];
 
@@ -26,7 +26,7 @@ pub fn run_curve(
     search: &PeakPlan,
 ) -> Result<(Option<Peak>, Rating), Failure> {
     let found =
-        if plan.to.is_none() { Some(find_and_hold(campaign, search, SPARE_HOLDS)?) } else { None };
+        if plan.to.is_none() { Some(find_and_hold(campaign, search, LEAST_HOLDS)?) } else { None };
     let (peak, held) = found.map_or((None, None), |(peak, held)| (Some(peak), held));
     peak.iter().for_each(|peak| campaign.reporter.peak_so_far(peak));
     let mut loads = Loads(Vec::new());

@@ -24,10 +24,10 @@ use crate::data::{Failure, Peak, PeakPlan, RatingPoint};
 pub fn search(
     campaign: &mut Campaign,
     plan: &PeakPlan,
-    spare_holds: f64,
+    least_holds: usize,
 ) -> Result<(Peak, Option<RatingPoint>), Failure> {
     let mut runner = Runner::new(campaign, plan);
-    let ended = steps::take_all(&mut runner, spare_holds);
+    let ended = steps::take_all(&mut runner, least_holds);
     let evidence = &runner.evidence;
     let peak = match ended {
         Ok(()) => conclusion::conclude(evidence),

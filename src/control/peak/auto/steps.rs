@@ -37,8 +37,8 @@ enum Step {
     Offer { rate: f64, purpose: Purpose },
 }
 
-/// `spare_holds` is time beyond the usual.
-pub fn take_all(runner: &mut Runner, spare_holds: f64) -> Result<(), Stop> {
+/// There is always time for `least_holds` attempts at a hold.
+pub fn take_all(runner: &mut Runner, least_holds: usize) -> Result<(), Stop> {
     let Some(scale) = ramp(runner)? else { return Ok(()) };
     let (saturation, hold_s) = (find_saturation(runner, scale)?, runner.evidence.hold_s);
     // One that a budget shortened gives a first idea, and is done again when the search is resumed.
@@ -47,7 +47,7 @@ pub fn take_all(runner: &mut Runner, spare_holds: f64) -> Result<(), Stop> {
     }
     while let Some((settling, estimate)) = &runner.evidence.findings {
         let (burst, sustained_rate) = (settling.burst, settling.settled.mean());
-        let Some(step) = next(runner, settling, estimate, spare_holds) else { break };
+        let Some(step) = next(runner, settling, estimate, least_holds) else { break };
         let is_check = matches!(step, Step::Offer { purpose: Purpose::Check, .. });
         if let Some(burst) = burst.filter(|_| !is_check) {
             saturation.refill(runner, burst, sustained_rate)?;
@@ -64,12 +64,12 @@ fn next(
     runner: &Runner,
     settling: &Settling,
     estimate: &Estimate,
-    spare_holds: f64,
+    least_holds: usize,
 ) -> Option<Step> {
     let evidence = &runner.evidence;
     let (hold_s, holds) = (evidence.hold_s, Vec::from_iter(evidence.of_purpose(Purpose::Hold)));
     let ramp_s: f64 = evidence.before_soak.iter().map(|trial| trial.1).sum();
-    let all_s = ((ALL_TIME + spare_holds) * hold_s).max(LEAST_ALL_TIME_S);
+    let all_s = (ALL_TIME * hold_s).max(LEAST_ALL_TIME_S);
     let left_s = all_s + ramp_s.min(USUAL_RAMP_S) - evidence.load_s;
 
     // A server that was taken for calm, and was not, gets the rest of its soak.
@@ -88,7 +88,8 @@ fn next(
     if let Some(rate) = check.filter(|&it| has_time_for(runner.window_s(it, Purpose::Check))) {
         return Some(Step::Offer { rate, purpose: Purpose::Check });
     }
-    (!is_rated && has_time_for(hold_s) && holds.len() < MOST_HOLDS)
+    let may_hold = has_time_for(hold_s) || holds.len() < least_holds;
+    (!is_rated && may_hold && holds.len() < MOST_HOLDS)
         .then_some(Step::Offer { rate, purpose: Purpose::Hold })
 }
 
