@@ -29,7 +29,7 @@ pub(super) fn metric_of(metric: Metric, trial: &TrialResult) -> Option<f64> {
     Some(match metric {
         Metric::Peak => return None,
         Metric::Rate => trial.achieved_rate,
-        Metric::MbPerS => trial.all.bytes as f64 / 1e6 / trial.duration_s.max(1e-9),
+        Metric::MbPerS => trial.all.counts.megabytes_per_s(trial.all.bytes, trial.achieved_rate),
         Metric::Mean => latency.mean,
         Metric::P50 => latency.p50,
         Metric::P90 => latency.p90,

@@ -103,6 +103,23 @@ fn csv_holds_the_figures_and_keeps_text_as_text() {
 }
 
 #[test]
+fn data_that_came_after_the_window_is_no_part_of_its_throughput() {
+    let shell = Shell::new();
+    shell.edit("run.json", "a.json", |saved| {
+        // Of its 1,200 calls in 4 s, half were answered in time.
+        let trial = &mut saved["trials"][0];
+        trial["achieved_rate"] = json!(150);
+        trial["ops"]["read"]["bytes"] = json!(80_000_000);
+    });
+    shell.run("wbgen report a.json").prints("150 calls/s, 10 MB/s read");
+    let text = shell.run("wbgen report a.json --csv -").stdout;
+    let mut reader = csv::Reader::from_reader(text.as_bytes());
+    let mut rows = reader.deserialize::<HashMap<String, String>>().map(Result::unwrap);
+    let reads = rows.find(|row| row["op"] == "read").unwrap();
+    assert!((reads["mb_per_s"].parse::<f64>().unwrap() - 10.0).abs() < 1e-9);
+}
+
+#[test]
 fn the_hdr_log_holds_the_window_and_no_warm_up() {
     let shell = Shell::new();
     shell.run(&format!("wbgen {BRIEF} --json a.json --hlog a.hlog")).measured();

@@ -29,6 +29,12 @@ pub struct Counts {
 }
 
 impl Counts {
+    /// Of `bytes` that these calls moved. Calls that were answered after the window count no more
+    /// than they do in the achieved rate.
+    pub(crate) fn megabytes_per_s(&self, bytes: u64, achieved_rate: f64) -> f64 {
+        bytes as f64 / 1e6 / self.ok.max(1) as f64 * achieved_rate
+    }
+
     pub fn add(&mut self, other: &Counts) {
         self.scheduled += other.scheduled;
         self.ok += other.ok;

@@ -85,14 +85,11 @@ fn achieved(trial: &TrialResult) -> String {
     let mut text = format!("{} calls/s", rate(trial.achieved_rate));
     for (op, verb) in [(Op::Read, "read"), (Op::Write, "written")] {
         if let Some(measured) = trial.ops.get(&op) {
-            text += &format!(", {} MB/s {verb}", rate(megabytes_per_s(measured, trial)));
+            let moved = trial.all.counts.megabytes_per_s(measured.bytes, trial.achieved_rate);
+            text += &format!(", {} MB/s {verb}", rate(moved));
         }
     }
     text
-}
-
-fn megabytes_per_s(measured: &Measured, trial: &TrialResult) -> f64 {
-    share(measured.bytes as f64 / 1e6, trial.duration_s)
 }
 
 fn window(trial: &TrialResult) -> String {

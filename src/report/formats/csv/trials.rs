@@ -142,6 +142,8 @@ fn trial_cells(number: usize, part: &Part, trial: &TrialResult) -> [String; TRIA
 
 fn call_cells(part: &Part, trial: &TrialResult) -> [String; CALLS.len()] {
     let counts = part.counts;
+    // An operation's row has the whole trial's rate.
+    let achieving = if part.op.is_empty() { counts } else { &trial.all.counts };
     [
         counts.scheduled.to_string(),
         counts.ok.to_string(),
@@ -151,7 +153,7 @@ fn call_cells(part: &Part, trial: &TrialResult) -> [String; CALLS.len()] {
         counts.retransmitted.to_string(),
         share(counts.scheduled as f64, trial.all.counts.scheduled as f64).to_string(),
         part.bytes.to_string(),
-        share(part.bytes as f64 / 1e6, trial.duration_s).to_string(),
+        achieving.megabytes_per_s(part.bytes, part.achieved_rate).to_string(),
     ]
 }
 
