@@ -28,7 +28,7 @@ impl<C> Exports<C> {
 impl<C: Caller> Caller for Exports<C> {
     type Ticket = (C::Ticket, u16);
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {
         let mut without_call = Next::Done;
         for _ in 0..self.callers.len() {
@@ -61,7 +61,7 @@ impl<C: Caller> Caller for Exports<C> {
         self.callers[usize::from(*export)].home(ticket)
     }
 
-    #[inline]
+    #[inline(always)]
     fn write<'r>(
         &self,
         (ticket, export): &Self::Ticket,
@@ -75,7 +75,7 @@ impl<C: Caller> Caller for Exports<C> {
         C::op_of(procedure)
     }
 
-    #[inline]
+    #[inline(always)]
     fn answered(
         &mut self,
         (ticket, export): &Self::Ticket,

@@ -42,6 +42,8 @@ use crate::workload::traffic::Quotas;
 const IN_FLIGHT_S: f64 = 4.0;
 /// Calls in flight after the load: enough to hide the round trip, and few enough for UDP.
 const WIND_DOWN_DEPTH: usize = 64;
+/// About as many of the smallest calls as fill one send.
+const MOST_CALLS_PER_TURN: usize = 512;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -171,12 +173,16 @@ impl<C: Caller> Engine<C> {
                 let held_s = IN_FLIGHT_S.min(timeout_ns as f64 / 1e9 * 2.0);
                 let calls = (rate.per_s() / f64::from(lane.count) * held_s) as usize;
                 let calls = calls.clamp(1024, Setup::MAX_IN_FLIGHT as usize * 7 / 8);
-                (Some(Schedule::new(rate, arrival, lane, settings.seed)), calls, 256)
+                (
+                    Some(Schedule::new(rate, arrival, lane, settings.seed)),
+                    calls,
+                    MOST_CALLS_PER_TURN,
+                )
             }
             Pace::Closed { depth } => {
-                // Several batches on their way at once keep both sides working.
+                // Two batches on their way at once keep both sides working.
                 let depth = lane.share_of(depth) as usize;
-                (None, depth, (depth / 4).clamp(8, 256))
+                (None, depth, (depth / 2).clamp(8, MOST_CALLS_PER_TURN))
             }
         };
         let (reach, connections) = (link.reach(), link.connections());
@@ -293,7 +299,7 @@ impl<C: Caller> Engine<C> {
         Ending { caller: self.caller, calls: self.calls, stray_replies: self.stray_replies }
     }
 
-    #[inline]
+    #[inline(always)]
     fn record_end(
         &mut self,
         flight: &Flight<C::Ticket>,

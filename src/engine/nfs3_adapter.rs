@@ -55,7 +55,7 @@ impl<S> Nfs3Caller<S> {
 impl<S: Source> Caller for Nfs3Caller<S> {
     type Ticket = S::Ticket;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self, now_ns: u64) -> Next<S::Ticket> {
         self.source.next(now_ns)
     }
@@ -65,7 +65,7 @@ impl<S: Source> Caller for Nfs3Caller<S> {
         self.source.home(ticket)
     }
 
-    #[inline]
+    #[inline(always)]
     fn write<'r>(
         &self,
         ticket: &S::Ticket,
@@ -90,7 +90,7 @@ impl<S: Source> Caller for Nfs3Caller<S> {
         Op::from_procedure(procedure)
     }
 
-    #[inline]
+    #[inline(always)]
     fn answered(
         &mut self,
         ticket: &S::Ticket,

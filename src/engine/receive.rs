@@ -98,7 +98,7 @@ impl<C: Caller> Engine<C> {
     }
 
     /// False if the message is no reply at all.
-    #[inline]
+    #[inline(always)]
     fn take_reply(&mut self, connection: usize, mut reply: Reader<'_>, now_ns: u64) -> bool {
         let xid = rpc::reply_xid(&mut reply);
         let Some(&flight) = xid.ok().and_then(|xid| self.in_flight.remove(xid)) else {

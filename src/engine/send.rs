@@ -68,7 +68,7 @@ impl<C: Caller> Engine<C> {
         self.connections[connection].next.into()
     }
 
-    #[inline]
+    #[inline(always)]
     fn step(&mut self, link: &mut impl Link, now_ns: u64) -> Step {
         let due_ns = self.schedule.as_ref().map_or(now_ns, |schedule| schedule.due_ns());
         self.excused_ns = self.excused_ns.min(now_ns.saturating_sub(due_ns));

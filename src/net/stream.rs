@@ -7,6 +7,7 @@ use rustix::net::RecvFlags;
 
 use super::redial::Redial;
 use super::{Channel, Event, Link, Reach, ReadPlan};
+use crate::sys::socket_options::set_low_water_mark;
 
 /// What one send moves at most, beside its last message. More would make the server wait for it.
 const BATCH_BYTES: usize = 64 << 10;
@@ -14,6 +15,8 @@ const BATCH_BYTES: usize = 64 << 10;
 const INBOX_BYTES: usize = 256 << 10;
 /// What one read skips at most.
 const SINK_BYTES: usize = 1 << 20;
+/// So much to skip is left to gather in the socket, since each read costs more than its bytes do.
+const LEAST_GATHERED_BYTES: usize = 64 << 10;
 const REDIAL_WAIT: Duration = Duration::from_millis(1);
 
 /// Moves bytes between the kernel and the buffers of [`Streams`].
@@ -57,6 +60,8 @@ pub(super) struct Stream {
     pub inbox: Buffer,
     /// It changes only while no read is under way.
     read_plan: ReadPlan,
+    /// The socket's mark. It never lies beyond the end of a reply, so none is timed late.
+    low_water_bytes: usize,
     /// The kernel takes from this buffer while the engine fills the other.
     pub sending: Buffer,
     pub sent_bytes: usize,
@@ -69,6 +74,27 @@ pub(super) struct Stream {
 impl Stream {
     pub fn is_up(&self) -> bool {
         self.phase == Phase::Up
+    }
+
+    /// Whether a read should wait until the socket reports data, and not take what is there.
+    pub fn is_gathering(&self) -> bool {
+        self.low_water_bytes > 1
+    }
+
+    #[inline]
+    fn follow(&mut self, plan: ReadPlan) -> io::Result<()> {
+        self.read_plan = plan;
+        let wanted_bytes = match plan {
+            ReadPlan::Skip { bytes: bytes @ LEAST_GATHERED_BYTES.. } => bytes.min(SINK_BYTES),
+            _ => 1,
+        };
+        if wanted_bytes != self.low_water_bytes
+            && let Some(channel) = &self.channel
+        {
+            set_low_water_mark(&channel.socket, wanted_bytes)?;
+            self.low_water_bytes = wanted_bytes;
+        }
+        Ok(())
     }
 
     /// Where the next read goes, and its flags.
@@ -190,6 +216,7 @@ impl<P: StreamPump> StreamLink<P> {
             channel: Some(channel),
             inbox: buffer(INBOX_BYTES),
             read_plan: ReadPlan::Plenty,
+            low_water_bytes: 1,
             sending: buffer(BATCH_BYTES + max_message_bytes),
             sent_bytes: 0,
             has_sent_part: false,
@@ -234,6 +261,7 @@ impl<P: StreamPump> StreamLink<P> {
                 && let Some(channel) = stream.redial.poll(now)
             {
                 (stream.channel, stream.phase) = (Some(channel), Phase::Reopened);
+                stream.low_water_bytes = 1;
                 self.streams.with_news.add(connection);
                 self.pump.adopt(&mut self.streams, connection)?;
             }
@@ -316,8 +344,11 @@ impl<P: StreamPump> Link for StreamLink<P> {
 
     #[inline]
     fn plan_reads(&mut self, plan_of: impl Fn(usize) -> ReadPlan) {
-        for &connection in &self.streams.wanting_io.connections {
-            self.streams.all[connection].read_plan = plan_of(connection);
+        for at in 0..self.streams.wanting_io.connections.len() {
+            let connection = self.streams.wanting_io.connections[at];
+            if self.streams.all[connection].follow(plan_of(connection)).is_err() {
+                self.reset(connection);
+            }
         }
     }
 

@@ -131,7 +131,7 @@ pub fn reply_xid(message: &mut Reader<'_>) -> Result<u32, Malformed> {
 }
 
 /// Reads the rest of a reply's header. Without a refusal, the procedure's results come next.
-#[inline]
+#[inline(always)]
 pub fn reply_refusal(message: &mut Reader<'_>) -> Result<Option<Refusal>, Malformed> {
     let denied = message.bool()?;
     if denied {
@@ -144,8 +144,12 @@ pub fn reply_refusal(message: &mut Reader<'_>) -> Result<Option<Refusal>, Malfor
     }
     let _verifier_flavor = message.u32()?;
     message.opaque(MAX_AUTH_BYTES)?;
-    Ok(Some(match message.u32()? {
-        0 => return Ok(None),
+    let status = message.u32()?;
+    if status == 0 {
+        return Ok(None);
+    }
+    std::hint::cold_path();
+    Ok(Some(match status {
         1 => Refusal::ProgramUnavailable,
         2 => Refusal::ProgramMismatch { low: message.u32()?, high: message.u32()? },
         3 => Refusal::ProcedureUnavailable,

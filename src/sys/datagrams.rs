@@ -7,7 +7,8 @@ use std::{io, mem, ptr};
 
 use libc::{c_int, iovec, mmsghdr, sockaddr_in6};
 
-use super::segmentation::{self, Segments, set_option};
+use super::segmentation::{self, Segments};
+use super::socket_options::set_option;
 
 const BATCH: usize = 32;
 const MAX_DATAGRAM_BYTES: usize = 1 << 16;

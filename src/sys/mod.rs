@@ -16,6 +16,8 @@ pub mod segmentation;
 #[allow(unsafe_code)]
 pub mod socket_counters;
 #[allow(unsafe_code)]
+pub mod socket_options;
+#[allow(unsafe_code)]
 pub mod stdout;
 #[allow(unsafe_code)]
 pub mod vectors;

@@ -1,9 +1,11 @@
 //! UDP segmentation offload: a train of datagrams of one length passes the network stack as one.
 
-use std::os::fd::{AsFd, AsRawFd};
-use std::{io, mem, ptr};
+use std::os::fd::AsFd;
+use std::{mem, ptr};
 
-use libc::{c_int, cmsghdr};
+use libc::cmsghdr;
+
+use super::socket_options::set_option;
 
 /// The kernel's limit on what it splits for us.
 const MAX_SEGMENTS: usize = 64;
@@ -49,16 +51,4 @@ impl Segments {
         // SAFETY: it holds only integers, with no padding between or after them.
         unsafe { std::slice::from_raw_parts(ptr::from_ref(self).cast(), size_of::<Segments>()) }
     }
-}
-
-pub(super) fn set_option(
-    socket: impl AsFd,
-    level: c_int,
-    name: c_int,
-    value: c_int,
-) -> io::Result<()> {
-    let (fd, bytes) = (socket.as_fd().as_raw_fd(), size_of::<c_int>() as _);
-    // SAFETY: the pointer and the length describe `value`, which outlives the call.
-    let outcome = unsafe { libc::setsockopt(fd, level, name, ptr::from_ref(&value).cast(), bytes) };
-    if outcome == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }

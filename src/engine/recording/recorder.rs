@@ -133,7 +133,7 @@ impl Recorder {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn ended(&mut self, due_ns: u64, sample: &Sample) {
         if due_ns >= self.batch_span_ns.end && self.try_ship() {
             let Running { interval, end_ns, .. } = self.running_at(due_ns);

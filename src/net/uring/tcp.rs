@@ -14,6 +14,8 @@ use crate::net::stream::{StreamPump, Streams};
 
 const SEND: usize = 0;
 const RECEIVE: usize = 1;
+/// `IORING_RECVSEND_POLL_FIRST`
+const POLL_FIRST: u16 = 1;
 const CANCEL_WAIT: Duration = Duration::from_millis(100);
 
 pub struct UringStreams {
@@ -72,9 +74,11 @@ impl StreamPump for UringStreams {
                 unsafe { self.ring.push(&send) }?;
             }
             if !under_way[RECEIVE] && stream.inbox.filled_bytes == 0 {
+                let priority = if stream.is_gathering() { POLL_FIRST } else { 0 };
                 let (room, flags) = stream.read_room(&mut streams.sink);
                 let receive = opcode::Recv::new(socket, room.as_mut_ptr(), room.len() as u32)
-                    .flags(flags.bits() as i32);
+                    .flags(flags.bits() as i32)
+                    .ioprio(priority);
                 under_way[RECEIVE] = true;
                 // SAFETY: the inbox is read only while `filled_bytes` is above zero, which only
                 // this completion brings about, and the sink is never read. Both are freed as the

@@ -144,7 +144,7 @@ fn wcc<'a>(reader: &mut Reader<'a>) -> Result<Option<&'a Attrs>, Malformed> {
 
 impl<'a> Reply<'a> {
     /// Reads the reply to a call of `op`, from where [`rpc::reply_xid`] left off.
-    #[inline]
+    #[inline(always)]
     pub fn read(op: Op, mut message: Reader<'a>) -> Result<Reply<'a>, ReplyError> {
         if let Some(refusal) = rpc::reply_refusal(&mut message)? {
             return Err(ReplyError::Refused(refusal));

@@ -181,7 +181,7 @@ impl Picker {
         picker
     }
 
-    #[inline]
+    #[inline(always)]
     fn draw(&self, groups: usize, rng: &mut impl Rng) -> u32 {
         let weights = &self.weight_up_to[..groups];
         let point = draw_below(weights[groups - 1], rng);
@@ -191,7 +191,7 @@ impl Picker {
 
     /// A slot, by popularity among those that hold `min_bytes`, or among the largest if none does.
     /// `upcoming` gets a slot that a later pick will return.
-    #[inline]
+    #[inline(always)]
     pub fn pick(&mut self, min_bytes: u64, rng: &mut impl Rng, upcoming: impl FnOnce(u32)) -> u32 {
         let lane = usize::from(self.lane_of_class[class_holding(min_bytes)]);
         let position = self.draw(self.lanes[lane].groups, rng);

@@ -43,7 +43,7 @@ impl Traffic<'_> {
 impl Source for Traffic<'_> {
     type Ticket = Ticket;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self, _now_ns: u64) -> Next<Ticket> {
         if self.sweep.has_begun() {
             return self.next_final_commit();
@@ -64,7 +64,7 @@ impl Source for Traffic<'_> {
         self.describe(ticket, names)
     }
 
-    #[inline]
+    #[inline(always)]
     fn complete<D: Decoder>(
         &mut self,
         ticket: &Ticket,

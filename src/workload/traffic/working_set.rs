@@ -123,7 +123,7 @@ impl<'a> WorkingSet<'a> {
     }
 
     /// A file by popularity.
-    #[inline]
+    #[inline(always)]
     pub fn pick(&mut self, filter: FileFilter, rng: &mut Random) -> Option<u32> {
         let (picker, files) = (self.picker.as_mut()?, &self.files);
         let min_bytes = if let FileFilter::Data(bytes) = filter { bytes } else { 0 };
