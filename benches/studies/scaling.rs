@@ -7,7 +7,7 @@ use wbgen::study::scale::Spot;
 
 use crate::scale_models::{MIB, Noise, error_and_coverage, evaluate};
 
-const FIRST_SEED: u64 = 1_000_000;
+const FIRST_SEED: u64 = 2_000_000;
 const RUNS: u64 = 100;
 const PLACED_WITHIN: f64 = 0.25;
 

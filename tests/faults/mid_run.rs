@@ -62,6 +62,23 @@ fn a_connection_cut_inside_a_record_costs_no_call() {
     });
 }
 
+#[test]
+fn large_reads_arrive_whole_through_cut_connections_and_in_fragments() {
+    let mut large = workload("read:1,getattr:1");
+    large.set("io-size", "256KiB").unwrap();
+    large.set("file.size", "1MiB").unwrap();
+    on_each_link(&[Transport::Tcp], |filer, setup| {
+        let mut client = Client::open(&Setup { files: Some(20), ..setup }, &large).unwrap();
+        for fragment_bytes in [None, Some(100_000)] {
+            let faults = Faults { cut_connection: 0.03, fragment_bytes, ..Faults::default() };
+            let (trial, _) = spell_of(&filer, &mut client, faults);
+            let (counts, reads) = (trial.all.counts, &trial.ops[&Op::Read]);
+            assert!(counts.retransmitted > 0 && counts.ok == counts.scheduled, "{counts:?}");
+            assert_eq!(reads.bytes, reads.counts.ok * (256 << 10));
+        }
+    });
+}
+
 /// A server knows a repeated call by its source port, which only a privileged client gets back.
 #[track_caller]
 fn assert_no_error_of_our_own(trial: &TrialResult, client: &Client) {

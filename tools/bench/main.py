@@ -95,10 +95,10 @@ def run_parts(options: argparse.Namespace) -> int:
         try:
             for finding in PARTS[name](bench):
                 missed |= not finding.met
-                print(f"{name:7}{'met' if finding.met else 'MISSED':7}{finding.text}", flush=True)
+                print(f"{name:8}{'met' if finding.met else 'MISSED':7}{finding.text}", flush=True)
         except BenchError as error:
             failed = True
-            print(f"{name:7}could not run: {error}", file=sys.stderr)
+            print(f"{name:8}could not run: {error}", file=sys.stderr)
     return 1 if failed else 3 if missed else 0
 
 
