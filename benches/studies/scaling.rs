@@ -7,9 +7,11 @@ use wbgen::study::scale::Spot;
 
 use crate::scale_models::{MIB, Noise, error_and_coverage, evaluate};
 
-const FIRST_SEED: u64 = 2_000_000;
+const FIRST_SEED: u64 = 3_000_000;
 const RUNS: u64 = 100;
 const PLACED_WITHIN: f64 = 0.25;
+/// In edges: e^(2/10), for a power of 10.
+const ESS_MIDDLE: f64 = 1.22;
 
 const NOISES: [(&str, Noise); 4] = [
     ("17%, drift 10%", Noise::DRIFTING),
@@ -22,8 +24,8 @@ const NOISES: [(&str, Noise); 4] = [
 enum Shape {
     Flat,
     /// These five lose half their throughput: at once, as hits give way to misses, evenly over one
-    /// doubling, evenly in bytes up to the server's `slope_ratio`, and in an S whose middle counts
-    /// as the edge.
+    /// doubling, evenly in bytes up to the server's `slope_ratio`, and in an S. The edge of each
+    /// is where the tangent of its steepest part leaves the plateau.
     Cliff,
     Misses,
     Ramp,
@@ -76,7 +78,7 @@ impl Server {
             Shape::Slope => {
                 cached * (1.0 - 0.5 * ((filled - 1.0) / (self.slope_ratio - 1.0)).clamp(0.0, 1.0))
             }
-            Shape::Ess => cached * (1.0 - 0.5 / (1.0 + filled.powi(-10))),
+            Shape::Ess => cached * (1.0 - 0.5 / (1.0 + (filled / ESS_MIDDLE).powi(-10))),
             Shape::Filer => {
                 let disk_s = self.seek_s * (1.0 - 0.9 * sequential) + size / 150e6;
                 let disks = size * calls.sqrt() / (disk_s * (reads + 2.0 * writes));

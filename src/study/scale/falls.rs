@@ -7,9 +7,16 @@ use crate::data::Fall;
 
 const EDGES_PER_DOUBLING: f64 = 16.0;
 /// Each is a sharpness and an end ratio: from a cache under evenly spread accesses to a cliff, and
-/// one whose parts fill one after the other.
-const SHAPES: [(f64, Option<f64>); 5] =
-    [(1.0, None), (2.0, None), (5.0, None), (1000.0, None), (2.0, Some(2.0))];
+/// those whose parts fill one after the other.
+const SHAPES: [(f64, Option<f64>); 7] = [
+    (1.0, None),
+    (2.0, None),
+    (5.0, None),
+    (1000.0, None),
+    (3.0, Some(1.5)),
+    (2.0, Some(2.0)),
+    (1.5, Some(2.7)),
+];
 /// Nearer edges leave no plateau between them, and count as one.
 const LEAST_EDGE_RATIO: f64 = 3.0;
 /// Of a fall, in the logarithm.
