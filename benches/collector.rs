@@ -20,7 +20,7 @@ const GRID: Grid = Grid { interval_ns: 100_000_000, anchor_ns: 0 };
 const END_NS: u64 = 5_000_000_000;
 const WORKERS: usize = 128;
 /// Of each worker. One thread must make up the records of all.
-const CALLS_PER_S: u64 = 100_000;
+const CALLS_PER_S: u64 = 50_000;
 const ROUND: Duration = Duration::from_millis(5);
 /// A call that is due ends about this much later, so each interval has stragglers.
 const OLDEST_NS: u64 = 10_000_000;
@@ -113,13 +113,18 @@ impl Observer for Delays {
 }
 
 fn interval_delay() -> bool {
-    let options = server::Options { delay: Duration::from_millis(2), ..Default::default() };
+    let cores = Vec::from_iter(wbgen::sys::cores::allowed().iter().map(|core| core.id));
+    let [client_core, server_core, ..] = cores[..] else { panic!("this needs two cores") };
+    let (delay, cpus) = (Duration::from_millis(2), vec![server_core]);
+    let options = server::Options { delay, cpus, ..Default::default() };
     let server = server::spawn(options).unwrap();
     let setup = Setup {
         target: Some(Target { hosts: vec!["127.0.0.1".into()], export: "/export".into() }),
         nfs_port: Some(server.address().port()),
         mount_port: Some(server.address().port()),
         threads: Some(1),
+        cpus: Some(vec![client_core]),
+        connections: Some(16),
         files: Some(10_000),
         fill: Some(Fill::Sparse),
         ..Setup::default()

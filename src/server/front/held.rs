@@ -50,6 +50,14 @@ impl Held {
         self.replies.first_key_value().map(|(&(due_ns, _), _)| due_ns)
     }
 
+    /// The next reply, if it is due and goes to the connection with this serial number.
+    pub fn pop_due_for(&mut self, connection: u64, now_ns: u64) -> Option<Vec<u8>> {
+        let (_, (next, _)) = self.replies.first_key_value()?;
+        let is_for_it =
+            matches!(*next, Destination::Connection { serial, .. } if serial == connection);
+        is_for_it.then(|| self.pop_due(now_ns))?.map(|(_, reply)| reply)
+    }
+
     pub fn pop_due(&mut self, now_ns: u64) -> Option<(Destination, Vec<u8>)> {
         let (destination, reply) =
             self.replies.first_entry().filter(|e| e.key().0 <= now_ns)?.remove();

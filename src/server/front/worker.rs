@@ -242,16 +242,24 @@ impl Worker {
     }
 
     fn release(&mut self, now_ns: u64) {
-        while let Some((destination, reply)) = self.held.pop_due(now_ns) {
+        while let Some((destination, mut reply)) = self.held.pop_due(now_ns) {
             match destination {
                 Destination::Datagram(route) => self.udp.send(route, &reply),
                 Destination::Connection { slot, serial } => {
                     let connection = self.connections[slot].as_mut().filter(|c| c.serial == serial);
                     let Some(connection) = connection else { continue };
+                    let had_room = connection.room > 0;
                     connection.room += 1;
+                    // A send for each reply would cost most of the capacity.
+                    while reply.len() < SEND_BYTES
+                        && let Some(next) = self.held.pop_due_for(serial, now_ns)
+                    {
+                        reply.extend(next);
+                        connection.room += 1;
+                    }
                     if connection.send(&reply).is_err() {
                         self.close(slot);
-                    } else if connection.room == 1 && !self.active.contains(&slot) {
+                    } else if !had_room && !self.active.contains(&slot) {
                         // No event will come for the calls that have waited.
                         self.active.push(slot);
                     }
