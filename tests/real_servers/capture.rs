@@ -52,9 +52,10 @@ impl Capture {
         self.catch_up("the capture is complete");
         // Heuristics go first, since a reserved source port may be another protocol's own. They lose
         // track where a segment ends in a record's first bytes, so NFS's port is named too.
+        // Each record in a frame counts towards the limit on depth.
         let frames = sh(&format!(
             "tshark -n -r {} -o tcp.try_heuristic_first:TRUE -o udp.try_heuristic_first:TRUE \
-             -d tcp.port==2049,rpc -o tcp.reassemble_out_of_order:TRUE \
+             -d tcp.port==2049,rpc -o tcp.reassemble_out_of_order:TRUE -o gui.max_tree_depth:5000 \
              -Y '!(udp.dstport == {DISCARD_PORT})' -T fields \
              -e frame.number -e rpc.msgtyp -e nfs.procedure_v3 -e _ws.malformed",
             self.file.path().display()
