@@ -29,11 +29,11 @@ const PACED_PER_S: f64 = 300_000.0;
 /// Latencies around 2 ms and lags around 5 µs, each over a few hundred buckets.
 fn made_up_calls(mix: &PerOp<f64>) -> Vec<CallSample> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
-    let ops = WeightedIndex::new(Op::ALL.iter().map(|&op| mix[op])).unwrap();
+    let ops = WeightedIndex::new(Op::NFS3.iter().map(|&op| mix[op])).unwrap();
     let [service, lag] = [2e6_f64, 5e3].map(|ns| LogNormal::new(ns.ln(), 0.7).unwrap());
     let call = |_| {
         let [service_ns, lag_ns] = [service, lag].map(|it| random.sample::<f64, _>(it) as u64);
-        CallSample::answered(Op::ALL[random.sample(&ops)], service_ns.min(OLDEST_NS / 2), lag_ns)
+        CallSample::answered(Op::NFS3[random.sample(&ops)], service_ns.min(OLDEST_NS / 2), lag_ns)
     };
     (0..10_007).map(call).collect()
 }

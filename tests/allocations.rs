@@ -80,7 +80,7 @@ impl<S: Source> LinkUser for Run<'_, S> {
 }
 
 fn allocations_under_load(io: SocketIo, transport: Transport, addresses: usize) -> u64 {
-    let weights: Vec<String> = Op::ALL.iter().map(|op| format!("{op}:1")).collect();
+    let weights: Vec<String> = Op::NFS3.iter().map(|op| format!("{op}:1")).collect();
     let mut workload = Workload::from_name_or_weights(&weights.join(",")).unwrap();
     let patterns = "random:1, sequential:1, append:1";
     let changes = [

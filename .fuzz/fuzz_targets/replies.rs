@@ -22,7 +22,7 @@ fn read(mut message: Reader) {
     if rpc::reply_xid(&mut message).is_err() {
         return;
     }
-    for &op in Op::ALL.iter() {
+    for &op in Op::NFS3.iter() {
         match Reply::read(op, message) {
             Ok(Reply::Object { handle: Some(handle), .. }) => check_handle(handle),
             Ok(Reply::Read { bytes }) => assert!(bytes as usize <= message.remaining_bytes()),

@@ -3,6 +3,7 @@
 pub mod advice;
 mod check;
 mod op;
+mod opcode;
 mod rating;
 mod rig;
 mod saved_result;
@@ -14,6 +15,7 @@ pub mod units;
 
 pub use check::{Finding, Grade, Topic};
 pub use op::{Op, PerOp};
+pub use opcode::{Opcode, PerOpcode};
 pub use rating::{
     Burst, Capacity, ConnectionTest, CurvePlan, Outcome, Pause, Peak, PeakPlan, Policy, Rating,
     RatingPoint,

@@ -2,9 +2,10 @@
 
 use enum_map::{Enum, EnumMap};
 use serde::{Deserialize, Serialize};
-use strum::{Display, EnumString, FromRepr, IntoStaticStr, VariantArray};
+use strum::{Display, EnumString, IntoStaticStr, VariantArray};
 
-/// An NFS procedure. The discriminant is its number in NFSv3, and its name is in lower case.
+/// One call: a procedure of NFSv3, whose number is the discriminant, or a COMPOUND of version 4
+/// that does the same. Its name is in lower case.
 #[derive(
     Clone,
     Copy,
@@ -19,7 +20,6 @@ use strum::{Display, EnumString, FromRepr, IntoStaticStr, VariantArray};
     Enum,
     Display,
     EnumString,
-    FromRepr,
     IntoStaticStr,
     VariantArray,
 )]
@@ -49,17 +49,24 @@ pub enum Op {
     Fsinfo,
     Pathconf,
     Commit,
+    /// Version 4 alone has this and the rest.
+    Open,
+    Close,
+    /// Makes, keeps or ends a client id or a session. No mix has it.
+    Session,
 }
 
 /// One `T` for each operation.
 pub type PerOp<T> = EnumMap<Op, T>;
 
 impl Op {
-    /// Every operation, in procedure order.
-    pub const ALL: &[Op] = Op::VARIANTS;
+    /// Those of version 3, in procedure order.
+    pub const NFS3: &[Op] = Op::VARIANTS.split_at(Op::Open as usize).0;
+    /// Those that a mix may have.
+    pub const MIXABLE: &[Op] = Op::VARIANTS.split_at(Op::Session as usize).0;
 
     pub fn from_procedure(number: u32) -> Option<Op> {
-        Op::from_repr(u8::try_from(number).ok()?)
+        Op::NFS3.get(number as usize).copied()
     }
 
     /// Whether it makes or takes an entry of a directory.

@@ -146,7 +146,7 @@ fn assert_means(bytes: &[u8], call: Call<'_>) {
 
 #[test]
 fn procedures_have_the_same_numbers_everywhere() {
-    for &op in Op::ALL {
+    for &op in Op::NFS3 {
         let theirs = their::NFS_PROGRAM::try_from(op as u32).unwrap().to_string();
         assert_eq!(theirs, format!("NFSPROC3_{}", op.name().to_uppercase()));
         assert_eq!(spec::nfs(op).number, op as u32);

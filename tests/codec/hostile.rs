@@ -38,7 +38,7 @@ impl Damage {
 
 fn try_every_decoder(message: Reader<'_>) {
     let in_place = measure(|| {
-        for &op in Op::ALL {
+        for &op in Op::NFS3 {
             _ = Call::read(op, &mut { message });
             if let Ok(Reply::Listing(listing)) = read_reply(op, message) {
                 assert!(listing.entries().count() <= message.rest().len() / 24);
@@ -104,7 +104,7 @@ proptest! {
     }
 
     #[test]
-    fn damaged_replies_are_harmless(op in select(Op::ALL), seed: u64, damage in damage(), kept: Index) {
+    fn damaged_replies_are_harmless(op in select(Op::NFS3), seed: u64, damage in damage(), kept: Index) {
         let message = damage.done_to(with_success_header(&spec::nfs(op).results.random(seed)));
         try_every_decoder(Reader::new(&message));
         try_every_decoder(Reader::of_head(&message[..kept.index(message.len() + 1)], message.len()));
@@ -121,7 +121,7 @@ proptest! {
 
     #[test]
     fn the_server_survives_damaged_calls(
-        calls in vec((select(Op::ALL), any::<Index>(), any::<u64>(), damage()), 0..30),
+        calls in vec((select(Op::NFS3), any::<Index>(), any::<u64>(), damage()), 0..30),
     ) {
         let core = Core::new(CoreOptions { max_objects: 6, ..CoreOptions::default() });
         for (op, object, seed, damage) in calls {

@@ -26,7 +26,7 @@ fn seeded() -> Config {
 }
 
 fn every_op_and_seed() -> impl Iterator<Item = (Op, u64)> {
-    Op::ALL.iter().flat_map(|&op| (0..SEEDS).map(move |seed| (op, seed)))
+    Op::NFS3.iter().flat_map(|&op| (0..SEEDS).map(move |seed| (op, seed)))
 }
 
 /// Decodes with the independent codec, which must take every byte.

@@ -205,7 +205,7 @@ fn every_failure_is_written_as_defined() {
         known.map(|number| (Status(number).name(), number)).collect::<Vec<_>>(),
         statuses[1..]
     );
-    for &op in &Op::ALL[1..] {
+    for &op in &Op::NFS3[1..] {
         for &(_, number) in &statuses[1..] {
             let mut results = Vec::new();
             put_failure(&mut results, op, Status(number));

@@ -16,7 +16,7 @@ pub const BOTH: [Transport; 2] = [Transport::Tcp, Transport::Udp];
 
 /// All 22 procedures alike, on small files.
 pub fn every_procedure() -> Workload {
-    let weights: Vec<_> = Op::ALL.iter().map(|op| format!("{op}:1")).collect();
+    let weights: Vec<_> = Op::NFS3.iter().map(|op| format!("{op}:1")).collect();
     workload(&weights.join(","))
 }
 

@@ -68,7 +68,8 @@ fn three_hosts_drive_the_kernels_server_as_one() {
     let load = "--rate 600 --duration 2s --warmup 0 --dir three --json three.json";
     let report = text(&ran(mpirun(3, &format!("{load} {LIGHT}"))).stdout);
     let saved = saved("three.json").unwrap();
-    let counted = Op::ALL.iter().copied().zip(before.calls_since()).filter(|(_, calls)| *calls > 0);
+    let counted =
+        Op::NFS3.iter().copied().zip(before.calls_since()).filter(|(_, calls)| *calls > 0);
     assert_eq!(BTreeMap::from_iter(counted), saved.calls);
 
     let trial = &saved.trials[0];
@@ -105,7 +106,8 @@ fn three_hosts_share_their_load_among_two_exports() {
     let load = "--rate 600 --duration 2s --warmup 0 --dir both --json both.json --cleanup";
     ran(mpirun(3, &format!("{targets} {load} {LIGHT}")));
     let saved = saved("both.json").unwrap();
-    let counted = Op::ALL.iter().copied().zip(before.calls_since()).filter(|(_, calls)| *calls > 0);
+    let counted =
+        Op::NFS3.iter().copied().zip(before.calls_since()).filter(|(_, calls)| *calls > 0);
     assert_eq!(BTreeMap::from_iter(counted), saved.calls);
     let rows = &saved.trials[0].exports;
     assert!(rows.iter().map(|row| (row.files, row.counts.ok)).eq([(30, 600); 2]), "{rows:?}");

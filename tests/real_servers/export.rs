@@ -40,7 +40,7 @@ impl Export {
             let flags = format!("--transport {transport} --mix {} --cleanup", every_procedure());
             let ran = self.run("every", &flags);
             ran.assert_every_call_succeeded();
-            Op::ALL.iter().for_each(|op| assert!(ran.ok(op.name()) > 30, "{op} over {transport}"));
+            Op::NFS3.iter().for_each(|op| assert!(ran.ok(op.name()) > 30, "{op} over {transport}"));
             assert_eq!((self.in_folder)("find . -path './every*'"), "");
         }
     }

@@ -18,7 +18,7 @@ pub const LIGHT_LOAD: &str = "--rate 500 --duration 2s --warmup 0 --files 200 --
 pub type Calls = BTreeMap<String, u64>;
 
 pub fn calls_by_number(counts: impl IntoIterator<Item = u64>) -> Calls {
-    let named = Op::ALL.iter().map(|op| op.name().to_owned()).zip(counts);
+    let named = Op::NFS3.iter().map(|op| op.name().to_owned()).zip(counts);
     named.filter(|(_, count)| *count > 0).collect()
 }
 
@@ -118,5 +118,5 @@ pub fn check_then_run(words: &str) -> String {
 
 /// Weights that use all 22 procedures alike.
 pub fn every_procedure() -> String {
-    Op::ALL.iter().map(|op| format!("{op}:1")).collect::<Vec<_>>().join(",")
+    Op::NFS3.iter().map(|op| format!("{op}:1")).collect::<Vec<_>>().join(",")
 }

@@ -170,7 +170,7 @@ fn an_outage_that_finds_no_call_in_flight_is_a_stall_too() {
 #[test]
 fn all_operations_at_once_on_few_files_never_fail_each_other() {
     let weight = |op| if op == Op::Remove { 4 } else { 1 };
-    let mix: Vec<String> = Op::ALL.iter().map(|&op| format!("{op}:{}", weight(op))).collect();
+    let mix: Vec<String> = Op::NFS3.iter().map(|&op| format!("{op}:{}", weight(op))).collect();
     for (files, workers) in [(1, 1), (3, 4), (200, 2)] {
         let workload = workload(&mix.join(","), &[("io_size", "100"), ("readdir.size", "1KiB")]);
         let mut rig = WireRig::new(workload, Client { files, workers, ..udp() }, files);

@@ -122,7 +122,7 @@ fn fixed_shares_hold_together_and_the_rest_keep_their_proportions() {
     let mut workload = weights("getattr:3,lookup:1,read:4").unwrap();
     workload.set_all([("ops.read", "40%"), ("ops.write", "0.2")]).unwrap();
     let expected = weights("getattr:3,lookup:1,read:4,write:2").unwrap().ops;
-    assert!(Op::ALL.iter().all(|op| (workload.ops[*op] - expected[*op]).abs() < 1e-12));
+    assert!(Op::NFS3.iter().all(|op| (workload.ops[*op] - expected[*op]).abs() < 1e-12));
     assert!(workload.set_all([("ops.read", "60%"), ("ops.write", "60%")]).is_err());
     assert!(weights("read").unwrap().set("ops.read", "50%").is_err());
     assert!(["io-size", "ops.link", "Tree.Depth"].into_iter().all(Workload::has_parameter));

@@ -81,7 +81,7 @@ fn no_preset_draws_a_warning() {
 #[test]
 fn the_proxy_model_comes_near_the_papers_mix() {
     let (model, paper) = (Workload::web_proxy(0.56, 0.21), Workload::preset("web-proxy").unwrap());
-    for op in Op::ALL {
+    for op in Op::NFS3 {
         assert!((model.ops[*op] - paper.ops[*op]).abs() < 0.01, "{op}: {}", model.ops[*op]);
     }
     for (memory, disk) in [(0.0, 0.0), (0.0, 1.0), (1.0, 0.0), (1.0, 1.0)] {

@@ -158,6 +158,7 @@ impl<'a> Reply<'a> {
     #[inline]
     fn read_success(op: Op, r: &mut Reader<'a>) -> Result<Reply<'a>, Malformed> {
         Ok(match op {
+            Op::Open | Op::Close | Op::Session => return Err(Malformed),
             Op::Null => Reply::Done,
             Op::Getattr => Reply::Attrs(Some(Attrs::read(r)?)),
             Op::Setattr => Reply::Attrs(wcc(r)?),

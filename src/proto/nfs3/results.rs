@@ -153,6 +153,7 @@ impl Results<'_> {
 pub fn put_failure(out: &mut impl Put, op: Op, status: Status) {
     out.u32(status.0);
     let absent_attributes = match op {
+        Op::Open | Op::Close | Op::Session => 0,
         Op::Null | Op::Getattr => 0,
         Op::Lookup | Op::Access | Op::Readlink | Op::Read => 1,
         Op::Readdir | Op::Readdirplus | Op::Fsstat | Op::Fsinfo | Op::Pathconf => 1,

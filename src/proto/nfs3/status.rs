@@ -1,25 +1,13 @@
 //! The errors of NFSv3.
 
+use crate::proto::statuses::statuses;
+
 /// An `nfsstat3` other than success. Servers may send numbers that the protocol does not list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Status(pub u32);
 
-macro_rules! statuses {
-    ($($name:ident = $number:literal,)*) => {
-        impl Status {
-            $(pub const $name: Status = Status($number);)*
-
-            pub fn name(self) -> &'static str {
-                match self {
-                    $(Status::$name => concat!("NFS3ERR_", stringify!($name)),)*
-                    _ => "an unknown NFS error",
-                }
-            }
-        }
-    };
-}
-
 statuses! {
+    "NFS3ERR_":
     PERM = 1, NOENT = 2, IO = 5, NXIO = 6, ACCES = 13, EXIST = 17,
     XDEV = 18, NODEV = 19, NOTDIR = 20, ISDIR = 21, INVAL = 22, FBIG = 27,
     NOSPC = 28, ROFS = 30, MLINK = 31, NAMETOOLONG = 63, NOTEMPTY = 66, DQUOT = 69,

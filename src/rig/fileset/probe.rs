@@ -212,7 +212,7 @@ impl Probe<'_> {
         if self.refused.is_empty() {
             return Ok(());
         }
-        let in_mix = Op::ALL.iter().copied().filter(|&op| workload.ops[op] > 0.0);
+        let in_mix = Op::MIXABLE.iter().copied().filter(|&op| workload.ops[op] > 0.0);
         let (without, kept): (Vec<_>, Vec<_>) =
             in_mix.partition(|&op| self.flags.contains(&WayRound::Without(op)));
         let mut flags =

@@ -26,7 +26,7 @@ impl ErrorRule {
 
     /// For JUKEBOX, STALE and the like. NULL has no status, and never fails.
     pub fn any_call(status: Status, chance: Chance) -> ErrorRule {
-        ErrorRule { ops: Op::ALL.to_vec(), status, chance }
+        ErrorRule { ops: Op::MIXABLE.to_vec(), status, chance }
     }
 
     pub fn out_of_space() -> ErrorRule {
@@ -35,7 +35,7 @@ impl ErrorRule {
     }
 
     pub fn read_only() -> ErrorRule {
-        let ops = Op::ALL.iter().copied().filter(|&op| changes_something(op)).collect();
+        let ops = Op::MIXABLE.iter().copied().filter(|&op| changes_something(op)).collect();
         ErrorRule { ops, status: Status::ROFS, chance: 1.0 }
     }
 }

@@ -54,7 +54,7 @@ impl Dice {
             &[Op::Write, Op::Commit, Op::Setattr],
             &[Op::Create, Op::Write, Op::Read, Op::Remove],
             &[Op::Readdir, Op::Readdirplus],
-            &[self.one_of(Op::ALL)],
+            &[self.one_of(Op::NFS3)],
         ];
         let ops: Vec<Op> = (0..3).flat_map(|_| self.one_of(&groups)).copied().collect();
         workload.ops = workload

@@ -82,8 +82,9 @@ pub(super) fn params_of(key: &str) -> Vec<&'static Param> {
 }
 
 pub(super) fn parse_op(name: &str) -> Result<Op, String> {
-    let known = || Op::ALL.iter().map(|op| op.name());
-    name.trim().parse().map_err(|_| unknown("operation", name, known()))
+    let known = || Op::MIXABLE.iter().map(|op| op.name());
+    let op = name.trim().parse().ok().filter(|op| Op::MIXABLE.contains(op));
+    op.ok_or_else(|| unknown("operation", name, known()))
 }
 
 fn write_ops(ops: &PerOp<f64>) -> String {

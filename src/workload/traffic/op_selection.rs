@@ -63,7 +63,7 @@ pub struct OpSelector {
 
 impl OpSelector {
     pub fn new(mix: &PerOp<f64>) -> OpSelector {
-        let round = Vec::with_capacity(ROUND_CALLS as usize + 2 * Op::ALL.len());
+        let round = Vec::with_capacity(ROUND_CALLS as usize + 2 * Op::MIXABLE.len());
         OpSelector { quotas: Quotas::new(mix), round }
     }
 

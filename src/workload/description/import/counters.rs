@@ -93,7 +93,7 @@ impl Counters {
 
     fn absent(&self) -> impl Iterator<Item = Op> {
         let is_absent = |op: &Op| self.calls[*op].is_none() && self.listing != Listing::AboveZero;
-        Op::ALL.iter().copied().filter(is_absent)
+        Op::NFS3.iter().copied().filter(is_absent)
     }
 
     /// Refuses a set that was cut off, since its shares would be wrong.

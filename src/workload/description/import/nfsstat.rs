@@ -215,11 +215,11 @@ impl<'a> Reader<'a> {
 
     fn proc_line(&mut self, version: u8, words: &[&str]) -> Result<(), String> {
         let counts = words.get(1..).unwrap_or_default();
-        if version == 3 && (words.first() != Some(&"22") || counts.len() != Op::ALL.len()) {
+        if version == 3 && (words.first() != Some(&"22") || counts.len() != Op::NFS3.len()) {
             return Err(format!("proc3 needs 22 and then 22 counts, not {}", counts.len()));
         }
         self.start(version);
-        let names = Op::ALL.iter().map(|op| op.name()).chain(std::iter::repeat(""));
+        let names = Op::NFS3.iter().map(|op| op.name()).chain(std::iter::repeat(""));
         names.zip(counts).try_for_each(|(name, count)| self.add(name, count))
     }
 }

@@ -1,0 +1,42 @@
+//! The operations inside the COMPOUNDs that wbgen sends.
+
+use enum_map::{Enum, EnumMap};
+use serde::{Deserialize, Serialize};
+use strum::FromRepr;
+
+/// The discriminant is its number in RFC 8881.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, Enum, FromRepr,
+)]
+#[serde(rename_all = "snake_case")]
+#[repr(u32)]
+pub enum Opcode {
+    Access = 3,
+    Close = 4,
+    Commit = 5,
+    Create = 6,
+    Getattr = 9,
+    Getfh = 10,
+    Link = 11,
+    Lookup = 15,
+    Open = 18,
+    Putfh = 22,
+    Putrootfh = 24,
+    Read = 25,
+    Readdir = 26,
+    Readlink = 27,
+    Remove = 28,
+    Rename = 29,
+    Restorefh = 31,
+    Savefh = 32,
+    Setattr = 34,
+    Write = 38,
+    ExchangeId = 42,
+    CreateSession = 43,
+    DestroySession = 44,
+    Sequence = 53,
+    DestroyClientid = 57,
+    ReclaimComplete = 58,
+}
+
+pub type PerOpcode<T> = EnumMap<Opcode, T>;
