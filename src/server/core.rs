@@ -4,7 +4,8 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-use super::fs::{FileSystem, NodeId, Time};
+use super::fs::{FileSystem, NodeId, Time, wire_time};
+use super::nfs4::{Access, Args, Circumstances, Clients, Store, Terms, answer};
 use super::procedures::{Answer, changes_something};
 use super::replay::{Key, ReplayCache};
 use super::side_programs;
@@ -12,7 +13,7 @@ use crate::data::{Op, PerOp, Transport};
 use crate::proto::nfs3::{self, Call, put_failure};
 use crate::proto::rpc::{self, Caller, Refusal, Request};
 use crate::proto::xdr::{Put, Reader};
-use crate::proto::{mount, portmap};
+use crate::proto::{mount, nfs4, portmap};
 
 const MAX_TCP_TRANSFER_BYTES: u32 = 1 << 20;
 const MAX_UDP_TRANSFER_BYTES: u32 = 32 << 10;
@@ -45,7 +46,7 @@ pub struct Peer {
 }
 
 struct State {
-    fs: FileSystem,
+    store: Store,
     replays: ReplayCache,
     write_verifier: u64,
 }
@@ -62,14 +63,11 @@ pub struct Core {
     reporter: std::sync::OnceLock<Reporter>,
 }
 
-fn wire_time(ns: u64) -> Time {
-    ((ns / 1_000_000_000) << 32) | (ns % 1_000_000_000)
-}
-
 impl Core {
     pub fn new(options: CoreOptions) -> Core {
         let fs = FileSystem::new(options.max_objects, options.instance, wire_time(options.born_ns));
-        let state = State { fs, replays: ReplayCache::new(), write_verifier: options.instance };
+        let store = Store { fs, clients: Clients::new(options.instance), last_change_ns: 0 };
+        let state = State { store, replays: ReplayCache::new(), write_verifier: options.instance };
         Core {
             state: RwLock::new(state),
             address: options.address,
@@ -83,10 +81,20 @@ impl Core {
     /// on the file system from its first call on, so drop it before any system call.
     pub fn batch(&self, now_ns: u64) -> Batch<'_> {
         let (now, calls) = (wire_time(now_ns), PerOp::default());
-        Batch { core: self, now, node: 0, shared: None, exclusive: None, calls }
+        Batch {
+            core: self,
+            now_ns,
+            now,
+            node: 0,
+            terms: &Terms::USUAL,
+            shared: None,
+            exclusive: None,
+            calls,
+        }
     }
 
-    /// The well-formed NFS calls of all finished batches, duplicates included.
+    /// The well-formed NFS calls of all finished batches, duplicates included. A COMPOUND counts
+    /// under its purpose.
     pub fn calls(&self) -> PerOp<u64> {
         PerOp::from_fn(|op| self.calls[op].load(Ordering::Relaxed))
     }
@@ -101,21 +109,42 @@ impl Core {
 
     /// Every name under the root, sorted by path.
     pub fn walk(&self) -> Vec<super::Found> {
-        self.state.read().expect(POISONED).fs.walk()
+        self.state.read().expect(POISONED).store.fs.walk()
     }
 
     pub fn root_handle(&self) -> Vec<u8> {
-        self.state.read().expect(POISONED).fs.handle(NodeId::ROOT).to_vec()
+        self.state.read().expect(POISONED).store.fs.handle(NodeId::ROOT).to_vec()
     }
 
-    /// Shows `reporter` each NFS call before it runs. It must not call into the core.
+    /// Shows `reporter` each NFSv3 call before it runs. It must not call into the core.
     pub fn watch(&self, reporter: impl Fn(Peer, &Call<'_>) + Send + Sync + 'static) {
         assert!(self.reporter.set(Box::new(reporter)).is_ok(), "a core takes one reporter");
     }
 
-    /// As after a crash: the files stay, the duplicate request cache goes, the verifier changes.
+    /// What the clients of version 4 hold and have done.
+    pub fn census(&self) -> super::Census {
+        let store = &self.state.read().expect(POISONED).store;
+        store.clients.census(&store.fs)
+    }
+
+    /// Ends every session. The clients and their open files stay.
+    pub fn kill_sessions(&self) {
+        self.state.write().expect(POISONED).store.clients.retain(|client| {
+            client.sessions.clear();
+            true
+        });
+    }
+
+    /// Ends every client, as if its lease had run out.
+    pub fn expire_leases(&self) {
+        self.state.write().expect(POISONED).store.clients.retain(|_| false);
+    }
+
+    /// As after a crash: the files stay, the clients and the duplicate request cache go, and the
+    /// verifier changes.
     pub fn reboot(&self) {
         let mut state = self.state.write().expect(POISONED);
+        state.store.clients.retain(|_| false);
         state.replays = ReplayCache::new();
         state.write_verifier = state.write_verifier.wrapping_add(1);
     }
@@ -123,14 +152,22 @@ impl Core {
 
 pub struct Batch<'a> {
     core: &'a Core,
+    now_ns: u64,
     now: Time,
     node: u32,
+    terms: &'a Terms<'a>,
     shared: Option<RwLockReadGuard<'a, State>>,
     exclusive: Option<RwLockWriteGuard<'a, State>>,
     calls: PerOp<u64>,
 }
 
-impl Batch<'_> {
+impl<'a> Batch<'a> {
+    #[cfg(feature = "internals")]
+    pub fn on_terms(mut self, terms: &'a Terms<'a>) -> Self {
+        self.terms = terms;
+        self
+    }
+
     /// Each node of a cluster has a write verifier of its own.
     pub fn on_node(mut self, node: u32) -> Self {
         self.node = node;
@@ -139,11 +176,28 @@ impl Batch<'_> {
 
     /// Appends the reply to one RPC message, or returns false if the message is no call.
     #[inline]
-    pub fn answer(&mut self, peer: Peer, mut message: Reader<'_>, out: &mut Vec<u8>) -> bool {
+    pub fn answer(&mut self, peer: Peer, message: Reader<'_>, out: &mut Vec<u8>) -> bool {
+        self.answer_ends(peer, message, &[], out)
+    }
+
+    /// The same for a message of which only the head and these last bytes may have been kept.
+    #[inline]
+    pub fn answer_ends(
+        &mut self,
+        peer: Peer,
+        mut message: Reader<'_>,
+        tail: &[u8],
+        out: &mut Vec<u8>,
+    ) -> bool {
+        let call_bytes = message.remaining_bytes();
         let Ok(request) = Request::read(&mut message) else { return false };
         let start = out.len();
         rpc::put_success(out, request.xid);
-        if let Err(refusal) = self.dispatch(peer, &request, message, out) {
+        let outcome = match request.program == nfs4::PROGRAM && peer.transport == Transport::Tcp {
+            true => self.nfs4(&request, call_bytes, message, tail, out),
+            false => self.dispatch(peer, &request, message, out),
+        };
+        if let Err(refusal) = outcome {
             out.truncate(start);
             refusal.put(out, request.xid);
         }
@@ -160,9 +214,9 @@ impl Batch<'_> {
     ) -> Result<(), Refusal> {
         let (caller, program) = (request.caller()?, request.program.number);
         if program == nfs3::PROGRAM.number {
-            self.nfs(peer, request, caller, args, out)
+            self.nfs3(peer, request, caller, args, out)
         } else if program == mount::PROGRAM.number {
-            side_programs::mount(request, args, &self.state().fs.handle(NodeId::ROOT), out)
+            side_programs::mount(request, args, &self.state().store.fs.handle(NodeId::ROOT), out)
         } else if program == portmap::PORTMAP.number {
             side_programs::portmap(request, args, self.core.address, out)
         } else {
@@ -171,7 +225,7 @@ impl Batch<'_> {
     }
 
     #[inline]
-    fn nfs(
+    fn nfs3(
         &mut self,
         peer: Peer,
         request: &Request<'_>,
@@ -179,7 +233,8 @@ impl Batch<'_> {
         args: Reader<'_>,
         out: &mut Vec<u8>,
     ) -> Result<(), Refusal> {
-        side_programs::require_version(request, nfs3::PROGRAM.version, nfs3::PROGRAM.version)?;
+        let newest = if peer.transport == Transport::Tcp { nfs4::PROGRAM } else { nfs3::PROGRAM };
+        side_programs::require_version(request, nfs3::PROGRAM.version, newest.version)?;
         let op = Op::from_procedure(request.procedure).ok_or(Refusal::ProcedureUnavailable)?;
         let call = Call::read(op, &mut { args })?;
         self.calls[op] += 1;
@@ -200,12 +255,11 @@ impl Batch<'_> {
             Transport::Tcp => MAX_TCP_TRANSFER_BYTES,
             Transport::Udp => MAX_UDP_TRANSFER_BYTES,
         };
-        let (now, write_verifier) =
-            (self.now, self.state().write_verifier ^ (u64::from(self.node) << 32));
+        let (now, write_verifier) = (self.now, self.write_verifier());
         let answer = Answer { out, now, caller, max_transfer_bytes, write_verifier };
         let outcome = match changes {
-            true => answer.change(&mut self.state_mut().fs, &call),
-            false => answer.look(&self.state().fs, &call),
+            true => answer.change(&mut self.state_mut().store.fs, &call),
+            false => answer.look(&self.state().store.fs, &call),
         };
         if let Err(status) = outcome {
             out.truncate(start);
@@ -215,6 +269,50 @@ impl Batch<'_> {
             self.state_mut().replays.insert(key, &out[start..]);
         }
         Ok(())
+    }
+
+    /// Apart, so that it takes no room in the loop that answers version 3.
+    #[inline(never)]
+    fn nfs4(
+        &mut self,
+        request: &Request<'_>,
+        call_bytes: usize,
+        args: Reader<'_>,
+        tail: &[u8],
+        out: &mut Vec<u8>,
+    ) -> Result<(), Refusal> {
+        let (caller, now_ns, terms) = (request.caller()?, self.now_ns, self.terms);
+        match request.procedure {
+            0 => self.calls[Op::Null] += 1,
+            nfs4::COMPOUND => {
+                let compound = Args::read(args, tail)?;
+                if let Ok(purpose) = nfs4::purpose_of(args) {
+                    self.calls[purpose] += 1;
+                }
+                let is_exclusive = self.exclusive.is_some() || compound.changes_something();
+                if is_exclusive {
+                    self.state_mut();
+                }
+                if self.state().store.clients.is_due_for_a_sweep(now_ns) {
+                    let Store { fs, clients, .. } = &mut self.state_mut().store;
+                    clients.sweep(fs, now_ns);
+                }
+                let write_verifier = self.write_verifier();
+                let store = match is_exclusive {
+                    true => Access::Exclusive(&mut self.state_mut().store),
+                    false => Access::Shared(&self.state().store),
+                };
+                let at = Circumstances { now_ns, caller, write_verifier, call_bytes, terms };
+                answer(store, at, compound, out);
+            }
+            _ => return Err(Refusal::ProcedureUnavailable),
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn write_verifier(&mut self) -> u64 {
+        self.state().write_verifier ^ (u64::from(self.node) << 32)
     }
 
     #[inline]

@@ -3,6 +3,7 @@
 mod core;
 mod front;
 mod fs;
+mod nfs4;
 mod procedures;
 mod replay;
 mod side_programs;
@@ -16,5 +17,6 @@ pub use station::{ServiceLaw, ServiceTime};
 pub use {
     front::sockets::Sockets,
     fs::{FSID, Found, MAX_LINKS, MAX_NAME_BYTES},
+    nfs4::{BadStateids, Census, Held, Terms},
     procedures::changes_something,
 };

@@ -1,7 +1,8 @@
-//! What each NFS procedure does to the file system, and what it answers.
+//! What each NFSv3 procedure does to the file system, and what it answers.
 
 use super::fs::{
-    Body, Dir, FileSystem, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES, Node, NodeId, Place, Time,
+    ALL_RIGHTS, Body, Dir, FileSystem, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES, MAX_TARGET_BYTES,
+    Node, NodeId, Place, Time,
 };
 use crate::data::Op;
 use crate::proto::nfs3::{
@@ -9,10 +10,6 @@ use crate::proto::nfs3::{
     SetAttrs, Stability, Status, Wcc,
 };
 use crate::proto::rpc::Caller;
-
-const MAX_TARGET_BYTES: usize = 4096;
-/// ACCESS: read, look up, modify, extend, delete and execute.
-const ALL_RIGHTS: u32 = 0x3f;
 
 /// A call's circumstances, and the buffer for its results.
 pub struct Answer<'a> {
@@ -188,14 +185,7 @@ impl Answer<'_> {
         let id = fs.resolve(file)?;
         fs[id].require_regular()?;
         let (before, bytes) = (fs[id].before(), bytes.min(self.max_transfer_bytes));
-        let end = offset.saturating_add(bytes.into());
-        if end > MAX_FILE_BYTES {
-            return Err(Status::FBIG);
-        }
-        if bytes > 0 {
-            fs[id].size_or_device = before.size_bytes.max(end);
-            fs[id].touch(self.now);
-        }
+        fs[id].write(offset, bytes, self.now)?;
         let (attrs, verifier) = (fs.attrs(id), self.write_verifier);
         Results::Write { file: wcc(before, &attrs), bytes, committed, verifier }.put(self.out);
         Ok(())
@@ -210,15 +200,10 @@ impl Answer<'_> {
                 }
                 id
             }
-            (CreateHow::Exclusive { verifier }, Some(id))
-                if (fs[id].atime, fs[id].mtime) == verifier_as_times(verifier) =>
-            {
-                id
-            }
+            (CreateHow::Exclusive { verifier }, Some(id)) if fs[id].has_verifier(verifier) => id,
             (CreateHow::Exclusive { verifier }, _) => {
-                let (atime, mtime) = verifier_as_times(verifier);
                 let node = Node::new(FileType::Regular, None, self.caller, self.now);
-                return self.make(fs, place, Node { atime, mtime, ..node });
+                return self.make(fs, place, node.with_verifier(verifier));
             }
             (CreateHow::Unchecked(attrs) | CreateHow::Guarded(attrs), _) => {
                 let node = self.node(FileType::Regular, None, attrs)?;
@@ -230,10 +215,7 @@ impl Answer<'_> {
     }
 
     fn node(&self, kind: FileType, body: Option<Body>, attrs: SetAttrs) -> Result<Node, Status> {
-        let mut node = Node::new(kind, body, self.caller, self.now);
-        let size_bytes = attrs.size_bytes.filter(|_| kind == FileType::Regular);
-        node.set(&SetAttrs { size_bytes, ..attrs }, self.now)?;
-        Ok(node)
+        Node::new(kind, body, self.caller, self.now).with(attrs, self.now)
     }
 
     fn make(self, fs: &mut FileSystem, place: Place<'_>, node: Node) -> Result<(), Status> {
@@ -275,9 +257,4 @@ impl Answer<'_> {
         Results::Link { attrs: Some(&attrs), dir: wcc(before, &after) }.put(self.out);
         Ok(())
     }
-}
-
-/// An exclusive CREATE leaves its verifier in the seconds of the access and modification times.
-fn verifier_as_times(verifier: u64) -> (Time, Time) {
-    (verifier >> 32 << 32, verifier << 32)
 }

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use crate::proto::mount::{self, Export, Mounted};
 use crate::proto::rpc::{AUTH_NONE, AUTH_SYS, Program, Refusal, Request};
 use crate::proto::xdr::{Put, Reader};
-use crate::proto::{nfs3, portmap};
+use crate::proto::{nfs3, nfs4, portmap};
 
 const NULL: u32 = 0;
 /// Version 4 of rpcbind has the GETADDR of version 3.
@@ -45,8 +45,9 @@ pub fn portmap(
     out: &mut Vec<u8>,
 ) -> Result<(), Refusal> {
     require_version(request, portmap::PORTMAP.version, NEWEST_RPCBIND)?;
-    let is_here = |program: Program| {
+    let is_here = |program: Program, over_tcp: bool| {
         [nfs3::PROGRAM, mount::PROGRAM].contains(&program)
+            || program == nfs4::PROGRAM && over_tcp
             || program.number == portmap::PORTMAP.number
     };
     match request.procedure {
@@ -54,11 +55,13 @@ pub fn portmap(
         portmap::LOOKUP_PROCEDURE if request.program == portmap::PORTMAP => {
             let (program, protocol) = portmap::read_getport_args(&mut args)?;
             let carried = matches!(protocol, portmap::PROTOCOL_TCP | portmap::PROTOCOL_UDP);
-            out.u32(if carried && is_here(program) { address.port().into() } else { 0 });
+            let is_here = is_here(program, protocol == portmap::PROTOCOL_TCP);
+            out.u32(if carried && is_here { address.port().into() } else { 0 });
         }
         portmap::LOOKUP_PROCEDURE => {
-            let (program, _netid) = portmap::read_getaddr_args(&mut args)?;
-            portmap::put_getaddr_result(out, is_here(program).then_some(address));
+            let (program, netid) = portmap::read_getaddr_args(&mut args)?;
+            let is_here = is_here(program, netid.starts_with(b"tcp"));
+            portmap::put_getaddr_result(out, is_here.then_some(address));
         }
         _ => return Err(Refusal::ProcedureUnavailable),
     }

@@ -157,8 +157,9 @@ fn the_rpc_layer_refuses_what_is_not_served() {
     let (mut client, ..) = Client::of_core(0);
     let version_4 = Program { version: 4, ..nfs3::PROGRAM };
     for (program, procedure, refusal) in [
-        (version_4, 0, Refusal::ProgramMismatch { low: 3, high: 3 }),
+        (Program { version: 2, ..nfs3::PROGRAM }, 0, Refusal::ProgramMismatch { low: 3, high: 4 }),
         (Program { number: 100_021, version: 4 }, 0, Refusal::ProgramUnavailable),
+        (version_4, 2, Refusal::ProcedureUnavailable),
         (nfs3::PROGRAM, 22, Refusal::ProcedureUnavailable),
         (nfs3::PROGRAM, 1, Refusal::GarbageArguments),
         (mount::PROGRAM, mount::MNT, Refusal::GarbageArguments),
@@ -171,6 +172,6 @@ fn the_rpc_layer_refuses_what_is_not_served() {
         assert_eq!(portmap::getport_result(&mut results), Ok(port));
         let args = portmap::getaddr_args(program, "tcp");
         let mut results = client.rpc(portmap::RPCBIND, 3, &args).unwrap();
-        assert_eq!(portmap::getaddr_result(&mut results), Ok(port));
+        assert_eq!(portmap::getaddr_result(&mut results), Ok(Some(2049)));
     }
 }

@@ -6,12 +6,9 @@ use std::io::{self, ErrorKind, Read, Write};
 use mio::event::Event;
 use mio::net::TcpStream;
 
-use crate::proto::record::RecordReader;
+use super::calls::Calls;
 use crate::proto::xdr::Reader;
 use crate::server::Peer;
-
-/// Room for any call but the data of a WRITE, which is never looked at.
-const CALL_HEAD_BYTES: usize = 8 << 10;
 
 pub struct Connection {
     pub peer: Peer,
@@ -20,7 +17,7 @@ pub struct Connection {
     /// How many more of its calls may wait for their replies.
     pub room: u32,
     stream: TcpStream,
-    records: RecordReader,
+    calls: Calls,
     unread: Leftover,
     unsent: Leftover,
     readable: bool,
@@ -60,7 +57,7 @@ impl Connection {
             serial,
             room,
             stream,
-            records: RecordReader::new(CALL_HEAD_BYTES),
+            calls: Calls::default(),
             unread: Leftover::default(),
             unsent: Leftover::default(),
             readable: true,
@@ -84,11 +81,11 @@ impl Connection {
     pub fn receive(
         &mut self,
         buffer: &mut [u8],
-        on_call: impl FnMut(Reader<'_>) -> bool,
+        on_call: impl FnMut(Reader<'_>, &[u8]) -> bool,
     ) -> io::Result<()> {
         if !self.unread.is_empty() {
             let mut piece = self.unread.get();
-            self.records.feed_while(&mut piece, on_call).map_err(io::Error::other)?;
+            self.calls.feed_while(&mut piece, on_call).map_err(io::Error::other)?;
             self.unread.keep_last(piece.len());
             return Ok(());
         }
@@ -100,7 +97,7 @@ impl Connection {
         };
         self.readable = bytes == buffer.len() || self.hung_up && bytes > 0;
         let mut piece = &buffer[..bytes];
-        self.records.feed_while(&mut piece, on_call).map_err(io::Error::other)?;
+        self.calls.feed_while(&mut piece, on_call).map_err(io::Error::other)?;
         self.unread.bytes.extend_from_slice(piece);
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! The server's sockets and threads.
 
 mod bypass;
+mod calls;
 mod connection;
 mod held;
 pub(super) mod sockets;

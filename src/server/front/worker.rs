@@ -211,8 +211,8 @@ impl Worker {
         let (shared, out, held) = (&*self.shared, &mut self.output, &mut self.held);
         out.clear();
         let mut batch = shared.core.batch(now_ns).on_node(shared.node);
-        let received = connection.receive(&mut self.input, |call| {
-            if answer_record(&mut batch, peer, call, out)
+        let received = connection.receive(&mut self.input, |call, tail| {
+            if answer_record(&mut batch, peer, call, tail, out)
                 && let Some(due_ns) = shared.due_ns(now_ns)
             {
                 held.push(due_ns, Destination::Connection { slot, serial }, std::mem::take(out));
@@ -285,10 +285,16 @@ impl Shared {
 }
 
 #[inline]
-fn answer_record(batch: &mut Batch<'_>, peer: Peer, call: Reader<'_>, out: &mut Vec<u8>) -> bool {
+fn answer_record(
+    batch: &mut Batch<'_>,
+    peer: Peer,
+    call: Reader<'_>,
+    tail: &[u8],
+    out: &mut Vec<u8>,
+) -> bool {
     let start = out.len();
     out.raw(&[0; MARK_BYTES]);
-    let answered = batch.answer(peer, call, out);
+    let answered = batch.answer_ends(peer, call, tail, out);
     if answered {
         let mark = mark(out.len() - start - MARK_BYTES);
         out[start..][..MARK_BYTES].copy_from_slice(&mark);

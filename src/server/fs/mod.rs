@@ -8,10 +8,10 @@ mod node;
 
 use std::ops::{Index, IndexMut};
 
-pub use names::{MAX_LINKS, MAX_NAME_BYTES, Place};
-pub use node::{Body, MAX_FILE_BYTES, Node, Time};
 #[cfg(feature = "internals")]
-pub use {inspect::Found, node::FSID};
+pub use inspect::Found;
+pub use names::{MAX_LINKS, MAX_NAME_BYTES, Place};
+pub use node::{Body, FSID, MAX_FILE_BYTES, MAX_TARGET_BYTES, Node, Time, wire_time};
 
 pub use self::dir::Dir;
 use self::dir::SLOT_BYTES;
@@ -19,6 +19,8 @@ use crate::proto::nfs3::{Attrs, FileType, FsStat, Status};
 use crate::proto::rpc::Caller;
 
 pub const HANDLE_BYTES: usize = 32;
+/// What ACCESS grants to anyone: read, look up, modify, extend, delete and execute.
+pub const ALL_RIGHTS: u32 = 0x3f;
 /// What each object may take, on average, for its names, link target or directory.
 const EXTRA_BYTES_PER_OBJECT: u64 = 128;
 /// The most memory that an object takes, on average over a full file system.
@@ -37,6 +39,13 @@ impl NodeId {
     pub fn fileid(self) -> u64 {
         u64::from(self.0) + 1
     }
+}
+
+/// Names an object for longer than it may live.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct NodeRef {
+    id: u32,
+    generation: u32,
 }
 
 pub struct FileSystem {
@@ -94,9 +103,20 @@ impl FileSystem {
         let handle: &[u8; HANDLE_BYTES] = handle.try_into().map_err(|_| Status::BADHANDLE)?;
         let (words, _) = handle.as_chunks::<4>();
         let (id, generation) = (u32::from_le_bytes(words[0]), u32::from_le_bytes(words[1]));
+        let is_ours = handle[8..] == self.handle_tail;
+        if is_ours { self.follow(NodeRef { id, generation }) } else { Err(Status::STALE) }
+    }
+
+    #[inline]
+    pub fn reference(&self, id: NodeId) -> NodeRef {
+        NodeRef { id: id.0, generation: self[id].generation }
+    }
+
+    #[inline]
+    pub fn follow(&self, NodeRef { id, generation }: NodeRef) -> Result<NodeId, Status> {
         let node = self.nodes.get(id as usize).ok_or(Status::STALE)?;
         let lives = node.generation == generation && node.links > 0;
-        if lives && handle[8..] == self.handle_tail { Ok(NodeId(id)) } else { Err(Status::STALE) }
+        if lives { Ok(NodeId(id)) } else { Err(Status::STALE) }
     }
 
     #[inline]

@@ -23,7 +23,11 @@ impl Place<'_> {
 impl FileSystem {
     #[inline]
     pub fn place<'a>(&self, Entry { dir, name }: Entry<'a>) -> Result<Place<'a>, Status> {
-        let id = self.resolve(dir)?;
+        self.place_in(self.resolve(dir)?, name)
+    }
+
+    #[inline]
+    pub fn place_in<'a>(&self, id: NodeId, name: &'a [u8]) -> Result<Place<'a>, Status> {
         let dir = self[id].dir()?;
         let occupant = match name {
             b"." => Some(id),

@@ -5,11 +5,22 @@ use crate::proto::nfs3::{Attrs, Before, FileType, SetAttrs, SetTime, Status};
 use crate::proto::rpc::Caller;
 
 pub const MAX_FILE_BYTES: u64 = i64::MAX as u64;
+pub const MAX_TARGET_BYTES: usize = 4096;
 const DIRECTORY_BYTES: u64 = 4096;
 pub const FSID: u64 = 1;
 
 /// Seconds in the high half and nanoseconds in the low one, as on the wire.
 pub type Time = u64;
+
+#[inline]
+pub fn wire_time(ns: u64) -> Time {
+    ((ns / 1_000_000_000) << 32) | (ns % 1_000_000_000)
+}
+
+/// An exclusive creation leaves its verifier in the seconds of the access and modification times.
+fn verifier_as_times(verifier: u64) -> (Time, Time) {
+    (verifier >> 32 << 32, verifier << 32)
+}
 
 /// What an object other than a plain file or a special one holds. Boxed, to keep files small.
 pub enum Body {
@@ -52,6 +63,22 @@ impl Node {
             mode,
             file_type,
         }
+    }
+
+    /// With the attributes that its maker asks for. Only a plain file takes a size.
+    pub fn with(mut self, attrs: SetAttrs, now: Time) -> Result<Node, Status> {
+        let size_bytes = attrs.size_bytes.filter(|_| self.file_type == FileType::Regular);
+        self.set(&SetAttrs { size_bytes, ..attrs }, now)?;
+        Ok(self)
+    }
+
+    pub fn with_verifier(self, verifier: u64) -> Node {
+        let (atime, mtime) = verifier_as_times(verifier);
+        Node { atime, mtime, ..self }
+    }
+
+    pub fn has_verifier(&self, verifier: u64) -> bool {
+        (self.atime, self.mtime) == verifier_as_times(verifier)
     }
 
     #[inline]
@@ -110,6 +137,20 @@ impl Node {
 
     pub fn touch(&mut self, now: Time) {
         (self.mtime, self.ctime) = (now, now);
+    }
+
+    /// It must be a plain file.
+    #[inline]
+    pub fn write(&mut self, offset: u64, bytes: u32, now: Time) -> Result<(), Status> {
+        let end = offset.saturating_add(bytes.into());
+        if end > MAX_FILE_BYTES {
+            return Err(Status::FBIG);
+        }
+        if bytes > 0 {
+            self.size_or_device = self.size_or_device.max(end);
+            self.touch(now);
+        }
+        Ok(())
     }
 
     /// Changes nothing if it fails.

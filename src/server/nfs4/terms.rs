@@ -1,0 +1,42 @@
+//! What the server grants and refuses. Only tests depart from the usual terms.
+
+use crate::data::Opcode;
+use crate::proto::nfs4::Status;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Terms<'a> {
+    pub newest_minor_version: u32,
+    pub lease_s: u32,
+    /// For each session.
+    pub max_slots: u32,
+    /// How many of a session's slots SEQUENCE asks the client to use.
+    pub target_slots: u32,
+    /// Of all clients together.
+    pub max_sessions: usize,
+    /// The attributes `maxread` and `maxwrite`.
+    pub advertised_transfer_bytes: u32,
+    pub max_transfer_bytes: u32,
+    pub takes_anonymous_stateid: bool,
+    /// READ, WRITE and an OPEN that reclaims nothing get NFS4ERR_GRACE.
+    pub in_grace: bool,
+    /// The paths that lead from PUTROOTFH to the root. With none, any does.
+    pub paths: Option<&'a [Vec<u8>]>,
+    /// This operation fails without being run.
+    pub failure: Option<(Opcode, Status)>,
+}
+
+impl Terms<'_> {
+    pub const USUAL: Terms<'static> = Terms {
+        newest_minor_version: 2,
+        lease_s: 90,
+        max_slots: 64,
+        target_slots: 64,
+        max_sessions: 16_384,
+        advertised_transfer_bytes: 1 << 20,
+        max_transfer_bytes: 1 << 20,
+        takes_anonymous_stateid: true,
+        in_grace: false,
+        paths: None,
+        failure: None,
+    };
+}
