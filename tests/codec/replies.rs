@@ -93,6 +93,7 @@ fn assert_read_alike(op: Op, results: &[u8]) {
         };
     }
     match op {
+        Op::Open | Op::Close | Op::Session => unreachable!("version 3 has no {op}"),
         Op::Null => assert_eq!((reply, results.len()), (Ok(Reply::Done), 0)),
         Op::Getattr => same!(r: GETATTR3res => Reply::Attrs(Some(&attrs(&r.obj_attributes)))),
         Op::Setattr => same!(r: SETATTR3res => Reply::Attrs(post_op(&r.obj_wcc.after).as_ref())),

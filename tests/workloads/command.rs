@@ -40,6 +40,7 @@ fn what_is_printed_reads_back() {
         "mix show mail --io-size 4k:3,1M:1 --set tree.depth=2",
         "mix import fstress",
         "mix import mountstats.txt",
+        "mix import v4-1-mountstats.txt",
         "mix proxy --memory-hit 50% --disk-hit 0.2",
     ];
     for line in lines {
@@ -69,6 +70,20 @@ fn two_snapshots_give_their_difference() {
     for line in ["mix import nfsstat-s.txt -", "mix show - --since nfsstat-s.txt"] {
         assert!(printed(line, &later).contains("[ops]\ngetattr = 100\n\n"), "{line}");
     }
+}
+
+#[test]
+fn version_4_is_taken_on_request_and_only_then_has_its_operations_listed() {
+    let import = |flags| json(&format!("mix import v4-and-v3-nfsstat.txt --pick client{flags}"));
+    for (flags, ops) in [("", 22), (" --nfs-version 3", 22), (" --nfs-version 4.1", 24)] {
+        let json = import(flags);
+        let shares = json["ops"].as_object().unwrap();
+        assert_eq!((shares.len(), json["counts"].as_object().unwrap().len()), (ops, ops));
+        assert!((shares.values().filter_map(Value::as_f64).sum::<f64>() - 1.0).abs() < 1e-9);
+        assert!(json["notes"].to_string().contains("are left out"));
+    }
+    assert_eq!(import(" --nfs-version 4"), import(" --nfs-version 4.2"));
+    assert_eq!(json("mix import fstress --nfs-version 4.1"), json("mix import fstress"));
 }
 
 #[test]
@@ -137,6 +152,8 @@ fn bad_input_ends_at_once_with_its_cause() {
         ("mix show absent.toml", 1, "cannot read absent.toml"),
         ("mix show spec97 --set tree.depth=30 --rate 1", 1, "directories"),
         ("mix import /dev/zero", 1, "16 MiB"),
+        ("mix import nfsstat-s.txt --nfs-version 5", 2, "4.1"),
+        ("mix import nfsstat-s.txt --nfs-version 4.1", 1, "only NFSv3"),
         ("mix import .", 1, "no file named op"),
         (&format!("mix import {}", fifo.display()), 1, "empty"),
     ];

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 use wbgen::data::Op;
 use wbgen::workload::{Dist, Imported};
 
-use crate::{assert_refused, import, input, sample};
+use crate::{assert_refused, between, import, of_version_3, pick, sample, version_4};
 
 const KERNEL: [u64; 22] = [2, 37, 2, 31, 21, 1, 13, 26, 26, 3, 1, 0, 13, 1, 1, 0, 0, 4, 1, 4, 2, 0];
 const MOUNT: [u64; 22] = [1, 35, 1, 16, 18, 1, 13, 13, 13, 1, 0, 0, 13, 1, 1, 0, 0, 4, 1, 2, 1, 0];
@@ -19,15 +19,7 @@ const V4_TABLE: &str = "Server nfs v4:\nnull compound\n1 0% 900 99%\n\n\
     Server nfs v4 operations:\nop0-unused op1-unused op2-future access close\n0 0% 0 0% 0 0% 5 50% 5 50%\n";
 
 fn counts(imported: Result<Imported, String>) -> [u64; 22] {
-    imported.unwrap().counts.unwrap().into_array()
-}
-
-fn between(earlier: &str, later: &str) -> Result<Imported, String> {
-    Imported::from_file(input(later), Some(input(earlier)), None).map_err(|f| f.to_string())
-}
-
-fn pick(text: &str, name: &str) -> Result<Imported, String> {
-    Imported::from_file(input(text), None, Some(name)).map_err(|f| f.to_string())
+    of_version_3(imported.unwrap().counts.unwrap())
 }
 
 fn proc3(getattr: u64, read: u64) -> String {
@@ -39,7 +31,7 @@ fn every_sample_imports_to_its_counts() {
     for (name, expected) in SAMPLES {
         let imported = import(sample(name)).unwrap();
         let total: u64 = expected.iter().sum();
-        assert_eq!(imported.workload.ops.into_array(), expected.map(|n| n as f64 / total as f64));
+        assert_eq!(of_version_3(imported.workload.ops), expected.map(|n| n as f64 / total as f64));
         assert_eq!(counts(Ok(imported)), expected, "{name}");
     }
 }
@@ -47,7 +39,7 @@ fn every_sample_imports_to_its_counts() {
 #[test]
 fn files_as_people_save_them_give_the_same_workload() {
     let names = SAMPLES.map(|sample| sample.0).into_iter().chain(["sfs-mix.txt", "version-1.toml"]);
-    for name in names {
+    for name in names.chain(version_4::SAMPLES) {
         let text = sample(name);
         let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| -> Vec<u8> {
             text.encode_utf16().flat_map(bytes).collect()
@@ -104,12 +96,8 @@ fn other_layouts_and_large_counts_are_read() {
 }
 
 #[test]
-fn counters_without_v3_calls_say_so() {
-    let v4_mount = sample("mountstats.txt").replace("100003/3", "100003/4");
-    let v4_list = "nfs v4 client total: 5\nnfs v4 client open: 5\n";
-    for text in [V4_TABLE, &v4_mount, v4_list, &(proc3(0, 0) + "proc4 2 1 500\n")] {
-        assert_refused(import(text), &["only NFSv4", "vers=3"]);
-    }
+fn counters_without_calls_to_take_say_so() {
+    assert_refused(import(proc3(0, 0) + "proc2 2 1 500\n"), &["only NFSv2"]);
     assert_refused(import(proc3(0, 0)), &["no NFSv3 call"]);
     assert_refused(import("device proc mounted on /proc with fstype proc"), &["no NFS mount"]);
 }
@@ -173,18 +161,19 @@ proptest! {
     #![proptest_config(ProptestConfig {
         rng_seed: proptest::test_runner::RngSeed::Fixed(1),
         failure_persistence: None,
-        ..ProptestConfig::with_cases(3000)
+        ..ProptestConfig::with_cases(5000)
     })]
 
     #[test]
     fn a_damaged_file_is_refused_or_gives_a_sound_workload(
-        which in 0..9usize,
+        which in 0..9 + version_4::SAMPLES.len(),
         edits in prop::collection::vec(
             (any::<prop::sample::Index>(), 0..12usize, "[ \n:=,%#0-9a-z\\[\\]\"é-]{0,3}|1e308|nan|9{20}"),
             1..4,
         ),
     ) {
-        let name = SAMPLES.get(which).map_or(["sfs-mix.txt", "version-1.toml"][which % 2], |s| s.0);
+        let names = SAMPLES.map(|it| it.0).into_iter().chain(["sfs-mix.txt", "version-1.toml"]);
+        let name = names.chain(version_4::SAMPLES).nth(which).unwrap();
         let mut bytes = sample(name).into_bytes();
         for (at, length, text) in edits {
             let at = at.index(bytes.len());

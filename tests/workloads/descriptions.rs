@@ -126,7 +126,7 @@ fn fixed_shares_hold_together_and_the_rest_keep_their_proportions() {
     assert!(workload.set_all([("ops.read", "60%"), ("ops.write", "60%")]).is_err());
     assert!(weights("read").unwrap().set("ops.read", "50%").is_err());
     assert!(["io-size", "ops.link", "Tree.Depth"].into_iter().all(Workload::has_parameter));
-    assert!(!["nfsd", "ops.open", "rate"].into_iter().any(Workload::has_parameter));
+    assert!(!["nfsd", "ops.session", "rate"].into_iter().any(Workload::has_parameter));
 }
 
 #[test]

@@ -7,7 +7,9 @@ mod distributions;
 mod other_systems;
 mod payload;
 mod presets;
+mod version_4;
 
+use wbgen::data::{Op, PerOp};
 use wbgen::workload::{Imported, Input, Workload};
 
 fn sample(name: &str) -> String {
@@ -21,6 +23,21 @@ fn input(bytes: &(impl AsRef<[u8]> + ?Sized)) -> Input<'_> {
 
 fn import(bytes: impl AsRef<[u8]>) -> Result<Imported, String> {
     Imported::from_file(input(&bytes), None, None).map_err(|failure| failure.to_string())
+}
+
+/// The figures of version 3's procedures, which must be all that there are.
+fn of_version_3<T: Copy + Default + PartialEq>(figures: PerOp<T>) -> [T; 22] {
+    let (of_3, rest) = figures.as_slice().split_at(Op::NFS3.len());
+    assert!(rest.iter().all(|figure| *figure == T::default()));
+    of_3.try_into().unwrap()
+}
+
+fn between(earlier: &str, later: &str) -> Result<Imported, String> {
+    Imported::from_file(input(later), Some(input(earlier)), None).map_err(|f| f.to_string())
+}
+
+fn pick(text: &str, name: &str) -> Result<Imported, String> {
+    Imported::from_file(input(text), None, Some(name)).map_err(|f| f.to_string())
 }
 
 fn spec97_with(key: &str, value: &str) -> Result<Workload, String> {

@@ -2,7 +2,7 @@
 
 use wbgen::workload::Imported;
 
-use crate::{assert_refused, import, input, sample};
+use crate::{assert_refused, import, input, of_version_3, pick, sample};
 
 const FILER: [u64; 22] = [
     0, 86397250, 8271, 44234785, 25826780, 64937, 70329669, 73383683, 85405, 49756, 27519, 0,
@@ -18,7 +18,7 @@ const SAMPLES: [&str; 5] = [
 
 #[track_caller]
 fn counts(text: &str) -> [u64; 22] {
-    import(text).unwrap().counts.unwrap().into_array()
+    of_version_3(import(text).unwrap().counts.unwrap())
 }
 
 #[test]
@@ -34,7 +34,6 @@ fn the_mountstats_tool_gives_what_the_kernels_file_does() {
     let (text, raw) = (sample("mountstats-report.txt"), import(sample("mountstats.txt")).unwrap());
     assert_eq!(import(&text).unwrap().workload, raw.workload);
     assert_eq!(import(&text[text.find("GETATTR:").unwrap()..]).unwrap().counts, raw.counts);
-    assert_refused(import(text.replace("rw,vers=3", "rw,vers=4.2")), &["only NFSv4"]);
     for end in ["\t13 ops", "3 ops", "ved per op: 7124"] {
         assert_refused(import(&text[..text.find(end).unwrap()]), &["whole output"]);
     }
@@ -78,7 +77,7 @@ fn a_file_that_is_cut_anywhere_is_refused_or_has_every_count() {
     for text in SAMPLES.map(sample).into_iter().chain([proc3]) {
         for cut in (0..text.len()).map(|end| &text[..end]) {
             if let Ok(Imported { counts: Some(counts), .. }) = import(cut) {
-                assert_eq!(counts.into_array(), FILER, "{cut}");
+                assert_eq!(of_version_3(counts), FILER, "{cut}");
             }
         }
     }
@@ -92,12 +91,16 @@ fn a_file_that_is_cut_anywhere_is_refused_or_has_every_count() {
 }
 
 #[test]
-fn what_stands_under_a_heading_of_version_4_is_left_out() {
+fn lists_of_two_versions_are_told_apart_by_their_headings() {
     for heading in ["NFSv4:", "NFS v4.1 operations", "Version 4"] {
-        assert_refused(import(format!("{heading}\ngetattr 60\nread 40\n")), &["only NFSv4"]);
+        let list = format!("{heading}\ngetattr 60\nopen 40\n");
+        assert_eq!(import(&list), import("getattr 60\nopen 40"));
+        assert_refused(pick(&list, "@v3"), &["only NFSv4"]);
     }
-    assert_refused(import("NFSv4:\ngetattr read\n60 40\n"), &["only NFSv4"]);
-    let both = import("NFSv4:\nopen 5\nread 9\nNFSv3:\ngetattr 60\nread 40\n").unwrap();
+    assert_refused(import("NFSv4:\ngetattr read\n60 40\n"), &["lack access"]);
+    let text = "NFSv4:\nopen 5\nread 9\nNFSv3:\ngetattr 60\nread 40\n";
+    assert_eq!(pick(text, "@v4").unwrap().workload, import("open 5\nread 9").unwrap().workload);
+    let both = import(text).unwrap();
     assert_eq!(both.workload, import("getattr 60\nread 40").unwrap().workload);
     assert!(both.notes.concat().contains("NFSv4 are left out"));
 }

@@ -11,7 +11,7 @@ use crate::cli::flags::workload_source::CounterFlags;
 use crate::cli::saving::writable_file::WritableFile;
 use crate::cli::terminal::print;
 use crate::data::units::{bytes_text, count_text};
-use crate::data::{Failure, Rate, Setup};
+use crate::data::{Failure, Op, Rate, Setup};
 use crate::rig::{Forecast, forecast};
 use crate::workload::fileset::Scale;
 use crate::workload::{Imported, Workload, parse_share};
@@ -41,6 +41,9 @@ pub enum Flags {
         /// A later snapshot of the same counters: take the calls in between
         #[arg(conflicts_with = "since")]
         later: Option<PathBuf>,
+        /// Take the calls of this version [default: 3 if there are any, else 4]
+        #[arg(long, value_name = "V", value_parser = major_version)]
+        nfs_version: Option<u8>,
         #[command(flatten)]
         counters: CounterFlags,
         #[command(flatten)]
@@ -78,18 +81,33 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
     match flags {
         Flags::List { json } => list(json)?,
         Flags::Show { mix, counters, output } => output.show(counters.resolve(&mix)?)?,
-        Flags::Import { file, later: None, counters, output } => {
+        Flags::Import { mut file, later, nfs_version, mut counters, output } => {
+            if let Some(later) = later {
+                refuse_if(
+                    *file == *"-" && *later == *"-",
+                    "standard input holds only one snapshot",
+                )?;
+                counters.since = Some(std::mem::replace(&mut file, later));
+            }
+            if let Some(version) = nfs_version.filter(|_| !file.is_dir()) {
+                counters.pick = Some(Imported::pick_of_version(counters.pick.as_deref(), version));
+            }
             output.show(counters.import(&file)?)?;
-        }
-        Flags::Import { file, later: Some(later), counters, output } => {
-            refuse_if(*file == *"-" && *later == *"-", "standard input holds only one snapshot")?;
-            output.show(CounterFlags { since: Some(file), ..counters }.import(&later)?)?;
         }
         Flags::Proxy { memory_hit, disk_hit, output } => {
             output.show(Workload::web_proxy(memory_hit, disk_hit).into())?;
         }
     }
     Ok(Exit::Valid)
+}
+
+/// Counters do not tell the minor versions apart.
+fn major_version(text: &str) -> Result<u8, &'static str> {
+    match text {
+        "3" => Ok(3),
+        "4" | "4.1" | "4.2" => Ok(4),
+        _ => Err("give 3, 4, 4.1 or 4.2"),
+    }
 }
 
 fn list(json: Option<PathBuf>) -> Result<(), Failure> {
@@ -136,7 +154,9 @@ fn to_json(imported: &Imported, size: Option<SetSize>) -> Map<String, Value> {
     json.insert("warnings".into(), json!(imported.workload.warnings()));
     json.extend(size.map(|size| ("file_set".into(), json!(size))));
     if let Some(counts) = imported.counts {
-        json.insert("counts".into(), counts.iter().map(|(op, n)| (op.name(), *n)).collect());
+        let ops =
+            if counts[Op::Open] > 0 || counts[Op::Close] > 0 { Op::MIXABLE } else { Op::NFS3 };
+        json.insert("counts".into(), ops.iter().map(|op| (op.name(), counts[*op])).collect());
     }
     json
 }

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value};
 
 use super::text::at_line;
-use crate::data::Failure;
+use crate::data::{Failure, Op};
 use crate::workload::Workload;
 use crate::workload::description::toml_file;
 
@@ -16,7 +16,9 @@ impl Workload {
         let table: toml::Table = self.to_toml().parse().expect("to_toml writes TOML");
         let mut json: Map<_, _> =
             table.into_iter().map(|(key, value)| (key, serde_json::json!(value))).collect();
-        let shares = self.ops.iter().map(|(op, share)| (op.to_string(), Value::from(*share)));
+        let has_state = self.ops[Op::Open] > 0.0 || self.ops[Op::Close] > 0.0;
+        let ops = if has_state { Op::MIXABLE } else { Op::NFS3 };
+        let shares = ops.iter().map(|op| (op.name(), self.ops[*op]));
         json.insert("ops".into(), shares.collect());
         json
     }

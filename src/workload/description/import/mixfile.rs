@@ -1,7 +1,7 @@
 //! A SPEC SFS mix file, or any other list of operations and their weights.
 
-use super::counters::{left_out_note, only_version};
 use super::imported::{Imported, from_weights};
+use super::pick::{left_out_note, only_version};
 use super::text::{self, at_line};
 use crate::data::{Failure, PerOp};
 use crate::workload::description::notation::{parse_weight, quoted};
@@ -9,12 +9,17 @@ use crate::workload::description::parameters::parse_op;
 
 const REMEDY: &str = "Write one operation and its weight on each line, like: getattr 60%";
 
-pub fn read(text: &str) -> Result<Imported, Failure> {
+/// `version` chooses between lists that stand under headings such as `NFSv4:`.
+pub fn read(text: &str, version: Option<u8>) -> Result<Imported, Failure> {
     let text = text.to_ascii_lowercase();
-    let (lines, has_v4) = without_v4(text::content_lines(&text));
-    if has_v4 && !lines.iter().any(|(_, line)| names_an_op(line)) {
-        return Err(only_version(4));
-    }
+    let (rest, of_v4) = split_off_v4(text::content_lines(&text));
+    let [has_rest, has_v4] = [&rest, &of_v4].map(|it| it.iter().any(|(_, line)| names_an_op(line)));
+    let (lines, note) = match (has_rest, has_v4, version) {
+        (false, true, Some(3)) => return Err(only_version(4)),
+        (false, true, _) => (of_v4, None),
+        (true, true, Some(4)) => (of_v4, Some(left_out_note(4, 3))),
+        _ => (rest, (!of_v4.is_empty()).then(|| left_out_note(3, 4))),
+    };
     let entries = &lines[first_entry(&lines)?..];
     let has_weight = |line| text::fields(line).get(1).is_some_and(|it| parse_weight(it).is_ok());
     let sound = entries.iter().filter(|(_, line)| names_an_op(line) && has_weight(line)).count();
@@ -30,7 +35,7 @@ pub fn read(text: &str) -> Result<Imported, Failure> {
     }
     let weights = weights.map(|_, weight| weight.unwrap_or(0.0));
     let mut imported = from_weights(weights, "A mix of operations")?;
-    imported.notes.extend(has_v4.then(|| left_out_note(4)));
+    imported.notes.extend(note);
     Ok(imported)
 }
 
@@ -38,9 +43,11 @@ fn names_an_op(line: &str) -> bool {
     text::fields(line).first().is_some_and(|name| parse_op(name).is_ok())
 }
 
-/// Drops the headings that name a version, and all under those of version 4, if there are any.
-fn without_v4<'a>(lines: impl Iterator<Item = (usize, &'a str)>) -> (Vec<(usize, &'a str)>, bool) {
-    let (mut kept, mut in_v4, mut has_v4) = (Vec::new(), false, false);
+type Lines<'a> = Vec<(usize, &'a str)>;
+
+/// Drops the headings that name a version. What stands under those of version 4 comes second.
+fn split_off_v4<'a>(lines: impl Iterator<Item = (usize, &'a str)>) -> (Lines<'a>, Lines<'a>) {
+    let (mut rest, mut of_v4, mut in_v4) = (Vec::new(), Vec::new(), false);
     for (number, line) in lines {
         let squeezed = line.replace([' ', '-', '_'], "").replace("version", "v");
         let names = |version: char| {
@@ -49,12 +56,11 @@ fn without_v4<'a>(lines: impl Iterator<Item = (usize, &'a str)>) -> (Vec<(usize,
                 || squeezed.starts_with(&format!("v{version}"))
         };
         match (names('3'), names('4')) {
-            (false, false) => kept.extend((!in_v4).then_some((number, line))),
+            (false, false) => if in_v4 { &mut of_v4 } else { &mut rest }.push((number, line)),
             (is_v3, _) => in_v4 = !is_v3,
         }
-        has_v4 |= in_v4;
     }
-    (kept, has_v4)
+    (rest, of_v4)
 }
 
 fn unknown_format() -> Failure {

@@ -7,8 +7,11 @@ mod json;
 mod mixfile;
 mod mountstats;
 mod mountstats_report;
+mod nfs4;
 mod nfsstat;
 mod node_exporter;
+mod pick;
+mod selection;
 mod text;
 mod weights;
 
@@ -20,15 +23,17 @@ use super::Workload;
 use super::parameters::{canonical, parse_op};
 use crate::data::Failure;
 use counters::Counters;
+use pick::Pick;
 
 impl Imported {
     /// Reads `file`. Of counters, it takes the set that `pick` names, less those in `earlier`.
+    /// Unless `pick` ends in `@v3` or `@v4`, it takes version 3 if that has calls, and else 4.
     pub fn from_file(
         file: Input,
         earlier: Option<Input>,
         pick: Option<&str>,
     ) -> Result<Imported, Failure> {
-        let text = file.text()?;
+        let (text, pick) = (file.text()?, pick.map(Pick::parse).unwrap_or_default());
         let mut imported = Imported::from_text(&text, file, earlier, pick)?;
         let Workload { name, about, .. } = &imported.workload;
         if text.is_guessed && !(name.is_ascii() && about.is_ascii()) {
@@ -45,12 +50,14 @@ impl Imported {
         text: &Text,
         file: Input,
         earlier: Option<Input>,
-        pick: Option<&str>,
+        pick: Pick,
     ) -> Result<Imported, Failure> {
         let sets = counters_in(text).map_err(|failure| file.blame(failure))?;
         if sets.is_empty() {
-            return match (earlier, pick) {
-                (None, None) => description(&text.lines).map_err(|failure| file.blame(failure)),
+            return match (earlier, pick.name) {
+                (None, None) => {
+                    description(&text.lines, pick.version).map_err(|failure| file.blame(failure))
+                }
                 _ => Err(file.blame(no_counters())),
             };
         }
@@ -58,7 +65,7 @@ impl Imported {
             Ok(sets) if sets.is_empty() => Err(earlier.blame(no_counters())),
             outcome => outcome.map_err(|failure| earlier.blame(failure)),
         });
-        counters::import(sets, before.transpose()?, pick).map_err(|failure| file.blame(failure))
+        selection::import(sets, before.transpose()?, pick).map_err(|failure| file.blame(failure))
     }
 }
 
@@ -84,14 +91,14 @@ fn counters_in(text: &Text) -> Result<Vec<Counters>, Failure> {
 }
 
 /// Reads a file that describes a workload rather than counts calls.
-fn description(text: &str) -> Result<Imported, Failure> {
+fn description(text: &str, version: Option<u8>) -> Result<Imported, Failure> {
     let lines: Vec<_> = text::content_lines(text).map(|(_, line)| line).collect();
     if lines.first().is_some_and(|line| line.starts_with('{')) {
         json::read(text).map(Imported::from)
     } else if is_workload_file(&lines) {
         Workload::from_toml(text).map(Imported::from)
     } else {
-        mixfile::read(text)
+        mixfile::read(text, version)
     }
 }
 

@@ -1,9 +1,11 @@
 //! `/proc/self/mountstats`: calls and bytes for each NFS mount.
 
-use super::counters::{Counters, Listing, REMEDY, Volume, parse_count};
+use super::counters::{Counters, Listing, REMEDY, parse_count, parse_procedure};
+use super::nfs4::{CLIENT_ORDER, version_of_excerpt};
 use super::text::at_line;
-use crate::data::{Failure, Op};
-use crate::workload::description::parameters::parse_op;
+use crate::data::Failure;
+
+const CUT_SHORT: &str = "the line is cut short";
 
 /// Skips whatever surrounds the counters.
 pub fn read(text: &str) -> Result<Vec<Counters>, Failure> {
@@ -24,7 +26,7 @@ pub fn read(text: &str) -> Result<Vec<Counters>, Failure> {
         }
         if matches!(words[..], ["per-op", "statistics"]) {
             // Pasted without the lines above it.
-            mount.get_or_insert_with(|| Counters::new("mount", 3));
+            mount.get_or_insert_with(|| Counters::new("mount", version_of_excerpt(text)));
         }
         if let Some(mount) = &mut mount {
             add_line(mount, &words).map_err(|why| at_line(number, why, REMEDY))?;
@@ -51,25 +53,26 @@ fn add_line(mount: &mut Counters, words: &[&str]) -> Result<(), String> {
         ["opts:" | "caps:" | "sec:" | "events:" | "bytes:" | "xprt:" | "nfsv4:", ..] => {}
         ["fsc:" | "impl_id:", ..] => {}
         [name, calls, sends, _, sent, received, ..] if name.ends_with(':') => {
-            let calls = parse_count(calls)?;
-            if mount.version != 3 {
-                mount.add_other(calls);
-                return Ok(());
-            }
-            let op = parse_op(name.trim_end_matches(':'))?;
+            let (name, calls) = (name.trim_end_matches(':'), parse_count(calls)?);
             mount.listing = Listing::OnePerLine;
-            mount.add(op, calls)?;
-            let (volume, messages, wire_bytes): (&mut Volume, _, _) = match op {
-                Op::Read => (&mut mount.read, calls, received),
-                Op::Write => (&mut mount.write, parse_count(sends)?, sent),
-                _ => return Ok(()),
-            };
-            (volume.messages, volume.wire_bytes) = (messages, parse_count(wire_bytes)?);
+            mount.add(name, calls)?;
+            match name {
+                "read" | "read_plus" => mount.read.add(calls, parse_count(received)?),
+                "write" => mount.write.add(parse_count(sends)?, parse_count(sent)?),
+                _ => {}
+            }
         }
-        [name, ..] if name.strip_suffix(':').is_some_and(|name| parse_op(name).is_ok()) => {
-            return Err("the line is cut short".into());
+        [name, ..] if name.strip_suffix(':').is_some_and(|name| parse_procedure(name).is_ok()) => {
+            return Err(CUT_SHORT.into());
+        }
+        [name, ..] if mount.listing == Listing::OnePerLine && is_of_version_4(name) => {
+            mount.flaw.get_or_insert_with(|| Failure::new(format!("{name} {CUT_SHORT}"), REMEDY));
         }
         _ => {}
     }
     Ok(())
+}
+
+fn is_of_version_4(word: &str) -> bool {
+    word.strip_suffix(':').is_some_and(|name| CLIENT_ORDER.split(' ').any(|known| known == name))
 }

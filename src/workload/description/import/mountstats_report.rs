@@ -1,9 +1,10 @@
 //! What the `mountstats` tool prints by default: a paragraph for each operation that was called.
 
 use super::counters::{Counters, Listing, REMEDY, parse_count};
+use super::nfs4::version_of_excerpt;
 use super::text::at_line;
+use crate::data::Failure;
 use crate::data::units::percent_text;
-use crate::data::{Failure, Op};
 use crate::workload::description::parameters::parse_op;
 
 /// The rest of a connection's calls are pings, and those of the ACL protocol.
@@ -35,7 +36,7 @@ pub fn read(text: &str) -> Result<Vec<Counters>, Failure> {
         if let ["stats", "for", _, "mounted", "on", _, ..] = words[..] {
             let names: Vec<_> = line.split_whitespace().collect();
             let point = names[5..].join(" ").replace("\\040", " ");
-            mounts.push(Mount::new(point.trim_end_matches(':'), Some(names[2])));
+            mounts.push(Mount::new(point.trim_end_matches(':'), Some(names[2]), 3));
             continue;
         }
         let counts_ops = |(_, next): &(_, &str)| next.to_ascii_lowercase().contains(" ops (");
@@ -43,7 +44,7 @@ pub fn read(text: &str) -> Result<Vec<Counters>, Failure> {
         let title = lower.strip_suffix(':').filter(|_| words.len() == 1);
         if title.is_some() && are_ops_next && mounts.is_empty() {
             // Pasted without the lines above it.
-            mounts.push(Mount::new("mount", None));
+            mounts.push(Mount::new("mount", None, version_of_excerpt(text)));
         }
         let Some(mount) = mounts.last_mut() else { continue };
         match title.filter(|name| are_ops_next || parse_op(name).is_ok()) {
@@ -59,9 +60,9 @@ pub fn read(text: &str) -> Result<Vec<Counters>, Failure> {
 }
 
 impl Mount {
-    fn new(point: &str, device: Option<&str>) -> Mount {
+    fn new(point: &str, device: Option<&str>, version: u8) -> Mount {
         let (device, listing) = (device.map(String::from), Listing::AboveZero);
-        let counters = Counters { device, listing, ..Counters::new(point, 3) };
+        let counters = Counters { device, listing, ..Counters::new(point, version) };
         Mount { counters, sent_calls: 0, paragraph: None }
     }
 
@@ -80,19 +81,16 @@ impl Mount {
             ([_, "ops", ..], None) => return Err("no operation is named above this count".into()),
             ([calls, "ops", ..], Some(paragraph)) => {
                 let calls = *paragraph.calls.insert(parse_count(calls)?);
-                match counters.version {
-                    3 => counters.add(parse_op(&paragraph.name)?, calls)?,
-                    _ => counters.add_other(calls),
-                }
+                counters.add(&paragraph.name, calls)?;
             }
             (["avg", "bytes", "sent", _, _, sent, .., received], Some(paragraph)) => {
-                let (volume, mean_bytes) = match parse_op(&paragraph.name) {
-                    Ok(Op::Read) => (&mut counters.read, received),
-                    Ok(Op::Write) => (&mut counters.write, sent),
+                let (volume, mean_bytes) = match &*paragraph.name {
+                    "read" | "read_plus" => (&mut counters.read, received),
+                    "write" => (&mut counters.write, sent),
                     _ => return Ok(()),
                 };
-                volume.messages = paragraph.calls.ok_or(CUT_SHORT)?;
-                volume.wire_bytes = volume.messages.saturating_mul(parse_count(mean_bytes)?);
+                let calls = paragraph.calls.ok_or(CUT_SHORT)?;
+                volume.add(calls, calls.saturating_mul(parse_count(mean_bytes)?));
             }
             (["backlog", ..], Some(Paragraph { calls: Some(_), .. })) => self.paragraph = None,
             _ => {}

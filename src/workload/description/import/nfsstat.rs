@@ -1,9 +1,10 @@
 //! Counts by procedure: the tables and lists of each system's `nfsstat`, and `/proc/net/rpc/*`.
 
-use super::counters::{Counters, Listing, REMEDY, check_ending, parse_count};
+use super::counters::{Counters, Listing, REMEDY, check_ending, parse_count, parse_procedure};
+use super::nfs4::{CLIENT_ORDER, SERVER_ORDER};
 use super::text::{Text, at_line};
+use crate::data::units::printable;
 use crate::data::{Failure, Op};
-use crate::workload::description::parameters::parse_op;
 
 #[derive(Default)]
 struct Reader<'a> {
@@ -37,7 +38,8 @@ pub fn read(text: &Text) -> Result<Vec<Counters>, Failure> {
         };
         outcome.map_err(|why| at_line(number, why, REMEDY))?;
         if let Some(count) = reader.open_count.take() {
-            check_ending(text, row.map_or(number, |(number, ..)| number), count)?;
+            let ending = check_ending(text, row.map_or(number, |(number, ..)| number), count);
+            reader.last_set().judge(ending)?;
         }
     }
     Ok(reader.sets)
@@ -48,11 +50,8 @@ fn words(line: &str) -> Vec<&str> {
     line.split([' ', ':', ';', '|']).flat_map(|word| word.split_inclusive('%')).collect()
 }
 
-fn op_named(name: &str) -> Result<Op, String> {
-    match name {
-        "readdir+" | "rdirplus" => Ok(Op::Readdirplus),
-        _ => parse_op(name),
-    }
+fn usual_name(name: &str) -> &str {
+    if matches!(name, "readdir+" | "rdirplus") { "readdirplus" } else { name }
 }
 
 /// The counts of a table's row, without the percentages.
@@ -67,8 +66,9 @@ fn counts_of<'a>(row: &[&'a str]) -> Vec<&'a str> {
 impl<'a> Reader<'a> {
     fn is_table_row(&self, names: &[&str], next: &[&str]) -> bool {
         let is_name = |name: &&str| name.starts_with(char::is_alphabetic);
-        let starts_table = matches!(names, ["null", ..] | ["getattr", "setattr", ..])
-            || self.heading_version.is_some();
+        let starts_table =
+            matches!(names, ["null" | "op0-unused", ..] | ["getattr", "setattr", ..])
+                || self.heading_version.is_some();
         (self.in_table || starts_table)
             && names.iter().all(is_name)
             && names[0] != "calls"
@@ -81,6 +81,27 @@ impl<'a> Reader<'a> {
         self.sets.push(Counters::new(self.side.unwrap_or("nfsstat"), version));
     }
 
+    /// As `start`, but the operations of version 4 join the COMPOUNDs that were counted above.
+    fn start_or_go_on(&mut self, version: u8) {
+        let label = self.side.unwrap_or("nfsstat");
+        let awaits = |set: &Counters| {
+            (set.version, version) == (4, 4) && set.label == label && set.tally.awaits_operations()
+        };
+        if !self.sets.last().is_some_and(awaits) {
+            self.start(version);
+        }
+    }
+
+    /// Refuses the file, or for another version than 3 the last set.
+    fn flaw(&mut self, why: String) -> Result<(), String> {
+        let set = self.last_set();
+        if set.version == 3 {
+            return Err(why);
+        }
+        set.flaw.get_or_insert_with(|| Failure::new(why, REMEDY));
+        Ok(())
+    }
+
     fn last_set(&mut self) -> &mut Counters {
         self.sets.last_mut().expect("a set was started")
     }
@@ -88,11 +109,15 @@ impl<'a> Reader<'a> {
     fn start_table(&mut self, names: &[&str]) {
         let guess = match names {
             _ if names.contains(&"root") => 2,
-            [_, "compound" | "read", ..] => 4,
+            [_, "compound" | "read" | "op1-unused", ..] => 4,
             _ => 3,
         };
         let version = self.heading_version.take().unwrap_or(guess);
-        self.start(version);
+        if names[0] == "null" {
+            self.start(version)
+        } else {
+            self.start_or_go_on(version)
+        }
         (self.in_table, self.has_percentages) = (true, false);
         if names[0] == "getattr" {
             self.last_set().listing = Listing::AllButNull;
@@ -112,14 +137,12 @@ impl<'a> Reader<'a> {
         }
         self.has_percentages |= counts.len() < row.len();
         let last_count = row.last().copied().filter(|last| !last.ends_with('%'));
-        if self.last_set().version == 3 {
-            if self.has_percentages && last_count.is_some() {
-                return Err("the last count below lacks its percentage, so it is cut short".into());
-            }
-            self.open_count = last_count;
+        if self.has_percentages && last_count.is_some() {
+            self.flaw("the last count below lacks its percentage, so it is cut short".into())?;
         }
+        self.open_count = last_count;
         for (name, count) in names.iter().zip(counts) {
-            if self.in_table || op_named(name).is_ok() {
+            if self.in_table || parse_procedure(usual_name(name)).is_ok() {
                 self.add(name, count)?;
             }
             // After COMMIT, BSD goes on with other protocols' procedures and other figures.
@@ -141,19 +164,14 @@ impl<'a> Reader<'a> {
         // Columns that are set flush left begin together instead.
         let is_flush_left = names.trim_end().rfind(' ') == counts.trim_end().rfind(' ');
         if below.1 < above.1 && !is_flush_left {
-            return Err("the last count below ends before its column, so it is cut short".into());
+            self.flaw("the last count below ends before its column, so it is cut short".into())?;
         }
         self.open_count.take_if(|_| below.1 == above.1);
         Ok(())
     }
 
     fn add(&mut self, name: &str, count: &str) -> Result<(), String> {
-        let (set, count) = (self.last_set(), parse_count(count)?);
-        if set.version == 3 {
-            return set.add(op_named(name)?, count);
-        }
-        set.add_other(count);
-        Ok(())
+        self.last_set().add(usual_name(name), parse_count(count)?)
     }
 
     fn line(&mut self, words: &[&'a str]) -> Result<(), String> {
@@ -162,9 +180,9 @@ impl<'a> Reader<'a> {
             ["nfs", version, side, name, count] if version_of(version).is_some() => {
                 return self.list_line(version, side, name, count);
             }
-            [procedures @ ("proc2" | "proc3" | "proc4"), ref counts @ ..] => {
-                self.open_count = counts.last().copied().filter(|_| procedures == "proc3");
-                return self.proc_line(procedures.as_bytes()[4] - b'0', counts);
+            [line @ ("proc2" | "proc3" | "proc4" | "proc4ops"), ref counts @ ..] => {
+                self.open_count = counts.last().copied();
+                return self.proc_line(line, counts);
             }
             // In /proc, the server's line has five counts and the client's three.
             ["rpc", _, _, _, _, _] => self.side = Some("server"),
@@ -197,30 +215,52 @@ impl<'a> Reader<'a> {
         count: &str,
     ) -> Result<(), String> {
         let version = version_of(version).unwrap_or_default();
+        let lists_operations = side == "servop";
         let side = if side == "client" { side } else { "server" };
         let is_this_list = |set: &Counters| {
             set.listing == Listing::AboveZero && set.version == version && set.label == side
         };
         if name == "total" || !self.sets.last().is_some_and(is_this_list) {
             self.side = Some(side);
-            self.start(version);
+            if lists_operations { self.start_or_go_on(version) } else { self.start(version) }
         }
         let set = self.last_set();
         set.listing = Listing::AboveZero;
         if name == "total" {
-            return parse_count(count).map(|total| set.stated_total = Some(total));
+            let above = set.stated_total.unwrap_or(0);
+            set.stated_total = Some(above.wrapping_add(parse_count(count)?));
+            return Ok(());
         }
         self.add(name, count)
     }
 
-    fn proc_line(&mut self, version: u8, words: &[&str]) -> Result<(), String> {
+    /// `words` are the number of counts, and the counts.
+    fn proc_line(&mut self, line: &str, words: &[&str]) -> Result<(), String> {
         let counts = words.get(1..).unwrap_or_default();
-        if version == 3 && (words.first() != Some(&"22") || counts.len() != Op::NFS3.len()) {
-            return Err(format!("proc3 needs 22 and then 22 counts, not {}", counts.len()));
+        let (version, names): (_, Vec<_>) = match line {
+            "proc2" => (2, Vec::new()),
+            "proc3" => (3, Op::NFS3.iter().map(|op| op.name()).collect()),
+            "proc4" if words.first() == Some(&"2") => (4, vec!["null", "compound"]),
+            "proc4" => (4, CLIENT_ORDER.split(' ').collect()),
+            _ => (4, SERVER_ORDER.split(' ').collect()),
+        };
+        if line == "proc4ops" {
+            self.start_or_go_on(version)
+        } else {
+            self.start(version)
         }
-        self.start(version);
-        let names = Op::NFS3.iter().map(|op| op.name()).chain(std::iter::repeat(""));
-        names.zip(counts).try_for_each(|(name, count)| self.add(name, count))
+        let stated = if version == 3 { "22" } else { words.first().unwrap_or(&"a number") };
+        if words.first() != Some(&stated) || stated.parse() != Ok(counts.len()) {
+            let stated = printable(stated.as_bytes());
+            self.flaw(format!(
+                "{line} needs {stated} and then {stated} counts, not {}",
+                counts.len()
+            ))?;
+        }
+        counts.iter().enumerate().try_for_each(|(number, count)| match names.get(number) {
+            Some(name) => self.add(name, count),
+            None => self.add(&format!("op{number}"), count),
+        })
     }
 }
 

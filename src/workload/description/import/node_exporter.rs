@@ -6,7 +6,6 @@ use super::counters::{Counters, Listing, REMEDY, check_ending};
 use super::text::{Text, at_line};
 use crate::data::Failure;
 use crate::workload::description::notation::quoted;
-use crate::workload::description::parameters::parse_op;
 
 const METRICS: [(&str, &str); 2] =
     [("node_nfsd_requests_total", "server"), ("node_nfs_requests_total", "client")];
@@ -22,17 +21,34 @@ pub fn read(text: &Text) -> Result<Vec<Counters>, Failure> {
         let Some((_, side)) = METRICS.iter().find(|(name, _)| *name == metric.trim()) else {
             continue;
         };
-        let (version, count) =
+        let (set, count) =
             add(&mut sets, side, rest).map_err(|why| at_line(number, why, REMEDY))?;
-        if version == 3 && line.ends_with(count) {
-            check_ending(text, number, count)?;
+        if line.ends_with(count) {
+            set.judge(check_ending(text, number, count))?;
         }
     }
-    Ok(sets.into_values().collect())
+    Ok(sets.into_values().map(with_misread_writes_marked).collect())
 }
 
-/// `rest` follows the metric's `{`. Returns the version, and the count as it was written.
-fn add<'a>(sets: &mut Sets, side: &str, rest: &'a str) -> Result<(u8, &'a str), String> {
+/// Versions that skip SETCLIENTID and its confirmation give their counts as VERIFY's and WRITE's.
+fn with_misread_writes_marked(mut set: Counters) -> Counters {
+    let tally = &set.tally;
+    let fits = tally.has("write") && tally.of(&["write"]) <= tally.of(&["verify"]);
+    if fits && tally.of(&["putfh"]) > 0 && !tally.has("setclientid") {
+        set.flaw = Some(Failure::new(
+            format!("this old node_exporter gives a wrong count of NFSv4 WRITEs for {}", set.label),
+            "Use a newer one, the clients' counters, or /proc/net/rpc/nfsd.",
+        ));
+    }
+    set
+}
+
+/// `rest` follows the metric's `{`. Returns its set, and the count as it was written.
+fn add<'a>(
+    sets: &'a mut Sets,
+    side: &str,
+    rest: &'a str,
+) -> Result<(&'a mut Counters, &'a str), String> {
     let (labels, values) = rest.rsplit_once('}').ok_or("the line is cut short")?;
     let label = |name: &str| {
         let mut pairs = labels.split(',').filter_map(|pair| pair.split_once('='));
@@ -51,9 +67,6 @@ fn add<'a>(sets: &mut Sets, side: &str, rest: &'a str) -> Result<(u8, &'a str), 
         listing: Listing::AllButNull,
         ..Counters::new(name, version)
     });
-    match version {
-        3 => set.add(parse_op(method)?, count)?,
-        _ => set.add_other(count),
-    }
-    Ok((version, written))
+    set.add(method, count)?;
+    Ok((set, written))
 }
