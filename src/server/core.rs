@@ -129,15 +129,22 @@ impl Core {
 
     /// Ends every session. The clients and their open files stay.
     pub fn kill_sessions(&self) {
-        self.state.write().expect(POISONED).store.clients.retain(|client| {
-            client.sessions.clear();
-            true
-        });
+        self.state.write().expect(POISONED).store.clients.kill_sessions(|_| true);
+    }
+
+    pub fn kill_session(&self, id: [u8; 16]) {
+        let serial = u128::from_be_bytes(id) as u64;
+        self.state.write().expect(POISONED).store.clients.kill_sessions(|other| other == serial);
     }
 
     /// Ends every client, as if its lease had run out.
     pub fn expire_leases(&self) {
         self.state.write().expect(POISONED).store.clients.retain(|_| false);
+    }
+
+    pub fn reboots(&self) -> u64 {
+        let state = self.state.read().expect(POISONED);
+        state.write_verifier.wrapping_sub(state.store.clients.instance)
     }
 
     /// As after a crash: the files stay, the clients and the duplicate request cache go, and the

@@ -8,13 +8,16 @@ use std::time::Duration;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::compounds::Compounds;
+use super::outline::{Outline, first_outcome};
 use super::reshape::Reshaper;
-use super::{Chance, Faults};
+use super::{Chance, ClientFaults, Faults};
 use crate::data::{Op, PerOp, Transport};
 use crate::proto::nfs3::{self, Call, Reply, Status, put_failure};
-use crate::proto::rpc::{self, CallHeader, Caller, Credential, Refusal, Request};
+use crate::proto::nfs4;
+use crate::proto::rpc::{self, CallHeader, Caller, Credential, Program, Refusal, Request};
 use crate::proto::xdr::Reader;
-use crate::server::{Core, CoreOptions, Peer};
+use crate::server::{Core, CoreOptions, Peer, Terms};
 
 /// One message for the client.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -32,6 +35,7 @@ pub struct FaultyCore {
     pub(super) root: Vec<u8>,
     pub(super) fileids_elsewhere: HashSet<u64>,
     calls: PerOp<u64>,
+    compounds: Compounds,
     replies_by_xid: HashMap<(IpAddr, u32), Vec<u8>>,
     running_until_ns: HashMap<(SocketAddr, u32), u64>,
     random: Xoshiro256PlusPlus,
@@ -57,6 +61,7 @@ impl FaultyCore {
             core,
             fileids_elsewhere: HashSet::new(),
             calls: PerOp::default(),
+            compounds: Compounds::default(),
             replies_by_xid: HashMap::new(),
             running_until_ns: HashMap::new(),
             random: Xoshiro256PlusPlus::seed_from_u64(seed),
@@ -68,32 +73,54 @@ impl FaultyCore {
         &self.core
     }
 
-    /// Every NFS call that came, be it run, refused or lost.
+    /// Every NFS call that came, be it run, refused or lost. A COMPOUND counts under its purpose.
     pub fn calls(&self) -> PerOp<u64> {
         self.calls
+    }
+
+    /// What clients of version 4 have done against the protocol. See also [`Core::census`].
+    pub fn client_faults(&self) -> ClientFaults {
+        self.compounds.client_faults(&self.core)
     }
 
     /// What the client gets for one whole RPC message.
     pub fn answer(&mut self, now_ns: u64, peer: Peer, call: &[u8]) -> Vec<Delivery> {
         let mut args = Reader::new(call);
         let Ok(request) = Request::read(&mut args) else { return Vec::new() };
-        let op = Op::from_procedure(request.procedure).filter(|_| request.program == nfs3::PROGRAM);
+        let outline = Outline::of(&request, args);
+        let op = match request.program {
+            nfs3::PROGRAM => Op::from_procedure(request.procedure),
+            nfs4::PROGRAM if request.procedure == Op::Null as u32 => Some(Op::Null),
+            _ => outline.map(|outline| outline.purpose),
+        };
         let Some(op) = op else {
             let message = self.reply(now_ns, peer, &request, args, call);
             return vec![Delivery { message, delay: Duration::ZERO, cut: false }];
         };
         self.calls[op] += 1;
         self.last_call_ns = now_ns;
+        let turn = outline.and_then(|outline| outline.turn);
+        if let Some(turn) = turn {
+            self.compounds.referee.see_call(turn, now_ns);
+        }
         let sender = (peer.address, request.xid);
         let is_running = self.running_until_ns.get(&sender).is_some_and(|&end_ns| now_ns < end_ns);
         if is_running || self.strikes(self.faults.lose_call) {
             return Vec::new();
         }
-        let key = self.faults.replay_by_xid.then_some((peer.address.ip(), request.xid));
+        let key = (self.faults.replay_by_xid && outline.is_none())
+            .then_some((peer.address.ip(), request.xid));
         let old = key.and_then(|key| self.replies_by_xid.get(&key)).cloned();
         let reply = old.unwrap_or_else(|| self.reply(now_ns, peer, &request, args, call));
         self.replies_by_xid.extend(key.map(|key| (key, reply.clone())));
-        let deliveries = self.deliver(reply);
+        let (outcome, deliveries) = (turn.and_then(|_| first_outcome(&reply)), self.deliver(reply));
+        if let Some(turn) = turn {
+            let own =
+                |it: &&Delivery| !it.cut && it.message.starts_with(&request.xid.to_be_bytes());
+            let delay = deliveries.iter().filter(own).map(|it| it.delay).min();
+            let leaves_at_ns = delay.map(|delay| now_ns + delay.as_nanos() as u64);
+            self.compounds.referee.see_reply(turn, outcome, leaves_at_ns);
+        }
         if self.faults.drop_copies_of_running_calls
             && let Some(Delivery { delay, .. }) = deliveries.last()
         {
@@ -126,6 +153,18 @@ impl FaultyCore {
         if let Some(results) = self.faults.side_results(peer, request, args, &root) {
             return success(request.xid, &results);
         }
+        if let (Some(outline), Ok(caller)) = (Outline::of(request, args), request.caller()) {
+            let caller = self.faults.squashed(caller);
+            let header = header_of(nfs4::PROGRAM, nfs4::COMPOUND, request.xid, caller);
+            let inner = (request.caller() != Ok(caller)).then(|| [&header, args.rest()].concat());
+            return self.run_compound(
+                now_ns,
+                peer,
+                caller,
+                &outline,
+                inner.as_deref().unwrap_or(whole_call),
+            );
+        }
         if request.program == nfs3::PROGRAM
             && let Some(op) = Op::from_procedure(request.procedure).filter(|&op| op != Op::Null)
             && let (Ok(caller), Ok(call)) = (request.caller(), Call::read(op, &mut args))
@@ -157,15 +196,41 @@ impl FaultyCore {
     ) -> Result<Vec<u8>, Status> {
         let op = call.op();
         self.faults.permission(peer, caller, op)?;
-        let mut rules = self.faults.errors.iter().filter(|rule| rule.ops.contains(&op));
-        if let Some(rule) = rules.find(|rule| self.random.random_bool(rule.chance)) {
-            return Err(rule.status);
-        }
+        self.draw_error(op)?;
         let inner = [header(xid, caller, op), self.reshaper().args(call)?].concat();
         let mut reply = Vec::new();
         self.core.answer(now_ns, peer, &inner, &mut reply);
         let reshaped = decode(op, &reply).and_then(|reply| self.reshaper().results(call, reply));
         Ok(reshaped.map_or(reply, |results| success(xid, &results)))
+    }
+
+    fn draw_error(&mut self, op: Op) -> Result<(), Status> {
+        let mut rules = self.faults.errors.iter().filter(|rule| rule.ops.contains(&op));
+        rules.find(|rule| self.random.random_bool(rule.chance)).map_or(Ok(()), |it| Err(it.status))
+    }
+
+    fn run_compound(
+        &mut self,
+        now_ns: u64,
+        peer: Peer,
+        caller: Caller,
+        outline: &Outline,
+        call: &[u8],
+    ) -> Vec<u8> {
+        let error = match outline.purpose {
+            op if self.faults.unavailable.contains(&op) => Err(Status::NOTSUPP),
+            // Linux gives anyone a session, and asks who it is only at an export.
+            Op::Session => self.draw_error(Op::Session),
+            op => self.faults.permission(peer, caller, op).and_then(|()| self.draw_error(op)),
+        };
+        let error = error.err().map(|status| nfs4::Status(status.0));
+        let FaultyCore { core, faults, compounds, random, .. } = self;
+        compounds.catch_up(core, faults, now_ns);
+        let failure = compounds.strike(core, faults, outline, now_ns, random);
+        let failure = failure.or(error.and_then(|status| Some((outline.culprit(status)?, status))));
+        let (terms, mut reply) = (Terms { failure, ..compounds.terms(faults, now_ns) }, Vec::new());
+        core.batch(now_ns).on_terms(&terms).answer(peer, Reader::new(call), &mut reply);
+        reply
     }
 
     fn deliver(&mut self, mut reply: Vec<u8>) -> Vec<Delivery> {
@@ -198,10 +263,14 @@ impl FaultyCore {
     }
 }
 
-pub(super) fn header(xid: u32, Caller { uid, gid }: Caller, op: Op) -> Vec<u8> {
+pub(super) fn header(xid: u32, caller: Caller, op: Op) -> Vec<u8> {
+    header_of(nfs3::PROGRAM, op as u32, xid, caller)
+}
+
+fn header_of(program: Program, procedure: u32, xid: u32, Caller { uid, gid }: Caller) -> Vec<u8> {
     let credential = Credential::Sys { machine_name: Vec::new(), uid, gid, groups: Vec::new() };
     let mut header = Vec::new();
-    CallHeader::new(nfs3::PROGRAM, &credential).put(&mut header, xid, op as u32);
+    CallHeader::new(program, &credential).put(&mut header, xid, procedure);
     header
 }
 

@@ -11,7 +11,8 @@ use crate::server::changes_something;
 /// A probability from 0 to 1, drawn for each NFS call. MOUNT and portmap calls are spared.
 pub type Chance = f64;
 
-/// Fails calls without running them.
+/// Fails calls without running them. A COMPOUND goes by its purpose and fails after its SEQUENCE,
+/// with the error of the same number: JUKEBOX is DELAY. RMDIR is a REMOVE there.
 #[derive(Clone, Debug)]
 pub struct ErrorRule {
     pub ops: Vec<Op>,
@@ -51,6 +52,14 @@ pub enum StaleListing {
 
 #[derive(Clone, Debug, Default)]
 pub struct Faults {
+    // Which versions there are.
+    /// Version 3 gets PROG_MISMATCH and MOUNT gets PROG_UNAVAIL. Neither is registered.
+    pub no_nfs3: bool,
+    /// Version 4 gets PROG_MISMATCH, and is not registered.
+    pub no_nfs4: bool,
+    /// Any later one gets NFS4ERR_MINOR_VERS_MISMATCH: 1 means no 4.2, and 0 no 4.1 either.
+    pub newest_minor_version: Option<u32>,
+
     // Who gets in.
     /// From port 1024 up, MNT gets MNT3ERR_ACCES and NFS gets NFS3ERR_PERM, as on Linux.
     pub reserved_ports_only: bool,
@@ -60,8 +69,10 @@ pub struct Faults {
     pub writable_only_by: Option<u32>,
     /// NFS calls of any other user but 65534 get AUTH_TOOWEAK.
     pub only_known_user: Option<u32>,
-    /// What EXPORT lists. Any other path gets MNT3ERR_NOENT.
+    /// What EXPORT lists. Any other path gets MNT3ERR_NOENT, or NFS4ERR_NOENT.
     pub exports: Option<Vec<Vec<u8>>>,
+    /// The one path of version 4, whatever MOUNT takes. With `/`, names are looked up in the root.
+    pub pseudo_path: Option<Vec<u8>>,
     /// What MNT offers. NFS calls of another flavour get AUTH_TOOWEAK.
     pub auth_flavors: Option<Vec<u32>>,
     /// MNT succeeds, and then every NFS call gets this.
@@ -76,8 +87,17 @@ pub struct Faults {
     // What replies say.
     /// The first rule that strikes wins.
     pub errors: Vec<ErrorRule>,
-    /// These get PROC_UNAVAIL.
+    /// These get PROC_UNAVAIL, or NFS4ERR_NOTSUPP.
     pub unavailable: Vec<Op>,
+    /// READ and WRITE move at most this much, which may be 0.
+    pub short_transfer_bytes: Option<u32>,
+    /// What FSINFO gives as `rtmax` and `wtmax`. A longer READ or WRITE is cut short.
+    pub advertised_transfer_bytes: Option<u32>,
+    /// A call runs for as long as its reply is delayed. A copy that comes from the same port
+    /// meanwhile gets no reply, as on Linux. From another port, its SEQUENCE gets NFS4ERR_DELAY.
+    pub drop_copies_of_running_calls: bool,
+
+    // What replies of version 3 alone say.
     /// A CREATE that gives a size gets NFS3ERR_INVAL.
     pub no_size_in_create: bool,
     /// A SETATTR that gives a mode gets NFS3ERR_PERM.
@@ -97,18 +117,35 @@ pub struct Faults {
     pub no_attributes: bool,
     /// Listings carry this verifier, and a cookie that comes with another gets NFS3ERR_BAD_COOKIE.
     pub cookie_verifier: Option<u64>,
-    /// READ and WRITE move at most this much, which may be 0.
-    pub short_transfer_bytes: Option<u32>,
-    /// What FSINFO gives as `rtmax` and `wtmax`. A longer READ or WRITE is cut short.
-    pub advertised_transfer_bytes: Option<u32>,
     pub zero_fsstat: bool,
     /// FSSTAT has its totals, and nothing available.
     pub full_fsstat: bool,
     /// An NFS call with an xid that its host has used before gets the old reply, whatever it asks.
     pub replay_by_xid: bool,
-    /// A call runs for as long as its reply is delayed. A copy that comes from the same port
-    /// meanwhile gets no reply, as on Linux.
-    pub drop_copies_of_running_calls: bool,
+
+    // The state of version 4. Times are those given to `FaultyCore::answer`, which over sockets
+    // count from the Unix epoch.
+    /// The most that a new session is granted, in place of 64.
+    pub slots_per_session: Option<u32>,
+    /// Of all clients together. One more gets NFS4ERR_NOSPC.
+    pub max_sessions: Option<usize>,
+    /// From `target_slots_from_ns` on, `target_highest_slotid` is one less than this.
+    pub target_slots: Option<u32>,
+    pub target_slots_from_ns: u64,
+    /// SEQUENCE gets NFS4ERR_DELAY, and the slot stays as it was.
+    pub delay_sequence: Chance,
+    /// The call finds its own session gone.
+    pub kill_session: Chance,
+    /// All sessions end. Each time is taken out of the list when it has come.
+    pub kill_sessions_at_ns: Vec<u64>,
+    /// All clients end, with their sessions and open files. Likewise.
+    pub expire_leases_at_ns: Vec<u64>,
+    /// For new clients, in place of 90.
+    pub lease_s: Option<u32>,
+    /// For so long from the first COMPOUND after a reboot, OPEN, READ and WRITE get NFS4ERR_GRACE.
+    pub grace: Duration,
+    /// READ and WRITE with it get NFS4ERR_BAD_STATEID.
+    pub no_anonymous_stateid: bool,
 
     // How replies travel. On TCP too, each is a whole record unless it is cut.
     /// The call is never run.

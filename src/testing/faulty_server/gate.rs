@@ -4,9 +4,9 @@ use super::Faults;
 use crate::data::{Op, Transport};
 use crate::proto::mount::{self, Export, Mounted};
 use crate::proto::nfs3::{self, Status};
-use crate::proto::portmap;
 use crate::proto::rpc::{AUTH_SYS, Caller, Refusal, Request};
 use crate::proto::xdr::{Put, Reader};
+use crate::proto::{nfs4, portmap};
 use crate::server::Peer;
 use crate::server::changes_something;
 
@@ -18,19 +18,32 @@ impl Faults {
             return absent.or(too_new.then_some(Refusal::ProgramMismatch { low: 2, high: 2 }));
         }
         let flavors = self.auth_flavors.as_ref();
-        if request.program != nfs3::PROGRAM {
-            None
+        let is_nfs3 = request.program == nfs3::PROGRAM;
+        if request.program.number != nfs3::PROGRAM.number {
+            let is_off = self.no_nfs3 && request.program.number == mount::PROGRAM.number;
+            is_off.then_some(Refusal::ProgramUnavailable)
+        } else if let Some(refusal) = self.version_refusal(peer, request.program.version) {
+            Some(refusal)
         } else if self.nfs_only_over.is_some_and(|only| only != peer.transport) {
             Some(Refusal::ProgramUnavailable)
         } else if flavors.is_some_and(|offered| !offered.contains(&request.auth_flavor))
             || request.caller().is_ok_and(|caller| !self.knows(caller))
         {
             Some(Refusal::Auth(5))
-        } else if self.unavailable.iter().any(|&op| op as u32 == request.procedure) {
+        } else if is_nfs3 && self.unavailable.iter().any(|&op| op as u32 == request.procedure) {
             Some(Refusal::ProcedureUnavailable)
         } else {
             self.refuse_nfs
         }
+    }
+
+    fn version_refusal(&self, peer: Peer, version: u32) -> Option<Refusal> {
+        let low = if self.no_nfs3 { 4 } else { 3 };
+        let high = if self.no_nfs4 || peer.transport == Transport::Udp { 3 } else { 4 };
+        if low > high {
+            return Some(Refusal::ProgramUnavailable);
+        }
+        (!(low..=high).contains(&version)).then_some(Refusal::ProgramMismatch { low, high })
     }
 
     fn knows(&self, caller: Caller) -> bool {
@@ -98,6 +111,10 @@ impl Faults {
             }
             _ => return None,
         };
-        Some(program == nfs3::PROGRAM && over_tcp != (self.nfs_only_over? == Transport::Tcp))
+        let is_off = self.no_nfs3 && [nfs3::PROGRAM, mount::PROGRAM].contains(&program)
+            || self.no_nfs4 && program == nfs4::PROGRAM;
+        let is_elsewhere =
+            self.nfs_only_over.is_some_and(|only| over_tcp != (only == Transport::Tcp));
+        Some(is_off || is_elsewhere && program.number == nfs3::PROGRAM.number)
     }
 }

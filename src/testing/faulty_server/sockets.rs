@@ -91,7 +91,7 @@ impl FaultyServer {
         }
     }
 
-    /// Comes back on the same port, with the same files and a new write verifier.
+    /// Comes back on the same port, with the same files, a new write verifier and no clients.
     pub fn restart(&mut self) -> io::Result<()> {
         self.stop();
         self.core().reboot();
@@ -154,8 +154,10 @@ impl Shared {
     }
 
     fn answer(&self, peer: Peer, call: &[u8], Outbox(queue): &mut Outbox) {
+        // Read under the lock, so that the core never sees time go back.
+        let mut faulty = self.lock();
         let now_ns = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
-        for delivery in self.lock().answer(now_ns, peer, call) {
+        for delivery in faulty.answer(now_ns, peer, call) {
             let due = Instant::now() + delivery.delay;
             let place = queue.partition_point(|(other, ..)| *other <= due);
             queue.insert(place, (due, peer.address, delivery));

@@ -73,6 +73,7 @@ pub struct Clients {
 pub(super) struct Tally {
     pub operations: crate::data::PerOpcode<std::sync::atomic::AtomicU64>,
     pub bad_stateids: [std::sync::atomic::AtomicU64; 3],
+    pub sessions_lost: usize,
 }
 
 fn owned(client: &mut Mutex<Client>) -> &mut Client {

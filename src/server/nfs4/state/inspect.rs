@@ -33,6 +33,8 @@ pub struct Census {
     /// Those that were answered, well or not. Of a retry, only its SEQUENCE counts again.
     pub operations: PerOpcode<u64>,
     pub bad_stateids: BadStateids,
+    /// Killed by a test while their clients lived on.
+    pub sessions_lost: usize,
 }
 
 impl Clients {
@@ -50,7 +52,18 @@ impl Clients {
             most: held(|gauge| gauge.most.load(Relaxed)),
             operations: PerOpcode::from_fn(|opcode| self.tally.operations[opcode].load(Relaxed)),
             bad_stateids: BadStateids { used, closed, outlived },
+            sessions_lost: self.tally.sessions_lost,
         }
+    }
+
+    /// Those whose serial numbers are `doomed`. No two sessions have the same.
+    pub fn kill_sessions(&mut self, doomed: impl Fn(u64) -> bool) {
+        let before = self.sessions.now.load(Relaxed);
+        self.retain(|client| {
+            client.sessions.retain(|&serial, _| !doomed(serial));
+            true
+        });
+        self.tally.sessions_lost += before - self.sessions.now.load(Relaxed);
     }
 
     #[inline]
