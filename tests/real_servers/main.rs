@@ -13,6 +13,7 @@ mod export;
 mod ganesha;
 mod hardships;
 mod knfsd;
+mod linux_client;
 mod names;
 mod peers;
 mod scripts;

@@ -4,5 +4,6 @@ mod client;
 mod faulty;
 mod files;
 mod model;
+mod nfs4;
 mod serve;
 mod sockets;

@@ -28,6 +28,7 @@ const SIGNAL_CHECK: Duration = Duration::from_millis(50);
   wbgen serve --service-time 200us --exponential   an M/M/1 queue of 5,000 calls/s
   wbgen serve --nodes 4 --delay 20ms --calls-per-connection 128   a cluster
 
+It speaks NFSv3 over TCP and UDP, and 4.1 and 4.2 over TCP, all on one port.
 It keeps names and sizes in memory, and no data. Anyone who reaches it may change any file.")]
 pub struct Flags {
     /// Where to listen, on TCP and UDP; port 0 takes a free one

@@ -1,7 +1,7 @@
 //! A COMPOUND's arguments, read in place one operation at a time.
 
 use crate::proto::nfs3::{FileType, Stability};
-use crate::proto::nfs4::MAX_HANDLE_BYTES;
+use crate::proto::nfs4::{MAX_HANDLE_BYTES, Status};
 use crate::proto::rpc::{AUTH_NONE, AUTH_SYS};
 use crate::proto::xdr::{ANY_LENGTH, Malformed, Reader, padded};
 
@@ -203,6 +203,12 @@ impl<'a> Args<'a> {
             }
         }
         false
+    }
+
+    /// Why the next operation could not be read.
+    pub fn fault(&self) -> Status {
+        let was_kept = self.rest.rest().len() == self.rest.remaining_bytes();
+        if was_kept { Status::BADXDR } else { Status::REQ_TOO_BIG }
     }
 
     #[inline]

@@ -153,10 +153,10 @@ impl<'a> Compound<'a> {
         let last_opcode = if args.minor_version == 1 { 58 } else { 75 };
         let (opcode, operation) = match args.opcode() {
             Ok(opcode) if (3..=last_opcode).contains(&opcode) => {
-                (opcode, args.operation(opcode).map_err(|_| Status::BADXDR))
+                (opcode, args.operation(opcode).map_err(|_| args.fault()))
             }
             Ok(_) => (OP_ILLEGAL, Err(Status::OP_ILLEGAL)),
-            Err(_) => (OP_ILLEGAL, Err(Status::BADXDR)),
+            Err(_) => (OP_ILLEGAL, Err(args.fault())),
         };
         #[cfg(feature = "internals")]
         if self.retry == Retry::No {

@@ -167,7 +167,7 @@ impl Clients {
             is_confirmed: false,
             sequence: 0,
             answer: Err(Status::SEQ_MISORDERED),
-            _share: share,
+            _share: share.used(),
         };
         self.by_id.insert(id, Mutex::new(client));
         Ok(Identity { client: id, sequence: 1, is_confirmed: false })

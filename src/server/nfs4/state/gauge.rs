@@ -20,10 +20,15 @@ impl Gauge {
     pub fn take(self: &Arc<Gauge>, amount: usize, limit: usize) -> Option<Share> {
         let total = self.now.fetch_add(amount, Relaxed) + amount;
         let share = Share { gauge: self.clone(), amount };
-        (total <= limit).then(|| {
-            self.most.fetch_max(total, Relaxed);
-            share
-        })
+        (total <= limit).then_some(share)
+    }
+}
+
+impl Share {
+    /// Once what it was taken for exists. One that goes back unused sets no record.
+    pub fn used(self) -> Share {
+        self.gauge.most.fetch_max(self.gauge.now.load(Relaxed), Relaxed);
+        self
     }
 }
 

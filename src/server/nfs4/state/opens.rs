@@ -59,8 +59,8 @@ impl Opens {
                 }
             }
         });
-        let unopened = OpenFile { file, access: 0, seqid: 0, owner, _share: share };
-        let open = self.by_serial.entry(serial).or_insert(unopened);
+        let unopened = || OpenFile { file, access: 0, seqid: 0, owner, _share: share.used() };
+        let open = self.by_serial.entry(serial).or_insert_with(unopened);
         Stateid { seqid: open.set_access(open.access | access), client: self.client, serial }
     }
 

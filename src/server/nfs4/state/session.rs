@@ -76,7 +76,7 @@ impl Channel {
 impl Session {
     pub fn new(channel: Channel, shares: [Share; 2]) -> Session {
         let slots = vec![Slot::default(); channel.slots as usize].into();
-        Session { channel, slots, _shares: shares }
+        Session { channel, slots, _shares: shares.map(Share::used) }
     }
 
     /// A failure leaves the slot as it was.
