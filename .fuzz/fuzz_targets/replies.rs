@@ -1,22 +1,33 @@
-//! One message, read as the reply to each procedure of NFS, MOUNT and the portmapper.
+//! One message, read as the reply to each procedure of NFS, MOUNT and the portmapper, and
+//! to a COMPOUND.
 #![no_main]
 
-use wbgen::data::Op;
 use wbgen::data::units::printable;
+use wbgen::data::{Op, PerOpcode};
 use wbgen::proto::nfs3::{MAX_HANDLE_BYTES, Page, Reply};
 use wbgen::proto::xdr::Reader;
-use wbgen::proto::{mount, portmap, rpc};
+use wbgen::proto::{mount, nfs4, portmap, rpc};
 use wbgen::workload::fileset::Name;
 use wbgen_fuzz::{conversation, sow};
 
 libfuzzer_sys::fuzz_target!(
-    init: sow("replies", conversation().into_iter().map(|(_, reply)| reply)),
+    init: sow("replies", conversation().into_iter().map(|(_, reply)| reply).chain(of_linux())),
     |input: &[u8]| {
         read(Reader::new(input));
+        _ = nfs4::purpose_of(Reader::new(input));
         // A record that spans two reads keeps only its head.
         read(Reader::of_head(&input[..input.len() / 2], input.len()));
     }
 );
+
+/// The replies of version 4.1 that the codec's tests have from Linux.
+fn of_linux() -> impl Iterator<Item = Vec<u8>> {
+    let lines = include_str!("../../tests/codec/samples/linux-4.1.hex").lines();
+    lines.filter_map(|line| line.split_once(' ')).map(|(_, hex)| {
+        let byte = |at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap();
+        (0..hex.len()).step_by(2).map(byte).collect()
+    })
+}
 
 fn read(mut message: Reader) {
     if rpc::reply_xid(&mut message).is_err() {
@@ -36,6 +47,7 @@ fn read(mut message: Reader) {
             _ => {}
         }
     }
+    read_compound(message);
     if rpc::reply_refusal(&mut message) != Ok(None) {
         return;
     }
@@ -46,6 +58,25 @@ fn read(mut message: Reader) {
     exports.iter().for_each(|export| check_name(export.path));
     assert_ne!(portmap::getport_result(&mut { message }), Ok(Some(0)));
     assert_ne!(portmap::getaddr_result(&mut { message }), Ok(Some(0)));
+}
+
+fn read_compound(message: Reader) {
+    let check = |handle: &[u8]| assert!((1..=nfs4::MAX_HANDLE_BYTES).contains(&handle.len()));
+    let mut answered = PerOpcode::default();
+    let reply = nfs4::Reply::read(message, &mut answered);
+    assert!(answered.values().sum::<u64>() <= message.rest().len() as u64 / 8);
+    reply.handle.into_iter().chain(reply.attrs.and_then(|it| it.values().handle)).for_each(check);
+    match reply.result {
+        Some(nfs4::Done::Read { bytes }) => assert!(bytes as usize <= message.remaining_bytes()),
+        Some(nfs4::Done::Readdir(listing)) => {
+            for entry in listing.entries() {
+                entry.attrs.values().handle.into_iter().for_each(check);
+                check_name(entry.name);
+            }
+            assert!(listing.next_page(Page::default()).is_none_or(|page| page.cookie != 0));
+        }
+        _ => {}
+    }
 }
 
 fn check_handle(handle: &[u8]) {

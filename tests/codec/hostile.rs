@@ -17,16 +17,16 @@ use crate::{read_reply, seeded, with_success_header};
 
 /// Words to overwrite, mostly with lengths that tempt, and perhaps where to cut the message.
 #[derive(Clone, Debug)]
-struct Damage(Vec<(Index, u32)>, Option<Index>);
+pub struct Damage(Vec<(Index, u32)>, Option<Index>);
 
-fn damage() -> impl Strategy<Value = Damage> {
+pub fn damage() -> impl Strategy<Value = Damage> {
     let tempting = select(vec![0, 1, 2, 64, 65, 1 << 20, 1 << 31, u32::MAX - 3, u32::MAX]);
     let words = vec((any::<Index>(), prop_oneof![tempting, any::<u32>()]), 0..4);
     (words, proptest::option::weighted(0.2, any::<Index>())).prop_map(|(w, cut)| Damage(w, cut))
 }
 
 impl Damage {
-    fn done_to(&self, mut message: Vec<u8>) -> Vec<u8> {
+    pub fn done_to(&self, mut message: Vec<u8>) -> Vec<u8> {
         let (words, _) = message.as_chunks_mut::<4>();
         for (place, word) in &self.0 {
             *place.get_mut(words) = word.to_be_bytes();
@@ -55,7 +55,7 @@ fn try_every_decoder(message: Reader<'_>) {
     assert!(collected.bytes_max <= 256 + 16 * message.rest().len() as u64);
 }
 
-fn peer() -> Peer {
+pub fn peer() -> Peer {
     Peer { address: ([127, 0, 0, 1], 1).into(), transport: Transport::Tcp }
 }
 

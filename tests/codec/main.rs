@@ -3,6 +3,7 @@
 
 mod calls;
 mod hostile;
+mod nfs4;
 mod replies;
 mod side_programs;
 mod spec;

@@ -277,5 +277,5 @@ fn every_success_of_the_server_is_written_as_defined() {
             assert_eq!(fields.number(name), value, "{name} of {call:?}");
         }
     }
-    assert!(core.calls().values().all(|&calls| calls == 1));
+    assert!(Op::NFS3.iter().all(|op| core.calls()[*op] == 1));
 }

@@ -1,6 +1,7 @@
 //! An interpreter of `xdr/*.x`: it makes random valid messages, and walks given ones. The bytes
 //! are written and read by `xdr-codec`, not by the code under test.
 
+mod attributes;
 mod parse;
 
 use std::collections::HashMap;
@@ -16,6 +17,7 @@ pub enum Type {
     Unsigned,
     Hyper,
     Bytes(u32),
+    FixedBytes(u32),
     Named(&'static str),
     Enum(Vec<(&'static str, u32)>),
     Optional(Box<Type>),
@@ -44,6 +46,7 @@ pub static SPEC: LazyLock<Spec> = LazyLock::new(|| {
     parse::add_file(&mut spec, include_str!("../../../xdr/portmap.x"));
     parse::add_file(&mut spec, include_str!("../../../xdr/mount.x"));
     parse::add_file(&mut spec, include_str!("../../../xdr/nfs3.x"));
+    parse::add_file(&mut spec, include_str!("../../../xdr/nfs4.x"));
     spec
 });
 
@@ -55,7 +58,21 @@ fn arm(arms: &[(Vec<u32>, Field)], selector: u32) -> &Field {
     &arms.iter().find(|(cases, _)| cases.is_empty() || cases.contains(&selector)).unwrap().1
 }
 
+pub fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
 impl Type {
+    pub fn variants(&self) -> &[(&'static str, u32)] {
+        let Type::Enum(all) = self else { panic!("it is no enumeration") };
+        all
+    }
+
+    pub fn arm(&self, selector: u32) -> &Field {
+        let Type::Union(_, arms) = self else { panic!("it is no union") };
+        arm(arms, selector)
+    }
+
     pub fn random(&self, seed: u64) -> Vec<u8> {
         let random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut maker = Maker { random, out: Vec::new(), data_bytes: 0 };
@@ -98,12 +115,20 @@ impl Maker {
             Type::Unsigned => _ = self.word(any),
             Type::Hyper => xdr_codec::pack(&self.random.random::<u64>(), &mut self.out).unwrap(),
             Type::Bytes(most) => {
-                // Never empty, because a handle may not be.
-                let bytes = if name == "data" { self.data_bytes } else { 1 + any % most.min(&64) };
+                let bytes = match name {
+                    "data" => self.data_bytes,
+                    "tag" | "contents" => any % 40,
+                    // Never empty, because a handle may not be.
+                    _ => 1 + any % if *most <= 128 { *most } else { 64 },
+                };
                 let mut data = vec![0; bytes as usize];
                 self.random.fill(&mut data[..]);
                 xdr_codec::pack_opaque_flex(&data, None, &mut self.out).unwrap();
             }
+            Type::FixedBytes(bytes) => {
+                (0..bytes / 4).for_each(|_| _ = self.make("", &Type::Unsigned))
+            }
+            Type::Named(attributes::SET) => self.make_attributes(),
             Type::Named(other) => return self.make(name, &SPEC.types[other]),
             // Success comes first, and has the most to check.
             Type::Enum(all) if name == "status" && self.random.random() => {
@@ -133,6 +158,8 @@ impl Maker {
 pub struct Fields {
     numbers: Vec<(String, u64)>,
     strings: Vec<(String, Vec<u8>)>,
+    /// All of them as `size=5`, with enumerations by name and bytes in hex.
+    pub words: Vec<String>,
 }
 
 impl Fields {
@@ -151,18 +178,23 @@ impl Fields {
     fn walk(&mut self, path: &str, kind: &Type, bytes: &mut &[u8]) {
         let word = |bytes: &mut &[u8]| xdr_codec::unpack::<_, u32>(bytes).expect(path);
         match kind {
-            Type::Unsigned => self.numbers.push((path.into(), word(bytes).into())),
-            Type::Hyper => self.numbers.push((path.into(), xdr_codec::unpack(bytes).expect(path))),
+            Type::Unsigned => self.add_number(path, word(bytes).into(), None),
+            Type::Hyper => self.add_number(path, xdr_codec::unpack(bytes).expect(path), None),
             Type::Bytes(most) => {
                 let most = Some(bytes.len().min(*most as usize));
                 let (string, _) = xdr_codec::unpack_opaque_flex(bytes, most).expect(path);
-                self.strings.push((path.into(), string));
+                self.add_string(path, string);
             }
+            Type::FixedBytes(count) => {
+                self.add_string(path, bytes.split_off(..*count as usize).expect(path).into());
+            }
+            Type::Named(attributes::SET) => self.walk_attributes(path, bytes),
             Type::Named(other) => self.walk(path, &SPEC.types[other], bytes),
             Type::Enum(all) => {
                 let value = word(bytes);
-                assert!(all.iter().any(|known| known.1 == value), "{path} is {value}");
-                self.numbers.push((path.into(), value.into()));
+                let known = all.iter().find(|known| known.1 == value);
+                let (name, _) = known.unwrap_or_else(|| panic!("{path} is {value}"));
+                self.add_number(path, value.into(), Some(name));
             }
             Type::Optional(inner) => self.repeat(path, word(bytes), 1, inner, bytes),
             Type::List(inner, most) => self.repeat(path, word(bytes), *most, inner, bytes),
@@ -172,6 +204,20 @@ impl Fields {
                 self.field(path, arm(arms, self.numbers.last().unwrap().1 as u32), bytes);
             }
         }
+    }
+
+    fn add_number(&mut self, path: &str, number: u64, name: Option<&str>) {
+        self.add_word(path, name.map_or(number.to_string(), String::from));
+        self.numbers.push((path.into(), number));
+    }
+
+    fn add_string(&mut self, path: &str, string: Vec<u8>) {
+        self.add_word(path, hex(&string));
+        self.strings.push((path.into(), string));
+    }
+
+    fn add_word(&mut self, path: &str, value: String) {
+        self.words.push(format!("{}={value}", path.rsplit('.').next().unwrap()));
     }
 
     fn field(&mut self, path: &str, (name, kind): &Field, bytes: &mut &[u8]) {

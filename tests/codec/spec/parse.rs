@@ -45,7 +45,10 @@ impl Parser<'_> {
 
     fn number(&mut self) -> u32 {
         let word = self.next();
-        word.parse().unwrap_or_else(|_| self.spec.constants[word])
+        match word.strip_prefix("0x") {
+            Some(digits) => u32::from_str_radix(digits, 16).unwrap(),
+            None => word.parse().unwrap_or_else(|_| self.spec.constants[word]),
+        }
     }
 
     /// Reads `= NUMBER`, and makes it a constant.
@@ -103,6 +106,12 @@ impl Parser<'_> {
             return (self.next(), Type::Optional(base.into()));
         }
         let name = self.next();
+        if self.take("[") {
+            assert!(matches!(base, Type::Named("opaque")), "{name} is a fixed list");
+            let bytes = self.number();
+            self.expect("]");
+            return (name, Type::FixedBytes(bytes));
+        }
         if !self.take("<") {
             return (name, base);
         }
