@@ -4,11 +4,14 @@ use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use wbgen::data::{Arrival, Fill, Grid, Op, Pace, PerOp, Rate, Transport};
-use wbgen::engine::{Addresses, Collector, Engine, Lane, Nfs3Caller, Recorder, Settings};
+use wbgen::data::{Arrival, Fill, Grid, NfsVersion, Op, Pace, PerOp, Rate, Transport};
+use wbgen::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
+use wbgen::engine::{
+    Addresses, Caller, Collector, Engine, Kit, Lane, Nfs3Caller, Recorder, Settings,
+};
 use wbgen::net::{Channel, Link, LinkUser, SocketIo, probe_uring};
-use wbgen::proto::nfs3;
 use wbgen::proto::rpc::{CallHeader, Credential};
+use wbgen::proto::{nfs3, nfs4};
 use wbgen::rig::{RunControl, spin};
 use wbgen::server::{self, FSID};
 use wbgen::workload::fileset::{Catalogue, Handle, Layout, Scale, SetRoot};
@@ -18,6 +21,7 @@ use wbgen::workload::{Payload, Source, Workload};
 
 struct Run<'a, S> {
     source: S,
+    version: NfsVersion,
     workload: &'a Workload,
     pace: Pace,
     end_ns: u64,
@@ -31,8 +35,44 @@ struct Outcome {
 impl<S: Source> LinkUser for Run<'_, S> {
     type Output = Outcome;
 
-    fn run(self, mut link: impl Link) -> io::Result<Outcome> {
-        let Run { source, workload, pace, end_ns } = self;
+    fn run(self, link: impl Link) -> io::Result<Outcome> {
+        let Run { source, version, workload, pace, end_ns } = self;
+        // Each connection stands for an address of its own.
+        let servers = Vec::from_iter(
+            (0..link.connections() as u16).map(|port| ([127, 0, 0, 1], port).into()),
+        );
+        let addresses = &Addresses::new(&servers, 0);
+        let kit = |program| {
+            let header = CallHeader::new(program, &Credential::None);
+            Kit::new(header, Payload::new(workload.data, 1), 1, servers.len())
+        };
+        let load = Run { source: (), version, workload, pace, end_ns };
+        let Some(minor_version) = version.minor() else {
+            return load.offer(Nfs3Caller { source, kit: kit(nfs3::PROGRAM) }, addresses, link);
+        };
+        // The sessions are made inside the loop, as after a restart of the server.
+        let options = Nfs4Options {
+            owner: rand::random::<u64>().to_string(),
+            slots: 300,
+            open_files: 16,
+            opens_files: true,
+            writes: true,
+            waits_out_delays: true,
+        };
+        let terms = Terms::unknown(minor_version);
+        let state = Nfs4State::new(kit(nfs4::PROGRAM), terms, options, addresses, 0);
+        load.offer(Nfs4Caller { source, state }, addresses, link)
+    }
+}
+
+impl Run<'_, ()> {
+    fn offer(
+        self,
+        caller: impl Caller,
+        addresses: &Addresses,
+        mut link: impl Link,
+    ) -> io::Result<Outcome> {
+        let Run { workload, pace, end_ns, .. } = self;
         let settings = Settings {
             pace,
             lane: Lane::ONLY,
@@ -43,19 +83,11 @@ impl<S: Source> LinkUser for Run<'_, S> {
             first_xid: rand::random(),
             reply_head_bytes: 16 << 10,
         };
-        let header = CallHeader::new(nfs3::PROGRAM, &Credential::None);
-        let caller =
-            Nfs3Caller::new(source, header, Payload::new(workload.data, 1), 1, link.connections());
         let grid = Grid { interval_ns: 20_000_000, anchor_ns: 0 };
-        // Each connection stands for an address of its own.
-        let servers = Vec::from_iter(
-            (0..link.connections() as u16).map(|port| ([127, 0, 0, 1], port).into()),
-        );
-        let addresses = Addresses::new(&servers, 0);
-        let (recorder, inlet) = Recorder::across(grid, &workload.ops, &addresses);
+        let (recorder, inlet) = Recorder::across(grid, &workload.ops, addresses);
         let mut collector = Collector::new(grid, vec![inlet]);
         let mut engine =
-            Engine::new(&settings, &workload.ops, caller, recorder, &link).across(&addresses);
+            Engine::new(&settings, &workload.ops, caller, recorder, &link).across(addresses);
         let (control, is_done) = (RunControl::new(end_ns), AtomicBool::new(false));
         let mut now_ns = Ok(0);
         let counted = std::thread::scope(|scope| {
@@ -79,8 +111,14 @@ impl<S: Source> LinkUser for Run<'_, S> {
     }
 }
 
-fn allocations_under_load(io: SocketIo, transport: Transport, addresses: usize) -> u64 {
-    let weights: Vec<String> = Op::NFS3.iter().map(|op| format!("{op}:1")).collect();
+fn allocations_under_load(
+    io: SocketIo,
+    transport: Transport,
+    version: NfsVersion,
+    addresses: usize,
+) -> u64 {
+    let ops = if version == NfsVersion::V3 { Op::NFS3 } else { Op::MIXABLE };
+    let weights: Vec<String> = ops.iter().map(|op| format!("{op}:1")).collect();
     let mut workload = Workload::from_name_or_weights(&weights.join(",")).unwrap();
     let patterns = "random:1, sequential:1, append:1";
     let changes = [
@@ -106,6 +144,7 @@ fn allocations_under_load(io: SocketIo, transport: Transport, addresses: usize) 
     let task = SharedTask::new(builder);
     let build = Run {
         source: task.runner(Window::new(transport, 1), 1),
+        version: NfsVersion::V3,
         workload: &workload,
         pace: Pace::Closed { depth: 32 },
         end_ns: u64::MAX,
@@ -120,14 +159,15 @@ fn allocations_under_load(io: SocketIo, transport: Transport, addresses: usize) 
         max_read_bytes: 8192,
         max_write_bytes: 8192,
         max_listing_bytes: 8192,
+        keeps_files_open: version != NfsVersion::V3,
     };
     catalogue.lend(1, |mut parts| {
         let source =
             Traffic::new(&workload, &export, parts.remove(0), 1).across(addresses, &workload);
         let pace = Pace::Open { rate: Rate::clamped(20_000.0), arrival: Arrival::Poisson };
-        let load = Run { source, workload: &workload, pace, end_ns: 300_000_000 };
+        let load = Run { source, version, workload: &workload, pace, end_ns: 300_000_000 };
         let outcome = io.run(transport, channels(addresses), 16 << 10, load).unwrap();
-        assert!(outcome.calls.values().all(|&calls| calls > 0));
+        assert!(ops.iter().all(|&op| outcome.calls[op] > 0));
         (outcome.allocations, Vec::new())
     })
 }
@@ -137,13 +177,17 @@ fn the_hot_loop_does_not_allocate() {
     let uring = probe_uring().ok().map(|()| SocketIo::Uring);
     assert!(uring.is_some() || std::env::var_os("CI").is_none(), "io_uring is blocked");
     for io in uring.into_iter().chain([SocketIo::Epoll]) {
-        for (transport, addresses) in
-            [(Transport::Tcp, 1), (Transport::Udp, 1), (Transport::Tcp, 3)]
-        {
+        for (transport, version, addresses) in [
+            (Transport::Tcp, NfsVersion::V3, 1),
+            (Transport::Udp, NfsVersion::V3, 1),
+            (Transport::Tcp, NfsVersion::V3, 3),
+            (Transport::Tcp, NfsVersion::V4_1, 1),
+            (Transport::Tcp, NfsVersion::V4_2, 3),
+        ] {
             assert_eq!(
-                allocations_under_load(io, transport, addresses),
+                allocations_under_load(io, transport, version, addresses),
                 0,
-                "{io:?} over {transport} to {addresses}"
+                "{version} on {io:?} over {transport} to {addresses}"
             );
         }
     }

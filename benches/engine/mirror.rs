@@ -4,7 +4,7 @@ use std::io;
 use std::time::Duration;
 
 use wbgen::data::{Grid, Pace};
-use wbgen::engine::{Collector, Engine, Lane, Nfs3Caller, Recorder, Settings};
+use wbgen::engine::{Collector, Engine, Kit, Lane, Nfs3Caller, Recorder, Settings};
 use wbgen::net::{Event, Link, Reach};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{nfs3, record};
@@ -87,8 +87,13 @@ pub fn built_set(workload: &Workload, files: u64) -> Catalogue {
 
 pub fn traffic<'a>(workload: &Workload, part: Partition<'a>) -> Traffic<'a> {
     let (root, bytes) = (Handle::new(&HANDLE), 1 << 20);
-    let export =
-        Export { root, max_read_bytes: bytes, max_write_bytes: bytes, max_listing_bytes: 8192 };
+    let export = Export {
+        root,
+        max_read_bytes: bytes,
+        max_write_bytes: bytes,
+        max_listing_bytes: 8192,
+        keeps_files_open: false,
+    };
     Traffic::new(workload, &export, part, 1)
 }
 
@@ -108,8 +113,8 @@ pub fn worker<'a>(
         reply_head_bytes: 1024,
     };
     let link = Mirror { room: vec![0; 1024], replies: Vec::new() };
-    let caller =
-        Nfs3Caller::new(traffic(workload, part), header(), Payload::new(workload.data, 1), 1, 1);
+    let kit = Kit::new(header(), Payload::new(workload.data, 1), 1, 1);
+    let caller = Nfs3Caller { source: traffic(workload, part), kit };
     let (recorder, inlet) = Recorder::new(GRID, &workload.ops);
     let engine = Engine::new(&settings, &workload.ops, caller, recorder, &link);
     (engine, link, Collector::new(GRID, vec![inlet]))

@@ -21,6 +21,8 @@ pub fn op_list(ops: &[Op]) -> String {
 
 /// For a load whose calls fail, most of them with `status`. Of `ops`, most calls do.
 pub fn for_failed_calls(ops: &[Op], status: &str) -> String {
+    // The two versions have the same errors, nearly by the same names.
+    let status = &*status.replace("NFS4ERR_ACCESS", "NFS3ERR_ACCES").replace("NFS4", "NFS3");
     let is_special = |op: &Op| matches!(op, Op::Link | Op::Symlink | Op::Mknod);
     let is_lacking = match status {
         "NFS3ERR_NOTSUPP" | "PROC_UNAVAIL" => !ops.is_empty(),
@@ -46,6 +48,10 @@ pub fn for_failed_calls(ops: &[Op], status: &str) -> String {
         "NFS3ERR_BAD_COOKIE" => {
             "something else changes wbgen's directories, or the server restarted"
         }
+        "NFS3ERR_BAD_STATEID" | "NFS3ERR_OPENMODE" => {
+            "the server may take no READ or WRITE without an OPEN; leave out --stateid anonymous"
+        }
+        "NFS3ERR_GRACE" => "the server has restarted; run again when its grace period is over",
         "NFS3ERR_MLINK" => "files have too many hard links; raise --files",
         "GARBAGE_ARGS" if ops.iter().all(|&op| op == Op::Write) => {
             "the server may take less than it advertises; try --io-size 8KiB"

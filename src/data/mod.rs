@@ -12,6 +12,7 @@ mod study;
 mod trial;
 mod u64_as_text;
 pub mod units;
+mod wire_counts;
 
 pub use check::{Finding, Grade, Topic};
 pub use op::{Op, PerOp};
@@ -24,6 +25,10 @@ pub use rig::{
     ExportFacts, Failure, Flow, Incident, IncidentKind, Observer, Progress, Rig, TrialEnd,
 };
 pub use saved_result::{Command, Machine, Plan, Saved, SavedWorkload, Status};
-pub use setup::{AuthFlavor, Fill, IoBackend, Setup, SetupFacts, Target, TargetArg, Transport};
+pub use setup::{
+    AuthFlavor, Fill, IoBackend, NfsVersion, Setup, SetupFacts, StateidUse, Target, TargetArg,
+    Transport,
+};
 pub use study::*;
 pub use trial::*;
+pub use wire_counts::WireCounts;

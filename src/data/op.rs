@@ -74,6 +74,20 @@ impl Op {
         (Op::Create..=Op::Link).contains(&self)
     }
 
+    /// In its COMPOUND, SEQUENCE included. NULL is none, and those of `Session` differ.
+    pub fn compound_operations(self) -> u32 {
+        use Op::*;
+        match self {
+            Null | Session => 0,
+            Getattr | Readlink | Read | Remove | Rmdir | Readdir | Readdirplus => 3,
+            Fsstat | Fsinfo | Pathconf | Commit => 3,
+            Setattr | Access | Write | Close => 4,
+            Lookup | Mkdir | Symlink | Mknod | Rename | Open => 5,
+            Create => 6,
+            Link => 7,
+        }
+    }
+
     pub fn name(self) -> &'static str {
         self.into()
     }

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::{ClientLoad, FinalCommit, Interval, Load, PerOp, RankFacts};
+use super::{ClientLoad, FinalCommit, Interval, Load, PerOp, RankFacts, SessionFacts};
 
 /// Offers loads: local threads, many hosts, or a model in virtual time.
 pub trait Rig {
@@ -64,6 +64,8 @@ pub struct TrialEnd {
     /// Replies to no call in flight: late, repeated or unknown.
     pub stray_replies: u64,
     pub final_commit: FinalCommit,
+    /// `None` under version 3.
+    pub sessions: Option<SessionFacts>,
     pub incidents: Vec<Incident>,
     pub client: ClientLoad,
     /// Empty for a trial of one process.
@@ -107,6 +109,9 @@ pub enum IncidentKind {
     ConnectionLost,
     Reconnected,
     ServerRestarted,
+    SessionLost,
+    /// A client id of version 4, with its sessions and open files.
+    StateLost,
     /// No reply at all for a long while; the text says how long.
     Stall,
     /// The first reply with some error.

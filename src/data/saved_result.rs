@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CurvePlan, Finding, FirstReading, Measurement, Op, Outcome, Pace, Peak, PeakPlan, PerOp,
-    Rating, Setup, SetupFacts, Study, TrialPlan, TrialResult,
+    CurvePlan, Finding, FirstReading, Measurement, Op, Opcode, Outcome, Pace, Peak, PeakPlan,
+    Rating, Setup, SetupFacts, Study, TrialPlan, TrialResult, WireCounts,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -34,6 +34,9 @@ pub struct Saved {
     pub facts: Option<SetupFacts>,
     /// Every NFS call put on the wire, set-up and retries included.
     pub calls: BTreeMap<Op, u64>,
+    /// Of version 4: the operations inside them that the server ran.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub operations: BTreeMap<Opcode, u64>,
     pub trials: Vec<TrialResult>,
     /// Of `peak`, and of a `curve` that searched for its highest load.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -78,11 +81,15 @@ impl Saved {
         outcomes.contains(&Some(Outcome::OutOfBudget)) && !self.is_derived()
     }
 
-    pub fn add_calls(&mut self, calls: &PerOp<u64>) {
-        for (op, &count) in calls.iter().filter(|(_, count)| **count > 0) {
-            let total = self.calls.entry(op).or_default();
-            *total = total.saturating_add(count);
+    pub fn add_calls(&mut self, counts: &WireCounts) {
+        fn add<K: Ord>(totals: &mut BTreeMap<K, u64>, more: impl IntoIterator<Item = (K, u64)>) {
+            for (key, count) in more.into_iter().filter(|(_, count)| *count > 0) {
+                let total = totals.entry(key).or_default();
+                *total = total.saturating_add(count);
+            }
         }
+        add(&mut self.calls, counts.calls);
+        add(&mut self.operations, counts.operations);
     }
 }
 

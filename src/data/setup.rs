@@ -39,6 +39,15 @@ pub struct TargetArg {
     pub mount_port: Option<u16>,
     pub uid: Option<u32>,
     pub gid: Option<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub nfs_version: Option<NfsVersion>,
+}
+
+impl From<Target> for TargetArg {
+    fn from(target: Target) -> TargetArg {
+        let (nfs_port, mount_port, uid, gid, nfs_version) = Default::default();
+        TargetArg { target, nfs_port, mount_port, uid, gid, nfs_version }
+    }
 }
 
 /// Tells it from the other exports of a load, which may differ in the port alone.
@@ -92,6 +101,55 @@ pub enum AuthFlavor {
     None,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, Display)]
+pub enum NfsVersion {
+    #[default]
+    #[serde(rename = "3")]
+    #[strum(serialize = "3")]
+    V3,
+    #[serde(rename = "4.1")]
+    #[strum(serialize = "4.1")]
+    V4_1,
+    #[serde(rename = "4.2")]
+    #[strum(serialize = "4.2")]
+    V4_2,
+}
+
+impl NfsVersion {
+    /// `None` for version 3.
+    pub fn minor(self) -> Option<u32> {
+        match self {
+            NfsVersion::V3 => None,
+            NfsVersion::V4_1 => Some(1),
+            NfsVersion::V4_2 => Some(2),
+        }
+    }
+}
+
+impl std::str::FromStr for NfsVersion {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<NfsVersion, String> {
+        match text.trim().trim_start_matches(['v', 'V']) {
+            "3" => Ok(NfsVersion::V3),
+            "4.1" => Ok(NfsVersion::V4_1),
+            "4.2" => Ok(NfsVersion::V4_2),
+            "4" | "4.0" => Err("wbgen does not speak NFS 4.0; give version 3, 4.1 or 4.2".into()),
+            _ => Err("give version 3, 4.1 or 4.2".into()),
+        }
+    }
+}
+
+/// What READ and WRITE carry under version 4.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum, Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum StateidUse {
+    /// That of an OPEN.
+    Open,
+    Anonymous,
+}
+
 /// The user's choices. `None` leaves the choice to wbgen.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Setup {
@@ -105,6 +163,14 @@ pub struct Setup {
     pub uid: Option<u32>,
     pub gid: Option<u32>,
     pub auth: Option<AuthFlavor>,
+    /// `None`: version 3, or 4.1 from a server without it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub nfs_version: Option<NfsVersion>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stateid: Option<StateidUse>,
+    /// That a worker keeps open when no call needs them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub open_files: Option<u32>,
     pub transport: Transport,
     pub io: Option<IoBackend>,
     pub interface: Option<String>,
@@ -133,6 +199,8 @@ impl Setup {
     pub const MAX_RETRIES: u8 = 16;
     pub const MAX_TIMEOUT_S: f64 = 3600.0;
     pub const MAX_TARGETS: usize = 256;
+    pub const USUAL_OPEN_FILES: u32 = 1024;
+    pub const MAX_OPEN_FILES: u32 = 1_000_000;
 
     /// Each export's own set-up, with its name if there are several.
     pub fn by_export(&self) -> Vec<(Setup, Option<String>)> {
@@ -163,6 +231,9 @@ impl Default for Setup {
             uid: None,
             gid: None,
             auth: None,
+            nfs_version: None,
+            stateid: None,
+            open_files: None,
             transport: Transport::Tcp,
             io: None,
             interface: None,
@@ -186,6 +257,8 @@ pub struct SetupFacts {
     pub built_in: bool,
     pub addresses: Vec<SocketAddr>,
     pub export: String,
+    #[serde(default)]
+    pub nfs_version: NfsVersion,
     pub transport: Transport,
     pub io: IoBackend,
     pub auth: AuthFlavor,

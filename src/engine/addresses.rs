@@ -61,6 +61,10 @@ impl Addresses {
         self.by_number.len()
     }
 
+    pub fn connections(&self) -> usize {
+        self.number_by_connection.len()
+    }
+
     pub(super) fn connections_to(&self, address: usize) -> Vec<usize> {
         let all = self.number_by_connection.iter().enumerate();
         all.filter(|&(_, &number)| usize::from(number) == address).map(|(at, _)| at).collect()

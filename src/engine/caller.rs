@@ -1,12 +1,17 @@
 //! What the engine needs to know of a protocol.
 
+use super::addresses::Place;
 use crate::data::Op;
 use crate::proto::xdr::Reader;
 use crate::workload::Next;
 
 /// Chooses calls, writes them as RPC messages, and reads the replies.
+///
+/// The methods from [`Caller::admit`] on are for a protocol with state, whose calls may need
+/// others before them. The engine calls them only under [`Caller::HAS_STATE`].
 pub trait Caller {
     type Ticket: Copy;
+    const HAS_STATE: bool = false;
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket>;
 
@@ -19,22 +24,23 @@ pub trait Caller {
     /// Which of its export's addresses the call must go to, if it matters.
     fn home(&self, ticket: &Self::Ticket) -> Option<u16>;
 
-    /// Writes a call into the room that `reserve` finds for it, and returns its length.
-    /// The same ticket and xid give the same bytes.
+    /// Writes a call into the room that `reserve` finds for it, and returns its length. With the
+    /// ticket as it leaves it, and the same xid, it writes the same bytes again.
     fn write<'r>(
-        &self,
-        ticket: &Self::Ticket,
+        &mut self,
+        ticket: &mut Self::Ticket,
         xid: u32,
+        connection: usize,
         reserve: impl FnOnce(usize) -> Option<&'r mut [u8]>,
     ) -> Option<usize>;
 
-    /// The operation of a call that was written with this RPC procedure number.
-    fn op_of(procedure: u32) -> Option<Op>;
+    /// The operation of a call that was written.
+    fn op_of(call: &[u8]) -> Option<Op>;
 
     /// Takes a reply, from after its xid and message type.
     fn answered(
         &mut self,
-        ticket: &Self::Ticket,
+        ticket: &mut Self::Ticket,
         op: Op,
         connection: usize,
         reply: Reader<'_>,
@@ -44,12 +50,101 @@ pub trait Caller {
     /// The call has been sent once more.
     fn repeated(&mut self, ticket: &Self::Ticket);
 
-    /// No reply will be taken for this ticket.
-    fn abandon(&mut self, ticket: &Self::Ticket, now_ns: u64);
+    /// No reply will be taken for this ticket. Returns the error with which the server put the
+    /// call off, if that was its last word.
+    fn abandon(&mut self, ticket: &Self::Ticket, now_ns: u64) -> Option<&'static str>;
+
+    /// Asked before a call is written, except as a copy. After `Go` and `Hold` a call that has
+    /// not waited yet may come again with its ticket as it was before.
+    fn admit(
+        &mut self,
+        _ticket: &mut Self::Ticket,
+        _op: Op,
+        _address: u16,
+        _xid: u32,
+        _now_ns: u64,
+    ) -> Admission {
+        Admission::Go
+    }
+
+    /// The xid of a call whose wait is over.
+    fn resumed(&mut self, _now_ns: u64) -> Option<u32> {
+        None
+    }
+
+    /// A call that is in no schedule, but that the state calls for.
+    fn added(&mut self, _now_ns: u64) -> Option<Added<Self::Ticket>> {
+        None
+    }
+
+    /// Takes a reply to no call in flight, and says whether it knows it.
+    fn answered_late(&mut self, _reply: Reader<'_>) -> bool {
+        false
+    }
+
+    fn take_loss(&mut self) -> Option<Loss> {
+        None
+    }
+
+    /// No more calls than this have been added and not ended.
+    fn most_added_calls(&self) -> usize {
+        0
+    }
+
+    /// Has it give up its state on the server, by added calls.
+    fn leave(&mut self) {}
+
+    /// Whether its state is as it should be, or cannot be brought there.
+    fn is_settled(&self) -> bool {
+        true
+    }
+
+    /// From now on the time counts from 0 again.
+    fn restart_clock(&mut self) {}
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Answered {
-    Ok { data_bytes: u32, server_restarted: bool },
-    Failed { error: &'static str, try_later: bool },
+    Ok {
+        data_bytes: u32,
+        server_restarted: bool,
+    },
+    Failed {
+        error: &'static str,
+        try_later: bool,
+    },
+    /// The call goes on, under a new xid.
+    Again,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Admission {
+    Go,
+    /// It steps aside until [`Caller::resumed`] names it.
+    Wait,
+    /// It cannot go yet, and nor can those behind it.
+    Hold {
+        is_own_limit: bool,
+    },
+    /// It has ended, since something that it needed has failed.
+    Failed {
+        error: &'static str,
+        try_later: bool,
+    },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Added<T> {
+    pub ticket: T,
+    pub op: Op,
+    pub place: Place,
+    /// The one that it should take, if it matters.
+    pub connection: Option<u16>,
+}
+
+/// State that the server has dropped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Loss {
+    Session,
+    ClientId,
 }

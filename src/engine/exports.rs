@@ -1,6 +1,7 @@
 //! Several exports in one load: each has a caller of its own, and they take turns.
 
-use super::caller::{Answered, Caller};
+use super::addresses::Place;
+use super::caller::{Added, Admission, Answered, Caller, Loss};
 use crate::data::Op;
 use crate::proto::xdr::Reader;
 use crate::workload::Next;
@@ -27,6 +28,7 @@ impl<C> Exports<C> {
 
 impl<C: Caller> Caller for Exports<C> {
     type Ticket = (C::Ticket, u16);
+    const HAS_STATE: bool = C::HAS_STATE;
 
     #[inline(always)]
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {
@@ -63,22 +65,23 @@ impl<C: Caller> Caller for Exports<C> {
 
     #[inline(always)]
     fn write<'r>(
-        &self,
-        (ticket, export): &Self::Ticket,
+        &mut self,
+        (ticket, export): &mut Self::Ticket,
         xid: u32,
+        connection: usize,
         reserve: impl FnOnce(usize) -> Option<&'r mut [u8]>,
     ) -> Option<usize> {
-        self.callers[usize::from(*export)].write(ticket, xid, reserve)
+        self.callers[usize::from(*export)].write(ticket, xid, connection, reserve)
     }
 
-    fn op_of(procedure: u32) -> Option<Op> {
-        C::op_of(procedure)
+    fn op_of(call: &[u8]) -> Option<Op> {
+        C::op_of(call)
     }
 
     #[inline(always)]
     fn answered(
         &mut self,
-        (ticket, export): &Self::Ticket,
+        (ticket, export): &mut Self::Ticket,
         op: Op,
         connection: usize,
         reply: Reader<'_>,
@@ -91,7 +94,62 @@ impl<C: Caller> Caller for Exports<C> {
         self.callers[usize::from(*export)].repeated(ticket);
     }
 
-    fn abandon(&mut self, (ticket, export): &Self::Ticket, now_ns: u64) {
-        self.callers[usize::from(*export)].abandon(ticket, now_ns);
+    fn abandon(&mut self, (ticket, export): &Self::Ticket, now_ns: u64) -> Option<&'static str> {
+        self.callers[usize::from(*export)].abandon(ticket, now_ns)
+    }
+
+    #[inline(always)]
+    fn admit(
+        &mut self,
+        (ticket, export): &mut Self::Ticket,
+        op: Op,
+        address: u16,
+        xid: u32,
+        now_ns: u64,
+    ) -> Admission {
+        self.callers[usize::from(*export)].admit(ticket, op, address, xid, now_ns)
+    }
+
+    #[inline]
+    fn resumed(&mut self, now_ns: u64) -> Option<u32> {
+        self.callers.iter_mut().find_map(|caller| caller.resumed(now_ns))
+    }
+
+    #[inline]
+    fn added(&mut self, now_ns: u64) -> Option<Added<Self::Ticket>> {
+        self.callers.iter_mut().zip(0..).find_map(|(caller, export)| {
+            let Added { ticket, op, place, connection } = caller.added(now_ns)?;
+            Some(Added {
+                ticket: (ticket, export),
+                op,
+                place: Place { export, ..place },
+                connection,
+            })
+        })
+    }
+
+    fn answered_late(&mut self, reply: Reader<'_>) -> bool {
+        self.callers.iter_mut().any(|caller| caller.answered_late(reply))
+    }
+
+    #[inline]
+    fn take_loss(&mut self) -> Option<Loss> {
+        self.callers.iter_mut().find_map(C::take_loss)
+    }
+
+    fn most_added_calls(&self) -> usize {
+        self.callers.iter().map(C::most_added_calls).sum()
+    }
+
+    fn leave(&mut self) {
+        self.callers.iter_mut().for_each(C::leave);
+    }
+
+    fn is_settled(&self) -> bool {
+        self.callers.iter().all(C::is_settled)
+    }
+
+    fn restart_clock(&mut self) {
+        self.callers.iter_mut().for_each(C::restart_clock);
     }
 }

@@ -29,6 +29,31 @@ pub struct Flight<T> {
     pub transmissions: u8,
     /// How many of the retransmission times have passed.
     pub retries: u8,
+    pub standing: Standing,
+}
+
+/// Whether a call is on the wire or waits, and whether it is of the schedule or was added to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Standing(u8);
+
+impl Standing {
+    pub const SCHEDULED: Standing = Standing(0);
+    pub const ADDED: Standing = Standing(2);
+
+    #[inline]
+    pub fn waiting(self, is_waiting: bool) -> Standing {
+        Standing(self.0 & !1 | u8::from(is_waiting))
+    }
+
+    #[inline]
+    pub fn is_waiting(self) -> bool {
+        self.0 & 1 != 0
+    }
+
+    #[inline]
+    pub fn is_added(self) -> bool {
+        self.0 & Standing::ADDED.0 != 0
+    }
 }
 
 #[derive(Debug)]
@@ -127,6 +152,16 @@ impl<T: Copy> InFlight<T> {
         self.slots[slot].as_ref()
     }
 
+    /// For a reply, which cannot be that of a call that has not been written under this xid.
+    #[inline]
+    pub fn take_sent(&mut self, xid: u32) -> Option<&Flight<T>> {
+        let slot = self.find(xid)?;
+        let flight = self.slots[slot].as_ref().filter(|flight| !flight.standing.is_waiting())?;
+        self.occupied[slot / 64] &= !(1 << (slot % 64));
+        self.count -= 1;
+        Some(flight)
+    }
+
     /// Shortens the lap once a pile of calls has gone.
     pub fn shrink(&mut self) {
         while self.count * 8 < self.lap_slots && self.lap_slots > SHORTEST_LAP_SLOTS {
@@ -176,6 +211,7 @@ mod tests {
             op: Op::Null,
             transmissions: 1,
             retries: 0,
+            standing: Standing::SCHEDULED,
         });
         xid
     }

@@ -2,12 +2,15 @@
 //!
 //! One turn of a worker is: poll the link, [`Engine::receive`], [`Engine::send`], flush the link.
 
+mod adapter;
 mod addresses;
 mod caller;
 mod catch_up;
 mod exports;
 mod inflight;
+mod kit;
 mod nfs3_adapter;
+pub mod nfs4;
 mod receive;
 mod recording;
 mod routes;
@@ -15,11 +18,18 @@ mod schedule;
 mod send;
 mod spread;
 mod timeouts;
+mod waiting;
 
+pub use adapter::Adapter;
 pub use addresses::Addresses;
-pub use caller::{Answered, Caller};
+#[cfg(feature = "internals")]
+pub use caller::{Added, Loss};
+pub use caller::{Admission, Answered, Caller};
 pub use exports::Exports;
-pub use nfs3_adapter::{CALL_OVERHEAD_BYTES, Nfs3, Nfs3Caller};
+pub use kit::{CALL_OVERHEAD_BYTES, Kit};
+#[cfg(feature = "internals")]
+pub use nfs3_adapter::Nfs3;
+pub use nfs3_adapter::Nfs3Caller;
 #[cfg(feature = "internals")]
 pub use recording::batch::{Sample as CallSample, WorkerStatus};
 pub use recording::{BatchQueues, Collector, Recorder};
@@ -32,6 +42,7 @@ use self::recording::batch::{Outcome, Sample};
 use self::routes::Routes;
 use self::schedule::Schedule;
 use self::spread::Spread;
+use self::waiting::Waiting;
 use crate::data::{Op, Pace, PerOp, Setup};
 use crate::net::{Link, Reach};
 use crate::proto::record::RecordReader;
@@ -142,6 +153,9 @@ pub struct Engine<C: Caller> {
     next_connection: usize,
     spread: Spread,
     routes: Routes<C::Ticket>,
+    waiting: Waiting,
+    /// The last call that could not go was stopped by a limit of wbgen's own.
+    is_at_own_limit: bool,
     scan: TimeoutScan,
     /// Since when the server has been holding the next call back, if it is.
     blocked_since_ns: Option<u64>,
@@ -188,10 +202,11 @@ impl<C: Caller> Engine<C> {
         let (reach, connections) = (link.reach(), link.connections());
         let streams = if reach == Reach::Stream { connections } else { 0 };
         let depth = schedule.is_none().then_some(max_in_flight);
+        let most_calls = max_in_flight.max(WIND_DOWN_DEPTH) + caller.most_added_calls();
         Engine {
             caller,
             recorder,
-            in_flight: InFlight::new(max_in_flight.max(WIND_DOWN_DEPTH), settings.first_xid),
+            in_flight: InFlight::new(most_calls, settings.first_xid),
             max_in_flight,
             calls_per_turn,
             schedule,
@@ -212,6 +227,8 @@ impl<C: Caller> Engine<C> {
             next_connection: 0,
             spread: Spread::none(),
             routes: Routes::none(),
+            waiting: Waiting::new(if C::HAS_STATE { most_calls } else { 0 }),
+            is_at_own_limit: false,
             scan: TimeoutScan::default(),
             blocked_since_ns: None,
             excused_ns: 0,
@@ -243,16 +260,24 @@ impl<C: Caller> Engine<C> {
         self.schedule.as_ref().map(Schedule::due_ns).filter(|&due_ns| due_ns < self.end_ns)
     }
 
+    /// Without the added ones.
+    #[inline]
+    fn calls_in_flight(&self) -> usize {
+        self.in_flight.count() - if C::HAS_STATE { self.waiting.added_calls } else { 0 }
+    }
+
     /// Those that have come off the schedule.
     #[inline]
     fn unended_calls(&self) -> usize {
-        self.in_flight.count() + self.routes.queued_calls
+        self.calls_in_flight() + self.routes.queued_calls
     }
 
     /// Whether the load is over and every call has ended.
     #[inline]
     pub fn is_done(&self, now_ns: u64) -> bool {
-        now_ns >= self.end_ns && self.unended_calls() == 0 && self.next_due_ns().is_none()
+        now_ns >= self.end_ns
+            && self.in_flight.count() + self.routes.queued_calls == 0
+            && self.next_due_ns().is_none()
     }
 
     /// When the engine next has work if no reply comes. For callers that do not spin.
@@ -307,7 +332,6 @@ impl<C: Caller> Engine<C> {
         data_bytes: u32,
         now_ns: u64,
     ) {
-        self.routes.call_ended(flight.place.address);
         let sample = Sample {
             op: flight.op,
             place: flight.place,
@@ -319,13 +343,23 @@ impl<C: Caller> Engine<C> {
             data_bytes,
             retransmissions: flight.transmissions.saturating_sub(1),
         };
-        self.recorder.ended(flight.due_ns, &sample);
+        if C::HAS_STATE && flight.standing.is_added() {
+            self.waiting.added_calls -= 1;
+            if flight.due_ns < self.end_ns {
+                self.recorder.added_ended(flight.due_ns, &sample);
+            }
+        } else {
+            self.routes.call_ended(flight.place.address);
+            self.recorder.ended(flight.due_ns, &sample);
+        }
     }
 
     fn give_up(&mut self, xid: u32, outcome: Outcome, now_ns: u64) {
         if let Some(&flight) = self.in_flight.remove(xid) {
-            self.caller.abandon(&flight.ticket, now_ns);
-            self.record_end(&flight, outcome, 0, now_ns);
+            match self.caller.abandon(&flight.ticket, now_ns) {
+                Some(error) => self.record_failure(&flight, error, true, now_ns),
+                None => self.record_end(&flight, outcome, 0, now_ns),
+            }
         }
     }
 }

@@ -1,55 +1,28 @@
 //! NFSv3's side of a workload: requests become its calls, and its replies become outcomes.
 
 use super::caller::{Answered, Caller};
+use super::kit::Kit;
 use crate::data::Op;
 use crate::proto::nfs3::{
-    self, Call, CreateHow, Reply, ReplyError, SetAttrs, SetTime, Stability, Status,
+    self, Call, CreateHow, FsInfo, FsStat, Reply, ReplyError, SetAttrs, SetTime, Stability, Status,
 };
-use crate::proto::rpc::{CallHeader, Refusal};
+use crate::proto::rpc;
 use crate::proto::xdr::{Reader, Writer};
 use crate::workload::Source;
 use crate::workload::call::{
-    Attrs, CallError, DIR_MODE, Decoder, ErrorKind, FILE_MODE, FileType, Listed, Next, Outcome,
-    Page, Payload, Request, Response, SYMLINK_TARGET,
+    Attrs, CallError, DIR_MODE, DIR_RIGHTS, Decoder, ErrorKind, FILE_MODE, FILE_RIGHTS, FileType,
+    Limits, Listed, Next, Outcome, Page, Request, Response, SYMLINK_TARGET, Space,
 };
 use crate::workload::fileset::{self, Entry};
-use crate::workload::provision::TaskError;
 
-/// More than the arguments of any call take, without a WRITE's data.
+/// More than the arguments of any call take, without a WRITE's data and a name of the user's.
 const MAX_ARGUMENT_BYTES: usize = 256;
-/// More than any call takes beside its data, with the longest credential and a record mark.
-pub const CALL_OVERHEAD_BYTES: usize = 1024;
-/// Read, modify, extend and execute: what a client asks when it opens a file.
-const FILE_RIGHTS: u32 = 0x2d;
-/// The error of a COMMIT whose verifier is not that of its WRITEs (RFC 1813, 3.3.21).
-const WRITES_LOST: &str = "changed write verifier";
 
 const _: () = assert!(nfs3::MAX_HANDLE_BYTES <= fileset::MAX_HANDLE_BYTES);
 
 pub struct Nfs3Caller<S> {
     pub source: S,
-    header: CallHeader,
-    payload: Payload,
-    /// Makes this worker's written data differ from every other's.
-    nonce_base: u64,
-    /// By connection, since the nodes of one filer may each have their own.
-    write_verifiers: Vec<Option<u64>>,
-}
-
-impl<S> Nfs3Caller<S> {
-    pub fn new(
-        source: S,
-        header: CallHeader,
-        payload: Payload,
-        nonce_base: u64,
-        connections: usize,
-    ) -> Self {
-        Nfs3Caller { source, header, payload, nonce_base, write_verifiers: vec![None; connections] }
-    }
-
-    fn verifier_changed(&mut self, connection: usize, verifier: u64) -> bool {
-        self.write_verifiers[connection].replace(verifier).is_some_and(|known| known != verifier)
-    }
+    pub kit: Kit,
 }
 
 impl<S: Source> Caller for Nfs3Caller<S> {
@@ -67,9 +40,10 @@ impl<S: Source> Caller for Nfs3Caller<S> {
 
     #[inline(always)]
     fn write<'r>(
-        &self,
-        ticket: &S::Ticket,
+        &mut self,
+        ticket: &mut S::Ticket,
         xid: u32,
+        _connection: usize,
         reserve: impl FnOnce(usize) -> Option<&'r mut [u8]>,
     ) -> Option<usize> {
         let mut names = Default::default();
@@ -78,53 +52,37 @@ impl<S: Source> Caller for Nfs3Caller<S> {
             Call::Write { offset, bytes, .. } => (offset, bytes as usize),
             _ => (0, 0),
         };
-        let mut out = Writer::new(reserve(self.header.bytes() + MAX_ARGUMENT_BYTES + data_bytes)?);
-        self.header.put(&mut out, xid, call.op() as u32);
-        call.put(&mut out, |data| {
-            self.payload.fill(data, offset, self.nonce_base ^ u64::from(xid))
-        });
+        let header = &self.kit.header;
+        let mut out = Writer::new(reserve(header.bytes() + MAX_ARGUMENT_BYTES + data_bytes)?);
+        header.put(&mut out, xid, call.op() as u32);
+        call.put(&mut out, |data| self.kit.fill(data, offset, xid));
         Some(out.written_bytes())
     }
 
-    fn op_of(procedure: u32) -> Option<Op> {
-        Op::from_procedure(procedure)
+    fn op_of(call: &[u8]) -> Option<Op> {
+        Op::from_procedure(rpc::identify_call(call).ok()?.1)
     }
 
     #[inline(always)]
     fn answered(
         &mut self,
-        ticket: &S::Ticket,
+        ticket: &mut S::Ticket,
         op: Op,
         connection: usize,
         reply: Reader<'_>,
         now_ns: u64,
     ) -> Answered {
-        let reply = Reply::read(op, reply);
-        if !self.source.complete(ticket, Nfs3::outcome(reply), now_ns) {
-            if let Ok(Reply::Commit { .. }) = reply {
-                return Answered::Failed { error: WRITES_LOST, try_later: false };
-            }
-            let error = reply.err().unwrap_or(ReplyError::Malformed);
-            let try_later = error == ReplyError::Nfs(Status::JUKEBOX);
-            return Answered::Failed { error: error.name(), try_later };
-        }
-        let (data_bytes, server_restarted) = match reply {
-            Ok(Reply::Read { bytes }) => (bytes, false),
-            Ok(Reply::Write { bytes, verifier, .. }) => {
-                (bytes, self.verifier_changed(connection, verifier))
-            }
-            Ok(Reply::Commit { verifier }) => (0, self.verifier_changed(connection, verifier)),
-            _ => (0, false),
-        };
-        Answered::Ok { data_bytes, server_restarted }
+        let outcome = Nfs3::outcome(Reply::read(op, reply));
+        self.kit.conclude(&mut self.source, ticket, outcome, connection, now_ns)
     }
 
     fn repeated(&mut self, ticket: &S::Ticket) {
         self.source.repeated(ticket);
     }
 
-    fn abandon(&mut self, ticket: &S::Ticket, now_ns: u64) {
+    fn abandon(&mut self, ticket: &S::Ticket, now_ns: u64) -> Option<&'static str> {
         self.source.complete::<Nfs3>(ticket, Err(CallError::NO_REPLY), now_ns);
+        None
     }
 }
 
@@ -138,7 +96,8 @@ impl Nfs3 {
     pub fn call(request: Request<'_>) -> Call<'_> {
         let attrs = SetAttrs::with_mode(FILE_MODE);
         match request {
-            Request::Null => Call::Null,
+            // No rig asks for the last three under version 3.
+            Request::Null | Request::Walk(_) | Request::Open(_) | Request::Close(_) => Call::Null,
             Request::Getattr(object) => Call::Getattr(object),
             Request::Touch(object) => {
                 let now = SetTime::ServerNow;
@@ -152,6 +111,7 @@ impl Nfs3 {
             },
             Request::Lookup(entry) => Call::Lookup(entry.into()),
             Request::Access(object) => Call::Access { object, rights: FILE_RIGHTS },
+            Request::AccessDir(object) => Call::Access { object, rights: DIR_RIGHTS },
             Request::Readlink(symlink) => Call::Readlink(symlink),
             Request::Read { file, offset, bytes } => Call::Read { file, offset, bytes },
             Request::Write { file, offset, bytes, stable } => {
@@ -196,7 +156,22 @@ impl Nfs3 {
             Reply::Write { bytes, stable, verifier } => Response::Write { bytes, stable, verifier },
             Reply::Commit { verifier } => Response::Commit { verifier },
             Reply::Listing(listing) => Response::Listing(listing),
-            _ => Response::Done,
+            Reply::Access { rights } => Response::Rights(rights),
+            Reply::Fsstat(FsStat {
+                total_bytes,
+                available_bytes,
+                total_files,
+                available_files,
+            }) => Response::Space(Space {
+                total_bytes,
+                available_bytes,
+                total_files,
+                available_files,
+            }),
+            Reply::Fsinfo(FsInfo { max_read_bytes, max_write_bytes, .. }) => {
+                Response::Limits(Limits { max_read_bytes, max_write_bytes })
+            }
+            Reply::Done | Reply::Readlink { .. } => Response::Done,
         })
     }
 }
@@ -230,8 +205,7 @@ impl Decoder for Nfs3 {
 
     #[inline]
     fn next_page(listing: Self::Listing<'_>, this: Page) -> Option<Page> {
-        let nfs3::Page { cookie, verifier, max_bytes } = listing.next_page(this.into())?;
-        Some(Page { cookie, verifier, max_bytes })
+        listing.next_page(this.into()).map(Page::from)
     }
 }
 
@@ -246,6 +220,13 @@ impl From<Page> for nfs3::Page {
     #[inline]
     fn from(Page { cookie, verifier, max_bytes }: Page) -> Self {
         nfs3::Page { cookie, verifier, max_bytes }
+    }
+}
+
+impl From<nfs3::Page> for Page {
+    #[inline]
+    fn from(nfs3::Page { cookie, verifier, max_bytes }: nfs3::Page) -> Self {
+        Page { cookie, verifier, max_bytes }
     }
 }
 
@@ -270,18 +251,9 @@ impl From<ReplyError> for CallError {
                 Status::NOTSUPP => ErrorKind::Unsupported,
                 _ => ErrorKind::Other,
             },
-            ReplyError::Refused(Refusal::Auth(_)) => ErrorKind::BadCredentials,
-            ReplyError::Refused(Refusal::ProcedureUnavailable) => ErrorKind::UnknownOperation,
-            ReplyError::Refused(Refusal::ProgramMismatch { .. }) => ErrorKind::WrongVersion,
-            ReplyError::Refused(Refusal::ProgramUnavailable) => ErrorKind::WrongService,
-            ReplyError::Refused(_) | ReplyError::Malformed => ErrorKind::Other,
+            ReplyError::Refused(refusal) => return refusal.into(),
+            ReplyError::Malformed => ErrorKind::Other,
         };
         CallError { kind, name: error.name() }
-    }
-}
-
-impl From<ReplyError> for TaskError {
-    fn from(error: ReplyError) -> TaskError {
-        TaskError::Call(error.into())
     }
 }

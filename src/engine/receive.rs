@@ -3,6 +3,7 @@
 use super::catch_up::Intake;
 use super::recording::batch::{Anomaly, Obstacle, Outcome};
 use super::{Answered, Caller, Engine};
+use crate::data::Op;
 use crate::net::{Event, Link, Reach, ReadPlan};
 use crate::proto::record::{MARK_BYTES, RecordReader, whole_record};
 use crate::proto::rpc;
@@ -101,9 +102,10 @@ impl<C: Caller> Engine<C> {
     #[inline(always)]
     fn take_reply(&mut self, connection: usize, mut reply: Reader<'_>, now_ns: u64) -> bool {
         let xid = rpc::reply_xid(&mut reply);
-        let Some(&flight) = xid.ok().and_then(|xid| self.in_flight.remove(xid)) else {
+        let Some(&(mut flight)) = xid.ok().and_then(|xid| self.in_flight.take_sent(xid)) else {
             self.stray_replies += 1;
             if xid.is_ok() {
+                _ = C::HAS_STATE && self.caller.answered_late(reply);
                 self.connections[connection].last_heard_ns = now_ns;
             }
             return xid.is_ok();
@@ -111,18 +113,20 @@ impl<C: Caller> Engine<C> {
         self.connections[connection].last_heard_ns = now_ns;
         self.note_stall(now_ns);
         self.silent_since_ns = (self.in_flight.count() > 0).then_some(now_ns);
-        match self.caller.answered(&flight.ticket, flight.op, connection, reply, now_ns) {
+        match self.caller.answered(&mut flight.ticket, flight.op, connection, reply, now_ns) {
             Answered::Ok { data_bytes, server_restarted } => {
                 if server_restarted {
                     self.recorder.happened(now_ns, Anomaly::VerifierChanged);
                 }
-                self.recorder.arrived_ok(flight.place);
+                if !(C::HAS_STATE && flight.standing.is_added()) {
+                    self.recorder.arrived_ok(flight.place);
+                }
                 self.record_end(&flight, Outcome::Ok, data_bytes, now_ns);
             }
             Answered::Failed { error, try_later } => {
-                self.recorder.error(flight.due_ns, now_ns, flight.op, error);
-                self.record_end(&flight, Outcome::Failed { try_later }, 0, now_ns);
+                self.record_failure(&flight, error, try_later, now_ns);
             }
+            Answered::Again => self.again(flight),
         }
         true
     }
@@ -167,9 +171,13 @@ impl<C: Caller> Engine<C> {
 
     /// Returns the call's xid if it is in flight and no other copy of it has left.
     fn uncount(&mut self, call: &[u8]) -> Option<u32> {
-        let (xid, procedure) = rpc::identify_call(call).ok()?;
-        self.calls[C::op_of(procedure)?] -= 1;
-        let flight = self.in_flight.get_mut(xid)?;
+        let (xid, _) = rpc::identify_call(call).ok()?;
+        let flight = self.in_flight.get_mut(xid);
+        let op = flight.as_ref().map(|flight| flight.op).or_else(|| C::op_of(call))?;
+        // The bytes of version 4 do not tell RMDIR from REMOVE.
+        let op = if op == Op::Remove && self.calls[op] == 0 { Op::Rmdir } else { op };
+        self.calls[op] = self.calls[op].saturating_sub(1);
+        let flight = flight?;
         flight.transmissions = flight.transmissions.saturating_sub(1);
         (flight.transmissions == 0).then_some(xid)
     }

@@ -8,7 +8,7 @@ use super::recording::batch::Obstacle;
 use super::send::{BATCH_BYTES, Step};
 use super::spread::Spread;
 use super::{Addresses, Caller, Due, Engine};
-use crate::net::{Link, Reach};
+use crate::net::Link;
 
 /// Popular files make some addresses busier than the rest, so no queue is shorter than this.
 const MIN_QUEUED_CALLS: usize = 4096;
@@ -48,6 +48,19 @@ impl<T> Routes<T> {
         !self.all.is_empty()
     }
 
+    /// The connection that the address used last.
+    #[inline]
+    pub fn connection_to(&self, address: u16) -> Option<usize> {
+        self.all.get(usize::from(address)).map(|route| route.connection)
+    }
+
+    #[inline]
+    pub fn call_began(&mut self, address: u16) {
+        if let Some(route) = self.all.get_mut(usize::from(address)) {
+            route.in_flight += 1;
+        }
+    }
+
     #[inline]
     pub fn call_ended(&mut self, address: u16) {
         if let Some(route) = self.all.get_mut(usize::from(address)) {
@@ -68,6 +81,7 @@ impl<C: Caller> Engine<C> {
         if count == 1 {
             return self;
         }
+        self.waiting.spread_over(count);
         for address in 0..count {
             let own = addresses.connections_to(address);
             for (&connection, &next) in own.iter().zip(own.iter().cycle().skip(1)) {
@@ -125,14 +139,14 @@ impl<C: Caller> Engine<C> {
         // A closed loop never has more calls than its depth, and must be able to send them all.
         self.schedule.is_some()
             && all[address].in_flight >= *reserved_calls
-            && self.in_flight.count() + reserved_calls * (all.len() - 1) >= self.max_in_flight
+            && self.calls_in_flight() + reserved_calls * (all.len() - 1) >= self.max_in_flight
     }
 
     /// Whether it is the server's doing that a call could not go. After another has gone in this
     /// turn, a full buffer says only that the batch is big enough.
     fn is_held_back(&self, address: usize, now_ns: u64) -> bool {
         self.has_its_fill(address)
-            || self.reach == Reach::Stream && self.routes.all[address].sent_ns != now_ns
+            || self.is_blocked_by_server() && self.routes.all[address].sent_ns != now_ns
     }
 
     #[inline]
@@ -143,7 +157,7 @@ impl<C: Caller> Engine<C> {
         now_ns: u64,
     ) -> bool {
         let address = usize::from(call.place.address);
-        if self.has_its_fill(address) || self.in_flight.count() >= self.max_in_flight {
+        if self.has_its_fill(address) || self.calls_in_flight() >= self.max_in_flight {
             return false;
         }
         let Route { connection, sent_ns, .. } = self.routes.all[address];
@@ -151,7 +165,6 @@ impl<C: Caller> Engine<C> {
         let Some(connection) = self.launch(link, first, call, now_ns) else { return false };
         let route = &mut self.routes.all[address];
         (route.connection, route.sent_ns) = (connection, now_ns);
-        route.in_flight += 1;
         true
     }
 

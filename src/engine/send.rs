@@ -1,7 +1,8 @@
 //! Sends what is due, and keeps count of whose fault it is when it cannot.
 
 use super::addresses::Place;
-use super::inflight::Flight;
+use super::caller::Admission;
+use super::inflight::{Flight, Standing};
 use super::recording::batch::{Obstacle, Outcome, Sample};
 use super::{Caller, Due, Engine, Held};
 use crate::data::Op;
@@ -31,6 +32,9 @@ impl<C: Caller> Engine<C> {
             self.excused_ns += now_ns - since_ns;
         }
         self.scan_for_timeouts(link, now_ns);
+        if C::HAS_STATE {
+            self.send_waiting(link, now_ns);
+        }
         if self.routes.queued_calls > 0 {
             self.send_queued(link, now_ns);
         }
@@ -77,7 +81,7 @@ impl<C: Caller> Engine<C> {
         }
         // Queued calls are a part of a closed loop's depth, but must not hold a schedule up.
         if self.unended_calls() >= self.max_in_flight
-            && (self.schedule.is_none() || self.in_flight.count() >= self.max_in_flight)
+            && (self.schedule.is_none() || self.calls_in_flight() >= self.max_in_flight)
         {
             return Step::Blocked;
         }
@@ -110,7 +114,7 @@ impl<C: Caller> Engine<C> {
         } else if let Some(connection) = self.launch(link, self.next_connection, &call, now_ns) {
             self.next_connection = connection;
             Step::Sent
-        } else if self.reach == Reach::Stream {
+        } else if self.is_blocked_by_server() {
             Step::Blocked
         } else {
             Step::Idle
@@ -131,10 +135,19 @@ impl<C: Caller> Engine<C> {
         call: &Due<C::Ticket>,
         now_ns: u64,
     ) -> Option<usize> {
-        let xid = self.in_flight.free_xid();
-        let connection = self.transmit(link, first, &call.ticket, call.op, xid)?;
-        self.in_flight.insert(Flight {
-            ticket: call.ticket,
+        let (xid, mut ticket) = (self.in_flight.free_xid(), call.ticket);
+        let mut admission = Admission::Go;
+        if C::HAS_STATE {
+            admission = self.caller.admit(&mut ticket, call.op, call.place.address, xid, now_ns);
+            self.is_at_own_limit = admission == Admission::Hold { is_own_limit: true };
+        }
+        let connection = match admission {
+            Admission::Go => self.transmit(link, first, &mut ticket, call.op, xid)?,
+            Admission::Hold { .. } => return None,
+            Admission::Wait | Admission::Failed { .. } => first,
+        };
+        let flight = Flight {
+            ticket,
             due_ns: call.due_ns,
             sent_ns: now_ns,
             lag_ns: call.lag_ns,
@@ -143,10 +156,24 @@ impl<C: Caller> Engine<C> {
             connection: connection as u16,
             epoch: self.connections[connection].epoch,
             op: call.op,
-            transmissions: 1,
+            transmissions: u8::from(admission == Admission::Go),
             retries: 0,
-        });
+            standing: Standing::SCHEDULED.waiting(admission != Admission::Go),
+        };
+        self.routes.call_began(call.place.address);
+        match admission {
+            Admission::Failed { error, try_later } => {
+                self.record_failure(&flight, error, try_later, now_ns);
+            }
+            _ => self.in_flight.insert(flight),
+        }
         Some(connection)
+    }
+
+    /// For a call that could not be launched.
+    #[inline]
+    pub(super) fn is_blocked_by_server(&self) -> bool {
+        self.reach == Reach::Stream && !(C::HAS_STATE && self.is_at_own_limit)
     }
 
     /// Takes the call that is due off the schedule.
@@ -164,7 +191,7 @@ impl<C: Caller> Engine<C> {
         &mut self,
         link: &mut impl Link,
         first: usize,
-        ticket: &C::Ticket,
+        ticket: &mut C::Ticket,
         op: Op,
         xid: u32,
     ) -> Option<usize> {
@@ -172,7 +199,7 @@ impl<C: Caller> Engine<C> {
         let mut connection = first;
         loop {
             let mut mark: &mut [u8] = &mut [];
-            let written = self.caller.write(ticket, xid, |max_bytes| {
+            let written = self.caller.write(ticket, xid, connection, |max_bytes| {
                 let room;
                 (mark, room) =
                     link.reserve(connection, mark_bytes + max_bytes)?.split_at_mut(mark_bytes);

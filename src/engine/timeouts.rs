@@ -37,8 +37,8 @@ impl<C: Caller> Engine<C> {
     fn continue_scan(&mut self, link: &mut impl Link, now_ns: u64) {
         let mut cursor = self.scan.cursor.unwrap_or_else(|| self.start_round(now_ns));
         for _ in 0..CALLS_PER_TURN {
-            let Some(flight) = self.in_flight.scan(&mut cursor) else { break };
-            if self.look_after(link, &flight, now_ns) {
+            let Some(mut flight) = self.in_flight.scan(&mut cursor) else { break };
+            if self.look_after(link, &mut flight, now_ns) {
                 self.scan.oldest_due_ns = self.scan.oldest_due_ns.min(flight.due_ns);
             }
         }
@@ -90,7 +90,8 @@ impl<C: Caller> Engine<C> {
         flight: &Flight<C::Ticket>,
         waited_ns: u64,
     ) -> bool {
-        self.reach == Reach::Stream
+        !C::HAS_STATE
+            && self.reach == Reach::Stream
             && flight.op.changes_names()
             && (1..=COPIES_ON_OWN_CONNECTION).contains(&flight.transmissions)
             && waited_ns < self.timeout_ns / 2
@@ -101,7 +102,7 @@ impl<C: Caller> Engine<C> {
     fn look_after(
         &mut self,
         link: &mut impl Link,
-        flight: &Flight<C::Ticket>,
+        flight: &mut Flight<C::Ticket>,
         now_ns: u64,
     ) -> bool {
         let (waited_ns, own) = (now_ns - flight.sent_ns, usize::from(flight.connection));
@@ -113,7 +114,7 @@ impl<C: Caller> Engine<C> {
             self.give_up(flight.xid, outcome, now_ns);
             let silence_ns = now_ns - self.connections[own].last_heard_ns;
             if self.reach == Reach::Stream
-                && !was_cut_off
+                && !(was_cut_off || flight.standing.is_waiting())
                 && silence_ns >= DEAD_AFTER_NS.max(self.timeout_ns)
             {
                 self.connections[own].last_heard_ns = now_ns;
@@ -121,15 +122,20 @@ impl<C: Caller> Engine<C> {
             }
             return false;
         }
+        if flight.standing.is_waiting() {
+            return true;
+        }
         // On a stream, only a call that was sent again after its connection closed. Linux drops
-        // that copy while it still runs the first, whose reply has nowhere to go.
-        let is_retry = flight.retries < self.retries
+        // that copy while it still runs the first, whose reply has nowhere to go. A session
+        // answers every copy, and forbids a second on one connection (RFC 8881, 2.9.2).
+        let is_retry = !C::HAS_STATE
+            && flight.retries < self.retries
             && (self.reach == Reach::Datagram || flight.transmissions > 1)
             && waited_ns >= retry_after_ns(self.timeout_ns, flight.retries + 1, self.retries);
         if (was_cut_off || is_retry)
             && !self.awaits_own_connection(link, flight, waited_ns)
             && let Some(connection) =
-                self.transmit(link, own, &flight.ticket, flight.op, flight.xid)
+                self.transmit(link, own, &mut flight.ticket, flight.op, flight.xid)
             && let Some(flight) = self.in_flight.get_mut(flight.xid)
         {
             (flight.connection, flight.epoch) =

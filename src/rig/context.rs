@@ -7,9 +7,11 @@ use super::notifier::Notifier;
 use super::placement::Cores;
 use super::rank_share::RankShare;
 use crate::data::{Failure, Setup, Target};
-use crate::engine::{CALL_OVERHEAD_BYTES, Nfs3Caller};
+use crate::engine::nfs4::Nfs4Caller;
+use crate::engine::{Addresses, CALL_OVERHEAD_BYTES, Nfs3Caller};
 use crate::rig::client::connector::Connector;
 use crate::rig::client::mount::Mount;
+use crate::rig::client::protocol::StateNeeds;
 use crate::rig::client::{names, sources};
 use crate::workload::{DataShape, Payload};
 
@@ -39,6 +41,9 @@ pub fn mount(
     sources::check(&setup.sources)?;
     let mount = Mount::open(target, setup, interrupt)?;
     names::notice(&target.hosts, &mount.addresses).inspect(|text| notifier.notice(text));
+    if setup.nfs_version.is_none() && mount.export.keeps_files_open {
+        notifier.notice("the server does not offer NFS version 3; using 4.1");
+    }
     Ok(mount)
 }
 
@@ -85,13 +90,28 @@ impl Context {
         self.mount.export.max_write_bytes as usize + CALL_OVERHEAD_BYTES
     }
 
-    pub fn caller<S>(&self, source: S, connections: usize) -> Nfs3Caller<S> {
-        Nfs3Caller::new(
-            source,
-            self.mount.header.clone(),
-            self.payload.clone(),
-            rand::random(),
-            connections,
-        )
+    pub fn speaks_version_4(&self) -> bool {
+        self.mount.protocol().terms.is_some()
+    }
+
+    pub fn nfs3_caller<S>(&self, source: S, addresses: &Addresses) -> Nfs3Caller<S> {
+        let kit = self.mount.protocol().kit(self.payload.clone(), addresses.connections());
+        Nfs3Caller { source, kit }
+    }
+
+    /// `export` is its number in `addresses`. Panics on a mount of version 3.
+    pub fn nfs4_caller<S>(
+        &self,
+        source: S,
+        needs: StateNeeds,
+        addresses: &Addresses,
+        export: usize,
+    ) -> Nfs4Caller<S> {
+        let state = self.mount.protocol().state(self.payload.clone(), needs, addresses, export);
+        Nfs4Caller { source, state: state.expect("all mounts of a rig speak one version") }
+    }
+
+    pub fn open_files(&self) -> u32 {
+        self.setup.open_files.unwrap_or(Setup::USUAL_OPEN_FILES)
     }
 }

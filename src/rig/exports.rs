@@ -8,12 +8,14 @@ use super::interrupt::Interrupt;
 use super::notifier::{About, Notifier};
 use super::placement::{Cores, Demand, Placement};
 use super::rank_share::RankShare;
-use crate::data::{ExportFacts, Failure, Fill, Pace, PerOp, Setup, SetupFacts, Target};
-use crate::proto::nfs3::Call;
+use crate::data::{
+    ExportFacts, Failure, Fill, NfsVersion, Pace, Setup, SetupFacts, Target, WireCounts,
+};
 use crate::rig::client::connector::Connector;
 use crate::rig::client::nfs::NfsClient;
 use crate::rig::fileset::claim::FileSet;
 use crate::rig::fileset::clean::{Cleaned, clean_folder};
+use crate::workload::call::Request;
 use crate::workload::fileset::Kind;
 use crate::workload::{DataShape, Workload};
 
@@ -81,6 +83,14 @@ impl OpenExports {
             addresses.extend(&mount.addresses);
             mounts.push((mount, setup, notifier, name));
         }
+        let mut versions = mounts.iter().map(|(mount, ..)| mount.protocol().version);
+        let first_version = versions.next();
+        if versions.any(|version| Some(version) != first_version) {
+            notifier.notice("one load speaks one version, so all exports get NFS version 4.1");
+            drop(mounts);
+            let setup = &Setup { nfs_version: Some(NfsVersion::V4_1), ..setup.clone() };
+            return OpenExports::open(first, setup, cores, data, fill, notifier, interrupt);
+        }
         let cores = cores.near(&addresses, &setup.sources);
         let connector = Connector::new(setup, &addresses, &**notifier, interrupt.clone())?;
         let each = mounts.into_iter().map(|(mount, setup, notifier, name)| {
@@ -147,6 +157,7 @@ impl OpenExports {
             built_in: setup.target.is_none(),
             addresses: self.addresses.clone(),
             export: mount.path.clone(),
+            nfs_version: mount.protocol().version,
             transport: setup.transport,
             io: self.connector.io(),
             auth: mount.auth,
@@ -168,10 +179,8 @@ impl OpenExports {
         self.each.iter().filter_map(facts).collect()
     }
 
-    pub fn calls(&self) -> PerOp<u64> {
-        let counts: Vec<_> =
-            self.each.iter().map(|it| it.context.mount.client.calls.get()).collect();
-        PerOp::from_fn(|op| counts.iter().map(|calls| calls[op]).sum())
+    pub fn calls(&self) -> WireCounts {
+        self.each.iter().map(|it| it.context.mount.client.calls.get()).sum()
     }
 
     /// Makes and locks every folder, so that none is built for a load that cannot start.
@@ -237,7 +246,7 @@ impl OpenExports {
 
 /// A call that queues behind those of the last trial tells when they are done.
 fn probe(client: &mut NfsClient, root: &[u8], path: &str) -> Result<(), Failure> {
-    let mut ask = || client.ask(Call::Getattr(root), path, |_| Ok(()));
+    let mut ask = || client.ask(Request::Getattr(root), path, |_| Ok(()));
     for _ in 1..DRAIN_TRIES {
         match ask() {
             Err(Failure::Cannot { .. }) => {}

@@ -12,7 +12,8 @@ use super::notifier::Notifier;
 use super::placement::{Demand, Placement, usable_cores};
 use super::rank_share::RankShare;
 use crate::data::{
-    Failure, Fill, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, Target, TrialEnd,
+    Failure, Fill, Load, NfsVersion, Observer, Op, Pace, PerOp, Rig, Setup, SetupFacts, Target,
+    TrialEnd, WireCounts, advice,
 };
 use crate::net::xdp::Losses;
 use crate::rig::fileset::capacity::check_memory;
@@ -48,6 +49,18 @@ fn start_built_in_server(cpus: &[usize]) -> Result<server::Running, Failure> {
     })
 }
 
+fn refuse_what_the_version_lacks(workload: &Workload, version: NfsVersion) -> Result<(), Failure> {
+    let mut lacking = vec![Op::Open, Op::Close];
+    lacking.retain(|&op| workload.ops[op] > 0.0 && version == NfsVersion::V3);
+    if lacking.is_empty() {
+        return Ok(());
+    }
+    Err(Failure::new(
+        format!("the mix has {}, which NFS version 3 lacks", advice::op_list(&lacking)),
+        format!("Give --nfs-version 4.1, or add {}", advice::flags_without(&lacking)),
+    ))
+}
+
 /// Gives `setup` the port of the built-in server at `address`, and returns its export.
 pub fn aim_at_built_in(setup: &mut Setup, address: SocketAddr) -> Target {
     (setup.nfs_port, setup.mount_port) = (Some(address.port()), Some(address.port()));
@@ -73,8 +86,10 @@ impl LocalRig {
         let fill = setup.fill.unwrap_or(if built_in.is_some() { Fill::Sparse } else { Fill::Data });
         let exports =
             OpenExports::open(&target, &setup, cores, workload.data, fill, &notifier, &interrupt)?;
+        let facts = exports.setup_facts();
+        refuse_what_the_version_lacks(workload, facts.nfs_version)?;
         Ok(LocalRig {
-            facts: exports.setup_facts(),
+            facts,
             exports,
             _built_in: built_in,
             workload: workload.clone(),
@@ -90,7 +105,7 @@ impl LocalRig {
     }
 
     /// Every NFS call put on the wire so far, set-up and retries included.
-    pub fn calls(&self) -> PerOp<u64> {
+    pub fn calls(&self) -> WireCounts {
         self.exports.calls()
     }
 
@@ -99,9 +114,12 @@ impl LocalRig {
         self.exports.clean()
     }
 
-    /// Unlocks the folders, which takes the last NFS calls.
+    /// Unlocks the folders and ends the sessions, which takes the last NFS calls.
     pub fn close(&mut self) {
-        self.exports.each.iter_mut().for_each(|export| drop(export.forget()));
+        for export in &mut self.exports.each {
+            drop(export.forget());
+            export.context.mount.client.leave();
+        }
     }
 
     fn note_link_losses(&self, end: &mut TrialEnd) {
@@ -124,7 +142,7 @@ impl RigLifecycle for LocalRig {
         self.facts()
     }
 
-    fn calls(&self) -> PerOp<u64> {
+    fn calls(&self) -> WireCounts {
         self.calls()
     }
 

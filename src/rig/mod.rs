@@ -12,6 +12,7 @@ pub mod mpi;
 mod notifier;
 mod placement;
 mod rank_share;
+mod sessions;
 mod workers;
 
 pub use check::{Check, Checked};

@@ -59,7 +59,7 @@ fn a_file_stays_on_one_node_and_the_final_commit_is_counted() {
     let has_data = |node: &&Filer| node.calls_seen(Op::Read) + node.calls_seen(Op::Commit) > 0;
     assert_eq!(nodes.iter().filter(has_data).count(), 1);
     let seen = PerOp::from_fn(|op| nodes.iter().map(|node| node.calls_seen(op)).sum::<u64>());
-    assert_eq!(seen, client.rig.calls());
+    assert_eq!(seen, client.rig.calls().calls);
 }
 
 #[test]

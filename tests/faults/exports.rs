@@ -69,7 +69,7 @@ fn each_export_has_its_own_folder_lock_files_and_share() {
         assert!(filers.iter().all(|filer| filer.locks().len() == 1));
         assert!(client.rig.clean().unwrap().files > 301);
         assert!(filers.iter().all(|filer| filer.paths().is_empty()));
-        assert_eq!(calls_seen(&filers), client.rig.calls());
+        assert_eq!(calls_seen(&filers), client.rig.calls().calls);
     }
 }
 

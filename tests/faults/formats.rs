@@ -64,8 +64,8 @@ fn is_spread_out_and_reused(workload: &Workload, paths: Vec<String>, sizes: [u64
         let setup = Setup { files: Some(files), ..filer.setup() };
         let mut client = Client::open(&setup, workload).unwrap();
         assert_eq!(client.flawless_trial().files, files);
-        assert_eq!(client.rig.calls()[Op::Create], 1, "only the lock is made");
-        assert_eq!(client.rig.calls()[Op::Rename] > 0, files == sizes[1]);
+        assert_eq!(client.rig.calls().calls[Op::Create], 1, "only the lock is made");
+        assert_eq!(client.rig.calls().calls[Op::Rename] > 0, files == sizes[1]);
     }
     assert_eq!(most_names(&filer), 100_000);
     assert_eq!(filer.clean().unwrap().files, paths.len() as u64);

@@ -70,7 +70,7 @@ fn listings_echo_the_verifier_and_do_without_readdirplus() {
         filer.0.lock().faults.errors = errors;
         let mut again = flat_client(&filer);
         again.flawless_trial();
-        assert_eq!(again.rig.calls()[Op::Create], 1, "only the lock is made");
+        assert_eq!(again.rig.calls().calls[Op::Create], 1, "only the lock is made");
     }
     assert_eq!(filer.clean().unwrap().files, 3000);
 }

@@ -46,7 +46,7 @@ fn the_first_nfs_call_is_waited_for_like_any_other() {
             sleep(Duration::from_secs(4));
         }
     });
-    assert_eq!(filer.client().rig.calls()[Op::Fsinfo], 1);
+    assert_eq!(filer.client().rig.calls().calls[Op::Fsinfo], 1);
 }
 
 #[test]

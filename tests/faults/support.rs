@@ -108,9 +108,9 @@ impl Filer {
     #[track_caller]
     pub fn assert_same_count(&self, client: &mut Client) {
         client.rig.close();
-        let sent: u64 = client.rig.calls().values().sum();
+        let sent: u64 = client.rig.calls().calls.values().sum();
         wait_until("all calls have come", || self.0.lock().calls().values().sum::<u64>() >= sent);
-        assert_eq!(self.0.lock().calls(), client.rig.calls());
+        assert_eq!(self.0.lock().calls(), client.rig.calls().calls);
     }
 
     /// Removes `path` and all below it, behind wbgen's back.

@@ -186,7 +186,7 @@ fn rigs_follow_one_another_and_may_be_open_together() {
         assert_eq!(for_a_while(&mut first, uniform(100.0))?.ops[&Op::Getattr].counts.ok, 40);
         assert_eq!(for_a_while(&mut second, Pace::Closed { depth: 3 })?.files, 6);
         assert!(for_a_while(&mut second, Pace::Closed { depth: 1 }).is_err());
-        assert_eq!((first.calls()[Op::Read], first.clean()?.left_alone.len()), (0, 0));
+        assert_eq!((first.calls().calls[Op::Read], first.clean()?.left_alone.len()), (0, 0));
         assert_eq!(for_a_while(&mut first, uniform(100.0))?.all.counts.ok, 40);
         drop((first, second));
         for_a_while(&mut it.open(&Setup::default(), "null")?, uniform(100.0))
@@ -302,5 +302,8 @@ fn every_rank_loads_every_export() {
     let rows = trial.exports.iter().map(|row| (row.files, row.counts.scheduled, row.counts.failed));
     assert!(rows.eq([(40, 80, 0); 3]), "{:?}", trial.exports);
     assert!(cleaned.found && servers.iter().all(|server| server.core().walk().is_empty()));
-    assert_eq!(PerOp::from_fn(|op| servers.iter().map(|it| it.lock().calls()[op]).sum()), calls);
+    assert_eq!(
+        PerOp::from_fn(|op| servers.iter().map(|it| it.lock().calls()[op]).sum()),
+        calls.calls
+    );
 }

@@ -24,6 +24,7 @@ pub fn check_plan(plan: &Plan) -> Result<(), Error> {
         ("cpus", setup.cpus.as_ref().is_none_or(are_cores)),
         ("connections", within(setup.connections, Setup::MAX_CONNECTIONS)),
         ("files", setup.files.is_none_or(|files| (1..=Setup::MAX_FILES).contains(&files))),
+        ("open_files", setup.open_files.is_none_or(|files| files <= Setup::MAX_OPEN_FILES)),
         ("timeout_s", (0.001..=Setup::MAX_TIMEOUT_S).contains(&setup.timeout_s)),
         ("retries", setup.retries <= Setup::MAX_RETRIES),
         ("depth", within(depth, Setup::MAX_IN_FLIGHT as usize)),

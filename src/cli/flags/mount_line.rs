@@ -2,6 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::data::NfsVersion;
+use crate::data::units::printable;
+
 #[derive(Debug, PartialEq)]
 pub struct MountLine<'a> {
     /// For NFS, `host:/export`.
@@ -43,9 +46,22 @@ impl<'a> MountLine<'a> {
         matches!(self.kind, "nfs" | "nfs4")
     }
 
-    pub fn is_version_4(&self) -> bool {
+    /// `None` for a mount of version 3.
+    pub fn version_4(&self) -> Result<Option<NfsVersion>, String> {
         let version = self.option("vers").or(self.option("nfsvers"));
-        self.kind == "nfs4" || version.is_some_and(|version| version.starts_with('4'))
+        if self.kind != "nfs4" && !version.is_some_and(|version| version.starts_with('4')) {
+            return Ok(None);
+        }
+        match version.and_then(|it| it.strip_prefix("4.")).or(self.option("minorversion")) {
+            None | Some("1") => Ok(Some(NfsVersion::V4_1)),
+            Some("2") => Ok(Some(NfsVersion::V4_2)),
+            Some(minor) => Err(format!(
+                "that mount uses NFS 4.{}, which wbgen does not speak; give {} with --nfs-version \
+                 3, 4.1 or 4.2",
+                printable(minor.as_bytes()),
+                printable(self.source.as_bytes())
+            )),
+        }
     }
 
     pub fn option(&self, name: &str) -> Option<&'a str> {

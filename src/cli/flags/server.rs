@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::target::{port, set_once};
 use super::{targets_file, values};
 use crate::cli::exit::{Error, refuse_if};
-use crate::data::{AuthFlavor, Setup, TargetArg, Transport};
+use crate::data::{AuthFlavor, NfsVersion, Setup, StateidUse, TargetArg, Transport};
 
 const TARGET_VARIABLE: &str = "WBGEN_TARGET";
 
@@ -20,6 +20,21 @@ pub struct ServerFlags {
     /// Take targets from a file, one on a line. Several share the load equally
     #[arg(long, value_name = "FILE", hide_short_help = true)]
     pub targets: Option<PathBuf>,
+    /// [default: 3, or 4.1 if the server lacks 3]
+    #[arg(long, value_name = "3|4.1|4.2")]
+    pub nfs_version: Option<NfsVersion>,
+    /// Under version 4: open files before they are read or written, or do without [default: open]
+    #[arg(
+        long,
+        value_name = "open|anonymous",
+        hide_possible_values = true,
+        hide_short_help = true
+    )]
+    pub stateid: Option<StateidUse>,
+    /// Under version 4: files that a worker keeps open when no call needs them [default: 1024]
+    #[arg(long, value_name = "N", hide_short_help = true)]
+    #[arg(value_parser = values::count::<u32>(0..=Setup::MAX_OPEN_FILES.into()))]
+    pub open_files: Option<u32>,
     /// [default: tcp; udp with --io xdp]
     #[arg(long, value_name = "tcp|udp", hide_possible_values = true, ignore_case = true)]
     pub transport: Option<Transport>,
@@ -67,6 +82,9 @@ impl ServerFlags {
             uid: self.uid,
             gid: self.gid,
             auth: self.auth,
+            nfs_version: self.nfs_version,
+            stateid: self.stateid,
+            open_files: self.open_files,
             sources: self.source.clone(),
             transport: self.transport.unwrap_or(usual_transport),
             timeout_s: self.timeout.map_or(usual.timeout_s, |timeout| timeout.as_secs_f64()),
@@ -92,6 +110,12 @@ impl ServerFlags {
             self.retries.is_some_and(|retries| retries > 0) && setup.transport == Transport::Tcp,
             "--retries applies to UDP only; add --transport udp, or leave it out",
         )?;
+        refuse_if(
+            setup.nfs_version == Some(NfsVersion::V3)
+                && (self.stateid.is_some() || self.open_files.is_some()),
+            "--stateid and --open-files apply to version 4 only; give --nfs-version 4.1, or leave them out",
+        )?;
+        refuse_version_4_over_udp(&setup)?;
         Ok(setup)
     }
 
@@ -105,6 +129,15 @@ impl ServerFlags {
         }
         Ok(all)
     }
+}
+
+pub fn refuse_version_4_over_udp(setup: &Setup) -> Result<(), Error> {
+    refuse_if(
+        setup.transport == Transport::Udp
+            && setup.nfs_version.and_then(NfsVersion::minor).is_some(),
+        "NFS version 4 runs over TCP only; leave out --transport udp and --io xdp, or give \
+         --nfs-version 3",
+    )
 }
 
 fn share_among(setup: &mut Setup, targets: &[TargetArg]) -> Result<(), String> {
@@ -123,6 +156,9 @@ fn share_among(setup: &mut Setup, targets: &[TargetArg]) -> Result<(), String> {
             return Err(format!("the export {:?} is given twice; keep one", arg.to_string()));
         }
     }
+    for version in targets.iter().filter_map(|arg| arg.nfs_version) {
+        set_once(&mut setup.nfs_version, version, "NFS version")?;
+    }
     (setup.target, setup.targets) = (Some(targets[0].target.clone()), targets.into());
     Ok(())
 }
@@ -137,6 +173,7 @@ pub fn aim(setup: &mut Setup, arg: TargetArg) -> Result<(), String> {
     setup.target = Some(arg.target);
     arg.nfs_port.map_or(Ok(()), |port| set_once(&mut setup.nfs_port, port, "NFS port"))?;
     arg.mount_port.map_or(Ok(()), |port| set_once(&mut setup.mount_port, port, "MOUNT port"))?;
+    arg.nfs_version.map_or(Ok(()), |it| set_once(&mut setup.nfs_version, it, "NFS version"))?;
     arg.uid.map_or(Ok(()), |uid| set_once(&mut setup.uid, uid, "uid"))?;
     arg.gid.map_or(Ok(()), |gid| set_once(&mut setup.gid, gid, "gid"))
 }

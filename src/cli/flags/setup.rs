@@ -65,6 +65,7 @@ impl SetupFlags {
 
 pub fn refuse_contradictions(setup: &Setup) -> Result<(), Error> {
     let is_xdp = setup.io == Some(IoBackend::Xdp);
+    super::server::refuse_version_4_over_udp(setup)?;
     let exceeds = |a: Option<usize>, b: Option<usize>| a.zip(b).is_some_and(|(a, b)| a > b);
     refuse_if(
         is_xdp && setup.transport == Transport::Tcp,

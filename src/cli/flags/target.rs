@@ -7,7 +7,6 @@ use std::str::FromStr;
 use percent_encoding::percent_decode_str;
 
 use super::mount_line::MountLine;
-use crate::data::units::printable;
 use crate::data::{Target, TargetArg};
 
 const FORMS: &str = "write host:/export, [v6]:/export or nfs://host[:port]/export";
@@ -43,13 +42,6 @@ fn from_place(text: &str) -> Result<TargetArg, String> {
 }
 
 fn from_mount(mount: &MountLine) -> Result<TargetArg, String> {
-    if mount.is_version_4() {
-        return Err(format!(
-            "that mount uses NFS version 4, and wbgen speaks only version 3; to load its export \
-             over version 3, give {}",
-            printable(mount.source.as_bytes())
-        ));
-    }
     // Port 0 stands for the portmapper's answer.
     let port_in = |option| mount.option(option).filter(|it| *it != "0").map(port).transpose();
     // The kernel mostly asks MOUNT over UDP, which may have another port than TCP.
@@ -58,6 +50,7 @@ fn from_mount(mount: &MountLine) -> Result<TargetArg, String> {
         nfs_port: port_in("port")?
             .filter(|_| mount.option("proto").is_none_or(|it| !it.starts_with("rdma"))),
         mount_port: port_in("mountport")?.filter(|_| !mounts_by_udp),
+        nfs_version: mount.version_4()?,
         ..from_place(&mount.source)?
     })
 }
@@ -87,8 +80,7 @@ impl TargetArg {
             return Err(format!("an export's path has at most {MAX_EXPORT_BYTES} bytes, no NUL"));
         }
         let hosts = hosts.split(',').map(host).collect::<Result<_, _>>()?;
-        let target = Target { hosts, export };
-        Ok(TargetArg { target, nfs_port: None, mount_port: None, uid: None, gid: None })
+        Ok(Target { hosts, export }.into())
     }
 
     fn set(&mut self, key: &str, value: &str) -> Result<(), String> {
@@ -98,9 +90,10 @@ impl TargetArg {
             "mountport" => set_once(&mut self.mount_port, port(value)?, "MOUNT port"),
             "uid" => set_once(&mut self.uid, id()?, key),
             "gid" => set_once(&mut self.gid, id()?, key),
-            "version" if value == "3" => Ok(()),
-            "version" => Err("wbgen speaks only NFS version 3".into()),
-            _ => Err(format!("{key:?} is no known key; use nfsport, mountport, uid or gid")),
+            "version" => set_once(&mut self.nfs_version, value.parse()?, "NFS version"),
+            _ => {
+                Err(format!("{key:?} is no known key; use nfsport, mountport, version, uid or gid"))
+            }
         }
     }
 }
@@ -192,6 +185,19 @@ mod tests {
     }
 
     #[test]
+    fn a_url_or_a_mount_may_name_version_4() {
+        for (text, version) in [
+            ("nfs://filer/a?version=4.2", "4.2"),
+            ("nfs://filer/a?version=3", "3"),
+            ("filer:/a /mnt nfs4 defaults 0 0", "4.1"),
+            ("filer:/a /mnt nfs nfsvers=4.1 0 0", "4.1"),
+            ("filer:/a /mnt nfs vers=4,minorversion=2 0 0", "4.2"),
+        ] {
+            assert_eq!(text.parse::<TargetArg>().unwrap().nfs_version, version.parse().ok());
+        }
+    }
+
+    #[test]
     fn a_mount_point_names_its_server_its_export_and_its_ports() {
         let mounts = "/dev/sda1 / ext4 rw 0 0\n\
             systemd-1 /no/my\\040nfs autofs rw 0 0\n\
@@ -213,8 +219,7 @@ mod tests {
             ("filer", "no export"),
             ("filer:export", "no export"),
             ("/proc", "local path"),
-            ("filer:/a /mnt nfs4 defaults 0 0", "over version 3, give filer:/a"),
-            ("filer:/a /mnt nfs nfsvers=4.1 0 0", "version 4"),
+            ("filer:/a /mnt nfs4 vers=4.0 0 0", "give filer:/a with --nfs-version"),
             ("::1:/x", "brackets"),
             ("filer:2049:/x", "--nfs-port"),
             ("a,,b:/x", "no host name"),
@@ -223,7 +228,7 @@ mod tests {
             ("nfs://filer", "no export"),
             ("nfs://filer:0/x", "not a port"),
             ("nfs://filer:1/x?nfsport=2", "twice"),
-            ("nfs://filer/x?version=4", "version 3"),
+            ("nfs://filer/x?version=4", "4.1 or 4.2"),
             ("nfs://filer/x?port=1", "no known key"),
         ] {
             let error = text.parse::<TargetArg>().unwrap_err();

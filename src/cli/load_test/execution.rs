@@ -12,7 +12,9 @@ use crate::cli::terminal::clean_summary;
 use crate::cli::terminal::progress::ProgressDisplay;
 use crate::cli::{mpi, signals};
 use crate::control::Campaign;
-use crate::data::{Failure, Load, Observer, PerOp, Rig, Saved, Setup, TrialEnd, TrialPlan};
+use crate::data::{
+    Failure, Load, Observer, PerOp, Rig, Saved, Setup, TrialEnd, TrialPlan, WireCounts,
+};
 use crate::rig::mpi::MpiRig;
 use crate::rig::{Cleaned, Interrupt, LocalRig, Notifier, RigLifecycle};
 use crate::workload::Workload;
@@ -86,13 +88,13 @@ pub fn campaign<T>(
 /// Publishes the count of calls after each trial, while the controller holds the rig.
 pub struct CountingRig {
     rig: Box<dyn RigLifecycle>,
-    calls: Rc<Cell<PerOp<u64>>>,
+    calls: Rc<Cell<WireCounts>>,
     /// Those of this process's earlier rigs.
-    earlier_calls: PerOp<u64>,
+    earlier_calls: WireCounts,
 }
 
 impl CountingRig {
-    pub fn new(rig: Box<dyn RigLifecycle>, calls: Rc<Cell<PerOp<u64>>>) -> CountingRig {
+    pub fn new(rig: Box<dyn RigLifecycle>, calls: Rc<Cell<WireCounts>>) -> CountingRig {
         CountingRig { rig, earlier_calls: calls.get(), calls }
     }
 
@@ -106,7 +108,7 @@ impl CountingRig {
     }
 
     fn publish(&self) {
-        self.calls.set(self.rig.calls().map(|op, count| count + self.earlier_calls[op]));
+        self.calls.set(self.rig.calls() + self.earlier_calls);
     }
 }
 

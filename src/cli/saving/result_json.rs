@@ -32,6 +32,7 @@ pub fn begin(command: Command, seed: Option<u64>, label: Option<String>) -> Save
         plan: None,
         facts: None,
         calls: Default::default(),
+        operations: Default::default(),
         trials: Vec::new(),
         peak: None,
         rating: None,

@@ -16,8 +16,8 @@ use crate::cli::terminal::print;
 use crate::cli::terminal::progress::ProgressDisplay;
 use crate::control::{Bracket, Phase, Reporter};
 use crate::data::{
-    Command, Failure, Interval, MeanEstimate, Pace, Peak, PerOp, Progress, Rating, Saved, Status,
-    TrialResult,
+    Command, Failure, Interval, MeanEstimate, Pace, Peak, Progress, Rating, Saved, Status,
+    TrialResult, WireCounts,
 };
 use crate::report::{self, Colour, Metrics, Named};
 use crate::rig::Notifier;
@@ -33,8 +33,8 @@ pub struct RunningResult {
     display: Arc<ProgressDisplay>,
     endpoint: Option<Endpoint>,
     /// This process's calls, and those of them that `saved` already holds.
-    live_calls: Rc<Cell<PerOp<u64>>>,
-    saved_calls: PerOp<u64>,
+    live_calls: Rc<Cell<WireCounts>>,
+    saved_calls: WireCounts,
     saved_until: Instant,
     has_measured: bool,
 }
@@ -63,14 +63,14 @@ impl RunningResult {
             display,
             endpoint,
             live_calls: Rc::default(),
-            saved_calls: PerOp::default(),
+            saved_calls: WireCounts::default(),
             saved_until: Instant::now(),
             has_measured: false,
         })
     }
 
     /// Where the rig's owner keeps its count of calls up to date.
-    pub fn live_calls(&self) -> Rc<Cell<PerOp<u64>>> {
+    pub fn live_calls(&self) -> Rc<Cell<WireCounts>> {
         Rc::clone(&self.live_calls)
     }
 
@@ -99,7 +99,7 @@ impl RunningResult {
 
     fn update_totals(&mut self) {
         let (calls, now) = (self.live_calls.get(), Instant::now());
-        self.saved.add_calls(&calls.map(|op, count| count.saturating_sub(self.saved_calls[op])));
+        self.saved.add_calls(&calls.since(&self.saved_calls));
         self.saved.elapsed_s += (now - self.saved_until).as_secs_f64();
         (self.saved_calls, self.saved_until) = (calls, now);
     }

@@ -34,6 +34,7 @@ impl History {
             whole.merge(&interval);
             let pooled = OpRecord { latency: interval.latency(), ..OpRecord::default() };
             interval.ops = [(Op::Null, pooled)].into();
+            interval.added.clear();
             interval.addresses.clear();
             interval.exports.clear();
         }

@@ -5,6 +5,7 @@ mod connections;
 mod evidence;
 mod ranks;
 mod rules;
+mod sessions;
 mod warnings;
 
 pub use addresses::{address_rows, export_rows};

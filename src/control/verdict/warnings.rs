@@ -1,7 +1,7 @@
 //! What a reader should know about a window, although it did not decide the verdict.
 
 use super::evidence::{Evidence, MORE_BUFFER, MORE_CLIENT, throttling};
-use super::{addresses, connections, ranks};
+use super::{addresses, connections, ranks, sessions};
 use crate::data::Verdict;
 use crate::data::units::{count_text, percent_text, time_text};
 
@@ -22,6 +22,7 @@ pub fn warnings(evidence: &Evidence, verdict: Verdict) -> Vec<String> {
     if verdict == Verdict::Ok {
         warnings.extend(connections::warning(evidence));
     }
+    warnings.extend(sessions::warnings(evidence));
     warnings.extend(client_resources(evidence));
     warnings.extend(losses(evidence));
     warnings.extend(ranks::warnings(evidence));

@@ -20,7 +20,7 @@ pub struct Counts {
     pub unsent: u64,
     /// Repeated transmissions. They are not calls of their own.
     pub retransmitted: u64,
-    /// Of `failed`: the server asked to try later (NFS3ERR_JUKEBOX).
+    /// Of `failed`: the server asked to try later (JUKEBOX, or DELAY or GRACE until the timeout).
     pub jukebox: u64,
     /// Of `unsent`: this machine refused to send them.
     pub send_errors: u64,
@@ -110,7 +110,9 @@ pub struct Interval {
     /// Counted at the schedule, apart from the outcomes in `ops`, so that a lost call shows.
     pub scheduled: u64,
     pub ops: BTreeMap<Op, OpRecord>,
-    /// The same calls by the address that they were meant for.
+    /// Calls that were in no schedule, and that version 4 needed for its state.
+    pub added: BTreeMap<Op, OpRecord>,
+    /// The scheduled calls by the address that they were meant for.
     pub addresses: BTreeMap<SocketAddr, PartRecord>,
     /// And by the export's place among the targets, if there are several.
     pub exports: BTreeMap<usize, PartRecord>,
@@ -138,6 +140,9 @@ impl Interval {
         self.arrived_ok += other.arrived_ok;
         for (op, record) in &other.ops {
             self.ops.entry(*op).or_default().merge(record);
+        }
+        for (op, record) in &other.added {
+            self.added.entry(*op).or_default().merge(record);
         }
         for (address, record) in &other.addresses {
             self.addresses.entry(*address).or_default().merge(record);
@@ -167,6 +172,12 @@ impl Interval {
         let mut latency = Timing::default();
         self.ops.values().for_each(|record| latency.merge(&record.latency));
         latency
+    }
+
+    /// Under version 4, those inside the scheduled calls that were sent.
+    pub fn compound_operations(&self) -> u64 {
+        let sent = |counts: Counts| counts.resolved() - counts.unsent;
+        self.ops.iter().map(|(op, it)| sent(it.counts) * u64::from(op.compound_operations())).sum()
     }
 
     /// All operations together.

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::Setup;
+
 /// Calls per second, held as a whole number so that due times need no floating point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "f64", into = "f64")]
@@ -127,6 +129,17 @@ impl Load {
             max_latency_ns: 0,
             seed,
         }
+    }
+
+    /// What each of `workers` needs under version 4 to have its calls in flight at the latency
+    /// limit, with those that it adds.
+    pub fn slots_for(&self, workers: u32) -> u32 {
+        let in_flight = match self.pace {
+            // A server that holds a second of calls is saturated by any measure.
+            Pace::Open { rate, .. } => rate.per_s() * (self.max_latency_ns as f64 / 1e9).min(1.0),
+            Pace::Closed { depth } => depth.into(),
+        };
+        (in_flight / f64::from(workers) * 1.5 + 16.0).min(f64::from(Setup::MAX_IN_FLIGHT)) as u32
     }
 
     /// `None` if its rate or its length is open.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::{
     AddressRow, ClientLoad, Counts, ExportRow, FinalCommit, Incident, Op, OpRecord, Point, RankRow,
-    Summary, Throughput, Timing,
+    SessionFacts, Summary, Throughput, Timing,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
@@ -118,6 +118,14 @@ pub struct TrialResult {
     #[serde(flatten)]
     pub all: Measured,
     pub ops: BTreeMap<Op, Measured>,
+    /// Calls that version 4 needed beside those of the mix. No other figure counts them.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub added: BTreeMap<Op, Measured>,
+    /// Of version 4: the operations inside the mix's COMPOUNDs that were sent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub operations: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sessions: Option<SessionFacts>,
     #[serde(default)]
     pub addresses: Vec<AddressRow>,
     /// Empty unless there are several.

@@ -2,6 +2,7 @@
 
 use crate::data::{Counts, Op, OpRecord, PartRecord, PerOp, TimingRecorder};
 use crate::engine::addresses::Place;
+use crate::engine::caller::Loss;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
@@ -219,6 +220,7 @@ pub enum Anomaly {
     Closed { os_error: i32 },
     Opened,
     VerifierChanged,
+    Lost(Loss),
     Stall { for_ns: u64 },
     SendError { os_error: i32 },
 }
@@ -227,6 +229,7 @@ pub enum Anomaly {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Entry {
     Calls { interval: u64, sample: Sample },
+    Added { interval: u64, sample: Sample },
     Scheduled { interval: u64, calls: u64 },
     Error { interval: u64, at_ns: u64, op: Op, name: &'static str },
     Absence { from_ns: u64, to_ns: u64 },
@@ -252,6 +255,8 @@ pub struct Batch {
     pub ops: PerOp<Option<Box<OpRecorder>>>,
     /// The same calls again.
     pub parts: ByPart<PartRecorder>,
+    /// The calls that were in no schedule.
+    pub added: PerOp<Option<Box<OpRecorder>>>,
     pub entries: Vec<Entry>,
     pub status: WorkerStatus,
 }
@@ -262,7 +267,8 @@ impl Batch {
     pub fn new(mix: &PerOp<f64>, parts: ByPart<PartRecorder>) -> Batch {
         let entries = Vec::with_capacity(Batch::ENTRIES);
         let ops = mix.map(|_, share| (share > 0.0).then(Box::default));
-        Batch { interval: 0, ops, parts, entries, status: WorkerStatus::default() }
+        let added = PerOp::from_fn(|op| matches!(op, Op::Open | Op::Close).then(Box::default));
+        Batch { interval: 0, ops, parts, added, entries, status: WorkerStatus::default() }
     }
 
     pub fn is_full(&self) -> bool {

@@ -7,6 +7,7 @@ use super::batch::{Anomaly, Batch, Entry, Part, PartRecorder, Sample, WorkerStat
 use super::open_intervals::{OpenIntervals, Sums};
 use super::recorder::BatchQueues;
 use crate::data::{Grid, Incident, IncidentKind, Interval, Progress};
+use crate::engine::caller::Loss;
 
 #[derive(Debug)]
 pub struct Collector {
@@ -61,24 +62,35 @@ impl Collector {
                 sums.ops.entry(op).or_default().absorb(recorder);
             }
         }
+        for (op, recorder) in &mut batch.added {
+            if let Some(recorder) = recorder.as_mut().filter(|it| !it.is_empty()) {
+                self.open.sums_at(interval).added.entry(op).or_default().absorb(recorder);
+            }
+        }
         for (part, recorder) in batch.parts.iter_mut().filter(|(_, it)| !it.is_empty()) {
             part_sum(self.open.sums_at(interval), queues, part).absorb(recorder);
         }
         batch.entries.iter().for_each(|entry| self.enter(worker, entry));
         let loose = |entry| match entry {
-            Entry::Calls { interval, sample } => Some((interval, sample)),
+            Entry::Calls { interval, sample } => Some((interval, false, sample)),
+            Entry::Added { interval, sample } => Some((interval, true, sample)),
             _ => None,
         };
         self.add_loose(worker, batch.entries.drain(..).filter_map(loose).collect());
     }
 
-    /// Takes the calls that missed their batch's histograms, each with its interval.
-    fn add_loose(&mut self, worker: usize, mut calls: Vec<(u64, Sample)>) {
+    /// Takes the calls that missed their batch's histograms, each with its interval and
+    /// whether it was added.
+    fn add_loose(&mut self, worker: usize, mut calls: Vec<(u64, bool, Sample)>) {
         let queues = &self.workers[worker].0;
-        calls.sort_unstable_by_key(|(interval, _)| *interval);
+        calls.sort_unstable_by_key(|(interval, ..)| *interval);
         for group in calls.chunk_by(|a, b| a.0 == b.0) {
             let sums = self.open.sums_at(group[0].0);
-            for (_, sample) in group {
+            for (_, is_added, sample) in group {
+                if *is_added {
+                    sums.added.entry(sample.op).or_default().record(sample);
+                    continue;
+                }
                 sums.ops.entry(sample.op).or_default().record(sample);
                 if !queues.addresses.is_empty() {
                     part_sum(sums, queues, Part::Address(sample.place.address)).record(sample);
@@ -103,7 +115,7 @@ impl Collector {
 
     fn enter(&mut self, worker: usize, entry: &Entry) {
         match *entry {
-            Entry::Calls { .. } => {}
+            Entry::Calls { .. } | Entry::Added { .. } => {}
             Entry::Scheduled { interval, calls } => self.open.at(interval).scheduled += calls,
             Entry::Error { interval, at_ns, op, name } => {
                 let errors = &mut self.open.at(interval).errors;
@@ -224,6 +236,14 @@ fn describe(what: Anomaly) -> (IncidentKind, String) {
         Anomaly::VerifierChanged => (
             IncidentKind::ServerRestarted,
             "the server restarted: its write verifier changed".into(),
+        ),
+        Anomaly::Lost(Loss::Session) => {
+            (IncidentKind::SessionLost, "the server dropped a session".into())
+        }
+        Anomaly::Lost(Loss::ClientId) => (
+            IncidentKind::StateLost,
+            "the server dropped a client id with its open files: it restarted, or the lease ran out"
+                .into(),
         ),
         Anomaly::Stall { for_ns } => {
             (IncidentKind::Stall, format!("no reply came for {:.2} s", for_ns as f64 / 1e9))

@@ -14,14 +14,19 @@ const INTERVALS_WITH_SUMS: usize = 4;
 #[derive(Debug, Default)]
 pub struct Sums {
     pub ops: BTreeMap<Op, OpRecorder>,
+    pub added: BTreeMap<Op, OpRecorder>,
     pub addresses: BTreeMap<SocketAddr, PartRecorder>,
     pub exports: BTreeMap<usize, PartRecorder>,
 }
 
 impl Sums {
     fn empty_into(&mut self, interval: &mut Interval) {
-        for (op, record) in self.ops.iter_mut().filter_map(|(op, it)| Some((*op, it.take()?))) {
-            interval.ops.entry(op).or_default().merge(&record);
+        for (sums, records) in
+            [(&mut self.ops, &mut interval.ops), (&mut self.added, &mut interval.added)]
+        {
+            for (op, record) in sums.iter_mut().filter_map(|(op, it)| Some((*op, it.take()?))) {
+                records.entry(op).or_default().merge(&record);
+            }
         }
         for (to, record) in self.addresses.iter_mut().filter_map(|(to, it)| Some((*to, it.take()?)))
         {

@@ -150,6 +150,14 @@ impl Recorder {
     }
 
     #[inline]
+    pub fn added_ended(&mut self, due_ns: u64, sample: &Sample) {
+        match &mut self.batch.added[sample.op] {
+            Some(histograms) if self.batch_span_ns.contains(&due_ns) => histograms.record(sample),
+            _ => self.note(Entry::Added { interval: self.grid.index_at(due_ns), sample: *sample }),
+        }
+    }
+
+    #[inline]
     pub fn arrived_ok(&mut self, place: Place) {
         self.arrived_ok.count += 1;
         self.arrived_by_part.update(place, |calls| *calls += 1);

@@ -1,5 +1,6 @@
 //! Attributes: which ones a call asks for or sets, and the few that wbgen reads.
 
+use super::Dialect;
 use crate::proto::xdr::{ANY_LENGTH, Malformed, Put, Reader};
 
 const SUPPORTED_ATTRS: u32 = 0;
@@ -17,6 +18,7 @@ const SPACE_AVAIL: u32 = 42;
 const SPACE_TOTAL: u32 = 44;
 const TIME_ACCESS_SET: u32 = 48;
 const TIME_MODIFY_SET: u32 = 54;
+const MODE_UMASK: u32 = 81;
 
 /// The attributes numbered below 96.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,10 +33,12 @@ impl Bitmap {
     pub const CHANGES: Bitmap = Bitmap([0x0000_0018, 0x0030_0000, 0]);
     /// The same, and the space that the file takes.
     pub const WRITTEN: Bitmap = Bitmap([0x0000_0018, 0x0030_2000, 0]);
+    /// The same as the first, and when it was read.
+    pub const CLOSED: Bitmap = Bitmap([0x0000_0018, 0x0030_8000, 0]);
     pub const NAMES: Bitmap = Bitmap([0x0000_0800, 0x0080_0000, 0]);
     pub const NAMES_PLUS: Bitmap = Bitmap([0x0018_091a, 0x00b0_a23a, 0]);
     pub const FSSTAT: Bitmap = Bitmap([0x00e0_0000, 0x0000_1c00, 0]);
-    pub const FSINFO: Bitmap = Bitmap([0xc800_0400, 0x4008_0000, 0x0000_0002]);
+    pub const FSINFO: Bitmap = Bitmap([0xc800_0400, 0x4008_0000, 0x0004_2002]);
     pub const PATHCONF: Bitmap = Bitmap([0x3000_0000, 0, 0]);
     /// For set-up: FSINFO's limits and lease, and which attributes there are.
     pub const CAPABILITIES: Bitmap = Bitmap([0xc000_0401, 0, 0]);
@@ -84,6 +88,17 @@ pub struct SetAttrs {
 }
 
 impl SetAttrs {
+    /// Under 4.2 the mode goes with a umask where the server takes one (RFC 8275).
+    pub fn put_for_new_object(self, out: &mut impl Put, dialect: Dialect) {
+        let takes_umask = dialect.minor_version >= 2 && dialect.supported.has(MODE_UMASK);
+        let Some(mode) = self.mode.filter(|_| takes_umask) else { return self.put(out) };
+        Bitmap([0; 3]).with(SIZE, self.size_bytes.is_some()).with(MODE_UMASK, true).put(out);
+        out.u32(self.size_bytes.map_or(8, |_| 16));
+        self.size_bytes.into_iter().for_each(|bytes| out.u64(bytes));
+        out.u32(mode);
+        out.u32(0);
+    }
+
     pub fn put(self, out: &mut impl Put) {
         let SetAttrs { size_bytes, mode, touches } = self;
         let bitmap = Bitmap([0; 3]).with(SIZE, size_bytes.is_some()).with(MODE, mode.is_some());

@@ -6,18 +6,17 @@ use crate::data::Opcode;
 use crate::proto::nfs3::{Entry, Page};
 use crate::proto::xdr::Put;
 
-/// Read, modify, extend and execute.
-const OPEN_RIGHTS: u32 = 0x2d;
+/// Read, modify, extend, delete and execute.
+const OPEN_RIGHTS: u32 = 0x3d;
 const WANT_NO_DELEGATION: u32 = 0x0400;
 const CLAIM_NULL: u32 = 0;
 const CLAIM_FH: u32 = 4;
-/// A client id has one owner for all its files, as Linux has for each user.
-const OPEN_OWNER: &[u8] = b"wbgen";
 
 /// Who opens a file, and for what.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Opener {
     pub client_id: u64,
+    pub owner: u32,
     pub writes: bool,
 }
 
@@ -254,7 +253,7 @@ impl Call<'_> {
             Call::OpenNew { entry, opener, guarded, attrs } => {
                 let out = ops.putfh(entry.dir).open(opener, true);
                 out.bool(guarded);
-                attrs.put(out);
+                attrs.put_for_new_object(out, dialect);
                 out.u32(CLAIM_NULL);
                 out.opaque(entry.name);
                 ops.begin(Opcode::Getfh);
@@ -265,7 +264,7 @@ impl Call<'_> {
                 ops.after_open();
             }
             Call::Close { file, stateid } => {
-                ops.putfh(file).getattr(Bitmap::WRITTEN);
+                ops.putfh(file).getattr(Bitmap::CLOSED);
                 let out = ops.begin(Opcode::Close);
                 // The owner's sequence number, which sessions have made idle.
                 out.u32(0);
@@ -282,7 +281,7 @@ impl Call<'_> {
                     }
                 }
                 out.opaque(entry.name);
-                attrs.put(out);
+                attrs.put_for_new_object(out, dialect);
                 ops.identify();
             }
             Call::Remove(Entry { dir, name }) => ops.putfh(dir).begin(Opcode::Remove).opaque(name),
@@ -349,7 +348,7 @@ impl<P: Put> Operations<'_, P> {
         let (sequence, access, denies) = (0, if opener.writes { 3 } else { 1 }, 0);
         [sequence, access | WANT_NO_DELEGATION, denies].into_iter().for_each(|word| out.u32(word));
         out.u64(opener.client_id);
-        out.opaque(OPEN_OWNER);
+        out.opaque(&opener.owner.to_be_bytes());
         out.bool(creates);
         out
     }

@@ -9,7 +9,9 @@ mod reply;
 mod session;
 mod status;
 
-pub use attrs::{Attrs, Bitmap, SetAttrs, Values};
+#[cfg(feature = "internals")]
+pub use attrs::Values;
+pub use attrs::{Attrs, Bitmap, SetAttrs};
 pub use call::{Call, Dialect, LoneCall, NewObject, Opener, path_parts};
 pub use listing::{Listed, Listing};
 pub use purpose::purpose_of;

@@ -14,7 +14,12 @@ pub fn title(saved: &Saved) -> String {
     }
     let command = saved.command;
     let Some(Plan { setup, workload, .. }) = &saved.plan else { return format!("wbgen {command}") };
-    format!("wbgen {command} on {}: {} over {}", server(setup), workload.name, setup.transport)
+    let version = saved.facts.as_ref().map(|facts| facts.nfs_version).or(setup.nfs_version);
+    let over = match version.filter(|version| version.minor().is_some()) {
+        Some(version) => format!("NFSv{version}"),
+        None => setup.transport.to_string(),
+    };
+    format!("wbgen {command} on {}: {} over {over}", server(setup), workload.name)
 }
 
 pub fn server(setup: &Setup) -> String {
@@ -99,8 +104,9 @@ fn url(setup: &Setup) -> String {
     let [nfs_port, mount_port] = [setup.nfs_port, setup.mount_port].map(|port| port.map(u32::from));
     let keys =
         [("nfsport", nfs_port), ("mountport", mount_port), ("uid", setup.uid), ("gid", setup.gid)];
-    let query: Vec<_> =
+    let mut query: Vec<_> =
         keys.iter().filter_map(|(key, n)| Some(format!("{key}={}", (*n)?))).collect();
+    query.extend(setup.nfs_version.map(|version| format!("version={version}")));
     if query.is_empty() {
         return server(setup);
     }
@@ -117,11 +123,11 @@ pub fn shell_word(word: &str) -> String {
 }
 
 fn connection(facts: &SetupFacts) -> String {
-    let SetupFacts { transport, io, auth, uid, gid, fill, .. } = facts;
+    let SetupFacts { nfs_version, transport, io, auth, uid, gid, fill, .. } = facts;
     let addresses: Vec<_> = facts.addresses.iter().map(ToString::to_string).collect();
     let [read, write] = [facts.max_read_bytes, facts.max_write_bytes].map(|n| bytes_text(n.into()));
     format!(
-        "{transport} to {} through {io}; auth {auth}, uid {uid}, gid {gid}; reads up to {read}, \
+        "NFSv{nfs_version} over {transport} to {} through {io}; auth {auth}, uid {uid}, gid {gid}; reads up to {read}, \
          writes up to {write}; fill {fill}",
         addresses.join(", ")
     )

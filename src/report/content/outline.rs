@@ -30,7 +30,9 @@ pub fn outline(saved: &Saved) -> Vec<Block> {
         .chain(facts)
         .chain(ranks::summary(&saved.trials))
         .chain(label);
-    let facts = Block::Facts(facts.chain([origin::stamp(saved)]).collect());
+    let facts = Block::Facts(
+        facts.chain(super::nfs4::terms(saved)).chain([origin::stamp(saved)]).collect(),
+    );
     let title = Block::Title(origin::title(saved));
     [title].into_iter().chain(answer).chain([facts]).chain(details).collect()
 }

@@ -1,6 +1,6 @@
 //! What a report says about one trial.
 
-use super::{addresses, ranks, trial_charts};
+use super::{addresses, nfs4, ranks, trial_charts};
 use crate::data::units::{bytes_text, count_text, percent_text};
 use crate::data::{Ending, Measured, Op, Summary, TrialResult, Verdict};
 use crate::report::elements::block::{Block, Fact, Table, fact};
@@ -54,6 +54,7 @@ pub fn facts(trial: &TrialResult, offered: String) -> Vec<Fact> {
         fact("mean", format!("between {low} and {high}, at {confidence} confidence"))
     }));
     facts.extend([fact("window", window(trial)), fact("calls", calls(trial))]);
+    facts.extend(nfs4::facts(trial));
     if !trial.errors.is_empty() {
         let errors = trial.errors.iter().map(|(name, n)| format!("{} {name}", count_text(*n)));
         facts.push(fact("errors", errors.collect::<Vec<_>>().join(", ")));
@@ -127,7 +128,10 @@ fn calls(trial: &TrialResult) -> String {
 
 pub fn details(trial: &TrialResult) -> Vec<Block> {
     let charts = Block::Charts(trial_charts::of_trial(trial));
-    let parts = addresses::tables(trial).chain(ranks::table(trial));
+    let parts = nfs4::added_calls(trial)
+        .into_iter()
+        .chain(addresses::tables(trial))
+        .chain(ranks::table(trial));
     [percentiles(trial), charts, operations(trial)].into_iter().chain(parts).collect()
 }
 

@@ -46,6 +46,9 @@ impl Ceiling {
     pub fn measure(check: &Check, cpu: usize) -> Result<Ceiling, Failure> {
         let setup = Setup {
             transport: check.setup.transport,
+            nfs_version: check.setup.nfs_version,
+            stateid: check.setup.stateid,
+            open_files: check.setup.open_files,
             io: check.setup.io.filter(|io| *io != IoBackend::Xdp),
             cpus: Some(vec![cpu]),
             files: Some(FILES),

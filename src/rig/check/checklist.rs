@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::data::units::count_text;
-use crate::data::{Arrival, Failure, Finding, Pace, PerOp, Rate, Setup, SetupFacts, Topic};
+use crate::data::{Arrival, Failure, Finding, Pace, Rate, Setup, SetupFacts, Topic, WireCounts};
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
 use crate::rig::placement::Demand;
@@ -26,7 +26,7 @@ pub struct Checked {
     pub findings: Vec<Finding>,
     pub facts: Option<SetupFacts>,
     /// To the target alone.
-    pub calls: PerOp<u64>,
+    pub calls: WireCounts,
 }
 
 impl Check<'_> {

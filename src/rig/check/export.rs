@@ -8,7 +8,6 @@ use crate::data::units::{bytes_text, count_text};
 use crate::data::{
     Failure, Fill, Finding, Grade, IoBackend, Op, Rate, SetupFacts, Topic, Transport,
 };
-use crate::proto::nfs3::{Call, FsStat, Reply};
 use crate::rig::context::Context;
 use crate::rig::exports::{OpenExport, OpenExports};
 use crate::rig::fileset::capacity::{
@@ -20,11 +19,12 @@ use crate::rig::fileset::probe;
 use crate::rig::local::LocalRig;
 use crate::rig::workers::client_load::{self, LoadSampler};
 use crate::sys::links::{self, Interface};
+use crate::workload::call::{Request, Response, Space};
 use crate::workload::fileset::{Layout, Scale};
 use crate::workload::provision::Shortfall;
 
 const ROUND_TRIPS: usize = 21;
-/// ACCESS3_LOOKUP, MODIFY, EXTEND and DELETE.
+/// Look up, modify, extend and delete.
 const FOLDER_RIGHTS: u32 = 0x02 | 0x04 | 0x08 | 0x10;
 const MIN_DATAGRAM_BUFFER_BYTES: usize = 4 << 20;
 /// A search on a good server goes at least this high.
@@ -166,7 +166,7 @@ impl Check<'_> {
 }
 
 /// Warns if a set that grows with the load would outgrow `space` in a search.
-fn with_headroom(finding: Finding, needed: Shortfall, space: Option<FsStat>) -> Finding {
+fn with_headroom(finding: Finding, needed: Shortfall, space: Option<Space>) -> Finding {
     let Some(space) = space else { return finding };
     let most_per_s = Scale::SAMPLE_PER_S * times_that_fit(needed, space);
     let remedy = format!(
@@ -183,13 +183,16 @@ fn reach(context: &mut Context) -> Result<Finding, Failure> {
     let mut times_us = Vec::new();
     for _ in 0..ROUND_TRIPS {
         let start = Instant::now();
-        server.client.attempt(Call::Getattr(&server.export.root), &server.path, &[])?;
+        server.client.attempt(Request::Getattr(&server.export.root), &server.path, &[])?;
         times_us.push(start.elapsed().as_secs_f64() * 1e6);
     }
     times_us.sort_by(f64::total_cmp);
     let median_us = times_us[ROUND_TRIPS / 2];
     let addresses = server.addresses.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ");
-    let text = format!("mounted at {addresses}; a lone GETATTR takes {median_us:.0} µs");
+    let version = server.protocol().version;
+    let text = format!(
+        "mounted with NFSv{version} at {addresses}; a lone GETATTR takes {median_us:.0} µs"
+    );
     Ok(Finding::new(Topic::Reach, text).with("getattr_us", median_us))
 }
 
@@ -226,11 +229,11 @@ fn rights(context: &mut Context) -> Result<Finding, Failure> {
             format!("made and removed the folder {dir} as {user}"),
         ));
     };
-    let access = Call::Access { object: &folder.handle, rights: FOLDER_RIGHTS };
-    let granted = client.demand(access, dir, |reply| match reply {
-        Reply::Access { rights } => Some(rights),
-        _ => None,
-    })?;
+    let granted =
+        client.demand(Request::AccessDir(&folder.handle), dir, |response| match response {
+            Response::Rights(rights) => Some(rights),
+            _ => None,
+        })?;
     if granted & FOLDER_RIGHTS != FOLDER_RIGHTS {
         return Err(Failure::new(
             format!("{user} may not write in the folder {dir}"),
@@ -240,7 +243,7 @@ fn rights(context: &mut Context) -> Result<Finding, Failure> {
     Ok(Finding::new(Topic::Rights, format!("{user} may write in the folder {dir}")))
 }
 
-fn describe_space(space: Option<FsStat>, needed: Shortfall, scale: Scale) -> Finding {
+fn describe_space(space: Option<Space>, needed: Shortfall, scale: Scale) -> Finding {
     let Shortfall { bytes, inodes, .. } = needed;
     let free_bytes = space.filter(|space| space.total_bytes > 0).map(|space| space.available_bytes);
     let free_inodes =

@@ -18,6 +18,7 @@ impl Check<'_> {
         };
         checked.facts = Some(rig.facts().clone());
         let outcome = self.export(&mut rig, ceiling, checked);
+        rig.close();
         checked.calls = rig.calls();
         outcome
     }

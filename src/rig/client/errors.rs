@@ -4,7 +4,8 @@ use std::net::SocketAddr;
 
 use super::rpc::RpcError;
 use crate::data::units::printable;
-use crate::data::{Failure, Op, Transport, advice};
+use crate::data::{Failure, NfsVersion, Op, Transport, advice};
+use crate::engine::nfs4::ChoreFailure;
 use crate::workload::call::{CallError, ErrorKind};
 use crate::workload::provision::{TaskError, TaskFailure};
 
@@ -28,6 +29,7 @@ pub struct Identity {
     pub uid: u32,
     pub has_reserved_port: bool,
     pub transport: Transport,
+    pub version: NfsVersion,
 }
 
 pub fn no_nfs_service(server: SocketAddr, transport: Transport, error: RpcError) -> Failure {
@@ -76,6 +78,36 @@ impl Identity {
         Failure::new(format!("{op} of {path} failed: {what}"), remedy)
     }
 
+    /// For a call that was to make a session.
+    pub fn explain_chore(self, server: SocketAddr, failure: ChoreFailure) -> Failure {
+        let (ChoreFailure { name, error }, version) = (failure, self.version);
+        let remedy = match (error.kind, error.name) {
+            (ErrorKind::NoReply, _) => return stopped_answering(server, RpcError::Silence),
+            (ErrorKind::WrongVersion, status) => {
+                let other = match (version, status) {
+                    (NfsVersion::V4_2, "NFS4ERR_MINOR_VERS_MISMATCH") => "4.1 or 3",
+                    _ => "3 (wbgen does not speak 4.0)",
+                };
+                return Failure::new(
+                    format!("{server} does not offer NFS version {version} ({status})"),
+                    format!("Turn that on at the server, or give --nfs-version {other}."),
+                );
+            }
+            (ErrorKind::NoSpace, _) | (_, "NFS4ERR_RESOURCE" | "NFS4ERR_TOOSMALL") => {
+                "It has no room for another session. Give fewer --threads, or raise its limits on \
+                 sessions and their slots."
+                    .into()
+            }
+            (_, "NFS4ERR_STALE_CLIENTID") => {
+                "It forgot the client at once. See that the address leads to one and the same node."
+                    .into()
+            }
+            _ => self.remedy(Op::Session, error),
+        };
+        let cause = format!("{name} at {server} failed: the server answered {}", error.name);
+        Failure::new(cause, remedy)
+    }
+
     fn datagram_hint(self, op: Op) -> Option<&'static str> {
         (op == Op::Write && self.transport == Transport::Udp).then_some(DATAGRAM_REMEDY)
     }
@@ -97,6 +129,11 @@ impl Identity {
                 0 => format!("Servers treat root as user 65534 by default. {RIGHTS_REMEDY}"),
                 uid => format!("User {uid} may not do that. {RIGHTS_REMEDY}"),
             },
+            (_, BadCredentials) if name == "NFS4ERR_WRONGSEC" => {
+                return "The export takes other credentials than these, such as Kerberos, which \
+                        wbgen does not speak. Export it with sec=sys for this client, or try --auth."
+                    .into();
+            }
             (_, BadCredentials) => CREDENTIAL_REMEDY.into(),
             _ => return remedy_for_anyone(kind).into(),
         };
@@ -104,7 +141,8 @@ impl Identity {
         // FSINFO is the first, so a server that minds the port refuses that one.
         match (self.has_reserved_port, op, name) {
             (true, ..) => denial,
-            (false, Op::Fsinfo, "NFS3ERR_PERM" | "AUTH_TOOWEAK") => {
+            (false, Op::Fsinfo, "NFS3ERR_PERM" | "AUTH_TOOWEAK")
+            | (false, Op::Lookup | Op::Session, "NFS4ERR_PERM" | "AUTH_TOOWEAK") => {
                 format!("{PORT_REMEDY} Otherwise: {denial}")
             }
             (false, ..) => format!("{denial} Or: {PORT_REMEDY}"),
@@ -127,7 +165,13 @@ pub fn unknown_user(uid: u32, refusal: Failure) -> Failure {
 fn remedy_for_anyone(error: ErrorKind) -> &'static str {
     match error {
         ErrorKind::WrongVersion => {
-            "It does not offer NFS version 3, the only one that wbgen speaks. Turn that on."
+            "It does not offer NFS version 3. Turn that on, or give --nfs-version 4.1 over TCP."
+        }
+        ErrorKind::BadStateid => {
+            "The server takes no READ or WRITE without an OPEN. Leave out --stateid anonymous."
+        }
+        ErrorKind::Moved => {
+            "That file system is on another server, and wbgen follows no referral. Name that one."
         }
         ErrorKind::WrongService => {
             "That port does not serve NFS over this transport. Check --nfs-port and --transport."
@@ -158,7 +202,12 @@ mod tests {
     #[test]
     fn the_port_comes_first_where_it_explains_a_refusal() {
         let advice = |has_reserved_port, op, kind, name| {
-            let identity = Identity { uid: 7, has_reserved_port, transport: Transport::Tcp };
+            let identity = Identity {
+                uid: 7,
+                has_reserved_port,
+                transport: Transport::Tcp,
+                version: NfsVersion::V3,
+            };
             identity.remedy(op, CallError { kind, name })
         };
         let too_weak = |port| advice(port, Op::Fsinfo, ErrorKind::BadCredentials, "AUTH_TOOWEAK");

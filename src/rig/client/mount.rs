@@ -9,12 +9,16 @@ use super::mountd::MountEntry;
 use super::names::resolve;
 use super::nfs::{CallCount, NfsClient};
 use super::portmap::with_port;
+use super::protocol::Protocol;
+use super::pseudo_path::find_export;
 use super::rpc::RpcClient;
-use super::service_ports::ServicePorts;
-use crate::data::{AuthFlavor, Failure, Setup, Target, Transport};
-use crate::proto::nfs3::{self, Call, FsStat, Reply};
-use crate::proto::rpc::{CallHeader, Credential};
+use super::service_ports::{NFS_PORT, ServicePorts};
+use crate::data::{AuthFlavor, Failure, NfsVersion, Setup, Target, Transport};
+use crate::engine::CALL_OVERHEAD_BYTES;
+use crate::proto::rpc::Credential;
 use crate::rig::interrupt::Interrupt;
+use crate::workload::call::{ErrorKind, Request, Response, Space};
+use crate::workload::fileset::Handle;
 use crate::workload::traffic::Export;
 
 const MAX_TCP_DATA_BYTES: u32 = 1 << 20;
@@ -25,6 +29,8 @@ const MAX_LISTING_BYTES: u32 = 64 << 10;
 const SAFE_DATA_BYTES: u32 = 8 << 10;
 /// Set-up waits at least this long for a reply, however short the load's timeout is.
 const MIN_SET_UP_PATIENCE: Duration = Duration::from_secs(30);
+/// For a server that has just failed to mount, and may not be there at all.
+const SECOND_LOOK_PATIENCE: Duration = Duration::from_secs(1);
 
 /// Every server knows this user.
 const NOBODY: u32 = 65534;
@@ -34,11 +40,11 @@ pub struct Mount {
     pub addresses: Vec<SocketAddr>,
     pub path: String,
     pub export: Export,
-    pub header: CallHeader,
     pub auth: AuthFlavor,
     pub gid: u32,
     pub client: NfsClient,
-    _entry: MountEntry,
+    /// Version 4 has none.
+    _entry: Option<MountEntry>,
 }
 
 fn system_credential(setup: &Setup) -> (Credential, u32, u32) {
@@ -52,10 +58,10 @@ fn system_credential(setup: &Setup) -> (Credential, u32, u32) {
 }
 
 /// Mounts through the first host, and returns the addresses of all, with port 0.
-fn mount_first(
+fn mount_first<T>(
     target: &Target,
-    mount: impl Fn(SocketAddr) -> Result<MountEntry, Failure>,
-) -> Result<(MountEntry, Vec<SocketAddr>), Failure> {
+    mount: impl Fn(SocketAddr) -> Result<T, Failure>,
+) -> Result<(T, Vec<SocketAddr>), Failure> {
     let resolved = target.hosts.iter().map(|host| resolve(host)).collect::<Result<Vec<_>, _>>()?;
     let mut first = resolved[0][0];
     // A name often has an IPv6 address on which the server does not listen, or the reverse.
@@ -82,49 +88,106 @@ fn mount_first(
     Ok((mounted, addresses))
 }
 
-impl Mount {
-    pub fn open(target: &Target, setup: &Setup, interrupt: &Interrupt) -> Result<Mount, Failure> {
-        let (credential, uid, gid) = system_credential(setup);
-        let (path, calls) = (&target.export, CallCount::default());
-        let (mount, hosts) = mount_first(target, |host| {
-            MountEntry::new(&ServicePorts { host, setup, credential: &credential, interrupt }, path)
-        })?;
-        let addresses: Vec<_> = hosts.iter().map(|&host| with_port(host, mount.nfs_port)).collect();
-        let auth = mount.flavor(setup.auth)?;
-        let credential = if auth == AuthFlavor::Sys { credential } else { Credential::None };
-        let header = CallHeader::new(nfs3::PROGRAM, &credential);
+/// What all clients of one mount have in common.
+struct Dialer<'a> {
+    setup: &'a Setup,
+    interrupt: &'a Interrupt,
+    calls: CallCount,
+}
 
-        let client_of = |address, header: &CallHeader| {
-            let rpc = RpcClient::new(address, setup.transport, header.clone(), interrupt.clone());
-            NfsClient::new(rpc.leaving_from(&setup.sources), uid, calls.clone())
+impl Dialer<'_> {
+    fn client(&self, address: SocketAddr, version: NfsVersion, user: &Credential) -> NfsClient {
+        let (setup, protocol) = (self.setup, Protocol::new(version, user, self.setup));
+        let rpc = RpcClient::new(
+            address,
+            setup.transport,
+            protocol.header.clone(),
+            self.interrupt.clone(),
+        );
+        let uid = system_credential(setup).1;
+        NfsClient::new(rpc.leaving_from(&setup.sources), protocol, uid, self.calls.clone())
+    }
+
+    fn at_nfs_port(&self, host: SocketAddr, version: NfsVersion, user: &Credential) -> NfsClient {
+        self.client(with_port(host, self.setup.nfs_port.unwrap_or(NFS_PORT)), version, user)
+    }
+
+    /// Whether the first host speaks the version. `None` if it does not answer.
+    fn speaks(&self, target: &Target, version: NfsVersion) -> Option<bool> {
+        let ask = |host| {
+            let mut client = self.at_nfs_port(host, version, &system_credential(self.setup).0);
+            client.rpc.patience = SECOND_LOOK_PATIENCE;
+            let lacks = [ErrorKind::WrongVersion, ErrorKind::WrongService];
+            client.ask(Request::Null, "", |it| Ok(!it.is_err_and(|it| lacks.contains(&it.kind))))
         };
+        mount_first(target, ask).ok().map(|(speaks, _)| speaks)
+    }
+
+    fn mount(&self, target: &Target, version: NfsVersion) -> Result<Mount, Failure> {
+        let (setup, interrupt, path) = (self.setup, self.interrupt, &target.export);
+        let (credential, uid, gid) = system_credential(setup);
+        let (entry, hosts) = mount_first(target, |host| match version {
+            NfsVersion::V3 => {
+                let ports = ServicePorts { host, setup, credential: &credential, interrupt };
+                MountEntry::new(&ports, path).map(Some)
+            }
+            _ => {
+                self.at_nfs_port(host, version, &credential).ask(Request::Null, path, |_| Ok(None))
+            }
+        })?;
+        let port = entry.as_ref().map(|it| it.nfs_port).or(setup.nfs_port).unwrap_or(NFS_PORT);
+        let addresses: Vec<_> = hosts.iter().map(|&host| with_port(host, port)).collect();
+        let auth = match &entry {
+            Some(entry) => entry.flavor(setup.auth)?,
+            None => setup.auth.unwrap_or(AuthFlavor::Sys),
+        };
+        let credential = if auth == AuthFlavor::Sys { credential } else { Credential::None };
+
         let patience = MIN_SET_UP_PATIENCE.max(Duration::from_secs_f64(setup.timeout_s));
-        let mut client = client_of(addresses[0], &header);
-        let mut export = limits(&mut client, &mount, path, patience).map_err(|failure| {
+        let root = entry.as_ref().map(|entry| entry.root);
+        let mut client = self.client(addresses[0], version, &credential);
+        let mut export = limits(&mut client, root, path, patience).map_err(|failure| {
             let (nobody, ..) =
                 system_credential(&Setup { uid: Some(NOBODY), gid: Some(NOBODY), ..setup.clone() });
-            let mut other = client_of(addresses[0], &CallHeader::new(nfs3::PROGRAM, &nobody));
+            let mut other = self.client(addresses[0], version, &nobody);
             let is_the_user = client.is_rejected
                 && auth == AuthFlavor::Sys
-                && limits(&mut other, &mount, path, patience).is_ok();
+                && limits(&mut other, root, path, patience).is_ok();
             if is_the_user { unknown_user(uid, failure) } else { failure }
         })?;
         for &address in &addresses[1..] {
             let path = format!("{path} at {}", address.ip());
-            let other = limits(&mut client_of(address, &header), &mount, &path, patience)?;
+            let mut client = self.client(address, version, &credential);
+            let other = limits(&mut client, Some(export.root), &path, patience)?;
             export.max_read_bytes = export.max_read_bytes.min(other.max_read_bytes);
             export.max_write_bytes = export.max_write_bytes.min(other.max_write_bytes);
         }
-        Ok(Mount {
-            addresses,
-            path: path.clone(),
-            export,
-            header,
-            auth,
-            gid,
-            client,
-            _entry: mount,
-        })
+        Ok(Mount { addresses, path: path.clone(), export, auth, gid, client, _entry: entry })
+    }
+}
+
+impl Mount {
+    /// Where no version was chosen, a server without version 3 gets 4.1.
+    pub fn open(target: &Target, setup: &Setup, interrupt: &Interrupt) -> Result<Mount, Failure> {
+        let dialer = Dialer { setup, interrupt, calls: CallCount::default() };
+        let mounted = dialer.mount(target, setup.nfs_version.unwrap_or_default());
+        let is_open_to_4 = setup.nfs_version.is_none() && setup.transport == Transport::Tcp;
+        match mounted {
+            Err(Failure::Cannot { cause, remedy })
+                if is_open_to_4 && dialer.speaks(target, NfsVersion::V4_1) == Some(true) =>
+            {
+                if dialer.speaks(target, NfsVersion::V3) == Some(false) {
+                    return dialer.mount(target, NfsVersion::V4_1);
+                }
+                let other = "The server also speaks version 4: --nfs-version 4.1 tries that.";
+                Err(Failure::new(cause, format!("{remedy}\n{other}")))
+            }
+            mounted => mounted,
+        }
+    }
+
+    pub fn protocol(&self) -> &Protocol {
+        &self.client.protocol
     }
 
     /// A client with a connection of its own, for another thread.
@@ -135,10 +198,10 @@ impl Mount {
     /// The same, at any of the export's addresses.
     pub fn client_at(&self, server: SocketAddr, interrupt: Interrupt) -> NfsClient {
         let RpcClient { transport, patience, source, .. } = self.client.rpc;
-        let mut rpc = RpcClient::new(server, transport, self.header.clone(), interrupt);
+        let mut rpc = RpcClient::new(server, transport, self.protocol().header.clone(), interrupt);
         rpc.patience = patience;
         rpc.source = source.filter(|source| source.is_ipv4() == server.is_ipv4());
-        NfsClient::new(rpc, self.client.uid, self.client.calls.clone())
+        NfsClient::new(rpc, self.protocol().clone(), self.client.uid, self.client.calls.clone())
     }
 
     /// Returns once every address has accepted the connections that have been made to it. Some
@@ -149,44 +212,53 @@ impl Mount {
             client.rpc.server = address;
             client.rpc.source =
                 client.rpc.source.filter(|source| source.is_ipv4() == address.is_ipv4());
-            client.ask(Call::Null, &self.path, |_| Ok(()))
+            client.ask(Request::Null, &self.path, |_| Ok(()))
         })
     }
 
     /// The room on the file system that holds `dir`. `None` if the server does not tell.
-    pub fn space(&mut self, dir: &[u8]) -> Result<Option<FsStat>, Failure> {
-        self.client.ask(Call::Fsstat(dir), &self.path, |reply| match reply {
-            Ok(Reply::Fsstat(space)) => Ok(Some(space)),
+    pub fn space(&mut self, dir: &[u8]) -> Result<Option<Space>, Failure> {
+        self.client.ask(Request::Fsstat(dir), &self.path, |outcome| match outcome {
+            Ok(Response::Space(space)) => Ok(Some(space)),
             _ => Ok(None),
         })
     }
 }
 
-/// Makes a client's first calls, and gives it its patience.
+/// Makes a client's first calls, and gives it its patience. Without a `root`, it finds the export.
 fn limits(
     client: &mut NfsClient,
-    mount: &MountEntry,
+    root: Option<Handle>,
     path: &str,
     patience: Duration,
 ) -> Result<Export, Failure> {
     // No connection shows that anything listens, and UDP is often off. NULL waits for no disk.
     if client.rpc.transport == Transport::Udp {
-        client.ask(Call::Null, path, |_| Ok(()))?;
+        client.ask(Request::Null, path, |_| Ok(()))?;
     }
     client.rpc.patience = patience;
-    let info = client.demand(Call::Fsinfo(&mount.root), path, |reply| match reply {
-        Reply::Fsinfo(info) => Some(info),
+    let root = root.map_or_else(|| find_export(client, path), Ok)?;
+    let info = client.demand(Request::Fsinfo(&root), path, |response| match response {
+        Response::Limits(limits) => Some(limits),
         _ => None,
     })?;
+    let keeps_files_open = client.protocol.terms.is_some();
     let ours = match client.rpc.transport {
+        Transport::Tcp if keeps_files_open => {
+            let session = client.session_limits(path)?;
+            let overhead = CALL_OVERHEAD_BYTES as u32;
+            let kibs = session.call_bytes.min(session.reply_bytes) / overhead;
+            MAX_TCP_DATA_BYTES.min((kibs.max(2) - 1) * overhead)
+        }
         Transport::Tcp => MAX_TCP_DATA_BYTES,
         Transport::Udp => MAX_UDP_DATA_BYTES,
     };
-    let clamped = |theirs: u32| if theirs == 0 { SAFE_DATA_BYTES } else { theirs.min(ours) };
+    let clamped = |theirs: u32| if theirs == 0 { SAFE_DATA_BYTES } else { theirs }.min(ours);
     Ok(Export {
-        root: mount.root,
+        root,
         max_read_bytes: clamped(info.max_read_bytes),
         max_write_bytes: clamped(info.max_write_bytes),
         max_listing_bytes: MAX_LISTING_BYTES.min(ours),
+        keeps_files_open,
     })
 }

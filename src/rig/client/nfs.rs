@@ -1,43 +1,69 @@
 //! Single NFS calls for set-up, counted with all the others.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use super::conversation::{Breakdown, Conversation};
 use super::errors::{Identity, no_nfs_service, stopped_answering};
+use super::protocol::{Protocol, StateNeeds};
 use super::rpc::{RpcClient, RpcError};
-use crate::data::{Failure, Op, PerOp};
-use crate::engine::Nfs3;
-use crate::proto::nfs3::{Attrs, Call, Entry, Reply, ReplyError, Status};
-use crate::proto::rpc::Refusal;
-use crate::proto::xdr::Reader;
-use crate::workload::fileset::Handle;
+use crate::data::{Failure, Op, PerOpcode, WireCounts};
+use crate::engine::nfs4::{ChoreFailure, Nfs4Caller, Nfs4State};
+use crate::engine::{Addresses, Caller, Nfs3Caller};
+use crate::proto::nfs4::Limits;
+use crate::rig::interrupt::Interrupt;
+use crate::workload::call::{
+    Attrs, CallError, Decoded, ErrorKind, Outcome, Request, Response, SingleCall,
+};
+use crate::workload::fileset::{Entry, Handle};
 use crate::workload::provision::{Lister, TaskError, TaskFailure};
+use crate::workload::{DataShape, Payload};
 
-const BUSY_PATIENCE: Duration = Duration::from_secs(120);
+/// Longer than the grace period of a server that has restarted.
+pub const BUSY_PATIENCE: Duration = Duration::from_secs(120);
 const FIRST_BUSY_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_BUSY_PAUSE: Duration = Duration::from_secs(2);
+/// What is left behind goes with its lease.
+const LEAVING_PATIENCE: Duration = Duration::from_secs(2);
 const LISTING_BYTES: u32 = 8192;
+/// Each file is closed as soon as its call has ended.
+const ONE_CALL: StateNeeds =
+    StateNeeds { slots: 1, open_files: 0, writes: false, waits_out_delays: false };
 
 /// Every NFS call that any part of the rig has put on the wire.
 #[derive(Clone, Debug, Default)]
-pub struct CallCount(Arc<Mutex<PerOp<u64>>>);
+pub struct CallCount(Arc<Mutex<WireCounts>>);
 
 impl CallCount {
-    pub fn add(&self, calls: impl IntoIterator<Item = (Op, u64)>) {
-        let mut total = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        calls.into_iter().for_each(|(op, count)| total[op] += count);
+    fn lock(&self) -> MutexGuard<'_, WireCounts> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn get(&self) -> PerOp<u64> {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn add_calls(&self, calls: impl IntoIterator<Item = (Op, u64)>) {
+        let mut total = self.lock();
+        calls.into_iter().for_each(|(op, count)| total.calls[op] += count);
+    }
+
+    pub fn add_operations(&self, operations: PerOpcode<u64>) {
+        let mut total = self.lock();
+        operations.into_iter().for_each(|(opcode, count)| total.operations[opcode] += count);
+    }
+
+    pub fn get(&self) -> WireCounts {
+        *self.lock()
     }
 }
 
+/// Dropping it ends its session, if it has one.
 pub struct NfsClient {
     pub rpc: RpcClient,
+    pub protocol: Protocol,
+    /// Of version 4, from its first call on.
+    state: Option<Nfs4State>,
+    born: Instant,
     pub uid: u32,
     pub calls: CallCount,
-    /// How long a call is tried again while the server answers JUKEBOX.
+    /// How long a call is tried again while the server asks for that.
     pub busy_patience: Duration,
     /// The last reply may be to a second copy of its call, whose first copy did the work.
     pub last_was_resent: bool,
@@ -48,9 +74,12 @@ pub struct NfsClient {
 }
 
 impl NfsClient {
-    pub fn new(rpc: RpcClient, uid: u32, calls: CallCount) -> NfsClient {
+    pub fn new(rpc: RpcClient, protocol: Protocol, uid: u32, calls: CallCount) -> NfsClient {
         NfsClient {
             rpc,
+            protocol,
+            state: None,
+            born: Instant::now(),
             uid,
             calls,
             busy_patience: BUSY_PATIENCE,
@@ -65,32 +94,26 @@ impl NfsClient {
             uid: self.uid,
             has_reserved_port: self.rpc.has_reserved_port,
             transport: self.rpc.transport,
+            version: self.protocol.version,
         }
     }
 
-    /// Makes a call and has `take` act on the reply. `path` is for the message if that fails.
+    /// Makes a call and has `take` act on its outcome. `path` is for the message if that fails.
     pub fn ask<T>(
         &mut self,
-        call: Call<'_>,
+        request: Request<'_>,
         path: &str,
-        take: impl FnOnce(Result<Reply<'_>, ReplyError>) -> Result<T, TaskError>,
+        take: impl FnOnce(Outcome<'_, Decoded>) -> Result<T, TaskError>,
     ) -> Result<T, Failure> {
-        let (op, mut args) = (call.op(), Vec::new());
-        call.put(&mut args, |_| {});
         let (began, mut pause) = (Instant::now(), FIRST_BUSY_PAUSE);
         loop {
-            let exchanged = self.rpc.exchange(op as u32, &args);
-            self.last_was_resent = self.rpc.transmissions > 1;
-            self.calls.add([(op, std::mem::take(&mut self.rpc.transmissions))]);
-            self.is_unanswered = exchanged.is_err();
-            let bytes = exchanged.map_err(|error| self.unreachable(error))?;
-            let reply = Reply::read(op, Reader::new(&bytes));
-            self.is_rejected = matches!(reply, Err(ReplyError::Refused(Refusal::Auth(_))));
-            if reply != Err(ReplyError::Nfs(Status::JUKEBOX))
-                || began.elapsed() > self.busy_patience
-            {
-                let failure = |error| TaskFailure { op, path: path.into(), error };
-                return take(reply).map_err(|error| self.identity().explain(failure(error)));
+            let call = self.converse(Some(request), path, false)?;
+            let kind = call.outcome().err().map(|error| error.kind);
+            self.is_rejected = kind == Some(ErrorKind::BadCredentials);
+            if kind != Some(ErrorKind::TryLater) || began.elapsed() > self.busy_patience {
+                let failure = |error| TaskFailure { op: request.op(), path: path.into(), error };
+                return take(call.outcome())
+                    .map_err(|error| self.identity().explain(failure(error)));
             }
             if self.rpc.interrupt.is_raised() {
                 return Err(Failure::Interrupted);
@@ -100,6 +123,81 @@ impl NfsClient {
         }
     }
 
+    /// Without a request, it only sees to the session.
+    fn converse<'r>(
+        &mut self,
+        request: Option<Request<'r>>,
+        path: &str,
+        is_leaving: bool,
+    ) -> Result<SingleCall<'r>, Failure> {
+        let source = SingleCall::new(request.unwrap_or(Request::Null));
+        let payload = || Payload::new(DataShape::RANDOM, 0);
+        let addresses = Addresses::new(&[self.rpc.server], 0);
+        let state =
+            self.state.take().or_else(|| self.protocol.state(payload(), ONE_CALL, &addresses, 0));
+        let mut conversation = Conversation {
+            rpc: &mut self.rpc,
+            calls: &self.calls,
+            born: self.born,
+            patience: self.busy_patience,
+            name_bytes: path.len(),
+            was_resent: false,
+        };
+        let (source, outcome) = match state {
+            None => {
+                let mut caller = Nfs3Caller { source, kit: self.protocol.kit(payload(), 1) };
+                let outcome = conversation.hold(&mut caller, request.is_some());
+                (caller.source, outcome)
+            }
+            Some(mut state) => {
+                state.options.writes = matches!(request, Some(Request::Write { .. }));
+                let mut caller = Nfs4Caller { source, state };
+                if is_leaving {
+                    caller.leave();
+                }
+                let outcome = conversation.hold(&mut caller, request.is_some());
+                let Nfs4Caller { source, mut state } = caller;
+                self.calls.add_operations(std::mem::take(&mut state.operations));
+                self.protocol.terms = Some(state.terms);
+                self.state = Some(state).filter(|_| !is_leaving);
+                (source, outcome)
+            }
+        };
+        self.last_was_resent = conversation.was_resent;
+        self.is_unanswered = matches!(outcome, Err(Breakdown::Rpc(_)));
+        match outcome {
+            Ok(()) => Ok(source),
+            Err(Breakdown::Rpc(error)) => Err(self.unreachable(error)),
+            Err(Breakdown::Chore(failure)) => {
+                self.is_rejected = failure.error.kind == ErrorKind::BadCredentials;
+                Err(self.explain_chore(failure))
+            }
+        }
+    }
+
+    pub fn explain_chore(&self, failure: ChoreFailure) -> Failure {
+        self.identity().explain_chore(self.rpc.server, failure)
+    }
+
+    /// Makes the session if need be. Only for version 4.
+    pub fn session_limits(&mut self, path: &str) -> Result<Limits, Failure> {
+        self.converse(None, path, false)?;
+        let limits = self.state.as_ref().and_then(Nfs4State::limits);
+        limits.ok_or_else(|| self.unreachable(RpcError::Malformed))
+    }
+
+    /// Ends the session, even after an interrupt. A later call makes a new one.
+    pub fn leave(&mut self) {
+        if self.state.is_none() {
+            return;
+        }
+        let interrupt = std::mem::replace(&mut self.rpc.interrupt, Interrupt::default());
+        let patience = (self.rpc.patience, self.busy_patience);
+        (self.rpc.patience, self.busy_patience) = (LEAVING_PATIENCE, LEAVING_PATIENCE);
+        _ = self.converse(None, "", true);
+        (self.rpc.interrupt, (self.rpc.patience, self.busy_patience)) = (interrupt, patience);
+    }
+
     fn unreachable(&self, error: RpcError) -> Failure {
         match self.rpc.has_answered() {
             true => stopped_answering(self.rpc.server, error),
@@ -107,26 +205,26 @@ impl NfsClient {
         }
     }
 
-    /// For a call that must succeed, and of whose reply `pick` wants a part.
+    /// For a call that must succeed, and of whose response `pick` wants a part.
     pub fn demand<T>(
         &mut self,
-        call: Call<'_>,
+        request: Request<'_>,
         path: &str,
-        pick: impl FnOnce(Reply<'_>) -> Option<T>,
+        pick: impl FnOnce(Response<'_, Decoded>) -> Option<T>,
     ) -> Result<T, Failure> {
-        self.ask(call, path, |reply| pick(reply?).ok_or(ReplyError::Malformed.into()))
+        self.ask(request, path, |outcome| pick(outcome?).ok_or(CallError::MALFORMED.into()))
     }
 
     /// Returns the error if it is one of `tolerated`.
     pub fn attempt(
         &mut self,
-        call: Call<'_>,
+        request: Request<'_>,
         path: &str,
-        tolerated: &[Status],
-    ) -> Result<Option<Status>, Failure> {
-        self.ask(call, path, |reply| match reply {
+        tolerated: &[ErrorKind],
+    ) -> Result<Option<ErrorKind>, Failure> {
+        self.ask(request, path, |outcome| match outcome {
             Ok(_) => Ok(None),
-            Err(ReplyError::Nfs(status)) if tolerated.contains(&status) => Ok(Some(status)),
+            Err(error) if tolerated.contains(&error.kind) => Ok(Some(error.kind)),
             Err(error) => Err(error.into()),
         })
     }
@@ -138,21 +236,18 @@ impl NfsClient {
         name: &str,
         path: &str,
     ) -> Result<Option<(Handle, Attrs)>, Failure> {
-        let found = self.ask(
-            Call::Lookup(Entry { dir, name: name.as_bytes() }),
-            path,
-            |reply| match reply {
-                Ok(Reply::Object { handle: Some(handle), attrs }) => {
-                    Ok(Some((Handle::new(handle), attrs.copied())))
-                }
-                Err(ReplyError::Nfs(Status::NOENT)) => Ok(None),
-                reply => Err(reply.err().unwrap_or(ReplyError::Malformed).into()),
-            },
-        )?;
+        let lookup = Request::Lookup(Entry { dir, name: name.as_bytes() });
+        let found = self.ask(lookup, path, |outcome| match outcome {
+            Ok(Response::Object { handle: Some(handle), attrs }) => {
+                Ok(Some((Handle::new(handle), attrs)))
+            }
+            Err(CallError { kind: ErrorKind::NotFound, .. }) => Ok(None),
+            outcome => Err(TaskError::unexpected(outcome)),
+        })?;
         let Some((handle, attrs)) = found else { return Ok(None) };
         let getattr = || {
-            self.demand(Call::Getattr(&handle), path, |reply| match reply {
-                Reply::Attrs(attrs) => attrs.copied(),
+            self.demand(Request::Getattr(&handle), path, |response| match response {
+                Response::Attrs(attrs) => attrs,
                 _ => None,
             })
         };
@@ -163,8 +258,8 @@ impl NfsClient {
     pub fn names(&mut self, dir: &[u8], path: &str, limit: usize) -> Result<Vec<Vec<u8>>, Failure> {
         let (mut names, mut next) = (Vec::new(), Some(Lister::new(false, LISTING_BYTES)));
         while let Some(lister) = next.filter(|_| names.len() < limit) {
-            next = self.ask(Nfs3::call(lister.request(dir)), path, |reply| {
-                lister.advance(Nfs3::outcome(reply), |entry| {
+            next = self.ask(lister.request(dir), path, |outcome| {
+                lister.advance(outcome, |entry| {
                     names.push(entry.name.to_vec());
                     Ok(())
                 })
@@ -174,5 +269,11 @@ impl NfsClient {
         names.sort();
         names.dedup();
         Ok(names)
+    }
+}
+
+impl Drop for NfsClient {
+    fn drop(&mut self) {
+        self.leave();
     }
 }

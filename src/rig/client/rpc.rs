@@ -111,10 +111,19 @@ impl RpcClient {
 
     /// Makes a call, and returns the reply from after its xid and message type.
     pub fn exchange(&mut self, procedure: u32, args: &[u8]) -> Result<Vec<u8>, RpcError> {
-        self.xid = self.xid.wrapping_add(1);
-        let mut call = Vec::new();
-        self.header.put(&mut call, self.xid, procedure);
+        let (xid, mut call) = (self.next_xid(), Vec::new());
+        self.header.put(&mut call, xid, procedure);
         call.raw(args);
+        self.exchange_message(xid, call)
+    }
+
+    pub fn next_xid(&mut self) -> u32 {
+        self.xid = self.xid.wrapping_add(1);
+        self.xid
+    }
+
+    /// The same for a call that has its header.
+    pub fn exchange_message(&mut self, xid: u32, mut call: Vec<u8>) -> Result<Vec<u8>, RpcError> {
         if self.transport == Transport::Tcp {
             call.splice(..0, record::mark(call.len()));
         }
@@ -123,7 +132,7 @@ impl RpcClient {
         loop {
             let is_datagram = self.transport == Transport::Udp;
             let until = if is_datagram { deadline.min(Instant::now() + retry) } else { deadline };
-            let error = match self.send(&call).and_then(|()| self.await_reply(until)) {
+            let error = match self.send(&call).and_then(|()| self.await_reply(xid, until)) {
                 Ok(reply) => {
                     self.has_answered = true;
                     return Ok(reply);
@@ -184,7 +193,7 @@ impl RpcClient {
         Ok(())
     }
 
-    fn await_reply(&mut self, until: Instant) -> Result<Vec<u8>, RpcError> {
+    fn await_reply(&mut self, xid: u32, until: Instant) -> Result<Vec<u8>, RpcError> {
         let mut piece = vec![0; 1 << 16];
         while let Some(channel) = &self.channel
             && let Some(left) = until.checked_duration_since(Instant::now())
@@ -201,7 +210,7 @@ impl RpcClient {
             };
             let mut reply = None;
             let mut take = |mut message: Reader<'_>| {
-                if rpc::reply_xid(&mut message) == Ok(self.xid) {
+                if rpc::reply_xid(&mut message) == Ok(xid) {
                     reply = Some(message.rest().to_vec());
                 }
             };

@@ -11,7 +11,7 @@ use crate::proto::rpc::{CallHeader, Credential, Refusal};
 use crate::proto::{mount, nfs3};
 use crate::rig::interrupt::Interrupt;
 
-const NFS_PORT: u16 = 2049;
+pub const NFS_PORT: u16 = 2049;
 const PORT_FLAGS: &str = "--nfs-port and --mount-port";
 
 pub struct ServicePorts<'a> {

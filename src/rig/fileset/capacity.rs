@@ -2,10 +2,10 @@
 
 use crate::data::units::{bytes_text, count_text};
 use crate::data::{Failure, Fill};
-use crate::proto::nfs3::FsStat;
 use crate::rig::client::errors::SHRINK_REMEDY;
 use crate::rig::rank_share::RankShare;
 use crate::sys::memory;
+use crate::workload::call::Space;
 use crate::workload::fileset::{Layout, Scale};
 use crate::workload::provision::{BLOCK_BYTES, Shortfall};
 use crate::workload::{Growth, Workload};
@@ -76,7 +76,7 @@ pub fn check_memory(layout: &Layout) -> Result<(), Failure> {
 }
 
 /// A total of zero means that the server does not know.
-pub fn check_free_space(needed: Shortfall, space: FsStat) -> Result<(), Failure> {
+pub fn check_free_space(needed: Shortfall, space: Space) -> Result<(), Failure> {
     let (needs, has) = if space.total_bytes > 0 && needed.bytes > space.available_bytes {
         (bytes_text(needed.bytes), bytes_text(space.available_bytes))
     } else if space.total_files > 0 && needed.inodes > space.available_files {
@@ -96,7 +96,7 @@ pub fn check_room_to_grow(
     needed: Shortfall,
     growth: Growth,
     orphans: usize,
-    space: FsStat,
+    space: Space,
 ) -> Result<(), Failure> {
     let [inodes, dirs] = [growth.inodes, growth.dirs].map(|it| it.saturating_sub(orphans as u64));
     let grown = Shortfall {
@@ -121,7 +121,7 @@ pub fn check_room_to_grow(
 }
 
 /// How often `needed` goes into the free space. Infinite if nothing limits it.
-pub fn times_that_fit(needed: Shortfall, space: FsStat) -> f64 {
+pub fn times_that_fit(needed: Shortfall, space: Space) -> f64 {
     let times = |total: u64, free: u64, needed: u64| match total.min(needed) {
         0 => f64::INFINITY,
         _ => free as f64 / needed as f64,
@@ -134,7 +134,7 @@ pub fn times_that_fit(needed: Shortfall, space: FsStat) -> f64 {
 }
 
 /// A round number that fills at most half of the free space, since a load adds files and data.
-pub fn files_that_fit(needed: Shortfall, space: FsStat) -> Option<u64> {
+pub fn files_that_fit(needed: Shortfall, space: Space) -> Option<u64> {
     let files = (needed.files as f64 * times_that_fit(needed, space) / 2.0) as u64;
     let unit = 10u64.pow(files.checked_ilog10()?);
     Some(files / unit * unit)
@@ -148,7 +148,7 @@ mod tests {
     fn a_refusal_names_a_number_of_files_that_fits() {
         let needed = Shortfall { files: 100_000, inodes: 100_000, bytes: 3 << 30 };
         let refusal = |available_bytes, available_files| {
-            let space = FsStat {
+            let space = Space {
                 total_bytes: 1 << 40,
                 available_bytes,
                 total_files: 1 << 30,

@@ -7,7 +7,7 @@ use super::folder::{Folder, MARKER, is_set_name};
 use super::lock::{Lock, is_lock_name};
 use super::populate::{Provisioner, Work};
 use super::provisioner::NetworkProvisioner;
-use crate::data::{Failure, PerOp, Setup};
+use crate::data::{Failure, Setup, WireCounts};
 use crate::rig::context::Context;
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
@@ -33,15 +33,21 @@ pub fn clean(
     setup: &Setup,
     notifier: Arc<dyn Notifier>,
     interrupt: Interrupt,
-) -> Result<(Cleaned, PerOp<u64>), Failure> {
+) -> Result<(Cleaned, WireCounts), Failure> {
     let target = setup
         .target
         .as_ref()
         .ok_or_else(|| Failure::new("there is no export to clean", "Name it, as host:/export."))?;
-    let no_data = DataShape { compression_ratio: 1.0, dedup_ratio: 1.0 };
-    let mut context =
-        Context::open(target, setup.clone(), usable_cores(setup)?, no_data, notifier, interrupt)?;
+    let mut context = Context::open(
+        target,
+        setup.clone(),
+        usable_cores(setup)?,
+        DataShape::RANDOM,
+        notifier,
+        interrupt,
+    )?;
     let cleaned = clean_folder(&mut context, None)?;
+    context.mount.client.leave();
     Ok((cleaned, context.mount.client.calls.get()))
 }
 

@@ -4,10 +4,9 @@ use std::time::Duration;
 
 use crate::data::Failure;
 use crate::data::units::printable;
-use crate::proto::nfs3::{Call, CreateHow, Entry, FileType, SetAttrs, Status};
 use crate::rig::client::nfs::NfsClient;
-use crate::workload::call::{DIR_MODE, FILE_MODE};
-use crate::workload::fileset::{Handle, SetRoot};
+use crate::workload::call::{ErrorKind, FileType, Request};
+use crate::workload::fileset::{Entry, Handle, SetRoot};
 
 /// The marker's name carries the format version, since some servers keep no data.
 const MARKER_PREFIX: &str = "WBGEN-FOLDER-V";
@@ -117,8 +116,7 @@ impl Folder {
         };
         let (parent, name) = Folder::parent(client, root, path)?.ok_or_else(gone)?;
         let entry = Entry { dir: &parent, name: name.as_bytes() };
-        let mkdir = Call::Mkdir { entry, attrs: SetAttrs::with_mode(DIR_MODE) };
-        let existed = client.attempt(mkdir, path, &[Status::EXIST])?.is_some();
+        let existed = client.attempt(Request::Mkdir(entry), path, &[ErrorKind::Exists])?.is_some();
         let was_resent = client.last_was_resent;
         let folder = Folder::look_up(client, parent, name, path)?.ok_or_else(gone)?;
         // Someone was quicker, unless that was the first copy of this very MKDIR.
@@ -127,7 +125,7 @@ impl Folder {
         }
         if let Err(failure) = folder.create(client, MARKER, &[]) {
             // Unmarked, it would stand in the way of the next run. It is still empty.
-            _ = client.attempt(Call::Rmdir(entry), path, &[]);
+            _ = client.attempt(Request::Rmdir(entry), path, &[]);
             return Err(failure);
         }
         Ok(folder)
@@ -155,15 +153,13 @@ impl Folder {
         path: &str,
     ) -> Result<Option<Folder>, Failure> {
         match client.find(&parent, name, path)? {
-            Some((handle, attrs)) if attrs.file_type() == Some(FileType::Directory) => {
-                Ok(Some(Folder {
-                    handle,
-                    path: path.into(),
-                    fsid: attrs.fsid(),
-                    parent,
-                    name: name.into(),
-                }))
-            }
+            Some((handle, attrs)) if attrs.file_type == FileType::Directory => Ok(Some(Folder {
+                handle,
+                path: path.into(),
+                fsid: attrs.fsid,
+                parent,
+                name: name.into(),
+            })),
             Some(_) => Err(not_a_folder(path)),
             None => Ok(None),
         }
@@ -187,25 +183,30 @@ impl Folder {
         &self,
         client: &mut NfsClient,
         name: &str,
-        tolerated: &[Status],
-    ) -> Result<Option<Status>, Failure> {
+        tolerated: &[ErrorKind],
+    ) -> Result<Option<ErrorKind>, Failure> {
         let entry = Entry { dir: &self.handle, name: name.as_bytes() };
-        let how = CreateHow::Unchecked(SetAttrs::with_mode(FILE_MODE));
-        client.attempt(Call::Create { entry, how }, &self.path_of(name), tolerated)
+        let create = Request::Create { entry, guarded: false, size_bytes: None };
+        client.attempt(create, &self.path_of(name), tolerated)
     }
 
     pub fn remove(&self, client: &mut NfsClient, name: &str) -> Result<(), Failure> {
         let entry = Entry { dir: &self.handle, name: name.as_bytes() };
-        client.attempt(Call::Remove(entry), &self.path_of(name), &[Status::NOENT]).map(drop)
+        client
+            .attempt(Request::Remove(entry), &self.path_of(name), &[ErrorKind::NotFound])
+            .map(drop)
     }
 
     /// Removes the marker and the folder. If something has appeared in it, both stay.
     pub fn dissolve(&self, client: &mut NfsClient) -> Result<bool, Failure> {
         self.remove(client, MARKER)?;
-        let rmdir = Call::Rmdir(Entry { dir: &self.parent, name: self.name.as_bytes() });
-        let outcome =
-            client.attempt(rmdir, &self.path, &[Status::NOENT, Status::NOTEMPTY, Status::EXIST]);
-        if matches!(outcome, Ok(None | Some(Status::NOENT))) {
+        let rmdir = Request::Rmdir(Entry { dir: &self.parent, name: self.name.as_bytes() });
+        let outcome = client.attempt(
+            rmdir,
+            &self.path,
+            &[ErrorKind::NotFound, ErrorKind::NotEmpty, ErrorKind::Exists],
+        );
+        if matches!(outcome, Ok(None | Some(ErrorKind::NotFound))) {
             return Ok(true);
         }
         self.create(client, MARKER, &[])?;

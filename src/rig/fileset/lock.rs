@@ -16,11 +16,11 @@ use rustix::process::{Pid, test_kill_process};
 use super::folder::Folder;
 use crate::data::Failure;
 use crate::data::units::printable;
-use crate::proto::nfs3::{Call, Reply, SetAttrs, Status};
 use crate::rig::client::mount::Mount;
 use crate::rig::client::nfs::NfsClient;
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
+use crate::workload::call::{ErrorKind, Request, Response};
 
 const BEAT: Duration = Duration::from_secs(2);
 /// Looks are counted, not timed, so a slow server stretches the watch as it does the beats.
@@ -99,7 +99,7 @@ impl Lock {
         notifier: &dyn Notifier,
     ) -> Result<(Lock, Vec<String>), Failure> {
         let owner = Owner::this_run();
-        let full = if even_if_full { &[Status::NOSPC, Status::DQUOT][..] } else { &[] };
+        let full = if even_if_full { &[ErrorKind::NoSpace][..] } else { &[] };
         let exists = folder.create(&mut mount.client, &owner.name(), full)?.is_none();
         let mut lock = Lock { is_lost: Arc::default(), beating: None };
         if exists {
@@ -162,9 +162,9 @@ impl Lock {
 fn true_size(client: &mut NfsClient, folder: &Folder, name: &str) -> Result<Option<u64>, Failure> {
     let path = folder.path_of(name);
     let Some((file, attrs)) = client.find(&folder.handle, name, &path)? else { return Ok(None) };
-    let offset = attrs.size_bytes();
-    client.ask(Call::Read { file: &file, offset, bytes: LOOK_BYTES }, &path, |reply| {
-        let beyond = if let Ok(Reply::Read { bytes }) = reply { bytes } else { 0 };
+    let offset = attrs.size_bytes;
+    client.ask(Request::Read { file: &file, offset, bytes: LOOK_BYTES }, &path, |reply| {
+        let beyond = if let Ok(Response::Read { bytes }) = reply { bytes } else { 0 };
         Ok(Some(offset.saturating_add(beyond.into())))
     })
 }
@@ -219,8 +219,7 @@ impl Heartbeat {
             // By name each time, since a server may go on serving the handle of a removed file.
             match self.client.find(&self.folder.handle, &self.name, &path) {
                 Ok(Some((object, _))) => {
-                    let attrs = SetAttrs::with_size(beats);
-                    let beat = Call::Setattr { object: &object, attrs, if_ctime: None };
+                    let beat = Request::Resize { file: &object, size_bytes: beats };
                     _ = self.client.attempt(beat, &path, &[]);
                 }
                 Ok(None) => return self.is_lost.store(true, Ordering::Relaxed),

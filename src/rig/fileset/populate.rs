@@ -2,8 +2,8 @@
 
 use super::capacity::{check_free_space, check_room_to_grow};
 use crate::data::{Failure, Fill, Pace};
-use crate::proto::nfs3::FsStat;
 use crate::workload::Workload;
+use crate::workload::call::Space;
 use crate::workload::fileset::{Catalogue, Kind, Layout, SetRoot};
 use crate::workload::provision::{Builder, Shelver, Shortfall, SpareCounts, Survey, Task};
 use crate::workload::traffic::Export;
@@ -35,7 +35,7 @@ pub trait Provisioner {
     fn try_procedures(&mut self, workload: &Workload) -> Result<(), Failure>;
 
     /// The room in the folder. `None` if the server does not tell.
-    fn space(&mut self) -> Result<Option<FsStat>, Failure>;
+    fn space(&mut self) -> Result<Option<Space>, Failure>;
 }
 
 /// The file set that the next load needs.

@@ -7,7 +7,6 @@ use std::time::Duration;
 use super::folder::Folder;
 use crate::data::units::bytes_text;
 use crate::data::{Failure, Op, Transport, advice};
-use crate::engine::Nfs3;
 use crate::rig::client::nfs::NfsClient;
 use crate::rig::context::Context;
 use crate::workload::Workload;
@@ -85,7 +84,7 @@ impl Probe<'_> {
     fn ask(&mut self, request: Request<'_>) -> Result<Option<CallError>, Failure> {
         use ErrorKind::{Denied, Exists, NotFound, Other, UnknownOperation, Unsupported};
         let op = request.op();
-        self.client.ask(Nfs3::call(request), &self.path, |reply| match Nfs3::outcome(reply) {
+        self.client.ask(request, &self.path, |outcome| match outcome {
             Ok(_) | Err(CallError { kind: Exists, .. }) => Ok(None),
             // The first copy of a call that was sent twice has done the work.
             Err(CallError { kind: NotFound, .. })
@@ -155,6 +154,8 @@ impl Probe<'_> {
             (Request::Null, None),
             (Request::Getattr(file), None),
             (Request::Access(file), None),
+            (Request::Open(file), None),
+            (Request::Close(file), None),
             (Request::Write { file, offset: 0, bytes: write_bytes.min(512), stable: false }, None),
             (Request::Commit(file), None),
             (Request::Read { file, offset: 0, bytes: 512 }, None),

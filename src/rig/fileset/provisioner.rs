@@ -9,17 +9,21 @@ use super::lock::Lock;
 use super::populate::{Provisioner, Work};
 use super::probe;
 use crate::data::{Failure, Grid, Pace, PerOp};
-use crate::engine::{Addresses, Engine, Lane, Recorder, Settings};
+use crate::engine::{Adapter, Addresses, Engine, Lane, Recorder, Settings};
 use crate::net::{Link, LinkUser};
-use crate::proto::nfs3::FsStat;
 use crate::rig::client::connector::WorkerSockets;
+use crate::rig::client::protocol::StateNeeds;
 use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
+use crate::rig::sessions;
 use crate::sys::cores::Confined;
 use crate::workload::Workload;
+use crate::workload::call::Space;
 use crate::workload::provision::{SharedTask, Task, TaskRunner, Window};
 
 const PROGRESS_EVERY_NS: u64 = 50_000_000;
 const RETRIES: u8 = 7;
+/// More are opened if these run short.
+const FIRST_SLOTS: u32 = 256;
 
 pub struct NetworkProvisioner<'a> {
     pub context: &'a mut Context,
@@ -66,7 +70,7 @@ impl Provisioner for NetworkProvisioner<'_> {
         Ok(())
     }
 
-    fn space(&mut self) -> Result<Option<FsStat>, Failure> {
+    fn space(&mut self) -> Result<Option<Space>, Failure> {
         self.context.mount.space(&self.folder.handle)
     }
 }
@@ -84,9 +88,8 @@ fn run_workers<C: Task>(
         let addresses = Addresses::new(&servers, context.share.first_address);
         let runner = task.runner(window.clone(), addresses.count());
         let (depth, shows_progress_of) = (window.most_calls(), (index == 0).then_some(task));
-        let run = TaskRun { context, lock, runner, addresses, depth, shows_progress_of };
-        context.mount.client.calls.add(sockets.run(context.max_message_bytes(), run)?);
-        Ok(())
+        let run = TaskRun { context, lock, addresses, depth, shows_progress_of };
+        sockets.run(context.max_message_bytes(), (run, runner))?
     };
     std::thread::scope(|scope| {
         let mut shares = sockets.into_iter().enumerate();
@@ -104,18 +107,35 @@ fn run_workers<C: Task>(
 struct TaskRun<'a, C: Task> {
     context: &'a Context,
     lock: &'a Lock,
-    runner: TaskRunner<'a, C>,
     addresses: Addresses,
     depth: u32,
     shows_progress_of: Option<&'a SharedTask<C>>,
 }
 
-impl<C: Task> LinkUser for TaskRun<'_, C> {
-    /// The calls that it put on the wire.
-    type Output = PerOp<u64>;
+impl<C: Task> LinkUser for (TaskRun<'_, C>, TaskRunner<'_, C>) {
+    type Output = Result<(), Failure>;
 
-    fn run(self, mut link: impl Link) -> io::Result<Self::Output> {
-        let TaskRun { context, lock, runner, addresses, depth, shows_progress_of } = self;
+    fn run(self, link: impl Link) -> io::Result<Self::Output> {
+        let (run @ TaskRun { context, .. }, runner) = self;
+        if !context.speaks_version_4() {
+            return run.carry(context.nfs3_caller(runner, &run.addresses), link);
+        }
+        let (slots, open_files) = (run.depth.min(FIRST_SLOTS), context.open_files());
+        let needs = StateNeeds { slots, open_files, writes: true, waits_out_delays: false };
+        run.carry(context.nfs4_caller(runner, needs, &run.addresses, 0), link)
+    }
+}
+
+impl<C: Task> TaskRun<'_, C> {
+    fn carry(&self, caller: impl Adapter, mut link: impl Link) -> io::Result<Result<(), Failure>> {
+        let TaskRun { context, lock, ref addresses, depth, shows_progress_of } = *self;
+        let counts = &context.mount.client.calls;
+        let (caller, established) =
+            sessions::establish(caller, &mut link, addresses, context, Adapter::take_failure)?;
+        if established.is_err() {
+            counts.add_operations(caller.finish().1);
+            return Ok(established);
+        }
         let settings = Settings {
             pace: Pace::Closed { depth },
             lane: Lane::ONLY,
@@ -128,10 +148,8 @@ impl<C: Task> LinkUser for TaskRun<'_, C> {
         };
         let no_mix = PerOp::default();
         let grid = Grid { interval_ns: PROGRESS_EVERY_NS, anchor_ns: 0 };
-        let (recorder, _) = Recorder::across(grid, &no_mix, &addresses);
-        let caller = context.caller(runner, link.connections());
-        let mut engine =
-            Engine::new(&settings, &no_mix, caller, recorder, &link).across(&addresses);
+        let (recorder, _) = Recorder::across(grid, &no_mix, addresses);
+        let mut engine = Engine::new(&settings, &no_mix, caller, recorder, &link).across(addresses);
         let start = Instant::now();
         let (mut now_ns, mut progress_ns) = (0, 0);
         while !engine.is_done(now_ns) {
@@ -150,7 +168,11 @@ impl<C: Task> LinkUser for TaskRun<'_, C> {
                 }
             }
         }
+        sessions::leave(&mut engine, &mut link, start, context)?;
         link.shut_down()?;
-        Ok(engine.finish(&mut link, now_ns).calls)
+        let ending = engine.finish(&mut link, start.elapsed().as_nanos() as u64);
+        counts.add_calls(ending.calls);
+        counts.add_operations(ending.caller.finish().1);
+        Ok(Ok(()))
     }
 }

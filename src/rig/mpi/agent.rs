@@ -146,7 +146,7 @@ impl Agent {
         if has_stats {
             self.sender.send(Event::Stats(Stats::End));
         }
-        self.sender.send(Event::Report(Report::Done(outcome, calls.into_values().collect())));
+        self.sender.send(Event::Report(Report::Done(outcome, calls.values().collect())));
     }
 
     fn open(&mut self, number: u32, assignment: Assignment) -> Result<Answer, Failure> {

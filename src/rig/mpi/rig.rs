@@ -10,7 +10,9 @@ use super::leader::Leader;
 use super::message::{Answer, Assignment, Job, Order};
 use super::round::{Round, TrialRun};
 use super::trial_end;
-use crate::data::{Failure, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, TrialEnd};
+use crate::data::{
+    Failure, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, TrialEnd, WireCounts,
+};
 use crate::rig::fileset::clean::Cleaned;
 use crate::rig::interrupt::Interrupt;
 use crate::rig::lifecycle::RigLifecycle;
@@ -24,7 +26,7 @@ struct RigGroup {
     number: u32,
     notifier: Arc<dyn Notifier>,
     interrupt: Interrupt,
-    calls: Vec<PerOp<u64>>,
+    calls: Vec<WireCounts>,
 }
 
 impl RigGroup {
@@ -76,7 +78,7 @@ impl MpiRig {
         interrupt: Interrupt,
     ) -> Result<MpiRig, Failure> {
         let (number, mut assignments) = leader.borrow_mut().share(setup, workload, &*notifier)?;
-        let calls = vec![PerOp::default(); assignments.len()];
+        let calls = vec![WireCounts::default(); assignments.len()];
         let mut group = RigGroup { leader: leader.clone(), number, notifier, interrupt, calls };
         let job = |assignment: Assignment| {
             (assignment.share.rank as usize, Job::Open(Box::new(assignment)))
@@ -163,8 +165,8 @@ impl RigLifecycle for MpiRig {
         &self.facts
     }
 
-    fn calls(&self) -> PerOp<u64> {
-        PerOp::from_fn(|op| self.group.calls.iter().map(|calls| calls[op]).sum())
+    fn calls(&self) -> WireCounts {
+        self.group.calls.iter().copied().sum()
     }
 
     fn clean(&mut self) -> Result<Cleaned, Failure> {

@@ -8,7 +8,7 @@ use super::endpoint::{HEARTBEAT, PAUSE};
 use super::leader::{Incoming, Leader};
 use super::message::{Answer, Order, Report, Stats};
 use super::progress::Steps;
-use crate::data::{Failure, Flow, Grid, Observer, PerOp};
+use crate::data::{Failure, Flow, Grid, Observer, WireCounts};
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
 
@@ -29,7 +29,7 @@ pub struct Round<'a, 'c> {
     leader: &'a mut Leader,
     notifier: &'a dyn Notifier,
     interrupt: &'a Interrupt,
-    calls: &'a mut [PerOp<u64>],
+    calls: &'a mut [WireCounts],
     trial: Option<TrialRun<'c>>,
     answers: Vec<Option<Answer>>,
     failure: Option<Failure>,
@@ -47,7 +47,7 @@ impl<'a, 'c> Round<'a, 'c> {
         leader: &'a mut Leader,
         notifier: &'a dyn Notifier,
         interrupt: &'a Interrupt,
-        calls: &'a mut [PerOp<u64>],
+        calls: &'a mut [WireCounts],
         trial: Option<TrialRun<'c>>,
     ) -> Self {
         Round {

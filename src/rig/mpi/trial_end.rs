@@ -1,6 +1,6 @@
 //! The ends of all ranks' trials, as one.
 
-use crate::data::{ClientLoad, Incident, IncidentKind, TrialEnd};
+use crate::data::{ClientLoad, Incident, IncidentKind, SessionFacts, TrialEnd};
 
 /// Each of `ends` holds its own rank's facts.
 pub fn join(ends: Vec<TrialEnd>) -> TrialEnd {
@@ -19,6 +19,7 @@ pub fn join(ends: Vec<TrialEnd>) -> TrialEnd {
             all.exports = end.exports;
         }
         all.final_commit.add(&end.final_commit);
+        all.sessions = SessionFacts::sum(all.sessions, end.sessions);
         all.files += files;
         all.file_bytes = all.file_bytes.saturating_add(file_bytes);
         all.stray_replies += stray_replies;

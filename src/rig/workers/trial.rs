@@ -10,9 +10,10 @@ use super::client_load::LoadSampler;
 use super::run_control::RunControl;
 use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
 use super::worker::{Worker, WorkerEnd};
-use crate::data::{Failure, FinalCommit, Incident, IncidentKind, Load, Observer};
+use crate::data::{Failure, FinalCommit, Incident, IncidentKind, Load, Observer, Op, SessionFacts};
 use crate::engine::{Addresses, BatchQueues, Settings};
 use crate::rig::client::connector::WorkerSockets;
+use crate::rig::client::protocol::StateNeeds;
 use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::rig::fileset::lock::Lock;
 use crate::rig::placement::Placement;
@@ -119,14 +120,13 @@ impl Trial<'_> {
             .serving(self.contexts.iter().map(|context| &context.mount.addresses[..]))
             .expect("the placement gives every worker a connection for every export");
         let exports = self.contexts.iter().zip(parts).enumerate();
-        let callers = exports.map(|(export, (context, part))| {
+        let traffic = exports.map(|(export, (context, part))| {
             let seed = traffic_seed.wrapping_add(export as u64);
-            let traffic = Traffic::new(workload, &context.mount.export, part, seed)
+            Traffic::new(workload, &context.mount.export, part, seed)
                 .on_export(export, self.contexts.len())
-                .across(addresses.by_export()[export].len(), workload);
-            context.caller(traffic, servers.len())
+                .across(addresses.by_export()[export].len(), workload)
         });
-        let callers = callers.collect();
+        let traffic = traffic.collect();
         let settings = Settings {
             pace: load.pace,
             lane: context.share.lane(index, placement.cpus.len() as u32),
@@ -138,21 +138,28 @@ impl Trial<'_> {
             reply_head_bytes: workload.listing_bytes as usize + REPLY_HEAD_BYTES,
         };
         let (grid, mix, gives_way) = (load.grid, &workload.ops, placement.is_crowded);
+        let exports = self.contexts.len() as u32;
+        let needs = StateNeeds {
+            slots: load.slots_for(settings.lane.count).div_ceil(exports),
+            open_files: context.open_files().div_ceil(exports),
+            writes: mix[Op::Write] > 0.0,
+            waits_out_delays: true,
+        };
         let worker = Worker {
             addresses,
             settings,
             grid,
             mix,
-            callers,
+            contexts: &self.contexts,
+            traffic,
+            needs,
             control,
             ready,
             gives_way,
             sampler: &self.sampler,
         };
         let max_bytes = self.contexts.iter().map(|it| it.max_message_bytes()).fold(0, usize::max);
-        let end = sockets.run(max_bytes, worker)?;
-        context.mount.client.calls.add(end.calls);
-        Ok(end)
+        sockets.run(max_bytes, worker)?
     }
 
     /// Starts the load, and until it is over ends it early for an interrupt or a lost lock.
@@ -204,13 +211,14 @@ fn join(
     outcome: Option<TrialOutcome>,
 ) -> (Result<TrialOutcome, Failure>, Vec<Vec<PartitionChanges>>) {
     let (mut failure, mut leftovers, mut stray_replies) = (None, Vec::new(), 0);
-    let mut final_commit = FinalCommit::default();
+    let (mut final_commit, mut sessions) = (FinalCommit::default(), None);
     for handle in handles {
         match handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
             Ok(end) => {
                 leftovers.push(end.changes);
                 stray_replies += end.stray_replies;
                 final_commit.add(&end.final_commit);
+                sessions = SessionFacts::sum(sessions, end.sessions);
             }
             Err(first) => failure = failure.or(Some(first)),
         }
@@ -218,6 +226,7 @@ fn join(
     let outcome = match (failure, outcome) {
         (None, Some(mut outcome)) => {
             (outcome.end.stray_replies, outcome.end.final_commit) = (stray_replies, final_commit);
+            outcome.end.sessions = sessions;
             Ok(outcome)
         }
         (failure, _) => Err(failure.unwrap_or(Failure::Interrupted)),

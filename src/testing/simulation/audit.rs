@@ -1,14 +1,13 @@
 //! Checks from outside the engine: that each reply meets its own call, and that the client's file
 //! set is the server's.
 
-use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::data::Op;
-use crate::engine::{Answered, Caller};
+use crate::engine::{Added, Admission, Answered, Caller, Loss};
 use crate::proto::xdr::Reader;
 use crate::server::{Core, Found};
 use crate::workload::Next;
@@ -34,13 +33,13 @@ pub fn stamp(mut reply: Vec<u8>, call: &[u8]) -> Vec<u8> {
 pub struct Audited<C> {
     caller: C,
     /// By ticket number; `None` until the call has been written.
-    digests: RefCell<FxHashMap<u64, Option<[u8; 8]>>>,
+    digests: FxHashMap<u64, Option<[u8; 8]>>,
     tickets: u64,
 }
 
 impl<C> Audited<C> {
     pub fn new(caller: C) -> Self {
-        Audited { caller, digests: RefCell::default(), tickets: 0 }
+        Audited { caller, digests: FxHashMap::default(), tickets: 0 }
     }
 
     pub fn inner_mut(&mut self) -> &mut C {
@@ -48,29 +47,27 @@ impl<C> Audited<C> {
     }
 
     pub fn into_inner(self) -> C {
-        assert!(self.digests.into_inner().is_empty(), "some calls never ended");
+        assert!(self.digests.is_empty(), "some calls never ended");
         self.caller
     }
 
     fn end(&mut self, number: u64) -> Option<[u8; 8]> {
-        self.digests.get_mut().remove(&number).expect("a call ended twice")
+        self.digests.remove(&number).expect("a call ended twice")
+    }
+
+    fn begin(&mut self) -> u64 {
+        self.tickets += 1;
+        self.digests.insert(self.tickets, None);
+        self.tickets
     }
 }
 
 impl<C: Caller> Caller for Audited<C> {
     type Ticket = (C::Ticket, u64);
+    const HAS_STATE: bool = C::HAS_STATE;
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {
-        match self.caller.next(now_ns) {
-            Next::Call { ticket, op } => {
-                self.tickets += 1;
-                self.digests.get_mut().insert(self.tickets, None);
-                Next::Call { ticket: (ticket, self.tickets), op }
-            }
-            Next::Wait => Next::Wait,
-            Next::Starved(op) => Next::Starved(op),
-            Next::Done => Next::Done,
-        }
+        self.caller.next(now_ns).map(|ticket| (ticket, self.begin()))
     }
 
     fn home(&self, (ticket, _): &Self::Ticket) -> Option<u16> {
@@ -78,31 +75,31 @@ impl<C: Caller> Caller for Audited<C> {
     }
 
     fn write<'r>(
-        &self,
-        (ticket, number): &Self::Ticket,
+        &mut self,
+        (ticket, number): &mut Self::Ticket,
         xid: u32,
+        connection: usize,
         reserve: impl FnOnce(usize) -> Option<&'r mut [u8]>,
     ) -> Option<usize> {
         let mut room: &mut [u8] = &mut [];
         let lent = &mut room;
-        let bytes = self.caller.write(ticket, xid, move |max_bytes| {
+        let bytes = self.caller.write(ticket, xid, connection, move |max_bytes| {
             *lent = reserve(max_bytes)?;
             Some(&mut **lent)
         })?;
         let written = Some(digest(&room[..bytes]));
-        let before =
-            self.digests.borrow_mut().insert(*number, written).expect("written after its end");
+        let before = self.digests.insert(*number, written).expect("written after its end");
         assert!(before.is_none() || before == written, "a retransmission has other bytes");
         Some(bytes)
     }
 
-    fn op_of(procedure: u32) -> Option<Op> {
-        C::op_of(procedure)
+    fn op_of(call: &[u8]) -> Option<Op> {
+        C::op_of(call)
     }
 
     fn answered(
         &mut self,
-        (ticket, number): &Self::Ticket,
+        (ticket, number): &mut Self::Ticket,
         op: Op,
         connection: usize,
         reply: Reader<'_>,
@@ -112,16 +109,64 @@ impl<C: Caller> Caller for Audited<C> {
         if header.array() == Ok(&STAMPED) {
             assert_eq!(header.array().ok().copied(), written, "a reply met the wrong {op}");
         }
-        self.caller.answered(ticket, op, connection, reply, now_ns)
+        let answered = self.caller.answered(ticket, op, connection, reply, now_ns);
+        if answered == Answered::Again {
+            *number = self.begin();
+        }
+        answered
     }
 
     fn repeated(&mut self, (ticket, _): &Self::Ticket) {
         self.caller.repeated(ticket);
     }
 
-    fn abandon(&mut self, (ticket, number): &Self::Ticket, now_ns: u64) {
+    fn abandon(&mut self, (ticket, number): &Self::Ticket, now_ns: u64) -> Option<&'static str> {
         self.end(*number);
-        self.caller.abandon(ticket, now_ns);
+        self.caller.abandon(ticket, now_ns)
+    }
+
+    fn admit(
+        &mut self,
+        (ticket, number): &mut Self::Ticket,
+        op: Op,
+        address: u16,
+        xid: u32,
+        now_ns: u64,
+    ) -> Admission {
+        let admission = self.caller.admit(ticket, op, address, xid, now_ns);
+        if let Admission::Failed { .. } = admission {
+            self.end(*number);
+        }
+        admission
+    }
+
+    fn resumed(&mut self, now_ns: u64) -> Option<u32> {
+        self.caller.resumed(now_ns)
+    }
+
+    fn added(&mut self, now_ns: u64) -> Option<Added<Self::Ticket>> {
+        let Added { ticket, op, place, connection } = self.caller.added(now_ns)?;
+        Some(Added { ticket: (ticket, self.begin()), op, place, connection })
+    }
+
+    fn answered_late(&mut self, reply: Reader<'_>) -> bool {
+        self.caller.answered_late(reply)
+    }
+
+    fn take_loss(&mut self) -> Option<Loss> {
+        self.caller.take_loss()
+    }
+
+    fn most_added_calls(&self) -> usize {
+        self.caller.most_added_calls()
+    }
+
+    fn leave(&mut self) {
+        self.caller.leave();
+    }
+
+    fn is_settled(&self) -> bool {
+        self.caller.is_settled()
     }
 }
 

@@ -2,11 +2,14 @@
 
 use std::ops::Range;
 
-use crate::data::Transport;
+use crate::data::{NfsVersion, StateidUse, Transport};
 
 #[derive(Clone, Debug)]
 pub struct Client {
     pub transport: Transport,
+    pub version: NfsVersion,
+    pub stateid: StateidUse,
+    pub open_files: u32,
     pub workers: u32,
     /// Of the server. Every worker is connected to each.
     pub addresses: usize,
@@ -40,6 +43,9 @@ impl Default for Client {
     fn default() -> Client {
         Client {
             transport: Transport::Tcp,
+            version: NfsVersion::V3,
+            stateid: StateidUse::Open,
+            open_files: 64,
             workers: 1,
             addresses: 1,
             connections_per_worker: 1,

@@ -9,8 +9,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::audit::stamp;
 use crate::data::{Op, PerOp, Transport};
+use crate::proto::nfs4;
 use crate::proto::record;
-use crate::proto::rpc::identify_call;
+use crate::proto::rpc::Request;
+use crate::proto::xdr::Reader;
 use crate::server::Peer;
 use crate::testing::faulty_server::FaultyCore;
 
@@ -145,8 +147,13 @@ impl<'s> Network<'s> {
     }
 
     pub fn carry(&mut self, wire: usize, call: Vec<u8>) {
-        let (_, procedure) = identify_call(&call).expect("the engine wrote it");
-        self.calls[Op::from_procedure(procedure).expect("the engine wrote it")] += 1;
+        let mut args = Reader::new(&call);
+        let Request { program, procedure, .. } = Request::read(&mut args).expect("it is a call");
+        let op = match (program, procedure) {
+            (nfs4::PROGRAM, nfs4::COMPOUND) => nfs4::purpose_of(args).ok(),
+            _ => Op::from_procedure(procedure),
+        };
+        self.calls[op.expect("the engine wrote it")] += 1;
         self.wires[wire].unread_bytes += call.len();
         let is_doubled =
             self.transport == Transport::Udp && self.rng.random_bool(self.weather.duplicate_call);

@@ -7,11 +7,14 @@ use super::Client;
 use super::audit::Audited;
 use super::link::VirtualLink;
 use super::network::{Network, Weather, host};
-use crate::data::{Grid, Load, Observer, PerOp, TrialEnd};
-use crate::engine::{Addresses, Ending, Engine, Lane, Nfs3Caller, Recorder, Settings};
+use crate::data::{Grid, Load, Observer, Op, PerOp, SessionFacts, StateidUse, TrialEnd};
+use crate::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
+use crate::engine::{
+    Adapter, Addresses, Caller, Ending, Engine, Kit, Lane, Nfs3Caller, Recorder, Settings,
+};
 use crate::net::Link;
-use crate::proto::nfs3;
 use crate::proto::rpc::{CallHeader, Credential};
+use crate::proto::{nfs3, nfs4};
 use crate::rig::{RunControl, Supervisor, TrialOutcome};
 use crate::testing::faulty_server::FaultyCore;
 use crate::workload::{Payload, Source, Workload};
@@ -32,17 +35,22 @@ pub type WindDown<S> = fn(&mut S) -> bool;
 /// A source at its end, and for how long it went on after its load.
 pub type Ended<S> = (S, u64);
 
-struct Runner<'n, 's, S: Source> {
-    engine: Engine<Audited<Nfs3Caller<S>>>,
+/// As a real worker, it gives a server this long to let go of its state.
+const LEAVING_NS: u64 = 60_000_000_000;
+
+struct Runner<'n, 's, A: Adapter> {
+    engine: Engine<Audited<A>>,
     link: VirtualLink<'n, 's>,
     /// It is busy until then.
     free_ns: u64,
     wake_ns: u64,
     /// Since when it has been winding down.
     load_ended_ns: Option<u64>,
+    /// Since when it has been giving up its state.
+    leaving_since_ns: Option<u64>,
 }
 
-impl<S: Source> Runner<'_, '_, S> {
+impl<A: Adapter> Runner<'_, '_, A> {
     fn next_turn_ns(&self, now_ns: u64, client: &Client) -> u64 {
         let turn_ns = if self.link.has_work() { now_ns } else { self.wake_ns }.max(self.free_ns);
         client.pause_at(turn_ns).map_or(turn_ns, |pause| pause.end)
@@ -64,15 +72,21 @@ impl<S: Source> Runner<'_, '_, S> {
     }
 
     /// Has it wind down if its load is done, and says whether that is done too.
-    fn settle(&mut self, now_ns: u64, grid: Grid, wind_down: WindDown<S>) -> bool {
+    fn settle(&mut self, now_ns: u64, grid: Grid, wind_down: WindDown<A::Source>) -> bool {
         if self.load_ended_ns.is_none() && self.engine.is_done(now_ns) {
             self.engine.stop_recording(Recorder::idle(grid), now_ns);
             (self.load_ended_ns, self.wake_ns) = (Some(now_ns), now_ns);
-            if wind_down(&mut self.engine.caller_mut().inner_mut().source) {
+            if wind_down(self.engine.caller_mut().inner_mut().source()) {
                 self.engine.wind_down();
             }
         }
-        self.engine.is_done(now_ns)
+        if self.leaving_since_ns.is_none() && self.engine.is_done(now_ns) {
+            self.engine.caller_mut().leave();
+            self.engine.settle_state(LEAVING_NS / 6);
+            self.engine.end_by(0, now_ns + LEAVING_NS);
+            (self.leaving_since_ns, self.wake_ns) = (Some(now_ns), now_ns);
+        }
+        self.leaving_since_ns.is_some() && self.engine.has_settled(now_ns)
     }
 }
 
@@ -84,7 +98,44 @@ impl Pass<'_> {
         wind_down: WindDown<S>,
         observer: Option<&mut dyn Observer>,
     ) -> (Vec<Ended<S>>, TrialOutcome) {
-        let Pass { client, workload, server, weather, mix, load } = self;
+        let (client, payload) = (self.client, Payload::new(self.workload.data, 0));
+        let kit = |program, index, addresses: &Addresses| {
+            let header = CallHeader::new(program, &Credential::None);
+            Kit::new(header, payload.clone(), index, addresses.connections())
+        };
+        let Some(minor_version) = client.version.minor() else {
+            let adapt = |source, index, addresses: &Addresses| Nfs3Caller {
+                source,
+                kit: kit(nfs3::PROGRAM, index, addresses),
+            };
+            return self.run_adapted(sources, adapt, wind_down, observer);
+        };
+        let (slots, is_load) = (self.load.slots_for(client.workers), observer.is_some());
+        // Unlike a real worker, it makes its sessions when the load has begun.
+        let adapt = |source, index, addresses: &Addresses| {
+            let options = Nfs4Options {
+                owner: format!("{}/{index}", client.first_xid),
+                slots: if is_load { slots } else { slots.min(256) },
+                open_files: client.open_files,
+                opens_files: client.stateid == StateidUse::Open,
+                writes: true,
+                waits_out_delays: is_load,
+            };
+            let (kit, terms) =
+                (kit(nfs4::PROGRAM, index, addresses), Terms::unknown(minor_version));
+            Nfs4Caller { source, state: Nfs4State::new(kit, terms, options, addresses, 0) }
+        };
+        self.run_adapted(sources, adapt, wind_down, observer)
+    }
+
+    fn run_adapted<S, A: Adapter<Source = S>>(
+        self,
+        sources: Vec<S>,
+        adapt: impl Fn(S, u64, &Addresses) -> A,
+        wind_down: WindDown<S>,
+        observer: Option<&mut dyn Observer>,
+    ) -> (Vec<Ended<S>>, TrialOutcome) {
+        let Pass { client, server, weather, mix, load, .. } = self;
         let (threads, wires) = (sources.len(), client.connections_per_worker * client.addresses);
         let connections = threads * wires;
         let address_by_wire = |wires| (0..wires).map(|wire| wire % client.addresses);
@@ -104,9 +155,7 @@ impl Pass<'_> {
             let settings =
                 settings(client, &load, Lane { index: index as u32, count: threads as u32 });
             let link = VirtualLink::new(network, index * wires..(index + 1) * wires);
-            let header = CallHeader::new(nfs3::PROGRAM, &Credential::None);
-            let payload = Payload::new(workload.data, 0);
-            let caller = Nfs3Caller::new(source, header, payload, index as u64, wires);
+            let caller = adapt(source, index as u64, &addresses);
             let (recorder, inlet) = Recorder::across(load.grid, &mix, &addresses);
             let engine = Engine::new(&settings, &mix, Audited::new(caller), recorder, &link)
                 .across(&addresses);
@@ -117,12 +166,13 @@ impl Pass<'_> {
                 free_ns: 0,
                 wake_ns: 0,
                 load_ended_ns: None,
+                leaving_since_ns: None,
             }));
         }
         let control = &RunControl::new(load.end_ns);
         let mut supervisor =
             observer.map(|observer| Supervisor::new(load.grid, inlets, control, observer));
-        let settle = |runner: &mut Runner<S>, now_ns| runner.settle(now_ns, load.grid, wind_down);
+        let settle = |runner: &mut Runner<A>, now_ns| runner.settle(now_ns, load.grid, wind_down);
         let endings = take_turns(runners, network, client, control, supervisor.as_mut(), settle);
         let TrialOutcome { mut end, left_calls_behind } =
             supervisor.map(Supervisor::finish).unwrap_or_default();
@@ -133,10 +183,15 @@ impl Pass<'_> {
         for (Ending { caller, calls: own_calls, stray_replies }, after_ns) in endings {
             own_calls.into_iter().for_each(|(op, count)| calls[op] += count);
             end.stray_replies += stray_replies;
-            sources.push((caller.into_inner().source, after_ns));
+            let (source, _, sessions) = caller.into_inner().finish();
+            end.sessions = SessionFacts::sum(end.sessions, sessions);
+            sources.push((source, after_ns));
         }
         let each = threads * client.connections_per_worker;
         end.connections_by_address = servers.iter().map(|&server| (server, each)).collect();
+        if A::HAS_STATE {
+            calls[Op::Remove] += std::mem::take(&mut calls[Op::Rmdir]);
+        }
         assert_eq!(calls, network.borrow().calls, "the calls on the wire are miscounted");
         (sources, TrialOutcome { end: TrialEnd { threads, connections, ..end }, left_calls_behind })
     }
@@ -156,14 +211,14 @@ fn settings(client: &Client, load: &Load, lane: Lane) -> Settings {
 }
 
 /// Moves the time from one turn or step of the network to the next, until every runner is done.
-fn take_turns<S: Source>(
-    mut runners: Vec<Option<Runner<'_, '_, S>>>,
+fn take_turns<A: Adapter>(
+    mut runners: Vec<Option<Runner<'_, '_, A>>>,
     network: &RefCell<Network<'_>>,
     client: &Client,
     control: &RunControl,
     mut supervisor: Option<&mut Supervisor<'_>>,
-    settle: impl Fn(&mut Runner<S>, u64) -> bool,
-) -> Vec<Ended<Ending<Audited<Nfs3Caller<S>>>>> {
+    settle: impl Fn(&mut Runner<A>, u64) -> bool,
+) -> Vec<Ended<Ending<Audited<A>>>> {
     let (mut endings, mut now_ns) = (Vec::new(), 0);
     while let Some(turn_ns) =
         runners.iter().flatten().map(|runner| runner.next_turn_ns(now_ns, client)).min()
@@ -180,13 +235,13 @@ fn take_turns<S: Source>(
                 continue;
             };
             runner.turn(now_ns, control.end_ns(), client);
-            if let Some(Runner { engine, mut link, load_ended_ns, .. }) =
+            if let Some(Runner { engine, mut link, load_ended_ns, leaving_since_ns, .. }) =
                 slot.take_if(|runner| settle(runner, now_ns))
             {
                 _ = link.shut_down();
                 endings.push((
                     engine.finish(&mut link, now_ns),
-                    now_ns - load_ended_ns.unwrap_or(now_ns),
+                    leaving_since_ns.unwrap_or(now_ns) - load_ended_ns.unwrap_or(now_ns),
                 ));
             }
         }

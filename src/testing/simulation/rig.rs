@@ -8,11 +8,11 @@ use super::client::Client;
 use super::network::Weather;
 use super::pass::Pass;
 use crate::data::{Failure, Fill, Grid, Load, Observer, Pace, PerOp, Rig, TrialEnd};
-use crate::proto::nfs3::FsStat;
 use crate::rig::{Populate, Provisioner, Work};
 use crate::server::{CoreOptions, FSID};
 use crate::testing::faulty_server::{Faults, FaultyCore};
 use crate::workload::Workload;
+use crate::workload::call::Space;
 use crate::workload::fileset::{Catalogue, Handle, Kind, Layout, Scale, SetRoot};
 use crate::workload::provision::{SharedTask, Task, Window};
 use crate::workload::traffic::{Export, Traffic};
@@ -71,6 +71,7 @@ impl WireRig {
             max_read_bytes: bytes,
             max_write_bytes: bytes,
             max_listing_bytes: 8192,
+            keeps_files_open: self.client.version.minor().is_some(),
         }
     }
 
@@ -101,8 +102,9 @@ struct WireProvisioner<'a> {
 
 impl Provisioner for WireProvisioner<'_> {
     fn run<C: Task>(&mut self, task: C, _: Work) -> Result<C, Failure> {
-        let Client { workers, addresses, connections_per_worker, .. } = *self.client;
+        let Client { version, workers, addresses, connections_per_worker, .. } = *self.client;
         let client = &Client {
+            version,
             workers,
             addresses,
             connections_per_worker,
@@ -132,7 +134,7 @@ impl Provisioner for WireProvisioner<'_> {
         Ok(())
     }
 
-    fn space(&mut self) -> Result<Option<FsStat>, Failure> {
+    fn space(&mut self) -> Result<Option<Space>, Failure> {
         Ok(None)
     }
 }

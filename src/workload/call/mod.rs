@@ -4,11 +4,15 @@
 mod outcome;
 mod payload;
 mod request;
+mod single;
 mod source;
 mod stored;
 
-pub use outcome::{Attrs, CallError, Decoder, ErrorKind, FileType, Listed, Outcome, Response};
+pub use outcome::{
+    Attrs, CallError, Decoder, ErrorKind, FileType, Limits, Listed, Outcome, Response, Space,
+};
 pub use payload::Payload;
-pub use request::{DIR_MODE, FILE_MODE, Page, Request, SYMLINK_TARGET};
+pub use request::{DIR_MODE, DIR_RIGHTS, FILE_MODE, FILE_RIGHTS, Page, Request, SYMLINK_TARGET};
+pub use single::{Decoded, SingleCall};
 pub use source::{Next, Source};
 pub use stored::StoredRequest;

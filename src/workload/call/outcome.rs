@@ -28,6 +28,27 @@ pub enum Response<'a, D: Decoder> {
         verifier: u64,
     },
     Listing(D::Listing<'a>),
+    /// Those of the asked ones that the user has.
+    Rights(u32),
+    Space(Space),
+    Limits(Limits),
+}
+
+/// The room on a file system. A total of 0 says that the server does not know.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Space {
+    pub total_bytes: u64,
+    /// What the caller may still use.
+    pub available_bytes: u64,
+    pub total_files: u64,
+    pub available_files: u64,
+}
+
+/// The most that one call may carry, or 0 where the server names no limit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    pub max_read_bytes: u32,
+    pub max_write_bytes: u32,
 }
 
 /// Attributes and listings stay as a protocol version sent them until they are asked for, since
@@ -103,6 +124,9 @@ pub enum ErrorKind {
     StaleHandle,
     /// The listing cannot go on from that page.
     StaleCookie,
+    BadStateid,
+    /// The file system is on another server.
+    Moved,
     Denied,
     BadCredentials,
     ReadOnly,

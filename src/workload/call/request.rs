@@ -6,6 +6,10 @@ use crate::workload::fileset::Entry;
 /// Of every file, symlink and pipe that wbgen makes.
 pub const FILE_MODE: u32 = 0o644;
 pub const DIR_MODE: u32 = 0o755;
+/// Read, modify, extend and execute: what a client asks when it opens a file.
+pub const FILE_RIGHTS: u32 = 0x2d;
+/// Read, look up, modify, extend and delete.
+pub const DIR_RIGHTS: u32 = 0x1f;
 /// The directory's first file: no symlink of wbgen's points out of the set.
 pub const SYMLINK_TARGET: &[u8] = b"f00000000";
 
@@ -21,6 +25,8 @@ pub struct Page {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Request<'a> {
     Null,
+    /// Finds the object at a path from the server's root. Version 3 has MOUNT for that.
+    Walk(&'a [u8]),
     Getattr(&'a [u8]),
     /// Sets the mode to [`FILE_MODE`], and both times to the server's present.
     Touch(&'a [u8]),
@@ -29,8 +35,10 @@ pub enum Request<'a> {
         size_bytes: u64,
     },
     Lookup(Entry<'a>),
-    /// Asks for the rights that a client checks when it opens a file.
+    /// Asks for [`FILE_RIGHTS`].
     Access(&'a [u8]),
+    /// Asks for [`DIR_RIGHTS`].
+    AccessDir(&'a [u8]),
     Readlink(&'a [u8]),
     Read {
         file: &'a [u8],
@@ -45,6 +53,10 @@ pub enum Request<'a> {
     },
     /// Of the whole file.
     Commit(&'a [u8]),
+    /// Version 4 alone has these two. The second closes any open file that no call needs, and
+    /// the one that it names only if there is none.
+    Open(&'a [u8]),
+    Close(&'a [u8]),
     /// If `guarded`, it fails where the name is taken.
     Create {
         entry: Entry<'a>,
@@ -77,15 +89,35 @@ pub enum Request<'a> {
     Pathconf(&'a [u8]),
 }
 
-impl Request<'_> {
+impl<'a> Request<'a> {
+    /// The handle of a request that needs its file open, and an empty one for any other.
+    #[inline(always)]
+    pub fn file(&self) -> &'a [u8] {
+        match *self {
+            Request::Read { file, .. } | Request::Write { file, .. } | Request::Close(file) => file,
+            _ => &[],
+        }
+    }
+
+    /// The offset and the length of the data that it carries.
+    #[inline(always)]
+    pub fn written_extent(&self) -> (u64, usize) {
+        match *self {
+            Request::Write { offset, bytes, .. } => (offset, bytes as usize),
+            _ => (0, 0),
+        }
+    }
+
     /// The operation that it is counted as.
     pub fn op(&self) -> Op {
         match self {
             Request::Null => Op::Null,
             Request::Getattr(_) => Op::Getattr,
             Request::Touch(_) | Request::Resize { .. } => Op::Setattr,
-            Request::Lookup(_) => Op::Lookup,
-            Request::Access(_) => Op::Access,
+            Request::Lookup(_) | Request::Walk(_) => Op::Lookup,
+            Request::Access(_) | Request::AccessDir(_) => Op::Access,
+            Request::Open(_) => Op::Open,
+            Request::Close(_) => Op::Close,
             Request::Readlink(_) => Op::Readlink,
             Request::Read { .. } => Op::Read,
             Request::Write { .. } => Op::Write,

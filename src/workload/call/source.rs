@@ -29,6 +29,16 @@ pub trait Source {
     fn home(&self, _ticket: &Self::Ticket) -> Option<u16> {
         None
     }
+
+    /// The handle of the file that a REMOVE takes away, if calls may have opened that.
+    fn removed_file(&self, _ticket: &Self::Ticket) -> Option<&[u8]> {
+        None
+    }
+
+    /// Whether no call will read or write the file that a CREATE makes.
+    fn is_last_use(&self, _ticket: &Self::Ticket) -> bool {
+        false
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,4 +53,16 @@ pub enum Next<T> {
     Starved(Op),
     /// The work is done, or has failed.
     Done,
+}
+
+impl<T> Next<T> {
+    #[inline(always)]
+    pub fn map<U>(self, wrap: impl FnOnce(T) -> U) -> Next<U> {
+        match self {
+            Next::Call { ticket, op } => Next::Call { ticket: wrap(ticket), op },
+            Next::Wait => Next::Wait,
+            Next::Starved(op) => Next::Starved(op),
+            Next::Done => Next::Done,
+        }
+    }
 }

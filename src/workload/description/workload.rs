@@ -89,3 +89,7 @@ pub struct DataShape {
     pub compression_ratio: f64,
     pub dedup_ratio: f64,
 }
+
+impl DataShape {
+    pub const RANDOM: DataShape = DataShape { compression_ratio: 1.0, dedup_ratio: 1.0 };
+}

@@ -6,7 +6,7 @@ use super::Uncommitted;
 use crate::sys::memory::huge_vec;
 
 /// The longest handle that a set can hold.
-pub const MAX_HANDLE_BYTES: usize = 64;
+pub const MAX_HANDLE_BYTES: usize = 128;
 const INLINE_HANDLE_BYTES: usize = 32;
 type LongHandle = [u8; MAX_HANDLE_BYTES];
 
@@ -216,12 +216,12 @@ mod tests {
     #[test]
     fn handles_of_every_length_survive_a_move_and_a_split() {
         let handle = |slot: u32| vec![slot as u8 + 1; slot as usize + 1];
-        let mut objects = Objects::with_capacity(64);
-        objects.records.resize(64, Object::absent(0, 0));
-        (0..64).for_each(|slot| objects.as_mut().set_handle(slot, &handle(slot)));
+        let mut objects = Objects::with_capacity(128);
+        objects.records.resize(128, Object::absent(0, 0));
+        (0..128).for_each(|slot| objects.as_mut().set_handle(slot, &handle(slot)));
 
-        let mut moved = Objects::with_capacity(64);
-        moved.extend_from(&objects, 0..64);
+        let mut moved = Objects::with_capacity(128);
+        moved.extend_from(&objects, 0..128);
         let mut later = moved.as_mut();
         let earlier = later.take_before(40);
         for part in [earlier, later] {

@@ -15,7 +15,7 @@ pub enum TaskError {
 
 impl TaskError {
     /// For a reply that a job has no use for.
-    pub(super) fn unexpected<D: Decoder>(outcome: Outcome<'_, D>) -> TaskError {
+    pub fn unexpected<D: Decoder>(outcome: Outcome<'_, D>) -> TaskError {
         outcome.err().unwrap_or(CallError::MALFORMED).into()
     }
 }

@@ -84,6 +84,23 @@ impl Source for Traffic<'_> {
 
     #[inline]
     fn home(&self, ticket: &Ticket) -> Option<u16> {
-        self.home_of(ticket.data_file()?)
+        match *ticket {
+            // It is open there, if anywhere.
+            Ticket::Remove(slot) | Ticket::Create(slot) if self.keeps_files_open => {
+                self.home_of(slot)
+            }
+            _ => self.home_of(ticket.data_file()?),
+        }
+    }
+
+    #[inline]
+    fn removed_file(&self, ticket: &Ticket) -> Option<&[u8]> {
+        let Ticket::Remove(slot) = *ticket else { return None };
+        Some(self.working_set.files.handle(slot))
+    }
+
+    #[inline]
+    fn is_last_use(&self, ticket: &Ticket) -> bool {
+        matches!(ticket, Ticket::MakeSpare(..))
     }
 }

@@ -52,6 +52,8 @@ impl Traffic<'_> {
                 Request::Lookup(self.entry(dir, Name::Missing(serial), text))
             }
             Ticket::Access(slot) => Request::Access(files.handle(slot)),
+            Ticket::Open(slot) => Request::Open(files.handle(slot)),
+            Ticket::Close(slot) => Request::Close(files.handle(slot)),
             Ticket::Readlink(slot) => Request::Readlink(self.symlinks.handle(slot)),
             Ticket::Read(Extent { slot, offset, bytes }) => {
                 Request::Read { file: files.handle(slot), offset, bytes }

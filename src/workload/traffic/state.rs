@@ -31,6 +31,8 @@ pub struct Export {
     pub max_read_bytes: u32,
     pub max_write_bytes: u32,
     pub max_listing_bytes: u32,
+    /// As version 4 does.
+    pub keeps_files_open: bool,
 }
 
 #[derive(Debug)]
@@ -63,6 +65,7 @@ pub struct Traffic<'a> {
     pub(super) serials_used: u32,
     pub(super) doubted_names: Vec<(u32, Name)>,
     pub(super) lost_track: bool,
+    pub(super) keeps_files_open: bool,
     pub(super) creates: bool,
     pub(super) changes_dirs: bool,
     pub(super) stable_write_share: EnumMap<Pattern, f64>,
@@ -130,6 +133,7 @@ impl<'a> Traffic<'a> {
             serials_used: 0,
             doubted_names: Vec::with_capacity(MAX_DOUBTED_NAMES),
             lost_track: false,
+            keeps_files_open: export.keeps_files_open,
             creates: workload.ops[Op::Create] > 0.0,
             changes_dirs: (workload.ops.iter())
                 .any(|(op, &share)| share > 0.0 && op.changes_names()),

@@ -44,7 +44,9 @@ impl Traffic<'_> {
     pub(super) fn select_target(&mut self, op: Op) -> Option<Ticket> {
         Some(match op {
             Op::Null | Op::Fsstat | Op::Fsinfo | Op::Pathconf => Ticket::OnExport(op),
-            Op::Open | Op::Close | Op::Session => return None,
+            Op::Open => Ticket::Open(self.file()?),
+            Op::Close => Ticket::Close(self.file()?),
+            Op::Session => return None,
             Op::Getattr => Ticket::Getattr(self.file()?),
             Op::Access => Ticket::Access(self.file()?),
             Op::Setattr => self.target_for_setattr()?,

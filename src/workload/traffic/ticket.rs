@@ -36,6 +36,8 @@ pub enum Ticket {
         cookie: u64,
         verifier: u64,
     },
+    Open(u32),
+    Close(u32),
     Create(u32),
     Remove(u32),
     Rename {
@@ -59,13 +61,15 @@ pub enum Ticket {
 const _: () = assert!(size_of::<Ticket>() <= 24);
 
 impl Ticket {
-    /// The file whose data the call moves, cuts or commits.
+    /// The file whose data the call opens, moves, cuts or commits.
     #[inline]
     pub fn data_file(&self) -> Option<u32> {
         match self {
             Ticket::Read(_)
             | Ticket::Write { .. }
             | Ticket::Truncate { .. }
+            | Ticket::Open(_)
+            | Ticket::Close(_)
             | Ticket::Commit(..) => self.used_file(),
             _ => None,
         }
@@ -80,6 +84,8 @@ impl Ticket {
             | Ticket::Truncate { slot, .. }
             | Ticket::Lookup(slot)
             | Ticket::Access(slot)
+            | Ticket::Open(slot)
+            | Ticket::Close(slot)
             | Ticket::Commit(slot, _)
             | Ticket::Link { slot, .. }
             | Ticket::Read(Extent { slot, .. })

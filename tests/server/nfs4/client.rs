@@ -162,7 +162,7 @@ impl Client {
     }
 
     pub fn opener(&self, writes: bool) -> Opener {
-        Opener { client_id: self.id.id, writes }
+        Opener { client_id: self.id.id, owner: 0, writes }
     }
 
     /// A new file in the root, open for reading and writing.

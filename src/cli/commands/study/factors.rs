@@ -21,6 +21,9 @@ const FLAGS: &[(&str, Setter)] = &[
     ("threads", |plan, text| count(text).map(|n| plan.setup.threads = Some(n))),
     ("connections", |plan, text| count(text).map(|n| plan.setup.connections = Some(n))),
     ("cpus", |plan, text| values::cpu_list(text).map(|list| plan.setup.cpus = Some(list.0))),
+    ("nfs-version", |plan, text| text.parse().map(|it| plan.setup.nfs_version = Some(it))),
+    ("stateid", |plan, text| choice(text).map(|it| plan.setup.stateid = Some(it))),
+    ("open-files", |plan, text| count(text).map(|n| plan.setup.open_files = Some(n))),
     ("transport", |plan, text| choice(text).map(|it| plan.setup.transport = it)),
     ("io", |plan, text| choice(text).map(|it| plan.setup.io = Some(it))),
     ("auth", |plan, text| choice(text).map(|it| plan.setup.auth = Some(it))),
@@ -54,7 +57,8 @@ fn choice<T: ValueEnum>(text: &str) -> Result<T, String> {
 }
 
 fn set_target(plan: &mut Plan, text: &str) -> Result<(), String> {
-    let (TargetArg { target, nfs_port, mount_port, uid, gid }, old) = (text.parse()?, &plan.setup);
+    let (TargetArg { target, nfs_port, mount_port, uid, gid, nfs_version }, old) =
+        (text.parse()?, &plan.setup);
     plan.setup = Setup {
         target: Some(target),
         targets: Vec::new(),
@@ -62,6 +66,7 @@ fn set_target(plan: &mut Plan, text: &str) -> Result<(), String> {
         mount_port: mount_port.or(old.mount_port),
         uid: uid.or(old.uid),
         gid: gid.or(old.gid),
+        nfs_version: nfs_version.or(old.nfs_version),
         ..old.clone()
     };
     Ok(())

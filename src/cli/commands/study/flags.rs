@@ -147,8 +147,7 @@ impl StudyFlags {
         if let Some(level) = levels("target").next() {
             // Neither WBGEN_TARGET nor the first target may lend its ports to the others.
             let target = level.parse::<TargetArg>().map_err(Error::Usage)?.target;
-            self.load.setup.server.target =
-                vec![TargetArg { target, nfs_port: None, mount_port: None, uid: None, gid: None }];
+            self.load.setup.server.target = vec![TargetArg::from(target)];
             self.load.setup.server.targets = None;
         }
         let has_depths = levels("depth").next().is_some();

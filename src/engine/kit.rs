@@ -1,0 +1,83 @@
+//! What the callers of all protocol versions have in common.
+
+use super::caller::Answered;
+use crate::proto::rpc::{CallHeader, Refusal};
+use crate::workload::Source;
+use crate::workload::call::{CallError, Decoder, ErrorKind, Outcome, Payload, Response};
+
+/// More than any call takes beside its data, with the longest credential and a record mark.
+pub const CALL_OVERHEAD_BYTES: usize = 1024;
+/// The error of a COMMIT whose verifier is not that of its WRITEs (RFC 1813, 3.3.21).
+const WRITES_LOST: &str = "changed write verifier";
+
+/// One worker's means to write calls and to conclude them.
+#[derive(Clone)]
+pub struct Kit {
+    pub(super) header: CallHeader,
+    payload: Payload,
+    /// Makes this worker's written data differ from every other's.
+    nonce_base: u64,
+    /// By connection, since the nodes of one filer may each have their own.
+    write_verifiers: Vec<Option<u64>>,
+}
+
+impl Kit {
+    pub fn new(header: CallHeader, payload: Payload, nonce_base: u64, connections: usize) -> Kit {
+        Kit { header, payload, nonce_base, write_verifiers: vec![None; connections] }
+    }
+
+    #[inline(always)]
+    pub(super) fn fill(&self, data: &mut [u8], offset: u64, nonce: u32) {
+        self.payload.fill(data, offset, self.nonce_base ^ u64::from(nonce));
+    }
+
+    /// Gives the source the end of its call, and says what it counts as.
+    #[inline(always)]
+    pub(super) fn conclude<S: Source, D: Decoder>(
+        &mut self,
+        source: &mut S,
+        ticket: &S::Ticket,
+        outcome: Outcome<'_, D>,
+        connection: usize,
+        now_ns: u64,
+    ) -> Answered {
+        if !source.complete(ticket, outcome, now_ns) {
+            if let Ok(Response::Commit { .. }) = outcome {
+                return Answered::Failed { error: WRITES_LOST, try_later: false };
+            }
+            return outcome.err().unwrap_or(CallError::MALFORMED).into();
+        }
+        let (data_bytes, server_restarted) = match outcome {
+            Ok(Response::Read { bytes }) => (bytes, false),
+            Ok(Response::Write { bytes, verifier, .. }) => {
+                (bytes, self.verifier_changed(connection, verifier))
+            }
+            Ok(Response::Commit { verifier }) => (0, self.verifier_changed(connection, verifier)),
+            _ => (0, false),
+        };
+        Answered::Ok { data_bytes, server_restarted }
+    }
+
+    fn verifier_changed(&mut self, connection: usize, verifier: u64) -> bool {
+        self.write_verifiers[connection].replace(verifier).is_some_and(|known| known != verifier)
+    }
+}
+
+impl From<CallError> for Answered {
+    fn from(error: CallError) -> Answered {
+        Answered::Failed { error: error.name, try_later: error.kind == ErrorKind::TryLater }
+    }
+}
+
+impl From<Refusal> for CallError {
+    fn from(refusal: Refusal) -> CallError {
+        let kind = match refusal {
+            Refusal::Auth(_) => ErrorKind::BadCredentials,
+            Refusal::ProcedureUnavailable => ErrorKind::UnknownOperation,
+            Refusal::ProgramMismatch { .. } => ErrorKind::WrongVersion,
+            Refusal::ProgramUnavailable => ErrorKind::WrongService,
+            _ => ErrorKind::Other,
+        };
+        CallError { kind, name: refusal.name() }
+    }
+}

@@ -1,0 +1,323 @@
+//! NFSv4.1's side of a workload: each request is one COMPOUND, in a slot of a session, on a file
+//! that is open.
+//!
+//! `admission` sees that a call has what it needs, `writing` gives it a slot and spells it out,
+//! and `replies` ends it or has it made anew.
+
+mod admission;
+mod client;
+mod open_files;
+mod replies;
+mod slots;
+mod translation;
+mod waiters;
+mod writing;
+
+pub use client::ChoreFailure;
+#[cfg(feature = "internals")]
+pub use translation::{Bindings, Nfs4};
+
+use self::client::{Chore, Client};
+use self::open_files::{FileId, FileState};
+use self::slots::SlotId;
+use self::waiters::Waiters;
+use super::addresses::{Addresses, Place};
+use super::caller::{Added, Admission, Answered, Caller, Loss};
+use super::kit::Kit;
+use crate::data::{Op, PerOpcode, SessionFacts};
+use crate::proto::nfs4::{self, Bitmap, Dialect, Limits, Reply, Status};
+use crate::proto::rpc;
+use crate::proto::xdr::Reader;
+use crate::workload::{Next, Source};
+
+/// Until the server has said. None is known to have a shorter lease.
+const SHORTEST_LEASE_S: u32 = 10;
+
+/// What all callers of one export know about its server.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Terms {
+    pub dialect: Dialect,
+    pub lease_s: u32,
+}
+
+impl Terms {
+    /// The reply to the first FSINFO fills in the rest.
+    pub fn unknown(minor_version: u32) -> Terms {
+        let dialect = Dialect { minor_version, supported: Bitmap::ALL };
+        Terms { dialect, lease_s: SHORTEST_LEASE_S }
+    }
+
+    #[inline]
+    fn are_known(&self) -> bool {
+        self.dialect.supported != Bitmap::ALL
+    }
+}
+
+/// What a caller is to do. Its figures are for all its addresses together.
+#[derive(Clone, Debug)]
+pub struct Nfs4Options {
+    /// Unique among all the server's clients.
+    pub owner: String,
+    pub slots: u32,
+    /// Files that stay open when no call needs them.
+    pub open_files: u32,
+    /// Otherwise READ and WRITE carry the anonymous stateid.
+    pub opens_files: bool,
+    pub writes: bool,
+    /// Otherwise DELAY and GRACE go to the source, which has pauses of its own.
+    pub waits_out_delays: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Work<T> {
+    Asked(T),
+    Open,
+    Close,
+    Chore(Chore),
+}
+
+/// What a call does to its file's state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Role {
+    Uses,
+    Opens,
+    Closes,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Ticket<T> {
+    work: Work<T>,
+    client: u16,
+    slot: Option<SlotId>,
+    file: Option<FileId>,
+    /// The call counts among the file's users.
+    holds_file: bool,
+    role: Role,
+    /// It has waited or been sent, so it cannot go back into the schedule.
+    has_begun: bool,
+    needs_pause: bool,
+    attempts: u8,
+    /// DELAY or GRACE, if that was the server's last word.
+    put_off_by: Option<Status>,
+}
+
+impl<T> Ticket<T> {
+    #[inline]
+    fn new(work: Work<T>, client: usize, file: Option<FileId>) -> Ticket<T> {
+        Ticket {
+            role: match work {
+                Work::Open => Role::Opens,
+                Work::Close => Role::Closes,
+                _ => Role::Uses,
+            },
+            work,
+            client: client as u16,
+            slot: None,
+            file,
+            holds_file: file.is_some(),
+            has_begun: file.is_some(),
+            needs_pause: false,
+            attempts: 0,
+            put_off_by: None,
+        }
+    }
+}
+
+/// All of a caller but its source, which may change between calls.
+pub struct Nfs4State {
+    kit: Kit,
+    pub terms: Terms,
+    pub options: Nfs4Options,
+    /// Addresses may be different servers, so each has its own.
+    clients: Vec<Client>,
+    client_by_address: Vec<u16>,
+    /// Each of the worker's connections, by its client's own numbers.
+    own_connections: Vec<u16>,
+    waiters: Waiters,
+    /// Those that the server has run.
+    pub operations: PerOpcode<u64>,
+}
+
+pub struct Nfs4Caller<S> {
+    pub source: S,
+    pub state: Nfs4State,
+}
+
+impl Nfs4State {
+    pub fn new(
+        kit: Kit,
+        terms: Terms,
+        options: Nfs4Options,
+        addresses: &Addresses,
+        export: usize,
+    ) -> Nfs4State {
+        let own_addresses = &addresses.by_export()[export];
+        let share = |of_all: u32| of_all.div_ceil(own_addresses.len() as u32);
+        let mut client_by_address = vec![0; addresses.count()];
+        let mut own_connections = vec![0; addresses.connections()];
+        let client = |(&address, index): (&u16, u16)| {
+            client_by_address[usize::from(address)] = index;
+            let connections = addresses.connections_to(address.into());
+            connections.iter().zip(0..).for_each(|(&at, own)| own_connections[at] = own);
+            let connections = connections.into_iter().map(|at| at as u16).collect();
+            let owner = format!("{}/{export}/{address}", options.owner).into_bytes();
+            let (slots, files) = (share(options.slots).max(1), share(options.open_files));
+            Client::new(address, connections, owner, slots, files as usize)
+        };
+        let clients = own_addresses.iter().zip(0..).map(client).collect();
+        Nfs4State {
+            kit,
+            terms,
+            waiters: Waiters::new(8 * options.slots as usize + 64),
+            options,
+            clients,
+            client_by_address,
+            own_connections,
+            operations: PerOpcode::default(),
+        }
+    }
+
+    /// Why it has no session, or could not leave.
+    pub fn take_failure(&mut self) -> Option<ChoreFailure> {
+        self.clients.iter_mut().find_map(|client| client.failure.take())
+    }
+
+    /// Those of the first address.
+    pub fn limits(&self) -> Option<Limits> {
+        self.clients[0].limits
+    }
+
+    /// Call it once the caller has left.
+    pub fn facts(&self) -> SessionFacts {
+        let mut all = SessionFacts::default();
+        for client in &self.clients {
+            let clients_left_behind = client.has_state.into();
+            all.add(&SessionFacts { clients_left_behind, ..client.facts });
+        }
+        all
+    }
+}
+
+impl<S: Source> Caller for Nfs4Caller<S> {
+    type Ticket = Ticket<S::Ticket>;
+    const HAS_STATE: bool = true;
+
+    #[inline(always)]
+    fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {
+        self.source.next(now_ns).map(|ticket| Ticket::new(Work::Asked(ticket), 0, None))
+    }
+
+    #[inline]
+    fn home(&self, ticket: &Self::Ticket) -> Option<u16> {
+        if let Work::Asked(asked) = &ticket.work { self.source.home(asked) } else { None }
+    }
+
+    #[inline(always)]
+    fn write<'r>(
+        &mut self,
+        ticket: &mut Self::Ticket,
+        xid: u32,
+        connection: usize,
+        reserve: impl FnOnce(usize) -> Option<&'r mut [u8]>,
+    ) -> Option<usize> {
+        self.state.write(&self.source, ticket, xid, connection, reserve)
+    }
+
+    fn op_of(call: &[u8]) -> Option<Op> {
+        let mut message = Reader::new(call);
+        match rpc::Request::read(&mut message).ok()?.procedure {
+            nfs4::COMPOUND => nfs4::purpose_of(message).ok(),
+            _ => Some(Op::Null),
+        }
+    }
+
+    #[inline(always)]
+    fn answered(
+        &mut self,
+        ticket: &mut Self::Ticket,
+        op: Op,
+        connection: usize,
+        reply: Reader<'_>,
+        now_ns: u64,
+    ) -> Answered {
+        self.state.answered(&mut self.source, ticket, op, connection, reply, now_ns)
+    }
+
+    fn repeated(&mut self, ticket: &Self::Ticket) {
+        if let Work::Asked(asked) = &ticket.work {
+            self.source.repeated(asked);
+        }
+    }
+
+    fn abandon(&mut self, ticket: &Self::Ticket, now_ns: u64) -> Option<&'static str> {
+        self.state.abandon(&mut self.source, ticket, now_ns)
+    }
+
+    #[inline(always)]
+    fn admit(
+        &mut self,
+        ticket: &mut Self::Ticket,
+        op: Op,
+        address: u16,
+        xid: u32,
+        now_ns: u64,
+    ) -> Admission {
+        ticket.client = self.state.client_by_address[usize::from(address)];
+        self.state.admit(&mut self.source, ticket, op, xid, now_ns)
+    }
+
+    #[inline]
+    fn resumed(&mut self, now_ns: u64) -> Option<u32> {
+        self.state.waiters.next_woken(now_ns)
+    }
+
+    #[inline]
+    fn added(&mut self, now_ns: u64) -> Option<Added<Self::Ticket>> {
+        let renew_after_ns = u64::from(self.state.terms.lease_s.max(1)) * 1_000_000_000 / 3;
+        self.state.clients.iter_mut().enumerate().find_map(|(index, client)| {
+            let (work, op, file, connection) = match client.next_chore(renew_after_ns, now_ns) {
+                Some((chore, on)) => (Work::Chore(chore), Op::Session, None, Some(on)),
+                None => match client.files.next_unsent()? {
+                    file if client.files[file].state == FileState::Opening => {
+                        (Work::Open, Op::Open, Some(file), None)
+                    }
+                    file => (Work::Close, Op::Close, Some(file), None),
+                },
+            };
+            let place = Place { export: 0, address: client.address };
+            Some(Added { ticket: Ticket::new(work, index, file), op, place, connection })
+        })
+    }
+
+    fn answered_late(&mut self, reply: Reader<'_>) -> bool {
+        let (state, mut operations) = (&mut self.state, PerOpcode::default());
+        let is_known = Reply::read(reply, &mut operations).sequenced.is_some_and(|sequenced| {
+            state.clients.iter_mut().any(|client| client.slots.answered_late(&sequenced))
+        });
+        if is_known {
+            operations.into_iter().for_each(|(opcode, count)| state.operations[opcode] += count);
+        }
+        is_known
+    }
+
+    #[inline]
+    fn take_loss(&mut self) -> Option<Loss> {
+        self.state.clients.iter_mut().find_map(|client| client.loss.take())
+    }
+
+    fn most_added_calls(&self) -> usize {
+        self.state.clients.iter().map(|client| client.files.capacity() + 1).sum()
+    }
+
+    fn leave(&mut self) {
+        self.state.clients.iter_mut().for_each(Client::leave);
+    }
+
+    fn is_settled(&self) -> bool {
+        self.state.clients.iter().all(Client::is_settled)
+    }
+
+    fn restart_clock(&mut self) {
+        self.state.clients.iter_mut().for_each(Client::restart_clock);
+    }
+}

@@ -1,0 +1,284 @@
+//! What a reply, or the lack of one, does to the call, its slot and its file.
+
+use super::client::Chore;
+use super::open_files::FileState;
+use super::slots::SlotId;
+use super::translation::{Nfs4, Nfs4Outcome};
+use super::{Nfs4State, Role, Ticket, Work};
+use crate::data::{Op, Opcode};
+use crate::engine::caller::Answered;
+use crate::proto::nfs4::{Bitmap, Done, Reply, ReplyError, Status};
+use crate::proto::rpc;
+use crate::proto::xdr::Reader;
+use crate::workload::Source;
+use crate::workload::call::{CallError, ErrorKind, Response};
+
+/// A call that loses its session or its stateid this often goes on only after pauses.
+const QUICK_ATTEMPTS: u8 = 2;
+/// After this many, the stateid is not what is wrong.
+const MOST_REOPENINGS: u8 = 4;
+const SUCCESS: Answered = Answered::Ok { data_bytes: 0, server_restarted: false };
+
+impl Nfs4State {
+    #[inline(always)]
+    pub(super) fn answered<S: Source>(
+        &mut self,
+        source: &mut S,
+        ticket: &mut Ticket<S::Ticket>,
+        op: Op,
+        connection: usize,
+        mut message: Reader<'_>,
+        now_ns: u64,
+    ) -> Answered {
+        if let (Op::Null, Work::Asked(asked)) = (op, &ticket.work) {
+            let outcome: Nfs4Outcome<'_> = match rpc::reply_refusal(&mut message) {
+                Ok(refusal) => refusal.map_or(Ok(Response::Done), |refusal| Err(refusal.into())),
+                Err(_) => Err(CallError::MALFORMED),
+            };
+            return self.kit.conclude(source, asked, outcome, connection, now_ns);
+        }
+        let mut reply = Reply::read(message, &mut self.operations);
+        let client = &mut self.clients[usize::from(ticket.client)];
+        let mut is_current = true;
+        if let Some(slot) = ticket.slot {
+            is_current = client.slots.is_of_current_id(slot);
+            let sequenced = reply.sequenced;
+            match sequenced {
+                Some(sequenced) if client.slots.answered(slot, &sequenced) => {
+                    (ticket.slot, client.last_heard_ns) = (None, now_ns);
+                    if sequenced.has_revoked_state && is_current && !client.is_leaving() {
+                        client.lose_id(&mut self.waiters);
+                        is_current = false;
+                    }
+                }
+                _ if self.is_sequence_retried(ticket, slot, &mut reply) => {
+                    return self.again(ticket);
+                }
+                _ => {}
+            }
+        }
+        if let Work::Chore(chore) = ticket.work {
+            return self.chore_answered(ticket.client, chore, &reply, is_current, now_ns);
+        }
+        let outcome = Nfs4::outcome(op, &reply);
+        if let Err(ReplyError::Nfs(status)) = outcome
+            && self.is_retried(ticket, op, status, is_current)
+        {
+            return self.again(ticket);
+        }
+        let outcome = outcome.map_err(CallError::from);
+        if ticket.holds_file {
+            let is_last_use = matches!(&ticket.work, Work::Asked(it) if source.is_last_use(it));
+            self.leave_file(ticket, outcome.map(|_| &reply), is_current, is_last_use);
+        }
+        if op == Op::Fsinfo && !self.terms.are_known() {
+            self.learn_terms(&reply);
+        }
+        match &ticket.work {
+            Work::Asked(asked) => self.kit.conclude(source, asked, outcome, connection, now_ns),
+            _ => outcome.map_or_else(Answered::from, |_| SUCCESS),
+        }
+    }
+
+    #[cold]
+    fn again<T>(&mut self, ticket: &mut Ticket<T>) -> Answered {
+        ticket.attempts = ticket.attempts.saturating_add(1);
+        ticket.needs_pause = ticket.put_off_by.is_some() || ticket.attempts > QUICK_ATTEMPTS;
+        let client = &mut self.clients[usize::from(ticket.client)];
+        client.facts.delayed_replies += u64::from(ticket.put_off_by.is_some());
+        if matches!(ticket.work, Work::Chore(_)) && ticket.slot.is_none() {
+            client.drop_chore();
+            return Answered::Failed { error: Status::BADSESSION.name(), try_later: false };
+        }
+        Answered::Again
+    }
+
+    /// For a SEQUENCE that has not succeeded. A call that is not retried is left with an error.
+    #[cold]
+    fn is_sequence_retried<T>(
+        &mut self,
+        ticket: &mut Ticket<T>,
+        slot: SlotId,
+        reply: &mut Reply<'_>,
+    ) -> bool {
+        let client = &mut self.clients[usize::from(ticket.client)];
+        let error = reply.error.filter(|_| reply.sequenced.is_none());
+        *reply = Reply { error: error.or(Some(ReplyError::Malformed)), ..Reply::default() };
+        ticket.slot = None;
+        match error {
+            // The first copy is still running, and only the same call again gets its reply.
+            Some(ReplyError::Nfs(Status::DELAY)) => {
+                (ticket.slot, ticket.put_off_by) = (Some(slot), Some(Status::DELAY));
+                return true;
+            }
+            Some(ReplyError::Nfs(Status::RETRY_UNCACHED_REP)) => {
+                client.slots.release(slot, true);
+                return true;
+            }
+            Some(ReplyError::Nfs(
+                Status::BADSESSION
+                | Status::DEADSESSION
+                | Status::BADSLOT
+                | Status::BAD_HIGH_SLOT
+                | Status::SEQ_MISORDERED
+                | Status::SEQ_FALSE_RETRY
+                | Status::CONN_NOT_BOUND_TO_SESSION,
+            )) => client.lose_session(slot, &mut self.waiters),
+            Some(ReplyError::Nfs(Status::STALE_CLIENTID | Status::EXPIRED)) => {
+                if client.slots.is_of_current_id(slot) {
+                    client.lose_id(&mut self.waiters);
+                }
+            }
+            Some(ReplyError::Nfs(_) | ReplyError::Refused(_)) => {
+                client.slots.release(slot, false);
+                return false;
+            }
+            Some(ReplyError::Malformed) | None => {
+                client.slots.give_up(slot);
+                return false;
+            }
+        }
+        client.slots.release(slot, false);
+        true
+    }
+
+    /// For an error after SEQUENCE.
+    #[cold]
+    fn is_retried<T>(
+        &mut self,
+        ticket: &mut Ticket<T>,
+        op: Op,
+        status: Status,
+        is_current: bool,
+    ) -> bool {
+        let client = &mut self.clients[usize::from(ticket.client)];
+        match status {
+            Status::DELAY | Status::GRACE if self.options.waits_out_delays || op == Op::Close => {
+                ticket.put_off_by = Some(status);
+                true
+            }
+            Status::RETRY_UNCACHED_REP => ticket.attempts < MOST_REOPENINGS,
+            _ if op == Op::Close || !ticket.holds_file || ticket.attempts >= MOST_REOPENINGS => {
+                false
+            }
+            Status::STALE_CLIENTID | Status::EXPIRED | Status::STALE_STATEID => {
+                if is_current {
+                    client.lose_id(&mut self.waiters);
+                }
+                true
+            }
+            Status::BAD_STATEID | Status::OLD_STATEID | Status::ADMIN_REVOKED => {
+                let open = ticket.file.filter(|&file| client.files[file].state == FileState::Open);
+                if let Some(file) = open {
+                    client.files.set_state(file, FileState::Gone(None), &mut self.waiters);
+                }
+                ticket.role == Role::Uses
+            }
+            _ => false,
+        }
+    }
+
+    #[cold]
+    fn chore_answered(
+        &mut self,
+        client: u16,
+        chore: Chore,
+        reply: &Reply<'_>,
+        is_current: bool,
+        now_ns: u64,
+    ) -> Answered {
+        let client = &mut self.clients[usize::from(client)];
+        let ending =
+            reply.error.map_or(Ok(reply.result.unwrap_or(Done::Plain(Opcode::Sequence))), Err);
+        if is_current {
+            client.chore_ended(chore, Some(ending), &mut self.waiters, now_ns);
+        } else {
+            client.drop_chore();
+        }
+        ending.map_or_else(|error| CallError::from(error).into(), |_| SUCCESS)
+    }
+
+    /// The call is no longer a user of its file. If it opened or closed it, that is settled.
+    #[inline(always)]
+    fn leave_file<T>(
+        &mut self,
+        ticket: &Ticket<T>,
+        ending: Result<&Reply<'_>, CallError>,
+        is_current: bool,
+        is_last_use: bool,
+    ) {
+        let files = &mut self.clients[usize::from(ticket.client)].files;
+        let Some(file) = ticket.file else { return };
+        let state = match (ticket.role, ending) {
+            (Role::Uses, _) => return files.unpin(file),
+            (Role::Opens, Ok(&Reply { result: Some(Done::Open(stateid)), handle, .. })) => {
+                files[file].stateid = stateid;
+                if let Some(handle) = handle.filter(|_| files[file].handle.is_empty()) {
+                    files.name(file, handle);
+                }
+                let can_be_used = is_current && !files[file].handle.is_empty();
+                if can_be_used { FileState::Open } else { FileState::Gone(None) }
+            }
+            (Role::Opens, Err(error)) if error.kind != ErrorKind::NoReply => {
+                FileState::Gone(Some(error))
+            }
+            _ => FileState::Gone(None),
+        };
+        files.set_state(file, state, &mut self.waiters);
+        let was_created = matches!(ending, Ok(Reply { handle: Some(_), .. }));
+        if state == FileState::Open && was_created && (is_last_use || !self.options.opens_files) {
+            files.begin_close(file);
+            files.add_call_for(file);
+        }
+        files.unpin(file);
+    }
+
+    #[cold]
+    fn learn_terms(&mut self, reply: &Reply<'_>) {
+        let Some(values) = reply.attrs.map(|attrs| attrs.values()) else { return };
+        // No server has them all, and that would read as not known.
+        let known = Bitmap([u32::MAX, u32::MAX, u32::MAX >> 1]);
+        self.terms.dialect.supported = values.supported.unwrap_or(known).within(known);
+        self.terms.lease_s = values.lease_s.unwrap_or(self.terms.lease_s);
+    }
+
+    pub(super) fn abandon<S: Source>(
+        &mut self,
+        source: &mut S,
+        ticket: &Ticket<S::Ticket>,
+        now_ns: u64,
+    ) -> Option<&'static str> {
+        // With its slot, the call may still be running.
+        let put_off_by = ticket.put_off_by.filter(|_| ticket.slot.is_none());
+        let error = put_off_by.map_or(CallError::NO_REPLY, |it| ReplyError::Nfs(it).into());
+        self.end_without_reply(source, ticket, error, now_ns);
+        put_off_by.map(Status::name)
+    }
+
+    #[cold]
+    pub(super) fn end_without_reply<S: Source>(
+        &mut self,
+        source: &mut S,
+        ticket: &Ticket<S::Ticket>,
+        error: CallError,
+        now_ns: u64,
+    ) {
+        if ticket.holds_file {
+            self.leave_file(ticket, Err(error), true, false);
+        }
+        let client = &mut self.clients[usize::from(ticket.client)];
+        ticket.slot.inspect(|&slot| client.slots.give_up(slot));
+        match &ticket.work {
+            Work::Asked(asked) => _ = source.complete::<Nfs4>(asked, Err(error), now_ns),
+            Work::Chore(chore) if error.kind == ErrorKind::NoReply => {
+                client.chore_ended(*chore, None, &mut self.waiters, now_ns);
+            }
+            Work::Chore(_) => client.drop_chore(),
+            // A silent server would take a timeout for each further step.
+            Work::Close if client.is_leaving() && error.kind == ErrorKind::NoReply => {
+                client.stop_leaving();
+            }
+            Work::Open | Work::Close => {}
+        }
+    }
+}

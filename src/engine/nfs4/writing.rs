@@ -1,0 +1,111 @@
+//! Writing a call. The first time, it takes its slot and its place among the open files.
+
+use super::client::{Chore, Client};
+use super::open_files::FileState;
+use super::translation::{Bindings, Nfs4};
+use super::{Nfs4State, Role, Ticket, Work};
+use crate::proto::nfs4::{self, Call, ClientId, LoneCall, Opener, Stateid};
+use crate::proto::xdr::Writer;
+use crate::workload::Source;
+use crate::workload::call::Request;
+
+/// More than the arguments of any call take, without a WRITE's data and a name of the user's.
+const MAX_ARGUMENT_BYTES: usize = 576;
+
+impl Nfs4State {
+    #[inline(always)]
+    pub(super) fn write<'r, S: Source>(
+        &mut self,
+        source: &S,
+        ticket: &mut Ticket<S::Ticket>,
+        xid: u32,
+        connection: usize,
+        reserve: impl FnOnce(usize) -> Option<&'r mut [u8]>,
+    ) -> Option<usize> {
+        let mut names = Default::default();
+        let request = match &ticket.work {
+            Work::Asked(asked) => source.request(asked, &mut names),
+            Work::Open => Request::Open(&[]),
+            Work::Close => Request::Close(&[]),
+            Work::Chore(_) => Request::Null,
+        };
+        let (offset, data_bytes) = request.written_extent();
+        let header = &self.kit.header;
+        let mut out = Writer::new(reserve(header.bytes() + MAX_ARGUMENT_BYTES + data_bytes)?);
+        let client = &mut self.clients[usize::from(ticket.client)];
+        match (ticket.work, request) {
+            (Work::Chore(chore), _) if let Some(call) = lone_call(client, chore) => {
+                header.put(&mut out, xid, nfs4::COMPOUND);
+                call.put(&mut out, self.terms.dialect);
+                return Some(out.written_bytes());
+            }
+            (Work::Asked(_), Request::Null) => {
+                header.put(&mut out, xid, 0);
+                return Some(out.written_bytes());
+            }
+            _ => header.put(&mut out, xid, nfs4::COMPOUND),
+        }
+        let slot = match ticket.slot {
+            Some(slot) => slot,
+            None => {
+                let slot = client.slots.take(self.own_connections[connection].into(), xid)?;
+                take_file(client, ticket, &request);
+                client.facts.note_in_use(client.slots.busy, client.files.count);
+                (ticket.slot, ticket.has_begun, ticket.put_off_by) = (Some(slot), true, None);
+                slot
+            }
+        };
+        let (sequence, client_id, nonce) = client.slots.describe(slot);
+        let file = ticket.file.map(|file| &client.files[file]);
+        let (stateid, owner) = file.map_or((Stateid::ANONYMOUS, 0), |it| (it.stateid, it.owner));
+        let opener = Opener { client_id, owner, writes: self.options.writes };
+        let bindings = Bindings { stateid, opener, is_first_contact: !self.terms.are_known() };
+        let call = match (ticket.work, request, file) {
+            (Work::Chore(Chore::ReclaimComplete), ..) => Call::ReclaimComplete,
+            (_, Request::Open(_), Some(file)) => Call::Open { file: &file.handle, opener },
+            (_, Request::Close(_), Some(file)) => Call::Close { file: &file.handle, stateid },
+            _ => Nfs4::call(request, bindings),
+        };
+        call.put(&mut out, self.terms.dialect, sequence, |data| self.kit.fill(data, offset, nonce));
+        Some(out.written_bytes())
+    }
+}
+
+#[inline(always)]
+fn take_file<T>(client: &mut Client, ticket: &mut Ticket<T>, request: &Request<'_>) {
+    let files = &mut client.files;
+    match (*request, ticket.file) {
+        (Request::Close(_), Some(file)) if files[file].state == FileState::Open => {
+            files.begin_close(file);
+            if ticket.holds_file {
+                files.unpin(file);
+            }
+            ticket.role = Role::Closes;
+        }
+        _ if ticket.holds_file => {}
+        (Request::Open(handle), _) => {
+            (ticket.file, ticket.role) = (Some(files.begin_open(Some(handle))), Role::Opens);
+        }
+        (Request::Create { .. }, _) => {
+            (ticket.file, ticket.role) = (Some(files.begin_open(None)), Role::Opens);
+        }
+        (_, Some(file)) => files.pin(file),
+        (_, None) => return,
+    }
+    ticket.holds_file = true;
+}
+
+fn lone_call(client: &Client, chore: Chore) -> Option<LoneCall<'_>> {
+    Some(match chore {
+        Chore::ExchangeId => {
+            LoneCall::ExchangeId { owner: &client.owner, verifier: client.verifier }
+        }
+        Chore::CreateSession { client_id, sequence, .. } => LoneCall::CreateSession {
+            client: ClientId { id: client_id, sequence },
+            limits: client.asked_limits(),
+        },
+        Chore::DestroySession(id) => LoneCall::DestroySession(id),
+        Chore::DestroyClientid(id) => LoneCall::DestroyClientid(id),
+        Chore::ReclaimComplete | Chore::Renew => return None,
+    })
+}

@@ -1,0 +1,167 @@
+//! The calls of a protocol with state that are not written when they are due: those that wait for
+//! another call or for a pause, and those that the caller adds.
+//!
+//! They stand in the in-flight table meanwhile, so they time out and are counted like any other.
+
+use std::collections::VecDeque;
+
+use super::addresses::Place;
+use super::caller::{Added, Admission};
+use super::inflight::{Flight, Standing};
+use super::recording::batch::{Anomaly, Outcome};
+use super::send::BATCH_BYTES;
+use super::{Caller, Engine};
+use crate::data::Op;
+use crate::net::Link;
+
+#[derive(Debug)]
+pub(super) struct Waiting {
+    /// For each address, the xids of the calls that may go now.
+    ready: Vec<VecDeque<u32>>,
+    /// In the in-flight table.
+    pub added_calls: usize,
+    /// Calls are added also after the load's end.
+    pub tends_state: bool,
+}
+
+impl Waiting {
+    pub fn new(most_calls: usize) -> Waiting {
+        let ready = vec![VecDeque::with_capacity(most_calls)];
+        Waiting { ready, added_calls: 0, tends_state: false }
+    }
+
+    pub fn spread_over(&mut self, addresses: usize) {
+        let most_calls = self.ready[0].capacity();
+        self.ready.resize_with(addresses, || VecDeque::with_capacity(most_calls));
+    }
+
+    /// One that finds the queue full of calls that have timed out will time out too.
+    fn queue(&mut self, place: Place, op: Op, xid: u32) {
+        let queue = &mut self.ready[usize::from(place.address)];
+        if queue.len() == queue.capacity() {
+            queue.pop_back();
+        }
+        // Those behind may be waiting for the session that it makes.
+        if op == Op::Session { queue.push_front(xid) } else { queue.push_back(xid) }
+    }
+}
+
+impl<C: Caller> Engine<C> {
+    /// From now on it makes no call but those that the caller adds, with this timeout.
+    pub fn settle_state(&mut self, timeout_ns: u64) {
+        (self.schedule, self.end_ns) = (None, 0);
+        (self.timeout_ns, self.give_up_ns) = (timeout_ns, u64::MAX);
+        (self.waiting.tends_state, self.turn_was_useful) = (true, true);
+    }
+
+    pub fn has_settled(&self, now_ns: u64) -> bool {
+        self.in_flight.count() == 0 && (self.caller.is_settled() || now_ns >= self.give_up_ns)
+    }
+
+    pub(super) fn send_waiting(&mut self, link: &mut impl Link, now_ns: u64) {
+        while let Some(xid) = self.caller.resumed(now_ns) {
+            if let Some(flight) = self.in_flight.get_mut(xid) {
+                self.waiting.queue(flight.place, flight.op, xid);
+            }
+        }
+        let is_needed =
+            now_ns < self.end_ns || self.in_flight.count() + self.routes.queued_calls > 0;
+        while (is_needed || self.waiting.tends_state)
+            && now_ns < self.give_up_ns
+            && let Some(added) = self.caller.added(now_ns)
+        {
+            self.add(added, now_ns);
+        }
+        if let Some(loss) = self.caller.take_loss() {
+            self.recorder.happened(now_ns, Anomaly::Lost(loss));
+        }
+        for address in 0..self.waiting.ready.len() {
+            let full_bytes = self.written_bytes + BATCH_BYTES;
+            while let Some(&xid) = self.waiting.ready[address].front()
+                && self.written_bytes < full_bytes
+                && self.go_on(link, xid, now_ns)
+            {
+                self.waiting.ready[address].pop_front();
+                self.turn_was_useful = true;
+            }
+        }
+    }
+
+    fn add(&mut self, Added { ticket, op, place, connection }: Added<C::Ticket>, now_ns: u64) {
+        let xid = self.in_flight.free_xid();
+        self.in_flight.insert(Flight {
+            ticket,
+            due_ns: now_ns,
+            sent_ns: now_ns,
+            lag_ns: 0,
+            xid,
+            place,
+            connection: connection.unwrap_or(0),
+            epoch: 0,
+            op,
+            transmissions: 0,
+            retries: 0,
+            standing: Standing::ADDED.waiting(true),
+        });
+        self.waiting.added_calls += 1;
+        self.waiting.queue(place, op, xid);
+    }
+
+    /// Takes a call that has left the table with its reply, and is to be made anew.
+    #[cold]
+    pub(super) fn again(&mut self, flight: Flight<C::Ticket>) {
+        let xid = self.in_flight.free_xid();
+        self.in_flight.insert(Flight { xid, standing: flight.standing.waiting(true), ..flight });
+        self.waiting.queue(flight.place, flight.op, xid);
+    }
+
+    /// False if the call must stay at the head of its queue.
+    fn go_on(&mut self, link: &mut impl Link, xid: u32, now_ns: u64) -> bool {
+        let Some(flight) = self.in_flight.get_mut(xid) else { return true };
+        let Flight { op, place, .. } = *flight;
+        match self.caller.admit(&mut flight.ticket, op, place.address, xid, now_ns) {
+            Admission::Go => {}
+            Admission::Wait => return true,
+            Admission::Hold { .. } => return false,
+            Admission::Failed { error, try_later } => {
+                if let Some(&flight) = self.in_flight.remove(xid) {
+                    self.record_failure(&flight, error, try_later, now_ns);
+                }
+                return true;
+            }
+        }
+        let mut flight = *flight;
+        let first = match op {
+            Op::Session => flight.connection.into(),
+            _ => self.routes.connection_to(place.address).unwrap_or(self.next_connection),
+        };
+        let Some(connection) = self.transmit(link, first, &mut flight.ticket, op, xid) else {
+            return false;
+        };
+        if let Some(kept) = self.in_flight.get_mut(xid) {
+            *kept = Flight {
+                sent_ns: if flight.transmissions == 0 { now_ns } else { flight.sent_ns },
+                connection: connection as u16,
+                epoch: self.connections[connection].epoch,
+                transmissions: flight.transmissions.saturating_add(1),
+                standing: flight.standing.waiting(false),
+                ..flight
+            };
+        }
+        self.silent_since_ns.get_or_insert(now_ns);
+        true
+    }
+
+    pub(super) fn record_failure(
+        &mut self,
+        flight: &Flight<C::Ticket>,
+        error: &'static str,
+        try_later: bool,
+        now_ns: u64,
+    ) {
+        if !flight.standing.is_added() {
+            self.recorder.error(flight.due_ns, now_ns, flight.op, error);
+        }
+        self.record_end(flight, Outcome::Failed { try_later }, 0, now_ns);
+    }
+}

@@ -1,0 +1,74 @@
+//! What a report adds about a trial under NFS version 4.
+
+use crate::data::units::{count_text, percent_text};
+use crate::data::{Measured, Saved, SessionFacts, Setup, StateidUse, TrialResult};
+use crate::report::elements::block::{Block, Fact, Table, fact};
+use crate::report::elements::figures::{counted, micros, narrow_count, rate, share};
+
+/// How the result compares with one of version 3.
+pub fn terms(saved: &Saved) -> Vec<Fact> {
+    let Some(version) = saved.facts.as_ref().map(|facts| facts.nfs_version) else { return vec![] };
+    let is_anonymous = |setup: &Setup| setup.stateid == Some(StateidUse::Anonymous);
+    let mut facts = Vec::new();
+    if version.minor().is_some() {
+        let text = "each operation of the mix is one COMPOUND, and counts as one call";
+        facts.push(fact("protocol", format!("NFSv{version}: {text}")));
+        if saved.plan.as_ref().is_some_and(|plan| is_anonymous(&plan.setup)) {
+            let text =
+                "anonymous: no file is opened to be read or written, which flatters the server";
+            facts.push(fact("stateid", text));
+        }
+    }
+    facts
+}
+
+pub fn facts(trial: &TrialResult) -> Vec<Fact> {
+    let Some((sessions, operations)) = trial.sessions.zip(trial.operations) else { return vec![] };
+    let counts = &trial.all.counts;
+    let each = share(operations as f64, counts.scheduled.saturating_sub(counts.unsent) as f64);
+    let inside = format!("{} operations in those calls, {each:.1} in each", count_text(operations));
+    let mut facts = vec![fact("inside", inside)];
+    let added = trial.added.values().map(|it| it.counts.scheduled).fold(0, u64::saturating_add);
+    if added > 0 {
+        facts.push(fact(
+            "added",
+            format!(
+                "{} for open files and sessions, {}/s beside the rate",
+                counted(added, "call"),
+                rate(share(added as f64, trial.duration_s))
+            ),
+        ));
+    }
+    facts.push(fact("sessions", sessions_text(&sessions)));
+    facts
+}
+
+fn sessions_text(facts: &SessionFacts) -> String {
+    let mut text = format!(
+        "{} with {}; at most {} in use, and {} open",
+        count_text(facts.sessions),
+        counted(facts.slots, "slot"),
+        count_text(facts.slots_in_use),
+        counted(facts.open_files, "file")
+    );
+    if facts.delayed_replies > 0 {
+        text += &format!("; told {} to try later", counted(facts.delayed_replies, "time"));
+    }
+    text
+}
+
+pub fn added_calls(trial: &TrialResult) -> Option<Block> {
+    let rows = trial.added.iter().map(|(op, Measured { counts, latency_us, .. })| {
+        vec![
+            op.to_string(),
+            narrow_count(counts.scheduled),
+            percent_text(share(counts.scheduled as f64, trial.all.counts.scheduled as f64)),
+            micros(latency_us.mean),
+            micros(latency_us.p99),
+            narrow_count(counts.failed),
+            narrow_count(counts.timed_out.saturating_add(counts.unsent)),
+        ]
+    });
+    let header = ["added", "calls", "of the mix's", "mean", "p99", "errors", "cancelled"];
+    (!trial.added.is_empty()).then(|| Block::Table(Table::new(&header, rows)))
+}

@@ -1,0 +1,58 @@
+//! The version that a mount speaks, and all that its callers need for that.
+
+use crate::data::{NfsVersion, Setup, StateidUse};
+use crate::engine::nfs4::{Nfs4Options, Nfs4State, Terms};
+use crate::engine::{Addresses, Kit};
+use crate::proto::rpc::{CallHeader, Credential};
+use crate::proto::{nfs3, nfs4};
+use crate::workload::Payload;
+
+#[derive(Clone, Debug)]
+pub struct Protocol {
+    pub version: NfsVersion,
+    pub header: CallHeader,
+    /// `None` under version 3.
+    pub terms: Option<Terms>,
+    opens_files: bool,
+}
+
+/// What a caller needs of version 4's state.
+#[derive(Clone, Copy, Debug)]
+pub struct StateNeeds {
+    pub slots: u32,
+    pub open_files: u32,
+    pub writes: bool,
+    pub waits_out_delays: bool,
+}
+
+impl Protocol {
+    pub fn new(version: NfsVersion, credential: &Credential, setup: &Setup) -> Protocol {
+        let terms = version.minor().map(Terms::unknown);
+        let program = if terms.is_some() { nfs4::PROGRAM } else { nfs3::PROGRAM };
+        let opens_files = setup.stateid != Some(StateidUse::Anonymous);
+        Protocol { version, header: CallHeader::new(program, credential), terms, opens_files }
+    }
+
+    pub fn kit(&self, payload: Payload, connections: usize) -> Kit {
+        Kit::new(self.header.clone(), payload, rand::random(), connections)
+    }
+
+    /// `None` under version 3.
+    pub fn state(
+        &self,
+        payload: Payload,
+        needs: StateNeeds,
+        addresses: &Addresses,
+        export: usize,
+    ) -> Option<Nfs4State> {
+        let StateNeeds { slots, open_files, writes, waits_out_delays } = needs;
+        let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
+        // The luck tells workers, ranks and containers apart, and the rest is for the server's log.
+        let owner = format!("wbgen/{host}/{}/{:016x}", std::process::id(), rand::random::<u64>());
+        let opens_files = self.opens_files;
+        let options =
+            Nfs4Options { owner, slots, open_files, opens_files, writes, waits_out_delays };
+        let kit = self.kit(payload, addresses.connections());
+        Some(Nfs4State::new(kit, self.terms?, options, addresses, export))
+    }
+}
