@@ -1,6 +1,5 @@
 //! Attributes: which ones a call asks for or sets, and the few that wbgen reads.
 
-use super::Dialect;
 use crate::proto::xdr::{ANY_LENGTH, Malformed, Put, Reader};
 
 const SUPPORTED_ATTRS: u32 = 0;
@@ -76,6 +75,14 @@ impl Bitmap {
         }
         Ok(bitmap)
     }
+}
+
+/// What holds for all COMPOUNDs to one export.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Dialect {
+    pub minor_version: u32,
+    /// Only these attributes are asked for.
+    pub supported: Bitmap,
 }
 
 /// What a call sets.

@@ -1,7 +1,7 @@
 //! The COMPOUNDs that wbgen sends. Those of a load have the shapes of the Linux client's.
 
 use super::session::{put_create_session, put_exchange_id};
-use super::{Bitmap, ClientId, Limits, Sequence, SessionId, SetAttrs, Stateid};
+use super::{Bitmap, ClientId, Dialect, Limits, Sequence, SessionId, SetAttrs, Stateid};
 use crate::data::Opcode;
 use crate::proto::nfs3::{Entry, Page};
 use crate::proto::xdr::Put;
@@ -115,14 +115,6 @@ pub enum LoneCall<'a> {
     },
     DestroySession(SessionId),
     DestroyClientid(u64),
-}
-
-/// What holds for all COMPOUNDs to one export.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Dialect {
-    pub minor_version: u32,
-    /// Only these attributes are asked for.
-    pub supported: Bitmap,
 }
 
 pub fn path_parts(path: &[u8]) -> impl Iterator<Item = &[u8]> {

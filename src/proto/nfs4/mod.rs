@@ -11,8 +11,8 @@ mod status;
 
 #[cfg(feature = "internals")]
 pub use attrs::Values;
-pub use attrs::{Attrs, Bitmap, SetAttrs};
-pub use call::{Call, Dialect, LoneCall, NewObject, Opener, path_parts};
+pub use attrs::{Attrs, Bitmap, Dialect, SetAttrs};
+pub use call::{Call, LoneCall, NewObject, Opener, path_parts};
 pub use listing::{Listed, Listing};
 pub use purpose::purpose_of;
 pub use reply::{Done, Reply, ReplyError};

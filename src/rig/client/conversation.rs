@@ -3,9 +3,8 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use super::nfs::CallCount;
 use super::rpc::{RpcClient, RpcError};
-use crate::data::Op;
+use crate::data::{Op, PerOp};
 use crate::engine::nfs4::ChoreFailure;
 use crate::engine::{Adapter, Admission, Answered};
 use crate::proto::xdr::Reader;
@@ -23,7 +22,8 @@ pub enum Breakdown {
 
 pub struct Conversation<'a> {
     pub rpc: &'a mut RpcClient,
-    pub calls: &'a CallCount,
+    /// Those put on the wire so far.
+    pub calls: PerOp<u64>,
     /// The caller's time counts from here.
     pub born: Instant,
     /// For a server that keeps asking to try later.
@@ -129,7 +129,7 @@ impl Conversation<'_> {
         message.truncate(bytes);
         let exchanged = self.rpc.exchange_message(call.xid, message);
         let transmissions = std::mem::take(&mut self.rpc.transmissions);
-        self.calls.add_calls([(call.op, transmissions)]);
+        self.calls[call.op] += transmissions;
         self.was_resent |= transmissions > 1 && !call.is_added;
         let reply = exchanged.map_err(|error| {
             caller.abandon(&call.ticket, self.now_ns());

@@ -7,11 +7,10 @@ use super::conversation::{Breakdown, Conversation};
 use super::errors::{Identity, no_nfs_service, stopped_answering};
 use super::protocol::{Protocol, StateNeeds};
 use super::rpc::{RpcClient, RpcError};
-use crate::data::{Failure, Op, PerOpcode, WireCounts};
+use crate::data::{Failure, Op, PerOp, PerOpcode, WireCounts};
 use crate::engine::nfs4::{ChoreFailure, Nfs4Caller, Nfs4State};
 use crate::engine::{Addresses, Caller, Nfs3Caller};
 use crate::proto::nfs4::Limits;
-use crate::rig::interrupt::Interrupt;
 use crate::workload::call::{
     Attrs, CallError, Decoded, ErrorKind, Outcome, Request, Response, SingleCall,
 };
@@ -137,7 +136,7 @@ impl NfsClient {
             self.state.take().or_else(|| self.protocol.state(payload(), ONE_CALL, &addresses, 0));
         let mut conversation = Conversation {
             rpc: &mut self.rpc,
-            calls: &self.calls,
+            calls: PerOp::default(),
             born: self.born,
             patience: self.busy_patience,
             name_bytes: path.len(),
@@ -163,6 +162,7 @@ impl NfsClient {
                 (source, outcome)
             }
         };
+        self.calls.add_calls(conversation.calls);
         self.last_was_resent = conversation.was_resent;
         self.is_unanswered = matches!(outcome, Err(Breakdown::Rpc(_)));
         match outcome {
@@ -191,7 +191,7 @@ impl NfsClient {
         if self.state.is_none() {
             return;
         }
-        let interrupt = std::mem::replace(&mut self.rpc.interrupt, Interrupt::default());
+        let interrupt = std::mem::take(&mut self.rpc.interrupt);
         let patience = (self.rpc.patience, self.busy_patience);
         (self.rpc.patience, self.busy_patience) = (LEAVING_PATIENCE, LEAVING_PATIENCE);
         _ = self.converse(None, "", true);
