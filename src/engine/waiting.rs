@@ -18,16 +18,28 @@ use crate::net::Link;
 pub(super) struct Waiting {
     /// For each address, the xids of the calls that may go now.
     ready: Vec<VecDeque<u32>>,
+    /// Those whose replies have just asked for them anew.
+    answered_again: VecDeque<u32>,
     /// In the in-flight table.
     pub added_calls: usize,
     /// Calls are added also after the load's end.
     pub tends_state: bool,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Going {
+    /// It has been sent, has stepped aside or has ended.
+    Gone,
+    /// The caller lacks something for it.
+    Held,
+    LinkIsFull,
+}
+
 impl Waiting {
     pub fn new(most_calls: usize) -> Waiting {
         let ready = vec![VecDeque::with_capacity(most_calls)];
-        Waiting { ready, added_calls: 0, tends_state: false }
+        let answered_again = VecDeque::with_capacity(most_calls);
+        Waiting { ready, answered_again, added_calls: 0, tends_state: false }
     }
 
     pub fn spread_over(&mut self, addresses: usize) {
@@ -36,13 +48,12 @@ impl Waiting {
     }
 
     /// One that finds the queue full of calls that have timed out will time out too.
-    fn queue(&mut self, place: Place, op: Op, xid: u32) {
+    fn queue(&mut self, place: Place, xid: u32, is_urgent: bool) {
         let queue = &mut self.ready[usize::from(place.address)];
         if queue.len() == queue.capacity() {
             queue.pop_back();
         }
-        // Those behind may be waiting for the session that it makes.
-        if op == Op::Session { queue.push_front(xid) } else { queue.push_back(xid) }
+        if is_urgent { queue.push_front(xid) } else { queue.push_back(xid) }
     }
 }
 
@@ -59,10 +70,10 @@ impl<C: Caller> Engine<C> {
     }
 
     pub(super) fn send_waiting(&mut self, link: &mut impl Link, now_ns: u64) {
-        while let Some(xid) = self.caller.resumed(now_ns) {
-            if let Some(flight) = self.in_flight.get_mut(xid) {
-                self.waiting.queue(flight.place, flight.op, xid);
-            }
+        while let Some(xid) =
+            self.waiting.answered_again.pop_front().or_else(|| self.caller.resumed(now_ns))
+        {
+            self.resume(link, xid, now_ns);
         }
         let is_needed =
             now_ns < self.end_ns || self.in_flight.count() + self.routes.queued_calls > 0;
@@ -79,11 +90,23 @@ impl<C: Caller> Engine<C> {
             let full_bytes = self.written_bytes + BATCH_BYTES;
             while let Some(&xid) = self.waiting.ready[address].front()
                 && self.written_bytes < full_bytes
-                && self.go_on(link, xid, now_ns)
+                && self.go_on(link, xid, now_ns) == Going::Gone
             {
                 self.waiting.ready[address].pop_front();
                 self.turn_was_useful = true;
             }
+        }
+    }
+
+    /// A call that has been sent before may still have the slot for which the queue is waiting,
+    /// so it must not stand in line.
+    fn resume(&mut self, link: &mut impl Link, xid: u32, now_ns: u64) {
+        let Some(&mut Flight { place, transmissions, .. }) = self.in_flight.get_mut(xid) else {
+            return;
+        };
+        match if transmissions > 0 { self.go_on(link, xid, now_ns) } else { Going::Held } {
+            Going::Gone => self.turn_was_useful = true,
+            going => self.waiting.queue(place, xid, going == Going::LinkIsFull),
         }
     }
 
@@ -104,7 +127,8 @@ impl<C: Caller> Engine<C> {
             standing: Standing::ADDED.waiting(true),
         });
         self.waiting.added_calls += 1;
-        self.waiting.queue(place, op, xid);
+        // Those in the queue may be waiting for the session that it makes.
+        self.waiting.queue(place, xid, op == Op::Session);
     }
 
     /// Takes a call that has left the table with its reply, and is to be made anew.
@@ -112,22 +136,21 @@ impl<C: Caller> Engine<C> {
     pub(super) fn again(&mut self, flight: Flight<C::Ticket>) {
         let xid = self.in_flight.free_xid();
         self.in_flight.insert(Flight { xid, standing: flight.standing.waiting(true), ..flight });
-        self.waiting.queue(flight.place, flight.op, xid);
+        self.waiting.answered_again.push_back(xid);
     }
 
-    /// False if the call must stay at the head of its queue.
-    fn go_on(&mut self, link: &mut impl Link, xid: u32, now_ns: u64) -> bool {
-        let Some(flight) = self.in_flight.get_mut(xid) else { return true };
+    fn go_on(&mut self, link: &mut impl Link, xid: u32, now_ns: u64) -> Going {
+        let Some(flight) = self.in_flight.get_mut(xid) else { return Going::Gone };
         let Flight { op, place, .. } = *flight;
         match self.caller.admit(&mut flight.ticket, op, place.address, xid, now_ns) {
             Admission::Go => {}
-            Admission::Wait => return true,
-            Admission::Hold { .. } => return false,
+            Admission::Wait => return Going::Gone,
+            Admission::Hold { .. } => return Going::Held,
             Admission::Failed { error, try_later } => {
                 if let Some(&flight) = self.in_flight.remove(xid) {
                     self.record_failure(&flight, error, try_later, now_ns);
                 }
-                return true;
+                return Going::Gone;
             }
         }
         let mut flight = *flight;
@@ -136,7 +159,7 @@ impl<C: Caller> Engine<C> {
             _ => self.routes.connection_to(place.address).unwrap_or(self.next_connection),
         };
         let Some(connection) = self.transmit(link, first, &mut flight.ticket, op, xid) else {
-            return false;
+            return Going::LinkIsFull;
         };
         if let Some(kept) = self.in_flight.get_mut(xid) {
             *kept = Flight {
@@ -149,7 +172,7 @@ impl<C: Caller> Engine<C> {
             };
         }
         self.silent_since_ns.get_or_insert(now_ns);
-        true
+        Going::Gone
     }
 
     pub(super) fn record_failure(

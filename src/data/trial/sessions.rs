@@ -1,4 +1,4 @@
-//! What became of the state of NFSv4 during a trial, warm-up included.
+//! What became of the state of NFSv4 during a trial, with its warm-up and its final COMMITs.
 
 use serde::{Deserialize, Serialize};
 

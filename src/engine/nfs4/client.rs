@@ -18,6 +18,8 @@ const MOST_GROWTH: u32 = 4;
 /// A session with this small a part of an earlier one's slots shows that the server has run out.
 const STINGY_PART: u32 = 4;
 const RETRY_PAUSE_NS: u64 = 100_000_000;
+/// A server that has only put a further session off is asked again after this long.
+const REFUSAL_PAUSE_NS: u64 = 1_000_000_000;
 /// 1 MiB of data, and its headers.
 const MESSAGE_BYTES: u32 = (1 << 20) + 4096;
 /// Holds OPEN's reply. Linux grants fewer slots to one who asks for more.
@@ -78,8 +80,11 @@ pub struct Client {
     pub owner: Vec<u8>,
     pub verifier: u64,
     id: Option<ClientId>,
-    /// Servers differ on whether a refused CREATE_SESSION uses up its sequence number.
-    is_sequence_guessed: bool,
+    /// One that got no session, and that the server keeps until the next EXCHANGE_ID.
+    unused_id: Option<ClientId>,
+    /// Servers differ on whether a refused CREATE_SESSION uses up its sequence number. So many
+    /// have been taken to do so.
+    guessed_steps: u32,
     /// The id has had a session, which ended any earlier id of this owner.
     is_confirmed: bool,
     has_reclaimed: bool,
@@ -91,11 +96,13 @@ pub struct Client {
     pub last_heard_ns: u64,
     wanted_slots: u32,
     is_refused: bool,
+    refusal_ends_ns: u64,
     /// Of the most generous session so far.
     pub limits: Option<Limits>,
     pub slots: Slots,
     pub files: OpenFiles,
-    short_since_ns: Option<u64>,
+    /// Why a call last found no slot, and when.
+    last_shortage: Option<(SlotWait, u64)>,
     pub loss: Option<Loss>,
     pub failure: Option<ChoreFailure>,
     pub facts: SessionFacts,
@@ -119,7 +126,8 @@ impl Client {
             owner,
             verifier: 0,
             id: None,
-            is_sequence_guessed: false,
+            unused_id: None,
+            guessed_steps: 0,
             is_confirmed: false,
             has_reclaimed: false,
             has_state: false,
@@ -129,10 +137,11 @@ impl Client {
             last_heard_ns: 0,
             wanted_slots,
             is_refused: false,
+            refusal_ends_ns: u64::MAX,
             limits: None,
             slots: Slots::new(count, most_sessions, session_slots),
             files: OpenFiles::new(open_files, 2 * wanted_slots as usize),
-            short_since_ns: None,
+            last_shortage: None,
             loss: None,
             failure: None,
             facts: SessionFacts { clients: 1, ..SessionFacts::default() },
@@ -156,6 +165,7 @@ impl Client {
     pub fn leave(&mut self) {
         if self.goal == Goal::Serve {
             (self.goal, self.files.most_held, self.rests_until_ns) = (Goal::Leave, 0, 0);
+            self.id = self.id.or(self.unused_id.take());
         }
     }
 
@@ -186,7 +196,7 @@ impl Client {
     #[inline(always)]
     pub fn shortage(&mut self, now_ns: u64) -> Option<SlotWait> {
         let has_slot = self.slots.free > 0 && self.has_reclaimed;
-        if has_slot && self.short_since_ns.is_none() {
+        if has_slot && self.last_shortage.is_none() {
             None
         } else {
             self.note_wait(has_slot, now_ns)
@@ -204,9 +214,21 @@ impl Client {
         } else {
             SlotWait::OwnLimit
         };
-        let since_ns = std::mem::replace(&mut self.short_since_ns, (!has_slot).then_some(now_ns));
-        *self.facts.slot_wait_s.of(cause) += (now_ns - since_ns.unwrap_or(now_ns)) as f64 / 1e9;
+        let shortage = (!has_slot).then_some((cause, now_ns));
+        if let Some((cause, since_ns)) = std::mem::replace(&mut self.last_shortage, shortage)
+            && !self.is_leaving()
+        {
+            *self.facts.slot_wait_s.of(cause) += (now_ns - since_ns) as f64 / 1e9;
+        }
         (!has_slot).then_some(cause)
+    }
+
+    /// The CLOSEs at the end take every slot, and are no part of the load.
+    #[inline(always)]
+    pub fn note_in_use(&mut self) {
+        if !self.is_leaving() {
+            self.facts.note_in_use(self.slots.busy, self.files.count);
+        }
     }
 
     #[inline]
@@ -223,6 +245,9 @@ impl Client {
     pub fn next_chore(&mut self, renew_after_ns: u64, now_ns: u64) -> Option<(Chore, u16)> {
         if self.is_busy || now_ns < self.rests_until_ns {
             return None;
+        }
+        if now_ns >= self.refusal_ends_ns {
+            (self.is_refused, self.refusal_ends_ns) = (false, u64::MAX);
         }
         let (chore, connection) = match (self.goal, self.id) {
             (Goal::Left, _) => None,
@@ -302,6 +327,14 @@ impl Client {
             (_, Some(Err(ReplyError::Nfs(status)))) => Some(status),
             _ => None,
         };
+        match (chore, status) {
+            // The session may have been made.
+            (Chore::CreateSession { .. }, None) => self.has_state = true,
+            (Chore::CreateSession { .. }, Some(Status::DELAY)) => {
+                self.refusal_ends_ns = now_ns + REFUSAL_PAUSE_NS;
+            }
+            _ => {}
+        }
         let was_expected = status.is_some_and(|status| self.copes(chore, status, waiters));
         if !was_expected {
             let error = ending.map_or(CallError::NO_REPLY, |ending| {
@@ -318,7 +351,9 @@ impl Client {
 
     fn succeeded(&mut self, chore: Chore, done: Done<'_>, waiters: &mut Waiters) -> bool {
         match (chore, done) {
-            (Chore::ExchangeId, Done::ExchangeId(id)) => self.id = Some(id),
+            (Chore::ExchangeId, Done::ExchangeId(id)) => {
+                (self.id, self.unused_id) = (Some(id), None)
+            }
             (
                 Chore::CreateSession { client_id, sequence, connection },
                 Done::CreateSession(id, limits),
@@ -327,7 +362,7 @@ impl Client {
                 self.slots.add_session(id, client_id, connection, limits.slots);
                 let best = self.limits.filter(|best| best.slots > limits.slots).unwrap_or(limits);
                 self.is_refused = limits.slots.saturating_mul(STINGY_PART) < best.slots;
-                (self.limits, self.is_sequence_guessed) = (Some(best), false);
+                (self.limits, self.guessed_steps) = (Some(best), 0);
                 (self.is_confirmed, self.has_state) = (true, true);
                 self.facts.note_sessions(self.slots.live_sessions, self.slots.usable());
                 self.facts.were_sessions_refused |= self.is_refused;
@@ -365,10 +400,11 @@ impl Client {
                 return was_in_use;
             }
             (Chore::CreateSession { .. }, _) if !self.is_confirmed => {
+                self.unused_id = self.id;
                 self.forget(waiters);
                 return false;
             }
-            (Chore::CreateSession { .. }, Status::SEQ_MISORDERED) if self.is_sequence_guessed => {
+            (Chore::CreateSession { .. }, Status::SEQ_MISORDERED) if self.guessed_steps > 0 => {
                 self.step_sequence(-1);
             }
             (Chore::CreateSession { .. }, _) if self.slots.has_sessions() => {
@@ -385,7 +421,7 @@ impl Client {
     }
 
     fn step_sequence(&mut self, step: i32) {
-        self.is_sequence_guessed = step > 0;
+        self.guessed_steps = self.guessed_steps.saturating_add_signed(step);
         self.id.iter_mut().for_each(|id| id.sequence = id.sequence.wrapping_add_signed(step));
     }
 

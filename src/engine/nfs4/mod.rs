@@ -32,6 +32,8 @@ use crate::workload::{Next, Source};
 
 /// Until the server has said. None is known to have a shorter lease.
 const SHORTEST_LEASE_S: u32 = 10;
+/// Likewise: all but `mode_umask`, since to set an attribute that a server lacks is an error.
+const PRESUMED_ATTRS: Bitmap = Bitmap([u32::MAX, u32::MAX, !(1 << 17)]);
 
 /// What all callers of one export know about its server.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,13 +45,13 @@ pub struct Terms {
 impl Terms {
     /// The reply to the first FSINFO fills in the rest.
     pub fn unknown(minor_version: u32) -> Terms {
-        let dialect = Dialect { minor_version, supported: Bitmap::ALL };
+        let dialect = Dialect { minor_version, supported: PRESUMED_ATTRS };
         Terms { dialect, lease_s: SHORTEST_LEASE_S }
     }
 
     #[inline]
     fn are_known(&self) -> bool {
-        self.dialect.supported != Bitmap::ALL
+        self.dialect.supported != PRESUMED_ATTRS
     }
 }
 
@@ -97,6 +99,8 @@ pub struct Ticket<T> {
     has_begun: bool,
     needs_pause: bool,
     attempts: u8,
+    /// Those attempts that met a bad stateid.
+    reopenings: u8,
     /// DELAY or GRACE, if that was the server's last word.
     put_off_by: Option<Status>,
 }
@@ -118,6 +122,7 @@ impl<T> Ticket<T> {
             has_begun: file.is_some(),
             needs_pause: false,
             attempts: 0,
+            reopenings: 0,
             put_off_by: None,
         }
     }

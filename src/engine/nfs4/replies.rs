@@ -157,17 +157,19 @@ impl Nfs4State {
                 ticket.put_off_by = Some(status);
                 true
             }
-            Status::RETRY_UNCACHED_REP => ticket.attempts < MOST_REOPENINGS,
-            _ if op == Op::Close || !ticket.holds_file || ticket.attempts >= MOST_REOPENINGS => {
+            Status::RETRY_UNCACHED_REP => true,
+            _ if op == Op::Close || !ticket.holds_file || ticket.reopenings >= MOST_REOPENINGS => {
                 false
             }
             Status::STALE_CLIENTID | Status::EXPIRED | Status::STALE_STATEID => {
+                ticket.reopenings += 1;
                 if is_current {
                     client.lose_id(&mut self.waiters);
                 }
                 true
             }
             Status::BAD_STATEID | Status::OLD_STATEID | Status::ADMIN_REVOKED => {
+                ticket.reopenings += 1;
                 let open = ticket.file.filter(|&file| client.files[file].state == FileState::Open);
                 if let Some(file) = open {
                     client.files.set_state(file, FileState::Gone(None), &mut self.waiters);

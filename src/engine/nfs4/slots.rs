@@ -247,7 +247,11 @@ impl Slots {
         let session = &mut self.sessions[index];
         (session.busy, session.unanswered) = (session.busy - 1, session.unanswered + 1);
         self.busy -= u32::from(session.life == Life::Live);
-        if session.unanswered * 2 >= session.limit {
+        self.retire_if_clogged(index);
+    }
+
+    fn retire_if_clogged(&mut self, index: usize) {
+        if self.sessions[index].unanswered * 2 >= self.sessions[index].limit {
             self.retire_session(index);
         }
     }
@@ -274,6 +278,7 @@ impl Slots {
         self.set_limit(index, highest.min(target).min(self.stride - 1) + 1);
         let forgotten = self.slots_of(index).iter_mut().skip((highest as usize).saturating_add(1));
         forgotten.filter(|slot| slot.state == SlotState::Resting).for_each(|slot| slot.number = 1);
+        self.retire_if_clogged(index);
     }
 
     fn set_limit(&mut self, index: usize, limit: u32) {

@@ -50,7 +50,7 @@ impl Nfs4State {
             None => {
                 let slot = client.slots.take(self.own_connections[connection].into(), xid)?;
                 take_file(client, ticket, &request);
-                client.facts.note_in_use(client.slots.busy, client.files.count);
+                client.note_in_use();
                 (ticket.slot, ticket.has_begun, ticket.put_off_by) = (Some(slot), true, None);
                 slot
             }

@@ -142,7 +142,7 @@ impl Identity {
         match (self.has_reserved_port, op, name) {
             (true, ..) => denial,
             (false, Op::Fsinfo, "NFS3ERR_PERM" | "AUTH_TOOWEAK")
-            | (false, Op::Lookup | Op::Session, "NFS4ERR_PERM" | "AUTH_TOOWEAK") => {
+            | (false, Op::Fsinfo | Op::Lookup | Op::Session, "NFS4ERR_PERM" | "AUTH_TOOWEAK") => {
                 format!("{PORT_REMEDY} Otherwise: {denial}")
             }
             (false, ..) => format!("{denial} Or: {PORT_REMEDY}"),
@@ -215,6 +215,8 @@ mod tests {
         assert_eq!(too_weak(true), CREDENTIAL_REMEDY);
         let denied = |op| advice(false, op, ErrorKind::Denied, "NFS3ERR_PERM");
         assert!(denied(Op::Fsinfo).starts_with(PORT_REMEDY));
+        let under_4 = advice(false, Op::Fsinfo, ErrorKind::Denied, "NFS4ERR_PERM");
+        assert!(under_4.starts_with(PORT_REMEDY));
         assert!(denied(Op::Mkdir).starts_with("User 7 may not"));
     }
 }
