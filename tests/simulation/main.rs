@@ -5,6 +5,7 @@ mod building;
 mod client_limits;
 mod rules;
 mod seen_by_server;
+mod sessions;
 mod stories;
 
 use wbgen::control::run_trial;

@@ -267,6 +267,10 @@ impl<'s> Network<'s> {
         bytes.extend(record::mark(last.len()));
         bytes.extend_from_slice(last);
         let later = bytes.split_off(self.rng.random_range(1..=bytes.len()));
+        // The server's referee of slots takes it that a cut reply never arrives.
+        if cut && later.is_empty() && self.calls[Op::Session] > 0 {
+            bytes.pop();
+        }
         self.plan(at_ns, Step::Deliver(bytes), wire, life);
         self.plan(at_ns, if cut { Step::Close } else { Step::Deliver(later) }, wire, life);
     }

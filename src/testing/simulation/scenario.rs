@@ -10,15 +10,18 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Client, Weather, WireRig};
 use crate::data::{
-    Arrival, Flow, Grid, Interval, Load, Observer, Op, Pace, PartRecord, Progress, Rate, Rig,
-    Transport,
+    Arrival, Flow, Grid, Interval, Load, NfsVersion, Observer, Op, Pace, PartRecord, Progress,
+    Rate, Rig, SessionFacts, StateidUse, Transport,
 };
 use crate::proto::nfs3::Status;
-use crate::testing::faulty_server::{ErrorRule, Faults};
+use crate::server::Held;
+use crate::testing::faulty_server::{ClientFaults, ErrorRule, Faults};
 use crate::workload::fileset::Kind;
 use crate::workload::{Dist, Workload};
 
 const MS: u64 = 1_000_000;
+/// The seeds from here on tell stories of version 4.
+const FIRST_NFS4_SEED: u64 = 4_000_000_000;
 
 /// How often each kind of thing happened, so that a test can see that the stories reach them all.
 pub type Coverage = BTreeMap<String, u64>;
@@ -121,6 +124,55 @@ impl Dice {
             ..Faults::default()
         }
     }
+
+    /// Makes a story of version 3 into one of version 4.
+    fn add_state(&mut self, rig: &mut WireRig, pace: Pace, end_ns: u64) {
+        for op in self.one_of::<&[Op]>(&[&[], &[Op::Open], &[Op::Close], &[Op::Open, Op::Close]]) {
+            rig.workload.ops[*op] += 0.25;
+        }
+        for op in self.one_of::<&[Op]>(&[&[], &[Op::Read], &[Op::Read, Op::Write]]) {
+            rig.workload.ops[*op] += 0.5;
+        }
+        // A real worker knows the server's attributes beforehand. This one would learn them from
+        // FSINFO, and then write a copy of a call with other bitmaps.
+        rig.workload.ops[Op::Getattr] += std::mem::take(&mut rig.workload.ops[Op::Fsinfo]);
+        let sum: f64 = rig.workload.ops.values().sum();
+        rig.workload.ops.values_mut().for_each(|share| *share /= sum);
+        rig.client.transport = Transport::Tcp;
+        if self.one_in(2) {
+            rig.prepare(pace).expect("set-up meets no fault");
+            rig.client.version = NfsVersion::V4_1;
+        } else {
+            rig.client.version = self.one_of(&[NfsVersion::V4_1, NfsVersion::V4_2]);
+        }
+        rig.client.open_files = self.one_of(&[0, 1, 4, 1000]);
+        if self.one_in(6) {
+            rig.client.stateid = StateidUse::Anonymous;
+        }
+        // Replies that go missing would hide most of what the state's own faults do.
+        if self.one_in(2) {
+            let Faults { errors, cut_connection, delay_reply, delay, .. } = rig.faults.clone();
+            rig.faults = Faults { errors, cut_connection, delay_reply, delay, ..Faults::default() };
+            rig.client.timeout_ns = 10_000 * MS;
+        }
+        let clients = rig.client.workers as usize * rig.client.addresses;
+        rig.faults = Faults {
+            slots_per_session: self.one_of(&[None, None, Some(1), Some(3)]),
+            max_sessions: self.one_in(4).then(|| clients * self.one_of(&[1, 2])),
+            target_slots: self.one_in(5).then(|| self.one_of(&[1, 2])),
+            target_slots_from_ns: self.0.random_range(0..end_ns),
+            delay_sequence: self.chance(),
+            kill_session: self.chance() / 5.0,
+            kill_sessions_at_ns: self.moments_ns(end_ns),
+            expire_leases_at_ns: self.moments_ns(end_ns),
+            grace: Duration::from_millis(self.one_of(&[0, 50])),
+            ..rig.faults.clone()
+        };
+    }
+
+    fn moments_ns(&mut self, end_ns: u64) -> Vec<u64> {
+        (0..self.one_of(&[0, 0, 0, 0, 1, 3])).map(|_| self.0.random_range(0..end_ns)).collect()
+    }
 }
 
 /// Checks each interval as it comes, and adds them up.
@@ -165,6 +217,9 @@ pub fn run_scenario(seed: u64, coverage: &mut Coverage) {
     if pace.rate().is_none() {
         rig.weather.delay_ns = rig.weather.delay_ns.max(MS);
     }
+    if seed >= FIRST_NFS4_SEED {
+        dice.add_state(&mut rig, pace, end_ns);
+    }
     let grid = Grid { interval_ns: 100 * MS, anchor_ns: dice.0.random_range(0..end_ns) };
     let load = Load::new(pace, grid, end_ns, dice.0.next_u64());
     let mut ledger =
@@ -178,7 +233,10 @@ pub fn run_scenario(seed: u64, coverage: &mut Coverage) {
             u128::from(whole.end_ns - 1) * u128::from(rate.calls_per_1000_s()) / 10u128.pow(12) + 1;
         assert_eq!(u128::from(counts.scheduled), due, "the schedule was not kept");
     }
-    check_file_set(&mut rig, whole, pace, coverage);
+    if let Some(facts) = end.sessions {
+        check_state(&rig, &load, whole, facts, coverage);
+    }
+    check_file_set(&mut rig, whole, pace, end.sessions, coverage);
 
     let tallies = [
         ("ok", counts.ok),
@@ -197,16 +255,84 @@ pub fn run_scenario(seed: u64, coverage: &mut Coverage) {
     }
 }
 
-fn check_file_set(rig: &mut WireRig, whole: &Interval, pace: Pace, coverage: &mut Coverage) {
+fn check_state(
+    rig: &WireRig,
+    load: &Load,
+    whole: &Interval,
+    facts: SessionFacts,
+    coverage: &mut Coverage,
+) {
+    let WireRig { client, faults, weather, .. } = rig;
+    let damage = faults.truncate_reply + faults.garbage_reply + weather.garble_stream;
+    let loses_replies = damage + faults.lose_call + faults.lose_reply > 0.0;
+    let gave_up = loses_replies || client.timeout_ns < 10_000 * MS;
+    let mut broken = rig.server.client_faults();
+    // An OPEN or a CLOSE that was given up may run after the next one of its file.
+    if gave_up {
+        (broken.bad_stateids, broken.bad_closes) = (0, 0);
+    }
+    assert_eq!(broken, ClientFaults::default());
+
+    let addresses = client.addresses as u32;
+    let slots = load.slots_for(client.workers).div_ceil(addresses);
+    let files_each = client.open_files.div_ceil(addresses) + 2 * slots;
+    assert!(facts.open_files <= facts.clients * u64::from(files_each), "{facts:?}");
+
+    let held = rig.server.core().census().now;
+    // A full server has no room for the session in which a client would take its state back.
+    if !loses_replies && faults.max_sessions.is_none() {
+        assert_eq!((held.sessions, held.opens), (0, 0));
+        // A client whose id is dropped while it leaves cannot tell what else is gone.
+        assert!(facts.clients_left_behind <= facts.clients_lost, "{facts:?}");
+        // An EXCHANGE_ID that was given up leaves a record, whose id the client never learns.
+        assert!(held.clients == 0 || gave_up, "{held:?}");
+    }
+    let is_clean = held.sessions + held.opens == 0;
+    assert!(is_clean || facts.clients_left_behind > 0, "{held:?} was left without a word");
+
+    let is_refusal = |name: &String| {
+        faults.errors.iter().any(|rule| {
+            rule.chance > 0.0 && name == crate::proto::nfs4::Status(rule.status.0).name()
+        })
+    };
+    if !gave_up && facts.sessions_lost + facts.clients_lost == 0 && weather.down_ns.is_empty() {
+        assert!(whole.errors.keys().all(is_refusal), "of our own making: {:?}", whole.errors);
+        let lost = whole.total().counts.timed_out;
+        assert!(lost == 0 || faults.max_sessions.is_some(), "{lost} calls got stuck");
+    }
+    let waits = facts.slot_wait_s;
+    for (name, has_happened) in [
+        ("refused", waits.refused > 0.0),
+        ("overload", waits.overload > 0.0),
+        ("recovery", waits.recovery > 0.0),
+        ("delayed", facts.delayed_replies > 0),
+        ("left behind", facts.clients_left_behind > 0),
+        ("left nothing", held == Held::default()),
+    ] {
+        *coverage.entry(name.into()).or_default() += u64::from(has_happened);
+    }
+}
+
+fn check_file_set(
+    rig: &mut WireRig,
+    whole: &Interval,
+    pace: Pace,
+    sessions: Option<SessionFacts>,
+    coverage: &mut Coverage,
+) {
     let counts = whole.total().counts;
     // The server knows a repeated call by its port, and forgets it in a crash.
     let keeps_port =
         rig.client.transport == Transport::Udp || rig.client.connections_per_worker == 1;
+    let knows_copies = match sessions {
+        Some(facts) => facts.sessions_lost + facts.clients_lost == 0,
+        None => keeps_port,
+    };
     let runs_calls_once =
-        rig.weather.down_ns.is_empty() && (keeps_port || counts.retransmitted == 0);
+        rig.weather.down_ns.is_empty() && (knows_copies || counts.retransmitted == 0);
     let has_copies =
         counts.retransmitted + counts.timed_out > 0 || rig.weather.duplicate_call > 0.0;
-    if runs_calls_once {
+    if runs_calls_once && sessions.is_none() {
         for error in ["NFS3ERR_NOENT", "NFS3ERR_STALE", "NFS3ERR_EXIST"] {
             assert!(!whole.errors.contains_key(error), "{error} is of our own making");
         }
