@@ -9,6 +9,7 @@ mod formats;
 mod limits;
 mod locks;
 mod mid_run;
+mod nfs4;
 mod other_servers;
 mod quirks;
 mod safety;

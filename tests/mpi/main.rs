@@ -3,6 +3,7 @@
 #[cfg(feature = "mpi")]
 mod launched;
 mod merging;
+mod nfs4;
 mod refusals;
 #[cfg(feature = "mpi")]
 #[path = "../real_servers/scripts.rs"]
