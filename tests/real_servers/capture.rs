@@ -1,5 +1,6 @@
 //! tshark's view of the wire.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::UdpSocket;
 use std::process::{Child, Command, Stdio};
 
@@ -20,6 +21,8 @@ pub struct Capture {
 pub struct Decoded {
     pub calls: Calls,
     pub replies: Calls,
+    /// Those in the replies of version 4, by number.
+    pub operations: BTreeMap<u32, u64>,
     /// The numbers of the frames.
     pub malformed: Vec<String>,
 }
@@ -48,32 +51,65 @@ impl Capture {
         });
     }
 
-    pub fn finish(self) -> Decoded {
+    /// Ends the capture, and returns what tshark prints with `flags`.
+    fn decode(self, flags: &str) -> String {
         self.catch_up("the capture is complete");
         // Heuristics go first, since a reserved source port may be another protocol's own. They lose
         // track where a segment ends in a record's first bytes, so NFS's port is named too.
         // Each record in a frame counts towards the limit on depth.
-        let frames = sh(&format!(
+        sh(&format!(
             "tshark -n -r {} -o tcp.try_heuristic_first:TRUE -o udp.try_heuristic_first:TRUE \
              -d tcp.port==2049,rpc -o tcp.reassemble_out_of_order:TRUE -o gui.max_tree_depth:5000 \
-             -Y '!(udp.dstport == {DISCARD_PORT})' -T fields \
-             -e frame.number -e rpc.msgtyp -e nfs.procedure_v3 -e _ws.malformed",
+             {flags}",
             self.file.path().display()
+        ))
+    }
+
+    /// Each kind of COMPOUND that was called: its operations, whether its reply is to be cached,
+    /// and its masks of attributes and rights. Which attributes SETATTR sets is left out.
+    pub fn shapes(self) -> BTreeSet<String> {
+        let fields = self.decode("-Y 'nfs.opcode && rpc.msgtyp == 0' -T pdml -J nfs");
+        let shape = |call: &str| {
+            let mut words = Vec::new();
+            for line in call.lines() {
+                let value = |key| line.split_once(&format!(" {key}=\""))?.1.split('"').next();
+                words.extend(match value("name") {
+                    Some("nfs.opcode") => value("showname").and_then(|it| it.split(' ').nth(1)),
+                    Some("nfs.attr_mask") if words.last() == Some(&"SETATTR") => None,
+                    Some("nfs.cachethis4" | "nfs.attr_mask" | "nfs.access_check") => value("value"),
+                    _ => None,
+                });
+            }
+            words.join(" ")
+        };
+        // A NULL has no operation, and may share a frame with a COMPOUND.
+        fields.split("<proto name=\"nfs\"").skip(1).map(shape).filter(|it| !it.is_empty()).collect()
+    }
+
+    pub fn finish(self) -> Decoded {
+        let frames = self.decode(&format!(
+            "-Y '!(udp.dstport == {DISCARD_PORT})' -T fields \
+             -e frame.number -e rpc.msgtyp -e nfs.procedure_v3 -e nfs.opcode -e _ws.malformed"
         ));
+        let mut operations = BTreeMap::new();
         let (mut counts, mut malformed) = ([[0; 22]; 2], Vec::new());
         for frame in frames.lines() {
-            let [number, kinds, procedures, damage] = frame.split('\t').collect::<Vec<_>>()[..]
+            let [number, kinds, procedures, opcodes, damage] =
+                frame.split('\t').collect::<Vec<_>>()[..]
             else {
                 panic!("{frame}");
             };
             malformed.extend((!damage.is_empty()).then(|| number.to_owned()));
+            for opcode in opcodes.split_terminator(',').filter(|_| kinds.starts_with('1')) {
+                *operations.entry(opcode.parse().unwrap()).or_default() += 1;
+            }
             for procedure in procedures.split_terminator(',') {
                 counts[usize::from(kinds.starts_with('1'))][procedure.parse::<usize>().unwrap()] +=
                     1;
             }
         }
         let [calls, replies] = counts.map(calls_by_number);
-        Decoded { calls, replies, malformed }
+        Decoded { calls, replies, operations, malformed }
     }
 }
 

@@ -20,7 +20,7 @@ fn spec97(setup: &Setup) -> Client {
 }
 
 mod ganesha {
-    use wbgen::data::{Op, Verdict};
+    use wbgen::data::{IncidentKind, NfsVersion, Op, Verdict};
 
     use super::scripted::{outage, workload};
     use super::*;
@@ -41,6 +41,30 @@ mod ganesha {
             client.flawless_trial();
             assert_eq!(client.rig.clean().unwrap().left_alone, [""; 0]);
         }
+    }
+
+    #[test]
+    #[ignore = "scripts/test runs it"]
+    fn a_crash_under_version_4_costs_its_state_and_every_call_is_accounted_for() {
+        let nfs_version = Some(NfsVersion::V4_1);
+        let mut client = spec97(&Setup { nfs_version, ..setup("crash4", Transport::Tcp) });
+        for grace in ["", "GANESHA_GRACE_SECONDS=3"] {
+            let (trial, ()) = client.during(|stage| {
+                sh(&format!("ganesha-kill; {grace} ganesha-start"));
+                stage.await_successes(400);
+            });
+            let (counts, facts) = (trial.all.counts, trial.sessions.unwrap());
+            println!("{grace}: {counts:?} {:?} {facts:?}", trial.errors);
+            assert!(trial.incidents.iter().any(|it| it.kind == IncidentKind::StateLost));
+            assert_eq!((facts.clients_lost, facts.clients_left_behind), (2, 0));
+            assert!(grace.is_empty() || facts.delayed_replies > 0);
+            // A COMMIT finds its writes lost, and a call that ran before the crash fails as a repeat.
+            let expected = ["changed write verifier", "NFS4ERR_EXIST", "NFS4ERR_NOENT"];
+            assert!(trial.errors.keys().all(|error| expected.contains(&&**error)));
+            assert_eq!(counts.ok + counts.failed, counts.scheduled);
+        }
+        client.flawless_trial();
+        assert_eq!(client.rig.clean().unwrap().left_alone, [""; 0]);
     }
 
     #[test]
@@ -93,13 +117,16 @@ mod knfsd {
     #[ignore = "scripts/test runs it"]
     fn udp_that_is_turned_off_is_named() {
         let target = from_script("WBGEN_TARGET");
-        guest("rpc.nfsd 0; rpc.nfsd --no-udp -N 4 8");
+        let restart = |flag| {
+            guest(&format!("rpc.nfsd 0; rpc.nfsd {flag} 8; echo Y >/proc/fs/nfsd/v4_end_grace"))
+        };
+        restart("--no-udp");
         let checks = std::panic::catch_unwind(|| {
             let over_udp = format!("{target} --transport udp");
             assert_refused("", &over_udp, &["not over UDP", "--transport tcp"]);
             assert_refused("", &format!("{over_udp} --nfs-port 2049"), &["--transport tcp"]);
         });
-        guest("rpc.nfsd 0; rpc.nfsd --udp -N 4 8");
+        restart("--udp");
         checks.unwrap();
     }
 

@@ -15,6 +15,7 @@ mod hardships;
 mod knfsd;
 mod linux_client;
 mod names;
+mod nfs4;
 mod peers;
 mod scripts;
 mod support;
