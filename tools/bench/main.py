@@ -27,7 +27,7 @@ def count(text: str) -> int:
 
 
 def arguments() -> argparse.Namespace:
-    listing = "\n".join(f"  {name:8}{part.__doc__}" for name, part in PARTS.items())
+    listing = "\n".join(f"  {name:9}{part.__doc__}" for name, part in PARTS.items())
     parser = argparse.ArgumentParser(
         prog="scripts/bench",
         description=__doc__,
@@ -39,7 +39,7 @@ def arguments() -> argparse.Namespace:
     add("--mix", action="append", choices=MIXES, help="only this mix")
     add("--pairs", type=count, default=9, help="pairs of runs for each figure (default: 9)")
     add("--seconds", type=positive, default=1, help="length of each run (default: 1)")
-    add("--earlier", type=Path, metavar="WBGEN", help="for `earlier`: a binary of release 0.1.0")
+    add("--earlier", type=Path, metavar="WBGEN", help="for `earlier`: an earlier binary")
     add("--many-files", type=count, default=5_000_000, help="for `files` (default: 5000000)")
     add("--memory-seconds", type=positive, default=600, help="for `memory` (default: 600)")
     add("--memory-rate", type=count, default=100_000, help="for `memory` (default: 100000)")
@@ -95,10 +95,10 @@ def run_parts(options: argparse.Namespace) -> int:
         try:
             for finding in PARTS[name](bench):
                 missed |= not finding.met
-                print(f"{name:8}{'met' if finding.met else 'MISSED':7}{finding.text}", flush=True)
+                print(f"{name:9}{'met' if finding.met else 'MISSED':7}{finding.text}", flush=True)
         except BenchError as error:
             failed = True
-            print(f"{name:8}could not run: {error}", file=sys.stderr)
+            print(f"{name:9}could not run: {error}", file=sys.stderr)
     return 1 if failed else 3 if missed else 0
 
 

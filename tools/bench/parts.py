@@ -29,6 +29,7 @@ MIXES = {
 }
 # These are rated by the client's busy time, since the server may bound them.
 LARGE = ("read1m", "write1m")
+BY_VERSION = ("getattr", "spec97")
 BYTES_PER_CALL = {"read4k": 4096, "read1m": 1 << 20, "write1m": 1 << 20}
 FILES = 10_000
 DEPTHS = (128, 512)
@@ -160,11 +161,33 @@ def veth_rate(
     return float(max(trial["achieved_rate"] for trial in trials))
 
 
+def busy_rate(bench: Bench, mix: str, *flags: object, sender: Bench | None = None) -> float:
+    """Calls of the mix for each second that the client is busy, against a fresh `wbgen serve`."""
+    serve = [bench.binary, "serve", "--listen", "127.0.0.1:2049", "--cpus", bench.server_cpu]
+    target = "nfs://127.0.0.1/export?nfsport=2049&mountport=2049"
+    load = [*MIXES[mix], "--files", FILES, "--rate", "max", "--depth", DEPTHS[-1], *flags]
+    with started(*serve, errors=subprocess.DEVNULL) as process:
+        await_port(process, "127.0.0.1")
+        trial = (sender or bench).trial(target, *load)
+    # The rate leaves out the calls that version 4 adds, and the busy time has their cost.
+    return float(trial["achieved_rate"] / trial["busy_share"])
+
+
+def versions(bench: Bench) -> Iterator[Finding]:
+    """NFSv4.1 against version 3, by the client's busy time"""
+    for mix in filter(bench.chosen, BY_VERSION):
+        ours, theirs = (partial(busy_rate, bench, mix, "--nfs-version", v) for v in ("4.1", "3"))
+        yield compare(bench, f"{mix} under 4.1 and 3, by busy time", ours, theirs, 0.6)
+
+
 def earlier(bench: Bench) -> Iterator[Finding]:
-    """large WRITEs and UDP against the binary that --earlier names"""
+    """version 3, large WRITEs and UDP against the binary that --earlier names"""
     if bench.earlier_binary is None:
         return
     old = replace(bench, binary=bench.earlier_binary)
+    for mix in filter(bench.chosen, BY_VERSION):
+        rate = partial(busy_rate, bench, mix)
+        yield compare(bench, f"{mix} by busy time", rate, partial(rate, sender=old), 0.97)
     if bench.chosen("write1m"):
         ours, theirs = (partial(best_closed_rate, side, "write1m") for side in (bench, old))
         yield compare(bench, "write1m", ours, theirs, 1.5)
@@ -217,4 +240,6 @@ def memory(bench: Bench) -> Iterator[Finding]:
     yield Finding(text, late <= early * (1 + MAX_GROWTH))
 
 
-PARTS = {part.__name__: part for part in (floor, libnfs, paced, earlier, xdp, files, memory)}
+PARTS = {
+    part.__name__: part for part in (floor, libnfs, paced, versions, earlier, xdp, files, memory)
+}
