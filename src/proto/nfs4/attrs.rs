@@ -25,6 +25,7 @@ pub struct Bitmap(pub [u32; 3]);
 
 /// Each is what the Linux client asks for.
 impl Bitmap {
+    #[cfg(feature = "internals")]
     pub const ALL: Bitmap = Bitmap([u32::MAX; 3]);
     /// All that `stat` shows.
     pub const FULL: Bitmap = Bitmap([0x0010_011a, 0x00b0_a23a, 0]);
