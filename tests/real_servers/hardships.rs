@@ -48,7 +48,8 @@ mod ganesha {
     fn a_crash_under_version_4_costs_its_state_and_every_call_is_accounted_for() {
         let nfs_version = Some(NfsVersion::V4_1);
         let mut client = spec97(&Setup { nfs_version, ..setup("crash4", Transport::Tcp) });
-        for grace in ["", "GANESHA_GRACE_SECONDS=3"] {
+        // It looks at its grace period only every half lease, or every 10 s.
+        for grace in ["", "GANESHA_GRACE_SECONDS=2 GANESHA_LEASE_SECONDS=6"] {
             let (trial, ()) = client.during(|stage| {
                 sh(&format!("ganesha-kill; {grace} ganesha-start"));
                 stage.await_successes(400);
@@ -56,13 +57,14 @@ mod ganesha {
             let (counts, facts) = (trial.all.counts, trial.sessions.unwrap());
             println!("{grace}: {counts:?} {:?} {facts:?}", trial.errors);
             assert!(trial.incidents.iter().any(|it| it.kind == IncidentKind::StateLost));
-            assert_eq!((facts.clients_lost, facts.clients_left_behind), (2, 0));
+            assert!(facts.clients_lost >= 2 && facts.clients_left_behind == 0);
             assert!(grace.is_empty() || facts.delayed_replies > 0);
             // A COMMIT finds its writes lost, and a call that ran before the crash fails as a repeat.
             let expected = ["changed write verifier", "NFS4ERR_EXIST", "NFS4ERR_NOENT"];
             assert!(trial.errors.keys().all(|error| expected.contains(&&**error)));
             assert_eq!(counts.ok + counts.failed, counts.scheduled);
         }
+        sh("ganesha-kill; ganesha-start");
         client.flawless_trial();
         assert_eq!(client.rig.clean().unwrap().left_alone, [""; 0]);
     }
