@@ -2,6 +2,7 @@
 
 pub mod advice;
 mod check;
+mod existing;
 mod op;
 mod opcode;
 mod rating;
@@ -15,6 +16,7 @@ pub mod units;
 mod wire_counts;
 
 pub use check::{Finding, Grade, Topic};
+pub use existing::{ExistingFacts, WalkCounts};
 pub use op::{Op, PerOp};
 pub use opcode::{Opcode, PerOpcode};
 pub use rating::{
@@ -22,7 +24,7 @@ pub use rating::{
     RatingPoint,
 };
 pub use rig::{
-    ExportFacts, Failure, Flow, Incident, IncidentKind, Observer, Progress, Rig, TrialEnd,
+    ExportFacts, Failure, Flow, Incident, IncidentKind, Observer, PartFacts, Progress, Rig, TrialEnd,
 };
 pub use saved_result::{Command, Machine, Plan, Saved, SavedWorkload, Status};
 pub use setup::{

@@ -74,6 +74,10 @@ impl Op {
         (Op::Create..=Op::Link).contains(&self)
     }
 
+    pub fn changes_something(self) -> bool {
+        self.changes_names() || matches!(self, Op::Setattr | Op::Write | Op::Commit)
+    }
+
     /// In its COMPOUND, SEQUENCE included. NULL is none, and those of `Session` differ.
     pub fn compound_operations(self) -> u32 {
         use Op::*;

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::{ClientLoad, FinalCommit, Interval, Load, PerOp, RankFacts, SessionFacts};
+use super::{ClientLoad, FinalCommit, Interval, Load, PerOp, RankFacts, SessionFacts, Verification};
 
 /// Offers loads: local threads, many hosts, or a model in virtual time.
 pub trait Rig {
@@ -59,6 +59,10 @@ pub struct TrialEnd {
     pub has_few_connections: bool,
     /// Empty unless there are several.
     pub exports: Vec<ExportFacts>,
+    /// Empty unless the workload is a blend.
+    pub parts: Vec<PartFacts>,
+    /// `None` without `--verify`.
+    pub verification: Option<Verification>,
     pub files: u64,
     pub file_bytes: u64,
     /// Replies to no call in flight: late, repeated or unknown.
@@ -77,6 +81,13 @@ pub struct TrialEnd {
 pub struct ExportFacts {
     pub target: String,
     pub addresses: Vec<SocketAddr>,
+    pub files: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PartFacts {
+    pub name: String,
+    pub share: f64,
     pub files: u64,
 }
 

@@ -7,6 +7,7 @@ use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 use strum::Display;
 
+use super::ExistingFacts;
 use super::units::printable;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -188,6 +189,14 @@ pub struct Setup {
     pub dir: String,
     pub files: Option<u64>,
     pub fill: Option<Fill>,
+    /// A tree to load in place of wbgen's own files, relative to the export.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub existing: Option<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub verify: bool,
+    /// They have the uids from `uid` on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub users: Option<u32>,
 }
 
 impl Setup {
@@ -199,6 +208,7 @@ impl Setup {
     pub const MAX_RETRIES: u8 = 16;
     pub const MAX_TIMEOUT_S: f64 = 3600.0;
     pub const MAX_TARGETS: usize = 256;
+    pub const MAX_USERS: u32 = 1_000_000;
     pub const USUAL_OPEN_FILES: u32 = 1024;
     pub const MAX_OPEN_FILES: u32 = 1_000_000;
 
@@ -246,6 +256,9 @@ impl Default for Setup {
             dir: "wbgen".into(),
             files: None,
             fill: None,
+            existing: None,
+            verify: false,
+            users: None,
         }
     }
 }
@@ -269,4 +282,6 @@ pub struct SetupFacts {
     /// The most that one call carries: the server's limit, clamped.
     pub max_read_bytes: u32,
     pub max_write_bytes: u32,
+    #[serde(default)]
+    pub existing: Option<ExistingFacts>,
 }

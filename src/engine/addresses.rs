@@ -3,9 +3,12 @@
 
 use std::net::SocketAddr;
 
+use super::rota::Rota;
+
 /// Where a call goes, by the worker's own numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Place {
+    /// In a blend, the [stream](super::rota).
     pub export: u16,
     pub address: u16,
 }
@@ -16,6 +19,8 @@ pub struct Addresses {
     by_number: Vec<SocketAddr>,
     number_by_connection: Vec<u16>,
     by_export: Vec<Vec<u16>>,
+    /// Those of a blend's parts.
+    shares: Vec<f64>,
 }
 
 impl Addresses {
@@ -30,7 +35,7 @@ impl Addresses {
             |address| by_number.iter().take_while(|&other| other != address).count() as u16;
         let number_by_connection = by_connection.iter().map(number).collect();
         let by_export = vec![(0..by_number.len() as u16).collect()];
-        Addresses { by_number, number_by_connection, by_export }
+        Addresses { by_number, number_by_connection, by_export, shares: vec![1.0] }
     }
 
     /// Takes each export's addresses. `None` if the worker has no connection to some export.
@@ -46,6 +51,21 @@ impl Addresses {
         };
         let by_export = exports.enumerate().map(reached).collect::<Option<_>>()?;
         Some(Addresses { by_export, ..self })
+    }
+
+    /// From now on each export counts once for each part of a blend with these shares.
+    pub fn blended(self, shares: Vec<f64>) -> Addresses {
+        let each_part = |own| std::iter::repeat_n(own, shares.len());
+        let by_export = self.by_export.into_iter().flat_map(each_part).collect();
+        Addresses { by_export, shares, ..self }
+    }
+
+    pub fn blend_parts(&self) -> usize {
+        self.shares.len()
+    }
+
+    pub(super) fn rota(&self, lane: usize) -> Rota {
+        Rota::new(&self.shares, self.by_export.len() / self.shares.len(), lane)
     }
 
     /// The numbers of each export's addresses.

@@ -15,7 +15,7 @@ pub trait Caller {
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket>;
 
-    /// The export that the last call, or starved one, was for.
+    /// The [stream](super::rota) that the last call, or starved one, was of.
     #[inline]
     fn last_export(&self) -> u16 {
         0
@@ -46,6 +46,9 @@ pub trait Caller {
         reply: Reader<'_>,
         now_ns: u64,
     ) -> Answered;
+
+    /// The server may have restarted, and lost what was not committed.
+    fn may_have_lost_writes(&mut self) {}
 
     /// The call has been sent once more.
     fn repeated(&mut self, ticket: &Self::Ticket);
@@ -113,6 +116,8 @@ pub enum Answered {
         error: &'static str,
         try_later: bool,
     },
+    /// A READ has given wrong data.
+    Corrupt,
     /// The call goes on, under a new xid.
     Again,
 }

@@ -1,32 +1,35 @@
-//! Several exports in one load: each has a caller of its own, and they take turns.
+//! Several exports, or the parts of a blend, in one load: each [stream](super::rota) has a caller
+//! of its own, and they take turns.
 
-use super::addresses::Place;
+use super::adapter::Adapter;
+use super::addresses::{Addresses, Place};
 use super::caller::{Added, Admission, Answered, Caller, Loss};
+use super::rota::Rota;
 use crate::data::Op;
 use crate::proto::xdr::Reader;
-use crate::workload::Next;
+use crate::workload::{Next, Source};
 
 pub struct Exports<C> {
     pub callers: Vec<C>,
-    turn: usize,
+    rota: Rota,
     last_asked: usize,
     /// One that has to wait keeps its turn, and with that its share.
     keeps_shares: bool,
 }
 
 impl<C> Exports<C> {
-    pub fn new(callers: Vec<C>, first_turn: usize) -> Exports<C> {
-        let turn = first_turn % callers.len();
-        Exports { callers, turn, last_asked: turn, keeps_shares: true }
+    pub fn new(callers: Vec<C>, addresses: &Addresses, lane: usize) -> Exports<C> {
+        let rota = addresses.rota(lane);
+        Exports { callers, last_asked: rota.stream(), rota, keeps_shares: true }
     }
 
-    /// From now on any export that has a call may make it.
+    /// From now on any that has a call may make it.
     pub fn drop_shares(&mut self) {
-        self.keeps_shares = false;
+        (self.keeps_shares, self.rota) = (false, Rota::new(&[1.0], self.callers.len(), 0));
     }
 }
 
-impl<C: Caller> Caller for Exports<C> {
+impl<C: Adapter<Source: Source>> Caller for Exports<C> {
     type Ticket = (C::Ticket, u16);
     const HAS_STATE: bool = C::HAS_STATE;
 
@@ -34,13 +37,13 @@ impl<C: Caller> Caller for Exports<C> {
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {
         let mut without_call = Next::Done;
         for _ in 0..self.callers.len() {
-            let export = self.turn;
+            let export = self.rota.stream();
             let next = self.callers[export].next(now_ns);
             if self.keeps_shares && matches!(next, Next::Wait) {
                 return Next::Wait;
             }
             self.last_asked = export;
-            self.turn = if export + 1 == self.callers.len() { 0 } else { export + 1 };
+            self.rota.advance(1);
             match next {
                 Next::Call { ticket, op } => {
                     return Next::Call { ticket: (ticket, export as u16), op };
@@ -88,6 +91,10 @@ impl<C: Caller> Caller for Exports<C> {
         now_ns: u64,
     ) -> Answered {
         self.callers[usize::from(*export)].answered(ticket, op, connection, reply, now_ns)
+    }
+
+    fn may_have_lost_writes(&mut self) {
+        self.callers.iter_mut().for_each(|caller| caller.source().may_have_lost_writes());
     }
 
     fn repeated(&mut self, (ticket, export): &Self::Ticket) {

@@ -3,7 +3,7 @@
 use super::caller::Answered;
 use crate::proto::rpc::{CallHeader, Refusal};
 use crate::workload::Source;
-use crate::workload::call::{CallError, Decoder, ErrorKind, Outcome, Payload, Response};
+use crate::workload::call::{CallError, Decoded, Decoder, ErrorKind, Outcome, Payload, Response, Stamp};
 
 /// More than any call takes beside its data, with the longest credential and a record mark.
 pub const CALL_OVERHEAD_BYTES: usize = 1024;
@@ -29,6 +29,31 @@ impl Kit {
     #[inline(always)]
     pub(super) fn fill(&self, data: &mut [u8], offset: u64, nonce: u32) {
         self.payload.fill(data, offset, self.nonce_base ^ u64::from(nonce));
+    }
+
+    /// The same for a call with a stamp.
+    #[inline(always)]
+    pub(super) fn fill_as(&self, data: &mut [u8], offset: u64, nonce: u32, stamp: Stamp) {
+        let key = stamp.content_key.unwrap_or(self.nonce_base ^ u64::from(nonce));
+        self.payload.fill(data, offset, key);
+    }
+
+    /// Concludes a READ whose data is to be checked. `data` is `None` if it was not all kept.
+    pub(super) fn conclude_checked<S: Source>(
+        source: &mut S,
+        ticket: &S::Ticket,
+        data: Option<&[u8]>,
+        connection: usize,
+        now_ns: u64,
+    ) -> Answered {
+        let is_right = data.is_none_or(|data| source.is_data_right(ticket, data, connection));
+        let data_bytes = data.map(|data| data.len() as u32);
+        let outcome = data_bytes.map(|bytes| Response::Read { bytes }).ok_or(CallError::MALFORMED);
+        match (source.complete::<Decoded>(ticket, outcome, now_ns), is_right, data_bytes) {
+            (_, false, _) => Answered::Corrupt,
+            (true, _, Some(data_bytes)) => Answered::Ok { data_bytes, server_restarted: false },
+            _ => CallError::MALFORMED.into(),
+        }
     }
 
     /// Gives the source the end of its call, and says what it counts as.

@@ -13,6 +13,7 @@ mod nfs3_adapter;
 pub mod nfs4;
 mod receive;
 mod recording;
+mod rota;
 mod routes;
 mod schedule;
 mod send;
@@ -185,7 +186,7 @@ impl<C: Caller> Engine<C> {
         let (schedule, max_in_flight, calls_per_turn) = match settings.pace {
             Pace::Open { rate, arrival } => {
                 let held_s = IN_FLIGHT_S.min(timeout_ns as f64 / 1e9 * 2.0);
-                let calls = (rate.per_s() / f64::from(lane.count) * held_s) as usize;
+                let calls = (rate.per_s() * arrival.peak_factor() / f64::from(lane.count) * held_s) as usize;
                 let calls = calls.clamp(1024, Setup::MAX_IN_FLIGHT as usize * 7 / 8);
                 (
                     Some(Schedule::new(rate, arrival, lane, settings.seed)),

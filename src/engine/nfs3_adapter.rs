@@ -10,8 +10,8 @@ use crate::proto::rpc;
 use crate::proto::xdr::{Reader, Writer};
 use crate::workload::Source;
 use crate::workload::call::{
-    Attrs, CallError, DIR_MODE, DIR_RIGHTS, Decoder, ErrorKind, FILE_MODE, FILE_RIGHTS, FileType,
-    Limits, Listed, Next, Outcome, Page, Request, Response, SYMLINK_TARGET, Space,
+    Attrs, CallError, DIR_RIGHTS, Decoder, ErrorKind, FILE_RIGHTS, FileType,
+    Limits, Listed, Next, Outcome, Page, Request, Response, SYMLINK_TARGET, Space, Stamp,
 };
 use crate::workload::fileset::{self, Entry};
 
@@ -47,15 +47,16 @@ impl<S: Source> Caller for Nfs3Caller<S> {
         reserve: impl FnOnce(usize) -> Option<&'r mut [u8]>,
     ) -> Option<usize> {
         let mut names = Default::default();
-        let call = Nfs3::call(self.source.request(ticket, &mut names));
+        let (request, stamp) = (self.source.request(ticket, &mut names), self.source.stamp(ticket));
+        let (call, name_bytes) = (Nfs3::call(request, stamp), request.looked_up_bytes());
         let (offset, data_bytes) = match call {
             Call::Write { offset, bytes, .. } => (offset, bytes as usize),
             _ => (0, 0),
         };
         let header = &self.kit.header;
-        let mut out = Writer::new(reserve(header.bytes() + MAX_ARGUMENT_BYTES + data_bytes)?);
-        header.put(&mut out, xid, call.op() as u32);
-        call.put(&mut out, |data| self.kit.fill(data, offset, xid));
+        let mut out = Writer::new(reserve(header.bytes() + MAX_ARGUMENT_BYTES + name_bytes + data_bytes)?);
+        header.put_as(&mut out, xid, call.op() as u32, stamp.user);
+        call.put(&mut out, |data| self.kit.fill_as(data, offset, xid, stamp));
         Some(out.written_bytes())
     }
 
@@ -73,6 +74,10 @@ impl<S: Source> Caller for Nfs3Caller<S> {
         now_ns: u64,
     ) -> Answered {
         let outcome = Nfs3::outcome(Reply::read(op, reply));
+        if self.source.checks_data() && matches!(outcome, Ok(Response::Read { .. })) {
+            let data = Reply::read_data(reply);
+            return Kit::conclude_checked(&mut self.source, ticket, data, connection, now_ns);
+        }
         self.kit.conclude(&mut self.source, ticket, outcome, connection, now_ns)
     }
 
@@ -93,8 +98,8 @@ pub struct Nfs3;
 
 impl Nfs3 {
     #[inline(always)]
-    pub fn call(request: Request<'_>) -> Call<'_> {
-        let attrs = SetAttrs::with_mode(FILE_MODE);
+    pub fn call(request: Request<'_>, stamp: Stamp) -> Call<'_> {
+        let attrs = SetAttrs::with_mode(stamp.file_mode());
         match request {
             // No rig asks for the last three under version 3.
             Request::Null | Request::Walk(_) | Request::Open(_) | Request::Close(_) => Call::Null,
@@ -126,7 +131,7 @@ impl Nfs3 {
                 Call::Create { entry: entry.into(), how }
             }
             Request::Mkdir(entry) => {
-                Call::Mkdir { entry: entry.into(), attrs: SetAttrs::with_mode(DIR_MODE) }
+                Call::Mkdir { entry: entry.into(), attrs: SetAttrs::with_mode(stamp.dir_mode()) }
             }
             Request::Symlink(entry) => {
                 Call::Symlink { entry: entry.into(), attrs, target: SYMLINK_TARGET }

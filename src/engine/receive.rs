@@ -3,7 +3,7 @@
 use super::catch_up::Intake;
 use super::recording::batch::{Anomaly, Obstacle, Outcome};
 use super::{Answered, Caller, Engine};
-use crate::data::Op;
+use crate::data::{Op, Verification};
 use crate::net::{Event, Link, Reach, ReadPlan};
 use crate::proto::record::{MARK_BYTES, RecordReader, whole_record};
 use crate::proto::rpc;
@@ -75,6 +75,7 @@ impl<C: Caller> Engine<C> {
                     reader.into_iter().for_each(|reader| reader.reset());
                     self.connections[connection].epoch =
                         self.connections[connection].epoch.wrapping_add(1);
+                    self.caller.may_have_lost_writes();
                     self.recorder.happened(now_ns, Anomaly::Closed { os_error });
                     garbled = garbled.filter(|&garbled| garbled != connection);
                 }
@@ -116,6 +117,7 @@ impl<C: Caller> Engine<C> {
         match self.caller.answered(&mut flight.ticket, flight.op, connection, reply, now_ns) {
             Answered::Ok { data_bytes, server_restarted } => {
                 if server_restarted {
+                    self.caller.may_have_lost_writes();
                     self.recorder.happened(now_ns, Anomaly::VerifierChanged);
                 }
                 if !(C::HAS_STATE && flight.standing.is_added()) {
@@ -125,6 +127,10 @@ impl<C: Caller> Engine<C> {
             }
             Answered::Failed { error, try_later } => {
                 self.record_failure(&flight, error, try_later, now_ns);
+            }
+            Answered::Corrupt => {
+                self.recorder.error(flight.due_ns, now_ns, flight.op, Verification::ERROR);
+                self.record_end(&flight, Outcome::Corrupt, 0, now_ns);
             }
             Answered::Again => self.again(flight),
         }

@@ -4,7 +4,7 @@ use rand::SeedableRng;
 use rand_distr::{Distribution, Exp1, Poisson};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::data::{Arrival, Rate};
+use crate::data::{Arrival, Bursts, Rate};
 
 const NS_PER_1000_S: u128 = 1_000_000_000_000;
 
@@ -52,6 +52,8 @@ enum Gaps {
 pub struct Schedule {
     due_ns: u64,
     gaps: Gaps,
+    /// They squeeze the times of a uniform schedule.
+    bursts: Option<Bursts>,
 }
 
 fn time_of(call: u128, rate: u64) -> ExactNs {
@@ -60,27 +62,30 @@ fn time_of(call: u128, rate: u64) -> ExactNs {
 }
 
 impl ExactNs {
-    fn rounded_up(self) -> u64 {
-        self.whole + u64::from(self.part > 0)
+    #[inline]
+    fn due_ns(self, bursts: Option<Bursts>) -> u64 {
+        let rounded_up_ns = self.whole + u64::from(self.part > 0);
+        bursts.map_or(rounded_up_ns, |bursts| bursts.due_ns(rounded_up_ns))
     }
 }
 
 impl Schedule {
     pub fn new(rate: Rate, arrival: Arrival, lane: Lane, seed: u64) -> Schedule {
         match arrival {
-            Arrival::Uniform => {
+            Arrival::Uniform | Arrival::Bursts(_) => {
                 let (rate, call) = (rate.calls_per_1000_s(), lane.index.into());
                 let (time, step) = (time_of(call, rate), time_of(lane.count.into(), rate));
                 Schedule {
-                    due_ns: time.rounded_up(),
+                    due_ns: time.due_ns(arrival.bursts()),
                     gaps: Gaps::Uniform { rate, lane, call, time, step },
+                    bursts: arrival.bursts(),
                 }
             }
             Arrival::Poisson => {
                 let mean_gap_ns = 1e9 * f64::from(lane.count) / rate.per_s();
                 let rng = Xoshiro256PlusPlus::seed_from_u64(seed);
                 let gaps = Gaps::Poisson { mean_gap_ns, fraction_ns: 0.0, rng };
-                let mut schedule = Schedule { due_ns: 0, gaps };
+                let mut schedule = Schedule { due_ns: 0, gaps, bursts: None };
                 schedule.advance();
                 schedule
             }
@@ -102,7 +107,7 @@ impl Schedule {
                 let carries = part >= *rate;
                 time.part = if carries { part - *rate } else { part };
                 time.whole += step.whole + u64::from(carries);
-                self.due_ns = time.rounded_up();
+                self.due_ns = time.due_ns(self.bursts);
             }
             Gaps::Poisson { mean_gap_ns, fraction_ns, rng } => {
                 let luck: f64 = Exp1.sample(rng);
@@ -121,11 +126,12 @@ impl Schedule {
         }
         match &mut self.gaps {
             Gaps::Uniform { rate, lane, call, time, .. } => {
+                let time_ns = self.bursts.map_or(time_ns, |bursts| bursts.even_ns(time_ns));
                 let first_kept = u128::from(time_ns - 1) * u128::from(*rate) / NS_PER_1000_S + 1;
                 let skipped = (first_kept - *call).div_ceil(lane.count.into());
                 *call += skipped * u128::from(lane.count);
                 *time = time_of(*call, *rate);
-                self.due_ns = time.rounded_up();
+                self.due_ns = time.due_ns(self.bursts);
                 skipped as u64
             }
             Gaps::Poisson { mean_gap_ns, fraction_ns, rng } => {

@@ -2,6 +2,7 @@
 //! replies, so a slow address keeps its share.
 
 use super::addresses::{Addresses, Place};
+use super::rota::Rota;
 
 /// Evens calls out among some takers, in constant time for each.
 #[derive(Debug)]
@@ -36,19 +37,19 @@ impl Tally {
 pub(super) struct Spread {
     /// Each export's addresses. Empty for a worker with one address.
     by_export: Vec<(Vec<u16>, Tally)>,
-    undrawn_by_export: Tally,
+    undrawn: Rota,
 }
 
 impl Spread {
     pub fn none() -> Spread {
-        Spread { by_export: Vec::new(), undrawn_by_export: Tally::new(1) }
+        Spread { by_export: Vec::new(), undrawn: Rota::new(&[1.0], 1, 0) }
     }
 
     pub fn over(addresses: &Addresses) -> Spread {
         let exports = addresses.by_export().iter().filter(|_| addresses.count() > 1);
         Spread {
             by_export: exports.map(|own| (own.clone(), Tally::new(own.len()))).collect(),
-            undrawn_by_export: Tally::new(addresses.by_export().len()),
+            undrawn: addresses.rota(0),
         }
     }
 
@@ -61,7 +62,8 @@ impl Spread {
 
     /// For calls that are dropped from the schedule without ever being drawn.
     pub fn place_undrawn(&mut self, calls: u64) -> Place {
-        let export = self.undrawn_by_export.give(None, calls);
+        let export = self.undrawn.stream();
+        self.undrawn.advance(calls);
         self.place(export as u16, None, calls)
     }
 }

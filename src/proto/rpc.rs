@@ -32,17 +32,19 @@ pub enum Credential {
     },
 }
 
-/// A call's header, encoded once. Only the xid and the procedure differ between calls.
+/// A call's header, encoded once. Only the xid, the procedure and the uid differ between calls.
 #[derive(Clone, Debug)]
 pub struct CallHeader {
     template: Vec<u8>,
+    /// With its offset.
+    uid: Option<(usize, u32)>,
 }
 
 const PROCEDURE_OFFSET: usize = 20;
 
 impl CallHeader {
     pub fn new(program: Program, credential: &Credential) -> CallHeader {
-        let mut template = Vec::new();
+        let (mut template, mut first_uid) = (Vec::new(), None);
         for word in [0, CALL, RPC_VERSION, program.number, program.version, 0] {
             template.u32(word);
         }
@@ -60,12 +62,13 @@ impl CallHeader {
                     packed(&groups.to_vec()),
                 ];
                 template.u32(AUTH_SYS);
+                first_uid = Some((template.len() + 4 + body[0].len() + body[1].len(), *uid));
                 template.opaque(&body.concat());
             }
         }
         // The verifier: AUTH_NONE, empty.
         template.u64(0);
-        CallHeader { template }
+        CallHeader { template, uid: first_uid }
     }
 
     pub fn bytes(&self) -> usize {
@@ -74,8 +77,17 @@ impl CallHeader {
 
     #[inline]
     pub fn put(&self, out: &mut impl Put, xid: u32, procedure: u32) {
+        self.put_as(out, xid, procedure, 0);
+    }
+
+    /// For the user whose uid is so much higher.
+    #[inline(always)]
+    pub fn put_as(&self, out: &mut impl Put, xid: u32, procedure: u32, user: u32) {
         let room = out.claim(self.template.len());
         room.copy_from_slice(&self.template);
+        if let (1.., Some((offset, uid))) = (user, self.uid) {
+            room[offset..][..4].copy_from_slice(&uid.wrapping_add(user).to_be_bytes());
+        }
         room[..4].copy_from_slice(&xid.to_be_bytes());
         room[PROCEDURE_OFFSET..][..4].copy_from_slice(&procedure.to_be_bytes());
     }

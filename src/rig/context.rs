@@ -13,7 +13,8 @@ use crate::rig::client::connector::Connector;
 use crate::rig::client::mount::Mount;
 use crate::rig::client::protocol::StateNeeds;
 use crate::rig::client::{names, sources};
-use crate::workload::{DataShape, Payload};
+use crate::workload::Payload;
+use crate::workload::call::Stamping;
 
 /// After an interrupt, calls in flight get this long to end.
 pub const DRAIN_NS: u64 = 2_000_000_000;
@@ -26,7 +27,6 @@ pub struct Context {
     pub connector: Connector,
     pub cores: Cores,
     pub share: RankShare,
-    pub payload: Payload,
     pub notifier: Arc<dyn Notifier>,
     pub interrupt: Interrupt,
     pub has_tried_procedures: bool,
@@ -52,14 +52,13 @@ impl Context {
         target: &Target,
         setup: Setup,
         cores: Cores,
-        data: DataShape,
         notifier: Arc<dyn Notifier>,
         interrupt: Interrupt,
     ) -> Result<Context, Failure> {
         let mount = mount(target, &setup, &*notifier, &interrupt)?;
         let cores = cores.near(&mount.addresses, &setup.sources);
         let connector = Connector::new(&setup, &mount.addresses, &*notifier, interrupt.clone())?;
-        Ok(Context::new(mount, connector, setup, cores, data, notifier, interrupt))
+        Ok(Context::new(mount, connector, setup, cores, notifier, interrupt))
     }
 
     pub fn new(
@@ -67,19 +66,15 @@ impl Context {
         connector: Connector,
         setup: Setup,
         cores: Cores,
-        data: DataShape,
         notifier: Arc<dyn Notifier>,
         interrupt: Interrupt,
     ) -> Context {
-        // Not from the run's seed: a repeated run must not write what a filer has seen before.
-        let payload = Payload::new(data, rand::random());
         Context {
             setup,
             mount,
             connector,
             cores,
             share: RankShare::ALONE,
-            payload,
             notifier,
             interrupt,
             has_tried_procedures: false,
@@ -87,15 +82,16 @@ impl Context {
     }
 
     pub fn max_message_bytes(&self) -> usize {
-        self.mount.export.max_write_bytes as usize + CALL_OVERHEAD_BYTES
+        // A name in an existing tree may be as long as a small WRITE.
+        self.mount.export.max_write_bytes.max(8 << 10) as usize + CALL_OVERHEAD_BYTES
     }
 
     pub fn speaks_version_4(&self) -> bool {
         self.mount.protocol().terms.is_some()
     }
 
-    pub fn nfs3_caller<S>(&self, source: S, addresses: &Addresses) -> Nfs3Caller<S> {
-        let kit = self.mount.protocol().kit(self.payload.clone(), addresses.connections());
+    pub fn nfs3_caller<S>(&self, source: S, payload: &Payload, addresses: &Addresses) -> Nfs3Caller<S> {
+        let kit = self.mount.protocol().kit(payload.clone(), addresses.connections());
         Nfs3Caller { source, kit }
     }
 
@@ -103,12 +99,17 @@ impl Context {
     pub fn nfs4_caller<S>(
         &self,
         source: S,
+        payload: &Payload,
         needs: StateNeeds,
         addresses: &Addresses,
         export: usize,
     ) -> Nfs4Caller<S> {
-        let state = self.mount.protocol().state(self.payload.clone(), needs, addresses, export);
+        let state = self.mount.protocol().state(payload.clone(), needs, addresses, export);
         Nfs4Caller { source, state: state.expect("all mounts of a rig speak one version") }
+    }
+
+    pub fn stamping(&self) -> Stamping {
+        Stamping { users: self.setup.users.unwrap_or(1), is_verified: self.setup.verify }
     }
 
     pub fn open_files(&self) -> u32 {

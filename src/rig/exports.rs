@@ -8,16 +8,17 @@ use super::interrupt::Interrupt;
 use super::notifier::{About, Notifier};
 use super::placement::{Cores, Demand, Placement};
 use super::rank_share::RankShare;
-use crate::data::{
+use crate::data::{ExistingFacts, Load, PartFacts, 
     ExportFacts, Failure, Fill, NfsVersion, Pace, Setup, SetupFacts, Target, WireCounts,
 };
 use crate::rig::client::connector::Connector;
 use crate::rig::client::nfs::NfsClient;
-use crate::rig::fileset::claim::FileSet;
+use crate::rig::fileset::claim::{Claim, FileSet};
+use crate::rig::fileset::existing;
 use crate::rig::fileset::clean::{Cleaned, clean_folder};
 use crate::workload::call::Request;
-use crate::workload::fileset::Kind;
-use crate::workload::{DataShape, Workload};
+use crate::workload::fileset::{Catalogue, FoundTree};
+use crate::workload::Workload;
 
 /// How often set-up's patience is spent on a server that still works off the last trial.
 const DRAIN_TRIES: usize = 4;
@@ -25,6 +26,8 @@ const DRAIN_TRIES: usize = 4;
 /// Dropping it unlocks the folder, and then unmounts.
 pub struct OpenExport {
     pub file_set: FileSet,
+    /// Under `--existing`.
+    pub tree: Option<(FoundTree, ExistingFacts)>,
     pub context: Context,
     /// `None` if it is the only one.
     pub name: Option<String>,
@@ -49,13 +52,20 @@ impl OpenExport {
     }
 
     pub fn files(&self) -> u64 {
-        self.file_set.catalogue.active_count(Kind::File)
+        self.file_set.files_by_part().sum()
     }
 
-    /// Unlocks the folder, and returns the set as it was.
-    pub fn forget(&mut self) -> FileSet {
-        let fresh = FileSet::new(self.file_set.fill);
-        std::mem::replace(&mut self.file_set, fresh)
+    /// Forgets all that is known of wbgen's own files, and gives up the claim.
+    pub fn forget(&mut self) -> Option<Claim> {
+        self.file_set.parts.iter_mut().for_each(|it| it.catalogue = Catalogue::new(rand::random()));
+        self.file_set.claim.take()
+    }
+
+    pub fn prepare(&mut self, workload: &Workload, load: &Load, workers: usize) -> Result<(), Failure> {
+        if let Some((tree, _)) = &self.tree {
+            self.file_set.adopt(&self.context, tree);
+        }
+        self.attempt(|set, context| set.prepare(context, workload, load, workers))
     }
 }
 
@@ -65,7 +75,7 @@ impl OpenExports {
         first: &Target,
         setup: &Setup,
         cores: Cores,
-        data: DataShape,
+        workload: &Workload,
         fill: Fill,
         notifier: &Arc<dyn Notifier>,
         interrupt: &Interrupt,
@@ -89,18 +99,23 @@ impl OpenExports {
             notifier.notice("one load speaks one version, so all exports get NFS version 4.1");
             drop(mounts);
             let setup = &Setup { nfs_version: Some(NfsVersion::V4_1), ..setup.clone() };
-            return OpenExports::open(first, setup, cores, data, fill, notifier, interrupt);
+            return OpenExports::open(first, setup, cores, workload, fill, notifier, interrupt);
         }
         let cores = cores.near(&addresses, &setup.sources);
         let connector = Connector::new(setup, &addresses, &**notifier, interrupt.clone())?;
         let each = mounts.into_iter().map(|(mount, setup, notifier, name)| {
             let own = connector.only_to(&mount.addresses);
             let context =
-                Context::new(mount, own, setup, cores.clone(), data, notifier, interrupt.clone());
-            OpenExport { file_set: FileSet::new(fill), context, name }
+                Context::new(mount, own, setup, cores.clone(), notifier, interrupt.clone());
+            OpenExport { file_set: FileSet::new(workload, fill), tree: None, context, name }
         });
         let mut exports = OpenExports { each: each.collect(), addresses, connector };
         exports.share_out(RankShare::ALONE);
+        if let Some(path) = &setup.existing {
+            for export in &mut exports.each {
+                export.tree = Some(export.attempt(|_, context| existing::walk(context, workload, path))?);
+            }
+        }
         Ok(exports)
     }
 
@@ -167,7 +182,29 @@ impl OpenExports {
             fill: self.each[0].file_set.fill,
             max_read_bytes: limits().map(|it| it.max_read_bytes).fold(u32::MAX, u32::min),
             max_write_bytes: limits().map(|it| it.max_write_bytes).fold(u32::MAX, u32::min),
+            existing: self.existing_facts(),
         }
+    }
+
+    fn existing_facts(&self) -> Option<ExistingFacts> {
+        let mut all = ExistingFacts::default();
+        for export in &self.each {
+            let (_, own) = export.tree.as_ref()?;
+            all.found.add(&own.found);
+            all.sampled_files += own.sampled_files;
+            all.data_bytes_per_call += own.data_bytes_per_call / self.each.len() as f64;
+        }
+        Some(all)
+    }
+
+    /// Empty unless the workload is a blend.
+    pub fn part_facts(&self, workload: &Workload) -> Vec<PartFacts> {
+        let parts = workload.parts().enumerate().filter(|_| workload.is_blend());
+        let facts = parts.map(|(at, (part, share))| {
+            let files = self.each.iter().filter_map(|it| it.file_set.files_by_part().nth(at)).sum();
+            PartFacts { name: part.name.clone(), share, files }
+        });
+        facts.collect()
     }
 
     /// Empty unless there are several.
@@ -228,7 +265,7 @@ impl OpenExports {
     pub fn clean(&mut self) -> Result<Cleaned, Failure> {
         let (mut all, mut first_failure) = (Cleaned::default(), None);
         for export in &mut self.each {
-            let held = export.forget().claim.map(|claim| (claim.folder, claim.lock));
+            let held = export.forget().map(|claim| (claim.folder, claim.lock));
             match export.attempt(|_, context| clean_folder(context, held)) {
                 Ok(Cleaned { found, files, dirs, left_alone }) => {
                     (all.found, all.files, all.dirs) =

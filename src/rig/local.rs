@@ -5,24 +5,26 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::context::Context;
 use super::exports::{OpenExport, OpenExports};
 use super::interrupt::Interrupt;
 use super::lifecycle::RigLifecycle;
 use super::notifier::Notifier;
 use super::placement::{Demand, Placement, usable_cores};
 use super::rank_share::RankShare;
-use crate::data::{
+use crate::data::{AuthFlavor, 
     Failure, Fill, Load, NfsVersion, Observer, Op, Pace, PerOp, Rig, Setup, SetupFacts, Target,
     TrialEnd, WireCounts, advice,
 };
 use crate::net::xdp::Losses;
 use crate::rig::fileset::capacity::check_memory;
-use crate::rig::fileset::claim::FileSet;
+use crate::rig::fileset::claim::{FileSet, PartSet};
+use crate::rig::fileset::existing;
 use crate::rig::fileset::clean::Cleaned;
 use crate::rig::workers::client_load::LoadSampler;
 use crate::rig::workers::run_control::RunControl;
 use crate::rig::workers::supervisor::NOTICE_NS;
-use crate::rig::workers::trial::Trial;
+use crate::rig::workers::trial::{Stream, Trial};
 use crate::rig::workers::warnings;
 use crate::server;
 use crate::workload::Workload;
@@ -61,6 +63,21 @@ fn refuse_what_the_version_lacks(workload: &Workload, version: NfsVersion) -> Re
     ))
 }
 
+fn refuse_users(Context { setup, mount, .. }: &Context) -> Result<(), Failure> {
+    match setup.users {
+        Some(2..) if mount.auth == AuthFlavor::None => Err(Failure::new(
+            "--users needs uids, but the export takes only calls without credentials",
+            "Export it with sec=sys for this client, or leave out --users.",
+        )),
+        // The highest uid of all stands for none.
+        Some(users @ 2..) if mount.client.uid.checked_add(users).is_none() => Err(Failure::new(
+            format!("{users} users from uid {} on would go beyond the last uid", mount.client.uid),
+            "Give a lower --uid.",
+        )),
+        _ => Ok(()),
+    }
+}
+
 /// Gives `setup` the port of the built-in server at `address`, and returns its export.
 pub fn aim_at_built_in(setup: &mut Setup, address: SocketAddr) -> Target {
     (setup.nfs_port, setup.mount_port) = (Some(address.port()), Some(address.port()));
@@ -75,6 +92,7 @@ impl LocalRig {
         notifier: Arc<dyn Notifier>,
         interrupt: Interrupt,
     ) -> Result<LocalRig, Failure> {
+        setup.existing.as_ref().and_then(|_| existing::refusal(workload)).map_or(Ok(()), Err)?;
         let (cores, mut setup) = (usable_cores(setup)?, setup.clone());
         let (target, built_in) = match setup.target.clone() {
             Some(target) => (target, None),
@@ -85,9 +103,10 @@ impl LocalRig {
         };
         let fill = setup.fill.unwrap_or(if built_in.is_some() { Fill::Sparse } else { Fill::Data });
         let exports =
-            OpenExports::open(&target, &setup, cores, workload.data, fill, &notifier, &interrupt)?;
+            OpenExports::open(&target, &setup, cores, workload, fill, &notifier, &interrupt)?;
         let facts = exports.setup_facts();
         refuse_what_the_version_lacks(workload, facts.nfs_version)?;
+        exports.each.iter().try_for_each(|export| refuse_users(&export.context))?;
         Ok(LocalRig {
             facts,
             exports,
@@ -176,9 +195,12 @@ impl LocalRig {
     }
 
     pub(super) fn claim(&mut self, pace: Pace) -> Result<(), Failure> {
+        if self.facts.existing.is_some() {
+            return Ok(());
+        }
         // The sets of all exports are in memory at once.
         let scale = Scale::at(pace.rate(), self.exports.first().setup.files);
-        check_memory(&self.share.own_layout(&self.workload, scale)?)?;
+        check_memory(&self.share.own_layouts(&self.workload, scale)?)?;
         self.exports.claim(&self.workload, pace)
     }
 
@@ -200,7 +222,7 @@ impl LocalRig {
         self.claim(load.sized_for)?;
         let workers = placement.cpus.len();
         for export in &mut self.exports.each {
-            export.attempt(|set, context| set.prepare(context, &self.workload, load, workers))?;
+            export.prepare(&self.workload, load, workers)?;
         }
         Ok(placement)
     }
@@ -236,18 +258,21 @@ impl LocalRig {
             LoadSampler::new(&self.facts, &self.exports.first().setup.sources, &placement.cpus);
         let (files, exports) =
             (self.exports.each.iter().map(OpenExport::files).sum(), self.exports.facts());
-        let (mut catalogues, mut contexts, mut locks) = (Vec::new(), Vec::new(), Vec::new());
-        for OpenExport { file_set: FileSet { catalogue, claim, .. }, context, .. } in
-            &mut self.exports.each
-        {
-            catalogues.push(catalogue);
-            contexts.push(&*context);
+        let parts = self.exports.part_facts(&self.workload);
+        let (mut catalogues, mut streams, mut locks) = (Vec::new(), Vec::new(), Vec::new());
+        for OpenExport { file_set: FileSet { parts, claim, .. }, context, .. } in &mut self.exports.each {
+            let sets = parts.iter_mut().zip(self.workload.parts()).enumerate();
+            for (at, (PartSet { catalogue, payload }, (workload, share))) in sets {
+                let place = claim.as_ref().map(|claim| claim.folder.path_of(&claim.roots[at].name));
+                catalogues.push(catalogue);
+                streams.push(Stream { context, workload, share, payload, place });
+            }
             locks.extend(claim.as_ref().map(|claim| &claim.lock));
         }
         let active = catalogues.iter().flat_map(|catalogue| catalogue.active(Kind::File));
         let file_bytes = active.map(|file| file.planned_bytes).fold(0, u64::saturating_add);
         let workload = &self.workload;
-        let trial = Trial { contexts, workload, load, placement, locks, sampler, control, ready };
+        let trial = Trial { streams, workload, load, placement, locks, sampler, control, ready };
         let mut outcome = Catalogue::lend_all(&mut catalogues, workers, |parts| {
             trial.run(parts, sockets, observer)
         })?;
@@ -261,6 +286,7 @@ impl LocalRig {
             connections: placement.connections,
             connections_by_address,
             exports,
+            parts,
             has_few_connections: placement.has_few_connections,
             files,
             file_bytes,

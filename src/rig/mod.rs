@@ -1,5 +1,6 @@
 //! Offers a load to a server: mounts it, builds the file set, and runs workers on one host or many.
 
+mod bandwidth;
 mod check;
 mod client;
 mod context;
@@ -15,6 +16,8 @@ mod rank_share;
 mod sessions;
 mod workers;
 
+pub use bandwidth::rate_for_bandwidth;
+pub use fileset::existing::refusal as refusal_of_existing;
 pub use check::{Check, Checked};
 pub use fileset::capacity::{Forecast, forecast, forecast_across};
 pub use fileset::clean::{Cleaned, clean};

@@ -144,8 +144,8 @@ impl Cores {
         max_workers: usize,
     ) -> Placement {
         let (wanted_workers, most_workers) = match demand.pace {
-            Pace::Open { rate, .. } => {
-                let busy_cores = rate.per_s() * call_cost_s(demand.workload, setup.transport);
+            Pace::Open { rate, arrival } => {
+                let busy_cores = rate.per_s() * arrival.peak_factor() * call_cost_s(demand.workload, setup.transport);
                 (busy_cores.ceil() as usize, usize::MAX)
             }
             Pace::Closed { depth } => {
@@ -208,7 +208,10 @@ fn wanted_connections(setup: &Setup, demand: Demand<'_>) -> usize {
         USUAL_LATENCY_S
     };
     let (rate_per_s, in_flight) = match pace {
-        Pace::Open { rate, .. } => (rate.per_s(), rate.per_s() * latency_s),
+        Pace::Open { rate, arrival } => {
+            let per_s = rate.per_s() * arrival.peak_factor();
+            (per_s, per_s * latency_s)
+        }
         Pace::Closed { depth } => (f64::from(depth) / USUAL_LATENCY_S, f64::from(depth)),
     };
     let [received, sent] = bytes_per_call(workload);
@@ -219,12 +222,14 @@ fn wanted_connections(setup: &Setup, demand: Demand<'_>) -> usize {
 
 /// The mean data in a reply, and in a call.
 fn bytes_per_call(workload: &Workload) -> [f64; 2] {
-    let listings = workload.ops[Op::Readdir] + workload.ops[Op::Readdirplus];
-    [
-        workload.ops[Op::Read] * workload.read.bytes.mean()
-            + listings * f64::from(workload.listing_bytes),
-        workload.ops[Op::Write] * workload.write.bytes.mean(),
-    ]
+    workload.parts().fold([0.0; 2], |[received, sent], (part, share)| {
+        let listings = part.ops[Op::Readdir] + part.ops[Op::Readdirplus];
+        let read = part.ops[Op::Read] * part.read.bytes.mean();
+        [
+            received + share * (read + listings * f64::from(part.listing_bytes)),
+            sent + share * part.ops[Op::Write] * part.write.bytes.mean(),
+        ]
+    })
 }
 
 fn call_cost_s(workload: &Workload, transport: Transport) -> f64 {

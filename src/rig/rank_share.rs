@@ -60,8 +60,14 @@ impl RankShare {
         }
     }
 
+    /// One for each part of the workload.
+    pub fn own_layouts(self, workload: &Workload, whole: Scale) -> Result<Vec<Layout>, Failure> {
+        let parts = workload.parts().zip(whole.by_part(workload)?);
+        parts.map(|((part, _), scale)| self.own_layout(part, scale)).collect()
+    }
+
     /// This rank's part of the file set that one process would have at `whole`.
-    pub fn own_layout(self, workload: &Workload, whole: Scale) -> Result<Layout, Failure> {
+    fn own_layout(self, workload: &Workload, whole: Scale) -> Result<Layout, Failure> {
         let grows = workload.tree.files.grows_with_rate || workload.tree.dirs.grows_with_rate;
         let scale = match whole {
             _ if self.parts() == 1 => whole,

@@ -11,7 +11,7 @@ use crate::cli::saving::result_json;
 use crate::cli::terminal::print;
 use crate::cli::terminal::progress::ProgressDisplay;
 use crate::cli::{load_test, signals};
-use crate::data::{Arrival, Command, Failure, Grade, Pace, Plan, Rate, Status, TrialPlan};
+use crate::data::{Arrival, Command, Failure, Grade, Pace, Plan, Status, TrialPlan};
 use crate::report;
 use crate::rig::{Check, Checked};
 
@@ -21,8 +21,8 @@ use crate::rig::{Check, Checked};
   wbgen check filer:/vol/a --mix mail --rate 200k")]
 pub struct Flags {
     /// The load that you plan, to hold the client, its link and the free space against
-    #[arg(long, value_name = "R", value_parser = values::rate, help_heading = "Load")]
-    rate: Option<Rate>,
+    #[arg(long, value_name = "R", value_parser = values::rate_or_bandwidth, help_heading = "Load")]
+    rate: Option<values::RateOrBandwidth>,
     #[command(flatten)]
     workload: WorkloadFlags,
     #[command(flatten)]
@@ -33,7 +33,10 @@ pub struct Flags {
 }
 
 pub fn main(Flags { rate, workload, setup, json }: Flags) -> Result<Exit, Error> {
-    let (setup, workload) = (setup.setup()?, workload.workload()?);
+    let setup = setup.setup()?;
+    let workload = workload.workload_for(&setup)?;
+    crate::cli::flags::check_workload(&setup, &workload)?;
+    let rate = rate.map(|rate| rate.calls(&workload, setup.files)).transpose()?;
     let (mut saved, began) = (result_json::begin(Command::Check, None, None), Instant::now());
     let mut file = ResultDestination::open(json.as_deref(), &saved)?;
     let notifier = Arc::new(ProgressDisplay::new(true));

@@ -181,9 +181,11 @@ fn differences(a: &Saved, b: &Saved) -> Vec<&'static str> {
         vec![("client machine", a.machine != b.machine), ("wbgen version", a.version != b.version)];
     if let Some((a, b)) = a.plan.as_ref().zip(b.plan.as_ref()) {
         let client = |it: &crate::data::Setup| (it.transport, it.threads, it.connections, it.io);
+        let files = |it: &crate::data::Setup| (it.files, it.fill, it.existing.clone(), it.verify);
         checks.extend([
             ("workload", a.workload.toml != b.workload.toml),
-            ("file set", (a.setup.files, a.setup.fill) != (b.setup.files, b.setup.fill)),
+            ("file set", files(&a.setup) != files(&b.setup)),
+            ("users", a.setup.users.unwrap_or(1) != b.setup.users.unwrap_or(1)),
             (
                 "load",
                 a.pace != b.pace || a.search.map(|it| it.arrival) != b.search.map(|it| it.arrival),
@@ -196,6 +198,8 @@ fn differences(a: &Saved, b: &Saved) -> Vec<&'static str> {
             ("client settings", client(&a.setup) != client(&b.setup)),
         ]);
     }
+    let version = |it: &Saved| it.facts.as_ref().map(|facts| facts.nfs_version);
+    checks.push(("NFS version", version(a) != version(b)));
     if let Some((a, b)) = a.measurement.as_ref().zip(b.measurement.as_ref()) {
         let kind = std::mem::discriminant;
         checks.push(("what they measure", kind(&a.plan.readings) != kind(&b.plan.readings)));

@@ -64,9 +64,9 @@ pub enum Flags {
 
 #[derive(Debug, clap::Args)]
 pub struct Output {
-    /// Give the size of the file set at this many calls per second
-    #[arg(long, value_name = "R", value_parser = values::rate)]
-    rate: Option<Rate>,
+    /// Give the size of the file set at this many calls per second, or this bandwidth
+    #[arg(long, value_name = "R", value_parser = values::rate_or_bandwidth)]
+    rate: Option<values::RateOrBandwidth>,
     /// Give the size of a fixed set of this many files
     #[arg(long, value_name = "N", value_parser = values::count::<u64>(1..=Setup::MAX_FILES))]
     files: Option<u64>,
@@ -132,14 +132,17 @@ impl Output {
             Some(path) => write_json(path, to_json(&imported, size).into())?,
             None => {
                 let comment = size.map(|size| size.comment()).unwrap_or_default();
-                print::stdout(comment + &imported.workload.to_toml())?;
+                let name = &imported.workload.name;
+                let is_preset = Workload::preset(name).is_some_and(|it| it == imported.workload);
+                let sources = Workload::preset_sources(name).filter(|_| is_preset);
+                print::stdout(sources.unwrap_or_default() + &comment + &imported.workload.to_toml())?;
             }
         }
         Ok(())
     }
 
     fn set_size(&self, workload: &Workload) -> Result<Option<SetSize>, Failure> {
-        let rate = self.rate.map(|rate| rate.per_s());
+        let rate = self.rate.map(|rate| rate.calls(workload, self.files)).transpose()?.map(Rate::per_s);
         let Some(scale) = self.files.map(Scale::Files).or(rate.map(Scale::RatePerS)) else {
             return Ok(None);
         };

@@ -1,11 +1,11 @@
 //! `wbgen run`: offer one load and report it.
 
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::{LoadFlags, PaceFlags};
+use crate::cli::flags::{LoadFlags, PaceFlags, follow_bandwidth};
 use crate::cli::load_test::{self, LoadTest};
 use crate::cli::saving::resume::lacks;
 use crate::control::run_trial;
-use crate::data::Command;
+use crate::data::{Command, Saved};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -20,16 +20,18 @@ pub struct Flags {
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {
-    let pace = flags.pace.pace(&flags.load.trial)?.ok_or(Error::usage(
+    let arrival = flags.load.trial.arrival;
+    refuse_if(
+        !flags.pace.check(arrival)?,
         "--rate is missing; give one, like --rate 12k or --rate max, or let `wbgen peak` find the \
          highest",
-    ))?;
+    )?;
     refuse_if(
         flags.load.trial.duration.is_some() && flags.load.trial.accuracy.is_some(),
         "--accuracy decides when a run ends, and so does --duration; give one of them",
     )?;
     let mut test = LoadTest::new(Command::Run, flags.load)?;
-    test.plan.pace = Some(pace);
+    flags.pace.apply(&mut test.plan, &test.workload, arrival)?;
     carry_out(test)
 }
 
@@ -40,7 +42,11 @@ pub fn carry_out(test: LoadTest) -> Result<Exit, Error> {
     if test.output.dry_run {
         return test.dry_run(Some(pace));
     }
+    let workload = test.workload.clone();
     load_test::run(test, |rig, running| {
+        let Saved { plan: saved_plan, facts, .. } = &mut running.saved;
+        saved_plan.iter_mut().try_for_each(|it| follow_bandwidth(it, &workload, facts.as_ref()))?;
+        let pace = saved_plan.as_ref().and_then(|it| it.pace).unwrap_or(pace);
         running.saved.trials.retain(|trial| !trial.interrupted);
         match running.saved.trials.last() {
             Some(finished) => Ok(finished.is_good()),

@@ -3,7 +3,9 @@
 use super::setup;
 use super::values::{self, is_share};
 use crate::cli::exit::{Error, refuse_if};
-use crate::data::{CurvePlan, Pace, Plan, Setup};
+use crate::data::{CurvePlan, Op, Pace, Plan, Setup};
+use crate::rig::refusal_of_existing;
+use crate::workload::Workload;
 
 pub fn check_plan(plan: &Plan) -> Result<(), Error> {
     let Plan { setup, trial, pace, search, curve, .. } = plan;
@@ -25,6 +27,9 @@ pub fn check_plan(plan: &Plan) -> Result<(), Error> {
         ("connections", within(setup.connections, Setup::MAX_CONNECTIONS)),
         ("files", setup.files.is_none_or(|files| (1..=Setup::MAX_FILES).contains(&files))),
         ("open_files", setup.open_files.is_none_or(|files| files <= Setup::MAX_OPEN_FILES)),
+        ("existing", setup.existing.as_deref().is_none_or(|it| values::existing_path(it).is_ok())),
+        ("users", setup.users.is_none_or(|users| (1..=Setup::MAX_USERS).contains(&users))),
+        ("bytes_per_s", plan.bytes_per_s.is_none_or(|it| (1.0..=1e16).contains(&it))),
         ("timeout_s", (0.001..=Setup::MAX_TIMEOUT_S).contains(&setup.timeout_s)),
         ("retries", setup.retries <= Setup::MAX_RETRIES),
         ("depth", within(depth, Setup::MAX_IN_FLIGHT as usize)),
@@ -42,7 +47,25 @@ pub fn check_plan(plan: &Plan) -> Result<(), Error> {
     for (key, holds) in checks {
         refuse_if(!holds, &format!("the plan's `{key}` is out of range"))?;
     }
+    refuse_if(
+        pace.is_none() && search.is_some_and(|search| search.arrival.bursts().is_some()),
+        "a search needs steady arrivals; for bursts, give `wbgen run` or a study a --rate",
+    )?;
+    refuse_if(
+        plan.cleanup && setup.existing.is_some(),
+        "--existing makes nothing, so there is nothing for --cleanup to remove",
+    )?;
     setup::refuse_contradictions(setup)
+}
+
+pub fn check_workload(setup: &Setup, workload: &Workload) -> Result<(), Error> {
+    if let Some(refusal) = setup.existing.as_ref().and_then(|_| refusal_of_existing(workload)) {
+        return Err(Error::Usage(refusal.to_string()));
+    }
+    refuse_if(
+        setup.verify && workload.ops[Op::Read] == 0.0,
+        "--verify checks what READs return, and the mix has none; add some, as with --set ops.read=10%",
+    )
 }
 
 fn are_targets_sound(Setup { target, targets, .. }: &Setup) -> bool {

@@ -18,10 +18,10 @@ pub mod values;
 pub mod workload;
 pub mod workload_source;
 
-pub use limits::check_plan;
+pub use limits::{check_plan, check_workload};
 pub use load::LoadFlags;
 pub use output::OutputFlags;
-pub use pace::PaceFlags;
+pub use pace::{PaceFlags, follow_bandwidth, set_open_pace};
 pub use search::SearchFlags;
 pub use server::{ServerFlags, aim};
 pub use setup::SetupFlags;

@@ -1,12 +1,15 @@
-//! The load to offer: a rate, or a closed loop of some depth.
+//! The load to offer: a rate of calls or of bytes, or a closed loop of some depth.
 
-use super::{TrialFlags, values};
+use super::values::{self, RateOrBandwidth};
 use crate::cli::exit::{Error, refuse_if};
-use crate::data::{Pace, Rate, Setup};
+use crate::data::{Arrival, Failure, Pace, Plan, Rate, Setup, SetupFacts};
+use crate::rig::rate_for_bandwidth;
+use crate::workload::Workload;
 
 #[derive(Debug, Default, PartialEq, clap::Args)]
 pub struct PaceFlags {
-    /// Calls per second in all, like 12000, 12k or 1.5M; or max, a closed loop
+    /// Calls per second in all, like 12000, 12k or 1.5M; a bandwidth, like 10GB/s; or max, a
+    /// closed loop
     #[arg(long, value_name = "R", value_parser = offer, help_heading = "Load")]
     rate: Option<Offer>,
     /// Calls that --rate max keeps in flight [default: 128]
@@ -17,7 +20,7 @@ pub struct PaceFlags {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Offer {
-    Rate(Rate),
+    Open(RateOrBandwidth),
     Max,
 }
 
@@ -25,30 +28,66 @@ fn offer(text: &str) -> Result<Offer, String> {
     if text.eq_ignore_ascii_case("max") {
         Ok(Offer::Max)
     } else {
-        values::rate(text).map(Offer::Rate)
+        values::rate_or_bandwidth(text).map(Offer::Open)
     }
 }
 
 impl PaceFlags {
     pub const USUAL_DEPTH: u32 = 128;
 
-    /// `None` without a `--rate`.
-    pub fn pace(&self, trial: &TrialFlags) -> Result<Option<Pace>, Error> {
-        let arrival = trial.arrival;
+    /// Says whether there is a `--rate`.
+    pub fn check(&self, arrival: Option<Arrival>) -> Result<bool, Error> {
         let is_closed = self.rate == Some(Offer::Max);
         refuse_if(self.depth.is_some() && !is_closed, "--depth applies to --rate max only")?;
+        refuse_if(
+            arrival.is_some() && is_closed,
+            "--rate max sends a call whenever one ends, so --arrival does not apply",
+        )?;
+        Ok(self.rate.is_some())
+    }
+
+    pub fn apply(&self, plan: &mut Plan, workload: &Workload, arrival: Option<Arrival>) -> Result<(), Error> {
         match self.rate {
-            None => Ok(None),
-            Some(Offer::Rate(rate)) => {
-                Ok(Some(Pace::Open { rate, arrival: arrival.unwrap_or_default() }))
-            }
+            None => {}
             Some(Offer::Max) => {
-                refuse_if(
-                    arrival.is_some(),
-                    "--rate max sends a call whenever one ends, so --arrival does not apply",
-                )?;
-                Ok(Some(Pace::Closed { depth: self.depth.unwrap_or(Self::USUAL_DEPTH) }))
+                plan.pace = Some(Pace::Closed { depth: self.depth.unwrap_or(Self::USUAL_DEPTH) });
             }
+            Some(Offer::Open(rate)) => {
+                set_open_pace(plan, rate, arrival.or(workload.arrival).unwrap_or_default());
+            }
+        }
+        follow_bandwidth(plan, workload, None).map_err(|failure| Error::Usage(failure.to_string()))
+    }
+}
+
+/// After a bandwidth, [`follow_bandwidth`] must come.
+pub fn set_open_pace(plan: &mut Plan, rate: RateOrBandwidth, arrival: Arrival) {
+    let (rate, bytes_per_s) = match rate {
+        RateOrBandwidth::Calls(rate) => (rate, None),
+        RateOrBandwidth::BytesPerS(bytes_per_s) => (Rate::clamped(1.0), Some(bytes_per_s)),
+    };
+    (plan.pace, plan.bytes_per_s) = (Some(Pace::Open { rate, arrival }), bytes_per_s);
+}
+
+/// Gives a plan with a bandwidth its rate of calls. That depends on the server's largest transfers,
+/// so it is done again once they are known.
+pub fn follow_bandwidth(
+    plan: &mut Plan,
+    workload: &Workload,
+    facts: Option<&SetupFacts>,
+) -> Result<(), Failure> {
+    if let (Some(Pace::Open { rate, .. }), Some(bytes_per_s)) = (&mut plan.pace, plan.bytes_per_s) {
+        *rate = rate_for_bandwidth(bytes_per_s, workload, plan.setup.files, facts)?;
+    }
+    Ok(())
+}
+
+impl RateOrBandwidth {
+    /// For a server that takes the largest transfers.
+    pub fn calls(self, workload: &Workload, files: Option<u64>) -> Result<Rate, Failure> {
+        match self {
+            RateOrBandwidth::Calls(rate) => Ok(rate),
+            RateOrBandwidth::BytesPerS(per_s) => rate_for_bandwidth(per_s, workload, files, None),
         }
     }
 }

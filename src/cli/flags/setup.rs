@@ -3,7 +3,7 @@
 use super::ServerFlags;
 use super::values::{self, CpuList};
 use crate::cli::exit::{Error, refuse_if};
-use crate::data::{Fill, IoBackend, Setup, Transport};
+use crate::data::{AuthFlavor, Fill, IoBackend, Setup, Transport};
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 pub struct SetupFlags {
@@ -25,6 +25,16 @@ pub struct FileSetFlags {
     /// server]
     #[arg(long, value_name = "data|sparse", hide_possible_values = true, hide_short_help = true)]
     pub fill: Option<Fill>,
+    /// Load a tree that is already on the export, and change nothing; . is the whole export
+    #[arg(long, value_name = "PATH", value_parser = values::existing_path)]
+    pub existing: Option<String>,
+    /// Check every byte that a READ returns
+    #[arg(long)]
+    pub verify: bool,
+    /// Spread the calls over this many uids, from --uid on [default: 1]
+    #[arg(long, value_name = "N", hide_short_help = true)]
+    #[arg(value_parser = values::count::<u32>(1..=Setup::MAX_USERS.into()))]
+    pub users: Option<u32>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
@@ -53,11 +63,15 @@ pub struct ClientFlags {
 impl SetupFlags {
     pub fn setup(&self) -> Result<Setup, Error> {
         let ClientFlags { threads, cpus, connections, io, interface } = self.client.clone();
-        let FileSetFlags { files, fill } = self.file_set;
+        let FileSetFlags { files, fill, existing, verify, users } = self.file_set.clone();
+        refuse_if(
+            existing.is_some() && self.server.dir.is_some(),
+            "--existing makes no folder, so --dir does not apply",
+        )?;
         let is_xdp = io == Some(IoBackend::Xdp);
         let reach = self.server.setup_with(if is_xdp { Transport::Udp } else { Transport::Tcp })?;
         let cpus = cpus.map(|list| list.0);
-        let setup = Setup { threads, cpus, connections, io, interface, files, fill, ..reach };
+        let setup = Setup { threads, cpus, connections, io, interface, files, fill, existing, verify, users, ..reach };
         refuse_contradictions(&setup)?;
         Ok(setup)
     }
@@ -66,6 +80,7 @@ impl SetupFlags {
 pub fn refuse_contradictions(setup: &Setup) -> Result<(), Error> {
     let is_xdp = setup.io == Some(IoBackend::Xdp);
     super::server::refuse_version_4_over_udp(setup)?;
+    refuse_contradicting_files(setup)?;
     let exceeds = |a: Option<usize>, b: Option<usize>| a.zip(b).is_some_and(|(a, b)| a > b);
     refuse_if(
         is_xdp && setup.transport == Transport::Tcp,
@@ -91,5 +106,30 @@ pub fn refuse_contradictions(setup: &Setup) -> Result<(), Error> {
     refuse_if(
         exceeds(setup.threads, setup.connections),
         "--connections counts all workers' connections, so give at least as many as --threads",
+    )
+}
+
+fn refuse_contradicting_files(setup: &Setup) -> Result<(), Error> {
+    let is_existing = setup.existing.is_some();
+    refuse_if(
+        is_existing && setup.target.is_none(),
+        "--existing needs a TARGET; the built-in server starts empty",
+    )?;
+    refuse_if(is_existing && setup.fill.is_some(), "--existing makes no file, so --fill does not apply")?;
+    refuse_if(
+        is_existing && setup.verify,
+        "--verify checks only data that wbgen wrote, so it cannot go with --existing",
+    )?;
+    refuse_if(
+        setup.verify && setup.target.is_none(),
+        "--verify needs a TARGET; the built-in server keeps no data",
+    )?;
+    refuse_if(
+        setup.verify && setup.fill == Some(Fill::Sparse),
+        "--verify needs files with data; leave out --fill sparse",
+    )?;
+    refuse_if(
+        setup.users.is_some_and(|users| users > 1) && setup.auth == Some(AuthFlavor::None),
+        "--auth none sends no uid, so it cannot go with --users",
     )
 }

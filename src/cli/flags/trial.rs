@@ -30,8 +30,8 @@ pub struct TrialFlags {
     /// 1 - (high - low)/(high + low), in percent [default: 90 for latency, 95 for a peak rate]
     #[arg(long, value_name = "P", value_parser = values::percent, hide_short_help = true)]
     pub accuracy: Option<f64>,
-    /// The gaps between calls [default: uniform]
-    #[arg(long, value_name = "uniform|poisson", hide_possible_values = true, ignore_case = true)]
+    /// The gaps between calls: uniform, poisson, or bursts like on:2s,off:8s [default: uniform]
+    #[arg(long, value_name = "A")]
     #[arg(hide_short_help = true)]
     pub arrival: Option<Arrival>,
     /// Repeat the same random choices [default: random, and recorded]

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use crate::data::units::{count_text, parse_duration, parse_quantity};
+use crate::data::units::{count_text, parse_bandwidth, parse_duration, parse_quantity};
 use crate::data::{Rate, Saved};
 
 /// A year: beyond any run, and far inside what nanoseconds in 64 bits hold.
@@ -13,6 +13,26 @@ const MAX_CPUS: usize = 8192;
 
 pub fn rate(text: &str) -> Result<Rate, String> {
     Rate::try_from(parse_quantity(text)?)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum RateOrBandwidth {
+    Calls(Rate),
+    BytesPerS(f64),
+}
+
+pub fn rate_or_bandwidth(text: &str) -> Result<RateOrBandwidth, String> {
+    match text.contains(['/', 'B', 'b']) {
+        true => parse_bandwidth(text).map(RateOrBandwidth::BytesPerS),
+        false => rate(text).map(RateOrBandwidth::Calls),
+    }
+}
+
+pub fn existing_path(text: &str) -> Result<String, String> {
+    let is_sound = !text.is_empty() && text.len() <= 4096 && !text.contains('\0');
+    let stays_inside = text.split('/').all(|name| name != "..");
+    let forms = "give a folder from the export's root, without .., or . for all of the export";
+    (is_sound && stays_inside).then(|| text.into()).ok_or(forms.into())
 }
 
 /// A parser of whole numbers within `range`, such as `64` or `1.5k`.

@@ -3,14 +3,16 @@
 use std::path::{Path, PathBuf};
 
 use super::workload_source::CounterFlags;
-use crate::cli::exit::Error;
+use crate::cli::exit::{Error, refuse_if};
 use crate::cli::terminal::print;
+use crate::data::{NfsVersion, Setup};
 use crate::workload::{Imported, Workload};
 
 #[derive(clap::Args, Clone, Debug, Default, PartialEq)]
 #[command(next_help_heading = "Workload")]
 pub struct WorkloadFlags {
-    /// A preset, a workload file or folder, or weights such as getattr:60,read:40 [default: spec97]
+    /// A preset, a workload file or folder, a blend such as database:70,mail:30, or weights such as
+    /// getattr:60,read:40 [default: spec97]
     #[arg(long, value_name = "M")]
     pub mix: Option<PathBuf>,
     #[command(flatten)]
@@ -49,9 +51,18 @@ pub struct Overrides {
 
 impl WorkloadFlags {
     /// Also prints what the user should know about the workload.
-    pub fn workload(&self) -> Result<Workload, Error> {
-        let mut imported =
-            self.counters.resolve(self.mix.as_deref().unwrap_or(Path::new("spec97")))?;
+    pub fn workload_for(&self, setup: &Setup) -> Result<Workload, Error> {
+        let Overrides { file_size, files_per_rate, .. } = &self.overrides;
+        refuse_if(
+            setup.existing.is_some() && (file_size.is_some() || files_per_rate.is_some()),
+            "--existing takes the files as they are, so --file-size and --files-per-rate do not apply",
+        )?;
+        let (mix, mut counters) = (self.mix.as_deref().unwrap_or(Path::new("spec97")), self.counters.clone());
+        // Of counters that have both versions, a load of version 4 takes its own.
+        if setup.nfs_version.and_then(NfsVersion::minor).is_some() && counters.has_version_4(mix) {
+            counters.pick = Some(Imported::pick_of_version(counters.pick.as_deref(), 4));
+        }
+        let mut imported = counters.resolve(mix)?;
         imported.workload = self.overrides.applied_to(imported.workload)?;
         print_remarks(&imported);
         Ok(imported.workload)
@@ -87,6 +98,10 @@ impl Overrides {
 
 /// Tries a value while the flags are parsed, so that a wrong one counts as wrong usage.
 fn check(key: &str, value: &str) -> Result<(), String> {
+    // Which parts there are is not known yet.
+    if key.trim().to_lowercase().starts_with("part.") {
+        return Ok(());
+    }
     let tried = Workload::from_name_or_weights("spec97").and_then(|mut w| w.set(key, value));
     tried.map_err(|failure| failure.to_string())
 }

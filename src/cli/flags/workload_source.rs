@@ -10,7 +10,7 @@ use rustix::fs::{OFlags, fcntl_setfl};
 
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::terminal::print;
-use crate::data::Failure;
+use crate::data::{Failure, Op};
 use crate::workload::{FSTRESS_FILES, Imported, Input, MAX_INPUT_BYTES, Workload};
 
 /// How long a named pipe may be without a writer.
@@ -37,8 +37,34 @@ impl CounterFlags {
             return self.import(mix);
         }
         self.refuse_unused()?;
+        let is_file = |name: &str| name.contains('/') || Path::new(name).symlink_metadata().is_ok();
+        if let Some(Ok(members)) = Workload::blend_members(&text, is_file) {
+            return self.blend(&text, members);
+        }
         let workload = Workload::from_name_or_weights(&text);
         workload.map(Imported::from).map_err(|failure| Error::Usage(failure.to_string()))
+    }
+
+    fn blend(&self, name: &str, members: Vec<(&str, f64)>) -> Result<Imported, Error> {
+        let (mut weighted, mut notes) = (Vec::new(), Vec::new());
+        for (member, weight) in members {
+            refuse_if(
+                Workload::preset(member).is_none() && member.parse::<Op>().is_ok(),
+                &format!("a blend has presets or files, and no operation like {member}; put that in a file"),
+            )?;
+            let mut imported = self.resolve(Path::new(member))?;
+            weighted.push((imported.workload, weight));
+            notes.append(&mut imported.notes);
+        }
+        let workload = Workload::blend(name.trim(), weighted).map_err(Error::Usage)?;
+        Ok(Imported { notes, ..workload.into() })
+    }
+
+    /// Whether `mix` is a file of counters that has calls of version 4.
+    pub fn has_version_4(&self, mix: &Path) -> bool {
+        let pick = Some(Imported::pick_of_version(self.pick.as_deref(), 4));
+        let is_counted = |imported: Imported| imported.counts.is_some();
+        mix.is_file() && CounterFlags { pick, ..self.clone() }.resolve(mix).is_ok_and(is_counted)
     }
 
     pub fn import(&self, path: &Path) -> Result<Imported, Error> {

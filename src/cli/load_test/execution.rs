@@ -13,7 +13,7 @@ use crate::cli::terminal::progress::ProgressDisplay;
 use crate::cli::{mpi, signals};
 use crate::control::Campaign;
 use crate::data::{
-    Failure, Load, Observer, PerOp, Rig, Saved, Setup, TrialEnd, TrialPlan, WireCounts,
+    Failure, Load, Observer, PerOp, Rig, Saved, Setup, SetupFacts, TrialEnd, TrialPlan, WireCounts,
 };
 use crate::rig::mpi::MpiRig;
 use crate::rig::{Cleaned, Interrupt, LocalRig, Notifier, RigLifecycle};
@@ -38,6 +38,7 @@ pub fn run(
     test: LoadTest,
     measure: impl FnOnce(&mut dyn Rig, &mut RunningResult) -> Result<bool, Failure>,
 ) -> Result<Exit, Error> {
+    test.check()?;
     let LoadTest { plan, workload, saved, output } = test;
     let (setup, cleanup) = (plan.setup.clone(), plan.cleanup);
     let display = Arc::new(ProgressDisplay::new(output.quiet));
@@ -96,6 +97,10 @@ pub struct CountingRig {
 impl CountingRig {
     pub fn new(rig: Box<dyn RigLifecycle>, calls: Rc<Cell<WireCounts>>) -> CountingRig {
         CountingRig { rig, earlier_calls: calls.get(), calls }
+    }
+
+    pub fn facts(&self) -> &SetupFacts {
+        self.rig.facts()
     }
 
     pub fn clean(&mut self) -> Result<Cleaned, Failure> {

@@ -37,6 +37,7 @@ impl History {
             interval.added.clear();
             interval.addresses.clear();
             interval.exports.clear();
+            interval.parts.clear();
         }
         let begins_stretch = self.intervals.is_multiple_of(self.intervals_per_stretch);
         self.intervals += 1;

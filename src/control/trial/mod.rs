@@ -1,6 +1,7 @@
 //! One trial: how long it runs, when it stops, and which part of it is measured.
 
 mod backlog;
+mod bursts;
 mod history;
 mod meter;
 mod order;

@@ -1,6 +1,7 @@
 //! Follows a running trial, sorts its intervals into warm-up and window, and says when to stop.
 
 use super::backlog::Backlog;
+use super::bursts::BurstLog;
 use super::history::History;
 use super::meter::Meter;
 use super::order::{IsEnough, Order};
@@ -27,6 +28,7 @@ pub struct Recording<'a> {
     is_enough: Option<IsEnough<'a>>,
     backlog: Option<Backlog>,
     pub meter: Meter,
+    pub bursts: Option<BurstLog>,
     /// It may still grow while `is_warming`.
     pub warmup_ns: u64,
     is_warming: bool,
@@ -55,15 +57,16 @@ impl<'a> Recording<'a> {
             purpose,
             is_enough,
             meter: Meter::new(pace, &schedule),
+            bursts: BurstLog::new(pace),
             backlog: pace.rate().map(|rate| Backlog::new(rate.per_s(), plan.max_latency_s)),
             warmup_ns: schedule.least_warmup_ns,
             is_warming: schedule.least_warmup_ns > 0,
             next_look_ns: schedule.least_warmup_ns + ns(FIRST_LOOK_S),
             narrow_looks: 0,
             warmup: History::indivisible(WARMUP_STRETCHES),
-            window: match plan.duration_s {
-                Some(_) => History::indivisible(WINDOW_STRETCHES),
-                None => History::divisible(WINDOW_STRETCHES),
+            window: match plan.duration_s.is_some() || pace.bursts().is_some() {
+                true => History::indivisible(WINDOW_STRETCHES),
+                false => History::divisible(WINDOW_STRETCHES),
             },
             overrun: None,
             stopped: None,
@@ -158,6 +161,7 @@ impl Observer for Recording<'_> {
             if has_news && self.is_enough.is_some_and(|it| it(&self.meter.throughput)) {
                 self.stopped = Some(Ending::Decided);
             }
+            self.bursts.iter_mut().for_each(|bursts| bursts.add(&interval));
             self.window.push(interval);
             let may_look = self.schedule.window_ns.is_none() && self.stopped.is_none();
             if may_look && end_ns >= self.next_look_ns {

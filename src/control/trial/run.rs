@@ -1,10 +1,11 @@
 //! Runs one trial.
 
+use super::bursts::BurstLog;
 use super::order::Order;
 use super::recording::Recording;
 use super::schedule::{Schedule, ns, seconds};
 use super::window::Window;
-use crate::control::verdict::{Evidence, address_rows, export_rows, rank_rows, warnings};
+use crate::control::verdict::{Evidence, address_rows, export_rows, part_rows, rank_rows, warnings};
 use crate::control::{Phase, Reporter};
 use crate::data::{
     Ending, Failure, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,
@@ -71,7 +72,11 @@ impl Trial<'_> {
         let stretches = || before.iter().chain(inside).chain(&recording.overrun);
         let ending = self.ending(recording, &end);
         let measured = if inside.is_empty() { &recording.warmup } else { &recording.window };
-        let mut window = Window::choose(measured, recording.stable_from_ns, plan, ending, purpose);
+        let bursts = recording.bursts.as_ref().map(BurstLog::report);
+        let mut window = match &bursts {
+            Some(bursts) => Window::of_bursts(measured, bursts, plan, ending),
+            None => Window::choose(measured, recording.stable_from_ns, plan, ending, purpose),
+        };
         if inside.is_empty() && !before.is_empty() {
             window.warnings.push("the trial ended in its warm-up, which the figures cover".into());
         }
@@ -92,6 +97,9 @@ impl Trial<'_> {
             ranks: rank_rows(&evidence),
             addresses: address_rows(&evidence),
             exports: export_rows(&evidence),
+            parts: part_rows(&evidence),
+            bursts,
+            verification: end.verification,
             final_commit: end.final_commit,
             all: all.into(),
             operations: end.sessions.map(|_| calls.compound_operations()),

@@ -13,6 +13,7 @@ const FEWEST_CALLS: f64 = 20.0;
 const LIMITS_PER_TRIAL: f64 = 25.0;
 const LONGEST_SHORTEST_S: f64 = 60.0;
 const SHORTEST_CUT_S: f64 = 1.0;
+const USUAL_BURSTS: u64 = 5;
 
 pub fn ns(seconds: f64) -> u64 {
     // A century leaves room to add lengths.
@@ -38,6 +39,9 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new(pace: Pace, plan: &TrialPlan) -> Schedule {
+        if let Some(bursts) = pace.bursts() {
+            return Schedule::in_periods(bursts.period_ns(), plan);
+        }
         let (least_warmup_s, most_warmup_s) = match (plan.warmup_s, plan.duration_s) {
             (Some(warmup_s), _) => (warmup_s, warmup_s),
             // Change points find it afterwards.
@@ -56,6 +60,20 @@ impl Schedule {
             window_ns: plan.duration_s.map(ns),
             cut_after_ns: None,
             limit_ns: plan.budget_s.map_or(ns(own_limit_s), ns),
+        }
+    }
+
+    /// Only over whole periods is the rate that of the load.
+    fn in_periods(period_ns: u64, plan: &TrialPlan) -> Schedule {
+        let whole_ns = |length_s: f64| ns(length_s).next_multiple_of(period_ns);
+        let warmup_ns = plan.warmup_s.map_or(0, whole_ns);
+        let budget_ns = plan.budget_s.map(|s| (ns(s) / period_ns * period_ns).max(ns(s).min(period_ns)));
+        Schedule {
+            least_warmup_ns: warmup_ns,
+            most_warmup_ns: warmup_ns,
+            window_ns: Some(plan.duration_s.map_or(USUAL_BURSTS * period_ns, whole_ns)),
+            cut_after_ns: None,
+            limit_ns: budget_ns.unwrap_or(ns(f64::INFINITY)),
         }
     }
 

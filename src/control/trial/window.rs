@@ -6,7 +6,7 @@ use super::history::{History, merged};
 use super::recording::first_measured;
 use super::steady_state::{LatencySeries, Phases};
 use crate::data::units::{error_text, time_text};
-use crate::data::{Ending, Interval, MeanEstimate, Purpose, TrialPlan};
+use crate::data::{BurstReport, Ending, Interval, MeanEstimate, Purpose, TrialPlan};
 
 pub struct Window {
     pub calls: Interval,
@@ -54,6 +54,29 @@ impl Window {
         let estimate = estimate.map(|estimate| estimate.mean);
         warnings.extend(ending_warning(ending, is_narrow, estimate.as_ref(), plan));
         Window { calls: history.calls(range), stable, estimate, warnings }
+    }
+
+    /// A latency that rises through each burst has no level to look for.
+    pub fn of_bursts(
+        history: &History,
+        bursts: &BurstReport,
+        plan: &TrialPlan,
+        ending: Ending,
+    ) -> Window {
+        let calls = history.calls(0..history.stretches().len());
+        let mut warnings = Vec::from_iter(ending_warning(ending, true, None, plan));
+        let length_ns = (calls.end_ns - calls.start_ns) as f64;
+        if ending == Ending::Duration && plan.duration_s.is_some_and(|s| length_ns > s * 1e9 + 1.0) {
+            let length = time_text(length_ns);
+            warnings.push(format!("the window was lengthened to {length}, to hold whole periods"));
+        }
+        if bursts.unrecovered > 0 {
+            warnings.push(format!(
+                "after {} of the {} bursts the server had not recovered when the next was due",
+                bursts.unrecovered, bursts.count
+            ));
+        }
+        Window { calls, stable: None, estimate: None, warnings }
     }
 }
 

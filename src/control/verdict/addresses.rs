@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use super::evidence::{Evidence, MAX_FAILED_SHARE};
 use crate::data::units::{count_text, percent_text, time_text};
-use crate::data::{AddressRow, ExportRow, PartRecord, Trouble};
+use crate::data::{AddressRow, ExportRow, PartRecord, PartRow, Trouble};
 
 /// One saturates alone if it is beyond a limit, and this many times as slow as most.
 const ALONE_FACTOR: f64 = 2.0;
@@ -156,6 +156,24 @@ pub fn export_rows(evidence: &Evidence) -> Vec<ExportRow> {
             achieved_rate: record.arrived_ok as f64 * 1e9 / evidence.length_ns(),
             latency_us: (&record.latency).into(),
             trouble: trouble_of(export, &findings),
+        }
+    });
+    rows.collect()
+}
+
+/// The parts of a blend are meant to differ, so none is judged against the others.
+pub fn part_rows(evidence: &Evidence) -> Vec<PartRow> {
+    let idle = PartRecord::default();
+    let rows = evidence.end.parts.iter().enumerate().map(|(part, facts)| {
+        let record = evidence.window.parts.get(&part).unwrap_or(&idle);
+        PartRow {
+            name: facts.name.clone(),
+            share: facts.share,
+            files: facts.files,
+            counts: record.counts,
+            bytes: record.bytes,
+            achieved_rate: record.arrived_ok as f64 * 1e9 / evidence.length_ns(),
+            latency_us: (&record.latency).into(),
         }
     });
     rows.collect()

@@ -8,7 +8,7 @@ mod rules;
 mod sessions;
 mod warnings;
 
-pub use addresses::{address_rows, export_rows};
+pub use addresses::{address_rows, export_rows, part_rows};
 pub use evidence::Evidence;
 pub use ranks::rows as rank_rows;
 pub use warnings::warnings;

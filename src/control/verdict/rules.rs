@@ -6,13 +6,15 @@ use super::evidence::{
 };
 use super::{addresses, connections, ranks};
 use crate::data::units::{count_text, percent_text, time_text};
-use crate::data::{IncidentKind, OpRecord, Trouble, Verdict, advice};
+use crate::data::{IncidentKind, Op, OpRecord, Trouble, Verdict, Verification, advice};
 
 /// Replies may fall short by this share of the calls, and by a pause this long at the window's end.
 const SHORTFALL_SHARE: f64 = 0.02;
 const SHORTFALL_PAUSE_NS: f64 = 100e6;
 /// SPEC SFS's limit.
 const MAX_MIX_ERROR: f64 = 0.015;
+/// Such calls are answered quickly, and more would flatter the latency.
+const MAX_VANISHED_SHARE: f64 = 0.1;
 const MIN_CALLS_FOR_MIX: u64 = 1000;
 
 impl Evidence<'_> {
@@ -155,8 +157,17 @@ impl Evidence<'_> {
                 count_text(counts.resolved())
             ));
         }
-        if self.share_of_calls(counts.failed) >= MAX_FAILED_SHARE {
-            let commonest = self.window.errors.iter().max_by_key(|(_, count)| **count);
+        faults.extend(self.corruption());
+        if self.share_of_calls(counts.vanished) >= MAX_VANISHED_SHARE {
+            faults.push(format!(
+                "{} of the calls met an object that had gone, and the limit is 10%; load a \
+                 snapshot, or a tree that changes less",
+                percent_text(self.share_of_calls(counts.vanished))
+            ));
+        }
+        if self.share_of_calls(counts.failed - counts.vanished - counts.corrupt) >= MAX_FAILED_SHARE {
+            let errors = self.window.errors.iter().filter(|(name, _)| *name != Verification::ERROR);
+            let commonest = errors.max_by_key(|(_, count)| **count);
             let status = commonest.map_or("", |(name, _)| name);
             let failing = self
                 .window
@@ -181,6 +192,16 @@ impl Evidence<'_> {
             faults.push("another run took over wbgen's folder; give each run its own --dir".into());
         }
         faults
+    }
+
+    fn corruption(&self) -> Option<String> {
+        let found = self.end.verification.as_ref().filter(|it| it.corrupt_reads > 0)?;
+        let reads = self.window.ops.get(&Op::Read).map_or(0, |it| it.counts.ok);
+        let remedy = match reads == 0 && found.corruptions.iter().all(|it| it.are_zeros) {
+            true => "a server that keeps no data, such as `wbgen serve`, cannot be verified",
+            false => "keep the files for the server's maker, and then start afresh with `wbgen clean`",
+        };
+        Some(format!("{} of the READs gave wrong data; {remedy}", count_text(found.corrupt_reads)))
     }
 
     fn losses(&self) -> Option<String> {

@@ -1,4 +1,4 @@
-//! Each of the server's addresses and exports in a trial.
+//! Each of the server's addresses and exports, and each part of a blend, in a trial.
 
 use std::net::SocketAddr;
 
@@ -28,6 +28,19 @@ pub struct ExportRow {
     pub achieved_rate: f64,
     pub latency_us: Summary,
     pub trouble: Option<Trouble>,
+}
+
+/// One part of a blend, in the measured window.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PartRow {
+    pub name: String,
+    /// Of the calls, as intended.
+    pub share: f64,
+    pub files: u64,
+    pub counts: Counts,
+    pub bytes: u64,
+    pub achieved_rate: f64,
+    pub latency_us: Summary,
 }
 
 /// How an address or an export stands out from the others.

@@ -22,6 +22,12 @@ pub struct Counts {
     pub retransmitted: u64,
     /// Of `failed`: the server asked to try later (JUKEBOX, or DELAY or GRACE until the timeout).
     pub jukebox: u64,
+    /// Of `failed`: a READ gave wrong data.
+    #[serde(default)]
+    pub corrupt: u64,
+    /// Of `failed`: someone had removed the object from a tree that wbgen did not make.
+    #[serde(default)]
+    pub vanished: u64,
     /// Of `unsent`: this machine refused to send them.
     pub send_errors: u64,
     /// Of `unsent`: the file set had nothing left for them to act on.
@@ -43,6 +49,8 @@ impl Counts {
         self.unsent += other.unsent;
         self.retransmitted += other.retransmitted;
         self.jukebox += other.jukebox;
+        self.corrupt += other.corrupt;
+        self.vanished += other.vanished;
         self.send_errors += other.send_errors;
         self.without_target += other.without_target;
     }
@@ -82,7 +90,7 @@ impl OpRecord {
     }
 }
 
-/// The calls that were meant for one address, or one export, in a stretch of a trial.
+/// The calls that were meant for one address, one export or one part of a blend, in a stretch of a trial.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct PartRecord {
     pub counts: Counts,
@@ -116,6 +124,10 @@ pub struct Interval {
     pub addresses: BTreeMap<SocketAddr, PartRecord>,
     /// And by the export's place among the targets, if there are several.
     pub exports: BTreeMap<usize, PartRecord>,
+    /// And by the part, of a blend.
+    pub parts: BTreeMap<usize, PartRecord>,
+    /// When the last of these calls ended.
+    pub last_call_ended_ns: u64,
     /// Failed calls by the name of their error, such as `NFS3ERR_STALE`.
     pub errors: BTreeMap<String, u64>,
     /// Successful replies that arrived in this stretch, whenever their calls were due.
@@ -150,6 +162,10 @@ impl Interval {
         for (export, record) in &other.exports {
             self.exports.entry(*export).or_default().merge(record);
         }
+        for (part, record) in &other.parts {
+            self.parts.entry(*part).or_default().merge(record);
+        }
+        self.last_call_ended_ns = self.last_call_ended_ns.max(other.last_call_ended_ns);
         for (name, count) in &other.errors {
             *self.errors.entry(name.clone()).or_default() += count;
         }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::Setup;
+use crate::data::{Arrival, Bursts, Setup};
 
 /// Calls per second, held as a whole number so that due times need no floating point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -48,15 +48,6 @@ impl From<Rate> for f64 {
     }
 }
 
-/// The gaps between calls.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub enum Arrival {
-    #[default]
-    Uniform,
-    Poisson,
-}
-
 /// What decides when a call is due.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -73,6 +64,16 @@ impl Pace {
             Pace::Open { rate, .. } => Some(rate),
             Pace::Closed { .. } => None,
         }
+    }
+
+    pub fn bursts(self) -> Option<Bursts> {
+        if let Pace::Open { arrival, .. } = self { arrival.bursts() } else { None }
+    }
+
+    /// The rate while it offers any, which is what a client must be able to keep up.
+    pub fn peak_per_s(self) -> Option<f64> {
+        let Pace::Open { rate, arrival } = self else { return None };
+        Some(rate.per_s() * arrival.peak_factor())
     }
 }
 
@@ -136,7 +137,7 @@ impl Load {
     pub fn slots_for(&self, workers: u32) -> u32 {
         let in_flight = match self.pace {
             // A server that holds a second of calls is saturated by any measure.
-            Pace::Open { rate, .. } => rate.per_s() * (self.max_latency_ns as f64 / 1e9).min(1.0),
+            Pace::Open { rate, arrival } => rate.per_s() * arrival.peak_factor() * (self.max_latency_ns as f64 / 1e9).min(1.0),
             Pace::Closed { depth } => depth.into(),
         };
         (in_flight / f64::from(workers) * 1.5 + 16.0).min(f64::from(Setup::MAX_IN_FLIGHT)) as u32

@@ -1,7 +1,10 @@
 //! One trial: the load that it offers, what is recorded while it runs, and its result.
 
 mod addresses;
+mod arrival;
+mod bursts;
 mod client_load;
+mod corruption;
 mod final_commit;
 mod interval;
 mod load;
@@ -14,11 +17,14 @@ mod throughput;
 mod timeline;
 mod timing;
 
-pub use addresses::{AddressRow, ExportRow, Trouble};
+pub use addresses::{AddressRow, ExportRow, PartRow, Trouble};
+pub use arrival::{Arrival, Bursts};
+pub use bursts::{BurstReport, BurstRow};
+pub use corruption::{Corruption, Verification};
 pub use client_load::ClientLoad;
 pub use final_commit::FinalCommit;
 pub use interval::{Counts, Interval, OpRecord, PartRecord, RankTally};
-pub use load::{Arrival, Grid, Load, Pace, Rate};
+pub use load::{Grid, Load, Pace, Rate};
 pub use plan::{Tail, TrialPlan};
 pub use ranks::{RankFacts, RankRow, rank_name};
 pub use result::{Ending, MeanEstimate, Measured, Purpose, TrialResult, Verdict};

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::data::{
-    AddressRow, ClientLoad, Counts, ExportRow, FinalCommit, Incident, Op, OpRecord, Point, RankRow,
+    AddressRow, BurstReport, PartRow, Verification, ClientLoad, Counts, ExportRow, FinalCommit, Incident, Op, OpRecord, Point, RankRow,
     SessionFacts, Summary, Throughput, Timing,
 };
 
@@ -131,6 +131,13 @@ pub struct TrialResult {
     /// Empty unless there are several.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub exports: Vec<ExportRow>,
+    /// Empty unless the workload is a blend.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub parts: Vec<PartRow>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bursts: Option<BurstReport>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verification: Option<Verification>,
     pub errors: BTreeMap<String, u64>,
     #[serde(default)]
     pub final_commit: FinalCommit,
@@ -173,6 +180,13 @@ impl TrialResult {
     /// Whether it ran to its own end, and not to the user's signal or budget.
     pub fn is_whole(&self) -> bool {
         !self.interrupted && self.ending != Ending::Budget
+    }
+
+    /// What a successful call moved on average, if that is enough for bandwidth to say more about
+    /// the load than calls do.
+    pub fn bulk_bytes_per_call(&self) -> Option<f64> {
+        const BULK_BYTES: f64 = 32_000.0;
+        Some(self.all.bytes as f64 / self.all.counts.ok.max(1) as f64).filter(|&it| it >= BULK_BYTES)
     }
 
     /// The offered rate, or what a closed loop achieved.

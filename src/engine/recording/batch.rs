@@ -8,6 +8,9 @@ use crate::engine::caller::Loss;
 pub enum Outcome {
     Ok,
     Failed { try_later: bool },
+    /// These two have failed too.
+    Corrupt,
+    Vanished,
     TimedOut,
     Unsent(Obstacle),
 }
@@ -59,6 +62,14 @@ impl Sample {
             Outcome::Failed { try_later } => {
                 counts.failed += calls;
                 counts.jukebox += if try_later { calls } else { 0 };
+            }
+            Outcome::Corrupt => {
+                counts.failed += calls;
+                counts.corrupt += calls;
+            }
+            Outcome::Vanished => {
+                counts.failed += calls;
+                counts.vanished += calls;
             }
             Outcome::TimedOut => counts.timed_out += calls,
             Outcome::Unsent(obstacle) => {
@@ -228,7 +239,7 @@ pub enum Anomaly {
 /// Each `interval` is an index of the trial's grid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Entry {
-    Calls { interval: u64, sample: Sample },
+    Calls { interval: u64, due_ns: u64, sample: Sample },
     Added { interval: u64, sample: Sample },
     Scheduled { interval: u64, calls: u64 },
     Error { interval: u64, at_ns: u64, op: Op, name: &'static str },
@@ -257,6 +268,8 @@ pub struct Batch {
     pub parts: ByPart<PartRecorder>,
     /// The calls that were in no schedule.
     pub added: PerOp<Option<Box<OpRecorder>>>,
+    /// When the last call in `ops` ended.
+    pub last_call_ended_ns: u64,
     pub entries: Vec<Entry>,
     pub status: WorkerStatus,
 }
@@ -268,7 +281,7 @@ impl Batch {
         let entries = Vec::with_capacity(Batch::ENTRIES);
         let ops = mix.map(|_, share| (share > 0.0).then(Box::default));
         let added = PerOp::from_fn(|op| matches!(op, Op::Open | Op::Close).then(Box::default));
-        Batch { interval: 0, ops, parts, added, entries, status: WorkerStatus::default() }
+        Batch { interval: 0, ops, parts, added, last_call_ended_ns: 0, entries, status: WorkerStatus::default() }
     }
 
     pub fn is_full(&self) -> bool {

@@ -70,9 +70,12 @@ impl Collector {
         for (part, recorder) in batch.parts.iter_mut().filter(|(_, it)| !it.is_empty()) {
             part_sum(self.open.sums_at(interval), queues, part).absorb(recorder);
         }
+        if let ended_ns @ 1.. = std::mem::take(&mut batch.last_call_ended_ns) {
+            self.note_end(interval, ended_ns);
+        }
         batch.entries.iter().for_each(|entry| self.enter(worker, entry));
         let loose = |entry| match entry {
-            Entry::Calls { interval, sample } => Some((interval, false, sample)),
+            Entry::Calls { interval, sample, .. } => Some((interval, false, sample)),
             Entry::Added { interval, sample } => Some((interval, true, sample)),
             _ => None,
         };
@@ -102,6 +105,24 @@ impl Collector {
         }
     }
 
+    fn note_end(&mut self, interval: u64, ended_ns: u64) {
+        let last_ns = &mut self.open.at(interval).last_call_ended_ns;
+        *last_ns = ended_ns.max(*last_ns);
+    }
+
+    /// Workers keep a record for each part of a blend on each export. These are summed both ways.
+    fn sum_streams(&self, interval: &mut Interval) {
+        let Some((BatchQueues { exports, blend_parts: parts @ 2.., .. }, _)) = self.workers.first() else {
+            return;
+        };
+        for (stream, record) in std::mem::take(&mut interval.exports) {
+            interval.parts.entry(stream % parts).or_default().merge(&record);
+            if exports > parts {
+                interval.exports.entry(stream / parts).or_default().merge(&record);
+            }
+        }
+    }
+
     fn add_arrivals(&mut self, interval: u64, worker: usize, part: Part, calls: u64) {
         let Interval { addresses, exports, .. } = self.open.at(interval);
         let record = match part {
@@ -115,7 +136,8 @@ impl Collector {
 
     fn enter(&mut self, worker: usize, entry: &Entry) {
         match *entry {
-            Entry::Calls { .. } | Entry::Added { .. } => {}
+            Entry::Calls { interval, due_ns, sample } => self.note_end(interval, due_ns + sample.latency_ns),
+            Entry::Added { .. } => {}
             Entry::Scheduled { interval, calls } => self.open.at(interval).scheduled += calls,
             Entry::Error { interval, at_ns, op, name } => {
                 let errors = &mut self.open.at(interval).errors;
@@ -180,6 +202,7 @@ impl Collector {
             return None;
         }
         let mut interval = self.open.take(self.next_interval);
+        self.sum_streams(&mut interval);
         self.next_interval += 1;
         interval.busy_ns.resize(self.workers.len(), 0);
         interval.absent_ns.resize(self.workers.len(), 0);

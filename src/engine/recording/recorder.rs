@@ -19,7 +19,9 @@ pub struct BatchQueues {
     pub(super) filled: Receiver<Box<Batch>>,
     pub(super) emptied: Sender<Box<Batch>>,
     pub(super) addresses: Vec<SocketAddr>,
+    /// Each counts once for each part of a blend.
     pub(super) exports: usize,
+    pub(super) blend_parts: usize,
 }
 
 impl BatchQueues {
@@ -67,7 +69,9 @@ impl Recorder {
 
     /// Also keeps a record for each address and each export.
     pub fn across(grid: Grid, mix: &PerOp<f64>, addresses: &Addresses) -> (Recorder, BatchQueues) {
-        Recorder::with_parts(grid, mix, addresses.by_number(), addresses.by_export().len())
+        let (recorder, queues) =
+            Recorder::with_parts(grid, mix, addresses.by_number(), addresses.by_export().len());
+        (recorder, BatchQueues { blend_parts: addresses.blend_parts(), ..queues })
     }
 
     fn with_parts(
@@ -102,6 +106,7 @@ impl Recorder {
                 emptied: emptied_in,
                 addresses: addresses.into(),
                 exports,
+                blend_parts: 1,
             },
         )
     }
@@ -143,9 +148,10 @@ impl Recorder {
         match &mut self.batch.ops[sample.op] {
             Some(histograms) if self.batch_span_ns.contains(&due_ns) => {
                 histograms.record(sample);
+                self.batch.last_call_ended_ns = due_ns + sample.latency_ns;
                 self.batch.parts.update(sample.place, |part| part.record(sample));
             }
-            _ => self.note(Entry::Calls { interval: self.grid.index_at(due_ns), sample: *sample }),
+            _ => self.note(Entry::Calls { interval: self.grid.index_at(due_ns), due_ns, sample: *sample }),
         }
     }
 

@@ -155,6 +155,14 @@ impl<'a> Reply<'a> {
         }
     }
 
+    /// The data of a successful READ. `None` unless all of it was kept.
+    pub fn read_data(mut message: Reader<'a>) -> Option<&'a [u8]> {
+        rpc::reply_refusal(&mut message).ok()?;
+        let (_status, _file) = (message.u32().ok()?, post_op(&mut message).ok()?);
+        let (_count_and_end, bytes) = (message.array::<8>().ok()?, message.u32().ok()?);
+        message.rest().get(..bytes as usize)
+    }
+
     #[inline]
     fn read_success(op: Op, r: &mut Reader<'a>) -> Result<Reply<'a>, Malformed> {
         Ok(match op {

@@ -1,7 +1,7 @@
-//! What a report says about each of the server's addresses and exports.
+//! What a report says about each of the server's addresses and exports, and each part of a blend.
 
 use crate::data::units::{count_text, percent_text};
-use crate::data::{AddressRow, Counts, ExportRow, Summary, TrialResult, Trouble};
+use crate::data::{AddressRow, Counts, ExportRow, PartRow, Summary, TrialResult, Trouble};
 use crate::report::elements::block::{Block, Table};
 use crate::report::elements::figures::{micros, narrow_count, rate, share};
 
@@ -31,7 +31,16 @@ pub fn tables(trial: &TrialResult) -> impl Iterator<Item = Block> {
         (rows.len() > 1).then(|| Block::Table(Table::new(&header, rows)))
     };
     let addresses = table("address", "conns", trial.addresses.iter().map(address).collect());
-    addresses.into_iter().chain(table(
+    let part = |row: &PartRow| {
+        let mut cells = figures(&row.counts, row.achieved_rate, &row.latency_us, None);
+        cells.pop();
+        let moved = rate(row.counts.megabytes_per_s(row.bytes, row.achieved_rate));
+        [vec![row.name.clone(), count_text(row.files)], cells, vec![moved]].concat()
+    };
+    let header = ["part", "files", "share", "achieved", "mean", "p99", "not ok", "MB/s"];
+    let parts = Table::new(&header, trial.parts.iter().map(part));
+    let parts = (!trial.parts.is_empty()).then_some(Block::Table(parts));
+    parts.into_iter().chain(addresses).chain(table(
         "export",
         "files",
         trial.exports.iter().map(export).collect(),

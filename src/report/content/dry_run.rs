@@ -1,7 +1,7 @@
 //! A plan in words, for `--dry-run`.
 
 use super::origin::{self, limits};
-use crate::data::units::{bytes_text, percent_text};
+use crate::data::units::{bytes_text, percent_text, printable};
 use crate::data::{CurvePlan, Pace, PeakPlan, Plan, Policy, Saved, TrialPlan};
 use crate::report::elements::block::{Block, Fact, fact};
 use crate::report::elements::figures::{self, level, seconds};
@@ -12,12 +12,12 @@ use crate::workload::{Growth, Workload};
 pub fn plan_blocks(
     saved: &Saved,
     workload: &Workload,
-    forecast: Forecast,
+    forecast: Option<Forecast>,
     grows_from: Option<f64>,
 ) -> Vec<Block> {
     let mut facts = vec![fact("dry run", "nothing is sent, and nothing is written")];
     if let Some(plan) = &saved.plan {
-        facts.extend(plan.pace.map(|pace| fact("load", figures::pace(pace))));
+        facts.extend(figures::load(plan).map(|load| fact("load", load)));
         let search = plan.search.filter(|_| plan.curve.is_none_or(|curve| curve.to.is_none()));
         facts.extend(search.map(|search| fact("search", searching(&search, &plan.trial))));
         facts.extend(plan.curve.map(|curve| fact("curve", points(&curve))));
@@ -26,14 +26,19 @@ pub fn plan_blocks(
         facts
             .extend(hold_s.map(|s| fact("hold", format!("a rated load must last {}", seconds(s)))));
         let is_search = plan.search.is_some() && plan.curve.is_none();
-        facts.extend([fact("mix", mix(plan)), fact("trial", length(&plan.trial, is_search))]);
+        facts.extend([fact("mix", mix(plan)), fact("trial", length(&plan.trial, is_search, plan.pace.and_then(Pace::bursts).is_some()))]);
         facts.push(fact("limits", limits(&plan.trial)));
         let fate = if plan.cleanup { "removed afterwards" } else { "kept for the next run" };
         let folder = fact("folder", format!("{}, {fate}", plan.setup.dir));
-        facts.extend(plan.setup.target.is_some().then_some(folder));
+        let existing = plan.setup.existing.as_ref().map(|path| {
+            fact("existing", format!("{} is walked and loaded, and nothing is changed", printable(path.as_bytes())))
+        });
+        facts.extend(existing.or(plan.setup.target.is_some().then_some(folder)));
+        let parts = workload.parts().map(|(part, share)| format!("{} {}", part.name, percent_text(share)));
+        facts.extend(workload.is_blend().then(|| fact("parts", parts.collect::<Vec<_>>().join(", "))));
         facts.extend(origin::exports(&plan.setup));
     }
-    facts.extend(needs(forecast));
+    facts.extend(forecast.into_iter().flat_map(needs));
     facts.extend(saved.plan.as_ref().and_then(|plan| growth(plan, workload)));
     facts.extend(grows_from.map(|per_s| {
         let rate = figures::rate(per_s);
@@ -71,9 +76,10 @@ fn points(curve: &CurvePlan) -> String {
     format!("{} up to {top}", figures::counted(curve.points.into(), "load"))
 }
 
-fn length(trial: &TrialPlan, is_search: bool) -> String {
+fn length(trial: &TrialPlan, is_search: bool, is_in_bursts: bool) -> String {
     let (accuracy, confidence) = (level(trial.accuracy), level(trial.confidence));
     let by_data = format!("until the mean is {accuracy} accurate at {confidence} confidence");
+    let by_data = if is_in_bursts { "five periods".into() } else { by_data };
     let by_data = if is_search { "as long as the search needs".into() } else { by_data };
     let window = trial.duration_s.map_or(by_data, seconds);
     let warmup = trial.warmup_s.map_or("chosen by wbgen".into(), seconds);

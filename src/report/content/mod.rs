@@ -7,6 +7,7 @@ pub mod dry_run;
 pub mod full_report;
 mod nfs4;
 pub mod origin;
+mod workload;
 pub mod outline;
 mod overlay;
 mod peak;

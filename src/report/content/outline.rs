@@ -31,7 +31,7 @@ pub fn outline(saved: &Saved) -> Vec<Block> {
         .chain(ranks::summary(&saved.trials))
         .chain(label);
     let facts = Block::Facts(
-        facts.chain(super::nfs4::terms(saved)).chain([origin::stamp(saved)]).collect(),
+        facts.chain(super::workload::terms(saved)).chain(super::nfs4::terms(saved)).chain([origin::stamp(saved)]).collect(),
     );
     let title = Block::Title(origin::title(saved));
     [title].into_iter().chain(answer).chain([facts]).chain(details).collect()
@@ -39,8 +39,7 @@ pub fn outline(saved: &Saved) -> Vec<Block> {
 
 fn last_trial(saved: &Saved) -> Section {
     let Some(last) = saved.trials.last() else { return Section::default() };
-    let pace = saved.plan.as_ref().and_then(|plan| plan.pace);
-    let offered = pace.map_or_else(|| trial::offered(last), figures::pace);
+    let offered = saved.plan.as_ref().and_then(figures::load).unwrap_or_else(|| trial::offered(last));
     Section {
         answer: Some(trial::answer(last)),
         facts: [trial::findings(last), trial::facts(last, offered)].concat(),

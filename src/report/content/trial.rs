@@ -1,7 +1,7 @@
 //! What a report says about one trial.
 
-use super::{addresses, nfs4, ranks, trial_charts};
-use crate::data::units::{bytes_text, count_text, percent_text};
+use super::{addresses, nfs4, ranks, trial_charts, workload};
+use crate::data::units::{bandwidth_text, bytes_text, count_text, percent_text};
 use crate::data::{Ending, Measured, Op, Summary, TrialResult, Verdict};
 use crate::report::elements::block::{Block, Fact, Table, fact};
 use crate::report::elements::figures::{
@@ -21,9 +21,16 @@ pub fn rates(trial: &TrialResult) -> String {
     }
 }
 
+/// What a rate of the trial's calls comes to in bytes, where data dominates.
+pub fn bandwidth_lead(trial: &TrialResult, calls_per_s: f64) -> String {
+    let lead = |bytes: f64| format!("{}, ", bandwidth_text(bytes * calls_per_s));
+    trial.bulk_bytes_per_call().map(lead).unwrap_or_default()
+}
+
 pub fn answer(trial: &TrialResult) -> Block {
     let rates = rates(trial);
     let latency = &trial.all.latency_us;
+    let rates = bandwidth_lead(trial, trial.achieved_rate) + &rates;
     let text = format!("{rates}, mean {}, p99 {}", micros(latency.mean), micros(latency.p99));
     let cut_short = matches!(trial.ending, Ending::Budget | Ending::Interrupted);
     let tone = Some(Tone::from(trial.verdict)).filter(|&tone| tone != Tone::Good || !cut_short);
@@ -42,7 +49,7 @@ pub fn findings(trial: &TrialResult) -> Vec<Fact> {
         .map(|incident| fact("incident", format!("at {:.2} s: {}", incident.at_s, incident.text)));
     let more = trial.incidents.len().checked_sub(MAX_INCIDENTS_SHOWN).filter(|&more| more > 0);
     let more = more.map(|more| fact("incident", format!("and {more} more in the saved result")));
-    reasons.chain(warnings).chain(incidents).chain(more).collect()
+    reasons.chain(workload::corruptions(trial)).chain(warnings).chain(incidents).chain(more).collect()
 }
 
 /// `offered` is the load in words.
@@ -54,7 +61,7 @@ pub fn facts(trial: &TrialResult, offered: String) -> Vec<Fact> {
         fact("mean", format!("between {low} and {high}, at {confidence} confidence"))
     }));
     facts.extend([fact("window", window(trial)), fact("calls", calls(trial))]);
-    facts.extend(nfs4::facts(trial));
+    facts.extend(workload::facts(trial).into_iter().chain(nfs4::facts(trial)));
     if !trial.errors.is_empty() {
         let errors = trial.errors.iter().map(|(name, n)| format!("{} {name}", count_text(*n)));
         facts.push(fact("errors", errors.collect::<Vec<_>>().join(", ")));
@@ -128,8 +135,7 @@ fn calls(trial: &TrialResult) -> String {
 
 pub fn details(trial: &TrialResult) -> Vec<Block> {
     let charts = Block::Charts(trial_charts::of_trial(trial));
-    let parts = nfs4::added_calls(trial)
-        .into_iter()
+    let parts = nfs4::added_calls(trial).into_iter().chain(workload::burst_table(trial))
         .chain(addresses::tables(trial))
         .chain(ranks::table(trial));
     [percentiles(trial), charts, operations(trial)].into_iter().chain(parts).collect()

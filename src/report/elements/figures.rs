@@ -1,7 +1,7 @@
 //! Figures as people read them.
 
-use crate::data::units::{bytes_text, count_text, time_text};
-use crate::data::{Arrival, Pace};
+use crate::data::units::{bandwidth_text, bytes_text, count_text, time_text};
+use crate::data::{Plan, Arrival, Pace};
 
 pub fn micros(us: f64) -> String {
     time_text(us * 1e3)
@@ -72,10 +72,23 @@ pub fn round_bytes(bytes: f64) -> String {
     bytes_text(bytes as u64).replace(".00", "")
 }
 
+/// The one load of a plan, with the bandwidth that it stands for.
+pub fn load(plan: &Plan) -> Option<String> {
+    let bandwidth = plan.bytes_per_s.map(|per_s| format!("{}, as ", bandwidth_text(per_s)));
+    Some(bandwidth.unwrap_or_default() + &pace(plan.pace?))
+}
+
 pub fn pace(pace: Pace) -> String {
     match pace {
         Pace::Open { rate: offered, arrival } => {
-            let gaps = if arrival == Arrival::Poisson { "Poisson" } else { "uniform" };
+            let gaps = match arrival {
+                Arrival::Uniform => "uniform".into(),
+                Arrival::Poisson => "Poisson".into(),
+                Arrival::Bursts(bursts) => {
+                    let [on, period] = [bursts.on_ns(), bursts.period_ns()].map(|ns| seconds(ns as f64 / 1e9));
+                    format!("on average; all in the first {on} of every {period}")
+                }
+            };
             format!("{} calls/s, {gaps}", rate(offered.per_s()))
         }
         Pace::Closed { depth } => closed_loop(depth),

@@ -53,8 +53,14 @@ impl Check<'_> {
         checked
             .findings
             .extend(ceiling.map(|c| link(&interfaces, c.wire_bytes_per_call, self.rate)));
-        let needs_files =
-            !Layout::new(self.workload, Scale::Files(1)).is_ok_and(|set| set.is_empty());
+        if let Some(existing) = facts.existing {
+            let files = count_text(existing.sampled_files);
+            let text = format!("{files} existing files may be loaded, and nothing is written");
+            checked.findings.extend([Finding::new(Topic::Rights, text), self.limits(&facts)]);
+            return Ok(());
+        }
+        let needs_files = (self.workload.parts())
+            .any(|(part, _)| !Layout::new(part, Scale::Files(1)).is_ok_and(|set| set.is_empty()));
         for OpenExport { context, name, .. } in &mut exports.each {
             let rights = rights(context);
             let tries_procedures = rights.is_ok() && needs_files;
@@ -125,8 +131,10 @@ impl Check<'_> {
     fn limits(&self, facts: &SetupFacts) -> Finding {
         let [read, write] = [facts.max_read_bytes, facts.max_write_bytes].map(f64::from);
         let is_split = |op, limit| {
-            let transfers = if op == Op::Read { &self.workload.read } else { &self.workload.write };
-            self.workload.ops[op] > 0.0 && transfers.bytes.quantile(0.5) > limit
+            self.workload.parts().any(|(part, _)| {
+                let transfers = if op == Op::Read { &part.read } else { &part.write };
+                part.ops[op] > 0.0 && transfers.bytes.quantile(0.5) > limit
+            })
         };
         let [read_text, write_text] = [read, write].map(|bytes| bytes_text(bytes as u64));
         Finding::new(
@@ -147,9 +155,9 @@ impl Check<'_> {
         let folder = find_folder(context).unwrap_or_default();
         let space = context.mount.space(&folder.as_ref().map_or(root, |folder| folder.handle))?;
         let scale = Scale::at(self.rate, self.setup.files);
-        let layout = context.share.own_layout(self.workload, scale)?;
-        check_memory(&layout)?;
-        let needed = whole_need(self.workload, &layout, fill, 1);
+        let layouts = context.share.own_layouts(self.workload, scale)?;
+        check_memory(&layouts)?;
+        let needed = whole_need(self.workload, &layouts, fill, 1);
         let finding = describe_space(space, needed, scale);
         let is_planned = self.rate.is_some() || self.setup.files.is_some();
         match space.map_or(Ok(()), |space| check_free_space(needed, space)) {

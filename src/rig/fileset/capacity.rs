@@ -36,40 +36,50 @@ pub fn forecast_across(
 ) -> Result<Forecast, Failure> {
     let mut sum = Forecast::default();
     for export in 0..exports {
-        let layout =
-            RankShare { export, exports, ..RankShare::ALONE }.own_layout(workload, scale)?;
-        sum.files += layout.files();
-        sum.dirs += layout.dirs();
-        sum.symlinks += layout.symlinks();
-        sum.bytes = sum.bytes.saturating_add(layout.bytes(&workload.file_bytes));
-        sum.memory_bytes += layout.memory_bytes();
+        let layouts = RankShare { export, exports, ..RankShare::ALONE }.own_layouts(workload, scale)?;
+        for ((part, _), layout) in workload.parts().zip(layouts) {
+            sum.files += layout.files();
+            sum.dirs += layout.dirs();
+            sum.symlinks += layout.symlinks();
+            sum.bytes = sum.bytes.saturating_add(layout.bytes(&part.file_bytes));
+            sum.memory_bytes += layout.memory_bytes();
+        }
     }
     Ok(sum)
 }
 
-/// What `copies` of a set take on an export that has none of it yet.
-pub fn whole_need(workload: &Workload, layout: &Layout, fill: Fill, copies: u32) -> Shortfall {
-    let inodes = layout.files() + layout.dirs() + layout.symlinks();
-    let bytes = match fill {
-        Fill::Data => layout.bytes_in_blocks(&workload.file_bytes, BLOCK_BYTES),
-        Fill::Sparse => 0,
-    };
-    let [files, inodes, bytes] =
-        [layout.files(), inodes, bytes].map(|each| each.saturating_mul(copies.into()));
+/// What `copies` of a set take on an export that has none of it yet. It has a layout for each part.
+pub fn whole_need(workload: &Workload, layouts: &[Layout], fill: Fill, copies: u32) -> Shortfall {
+    let mut need = [0u64; 3];
+    for ((part, _), layout) in workload.parts().zip(layouts) {
+        let inodes = layout.files() + layout.dirs() + layout.symlinks();
+        let bytes = match fill {
+            Fill::Data => layout.bytes_in_blocks(&part.file_bytes, BLOCK_BYTES),
+            Fill::Sparse => 0,
+        };
+        for (sum, each) in need.iter_mut().zip([layout.files(), inodes, bytes]) {
+            *sum = sum.saturating_add(each.saturating_mul(copies.into()));
+        }
+    }
+    let [files, inodes, bytes] = need;
     Shortfall { files, inodes, bytes }
 }
 
-pub fn check_memory(layout: &Layout) -> Result<(), Failure> {
-    let usable_bytes = (memory::total_bytes() as f64 * USABLE_MEMORY_SHARE) as u64;
-    if layout.memory_bytes() <= usable_bytes {
+pub fn usable_memory_bytes() -> u64 {
+    (memory::total_bytes() as f64 * USABLE_MEMORY_SHARE) as u64
+}
+
+pub fn check_memory(layouts: &[Layout]) -> Result<(), Failure> {
+    let needed_bytes = layouts.iter().map(Layout::memory_bytes).sum();
+    if needed_bytes <= usable_memory_bytes() {
         return Ok(());
     }
     Err(Failure::new(
         format!(
             "a set of {} files needs {} of memory on this client, which can spare {}",
-            count_text(layout.files()),
-            bytes_text(layout.memory_bytes()),
-            bytes_text(usable_bytes)
+            count_text(layouts.iter().map(Layout::files).sum()),
+            bytes_text(needed_bytes),
+            bytes_text(usable_memory_bytes())
         ),
         "The set grows with the rate. Fix its size with --files, or lower the rate.",
     ))
@@ -166,7 +176,7 @@ mod tests {
         let mut workload = Workload::preset("spec97").unwrap();
         workload.set("file-size", "10").unwrap();
         let layout = Layout::new(&workload, Scale::Files(100)).unwrap();
-        let need = |fill, copies| whole_need(&workload, &layout, fill, copies);
+        let need = |fill, copies| whole_need(&workload, std::slice::from_ref(&layout), fill, copies);
         assert_eq!(need(Fill::Sparse, 1), Shortfall { files: 100, inodes: 142, bytes: 0 });
         let bytes = 300 * 4096;
         assert_eq!(need(Fill::Data, 3), Shortfall { files: 300, inodes: 426, bytes });

@@ -7,35 +7,47 @@ use super::populate::Populate;
 use super::probe;
 use super::provisioner::NetworkProvisioner;
 use crate::data::units::count_text;
-use crate::data::{Failure, Fill, Load, Pace};
+use crate::data::{Failure, Fill, Load, Pace, Rate};
 use crate::rig::context::Context;
-use crate::workload::Workload;
-use crate::workload::fileset::{Catalogue, Layout, Scale, SetRoot};
+use crate::workload::fileset::{Catalogue, FoundTree, Kind, Layout, Scale, SetIdentity, SetRoot};
+use crate::workload::provision::Shortfall;
 use crate::workload::traffic::Export;
+use crate::workload::{Payload, Workload};
 
-/// The locked folder, with the set in it that this workload uses.
+/// The locked folder.
 pub struct Claim {
     pub folder: Folder,
     pub lock: Lock,
-    root: SetRoot,
+    /// The set of each part of the workload.
+    pub roots: Vec<SetRoot>,
+}
+
+/// The files of one part of the workload.
+pub struct PartSet {
+    pub catalogue: Catalogue,
+    pub payload: Payload,
 }
 
 pub struct FileSet {
-    pub catalogue: Catalogue,
+    pub parts: Vec<PartSet>,
     pub fill: Fill,
-    /// `None` until a load needs files.
+    /// `None` until a load needs files of wbgen's own.
     pub claim: Option<Claim>,
     has_noted_surplus: bool,
 }
 
 impl FileSet {
-    pub fn new(fill: Fill) -> FileSet {
-        FileSet {
+    pub fn new(workload: &Workload, fill: Fill) -> FileSet {
+        // Not from the run's seed: a repeated run must not write what a filer has seen before.
+        let part = |(part, _): (&Workload, f64)| PartSet {
             catalogue: Catalogue::new(rand::random()),
-            fill,
-            claim: None,
-            has_noted_surplus: false,
-        }
+            payload: Payload::new(part.data, rand::random()),
+        };
+        FileSet { parts: workload.parts().map(part).collect(), fill, claim: None, has_noted_surplus: false }
+    }
+
+    pub fn files_by_part(&self) -> impl Iterator<Item = u64> {
+        self.parts.iter().map(|part| part.catalogue.active_count(Kind::File))
     }
 
     /// Makes and locks the folder ahead of [`FileSet::prepare`], so that other ranks find it.
@@ -45,10 +57,17 @@ impl FileSet {
         workload: &Workload,
         pace: Pace,
     ) -> Result<(), Failure> {
-        if self.claim.is_none()
-            && let Some(layout) = own_layout(context, workload, pace)?
-        {
-            self.claim = Some(claim(context, workload, &layout, self.fill)?);
+        if self.claim.is_some() {
+            return self.check_lock();
+        }
+        let layouts = own_layouts(context, workload, pace)?;
+        if layouts.iter().all(Layout::is_empty) {
+            return Ok(());
+        }
+        let claim = self.claim.insert(claim(context, workload, &layouts, self.fill)?);
+        let sets = self.parts.iter_mut().zip(workload.parts()).zip(&claim.roots);
+        for ((set, (part, _)), root) in sets.filter(|_| context.setup.verify) {
+            set.payload = Payload::new(part.data, SetIdentity::data_seed(&root.name));
         }
         self.check_lock()
     }
@@ -57,7 +76,14 @@ impl FileSet {
         self.claim.as_ref().map_or(Ok(()), |claim| claim.lock.check())
     }
 
-    /// Claims the folder if need be, and populates the set.
+    /// Takes this rank's share of a tree that wbgen did not make.
+    pub fn adopt(&mut self, context: &Context, tree: &FoundTree) {
+        for part in self.parts.iter_mut().filter(|part| part.catalogue.names.is_none()) {
+            part.catalogue = tree.catalogue(context.share.rank as usize, context.share.ranks as usize);
+        }
+    }
+
+    /// Populates the sets, once the folder is claimed.
     pub fn prepare(
         &mut self,
         context: &mut Context,
@@ -65,21 +91,31 @@ impl FileSet {
         load: &Load,
         workers: usize,
     ) -> Result<(), Failure> {
-        let (pace, calls) = (load.sized_for, load.planned_calls());
-        let calls = calls.map(|calls| calls / f64::from(context.share.exports));
-        let Some(layout) = own_layout(context, workload, pace)? else { return Ok(()) };
-        let Claim { folder, root, lock } = match &mut self.claim {
-            Some(claim) => claim,
-            none => none.insert(claim(context, workload, &layout, self.fill)?),
-        };
-        lock.check()?;
-        let (export, fill, pace) = (context.mount.export, self.fill, context.share.own_pace(pace));
-        let export =
-            Export { max_write_bytes: probe::build_write_bytes(context, workload), ..export };
-        Populate { workload, layout: &layout, root, export, fill, pace, workers, calls }
-            .run(&mut self.catalogue, &mut NetworkProvisioner { context, folder, lock })?;
-
-        let surplus: u64 = self.catalogue.dirs.iter().map(|dir| u64::from(dir.surplus_files)).sum();
+        let Some(Claim { folder, lock, roots }) = &self.claim else { return Ok(()) };
+        let layouts = own_layouts(context, workload, load.sized_for)?;
+        let max_write_bytes = probe::build_write_bytes(context, workload);
+        let export = Export { max_write_bytes, ..context.mount.export };
+        let sets = self.parts.iter_mut().zip(roots).zip(&layouts).zip(workload.parts());
+        for (((PartSet { catalogue, payload }, root), layout), (part, share)) in sets {
+            lock.check()?;
+            if layout.is_empty() {
+                continue;
+            }
+            let pace = match context.share.own_pace(load.sized_for) {
+                Pace::Open { rate, arrival } => {
+                    Pace::Open { rate: Rate::clamped(rate.per_s() * share), arrival }
+                }
+                closed => closed,
+            };
+            let calls = load.planned_calls().map(|all| all * share / f64::from(context.share.exports));
+            let (fill, stamping, whole_workload) = (self.fill, context.stamping(), workload);
+            Populate { workload: part, layout, root, export, fill, stamping, pace, workers, calls }.run(
+                catalogue,
+                &mut NetworkProvisioner { context, folder, whole_workload, lock, payload },
+            )?;
+        }
+        let dirs = self.parts.iter().flat_map(|part| &part.catalogue.dirs);
+        let surplus: u64 = dirs.map(|dir| u64::from(dir.surplus_files)).sum();
         if surplus > 0 && !std::mem::replace(&mut self.has_noted_surplus, true) {
             context.notifier.notice(&format!(
                 "the directories also hold {} files of an earlier, larger set; these get no calls, \
@@ -96,39 +132,28 @@ pub fn find_folder(context: &mut Context) -> Result<Option<Folder>, Failure> {
     Folder::find(&mut context.mount.client, context.mount.export.root, &context.setup.dir)
 }
 
-/// `None` for a mix that needs no files.
-fn own_layout(
-    context: &Context,
-    workload: &Workload,
-    pace: Pace,
-) -> Result<Option<Layout>, Failure> {
-    let layout = context.share.own_layout(workload, Scale::at(pace.rate(), context.setup.files))?;
-    check_memory(&layout)?;
-    Ok(Some(layout).filter(|layout| !layout.is_empty()))
+fn own_layouts(context: &Context, workload: &Workload, pace: Pace) -> Result<Vec<Layout>, Failure> {
+    let layouts = context.share.own_layouts(workload, Scale::at(pace.rate(), context.setup.files))?;
+    check_memory(&layouts).map(|()| layouts)
 }
 
-/// The claim of a rank for which rank 0 has made and locked the folder.
-fn join_claim(context: &mut Context, name: String) -> Result<Claim, Failure> {
+/// Rank 0 has made and locked the folder for the others.
+fn join_folder(context: &mut Context) -> Result<(Folder, Lock, Vec<String>), Failure> {
     let folder = find_folder(context)?.ok_or_else(|| {
         Failure::new(
             "the folder that rank 0 has made is not on the export",
             "See that the target names one and the same export on every host.",
         )
     })?;
-    Ok(Claim { root: folder.set_root(name), folder, lock: Lock::held_elsewhere() })
+    let names = if context.setup.verify { folder.names(&mut context.mount.client)? } else { vec![] };
+    Ok((folder, Lock::held_elsewhere(), names))
 }
 
-fn claim(
+fn take_folder(
     context: &mut Context,
-    workload: &Workload,
-    layout: &Layout,
-    fill: Fill,
-) -> Result<Claim, Failure> {
-    let (root, ours) = (context.mount.export.root, context.share.set_names(workload, fill));
-    let name = ours[context.share.rank as usize].clone();
-    if context.share.rank > 0 {
-        return join_claim(context, name);
-    }
+    needed: impl FnOnce() -> Shortfall,
+) -> Result<(Folder, Lock, Vec<String>), Failure> {
+    let root = context.mount.export.root;
     // A set that could never fit is refused before anything is made. Below the export's root
     // there may be another file system, which only the folder's own handle can tell about.
     if !context.setup.dir.contains('/')
@@ -137,17 +162,40 @@ fn claim(
         && (space.available_bytes, space.available_files) != (0, 0)
         && find_folder(context)?.is_none()
     {
-        check_free_space(whole_need(workload, layout, fill, context.share.ranks), space)?;
+        check_free_space(needed(), space)?;
     }
     let folder = Folder::find_or_make(&mut context.mount.client, root, &context.setup.dir)?;
     let (lock, names) = Lock::take(&mut context.mount, &folder, false, &*context.notifier)?;
-    let others = names.iter().filter(|other| is_set_name(other) && !ours.contains(other)).count();
-    if others > 0 {
+    Ok((folder, lock, names))
+}
+
+fn claim(
+    context: &mut Context,
+    workload: &Workload,
+    layouts: &[Layout],
+    fill: Fill,
+) -> Result<Claim, Failure> {
+    let share = context.share;
+    let (folder, lock, names) = match share.rank {
+        0 => take_folder(context, || whole_need(workload, layouts, fill, share.ranks))?,
+        _ => join_folder(context)?,
+    };
+    let (mut roots, mut all_stems) = (Vec::new(), Vec::new());
+    for (part, _) in workload.parts() {
+        let blend_part = workload.is_blend().then_some(&*part.name);
+        let identity = SetIdentity { blend_part, stamping: context.stamping() };
+        let stems: Vec<_> = share.set_names(part, fill).iter().map(|it| identity.stem(it)).collect();
+        roots.push(folder.set_root(identity.name(&stems[share.rank as usize], &names, rand::random())));
+        all_stems.extend(stems);
+    }
+    let is_ours = |name: &String| all_stems.iter().any(|stem| name.starts_with(stem));
+    let others = names.iter().filter(|name| is_set_name(name) && !is_ours(name)).count();
+    if others > 0 && share.rank == 0 {
         let sets = if others == 1 { "a set".into() } else { format!("{others} sets") };
         context.notifier.notice(&format!(
             "the folder also holds {sets} made with other parameters, which this run does not use \
              (`wbgen clean` removes all)"
         ));
     }
-    Ok(Claim { root: folder.set_root(name), folder, lock })
+    Ok(Claim { folder, lock, roots })
 }

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use super::claim::find_folder;
 use super::folder::{Folder, MARKER, is_set_name};
 use super::lock::{Lock, is_lock_name};
-use super::populate::{Provisioner, Work};
-use super::provisioner::NetworkProvisioner;
+use super::populate::Work;
+use super::provisioner::run_task;
 use crate::data::{Failure, Setup, WireCounts};
 use crate::rig::context::Context;
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
 use crate::rig::placement::usable_cores;
-use crate::workload::DataShape;
+use crate::workload::{DataShape, Payload};
 use crate::workload::provision::{Cleaner, Removed, is_snapshot_name};
 
 /// A set's size is not known beforehand. This keeps a few workers busy.
@@ -42,7 +42,6 @@ pub fn clean(
         target,
         setup.clone(),
         usable_cores(setup)?,
-        DataShape::RANDOM,
         notifier,
         interrupt,
     )?;
@@ -64,13 +63,12 @@ pub fn clean_folder(
             (folder, lock)
         }
     };
-    let mut removed = Removed::default();
+    let (mut removed, no_data) = (Removed::default(), Payload::new(DataShape::RANDOM, 0));
     for name in folder.names(&mut context.mount.client)? {
         if is_set_name(&name) {
             let root = folder.set_root(name);
             let cleaner = Cleaner::new(&root, context.mount.export.max_listing_bytes, removed);
-            let mut provisioner = NetworkProvisioner { context, folder: &folder, lock: &lock };
-            removed = provisioner.run(cleaner, CLEANING)?.removed;
+            removed = run_task(context, &no_data, &lock, cleaner, CLEANING, &folder.path)?.removed;
         } else if name != MARKER && !is_lock_name(&name) && !is_snapshot_name(name.as_bytes()) {
             removed.leave_alone(|| name);
         }

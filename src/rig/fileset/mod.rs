@@ -4,6 +4,7 @@ pub mod capacity;
 pub mod claim;
 pub mod clean;
 mod crew;
+pub mod existing;
 pub mod folder;
 pub mod lock;
 pub mod populate;

@@ -3,7 +3,7 @@
 use super::capacity::{check_free_space, check_room_to_grow};
 use crate::data::{Failure, Fill, Pace};
 use crate::workload::Workload;
-use crate::workload::call::Space;
+use crate::workload::call::{Space, Stamping};
 use crate::workload::fileset::{Catalogue, Kind, Layout, SetRoot};
 use crate::workload::provision::{Builder, Shelver, Shortfall, SpareCounts, Survey, Task};
 use crate::workload::traffic::Export;
@@ -32,7 +32,7 @@ pub trait Provisioner {
     fn run<C: Task>(&mut self, task: C, work: Work) -> Result<C, Failure>;
 
     /// Fails if the server does not do all that the workload needs.
-    fn try_procedures(&mut self, workload: &Workload) -> Result<(), Failure>;
+    fn try_procedures(&mut self) -> Result<(), Failure>;
 
     /// The room in the folder. `None` if the server does not tell.
     fn space(&mut self) -> Result<Option<Space>, Failure>;
@@ -45,6 +45,7 @@ pub struct Populate<'a> {
     pub root: &'a SetRoot,
     pub export: Export,
     pub fill: Fill,
+    pub stamping: Stamping,
     pub pace: Pace,
     pub workers: usize,
     /// Those of the whole load, on all ranks, if they are known beforehand.
@@ -58,7 +59,7 @@ impl Populate<'_> {
         catalogue: &mut Catalogue,
         provisioner: &mut impl Provisioner,
     ) -> Result<(), Failure> {
-        let Populate { workload, layout, root, export, fill, pace, workers, calls } = self;
+        let Populate { workload, layout, root, export, fill, stamping, pace, workers, calls } = self;
         catalogue.rescale(layout, &workload.file_bytes);
         survey(catalogue, root, export, provisioner)?;
         let stock = SpareCounts::for_load(workload, pace, workers, layout.files());
@@ -74,9 +75,9 @@ impl Populate<'_> {
         }
         let effort = shortfall.files.max(shortfall.inodes) + shortfall.bytes / BYTES_PER_CALL;
         if shortfall.inodes + shortfall.bytes / BYTES_PER_CALL >= LONG_BUILD_EFFORT {
-            provisioner.try_procedures(workload)?;
+            provisioner.try_procedures()?;
         }
-        let builder = Builder::new(catalogue, root, stock, fill, export.max_write_bytes);
+        let builder = Builder::new(catalogue, root, stock, fill, export.max_write_bytes).stamped(stamping);
         let what = if shortfall.files == layout.files() {
             "building the file set"
         } else {

@@ -29,7 +29,10 @@ pub fn build_write_bytes(context: &Context, workload: &Workload) -> u32 {
     let most_bytes = context.mount.export.max_write_bytes;
     match context.setup.transport {
         Transport::Tcp => most_bytes,
-        Transport::Udp => most_bytes.min((workload.write.bytes.max() as u32).max(1024)),
+        Transport::Udp => {
+            let own = workload.parts().map(|(part, _)| part.write.bytes.max() as u32);
+            most_bytes.min(own.fold(1024, u32::max))
+        }
     }
 }
 
@@ -138,7 +141,8 @@ impl Probe<'_> {
             self.try_large_write(file, write_bytes)?;
         }
         if has(Op::Setattr) {
-            self.try_setattr(file, workload.truncate_share)?;
+            let cuts = |(part, share): (&Workload, f64)| share * part.ops[Op::Setattr] * part.truncate_share;
+            self.try_setattr(file, workload.parts().map(cuts).sum::<f64>() / workload.ops[Op::Setattr])?;
         }
         if has(Op::Symlink) || has(Op::Readlink) {
             if !self.attempt(Request::Symlink(named(SYMLINK)))? {
@@ -181,7 +185,7 @@ impl Probe<'_> {
 
     fn try_setattr(&mut self, file: &[u8], truncate_share: f64) -> Result<(), Failure> {
         let resize = Request::Resize { file, size_bytes: 0 };
-        let mode_error = if truncate_share < 1.0 { self.ask(Request::Touch(file))? } else { None };
+        let mode_error = if truncate_share < 1.0 - 1e-9 { self.ask(Request::Touch(file))? } else { None };
         if self.attempt_if(truncate_share > 0.0 || mode_error.is_some(), resize)?
             && let Some(error) = mode_error
         {

@@ -16,7 +16,7 @@ use crate::rig::client::protocol::StateNeeds;
 use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::rig::sessions;
 use crate::sys::cores::Confined;
-use crate::workload::Workload;
+use crate::workload::{Payload, Workload};
 use crate::workload::call::Space;
 use crate::workload::provision::{SharedTask, Task, TaskRunner, Window};
 
@@ -28,12 +28,39 @@ const FIRST_SLOTS: u32 = 256;
 pub struct NetworkProvisioner<'a> {
     pub context: &'a mut Context,
     pub folder: &'a Folder,
+    /// Of which the set may be for one part.
+    pub whole_workload: &'a Workload,
     pub lock: &'a Lock,
+    pub payload: &'a Payload,
 }
 
 impl Provisioner for NetworkProvisioner<'_> {
     fn run<C: Task>(&mut self, task: C, work: Work) -> Result<C, Failure> {
-        let (context, lock) = (&*self.context, self.lock);
+        run_task(self.context, self.payload, self.lock, task, work, &self.folder.path)
+    }
+
+    fn try_procedures(&mut self) -> Result<(), Failure> {
+        if !self.context.has_tried_procedures {
+            probe::try_procedures(self.context, self.folder, self.whole_workload)?;
+        }
+        self.context.has_tried_procedures = true;
+        Ok(())
+    }
+
+    fn space(&mut self) -> Result<Option<Space>, Failure> {
+        self.context.mount.space(&self.folder.handle)
+    }
+}
+
+/// Runs a task to its end. The paths in its messages start from `folder`.
+pub fn run_task<C: Task>(
+    context: &Context,
+    payload: &Payload,
+    lock: &Lock,
+    task: C,
+    work: Work,
+    folder: &str,
+) -> Result<C, Failure> {
         let Context { setup, mount, connector, cores, .. } = context;
         let free_workers = cores.default_workers.min(connector.max_workers());
         let crew = Crew::new(setup, work.effort, mount.addresses.len(), free_workers);
@@ -48,7 +75,7 @@ impl Provisioner for NetworkProvisioner<'_> {
         let cpus = &cores.for_workers[..crew.workers.min(cores.for_workers.len())];
         let _off_the_servers_cores = Confined::to(cpus).filter(|_| setup.target.is_none());
         context.notifier.begin_step(work.what, work.total_files);
-        let outcome = run_workers(context, lock, &task, sockets);
+        let outcome = run_workers(context, payload, lock, &task, sockets);
         context.notifier.step_reached(task.progress());
         context.notifier.end_step();
         outcome?;
@@ -57,27 +84,15 @@ impl Provisioner for NetworkProvisioner<'_> {
             return Err(Failure::Interrupted);
         }
         task.finish().map_err(|mut failure| {
-            failure.path = self.folder.path_of(&failure.path);
+            failure.path = format!("{folder}/{}", failure.path);
             mount.client.identity().explain(failure)
         })
     }
 
-    fn try_procedures(&mut self, workload: &Workload) -> Result<(), Failure> {
-        if !self.context.has_tried_procedures {
-            probe::try_procedures(self.context, self.folder, workload)?;
-        }
-        self.context.has_tried_procedures = true;
-        Ok(())
-    }
-
-    fn space(&mut self) -> Result<Option<Space>, Failure> {
-        self.context.mount.space(&self.folder.handle)
-    }
-}
-
 /// The first worker runs on this thread.
 fn run_workers<C: Task>(
     context: &Context,
+    payload: &Payload,
     lock: &Lock,
     task: &SharedTask<C>,
     sockets: Vec<WorkerSockets>,
@@ -88,7 +103,7 @@ fn run_workers<C: Task>(
         let addresses = Addresses::new(&servers, context.share.first_address);
         let runner = task.runner(window.clone(), addresses.count());
         let (depth, shows_progress_of) = (window.most_calls(), (index == 0).then_some(task));
-        let run = TaskRun { context, lock, addresses, depth, shows_progress_of };
+        let run = TaskRun { context, payload, lock, addresses, depth, shows_progress_of };
         sockets.run(context.max_message_bytes(), (run, runner))?
     };
     std::thread::scope(|scope| {
@@ -106,6 +121,7 @@ fn run_workers<C: Task>(
 /// One worker's part in a task, on the link that it is given.
 struct TaskRun<'a, C: Task> {
     context: &'a Context,
+    payload: &'a Payload,
     lock: &'a Lock,
     addresses: Addresses,
     depth: u32,
@@ -116,19 +132,19 @@ impl<C: Task> LinkUser for (TaskRun<'_, C>, TaskRunner<'_, C>) {
     type Output = Result<(), Failure>;
 
     fn run(self, link: impl Link) -> io::Result<Self::Output> {
-        let (run @ TaskRun { context, .. }, runner) = self;
+        let (run @ TaskRun { context, payload, .. }, runner) = self;
         if !context.speaks_version_4() {
-            return run.carry(context.nfs3_caller(runner, &run.addresses), link);
+            return run.carry(context.nfs3_caller(runner, payload, &run.addresses), link);
         }
         let (slots, open_files) = (run.depth.min(FIRST_SLOTS), context.open_files());
         let needs = StateNeeds { slots, open_files, writes: true, waits_out_delays: false };
-        run.carry(context.nfs4_caller(runner, needs, &run.addresses, 0), link)
+        run.carry(context.nfs4_caller(runner, payload, needs, &run.addresses, 0), link)
     }
 }
 
 impl<C: Task> TaskRun<'_, C> {
     fn carry(&self, caller: impl Adapter, mut link: impl Link) -> io::Result<Result<(), Failure>> {
-        let TaskRun { context, lock, ref addresses, depth, shows_progress_of } = *self;
+        let TaskRun { context, lock, ref addresses, depth, shows_progress_of, .. } = *self;
         let counts = &context.mount.client.calls;
         let (caller, established) =
             sessions::establish(caller, &mut link, addresses, context, Adapter::take_failure)?;

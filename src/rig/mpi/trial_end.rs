@@ -1,6 +1,6 @@
 //! The ends of all ranks' trials, as one.
 
-use crate::data::{ClientLoad, Incident, IncidentKind, SessionFacts, TrialEnd};
+use crate::data::{ClientLoad, Incident, IncidentKind, SessionFacts, TrialEnd, Verification};
 
 /// Each of `ends` holds its own rank's facts.
 pub fn join(ends: Vec<TrialEnd>) -> TrialEnd {
@@ -18,6 +18,11 @@ pub fn join(ends: Vec<TrialEnd>) -> TrialEnd {
         if all.exports.is_empty() {
             all.exports = end.exports;
         }
+        all.parts.iter_mut().zip(&end.parts).for_each(|(all, own)| all.files += own.files);
+        if all.parts.is_empty() {
+            all.parts = end.parts;
+        }
+        all.verification = Verification::sum(all.verification, end.verification);
         all.final_commit.add(&end.final_commit);
         all.sessions = SessionFacts::sum(all.sessions, end.sessions);
         all.files += files;

@@ -10,23 +10,33 @@ use super::client_load::LoadSampler;
 use super::run_control::RunControl;
 use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
 use super::worker::{Worker, WorkerEnd};
-use crate::data::{Failure, FinalCommit, Incident, IncidentKind, Load, Observer, Op, SessionFacts};
+use crate::data::{Failure, FinalCommit, Incident, IncidentKind, Load, Observer, SessionFacts, Verification};
 use crate::engine::{Addresses, BatchQueues, Settings};
 use crate::rig::client::connector::WorkerSockets;
-use crate::rig::client::protocol::StateNeeds;
 use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::rig::fileset::lock::Lock;
 use crate::rig::placement::Placement;
 use crate::sys::cores::{self, Confined};
-use crate::workload::Workload;
+use crate::workload::{Payload, Workload};
 use crate::workload::fileset::{Partition, PartitionChanges};
 use crate::workload::traffic::Traffic;
 
 const COLLECT_EVERY: Duration = Duration::from_millis(5);
 
+/// One part of the workload on one export.
+pub struct Stream<'a> {
+    pub context: &'a Context,
+    pub workload: &'a Workload,
+    /// Of the export's calls.
+    pub share: f64,
+    pub payload: &'a Payload,
+    /// The path of its set, from the export's root.
+    pub place: Option<String>,
+}
+
 pub struct Trial<'a> {
-    /// One for each export; never empty.
-    pub contexts: Vec<&'a Context>,
+    /// Export by export; never empty.
+    pub streams: Vec<Stream<'a>>,
     pub workload: &'a Workload,
     pub load: &'a Load,
     pub placement: &'a Placement,
@@ -45,6 +55,15 @@ struct AbortOnDrop<'a>(&'a RunControl);
 impl Drop for AbortOnDrop<'_> {
     fn drop(&mut self) {
         self.0.abort();
+    }
+}
+
+impl Stream<'_> {
+    /// How much of a reply is read.
+    fn reply_bytes(&self) -> usize {
+        let read_bytes = self.context.mount.export.max_read_bytes.min(self.workload.read.bytes.max() as u32);
+        let checked_bytes = if self.context.setup.verify { read_bytes } else { 0 };
+        self.workload.listing_bytes.max(checked_bytes) as usize + REPLY_HEAD_BYTES
     }
 }
 
@@ -106,7 +125,7 @@ impl Trial<'_> {
         ready: mpsc::Sender<(u32, BatchQueues)>,
     ) -> Result<WorkerEnd, Failure> {
         let Trial { workload, load, placement, control, .. } = *self;
-        let context = self.contexts[0];
+        let context = self.streams[0].context;
         let cpu = placement.cpus[index as usize];
         // First of all, so that the worker's memory comes from its own NUMA node.
         if !cores::pin(cpu) {
@@ -116,15 +135,17 @@ impl Trial<'_> {
             ));
         }
         let servers: Vec<_> = sockets.channels.iter().map(|channel| channel.server).collect();
+        let shares: Vec<f64> = workload.parts().map(|(_, share)| share).collect();
+        let contexts = || self.streams.iter().step_by(shares.len()).map(|stream| stream.context);
         let addresses = Addresses::new(&servers, context.share.first_address)
-            .serving(self.contexts.iter().map(|context| &context.mount.addresses[..]))
-            .expect("the placement gives every worker a connection for every export");
-        let exports = self.contexts.iter().zip(parts).enumerate();
-        let traffic = exports.map(|(export, (context, part))| {
-            let seed = traffic_seed.wrapping_add(export as u64);
-            Traffic::new(workload, &context.mount.export, part, seed)
-                .on_export(export, self.contexts.len())
-                .across(addresses.by_export()[export].len(), workload)
+            .serving(contexts().map(|context| &context.mount.addresses[..]))
+            .expect("the placement gives every worker a connection for every export")
+            .blended(shares.clone());
+        let streams = self.streams.iter().zip(parts).enumerate();
+        let traffic = streams.map(|(at, (Stream { context, workload, .. }, part))| {
+            Traffic::new(workload, &context.mount.export, part, traffic_seed.wrapping_add(at as u64))
+                .on_export(at / shares.len(), contexts().len())
+                .across(addresses.by_export()[at].len(), workload)
         });
         let traffic = traffic.collect();
         let settings = Settings {
@@ -135,30 +156,25 @@ impl Trial<'_> {
             retries: context.setup.retries,
             seed: schedule_seed,
             first_xid: rand::random(),
-            reply_head_bytes: workload.listing_bytes as usize + REPLY_HEAD_BYTES,
+            reply_head_bytes: self.streams.iter().map(Stream::reply_bytes).fold(0, usize::max),
         };
         let (grid, mix, gives_way) = (load.grid, &workload.ops, placement.is_crowded);
-        let exports = self.contexts.len() as u32;
-        let needs = StateNeeds {
-            slots: load.slots_for(settings.lane.count).div_ceil(exports),
-            open_files: context.open_files().div_ceil(exports),
-            writes: mix[Op::Write] > 0.0,
-            waits_out_delays: true,
-        };
+        let slots = load.slots_for(settings.lane.count);
         let worker = Worker {
             addresses,
             settings,
             grid,
             mix,
-            contexts: &self.contexts,
+            streams: &self.streams,
             traffic,
-            needs,
+            slots,
+            servers,
             control,
             ready,
             gives_way,
             sampler: &self.sampler,
         };
-        let max_bytes = self.contexts.iter().map(|it| it.max_message_bytes()).fold(0, usize::max);
+        let max_bytes = contexts().map(Context::max_message_bytes).fold(0, usize::max);
         sockets.run(max_bytes, worker)?
     }
 
@@ -174,7 +190,7 @@ impl Trial<'_> {
             if self.locks.iter().any(|lock| lock.is_lost()) {
                 lost_at_ns.get_or_insert_with(clock_ns);
             }
-            interrupted |= self.contexts[0].interrupt.is_raised();
+            interrupted |= self.streams[0].context.interrupt.is_raised();
             if interrupted || lost_at_ns.is_some() {
                 let soon_ns = clock_ns() + NOTICE_NS;
                 self.control.end_by(soon_ns, soon_ns + DRAIN_NS);
@@ -211,13 +227,14 @@ fn join(
     outcome: Option<TrialOutcome>,
 ) -> (Result<TrialOutcome, Failure>, Vec<Vec<PartitionChanges>>) {
     let (mut failure, mut leftovers, mut stray_replies) = (None, Vec::new(), 0);
-    let (mut final_commit, mut sessions) = (FinalCommit::default(), None);
+    let (mut final_commit, mut sessions, mut verification) = (FinalCommit::default(), None, None);
     for handle in handles {
         match handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
             Ok(end) => {
                 leftovers.push(end.changes);
                 stray_replies += end.stray_replies;
                 final_commit.add(&end.final_commit);
+                verification = Verification::sum(verification, end.verification);
                 sessions = SessionFacts::sum(sessions, end.sessions);
             }
             Err(first) => failure = failure.or(Some(first)),
@@ -226,7 +243,7 @@ fn join(
     let outcome = match (failure, outcome) {
         (None, Some(mut outcome)) => {
             (outcome.end.stray_replies, outcome.end.final_commit) = (stray_replies, final_commit);
-            outcome.end.sessions = sessions;
+            (outcome.end.sessions, outcome.end.verification) = (sessions, verification);
             Ok(outcome)
         }
         (failure, _) => Err(failure.unwrap_or(Failure::Interrupted)),

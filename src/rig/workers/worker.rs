@@ -1,47 +1,80 @@
 //! One pinned thread for the length of a trial.
 
 use std::io;
+use std::net::SocketAddr;
 use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
 use super::client_load::LoadSampler;
 use super::run_control::RunControl;
-use crate::data::{Failure, FinalCommit, Grid, PerOp, SessionFacts};
+use super::trial::Stream;
+use crate::data::units::printable;
+use crate::data::{Corruption, Op, Verification, Failure, FinalCommit, Grid, PerOp, SessionFacts};
 use crate::engine::{
-    Adapter, Addresses, BatchQueues, Caller, Ending, Engine, Exports, Recorder, Settings,
+    Adapter, Addresses, BatchQueues, Caller, Ending, Engine, Exports, Nfs3Caller, Recorder, Settings,
 };
 use crate::net::{Link, LinkUser};
 use crate::rig::client::protocol::StateNeeds;
-use crate::rig::context::Context;
 use crate::rig::sessions;
 use crate::workload::fileset::PartitionChanges;
-use crate::workload::traffic::Traffic;
+use crate::workload::traffic::{StampedTraffic, Traffic, WrongRead};
+use crate::workload::call::{Source, Stamping, WrongBytes};
 
 /// How soon a worker without work sees what it is told.
 const HEED_EVERY_NS: u64 = 1_000_000;
+/// However small a stream's share is.
+const LEAST_SLOTS: u32 = 8;
 
-/// The caller of one export, or those of several. A lone one is spared the turns.
+/// A load's traffic, bare or with stamps.
+trait LoadSource<'a>: Source {
+    fn traffic(&mut self) -> &mut Traffic<'a>;
+    /// With the number of READs that gave wrong data, and the first of them.
+    fn end(self) -> (Traffic<'a>, u64, Vec<WrongRead>);
+}
+
+impl<'a> LoadSource<'a> for Traffic<'a> {
+    fn traffic(&mut self) -> &mut Traffic<'a> {
+        self
+    }
+
+    fn end(self) -> (Traffic<'a>, u64, Vec<WrongRead>) {
+        (self, 0, Vec::new())
+    }
+}
+
+impl<'a> LoadSource<'a> for StampedTraffic<'a> {
+    fn traffic(&mut self) -> &mut Traffic<'a> {
+        &mut self.traffic
+    }
+
+    fn end(mut self) -> (Traffic<'a>, u64, Vec<WrongRead>) {
+        let (count, first) = self.take_wrong_reads();
+        (self.traffic, count, first)
+    }
+}
+
+/// The caller of one stream, or those of several. A lone, plain one is spared the turns and stamps.
 trait LoadCaller<'a>: Caller {
-    type Each: Adapter<Source = Traffic<'a>>;
+    type Each: Adapter<Source: LoadSource<'a>>;
 
     fn each(&mut self) -> &mut [Self::Each];
     fn into_each(self) -> Vec<Self::Each>;
     fn end_load(&mut self) {}
 }
 
-impl<'a, A: Adapter<Source = Traffic<'a>>> LoadCaller<'a> for A {
-    type Each = A;
+impl<'a> LoadCaller<'a> for Nfs3Caller<Traffic<'a>> {
+    type Each = Self;
 
-    fn each(&mut self) -> &mut [A] {
+    fn each(&mut self) -> &mut [Self] {
         std::slice::from_mut(self)
     }
 
-    fn into_each(self) -> Vec<A> {
+    fn into_each(self) -> Vec<Self> {
         vec![self]
     }
 }
 
-impl<'a, A: Adapter<Source = Traffic<'a>>> LoadCaller<'a> for Exports<A> {
+impl<'a, A: Adapter<Source = StampedTraffic<'a>>> LoadCaller<'a> for Exports<A> {
     type Each = A;
 
     fn each(&mut self) -> &mut [A] {
@@ -60,11 +93,12 @@ impl<'a, A: Adapter<Source = Traffic<'a>>> LoadCaller<'a> for Exports<A> {
 /// What a worker gives back.
 #[derive(Default)]
 pub struct WorkerEnd {
-    /// By export.
+    /// By stream.
     pub changes: Vec<PartitionChanges>,
     pub stray_replies: u64,
     pub final_commit: FinalCommit,
     pub sessions: Option<SessionFacts>,
+    pub verification: Option<Verification>,
 }
 
 pub struct Worker<'a> {
@@ -72,11 +106,13 @@ pub struct Worker<'a> {
     pub settings: Settings,
     pub grid: Grid,
     pub mix: &'a PerOp<f64>,
-    /// These two have one for each export.
-    pub contexts: &'a [&'a Context],
+    pub streams: &'a [Stream<'a>],
+    /// One for each stream.
     pub traffic: Vec<Traffic<'a>>,
-    /// For each export, under version 4.
-    pub needs: StateNeeds,
+    /// For all streams together, under version 4.
+    pub slots: u32,
+    /// By connection.
+    pub servers: Vec<SocketAddr>,
     pub control: &'a RunControl,
     /// Gets this worker's number and queue once it is ready to start.
     pub ready: Sender<(u32, BatchQueues)>,
@@ -89,25 +125,40 @@ impl LinkUser for Worker<'_> {
     type Output = Result<WorkerEnd, Failure>;
 
     fn run(mut self, link: impl Link) -> io::Result<Self::Output> {
-        let each = self.contexts.iter().zip(std::mem::take(&mut self.traffic)).enumerate();
-        let (addresses, first_turn) = (&self.addresses, self.settings.lane.index as usize);
-        if self.contexts[0].speaks_version_4() {
-            let caller = |(export, (context, traffic)): (usize, (&&Context, _))| {
-                context.nfs4_caller(traffic, self.needs, addresses, export)
-            };
-            let callers = Exports::new(each.map(caller).collect(), first_turn);
+        let (mut traffic, first) = (std::mem::take(&mut self.traffic), &self.streams[0]);
+        let (addresses, lane) = (&self.addresses, self.settings.lane.index as usize);
+        let (stamping, is_version_4) = (first.context.stamping(), first.context.speaks_version_4());
+        if traffic.len() == 1 && stamping == Stamping::NONE && !is_version_4 {
+            let caller = first.context.nfs3_caller(traffic.remove(0), first.payload, addresses);
+            return self.offer(caller, link);
+        }
+        let each = (self.streams.iter().zip(traffic))
+            .map(|(stream, traffic)| (stream, StampedTraffic::new(traffic, stamping, stream.payload)));
+        if is_version_4 {
+            let callers = each.enumerate().map(|(at, (stream, source))| {
+                stream.context.nfs4_caller(source, stream.payload, self.needs(stream), addresses, at)
+            });
+            let callers = Exports::new(callers.collect(), addresses, lane);
             return self.offer(callers, link);
         }
-        let mut callers: Vec<_> =
-            each.map(|(_, (context, traffic))| context.nfs3_caller(traffic, addresses)).collect();
-        if callers.len() == 1 {
-            return self.offer(callers.remove(0), link);
-        }
-        self.offer(Exports::new(callers, first_turn), link)
+        let callers = each.map(|(it, source)| it.context.nfs3_caller(source, it.payload, addresses));
+        let callers = Exports::new(callers.collect(), addresses, lane);
+        self.offer(callers, link)
     }
 }
 
 impl<'a> Worker<'a> {
+    fn needs(&self, stream: &Stream<'_>) -> StateNeeds {
+        let share = stream.share * self.addresses.blend_parts() as f64 / self.streams.len() as f64;
+        let own = |of_all: u32| (f64::from(of_all) * share).ceil() as u32;
+        StateNeeds {
+            slots: own(self.slots).max(LEAST_SLOTS),
+            open_files: own(stream.context.open_files()),
+            writes: stream.workload.ops[Op::Write] > 0.0,
+            waits_out_delays: true,
+        }
+    }
+
     fn offer<C: LoadCaller<'a>>(
         self,
         caller: C,
@@ -115,12 +166,12 @@ impl<'a> Worker<'a> {
     ) -> io::Result<Result<WorkerEnd, Failure>> {
         let Worker { addresses, settings, grid, mix, control, ready, gives_way, sampler, .. } =
             self;
-        let context = self.contexts[0];
+        let (streams, context, servers) = (self.streams, self.streams[0].context, &self.servers);
         let failure_of = |it: &mut C| it.each().iter_mut().find_map(Adapter::take_failure);
         let (caller, established) =
             sessions::establish(caller, &mut link, &addresses, context, failure_of)?;
         if let Err(failure) = established {
-            take_apart(caller, context);
+            take_apart(caller, streams, servers);
             return Ok(Err(failure));
         }
         let (recorder, inlet) = Recorder::across(grid, mix, &addresses);
@@ -138,16 +189,28 @@ impl<'a> Worker<'a> {
         let Ending { caller, calls, stray_replies } =
             engine.finish(&mut link, start.elapsed().as_nanos() as u64);
         context.mount.client.calls.add_calls(calls);
-        Ok(Ok(WorkerEnd { stray_replies, final_commit, ..take_apart(caller, context) }))
+        Ok(Ok(WorkerEnd { stray_replies, final_commit, ..take_apart(caller, streams, servers) }))
     }
 }
 
-fn take_apart<'a>(caller: impl LoadCaller<'a>, context: &Context) -> WorkerEnd {
+fn take_apart<'a>(caller: impl LoadCaller<'a>, streams: &[Stream<'_>], servers: &[SocketAddr]) -> WorkerEnd {
     let mut end = WorkerEnd::default();
-    for (traffic, operations, sessions) in caller.into_each().into_iter().map(Adapter::finish) {
+    for (adapter, Stream { context, place, .. }) in caller.into_each().into_iter().zip(streams) {
+        let (source, operations, sessions) = adapter.finish();
+        let (traffic, corrupt_reads, wrong_reads) = source.end();
+        let corruption = |wrong: &WrongRead| {
+            let (export, set) = (context.mount.path.trim_end_matches('/'), place.as_deref());
+            let path = format!("{export}/{}{}", set.unwrap_or(""), traffic.path_of(wrong));
+            let WrongBytes { offset, count: wrong_bytes, are_zeros } = wrong.bytes;
+            let (file, address) = (printable(path.as_bytes()), servers[wrong.connection]);
+            Corruption { file, offset, wrong_bytes, are_zeros, address }
+        };
+        let corruptions = wrong_reads.iter().map(corruption).collect();
+        let verification = context.setup.verify.then_some(Verification { corrupt_reads, corruptions });
         context.mount.client.calls.add_operations(operations);
         end.changes.push(traffic.into_changes());
         end.sessions = SessionFacts::sum(end.sessions, sessions);
+        end.verification = Verification::sum(end.verification, verification);
     }
     end
 }
@@ -161,7 +224,7 @@ fn commit_the_rest<'a>(
 ) -> io::Result<FinalCommit> {
     let (caller, mut has_work) = (engine.caller_mut(), false);
     caller.end_load();
-    caller.each().iter_mut().for_each(|export| has_work |= export.source().begin_final_commit());
+    caller.each().iter_mut().for_each(|export| has_work |= export.source().traffic().begin_final_commit());
     if !has_work {
         return Ok(FinalCommit::default());
     }
@@ -184,7 +247,7 @@ fn commit_the_rest<'a>(
         .caller_mut()
         .each()
         .iter_mut()
-        .for_each(|it| all.add(&it.source().final_commit(took_ns)));
+        .for_each(|it| all.add(&it.source().traffic().final_commit(took_ns)));
     Ok(all)
 }
 

@@ -12,7 +12,7 @@ use crate::rig::{Populate, Provisioner, Work};
 use crate::server::{CoreOptions, FSID};
 use crate::testing::faulty_server::{Faults, FaultyCore};
 use crate::workload::Workload;
-use crate::workload::call::Space;
+use crate::workload::call::{Space, Stamping};
 use crate::workload::fileset::{Catalogue, Handle, Kind, Layout, Scale, SetRoot};
 use crate::workload::provision::{SharedTask, Task, Window};
 use crate::workload::traffic::{Export, Traffic};
@@ -87,7 +87,7 @@ impl WireRig {
         }
         let (export, workers) = (self.export(), self.client.workers as usize);
         let WireRig { workload, catalogue, root, server, rng, client, set_up, .. } = self;
-        Populate { workload, layout, root, export, fill: set_up.fill, pace, workers, calls: None }
+        Populate { workload, layout, root, export, fill: set_up.fill, stamping: Stamping::NONE, pace, workers, calls: None }
             .run(catalogue, &mut WireProvisioner { workload, client, set_up, server, rng })
     }
 }
@@ -130,7 +130,7 @@ impl Provisioner for WireProvisioner<'_> {
         task.finish().map_err(|failure| Failure::new(format!("{failure:?}"), ""))
     }
 
-    fn try_procedures(&mut self, _: &Workload) -> Result<(), Failure> {
+    fn try_procedures(&mut self) -> Result<(), Failure> {
         Ok(())
     }
 

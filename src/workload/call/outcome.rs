@@ -108,6 +108,10 @@ impl CallError {
     pub const NO_REPLY: CallError = CallError { kind: ErrorKind::NoReply, name: "no reply" };
     pub const MALFORMED: CallError =
         CallError { kind: ErrorKind::Other, name: "a malformed reply" };
+
+    pub fn says_object_is_gone(self) -> bool {
+        matches!(self.kind, ErrorKind::StaleHandle | ErrorKind::NotFound)
+    }
 }
 
 /// The errors that wbgen acts on, or has a remedy for.

@@ -2,6 +2,8 @@
 //!
 //! Each 4 KiB block of a file is a stretch of a small random pool, combined with a key of its
 //! own. No run of bytes then recurs for a compressor to find, and the pool stays in the cache.
+//!
+//! A later run checks a verified set against these bytes, so they are part of its format.
 
 use crate::sys::vectors;
 use crate::workload::DataShape;
@@ -27,6 +29,15 @@ pub struct Payload {
     duplicate_below: u64,
 }
 
+/// How some data differs from what it should be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct WrongBytes {
+    /// In the file, of the first.
+    pub offset: u64,
+    pub count: u64,
+    pub are_zeros: bool,
+}
+
 impl Payload {
     pub fn new(shape: DataShape, seed: u64) -> Payload {
         let seed = mix(seed);
@@ -49,6 +60,32 @@ impl Payload {
             #[inline(always)]
             || self.fill_blocks(out, file_offset, nonce),
         );
+    }
+
+    /// Holds `data` against what `fill` gives. From `solid_bytes` on, a zero is right too.
+    pub fn compare(
+        &self,
+        data: &[u8],
+        file_offset: u64,
+        nonce: u64,
+        solid_bytes: usize,
+    ) -> Option<WrongBytes> {
+        let (mut room, mut wrong) = ([0; BLOCK_BYTES], None);
+        for (start, found) in (0..).step_by(BLOCK_BYTES).zip(data.chunks(BLOCK_BYTES)) {
+            let right = &mut room[..found.len()];
+            self.fill(right, file_offset.wrapping_add(start as u64), nonce);
+            if found == right {
+                continue;
+            }
+            for (at, (&found, &right)) in (start..).zip(found.iter().zip(&*right)) {
+                if found != right && (found != 0 || at < solid_bytes) {
+                    let offset = file_offset.wrapping_add(at as u64);
+                    let wrong = wrong.get_or_insert(WrongBytes { offset, count: 0, are_zeros: true });
+                    (wrong.count, wrong.are_zeros) = (wrong.count + 1, wrong.are_zeros && found == 0);
+                }
+            }
+        }
+        wrong
     }
 
     #[inline(always)]

@@ -99,6 +99,12 @@ impl<'a> Request<'a> {
         }
     }
 
+    /// Of a name that wbgen has not made, and that may be long.
+    #[inline(always)]
+    pub fn looked_up_bytes(&self) -> usize {
+        if let Request::Lookup(entry) = self { entry.name.len() } else { 0 }
+    }
+
     /// The offset and the length of the data that it carries.
     #[inline(always)]
     pub fn written_extent(&self) -> (u64, usize) {

@@ -2,6 +2,7 @@
 
 use super::outcome::{Decoder, Outcome};
 use super::request::Request;
+use super::stamp::Stamp;
 use crate::data::Op;
 use crate::workload::fileset::NameText;
 
@@ -13,6 +14,24 @@ pub trait Source {
 
     /// The request behind a ticket. `names` is room for the names in it.
     fn request<'a>(&'a self, ticket: &Self::Ticket, names: &'a mut [NameText; 2]) -> Request<'a>;
+
+    #[inline(always)]
+    fn stamp(&self, _ticket: &Self::Ticket) -> Stamp {
+        Stamp::NONE
+    }
+
+    /// Whether the data of each READ must go to [`Source::is_data_right`], before its end.
+    #[inline(always)]
+    fn checks_data(&self) -> bool {
+        false
+    }
+
+    fn is_data_right(&mut self, _ticket: &Self::Ticket, _data: &[u8], _connection: usize) -> bool {
+        true
+    }
+
+    /// The server may have restarted, and lost what was not committed.
+    fn may_have_lost_writes(&mut self) {}
 
     /// Takes the end of a call, once for each ticket, and says whether it counts as a success.
     fn complete<D: Decoder>(

@@ -1,29 +1,32 @@
 //! A request with its own copy of its handles and names.
 
 use super::request::Request;
-use crate::workload::fileset::{Entry, Handle};
+use crate::workload::fileset::Entry;
 
-/// No name of wbgen's is longer than a handle may be.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct StoredRequest {
     shape: Request<'static>,
-    parts: [Handle; 4],
+    bytes: Vec<u8>,
+    ends: [usize; 4],
 }
 
 impl StoredRequest {
     pub fn new(request: Request<'_>) -> StoredRequest {
-        let (mut parts, mut count) = ([Handle::UNKNOWN; 4], 0);
+        let (mut bytes, mut ends, mut count) = (Vec::with_capacity(128), [0; 4], 0);
         let shape = with_parts(request, |part| {
-            parts[count] = Handle::new(part);
-            count += 1;
+            bytes.extend_from_slice(part);
+            (ends[count], count) = (bytes.len(), count + 1);
             &[]
         });
-        StoredRequest { shape, parts }
+        StoredRequest { shape, bytes, ends }
     }
 
     pub fn request(&self) -> Request<'_> {
-        let mut parts = self.parts.iter();
-        with_parts(self.shape, |_| parts.next().map_or(&[], |part| part))
+        let (mut start, mut ends) = (0, self.ends.into_iter());
+        with_parts(self.shape, |_| {
+            let end = ends.next().unwrap_or(start);
+            &self.bytes[std::mem::replace(&mut start, end)..end]
+        })
     }
 }
 

@@ -37,6 +37,15 @@ pub struct Growth {
 
 impl Workload {
     pub fn growth(&self, calls: f64) -> Growth {
+        let each = self.parts().map(|(part, share)| part.own_growth(calls * share));
+        each.fold(Growth::default(), |sum, more| Growth {
+            files: sum.files.saturating_add(more.files),
+            dirs: sum.dirs.saturating_add(more.dirs),
+            inodes: sum.inodes.saturating_add(more.inodes),
+        })
+    }
+
+    fn own_growth(&self, calls: f64) -> Growth {
         let surplus = |(made, taken): (f64, f64)| (made - taken).max(0.0) * calls;
         let [files, dirs] = [FILES, DIRS].map(|kind| surplus(kind.shares(&self.ops)));
         // REMOVE makes room for CREATE first, and then takes the other names as they came.
@@ -49,6 +58,13 @@ impl Workload {
 
     /// Making and taking meet halfway, so no other operation's share moves.
     pub fn balance(&mut self) {
+        _ = self.change_parts(|part| {
+            part.balance_own();
+            Ok(())
+        });
+    }
+
+    fn balance_own(&mut self) {
         for kind in [FILES, DIRS] {
             let (made, taken) = kind.shares(&self.ops);
             let level = made.midpoint(taken);

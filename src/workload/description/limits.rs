@@ -15,3 +15,4 @@ pub const MAX_DATA_RATIO: f64 = 100.0;
 pub const MAX_ENTRIES: usize = 10_000;
 pub const MAX_ZIPF_VALUES: f64 = (1u64 << 20) as f64;
 pub const MAX_TEXT_CHARS: usize = 200;
+pub const MAX_PARTS: usize = 16;

@@ -1,5 +1,6 @@
 //! A workload's parameters, and the text that they are read from and written to.
 
+mod blend;
 mod distribution;
 mod distribution_text;
 mod growth;
@@ -18,4 +19,4 @@ pub use distribution::{Count, Dist, Popularity};
 pub use growth::Growth;
 pub use import::{FSTRESS_FILES, Imported, Input, MAX_INPUT_BYTES, Text};
 pub use notation::parse_share;
-pub use workload::{DataShape, Pattern, Popularities, Transfers, Tree, Workload};
+pub use workload::{DataShape, FileOrder, Pattern, Popularities, Transfers, Tree, Workload};

@@ -1,17 +1,21 @@
 //! Changing a workload's parameters by name, for flags and a study's factors.
 
 use super::notation::{self, Scale, parse_share, unknown};
-use super::parameters::{PARAMS, SHORTHANDS, canonical, params_of, parse_op};
+use super::parameters::{OF_THE_WHOLE, PARAMS, SHORTHANDS, canonical, params_of, parse_op};
 use super::{Count, Dist, Workload};
 use crate::data::units::printable;
 use crate::data::{Failure, PerOp};
 
 const FILES_PER_RATE: &str = "files_per_rate";
+const PART: &str = "part.";
 
 impl Workload {
     /// Whether [`Workload::set`] knows this name.
     pub fn has_parameter(key: &str) -> bool {
         let key = canonical(key);
+        if let Some((_, own)) = key.strip_prefix(PART).and_then(|rest| rest.split_once('.')) {
+            return own == "share" || Workload::has_parameter(own);
+        }
         let is_op = key.strip_prefix("ops.").is_some_and(|op| parse_op(op).is_ok());
         is_op || key == FILES_PER_RATE || !params_of(&key).is_empty()
     }
@@ -23,7 +27,8 @@ impl Workload {
     }
 
     /// Overrides one parameter, named as in a file (`tree.depth`) or by its flag (`io-size`).
-    /// `ops.read` fixes that operation's share, and the others keep their proportions.
+    /// `ops.read` fixes that operation's share, and the others keep their proportions. In a blend
+    /// it holds for every part, and `part.mail.tree.depth` for one.
     pub fn set(&mut self, key: &str, value: &str) -> Result<(), Failure> {
         self.set_all([(key, value)])
     }
@@ -41,15 +46,38 @@ impl Workload {
             let outcome = match (name.strip_prefix("ops."), &params_of(&name)[..]) {
                 (Some(op), _) => parse_op(op)
                     .and_then(|op| parse_share(value).map(|share| fixed[op] = Some(share))),
-                _ if name == FILES_PER_RATE => self.set_files_per_rate(value),
+                _ if name == FILES_PER_RATE => self.change_parts(|it| it.set_files_per_rate(value)),
+                _ if let Some(key) = name.strip_prefix(PART) => self.set_in_part(key, value),
                 (_, []) => {
                     return Err(failure(unknown("key", key, PARAMS.iter().map(|param| param.key))));
                 }
-                (_, params) => params.iter().try_for_each(|param| (param.set)(self, value)),
+                (_, params) => params.iter().try_for_each(|param| param.apply(self, value)),
             };
             outcome.map_err(|why| failure(format!("{}: {why}", printable(key.as_bytes()))))?;
         }
-        self.fix_shares(&fixed).map_err(failure)
+        self.change_parts(|part| part.fix_shares(&fixed)).map_err(failure)
+    }
+
+    /// `key` starts with the part's name.
+    fn set_in_part(&mut self, key: &str, value: &str) -> Result<(), String> {
+        let names: Vec<String> = self.parts.iter().map(|it| it.workload.name.clone()).collect();
+        let own_key = |name: &String| key.strip_prefix(&canonical(name))?.strip_prefix('.');
+        let Some((index, key)) = (0..names.len()).find_map(|at| Some((at, own_key(&names[at])?)))
+        else {
+            return Err(match self.is_blend() {
+                true => format!("write part.NAME.KEY, where the parts are: {}", names.join(", ")),
+                false => "this workload is no blend, so it has no parts".into(),
+            });
+        };
+        if key == "share" {
+            return self.set_share(index, parse_share(value)?);
+        }
+        if OF_THE_WHOLE.contains(&key) {
+            return Err("that is set for the whole blend".into());
+        }
+        let outcome = self.parts[index].workload.set(key, value);
+        outcome.map_err(|failure| failure.to_string().lines().next().unwrap_or("").to_owned())?;
+        self.sum_parts()
     }
 
     fn fix_shares(&mut self, fixed: &PerOp<Option<f64>>) -> Result<(), String> {

@@ -6,9 +6,9 @@ use enum_map::EnumMap;
 
 use super::limits::*;
 use super::notation::{self, Scale, parse_share, quoted, unknown, write_share};
-use super::{Count, Dist, Pattern, Popularity, Workload};
+use super::{Count, Dist, FileOrder, Pattern, Popularity, Workload};
 use crate::data::units::{parse_duration, printable};
-use crate::data::{Op, PerOp};
+use crate::data::{Arrival, Op, PerOp};
 
 const FILE: Scale = Scale::bytes(0.0, MAX_FILE_BYTES);
 const RUN: Scale = Scale::bytes(1.0, MAX_FILE_BYTES);
@@ -39,6 +39,7 @@ pub(super) const PARAMS: &[Param] = &[
     param!("name", name, parse_text, String::clone),
     param!("about", about, parse_text, String::clone),
     param!("max_latency", max_latency, parse_latency, write_latency),
+    param!("arrival", arrival, parse_arrival, write_arrival),
     param!("ops", ops, |t| notation::parse_shares(t, parse_op), write_ops),
     param!("tree.depth", tree.depth, |t| DEPTH.parse_whole(t).map(|n| n as u32), u32::to_string),
     param!("tree.files", tree.files, Count::parse, Count::write),
@@ -51,16 +52,39 @@ pub(super) const PARAMS: &[Param] = &[
     param!("read.size", read.bytes, |t| Dist::parse(t, TRANSFER), |d| Dist::write(d, TRANSFER)),
     param!("read.pattern", read.patterns, parse_patterns, write_patterns),
     param!("read.run", read.run_bytes, parse_run, write_run),
+    param!("read.order", read.order, parse_order, write_order),
     param!("write.size", write.bytes, |t| Dist::parse(t, TRANSFER), |d| Dist::write(d, TRANSFER)),
     param!("write.pattern", write.patterns, parse_patterns, write_patterns),
     param!("write.run", write.run_bytes, parse_run, write_run),
+    param!("write.order", write.order, parse_order, write_order),
     Param { key: "write.stable", get: write_stable, set: set_stable },
     param!("lookup.miss", lookup_miss_share, parse_share, |s: &f64| write_share(*s)),
+    param!("getattr.dirs", getattr_dir_share, parse_share, write_share_if_any),
+    param!("access.dirs", access_dir_share, parse_share, write_share_if_any),
     param!("setattr.truncate", truncate_share, parse_share, |s: &f64| write_share(*s)),
     param!("readdir.size", listing_bytes, parse_listing, |n: &u32| LISTING.write(f64::from(*n))),
     param!("data.compression_ratio", data.compression_ratio, |t| RATIO.parse(t), f64::to_string),
     param!("data.dedup_ratio", data.dedup_ratio, |t| RATIO.parse(t), f64::to_string),
 ];
+
+/// These are a blend's own, and not its parts'.
+pub(super) const OF_THE_WHOLE: [&str; 4] = ["name", "about", "max_latency", "arrival"];
+/// Version 1 of the file lacks these. They are written only where they are in use.
+pub(super) const SINCE_VERSION_2: [&str; 5] =
+    ["arrival", "read.order", "write.order", "getattr.dirs", "access.dirs"];
+
+impl Param {
+    /// In a blend, most are set in every part.
+    pub fn apply(&self, workload: &mut Workload, text: &str) -> Result<(), String> {
+        match self.key {
+            key if OF_THE_WHOLE.contains(&key) => (self.set)(workload, text),
+            "ops" if workload.is_blend() => {
+                Err("a blend has no operations of its own; set those of a part".into())
+            }
+            _ => workload.change_parts(|part| (self.set)(part, text)),
+        }
+    }
+}
 
 /// The flags that stand for parameters.
 pub(super) const SHORTHANDS: &[(&str, &[&str])] = &[
@@ -106,6 +130,30 @@ fn parse_latency(text: &str) -> Result<Option<Duration>, String> {
 
 fn write_latency(limit: &Option<Duration>) -> String {
     limit.map(|limit| humantime::format_duration(limit).to_string()).unwrap_or_default()
+}
+
+fn parse_arrival(text: &str) -> Result<Option<Arrival>, String> {
+    Some(text.trim()).filter(|text| !text.is_empty()).map(str::parse).transpose()
+}
+
+fn write_arrival(arrival: &Option<Arrival>) -> String {
+    arrival.map(|arrival| arrival.to_string()).unwrap_or_default()
+}
+
+fn parse_order(text: &str) -> Result<FileOrder, String> {
+    match &*text.trim().to_lowercase() {
+        "popularity" => Ok(FileOrder::Popularity),
+        "shuffled" => Ok(FileOrder::Shuffled),
+        _ => Err(unknown("order", text, ["popularity", "shuffled"])),
+    }
+}
+
+fn write_order(order: &FileOrder) -> String {
+    if *order == FileOrder::Shuffled { "shuffled".into() } else { String::new() }
+}
+
+fn write_share_if_any(share: &f64) -> String {
+    if *share > 0.0 { write_share(*share) } else { String::new() }
 }
 
 fn parse_listing(text: &str) -> Result<u32, String> {

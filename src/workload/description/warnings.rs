@@ -9,6 +9,13 @@ use crate::data::units::bytes_text;
 impl Workload {
     /// What the user should know before the workload runs, each with its remedy.
     pub fn warnings(&self) -> Vec<String> {
+        if self.is_blend() {
+            let of_part = |(part, _): (&Workload, f64)| {
+                let name = quoted(&part.name);
+                part.warnings().into_iter().map(move |text| format!("in the part {name}, {text}"))
+            };
+            return self.parts().flat_map(of_part).chain(self.name_warning()).collect();
+        }
         let warnings = [
             self.imbalance(&FILES),
             self.imbalance(&DIRS),

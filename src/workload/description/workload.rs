@@ -5,8 +5,10 @@ use std::time::Duration;
 use enum_map::{Enum, EnumMap};
 
 use super::{Count, Dist, Popularity};
-use crate::data::{PerOp, TrialPlan};
+use crate::data::{Arrival, PerOp, TrialPlan};
 
+/// Of a blend, only `name`, `about`, `ops`, `max_latency` and `arrival` mean anything. The rest is
+/// in its [`Workload::parts`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct Workload {
     pub name: String,
@@ -23,6 +25,9 @@ pub struct Workload {
     pub stable_write_share: EnumMap<Pattern, f64>,
     /// The share of lookups that ask for a name that does not exist.
     pub lookup_miss_share: f64,
+    /// The shares of GETATTRs and of ACCESSes that go to directories.
+    pub getattr_dir_share: f64,
+    pub access_dir_share: f64,
     /// The share of SETATTRs that cut a file back to its first size. The rest set mode and times.
     pub truncate_share: f64,
     /// The size of one page of READDIR or READDIRPLUS: 1 to 64 KiB.
@@ -30,12 +35,22 @@ pub struct Workload {
     pub data: DataShape,
     /// The mean latency at which its own rules call a server saturated, if it has such rules.
     pub max_latency: Option<Duration>,
+    /// How its calls come at a fixed rate, unless the user says.
+    pub arrival: Option<Arrival>,
+    /// Empty unless it is a blend.
+    pub(super) parts: Vec<Part>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Part {
+    pub share: f64,
+    pub workload: Workload,
 }
 
 impl Workload {
     /// Whether a higher load gets more files, unless `--files` fixes them.
     pub fn grows_with_rate(&self) -> bool {
-        self.tree.files.grows_with_rate || self.tree.dirs.grows_with_rate
+        self.parts().any(|(it, _)| it.tree.files.grows_with_rate || it.tree.dirs.grows_with_rate)
     }
 }
 
@@ -81,6 +96,15 @@ pub struct Transfers {
     pub patterns: EnumMap<Pattern, f64>,
     /// The length of a sequential run. `None`: the whole file.
     pub run_bytes: Option<u64>,
+    pub order: FileOrder,
+}
+
+/// Which file a sequential run takes next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FileOrder {
+    Popularity,
+    /// Each once, in a random order, and then all again in another.
+    Shuffled,
 }
 
 /// How far a filer can shrink the written data. Both ratios are at least 1.

@@ -6,7 +6,7 @@ use enum_map::{Enum, EnumMap};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::dir_key::DirKey;
-use super::{Handle, Layout, Name, Object, Objects};
+use super::{Handle, Layout, Name, Names, Object, Objects};
 use crate::workload::Dist;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Enum)]
@@ -71,6 +71,8 @@ pub struct Catalogue {
     pub orphans: FxHashSet<(u32, Name)>,
     /// The next number for a spare or a generation.
     pub next_serial: u32,
+    /// Only of a tree that wbgen did not make.
+    pub names: Option<Names>,
 }
 
 impl Dir {
@@ -81,6 +83,12 @@ impl Dir {
             Kind::File => Name::File { index: self.key.first_file + index, generation },
             Kind::Symlink => Name::Symlink(index),
         }
+    }
+
+    /// It stays with the slot, whichever file is in it. Its owner and its data follow from it.
+    #[inline]
+    pub fn file_key(&self, slot: u32) -> u64 {
+        self.key.file_key(slot - self.spans[Kind::File].first_slot)
     }
 
     /// The slot of the object with this number in its name, if the catalogue holds one.
@@ -101,6 +109,7 @@ impl Catalogue {
             spares: Spares::default(),
             orphans: FxHashSet::default(),
             next_serial: first_serial,
+            names: None,
         }
     }
 
@@ -230,6 +239,10 @@ impl Catalogue {
 
     /// Drops all that was learnt from the server, so that the next build looks at everything.
     pub fn forget(&mut self) {
+        // No build looks at a tree that wbgen did not make, and no load changes it.
+        if self.names.is_some() {
+            return;
+        }
         for dir in &mut self.dirs {
             dir.handle = Handle::UNKNOWN;
             dir.needs_listing = true;

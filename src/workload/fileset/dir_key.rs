@@ -41,10 +41,15 @@ pub(super) enum Draw {
     Rounding,
     Sizes,
     Ranks,
+    Keys,
 }
 
 impl DirKey {
     pub(super) const TOP: DirKey = DirKey { path: 0x7762_6765_6e00_0001, shelf: 0, first_file: 0 };
+
+    pub(super) fn of_existing(path_hash: u64) -> DirKey {
+        DirKey { path: path_hash, ..DirKey::TOP }
+    }
 
     pub(super) fn child(self, index: u32) -> DirKey {
         DirKey { path: scramble(self.path.wrapping_add((u64::from(index) + 1) << 8)), ..self }
@@ -78,6 +83,12 @@ impl DirKey {
     /// Positions count from the directory's first file.
     pub fn file_bytes(self, sizes: &Dist, position: u32) -> u64 {
         sizes.quantile(fraction(self.file_bits(Draw::Sizes, SIZE_STEP, position))).round() as u64
+    }
+
+    /// Neighbours have neighbouring keys, so that any number of users get them in turn.
+    #[inline]
+    pub fn file_key(self, position: u32) -> u64 {
+        self.file_bits(Draw::Keys, 1, position)
     }
 
     /// Lower is more popular. It does not depend on the scale, so hot files stay hot.

@@ -44,7 +44,30 @@ fn too_large(what: &str, limit: u64) -> Failure {
     )
 }
 
+impl Scale {
+    /// One for each part. A fixed number of files is divided as the parts' own trees would be.
+    pub fn by_part(self, workload: &Workload) -> Result<Vec<Scale>, Failure> {
+        let at_rate = |per_s| workload.parts().map(move |(_, share)| Scale::RatePerS(per_s * share));
+        let all_files = match self {
+            _ if !workload.is_blend() => return Ok(vec![self]),
+            Scale::RatePerS(per_s) => return Ok(at_rate(per_s).collect()),
+            Scale::Files(files) => files,
+        };
+        let usual = workload.parts().zip(at_rate(Scale::SAMPLE_PER_S));
+        let usual = usual.map(|((part, _), scale)| Ok(Layout::new(part, scale)?.files()));
+        let usual: Vec<u64> = usual.collect::<Result<_, Failure>>()?;
+        let (total, mut so_far, mut placed) = (usual.iter().sum::<u64>().max(1), 0, 0);
+        let scale = |files: &u64| {
+            so_far += files;
+            let due = ((so_far as f64 / total as f64) * all_files as f64).round() as u64;
+            Scale::Files(due - std::mem::replace(&mut placed, due))
+        };
+        Ok(usual.iter().map(scale).collect())
+    }
+}
+
 impl Layout {
+    /// `workload` is no blend.
     pub fn new(workload: &Workload, scale: Scale) -> Result<Layout, Failure> {
         let on_export_only = |op| matches!(op, Op::Null | Op::Fsstat | Op::Fsinfo | Op::Pathconf);
         if workload.ops.iter().all(|(op, &share)| share == 0.0 || on_export_only(op)) {

@@ -2,6 +2,7 @@
 
 mod catalogue;
 mod dir_key;
+mod existing;
 mod layout;
 mod name;
 mod objects;
@@ -13,12 +14,13 @@ mod shelves;
 mod uncommitted;
 
 pub use catalogue::{Catalogue, Dir, Kind, Spare, Spares};
+pub use existing::{Found, FoundTree, Names};
 pub use layout::{Layout, Scale};
 pub use name::{Entry, Name, NameText};
 pub use objects::{Handle, MAX_HANDLE_BYTES, Object, Objects, ObjectsMut, SizeTrust, State};
 pub use partition::{Partition, PartitionChanges};
 pub use popularity::{Candidate, Picker};
 pub use root::SetRoot;
-pub use set_name::{part_name, set_name};
+pub use set_name::{SetIdentity, part_name, set_name};
 pub use shelves::is_shelf_number;
 pub use uncommitted::{Uncommitted, Verifiers, Writes};

@@ -2,6 +2,7 @@
 
 use crate::data::Fill;
 use crate::workload::Workload;
+use crate::workload::call::Stamping;
 use crate::workload::random::scramble;
 
 /// The name of the set's top directory. Workloads share it only if they need the same files.
@@ -13,6 +14,50 @@ pub fn set_name(workload: &Workload, fill: Fill) -> String {
 pub fn part_name(workload: &Workload, fill: Fill, rank: u32, ranks: u32) -> String {
     let seat = scramble(u64::from(ranks) << 32 | u64::from(rank));
     format!("set-{fill}-{:016x}", scramble(set_hash(workload, fill) ^ seat))
+}
+
+/// What tells a set from others with the same tree.
+#[derive(Clone, Copy, Debug)]
+pub struct SetIdentity<'a> {
+    /// Each part of a blend has files of its own.
+    pub blend_part: Option<&'a str>,
+    pub stamping: Stamping,
+}
+
+impl SetIdentity<'_> {
+    /// A verified set's name ends in so many random digits, from which its data follows. No two
+    /// exports then hold the same data.
+    const SALT_DIGITS: usize = 6;
+
+    /// How the name starts, given the name that the plain set would have. Without `--verify` it is
+    /// the whole name.
+    pub fn stem(self, plain_name: &str) -> String {
+        let SetIdentity { blend_part, stamping } = self;
+        if blend_part.is_none() && stamping == Stamping::NONE {
+            return plain_name.into();
+        }
+        let traits = [stamping.users.into(), stamping.is_verified.into()];
+        let texts = [plain_name, blend_part.unwrap_or("")].into_iter().flat_map(str::bytes);
+        let hash = texts.map(u64::from).chain(traits).fold(0, |hash, it| scramble(hash ^ it).wrapping_add(1));
+        let mut name = format!("{}{hash:016x}", &plain_name[..plain_name.len() - 16]);
+        name.truncate(name.len() - if stamping.is_verified { Self::SALT_DIGITS } else { 0 });
+        name
+    }
+
+    /// The name of the set with this stem: one of the folder's `names`, or a new one.
+    pub fn name(self, stem: &str, names: &[String], luck: u64) -> String {
+        if !self.stamping.is_verified {
+            return stem.into();
+        }
+        let is_it = |name: &&String| name.len() == stem.len() + Self::SALT_DIGITS && name.starts_with(stem);
+        let salt = &format!("{luck:016x}")[..Self::SALT_DIGITS];
+        names.iter().find(is_it).cloned().unwrap_or_else(|| format!("{stem}{salt}"))
+    }
+
+    /// The seed of a verified set's data.
+    pub fn data_seed(name: &str) -> u64 {
+        name.bytes().fold(0, |hash, byte| scramble(hash ^ u64::from(byte)).wrapping_add(1))
+    }
 }
 
 fn set_hash(workload: &Workload, fill: Fill) -> u64 {

@@ -4,7 +4,7 @@ use super::filler::{Chunk, Filler, Step};
 use super::survey::{check_dir, learn_size};
 use super::{SpareCounts, Task, TaskError};
 use crate::data::Fill;
-use crate::workload::call::{Attrs, CallError, Decoder, ErrorKind, Outcome, Request, Response};
+use crate::workload::call::{Attrs, CallError, Decoder, ErrorKind, Outcome, Request, Response, Stamp, Stamping};
 use crate::workload::fileset::{
     Catalogue, Entry, Handle, Kind, Name, NameText, SetRoot, SizeTrust, Spare, State,
 };
@@ -44,6 +44,7 @@ pub struct Builder<'a> {
     catalogue: &'a mut Catalogue,
     root: &'a SetRoot,
     fill: Fill,
+    stamping: Stamping,
     filler: Filler,
     server_takes_sizes: bool,
     orphans: Vec<(u32, Name)>,
@@ -67,12 +68,17 @@ impl<'a> Builder<'a> {
             catalogue,
             root,
             fill,
+            stamping: Stamping::NONE,
             filler: Filler::new(max_write_bytes),
             server_takes_sizes: true,
             stage: Stage::Orphans,
             cursor: 0,
             files_done: 0,
         }
+    }
+
+    pub fn stamped(self, stamping: Stamping) -> Self {
+        Builder { stamping, ..self }
     }
 
     fn job_in_stage(&mut self) -> Option<Job> {
@@ -377,6 +383,20 @@ impl Task for Builder<'_> {
             _ => {}
         }
         Ok(None)
+    }
+
+    fn stamp(&self, job: &Job) -> Stamp {
+        match *job {
+            Job::Make(Kind::File, slot)
+            | Job::MakeSized(slot)
+            | Job::Resize(slot)
+            | Job::Write(Chunk { slot, .. })
+            | Job::Commit(slot) => {
+                let dir = self.catalogue.files.records[slot as usize].dir;
+                self.stamping.of_owner(self.catalogue.dirs[dir as usize].file_key(slot))
+            }
+            _ => self.stamping.of_user(0),
+        }
     }
 
     /// A node of a cluster vouches only for the writes that it took itself.

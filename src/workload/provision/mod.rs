@@ -9,6 +9,7 @@ mod runner;
 mod shelver;
 mod survey;
 mod task;
+mod walker;
 mod window;
 
 pub use builder::Builder;
@@ -19,4 +20,5 @@ pub use runner::{SharedTask, TaskRunner};
 pub use shelver::Shelver;
 pub use survey::Survey;
 pub use task::{Task, TaskError, TaskFailure};
+pub use walker::{WalkPlan, Walker};
 pub use window::Window;

@@ -22,7 +22,7 @@ pub struct SpareCounts {
 impl SpareCounts {
     pub fn for_load(workload: &Workload, pace: Pace, workers: usize, files: u64) -> SpareCounts {
         let calls_in_flight = match pace {
-            Pace::Open { rate, .. } => rate.per_s() * STALL_S,
+            Pace::Open { rate, arrival } => rate.per_s() * arrival.peak_factor() * STALL_S,
             Pace::Closed { depth } => f64::from(depth),
         };
         let needed = |share: f64| match share {

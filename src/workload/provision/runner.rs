@@ -11,7 +11,7 @@ use super::task::{Task, TaskFailure};
 use super::window::Window;
 use crate::data::Op;
 use crate::workload::call::{
-    CallError, Decoder, ErrorKind, Next, Outcome, Request, Response, Source, StoredRequest,
+    CallError, Decoder, ErrorKind, Next, Outcome, Request, Response, Source, Stamp, StoredRequest,
 };
 use crate::workload::fileset::NameText;
 
@@ -92,6 +92,7 @@ impl<J> Attempt<J> {
 struct OpenCall<J> {
     attempt: Attempt<J>,
     request: StoredRequest,
+    stamp: Stamp,
     home: Option<u16>,
     write_bytes: u32,
     began_ns: u64,
@@ -156,14 +157,19 @@ impl<C: Task> Source for TaskRunner<'_, C> {
         let write_bytes = if let Request::Write { bytes, .. } = request { bytes } else { 0 };
         let (op, request) = (request.op(), StoredRequest::new(request));
         let home = shared.task.home(&attempt.job).map(|home| (home % self.addresses) as u16);
+        let stamp = shared.task.stamp(&attempt.job);
         drop(shared);
         self.window.take(write_bytes);
-        let call = OpenCall { attempt, request, home, write_bytes, began_ns: now_ns };
+        let call = OpenCall { attempt, request, stamp, home, write_bytes, began_ns: now_ns };
         Next::Call { ticket: self.keep(call), op }
     }
 
     fn request<'a>(&'a self, &ticket: &u32, _: &'a mut [NameText; 2]) -> Request<'a> {
         self.calls[ticket as usize].request.request()
+    }
+
+    fn stamp(&self, &ticket: &u32) -> Stamp {
+        self.calls[ticket as usize].stamp
     }
 
     fn repeated(&mut self, &ticket: &u32) {

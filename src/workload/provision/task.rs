@@ -1,7 +1,7 @@
 //! What a survey, a build and a cleaning have in common.
 
 use crate::data::Op;
-use crate::workload::call::{CallError, Decoder, Outcome, Request};
+use crate::workload::call::{CallError, Decoder, Outcome, Request, Stamp};
 use crate::workload::fileset::NameText;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +49,10 @@ pub trait Task: Send {
         job: &Self::Job,
         outcome: Outcome<'_, D>,
     ) -> Result<Option<Self::Job>, TaskError>;
+
+    fn stamp(&self, _job: &Self::Job) -> Stamp {
+        Stamp::NONE
+    }
 
     /// Jobs with the same number go to the same one of the server's addresses.
     fn home(&self, _job: &Self::Job) -> Option<u32> {

@@ -7,7 +7,7 @@ use super::state::Traffic;
 use super::ticket::Ticket;
 use crate::data::Op;
 use crate::workload::call::{CallError, Decoder, ErrorKind, Outcome, Response};
-use crate::workload::fileset::{SizeTrust, Spare, Writes};
+use crate::workload::fileset::{SizeTrust, Spare, State, Writes};
 
 impl Traffic<'_> {
     #[inline]
@@ -25,6 +25,12 @@ impl Traffic<'_> {
                 Ticket::List { cookie: 1.., .. },
                 Err(CallError { kind: ErrorKind::StaleCookie, .. }),
             ) if self.changes_dirs => true,
+            (_, Err(error)) if self.names.is_some() => {
+                if error.says_object_is_gone() {
+                    self.leave_out(ticket);
+                }
+                false
+            }
             (_, Err(error)) => {
                 self.failed(ticket, error.kind);
                 false
@@ -109,6 +115,24 @@ impl Traffic<'_> {
         let planned_bytes = self.working_set.files[extent.slot].planned_bytes;
         let is_filled = extent.offset + u64::from(extent.bytes) >= planned_bytes;
         self.working_set.matures_if(extent.slot, appends || is_filled);
+    }
+
+    /// For an object that someone else has removed.
+    #[cold]
+    fn leave_out(&mut self, ticket: &Ticket) {
+        match *ticket {
+            Ticket::GetattrDir(dir)
+            | Ticket::AccessDir(dir)
+            | Ticket::List { dir, .. }
+            | Ticket::LookupMissing { dir, .. } => self.gone[0][dir as usize] = true,
+            Ticket::Readlink(slot) => self.gone[1][slot as usize] = true,
+            // A CLOSE may have been for another file than its own.
+            Ticket::Close(_) => {}
+            _ if let Some(slot) = ticket.used_file() => {
+                self.working_set.files[slot].state = State::Absent;
+            }
+            _ => {}
+        }
     }
 
     fn failed(&mut self, ticket: &Ticket, error: ErrorKind) {

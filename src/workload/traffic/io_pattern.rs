@@ -6,7 +6,7 @@ use rand::{Rng, RngExt};
 use super::working_set::{FileFilter, FileRef, WorkingSet};
 use crate::workload::fileset::SizeTrust;
 use crate::workload::random::{Random, draw_below};
-use crate::workload::{Dist, Pattern, Transfers};
+use crate::workload::{Dist, FileOrder, Pattern, Transfers};
 
 /// How many files one worker reads, or writes, sequentially at a time.
 const STREAMS: usize = 8;
@@ -49,6 +49,8 @@ pub struct IoPattern {
     sequential_share: f64,
     run_bytes: Option<u64>,
     max_call_bytes: u32,
+    /// The slots, and how many have had their turn in this round. `None`: by popularity.
+    shuffled: Option<(Vec<u32>, usize)>,
     runs: EnumMap<Pattern, [Option<Run>; STREAMS]>,
 }
 
@@ -84,8 +86,29 @@ impl IoPattern {
             sequential_share: transfers.patterns[Pattern::Sequential],
             run_bytes: transfers.run_bytes,
             max_call_bytes,
+            shuffled: (transfers.order == FileOrder::Shuffled).then(Default::default),
             runs: EnumMap::default(),
         }
+    }
+
+    pub fn learn_files(&mut self, working_set: &WorkingSet<'_>) {
+        if let Some((slots, _)) = &mut self.shuffled {
+            slots.extend(working_set.popularities().map(|(slot, _)| slot));
+        }
+    }
+
+    fn next_in_order(&mut self, working_set: &mut WorkingSet<'_>, rng: &mut Random) -> Option<u32> {
+        let Some((slots, taken)) = &mut self.shuffled else {
+            return working_set.pick(FileFilter::Data(0), rng);
+        };
+        // The rest of this round, and a whole one more.
+        (0..2 * slots.len()).find_map(|_| {
+            let at = *taken % slots.len();
+            let chosen = at + draw_below((slots.len() - at) as u64, rng) as usize;
+            slots.swap(at, chosen);
+            *taken = at + 1;
+            Some(slots[at]).filter(|&slot| working_set.has_data(slot))
+        })
     }
 
     /// The sizes of the transfers that need a file to fit into.
@@ -143,7 +166,7 @@ impl IoPattern {
 
     #[inline]
     fn start(
-        &self,
+        &mut self,
         pattern: Pattern,
         working_set: &mut WorkingSet<'_>,
         rng: &mut Random,
@@ -171,13 +194,13 @@ impl IoPattern {
         Some(Run { file: working_set.reference(slot), offset, transfer_end: end, end })
     }
 
-    fn start_sequential(&self, working_set: &mut WorkingSet<'_>, rng: &mut Random) -> Option<Run> {
+    fn start_sequential(&mut self, working_set: &mut WorkingSet<'_>, rng: &mut Random) -> Option<Run> {
         let to_fill =
             if self.direction == Direction::Write { working_set.take_to_fill() } else { None };
         let (slot, offset, end) = if let Some(FileRef { slot, .. }) = to_fill {
             (slot, working_set.files[slot].size_bytes, working_set.files[slot].planned_bytes)
         } else {
-            let slot = working_set.pick(FileFilter::Data(0), rng)?;
+            let slot = self.next_in_order(working_set, rng)?;
             let file_bytes = working_set.files[slot].size_bytes;
             let bytes = self.run_bytes.map_or(file_bytes, |bytes| bytes.min(file_bytes));
             let offset = random_offset(file_bytes, bytes, rng);

@@ -13,15 +13,21 @@ mod final_commit;
 mod homes;
 mod io_pattern;
 mod op_selection;
+mod rehearsal;
 mod requests;
 mod ring_buffer;
+mod stamped;
 mod state;
 mod sweep;
 mod target_selection;
 mod ticket;
+mod verifier;
 mod working_set;
 
 pub use op_selection::Quotas;
+pub use rehearsal::{data_bytes_per_call, imagined_set};
+pub use stamped::StampedTraffic;
+pub use verifier::WrongRead;
 pub use state::{Export, Traffic};
 
 use self::ticket::Ticket;

@@ -16,6 +16,9 @@ impl Traffic<'_> {
     #[inline]
     fn file_entry<'a>(&'a self, slot: u32, generation: u32, text: &'a mut NameText) -> Entry<'a> {
         let dir = self.working_set.files[slot].dir;
+        if let Some(names) = self.names {
+            return Entry { dir: &self.dirs[dir as usize].handle, name: names.of(slot) };
+        }
         self.entry(dir, self.dirs[dir as usize].name_of(Kind::File, slot, generation), text)
     }
 
@@ -43,6 +46,8 @@ impl Traffic<'_> {
             Ticket::OnExport(Op::Pathconf) => Request::Pathconf(&self.export_root),
             Ticket::OnExport(_) => Request::Null,
             Ticket::Getattr(slot) => Request::Getattr(files.handle(slot)),
+            Ticket::GetattrDir(dir) => Request::Getattr(&self.dirs[dir as usize].handle),
+            Ticket::AccessDir(dir) => Request::AccessDir(&self.dirs[dir as usize].handle),
             Ticket::Touch(slot) => Request::Touch(files.handle(slot)),
             Ticket::Truncate { slot, size_bytes } => {
                 Request::Resize { file: files.handle(slot), size_bytes }

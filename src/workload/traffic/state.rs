@@ -12,7 +12,7 @@ use super::ticket::Ticket;
 use super::working_set::{FileRef, WorkingSet};
 use crate::data::Op;
 use crate::workload::fileset::{
-    Candidate, Dir, Handle, Kind, Name, Objects, Partition, PartitionChanges, Picker, Spare,
+    Candidate, Dir, Handle, Kind, Name, Names, Objects, Partition, PartitionChanges, Picker, Spare,
     Spares, Verifiers,
 };
 use crate::workload::random::Random;
@@ -46,6 +46,10 @@ pub struct Traffic<'a> {
     pub(super) working_set: WorkingSet<'a>,
     pub(super) dirs: &'a [Dir],
     pub(super) dir_picker: Option<Picker>,
+    /// Only of a tree that wbgen did not make. Others may remove its objects.
+    pub(super) names: Option<&'a Names>,
+    /// Of such a tree: which directories and which symlinks they have removed.
+    pub(super) gone: [Vec<bool>; 2],
     pub(super) symlinks: &'a Objects,
     pub(super) symlink_picker: Option<Picker>,
     pub(super) reads: IoPattern,
@@ -70,6 +74,8 @@ pub struct Traffic<'a> {
     pub(super) changes_dirs: bool,
     pub(super) stable_write_share: EnumMap<Pattern, f64>,
     pub(super) lookup_miss_share: f64,
+    pub(super) getattr_dir_share: f64,
+    pub(super) access_dir_share: f64,
     pub(super) truncate_share: f64,
     pub(super) listing_bytes: u32,
 }
@@ -109,13 +115,16 @@ impl<'a> Traffic<'a> {
             slots.map(|(slot, index)| Candidate { rank_key: dir.key.rank_key(index), slot })
         });
         let popularity = &workload.popularity;
-        Traffic {
+        let mut traffic = Traffic {
             op_selector: OpSelector::new(&workload.ops),
             held_op: None,
             in_flight: 0,
             export_root: export.root,
             dirs: partition.dirs,
             dir_picker: picker(dirs.collect(), &popularity.dirs, &mut rng),
+            names: partition.names,
+            gone: [partition.dirs.len(), partition.symlinks.records.len()]
+                .map(|count| vec![false; partition.names.map_or(0, |_| count)]),
             symlinks: partition.symlinks,
             symlink_picker: picker(symlinks.collect(), &popularity.symlinks, &mut rng),
             reads,
@@ -135,15 +144,21 @@ impl<'a> Traffic<'a> {
             lost_track: false,
             keeps_files_open: export.keeps_files_open,
             creates: workload.ops[Op::Create] > 0.0,
-            changes_dirs: (workload.ops.iter())
+            changes_dirs: partition.names.is_some() || (workload.ops.iter())
                 .any(|(op, &share)| share > 0.0 && op.changes_names()),
             stable_write_share: workload.stable_write_share,
             lookup_miss_share: workload.lookup_miss_share,
+            getattr_dir_share: workload.getattr_dir_share,
+            access_dir_share: workload.access_dir_share,
             truncate_share: workload.truncate_share,
             listing_bytes: workload.listing_bytes.min(export.max_listing_bytes),
             working_set: WorkingSet::new(partition, &popularity.files, &random_bytes, &mut rng),
             rng,
+        };
+        for pattern in [&mut traffic.reads, &mut traffic.writes] {
+            pattern.learn_files(&traffic.working_set);
         }
+        traffic
     }
 
     /// For one of several exports, each of which draws the mix on its own.
@@ -166,6 +181,11 @@ impl<'a> Traffic<'a> {
     #[inline]
     pub(super) fn home_of(&self, slot: u32) -> Option<u16> {
         self.homes.get((slot - self.working_set.files.slots().start) as usize).copied()
+    }
+
+    #[inline]
+    pub(super) fn file_key(&self, slot: u32) -> u64 {
+        self.dirs[self.working_set.files[slot].dir as usize].file_key(slot)
     }
 
     pub fn into_changes(self) -> PartitionChanges {

@@ -7,7 +7,15 @@ use super::ticket::Ticket;
 use super::working_set::FileFilter;
 use crate::data::Op;
 use crate::workload::Pattern;
-use crate::workload::fileset::{SizeTrust, Spare};
+use crate::workload::fileset::{Picker, SizeTrust, Spare};
+use crate::workload::random::Random;
+
+/// `gone` is empty where nothing can vanish.
+#[inline]
+fn still_there(picker: &mut Picker, gone: &[bool], rng: &mut Random) -> Option<u32> {
+    let is_there = |&slot: &u32| gone.get(slot as usize) != Some(&true);
+    Some(picker.pick(0, rng, |_| {})).filter(is_there).or_else(|| picker.any(usize::MAX, rng).find(is_there))
+}
 
 impl Traffic<'_> {
     #[inline]
@@ -31,7 +39,7 @@ impl Traffic<'_> {
     }
 
     fn dir(&mut self) -> Option<u32> {
-        Some(self.dir_picker.as_mut()?.pick(0, &mut self.rng, |_| {}))
+        still_there(self.dir_picker.as_mut()?, &self.gone[0], &mut self.rng)
     }
 
     fn new_spare(&mut self) -> Option<Spare> {
@@ -47,12 +55,14 @@ impl Traffic<'_> {
             Op::Open => Ticket::Open(self.file()?),
             Op::Close => Ticket::Close(self.file()?),
             Op::Session => return None,
+            Op::Getattr if self.chance(self.getattr_dir_share) => Ticket::GetattrDir(self.dir()?),
+            Op::Access if self.chance(self.access_dir_share) => Ticket::AccessDir(self.dir()?),
             Op::Getattr => Ticket::Getattr(self.file()?),
             Op::Access => Ticket::Access(self.file()?),
             Op::Setattr => self.target_for_setattr()?,
             Op::Lookup => self.target_for_lookup()?,
             Op::Readlink => {
-                Ticket::Readlink(self.symlink_picker.as_mut()?.pick(0, &mut self.rng, |_| {}))
+                Ticket::Readlink(still_there(self.symlink_picker.as_mut()?, &self.gone[1], &mut self.rng)?)
             }
             Op::Read => Ticket::Read(self.reads.next(&mut self.working_set, &mut self.rng)?.0),
             Op::Write => {

@@ -4,12 +4,14 @@ use super::io_pattern::Extent;
 use crate::data::Op;
 use crate::workload::fileset::{Spare, Writes};
 
-/// A bare number is the slot of a file or a symlink.
+/// A bare number is the slot of a file or a symlink, or the number of a directory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ticket {
     /// NULL, FSSTAT, FSINFO or PATHCONF.
     OnExport(Op),
     Getattr(u32),
+    GetattrDir(u32),
+    AccessDir(u32),
     Touch(u32),
     Truncate {
         slot: u32,

@@ -38,6 +38,8 @@ pub enum FileFilter {
 #[derive(Debug)]
 pub struct WorkingSet<'a> {
     pub files: ObjectsMut<'a>,
+    /// Every worker has a copy of them.
+    pub is_shared: bool,
     /// `None` without files.
     picker: Option<Picker>,
     /// Which of how many parts of the set it is.
@@ -81,6 +83,7 @@ impl<'a> WorkingSet<'a> {
         let queued = takeable.min(MAX_QUEUED_FILES);
         WorkingSet {
             files,
+            is_shared: files_are_shared,
             picker,
             part: if files_are_shared { (0, 1) } else { (index, partitions) },
             takeable,
@@ -115,6 +118,10 @@ impl<'a> WorkingSet<'a> {
             State::Young => filter == FileFilter::Handle && files[slot].has_handle(),
             State::Absent | State::Changing => false,
         }
+    }
+
+    pub fn has_data(&self, slot: u32) -> bool {
+        Self::meets(&self.files, slot, FileFilter::Data(0))
     }
 
     /// Whether calls may still name the file.

@@ -22,7 +22,7 @@ fn set(attrs: SetAttrs) -> String {
     [size, mode, times].map(Option::unwrap_or_default).join(" ")
 }
 
-fn open(Opener { client_id, writes }: Opener) -> String {
+fn open(Opener { client_id, writes, .. }: Opener) -> String {
     let share = SPEC.constants[if writes { "SHARE_BOTH" } else { "SHARE_READ" }];
     let share = share | SPEC.constants["WANT_NO_DELEGATION"];
     format!("op=OP_OPEN owner_sequence=0 share={share} deny=0 client_id={client_id} owner=*")

@@ -71,7 +71,7 @@ fn every_success_is_written_as_defined() {
         let walked = session.call(Call::Walk { path: b"/" });
         let (dir, attrs) = (walked.strings(".handle")[0], SetAttrs::default());
         let at = |name: &'static str| Entry { dir, name: name.as_bytes() };
-        let opener = Opener { client_id: session.client_id, writes: true };
+        let opener = Opener { owner: 0, client_id: session.client_id, writes: true };
         let made = session.call(Call::OpenNew { entry: at("f"), opener, guarded: true, attrs });
         let object = NewObject::Symlink { target: b"f" };
         let symlink = session.call(Call::Create { entry: at("s"), object, attrs });

@@ -41,7 +41,7 @@ impl Shapes {
         let r = &mut Xoshiro256PlusPlus::seed_from_u64(self.seed);
         let [entry, to] = [0, 1].map(|n| Entry { dir: &self.handles[n], name: &self.names[n] });
         let (file, object, stateid, offset) = (to.dir, to.dir, Stateid(r.random()), r.random());
-        let opener = Opener { client_id: r.random(), writes: r.random() };
+        let opener = Opener { owner: 0, client_id: r.random(), writes: r.random() };
         let attrs = SetAttrs {
             size_bytes: r.random::<bool>().then(|| r.random()),
             mode: r.random::<bool>().then(|| r.random()),

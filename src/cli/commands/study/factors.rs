@@ -36,6 +36,8 @@ const FLAGS: &[(&str, Setter)] = &[
     ("dir", |plan, text| values::folder(text).map(|dir| plan.setup.dir = dir)),
     ("files", |plan, text| count(text).map(|n| plan.setup.files = Some(n))),
     ("fill", |plan, text| choice(text).map(|it| plan.setup.fill = Some(it))),
+    ("existing", |plan, text| values::existing_path(text).map(|it| plan.setup.existing = Some(it))),
+    ("users", |plan, text| count(text).map(|n| plan.setup.users = Some(n))),
     ("duration", |plan, text| span_s(text).map(|s| plan.trial.duration_s = Some(s))),
     ("warmup", |plan, text| span_s(text).map(|s| plan.trial.warmup_s = Some(s))),
     ("max-latency", |plan, text| span_s(text).map(|s| plan.trial.max_latency_s = s)),
@@ -74,11 +76,11 @@ fn set_target(plan: &mut Plan, text: &str) -> Result<(), String> {
 
 fn set_rate(plan: &mut Plan, text: &str) -> Result<(), String> {
     let arrival = plan.search.unwrap_or_default().arrival;
-    plan.pace = Some(match plan.pace {
-        _ if !text.eq_ignore_ascii_case("max") => Pace::Open { rate: values::rate(text)?, arrival },
-        Some(closed @ Pace::Closed { .. }) => closed,
-        _ => Pace::Closed { depth: PaceFlags::USUAL_DEPTH },
-    });
+    if !text.eq_ignore_ascii_case("max") {
+        flags::set_open_pace(plan, values::rate_or_bandwidth(text)?, arrival);
+    } else if !matches!(plan.pace, Some(Pace::Closed { .. })) {
+        (plan.pace, plan.bytes_per_s) = (Some(Pace::Closed { depth: PaceFlags::USUAL_DEPTH }), None);
+    }
     Ok(())
 }
 
@@ -95,7 +97,7 @@ fn set_arrival(plan: &mut Plan, text: &str) -> Result<(), String> {
         (None, Some(search)) => &mut search.arrival,
         _ => return Err("it does not apply to --rate max".into()),
     };
-    choice(text).map(|chosen| *arrival = chosen)
+    text.parse().map(|chosen| *arrival = chosen)
 }
 
 pub fn flag_names() -> impl Iterator<Item = &'static str> {
@@ -138,5 +140,7 @@ pub fn applied(base: &Plan, study: &StudyPlan, levels: &Levels) -> Result<(Plan,
     }
     outcome.map_err(|failure| wrong(&failure))?;
     flags::check_plan(&plan).map_err(|error| wrong(&error))?;
+    flags::check_workload(&plan.setup, &workload).map_err(|error| wrong(&error))?;
+    flags::follow_bandwidth(&mut plan, &workload, None).map_err(|failure| wrong(&failure))?;
     Ok((plan, workload))
 }

@@ -14,7 +14,7 @@ use crate::cli::flags::{
 };
 use crate::cli::load_test::LoadTest;
 use crate::cli::saving::result_json;
-use crate::data::{
+use crate::data::{Setup, 
     Command, Factor, Method, Metric, Pace, PeakPlan, Saved, Study, StudyPlan, TargetArg,
 };
 use crate::study::planned_samples;
@@ -142,7 +142,7 @@ impl StudyFlags {
         };
         for level in levels("mix") {
             let flags = WorkloadFlags { mix: Some(level.into()), ..self.load.workload.clone() };
-            study.workloads.insert(level.clone(), flags.workload()?.to_toml());
+            study.workloads.insert(level.clone(), flags.workload_for(&Setup::default())?.to_toml());
         }
         if let Some(level) = levels("target").next() {
             // Neither WBGEN_TARGET nor the first target may lend its ports to the others.
@@ -152,10 +152,15 @@ impl StudyFlags {
         }
         let has_depths = levels("depth").next().is_some();
         let search = self.search.plan(&self.load.trial, PeakPlan::QUICK_HOLD_S)?;
-        let pace = self.pace.pace(&self.load.trial)?;
+        let arrival = self.load.trial.arrival;
+        self.pace.check(arrival)?;
         let mut test = LoadTest::new(command, self.load)?;
-        test.plan.search = Some(search);
-        test.plan.pace = pace.or(has_depths.then_some(Pace::Closed { depth: 1 }));
+        // For a factor `rate`, which takes the place of the search.
+        let has_rates = levels("rate").next().is_some();
+        let own_arrival = test.workload.arrival.filter(|_| has_rates && arrival.is_none());
+        test.plan.search = Some(PeakPlan { arrival: own_arrival.unwrap_or(search.arrival), ..search });
+        test.plan.pace = has_depths.then_some(Pace::Closed { depth: 1 });
+        self.pace.apply(&mut test.plan, &test.workload, arrival)?;
         Ok(test)
     }
 }

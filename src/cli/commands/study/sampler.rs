@@ -155,9 +155,10 @@ impl StudySampler {
         request: &SampleRequest,
         BaseLoad { plan, metrics }: &BaseLoad,
     ) -> Result<Sample, Halt> {
-        let (plan, workload) = factors::applied(plan, &self.plan, request.factors)
+        let (mut plan, workload) = factors::applied(plan, &self.plan, request.factors)
             .map_err(|error| Failure::new(error.to_string(), "Start afresh with other values."))?;
         let mut rig = self.open_when_back(&plan.setup, &workload)?;
+        crate::cli::flags::follow_bandwidth(&mut plan, &workload, Some(rig.facts()))?;
         let saved = &self.running.saved;
         // Trials after those of the last sample are this one's, from before an interruption.
         let ends = saved.study.iter().flat_map(Study::taken).map(|sample| sample.trials.end);

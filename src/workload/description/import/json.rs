@@ -31,6 +31,10 @@ pub fn read(text: &str) -> Result<Workload, Failure> {
     if json.contains_key("trials") {
         return Err(Failure::new("it is a saved result, not a workload", REMEDY));
     }
+    if json.contains_key("part") {
+        // They are the sums of the parts' shares.
+        json.remove("ops");
+    }
     let toml = toml::to_string(&json).map_err(|error| Failure::new(error.to_string(), REMEDY))?;
     // The lines of this TOML would mean nothing to the user.
     toml_file::read(toml_file::custom(), &toml).map_err(|(_, why)| Failure::new(why, REMEDY))

@@ -107,7 +107,7 @@ fn is_workload_file(lines: &[&str]) -> bool {
     /// In so short a file, every key may be misspelt.
     const FEW_LINES: usize = 3;
     let key_of = |line: &&str| {
-        let section = || line.strip_prefix('[')?.strip_suffix(']');
+        let section = || Some(line.strip_prefix('[')?.strip_suffix(']')?.trim_matches(['[', ']']));
         let key = line.split_once('=').map(|(key, _)| key).or_else(section)?;
         let key = canonical(key.trim().trim_matches(['"', '\'']));
         let is_bare = key.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '.'));
@@ -115,7 +115,7 @@ fn is_workload_file(lines: &[&str]) -> bool {
     };
     let is_known = |key: String| {
         let section = key.split('.').next();
-        let mut names = Workload::parameter_names().chain(["version", "base"]);
+        let mut names = Workload::parameter_names().chain(["version", "base", "part"]);
         names.any(|name| name.split('.').next() == section)
     };
     lines.iter().filter_map(key_of).any(is_known)

@@ -3,7 +3,7 @@
 use enum_map::EnumMap;
 
 use super::notation;
-use super::{Count, DataShape, Dist, Popularities, Popularity, Transfers, Tree, Workload};
+use super::{Count, DataShape, Dist, FileOrder, Popularities, Popularity, Transfers, Tree, Workload};
 
 /// It supplies whatever a description leaves out.
 pub(super) const SPEC97: &str = include_str!("spec97.toml");
@@ -16,6 +16,9 @@ const FILES: &[(&str, &str)] = &[
     ("mail", include_str!("mail.toml")),
     ("news", include_str!("news.toml")),
     ("sfs2008", include_str!("sfs2008.toml")),
+    ("eda", include_str!("eda.toml")),
+    ("ai-training", include_str!("ai-training.toml")),
+    ("checkpoint", include_str!("checkpoint.toml")),
     ("null", include_str!("null.toml")),
 ];
 
@@ -37,7 +40,7 @@ pub(super) fn blank() -> Workload {
     let none = Count { per_directory: Dist::constant(0.0), grows_with_rate: false };
     let flat = Popularity::Zipf { exponent: 0.0 };
     let transfers =
-        Transfers { bytes: Dist::constant(1.0), patterns: EnumMap::default(), run_bytes: None };
+        Transfers { bytes: Dist::constant(1.0), patterns: EnumMap::default(), run_bytes: None, order: FileOrder::Popularity };
     Workload {
         name: String::new(),
         about: String::new(),
@@ -49,9 +52,19 @@ pub(super) fn blank() -> Workload {
         write: transfers,
         stable_write_share: EnumMap::default(),
         lookup_miss_share: 0.0,
+        getattr_dir_share: 0.0,
+        access_dir_share: 0.0,
         truncate_share: 0.0,
         listing_bytes: 0,
-        data: DataShape { compression_ratio: 1.0, dedup_ratio: 1.0 },
+        data: DataShape::RANDOM,
         max_latency: None,
+        arrival: None,
+        parts: Vec::new(),
     }
+}
+
+/// The comment at the head of a preset's file, which says where its figures come from.
+pub(super) fn sources(name: &str) -> Option<String> {
+    let lines = text(name)?.lines().take_while(|line| line.starts_with('#'));
+    Some(lines.flat_map(|line| [line, "\n"]).collect())
 }

@@ -1,0 +1,89 @@
+//! What a report adds about bursts, checked data, an existing tree and several users.
+
+use crate::data::units::{bytes_text, count_text, printable};
+use crate::data::{BurstReport, BurstRow, Corruption, Op, Saved, TrialResult};
+use crate::report::elements::block::{Block, Fact, Table, fact};
+use crate::report::elements::figures::{counted, micros, narrow_count, rate, seconds};
+
+/// The rest are in the saved result.
+const MAX_CORRUPTIONS_SHOWN: usize = 8;
+const MAX_BURSTS_SHOWN: usize = 20;
+
+/// What holds for all trials.
+pub fn terms(saved: &Saved) -> Vec<Fact> {
+    let (Some(plan), Some(facts)) = (&saved.plan, &saved.facts) else { return Vec::new() };
+    let mut terms = Vec::new();
+    if let Some((path, existing)) = plan.setup.existing.as_ref().zip(facts.existing) {
+        let found = existing.found;
+        let mut text = format!(
+            "{}: {} of {} in {}; the load uses {}",
+            printable(path.as_bytes()),
+            counted(found.files, "file"),
+            bytes_text(found.bytes),
+            counted(found.dirs, "folder"),
+            count_text(existing.sampled_files),
+        );
+        let skipped = [
+            (found.unreadable, "could not be read"),
+            (found.vanished, "vanished during the walk"),
+            (found.left_out, "left out as snapshots or other file systems"),
+        ];
+        for (count, why) in skipped.into_iter().filter(|(count, _)| *count > 0) {
+            text += &format!("; {} {why}", count_text(count));
+        }
+        terms.push(fact("existing", text));
+    }
+    if let Some(users @ 2..) = plan.setup.users {
+        let last = u64::from(facts.uid) + u64::from(users) - 1;
+        terms.push(fact("users", format!("{}, uids {} to {last}", count_text(users.into()), facts.uid)));
+    }
+    terms
+}
+
+pub fn corruptions(trial: &TrialResult) -> impl Iterator<Item = Fact> {
+    let all = trial.verification.iter().flat_map(|it| &it.corruptions);
+    all.take(MAX_CORRUPTIONS_SHOWN).map(|Corruption { file, offset, wrong_bytes, are_zeros, address }| {
+        let bytes = counted(*wrong_bytes, "wrong byte");
+        let zeros = if *are_zeros { ", all zeros" } else { "" };
+        fact("corrupt", format!("{file} at offset {offset}, from {address}: {bytes}{zeros}"))
+    })
+}
+
+pub fn facts(trial: &TrialResult) -> Vec<Fact> {
+    let mut facts = Vec::from_iter(trial.bursts.as_ref().map(|bursts| recovery(bursts, trial)));
+    if trial.verification.is_some() {
+        let (reads, bytes) = trial.ops.get(&Op::Read).map_or((0, 0), |it| (it.counts.ok, it.bytes));
+        let (right, wrong) = (counted(reads, "READ"), count_text(trial.all.counts.corrupt));
+        facts.push(fact("verified", format!("{right} with {} were right, {wrong} wrong", bytes_text(bytes))));
+    }
+    if let vanished @ 1.. = trial.all.counts.vanished {
+        let calls = counted(vanished, "call");
+        facts.push(fact("vanished", format!("{calls} of the failed ones met an object that had gone")));
+    }
+    facts
+}
+
+fn recovery(bursts: &BurstReport, trial: &TrialResult) -> Fact {
+    let latency = &trial.all.latency_us;
+    fact(
+        "bursts",
+        format!(
+            "{} at {} calls/s; within them mean {}, p99 {}; time to recover {} on average, {} at most",
+            count_text(bursts.count),
+            rate(bursts.offered_rate),
+            micros(latency.mean),
+            micros(latency.p99),
+            micros(bursts.mean_recovery_s * 1e6),
+            micros(bursts.max_recovery_s * 1e6),
+        ),
+    )
+}
+
+pub fn burst_table(trial: &TrialResult) -> Option<Block> {
+    let row = |BurstRow { start_s, calls, mean_us, p99_us, recovery_s }: &BurstRow| {
+        let times = [*mean_us, *p99_us, recovery_s * 1e6].map(micros);
+        [seconds(*start_s), narrow_count(*calls)].into_iter().chain(times).collect()
+    };
+    let rows = trial.bursts.as_ref()?.each.iter().take(MAX_BURSTS_SHOWN).map(row);
+    Some(Block::Table(Table::new(&["burst at", "calls", "mean", "p99", "recovery"], rows)))
+}

@@ -1,0 +1,137 @@
+//! A load whose calls come from several users, or whose data is checked.
+
+use super::state::Traffic;
+use super::ticket::Ticket;
+use super::verifier::{Mark, Verifier, WrongRead};
+use crate::workload::call::{
+    Decoder, Next, Outcome, Payload, Request, Response, Source, Stamp, Stamping,
+};
+use crate::workload::fileset::NameText;
+
+pub struct StampedTraffic<'a> {
+    pub traffic: Traffic<'a>,
+    stamping: Stamping,
+    next_user: u32,
+    verifier: Option<Verifier>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct StampedTicket {
+    ticket: Ticket,
+    user: u32,
+    mark: Mark,
+}
+
+impl<'a> StampedTraffic<'a> {
+    /// `payload` is the one that its calls are written with.
+    pub fn new(traffic: Traffic<'a>, stamping: Stamping, payload: &Payload) -> Self {
+        let verifier = stamping.is_verified.then(|| Verifier::new(&traffic, payload.clone()));
+        // So that workers with few calls each do not all use the first users.
+        let next_user = traffic.first_serial.wrapping_mul(0x9e37_79b9) % stamping.users;
+        StampedTraffic { traffic, stamping, next_user, verifier }
+    }
+
+    /// How many READs gave wrong data, and the first of them.
+    pub fn take_wrong_reads(&mut self) -> (u64, Vec<WrongRead>) {
+        self.verifier.as_mut().map(Verifier::take_wrong_reads).unwrap_or_default()
+    }
+
+    /// The file whose owner must make the call.
+    #[inline]
+    fn owned_file(ticket: &Ticket) -> Option<u32> {
+        match *ticket {
+            Ticket::Touch(slot)
+            | Ticket::Truncate { slot, .. }
+            | Ticket::Commit(slot, _)
+            | Ticket::Create(slot)
+            | Ticket::Remove(slot)
+            | Ticket::Rename { slot, .. }
+            | Ticket::Link { slot, .. } => Some(slot),
+            Ticket::Write { extent, .. } => Some(extent.slot),
+            _ => None,
+        }
+    }
+}
+
+impl Source for StampedTraffic<'_> {
+    type Ticket = StampedTicket;
+
+    #[inline(always)]
+    fn next(&mut self, now_ns: u64) -> Next<StampedTicket> {
+        self.traffic.next(now_ns).map(|ticket| {
+            let user = self.next_user;
+            if self.stamping.users > 1 && Self::owned_file(&ticket).is_none() {
+                self.next_user = (user + 1) % self.stamping.users;
+            }
+            let mark = self.verifier.as_mut().map(|verifier| verifier.issued(&ticket));
+            StampedTicket { ticket, user, mark: mark.unwrap_or_default() }
+        })
+    }
+
+    #[inline]
+    fn request<'a>(&'a self, ticket: &StampedTicket, names: &'a mut [NameText; 2]) -> Request<'a> {
+        self.traffic.request(&ticket.ticket, names)
+    }
+
+    #[inline(always)]
+    fn stamp(&self, StampedTicket { ticket, user, .. }: &StampedTicket) -> Stamp {
+        if self.stamping == Stamping::NONE {
+            return Stamp::NONE;
+        }
+        match Self::owned_file(ticket) {
+            Some(slot) => self.stamping.of_owner(self.traffic.file_key(slot)),
+            None => self.stamping.of_user(*user),
+        }
+    }
+
+    #[inline]
+    fn checks_data(&self) -> bool {
+        self.verifier.is_some()
+    }
+
+    fn is_data_right(&mut self, ticket: &StampedTicket, data: &[u8], connection: usize) -> bool {
+        let (Some(verifier), Ticket::Read(extent)) = (&mut self.verifier, ticket.ticket) else {
+            return true;
+        };
+        verifier.check(&self.traffic, extent, ticket.mark, data, connection)
+    }
+
+    #[inline(always)]
+    fn complete<D: Decoder>(
+        &mut self,
+        StampedTicket { ticket, mark, .. }: &StampedTicket,
+        outcome: Outcome<'_, D>,
+        now_ns: u64,
+    ) -> bool {
+        if let Some(verifier) = &mut self.verifier {
+            let written_bytes =
+                outcome.ok().map(|it| if let Response::Write { bytes, .. } = it { bytes } else { 0 });
+            verifier.ended(ticket, *mark, written_bytes);
+        }
+        self.traffic.complete(ticket, outcome, now_ns)
+    }
+
+    fn repeated(&mut self, ticket: &StampedTicket) {
+        self.may_have_lost_writes();
+        self.traffic.repeated(&ticket.ticket);
+    }
+
+    fn may_have_lost_writes(&mut self) {
+        self.verifier.iter_mut().for_each(Verifier::distrust_growth);
+    }
+
+    #[inline]
+    fn home(&self, ticket: &StampedTicket) -> Option<u16> {
+        self.traffic.home(&ticket.ticket)
+    }
+
+    #[inline]
+    fn removed_file(&self, ticket: &StampedTicket) -> Option<&[u8]> {
+        self.traffic.removed_file(&ticket.ticket)
+    }
+
+    #[inline]
+    fn is_last_use(&self, ticket: &StampedTicket) -> bool {
+        self.traffic.is_last_use(&ticket.ticket)
+    }
+}
