@@ -24,7 +24,8 @@ pub use rating::{
     RatingPoint,
 };
 pub use rig::{
-    ExportFacts, Failure, Flow, Incident, IncidentKind, Observer, PartFacts, Progress, Rig, TrialEnd,
+    ExportFacts, Failure, Flow, Incident, IncidentKind, Observer, PartFacts, Progress, Rig,
+    TrialEnd,
 };
 pub use saved_result::{Command, Machine, Plan, Saved, SavedWorkload, Status};
 pub use setup::{

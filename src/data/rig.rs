@@ -5,7 +5,9 @@ use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::{ClientLoad, FinalCommit, Interval, Load, PerOp, RankFacts, SessionFacts, Verification};
+use super::{
+    ClientLoad, FinalCommit, Interval, Load, PerOp, RankFacts, SessionFacts, Verification,
+};
 
 /// Offers loads: local threads, many hosts, or a model in virtual time.
 pub trait Rig {

@@ -41,23 +41,29 @@ pub fn parse_bytes(text: &str) -> Result<u64, String> {
 
 /// Reads `10GB/s`, `1.5GiB/s` or `25Gbit/s` as bytes per second. As in the reports, a GB is 10⁹ bytes.
 pub fn parse_bandwidth(text: &str) -> Result<f64, String> {
-    let bytes_per_s = text.trim().strip_suffix("/s").and_then(number_and_unit).and_then(|(number, unit)| {
-        let sizes = [("bit", 0.125), ("B", 1.0), ("b", 0.125)];
-        let (prefix, bytes) = sizes.into_iter().find_map(|(end, it)| Some((unit.strip_suffix(end)?, it)))?;
-        // All in lower case, it may mean bits or bytes.
-        if unit.ends_with('b') && prefix.starts_with(char::is_lowercase) {
-            return None;
-        }
-        let (letter, base) = prefix.strip_suffix('i').map_or((prefix, 1e3), |it| (it, 1024f64));
-        let power = ["", "k", "m", "g", "t"].iter().position(|it| it.eq_ignore_ascii_case(letter))?;
-        Some(number * bytes * base.powi(power as i32)).filter(|it| (1.0..=1e16).contains(it))
-    });
-    bytes_per_s.ok_or_else(|| format!("{text:?} is not a bandwidth; write it like 10GB/s, 800MiB/s or 25Gbit/s"))
+    let bytes_per_s =
+        text.trim().strip_suffix("/s").and_then(number_and_unit).and_then(|(number, unit)| {
+            let sizes = [("bit", 0.125), ("B", 1.0), ("b", 0.125)];
+            let (prefix, bytes) =
+                sizes.into_iter().find_map(|(end, it)| Some((unit.strip_suffix(end)?, it)))?;
+            // All in lower case, it may mean bits or bytes.
+            if unit.ends_with('b') && prefix.starts_with(char::is_lowercase) {
+                return None;
+            }
+            let (letter, base) = prefix.strip_suffix('i').map_or((prefix, 1e3), |it| (it, 1024f64));
+            let power =
+                ["", "k", "m", "g", "t"].iter().position(|it| it.eq_ignore_ascii_case(letter))?;
+            Some(number * bytes * base.powi(power as i32)).filter(|it| (1.0..=1e16).contains(it))
+        });
+    bytes_per_s.ok_or_else(|| {
+        format!("{text:?} is not a bandwidth; write it like 10GB/s, 800MiB/s or 25Gbit/s")
+    })
 }
 
 pub fn bandwidth_text(bytes_per_s: f64) -> String {
     let units = [(1e12, "TB/s"), (1e9, "GB/s"), (1e6, "MB/s")];
-    let (size, unit) = units.into_iter().find(|(size, _)| bytes_per_s >= size * 0.9995).unwrap_or((1e3, "kB/s"));
+    let (size, unit) =
+        units.into_iter().find(|(size, _)| bytes_per_s >= size * 0.9995).unwrap_or((1e3, "kB/s"));
     let number = bytes_per_s / size;
     format!("{number:.*} {unit}", usize::from(number < 99.95) + usize::from(number < 9.995))
 }

@@ -4,6 +4,7 @@ use super::addresses::Place;
 use crate::data::Op;
 use crate::proto::xdr::Reader;
 use crate::workload::Next;
+use crate::workload::call::CallError;
 
 /// Chooses calls, writes them as RPC messages, and reads the replies.
 ///
@@ -55,7 +56,7 @@ pub trait Caller {
 
     /// No reply will be taken for this ticket. Returns the error with which the server put the
     /// call off, if that was its last word.
-    fn abandon(&mut self, ticket: &Self::Ticket, now_ns: u64) -> Option<&'static str>;
+    fn abandon(&mut self, ticket: &Self::Ticket, now_ns: u64) -> Option<CallError>;
 
     /// Asked before a call is written, except as a copy. After `Go` and `Hold` a call that has
     /// not waited yet may come again with its ticket as it was before.
@@ -112,12 +113,7 @@ pub enum Answered {
         data_bytes: u32,
         server_restarted: bool,
     },
-    Failed {
-        error: &'static str,
-        try_later: bool,
-    },
-    /// A READ has given wrong data.
-    Corrupt,
+    Failed(CallError),
     /// The call goes on, under a new xid.
     Again,
 }
@@ -132,10 +128,7 @@ pub enum Admission {
         is_own_limit: bool,
     },
     /// It has ended, since something that it needed has failed.
-    Failed {
-        error: &'static str,
-        try_later: bool,
-    },
+    Failed(CallError),
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -7,6 +7,7 @@ use super::caller::{Added, Admission, Answered, Caller, Loss};
 use super::rota::Rota;
 use crate::data::Op;
 use crate::proto::xdr::Reader;
+use crate::workload::call::CallError;
 use crate::workload::{Next, Source};
 
 pub struct Exports<C> {
@@ -101,7 +102,7 @@ impl<C: Adapter<Source: Source>> Caller for Exports<C> {
         self.callers[usize::from(*export)].repeated(ticket);
     }
 
-    fn abandon(&mut self, (ticket, export): &Self::Ticket, now_ns: u64) -> Option<&'static str> {
+    fn abandon(&mut self, (ticket, export): &Self::Ticket, now_ns: u64) -> Option<CallError> {
         self.callers[usize::from(*export)].abandon(ticket, now_ns)
     }
 

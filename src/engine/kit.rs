@@ -1,14 +1,18 @@
 //! What the callers of all protocol versions have in common.
 
 use super::caller::Answered;
+use crate::data::Verification;
 use crate::proto::rpc::{CallHeader, Refusal};
 use crate::workload::Source;
-use crate::workload::call::{CallError, Decoded, Decoder, ErrorKind, Outcome, Payload, Response, Stamp};
+use crate::workload::call::{
+    CallError, Decoded, Decoder, ErrorKind, Outcome, Payload, Response, Stamp,
+};
 
 /// More than any call takes beside its data, with the longest credential and a record mark.
 pub const CALL_OVERHEAD_BYTES: usize = 1024;
 /// The error of a COMMIT whose verifier is not that of its WRITEs (RFC 1813, 3.3.21).
-const WRITES_LOST: &str = "changed write verifier";
+const WRITES_LOST: CallError = CallError { kind: ErrorKind::Other, name: "changed write verifier" };
+const WRONG_DATA: CallError = CallError { kind: ErrorKind::WrongData, name: Verification::ERROR };
 
 /// One worker's means to write calls and to conclude them.
 #[derive(Clone)]
@@ -27,13 +31,7 @@ impl Kit {
     }
 
     #[inline(always)]
-    pub(super) fn fill(&self, data: &mut [u8], offset: u64, nonce: u32) {
-        self.payload.fill(data, offset, self.nonce_base ^ u64::from(nonce));
-    }
-
-    /// The same for a call with a stamp.
-    #[inline(always)]
-    pub(super) fn fill_as(&self, data: &mut [u8], offset: u64, nonce: u32, stamp: Stamp) {
+    pub(super) fn fill(&self, data: &mut [u8], offset: u64, nonce: u32, stamp: Stamp) {
         let key = stamp.content_key.unwrap_or(self.nonce_base ^ u64::from(nonce));
         self.payload.fill(data, offset, key);
     }
@@ -50,9 +48,9 @@ impl Kit {
         let data_bytes = data.map(|data| data.len() as u32);
         let outcome = data_bytes.map(|bytes| Response::Read { bytes }).ok_or(CallError::MALFORMED);
         match (source.complete::<Decoded>(ticket, outcome, now_ns), is_right, data_bytes) {
-            (_, false, _) => Answered::Corrupt,
+            (_, false, _) => Answered::Failed(WRONG_DATA),
             (true, _, Some(data_bytes)) => Answered::Ok { data_bytes, server_restarted: false },
-            _ => CallError::MALFORMED.into(),
+            _ => Answered::Failed(CallError::MALFORMED),
         }
     }
 
@@ -68,9 +66,9 @@ impl Kit {
     ) -> Answered {
         if !source.complete(ticket, outcome, now_ns) {
             if let Ok(Response::Commit { .. }) = outcome {
-                return Answered::Failed { error: WRITES_LOST, try_later: false };
+                return Answered::Failed(WRITES_LOST);
             }
-            return outcome.err().unwrap_or(CallError::MALFORMED).into();
+            return Answered::Failed(outcome.err().unwrap_or(CallError::MALFORMED));
         }
         let (data_bytes, server_restarted) = match outcome {
             Ok(Response::Read { bytes }) => (bytes, false),
@@ -85,12 +83,6 @@ impl Kit {
 
     fn verifier_changed(&mut self, connection: usize, verifier: u64) -> bool {
         self.write_verifiers[connection].replace(verifier).is_some_and(|known| known != verifier)
-    }
-}
-
-impl From<CallError> for Answered {
-    fn from(error: CallError) -> Answered {
-        Answered::Failed { error: error.name, try_later: error.kind == ErrorKind::TryLater }
     }
 }
 

@@ -47,6 +47,7 @@ use self::waiting::Waiting;
 use crate::data::{Op, Pace, PerOp, Setup};
 use crate::net::{Link, Reach};
 use crate::proto::record::RecordReader;
+use crate::workload::call::{CallError, ErrorKind};
 use crate::workload::traffic::Quotas;
 
 /// An open loop has room for this many seconds of calls in flight. A server that holds more is
@@ -157,6 +158,8 @@ pub struct Engine<C: Caller> {
     waiting: Waiting,
     /// The last call that could not go was stopped by a limit of wbgen's own.
     is_at_own_limit: bool,
+    /// Others may remove the objects that the calls name.
+    expects_removals: bool,
     scan: TimeoutScan,
     /// Since when the server has been holding the next call back, if it is.
     blocked_since_ns: Option<u64>,
@@ -186,7 +189,8 @@ impl<C: Caller> Engine<C> {
         let (schedule, max_in_flight, calls_per_turn) = match settings.pace {
             Pace::Open { rate, arrival } => {
                 let held_s = IN_FLIGHT_S.min(timeout_ns as f64 / 1e9 * 2.0);
-                let calls = (rate.per_s() * arrival.peak_factor() / f64::from(lane.count) * held_s) as usize;
+                let calls = (rate.per_s() * arrival.peak_factor() / f64::from(lane.count) * held_s)
+                    as usize;
                 let calls = calls.clamp(1024, Setup::MAX_IN_FLIGHT as usize * 7 / 8);
                 (
                     Some(Schedule::new(rate, arrival, lane, settings.seed)),
@@ -230,6 +234,7 @@ impl<C: Caller> Engine<C> {
             routes: Routes::none(),
             waiting: Waiting::new(if C::HAS_STATE { most_calls } else { 0 }),
             is_at_own_limit: false,
+            expects_removals: false,
             scan: TimeoutScan::default(),
             blocked_since_ns: None,
             excused_ns: 0,
@@ -242,6 +247,11 @@ impl<C: Caller> Engine<C> {
             calls: PerOp::default(),
             stray_replies: 0,
         }
+    }
+
+    /// A call whose object has gone is then counted apart from other failures.
+    pub fn expecting_removals(self, expects_removals: bool) -> Self {
+        Engine { expects_removals, ..self }
     }
 
     pub fn caller_mut(&mut self) -> &mut C {
@@ -355,10 +365,22 @@ impl<C: Caller> Engine<C> {
         }
     }
 
+    fn record_failure(&mut self, flight: &Flight<C::Ticket>, error: CallError, now_ns: u64) {
+        if !flight.standing.is_added() {
+            self.recorder.error(flight.due_ns, now_ns, flight.op, error.name);
+        }
+        let outcome = match error.kind {
+            ErrorKind::WrongData => Outcome::Corrupt,
+            _ if self.expects_removals && error.says_object_is_gone() => Outcome::Vanished,
+            kind => Outcome::Failed { try_later: kind == ErrorKind::TryLater },
+        };
+        self.record_end(flight, outcome, 0, now_ns);
+    }
+
     fn give_up(&mut self, xid: u32, outcome: Outcome, now_ns: u64) {
         if let Some(&flight) = self.in_flight.remove(xid) {
             match self.caller.abandon(&flight.ticket, now_ns) {
-                Some(error) => self.record_failure(&flight, error, true, now_ns),
+                Some(error) => self.record_failure(&flight, error, now_ns),
                 None => self.record_end(&flight, outcome, 0, now_ns),
             }
         }

@@ -10,8 +10,8 @@ use crate::proto::rpc;
 use crate::proto::xdr::{Reader, Writer};
 use crate::workload::Source;
 use crate::workload::call::{
-    Attrs, CallError, DIR_RIGHTS, Decoder, ErrorKind, FILE_RIGHTS, FileType,
-    Limits, Listed, Next, Outcome, Page, Request, Response, SYMLINK_TARGET, Space, Stamp,
+    Attrs, CallError, DIR_RIGHTS, Decoder, ErrorKind, FILE_RIGHTS, FileType, Limits, Listed, Next,
+    Outcome, Page, Request, Response, SYMLINK_TARGET, Space, Stamp,
 };
 use crate::workload::fileset::{self, Entry};
 
@@ -54,9 +54,10 @@ impl<S: Source> Caller for Nfs3Caller<S> {
             _ => (0, 0),
         };
         let header = &self.kit.header;
-        let mut out = Writer::new(reserve(header.bytes() + MAX_ARGUMENT_BYTES + name_bytes + data_bytes)?);
+        let mut out =
+            Writer::new(reserve(header.bytes() + MAX_ARGUMENT_BYTES + name_bytes + data_bytes)?);
         header.put_as(&mut out, xid, call.op() as u32, stamp.user);
-        call.put(&mut out, |data| self.kit.fill_as(data, offset, xid, stamp));
+        call.put(&mut out, |data| self.kit.fill(data, offset, xid, stamp));
         Some(out.written_bytes())
     }
 
@@ -85,7 +86,7 @@ impl<S: Source> Caller for Nfs3Caller<S> {
         self.source.repeated(ticket);
     }
 
-    fn abandon(&mut self, ticket: &S::Ticket, now_ns: u64) -> Option<&'static str> {
+    fn abandon(&mut self, ticket: &S::Ticket, now_ns: u64) -> Option<CallError> {
         self.source.complete::<Nfs3>(ticket, Err(CallError::NO_REPLY), now_ns);
         None
     }

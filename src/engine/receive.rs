@@ -3,7 +3,7 @@
 use super::catch_up::Intake;
 use super::recording::batch::{Anomaly, Obstacle, Outcome};
 use super::{Answered, Caller, Engine};
-use crate::data::{Op, Verification};
+use crate::data::Op;
 use crate::net::{Event, Link, Reach, ReadPlan};
 use crate::proto::record::{MARK_BYTES, RecordReader, whole_record};
 use crate::proto::rpc;
@@ -125,12 +125,8 @@ impl<C: Caller> Engine<C> {
                 }
                 self.record_end(&flight, Outcome::Ok, data_bytes, now_ns);
             }
-            Answered::Failed { error, try_later } => {
-                self.record_failure(&flight, error, try_later, now_ns);
-            }
-            Answered::Corrupt => {
-                self.recorder.error(flight.due_ns, now_ns, flight.op, Verification::ERROR);
-                self.record_end(&flight, Outcome::Corrupt, 0, now_ns);
+            Answered::Failed(error) => {
+                self.record_failure(&flight, error, now_ns);
             }
             Answered::Again => self.again(flight),
         }

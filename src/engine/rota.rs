@@ -39,7 +39,8 @@ impl Rota {
     #[inline]
     pub fn advance(&mut self, calls: u64) {
         let part = &mut self.parts[self.next_part];
-        part.next_export = if part.next_export + 1 == self.exports { 0 } else { part.next_export + 1 };
+        part.next_export =
+            if part.next_export + 1 == self.exports { 0 } else { part.next_export + 1 };
         if self.parts.len() > 1 {
             self.parts[self.next_part].credit -= calls as f64;
             self.choose_part(calls);

@@ -144,7 +144,7 @@ impl<C: Caller> Engine<C> {
         let connection = match admission {
             Admission::Go => self.transmit(link, first, &mut ticket, call.op, xid)?,
             Admission::Hold { .. } => return None,
-            Admission::Wait | Admission::Failed { .. } => first,
+            Admission::Wait | Admission::Failed(_) => first,
         };
         let flight = Flight {
             ticket,
@@ -162,8 +162,8 @@ impl<C: Caller> Engine<C> {
         };
         self.routes.call_began(call.place.address);
         match admission {
-            Admission::Failed { error, try_later } => {
-                self.record_failure(&flight, error, try_later, now_ns);
+            Admission::Failed(error) => {
+                self.record_failure(&flight, error, now_ns);
             }
             _ => self.in_flight.insert(flight),
         }

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use super::addresses::Place;
 use super::caller::{Added, Admission};
 use super::inflight::{Flight, Standing};
-use super::recording::batch::{Anomaly, Outcome};
+use super::recording::batch::Anomaly;
 use super::send::BATCH_BYTES;
 use super::{Caller, Engine};
 use crate::data::Op;
@@ -146,9 +146,9 @@ impl<C: Caller> Engine<C> {
             Admission::Go => {}
             Admission::Wait => return Going::Gone,
             Admission::Hold { .. } => return Going::Held,
-            Admission::Failed { error, try_later } => {
+            Admission::Failed(error) => {
                 if let Some(&flight) = self.in_flight.remove(xid) {
-                    self.record_failure(&flight, error, try_later, now_ns);
+                    self.record_failure(&flight, error, now_ns);
                 }
                 return Going::Gone;
             }
@@ -173,18 +173,5 @@ impl<C: Caller> Engine<C> {
         }
         self.silent_since_ns.get_or_insert(now_ns);
         Going::Gone
-    }
-
-    pub(super) fn record_failure(
-        &mut self,
-        flight: &Flight<C::Ticket>,
-        error: &'static str,
-        try_later: bool,
-        now_ns: u64,
-    ) {
-        if !flight.standing.is_added() {
-            self.recorder.error(flight.due_ns, now_ns, flight.op, error);
-        }
-        self.record_end(flight, Outcome::Failed { try_later }, 0, now_ns);
     }
 }

@@ -22,8 +22,9 @@ pub fn rate_for_bandwidth(
             "--rate is a bandwidth, but the mix moves no data",
             "Give calls per second, or a mix with READs or WRITEs.",
         )),
-        _ => Rate::try_from(bytes_per_s / bytes_per_call)
-            .map_err(|why| Failure::new(format!("for that bandwidth, {why}"), "Give another --rate.")),
+        _ => Rate::try_from(bytes_per_s / bytes_per_call).map_err(|why| {
+            Failure::new(format!("for that bandwidth, {why}"), "Give another --rate.")
+        }),
     };
     if let Some(existing) = facts.and_then(|facts| facts.existing) {
         return rate_at(existing.data_bytes_per_call);

@@ -90,7 +90,12 @@ impl Context {
         self.mount.protocol().terms.is_some()
     }
 
-    pub fn nfs3_caller<S>(&self, source: S, payload: &Payload, addresses: &Addresses) -> Nfs3Caller<S> {
+    pub fn nfs3_caller<S>(
+        &self,
+        source: S,
+        payload: &Payload,
+        addresses: &Addresses,
+    ) -> Nfs3Caller<S> {
         let kit = self.mount.protocol().kit(payload.clone(), addresses.connections());
         Nfs3Caller { source, kit }
     }

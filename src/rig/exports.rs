@@ -8,17 +8,18 @@ use super::interrupt::Interrupt;
 use super::notifier::{About, Notifier};
 use super::placement::{Cores, Demand, Placement};
 use super::rank_share::RankShare;
-use crate::data::{ExistingFacts, Load, PartFacts, 
-    ExportFacts, Failure, Fill, NfsVersion, Pace, Setup, SetupFacts, Target, WireCounts,
+use crate::data::{
+    ExistingFacts, ExportFacts, Failure, Fill, Load, NfsVersion, Pace, PartFacts, Setup,
+    SetupFacts, Target, WireCounts,
 };
 use crate::rig::client::connector::Connector;
 use crate::rig::client::nfs::NfsClient;
 use crate::rig::fileset::claim::{Claim, FileSet};
-use crate::rig::fileset::existing;
 use crate::rig::fileset::clean::{Cleaned, clean_folder};
+use crate::rig::fileset::existing;
+use crate::workload::Workload;
 use crate::workload::call::Request;
 use crate::workload::fileset::{Catalogue, FoundTree};
-use crate::workload::Workload;
 
 /// How often set-up's patience is spent on a server that still works off the last trial.
 const DRAIN_TRIES: usize = 4;
@@ -61,7 +62,12 @@ impl OpenExport {
         self.file_set.claim.take()
     }
 
-    pub fn prepare(&mut self, workload: &Workload, load: &Load, workers: usize) -> Result<(), Failure> {
+    pub fn prepare(
+        &mut self,
+        workload: &Workload,
+        load: &Load,
+        workers: usize,
+    ) -> Result<(), Failure> {
         if let Some((tree, _)) = &self.tree {
             self.file_set.adopt(&self.context, tree);
         }
@@ -113,7 +119,8 @@ impl OpenExports {
         exports.share_out(RankShare::ALONE);
         if let Some(path) = &setup.existing {
             for export in &mut exports.each {
-                export.tree = Some(export.attempt(|_, context| existing::walk(context, workload, path))?);
+                export.tree =
+                    Some(export.attempt(|_, context| existing::walk(context, workload, path))?);
             }
         }
         Ok(exports)

@@ -12,15 +12,15 @@ use super::lifecycle::RigLifecycle;
 use super::notifier::Notifier;
 use super::placement::{Demand, Placement, usable_cores};
 use super::rank_share::RankShare;
-use crate::data::{AuthFlavor, 
-    Failure, Fill, Load, NfsVersion, Observer, Op, Pace, PerOp, Rig, Setup, SetupFacts, Target,
-    TrialEnd, WireCounts, advice,
+use crate::data::{
+    AuthFlavor, Failure, Fill, Load, NfsVersion, Observer, Op, Pace, PerOp, Rig, Setup, SetupFacts,
+    Target, TrialEnd, WireCounts, advice,
 };
 use crate::net::xdp::Losses;
 use crate::rig::fileset::capacity::check_memory;
 use crate::rig::fileset::claim::{FileSet, PartSet};
-use crate::rig::fileset::existing;
 use crate::rig::fileset::clean::Cleaned;
+use crate::rig::fileset::existing;
 use crate::rig::workers::client_load::LoadSampler;
 use crate::rig::workers::run_control::RunControl;
 use crate::rig::workers::supervisor::NOTICE_NS;
@@ -260,7 +260,9 @@ impl LocalRig {
             (self.exports.each.iter().map(OpenExport::files).sum(), self.exports.facts());
         let parts = self.exports.part_facts(&self.workload);
         let (mut catalogues, mut streams, mut locks) = (Vec::new(), Vec::new(), Vec::new());
-        for OpenExport { file_set: FileSet { parts, claim, .. }, context, .. } in &mut self.exports.each {
+        for OpenExport { file_set: FileSet { parts, claim, .. }, context, .. } in
+            &mut self.exports.each
+        {
             let sets = parts.iter_mut().zip(self.workload.parts()).enumerate();
             for (at, (PartSet { catalogue, payload }, (workload, share))) in sets {
                 let place = claim.as_ref().map(|claim| claim.folder.path_of(&claim.roots[at].name));

@@ -17,10 +17,10 @@ mod sessions;
 mod workers;
 
 pub use bandwidth::rate_for_bandwidth;
-pub use fileset::existing::refusal as refusal_of_existing;
 pub use check::{Check, Checked};
 pub use fileset::capacity::{Forecast, forecast, forecast_across};
 pub use fileset::clean::{Cleaned, clean};
+pub use fileset::existing::refusal as refusal_of_existing;
 pub use interrupt::Interrupt;
 pub use lifecycle::RigLifecycle;
 pub use local::LocalRig;

@@ -145,7 +145,9 @@ impl Cores {
     ) -> Placement {
         let (wanted_workers, most_workers) = match demand.pace {
             Pace::Open { rate, arrival } => {
-                let busy_cores = rate.per_s() * arrival.peak_factor() * call_cost_s(demand.workload, setup.transport);
+                let busy_cores = rate.per_s()
+                    * arrival.peak_factor()
+                    * call_cost_s(demand.workload, setup.transport);
                 (busy_cores.ceil() as usize, usize::MAX)
             }
             Pace::Closed { depth } => {

@@ -5,6 +5,7 @@ for word; do
   case $last,$word in
     --duration,* | --warmup,* | --hold,*) word=200ms ;;
     --targets,*) echo "$TEST_TARGET" >"$word" ;;
+    --arrival,on:*) word=on:100ms,off:100ms ;;
     --listen,*) word=0 ;;
     *,filer*:/* | *,old:/* | *,new:/* | *,nfs://*) word=$TEST_TARGET ;;
   esac
@@ -13,6 +14,8 @@ done
 add() { [[ " ${words[*]} " == *" $1 "* ]] || words+=("$@"); }
 case "$*" in
   *--dry-run* | *--command* | --resume* | "compare "*.json*) ;;
+  # The test's server has no tree to load, and keeps no data.
+  *--existing* | *--verify*) add --dry-run ;;
   serve*)
     rm -f greeting
     "$REAL_WBGEN" "${words[@]}" >greeting &

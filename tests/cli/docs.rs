@@ -45,7 +45,10 @@ fn commands(page: &str) -> Vec<String> {
 /// With the files that the manual's commands take for granted.
 fn prepared_shell() -> Shell {
     let shell = Shell::new();
-    let counters = |getattrs: u32| format!("proc3 22 0 {getattrs}{}\n", " 0".repeat(20));
+    let counters = |getattrs: u32| {
+        let (three, four) = (" 0".repeat(20), " 0".repeat(67));
+        format!("proc3 22 0 {getattrs}{three}\nproc4 69 0 {getattrs}{four}\n")
+    };
     for (name, text) in
         [("before", counters(5)), ("after", counters(9)), ("nfsstat.txt", counters(9))]
     {

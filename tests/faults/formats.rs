@@ -52,7 +52,8 @@ fn most_names(filer: &Filer) -> usize {
 fn tree_of(preset: &str, changes: &[(&str, &str)]) -> Workload {
     let mut tree = Workload::preset(preset).unwrap();
     tree.set_all([("file.size", "0")].iter().chain(changes).copied()).unwrap();
-    Workload { ops: workload("lookup:1").ops, ..tree }
+    tree.ops = workload("lookup:1").ops;
+    tree
 }
 
 /// Plants `paths` as a set, and has runs of each size use it, with no file made anew.

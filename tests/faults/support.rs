@@ -125,6 +125,19 @@ impl Filer {
         }
     }
 
+    /// A file of that size, or a directory.
+    pub fn make(&self, path: &str, size_bytes: Option<u64>) {
+        let (dir, name) = path.rsplit_once('/').unwrap_or(("", path));
+        let entry = Entry { dir: &self.handle(dir), name: name.as_bytes() };
+        self.act(match size_bytes {
+            None => Call::Mkdir { entry, attrs: SetAttrs::with_mode(0o755) },
+            Some(_) => {
+                let attrs = SetAttrs { size_bytes, ..SetAttrs::with_mode(0o644) };
+                Call::Create { entry, how: nfs3::CreateHow::Guarded(attrs) }
+            }
+        });
+    }
+
     pub fn resize(&self, path: &str, bytes: u64) {
         let (object, attrs) = (&self.handle(path), SetAttrs::with_size(bytes));
         self.act(Call::Setattr { object, attrs, if_ctime: None });

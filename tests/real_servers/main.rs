@@ -22,3 +22,4 @@ mod support;
 #[path = "../faults/waiting.rs"]
 mod waiting;
 mod witness;
+mod workloads;

@@ -54,7 +54,9 @@ impl Server {
     fn every_preset_has_no_failed_call(&self) {
         for Workload { name, .. } in Workload::presets() {
             let set = if name == "null" { "" } else { "--files 60 --file-size 64KiB" };
-            self.run(&format!("--nfs-version 4.1 --mix {name} {set} --rate 600 {BRIEF}"));
+            self.run(&format!(
+                "--nfs-version 4.1 --mix {name} {set} --rate 600 --arrival uniform {BRIEF}"
+            ));
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod addresses;
 mod building;
+mod bursts;
 mod client_limits;
 mod rules;
 mod seen_by_server;

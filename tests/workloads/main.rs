@@ -1,5 +1,6 @@
 //! Workload descriptions: presets, files, overrides, imports and written data.
 
+mod blends;
 mod command;
 mod counters;
 mod descriptions;
@@ -7,6 +8,7 @@ mod distributions;
 mod other_systems;
 mod payload;
 mod presets;
+mod verifying;
 mod version_4;
 
 use wbgen::data::{Op, PerOp};

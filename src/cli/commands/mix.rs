@@ -135,14 +135,17 @@ impl Output {
                 let name = &imported.workload.name;
                 let is_preset = Workload::preset(name).is_some_and(|it| it == imported.workload);
                 let sources = Workload::preset_sources(name).filter(|_| is_preset);
-                print::stdout(sources.unwrap_or_default() + &comment + &imported.workload.to_toml())?;
+                print::stdout(
+                    sources.unwrap_or_default() + &comment + &imported.workload.to_toml(),
+                )?;
             }
         }
         Ok(())
     }
 
     fn set_size(&self, workload: &Workload) -> Result<Option<SetSize>, Failure> {
-        let rate = self.rate.map(|rate| rate.calls(workload, self.files)).transpose()?.map(Rate::per_s);
+        let rate =
+            self.rate.map(|rate| rate.calls(workload, self.files)).transpose()?.map(Rate::per_s);
         let Some(scale) = self.files.map(Scale::Files).or(rate.map(Scale::RatePerS)) else {
             return Ok(None);
         };

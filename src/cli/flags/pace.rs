@@ -46,7 +46,12 @@ impl PaceFlags {
         Ok(self.rate.is_some())
     }
 
-    pub fn apply(&self, plan: &mut Plan, workload: &Workload, arrival: Option<Arrival>) -> Result<(), Error> {
+    pub fn apply(
+        &self,
+        plan: &mut Plan,
+        workload: &Workload,
+        arrival: Option<Arrival>,
+    ) -> Result<(), Error> {
         match self.rate {
             None => {}
             Some(Offer::Max) => {

@@ -71,7 +71,19 @@ impl SetupFlags {
         let is_xdp = io == Some(IoBackend::Xdp);
         let reach = self.server.setup_with(if is_xdp { Transport::Udp } else { Transport::Tcp })?;
         let cpus = cpus.map(|list| list.0);
-        let setup = Setup { threads, cpus, connections, io, interface, files, fill, existing, verify, users, ..reach };
+        let setup = Setup {
+            threads,
+            cpus,
+            connections,
+            io,
+            interface,
+            files,
+            fill,
+            existing,
+            verify,
+            users,
+            ..reach
+        };
         refuse_contradictions(&setup)?;
         Ok(setup)
     }
@@ -115,7 +127,10 @@ fn refuse_contradicting_files(setup: &Setup) -> Result<(), Error> {
         is_existing && setup.target.is_none(),
         "--existing needs a TARGET; the built-in server starts empty",
     )?;
-    refuse_if(is_existing && setup.fill.is_some(), "--existing makes no file, so --fill does not apply")?;
+    refuse_if(
+        is_existing && setup.fill.is_some(),
+        "--existing makes no file, so --fill does not apply",
+    )?;
     refuse_if(
         is_existing && setup.verify,
         "--verify checks only data that wbgen wrote, so it cannot go with --existing",

@@ -57,7 +57,8 @@ impl WorkloadFlags {
             setup.existing.is_some() && (file_size.is_some() || files_per_rate.is_some()),
             "--existing takes the files as they are, so --file-size and --files-per-rate do not apply",
         )?;
-        let (mix, mut counters) = (self.mix.as_deref().unwrap_or(Path::new("spec97")), self.counters.clone());
+        let (mix, mut counters) =
+            (self.mix.as_deref().unwrap_or(Path::new("spec97")), self.counters.clone());
         // Of counters that have both versions, a load of version 4 takes its own.
         if setup.nfs_version.and_then(NfsVersion::minor).is_some() && counters.has_version_4(mix) {
             counters.pick = Some(Imported::pick_of_version(counters.pick.as_deref(), 4));

@@ -50,7 +50,9 @@ impl CounterFlags {
         for (member, weight) in members {
             refuse_if(
                 Workload::preset(member).is_none() && member.parse::<Op>().is_ok(),
-                &format!("a blend has presets or files, and no operation like {member}; put that in a file"),
+                &format!(
+                    "a blend has presets or files, and no operation like {member}; put that in a file"
+                ),
             )?;
             let mut imported = self.resolve(Path::new(member))?;
             weighted.push((imported.workload, weight));

@@ -25,7 +25,16 @@ pub fn plan_of(setup: Setup, workload: &Workload, trial: TrialPlan) -> Plan {
         ops: workload.ops.into_iter().filter(|&(_, share)| share > 0.0).collect(),
         toml: workload.to_toml(),
     };
-    Plan { setup, workload, trial, pace: None, bytes_per_s: None, search: None, curve: None, cleanup: false }
+    Plan {
+        setup,
+        workload,
+        trial,
+        pace: None,
+        bytes_per_s: None,
+        search: None,
+        curve: None,
+        cleanup: false,
+    }
 }
 
 impl LoadTest {
@@ -56,7 +65,11 @@ impl LoadTest {
         let is_searched =
             self.plan.pace.is_none() && self.plan.curve.is_none_or(|it| it.to.is_none());
         let grows_from = match scale {
-            Scale::RatePerS(per_s) if is_searched && makes_files && self.workload.grows_with_rate() => Some(per_s),
+            Scale::RatePerS(per_s)
+                if is_searched && makes_files && self.workload.grows_with_rate() =>
+            {
+                Some(per_s)
+            }
             _ => None,
         };
         let saved = Saved { plan: Some(self.plan), ..self.saved };

@@ -49,7 +49,11 @@ impl BurstLog {
     }
 }
 
-fn close(report: &mut BurstReport, bursts: Bursts, (start_ns, latency, end_ns): &(u64, Timing, u64)) {
+fn close(
+    report: &mut BurstReport,
+    bursts: Bursts,
+    (start_ns, latency, end_ns): &(u64, Timing, u64),
+) {
     let recovery_s = seconds(end_ns.saturating_sub(start_ns + bursts.on_ns()));
     report.count += 1;
     report.unrecovered += u64::from(*end_ns > start_ns + bursts.period_ns());

@@ -5,7 +5,9 @@ use super::order::Order;
 use super::recording::Recording;
 use super::schedule::{Schedule, ns, seconds};
 use super::window::Window;
-use crate::control::verdict::{Evidence, address_rows, export_rows, part_rows, rank_rows, warnings};
+use crate::control::verdict::{
+    Evidence, address_rows, export_rows, part_rows, rank_rows, warnings,
+};
 use crate::control::{Phase, Reporter};
 use crate::data::{
     Ending, Failure, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,

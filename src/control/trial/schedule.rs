@@ -67,7 +67,8 @@ impl Schedule {
     fn in_periods(period_ns: u64, plan: &TrialPlan) -> Schedule {
         let whole_ns = |length_s: f64| ns(length_s).next_multiple_of(period_ns);
         let warmup_ns = plan.warmup_s.map_or(0, whole_ns);
-        let budget_ns = plan.budget_s.map(|s| (ns(s) / period_ns * period_ns).max(ns(s).min(period_ns)));
+        let budget_ns =
+            plan.budget_s.map(|s| (ns(s) / period_ns * period_ns).max(ns(s).min(period_ns)));
         Schedule {
             least_warmup_ns: warmup_ns,
             most_warmup_ns: warmup_ns,

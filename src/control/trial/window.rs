@@ -66,7 +66,8 @@ impl Window {
         let calls = history.calls(0..history.stretches().len());
         let mut warnings = Vec::from_iter(ending_warning(ending, true, None, plan));
         let length_ns = (calls.end_ns - calls.start_ns) as f64;
-        if ending == Ending::Duration && plan.duration_s.is_some_and(|s| length_ns > s * 1e9 + 1.0) {
+        if ending == Ending::Duration && plan.duration_s.is_some_and(|s| length_ns > s * 1e9 + 1.0)
+        {
             let length = time_text(length_ns);
             warnings.push(format!("the window was lengthened to {length}, to hold whole periods"));
         }

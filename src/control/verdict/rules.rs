@@ -165,7 +165,8 @@ impl Evidence<'_> {
                 percent_text(self.share_of_calls(counts.vanished))
             ));
         }
-        if self.share_of_calls(counts.failed - counts.vanished - counts.corrupt) >= MAX_FAILED_SHARE {
+        if self.share_of_calls(counts.failed - counts.vanished - counts.corrupt) >= MAX_FAILED_SHARE
+        {
             let errors = self.window.errors.iter().filter(|(name, _)| *name != Verification::ERROR);
             let commonest = errors.max_by_key(|(_, count)| **count);
             let status = commonest.map_or("", |(name, _)| name);
@@ -199,7 +200,9 @@ impl Evidence<'_> {
         let reads = self.window.ops.get(&Op::Read).map_or(0, |it| it.counts.ok);
         let remedy = match reads == 0 && found.corruptions.iter().all(|it| it.are_zeros) {
             true => "a server that keeps no data, such as `wbgen serve`, cannot be verified",
-            false => "keep the files for the server's maker, and then start afresh with `wbgen clean`",
+            false => {
+                "keep the files for the server's maker, and then start afresh with `wbgen clean`"
+            }
         };
         Some(format!("{} of the READs gave wrong data; {remedy}", count_text(found.corrupt_reads)))
     }

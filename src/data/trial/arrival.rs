@@ -131,7 +131,8 @@ mod tests {
             let even_ns = bursts.even_ns(due_ns);
             assert!(bursts.due_ns(even_ns) >= due_ns && bursts.due_ns(even_ns - 1) < due_ns);
         }
-        for wrong in ["on:1s", "on:0,off:1s", "on:1s,off:10ms", "on:1s,on:2s", "on:1us,off:1s", ""] {
+        for wrong in ["on:1s", "on:0,off:1s", "on:1s,off:10ms", "on:1s,on:2s", "on:1us,off:1s", ""]
+        {
             assert!(wrong.parse::<Arrival>().is_err(), "{wrong}");
         }
     }

@@ -33,7 +33,9 @@ impl Verification {
         a.into_iter().chain(b).reduce(|mut all, more| {
             all.corrupt_reads += more.corrupt_reads;
             for corruption in more.corruptions {
-                if all.corruptions.len() < Self::MOST_NAMED && !all.corruptions.contains(&corruption) {
+                if all.corruptions.len() < Self::MOST_NAMED
+                    && !all.corruptions.contains(&corruption)
+                {
                     all.corruptions.push(corruption);
                 }
             }

@@ -137,7 +137,9 @@ impl Load {
     pub fn slots_for(&self, workers: u32) -> u32 {
         let in_flight = match self.pace {
             // A server that holds a second of calls is saturated by any measure.
-            Pace::Open { rate, arrival } => rate.per_s() * arrival.peak_factor() * (self.max_latency_ns as f64 / 1e9).min(1.0),
+            Pace::Open { rate, arrival } => {
+                rate.per_s() * arrival.peak_factor() * (self.max_latency_ns as f64 / 1e9).min(1.0)
+            }
             Pace::Closed { depth } => depth.into(),
         };
         (in_flight / f64::from(workers) * 1.5 + 16.0).min(f64::from(Setup::MAX_IN_FLIGHT)) as u32

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::data::{
-    AddressRow, BurstReport, PartRow, Verification, ClientLoad, Counts, ExportRow, FinalCommit, Incident, Op, OpRecord, Point, RankRow,
-    SessionFacts, Summary, Throughput, Timing,
+    AddressRow, BurstReport, ClientLoad, Counts, ExportRow, FinalCommit, Incident, Op, OpRecord,
+    PartRow, Point, RankRow, SessionFacts, Summary, Throughput, Timing, Verification,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
@@ -186,7 +186,8 @@ impl TrialResult {
     /// the load than calls do.
     pub fn bulk_bytes_per_call(&self) -> Option<f64> {
         const BULK_BYTES: f64 = 32_000.0;
-        Some(self.all.bytes as f64 / self.all.counts.ok.max(1) as f64).filter(|&it| it >= BULK_BYTES)
+        Some(self.all.bytes as f64 / self.all.counts.ok.max(1) as f64)
+            .filter(|&it| it >= BULK_BYTES)
     }
 
     /// The offered rate, or what a closed loop achieved.

@@ -178,6 +178,6 @@ impl Nfs4State {
         now_ns: u64,
     ) -> Admission {
         self.end_without_reply(source, ticket, error, now_ns);
-        Admission::Failed { error: error.name, try_later: error.kind == ErrorKind::TryLater }
+        Admission::Failed(error)
     }
 }

@@ -28,6 +28,7 @@ use crate::data::{Op, PerOpcode, SessionFacts};
 use crate::proto::nfs4::{self, Bitmap, Dialect, Limits, Reply, Status};
 use crate::proto::rpc;
 use crate::proto::xdr::Reader;
+use crate::workload::call::CallError;
 use crate::workload::{Next, Source};
 
 /// Until the server has said. None is known to have a shorter lease.
@@ -254,7 +255,7 @@ impl<S: Source> Caller for Nfs4Caller<S> {
         }
     }
 
-    fn abandon(&mut self, ticket: &Self::Ticket, now_ns: u64) -> Option<&'static str> {
+    fn abandon(&mut self, ticket: &Self::Ticket, now_ns: u64) -> Option<CallError> {
         self.state.abandon(&mut self.source, ticket, now_ns)
     }
 

@@ -7,6 +7,7 @@ use super::translation::{Nfs4, Nfs4Outcome};
 use super::{Nfs4State, Role, Ticket, Work};
 use crate::data::{Op, Opcode};
 use crate::engine::caller::Answered;
+use crate::engine::kit::Kit;
 use crate::proto::nfs4::{Bitmap, Done, Reply, ReplyError, Status};
 use crate::proto::rpc;
 use crate::proto::xdr::Reader;
@@ -75,8 +76,13 @@ impl Nfs4State {
             self.learn_terms(&reply);
         }
         match &ticket.work {
+            Work::Asked(asked)
+                if source.checks_data() && matches!(outcome, Ok(Response::Read { .. })) =>
+            {
+                Kit::conclude_checked(source, asked, Reply::read_data(message), connection, now_ns)
+            }
             Work::Asked(asked) => self.kit.conclude(source, asked, outcome, connection, now_ns),
-            _ => outcome.map_or_else(Answered::from, |_| SUCCESS),
+            _ => outcome.map_or_else(Answered::Failed, |_| SUCCESS),
         }
     }
 
@@ -88,7 +94,7 @@ impl Nfs4State {
         client.facts.delayed_replies += u64::from(ticket.put_off_by.is_some());
         if matches!(ticket.work, Work::Chore(_)) && ticket.slot.is_none() {
             client.drop_chore();
-            return Answered::Failed { error: Status::BADSESSION.name(), try_later: false };
+            return Answered::Failed(ReplyError::Nfs(Status::BADSESSION).into());
         }
         Answered::Again
     }
@@ -197,7 +203,7 @@ impl Nfs4State {
         } else {
             client.drop_chore();
         }
-        ending.map_or_else(|error| CallError::from(error).into(), |_| SUCCESS)
+        ending.map_or_else(|error| Answered::Failed(error.into()), |_| SUCCESS)
     }
 
     /// The call is no longer a user of its file. If it opened or closed it, that is settled.
@@ -249,12 +255,12 @@ impl Nfs4State {
         source: &mut S,
         ticket: &Ticket<S::Ticket>,
         now_ns: u64,
-    ) -> Option<&'static str> {
+    ) -> Option<CallError> {
         // With its slot, the call may still be running.
         let put_off_by = ticket.put_off_by.filter(|_| ticket.slot.is_none());
         let error = put_off_by.map_or(CallError::NO_REPLY, |it| ReplyError::Nfs(it).into());
         self.end_without_reply(source, ticket, error, now_ns);
-        put_off_by.map(Status::name)
+        put_off_by.map(|_| error)
     }
 
     #[cold]

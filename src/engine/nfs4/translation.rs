@@ -5,8 +5,8 @@ use crate::proto::nfs4::{
     self, Bitmap, Call, Done, NewObject, Opener, Reply, ReplyError, SetAttrs, Stateid, Status,
 };
 use crate::workload::call::{
-    Attrs, CallError, DIR_MODE, DIR_RIGHTS, Decoder, ErrorKind, FILE_MODE, FILE_RIGHTS, FileType,
-    Limits, Listed, Outcome, Page, Request, Response, SYMLINK_TARGET, Space,
+    Attrs, CallError, DIR_RIGHTS, Decoder, ErrorKind, FILE_RIGHTS, FileType, Limits, Listed,
+    Outcome, Page, Request, Response, SYMLINK_TARGET, Space, Stamp,
 };
 use crate::workload::fileset;
 
@@ -17,6 +17,7 @@ const _: () = assert!(nfs4::MAX_HANDLE_BYTES <= fileset::MAX_HANDLE_BYTES);
 pub struct Bindings {
     pub stateid: Stateid,
     pub opener: Opener,
+    pub stamp: Stamp,
     /// The server's attributes are not known yet.
     pub is_first_contact: bool,
 }
@@ -28,9 +29,9 @@ impl Nfs4 {
     /// NULL is no COMPOUND, and is not asked for here.
     #[inline(always)]
     pub fn call(request: Request<'_>, bindings: Bindings) -> Call<'_> {
-        let Bindings { stateid, opener, is_first_contact } = bindings;
+        let Bindings { stateid, opener, stamp, is_first_contact } = bindings;
         let with_mode = |mode| SetAttrs { mode: Some(mode), ..SetAttrs::default() };
-        let attrs = with_mode(FILE_MODE);
+        let attrs = with_mode(stamp.file_mode());
         match request {
             Request::Null => Call::Renew,
             Request::Walk(path) => Call::Walk { path },
@@ -59,7 +60,7 @@ impl Nfs4 {
                 Call::OpenNew { entry: entry.into(), opener, guarded, attrs }
             }
             Request::Mkdir(entry) => {
-                let attrs = with_mode(DIR_MODE);
+                let attrs = with_mode(stamp.dir_mode());
                 Call::Create { entry: entry.into(), object: NewObject::Directory, attrs }
             }
             Request::Symlink(entry) => {

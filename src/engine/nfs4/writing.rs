@@ -7,7 +7,7 @@ use super::{Nfs4State, Role, Ticket, Work};
 use crate::proto::nfs4::{self, Call, ClientId, LoneCall, Opener, Stateid};
 use crate::proto::xdr::Writer;
 use crate::workload::Source;
-use crate::workload::call::Request;
+use crate::workload::call::{Request, Stamp};
 
 /// More than the arguments of any call take, without a WRITE's data and a name of the user's.
 const MAX_ARGUMENT_BYTES: usize = 576;
@@ -29,9 +29,12 @@ impl Nfs4State {
             Work::Close => Request::Close(&[]),
             Work::Chore(_) => Request::Null,
         };
+        let stamp =
+            if let Work::Asked(asked) = &ticket.work { source.stamp(asked) } else { Stamp::NONE };
         let (offset, data_bytes) = request.written_extent();
+        let most_bytes = MAX_ARGUMENT_BYTES + request.looked_up_bytes() + data_bytes;
         let header = &self.kit.header;
-        let mut out = Writer::new(reserve(header.bytes() + MAX_ARGUMENT_BYTES + data_bytes)?);
+        let mut out = Writer::new(reserve(header.bytes() + most_bytes)?);
         let client = &mut self.clients[usize::from(ticket.client)];
         match (ticket.work, request) {
             (Work::Chore(chore), _) if let Some(call) = lone_call(client, chore) => {
@@ -40,10 +43,10 @@ impl Nfs4State {
                 return Some(out.written_bytes());
             }
             (Work::Asked(_), Request::Null) => {
-                header.put(&mut out, xid, 0);
+                header.put_as(&mut out, xid, 0, stamp.user);
                 return Some(out.written_bytes());
             }
-            _ => header.put(&mut out, xid, nfs4::COMPOUND),
+            _ => header.put_as(&mut out, xid, nfs4::COMPOUND, stamp.user),
         }
         let slot = match ticket.slot {
             Some(slot) => slot,
@@ -59,14 +62,17 @@ impl Nfs4State {
         let file = ticket.file.map(|file| &client.files[file]);
         let (stateid, owner) = file.map_or((Stateid::ANONYMOUS, 0), |it| (it.stateid, it.owner));
         let opener = Opener { client_id, owner, writes: self.options.writes };
-        let bindings = Bindings { stateid, opener, is_first_contact: !self.terms.are_known() };
+        let bindings =
+            Bindings { stateid, opener, stamp, is_first_contact: !self.terms.are_known() };
         let call = match (ticket.work, request, file) {
             (Work::Chore(Chore::ReclaimComplete), ..) => Call::ReclaimComplete,
             (_, Request::Open(_), Some(file)) => Call::Open { file: &file.handle, opener },
             (_, Request::Close(_), Some(file)) => Call::Close { file: &file.handle, stateid },
             _ => Nfs4::call(request, bindings),
         };
-        call.put(&mut out, self.terms.dialect, sequence, |data| self.kit.fill(data, offset, nonce));
+        call.put(&mut out, self.terms.dialect, sequence, |data| {
+            self.kit.fill(data, offset, nonce, stamp)
+        });
         Some(out.written_bytes())
     }
 }

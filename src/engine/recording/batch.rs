@@ -7,7 +7,9 @@ use crate::engine::caller::Loss;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
     Ok,
-    Failed { try_later: bool },
+    Failed {
+        try_later: bool,
+    },
     /// These two have failed too.
     Corrupt,
     Vanished,
@@ -281,7 +283,15 @@ impl Batch {
         let entries = Vec::with_capacity(Batch::ENTRIES);
         let ops = mix.map(|_, share| (share > 0.0).then(Box::default));
         let added = PerOp::from_fn(|op| matches!(op, Op::Open | Op::Close).then(Box::default));
-        Batch { interval: 0, ops, parts, added, last_call_ended_ns: 0, entries, status: WorkerStatus::default() }
+        Batch {
+            interval: 0,
+            ops,
+            parts,
+            added,
+            last_call_ended_ns: 0,
+            entries,
+            status: WorkerStatus::default(),
+        }
     }
 
     pub fn is_full(&self) -> bool {

@@ -112,7 +112,8 @@ impl Collector {
 
     /// Workers keep a record for each part of a blend on each export. These are summed both ways.
     fn sum_streams(&self, interval: &mut Interval) {
-        let Some((BatchQueues { exports, blend_parts: parts @ 2.., .. }, _)) = self.workers.first() else {
+        let Some((BatchQueues { exports, blend_parts: parts @ 2.., .. }, _)) = self.workers.first()
+        else {
             return;
         };
         for (stream, record) in std::mem::take(&mut interval.exports) {
@@ -136,7 +137,9 @@ impl Collector {
 
     fn enter(&mut self, worker: usize, entry: &Entry) {
         match *entry {
-            Entry::Calls { interval, due_ns, sample } => self.note_end(interval, due_ns + sample.latency_ns),
+            Entry::Calls { interval, due_ns, sample } => {
+                self.note_end(interval, due_ns + sample.latency_ns)
+            }
             Entry::Added { .. } => {}
             Entry::Scheduled { interval, calls } => self.open.at(interval).scheduled += calls,
             Entry::Error { interval, at_ns, op, name } => {

@@ -151,7 +151,11 @@ impl Recorder {
                 self.batch.last_call_ended_ns = due_ns + sample.latency_ns;
                 self.batch.parts.update(sample.place, |part| part.record(sample));
             }
-            _ => self.note(Entry::Calls { interval: self.grid.index_at(due_ns), due_ns, sample: *sample }),
+            _ => self.note(Entry::Calls {
+                interval: self.grid.index_at(due_ns),
+                due_ns,
+                sample: *sample,
+            }),
         }
     }
 

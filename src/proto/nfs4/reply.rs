@@ -66,6 +66,14 @@ impl<'a> Reply<'a> {
         reply
     }
 
+    /// The data of a successful READ. `None` unless all of it was kept.
+    pub fn read_data(mut message: Reader<'a>) -> Option<&'a [u8]> {
+        let mut reply = Reply::default();
+        reply.read_all(&mut message, &mut PerOpcode::default()).ok()?;
+        let Some(Done::Read { bytes }) = reply.result else { return None };
+        message.rest().get(..bytes as usize)
+    }
+
     #[inline(always)]
     fn read_all(
         &mut self,

@@ -26,16 +26,31 @@ pub fn plan_blocks(
         facts
             .extend(hold_s.map(|s| fact("hold", format!("a rated load must last {}", seconds(s)))));
         let is_search = plan.search.is_some() && plan.curve.is_none();
-        facts.extend([fact("mix", mix(plan)), fact("trial", length(&plan.trial, is_search, plan.pace.and_then(Pace::bursts).is_some()))]);
+        facts.extend([
+            fact("mix", mix(plan)),
+            fact(
+                "trial",
+                length(&plan.trial, is_search, plan.pace.and_then(Pace::bursts).is_some()),
+            ),
+        ]);
         facts.push(fact("limits", limits(&plan.trial)));
         let fate = if plan.cleanup { "removed afterwards" } else { "kept for the next run" };
         let folder = fact("folder", format!("{}, {fate}", plan.setup.dir));
         let existing = plan.setup.existing.as_ref().map(|path| {
-            fact("existing", format!("{} is walked and loaded, and nothing is changed", printable(path.as_bytes())))
+            fact(
+                "existing",
+                format!(
+                    "{} is walked and loaded, and nothing is changed",
+                    printable(path.as_bytes())
+                ),
+            )
         });
         facts.extend(existing.or(plan.setup.target.is_some().then_some(folder)));
-        let parts = workload.parts().map(|(part, share)| format!("{} {}", part.name, percent_text(share)));
-        facts.extend(workload.is_blend().then(|| fact("parts", parts.collect::<Vec<_>>().join(", "))));
+        let parts =
+            workload.parts().map(|(part, share)| format!("{} {}", part.name, percent_text(share)));
+        facts.extend(
+            workload.is_blend().then(|| fact("parts", parts.collect::<Vec<_>>().join(", "))),
+        );
         facts.extend(origin::exports(&plan.setup));
     }
     facts.extend(forecast.into_iter().flat_map(needs));

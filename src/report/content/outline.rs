@@ -31,7 +31,11 @@ pub fn outline(saved: &Saved) -> Vec<Block> {
         .chain(ranks::summary(&saved.trials))
         .chain(label);
     let facts = Block::Facts(
-        facts.chain(super::workload::terms(saved)).chain(super::nfs4::terms(saved)).chain([origin::stamp(saved)]).collect(),
+        facts
+            .chain(super::workload::terms(saved))
+            .chain(super::nfs4::terms(saved))
+            .chain([origin::stamp(saved)])
+            .collect(),
     );
     let title = Block::Title(origin::title(saved));
     [title].into_iter().chain(answer).chain([facts]).chain(details).collect()
@@ -39,7 +43,8 @@ pub fn outline(saved: &Saved) -> Vec<Block> {
 
 fn last_trial(saved: &Saved) -> Section {
     let Some(last) = saved.trials.last() else { return Section::default() };
-    let offered = saved.plan.as_ref().and_then(figures::load).unwrap_or_else(|| trial::offered(last));
+    let offered =
+        saved.plan.as_ref().and_then(figures::load).unwrap_or_else(|| trial::offered(last));
     Section {
         answer: Some(trial::answer(last)),
         facts: [trial::findings(last), trial::facts(last, offered)].concat(),

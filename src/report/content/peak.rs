@@ -31,10 +31,16 @@ pub fn section(saved: &Saved, peak: &Peak) -> Section {
     let has_steps = saved.trials.iter().any(|trial| trial.purpose.is_some());
     let table = if has_steps { steps(&saved.trials) } else { loads(trials) };
     Section {
-        answer: Some(answer(peak.outcome, in_words(peak))),
+        answer: Some(answer(peak.outcome, bandwidth_lead(saved, peak.rate) + &in_words(peak))),
         facts,
         details: vec![table, Block::Charts(charts), Block::Verbatim(script_line(peak))],
     }
+}
+
+/// What the rate of an answer comes to in bytes, where data dominates.
+pub fn bandwidth_lead(saved: &Saved, calls_per_s: f64) -> String {
+    let trial = main_trial(saved).filter(|_| calls_per_s > 0.0);
+    trial.map(|trial| super::trial::bandwidth_lead(trial, calls_per_s)).unwrap_or_default()
 }
 
 /// What qualifies the load on which the answer rests: its warnings, its incidents and its length.

@@ -30,7 +30,14 @@ pub fn section(saved: &Saved, rating: &Rating) -> Section {
     let mut details = vec![table(&trials), Block::Charts(charts)];
     details.retain(|_| !trials.is_empty());
     details.push(Block::Verbatim(script_line(rating)));
-    Section { answer: Some(answer(rating.outcome, in_words(rating))), facts, details }
+    Section {
+        answer: Some(answer(
+            rating.outcome,
+            peak::bandwidth_lead(saved, rating.nfsops) + &in_words(rating),
+        )),
+        facts,
+        details,
+    }
 }
 
 fn in_words(rating: &Rating) -> String {

@@ -49,7 +49,12 @@ pub fn findings(trial: &TrialResult) -> Vec<Fact> {
         .map(|incident| fact("incident", format!("at {:.2} s: {}", incident.at_s, incident.text)));
     let more = trial.incidents.len().checked_sub(MAX_INCIDENTS_SHOWN).filter(|&more| more > 0);
     let more = more.map(|more| fact("incident", format!("and {more} more in the saved result")));
-    reasons.chain(workload::corruptions(trial)).chain(warnings).chain(incidents).chain(more).collect()
+    reasons
+        .chain(workload::corruptions(trial))
+        .chain(warnings)
+        .chain(incidents)
+        .chain(more)
+        .collect()
 }
 
 /// `offered` is the load in words.
@@ -135,7 +140,9 @@ fn calls(trial: &TrialResult) -> String {
 
 pub fn details(trial: &TrialResult) -> Vec<Block> {
     let charts = Block::Charts(trial_charts::of_trial(trial));
-    let parts = nfs4::added_calls(trial).into_iter().chain(workload::burst_table(trial))
+    let parts = nfs4::added_calls(trial)
+        .into_iter()
+        .chain(workload::burst_table(trial))
         .chain(addresses::tables(trial))
         .chain(ranks::table(trial));
     [percentiles(trial), charts, operations(trial)].into_iter().chain(parts).collect()

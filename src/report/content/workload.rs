@@ -35,18 +35,23 @@ pub fn terms(saved: &Saved) -> Vec<Fact> {
     }
     if let Some(users @ 2..) = plan.setup.users {
         let last = u64::from(facts.uid) + u64::from(users) - 1;
-        terms.push(fact("users", format!("{}, uids {} to {last}", count_text(users.into()), facts.uid)));
+        terms.push(fact(
+            "users",
+            format!("{}, uids {} to {last}", count_text(users.into()), facts.uid),
+        ));
     }
     terms
 }
 
 pub fn corruptions(trial: &TrialResult) -> impl Iterator<Item = Fact> {
     let all = trial.verification.iter().flat_map(|it| &it.corruptions);
-    all.take(MAX_CORRUPTIONS_SHOWN).map(|Corruption { file, offset, wrong_bytes, are_zeros, address }| {
-        let bytes = counted(*wrong_bytes, "wrong byte");
-        let zeros = if *are_zeros { ", all zeros" } else { "" };
-        fact("corrupt", format!("{file} at offset {offset}, from {address}: {bytes}{zeros}"))
-    })
+    all.take(MAX_CORRUPTIONS_SHOWN).map(
+        |Corruption { file, offset, wrong_bytes, are_zeros, address }| {
+            let bytes = counted(*wrong_bytes, "wrong byte");
+            let zeros = if *are_zeros { ", all zeros" } else { "" };
+            fact("corrupt", format!("{file} at offset {offset}, from {address}: {bytes}{zeros}"))
+        },
+    )
 }
 
 pub fn facts(trial: &TrialResult) -> Vec<Fact> {
@@ -54,11 +59,17 @@ pub fn facts(trial: &TrialResult) -> Vec<Fact> {
     if trial.verification.is_some() {
         let (reads, bytes) = trial.ops.get(&Op::Read).map_or((0, 0), |it| (it.counts.ok, it.bytes));
         let (right, wrong) = (counted(reads, "READ"), count_text(trial.all.counts.corrupt));
-        facts.push(fact("verified", format!("{right} with {} were right, {wrong} wrong", bytes_text(bytes))));
+        facts.push(fact(
+            "verified",
+            format!("{right} with {} were right, {wrong} wrong", bytes_text(bytes)),
+        ));
     }
     if let vanished @ 1.. = trial.all.counts.vanished {
         let calls = counted(vanished, "call");
-        facts.push(fact("vanished", format!("{calls} of the failed ones met an object that had gone")));
+        facts.push(fact(
+            "vanished",
+            format!("{calls} of the failed ones met an object that had gone"),
+        ));
     }
     facts
 }

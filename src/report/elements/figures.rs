@@ -1,7 +1,7 @@
 //! Figures as people read them.
 
 use crate::data::units::{bandwidth_text, bytes_text, count_text, time_text};
-use crate::data::{Plan, Arrival, Pace};
+use crate::data::{Arrival, Pace, Plan};
 
 pub fn micros(us: f64) -> String {
     time_text(us * 1e3)
@@ -85,7 +85,8 @@ pub fn pace(pace: Pace) -> String {
                 Arrival::Uniform => "uniform".into(),
                 Arrival::Poisson => "Poisson".into(),
                 Arrival::Bursts(bursts) => {
-                    let [on, period] = [bursts.on_ns(), bursts.period_ns()].map(|ns| seconds(ns as f64 / 1e9));
+                    let [on, period] =
+                        [bursts.on_ns(), bursts.period_ns()].map(|ns| seconds(ns as f64 / 1e9));
                     format!("on average; all in the first {on} of every {period}")
                 }
             };

@@ -86,7 +86,7 @@ impl Conversation<'_> {
                 match admission {
                     Admission::Hold { .. } => ready.push_back(call),
                     Admission::Wait => waiting.push(call),
-                    Admission::Failed { .. } => {}
+                    Admission::Failed(_) => {}
                     Admission::Go => ready.extend(self.exchange(caller, call)?),
                 }
                 has_moved = !matches!(admission, Admission::Hold { .. });

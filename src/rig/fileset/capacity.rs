@@ -36,7 +36,8 @@ pub fn forecast_across(
 ) -> Result<Forecast, Failure> {
     let mut sum = Forecast::default();
     for export in 0..exports {
-        let layouts = RankShare { export, exports, ..RankShare::ALONE }.own_layouts(workload, scale)?;
+        let layouts =
+            RankShare { export, exports, ..RankShare::ALONE }.own_layouts(workload, scale)?;
         for ((part, _), layout) in workload.parts().zip(layouts) {
             sum.files += layout.files();
             sum.dirs += layout.dirs();
@@ -176,7 +177,8 @@ mod tests {
         let mut workload = Workload::preset("spec97").unwrap();
         workload.set("file-size", "10").unwrap();
         let layout = Layout::new(&workload, Scale::Files(100)).unwrap();
-        let need = |fill, copies| whole_need(&workload, std::slice::from_ref(&layout), fill, copies);
+        let need =
+            |fill, copies| whole_need(&workload, std::slice::from_ref(&layout), fill, copies);
         assert_eq!(need(Fill::Sparse, 1), Shortfall { files: 100, inodes: 142, bytes: 0 });
         let bytes = 300 * 4096;
         assert_eq!(need(Fill::Data, 3), Shortfall { files: 300, inodes: 426, bytes });

@@ -43,7 +43,12 @@ impl FileSet {
             catalogue: Catalogue::new(rand::random()),
             payload: Payload::new(part.data, rand::random()),
         };
-        FileSet { parts: workload.parts().map(part).collect(), fill, claim: None, has_noted_surplus: false }
+        FileSet {
+            parts: workload.parts().map(part).collect(),
+            fill,
+            claim: None,
+            has_noted_surplus: false,
+        }
     }
 
     pub fn files_by_part(&self) -> impl Iterator<Item = u64> {
@@ -79,7 +84,8 @@ impl FileSet {
     /// Takes this rank's share of a tree that wbgen did not make.
     pub fn adopt(&mut self, context: &Context, tree: &FoundTree) {
         for part in self.parts.iter_mut().filter(|part| part.catalogue.names.is_none()) {
-            part.catalogue = tree.catalogue(context.share.rank as usize, context.share.ranks as usize);
+            part.catalogue =
+                tree.catalogue(context.share.rank as usize, context.share.ranks as usize);
         }
     }
 
@@ -107,12 +113,14 @@ impl FileSet {
                 }
                 closed => closed,
             };
-            let calls = load.planned_calls().map(|all| all * share / f64::from(context.share.exports));
+            let calls =
+                load.planned_calls().map(|all| all * share / f64::from(context.share.exports));
             let (fill, stamping, whole_workload) = (self.fill, context.stamping(), workload);
-            Populate { workload: part, layout, root, export, fill, stamping, pace, workers, calls }.run(
-                catalogue,
-                &mut NetworkProvisioner { context, folder, whole_workload, lock, payload },
-            )?;
+            Populate { workload: part, layout, root, export, fill, stamping, pace, workers, calls }
+                .run(
+                    catalogue,
+                    &mut NetworkProvisioner { context, folder, whole_workload, lock, payload },
+                )?;
         }
         let dirs = self.parts.iter().flat_map(|part| &part.catalogue.dirs);
         let surplus: u64 = dirs.map(|dir| u64::from(dir.surplus_files)).sum();
@@ -133,7 +141,8 @@ pub fn find_folder(context: &mut Context) -> Result<Option<Folder>, Failure> {
 }
 
 fn own_layouts(context: &Context, workload: &Workload, pace: Pace) -> Result<Vec<Layout>, Failure> {
-    let layouts = context.share.own_layouts(workload, Scale::at(pace.rate(), context.setup.files))?;
+    let layouts =
+        context.share.own_layouts(workload, Scale::at(pace.rate(), context.setup.files))?;
     check_memory(&layouts).map(|()| layouts)
 }
 
@@ -145,7 +154,8 @@ fn join_folder(context: &mut Context) -> Result<(Folder, Lock, Vec<String>), Fai
             "See that the target names one and the same export on every host.",
         )
     })?;
-    let names = if context.setup.verify { folder.names(&mut context.mount.client)? } else { vec![] };
+    let names =
+        if context.setup.verify { folder.names(&mut context.mount.client)? } else { vec![] };
     Ok((folder, Lock::held_elsewhere(), names))
 }
 
@@ -184,8 +194,13 @@ fn claim(
     for (part, _) in workload.parts() {
         let blend_part = workload.is_blend().then_some(&*part.name);
         let identity = SetIdentity { blend_part, stamping: context.stamping() };
-        let stems: Vec<_> = share.set_names(part, fill).iter().map(|it| identity.stem(it)).collect();
-        roots.push(folder.set_root(identity.name(&stems[share.rank as usize], &names, rand::random())));
+        let stems: Vec<_> =
+            share.set_names(part, fill).iter().map(|it| identity.stem(it)).collect();
+        roots.push(folder.set_root(identity.name(
+            &stems[share.rank as usize],
+            &names,
+            rand::random(),
+        )));
         all_stems.extend(stems);
     }
     let is_ours = |name: &String| all_stems.iter().any(|stem| name.starts_with(stem));

@@ -12,8 +12,8 @@ use crate::rig::context::Context;
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
 use crate::rig::placement::usable_cores;
-use crate::workload::{DataShape, Payload};
 use crate::workload::provision::{Cleaner, Removed, is_snapshot_name};
+use crate::workload::{DataShape, Payload};
 
 /// A set's size is not known beforehand. This keeps a few workers busy.
 const CLEANING: Work = Work { what: "removing the file set", total_files: None, effort: 80_000 };
@@ -38,13 +38,8 @@ pub fn clean(
         .target
         .as_ref()
         .ok_or_else(|| Failure::new("there is no export to clean", "Name it, as host:/export."))?;
-    let mut context = Context::open(
-        target,
-        setup.clone(),
-        usable_cores(setup)?,
-        notifier,
-        interrupt,
-    )?;
+    let mut context =
+        Context::open(target, setup.clone(), usable_cores(setup)?, notifier, interrupt)?;
     let cleaned = clean_folder(&mut context, None)?;
     context.mount.client.leave();
     Ok((cleaned, context.mount.client.calls.get()))

@@ -23,7 +23,8 @@ const REHEARSED_FILES: usize = 200_000;
 pub fn refusal(workload: &Workload) -> Option<Failure> {
     let in_mix = Op::MIXABLE.iter().copied().filter(|&op| workload.ops[op] > 0.0);
     let (changing, reading): (Vec<_>, Vec<_>) = in_mix.partition(|op| op.changes_something());
-    let others = "Choose a mix that only reads, such as ai-training or getattr:40,lookup:20,read:40";
+    let others =
+        "Choose a mix that only reads, such as ai-training or getattr:40,lookup:20,read:40";
     let without: Vec<_> = changing.iter().map(|op| format!("--set ops.{op}=0")).collect();
     (!changing.is_empty()).then(|| {
         Failure::new(
@@ -118,7 +119,10 @@ fn find(context: &mut Context, path: &str) -> Result<(Handle, Attrs), Failure> {
         })?;
         if attrs.file_type != FileType::Directory {
             return Err(Failure::new(
-                format!("{} in {shown} is no folder, and wbgen follows no symlink", printable(name.as_bytes())),
+                format!(
+                    "{} in {shown} is no folder, and wbgen follows no symlink",
+                    printable(name.as_bytes())
+                ),
                 "Give --existing a folder.",
             ));
         }

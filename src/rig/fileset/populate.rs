@@ -59,7 +59,8 @@ impl Populate<'_> {
         catalogue: &mut Catalogue,
         provisioner: &mut impl Provisioner,
     ) -> Result<(), Failure> {
-        let Populate { workload, layout, root, export, fill, stamping, pace, workers, calls } = self;
+        let Populate { workload, layout, root, export, fill, stamping, pace, workers, calls } =
+            self;
         catalogue.rescale(layout, &workload.file_bytes);
         survey(catalogue, root, export, provisioner)?;
         let stock = SpareCounts::for_load(workload, pace, workers, layout.files());
@@ -77,7 +78,8 @@ impl Populate<'_> {
         if shortfall.inodes + shortfall.bytes / BYTES_PER_CALL >= LONG_BUILD_EFFORT {
             provisioner.try_procedures()?;
         }
-        let builder = Builder::new(catalogue, root, stock, fill, export.max_write_bytes).stamped(stamping);
+        let builder =
+            Builder::new(catalogue, root, stock, fill, export.max_write_bytes).stamped(stamping);
         let what = if shortfall.files == layout.files() {
             "building the file set"
         } else {

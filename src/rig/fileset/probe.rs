@@ -141,8 +141,13 @@ impl Probe<'_> {
             self.try_large_write(file, write_bytes)?;
         }
         if has(Op::Setattr) {
-            let cuts = |(part, share): (&Workload, f64)| share * part.ops[Op::Setattr] * part.truncate_share;
-            self.try_setattr(file, workload.parts().map(cuts).sum::<f64>() / workload.ops[Op::Setattr])?;
+            let cuts = |(part, share): (&Workload, f64)| {
+                share * part.ops[Op::Setattr] * part.truncate_share
+            };
+            self.try_setattr(
+                file,
+                workload.parts().map(cuts).sum::<f64>() / workload.ops[Op::Setattr],
+            )?;
         }
         if has(Op::Symlink) || has(Op::Readlink) {
             if !self.attempt(Request::Symlink(named(SYMLINK)))? {
@@ -185,7 +190,8 @@ impl Probe<'_> {
 
     fn try_setattr(&mut self, file: &[u8], truncate_share: f64) -> Result<(), Failure> {
         let resize = Request::Resize { file, size_bytes: 0 };
-        let mode_error = if truncate_share < 1.0 - 1e-9 { self.ask(Request::Touch(file))? } else { None };
+        let mode_error =
+            if truncate_share < 1.0 - 1e-9 { self.ask(Request::Touch(file))? } else { None };
         if self.attempt_if(truncate_share > 0.0 || mode_error.is_some(), resize)?
             && let Some(error) = mode_error
         {

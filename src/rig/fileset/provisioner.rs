@@ -16,9 +16,9 @@ use crate::rig::client::protocol::StateNeeds;
 use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::rig::sessions;
 use crate::sys::cores::Confined;
-use crate::workload::{Payload, Workload};
 use crate::workload::call::Space;
 use crate::workload::provision::{SharedTask, Task, TaskRunner, Window};
+use crate::workload::{Payload, Workload};
 
 const PROGRESS_EVERY_NS: u64 = 50_000_000;
 const RETRIES: u8 = 7;
@@ -61,33 +61,33 @@ pub fn run_task<C: Task>(
     work: Work,
     folder: &str,
 ) -> Result<C, Failure> {
-        let Context { setup, mount, connector, cores, .. } = context;
-        let free_workers = cores.default_workers.min(connector.max_workers());
-        let crew = Crew::new(setup, work.effort, mount.addresses.len(), free_workers);
-        let task = SharedTask::new(task);
-        // Some servers crash on a connection that is reset as soon as it is made.
-        let sockets = if task.is_over() {
-            Vec::new()
-        } else {
-            connector.connect(crew.workers, crew.connections)?
-        };
-        // The other workers inherit it.
-        let cpus = &cores.for_workers[..crew.workers.min(cores.for_workers.len())];
-        let _off_the_servers_cores = Confined::to(cpus).filter(|_| setup.target.is_none());
-        context.notifier.begin_step(work.what, work.total_files);
-        let outcome = run_workers(context, payload, lock, &task, sockets);
-        context.notifier.step_reached(task.progress());
-        context.notifier.end_step();
-        outcome?;
-        lock.check()?;
-        if context.interrupt.is_raised() {
-            return Err(Failure::Interrupted);
-        }
-        task.finish().map_err(|mut failure| {
-            failure.path = format!("{folder}/{}", failure.path);
-            mount.client.identity().explain(failure)
-        })
+    let Context { setup, mount, connector, cores, .. } = context;
+    let free_workers = cores.default_workers.min(connector.max_workers());
+    let crew = Crew::new(setup, work.effort, mount.addresses.len(), free_workers);
+    let task = SharedTask::new(task);
+    // Some servers crash on a connection that is reset as soon as it is made.
+    let sockets = if task.is_over() {
+        Vec::new()
+    } else {
+        connector.connect(crew.workers, crew.connections)?
+    };
+    // The other workers inherit it.
+    let cpus = &cores.for_workers[..crew.workers.min(cores.for_workers.len())];
+    let _off_the_servers_cores = Confined::to(cpus).filter(|_| setup.target.is_none());
+    context.notifier.begin_step(work.what, work.total_files);
+    let outcome = run_workers(context, payload, lock, &task, sockets);
+    context.notifier.step_reached(task.progress());
+    context.notifier.end_step();
+    outcome?;
+    lock.check()?;
+    if context.interrupt.is_raised() {
+        return Err(Failure::Interrupted);
     }
+    task.finish().map_err(|mut failure| {
+        failure.path = format!("{folder}/{}", failure.path);
+        mount.client.identity().explain(failure)
+    })
+}
 
 /// The first worker runs on this thread.
 fn run_workers<C: Task>(

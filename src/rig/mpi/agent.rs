@@ -160,7 +160,7 @@ impl Agent {
         rig.set_share(share);
         let facts = rig.facts().clone();
         self.rigs.insert(number, Open { rig, rank: share.rank as usize, cpus, placement: None });
-        Ok(Answer::Opened(facts))
+        Ok(Answer::Opened(Box::new(facts)))
     }
 }
 

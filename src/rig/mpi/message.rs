@@ -83,12 +83,13 @@ pub enum Report {
 #[derive(Serialize, Deserialize)]
 pub enum Answer {
     Nothing,
-    Opened(SetupFacts),
+    Opened(Box<SetupFacts>),
     Offered(Box<TrialEnd>),
     Cleaned(Cleaned),
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[allow(clippy::large_enum_variant, reason = "nearly all of them are intervals")]
 pub enum Stats {
     Interval(Interval),
     Progress(Progress),

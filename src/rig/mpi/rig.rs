@@ -93,7 +93,7 @@ impl MpiRig {
             setup.fill = Some(facts.fill);
         }
         group.ask(assignments.into_iter().map(job), None)?;
-        Ok(MpiRig { group, mix: workload.ops, facts })
+        Ok(MpiRig { group, mix: workload.ops, facts: *facts })
     }
 }
 

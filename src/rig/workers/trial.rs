@@ -10,16 +10,18 @@ use super::client_load::LoadSampler;
 use super::run_control::RunControl;
 use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
 use super::worker::{Worker, WorkerEnd};
-use crate::data::{Failure, FinalCommit, Incident, IncidentKind, Load, Observer, SessionFacts, Verification};
+use crate::data::{
+    Failure, FinalCommit, Incident, IncidentKind, Load, Observer, SessionFacts, Verification,
+};
 use crate::engine::{Addresses, BatchQueues, Settings};
 use crate::rig::client::connector::WorkerSockets;
 use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::rig::fileset::lock::Lock;
 use crate::rig::placement::Placement;
 use crate::sys::cores::{self, Confined};
-use crate::workload::{Payload, Workload};
 use crate::workload::fileset::{Partition, PartitionChanges};
 use crate::workload::traffic::Traffic;
+use crate::workload::{Payload, Workload};
 
 const COLLECT_EVERY: Duration = Duration::from_millis(5);
 
@@ -61,7 +63,8 @@ impl Drop for AbortOnDrop<'_> {
 impl Stream<'_> {
     /// How much of a reply is read.
     fn reply_bytes(&self) -> usize {
-        let read_bytes = self.context.mount.export.max_read_bytes.min(self.workload.read.bytes.max() as u32);
+        let read_bytes =
+            self.context.mount.export.max_read_bytes.min(self.workload.read.bytes.max() as u32);
         let checked_bytes = if self.context.setup.verify { read_bytes } else { 0 };
         self.workload.listing_bytes.max(checked_bytes) as usize + REPLY_HEAD_BYTES
     }
@@ -143,9 +146,14 @@ impl Trial<'_> {
             .blended(shares.clone());
         let streams = self.streams.iter().zip(parts).enumerate();
         let traffic = streams.map(|(at, (Stream { context, workload, .. }, part))| {
-            Traffic::new(workload, &context.mount.export, part, traffic_seed.wrapping_add(at as u64))
-                .on_export(at / shares.len(), contexts().len())
-                .across(addresses.by_export()[at].len(), workload)
+            Traffic::new(
+                workload,
+                &context.mount.export,
+                part,
+                traffic_seed.wrapping_add(at as u64),
+            )
+            .on_export(at / shares.len(), contexts().len())
+            .across(addresses.by_export()[at].len(), workload)
         });
         let traffic = traffic.collect();
         let settings = Settings {

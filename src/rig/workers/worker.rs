@@ -9,16 +9,17 @@ use super::client_load::LoadSampler;
 use super::run_control::RunControl;
 use super::trial::Stream;
 use crate::data::units::printable;
-use crate::data::{Corruption, Op, Verification, Failure, FinalCommit, Grid, PerOp, SessionFacts};
+use crate::data::{Corruption, Failure, FinalCommit, Grid, Op, PerOp, SessionFacts, Verification};
 use crate::engine::{
-    Adapter, Addresses, BatchQueues, Caller, Ending, Engine, Exports, Nfs3Caller, Recorder, Settings,
+    Adapter, Addresses, BatchQueues, Caller, Ending, Engine, Exports, Nfs3Caller, Recorder,
+    Settings,
 };
 use crate::net::{Link, LinkUser};
 use crate::rig::client::protocol::StateNeeds;
 use crate::rig::sessions;
+use crate::workload::call::{Source, Stamping, WrongBytes};
 use crate::workload::fileset::PartitionChanges;
 use crate::workload::traffic::{StampedTraffic, Traffic, WrongRead};
-use crate::workload::call::{Source, Stamping, WrongBytes};
 
 /// How soon a worker without work sees what it is told.
 const HEED_EVERY_NS: u64 = 1_000_000;
@@ -132,16 +133,24 @@ impl LinkUser for Worker<'_> {
             let caller = first.context.nfs3_caller(traffic.remove(0), first.payload, addresses);
             return self.offer(caller, link);
         }
-        let each = (self.streams.iter().zip(traffic))
-            .map(|(stream, traffic)| (stream, StampedTraffic::new(traffic, stamping, stream.payload)));
+        let each = (self.streams.iter().zip(traffic)).map(|(stream, traffic)| {
+            (stream, StampedTraffic::new(traffic, stamping, stream.payload))
+        });
         if is_version_4 {
             let callers = each.enumerate().map(|(at, (stream, source))| {
-                stream.context.nfs4_caller(source, stream.payload, self.needs(stream), addresses, at)
+                stream.context.nfs4_caller(
+                    source,
+                    stream.payload,
+                    self.needs(stream),
+                    addresses,
+                    at,
+                )
             });
             let callers = Exports::new(callers.collect(), addresses, lane);
             return self.offer(callers, link);
         }
-        let callers = each.map(|(it, source)| it.context.nfs3_caller(source, it.payload, addresses));
+        let callers =
+            each.map(|(it, source)| it.context.nfs3_caller(source, it.payload, addresses));
         let callers = Exports::new(callers.collect(), addresses, lane);
         self.offer(callers, link)
     }
@@ -176,7 +185,9 @@ impl<'a> Worker<'a> {
         }
         let (recorder, inlet) = Recorder::across(grid, mix, &addresses);
         let idle_recorder = Recorder::idle(grid);
-        let mut engine = Engine::new(&settings, mix, caller, recorder, &link).across(&addresses);
+        let mut engine = Engine::new(&settings, mix, caller, recorder, &link)
+            .across(&addresses)
+            .expecting_removals(context.setup.existing.is_some());
         _ = ready.send((settings.lane.index, inlet));
         drop(ready);
         let now_ns = spin(&mut engine, &mut link, control, gives_way)?;
@@ -193,7 +204,11 @@ impl<'a> Worker<'a> {
     }
 }
 
-fn take_apart<'a>(caller: impl LoadCaller<'a>, streams: &[Stream<'_>], servers: &[SocketAddr]) -> WorkerEnd {
+fn take_apart<'a>(
+    caller: impl LoadCaller<'a>,
+    streams: &[Stream<'_>],
+    servers: &[SocketAddr],
+) -> WorkerEnd {
     let mut end = WorkerEnd::default();
     for (adapter, Stream { context, place, .. }) in caller.into_each().into_iter().zip(streams) {
         let (source, operations, sessions) = adapter.finish();
@@ -206,7 +221,8 @@ fn take_apart<'a>(caller: impl LoadCaller<'a>, streams: &[Stream<'_>], servers: 
             Corruption { file, offset, wrong_bytes, are_zeros, address }
         };
         let corruptions = wrong_reads.iter().map(corruption).collect();
-        let verification = context.setup.verify.then_some(Verification { corrupt_reads, corruptions });
+        let verification =
+            context.setup.verify.then_some(Verification { corrupt_reads, corruptions });
         context.mount.client.calls.add_operations(operations);
         end.changes.push(traffic.into_changes());
         end.sessions = SessionFacts::sum(end.sessions, sessions);
@@ -224,7 +240,10 @@ fn commit_the_rest<'a>(
 ) -> io::Result<FinalCommit> {
     let (caller, mut has_work) = (engine.caller_mut(), false);
     caller.end_load();
-    caller.each().iter_mut().for_each(|export| has_work |= export.source().traffic().begin_final_commit());
+    caller
+        .each()
+        .iter_mut()
+        .for_each(|export| has_work |= export.source().traffic().begin_final_commit());
     if !has_work {
         return Ok(FinalCommit::default());
     }

@@ -11,6 +11,7 @@ use crate::engine::{Added, Admission, Answered, Caller, Loss};
 use crate::proto::xdr::Reader;
 use crate::server::{Core, Found};
 use crate::workload::Next;
+use crate::workload::call::CallError;
 use crate::workload::fileset::{Catalogue, Kind, Name, SetRoot, SizeTrust, State};
 
 /// An accepted reply goes on like this after its xid and type, if it has been stamped.
@@ -120,7 +121,7 @@ impl<C: Caller> Caller for Audited<C> {
         self.caller.repeated(ticket);
     }
 
-    fn abandon(&mut self, (ticket, number): &Self::Ticket, now_ns: u64) -> Option<&'static str> {
+    fn abandon(&mut self, (ticket, number): &Self::Ticket, now_ns: u64) -> Option<CallError> {
         self.end(*number);
         self.caller.abandon(ticket, now_ns)
     }
@@ -134,7 +135,7 @@ impl<C: Caller> Caller for Audited<C> {
         now_ns: u64,
     ) -> Admission {
         let admission = self.caller.admit(ticket, op, address, xid, now_ns);
-        if let Admission::Failed { .. } = admission {
+        if let Admission::Failed(_) = admission {
             self.end(*number);
         }
         admission

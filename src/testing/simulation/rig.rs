@@ -87,8 +87,18 @@ impl WireRig {
         }
         let (export, workers) = (self.export(), self.client.workers as usize);
         let WireRig { workload, catalogue, root, server, rng, client, set_up, .. } = self;
-        Populate { workload, layout, root, export, fill: set_up.fill, stamping: Stamping::NONE, pace, workers, calls: None }
-            .run(catalogue, &mut WireProvisioner { workload, client, set_up, server, rng })
+        Populate {
+            workload,
+            layout,
+            root,
+            export,
+            fill: set_up.fill,
+            stamping: Stamping::NONE,
+            pace,
+            workers,
+            calls: None,
+        }
+        .run(catalogue, &mut WireProvisioner { workload, client, set_up, server, rng })
     }
 }
 

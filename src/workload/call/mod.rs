@@ -13,7 +13,7 @@ pub use outcome::{
     Attrs, CallError, Decoder, ErrorKind, FileType, Limits, Listed, Outcome, Response, Space,
 };
 pub use payload::{Payload, WrongBytes};
-pub use request::{DIR_MODE, DIR_RIGHTS, FILE_MODE, FILE_RIGHTS, Page, Request, SYMLINK_TARGET};
+pub use request::{DIR_RIGHTS, FILE_RIGHTS, Page, Request, SYMLINK_TARGET};
 pub use single::{Decoded, SingleCall};
 pub use source::{Next, Source};
 pub use stamp::{Stamp, Stamping};

@@ -129,6 +129,8 @@ pub enum ErrorKind {
     /// The listing cannot go on from that page.
     StaleCookie,
     BadStateid,
+    /// The READ succeeded, with other data than was written.
+    WrongData,
     /// The file system is on another server.
     Moved,
     Denied,

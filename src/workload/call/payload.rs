@@ -80,8 +80,10 @@ impl Payload {
             for (at, (&found, &right)) in (start..).zip(found.iter().zip(&*right)) {
                 if found != right && (found != 0 || at < solid_bytes) {
                     let offset = file_offset.wrapping_add(at as u64);
-                    let wrong = wrong.get_or_insert(WrongBytes { offset, count: 0, are_zeros: true });
-                    (wrong.count, wrong.are_zeros) = (wrong.count + 1, wrong.are_zeros && found == 0);
+                    let wrong =
+                        wrong.get_or_insert(WrongBytes { offset, count: 0, are_zeros: true });
+                    (wrong.count, wrong.are_zeros) =
+                        (wrong.count + 1, wrong.are_zeros && found == 0);
                 }
             }
         }

@@ -3,9 +3,6 @@
 use crate::data::Op;
 use crate::workload::fileset::Entry;
 
-/// Of every file, symlink and pipe that wbgen makes.
-pub const FILE_MODE: u32 = 0o644;
-pub const DIR_MODE: u32 = 0o755;
 /// Read, modify, extend and execute: what a client asks when it opens a file.
 pub const FILE_RIGHTS: u32 = 0x2d;
 /// Read, look up, modify, extend and delete.
@@ -28,7 +25,7 @@ pub enum Request<'a> {
     /// Finds the object at a path from the server's root. Version 3 has MOUNT for that.
     Walk(&'a [u8]),
     Getattr(&'a [u8]),
-    /// Sets the mode to [`FILE_MODE`], and both times to the server's present.
+    /// Sets the mode that the file was made with, and both times to the server's present.
     Touch(&'a [u8]),
     Resize {
         file: &'a [u8],

@@ -46,7 +46,8 @@ impl Workload {
             return change(self);
         }
         for Part { workload, .. } in &mut self.parts {
-            change(workload).map_err(|why| format!("in the part {}, {why}", quoted(&workload.name)))?;
+            change(workload)
+                .map_err(|why| format!("in the part {}, {why}", quoted(&workload.name)))?;
         }
         self.sum_parts()
     }
@@ -66,9 +67,12 @@ impl Workload {
         if self.parts.len() > MAX_PARTS {
             return Err(format!("a blend may have at most {MAX_PARTS} parts"));
         }
-        let names: Vec<_> = self.parts.iter().map(|part| part.workload.name.to_lowercase()).collect();
+        let names: Vec<_> =
+            self.parts.iter().map(|part| part.workload.name.to_lowercase()).collect();
         match (0..names.len()).find(|&at| names[..at].contains(&names[at])) {
-            Some(at) => Err(format!("two parts have the name {}; give each its own", quoted(&names[at]))),
+            Some(at) => {
+                Err(format!("two parts have the name {}; give each its own", quoted(&names[at])))
+            }
             None => Ok(()),
         }
     }
@@ -81,7 +85,8 @@ impl Workload {
             return Err("a part's share is too small ever to get a call".into());
         }
         self.parts.iter_mut().zip(shares).for_each(|(part, share)| part.share = share);
-        self.ops = PerOp::from_fn(|op| self.parts().map(|(part, share)| part.ops[op] * share).sum());
+        self.ops =
+            PerOp::from_fn(|op| self.parts().map(|(part, share)| part.ops[op] * share).sum());
         Ok(())
     }
 }

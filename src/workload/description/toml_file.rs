@@ -146,10 +146,13 @@ fn read_part<'a>(
         match &*entry.key {
             "share" => weight = Some(parse_weight(&text).map_err(|why| (entry.at, why))?),
             "version" | "max_latency" | "arrival" | "part" => {
-                let why = format!("{} belongs to the whole file, above the parts", quoted(&entry.key));
+                let why =
+                    format!("{} belongs to the whole file, above the parts", quoted(&entry.key));
                 return Err((entry.at, why));
             }
-            "base" => part = Workload::preset(&text).ok_or_else(|| (entry.at, presets::unknown(&text)))?,
+            "base" => {
+                part = Workload::preset(&text).ok_or_else(|| (entry.at, presets::unknown(&text)))?
+            }
             _ => apply(&mut part, entry)?,
         }
     }
@@ -187,7 +190,8 @@ fn apply(workload: &mut Workload, Entry { key, at, value }: &Entry) -> Result<()
     match &**key {
         "version" if (1..=NEWEST_VERSION).any(|it| text.parse() == Ok(it as f64)) => return Ok(()),
         "version" => {
-            let why = format!("this wbgen reads versions 1 to {NEWEST_VERSION}, not {}", quoted(&text));
+            let why =
+                format!("this wbgen reads versions 1 to {NEWEST_VERSION}, not {}", quoted(&text));
             return Err((*at, why + "; a later version needs a newer wbgen"));
         }
         "base" => {

@@ -47,7 +47,8 @@ fn too_large(what: &str, limit: u64) -> Failure {
 impl Scale {
     /// One for each part. A fixed number of files is divided as the parts' own trees would be.
     pub fn by_part(self, workload: &Workload) -> Result<Vec<Scale>, Failure> {
-        let at_rate = |per_s| workload.parts().map(move |(_, share)| Scale::RatePerS(per_s * share));
+        let at_rate =
+            |per_s| workload.parts().map(move |(_, share)| Scale::RatePerS(per_s * share));
         let all_files = match self {
             _ if !workload.is_blend() => return Ok(vec![self]),
             Scale::RatePerS(per_s) => return Ok(at_rate(per_s).collect()),

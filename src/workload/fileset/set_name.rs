@@ -38,7 +38,10 @@ impl SetIdentity<'_> {
         }
         let traits = [stamping.users.into(), stamping.is_verified.into()];
         let texts = [plain_name, blend_part.unwrap_or("")].into_iter().flat_map(str::bytes);
-        let hash = texts.map(u64::from).chain(traits).fold(0, |hash, it| scramble(hash ^ it).wrapping_add(1));
+        let hash = texts
+            .map(u64::from)
+            .chain(traits)
+            .fold(0, |hash, it| scramble(hash ^ it).wrapping_add(1));
         let mut name = format!("{}{hash:016x}", &plain_name[..plain_name.len() - 16]);
         name.truncate(name.len() - if stamping.is_verified { Self::SALT_DIGITS } else { 0 });
         name
@@ -49,7 +52,8 @@ impl SetIdentity<'_> {
         if !self.stamping.is_verified {
             return stem.into();
         }
-        let is_it = |name: &&String| name.len() == stem.len() + Self::SALT_DIGITS && name.starts_with(stem);
+        let is_it =
+            |name: &&String| name.len() == stem.len() + Self::SALT_DIGITS && name.starts_with(stem);
         let salt = &format!("{luck:016x}")[..Self::SALT_DIGITS];
         names.iter().find(is_it).cloned().unwrap_or_else(|| format!("{stem}{salt}"))
     }

@@ -4,7 +4,9 @@ use super::filler::{Chunk, Filler, Step};
 use super::survey::{check_dir, learn_size};
 use super::{SpareCounts, Task, TaskError};
 use crate::data::Fill;
-use crate::workload::call::{Attrs, CallError, Decoder, ErrorKind, Outcome, Request, Response, Stamp, Stamping};
+use crate::workload::call::{
+    Attrs, CallError, Decoder, ErrorKind, Outcome, Request, Response, Stamp, Stamping,
+};
 use crate::workload::fileset::{
     Catalogue, Entry, Handle, Kind, Name, NameText, SetRoot, SizeTrust, Spare, State,
 };

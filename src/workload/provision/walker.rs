@@ -145,7 +145,8 @@ impl Walker {
         let parents = objects.values().flatten().filter_map(|it| it.0.parent.clone());
         let all = parents.chain(self.dirs.kept.into_iter().map(|it| it.0));
         dirs.extend(all.map(|dir| (dir.path_hash, dir)));
-        let dirs: Vec<_> = dirs.iter().map(|(&hash, dir)| (Handle::new(&dir.handle), hash)).collect();
+        let dirs: Vec<_> =
+            dirs.iter().map(|(&hash, dir)| (Handle::new(&dir.handle), hash)).collect();
         let found = |ByHash(node): ByHash| {
             let parent_hash = node.parent.as_ref().map_or(0, |parent| parent.path_hash);
             let dir = dirs.partition_point(|&(_, hash)| hash < parent_hash) as u32;
@@ -160,7 +161,13 @@ impl Walker {
         FoundTree { dirs, objects }
     }
 
-    fn listed(&mut self, dir: &Arc<Node>, name: &[u8], handle: Option<&[u8]>, attrs: Option<Attrs>) {
+    fn listed(
+        &mut self,
+        dir: &Arc<Node>,
+        name: &[u8],
+        handle: Option<&[u8]>,
+        attrs: Option<Attrs>,
+    ) {
         if matches!(name, b"." | b"..") {
         } else if is_snapshot_name(name) {
             self.counts.left_out += 1;
@@ -288,7 +295,9 @@ impl Task for Walker {
             };
             match done {
                 Ok(()) => {}
-                Err(TaskError::Call(error)) if error.says_object_is_gone() => self.counts.vanished += 1,
+                Err(TaskError::Call(error)) if error.says_object_is_gone() => {
+                    self.counts.vanished += 1
+                }
                 Err(_) => self.counts.unreadable += 1,
             }
         }
@@ -301,7 +310,8 @@ impl Task for Walker {
             Step::List(dir, _) => dir,
             Step::Find(node) | Step::Measure(node) | Step::Try(node) => node,
         };
-        let mut names: Vec<_> = [node].into_iter().chain(node.ancestors()).map(|it| &*it.name).collect();
+        let mut names: Vec<_> =
+            [node].into_iter().chain(node.ancestors()).map(|it| &*it.name).collect();
         names.reverse();
         String::from_utf8_lossy(&names[1..].join(&b'/')).into()
     }

@@ -194,7 +194,11 @@ impl IoPattern {
         Some(Run { file: working_set.reference(slot), offset, transfer_end: end, end })
     }
 
-    fn start_sequential(&mut self, working_set: &mut WorkingSet<'_>, rng: &mut Random) -> Option<Run> {
+    fn start_sequential(
+        &mut self,
+        working_set: &mut WorkingSet<'_>,
+        rng: &mut Random,
+    ) -> Option<Run> {
         let to_fill =
             if self.direction == Direction::Write { working_set.take_to_fill() } else { None };
         let (slot, offset, end) = if let Some(FileRef { slot, .. }) = to_fill {

@@ -27,8 +27,8 @@ mod working_set;
 pub use op_selection::Quotas;
 pub use rehearsal::{data_bytes_per_call, imagined_set};
 pub use stamped::StampedTraffic;
-pub use verifier::WrongRead;
 pub use state::{Export, Traffic};
+pub use verifier::WrongRead;
 
 use self::ticket::Ticket;
 use super::call::{Decoder, Next, Outcome, Request, Source};

@@ -104,8 +104,9 @@ impl Source for StampedTraffic<'_> {
         now_ns: u64,
     ) -> bool {
         if let Some(verifier) = &mut self.verifier {
-            let written_bytes =
-                outcome.ok().map(|it| if let Response::Write { bytes, .. } = it { bytes } else { 0 });
+            let written_bytes = outcome
+                .ok()
+                .map(|it| if let Response::Write { bytes, .. } = it { bytes } else { 0 });
             verifier.ended(ticket, *mark, written_bytes);
         }
         self.traffic.complete(ticket, outcome, now_ns)

@@ -144,8 +144,8 @@ impl<'a> Traffic<'a> {
             lost_track: false,
             keeps_files_open: export.keeps_files_open,
             creates: workload.ops[Op::Create] > 0.0,
-            changes_dirs: partition.names.is_some() || (workload.ops.iter())
-                .any(|(op, &share)| share > 0.0 && op.changes_names()),
+            changes_dirs: partition.names.is_some()
+                || (workload.ops.iter()).any(|(op, &share)| share > 0.0 && op.changes_names()),
             stable_write_share: workload.stable_write_share,
             lookup_miss_share: workload.lookup_miss_share,
             getattr_dir_share: workload.getattr_dir_share,

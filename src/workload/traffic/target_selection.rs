@@ -14,7 +14,9 @@ use crate::workload::random::Random;
 #[inline]
 fn still_there(picker: &mut Picker, gone: &[bool], rng: &mut Random) -> Option<u32> {
     let is_there = |&slot: &u32| gone.get(slot as usize) != Some(&true);
-    Some(picker.pick(0, rng, |_| {})).filter(is_there).or_else(|| picker.any(usize::MAX, rng).find(is_there))
+    Some(picker.pick(0, rng, |_| {}))
+        .filter(is_there)
+        .or_else(|| picker.any(usize::MAX, rng).find(is_there))
 }
 
 impl Traffic<'_> {
@@ -61,9 +63,11 @@ impl Traffic<'_> {
             Op::Access => Ticket::Access(self.file()?),
             Op::Setattr => self.target_for_setattr()?,
             Op::Lookup => self.target_for_lookup()?,
-            Op::Readlink => {
-                Ticket::Readlink(still_there(self.symlink_picker.as_mut()?, &self.gone[1], &mut self.rng)?)
-            }
+            Op::Readlink => Ticket::Readlink(still_there(
+                self.symlink_picker.as_mut()?,
+                &self.gone[1],
+                &mut self.rng,
+            )?),
             Op::Read => Ticket::Read(self.reads.next(&mut self.working_set, &mut self.rng)?.0),
             Op::Write => {
                 let (extent, pattern) = self.writes.next(&mut self.working_set, &mut self.rng)?;

@@ -125,9 +125,11 @@ impl Verifier {
     pub fn ended(&mut self, ticket: &Ticket, mark: Mark, written_bytes: Option<u32>) {
         match *ticket {
             Ticket::Write { extent: Extent { slot, offset, bytes }, .. } => {
-                let (file, written_bytes) = (self.file(slot), written_bytes.unwrap_or(0).min(bytes));
+                let (file, written_bytes) =
+                    (self.file(slot), written_bytes.unwrap_or(0).min(bytes));
                 file.writes -= 1;
-                file.may_have_hole |= written_bytes < bytes && offset + u64::from(bytes) > file.solid_bytes;
+                file.may_have_hole |=
+                    written_bytes < bytes && offset + u64::from(bytes) > file.solid_bytes;
                 if file.truncations > 0 || file.is_frozen {
                 } else if file.writes == 0 && !file.may_have_hole {
                     file.solid_bytes = file.end_bytes;
@@ -182,7 +184,8 @@ impl Traffic<'_> {
     /// From the set's top directory, with a slash before each name.
     pub fn path_of(&self, &WrongRead { slot, generation, .. }: &WrongRead) -> String {
         let dir = &self.dirs[self.working_set.files[slot].dir as usize];
-        let places = std::iter::successors(dir.place, |&(parent, _)| self.dirs[parent as usize].place);
+        let places =
+            std::iter::successors(dir.place, |&(parent, _)| self.dirs[parent as usize].place);
         let file = format!("/{}", dir.name_of(Kind::File, slot, generation));
         places.fold(file, |below, (_, index)| format!("/{}{below}", Name::Dir(index)))
     }

@@ -14,8 +14,8 @@ use crate::cli::flags::{
 };
 use crate::cli::load_test::LoadTest;
 use crate::cli::saving::result_json;
-use crate::data::{Setup, 
-    Command, Factor, Method, Metric, Pace, PeakPlan, Saved, Study, StudyPlan, TargetArg,
+use crate::data::{
+    Command, Factor, Method, Metric, Pace, PeakPlan, Saved, Setup, Study, StudyPlan, TargetArg,
 };
 use crate::study::planned_samples;
 
@@ -158,7 +158,8 @@ impl StudyFlags {
         // For a factor `rate`, which takes the place of the search.
         let has_rates = levels("rate").next().is_some();
         let own_arrival = test.workload.arrival.filter(|_| has_rates && arrival.is_none());
-        test.plan.search = Some(PeakPlan { arrival: own_arrival.unwrap_or(search.arrival), ..search });
+        test.plan.search =
+            Some(PeakPlan { arrival: own_arrival.unwrap_or(search.arrival), ..search });
         test.plan.pace = has_depths.then_some(Pace::Closed { depth: 1 });
         self.pace.apply(&mut test.plan, &test.workload, arrival)?;
         Ok(test)

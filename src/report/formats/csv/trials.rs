@@ -35,7 +35,7 @@ const CALLS: [&str; 9] = [
 const TIMINGS: [&str; 3] = ["latency", "service", "lag"];
 const FIGURES: [&str; 8] = ["mean", "stddev", "p50", "p90", "p95", "p99", "p999", "max"];
 const ANSWER: [&str; 6] = ["outcome", "peak_rate", "peak_low", "peak_high", "nfsops", "ort_ms"];
-const LAST: [&str; 3] = ["address", "export", "final_commit_s"];
+const LAST: [&str; 5] = ["address", "export", "final_commit_s", "part", "corrupt"];
 
 pub fn csv(results: &[Named]) -> Vec<u8> {
     let rows = study_rows(results).unwrap_or_else(|| trial_rows(results));
@@ -61,6 +61,7 @@ fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
                         .chain(answer_cells(saved))
                         .chain([or_blank(part.address), as_text(part.export)])
                         .chain([trial.final_commit.duration_s.to_string()])
+                        .chain([as_text(part.blend_part), part.counts.corrupt.to_string()])
                         .collect(),
                 );
             }
@@ -75,6 +76,7 @@ struct Part<'a> {
     op: &'static str,
     address: Option<SocketAddr>,
     export: &'a str,
+    blend_part: &'a str,
     achieved_rate: f64,
     /// Exports share theirs.
     connections: Option<usize>,
@@ -89,6 +91,7 @@ fn parts(trial: &TrialResult) -> impl Iterator<Item = Part<'_>> {
         op,
         address: None,
         export: "",
+        blend_part: "",
         achieved_rate: trial.achieved_rate,
         connections: Some(trial.connections),
         counts: &measured.counts,
@@ -100,16 +103,29 @@ fn parts(trial: &TrialResult) -> impl Iterator<Item = Part<'_>> {
         op: "",
         address: Some(row.address),
         export: "",
+        blend_part: "",
         achieved_rate: row.achieved_rate,
         connections: Some(row.connections),
         counts: &row.counts,
         bytes: row.bytes,
         timings_us: [Some(row.latency_us), None, None],
     });
-    ops.chain(addresses).chain(trial.exports.iter().map(|row| Part {
+    let blend_parts = trial.parts.iter().map(|row| Part {
+        op: "",
+        address: None,
+        export: "",
+        blend_part: &row.name,
+        achieved_rate: row.achieved_rate,
+        connections: None,
+        counts: &row.counts,
+        bytes: row.bytes,
+        timings_us: [Some(row.latency_us), None, None],
+    });
+    ops.chain(blend_parts).chain(addresses).chain(trial.exports.iter().map(|row| Part {
         op: "",
         address: None,
         export: &row.target,
+        blend_part: "",
         achieved_rate: row.achieved_rate,
         connections: None,
         counts: &row.counts,

@@ -14,8 +14,10 @@ impl Workload {
         is_file: impl Fn(&str) -> bool,
     ) -> Option<Result<Vec<(&str, f64)>, String>> {
         let pairs = notation::pairs(text).ok().filter(|_| text.contains([':', '=']))?;
-        let is_member = |name| parse_op(name).is_err() && (presets::text(name).is_some() || is_file(name));
-        let weighted = pairs.iter().map(|&(name, weight)| Ok((name, notation::parse_weight(weight)?)));
+        let is_member =
+            |name| parse_op(name).is_err() && (presets::text(name).is_some() || is_file(name));
+        let weighted =
+            pairs.iter().map(|&(name, weight)| Ok((name, notation::parse_weight(weight)?)));
         pairs.iter().any(|&(name, _)| is_member(name)).then(|| weighted.collect())
     }
 

@@ -3,7 +3,9 @@
 use enum_map::EnumMap;
 
 use super::notation;
-use super::{Count, DataShape, Dist, FileOrder, Popularities, Popularity, Transfers, Tree, Workload};
+use super::{
+    Count, DataShape, Dist, FileOrder, Popularities, Popularity, Transfers, Tree, Workload,
+};
 
 /// It supplies whatever a description leaves out.
 pub(super) const SPEC97: &str = include_str!("spec97.toml");
@@ -39,8 +41,12 @@ pub(super) fn unknown(name: &str) -> String {
 pub(super) fn blank() -> Workload {
     let none = Count { per_directory: Dist::constant(0.0), grows_with_rate: false };
     let flat = Popularity::Zipf { exponent: 0.0 };
-    let transfers =
-        Transfers { bytes: Dist::constant(1.0), patterns: EnumMap::default(), run_bytes: None, order: FileOrder::Popularity };
+    let transfers = Transfers {
+        bytes: Dist::constant(1.0),
+        patterns: EnumMap::default(),
+        run_bytes: None,
+        order: FileOrder::Popularity,
+    };
     Workload {
         name: String::new(),
         about: String::new(),

@@ -1,0 +1,117 @@
+//! Today's workloads on real servers. Each module runs with its suite.
+
+use wbgen::workload::Workload;
+
+use crate::support::*;
+
+const VERSIONS: [&str; 2] = ["3", "4.1"];
+
+fn run(flags: &str) -> Ran {
+    wbgen(&format!("{} --warmup 0 --timeout 60s {flags}", from_script("WBGEN_TARGET")))
+}
+
+fn the_new_presets_keep_their_shares() {
+    for name in ["eda", "ai-training", "checkpoint"] {
+        let set = "--dir presets --files 100 --file-size 32KiB --io-size 8KiB --cleanup";
+        let ran = run(&format!(
+            "--mix {name} {set} --set arrival=on:900ms,off:100ms --rate 3000 --duration 1s"
+        ));
+        ran.assert_every_call_succeeded();
+        for (op, share) in Workload::preset(name).unwrap().ops {
+            // A mix is kept to within a few calls, which are 0.1 point from 12,000 calls on.
+            assert!((ran.ok(op.name()) as f64 - share * 3000.0).abs() < 12.0, "{name}: {op}");
+        }
+    }
+}
+
+mod ganesha {
+    use std::os::unix::fs::FileExt;
+
+    use super::*;
+
+    #[test]
+    #[ignore = "scripts/test runs it"]
+    fn the_new_presets_keep_their_shares() {
+        super::the_new_presets_keep_their_shares();
+    }
+
+    #[test]
+    #[ignore = "scripts/test runs it"]
+    fn a_later_run_names_one_flipped_bit_and_nothing_else() {
+        let set = "--dir checked --verify --files 40 --file-size 300KiB --compression-ratio 2";
+        for flags in ["--nfs-version 4.1", "--transport udp"] {
+            let ran = run(&format!("{set} --mix mail {flags} --rate 1000 --duration 1s"));
+            ran.assert_every_call_succeeded();
+        }
+        let path = sh("find \"$EXPORT_DIR\"/checked -name f00000007");
+        let file = std::fs::File::options().read(true).write(true).open(path.trim()).unwrap();
+        let mut byte = [0];
+        file.read_exact_at(&mut byte, 299_999).unwrap();
+        file.write_all_at(&[byte[0] ^ 4], 299_999).unwrap();
+        let sweep = "--mix mail --set ops=read --set read.order=shuffled --set read.size=1MiB";
+        for version in VERSIONS {
+            let ran =
+                run(&format!("{set} {sweep} --nfs-version {version} --rate 160 --duration 500ms"));
+            let named = serde_json::json!([{
+                "file": path.trim(), "offset": 299_999, "wrong_bytes": 1, "are_zeros": false,
+                "address": "127.0.0.1:2049",
+            }]);
+            assert_eq!(ran.trial()["verification"]["corruptions"], named);
+            assert_eq!((ran.count("corrupt"), ran.count("ok")), (2, 78));
+            assert_eq!(ran.trial()["verdict"], "invalid");
+        }
+        wbgen(&format!("clean {} --dir checked", from_script("WBGEN_TARGET")));
+    }
+}
+
+mod knfsd {
+    use super::*;
+    use crate::scripts::guest;
+
+    #[test]
+    #[ignore = "scripts/test runs it"]
+    fn the_new_presets_keep_their_shares() {
+        super::the_new_presets_keep_their_shares();
+    }
+
+    #[test]
+    #[ignore = "scripts/test runs it"]
+    fn each_user_owns_its_files_and_every_procedure_succeeds() {
+        for version in VERSIONS {
+            let load =
+                format!("--mix {} --files 100 --rate 1000 --duration 500ms", every_procedure());
+            let ran =
+                run(&format!("--dir users --users 5 --uid 2000 --nfs-version {version} {load}"));
+            ran.assert_every_call_succeeded();
+            let owners =
+                guest("/usr/bin/find /srv/users -name 'f0*' -printf '%U\\n' | sort -u | xargs");
+            assert_eq!(owners, "2000 2001 2002 2003 2004\n");
+        }
+        wbgen(&format!("clean {} --dir users --uid 2000", from_script("WBGEN_TARGET")));
+        assert_eq!(guest("ls /srv | grep users"), "");
+    }
+
+    #[test]
+    #[ignore = "scripts/test runs it"]
+    fn a_read_only_export_is_loaded_as_far_as_it_may_be_read() {
+        let made = guest(
+            "mkdir /srv/kept; mount -t tmpfs tmpfs /srv/kept; cd /srv/kept; mkdir -p a/b shut other; \
+             for n in $(seq 40); do seq $n >a/$n; seq $n >a/b/$n; done; \
+             seq 9 >\"$(printf 'x\\377\\n%0250d' 0)\"; echo >shut/f; echo >secret; chmod 700 shut secret; \
+             mount -t tmpfs tmpfs other; echo >other/f; \
+             exportfs -i -o ro,fsid=77,no_subtree_check '*:/srv/kept'",
+        );
+        assert_eq!(made, "");
+        let tree = || guest("/usr/bin/find /srv/kept -printf '%i %s %m %T@ %C@\\n' | sort");
+        let before = tree();
+        let load = "--existing . --mix getattr:1,lookup:1,read:1,readdirplus:1 --set popularity.files=flat";
+        let ran = wbgen(&format!(
+            "192.0.2.2:/srv/kept {load} --rate 1000 --duration 1s --warmup 0 --timeout 60s"
+        ));
+        let (after, existing) = (tree(), &ran.0["facts"]["existing"]);
+        guest("exportfs -u '*:/srv/kept'");
+        ran.assert_every_call_succeeded();
+        assert_eq!([&existing["sampled_files"], &existing["found"]["unreadable"]], [81, 2]);
+        assert_eq!(after, before);
+    }
+}

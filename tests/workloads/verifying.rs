@@ -1,0 +1,171 @@
+//! `--verify` against a model of a server that runs calls in any order, and cuts and fails writes.
+
+use std::collections::BTreeMap;
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use wbgen::workload::call::{
+    CallError, Decoded, Next, Outcome, Payload, Request, Response, Source, Stamping,
+};
+use wbgen::workload::fileset::{Handle, Layout, Scale, SetIdentity};
+use wbgen::workload::traffic::{Export, StampedTraffic, Traffic, imagined_set};
+use wbgen::workload::{DataShape, Workload};
+
+const VERIFIED: Stamping = Stamping { users: 1, is_verified: true };
+
+#[derive(Clone, Copy, PartialEq)]
+enum Server {
+    Unruly,
+    /// It runs each call at once, and acknowledges some writes without doing them.
+    LosesWrites,
+}
+
+/// Returns how many READs gave wrong data, and how many gave zeros from a hole.
+fn play(seed: u64, server: Server) -> (u64, u64) {
+    let mut workload =
+        Workload::from_name_or_weights("read:8,write:8,setattr:1,create:1,remove:1").unwrap();
+    let patterns = "random:1, sequential:1, append:2";
+    let changes = [
+        ("file.size", "0:1, 700:1, 5000:1"),
+        ("io-size", "1:1, 300:3, 2500:1"),
+        ("read.pattern", patterns),
+        ("write.pattern", patterns),
+        ("setattr.truncate", "100%"),
+    ];
+    workload.set_all(changes).unwrap();
+    let (payload, mut rng) =
+        (Payload::new(workload.data, 7), Xoshiro256PlusPlus::seed_from_u64(seed));
+    let mut set = imagined_set(&workload, &Layout::new(&workload, Scale::Files(12)).unwrap());
+    let mut files = BTreeMap::<Vec<u8>, Vec<u8>>::new();
+    for slot in 0..12 {
+        let (record, handle) = (set.files.records[slot as usize], u32::to_be_bytes(slot));
+        let data = files.entry(handle.into()).or_insert(vec![0; record.size_bytes as usize]);
+        payload.fill(data, 0, set.dirs[record.dir as usize].file_key(slot));
+        set.files.as_mut().set_handle(slot, &handle);
+    }
+    let export = Export {
+        root: Handle::UNKNOWN,
+        max_read_bytes: 1024,
+        max_write_bytes: 1024,
+        max_listing_bytes: 1024,
+        keeps_files_open: false,
+    };
+    let depth = if server == Server::Unruly { 12 } else { 1 };
+    set.lend(1, |mut parts| {
+        let traffic = Traffic::new(&workload, &export, parts.remove(0), seed);
+        let mut source = StampedTraffic::new(traffic, VERIFIED, &payload);
+        // A call is run at one time, and answered at a later one.
+        let (mut unrun, mut unanswered, mut holes) = (Vec::new(), Vec::new(), 0);
+        for serial in 100u32..3000 {
+            while unrun.len() + unanswered.len() < depth
+                && let Next::Call { ticket, .. } = source.next(0)
+            {
+                unrun.push(ticket);
+            }
+            if !unrun.is_empty() && rng.random_bool(0.5) {
+                let ticket = unrun.swap_remove(rng.random_range(0..unrun.len()));
+                let (mut read, luck) = (Vec::new(), rng.random_range(0..20));
+                let outcome: Outcome<'_, Decoded> = match source
+                    .request(&ticket, &mut Default::default())
+                {
+                    Request::Write { .. } | Request::Resize { .. }
+                        if server == Server::Unruly && luck == 0 =>
+                    {
+                        Err(CallError::NO_REPLY)
+                    }
+                    Request::Write { file, offset, mut bytes, .. } => {
+                        bytes /= if server == Server::Unruly && luck == 1 { 2 } else { 1 };
+                        let (data, end) =
+                            (files.get_mut(file).unwrap(), offset as usize + bytes as usize);
+                        data.resize(data.len().max(end), 0);
+                        if server == Server::Unruly || luck > 0 {
+                            let key = source.stamp(&ticket).content_key.unwrap();
+                            payload.fill(&mut data[offset as usize..end], offset, key);
+                        }
+                        Ok(Response::Write { bytes, stable: true, verifier: 0 })
+                    }
+                    Request::Read { file, offset, bytes } => {
+                        read.extend(files[file].iter().skip(offset as usize).take(bytes as usize));
+                        Ok(Response::Read { bytes: read.len() as u32 })
+                    }
+                    Request::Resize { file, size_bytes } => {
+                        files.get_mut(file).unwrap().resize(size_bytes as usize, 0);
+                        Ok(Response::Done)
+                    }
+                    Request::Create { .. } => {
+                        read.extend(serial.to_be_bytes());
+                        files.insert(read.clone(), Vec::new());
+                        Ok(Response::Object { handle: None, attrs: None })
+                    }
+                    _ => Ok(Response::Done),
+                };
+                unanswered.push((ticket, outcome, read));
+            } else if !unanswered.is_empty() {
+                let (ticket, outcome, read) =
+                    unanswered.swap_remove(rng.random_range(0..unanswered.len()));
+                let outcome = match outcome {
+                    Ok(Response::Object { attrs, .. }) => {
+                        Ok(Response::Object { handle: Some(&read[..]), attrs })
+                    }
+                    Ok(Response::Read { bytes }) => {
+                        holes += u64::from(read.windows(8).any(|bytes| bytes == [0; 8]));
+                        source.is_data_right(&ticket, &read, 0);
+                        Ok(Response::Read { bytes })
+                    }
+                    Ok(Response::Write { bytes, stable, verifier }) => {
+                        Ok(Response::Write { bytes, stable, verifier })
+                    }
+                    other => other.map(|_| Response::Done),
+                };
+                source.complete::<Decoded>(&ticket, outcome, 0);
+            }
+        }
+        ((source.take_wrong_reads().0, holes), Vec::new())
+    })
+}
+
+#[test]
+fn no_order_of_calls_and_no_short_or_failed_write_is_taken_for_corruption() {
+    let outcomes: Vec<_> = (0..150).map(|seed| play(seed, Server::Unruly)).collect();
+    assert_eq!(outcomes.iter().position(|(wrong, _)| *wrong > 0), None);
+    assert!(outcomes.iter().map(|(_, holes)| holes).sum::<u64>() > 1000);
+}
+
+#[test]
+fn an_append_that_the_server_loses_is_found() {
+    for seed in 0..20 {
+        let (wrong, holes) = play(seed, Server::LosesWrites);
+        assert!(holes > 0 && wrong * 2 > holes, "{seed}: {wrong} of {holes}");
+    }
+}
+
+#[test]
+fn every_flipped_bit_is_found_at_its_offset() {
+    let payload = Payload::new(DataShape { compression_ratio: 3.0, dedup_ratio: 2.0 }, 1);
+    let mut data = vec![0; 9001];
+    payload.fill(&mut data, 4093, 5);
+    assert_eq!(payload.compare(&data, 4093, 5, data.len()), None);
+    for at in 0..data.len() {
+        data[at] ^= 1 << (at % 8);
+        let wrong = payload.compare(&data, 4093, 5, data.len()).unwrap();
+        assert_eq!((wrong.offset, wrong.count), (4093 + at as u64, 1));
+        data[at] ^= 1 << (at % 8);
+    }
+}
+
+/// A later release must find a verified set, and expect the same bytes in it.
+#[test]
+fn a_verified_set_keeps_its_name_and_its_bytes() {
+    let identity =
+        SetIdentity { blend_part: Some("a"), stamping: Stamping { users: 3, ..VERIFIED } };
+    let stem = identity.stem("set-data-0123456789abcdef");
+    let name = identity.name(&stem, &[], 0xabcd_ef12 << 32);
+    assert_eq!(identity.name(&stem, std::slice::from_ref(&name), 0), name);
+    let workload = Workload::preset("spec97").unwrap();
+    let set = imagined_set(&workload, &Layout::new(&workload, Scale::Files(42)).unwrap());
+    let shape = DataShape { compression_ratio: 2.0, dedup_ratio: 2.0 };
+    let mut data = vec![0; 1 << 20];
+    Payload::new(shape, SetIdentity::data_seed(&name)).fill(&mut data, 0, set.dirs[1].file_key(3));
+    let sum = data.iter().fold(0u64, |sum, &byte| sum.wrapping_mul(31).wrapping_add(byte.into()));
+    assert_eq!((&*name, sum), ("PIN", 0));
+}
