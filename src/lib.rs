@@ -1,4 +1,4 @@
-//! wbgen is a load generator for NFSv3 servers.
+//! wbgen is a load generator for NFS servers.
 //!
 //! Most uses go through the `wbgen` command. From Rust, a [`Trial`] offers one load:
 //!

@@ -2,6 +2,7 @@
  * count what really arrives. TCP on 127.0.0.1: portmap v2 on 111, MOUNT and NFS on 2049.
  * Any path mounts. Directory listings are empty. The name "canned" always exists, with 1 GiB.
  * It copies no data of a large READ or WRITE, so that it outruns its client.
+ * With the argument `keep` it does keep data, of files up to 32 MiB.
  *
  * It trusts its client, so run it only inside scripts/with-private-network.
  *
@@ -22,7 +23,7 @@
 #include <unistd.h>
 
 enum { BUFFER = 8 << 20, CONNECTIONS = 512, MAX_IO = 1 << 20, OBJECTS = 1 << 23 };
-enum { LARGE_BYTES = 128 << 10, HEAD_BYTES = 2 << 10 };
+enum { HEAD_BYTES = 2 << 10, KEPT_OBJECTS = 1 << 20, KEPT_FILE_BYTES = 32 << 20 };
 enum { REG = 1, DIR = 2, LNK = 5, NOENT = 2, EXIST = 17, CANNED = 1, ROOT = 2 };
 typedef const uint32_t *words;
 
@@ -42,6 +43,9 @@ static words in;
 /* The latest reply goes on with so many bytes of the file of zeros. */
 static uint32_t trailing_bytes;
 static int zeros_file;
+static uint32_t large_bytes = 128 << 10;
+/* Room for the data of every file, or null. */
+static char *kept;
 
 static double now_s(void) {
   struct timespec t;
@@ -114,10 +118,18 @@ static uint32_t *entry(uint32_t dir) {
   return &names[at].id;
 }
 
+static char *kept_data(uint32_t id, uint64_t at, uint64_t n) {
+  if (id >= KEPT_OBJECTS || at + n > KEPT_FILE_BYTES) fputs("witness: too much data\n", stderr), exit(3);
+  return kept + (uint64_t)id * KEPT_FILE_BYTES + at;
+}
+
 static void set_size_from_sattr(uint32_t id) {
   for (int field = 0; field < 3; field++)
     if (get()) get();
-  if (get()) object[id].size = get64();
+  if (!get()) return;
+  uint64_t size = get64(), cut = object[id].size - size;
+  if (kept && size < object[id].size) memset(kept_data(id, size, cut), 0, cut);
+  object[id].size = size;
 }
 
 static void make(uint32_t proc, uint32_t dir) {
@@ -174,7 +186,8 @@ static void nfs(uint32_t proc) {
     put(n);
     put(at + n >= size);
     put(n);
-    if (n >= LARGE_BYTES)
+    if (kept && n) memcpy(out, kept_data(id, at, n), n);
+    if (n >= large_bytes)
       trailing_bytes = (n + 3) / 4 * 4;
     else
       out += (n + 3) / 4;
@@ -189,6 +202,7 @@ static void nfs(uint32_t proc) {
     put(n);
     put(get());
     zeros(2);
+    if (kept) memcpy(kept_data(id, at, n), in + 1, n);
     bytes_written += n;
     break;
   case 8:
@@ -295,7 +309,7 @@ static size_t record_bytes(const char *record) { return 4 + (ntohl(*(words)recor
 
 /* Reads on after the `have` bytes of a call. Of a large one, the kernel drops all but the head. */
 static ssize_t receive(int fd, char *buffer, size_t have, int was_large) {
-  if (have >= HEAD_BYTES && record_bytes(buffer) >= LARGE_BYTES)
+  if (have >= HEAD_BYTES && record_bytes(buffer) >= large_bytes)
     return recv(fd, buffer + have, record_bytes(buffer) - have, MSG_TRUNC);
   return recv(fd, buffer + have, was_large ? HEAD_BYTES : BUFFER - have, 0);
 }
@@ -320,7 +334,7 @@ static void on_term(int signal) {
   stop = 1;
 }
 
-int main(void) {
+int main(int argc, char **argv) {
   double spin_until_s = 0;
   struct pollfd fds[CONNECTIONS] = {{listener(111), POLLIN}, {listener(2049), POLLIN}};
   char *buffer[CONNECTIONS] = {0};
@@ -330,6 +344,12 @@ int main(void) {
   int n = 2;
   zeros_file = memfd_create("zeros", 0);
   if (write(zeros_file, replies, MAX_IO) != MAX_IO) return perror("witness"), 1;
+  if (argc > 1 && !strcmp(argv[1], "keep")) {
+    kept = mmap(0, (size_t)KEPT_OBJECTS * KEPT_FILE_BYTES, PROT_READ | PROT_WRITE,
+                MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (kept == MAP_FAILED) return perror("witness"), 1;
+    large_bytes = UINT32_MAX;
+  }
   signal(SIGTERM, on_term);
   signal(SIGPIPE, SIG_IGN);
   while (!stop) {
@@ -359,7 +379,7 @@ int main(void) {
       while (end - at >= 4 && end - at >= (length = record_bytes(buffer[i] + at))) {
         answer((words)(buffer[i] + at + 4));
         at += length;
-        was_large[i] = length >= LARGE_BYTES;
+        was_large[i] = length >= large_bytes;
         if (trailing_bytes || (out - replies) * 4 > 256 << 10) send_replies(fds[i].fd, replies);
       }
       send_replies(fds[i].fd, replies);

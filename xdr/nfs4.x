@@ -89,8 +89,12 @@ enum attribute_number {
     ATTR_SPACE_FREE = 43, ATTR_SPACE_TOTAL = 44, ATTR_SPACE_USED = 45, ATTR_TIME_ACCESS = 47,
     ATTR_TIME_ACCESS_SET = 48, ATTR_TIME_DELTA = 51, ATTR_TIME_METADATA = 52, ATTR_TIME_MODIFY = 53,
     ATTR_TIME_MODIFY_SET = 54, ATTR_MOUNTED_ON_FILEID = 55, ATTR_FS_LAYOUT_TYPES = 62,
-    ATTR_LAYOUT_BLKSIZE = 65, ATTR_SUPPATTR_EXCLCREAT = 75
+    ATTR_LAYOUT_BLKSIZE = 65, ATTR_SUPPATTR_EXCLCREAT = 75,
+    /* Of version 4.2: RFC 7862, RFC 8275 and RFC 8276. */
+    ATTR_CLONE_BLKSIZE = 77, ATTR_MODE_UMASK = 81, ATTR_XATTR_SUPPORT = 82
 };
+
+struct masked_mode { unsigned mode; unsigned umask; };
 
 /* The number is not on the wire: it is a bit of the set's mask. */
 union attribute switch (attribute_number number) {
@@ -148,6 +152,9 @@ case ATTR_MOUNTED_ON_FILEID: unsigned hyper mounted_on_fileid;
 case ATTR_FS_LAYOUT_TYPES: layout_kinds fs_layout_types;
 case ATTR_LAYOUT_BLKSIZE: unsigned layout_blksize;
 case ATTR_SUPPATTR_EXCLCREAT: bitmap suppattr_exclcreat;
+case ATTR_CLONE_BLKSIZE: unsigned clone_blksize;
+case ATTR_MODE_UMASK: masked_mode mode_umask;
+case ATTR_XATTR_SUPPORT: bool xattr_support;
 };
 
 /* `values` holds an `attribute` for each bit of the mask, from the lowest up. */

@@ -28,7 +28,7 @@ pub use saving::result_json;
 use saving::resume::{self, Resumed};
 use terminal::print;
 
-/// A load generator for NFSv3 servers
+/// A load generator for NFS servers
 #[derive(Debug, clap::Parser)]
 #[command(name = "wbgen", version, max_term_width = 100)]
 #[command(override_usage = "wbgen [TARGET] --rate R [OPTIONS]\n       wbgen COMMAND [OPTIONS]")]

@@ -102,7 +102,10 @@ fn a_search_saved_before_there_were_holds_is_carried_on_with_its_trials() {
         let (before, after) = (before["trials"].as_array().unwrap(), shell.json("a.json"));
         assert!(after["trials"].as_array().unwrap().len() >= before.len());
         for (before, after) in before.iter().zip(after["trials"].as_array().unwrap()) {
-            assert!(["seed", "counts", "latency_us"].iter().all(|&key| before[key] == after[key]));
+            assert!(["seed", "latency_us"].iter().all(|&key| before[key] == after[key]));
+            for (name, count) in before["counts"].as_object().unwrap() {
+                assert_eq!(*count, after["counts"][name], "{name}");
+            }
         }
     }
 }

@@ -71,7 +71,7 @@ fn a_fault_gets_its_line_and_the_nearest_name() {
     assert_refused(import("[file]\nsize = 'paretto(1,2,3)'"), &["line 2", "\"pareto\""]);
     assert_refused(import("[ops]\nread = 1\nwrite = nan"), &["line 3", "weight"]);
     assert_refused(import("[ops]\nread = 1\nREAD = 1"), &["twice"]);
-    assert_refused(import("new = 1\nversion = 2"), &["line 2", "newer wbgen"]);
+    assert_refused(import("new = 1\nversion = 3"), &["line 2", "newer wbgen"]);
     assert_refused(import("SFS MIXFILE VERSION 2\nread 5%\nlokup 5%"), &["line 3", "\"lookup\""]);
     assert_refused(import("lokup 5%\nread 5%"), &["line 1", "\"lookup\""]);
     assert_refused(import("read 27,5%\nwrite 72,5%"), &["line 1", "point"]);

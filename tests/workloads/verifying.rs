@@ -20,8 +20,17 @@ enum Server {
     LosesWrites,
 }
 
-/// Returns how many READs gave wrong data, and how many gave zeros from a hole.
-fn play(seed: u64, server: Server) -> (u64, u64) {
+/// Counts of READs.
+#[derive(Debug, Default)]
+struct Reads {
+    reported: u64,
+    /// They gave zeros, from a hole or in place of a lost write.
+    with_zeros: u64,
+    /// They differ from what they would have given, had no write been lost.
+    wrong: u64,
+}
+
+fn play(seed: u64, server: Server) -> Reads {
     let mut workload =
         Workload::from_name_or_weights("read:8,write:8,setattr:1,create:1,remove:1").unwrap();
     let patterns = "random:1, sequential:1, append:2";
@@ -50,12 +59,13 @@ fn play(seed: u64, server: Server) -> (u64, u64) {
         max_listing_bytes: 1024,
         keeps_files_open: false,
     };
+    let mut whole_files = files.clone();
     let depth = if server == Server::Unruly { 12 } else { 1 };
     set.lend(1, |mut parts| {
         let traffic = Traffic::new(&workload, &export, parts.remove(0), seed);
         let mut source = StampedTraffic::new(traffic, VERIFIED, &payload);
         // A call is run at one time, and answered at a later one.
-        let (mut unrun, mut unanswered, mut holes) = (Vec::new(), Vec::new(), 0);
+        let (mut unrun, mut unanswered, mut reads) = (Vec::new(), Vec::new(), Reads::default());
         for serial in 100u32..3000 {
             while unrun.len() + unanswered.len() < depth
                 && let Next::Call { ticket, .. } = source.next(0)
@@ -75,26 +85,38 @@ fn play(seed: u64, server: Server) -> (u64, u64) {
                     }
                     Request::Write { file, offset, mut bytes, .. } => {
                         bytes /= if server == Server::Unruly && luck == 1 { 2 } else { 1 };
-                        let (data, end) =
-                            (files.get_mut(file).unwrap(), offset as usize + bytes as usize);
-                        data.resize(data.len().max(end), 0);
-                        if server == Server::Unruly || luck > 0 {
-                            let key = source.stamp(&ticket).content_key.unwrap();
-                            payload.fill(&mut data[offset as usize..end], offset, key);
+                        let (key, end) =
+                            (source.stamp(&ticket).content_key, offset + u64::from(bytes));
+                        let is_lost = server == Server::LosesWrites && luck == 0;
+                        for (files, is_lost) in [(&mut files, is_lost), (&mut whole_files, false)] {
+                            let data = files.get_mut(file).unwrap();
+                            data.resize(data.len().max(end as usize), 0);
+                            if !is_lost {
+                                payload.fill(
+                                    &mut data[offset as usize..end as usize],
+                                    offset,
+                                    key.unwrap(),
+                                );
+                            }
                         }
                         Ok(Response::Write { bytes, stable: true, verifier: 0 })
                     }
                     Request::Read { file, offset, bytes } => {
                         read.extend(files[file].iter().skip(offset as usize).take(bytes as usize));
+                        let whole = whole_files[file].iter().skip(offset as usize);
+                        reads.wrong += u64::from(!whole.take(bytes as usize).eq(&read));
                         Ok(Response::Read { bytes: read.len() as u32 })
                     }
                     Request::Resize { file, size_bytes } => {
-                        files.get_mut(file).unwrap().resize(size_bytes as usize, 0);
+                        for files in [&mut files, &mut whole_files] {
+                            files.get_mut(file).unwrap().resize(size_bytes as usize, 0);
+                        }
                         Ok(Response::Done)
                     }
                     Request::Create { .. } => {
                         read.extend(serial.to_be_bytes());
                         files.insert(read.clone(), Vec::new());
+                        whole_files.insert(read.clone(), Vec::new());
                         Ok(Response::Object { handle: None, attrs: None })
                     }
                     _ => Ok(Response::Done),
@@ -108,7 +130,7 @@ fn play(seed: u64, server: Server) -> (u64, u64) {
                         Ok(Response::Object { handle: Some(&read[..]), attrs })
                     }
                     Ok(Response::Read { bytes }) => {
-                        holes += u64::from(read.windows(8).any(|bytes| bytes == [0; 8]));
+                        reads.with_zeros += u64::from(read.windows(8).any(|bytes| bytes == [0; 8]));
                         source.is_data_right(&ticket, &read, 0);
                         Ok(Response::Read { bytes })
                     }
@@ -120,23 +142,25 @@ fn play(seed: u64, server: Server) -> (u64, u64) {
                 source.complete::<Decoded>(&ticket, outcome, 0);
             }
         }
-        ((source.take_wrong_reads().0, holes), Vec::new())
+        (Reads { reported: source.take_wrong_reads().0, ..reads }, Vec::new())
     })
 }
 
 #[test]
 fn no_order_of_calls_and_no_short_or_failed_write_is_taken_for_corruption() {
     let outcomes: Vec<_> = (0..150).map(|seed| play(seed, Server::Unruly)).collect();
-    assert_eq!(outcomes.iter().position(|(wrong, _)| *wrong > 0), None);
-    assert!(outcomes.iter().map(|(_, holes)| holes).sum::<u64>() > 1000);
+    assert_eq!(outcomes.iter().position(|reads| reads.reported > 0), None);
+    assert!(outcomes.iter().map(|reads| reads.with_zeros).sum::<u64>() > 1000);
 }
 
 #[test]
 fn an_append_that_the_server_loses_is_found() {
-    for seed in 0..20 {
-        let (wrong, holes) = play(seed, Server::LosesWrites);
-        assert!(holes > 0 && wrong * 2 > holes, "{seed}: {wrong} of {holes}");
-    }
+    let outcomes: Vec<_> = (0..40).map(|seed| play(seed, Server::LosesWrites)).collect();
+    assert!(outcomes.iter().all(|reads| reads.reported <= reads.wrong), "{outcomes:?}");
+    let sum = |count: fn(&Reads) -> u64| outcomes.iter().map(count).sum::<u64>();
+    // The rest lie beyond a true hole, where zeros prove nothing.
+    let (reported, wrong) = (sum(|reads| reads.reported), sum(|reads| reads.wrong));
+    assert!(reported * 2 > wrong, "{reported} of {wrong}");
 }
 
 #[test]
@@ -167,5 +191,5 @@ fn a_verified_set_keeps_its_name_and_its_bytes() {
     let mut data = vec![0; 1 << 20];
     Payload::new(shape, SetIdentity::data_seed(&name)).fill(&mut data, 0, set.dirs[1].file_key(3));
     let sum = data.iter().fold(0u64, |sum, &byte| sum.wrapping_mul(31).wrapping_add(byte.into()));
-    assert_eq!((&*name, sum), ("PIN", 0));
+    assert_eq!((&*name, sum), ("set-data-da7ac67c98abcdef", 10258432391780415928));
 }

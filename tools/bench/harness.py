@@ -93,10 +93,10 @@ class Bench:
         return binary
 
     @contextlib.contextmanager
-    def witness(self) -> Iterator[Json]:
+    def witness(self, *arguments: str) -> Iterator[Json]:
         """A fresh witness. After the block, the yielded object holds what it counted."""
         seen: Json = {}
-        with started("taskset", "-c", self.server_cpu, self.tool("witness")) as server:
+        with started("taskset", "-c", self.server_cpu, self.tool("witness"), *arguments) as server:
             await_port(server, "127.0.0.1")
             yield seen
             server.terminate()
@@ -115,7 +115,8 @@ class Bench:
 
     def command(self, target: str, *flags: object, seconds: float | None = None) -> list[str]:
         duration = f"{round(1000 * (seconds or self.seconds))}ms"
-        fixed = ["--warmup", "200ms", "--fill", "sparse", "--threads", "1"]
+        fixed = ["--warmup", "200ms", "--threads", "1"]
+        fixed += [] if "--fill" in flags else ["--fill", "sparse"]
         fixed += [] if "--connections" in flags else ["--connections", "1"]
         words = [self.binary, target, *flags, "--duration", duration, "--cpus", self.client_cpu]
         return [*map(str, words), *fixed, "--json", "-"]

@@ -180,6 +180,19 @@ def versions(bench: Bench) -> Iterator[Finding]:
         yield compare(bench, f"{mix} under 4.1 and 3, by busy time", ours, theirs, 0.6)
 
 
+def kept_rate(bench: Bench, *flags: object) -> float:
+    load = [*MIXES["spec97"], "--files", FILES, "--rate", "max", "--depth", DEPTHS[-1], *flags]
+    with bench.witness("keep"):
+        trial = bench.trial(WITNESS, *load, "--fill", "data")
+    return float(trial["achieved_rate"] / trial["busy_share"])
+
+
+def verify(bench: Bench) -> Iterator[Finding]:
+    """spec97 with --verify and without, by the client's busy time"""
+    ours, theirs = partial(kept_rate, bench, "--verify"), partial(kept_rate, bench)
+    yield compare(bench, "spec97 with --verify and without, by busy time", ours, theirs, 0.7)
+
+
 def earlier(bench: Bench) -> Iterator[Finding]:
     """version 3, large WRITEs and UDP against the binary that --earlier names"""
     if bench.earlier_binary is None:
@@ -241,5 +254,6 @@ def memory(bench: Bench) -> Iterator[Finding]:
 
 
 PARTS = {
-    part.__name__: part for part in (floor, libnfs, paced, versions, earlier, xdp, files, memory)
+    part.__name__: part
+    for part in (floor, libnfs, paced, versions, verify, earlier, xdp, files, memory)
 }

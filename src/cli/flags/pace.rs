@@ -8,8 +8,7 @@ use crate::workload::Workload;
 
 #[derive(Debug, Default, PartialEq, clap::Args)]
 pub struct PaceFlags {
-    /// Calls per second in all, like 12000, 12k or 1.5M; a bandwidth, like 10GB/s; or max, a
-    /// closed loop
+    /// Calls per second in all, like 12k; a bandwidth, like 10GB/s; or max, a closed loop
     #[arg(long, value_name = "R", value_parser = offer, help_heading = "Load")]
     rate: Option<Offer>,
     /// Calls that --rate max keeps in flight [default: 128]

@@ -20,8 +20,8 @@ pub struct ServerFlags {
     /// Take targets from a file, one on a line. Several share the load equally
     #[arg(long, value_name = "FILE", hide_short_help = true)]
     pub targets: Option<PathBuf>,
-    /// [default: 3, or 4.1 if the server lacks 3]
-    #[arg(long, value_name = "3|4.1|4.2")]
+    /// 3, 4.1 or 4.2 [default: 3, or 4.1 if the server lacks 3]
+    #[arg(long, value_name = "V")]
     pub nfs_version: Option<NfsVersion>,
     /// Under version 4: open files before they are read or written, or do without [default: open]
     #[arg(
@@ -42,7 +42,7 @@ pub struct ServerFlags {
     #[arg(long, value_name = "ADDR,…", value_delimiter = ',', value_parser = source, hide_short_help = true)]
     pub source: Vec<IpAddr>,
     /// wbgen's folder on the export [default: wbgen]
-    #[arg(long, value_name = "NAME", value_parser = values::folder)]
+    #[arg(long, value_name = "NAME", value_parser = values::folder, hide_short_help = true)]
     pub dir: Option<String>,
     /// The NFS port [default: from the portmapper]
     #[arg(long, value_name = "P", value_parser = port, hide_short_help = true)]
@@ -51,7 +51,7 @@ pub struct ServerFlags {
     #[arg(long, value_name = "P", value_parser = port, hide_short_help = true)]
     pub mount_port: Option<u16>,
     /// The user to act as [default: yours]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", hide_short_help = true)]
     pub uid: Option<u32>,
     /// The group to act as [default: yours]
     #[arg(long, value_name = "N", hide_short_help = true)]

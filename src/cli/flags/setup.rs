@@ -25,7 +25,7 @@ pub struct FileSetFlags {
     /// server]
     #[arg(long, value_name = "data|sparse", hide_possible_values = true, hide_short_help = true)]
     pub fill: Option<Fill>,
-    /// Load a tree that is already on the export, and change nothing; . is the whole export
+    /// Load a tree that is on the export (. is all of it), and change nothing
     #[arg(long, value_name = "PATH", value_parser = values::existing_path)]
     pub existing: Option<String>,
     /// Check every byte that a READ returns

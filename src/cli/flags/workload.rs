@@ -11,7 +11,7 @@ use crate::workload::{Imported, Workload};
 #[derive(clap::Args, Clone, Debug, Default, PartialEq)]
 #[command(next_help_heading = "Workload")]
 pub struct WorkloadFlags {
-    /// A preset, a workload file or folder, a blend such as database:70,mail:30, or weights such as
+    /// A preset, a workload file or folder, a blend like database:70,mail:30, or weights like
     /// getattr:60,read:40 [default: spec97]
     #[arg(long, value_name = "M")]
     pub mix: Option<PathBuf>,

@@ -18,7 +18,7 @@ pub struct ReportFileFlags {
     #[arg(long, value_name = "FILE")]
     pub csv: Option<PathBuf>,
     /// Write an HdrHistogram interval log
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", hide_short_help = true)]
     pub hlog: Option<PathBuf>,
 }
 

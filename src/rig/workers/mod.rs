@@ -2,6 +2,7 @@
 
 pub mod client_load;
 pub mod run_control;
+pub mod stream;
 pub mod supervisor;
 pub mod trial;
 pub mod warnings;

@@ -8,6 +8,7 @@ use rand::{Rng, SeedableRng};
 
 use super::client_load::LoadSampler;
 use super::run_control::RunControl;
+use super::stream::Stream;
 use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
 use super::worker::{Worker, WorkerEnd};
 use crate::data::{
@@ -19,22 +20,11 @@ use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::rig::fileset::lock::Lock;
 use crate::rig::placement::Placement;
 use crate::sys::cores::{self, Confined};
+use crate::workload::Workload;
 use crate::workload::fileset::{Partition, PartitionChanges};
 use crate::workload::traffic::Traffic;
-use crate::workload::{Payload, Workload};
 
 const COLLECT_EVERY: Duration = Duration::from_millis(5);
-
-/// One part of the workload on one export.
-pub struct Stream<'a> {
-    pub context: &'a Context,
-    pub workload: &'a Workload,
-    /// Of the export's calls.
-    pub share: f64,
-    pub payload: &'a Payload,
-    /// The path of its set, from the export's root.
-    pub place: Option<String>,
-}
 
 pub struct Trial<'a> {
     /// Export by export; never empty.

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::client_load::LoadSampler;
 use super::run_control::RunControl;
-use super::trial::Stream;
+use super::stream::Stream;
 use crate::data::units::printable;
 use crate::data::{Corruption, Failure, FinalCommit, Grid, Op, PerOp, SessionFacts, Verification};
 use crate::engine::{

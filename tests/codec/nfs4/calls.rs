@@ -2,7 +2,8 @@
 
 use wbgen::data::Op;
 use wbgen::proto::nfs4::{
-    Bitmap, Call, Limits, LoneCall, NewObject, Opener, Sequence, SetAttrs, Stateid, purpose_of,
+    Bitmap, Call, Dialect, Limits, LoneCall, NewObject, Opener, Sequence, SetAttrs, Stateid,
+    purpose_of,
 };
 use wbgen::proto::xdr::{Reader, Writer};
 
@@ -22,6 +23,15 @@ fn set(attrs: SetAttrs) -> String {
     [size, mode, times].map(Option::unwrap_or_default).join(" ")
 }
 
+/// Where the server knows the attribute, a new object's mode goes with a umask.
+fn set_new(attrs: SetAttrs, dialect: Dialect) -> String {
+    let takes_umask = dialect.minor_version == 2 && dialect.supported.0[2] & 1 << (81 - 64) != 0;
+    match takes_umask && attrs.mode.is_some() {
+        true => set(SetAttrs { touches: false, ..attrs }) + " umask=0",
+        false => set(attrs),
+    }
+}
+
 fn open(Opener { client_id, writes, .. }: Opener) -> String {
     let share = SPEC.constants[if writes { "SHARE_BOTH" } else { "SHARE_READ" }];
     let share = share | SPEC.constants["WANT_NO_DELEGATION"];
@@ -29,7 +39,8 @@ fn open(Opener { client_id, writes, .. }: Opener) -> String {
 }
 
 /// What follows SEQUENCE. `*` stands for any value.
-fn meant(call: Call<'_>, supported: Bitmap) -> String {
+fn meant(call: Call<'_>, dialect: Dialect) -> String {
+    let supported = dialect.supported;
     let wanted = |attrs: Bitmap| {
         let mut words: Vec<_> = attrs.0.iter().zip(supported.0).map(|(a, b)| a & b).collect();
         while words.pop_if(|word| *word == 0).is_some() {}
@@ -70,7 +81,8 @@ fn meant(call: Call<'_>, supported: Bitmap) -> String {
         Call::OpenNew { entry, opener, guarded, attrs } => vec![
             on(entry.dir),
             open(opener),
-            format!("how=OPEN_{} {}", if guarded { "GUARDED" } else { "UNCHECKED" }, set(attrs)),
+            format!("how=OPEN_{}", if guarded { "GUARDED" } else { "UNCHECKED" }),
+            set_new(attrs, dialect),
             format!("claim=BY_NAME name={} op=OP_GETFH op=OP_ACCESS rights=*", hex(entry.name)),
             full,
         ],
@@ -79,7 +91,7 @@ fn meant(call: Call<'_>, supported: Bitmap) -> String {
         }
         Call::Close { file, stateid } => vec![
             on(file),
-            getattr(Bitmap::WRITTEN),
+            getattr(Bitmap::CLOSED),
             format!("op=OP_CLOSE owner_sequence=0 {}", state(stateid)),
         ],
         Call::Create { entry, object, attrs } => {
@@ -89,7 +101,7 @@ fn meant(call: Call<'_>, supported: Bitmap) -> String {
                 NewObject::Symlink { target } => format!("SYMLINK target={}", hex(target)),
             };
             let create = format!("op=OP_CREATE type=TYPE_{kind} name={}", hex(entry.name));
-            vec![on(entry.dir), create, set(attrs), "op=OP_GETFH".into(), full]
+            vec![on(entry.dir), create, set_new(attrs, dialect), "op=OP_GETFH".into(), full]
         }
         Call::Remove(entry) => vec![on(entry.dir), named("REMOVE", entry.name)],
         Call::Rename { from, to } => {
@@ -157,7 +169,7 @@ fn every_call_is_written_as_defined() {
             hex(&session)
         );
         for call in shapes.calls() {
-            let (args, meant) = (shapes.args(call), meant(call, dialect.supported));
+            let (args, meant) = (shapes.args(call), meant(call, dialect));
             assert_says(&args, dialect.minor_version, &format!("{sequence} {meant}"));
             assert_eq!(opcodes(&walk_args(&args)).len() as u32, call.operations());
         }

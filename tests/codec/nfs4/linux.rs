@@ -1,7 +1,7 @@
 //! What the client and the server of Linux 6.1 said to each other, on a mount with `vers=4.1`.
 //! Each line of the sample is a call in hex, and its reply unless that was long.
 
-use wbgen::proto::nfs4::{Bitmap, Call};
+use wbgen::proto::nfs4::{Bitmap, Call, Dialect};
 
 use super::replies::assert_read_as_defined;
 use super::shapes::Shapes;
@@ -41,7 +41,8 @@ fn every_call_of_a_load_has_operations_bitmaps_and_caching_that_linux_sends() {
     let shape = |call: &Fields| (opcodes(call), call.numbers(".wanted"), call.numbers(".cache"));
     let of_linux: Vec<_> = conversation().map(|(call, _)| shape(&call)).collect();
     let mut shapes = Shapes::new(0);
-    shapes.dialect.supported = Bitmap::ALL;
+    // The attributes of 4.1 end at 76.
+    shapes.dialect = Dialect { minor_version: 1, supported: Bitmap([!0, !0, 0x1fff]) };
     for call in shapes.calls() {
         let is_set_up = matches!(
             call,
