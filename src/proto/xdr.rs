@@ -66,7 +66,7 @@ impl<'a> Reader<'a> {
     }
 
     /// A variable-length opaque or string of at most `max_bytes`.
-    #[inline]
+    #[inline(always)]
     pub fn opaque(&mut self, max_bytes: usize) -> Result<&'a [u8], Malformed> {
         let bytes = self.u32()? as usize;
         if bytes > max_bytes.min(self.rest.len()) {
@@ -75,6 +75,15 @@ impl<'a> Reader<'a> {
         let (field, rest) = self.rest.split_at_checked(padded(bytes)).ok_or(Malformed)?;
         self.rest = rest;
         Ok(&field[..bytes])
+    }
+
+    /// A variable-length array of 32-bit words, still encoded.
+    #[inline(always)]
+    pub fn words(&mut self) -> Result<&'a [[u8; 4]], Malformed> {
+        let bytes = (self.u32()? as usize).checked_mul(4).ok_or(Malformed)?;
+        let (field, rest) = self.rest.split_at_checked(bytes).ok_or(Malformed)?;
+        self.rest = rest;
+        Ok(field.as_chunks().0)
     }
 
     /// The length of an opaque that ends the message, whose bytes need not have been kept.
@@ -106,6 +115,13 @@ pub trait Put {
     #[inline]
     fn u32(&mut self, value: u32) {
         self.raw(&value.to_be_bytes());
+    }
+
+    /// Checks for room once.
+    #[inline(always)]
+    fn u32s<const N: usize>(&mut self, values: [u32; N]) {
+        let room = self.claim(4 * N).as_chunks_mut().0;
+        room.iter_mut().zip(values).for_each(|(word, value)| *word = value.to_be_bytes());
     }
 
     #[inline]

@@ -71,7 +71,9 @@ pub struct Nfs4Options {
     pub waits_out_delays: bool,
 }
 
+/// With a tag of its own, as [`Next`] has.
 #[derive(Clone, Copy, Debug)]
+#[repr(u64)]
 enum Work<T> {
     Asked(T),
     Open,

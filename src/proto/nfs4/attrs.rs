@@ -60,21 +60,22 @@ impl Bitmap {
     /// Without the empty words at its end.
     #[inline(always)]
     pub fn put(self, out: &mut impl Put) {
-        let words = self.0.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1);
-        out.u32(words as u32);
-        self.0[..words].iter().for_each(|&word| out.u32(word));
+        match self.0 {
+            [0, 0, 0] => out.u32(0),
+            [first, 0, 0] => out.u32s([1, first]),
+            [first, second, 0] => out.u32s([2, first, second]),
+            [first, second, third] => out.u32s([3, first, second, third]),
+        }
     }
 
     #[inline(always)]
     pub fn read(reader: &mut Reader<'_>) -> Result<Bitmap, Malformed> {
-        let mut bitmap = Bitmap([0; 3]);
-        for index in 0..reader.u32()? as usize {
-            let word = reader.u32()?;
-            if let Some(kept) = bitmap.0.get_mut(index) {
-                *kept = word;
-            }
-        }
-        Ok(bitmap)
+        reader.words().map(Bitmap::of)
+    }
+
+    #[inline]
+    fn of(words: &[[u8; 4]]) -> Bitmap {
+        Bitmap(std::array::from_fn(|at| words.get(at).map_or(0, |&word| u32::from_be_bytes(word))))
     }
 }
 
@@ -124,7 +125,7 @@ impl SetAttrs {
 /// A `fattr4` as it lies on the wire. A load never looks inside.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Attrs<'a> {
-    bitmap: Bitmap,
+    mask: &'a [[u8; 4]],
     values: &'a [u8],
 }
 
@@ -150,13 +151,14 @@ pub struct Values<'a> {
 impl<'a> Attrs<'a> {
     #[inline(always)]
     pub fn read(reader: &mut Reader<'a>) -> Result<Attrs<'a>, Malformed> {
-        Ok(Attrs { bitmap: Bitmap::read(reader)?, values: reader.opaque(ANY_LENGTH)? })
+        Ok(Attrs { mask: reader.words()?, values: reader.opaque(ANY_LENGTH)? })
     }
 
     /// Those before the first value that cannot be read.
     pub fn values(self) -> Values<'a> {
         let (mut values, mut reader) = (Values::default(), Reader::new(self.values));
-        let mut present = (0..=SPACE_TOTAL).filter(|&number| self.bitmap.has(number));
+        let bitmap = Bitmap::of(self.mask);
+        let mut present = (0..=SPACE_TOTAL).filter(|&number| bitmap.has(number));
         _ = present.try_for_each(|number| values.read(number, &mut reader));
         values
     }

@@ -124,7 +124,7 @@ pub fn path_parts(path: &[u8]) -> impl Iterator<Item = &[u8]> {
 #[inline(always)]
 fn put_head(out: &mut impl Put, dialect: Dialect, operations: u32) {
     let no_tag = 0;
-    [no_tag, dialect.minor_version, operations].into_iter().for_each(|word| out.u32(word));
+    out.u32s([no_tag, dialect.minor_version, operations]);
 }
 
 impl LoneCall<'_> {
@@ -199,9 +199,7 @@ impl Call<'_> {
         let mut ops = Operations { out, supported: dialect.supported };
         let out = ops.begin(Opcode::Sequence);
         out.raw(&sequence.session);
-        [sequence.number, sequence.slot, sequence.highest_slot, self.is_cached().into()]
-            .into_iter()
-            .for_each(|word| out.u32(word));
+        out.u32s([sequence.number, sequence.slot, sequence.highest_slot, self.is_cached().into()]);
         match *self {
             Call::Renew => {}
             Call::ReclaimComplete => ops.begin(Opcode::ReclaimComplete).bool(false),
@@ -338,7 +336,7 @@ impl<P: Put> Operations<'_, P> {
     fn open(&mut self, opener: Opener, creates: bool) -> &mut P {
         let out = self.begin(Opcode::Open);
         let (sequence, access, denies) = (0, if opener.writes { 3 } else { 1 }, 0);
-        [sequence, access | WANT_NO_DELEGATION, denies].into_iter().for_each(|word| out.u32(word));
+        out.u32s([sequence, access | WANT_NO_DELEGATION, denies]);
         out.u64(opener.client_id);
         out.opaque(&opener.owner.to_be_bytes());
         out.bool(creates);

@@ -84,9 +84,15 @@ impl Limits {
     fn put(self, out: &mut impl Put) {
         let Limits { call_bytes, reply_bytes, cached_reply_bytes, operations, slots } = self;
         let (padding, rdma_depths) = (0, 0);
-        [padding, call_bytes, reply_bytes, cached_reply_bytes, operations, slots, rdma_depths]
-            .into_iter()
-            .for_each(|word| out.u32(word));
+        out.u32s([
+            padding,
+            call_bytes,
+            reply_bytes,
+            cached_reply_bytes,
+            operations,
+            slots,
+            rdma_depths,
+        ]);
     }
 
     fn read(r: &mut Reader<'_>) -> Result<Limits, Malformed> {

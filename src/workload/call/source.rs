@@ -60,7 +60,10 @@ pub trait Source {
     }
 }
 
+/// It has a tag of its own. One inside the ticket has the ticket copied in odd pieces, which stalls
+/// the processor at each of the next copies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
 pub enum Next<T> {
     Call {
         ticket: T,

@@ -58,14 +58,17 @@ impl Source for StampedTraffic<'_> {
 
     #[inline(always)]
     fn next(&mut self, now_ns: u64) -> Next<StampedTicket> {
-        self.traffic.next(now_ns).map(|ticket| {
-            let user = self.next_user;
-            if self.stamping.users > 1 && Self::owned_file(&ticket).is_none() {
-                self.next_user = (user + 1) % self.stamping.users;
-            }
-            let mark = self.verifier.as_mut().map(|verifier| verifier.issued(&ticket));
-            StampedTicket { ticket, user, mark: mark.unwrap_or_default() }
-        })
+        self.traffic.next(now_ns).map(
+            #[inline(always)]
+            |ticket| {
+                let user = self.next_user;
+                if self.stamping.users > 1 && Self::owned_file(&ticket).is_none() {
+                    self.next_user = (user + 1) % self.stamping.users;
+                }
+                let mark = self.verifier.as_mut().map(|verifier| verifier.issued(&ticket));
+                StampedTicket { ticket, user, mark: mark.unwrap_or_default() }
+            },
+        )
     }
 
     #[inline]
