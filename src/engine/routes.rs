@@ -162,7 +162,9 @@ impl<C: Caller> Engine<C> {
         }
         let Route { connection, sent_ns, .. } = self.routes.all[address];
         let first = if sent_ns == now_ns { connection } else { self.connection_after(connection) };
-        let Some(connection) = self.launch(link, first, call, now_ns) else { return false };
+        let Some(connection) = self.launch(link, first, &mut { *call }, now_ns) else {
+            return false;
+        };
         let route = &mut self.routes.all[address];
         (route.connection, route.sent_ns) = (connection, now_ns);
         true

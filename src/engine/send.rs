@@ -85,33 +85,49 @@ impl<C: Caller> Engine<C> {
         {
             return Step::Blocked;
         }
-        let held = match self.held.take() {
-            Some(held) => held,
-            None => match self.caller.next(now_ns) {
-                Next::Call { ticket, op } => {
-                    let home = self.routes.are_several().then(|| self.caller.home(&ticket));
-                    let place = self.spread.place(self.caller.last_export(), home.flatten(), 1);
-                    Held { ticket, op, place, since_ns: now_ns }
-                }
-                Next::Wait => return Step::Blocked,
-                Next::Starved(op) => {
-                    self.pass(due_ns);
-                    let place = self.spread.place(self.caller.last_export(), None, 1);
-                    let call = self.unsent(op, place, due_ns, now_ns);
-                    self.record_unsent(&call, Obstacle::NoTarget, 1, now_ns);
-                    return Step::Passed;
-                }
-                Next::Done => {
-                    self.end_ns = now_ns;
-                    return Step::Idle;
-                }
-            },
-        };
-        let Held { ticket, op, place, .. } = held;
-        let call = Due { ticket, op, place, due_ns, lag_ns: now_ns - due_ns - self.excused_ns };
+        if self.held.is_some() {
+            return self.offer_held(link, due_ns, now_ns);
+        }
+        match self.caller.next(now_ns) {
+            Next::Call { ticket, op } => {
+                let home = self.routes.are_several().then(|| self.caller.home(&ticket));
+                let place = self.spread.place(self.caller.last_export(), home.flatten(), 1);
+                self.offer(link, Held { ticket, op, place, since_ns: now_ns }, due_ns, now_ns)
+            }
+            Next::Wait => Step::Blocked,
+            Next::Starved(op) => {
+                self.pass(due_ns);
+                let place = self.spread.place(self.caller.last_export(), None, 1);
+                let call = self.unsent(op, place, due_ns, now_ns);
+                self.record_unsent(&call, Obstacle::NoTarget, 1, now_ns);
+                Step::Passed
+            }
+            Next::Done => {
+                self.end_ns = now_ns;
+                Step::Idle
+            }
+        }
+    }
+
+    /// Apart from a fresh call's way, which then has its ticket from one source and copies it less.
+    #[inline(never)]
+    fn offer_held(&mut self, link: &mut impl Link, due_ns: u64, now_ns: u64) -> Step {
+        self.held.take().map_or(Step::Idle, |held| self.offer(link, held, due_ns, now_ns))
+    }
+
+    #[inline(always)]
+    fn offer(
+        &mut self,
+        link: &mut impl Link,
+        Held { ticket, op, place, since_ns }: Held<C::Ticket>,
+        due_ns: u64,
+        now_ns: u64,
+    ) -> Step {
+        let mut call = Due { ticket, op, place, due_ns, lag_ns: now_ns - due_ns - self.excused_ns };
         let step = if self.routes.are_several() {
             self.route(link, call, now_ns)
-        } else if let Some(connection) = self.launch(link, self.next_connection, &call, now_ns) {
+        } else if let Some(connection) = self.launch(link, self.next_connection, &mut call, now_ns)
+        {
             self.next_connection = connection;
             Step::Sent
         } else if self.is_blocked_by_server() {
@@ -121,51 +137,52 @@ impl<C: Caller> Engine<C> {
         };
         match step {
             Step::Sent | Step::Passed => self.pass(due_ns),
-            Step::Blocked | Step::Idle => self.held = Some(held),
+            Step::Blocked | Step::Idle => {
+                self.held = Some(Held { ticket: call.ticket, op, place, since_ns })
+            }
         }
         step
     }
 
-    /// Puts a call in flight, and returns its connection. Inlined, so that the ticket stays in registers.
+    /// Puts a call in flight, and returns its connection. Inlined, so that the ticket is not copied.
     #[inline(always)]
     pub(super) fn launch(
         &mut self,
         link: &mut impl Link,
         first: usize,
-        call: &Due<C::Ticket>,
+        call: &mut Due<C::Ticket>,
         now_ns: u64,
     ) -> Option<usize> {
-        let (xid, mut ticket) = (self.in_flight.free_xid(), call.ticket);
-        let mut admission = Admission::Go;
+        let Due { ref mut ticket, op, place, due_ns, lag_ns } = *call;
+        let (xid, mut admission) = (self.in_flight.free_xid(), Admission::Go);
         if C::HAS_STATE {
-            admission = self.caller.admit(&mut ticket, call.op, call.place.address, xid, now_ns);
+            admission = self.caller.admit(ticket, op, place.address, xid, now_ns);
             self.is_at_own_limit = admission == Admission::Hold { is_own_limit: true };
         }
         let connection = match admission {
-            Admission::Go => self.transmit(link, first, &mut ticket, call.op, xid)?,
+            Admission::Go => self.transmit(link, first, ticket, op, xid)?,
             Admission::Hold { .. } => return None,
             Admission::Wait | Admission::Failed(_) => first,
         };
-        let flight = Flight {
-            ticket,
-            due_ns: call.due_ns,
+        let epoch = self.connections[connection].epoch;
+        let flight = || Flight {
+            ticket: *ticket,
+            due_ns,
             sent_ns: now_ns,
-            lag_ns: call.lag_ns,
+            lag_ns,
             xid,
-            place: call.place,
+            place,
             connection: connection as u16,
-            epoch: self.connections[connection].epoch,
-            op: call.op,
+            epoch,
+            op,
             transmissions: u8::from(admission == Admission::Go),
             retries: 0,
             standing: Standing::SCHEDULED.waiting(admission != Admission::Go),
         };
-        self.routes.call_began(call.place.address);
+        self.routes.call_began(place.address);
         match admission {
-            Admission::Failed(error) => {
-                self.record_failure(&flight, error, now_ns);
-            }
-            _ => self.in_flight.insert(flight),
+            Admission::Failed(error) => self.record_failure(&flight(), error, now_ns),
+            _ => self.in_flight.insert(flight()),
         }
         Some(connection)
     }

@@ -61,13 +61,13 @@ impl Nfs4State {
         if let Work::Chore(chore) = ticket.work {
             return self.chore_answered(ticket.client, chore, &reply, is_current, now_ns);
         }
-        let outcome = Nfs4::outcome(op, &reply);
-        if let Err(ReplyError::Nfs(status)) = outcome
+        let response = Nfs4::response(op, &reply);
+        if let (None, Some(ReplyError::Nfs(status))) = (&response, reply.error)
             && self.is_retried(ticket, op, status, is_current)
         {
             return self.again(ticket);
         }
-        let outcome = outcome.map_err(CallError::from);
+        let outcome = response.ok_or_else(|| reply.error.unwrap_or(ReplyError::Malformed).into());
         if ticket.holds_file {
             let is_last_use = matches!(&ticket.work, Work::Asked(it) if source.is_last_use(it));
             self.leave_file(ticket, outcome.map(|_| &reply), is_current, is_last_use);

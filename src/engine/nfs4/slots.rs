@@ -57,7 +57,11 @@ struct Session {
 
 /// A slot that a call has taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct SlotId(u32);
+pub struct SlotId {
+    index: u32,
+    /// As in the slot, which saves a load that all others would wait for.
+    session: u16,
+}
 
 #[derive(Debug)]
 pub struct Slots {
@@ -160,7 +164,7 @@ impl Slots {
 
     #[inline]
     fn session_of(&self, id: SlotId) -> (usize, &Session) {
-        let index = usize::from(self.slots[id.0 as usize].session);
+        let index = usize::from(id.session);
         (index, &self.sessions[index])
     }
 
@@ -177,15 +181,15 @@ impl Slots {
         (slot.state, slot.highest_slot, slot.nonce) =
             (SlotState::Busy, session.highest_slot, nonce);
         (session.busy, self.busy, self.free) = (session.busy + 1, self.busy + 1, self.free - 1);
-        Some(SlotId(index))
+        Some(SlotId { index, session: slot.session })
     }
 
     /// The arguments of its SEQUENCE, its session's client id, and its nonce.
     #[inline(always)]
     pub fn describe(&self, id: SlotId) -> (Sequence, u64, u32) {
         let (Slot { number, highest_slot, nonce, .. }, (index, session)) =
-            (self.slots[id.0 as usize], self.session_of(id));
-        let slot = id.0 - index as u32 * self.stride;
+            (self.slots[id.index as usize], self.session_of(id));
+        let slot = id.index - index as u32 * self.stride;
         (Sequence { session: session.id, number, slot, highest_slot }, session.client_id, nonce)
     }
 
@@ -218,12 +222,12 @@ impl Slots {
     /// `was_used`: the server has taken the call's number.
     #[inline(always)]
     pub fn release(&mut self, id: SlotId, was_used: bool) {
-        let slot = &mut self.slots[id.0 as usize];
+        let slot = &mut self.slots[id.index as usize];
         slot.number = slot.number.wrapping_add(was_used.into());
-        let session = &mut self.sessions[usize::from(slot.session)];
+        let session = &mut self.sessions[usize::from(id.session)];
         session.busy -= 1;
         self.busy -= u32::from(session.life == Life::Live);
-        self.put_back(id.0);
+        self.put_back(id.index);
     }
 
     #[inline(always)]
@@ -243,7 +247,7 @@ impl Slots {
     /// Keeps the slot out of use, since its call may be running or may not have arrived.
     pub fn give_up(&mut self, id: SlotId) {
         let index = self.session_of(id).0;
-        self.slots[id.0 as usize].state = SlotState::Unanswered;
+        self.slots[id.index as usize].state = SlotState::Unanswered;
         let session = &mut self.sessions[index];
         (session.busy, session.unanswered) = (session.busy - 1, session.unanswered + 1);
         self.busy -= u32::from(session.life == Life::Live);

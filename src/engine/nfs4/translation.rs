@@ -86,19 +86,18 @@ impl Nfs4 {
     /// Once the operation itself has been done, an error in those that only describe its object
     /// does not undo it. Linux passes over such an error too.
     #[inline(always)]
-    pub fn outcome<'a>(op: Op, reply: &Reply<'a>) -> Result<Response<'a, Nfs4>, ReplyError> {
+    pub fn response<'a>(op: Op, reply: &Reply<'a>) -> Option<Response<'a, Nfs4>> {
         let Reply { result, handle, attrs, error, .. } = *reply;
-        let failure = error.unwrap_or(ReplyError::Malformed);
         if error == Some(ReplyError::Malformed) {
-            return Err(failure);
+            return None;
         }
         let plain = |opcode| matches!(result, Some(Done::Plain(done)) if done == opcode);
-        Ok(match (op, result) {
-            (Op::Getattr, None) => Response::Attrs(Some(attrs.ok_or(failure)?)),
-            (Op::Pathconf, None) => attrs.map(|_| Response::Done).ok_or(failure)?,
-            (Op::Fsstat, None) => Response::Space(space(attrs.ok_or(failure)?)),
-            (Op::Fsinfo, None) => Response::Limits(limits(attrs.ok_or(failure)?)),
-            (Op::Lookup, _) => Response::Object { handle: Some(handle.ok_or(failure)?), attrs },
+        Some(match (op, result) {
+            (Op::Getattr, None) => Response::Attrs(Some(attrs?)),
+            (Op::Pathconf, None) => attrs.map(|_| Response::Done)?,
+            (Op::Fsstat, None) => Response::Space(space(attrs?)),
+            (Op::Fsinfo, None) => Response::Limits(limits(attrs?)),
+            (Op::Lookup, _) => Response::Object { handle: Some(handle?), attrs },
             (Op::Access, Some(Done::Access { rights })) => Response::Rights(rights),
             (Op::Read, Some(Done::Read { bytes })) => Response::Read { bytes },
             (Op::Write, Some(Done::Write { bytes, stable, verifier })) => {
@@ -117,7 +116,7 @@ impl Nfs4 {
             (Op::Remove | Op::Rmdir, _) if plain(Opcode::Remove) => Response::Done,
             (Op::Rename, _) if plain(Opcode::Rename) => Response::Done,
             (Op::Link, _) if plain(Opcode::Link) => Response::Done,
-            _ => return Err(failure),
+            _ => return None,
         })
     }
 }
