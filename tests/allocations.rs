@@ -35,7 +35,7 @@ struct Outcome {
 impl<S: Source> LinkUser for Run<'_, S> {
     type Output = Outcome;
 
-    fn run(self, link: impl Link) -> io::Result<Outcome> {
+    fn run<L: Link>(self, link: L) -> io::Result<Outcome> {
         let Run { source, version, workload, pace, end_ns } = self;
         // Each connection stands for an address of its own.
         let servers = Vec::from_iter(

@@ -135,6 +135,8 @@ impl<P: DatagramPump> DatagramLink<P> {
 }
 
 impl<P: DatagramPump> Link for DatagramLink<P> {
+    const MAY_BE_STREAM: bool = false;
+
     fn connections(&self) -> usize {
         self.ports.len()
     }

@@ -8,6 +8,9 @@ use std::time::Duration;
 /// A turn is `poll`, `drain`, any number of `reserve` and `commit`, then `flush`. Only `poll` and
 /// `flush` make system calls, and nothing allocates.
 pub trait Link {
+    /// Where it is false, no code is compiled for what needs a stream.
+    const MAY_BE_STREAM: bool = true;
+
     fn connections(&self) -> usize;
 
     fn reach(&self) -> Reach;

@@ -13,7 +13,7 @@ use crate::data::Transport;
 pub trait LinkUser {
     type Output;
 
-    fn run(self, link: impl Link) -> io::Result<Self::Output>;
+    fn run<L: Link>(self, link: L) -> io::Result<Self::Output>;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

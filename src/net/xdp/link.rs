@@ -158,6 +158,8 @@ impl XdpLink {
 }
 
 impl Link for XdpLink {
+    const MAY_BE_STREAM: bool = false;
+
     fn connections(&self) -> usize {
         self.paths.len()
     }

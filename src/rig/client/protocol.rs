@@ -1,6 +1,6 @@
 //! The version that a mount speaks, and all that its callers need for that.
 
-use crate::data::{NfsVersion, Setup, StateidUse};
+use crate::data::{Failure, NfsVersion, Setup, StateidUse};
 use crate::engine::nfs4::{Nfs4Options, Nfs4State, Terms};
 use crate::engine::{Addresses, Kit};
 use crate::proto::rpc::{CallHeader, Credential};
@@ -23,6 +23,10 @@ pub struct StateNeeds {
     pub open_files: u32,
     pub writes: bool,
     pub waits_out_delays: bool,
+}
+
+pub fn version_4_needs_tcp() -> Failure {
+    Failure::new("NFS version 4 runs over TCP only", "Leave out --transport udp and --io xdp.")
 }
 
 impl Protocol {

@@ -12,7 +12,7 @@ use crate::data::{Failure, Grid, Pace, PerOp};
 use crate::engine::{Adapter, Addresses, Engine, Lane, Recorder, Settings};
 use crate::net::{Link, LinkUser};
 use crate::rig::client::connector::WorkerSockets;
-use crate::rig::client::protocol::StateNeeds;
+use crate::rig::client::protocol::{StateNeeds, version_4_needs_tcp};
 use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::rig::sessions;
 use crate::sys::cores::Confined;
@@ -131,10 +131,13 @@ struct TaskRun<'a, C: Task> {
 impl<C: Task> LinkUser for (TaskRun<'_, C>, TaskRunner<'_, C>) {
     type Output = Result<(), Failure>;
 
-    fn run(self, link: impl Link) -> io::Result<Self::Output> {
+    fn run<L: Link>(self, link: L) -> io::Result<Self::Output> {
         let (run @ TaskRun { context, payload, .. }, runner) = self;
         if !context.speaks_version_4() {
             return run.carry(context.nfs3_caller(runner, payload, &run.addresses), link);
+        }
+        if !L::MAY_BE_STREAM {
+            return Ok(Err(version_4_needs_tcp()));
         }
         let (slots, open_files) = (run.depth.min(FIRST_SLOTS), context.open_files());
         let needs = StateNeeds { slots, open_files, writes: true, waits_out_delays: false };

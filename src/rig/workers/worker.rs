@@ -10,12 +10,12 @@ use super::run_control::RunControl;
 use super::stream::Stream;
 use crate::data::units::printable;
 use crate::data::{Corruption, Failure, FinalCommit, Grid, Op, PerOp, SessionFacts, Verification};
+use crate::engine::nfs4::Nfs4Caller;
 use crate::engine::{
-    Adapter, Addresses, BatchQueues, Caller, Ending, Engine, Exports, Nfs3Caller, Recorder,
-    Settings,
+    Adapter, Addresses, BatchQueues, Caller, Ending, Engine, Exports, Recorder, Settings,
 };
 use crate::net::{Link, LinkUser};
-use crate::rig::client::protocol::StateNeeds;
+use crate::rig::client::protocol::{StateNeeds, version_4_needs_tcp};
 use crate::rig::sessions;
 use crate::workload::call::{Source, Stamping, WrongBytes};
 use crate::workload::fileset::PartitionChanges;
@@ -63,7 +63,7 @@ trait LoadCaller<'a>: Caller {
     fn end_load(&mut self) {}
 }
 
-impl<'a> LoadCaller<'a> for Nfs3Caller<Traffic<'a>> {
+impl<'a, A: Adapter<Source = Traffic<'a>>> LoadCaller<'a> for A {
     type Each = Self;
 
     fn each(&mut self) -> &mut [Self] {
@@ -125,47 +125,49 @@ pub struct Worker<'a> {
 impl LinkUser for Worker<'_> {
     type Output = Result<WorkerEnd, Failure>;
 
-    fn run(mut self, link: impl Link) -> io::Result<Self::Output> {
+    fn run<L: Link>(mut self, link: L) -> io::Result<Self::Output> {
         let (mut traffic, first) = (std::mem::take(&mut self.traffic), &self.streams[0]);
         let (addresses, lane) = (&self.addresses, self.settings.lane.index as usize);
-        let (stamping, is_version_4) = (first.context.stamping(), first.context.speaks_version_4());
-        if traffic.len() == 1 && stamping == Stamping::NONE && !is_version_4 {
-            let caller = first.context.nfs3_caller(traffic.remove(0), first.payload, addresses);
-            return self.offer(caller, link);
-        }
+        let stamping = first.context.stamping();
+        let lone = (traffic.len() == 1 && stamping == Stamping::NONE).then(|| traffic.remove(0));
         let each = (self.streams.iter().zip(traffic)).map(|(stream, traffic)| {
             (stream, StampedTraffic::new(traffic, stamping, stream.payload))
         });
-        if is_version_4 {
-            let callers = each.enumerate().map(|(at, (stream, source))| {
-                stream.context.nfs4_caller(
-                    source,
-                    stream.payload,
-                    self.needs(stream),
-                    addresses,
-                    at,
-                )
-            });
+        if !first.context.speaks_version_4() {
+            if let Some(source) = lone {
+                let caller = first.context.nfs3_caller(source, first.payload, addresses);
+                return self.offer(caller, link);
+            }
+            let callers =
+                each.map(|(it, source)| it.context.nfs3_caller(source, it.payload, addresses));
             let callers = Exports::new(callers.collect(), addresses, lane);
             return self.offer(callers, link);
         }
-        let callers =
-            each.map(|(it, source)| it.context.nfs3_caller(source, it.payload, addresses));
+        if !L::MAY_BE_STREAM {
+            return Ok(Err(version_4_needs_tcp()));
+        }
+        if let Some(source) = lone {
+            let caller = self.nfs4_caller(source, 0);
+            return self.offer(caller, link);
+        }
+        let callers = each.enumerate().map(|(at, (_, source))| self.nfs4_caller(source, at));
         let callers = Exports::new(callers.collect(), addresses, lane);
         self.offer(callers, link)
     }
 }
 
 impl<'a> Worker<'a> {
-    fn needs(&self, stream: &Stream<'_>) -> StateNeeds {
+    fn nfs4_caller<S: Source>(&self, source: S, stream_index: usize) -> Nfs4Caller<S> {
+        let stream = &self.streams[stream_index];
         let share = stream.share * self.addresses.blend_parts() as f64 / self.streams.len() as f64;
         let own = |of_all: u32| (f64::from(of_all) * share).ceil() as u32;
-        StateNeeds {
+        let needs = StateNeeds {
             slots: own(self.slots).max(LEAST_SLOTS),
             open_files: own(stream.context.open_files()),
             writes: stream.workload.ops[Op::Write] > 0.0,
             waits_out_delays: true,
-        }
+        };
+        stream.context.nfs4_caller(source, stream.payload, needs, &self.addresses, stream_index)
     }
 
     fn offer<C: LoadCaller<'a>>(
