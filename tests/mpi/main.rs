@@ -3,7 +3,7 @@
 #[cfg(feature = "mpi")]
 mod launched;
 mod merging;
-mod nfs4;
+mod ranks;
 mod refusals;
 #[cfg(feature = "mpi")]
 #[path = "../real_servers/scripts.rs"]
@@ -13,3 +13,4 @@ mod verdicts;
 #[cfg(feature = "mpi")]
 #[path = "../faults/waiting.rs"]
 mod waiting;
+mod workloads;

@@ -53,11 +53,15 @@ fn the_manual_gives_each_presets_files_per_call_per_second() {
     let manual = include_str!("../../docs/workloads.md");
     for preset in Workload::presets() {
         let row = manual.lines().find(|row| row.starts_with(&format!("| `{}` |", preset.name)));
-        let files = |rate_per_s| Layout::new(&preset, Scale::RatePerS(rate_per_s)).unwrap().files();
+        let files = |rate_per_s| -> u64 {
+            let scales = Scale::RatePerS(rate_per_s).by_part(&preset).unwrap();
+            let parts = preset.parts().zip(scales);
+            parts.map(|((part, _), scale)| Layout::new(part, scale).unwrap().files()).sum()
+        };
         let expected = match (files(1000.0), files(2000.0)) {
             (0, _) => "none".into(),
             (fewer, more) if fewer == more => format!("{fewer} in all"),
-            (fewer, more) => ((more - fewer) as f64 / 1000.0).to_string(),
+            (fewer, more) => (((more - fewer) as f64 / 100.0).round() / 10.0).to_string(),
         };
         assert_eq!(row.unwrap().split('|').nth(4).unwrap().trim(), expected, "{}", preset.name);
     }

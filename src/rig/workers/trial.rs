@@ -16,7 +16,7 @@ use crate::data::{
 };
 use crate::engine::{Addresses, BatchQueues, Settings};
 use crate::rig::client::connector::WorkerSockets;
-use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
+use crate::rig::context::{Context, DRAIN_NS};
 use crate::rig::fileset::lock::Lock;
 use crate::rig::placement::Placement;
 use crate::sys::cores::{self, Confined};
@@ -47,16 +47,6 @@ struct AbortOnDrop<'a>(&'a RunControl);
 impl Drop for AbortOnDrop<'_> {
     fn drop(&mut self) {
         self.0.abort();
-    }
-}
-
-impl Stream<'_> {
-    /// How much of a reply is read.
-    fn reply_bytes(&self) -> usize {
-        let read_bytes =
-            self.context.mount.export.max_read_bytes.min(self.workload.read.bytes.max() as u32);
-        let checked_bytes = if self.context.setup.verify { read_bytes } else { 0 };
-        self.workload.listing_bytes.max(checked_bytes) as usize + REPLY_HEAD_BYTES
     }
 }
 

@@ -6,7 +6,7 @@ use enum_map::{Enum, EnumMap};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::dir_key::DirKey;
-use super::{Handle, Layout, Name, Names, Object, Objects};
+use super::{FoundNames, Handle, Layout, Name, Object, Objects};
 use crate::workload::Dist;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Enum)]
@@ -72,7 +72,7 @@ pub struct Catalogue {
     /// The next number for a spare or a generation.
     pub next_serial: u32,
     /// Only of a tree that wbgen did not make.
-    pub names: Option<Names>,
+    pub names: Option<FoundNames>,
 }
 
 impl Dir {

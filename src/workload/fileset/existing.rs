@@ -4,7 +4,7 @@ use enum_map::EnumMap;
 
 use super::catalogue::Span;
 use super::dir_key::DirKey;
-use super::{Catalogue, Dir, Handle, Kind, Object, Objects, State};
+use super::{Catalogue, Dir, FoundNames, Handle, Kind, Object, Objects, State};
 
 /// A file or a symlink.
 #[derive(Clone, Debug)]
@@ -21,21 +21,6 @@ pub struct FoundTree {
     pub dirs: Vec<(Handle, u64)>,
     /// In the order of their directories.
     pub objects: EnumMap<Kind, Vec<Found>>,
-}
-
-/// The files' names, by slot.
-#[derive(Debug, Default)]
-pub struct Names {
-    text: Vec<u8>,
-    ends: Vec<usize>,
-}
-
-impl Names {
-    #[inline]
-    pub fn of(&self, slot: u32) -> &[u8] {
-        let start = slot.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
-        &self.text[start..self.ends[slot as usize]]
-    }
 }
 
 impl FoundTree {
@@ -56,7 +41,7 @@ impl FoundTree {
         };
         let mut catalogue = Catalogue::new(0);
         catalogue.dirs = self.dirs.iter().zip(0..).map(dir).collect();
-        let mut names = Names::default();
+        let mut names = FoundNames::default();
         for (kind, all) in &self.objects {
             let (first, step) = if all.len() < parts { (0, 1) } else { (part, parts) };
             let own = all.iter().skip(first).step_by(step);
@@ -69,8 +54,7 @@ impl FoundTree {
                 (record.size_bytes, record.state) = (size_bytes, state);
                 catalogue.dirs[found.dir as usize].spans[kind].held += 1;
                 if kind == Kind::File {
-                    names.text.extend_from_slice(&found.name);
-                    names.ends.push(names.text.len());
+                    names.push(&found.name);
                 }
             }
             let mut first_slot = 0;

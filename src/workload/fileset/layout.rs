@@ -68,8 +68,8 @@ impl Scale {
 }
 
 impl Layout {
-    /// `workload` is no blend.
     pub fn new(workload: &Workload, scale: Scale) -> Result<Layout, Failure> {
+        debug_assert!(!workload.is_blend(), "each part has a layout of its own");
         let on_export_only = |op| matches!(op, Op::Null | Op::Fsstat | Op::Fsinfo | Op::Pathconf);
         if workload.ops.iter().all(|(op, &share)| share == 0.0 || on_export_only(op)) {
             return Ok(Layout::default());

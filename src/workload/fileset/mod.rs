@@ -3,6 +3,7 @@
 mod catalogue;
 mod dir_key;
 mod existing;
+mod found_names;
 mod layout;
 mod name;
 mod objects;
@@ -14,7 +15,8 @@ mod shelves;
 mod uncommitted;
 
 pub use catalogue::{Catalogue, Dir, Kind, Spare, Spares};
-pub use existing::{Found, FoundTree, Names};
+pub use existing::{Found, FoundTree};
+pub use found_names::FoundNames;
 pub use layout::{Layout, Scale};
 pub use name::{Entry, Name, NameText};
 pub use objects::{Handle, MAX_HANDLE_BYTES, Object, Objects, ObjectsMut, SizeTrust, State};

@@ -1,6 +1,6 @@
 //! Dividing the file set among workers, so that they share nothing that changes.
 
-use super::{Catalogue, Dir, Kind, Name, Names, Objects, ObjectsMut, SizeTrust, Spares};
+use super::{Catalogue, Dir, FoundNames, Kind, Name, Objects, ObjectsMut, SizeTrust, Spares};
 
 /// With fewer files than this for each worker, popularity would depend on who holds which.
 const MIN_OWN_FILES: u64 = 32;
@@ -12,7 +12,7 @@ pub struct Partition<'a> {
     pub symlinks: &'a Objects,
     pub files: ObjectsMut<'a>,
     /// Only of a tree that wbgen did not make.
-    pub names: Option<&'a Names>,
+    pub names: Option<&'a FoundNames>,
     /// The set is small, so every worker has a copy of it, and none may remove or rename a file.
     pub files_are_shared: bool,
     pub spares: Spares,

@@ -12,8 +12,8 @@ use super::ticket::Ticket;
 use super::working_set::{FileRef, WorkingSet};
 use crate::data::Op;
 use crate::workload::fileset::{
-    Candidate, Dir, Handle, Kind, Name, Names, Objects, Partition, PartitionChanges, Picker, Spare,
-    Spares, Verifiers,
+    Candidate, Dir, FoundNames, Handle, Kind, Name, Objects, Partition, PartitionChanges, Picker,
+    Spare, Spares, Verifiers,
 };
 use crate::workload::random::Random;
 use crate::workload::{Pattern, Popularity, Workload};
@@ -47,7 +47,7 @@ pub struct Traffic<'a> {
     pub(super) dirs: &'a [Dir],
     pub(super) dir_picker: Option<Picker>,
     /// Only of a tree that wbgen did not make. Others may remove its objects.
-    pub(super) names: Option<&'a Names>,
+    pub(super) names: Option<&'a FoundNames>,
     /// Of such a tree: which directories and which symlinks they have removed.
     pub(super) gone: [Vec<bool>; 2],
     pub(super) symlinks: &'a Objects,
