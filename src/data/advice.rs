@@ -39,7 +39,8 @@ pub fn for_failed_calls(ops: &[Op], status: &str) -> String {
             return format!("the server does not do {}; add {}", op_list(ops), flags_without(ops));
         }
         "NFS3ERR_ACCES" | "NFS3ERR_PERM" | "NFS3ERR_ROFS" => {
-            "check the export's rights, and that --uid is the user who built the set"
+            "check the export's rights, and that --uid is the user who built the set; under \
+             --existing, that all --users may read"
         }
         "NFS3ERR_NOSPC" | "NFS3ERR_DQUOT" => "free space or quota, or lower --files",
         "NFS3ERR_STALE" | "NFS3ERR_BADHANDLE" | "NFS3ERR_NOENT" => {

@@ -126,9 +126,6 @@ pub struct Plan {
     pub trial: TrialPlan,
     /// The one load of `run`.
     pub pace: Option<Pace>,
-    /// If `--rate` was a bandwidth, which the rate of `pace` then follows from.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub bytes_per_s: Option<f64>,
     /// Of `peak` and `curve`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub search: Option<PeakPlan>,

@@ -13,13 +13,14 @@ use crate::data::{
     SetupFacts, Target, WireCounts,
 };
 use crate::rig::client::connector::Connector;
+use crate::rig::client::errors::needing_user;
 use crate::rig::client::nfs::NfsClient;
 use crate::rig::fileset::claim::{Claim, FileSet};
 use crate::rig::fileset::clean::{Cleaned, clean_folder};
 use crate::rig::fileset::existing;
 use crate::workload::Workload;
 use crate::workload::call::Request;
-use crate::workload::fileset::{Catalogue, FoundTree};
+use crate::workload::fileset::{Catalogue, FoundTree, Kind};
 
 /// How often set-up's patience is spent on a server that still works off the last trial.
 const DRAIN_TRIES: usize = 4;
@@ -52,8 +53,19 @@ impl OpenExport {
         step(&mut self.file_set, &mut self.context).map_err(|it| it.of_any(self.name.as_deref()))
     }
 
+    /// All parts of a blend load the same existing tree.
+    fn distinct_sets(&self) -> impl Iterator<Item = &Catalogue> {
+        let sets = if self.tree.is_some() { 1 } else { usize::MAX };
+        self.file_set.parts.iter().take(sets).map(|part| &part.catalogue)
+    }
+
     pub fn files(&self) -> u64 {
-        self.file_set.files_by_part().sum()
+        self.distinct_sets().map(|set| set.active_count(Kind::File)).sum()
+    }
+
+    pub fn file_bytes(&self) -> u64 {
+        let files = self.distinct_sets().flat_map(|set| set.active(Kind::File));
+        files.map(|file| file.planned_bytes.max(file.size_bytes)).fold(0, u64::saturating_add)
     }
 
     /// Forgets all that is known of wbgen's own files, and gives up the claim.
@@ -107,6 +119,10 @@ impl OpenExports {
             let setup = &Setup { nfs_version: Some(NfsVersion::V4_1), ..setup.clone() };
             return OpenExports::open(first, setup, cores, workload, fill, notifier, interrupt);
         }
+        let sets_state = setup.stateid.is_some() || setup.open_files.is_some();
+        if sets_state && setup.nfs_version.is_none() && first_version == Some(NfsVersion::V3) {
+            notifier.notice("--stateid and --open-files do nothing without --nfs-version 4.1 here");
+        }
         let cores = cores.near(&addresses, &setup.sources);
         let connector = Connector::new(setup, &addresses, &**notifier, interrupt.clone())?;
         let each = mounts.into_iter().map(|(mount, setup, notifier, name)| {
@@ -119,8 +135,9 @@ impl OpenExports {
         exports.share_out(RankShare::ALONE);
         if let Some(path) = &setup.existing {
             for export in &mut exports.each {
+                let walked = export.attempt(|_, context| existing::walk(context, workload, path));
                 export.tree =
-                    Some(export.attempt(|_, context| existing::walk(context, workload, path))?);
+                    Some(walked.map_err(|it| needing_user("a user who may read it", it))?);
             }
         }
         Ok(exports)

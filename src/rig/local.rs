@@ -29,7 +29,7 @@ use crate::rig::workers::trial::Trial;
 use crate::rig::workers::warnings;
 use crate::server;
 use crate::workload::Workload;
-use crate::workload::fileset::{Catalogue, Kind, Scale};
+use crate::workload::fileset::{Catalogue, Scale};
 
 /// Dropping it unlocks the folders, unmounts, and stops the built-in server, in that order.
 pub struct LocalRig {
@@ -259,6 +259,8 @@ impl LocalRig {
             LoadSampler::new(&self.facts, &self.exports.first().setup.sources, &placement.cpus);
         let (files, exports) =
             (self.exports.each.iter().map(OpenExport::files).sum(), self.exports.facts());
+        let file_bytes =
+            self.exports.each.iter().map(OpenExport::file_bytes).fold(0, u64::saturating_add);
         let parts = self.exports.part_facts(&self.workload);
         let (mut catalogues, mut streams, mut locks) = (Vec::new(), Vec::new(), Vec::new());
         for OpenExport { file_set: FileSet { parts, claim, .. }, context, .. } in
@@ -272,8 +274,6 @@ impl LocalRig {
             }
             locks.extend(claim.as_ref().map(|claim| &claim.lock));
         }
-        let active = catalogues.iter().flat_map(|catalogue| catalogue.active(Kind::File));
-        let file_bytes = active.map(|file| file.planned_bytes).fold(0, u64::saturating_add);
         let workload = &self.workload;
         let trial = Trial { streams, workload, load, placement, locks, sampler, control, ready };
         let mut outcome = Catalogue::lend_all(&mut catalogues, workers, |parts| {
@@ -284,6 +284,11 @@ impl LocalRig {
             catalogues.into_iter().for_each(Catalogue::forget);
         }
         self.note_link_losses(&mut outcome.end);
+        if let Some(verification) = &mut outcome.end.verification {
+            for export in &mut self.exports.each {
+                verification.unchecked += std::mem::take(&mut export.file_set.unchecked);
+            }
+        }
         Ok(TrialEnd {
             threads: workers,
             connections: placement.connections,

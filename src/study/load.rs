@@ -74,10 +74,16 @@ fn at_pace(
     }
     let values = metrics.iter().filter_map(|&it| Some((it.to_string(), metric_of(it, &trial)?)));
     let of_mean = trial.estimate.as_ref().filter(|_| metrics.first() == Some(&Metric::Mean));
+    let first_corruption = trial.verification.as_ref().and_then(|it| it.corruptions.first());
     Ok(Sample {
         interval: of_mean.map(|&MeanEstimate { low_us, high_us, .. }| (low_us, high_us)),
         outcome: outcome_of(&trial),
-        notes: trial.reasons.clone(),
+        notes: trial
+            .reasons
+            .iter()
+            .cloned()
+            .chain(first_corruption.map(ToString::to_string))
+            .collect(),
         load_s: trial.load_s,
         ..Sample::new(request.factors.clone(), values.collect())
     })

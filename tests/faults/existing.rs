@@ -8,6 +8,7 @@ use wbgen::proto::nfs3::Call;
 use wbgen::testing::faulty_server::Faults;
 
 use crate::support::*;
+use crate::waiting::wait_until;
 use crate::workloads::{VERSIONS, saved};
 
 const READS: &str = "getattr:3,lookup:3,access:1,read:3,readdir:1,readdirplus:1";
@@ -95,8 +96,27 @@ fn a_wrong_path_or_a_tree_without_the_mixs_objects_is_named() {
     let open = |path: &str, mix| {
         Client::open(&Setup { existing: Some(path.into()), ..filer.setup() }, &workload(mix))
     };
-    assert_refused(open("data/c", READS), "has no data/c", "from the export's root");
+    assert_refused(open("data/c", READS), "no data/c inside", "from the export's root");
     assert_refused(open("data/0", READS), "no folder", "--existing");
     assert_refused(open("empty", READS), "holds no file", "--existing");
     assert_refused(open("data", "read:1,readlink:1"), "no symlink", "ops.readlink=0");
+}
+
+#[test]
+fn the_parts_of_a_blend_share_the_tree_and_a_missed_bandwidth_is_told() {
+    let filer = planted(Faults::default());
+    let load = "--existing data --mix ai-training:1,web-server:1 --duration 500ms --rate 2MB/s";
+    let result = saved(&filer, load);
+    let (found, trial) = (&result["facts"]["existing"]["found"], &result["trials"][0]);
+    assert_eq!([&trial["files"], &trial["file_bytes"]], [&found["files"], &found["bytes"]]);
+
+    // The walk sees these sizes, and the load gets nothing.
+    let filer = Filer::sound();
+    filer.make("f", Some(10_000));
+    let load = "--existing . --mix read:1 --io-size 8KiB --duration 2s --rate 1MB/s --warmup 0";
+    let running = filer.spawn(&format!("{load} --json -"));
+    wait_until("the load has begun", || filer.0.lock().calls()[Op::Read] > 0);
+    filer.resize("f", 1);
+    let json = running.end().1;
+    assert!(json.contains("not the 1.00 MB/s asked for"), "{json}");
 }

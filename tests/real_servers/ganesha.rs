@@ -117,6 +117,9 @@ fn every_preset_has_no_failed_call_and_holds_its_shares() {
             "database" => "--file-size 2MiB",
             "peer-to-peer" => "--files 60 --file-size 1MiB --io-size 32KiB",
             "sfs2008" => "--files 150",
+            "eda" | "ai-training" | "checkpoint" => {
+                "--files 100 --file-size 32KiB --io-size 8KiB --arrival uniform"
+            }
             _ => "--files 600",
         };
         let load = "--rate 1500 --duration 3s --warmup 0 --timeout 60s --cleanup";

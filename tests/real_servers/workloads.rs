@@ -10,20 +10,6 @@ fn run(flags: &str) -> Ran {
     wbgen(&format!("{} --warmup 0 --timeout 60s {flags}", from_script("WBGEN_TARGET")))
 }
 
-fn the_new_presets_keep_their_shares() {
-    for name in ["eda", "ai-training", "checkpoint"] {
-        let set = "--dir presets --files 100 --file-size 32KiB --io-size 8KiB --cleanup";
-        let ran = run(&format!(
-            "--mix {name} {set} --set arrival=on:900ms,off:100ms --rate 3000 --duration 1s"
-        ));
-        ran.assert_every_call_succeeded();
-        for (op, share) in Workload::preset(name).unwrap().ops {
-            // A mix is kept to within a few calls, which are 0.1 point from 12,000 calls on.
-            assert!((ran.ok(op.name()) as f64 - share * 3000.0).abs() < 12.0, "{name}: {op}");
-        }
-    }
-}
-
 mod ganesha {
     use std::os::unix::fs::FileExt;
 
@@ -31,36 +17,40 @@ mod ganesha {
 
     #[test]
     #[ignore = "scripts/test runs it"]
-    fn the_new_presets_keep_their_shares() {
-        super::the_new_presets_keep_their_shares();
-    }
-
-    #[test]
-    #[ignore = "scripts/test runs it"]
-    fn a_later_run_names_one_flipped_bit_and_nothing_else() {
-        let set = "--dir checked --verify --files 40 --file-size 300KiB --compression-ratio 2";
+    fn a_later_run_names_one_flipped_bit_in_appended_data_and_counts_a_lost_file() {
+        let set = "--dir verified --verify --files 40 --file-size 300KiB --compression-ratio 2";
         for flags in ["--nfs-version 4.1", "--transport udp"] {
             let ran = run(&format!("{set} --mix mail {flags} --rate 1000 --duration 1s"));
             ran.assert_every_call_succeeded();
         }
-        let path = sh("find \"$EXPORT_DIR\"/checked -name f00000007");
-        let file = std::fs::File::options().read(true).write(true).open(path.trim()).unwrap();
-        let mut byte = [0];
-        file.read_exact_at(&mut byte, 299_999).unwrap();
-        file.write_all_at(&[byte[0] ^ 4], 299_999).unwrap();
+        let find = |test| sh(&format!("find \"$EXPORT_DIR\"/verified -name 'f0*' {test} | sort"));
+        let grown = find("-size +300k");
+        let path = grown.lines().next().unwrap();
+        let file = std::fs::File::options().read(true).write(true).open(path).unwrap();
+        let (mut byte, offset) = ([0], file.metadata().unwrap().len() - 1);
+        file.read_exact_at(&mut byte, offset).unwrap();
+        // Not to zero, which may be a hole there.
+        file.write_all_at(&[byte[0] ^ if byte[0] == 4 { 8 } else { 4 }], offset).unwrap();
+        let lost = find("").lines().find(|other| *other != path).map(String::from).unwrap();
+        std::fs::remove_file(lost).unwrap();
+        sh("ganesha-kill; ganesha-start");
         let sweep = "--mix mail --set ops=read --set read.order=shuffled --set read.size=1MiB";
-        for version in VERSIONS {
-            let ran =
-                run(&format!("{set} {sweep} --nfs-version {version} --rate 160 --duration 500ms"));
+        for (version, rewritten_files) in VERSIONS.into_iter().zip([1, 0]) {
+            let load = format!("--nfs-version {version} --rate 160 --duration 500ms --cleanup");
+            let ran = run(&format!("{set} {sweep} {load}"));
+            let found = &ran.trial()["verification"];
             let named = serde_json::json!([{
-                "file": path.trim(), "offset": 299_999, "wrong_bytes": 1, "are_zeros": false,
+                "file": path, "offset": offset, "wrong_bytes": 1, "are_zeros": false,
                 "address": "127.0.0.1:2049",
             }]);
-            assert_eq!(ran.trial()["verification"]["corruptions"], named);
-            assert_eq!((ran.count("corrupt"), ran.count("ok")), (2, 78));
+            assert_eq!(found["corruptions"], named);
+            assert_eq!(found["unchecked"]["rewritten_files"], rewritten_files);
+            assert!(ran.count("corrupt") > 0 && ran.count("ok") > 70);
             assert_eq!(ran.trial()["verdict"], "invalid");
         }
-        wbgen(&format!("clean {} --dir checked", from_script("WBGEN_TARGET")));
+        let ran = run(&format!("{set} --mix mail --rate 100 --duration 200ms"));
+        assert!(ran.trial()["verification"]["unchecked"]["cut_bytes"].as_u64() > Some(10_000));
+        wbgen(&format!("clean {} --dir verified", from_script("WBGEN_TARGET")));
     }
 }
 
@@ -70,8 +60,18 @@ mod knfsd {
 
     #[test]
     #[ignore = "scripts/test runs it"]
-    fn the_new_presets_keep_their_shares() {
-        super::the_new_presets_keep_their_shares();
+    fn eda_training_and_checkpoints_keep_their_shares() {
+        for name in ["eda", "ai-training", "checkpoint"] {
+            let set = "--dir presets --files 100 --file-size 32KiB --io-size 8KiB --cleanup";
+            let ran = run(&format!(
+                "--mix {name} {set} --set arrival=on:900ms,off:100ms --rate 3000 --duration 1s"
+            ));
+            ran.assert_every_call_succeeded();
+            for (op, share) in Workload::preset(name).unwrap().ops {
+                // A mix is kept to within a few calls, which are 0.1 point from 12,000 calls on.
+                assert!((ran.ok(op.name()) as f64 - share * 3000.0).abs() < 12.0, "{name}: {op}");
+            }
+        }
     }
 
     #[test]

@@ -87,3 +87,13 @@ fn a_bandwidth_has_bytes_or_bits_in_tens_or_twos() {
         assert!(parse_bandwidth(wrong).is_err(), "{wrong}");
     }
 }
+
+#[test]
+fn a_blend_has_the_lowest_latency_limit_of_its_parts_and_takes_one_mix_for_all() {
+    let blend = |text| Workload::from_name_or_weights(text).unwrap();
+    assert_eq!(blend("checkpoint:1,mail:1").max_latency, None);
+    assert_eq!(blend("checkpoint:1,sfs2008:1").max_latency.unwrap().as_millis(), 20);
+    let mut reads = blend("eda");
+    reads.set("ops", "read").unwrap();
+    assert!(reads.parts().all(|(part, _)| part.ops[Op::Read] == 1.0));
+}

@@ -29,7 +29,7 @@ pub fn check_plan(plan: &Plan) -> Result<(), Error> {
         ("open_files", setup.open_files.is_none_or(|files| files <= Setup::MAX_OPEN_FILES)),
         ("existing", setup.existing.as_deref().is_none_or(|it| values::existing_path(it).is_ok())),
         ("users", setup.users.is_none_or(|users| (1..=Setup::MAX_USERS).contains(&users))),
-        ("bytes_per_s", plan.bytes_per_s.is_none_or(|it| (1.0..=1e16).contains(&it))),
+        ("bytes_per_s", plan.trial.bytes_per_s.is_none_or(|it| (1.0..=1e16).contains(&it))),
         ("timeout_s", (0.001..=Setup::MAX_TIMEOUT_S).contains(&setup.timeout_s)),
         ("retries", setup.retries <= Setup::MAX_RETRIES),
         ("depth", within(depth, Setup::MAX_IN_FLIGHT as usize)),

@@ -70,7 +70,7 @@ pub fn set_open_pace(plan: &mut Plan, rate: RateOrBandwidth, arrival: Arrival) {
         RateOrBandwidth::Calls(rate) => (rate, None),
         RateOrBandwidth::BytesPerS(bytes_per_s) => (Rate::clamped(1.0), Some(bytes_per_s)),
     };
-    (plan.pace, plan.bytes_per_s) = (Some(Pace::Open { rate, arrival }), bytes_per_s);
+    (plan.pace, plan.trial.bytes_per_s) = (Some(Pace::Open { rate, arrival }), bytes_per_s);
 }
 
 /// Gives a plan with a bandwidth its rate of calls. That depends on the server's largest transfers,
@@ -80,7 +80,9 @@ pub fn follow_bandwidth(
     workload: &Workload,
     facts: Option<&SetupFacts>,
 ) -> Result<(), Failure> {
-    if let (Some(Pace::Open { rate, .. }), Some(bytes_per_s)) = (&mut plan.pace, plan.bytes_per_s) {
+    if let (Some(Pace::Open { rate, .. }), Some(bytes_per_s)) =
+        (&mut plan.pace, plan.trial.bytes_per_s)
+    {
         *rate = rate_for_bandwidth(bytes_per_s, workload, plan.setup.files, facts)?;
     }
     Ok(())

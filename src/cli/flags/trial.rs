@@ -55,6 +55,7 @@ impl TrialFlags {
             accuracy: self.accuracy.unwrap_or(usual.accuracy),
             max_latency_s: in_s(self.max_latency).unwrap_or(usual.max_latency_s),
             max_tail: self.max_tail.unwrap_or(usual.max_tail),
+            ..usual
         })
     }
 }

@@ -63,7 +63,7 @@ pub fn run(
         running.checkpoint_measured();
     }
     let mut cleaned = Ok(());
-    if cleanup {
+    if cleanup && may_clean(&running.saved, &*display) {
         // Cleaning can take long, and a second signal must not cost the result.
         running.checkpoint_measured();
         interrupt.take();
@@ -72,6 +72,16 @@ pub fn run(
     rig.close();
     let exit = running.close(outcome)?;
     Ok(cleaned.map(|()| exit)?)
+}
+
+/// Files with wrong data are evidence.
+pub fn may_clean(saved: &Saved, notifier: &dyn Notifier) -> bool {
+    let mut verifications = saved.trials.iter().flat_map(|trial| &trial.verification);
+    let is_sound = verifications.all(|found| found.corrupt_reads == 0);
+    if !is_sound {
+        notifier.notice("READs gave wrong data, so the files stay; `wbgen clean` removes them");
+    }
+    is_sound
 }
 
 /// Carries on from the result's trials, with a budget that runs from now.

@@ -3,5 +3,5 @@
 mod execution;
 mod plan;
 
-pub use execution::{CountingRig, campaign, open_rig, run};
+pub use execution::{CountingRig, campaign, may_clean, open_rig, run};
 pub use plan::{LoadTest, plan_of, print_plan};

@@ -25,16 +25,7 @@ pub fn plan_of(setup: Setup, workload: &Workload, trial: TrialPlan) -> Plan {
         ops: workload.ops.into_iter().filter(|&(_, share)| share > 0.0).collect(),
         toml: workload.to_toml(),
     };
-    Plan {
-        setup,
-        workload,
-        trial,
-        pace: None,
-        bytes_per_s: None,
-        search: None,
-        curve: None,
-        cleanup: false,
-    }
+    Plan { setup, workload, trial, pace: None, search: None, curve: None, cleanup: false }
 }
 
 impl LoadTest {

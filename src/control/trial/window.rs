@@ -71,6 +71,10 @@ impl Window {
             let length = time_text(length_ns);
             warnings.push(format!("the window was lengthened to {length}, to hold whole periods"));
         }
+        if length_ns < (bursts.count as f64 * (bursts.on_s + bursts.off_s) - 1e-6) * 1e9 {
+            warnings
+                .push("the window ends inside a period, so its rates are above the mean".into());
+        }
         if bursts.unrecovered > 0 {
             warnings.push(format!(
                 "after {} of the {} bursts the server had not recovered when the next was due",

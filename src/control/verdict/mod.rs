@@ -2,6 +2,7 @@
 
 mod addresses;
 mod connections;
+mod data;
 mod evidence;
 mod ranks;
 mod rules;

@@ -6,7 +6,7 @@ use super::evidence::{
 };
 use super::{addresses, connections, ranks};
 use crate::data::units::{count_text, percent_text, time_text};
-use crate::data::{IncidentKind, Op, OpRecord, Trouble, Verdict, Verification, advice};
+use crate::data::{IncidentKind, OpRecord, Trouble, Verdict, Verification, advice};
 
 /// Replies may fall short by this share of the calls, and by a pause this long at the window's end.
 const SHORTFALL_SHARE: f64 = 0.02;
@@ -157,7 +157,7 @@ impl Evidence<'_> {
                 count_text(counts.resolved())
             ));
         }
-        faults.extend(self.corruption());
+        faults.extend(super::data::corruption(self));
         if self.share_of_calls(counts.vanished) >= MAX_VANISHED_SHARE {
             faults.push(format!(
                 "{} of the calls met an object that had gone, and the limit is 10%; load a \
@@ -193,18 +193,6 @@ impl Evidence<'_> {
             faults.push("another run took over wbgen's folder; give each run its own --dir".into());
         }
         faults
-    }
-
-    fn corruption(&self) -> Option<String> {
-        let found = self.end.verification.as_ref().filter(|it| it.corrupt_reads > 0)?;
-        let reads = self.window.ops.get(&Op::Read).map_or(0, |it| it.counts.ok);
-        let remedy = match reads == 0 && found.corruptions.iter().all(|it| it.are_zeros) {
-            true => "a server that keeps no data, such as `wbgen serve`, cannot be verified",
-            false => {
-                "keep the files for the server's maker, and then start afresh with `wbgen clean`"
-            }
-        };
-        Some(format!("{} of the READs gave wrong data; {remedy}", count_text(found.corrupt_reads)))
     }
 
     fn losses(&self) -> Option<String> {

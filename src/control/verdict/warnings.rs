@@ -1,7 +1,7 @@
 //! What a reader should know about a window, although it did not decide the verdict.
 
 use super::evidence::{Evidence, MORE_BUFFER, MORE_CLIENT, throttling};
-use super::{addresses, connections, ranks, sessions};
+use super::{addresses, connections, data, ranks, sessions};
 use crate::data::Verdict;
 use crate::data::units::{count_text, percent_text, time_text};
 
@@ -14,7 +14,7 @@ const LAG_SHARE: f64 = 0.25;
 const RETRANSMITTED_SHARE: f64 = 0.001;
 
 pub fn warnings(evidence: &Evidence, verdict: Verdict) -> Vec<String> {
-    let mut warnings = Vec::new();
+    let mut warnings = data::warnings(evidence);
     if verdict != Verdict::GeneratorLimited {
         warnings.extend(lag(evidence));
         warnings.extend(throttling(&evidence.all.counts, &evidence.end.client));
@@ -91,7 +91,7 @@ fn losses(evidence: &Evidence) -> Vec<String> {
     let segments = client.tcp_retransmissions.unwrap_or(0);
     if evidence.share_of_calls(segments) > RETRANSMITTED_SHARE {
         warnings.push(format!(
-            "TCP sent {} segments again; look for loss on the network",
+            "TCP sent {} of its segments again; look for loss on the network",
             count_text(segments)
         ));
     }

@@ -24,6 +24,9 @@ pub struct TrialPlan {
     /// Saturated above this mean.
     pub max_latency_s: f64,
     pub max_tail: Tail,
+    /// If `--rate` was a bandwidth, which the rate of calls then follows from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bytes_per_s: Option<f64>,
 }
 
 impl Default for TrialPlan {
@@ -36,6 +39,7 @@ impl Default for TrialPlan {
             accuracy: 0.90,
             max_latency_s: 0.040,
             max_tail: Tail { quantile: 0.95, limit_s: 2.0 },
+            bytes_per_s: None,
         }
     }
 }

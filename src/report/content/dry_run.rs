@@ -37,13 +37,10 @@ pub fn plan_blocks(
         let fate = if plan.cleanup { "removed afterwards" } else { "kept for the next run" };
         let folder = fact("folder", format!("{}, {fate}", plan.setup.dir));
         let existing = plan.setup.existing.as_ref().map(|path| {
-            fact(
-                "existing",
-                format!(
-                    "{} is walked and loaded, and nothing is changed",
-                    printable(path.as_bytes())
-                ),
-            )
+            let sizes =
+                plan.trial.bytes_per_s.map_or("", |_| "; its files decide the calls per second");
+            let path = printable(path.as_bytes());
+            fact("existing", format!("{path} is walked and loaded, and nothing is changed{sizes}"))
         });
         facts.extend(existing.or(plan.setup.target.is_some().then_some(folder)));
         let parts =
@@ -96,7 +93,8 @@ fn length(trial: &TrialPlan, is_search: bool, is_in_bursts: bool) -> String {
     let by_data = format!("until the mean is {accuracy} accurate at {confidence} confidence");
     let by_data = if is_in_bursts { "five periods".into() } else { by_data };
     let by_data = if is_search { "as long as the search needs".into() } else { by_data };
-    let window = trial.duration_s.map_or(by_data, seconds);
+    let whole = if is_in_bursts { ", rounded up to whole periods" } else { "" };
+    let window = trial.duration_s.map_or(by_data, |s| seconds(s) + whole);
     let warmup = trial.warmup_s.map_or("chosen by wbgen".into(), seconds);
     let budget = trial.budget_s.map_or(String::new(), |s| format!("; budget {}", seconds(s)));
     format!("{window}; warm-up {warmup}{budget}")

@@ -10,9 +10,14 @@ pub fn terms(saved: &Saved) -> Vec<Fact> {
     let Some(version) = saved.facts.as_ref().map(|facts| facts.nfs_version) else { return vec![] };
     let is_anonymous = |setup: &Setup| setup.stateid == Some(StateidUse::Anonymous);
     let mut facts = Vec::new();
-    if version.minor().is_some() {
+    if saved.trials.iter().any(|trial| trial.sessions.is_some()) {
         let text = "each operation of the mix is one COMPOUND, and counts as one call";
-        facts.push(fact("protocol", format!("NFSv{version}: {text}")));
+        // The samples of a study may differ in their version.
+        let text = match saved.study {
+            Some(_) => format!("under NFSv4, {text}"),
+            None => format!("NFSv{version}: {text}"),
+        };
+        facts.push(fact("protocol", text));
         if saved.plan.as_ref().is_some_and(|plan| is_anonymous(&plan.setup)) {
             let text =
                 "anonymous: no file is opened to be read or written, which flatters the server";

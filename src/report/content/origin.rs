@@ -64,7 +64,10 @@ pub fn reproduction(saved: &Saved) -> Vec<Block> {
     let mut facts = vec![fact("seed", saved.seed.to_string()), fact("version", &saved.version)];
     facts.extend(saved.plan.iter().map(|plan| fact("target", server(&plan.setup))));
     facts.extend(saved.plan.iter().filter_map(|plan| exports(&plan.setup)));
-    facts.extend(saved.facts.iter().map(|facts| fact("connection", connection(facts))));
+    let when = if saved.study.is_some() { "in the last sample, " } else { "" };
+    facts.extend(
+        saved.facts.iter().map(|it| fact("connection", format!("{when}{}", connection(it)))),
+    );
     facts.extend(saved.plan.iter().map(|plan| fact("limits", limits(&plan.trial))));
     facts.push(fact("machine", machine(&saved.machine)));
     let workload = saved.plan.iter().map(|plan| Block::Folded {

@@ -1,7 +1,7 @@
 //! What a report adds about bursts, checked data, an existing tree and several users.
 
 use crate::data::units::{bytes_text, count_text, printable};
-use crate::data::{BurstReport, BurstRow, Corruption, Op, Saved, TrialResult};
+use crate::data::{BurstReport, BurstRow, Op, Saved, TrialResult};
 use crate::report::elements::block::{Block, Fact, Table, fact};
 use crate::report::elements::figures::{counted, micros, narrow_count, rate, seconds};
 
@@ -45,24 +45,20 @@ pub fn terms(saved: &Saved) -> Vec<Fact> {
 
 pub fn corruptions(trial: &TrialResult) -> impl Iterator<Item = Fact> {
     let all = trial.verification.iter().flat_map(|it| &it.corruptions);
-    all.take(MAX_CORRUPTIONS_SHOWN).map(
-        |Corruption { file, offset, wrong_bytes, are_zeros, address }| {
-            let bytes = counted(*wrong_bytes, "wrong byte");
-            let zeros = if *are_zeros { ", all zeros" } else { "" };
-            fact("corrupt", format!("{file} at offset {offset}, from {address}: {bytes}{zeros}"))
-        },
-    )
+    all.take(MAX_CORRUPTIONS_SHOWN).map(|corruption| fact("corrupt", corruption.to_string()))
 }
 
 pub fn facts(trial: &TrialResult) -> Vec<Fact> {
     let mut facts = Vec::from_iter(trial.bursts.as_ref().map(|bursts| recovery(bursts, trial)));
-    if trial.verification.is_some() {
+    if let Some(verification) = &trial.verification {
         let (reads, bytes) = trial.ops.get(&Op::Read).map_or((0, 0), |it| (it.counts.ok, it.bytes));
-        let (right, wrong) = (counted(reads, "READ"), count_text(trial.all.counts.corrupt));
-        facts.push(fact(
-            "verified",
-            format!("{right} with {} were right, {wrong} wrong", bytes_text(bytes)),
-        ));
+        let (right, wrong) = (counted(reads, "READ"), trial.all.counts.corrupt);
+        let mut text =
+            format!("{right} with {} were right, {} wrong", bytes_text(bytes), count_text(wrong));
+        if let outside @ 1.. = verification.corrupt_reads.saturating_sub(wrong) {
+            text += &format!("; {} wrong outside the window", count_text(outside));
+        }
+        facts.push(fact("verified", text));
     }
     if let vanished @ 1.. = trial.all.counts.vanished {
         let calls = counted(vanished, "call");

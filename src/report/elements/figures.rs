@@ -74,7 +74,7 @@ pub fn round_bytes(bytes: f64) -> String {
 
 /// The one load of a plan, with the bandwidth that it stands for.
 pub fn load(plan: &Plan) -> Option<String> {
-    let bandwidth = plan.bytes_per_s.map(|per_s| format!("{}, as ", bandwidth_text(per_s)));
+    let bandwidth = plan.trial.bytes_per_s.map(|per_s| format!("{}, as ", bandwidth_text(per_s)));
     Some(bandwidth.unwrap_or_default() + &pace(plan.pace?))
 }
 

@@ -150,6 +150,15 @@ impl Identity {
     }
 }
 
+/// For work in which no folder that the user may write to would help. `user` describes who may.
+pub fn needing_user(user: &str, failure: Failure) -> Failure {
+    let Failure::Cannot { cause, remedy } = failure else { return failure };
+    Failure::new(
+        cause,
+        remedy.replace(RIGHTS_REMEDY, &format!("Give the --uid and --gid of {user}.")),
+    )
+}
+
 /// For a server that refuses this user's calls, and takes another's.
 pub fn unknown_user(uid: u32, refusal: Failure) -> Failure {
     let Failure::Cannot { cause, .. } = refusal else { return refusal };
@@ -177,7 +186,8 @@ fn remedy_for_anyone(error: ErrorKind) -> &'static str {
             "That port does not serve NFS over this transport. Check --nfs-port and --transport."
         }
         ErrorKind::ReadOnly => {
-            "Export it read-write: wbgen must build its files there. Only --mix null needs none."
+            "Export it read-write, so that wbgen can build its files, or load those that are there \
+             with --existing."
         }
         ErrorKind::NoSpace => SHRINK_REMEDY,
         ErrorKind::FileTooLarge => "Choose smaller files with --file-size.",

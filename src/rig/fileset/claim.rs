@@ -7,7 +7,7 @@ use super::populate::Populate;
 use super::probe;
 use super::provisioner::NetworkProvisioner;
 use crate::data::units::count_text;
-use crate::data::{Failure, Fill, Load, Pace, Rate};
+use crate::data::{Failure, Fill, Load, Pace, Rate, Unchecked};
 use crate::rig::context::Context;
 use crate::workload::fileset::{Catalogue, FoundTree, Kind, Layout, Scale, SetIdentity, SetRoot};
 use crate::workload::provision::Shortfall;
@@ -33,6 +33,8 @@ pub struct FileSet {
     pub fill: Fill,
     /// `None` until a load needs files of wbgen's own.
     pub claim: Option<Claim>,
+    /// Since the last trial.
+    pub unchecked: Unchecked,
     has_noted_surplus: bool,
 }
 
@@ -47,6 +49,7 @@ impl FileSet {
             parts: workload.parts().map(part).collect(),
             fill,
             claim: None,
+            unchecked: Unchecked::default(),
             has_noted_surplus: false,
         }
     }
@@ -116,11 +119,21 @@ impl FileSet {
             let calls =
                 load.planned_calls().map(|all| all * share / f64::from(context.share.exports));
             let (fill, stamping, whole_workload) = (self.fill, context.stamping(), workload);
-            Populate { workload: part, layout, root, export, fill, stamping, pace, workers, calls }
-                .run(
-                    catalogue,
-                    &mut NetworkProvisioner { context, folder, whole_workload, lock, payload },
-                )?;
+            self.unchecked += Populate {
+                workload: part,
+                layout,
+                root,
+                export,
+                fill,
+                stamping,
+                pace,
+                workers,
+                calls,
+            }
+            .run(
+                catalogue,
+                &mut NetworkProvisioner { context, folder, whole_workload, lock, payload },
+            )?;
         }
         let dirs = self.parts.iter().flat_map(|part| &part.catalogue.dirs);
         let surplus: u64 = dirs.map(|dir| u64::from(dir.surplus_files)).sum();

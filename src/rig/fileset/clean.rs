@@ -8,6 +8,7 @@ use super::lock::{Lock, is_lock_name};
 use super::populate::Work;
 use super::provisioner::run_task;
 use crate::data::{Failure, Setup, WireCounts};
+use crate::rig::client::errors::needing_user;
 use crate::rig::context::Context;
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
@@ -50,6 +51,10 @@ pub fn clean_folder(
     context: &mut Context,
     held: Option<(Folder, Lock)>,
 ) -> Result<Cleaned, Failure> {
+    remove_folder(context, held).map_err(|it| needing_user("the user who made the folder", it))
+}
+
+fn remove_folder(context: &mut Context, held: Option<(Folder, Lock)>) -> Result<Cleaned, Failure> {
     let (folder, lock) = match held.filter(|(_, lock)| !lock.is_lost()) {
         Some(held) => held,
         None => {

@@ -113,7 +113,7 @@ fn find(context: &mut Context, path: &str) -> Result<(Handle, Attrs), Failure> {
     for name in path.split('/').filter(|name| !matches!(*name, "" | ".")) {
         (dir, attrs) = client.find(&dir, name, path)?.ok_or_else(|| {
             Failure::new(
-                format!("{export} has no {shown}"),
+                format!("there is no {shown} inside {export}"),
                 "Give --existing the path from the export's root, or . for all of it.",
             )
         })?;

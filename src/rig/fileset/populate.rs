@@ -1,7 +1,7 @@
 //! The steps that bring a file set to its planned state, whatever carries their calls.
 
 use super::capacity::{check_free_space, check_room_to_grow};
-use crate::data::{Failure, Fill, Pace};
+use crate::data::{Failure, Fill, Pace, Unchecked};
 use crate::workload::Workload;
 use crate::workload::call::{Space, Stamping};
 use crate::workload::fileset::{Catalogue, Kind, Layout, SetRoot};
@@ -53,16 +53,19 @@ pub struct Populate<'a> {
 }
 
 impl Populate<'_> {
-    /// Builds what is missing, and puts back what earlier loads changed.
+    /// Builds what is missing, and puts back what earlier loads changed. Returns what that took of
+    /// a set that an earlier run left.
     pub fn run(
         self,
         catalogue: &mut Catalogue,
         provisioner: &mut impl Provisioner,
-    ) -> Result<(), Failure> {
+    ) -> Result<Unchecked, Failure> {
         let Populate { workload, layout, root, export, fill, stamping, pace, workers, calls } =
             self;
+        let is_first_look = catalogue.dirs.first().is_none_or(|top| top.handle.is_empty());
         catalogue.rescale(layout, &workload.file_bytes);
         survey(catalogue, root, export, provisioner)?;
+        let was_there = catalogue.dirs.first().is_some_and(|top| !top.handle.is_empty());
         let stock = SpareCounts::for_load(workload, pace, workers, layout.files());
         let shortfall = Shortfall::of(catalogue, stock, fill);
         if let Some(space) = provisioner.space()? {
@@ -78,16 +81,19 @@ impl Populate<'_> {
         if shortfall.inodes + shortfall.bytes / BYTES_PER_CALL >= LONG_BUILD_EFFORT {
             provisioner.try_procedures()?;
         }
-        let builder =
-            Builder::new(catalogue, root, stock, fill, export.max_write_bytes).stamped(stamping);
+        let only_reads =
+            workload.ops.iter().all(|(op, &share)| share == 0.0 || !op.changes_something());
+        let builder = Builder::new(catalogue, root, stock, fill, export.max_write_bytes)
+            .stamped(stamping, only_reads);
         let what = if shortfall.files == layout.files() {
             "building the file set"
         } else {
             "completing the file set"
         };
-        provisioner
-            .run(builder, Work { what, total_files: Some(shortfall.files), effort })
-            .map(drop)
+        let work = Work { what, total_files: Some(shortfall.files), effort };
+        let changes = provisioner.run(builder, work)?.changes;
+        // A load that only reads is taken to be meant for an earlier run's data.
+        Ok(if is_first_look && (was_there || only_reads) { changes } else { Unchecked::default() })
     }
 }
 

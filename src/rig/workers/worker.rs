@@ -223,8 +223,11 @@ fn take_apart<'a>(
             Corruption { file, offset, wrong_bytes, are_zeros, address }
         };
         let corruptions = wrong_reads.iter().map(corruption).collect();
-        let verification =
-            context.setup.verify.then_some(Verification { corrupt_reads, corruptions });
+        let verification = context.setup.verify.then_some(Verification {
+            corrupt_reads,
+            corruptions,
+            ..Verification::default()
+        });
         context.mount.client.calls.add_operations(operations);
         end.changes.push(traffic.into_changes());
         end.sessions = SessionFacts::sum(end.sessions, sessions);

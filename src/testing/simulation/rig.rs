@@ -99,6 +99,7 @@ impl WireRig {
             calls: None,
         }
         .run(catalogue, &mut WireProvisioner { workload, client, set_up, server, rng })
+        .map(drop)
     }
 }
 

@@ -1,16 +1,20 @@
 //! Several workloads on one schedule, each with its share of the calls and its own files.
 
+use std::time::Duration;
+
 use super::limits::MAX_PARTS;
 use super::notation::{self, quoted};
 use super::workload::Part;
 use super::{Workload, toml_file};
-use crate::data::PerOp;
+use crate::data::{PerOp, TrialPlan};
 
 impl Workload {
     /// The weights need not sum to 1. A part that is a blend itself brings its own parts.
     pub fn blend(name: &str, weighted: Vec<(Workload, f64)>) -> Result<Workload, String> {
         let mut blend = toml_file::custom();
-        blend.max_latency = weighted.iter().filter_map(|(part, _)| part.max_latency).min();
+        let usual = Duration::from_secs_f64(TrialPlan::default().max_latency_s);
+        let limits = weighted.iter().map(|(part, _)| part.max_latency.unwrap_or(usual));
+        blend.max_latency = limits.min().filter(|&lowest| lowest != usual);
         for (whole, weight) in weighted.into_iter().filter(|(_, weight)| *weight > 0.0) {
             for (part, share) in whole.parts() {
                 let name = match whole.is_blend() {

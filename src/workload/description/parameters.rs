@@ -78,9 +78,6 @@ impl Param {
     pub fn apply(&self, workload: &mut Workload, text: &str) -> Result<(), String> {
         match self.key {
             key if OF_THE_WHOLE.contains(&key) => (self.set)(workload, text),
-            "ops" if workload.is_blend() => {
-                Err("a blend has no operations of its own; set those of a part".into())
-            }
             _ => workload.change_parts(|part| (self.set)(part, text)),
         }
     }

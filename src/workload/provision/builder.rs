@@ -3,7 +3,7 @@
 use super::filler::{Chunk, Filler, Step};
 use super::survey::{check_dir, learn_size};
 use super::{SpareCounts, Task, TaskError};
-use crate::data::Fill;
+use crate::data::{Fill, Unchecked};
 use crate::workload::call::{
     Attrs, CallError, Decoder, ErrorKind, Outcome, Request, Response, Stamp, Stamping,
 };
@@ -47,6 +47,8 @@ pub struct Builder<'a> {
     root: &'a SetRoot,
     fill: Fill,
     stamping: Stamping,
+    keeps_appended_data: bool,
+    pub changes: Unchecked,
     filler: Filler,
     server_takes_sizes: bool,
     orphans: Vec<(u32, Name)>,
@@ -71,6 +73,8 @@ impl<'a> Builder<'a> {
             root,
             fill,
             stamping: Stamping::NONE,
+            keeps_appended_data: false,
+            changes: Unchecked::default(),
             filler: Filler::new(max_write_bytes),
             server_takes_sizes: true,
             stage: Stage::Orphans,
@@ -79,8 +83,9 @@ impl<'a> Builder<'a> {
         }
     }
 
-    pub fn stamped(self, stamping: Stamping) -> Self {
-        Builder { stamping, ..self }
+    /// A load that only checks a set is to see all that earlier loads have appended.
+    pub fn stamped(self, stamping: Stamping, only_reads: bool) -> Self {
+        Builder { stamping, keeps_appended_data: stamping.is_verified && only_reads, ..self }
     }
 
     fn job_in_stage(&mut self) -> Option<Job> {
@@ -141,6 +146,8 @@ impl<'a> Builder<'a> {
     fn next_step(&mut self, kind: Kind, slot: u32) -> Option<Job> {
         let object = &mut self.catalogue.objects_mut(kind).records[slot as usize];
         Some(if object.state == State::Absent {
+            self.changes.rewritten_files +=
+                u64::from(kind == Kind::File && object.planned_bytes == 0);
             let is_sized = kind == Kind::File && self.fill == Fill::Sparse;
             if is_sized && self.server_takes_sizes {
                 Job::MakeSized(slot)
@@ -152,9 +159,12 @@ impl<'a> Builder<'a> {
         } else if object.size_trust != SizeTrust::Sure {
             Job::Measure(kind, slot)
         } else if object.size_bytes < object.planned_bytes && self.fill == Fill::Data {
+            self.changes.rewritten_files += 1;
             let step = self.filler.begin(slot, object.size_bytes, object.planned_bytes);
             return self.job_to_fill(slot, step);
-        } else if object.size_bytes != object.planned_bytes {
+        } else if object.size_bytes != object.planned_bytes && !self.keeps_appended_data {
+            let cut_bytes = object.size_bytes.saturating_sub(object.planned_bytes);
+            self.changes += Unchecked { rewritten_files: 0, cut_bytes };
             Job::Resize(slot)
         } else {
             object.state = State::Full;

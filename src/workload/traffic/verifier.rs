@@ -8,7 +8,7 @@ use super::io_pattern::Extent;
 use super::state::Traffic;
 use super::ticket::Ticket;
 use crate::workload::call::{Payload, WrongBytes};
-use crate::workload::fileset::{Kind, Name};
+use crate::workload::fileset::{Kind, Name, Object};
 
 /// A worker names no more.
 const MOST_WRONG_READS: usize = 16;
@@ -61,11 +61,10 @@ impl Verifier {
     pub fn new(traffic: &Traffic<'_>, payload: Payload) -> Verifier {
         let files = &traffic.working_set.files;
         let growth = |slot| {
-            // An earlier load made it, and may have been stopped with a write still missing.
-            let may_have_hole = files[slot].generation != 0;
-            let end_bytes = files[slot].size_bytes;
-            let built_bytes = if may_have_hole { 0 } else { end_bytes };
-            let solid_bytes = built_bytes;
+            // An earlier load may have been stopped with a write still missing.
+            let Object { generation, planned_bytes, size_bytes: end_bytes, .. } = files[slot];
+            let built_bytes = if generation == 0 { planned_bytes.min(end_bytes) } else { 0 };
+            let (solid_bytes, may_have_hole) = (built_bytes, built_bytes < end_bytes);
             Growth { built_bytes, solid_bytes, end_bytes, may_have_hole, ..Growth::default() }
         };
         Verifier {

@@ -79,7 +79,7 @@ fn set_rate(plan: &mut Plan, text: &str) -> Result<(), String> {
     if !text.eq_ignore_ascii_case("max") {
         flags::set_open_pace(plan, values::rate_or_bandwidth(text)?, arrival);
     } else if !matches!(plan.pace, Some(Pace::Closed { .. })) {
-        (plan.pace, plan.bytes_per_s) =
+        (plan.pace, plan.trial.bytes_per_s) =
             (Some(Pace::Closed { depth: PaceFlags::USUAL_DEPTH }), None);
     }
     Ok(())

@@ -182,6 +182,9 @@ impl StudySampler {
         let Some(base) = self.load.take().map(|load| load.plan).filter(|plan| plan.cleanup) else {
             return Ok(());
         };
+        if !load_test::may_clean(&self.running.saved, &*self.display) {
+            return Ok(());
+        }
         // Cleaning can take long, and a second signal must not cost the result.
         self.running.checkpoint_measured();
         self.limits.interrupt.0.store(false, std::sync::atomic::Ordering::Relaxed);

@@ -27,8 +27,8 @@ impl Workload {
         if let Some(preset) = Workload::preset(text) {
             return Ok(preset);
         }
-        let remedy =
-            "Give a preset (`wbgen mix list`), a file, or weights like getattr:60,read:40.";
+        let remedy = "Give a preset (`wbgen mix list`), a file, a blend like database:70,mail:30, or weights \
+            like getattr:60,read:40.";
         if !text.contains([':', '=', ',']) && parse_op(text).is_err() {
             return Err(Failure::new(presets::unknown(text), remedy));
         }

@@ -1,0 +1,55 @@
+//! What a trial's file data shows: wrong bytes, bytes that went unchecked, and a missed bandwidth.
+
+use super::evidence::Evidence;
+use crate::data::units::{bandwidth_text, bytes_text, count_text};
+use crate::data::{Op, Unchecked};
+
+const MAX_BANDWIDTH_MISS: f64 = 0.05;
+
+pub fn corruption(evidence: &Evidence) -> Option<String> {
+    let found = evidence.end.verification.as_ref().filter(|it| it.corrupt_reads > 0)?;
+    let reads = evidence.window.ops.get(&Op::Read).map_or(0, |it| it.counts.ok);
+    let remedy = if reads == 0 && found.corruptions.iter().all(|it| it.are_zeros) {
+        "a server that keeps no data, such as `wbgen serve`, cannot be verified"
+    } else if evidence.mix[Op::Write] > 0.0 {
+        "keep the files for the server's maker, though the load may have written over the damage, \
+         and then start afresh with `wbgen clean`"
+    } else {
+        "keep the files for the server's maker, and then start afresh with `wbgen clean`"
+    };
+    Some(format!("{} of the READs gave wrong data; {remedy}", count_text(found.corrupt_reads)))
+}
+
+pub fn warnings(evidence: &Evidence) -> Vec<String> {
+    let mut warnings = Vec::from_iter(missed_bandwidth(evidence));
+    let Unchecked { rewritten_files, cut_bytes } =
+        evidence.end.verification.as_ref().map(|it| it.unchecked).unwrap_or_default();
+    if rewritten_files > 0 {
+        warnings.push(format!(
+            "set-up found {} of the files missing or short, and wrote them anew; unless the set is \
+             new, larger or was half built, or an earlier load removed files, the server has lost data",
+            count_text(rewritten_files)
+        ));
+    }
+    if cut_bytes > 0 {
+        warnings.push(format!(
+            "set-up cut off {} that earlier loads had appended, unchecked; a mix that only reads \
+             keeps such data, and checks it",
+            bytes_text(cut_bytes)
+        ));
+    }
+    warnings
+}
+
+fn missed_bandwidth(evidence: &Evidence) -> Option<String> {
+    let (asked, rate) = evidence.plan.bytes_per_s.zip(evidence.pace.rate())?;
+    let offered = evidence.all.counts.megabytes_per_s(evidence.all.bytes, rate.per_s()) * 1e6;
+    (evidence.all.counts.ok > 0 && (offered / asked - 1.0).abs() > MAX_BANDWIDTH_MISS).then(|| {
+        format!(
+            "the calls came to {}, not the {} asked for, since they did not move what wbgen \
+             expected of the mix; a longer trial or more --files come nearer, unless the files changed",
+            bandwidth_text(offered),
+            bandwidth_text(asked)
+        )
+    })
+}
