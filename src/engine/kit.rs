@@ -64,21 +64,35 @@ impl Kit {
         connection: usize,
         now_ns: u64,
     ) -> Answered {
-        if !source.complete(ticket, outcome, now_ns) {
-            if let Ok(Response::Commit { .. }) = outcome {
-                return Answered::Failed(WRITES_LOST);
-            }
-            return Answered::Failed(outcome.err().unwrap_or(CallError::MALFORMED));
-        }
-        let (data_bytes, server_restarted) = match outcome {
-            Ok(Response::Read { bytes }) => (bytes, false),
+        // Taken first, so that the outcome is handed on and not copied.
+        let (data_bytes, verifier, error) = match outcome {
+            Ok(Response::Read { bytes }) => (bytes, None, &CallError::MALFORMED),
             Ok(Response::Write { bytes, verifier, .. }) => {
-                (bytes, self.verifier_changed(connection, verifier))
+                (bytes, Some(verifier), &CallError::MALFORMED)
             }
-            Ok(Response::Commit { verifier }) => (0, self.verifier_changed(connection, verifier)),
-            _ => (0, false),
+            Ok(Response::Commit { verifier }) => (0, Some(verifier), &WRITES_LOST),
+            Ok(_) => (0, None, &CallError::MALFORMED),
+            Err(error) => return Kit::conclude_failed(source, ticket, error, now_ns),
         };
+        if !source.complete(ticket, outcome, now_ns) {
+            return Answered::Failed(*error);
+        }
+        let server_restarted = verifier.is_some_and(|it| self.verifier_changed(connection, it));
         Answered::Ok { data_bytes, server_restarted }
+    }
+
+    /// Some errors are what the source wanted, as with a LOOKUP of an absent name.
+    #[inline(never)]
+    fn conclude_failed<S: Source>(
+        source: &mut S,
+        ticket: &S::Ticket,
+        error: CallError,
+        now_ns: u64,
+    ) -> Answered {
+        match source.complete::<Decoded>(ticket, Err(error), now_ns) {
+            true => Answered::Ok { data_bytes: 0, server_restarted: false },
+            false => Answered::Failed(error),
+        }
     }
 
     fn verifier_changed(&mut self, connection: usize, verifier: u64) -> bool {

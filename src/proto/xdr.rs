@@ -135,7 +135,7 @@ pub trait Put {
     }
 
     /// Writes an opaque's length and padding, and returns its bytes for the caller to fill.
-    #[inline]
+    #[inline(always)]
     fn opaque_room(&mut self, bytes: usize) -> &mut [u8] {
         self.u32(bytes as u32);
         let room = self.claim(padded(bytes));
@@ -145,7 +145,7 @@ pub trait Put {
         &mut room[..bytes]
     }
 
-    #[inline]
+    #[inline(always)]
     fn opaque(&mut self, bytes: &[u8]) {
         self.opaque_room(bytes.len()).copy_from_slice(bytes);
     }

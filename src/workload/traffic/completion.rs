@@ -69,15 +69,11 @@ impl Traffic<'_> {
                     *trust = SizeTrust::Sure;
                 }
             }
-            (Ticket::List { dir, plus, cookie, verifier }, Response::Listing(listing)) => {
+            (Ticket::List { subject, cookie, verifier }, Response::Listing(listing)) => {
                 if let Some(page) = D::next_page(listing, self.page(cookie, verifier)) {
                     let (cookie, verifier) = (page.cookie, page.verifier);
-                    self.listings[usize::from(plus)].push(Ticket::List {
-                        dir,
-                        plus,
-                        cookie,
-                        verifier,
-                    });
+                    let next_page = Ticket::List { subject, cookie, verifier };
+                    self.listings[usize::from(subject.plus())].push(next_page);
                 }
             }
             (Ticket::Create(slot), Response::Object { handle, .. }) => {
@@ -123,8 +119,8 @@ impl Traffic<'_> {
         match *ticket {
             Ticket::GetattrDir(dir)
             | Ticket::AccessDir(dir)
-            | Ticket::List { dir, .. }
             | Ticket::LookupMissing { dir, .. } => self.gone[0][dir as usize] = true,
+            Ticket::List { subject, .. } => self.gone[0][subject.dir()] = true,
             Ticket::Readlink(slot) => self.gone[1][slot as usize] = true,
             // A CLOSE may have been for another file than its own.
             Ticket::Close(_) => {}

@@ -27,7 +27,7 @@ impl Traffic<'_> {
         Page { cookie, verifier, max_bytes: self.listing_bytes }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn describe<'a>(
         &'a self,
         ticket: &Ticket,
@@ -67,9 +67,9 @@ impl Traffic<'_> {
                 Request::Write { file: files.handle(slot), offset, bytes, stable }
             }
             Ticket::Commit(slot, _) => Request::Commit(files.handle(slot)),
-            Ticket::List { dir, plus, cookie, verifier } => {
-                let (dir, page) = (&self.dirs[dir as usize].handle, self.page(cookie, verifier));
-                Request::List { dir, page, plus }
+            Ticket::List { subject, cookie, verifier } => {
+                let (dir, page) = (&self.dirs[subject.dir()].handle, self.page(cookie, verifier));
+                Request::List { dir, page, plus: subject.plus() }
             }
             Ticket::Create(slot) => create(named(slot, text)),
             Ticket::Remove(slot) => Request::Remove(named(slot, text)),

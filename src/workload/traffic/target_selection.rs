@@ -3,7 +3,7 @@
 use rand::{Rng, RngExt};
 
 use super::state::Traffic;
-use super::ticket::Ticket;
+use super::ticket::{ListedDir, Ticket};
 use super::working_set::FileFilter;
 use crate::data::Op;
 use crate::workload::Pattern;
@@ -80,7 +80,10 @@ impl Traffic<'_> {
                 let plus = op == Op::Readdirplus;
                 match self.listings[usize::from(plus)].pop_oldest() {
                     Some(next_page) => next_page,
-                    None => Ticket::List { dir: self.dir()?, plus, cookie: 0, verifier: 0 },
+                    None => {
+                        let subject = ListedDir::new(self.dir()?, plus);
+                        Ticket::List { subject, cookie: 0, verifier: 0 }
+                    }
                 }
             }
             Op::Create => {

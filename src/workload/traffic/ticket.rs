@@ -5,7 +5,9 @@ use crate::data::Op;
 use crate::workload::fileset::{Spare, Writes};
 
 /// A bare number is the slot of a file or a symlink, or the number of a directory.
+/// The tag fills its word, since odd bytes beside it would be copied one by one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
 pub enum Ticket {
     /// NULL, FSSTAT, FSINFO or PATHCONF.
     OnExport(Op),
@@ -26,15 +28,14 @@ pub enum Ticket {
     Readlink(u32),
     Read(Extent),
     Write {
-        extent: Extent,
         stable: bool,
         appends: bool,
+        extent: Extent,
     },
     /// With the writes that were answered before it was sent.
     Commit(u32, Writes),
     List {
-        dir: u32,
-        plus: bool,
+        subject: ListedDir,
         cookie: u64,
         verifier: u64,
     },
@@ -61,6 +62,24 @@ pub enum Ticket {
 }
 
 const _: () = assert!(size_of::<Ticket>() <= 24);
+
+/// A directory, and whether it is listed with READDIRPLUS.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ListedDir(u32);
+
+impl ListedDir {
+    pub fn new(dir: u32, plus: bool) -> ListedDir {
+        ListedDir(dir << 1 | u32::from(plus))
+    }
+
+    pub fn dir(self) -> usize {
+        (self.0 >> 1) as usize
+    }
+
+    pub fn plus(self) -> bool {
+        self.0 & 1 == 1
+    }
+}
 
 impl Ticket {
     /// The file whose data the call opens, moves, cuts or commits.
