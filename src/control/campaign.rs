@@ -52,6 +52,8 @@ pub struct Campaign<'a> {
     recorded: usize,
     finished: u64,
     load_s: f64,
+    /// The reasons of a trial that read wrong data. No later one could make up for that.
+    corruption: Option<Vec<String>>,
 }
 
 /// A trial that ran to its end.
@@ -99,6 +101,7 @@ impl<'a> Campaign<'a> {
             recorded: 0,
             finished: 0,
             load_s: 0.0,
+            corruption: None,
         }
     }
 
@@ -113,7 +116,9 @@ impl<'a> Campaign<'a> {
                 .is_some_and(|next| next.is_whole() && next.purpose != Some(Purpose::Refill));
             saved[at].take_if(|trial| trial.purpose == Some(Purpose::Refill) && !was_used);
         }
-        Campaign { recorded: saved.len(), saved, ..self }
+        let corrupt = saved.iter().flatten().find(|it| it.has_wrong_data() && !it.is_whole());
+        let corruption = corrupt.map(|trial| trial.reasons.clone());
+        Campaign { recorded: saved.len(), saved, corruption, ..self }
     }
 
     /// Charges the budget by this clock, which also sees set-up and draining, and not by the time
@@ -124,6 +129,18 @@ impl<'a> Campaign<'a> {
 
     /// The caller hands the trial to `publish`, once it has told the reporter what follows from it.
     pub(super) fn trial(&mut self, order: Order) -> Result<Finished, Stop> {
+        if let Some(reasons) = &self.corruption {
+            return Err(Stop::Invalid(reasons.clone()));
+        }
+        let trial = self.replay_or_run(order)?;
+        if !trial.result.has_wrong_data() {
+            return Ok(trial);
+        }
+        self.publish(&trial);
+        Err(Stop::Invalid(self.corruption.insert(trial.result.reasons).clone()))
+    }
+
+    fn replay_or_run(&mut self, order: Order) -> Result<Finished, Stop> {
         self.finished += 1;
         let replayed = self.saved.iter_mut().enumerate().find_map(|(index, saved)| {
             let result = saved.take_if(|trial| fills(trial, &order))?;

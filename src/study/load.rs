@@ -59,7 +59,7 @@ fn at_pace(
     reporter: &mut dyn Reporter,
 ) -> Result<Sample, Halt> {
     let length_s = plan.duration_s.unwrap_or(0.0) + plan.warmup_s.unwrap_or(0.0);
-    let trial = match earlier.pop().filter(TrialResult::is_whole) {
+    let trial = match earlier.pop().filter(|it| it.is_whole() || it.has_wrong_data()) {
         Some(trial) => trial,
         None if plan.budget_s.is_some_and(|left_s| left_s <= length_s) => {
             return Err(Halt::OutOfBudget);
@@ -69,21 +69,15 @@ fn at_pace(
             run_trial(rig, pace, &TrialPlan { budget_s: None, ..plan }, request.seed, reporter)?
         }
     };
-    if trial.interrupted {
+    if trial.interrupted && !trial.has_wrong_data() {
         return Err(Failure::Interrupted.into());
     }
     let values = metrics.iter().filter_map(|&it| Some((it.to_string(), metric_of(it, &trial)?)));
     let of_mean = trial.estimate.as_ref().filter(|_| metrics.first() == Some(&Metric::Mean));
-    let first_corruption = trial.verification.as_ref().and_then(|it| it.corruptions.first());
     Ok(Sample {
         interval: of_mean.map(|&MeanEstimate { low_us, high_us, .. }| (low_us, high_us)),
         outcome: outcome_of(&trial),
-        notes: trial
-            .reasons
-            .iter()
-            .cloned()
-            .chain(first_corruption.map(ToString::to_string))
-            .collect(),
+        notes: trial.reasons.clone(),
         load_s: trial.load_s,
         ..Sample::new(request.factors.clone(), values.collect())
     })

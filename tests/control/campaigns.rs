@@ -3,7 +3,7 @@
 use wbgen::control::{Campaign, find_peak, run_curve};
 use wbgen::data::{
     CurvePlan, Failure, Load, Observer, Outcome, Peak, PeakPlan, PerOp, Policy, Purpose, Rate,
-    Rating, Rig, TrialEnd, TrialPlan, TrialResult,
+    Rating, Rig, TrialEnd, TrialPlan, TrialResult, Verification,
 };
 use wbgen::stats::Wander;
 use wbgen::testing::model_servers::{Cache, ModelRig, Queue, STEP_S, Server, Speed};
@@ -217,4 +217,33 @@ fn a_rig_that_fails_leaves_a_lower_bound_if_any_load_held() {
     assert!(peak.outcome == Outcome::CutShort && peak.high.is_none() && peak.rate > 2000.0);
     assert_says(&peak.notes, "the export is full");
     assert!(full_above(1.0).is_err());
+}
+
+/// Its trial of that number reads wrong data, and no other.
+struct Corrupting(Fresh, usize);
+
+impl Rig for Corrupting {
+    fn mix(&self) -> PerOp<f64> {
+        self.0.mix()
+    }
+
+    fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
+        self.1 = self.1.wrapping_sub(1);
+        let found = Verification { corrupt_reads: (self.1 == 0).into(), ..Verification::default() };
+        Ok(TrialEnd { verification: Some(found), ..self.0.run(load, observer)? })
+    }
+}
+
+#[test]
+fn wrong_data_in_any_trial_ends_a_curve_as_invalid_for_good() {
+    for to in [None, Some(200.0)] {
+        let all = curve(queue(), to, TrialPlan::default(), &[]).2.len();
+        for number in (1..=all).step_by(3) {
+            let (_, rating, trials) =
+                curve(Corrupting(queue(), number), to, TrialPlan::default(), &[]);
+            assert_eq!((rating.outcome, trials.len()), (Outcome::Invalid, number));
+            let (_, resumed, more) = curve(queue(), to, TrialPlan::default(), &trials);
+            assert_eq!((resumed.outcome, more.len()), (Outcome::Invalid, 0));
+        }
+    }
 }

@@ -185,9 +185,9 @@ fn a_refusal_after_mount_is_explained() {
 }
 
 #[test]
-fn a_read_only_export_takes_only_the_null_mix() {
+fn a_read_only_export_gets_no_file_set_and_takes_the_null_mix() {
     let filer = Filer::with(Faults { errors: vec![ErrorRule::read_only()], ..Faults::default() });
-    assert_refused(filer.read(), "NFS3ERR_ROFS", "--mix null");
+    assert_refused(filer.read(), "NFS3ERR_ROFS", "--existing");
     Client::open(&filer.setup(), &workload("null:1")).unwrap().flawless_trial();
 }
 

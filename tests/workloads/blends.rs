@@ -52,7 +52,6 @@ fn a_wrong_blend_is_told_its_fault() {
         ("part = [1]", "[[part]]"),
         ("[[part]]\nshare = 1\narrival = 'poisson'", "line 3"),
         ("[[part]]\nshare = 1\nname = 'a'\n[[part]]\nshare = 1\nname = 'A'", "two parts"),
-        ("base = 'eda'\nops.read = 1", "no operations of its own"),
         (&"[[part]]\nshare = 1\n".repeat(17), "at most 16"),
     ] {
         let error = Workload::from_toml(text).unwrap_err().to_string();

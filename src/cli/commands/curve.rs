@@ -5,7 +5,7 @@ use crate::cli::flags::{LoadFlags, SearchFlags, values};
 use crate::cli::load_test::{self, LoadTest, campaign};
 use crate::cli::saving::resume::lacks;
 use crate::control::run_curve;
-use crate::data::{Command, CurvePlan, Pace, PeakPlan, Rate};
+use crate::data::{Command, CurvePlan, Pace, PeakPlan};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -16,9 +16,9 @@ pub struct Flags {
     #[arg(long, value_name = "N", default_value = "10", help_heading = "Load")]
     #[arg(value_parser = values::count::<u32>(1..=CurvePlan::MAX_POINTS.into()))]
     points: u32,
-    /// The highest load [default: the peak, which is found first]
-    #[arg(long, value_name = "R", value_parser = values::rate, help_heading = "Load")]
-    to: Option<Rate>,
+    /// The highest load, or a bandwidth [default: the peak, which is found first]
+    #[arg(long, value_name = "R", value_parser = values::rate_or_bandwidth, help_heading = "Load")]
+    to: Option<values::RateOrBandwidth>,
     #[command(flatten)]
     search: SearchFlags,
     #[command(flatten)]
@@ -33,7 +33,9 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
     let search = flags.search.plan(&flags.load.trial, PeakPlan::USUAL_HOLD_S)?;
     let mut test = LoadTest::new(Command::Curve, flags.load)?;
     test.plan.search = Some(search);
-    test.plan.curve = Some(CurvePlan { points: flags.points, to: flags.to });
+    let to = flags.to.map(|it| it.calls(&test.workload, test.plan.setup.files)).transpose();
+    let to = to.map_err(|failure| Error::Usage(failure.to_string()))?;
+    test.plan.curve = Some(CurvePlan { points: flags.points, to });
     carry_out(test)
 }
 

@@ -47,7 +47,7 @@ pub fn carry_out(test: LoadTest) -> Result<Exit, Error> {
         let Saved { plan: saved_plan, facts, .. } = &mut running.saved;
         saved_plan.iter_mut().try_for_each(|it| follow_bandwidth(it, &workload, facts.as_ref()))?;
         let pace = saved_plan.as_ref().and_then(|it| it.pace).unwrap_or(pace);
-        running.saved.trials.retain(|trial| !trial.interrupted);
+        running.saved.trials.retain(|trial| !trial.interrupted || trial.has_wrong_data());
         match running.saved.trials.last() {
             Some(finished) => Ok(finished.is_good()),
             None => Ok(run_trial(rig, pace, &plan, seed, running)?.is_good()),

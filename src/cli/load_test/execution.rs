@@ -13,7 +13,8 @@ use crate::cli::terminal::progress::ProgressDisplay;
 use crate::cli::{mpi, signals};
 use crate::control::Campaign;
 use crate::data::{
-    Failure, Load, Observer, PerOp, Rig, Saved, Setup, SetupFacts, TrialEnd, TrialPlan, WireCounts,
+    Failure, Load, Observer, PerOp, Rig, Saved, Setup, SetupFacts, TrialEnd, TrialPlan,
+    TrialResult, WireCounts,
 };
 use crate::rig::mpi::MpiRig;
 use crate::rig::{Cleaned, Interrupt, LocalRig, Notifier, RigLifecycle};
@@ -76,8 +77,7 @@ pub fn run(
 
 /// Files with wrong data are evidence.
 pub fn may_clean(saved: &Saved, notifier: &dyn Notifier) -> bool {
-    let mut verifications = saved.trials.iter().flat_map(|trial| &trial.verification);
-    let is_sound = verifications.all(|found| found.corrupt_reads == 0);
+    let is_sound = !saved.trials.iter().any(TrialResult::has_wrong_data);
     if !is_sound {
         notifier.notice("READs gave wrong data, so the files stay; `wbgen clean` removes them");
     }

@@ -1,8 +1,8 @@
 //! What a trial's file data shows: wrong bytes, bytes that went unchecked, and a missed bandwidth.
 
 use super::evidence::Evidence;
-use crate::data::units::{bandwidth_text, bytes_text, count_text};
-use crate::data::{Op, Unchecked};
+use crate::data::Op;
+use crate::data::units::{bandwidth_text, count_text};
 
 const MAX_BANDWIDTH_MISS: f64 = 0.05;
 
@@ -21,24 +21,8 @@ pub fn corruption(evidence: &Evidence) -> Option<String> {
 }
 
 pub fn warnings(evidence: &Evidence) -> Vec<String> {
-    let mut warnings = Vec::from_iter(missed_bandwidth(evidence));
-    let Unchecked { rewritten_files, cut_bytes } =
-        evidence.end.verification.as_ref().map(|it| it.unchecked).unwrap_or_default();
-    if rewritten_files > 0 {
-        warnings.push(format!(
-            "set-up found {} of the files missing or short, and wrote them anew; unless the set is \
-             new, larger or was half built, or an earlier load removed files, the server has lost data",
-            count_text(rewritten_files)
-        ));
-    }
-    if cut_bytes > 0 {
-        warnings.push(format!(
-            "set-up cut off {} that earlier loads had appended, unchecked; a mix that only reads \
-             keeps such data, and checks it",
-            bytes_text(cut_bytes)
-        ));
-    }
-    warnings
+    let unchecked = evidence.end.verification.iter().flat_map(|it| it.unchecked.warnings());
+    unchecked.chain(missed_bandwidth(evidence)).collect()
 }
 
 fn missed_bandwidth(evidence: &Evidence) -> Option<String> {

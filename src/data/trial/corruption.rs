@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::units::count_text;
+use crate::data::units::{bytes_text, count_text};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Verification {
@@ -16,17 +16,44 @@ pub struct Verification {
 }
 
 /// What set-up has changed of a set that an earlier run left, before any READ could see it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Unchecked {
     /// They were missing or short.
     pub rewritten_files: u64,
+    /// From wbgen's folder on.
+    pub first_rewritten: Vec<String>,
     /// Earlier loads had appended them.
     pub cut_bytes: u64,
 }
 
+impl Unchecked {
+    pub const MOST_NAMED: usize = 20;
+
+    pub fn warnings(&self) -> Vec<String> {
+        let rewritten = self.first_rewritten.first().map(|first| {
+            format!(
+                "set-up found {} of the files missing or short, first {first}, and wrote them anew; \
+                 unless the set is new, larger or was half built, or an earlier load removed files, \
+                 the server has lost data",
+                count_text(self.rewritten_files)
+            )
+        });
+        let cut = (self.cut_bytes > 0).then(|| {
+            format!(
+                "set-up cut off {} that earlier loads had appended, unchecked; a mix that only \
+                 reads keeps such data, and checks it",
+                bytes_text(self.cut_bytes)
+            )
+        });
+        rewritten.into_iter().chain(cut).collect()
+    }
+}
+
 impl std::ops::AddAssign for Unchecked {
     fn add_assign(&mut self, more: Unchecked) {
-        self.rewritten_files += more.rewritten_files;
+        self.rewritten_files = self.rewritten_files.saturating_add(more.rewritten_files);
+        self.first_rewritten.extend(more.first_rewritten);
+        self.first_rewritten.truncate(Self::MOST_NAMED);
         self.cut_bytes = self.cut_bytes.saturating_add(more.cut_bytes);
     }
 }
@@ -57,10 +84,10 @@ impl Verification {
     /// Among a trial's errors.
     pub const ERROR: &str = "wrong data";
 
-    /// Of two workers or ranks. `None` stands for a trial without `--verify`.
+    /// Of two workers, ranks or trials. `None` stands for a trial without `--verify`.
     pub fn sum(a: Option<Verification>, b: Option<Verification>) -> Option<Verification> {
         a.into_iter().chain(b).reduce(|mut all, more| {
-            all.corrupt_reads += more.corrupt_reads;
+            all.corrupt_reads = all.corrupt_reads.saturating_add(more.corrupt_reads);
             all.unchecked += more.unchecked;
             for corruption in more.corruptions {
                 if all.corruptions.len() < Self::MOST_NAMED

@@ -177,6 +177,10 @@ pub struct TrialResult {
 }
 
 impl TrialResult {
+    pub fn has_wrong_data(&self) -> bool {
+        self.verification.as_ref().is_some_and(|found| found.corrupt_reads > 0)
+    }
+
     /// Whether it ran to its own end, and not to the user's signal or budget.
     pub fn is_whole(&self) -> bool {
         !self.interrupted && self.ending != Ending::Budget

@@ -95,7 +95,9 @@ fn length(trial: &TrialPlan, is_search: bool, is_in_bursts: bool) -> String {
     let by_data = if is_search { "as long as the search needs".into() } else { by_data };
     let whole = if is_in_bursts { ", rounded up to whole periods" } else { "" };
     let window = trial.duration_s.map_or(by_data, |s| seconds(s) + whole);
-    let warmup = trial.warmup_s.map_or("chosen by wbgen".into(), seconds);
+    let warmup = trial
+        .warmup_s
+        .map_or(if is_in_bursts { "none" } else { "chosen by wbgen" }.into(), seconds);
     let budget = trial.budget_s.map_or(String::new(), |s| format!("; budget {}", seconds(s)));
     format!("{window}; warm-up {warmup}{budget}")
 }

@@ -24,10 +24,13 @@ pub fn outline(saved: &Saved) -> Vec<Block> {
     let Section { answer, facts, details } = section(saved);
     let label = saved.label.iter().map(|label| fact("label", label));
     let is_dry_run = super::study::is_dry_run(saved);
+    let sums_up = saved.peak.is_some() || saved.rating.is_some() || saved.study.is_some();
+    let summed_trials = if sums_up { &saved.trials[..] } else { &[] };
     let facts = origin::status(saved)
         .filter(|_| !is_dry_run)
         .into_iter()
         .chain(facts)
+        .chain(super::workload::verification_of_all(summed_trials))
         .chain(ranks::summary(&saved.trials))
         .chain(label);
     let facts = Block::Facts(

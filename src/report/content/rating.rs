@@ -74,7 +74,7 @@ fn table(trials: &[&TrialResult]) -> Block {
 }
 
 fn script_line(rating: &Rating) -> String {
-    let (nfsops, ort_ms) = (trimmed(rating.nfsops, 0), trimmed(rating.ort_ms, 3));
+    let (nfsops, ort_ms) = (trimmed(rating.nfsops.round(), 0), trimmed(rating.ort_ms, 3));
     let (points, outcome) = (rating.points.len(), rating.outcome);
     format!("RATING nfsops={nfsops} ort_ms={ort_ms} points={points} outcome={outcome}")
 }

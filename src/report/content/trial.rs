@@ -50,7 +50,7 @@ pub fn findings(trial: &TrialResult) -> Vec<Fact> {
     let more = trial.incidents.len().checked_sub(MAX_INCIDENTS_SHOWN).filter(|&more| more > 0);
     let more = more.map(|more| fact("incident", format!("and {more} more in the saved result")));
     reasons
-        .chain(workload::corruptions(trial))
+        .chain(workload::corruptions(trial.verification.as_ref()))
         .chain(warnings)
         .chain(incidents)
         .chain(more)

@@ -8,7 +8,9 @@ pub fn main_trial(saved: &Saved) -> Option<&TrialResult> {
     let peak = saved.peak.as_ref().filter(|_| saved.rating.is_none());
     let rated = peak.and_then(|peak| saved.trials.get(peak.held_trial?));
     // A load above the peak may have held once by luck.
-    let is_within = |trial: &TrialResult| peak.is_none_or(|peak| trial.load_per_s() <= peak.rate);
+    let is_within = |trial: &TrialResult| {
+        peak.is_none_or(|peak| trial.load_per_s().min(trial.achieved_rate) <= peak.rate)
+    };
     let held =
         deciding_trials(saved).into_iter().filter(|it| it.verdict == Verdict::Ok && is_within(it));
     rated

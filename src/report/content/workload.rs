@@ -1,7 +1,7 @@
 //! What a report adds about bursts, checked data, an existing tree and several users.
 
 use crate::data::units::{bytes_text, count_text, printable};
-use crate::data::{BurstReport, BurstRow, Op, Saved, TrialResult};
+use crate::data::{BurstReport, BurstRow, Op, Saved, TrialResult, Verification};
 use crate::report::elements::block::{Block, Fact, Table, fact};
 use crate::report::elements::figures::{counted, micros, narrow_count, rate, seconds};
 
@@ -43,9 +43,23 @@ pub fn terms(saved: &Saved) -> Vec<Fact> {
     terms
 }
 
-pub fn corruptions(trial: &TrialResult) -> impl Iterator<Item = Fact> {
-    let all = trial.verification.iter().flat_map(|it| &it.corruptions);
+pub fn corruptions(found: Option<&Verification>) -> impl Iterator<Item = Fact> {
+    let all = found.into_iter().flat_map(|it| &it.corruptions);
     all.take(MAX_CORRUPTIONS_SHOWN).map(|corruption| fact("corrupt", corruption.to_string()))
+}
+
+/// For a report of many trials, which shows few of them in full.
+pub fn verification_of_all(trials: &[TrialResult]) -> Vec<Fact> {
+    let Some(found) = trials.iter().map(|it| it.verification.clone()).fold(None, Verification::sum)
+    else {
+        return Vec::new();
+    };
+    let reads = trials.iter().filter_map(|trial| Some(trial.ops.get(&Op::Read)?.counts.ok));
+    let right = counted(reads.fold(0, u64::saturating_add), "READ");
+    let text =
+        format!("in all trials, {right} were right, {} wrong", count_text(found.corrupt_reads));
+    let warnings = found.unchecked.warnings().into_iter().map(|text| fact("warning", text));
+    corruptions(Some(&found)).chain(warnings).chain([fact("verified", text)]).collect()
 }
 
 pub fn facts(trial: &TrialResult) -> Vec<Fact> {

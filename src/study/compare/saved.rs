@@ -72,7 +72,9 @@ pub fn saved_estimate(
             && (0.0..1e100).contains(&it.standard_error)
             && it.degrees_of_freedom > 0
     };
-    found.filter(is_sound).ok_or("holds no confidence interval; measure it for longer".into())
+    found
+        .filter(is_sound)
+        .ok_or("holds no confidence interval; measure it for longer, and without bursts".into())
 }
 
 fn trial_estimate(trial: &TrialResult, metric: Metric) -> Result<Option<Estimate>, String> {

@@ -234,9 +234,10 @@ mod tests {
 
     #[test]
     fn no_preset_puts_more_than_100_000_names_in_a_directory() {
-        for preset in Workload::presets() {
+        let presets = Vec::from_iter(Workload::presets());
+        for (preset, _) in presets.iter().flat_map(Workload::parts) {
             for scale in [Scale::Files(3_000_000), Scale::Files(9_999_999), Scale::RatePerS(6e4)] {
-                let layout = Layout::new(&preset, scale).unwrap();
+                let layout = Layout::new(preset, scale).unwrap();
                 assert!(most_names(&layout) <= 100_000, "{} at {scale:?}", preset.name);
             }
         }

@@ -146,8 +146,9 @@ impl<'a> Builder<'a> {
     fn next_step(&mut self, kind: Kind, slot: u32) -> Option<Job> {
         let object = &mut self.catalogue.objects_mut(kind).records[slot as usize];
         Some(if object.state == State::Absent {
-            self.changes.rewritten_files +=
-                u64::from(kind == Kind::File && object.planned_bytes == 0);
+            if kind == Kind::File && object.planned_bytes == 0 {
+                self.note_rewritten(slot);
+            }
             let is_sized = kind == Kind::File && self.fill == Fill::Sparse;
             if is_sized && self.server_takes_sizes {
                 Job::MakeSized(slot)
@@ -159,17 +160,24 @@ impl<'a> Builder<'a> {
         } else if object.size_trust != SizeTrust::Sure {
             Job::Measure(kind, slot)
         } else if object.size_bytes < object.planned_bytes && self.fill == Fill::Data {
-            self.changes.rewritten_files += 1;
             let step = self.filler.begin(slot, object.size_bytes, object.planned_bytes);
+            self.note_rewritten(slot);
             return self.job_to_fill(slot, step);
         } else if object.size_bytes != object.planned_bytes && !self.keeps_appended_data {
             let cut_bytes = object.size_bytes.saturating_sub(object.planned_bytes);
-            self.changes += Unchecked { rewritten_files: 0, cut_bytes };
+            self.changes += Unchecked { cut_bytes, ..Unchecked::default() };
             Job::Resize(slot)
         } else {
             object.state = State::Full;
             return None;
         })
+    }
+
+    fn note_rewritten(&mut self, slot: u32) {
+        self.changes.rewritten_files += 1;
+        if self.changes.first_rewritten.len() < Unchecked::MOST_NAMED {
+            self.changes.first_rewritten.push(self.path(&Job::Make(Kind::File, slot)));
+        }
     }
 
     fn step_after_reply(&mut self, kind: Kind, slot: u32) -> Option<Job> {
