@@ -65,7 +65,8 @@ fn open_a_session(server: &Core) -> Vec<Vec<u8>> {
         let sequence = Sequence { session, number: 1, slot, highest_slot: slot };
         compound(|args| call.put(args, DIALECT, sequence, |_| {}))
     };
-    let (dir, opener) = (&server.root_handle()[..], Opener { client_id: client.id, owner: 0, writes: true });
+    let (dir, opener) =
+        (&server.root_handle()[..], Opener { client_id: client.id, owner: 0, writes: true });
     let entry = |name: &'static str| Entry { dir, name: name.as_bytes() };
     let attrs = SetAttrs { size_bytes: Some(9), mode: Some(0o600), touches: true };
     ask(&in_session(Call::ReclaimComplete));
