@@ -95,7 +95,7 @@ fn a_server_that_keeps_no_data_fails_the_check_by_file_offset_and_address() {
 fn commands_of_many_trials_name_wrong_data_and_rewritten_files() {
     let load = "--verify --mix read:1 --files 3 --duration 200ms --warmup 0 --json /dev/null";
     for command in
-        ["curve --to 1MB/s --hold 1s", "compare --factor depth=1,2 --rate max --rounds 2"]
+        ["curve --to 1MB/s --hold 1s", "compare --factor depth=1,2 --rate max --rounds 3"]
     {
         let filer = Filer::sound();
         let (code, text, message) = filer.spawn(&format!("{command} {load} --cleanup")).end();
