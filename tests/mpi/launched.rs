@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
-use wbgen::data::{Op, Saved, Status};
+use wbgen::data::{Op, Saved, Status, Verdict};
 
 use crate::scripts::{KernelCounts, from_script, guest};
 use crate::waiting::wait_until;
@@ -111,6 +111,36 @@ fn three_hosts_share_their_load_among_two_exports() {
     assert_eq!(BTreeMap::from_iter(counted), saved.calls);
     let rows = &saved.trials[0].exports;
     assert!(rows.iter().map(|row| (row.files, row.counts.ok)).eq([(30, 600); 2]), "{rows:?}");
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn three_hosts_check_a_blend_under_version_4_and_then_load_it_as_an_existing_tree() {
+    let trial = |flags: &str| {
+        let load = "--nfs-version 4.1 --rate 600 --duration 1s --warmup 0 --json blend.json";
+        ran(mpirun(3, &format!("{load} {LIGHT} {flags}")));
+        saved("blend.json").unwrap().trials.remove(0)
+    };
+    let set =
+        "--dir blend --mix database:70,mail:30 --file-size 256KiB --verify --users 3 --uid 2000";
+    let loaded = trial(&format!("{set} --arrival on:250ms,off:250ms"));
+    assert!(loaded.parts.iter().map(|row| row.counts.ok).eq([420, 180]), "{:?}", loaded.reasons);
+    assert!(loaded.bursts.unwrap().each.iter().map(|row| row.calls).eq([300, 300]));
+    assert_eq!(loaded.sessions.unwrap().clients, 3 * 2, "one for each rank and part");
+    assert_eq!(guest("ls /proc/fs/nfsd/clients"), "");
+
+    let damaged = guest("/usr/bin/find /srv/blend -name 'f0*' -size 256k | sort | tail -1");
+    let damaged = damaged.trim();
+    guest(&format!("printf damage | dd of={damaged} bs=1 seek=4096 conv=notrunc 2>/dev/null"));
+    let sweep = "--set ops=read --set read.order=shuffled --set read.size=1MiB";
+    let checked = trial(&format!("{set} {sweep} --set read.pattern=sequential"));
+    let found = checked.verification.unwrap().corruptions;
+    assert!(found.iter().map(|it| (&*it.file, it.offset / 8)).eq([(damaged, 512)]), "{found:?}");
+    assert_eq!(checked.verdict, Verdict::Invalid);
+
+    let existing = trial("--existing blend --mix getattr:1,lookup:1,read:1 --uid 2000");
+    assert_eq!((existing.files, existing.all.counts.ok), (60, 600));
+    ran(spawn("wbgen clean --dir blend --uid 2000"));
 }
 
 #[test]
