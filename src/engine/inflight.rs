@@ -153,7 +153,7 @@ impl<T: Copy> InFlight<T> {
     }
 
     /// For a reply, which cannot be that of a call that has not been written under this xid.
-    #[inline]
+    #[inline(always)]
     pub fn take_sent(&mut self, xid: u32) -> Option<&Flight<T>> {
         let slot = self.find(xid)?;
         let flight = self.slots[slot].as_ref().filter(|flight| !flight.standing.is_waiting())?;

@@ -203,7 +203,7 @@ impl<C: Caller> Engine<C> {
     }
 
     /// Writes a call on the first of its address's connections that has room, and returns that one.
-    #[inline]
+    #[inline(always)]
     pub(super) fn transmit(
         &mut self,
         link: &mut impl Link,
@@ -212,30 +212,41 @@ impl<C: Caller> Engine<C> {
         op: Op,
         xid: u32,
     ) -> Option<usize> {
-        let mark_bytes = if self.reach == Reach::Stream { MARK_BYTES } else { 0 };
         let mut connection = first;
-        loop {
-            let mut mark: &mut [u8] = &mut [];
-            let written = self.caller.write(ticket, xid, connection, |max_bytes| {
-                let room;
-                (mark, room) =
-                    link.reserve(connection, mark_bytes + max_bytes)?.split_at_mut(mark_bytes);
-                Some(room)
-            });
-            if let Some(bytes) = written {
-                if let Some(mark) = mark.first_chunk_mut() {
-                    *mark = record::mark(bytes);
-                }
-                link.commit(connection, mark_bytes + bytes);
-                self.calls[op] += 1;
-                self.written_bytes += bytes as u64;
-                return Some(connection);
-            }
+        while !self.write_on(link, connection, ticket, xid) {
             connection = self.connection_after(connection);
             if connection == first {
                 return None;
             }
         }
+        self.calls[op] += 1;
+        Some(connection)
+    }
+
+    /// Whether there was room. Inside the loop above, the encoder would spill what it could keep.
+    #[inline(never)]
+    fn write_on(
+        &mut self,
+        link: &mut impl Link,
+        connection: usize,
+        ticket: &mut C::Ticket,
+        xid: u32,
+    ) -> bool {
+        let mark_bytes = if self.reach == Reach::Stream { MARK_BYTES } else { 0 };
+        let mut mark: &mut [u8] = &mut [];
+        let written = self.caller.write(ticket, xid, connection, |max_bytes| {
+            let room;
+            (mark, room) =
+                link.reserve(connection, mark_bytes + max_bytes)?.split_at_mut(mark_bytes);
+            Some(room)
+        });
+        let Some(bytes) = written else { return false };
+        if let Some(mark) = mark.first_chunk_mut() {
+            *mark = record::mark(bytes);
+        }
+        link.commit(connection, mark_bytes + bytes);
+        self.written_bytes += bytes as u64;
+        true
     }
 
     /// Stands for calls that end where they are, in the schedule.

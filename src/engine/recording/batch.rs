@@ -97,7 +97,7 @@ pub struct OpRecorder {
 }
 
 impl OpRecorder {
-    #[inline]
+    #[inline(always)]
     pub fn record(&mut self, sample: &Sample) {
         let calls = sample.calls;
         sample.count_in(&mut self.counts);

@@ -83,7 +83,8 @@ impl SetAttrs {
         SetAttrs { size_bytes: Some(size_bytes), ..SetAttrs::default() }
     }
 
-    pub fn put<P: Put>(&self, out: &mut P) {
+    #[inline(always)]
+    pub fn put<P: Put>(self, out: &mut P) {
         for field in [self.mode, self.uid, self.gid] {
             out.optional(field, P::u32);
         }

@@ -110,8 +110,8 @@ pub enum Call<'a> {
 }
 
 impl Entry<'_> {
-    #[inline]
-    fn put(&self, out: &mut impl Put) {
+    #[inline(always)]
+    fn put(self, out: &mut impl Put) {
         out.opaque(self.dir);
         out.opaque(self.name);
     }
@@ -147,7 +147,8 @@ impl Call<'_> {
     }
 
     /// Encodes the arguments. For a WRITE, `fill` gets the room for the data.
-    #[inline]
+    /// Inlined with its helpers, so that neither the call nor the writer has to be in memory.
+    #[inline(always)]
     pub fn put<P: Put>(&self, out: &mut P, fill: impl FnOnce(&mut [u8])) {
         match *self {
             Call::Null => {}
@@ -209,13 +210,14 @@ impl Call<'_> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn put_range(out: &mut impl Put, file: &[u8], offset: u64, bytes: u32) {
     out.opaque(file);
     out.u64(offset);
     out.u32(bytes);
 }
 
+#[inline(always)]
 fn put_page(out: &mut impl Put, dir: &[u8], page: Page) {
     out.opaque(dir);
     out.u64(page.cookie);
@@ -223,6 +225,7 @@ fn put_page(out: &mut impl Put, dir: &[u8], page: Page) {
     out.u32(page.max_bytes);
 }
 
+#[inline(always)]
 fn put_create_how(out: &mut impl Put, how: CreateHow) {
     match how {
         CreateHow::Unchecked(attrs) | CreateHow::Guarded(attrs) => {
@@ -236,6 +239,7 @@ fn put_create_how(out: &mut impl Put, how: CreateHow) {
     }
 }
 
+#[inline(always)]
 fn put_node(out: &mut impl Put, file_type: FileType, attrs: SetAttrs, device: u64) {
     out.u32(file_type as u32);
     match file_type {

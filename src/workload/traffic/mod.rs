@@ -65,7 +65,7 @@ impl Source for Traffic<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn request<'a>(&'a self, ticket: &Ticket, names: &'a mut [NameText; 2]) -> Request<'a> {
         self.describe(ticket, names)
     }

@@ -71,7 +71,7 @@ impl Source for StampedTraffic<'_> {
         )
     }
 
-    #[inline]
+    #[inline(always)]
     fn request<'a>(&'a self, ticket: &StampedTicket, names: &'a mut [NameText; 2]) -> Request<'a> {
         self.traffic.request(&ticket.ticket, names)
     }
