@@ -19,8 +19,21 @@ fn logged_load(flags: &str) -> (Ran, [Vec<(String, String)>; 2]) {
     };
     let before = NODES.map(|node| read(node).len());
     let ran = wbgen(&format!("{} {LIGHT_LOAD} {flags}", from_script("WBGEN_TARGET")));
-    ran.assert_every_call_succeeded();
+    assert_only_listings_raced(&ran);
     (ran, [0, 1].map(|node| read(NODES[node]).split_off(before[node])))
+}
+
+/// Ganesha looks up each name that it lists, and fails the listing if the name has gone since it read
+/// the directory. The nodes share no lock, so now and then the other one has just removed it.
+#[track_caller]
+fn assert_only_listings_raced(ran: &Ran) {
+    let trial = ran.trial();
+    let failed = |op| trial["ops"][op]["counts"]["failed"].as_u64().unwrap_or(0);
+    let raced = failed("readdir") + failed("readdirplus");
+    let errors = &trial["errors"];
+    assert_eq!(errors["NFS3ERR_NOENT"].as_u64().unwrap_or(0), raced, "{errors}");
+    assert_eq!(ran.count("ok") + raced, ran.count("scheduled"), "{} {errors}", trial["counts"]);
+    assert!(raced * 100 < ran.count("ok"), "{errors}");
 }
 
 #[test]
