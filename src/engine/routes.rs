@@ -105,12 +105,12 @@ impl<C: Caller> Engine<C> {
     pub(super) fn route(
         &mut self,
         link: &mut impl Link,
-        call: Due<C::Ticket>,
+        call: &Due<C::Ticket>,
         now_ns: u64,
     ) -> Step {
         let address = usize::from(call.place.address);
         if self.routes.all[address].queue.is_empty() {
-            if self.launch_on_route(link, &call, now_ns) {
+            if self.launch_on_route(link, call, now_ns) {
                 return Step::Sent;
             }
             if !self.is_held_back(address, now_ns) {
@@ -126,7 +126,7 @@ impl<C: Caller> Engine<C> {
             }
             self.drop_first_queued(address, now_ns);
         }
-        self.routes.all[address].queue.push_back((call, now_ns));
+        self.routes.all[address].queue.push_back((*call, now_ns));
         self.routes.queued_calls += 1;
         self.silent_since_ns.get_or_insert(now_ns);
         Step::Passed

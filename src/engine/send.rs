@@ -90,9 +90,12 @@ impl<C: Caller> Engine<C> {
         }
         match self.caller.next(now_ns) {
             Next::Call { ticket, op } => {
-                let home = self.routes.are_several().then(|| self.caller.home(&ticket));
-                let place = self.spread.place(self.caller.last_export(), home.flatten(), 1);
-                self.offer(link, Held { ticket, op, place, since_ns: now_ns }, due_ns, now_ns)
+                // The ticket goes straight to its place: a copy of one just written would stall.
+                let (place, lag_ns) = (Place::default(), now_ns - due_ns - self.excused_ns);
+                let mut call = Due { ticket, op, place, due_ns, lag_ns };
+                let home = self.routes.are_several().then(|| self.caller.home(&call.ticket));
+                call.place = self.spread.place(self.caller.last_export(), home.flatten(), 1);
+                self.offer(link, &mut call, now_ns, now_ns)
             }
             Next::Wait => Step::Blocked,
             Next::Starved(op) => {
@@ -112,22 +115,26 @@ impl<C: Caller> Engine<C> {
     /// Apart from a fresh call's way, which then has its ticket from one source and copies it less.
     #[inline(never)]
     fn offer_held(&mut self, link: &mut impl Link, due_ns: u64, now_ns: u64) -> Step {
-        self.held.take().map_or(Step::Idle, |held| self.offer(link, held, due_ns, now_ns))
+        let Some(Held { ticket, op, place, since_ns }) = self.held.take() else {
+            return Step::Idle;
+        };
+        let lag_ns = now_ns - due_ns - self.excused_ns;
+        self.offer(link, &mut Due { ticket, op, place, due_ns, lag_ns }, since_ns, now_ns)
     }
 
+    /// The call was chosen at `since_ns`.
     #[inline(always)]
     fn offer(
         &mut self,
         link: &mut impl Link,
-        Held { ticket, op, place, since_ns }: Held<C::Ticket>,
-        due_ns: u64,
+        call: &mut Due<C::Ticket>,
+        since_ns: u64,
         now_ns: u64,
     ) -> Step {
-        let mut call = Due { ticket, op, place, due_ns, lag_ns: now_ns - due_ns - self.excused_ns };
+        let Due { op, place, due_ns, .. } = *call;
         let step = if self.routes.are_several() {
             self.route(link, call, now_ns)
-        } else if let Some(connection) = self.launch(link, self.next_connection, &mut call, now_ns)
-        {
+        } else if let Some(connection) = self.launch(link, self.next_connection, call, now_ns) {
             self.next_connection = connection;
             Step::Sent
         } else if self.is_blocked_by_server() {

@@ -107,12 +107,12 @@ pub trait Put {
     /// The next `bytes` of the message, to be overwritten in full.
     fn claim(&mut self, bytes: usize) -> &mut [u8];
 
-    #[inline]
+    #[inline(always)]
     fn raw(&mut self, bytes: &[u8]) {
         self.claim(bytes.len()).copy_from_slice(bytes);
     }
 
-    #[inline]
+    #[inline(always)]
     fn u32(&mut self, value: u32) {
         self.raw(&value.to_be_bytes());
     }
@@ -120,16 +120,18 @@ pub trait Put {
     /// Checks for room once.
     #[inline(always)]
     fn u32s<const N: usize>(&mut self, values: [u32; N]) {
-        let room = self.claim(4 * N).as_chunks_mut().0;
-        room.iter_mut().zip(values).for_each(|(word, value)| *word = value.to_be_bytes());
+        let words = self.claim(4 * N).as_chunks_mut().0;
+        for at in 0..N {
+            words[at] = values[at].to_be_bytes();
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     fn u64(&mut self, value: u64) {
         self.raw(&value.to_be_bytes());
     }
 
-    #[inline]
+    #[inline(always)]
     fn bool(&mut self, value: bool) {
         self.u32(value.into());
     }
@@ -150,7 +152,7 @@ pub trait Put {
         self.opaque_room(bytes.len()).copy_from_slice(bytes);
     }
 
-    #[inline]
+    #[inline(always)]
     fn optional<T>(&mut self, value: Option<T>, put: impl FnOnce(&mut Self, T)) {
         self.bool(value.is_some());
         if let Some(value) = value {
@@ -190,7 +192,7 @@ impl<'a> Writer<'a> {
 }
 
 impl Put for Writer<'_> {
-    #[inline]
+    #[inline(always)]
     fn claim(&mut self, bytes: usize) -> &mut [u8] {
         let start = self.written_bytes;
         self.written_bytes += bytes;

@@ -4,7 +4,8 @@ use super::client::{Chore, Client};
 use super::open_files::FileState;
 use super::translation::{Bindings, Nfs4};
 use super::{Nfs4State, Role, Ticket, Work};
-use crate::proto::nfs4::{self, Call, ClientId, LoneCall, Opener, Stateid};
+use crate::proto::nfs4::{self, Call, ClientId, Dialect, LoneCall, Opener, Stateid};
+use crate::proto::rpc::CallHeader;
 use crate::proto::xdr::Writer;
 use crate::workload::Source;
 use crate::workload::call::{Request, Stamp};
@@ -38,15 +39,13 @@ impl Nfs4State {
         let client = &mut self.clients[usize::from(ticket.client)];
         match (ticket.work, request) {
             (Work::Chore(chore), _) if let Some(call) = lone_call(client, chore) => {
-                header.put(&mut out, xid, nfs4::COMPOUND);
-                call.put(&mut out, self.terms.dialect);
-                return Some(out.written_bytes());
+                return Some(write_lone(out, header, xid, call, self.terms.dialect));
             }
             (Work::Asked(_), Request::Null) => {
                 header.put_as(&mut out, xid, 0, stamp.user);
                 return Some(out.written_bytes());
             }
-            _ => header.put_as(&mut out, xid, nfs4::COMPOUND, stamp.user),
+            _ => {}
         }
         let slot = match ticket.slot {
             Some(slot) => slot,
@@ -58,6 +57,7 @@ impl Nfs4State {
                 slot
             }
         };
+        header.put_as(&mut out, xid, nfs4::COMPOUND, stamp.user);
         let (sequence, client_id, nonce) = client.slots.describe(slot);
         let file = ticket.file.map(|file| &client.files[file]);
         let (stateid, owner) = file.map_or((Stateid::ANONYMOUS, 0), |it| (it.stateid, it.owner));
@@ -70,9 +70,9 @@ impl Nfs4State {
             (_, Request::Close(_), Some(file)) => Call::Close { file: &file.handle, stateid },
             _ => Nfs4::call(request, bindings),
         };
-        call.put(&mut out, self.terms.dialect, sequence, |data| {
-            self.kit.fill(data, offset, nonce, stamp)
-        });
+        let kit = &self.kit;
+        let fill = move |data: &mut [u8]| kit.fill(data, offset, nonce, stamp);
+        call.put(&mut out, self.terms.dialect, sequence, fill);
         Some(out.written_bytes())
     }
 }
@@ -99,6 +99,20 @@ fn take_file<T>(client: &mut Client, ticket: &mut Ticket<T>, request: &Request<'
         (_, None) => return,
     }
     ticket.holds_file = true;
+}
+
+/// It takes the writer whole, so that the other calls can keep theirs in registers.
+#[cold]
+fn write_lone(
+    mut out: Writer<'_>,
+    header: &CallHeader,
+    xid: u32,
+    call: LoneCall<'_>,
+    dialect: Dialect,
+) -> usize {
+    header.put(&mut out, xid, nfs4::COMPOUND);
+    call.put(&mut out, dialect);
+    out.written_bytes()
 }
 
 fn lone_call(client: &Client, chore: Chore) -> Option<LoneCall<'_>> {

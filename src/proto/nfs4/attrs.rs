@@ -98,23 +98,31 @@ pub struct SetAttrs {
 
 impl SetAttrs {
     /// Under 4.2 the mode goes with a umask where the server takes one (RFC 8275).
+    #[inline(always)]
     pub fn put_for_new_object(self, out: &mut impl Put, dialect: Dialect) {
         let takes_umask = dialect.minor_version >= 2 && dialect.supported.has(MODE_UMASK);
         let Some(mode) = self.mode.filter(|_| takes_umask) else { return self.put(out) };
         Bitmap([0; 3]).with(SIZE, self.size_bytes.is_some()).with(MODE_UMASK, true).put(out);
         out.u32(self.size_bytes.map_or(8, |_| 16));
-        self.size_bytes.into_iter().for_each(|bytes| out.u64(bytes));
+        if let Some(bytes) = self.size_bytes {
+            out.u64(bytes);
+        }
         out.u32(mode);
         out.u32(0);
     }
 
+    #[inline(always)]
     pub fn put(self, out: &mut impl Put) {
         let SetAttrs { size_bytes, mode, touches } = self;
         let bitmap = Bitmap([0; 3]).with(SIZE, size_bytes.is_some()).with(MODE, mode.is_some());
         bitmap.with(TIME_ACCESS_SET, touches).with(TIME_MODIFY_SET, touches).put(out);
         out.u32(size_bytes.map_or(0, |_| 8) + mode.map_or(0, |_| 4) + if touches { 8 } else { 0 });
-        size_bytes.into_iter().for_each(|bytes| out.u64(bytes));
-        mode.into_iter().for_each(|mode| out.u32(mode));
+        if let Some(bytes) = size_bytes {
+            out.u64(bytes);
+        }
+        if let Some(mode) = mode {
+            out.u32(mode);
+        }
         if touches {
             // SET_TO_SERVER_TIME4, twice.
             out.u64(0);

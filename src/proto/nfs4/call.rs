@@ -205,7 +205,9 @@ impl Call<'_> {
             Call::ReclaimComplete => ops.begin(Opcode::ReclaimComplete).bool(false),
             Call::Walk { path } => {
                 ops.begin(Opcode::Putrootfh);
-                path_parts(path).for_each(|name| ops.begin(Opcode::Lookup).opaque(name));
+                for name in path_parts(path) {
+                    ops.begin(Opcode::Lookup).opaque(name);
+                }
                 ops.identify();
             }
             Call::Getattr { object, attrs } => ops.putfh(object).getattr(attrs),

@@ -104,7 +104,12 @@ impl<'a> Reply<'a> {
             Opcode::Putfh | Opcode::Putrootfh | Opcode::Savefh | Opcode::Restorefh => {}
             Opcode::Getattr => self.attrs = Some(Attrs::read(r)?),
             Opcode::Getfh => self.handle = Some(super::read_handle(r)?),
-            _ => _ = self.result.get_or_insert(Done::read(opcode, r)?),
+            _ => {
+                // A copy, so that the reader need not be in memory for the results above.
+                let mut rest = *r;
+                self.result.get_or_insert(Done::read(opcode, &mut rest)?);
+                *r = rest;
+            }
         }
         Ok(())
     }

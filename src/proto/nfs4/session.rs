@@ -21,7 +21,7 @@ pub struct Stateid(pub [u8; 12]);
 impl Stateid {
     pub const ANONYMOUS: Stateid = Stateid([0; 12]);
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn put(self, out: &mut impl Put) {
         out.u32(0);
         out.raw(&self.0);

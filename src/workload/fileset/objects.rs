@@ -176,7 +176,7 @@ impl<'a> ObjectsMut<'a> {
         ObjectsMut { first_slot, records, long_handles }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn handle(&self, slot: u32) -> &[u8] {
         self[slot].handle(&self.long_handles[(slot - self.first_slot) as usize])
     }

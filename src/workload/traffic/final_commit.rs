@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::state::Traffic;
 use super::sweep::Sweep;
 use super::ticket::Ticket;
-use crate::data::{FinalCommit, Op};
-use crate::workload::call::{CallError, Decoder, ErrorKind, Next, Outcome};
+use crate::data::FinalCommit;
+use crate::workload::call::{CallError, Decoder, ErrorKind, Outcome};
 use crate::workload::fileset::Writes;
 
 impl Traffic<'_> {
@@ -33,14 +33,13 @@ impl Traffic<'_> {
     }
 
     #[cold]
-    pub(super) fn next_final_commit(&mut self) -> Next<Ticket> {
+    pub(super) fn next_final_commit(&mut self) -> Option<(u32, Writes)> {
         while let Some(slot) = self.sweep.slots.as_mut().and_then(Range::next) {
             if self.needs_commit(slot) && !self.sweep.is_silent[self.address_of(slot)] {
-                let writes = self.working_set.files[slot].uncommitted.take();
-                return self.issue(Ticket::Commit(slot, writes), Op::Commit);
+                return Some((slot, self.working_set.files[slot].uncommitted.take()));
             }
         }
-        if self.in_flight > 0 { Next::Wait } else { Next::Done }
+        None
     }
 
     #[cold]

@@ -52,7 +52,11 @@ impl Source for Traffic<'_> {
     #[inline(always)]
     fn next(&mut self, _now_ns: u64) -> Next<Ticket> {
         if self.sweep.has_begun() {
-            return self.next_final_commit();
+            return match self.next_final_commit() {
+                Some((slot, writes)) => self.issue(Ticket::Commit(slot, writes), Op::Commit),
+                None if self.in_flight > 0 => Next::Wait,
+                None => Next::Done,
+            };
         }
         let op = self.held_op.take().unwrap_or_else(|| self.op_selector.draw(&mut self.rng));
         match self.select_target(op) {
