@@ -48,6 +48,9 @@ fn read(mut message: Reader) {
         }
     }
     read_compound(message);
+    for data in [Reply::read_data(message), nfs4::Reply::read_data(message)].into_iter().flatten() {
+        assert!(data.bytes.len() < message.rest().len());
+    }
     if rpc::reply_refusal(&mut message) != Ok(None) {
         return;
     }
@@ -67,7 +70,9 @@ fn read_compound(message: Reader) {
     assert!(answered.values().sum::<u64>() <= message.rest().len() as u64 / 8);
     reply.handle.into_iter().chain(reply.attrs.and_then(|it| it.values().handle)).for_each(check);
     match reply.result {
-        Some(nfs4::Done::Read { bytes }) => assert!(bytes as usize <= message.remaining_bytes()),
+        Some(nfs4::Done::Read { bytes, .. }) => {
+            assert!(bytes as usize <= message.remaining_bytes())
+        }
         Some(nfs4::Done::Readdir(listing)) => {
             for entry in listing.entries() {
                 entry.attrs.values().handle.into_iter().for_each(check);

@@ -6,6 +6,7 @@ mod existing;
 mod op;
 mod opcode;
 mod rating;
+mod read_data;
 mod rig;
 mod saved_result;
 mod setup;
@@ -23,6 +24,7 @@ pub use rating::{
     Burst, Capacity, ConnectionTest, CurvePlan, Outcome, Pause, Peak, PeakPlan, Policy, Rating,
     RatingPoint,
 };
+pub use read_data::ReadData;
 pub use rig::{
     ExportFacts, Failure, Flow, Incident, IncidentKind, Observer, PartFacts, Progress, Rig,
     TrialEnd,

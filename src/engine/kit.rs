@@ -1,7 +1,7 @@
 //! What the callers of all protocol versions have in common.
 
 use super::caller::Answered;
-use crate::data::Verification;
+use crate::data::{ReadData, Verification};
 use crate::proto::rpc::{CallHeader, Refusal};
 use crate::workload::Source;
 use crate::workload::call::{
@@ -40,12 +40,12 @@ impl Kit {
     pub(super) fn conclude_checked<S: Source>(
         source: &mut S,
         ticket: &S::Ticket,
-        data: Option<&[u8]>,
+        data: Option<ReadData<'_>>,
         connection: usize,
         now_ns: u64,
     ) -> Answered {
         let is_right = data.is_none_or(|data| source.is_data_right(ticket, data, connection));
-        let data_bytes = data.map(|data| data.len() as u32);
+        let data_bytes = data.map(|data| data.bytes.len() as u32);
         let outcome = data_bytes.map(|bytes| Response::Read { bytes }).ok_or(CallError::MALFORMED);
         match (source.complete::<Decoded>(ticket, outcome, now_ns), is_right, data_bytes) {
             (_, false, _) => Answered::Failed(WRONG_DATA),

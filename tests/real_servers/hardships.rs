@@ -20,7 +20,7 @@ fn spec97(setup: &Setup) -> Client {
 }
 
 mod ganesha {
-    use wbgen::data::{IncidentKind, NfsVersion, Op, Verdict};
+    use wbgen::data::{Damage, IncidentKind, NfsVersion, Op, Verdict};
 
     use super::scripted::{outage, workload};
     use super::*;
@@ -67,6 +67,32 @@ mod ganesha {
         sh("ganesha-kill; ganesha-start");
         client.flawless_trial();
         assert_eq!(client.rig.clean().unwrap().left_alone, [""; 0]);
+    }
+
+    #[test]
+    #[ignore = "scripts/test runs it"]
+    fn a_file_that_loses_its_data_under_a_checked_load_is_named() {
+        let mut reads = workload("read:1");
+        reads.set_all([("read.size", "4KiB"), ("popularity.files", "flat")]).unwrap();
+        for nfs_version in [NfsVersion::V3, NfsVersion::V4_1].map(Some) {
+            let setup = Setup { nfs_version, verify: true, ..setup("cut", Transport::Tcp) };
+            let mut client = Client::open(&setup, &reads).unwrap();
+            let (trial, cut) = client.during(|stage| {
+                let cut = sh("find \"$EXPORT_DIR\"/cut -name 'f0*' | head -50");
+                cut.lines().for_each(|path| std::fs::write(path, "").unwrap());
+                stage.await_successes(100);
+                cut
+            });
+            assert_eq!(trial.verdict, Verdict::Invalid);
+            for found in trial.verification.unwrap().corruptions {
+                assert_eq!(
+                    (found.damage, found.offset, found.wrong_bytes),
+                    (Damage::Missing, 0, 4096)
+                );
+                assert!(cut.contains(&found.file), "{found}");
+            }
+            client.rig.clean().unwrap();
+        }
     }
 
     #[test]

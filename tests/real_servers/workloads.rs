@@ -40,7 +40,7 @@ mod ganesha {
             let ran = run(&format!("{set} {sweep} {load}"));
             let found = &ran.trial()["verification"];
             let named = serde_json::json!([{
-                "file": path, "offset": offset, "wrong_bytes": 1, "are_zeros": false,
+                "file": path, "offset": offset, "wrong_bytes": 1, "damage": "changed",
                 "address": "127.0.0.1:2049",
             }]);
             assert_eq!(found["corruptions"], named);

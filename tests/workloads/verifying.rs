@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
+use wbgen::data::{Damage, ReadData};
 use wbgen::workload::call::{
     CallError, Decoded, Next, Outcome, Payload, Request, Response, Source, Stamping,
 };
 use wbgen::workload::fileset::{Handle, Layout, Scale, SetIdentity};
-use wbgen::workload::traffic::{Export, StampedTraffic, Traffic, imagined_set};
+use wbgen::workload::traffic::{Export, Findings, StampedTraffic, Traffic, imagined_set};
 use wbgen::workload::{DataShape, Workload};
 
 const VERIFIED: Stamping = Stamping { users: 1, is_verified: true };
@@ -18,12 +19,18 @@ enum Server {
     Unruly,
     /// It runs each call at once, and acknowledges some writes without doing them.
     LosesWrites,
+    /// The same, and such a write does not make its file longer either.
+    LosesGrowth,
 }
 
 /// Counts of READs.
 #[derive(Debug, Default)]
 struct Reads {
     reported: u64,
+    /// One was reported since its file was too short.
+    has_missing: bool,
+    /// They gave only a part, as a server may.
+    short: u64,
     /// They gave zeros, from a hole or in place of a lost write.
     with_zeros: u64,
     /// They differ from what they would have given, had no write been lost.
@@ -75,6 +82,7 @@ fn play(seed: u64, server: Server) -> Reads {
             if !unrun.is_empty() && rng.random_bool(0.5) {
                 let ticket = unrun.swap_remove(rng.random_range(0..unrun.len()));
                 let (mut read, luck) = (Vec::new(), rng.random_range(0..20));
+                let mut at_end = false;
                 let outcome: Outcome<'_, Decoded> = match source
                     .request(&ticket, &mut Default::default())
                 {
@@ -87,10 +95,12 @@ fn play(seed: u64, server: Server) -> Reads {
                         bytes /= if server == Server::Unruly && luck == 1 { 2 } else { 1 };
                         let (key, end) =
                             (source.stamp(&ticket).content_key, offset + u64::from(bytes));
-                        let is_lost = server == Server::LosesWrites && luck == 0;
+                        let is_lost = server != Server::Unruly && luck == 0;
                         for (files, is_lost) in [(&mut files, is_lost), (&mut whole_files, false)] {
                             let data = files.get_mut(file).unwrap();
-                            data.resize(data.len().max(end as usize), 0);
+                            if !(is_lost && server == Server::LosesGrowth) {
+                                data.resize(data.len().max(end as usize), 0);
+                            }
                             if !is_lost {
                                 payload.fill(
                                     &mut data[offset as usize..end as usize],
@@ -101,8 +111,10 @@ fn play(seed: u64, server: Server) -> Reads {
                         }
                         Ok(Response::Write { bytes, stable: true, verifier: 0 })
                     }
-                    Request::Read { file, offset, bytes } => {
+                    Request::Read { file, offset, mut bytes } => {
+                        bytes /= if server == Server::Unruly && luck == 1 { 2 } else { 1 };
                         read.extend(files[file].iter().skip(offset as usize).take(bytes as usize));
+                        at_end = offset as usize + read.len() >= files[file].len();
                         let whole = whole_files[file].iter().skip(offset as usize);
                         reads.wrong += u64::from(!whole.take(bytes as usize).eq(&read));
                         Ok(Response::Read { bytes: read.len() as u32 })
@@ -121,9 +133,9 @@ fn play(seed: u64, server: Server) -> Reads {
                     }
                     _ => Ok(Response::Done),
                 };
-                unanswered.push((ticket, outcome, read));
+                unanswered.push((ticket, outcome, read, at_end));
             } else if !unanswered.is_empty() {
-                let (ticket, outcome, read) =
+                let (ticket, outcome, read, at_end) =
                     unanswered.swap_remove(rng.random_range(0..unanswered.len()));
                 let outcome = match outcome {
                     Ok(Response::Object { attrs, .. }) => {
@@ -131,7 +143,7 @@ fn play(seed: u64, server: Server) -> Reads {
                     }
                     Ok(Response::Read { bytes }) => {
                         reads.with_zeros += u64::from(read.windows(8).any(|bytes| bytes == [0; 8]));
-                        source.is_data_right(&ticket, &read, 0);
+                        source.is_data_right(&ticket, ReadData { bytes: &read, at_end }, 0);
                         Ok(Response::Read { bytes })
                     }
                     Ok(Response::Write { bytes, stable, verifier }) => {
@@ -142,7 +154,11 @@ fn play(seed: u64, server: Server) -> Reads {
                 source.complete::<Decoded>(&ticket, outcome, 0);
             }
         }
-        (Reads { reported: source.take_wrong_reads().0, ..reads }, Vec::new())
+        let Findings {
+            wrong_reads: reported, first_wrong_reads: first, short_reads: short, ..
+        } = source.take_findings().unwrap();
+        let has_missing = first.iter().any(|read| read.bytes.damage == Damage::Missing);
+        (Reads { reported, has_missing, short, ..reads }, Vec::new())
     })
 }
 
@@ -151,16 +167,23 @@ fn no_order_of_calls_and_no_short_or_failed_write_is_taken_for_corruption() {
     let outcomes: Vec<_> = (0..150).map(|seed| play(seed, Server::Unruly)).collect();
     assert_eq!(outcomes.iter().position(|reads| reads.reported > 0), None);
     assert!(outcomes.iter().map(|reads| reads.with_zeros).sum::<u64>() > 1000);
+    assert!(outcomes.iter().map(|reads| reads.short).sum::<u64>() > 1000);
 }
 
 #[test]
 fn an_append_that_the_server_loses_is_found() {
-    let outcomes: Vec<_> = (0..40).map(|seed| play(seed, Server::LosesWrites)).collect();
-    assert!(outcomes.iter().all(|reads| reads.reported <= reads.wrong), "{outcomes:?}");
-    let sum = |count: fn(&Reads) -> u64| outcomes.iter().map(count).sum::<u64>();
-    // The rest lie beyond a true hole, where zeros prove nothing.
-    let (reported, wrong) = (sum(|reads| reads.reported), sum(|reads| reads.wrong));
-    assert!(reported * 2 > wrong, "{reported} of {wrong}");
+    for server in [Server::LosesWrites, Server::LosesGrowth] {
+        let outcomes: Vec<_> = (0..40).map(|seed| play(seed, server)).collect();
+        assert!(
+            outcomes.iter().all(|reads| reads.reported <= reads.wrong && reads.short == 0),
+            "{outcomes:?}"
+        );
+        let sum = |count: fn(&Reads) -> u64| outcomes.iter().map(count).sum::<u64>();
+        // The rest lie beyond a true hole, where zeros prove nothing.
+        let (reported, wrong) = (sum(|reads| reads.reported), sum(|reads| reads.wrong));
+        assert!(reported * 2 > wrong, "{reported} of {wrong}");
+        assert_eq!(outcomes.iter().any(|reads| reads.has_missing), server == Server::LosesGrowth);
+    }
 }
 
 #[test]

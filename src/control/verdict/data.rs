@@ -1,15 +1,15 @@
 //! What a trial's file data shows: wrong bytes, bytes that went unchecked, and a missed bandwidth.
 
 use super::evidence::Evidence;
-use crate::data::Op;
 use crate::data::units::{bandwidth_text, count_text};
+use crate::data::{Damage, Op};
 
 const MAX_BANDWIDTH_MISS: f64 = 0.05;
 
 pub fn corruption(evidence: &Evidence) -> Option<String> {
     let found = evidence.end.verification.as_ref().filter(|it| it.corrupt_reads > 0)?;
     let reads = evidence.window.ops.get(&Op::Read).map_or(0, |it| it.counts.ok);
-    let remedy = if reads == 0 && found.corruptions.iter().all(|it| it.are_zeros) {
+    let remedy = if reads == 0 && found.corruptions.iter().all(|it| it.damage == Damage::Zeroed) {
         "a server that keeps no data, such as `wbgen serve`, cannot be verified"
     } else if evidence.mix[Op::Write] > 0.0 {
         "keep the files for the server's maker, though the load may have written over the damage, \

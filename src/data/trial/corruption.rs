@@ -15,7 +15,7 @@ pub struct Verification {
     pub unchecked: Unchecked,
 }
 
-/// What set-up has changed of a set that an earlier run left, before any READ could see it.
+/// What no READ has seen, mostly since set-up changed it in a set that an earlier run left.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Unchecked {
     /// They were missing or short.
@@ -24,6 +24,10 @@ pub struct Unchecked {
     pub first_rewritten: Vec<String>,
     /// Earlier loads had appended them.
     pub cut_bytes: u64,
+    /// They gave less than their files must have, and did not say that those end there.
+    pub short_reads: u64,
+    /// With the path of its export.
+    pub first_short: Option<String>,
 }
 
 impl Unchecked {
@@ -45,7 +49,14 @@ impl Unchecked {
                 bytes_text(self.cut_bytes)
             )
         });
-        rewritten.into_iter().chain(cut).collect()
+        let short = self.first_short.as_ref().map(|first| {
+            format!(
+                "{} of the READs gave less than was written, first in {first}, and the rest went \
+                 unchecked; a server may do that, but see whether the file is too short",
+                count_text(self.short_reads)
+            )
+        });
+        rewritten.into_iter().chain(cut).chain(short).collect()
     }
 }
 
@@ -55,6 +66,8 @@ impl std::ops::AddAssign for Unchecked {
         self.first_rewritten.extend(more.first_rewritten);
         self.first_rewritten.truncate(Self::MOST_NAMED);
         self.cut_bytes = self.cut_bytes.saturating_add(more.cut_bytes);
+        self.short_reads = self.short_reads.saturating_add(more.short_reads);
+        self.first_short = self.first_short.take().or(more.first_short);
     }
 }
 
@@ -66,16 +79,32 @@ pub struct Corruption {
     pub offset: u64,
     /// In that READ.
     pub wrong_bytes: u64,
-    pub are_zeros: bool,
+    pub damage: Damage,
     pub address: SocketAddr,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Damage {
+    Changed,
+    /// All the wrong bytes are zeros.
+    Zeroed,
+    /// The file ends before them.
+    Missing,
 }
 
 impl fmt::Display for Corruption {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Corruption { file, offset, wrong_bytes, are_zeros, address } = self;
+        let Corruption { file, offset, wrong_bytes, damage, address } = self;
         let (count, plural) = (count_text(*wrong_bytes), if *wrong_bytes == 1 { "" } else { "s" });
-        let zeros = if *are_zeros { ", all zeros" } else { "" };
-        write!(out, "{file} at offset {offset}, from {address}: {count} wrong byte{plural}{zeros}")
+        write!(out, "{file} at offset {offset}, from {address}: ")?;
+        match damage {
+            Damage::Changed => write!(out, "{count} wrong byte{plural}"),
+            Damage::Zeroed => write!(out, "{count} wrong byte{plural}, all zeros"),
+            Damage::Missing => {
+                write!(out, "{count} byte{plural} missing, as the file is too short")
+            }
+        }
     }
 }
 

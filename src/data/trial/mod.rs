@@ -21,7 +21,7 @@ pub use addresses::{AddressRow, ExportRow, PartRow, Trouble};
 pub use arrival::{Arrival, Bursts};
 pub use bursts::{BurstReport, BurstRow};
 pub use client_load::ClientLoad;
-pub use corruption::{Corruption, Unchecked, Verification};
+pub use corruption::{Corruption, Damage, Unchecked, Verification};
 pub use final_commit::FinalCommit;
 pub use interval::{Counts, Interval, OpRecord, PartRecord, RankTally};
 pub use load::{Grid, Load, Pace, Rate};

@@ -99,7 +99,7 @@ impl Nfs4 {
             (Op::Fsinfo, None) => Response::Limits(limits(attrs?)),
             (Op::Lookup, _) => Response::Object { handle: Some(handle?), attrs },
             (Op::Access, Some(Done::Access { rights })) => Response::Rights(rights),
-            (Op::Read, Some(Done::Read { bytes })) => Response::Read { bytes },
+            (Op::Read, Some(Done::Read { bytes, .. })) => Response::Read { bytes },
             (Op::Write, Some(Done::Write { bytes, stable, verifier })) => {
                 Response::Write { bytes, stable, verifier }
             }

@@ -1,7 +1,7 @@
 //! The results of every NFSv3 procedure, read in place.
 
 use super::{Attrs, Page, Status, read_handle};
-use crate::data::Op;
+use crate::data::{Op, ReadData};
 use crate::proto::rpc::{self, Refusal};
 use crate::proto::xdr::{ANY_LENGTH, Malformed, Reader};
 
@@ -156,11 +156,12 @@ impl<'a> Reply<'a> {
     }
 
     /// The data of a successful READ. `None` unless all of it was kept.
-    pub fn read_data(mut message: Reader<'a>) -> Option<&'a [u8]> {
+    pub fn read_data(mut message: Reader<'a>) -> Option<ReadData<'a>> {
         rpc::reply_refusal(&mut message).ok()?;
         let (_status, _file) = (message.u32().ok()?, post_op(&mut message).ok()?);
-        let (_count_and_end, bytes) = (message.array::<8>().ok()?, message.u32().ok()?);
-        message.rest().get(..bytes as usize)
+        let (_count, at_end) = (message.u32().ok()?, message.bool().ok()?);
+        let bytes = message.u32().ok()?;
+        Some(ReadData { bytes: message.rest().get(..bytes as usize)?, at_end })
     }
 
     #[inline]

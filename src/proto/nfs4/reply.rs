@@ -2,7 +2,7 @@
 
 use super::session::{read_create_session, read_exchange_id};
 use super::{Attrs, Bitmap, ClientId, Limits, Listing, Sequenced, SessionId, Stateid, Status};
-use crate::data::{Opcode, PerOpcode};
+use crate::data::{Opcode, PerOpcode, ReadData};
 use crate::proto::rpc::{self, Refusal};
 use crate::proto::xdr::{ANY_LENGTH, Malformed, Reader};
 
@@ -28,6 +28,7 @@ pub enum Done<'a> {
     },
     Read {
         bytes: u32,
+        at_end: bool,
     },
     Write {
         bytes: u32,
@@ -67,11 +68,11 @@ impl<'a> Reply<'a> {
     }
 
     /// The data of a successful READ. `None` unless all of it was kept.
-    pub fn read_data(mut message: Reader<'a>) -> Option<&'a [u8]> {
+    pub fn read_data(mut message: Reader<'a>) -> Option<ReadData<'a>> {
         let mut reply = Reply::default();
         reply.read_all(&mut message, &mut PerOpcode::default()).ok()?;
-        let Some(Done::Read { bytes }) = reply.result else { return None };
-        message.rest().get(..bytes as usize)
+        let Some(Done::Read { bytes, at_end }) = reply.result else { return None };
+        Some(ReadData { bytes: message.rest().get(..bytes as usize)?, at_end })
     }
 
     #[inline(always)]
@@ -126,8 +127,8 @@ impl<'a> Done<'a> {
                 Ok(Done::Access { rights })
             }
             Opcode::Read => {
-                let (_at_end, bytes) = (r.bool()?, r.trailing_opaque_bytes()?);
-                Ok(Done::Read { bytes })
+                let (at_end, bytes) = (r.bool()?, r.trailing_opaque_bytes()?);
+                Ok(Done::Read { bytes, at_end })
             }
             Opcode::Write => {
                 Ok(Done::Write { bytes: r.u32()?, stable: r.u32()? != 0, verifier: r.u64()? })

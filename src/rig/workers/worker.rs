@@ -9,7 +9,9 @@ use super::client_load::LoadSampler;
 use super::run_control::RunControl;
 use super::stream::Stream;
 use crate::data::units::printable;
-use crate::data::{Corruption, Failure, FinalCommit, Grid, Op, PerOp, SessionFacts, Verification};
+use crate::data::{
+    Corruption, Failure, FinalCommit, Grid, Op, PerOp, SessionFacts, Unchecked, Verification,
+};
 use crate::engine::nfs4::Nfs4Caller;
 use crate::engine::{
     Adapter, Addresses, BatchQueues, Caller, Ending, Engine, Exports, Recorder, Settings,
@@ -19,7 +21,7 @@ use crate::rig::client::protocol::{StateNeeds, version_4_needs_tcp};
 use crate::rig::sessions;
 use crate::workload::call::{Source, Stamping, WrongBytes};
 use crate::workload::fileset::PartitionChanges;
-use crate::workload::traffic::{StampedTraffic, Traffic, WrongRead};
+use crate::workload::traffic::{Findings, StampedTraffic, Traffic, WrongRead};
 
 /// How soon a worker without work sees what it is told.
 const HEED_EVERY_NS: u64 = 1_000_000;
@@ -29,8 +31,7 @@ const LEAST_SLOTS: u32 = 8;
 /// A load's traffic, bare or with stamps.
 trait LoadSource<'a>: Source {
     fn traffic(&mut self) -> &mut Traffic<'a>;
-    /// With the number of READs that gave wrong data, and the first of them.
-    fn end(self) -> (Traffic<'a>, u64, Vec<WrongRead>);
+    fn end(self) -> (Traffic<'a>, Option<Findings>);
 }
 
 impl<'a> LoadSource<'a> for Traffic<'a> {
@@ -38,8 +39,8 @@ impl<'a> LoadSource<'a> for Traffic<'a> {
         self
     }
 
-    fn end(self) -> (Traffic<'a>, u64, Vec<WrongRead>) {
-        (self, 0, Vec::new())
+    fn end(self) -> (Traffic<'a>, Option<Findings>) {
+        (self, None)
     }
 }
 
@@ -48,9 +49,9 @@ impl<'a> LoadSource<'a> for StampedTraffic<'a> {
         &mut self.traffic
     }
 
-    fn end(mut self) -> (Traffic<'a>, u64, Vec<WrongRead>) {
-        let (count, first) = self.take_wrong_reads();
-        (self.traffic, count, first)
+    fn end(mut self) -> (Traffic<'a>, Option<Findings>) {
+        let findings = self.take_findings();
+        (self.traffic, findings)
     }
 }
 
@@ -214,19 +215,22 @@ fn take_apart<'a>(
     let mut end = WorkerEnd::default();
     for (adapter, Stream { context, place, .. }) in caller.into_each().into_iter().zip(streams) {
         let (source, operations, sessions) = adapter.finish();
-        let (traffic, corrupt_reads, wrong_reads) = source.end();
+        let (traffic, findings) = source.end();
         let corruption = |wrong: &WrongRead| {
             let (export, set) = (context.mount.path.trim_end_matches('/'), place.as_deref());
             let path = format!("{export}/{}{}", set.unwrap_or(""), traffic.path_of(wrong));
-            let WrongBytes { offset, count: wrong_bytes, are_zeros } = wrong.bytes;
+            let WrongBytes { offset, count: wrong_bytes, damage } = wrong.bytes;
             let (file, address) = (printable(path.as_bytes()), servers[wrong.connection]);
-            Corruption { file, offset, wrong_bytes, are_zeros, address }
+            Corruption { file, offset, wrong_bytes, damage, address }
         };
-        let corruptions = wrong_reads.iter().map(corruption).collect();
-        let verification = context.setup.verify.then_some(Verification {
-            corrupt_reads,
-            corruptions,
-            ..Verification::default()
+        let verification = findings.map(|found| Verification {
+            corrupt_reads: found.wrong_reads,
+            corruptions: found.first_wrong_reads.iter().map(corruption).collect(),
+            unchecked: Unchecked {
+                short_reads: found.short_reads,
+                first_short: found.first_short_read.map(|read| corruption(&read).file),
+                ..Unchecked::default()
+            },
         });
         context.mount.client.calls.add_operations(operations);
         end.changes.push(traffic.into_changes());

@@ -5,6 +5,7 @@
 //!
 //! A later run checks a verified set against these bytes, so they are part of its format.
 
+use crate::data::Damage;
 use crate::sys::vectors;
 use crate::workload::DataShape;
 use crate::workload::random::scramble;
@@ -35,7 +36,7 @@ pub struct WrongBytes {
     /// In the file, of the first.
     pub offset: u64,
     pub count: u64,
-    pub are_zeros: bool,
+    pub damage: Damage,
 }
 
 impl Payload {
@@ -80,10 +81,10 @@ impl Payload {
             for (at, (&found, &right)) in (start..).zip(found.iter().zip(&*right)) {
                 if found != right && (found != 0 || at < solid_bytes) {
                     let offset = file_offset.wrapping_add(at as u64);
-                    let wrong =
-                        wrong.get_or_insert(WrongBytes { offset, count: 0, are_zeros: true });
-                    (wrong.count, wrong.are_zeros) =
-                        (wrong.count + 1, wrong.are_zeros && found == 0);
+                    let first = WrongBytes { offset, count: 0, damage: Damage::Zeroed };
+                    let wrong = wrong.get_or_insert(first);
+                    wrong.count += 1;
+                    wrong.damage = if found == 0 { wrong.damage } else { Damage::Changed };
                 }
             }
         }

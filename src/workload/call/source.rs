@@ -3,7 +3,7 @@
 use super::outcome::{Decoder, Outcome};
 use super::request::Request;
 use super::stamp::Stamp;
-use crate::data::Op;
+use crate::data::{Op, ReadData};
 use crate::workload::fileset::NameText;
 
 pub trait Source {
@@ -26,7 +26,12 @@ pub trait Source {
         false
     }
 
-    fn is_data_right(&mut self, _ticket: &Self::Ticket, _data: &[u8], _connection: usize) -> bool {
+    fn is_data_right(
+        &mut self,
+        _ticket: &Self::Ticket,
+        _data: ReadData<'_>,
+        _connection: usize,
+    ) -> bool {
         true
     }
 

@@ -28,7 +28,7 @@ pub use op_selection::Quotas;
 pub use rehearsal::{data_bytes_per_call, imagined_set};
 pub use stamped::StampedTraffic;
 pub use state::{Export, Traffic};
-pub use verifier::WrongRead;
+pub use verifier::{Findings, WrongRead};
 
 use self::ticket::Ticket;
 use super::call::{Decoder, Next, Outcome, Request, Source};

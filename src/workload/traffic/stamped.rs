@@ -2,7 +2,8 @@
 
 use super::state::Traffic;
 use super::ticket::Ticket;
-use super::verifier::{Mark, Verifier, WrongRead};
+use super::verifier::{Findings, Mark, Verifier};
+use crate::data::ReadData;
 use crate::workload::call::{
     Decoder, Next, Outcome, Payload, Request, Response, Source, Stamp, Stamping,
 };
@@ -31,9 +32,9 @@ impl<'a> StampedTraffic<'a> {
         StampedTraffic { traffic, stamping, next_user, verifier }
     }
 
-    /// How many READs gave wrong data, and the first of them.
-    pub fn take_wrong_reads(&mut self) -> (u64, Vec<WrongRead>) {
-        self.verifier.as_mut().map(Verifier::take_wrong_reads).unwrap_or_default()
+    /// `None` unless the data is checked.
+    pub fn take_findings(&mut self) -> Option<Findings> {
+        self.verifier.as_mut().map(|verifier| std::mem::take(&mut verifier.findings))
     }
 
     /// The file whose owner must make the call.
@@ -92,7 +93,12 @@ impl Source for StampedTraffic<'_> {
         self.verifier.is_some()
     }
 
-    fn is_data_right(&mut self, ticket: &StampedTicket, data: &[u8], connection: usize) -> bool {
+    fn is_data_right(
+        &mut self,
+        ticket: &StampedTicket,
+        data: ReadData<'_>,
+        connection: usize,
+    ) -> bool {
         let (Some(verifier), Ticket::Read(extent)) = (&mut self.verifier, ticket.ticket) else {
             return true;
         };

@@ -3,10 +3,12 @@
 //! Every byte of a file has one right value, whichever write brings it, so the order of writes does
 //! not matter. The only doubt is whether a byte has been written yet: a file that grows may have a
 //! hole, which reads as zeros. So this keeps, for each file, how far it surely has none.
+//! It cannot end before that either.
 
 use super::io_pattern::Extent;
 use super::state::Traffic;
 use super::ticket::Ticket;
+use crate::data::{Damage, ReadData};
 use crate::workload::call::{Payload, WrongBytes};
 use crate::workload::fileset::{Kind, Name, Object};
 
@@ -47,14 +49,22 @@ pub struct WrongRead {
     pub connection: usize,
 }
 
+#[derive(Clone, Debug, Default)]
+pub struct Findings {
+    pub wrong_reads: u64,
+    pub first_wrong_reads: Vec<WrongRead>,
+    /// They gave less than the file must have, and did not say that it ends there.
+    pub short_reads: u64,
+    pub first_short_read: Option<WrongRead>,
+}
+
 pub struct Verifier {
     payload: Payload,
     first_slot: u32,
     files: Vec<Growth>,
     /// No other worker changes these files, and the server has had no chance to lose a write.
     trusts_growth: bool,
-    wrong_reads: u64,
-    first_wrong_reads: Vec<WrongRead>,
+    pub findings: Findings,
 }
 
 impl Verifier {
@@ -72,17 +82,15 @@ impl Verifier {
             first_slot: files.slots().start,
             files: files.slots().map(growth).collect(),
             trusts_growth: !traffic.working_set.is_shared,
-            wrong_reads: 0,
-            first_wrong_reads: Vec::with_capacity(MOST_WRONG_READS),
+            findings: Findings {
+                first_wrong_reads: Vec::with_capacity(MOST_WRONG_READS),
+                ..Findings::default()
+            },
         }
     }
 
     pub fn distrust_growth(&mut self) {
         self.trusts_growth = false;
-    }
-
-    pub fn take_wrong_reads(&mut self) -> (u64, Vec<WrongRead>) {
-        (std::mem::take(&mut self.wrong_reads), std::mem::take(&mut self.first_wrong_reads))
     }
 
     #[inline]
@@ -151,7 +159,7 @@ impl Verifier {
         traffic: &Traffic<'_>,
         extent: Extent,
         mark: Mark,
-        data: &[u8],
+        data: ReadData<'_>,
         connection: usize,
     ) -> bool {
         let (file, Extent { slot, offset, .. }) = (*self.file(extent.slot), extent);
@@ -160,18 +168,34 @@ impl Verifier {
             false => part_below(extent, file.built_bytes),
         };
         let key = traffic.file_key(slot);
-        let Some(bytes) = self.payload.compare(data, offset, key, solid_bytes as usize) else {
+        let changed = self.payload.compare(data.bytes, offset, key, solid_bytes as usize);
+        let Some(bytes) = changed.or_else(|| missing(data, offset, solid_bytes)) else {
             return true;
         };
-        self.wrong_reads += 1;
         let generation = traffic.working_set.files[slot].generation;
+        let (read, found) = (WrongRead { slot, generation, bytes, connection }, &mut self.findings);
+        if changed.is_none() && !data.at_end {
+            found.short_reads += 1;
+            found.first_short_read.get_or_insert(read);
+            return true;
+        }
+        found.wrong_reads += 1;
         let is_known = |it: &WrongRead| (it.slot, it.bytes.offset) == (slot, bytes.offset);
-        let named = &mut self.first_wrong_reads;
+        let named = &mut found.first_wrong_reads;
         if named.len() < MOST_WRONG_READS && !named.iter().any(is_known) {
-            named.push(WrongRead { slot, generation, bytes, connection });
+            named.push(read);
         }
         false
     }
+}
+
+/// What a READ at `offset` lacks of the `solid_bytes` that the file surely has there.
+#[inline]
+fn missing(data: ReadData<'_>, offset: u64, solid_bytes: u32) -> Option<WrongBytes> {
+    let found_bytes = data.bytes.len() as u64;
+    let count = u64::from(solid_bytes).saturating_sub(found_bytes);
+    let wrong = WrongBytes { offset: offset + found_bytes, count, damage: Damage::Missing };
+    (count > 0).then_some(wrong)
 }
 
 #[inline]

@@ -22,7 +22,7 @@ fn try_every_decoder(message: Reader<'_>) {
         assert!(reply.handle.is_none_or(is_usable));
         assert!(reply.attrs.and_then(|attrs| attrs.values().handle).is_none_or(is_usable));
         match reply.result {
-            Some(Done::Read { bytes }) => assert!(bytes as usize <= message.remaining_bytes()),
+            Some(Done::Read { bytes, .. }) => assert!(bytes as usize <= message.remaining_bytes()),
             Some(Done::Readdir(listing)) => {
                 assert!(listing.entries().count() <= message.rest().len() / 24);
                 assert!(listing.entries().filter_map(|it| it.attrs.values().handle).all(is_usable));

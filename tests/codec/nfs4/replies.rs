@@ -80,7 +80,10 @@ fn assert_done(done: Option<Done<'_>>, opcode: Opcode, fields: &Fields) {
     let word = |name| fields.number(name) as u32;
     let expected = match opcode {
         Opcode::Access => Done::Access { rights: word(".granted") },
-        Opcode::Read => Done::Read { bytes: fields.strings(".contents")[0].len() as u32 },
+        Opcode::Read => Done::Read {
+            bytes: fields.strings(".contents")[0].len() as u32,
+            at_end: word(".at_end") == 1,
+        },
         Opcode::Write => Done::Write {
             bytes: word(".bytes"),
             stable: word(".stability") != SPEC.constants["IN_MEMORY"],

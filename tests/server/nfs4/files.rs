@@ -150,7 +150,10 @@ fn a_stateid_serves_one_client_one_file_and_its_access_until_it_is_closed() {
     assert_eq!(client.error(read(file, *other)), Some(Status::BAD_STATEID));
     assert_eq!(client.error(write(file, stateid, 9)), Some(Status::OPENMODE));
     client.call(write(file, Stateid::ANONYMOUS, 5)).unwrap();
-    assert_eq!(client.call(read(file, stateid)).unwrap().result, Some(Done::Read { bytes: 5 }));
+    assert_eq!(
+        client.call(read(file, stateid)).unwrap().result,
+        Some(Done::Read { bytes: 5, at_end: true })
+    );
     assert_eq!(client.open(file, true), Ok(stateid));
     client.call(write(file, stateid, 9)).unwrap();
 
