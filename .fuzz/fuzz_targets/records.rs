@@ -6,6 +6,7 @@ use wbgen::proto::xdr::Reader;
 use wbgen_fuzz::{joined, pieces, sow};
 
 const KEEP_BYTES: usize = 24;
+const TAIL_BYTES: usize = 12;
 
 libfuzzer_sys::fuzz_target!(
     init: sow("records", [
@@ -13,7 +14,10 @@ libfuzzer_sys::fuzz_target!(
         joined(&[&[0, 0][..], &[0, 2, 1, 2], &mark(40), &[7; 30], &[8; 10]]),
         joined(&[&mark(50_000)[..], &[7; 100], &[8; 49_900], &mark(0)]),
     ]),
-    |input: &[u8]| check(input)
+    |input: &[u8]| {
+        check(input);
+        check_tails(input);
+    }
 );
 
 fn check(input: &[u8]) {
@@ -35,6 +39,18 @@ fn check(input: &[u8]) {
         reader.feed(piece, &mut take)
     });
     assert_eq!((expected.len(), outcome.is_err()), (0, is_oversized));
+}
+
+fn check_tails(input: &[u8]) {
+    let mut expected = plain_reading(&pieces(input).collect::<Vec<_>>().concat()).0.into_iter();
+    let mut reader = RecordReader::with_tail(KEEP_BYTES, TAIL_BYTES);
+    _ = pieces(input).try_for_each(|mut piece| {
+        reader.feed_while(&mut piece, |record, tail| {
+            let whole = expected.next().expect("no record is made up");
+            assert!(record.rest() == whole || tail == &whole[whole.len() - TAIL_BYTES..]);
+            true
+        })
+    });
 }
 
 fn plain_reading(mut stream: &[u8]) -> (Vec<Vec<u8>>, bool) {

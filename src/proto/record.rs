@@ -29,6 +29,8 @@ pub struct Oversized;
 pub struct RecordReader {
     head: Vec<u8>,
     keep_bytes: usize,
+    tail: Vec<u8>,
+    tail_bytes: usize,
     record_bytes: usize,
     mark: [u8; MARK_BYTES],
     mark_bytes: usize,
@@ -40,9 +42,16 @@ pub struct RecordReader {
 impl RecordReader {
     /// Allocates once, for heads of up to `keep_bytes`.
     pub fn new(keep_bytes: usize) -> Self {
+        RecordReader::with_tail(keep_bytes, 0)
+    }
+
+    /// Also copies each record's last `tail_bytes`, and so lets none be skipped.
+    pub fn with_tail(keep_bytes: usize, tail_bytes: usize) -> Self {
         RecordReader {
             head: Vec::with_capacity(keep_bytes),
             keep_bytes,
+            tail: Vec::with_capacity(tail_bytes),
+            tail_bytes,
             record_bytes: 0,
             mark: [0; MARK_BYTES],
             mark_bytes: 0,
@@ -54,6 +63,7 @@ impl RecordReader {
     /// Forgets a partial record, for a new connection.
     pub fn reset(&mut self) {
         self.head.clear();
+        self.tail.clear();
         self.record_bytes = 0;
         self.mark_bytes = 0;
     }
@@ -65,19 +75,19 @@ impl RecordReader {
         mut piece: &[u8],
         mut on_record: impl FnMut(Reader<'_>),
     ) -> Result<(), Oversized> {
-        self.feed_while(&mut piece, |record| {
+        self.feed_while(&mut piece, |record, _| {
             on_record(record);
             true
         })
     }
 
     /// Like `feed`, but stops after a record for which `on_record` returns false, and leaves the
-    /// rest in `piece`.
+    /// rest in `piece`. A record that was not read in place comes with its tail.
     #[inline]
     pub fn feed_while(
         &mut self,
         piece: &mut &[u8],
-        mut on_record: impl FnMut(Reader<'_>) -> bool,
+        mut on_record: impl FnMut(Reader<'_>, &[u8]) -> bool,
     ) -> Result<(), Oversized> {
         let mut go_on = true;
         while go_on && !piece.is_empty() {
@@ -86,10 +96,10 @@ impl RecordReader {
                 && let Some((record, rest)) = whole_record(piece)
             {
                 self.fragment_bytes = record.len();
-                go_on = on_record(Reader::new(record));
+                go_on = on_record(Reader::new(record), &[]);
                 *piece = rest;
             } else if self.gather(piece)? {
-                go_on = on_record(Reader::of_head(&self.head, self.record_bytes));
+                go_on = on_record(Reader::of_head(&self.head, self.record_bytes), &self.tail);
                 self.reset();
             }
         }
@@ -106,6 +116,7 @@ impl RecordReader {
     #[inline]
     pub fn skippable_bytes(&self) -> usize {
         let may_skip = self.mark_bytes == MARK_BYTES
+            && self.tail_bytes == 0
             && self.is_among_long_fragments()
             && self.head.len() >= HEADER_BYTES.min(self.keep_bytes)
             && !self.is_oversized();
@@ -144,6 +155,11 @@ impl RecordReader {
         if self.head.len() == self.record_bytes {
             let room_bytes = self.keep_bytes - self.head.len();
             self.head.extend_from_slice(&taken[..taken.len().min(room_bytes)]);
+        }
+        if self.tail_bytes > 0 {
+            let last = &taken[taken.len().saturating_sub(self.tail_bytes)..];
+            self.tail.drain(..(self.tail.len() + last.len()).saturating_sub(self.tail_bytes));
+            self.tail.extend_from_slice(last);
         }
         Ok(self.pass(taken.len()))
     }

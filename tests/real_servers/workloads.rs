@@ -105,13 +105,17 @@ mod knfsd {
         let tree = || guest("/usr/bin/find /srv/kept -printf '%i %s %m %T@ %C@\\n' | sort");
         let before = tree();
         let load = "--existing . --mix getattr:1,lookup:1,read:1,readdirplus:1 --set popularity.files=flat";
-        let ran = wbgen(&format!(
-            "192.0.2.2:/srv/kept {load} --rate 1000 --duration 1s --warmup 0 --timeout 60s"
-        ));
-        let (after, existing) = (tree(), &ran.0["facts"]["existing"]);
+        let runs = VERSIONS.map(|version| {
+            let time = "--rate 1000 --duration 1s --warmup 0 --timeout 60s";
+            wbgen(&format!("192.0.2.2:/srv/kept --nfs-version {version} {load} {time}"))
+        });
+        let after = tree();
         guest("exportfs -u '*:/srv/kept'");
-        ran.assert_every_call_succeeded();
-        assert_eq!([&existing["sampled_files"], &existing["found"]["unreadable"]], [81, 2]);
+        for ran in runs {
+            ran.assert_every_call_succeeded();
+            let existing = &ran.0["facts"]["existing"];
+            assert_eq!([&existing["sampled_files"], &existing["found"]["unreadable"]], [81, 2]);
+        }
         assert_eq!(after, before);
     }
 }

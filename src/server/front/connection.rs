@@ -6,9 +6,14 @@ use std::io::{self, ErrorKind, Read, Write};
 use mio::event::Event;
 use mio::net::TcpStream;
 
-use super::calls::Calls;
+use crate::proto::record::RecordReader;
 use crate::proto::xdr::Reader;
 use crate::server::Peer;
+
+/// Room for any call up to the data of a WRITE, which is never looked at.
+const CALL_HEAD_BYTES: usize = 8 << 10;
+/// For the operations that a COMPOUND has after that data.
+const CALL_TAIL_BYTES: usize = 512;
 
 pub struct Connection {
     pub peer: Peer,
@@ -17,7 +22,7 @@ pub struct Connection {
     /// How many more of its calls may wait for their replies.
     pub room: u32,
     stream: TcpStream,
-    calls: Calls,
+    calls: RecordReader,
     unread: Leftover,
     unsent: Leftover,
     readable: bool,
@@ -57,7 +62,7 @@ impl Connection {
             serial,
             room,
             stream,
-            calls: Calls::default(),
+            calls: RecordReader::with_tail(CALL_HEAD_BYTES, CALL_TAIL_BYTES),
             unread: Leftover::default(),
             unsent: Leftover::default(),
             readable: true,

@@ -1,7 +1,6 @@
 //! The server's sockets and threads.
 
 mod bypass;
-mod calls;
 mod connection;
 mod held;
 pub(super) mod sockets;

@@ -218,7 +218,7 @@ impl Shared {
                 thread::sleep(TICK);
             } else if !unread.is_empty() {
                 let mut piece = &room[unread.clone()];
-                let fed = records.feed_while(&mut piece, |call| {
+                let fed = records.feed_while(&mut piece, |call, _| {
                     self.answer(peer, call.rest(), &mut outbox);
                     has_room(&outbox)
                 });
