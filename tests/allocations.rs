@@ -57,7 +57,7 @@ impl<S: Source> LinkUser for Run<'_, S> {
             open_files: 16,
             opens_files: true,
             writes: true,
-            waits_out_delays: true,
+            is_load: true,
         };
         let terms = Terms::unknown(minor_version);
         let state = Nfs4State::new(kit(nfs4::PROGRAM), terms, options, addresses, 0);

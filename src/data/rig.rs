@@ -67,6 +67,8 @@ pub struct TrialEnd {
     pub verification: Option<Verification>,
     pub files: u64,
     pub file_bytes: u64,
+    /// Those of an existing tree that this load or an earlier one found gone.
+    pub vanished_files: u64,
     /// Replies to no call in flight: late, repeated or unknown.
     pub stray_replies: u64,
     pub final_commit: FinalCommit,

@@ -135,7 +135,8 @@ impl std::str::FromStr for NfsVersion {
             "3" => Ok(NfsVersion::V3),
             "4.1" => Ok(NfsVersion::V4_1),
             "4.2" => Ok(NfsVersion::V4_2),
-            "4" | "4.0" => Err("wbgen does not speak NFS 4.0; give version 3, 4.1 or 4.2".into()),
+            "4" => Err("give 4.1 or 4.2; wbgen does not speak NFS 4.0".into()),
+            "4.0" => Err("wbgen does not speak NFS 4.0; give version 3, 4.1 or 4.2".into()),
             _ => Err("give version 3, 4.1 or 4.2".into()),
         }
     }

@@ -71,6 +71,12 @@ pub trait Caller {
         Admission::Go
     }
 
+    /// Whether a call that is held may wait in the in-flight table. It then comes again as one that
+    /// has waited.
+    fn lets_wait(&mut self, _ticket: &mut Self::Ticket) -> bool {
+        false
+    }
+
     /// The xid of a call whose wait is over.
     fn resumed(&mut self, _now_ns: u64) -> Option<u32> {
         None

@@ -118,6 +118,10 @@ impl<C: Adapter<Source: Source>> Caller for Exports<C> {
         self.callers[usize::from(*export)].admit(ticket, op, address, xid, now_ns)
     }
 
+    fn lets_wait(&mut self, (ticket, export): &mut Self::Ticket) -> bool {
+        self.callers[usize::from(*export)].lets_wait(ticket)
+    }
+
     #[inline]
     fn resumed(&mut self, now_ns: u64) -> Option<u32> {
         self.callers.iter_mut().find_map(|caller| caller.resumed(now_ns))

@@ -163,7 +163,7 @@ impl<C: Caller> Engine<C> {
         let Due { ref mut ticket, op, place, due_ns, lag_ns } = *call;
         let (xid, mut admission) = (self.in_flight.free_xid(), Admission::Go);
         if C::HAS_STATE {
-            admission = self.caller.admit(ticket, op, place.address, xid, now_ns);
+            admission = self.admit(ticket, op, place, xid, now_ns);
             self.is_at_own_limit = admission == Admission::Hold { is_own_limit: true };
         }
         let connection = match admission {

@@ -69,6 +69,29 @@ impl<C: Caller> Engine<C> {
         self.in_flight.count() == 0 && (self.caller.is_settled() || now_ns >= self.give_up_ns)
     }
 
+    /// For a call that is not in the table yet.
+    #[inline(always)]
+    pub(super) fn admit(
+        &mut self,
+        ticket: &mut C::Ticket,
+        op: Op,
+        place: Place,
+        xid: u32,
+        now_ns: u64,
+    ) -> Admission {
+        const HELD: Admission = Admission::Hold { is_own_limit: false };
+        // A closed loop has no schedule to keep a held call's due time, so the call waits in line.
+        let has_line = self.schedule.is_none() && !self.routes.are_several();
+        if !(has_line && !self.waiting.ready[0].is_empty() && self.caller.lets_wait(ticket)) {
+            let admission = self.caller.admit(ticket, op, place.address, xid, now_ns);
+            if !(admission == HELD && has_line && self.caller.lets_wait(ticket)) {
+                return admission;
+            }
+        }
+        self.waiting.queue(place, xid, false);
+        Admission::Wait
+    }
+
     pub(super) fn send_waiting(&mut self, link: &mut impl Link, now_ns: u64) {
         while let Some(xid) =
             self.waiting.answered_again.pop_front().or_else(|| self.caller.resumed(now_ns))
@@ -171,6 +194,8 @@ impl<C: Caller> Engine<C> {
                 ..flight
             };
         }
+        // The pause of a call that was put off is no silence of the server's.
+        self.silent_since_ns.take_if(|_| flight.transmissions > 0);
         self.silent_since_ns.get_or_insert(now_ns);
         Going::Gone
     }

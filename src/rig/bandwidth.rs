@@ -18,6 +18,10 @@ pub fn rate_for_bandwidth(
     facts: Option<&SetupFacts>,
 ) -> Result<Rate, Failure> {
     let rate_at = |bytes_per_call: f64| match bytes_per_call {
+        0.0 if workload.ops[Op::Read] > 0.0 => Err(Failure::new(
+            "--rate is a bandwidth, but the files hold no data to read",
+            "Give calls per second, or other files.",
+        )),
         0.0 => Err(Failure::new(
             "--rate is a bandwidth, but the mix moves no data",
             "Give calls per second, or a mix with READs or WRITEs.",

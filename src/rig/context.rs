@@ -62,13 +62,14 @@ impl Context {
     }
 
     pub fn new(
-        mount: Mount,
+        mut mount: Mount,
         connector: Connector,
         setup: Setup,
         cores: Cores,
         notifier: Arc<dyn Notifier>,
         interrupt: Interrupt,
     ) -> Context {
+        mount.client.notifier = Some(notifier.clone());
         Context {
             setup,
             mount,

@@ -20,7 +20,7 @@ use crate::rig::fileset::clean::{Cleaned, clean_folder};
 use crate::rig::fileset::existing;
 use crate::workload::Workload;
 use crate::workload::call::Request;
-use crate::workload::fileset::{Catalogue, FoundTree, Kind};
+use crate::workload::fileset::{Catalogue, FoundTree, Kind, State};
 
 /// How often set-up's patience is spent on a server that still works off the last trial.
 const DRAIN_TRIES: usize = 4;
@@ -61,6 +61,14 @@ impl OpenExport {
 
     pub fn files(&self) -> u64 {
         self.distinct_sets().map(|set| set.active_count(Kind::File)).sum()
+    }
+
+    /// As far as the part of a blend that has met most of them knows.
+    pub fn vanished_files(&self) -> u64 {
+        let sets = self.file_set.parts.iter().filter(|_| self.tree.is_some());
+        let gone =
+            |set: &Catalogue| set.active(Kind::File).filter(|it| it.state == State::Absent).count();
+        sets.map(|part| gone(&part.catalogue) as u64).max().unwrap_or(0)
     }
 
     pub fn file_bytes(&self) -> u64 {
@@ -121,7 +129,10 @@ impl OpenExports {
         }
         let sets_state = setup.stateid.is_some() || setup.open_files.is_some();
         if sets_state && setup.nfs_version.is_none() && first_version == Some(NfsVersion::V3) {
-            notifier.notice("--stateid and --open-files do nothing without --nfs-version 4.1 here");
+            return Err(Failure::new(
+                "--stateid and --open-files apply to version 4, and this server gets version 3",
+                "Give --nfs-version 4.1, or leave them out.",
+            ));
         }
         let cores = cores.near(&addresses, &setup.sources);
         let connector = Connector::new(setup, &addresses, &**notifier, interrupt.clone())?;

@@ -52,15 +52,20 @@ fn start_built_in_server(cpus: &[usize]) -> Result<server::Running, Failure> {
     })
 }
 
-fn refuse_what_the_version_lacks(workload: &Workload, version: NfsVersion) -> Result<(), Failure> {
+pub fn refuse_what_the_version_lacks(
+    workload: &Workload,
+    version: NfsVersion,
+) -> Result<(), Failure> {
     let mut lacking = vec![Op::Open, Op::Close];
     lacking.retain(|&op| workload.ops[op] > 0.0 && version == NfsVersion::V3);
     if lacking.is_empty() {
         return Ok(());
     }
+    let has_others = Op::NFS3.iter().any(|&op| workload.ops[op] > 0.0);
+    let without = has_others.then(|| format!(", or add {}", advice::flags_without(&lacking)));
     Err(Failure::new(
         format!("the mix has {}, which NFS version 3 lacks", advice::op_list(&lacking)),
-        format!("Give --nfs-version 4.1, or add {}", advice::flags_without(&lacking)),
+        format!("Give --nfs-version 4.1{}", without.unwrap_or(".".into())),
     ))
 }
 
@@ -298,6 +303,7 @@ impl LocalRig {
             has_few_connections: placement.has_few_connections,
             files,
             file_bytes,
+            vanished_files: self.exports.each.iter().map(OpenExport::vanished_files).sum(),
             ..outcome.end
         })
     }

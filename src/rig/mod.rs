@@ -23,7 +23,7 @@ pub use fileset::clean::{Cleaned, clean};
 pub use fileset::existing::refusal as refusal_of_existing;
 pub use interrupt::Interrupt;
 pub use lifecycle::RigLifecycle;
-pub use local::LocalRig;
+pub use local::{LocalRig, refuse_what_the_version_lacks};
 pub use notifier::{Notifier, Silent};
 #[cfg(feature = "internals")]
 pub use {

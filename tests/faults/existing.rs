@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
-use wbgen::data::{NfsVersion, Op, Setup, Verdict};
+use wbgen::data::{NfsVersion, Op, Pace, Setup, Verdict};
 use wbgen::proto::nfs3::Call;
 use wbgen::testing::faulty_server::Faults;
 
@@ -86,6 +86,27 @@ fn files_that_vanish_are_counted_apart_and_then_left_alone() {
             "{counts:?}"
         );
         assert_ne!(trial.verdict, Verdict::Invalid, "{:?}", trial.reasons);
+    }
+}
+
+#[test]
+fn a_load_that_is_left_with_few_of_its_files_is_invalid() {
+    let filer = planted(Faults::default());
+    let mut reads = workload("getattr:1");
+    reads.set("popularity.files", "flat").unwrap();
+    for (threads, files, dir, gone) in [(1, 100, "data/a/b", 70), (2, 20, "other", 100)] {
+        let (threads, files) = (Some(threads), Some(files));
+        let setup = Setup { existing: Some(dir.into()), threads, files, ..filer.setup() };
+        let mut client = Client::open(&setup, &reads).unwrap();
+        client.pace = Pace::Closed { depth: 4 };
+        (0..gone).for_each(|n| filer.remove(&format!("{dir}/{}{n}", "é".repeat(n))));
+        let trial = match gone {
+            100 => client.trial().unwrap(),
+            _ => client.during(|stage| stage.await_successes(2000)).0,
+        };
+        let reasons = trial.reasons.concat();
+        assert!(reasons.contains("files had gone") && !reasons.contains("--files"), "{reasons}");
+        assert_eq!(trial.verdict, Verdict::Invalid);
     }
 }
 

@@ -65,7 +65,7 @@ fn each_failure_of_set_up_has_its_cause_and_remedy() {
             ["BAD_STATEID", "Leave out --stateid"],
         ),
         (strict(), "4.1 --stateid anonymous --fill sparse", 3, ["BAD_STATEID", "out --stateid"]),
-        (sound(), "3 --mix open:1,close:1", 1, ["version 3 lacks", "--nfs-version 4.1"]),
+        (sound(), "3 --mix open:1,close:1", 2, ["version 3 lacks", "--nfs-version 4.1"]),
         (sound(), "4.1 --transport udp", 2, ["TCP only", "--nfs-version 3"]),
     ];
     for (faults, flags, code, hints) in cases {
@@ -76,6 +76,30 @@ fn each_failure_of_set_up_has_its_cause_and_remedy() {
         let held = filer.0.core().census().now;
         assert_eq!(held, Held::default(), "{flags}: {text}");
     }
+}
+
+#[test]
+fn what_only_version_4_has_is_refused_where_version_3_is_the_default() {
+    for flags in ["--mix open:1,close:1", "--stateid anonymous", "--open-files 5"] {
+        let filer = Filer::sound();
+        let (code, text) = printed(filer.spawn(&format!("{BRIEF} {flags}")));
+        assert!(code == Some(1) && text.contains("Give --nfs-version 4.1"), "{flags}: {text}");
+        assert_eq!(filer.paths(), [""; 0]);
+    }
+}
+
+#[test]
+fn set_up_says_that_it_waits_for_a_busy_server() {
+    let filer = Filer::with(failing(Op::Create, Status::JUKEBOX));
+    let mut client = Client::open(&in_4_1(filer.setup()), &workload("read:1")).unwrap();
+    let notices = client.notices.clone();
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            wait_until("it is said", || notices.0.lock().unwrap().contains("NFS4ERR_DELAY"));
+            filer.set(Faults::default());
+        });
+        client.flawless_trial();
+    });
 }
 
 #[test]
@@ -215,6 +239,7 @@ fn one_file_set_serves_both_versions_and_they_compare() {
 
     let words = format!("compare {load} --factor nfs-version=3,4.1 --rounds 3 --max-latency 5s");
     let (_, text) = result(&filer, &words);
+    assert!(text.contains("calls for open files"), "{text}");
     assert!(text.contains("4.1") && filer.calls_seen(Op::Open) > 0, "{text}");
     assert_eq!(filer.listing(), files);
 }

@@ -83,6 +83,7 @@ fn a_server_that_keeps_no_data_fails_the_check_by_file_offset_and_address() {
             (&trial["verdict"], &trial["counts"]["corrupt"]),
             (&"invalid".into(), &30.into())
         );
+        assert!((1..=3).contains(&trial["verification"]["files_read"].as_u64().unwrap()));
         assert_eq!(found["address"], filer.0.address().to_string());
         assert!(
             found["wrong_bytes"].as_u64() > Some(100_000) && found["offset"].as_u64() < Some(4)
@@ -118,6 +119,7 @@ fn contradictions_are_refused_before_any_call() {
         ("--rate 1 --users 2 --auth none", "--users"),
         ("--rate 1GB/s --mix getattr:1", "moves no data"),
         ("--rate 1 --arrival on:1s", "on:2s,off:8s"),
+        ("--rate 1 --mix checkpoint --accuracy 99", "whole periods"),
         ("--rate 1 --mix mail:1,read:1", "no operation"),
         ("peak --arrival on:1s,off:1s", "steady"),
     ] {

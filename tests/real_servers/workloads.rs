@@ -43,6 +43,7 @@ mod ganesha {
                 "file": path, "offset": offset, "wrong_bytes": 1, "damage": "changed",
                 "address": "127.0.0.1:2049",
             }]);
+            assert_eq!(found["files_read"], 40);
             assert_eq!(found["corruptions"], named);
             assert_eq!(found["unchecked"]["rewritten_files"], rewritten_files);
             assert!(ran.count("corrupt") > 0 && ran.count("ok") > 70);

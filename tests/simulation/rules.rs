@@ -129,6 +129,27 @@ fn a_closed_loop_keeps_its_depth_over_all_workers() {
 }
 
 #[test]
+fn a_closed_loop_does_not_hide_an_outage_among_its_quick_calls() {
+    for (outage_ms, verdict) in [(700, Verdict::Ok), (1300, Verdict::Saturated)] {
+        let mut rig = rig("null", Client::default());
+        (rig.weather.delay_ns, rig.weather.frozen_ns) = (MS, 3000 * MS..(3000 + outage_ms) * MS);
+        let trial = run(&mut rig, Pace::Closed { depth: 4 }, 10.0);
+        assert!(trial.all.latency_us.mean < 2500.0);
+        assert_eq!(trial.verdict, verdict, "{:?}", trial.reasons);
+    }
+}
+
+#[test]
+fn a_closed_loop_whose_connections_cannot_hold_its_depth_says_so() {
+    for (depth, is_shallow) in [(4, false), (2000, true)] {
+        let mut rig = rig("write:1", Client::default());
+        (rig.weather.service_ns, rig.weather.window_bytes) = (200_000, 200_000);
+        let warnings = run(&mut rig, Pace::Closed { depth }, 1.0).warnings.concat();
+        assert_eq!(warnings.contains("calls were in flight"), is_shallow, "{warnings}");
+    }
+}
+
+#[test]
 fn a_closed_loop_that_never_rests_convicts_the_generator() {
     let mut rig = rig("null", Client { call_cost_ns: 100_000, ..Client::default() });
     assert_eq!(run(&mut rig, Pace::Closed { depth: 64 }, 1.0).verdict, Verdict::GeneratorLimited);

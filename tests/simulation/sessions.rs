@@ -145,6 +145,31 @@ fn a_closed_loop_gets_the_sessions_for_its_depth() {
 }
 
 #[test]
+fn a_closed_loop_that_is_short_of_slots_has_the_wait_in_its_latency() {
+    for (mix, addresses) in [("getattr:1", 1), ("spec97", 1), ("getattr:1", 2)] {
+        let mut rig = rig4(mix, Client { addresses, open_files: 4, ..Client::default() });
+        (rig.faults.slots_per_session, rig.faults.max_sessions) = (Some(4), Some(2));
+        let (trial, _) = run4(&mut rig, Pace::Closed { depth: 400 }, 2.0);
+        assert_all_succeeded(&trial);
+        assert_near(trial.achieved_rate * trial.all.latency_us.mean / 1e6, 400.0, 12.0);
+        assert_near(trial.all.service_us.mean, 1000.0, 5.0);
+        assert_eq!(trial.verdict, Verdict::Saturated, "{mix}: {:?}", trial.reasons);
+        assert!(trial.all.lag_us.mean < 500.0, "{mix}: {:?}", trial.all.lag_us);
+    }
+}
+
+#[test]
+fn a_closed_loop_in_a_grace_period_is_saturated_and_the_server_was_not_silent() {
+    let mut rig = rig4("read:1", Client::default());
+    (rig.weather.down_ns, rig.faults.grace) = (1000 * MS..1100 * MS, Duration::from_secs(4));
+    let (trial, _) = run4(&mut rig, Pace::Closed { depth: 8 }, 8.0);
+    assert_eq!(trial.verdict, Verdict::Saturated, "{:?}", trial.reasons);
+    assert!(trial.warnings.concat().contains("grace period"), "{:?}", trial.warnings);
+    let kinds = Vec::from_iter(trial.incidents.iter().map(|incident| incident.kind));
+    assert!(!kinds.contains(&IncidentKind::Stall), "{:?}", trial.incidents);
+}
+
+#[test]
 fn a_wait_for_sessions_that_were_refused_is_the_servers_latency() {
     let mut rig = rig4("getattr:1", Client::default());
     (rig.faults.slots_per_session, rig.faults.max_sessions) = (Some(2), Some(2));

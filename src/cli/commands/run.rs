@@ -5,7 +5,7 @@ use crate::cli::flags::{LoadFlags, PaceFlags, follow_bandwidth};
 use crate::cli::load_test::{self, LoadTest};
 use crate::cli::saving::resume::lacks;
 use crate::control::run_trial;
-use crate::data::{Command, Saved};
+use crate::data::{Command, Pace, Saved};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -30,8 +30,13 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
         flags.load.trial.duration.is_some() && flags.load.trial.accuracy.is_some(),
         "--accuracy decides when a run ends, and so does --duration; give one of them",
     )?;
+    let has_accuracy = flags.load.trial.accuracy.is_some();
     let mut test = LoadTest::new(Command::Run, flags.load)?;
     flags.pace.apply(&mut test.plan, &test.workload, arrival)?;
+    refuse_if(
+        has_accuracy && test.plan.pace.and_then(Pace::bursts).is_some(),
+        "bursts run for whole periods, so --accuracy does not apply; give --duration",
+    )?;
     carry_out(test)
 }
 

@@ -4,7 +4,7 @@ use super::setup;
 use super::values::{self, is_share};
 use crate::cli::exit::{Error, refuse_if};
 use crate::data::{CurvePlan, Op, Pace, Plan, Setup};
-use crate::rig::refusal_of_existing;
+use crate::rig::{refusal_of_existing, refuse_what_the_version_lacks};
 use crate::workload::Workload;
 
 pub fn check_plan(plan: &Plan) -> Result<(), Error> {
@@ -60,6 +60,11 @@ pub fn check_plan(plan: &Plan) -> Result<(), Error> {
 
 pub fn check_workload(setup: &Setup, workload: &Workload) -> Result<(), Error> {
     if let Some(refusal) = setup.existing.as_ref().and_then(|_| refusal_of_existing(workload)) {
+        return Err(Error::Usage(refusal.to_string()));
+    }
+    if let Some(Err(refusal)) =
+        setup.nfs_version.map(|it| refuse_what_the_version_lacks(workload, it))
+    {
         return Err(Error::Usage(refusal.to_string()));
     }
     refuse_if(

@@ -38,6 +38,11 @@ impl FromStr for TargetArg {
 
 fn from_place(text: &str) -> Result<TargetArg, String> {
     let (hosts, path) = text.split_once(":/").ok_or(format!("it names no export; {FORMS}"))?;
+    if path.contains("?version=") {
+        return Err(
+            "only a URL takes ?version=; start it with nfs://, or give --nfs-version".into()
+        );
+    }
     TargetArg::new(hosts, format!("/{path}"))
 }
 
@@ -220,6 +225,7 @@ mod tests {
             ("filer:export", "no export"),
             ("/proc", "local path"),
             ("filer:/a /mnt nfs4 vers=4.0 0 0", "give filer:/a with --nfs-version"),
+            ("filer:/a?version=4.1", "nfs://"),
             ("::1:/x", "brackets"),
             ("filer:2049:/x", "--nfs-port"),
             ("a,,b:/x", "no host name"),

@@ -84,7 +84,15 @@ impl Trial<'_> {
         }
         let calls = window.calls;
         let all = calls.total();
-        let evidence = Evidence { pace, plan, mix, window: &calls, all: &all, end: &end };
+        let evidence = Evidence {
+            pace,
+            plan,
+            mix,
+            window: &calls,
+            stretches: measured.stretches(),
+            all: &all,
+            end: &end,
+        };
         let (verdict, reasons) = evidence.judge();
         TrialResult {
             offered_rate: pace.rate().map(f64::from),
@@ -113,6 +121,7 @@ impl Trial<'_> {
             connections: end.connections,
             files: end.files,
             file_bytes: end.file_bytes,
+            vanished_files: end.vanished_files,
             stray_replies: end.stray_replies,
             client: end.client,
             incidents: end.incidents,

@@ -256,6 +256,7 @@ mod tests {
             plan: &TrialPlan::default(),
             mix: &PerOp::default(),
             window: &Interval::default(),
+            stretches: &[],
             all: &OpRecord::default(),
             end: &TrialEnd::default(),
         };

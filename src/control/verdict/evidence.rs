@@ -29,6 +29,8 @@ pub struct Evidence<'a> {
     pub plan: &'a TrialPlan,
     pub mix: &'a PerOp<f64>,
     pub window: &'a Interval,
+    /// In order. They may reach beyond the window.
+    pub stretches: &'a [Interval],
     /// The window's total.
     pub all: &'a OpRecord,
     pub end: &'a TrialEnd,

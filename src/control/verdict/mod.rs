@@ -4,6 +4,7 @@ mod addresses;
 mod connections;
 mod data;
 mod evidence;
+mod outages;
 mod ranks;
 mod rules;
 mod sessions;

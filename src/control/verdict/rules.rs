@@ -4,9 +4,9 @@ use super::evidence::{
     Evidence, FULL_LINK_SHARE, Limit, MAX_FAILED_SHARE, MORE_CLIENT, are_losses_own,
     own_losses_text, throttling, troubled,
 };
-use super::{addresses, connections, ranks};
+use super::{addresses, connections, outages, ranks};
 use crate::data::units::{count_text, percent_text, time_text};
-use crate::data::{IncidentKind, OpRecord, Trouble, Verdict, Verification, advice};
+use crate::data::{IncidentKind, OpRecord, TrialEnd, Trouble, Verdict, Verification, advice};
 
 /// Replies may fall short by this share of the calls, and by a pause this long at the window's end.
 const SHORTFALL_SHARE: f64 = 0.02;
@@ -15,16 +15,19 @@ const SHORTFALL_PAUSE_NS: f64 = 100e6;
 const MAX_MIX_ERROR: f64 = 0.015;
 /// Such calls are answered quickly, and more would flatter the latency.
 const MAX_VANISHED_SHARE: f64 = 0.1;
+/// A file that has gone gets no more calls, so the load crowds onto the rest.
+const MAX_VANISHED_FILE_SHARE: f64 = 0.5;
 const MIN_CALLS_FOR_MIX: u64 = 1000;
 
 impl Evidence<'_> {
     /// The verdict and its reasons, the deciding ones first.
     pub fn judge(&self) -> (Verdict, Vec<String>) {
-        let saturation = self.saturation();
+        let mut saturation = self.saturation();
         let client_limits = self.client_limits(!saturation.is_empty());
         let mut faults = self.faults();
         if saturation.is_empty() && client_limits.is_empty() {
             faults.extend(self.losses().into_iter().chain(self.mix_error()));
+            saturation.extend(outages::reason(self));
         }
         let (verdict, strain) = match (client_limits.is_empty(), saturation.is_empty()) {
             (false, _) => (Verdict::GeneratorLimited, client_limits),
@@ -158,13 +161,7 @@ impl Evidence<'_> {
             ));
         }
         faults.extend(super::data::corruption(self));
-        if self.share_of_calls(counts.vanished) >= MAX_VANISHED_SHARE {
-            faults.push(format!(
-                "{} of the calls met an object that had gone, and the limit is 10%; load a \
-                 snapshot, or a tree that changes less",
-                percent_text(self.share_of_calls(counts.vanished))
-            ));
-        }
+        let changed_tree = self.changed_tree();
         if self.share_of_calls(counts.failed - counts.vanished - counts.corrupt) >= MAX_FAILED_SHARE
         {
             let errors = self.window.errors.iter().filter(|(name, _)| *name != Verification::ERROR);
@@ -182,7 +179,9 @@ impl Evidence<'_> {
                 advice::for_failed_calls(&Vec::from_iter(failing.map(|(&op, _)| op)), status)
             ));
         }
-        if counts.without_target > 0 {
+        if let Some(change) = changed_tree {
+            faults.push(format!("{change}; load a snapshot, or a tree that changes less"));
+        } else if counts.without_target > 0 {
             faults.push(format!(
                 "{} calls found nothing left in the file set to act on; add --balance if the mix \
                  removes more than it makes, and otherwise raise --files",
@@ -193,6 +192,23 @@ impl Evidence<'_> {
             faults.push("another run took over wbgen's folder; give each run its own --dir".into());
         }
         faults
+    }
+
+    /// What others have done to an existing tree, if that is too much.
+    fn changed_tree(&self) -> Option<String> {
+        let (counts, TrialEnd { files, vanished_files, .. }) = (&self.all.counts, self.end);
+        let of_calls = self.share_of_calls(counts.vanished);
+        if *vanished_files > 0 && *vanished_files as f64 >= *files as f64 * MAX_VANISHED_FILE_SHARE
+        {
+            let (gone, all) = (count_text(*vanished_files), count_text(*files));
+            Some(format!("{gone} of the {all} files had gone, and the limit is half"))
+        } else if of_calls >= MAX_VANISHED_SHARE {
+            let share = percent_text(of_calls);
+            Some(format!("{share} of the calls met an object that had gone, and the limit is 10%"))
+        } else {
+            let is_used_up = counts.vanished > 0 && counts.without_target > 0;
+            is_used_up.then(|| "all objects of a kind that the mix needs had gone".into())
+        }
     }
 
     fn losses(&self) -> Option<String> {

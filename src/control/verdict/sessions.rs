@@ -1,8 +1,8 @@
 //! What the sessions of version 4 did to a trial, and whose doing that was.
 
 use super::evidence::{Evidence, MAX_FAILED_SHARE};
-use crate::data::Op;
 use crate::data::units::{count_text, percent_text, time_text};
+use crate::data::{Op, SessionFacts};
 
 /// A shorter wait in all is lost among the replies' own jitter.
 const NOTABLE_WAIT_S: f64 = 0.01;
@@ -40,6 +40,13 @@ pub fn warnings(evidence: &Evidence) -> Vec<String> {
             format!("calls waited for a slot for {} {why}", time_text(wait_s * 1e9))
         })
         .collect();
+    if facts.met_grace_period {
+        warnings.push(
+            "the server was in its grace period, as after a restart, and opened no file until that \
+             ended; other calls may have waited behind those that needed one"
+                .into(),
+        );
+    }
     if facts.clients_left_behind > 0 {
         warnings.push(format!(
             "{} of wbgen's client ids could not be ended; the server drops them when their lease \
@@ -47,8 +54,16 @@ pub fn warnings(evidence: &Evidence) -> Vec<String> {
             count_text(facts.clients_left_behind)
         ));
     }
-    warnings.extend(failed_closes(evidence));
+    // What the server has lost, it does not hold open.
+    warnings.extend(failed_closes(evidence).filter(|_| facts.clients_lost == 0));
     warnings
+}
+
+/// Whether calls piled up for a reason that more connections would not remove.
+pub fn explain_waiting(evidence: &Evidence) -> bool {
+    let explains =
+        |it: SessionFacts| it.met_grace_period || it.slot_wait_s.refused >= NOTABLE_WAIT_S;
+    evidence.end.sessions.is_some_and(explains)
 }
 
 /// A failed OPEN fails the call that needed it, but a failed CLOSE shows nowhere else.

@@ -2,8 +2,8 @@
 
 use super::evidence::{Evidence, MORE_BUFFER, MORE_CLIENT, throttling};
 use super::{addresses, connections, data, ranks, sessions};
-use crate::data::Verdict;
 use crate::data::units::{count_text, percent_text, time_text};
+use crate::data::{Pace, Verdict};
 
 /// A resource of the client that is used above this share is close to being the bottleneck.
 const NEAR_LIMIT_SHARE: f64 = 0.8;
@@ -11,12 +11,14 @@ const NEAR_LIMIT_SHARE: f64 = 0.8;
 const STEAL_SHARE: f64 = 0.1;
 const BEHIND_SHARE: f64 = 0.25;
 const LAG_SHARE: f64 = 0.25;
+const SHALLOW_SHARE: f64 = 0.5;
 const RETRANSMITTED_SHARE: f64 = 0.001;
 
 pub fn warnings(evidence: &Evidence, verdict: Verdict) -> Vec<String> {
     let mut warnings = data::warnings(evidence);
     if verdict != Verdict::GeneratorLimited {
         warnings.extend(lag(evidence));
+        warnings.extend(shallow_loop(evidence));
         warnings.extend(throttling(&evidence.all.counts, &evidence.end.client));
     }
     if verdict == Verdict::Ok {
@@ -38,6 +40,20 @@ fn uncommitted(evidence: &Evidence) -> Option<String> {
          them during the next trial; look at its log, or raise --timeout",
         count_text(files)
     ))
+}
+
+/// By Little's law. A closed loop's call is due only once there is room to write it.
+fn shallow_loop(evidence: &Evidence) -> Option<String> {
+    let Pace::Closed { depth } = evidence.pace else { return None };
+    let in_flight = evidence.all.latency.sum_ns() / evidence.length_ns();
+    (evidence.window.scheduled > 0 && in_flight < f64::from(depth) * SHALLOW_SHARE).then(|| {
+        format!(
+            "on average only {} of the {} calls were in flight, and the latency leaves out the wait \
+             of the rest; if the connections were full, lower --depth or add --connections",
+            count_text(in_flight.round() as u64),
+            count_text(depth.into())
+        )
+    })
 }
 
 fn lag(evidence: &Evidence) -> Option<String> {

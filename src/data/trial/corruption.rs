@@ -10,6 +10,8 @@ use crate::data::units::{bytes_text, count_text};
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Verification {
     pub corrupt_reads: u64,
+    /// In whole or in part. Where all workers share the files, only the first one counts its own.
+    pub files_read: u64,
     /// The first places.
     pub corruptions: Vec<Corruption>,
     pub unchecked: Unchecked,
@@ -117,6 +119,7 @@ impl Verification {
     pub fn sum(a: Option<Verification>, b: Option<Verification>) -> Option<Verification> {
         a.into_iter().chain(b).reduce(|mut all, more| {
             all.corrupt_reads = all.corrupt_reads.saturating_add(more.corrupt_reads);
+            all.files_read = all.files_read.saturating_add(more.files_read);
             all.unchecked += more.unchecked;
             for corruption in more.corruptions {
                 if all.corruptions.len() < Self::MOST_NAMED

@@ -145,6 +145,9 @@ pub struct TrialResult {
     pub connections: usize,
     pub files: u64,
     pub file_bytes: u64,
+    /// Those of an existing tree that this load or an earlier one found gone.
+    #[serde(default)]
+    pub vanished_files: u64,
     pub stray_replies: u64,
     /// The busiest worker's share of the window spent on useful work.
     pub busy_share: f64,

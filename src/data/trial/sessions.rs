@@ -48,6 +48,7 @@ pub struct SessionFacts {
     pub slot_wait_s: SlotWaits,
     /// Replies of DELAY or GRACE, after which the call was made again.
     pub delayed_replies: u64,
+    pub met_grace_period: bool,
     pub sessions_lost: u64,
     pub clients_lost: u64,
     /// The server keeps these until their lease ends.
@@ -61,8 +62,12 @@ impl SessionFacts {
     }
 
     #[inline]
-    pub fn note_in_use(&mut self, slots: u32, files: usize) {
-        self.slots_in_use = self.slots_in_use.max(slots.into());
+    pub fn note_in_use(&mut self, busy_slots: u32, free_slots: u32, files: usize) {
+        if u64::from(busy_slots) > self.slots_in_use {
+            // The server may have raised its target since the last session was made.
+            self.slots = self.slots.max((busy_slots + free_slots).into());
+            self.slots_in_use = busy_slots.into();
+        }
         self.open_files = self.open_files.max(files as u64);
     }
 
@@ -79,6 +84,7 @@ impl SessionFacts {
         ours.recovery = ours.recovery.max(theirs.recovery);
         ours.own_limit = ours.own_limit.max(theirs.own_limit);
         self.delayed_replies += other.delayed_replies;
+        self.met_grace_period |= other.met_grace_period;
         self.sessions_lost += other.sessions_lost;
         self.clients_lost += other.clients_lost;
         self.clients_left_behind += other.clients_left_behind;

@@ -227,7 +227,7 @@ impl Client {
     #[inline(always)]
     pub fn note_in_use(&mut self) {
         if !self.is_leaving() {
-            self.facts.note_in_use(self.slots.busy, self.files.count);
+            self.facts.note_in_use(self.slots.busy, self.slots.free, self.files.count);
         }
     }
 

@@ -67,8 +67,8 @@ pub struct Nfs4Options {
     /// Otherwise READ and WRITE carry the anonymous stateid.
     pub opens_files: bool,
     pub writes: bool,
-    /// Otherwise DELAY and GRACE go to the source, which has pauses of its own.
-    pub waits_out_delays: bool,
+    /// Otherwise the source sets its own pace: it gets DELAY and GRACE, and keeps a call that is held.
+    pub is_load: bool,
 }
 
 /// With a tag of its own, as [`Next`] has.
@@ -272,6 +272,11 @@ impl<S: Source> Caller for Nfs4Caller<S> {
     ) -> Admission {
         ticket.client = self.state.client_by_address[usize::from(address)];
         self.state.admit(&mut self.source, ticket, op, xid, now_ns)
+    }
+
+    fn lets_wait(&mut self, ticket: &mut Self::Ticket) -> bool {
+        ticket.has_begun |= self.state.options.is_load;
+        self.state.options.is_load
     }
 
     #[inline]

@@ -92,6 +92,7 @@ impl Nfs4State {
         ticket.needs_pause = ticket.put_off_by.is_some() || ticket.attempts > QUICK_ATTEMPTS;
         let client = &mut self.clients[usize::from(ticket.client)];
         client.facts.delayed_replies += u64::from(ticket.put_off_by.is_some());
+        client.facts.met_grace_period |= ticket.put_off_by == Some(Status::GRACE);
         if matches!(ticket.work, Work::Chore(_)) && ticket.slot.is_none() {
             client.drop_chore();
             return Answered::Failed(ReplyError::Nfs(Status::BADSESSION).into());
@@ -159,7 +160,7 @@ impl Nfs4State {
     ) -> bool {
         let client = &mut self.clients[usize::from(ticket.client)];
         match status {
-            Status::DELAY | Status::GRACE if self.options.waits_out_delays || op == Op::Close => {
+            Status::DELAY | Status::GRACE if self.options.is_load || op == Op::Close => {
                 ticket.put_off_by = Some(status);
                 true
             }

@@ -1,8 +1,8 @@
 //! A plan in words, for `--dry-run`.
 
 use super::origin::{self, limits};
-use crate::data::units::{bytes_text, percent_text, printable};
-use crate::data::{CurvePlan, Pace, PeakPlan, Plan, Policy, Saved, TrialPlan};
+use crate::data::units::{bytes_text, count_text, percent_text, printable};
+use crate::data::{CurvePlan, Pace, PeakPlan, Plan, Policy, Saved, Setup, TrialPlan};
 use crate::report::elements::block::{Block, Fact, fact};
 use crate::report::elements::figures::{self, level, seconds};
 use crate::rig::Forecast;
@@ -48,6 +48,10 @@ pub fn plan_blocks(
         facts.extend(
             workload.is_blend().then(|| fact("parts", parts.collect::<Vec<_>>().join(", "))),
         );
+        let Setup { nfs_version, users, verify, .. } = plan.setup;
+        facts.extend(nfs_version.map(|version| fact("protocol", format!("NFSv{version}"))));
+        facts.extend(users.map(|users| fact("users", count_text(users.into()))));
+        facts.extend(verify.then(|| fact("verify", "every byte that a READ returns is checked")));
         facts.extend(origin::exports(&plan.setup));
     }
     facts.extend(forecast.into_iter().flat_map(needs));
@@ -95,9 +99,8 @@ fn length(trial: &TrialPlan, is_search: bool, is_in_bursts: bool) -> String {
     let by_data = if is_search { "as long as the search needs".into() } else { by_data };
     let whole = if is_in_bursts { ", rounded up to whole periods" } else { "" };
     let window = trial.duration_s.map_or(by_data, |s| seconds(s) + whole);
-    let warmup = trial
-        .warmup_s
-        .map_or(if is_in_bursts { "none" } else { "chosen by wbgen" }.into(), seconds);
+    let no_warmup = if is_in_bursts { "none" } else { "chosen by wbgen" };
+    let warmup = trial.warmup_s.map_or(no_warmup.into(), |s| seconds(s) + whole);
     let budget = trial.budget_s.map_or(String::new(), |s| format!("; budget {}", seconds(s)));
     format!("{window}; warm-up {warmup}{budget}")
 }

@@ -5,7 +5,7 @@ mod capacity;
 mod check;
 pub mod dry_run;
 pub mod full_report;
-mod nfs4;
+pub mod nfs4;
 pub mod origin;
 pub mod outline;
 mod overlay;

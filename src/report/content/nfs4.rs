@@ -27,13 +27,28 @@ pub fn terms(saved: &Saved) -> Vec<Fact> {
     facts
 }
 
+/// For a report of many trials, which shows few of them in full.
+pub fn added_in_all(trials: &[TrialResult]) -> Option<Fact> {
+    let under_4 = trials.iter().filter(|it| it.sessions.is_some() && it.all.counts.scheduled > 0);
+    let shares = under_4.map(|it| share(added_count(it) as f64, it.all.counts.scheduled as f64));
+    let (least, most) = shares.fold((f64::INFINITY, 0.0), |(a, b), it| (it.min(a), it.max(b)));
+    (most > 0.0).then(|| {
+        let (least, most) = (percent_text(least), percent_text(most));
+        fact("added", format!("calls for open files and sessions came to between {least} and {most} of each trial's mix, beside its rate"))
+    })
+}
+
+pub fn added_count(trial: &TrialResult) -> u64 {
+    trial.added.values().map(|it| it.counts.scheduled).fold(0, u64::saturating_add)
+}
+
 pub fn facts(trial: &TrialResult) -> Vec<Fact> {
     let Some((sessions, operations)) = trial.sessions.zip(trial.operations) else { return vec![] };
     let counts = &trial.all.counts;
     let each = share(operations as f64, counts.scheduled.saturating_sub(counts.unsent) as f64);
     let inside = format!("{} operations in those calls, {each:.1} in each", count_text(operations));
     let mut facts = vec![fact("inside", inside)];
-    let added = trial.added.values().map(|it| it.counts.scheduled).fold(0, u64::saturating_add);
+    let added = added_count(trial);
     if added > 0 {
         facts.push(fact(
             "added",

@@ -31,6 +31,7 @@ pub fn outline(saved: &Saved) -> Vec<Block> {
         .into_iter()
         .chain(facts)
         .chain(super::workload::verification_of_all(summed_trials))
+        .chain(super::nfs4::added_in_all(summed_trials))
         .chain(ranks::summary(&saved.trials))
         .chain(label);
     let facts = Block::Facts(

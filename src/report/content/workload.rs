@@ -72,13 +72,15 @@ pub fn facts(trial: &TrialResult) -> Vec<Fact> {
         if let outside @ 1.. = verification.corrupt_reads.saturating_sub(wrong) {
             text += &format!("; {} wrong outside the window", count_text(outside));
         }
-        facts.push(fact("verified", text));
+        let (read, all) = (count_text(verification.files_read), counted(trial.files, "file"));
+        facts.push(fact("verified", format!("{text}; READs reached {read} of {all}")));
     }
-    if let vanished @ 1.. = trial.all.counts.vanished {
-        let calls = counted(vanished, "call");
+    if trial.all.counts.vanished > 0 || trial.vanished_files > 0 {
+        let (calls, files) =
+            (counted(trial.all.counts.vanished, "call"), counted(trial.vanished_files, "file"));
         facts.push(fact(
             "vanished",
-            format!("{calls} of the failed ones met an object that had gone"),
+            format!("{calls} of the failed ones met an object that had gone; the load went on without {files}"),
         ));
     }
     facts

@@ -47,8 +47,8 @@ impl Ceiling {
         let setup = Setup {
             transport: check.setup.transport,
             nfs_version: check.setup.nfs_version,
-            stateid: check.setup.stateid,
-            open_files: check.setup.open_files,
+            stateid: check.setup.nfs_version.and(check.setup.stateid),
+            open_files: check.setup.nfs_version.and(check.setup.open_files),
             io: check.setup.io.filter(|io| *io != IoBackend::Xdp),
             cpus: Some(vec![cpu]),
             files: Some(FILES),

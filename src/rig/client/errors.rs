@@ -86,6 +86,7 @@ impl Identity {
             (ErrorKind::WrongVersion, status) => {
                 let other = match (version, status) {
                     (NfsVersion::V4_2, "NFS4ERR_MINOR_VERS_MISMATCH") => "4.1 or 3",
+                    (_, "NFS4ERR_MINOR_VERS_MISMATCH") => "4.2 or 3 (wbgen does not speak 4.0)",
                     _ => "3 (wbgen does not speak 4.0)",
                 };
                 return Failure::new(
@@ -135,6 +136,10 @@ impl Identity {
                     .into();
             }
             (_, BadCredentials) => CREDENTIAL_REMEDY.into(),
+            (_, ErrorKind::ReadOnly) if self.version != NfsVersion::V3 => {
+                let above = "Version 4 also shows the folders above an export, read-only, so see that the path is whole.";
+                return format!("{} {above}", remedy_for_anyone(kind));
+            }
             _ => return remedy_for_anyone(kind).into(),
         };
         // A call from an unreserved port gets PERM from Linux, and AUTH_TOOWEAK from others.

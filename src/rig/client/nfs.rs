@@ -11,6 +11,7 @@ use crate::data::{Failure, Op, PerOp, PerOpcode, WireCounts};
 use crate::engine::nfs4::{ChoreFailure, Nfs4Caller, Nfs4State};
 use crate::engine::{Addresses, Caller, Nfs3Caller};
 use crate::proto::nfs4::Limits;
+use crate::rig::notifier::Notifier;
 use crate::workload::call::{
     Attrs, CallError, Decoded, ErrorKind, Outcome, Request, Response, SingleCall,
 };
@@ -26,8 +27,7 @@ const LONGEST_BUSY_PAUSE: Duration = Duration::from_secs(2);
 const LEAVING_PATIENCE: Duration = Duration::from_secs(2);
 const LISTING_BYTES: u32 = 8192;
 /// Each file is closed as soon as its call has ended.
-const ONE_CALL: StateNeeds =
-    StateNeeds { slots: 1, open_files: 0, writes: false, waits_out_delays: false };
+const ONE_CALL: StateNeeds = StateNeeds { slots: 1, open_files: 0, writes: false, is_load: false };
 
 /// Every NFS call that any part of the rig has put on the wire.
 #[derive(Clone, Debug, Default)]
@@ -64,6 +64,8 @@ pub struct NfsClient {
     pub calls: CallCount,
     /// How long a call is tried again while the server asks for that.
     pub busy_patience: Duration,
+    /// Is told once why a call takes so long.
+    pub notifier: Option<Arc<dyn Notifier>>,
     /// The last reply may be to a second copy of its call, whose first copy did the work.
     pub last_was_resent: bool,
     /// The last call got no reply.
@@ -82,6 +84,7 @@ impl NfsClient {
             uid,
             calls,
             busy_patience: BUSY_PATIENCE,
+            notifier: None,
             last_was_resent: false,
             is_unanswered: false,
             is_rejected: false,
@@ -116,6 +119,13 @@ impl NfsClient {
             }
             if self.rpc.interrupt.is_raised() {
                 return Err(Failure::Interrupted);
+            }
+            if let Err(CallError { name, .. }) = call.outcome()
+                && let Some(notifier) = self.notifier.take_if(|_| pause == LONGEST_BUSY_PAUSE)
+            {
+                notifier.notice(&format!(
+                    "the server answers {name}, as when it is busy or has just restarted; waiting for up to two minutes"
+                ));
             }
             std::thread::sleep(pause);
             pause = (pause * 2).min(LONGEST_BUSY_PAUSE);

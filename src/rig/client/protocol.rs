@@ -22,7 +22,7 @@ pub struct StateNeeds {
     pub slots: u32,
     pub open_files: u32,
     pub writes: bool,
-    pub waits_out_delays: bool,
+    pub is_load: bool,
 }
 
 pub fn version_4_needs_tcp() -> Failure {
@@ -49,13 +49,12 @@ impl Protocol {
         addresses: &Addresses,
         export: usize,
     ) -> Option<Nfs4State> {
-        let StateNeeds { slots, open_files, writes, waits_out_delays } = needs;
+        let StateNeeds { slots, open_files, writes, is_load } = needs;
         let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
         // The luck tells workers, ranks and containers apart, and the rest is for the server's log.
         let owner = format!("wbgen/{host}/{}/{:016x}", std::process::id(), rand::random::<u64>());
         let opens_files = self.opens_files;
-        let options =
-            Nfs4Options { owner, slots, open_files, opens_files, writes, waits_out_delays };
+        let options = Nfs4Options { owner, slots, open_files, opens_files, writes, is_load };
         let kit = self.kit(payload, addresses.connections());
         Some(Nfs4State::new(kit, self.terms?, options, addresses, export))
     }

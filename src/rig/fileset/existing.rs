@@ -120,7 +120,7 @@ fn find(context: &mut Context, path: &str) -> Result<(Handle, Attrs), Failure> {
         if attrs.file_type != FileType::Directory {
             return Err(Failure::new(
                 format!(
-                    "{} in {shown} is no folder, and wbgen follows no symlink",
+                    "{} is no folder, and wbgen follows no symlink",
                     printable(name.as_bytes())
                 ),
                 "Give --existing a folder.",

@@ -140,7 +140,7 @@ impl<C: Task> LinkUser for (TaskRun<'_, C>, TaskRunner<'_, C>) {
             return Ok(Err(version_4_needs_tcp()));
         }
         let (slots, open_files) = (run.depth.min(FIRST_SLOTS), context.open_files());
-        let needs = StateNeeds { slots, open_files, writes: true, waits_out_delays: false };
+        let needs = StateNeeds { slots, open_files, writes: true, is_load: false };
         run.carry(context.nfs4_caller(runner, payload, needs, &run.addresses, 0), link)
     }
 }

@@ -26,6 +26,7 @@ pub fn join(ends: Vec<TrialEnd>) -> TrialEnd {
         all.final_commit.add(&end.final_commit);
         all.sessions = SessionFacts::sum(all.sessions, end.sessions);
         all.files += files;
+        all.vanished_files += end.vanished_files;
         all.file_bytes = all.file_bytes.saturating_add(file_bytes);
         all.stray_replies += stray_replies;
         all.client = worst(&all.client, &end.client);

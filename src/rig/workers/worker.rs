@@ -166,7 +166,7 @@ impl<'a> Worker<'a> {
             slots: own(self.slots).max(LEAST_SLOTS),
             open_files: own(stream.context.open_files()),
             writes: stream.workload.ops[Op::Write] > 0.0,
-            waits_out_delays: true,
+            is_load: true,
         };
         stream.context.nfs4_caller(source, stream.payload, needs, &self.addresses, stream_index)
     }
@@ -225,6 +225,7 @@ fn take_apart<'a>(
         };
         let verification = findings.map(|found| Verification {
             corrupt_reads: found.wrong_reads,
+            files_read: found.files_read,
             corruptions: found.first_wrong_reads.iter().map(corruption).collect(),
             unchecked: Unchecked {
                 short_reads: found.short_reads,

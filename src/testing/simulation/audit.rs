@@ -141,6 +141,10 @@ impl<C: Caller> Caller for Audited<C> {
         admission
     }
 
+    fn lets_wait(&mut self, (ticket, _): &mut Self::Ticket) -> bool {
+        self.caller.lets_wait(ticket)
+    }
+
     fn resumed(&mut self, now_ns: u64) -> Option<u32> {
         self.caller.resumed(now_ns)
     }

@@ -119,7 +119,7 @@ impl Pass<'_> {
                 open_files: client.open_files,
                 opens_files: client.stateid == StateidUse::Open,
                 writes: true,
-                waits_out_delays: is_load,
+                is_load,
             };
             let (kit, terms) =
                 (kit(nfs4::PROGRAM, index, addresses), Terms::unknown(minor_version));

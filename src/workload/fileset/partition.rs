@@ -1,6 +1,8 @@
 //! Dividing the file set among workers, so that they share nothing that changes.
 
-use super::{Catalogue, Dir, FoundNames, Kind, Name, Objects, ObjectsMut, SizeTrust, Spares};
+use super::{
+    Catalogue, Dir, FoundNames, Kind, Name, Objects, ObjectsMut, SizeTrust, Spares, State,
+};
 
 /// With fewer files than this for each worker, popularity would depend on who holds which.
 const MIN_OWN_FILES: u64 = 32;
@@ -85,6 +87,9 @@ impl Catalogue {
             for (file, seen) in self.files.records.iter_mut().zip(&copy.records) {
                 if seen.size_bytes != file.size_bytes || seen.size_trust != SizeTrust::Sure {
                     file.size_trust = SizeTrust::Unsure;
+                }
+                if seen.state == State::Absent {
+                    file.state = State::Absent;
                 }
             }
         }

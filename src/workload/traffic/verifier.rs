@@ -31,6 +31,8 @@ struct Growth {
     may_have_hole: bool,
     /// A truncation may yet be run, at any time.
     is_frozen: bool,
+    /// It is not to be counted among those that were read, or has been.
+    is_counted: bool,
 }
 
 /// How a file stood when a call on it began.
@@ -51,6 +53,7 @@ pub struct WrongRead {
 
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
+    pub files_read: u64,
     pub wrong_reads: u64,
     pub first_wrong_reads: Vec<WrongRead>,
     /// They gave less than the file must have, and did not say that it ends there.
@@ -69,13 +72,20 @@ pub struct Verifier {
 
 impl Verifier {
     pub fn new(traffic: &Traffic<'_>, payload: Payload) -> Verifier {
-        let files = &traffic.working_set.files;
+        let (files, is_counted) = (&traffic.working_set.files, traffic.working_set.is_further_copy);
         let growth = |slot| {
             // An earlier load may have been stopped with a write still missing.
             let Object { generation, planned_bytes, size_bytes: end_bytes, .. } = files[slot];
             let built_bytes = if generation == 0 { planned_bytes.min(end_bytes) } else { 0 };
             let (solid_bytes, may_have_hole) = (built_bytes, built_bytes < end_bytes);
-            Growth { built_bytes, solid_bytes, end_bytes, may_have_hole, ..Growth::default() }
+            Growth {
+                built_bytes,
+                solid_bytes,
+                end_bytes,
+                may_have_hole,
+                is_counted,
+                ..Growth::default()
+            }
         };
         Verifier {
             payload,
@@ -120,7 +130,8 @@ impl Verifier {
                 Mark::default()
             }
             Ticket::Create(slot) => {
-                *self.file(slot) = Growth::default();
+                let file = self.file(slot);
+                *file = Growth { is_counted: file.is_counted, ..Growth::default() };
                 Mark::default()
             }
             _ => Mark::default(),
@@ -163,6 +174,8 @@ impl Verifier {
         connection: usize,
     ) -> bool {
         let (file, Extent { slot, offset, .. }) = (*self.file(extent.slot), extent);
+        self.file(slot).is_counted = true;
+        self.findings.files_read += u64::from(!file.is_counted);
         let solid_bytes = match self.trusts_growth && file.epoch == mark.epoch {
             true => mark.solid_bytes,
             false => part_below(extent, file.built_bytes),

@@ -40,6 +40,8 @@ pub struct WorkingSet<'a> {
     pub files: ObjectsMut<'a>,
     /// Every worker has a copy of them.
     pub is_shared: bool,
+    /// And this is not the first worker's.
+    pub is_further_copy: bool,
     /// `None` without files.
     picker: Option<Picker>,
     /// Which of how many parts of the set it is.
@@ -84,6 +86,7 @@ impl<'a> WorkingSet<'a> {
         WorkingSet {
             files,
             is_shared: files_are_shared,
+            is_further_copy: files_are_shared && index > 0,
             picker,
             part: if files_are_shared { (0, 1) } else { (index, partitions) },
             takeable,

@@ -6,7 +6,7 @@ use super::cells::{as_text, or_blank};
 use super::studies::study_rows;
 use crate::data::{Counts, Saved, Summary, TrialResult};
 use crate::report::Named;
-use crate::report::content::origin;
+use crate::report::content::{nfs4, origin};
 use crate::report::elements::figures::share;
 
 const ORIGIN: [&str; 6] = ["file", "label", "command", "target", "workload", "started"];
@@ -35,7 +35,16 @@ const CALLS: [&str; 9] = [
 const TIMINGS: [&str; 3] = ["latency", "service", "lag"];
 const FIGURES: [&str; 8] = ["mean", "stddev", "p50", "p90", "p95", "p99", "p999", "max"];
 const ANSWER: [&str; 6] = ["outcome", "peak_rate", "peak_low", "peak_high", "nfsops", "ort_ms"];
-const LAST: [&str; 5] = ["address", "export", "final_commit_s", "part", "corrupt"];
+const LAST: [&str; 8] = [
+    "address",
+    "export",
+    "final_commit_s",
+    "part",
+    "corrupt",
+    "vanished",
+    "nfs_version",
+    "added_calls",
+];
 
 pub fn csv(results: &[Named]) -> Vec<u8> {
     let rows = study_rows(results).unwrap_or_else(|| trial_rows(results));
@@ -62,6 +71,11 @@ fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
                         .chain([or_blank(part.address), as_text(part.export)])
                         .chain([trial.final_commit.duration_s.to_string()])
                         .chain([as_text(part.blend_part), part.counts.corrupt.to_string()])
+                        .chain([
+                            part.counts.vanished.to_string(),
+                            or_blank(saved.facts.as_ref().map(|it| it.nfs_version)),
+                        ])
+                        .chain([nfs4::added_count(trial).to_string()])
                         .collect(),
                 );
             }
