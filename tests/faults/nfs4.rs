@@ -137,6 +137,14 @@ fn a_server_without_version_3_gets_4_1_with_a_notice_also_among_several() {
 }
 
 #[test]
+fn udp_to_a_server_that_has_only_version_4_gets_the_way_there() {
+    let filer = Filer::with(Faults { no_nfs3: true, ..Faults::default() });
+    let setup = Setup { transport: Transport::Udp, ..filer.setup() };
+    let opened = Client::open(&setup, &every_procedure());
+    assert_refused(opened, "no NFS version 3", "leave out --transport udp");
+}
+
+#[test]
 fn our_count_of_calls_and_operations_is_the_servers() {
     on_each_link(&[Transport::Tcp], |filer, setup| {
         let setup = Setup { open_files: Some(4), ..in_4_1(setup) };

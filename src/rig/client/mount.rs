@@ -32,6 +32,8 @@ const MIN_SET_UP_PATIENCE: Duration = Duration::from_secs(30);
 /// For a server that has just failed to mount, and may not be there at all.
 const SECOND_LOOK_PATIENCE: Duration = Duration::from_secs(1);
 
+const TRY_VERSION_4: &str = "The server also speaks version 4: --nfs-version 4.1 tries that.";
+
 /// Every server knows this user.
 const NOBODY: u32 = 65534;
 
@@ -112,10 +114,12 @@ impl Dialer<'_> {
         self.client(with_port(host, self.setup.nfs_port.unwrap_or(NFS_PORT)), version, user)
     }
 
-    /// Whether the first host speaks the version. `None` if it does not answer.
+    /// Whether the first host speaks the version over TCP. `None` if it does not answer.
     fn speaks(&self, target: &Target, version: NfsVersion) -> Option<bool> {
+        let setup = &Setup { transport: Transport::Tcp, ..self.setup.clone() };
+        let over_tcp = Dialer { setup, interrupt: self.interrupt, calls: self.calls.clone() };
         let ask = |host| {
-            let mut client = self.at_nfs_port(host, version, &system_credential(self.setup).0);
+            let mut client = over_tcp.at_nfs_port(host, version, &system_credential(setup).0);
             client.rpc.patience = SECOND_LOOK_PATIENCE;
             let lacks = [ErrorKind::WrongVersion, ErrorKind::WrongService];
             client.ask(Request::Null, "", |it| Ok(!it.is_err_and(|it| lacks.contains(&it.kind))))
@@ -171,16 +175,23 @@ impl Mount {
     pub fn open(target: &Target, setup: &Setup, interrupt: &Interrupt) -> Result<Mount, Failure> {
         let dialer = Dialer { setup, interrupt, calls: CallCount::default() };
         let mounted = dialer.mount(target, setup.nfs_version.unwrap_or_default());
-        let is_open_to_4 = setup.nfs_version.is_none() && setup.transport == Transport::Tcp;
         match mounted {
             Err(Failure::Cannot { cause, remedy })
-                if is_open_to_4 && dialer.speaks(target, NfsVersion::V4_1) == Some(true) =>
+                if setup.nfs_version.is_none()
+                    && dialer.speaks(target, NfsVersion::V4_1) == Some(true) =>
             {
-                if dialer.speaks(target, NfsVersion::V3) == Some(false) {
-                    return dialer.mount(target, NfsVersion::V4_1);
+                let lacks_3 = dialer.speaks(target, NfsVersion::V3) == Some(false);
+                match (setup.transport, lacks_3) {
+                    (Transport::Tcp, true) => dialer.mount(target, NfsVersion::V4_1),
+                    (Transport::Tcp, false) => {
+                        Err(Failure::new(cause, format!("{remedy}\n{TRY_VERSION_4}")))
+                    }
+                    (Transport::Udp, true) => Err(Failure::new(
+                        "the server has no NFS version 3, and version 4 runs over TCP only",
+                        "Turn version 3 on there, or leave out --transport udp and --io xdp.",
+                    )),
+                    (Transport::Udp, false) => Err(Failure::new(cause, remedy)),
                 }
-                let other = "The server also speaks version 4: --nfs-version 4.1 tries that.";
-                Err(Failure::new(cause, format!("{remedy}\n{other}")))
             }
             mounted => mounted,
         }
