@@ -158,6 +158,16 @@ fn a_page_has_its_charts_and_refers_to_nothing() {
 }
 
 #[test]
+fn no_line_of_latency_crosses_the_quiet_between_bursts() {
+    let shell = Shell::new();
+    for (arrival, has_line) in [("uniform", true), ("on:100ms,off:100ms", false)] {
+        let page = shell.run(&format!("wbgen {BRIEF} --arrival {arrival} --html -")).measured();
+        let chart = page.stdout.split("<figure>").find(|it| it.contains("Latency over time"));
+        assert_eq!(chart.unwrap().contains("<circle"), !has_line, "{arrival}");
+    }
+}
+
+#[test]
 fn the_page_s_command_is_the_one_that_a_shell_reads_back() {
     let shell = Shell::new();
     let label = "it's $(a) `b` \"c\"";

@@ -84,7 +84,9 @@ pub fn latency_over_time(
     ns: fn(&Timing) -> f64,
 ) -> Series {
     let called = trial.timeline.iter().filter(|point| point.latency.count() > 0);
-    Series::new(name, ink, Stroke::Line, called.map(|p| dot(middle_s(p), ns(&p.latency) / 1e3)))
+    // A line would show a latency between the bursts, where there are no calls.
+    let stroke = if trial.bursts.is_some() { Stroke::Dots } else { Stroke::Line };
+    Series::new(name, ink, stroke, called.map(|p| dot(middle_s(p), ns(&p.latency) / 1e3)))
 }
 
 pub fn rate_over_time(
