@@ -114,6 +114,17 @@ fn contradictions_are_refused_before_any_call() {
         ("--rate 1 --existing ../a --mix read:1", "without .."),
         ("--rate 1 --existing . --mix read:1 --cleanup", "--cleanup"),
         ("--rate 1 --existing . --mix read:1 --verify", "--verify"),
+        ("--rate 1 --existing . --mix read:1 --file-size 1k", "file-size does not apply"),
+        ("--rate 1 --existing . --mix read:1 --set tree.depth=2", "tree.depth does not apply"),
+        (
+            "--rate 1 --existing . --mix web-server:1,null:1 --set part.null.file.size=1k",
+            "part.null.file.size does not apply",
+        ),
+        (
+            "compare --rate 1 --existing . --mix read:1 --factor file-size=1k,2k",
+            "file-size does not apply",
+        ),
+        ("study scale --existing . --factor read-fraction=1", "files of its own"),
         ("--rate 1 --verify --fill sparse", "--fill sparse"),
         ("--rate 1 --verify --mix checkpoint", "has none"),
         ("--rate 1 --users 2 --auth none", "--users"),

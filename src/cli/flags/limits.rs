@@ -3,6 +3,7 @@
 use super::setup;
 use super::values::{self, is_share};
 use crate::cli::exit::{Error, refuse_if};
+use crate::data::units::printable;
 use crate::data::{CurvePlan, Op, Pace, Plan, Setup};
 use crate::rig::{refusal_of_existing, refuse_what_the_version_lacks};
 use crate::workload::Workload;
@@ -71,6 +72,20 @@ pub fn check_workload(setup: &Setup, workload: &Workload) -> Result<(), Error> {
         setup.verify && workload.ops[Op::Read] == 0.0,
         "--verify checks what READs return, and the mix has none; add some, as with --set ops.read=10%",
     )
+}
+
+/// `keys` name the workload's parameters that a flag or a factor sets.
+pub fn refuse_reshaping_existing<'a>(
+    setup: &Setup,
+    mut keys: impl Iterator<Item = &'a str>,
+) -> Result<(), Error> {
+    match keys.find(|key| setup.existing.is_some() && Workload::shapes_files(key)) {
+        Some(key) => Err(Error::Usage(format!(
+            "--existing takes the files as they are, so {} does not apply",
+            printable(key.as_bytes())
+        ))),
+        None => Ok(()),
+    }
 }
 
 fn are_targets_sound(Setup { target, targets, .. }: &Setup) -> bool {

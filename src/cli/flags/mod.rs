@@ -18,7 +18,7 @@ pub mod values;
 pub mod workload;
 pub mod workload_source;
 
-pub use limits::{check_plan, check_workload};
+pub use limits::{check_plan, check_workload, refuse_reshaping_existing};
 pub use load::LoadFlags;
 pub use output::OutputFlags;
 pub use pace::{PaceFlags, follow_bandwidth, set_open_pace};

@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use super::limits::refuse_reshaping_existing;
 use super::workload_source::CounterFlags;
-use crate::cli::exit::{Error, refuse_if};
+use crate::cli::exit::Error;
 use crate::cli::terminal::print;
 use crate::data::{NfsVersion, Setup};
 use crate::workload::{Imported, Workload};
@@ -52,11 +53,7 @@ pub struct Overrides {
 impl WorkloadFlags {
     /// Also prints what the user should know about the workload.
     pub fn workload_for(&self, setup: &Setup) -> Result<Workload, Error> {
-        let Overrides { file_size, files_per_rate, .. } = &self.overrides;
-        refuse_if(
-            setup.existing.is_some() && (file_size.is_some() || files_per_rate.is_some()),
-            "--existing takes the files as they are, so --file-size and --files-per-rate do not apply",
-        )?;
+        refuse_reshaping_existing(setup, self.overrides.in_order().map(|(key, _)| key))?;
         let (mix, mut counters) =
             (self.mix.as_deref().unwrap_or(Path::new("spec97")), self.counters.clone());
         // Of counters that have both versions, a load of version 4 takes its own.
@@ -77,7 +74,8 @@ pub fn print_remarks(imported: &Imported) {
 }
 
 impl Overrides {
-    pub fn applied_to(&self, mut workload: Workload) -> Result<Workload, Error> {
+    /// Their keys and values.
+    fn in_order(&self) -> impl Iterator<Item = (&str, &str)> {
         let named = [
             ("file-size", &self.file_size),
             ("io-size", &self.io_size),
@@ -88,8 +86,11 @@ impl Overrides {
         let general = self.set.iter().map(|(key, value)| (&**key, &**value));
         // Last, since it depends on the tree's shape.
         let scale = self.files_per_rate.as_deref().map(|value| ("files-per-rate", value));
-        let outcome = workload.set_all(named.chain(general).chain(scale));
-        outcome.map_err(|failure| Error::Usage(failure.to_string()))?;
+        named.chain(general).chain(scale)
+    }
+
+    pub fn applied_to(&self, mut workload: Workload) -> Result<Workload, Error> {
+        workload.set_all(self.in_order()).map_err(|failure| Error::Usage(failure.to_string()))?;
         if self.balance {
             workload.balance();
         }

@@ -20,6 +20,15 @@ impl Workload {
         is_op || key == FILES_PER_RATE || !params_of(&key).is_empty()
     }
 
+    /// Whether the parameter says which files there are, or how large.
+    pub fn shapes_files(key: &str) -> bool {
+        let key = canonical(key);
+        // A part's name may hold dots.
+        let is = |own: &str| key == own || key.ends_with(&format!(".{own}"));
+        let keys = PARAMS.iter().map(|param| param.key).filter(|it| it.starts_with("tree."));
+        keys.chain(["file.size", "file_size", FILES_PER_RATE]).any(is)
+    }
+
     /// Those that [`Workload::set`] knows, but for the operations' shares.
     pub fn parameter_names() -> impl Iterator<Item = &'static str> {
         let flags = SHORTHANDS.iter().map(|entry| entry.0).chain([FILES_PER_RATE]);

@@ -134,6 +134,7 @@ pub fn applied(base: &Plan, study: &StudyPlan, levels: &Levels) -> Result<(Plan,
     }
     let in_order = study.factors.iter().filter_map(|factor| levels.get_key_value(&factor.name));
     let parameters = in_order.filter(|(name, _)| Workload::has_parameter(name));
+    flags::refuse_reshaping_existing(&plan.setup, parameters.clone().map(|it| it.0.as_str()))?;
     let mut outcome: Result<(), Failure> =
         workload.set_all(parameters.map(|(name, level)| (name.as_str(), level.as_str())));
     if let Method::Scale { .. } = study.method {

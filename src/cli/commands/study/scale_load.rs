@@ -17,6 +17,10 @@ pub fn apply(
     plan: &mut Plan,
     workload: &mut Workload,
 ) -> Result<(), Failure> {
+    if plan.setup.existing.is_some() {
+        let cause = "study scale sets the unique bytes with files of its own";
+        return Err(Failure::new(cause, "Leave out --existing."));
+    }
     let ends = |wanted: Parameter| {
         let parsed = study.factors.iter().filter_map(|factor| parse_factor(factor).ok());
         let values = parsed.filter(|it| it.0 == wanted).flat_map(|it| it.1);
