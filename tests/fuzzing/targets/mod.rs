@@ -1,0 +1,11 @@
+//! Each target has `seeds`, and a `check` that must pass for any input. `.fuzz/` includes this.
+
+pub mod calls;
+pub mod counters;
+pub mod frames;
+mod inputs;
+pub mod plans;
+pub mod records;
+pub mod replies;
+pub mod results;
+pub mod workloads;
