@@ -12,17 +12,16 @@ const FULL_BITS_PER_S: f64 = 4.5e9;
 /// For a saturated trial.
 pub fn suspicion(evidence: &Evidence) -> Option<String> {
     let calls = calls_on_each(evidence);
-    (evidence.end.has_few_connections && calls > 1.0 && !sessions::explain_waiting(evidence)).then(
-        || {
-            format!(
-                "the connections ({}) may be the limit, with {} calls waiting on each: some filers \
+    let are_crowded = evidence.end.has_few_connections && calls > 1.0;
+    (are_crowded && !sessions::explain_waiting(evidence)).then(|| {
+        format!(
+            "the connections ({}) may be the limit, with {} calls waiting on each: some filers \
              serve only 128 at once on one, and clouds cap one at 5 to 10 Gbit/s; see whether more \
              --connections raise the rate",
-                evidence.end.connections,
-                count_text(calls.round() as u64)
-            )
-        },
-    )
+            evidence.end.connections,
+            count_text(calls.round() as u64)
+        )
+    })
 }
 
 /// For a trial that is `ok`. A closed loop is so even while its connections set its rate.

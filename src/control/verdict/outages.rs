@@ -12,6 +12,9 @@ const ABSENCE_NS: u64 = 100_000_000;
 
 /// Says so if calls that came evenly would have waited too long, for the outages alone.
 pub fn reason(evidence: &Evidence) -> Option<String> {
+    if !evidence.is_closed_loop() {
+        return None;
+    }
     let window = evidence.window.start_ns..evidence.window.end_ns;
     let is_outage = |it: &Interval| {
         window.contains(&it.start_ns)
@@ -22,7 +25,7 @@ pub fn reason(evidence: &Evidence) -> Option<String> {
     let lengths_ns = spells.filter_map(|it| Some(it.last()?.end_ns - it[0].start_ns));
     let lengths_ns = Vec::from_iter(lengths_ns.filter(|&ns| ns >= SHORTEST_NS).map(|ns| ns as f64));
     let wait_ns = lengths_ns.iter().map(|ns| ns * ns / 2.0).sum::<f64>() / evidence.length_ns();
-    (evidence.is_closed_loop() && wait_ns > evidence.plan.max_latency_s * 1e9).then(|| {
+    (wait_ns > evidence.plan.max_latency_s * 1e9).then(|| {
         format!(
             "no call succeeded for {} of the window, which would give steady calls a mean latency \
              of {} or more; look for an outage of the server or the network, or raise --max-latency",

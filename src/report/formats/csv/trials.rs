@@ -68,14 +68,7 @@ fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
                         .chain(call_cells(&part, trial))
                         .chain(timing_cells(&part))
                         .chain(answer_cells(saved))
-                        .chain([or_blank(part.address), as_text(part.export)])
-                        .chain([trial.final_commit.duration_s.to_string()])
-                        .chain([as_text(part.blend_part), part.counts.corrupt.to_string()])
-                        .chain([
-                            part.counts.vanished.to_string(),
-                            or_blank(saved.facts.as_ref().map(|it| it.nfs_version)),
-                        ])
-                        .chain([nfs4::added_count(trial).to_string()])
+                        .chain(last_cells(&part, trial, saved))
                         .collect(),
                 );
             }
@@ -199,6 +192,19 @@ fn answer_cells(saved: &Saved) -> impl Iterator<Item = String> {
         rating.map(|it| it.ort_ms),
     ];
     [or_blank(outcome)].into_iter().chain(figures.map(or_blank))
+}
+
+fn last_cells(part: &Part, trial: &TrialResult, saved: &Saved) -> [String; LAST.len()] {
+    [
+        or_blank(part.address),
+        as_text(part.export),
+        trial.final_commit.duration_s.to_string(),
+        as_text(part.blend_part),
+        part.counts.corrupt.to_string(),
+        part.counts.vanished.to_string(),
+        or_blank(saved.facts.as_ref().map(|it| it.nfs_version)),
+        nfs4::added_count(trial).to_string(),
+    ]
 }
 
 fn timing_cells(part: &Part) -> impl Iterator<Item = String> {
