@@ -80,6 +80,58 @@ pub struct TrialEnd {
     pub ranks: Vec<RankFacts>,
 }
 
+impl TrialEnd {
+    /// Adds the facts of another worker or rank of the same trial. The default adds nothing.
+    pub fn merge(&mut self, other: TrialEnd) {
+        // Every field is named, so that a new one cannot be forgotten here.
+        let TrialEnd {
+            interrupted,
+            threads,
+            connections,
+            connections_by_address,
+            has_few_connections,
+            exports,
+            parts,
+            verification,
+            files,
+            file_bytes,
+            vanished_files,
+            stray_replies,
+            final_commit,
+            sessions,
+            incidents,
+            client,
+            ranks,
+        } = other;
+        self.interrupted |= interrupted;
+        self.threads += threads;
+        self.connections += connections;
+        for (address, count) in connections_by_address {
+            *self.connections_by_address.entry(address).or_default() += count;
+        }
+        self.has_few_connections |= has_few_connections;
+        // Whoever lists exports or parts lists the same ones, each with its own files.
+        self.exports.iter_mut().zip(&exports).for_each(|(all, own)| all.files += own.files);
+        if self.exports.is_empty() {
+            self.exports = exports;
+        }
+        self.parts.iter_mut().zip(&parts).for_each(|(all, own)| all.files += own.files);
+        if self.parts.is_empty() {
+            self.parts = parts;
+        }
+        self.verification = Verification::sum(self.verification.take(), verification);
+        self.files += files;
+        self.file_bytes = self.file_bytes.saturating_add(file_bytes);
+        self.vanished_files += vanished_files;
+        self.stray_replies += stray_replies;
+        self.final_commit.add(&final_commit);
+        self.sessions = SessionFacts::sum(self.sessions, sessions);
+        self.incidents.extend(incidents);
+        self.client.merge(&client);
+        self.ranks.extend(ranks);
+    }
+}
+
 /// One of several exports, as the rig has loaded it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ExportFacts {

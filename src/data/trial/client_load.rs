@@ -24,3 +24,21 @@ pub struct ClientLoad {
     pub fill_ring_misses: Option<u64>,
     pub tcp_retransmissions: Option<u64>,
 }
+
+impl ClientLoad {
+    /// Adds another machine's load: the higher of two shares, and the sum of two counts.
+    pub fn merge(&mut self, other: &ClientLoad) {
+        let highest = |a: Option<f64>, b| a.into_iter().chain(b).reduce(f64::max);
+        let sum = |a: Option<u64>, b| a.into_iter().chain(b).reduce(u64::saturating_add);
+        *self = ClientLoad {
+            softirq_share: highest(self.softirq_share, other.softirq_share),
+            steal_share: highest(self.steal_share, other.steal_share),
+            link_share: highest(self.link_share, other.link_share),
+            socket_drops: sum(self.socket_drops, other.socket_drops),
+            qdisc_drops: sum(self.qdisc_drops, other.qdisc_drops),
+            calls_per_packet: highest(self.calls_per_packet, other.calls_per_packet),
+            fill_ring_misses: sum(self.fill_ring_misses, other.fill_ring_misses),
+            tcp_retransmissions: sum(self.tcp_retransmissions, other.tcp_retransmissions),
+        };
+    }
+}

@@ -1,55 +1,16 @@
 //! The ends of all ranks' trials, as one.
 
-use crate::data::{ClientLoad, Incident, IncidentKind, SessionFacts, TrialEnd, Verification};
+use crate::data::{Incident, IncidentKind, TrialEnd};
 
 /// Each of `ends` holds its own rank's facts.
 pub fn join(ends: Vec<TrialEnd>) -> TrialEnd {
     let (mut all, mut incidents) = (TrialEnd::default(), Vec::new());
-    for end in ends {
-        let TrialEnd { threads, connections, files, file_bytes, stray_replies, .. } = end;
-        all.interrupted |= end.interrupted;
-        all.has_few_connections |= end.has_few_connections;
-        all.threads += threads;
-        all.connections += connections;
-        for (address, count) in end.connections_by_address {
-            *all.connections_by_address.entry(address).or_default() += count;
-        }
-        all.exports.iter_mut().zip(&end.exports).for_each(|(all, own)| all.files += own.files);
-        if all.exports.is_empty() {
-            all.exports = end.exports;
-        }
-        all.parts.iter_mut().zip(&end.parts).for_each(|(all, own)| all.files += own.files);
-        if all.parts.is_empty() {
-            all.parts = end.parts;
-        }
-        all.verification = Verification::sum(all.verification, end.verification);
-        all.final_commit.add(&end.final_commit);
-        all.sessions = SessionFacts::sum(all.sessions, end.sessions);
-        all.files += files;
-        all.vanished_files += end.vanished_files;
-        all.file_bytes = all.file_bytes.saturating_add(file_bytes);
-        all.stray_replies += stray_replies;
-        all.client = worst(&all.client, &end.client);
+    for mut end in ends {
         let name: String = end.ranks.iter().map(|facts| facts.name()).collect();
-        incidents.extend(end.incidents.into_iter().map(|incident| (incident, name.clone())));
-        all.ranks.extend(end.ranks);
+        incidents.extend(end.incidents.drain(..).map(|incident| (incident, name.clone())));
+        all.merge(end);
     }
     TrialEnd { incidents: distinct(incidents), ..all }
-}
-
-fn worst(a: &ClientLoad, b: &ClientLoad) -> ClientLoad {
-    let highest = |a: Option<f64>, b| a.into_iter().chain(b).reduce(f64::max);
-    let sum = |a: Option<u64>, b| a.into_iter().chain(b).reduce(u64::saturating_add);
-    ClientLoad {
-        softirq_share: highest(a.softirq_share, b.softirq_share),
-        steal_share: highest(a.steal_share, b.steal_share),
-        link_share: highest(a.link_share, b.link_share),
-        socket_drops: sum(a.socket_drops, b.socket_drops),
-        qdisc_drops: sum(a.qdisc_drops, b.qdisc_drops),
-        calls_per_packet: highest(a.calls_per_packet, b.calls_per_packet),
-        fill_ring_misses: sum(a.fill_ring_misses, b.fill_ring_misses),
-        tcp_retransmissions: sum(a.tcp_retransmissions, b.tcp_retransmissions),
-    }
 }
 
 /// Takes each incident with the name of the rank that saw it.
@@ -75,7 +36,7 @@ fn distinct(mut seen: Vec<(Incident, String)>) -> Vec<Incident> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::data::RankFacts;
+    use crate::data::{ClientLoad, RankFacts};
 
     #[test]
     fn what_several_ranks_saw_is_one_incident_and_the_worst_client_counts() {

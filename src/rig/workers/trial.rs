@@ -11,9 +11,7 @@ use super::run_control::RunControl;
 use super::stream::Stream;
 use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
 use super::worker::{Worker, WorkerEnd};
-use crate::data::{
-    Failure, FinalCommit, Incident, IncidentKind, Load, Observer, SessionFacts, Verification,
-};
+use crate::data::{Failure, Incident, IncidentKind, Load, Observer, TrialEnd};
 use crate::engine::{Addresses, BatchQueues, Settings};
 use crate::rig::client::connector::WorkerSockets;
 use crate::rig::context::{Context, DRAIN_NS};
@@ -214,24 +212,25 @@ fn join(
     handles: Vec<Handle<'_>>,
     outcome: Option<TrialOutcome>,
 ) -> (Result<TrialOutcome, Failure>, Vec<Vec<PartitionChanges>>) {
-    let (mut failure, mut leftovers, mut stray_replies) = (None, Vec::new(), 0);
-    let (mut final_commit, mut sessions, mut verification) = (FinalCommit::default(), None, None);
+    let (mut failure, mut leftovers, mut of_workers) = (None, Vec::new(), TrialEnd::default());
     for handle in handles {
         match handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
-            Ok(end) => {
-                leftovers.push(end.changes);
-                stray_replies += end.stray_replies;
-                final_commit.add(&end.final_commit);
-                verification = Verification::sum(verification, end.verification);
-                sessions = SessionFacts::sum(sessions, end.sessions);
+            Ok(WorkerEnd { changes, stray_replies, final_commit, sessions, verification }) => {
+                leftovers.push(changes);
+                of_workers.merge(TrialEnd {
+                    stray_replies,
+                    final_commit,
+                    sessions,
+                    verification,
+                    ..TrialEnd::default()
+                });
             }
             Err(first) => failure = failure.or(Some(first)),
         }
     }
     let outcome = match (failure, outcome) {
         (None, Some(mut outcome)) => {
-            (outcome.end.stray_replies, outcome.end.final_commit) = (stray_replies, final_commit);
-            (outcome.end.sessions, outcome.end.verification) = (sessions, verification);
+            outcome.end.merge(of_workers);
             Ok(outcome)
         }
         (failure, _) => Err(failure.unwrap_or(Failure::Interrupted)),
