@@ -2,7 +2,7 @@
 
 use super::nfs3::read_handle;
 use super::rpc::Program;
-use super::xdr::{Malformed, Put, Reader, packed};
+use super::xdr::{Malformed, Put, Reader};
 
 pub const PROGRAM: Program = Program { number: 100_005, version: 3 };
 pub const MNT: u32 = 1;
@@ -15,7 +15,9 @@ const MAX_GROUP_BYTES: usize = 255;
 
 /// The argument of MNT and of UMNT.
 pub fn path_args(path: &str) -> Vec<u8> {
-    packed(path)
+    let mut args = Vec::new();
+    args.opaque(path.as_bytes());
+    args
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

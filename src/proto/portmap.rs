@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 
 use super::rpc::Program;
-use super::xdr::{ANY_LENGTH, Malformed, Put, Reader, packed};
+use super::xdr::{ANY_LENGTH, Malformed, Put, Reader};
 
 pub const PORT: u16 = 111;
 pub const PORTMAP: Program = Program { number: 100_000, version: 2 };
@@ -15,7 +15,9 @@ pub const PROTOCOL_UDP: u32 = 17;
 const MAX_ADDRESS_BYTES: usize = 128;
 
 pub fn getport_args(program: Program, protocol: u32) -> Vec<u8> {
-    [program.number, program.version, protocol, 0].iter().flat_map(packed).collect()
+    let mut args = Vec::new();
+    [program.number, program.version, protocol, 0].into_iter().for_each(|word| args.u32(word));
+    args
 }
 
 /// `None`: the program is not registered.
@@ -27,9 +29,11 @@ pub fn getport_result(results: &mut Reader<'_>) -> Result<Option<u16>, Malformed
 /// `netid` is `tcp`, `udp`, `tcp6` or `udp6`.
 pub fn getaddr_args(program: Program, netid: &str) -> Vec<u8> {
     let (address, owner) = ("", "");
-    let numbers = [program.number, program.version].map(|number| packed(&number));
-    let texts = [netid, address, owner].map(packed);
-    [numbers.concat(), texts.concat()].concat()
+    let mut args = Vec::new();
+    args.u32(program.number);
+    args.u32(program.version);
+    [netid, address, owner].iter().for_each(|text| args.opaque(text.as_bytes()));
+    args
 }
 
 /// Takes the port from a universal address, which ends in its two bytes: `::1.8.1` is port 2049.

@@ -1,8 +1,6 @@
 //! ONC RPC version 2 (RFC 5531): call headers, credentials and reply headers.
 
-use xdr_codec::Opaque;
-
-use super::xdr::{Malformed, Put, Reader, packed};
+use super::xdr::{Malformed, Put, Reader};
 
 const RPC_VERSION: u32 = 2;
 const CALL: u32 = 0;
@@ -53,17 +51,13 @@ impl CallHeader {
             Credential::Sys { machine_name, uid, gid, groups } => {
                 let name = &machine_name[..machine_name.len().min(MAX_MACHINE_NAME_BYTES)];
                 let groups = &groups[..groups.len().min(MAX_GROUPS)];
-                let stamp = 0u32;
-                let body = [
-                    packed(&stamp),
-                    packed(&Opaque::borrowed(name)),
-                    packed(uid),
-                    packed(gid),
-                    packed(&groups.to_vec()),
-                ];
+                let (mut body, stamp) = (Vec::new(), 0);
+                body.u32(stamp);
+                body.opaque(name);
                 template.u32(AUTH_SYS);
-                first_uid = Some((template.len() + 4 + body[0].len() + body[1].len(), *uid));
-                template.opaque(&body.concat());
+                first_uid = Some((template.len() + 4 + body.len(), *uid));
+                [*uid, *gid, groups.len() as u32].iter().chain(groups).for_each(|&id| body.u32(id));
+                template.opaque(&body);
             }
         }
         // The verifier: AUTH_NONE, empty.

@@ -199,10 +199,3 @@ impl Put for Writer<'_> {
         &mut self.room[start..start + bytes]
     }
 }
-
-/// Encodes a value off the hot path.
-pub fn packed(value: &(impl xdr_codec::Pack<Vec<u8>> + ?Sized)) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    value.pack(&mut bytes).expect("writing to memory cannot fail");
-    bytes
-}

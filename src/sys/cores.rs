@@ -11,8 +11,9 @@ pub struct Cpu {
 
 /// The CPUs that the calling thread may run on, ascending. Never empty.
 pub fn allowed() -> Vec<Cpu> {
-    let ids = core_affinity::get_core_ids().unwrap_or_default();
-    let cpus: Vec<Cpu> = ids.iter().map(|cpu| Cpu { id: cpu.id, core: core_of(cpu.id) }).collect();
+    let set = sched_getaffinity(None).unwrap_or_default();
+    let ids = (0..CpuSet::MAX_CPU).filter(|&id| set.is_set(id));
+    let cpus: Vec<Cpu> = ids.map(|id| Cpu { id, core: core_of(id) }).collect();
     if cpus.is_empty() { vec![Cpu { id: 0, core: 0 }] } else { cpus }
 }
 
@@ -28,7 +29,14 @@ pub fn is_on_numa_node(cpu: usize, node: u32) -> bool {
 
 /// Pins the calling thread for good, and says whether that worked.
 pub fn pin(cpu: usize) -> bool {
-    cpu < CpuSet::MAX_CPU && core_affinity::set_for_current(core_affinity::CoreId { id: cpu })
+    keep_on(&[cpu])
+}
+
+/// False if the calling thread may run on none of `cpus`.
+fn keep_on(cpus: &[usize]) -> bool {
+    let mut set = CpuSet::new();
+    cpus.iter().filter(|&&cpu| cpu < CpuSet::MAX_CPU).for_each(|&cpu| set.set(cpu));
+    sched_setaffinity(None, &set).is_ok()
 }
 
 /// Keeps the calling thread on some CPUs until it is dropped.
@@ -39,9 +47,8 @@ pub struct Confined {
 impl Confined {
     /// `None` if the thread may run on none of `cpus`.
     pub fn to(cpus: &[usize]) -> Option<Confined> {
-        let (before, mut set) = (sched_getaffinity(None).ok()?, CpuSet::new());
-        cpus.iter().filter(|&&cpu| cpu < CpuSet::MAX_CPU).for_each(|&cpu| set.set(cpu));
-        sched_setaffinity(None, &set).ok().map(|()| Confined { before })
+        let before = sched_getaffinity(None).ok()?;
+        keep_on(cpus).then(|| Confined { before })
     }
 }
 

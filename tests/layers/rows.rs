@@ -29,7 +29,6 @@ const IMPURE_WORDS: &[&str] = &[
     "socket2",
     "mio",
     "io_uring",
-    "core_affinity",
     "println",
     "eprintln",
 ];
