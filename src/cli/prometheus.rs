@@ -10,6 +10,7 @@ use crate::data::Failure;
 use crate::report::Metrics;
 
 const MAX_REQUEST_BYTES: usize = 16 << 10;
+const MAX_HEADERS: usize = 100;
 /// Scrapes are served one at a time, so a silent client may hold the rest up this long.
 const PATIENCE: Duration = Duration::from_secs(2);
 /// Between scrapes, so that an eager client takes little from the workers.
@@ -54,11 +55,9 @@ impl Endpoint {
 }
 
 fn answer(mut stream: TcpStream, metrics: &Mutex<Metrics>) -> io::Result<()> {
-    let request = read_head(&mut stream)?;
-    let mut words = request.split([' ', '?']);
-    let (method, path) = (words.next(), words.next());
-    let (status, body) = match (method, path) {
-        (Some("GET" | "HEAD"), Some("/metrics" | "/")) => {
+    let (method, path) = read_request(&mut stream)?;
+    let (status, body) = match (&*method, &*path) {
+        ("GET" | "HEAD", "/metrics" | "/") => {
             let metrics = metrics.lock().unwrap_or_else(PoisonError::into_inner).clone();
             ("200 OK", metrics.exposition())
         }
@@ -68,22 +67,31 @@ fn answer(mut stream: TcpStream, metrics: &Mutex<Metrics>) -> io::Result<()> {
         "HTTP/1.1 {status}\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\n\
          Content-Length: {}\r\nConnection: close\r\n\r\n{}",
         body.len(),
-        if method == Some("HEAD") { "" } else { &body }
+        if method == "HEAD" { "" } else { &body }
     );
     stream.set_write_timeout(Some(PATIENCE))?;
     stream.write_all(response.as_bytes())
 }
 
-fn read_head(stream: &mut TcpStream) -> io::Result<String> {
+/// Returns the method, and the path without its query.
+fn read_request(stream: &mut TcpStream) -> io::Result<(String, String)> {
     let deadline = Instant::now() + PATIENCE;
     let (mut head, mut length) = (vec![0; MAX_REQUEST_BYTES], 0);
-    while !head[..length].windows(4).any(|end| end == b"\r\n\r\n") {
+    loop {
         // A timeout of zero is an error, which ends the request.
         stream.set_read_timeout(Some(deadline.saturating_duration_since(Instant::now())))?;
         match stream.read(&mut head[length..])? {
             0 => return Err(io::ErrorKind::UnexpectedEof.into()),
             read => length += read,
         }
+        let mut headers = [httparse::EMPTY_HEADER; MAX_HEADERS];
+        let mut request = httparse::Request::new(&mut headers);
+        if request.parse(&head[..length]).map_err(io::Error::other)?.is_complete() {
+            let path = request.path.and_then(|target| target.split('?').next());
+            return Ok((
+                request.method.unwrap_or_default().into(),
+                path.unwrap_or_default().into(),
+            ));
+        }
     }
-    Ok(String::from_utf8_lossy(&head[..length]).into())
 }

@@ -99,6 +99,11 @@ fn prometheus_sees_the_running_totals() {
     let ok = value(r#"wbgen_calls_total{op="null",outcome="ok"}"#);
     assert!(ok > 0.0);
     assert_eq!(value(r#"wbgen_latency_seconds_bucket{op="null",le="10"}"#), ok);
+    // As `nc` sends a typed request, with no carriage returns.
+    let mut typed = TcpStream::connect(address).unwrap();
+    typed.write_all(b"HEAD /metrics?a=b HTTP/1.0\n\n").unwrap();
+    let head = std::io::read_to_string(typed).unwrap();
+    assert!(head.starts_with("HTTP/1.1 200") && head.ends_with("\r\n\r\n"), "{head}");
     shell.run(&format!("wbgen {BRIEF} --prometheus {address}")).exits(1).says("free port");
     run.signal(Signal::TERM);
     run.wait().exits(130);
