@@ -4,12 +4,12 @@ use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use wbgen::data::{Arrival, Fill, Grid, NfsVersion, Op, Pace, PerOp, Rate, Transport};
+use wbgen::data::{Arrival, Fill, Grid, IoBackend, NfsVersion, Op, Pace, PerOp, Rate, Transport};
 use wbgen::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
 use wbgen::engine::{
-    Addresses, Caller, Collector, Engine, Kit, Lane, Nfs3Caller, Recorder, Settings,
+    Addresses, Caller, Codec, Collector, Engine, Lane, Nfs3Caller, Recorder, Settings,
 };
-use wbgen::net::{Channel, Link, LinkUser, SocketIo, probe_uring};
+use wbgen::net::{Dialler, Endpoint, Link, epoll_link, probe_uring, uring_link};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{nfs3, nfs4};
 use wbgen::rig::{RunControl, spin};
@@ -32,23 +32,21 @@ struct Outcome {
     allocations: u64,
 }
 
-impl<S: Source> LinkUser for Run<'_, S> {
-    type Output = Outcome;
-
-    fn run<L: Link>(self, link: L) -> io::Result<Outcome> {
+impl<S: Source> Run<'_, S> {
+    fn run(self, link: &mut dyn Link) -> io::Result<Outcome> {
         let Run { source, version, workload, pace, end_ns } = self;
         // Each connection stands for an address of its own.
         let servers = Vec::from_iter(
             (0..link.connections() as u16).map(|port| ([127, 0, 0, 1], port).into()),
         );
         let addresses = &Addresses::new(&servers, 0);
-        let kit = |program| {
+        let codec = |program| {
             let header = CallHeader::new(program, &Credential::None);
-            Kit::new(header, Payload::new(workload.data, 1), 1, servers.len())
+            Codec::new(header, Payload::new(workload.data, 1), 1, servers.len())
         };
         let load = Run { source: (), version, workload, pace, end_ns };
         let Some(minor_version) = version.minor() else {
-            return load.offer(Nfs3Caller { source, kit: kit(nfs3::PROGRAM) }, addresses, link);
+            return load.offer(Nfs3Caller { source, codec: codec(nfs3::PROGRAM) }, addresses, link);
         };
         // The sessions are made inside the loop, as after a restart of the server.
         let options = Nfs4Options {
@@ -60,7 +58,7 @@ impl<S: Source> LinkUser for Run<'_, S> {
             is_load: true,
         };
         let terms = Terms::unknown(minor_version);
-        let state = Nfs4State::new(kit(nfs4::PROGRAM), terms, options, addresses, 0);
+        let state = Nfs4State::new(codec(nfs4::PROGRAM), terms, options, addresses, 0);
         load.offer(Nfs4Caller { source, state }, addresses, link)
     }
 }
@@ -70,7 +68,7 @@ impl Run<'_, ()> {
         self,
         caller: impl Caller,
         addresses: &Addresses,
-        mut link: impl Link,
+        link: &mut dyn Link,
     ) -> io::Result<Outcome> {
         let Run { workload, pace, end_ns, .. } = self;
         let settings = Settings {
@@ -87,7 +85,7 @@ impl Run<'_, ()> {
         let (recorder, inlet) = Recorder::across(grid, &workload.ops, addresses);
         let mut collector = Collector::new(grid, vec![inlet]);
         let mut engine =
-            Engine::new(&settings, &workload.ops, caller, recorder, &link).across(addresses);
+            Engine::new(&settings, &workload.ops, caller, recorder, link).across(addresses);
         let (control, is_done) = (RunControl::new(end_ns), AtomicBool::new(false));
         let mut now_ns = Ok(0);
         let counted = std::thread::scope(|scope| {
@@ -98,21 +96,20 @@ impl Run<'_, ()> {
                 }
             });
             control.start.get_or_init(Instant::now);
-            let counted = allocation_counter::measure(|| {
-                now_ns = spin(&mut engine, &mut link, &control, true)
-            });
+            let counted =
+                allocation_counter::measure(|| now_ns = spin(&mut engine, link, &control, true));
             is_done.store(true, Ordering::Relaxed);
             counted
         });
         drop(collector);
         link.shut_down()?;
-        let ending = engine.finish(&mut link, now_ns?);
+        let ending = engine.finish(link, now_ns?);
         Ok(Outcome { calls: ending.calls, allocations: counted.count_total })
     }
 }
 
 fn allocations_under_load(
-    io: SocketIo,
+    io: IoBackend,
     transport: Transport,
     version: NfsVersion,
     addresses: usize,
@@ -130,8 +127,15 @@ fn allocations_under_load(
     workload.set_all(changes).unwrap();
 
     let server = server::spawn(server::Options::default()).unwrap();
-    let channel = |_| Channel::open(server.address(), transport, Duration::from_secs(5)).unwrap();
-    let channels = |count| (0..count).map(channel).collect();
+    let endpoint = Endpoint { server: server.address(), source: None, transport };
+    let dial = |_| Dialler::new(endpoint).wait(Duration::from_secs(5), &|_| true, &|| false);
+    let link = |connections| {
+        let channels = (0..connections).map(dial).map(Result::unwrap).collect();
+        match io {
+            IoBackend::Uring => uring_link(channels, 16 << 10).unwrap(),
+            _ => epoll_link(channels, 16 << 10).unwrap(),
+        }
+    };
     let root = SetRoot {
         folder: Handle::new(&server.core().root_handle()),
         fsid: FSID,
@@ -149,7 +153,7 @@ fn allocations_under_load(
         pace: Pace::Closed { depth: 32 },
         end_ns: u64::MAX,
     };
-    let built = io.run(transport, channels(1), 16 << 10, build).unwrap();
+    let built = build.run(&mut *link(1)).unwrap();
     // The builder's queues do allocate, which shows that the count works.
     assert!(built.allocations > 0);
     assert!(task.finish().is_ok());
@@ -166,7 +170,7 @@ fn allocations_under_load(
             Traffic::new(&workload, &export, parts.remove(0), 1).across(addresses, &workload);
         let pace = Pace::Open { rate: Rate::clamped(20_000.0), arrival: Arrival::Poisson };
         let load = Run { source, version, workload: &workload, pace, end_ns: 300_000_000 };
-        let outcome = io.run(transport, channels(addresses), 16 << 10, load).unwrap();
+        let outcome = load.run(&mut *link(addresses)).unwrap();
         assert!(ops.iter().all(|&op| outcome.calls[op] > 0));
         (outcome.allocations, Vec::new())
     })
@@ -174,9 +178,9 @@ fn allocations_under_load(
 
 #[test]
 fn the_hot_loop_does_not_allocate() {
-    let uring = probe_uring().ok().map(|()| SocketIo::Uring);
+    let uring = probe_uring().ok().map(|()| IoBackend::Uring);
     assert!(uring.is_some() || std::env::var_os("CI").is_none(), "io_uring is blocked");
-    for io in uring.into_iter().chain([SocketIo::Epoll]) {
+    for io in uring.into_iter().chain([IoBackend::Epoll]) {
         for (transport, version, addresses) in [
             (Transport::Tcp, NfsVersion::V3, 1),
             (Transport::Udp, NfsVersion::V3, 1),

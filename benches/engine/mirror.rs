@@ -3,9 +3,9 @@
 use std::io;
 use std::time::Duration;
 
-use wbgen::data::{Grid, Pace};
-use wbgen::engine::{Collector, Engine, Kit, Lane, Nfs3Caller, Recorder, Settings};
-use wbgen::net::{Event, Link, Reach};
+use wbgen::data::{Grid, Pace, Transport};
+use wbgen::engine::{Codec, Collector, Engine, Lane, Nfs3Caller, Recorder, Settings};
+use wbgen::net::{Event, Link, MessageQueue, Outbox};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{nfs3, record};
 use wbgen::workload::fileset::{Catalogue, Handle, Layout, Partition, Scale, State};
@@ -27,15 +27,7 @@ pub struct Mirror {
     replies: Vec<u8>,
 }
 
-impl Link for Mirror {
-    fn connections(&self) -> usize {
-        1
-    }
-
-    fn reach(&self) -> Reach {
-        Reach::Stream
-    }
-
+impl MessageQueue for Mirror {
     fn reserve(&mut self, _: usize, max_bytes: usize) -> Option<&mut [u8]> {
         self.room.get_mut(..max_bytes)
     }
@@ -44,6 +36,20 @@ impl Link for Mirror {
         self.replies.extend(record::mark(4 + GETATTR_REPLY.len()));
         self.replies.extend_from_slice(&self.room[4..8]);
         self.replies.extend_from_slice(&GETATTR_REPLY);
+    }
+}
+
+impl Link for Mirror {
+    fn connections(&self) -> usize {
+        1
+    }
+
+    fn transport(&self) -> Transport {
+        Transport::Tcp
+    }
+
+    fn outbox(&mut self) -> Outbox<'_> {
+        Outbox::Messages(self)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -54,12 +60,10 @@ impl Link for Mirror {
         Ok(())
     }
 
-    fn drain(&mut self, mut on_event: impl FnMut(usize, Event<'_>)) {
+    fn drain(&mut self, on_event: &mut dyn FnMut(usize, Event<'_>)) {
         on_event(0, Event::Received(&self.replies));
         self.replies.clear();
     }
-
-    fn reset(&mut self, _: usize) {}
 
     fn shut_down(&mut self) -> io::Result<()> {
         Ok(())
@@ -113,8 +117,8 @@ pub fn worker<'a>(
         reply_head_bytes: 1024,
     };
     let link = Mirror { room: vec![0; 1024], replies: Vec::new() };
-    let kit = Kit::new(header(), Payload::new(workload.data, 1), 1, 1);
-    let caller = Nfs3Caller { source: traffic(workload, part), kit };
+    let codec = Codec::new(header(), Payload::new(workload.data, 1), 1, 1);
+    let caller = Nfs3Caller { source: traffic(workload, part), codec };
     let (recorder, inlet) = Recorder::new(GRID, &workload.ops);
     let engine = Engine::new(&settings, &workload.ops, caller, recorder, &link);
     (engine, link, Collector::new(GRID, vec![inlet]))

@@ -11,6 +11,7 @@ mod rig;
 mod saved_result;
 mod setup;
 mod study;
+mod transport;
 mod trial;
 mod u64_as_text;
 pub mod units;
@@ -32,8 +33,8 @@ pub use rig::{
 pub use saved_result::{Command, Machine, Plan, Saved, SavedWorkload, Status};
 pub use setup::{
     AuthFlavor, Fill, IoBackend, NfsVersion, Setup, SetupFacts, StateidUse, Target, TargetArg,
-    Transport,
 };
 pub use study::*;
+pub use transport::Transport;
 pub use trial::*;
 pub use wire_counts::WireCounts;

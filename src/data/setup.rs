@@ -7,8 +7,8 @@ use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 use strum::Display;
 
-use super::ExistingFacts;
 use super::units::printable;
+use super::{ExistingFacts, Transport};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Target {
@@ -59,20 +59,6 @@ impl fmt::Display for TargetArg {
             Some(port) => write!(out, "nfs://{}:{port}{}", target.bracketed_hosts(), target.export),
             None => target.fmt(out),
         }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum, Display)]
-#[serde(rename_all = "lowercase")]
-#[strum(serialize_all = "UPPERCASE")]
-pub enum Transport {
-    Tcp,
-    Udp,
-}
-
-impl Transport {
-    pub fn other(self) -> Transport {
-        if self == Transport::Tcp { Transport::Udp } else { Transport::Tcp }
     }
 }
 
@@ -245,7 +231,7 @@ impl Default for Setup {
             nfs_version: None,
             stateid: None,
             open_files: None,
-            transport: Transport::Tcp,
+            transport: Transport::UNIVERSAL,
             io: None,
             interface: None,
             threads: None,

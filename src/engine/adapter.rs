@@ -2,7 +2,7 @@
 
 use super::caller::Caller;
 use super::nfs3_adapter::Nfs3Caller;
-use super::nfs4::{ChoreFailure, Nfs4Caller};
+use super::nfs4::{Nfs4Caller, SessionFailure};
 use crate::data::{PerOpcode, SessionFacts};
 use crate::workload::Source;
 
@@ -12,7 +12,7 @@ pub trait Adapter: Caller {
     fn source(&mut self) -> &mut Self::Source;
 
     /// Why it cannot get the state that its calls need.
-    fn take_failure(&mut self) -> Option<ChoreFailure> {
+    fn take_failure(&mut self) -> Option<SessionFailure> {
         None
     }
 
@@ -39,7 +39,7 @@ impl<S: Source> Adapter for Nfs4Caller<S> {
         &mut self.source
     }
 
-    fn take_failure(&mut self) -> Option<ChoreFailure> {
+    fn take_failure(&mut self) -> Option<SessionFailure> {
         self.state.take_failure()
     }
 

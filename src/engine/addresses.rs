@@ -3,13 +3,13 @@
 
 use std::net::SocketAddr;
 
-use super::rota::Rota;
+use super::round_robin::RoundRobin;
 
 /// Where a call goes, by the worker's own numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Place {
-    /// In a blend, the [stream](super::rota).
-    pub export: u16,
+    /// The [stream](super::round_robin): one part of the workload on one export.
+    pub stream: u16,
     pub address: u16,
 }
 
@@ -18,7 +18,7 @@ pub struct Place {
 pub struct Addresses {
     by_number: Vec<SocketAddr>,
     number_by_connection: Vec<u16>,
-    by_export: Vec<Vec<u16>>,
+    by_stream: Vec<Vec<u16>>,
     /// Those of a blend's parts.
     shares: Vec<f64>,
 }
@@ -34,8 +34,8 @@ impl Addresses {
         let number =
             |address| by_number.iter().take_while(|&other| other != address).count() as u16;
         let number_by_connection = by_connection.iter().map(number).collect();
-        let by_export = vec![(0..by_number.len() as u16).collect()];
-        Addresses { by_number, number_by_connection, by_export, shares: vec![1.0] }
+        let by_stream = vec![(0..by_number.len() as u16).collect()];
+        Addresses { by_number, number_by_connection, by_stream, shares: vec![1.0] }
     }
 
     /// Takes each export's addresses. `None` if the worker has no connection to some export.
@@ -49,28 +49,28 @@ impl Addresses {
             own.rotate_left(first);
             Some(own)
         };
-        let by_export = exports.enumerate().map(reached).collect::<Option<_>>()?;
-        Some(Addresses { by_export, ..self })
+        let by_stream = exports.enumerate().map(reached).collect::<Option<_>>()?;
+        Some(Addresses { by_stream, ..self })
     }
 
     /// From now on each export counts once for each part of a blend with these shares.
     pub fn blended(self, shares: Vec<f64>) -> Addresses {
         let each_part = |own| std::iter::repeat_n(own, shares.len());
-        let by_export = self.by_export.into_iter().flat_map(each_part).collect();
-        Addresses { by_export, shares, ..self }
+        let by_stream = self.by_stream.into_iter().flat_map(each_part).collect();
+        Addresses { by_stream, shares, ..self }
     }
 
     pub fn blend_parts(&self) -> usize {
         self.shares.len()
     }
 
-    pub(super) fn rota(&self, lane: usize) -> Rota {
-        Rota::new(&self.shares, self.by_export.len() / self.shares.len(), lane)
+    pub(super) fn round_robin(&self, lane: usize) -> RoundRobin {
+        RoundRobin::new(&self.shares, self.by_stream.len() / self.shares.len(), lane)
     }
 
-    /// The numbers of each export's addresses.
-    pub fn by_export(&self) -> &[Vec<u16>] {
-        &self.by_export
+    /// The numbers of each stream's addresses.
+    pub fn by_stream(&self) -> &[Vec<u16>] {
+        &self.by_stream
     }
 
     pub fn by_number(&self) -> &[SocketAddr] {

@@ -16,9 +16,9 @@ pub trait Caller {
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket>;
 
-    /// The [stream](super::rota) that the last call, or starved one, was of.
+    /// The [stream](super::round_robin) that the last call, or starved one, was of.
     #[inline]
-    fn last_export(&self) -> u16 {
+    fn last_stream(&self) -> u16 {
         0
     }
 

@@ -6,14 +6,14 @@ mod adapter;
 mod addresses;
 mod caller;
 mod catch_up;
-mod exports;
+mod codec;
 mod inflight;
-mod kit;
+mod multiplexer;
 mod nfs3_adapter;
 pub mod nfs4;
 mod receive;
 mod recording;
-mod rota;
+mod round_robin;
 mod routes;
 mod schedule;
 mod send;
@@ -26,8 +26,8 @@ pub use addresses::Addresses;
 #[cfg(feature = "internals")]
 pub use caller::{Added, Loss};
 pub use caller::{Admission, Answered, Caller};
-pub use exports::Exports;
-pub use kit::{CALL_OVERHEAD_BYTES, Kit};
+pub use codec::{CALL_OVERHEAD_BYTES, Codec};
+pub use multiplexer::Multiplexer;
 #[cfg(feature = "internals")]
 pub use nfs3_adapter::Nfs3;
 pub use nfs3_adapter::Nfs3Caller;
@@ -44,8 +44,8 @@ use self::routes::Routes;
 use self::schedule::Schedule;
 use self::spread::Spread;
 use self::waiting::Waiting;
-use crate::data::{Op, Pace, PerOp, Setup};
-use crate::net::{Link, Reach};
+use crate::data::{Op, Pace, PerOp, Setup, Transport};
+use crate::net::Link;
 use crate::proto::record::RecordReader;
 use crate::workload::call::{CallError, ErrorKind};
 use crate::workload::traffic::Quotas;
@@ -149,7 +149,7 @@ pub struct Engine<C: Caller> {
     give_up_ns: u64,
     timeout_ns: u64,
     retries: u8,
-    reach: Reach,
+    transport: Transport,
     connections: Vec<Connection>,
     readers: Vec<RecordReader>,
     next_connection: usize,
@@ -183,7 +183,7 @@ impl<C: Caller> Engine<C> {
         mix: &PerOp<f64>,
         caller: C,
         recorder: Recorder,
-        link: &impl Link,
+        link: &dyn Link,
     ) -> Self {
         let Settings { lane, timeout_ns, .. } = *settings;
         let (schedule, max_in_flight, calls_per_turn) = match settings.pace {
@@ -204,8 +204,8 @@ impl<C: Caller> Engine<C> {
                 (None, depth, (depth / 2).clamp(8, MOST_CALLS_PER_TURN))
             }
         };
-        let (reach, connections) = (link.reach(), link.connections());
-        let streams = if reach == Reach::Stream { connections } else { 0 };
+        let (transport, connections) = (link.transport(), link.connections());
+        let streams = if transport.is_stream() { connections } else { 0 };
         let depth = schedule.is_none().then_some(max_in_flight);
         let most_calls = max_in_flight.max(WIND_DOWN_DEPTH) + caller.most_added_calls();
         Engine {
@@ -221,7 +221,7 @@ impl<C: Caller> Engine<C> {
             give_up_ns: u64::MAX,
             timeout_ns,
             retries: settings.retries,
-            reach,
+            transport,
             connections: (1..=connections)
                 .map(|next| Connection {
                     next: (next % connections) as u16,
@@ -241,7 +241,7 @@ impl<C: Caller> Engine<C> {
             silent_since_ns: None,
             turn_started_ns: 0,
             turn_was_useful: false,
-            catch_up: CatchUp::new(depth, reach == Reach::Datagram),
+            catch_up: CatchUp::new(depth, !transport.is_reliable()),
             last_send_error: 0,
             written_bytes: 0,
             calls: PerOp::default(),
@@ -328,7 +328,7 @@ impl<C: Caller> Engine<C> {
     }
 
     /// Call it once the link has shut down, so that calls which never left are not counted.
-    pub fn finish(mut self, link: &mut impl Link, now_ns: u64) -> Ending<C> {
+    pub fn finish(mut self, link: &mut dyn Link, now_ns: u64) -> Ending<C> {
         self.take_back_unsent(link, now_ns);
         self.end_load(now_ns);
         self.recorder.finish(now_ns);

@@ -1,7 +1,7 @@
 //! NFSv3's side of a workload: requests become its calls, and its replies become outcomes.
 
 use super::caller::{Answered, Caller};
-use super::kit::Kit;
+use super::codec::Codec;
 use crate::data::Op;
 use crate::proto::nfs3::{
     self, Call, CreateHow, FsInfo, FsStat, Reply, ReplyError, SetAttrs, SetTime, Stability, Status,
@@ -22,7 +22,7 @@ const _: () = assert!(nfs3::MAX_HANDLE_BYTES <= fileset::MAX_HANDLE_BYTES);
 
 pub struct Nfs3Caller<S> {
     pub source: S,
-    pub kit: Kit,
+    pub codec: Codec,
 }
 
 impl<S: Source> Caller for Nfs3Caller<S> {
@@ -53,11 +53,11 @@ impl<S: Source> Caller for Nfs3Caller<S> {
             Call::Write { offset, bytes, .. } => (offset, bytes as usize),
             _ => (0, 0),
         };
-        let header = &self.kit.header;
+        let header = &self.codec.header;
         let mut out =
             Writer::new(reserve(header.bytes() + MAX_ARGUMENT_BYTES + name_bytes + data_bytes)?);
         header.put_as(&mut out, xid, call.op() as u32, stamp.user);
-        call.put(&mut out, |data| self.kit.fill(data, offset, xid, stamp));
+        call.put(&mut out, |data| self.codec.fill(data, offset, xid, stamp));
         Some(out.written_bytes())
     }
 
@@ -77,9 +77,9 @@ impl<S: Source> Caller for Nfs3Caller<S> {
         let outcome = Nfs3::outcome(Reply::read(op, reply));
         if self.source.checks_data() && matches!(outcome, Ok(Response::Read { .. })) {
             let data = Reply::read_data(reply);
-            return Kit::conclude_checked(&mut self.source, ticket, data, connection, now_ns);
+            return Codec::conclude_checked(&mut self.source, ticket, data, connection, now_ns);
         }
-        self.kit.conclude(&mut self.source, ticket, outcome, connection, now_ns)
+        self.codec.conclude(&mut self.source, ticket, outcome, connection, now_ns)
     }
 
     fn repeated(&mut self, ticket: &S::Ticket) {

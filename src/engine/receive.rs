@@ -4,7 +4,7 @@ use super::catch_up::Intake;
 use super::recording::batch::{Anomaly, Obstacle, Outcome};
 use super::{Answered, Caller, Engine};
 use crate::data::Op;
-use crate::net::{Event, Link, Reach, ReadPlan};
+use crate::net::{Event, Link, ReadPlan};
 use crate::proto::record::{MARK_BYTES, RecordReader, whole_record};
 use crate::proto::rpc;
 use crate::proto::xdr::Reader;
@@ -30,7 +30,7 @@ impl<C: Caller> Engine<C> {
     /// Takes in what the link has gathered. `now_ns` was read after the link was polled, so no
     /// reply is timed before it came. Says whether there was anything.
     #[inline]
-    pub fn receive(&mut self, link: &mut impl Link, now_ns: u64) -> bool {
+    pub fn receive(&mut self, link: &mut dyn Link, now_ns: u64) -> bool {
         let last_turn_ns = now_ns - std::mem::replace(&mut self.turn_started_ns, now_ns);
         if last_turn_ns >= ABSENCE_NS {
             self.recorder.was_absent(now_ns - last_turn_ns, now_ns.min(self.end_ns));
@@ -42,7 +42,7 @@ impl<C: Caller> Engine<C> {
         let mut readers = std::mem::take(&mut self.readers);
         let (mut found, mut garbled) = (false, None);
         let (awaited, mut intake) = (self.in_flight.count(), Intake::default());
-        link.drain(|connection, event| {
+        link.drain(&mut |connection, event| {
             found = true;
             match (event, readers.get_mut(connection)) {
                 (Event::Received(bytes), Some(reader)) => {
@@ -86,11 +86,11 @@ impl<C: Caller> Engine<C> {
             }
         });
         if found {
-            link.plan_reads(|connection| read_plan(&readers[connection]));
+            link.plan_reads(&|connection| read_plan(&readers[connection]));
         }
         self.readers = readers;
         // Any other garbled connection shows itself again with its next bytes.
-        garbled.into_iter().for_each(|connection| link.reset(connection));
+        garbled.into_iter().for_each(|connection| link.outbox().reset(connection));
         if std::mem::replace(&mut self.turn_was_useful, found) || found {
             self.recorder.was_busy(last_turn_ns);
         }
@@ -142,8 +142,8 @@ impl<C: Caller> Engine<C> {
         }
     }
 
-    pub(super) fn take_back_unsent(&mut self, link: &mut impl Link, now_ns: u64) {
-        link.drain(|_, event| {
+    pub(super) fn take_back_unsent(&mut self, link: &mut dyn Link, now_ns: u64) {
+        link.drain(&mut |_, event| {
             if let Event::NotSent { bytes, written, os_error } = event {
                 self.not_sent(bytes, written, os_error, now_ns);
             }
@@ -152,7 +152,7 @@ impl<C: Caller> Engine<C> {
 
     /// Takes the calls that never left off the count of those on the wire.
     fn not_sent(&mut self, mut bytes: &[u8], written: usize, os_error: i32, now_ns: u64) {
-        if self.reach == Reach::Datagram {
+        if !self.transport.is_stream() {
             if let Some(xid) = self.uncount(bytes) {
                 self.give_up(xid, Outcome::Unsent(Obstacle::SendError), now_ns);
             }

@@ -8,7 +8,7 @@ use super::recording::batch::Obstacle;
 use super::send::{BATCH_BYTES, Step};
 use super::spread::Spread;
 use super::{Addresses, Caller, Due, Engine};
-use crate::net::Link;
+use crate::net::Outbox;
 
 /// Popular files make some addresses busier than the rest, so no queue is shorter than this.
 const MIN_QUEUED_CALLS: usize = 4096;
@@ -104,13 +104,13 @@ impl<C: Caller> Engine<C> {
     #[inline]
     pub(super) fn route(
         &mut self,
-        link: &mut impl Link,
+        outbox: &mut Outbox<'_>,
         call: &Due<C::Ticket>,
         now_ns: u64,
     ) -> Step {
         let address = usize::from(call.place.address);
         if self.routes.all[address].queue.is_empty() {
-            if self.launch_on_route(link, call, now_ns) {
+            if self.launch_on_route(outbox, call, now_ns) {
                 return Step::Sent;
             }
             if !self.is_held_back(address, now_ns) {
@@ -152,7 +152,7 @@ impl<C: Caller> Engine<C> {
     #[inline]
     fn launch_on_route(
         &mut self,
-        link: &mut impl Link,
+        outbox: &mut Outbox<'_>,
         call: &Due<C::Ticket>,
         now_ns: u64,
     ) -> bool {
@@ -162,7 +162,7 @@ impl<C: Caller> Engine<C> {
         }
         let Route { connection, sent_ns, .. } = self.routes.all[address];
         let first = if sent_ns == now_ns { connection } else { self.connection_after(connection) };
-        let Some(connection) = self.launch(link, first, &mut { *call }, now_ns) else {
+        let Some(connection) = self.launch(outbox, first, &mut { *call }, now_ns) else {
             return false;
         };
         let route = &mut self.routes.all[address];
@@ -192,7 +192,7 @@ impl<C: Caller> Engine<C> {
     }
 
     /// Sends a batch from each queue that can go on, and gives up on the calls that are overdue.
-    pub(super) fn send_queued(&mut self, link: &mut impl Link, now_ns: u64) {
+    pub(super) fn send_queued(&mut self, outbox: &mut Outbox<'_>, now_ns: u64) {
         let overdue_before_ns = self.overdue_before_ns(now_ns);
         for address in 0..self.routes.all.len() {
             let route = &mut self.routes.all[address];
@@ -204,7 +204,7 @@ impl<C: Caller> Engine<C> {
                 let Some(call) = first.filter(|_| self.written_bytes < full_bytes) else { break };
                 if call.due_ns < overdue_before_ns {
                     self.drop_first_queued(address, now_ns);
-                } else if self.launch_on_route(link, &call, now_ns) {
+                } else if self.launch_on_route(outbox, &call, now_ns) {
                     self.dequeue(address);
                     self.turn_was_useful = true;
                     self.silent_since_ns.get_or_insert(now_ns);

@@ -6,14 +6,13 @@ use super::inflight::{Flight, Standing};
 use super::recording::batch::{Obstacle, Outcome, Sample};
 use super::{Caller, Due, Engine, Held};
 use crate::data::Op;
-use crate::net::{Link, Reach};
+use crate::net::{self, Link, Outbox};
 use crate::proto::record::{self, MARK_BYTES};
 use crate::workload::Next;
 
 /// Dropped calls are recorded in groups that span at most this part of their wait.
 const DROP_GROUPS: u64 = 256;
-/// A batch ends here too, or replies would wait to be timed while data is written.
-pub(super) const BATCH_BYTES: u64 = 64 << 10;
+pub(super) const BATCH_BYTES: u64 = net::BATCH_BYTES as u64;
 
 pub(super) enum Step {
     Sent,
@@ -27,20 +26,21 @@ pub(super) enum Step {
 impl<C: Caller> Engine<C> {
     /// Writes the calls that are due into the link, up to a batch, and sees to the overdue ones.
     #[inline]
-    pub fn send(&mut self, link: &mut impl Link, now_ns: u64) {
+    pub fn send(&mut self, link: &mut dyn Link, now_ns: u64) {
+        let outbox = &mut link.outbox();
         if let Some(since_ns) = self.blocked_since_ns.take() {
             self.excused_ns += now_ns - since_ns;
         }
-        self.scan_for_timeouts(link, now_ns);
+        self.scan_for_timeouts(outbox, now_ns);
         if C::HAS_STATE {
-            self.send_waiting(link, now_ns);
+            self.send_waiting(outbox, now_ns);
         }
         if self.routes.queued_calls > 0 {
-            self.send_queued(link, now_ns);
+            self.send_queued(outbox, now_ns);
         }
         let (mut sent, full_bytes) = (0, self.written_bytes + BATCH_BYTES);
         for _ in 0..self.calls_per_turn {
-            match self.step(link, now_ns) {
+            match self.step(outbox, now_ns) {
                 Step::Sent if self.written_bytes >= full_bytes => {
                     sent = self.calls_per_turn;
                     break;
@@ -73,7 +73,7 @@ impl<C: Caller> Engine<C> {
     }
 
     #[inline(always)]
-    fn step(&mut self, link: &mut impl Link, now_ns: u64) -> Step {
+    fn step(&mut self, outbox: &mut Outbox<'_>, now_ns: u64) -> Step {
         let due_ns = self.schedule.as_ref().map_or(now_ns, |schedule| schedule.due_ns());
         self.excused_ns = self.excused_ns.min(now_ns.saturating_sub(due_ns));
         if due_ns > now_ns || due_ns >= self.end_ns {
@@ -86,7 +86,7 @@ impl<C: Caller> Engine<C> {
             return Step::Blocked;
         }
         if self.held.is_some() {
-            return self.offer_held(link, due_ns, now_ns);
+            return self.offer_held(outbox, due_ns, now_ns);
         }
         match self.caller.next(now_ns) {
             Next::Call { ticket, op } => {
@@ -94,13 +94,13 @@ impl<C: Caller> Engine<C> {
                 let (place, lag_ns) = (Place::default(), now_ns - due_ns - self.excused_ns);
                 let mut call = Due { ticket, op, place, due_ns, lag_ns };
                 let home = self.routes.are_several().then(|| self.caller.home(&call.ticket));
-                call.place = self.spread.place(self.caller.last_export(), home.flatten(), 1);
-                self.offer(link, &mut call, now_ns, now_ns)
+                call.place = self.spread.place(self.caller.last_stream(), home.flatten(), 1);
+                self.offer(outbox, &mut call, now_ns, now_ns)
             }
             Next::Wait => Step::Blocked,
             Next::Starved(op) => {
                 self.pass(due_ns);
-                let place = self.spread.place(self.caller.last_export(), None, 1);
+                let place = self.spread.place(self.caller.last_stream(), None, 1);
                 let call = self.unsent(op, place, due_ns, now_ns);
                 self.record_unsent(&call, Obstacle::NoTarget, 1, now_ns);
                 Step::Passed
@@ -114,27 +114,27 @@ impl<C: Caller> Engine<C> {
 
     /// Apart from a fresh call's way, which then has its ticket from one source and copies it less.
     #[inline(never)]
-    fn offer_held(&mut self, link: &mut impl Link, due_ns: u64, now_ns: u64) -> Step {
+    fn offer_held(&mut self, outbox: &mut Outbox<'_>, due_ns: u64, now_ns: u64) -> Step {
         let Some(Held { ticket, op, place, since_ns }) = self.held.take() else {
             return Step::Idle;
         };
         let lag_ns = now_ns - due_ns - self.excused_ns;
-        self.offer(link, &mut Due { ticket, op, place, due_ns, lag_ns }, since_ns, now_ns)
+        self.offer(outbox, &mut Due { ticket, op, place, due_ns, lag_ns }, since_ns, now_ns)
     }
 
     /// The call was chosen at `since_ns`.
     #[inline(always)]
     fn offer(
         &mut self,
-        link: &mut impl Link,
+        outbox: &mut Outbox<'_>,
         call: &mut Due<C::Ticket>,
         since_ns: u64,
         now_ns: u64,
     ) -> Step {
         let Due { op, place, due_ns, .. } = *call;
         let step = if self.routes.are_several() {
-            self.route(link, call, now_ns)
-        } else if let Some(connection) = self.launch(link, self.next_connection, call, now_ns) {
+            self.route(outbox, call, now_ns)
+        } else if let Some(connection) = self.launch(outbox, self.next_connection, call, now_ns) {
             self.next_connection = connection;
             Step::Sent
         } else if self.is_blocked_by_server() {
@@ -155,7 +155,7 @@ impl<C: Caller> Engine<C> {
     #[inline(always)]
     pub(super) fn launch(
         &mut self,
-        link: &mut impl Link,
+        outbox: &mut Outbox<'_>,
         first: usize,
         call: &mut Due<C::Ticket>,
         now_ns: u64,
@@ -167,7 +167,7 @@ impl<C: Caller> Engine<C> {
             self.is_at_own_limit = admission == Admission::Hold { is_own_limit: true };
         }
         let connection = match admission {
-            Admission::Go => self.transmit(link, first, ticket, op, xid)?,
+            Admission::Go => self.transmit(outbox, first, ticket, op, xid)?,
             Admission::Hold { .. } => return None,
             Admission::Wait | Admission::Failed(_) => first,
         };
@@ -197,7 +197,7 @@ impl<C: Caller> Engine<C> {
     /// For a call that could not be launched.
     #[inline]
     pub(super) fn is_blocked_by_server(&self) -> bool {
-        self.reach == Reach::Stream && !(C::HAS_STATE && self.is_at_own_limit)
+        self.transport.is_reliable() && !(C::HAS_STATE && self.is_at_own_limit)
     }
 
     /// Takes the call that is due off the schedule.
@@ -213,14 +213,14 @@ impl<C: Caller> Engine<C> {
     #[inline(always)]
     pub(super) fn transmit(
         &mut self,
-        link: &mut impl Link,
+        outbox: &mut Outbox<'_>,
         first: usize,
         ticket: &mut C::Ticket,
         op: Op,
         xid: u32,
     ) -> Option<usize> {
         let mut connection = first;
-        while !self.write_on(link, connection, ticket, xid) {
+        while !self.write_on(outbox, connection, ticket, xid) {
             connection = self.connection_after(connection);
             if connection == first {
                 return None;
@@ -234,24 +234,24 @@ impl<C: Caller> Engine<C> {
     #[inline(never)]
     fn write_on(
         &mut self,
-        link: &mut impl Link,
+        outbox: &mut Outbox<'_>,
         connection: usize,
         ticket: &mut C::Ticket,
         xid: u32,
     ) -> bool {
-        let mark_bytes = if self.reach == Reach::Stream { MARK_BYTES } else { 0 };
+        let mark_bytes = if self.transport.is_stream() { MARK_BYTES } else { 0 };
         let mut mark: &mut [u8] = &mut [];
         let written = self.caller.write(ticket, xid, connection, |max_bytes| {
             let room;
             (mark, room) =
-                link.reserve(connection, mark_bytes + max_bytes)?.split_at_mut(mark_bytes);
+                outbox.reserve(connection, mark_bytes + max_bytes)?.split_at_mut(mark_bytes);
             Some(room)
         });
         let Some(bytes) = written else { return false };
         if let Some(mark) = mark.first_chunk_mut() {
             *mark = record::mark(bytes);
         }
-        link.commit(connection, mark_bytes + bytes);
+        outbox.commit(connection, mark_bytes + bytes);
         self.written_bytes += bytes as u64;
         true
     }
@@ -310,7 +310,7 @@ impl<C: Caller> Engine<C> {
             && let Some(held) = self.held.take_if(is_overdue)
         {
             self.caller.abandon(&held.ticket, now_ns);
-            if self.reach == Reach::Stream {
+            if self.transport.is_reliable() {
                 self.excused_ns = now_ns - held.since_ns;
             }
             self.recorder.scheduled(held.since_ns, 1);

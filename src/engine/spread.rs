@@ -2,7 +2,7 @@
 //! replies, so a slow address keeps its share.
 
 use super::addresses::{Addresses, Place};
-use super::rota::Rota;
+use super::round_robin::RoundRobin;
 
 /// Evens calls out among some takers, in constant time for each.
 #[derive(Debug)]
@@ -36,34 +36,34 @@ impl Tally {
 #[derive(Debug)]
 pub(super) struct Spread {
     /// Each export's addresses. Empty for a worker with one address.
-    by_export: Vec<(Vec<u16>, Tally)>,
-    undrawn: Rota,
+    by_stream: Vec<(Vec<u16>, Tally)>,
+    undrawn: RoundRobin,
 }
 
 impl Spread {
     pub fn none() -> Spread {
-        Spread { by_export: Vec::new(), undrawn: Rota::new(&[1.0], 1, 0) }
+        Spread { by_stream: Vec::new(), undrawn: RoundRobin::new(&[1.0], 1, 0) }
     }
 
     pub fn over(addresses: &Addresses) -> Spread {
-        let exports = addresses.by_export().iter().filter(|_| addresses.count() > 1);
+        let exports = addresses.by_stream().iter().filter(|_| addresses.count() > 1);
         Spread {
-            by_export: exports.map(|own| (own.clone(), Tally::new(own.len()))).collect(),
-            undrawn: addresses.rota(0),
+            by_stream: exports.map(|own| (own.clone(), Tally::new(own.len()))).collect(),
+            undrawn: addresses.round_robin(0),
         }
     }
 
     /// `home` counts among the export's own addresses. Calls without one even out the others.
     #[inline]
-    pub fn place(&mut self, export: u16, home: Option<u16>, calls: u64) -> Place {
-        let own = self.by_export.get_mut(usize::from(export));
-        Place { export, address: own.map_or(0, |(own, tally)| own[tally.give(home, calls)]) }
+    pub fn place(&mut self, stream: u16, home: Option<u16>, calls: u64) -> Place {
+        let own = self.by_stream.get_mut(usize::from(stream));
+        Place { stream, address: own.map_or(0, |(own, tally)| own[tally.give(home, calls)]) }
     }
 
     /// For calls that are dropped from the schedule without ever being drawn.
     pub fn place_undrawn(&mut self, calls: u64) -> Place {
-        let export = self.undrawn.stream();
+        let stream = self.undrawn.stream();
         self.undrawn.advance(calls);
-        self.place(export as u16, None, calls)
+        self.place(stream as u16, None, calls)
     }
 }

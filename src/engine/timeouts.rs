@@ -5,7 +5,7 @@
 use super::inflight::Flight;
 use super::recording::batch::{Obstacle, Outcome, WorkerStatus};
 use super::{Caller, Engine, TimeoutScan};
-use crate::net::{Link, Reach};
+use crate::net::Outbox;
 
 const PAUSE_NS: u64 = 5_000_000;
 const CALLS_PER_TURN: usize = 16;
@@ -28,17 +28,17 @@ fn retry_after_ns(timeout_ns: u64, retry: u8, retries: u8) -> u64 {
 
 impl<C: Caller> Engine<C> {
     #[inline]
-    pub(super) fn scan_for_timeouts(&mut self, link: &mut impl Link, now_ns: u64) {
+    pub(super) fn scan_for_timeouts(&mut self, outbox: &mut Outbox<'_>, now_ns: u64) {
         if now_ns >= self.scan.next_round_ns {
-            self.continue_scan(link, now_ns);
+            self.continue_scan(outbox, now_ns);
         }
     }
 
-    fn continue_scan(&mut self, link: &mut impl Link, now_ns: u64) {
+    fn continue_scan(&mut self, outbox: &mut Outbox<'_>, now_ns: u64) {
         let mut cursor = self.scan.cursor.unwrap_or_else(|| self.start_round(now_ns));
         for _ in 0..CALLS_PER_TURN {
             let Some(mut flight) = self.in_flight.scan(&mut cursor) else { break };
-            if self.look_after(link, &mut flight, now_ns) {
+            if self.look_after(outbox, &mut flight, now_ns) {
                 self.scan.oldest_due_ns = self.scan.oldest_due_ns.min(flight.due_ns);
             }
         }
@@ -86,22 +86,22 @@ impl<C: Caller> Engine<C> {
     /// A server knows a copy only by its port, and fails one of these calls if it runs it twice.
     fn awaits_own_connection(
         &self,
-        link: &mut impl Link,
+        outbox: &mut Outbox<'_>,
         flight: &Flight<C::Ticket>,
         waited_ns: u64,
     ) -> bool {
         !C::HAS_STATE
-            && self.reach == Reach::Stream
+            && self.transport.is_reliable()
             && flight.op.changes_names()
             && (1..=COPIES_ON_OWN_CONNECTION).contains(&flight.transmissions)
             && waited_ns < self.timeout_ns / 2
-            && link.reserve(flight.connection.into(), SMALL_CALL_BYTES).is_none()
+            && outbox.reserve(flight.connection.into(), SMALL_CALL_BYTES).is_none()
     }
 
     /// Says whether the call is still in flight afterwards.
     fn look_after(
         &mut self,
-        link: &mut impl Link,
+        outbox: &mut Outbox<'_>,
         flight: &mut Flight<C::Ticket>,
         now_ns: u64,
     ) -> bool {
@@ -113,12 +113,12 @@ impl<C: Caller> Engine<C> {
                 if never_left { Outcome::Unsent(Obstacle::Backlog) } else { Outcome::TimedOut };
             self.give_up(flight.xid, outcome, now_ns);
             let silence_ns = now_ns - self.connections[own].last_heard_ns;
-            if self.reach == Reach::Stream
+            if self.transport.is_reliable()
                 && !(was_cut_off || flight.standing.is_waiting())
                 && silence_ns >= DEAD_AFTER_NS.max(self.timeout_ns)
             {
                 self.connections[own].last_heard_ns = now_ns;
-                link.reset(own);
+                outbox.reset(own);
             }
             return false;
         }
@@ -130,12 +130,12 @@ impl<C: Caller> Engine<C> {
         // answers every copy, and forbids a second on one connection (RFC 8881, 2.9.2).
         let is_retry = !C::HAS_STATE
             && flight.retries < self.retries
-            && (self.reach == Reach::Datagram || flight.transmissions > 1)
+            && (!self.transport.is_reliable() || flight.transmissions > 1)
             && waited_ns >= retry_after_ns(self.timeout_ns, flight.retries + 1, self.retries);
         if (was_cut_off || is_retry)
-            && !self.awaits_own_connection(link, flight, waited_ns)
+            && !self.awaits_own_connection(outbox, flight, waited_ns)
             && let Some(connection) =
-                self.transmit(link, own, &mut flight.ticket, flight.op, flight.xid)
+                self.transmit(outbox, own, &mut flight.ticket, flight.op, flight.xid)
             && let Some(flight) = self.in_flight.get_mut(flight.xid)
         {
             (flight.connection, flight.epoch) =

@@ -12,7 +12,7 @@ use super::recording::batch::Anomaly;
 use super::send::BATCH_BYTES;
 use super::{Caller, Engine};
 use crate::data::Op;
-use crate::net::Link;
+use crate::net::Outbox;
 
 #[derive(Debug)]
 pub(super) struct Waiting {
@@ -92,11 +92,11 @@ impl<C: Caller> Engine<C> {
         Admission::Wait
     }
 
-    pub(super) fn send_waiting(&mut self, link: &mut impl Link, now_ns: u64) {
+    pub(super) fn send_waiting(&mut self, outbox: &mut Outbox<'_>, now_ns: u64) {
         while let Some(xid) =
             self.waiting.answered_again.pop_front().or_else(|| self.caller.resumed(now_ns))
         {
-            self.resume(link, xid, now_ns);
+            self.resume(outbox, xid, now_ns);
         }
         let is_needed =
             now_ns < self.end_ns || self.in_flight.count() + self.routes.queued_calls > 0;
@@ -113,7 +113,7 @@ impl<C: Caller> Engine<C> {
             let full_bytes = self.written_bytes + BATCH_BYTES;
             while let Some(&xid) = self.waiting.ready[address].front()
                 && self.written_bytes < full_bytes
-                && self.go_on(link, xid, now_ns) == Going::Gone
+                && self.go_on(outbox, xid, now_ns) == Going::Gone
             {
                 self.waiting.ready[address].pop_front();
                 self.turn_was_useful = true;
@@ -123,11 +123,11 @@ impl<C: Caller> Engine<C> {
 
     /// A call that has been sent before may still have the slot for which the queue is waiting,
     /// so it must not stand in line.
-    fn resume(&mut self, link: &mut impl Link, xid: u32, now_ns: u64) {
+    fn resume(&mut self, outbox: &mut Outbox<'_>, xid: u32, now_ns: u64) {
         let Some(&mut Flight { place, transmissions, .. }) = self.in_flight.get_mut(xid) else {
             return;
         };
-        match if transmissions > 0 { self.go_on(link, xid, now_ns) } else { Going::Held } {
+        match if transmissions > 0 { self.go_on(outbox, xid, now_ns) } else { Going::Held } {
             Going::Gone => self.turn_was_useful = true,
             going => self.waiting.queue(place, xid, going == Going::LinkIsFull),
         }
@@ -162,7 +162,7 @@ impl<C: Caller> Engine<C> {
         self.waiting.answered_again.push_back(xid);
     }
 
-    fn go_on(&mut self, link: &mut impl Link, xid: u32, now_ns: u64) -> Going {
+    fn go_on(&mut self, outbox: &mut Outbox<'_>, xid: u32, now_ns: u64) -> Going {
         let Some(flight) = self.in_flight.get_mut(xid) else { return Going::Gone };
         let Flight { op, place, .. } = *flight;
         match self.caller.admit(&mut flight.ticket, op, place.address, xid, now_ns) {
@@ -181,7 +181,7 @@ impl<C: Caller> Engine<C> {
             Op::Session => flight.connection.into(),
             _ => self.routes.connection_to(place.address).unwrap_or(self.next_connection),
         };
-        let Some(connection) = self.transmit(link, first, &mut flight.ticket, op, xid) else {
+        let Some(connection) = self.transmit(outbox, first, &mut flight.ticket, op, xid) else {
             return Going::LinkIsFull;
         };
         if let Some(kept) = self.in_flight.get_mut(xid) {

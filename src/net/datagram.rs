@@ -8,12 +8,14 @@ use std::time::Duration;
 
 use socket2::{SockAddr, Socket};
 
-use super::{Channel, Event, Link, Reach};
+use super::link::MessageQueue;
+use super::{Channel, Event, Link, Outbox};
+use crate::data::Transport;
 use crate::sys::segmentation::{self, Segments};
 
 pub(super) const MAX_QUEUED: usize = 256;
 pub(super) const MAX_DATAGRAM_BYTES: usize = 1 << 16;
-const BATCH_BYTES: usize = 256 << 10;
+const QUEUE_BYTES: usize = 256 << 10;
 const RETRY_WAIT: Duration = Duration::from_micros(100);
 
 /// Moves datagrams between the kernel and a [`DatagramLink`].
@@ -98,6 +100,7 @@ impl Queue {
 
 pub struct DatagramLink<P> {
     pump: P,
+    transport: Transport,
     ports: Vec<Port>,
     queue: Queue,
     /// The kernel has turned some away. New ones wait in the schedule, where that counts as lag.
@@ -115,15 +118,18 @@ impl<P: DatagramPump> DatagramLink<P> {
         channels: Vec<Channel>,
         pump: impl FnOnce(&[Port]) -> io::Result<P>,
     ) -> io::Result<Self> {
-        let port = |Channel { socket, server, .. }| Port { socket, server: server.into() };
+        let port =
+            |Channel { socket, endpoint, .. }| Port { socket, server: endpoint.server.into() };
+        let transport = channels[0].endpoint.transport;
         let ports: Vec<Port> = channels.into_iter().map(port).collect();
         let queue = Queue {
-            bytes: vec![0; BATCH_BYTES + MAX_DATAGRAM_BYTES],
+            bytes: vec![0; QUEUE_BYTES + MAX_DATAGRAM_BYTES],
             trains: Vec::with_capacity(MAX_QUEUED),
         };
         Ok(DatagramLink {
             pump: pump(&ports)?,
             may_segment: ports.iter().all(|port| segmentation::is_offered(&port.socket)),
+            transport,
             ports,
             queue,
             is_backed_up: false,
@@ -134,25 +140,13 @@ impl<P: DatagramPump> DatagramLink<P> {
     }
 }
 
-impl<P: DatagramPump> Link for DatagramLink<P> {
-    const MAY_BE_STREAM: bool = false;
-
-    fn connections(&self) -> usize {
-        self.ports.len()
-    }
-
-    fn reach(&self) -> Reach {
-        Reach::Datagram
-    }
-
-    #[inline]
+impl<P: DatagramPump> MessageQueue for DatagramLink<P> {
     fn reserve(&mut self, _connection: usize, max_bytes: usize) -> Option<&mut [u8]> {
         let has_room = !self.is_backed_up && self.queued_datagrams < MAX_QUEUED;
         let start = self.queue.filled_bytes();
         self.queue.bytes.get_mut(start..start + max_bytes).filter(|_| has_room)
     }
 
-    #[inline]
     fn commit(&mut self, connection: usize, bytes: usize) {
         let start = self.queue.filled_bytes();
         self.queued_datagrams += 1;
@@ -172,6 +166,20 @@ impl<P: DatagramPump> Link for DatagramLink<P> {
             }
         }
     }
+}
+
+impl<P: DatagramPump> Link for DatagramLink<P> {
+    fn connections(&self) -> usize {
+        self.ports.len()
+    }
+
+    fn transport(&self) -> Transport {
+        self.transport
+    }
+
+    fn outbox(&mut self) -> Outbox<'_> {
+        Outbox::Messages(self)
+    }
 
     fn flush(&mut self) -> io::Result<()> {
         self.pump.flush(&self.ports, &mut self.queue)?;
@@ -189,8 +197,7 @@ impl<P: DatagramPump> Link for DatagramLink<P> {
         self.pump.poll(&self.ports, if self.is_backed_up { wait.min(RETRY_WAIT) } else { wait })
     }
 
-    #[inline]
-    fn drain(&mut self, mut on_event: impl FnMut(usize, Event<'_>)) {
+    fn drain(&mut self, on_event: &mut dyn FnMut(usize, Event<'_>)) {
         self.pump.drain(|connection, bytes| on_event(connection, Event::Received(bytes)));
         let Queue { bytes, trains } = &mut self.queue;
         trains.retain(|train| {
@@ -207,8 +214,6 @@ impl<P: DatagramPump> Link for DatagramLink<P> {
         (self.all_trains > 0).then(|| self.all_datagrams as f64 / self.all_trains as f64)
     }
 
-    fn reset(&mut self, _connection: usize) {}
-
     fn shut_down(&mut self) -> io::Result<()> {
         for train in self.queue.trains.iter_mut().filter(|train| train.fate == Fate::Waiting) {
             train.fate = Fate::Refused { os_error: libc::EAGAIN };
@@ -220,7 +225,7 @@ impl<P: DatagramPump> Link for DatagramLink<P> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::data::Transport;
+    use crate::net::Endpoint;
 
     /// Notes the first byte and the length of what it takes.
     struct Device {
@@ -250,7 +255,8 @@ mod tests {
 
     /// What the device took of five datagrams, and what came back unsent.
     fn sent(takes_trains: bool, os_error: Option<i32>) -> [Vec<(u8, usize)>; 2] {
-        let open = |_| Channel::begin(None, ([127, 0, 0, 1], 9).into(), Transport::Udp, None);
+        let (server, transport) = (([127, 0, 0, 1], 9).into(), Transport::Udp);
+        let open = |_| Channel::begin(Endpoint { server, source: None, transport }, None);
         let channels = [0, 1].map(open).map(Result::unwrap).into();
         let device = |_: &[Port]| Ok(Device { takes_trains, os_error, taken: Vec::new() });
         let (mut link, mut unsent) = (DatagramLink::new(channels, device).unwrap(), Vec::new());
@@ -261,7 +267,7 @@ mod tests {
         assert_eq!(link.messages_per_packet(), Some(5.0 / 3.0));
         for _ in 0..2 {
             link.flush().unwrap();
-            link.drain(|_, event| match event {
+            link.drain(&mut |_, event| match event {
                 Event::NotSent { bytes, .. } => unsent.push((bytes[0], bytes.len())),
                 other => panic!("{other:?}"),
             });

@@ -3,24 +3,25 @@
 use std::io;
 use std::time::Duration;
 
+use super::stream::Streams;
+use crate::data::Transport;
+
+/// What one send moves at most, beside its last message. With more, the server would wait for its
+/// calls, and replies would wait to be timed while the data is written.
+pub const BATCH_BYTES: usize = 64 << 10;
+
 /// One worker's connections to the server, numbered from 0.
 ///
-/// A turn is `poll`, `drain`, any number of `reserve` and `commit`, then `flush`. Only `poll` and
-/// `flush` make system calls, and nothing allocates.
+/// A turn is `poll`, `drain`, any number of messages into the `outbox`, and then `flush`. Only
+/// `poll` and `flush` make system calls, and nothing allocates.
+///
+/// The engine knows a link only as `dyn Link`, so that it is compiled once for all of them.
 pub trait Link {
-    /// Where it is false, no code is compiled for what needs a stream.
-    const MAY_BE_STREAM: bool = true;
-
     fn connections(&self) -> usize;
 
-    fn reach(&self) -> Reach;
+    fn transport(&self) -> Transport;
 
-    /// Room for one message of up to `max_bytes` in the connection's send buffer. `None` while
-    /// the buffer is full or the connection is down.
-    fn reserve(&mut self, connection: usize, max_bytes: usize) -> Option<&mut [u8]>;
-
-    /// Queues the first `bytes` of the room that was reserved last.
-    fn commit(&mut self, connection: usize, bytes: usize);
+    fn outbox(&mut self) -> Outbox<'_>;
 
     /// Hands what is queued to the kernel or the device. An error ends the run.
     fn flush(&mut self) -> io::Result<()>;
@@ -29,31 +30,64 @@ pub trait Link {
     fn poll(&mut self, wait: Duration) -> io::Result<()>;
 
     /// Reports what was gathered, in order for each connection.
-    fn drain(&mut self, on_event: impl FnMut(usize, Event<'_>));
+    fn drain(&mut self, on_event: &mut dyn FnMut(usize, Event<'_>));
 
     /// Call it after `drain`, to have less copied. It asks about each stream that had news.
-    #[inline]
-    fn plan_reads(&mut self, _plan_of: impl Fn(usize) -> ReadPlan) {}
+    fn plan_reads(&mut self, _plan_of: &dyn Fn(usize) -> ReadPlan) {}
 
     /// How many messages left in one packet on average, where this machine's queues count them as one.
     fn messages_per_packet(&self) -> Option<f64> {
         None
     }
 
-    /// Drops a stream whose bytes make no sense. [`Event::Closed`] follows, and the link dials again.
-    fn reset(&mut self, connection: usize);
-
     /// Ends all connections, so that the next `drain` reports every message that never left.
     fn shut_down(&mut self) -> io::Result<()>;
 }
 
-/// How messages travel.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reach {
-    /// In order and in pieces of any size. A full send buffer is the peer's doing.
-    Stream,
-    /// Whole or not at all. A full send buffer is this machine's doing.
-    Datagram,
+/// The sending side of a link, for the length of a turn.
+pub enum Outbox<'a> {
+    /// All back ends keep a stream's bytes alike. A call costs so little there that it is spared
+    /// the indirect jumps.
+    Streams(&'a mut Streams),
+    Messages(&'a mut dyn MessageQueue),
+}
+
+/// A sending side that takes its messages one by one. [`Outbox`] describes the methods.
+pub trait MessageQueue {
+    fn reserve(&mut self, connection: usize, max_bytes: usize) -> Option<&mut [u8]>;
+
+    fn commit(&mut self, connection: usize, bytes: usize);
+
+    fn reset(&mut self, _connection: usize) {}
+}
+
+impl Outbox<'_> {
+    /// Room for one message of up to `max_bytes` in the connection's send buffer. `None` while
+    /// the buffer is full or the connection is down.
+    #[inline(always)]
+    pub fn reserve(&mut self, connection: usize, max_bytes: usize) -> Option<&mut [u8]> {
+        match self {
+            Outbox::Streams(streams) => streams.reserve(connection, max_bytes),
+            Outbox::Messages(queue) => queue.reserve(connection, max_bytes),
+        }
+    }
+
+    /// Queues the first `bytes` of the room that was reserved last.
+    #[inline(always)]
+    pub fn commit(&mut self, connection: usize, bytes: usize) {
+        match self {
+            Outbox::Streams(streams) => streams.commit(connection, bytes),
+            Outbox::Messages(queue) => queue.commit(connection, bytes),
+        }
+    }
+
+    /// Drops a connection that is of no more use. [`Event::Closed`] follows, and the link dials again.
+    pub fn reset(&mut self, connection: usize) {
+        match self {
+            Outbox::Streams(streams) => streams.reset(connection),
+            Outbox::Messages(queue) => queue.reset(connection),
+        }
+    }
 }
 
 /// What the next read of a stream takes.

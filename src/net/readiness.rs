@@ -1,23 +1,26 @@
 //! Which connections have something to read, by epoll.
 
 use std::io;
+use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::time::Duration;
 
-use rustix::buffer::spare_capacity;
 use rustix::event::Timespec;
 use rustix::event::epoll::{self, CreateFlags, EventData, EventFlags};
 
+/// Any more are reported by the next wait, since epoll goes round those that are ready.
+const MOST_EVENTS: usize = 1024;
+
 pub struct Readiness {
     epoll: OwnedFd,
-    events: Vec<epoll::Event>,
+    ready: Vec<usize>,
 }
 
 impl Readiness {
     pub fn new(connections: usize) -> io::Result<Readiness> {
         Ok(Readiness {
             epoll: epoll::create(CreateFlags::CLOEXEC)?,
-            events: Vec::with_capacity(connections),
+            ready: Vec::with_capacity(connections),
         })
     }
 
@@ -37,12 +40,12 @@ impl Readiness {
     /// The connections that have something to read.
     pub fn wait(&mut self, wait: Duration) -> io::Result<impl Iterator<Item = usize>> {
         let wait = Timespec::try_from(wait).map_err(io::Error::other)?;
-        self.events.clear();
-        match epoll::wait(&self.epoll, spare_capacity(&mut self.events), Some(&wait)) {
-            Ok(_) | Err(rustix::io::Errno::INTR) => {
-                Ok(self.events.iter().map(|event| event.data.u64() as usize))
-            }
-            Err(error) => Err(error.into()),
+        let mut events = [MaybeUninit::<epoll::Event>::uninit(); MOST_EVENTS];
+        match epoll::wait(&self.epoll, &mut events, Some(&wait)) {
+            Ok((events, _)) => self.ready.extend(events.iter().map(|it| it.data.u64() as usize)),
+            Err(rustix::io::Errno::INTR) => {}
+            Err(error) => return Err(error.into()),
         }
+        Ok(self.ready.drain(..))
     }
 }

@@ -5,12 +5,11 @@ use std::time::{Duration, Instant};
 
 use rustix::net::RecvFlags;
 
-use super::redial::Redial;
-use super::{Channel, Event, Link, Reach, ReadPlan};
+use super::link::BATCH_BYTES;
+use super::{Channel, Dialler, Event, Link, Outbox, ReadPlan};
+use crate::data::Transport;
 use crate::sys::socket_options::set_low_water_mark;
 
-/// What one send moves at most, beside its last message. More would make the server wait for it.
-const BATCH_BYTES: usize = 64 << 10;
 /// Small enough to stay in the cache.
 const INBOX_BYTES: usize = 256 << 10;
 /// What one read skips at most.
@@ -68,7 +67,7 @@ pub(super) struct Stream {
     has_sent_part: bool,
     filling: Buffer,
     phase: Phase,
-    redial: Redial,
+    dialler: Dialler,
 }
 
 impl Stream {
@@ -157,6 +156,26 @@ pub struct Streams {
 }
 
 impl Streams {
+    #[inline(always)]
+    pub(super) fn reserve(&mut self, connection: usize, max_bytes: usize) -> Option<&mut [u8]> {
+        let Stream { filling, phase, .. } = &mut self.all[connection];
+        let has_room = *phase == Phase::Up && filling.filled_bytes < BATCH_BYTES;
+        filling
+            .bytes
+            .get_mut(filling.filled_bytes..filling.filled_bytes + max_bytes)
+            .filter(|_| has_room)
+    }
+
+    #[inline(always)]
+    pub(super) fn commit(&mut self, connection: usize, bytes: usize) {
+        self.all[connection].filling.filled_bytes += bytes;
+        self.wanting_io.add(connection);
+    }
+
+    pub(super) fn reset(&mut self, connection: usize) {
+        self.fail(connection, libc::ECONNABORTED);
+    }
+
     /// `result` is a count of bytes, or an error number.
     pub(super) fn received(&mut self, connection: usize, result: Result<usize, i32>) {
         match result {
@@ -205,14 +224,15 @@ impl Streams {
 pub struct StreamLink<P: StreamPump> {
     pump: P,
     streams: Streams,
+    transport: Transport,
 }
 
 impl<P: StreamPump> StreamLink<P> {
     pub fn new(pump: P, channels: Vec<Channel>, max_message_bytes: usize) -> io::Result<Self> {
         let buffer = |bytes| Buffer { bytes: vec![0; bytes], filled_bytes: 0 };
-        let count = channels.len();
+        let (count, transport) = (channels.len(), channels[0].endpoint.transport);
         let stream = |channel| Stream {
-            redial: Redial::of(&channel),
+            dialler: Dialler::replacing(&channel),
             channel: Some(channel),
             inbox: buffer(INBOX_BYTES),
             read_plan: ReadPlan::Plenty,
@@ -231,7 +251,7 @@ impl<P: StreamPump> StreamLink<P> {
             with_news: Agenda::new(count),
             not_up: 0,
         };
-        let mut link = StreamLink { pump, streams };
+        let mut link = StreamLink { pump, streams, transport };
         for connection in 0..count {
             link.pump.adopt(&mut link.streams, connection)?;
         }
@@ -258,7 +278,7 @@ impl<P: StreamPump> StreamLink<P> {
         for connection in 0..self.streams.all.len() {
             let stream = &mut self.streams.all[connection];
             if stream.phase == Phase::Down
-                && let Some(channel) = stream.redial.poll(now)
+                && let Some(channel) = stream.dialler.poll(now)
             {
                 (stream.channel, stream.phase) = (Some(channel), Phase::Reopened);
                 stream.low_water_bytes = 1;
@@ -275,40 +295,25 @@ impl<P: StreamPump> Link for StreamLink<P> {
         self.streams.all.len()
     }
 
-    fn reach(&self) -> Reach {
-        Reach::Stream
+    fn transport(&self) -> Transport {
+        self.transport
     }
 
-    #[inline]
-    fn reserve(&mut self, connection: usize, max_bytes: usize) -> Option<&mut [u8]> {
-        let Stream { filling, phase, .. } = &mut self.streams.all[connection];
-        let has_room = *phase == Phase::Up && filling.filled_bytes < BATCH_BYTES;
-        filling
-            .bytes
-            .get_mut(filling.filled_bytes..filling.filled_bytes + max_bytes)
-            .filter(|_| has_room)
+    fn outbox(&mut self) -> Outbox<'_> {
+        Outbox::Streams(&mut self.streams)
     }
 
-    #[inline]
-    fn commit(&mut self, connection: usize, bytes: usize) {
-        self.streams.all[connection].filling.filled_bytes += bytes;
-        self.streams.wanting_io.add(connection);
-    }
-
-    #[inline]
     fn flush(&mut self) -> io::Result<()> {
         self.pump.flush(&mut self.streams)
     }
 
-    #[inline]
     fn poll(&mut self, wait: Duration) -> io::Result<()> {
         let wait = if self.streams.not_up > 0 { wait.min(REDIAL_WAIT) } else { wait };
         self.pump.poll(&mut self.streams, wait)?;
         if self.streams.not_up > 0 { self.mend() } else { Ok(()) }
     }
 
-    #[inline]
-    fn drain(&mut self, mut on_event: impl FnMut(usize, Event<'_>)) {
+    fn drain(&mut self, on_event: &mut dyn FnMut(usize, Event<'_>)) {
         while let Some(connection) = self.streams.with_news.pop() {
             let stream = &mut self.streams.all[connection];
             match (std::mem::take(&mut stream.inbox.filled_bytes), stream.read_plan) {
@@ -342,18 +347,13 @@ impl<P: StreamPump> Link for StreamLink<P> {
         }
     }
 
-    #[inline]
-    fn plan_reads(&mut self, plan_of: impl Fn(usize) -> ReadPlan) {
+    fn plan_reads(&mut self, plan_of: &dyn Fn(usize) -> ReadPlan) {
         for at in 0..self.streams.wanting_io.connections.len() {
             let connection = self.streams.wanting_io.connections[at];
             if self.streams.all[connection].follow(plan_of(connection)).is_err() {
-                self.reset(connection);
+                self.streams.reset(connection);
             }
         }
-    }
-
-    fn reset(&mut self, connection: usize) {
-        self.streams.fail(connection, libc::ECONNABORTED);
     }
 
     fn shut_down(&mut self) -> io::Result<()> {

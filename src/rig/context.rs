@@ -97,8 +97,8 @@ impl Context {
         payload: &Payload,
         addresses: &Addresses,
     ) -> Nfs3Caller<S> {
-        let kit = self.mount.protocol().kit(payload.clone(), addresses.connections());
-        Nfs3Caller { source, kit }
+        let codec = self.mount.protocol().codec(payload.clone(), addresses.connections());
+        Nfs3Caller { source, codec }
     }
 
     /// `export` is its number in `addresses`. Panics on a mount of version 3.

@@ -258,7 +258,7 @@ impl LocalRig {
 
         let channels = || sockets.iter().flat_map(|sockets| &sockets.channels);
         let connections_to =
-            |&address| (address, channels().filter(|it| it.server == address).count());
+            |&address| (address, channels().filter(|it| it.endpoint.server == address).count());
         let connections_by_address = self.facts.addresses.iter().map(connections_to).collect();
         let sampler =
             LoadSampler::new(&self.facts, &self.exports.first().setup.sources, &placement.cpus);

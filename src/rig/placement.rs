@@ -7,9 +7,7 @@ use crate::sys::cores::{self, Confined, Cpu};
 use crate::sys::links;
 use crate::workload::Workload;
 
-/// Rough costs on one core of today, on the safe side: a worker should stay under half busy.
-const TCP_CALL_COST_S: f64 = 1e-6;
-const UDP_CALL_COST_S: f64 = 8e-6;
+/// A rough cost on one core of today, on the safe side: a worker should stay under half busy.
 const BYTE_COST_S: f64 = 0.5e-9;
 /// NetApp serves this many calls at once on a connection, and holds the rest back.
 pub const CALLS_PER_CONNECTION: f64 = 128.0;
@@ -64,7 +62,7 @@ pub struct Placement {
 impl Placement {
     /// By a whole number, which keeps them even over the workers and the addresses.
     pub fn multiply_connections(&mut self, setup: &Setup, factor: usize) {
-        if setup.connections.is_none() && setup.transport == Transport::Tcp {
+        if setup.connections.is_none() && setup.transport.is_reliable() {
             self.connections *= factor.min(SAFE_CONNECTIONS / self.connections).max(1);
         }
     }
@@ -186,7 +184,7 @@ fn even_connections(workers: usize, addresses: usize) -> usize {
 }
 
 fn may_limit_connections(setup: &Setup) -> bool {
-    setup.target.is_some() && setup.transport == Transport::Tcp
+    setup.target.is_some() && setup.transport.is_reliable()
 }
 
 /// The user's number, or else as many of `wanted` as are affordable, spread evenly.
@@ -235,8 +233,7 @@ fn bytes_per_call(workload: &Workload) -> [f64; 2] {
 }
 
 fn call_cost_s(workload: &Workload, transport: Transport) -> f64 {
-    bytes_per_call(workload).iter().sum::<f64>() * BYTE_COST_S
-        + if transport == Transport::Tcp { TCP_CALL_COST_S } else { UDP_CALL_COST_S }
+    bytes_per_call(workload).iter().sum::<f64>() * BYTE_COST_S + transport.call_cost_s()
 }
 
 #[cfg(test)]

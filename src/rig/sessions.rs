@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::data::{Failure, Grid, Pace, PerOp};
-use crate::engine::nfs4::ChoreFailure;
+use crate::engine::nfs4::SessionFailure;
 use crate::engine::{Addresses, Caller, Engine, Lane, Recorder, Settings};
 use crate::net::Link;
 use crate::rig::client::nfs::BUSY_PATIENCE;
@@ -22,10 +22,10 @@ const HEED_EVERY: Duration = Duration::from_millis(20);
 /// has left again.
 pub fn establish<C: Caller>(
     caller: C,
-    link: &mut impl Link,
+    link: &mut dyn Link,
     addresses: &Addresses,
     context: &Context,
-    failure_of: impl FnOnce(&mut C) -> Option<ChoreFailure>,
+    failure_of: impl FnOnce(&mut C) -> Option<SessionFailure>,
 ) -> io::Result<(C, Result<(), Failure>)> {
     if !C::HAS_STATE {
         return Ok((caller, Ok(())));
@@ -50,7 +50,7 @@ pub fn establish<C: Caller>(
     settle(&mut engine, link, start, is_over)?;
     let outcome = match failure_of(engine.caller_mut()) {
         _ if context.interrupt.is_raised() => Err(Failure::Interrupted),
-        Some(failure) => Err(client.explain_chore(failure)),
+        Some(failure) => Err(client.explain_session_failure(failure)),
         None if !engine.caller_mut().is_settled() => Err(Failure::new(
             "the server keeps dropping wbgen's sessions as soon as they are made",
             "Look at the server's log, and see that the address leads to one and the same node.",
@@ -69,7 +69,7 @@ pub fn establish<C: Caller>(
 /// Closes the files, and ends the sessions and client ids. The engine's time counts from `start`.
 pub fn leave<C: Caller>(
     engine: &mut Engine<C>,
-    link: &mut impl Link,
+    link: &mut dyn Link,
     start: Instant,
     context: &Context,
 ) -> io::Result<()> {
@@ -88,7 +88,7 @@ pub fn leave<C: Caller>(
 
 fn settle<C: Caller>(
     engine: &mut Engine<C>,
-    link: &mut impl Link,
+    link: &mut dyn Link,
     start: Instant,
     is_over: impl Fn() -> bool,
 ) -> io::Result<()> {

@@ -15,8 +15,6 @@ use crate::proto::rpc::{self, Caller, Refusal, Request};
 use crate::proto::xdr::{Put, Reader};
 use crate::proto::{mount, nfs4, portmap};
 
-const MAX_TCP_TRANSFER_BYTES: u32 = 1 << 20;
-const MAX_UDP_TRANSFER_BYTES: u32 = 32 << 10;
 const POISONED: &str = "another thread of the server has panicked";
 
 #[derive(Clone, Copy, Debug)]
@@ -200,7 +198,7 @@ impl<'a> Batch<'a> {
         let Ok(request) = Request::read(&mut message) else { return false };
         let start = out.len();
         rpc::put_success(out, request.xid);
-        let outcome = match request.program == nfs4::PROGRAM && peer.transport == Transport::Tcp {
+        let outcome = match request.program == nfs4::PROGRAM && peer.transport.carries_version_4() {
             true => self.nfs4(&request, call_bytes, message, tail, out),
             false => self.dispatch(peer, &request, message, out),
         };
@@ -240,7 +238,7 @@ impl<'a> Batch<'a> {
         args: Reader<'_>,
         out: &mut Vec<u8>,
     ) -> Result<(), Refusal> {
-        let newest = if peer.transport == Transport::Tcp { nfs4::PROGRAM } else { nfs3::PROGRAM };
+        let newest = if peer.transport.carries_version_4() { nfs4::PROGRAM } else { nfs3::PROGRAM };
         side_programs::require_version(request, nfs3::PROGRAM.version, newest.version)?;
         let op = Op::from_procedure(request.procedure).ok_or(Refusal::ProcedureUnavailable)?;
         let call = Call::read(op, &mut { args })?;
@@ -258,10 +256,7 @@ impl<'a> Batch<'a> {
             return Ok(());
         }
         let start = out.len();
-        let max_transfer_bytes = match peer.transport {
-            Transport::Tcp => MAX_TCP_TRANSFER_BYTES,
-            Transport::Udp => MAX_UDP_TRANSFER_BYTES,
-        };
+        let max_transfer_bytes = peer.transport.max_transfer_bytes();
         let (now, write_verifier) = (self.now, self.write_verifier());
         let answer = Answer { out, now, caller, max_transfer_bytes, write_verifier };
         let outcome = match changes {

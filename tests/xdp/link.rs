@@ -6,9 +6,10 @@ use std::sync::{Arc, Barrier};
 use std::time::{Duration, Instant};
 
 use socket2::{Domain, Protocol, Socket, Type};
+use wbgen::data::Transport;
 use wbgen::net::xdp::packet::{ETHERNET_BYTES, MAX_MESSAGE_BYTES, Path};
 use wbgen::net::xdp::{Device, Pass, Responder, XdpLink};
-use wbgen::net::{Channel, Event, Link};
+use wbgen::net::{Channel, Endpoint, Event, Link, MessageQueue};
 use wbgen::sys::socket_counters::{Counter, own_sockets};
 
 use crate::hosts::{CLIENT, Hosts, SERVER, VETH};
@@ -62,7 +63,8 @@ fn lone_link(device: &Arc<Device>, socket: UdpSocket) -> XdpLink {
 
 fn channel(socket: UdpSocket) -> Channel {
     let (server, local_port) = (socket.peer_addr().unwrap(), socket.local_addr().unwrap().port());
-    Channel { source: None, socket: socket.into(), server, local_port }
+    let endpoint = Endpoint { server, source: None, transport: Transport::Udp };
+    Channel { socket: socket.into(), endpoint, local_port }
 }
 
 fn message(bytes: usize, salt: usize) -> Vec<u8> {
@@ -80,7 +82,7 @@ fn receive(link: &mut XdpLink, count: usize) -> Vec<(usize, Vec<u8>)> {
     while got.len() < count {
         link.poll(PATIENCE).unwrap();
         assert!(started.elapsed() < PATIENCE, "{} of {count}: {:?}", got.len(), link.tally());
-        link.drain(|connection, event| match event {
+        link.drain(&mut |connection, event| match event {
             Event::Received(bytes) => got.push((connection, bytes.to_vec())),
             other => panic!("{other:?}"),
         });
@@ -172,7 +174,7 @@ fn each_worker_gets_its_own_replies_from_whichever_queue() {
         let started = Instant::now();
         while finished.load(Ordering::Relaxed) < WORKERS && started.elapsed() < PATIENCE {
             link.poll(Duration::from_millis(5)).unwrap();
-            link.drain(|_, event| panic!("{event:?}"));
+            link.drain(&mut |_, event| panic!("{event:?}"));
         }
         link.tally()
     };
@@ -367,6 +369,6 @@ fn an_interface_that_goes_down_ends_the_run() {
     assert!(link.flush().unwrap_err().to_string().contains("no longer sends"));
     assert!(link.shut_down().is_err());
     let mut unsent = Vec::new();
-    link.drain(|_, event| unsent.push(matches!(event, Event::NotSent { bytes: b"call", .. })));
+    link.drain(&mut |_, event| unsent.push(matches!(event, Event::NotSent { bytes: b"call", .. })));
     assert_eq!(unsent, [true]);
 }

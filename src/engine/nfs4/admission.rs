@@ -33,10 +33,12 @@ impl Nfs4State {
         }
         let client = &mut self.clients[usize::from(ticket.client)];
         let step = match (ticket.work, op) {
-            (Work::Chore(chore), _) if chore.needs_slot() && client.slots.free == 0 => {
+            (Work::SessionOp(session_op), _)
+                if session_op.needs_slot() && client.slots.free == 0 =>
+            {
                 return self.fail(source, ticket, NO_SESSION, now_ns);
             }
-            (Work::Chore(_), _) => return Admission::Go,
+            (Work::SessionOp(_), _) => return Admission::Go,
             (Work::Asked(asked), Op::Read | Op::Write) if self.options.opens_files => {
                 self.await_open(source, ticket, &asked, op, xid, now_ns)
             }

@@ -1,6 +1,6 @@
 //! One client id at one address: getting it, keeping it in sessions, and giving it back.
 //!
-//! It does one chore at a time. The same steps set it up and recover from every loss.
+//! It does one session operation at a time. The same steps set it up and recover from every loss.
 
 use super::open_files::OpenFiles;
 use super::slots::{SlotId, Slots};
@@ -27,7 +27,7 @@ const CACHED_REPLY_BYTES: u32 = 1024;
 const MOST_OPERATIONS: u32 = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Chore {
+pub enum SessionOp {
     ExchangeId,
     CreateSession { client_id: u64, sequence: u32, connection: u16 },
     ReclaimComplete,
@@ -36,19 +36,19 @@ pub enum Chore {
     DestroyClientid(u64),
 }
 
-impl Chore {
+impl SessionOp {
     pub fn needs_slot(self) -> bool {
-        matches!(self, Chore::ReclaimComplete | Chore::Renew)
+        matches!(self, SessionOp::ReclaimComplete | SessionOp::Renew)
     }
 
     pub fn name(self) -> &'static str {
         match self {
-            Chore::ExchangeId => "EXCHANGE_ID",
-            Chore::CreateSession { .. } => "CREATE_SESSION",
-            Chore::ReclaimComplete => "RECLAIM_COMPLETE",
-            Chore::Renew => "SEQUENCE",
-            Chore::DestroySession(_) => "DESTROY_SESSION",
-            Chore::DestroyClientid(_) => "DESTROY_CLIENTID",
+            SessionOp::ExchangeId => "EXCHANGE_ID",
+            SessionOp::CreateSession { .. } => "CREATE_SESSION",
+            SessionOp::ReclaimComplete => "RECLAIM_COMPLETE",
+            SessionOp::Renew => "SEQUENCE",
+            SessionOp::DestroySession(_) => "DESTROY_SESSION",
+            SessionOp::DestroyClientid(_) => "DESTROY_CLIENTID",
         }
     }
 }
@@ -64,9 +64,9 @@ enum Goal {
     Left,
 }
 
-/// Why a chore cannot be done.
+/// Why a session operation cannot be done.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct ChoreFailure {
+pub struct SessionFailure {
     pub name: &'static str,
     pub error: CallError,
 }
@@ -104,7 +104,7 @@ pub struct Client {
     /// Why a call last found no slot, and when.
     last_shortage: Option<(SlotWait, u64)>,
     pub loss: Option<Loss>,
-    pub failure: Option<ChoreFailure>,
+    pub failure: Option<SessionFailure>,
     pub facts: SessionFacts,
 }
 
@@ -242,42 +242,50 @@ impl Client {
 
     /// With the connection that it should take.
     #[inline]
-    pub fn next_chore(&mut self, renew_after_ns: u64, now_ns: u64) -> Option<(Chore, u16)> {
+    pub fn next_session_op(
+        &mut self,
+        renew_after_ns: u64,
+        now_ns: u64,
+    ) -> Option<(SessionOp, u16)> {
         if self.is_busy || now_ns < self.rests_until_ns {
             return None;
         }
         if now_ns >= self.refusal_ends_ns {
             (self.is_refused, self.refusal_ends_ns) = (false, u64::MAX);
         }
-        let (chore, connection) = match (self.goal, self.id) {
+        let (session_op, connection) = match (self.goal, self.id) {
             (Goal::Left, _) => None,
             (Goal::Serve | Goal::RestartToLeave, None) => {
                 self.verifier += 1;
-                Some((Chore::ExchangeId, 0))
+                Some((SessionOp::ExchangeId, 0))
             }
             (Goal::RestartToLeave, Some(id)) => Some(self.create_session(id)),
             (Goal::Serve, Some(id)) => {
-                self.chore_to_serve(id, now_ns >= self.last_heard_ns + renew_after_ns)
+                self.session_op_to_serve(id, now_ns >= self.last_heard_ns + renew_after_ns)
             }
-            (Goal::Leave | Goal::LeaveAfterRestart, id) => self.chore_to_leave(id),
+            (Goal::Leave | Goal::LeaveAfterRestart, id) => self.session_op_to_leave(id),
         }?;
         self.is_busy = true;
-        Some((chore, self.connections[usize::from(connection)]))
+        Some((session_op, self.connections[usize::from(connection)]))
     }
 
     #[inline]
-    fn chore_to_serve(&mut self, id: ClientId, is_renewal_due: bool) -> Option<(Chore, u16)> {
+    fn session_op_to_serve(
+        &mut self,
+        id: ClientId,
+        is_renewal_due: bool,
+    ) -> Option<(SessionOp, u16)> {
         let has_slot = self.slots.free > 0;
         if has_slot && !self.has_reclaimed {
-            Some((Chore::ReclaimComplete, 0))
+            Some((SessionOp::ReclaimComplete, 0))
         } else if self.wants_session() {
             Some(self.create_session(id))
         } else {
-            self.destroy_session().or((has_slot && is_renewal_due).then_some((Chore::Renew, 0)))
+            self.destroy_session().or((has_slot && is_renewal_due).then_some((SessionOp::Renew, 0)))
         }
     }
 
-    fn chore_to_leave(&mut self, id: Option<ClientId>) -> Option<(Chore, u16)> {
+    fn session_op_to_leave(&mut self, id: Option<ClientId>) -> Option<(SessionOp, u16)> {
         let Some(ClientId { id, .. }) = id else {
             let may_restart = self.has_state && self.goal == Goal::Leave;
             self.goal = if may_restart { Goal::RestartToLeave } else { Goal::Left };
@@ -290,57 +298,59 @@ impl Client {
             self.slots.retire_all();
         }
         let is_last = !self.slots.has_sessions();
-        self.destroy_session().or(is_last.then_some((Chore::DestroyClientid(id), 0)))
+        self.destroy_session().or(is_last.then_some((SessionOp::DestroyClientid(id), 0)))
     }
 
-    fn create_session(&mut self, ClientId { id, sequence }: ClientId) -> (Chore, u16) {
+    fn create_session(&mut self, ClientId { id, sequence }: ClientId) -> (SessionOp, u16) {
         let connection = self.slots.neediest_connection(&mut self.session_counts);
-        (Chore::CreateSession { client_id: id, sequence, connection }, connection)
+        (SessionOp::CreateSession { client_id: id, sequence, connection }, connection)
     }
 
     #[inline]
-    fn destroy_session(&self) -> Option<(Chore, u16)> {
-        self.slots.to_destroy().map(|(id, connection)| (Chore::DestroySession(id), connection))
+    fn destroy_session(&self) -> Option<(SessionOp, u16)> {
+        self.slots.to_destroy().map(|(id, connection)| (SessionOp::DestroySession(id), connection))
     }
 
-    /// For a chore that was not sent, or whose session was lost under it.
-    pub fn drop_chore(&mut self) {
+    /// For a session operation that was not sent, or whose session was lost under it.
+    pub fn drop_session_op(&mut self) {
         self.is_busy = false;
     }
 
     /// Says whether it has done what it was for. `None` stands for no reply.
-    pub fn chore_ended(
+    pub fn session_op_ended(
         &mut self,
-        chore: Chore,
+        session_op: SessionOp,
         ending: Option<Result<Done<'_>, ReplyError>>,
         waiters: &mut Waiters,
         now_ns: u64,
     ) -> bool {
         self.is_busy = false;
         let is_outdated = |id| self.id.is_none_or(|known| known.id != id);
-        let status = match (chore, ending) {
-            (Chore::CreateSession { client_id, .. }, _) if is_outdated(client_id) => return false,
-            (_, Some(Ok(done))) if self.succeeded(chore, done, waiters) => {
+        let status = match (session_op, ending) {
+            (SessionOp::CreateSession { client_id, .. }, _) if is_outdated(client_id) => {
+                return false;
+            }
+            (_, Some(Ok(done))) if self.succeeded(session_op, done, waiters) => {
                 self.failure = None;
                 return true;
             }
             (_, Some(Err(ReplyError::Nfs(status)))) => Some(status),
             _ => None,
         };
-        match (chore, status) {
+        match (session_op, status) {
             // The session may have been made.
-            (Chore::CreateSession { .. }, None) => self.has_state = true,
-            (Chore::CreateSession { .. }, Some(Status::DELAY)) => {
+            (SessionOp::CreateSession { .. }, None) => self.has_state = true,
+            (SessionOp::CreateSession { .. }, Some(Status::DELAY)) => {
                 self.refusal_ends_ns = now_ns + REFUSAL_PAUSE_NS;
             }
             _ => {}
         }
-        let was_expected = status.is_some_and(|status| self.copes(chore, status, waiters));
+        let was_expected = status.is_some_and(|status| self.copes(session_op, status, waiters));
         if !was_expected {
             let error = ending.map_or(CallError::NO_REPLY, |ending| {
                 ending.err().map_or(CallError::MALFORMED, CallError::from)
             });
-            self.failure = Some(ChoreFailure { name: chore.name(), error });
+            self.failure = Some(SessionFailure { name: session_op.name(), error });
             self.rests_until_ns = now_ns + RETRY_PAUSE_NS;
             if self.is_leaving() && status != Some(Status::DELAY) {
                 self.goal = Goal::Left;
@@ -349,13 +359,13 @@ impl Client {
         false
     }
 
-    fn succeeded(&mut self, chore: Chore, done: Done<'_>, waiters: &mut Waiters) -> bool {
-        match (chore, done) {
-            (Chore::ExchangeId, Done::ExchangeId(id)) => {
+    fn succeeded(&mut self, session_op: SessionOp, done: Done<'_>, waiters: &mut Waiters) -> bool {
+        match (session_op, done) {
+            (SessionOp::ExchangeId, Done::ExchangeId(id)) => {
                 (self.id, self.unused_id) = (Some(id), None)
             }
             (
-                Chore::CreateSession { client_id, sequence, connection },
+                SessionOp::CreateSession { client_id, sequence, connection },
                 Done::CreateSession(id, limits),
             ) => {
                 self.id = Some(ClientId { id: client_id, sequence: sequence.wrapping_add(1) });
@@ -370,48 +380,50 @@ impl Client {
                     self.goal = Goal::LeaveAfterRestart;
                 }
             }
-            (Chore::ExchangeId | Chore::CreateSession { .. }, _) => return false,
-            (Chore::ReclaimComplete, _) => self.has_reclaimed = true,
-            (Chore::Renew, _) => {}
-            (Chore::DestroySession(id), _) => {
+            (SessionOp::ExchangeId | SessionOp::CreateSession { .. }, _) => return false,
+            (SessionOp::ReclaimComplete, _) => self.has_reclaimed = true,
+            (SessionOp::Renew, _) => {}
+            (SessionOp::DestroySession(id), _) => {
                 self.slots.destroyed(id);
                 self.is_refused = false;
             }
-            (Chore::DestroyClientid(_), _) => self.id_destroyed(waiters),
+            (SessionOp::DestroyClientid(_), _) => self.id_destroyed(waiters),
         }
         true
     }
 
     /// Whether the error has a way on that needs no pause.
-    fn copes(&mut self, chore: Chore, status: Status, waiters: &mut Waiters) -> bool {
-        match (chore, status) {
-            (Chore::ReclaimComplete, Status::COMPLETE_ALREADY) => self.has_reclaimed = true,
+    fn copes(&mut self, session_op: SessionOp, status: Status, waiters: &mut Waiters) -> bool {
+        match (session_op, status) {
+            (SessionOp::ReclaimComplete, Status::COMPLETE_ALREADY) => self.has_reclaimed = true,
             (_, Status::RETRY_UNCACHED_REP) => {}
-            (Chore::DestroySession(_) | Chore::DestroyClientid(_), Status::DELAY) => return false,
-            (Chore::DestroySession(id), _) => {
+            (SessionOp::DestroySession(_) | SessionOp::DestroyClientid(_), Status::DELAY) => {
+                return false;
+            }
+            (SessionOp::DestroySession(id), _) => {
                 self.slots.destroyed(id);
                 self.is_refused = false;
             }
-            (Chore::DestroyClientid(_), Status::STALE_CLIENTID) => self.id_destroyed(waiters),
-            (Chore::DestroyClientid(_), _) => self.forget(waiters),
-            (Chore::CreateSession { .. }, Status::STALE_CLIENTID | Status::EXPIRED) => {
+            (SessionOp::DestroyClientid(_), Status::STALE_CLIENTID) => self.id_destroyed(waiters),
+            (SessionOp::DestroyClientid(_), _) => self.forget(waiters),
+            (SessionOp::CreateSession { .. }, Status::STALE_CLIENTID | Status::EXPIRED) => {
                 let was_in_use = self.has_reclaimed;
                 self.lose_id(waiters);
                 return was_in_use;
             }
-            (Chore::CreateSession { .. }, _) if !self.is_confirmed => {
+            (SessionOp::CreateSession { .. }, _) if !self.is_confirmed => {
                 self.unused_id = self.id;
                 self.forget(waiters);
                 return false;
             }
-            (Chore::CreateSession { .. }, Status::SEQ_MISORDERED) if self.guessed_steps > 0 => {
+            (SessionOp::CreateSession { .. }, Status::SEQ_MISORDERED) if self.guessed_steps > 0 => {
                 self.step_sequence(-1);
             }
-            (Chore::CreateSession { .. }, _) if self.slots.has_sessions() => {
+            (SessionOp::CreateSession { .. }, _) if self.slots.has_sessions() => {
                 self.step_sequence(1);
                 (self.is_refused, self.facts.were_sessions_refused) = (true, true);
             }
-            (Chore::CreateSession { .. }, _) => {
+            (SessionOp::CreateSession { .. }, _) => {
                 self.forget(waiters);
                 return false;
             }

@@ -13,17 +13,17 @@ mod translation;
 mod waiters;
 mod writing;
 
-pub use client::ChoreFailure;
+pub use client::SessionFailure;
 #[cfg(feature = "internals")]
 pub use translation::{Bindings, Nfs4};
 
-use self::client::{Chore, Client};
+use self::client::{Client, SessionOp};
 use self::open_files::{FileId, FileState};
 use self::slots::SlotId;
 use self::waiters::Waiters;
 use super::addresses::{Addresses, Place};
 use super::caller::{Added, Admission, Answered, Caller, Loss};
-use super::kit::Kit;
+use super::codec::Codec;
 use crate::data::{Op, PerOpcode, SessionFacts};
 use crate::proto::nfs4::{self, Bitmap, Dialect, Limits, Reply, Status};
 use crate::proto::rpc;
@@ -78,7 +78,7 @@ enum Work<T> {
     Asked(T),
     Open,
     Close,
-    Chore(Chore),
+    SessionOp(SessionOp),
 }
 
 /// What a call does to its file's state.
@@ -133,7 +133,7 @@ impl<T> Ticket<T> {
 
 /// All of a caller but its source, which may change between calls.
 pub struct Nfs4State {
-    kit: Kit,
+    codec: Codec,
     pub terms: Terms,
     pub options: Nfs4Options,
     /// Addresses may be different servers, so each has its own.
@@ -153,13 +153,13 @@ pub struct Nfs4Caller<S> {
 
 impl Nfs4State {
     pub fn new(
-        kit: Kit,
+        codec: Codec,
         terms: Terms,
         options: Nfs4Options,
         addresses: &Addresses,
-        export: usize,
+        stream: usize,
     ) -> Nfs4State {
-        let own_addresses = &addresses.by_export()[export];
+        let own_addresses = &addresses.by_stream()[stream];
         let share = |of_all: u32| of_all.div_ceil(own_addresses.len() as u32);
         let mut client_by_address = vec![0; addresses.count()];
         let mut own_connections = vec![0; addresses.connections()];
@@ -168,13 +168,13 @@ impl Nfs4State {
             let connections = addresses.connections_to(address.into());
             connections.iter().zip(0..).for_each(|(&at, own)| own_connections[at] = own);
             let connections = connections.into_iter().map(|at| at as u16).collect();
-            let owner = format!("{}/{export}/{address}", options.owner).into_bytes();
+            let owner = format!("{}/{stream}/{address}", options.owner).into_bytes();
             let (slots, files) = (share(options.slots).max(1), share(options.open_files));
             Client::new(address, connections, owner, slots, files as usize)
         };
         let clients = own_addresses.iter().zip(0..).map(client).collect();
         Nfs4State {
-            kit,
+            codec,
             terms,
             waiters: Waiters::new(8 * options.slots as usize + 64),
             options,
@@ -186,7 +186,7 @@ impl Nfs4State {
     }
 
     /// Why it has no session, or could not leave.
-    pub fn take_failure(&mut self) -> Option<ChoreFailure> {
+    pub fn take_failure(&mut self) -> Option<SessionFailure> {
         self.clients.iter_mut().find_map(|client| client.failure.take())
     }
 
@@ -288,8 +288,11 @@ impl<S: Source> Caller for Nfs4Caller<S> {
     fn added(&mut self, now_ns: u64) -> Option<Added<Self::Ticket>> {
         let renew_after_ns = u64::from(self.state.terms.lease_s.max(1)) * 1_000_000_000 / 3;
         self.state.clients.iter_mut().enumerate().find_map(|(index, client)| {
-            let (work, op, file, connection) = match client.next_chore(renew_after_ns, now_ns) {
-                Some((chore, on)) => (Work::Chore(chore), Op::Session, None, Some(on)),
+            let (work, op, file, connection) = match client.next_session_op(renew_after_ns, now_ns)
+            {
+                Some((session_op, on)) => {
+                    (Work::SessionOp(session_op), Op::Session, None, Some(on))
+                }
                 None => match client.files.next_unsent()? {
                     file if client.files[file].state == FileState::Opening => {
                         (Work::Open, Op::Open, Some(file), None)
@@ -297,7 +300,7 @@ impl<S: Source> Caller for Nfs4Caller<S> {
                     file => (Work::Close, Op::Close, Some(file), None),
                 },
             };
-            let place = Place { export: 0, address: client.address };
+            let place = Place { stream: 0, address: client.address };
             Some(Added { ticket: Ticket::new(work, index, file), op, place, connection })
         })
     }

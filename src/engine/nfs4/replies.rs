@@ -1,13 +1,13 @@
 //! What a reply, or the lack of one, does to the call, its slot and its file.
 
-use super::client::Chore;
+use super::client::SessionOp;
 use super::open_files::FileState;
 use super::slots::SlotId;
 use super::translation::{Nfs4, Nfs4Outcome};
 use super::{Nfs4State, Role, Ticket, Work};
 use crate::data::{Op, Opcode};
 use crate::engine::caller::Answered;
-use crate::engine::kit::Kit;
+use crate::engine::codec::Codec;
 use crate::proto::nfs4::{Bitmap, Done, Reply, ReplyError, Status};
 use crate::proto::rpc;
 use crate::proto::xdr::Reader;
@@ -36,7 +36,7 @@ impl Nfs4State {
                 Ok(refusal) => refusal.map_or(Ok(Response::Done), |refusal| Err(refusal.into())),
                 Err(_) => Err(CallError::MALFORMED),
             };
-            return self.kit.conclude(source, asked, outcome, connection, now_ns);
+            return self.codec.conclude(source, asked, outcome, connection, now_ns);
         }
         let mut reply = Reply::read(message, &mut self.operations);
         let client = &mut self.clients[usize::from(ticket.client)];
@@ -58,8 +58,8 @@ impl Nfs4State {
                 _ => {}
             }
         }
-        if let Work::Chore(chore) = ticket.work {
-            return self.chore_answered(ticket.client, chore, &reply, is_current, now_ns);
+        if let Work::SessionOp(session_op) = ticket.work {
+            return self.session_op_answered(ticket.client, session_op, &reply, is_current, now_ns);
         }
         let response = Nfs4::response(op, &reply);
         if let (None, Some(ReplyError::Nfs(status))) = (&response, reply.error)
@@ -79,9 +79,15 @@ impl Nfs4State {
             Work::Asked(asked)
                 if source.checks_data() && matches!(outcome, Ok(Response::Read { .. })) =>
             {
-                Kit::conclude_checked(source, asked, Reply::read_data(message), connection, now_ns)
+                Codec::conclude_checked(
+                    source,
+                    asked,
+                    Reply::read_data(message),
+                    connection,
+                    now_ns,
+                )
             }
-            Work::Asked(asked) => self.kit.conclude(source, asked, outcome, connection, now_ns),
+            Work::Asked(asked) => self.codec.conclude(source, asked, outcome, connection, now_ns),
             _ => outcome.map_or_else(Answered::Failed, |_| SUCCESS),
         }
     }
@@ -93,8 +99,8 @@ impl Nfs4State {
         let client = &mut self.clients[usize::from(ticket.client)];
         client.facts.delayed_replies += u64::from(ticket.put_off_by.is_some());
         client.facts.met_grace_period |= ticket.put_off_by == Some(Status::GRACE);
-        if matches!(ticket.work, Work::Chore(_)) && ticket.slot.is_none() {
-            client.drop_chore();
+        if matches!(ticket.work, Work::SessionOp(_)) && ticket.slot.is_none() {
+            client.drop_session_op();
             return Answered::Failed(ReplyError::Nfs(Status::BADSESSION).into());
         }
         Answered::Again
@@ -188,10 +194,10 @@ impl Nfs4State {
     }
 
     #[cold]
-    fn chore_answered(
+    fn session_op_answered(
         &mut self,
         client: u16,
-        chore: Chore,
+        session_op: SessionOp,
         reply: &Reply<'_>,
         is_current: bool,
         now_ns: u64,
@@ -200,9 +206,9 @@ impl Nfs4State {
         let ending =
             reply.error.map_or(Ok(reply.result.unwrap_or(Done::Plain(Opcode::Sequence))), Err);
         if is_current {
-            client.chore_ended(chore, Some(ending), &mut self.waiters, now_ns);
+            client.session_op_ended(session_op, Some(ending), &mut self.waiters, now_ns);
         } else {
-            client.drop_chore();
+            client.drop_session_op();
         }
         ending.map_or_else(|error| Answered::Failed(error.into()), |_| SUCCESS)
     }
@@ -279,10 +285,10 @@ impl Nfs4State {
         ticket.slot.inspect(|&slot| client.slots.give_up(slot));
         match &ticket.work {
             Work::Asked(asked) => _ = source.complete::<Nfs4>(asked, Err(error), now_ns),
-            Work::Chore(chore) if error.kind == ErrorKind::NoReply => {
-                client.chore_ended(*chore, None, &mut self.waiters, now_ns);
+            Work::SessionOp(session_op) if error.kind == ErrorKind::NoReply => {
+                client.session_op_ended(*session_op, None, &mut self.waiters, now_ns);
             }
-            Work::Chore(_) => client.drop_chore(),
+            Work::SessionOp(_) => client.drop_session_op(),
             // A silent server would take a timeout for each further step.
             Work::Close if client.is_leaving() && error.kind == ErrorKind::NoReply => {
                 client.stop_leaving();

@@ -1,6 +1,6 @@
 //! Writing a call. The first time, it takes its slot and its place among the open files.
 
-use super::client::{Chore, Client};
+use super::client::{Client, SessionOp};
 use super::open_files::FileState;
 use super::translation::{Bindings, Nfs4};
 use super::{Nfs4State, Role, Ticket, Work};
@@ -28,17 +28,17 @@ impl Nfs4State {
             Work::Asked(asked) => source.request(asked, &mut names),
             Work::Open => Request::Open(&[]),
             Work::Close => Request::Close(&[]),
-            Work::Chore(_) => Request::Null,
+            Work::SessionOp(_) => Request::Null,
         };
         let stamp =
             if let Work::Asked(asked) = &ticket.work { source.stamp(asked) } else { Stamp::NONE };
         let (offset, data_bytes) = request.written_extent();
         let most_bytes = MAX_ARGUMENT_BYTES + request.looked_up_bytes() + data_bytes;
-        let header = &self.kit.header;
+        let header = &self.codec.header;
         let mut out = Writer::new(reserve(header.bytes() + most_bytes)?);
         let client = &mut self.clients[usize::from(ticket.client)];
         match (ticket.work, request) {
-            (Work::Chore(chore), _) if let Some(call) = lone_call(client, chore) => {
+            (Work::SessionOp(session_op), _) if let Some(call) = lone_call(client, session_op) => {
                 return Some(write_lone(out, header, xid, call, self.terms.dialect));
             }
             (Work::Asked(_), Request::Null) => {
@@ -65,13 +65,13 @@ impl Nfs4State {
         let bindings =
             Bindings { stateid, opener, stamp, is_first_contact: !self.terms.are_known() };
         let call = match (ticket.work, request, file) {
-            (Work::Chore(Chore::ReclaimComplete), ..) => Call::ReclaimComplete,
+            (Work::SessionOp(SessionOp::ReclaimComplete), ..) => Call::ReclaimComplete,
             (_, Request::Open(_), Some(file)) => Call::Open { file: &file.handle, opener },
             (_, Request::Close(_), Some(file)) => Call::Close { file: &file.handle, stateid },
             _ => Nfs4::call(request, bindings),
         };
-        let kit = &self.kit;
-        let fill = move |data: &mut [u8]| kit.fill(data, offset, nonce, stamp);
+        let codec = &self.codec;
+        let fill = move |data: &mut [u8]| codec.fill(data, offset, nonce, stamp);
         call.put(&mut out, self.terms.dialect, sequence, fill);
         Some(out.written_bytes())
     }
@@ -115,17 +115,17 @@ fn write_lone(
     out.written_bytes()
 }
 
-fn lone_call(client: &Client, chore: Chore) -> Option<LoneCall<'_>> {
-    Some(match chore {
-        Chore::ExchangeId => {
+fn lone_call(client: &Client, session_op: SessionOp) -> Option<LoneCall<'_>> {
+    Some(match session_op {
+        SessionOp::ExchangeId => {
             LoneCall::ExchangeId { owner: &client.owner, verifier: client.verifier }
         }
-        Chore::CreateSession { client_id, sequence, .. } => LoneCall::CreateSession {
+        SessionOp::CreateSession { client_id, sequence, .. } => LoneCall::CreateSession {
             client: ClientId { id: client_id, sequence },
             limits: client.asked_limits(),
         },
-        Chore::DestroySession(id) => LoneCall::DestroySession(id),
-        Chore::DestroyClientid(id) => LoneCall::DestroyClientid(id),
-        Chore::ReclaimComplete | Chore::Renew => return None,
+        SessionOp::DestroySession(id) => LoneCall::DestroySession(id),
+        SessionOp::DestroyClientid(id) => LoneCall::DestroyClientid(id),
+        SessionOp::ReclaimComplete | SessionOp::Renew => return None,
     })
 }

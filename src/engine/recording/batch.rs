@@ -213,7 +213,7 @@ impl<T: Default> ByPart<T> {
     #[inline]
     pub fn update(&mut self, place: Place, change: impl Fn(&mut T)) {
         self.addresses.get_mut(usize::from(place.address)).map(&change);
-        self.exports.get_mut(usize::from(place.export)).map(&change);
+        self.exports.get_mut(usize::from(place.stream)).map(&change);
     }
 
     pub fn iter_mut(&mut self) -> impl Iterator<Item = (Part, &mut T)> {

@@ -99,7 +99,7 @@ impl Collector {
                     part_sum(sums, queues, Part::Address(sample.place.address)).record(sample);
                 }
                 if queues.exports > 1 {
-                    part_sum(sums, queues, Part::Export(sample.place.export)).record(sample);
+                    part_sum(sums, queues, Part::Export(sample.place.stream)).record(sample);
                 }
             }
         }

@@ -70,7 +70,7 @@ impl Recorder {
     /// Also keeps a record for each address and each export.
     pub fn across(grid: Grid, mix: &PerOp<f64>, addresses: &Addresses) -> (Recorder, BatchQueues) {
         let (recorder, queues) =
-            Recorder::with_parts(grid, mix, addresses.by_number(), addresses.by_export().len());
+            Recorder::with_parts(grid, mix, addresses.by_number(), addresses.by_stream().len());
         (recorder, BatchQueues { blend_parts: addresses.blend_parts(), ..queues })
     }
 

@@ -13,8 +13,9 @@ use super::pass::{Pass, cannot_set_up};
 use super::poll_set::PollSet;
 use super::receiver::{Queue, Unpacker};
 use super::sender::Sender;
-use crate::data::Failure;
-use crate::net::{Channel, Event, Link, Reach};
+use crate::data::{Failure, Transport};
+use crate::net::link::MessageQueue;
+use crate::net::{Channel, Event, Link, Outbox};
 
 /// A worker that never sleeps still looks at the kernel's sockets this often.
 const POLLS_PER_SYSTEM_CALL: u32 = 16;
@@ -130,7 +131,7 @@ impl XdpLink {
         }
     }
 
-    fn drain_frames(&mut self, on_event: &mut impl FnMut(usize, Event<'_>)) {
+    fn drain_frames(&mut self, on_event: &mut dyn FnMut(usize, Event<'_>)) {
         self.unpacker.start_batch();
         let mut accept = |frame: &[u8], stamp: Stamp| {
             let Some(path) = self.paths.get(stamp.connection) else { return };
@@ -157,23 +158,27 @@ impl XdpLink {
     }
 }
 
-impl Link for XdpLink {
-    const MAY_BE_STREAM: bool = false;
-
-    fn connections(&self) -> usize {
-        self.paths.len()
-    }
-
-    fn reach(&self) -> Reach {
-        Reach::Datagram
-    }
-
+impl MessageQueue for XdpLink {
     fn reserve(&mut self, connection: usize, max_bytes: usize) -> Option<&mut [u8]> {
         self.sender.reserve(&self.paths[connection], max_bytes)
     }
 
     fn commit(&mut self, connection: usize, bytes: usize) {
         self.sender.commit(&self.paths[connection], bytes);
+    }
+}
+
+impl Link for XdpLink {
+    fn connections(&self) -> usize {
+        self.paths.len()
+    }
+
+    fn transport(&self) -> Transport {
+        Transport::OF_XDP
+    }
+
+    fn outbox(&mut self) -> Outbox<'_> {
+        Outbox::Messages(self)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -211,8 +216,8 @@ impl Link for XdpLink {
         Ok(())
     }
 
-    fn drain(&mut self, mut on_event: impl FnMut(usize, Event<'_>)) {
-        self.drain_frames(&mut on_event);
+    fn drain(&mut self, on_event: &mut dyn FnMut(usize, Event<'_>)) {
+        self.drain_frames(on_event);
         self.detour.drain(|connection, message| {
             self.tally.detoured += 1;
             on_event(connection, Event::Received(message));
@@ -225,9 +230,6 @@ impl Link for XdpLink {
             });
         }
     }
-
-    /// Datagrams have no stream to drop.
-    fn reset(&mut self, _connection: usize) {}
 
     /// From here on, other workers get their replies on our queues through the kernel.
     fn shut_down(&mut self) -> io::Result<()> {

@@ -54,12 +54,12 @@ impl Pass {
 
     pub(super) fn path(&self, channel: &Channel) -> Result<Path, Failure> {
         let interface = &self.device.interface;
-        let next_hop = kernel::next_hop(interface, channel.server.ip())?;
+        let next_hop = kernel::next_hop(interface, channel.endpoint.server.ip())?;
         // Connecting sends nothing, but has the kernel pick the source address.
         let probe = UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0)).map_err(cannot_set_up)?;
-        let local = probe.connect(channel.server).and_then(|()| probe.local_addr());
+        let local = probe.connect(channel.endpoint.server).and_then(|()| probe.local_addr());
         let (SocketAddr::V4(mut source), SocketAddr::V4(destination)) =
-            (local.map_err(cannot_set_up)?, channel.server)
+            (local.map_err(cannot_set_up)?, channel.endpoint.server)
         else {
             unreachable!("only an IPv4 server has a next hop");
         };

@@ -3,9 +3,7 @@
 use super::trial_charts::peak_region;
 use super::trial_choice::of_purpose;
 use crate::data::units::percent_text;
-use crate::data::{
-    Capacity, ConnectionTest, Peak, PeakPlan, Purpose, Saved, Transport, TrialResult, Verdict,
-};
+use crate::data::{Capacity, ConnectionTest, Peak, PeakPlan, Purpose, Saved, TrialResult, Verdict};
 use crate::report::chart::{Along, Axis, Chart, Ink, Region, Series, Stroke, Unit, dot};
 use crate::report::elements::block::{Fact, fact};
 use crate::report::elements::figures::{counted, micros, rate, seconds};
@@ -90,7 +88,7 @@ fn pauses(capacity: &Capacity) -> String {
 
 /// Whether they may have set the peak.
 pub fn connections(saved: &Saved, peak: &Peak) -> Option<Fact> {
-    let setup = &saved.plan.as_ref().filter(|it| it.setup.transport == Transport::Tcp)?.setup;
+    let setup = &saved.plan.as_ref().filter(|it| it.setup.transport.is_reliable())?.setup;
     let so_many = |count: usize| counted(count as u64, "connection");
     if let Some(count) = setup.connections {
         let text = format!("{}, as --connections says; more may raise the peak", so_many(count));

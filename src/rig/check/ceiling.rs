@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::checklist::{Check, NEAR_LIMIT_SHARE, rough_rate};
 use crate::data::{
     Failure, Finding, Flow, Grid, Interval, IoBackend, Load, Observer, Op, Pace, Progress, Rate,
-    Rig, Setup, Topic, Transport,
+    Rig, Setup, Topic,
 };
 use crate::rig::local::LocalRig;
 use crate::rig::notifier::Silent;
@@ -56,7 +56,7 @@ impl Ceiling {
             ..Setup::default()
         };
         // More datagrams at once than a socket holds would only be lost.
-        let depth = if setup.transport == Transport::Tcp { 512 } else { 32 };
+        let depth = if setup.transport.is_reliable() { 512 } else { 32 };
         let grid = Grid { interval_ns: 100_000_000, anchor_ns: WARMUP_NS };
         let load = Load::new(Pace::Closed { depth }, grid, END_NS, 0);
         let mut rig =

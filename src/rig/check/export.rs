@@ -5,9 +5,7 @@ use std::time::Instant;
 use super::ceiling::Ceiling;
 use super::checklist::{Check, Checked, NEAR_LIMIT_SHARE, rough_rate};
 use crate::data::units::{bytes_text, count_text};
-use crate::data::{
-    Failure, Fill, Finding, Grade, IoBackend, Op, Rate, SetupFacts, Topic, Transport,
-};
+use crate::data::{Failure, Fill, Finding, Grade, IoBackend, Op, Rate, SetupFacts, Topic};
 use crate::rig::context::Context;
 use crate::rig::exports::{OpenExport, OpenExports};
 use crate::rig::fileset::capacity::{
@@ -91,7 +89,7 @@ impl Check<'_> {
         let sockets = exports.connector.connect(placement.cpus.len(), placement.connections)?;
         let channels = sockets.iter().flat_map(|sockets| &sockets.channels);
         let buffers = channels.filter_map(|channel| channel.socket.recv_buffer_size().ok());
-        let uses_datagram_sockets = facts.transport == Transport::Udp && facts.io != IoBackend::Xdp;
+        let uses_datagram_sockets = !facts.transport.is_reliable() && facts.io != IoBackend::Xdp;
         let buffer_bytes = buffers.min().filter(|_| uses_datagram_sockets);
         let mut text = format!("{}; connections opened: {}", facts.io, placement.connections);
         text.extend(buffer_bytes.map(|n| format!(", with buffers of {}", bytes_text(n as u64))));

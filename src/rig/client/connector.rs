@@ -3,25 +3,24 @@
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::errors::no_nfs_service;
 use super::sources::Sources;
 use crate::data::{Failure, IoBackend, Setup, Transport};
 use crate::engine::Lane;
-use crate::net::{self, Channel, LinkUser, SocketIo, xdp};
+use crate::net::{self, Channel, Dialler, Endpoint, Link, xdp};
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
 use crate::sys::limits;
 
-const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 /// The server has answered before, so it may only be restarting.
 const RETURN_PATIENCE: Duration = Duration::from_secs(30);
-const RETRY_PAUSE: Duration = Duration::from_millis(200);
 
 #[derive(Clone)]
 enum Backend {
-    Sockets(SocketIo),
+    Uring,
+    Epoll,
     Xdp(Arc<xdp::Device>),
 }
 
@@ -37,12 +36,12 @@ pub struct Connector {
 /// One worker's connections, to be turned into a link on its own thread.
 pub struct WorkerSockets {
     pub channels: Vec<Channel>,
-    transport: Transport,
     driver: Driver,
 }
 
 enum Driver {
-    Sockets(SocketIo),
+    Uring,
+    Epoll,
     Xdp { pass: xdp::Pass, worker: usize },
 }
 
@@ -67,7 +66,7 @@ impl Connector {
         interrupt: Interrupt,
     ) -> Result<Connector, Failure> {
         let backend = match setup.io {
-            Some(IoBackend::Epoll) => Backend::Sockets(SocketIo::Epoll),
+            Some(IoBackend::Epoll) => Backend::Epoll,
             Some(IoBackend::Xdp) => {
                 let hosts: Vec<_> = addresses.iter().map(SocketAddr::ip).collect();
                 let interface = setup.interface.as_deref().ok_or_else(|| {
@@ -81,7 +80,7 @@ impl Connector {
                 Backend::Xdp(device)
             }
             chosen => match net::probe_uring() {
-                Ok(()) => Backend::Sockets(SocketIo::Uring),
+                Ok(()) => Backend::Uring,
                 Err(error) if chosen.is_some() => {
                     return Err(Failure::new(
                         uring_obstacle(&error),
@@ -90,7 +89,7 @@ impl Connector {
                 }
                 Err(error) => {
                     notifier.notice(&format!("{}; using epoll", uring_obstacle(&error)));
-                    Backend::Sockets(SocketIo::Epoll)
+                    Backend::Epoll
                 }
             },
         };
@@ -118,15 +117,15 @@ impl Connector {
 
     pub fn io(&self) -> IoBackend {
         match self.backend {
-            Backend::Sockets(SocketIo::Uring) => IoBackend::Uring,
-            Backend::Sockets(SocketIo::Epoll) => IoBackend::Epoll,
+            Backend::Uring => IoBackend::Uring,
+            Backend::Epoll => IoBackend::Epoll,
             Backend::Xdp(_) => IoBackend::Xdp,
         }
     }
 
     pub fn max_workers(&self) -> usize {
         match &self.backend {
-            Backend::Sockets(_) => usize::MAX,
+            Backend::Uring | Backend::Epoll => usize::MAX,
             Backend::Xdp(device) => device.max_workers(),
         }
     }
@@ -134,7 +133,7 @@ impl Connector {
     /// What links past the kernel's sockets have lost since the last call.
     pub fn take_losses(&self) -> xdp::Losses {
         match &self.backend {
-            Backend::Sockets(_) => xdp::Losses::default(),
+            Backend::Uring | Backend::Epoll => xdp::Losses::default(),
             Backend::Xdp(device) => device.take_losses(),
         }
     }
@@ -146,7 +145,8 @@ impl Connector {
         connections: usize,
     ) -> Result<Vec<WorkerSockets>, Failure> {
         let drivers: Vec<Driver> = match &self.backend {
-            Backend::Sockets(io) => (0..workers).map(|_| Driver::Sockets(*io)).collect(),
+            Backend::Uring => (0..workers).map(|_| Driver::Uring).collect(),
+            Backend::Epoll => (0..workers).map(|_| Driver::Epoll).collect(),
             Backend::Xdp(device) => {
                 let pass = xdp::Pass::new(device, workers)?;
                 (0..workers).map(|worker| Driver::Xdp { pass: pass.clone(), worker }).collect()
@@ -157,49 +157,48 @@ impl Connector {
             let count = Lane { index, count: workers as u32 }.share_of(connections as u32);
             let channels =
                 addresses.by_ref().take(count as usize).map(|&address| self.open(address));
-            Ok(WorkerSockets {
-                channels: channels.collect::<Result<_, _>>()?,
-                transport: self.transport,
-                driver,
-            })
+            Ok(WorkerSockets { channels: channels.collect::<Result<_, _>>()?, driver })
         };
         drivers.into_iter().zip(0..).map(&mut sockets).collect()
     }
 
-    fn open(&self, address: SocketAddr) -> Result<Channel, Failure> {
-        let (began, source) = (Instant::now(), self.sources.next_for(address));
-        loop {
-            match Channel::open_from(source, address, self.transport, CONNECT_PATIENCE) {
-                Ok(channel) => return Ok(channel),
-                Err(_) if self.interrupt.is_raised() => return Err(Failure::Interrupted),
-                Err(error) if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) => {
-                    return Err(Failure::new(
-                        format!("cannot open another connection: {error}"),
-                        "Give fewer --connections, or raise `ulimit -n`.",
-                    ));
-                }
-                Err(error) if began.elapsed() > RETURN_PATIENCE => {
-                    return Err(no_nfs_service(address, self.transport, error.into()));
-                }
-                Err(_) => std::thread::sleep(RETRY_PAUSE),
-            }
-        }
+    fn open(&self, server: SocketAddr) -> Result<Channel, Failure> {
+        let (source, transport) = (self.sources.next_for(server), self.transport);
+        let has_no_descriptor =
+            |error: &io::Error| matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE));
+        Dialler::new(Endpoint { server, source, transport })
+            .wait(RETURN_PATIENCE, &has_no_descriptor, &|| self.interrupt.is_raised())
+            .map_err(|error| match error {
+                _ if self.interrupt.is_raised() => Failure::Interrupted,
+                _ if has_no_descriptor(&error) => Failure::new(
+                    format!("cannot open another connection: {error}"),
+                    "Give fewer --connections, or raise `ulimit -n`.",
+                ),
+                _ => no_nfs_service(server, transport, error.into()),
+            })
     }
 }
 
+pub fn back_end_failed(error: io::Error) -> Failure {
+    Failure::new(
+        format!("the I/O back end failed: {error}"),
+        "Try another with --io, fewer --connections, or a higher `ulimit -l`.",
+    )
+}
+
 impl WorkerSockets {
-    /// Makes the link on this thread, and gives it to `user`.
-    pub fn run<U: LinkUser>(self, max_message_bytes: usize, user: U) -> Result<U::Output, Failure> {
-        let broken = |error| {
-            Failure::new(
-                format!("the I/O back end failed: {error}"),
-                "Try another with --io, fewer --connections, or a higher `ulimit -l`.",
-            )
-        };
+    /// By connection.
+    pub fn servers(&self) -> Vec<SocketAddr> {
+        self.channels.iter().map(|channel| channel.endpoint.server).collect()
+    }
+
+    /// Call it on the thread that will use the link.
+    pub fn into_link(self, max_message_bytes: usize) -> Result<Box<dyn Link>, Failure> {
         match self.driver {
-            Driver::Sockets(io) => io.run(self.transport, self.channels, max_message_bytes, user),
-            Driver::Xdp { pass, worker } => user.run(pass.link(worker, self.channels)?),
+            Driver::Uring => net::uring_link(self.channels, max_message_bytes),
+            Driver::Epoll => net::epoll_link(self.channels, max_message_bytes).map(|it| it as _),
+            Driver::Xdp { pass, worker } => Ok(Box::new(pass.link(worker, self.channels)?) as _),
         }
-        .map_err(broken)
+        .map_err(back_end_failed)
     }
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::rpc::{RpcClient, RpcError};
 use crate::data::{Op, PerOp};
-use crate::engine::nfs4::ChoreFailure;
+use crate::engine::nfs4::SessionFailure;
 use crate::engine::{Adapter, Admission, Answered};
 use crate::proto::xdr::Reader;
 use crate::workload::Next;
@@ -17,7 +17,7 @@ const PATH_BYTES: usize = 2048;
 
 pub enum Breakdown {
     Rpc(RpcError),
-    Chore(ChoreFailure),
+    SessionOp(SessionFailure),
 }
 
 pub struct Conversation<'a> {
@@ -99,7 +99,7 @@ impl Conversation<'_> {
                 Some(failure)
                     if failure.error.kind != ErrorKind::TryLater || is_out_of_patience =>
                 {
-                    return Err(Breakdown::Chore(failure));
+                    return Err(Breakdown::SessionOp(failure));
                 }
                 _ if has_moved => {}
                 _ if self.rpc.interrupt.is_raised() => {

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use super::rpc::RpcError;
 use crate::data::units::printable;
 use crate::data::{Failure, NfsVersion, Op, Transport, advice};
-use crate::engine::nfs4::ChoreFailure;
+use crate::engine::nfs4::SessionFailure;
 use crate::workload::call::{CallError, ErrorKind};
 use crate::workload::provision::{TaskError, TaskFailure};
 
@@ -33,12 +33,10 @@ pub struct Identity {
 }
 
 pub fn no_nfs_service(server: SocketAddr, transport: Transport, error: RpcError) -> Failure {
-    let remedy = match (&error, transport) {
+    let remedy = match (&error, transport.is_reliable()) {
         (RpcError::Interrupted, _) => return Failure::Interrupted,
-        (_, Transport::Tcp) => {
-            "Check that the server runs, the port (--nfs-port) and any firewall."
-        }
-        (_, Transport::Udp) => {
+        (_, true) => "Check that the server runs, the port (--nfs-port) and any firewall.",
+        (_, false) => {
             "UDP is often turned off: try --transport tcp. Else check the port (--nfs-port) and any firewall."
         }
     };
@@ -79,8 +77,8 @@ impl Identity {
     }
 
     /// For a call that was to make a session.
-    pub fn explain_chore(self, server: SocketAddr, failure: ChoreFailure) -> Failure {
-        let (ChoreFailure { name, error }, version) = (failure, self.version);
+    pub fn explain_session_failure(self, server: SocketAddr, failure: SessionFailure) -> Failure {
+        let (SessionFailure { name, error }, version) = (failure, self.version);
         let remedy = match (error.kind, error.name) {
             (ErrorKind::NoReply, _) => return stopped_answering(server, RpcError::Silence),
             (ErrorKind::WrongVersion, status) => {
@@ -110,7 +108,7 @@ impl Identity {
     }
 
     fn datagram_hint(self, op: Op) -> Option<&'static str> {
-        (op == Op::Write && self.transport == Transport::Udp).then_some(DATAGRAM_REMEDY)
+        (op == Op::Write && !self.transport.is_reliable()).then_some(DATAGRAM_REMEDY)
     }
 
     fn remedy(self, op: Op, CallError { kind, name }: CallError) -> String {
@@ -220,7 +218,7 @@ mod tests {
             let identity = Identity {
                 uid: 7,
                 has_reserved_port,
-                transport: Transport::Tcp,
+                transport: Transport::UNIVERSAL,
                 version: NfsVersion::V3,
             };
             identity.remedy(op, CallError { kind, name })

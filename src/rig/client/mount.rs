@@ -21,9 +21,6 @@ use crate::workload::call::{ErrorKind, Request, Response, Space};
 use crate::workload::fileset::Handle;
 use crate::workload::traffic::Export;
 
-const MAX_TCP_DATA_BYTES: u32 = 1 << 20;
-/// Linux's own limit. A larger datagram is lost whenever one of its many fragments is.
-const MAX_UDP_DATA_BYTES: u32 = 32 << 10;
 const MAX_LISTING_BYTES: u32 = 64 << 10;
 /// For a server that names no limit. Every one takes this much.
 const SAFE_DATA_BYTES: u32 = 8 << 10;
@@ -116,7 +113,7 @@ impl Dialer<'_> {
 
     /// Whether the first host speaks the version over TCP. `None` if it does not answer.
     fn speaks(&self, target: &Target, version: NfsVersion) -> Option<bool> {
-        let setup = &Setup { transport: Transport::Tcp, ..self.setup.clone() };
+        let setup = &Setup { transport: Transport::UNIVERSAL, ..self.setup.clone() };
         let over_tcp = Dialer { setup, interrupt: self.interrupt, calls: self.calls.clone() };
         let ask = |host| {
             let mut client = over_tcp.at_nfs_port(host, version, &system_credential(setup).0);
@@ -181,16 +178,14 @@ impl Mount {
                     && dialer.speaks(target, NfsVersion::V4_1) == Some(true) =>
             {
                 let lacks_3 = dialer.speaks(target, NfsVersion::V3) == Some(false);
-                match (setup.transport, lacks_3) {
-                    (Transport::Tcp, true) => dialer.mount(target, NfsVersion::V4_1),
-                    (Transport::Tcp, false) => {
-                        Err(Failure::new(cause, format!("{remedy}\n{TRY_VERSION_4}")))
-                    }
-                    (Transport::Udp, true) => Err(Failure::new(
+                match (setup.transport.carries_version_4(), lacks_3) {
+                    (true, true) => dialer.mount(target, NfsVersion::V4_1),
+                    (true, false) => Err(Failure::new(cause, format!("{remedy}\n{TRY_VERSION_4}"))),
+                    (false, true) => Err(Failure::new(
                         "the server has no NFS version 3, and version 4 runs over TCP only",
                         "Turn version 3 on there, or leave out --transport udp and --io xdp.",
                     )),
-                    (Transport::Udp, false) => Err(Failure::new(cause, remedy)),
+                    (false, false) => Err(Failure::new(cause, remedy)),
                 }
             }
             mounted => mounted,
@@ -244,7 +239,7 @@ fn limits(
     patience: Duration,
 ) -> Result<Export, Failure> {
     // No connection shows that anything listens, and UDP is often off. NULL waits for no disk.
-    if client.rpc.transport == Transport::Udp {
+    if !client.rpc.transport.is_reliable() {
         client.ask(Request::Null, path, |_| Ok(()))?;
     }
     client.rpc.patience = patience;
@@ -254,16 +249,13 @@ fn limits(
         _ => None,
     })?;
     let keeps_files_open = client.protocol.terms.is_some();
-    let ours = match client.rpc.transport {
-        Transport::Tcp if keeps_files_open => {
-            let session = client.session_limits(path)?;
-            let overhead = CALL_OVERHEAD_BYTES as u32;
-            let kibs = session.call_bytes.min(session.reply_bytes) / overhead;
-            MAX_TCP_DATA_BYTES.min((kibs.max(2) - 1) * overhead)
-        }
-        Transport::Tcp => MAX_TCP_DATA_BYTES,
-        Transport::Udp => MAX_UDP_DATA_BYTES,
-    };
+    let mut ours = client.rpc.transport.max_transfer_bytes();
+    if keeps_files_open {
+        let session = client.session_limits(path)?;
+        let overhead = CALL_OVERHEAD_BYTES as u32;
+        let kibs = session.call_bytes.min(session.reply_bytes) / overhead;
+        ours = ours.min((kibs.max(2) - 1) * overhead);
+    }
     let clamped = |theirs: u32| if theirs == 0 { SAFE_DATA_BYTES } else { theirs }.min(ours);
     Ok(Export {
         root,

@@ -8,7 +8,7 @@ use super::errors::{Identity, no_nfs_service, stopped_answering};
 use super::protocol::{Protocol, StateNeeds};
 use super::rpc::{RpcClient, RpcError};
 use crate::data::{Failure, Op, PerOp, PerOpcode, WireCounts};
-use crate::engine::nfs4::{ChoreFailure, Nfs4Caller, Nfs4State};
+use crate::engine::nfs4::{Nfs4Caller, Nfs4State, SessionFailure};
 use crate::engine::{Addresses, Caller, Nfs3Caller};
 use crate::proto::nfs4::Limits;
 use crate::rig::notifier::Notifier;
@@ -154,7 +154,7 @@ impl NfsClient {
         };
         let (source, outcome) = match state {
             None => {
-                let mut caller = Nfs3Caller { source, kit: self.protocol.kit(payload(), 1) };
+                let mut caller = Nfs3Caller { source, codec: self.protocol.codec(payload(), 1) };
                 let outcome = conversation.hold(&mut caller, request.is_some());
                 (caller.source, outcome)
             }
@@ -178,15 +178,15 @@ impl NfsClient {
         match outcome {
             Ok(()) => Ok(source),
             Err(Breakdown::Rpc(error)) => Err(self.unreachable(error)),
-            Err(Breakdown::Chore(failure)) => {
+            Err(Breakdown::SessionOp(failure)) => {
                 self.is_rejected = failure.error.kind == ErrorKind::BadCredentials;
-                Err(self.explain_chore(failure))
+                Err(self.explain_session_failure(failure))
             }
         }
     }
 
-    pub fn explain_chore(&self, failure: ChoreFailure) -> Failure {
-        self.identity().explain_chore(self.rpc.server, failure)
+    pub fn explain_session_failure(&self, failure: SessionFailure) -> Failure {
+        self.identity().explain_session_failure(self.rpc.server, failure)
     }
 
     /// Makes the session if need be. Only for version 4.

@@ -18,10 +18,8 @@ pub fn tcp_first<T>(
     wanted: Transport,
     ask: impl Fn(Transport) -> Result<T, RpcError>,
 ) -> Result<T, RpcError> {
-    match ask(Transport::Tcp) {
-        Err(error @ RpcError::Io(_)) if wanted == Transport::Udp => {
-            ask(Transport::Udp).or(Err(error))
-        }
+    match ask(Transport::UNIVERSAL) {
+        Err(error @ RpcError::Io(_)) if !wanted.is_reliable() => ask(wanted).or(Err(error)),
         answer => answer,
     }
 }
@@ -37,18 +35,11 @@ impl Portmapper<'_> {
     pub fn port_of(&self, program: Program, transport: Transport) -> Result<Option<u16>, RpcError> {
         if self.host.is_ipv6() {
             // Only rpcbind knows IPv6, and it answers for the transport that it is asked over.
-            let args = portmap::getaddr_args(
-                program,
-                if transport == Transport::Tcp { "tcp6" } else { "udp6" },
-            );
+            let args = portmap::getaddr_args(program, transport.netid(true));
             let mut client = self.client(portmap::RPCBIND, transport);
             return client.ask(portmap::LOOKUP_PROCEDURE, &args, portmap::getaddr_result);
         }
-        let protocol = match transport {
-            Transport::Tcp => portmap::PROTOCOL_TCP,
-            Transport::Udp => portmap::PROTOCOL_UDP,
-        };
-        let args = portmap::getport_args(program, protocol);
+        let args = portmap::getport_args(program, transport.ip_protocol());
         tcp_first(transport, |over| {
             let mut client = self.client(portmap::PORTMAP, over);
             client.ask(portmap::LOOKUP_PROCEDURE, &args, portmap::getport_result)

@@ -2,7 +2,7 @@
 
 use crate::data::{Failure, NfsVersion, Setup, StateidUse};
 use crate::engine::nfs4::{Nfs4Options, Nfs4State, Terms};
-use crate::engine::{Addresses, Kit};
+use crate::engine::{Addresses, Codec};
 use crate::proto::rpc::{CallHeader, Credential};
 use crate::proto::{nfs3, nfs4};
 use crate::workload::Payload;
@@ -37,8 +37,8 @@ impl Protocol {
         Protocol { version, header: CallHeader::new(program, credential), terms, opens_files }
     }
 
-    pub fn kit(&self, payload: Payload, connections: usize) -> Kit {
-        Kit::new(self.header.clone(), payload, rand::random(), connections)
+    pub fn codec(&self, payload: Payload, connections: usize) -> Codec {
+        Codec::new(self.header.clone(), payload, rand::random(), connections)
     }
 
     /// `None` under version 3.
@@ -47,7 +47,7 @@ impl Protocol {
         payload: Payload,
         needs: StateNeeds,
         addresses: &Addresses,
-        export: usize,
+        stream: usize,
     ) -> Option<Nfs4State> {
         let StateNeeds { slots, open_files, writes, is_load } = needs;
         let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
@@ -55,7 +55,7 @@ impl Protocol {
         let owner = format!("wbgen/{host}/{}/{:016x}", std::process::id(), rand::random::<u64>());
         let opens_files = self.opens_files;
         let options = Nfs4Options { owner, slots, open_files, opens_files, writes, is_load };
-        let kit = self.kit(payload, addresses.connections());
-        Some(Nfs4State::new(kit, self.terms?, options, addresses, export))
+        let codec = self.codec(payload, addresses.connections());
+        Some(Nfs4State::new(codec, self.terms?, options, addresses, stream))
     }
 }

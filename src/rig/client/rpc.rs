@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use rustix::event::PollFlags;
 
 use crate::data::Transport;
-use crate::net::Channel;
+use crate::net::{Channel, Dialler, Endpoint};
 use crate::proto::record::{self, MAX_RECORD_BYTES, RecordReader};
 use crate::proto::rpc::{self, CallHeader, Refusal};
 use crate::proto::xdr::{Malformed, Put, Reader};
@@ -124,13 +124,13 @@ impl RpcClient {
 
     /// The same for a call that has its header.
     pub fn exchange_message(&mut self, xid: u32, mut call: Vec<u8>) -> Result<Vec<u8>, RpcError> {
-        if self.transport == Transport::Tcp {
+        if self.transport.is_stream() {
             call.splice(..0, record::mark(call.len()));
         }
         let deadline = Instant::now() + self.patience;
         let (mut retry, mut hang_ups) = (FIRST_RETRY, 0);
         loop {
-            let is_datagram = self.transport == Transport::Udp;
+            let is_datagram = !self.transport.is_stream();
             let until = if is_datagram { deadline.min(Instant::now() + retry) } else { deadline };
             let error = match self.send(&call).and_then(|()| self.await_reply(xid, until)) {
                 Ok(reply) => {
@@ -172,19 +172,17 @@ impl RpcClient {
             Some(channel) => channel,
             none => {
                 self.records.reset();
-                none.insert(Channel::open_from(
-                    self.source,
-                    self.server,
-                    self.transport,
-                    CONNECT_PATIENCE.min(self.patience),
-                )?)
+                let RpcClient { server, source, transport, .. } = *self;
+                let dialler = Dialler::new(Endpoint { server, source, transport });
+                let patience = CONNECT_PATIENCE.min(self.patience);
+                none.insert(dialler.wait(patience, &|_| true, &|| false)?)
             }
         };
         self.has_reserved_port = channel.has_reserved_port();
         // These calls are far smaller than an idle socket's buffer.
-        let sent_bytes = match self.transport {
-            Transport::Tcp => channel.socket.send_with_flags(call, libc::MSG_NOSIGNAL)?,
-            Transport::Udp => channel.socket.send_to(call, &self.server.into())?,
+        let sent_bytes = match self.transport.is_stream() {
+            true => channel.socket.send_with_flags(call, libc::MSG_NOSIGNAL)?,
+            false => channel.socket.send_to(call, &self.server.into())?,
         };
         if sent_bytes < call.len() {
             return Err(io::Error::from(io::ErrorKind::WriteZero).into());
@@ -214,12 +212,12 @@ impl RpcClient {
                     reply = Some(message.rest().to_vec());
                 }
             };
-            match self.transport {
-                Transport::Udp => take(Reader::new(&piece[..bytes])),
-                Transport::Tcp if bytes == 0 => {
+            match self.transport.is_stream() {
+                false => take(Reader::new(&piece[..bytes])),
+                true if bytes == 0 => {
                     return Err(io::Error::other("it closed the connection").into());
                 }
-                Transport::Tcp => {
+                true => {
                     self.records.feed(&piece[..bytes], take).map_err(|_| RpcError::Oversized)?
                 }
             }

@@ -50,7 +50,7 @@ impl ServicePorts<'_> {
                 if is_refused(&error)
                     && self.setup.nfs_port.is_none_or(|port| port == NFS_PORT) =>
             {
-                let client = self.contact_over(NFS_PORT, Transport::Tcp);
+                let client = self.contact_over(NFS_PORT, Transport::UNIVERSAL);
                 client
                     .map(|client| (client, NFS_PORT))
                     .map_err(|_| self.missing(Lookup::NoPortmapper(error)))

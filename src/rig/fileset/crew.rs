@@ -1,6 +1,6 @@
 //! How many workers and connections a survey, a build or a cleaning gets.
 
-use crate::data::{Setup, Transport};
+use crate::data::Setup;
 
 /// Less than this is done before another worker has started.
 const EFFORT_PER_WORKER: u64 = 20_000;
@@ -24,7 +24,7 @@ impl Crew {
     /// If there are several workers, each is connected to every address.
     pub fn new(setup: &Setup, effort: u64, addresses: usize, free_workers: usize) -> Crew {
         let allowed = setup.connections.unwrap_or(MAX_CONNECTIONS.max(addresses));
-        if setup.transport == Transport::Udp {
+        if !setup.transport.is_reliable() {
             return Crew { workers: 1, connections: addresses.min(allowed) };
         }
         let wanted = effort.div_ceil(EFFORT_PER_WORKER).min(MAX_WORKERS as u64) as usize;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::folder::Folder;
 use crate::data::units::bytes_text;
-use crate::data::{Failure, Op, Transport, advice};
+use crate::data::{Failure, Op, advice};
 use crate::rig::client::nfs::NfsClient;
 use crate::rig::context::Context;
 use crate::workload::Workload;
@@ -27,13 +27,11 @@ const RENAMED: &str = "x00000002";
 /// round a server or a network that cannot take large datagrams.
 pub fn build_write_bytes(context: &Context, workload: &Workload) -> u32 {
     let most_bytes = context.mount.export.max_write_bytes;
-    match context.setup.transport {
-        Transport::Tcp => most_bytes,
-        Transport::Udp => {
-            let own = workload.parts().map(|(part, _)| part.write.bytes.max() as u32);
-            most_bytes.min(own.fold(1024, u32::max))
-        }
+    if context.setup.transport.is_reliable() {
+        return most_bytes;
     }
+    let own = workload.parts().map(|(part, _)| part.write.bytes.max() as u32);
+    most_bytes.min(own.fold(1024, u32::max))
 }
 
 /// Returns how many it has tried. The failure names the flags with which the rest would work.
@@ -137,7 +135,7 @@ impl Probe<'_> {
         self.made.push(FILE);
         self.demand(Request::Create { entry: named(FILE), guarded: false, size_bytes: None })?;
         let file = &*self.handle_of(dir, FILE)?;
-        if write_bytes > SAFE_WRITE_BYTES && self.client.rpc.transport == Transport::Udp {
+        if write_bytes > SAFE_WRITE_BYTES && !self.client.rpc.transport.is_reliable() {
             self.try_large_write(file, write_bytes)?;
         }
         if has(Op::Setattr) {

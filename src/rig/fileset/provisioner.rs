@@ -10,8 +10,8 @@ use super::populate::{Provisioner, Work};
 use super::probe;
 use crate::data::{Failure, Grid, Pace, PerOp};
 use crate::engine::{Adapter, Addresses, Engine, Lane, Recorder, Settings};
-use crate::net::{Link, LinkUser};
-use crate::rig::client::connector::WorkerSockets;
+use crate::net::Link;
+use crate::rig::client::connector::{WorkerSockets, back_end_failed};
 use crate::rig::client::protocol::{StateNeeds, version_4_needs_tcp};
 use crate::rig::context::{Context, DRAIN_NS, REPLY_HEAD_BYTES};
 use crate::rig::sessions;
@@ -99,12 +99,13 @@ fn run_workers<C: Task>(
 ) -> Result<(), Failure> {
     let window = Window::new(context.setup.transport, sockets.len().max(1));
     let work = |(index, sockets): (usize, WorkerSockets)| {
-        let servers: Vec<_> = sockets.channels.iter().map(|channel| channel.server).collect();
+        let servers = sockets.servers();
         let addresses = Addresses::new(&servers, context.share.first_address);
         let runner = task.runner(window.clone(), addresses.count());
         let (depth, shows_progress_of) = (window.most_calls(), (index == 0).then_some(task));
         let run = TaskRun { context, payload, lock, addresses, depth, shows_progress_of };
-        sockets.run(context.max_message_bytes(), (run, runner))?
+        run.run(runner, &mut *sockets.into_link(context.max_message_bytes())?)
+            .map_err(back_end_failed)?
     };
     std::thread::scope(|scope| {
         let mut shares = sockets.into_iter().enumerate();
@@ -128,15 +129,17 @@ struct TaskRun<'a, C: Task> {
     shows_progress_of: Option<&'a SharedTask<C>>,
 }
 
-impl<C: Task> LinkUser for (TaskRun<'_, C>, TaskRunner<'_, C>) {
-    type Output = Result<(), Failure>;
-
-    fn run<L: Link>(self, link: L) -> io::Result<Self::Output> {
-        let (run @ TaskRun { context, payload, .. }, runner) = self;
+impl<C: Task> TaskRun<'_, C> {
+    fn run(
+        self,
+        runner: TaskRunner<'_, C>,
+        link: &mut dyn Link,
+    ) -> io::Result<Result<(), Failure>> {
+        let run @ TaskRun { context, payload, .. } = self;
         if !context.speaks_version_4() {
             return run.carry(context.nfs3_caller(runner, payload, &run.addresses), link);
         }
-        if !L::MAY_BE_STREAM {
+        if !link.transport().carries_version_4() {
             return Ok(Err(version_4_needs_tcp()));
         }
         let (slots, open_files) = (run.depth.min(FIRST_SLOTS), context.open_files());
@@ -146,11 +149,11 @@ impl<C: Task> LinkUser for (TaskRun<'_, C>, TaskRunner<'_, C>) {
 }
 
 impl<C: Task> TaskRun<'_, C> {
-    fn carry(&self, caller: impl Adapter, mut link: impl Link) -> io::Result<Result<(), Failure>> {
+    fn carry(&self, caller: impl Adapter, link: &mut dyn Link) -> io::Result<Result<(), Failure>> {
         let TaskRun { context, lock, ref addresses, depth, shows_progress_of, .. } = *self;
         let counts = &context.mount.client.calls;
         let (caller, established) =
-            sessions::establish(caller, &mut link, addresses, context, Adapter::take_failure)?;
+            sessions::establish(caller, link, addresses, context, Adapter::take_failure)?;
         if established.is_err() {
             counts.add_operations(caller.finish().1);
             return Ok(established);
@@ -168,14 +171,14 @@ impl<C: Task> TaskRun<'_, C> {
         let no_mix = PerOp::default();
         let grid = Grid { interval_ns: PROGRESS_EVERY_NS, anchor_ns: 0 };
         let (recorder, _) = Recorder::across(grid, &no_mix, addresses);
-        let mut engine = Engine::new(&settings, &no_mix, caller, recorder, &link).across(addresses);
+        let mut engine = Engine::new(&settings, &no_mix, caller, recorder, link).across(addresses);
         let start = Instant::now();
         let (mut now_ns, mut progress_ns) = (0, 0);
         while !engine.is_done(now_ns) {
             link.poll(Duration::from_nanos(engine.next_work_ns(now_ns) - now_ns))?;
             now_ns = start.elapsed().as_nanos() as u64;
-            engine.receive(&mut link, now_ns);
-            engine.send(&mut link, now_ns);
+            engine.receive(link, now_ns);
+            engine.send(link, now_ns);
             link.flush()?;
             if now_ns >= progress_ns {
                 progress_ns = now_ns + PROGRESS_EVERY_NS;
@@ -187,9 +190,9 @@ impl<C: Task> TaskRun<'_, C> {
                 }
             }
         }
-        sessions::leave(&mut engine, &mut link, start, context)?;
+        sessions::leave(&mut engine, link, start, context)?;
         link.shut_down()?;
-        let ending = engine.finish(&mut link, start.elapsed().as_nanos() as u64);
+        let ending = engine.finish(link, start.elapsed().as_nanos() as u64);
         counts.add_calls(ending.calls);
         counts.add_operations(ending.caller.finish().1);
         Ok(Ok(()))

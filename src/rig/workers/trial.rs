@@ -13,7 +13,7 @@ use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
 use super::worker::{Worker, WorkerEnd};
 use crate::data::{Failure, Incident, IncidentKind, Load, Observer, TrialEnd};
 use crate::engine::{Addresses, BatchQueues, Settings};
-use crate::rig::client::connector::WorkerSockets;
+use crate::rig::client::connector::{WorkerSockets, back_end_failed};
 use crate::rig::context::{Context, DRAIN_NS};
 use crate::rig::fileset::lock::Lock;
 use crate::rig::placement::Placement;
@@ -115,7 +115,7 @@ impl Trial<'_> {
                 "Choose others with --cpus.",
             ));
         }
-        let servers: Vec<_> = sockets.channels.iter().map(|channel| channel.server).collect();
+        let servers = sockets.servers();
         let shares: Vec<f64> = workload.parts().map(|(_, share)| share).collect();
         let contexts = || self.streams.iter().step_by(shares.len()).map(|stream| stream.context);
         let addresses = Addresses::new(&servers, context.share.first_address)
@@ -131,7 +131,7 @@ impl Trial<'_> {
                 traffic_seed.wrapping_add(at as u64),
             )
             .on_export(at / shares.len(), contexts().len())
-            .across(addresses.by_export()[at].len(), workload)
+            .across(addresses.by_stream()[at].len(), workload)
         });
         let traffic = traffic.collect();
         let settings = Settings {
@@ -161,7 +161,7 @@ impl Trial<'_> {
             sampler: &self.sampler,
         };
         let max_bytes = contexts().map(Context::max_message_bytes).fold(0, usize::max);
-        sockets.run(max_bytes, worker)?
+        worker.run(&mut *sockets.into_link(max_bytes)?).map_err(back_end_failed)?
     }
 
     /// Starts the load, and until it is over ends it early for an interrupt or a lost lock.

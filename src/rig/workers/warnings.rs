@@ -1,6 +1,6 @@
 //! What the user should know about a load's workers and connections before it starts.
 
-use crate::data::{Pace, SetupFacts, Transport};
+use crate::data::{Pace, SetupFacts};
 use crate::rig::client::connector::WorkerSockets;
 use crate::rig::client::errors::PORT_REMEDY;
 use crate::rig::placement::{CALLS_PER_CONNECTION, Placement, SAFE_CONNECTIONS};
@@ -22,14 +22,14 @@ pub fn before_load(
                 .into(),
         );
     }
-    let is_remote_tcp = !facts.built_in && facts.transport == Transport::Tcp;
-    if is_remote_tcp && connections > SAFE_CONNECTIONS {
+    let has_remote_connections = !facts.built_in && facts.transport.is_reliable();
+    if has_remote_connections && connections > SAFE_CONNECTIONS {
         notices.push(format!(
             "older Linux servers close connections beyond 20 × (threads + 3), which is \
              {SAFE_CONNECTIONS} by default"
         ));
     }
-    if is_remote_tcp
+    if has_remote_connections
         && let Pace::Closed { depth } = share.own_pace(pace)
         && f64::from(depth) > CALLS_PER_CONNECTION * connections as f64
     {

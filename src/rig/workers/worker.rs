@@ -14,9 +14,9 @@ use crate::data::{
 };
 use crate::engine::nfs4::Nfs4Caller;
 use crate::engine::{
-    Adapter, Addresses, BatchQueues, Caller, Ending, Engine, Exports, Recorder, Settings,
+    Adapter, Addresses, BatchQueues, Caller, Ending, Engine, Multiplexer, Recorder, Settings,
 };
-use crate::net::{Link, LinkUser};
+use crate::net::Link;
 use crate::rig::client::protocol::{StateNeeds, version_4_needs_tcp};
 use crate::rig::sessions;
 use crate::workload::call::{Source, Stamping, WrongBytes};
@@ -76,7 +76,7 @@ impl<'a, A: Adapter<Source = Traffic<'a>>> LoadCaller<'a> for A {
     }
 }
 
-impl<'a, A: Adapter<Source = StampedTraffic<'a>>> LoadCaller<'a> for Exports<A> {
+impl<'a, A: Adapter<Source = StampedTraffic<'a>>> LoadCaller<'a> for Multiplexer<A> {
     type Each = A;
 
     fn each(&mut self) -> &mut [A] {
@@ -123,10 +123,8 @@ pub struct Worker<'a> {
     pub sampler: &'a LoadSampler,
 }
 
-impl LinkUser for Worker<'_> {
-    type Output = Result<WorkerEnd, Failure>;
-
-    fn run<L: Link>(mut self, link: L) -> io::Result<Self::Output> {
+impl Worker<'_> {
+    pub fn run(mut self, link: &mut dyn Link) -> io::Result<Result<WorkerEnd, Failure>> {
         let (mut traffic, first) = (std::mem::take(&mut self.traffic), &self.streams[0]);
         let (addresses, lane) = (&self.addresses, self.settings.lane.index as usize);
         let stamping = first.context.stamping();
@@ -141,10 +139,10 @@ impl LinkUser for Worker<'_> {
             }
             let callers =
                 each.map(|(it, source)| it.context.nfs3_caller(source, it.payload, addresses));
-            let callers = Exports::new(callers.collect(), addresses, lane);
+            let callers = Multiplexer::new(callers.collect(), addresses, lane);
             return self.offer(callers, link);
         }
-        if !L::MAY_BE_STREAM {
+        if !link.transport().carries_version_4() {
             return Ok(Err(version_4_needs_tcp()));
         }
         if let Some(source) = lone {
@@ -152,7 +150,7 @@ impl LinkUser for Worker<'_> {
             return self.offer(caller, link);
         }
         let callers = each.enumerate().map(|(at, (_, source))| self.nfs4_caller(source, at));
-        let callers = Exports::new(callers.collect(), addresses, lane);
+        let callers = Multiplexer::new(callers.collect(), addresses, lane);
         self.offer(callers, link)
     }
 }
@@ -174,34 +172,34 @@ impl<'a> Worker<'a> {
     fn offer<C: LoadCaller<'a>>(
         self,
         caller: C,
-        mut link: impl Link,
+        link: &mut dyn Link,
     ) -> io::Result<Result<WorkerEnd, Failure>> {
         let Worker { addresses, settings, grid, mix, control, ready, gives_way, sampler, .. } =
             self;
         let (streams, context, servers) = (self.streams, self.streams[0].context, &self.servers);
         let failure_of = |it: &mut C| it.each().iter_mut().find_map(Adapter::take_failure);
         let (caller, established) =
-            sessions::establish(caller, &mut link, &addresses, context, failure_of)?;
+            sessions::establish(caller, link, &addresses, context, failure_of)?;
         if let Err(failure) = established {
             take_apart(caller, streams, servers);
             return Ok(Err(failure));
         }
         let (recorder, inlet) = Recorder::across(grid, mix, &addresses);
         let idle_recorder = Recorder::idle(grid);
-        let mut engine = Engine::new(&settings, mix, caller, recorder, &link)
+        let mut engine = Engine::new(&settings, mix, caller, recorder, link)
             .across(&addresses)
             .expecting_removals(context.setup.existing.is_some());
         _ = ready.send((settings.lane.index, inlet));
         drop(ready);
-        let now_ns = spin(&mut engine, &mut link, control, gives_way)?;
+        let now_ns = spin(&mut engine, link, control, gives_way)?;
         sampler.before_closing(link.messages_per_packet());
         engine.stop_recording(idle_recorder, now_ns);
-        let final_commit = commit_the_rest(&mut engine, &mut link, control, now_ns)?;
+        let final_commit = commit_the_rest(&mut engine, link, control, now_ns)?;
         let start = *control.start.wait();
-        sessions::leave(&mut engine, &mut link, start, context)?;
+        sessions::leave(&mut engine, link, start, context)?;
         link.shut_down()?;
         let Ending { caller, calls, stray_replies } =
-            engine.finish(&mut link, start.elapsed().as_nanos() as u64);
+            engine.finish(link, start.elapsed().as_nanos() as u64);
         context.mount.client.calls.add_calls(calls);
         Ok(Ok(WorkerEnd { stray_replies, final_commit, ..take_apart(caller, streams, servers) }))
     }
@@ -244,7 +242,7 @@ fn take_apart<'a>(
 /// Commits what the load has left unstable, once all workers have ended theirs.
 fn commit_the_rest<'a>(
     engine: &mut Engine<impl LoadCaller<'a>>,
-    link: &mut impl Link,
+    link: &mut dyn Link,
     control: &RunControl,
     mut now_ns: u64,
 ) -> io::Result<FinalCommit> {
@@ -283,7 +281,7 @@ fn commit_the_rest<'a>(
 /// The hot loop, from the start until every call has ended. Returns the time then.
 pub fn spin<C: Caller>(
     engine: &mut Engine<C>,
-    link: &mut impl Link,
+    link: &mut dyn Link,
     control: &RunControl,
     gives_way: bool,
 ) -> io::Result<u64> {

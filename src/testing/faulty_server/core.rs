@@ -12,7 +12,7 @@ use super::compounds::Compounds;
 use super::outline::{Outline, first_outcome};
 use super::reshape::Reshaper;
 use super::{Chance, ClientFaults, Faults};
-use crate::data::{Op, PerOp, Transport};
+use crate::data::{Op, PerOp};
 use crate::proto::nfs3::{self, Call, Reply, Status, put_failure};
 use crate::proto::nfs4;
 use crate::proto::rpc::{self, CallHeader, Caller, Credential, Program, Refusal, Request};
@@ -142,7 +142,7 @@ impl FaultyCore {
         whole_call: &[u8],
     ) -> Vec<u8> {
         let mut reply = Vec::new();
-        let is_cut = peer.transport == Transport::Udp
+        let is_cut = !peer.transport.is_reliable()
             && self.faults.max_datagram_bytes.is_some_and(|most| whole_call.len() > most);
         let refusal = self.faults.refusal(peer, request);
         if let Some(refusal) = refusal.or(is_cut.then_some(Refusal::GarbageArguments)) {

@@ -1,7 +1,7 @@
 //! Faults that keep a client out: of the portmapper, of MOUNT, and of NFS.
 
 use super::Faults;
-use crate::data::{Op, Transport};
+use crate::data::Op;
 use crate::proto::mount::{self, Export, Mounted};
 use crate::proto::nfs3::{self, Status};
 use crate::proto::rpc::{AUTH_SYS, Caller, Refusal, Request};
@@ -39,7 +39,7 @@ impl Faults {
 
     fn version_refusal(&self, peer: Peer, version: u32) -> Option<Refusal> {
         let low = if self.no_nfs3 { 4 } else { 3 };
-        let high = if self.no_nfs4 || peer.transport == Transport::Udp { 3 } else { 4 };
+        let high = if self.no_nfs4 || !peer.transport.carries_version_4() { 3 } else { 4 };
         if low > high {
             return Some(Refusal::ProgramUnavailable);
         }
@@ -113,8 +113,7 @@ impl Faults {
         };
         let is_off = self.no_nfs3 && [nfs3::PROGRAM, mount::PROGRAM].contains(&program)
             || self.no_nfs4 && program == nfs4::PROGRAM;
-        let is_elsewhere =
-            self.nfs_only_over.is_some_and(|only| over_tcp != (only == Transport::Tcp));
+        let is_elsewhere = self.nfs_only_over.is_some_and(|only| over_tcp != only.is_stream());
         Some(is_off || is_elsewhere && program.number == nfs3::PROGRAM.number)
     }
 }

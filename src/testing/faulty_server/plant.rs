@@ -53,7 +53,8 @@ impl FaultyCore {
         static XID: AtomicU32 = AtomicU32::new(0);
         let mut message = header(XID.fetch_add(1, Ordering::Relaxed), STRANGER, call.op());
         call.put(&mut message, |_| {});
-        let peer = Peer { address: (Ipv4Addr::UNSPECIFIED, 0).into(), transport: Transport::Tcp };
+        let peer =
+            Peer { address: (Ipv4Addr::UNSPECIFIED, 0).into(), transport: Transport::UNIVERSAL };
         let mut reply = Vec::new();
         self.core.answer(0, peer, &message, &mut reply);
         match decode(call.op(), &reply)? {

@@ -42,7 +42,7 @@ impl Client {
 impl Default for Client {
     fn default() -> Client {
         Client {
-            transport: Transport::Tcp,
+            transport: Transport::UNIVERSAL,
             version: NfsVersion::V3,
             stateid: StateidUse::Open,
             open_files: 64,

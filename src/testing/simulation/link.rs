@@ -10,7 +10,7 @@ use rand::RngExt;
 
 use super::network::{Network, News};
 use crate::data::Transport;
-use crate::net::{Event, Link, Reach};
+use crate::net::{Event, Link, MessageQueue, Outbox};
 use crate::proto::record::MARK_BYTES;
 
 /// Messages that wait in the process while a window is full.
@@ -56,22 +56,10 @@ impl<'n, 's> VirtualLink<'n, 's> {
     }
 }
 
-impl Link for VirtualLink<'_, '_> {
-    fn connections(&self) -> usize {
-        self.wires.len()
-    }
-
-    fn reach(&self) -> Reach {
-        if self.network.borrow().transport == Transport::Tcp {
-            Reach::Stream
-        } else {
-            Reach::Datagram
-        }
-    }
-
+impl MessageQueue for VirtualLink<'_, '_> {
     fn reserve(&mut self, connection: usize, max_bytes: usize) -> Option<&mut [u8]> {
         let is_full =
-            self.reach() == Reach::Stream && self.outboxes[connection].len() >= OUTBOX_MESSAGES;
+            self.transport().is_reliable() && self.outboxes[connection].len() >= OUTBOX_MESSAGES;
         if self.room.len() < max_bytes {
             // Not zeros, so that padding which is left unwritten shows.
             self.room.resize(max_bytes, 0xee);
@@ -84,20 +72,38 @@ impl Link for VirtualLink<'_, '_> {
         self.messages_written += 1;
     }
 
+    fn reset(&mut self, connection: usize) {
+        self.network.borrow_mut().close(self.wires.start + connection);
+    }
+}
+
+impl Link for VirtualLink<'_, '_> {
+    fn connections(&self) -> usize {
+        self.wires.len()
+    }
+
+    fn transport(&self) -> Transport {
+        self.network.borrow().transport
+    }
+
+    fn outbox(&mut self) -> Outbox<'_> {
+        Outbox::Messages(self)
+    }
+
     fn flush(&mut self) -> io::Result<()> {
         let network = &mut *self.network.borrow_mut();
         for (connection, wire) in self.wires.clone().enumerate() {
             while !network.wires[wire].is_down
-                && (network.transport == Transport::Udp
+                && (!network.transport.is_reliable()
                     || network.wires[wire].unread_bytes < network.weather.window_bytes)
                 && let Some(mut message) = self.outboxes[connection].pop_front()
             {
-                match network.transport {
-                    Transport::Tcp => network.carry(wire, message.split_off(MARK_BYTES)),
-                    Transport::Udp if network.rng.random_bool(network.weather.refuse_send) => {
+                match network.transport.is_stream() {
+                    true => network.carry(wire, message.split_off(MARK_BYTES)),
+                    false if network.rng.random_bool(network.weather.refuse_send) => {
                         self.refused.push((connection, message))
                     }
-                    Transport::Udp => network.carry(wire, message),
+                    false => network.carry(wire, message),
                 }
             }
         }
@@ -108,7 +114,7 @@ impl Link for VirtualLink<'_, '_> {
         Ok(())
     }
 
-    fn drain(&mut self, mut on_event: impl FnMut(usize, Event<'_>)) {
+    fn drain(&mut self, on_event: &mut dyn FnMut(usize, Event<'_>)) {
         for (connection, bytes) in self.refused.drain(..) {
             on_event(
                 connection,
@@ -146,12 +152,8 @@ impl Link for VirtualLink<'_, '_> {
         }
     }
 
-    fn reset(&mut self, connection: usize) {
-        self.network.borrow_mut().close(self.wires.start + connection);
-    }
-
     fn shut_down(&mut self) -> io::Result<()> {
-        if self.reach() == Reach::Stream {
+        if self.transport().is_reliable() {
             (0..self.wires.len()).for_each(|connection| self.reset(connection));
         }
         Ok(())

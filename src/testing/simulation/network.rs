@@ -142,7 +142,7 @@ impl<'s> Network<'s> {
     }
 
     fn crossing_ends_ns(&mut self) -> u64 {
-        let jitter_ns = if self.transport == Transport::Udp { self.weather.jitter_ns } else { 0 };
+        let jitter_ns = if self.transport.is_reliable() { 0 } else { self.weather.jitter_ns };
         self.now_ns + self.weather.delay_ns + self.rng.random_range(0..=jitter_ns)
     }
 
@@ -156,7 +156,7 @@ impl<'s> Network<'s> {
         self.calls[op.expect("the engine wrote it")] += 1;
         self.wires[wire].unread_bytes += call.len();
         let is_doubled =
-            self.transport == Transport::Udp && self.rng.random_bool(self.weather.duplicate_call);
+            !self.transport.is_reliable() && self.rng.random_bool(self.weather.duplicate_call);
         for call in std::iter::repeat_n(call, 1 + usize::from(is_doubled)) {
             let at_ns = self.crossing_ends_ns();
             self.plan(at_ns, Step::Arrive(call), wire, self.wires[wire].life);
@@ -214,7 +214,7 @@ impl<'s> Network<'s> {
                     self.server.core().reboot();
                 }
                 for wire in 0..self.wires.len() {
-                    if self.transport == Transport::Tcp && !self.is_spared(wire) {
+                    if self.transport.is_reliable() && !self.is_spared(wire) {
                         self.close(wire);
                     }
                 }
@@ -251,7 +251,7 @@ impl<'s> Network<'s> {
 
     fn depart(&mut self, reply: Vec<u8>, cut: bool, wire: usize, life: u32) {
         let at_ns = self.crossing_ends_ns();
-        if self.transport == Transport::Udp {
+        if !self.transport.is_stream() {
             return self.plan(at_ns, Step::Deliver(reply), wire, life);
         }
         let mut bytes = Vec::with_capacity(reply.len() + 32);

@@ -10,7 +10,7 @@ use super::network::{Network, Weather, host};
 use crate::data::{Grid, Load, Observer, Op, PerOp, SessionFacts, StateidUse, TrialEnd};
 use crate::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
 use crate::engine::{
-    Adapter, Addresses, Caller, Ending, Engine, Kit, Lane, Nfs3Caller, Recorder, Settings,
+    Adapter, Addresses, Caller, Codec, Ending, Engine, Lane, Nfs3Caller, Recorder, Settings,
 };
 use crate::net::Link;
 use crate::proto::rpc::{CallHeader, Credential};
@@ -99,14 +99,14 @@ impl Pass<'_> {
         observer: Option<&mut dyn Observer>,
     ) -> (Vec<Ended<S>>, TrialOutcome) {
         let (client, payload) = (self.client, Payload::new(self.workload.data, 0));
-        let kit = |program, index, addresses: &Addresses| {
+        let codec = |program, index, addresses: &Addresses| {
             let header = CallHeader::new(program, &Credential::None);
-            Kit::new(header, payload.clone(), index, addresses.connections())
+            Codec::new(header, payload.clone(), index, addresses.connections())
         };
         let Some(minor_version) = client.version.minor() else {
             let adapt = |source, index, addresses: &Addresses| Nfs3Caller {
                 source,
-                kit: kit(nfs3::PROGRAM, index, addresses),
+                codec: codec(nfs3::PROGRAM, index, addresses),
             };
             return self.run_adapted(sources, adapt, wind_down, observer);
         };
@@ -121,9 +121,9 @@ impl Pass<'_> {
                 writes: true,
                 is_load,
             };
-            let (kit, terms) =
-                (kit(nfs4::PROGRAM, index, addresses), Terms::unknown(minor_version));
-            Nfs4Caller { source, state: Nfs4State::new(kit, terms, options, addresses, 0) }
+            let (codec, terms) =
+                (codec(nfs4::PROGRAM, index, addresses), Terms::unknown(minor_version));
+            Nfs4Caller { source, state: Nfs4State::new(codec, terms, options, addresses, 0) }
         };
         self.run_adapted(sources, adapt, wind_down, observer)
     }

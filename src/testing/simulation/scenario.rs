@@ -138,7 +138,7 @@ impl Dice {
         rig.workload.ops[Op::Getattr] += std::mem::take(&mut rig.workload.ops[Op::Fsinfo]);
         let sum: f64 = rig.workload.ops.values().sum();
         rig.workload.ops.values_mut().for_each(|share| *share /= sum);
-        rig.client.transport = Transport::Tcp;
+        rig.client.transport = Transport::UNIVERSAL;
         if self.one_in(2) {
             rig.prepare(pace).expect("set-up meets no fault");
             rig.client.version = NfsVersion::V4_1;
@@ -322,8 +322,7 @@ fn check_file_set(
 ) {
     let counts = whole.total().counts;
     // The server knows a repeated call by its port, and forgets it in a crash.
-    let keeps_port =
-        rig.client.transport == Transport::Udp || rig.client.connections_per_worker == 1;
+    let keeps_port = !rig.client.transport.is_reliable() || rig.client.connections_per_worker == 1;
     let knows_copies = match sessions {
         Some(facts) => facts.sessions_lost + facts.clients_lost == 0,
         None => keeps_port,

@@ -43,16 +43,14 @@ impl Window {
     /// For one of `workers`.
     pub fn new(transport: Transport, workers: usize) -> Window {
         let share = |of_all: u32| of_all / workers as u32;
-        match transport {
-            Transport::Tcp => Window {
-                calls: Allowance::new(8, share(256), share(4096)),
-                write_bytes: Allowance::new(1 << 20, share(32 << 20), share(128 << 20)),
-            },
+        if !transport.is_reliable() {
             // Without flow control, more than a server's socket buffer holds would only be lost.
-            Transport::Udp => Window {
-                calls: Allowance::new(16, 0, 0),
-                write_bytes: Allowance::new(32 << 10, 0, 0),
-            },
+            let (calls, write_bytes) = (Allowance::new(16, 0, 0), Allowance::new(32 << 10, 0, 0));
+            return Window { calls, write_bytes };
+        }
+        Window {
+            calls: Allowance::new(8, share(256), share(4096)),
+            write_bytes: Allowance::new(1 << 20, share(32 << 20), share(128 << 20)),
         }
     }
 

@@ -11,23 +11,24 @@ struct Account {
 
 /// Keeps each part within a call of its share, and spreads its calls evenly over the exports.
 #[derive(Clone, Debug)]
-pub struct Rota {
+pub struct RoundRobin {
     parts: Vec<Account>,
     exports: usize,
     next_part: usize,
 }
 
-impl Rota {
+impl RoundRobin {
     /// Workers with another `lane` start elsewhere, so that their first calls add up to the shares.
-    pub fn new(shares: &[f64], exports: usize, lane: usize) -> Rota {
+    pub fn new(shares: &[f64], exports: usize, lane: usize) -> RoundRobin {
         let account = |&share| Account { share, credit: 0.0, next_export: lane % exports };
-        let mut rota = Rota { parts: shares.iter().map(account).collect(), exports, next_part: 0 };
-        rota.choose_part(1);
+        let mut round_robin =
+            RoundRobin { parts: shares.iter().map(account).collect(), exports, next_part: 0 };
+        round_robin.choose_part(1);
         (0..lane).for_each(|_| {
-            rota.parts[rota.next_part].credit -= 1.0;
-            rota.choose_part(1);
+            round_robin.parts[round_robin.next_part].credit -= 1.0;
+            round_robin.choose_part(1);
         });
-        rota
+        round_robin
     }
 
     #[inline]
@@ -67,10 +68,10 @@ mod tests {
     fn every_stream_stays_within_two_calls_of_its_share() {
         let shares = [0.005, 0.695, 0.3];
         for lane in 0..5 {
-            let (mut rota, mut given) = (Rota::new(&shares, 2, lane), [0.0; 6]);
+            let (mut round_robin, mut given) = (RoundRobin::new(&shares, 2, lane), [0.0; 6]);
             for calls in 1..=5000 {
-                given[rota.stream()] += 1.0;
-                rota.advance(1);
+                given[round_robin.stream()] += 1.0;
+                round_robin.advance(1);
                 let due = |stream: usize| f64::from(calls) * shares[stream % 3] / 2.0;
                 assert!((0..6).all(|stream| (given[stream] - due(stream)).abs() < 2.0));
             }

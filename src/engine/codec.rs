@@ -16,7 +16,7 @@ const WRONG_DATA: CallError = CallError { kind: ErrorKind::WrongData, name: Veri
 
 /// One worker's means to write calls and to conclude them.
 #[derive(Clone)]
-pub struct Kit {
+pub struct Codec {
     pub(super) header: CallHeader,
     payload: Payload,
     /// Makes this worker's written data differ from every other's.
@@ -25,9 +25,9 @@ pub struct Kit {
     write_verifiers: Vec<Option<u64>>,
 }
 
-impl Kit {
-    pub fn new(header: CallHeader, payload: Payload, nonce_base: u64, connections: usize) -> Kit {
-        Kit { header, payload, nonce_base, write_verifiers: vec![None; connections] }
+impl Codec {
+    pub fn new(header: CallHeader, payload: Payload, nonce_base: u64, connections: usize) -> Codec {
+        Codec { header, payload, nonce_base, write_verifiers: vec![None; connections] }
     }
 
     #[inline(always)]
@@ -72,7 +72,7 @@ impl Kit {
             }
             Ok(Response::Commit { verifier }) => (0, Some(verifier), &WRITES_LOST),
             Ok(_) => (0, None, &CallError::MALFORMED),
-            Err(error) => return Kit::conclude_failed(source, ticket, error, now_ns),
+            Err(error) => return Codec::conclude_failed(source, ticket, error, now_ns),
         };
         if !source.complete(ticket, outcome, now_ns) {
             return Answered::Failed(*error);

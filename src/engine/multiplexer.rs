@@ -1,36 +1,37 @@
-//! Several exports, or the parts of a blend, in one load: each [stream](super::rota) has a caller
+//! Several exports, or the parts of a blend, in one load: each [stream](super::round_robin) has a caller
 //! of its own, and they take turns.
 
 use super::adapter::Adapter;
 use super::addresses::{Addresses, Place};
 use super::caller::{Added, Admission, Answered, Caller, Loss};
-use super::rota::Rota;
+use super::round_robin::RoundRobin;
 use crate::data::Op;
 use crate::proto::xdr::Reader;
 use crate::workload::call::CallError;
 use crate::workload::{Next, Source};
 
-pub struct Exports<C> {
+pub struct Multiplexer<C> {
     pub callers: Vec<C>,
-    rota: Rota,
+    round_robin: RoundRobin,
     last_asked: usize,
     /// One that has to wait keeps its turn, and with that its share.
     keeps_shares: bool,
 }
 
-impl<C> Exports<C> {
-    pub fn new(callers: Vec<C>, addresses: &Addresses, lane: usize) -> Exports<C> {
-        let rota = addresses.rota(lane);
-        Exports { callers, last_asked: rota.stream(), rota, keeps_shares: true }
+impl<C> Multiplexer<C> {
+    pub fn new(callers: Vec<C>, addresses: &Addresses, lane: usize) -> Multiplexer<C> {
+        let round_robin = addresses.round_robin(lane);
+        Multiplexer { callers, last_asked: round_robin.stream(), round_robin, keeps_shares: true }
     }
 
     /// From now on any that has a call may make it.
     pub fn drop_shares(&mut self) {
-        (self.keeps_shares, self.rota) = (false, Rota::new(&[1.0], self.callers.len(), 0));
+        (self.keeps_shares, self.round_robin) =
+            (false, RoundRobin::new(&[1.0], self.callers.len(), 0));
     }
 }
 
-impl<C: Adapter<Source: Source>> Caller for Exports<C> {
+impl<C: Adapter<Source: Source>> Caller for Multiplexer<C> {
     type Ticket = (C::Ticket, u16);
     const HAS_STATE: bool = C::HAS_STATE;
 
@@ -38,16 +39,16 @@ impl<C: Adapter<Source: Source>> Caller for Exports<C> {
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {
         let mut without_call = Next::Done;
         for _ in 0..self.callers.len() {
-            let export = self.rota.stream();
-            let next = self.callers[export].next(now_ns);
+            let stream = self.round_robin.stream();
+            let next = self.callers[stream].next(now_ns);
             if self.keeps_shares && matches!(next, Next::Wait) {
                 return Next::Wait;
             }
-            self.last_asked = export;
-            self.rota.advance(1);
+            self.last_asked = stream;
+            self.round_robin.advance(1);
             match next {
                 Next::Call { ticket, op } => {
-                    return Next::Call { ticket: (ticket, export as u16), op };
+                    return Next::Call { ticket: (ticket, stream as u16), op };
                 }
                 Next::Starved(op) => return Next::Starved(op),
                 Next::Wait => without_call = Next::Wait,
@@ -58,24 +59,24 @@ impl<C: Adapter<Source: Source>> Caller for Exports<C> {
     }
 
     #[inline]
-    fn last_export(&self) -> u16 {
+    fn last_stream(&self) -> u16 {
         self.last_asked as u16
     }
 
     #[inline]
-    fn home(&self, (ticket, export): &Self::Ticket) -> Option<u16> {
-        self.callers[usize::from(*export)].home(ticket)
+    fn home(&self, (ticket, stream): &Self::Ticket) -> Option<u16> {
+        self.callers[usize::from(*stream)].home(ticket)
     }
 
     #[inline(always)]
     fn write<'r>(
         &mut self,
-        (ticket, export): &mut Self::Ticket,
+        (ticket, stream): &mut Self::Ticket,
         xid: u32,
         connection: usize,
         reserve: impl FnOnce(usize) -> Option<&'r mut [u8]>,
     ) -> Option<usize> {
-        self.callers[usize::from(*export)].write(ticket, xid, connection, reserve)
+        self.callers[usize::from(*stream)].write(ticket, xid, connection, reserve)
     }
 
     fn op_of(call: &[u8]) -> Option<Op> {
@@ -85,41 +86,41 @@ impl<C: Adapter<Source: Source>> Caller for Exports<C> {
     #[inline(always)]
     fn answered(
         &mut self,
-        (ticket, export): &mut Self::Ticket,
+        (ticket, stream): &mut Self::Ticket,
         op: Op,
         connection: usize,
         reply: Reader<'_>,
         now_ns: u64,
     ) -> Answered {
-        self.callers[usize::from(*export)].answered(ticket, op, connection, reply, now_ns)
+        self.callers[usize::from(*stream)].answered(ticket, op, connection, reply, now_ns)
     }
 
     fn may_have_lost_writes(&mut self) {
         self.callers.iter_mut().for_each(|caller| caller.source().may_have_lost_writes());
     }
 
-    fn repeated(&mut self, (ticket, export): &Self::Ticket) {
-        self.callers[usize::from(*export)].repeated(ticket);
+    fn repeated(&mut self, (ticket, stream): &Self::Ticket) {
+        self.callers[usize::from(*stream)].repeated(ticket);
     }
 
-    fn abandon(&mut self, (ticket, export): &Self::Ticket, now_ns: u64) -> Option<CallError> {
-        self.callers[usize::from(*export)].abandon(ticket, now_ns)
+    fn abandon(&mut self, (ticket, stream): &Self::Ticket, now_ns: u64) -> Option<CallError> {
+        self.callers[usize::from(*stream)].abandon(ticket, now_ns)
     }
 
     #[inline(always)]
     fn admit(
         &mut self,
-        (ticket, export): &mut Self::Ticket,
+        (ticket, stream): &mut Self::Ticket,
         op: Op,
         address: u16,
         xid: u32,
         now_ns: u64,
     ) -> Admission {
-        self.callers[usize::from(*export)].admit(ticket, op, address, xid, now_ns)
+        self.callers[usize::from(*stream)].admit(ticket, op, address, xid, now_ns)
     }
 
-    fn lets_wait(&mut self, (ticket, export): &mut Self::Ticket) -> bool {
-        self.callers[usize::from(*export)].lets_wait(ticket)
+    fn lets_wait(&mut self, (ticket, stream): &mut Self::Ticket) -> bool {
+        self.callers[usize::from(*stream)].lets_wait(ticket)
     }
 
     #[inline]
@@ -129,12 +130,12 @@ impl<C: Adapter<Source: Source>> Caller for Exports<C> {
 
     #[inline]
     fn added(&mut self, now_ns: u64) -> Option<Added<Self::Ticket>> {
-        self.callers.iter_mut().zip(0..).find_map(|(caller, export)| {
+        self.callers.iter_mut().zip(0..).find_map(|(caller, stream)| {
             let Added { ticket, op, place, connection } = caller.added(now_ns)?;
             Some(Added {
-                ticket: (ticket, export),
+                ticket: (ticket, stream),
                 op,
-                place: Place { export, ..place },
+                place: Place { stream, ..place },
                 connection,
             })
         })

@@ -1,0 +1,92 @@
+//! Getting a channel to a server, attempt after attempt.
+//!
+//! A worker that has lost a connection polls the dialler between its calls. Set-up waits on it.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use super::{Channel, Endpoint};
+
+/// From the start of one attempt to the start of the next.
+const ATTEMPT_GAP: Duration = Duration::from_millis(50);
+/// A fresh attempt beats waiting on the kernel's ever longer gaps between SYNs.
+const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(2);
+/// Spares a spinning worker a system call in every turn.
+const POLL_GAP: Duration = Duration::from_micros(200);
+
+#[derive(Debug)]
+pub struct Dialler {
+    endpoint: Endpoint,
+    preferred_port: Option<u16>,
+    attempt: Option<Channel>,
+    attempted_at: Option<Instant>,
+    next_poll: Instant,
+}
+
+impl Dialler {
+    pub fn new(endpoint: Endpoint) -> Dialler {
+        let (preferred_port, attempt, attempted_at) = Default::default();
+        Dialler { endpoint, preferred_port, attempt, attempted_at, next_poll: Instant::now() }
+    }
+
+    /// For a successor to `channel`. It takes the same port if it can, since a server's duplicate
+    /// request cache matches on the source port.
+    pub fn replacing(channel: &Channel) -> Dialler {
+        Dialler { preferred_port: Some(channel.local_port), ..Dialler::new(channel.endpoint) }
+    }
+
+    /// Never blocks, and never gives up.
+    pub fn poll(&mut self, now: Instant) -> Option<Channel> {
+        if now < self.next_poll {
+            return None;
+        }
+        self.next_poll = now + POLL_GAP;
+        self.step(now, Duration::ZERO).ok().flatten()
+    }
+
+    /// Blocks for up to `patience`. It ends sooner at an error that `is_final`, and with
+    /// [`io::ErrorKind::Interrupted`] once `is_interrupted`.
+    pub fn wait(
+        mut self,
+        patience: Duration,
+        is_final: &dyn Fn(&io::Error) -> bool,
+        is_interrupted: &dyn Fn() -> bool,
+    ) -> io::Result<Channel> {
+        let (deadline, mut last_error) = (Instant::now() + patience, None);
+        loop {
+            match self.step(Instant::now(), ATTEMPT_GAP) {
+                Ok(Some(channel)) => return Ok(channel),
+                Ok(None) => {}
+                Err(error) if is_final(&error) => return Err(error),
+                Err(error) => last_error = Some(error),
+            }
+            if is_interrupted() {
+                return Err(io::ErrorKind::Interrupted.into());
+            }
+            if Instant::now() >= deadline {
+                return Err(last_error.unwrap_or(io::ErrorKind::TimedOut.into()));
+            }
+            if self.attempt.is_none() {
+                std::thread::sleep(ATTEMPT_GAP);
+            }
+        }
+    }
+
+    /// An error ends the present attempt, and a later step begins another.
+    fn step(&mut self, now: Instant, wait: Duration) -> io::Result<Option<Channel>> {
+        let since_attempt = self.attempted_at.map_or(Duration::MAX, |at| now - at);
+        let mut attempt = match self.attempt.take().filter(|_| since_attempt < ATTEMPT_TIMEOUT) {
+            Some(attempt) => attempt,
+            None if since_attempt < ATTEMPT_GAP => return Ok(None),
+            None => {
+                self.attempted_at = Some(now);
+                Channel::begin(self.endpoint, self.preferred_port)?
+            }
+        };
+        if attempt.advance_handshake(wait)? {
+            return Ok(Some(attempt));
+        }
+        self.attempt = Some(attempt);
+        Ok(None)
+    }
+}
