@@ -4,7 +4,8 @@ use super::Reporter;
 use super::pauses::pauses;
 use super::trial::{Order, Schedule, Trial, ns, seconds};
 use crate::data::{
-    Failure, Outcome, Pace, Pause, Purpose, RatingPoint, Rig, TrialPlan, TrialResult,
+    Failure, Finding, FindingKind, Outcome, Pace, Pause, Purpose, RatingPoint, Rig, TrialPlan,
+    TrialResult,
 };
 
 /// A trial that ends by itself is not begun with less time than this.
@@ -17,22 +18,20 @@ pub enum Stop {
     OutOfBudget,
     Failed(Failure),
     /// Further trials would be as invalid as the last. These are its reasons.
-    Invalid(Vec<String>),
+    Invalid(Vec<Finding>),
 }
 
 impl Stop {
     /// The outcome and its notes. A failure stays one where there is nothing to report beside it.
-    pub fn explain(self, has_findings: bool) -> Result<(Outcome, Vec<String>), Failure> {
+    pub fn explain(self, has_figures: bool) -> Result<(Outcome, Vec<Finding>), Failure> {
         Ok(match self {
-            Stop::Failed(failure) if !has_findings => return Err(failure),
+            Stop::Failed(failure) if !has_figures => return Err(failure),
             Stop::Failed(failure) => {
-                let text = failure.to_string().replace('\n', ". ");
-                (Outcome::CutShort, vec![format!("the next trial could not run: {text}")])
+                let kind = FindingKind::TrialCouldNotRun { failure: failure.to_string() };
+                (Outcome::CutShort, vec![kind.into()])
             }
             Stop::Interrupted => (Outcome::Interrupted, Vec::new()),
-            Stop::OutOfBudget => {
-                (Outcome::OutOfBudget, vec!["the budget ran out; carry on with --resume".into()])
-            }
+            Stop::OutOfBudget => (Outcome::OutOfBudget, vec![FindingKind::OutOfBudget.into()]),
             Stop::Invalid(reasons) => (Outcome::Invalid, reasons),
         })
     }
@@ -53,7 +52,7 @@ pub struct Campaign<'a> {
     finished: u64,
     load_s: f64,
     /// The reasons of a trial that read wrong data. No later one could make up for that.
-    corruption: Option<Vec<String>>,
+    corruption: Option<Vec<Finding>>,
 }
 
 /// A trial that ran to its end.
@@ -117,7 +116,7 @@ impl<'a> Campaign<'a> {
             saved[at].take_if(|trial| trial.purpose == Some(Purpose::Refill) && !was_used);
         }
         let corrupt = saved.iter().flatten().find(|it| it.has_wrong_data() && !it.is_whole());
-        let corruption = corrupt.map(|trial| trial.reasons.clone());
+        let corruption = corrupt.map(TrialResult::causes);
         Campaign { recorded: saved.len(), saved, corruption, ..self }
     }
 
@@ -137,7 +136,7 @@ impl<'a> Campaign<'a> {
             return Ok(trial);
         }
         self.publish(&trial);
-        Err(Stop::Invalid(self.corruption.insert(trial.result.reasons).clone()))
+        Err(Stop::Invalid(self.corruption.insert(trial.result.causes()).clone()))
     }
 
     fn replay_or_run(&mut self, order: Order) -> Result<Finished, Stop> {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Failure;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Finding {
+pub struct CheckItem {
     pub topic: Topic,
     pub grade: Grade,
     pub text: String,
@@ -45,9 +45,9 @@ pub enum Grade {
     Failed,
 }
 
-impl Finding {
-    pub fn new(topic: Topic, text: impl Into<String>) -> Finding {
-        Finding {
+impl CheckItem {
+    pub fn new(topic: Topic, text: impl Into<String>) -> CheckItem {
+        CheckItem {
             topic,
             grade: Grade::Ok,
             text: text.into(),
@@ -57,17 +57,17 @@ impl Finding {
     }
 
     /// An interruption is no finding, and is passed on.
-    pub fn failed(topic: Topic, failure: Failure) -> Result<Finding, Failure> {
+    pub fn failed(topic: Topic, failure: Failure) -> Result<CheckItem, Failure> {
         let Failure::Cannot { cause, remedy } = failure else { return Err(failure) };
-        Ok(Finding { grade: Grade::Failed, remedy: Some(remedy), ..Finding::new(topic, cause) })
+        Ok(CheckItem { grade: Grade::Failed, remedy: Some(remedy), ..CheckItem::new(topic, cause) })
     }
 
-    pub fn with(mut self, name: &str, figure: f64) -> Finding {
+    pub fn with(mut self, name: &str, figure: f64) -> CheckItem {
         self.figures.extend(figure.is_finite().then(|| (name.into(), figure)));
         self
     }
 
-    pub fn warn_if(mut self, is_bad: bool, remedy: &str) -> Finding {
+    pub fn warn_if(mut self, is_bad: bool, remedy: &str) -> CheckItem {
         if is_bad {
             self.grade = self.grade.max(Grade::Warning);
             self.remedy =

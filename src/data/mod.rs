@@ -3,6 +3,7 @@
 pub mod advice;
 mod check;
 mod existing;
+pub mod finding;
 mod op;
 mod opcode;
 mod rating;
@@ -17,8 +18,9 @@ mod u64_as_text;
 pub mod units;
 mod wire_counts;
 
-pub use check::{Finding, Grade, Topic};
+pub use check::{CheckItem, Grade, Topic};
 pub use existing::{ExistingFacts, WalkCounts};
+pub use finding::{Consequence, Finding, FindingKind, Relief, Verdict};
 pub use op::{Op, PerOp};
 pub use opcode::{Opcode, PerOpcode};
 pub use rating::{

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use strum::Display;
 
-use super::{Arrival, Rate};
+use super::{Arrival, Finding, Rate};
 
 /// How a search picks its loads.
 #[derive(
@@ -120,7 +120,8 @@ pub struct Peak {
     /// Their time under load, warm-ups included.
     pub load_s: f64,
     /// Why the outcome is not `ok`, and what else a reader must know.
-    pub notes: Vec<String>,
+    #[serde(flatten, with = "crate::data::finding::saved::as_notes")]
+    pub notes: Vec<Finding>,
     /// The trial whose load held for the plan's `hold_s`, nearest to `rate`.
     #[serde(default)]
     pub held_trial: Option<usize>,
@@ -211,5 +212,6 @@ pub struct Rating {
     pub failed_attempts: Vec<usize>,
     pub outcome: Outcome,
     /// Why the outcome is not `ok`, and what else a reader must know.
-    pub notes: Vec<String>,
+    #[serde(flatten, with = "crate::data::finding::saved::as_notes")]
+    pub notes: Vec<Finding>,
 }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CurvePlan, Finding, FirstReading, Measurement, Op, Opcode, Outcome, Pace, Peak, PeakPlan,
+    CheckItem, CurvePlan, FirstReading, Measurement, Op, Opcode, Outcome, Pace, Peak, PeakPlan,
     Rating, Setup, SetupFacts, Study, TrialPlan, TrialResult, WireCounts,
 };
 
@@ -44,7 +44,7 @@ pub struct Saved {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rating: Option<Rating>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub check: Vec<Finding>,
+    pub check: Vec<CheckItem>,
     /// Of `study` and `compare`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub study: Option<Study>,

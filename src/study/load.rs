@@ -2,10 +2,10 @@
 
 use super::{Halt, SampleRequest};
 use crate::control::{Campaign, Reporter, find_peak, run_trial};
-use crate::data::units::error_text;
+use crate::data::finding::saved::sentences;
 use crate::data::{
-    Failure, MeanEstimate, Metric, Outcome, Pace, Peak, PeakPlan, Rig, Sample, TrialPlan,
-    TrialResult, Verdict,
+    Failure, FindingKind, MeanEstimate, Metric, Outcome, Pace, Peak, PeakPlan, Rig, Sample,
+    TrialPlan, TrialResult, Verdict,
 };
 use crate::stats::accuracy;
 
@@ -77,7 +77,7 @@ fn at_pace(
     Ok(Sample {
         interval: of_mean.map(|&MeanEstimate { low_us, high_us, .. }| (low_us, high_us)),
         outcome: outcome_of(&trial),
-        notes: trial.reasons.clone(),
+        notes: trial.causes(),
         load_s: trial.load_s,
         ..Sample::new(request.factors.clone(), values.collect())
     })
@@ -107,13 +107,17 @@ fn at_peak(
     let Peak { rate, low, high, outcome, mut notes, load_s, confirmed, .. } =
         find_peak(&mut campaign, &search)?;
     let reached = high.filter(|_| confirmed).map(|high| accuracy(low, high));
-    notes.extend(reached.filter(|&it| it < search.accuracy).map(|reached| {
-        format!("its interval is {}, which is wider than asked for", error_text(reached))
-    }));
+    notes.extend(
+        reached
+            .filter(|&it| it < search.accuracy)
+            .map(|reached| FindingKind::WideInterval.against(reached, search.accuracy)),
+    );
     match outcome {
         Outcome::Interrupted => Err(Failure::Interrupted.into()),
         Outcome::OutOfBudget => Err(Halt::OutOfBudget),
-        Outcome::CutShort => Err(Failure::new(notes.join("\n"), "Mend that, and resume.").into()),
+        Outcome::CutShort => {
+            Err(Failure::new(sentences(&notes).join("\n"), "Mend that, and resume.").into())
+        }
         _ => Ok(Sample {
             interval: high.map(|high| (low, high)),
             outcome,

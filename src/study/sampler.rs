@@ -1,6 +1,6 @@
 //! The seam between a study and whatever takes its samples.
 
-use crate::data::{Failure, Levels, Outcome, Rate, Sample, Study};
+use crate::data::{Failure, Finding, FindingKind, Levels, Outcome, Rate, Sample, Study};
 
 /// Why no further sample can be had.
 #[derive(Debug, PartialEq)]
@@ -28,7 +28,7 @@ impl Halt {
             Halt::Failed(_) => Outcome::CutShort,
         };
         let Halt::Failed(failure) = self else {
-            notes.push("the budget ran out; carry on with --resume".into());
+            notes.push(Finding::from(FindingKind::OutOfBudget).to_string());
             return Ok(());
         };
         Err(failure)

@@ -2,6 +2,7 @@
 
 mod auto;
 mod campaigns;
+mod findings;
 #[path = "../../benches/controller/score.rs"]
 mod score;
 mod script;

@@ -164,7 +164,8 @@ pub fn search(mut rig: impl Rig, search: PeakPlan, plan: TrialPlan) -> (Peak, Lo
 }
 
 #[track_caller]
-pub fn assert_says(texts: &[String], words: &str) {
+pub fn assert_says(texts: &[impl ToString], words: &str) {
+    let texts = Vec::from_iter(texts.iter().map(ToString::to_string));
     assert!(texts.iter().any(|text| text.contains(words)), "no {words:?} in {texts:#?}");
 }
 

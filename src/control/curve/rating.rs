@@ -3,8 +3,7 @@
 use super::figures::rate_curve;
 use super::points::{CurveLoad, Loads};
 use crate::control::peak::LEAST_SHARE_OF_PEAK;
-use crate::data::units::{percent_text, rate_text, time_text};
-use crate::data::{Outcome, Peak, Rating, Verdict};
+use crate::data::{Finding, FindingKind, Outcome, Peak, Rating, Verdict};
 
 /// SPEC SFS asks for this many loads.
 const FULL_POINTS: usize = 10;
@@ -50,7 +49,7 @@ pub fn conclude(loads: &Loads, peak: Option<&Peak>) -> Rating {
     notes.extend(second_tries(loads));
     let points = rating.points.len();
     if outcome == Outcome::Ok && points < FULL_POINTS {
-        notes.push(format!("a full rating has {FULL_POINTS} points, and this has {points}"));
+        notes.push(FindingKind::FewPoints.against(points as f64, FULL_POINTS as f64));
     }
     Rating { outcome, notes, ..rating }
 }
@@ -59,9 +58,9 @@ fn first_failure_above(loads: &Loads) -> Option<&CurveLoad> {
     loads.0[loads.highest_held().map_or(0, |at| at + 1)..].iter().find(|it| !it.failures.is_empty())
 }
 
-fn outcome(loads: &Loads, rating: &Rating, peak: Option<&Peak>) -> (Outcome, Vec<String>) {
+fn outcome(loads: &Loads, rating: &Rating, peak: Option<&Peak>) -> (Outcome, Vec<Finding>) {
     if let Some(peak) = peak.filter(|_| loads.0.is_empty()) {
-        let note = "no load held for a whole hold; --to names the highest load without a search";
+        let note = FindingKind::NoHold;
         return match peak.outcome {
             Outcome::Interrupted | Outcome::OutOfBudget => (peak.outcome, Vec::new()),
             Outcome::Ok => (Outcome::Unsettled, vec![note.into()]),
@@ -72,7 +71,7 @@ fn outcome(loads: &Loads, rating: &Rating, peak: Option<&Peak>) -> (Outcome, Vec
     if let Some((load, last)) =
         gap.or(first_failure_above(loads)).and_then(|it| Some((it, &it.failures.last()?.result)))
     {
-        let (rate, verdict) = (rate_text(load.rate.per_s()), last.verdict);
+        let verdict = last.verdict;
         let outcome = match verdict {
             Verdict::GeneratorLimited => Outcome::GeneratorLimited,
             Verdict::Invalid => Outcome::Invalid,
@@ -80,43 +79,34 @@ fn outcome(loads: &Loads, rating: &Rating, peak: Option<&Peak>) -> (Outcome, Vec
             _ if rating.points.is_empty() => Outcome::AlwaysSaturated,
             _ => Outcome::Ok,
         };
-        let note = match gap {
-            Some(_) => {
-                format!("{rate} calls/s was {verdict} every time, although a higher load held")
-            }
-            None => format!("the curve ends below {rate} calls/s, which was {verdict}"),
+        let kind = match gap {
+            Some(_) => FindingKind::CurveHasGap { verdict },
+            None => FindingKind::CurveEnded { verdict },
         };
+        let note = kind.with_value(load.rate.per_s());
         // The advice for a saturated trial is to lower the rate, which is no help here.
-        let reasons = last.reasons.iter().filter(|_| verdict != Verdict::Saturated).cloned();
+        let reasons = last.causes().into_iter().filter(|_| verdict != Verdict::Saturated);
         return (outcome, [note].into_iter().chain(reasons).collect());
     }
     match peak {
-        None => (Outcome::Ok, vec!["every load held, so a higher --to may rate higher".into()]),
+        None => (Outcome::Ok, vec![FindingKind::EveryLoadHeld.into()]),
         Some(peak) if peak.outcome != Outcome::Ok => (peak.outcome, Vec::new()),
         Some(peak) if rating.nfsops < peak.rate * LEAST_SHARE_OF_PEAK => {
-            let share = percent_text(rating.nfsops / peak.rate);
-            let note = format!(
-                "the highest load that held is only {share} of the peak; look for other load on the \
-                 server and on this client"
-            );
+            let note = FindingKind::RatingBelowPeak
+                .against(rating.nfsops / peak.rate, LEAST_SHARE_OF_PEAK);
             (Outcome::Unsettled, vec![note])
         }
         Some(_) => (Outcome::Ok, Vec::new()),
     }
 }
 
-/// One note for all the loads that failed before they held.
-fn second_tries(loads: &Loads) -> Option<String> {
+/// A note for each trial that failed at a load that held later.
+fn second_tries(loads: &Loads) -> impl Iterator<Item = Finding> {
     let repeated = loads.0.iter().filter(|load| load.point.is_some());
-    let failures = repeated.flat_map(|load| &load.failures).map(|trial| {
-        let rate = trial.result.load_per_s();
-        let longest_s = trial.pauses(rate).iter().map(|pause| pause.length_s).reduce(f64::max);
-        let why = longest_s.map_or(trial.result.verdict.to_string(), |length_s| {
-            format!("the server paused for {}", time_text(length_s * 1e9))
-        });
-        format!("{} calls/s ({why})", rate_text(rate))
-    });
-    let failures = Vec::from_iter(failures);
-    (!failures.is_empty())
-        .then(|| format!("measured again after a trial failed: {}", failures.join(", ")))
+    repeated.flat_map(|load| &load.failures).map(|trial| {
+        let (rate, verdict) = (trial.result.load_per_s(), trial.result.verdict);
+        let longest_pause_s =
+            trial.pauses(rate).iter().map(|pause| pause.length_s).reduce(f64::max);
+        FindingKind::MeasuredAgain { verdict, longest_pause_s }.with_value(rate)
+    })
 }

@@ -1,7 +1,6 @@
 //! What all policies know about the loads that they may offer.
 
-use crate::data::units::rate_text;
-use crate::data::{IncidentKind, Outcome, Rate, TrialPlan, TrialResult, Verdict};
+use crate::data::{Finding, FindingKind, Outcome, Rate, TrialPlan, TrialResult, Verdict};
 
 /// In calls per second.
 pub const USUAL_START: f64 = 50.0;
@@ -31,34 +30,30 @@ pub fn delivered_share(trial: &TrialResult) -> f64 {
 }
 
 pub fn has_lost_folder(trial: &TrialResult) -> bool {
-    trial.incidents.iter().any(|event| event.kind == IncidentKind::FolderLost)
+    trial.findings.iter().any(|finding| finding.kind == FindingKind::FolderLost)
 }
 
 /// Whether a trial is invalid with no sign of strain, so that a lower load will not mend it.
-pub fn is_invalid_at_ease(trial: &TrialResult, plan: &TrialPlan) -> bool {
-    let is_strained =
-        trial.all.counts.jukebox > 0 || trial.all.latency_us.mean > plan.max_latency_s * 1e6;
+pub fn is_invalid_at_ease(trial: &TrialResult) -> bool {
+    let shows_strain = |finding: &Finding| {
+        matches!(finding.verdict(), Verdict::Saturated | Verdict::GeneratorLimited)
+    };
+    // A server that asks to try later is under strain, also where that is too rare for a finding.
+    let is_strained = trial.all.counts.jukebox > 0 || trial.findings.iter().any(shows_strain);
     trial.verdict == Verdict::Invalid && !is_strained
 }
 
 /// How a search ends whose lowest failing load had this verdict, and which found no peak below it.
-pub fn dead_end(failed: Option<(Verdict, f64)>) -> (Outcome, String) {
-    let Some((verdict, rate)) = failed.map(|(verdict, rate)| (verdict, rate_text(rate))) else {
-        let note = "the server held every load that this policy offers; raise --start";
-        return (Outcome::NeverSaturated, note.into());
+pub fn dead_end(failed: Option<(Verdict, f64)>) -> (Outcome, Finding) {
+    let Some((verdict, rate)) = failed else {
+        return (Outcome::NeverSaturated, FindingKind::NeverSaturated.into());
     };
-    match verdict {
-        Verdict::GeneratorLimited => (
-            Outcome::GeneratorLimited,
-            format!("the client gave way at {rate} calls/s, before the server did"),
-        ),
-        Verdict::Invalid => (Outcome::Invalid, format!("trials at {rate} calls/s were invalid")),
-        Verdict::Ok | Verdict::Saturated => (
-            Outcome::AlwaysSaturated,
-            format!(
-                "the server was saturated even by {rate} calls/s; raise --max-latency and \
-                 --max-tail, or lower --start"
-            ),
-        ),
-    }
+    let (outcome, kind) = match verdict {
+        Verdict::GeneratorLimited => (Outcome::GeneratorLimited, FindingKind::ClientGaveWay),
+        Verdict::Invalid => (Outcome::Invalid, FindingKind::TrialsInvalid),
+        Verdict::Ok | Verdict::Saturated => {
+            (Outcome::AlwaysSaturated, FindingKind::AlwaysSaturated)
+        }
+    };
+    (outcome, kind.with_value(rate))
 }

@@ -5,12 +5,12 @@ use super::order::Order;
 use super::recording::Recording;
 use super::schedule::{Schedule, ns, seconds};
 use super::window::Window;
-use crate::control::verdict::{
-    Evidence, address_rows, export_rows, part_rows, rank_rows, warnings,
-};
+use crate::control::verdict::{Evidence, address_rows, export_rows, part_rows, rank_rows};
 use crate::control::{Phase, Reporter};
+use crate::data::finding::saved::sentences;
 use crate::data::{
-    Ending, Failure, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,
+    Ending, Failure, FindingKind, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,
+    Verdict,
 };
 
 /// Offers one load for as long as `plan` asks, and judges it.
@@ -80,7 +80,7 @@ impl Trial<'_> {
             None => Window::choose(measured, recording.stable_from_ns, plan, ending, purpose),
         };
         if inside.is_empty() && !before.is_empty() {
-            window.warnings.push("the trial ended in its warm-up, which the figures cover".into());
+            window.warnings.push(FindingKind::EndedInWarmup.into());
         }
         let calls = window.calls;
         let all = calls.total();
@@ -93,15 +93,17 @@ impl Trial<'_> {
             all: &all,
             end: &end,
         };
-        let (verdict, reasons) = evidence.judge();
+        let (reasons, warnings): (Vec<_>, _) =
+            window.warnings.into_iter().chain(evidence.judge()).partition(|it| it.is_reason());
         TrialResult {
             offered_rate: pace.rate().map(f64::from),
             achieved_rate: calls.arrived_ok as f64 * 1e9 / evidence.length_ns(),
             warmup_s: seconds(calls.start_ns),
             duration_s: seconds(calls.end_ns - calls.start_ns),
-            verdict,
-            reasons,
-            warnings: [window.warnings, warnings(&evidence, verdict)].concat(),
+            verdict: Verdict::of(&reasons),
+            reasons: sentences(&reasons),
+            warnings: sentences(&warnings),
+            findings: [reasons, warnings].concat(),
             busy_share: evidence.busy_share(),
             behind_share: evidence.behind_share(),
             ranks: rank_rows(&evidence),

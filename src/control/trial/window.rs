@@ -5,14 +5,15 @@ use std::ops::Range;
 use super::history::{History, merged};
 use super::recording::first_measured;
 use super::steady_state::{LatencySeries, Phases};
-use crate::data::units::{error_text, time_text};
-use crate::data::{BurstReport, Ending, Interval, MeanEstimate, Purpose, TrialPlan};
+use crate::data::{
+    BurstReport, Ending, Finding, FindingKind, Interval, MeanEstimate, Purpose, TrialPlan,
+};
 
 pub struct Window {
     pub calls: Interval,
     pub stable: Option<bool>,
     pub estimate: Option<MeanEstimate>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Finding>,
 }
 
 impl Window {
@@ -66,20 +67,16 @@ impl Window {
         let calls = history.calls(0..history.stretches().len());
         let mut warnings = Vec::from_iter(ending_warning(ending, true, None, plan));
         let length_ns = (calls.end_ns - calls.start_ns) as f64;
-        if ending == Ending::Duration && plan.duration_s.is_some_and(|s| length_ns > s * 1e9 + 1.0)
-        {
-            let length = time_text(length_ns);
-            warnings.push(format!("the window was lengthened to {length}, to hold whole periods"));
+        let asked_s = plan.duration_s.filter(|_| ending == Ending::Duration);
+        if let Some(asked_s) = asked_s.filter(|asked_s| length_ns > asked_s * 1e9 + 1.0) {
+            warnings.push(FindingKind::WindowLengthened.against(length_ns / 1e9, asked_s));
         }
         if length_ns < (bursts.count as f64 * (bursts.on_s + bursts.off_s) - 1e-6) * 1e9 {
-            warnings
-                .push("the window ends inside a period, so its rates are above the mean".into());
+            warnings.push(FindingKind::PartialPeriod.into());
         }
         if bursts.unrecovered > 0 {
-            warnings.push(format!(
-                "after {} of the {} bursts the server had not recovered when the next was due",
-                bursts.unrecovered, bursts.count
-            ));
+            let kind = FindingKind::BurstsUnrecovered { bursts: bursts.count };
+            warnings.push(kind.against(bursts.unrecovered as f64, 0.0));
         }
         Window { calls, stable: None, estimate: None, warnings }
     }
@@ -94,23 +91,18 @@ fn without_edges(stretches: &[Interval], stable: &Range<usize>, plan: &TrialPlan
     first_measured(stable.start, end, plan)..end
 }
 
-fn phase_warning(stretches: &[Interval], phases: &Phases, range: &Range<usize>) -> Option<String> {
-    let at = |index: usize| time_text(stretches[index].start_ns as f64);
+fn phase_warning(stretches: &[Interval], phases: &Phases, range: &Range<usize>) -> Option<Finding> {
+    let start_s = |index: usize| stretches[index].start_ns as f64 / 1e9;
     // A few stretches at an edge hardly move the figures.
     let slack = range.len() / 10;
     match phases {
-        Phases::NoneStable => Some(
-            "no stable phase: the latency held no level for half of the time, so the figures mix \
-             several; look for other load on the server or the client, or run for longer"
-                .into(),
-        ),
+        Phases::NoneStable => Some(FindingKind::NoStablePhase.into()),
         Phases::Stable(stable) if stable.start > range.start + slack => {
-            Some(format!("the latency settled only after {}; raise --warmup", at(stable.start)))
+            Some(FindingKind::SettledLate.with_value(start_s(stable.start)))
         }
-        Phases::Stable(stable) if stable.end + slack < range.end => Some(format!(
-            "the latency left its level after {}; run for longer to see where it settles",
-            at(stable.end)
-        )),
+        Phases::Stable(stable) if stable.end + slack < range.end => {
+            Some(FindingKind::LeftLevel.with_value(start_s(stable.end)))
+        }
         _ => None,
     }
 }
@@ -120,21 +112,13 @@ fn ending_warning(
     is_narrow: bool,
     estimate: Option<&MeanEstimate>,
     plan: &TrialPlan,
-) -> Option<String> {
-    let known = match estimate {
-        _ if is_narrow || plan.duration_s.is_some() => String::new(),
-        Some(estimate) => format!(
-            " with the mean latency known to {}, short of {}",
-            error_text(estimate.accuracy),
-            error_text(plan.accuracy)
-        ),
-        None => " with too few calls for an interval on the mean latency".into(),
+) -> Option<Finding> {
+    let kind = match ending {
+        Ending::Budget => FindingKind::TrialOutOfBudget,
+        Ending::TimeLimit | Ending::Accurate if !is_narrow => FindingKind::AccuracyMissed,
+        _ => return None,
     };
-    match ending {
-        Ending::Budget => Some(format!("the budget ran out{known}; raise --budget")),
-        Ending::TimeLimit | Ending::Accurate if !is_narrow => Some(format!(
-            "the trial ended{known}; lengthen it with --duration, or a `run` with --budget"
-        )),
-        _ => None,
-    }
+    let has_missed_accuracy = !is_narrow && plan.duration_s.is_none();
+    let value = estimate.map(|estimate| estimate.accuracy);
+    Some(Finding { value, limit: has_missed_accuracy.then_some(plan.accuracy), ..kind.into() })
 }

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use super::evidence::{Evidence, MAX_FAILED_SHARE};
+use crate::data::finding::saved::untyped;
 use crate::data::units::{count_text, percent_text, time_text};
-use crate::data::{AddressRow, ExportRow, PartRecord, PartRow, Trouble};
+use crate::data::{AddressRow, Consequence, ExportRow, PartRecord, PartRow, Trouble, Verdict};
 
 /// One saturates alone if it is beyond a limit, and this many times as slow as most.
 const ALONE_FACTOR: f64 = 2.0;
@@ -180,7 +181,12 @@ pub fn part_rows(evidence: &Evidence) -> Vec<PartRow> {
 }
 
 /// Names the addresses and the exports that have one of `troubles`.
-pub fn reasons(evidence: &Evidence, troubles: &[Trouble]) -> Vec<String> {
+pub fn reasons(evidence: &Evidence, troubles: &[Trouble]) -> Vec<crate::data::Finding> {
+    let consequence = if troubles == [Trouble::Saturated] {
+        Consequence::Decides(Verdict::Saturated)
+    } else {
+        Consequence::Remark
+    };
     let sentences = |mut found: Vec<(String, Finding)>, table: &str, suspect: &str| {
         found.retain(|(_, finding)| troubles.contains(&finding.trouble));
         let unnamed = found.len().saturating_sub(MAX_NAMED);
@@ -188,7 +194,7 @@ pub fn reasons(evidence: &Evidence, troubles: &[Trouble]) -> Vec<String> {
             format!("{name} is {trouble}: {text}; look at {suspect}")
         });
         let more = (unnamed > 0).then(|| format!("the table of {table} marks {unnamed} more"));
-        named.chain(more).collect::<Vec<_>>()
+        named.chain(more).map(|text| untyped(&text, consequence)).collect::<Vec<_>>()
     };
     let addresses = findings(&evidence.window.addresses, evidence).into_iter();
     let addresses = addresses.map(|(address, finding)| (address.to_string(), finding));
@@ -214,7 +220,7 @@ fn due_share(address: &SocketAddr, evidence: &Evidence) -> f64 {
 }
 
 /// Says so if some address was offered much more or less than its share.
-pub fn unevenness(evidence: &Evidence) -> Option<String> {
+pub fn unevenness(evidence: &Evidence) -> Option<crate::data::Finding> {
     let misses = evidence.end.connections_by_address.keys().map(|address| {
         let calls = evidence.window.addresses.get(address).map_or(0, |it| it.counts.scheduled);
         let due = evidence.window.scheduled as f64 * due_share(address, evidence);
@@ -231,7 +237,7 @@ pub fn unevenness(evidence: &Evidence) -> Option<String> {
             count_text(calls),
             count_text(due.round() as u64)
         )
-    })
+    }).map(|text| untyped(&text, Consequence::Warning))
 }
 
 #[cfg(test)]

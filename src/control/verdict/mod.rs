@@ -1,6 +1,7 @@
 //! Whether a measured window is ok, saturated, generator-limited or invalid, and why.
 
 mod addresses;
+mod client;
 mod connections;
 mod data;
 mod evidence;
@@ -13,4 +14,3 @@ mod warnings;
 pub use addresses::{address_rows, export_rows, part_rows};
 pub use evidence::Evidence;
 pub use ranks::rows as rank_rows;
-pub use warnings::warnings;

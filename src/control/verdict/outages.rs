@@ -2,8 +2,7 @@
 //! hardly show it.
 
 use super::evidence::Evidence;
-use crate::data::Interval;
-use crate::data::units::time_text;
+use crate::data::{Finding, FindingKind, Interval};
 
 /// A shorter one is ordinary jitter, also in a brief trial.
 const SHORTEST_NS: u64 = 500_000_000;
@@ -11,7 +10,7 @@ const SHORTEST_NS: u64 = 500_000_000;
 const ABSENCE_NS: u64 = 100_000_000;
 
 /// Says so if calls that came evenly would have waited too long, for the outages alone.
-pub fn reason(evidence: &Evidence) -> Option<String> {
+pub fn finding(evidence: &Evidence) -> Option<Finding> {
     if !evidence.is_closed_loop() {
         return None;
     }
@@ -26,11 +25,7 @@ pub fn reason(evidence: &Evidence) -> Option<String> {
     let lengths_ns = Vec::from_iter(lengths_ns.filter(|&ns| ns >= SHORTEST_NS).map(|ns| ns as f64));
     let wait_ns = lengths_ns.iter().map(|ns| ns * ns / 2.0).sum::<f64>() / evidence.length_ns();
     (wait_ns > evidence.plan.max_latency_s * 1e9).then(|| {
-        format!(
-            "no call succeeded for {} of the window, which would give steady calls a mean latency \
-             of {} or more; look for an outage of the server or the network, or raise --max-latency",
-            time_text(lengths_ns.iter().sum()),
-            time_text(wait_ns)
-        )
+        FindingKind::Outage { total_s: lengths_ns.iter().sum::<f64>() / 1e9 }
+            .against(wait_ns / 1e9, evidence.plan.max_latency_s)
     })
 }

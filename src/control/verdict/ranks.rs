@@ -1,11 +1,10 @@
 //! Judges each client of a window by itself, since the merged figures can hide one in many.
 
-use super::evidence::{
-    Evidence, FULL_LINK_SHARE, Limit, MAX_FAILED_SHARE, MORE_CLIENT, are_losses_own,
-    own_losses_text, throttling,
-};
+use super::client::ClientEvidence;
+use super::evidence::{Evidence, LatencyLimit, MAX_FAILED_SHARE};
+use crate::data::finding::saved::untyped;
 use crate::data::units::{percent_text, time_text};
-use crate::data::{Counts, RankRow};
+use crate::data::{Consequence, Counts, Finding, RankRow};
 
 /// A straggler's mean latency is this many times that of the middle one of the other ranks.
 const STRAGGLER_FACTOR: f64 = 2.0;
@@ -44,12 +43,12 @@ pub fn rows(evidence: &Evidence) -> Vec<RankRow> {
 }
 
 /// Why the trial is generator-limited, if it is so on some rank.
-pub fn limit(evidence: &Evidence) -> Option<String> {
+pub fn limit(evidence: &Evidence) -> Option<Finding> {
     let rows = rows(evidence);
-    first_of(rows.iter().filter_map(|row| Some((row, own_limit(evidence, row)?))))
+    rows.iter().find_map(|row| Some(own_limit(evidence, row)?.about(row.facts.name())))
 }
 
-pub fn warnings(evidence: &Evidence) -> Vec<String> {
+pub fn warnings(evidence: &Evidence) -> Vec<Finding> {
     let rows = rows(evidence);
     let straggler = straggler(&rows).map(|(slowest, others_us)| {
         format!(
@@ -78,7 +77,11 @@ pub fn warnings(evidence: &Evidence) -> Vec<String> {
         );
         (skew_ns > evidence.length_ns() * MAX_SKEW_SHARE).then_some((row, text))
     }));
-    [straggler, failing, skewed].into_iter().flatten().collect()
+    [straggler, failing, skewed]
+        .into_iter()
+        .flatten()
+        .map(|text| untyped(&text, Consequence::Warning))
+        .collect()
 }
 
 fn share_of(calls: u64, counts: &Counts) -> f64 {
@@ -95,27 +98,20 @@ fn first_of<'a>(mut findings: impl Iterator<Item = (&'a RankRow, String)>) -> Op
 }
 
 /// The verdict's rules on the client, for one rank's means.
-fn own_limit(evidence: &Evidence, row: &RankRow) -> Option<String> {
-    let (latency_ns, lag_ns) = (row.mean_latency_us * 1e3, row.mean_lag_us * 1e3);
-    let mean = Limit::on_mean(evidence.plan, latency_ns, lag_ns);
-    let is_pressed = mean.is_crossed() || evidence.is_closed_loop();
-    let lost_share = share_of(row.counts.lost(), &row.counts);
-    let link_share = row.facts.client.link_share.unwrap_or(0.0);
-    if mean.is_mostly_lag() || mean.is_crossed_by_lag() {
-        let (lag, latency) = (time_text(lag_ns), time_text(latency_ns));
-        Some(format!("its own lag makes up {lag} of its mean latency of {latency}; {MORE_CLIENT}"))
-    } else if lost_share >= MAX_FAILED_SHARE && are_losses_own(&row.counts, &row.facts.client) {
-        let lost = percent_text(lost_share);
-        let cause = own_losses_text(&row.counts, &row.facts.client);
-        Some(format!("it lost {lost} of its calls: {cause}"))
-    } else if link_share >= FULL_LINK_SHARE && is_pressed {
-        Some(format!("its link ran at {} of its speed; use more hosts", percent_text(link_share)))
-    } else if is_pressed {
-        let throttled = || throttling(&row.counts, &row.facts.client);
-        evidence.slow_worker(row.busy_share, row.behind_share).or_else(throttled)
-    } else {
-        None
-    }
+fn own_limit(evidence: &Evidence, row: &RankRow) -> Option<Finding> {
+    let latency_ns = row.mean_latency_us * 1e3;
+    let mean = LatencyLimit::on_mean(evidence.plan, latency_ns, row.mean_lag_us * 1e3);
+    let client = ClientEvidence {
+        counts: &row.counts,
+        latency_sum_ns: latency_ns * row.counts.resolved() as f64,
+        latency_max_ns: (row.max_latency_us * 1e3) as u64,
+        latency_limits: vec![mean],
+        load: &row.facts.client,
+        busy_share: row.busy_share,
+        behind_share: row.behind_share,
+        is_closed_loop: evidence.is_closed_loop(),
+    };
+    client.limits(mean.is_crossed()).into_iter().next()
 }
 
 /// The slowest rank, if it stands out, with the mean latency of the middle one of the others.

@@ -1,58 +1,28 @@
 //! What the sessions of version 4 did to a trial, and whose doing that was.
 
 use super::evidence::{Evidence, MAX_FAILED_SHARE};
-use crate::data::units::{count_text, percent_text, time_text};
-use crate::data::{Op, SessionFacts};
+use crate::data::{Finding, FindingKind, Op, SessionFacts, SlotWait};
 
 /// A shorter wait in all is lost among the replies' own jitter.
 const NOTABLE_WAIT_S: f64 = 0.01;
 
-pub fn warnings(evidence: &Evidence) -> Vec<String> {
+pub fn warnings(evidence: &Evidence) -> Vec<Finding> {
     let Some(facts) = evidence.end.sessions else { return Vec::new() };
-    let (waits, slots) = (facts.slot_wait_s, count_text(facts.slots));
-    let causes = [
-        (
-            waits.refused,
-            format!(
-                "because the server refused more sessions than these, with {slots} slots; that is \
-                 the server's doing, and its limit on sessions or slots may be raised"
-            ),
-        ),
-        (
-            waits.overload,
-            format!(
-                "while the server held all {slots}, more than the load needs at its latency limit; \
-                 it refused no session, and wbgen asked for no more than it could use"
-            ),
-        ),
-        (waits.recovery, "until the server had replaced lost sessions or slots".into()),
-        (
-            waits.own_limit,
-            format!(
-                "because wbgen opens no more sessions on one worker than these, with {slots} slots; \
-                 that is wbgen's doing and counts as lag, so add --threads"
-            ),
-        ),
+    let waits_s = [
+        (SlotWait::Refused, facts.slot_wait_s.refused),
+        (SlotWait::Overload, facts.slot_wait_s.overload),
+        (SlotWait::Recovery, facts.slot_wait_s.recovery),
+        (SlotWait::OwnLimit, facts.slot_wait_s.own_limit),
     ];
-    let notable = causes.into_iter().filter(|(wait_s, _)| *wait_s >= NOTABLE_WAIT_S);
-    let mut warnings: Vec<String> = notable
-        .map(|(wait_s, why)| {
-            format!("calls waited for a slot for {} {why}", time_text(wait_s * 1e9))
-        })
-        .collect();
+    let notable = waits_s.into_iter().filter(|(_, wait_s)| *wait_s >= NOTABLE_WAIT_S);
+    let mut warnings = Vec::from_iter(notable.map(|(cause, wait_s)| {
+        FindingKind::SlotWait { cause, slots: facts.slots }.against(wait_s, NOTABLE_WAIT_S)
+    }));
     if facts.met_grace_period {
-        warnings.push(
-            "the server was in its grace period, as after a restart, and opened no file until that \
-             ended; other calls may have waited behind those that needed one"
-                .into(),
-        );
+        warnings.push(FindingKind::GracePeriod.into());
     }
     if facts.clients_left_behind > 0 {
-        warnings.push(format!(
-            "{} of wbgen's client ids could not be ended; the server drops them when their lease \
-             runs out",
-            count_text(facts.clients_left_behind)
-        ));
+        warnings.push(FindingKind::ClientIdsLeft.against(facts.clients_left_behind as f64, 0.0));
     }
     // What the server has lost, it does not hold open.
     warnings.extend(failed_closes(evidence).filter(|_| facts.clients_lost == 0));
@@ -67,14 +37,8 @@ pub fn explain_waiting(evidence: &Evidence) -> bool {
 }
 
 /// A failed OPEN fails the call that needed it, but a failed CLOSE shows nowhere else.
-fn failed_closes(evidence: &Evidence) -> Option<String> {
+fn failed_closes(evidence: &Evidence) -> Option<Finding> {
     let counts = evidence.window.added.get(&Op::Close)?.counts;
     let share = counts.failed as f64 / counts.scheduled.max(1) as f64;
-    (share >= MAX_FAILED_SHARE).then(|| {
-        format!(
-            "{} of the CLOSEs that wbgen added failed, so the server may hold more files open \
-             than --open-files",
-            percent_text(share)
-        )
-    })
+    (share >= MAX_FAILED_SHARE).then(|| FindingKind::FailedCloses.against(share, MAX_FAILED_SHARE))
 }

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString, VariantNames};
 
 use crate::data::{
-    ComparePlan, Comparison, Coverage, Drift, Effect, Factor, Levels, Outcome, Scaling, ScreenPlan,
-    Screening,
+    ComparePlan, Comparison, Coverage, Drift, Effect, Factor, Finding, Levels, Outcome, Scaling,
+    ScreenPlan, Screening,
 };
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -125,7 +125,9 @@ pub struct Sample {
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub intervals: BTreeMap<String, (f64, f64)>,
     pub outcome: Outcome,
-    pub notes: Vec<String>,
+    /// The reasons of its trial, or the notes of its search.
+    #[serde(flatten, with = "crate::data::finding::saved::as_notes")]
+    pub notes: Vec<Finding>,
     /// Its indices among the result's trials.
     pub trials: Range<usize>,
     /// Time under load, or in the command.

@@ -5,7 +5,8 @@ use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::units::{bytes_text, count_text};
+use crate::data::units::count_text;
+use crate::data::{Finding, FindingKind};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Verification {
@@ -35,28 +36,14 @@ pub struct Unchecked {
 impl Unchecked {
     pub const MOST_NAMED: usize = 20;
 
-    pub fn warnings(&self) -> Vec<String> {
+    pub fn findings(&self) -> Vec<Finding> {
         let rewritten = self.first_rewritten.first().map(|first| {
-            format!(
-                "set-up found {} of the files missing or short, first {first}, and wrote them anew; \
-                 unless the set is new, larger or was half built, or an earlier load removed files, \
-                 the server has lost data",
-                count_text(self.rewritten_files)
-            )
+            FindingKind::FilesRewritten.against(self.rewritten_files as f64, 0.0).about(first)
         });
-        let cut = (self.cut_bytes > 0).then(|| {
-            format!(
-                "set-up cut off {} that earlier loads had appended, unchecked; a mix that only \
-                 reads keeps such data, and checks it",
-                bytes_text(self.cut_bytes)
-            )
-        });
+        let cut = (self.cut_bytes > 0)
+            .then(|| FindingKind::AppendsCutOff.against(self.cut_bytes as f64, 0.0));
         let short = self.first_short.as_ref().map(|first| {
-            format!(
-                "{} of the READs gave less than was written, first in {first}, and the rest went \
-                 unchecked; a server may do that, but see whether the file is too short",
-                count_text(self.short_reads)
-            )
+            FindingKind::ShortReads.against(self.short_reads as f64, 0.0).about(first)
         });
         rewritten.into_iter().chain(cut).chain(short).collect()
     }

@@ -27,7 +27,7 @@ pub use interval::{Counts, Interval, OpRecord, PartRecord, RankTally};
 pub use load::{Grid, Load, Pace, Rate};
 pub use plan::{Tail, TrialPlan};
 pub use ranks::{RankFacts, RankRow, rank_name};
-pub use result::{Ending, MeanEstimate, Measured, Purpose, TrialResult, Verdict};
+pub use result::{Ending, MeanEstimate, Measured, Purpose, TrialResult};
 pub use sessions::{SessionFacts, SlotWait};
 pub use summary::Summary;
 pub use throughput::Throughput;

@@ -2,22 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::data::finding::saved::restore;
 use crate::data::{
-    AddressRow, BurstReport, ClientLoad, Counts, ExportRow, FinalCommit, Incident, Op, OpRecord,
-    PartRow, Point, RankRow, SessionFacts, Summary, Throughput, Timing, Verification,
+    AddressRow, BurstReport, ClientLoad, Counts, ExportRow, FinalCommit, Finding, Incident, Op,
+    OpRecord, PartRow, Point, RankRow, SessionFacts, Summary, Throughput, Timing, Verdict,
+    Verification,
 };
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
-#[serde(rename_all = "kebab-case")]
-#[strum(serialize_all = "kebab-case")]
-pub enum Verdict {
-    Ok,
-    Saturated,
-    GeneratorLimited,
-    Invalid,
-}
 
 /// Why a trial's load ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -102,6 +94,7 @@ impl From<OpRecord> for Measured {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(remote = "Self")]
 pub struct TrialResult {
     /// `None` for a closed loop.
     pub offered_rate: Option<f64>,
@@ -111,10 +104,13 @@ pub struct TrialResult {
     pub warmup_s: f64,
     pub duration_s: f64,
     pub verdict: Verdict,
-    /// Why the verdict is not `ok`, and which addresses and exports stand out whatever it is.
+    /// The sentences of the findings: why the verdict is not `ok`, and which rows stand out.
     pub reasons: Vec<String>,
-    /// What a reader should know although it did not decide the verdict.
+    /// The sentences of the other findings, which a reader should know although they decide nothing.
     pub warnings: Vec<String>,
+    /// The reasons first, and then the warnings.
+    #[serde(default)]
+    pub findings: Vec<Finding>,
     #[serde(flatten)]
     pub all: Measured,
     pub ops: BTreeMap<Op, Measured>,
@@ -179,9 +175,29 @@ pub struct TrialResult {
     pub throughput: Option<Throughput>,
 }
 
+// `remote = "Self"` has made the derived code into plain functions, which these two call.
+impl Serialize for TrialResult {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        TrialResult::serialize(self, out)
+    }
+}
+
+impl<'de> Deserialize<'de> for TrialResult {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<TrialResult, D::Error> {
+        let trial = TrialResult::deserialize(input)?;
+        let findings = restore(trial.findings, &trial.reasons, &trial.warnings);
+        Ok(TrialResult { findings, ..trial })
+    }
+}
+
 impl TrialResult {
     pub fn has_wrong_data(&self) -> bool {
-        self.verification.as_ref().is_some_and(|found| found.corrupt_reads > 0)
+        self.findings.iter().any(|finding| finding.kind.is_wrong_data())
+    }
+
+    /// The findings behind `reasons`, which a search or a study passes on as its notes.
+    pub fn causes(&self) -> Vec<Finding> {
+        self.findings.iter().filter(|finding| finding.is_reason()).cloned().collect()
     }
 
     /// Whether it ran to its own end, and not to the user's signal or budget.

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 /// Why a call found no free slot.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum SlotWait {
     /// The server granted no more sessions.
     Refused,

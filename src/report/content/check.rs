@@ -1,12 +1,12 @@
 //! The findings of `wbgen check`, each bad one with its remedy.
 
-use crate::data::{Finding, Grade, Saved, Status};
+use crate::data::{CheckItem, Grade, Saved, Status};
 use crate::report::elements::block::{Block, fact};
 use crate::report::elements::section::Section;
 use crate::report::elements::tone::Tone;
 
 pub fn section(saved: &Saved) -> Section {
-    let lines = |finding: &Finding| {
+    let lines = |finding: &CheckItem| {
         let name = if finding.grade == Grade::Failed { "reason" } else { "warning" };
         let remedy = finding.remedy.as_ref().map(|remedy| fact(name, remedy));
         [fact(finding.topic.into(), &finding.text)].into_iter().chain(remedy)
@@ -18,7 +18,7 @@ pub fn section(saved: &Saved) -> Section {
     }
 }
 
-fn answer(findings: &[Finding]) -> Block {
+fn answer(findings: &[CheckItem]) -> Block {
     let worst = findings.iter().map(|finding| finding.grade).max().unwrap_or(Grade::Ok);
     let topics = findings.iter().filter(|finding| finding.grade == worst);
     let mut topics: Vec<&str> = topics.map(|finding| finding.topic.into()).collect();

@@ -58,7 +58,7 @@ pub fn verification_of_all(trials: &[TrialResult]) -> Vec<Fact> {
     let right = counted(reads.fold(0, u64::saturating_add), "READ");
     let text =
         format!("in all trials, {right} were right, {} wrong", count_text(found.corrupt_reads));
-    let warnings = found.unchecked.warnings().into_iter().map(|text| fact("warning", text));
+    let warnings = found.unchecked.findings().into_iter().map(|it| fact("warning", it.to_string()));
     corruptions(Some(&found)).chain(warnings).chain([fact("verified", text)]).collect()
 }
 

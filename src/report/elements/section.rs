@@ -23,7 +23,7 @@ pub fn answer(outcome: Outcome, text: String) -> Block {
     Block::Answer { tone, word: outcome.to_string(), text }
 }
 
-pub fn notes(outcome: Outcome, notes: &[String]) -> Vec<Fact> {
+pub fn notes(outcome: Outcome, notes: &[impl ToString]) -> Vec<Fact> {
     let name = if outcome == Outcome::Ok { "note" } else { "reason" };
-    notes.iter().map(|note| fact(name, note)).collect()
+    notes.iter().map(|note| fact(name, note.to_string())).collect()
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::checklist::{Check, NEAR_LIMIT_SHARE, rough_rate};
 use crate::data::{
-    Failure, Finding, Flow, Grid, Interval, IoBackend, Load, Observer, Op, Pace, Progress, Rate,
+    CheckItem, Failure, Flow, Grid, Interval, IoBackend, Load, Observer, Op, Pace, Progress, Rate,
     Rig, Setup, Topic,
 };
 use crate::rig::local::LocalRig;
@@ -90,7 +90,7 @@ impl Ceiling {
         })
     }
 
-    pub fn finding(&self, workers: usize, planned: Option<Rate>) -> Finding {
+    pub fn finding(&self, workers: usize, planned: Option<Rate>) -> CheckItem {
         let in_all = self.calls_per_s * workers as f64;
         let mut text = format!(
             "{} on one worker, {:.0}% busy, through loopback sockets",
@@ -100,7 +100,7 @@ impl Ceiling {
         if workers > 1 {
             text += &format!("; {} if {workers} workers do as well", rough_rate(in_all));
         }
-        Finding::new(Topic::Ceiling, text)
+        CheckItem::new(Topic::Ceiling, text)
             .with("worker_calls_per_s", self.calls_per_s)
             .with("busy_share", self.busy_share)
             .with("calls_per_s", in_all)

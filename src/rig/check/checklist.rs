@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::data::units::count_text;
-use crate::data::{Arrival, Failure, Finding, Pace, Rate, Setup, SetupFacts, Topic, WireCounts};
+use crate::data::{Arrival, CheckItem, Failure, Pace, Rate, Setup, SetupFacts, Topic, WireCounts};
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
 use crate::rig::placement::Demand;
@@ -23,7 +23,7 @@ pub struct Check<'a> {
 
 #[derive(Default)]
 pub struct Checked {
-    pub findings: Vec<Finding>,
+    pub findings: Vec<CheckItem>,
     pub facts: Option<SetupFacts>,
     /// To the target alone.
     pub calls: WireCounts,
@@ -43,9 +43,9 @@ impl Checked {
     pub(super) fn add(
         &mut self,
         topic: Topic,
-        outcome: Result<Finding, Failure>,
+        outcome: Result<CheckItem, Failure>,
     ) -> Result<(), Failure> {
-        self.findings.push(outcome.or_else(|failure| Finding::failed(topic, failure))?);
+        self.findings.push(outcome.or_else(|failure| CheckItem::failed(topic, failure))?);
         Ok(())
     }
 
@@ -54,9 +54,9 @@ impl Checked {
         &mut self,
         name: Option<&str>,
         topic: Topic,
-        outcome: Result<Finding, Failure>,
+        outcome: Result<CheckItem, Failure>,
     ) -> Result<(), Failure> {
-        let mut finding = outcome.or_else(|failure| Finding::failed(topic, failure))?;
+        let mut finding = outcome.or_else(|failure| CheckItem::failed(topic, failure))?;
         name.inspect(|name| finding.text.insert_str(0, &format!("{name}: ")));
         self.findings.push(finding);
         Ok(())

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::ceiling::Ceiling;
 use super::checklist::{Check, Checked, NEAR_LIMIT_SHARE, rough_rate};
 use crate::data::units::{bytes_text, count_text};
-use crate::data::{Failure, Fill, Finding, Grade, IoBackend, Op, Rate, SetupFacts, Topic};
+use crate::data::{CheckItem, Failure, Fill, Grade, IoBackend, Op, Rate, SetupFacts, Topic};
 use crate::rig::context::Context;
 use crate::rig::exports::{OpenExport, OpenExports};
 use crate::rig::fileset::capacity::{
@@ -40,7 +40,7 @@ impl Check<'_> {
         for OpenExport { context, name, .. } in &mut exports.each {
             checked.add_about(name.as_deref(), Topic::Reach, reach(context))?;
         }
-        let is_unreached = |it: &Finding| it.topic == Topic::Reach && it.grade == Grade::Failed;
+        let is_unreached = |it: &CheckItem| it.topic == Topic::Reach && it.grade == Grade::Failed;
         if checked.findings.iter().any(is_unreached) {
             return Ok(());
         }
@@ -54,7 +54,7 @@ impl Check<'_> {
         if let Some(existing) = facts.existing {
             let files = count_text(existing.sampled_files);
             let text = format!("{files} existing files may be loaded, and nothing is written");
-            checked.findings.extend([Finding::new(Topic::Rights, text), self.limits(&facts)]);
+            checked.findings.extend([CheckItem::new(Topic::Rights, text), self.limits(&facts)]);
             return Ok(());
         }
         let needs_files = (self.workload.parts())
@@ -93,7 +93,7 @@ impl Check<'_> {
         let buffer_bytes = buffers.min().filter(|_| uses_datagram_sockets);
         let mut text = format!("{}; connections opened: {}", facts.io, placement.connections);
         text.extend(buffer_bytes.map(|n| format!(", with buffers of {}", bytes_text(n as u64))));
-        let io = Finding::new(Topic::Io, text)
+        let io = CheckItem::new(Topic::Io, text)
             .with("connections", placement.connections as f64)
             .warn_if(
                 facts.io == IoBackend::Epoll && self.setup.io.is_none(),
@@ -108,12 +108,12 @@ impl Check<'_> {
         let (cost_us, period) = (cost.as_secs_f64() * 1e6, client_load::period(cost));
         let share = cost.div_duration_f64(period);
         let text = format!("{cost_us:.0} µs every {period:.1?}, {:.3}% of one core", share * 100.0);
-        let sampler = Finding::new(Topic::Monitor, text).with("sample_us", cost_us);
+        let sampler = CheckItem::new(Topic::Monitor, text).with("sample_us", cost_us);
         checked.findings.extend([io, sampler.with("share", share)]);
         exports.each.iter().try_for_each(|export| export.context.mount.await_accepts())
     }
 
-    fn procedures(&self, context: &mut Context) -> Result<Finding, Failure> {
+    fn procedures(&self, context: &mut Context) -> Result<CheckItem, Failure> {
         let found = find_folder(context)?;
         let (is_new, root) = (found.is_none(), context.mount.export.root);
         let make = || Folder::find_or_make(&mut context.mount.client, root, &context.setup.dir);
@@ -123,10 +123,10 @@ impl Check<'_> {
             folder.dissolve(&mut context.mount.client)?;
         }
         let text = format!("the server does each of the mix's procedures, {} in all", tried?);
-        Ok(Finding::new(Topic::Procedures, text))
+        Ok(CheckItem::new(Topic::Procedures, text))
     }
 
-    fn limits(&self, facts: &SetupFacts) -> Finding {
+    fn limits(&self, facts: &SetupFacts) -> CheckItem {
         let [read, write] = [facts.max_read_bytes, facts.max_write_bytes].map(f64::from);
         let is_split = |op, limit| {
             self.workload.parts().any(|(part, _)| {
@@ -135,7 +135,7 @@ impl Check<'_> {
             })
         };
         let [read_text, write_text] = [read, write].map(|bytes| bytes_text(bytes as u64));
-        Finding::new(
+        CheckItem::new(
             Topic::Limits,
             format!("a call reads up to {read_text}, and writes up to {write_text}"),
         )
@@ -148,7 +148,7 @@ impl Check<'_> {
         )
     }
 
-    fn space(&self, context: &mut Context, fill: Fill) -> Result<Finding, Failure> {
+    fn space(&self, context: &mut Context, fill: Fill) -> Result<CheckItem, Failure> {
         let root = context.mount.export.root;
         let folder = find_folder(context).unwrap_or_default();
         let space = context.mount.space(&folder.as_ref().map_or(root, |folder| folder.handle))?;
@@ -172,7 +172,7 @@ impl Check<'_> {
 }
 
 /// Warns if a set that grows with the load would outgrow `space` in a search.
-fn with_headroom(finding: Finding, needed: Shortfall, space: Option<Space>) -> Finding {
+fn with_headroom(finding: CheckItem, needed: Shortfall, space: Option<Space>) -> CheckItem {
     let Some(space) = space else { return finding };
     let most_per_s = Scale::SAMPLE_PER_S * times_that_fit(needed, space);
     let remedy = format!(
@@ -184,7 +184,7 @@ fn with_headroom(finding: Finding, needed: Shortfall, space: Option<Space>) -> F
     finding.with("room_calls_per_s", most_per_s).warn_if(most_per_s < SEARCH_RATE_PER_S, &remedy)
 }
 
-fn reach(context: &mut Context) -> Result<Finding, Failure> {
+fn reach(context: &mut Context) -> Result<CheckItem, Failure> {
     let server = &mut context.mount;
     let mut times_us = Vec::new();
     for _ in 0..ROUND_TRIPS {
@@ -199,19 +199,19 @@ fn reach(context: &mut Context) -> Result<Finding, Failure> {
     let text = format!(
         "mounted with NFSv{version} at {addresses}; a lone GETATTR takes {median_us:.0} µs"
     );
-    Ok(Finding::new(Topic::Reach, text).with("getattr_us", median_us))
+    Ok(CheckItem::new(Topic::Reach, text).with("getattr_us", median_us))
 }
 
-fn link(interfaces: &[Interface], bytes_per_call: f64, planned: Option<Rate>) -> Finding {
+fn link(interfaces: &[Interface], bytes_per_call: f64, planned: Option<Rate>) -> CheckItem {
     let names: Vec<_> = interfaces.iter().map(|interface| &*interface.name).collect();
     let names = if names.is_empty() { "an unknown interface".into() } else { names.join(", ") };
     let bits_per_s: Option<u64> = interfaces.iter().map(|interface| interface.bits_per_s).sum();
     let Some(bits_per_s @ 1..) = bits_per_s else {
-        return Finding::new(Topic::Link, format!("through {names}, of no known speed"));
+        return CheckItem::new(Topic::Link, format!("through {names}, of no known speed"));
     };
     let calls_per_s = bits_per_s as f64 / 8.0 / bytes_per_call;
     let (gigabits, calls) = (bits_per_s as f64 / 1e9, rough_rate(calls_per_s));
-    Finding::new(
+    CheckItem::new(
         Topic::Link,
         format!("through {names}: {gigabits} Gbit/s, for at most about {calls}"),
     )
@@ -224,13 +224,13 @@ fn link(interfaces: &[Interface], bytes_per_call: f64, planned: Option<Rate>) ->
 }
 
 /// A folder that exists may be in use, so it is only asked about. Else one is made and removed.
-fn rights(context: &mut Context) -> Result<Finding, Failure> {
+fn rights(context: &mut Context) -> Result<CheckItem, Failure> {
     let (client, root, dir) =
         (&mut context.mount.client, context.mount.export.root, &context.setup.dir);
     let user = format!("uid {}, gid {}", client.uid, context.mount.gid);
     let Some(folder) = Folder::find(client, root, dir)? else {
         Folder::find_or_make(client, root, dir)?.dissolve(client)?;
-        return Ok(Finding::new(
+        return Ok(CheckItem::new(
             Topic::Rights,
             format!("made and removed the folder {dir} as {user}"),
         ));
@@ -246,10 +246,10 @@ fn rights(context: &mut Context) -> Result<Finding, Failure> {
             "Give the --uid and --gid that made it, or another --dir, on a writable export.",
         ));
     }
-    Ok(Finding::new(Topic::Rights, format!("{user} may write in the folder {dir}")))
+    Ok(CheckItem::new(Topic::Rights, format!("{user} may write in the folder {dir}")))
 }
 
-fn describe_space(space: Option<Space>, needed: Shortfall, scale: Scale) -> Finding {
+fn describe_space(space: Option<Space>, needed: Shortfall, scale: Scale) -> CheckItem {
     let Shortfall { bytes, inodes, .. } = needed;
     let free_bytes = space.filter(|space| space.total_bytes > 0).map(|space| space.available_bytes);
     let free_inodes =
@@ -272,7 +272,7 @@ fn describe_space(space: Option<Space>, needed: Shortfall, scale: Scale) -> Find
         ("free_inodes", free_inodes),
     ];
     let known = figures.into_iter().filter_map(|(name, figure)| Some((name, figure? as f64)));
-    known.fold(Finding::new(Topic::Space, text), |finding, (name, n)| finding.with(name, n))
+    known.fold(CheckItem::new(Topic::Space, text), |finding, (name, n)| finding.with(name, n))
 }
 
 #[cfg(test)]

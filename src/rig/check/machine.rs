@@ -4,7 +4,7 @@ use std::fs;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use crate::data::{Failure, Finding, PerOp, TimingRecorder, Topic};
+use crate::data::{CheckItem, Failure, PerOp, TimingRecorder, Topic};
 use crate::rig::placement::Placement;
 use crate::sys::cores::Confined;
 
@@ -30,7 +30,7 @@ fn cost_ns(mut step: impl FnMut(u64)) -> f64 {
     (0..20).map(&mut round).fold(f64::MAX, f64::min)
 }
 
-pub fn clock() -> Finding {
+pub fn clock() -> CheckItem {
     let step = |_| {
         let start = Instant::now();
         std::iter::repeat_with(|| start.elapsed().as_nanos()).find(|ns| *ns > 0)
@@ -40,9 +40,9 @@ pub fn clock() -> Finding {
     judge_clock(source.trim(), cost_ns(|_| _ = black_box(Instant::now())), step_ns)
 }
 
-fn judge_clock(source: &str, read_ns: f64, step_ns: f64) -> Finding {
+fn judge_clock(source: &str, read_ns: f64, step_ns: f64) -> CheckItem {
     let text = format!("{source}: {read_ns:.0} ns to read, in steps of {step_ns:.0} ns or less");
-    Finding::new(Topic::Clock, text).with("read_ns", read_ns).with("step_ns", step_ns).warn_if(
+    CheckItem::new(Topic::Clock, text).with("read_ns", read_ns).with("step_ns", step_ns).warn_if(
         read_ns > MAX_CLOCK_READ_NS || step_ns > MAX_CLOCK_STEP_NS,
         &format!("A slow or coarse clock blurs every latency. If it is offered, write tsc to {CLOCK_SOURCE}."),
     )
@@ -70,7 +70,7 @@ fn gaps_on(cpu: usize) -> Option<Gaps> {
 }
 
 /// Spins on all the workers' cores at once, as a run does, so that a quota on CPU time shows too.
-pub fn pinning(placement: &Placement) -> Result<Finding, Failure> {
+pub fn pinning(placement: &Placement) -> Result<CheckItem, Failure> {
     let gaps: Option<Vec<Gaps>> = std::thread::scope(|scope| {
         let spawn = |&cpu| std::thread::Builder::new().spawn_scoped(scope, move || gaps_on(cpu));
         let spinners: Vec<_> = placement.cpus.iter().map(spawn).collect();
@@ -81,7 +81,7 @@ pub fn pinning(placement: &Placement) -> Result<Finding, Failure> {
     Ok(judge_pinning(placement, &gaps.ok_or_else(cannot)?))
 }
 
-fn judge_pinning(placement: &Placement, gaps: &[Gaps]) -> Finding {
+fn judge_pinning(placement: &Placement, gaps: &[Gaps]) -> CheckItem {
     let worst = |figure: fn(&Gaps) -> f64| gaps.iter().map(figure).fold(0.0, f64::max);
     let (lost_share, longest_us) = (worst(|gaps| gaps.lost_share), worst(|gaps| gaps.longest_us));
     let cpus = placement.cpus.iter().map(usize::to_string).collect::<Vec<_>>().join(", ");
@@ -89,7 +89,7 @@ fn judge_pinning(placement: &Placement, gaps: &[Gaps]) -> Finding {
         "workers on CPU {cpus}; at worst a worker lost {:.2}% of its time, and {longest_us:.0} µs at once",
         lost_share * 100.0
     );
-    Finding::new(Topic::Pinning, text)
+    CheckItem::new(Topic::Pinning, text)
         .with("workers", gaps.len() as f64)
         .with("lost_share", lost_share)
         .with("longest_gap_us", longest_us)
@@ -105,7 +105,7 @@ fn judge_pinning(placement: &Placement, gaps: &[Gaps]) -> Finding {
 }
 
 /// Each call goes into three histograms of its operation.
-pub fn recording(mix: &PerOp<f64>, busy_ns_per_call: f64) -> Finding {
+pub fn recording(mix: &PerOp<f64>, busy_ns_per_call: f64) -> CheckItem {
     let used = mix.values().filter(|share| **share > 0.0);
     let mut recorders: Vec<[TimingRecorder; 3]> = used.map(|_| Default::default()).collect();
     let call_ns = cost_ns(|call| {
@@ -118,10 +118,10 @@ pub fn recording(mix: &PerOp<f64>, busy_ns_per_call: f64) -> Finding {
     judge_recording(call_ns, busy_ns_per_call)
 }
 
-fn judge_recording(call_ns: f64, busy_ns_per_call: f64) -> Finding {
+fn judge_recording(call_ns: f64, busy_ns_per_call: f64) -> CheckItem {
     let share = call_ns / busy_ns_per_call;
     let text = format!("{call_ns:.0} ns a call, {:.1}% of a worker's work on it", share * 100.0);
-    Finding::new(Topic::Recording, text).with("call_ns", call_ns).with("share", share).warn_if(
+    CheckItem::new(Topic::Recording, text).with("call_ns", call_ns).with("share", share).warn_if(
         share > MAX_RECORDING_SHARE,
         "Recording lowers the ceiling here. Use a release build, and more --threads.",
     )
@@ -134,7 +134,7 @@ mod tests {
 
     #[test]
     fn each_check_can_pass_and_can_warn() {
-        let grades = |findings: [Finding; 3]| findings.map(|finding| finding.grade);
+        let grades = |findings: [CheckItem; 3]| findings.map(|finding| finding.grade);
         let expected = [Grade::Ok, Grade::Warning, Grade::Warning];
         let clocks = [(20.0, 20.0), (900.0, 900.0), (20.0, 4e6)];
         assert_eq!(grades(clocks.map(|(read, step)| judge_clock("", read, step))), expected);

@@ -8,8 +8,7 @@ use super::open_loop::OpenLoop;
 use super::series::mean;
 use super::settling::Settling;
 use crate::control::peak::loads::{LEAST_SHARE_OF_PEAK, dead_end};
-use crate::data::units::{percent_text, rate_text};
-use crate::data::{Burst, Capacity, Outcome, Peak, Purpose, Verdict};
+use crate::data::{Burst, Capacity, Finding, FindingKind, Outcome, Peak, Purpose, Verdict};
 use crate::stats::median;
 
 /// An interval that reaches further than this factor from the estimate carries no rating.
@@ -67,7 +66,7 @@ pub fn conclude(evidence: &Evidence) -> Peak {
     if let Some((verdict, rate, reasons)) = fault(evidence, settling, estimate) {
         let ((outcome, note), low) =
             (dead_end(Some((verdict, rate))), lower_bound(evidence).min(estimate.rate));
-        let notes = [vec![note], reasons.to_vec()].concat();
+        let notes = [vec![note], reasons].concat();
         return Peak { rate: low, low, high: None, confirmed: false, outcome, notes, ..peak };
     }
     let outdid_soak = lower_bound(evidence) > settling.settled.mean() * OUTDONE;
@@ -104,13 +103,13 @@ fn lowest_failure(evidence: &Evidence, above: f64) -> Option<&OpenLoop> {
 }
 
 /// What other than the server's speed set the estimate: its verdict, its load and its reasons.
-fn fault<'a>(
-    evidence: &'a Evidence,
+fn fault(
+    evidence: &Evidence,
     settling: &Settling,
     estimate: &Estimate,
-) -> Option<(Verdict, f64, &'a [String])> {
+) -> Option<(Verdict, f64, Vec<Finding>)> {
     let later = || evidence.open_loops.iter().filter(|trial| trial.purpose != Purpose::Ramp);
-    let of = |trial: &'a OpenLoop| (trial.verdict, trial.rate(), &trial.reasons[..]);
+    let of = |trial: &OpenLoop| (trial.verdict, trial.rate(), trial.reasons.clone());
     let is_faulty =
         |it: &&OpenLoop| matches!(it.verdict, Verdict::GeneratorLimited | Verdict::Invalid);
     let server_gave_way = later().any(|trial| trial.verdict == Verdict::Saturated);
@@ -118,7 +117,7 @@ fn fault<'a>(
     if let Some(soak) =
         soaks.find(|soak| soak.verdict == Verdict::GeneratorLimited && !server_gave_way)
     {
-        return Some((soak.verdict, settling.settled.mean(), &soak.reasons));
+        return Some((soak.verdict, settling.settled.mean(), soak.causes()));
     }
     let forecast = estimate.forecast;
     let is_pushed_down =
@@ -132,29 +131,19 @@ fn fault<'a>(
 }
 
 /// Why the figure would not stand up to a longer run.
-fn doubt(evidence: &Evidence, settling: &Settling, estimate: &Estimate) -> Option<String> {
+fn doubt(evidence: &Evidence, settling: &Settling, estimate: &Estimate) -> Option<Finding> {
     let ((low, high), rate) = (estimate.interval(), estimate.rate);
-    let longer = "a longer --hold gives the search more time";
+    let reach = (rate / low).max(high / rate);
     if let Some(per_s) = settling.slowing_per_s {
-        let loss = percent_text(1.0 - (-per_s * 60.0).exp());
-        Some(format!(
-            "the server was still slowing down, by {loss} a minute, so it will sustain less; {longer}"
-        ))
+        Some(FindingKind::StillSlowing.with_value(1.0 - (-per_s * 60.0).exp()))
     } else if settling.has_just_fallen {
-        let level = rate_text(settling.settled.mean());
-        Some(format!(
-            "the server had only just slowed down to {level} calls/s, and may slow further; {longer}"
-        ))
+        Some(FindingKind::JustSlowed.with_value(settling.settled.mean()))
     } else if estimate.is_in_doubt() && evidence.held().is_none() {
-        Some("open loops kept contradicting each other; look for other load on the server".into())
-    } else if (rate / low).max(high / rate) > WIDEST_REACH {
-        Some(format!(
-            "the server itself moved too much for one figure to stand; look for other load on it, or {longer}"
-        ))
+        Some(FindingKind::OpenLoopsContradict.into())
+    } else if reach > WIDEST_REACH {
+        Some(FindingKind::ServerMoved.against(reach, WIDEST_REACH))
     } else if evidence.held().is_none_or(|held| held.rate() < low.min(rate * LEAST_SHARE_OF_PEAK)) {
-        Some(format!(
-            "no load near the estimate held for a whole hold; look for other load on the server and on this client, or {longer}"
-        ))
+        Some(FindingKind::NoHoldNearPeak.into())
     } else {
         None
     }

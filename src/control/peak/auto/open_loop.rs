@@ -4,7 +4,7 @@ use super::replay::Queueing;
 use super::series::{Series, mean};
 use crate::control::campaign::Finished;
 use crate::control::peak::loads::{delivered_share, stress};
-use crate::data::{Pause, Purpose, RatingPoint, TrialPlan, TrialResult, Verdict};
+use crate::data::{Finding, Pause, Purpose, RatingPoint, TrialPlan, TrialResult, Verdict};
 use crate::stats::median;
 
 /// A trial that answered less than this share of its calls in time had a growing queue.
@@ -24,7 +24,7 @@ pub struct OpenLoop {
     pub purpose: Purpose,
     pub point: RatingPoint,
     pub verdict: Verdict,
-    pub reasons: Vec<String>,
+    pub reasons: Vec<Finding>,
     /// How long it was meant to last, and did.
     pub planned_s: f64,
     pub duration_s: f64,
@@ -45,7 +45,10 @@ impl OpenLoop {
         let result = &trial.result;
         let (kept_pace, lag_s) =
             (delivered_share(result) >= KEEPING_UP, result.all.lag_us.mean / 1e6);
-        let only_lagged = result.verdict == Verdict::GeneratorLimited
+        let mut deciding =
+            result.findings.iter().filter(|it| it.verdict() != Verdict::Ok).peekable();
+        let only_lagged = deciding.peek().is_some()
+            && deciding.all(|it| it.kind.is_own_lag())
             && kept_pace
             && stress(result, limits) <= 1.0
             && lag_s < limits.max_latency_s * MOST_LAG;
@@ -55,7 +58,7 @@ impl OpenLoop {
             purpose,
             point: trial.point(),
             verdict: result.verdict,
-            reasons: result.reasons.clone(),
+            reasons: result.causes(),
             planned_s,
             duration_s: result.duration_s,
             passed: result.verdict == Verdict::Ok || only_lagged,

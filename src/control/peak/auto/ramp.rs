@@ -47,13 +47,12 @@ pub fn next_step(rate: f64) -> f64 {
 /// Whether the server passed, and what it achieved.
 fn offer(runner: &mut Runner, rate: f64) -> Result<(bool, f64), Stop> {
     let mut trial = runner.open_loop(rate, Purpose::Ramp)?.result;
-    let limits = runner.evidence.limits;
-    if is_invalid_at_ease(&trial, &limits) {
+    if is_invalid_at_ease(&trial) {
         trial = runner.open_loop(rate, Purpose::Ramp)?.result;
     }
     let open_loops = &runner.evidence.open_loops;
-    if is_invalid_at_ease(&trial, &limits) && !open_loops.iter().any(|it| it.passed) {
-        return Err(Stop::Invalid(trial.reasons));
+    if is_invalid_at_ease(&trial) && !open_loops.iter().any(|it| it.passed) {
+        return Err(Stop::Invalid(trial.causes()));
     }
     Ok((open_loops.last().is_some_and(|it| it.passed), trial.achieved_rate))
 }

@@ -85,6 +85,6 @@ impl<'a, 'b> Runner<'a, 'b> {
         self.campaign.reporter.bracket(Bracket::from(&so_far));
         self.campaign.reporter.peak_so_far(&so_far);
         self.campaign.publish(trial);
-        if has_lost_folder(result) { Err(Stop::Invalid(result.reasons.clone())) } else { Ok(()) }
+        if has_lost_folder(result) { Err(Stop::Invalid(result.causes())) } else { Ok(()) }
     }
 }

@@ -127,5 +127,5 @@ impl Saturation {
 }
 
 fn invalid(soak: &TrialResult) -> Result<(), Stop> {
-    if soak.verdict == Verdict::Invalid { Err(Stop::Invalid(soak.reasons.clone())) } else { Ok(()) }
+    if soak.verdict == Verdict::Invalid { Err(Stop::Invalid(soak.causes())) } else { Ok(()) }
 }

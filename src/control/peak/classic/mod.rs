@@ -1,12 +1,12 @@
 //! The policies of Shivam et al., "Cutting Corners: Workbench Automation for Server Benchmarking"
 //! (USENIX 2008), which repeat short trials.
 
-mod finding;
+mod conclusion;
 mod policies;
 mod probe;
 mod reading;
 
-use finding::Finding;
+use conclusion::Conclusion;
 use probe::Probe;
 
 use crate::control::Campaign;
@@ -15,11 +15,11 @@ use crate::data::{Failure, Peak, PeakPlan};
 pub fn search(campaign: &mut Campaign, plan: &PeakPlan) -> Result<Peak, Failure> {
     let mut probe = Probe::new(campaign, plan);
     match policies::search(&mut probe) {
-        Ok(finding) => Ok(probe.peak(finding, None)),
+        Ok(conclusion) => Ok(probe.peak(conclusion, None)),
         Err(stop) => {
             let bounds = probe.bounds();
             let (outcome, mut notes) = stop.explain(bounds.held.is_some())?;
-            let peak = probe.peak(Finding::unsettled(bounds), Some(outcome));
+            let peak = probe.peak(Conclusion::unsettled(bounds), Some(outcome));
             notes.retain(|note| !peak.notes.contains(note));
             Ok(Peak { notes: [notes, peak.notes.clone()].concat(), ..peak })
         }

@@ -3,7 +3,7 @@
 //! As printed, the algorithm ends only on a load in the peak-rate region. Here it also ends on a
 //! narrow bracket, and at the ends of the range of loads.
 
-use super::finding::Finding;
+use super::conclusion::Conclusion;
 use super::probe::Probe;
 use super::reading::{Bounds, Reading};
 use crate::control::campaign::Stop;
@@ -22,7 +22,7 @@ const MAX_MODEL_GUESSES: usize = 6;
 /// ... and a flat latency must not send it to a load whose file set no export holds.
 const MAX_MODEL_STEP: f64 = 4.0;
 
-pub fn search(probe: &mut Probe) -> Result<Finding, Stop> {
+pub fn search(probe: &mut Probe) -> Result<Conclusion, Stop> {
     let start = probe.plan.start.map_or(USUAL_START, Rate::per_s);
     let error = 1.0 - probe.plan.accuracy;
     let mut picker = Picker {
@@ -35,7 +35,7 @@ pub fn search(probe: &mut Probe) -> Result<Finding, Stop> {
     let mut next = Some(start);
     while let Some(rate) = next.filter(|_| picker.may_go_on()) {
         let (load, is_in_region) = test_load(probe, rate)?;
-        let settled = |rate, bounds| Finding { rate, bounds, is_settled: true };
+        let settled = |rate, bounds| Conclusion { rate, bounds, is_settled: true };
         if is_in_region {
             return Ok(settled(load.rate, picker.bounds));
         }
@@ -49,7 +49,7 @@ pub fn search(probe: &mut Probe) -> Result<Finding, Stop> {
         }
         next = picker.next();
     }
-    Ok(Finding::unsettled(picker.bounds))
+    Ok(Conclusion::unsettled(picker.bounds))
 }
 
 /// Repeats a load until it is known to lie on one side of the peak-rate region, or inside it.

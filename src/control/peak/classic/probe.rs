@@ -1,13 +1,14 @@
 //! Runs a search's trials and keeps what they showed.
 
-use super::finding::Finding;
+use super::conclusion::Conclusion;
 use super::reading::{Bounds, Reading, contradiction};
 use crate::control::Bracket;
 use crate::control::campaign::{Campaign, Stop};
 use crate::control::peak::loads::{has_lost_folder, is_invalid_at_ease, tidy};
 use crate::control::trial::{Order, Schedule, ns, shortest_window_s};
-use crate::data::units::rate_text;
-use crate::data::{Outcome, Pace, Peak, PeakPlan, TrialPlan, TrialResult, Verdict};
+use crate::data::{
+    Finding, FindingKind, Outcome, Pace, Peak, PeakPlan, TrialPlan, TrialResult, Verdict,
+};
 
 /// A trial's least length, unless `--duration` or `--warmup` is given.
 const SHORTEST_S: f64 = 3.0;
@@ -19,7 +20,7 @@ pub struct Probe<'a, 'b> {
     pub plan: PeakPlan,
     readings: Vec<Reading>,
     /// The reasons of the latest trial with each verdict that is not the server's doing.
-    faults: Vec<(Verdict, Vec<String>)>,
+    faults: Vec<(Verdict, Vec<Finding>)>,
     trials: usize,
     load_s: f64,
 }
@@ -57,46 +58,40 @@ impl<'a, 'b> Probe<'a, 'b> {
         self.readings.extend(counts.then_some(reading));
         if is_spoilt {
             self.faults.retain(|fault| fault.0 != result.verdict);
-            self.faults.push((result.verdict, result.reasons.clone()));
+            self.faults.push((result.verdict, result.causes()));
         }
         self.trials = trial.index + 1;
         self.load_s += result.load_s;
-        let so_far = self.peak(Finding::unsettled(self.bounds()), Some(Outcome::Unfinished));
+        let so_far = self.peak(Conclusion::unsettled(self.bounds()), Some(Outcome::Unfinished));
         self.campaign.reporter.bracket(Bracket::from(&so_far));
         self.campaign.reporter.peak_so_far(&so_far);
         self.campaign.publish(&trial);
         if self.is_beyond_hope(result, is_last) {
-            return Err(Stop::Invalid(result.reasons.clone()));
+            return Err(Stop::Invalid(result.causes()));
         }
         Ok(counts.then_some(reading))
     }
 
     /// Whether a trial is invalid for a reason that a lower load will not mend.
     fn is_beyond_hope(&self, result: &TrialResult, is_last: bool) -> bool {
-        let is_invalid = is_last && is_invalid_at_ease(result, &self.campaign.plan);
+        let is_invalid = is_last && is_invalid_at_ease(result);
         has_lost_folder(result) || is_invalid && !self.readings.iter().any(Reading::holds)
     }
 
     /// `stopped` is the outcome of a search that did not run to its end.
-    pub fn peak(&self, finding: Finding, stopped: Option<Outcome>) -> Peak {
-        let Bounds { held, failed } = finding.bounds;
+    pub fn peak(&self, conclusion: Conclusion, stopped: Option<Outcome>) -> Peak {
+        let Bounds { held, failed } = conclusion.bounds;
         let low = held.map_or(0.0, |held| held.delivered_rate());
         let high = failed.filter(|load| load.verdict == Verdict::Saturated).map(|load| load.rate);
-        let (outcome, mut notes) = stopped.map_or_else(|| finding.outcome(), |it| (it, Vec::new()));
+        let (outcome, mut notes) =
+            stopped.map_or_else(|| conclusion.outcome(), |it| (it, Vec::new()));
         let fault = self.faults.iter().find(|fault| failed.is_some_and(|f| f.verdict == fault.0));
         notes.extend(fault.into_iter().flat_map(|fault| fault.1.clone()));
         let drift = contradiction(&self.readings);
-        notes.extend(drift.map(|(held, failed)| {
-            format!(
-                "the server drifted: it held {} calls/s at one time and was saturated by {} at \
-                 another; look for other load on it, or raise --warmup and --duration",
-                rate_text(held),
-                rate_text(failed)
-            )
-        }));
+        notes.extend(drift.map(|(held, failed)| FindingKind::ServerDrifted.against(held, failed)));
         let is_lower_bound = high.is_none() && outcome != Outcome::Ok;
         Peak {
-            rate: if is_lower_bound { low } else { finding.rate.max(low) },
+            rate: if is_lower_bound { low } else { conclusion.rate.max(low) },
             low,
             high,
             confidence: self.confidence(),

@@ -2,7 +2,7 @@
 
 use crate::data::{
     Factor, FirstReading, Levels, Method, Metric, Outcome, Parameter, Sample, Saved, Study,
-    StudyPlan,
+    StudyPlan, Verdict,
 };
 use crate::report::elements::block::{Block, Fact, Table, fact};
 use crate::report::elements::figures::{brief, micros, rate, round_bytes, trimmed};
@@ -132,10 +132,7 @@ pub fn samples_table<'a>(study: &Study, samples: impl Iterator<Item = &'a Sample
         row.extend(has_intervals.then(|| interval.unwrap_or_default()));
         row.push(match sample.outcome {
             _ if !sample.measured => "predicted".into(),
-            // A sample at a given load has notes only if that load saturated the server.
-            Outcome::Ok if !sample.notes.is_empty() && !sample.metrics.contains_key("peak") => {
-                "saturated".into()
-            }
+            Outcome::Ok if Verdict::of(&sample.notes) == Verdict::Saturated => "saturated".into(),
             Outcome::Ok => String::new(),
             outcome => outcome.to_string(),
         });

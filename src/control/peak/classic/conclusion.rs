@@ -2,31 +2,29 @@
 
 use super::reading::Bounds;
 use crate::control::peak::loads::dead_end;
-use crate::data::Outcome;
+use crate::data::{Finding, FindingKind, Outcome};
 
 #[derive(Clone, Copy, Debug)]
-pub struct Finding {
+pub struct Conclusion {
     pub rate: f64,
     pub bounds: Bounds,
     /// The policy's own rule for ending was met.
     pub is_settled: bool,
 }
 
-impl Finding {
-    pub fn unsettled(bounds: Bounds) -> Finding {
-        Finding { rate: bounds.guess().unwrap_or(0.0), bounds, is_settled: false }
+impl Conclusion {
+    pub fn unsettled(bounds: Bounds) -> Conclusion {
+        Conclusion { rate: bounds.guess().unwrap_or(0.0), bounds, is_settled: false }
     }
 
-    pub fn outcome(&self) -> (Outcome, Vec<String>) {
+    pub fn outcome(&self) -> (Outcome, Vec<Finding>) {
         let Bounds { held, failed } = self.bounds;
         let is_the_servers = failed.is_none_or(|load| load.is_the_servers());
         if is_the_servers && self.is_settled {
             return (Outcome::Ok, Vec::new());
         }
         if is_the_servers && held.is_some() && failed.is_some() {
-            let note = "the trials kept contradicting each other; look for other load on the \
-                        server, or raise --warmup and --duration";
-            return (Outcome::Unsettled, vec![note.into()]);
+            return (Outcome::Unsettled, vec![FindingKind::TrialsContradict.into()]);
         }
         let (outcome, note) = dead_end(failed.map(|load| (load.verdict, load.rate)));
         (outcome, vec![note])

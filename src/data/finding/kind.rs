@@ -1,0 +1,275 @@
+//! Every kind of finding, and what it does to the verdict.
+
+use serde::{Deserialize, Serialize};
+
+use crate::data::{Op, SlotWait};
+
+/// From the best to the gravest.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::Display,
+)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum Verdict {
+    Ok,
+    Saturated,
+    GeneratorLimited,
+    Invalid,
+}
+
+/// What a finding does to its trial.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Consequence {
+    /// The trial gets this verdict, or a graver one.
+    Decides(Verdict),
+    /// It is listed among the reasons or the notes, and decides nothing.
+    Remark,
+    Warning,
+}
+
+/// How to take load off a saturated server.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Relief {
+    pub is_closed_loop: bool,
+    pub has_few_connections: bool,
+}
+
+/// Each comment names the finding's value and, after a semicolon, its limit. A `quantile` of `None`
+/// stands for the mean.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "kebab-case")]
+pub enum FindingKind {
+    // These make a trial invalid.
+    NoCalls,
+    /// The calls whose fate is known; those that were due.
+    CallsUnaccounted,
+    /// The READs that gave wrong data.
+    WrongData {
+        may_be_overwritten: bool,
+    },
+    /// The READs that gave zeros, when none gave the right data.
+    DataNotKept,
+    /// Their share. Most failed with `error`, and most calls of `ops` failed.
+    FailedCalls {
+        error: Option<String>,
+        ops: Vec<Op>,
+    },
+    /// How many of an existing tree's `files` had gone.
+    FilesVanished {
+        files: u64,
+    },
+    /// The share of the calls that met an object that had gone.
+    CallsMetVanished,
+    /// The calls that found no object, since all of some kind had gone from an existing tree.
+    AllVanished,
+    /// The calls that found no object.
+    FileSetUsedUp,
+    FolderLost,
+    /// The share of the calls that got no reply.
+    LostCalls,
+    /// The subject's share of the calls; its intended share.
+    MixMissed,
+
+    // These make it generator-limited. Their subject is a rank, if they hold for one alone.
+    /// The lag that is part of `latency_s`.
+    OwnLag {
+        quantile: Option<f64>,
+        latency_s: f64,
+    },
+    /// The calls that this machine refused to send, plus the replies that it dropped.
+    SocketLosses {
+        send_errors: u64,
+        dropped_replies: u64,
+    },
+    /// Packets.
+    QdiscDrops,
+    /// How often the ring was empty.
+    FillRingEmpty,
+    /// The share of its speed that was used.
+    LinkFull,
+    /// The share of the time.
+    WorkerBehind {
+        busy_share: f64,
+    },
+
+    // These make it saturated.
+    MeanLatency {
+        relief: Relief,
+    },
+    TailLatency {
+        quantile: f64,
+        relief: Relief,
+    },
+    /// The replies inside the window; the calls that were due in it.
+    Shortfall {
+        relief: Relief,
+    },
+    /// The mean latency that outages of `total_s` would give to evenly spaced calls.
+    Outage {
+        total_s: f64,
+    },
+
+    // These stand beside the reasons.
+    /// The calls that waited on each connection of a saturated server.
+    ConnectionsCrowded {
+        connections: usize,
+    },
+
+    // These warn.
+    /// The calls that waited on each connection.
+    ConnectionsFull {
+        connections: usize,
+    },
+    /// The mean lag.
+    NotableLag {
+        latency_s: f64,
+    },
+    /// The mean number of calls in flight; the depth.
+    ShallowLoop,
+    /// Packets.
+    SomeQdiscDrops,
+    /// The next five have the share of the resource that was used.
+    WorkerBusy,
+    WorkerOftenBehind,
+    SoftirqsBusy,
+    CoreStolen,
+    LinkBusy,
+    DroppedReplies,
+    /// Segments.
+    TcpRetransmissions,
+    /// The latencies beyond its range.
+    HistogramOverflow,
+    /// Files.
+    Uncommitted,
+    /// The files that set-up wrote anew. The subject is the first.
+    FilesRewritten,
+    /// Bytes.
+    AppendsCutOff,
+    /// READs. The subject is the first one's file.
+    ShortReads,
+    /// The bandwidth of the calls; that which was asked for.
+    BandwidthMissed,
+    /// For how long calls waited.
+    SlotWait {
+        cause: SlotWait,
+        slots: u64,
+    },
+    GracePeriod,
+    ClientIdsLeft,
+    /// Their share of the CLOSEs that wbgen added.
+    FailedCloses,
+    EndedInWarmup,
+    NoStablePhase,
+    /// When the latency settled.
+    SettledLate,
+    /// When the latency left its level.
+    LeftLevel,
+    /// The accuracy that was reached, if there is an interval; that which was wanted, if it was missed.
+    TrialOutOfBudget,
+    /// The same figures.
+    AccuracyMissed,
+    /// The window's length; the length that was asked for.
+    WindowLengthened,
+    PartialPeriod,
+    /// The bursts after which the server had not recovered in time.
+    BurstsUnrecovered {
+        bursts: u64,
+    },
+
+    // These are the notes of a search, a curve or a study's sample. A value is a load unless noted.
+    OutOfBudget,
+    TrialCouldNotRun {
+        failure: String,
+    },
+    NeverSaturated,
+    AlwaysSaturated,
+    ClientGaveWay,
+    TrialsInvalid,
+    TrialsContradict,
+    OpenLoopsContradict,
+    /// The load that held; the lower one that saturated the server at another time.
+    ServerDrifted,
+    /// The share of its capacity that the server lost each minute.
+    StillSlowing,
+    JustSlowed,
+    /// The factor by which the interval reaches beyond the estimate.
+    ServerMoved,
+    NoHoldNearPeak,
+    /// The accuracy that was reached; that which was wanted.
+    WideInterval,
+    NoHold,
+    CurveHasGap {
+        verdict: Verdict,
+    },
+    CurveEnded {
+        verdict: Verdict,
+    },
+    EveryLoadHeld,
+    /// The rating as a share of the peak.
+    RatingBelowPeak,
+    MeasuredAgain {
+        verdict: Verdict,
+        longest_pause_s: Option<f64>,
+    },
+    /// Points.
+    FewPoints,
+
+    /// A sentence from a result that was saved without its findings.
+    Untyped {
+        text: String,
+        consequence: Consequence,
+    },
+    /// A kind that a later wbgen saved.
+    #[serde(other)]
+    Unknown,
+}
+
+impl FindingKind {
+    #[rustfmt::skip]
+    pub fn consequence(&self) -> Consequence {
+        use FindingKind::*;
+        match self {
+            NoCalls | CallsUnaccounted | WrongData { .. } | DataNotKept | FailedCalls { .. }
+            | FilesVanished { .. } | CallsMetVanished | AllVanished | FileSetUsedUp | FolderLost
+            | LostCalls | MixMissed => Consequence::Decides(Verdict::Invalid),
+
+            OwnLag { .. } | SocketLosses { .. } | QdiscDrops | FillRingEmpty | LinkFull
+            | WorkerBehind { .. } => Consequence::Decides(Verdict::GeneratorLimited),
+
+            MeanLatency { .. } | TailLatency { .. } | Shortfall { .. }
+            | Outage { .. } => Consequence::Decides(Verdict::Saturated),
+
+            ConnectionsCrowded { .. } => Consequence::Remark,
+
+            ConnectionsFull { .. } | NotableLag { .. } | ShallowLoop | SomeQdiscDrops | WorkerBusy
+            | WorkerOftenBehind | SoftirqsBusy | CoreStolen | LinkBusy | DroppedReplies
+            | TcpRetransmissions | HistogramOverflow | Uncommitted | FilesRewritten | AppendsCutOff
+            | ShortReads | BandwidthMissed | SlotWait { .. } | GracePeriod | ClientIdsLeft
+            | FailedCloses | EndedInWarmup | NoStablePhase | SettledLate | LeftLevel
+            | TrialOutOfBudget | AccuracyMissed | WindowLengthened | PartialPeriod
+            | BurstsUnrecovered { .. } => Consequence::Warning,
+
+            OutOfBudget | TrialCouldNotRun { .. } | NeverSaturated | AlwaysSaturated
+            | ClientGaveWay | TrialsInvalid | TrialsContradict | OpenLoopsContradict
+            | ServerDrifted | StillSlowing | JustSlowed | ServerMoved | NoHoldNearPeak
+            | WideInterval | NoHold | CurveHasGap { .. } | CurveEnded { .. } | EveryLoadHeld
+            | RatingBelowPeak | MeasuredAgain { .. } | FewPoints | Unknown => Consequence::Remark,
+
+            Untyped { consequence, .. } => *consequence,
+        }
+    }
+
+    pub fn is_wrong_data(&self) -> bool {
+        matches!(self, FindingKind::WrongData { .. } | FindingKind::DataNotKept)
+    }
+
+    pub fn is_own_lag(&self) -> bool {
+        // Of the client's limits, only the lag is recognised in an untyped sentence.
+        let untyped_lag = Consequence::Decides(Verdict::GeneratorLimited);
+        match self {
+            FindingKind::Untyped { consequence, .. } => *consequence == untyped_lag,
+            kind => matches!(kind, FindingKind::OwnLag { .. }),
+        }
+    }
+}

@@ -1,0 +1,366 @@
+//! The sentence for each finding: what was found, and after a semicolon what to do about it.
+
+use std::fmt;
+
+use super::{Finding, FindingKind, Relief};
+use crate::data::units::{
+    bandwidth_text, bytes_text, count_text, error_text, percent_text, rate_text, time_text,
+};
+use crate::data::{SlotWait, advice};
+
+const MORE_CLIENT: &str = "give wbgen more cores (--threads, --cpus) or more hosts";
+const MORE_BUFFER: &str = "raise net.core.rmem_max and net.core.wmem_max, add --connections, or \
+                           use TCP; under --io xdp, add --threads";
+const FASTER_LINK: &str = "use a faster link, or more hosts";
+const NEAR_LIMIT: &str = "before you raise the load";
+const LONGER_HOLD: &str = "a longer --hold gives the search more time";
+
+impl fmt::Display for Finding {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&sentence(self))
+    }
+}
+
+fn sentence(finding: &Finding) -> String {
+    use FindingKind as Kind;
+    let (value, limit) = (finding.value.unwrap_or(0.0), finding.limit.unwrap_or(0.0));
+    let subject = finding.subject.as_deref().unwrap_or_default();
+    // The value in each unit that it may have.
+    let (count, share, time, rate) =
+        (whole(value), percent_text(value), seconds(value), rate_text(value));
+    let most_share = percent_text(limit).replace(".0%", "%");
+    let on_rank = finding.subject.as_ref().map_or(String::new(), |rank| format!("{rank}: "));
+    match &finding.kind {
+        Kind::NoCalls => "no call was due in the window; raise --rate or --duration".into(),
+        Kind::CallsUnaccounted => format!(
+            "{} calls were due, but {count} are accounted for; this is a fault in wbgen, please \
+             report it",
+            whole(limit)
+        ),
+        Kind::WrongData { may_be_overwritten } => format!(
+            "{count} of the READs gave wrong data; keep the files for the server's maker, {}and \
+             then start afresh with `wbgen clean`",
+            if *may_be_overwritten {
+                "though the load may have written over the damage, "
+            } else {
+                ""
+            }
+        ),
+        Kind::DataNotKept => format!(
+            "{count} of the READs gave wrong data; a server that keeps no data, such as `wbgen \
+             serve`, cannot be verified"
+        ),
+        Kind::FailedCalls { error, ops } => format!(
+            "{share} of the calls failed{}, and the limit is {most_share}; {}",
+            error.as_ref().map_or(String::new(), |name| format!(", most with {name}")),
+            advice::for_failed_calls(ops, error.as_deref().unwrap_or_default())
+        ),
+        Kind::FilesVanished { files } => changed_tree(&format!(
+            "{count} of the {} files had gone, and the limit is half",
+            count_text(*files)
+        )),
+        Kind::CallsMetVanished => changed_tree(&format!(
+            "{share} of the calls met an object that had gone, and the limit is {most_share}"
+        )),
+        Kind::AllVanished => changed_tree("all objects of a kind that the mix needs had gone"),
+        Kind::FileSetUsedUp => format!(
+            "{count} calls found nothing left in the file set to act on; add --balance if the mix \
+             removes more than it makes, and otherwise raise --files"
+        ),
+        Kind::FolderLost => {
+            "another run took over wbgen's folder; give each run its own --dir".into()
+        }
+        Kind::LostCalls => format!(
+            "{share} of the calls got no reply, and the limit is {most_share}; look for loss on \
+             the network, or raise --timeout"
+        ),
+        Kind::MixMissed => format!(
+            "{subject} made up {share} of the calls in place of {}, and the limit is 1.5 points; \
+             raise --duration or --files",
+            percent_text(limit)
+        ),
+
+        Kind::OwnLag { quantile, latency_s } => format!(
+            "{on_rank}wbgen's own lag makes up {time} of the {} latency of {}; {MORE_CLIENT}, or \
+             lower the load",
+            statistic(*quantile),
+            seconds(*latency_s)
+        ),
+        Kind::SocketLosses { send_errors, dropped_replies } => format!(
+            "{on_rank}this machine refused to send {} calls and dropped {} replies; {MORE_BUFFER}",
+            count_text(*send_errors),
+            count_text(*dropped_replies)
+        ),
+        Kind::QdiscDrops | Kind::SomeQdiscDrops => format!(
+            "{on_rank}this machine's queueing discipline dropped {count} packets; lift the limit \
+             that `tc -s qdisc` shows, or use a faster link or more hosts"
+        ),
+        Kind::FillRingEmpty => format!(
+            "{on_rank}the card found no free AF_XDP frame for a reply {count} times; add \
+             --threads, on idle cores"
+        ),
+        Kind::LinkFull => {
+            format!("{on_rank}the client's link ran at {share} of its speed; {FASTER_LINK}")
+        }
+        Kind::WorkerBehind { busy_share } => format!(
+            "{on_rank}a worker was busy {} of the time, and behind with the server's replies for \
+             {share}; {MORE_CLIENT}, and keep other programs off its cores",
+            percent_text(*busy_share)
+        ),
+
+        Kind::MeanLatency { relief } => format!(
+            "the mean latency of {time} is above the limit of {}; {relief}, or raise --max-latency",
+            seconds(limit)
+        ),
+        Kind::TailLatency { quantile, relief } => format!(
+            "the {} latency of {time} is above the limit of {}; {relief}, or raise --max-tail",
+            statistic(Some(*quantile)),
+            seconds(limit)
+        ),
+        Kind::Shortfall { relief } => format!(
+            "the server answered only {count} of {} calls within the window; {relief}",
+            whole(limit)
+        ),
+        Kind::Outage { total_s } => format!(
+            "no call succeeded for {} of the window, which would give steady calls a mean latency \
+             of {time} or more; look for an outage of the server or the network, or raise \
+             --max-latency",
+            seconds(*total_s)
+        ),
+
+        Kind::ConnectionsCrowded { connections } | Kind::ConnectionsFull { connections } => {
+            format!(
+                "the connections ({connections}) may be the limit, with {count} calls waiting on each: \
+             some filers serve only 128 at once on one, and clouds cap one at 5 to 10 Gbit/s; see \
+             whether more --connections raise the rate"
+            )
+        }
+        Kind::NotableLag { latency_s } => format!(
+            "wbgen's own lag makes up {time} of the mean latency of {}; the service time leaves it \
+             out, and idle cores (--cpus) shrink it",
+            seconds(*latency_s)
+        ),
+        Kind::ShallowLoop => format!(
+            "on average only {count} of the {} calls were in flight, and the latency leaves out \
+             the wait of the rest; if the connections were full, lower --depth or add --connections",
+            whole(limit)
+        ),
+        Kind::WorkerBusy => {
+            format!("a worker was busy {share} of the time; {NEAR_LIMIT}, {MORE_CLIENT}")
+        }
+        Kind::WorkerOftenBehind => {
+            format!("a worker was behind for {share} of the time; {NEAR_LIMIT}, {MORE_CLIENT}")
+        }
+        Kind::SoftirqsBusy => format!(
+            "softirqs took {share} of a core; {NEAR_LIMIT}, spread the network's interrupts over \
+             cores that wbgen does not use"
+        ),
+        Kind::CoreStolen => format!(
+            "the hypervisor took {share} of a worker's core; {NEAR_LIMIT}, use a machine with \
+             cores of its own"
+        ),
+        Kind::LinkBusy => {
+            format!("the client's link ran at {share} of its speed; {NEAR_LIMIT}, {FASTER_LINK}")
+        }
+        Kind::DroppedReplies => format!("this machine dropped {count} replies; {MORE_BUFFER}"),
+        Kind::TcpRetransmissions => {
+            format!("TCP sent {count} of its segments again; look for loss on the network")
+        }
+        Kind::HistogramOverflow => format!(
+            "{count} latencies lie beyond the histogram's range, so the highest percentiles are \
+             too low"
+        ),
+        Kind::Uncommitted => format!(
+            "the COMMIT after the load failed for {count} of the files, so the server may still be \
+             writing them during the next trial; look at its log, or raise --timeout"
+        ),
+        Kind::FilesRewritten => format!(
+            "set-up found {count} of the files missing or short, first {subject}, and wrote them \
+             anew; unless the set is new, larger or was half built, or an earlier load removed \
+             files, the server has lost data"
+        ),
+        Kind::AppendsCutOff => format!(
+            "set-up cut off {} that earlier loads had appended, unchecked; a mix that only reads \
+             keeps such data, and checks it",
+            bytes_text(value as u64)
+        ),
+        Kind::ShortReads => format!(
+            "{count} of the READs gave less than was written, first in {subject}, and the rest \
+             went unchecked; a server may do that, but see whether the file is too short"
+        ),
+        Kind::BandwidthMissed => format!(
+            "the calls came to {}, not the {} asked for, since they did not move what wbgen \
+             expected of the mix; a longer trial or more --files come nearer, unless the files \
+             changed",
+            bandwidth_text(value),
+            bandwidth_text(limit)
+        ),
+        Kind::SlotWait { cause, slots } => {
+            format!("calls waited for a slot for {time} {}", why_no_slot(*cause, *slots))
+        }
+        Kind::GracePeriod => {
+            "the server was in its grace period, as after a restart, and opened no file until that \
+             ended; other calls may have waited behind those that needed one"
+                .into()
+        }
+        Kind::ClientIdsLeft => format!(
+            "{count} of wbgen's client ids could not be ended; the server drops them when their \
+             lease runs out"
+        ),
+        Kind::FailedCloses => format!(
+            "{share} of the CLOSEs that wbgen added failed, so the server may hold more files open \
+             than --open-files"
+        ),
+        Kind::EndedInWarmup => "the trial ended in its warm-up, which the figures cover".into(),
+        Kind::NoStablePhase => {
+            "no stable phase: the latency held no level for half of the time, so the figures mix \
+             several; look for other load on the server or the client, or run for longer"
+                .into()
+        }
+        Kind::SettledLate => format!("the latency settled only after {time}; raise --warmup"),
+        Kind::LeftLevel => format!(
+            "the latency left its level after {time}; run for longer to see where it settles"
+        ),
+        Kind::TrialOutOfBudget => {
+            format!("the budget ran out{}; raise --budget", accuracy_reached(finding))
+        }
+        Kind::AccuracyMissed => format!(
+            "the trial ended{}; lengthen it with --duration, or a `run` with --budget",
+            accuracy_reached(finding)
+        ),
+        Kind::WindowLengthened => {
+            format!("the window was lengthened to {time}, to hold whole periods")
+        }
+        Kind::PartialPeriod => {
+            "the window ends inside a period, so its rates are above the mean".into()
+        }
+        Kind::BurstsUnrecovered { bursts } => format!(
+            "after {value} of the {bursts} bursts the server had not recovered when the next was due"
+        ),
+
+        Kind::OutOfBudget => "the budget ran out; carry on with --resume".into(),
+        Kind::TrialCouldNotRun { failure } => {
+            format!("the next trial could not run: {}", failure.replace('\n', ". "))
+        }
+        Kind::NeverSaturated => {
+            "the server held every load that this policy offers; raise --start".into()
+        }
+        Kind::AlwaysSaturated => format!(
+            "the server was saturated even by {rate} calls/s; raise --max-latency and --max-tail, \
+             or lower --start"
+        ),
+        Kind::ClientGaveWay => {
+            format!("the client gave way at {rate} calls/s, before the server did")
+        }
+        Kind::TrialsInvalid => format!("trials at {rate} calls/s were invalid"),
+        Kind::TrialsContradict => {
+            "the trials kept contradicting each other; look for other load on the server, or raise \
+             --warmup and --duration"
+                .into()
+        }
+        Kind::OpenLoopsContradict => {
+            "open loops kept contradicting each other; look for other load on the server".into()
+        }
+        Kind::ServerDrifted => format!(
+            "the server drifted: it held {rate} calls/s at one time and was saturated by {} at \
+             another; look for other load on it, or raise --warmup and --duration",
+            rate_text(limit)
+        ),
+        Kind::StillSlowing => format!(
+            "the server was still slowing down, by {share} a minute, so it will sustain less; \
+             {LONGER_HOLD}"
+        ),
+        Kind::JustSlowed => format!(
+            "the server had only just slowed down to {rate} calls/s, and may slow further; \
+             {LONGER_HOLD}"
+        ),
+        Kind::ServerMoved => format!(
+            "the server itself moved too much for one figure to stand; look for other load on it, \
+             or {LONGER_HOLD}"
+        ),
+        Kind::NoHoldNearPeak => format!(
+            "no load near the estimate held for a whole hold; look for other load on the server \
+             and on this client, or {LONGER_HOLD}"
+        ),
+        Kind::WideInterval => {
+            format!("its interval is {}, which is wider than asked for", error_text(value))
+        }
+        Kind::NoHold => {
+            "no load held for a whole hold; --to names the highest load without a search".into()
+        }
+        Kind::CurveHasGap { verdict } => {
+            format!("{rate} calls/s was {verdict} every time, although a higher load held")
+        }
+        Kind::CurveEnded { verdict } => {
+            format!("the curve ends below {rate} calls/s, which was {verdict}")
+        }
+        Kind::EveryLoadHeld => "every load held, so a higher --to may rate higher".into(),
+        Kind::RatingBelowPeak => format!(
+            "the highest load that held is only {share} of the peak; look for other load on the \
+             server and on this client"
+        ),
+        Kind::MeasuredAgain { verdict, longest_pause_s } => {
+            let paused = |length_s| format!("the server paused for {}", seconds(length_s));
+            let why = longest_pause_s.map_or(verdict.to_string(), paused);
+            format!("measured again after a trial failed: {rate} calls/s ({why})")
+        }
+        Kind::FewPoints => format!("a full rating has {limit} points, and this has {value}"),
+
+        Kind::Untyped { text, .. } => text.clone(),
+        Kind::Unknown => "a later wbgen found something that this one does not know".into(),
+    }
+}
+
+impl fmt::Display for Relief {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let first = if self.has_few_connections { "add --connections, or " } else { "" };
+        write!(out, "{first}lower {}", if self.is_closed_loop { "--depth" } else { "the rate" })
+    }
+}
+
+fn whole(count: f64) -> String {
+    count_text(count.round() as u64)
+}
+
+fn seconds(time_s: f64) -> String {
+    time_text(time_s * 1e9)
+}
+
+fn statistic(quantile: Option<f64>) -> String {
+    quantile.map_or("mean".into(), |quantile| format!("p{}", (quantile * 100.0) as f32))
+}
+
+fn changed_tree(change: &str) -> String {
+    format!("{change}; load a snapshot, or a tree that changes less")
+}
+
+fn accuracy_reached(finding: &Finding) -> String {
+    match (finding.value, finding.limit) {
+        (_, None) => String::new(),
+        (None, Some(_)) => " with too few calls for an interval on the mean latency".into(),
+        (Some(reached), Some(wanted)) => format!(
+            " with the mean latency known to {}, short of {}",
+            error_text(reached),
+            error_text(wanted)
+        ),
+    }
+}
+
+fn why_no_slot(cause: SlotWait, slots: u64) -> String {
+    let slots = count_text(slots);
+    match cause {
+        SlotWait::Refused => format!(
+            "because the server refused more sessions than these, with {slots} slots; that is the \
+             server's doing, and its limit on sessions or slots may be raised"
+        ),
+        SlotWait::Overload => format!(
+            "while the server held all {slots}, more than the load needs at its latency limit; it \
+             refused no session, and wbgen asked for no more than it could use"
+        ),
+        SlotWait::Recovery => "until the server had replaced lost sessions or slots".into(),
+        SlotWait::OwnLimit => format!(
+            "because wbgen opens no more sessions on one worker than these, with {slots} slots; \
+             that is wbgen's doing and counts as lag, so add --threads"
+        ),
+    }
+}
