@@ -10,7 +10,7 @@ use rand_distr::LogNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rustix::time::{ClockId, clock_gettime};
 use wbgen::data::*;
-use wbgen::engine::{Addresses, CallSample, Collector, Recorder, WorkerStatus};
+use wbgen::engine::{Addresses, Collector, EndedCalls, Recorder, WorkerStatus};
 use wbgen::rig::{Interrupt, LocalRig, Silent};
 use wbgen::server;
 use wbgen::stats::median;
@@ -27,36 +27,48 @@ const OLDEST_NS: u64 = 10_000_000;
 const PACED_PER_S: f64 = 300_000.0;
 
 /// Latencies around 2 ms and lags around 5 µs, each over a few hundred buckets.
-fn made_up_calls(mix: &PerOp<f64>) -> Vec<CallSample> {
+fn made_up_calls(mix: &PerOp<f64>) -> Vec<EndedCalls> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     let ops = WeightedIndex::new(Op::NFS3.iter().map(|&op| mix[op])).unwrap();
     let [service, lag] = [2e6_f64, 5e3].map(|ns| LogNormal::new(ns.ln(), 0.7).unwrap());
     let call = |_| {
         let [service_ns, lag_ns] = [service, lag].map(|it| random.sample::<f64, _>(it) as u64);
-        CallSample::answered(Op::NFS3[random.sample(&ops)], service_ns.min(OLDEST_NS / 2), lag_ns)
+        EndedCalls::answered(Op::NFS3[random.sample(&ops)], service_ns.min(OLDEST_NS / 2), lag_ns)
     };
     (0..10_007).map(call).collect()
 }
 
+/// Calls are made up as they end, so one worker enters each interval's into the accounts afterwards.
+fn schedule(recorder: &mut Recorder, due_calls: &mut [u64]) {
+    for (interval, calls) in (0..).zip(due_calls).filter(|(_, calls)| **calls > 0) {
+        recorder.scheduled(GRID.start_ns(interval), std::mem::take(calls));
+    }
+}
+
 /// Returns the calls recorded, and the fewest spare batches that a worker had.
-fn record(mut recorders: Vec<Recorder>, calls: &[CallSample], start: Instant) -> (u64, usize) {
+fn record(mut recorders: Vec<Recorder>, calls: &[EndedCalls], start: Instant) -> (u64, usize) {
     let (mut calls, mut recorded, mut fewest) = (calls.iter().cycle(), 0, usize::MAX);
     let (round_ns, gap_ns) = (ROUND.as_nanos() as u64, 1_000_000_000 / CALLS_PER_S);
+    let mut due_calls = vec![0; GRID.index_at(END_NS) as usize];
     for from_ns in (0..END_NS).step_by(round_ns as usize) {
         std::thread::sleep(Duration::from_nanos(from_ns).saturating_sub(start.elapsed()));
+        let settled_ns = from_ns.saturating_sub(OLDEST_NS);
+        schedule(&mut recorders[0], &mut due_calls[..GRID.index_at(settled_ns) as usize]);
         for recorder in &mut recorders {
             recorder.tick(from_ns, END_NS);
-            let settled_ns = from_ns.saturating_sub(OLDEST_NS);
             recorder.stand(WorkerStatus { settled_ns, ..WorkerStatus::default() });
             for (at_ns, call) in
                 (from_ns..from_ns + round_ns).step_by(gap_ns as usize).zip(&mut calls)
             {
-                recorder.ended(at_ns.saturating_sub(call.latency_ns), call);
+                let due_ns = at_ns.saturating_sub(call.latency_ns);
+                recorder.ended(due_ns, call);
+                due_calls[GRID.index_at(due_ns) as usize] += 1;
                 recorded += 1;
             }
             fewest = fewest.min(recorder.spare_batches());
         }
     }
+    schedule(&mut recorders[0], &mut due_calls);
     recorders.into_iter().for_each(|recorder| recorder.finish(END_NS));
     (recorded, fewest)
 }

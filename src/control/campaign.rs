@@ -1,11 +1,11 @@
 //! Many trials under one budget. Saved trials are replayed, which is how a search is resumed.
 
 use super::Reporter;
-use super::pauses::pauses;
+use super::outages::{SHORTEST_OUTAGE_NS, outages_in_rates};
 use super::trial::{Order, Schedule, Trial, ns, seconds};
 use crate::data::{
-    Failure, Finding, FindingKind, Outcome, Pace, Pause, Purpose, RatingPoint, Rig, TrialPlan,
-    TrialResult,
+    Failure, Finding, FindingKind, Outcome, Pace, Pause, Purpose, RatingPoint, Rig, Throughput,
+    TrialPlan, TrialResult,
 };
 
 /// A trial that ends by itself is not begun with less time than this.
@@ -76,8 +76,22 @@ impl Finished {
 
     /// Those of a trial that delivers `usual_rate` between them.
     pub fn pauses(&self, usual_rate: f64) -> Vec<Pause> {
+        /// With fewer calls in a reading, chance alone empties some.
+        const FEWEST_CALLS: f64 = 10.0;
         let readings = self.result.throughput.as_ref();
-        readings.map(|it| pauses(it, usual_rate, self.index)).unwrap_or_default()
+        let Some(Throughput { step_s, replies }) =
+            readings.filter(|it| usual_rate * it.step_s >= FEWEST_CALLS)
+        else {
+            return Vec::new();
+        };
+        let rates = replies.iter().map(|count| count.map(|count| count as f64 / step_s));
+        let outages = outages_in_rates(rates, *step_s, usual_rate).into_iter();
+        let pauses = outages.filter(|it| it.length_ns() >= SHORTEST_OUTAGE_NS).map(|it| Pause {
+            trial: self.index,
+            at_s: it.readings.start as f64 * step_s,
+            length_s: seconds(it.length_ns()),
+        });
+        pauses.collect()
     }
 }
 

@@ -2,7 +2,7 @@
 
 mod campaign;
 mod curve;
-mod pauses;
+mod outages;
 mod peak;
 mod reporter;
 mod trial;

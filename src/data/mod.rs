@@ -28,10 +28,7 @@ pub use rating::{
     RatingPoint,
 };
 pub use read_data::ReadData;
-pub use rig::{
-    ExportFacts, Failure, Flow, Incident, IncidentKind, Observer, PartFacts, Progress, Rig,
-    TrialEnd,
-};
+pub use rig::{ExportFacts, Failure, Flow, Observer, PartFacts, Progress, Rig, TrialEnd};
 pub use saved_result::{Command, Machine, Plan, Saved, SavedWorkload, Status};
 pub use setup::{
     AuthFlavor, Fill, IoBackend, NfsVersion, Setup, SetupFacts, StateidUse, Target, TargetArg,

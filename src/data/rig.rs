@@ -6,7 +6,8 @@ use std::net::SocketAddr;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    ClientLoad, FinalCommit, Interval, Load, PerOp, RankFacts, SessionFacts, Verification,
+    ClientLoad, FinalCommit, IncidentLog, Interval, Load, PerOp, RankFacts, SessionFacts,
+    Verification,
 };
 
 /// Offers loads: local threads, many hosts, or a model in virtual time.
@@ -74,7 +75,7 @@ pub struct TrialEnd {
     pub final_commit: FinalCommit,
     /// `None` under version 3.
     pub sessions: Option<SessionFacts>,
-    pub incidents: Vec<Incident>,
+    pub incidents: IncidentLog,
     pub client: ClientLoad,
     /// Empty for a trial of one process.
     pub ranks: Vec<RankFacts>,
@@ -126,7 +127,7 @@ impl TrialEnd {
         self.stray_replies += stray_replies;
         self.final_commit.add(&final_commit);
         self.sessions = SessionFacts::sum(self.sessions, sessions);
-        self.incidents.extend(incidents);
+        self.incidents.merge(incidents);
         self.client.merge(&client);
         self.ranks.extend(ranks);
     }
@@ -145,46 +146,6 @@ pub struct PartFacts {
     pub name: String,
     pub share: f64,
     pub files: u64,
-}
-
-/// Something that happened in mid-run, and that a reader of the result must know.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Incident {
-    /// From the trial's start.
-    pub at_s: f64,
-    pub kind: IncidentKind,
-    pub text: String,
-}
-
-impl Incident {
-    /// A trial keeps no more.
-    pub const MOST: usize = 200;
-    /// Incidents this close are at one time.
-    pub const AT_ONCE_S: f64 = 0.25;
-
-    /// Whether they are one, seen on several connections or by several ranks.
-    pub fn is_same(&self, other: &Incident) -> bool {
-        self.kind == other.kind
-            && (self.at_s - other.at_s).abs() < Incident::AT_ONCE_S
-            && (self.kind != IncidentKind::Error || self.text == other.text)
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum IncidentKind {
-    ConnectionLost,
-    Reconnected,
-    ServerRestarted,
-    SessionLost,
-    /// A client id of version 4, with its sessions and open files.
-    StateLost,
-    /// No reply at all for a long while; the text says how long.
-    Stall,
-    /// The first reply with some error.
-    Error,
-    /// Another run took the folder over, which makes the trial invalid.
-    FolderLost,
 }
 
 /// Why wbgen could not run, in words for the user.
@@ -212,5 +173,28 @@ impl Failure {
     /// The same, for what has a name only where there are several.
     pub fn of_any(self, whom: Option<&str>) -> Failure {
         whom.into_iter().fold(self, Failure::of)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::Occurrence;
+
+    #[test]
+    fn what_several_ranks_saw_is_one_incident_and_the_worst_client_counts() {
+        let mut all = TrialEnd::default();
+        for (rank, at_ms, link_share) in
+            [(0, 5000, None), (1, 1100, Some(0.9)), (2, 1000, Some(0.1))]
+        {
+            let client = ClientLoad { link_share, socket_drops: Some(2), ..ClientLoad::default() };
+            let mut end = TrialEnd { client, ..TrialEnd::default() };
+            end.incidents.note(at_ms * 1_000_000, Occurrence::Reconnected);
+            end.incidents.attribute_to(&format!("rank {rank}"));
+            all.merge(end);
+        }
+        let texts = Vec::from_iter(all.incidents.list().into_iter().map(|it| it.text));
+        assert_eq!(texts, ["connected again (rank 2, and 1 more)", "connected again (rank 0)"]);
+        assert_eq!((all.client.link_share, all.client.socket_drops), (Some(0.9), Some(6)));
     }
 }

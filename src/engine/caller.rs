@@ -1,7 +1,7 @@
 //! What the engine needs to know of a protocol.
 
 use super::addresses::Place;
-use crate::data::Op;
+use crate::data::{Occurrence, Op};
 use crate::proto::xdr::Reader;
 use crate::workload::Next;
 use crate::workload::call::CallError;
@@ -151,4 +151,13 @@ pub struct Added<T> {
 pub enum Loss {
     Session,
     ClientId,
+}
+
+impl From<Loss> for Occurrence {
+    fn from(loss: Loss) -> Occurrence {
+        match loss {
+            Loss::Session => Occurrence::SessionLost,
+            Loss::ClientId => Occurrence::ClientIdLost,
+        }
+    }
 }

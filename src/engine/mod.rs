@@ -31,15 +31,16 @@ pub use multiplexer::Multiplexer;
 #[cfg(feature = "internals")]
 pub use nfs3_adapter::Nfs3;
 pub use nfs3_adapter::Nfs3Caller;
+pub use recording::batch::EndedCalls;
 #[cfg(feature = "internals")]
-pub use recording::batch::{Sample as CallSample, WorkerStatus};
+pub use recording::batch::WorkerStatus;
 pub use recording::{BatchQueues, Collector, Recorder};
 pub use schedule::Lane;
 
 use self::addresses::Place;
 use self::catch_up::CatchUp;
 use self::inflight::{Flight, InFlight};
-use self::recording::batch::{Outcome, Sample};
+use self::recording::batch::Fate;
 use self::routes::Routes;
 use self::schedule::Schedule;
 use self::spread::Spread;
@@ -165,8 +166,6 @@ pub struct Engine<C: Caller> {
     blocked_since_ns: Option<u64>,
     /// How much of the next call's lateness is the server's doing.
     excused_ns: u64,
-    /// Since when a reply has been awaited without any coming.
-    silent_since_ns: Option<u64>,
     turn_started_ns: u64,
     turn_was_useful: bool,
     catch_up: CatchUp,
@@ -238,7 +237,6 @@ impl<C: Caller> Engine<C> {
             scan: TimeoutScan::default(),
             blocked_since_ns: None,
             excused_ns: 0,
-            silent_since_ns: None,
             turn_started_ns: 0,
             turn_was_useful: false,
             catch_up: CatchUp::new(depth, !transport.is_reliable()),
@@ -308,7 +306,6 @@ impl<C: Caller> Engine<C> {
     }
 
     fn end_load(&mut self, now_ns: u64) {
-        self.note_stall(now_ns);
         if let Some(held) = self.held.take() {
             self.caller.abandon(&held.ticket, now_ns);
         }
@@ -336,17 +333,11 @@ impl<C: Caller> Engine<C> {
     }
 
     #[inline(always)]
-    fn record_end(
-        &mut self,
-        flight: &Flight<C::Ticket>,
-        outcome: Outcome,
-        data_bytes: u32,
-        now_ns: u64,
-    ) {
-        let sample = Sample {
+    fn record_end(&mut self, flight: &Flight<C::Ticket>, fate: Fate, data_bytes: u32, now_ns: u64) {
+        let ended = EndedCalls {
             op: flight.op,
             place: flight.place,
-            outcome,
+            fate,
             calls: 1,
             latency_ns: now_ns - flight.due_ns,
             service_ns: now_ns - flight.sent_ns,
@@ -357,11 +348,11 @@ impl<C: Caller> Engine<C> {
         if C::HAS_STATE && flight.standing.is_added() {
             self.waiting.added_calls -= 1;
             if flight.due_ns < self.end_ns {
-                self.recorder.added_ended(flight.due_ns, &sample);
+                self.recorder.added_ended(flight.due_ns, &ended);
             }
         } else {
             self.routes.call_ended(flight.place.address);
-            self.recorder.ended(flight.due_ns, &sample);
+            self.recorder.ended(flight.due_ns, &ended);
         }
     }
 
@@ -369,19 +360,19 @@ impl<C: Caller> Engine<C> {
         if !flight.standing.is_added() {
             self.recorder.error(flight.due_ns, now_ns, flight.op, error.name);
         }
-        let outcome = match error.kind {
-            ErrorKind::WrongData => Outcome::Corrupt,
-            _ if self.expects_removals && error.says_object_is_gone() => Outcome::Vanished,
-            kind => Outcome::Failed { try_later: kind == ErrorKind::TryLater },
+        let fate = match error.kind {
+            ErrorKind::WrongData => Fate::Corrupt,
+            _ if self.expects_removals && error.says_object_is_gone() => Fate::Vanished,
+            kind => Fate::Failed { try_later: kind == ErrorKind::TryLater },
         };
-        self.record_end(flight, outcome, 0, now_ns);
+        self.record_end(flight, fate, 0, now_ns);
     }
 
-    fn give_up(&mut self, xid: u32, outcome: Outcome, now_ns: u64) {
+    fn give_up(&mut self, xid: u32, fate: Fate, now_ns: u64) {
         if let Some(&flight) = self.in_flight.remove(xid) {
             match self.caller.abandon(&flight.ticket, now_ns) {
                 Some(error) => self.record_failure(&flight, error, now_ns),
-                None => self.record_end(&flight, outcome, 0, now_ns),
+                None => self.record_end(&flight, fate, 0, now_ns),
             }
         }
     }

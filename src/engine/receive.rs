@@ -1,16 +1,14 @@
 //! Matching replies to calls, and following what happens to the connections.
 
 use super::catch_up::Intake;
-use super::recording::batch::{Anomaly, Obstacle, Outcome};
+use super::recording::batch::{Fate, Obstacle};
 use super::{Answered, Caller, Engine};
-use crate::data::Op;
+use crate::data::{Occurrence, Op};
 use crate::net::{Event, Link, ReadPlan};
 use crate::proto::record::{MARK_BYTES, RecordReader, whole_record};
 use crate::proto::rpc;
 use crate::proto::xdr::Reader;
 
-/// A silence of this length is worth a line in the report.
-const STALL_NS: u64 = 500_000_000;
 /// A turn of this length may have left the server idle.
 const ABSENCE_NS: u64 = 2_000_000;
 /// Enough for the head of a long reply, and little more.
@@ -34,8 +32,6 @@ impl<C: Caller> Engine<C> {
         let last_turn_ns = now_ns - std::mem::replace(&mut self.turn_started_ns, now_ns);
         if last_turn_ns >= ABSENCE_NS {
             self.recorder.was_absent(now_ns - last_turn_ns, now_ns.min(self.end_ns));
-            // This worker did not run, so it cannot tell whether the server did.
-            self.silent_since_ns.take_if(|_| last_turn_ns >= STALL_NS);
         }
         self.recorder.tick(now_ns, self.end_ns);
         // The readers stand apart while they lend out their bytes.
@@ -76,12 +72,12 @@ impl<C: Caller> Engine<C> {
                     self.connections[connection].epoch =
                         self.connections[connection].epoch.wrapping_add(1);
                     self.caller.may_have_lost_writes();
-                    self.recorder.happened(now_ns, Anomaly::Closed { os_error });
+                    self.recorder.happened(now_ns, Occurrence::ConnectionLost { os_error });
                     garbled = garbled.filter(|&garbled| garbled != connection);
                 }
                 (Event::Opened, _) => {
                     self.connections[connection].last_heard_ns = now_ns;
-                    self.recorder.happened(now_ns, Anomaly::Opened);
+                    self.recorder.happened(now_ns, Occurrence::Reconnected);
                 }
             }
         });
@@ -112,18 +108,16 @@ impl<C: Caller> Engine<C> {
             return xid.is_ok();
         };
         self.connections[connection].last_heard_ns = now_ns;
-        self.note_stall(now_ns);
-        self.silent_since_ns = (self.in_flight.count() > 0).then_some(now_ns);
         match self.caller.answered(&mut flight.ticket, flight.op, connection, reply, now_ns) {
             Answered::Ok { data_bytes, server_restarted } => {
                 if server_restarted {
                     self.caller.may_have_lost_writes();
-                    self.recorder.happened(now_ns, Anomaly::VerifierChanged);
+                    self.recorder.happened(now_ns, Occurrence::VerifierChanged);
                 }
                 if !(C::HAS_STATE && flight.standing.is_added()) {
-                    self.recorder.arrived_ok(flight.place);
+                    self.recorder.arrived_ok(flight.place, now_ns);
                 }
-                self.record_end(&flight, Outcome::Ok, data_bytes, now_ns);
+                self.record_end(&flight, Fate::Ok, data_bytes, now_ns);
             }
             Answered::Failed(error) => {
                 self.record_failure(&flight, error, now_ns);
@@ -131,15 +125,6 @@ impl<C: Caller> Engine<C> {
             Answered::Again => self.again(flight),
         }
         true
-    }
-
-    #[inline]
-    pub(super) fn note_stall(&mut self, now_ns: u64) {
-        if let Some(since_ns) =
-            self.silent_since_ns.filter(|since_ns| now_ns - since_ns >= STALL_NS)
-        {
-            self.recorder.happened(since_ns, Anomaly::Stall { for_ns: now_ns - since_ns });
-        }
     }
 
     pub(super) fn take_back_unsent(&mut self, link: &mut dyn Link, now_ns: u64) {
@@ -154,10 +139,10 @@ impl<C: Caller> Engine<C> {
     fn not_sent(&mut self, mut bytes: &[u8], written: usize, os_error: i32, now_ns: u64) {
         if !self.transport.is_stream() {
             if let Some(xid) = self.uncount(bytes) {
-                self.give_up(xid, Outcome::Unsent(Obstacle::SendError), now_ns);
+                self.give_up(xid, Fate::Unsent(Obstacle::SendError), now_ns);
             }
             if std::mem::replace(&mut self.last_send_error, os_error) != os_error {
-                self.recorder.happened(now_ns, Anomaly::SendError { os_error });
+                self.recorder.happened(now_ns, Occurrence::SendRefused { os_error });
             }
             return;
         }

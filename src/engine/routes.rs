@@ -68,8 +68,9 @@ impl<T> Routes<T> {
         }
     }
 
-    pub fn oldest_due_ns(&self) -> Option<u64> {
-        self.all.iter().filter_map(|route| Some(route.queue.front()?.0.due_ns)).min()
+    /// The call that has waited longest in each queue.
+    pub fn oldest_calls(&self) -> impl Iterator<Item = &Due<T>> {
+        self.all.iter().filter_map(|route| Some(&route.queue.front()?.0))
     }
 }
 
@@ -128,7 +129,6 @@ impl<C: Caller> Engine<C> {
         }
         self.routes.all[address].queue.push_back((*call, now_ns));
         self.routes.queued_calls += 1;
-        self.silent_since_ns.get_or_insert(now_ns);
         Step::Passed
     }
 
@@ -207,7 +207,6 @@ impl<C: Caller> Engine<C> {
                 } else if self.launch_on_route(outbox, &call, now_ns) {
                     self.dequeue(address);
                     self.turn_was_useful = true;
-                    self.silent_since_ns.get_or_insert(now_ns);
                 } else {
                     break;
                 }

@@ -3,7 +3,7 @@
 use super::addresses::Place;
 use super::caller::Admission;
 use super::inflight::{Flight, Standing};
-use super::recording::batch::{Obstacle, Outcome, Sample};
+use super::recording::batch::{EndedCalls, Fate, Obstacle};
 use super::{Caller, Due, Engine, Held};
 use crate::data::Op;
 use crate::net::{self, Link, Outbox};
@@ -50,8 +50,6 @@ impl<C: Caller> Engine<C> {
                 // After a call has gone, a full buffer says only that the batch is big enough.
                 Step::Blocked if sent == 0 => {
                     self.blocked_since_ns = Some(now_ns);
-                    // With every connection down, a silence begins without any call in flight.
-                    self.silent_since_ns.get_or_insert(now_ns);
                     break;
                 }
                 Step::Blocked | Step::Idle => break,
@@ -62,7 +60,6 @@ impl<C: Caller> Engine<C> {
             if sent == self.calls_per_turn || self.held.is_some() {
                 self.catch_up.left_calls();
             }
-            self.silent_since_ns.get_or_insert(now_ns);
             self.next_connection = self.connection_after(self.next_connection);
         }
     }
@@ -269,10 +266,10 @@ impl<C: Caller> Engine<C> {
         calls: u64,
         now_ns: u64,
     ) {
-        let sample = Sample {
+        let ended = EndedCalls {
             op: call.op,
             place: call.place,
-            outcome: Outcome::Unsent(obstacle),
+            fate: Fate::Unsent(obstacle),
             calls,
             latency_ns: now_ns - call.due_ns,
             service_ns: 0,
@@ -280,7 +277,7 @@ impl<C: Caller> Engine<C> {
             data_bytes: 0,
             retransmissions: 0,
         };
-        self.recorder.ended(call.due_ns, &sample);
+        self.recorder.ended(call.due_ns, &ended);
     }
 
     /// Gives up on the calls that were due before `before_ns` and are still not sent.

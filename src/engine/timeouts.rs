@@ -3,7 +3,7 @@
 //! It goes a few calls at a time, so that no turn is long however many are in flight.
 
 use super::inflight::Flight;
-use super::recording::batch::{Obstacle, Outcome, WorkerStatus};
+use super::recording::batch::{Fate, Obstacle, WorkerStatus};
 use super::{Caller, Engine, TimeoutScan};
 use crate::net::Outbox;
 
@@ -40,6 +40,9 @@ impl<C: Caller> Engine<C> {
             let Some(mut flight) = self.in_flight.scan(&mut cursor) else { break };
             if self.look_after(outbox, &mut flight, now_ns) {
                 self.scan.oldest_due_ns = self.scan.oldest_due_ns.min(flight.due_ns);
+                if !flight.standing.is_added() {
+                    self.recorder.is_waiting(flight.place, flight.due_ns, now_ns);
+                }
             }
         }
         self.scan.cursor = Some(cursor);
@@ -63,7 +66,15 @@ impl<C: Caller> Engine<C> {
             Some(_) => self.next_due_ns(),
             None => self.held.map(|held| held.since_ns),
         };
-        let unsent_ns = waiting_ns.into_iter().chain(self.routes.oldest_due_ns());
+        // With every connection down, calls wait without any being in flight.
+        if let Some(due_ns) = waiting_ns.filter(|_| !self.routes.are_several()) {
+            let place = self.held.map(|held| held.place).unwrap_or_default();
+            self.recorder.is_waiting(place, due_ns, now_ns);
+        }
+        for call in self.routes.oldest_calls() {
+            self.recorder.is_waiting(call.place, call.due_ns, now_ns);
+        }
+        let unsent_ns = self.routes.oldest_calls().map(|call| call.due_ns).chain(waiting_ns);
         self.scan.oldest_due_ns = unsent_ns.fold(self.turn_started_ns, u64::min);
         self.scan.started_ns = self.turn_started_ns;
         0
@@ -109,9 +120,8 @@ impl<C: Caller> Engine<C> {
         let was_cut_off = self.connections[own].epoch != flight.epoch;
         if waited_ns >= self.timeout_ns || now_ns >= self.give_up_ns {
             let never_left = flight.transmissions == 0;
-            let outcome =
-                if never_left { Outcome::Unsent(Obstacle::Backlog) } else { Outcome::TimedOut };
-            self.give_up(flight.xid, outcome, now_ns);
+            let fate = if never_left { Fate::Unsent(Obstacle::Backlog) } else { Fate::TimedOut };
+            self.give_up(flight.xid, fate, now_ns);
             let silence_ns = now_ns - self.connections[own].last_heard_ns;
             if self.transport.is_reliable()
                 && !(was_cut_off || flight.standing.is_waiting())

@@ -8,7 +8,6 @@ use std::collections::VecDeque;
 use super::addresses::Place;
 use super::caller::{Added, Admission};
 use super::inflight::{Flight, Standing};
-use super::recording::batch::Anomaly;
 use super::send::BATCH_BYTES;
 use super::{Caller, Engine};
 use crate::data::Op;
@@ -107,7 +106,7 @@ impl<C: Caller> Engine<C> {
             self.add(added, now_ns);
         }
         if let Some(loss) = self.caller.take_loss() {
-            self.recorder.happened(now_ns, Anomaly::Lost(loss));
+            self.recorder.happened(now_ns, loss.into());
         }
         for address in 0..self.waiting.ready.len() {
             let full_bytes = self.written_bytes + BATCH_BYTES;
@@ -194,9 +193,6 @@ impl<C: Caller> Engine<C> {
                 ..flight
             };
         }
-        // The pause of a call that was put off is no silence of the server's.
-        self.silent_since_ns.take_if(|_| flight.transmissions > 0);
-        self.silent_since_ns.get_or_insert(now_ns);
         Going::Gone
     }
 }

@@ -3,6 +3,7 @@
 mod auto;
 mod campaigns;
 mod findings;
+mod outages;
 #[path = "../../benches/controller/score.rs"]
 mod score;
 mod script;

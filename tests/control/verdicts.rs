@@ -1,7 +1,7 @@
 //! Every check, passing and failing.
 
 use wbgen::data::Verdict::{self, GeneratorLimited, Invalid, Ok, Saturated};
-use wbgen::data::{ClientLoad, Incident, IncidentKind, Pace, Tail, TrialPlan, TrialResult};
+use wbgen::data::{ClientLoad, Occurrence, Pace, Tail, TrialPlan, TrialResult};
 use wbgen::testing::model_servers::{ModelRig, Server, Speed, Spells};
 
 use crate::script::{Fate, Script, assert_near, assert_says, fixed, taking, trial, uniform};
@@ -187,11 +187,7 @@ fn the_mix_is_judged_where_there_are_enough_calls() {
 #[test]
 fn a_lost_folder_is_invalid() {
     let mut script = Script::always(taking(1.0));
-    script.end.incidents.push(Incident {
-        at_s: 1.0,
-        kind: IncidentKind::FolderLost,
-        text: "".into(),
-    });
+    script.end.incidents.note(1_000_000_000, Occurrence::FolderLost);
     assert_verdict(&open(script), Invalid, "--dir");
 }
 

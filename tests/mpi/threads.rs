@@ -108,7 +108,7 @@ fn a_lost_folder_ends_every_rank() {
             Flow::Continue
         })
     });
-    assert!(end.unwrap().incidents.iter().any(|it| it.kind == IncidentKind::FolderLost));
+    assert!(end.unwrap().incidents.has(IncidentKind::FolderLost));
 }
 
 #[test]

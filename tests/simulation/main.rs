@@ -4,6 +4,7 @@ mod addresses;
 mod building;
 mod bursts;
 mod client_limits;
+mod outages;
 mod rules;
 mod seen_by_server;
 mod sessions;

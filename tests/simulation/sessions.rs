@@ -159,14 +159,13 @@ fn a_closed_loop_that_is_short_of_slots_has_the_wait_in_its_latency() {
 }
 
 #[test]
-fn a_closed_loop_in_a_grace_period_is_saturated_and_the_server_was_not_silent() {
+fn a_closed_loop_in_a_grace_period_is_saturated_and_stalled() {
     let mut rig = rig4("read:1", Client::default());
     (rig.weather.down_ns, rig.faults.grace) = (1000 * MS..1100 * MS, Duration::from_secs(4));
     let (trial, _) = run4(&mut rig, Pace::Closed { depth: 8 }, 8.0);
     assert_eq!(trial.verdict, Verdict::Saturated, "{:?}", trial.reasons);
     assert!(trial.warnings.concat().contains("grace period"), "{:?}", trial.warnings);
-    let kinds = Vec::from_iter(trial.incidents.iter().map(|incident| incident.kind));
-    assert!(!kinds.contains(&IncidentKind::Stall), "{:?}", trial.incidents);
+    assert_near(time_of(&trial, IncidentKind::Stall), 1.0, 0.001);
 }
 
 #[test]

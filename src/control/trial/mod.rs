@@ -5,6 +5,7 @@ mod bursts;
 mod history;
 mod meter;
 mod order;
+mod outage_log;
 mod recording;
 mod run;
 mod schedule;

@@ -5,6 +5,7 @@ use super::bursts::BurstLog;
 use super::history::History;
 use super::meter::Meter;
 use super::order::{IsEnough, Order};
+use super::outage_log::OutageLog;
 use super::schedule::{Schedule, ns};
 use super::steady_state::{LatencySeries, Phases};
 use crate::control::{Phase, Reporter};
@@ -28,6 +29,7 @@ pub struct Recording<'a> {
     is_enough: Option<IsEnough<'a>>,
     backlog: Option<Backlog>,
     pub meter: Meter,
+    pub outages: OutageLog,
     pub bursts: Option<BurstLog>,
     /// It may still grow while `is_warming`.
     pub warmup_ns: u64,
@@ -57,6 +59,7 @@ impl<'a> Recording<'a> {
             purpose,
             is_enough,
             meter: Meter::new(pace, &schedule),
+            outages: OutageLog::default(),
             bursts: BurstLog::new(pace),
             backlog: pace.rate().map(|rate| Backlog::new(rate.per_s(), plan.max_latency_s)),
             warmup_ns: schedule.least_warmup_ns,
@@ -150,6 +153,7 @@ pub fn first_measured(start: usize, stretches: usize, plan: &TrialPlan) -> usize
 impl Observer for Recording<'_> {
     fn interval(&mut self, interval: Interval) -> Flow {
         self.reporter.interval(&interval);
+        self.outages.add(&interval);
         let (start_ns, end_ns) = (interval.start_ns, interval.end_ns);
         if start_ns < self.warmup_ns {
             self.warmup.push(interval);
@@ -171,6 +175,8 @@ impl Observer for Recording<'_> {
         } else {
             self.overrun.get_or_insert_default().merge(&interval);
         }
+        let (warmup, window) = (self.warmup.stretches(), self.window.stretches());
+        self.outages.compact(warmup.iter().chain(window).chain(&self.overrun));
         self.flow(end_ns)
     }
 

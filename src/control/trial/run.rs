@@ -51,7 +51,9 @@ impl Trial<'_> {
         let load = Load::new(pace, schedule.grid(), end_ns, seed);
         let max_latency_ns = ns(plan.max_latency_s);
         let load = Load { sized_for, connection_factor, length_ns, max_latency_ns, ..load };
-        let end = rig.run(&load, &mut recording)?;
+        let mut end = rig.run(&load, &mut recording)?;
+        recording.outages.finish();
+        end.incidents.merge(std::mem::take(&mut recording.outages.stalls));
         Ok(self.result(&recording, &rig.mix(), end))
     }
 
@@ -89,7 +91,7 @@ impl Trial<'_> {
             plan,
             mix,
             window: &calls,
-            stretches: measured.stretches(),
+            outages: recording.outages.within(calls.start_ns..calls.end_ns),
             all: &all,
             end: &end,
         };
@@ -126,7 +128,8 @@ impl Trial<'_> {
             vanished_files: end.vanished_files,
             stray_replies: end.stray_replies,
             client: end.client,
-            incidents: end.incidents,
+            incidents: end.incidents.list(),
+            unlisted_incidents: end.incidents.unlisted().clone(),
             interrupted: end.interrupted,
             depth: if let Pace::Closed { depth } = pace { Some(depth) } else { None },
             seed,

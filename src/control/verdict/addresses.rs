@@ -262,7 +262,7 @@ mod tests {
             plan: &TrialPlan::default(),
             mix: &PerOp::default(),
             window: &Interval::default(),
-            stretches: &[],
+            outages: Default::default(),
             all: &OpRecord::default(),
             end: &TrialEnd::default(),
         };

@@ -1,5 +1,6 @@
 //! What a window is judged on.
 
+use crate::control::outages::OutageTotals;
 use crate::data::{Interval, OpRecord, Pace, PerOp, TrialEnd, TrialPlan};
 
 /// SPEC SFS's limit.
@@ -11,8 +12,8 @@ pub struct Evidence<'a> {
     pub plan: &'a TrialPlan,
     pub mix: &'a PerOp<f64>,
     pub window: &'a Interval,
-    /// In order. They may reach beyond the window.
-    pub stretches: &'a [Interval],
+    /// Those of the whole server, within the window.
+    pub outages: OutageTotals,
     /// The window's total.
     pub all: &'a OpRecord,
     pub end: &'a TrialEnd,

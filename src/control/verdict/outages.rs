@@ -2,30 +2,16 @@
 //! hardly show it.
 
 use super::evidence::Evidence;
-use crate::data::{Finding, FindingKind, Interval};
-
-/// A shorter one is ordinary jitter, also in a brief trial.
-const SHORTEST_NS: u64 = 500_000_000;
-/// A worker that was off its core for this long may have missed the replies.
-const ABSENCE_NS: u64 = 100_000_000;
+use crate::control::outages::STALL_NS;
+use crate::data::{Finding, FindingKind};
 
 /// Says so if calls that came evenly would have waited too long, for the outages alone.
 pub fn finding(evidence: &Evidence) -> Option<Finding> {
-    if !evidence.is_closed_loop() {
-        return None;
-    }
-    let window = evidence.window.start_ns..evidence.window.end_ns;
-    let is_outage = |it: &Interval| {
-        window.contains(&it.start_ns)
-            && it.arrived_ok == 0
-            && it.absent_ns.iter().all(|&ns| ns < ABSENCE_NS)
-    };
-    let spells = evidence.stretches.split(|it| !is_outage(it));
-    let lengths_ns = spells.filter_map(|it| Some(it.last()?.end_ns - it[0].start_ns));
-    let lengths_ns = Vec::from_iter(lengths_ns.filter(|&ns| ns >= SHORTEST_NS).map(|ns| ns as f64));
-    let wait_ns = lengths_ns.iter().map(|ns| ns * ns / 2.0).sum::<f64>() / evidence.length_ns();
-    (wait_ns > evidence.plan.max_latency_s * 1e9).then(|| {
-        FindingKind::Outage { total_s: lengths_ns.iter().sum::<f64>() / 1e9 }
+    let (outages, limit_ns) = (evidence.outages, evidence.plan.max_latency_s * 1e9);
+    let wait_ns = outages.mean_wait_ns(evidence.length_ns());
+    // Less than a stall in all is ordinary jitter, also in a brief trial.
+    (evidence.is_closed_loop() && outages.length_ns >= STALL_NS && wait_ns > limit_ns).then(|| {
+        FindingKind::Outage { total_s: outages.length_ns as f64 / 1e9 }
             .against(wait_ns / 1e9, evidence.plan.max_latency_s)
     })
 }

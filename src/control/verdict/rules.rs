@@ -76,8 +76,7 @@ impl Evidence<'_> {
     fn faults(&self) -> Vec<Finding> {
         let counts = &self.all.counts;
         let (due, resolved) = (counts.scheduled, counts.resolved());
-        let has_lost_folder =
-            self.end.incidents.iter().any(|it| it.kind == IncidentKind::FolderLost);
+        let has_lost_folder = self.end.incidents.has(IncidentKind::FolderLost);
         let faults = [
             (self.window.scheduled == 0).then(|| FindingKind::NoCalls.into()),
             (due != resolved)

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Op, Timing};
+use crate::data::{Op, ReplyTimes, Timing};
 
 /// Always: `scheduled = ok + failed + timed_out + unsent`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,6 +60,14 @@ impl Counts {
         self.ok + self.failed + self.timed_out + self.unsent
     }
 
+    /// Panics unless every scheduled call has one fate, and no detail exceeds what it is a part of.
+    #[track_caller]
+    pub fn assert_balanced(&self) {
+        assert_eq!(self.scheduled, self.resolved(), "calls are unaccounted for: {self:?}");
+        assert!(self.jukebox + self.corrupt + self.vanished <= self.failed, "{self:?}");
+        assert!(self.send_errors + self.without_target <= self.unsent, "{self:?}");
+    }
+
     /// The calls that had something to act on, and got no reply.
     pub fn lost(&self) -> u64 {
         self.timed_out + self.unsent.saturating_sub(self.without_target)
@@ -96,6 +104,7 @@ pub struct PartRecord {
     pub counts: Counts,
     pub bytes: u64,
     pub arrived_ok: u64,
+    pub reply_times: ReplyTimes,
     pub latency: Timing,
     pub lag_sum_ns: f64,
 }
@@ -105,6 +114,7 @@ impl PartRecord {
         self.counts.add(&other.counts);
         self.bytes += other.bytes;
         self.arrived_ok += other.arrived_ok;
+        self.reply_times.merge(&other.reply_times);
         self.latency.merge(&other.latency);
         self.lag_sum_ns += other.lag_sum_ns;
     }
@@ -132,6 +142,7 @@ pub struct Interval {
     pub errors: BTreeMap<String, u64>,
     /// Successful replies that arrived in this stretch, whenever their calls were due.
     pub arrived_ok: u64,
+    pub reply_times: ReplyTimes,
     /// Time that each worker spent on useful work in this stretch.
     pub busy_ns: Vec<u64>,
     /// For each worker, the longest time off its core that reached into this stretch.
@@ -150,6 +161,7 @@ impl Interval {
         self.end_ns = self.end_ns.max(other.end_ns);
         self.scheduled += other.scheduled;
         self.arrived_ok += other.arrived_ok;
+        self.reply_times.merge(&other.reply_times);
         for (op, record) in &other.ops {
             self.ops.entry(*op).or_default().merge(record);
         }

@@ -6,9 +6,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::data::finding::saved::restore;
 use crate::data::{
-    AddressRow, BurstReport, ClientLoad, Counts, ExportRow, FinalCommit, Finding, Incident, Op,
-    OpRecord, PartRow, Point, RankRow, SessionFacts, Summary, Throughput, Timing, Verdict,
-    Verification,
+    AddressRow, BurstReport, ClientLoad, Counts, ExportRow, FinalCommit, Finding, Incident,
+    IncidentKind, Op, OpRecord, PartRow, Point, RankRow, SessionFacts, Summary, Throughput, Timing,
+    Verdict, Verification,
 };
 
 /// Why a trial's load ended.
@@ -152,6 +152,9 @@ pub struct TrialResult {
     pub behind_share: f64,
     pub client: ClientLoad,
     pub incidents: Vec<Incident>,
+    /// How often each kind was noticed after its room in `incidents` had run out.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub unlisted_incidents: BTreeMap<IncidentKind, u64>,
     pub interrupted: bool,
     /// Calls kept in flight by a closed loop.
     pub depth: Option<u32>,
@@ -191,6 +194,11 @@ impl<'de> Deserialize<'de> for TrialResult {
 }
 
 impl TrialResult {
+    /// Where several addresses stalled with the whole server, only the server's stall.
+    pub fn distinct_incidents(&self) -> impl Iterator<Item = &Incident> {
+        self.incidents.iter().filter(|it| !it.is_part_of_wider_stall(&self.incidents))
+    }
+
     pub fn has_wrong_data(&self) -> bool {
         self.findings.iter().any(|finding| finding.kind.is_wrong_data())
     }

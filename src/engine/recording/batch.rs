@@ -1,11 +1,13 @@
 //! What a worker hands to the collector: a batch of records in memory that is used again.
 
-use crate::data::{Counts, Op, OpRecord, PartRecord, PerOp, TimingRecorder};
+use crate::data::{
+    Counts, Occurrence, Op, OpRecord, PartRecord, PerOp, ReplyTimes, TimingRecorder,
+};
 use crate::engine::addresses::Place;
-use crate::engine::caller::Loss;
 
+/// How a call ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outcome {
+pub enum Fate {
     Ok,
     Failed {
         try_later: bool,
@@ -27,10 +29,10 @@ pub enum Obstacle {
 
 /// The end of `calls` calls that fared alike.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Sample {
+pub struct EndedCalls {
     pub op: Op,
     pub place: Place,
-    pub outcome: Outcome,
+    pub fate: Fate,
     pub calls: u64,
     pub latency_ns: u64,
     /// Counts only for calls that were sent.
@@ -40,13 +42,13 @@ pub struct Sample {
     pub retransmissions: u8,
 }
 
-impl Sample {
+impl EndedCalls {
     #[cfg(any(test, feature = "internals"))]
-    pub fn answered(op: Op, service_ns: u64, lag_ns: u64) -> Sample {
-        Sample {
+    pub fn answered(op: Op, service_ns: u64, lag_ns: u64) -> EndedCalls {
+        EndedCalls {
             op,
             place: Place::default(),
-            outcome: Outcome::Ok,
+            fate: Fate::Ok,
             calls: 1,
             latency_ns: service_ns + lag_ns,
             service_ns,
@@ -59,22 +61,22 @@ impl Sample {
     #[inline]
     fn count_in(&self, counts: &mut Counts) {
         let calls = self.calls;
-        match self.outcome {
-            Outcome::Ok => counts.ok += calls,
-            Outcome::Failed { try_later } => {
+        match self.fate {
+            Fate::Ok => counts.ok += calls,
+            Fate::Failed { try_later } => {
                 counts.failed += calls;
                 counts.jukebox += if try_later { calls } else { 0 };
             }
-            Outcome::Corrupt => {
+            Fate::Corrupt => {
                 counts.failed += calls;
                 counts.corrupt += calls;
             }
-            Outcome::Vanished => {
+            Fate::Vanished => {
                 counts.failed += calls;
                 counts.vanished += calls;
             }
-            Outcome::TimedOut => counts.timed_out += calls,
-            Outcome::Unsent(obstacle) => {
+            Fate::TimedOut => counts.timed_out += calls,
+            Fate::Unsent(obstacle) => {
                 counts.unsent += calls;
                 match obstacle {
                     Obstacle::Backlog => {}
@@ -98,14 +100,18 @@ pub struct OpRecorder {
 
 impl OpRecorder {
     #[inline(always)]
-    pub fn record(&mut self, sample: &Sample) {
-        let calls = sample.calls;
-        sample.count_in(&mut self.counts);
-        self.bytes += u64::from(sample.data_bytes);
-        self.latency.record(sample.latency_ns, calls);
-        self.lag.record(sample.lag_ns, calls);
-        if !matches!(sample.outcome, Outcome::Unsent(_)) {
-            self.service.record(sample.service_ns, calls);
+    pub fn record(&mut self, ended: &EndedCalls) {
+        let calls = ended.calls;
+        debug_assert!(
+            calls > 0 && ended.service_ns.max(ended.lag_ns) <= ended.latency_ns,
+            "{ended:?}"
+        );
+        ended.count_in(&mut self.counts);
+        self.bytes += u64::from(ended.data_bytes);
+        self.latency.record(ended.latency_ns, calls);
+        self.lag.record(ended.lag_ns, calls);
+        if !matches!(ended.fate, Fate::Unsent(_)) {
+            self.service.record(ended.service_ns, calls);
         }
     }
 
@@ -129,15 +135,27 @@ impl OpRecorder {
 
     /// `None` if nothing was recorded.
     pub fn take(&mut self) -> Option<OpRecord> {
-        let counts = std::mem::take(&mut self.counts);
-        (counts.resolved() > 0).then(|| OpRecord {
-            counts: Counts { scheduled: counts.resolved(), ..counts },
+        let record = OpRecord {
+            counts: take_counts(&mut self.counts)?,
             bytes: std::mem::take(&mut self.bytes),
             latency: self.latency.take(),
             service: self.service.take(),
             lag: self.lag.take(),
-        })
+        };
+        let Counts { scheduled, unsent, .. } = record.counts;
+        assert_eq!(
+            [record.latency.count(), record.lag.count(), record.service.count()],
+            [scheduled, scheduled, scheduled - unsent],
+            "each call is timed once"
+        );
+        Some(record)
     }
+}
+
+/// The counts of calls that have all ended. `None` if there are none.
+fn take_counts(counts: &mut Counts) -> Option<Counts> {
+    let counts = Counts { scheduled: counts.resolved(), ..std::mem::take(counts) };
+    (counts.scheduled > 0).then_some(counts)
 }
 
 #[derive(Debug, Default)]
@@ -149,11 +167,11 @@ pub struct PartRecorder {
 }
 
 impl PartRecorder {
-    pub fn record(&mut self, sample: &Sample) {
-        sample.count_in(&mut self.counts);
-        self.bytes += u64::from(sample.data_bytes);
-        self.latency.record(sample.latency_ns, sample.calls);
-        self.lag_sum_ns += sample.lag_ns as f64 * sample.calls as f64;
+    pub fn record(&mut self, ended: &EndedCalls) {
+        ended.count_in(&mut self.counts);
+        self.bytes += u64::from(ended.data_bytes);
+        self.latency.record(ended.latency_ns, ended.calls);
+        self.lag_sum_ns += ended.lag_ns as f64 * ended.calls as f64;
     }
 
     pub fn is_empty(&self) -> bool {
@@ -178,11 +196,11 @@ impl PartRecorder {
 
     /// `None` if nothing was recorded.
     pub fn take(&mut self) -> Option<PartRecord> {
-        let counts = std::mem::take(&mut self.counts);
-        (counts.resolved() > 0).then(|| PartRecord {
-            counts: Counts { scheduled: counts.resolved(), ..counts },
+        Some(PartRecord {
+            counts: take_counts(&mut self.counts)?,
             bytes: std::mem::take(&mut self.bytes),
             arrived_ok: 0,
+            reply_times: ReplyTimes::default(),
             latency: self.latency.take(),
             lag_sum_ns: std::mem::take(&mut self.lag_sum_ns),
         })
@@ -227,28 +245,24 @@ impl<T: Default> ByPart<T> {
     }
 }
 
-/// Something out of the ordinary, in a form that needs no allocation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Anomaly {
-    Closed { os_error: i32 },
-    Opened,
-    VerifierChanged,
-    Lost(Loss),
-    Stall { for_ns: u64 },
-    SendError { os_error: i32 },
+/// What a worker saw of the replies during one interval, whenever their calls were due.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Arrivals {
+    pub ok: u64,
+    pub times: ReplyTimes,
 }
 
 /// Each `interval` is an index of the trial's grid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Entry {
-    Calls { interval: u64, due_ns: u64, sample: Sample },
-    Added { interval: u64, sample: Sample },
+    Calls { interval: u64, due_ns: u64, ended: EndedCalls },
+    Added { interval: u64, ended: EndedCalls },
     Scheduled { interval: u64, calls: u64 },
     Error { interval: u64, at_ns: u64, op: Op, name: &'static str },
     Absence { from_ns: u64, to_ns: u64 },
-    Tick { interval: u64, arrived_ok: u64, busy_ns: u64, behind_ns: u64 },
-    Arrived { interval: u64, part: Part, calls: u64 },
-    Anomaly { at_ns: u64, what: Anomaly },
+    Tick { interval: u64, arrivals: Arrivals, busy_ns: u64, behind_ns: u64 },
+    Arrived { interval: u64, part: Part, arrivals: Arrivals },
+    Incident { at_ns: u64, what: Occurrence },
 }
 
 /// Where a worker stands.

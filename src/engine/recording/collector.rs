@@ -1,13 +1,11 @@
 //! Merges the workers' batches into whole intervals, off the hot path.
 
 use std::collections::BTreeSet;
-use std::io;
 
-use super::batch::{Anomaly, Batch, Entry, Part, PartRecorder, Sample, WorkerStatus};
+use super::batch::{Arrivals, Batch, EndedCalls, Entry, Part, PartRecorder, WorkerStatus};
 use super::open_intervals::{OpenIntervals, Sums};
 use super::recorder::BatchQueues;
-use crate::data::{Grid, Incident, IncidentKind, Interval, Progress};
-use crate::engine::caller::Loss;
+use crate::data::{Counts, Grid, IncidentLog, Interval, Occurrence, Progress};
 
 #[derive(Debug)]
 pub struct Collector {
@@ -19,7 +17,7 @@ pub struct Collector {
     /// Up to when each worker's replies are in `arrived_ok`.
     counted_ns: Vec<u64>,
     errors_seen: BTreeSet<&'static str>,
-    incidents: Vec<Incident>,
+    incidents: IncidentLog,
 }
 
 impl Collector {
@@ -32,7 +30,7 @@ impl Collector {
             next_interval: 0,
             arrived_ok: 0,
             errors_seen: BTreeSet::new(),
-            incidents: Vec::new(),
+            incidents: IncidentLog::default(),
         }
     }
 
@@ -75,8 +73,8 @@ impl Collector {
         }
         batch.entries.iter().for_each(|entry| self.enter(worker, entry));
         let loose = |entry| match entry {
-            Entry::Calls { interval, sample, .. } => Some((interval, false, sample)),
-            Entry::Added { interval, sample } => Some((interval, true, sample)),
+            Entry::Calls { interval, ended, .. } => Some((interval, false, ended)),
+            Entry::Added { interval, ended } => Some((interval, true, ended)),
             _ => None,
         };
         self.add_loose(worker, batch.entries.drain(..).filter_map(loose).collect());
@@ -84,22 +82,22 @@ impl Collector {
 
     /// Takes the calls that missed their batch's histograms, each with its interval and
     /// whether it was added.
-    fn add_loose(&mut self, worker: usize, mut calls: Vec<(u64, bool, Sample)>) {
+    fn add_loose(&mut self, worker: usize, mut calls: Vec<(u64, bool, EndedCalls)>) {
         let queues = &self.workers[worker].0;
         calls.sort_unstable_by_key(|(interval, ..)| *interval);
         for group in calls.chunk_by(|a, b| a.0 == b.0) {
             let sums = self.open.sums_at(group[0].0);
-            for (_, is_added, sample) in group {
+            for (_, is_added, ended) in group {
                 if *is_added {
-                    sums.added.entry(sample.op).or_default().record(sample);
+                    sums.added.entry(ended.op).or_default().record(ended);
                     continue;
                 }
-                sums.ops.entry(sample.op).or_default().record(sample);
+                sums.ops.entry(ended.op).or_default().record(ended);
                 if !queues.addresses.is_empty() {
-                    part_sum(sums, queues, Part::Address(sample.place.address)).record(sample);
+                    part_sum(sums, queues, Part::Address(ended.place.address)).record(ended);
                 }
                 if queues.exports > 1 {
-                    part_sum(sums, queues, Part::Export(sample.place.stream)).record(sample);
+                    part_sum(sums, queues, Part::Export(ended.place.stream)).record(ended);
                 }
             }
         }
@@ -124,7 +122,7 @@ impl Collector {
         }
     }
 
-    fn add_arrivals(&mut self, interval: u64, worker: usize, part: Part, calls: u64) {
+    fn add_arrivals(&mut self, interval: u64, worker: usize, part: Part, arrivals: Arrivals) {
         let Interval { addresses, exports, .. } = self.open.at(interval);
         let record = match part {
             Part::Address(number) => {
@@ -132,13 +130,14 @@ impl Collector {
             }
             Part::Export(number) => exports.entry(number.into()).or_default(),
         };
-        record.arrived_ok += calls;
+        record.arrived_ok += arrivals.ok;
+        record.reply_times.merge(&arrivals.times);
     }
 
     fn enter(&mut self, worker: usize, entry: &Entry) {
         match *entry {
-            Entry::Calls { interval, due_ns, sample } => {
-                self.note_end(interval, due_ns + sample.latency_ns)
+            Entry::Calls { interval, due_ns, ended } => {
+                self.note_end(interval, due_ns + ended.latency_ns)
             }
             Entry::Added { .. } => {}
             Entry::Scheduled { interval, calls } => self.open.at(interval).scheduled += calls,
@@ -146,21 +145,21 @@ impl Collector {
                 let errors = &mut self.open.at(interval).errors;
                 *errors.entry(name.to_owned()).or_default() += 1;
                 if self.errors_seen.insert(name) {
-                    let (at_s, text) = (at_ns as f64 / 1e9, format!("first {name}, on {op}"));
-                    self.push_incident(Incident { at_s, kind: IncidentKind::Error, text });
+                    self.incidents.note(at_ns, Occurrence::FirstError { name, op });
                 }
             }
-            Entry::Arrived { interval, part, calls } => {
-                self.add_arrivals(interval, worker, part, calls)
+            Entry::Arrived { interval, part, arrivals } => {
+                self.add_arrivals(interval, worker, part, arrivals)
             }
-            Entry::Tick { interval, arrived_ok, busy_ns, behind_ns } => {
+            Entry::Tick { interval, arrivals, busy_ns, behind_ns } => {
                 if self.workers[worker].0.has_one_address() {
-                    self.add_arrivals(interval, worker, Part::Address(0), arrived_ok);
+                    self.add_arrivals(interval, worker, Part::Address(0), arrivals);
                 }
-                self.arrived_ok += arrived_ok;
+                self.arrived_ok += arrivals.ok;
                 self.counted_ns[worker] = self.grid.start_ns(interval + 1);
                 let interval = self.open.at(interval);
-                interval.arrived_ok += arrived_ok;
+                interval.arrived_ok += arrivals.ok;
+                interval.reply_times.merge(&arrivals.times);
                 interval.busy_ns.resize(self.workers.len(), 0);
                 interval.busy_ns[worker] += busy_ns;
                 interval.behind_ns.resize(self.workers.len(), 0);
@@ -174,26 +173,7 @@ impl Collector {
                     absent_ns[worker] = absent_ns[worker].max(to_ns - from_ns);
                 }
             }
-            Entry::Anomaly { at_ns, what } => {
-                let (kind, text) = describe(what);
-                let at_s = at_ns as f64 / 1e9;
-                let incident = Incident { at_s, kind, text };
-                if !self.incidents.iter().any(|known| known.is_same(&incident)) {
-                    self.push_incident(incident);
-                } else if kind == IncidentKind::ConnectionLost {
-                    // A dying server may accept one more connection. That was no recovery.
-                    self.incidents.retain(|known| {
-                        known.kind != IncidentKind::Reconnected
-                            || !(0.0..Incident::AT_ONCE_S).contains(&(at_s - known.at_s))
-                    });
-                }
-            }
-        }
-    }
-
-    fn push_incident(&mut self, incident: Incident) {
-        if self.incidents.len() < Incident::MOST {
-            self.incidents.push(incident);
+            Entry::Incident { at_ns, what } => self.incidents.note(at_ns, what),
         }
     }
 
@@ -207,6 +187,10 @@ impl Collector {
         let mut interval = self.open.take(self.next_interval);
         self.sum_streams(&mut interval);
         self.next_interval += 1;
+        // A worker that heard late of an end inside the interval may still hold calls due after it.
+        if end_ns == self.grid.start_ns(self.next_interval) {
+            assert_accounts(&interval);
+        }
         interval.busy_ns.resize(self.workers.len(), 0);
         interval.absent_ns.resize(self.workers.len(), 0);
         interval.behind_ns.resize(self.workers.len(), 0);
@@ -234,9 +218,21 @@ impl Collector {
         }
     }
 
-    pub fn into_incidents(mut self) -> Vec<Incident> {
-        self.incidents.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
+    pub fn into_incidents(self) -> IncidentLog {
         self.incidents
+    }
+}
+
+/// The schedule, the operations, the addresses and the errors are counted apart, and must agree.
+fn assert_accounts(interval: &Interval) {
+    let mut counts = Counts::default();
+    interval.ops.values().for_each(|record| counts.add(&record.counts));
+    Counts { scheduled: interval.scheduled, ..counts }.assert_balanced();
+    assert_eq!(interval.errors.values().sum::<u64>(), counts.failed, "each failure has a name");
+    if !interval.addresses.is_empty() {
+        let mut by_address = Counts::default();
+        interval.addresses.values().for_each(|record| by_address.add(&record.counts));
+        assert_eq!(by_address, counts, "each call is meant for one address");
     }
 }
 
@@ -246,37 +242,6 @@ fn part_sum<'s>(sums: &'s mut Sums, queues: &BatchQueues, part: Part) -> &'s mut
             sums.addresses.entry(queues.addresses[usize::from(number)]).or_default()
         }
         Part::Export(number) => sums.exports.entry(number.into()).or_default(),
-    }
-}
-
-fn describe(what: Anomaly) -> (IncidentKind, String) {
-    let reason = io::Error::from_raw_os_error;
-    match what {
-        Anomaly::Closed { os_error: 0 } => {
-            (IncidentKind::ConnectionLost, "the server closed a connection".into())
-        }
-        Anomaly::Closed { os_error } => {
-            (IncidentKind::ConnectionLost, format!("a connection was lost: {}", reason(os_error)))
-        }
-        Anomaly::Opened => (IncidentKind::Reconnected, "connected again".into()),
-        Anomaly::VerifierChanged => (
-            IncidentKind::ServerRestarted,
-            "the server restarted: its write verifier changed".into(),
-        ),
-        Anomaly::Lost(Loss::Session) => {
-            (IncidentKind::SessionLost, "the server dropped a session".into())
-        }
-        Anomaly::Lost(Loss::ClientId) => (
-            IncidentKind::StateLost,
-            "the server dropped a client id with its open files: it restarted, or the lease ran out"
-                .into(),
-        ),
-        Anomaly::Stall { for_ns } => {
-            (IncidentKind::Stall, format!("no reply came for {:.2} s", for_ns as f64 / 1e9))
-        }
-        Anomaly::SendError { os_error } => {
-            (IncidentKind::Error, format!("this machine refused to send: {}", reason(os_error)))
-        }
     }
 }
 
@@ -293,7 +258,7 @@ mod tests {
         let mut collector = Collector::new(grid, vec![queue]);
         for now_ns in 0..270 {
             recorder.tick(now_ns, 600);
-            recorder.arrived_ok(Default::default());
+            recorder.arrived_ok(Default::default(), now_ns);
         }
         collector.collect();
         let Progress { arrived_ok, counted_ns, .. } = collector.progress(270);
@@ -311,8 +276,10 @@ mod tests {
         let grid = Grid { interval_ns: 100, anchor_ns: 0 };
         let (mut recorder, queue) = Recorder::new(grid, &PerOp::default().map(|_, _: f64| 1.0));
         let mut collector = Collector::new(grid, vec![queue]);
+        (0..10).for_each(|interval| recorder.scheduled(interval * 100, 3));
         for (round, interval) in (0..3).flat_map(|round| (0..10).map(move |it| (round, it))) {
-            recorder.ended(interval * 100, &Sample::answered(Op::Read, interval * 10 + round, 0));
+            recorder
+                .ended(interval * 100, &EndedCalls::answered(Op::Read, interval * 10 + round, 0));
             recorder.tick((round * 10 + interval + 1) * 100, u64::MAX);
             collector.collect();
         }
@@ -331,12 +298,13 @@ mod tests {
         let (mut recorder, queue) = Recorder::new(grid, &PerOp::default());
         recorder.error(0, 1, Op::Read, "NFS3ERR_IO");
         for (at_ns, os_error) in [(2, 1), (3, 1), (4, 101)] {
-            recorder.happened(at_ns, Anomaly::SendError { os_error });
+            recorder.happened(at_ns, Occurrence::SendRefused { os_error });
         }
         recorder.finish(5);
         let mut collector = Collector::new(grid, vec![queue]);
         collector.collect();
-        let times_s: Vec<_> = collector.into_incidents().iter().map(|kept| kept.at_s).collect();
+        let times_s: Vec<_> =
+            collector.into_incidents().list().iter().map(|kept| kept.at_s).collect();
         assert_eq!(times_s, [1e-9, 2e-9, 4e-9]);
     }
 }

@@ -5,13 +5,17 @@ use std::ops::Range;
 
 use crossbeam::channel::{Receiver, Sender, TryRecvError, bounded};
 
-use super::batch::{Anomaly, Batch, ByPart, Entry, Sample, WorkerStatus};
-use crate::data::{Grid, Op, PerOp};
+use super::batch::{Arrivals, Batch, ByPart, EndedCalls, Entry, Fate, Obstacle, WorkerStatus};
+use crate::data::{Grid, Occurrence, Op, PerOp};
 use crate::engine::addresses::{Addresses, Place};
 
 const BATCHES: usize = 8;
 /// Stands for the interval of what arrives after the trial's end.
 const NO_INTERVAL: u64 = u64::MAX;
+/// A call that is younger is only on its way, and no sign of an outage.
+const LEAST_WAIT_NS: u64 = 10_000_000;
+/// A worker that was off its core for this long cannot tell whether the server answered meanwhile.
+const BLIND_NS: u64 = 50_000_000;
 
 /// The collector's end of one worker's queues.
 #[derive(Debug)]
@@ -31,12 +35,11 @@ impl BatchQueues {
     }
 }
 
-/// A count that belongs to one interval at a time.
-#[derive(Debug, Default)]
-struct Running {
+/// The interval that something is being counted for.
+#[derive(Clone, Copy, Debug)]
+struct Current {
     interval: u64,
     end_ns: u64,
-    count: u64,
 }
 
 #[derive(Debug)]
@@ -47,9 +50,15 @@ pub struct Recorder {
     batch_span_ns: Range<u64>,
     filled: Sender<Box<Batch>>,
     emptied: Receiver<Box<Batch>>,
-    scheduled: Running,
-    arrived_ok: Running,
-    arrived_by_part: ByPart<u64>,
+    /// Holds the due time of the latest call to come off the schedule.
+    scheduling: Current,
+    scheduled_calls: u64,
+    /// Holds the time of the latest tick.
+    arriving: Current,
+    arrivals: Arrivals,
+    arrivals_by_part: ByPart<Arrivals>,
+    /// Since when the worker has not been off its core for long.
+    watching_since_ns: u64,
     busy_ns: u64,
     behind_ns: u64,
     status: WorkerStatus,
@@ -84,16 +93,19 @@ impl Recorder {
         for _ in 1..BATCHES {
             _ = emptied_in.send(Box::new(Batch::new(mix, ByPart::new(addresses.len(), exports))));
         }
-        let first = || Running { end_ns: grid.start_ns(1), ..Running::default() };
+        let first = Current { interval: 0, end_ns: grid.start_ns(1) };
         let recorder = Recorder {
             grid,
             batch: Box::new(Batch::new(mix, ByPart::new(addresses.len(), exports))),
             batch_span_ns: 0..grid.start_ns(1),
             filled,
             emptied,
-            scheduled: first(),
-            arrived_ok: first(),
-            arrived_by_part: ByPart::new(addresses.len(), exports),
+            scheduling: first,
+            scheduled_calls: 0,
+            arriving: first,
+            arrivals: Arrivals::default(),
+            arrivals_by_part: ByPart::new(addresses.len(), exports),
+            watching_since_ns: 0,
             busy_ns: 0,
             behind_ns: 0,
             status: WorkerStatus::default(),
@@ -111,74 +123,99 @@ impl Recorder {
         )
     }
 
-    fn running_at(&self, time_ns: u64) -> Running {
+    fn current_at(&self, time_ns: u64) -> Current {
         let interval = self.grid.index_at(time_ns);
-        Running { interval, end_ns: self.grid.start_ns(interval + 1), count: 0 }
+        Current { interval, end_ns: self.grid.start_ns(interval + 1) }
     }
 
     /// The end of the interval that holds `time_ns`.
     pub fn interval_end_ns(&self, time_ns: u64) -> u64 {
-        self.running_at(time_ns).end_ns
+        self.current_at(time_ns).end_ns
     }
 
     /// Counts calls as they come off the schedule, which is in the order of their due times.
     #[inline]
     pub fn scheduled(&mut self, due_ns: u64, calls: u64) {
-        if due_ns >= self.scheduled.end_ns {
+        if due_ns >= self.scheduling.end_ns {
             self.note_scheduled();
-            self.scheduled = self.running_at(due_ns);
+            self.scheduling = self.current_at(due_ns);
         }
-        self.scheduled.count += calls;
+        self.scheduled_calls += calls;
     }
 
     fn note_scheduled(&mut self) {
-        let calls = std::mem::take(&mut self.scheduled.count);
+        let calls = std::mem::take(&mut self.scheduled_calls);
         if calls > 0 {
-            self.note(Entry::Scheduled { interval: self.scheduled.interval, calls });
+            self.note(Entry::Scheduled { interval: self.scheduling.interval, calls });
         }
     }
 
     #[inline(always)]
-    pub fn ended(&mut self, due_ns: u64, sample: &Sample) {
+    pub fn ended(&mut self, due_ns: u64, ended: &EndedCalls) {
+        if !matches!(ended.fate, Fate::Ok | Fate::Unsent(Obstacle::NoTarget)) {
+            self.awaited(ended.place, due_ns, due_ns + ended.latency_ns);
+        }
         if due_ns >= self.batch_span_ns.end && self.try_ship() {
-            let Running { interval, end_ns, .. } = self.running_at(due_ns);
+            let Current { interval, end_ns } = self.current_at(due_ns);
             (self.batch.interval, self.batch_span_ns) =
                 (interval, self.grid.start_ns(interval)..end_ns);
         }
-        match &mut self.batch.ops[sample.op] {
+        match &mut self.batch.ops[ended.op] {
             Some(histograms) if self.batch_span_ns.contains(&due_ns) => {
-                histograms.record(sample);
-                self.batch.last_call_ended_ns = due_ns + sample.latency_ns;
-                self.batch.parts.update(sample.place, |part| part.record(sample));
+                histograms.record(ended);
+                self.batch.last_call_ended_ns = due_ns + ended.latency_ns;
+                self.batch.parts.update(ended.place, |part| part.record(ended));
             }
             _ => self.note(Entry::Calls {
                 interval: self.grid.index_at(due_ns),
                 due_ns,
-                sample: *sample,
+                ended: *ended,
             }),
         }
     }
 
     #[inline]
-    pub fn added_ended(&mut self, due_ns: u64, sample: &Sample) {
-        match &mut self.batch.added[sample.op] {
-            Some(histograms) if self.batch_span_ns.contains(&due_ns) => histograms.record(sample),
-            _ => self.note(Entry::Added { interval: self.grid.index_at(due_ns), sample: *sample }),
+    pub fn added_ended(&mut self, due_ns: u64, ended: &EndedCalls) {
+        match &mut self.batch.added[ended.op] {
+            Some(histograms) if self.batch_span_ns.contains(&due_ns) => histograms.record(ended),
+            _ => self.note(Entry::Added { interval: self.grid.index_at(due_ns), ended: *ended }),
         }
     }
 
     #[inline]
-    pub fn arrived_ok(&mut self, place: Place) {
-        self.arrived_ok.count += 1;
-        self.arrived_by_part.update(place, |calls| *calls += 1);
+    pub fn arrived_ok(&mut self, place: Place, now_ns: u64) {
+        self.update_arrivals(place, |arrivals| {
+            arrivals.ok += 1;
+            arrivals.times.succeeded.include(now_ns, now_ns);
+        });
+    }
+
+    /// A call that was due at `due_ns` has no reply yet.
+    #[inline]
+    pub fn is_waiting(&mut self, place: Place, due_ns: u64, now_ns: u64) {
+        if now_ns.saturating_sub(due_ns.max(self.watching_since_ns)) >= LEAST_WAIT_NS {
+            self.awaited(place, due_ns, now_ns);
+        }
+    }
+
+    #[cold]
+    fn awaited(&mut self, place: Place, due_ns: u64, now_ns: u64) {
+        let since_ns = due_ns.max(self.watching_since_ns);
+        self.update_arrivals(place, |arrivals| arrivals.times.awaited.include(since_ns, now_ns));
+    }
+
+    #[inline]
+    fn update_arrivals(&mut self, place: Place, change: impl Fn(&mut Arrivals)) {
+        change(&mut self.arrivals);
+        self.arrivals_by_part.update(place, change);
     }
 
     pub fn error(&mut self, due_ns: u64, at_ns: u64, op: Op, name: &'static str) {
         self.note(Entry::Error { interval: self.grid.index_at(due_ns), at_ns, op, name });
     }
 
-    pub fn happened(&mut self, at_ns: u64, what: Anomaly) {
-        self.note(Entry::Anomaly { at_ns, what });
+    pub fn happened(&mut self, at_ns: u64, what: Occurrence) {
+        self.note(Entry::Incident { at_ns, what });
     }
 
     /// The worker was off its core, or in one long turn.
@@ -186,6 +223,9 @@ impl Recorder {
     pub fn was_absent(&mut self, from_ns: u64, to_ns: u64) {
         if from_ns < to_ns {
             self.note(Entry::Absence { from_ns, to_ns });
+            if to_ns - from_ns >= BLIND_NS {
+                self.watching_since_ns = to_ns;
+            }
         }
     }
 
@@ -203,18 +243,17 @@ impl Recorder {
     #[inline]
     pub fn tick(&mut self, now_ns: u64, end_ns: u64) {
         let is_over = now_ns >= end_ns;
-        if now_ns >= self.arrived_ok.end_ns || (is_over && self.arrived_ok.interval != NO_INTERVAL)
-        {
-            let Running { interval, count: arrived_ok, .. } = self.arrived_ok;
+        if now_ns >= self.arriving.end_ns || (is_over && self.arriving.interval != NO_INTERVAL) {
+            let (interval, arrivals) = (self.arriving.interval, std::mem::take(&mut self.arrivals));
             let busy_ns = std::mem::take(&mut self.busy_ns);
             let behind_ns = std::mem::take(&mut self.behind_ns);
             if interval != NO_INTERVAL {
-                self.note(Entry::Tick { interval, arrived_ok, busy_ns, behind_ns });
+                self.note(Entry::Tick { interval, arrivals, busy_ns, behind_ns });
                 self.note_arrivals(interval);
             }
-            self.arrived_ok = self.running_at(now_ns);
+            self.arriving = self.current_at(now_ns);
             if is_over {
-                self.arrived_ok.interval = NO_INTERVAL;
+                self.arriving.interval = NO_INTERVAL;
             }
             self.has_news = true;
         }
@@ -224,11 +263,11 @@ impl Recorder {
     }
 
     fn note_arrivals(&mut self, interval: u64) {
-        let mut arrived = self.arrived_by_part.take();
-        for (part, calls) in arrived.iter_mut().filter(|(_, calls)| **calls > 0) {
-            self.note(Entry::Arrived { interval, part, calls: std::mem::take(calls) });
+        let mut by_part = self.arrivals_by_part.take();
+        for (part, arrivals) in by_part.iter_mut().filter(|(_, it)| **it != Arrivals::default()) {
+            self.note(Entry::Arrived { interval, part, arrivals: std::mem::take(arrivals) });
         }
-        self.arrived_by_part = arrived;
+        self.arrivals_by_part = by_part;
     }
 
     /// `status.settled_ns` is no later than the last tick.

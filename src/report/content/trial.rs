@@ -45,10 +45,16 @@ pub fn findings(trial: &TrialResult) -> Vec<Fact> {
         .filter(|_| shown_verdict(trial).is_some())
         .map(|reason| fact("reason", reason));
     let warnings = trial.warnings.iter().map(|warning| fact("warning", warning));
-    let incidents = (trial.incidents.iter().take(MAX_INCIDENTS_SHOWN))
+    let incidents = (trial.distinct_incidents().take(MAX_INCIDENTS_SHOWN))
         .map(|incident| fact("incident", format!("at {:.2} s: {}", incident.at_s, incident.text)));
-    let more = trial.incidents.len().checked_sub(MAX_INCIDENTS_SHOWN).filter(|&more| more > 0);
-    let more = more.map(|more| fact("incident", format!("and {more} more in the saved result")));
+    let more = trial.distinct_incidents().skip(MAX_INCIDENTS_SHOWN).count();
+    let unlisted =
+        match trial.unlisted_incidents.values().fold(0, |a, &b| u64::saturating_add(a, b)) {
+            0 => String::new(),
+            count => format!(", which only counts another {count}"),
+        };
+    let more = (more > 0)
+        .then(|| fact("incident", format!("and {more} more in the saved result{unlisted}")));
     reasons
         .chain(workload::corruptions(trial.verification.as_ref()))
         .chain(warnings)

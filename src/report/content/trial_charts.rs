@@ -108,13 +108,13 @@ fn events(trial: &TrialResult) -> Vec<Region> {
         region("warm-up, dropped", Ink::Grey, 0.0, trial.warmup_s),
         region("cool-down, dropped", Ink::Grey, trial.warmup_s + trial.duration_s, end_s),
     ];
-    let incidents = trial.incidents.iter().map(|incident| {
+    let incidents = trial.distinct_incidents().map(|incident| {
         let (name, tone) = match incident.kind {
             IncidentKind::Reconnected => ("reconnected", Tone::Good),
             IncidentKind::Stall => ("stall", Tone::Doubtful),
             _ => ("fault", Tone::Bad),
         };
-        region(name, Ink::Toned(tone), incident.at_s, incident.at_s)
+        region(name, Ink::Toned(tone), incident.at_s, incident.at_s + incident.length_s)
     });
     dropped.into_iter().filter(|part| part.to > part.from + 1e-6).chain(incidents).collect()
 }

@@ -199,7 +199,7 @@ impl Open {
         let mut forwarder = Forwarder { sender, latency: Timing::default() };
         let load = Load { seed, ..*load };
         let mut end = self.rig.offer(&load, &placement, control, &ready, &mut forwarder)?;
-        if end.incidents.iter().any(|incident| incident.kind == IncidentKind::FolderLost) {
+        if end.incidents.has(IncidentKind::FolderLost) {
             sender.send(Event::Report(Report::CutShort));
         }
         end.ranks = vec![RankFacts {

@@ -15,7 +15,6 @@ pub mod message;
 mod progress;
 mod rig;
 mod round;
-mod trial_end;
 
 pub use endpoint::PeerRules;
 pub use leader::Leader;

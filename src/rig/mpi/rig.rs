@@ -9,7 +9,6 @@ use super::endpoint::SAME_BUILD_REMEDY;
 use super::leader::Leader;
 use super::message::{Answer, Assignment, Job, Order};
 use super::round::{Round, TrialRun};
-use super::trial_end;
 use crate::data::{
     Failure, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, TrialEnd, WireCounts,
 };
@@ -147,16 +146,17 @@ impl Rig for MpiRig {
         let (leader, interrupted) = (&mut *group.leader.borrow_mut(), group.interrupt.is_raised());
         // After a signal the launcher leaves little time to save the result.
         let later = if interrupted { offsets.clone() } else { leader.compare_clocks()? };
-        let mut ends = Vec::new();
+        let mut all = TrialEnd::default();
         for (rank, answer) in answers.into_iter().enumerate() {
             let Answer::Offered(mut end) = answer else { return Err(wrong_answer()) };
             for facts in &mut end.ranks {
                 facts.host = leader.hosts[rank].name.clone();
                 facts.skew_us = offsets[rank].skew_ns(later[rank]) as f64 / 1e3;
+                end.incidents.attribute_to(&facts.name());
             }
-            ends.push(TrialEnd { interrupted, ..*end });
+            all.merge(*end);
         }
-        Ok(trial_end::join(ends))
+        Ok(TrialEnd { interrupted, ..all })
     }
 }
 

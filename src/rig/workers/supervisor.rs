@@ -28,7 +28,7 @@ pub struct TrialOutcome {
 impl TrialOutcome {
     /// A server that restarts may forget what was not committed, in any file.
     pub fn may_have_lost_writes(&self) -> bool {
-        self.end.incidents.iter().any(|incident| incident.kind == IncidentKind::ServerRestarted)
+        self.end.incidents.has(IncidentKind::ServerRestarted)
     }
 }
 
@@ -90,5 +90,39 @@ impl<'a> Supervisor<'a> {
             }
         }
         flow
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::{Interval, Occurrence, PerOp, Progress};
+    use crate::engine::Recorder;
+
+    struct Unconcerned;
+
+    impl Observer for Unconcerned {
+        fn interval(&mut self, _: Interval) -> Flow {
+            Flow::Continue
+        }
+
+        fn progress(&mut self, _: &Progress) -> Flow {
+            Flow::Continue
+        }
+    }
+
+    #[test]
+    fn a_restart_casts_doubt_on_the_writes_however_many_incidents_came_before_it() {
+        const S: u64 = 1_000_000_000;
+        let grid = Grid { interval_ns: 1000 * S, anchor_ns: 0 };
+        let (mut recorder, queues) = Recorder::new(grid, &PerOp::default());
+        for at_s in 0..500 {
+            recorder.happened(at_s * S, Occurrence::ConnectionLost { os_error: 0 });
+        }
+        recorder.happened(500 * S, Occurrence::VerifierChanged);
+        recorder.finish(1000 * S);
+        let (control, mut observer) = (RunControl::new(1000 * S), Unconcerned);
+        let outcome = Supervisor::new(grid, vec![queues], &control, &mut observer).finish();
+        assert!(outcome.may_have_lost_writes());
     }
 }

@@ -11,7 +11,7 @@ use super::run_control::RunControl;
 use super::stream::Stream;
 use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
 use super::worker::{Worker, WorkerEnd};
-use crate::data::{Failure, Incident, IncidentKind, Load, Observer, TrialEnd};
+use crate::data::{Failure, Load, Observer, Occurrence, TrialEnd};
 use crate::engine::{Addresses, BatchQueues, Settings};
 use crate::rig::client::connector::{WorkerSockets, back_end_failed};
 use crate::rig::context::{Context, DRAIN_NS};
@@ -198,11 +198,9 @@ impl Trial<'_> {
             thread::sleep(COLLECT_EVERY);
         }
         (outcome.end.interrupted, outcome.end.client) = (interrupted, client);
-        outcome.end.incidents.extend(lost_at_ns.map(|at_ns| Incident {
-            at_s: at_ns as f64 / 1e9,
-            kind: IncidentKind::FolderLost,
-            text: "another run took wbgen's folder over, or it was removed".into(),
-        }));
+        if let Some(at_ns) = lost_at_ns {
+            outcome.end.incidents.note(at_ns, Occurrence::FolderLost);
+        }
         outcome
     }
 }

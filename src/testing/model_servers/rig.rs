@@ -12,7 +12,7 @@ use super::server::{Queue, Server};
 use super::speed::Spells;
 use crate::data::{
     Arrival, Counts, Failure, Flow, Interval, Load, Observer, Op, OpRecord, Pace, PerOp, Progress,
-    Rig, TimingRecorder, TrialEnd,
+    ReplyTimes, Rig, TimingRecorder, TrialEnd,
 };
 
 const TIMEOUT_S: f64 = 10.0;
@@ -180,18 +180,29 @@ impl<'a> Run<'a> {
             }
             self.in_flight.push(call);
         }
+        let absence = self.absences.during(start_ns..end_ns);
+        let mut reply_times = ReplyTimes::default();
+        for call in &self.in_flight {
+            if call.is_ok && call.end_ns < end_ns {
+                reply_times.succeeded.include(call.end_ns, call.end_ns);
+            }
+        }
+        if let Some(oldest) = self.in_flight.first().filter(|_| absence.is_none()) {
+            let last_ns = self.in_flight.iter().map(|call| call.end_ns).fold(0, u64::max);
+            reply_times.awaited.include(oldest.due_ns.max(start_ns), last_ns.min(end_ns));
+        }
         let ended = self.in_flight.extract_if(.., |call| call.end_ns < end_ns);
         let arrived_ok = ended.filter(|call| call.is_ok).count() as u64;
         self.arrived_ok += arrived_ok;
         let [latency, lag] = self.recorders.each_mut().map(TimingRecorder::take);
         let record = OpRecord { counts, service: latency.clone(), latency, lag, bytes: 0 };
-        let absence = self.absences.during(start_ns..end_ns);
         let interval = Interval {
             start_ns,
             end_ns,
             scheduled: counts.scheduled,
             ops: [(Op::Getattr, record)].into(),
             arrived_ok,
+            reply_times,
             absent_ns: Vec::from_iter(absence.map(|absence| absence.end - absence.start)),
             ..Interval::default()
         };

@@ -247,7 +247,8 @@ pub fn run_scenario(seed: u64, coverage: &mut Coverage) {
         ("without target", counts.without_target),
         ("stray replies", end.stray_replies),
     ];
-    let incidents = end.incidents.iter().map(|incident| (format!("{:?}", incident.kind), 1));
+    let incidents =
+        end.incidents.list().into_iter().map(|incident| (format!("{:?}", incident.kind), 1));
     for (name, count) in
         tallies.map(|(name, count)| (name.into(), count)).into_iter().chain(incidents)
     {

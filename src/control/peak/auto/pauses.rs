@@ -15,7 +15,7 @@ const MOST_CHANCE: f64 = 0.01;
 /// The soak's readings, and what the open loops after it add on pauses.
 pub fn long_run(soaked: &Series, trials: &[OpenLoop]) -> Series {
     let mut series = soaked.clone();
-    let pauses = paused_readings(soaked);
+    let pauses = soaked.pauses();
     pauses.iter().for_each(|pause| align(&mut series.rates, pause));
     let later = || trials.iter().filter(|trial| trial.purpose != Purpose::Ramp);
     let met_none = pauses.is_empty() && later().all(|trial| trial.pauses.is_empty());
@@ -44,12 +44,6 @@ pub fn long_run(soaked: &Series, trials: &[OpenLoop]) -> Series {
     series
 }
 
-fn paused_readings(series: &Series) -> Vec<Range<usize>> {
-    let paused = series.paused_below();
-    let all = Vec::from_iter((0..series.rates.len()).filter(|&at| series.rates[at] < paused));
-    all.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len()).collect()
-}
-
 /// Moves a pause that began inside a reading to the start of the next. The replay would else set
 /// the capacity that went unused before the pause against the calls that came during it.
 fn align(rates: &mut [f64], pause: &Range<usize>) {
@@ -66,7 +60,7 @@ fn align(rates: &mut [f64], pause: &Range<usize>) {
 /// file system's checkpoints do. How many fall into a series is then no matter of luck.
 pub fn cycles(series: &Series) -> Option<Vec<&[f64]>> {
     let rates = &series.rates;
-    let starts = paused_readings(series).into_iter().map(|pause| pause.start);
+    let starts = series.pauses().into_iter().map(|pause| pause.start);
     let starts = Vec::from_iter(starts.filter(|&start| start > 0));
     let cycles = Vec::from_iter(starts.windows(2).map(|pair| &rates[pair[0]..pair[1]]));
     let lengths = || cycles.iter().map(|cycle| cycle.len());

@@ -1,6 +1,8 @@
 //! A server's capacity over time.
 
-use crate::control::pauses::PAUSED_SHARE;
+use std::ops::Range;
+
+use crate::control::outages::outages_in_rates;
 use crate::data::Throughput;
 use crate::stats::{GaussMarkov, median};
 
@@ -79,18 +81,22 @@ impl Series {
         self.readings_in(BLOCK_S).min(count / FEWEST_BLOCKS).max(count.div_ceil(MOST_BLOCKS)).max(1)
     }
 
-    /// A reading below this rate is of a pause.
-    pub fn paused_below(&self) -> f64 {
-        median(self.rates.iter().copied()) * PAUSED_SHARE
+    /// The readings of each pause.
+    pub fn pauses(&self) -> Vec<Range<usize>> {
+        let rates = || self.rates.iter().copied();
+        let outages = outages_in_rates(rates().map(Some), self.step_s, median(rates()));
+        outages.into_iter().map(|outage| outage.readings).collect()
     }
 
     /// Also without the readings in which pauses begin and end.
     pub fn without_pauses(&self) -> Series {
-        let paused = self.paused_below();
-        let is_clear = |at: &usize| {
-            self.rates[at.saturating_sub(1)..].iter().take(3).all(|&rate| rate > paused)
-        };
-        let rates = (0..self.rates.len()).filter(is_clear).map(|at| self.rates[at]).collect();
+        let mut rates = Vec::from_iter(self.rates.iter().copied().map(Some));
+        for pause in self.pauses() {
+            // The first reading has no neighbour before it, and so needs two clear ones after it.
+            let from = if pause.start <= 2 { 0 } else { pause.start - 1 };
+            rates[from..self.rates.len().min(pause.end + 1)].fill(None);
+        }
+        let rates = rates.into_iter().flatten().collect();
         Series { step_s: self.step_s, rates }
     }
 
