@@ -1,17 +1,17 @@
 //! One trial from a Rust program: what `wbgen run` does, without printing or taking signals.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::flags::{aim, check_plan};
-use super::load_test::plan_of;
+use super::commands::run;
+use super::exit;
+use super::flags::{OutputFlags, aim, planning};
+use super::load_test::StepRunner;
 use super::saving::result_json;
-use crate::control::run_trial;
-use crate::data::{
-    Arrival, Command, Failure, Pace, Plan, Rate, Saved, Setup, Status, TrialPlan, TrialResult,
-    Verdict,
-};
-use crate::rig::{Interrupt, LocalRig, Silent};
+use super::saving::running_result::RunningResult;
+use super::terminal::progress::ProgressDisplay;
+use crate::data::{Command, Draft, Rate, Saved, Settings, TrialResult, Verdict};
+use crate::rig::{Interrupt, Silent};
 use crate::workload::Workload;
 
 /// One load to offer. What is not set has the default of `wbgen run`.
@@ -63,43 +63,37 @@ impl Trial {
     /// Builds the file set and offers the load, from pinned threads that spin. The set stays on
     /// the export for the next trial.
     pub fn run(&self) -> Result<Outcome, Error> {
-        let pace = Pace::Open {
-            rate: Rate::try_from(self.calls_per_s).map_err(Error)?,
-            arrival: Arrival::Uniform,
-        };
-        let failed = |failure: Failure| Error(failure.to_string());
-        let workload = Workload::from_name_or_weights(&self.mix).map_err(failed)?;
-        let plan = self.plan(&workload, pace).map_err(Error)?;
-        measure(plan, &workload, pace).map(Outcome).map_err(failed)
+        self.measure().map(Outcome).map_err(|error| Error(error.to_string()))
     }
 
-    fn plan(&self, workload: &Workload, pace: Pace) -> Result<Plan, String> {
-        let mut setup = Setup { files: self.files, ..Setup::default() };
-        if let Some(target) = &self.target {
-            aim(
-                &mut setup,
-                target.parse().map_err(|why| format!("the target {target:?}: {why}"))?,
-            )?;
+    fn measure(&self) -> Result<Saved, exit::Error> {
+        let draft = self.draft().map_err(exit::Error::Usage)?;
+        let workload = Workload::from_name_or_weights(&self.mix)?;
+        let plan = planning::finish(draft, &workload)?;
+        let saved = result_json::begin(Command::Run, None, None);
+        let quiet = Arc::new(ProgressDisplay::new(true));
+        let running = RunningResult::open(saved, &OutputFlags::default(), quiet)?;
+        let mut runner = StepRunner::new(running, Arc::new(Silent), Interrupt::default());
+        let step = runner.open(&plan, &workload)?;
+        runner.run(step, run::measure)?;
+        Ok(runner.running.into_finished())
+    }
+
+    fn draft(&self) -> Result<Draft, String> {
+        let (mut settings, mut draft) = (Settings::default(), Draft::default());
+        settings.set("rate", &Rate::try_from(self.calls_per_s)?.to_string())?;
+        if let Some(files) = self.files {
+            settings.set("files", &files.to_string())?;
         }
-        let trial = TrialPlan {
-            max_latency_s: workload.usual_max_latency_s(),
-            duration_s: self.duration.map(|d| d.as_secs_f64()),
-            ..TrialPlan::default()
-        };
-        let plan = Plan { pace: Some(pace), ..plan_of(setup, workload, trial) };
-        check_plan(&plan).map(|()| plan).map_err(|error| error.to_string())
+        if let Some(duration) = self.duration {
+            settings.set("duration", &humantime::format_duration(duration).to_string())?;
+        }
+        draft.apply(&settings)?;
+        if let Some(text) = &self.target {
+            aim(&mut draft, &[text.parse().map_err(|why| format!("the target {text:?}: {why}"))?])?;
+        }
+        Ok(draft)
     }
-}
-
-fn measure(plan: Plan, workload: &Workload, pace: Pace) -> Result<Saved, Failure> {
-    let (mut saved, began) = (result_json::begin(Command::Run, None, None), Instant::now());
-    let mut rig = LocalRig::open(&plan.setup, workload, Arc::new(Silent), Interrupt::default())?;
-    saved.trials.push(run_trial(&mut rig, pace, &plan.trial, saved.seed, &mut ())?);
-    rig.close();
-    saved.add_calls(&rig.calls());
-    let (plan, facts, elapsed_s) =
-        (Some(plan), Some(rig.facts().clone()), began.elapsed().as_secs_f64());
-    Ok(Saved { plan, facts, elapsed_s, status: Status::Finished, ..saved })
 }
 
 impl Outcome {

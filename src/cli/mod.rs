@@ -12,6 +12,7 @@ mod saving;
 mod signals;
 mod terminal;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches};
@@ -110,19 +111,52 @@ pub fn main() -> ExitCode {
 }
 
 fn parse_and_run() -> Result<Exit, Error> {
+    match parse(std::env::args_os().collect())? {
+        Request::Answer(answer) => print_clap(&answer),
+        Request::Resume(resumed) => carry_on(resumed),
+        Request::Begin(command) => dispatch(command),
+    }
+}
+
+/// What a command line asks for.
+#[allow(clippy::large_enum_variant, reason = "there is one, made once")]
+enum Request {
+    Answer(clap::Error),
+    Resume(Resumed),
+    Begin(Command),
+}
+
+fn parse(words: Vec<OsString>) -> Result<Request, Error> {
     let cli = Command::command();
-    let words = command_line::with_command(std::env::args_os().collect(), &cli)?;
+    let words = command_line::with_command(words, &cli)?;
     let matches = match cli.clone().try_get_matches_from(words) {
         Ok(matches) => matches,
-        Err(answer) => return print_clap(&answer),
+        Err(answer) => return Ok(Request::Answer(answer)),
     };
     mpi::refuse_separate_runs(&cli, &matches)?;
     if let Some((name, given)) = matches.subcommand()
         && let Some(resumed) = resume::requested(&cli, name, given)?
     {
-        return carry_on(resumed);
+        return Ok(Request::Resume(resumed));
     }
-    Command::from_arg_matches(&matches).map_or_else(|answer| print_clap(&answer), dispatch)
+    Ok(Command::from_arg_matches(&matches).map_or_else(Request::Answer, Request::Begin))
+}
+
+/// The checked plan of each step that a command line would run. Runs nothing.
+#[cfg(feature = "internals")]
+pub fn plans_of(words: Vec<OsString>) -> Result<Vec<data::Plan>, String> {
+    let plans = parse(words).and_then(|request| match request {
+        Request::Answer(answer) => Err(Error::Usage(answer.to_string())),
+        Request::Resume(Resumed::Load(test)) => Ok(vec![test.plan]),
+        Request::Begin(Command::Run(flags)) => Ok(vec![flags.test()?.plan]),
+        Request::Begin(Command::Peak(flags)) => Ok(vec![flags.test()?.plan]),
+        Request::Begin(Command::Curve(flags)) => Ok(vec![flags.test()?.plan]),
+        Request::Begin(Command::Study(study::Flags::Surface(flags))) => {
+            study::sample_plans(&flags.begin()?.0)
+        }
+        _ => Err(Error::usage("only run, peak, curve and study surface are known here")),
+    });
+    plans.map_err(|error| error.to_string())
 }
 
 /// Whether `wbgen COMMAND --plan` takes a file of these bytes for a command line. Runs nothing.

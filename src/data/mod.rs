@@ -6,6 +6,7 @@ mod existing;
 pub mod finding;
 mod op;
 mod opcode;
+mod plan;
 mod rating;
 mod read_data;
 mod rig;
@@ -16,6 +17,7 @@ mod transport;
 mod trial;
 mod u64_as_text;
 pub mod units;
+pub mod values;
 mod wire_counts;
 
 pub use check::{CheckItem, Grade, Topic};
@@ -23,15 +25,16 @@ pub use existing::{ExistingFacts, WalkCounts};
 pub use finding::{Consequence, Finding, FindingKind, Relief, Verdict};
 pub use op::{Op, PerOp};
 pub use opcode::{Opcode, PerOpcode};
-pub use rating::{
-    Burst, Capacity, ConnectionTest, CurvePlan, Outcome, Pause, Peak, PeakPlan, Policy, Rating,
-    RatingPoint,
+pub use plan::{
+    CurvePlan, Draft, Group, PeakPlan, Plan, PlanOption, Policy, SavedWorkload, Scope, Settings,
+    Setup, Tail, TrialPlan,
 };
+pub use rating::{Burst, Capacity, ConnectionTest, Outcome, Pause, Peak, Rating, RatingPoint};
 pub use read_data::ReadData;
 pub use rig::{ExportFacts, Failure, Flow, Observer, PartFacts, Progress, Rig, TrialEnd};
-pub use saved_result::{Command, Machine, Plan, Saved, SavedWorkload, Status};
+pub use saved_result::{Command, Machine, Saved, Status};
 pub use setup::{
-    AuthFlavor, Fill, IoBackend, NfsVersion, Setup, SetupFacts, StateidUse, Target, TargetArg,
+    AuthFlavor, Fill, IoBackend, NfsVersion, SetupFacts, StateidUse, Target, TargetArg,
 };
 pub use study::*;
 pub use transport::Transport;

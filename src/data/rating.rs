@@ -1,79 +1,9 @@
-//! Peak searches and rating curves, as they are planned, saved and reported.
+//! Peak searches and rating curves, as they are saved and reported.
 
 use serde::{Deserialize, Serialize};
 use strum::Display;
 
-use super::{Arrival, Finding, Rate};
-
-/// How a search picks its loads.
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum, Display,
-)]
-#[serde(rename_all = "lowercase")]
-#[strum(serialize_all = "lowercase")]
-pub enum Policy {
-    /// Reads the capacity under saturation, works out the long-run peak, and holds a load near it.
-    #[default]
-    Auto,
-    /// Doubles the load, then halves the bracket.
-    Binsearch,
-    /// Raises the load in equal steps, then halves the bracket.
-    Linear,
-    /// Fits a queue's latency curve to two loads.
-    Model,
-    /// Raises the load in equal steps, with ten trials at each.
-    Strawman,
-}
-
-/// A search's trials follow a `TrialPlan`, whose budget is that of the whole search.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct PeakPlan {
-    pub policy: Policy,
-    pub arrival: Arrival,
-    /// The first load, such as the peak of a like server.
-    pub start: Option<Rate>,
-    /// How long a rated load must have held. The lengths of `auto`'s steps follow from it.
-    #[serde(default = "usual_hold_s")]
-    pub hold_s: f64,
-    /// Of the peak rate: 1 − (high − low)/(high + low).
-    pub accuracy: f64,
-    /// The peak-rate region of `binsearch`, `linear` and `model`: the latency limit ± this share.
-    pub region_width: f64,
-}
-
-impl PeakPlan {
-    pub const USUAL_HOLD_S: f64 = 60.0;
-    /// For the many searches of a study or a comparison.
-    pub const QUICK_HOLD_S: f64 = 5.0;
-}
-
-fn usual_hold_s() -> f64 {
-    PeakPlan::USUAL_HOLD_S
-}
-
-impl Default for PeakPlan {
-    fn default() -> PeakPlan {
-        PeakPlan {
-            policy: Policy::Auto,
-            arrival: Arrival::Uniform,
-            start: None,
-            hold_s: PeakPlan::USUAL_HOLD_S,
-            accuracy: 0.95,
-            region_width: 0.1,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct CurvePlan {
-    pub points: u32,
-    /// The highest load. `None`: search for the peak first.
-    pub to: Option<Rate>,
-}
-
-impl CurvePlan {
-    pub const MAX_POINTS: u32 = 1000;
-}
+use super::Finding;
 
 /// How a search or a curve stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, Display)]

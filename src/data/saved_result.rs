@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CheckItem, CurvePlan, FirstReading, Measurement, Op, Opcode, Outcome, Pace, Peak, PeakPlan,
-    Rating, Setup, SetupFacts, Study, TrialPlan, TrialResult, WireCounts,
+    CheckItem, FirstReading, Measurement, Op, Opcode, Outcome, Peak, Plan, Rating, SetupFacts,
+    Study, TrialResult, WireCounts,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -116,31 +116,6 @@ pub enum Status {
     Finished,
     Interrupted,
     Failed,
-}
-
-/// All that it takes to offer the same load again.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Plan {
-    pub setup: Setup,
-    pub workload: SavedWorkload,
-    pub trial: TrialPlan,
-    /// The one load of `run`.
-    pub pace: Option<Pace>,
-    /// Of `peak` and `curve`.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub search: Option<PeakPlan>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub curve: Option<CurvePlan>,
-    pub cleanup: bool,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct SavedWorkload {
-    pub name: String,
-    /// Each operation's intended share of the calls.
-    pub ops: BTreeMap<Op, f64>,
-    /// The whole workload, as a file that `--mix` reads.
-    pub toml: String,
 }
 
 /// The client.

@@ -17,7 +17,9 @@ mod screening;
 mod surface;
 mod work_rate;
 
-pub use compare::{MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, distinct, rank, saved_estimate};
+pub use compare::{
+    MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, differences, distinct, rank, saved_estimate,
+};
 pub use coverage::coverage;
 pub use grid::combinations;
 pub use load::{Offer, sample_of_load};

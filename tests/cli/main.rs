@@ -5,6 +5,7 @@ mod formats;
 mod interrupts;
 mod library;
 mod mangled;
+mod options;
 mod other_readers;
 mod run;
 mod saving;

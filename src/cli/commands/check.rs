@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::cli::exit::{Error, Exit};
-use crate::cli::flags::{SetupFlags, WorkloadFlags, values};
+use crate::cli::flags::{SetupFlags, WorkloadFlags, planning};
 use crate::cli::saving::result_destination::ResultDestination;
 use crate::cli::saving::result_json;
+use crate::cli::signals;
 use crate::cli::terminal::print;
 use crate::cli::terminal::progress::ProgressDisplay;
-use crate::cli::{load_test, signals};
-use crate::data::{Arrival, Command, Failure, Grade, Pace, Plan, Status, TrialPlan};
+use crate::data::{Arrival, Command, Failure, Grade, Pace, Plan, Status, values};
 use crate::report;
 use crate::rig::{Check, Checked};
 
@@ -33,21 +33,22 @@ pub struct Flags {
 }
 
 pub fn main(Flags { rate, workload, setup, json }: Flags) -> Result<Exit, Error> {
-    let setup = setup.setup()?;
-    let workload = workload.workload_for(&setup)?;
-    crate::cli::flags::check_workload(&setup, &workload)?;
-    let rate = rate.map(|rate| rate.calls(&workload, setup.files)).transpose()?;
+    let draft = setup.server.draft(Plan::default(), &setup.settings())?;
+    let workload = workload.workload_for(&draft.plan.setup)?;
+    let plan = planning::finish(draft, &workload)?;
+    let in_calls = |rate| planning::rate_of_calls(rate, &workload, plan.setup.files);
+    let rate = rate.map(in_calls).transpose()?;
     let (mut saved, began) = (result_json::begin(Command::Check, None, None), Instant::now());
     let mut file = ResultDestination::open(json.as_deref(), &saved)?;
     let notifier = Arc::new(ProgressDisplay::new(true));
     let interrupt = signals::install(notifier.clone())?;
     let mut checked = Checked::default();
-    let check = Check { setup: &setup, workload: &workload, rate, notifier, interrupt };
+    let check = Check { setup: &plan.setup, workload: &workload, rate, notifier, interrupt };
     // Every other failure has become a finding.
     let is_interrupted = check.run(&mut checked).is_err() || check.interrupt.is_raised();
 
     let pace = rate.map(|rate| Pace::Open { rate, arrival: Arrival::Uniform });
-    saved.plan = Some(Plan { pace, ..load_test::plan_of(setup, &workload, TrialPlan::default()) });
+    saved.plan = Some(Plan { pace, ..plan });
     saved.add_calls(&checked.calls);
     (saved.check, saved.facts) = (checked.findings, checked.facts);
     saved.status = if is_interrupted { Status::Interrupted } else { Status::Finished };

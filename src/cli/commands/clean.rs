@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::ServerFlags;
+use crate::cli::flags::{ServerFlags, planning};
 use crate::cli::saving::result_destination::ResultDestination;
 use crate::cli::saving::result_json;
 use crate::cli::signals;
 use crate::cli::terminal::progress::ProgressDisplay;
 use crate::cli::terminal::{clean_summary, print};
-use crate::data::{Command, Failure, Status};
+use crate::data::{Command, Failure, Plan, Status};
 use crate::rig;
 
 #[derive(Debug, clap::Args)]
@@ -31,7 +31,10 @@ pub struct Flags {
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {
-    let setup = flags.server.setup()?;
+    let draft = flags.server.draft(Plan::default(), &flags.server.settings())?;
+    draft.check_conflicts().map_err(Error::usage)?;
+    planning::refuse_options_without_effect(&draft)?;
+    let setup = draft.plan.setup;
     refuse_if(setup.target.is_none(), "name the export to clean, as host:/export")?;
     let (mut saved, began) = (result_json::begin(Command::Clean, None, None), Instant::now());
     let mut file = ResultDestination::open(flags.json.as_deref(), &saved)?;

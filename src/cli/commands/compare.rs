@@ -4,14 +4,16 @@ use std::path::Path;
 
 use super::study::{self, StudyFlags};
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::{targets_file, values};
+use crate::cli::flags::targets_file;
 use crate::cli::hooks::units;
 use crate::cli::saving::result_json;
 use crate::data::{
     Command, ComparePlan, Factor, Failure, Method, Metric, Outcome, Readings, Saved, Status, Study,
-    StudyPlan, Verdict,
+    StudyPlan, Verdict, values,
 };
-use crate::study::{MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, distinct, rank, saved_estimate};
+use crate::study::{
+    MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, differences, distinct, rank, saved_estimate,
+};
 
 #[derive(Debug, clap::Args)]
 #[command(mut_arg("target", |flag| flag.long("target").num_args(1).hide(true)))]
@@ -113,7 +115,10 @@ fn of_saved(flags: Flags) -> Result<Exit, Error> {
     let is_live =
         !factor.is_empty() || setup.is_some() || command.is_some() || flags.study.shapes_load();
     refuse_if(
-        is_live || flags.rounds.is_some() || hook_timeout.or(load.trial.budget).is_some(),
+        is_live
+            || flags.rounds.is_some()
+            || hook_timeout.is_some()
+            || load.settings().has("budget"),
         "saved results are compared as they are; leave out the flags that shape a load",
     )?;
     let loaded = flags.contenders.iter().map(|name| result_json::load(Path::new(name)));
@@ -125,7 +130,7 @@ fn of_saved(flags: Flags) -> Result<Exit, Error> {
     };
     let name = metric.map_or("value".into(), |metric| metric.to_string());
     let mut plan = StudyPlan::new(Method::Compare(flags.plan()), Vec::new(), vec![name]);
-    plan.confidence = load.trial.confidence.unwrap_or(plan.confidence);
+    plan.confidence = flags.study.trial_plan()?.confidence;
     let is_timed =
         results[0].measurement.as_ref().is_some_and(|it| it.plan.readings == Readings::Time);
     set_direction(&mut plan, metric.map_or(is_timed, Metric::is_latency), flags.better.is_some());
@@ -162,7 +167,7 @@ fn ranked(
         if saved.measurement.as_ref().is_some_and(|it| it.may_hide_a_tail()) {
             study.notes.push(format!("what was dropped from {name} may be a slow tail; resume it"));
         }
-        let unlike = differences(&results[0], saved).join(", ");
+        let unlike = differences(saved, &results[0]).join(", ");
         let baseline = &study.sources[0];
         study.notes.extend(
             (!unlike.is_empty()).then(|| format!("{name} and {baseline} differ in {unlike}")),
@@ -173,36 +178,4 @@ fn ranked(
         study.comparison = Some(rank(&contenders, compare, study.plan.confidence));
     }
     Ok(study)
-}
-
-/// What makes two results unlike, other than their servers.
-fn differences(a: &Saved, b: &Saved) -> Vec<&'static str> {
-    let mut checks =
-        vec![("client machine", a.machine != b.machine), ("wbgen version", a.version != b.version)];
-    if let Some((a, b)) = a.plan.as_ref().zip(b.plan.as_ref()) {
-        let client = |it: &crate::data::Setup| (it.transport, it.threads, it.connections, it.io);
-        let files = |it: &crate::data::Setup| (it.files, it.fill, it.existing.clone(), it.verify);
-        checks.extend([
-            ("workload", a.workload.toml != b.workload.toml),
-            ("file set", files(&a.setup) != files(&b.setup)),
-            ("users", a.setup.users.unwrap_or(1) != b.setup.users.unwrap_or(1)),
-            (
-                "load",
-                a.pace != b.pace || a.search.map(|it| it.arrival) != b.search.map(|it| it.arrival),
-            ),
-            (
-                "latency limits",
-                (a.trial.max_latency_s, a.trial.max_tail)
-                    != (b.trial.max_latency_s, b.trial.max_tail),
-            ),
-            ("client settings", client(&a.setup) != client(&b.setup)),
-        ]);
-    }
-    let version = |it: &Saved| it.facts.as_ref().map(|facts| facts.nfs_version);
-    checks.push(("NFS version", version(a) != version(b)));
-    if let Some((a, b)) = a.measurement.as_ref().zip(b.measurement.as_ref()) {
-        let kind = std::mem::discriminant;
-        checks.push(("what they measure", kind(&a.plan.readings) != kind(&b.plan.readings)));
-    }
-    checks.into_iter().filter_map(|(what, differs)| differs.then_some(what)).collect()
 }

@@ -5,14 +5,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::cli::exit::{Error, Exit, is_valid, refuse_if};
-use crate::cli::flags::{OutputFlags, values};
+use crate::cli::flags::OutputFlags;
 use crate::cli::hooks::{self, Hook, Limits, numbers, units};
 use crate::cli::load_test;
 use crate::cli::saving::result_json;
 use crate::cli::saving::resume::lacks;
 use crate::cli::saving::running_result::RunningResult;
 use crate::cli::terminal::progress::ProgressDisplay;
-use crate::data::{Command, MeasurePlan, Measurement, Readings, Saved, StudyPlan, TrialPlan};
+use crate::data::{
+    Command, MeasurePlan, Measurement, Readings, Saved, StudyPlan, TrialPlan, values,
+};
 use crate::report;
 use crate::study::{Halt, Runner, measure};
 

@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use serde_json::{Map, Value, json};
 
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::values;
+use crate::cli::flags::planning::rate_of_calls;
 use crate::cli::flags::workload::{Overrides, print_remarks};
 use crate::cli::flags::workload_source::CounterFlags;
 use crate::cli::saving::writable_file::WritableFile;
 use crate::cli::terminal::print;
 use crate::data::units::{bytes_text, count_text};
+use crate::data::values;
 use crate::data::{Failure, Op, Rate, Setup};
 use crate::rig::{Forecast, forecast};
 use crate::workload::fileset::Scale;
@@ -144,8 +145,11 @@ impl Output {
     }
 
     fn set_size(&self, workload: &Workload) -> Result<Option<SetSize>, Failure> {
-        let rate =
-            self.rate.map(|rate| rate.calls(workload, self.files)).transpose()?.map(Rate::per_s);
+        let rate = self
+            .rate
+            .map(|rate| rate_of_calls(rate, workload, self.files))
+            .transpose()?
+            .map(Rate::per_s);
         let Some(scale) = self.files.map(Scale::Files).or(rate.map(Scale::RatePerS)) else {
             return Ok(None);
         };

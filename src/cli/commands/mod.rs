@@ -1,7 +1,7 @@
 //! One file or folder for each subcommand, with its `Flags` and a `main`.
 //!
 //! One that offers load flattens `LoadFlags`, makes a `LoadTest` of them, and has a `carry_out`
-//! that calls `load_test::run`.
+//! that calls `LoadTest::run`.
 
 pub mod check;
 pub mod clean;

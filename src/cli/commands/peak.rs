@@ -2,10 +2,10 @@
 
 use crate::cli::exit::{Error, Exit, is_valid};
 use crate::cli::flags::{LoadFlags, SearchFlags};
-use crate::cli::load_test::{self, LoadTest, campaign};
+use crate::cli::load_test::{LoadTest, campaign};
 use crate::cli::saving::resume::lacks;
 use crate::control::find_peak;
-use crate::data::{Command, Pace, PeakPlan};
+use crate::data::{Command, Pace, PeakPlan, Plan};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -20,19 +20,23 @@ pub struct Flags {
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {
-    let search = flags.search.plan(&flags.load.trial, PeakPlan::USUAL_HOLD_S)?;
-    let mut test = LoadTest::new(Command::Peak, flags.load)?;
-    test.plan.search = Some(search);
-    carry_out(test)
+    carry_out(flags.test()?)
+}
+
+impl Flags {
+    pub fn test(self) -> Result<LoadTest, Error> {
+        let start = Plan { search: Some(PeakPlan::default()), ..Plan::default() };
+        LoadTest::new(Command::Peak, start, &self.search.0, self.load)
+    }
 }
 
 pub fn carry_out(test: LoadTest) -> Result<Exit, Error> {
-    let (search, trial) = (test.plan.search.ok_or_else(|| lacks("search"))?, test.plan.trial);
+    let search = test.plan.search.ok_or_else(|| lacks("search"))?;
     if test.output.dry_run {
         return test.dry_run(search.start.map(|rate| Pace::Open { rate, arrival: search.arrival }));
     }
-    load_test::run(test, |rig, running| {
-        let peak = campaign(rig, &trial, running, |campaign| find_peak(campaign, &search))?;
+    test.run(|rig, plan, running| {
+        let peak = campaign(rig, &plan.trial, running, |campaign| find_peak(campaign, &search))?;
         is_valid(running.saved.peak.insert(peak).outcome)
     })
 }

@@ -1,11 +1,12 @@
 //! `wbgen run`: offer one load and report it.
 
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::{LoadFlags, PaceFlags, follow_bandwidth};
-use crate::cli::load_test::{self, LoadTest};
+use crate::cli::flags::{LoadFlags, PaceFlags};
+use crate::cli::load_test::LoadTest;
 use crate::cli::saving::resume::lacks;
+use crate::cli::saving::running_result::RunningResult;
 use crate::control::run_trial;
-use crate::data::{Command, Pace, Saved};
+use crate::data::{Command, Failure, Plan, Rig};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -20,42 +21,37 @@ pub struct Flags {
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {
-    let arrival = flags.load.trial.arrival;
-    refuse_if(
-        !flags.pace.check(arrival)?,
-        "--rate is missing; give one, like --rate 12k or --rate max, or let `wbgen peak` find the \
-         highest",
-    )?;
-    refuse_if(
-        flags.load.trial.duration.is_some() && flags.load.trial.accuracy.is_some(),
-        "--accuracy decides when a run ends, and so does --duration; give one of them",
-    )?;
-    let has_accuracy = flags.load.trial.accuracy.is_some();
-    let mut test = LoadTest::new(Command::Run, flags.load)?;
-    flags.pace.apply(&mut test.plan, &test.workload, arrival)?;
-    refuse_if(
-        has_accuracy && test.plan.pace.and_then(Pace::bursts).is_some(),
-        "bursts run for whole periods, so --accuracy does not apply; give --duration",
-    )?;
-    carry_out(test)
+    carry_out(flags.test()?)
 }
 
-/// Also takes a resumed test, whose trial runs again unless it had finished.
+impl Flags {
+    pub fn test(self) -> Result<LoadTest, Error> {
+        refuse_if(
+            !self.pace.0.has("rate"),
+            "--rate is missing; give one, like --rate 12k or --rate max, or let `wbgen peak` find \
+             the highest",
+        )?;
+        LoadTest::new(Command::Run, Plan::default(), &self.pace.0, self.load)
+    }
+}
+
 pub fn carry_out(test: LoadTest) -> Result<Exit, Error> {
     let pace = test.plan.pace.ok_or_else(|| lacks("pace"))?;
-    let (plan, seed) = (test.plan.trial, test.saved.seed);
-    if test.output.dry_run {
-        return test.dry_run(Some(pace));
+    if test.output.dry_run { test.dry_run(Some(pace)) } else { test.run(measure) }
+}
+
+/// The trial of a resumed result runs again unless it had finished.
+pub fn measure(
+    rig: &mut dyn Rig,
+    plan: &Plan,
+    running: &mut RunningResult,
+) -> Result<bool, Failure> {
+    let (pace, seed) = (plan.pace.ok_or_else(|| lacks("pace"))?, running.saved.seed);
+    // A bandwidth has now become a rate that suits the server's transfers.
+    running.saved.plan = Some(plan.clone());
+    running.saved.trials.retain(|trial| !trial.interrupted || trial.has_wrong_data());
+    match running.saved.trials.last() {
+        Some(finished) => Ok(finished.is_good()),
+        None => Ok(run_trial(rig, pace, &plan.trial, seed, running)?.is_good()),
     }
-    let workload = test.workload.clone();
-    load_test::run(test, |rig, running| {
-        let Saved { plan: saved_plan, facts, .. } = &mut running.saved;
-        saved_plan.iter_mut().try_for_each(|it| follow_bandwidth(it, &workload, facts.as_ref()))?;
-        let pace = saved_plan.as_ref().and_then(|it| it.pace).unwrap_or(pace);
-        running.saved.trials.retain(|trial| !trial.interrupted || trial.has_wrong_data());
-        match running.saved.trials.last() {
-            Some(finished) => Ok(finished.is_good()),
-            None => Ok(run_trial(rig, pace, &plan, seed, running)?.is_good()),
-        }
-    })
 }

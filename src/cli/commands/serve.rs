@@ -7,11 +7,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::values::{self, CpuList};
+use crate::cli::flags::seed;
 use crate::cli::signals;
 use crate::cli::terminal::print;
 use crate::cli::terminal::progress::ProgressDisplay;
 use crate::data::units::printable;
+use crate::data::values::{self, CpuList};
 use crate::data::{Failure, IoBackend};
 use crate::report::figures::{self, counted};
 use crate::server::{self, Bypass, MAX_OBJECTS, Options, Running, ServiceLaw, ServiceTime};
@@ -50,7 +51,7 @@ pub struct Flags {
     #[arg(long, value_name = "N", requires = "service_time")]
     servers: Option<NonZeroU16>,
     /// Seeds the service times [default: random]
-    #[arg(long, value_name = "N", value_parser = values::seed, requires = "exponential")]
+    #[arg(long, value_name = "N", value_parser = seed, requires = "exponential")]
     seed: Option<u64>,
     /// Hold every reply this much longer; a list gives each node its own
     #[arg(long, value_name = "D,…", value_delimiter = ',', value_parser = values::span)]

@@ -135,16 +135,17 @@ fn flags(
     command: &clap::Command,
     given: &clap::ArgMatches,
 ) -> Result<Vec<OsString>, String> {
-    let id = match key {
-        "factors" => "factor".into(),
-        "targets" => "contenders".into(),
-        _ => key.replace('-', "_"),
+    let name = match key {
+        "factors" => "factor",
+        "targets" => "contenders",
+        _ => key,
     };
-    let flag = command.get_arguments().find(|flag| flag.get_id() == &id && id != "plan");
-    let flag = flag.ok_or("there is no such flag; --help lists them")?;
-    let values = match (&*id, value) {
-        ("factor" | "set", Value::Table(table)) => pairs("", table, id == "factor")?,
-        _ if given.value_source(&id) == Some(clap::parser::ValueSource::CommandLine) => Vec::new(),
+    let flag = command.get_arguments().find(|flag| plain(flag.get_id().as_str()) == name);
+    let flag = flag.filter(|_| name != "plan").ok_or("there is no such flag; --help lists them")?;
+    let source = given.value_source(flag.get_id().as_str());
+    let values = match (name, value) {
+        ("factor" | "set", Value::Table(table)) => pairs("", table, name == "factor")?,
+        _ if source == Some(clap::parser::ValueSource::CommandLine) => Vec::new(),
         _ => texts(value)?,
     };
     let word = |value: String| match (flag.get_long(), flag.get_action().takes_values(), &*value) {

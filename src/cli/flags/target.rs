@@ -7,6 +7,7 @@ use std::str::FromStr;
 use percent_encoding::percent_decode_str;
 
 use super::mount_line::MountLine;
+use crate::data::values::port;
 use crate::data::{Target, TargetArg};
 
 const FORMS: &str = "write host:/export, [v6]:/export or nfs://host[:port]/export";
@@ -140,11 +141,6 @@ fn host(text: &str) -> Result<String, String> {
             .into());
     }
     is_name(text).then(|| text.into()).ok_or(format!("{text:?} is no host name; {FORMS}"))
-}
-
-pub fn port(text: &str) -> Result<u16, String> {
-    let port = text.parse().ok().filter(|&port| port != 0);
-    port.ok_or(format!("{text:?} is not a port; give 1 to 65535"))
 }
 
 /// Fills `slot`, unless it already holds another value.

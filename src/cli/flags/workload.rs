@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::limits::refuse_reshaping_existing;
+use super::planning::refuse_reshaping_existing;
 use super::workload_source::CounterFlags;
 use crate::cli::exit::Error;
 use crate::cli::terminal::print;

@@ -1,7 +1,7 @@
-//! What the commands that offer load share: a checked plan, and its execution on a rig.
+//! What the commands that offer load share: a checked plan, and the running of its steps on rigs.
 
-mod execution;
 mod plan;
+mod step;
 
-pub use execution::{CountingRig, campaign, may_clean, open_rig, run};
-pub use plan::{LoadTest, plan_of, print_plan};
+pub use plan::{LoadTest, print_plan};
+pub use step::{OpenStep, StepRunner, campaign};

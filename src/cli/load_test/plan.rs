@@ -1,16 +1,21 @@
 //! A checked plan that is ready to be carried out, from flags or from a saved result.
 
+use std::sync::Arc;
+
+use super::StepRunner;
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::{LoadFlags, OutputFlags, check_plan, check_workload};
+use crate::cli::flags::{LoadFlags, OutputFlags, planning};
 use crate::cli::saving::result_json;
+use crate::cli::saving::running_result::RunningResult;
+use crate::cli::signals;
 use crate::cli::terminal::print;
-use crate::data::{Command, Pace, Plan, Saved, SavedWorkload, Setup, TrialPlan};
+use crate::cli::terminal::progress::ProgressDisplay;
+use crate::data::{Command, Failure, Pace, Plan, Rig, Saved, Settings};
 use crate::workload::Workload;
 use crate::workload::fileset::Scale;
 use crate::{report, rig};
 
 pub struct LoadTest {
-    /// A command adds what is its own to this, before `load_test::run` saves it.
     pub plan: Plan,
     pub workload: Workload,
     /// Holds the finished trials if the test is resumed.
@@ -18,36 +23,38 @@ pub struct LoadTest {
     pub output: OutputFlags,
 }
 
-/// What all commands' plans have in common.
-pub fn plan_of(setup: Setup, workload: &Workload, trial: TrialPlan) -> Plan {
-    let workload = SavedWorkload {
-        name: workload.name.clone(),
-        ops: workload.ops.into_iter().filter(|&(_, share)| share > 0.0).collect(),
-        toml: workload.to_toml(),
-    };
-    Plan { setup, workload, trial, pace: None, search: None, curve: None, cleanup: false }
-}
-
 impl LoadTest {
-    pub fn new(command: Command, flags: LoadFlags) -> Result<LoadTest, Error> {
-        let (setup, mut trial) = (flags.setup.setup()?, flags.trial.plan()?);
-        let output = flags.output;
-        let workload = flags.workload.workload_for(&setup)?;
-        if flags.trial.max_latency.is_none() {
-            trial.max_latency_s = workload.usual_max_latency_s();
-        }
-        let plan = Plan { cleanup: flags.cleanup, ..plan_of(setup, &workload, trial) };
-        let saved = result_json::begin(command, flags.trial.seed, output.label.clone());
-        Ok(LoadTest { plan, workload, saved, output })
+    /// `start` and `own` are the command's defaults, and its own options.
+    pub fn new(
+        command: Command,
+        start: Plan,
+        own: &Settings,
+        flags: LoadFlags,
+    ) -> Result<LoadTest, Error> {
+        let draft = flags.draft(start, own)?;
+        let workload = flags.workload.workload_for(&draft.plan.setup)?;
+        let plan = planning::finish(draft, &workload)?;
+        let saved = result_json::begin(command, flags.seed, flags.output.label.clone());
+        Ok(LoadTest { plan, workload, saved, output: flags.output })
     }
 
-    pub fn check(&self) -> Result<(), Error> {
-        check_plan(&self.plan).and_then(|()| check_workload(&self.plan.setup, &self.workload))
+    /// Runs it as one step, and reports. `measure` adds its findings to the running result, and
+    /// says whether they are valid.
+    pub fn run(
+        self,
+        measure: impl FnOnce(&mut dyn Rig, &Plan, &mut RunningResult) -> Result<bool, Failure>,
+    ) -> Result<Exit, Error> {
+        let LoadTest { plan, workload, saved, output } = self;
+        let display = Arc::new(ProgressDisplay::new(output.quiet));
+        let saved = Saved { plan: Some(plan.clone()), ..saved };
+        let running = RunningResult::open(saved, &output, display.clone())?;
+        let mut runner = StepRunner::new(running, display.clone(), signals::install(display)?);
+        let outcome = runner.open(&plan, &workload).and_then(|step| runner.run(step, measure));
+        runner.close(outcome)
     }
 
     /// Prints the plan. `pace` is the highest load that is known beforehand.
     pub fn dry_run(self, pace: Option<Pace>) -> Result<Exit, Error> {
-        self.check()?;
         let scale = Scale::at(pace.and_then(Pace::rate), self.plan.setup.files);
         let exports = self.plan.setup.by_export().len() as u32;
         let makes_files = self.plan.setup.existing.is_none();

@@ -8,27 +8,15 @@ use clap::{ArgMatches, FromArgMatches};
 
 use super::result_json;
 use crate::cli::exit::{Error, refuse_if};
-use crate::cli::flags::{self, OutputFlags, command_line};
+use crate::cli::flags::{OutputFlags, command_line, planning, settings_in};
 use crate::cli::load_test::LoadTest;
 use crate::cli::terminal::print;
-use crate::data::{Failure, Saved};
-use crate::workload::Workload;
+use crate::data::{Draft, Failure, Plan, Saved, Scope};
 
-/// These change nothing about the load, so they may differ from the first time.
-const FREE_FLAGS: &[&str] = &[
-    "resume",
-    "json",
-    "html",
-    "csv",
-    "hlog",
-    "prometheus",
-    "quiet",
-    "label",
-    "dry_run",
-    "budget",
-    "cleanup",
-    "mpi",
-];
+/// These change nothing about the load, so they may differ from the first time. So may the
+/// options of [`Scope::Command`].
+const FREE_FLAGS: &[&str] =
+    &["resume", "json", "html", "csv", "hlog", "prometheus", "quiet", "label", "dry_run", "mpi"];
 
 #[allow(clippy::large_enum_variant, reason = "there is one, made once")]
 pub enum Resumed {
@@ -59,11 +47,11 @@ pub fn requested(
         OutputFlags::from_arg_matches(given).map_err(|error| Error::usage(error.to_string()))?;
     save_in_place(&mut output);
     saved.label = output.label.clone().or(saved.label);
-    let budget_s = given.try_get_one("budget").ok().flatten().map(std::time::Duration::as_secs_f64);
-    if let Some(plan) = &mut saved.plan {
-        plan.trial.budget_s = budget_s.or(plan.trial.budget_s);
-        plan.cleanup |= matches!(given.try_get_one("cleanup"), Ok(Some(true)));
-    }
+    let changes = settings_in(given, &|option| option.scope == Scope::Command);
+    let mut draft = Draft { plan: saved.plan.clone().unwrap_or_default(), ..Draft::default() };
+    changes.and_then(|changes| draft.apply(&changes)).map_err(Error::Usage)?;
+    let budget_s = draft.plan.trial.budget_s.filter(|_| draft.given.has("budget"));
+    saved.plan = saved.plan.and(Some(draft.plan));
     if let Some(study) = &mut saved.study {
         study.plan.budget_s = budget_s.or(study.plan.budget_s);
         return Ok(Some(Resumed::Study(saved, output)));
@@ -77,8 +65,7 @@ pub fn requested(
         Failure::new(cause, "Start afresh, or use an unchanged copy of the file.")
     };
     let plan = saved.plan.take().ok_or_else(|| cannot("it holds no plan of a load"))?;
-    flags::check_plan(&plan).map_err(|error| cannot(&error.to_string()))?;
-    let workload = Workload::from_toml(&plan.workload.toml).map_err(|f| cannot(&f.to_string()))?;
+    let (plan, workload) = planning::finish_saved(plan).map_err(|why| cannot(&why.to_string()))?;
     Ok(Some(Resumed::Load(LoadTest { plan, workload, saved, output })))
 }
 
@@ -135,9 +122,11 @@ fn refuse_changes(
         let id = flag.get_id().as_str();
         let is_given = given.value_source(id) == Some(ValueSource::CommandLine);
         let is_repeated = first.is_some_and(|first| raw(first, id) == raw(given, id));
+        let is_free = FREE_FLAGS.contains(&id)
+            || Plan::option(id).is_some_and(|it| it.scope == Scope::Command);
         let shown = flag.get_long().map_or(id.to_uppercase(), |long| format!("--{long}"));
         refuse_if(
-            is_given && !is_repeated && !FREE_FLAGS.contains(&id),
+            is_given && !is_repeated && !is_free,
             &format!(
                 "--resume carries on the saved plan, which {shown} would change; leave it out"
             ),

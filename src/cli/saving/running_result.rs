@@ -74,6 +74,10 @@ impl RunningResult {
         Rc::clone(&self.live_calls)
     }
 
+    pub fn notice(&self, text: &str) {
+        self.display.notice(text);
+    }
+
     /// Saves the result so far. Until something is measured, an earlier file stays as it is.
     pub fn checkpoint_measured(&mut self) {
         if self.has_measured {
@@ -102,6 +106,12 @@ impl RunningResult {
         self.saved.add_calls(&calls.since(&self.saved_calls));
         self.saved.elapsed_s += (now - self.saved_until).as_secs_f64();
         (self.saved_calls, self.saved_until) = (calls, now);
+    }
+
+    /// For a caller that takes the finished result itself, so that nothing is saved or printed.
+    pub fn into_finished(mut self) -> Saved {
+        self.update_totals();
+        Saved { status: Status::Finished, ..self.saved }
     }
 
     /// Saves and reports. `outcome` says whether the findings are valid.

@@ -79,6 +79,19 @@ pub struct StudyPlan {
     pub confidence: f64,
     /// The workload file for each level of the factor `mix`.
     pub workloads: BTreeMap<String, String>,
+    /// `None` in a study of a command, and in the results of the first two releases.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub options: Option<StudyOptions>,
+}
+
+/// The names of the options that a study was given. With them it resumes as it began, even under
+/// a later wbgen that has a flag with the name of one of the user's own factors.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct StudyOptions {
+    /// As flags.
+    pub fixed: Vec<String>,
+    /// As factors.
+    pub varied: Vec<String>,
 }
 
 impl StudyPlan {
@@ -95,6 +108,7 @@ impl StudyPlan {
             budget_s: None,
             confidence: crate::data::TrialPlan::default().confidence,
             workloads: BTreeMap::new(),
+            options: None,
         }
     }
 

@@ -12,7 +12,7 @@ mod screening;
 pub use comparison::{ComparePlan, Comparison, Contender, Difference, Pair, Ratio};
 pub use coverage::{Component, Coverage, Ground, Merge, MetricCoverage};
 pub use drift::Drift;
-pub use experiment::{Design, Fit, Method, Metric, Sample, Study, StudyPlan};
+pub use experiment::{Design, Fit, Method, Metric, Sample, Study, StudyOptions, StudyPlan};
 pub use factor::{Factor, Levels, factor_variable};
 pub use measurement::{FirstReading, MeasurePlan, MeasuredMean, Measurement, Readings, Round};
 pub use scaling::{ErrorBand, Fall, Parameter, Scaling, ScalingCurve, ScalingRegion, Validation};

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Arrival, Bursts, Setup};
+use crate::data::{Arrival, Bursts};
 
 /// Calls per second, held as a whole number so that due times need no floating point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -42,6 +42,12 @@ impl TryFrom<f64> for Rate {
     }
 }
 
+impl std::fmt::Display for Rate {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.per_s().fmt(out)
+    }
+}
+
 impl From<Rate> for f64 {
     fn from(rate: Rate) -> f64 {
         rate.per_s()
@@ -59,6 +65,9 @@ pub enum Pace {
 }
 
 impl Pace {
+    /// Calls in flight on one worker, and so the deepest closed loop.
+    pub const MAX_DEPTH: u32 = 1 << 20;
+
     pub fn rate(self) -> Option<Rate> {
         match self {
             Pace::Open { rate, .. } => Some(rate),
@@ -142,7 +151,7 @@ impl Load {
             }
             Pace::Closed { depth } => depth.into(),
         };
-        (in_flight / f64::from(workers) * 1.5 + 16.0).min(f64::from(Setup::MAX_IN_FLIGHT)) as u32
+        (in_flight / f64::from(workers) * 1.5 + 16.0).min(f64::from(Pace::MAX_DEPTH)) as u32
     }
 
     /// `None` if its rate or its length is open.

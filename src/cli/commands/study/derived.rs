@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use super::{carry_out, flags};
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::{OutputFlags, values};
+use crate::cli::flags::OutputFlags;
 use crate::cli::hooks::units;
 use crate::cli::saving::report_files::{ReportFileFlags, refuse_if_taken};
 use crate::cli::saving::running_result::RunningResult;
 use crate::cli::saving::{result_json, resume};
 use crate::cli::terminal::progress::ProgressDisplay;
-use crate::data::{Command, Factor, Failure, Method, Outcome, Saved, Study, StudyPlan};
+use crate::data::{Command, Factor, Failure, Method, Outcome, Saved, Study, StudyPlan, values};
 use crate::study::{self, distinct};
 
 #[derive(Debug, clap::Args)]

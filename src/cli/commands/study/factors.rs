@@ -1,148 +1,153 @@
-//! What a factor's value changes in an NFS load.
+//! What the factors of a study change in an NFS load.
 
-use clap::ValueEnum;
+use std::collections::BTreeMap;
 
 use super::scale_load;
 use crate::cli::exit::Error;
 use crate::cli::flags::spelling::plain;
-use crate::cli::flags::target::port;
-use crate::cli::flags::{self, PaceFlags, values};
-use crate::data::{Failure, Levels, Method, Pace, Plan, Setup, StudyPlan, TargetArg};
+use crate::cli::flags::{aim_anew, planning};
+use crate::cli::terminal::print;
+use crate::data::{
+    Draft, Factor, Group, Levels, Method, Plan, PlanOption, Scope, Settings, StudyOptions,
+    StudyPlan,
+};
+use crate::report::levels_text;
 use crate::workload::Workload;
 
-type Setter = fn(&mut Plan, &str) -> Result<(), String>;
+/// The options that were factors before a study saved its [`StudyOptions`]. The list never grows:
+/// in such a result any other name is the user's own.
+const FIRST_FACTORS: &str = "rate depth arrival threads connections cpus nfs-version stateid \
+    open-files transport io auth uid gid nfs-port mount-port timeout retries dir files fill \
+    existing users duration warmup max-latency max-tail";
 
-/// The flags that may be factors, beside `mix` and those of the workload. They apply in this order.
-const FLAGS: &[(&str, Setter)] = &[
-    ("target", set_target),
-    ("rate", set_rate),
-    ("depth", set_depth),
-    ("arrival", set_arrival),
-    ("threads", |plan, text| count(text).map(|n| plan.setup.threads = Some(n))),
-    ("connections", |plan, text| count(text).map(|n| plan.setup.connections = Some(n))),
-    ("cpus", |plan, text| values::cpu_list(text).map(|list| plan.setup.cpus = Some(list.0))),
-    ("nfs-version", |plan, text| text.parse().map(|it| plan.setup.nfs_version = Some(it))),
-    ("stateid", |plan, text| choice(text).map(|it| plan.setup.stateid = Some(it))),
-    ("open-files", |plan, text| count(text).map(|n| plan.setup.open_files = Some(n))),
-    ("transport", |plan, text| choice(text).map(|it| plan.setup.transport = it)),
-    ("io", |plan, text| choice(text).map(|it| plan.setup.io = Some(it))),
-    ("auth", |plan, text| choice(text).map(|it| plan.setup.auth = Some(it))),
-    ("uid", |plan, text| count(text).map(|id| plan.setup.uid = Some(id))),
-    ("gid", |plan, text| count(text).map(|id| plan.setup.gid = Some(id))),
-    ("nfs-port", |plan, text| port(text).map(|it| plan.setup.nfs_port = Some(it))),
-    ("mount-port", |plan, text| port(text).map(|it| plan.setup.mount_port = Some(it))),
-    ("timeout", |plan, text| span_s(text).map(|s| plan.setup.timeout_s = s)),
-    ("retries", |plan, text| count(text).map(|n| plan.setup.retries = n)),
-    ("dir", |plan, text| values::folder(text).map(|dir| plan.setup.dir = dir)),
-    ("files", |plan, text| count(text).map(|n| plan.setup.files = Some(n))),
-    ("fill", |plan, text| choice(text).map(|it| plan.setup.fill = Some(it))),
-    ("existing", |plan, text| values::existing_path(text).map(|it| plan.setup.existing = Some(it))),
-    ("users", |plan, text| count(text).map(|n| plan.setup.users = Some(n))),
-    ("duration", |plan, text| span_s(text).map(|s| plan.trial.duration_s = Some(s))),
-    ("warmup", |plan, text| span_s(text).map(|s| plan.trial.warmup_s = Some(s))),
-    ("max-latency", |plan, text| span_s(text).map(|s| plan.trial.max_latency_s = s)),
-    ("max-tail", |plan, text| flags::tail(text).map(|tail| plan.trial.max_tail = tail)),
-];
-
-fn count<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
-    values::count(0..=u32::MAX.into())(text)
+fn is_first_factor(name: &str) -> bool {
+    FIRST_FACTORS.split(' ').any(|first| first == name)
 }
 
-fn span_s(text: &str) -> Result<f64, String> {
-    values::span(text).map(|span| span.as_secs_f64())
+pub fn variable_options() -> impl Iterator<Item = &'static PlanOption> {
+    let varies = |option: &&PlanOption| option.scope != Scope::Command;
+    Plan::options().iter().filter(varies).filter(|option| option.group != Group::Curve)
 }
 
-fn choice<T: ValueEnum>(text: &str) -> Result<T, String> {
-    let known = T::value_variants().iter().filter_map(T::to_possible_value);
-    let known: Vec<String> = known.map(|value| value.get_name().into()).collect();
-    T::from_str(text, true).map_err(|_| format!("give {}", known.join(" or ")))
+/// The option that `factor` sets. Beside a hook, `policy=lru,arc` stays the user's own factor,
+/// as it was before wbgen took that name.
+pub fn option_of(factor: &Factor, has_hook: bool) -> Option<&'static PlanOption> {
+    let option = variable_options().find(|option| option.name == plain(&factor.name))?;
+    let takes_none = factor.levels.iter().all(|level| option.check_text(level).is_err());
+    Some(option).filter(|_| !(has_hook && takes_none) || is_first_factor(option.name))
 }
 
-fn set_target(plan: &mut Plan, text: &str) -> Result<(), String> {
-    let (TargetArg { target, nfs_port, mount_port, uid, gid, nfs_version }, old) =
-        (text.parse()?, &plan.setup);
-    plan.setup = Setup {
-        target: Some(target),
-        targets: Vec::new(),
-        nfs_port: nfs_port.or(old.nfs_port),
-        mount_port: mount_port.or(old.mount_port),
-        uid: uid.or(old.uid),
-        gid: gid.or(old.gid),
-        nfs_version: nfs_version.or(old.nfs_version),
-        ..old.clone()
-    };
-    Ok(())
+/// The load that a study's factors change.
+pub struct BaseLoad {
+    /// Its given options are the study's flags.
+    draft: Draft,
+    workload: Workload,
+    /// The options that factors set.
+    varied: Vec<String>,
 }
 
-fn set_rate(plan: &mut Plan, text: &str) -> Result<(), String> {
-    let arrival = plan.search.unwrap_or_default().arrival;
-    if !text.eq_ignore_ascii_case("max") {
-        flags::set_open_pace(plan, values::rate_or_bandwidth(text)?, arrival);
-    } else if !matches!(plan.pace, Some(Pace::Closed { .. })) {
-        (plan.pace, plan.trial.bytes_per_s) =
-            (Some(Pace::Closed { depth: PaceFlags::USUAL_DEPTH }), None);
+impl BaseLoad {
+    /// Takes all from the result, so that a resumed study has the same samples.
+    pub fn of(plan: &Plan, study: &StudyPlan) -> Result<BaseLoad, Error> {
+        let (Draft { plan, .. }, workload) = planning::reopen(plan.clone())?;
+        let StudyOptions { fixed, varied } = study.options.clone().unwrap_or_else(|| {
+            // In those releases only the latency limit followed a factor `mix`.
+            let has_own_limit = plan.trial.max_latency_s != workload.usual_max_latency_s();
+            let fixed = ["arrival"].into_iter().chain(has_own_limit.then_some("max-latency"));
+            let names = study.factors.iter().map(|factor| plain(&factor.name));
+            let varied = names.filter(|name| is_first_factor(name)).collect();
+            StudyOptions { fixed: fixed.map(String::from).collect(), varied }
+        });
+        let mut draft = Draft { plan, ..Draft::default() };
+        for name in fixed {
+            let unknown = || Error::Usage(format!("this wbgen has no option {name:?}"));
+            draft.count_as_given(Plan::option(&name).ok_or_else(unknown)?);
+        }
+        Ok(BaseLoad { draft, workload, varied })
     }
-    Ok(())
-}
 
-fn set_depth(plan: &mut Plan, text: &str) -> Result<(), String> {
-    let Some(Pace::Closed { depth }) = &mut plan.pace else {
-        return Err("it applies to --rate max only".into());
-    };
-    count(text).map(|count| *depth = count)
-}
-
-fn set_arrival(plan: &mut Plan, text: &str) -> Result<(), String> {
-    let arrival = match (&mut plan.pace, &mut plan.search) {
-        (Some(Pace::Open { arrival, .. }), _) => arrival,
-        (None, Some(search)) => &mut search.arrival,
-        _ => return Err("it does not apply to --rate max".into()),
-    };
-    text.parse().map(|chosen| *arrival = chosen)
-}
-
-pub fn flag_names() -> impl Iterator<Item = &'static str> {
-    FLAGS.iter().map(|flag| flag.0).chain(["mix"])
-}
-
-/// Whether wbgen itself acts on a factor of this name.
-pub fn is_known(factor: &str) -> bool {
-    flag_names().any(|flag| flag == plain(factor)) || Workload::has_parameter(factor)
-}
-
-/// The plan and the workload of one sample.
-pub fn applied(base: &Plan, study: &StudyPlan, levels: &Levels) -> Result<(Plan, Workload), Error> {
-    let wrong = |why: &dyn std::fmt::Display| {
-        Error::Usage(format!("with {}: {why}", crate::report::levels_text(study, levels)))
-    };
-    let value = |flag: &str| levels.iter().find(|(name, _)| plain(name) == flag).map(|it| it.1);
-    let mix = value("mix").and_then(|level| study.workloads.get(level));
-    let mut workload = Workload::from_toml(&base.workload.toml)?;
-    let mut plan = base.clone();
-    // A mix's own limit applies, unless the user set another.
-    let is_limit_usual = plan.trial.max_latency_s == workload.usual_max_latency_s();
-    if let Some(toml) = mix {
-        workload = Workload::from_toml(toml)?;
+    /// The checked draft and the workload of one sample.
+    pub fn at(&self, study: &StudyPlan, levels: &Levels) -> Result<(Draft, Workload), Error> {
+        let with_levels = |why| Error::Usage(format!("with {}: {why}", levels_text(study, levels)));
+        self.changed_by(study, levels).map_err(with_levels)
     }
-    if is_limit_usual {
-        plan.trial.max_latency_s = workload.usual_max_latency_s();
+
+    fn changed_by(&self, study: &StudyPlan, levels: &Levels) -> Result<(Draft, Workload), Error> {
+        let level = |flag: &str| levels.iter().find(|(name, _)| plain(name) == flag).map(|it| it.1);
+        let mut draft = self.draft.clone();
+        if let Some(target) = level("target") {
+            let target = target.parse().map_err(|why| Error::Usage(format!("target: {why}")))?;
+            aim_anew(&mut draft, &target);
+        }
+        let mut settings = Settings::default();
+        for name in &self.varied {
+            level(name).map_or(Ok(()), |text| settings.set(name, text)).map_err(Error::Usage)?;
+        }
+        draft.apply(&settings).map_err(Error::Usage)?;
+        let mut workload = match level("mix").and_then(|mix| study.workloads.get(mix)) {
+            Some(toml) => Workload::from_toml(toml)?,
+            None => self.workload.clone(),
+        };
+        let in_order = study.factors.iter().filter_map(|factor| levels.get_key_value(&factor.name));
+        let parameters = in_order.filter(|(name, _)| {
+            Workload::has_parameter(name) && !self.varied.contains(&plain(name))
+        });
+        planning::refuse_reshaping_existing(
+            &draft.plan.setup,
+            parameters.clone().map(|it| &**it.0),
+        )?;
+        workload.set_all(parameters.map(|(name, level)| (name.as_str(), level.as_str())))?;
+        if let Method::Scale { .. } = study.method {
+            scale_load::apply(study, levels, &mut draft, &mut workload)?;
+        }
+        planning::adopt_workload(&mut draft, &workload)?;
+        planning::check(&draft, &workload)?;
+        Ok((draft, workload))
     }
-    for (flag, set) in FLAGS {
-        value(flag)
-            .map_or(Ok(()), |text| set(&mut plan, text))
-            .map_err(|why| wrong(&format!("{flag}: {why}")))?;
+}
+
+/// For each value of each option that a study was given, whether any sample has a use for it.
+#[derive(Default)]
+pub struct Effects(BTreeMap<(&'static str, String), Effect>);
+
+#[derive(Default)]
+struct Effect {
+    is_ever_used: bool,
+    /// The first sample in which it has none, and the reason.
+    first_unused: Option<(String, &'static str)>,
+}
+
+impl Effects {
+    pub fn add(&mut self, sample: &Draft, study: &StudyPlan, levels: &Levels) {
+        for (option, text, effect) in sample.effects() {
+            let known = self.0.entry((option.name, text.into())).or_default();
+            match effect {
+                Ok(()) => known.is_ever_used = true,
+                Err(why) => {
+                    known.first_unused.get_or_insert_with(|| (levels_text(study, levels), why));
+                }
+            }
+        }
     }
-    let in_order = study.factors.iter().filter_map(|factor| levels.get_key_value(&factor.name));
-    let parameters = in_order.filter(|(name, _)| Workload::has_parameter(name));
-    flags::refuse_reshaping_existing(&plan.setup, parameters.clone().map(|it| it.0.as_str()))?;
-    let mut outcome: Result<(), Failure> =
-        workload.set_all(parameters.map(|(name, level)| (name.as_str(), level.as_str())));
-    if let Method::Scale { .. } = study.method {
-        outcome = outcome.and_then(|()| scale_load::apply(study, levels, &mut plan, &mut workload));
+
+    /// Refuses a value that no sample uses, and warns of a factor that only some of them use.
+    pub fn check(&self, base: &BaseLoad, study: &StudyPlan) -> Result<(), Error> {
+        let mut warnings = BTreeMap::new();
+        for (&(name, _), Effect { is_ever_used, first_unused }) in &self.0 {
+            let Some((levels, why)) = first_unused else { continue };
+            let is_varied = base.varied.iter().any(|varied| varied == name);
+            if !is_varied && (*is_ever_used || study.options.is_none()) {
+                continue;
+            }
+            // Released plan files may hold an --accuracy that has no effect.
+            if !is_ever_used && (is_varied || name != "accuracy") {
+                return Err(Error::Usage(format!("with {levels}: {why}")));
+            }
+            warnings.entry(name).or_insert(levels);
+        }
+        for (name, levels) in warnings {
+            print::stderr(&format!("warning: with {levels}, {name} has no effect"));
+        }
+        Ok(())
     }
-    outcome.map_err(|failure| wrong(&failure))?;
-    flags::check_plan(&plan).map_err(|error| wrong(&error))?;
-    flags::check_workload(&plan.setup, &workload).map_err(|error| wrong(&error))?;
-    flags::follow_bandwidth(&mut plan, &workload, None).map_err(|failure| wrong(&failure))?;
-    Ok((plan, workload))
 }

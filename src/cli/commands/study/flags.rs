@@ -5,17 +5,16 @@ use std::time::Duration;
 
 use strum::VariantNames;
 
-use super::factors;
+use super::factors::{self, BaseLoad};
 use super::unused_factors::refuse_unused_factors;
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::flags::{
-    LoadFlags, OutputFlags, PaceFlags, SearchFlags, SetupFlags, TrialFlags, WorkloadFlags,
-    spelling, values,
+    LoadFlags, OutputFlags, PaceFlags, SearchFlags, WorkloadFlags, planning, spelling,
 };
-use crate::cli::load_test::LoadTest;
 use crate::cli::saving::result_json;
 use crate::data::{
-    Command, Factor, Method, Metric, Pace, PeakPlan, Saved, Setup, Study, StudyPlan, TargetArg,
+    Command, Draft, Factor, Method, Metric, Pace, PeakPlan, Plan, Saved, Settings, Study,
+    StudyOptions, StudyPlan, TargetArg, TrialPlan, values,
 };
 use crate::study::planned_samples;
 
@@ -44,9 +43,9 @@ pub struct StudyFlags {
     #[arg(long, value_name = "FILE")]
     pub plan: Option<PathBuf>,
     #[command(flatten)]
-    pub pace: PaceFlags,
+    pace: PaceFlags,
     #[command(flatten)]
-    pub search: SearchFlags,
+    search: SearchFlags,
     #[command(flatten)]
     pub load: LoadFlags,
 }
@@ -88,16 +87,24 @@ pub fn usual_metric(pace: Option<Pace>) -> Metric {
 }
 
 impl StudyFlags {
+    pub fn settings(&self) -> Settings {
+        self.load.settings().and(&self.pace.0).and(&self.search.0)
+    }
+
+    /// For its budget and its confidence, which are also those of a study that offers no load.
+    pub fn trial_plan(&self) -> Result<TrialPlan, Error> {
+        let mut draft = Draft::default();
+        draft.apply(&self.load.settings()).map_err(Error::Usage)?;
+        Ok(draft.plan.trial)
+    }
+
     /// Whether any flag is given that only an NFS load has a use for.
     pub fn shapes_load(&self) -> bool {
-        let LoadFlags { trial, workload, setup, cleanup, .. } = &self.load;
-        let trial = TrialFlags { budget: None, confidence: None, seed: None, ..trial.clone() };
-        *cleanup
-            || trial != TrialFlags::default()
-            || *workload != WorkloadFlags::default()
-            || *setup != SetupFlags::default()
-            || self.pace != PaceFlags::default()
-            || self.search != SearchFlags::default()
+        let server = &self.load.setup.server;
+        self.settings().iter().any(|(option, _)| !matches!(option.name, "budget" | "confidence"))
+            || self.load.workload != WorkloadFlags::default()
+            || !server.target.is_empty()
+            || server.targets.is_some()
     }
 
     /// A result that holds the plan, and no samples yet.
@@ -107,61 +114,57 @@ impl StudyFlags {
             "--command takes the place of an NFS server, so leave out TARGET and the flags that \
              shape a load; --hook-timeout limits its time",
         )?;
-        let (trial, output) = (&self.load.trial, self.load.output.clone());
+        let (trial, output) = (self.trial_plan()?, self.load.output.clone());
         let mut plan = StudyPlan::new(method, self.factor.clone(), self.metric.clone());
         (plan.setup, plan.command) = (self.setup.clone(), self.command.clone());
         plan.hook_timeout_s = self.hook_timeout.map_or(plan.hook_timeout_s, |it| it.as_secs_f64());
-        plan.budget_s = trial.budget.map(|budget| budget.as_secs_f64());
-        plan.confidence = trial.confidence.unwrap_or(plan.confidence);
+        (plan.budget_s, plan.confidence) = (trial.budget_s, trial.confidence);
         let is_metric_open = plan.metrics.is_empty();
         plan.metrics.extend(is_metric_open.then(|| "value".into()));
-        let saved = result_json::begin(command, trial.seed, output.label.clone());
+        let saved = result_json::begin(command, self.load.seed, output.label.clone());
         let first = planned_samples(&plan, saved.seed).map_err(Error::Usage)?.swap_remove(0);
         refuse_unused_factors(&plan)?;
         if plan.command.is_some() {
             return Ok((Saved { study: Some(Study::new(plan)), ..saved }, output));
         }
-        let has_search_flags = self.search != SearchFlags::default();
-        let test = self.base_test(command, &mut plan)?;
-        let pace = factors::applied(&test.plan, &plan, &first)?.0.pace;
-        refuse_if(
-            pace.is_some() && has_search_flags,
-            "a given rate takes the place of the search, so --policy, --start, --region and --hold do not apply",
-        )?;
+        let base = self.base_plan(&mut plan)?;
         if is_metric_open {
-            plan.metrics = vec![usual_metric(pace).to_string()];
+            let (first, _) = BaseLoad::of(&base, &plan)?.at(&plan, &first)?;
+            plan.metrics = vec![usual_metric(first.plan.pace).to_string()];
         }
-        Ok((Saved { plan: Some(test.plan), study: Some(Study::new(plan)), ..saved }, output))
+        Ok((Saved { plan: Some(base), study: Some(Study::new(plan)), ..saved }, output))
     }
 
-    /// The load before any factor changes it. Reads the files of the factor `mix` into `study`.
-    fn base_test(mut self, command: Command, study: &mut StudyPlan) -> Result<LoadTest, Error> {
+    /// The load before any factor changes it. Only the samples' plans are checked, since a flag may
+    /// be meant for some of them. Notes the options and the files of the factor `mix` in `study`.
+    fn base_plan(mut self, study: &mut StudyPlan) -> Result<Plan, Error> {
         let levels = |name: &'static str| {
             let named = self.factor.iter().filter(move |it| spelling::plain(&it.name) == name);
             named.flat_map(|factor| &factor.levels)
         };
-        for level in levels("mix") {
-            let flags = WorkloadFlags { mix: Some(level.into()), ..self.load.workload.clone() };
-            study.workloads.insert(level.clone(), flags.workload_for(&Setup::default())?.to_toml());
-        }
         if let Some(level) = levels("target").next() {
             // Neither WBGEN_TARGET nor the first target may lend its ports to the others.
             let target = level.parse::<TargetArg>().map_err(Error::Usage)?.target;
             self.load.setup.server.target = vec![TargetArg::from(target)];
             self.load.setup.server.targets = None;
         }
-        let has_depths = levels("depth").next().is_some();
-        let search = self.search.plan(&self.load.trial, PeakPlan::QUICK_HOLD_S)?;
-        let arrival = self.load.trial.arrival;
-        self.pace.check(arrival)?;
-        let mut test = LoadTest::new(command, self.load)?;
-        // For a factor `rate`, which takes the place of the search.
-        let has_rates = levels("rate").next().is_some();
-        let own_arrival = test.workload.arrival.filter(|_| has_rates && arrival.is_none());
-        test.plan.search =
-            Some(PeakPlan { arrival: own_arrival.unwrap_or(search.arrival), ..search });
-        test.plan.pace = has_depths.then_some(Pace::Closed { depth: 1 });
-        self.pace.apply(&mut test.plan, &test.workload, arrival)?;
-        Ok(test)
+        let mut own = self.pace.0.and(&self.search.0);
+        // An open loop that a factor overrides would leave --depth no place in the plan.
+        own.retain(|option| option.name != "rate" || levels("rate").next().is_none());
+        let search = PeakPlan { hold_s: PeakPlan::QUICK_HOLD_S, ..PeakPlan::default() };
+        let mut draft = self.load.draft(Plan { search: Some(search), ..Plan::default() }, &own)?;
+        for level in levels("mix") {
+            let flags = WorkloadFlags { mix: Some(level.into()), ..self.load.workload.clone() };
+            study.workloads.insert(level.clone(), flags.workload_for(&draft.plan.setup)?.to_toml());
+        }
+        let workload = self.load.workload.workload_for(&draft.plan.setup)?;
+        planning::adopt_workload(&mut draft, &workload)?;
+        let varied =
+            self.factor.iter().filter_map(|it| factors::option_of(it, self.setup.is_some()));
+        study.options = Some(StudyOptions {
+            fixed: draft.given.iter().map(|(option, _)| option.name.into()).collect(),
+            varied: varied.map(|option| option.name.into()).collect(),
+        });
+        Ok(draft.plan)
     }
 }

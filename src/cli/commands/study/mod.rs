@@ -12,9 +12,12 @@ mod unused_factors;
 pub use derived::report_derived;
 pub use flags::{StudyFlags, metric, usual_metric};
 pub use sampler::carry_out;
+#[cfg(feature = "internals")]
+pub use sampler::sample_plans;
 
 use crate::cli::exit::{Error, Exit};
-use crate::data::{Command, Design, Method, ScreenPlan};
+use crate::cli::flags::OutputFlags;
+use crate::data::{Command, Design, Method, Saved, ScreenPlan};
 
 #[derive(Debug, clap::Subcommand)]
 #[command(after_help = "Examples:
@@ -80,11 +83,16 @@ pub struct ScreenFlags {
     study: StudyFlags,
 }
 
+impl SurfaceFlags {
+    pub fn begin(self) -> Result<(Saved, OutputFlags), Error> {
+        let SurfaceFlags { design, samples, study } = self;
+        study.begin(Command::Study, Method::Surface { design, samples })
+    }
+}
+
 pub fn main(flags: Flags) -> Result<Exit, Error> {
     let (saved, output) = match flags {
-        Flags::Surface(SurfaceFlags { design, samples, study }) => {
-            study.begin(Command::Study, Method::Surface { design, samples })?
-        }
+        Flags::Surface(flags) => flags.begin()?,
         Flags::Screen(ScreenFlags { fold_over, repeats, shuffle, ratios, study }) => {
             let most_repeats = ScreenPlan::USUAL.most_repeats.filter(|_| repeats.is_none());
             let repeats = repeats.unwrap_or(ScreenPlan::USUAL.repeats);

@@ -4,22 +4,22 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::factors::{BaseLoad, Effects};
+use super::flags;
 use super::notices::SaysOnce;
-use super::{factors, flags};
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::{OutputFlags, values};
+use crate::cli::flags::OutputFlags;
 use crate::cli::hooks::{self, Hook, Limits, numbers, units};
-use crate::cli::load_test::{self, CountingRig};
+use crate::cli::load_test::{self, OpenStep, StepRunner};
 use crate::cli::saving::resume::lacks;
 use crate::cli::saving::running_result::RunningResult;
+use crate::cli::terminal::print;
 use crate::cli::terminal::progress::ProgressDisplay;
-use crate::cli::terminal::{clean_summary, print};
 use crate::data::{
-    Failure, Levels, Metric, Plan, Sample, Saved, Setup, Study, StudyPlan, TrialPlan,
-    factor_variable,
+    Failure, Levels, Metric, Plan, Sample, Saved, Study, StudyPlan, TrialPlan, factor_variable,
+    values,
 };
 use crate::report;
-use crate::rig::Notifier;
 use crate::study::{self, Halt, Offer, SampleRequest, Sampler, planned_samples, sample_of_load};
 use crate::workload::Workload;
 
@@ -47,29 +47,44 @@ pub fn carry_out(mut saved: Saved, output: OutputFlags) -> Result<Exit, Error> {
     let limits =
         Limits::start(plan.hook_timeout_s, "--hook-timeout", plan.budget_s, display.clone())?;
     let notices = Arc::new(SaysOnce::new(display.clone()));
-    let mut sampler = StudySampler { plan, load, running, display, notices, limits };
+    let runner = StepRunner::new(running, notices, limits.interrupt.clone());
+    let mut sampler = StudySampler { plan, load: load.as_ref(), runner, display, limits };
     let outcome = study::carry_out(&mut study, seed, &mut sampler).map(|()| study.passes());
-    sampler.running.saved.study = Some(study);
-    let cleaned = sampler.clean_up(&planned);
-    let exit = sampler.running.close(outcome)?;
-    cleaned.map(|()| exit)
+    let mut runner = sampler.runner;
+    runner.running.saved.study = Some(study);
+    runner.clean_after_steps(load.as_ref().map_or(&[], |load| &load.places_to_clean));
+    runner.close(outcome)
 }
 
-/// The load that the factors change, and its metrics.
-#[derive(Clone)]
-struct BaseLoad {
-    plan: Plan,
+/// The checked plan of each sample.
+#[cfg(feature = "internals")]
+pub fn sample_plans(saved: &Saved) -> Result<Vec<Plan>, Error> {
+    let study = &saved.study.as_ref().ok_or_else(|| lacks("study"))?.plan;
+    let planned = planned_samples(study, saved.seed).map_err(Error::Usage)?;
+    let load = checked_load(saved, study, &planned)?;
+    planned.iter().map(|levels| Ok(load.base.at(study, levels)?.0.plan)).collect()
+}
+
+/// What the samples of an NFS server need.
+struct StudyLoad {
+    base: BaseLoad,
     metrics: Vec<Metric>,
+    /// One sample for each folder that `--cleanup` is to remove.
+    places_to_clean: Vec<(Plan, Workload)>,
 }
 
 /// Tries every sample's values, so that none fails hours in.
-fn checked_load(saved: &Saved, study: &StudyPlan, planned: &[Levels]) -> Result<BaseLoad, Error> {
-    let plan = saved.plan.clone().ok_or_else(|| lacks("plan"))?;
+fn checked_load(saved: &Saved, study: &StudyPlan, planned: &[Levels]) -> Result<StudyLoad, Error> {
+    let plan = saved.plan.as_ref().ok_or_else(|| lacks("plan"))?;
+    let base = BaseLoad::of(plan, study)?;
     let metrics: Vec<Metric> =
         study.metrics.iter().map(|it| flags::metric(it)).collect::<Result<_, _>>()?;
     let mut warned = Workload::from_toml(&plan.workload.toml)?.warnings();
+    let (mut effects, mut places, mut places_to_clean) = (Effects::default(), vec![], vec![]);
     for levels in BTreeSet::from_iter(planned) {
-        let (plan, workload) = factors::applied(&plan, study, levels)?;
+        let (draft, workload) = base.at(study, levels)?;
+        effects.add(&draft, study, levels);
+        let plan = draft.plan;
         refuse_if(
             metrics.iter().any(|&metric| (metric == Metric::Peak) != plan.pace.is_none()),
             "the metric peak needs a search, and every other one a --rate; give one or the other",
@@ -84,21 +99,27 @@ fn checked_load(saved: &Saved, study: &StudyPlan, planned: &[Levels]) -> Result<
             ));
             warned.push(warning);
         }
+        let setup = plan.setup.clone();
+        let place = (setup.target, setup.targets, setup.nfs_port, setup.dir);
+        if plan.cleanup && place.0.is_some() && !places.contains(&place) {
+            places.push(place);
+            places_to_clean.push((plan, workload));
+        }
     }
-    Ok(BaseLoad { plan, metrics })
+    effects.check(&base, study)?;
+    Ok(StudyLoad { base, metrics, places_to_clean })
 }
 
-struct StudySampler {
+struct StudySampler<'a> {
     plan: StudyPlan,
     /// `None`: the samples are a command's.
-    load: Option<BaseLoad>,
-    running: RunningResult,
+    load: Option<&'a StudyLoad>,
+    runner: StepRunner,
     display: Arc<ProgressDisplay>,
-    notices: Arc<SaysOnce>,
     limits: Limits,
 }
 
-impl StudySampler {
+impl StudySampler<'_> {
     /// The values reach the hook through its environment alone.
     fn hook(&self, flag: &str, text: &str, levels: &Levels) -> Result<Hook, Halt> {
         let mut command = hooks::shell(text);
@@ -112,7 +133,7 @@ impl StudySampler {
         let hook = self.hook("--command", text, request.factors)?;
         let remedy = "Make it end its standard output with one plain number for each metric, \
                       each on its own line and always in the same unit.";
-        let (printed, firsts) = (hook.printed(), &mut self.running.saved.first_readings);
+        let (printed, firsts) = (hook.printed(), &mut self.runner.running.saved.first_readings);
         let known = firsts.len();
         let convert = |(metric, reading)| units::in_first_unit(reading, metric, firsts);
         let values: Vec<f64> = numbers::last(&printed, self.plan.metrics.len())
@@ -125,18 +146,15 @@ impl StudySampler {
         Ok(Sample { load_s: hook.duration_s, ..Sample::new(request.factors.clone(), metrics) })
     }
 
-    fn open(&mut self, setup: &Setup, workload: &Workload) -> Result<CountingRig, Failure> {
-        let interrupt = self.limits.interrupt.clone();
-        let rig = load_test::open_rig(setup, workload, self.notices.clone(), interrupt)?;
-        self.running.saved.facts = Some(rig.facts().clone());
-        Ok(CountingRig::new(rig, self.running.live_calls()))
-    }
-
-    fn open_when_back(&mut self, setup: &Setup, workload: &Workload) -> Result<CountingRig, Halt> {
+    fn open_when_back<'w>(
+        &mut self,
+        plan: &Plan,
+        workload: &'w Workload,
+    ) -> Result<OpenStep<'w>, Halt> {
         let (began, mut has_told) = (Instant::now(), false);
         loop {
             self.limits.left_s()?;
-            match self.open(setup, workload) {
+            match self.runner.open(plan, workload) {
                 Err(Failure::Cannot { cause, .. })
                     if self.plan.setup.is_some() && began.elapsed() < RESTART_PATIENCE =>
                 {
@@ -150,74 +168,44 @@ impl StudySampler {
         }
     }
 
-    fn of_load(
-        &mut self,
-        request: &SampleRequest,
-        BaseLoad { plan, metrics }: &BaseLoad,
-    ) -> Result<Sample, Halt> {
-        let (mut plan, workload) = factors::applied(plan, &self.plan, request.factors)
+    fn of_load(&mut self, request: &SampleRequest, load: &StudyLoad) -> Result<Sample, Halt> {
+        let (draft, workload) = (load.base.at(&self.plan, request.factors))
             .map_err(|error| Failure::new(error.to_string(), "Start afresh with other values."))?;
-        let mut rig = self.open_when_back(&plan.setup, &workload)?;
-        crate::cli::flags::follow_bandwidth(&mut plan, &workload, Some(rig.facts()))?;
-        let saved = &self.running.saved;
-        // Trials after those of the last sample are this one's, from before an interruption.
-        let ends = saved.study.iter().flat_map(Study::taken).map(|sample| sample.trials.end);
-        let first_trial = ends.max().unwrap_or(0).min(saved.trials.len());
-        let began = Instant::now();
-        let offer = Offer {
-            pace: plan.pace,
-            search: plan.search.unwrap_or_default(),
-            trial: TrialPlan { budget_s: self.limits.left_s()?, ..plan.trial },
-            metrics,
-            earlier: saved.trials[first_trial..].to_vec(),
-            clock_s: Some(&|| began.elapsed().as_secs_f64()),
-        };
-        let sample = sample_of_load(&mut rig, request, offer, &mut self.running);
-        rig.close();
-        Ok(Sample { trials: first_trial..self.running.saved.trials.len(), ..sample? })
-    }
-
-    /// Removes the folder from each export that the samples use, if that is asked for.
-    fn clean_up(&mut self, planned: &[Levels]) -> Result<(), Error> {
-        let Some(base) = self.load.take().map(|load| load.plan).filter(|plan| plan.cleanup) else {
-            return Ok(());
-        };
-        if !load_test::may_clean(&self.running.saved, &*self.display) {
-            return Ok(());
-        }
-        // Cleaning can take long, and a second signal must not cost the result.
-        self.running.checkpoint_measured();
-        self.limits.interrupt.0.store(false, std::sync::atomic::Ordering::Relaxed);
-        let mut done = Vec::new();
-        for levels in BTreeSet::from_iter(planned) {
-            let (Plan { setup, .. }, workload) = factors::applied(&base, &self.plan, levels)?;
-            let place =
-                (setup.target.clone(), setup.targets.clone(), setup.nfs_port, setup.dir.clone());
-            if setup.target.is_some() && !done.contains(&place) {
-                let mut rig = self.open(&setup, &workload)?;
-                let cleaned = rig.clean();
-                rig.close();
-                self.display.notice(&clean_summary(&cleaned?, &setup));
-                done.push(place);
-            }
-        }
-        Ok(())
+        // The next sample has a use for the files.
+        let step = self.open_when_back(&Plan { cleanup: false, ..draft.plan }, &workload)?;
+        self.runner.run(step, |rig, plan, running| {
+            let saved = &running.saved;
+            // Trials after those of the last sample are this one's, from before an interruption.
+            let ends = saved.study.iter().flat_map(Study::taken).map(|sample| sample.trials.end);
+            let first_trial = ends.max().unwrap_or(0).min(saved.trials.len());
+            let began = Instant::now();
+            let offer = Offer {
+                pace: plan.pace,
+                search: plan.search.unwrap_or_default(),
+                trial: TrialPlan { budget_s: self.limits.left_s()?, ..plan.trial },
+                metrics: &load.metrics,
+                earlier: saved.trials[first_trial..].to_vec(),
+                clock_s: Some(&|| began.elapsed().as_secs_f64()),
+            };
+            let sample = sample_of_load(rig, request, offer, running)?;
+            Ok(Sample { trials: first_trial..running.saved.trials.len(), ..sample })
+        })
     }
 }
 
-impl Sampler for StudySampler {
+impl Sampler for StudySampler<'_> {
     fn sample(&mut self, request: &SampleRequest) -> Result<Sample, Halt> {
         if let Some(text) = &self.plan.setup {
             self.hook("--setup", text, request.factors)?;
         }
-        match self.load.clone() {
-            Some(load) => self.of_load(request, &load),
+        match self.load {
+            Some(load) => self.of_load(request, load),
             None => self.of_command(request),
         }
     }
 
     fn save(&mut self, study: &Study) {
-        self.running.saved.study = Some(study.clone());
-        self.running.advance(&report::sample_line(study));
+        self.runner.running.saved.study = Some(study.clone());
+        self.runner.running.advance(&report::sample_line(study));
     }
 }

@@ -2,7 +2,7 @@
 
 use super::StudyFlags;
 use crate::cli::exit::{Error, refuse_if};
-use crate::cli::flags::{OutputFlags, PaceFlags};
+use crate::cli::flags::OutputFlags;
 use crate::data::units::parse_bytes;
 use crate::data::{Command, Method, Metric, Saved};
 use crate::study::scale::factors;
@@ -40,17 +40,15 @@ impl Flags {
         let Flags { max_bytes, validate, mut study } = self;
         study.factor = factors(&study.factor, max_bytes).map_err(Error::Usage)?;
         if study.command.is_none() {
-            let (workload, files) = (&mut study.load.workload, study.load.setup.file_set.files);
+            let (given, workload) = (study.settings(), &mut study.load.workload);
             let set = &mut workload.overrides;
             let sizes = [&set.file_size, &set.io_size, &set.files_per_rate];
             let is_free = |key: &str| FREE_KEYS.iter().any(|free| key.starts_with(free));
             refuse_if(
                 workload.mix.is_some()
-                    || files.is_some()
+                    || ["files", "rate", "depth", "arrival"].iter().any(|name| given.has(name))
                     || sizes.iter().any(|size| size.is_some())
                     || !set.set.iter().all(|(key, _)| is_free(key))
-                    || study.pace != PaceFlags::default()
-                    || study.load.trial.arrival.is_some()
                     || !study.metric.is_empty(),
                 "study scale sets the mix, the sizes, the files, the load and the metric itself; \
                  give its ranges with --factor",

@@ -1,7 +1,7 @@
 //! The NFS load that the five parameters of `study scale` stand for.
 
 use crate::data::Parameter::{self, *};
-use crate::data::{Failure, Levels, Pace, Plan, StudyPlan};
+use crate::data::{Draft, Failure, Levels, Settings, StudyPlan};
 use crate::study::scale::{parse_factor, spot_of};
 use crate::workload::Workload;
 
@@ -14,10 +14,10 @@ const FEWEST_FILES: f64 = 16.0;
 pub fn apply(
     study: &StudyPlan,
     levels: &Levels,
-    plan: &mut Plan,
+    draft: &mut Draft,
     workload: &mut Workload,
 ) -> Result<(), Failure> {
-    if plan.setup.existing.is_some() {
+    if draft.plan.setup.existing.is_some() {
         let cause = "study scale sets the unique bytes with files of its own";
         return Err(Failure::new(cause, "Leave out --existing."));
     }
@@ -35,8 +35,13 @@ pub fn apply(
     }
     let roomy = (most / MOST_FILES).min(least / FEWEST_FILES);
     let file_bytes = roomy.max(largest_transfer).max(LEAST_FILE_BYTES).round();
-    plan.setup.files = Some((spot[UniqueBytes] / file_bytes).round() as u64);
-    plan.pace = Some(Pace::Closed { depth: spot[Concurrency] as u32 });
+    let (files, depth) = ((spot[UniqueBytes] / file_bytes).round(), spot[Concurrency].floor());
+    let mut settings = Settings::default();
+    settings
+        .set("files", &files.to_string())
+        .and_then(|()| settings.set("depth", &depth.to_string()))
+        .and_then(|()| draft.apply(&settings))
+        .map_err(|why| Failure::new(why, "Change the ranges of the factors."))?;
     let (size, reads, runs) = (spot[MeanSize], spot[ReadFraction], spot[SequentialFraction]);
     let patterns = format!("sequential:{runs:.2}, random:{:.2}", 1.0 - runs);
     workload.set_all([

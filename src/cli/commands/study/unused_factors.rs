@@ -3,16 +3,39 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::factors::{flag_names, is_known};
+use clap::Args;
+
+use super::factors::{option_of, variable_options};
 use crate::cli::exit::{Error, refuse_if};
-use crate::cli::flags::spelling::nearest;
+use crate::cli::flags::LoadFlags;
+use crate::cli::flags::spelling::{nearest, plain};
 use crate::cli::terminal::print;
-use crate::data::{Method, StudyPlan, factor_variable};
+use crate::data::{Factor, Method, StudyPlan, factor_variable};
 use crate::workload::Workload;
 
 const MAX_SCRIPT_BYTES: u64 = 1 << 20;
 /// From this similarity on, a name is a slip of the keyboard.
 const NEAR_ENOUGH: f64 = 0.75;
+
+/// The factors that choose what is loaded, and are neither options nor workload parameters.
+const SOURCES: [&str; 2] = ["target", "mix"];
+
+/// What was likely meant by a factor that wbgen does not act on.
+fn mistake_in(Factor { name, levels }: &Factor) -> Option<String> {
+    let flag = plain(name);
+    if let Some(option) = variable_options().find(|option| option.name == flag) {
+        let why = option.check_text(levels.first()?).err()?;
+        return Some(format!("--{flag} takes none of its values; {why}."));
+    }
+    let flags = LoadFlags::augment_args(clap::Command::new("study"));
+    if flags.get_arguments().any(|it| it.get_long() == Some(&flag)) {
+        return Some(format!("--{flag} holds for the whole study, so give it as a flag."));
+    }
+    let options = variable_options().map(|option| option.name);
+    let meant =
+        nearest(name, options.chain(SOURCES).chain(Workload::parameter_names()), NEAR_ENOUGH);
+    meant.map(|meant| format!("did you mean {meant}?"))
+}
 
 /// A hook's text, and that of the scripts that it names.
 fn with_scripts(hook: &str) -> String {
@@ -42,16 +65,17 @@ pub fn refuse_unused_factors(plan: &StudyPlan) -> Result<(), Error> {
     let missing = named.iter().find(|word| !is_given(word));
     let is_load = plan.command.is_none();
     let is_scale = matches!(plan.method, Method::Scale { .. });
-    for name in plan.factors.iter().map(|factor| &factor.name) {
+    for factor @ Factor { name, .. } in &plan.factors {
         let variable = factor_variable(name);
-        if is_load && (is_scale || is_known(name)) || named.contains(&&*variable) {
+        let is_known = option_of(factor, !hooks.is_empty()).is_some()
+            || SOURCES.contains(&&*plain(name))
+            || Workload::has_parameter(name);
+        if is_load && (is_scale || is_known) || named.contains(&&*variable) {
             continue;
         }
-        let known = flag_names().chain(Workload::parameter_names());
-        let meant = nearest(name, known, NEAR_ENOUGH).filter(|_| is_load);
-        let sign = match (meant, missing) {
+        let sign = match (mistake_in(factor).filter(|_| is_load), missing) {
             (None, None) if reads_any => continue,
-            (Some(meant), _) => format!("did you mean {meant}?"),
+            (Some(mistake), _) => mistake,
             (None, Some(missing)) => format!("the hook reads ${missing}, which no factor sets."),
             (None, None) if hooks.is_empty() => "it is no flag and no workload parameter.".into(),
             (None, None) => {

@@ -1,13 +1,14 @@
 //! Parsers of single flag values, which hold them to wbgen's limits.
 
+use std::net::IpAddr;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use crate::data::Rate;
 use crate::data::units::{count_text, parse_bandwidth, parse_duration, parse_quantity};
-use crate::data::{Rate, Saved};
 
 /// A year: beyond any run, and far inside what nanoseconds in 64 bits hold.
-pub const MAX_SPAN: Duration = Duration::from_secs(366 * 24 * 3600);
+const MAX_SPAN: Duration = Duration::from_secs(366 * 24 * 3600);
 /// The most that Linux can be built for.
 const MAX_CPUS: usize = 8192;
 
@@ -50,11 +51,6 @@ pub fn count<T: TryFrom<u64>>(
     }
 }
 
-pub fn seed(text: &str) -> Result<u64, String> {
-    let seed = text.parse().ok().filter(|&seed| seed <= Saved::MAX_SEED);
-    seed.ok_or(format!("give a whole number from 0 to {}", Saved::MAX_SEED))
-}
-
 /// A length of time that may be zero.
 pub fn span(text: &str) -> Result<Duration, String> {
     let span = parse_duration(text)?;
@@ -83,6 +79,21 @@ pub fn is_share(share: f64) -> bool {
 pub fn check_shares(shares: &[f64]) -> Result<(), String> {
     let holds = shares.iter().copied().all(is_share);
     holds.then_some(()).ok_or("the plan's confidence or accuracy is out of range".into())
+}
+
+pub fn port(text: &str) -> Result<u16, String> {
+    let port = text.parse().ok().filter(|&port| port != 0);
+    port.ok_or(format!("{text:?} is not a port; give 1 to 65535"))
+}
+
+/// Reads `192.0.2.1,[fd00::1]`.
+pub fn local_addresses(text: &str) -> Result<Vec<IpAddr>, String> {
+    let address = |text: &str| {
+        let address = text.trim().trim_matches(['[', ']']).parse::<IpAddr>().ok();
+        address.filter(|address| !address.is_unspecified() && !address.is_multicast())
+    };
+    let addresses: Option<_> = text.split(',').map(address).collect();
+    addresses.ok_or("give IP addresses of this machine, like 192.0.2.1,192.0.2.2".into())
 }
 
 #[derive(Clone, Debug, PartialEq)]
