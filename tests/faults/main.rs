@@ -4,6 +4,8 @@ mod addresses;
 mod advice;
 mod building;
 mod client;
+mod disturbances;
+mod excuses;
 mod existing;
 mod exports;
 mod formats;

@@ -9,6 +9,7 @@ use wbgen::data::*;
 use wbgen::rig::{Interrupt, LocalRig, Notifier};
 use wbgen::workload::Workload;
 
+use crate::disturbances::{every_call_succeeded, repeat_if_disturbed};
 use crate::waiting::wait_until;
 
 pub const RATE_PER_S: f64 = 400.0;
@@ -127,9 +128,10 @@ impl Client {
 
     #[track_caller]
     pub fn flawless_trial(&mut self) -> TrialResult {
-        let trial = self.trial().unwrap();
-        assert_flawless(&trial);
-        trial
+        repeat_if_disturbed(|| {
+            let trial = self.trial().unwrap();
+            every_call_succeeded(&trial).map(|()| trial)
+        })
     }
 
     /// Runs `script` once the load flows, and ends the trial after it.

@@ -12,6 +12,7 @@ use wbgen::rig::{Cleaned, Interrupt};
 use wbgen::server::Peer;
 use wbgen::testing::faulty_server::{ErrorRule, Faults, FaultyServer};
 
+use crate::disturbances::repeat_if_the_host_paused;
 pub use crate::scripted::*;
 pub use crate::waiting::wait_until;
 
@@ -204,10 +205,14 @@ pub fn on_each_link(transports: &[Transport], case: impl Fn(Filer, Setup) + Sync
     std::thread::scope(|scope| {
         for &transport in transports {
             for &io in &back_ends[..1 + usize::from(has_uring)] {
-                let (filer, case) = (Filer::sound(), &case);
-                let setup = Setup { transport, io: Some(io), ..filer.setup() };
+                let case = &case;
+                let attempt = move || {
+                    let filer = Filer::sound();
+                    let setup = Setup { transport, io: Some(io), ..filer.setup() };
+                    case(filer, setup)
+                };
                 let thread = std::thread::Builder::new().name(format!("{transport} on {io}"));
-                thread.spawn_scoped(scope, move || case(filer, setup)).unwrap();
+                thread.spawn_scoped(scope, move || repeat_if_the_host_paused(attempt)).unwrap();
             }
         }
     });

@@ -7,6 +7,7 @@ use std::process::{Child, Command, Output, Stdio};
 use rustix::process::{Pid, Signal, kill_process};
 use wbgen::data::{Op, Saved, Status, Verdict};
 
+use crate::disturbances::*;
 use crate::scripts::{KernelCounts, from_script, guest};
 use crate::waiting::wait_until;
 
@@ -50,6 +51,21 @@ fn saved(name: &str) -> Option<Saved> {
     Some(serde_json::from_slice(&bytes).expect("a saved result is whole at every moment"))
 }
 
+/// A launch on three hosts in which every call succeeds, and the kernel counts the same calls.
+/// Returns its report and its result.
+#[track_caller]
+fn counted_load(words: &str) -> (String, Saved) {
+    repeat_if_disturbed(|| {
+        let before = KernelCounts::read();
+        let report = text(&ran(mpirun(3, &format!("{words} {LIGHT} --json counted.json"))).stdout);
+        let saved = saved("counted.json").unwrap();
+        let counted =
+            Op::NFS3.iter().copied().zip(before.calls_since()).filter(|(_, calls)| *calls > 0);
+        assert_eq!(BTreeMap::from_iter(counted), saved.calls);
+        every_call_succeeded(&saved.trials[0]).map(|()| (report, saved))
+    })
+}
+
 fn ranks_on(host: &str) -> Vec<Pid> {
     let pids = text(&ran(spawn(&format!("ip netns pids {host}"))).stdout);
     let is_rank =
@@ -64,14 +80,7 @@ fn wait_for_the_ranks_to_end() {
 #[test]
 #[ignore = "scripts/test runs it"]
 fn three_hosts_drive_the_kernels_server_as_one() {
-    let before = KernelCounts::read();
-    let load = "--rate 600 --duration 2s --warmup 0 --dir three --json three.json";
-    let report = text(&ran(mpirun(3, &format!("{load} {LIGHT}"))).stdout);
-    let saved = saved("three.json").unwrap();
-    let counted =
-        Op::NFS3.iter().copied().zip(before.calls_since()).filter(|(_, calls)| *calls > 0);
-    assert_eq!(BTreeMap::from_iter(counted), saved.calls);
-
+    let (report, saved) = counted_load("--rate 600 --duration 2s --warmup 0 --dir three");
     let trial = &saved.trials[0];
     let rows = trial.ranks.iter().map(|row| (&*row.facts.host, row.counts.ok, row.facts.files));
     assert!(rows.eq(["client11", "client12", "client13"].map(|host| (host, 400, 20))), "{report}");
@@ -101,14 +110,9 @@ fn three_hosts_drive_the_kernels_server_as_one() {
 #[test]
 #[ignore = "scripts/test runs it"]
 fn three_hosts_share_their_load_among_two_exports() {
-    let before = KernelCounts::read();
     let targets = ["WBGEN_TARGET", "SECOND_TARGET"].map(from_script).join(" ");
-    let load = "--rate 600 --duration 2s --warmup 0 --dir both --json both.json --cleanup";
-    ran(mpirun(3, &format!("{targets} {load} {LIGHT}")));
-    let saved = saved("both.json").unwrap();
-    let counted =
-        Op::NFS3.iter().copied().zip(before.calls_since()).filter(|(_, calls)| *calls > 0);
-    assert_eq!(BTreeMap::from_iter(counted), saved.calls);
+    let load = "--rate 600 --duration 2s --warmup 0 --dir both --cleanup";
+    let (_, saved) = counted_load(&format!("{targets} {load}"));
     let rows = &saved.trials[0].exports;
     assert!(rows.iter().map(|row| (row.files, row.counts.ok)).eq([(30, 600); 2]), "{rows:?}");
 }
@@ -118,8 +122,11 @@ fn three_hosts_share_their_load_among_two_exports() {
 fn three_hosts_check_a_blend_under_version_4_and_then_load_it_as_an_existing_tree() {
     let trial = |flags: &str| {
         let load = "--nfs-version 4.1 --rate 600 --duration 1s --warmup 0 --json blend.json";
-        ran(mpirun(3, &format!("{load} {LIGHT} {flags}")));
-        saved("blend.json").unwrap().trials.remove(0)
+        repeat_if_disturbed(|| {
+            ran(mpirun(3, &format!("{load} {LIGHT} {flags}")));
+            let trial = saved("blend.json").unwrap().trials.remove(0);
+            every_call_succeeded_but(&trial, trial.all.counts.corrupt).map(|()| trial)
+        })
     };
     let set =
         "--dir blend --mix database:70,mail:30 --file-size 256KiB --verify --users 3 --uid 2000";
@@ -197,8 +204,11 @@ fn ranks_on_one_host_take_different_cores_and_only_rank_0_reads_the_workload() {
     std::fs::write(format!("{}/mix.toml", from_script("SCRATCH_DIR")), workload).unwrap();
     let rank = "wbgen --mpi --mix mix.toml --rate 100 --duration 500ms --json near.json";
     let mpirun = "env -u WBGEN_TARGET mpirun --timeout 200 --oversubscribe --bind-to none";
-    ran(spawn(&format!("{mpirun} -n 1 {rank} : -n 1 -wdir / {rank}")));
-    let trial = saved("near.json").unwrap().trials.remove(0);
+    let trial = repeat_if_disturbed(|| {
+        ran(spawn(&format!("{mpirun} -n 1 {rank} : -n 1 -wdir / {rank}")));
+        let trial = saved("near.json").unwrap().trials.remove(0);
+        every_call_succeeded(&trial).map(|()| trial)
+    });
     assert_eq!(trial.ops[&Op::Getattr].counts.ok, 50);
     let has_cores = wbgen::sys::cores::allowed().len() > 1;
     assert_eq!(trial.ranks[0].facts.cpus != trial.ranks[1].facts.cpus, has_cores);

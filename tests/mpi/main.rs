@@ -1,5 +1,7 @@
 //! Many clients as one generator. Only `launched` needs MPI.
 
+#[path = "../faults/disturbances.rs"]
+mod disturbances;
 #[cfg(feature = "mpi")]
 mod launched;
 mod merging;

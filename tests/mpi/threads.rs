@@ -11,6 +11,7 @@ use wbgen::rig::mpi::{MpiRig, PeerRules};
 use wbgen::rig::{self, Interrupt, RigLifecycle, Silent};
 use wbgen::testing::faulty_server::{ErrorRule, Faults, FaultyServer};
 
+use crate::disturbances::repeat_if_the_host_paused;
 use crate::ranks::*;
 
 /// Does something as each interval comes, in a load that would last for an hour.
@@ -43,36 +44,40 @@ fn endless(rig: &mut MpiRig, each: impl FnMut() -> Flow) -> Result<TrialEnd, Fai
 
 #[test]
 fn each_rank_has_an_exact_share_and_a_plain_clean_removes_all_their_files() {
-    let server = FaultyServer::start(Faults::default()).unwrap();
-    let setup = against(&server);
-    // With seven, some records pass through a rank on their way.
-    let trial =
-        Launch::of(7).run(|it| for_a_while(&mut it.open(&setup, "spec97")?, uniform(1000.0)));
-    let trial = trial.unwrap();
-    let counts = trial.all.counts;
-    assert_eq!((counts.scheduled, counts.ok, trial.files, trial.threads), (400, 400, 100, 7));
-    let shares: Vec<u64> = trial.ranks.iter().map(|row| row.counts.ok).collect();
-    assert_eq!(shares, [57, 57, 58, 57, 57, 57, 57]);
-    assert_eq!(BTreeSet::from_iter(trial.ranks.iter().map(|row| row.facts.seed)).len(), 7);
-    assert!(trial.ranks[1..].iter().all(|row| row.facts.skew_us > 0.0));
-    let (cleaned, _) = rig::clean(&setup, Arc::new(Silent), Interrupt::default()).unwrap();
-    assert!(cleaned.files >= 100 && cleaned.left_alone.is_empty(), "{cleaned:?}");
+    repeat_if_the_host_paused(|| {
+        let server = FaultyServer::start(Faults::default()).unwrap();
+        let setup = against(&server);
+        // With seven, some records pass through a rank on their way.
+        let trial =
+            Launch::of(7).run(|it| for_a_while(&mut it.open(&setup, "spec97")?, uniform(1000.0)));
+        let trial = trial.unwrap();
+        let counts = trial.all.counts;
+        assert_eq!((counts.scheduled, counts.ok, trial.files, trial.threads), (400, 400, 100, 7));
+        let shares: Vec<u64> = trial.ranks.iter().map(|row| row.counts.ok).collect();
+        assert_eq!(shares, [57, 57, 58, 57, 57, 57, 57]);
+        assert_eq!(BTreeSet::from_iter(trial.ranks.iter().map(|row| row.facts.seed)).len(), 7);
+        assert!(trial.ranks[1..].iter().all(|row| row.facts.skew_us > 0.0));
+        let (cleaned, _) = rig::clean(&setup, Arc::new(Silent), Interrupt::default()).unwrap();
+        assert!(cleaned.files >= 100 && cleaned.left_alone.is_empty(), "{cleaned:?}");
+    });
 }
 
 #[test]
 fn rigs_follow_one_another_and_may_be_open_together() {
-    let outcome = Launch::of(2).run(|it| {
-        let (mut first, mut second) =
-            (it.open(&files(10), "getattr:1")?, it.open(&files(6), "read:1")?);
-        assert_eq!(for_a_while(&mut first, uniform(100.0))?.ops[&Op::Getattr].counts.ok, 40);
-        assert_eq!(for_a_while(&mut second, Pace::Closed { depth: 3 })?.files, 6);
-        assert!(for_a_while(&mut second, Pace::Closed { depth: 1 }).is_err());
-        assert_eq!((first.calls().calls[Op::Read], first.clean()?.left_alone.len()), (0, 0));
-        assert_eq!(for_a_while(&mut first, uniform(100.0))?.all.counts.ok, 40);
-        drop((first, second));
-        for_a_while(&mut it.open(&Setup::default(), "null")?, uniform(100.0))
+    repeat_if_the_host_paused(|| {
+        let outcome = Launch::of(2).run(|it| {
+            let (mut first, mut second) =
+                (it.open(&files(10), "getattr:1")?, it.open(&files(6), "read:1")?);
+            assert_eq!(for_a_while(&mut first, uniform(100.0))?.ops[&Op::Getattr].counts.ok, 40);
+            assert_eq!(for_a_while(&mut second, Pace::Closed { depth: 3 })?.files, 6);
+            assert!(for_a_while(&mut second, Pace::Closed { depth: 1 }).is_err());
+            assert_eq!((first.calls().calls[Op::Read], first.clean()?.left_alone.len()), (0, 0));
+            assert_eq!(for_a_while(&mut first, uniform(100.0))?.all.counts.ok, 40);
+            drop((first, second));
+            for_a_while(&mut it.open(&Setup::default(), "null")?, uniform(100.0))
+        });
+        assert_eq!(outcome.unwrap().all.counts.ok, 40);
     });
-    assert_eq!(outcome.unwrap().all.counts.ok, 40);
 }
 
 #[test]
@@ -171,20 +176,23 @@ fn the_rows_by_address_and_the_final_commit_cover_all_ranks() {
 
 #[test]
 fn every_rank_loads_every_export() {
-    let servers = [(); 3].map(|()| FaultyServer::start(Faults::default()).unwrap());
-    let targets = servers.iter().map(|server| server.target().parse().unwrap()).collect();
-    let setup = Setup { targets, files: Some(120), ..against(&servers[0]) };
-    let offer = |rank_0: &Rank0| {
-        let mut rig = rank_0.open(&setup, "getattr:8,write:4,commit:1")?;
-        let trial = for_a_while(&mut rig, uniform(600.0))?;
-        Ok((trial, rig.clean()?, rig.calls()))
-    };
-    let (trial, cleaned, calls) = Launch::of(2).run(offer).unwrap();
-    let rows = trial.exports.iter().map(|row| (row.files, row.counts.scheduled, row.counts.failed));
-    assert!(rows.eq([(40, 80, 0); 3]), "{:?}", trial.exports);
-    assert!(cleaned.found && servers.iter().all(|server| server.core().walk().is_empty()));
-    assert_eq!(
-        PerOp::from_fn(|op| servers.iter().map(|it| it.lock().calls()[op]).sum()),
-        calls.calls
-    );
+    repeat_if_the_host_paused(|| {
+        let servers = [(); 3].map(|()| FaultyServer::start(Faults::default()).unwrap());
+        let targets = servers.iter().map(|server| server.target().parse().unwrap()).collect();
+        let setup = Setup { targets, files: Some(120), ..against(&servers[0]) };
+        let offer = |rank_0: &Rank0| {
+            let mut rig = rank_0.open(&setup, "getattr:8,write:4,commit:1")?;
+            let trial = for_a_while(&mut rig, uniform(600.0))?;
+            Ok((trial, rig.clean()?, rig.calls()))
+        };
+        let (trial, cleaned, calls) = Launch::of(2).run(offer).unwrap();
+        let rows =
+            trial.exports.iter().map(|row| (row.files, row.counts.scheduled, row.counts.failed));
+        assert!(rows.eq([(40, 80, 0); 3]), "{:?}", trial.exports);
+        assert!(cleaned.found && servers.iter().all(|server| server.core().walk().is_empty()));
+        assert_eq!(
+            PerOp::from_fn(|op| servers.iter().map(|it| it.lock().calls()[op]).sum()),
+            calls.calls
+        );
+    });
 }

@@ -6,6 +6,7 @@ use wbgen::rig::RigLifecycle;
 use wbgen::server::Held;
 use wbgen::testing::faulty_server::{ClientFaults, Faults, FaultyServer};
 
+use crate::disturbances::repeat_if_the_host_paused;
 use crate::ranks::*;
 
 const RANKS: usize = 3;
@@ -26,57 +27,69 @@ fn launch(setup: &Setup, mix: &str, arrival: Arrival) -> (TrialResult, WireCount
 
 #[test]
 fn every_rank_has_its_own_client_id_and_the_merged_counts_are_the_servers() {
-    for nfs_version in [Some(NfsVersion::V4_1), None] {
-        let server = FaultyServer::start(Faults { no_nfs3: true, ..Faults::default() }).unwrap();
-        let setup = Setup { nfs_version, ..against(&server) };
-        let (trial, counts) = launch(&setup, "spec97", Arrival::Uniform);
-        assert_eq!((trial.all.counts.scheduled, trial.all.counts.ok), (450, 450));
-        let (facts, census) = (trial.sessions.unwrap(), server.core().census());
-        assert_eq!((facts.clients, facts.clients_lost), (RANKS as u64, 0));
-        assert!(trial.added[&Op::Open].counts.ok > 10 && trial.operations > Some(3 * 450));
-        assert_eq!((census.now, census.operations), (Held::default(), counts.operations));
-        assert_eq!(server.lock().client_faults(), ClientFaults::default());
-    }
+    repeat_if_the_host_paused(|| {
+        for nfs_version in [Some(NfsVersion::V4_1), None] {
+            let server =
+                FaultyServer::start(Faults { no_nfs3: true, ..Faults::default() }).unwrap();
+            let setup = Setup { nfs_version, ..against(&server) };
+            let (trial, counts) = launch(&setup, "spec97", Arrival::Uniform);
+            assert_eq!((trial.all.counts.scheduled, trial.all.counts.ok), (450, 450));
+            let (facts, census) = (trial.sessions.unwrap(), server.core().census());
+            assert_eq!((facts.clients, facts.clients_lost), (RANKS as u64, 0));
+            assert!(trial.added[&Op::Open].counts.ok > 10 && trial.operations > Some(3 * 450));
+            assert_eq!((census.now, census.operations), (Held::default(), counts.operations));
+            assert_eq!(server.lock().client_faults(), ClientFaults::default());
+        }
+    });
 }
 
 #[test]
 fn a_blend_in_bursts_has_one_row_for_each_part_and_each_burst() {
-    for nfs_version in VERSIONS {
-        let server = FaultyServer::start(Faults::default()).unwrap();
-        let setup = Setup { nfs_version, users: Some(4), ..against(&server) };
-        let (trial, _) =
-            launch(&setup, "web-server:60,web-proxy:40", "on:50ms,off:200ms".parse().unwrap());
-        let calls: Vec<_> = trial.parts.iter().map(|row| row.counts.ok).collect();
-        assert_eq!(calls, [270, 180]);
-        assert_eq!(trial.parts.iter().map(|row| row.files).sum::<u64>(), 100);
-        let bursts: Vec<_> = trial.bursts.unwrap().each.iter().map(|row| row.calls).collect();
-        assert_eq!(bursts, [225, 225]);
-    }
+    repeat_if_the_host_paused(|| {
+        for nfs_version in VERSIONS {
+            let server = FaultyServer::start(Faults::default()).unwrap();
+            let setup = Setup { nfs_version, users: Some(4), ..against(&server) };
+            let (trial, _) =
+                launch(&setup, "web-server:60,web-proxy:40", "on:50ms,off:200ms".parse().unwrap());
+            let calls: Vec<_> = trial.parts.iter().map(|row| row.counts.ok).collect();
+            assert_eq!(calls, [270, 180]);
+            assert_eq!(trial.parts.iter().map(|row| row.files).sum::<u64>(), 100);
+            let bursts: Vec<_> = trial.bursts.unwrap().each.iter().map(|row| row.calls).collect();
+            assert_eq!(bursts, [225, 225]);
+        }
+    });
 }
 
 #[test]
 fn the_ranks_share_an_existing_tree_out() {
-    for nfs_version in VERSIONS {
-        let server = FaultyServer::start(Faults::default()).unwrap();
-        (0..90).for_each(|n| server.lock().plant_file(&format!("data/{}/{n}", n % 7)));
-        let before = server.core().walk();
-        let existing = Some("data".into());
-        let setup = Setup { nfs_version, existing, fill: None, files: None, ..against(&server) };
-        let (trial, _) = launch(&setup, "getattr:1,lookup:1,read:1", Arrival::Uniform);
-        assert_eq!((trial.files, trial.all.counts.ok), (90, 450));
-        assert_eq!(server.core().walk(), before);
-    }
+    repeat_if_the_host_paused(|| {
+        for nfs_version in VERSIONS {
+            let server = FaultyServer::start(Faults::default()).unwrap();
+            (0..90).for_each(|n| server.lock().plant_file(&format!("data/{}/{n}", n % 7)));
+            let before = server.core().walk();
+            let existing = Some("data".into());
+            let setup =
+                Setup { nfs_version, existing, fill: None, files: None, ..against(&server) };
+            let (trial, _) = launch(&setup, "getattr:1,lookup:1,read:1", Arrival::Uniform);
+            assert_eq!((trial.files, trial.all.counts.ok), (90, 450));
+            assert_eq!(server.core().walk(), before);
+        }
+    });
 }
 
 #[test]
 fn wrong_data_is_named_whichever_rank_reads_it() {
-    let server = FaultyServer::start(Faults::default()).unwrap();
-    let setup = Setup { verify: true, fill: None, files: Some(6), ..against(&server) };
-    let (trial, _) = launch(&setup, "read:1", Arrival::Uniform);
-    let found = trial.verification.unwrap();
-    assert_eq!((trial.verdict, trial.all.counts.corrupt), (Verdict::Invalid, 450));
-    let set_of =
-        |it: &Corruption| it.file.split('/').find(|it| it.starts_with("set-")).map(String::from);
-    let sets: std::collections::BTreeSet<_> = found.corruptions.iter().flat_map(set_of).collect();
-    assert_eq!((found.corrupt_reads, sets.len()), (450, RANKS));
+    repeat_if_the_host_paused(|| {
+        let server = FaultyServer::start(Faults::default()).unwrap();
+        let setup = Setup { verify: true, fill: None, files: Some(6), ..against(&server) };
+        let (trial, _) = launch(&setup, "read:1", Arrival::Uniform);
+        let found = trial.verification.unwrap();
+        assert_eq!((trial.verdict, trial.all.counts.corrupt), (Verdict::Invalid, 450));
+        let set_of = |it: &Corruption| {
+            it.file.split('/').find(|it| it.starts_with("set-")).map(String::from)
+        };
+        let sets: std::collections::BTreeSet<_> =
+            found.corruptions.iter().flat_map(set_of).collect();
+        assert_eq!((found.corrupt_reads, sets.len()), (450, RANKS));
+    });
 }

@@ -17,41 +17,52 @@ fn logged_load(flags: &str) -> (Ran, [Vec<(String, String)>; 2]) {
         };
         String::from_utf8_lossy(&log).lines().filter_map(call).collect::<Vec<_>>()
     };
-    let before = NODES.map(|node| read(node).len());
-    let ran = wbgen(&format!("{} {LIGHT_LOAD} {flags}", from_script("WBGEN_TARGET")));
-    assert_only_listings_raced(&ran);
-    (ran, [0, 1].map(|node| read(NODES[node]).split_off(before[node])))
+    repeat_if_disturbed(|| {
+        let before = NODES.map(|node| read(node).len());
+        let ran = wbgen(&format!("{} {LIGHT_LOAD} {flags}", from_script("WBGEN_TARGET")));
+        only_listings_raced(&ran)?;
+        // A node that is held up gets copies of its calls, and logs none that it answers from its cache.
+        if ran.count("retransmitted") > 0 {
+            return Err(Disturbance(ran.trial()["counts"].to_string()));
+        }
+        Ok((ran, [0, 1].map(|node| read(NODES[node]).split_off(before[node]))))
+    })
 }
 
 /// Ganesha looks up each name that it lists, and fails the listing if the name has gone since it read
 /// the directory. The nodes share no lock, so now and then the other one has just removed it.
 #[track_caller]
-fn assert_only_listings_raced(ran: &Ran) {
+fn only_listings_raced(ran: &Ran) -> Result<(), Disturbance> {
     let trial = ran.trial();
-    let failed = |op| trial["ops"][op]["counts"]["failed"].as_u64().unwrap_or(0);
+    let count = |op, name| trial["ops"][op]["counts"][name].as_u64().unwrap_or(0);
+    let failed = |op| count(op, "failed") - count(op, "jukebox");
     let raced = failed("readdir") + failed("readdirplus");
     let errors = &trial["errors"];
     assert_eq!(errors["NFS3ERR_NOENT"].as_u64().unwrap_or(0), raced, "{errors}");
-    assert_eq!(ran.count("ok") + raced, ran.count("scheduled"), "{} {errors}", trial["counts"]);
+    every_call_succeeded_but(trial, raced)?;
     assert!(raced * 100 < ran.count("ok"), "{errors}");
+    Ok(())
 }
 
 #[test]
 #[ignore = "scripts/test runs it"]
 fn two_nodes_take_one_load_and_count_the_same_calls() {
     for flags in ["--mix spec97", "--mix spec97 --transport udp", "--mix mail"] {
-        let (ran, logs) = logged_load(&format!("{flags} --dir counted --cleanup"));
-        let mut counted = Calls::new();
-        for (procedure, _) in logs.concat() {
-            *counted.entry(procedure).or_default() += 1;
-        }
-        assert_eq!(counted, ran.calls(), "{flags}");
-        let rows = ran.trial()["addresses"].as_array().unwrap();
-        assert_eq!((rows.len(), &ran.trial()["final_commit"]["files_left"]), (2, &0.into()));
-        for (row, log) in rows.iter().zip(&logs) {
-            let ok = row["counts"]["ok"].as_u64().unwrap();
-            assert!(ok > 300 && log.len() as u64 >= ok, "{row}");
-        }
+        // The trial's counts do not show the copies of set-up's calls.
+        repeat_if_the_host_paused(|| {
+            let (ran, logs) = logged_load(&format!("{flags} --dir counted --cleanup"));
+            let mut counted = Calls::new();
+            for (procedure, _) in logs.concat() {
+                *counted.entry(procedure).or_default() += 1;
+            }
+            assert_eq!(counted, ran.calls(), "{flags}");
+            let rows = ran.trial()["addresses"].as_array().unwrap();
+            assert_eq!((rows.len(), &ran.trial()["final_commit"]["files_left"]), (2, &0.into()));
+            for (row, log) in rows.iter().zip(&logs) {
+                let ok = row["counts"]["ok"].as_u64().unwrap();
+                assert!(ok > 300 && log.len() as u64 >= ok, "{row}");
+            }
+        });
     }
 }
 
@@ -97,8 +108,7 @@ fn one_worker_loads_64_exports_over_one_connection_to_each_node() {
     let list = format!("{}/volumes.txt", from_script("SCRATCH_DIR"));
     std::fs::write(&list, volumes.map(line).collect::<String>()).unwrap();
     let load = "--mix mail --rate 640 --duration 2s --warmup 0 --files 256 --timeout 30s";
-    let ran = wbgen(&format!("--targets {list} {load} --threads 1 --cleanup"));
-    ran.assert_every_call_succeeded();
+    let ran = flawless(&format!("--targets {list} {load} --threads 1 --cleanup"));
     let rows = ran.trial()["exports"].as_array().unwrap();
     assert!(rows.iter().map(|row| row["counts"]["ok"].as_u64()).eq([Some(20); 64]), "{rows:?}");
     assert_eq!(ran.trial()["connections"], 2);

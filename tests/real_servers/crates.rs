@@ -29,7 +29,7 @@ fn takes_a_run_after_the_advice_of_check(name: &str, port: u16, for_spec97: &str
     // More than one page of a listing holds, and large files.
     let load = "--mix getattr:1 --rate 100 --duration 100ms --warmup 0 --set tree.depth=1";
     for set in ["--files 5000 --file-size 0", "--files 2 --file-size 4MiB"] {
-        wbgen(&format!("{target} {load} {set}")).assert_every_call_succeeded();
+        flawless(&format!("{target} {load} {set}"));
         assert_eq!(wbgen(&format!("{target} {load} {set}")).calls()["create"], 1, "only the lock");
     }
     let cleaned = output("", &format!("clean {target}"));

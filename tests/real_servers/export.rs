@@ -31,15 +31,20 @@ pub struct Export {
 }
 
 impl Export {
+    pub fn attempt(&self, dir: &str, flags: &str) -> Result<Ran, Disturbance> {
+        wbgen(&format!("{} --dir {dir} {LIGHT_LOAD} {flags}", self.target)).if_flawless()
+    }
+
+    /// A light load in which every call succeeds.
+    #[track_caller]
     pub fn run(&self, dir: &str, flags: &str) -> Ran {
-        wbgen(&format!("{} --dir {dir} {LIGHT_LOAD} {flags}", self.target))
+        repeat_if_disturbed(|| self.attempt(dir, flags))
     }
 
     pub fn every_procedure_succeeds(&self) {
         for transport in TRANSPORTS {
             let flags = format!("--transport {transport} --mix {} --cleanup", every_procedure());
             let ran = self.run("every", &flags);
-            ran.assert_every_call_succeeded();
             Op::NFS3.iter().for_each(|op| assert!(ran.ok(op.name()) > 30, "{op} over {transport}"));
             assert_eq!((self.in_folder)("find . -path './every*'"), "");
         }
@@ -56,10 +61,11 @@ impl Export {
         let list = || {
             (self.in_folder)("/usr/bin/find again -type f -size +0 -printf '%i %s %p\\n' | sort")
         };
-        let first = self.run("again", "--mix getattr:1,read:1,lookup:1").calls();
+        let mix = "--mix getattr:1,read:1,lookup:1";
+        // Never repeated, since only the very first run makes the files.
+        let first = wbgen(&format!("{} --dir again {LIGHT_LOAD} {mix}", self.target)).calls();
         let files = list();
-        let second = self.run("again", "--mix getattr:1,read:1,lookup:1");
-        second.assert_every_call_succeeded();
+        let second = self.run("again", mix);
         assert!(first["create"] >= 200 && files.lines().count() > 100, "{first:?}");
         // The folder's lock and its marker may be written anew.
         let made = |op| second.calls().get(op).copied().unwrap_or(0);

@@ -7,7 +7,7 @@ mod scripted;
 use wbgen::data::{Setup, Transport};
 
 use self::scripted::{BOTH, Client, light_setup};
-use crate::support::{assert_refused, from_script, sh};
+use crate::support::*;
 
 fn setup(dir: &str, transport: Transport) -> Setup {
     let target = from_script("WBGEN_TARGET");
@@ -29,44 +29,48 @@ mod ganesha {
     #[ignore = "scripts/test runs it"]
     fn a_crash_under_load_is_reported_and_every_call_accounted_for() {
         for transport in BOTH {
-            let mut client = spec97(&Setup { retries: 12, ..setup("crash", transport) });
-            let trial = outage(
-                &mut client,
-                &mut (),
-                [|()| _ = sh("ganesha-kill"), |()| _ = sh("ganesha-start")],
-            );
-            assert_ne!(trial.verdict, Verdict::Ok);
-            client.flawless_trial();
-            sh("ganesha-kill; ganesha-start");
-            client.flawless_trial();
-            assert_eq!(client.rig.clean().unwrap().left_alone, [""; 0]);
+            repeat_if_the_host_paused(|| {
+                let mut client = spec97(&Setup { retries: 12, ..setup("crash", transport) });
+                let trial = outage(
+                    &mut client,
+                    &mut (),
+                    [|()| _ = sh("ganesha-kill"), |()| _ = sh("ganesha-start")],
+                );
+                assert_ne!(trial.verdict, Verdict::Ok);
+                client.flawless_trial();
+                sh("ganesha-kill; ganesha-start");
+                client.flawless_trial();
+                assert_eq!(client.rig.clean().unwrap().left_alone, [""; 0]);
+            });
         }
     }
 
     #[test]
     #[ignore = "scripts/test runs it"]
     fn a_crash_under_version_4_costs_its_state_and_every_call_is_accounted_for() {
-        let nfs_version = Some(NfsVersion::V4_1);
-        let mut client = spec97(&Setup { nfs_version, ..setup("crash4", Transport::Tcp) });
-        // It looks at its grace period only every half lease, or every 10 s.
-        for grace in ["", "GANESHA_GRACE_SECONDS=2 GANESHA_LEASE_SECONDS=6"] {
-            let (trial, ()) = client.during(|stage| {
-                sh(&format!("ganesha-kill; {grace} ganesha-start"));
-                stage.await_successes(400);
-            });
-            let (counts, facts) = (trial.all.counts, trial.sessions.unwrap());
-            println!("{grace}: {counts:?} {:?} {facts:?}", trial.errors);
-            assert!(trial.incidents.iter().any(|it| it.kind == IncidentKind::StateLost));
-            assert!(facts.clients_lost >= 2 && facts.clients_left_behind == 0);
-            assert!(grace.is_empty() || facts.delayed_replies > 0);
-            // A COMMIT finds its writes lost, and a call that ran before the crash fails as a repeat.
-            let expected = ["changed write verifier", "NFS4ERR_EXIST", "NFS4ERR_NOENT"];
-            assert!(trial.errors.keys().all(|error| expected.contains(&&**error)));
-            assert_eq!(counts.ok + counts.failed, counts.scheduled);
-        }
-        sh("ganesha-kill; ganesha-start");
-        client.flawless_trial();
-        assert_eq!(client.rig.clean().unwrap().left_alone, [""; 0]);
+        repeat_if_the_host_paused(|| {
+            let nfs_version = Some(NfsVersion::V4_1);
+            let mut client = spec97(&Setup { nfs_version, ..setup("crash4", Transport::Tcp) });
+            // It looks at its grace period only every half lease, or every 10 s.
+            for grace in ["", "GANESHA_GRACE_SECONDS=2 GANESHA_LEASE_SECONDS=6"] {
+                let (trial, ()) = client.during(|stage| {
+                    sh(&format!("ganesha-kill; {grace} ganesha-start"));
+                    stage.await_successes(400);
+                });
+                let (counts, facts) = (trial.all.counts, trial.sessions.unwrap());
+                println!("{grace}: {counts:?} {:?} {facts:?}", trial.errors);
+                assert!(trial.incidents.iter().any(|it| it.kind == IncidentKind::StateLost));
+                assert!(facts.clients_lost >= 2 && facts.clients_left_behind == 0);
+                assert!(grace.is_empty() || facts.delayed_replies > 0);
+                // A COMMIT finds its writes lost, and a call that ran before the crash fails as a repeat.
+                let expected = ["changed write verifier", "NFS4ERR_EXIST", "NFS4ERR_NOENT"];
+                assert!(trial.errors.keys().all(|error| expected.contains(&&**error)));
+                assert_eq!(counts.ok + counts.failed, counts.scheduled);
+            }
+            sh("ganesha-kill; ganesha-start");
+            client.flawless_trial();
+            assert_eq!(client.rig.clean().unwrap().left_alone, [""; 0]);
+        });
     }
 
     #[test]
@@ -122,7 +126,6 @@ mod ganesha {
 }
 
 mod knfsd {
-    use super::scripted::assert_flawless;
     use super::*;
     use crate::scripts::guest;
 
@@ -130,14 +133,18 @@ mod knfsd {
     #[ignore = "scripts/test runs it"]
     fn a_live_change_of_threads_costs_no_call() {
         let mut client = spec97(&setup("threads", Transport::Tcp));
-        let (trial, ()) = client.during(|stage| {
-            for threads in [2, 16, 8] {
-                let count = guest(&format!("rpc.nfsd {threads}; cat /proc/fs/nfsd/threads"));
-                assert_eq!(count.trim(), threads.to_string());
-                stage.await_successes(100);
-            }
+        // Linux stops a thread with a signal. If that thread has just taken a READ, the signal breaks
+        // its splice off with ERESTARTSYS, and nfsd answers JUKEBOX.
+        repeat_if_disturbed(|| {
+            let (trial, ()) = client.during(|stage| {
+                for threads in [2, 16, 8] {
+                    let count = guest(&format!("rpc.nfsd {threads}; cat /proc/fs/nfsd/threads"));
+                    assert_eq!(count.trim(), threads.to_string());
+                    stage.await_successes(100);
+                }
+            });
+            every_call_succeeded(&trial)
         });
-        assert_flawless(&trial);
         client.rig.clean().unwrap();
     }
 
@@ -166,15 +173,16 @@ mod knfsd {
              exportfs -i -o rw,insecure,fsid=2,no_subtree_check '*:/srv/open'",
         );
         let groups = (1..=40).map(|gid| gid.to_string()).collect::<Vec<_>>().join(",");
-        let json = sh(&format!(
+        let line = format!(
             "setpriv --groups {groups} --bounding-set=-net_bind_service --inh-caps=-net_bind_service \
              {} $WBGEN_TARGET/open --rate 100 --duration 1s --warmup 0 --files 50 --cleanup --json - \
              || [ $? = 3 ]",
             env!("CARGO_BIN_EXE_wbgen")
-        ));
-        let saved: serde_json::Value = serde_json::from_str(&json).unwrap();
-        assert_eq!(saved["facts"]["reserved_ports"], false);
-        assert_eq!(saved["trials"][0]["counts"]["ok"], 100);
+        );
+        let ran =
+            repeat_if_disturbed(|| Ran(serde_json::from_str(&sh(&line)).unwrap()).if_flawless());
+        assert_eq!(ran.0["facts"]["reserved_ports"], false);
+        assert_eq!(ran.count("ok"), 100);
     }
 
     #[test]

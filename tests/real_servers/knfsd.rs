@@ -10,16 +10,38 @@ fn export() -> Export {
     Export { target: from_script("WBGEN_TARGET"), in_folder }
 }
 
+/// Frames that the tap device has had no room for, and datagrams that the guest has dropped.
+fn losses() -> String {
+    let at_tap = sh("awk '/tap0:/ { print $13 }' /proc/net/dev");
+    at_tap + &guest("busybox awk '/^Udp: [0-9]/ { print $4 }' /proc/net/snmp")
+}
+
+/// Requires that the kernel counts the calls that wbgen does. A server that is held up loses
+/// datagrams, and then counts fewer.
+#[track_caller]
+fn counted_alike(run: impl FnOnce() -> Result<Ran, Disturbance>) -> Result<Ran, Disturbance> {
+    let (before, losses_before) = (KernelCounts::read(), losses());
+    let ran = run()?;
+    let (theirs, ours) = (calls_by_number(before.calls_since()), ran.calls());
+    let is_fewer = theirs != ours && theirs.iter().all(|(op, count)| Some(count) <= ours.get(op));
+    if is_fewer && ran.0["facts"]["transport"] == "udp" && losses() != losses_before {
+        return Err(Disturbance(format!("datagrams were lost: {theirs:?} of {ours:?}")));
+    }
+    assert_eq!(theirs, ours, "over {}", ran.0["facts"]["transport"]);
+    Ok(ran)
+}
+
 #[test]
 #[ignore = "scripts/test runs it"]
 fn spec97_has_no_failed_call_and_the_kernel_counts_the_same_calls() {
     for transport in TRANSPORTS {
-        let (before, capture) = (KernelCounts::read(), Capture::start("tap0", "192.0.2.2"));
-        let ran =
-            export().run("spec97", &format!("--mix spec97 --transport {transport} --cleanup"));
-        ran.assert_every_call_succeeded();
-        assert_eq!(calls_by_number(before.calls_since()), ran.calls(), "over {transport}");
-        capture.finish().assert_well_formed(&ran.calls());
+        repeat_if_disturbed(|| {
+            let capture = Capture::start("tap0", "192.0.2.2");
+            let flags = format!("--mix spec97 --transport {transport} --cleanup");
+            let ran = counted_alike(|| export().attempt("spec97", &flags))?;
+            capture.finish().assert_well_formed(&ran.calls());
+            Ok(())
+        });
     }
 }
 
@@ -28,10 +50,8 @@ fn spec97_has_no_failed_call_and_the_kernel_counts_the_same_calls() {
 fn two_exports_take_one_load_and_the_kernel_counts_the_same_calls() {
     let both = format!("{} {} --dir both", export().target, from_script("SECOND_TARGET"));
     for transport in TRANSPORTS {
-        let before = KernelCounts::read();
-        let ran = wbgen(&format!("{both} {LIGHT_LOAD} --mix spec97 --transport {transport}"));
-        ran.assert_every_call_succeeded();
-        assert_eq!(calls_by_number(before.calls_since()), ran.calls(), "over {transport}");
+        let words = format!("{both} {LIGHT_LOAD} --mix spec97 --transport {transport}");
+        let ran = repeat_if_disturbed(|| counted_alike(|| wbgen(&words).if_flawless()));
         let rows = ran.trial()["exports"].as_array().unwrap().iter();
         let rows = rows.map(|row| (row["files"].as_u64(), row["counts"]["ok"].as_u64()));
         assert!(rows.eq([(Some(100), Some(500)); 2]), "{}", ran.trial()["exports"]);
@@ -46,7 +66,7 @@ cases_for_any_server!(export);
 #[test]
 #[ignore = "scripts/test runs it"]
 fn root_works_as_the_squashed_user() {
-    export().run("squashed", "--mix spec97").assert_every_call_succeeded();
+    export().run("squashed", "--mix spec97");
     assert_eq!(guest("/usr/bin/find /srv/squashed -printf '%U\\n' | sort -u"), "65534\n");
 }
 

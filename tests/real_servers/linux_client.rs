@@ -10,7 +10,7 @@ use wbgen::server::{self, Held, Options};
 use crate::capture::Capture;
 use crate::nfs4::every_operation;
 use crate::scripts::guest;
-use crate::support::{from_script, wait_until, wbgen};
+use crate::support::{from_script, repeat_if_disturbed, wait_until, wbgen};
 
 /// Each with what it must print. They run in the mounted directory.
 const STEPS: &[(&str, &str)] = &[
@@ -102,13 +102,15 @@ fn wbgens_compounds_have_the_shapes_of_its_own() {
         }
         let theirs = capture.shapes();
 
-        let capture = Capture::start("tap0", "192.0.2.2");
         let (target, mix) = (from_script("WBGEN_TARGET"), every_operation());
         let load = "--rate 300 --duration 400ms --warmup 0 --timeout 30s --cleanup";
         let set = "--dir shapes --files 40 --file-size 1KiB";
-        wbgen(&format!("{target} --nfs-version {version} --mix {mix} {set} {load}"))
-            .assert_every_call_succeeded();
-        let ours = capture.shapes();
+        let ours = repeat_if_disturbed(|| {
+            let capture = Capture::start("tap0", "192.0.2.2");
+            wbgen(&format!("{target} --nfs-version {version} --mix {mix} {set} {load}"))
+                .if_flawless()?;
+            Ok(capture.shapes())
+        });
 
         // Set-up finds the export in one call, and asks for its limits and attributes in another.
         let is_of_set_up = |it: &&String| it.contains("PUTROOTFH") || it.ends_with("c0000401");

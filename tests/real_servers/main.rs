@@ -9,6 +9,8 @@ mod advice;
 mod capture;
 mod cluster;
 mod crates;
+#[path = "../faults/disturbances.rs"]
+mod disturbances;
 mod export;
 mod ganesha;
 mod hardships;

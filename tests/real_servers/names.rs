@@ -33,17 +33,18 @@ fn every_node_behind_a_name_is_loaded_and_named() {
     std::thread::spawn(|| answer_queries(name_service));
     let listen = "0.0.0.0:2049".parse().unwrap();
     let _server = server::spawn(Options { listen, ..Options::default() }).unwrap();
-    // The suite has its own mount namespace.
-    sh(&format!(
-        "echo nameserver 127.0.0.53 >{scratch}/resolv.conf
+    let ran = repeat_if_disturbed(|| {
+        // The suite has its own mount namespace.
+        sh(&format!(
+            "echo nameserver 127.0.0.53 >{scratch}/resolv.conf
          mount --bind {scratch}/resolv.conf /etc/resolv.conf"
-    ));
-    let load = "--mix null --rate 300 --warmup 0 --duration 300ms";
-    let end = output("", &format!("nfs://cluster.test:2049/x?mountport=2049 {load} --json -"));
-    sh("umount /etc/resolv.conf");
-    let notes = String::from_utf8_lossy(&end.stderr);
-    assert!(notes.contains("127.0.0.1, 127.0.0.2, 127.0.0.3"), "{notes}");
-    let ran = Ran(serde_json::from_slice(&end.stdout).unwrap());
-    ran.assert_every_call_succeeded();
+        ));
+        let load = "--mix null --rate 300 --warmup 0 --duration 300ms";
+        let end = output("", &format!("nfs://cluster.test:2049/x?mountport=2049 {load} --json -"));
+        sh("umount /etc/resolv.conf");
+        let notes = String::from_utf8_lossy(&end.stderr);
+        assert!(notes.contains("127.0.0.1, 127.0.0.2, 127.0.0.3"), "{notes}");
+        Ran(serde_json::from_slice(&end.stdout).unwrap()).if_flawless()
+    });
     assert_eq!(ran.trial()["connections"], 3);
 }

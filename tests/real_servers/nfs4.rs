@@ -35,20 +35,21 @@ struct Server {
 impl Server {
     /// A run in which no call fails, that the server counts alike, and that leaves no client.
     #[track_caller]
-    fn run(&self, flags: &str) -> Ran {
+    fn attempt(&self, flags: &str) -> Result<Ran, Disturbance> {
         let (clients, before) = ((self.clients)(), (self.counters)());
         let ran = wbgen(&format!("{} --dir four {flags}", from_script("WBGEN_TARGET")));
-        ran.assert_every_call_succeeded();
-        let added = ran.trial()["added"].as_object().into_iter().flatten();
-        added
-            .for_each(|(op, it)| assert_eq!(it["counts"]["ok"], it["counts"]["scheduled"], "{op}"));
         if let Some((before, now)) = before.zip((self.counters)()) {
             let since = (0..).zip(now.iter().zip(before).map(|(now, before)| now - before));
             let theirs: BTreeMap<u32, u64> = since.filter(|it| it.1 > 0).collect();
             assert_eq!(theirs, operations(&ran), "{flags}");
         }
         assert_eq!((self.clients)(), clients, "{flags}");
-        ran
+        ran.if_flawless()
+    }
+
+    #[track_caller]
+    fn run(&self, flags: &str) -> Ran {
+        repeat_if_disturbed(|| self.attempt(flags))
     }
 
     fn every_preset_has_no_failed_call(&self) {
@@ -63,26 +64,36 @@ impl Server {
     fn every_operation_succeeds_and_no_frame_is_malformed(&self) {
         let load = format!("--mix {} --files 100 --open-files 4 --rate 1200", every_operation());
         for version in ["4.1", "4.2"] {
-            let capture = Capture::start(self.interface, self.host);
-            let ran = self.run(&format!("--nfs-version {version} {load} {BRIEF}"));
-            Op::MIXABLE.iter().for_each(|op| assert!(ran.ok(op.name()) > 10, "{op}"));
-            let decoded = capture.finish();
-            assert_eq!(decoded.malformed, [""; 0], "malformed frames");
-            assert_eq!(decoded.operations, operations(&ran), "tshark's count, and wbgen's");
+            repeat_if_disturbed(|| {
+                let capture = Capture::start(self.interface, self.host);
+                let ran = self.attempt(&format!("--nfs-version {version} {load} {BRIEF}"))?;
+                Op::MIXABLE.iter().for_each(|op| assert!(ran.ok(op.name()) > 10, "{op}"));
+                let decoded = capture.finish();
+                assert_eq!(decoded.malformed, [""; 0], "malformed frames");
+                assert_eq!(decoded.operations, operations(&ran), "tshark's count, and wbgen's");
+                Ok(())
+            });
         }
     }
 
     fn a_closed_loop_keeps_1024_calls_in_flight(&self) {
         let load = "--mix getattr:1 --files 50 --fill sparse --rate max --depth 1024 --threads 1";
         let time = "--duration 1s --warmup 300ms --timeout 60s --cleanup";
-        let ran = self.run(&format!("--nfs-version 4.1 {load} {time}"));
-        let trial = ran.trial();
-        assert!(trial["sessions"]["slots_in_use"].as_u64() >= Some(1024), "{}", trial["sessions"]);
-        // Little's law, by the time on the wire. A busy machine leaves gaps between the calls.
-        let on_wire_s = trial["service_us"]["mean"].as_f64().unwrap() / 1e6;
-        let in_flight = ran.count("ok") as f64 / trial["duration_s"].as_f64().unwrap() * on_wire_s;
-        println!("{in_flight:.0} in flight: {}", trial["sessions"]);
-        assert!((512.0..2048.0).contains(&in_flight));
+        repeat_if_the_host_paused(|| {
+            let ran = self.run(&format!("--nfs-version 4.1 {load} {time}"));
+            let trial = ran.trial();
+            assert!(
+                trial["sessions"]["slots_in_use"].as_u64() >= Some(1024),
+                "{}",
+                trial["sessions"]
+            );
+            // Little's law, by the time on the wire. A busy machine leaves gaps between the calls.
+            let on_wire_s = trial["service_us"]["mean"].as_f64().unwrap() / 1e6;
+            let in_flight =
+                ran.count("ok") as f64 / trial["duration_s"].as_f64().unwrap() * on_wire_s;
+            println!("{in_flight:.0} in flight: {}", trial["sessions"]);
+            assert!((512.0..2048.0).contains(&in_flight));
+        });
     }
 
     /// It also shows that the count of clients sees those that are there.

@@ -10,7 +10,7 @@ use wbgen::server::{self, Options, Running};
 
 use crate::capture::Capture;
 use crate::support::*;
-use crate::witness::{self, Witness};
+use crate::witness::{self, Seen, Witness};
 
 /// On the portmapper's port, so that clients find it by themselves.
 fn built_in_server(listen: &str) -> Running {
@@ -18,14 +18,22 @@ fn built_in_server(listen: &str) -> Running {
     server::spawn(Options { listen: listen.parse().unwrap(), ..Options::default() }).unwrap()
 }
 
+/// A run in which every call succeeds, and what the witness saw of it.
+#[track_caller]
+fn witnessed(flags: &str) -> (Ran, Seen) {
+    repeat_if_disturbed(|| {
+        let witness = Witness::start();
+        let ran = wbgen(&format!("{} {flags}", witness::TARGET));
+        let seen = witness.finish();
+        Ok((ran.if_flawless()?, seen))
+    })
+}
+
 #[test]
 #[ignore = "scripts/test runs it"]
 fn the_witness_counts_what_wbgen_reports_in_the_shares_of_the_mix() {
-    let witness = Witness::start();
     let load = "--rate 12000 --mix spec97 --duration 3s --warmup 0 --files 2000 --fill sparse";
-    let ran = wbgen(&format!("{} {load}", witness::TARGET));
-    let seen = witness.finish();
-    ran.assert_every_call_succeeded();
+    let (ran, seen) = witnessed(load);
     assert_eq!(ran.count("scheduled"), 36_000);
     assert_eq!(calls_by_number(seen.calls), ran.calls());
     for (op, share) in wbgen("mix show spec97").0["ops"].as_object().unwrap() {
@@ -43,13 +51,10 @@ fn the_witness_counts_what_wbgen_reports_in_the_shares_of_the_mix() {
 #[ignore = "scripts/test runs it"]
 fn large_transfers_among_small_calls_count_as_the_witness_counts_them() {
     for io in ["uring", "epoll"] {
-        let witness = Witness::start();
         let mix = "--mix read:2,write:1,getattr:2 --io-size 1MiB --file-size 16MiB --files 50";
         let load =
             "--rate max --depth 16 --connections 2 --duration 300ms --warmup 0 --fill sparse";
-        let ran = wbgen(&format!("{} {mix} {load} --io {io}", witness::TARGET));
-        let seen = witness.finish();
-        ran.assert_every_call_succeeded();
+        let (ran, seen) = witnessed(&format!("{mix} {load} --io {io}"));
         assert_eq!(calls_by_number(seen.calls), ran.calls());
         for (op, seen_bytes) in [("read", seen.bytes_read), ("write", seen.bytes_written)] {
             let bytes = ran.trial()["ops"][op]["bytes"].as_u64().unwrap();
@@ -123,14 +128,17 @@ fn rpcinfo_finds_the_built_in_server() {
 fn tshark_reads_every_procedure_of_the_built_in_server() {
     let _server = built_in_server("127.0.0.1:111");
     for transport in TRANSPORTS {
-        let capture = Capture::start("lo", "127.0.0.1");
-        let mix = every_procedure();
-        let ran = wbgen(&format!(
-            "127.0.0.1:/x {LIGHT_LOAD} --transport {transport} --mix {mix} --cleanup"
-        ));
-        ran.assert_every_call_succeeded();
-        assert_eq!(ran.calls().len(), 22);
-        capture.finish().assert_well_formed(&ran.calls());
+        repeat_if_disturbed(|| {
+            let capture = Capture::start("lo", "127.0.0.1");
+            let mix = every_procedure();
+            let ran = wbgen(&format!(
+                "127.0.0.1:/x {LIGHT_LOAD} --transport {transport} --mix {mix} --cleanup"
+            ))
+            .if_flawless()?;
+            assert_eq!(ran.calls().len(), 22);
+            capture.finish().assert_well_formed(&ran.calls());
+            Ok(())
+        });
     }
 }
 

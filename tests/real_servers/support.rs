@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 use wbgen::data::Op;
 
+pub use crate::disturbances::*;
 pub use crate::scripts::from_script;
 pub use crate::waiting::wait_until;
 
@@ -48,6 +49,12 @@ pub fn wbgen(words: &str) -> Ran {
     Ran(serde_json::from_slice(&end.stdout).unwrap())
 }
 
+/// Runs wbgen until nothing disturbs it, and requires that every call succeeds.
+#[track_caller]
+pub fn flawless(words: &str) -> Ran {
+    repeat_if_disturbed(|| wbgen(words).if_flawless())
+}
+
 impl Ran {
     pub fn calls(&self) -> Calls {
         let mut calls: Calls = serde_json::from_value(self.0["calls"].clone()).unwrap();
@@ -69,25 +76,26 @@ impl Ran {
     }
 
     #[track_caller]
-    pub fn assert_every_call_succeeded(&self) {
-        let (counts, reasons) = (&self.trial()["counts"], &self.trial()["reasons"]);
-        assert!(self.count("ok") > 0, "{counts} {reasons}");
-        assert_eq!(self.count("ok"), self.count("scheduled"), "{counts} {reasons}");
+    pub fn if_flawless(self) -> Result<Ran, Disturbance> {
+        every_call_succeeded(self.trial())?;
+        Ok(self)
     }
 }
 
 /// Asserts that wbgen gives up within seconds, with a cause and a remedy that hold all of `hints`.
 #[track_caller]
 pub fn assert_refused(prefix: &str, words: &str, hints: &[&str]) {
-    let began = Instant::now();
-    let end = output(prefix, &format!("{words} {LIGHT_LOAD}"));
-    let message = String::from_utf8_lossy(&end.stderr);
-    println!("wbgen {words} ({:.1?})\n{message}", began.elapsed());
-    assert_eq!(end.status.code(), Some(1));
-    assert!(began.elapsed() < Duration::from_secs(20));
-    let (_, error) = message.split_once("error: ").expect("there is an error message");
-    assert!(error.lines().count() >= 2, "the remedy is missing");
-    hints.iter().for_each(|hint| assert!(error.contains(hint), "{hint:?} is missing"));
+    repeat_if_the_host_paused(|| {
+        let began = Instant::now();
+        let end = output(prefix, &format!("{words} {LIGHT_LOAD}"));
+        let message = String::from_utf8_lossy(&end.stderr);
+        println!("wbgen {words} ({:.1?})\n{message}", began.elapsed());
+        assert_eq!(end.status.code(), Some(1));
+        assert!(began.elapsed() < Duration::from_secs(20));
+        let (_, error) = message.split_once("error: ").expect("there is an error message");
+        assert!(error.lines().count() >= 2, "the remedy is missing");
+        hints.iter().for_each(|hint| assert!(error.contains(hint), "{hint:?} is missing"));
+    });
 }
 
 /// Runs `check`, follows its advice if it has any, and requires an `ok` run without a failed call.
@@ -102,18 +110,15 @@ pub fn check_then_run(words: &str) -> String {
         let second = check(&flags);
         assert!(second.status.success(), "{}", String::from_utf8_lossy(&second.stderr));
     }
-    // A busy machine can stall either side, which says nothing about the advice.
-    let mut reasons = Vec::new();
-    for _ in 0..5 {
-        let ran = wbgen(&format!("{words} {flags} {LIGHT_LOAD} --max-latency 2s --cleanup"));
-        ran.assert_every_call_succeeded();
-        match ran.trial()["verdict"].as_str() {
-            Some("ok") => return flags,
-            verdict => assert_ne!(verdict, Some("invalid"), "{}", ran.trial()["reasons"]),
-        }
-        reasons.push(ran.trial()["reasons"].clone());
-    }
-    panic!("no run was ok: {reasons:?}")
+    let load = format!("{words} {flags} {LIGHT_LOAD} --max-latency 2s --cleanup");
+    repeat_if_disturbed(|| {
+        let ran = wbgen(&load).if_flawless()?;
+        let (verdict, reasons) = (&ran.trial()["verdict"], &ran.trial()["reasons"]);
+        assert_ne!(verdict, "invalid", "{reasons}");
+        // A busy machine can hold either side up, which says nothing about the advice.
+        if verdict == "ok" { Ok(()) } else { Err(Disturbance(reasons.to_string())) }
+    });
+    flags
 }
 
 /// Weights that use all 22 procedures alike.

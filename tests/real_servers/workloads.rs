@@ -10,6 +10,11 @@ fn run(flags: &str) -> Ran {
     wbgen(&format!("{} --warmup 0 --timeout 60s {flags}", from_script("WBGEN_TARGET")))
 }
 
+#[track_caller]
+fn flawless_run(flags: &str) -> Ran {
+    repeat_if_disturbed(|| run(flags).if_flawless())
+}
+
 mod ganesha {
     use std::os::unix::fs::FileExt;
 
@@ -18,10 +23,17 @@ mod ganesha {
     #[test]
     #[ignore = "scripts/test runs it"]
     fn a_later_run_names_one_flipped_bit_in_appended_data_and_counts_a_lost_file() {
+        repeat_if_disturbed(|| {
+            let outcome = flip_a_bit_and_lose_a_file();
+            wbgen(&format!("clean {} --dir verified", from_script("WBGEN_TARGET")));
+            outcome
+        });
+    }
+
+    fn flip_a_bit_and_lose_a_file() -> Result<(), Disturbance> {
         let set = "--dir verified --verify --files 40 --file-size 300KiB --compression-ratio 2";
         for flags in ["--nfs-version 4.1", "--transport udp"] {
-            let ran = run(&format!("{set} --mix mail {flags} --rate 1000 --duration 1s"));
-            ran.assert_every_call_succeeded();
+            run(&format!("{set} --mix mail {flags} --rate 1000 --duration 1s")).if_flawless()?;
         }
         let find = |test| sh(&format!("find \"$EXPORT_DIR\"/verified -name 'f0*' {test} | sort"));
         let grown = find("-size +300k");
@@ -38,6 +50,7 @@ mod ganesha {
         for (version, rewritten_files) in VERSIONS.into_iter().zip([1, 0]) {
             let load = format!("--nfs-version {version} --rate 160 --duration 500ms --cleanup");
             let ran = run(&format!("{set} {sweep} {load}"));
+            every_call_succeeded_but(ran.trial(), ran.count("corrupt"))?;
             let found = &ran.trial()["verification"];
             let named = serde_json::json!([{
                 "file": path, "offset": offset, "wrong_bytes": 1, "damage": "changed",
@@ -51,7 +64,7 @@ mod ganesha {
         }
         let ran = run(&format!("{set} --mix mail --rate 100 --duration 200ms"));
         assert!(ran.trial()["verification"]["unchecked"]["cut_bytes"].as_u64() > Some(10_000));
-        wbgen(&format!("clean {} --dir verified", from_script("WBGEN_TARGET")));
+        Ok(())
     }
 }
 
@@ -64,10 +77,9 @@ mod knfsd {
     fn eda_training_and_checkpoints_keep_their_shares() {
         for name in ["eda", "ai-training", "checkpoint"] {
             let set = "--dir presets --files 100 --file-size 32KiB --io-size 8KiB --cleanup";
-            let ran = run(&format!(
+            let ran = flawless_run(&format!(
                 "--mix {name} {set} --set arrival=on:900ms,off:100ms --rate 3000 --duration 1s"
             ));
-            ran.assert_every_call_succeeded();
             for (op, share) in Workload::preset(name).unwrap().ops {
                 // A mix is kept to within a few calls, which are 0.1 point from 12,000 calls on.
                 assert!((ran.ok(op.name()) as f64 - share * 3000.0).abs() < 12.0, "{name}: {op}");
@@ -81,9 +93,9 @@ mod knfsd {
         for version in VERSIONS {
             let load =
                 format!("--mix {} --files 100 --rate 1000 --duration 500ms", every_procedure());
-            let ran =
-                run(&format!("--dir users --users 5 --uid 2000 --nfs-version {version} {load}"));
-            ran.assert_every_call_succeeded();
+            flawless_run(&format!(
+                "--dir users --users 5 --uid 2000 --nfs-version {version} {load}"
+            ));
             let owners =
                 guest("/usr/bin/find /srv/users -name 'f0*' -printf '%U\\n' | sort -u | xargs");
             assert_eq!(owners, "2000 2001 2002 2003 2004\n");
@@ -108,12 +120,11 @@ mod knfsd {
         let load = "--existing . --mix getattr:1,lookup:1,read:1,readdirplus:1 --set popularity.files=flat";
         let runs = VERSIONS.map(|version| {
             let time = "--rate 1000 --duration 1s --warmup 0 --timeout 60s";
-            wbgen(&format!("192.0.2.2:/srv/kept --nfs-version {version} {load} {time}"))
+            flawless(&format!("192.0.2.2:/srv/kept --nfs-version {version} {load} {time}"))
         });
         let after = tree();
         guest("exportfs -u '*:/srv/kept'");
         for ran in runs {
-            ran.assert_every_call_succeeded();
             let existing = &ran.0["facts"]["existing"];
             assert_eq!([&existing["sampled_files"], &existing["found"]["unreadable"]], [81, 2]);
         }

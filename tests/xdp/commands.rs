@@ -6,6 +6,7 @@ use std::process::{Child, Command, Stdio};
 use serde_json::Value;
 use tempfile::NamedTempFile;
 
+use crate::disturbances::{Disturbance, every_call_succeeded, repeat_if_disturbed};
 use crate::hosts::{CLIENT, Host, Hosts, SERVER, VETH};
 use crate::waiting::wait_until;
 
@@ -44,13 +45,17 @@ fn serve(hosts: &Hosts, flags: &str) -> Background {
 }
 
 /// Returns how many NFS calls were made in all. On a busy machine any verdict may come.
-fn run_without_a_failed_call(words: &str) -> u64 {
+fn attempt(words: &str) -> Result<u64, Disturbance> {
     let end = wbgen(&format!("{words} --json -")).output().unwrap();
     assert!(matches!(end.status.code(), Some(0 | 3)), "{}", String::from_utf8_lossy(&end.stderr));
     let result: Value = serde_json::from_slice(&end.stdout).unwrap();
-    let counts = &result["trials"][0]["counts"];
-    assert!(counts["ok"].as_u64() > Some(900) && counts["ok"] == counts["scheduled"], "{counts}");
-    result["calls"].as_object().unwrap().values().filter_map(Value::as_u64).sum()
+    every_call_succeeded(&result["trials"][0])?;
+    assert_eq!(result["trials"][0]["counts"]["ok"], 1000);
+    Ok(result["calls"].as_object().unwrap().values().filter_map(Value::as_u64).sum())
+}
+
+fn run_without_a_failed_call(words: &str) -> u64 {
+    repeat_if_disturbed(|| attempt(words))
 }
 
 /// The datagrams that the host's kernel has delivered to sockets.
@@ -86,7 +91,10 @@ fn spec97_against_ganesha_has_no_failed_call_and_tshark_finds_no_fault() {
         host.sh(&format!("ethtool -K {VETH} tx off"));
     }
     let words = format!("{SERVER}:{} {XDP} {SPEC97} --cleanup", hosts.server.export);
-    let (file, calls) = capture(&hosts, || run_without_a_failed_call(&words));
+    let (file, calls) = repeat_if_disturbed(|| {
+        let (file, calls) = capture(&hosts, || attempt(&words));
+        Ok((file, calls?))
+    });
     let frames = |filter: &str| {
         let listing = hosts.client.sh(&format!(
             "tshark -n -r {} -o udp.try_heuristic_first:TRUE -o udp.check_checksum:TRUE \

@@ -2,6 +2,8 @@
 //! root, so they are ignored unless `scripts/test` runs them.
 
 mod commands;
+#[path = "../faults/disturbances.rs"]
+mod disturbances;
 mod hosts;
 mod link;
 mod refusals;
