@@ -12,6 +12,7 @@ mod read_data;
 mod rig;
 mod saved_result;
 mod setup;
+pub mod spelling;
 mod study;
 mod transport;
 mod trial;

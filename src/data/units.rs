@@ -2,38 +2,98 @@
 
 use std::time::Duration;
 
-/// Splits `12.5k` into `12.5` and `k`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dimension {
+    Bytes,
+    Seconds,
+    BytesPerSecond,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Unit {
+    pub dimension: Dimension,
+    /// How many bytes, seconds or bytes per second it stands for.
+    pub size: f64,
+}
+
+impl Unit {
+    /// Knows names like `MiB`, `Gbits/sec` and `usec`. A kB is 1000 bytes, and a `b` is a bit.
+    pub fn named(name: &str) -> Option<Unit> {
+        let of = |dimension| move |size| Unit { dimension, size };
+        (without_per_second(name).and_then(bytes_in).map(of(Dimension::BytesPerSecond)))
+            .or(bytes_in(name).map(of(Dimension::Bytes)))
+            .or(seconds_in(name).map(of(Dimension::Seconds)))
+    }
+}
+
+fn without_per_second(unit: &str) -> Option<&str> {
+    ["/s", "/sec", "/second", "ps"].iter().find_map(|per| unit.strip_suffix(per))
+}
+
+/// What a prefix like `k` or `G` multiplies by, where each is `step` times the one before.
+fn prefix_factor(prefix: &str, step: f64) -> Option<f64> {
+    let prefixes = ["", "k", "m", "g", "t", "p"];
+    let power = prefixes.iter().position(|known| known.eq_ignore_ascii_case(prefix))?;
+    Some((0..power).map(|_| step).product())
+}
+
+fn bytes_in(unit: &str) -> Option<f64> {
+    let unit = unit.strip_suffix('s').filter(|one| one.ends_with(['e', 't'])).unwrap_or(unit);
+    let without = |names: [&str; 3]| names.iter().find_map(|name| unit.strip_suffix(name));
+    let (prefix, bytes) = (without(["Byte", "byte", "B"]).zip(Some(1.0)))
+        .or(without(["Bit", "bit", "b"]).zip(Some(0.125)))?;
+    let (prefix, step) = prefix.strip_suffix('i').map_or((prefix, 1e3), |prefix| (prefix, 1024.0));
+    Some(bytes * prefix_factor(prefix, step)?)
+}
+
+fn seconds_in(unit: &str) -> Option<f64> {
+    let names = ["seconds", "second", "secs", "sec", "s"];
+    match unit {
+        "min" | "mins" | "minute" | "minutes" => Some(60.0),
+        "h" | "hour" | "hours" => Some(3600.0),
+        _ => match names.iter().find_map(|name| unit.strip_suffix(name))? {
+            "" => Some(1.0),
+            "m" | "milli" => Some(1e-3),
+            "u" | "\u{b5}" | "\u{3bc}" | "micro" => Some(1e-6),
+            "n" | "nano" => Some(1e-9),
+            _ => None,
+        },
+    }
+}
+
+/// Reads `1.5`, `-2e3` or `12_000`.
+fn parse_number(text: &str) -> Option<f64> {
+    text.trim().replace('_', "").parse().ok().filter(|number: &f64| number.is_finite())
+}
+
+/// Splits `12.5k` into `12.5` and `k`. The number may not be negative.
 fn number_and_unit(text: &str) -> Option<(f64, &str)> {
     let text = text.trim();
     let unit = text.trim_start_matches(|c: char| !c.is_alphabetic() || matches!(c, 'e' | 'E'));
-    let number: f64 = text[..text.len() - unit.len()].trim().replace('_', "").parse().ok()?;
-    (number.is_finite() && number >= 0.0).then_some((number, unit))
+    let number = parse_number(&text[..text.len() - unit.len()])?;
+    (number >= 0.0).then_some((number, unit))
+}
+
+/// Reads both `95` and `95%` as 95.
+pub fn parse_percent(text: &str) -> Option<f64> {
+    parse_number(text.trim().trim_end_matches('%'))
 }
 
 /// Reads `12000`, `12k` or `1.5M`.
 pub fn parse_quantity(text: &str) -> Result<f64, String> {
-    let scaled = number_and_unit(text).and_then(|(number, unit)| match unit {
-        "" => Some(number),
-        "k" | "K" => Some(number * 1e3),
-        "m" | "M" => Some(number * 1e6),
-        "g" | "G" => Some(number * 1e9),
-        _ => None,
-    });
-    scaled.ok_or_else(|| format!("{text:?} is not a number; write it like 12000, 12k or 1.5M"))
+    let scaled = number_and_unit(text).and_then(|(it, unit)| Some(it * prefix_factor(unit, 1e3)?));
+    scaled
+        .filter(|quantity| quantity.is_finite())
+        .ok_or_else(|| format!("{text:?} is not a number; write it like 12000, 12k or 1.5M"))
 }
 
-/// Reads `4096`, `4k`, `4KB` or `1.5 MiB`. As in fio, every unit is a power of 1024.
+/// Reads `4096`, `4k`, `4KB` or `1.5 MiB`. As in fio, every unit is a power of 1024, in any case.
 pub fn parse_bytes(text: &str) -> Result<u64, String> {
     let bytes = number_and_unit(text).and_then(|(number, unit)| {
-        let power = match unit.to_ascii_lowercase().as_str() {
-            "" | "b" => 0,
-            "k" | "kb" | "kib" => 1,
-            "m" | "mb" | "mib" => 2,
-            "g" | "gb" | "gib" => 3,
-            "t" | "tb" | "tib" => 4,
-            _ => return None,
-        };
-        let bytes = (number * 1024f64.powi(power)).round();
+        let unit = unit.to_ascii_lowercase();
+        let binary = unit.strip_suffix("ib").filter(|prefix| !prefix.is_empty());
+        let prefix = binary.or(unit.strip_suffix('b')).unwrap_or(&unit);
+        let bytes = (number * prefix_factor(prefix, 1024.0)?).round();
         (bytes < i64::MAX as f64).then_some(bytes as u64)
     });
     bytes.ok_or_else(|| format!("{text:?} is not a size; write it like 4096, 8KiB or 1.5MiB"))
@@ -41,20 +101,13 @@ pub fn parse_bytes(text: &str) -> Result<u64, String> {
 
 /// Reads `10GB/s`, `1.5GiB/s` or `25Gbit/s` as bytes per second. As in the reports, a GB is 10⁹ bytes.
 pub fn parse_bandwidth(text: &str) -> Result<f64, String> {
-    let bytes_per_s =
-        text.trim().strip_suffix("/s").and_then(number_and_unit).and_then(|(number, unit)| {
-            let sizes = [("bit", 0.125), ("B", 1.0), ("b", 0.125)];
-            let (prefix, bytes) =
-                sizes.into_iter().find_map(|(end, it)| Some((unit.strip_suffix(end)?, it)))?;
-            // All in lower case, it may mean bits or bytes.
-            if unit.ends_with('b') && prefix.starts_with(char::is_lowercase) {
-                return None;
-            }
-            let (letter, base) = prefix.strip_suffix('i').map_or((prefix, 1e3), |it| (it, 1024f64));
-            let power =
-                ["", "k", "m", "g", "t"].iter().position(|it| it.eq_ignore_ascii_case(letter))?;
-            Some(number * bytes * base.powi(power as i32)).filter(|it| (1.0..=1e16).contains(it))
-        });
+    let bytes_per_s = number_and_unit(text).and_then(|(number, name)| {
+        // All in lower case, `gb/s` may mean bits or bytes.
+        let prefix_of_b = without_per_second(name)?.strip_suffix('b');
+        let is_ambiguous = prefix_of_b.is_some_and(|it| it.starts_with(char::is_lowercase));
+        let unit = Unit::named(name).filter(|_| !is_ambiguous)?;
+        Some(number * unit.size).filter(|bytes_per_s| (1.0..=1e16).contains(bytes_per_s))
+    });
     bytes_per_s.ok_or_else(|| {
         format!("{text:?} is not a bandwidth; write it like 10GB/s, 800MiB/s or 25Gbit/s")
     })
@@ -135,6 +188,16 @@ mod tests {
         assert_eq!(parse_bytes("8k"), Ok(8192));
         assert_eq!(parse_duration("0"), Ok(Duration::ZERO));
         assert_eq!(parse_duration("1.5s"), Ok(Duration::from_millis(1500)));
+    }
+
+    #[test]
+    fn a_bandwidth_takes_the_units_that_a_commands_output_may_have() {
+        for text in ["1GB/s", "8Gbit/s", "8 Gbps", "8Gb/s", "1000 MBytes/sec"] {
+            assert_eq!(parse_bandwidth(text), Ok(1e9), "{text}");
+        }
+        for text in ["8gb/s", "8gbps", "1GB", "1ms", "1s/s", "0B/s"] {
+            assert!(parse_bandwidth(text).is_err(), "{text}");
+        }
     }
 
     #[test]

@@ -5,7 +5,9 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use crate::data::Rate;
-use crate::data::units::{count_text, parse_bandwidth, parse_duration, parse_quantity};
+use crate::data::units::{
+    count_text, parse_bandwidth, parse_duration, parse_percent, parse_quantity,
+};
 
 /// A year: beyond any run, and far inside what nanoseconds in 64 bits hold.
 const MAX_SPAN: Duration = Duration::from_secs(366 * 24 * 3600);
@@ -63,8 +65,7 @@ pub fn positive_span(text: &str) -> Result<Duration, String> {
 
 /// Reads `95` or `95%` as 0.95.
 pub fn percent(text: &str) -> Result<f64, String> {
-    let number = text.trim().trim_end_matches('%').parse::<f64>().ok();
-    let percent = number.filter(|percent| (1.0..100.0).contains(percent));
+    let percent = parse_percent(text).filter(|percent| (1.0..100.0).contains(percent));
     // By way of the decimal text, 99.9 becomes 0.999 and not 0.9990000000000001.
     let share = percent.and_then(|percent| format!("{percent}e-2").parse().ok());
     share.ok_or("give a percentage from 1 to below 100, like 95 or 99.9".into())

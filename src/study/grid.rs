@@ -1,6 +1,6 @@
 //! The space that factors span, and the terms of a quadratic model on it.
 
-use crate::data::units::{count_text, parse_bytes, parse_duration, parse_quantity};
+use crate::data::units::{count_text, parse_bytes, parse_duration, parse_percent, parse_quantity};
 use crate::data::{Factor, Levels, Method, StudyPlan, factor_variable};
 
 pub const MAX_SAMPLES: usize = 20_000;
@@ -86,7 +86,7 @@ impl Dimension {
 /// Spreads quantities over −1 to 1: as they are, or by their logarithms if that is more even.
 fn places(levels: &[String]) -> Option<Vec<f64>> {
     let readers: [fn(&str) -> Option<f64>; 4] = [
-        |text| text.trim_end_matches('%').parse().ok().filter(|n: &f64| n.abs() < 1e100),
+        |text| parse_percent(text).filter(|n| n.abs() < 1e100),
         |text| parse_quantity(text).ok(),
         |text| parse_bytes(text).ok().map(|bytes| bytes as f64),
         |text| parse_duration(text).ok().map(|span| span.as_secs_f64()),

@@ -121,7 +121,10 @@ fn a_plan_file_gives_flags_and_the_command_line_wins() {
     );
     assert_eq!(result["plan"]["setup"]["target"]["export"], "/x");
     shell.run("wbgen study scale --plan plan.toml").exits(2).says("another study");
-    shell.run("echo 'repets = 1' > p; wbgen study screen --plan p").exits(2).says("repets");
+    shell
+        .run("echo 'repets = 1' > p; wbgen study screen --plan p")
+        .exits(2)
+        .says("repets: there is no such flag; did you mean repeats?");
     shell.run("echo 'version = 2' > p; wbgen study screen --plan p").exits(1).says("version is 2");
 }
 

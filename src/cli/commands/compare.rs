@@ -7,6 +7,7 @@ use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::targets_file;
 use crate::cli::hooks::units;
 use crate::cli::saving::result_json;
+use crate::data::units::parse_percent;
 use crate::data::{
     Command, ComparePlan, Factor, Failure, Method, Metric, Outcome, Readings, Saved, Status, Study,
     StudyPlan, Verdict, values,
@@ -46,10 +47,8 @@ pub struct Flags {
 }
 
 fn margin(text: &str) -> Result<f64, String> {
-    let percent = text.trim_end_matches('%').parse().ok().filter(|it| (0.0..100.0).contains(it));
-    percent
-        .map(|percent: f64| percent / 100.0)
-        .ok_or("give a percentage from 0 to below 100".into())
+    let percent = parse_percent(text).filter(|it| (0.0..100.0).contains(it));
+    percent.map(|percent| percent / 100.0).ok_or("give a percentage from 0 to below 100".into())
 }
 
 impl Flags {

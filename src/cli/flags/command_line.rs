@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 
 use super::plan_file::with_plan;
-use super::spelling::nearest;
 use crate::cli::exit::Error;
+use crate::data::spelling::nearest;
 
 /// Below this similarity a word is no slip of the keyboard.
 const NEAR_ENOUGH: f64 = 0.5;

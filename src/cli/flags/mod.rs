@@ -8,7 +8,6 @@ mod output;
 pub mod plan_file;
 pub mod planning;
 mod server;
-pub mod spelling;
 pub mod target;
 pub mod targets_file;
 pub mod workload;

@@ -6,13 +6,15 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use super::spelling::plain;
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::terminal::print;
 use crate::data::Failure;
+use crate::data::spelling::{nearest, plain};
 use crate::workload::Text;
 
 const VERSION: f64 = 1.0;
+/// From this similarity on, a key is a slip of the keyboard.
+const NEAR_ENOUGH: f64 = 0.75;
 const MAX_BYTES: u64 = 1 << 20;
 
 /// Adds the flags of the plan that `words` name, if they do. Those among `words` win.
@@ -141,7 +143,7 @@ fn flags(
         _ => key,
     };
     let flag = command.get_arguments().find(|flag| plain(flag.get_id().as_str()) == name);
-    let flag = flag.filter(|_| name != "plan").ok_or("there is no such flag; --help lists them")?;
+    let flag = flag.filter(|_| name != "plan").ok_or_else(|| no_such_flag(key, command))?;
     let source = given.value_source(flag.get_id().as_str());
     let values = match (name, value) {
         ("factor" | "set", Value::Table(table)) => pairs("", table, name == "factor")?,
@@ -157,6 +159,14 @@ fn flags(
         (Some(_), false, _) => Some(Err("give true or false".into())),
     };
     values.into_iter().map(|value| in_usual_case(flag, value)).filter_map(word).collect()
+}
+
+fn no_such_flag(key: &str, command: &clap::Command) -> String {
+    let flags = command.get_arguments().filter_map(clap::Arg::get_long);
+    match nearest(key, flags.filter(|&flag| flag != "plan"), NEAR_ENOUGH) {
+        Some(meant) => format!("there is no such flag; did you mean {meant}?"),
+        None => "there is no such flag; --help lists them".into(),
+    }
 }
 
 /// Switches, choices and durations mean the same in any case. Commands, paths and names do not.

@@ -1,53 +1,13 @@
 //! The units of a command's numbers, which tools such as dd change as they see fit.
 
 use super::numbers::Reading;
+use crate::data::units::Unit;
 use crate::data::{Failure, FirstReading, Saved};
-
-#[derive(Clone, Copy, PartialEq)]
-enum Quantity {
-    Bits,
-    Seconds,
-    BitsPerSecond,
-}
-
-/// What `unit` measures, and how many bits or seconds it stands for.
-fn known(unit: &str) -> Option<(Quantity, f64)> {
-    let rate = ["/s", "/sec", "/second", "ps"].iter().find_map(|per| bits(unit.strip_suffix(per)?));
-    let rate = rate.map(|bits| (Quantity::BitsPerSecond, bits));
-    rate.or(bits(unit).map(|bits| (Quantity::Bits, bits)))
-        .or(seconds(unit).map(|seconds| (Quantity::Seconds, seconds)))
-}
-
-fn bits(unit: &str) -> Option<f64> {
-    let unit = unit.strip_suffix('s').filter(|one| one.ends_with(['e', 't'])).unwrap_or(unit);
-    let names = [("Byte", 8.0), ("byte", 8.0), ("B", 8.0), ("bit", 1.0), ("Bit", 1.0), ("b", 1.0)];
-    let (prefix, bits) =
-        names.iter().find_map(|(name, bits)| Some((unit.strip_suffix(name)?, bits)))?;
-    let (prefix, step) = prefix.strip_suffix('i').map_or((prefix, 1e3), |prefix| (prefix, 1024.0));
-    let power =
-        ["", "k", "m", "g", "t", "p"].iter().position(|it| it.eq_ignore_ascii_case(prefix))?;
-    Some(bits * (0..power).map(|_| step).product::<f64>())
-}
-
-fn seconds(unit: &str) -> Option<f64> {
-    let names = ["seconds", "second", "secs", "sec", "s"];
-    match unit {
-        "min" | "mins" | "minute" | "minutes" => Some(60.0),
-        "h" | "hour" | "hours" => Some(3600.0),
-        _ => match names.iter().find_map(|name| unit.strip_suffix(name))? {
-            "" => Some(1.0),
-            "m" | "milli" => Some(1e-3),
-            "u" | "\u{b5}" | "\u{3bc}" | "micro" => Some(1e-6),
-            "n" | "nano" => Some(1e-9),
-            _ => None,
-        },
-    }
-}
 
 /// What a number in `from` is multiplied by to be in `to`. `None` if that is not known.
 fn factor(from: &str, to: &str) -> Option<f64> {
-    match (known(from), known(to)) {
-        (Some((a, from)), Some((b, to))) => (a == b).then_some(from / to),
+    match (Unit::named(from), Unit::named(to)) {
+        (Some(from), Some(to)) => (from.dimension == to.dimension).then_some(from.size / to.size),
         // As in "1 error" and "2 errors".
         (None, None) => (from.trim_end_matches('s') == to.trim_end_matches('s')).then_some(1.0),
         _ => None,

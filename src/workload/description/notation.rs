@@ -5,7 +5,8 @@
 use enum_map::{EnumArray, EnumMap};
 
 use super::limits::MAX_ENTRIES;
-use crate::data::units::{parse_bytes, parse_quantity, printable};
+use crate::data::spelling::nearest;
+use crate::data::units::{parse_bytes, parse_percent, parse_quantity, printable};
 
 /// Puts the user's text in quotes, shortened and safe for a terminal.
 pub fn quoted(text: &str) -> String {
@@ -16,11 +17,7 @@ pub fn quoted(text: &str) -> String {
 
 /// Says that `name` is no known `kind`, and which of `known` it resembles most.
 pub fn unknown<'a>(kind: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let typed: String = name.to_lowercase().chars().take(60).collect();
-    let likeness = |known: &str| {
-        strsim::normalized_damerau_levenshtein(&typed, known) + strsim::jaro_winkler(&typed, known)
-    };
-    let nearest = known.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    let nearest = nearest(name, known, 0.0);
     format!("unknown {kind} {}; the nearest is \"{}\"", quoted(name), nearest.unwrap_or_default())
 }
 
@@ -89,11 +86,9 @@ impl Scale {
 
 /// Reads `30%` or `0.3`. A bare `30` is refused, since `1` could then mean either 1% or all.
 pub fn parse_share(text: &str) -> Result<f64, String> {
-    let share = match text.trim().strip_suffix('%') {
-        Some(percent) => percent.trim().parse().map(|percent: f64| percent / 100.0),
-        None => text.trim().parse(),
-    };
-    share.ok().filter(|share| (0.0..=1.0).contains(share)).map(f64::abs).ok_or_else(|| {
+    let whole = if text.trim().ends_with('%') { 100.0 } else { 1.0 };
+    let share = parse_percent(text).map(|number| number / whole);
+    share.filter(|share| (0.0..=1.0).contains(share)).map(f64::abs).ok_or_else(|| {
         format!("{} is not a share from 0% to 100%; write it like 30% or 0.3", quoted(text))
     })
 }
@@ -105,8 +100,7 @@ pub fn write_share(share: f64) -> String {
 
 /// Reads a relative weight, which may carry a percent sign.
 pub fn parse_weight(text: &str) -> Result<f64, String> {
-    let weight = text.trim().trim_end_matches('%').trim().replace('_', "").parse().ok();
-    weight
+    parse_percent(text)
         .filter(|weight| (0.0..=1e20).contains(weight))
         .ok_or_else(|| format!("{} is not a weight; write a number from 0 to 1e20", quoted(text)))
 }

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use super::scale_load;
 use crate::cli::exit::Error;
-use crate::cli::flags::spelling::plain;
 use crate::cli::flags::{aim_anew, planning};
 use crate::cli::terminal::print;
+use crate::data::spelling::plain;
 use crate::data::{
     Draft, Factor, Group, Levels, Method, Plan, PlanOption, Scope, Settings, StudyOptions,
     StudyPlan,

@@ -8,13 +8,11 @@ use strum::VariantNames;
 use super::factors::{self, BaseLoad};
 use super::unused_factors::refuse_unused_factors;
 use crate::cli::exit::{Error, refuse_if};
-use crate::cli::flags::{
-    LoadFlags, OutputFlags, PaceFlags, SearchFlags, WorkloadFlags, planning, spelling,
-};
+use crate::cli::flags::{LoadFlags, OutputFlags, PaceFlags, SearchFlags, WorkloadFlags, planning};
 use crate::cli::saving::result_json;
 use crate::data::{
     Command, Draft, Factor, Method, Metric, Pace, PeakPlan, Plan, Saved, Settings, Study,
-    StudyOptions, StudyPlan, TargetArg, TrialPlan, values,
+    StudyOptions, StudyPlan, TargetArg, TrialPlan, spelling, values,
 };
 use crate::study::planned_samples;
 

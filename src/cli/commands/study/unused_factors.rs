@@ -8,8 +8,8 @@ use clap::Args;
 use super::factors::{option_of, variable_options};
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::flags::LoadFlags;
-use crate::cli::flags::spelling::{nearest, plain};
 use crate::cli::terminal::print;
+use crate::data::spelling::{nearest, plain};
 use crate::data::{Factor, Method, StudyPlan, factor_variable};
 use crate::workload::Workload;
 
