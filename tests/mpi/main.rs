@@ -5,6 +5,7 @@ mod disturbances;
 #[cfg(feature = "mpi")]
 mod launched;
 mod merging;
+mod outages;
 mod ranks;
 mod refusals;
 #[cfg(feature = "mpi")]

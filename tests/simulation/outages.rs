@@ -2,9 +2,12 @@
 
 use std::time::Duration;
 
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
 use wbgen::data::{Incident, IncidentKind, NfsVersion, Op, Transport, Verdict};
 use wbgen::proto::nfs3::Status;
 use wbgen::testing::faulty_server::ErrorRule;
+use wbgen::testing::simulation::audit_stalls;
 
 use crate::*;
 
@@ -17,6 +20,50 @@ fn assert_one_stall(trial: &TrialResult, at_s: f64, length_s: f64) {
     let [stall] = stalls(trial)[..] else { panic!("not one stall: {:?}", trial.incidents) };
     assert_near(stall.at_s, at_s, 0.03);
     assert_near(stall.length_s, length_s, 0.06);
+}
+
+#[test]
+fn seeded_outages_are_timed_for_each_address_and_none_is_invented() {
+    let mut reported = 0;
+    for seed in 0..60 {
+        let dice = &mut rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
+        let open = |arrival| Pace::Open { rate: Rate::clamped(300.0), arrival };
+        let bursts = "on:300ms,off:700ms".parse().unwrap();
+        let paces = [open(Arrival::Uniform), open(Arrival::Poisson), open(bursts)];
+        let pace = *[&paces[..], &[Pace::Closed { depth: 6 }]].concat().choose(dice).unwrap();
+        let protocols = [
+            (NfsVersion::V3, Transport::Tcp),
+            (NfsVersion::V3, Transport::Udp),
+            (NfsVersion::V4_1, Transport::Tcp),
+        ];
+        let (version, transport) = *protocols.choose(dice).unwrap();
+        let (addresses, workers) = (dice.random_range(1..=3), dice.random_range(1..=3));
+        let paused_ns = 200 * MS..*[200, 500, 1000].choose(dice).unwrap() * MS;
+        let client =
+            Client { version, transport, addresses, workers, paused_ns, ..Client::default() };
+        let mut rig = rig("getattr:1,lookup:1", client);
+        let start_ns = dice.random_range(1300 * MS..2000 * MS);
+        let out_ns = start_ns..start_ns + *[0, 800, 1500, 2500].choose(dice).unwrap() * MS;
+        *(if dice.random() { &mut rig.weather.down_ns } else { &mut rig.weather.frozen_ns }) =
+            out_ns;
+        rig.weather.only_at = dice.random_bool(0.5).then(|| dice.random_range(0..addresses));
+        rig.weather.delay_ns = *[5, 15].choose(dice).unwrap() * MS;
+        println!("seed {seed}: {pace:?} {:?}", rig.client);
+        let trial = run(&mut rig, pace, 6.0);
+        audit_stalls(&trial, pace, &rig.client, &rig.weather);
+        reported += stalls(&trial).len();
+    }
+    assert!(reported > 40, "{reported}");
+}
+
+#[test]
+#[should_panic(expected = "is invented")]
+fn the_audit_sees_a_stall_that_never_was() {
+    let mut rig = rig("getattr:1", Client::default());
+    rig.weather.frozen_ns = 500 * MS..1500 * MS;
+    let trial = run(&mut rig, uniform(100.0), 2.0);
+    rig.weather.frozen_ns = 500 * MS..1200 * MS;
+    audit_stalls(&trial, uniform(100.0), &rig.client, &rig.weather);
 }
 
 #[test]

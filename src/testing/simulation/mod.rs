@@ -7,8 +7,10 @@ mod network;
 mod pass;
 mod rig;
 mod scenario;
+mod stall_audit;
 
 pub use client::Client;
 pub use network::Weather;
 pub use rig::{SetUp, WireRig};
 pub use scenario::{Coverage, run_scenario};
+pub use stall_audit::audit_stalls;

@@ -192,6 +192,10 @@ impl Observer for Ledger {
         let mut by_address = PartRecord::default();
         interval.addresses.values().for_each(|record| by_address.merge(record));
         assert_eq!((by_address.counts, by_address.arrived_ok), (all.counts, interval.arrived_ok));
+        let succeeded = interval.reply_times.succeeded;
+        assert_eq!(by_address.reply_times, interval.reply_times);
+        assert_eq!(succeeded.is_empty(), interval.arrived_ok == 0);
+        assert!(succeeded.first_ns >= interval.start_ns && succeeded.last_ns < interval.end_ns);
         self.whole.merge(&interval);
         Flow::Continue
     }
