@@ -35,13 +35,13 @@ impl From<ReplyTimes> for Reading {
 }
 
 impl Reading {
-    /// For a step in which calls were always waiting, and of which only the share of the usual
-    /// replies is known. Those that are missing are put down to an outage next to it, if any is.
-    fn estimated(step: Range<u64>, share: f64) -> Reading {
+    /// For a step in which calls were always waiting, and of which only the rate is known. The
+    /// replies that are missing are put down to an outage next to it, if there is one.
+    fn estimated(step: Range<u64>, rate: f64, usual_rate: f64) -> Reading {
         let awaited = TimeSpan { first_ns: step.start, last_ns: step.end };
         let step_ns = step.end - step.start;
-        let serving_ns = (step_ns as f64 * share.min(1.0)).round() as u64;
-        if share < TRICKLE_SHARE {
+        let serving_ns = (step_ns as f64 * (rate / usual_rate).min(1.0)).round() as u64;
+        if rate < usual_rate * TRICKLE_SHARE {
             return Reading { served_ns: None, awaited, trickle_ns: serving_ns };
         }
         let served_ns = Some((step.end - serving_ns, step.start + serving_ns));
@@ -137,9 +137,16 @@ impl OutageFinder {
         ended
     }
 
-    /// Ends the outage that is going on. A wait is none unless it left a reading without service.
+    /// A wait is no outage until it has left a reading without service.
+    pub fn ongoing(&self) -> Option<&Outage> {
+        self.ongoing.as_ref().filter(|outage| !outage.readings.is_empty())
+    }
+
+    /// Ends the outage that is going on.
     pub fn finish(&mut self) -> Option<Outage> {
-        self.ongoing.take().filter(|outage| !outage.readings.is_empty())
+        let outage = self.ongoing().cloned();
+        self.ongoing = None;
+        outage
     }
 }
 
@@ -151,10 +158,11 @@ pub fn outages_in_rates(
     usual_rate: f64,
 ) -> Vec<Outage> {
     let (mut finder, step_ns) = (OutageFinder::default(), (step_s * 1e9).round() as u64);
+    // Also on a server that is out for most of the time, a step without replies is an outage.
+    let usual_rate = usual_rate.max(f64::MIN_POSITIVE);
     let mut outages = Vec::from_iter(rates.zip(0u64..).filter_map(|(rate, at)| {
-        let share = rate.map_or(1.0, |rate| rate / usual_rate.max(f64::MIN_POSITIVE));
         let step = at.saturating_mul(step_ns)..(at + 1).saturating_mul(step_ns);
-        finder.push(Reading::estimated(step, share))
+        finder.push(Reading::estimated(step, rate.unwrap_or(usual_rate), usual_rate))
     }));
     outages.extend(finder.finish());
     outages

@@ -16,7 +16,7 @@ fn stopping(length_s: f64, period_s: f64) -> Server {
 
 #[test]
 fn a_closed_loop_on_a_server_that_keeps_stopping_is_saturated_however_long_it_runs() {
-    for duration_s in [10.0, 42.0, 400.0] {
+    for duration_s in [42.0, 10.0, 400.0] {
         let result = closed_loop(stopping(0.8, 3.1), duration_s);
         assert_eq!(result.verdict, Verdict::Saturated, "{duration_s} s");
         let stalls = result.incidents.iter().filter(|it| it.kind == IncidentKind::Stall);

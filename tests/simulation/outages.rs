@@ -138,6 +138,15 @@ fn one_address_of_several_stalls_alone() {
 }
 
 #[test]
+fn the_quiet_between_bursts_is_no_stall_of_the_server_while_one_address_is_out() {
+    let mut rig = rig("getattr:1", Client { addresses: 2, ..Client::default() });
+    (rig.weather.frozen_ns, rig.weather.only_at) = (1000 * MS..4000 * MS, Some(0));
+    let arrival = "on:300ms,off:700ms".parse().unwrap();
+    let trial = run(&mut rig, Pace::Open { rate: Rate::clamped(100.0), arrival }, 5.0);
+    assert_one_stall(&trial, 1.0, 3.0);
+}
+
+#[test]
 fn only_the_part_of_an_outage_inside_the_window_counts_for_the_verdict() {
     for (warmup_s, verdict) in [(2.9, Verdict::Ok), (2.0, Verdict::Saturated)] {
         let mut rig = rig("getattr:1", Client::default());

@@ -9,12 +9,16 @@ use crate::data::{IncidentLog, Interval, Occurrence};
 
 /// Well above two for each stretch of a trial, which is what adding them up leaves.
 const MOST_TOTALS: usize = 1024;
+/// An address that went out longer than this before the whole server did so on its own.
+const TOGETHER_NS: u64 = 250_000_000;
 
 #[derive(Default)]
 pub struct OutageLog {
     /// `None` stands for the whole server.
     finders: BTreeMap<Option<SocketAddr>, OutageFinder>,
     end_ns: u64,
+    /// When the latest outage of any address began.
+    address_went_out_ns: Option<u64>,
     /// Of the whole server. Each is one outage, or all of several that lie within one stretch.
     totals: Vec<(Range<u64>, OutageTotals)>,
     pub stalls: IncidentLog,
@@ -26,7 +30,11 @@ impl OutageLog {
         self.end_ns = interval.end_ns;
         let addresses = interval.addresses.iter().map(|(&to, it)| (Some(to), it.reply_times));
         for (address, times) in addresses.chain([(None, interval.reply_times)]) {
-            if let Some(outage) = self.finders.entry(address).or_default().push(times.into()) {
+            let finder = self.finders.entry(address).or_default();
+            let ended = finder.push(times.into());
+            let began_ns = address.and(finder.ongoing()).map(|outage| outage.start_ns);
+            self.address_went_out_ns = self.address_went_out_ns.max(began_ns);
+            if let Some(outage) = ended {
                 self.enter(address, &outage, false);
             }
         }
@@ -45,8 +53,12 @@ impl OutageLog {
         if address.is_none() && length_ns >= SHORTEST_OUTAGE_NS {
             self.totals.push((outage.start_ns..outage.end_ns, OutageTotals::of_one(length_ns)));
         }
-        let is_only_address = address.is_some() && self.finders.keys().flatten().count() == 1;
-        if length_ns >= STALL_NS && !is_only_address {
+        let is_news = match address {
+            Some(_) => self.finders.keys().flatten().count() > 1,
+            // While one address is out, a mere gap in the calls to the others looks like this.
+            None => self.address_went_out_ns.is_none_or(|ns| ns + TOGETHER_NS >= outage.start_ns),
+        };
+        if length_ns >= STALL_NS && is_news {
             let stall = Occurrence::Stall { length_ns, address, outlasted_load };
             self.stalls.note(outage.start_ns, stall);
         }

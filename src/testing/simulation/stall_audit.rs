@@ -41,7 +41,14 @@ pub fn audit_stalls(trial: &TrialResult, pace: Pace, client: &Client, weather: &
         for stall in &stalls {
             let is_inside = stall.at_s >= out_s - TOLERANCE_S
                 && stall.at_s + stall.length_s <= latest_end_s + TOLERANCE_S;
-            assert!(is_out(address) && is_inside, "{stall:?} is invented: {weather:?}");
+            // An address that goes out as a burst ends cannot be told from the whole server.
+            let is_in_doubt = quiet_s > 0.0
+                && address.is_none()
+                && all().any(|it| it.address.is_some() && (it.at_s - stall.at_s).abs() <= 0.25);
+            assert!(
+                (is_out(address) || is_in_doubt) && is_inside,
+                "{stall:?} is invented: {weather:?}"
+            );
         }
         // A closed loop's few calls may all wait elsewhere, or time out and move on.
         let has_calls = !is_closed_loop || address == weather.only_at;

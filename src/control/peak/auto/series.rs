@@ -83,15 +83,20 @@ impl Series {
 
     /// The readings of each pause.
     pub fn pauses(&self) -> Vec<Range<usize>> {
-        let rates = || self.rates.iter().copied();
-        let outages = outages_in_rates(rates().map(Some), self.step_s, median(rates()));
+        self.pauses_against(median(self.rates.iter().copied()))
+    }
+
+    fn pauses_against(&self, usual_rate: f64) -> Vec<Range<usize>> {
+        let outages =
+            outages_in_rates(self.rates.iter().copied().map(Some), self.step_s, usual_rate);
         outages.into_iter().map(|outage| outage.readings).collect()
     }
 
     /// Also without the readings in which pauses begin and end.
     pub fn without_pauses(&self) -> Series {
         let mut rates = Vec::from_iter(self.rates.iter().copied().map(Some));
-        for pause in self.pauses() {
+        // A reading right at the limit goes too. A saved search resumes only on the same figures.
+        for pause in self.pauses_against(median(self.rates.iter().copied()).next_up()) {
             // The first reading has no neighbour before it, and so needs two clear ones after it.
             let from = if pause.start <= 2 { 0 } else { pause.start - 1 };
             rates[from..self.rates.len().min(pause.end + 1)].fill(None);
