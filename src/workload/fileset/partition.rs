@@ -42,9 +42,16 @@ impl Catalogue {
         count: usize,
         trial: impl FnOnce(Vec<Partition<'_>>) -> (R, Vec<PartitionChanges>),
     ) -> R {
+        let mut copies = Vec::new();
+        let (result, changes) = trial(self.divide(count, &mut copies));
+        self.take_back(&copies, changes, count);
+        result
+    }
+
+    /// `copies` holds the workers' own copies of a set that is too small to be divided.
+    fn divide<'a>(&'a mut self, count: usize, copies: &'a mut Vec<Objects>) -> Vec<Partition<'a>> {
         let files = self.active_count(Kind::File);
         let files_are_shared = count > 1 && files < MIN_OWN_FILES * count as u64;
-        let mut copies = vec![];
         let slices: Vec<_> = if files_are_shared {
             copies.resize(count, self.files.clone());
             copies.iter_mut().map(Objects::as_mut).collect()
@@ -68,9 +75,7 @@ impl Catalogue {
             index: at,
             partitions: count,
         });
-        let (result, changes) = trial(partitions.collect());
-        self.take_back(&copies, changes, count);
-        result
+        partitions.collect()
     }
 
     /// The same for several sets at once. `trial` gets, and gives back, a list for each worker.
@@ -79,7 +84,16 @@ impl Catalogue {
         count: usize,
         trial: impl FnOnce(Vec<Vec<Partition<'_>>>) -> (R, Vec<Vec<PartitionChanges>>),
     ) -> R {
-        lend_rest(sets, (0..count).map(|_| Vec::new()).collect(), trial).0
+        let mut copies = vec![Vec::new(); sets.len()];
+        let mut by_worker = Vec::from_iter((0..count).map(|_| Vec::new()));
+        for (set, copies) in sets.iter_mut().zip(&mut copies) {
+            by_worker.iter_mut().zip(set.divide(count, copies)).for_each(|(own, it)| own.push(it));
+        }
+        let (result, mut changes) = trial(by_worker);
+        for (set, copies) in sets.iter_mut().zip(&copies).rev() {
+            set.take_back(copies, changes.iter_mut().filter_map(Vec::pop).collect(), count);
+        }
+        result
     }
 
     fn take_back(&mut self, copies: &[Objects], changes: Vec<PartitionChanges>, count: usize) {
@@ -109,22 +123,6 @@ impl Catalogue {
     }
 }
 
-/// Each set's partitions live only within its own `lend`, so the calls must nest.
-fn lend_rest<R>(
-    sets: &mut [&mut Catalogue],
-    so_far: Vec<Vec<Partition<'_>>>,
-    trial: impl FnOnce(Vec<Vec<Partition<'_>>>) -> (R, Vec<Vec<PartitionChanges>>),
-) -> (R, Vec<Vec<PartitionChanges>>) {
-    let Some((first, rest)) = sets.split_first_mut() else { return trial(so_far) };
-    first.lend(so_far.len(), |parts| {
-        let mut by_worker: Vec<Vec<Partition<'_>>> = so_far;
-        by_worker.iter_mut().zip(parts).for_each(|(own, part)| own.push(part));
-        let (result, mut changes) = lend_rest(rest, by_worker, trial);
-        let own = changes.iter_mut().filter_map(Vec::pop).collect();
-        ((result, changes), own)
-    })
-}
-
 /// The slot that follows the first `files` active files.
 fn slot_after(dirs: &[Dir], mut files: u64) -> u32 {
     for span in dirs.iter().map(|dir| dir.spans[Kind::File]) {
@@ -134,4 +132,25 @@ fn slot_after(dirs: &[Dir], mut files: u64) -> u32 {
         }
     }
     0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sixteen_parts_on_256_exports_are_lent_on_a_small_stack_and_each_gets_its_own_changes() {
+        let mut sets = Vec::from_iter((0..16 * 256).map(|_| Catalogue::new(0)));
+        let lend = || {
+            Catalogue::lend_all(&mut Vec::from_iter(&mut sets), 2, |by_worker| {
+                let used = |serials_used| PartitionChanges { serials_used, ..Default::default() };
+                let changes = |own: &Vec<Partition>| (0..own.len() as u32).map(used).collect();
+                ((), by_worker.iter().map(changes).collect())
+            })
+        };
+        std::thread::scope(|scope| {
+            std::thread::Builder::new().stack_size(256 << 10).spawn_scoped(scope, lend).unwrap();
+        });
+        assert!(sets.iter().zip(0..).all(|(set, position)| set.next_serial == 2 * position));
+    }
 }
