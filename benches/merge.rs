@@ -42,7 +42,8 @@ fn record(rank: usize, mix: &PerOp<f64>, rate_per_s: f64) -> Interval {
         interval.scheduled += calls;
         interval.arrived_ok += calls;
     }
-    Interval { ranks: vec![RankTally::from(&interval)], ..interval }
+    interval.add_rank_row(rank, RANKS);
+    interval
 }
 
 /// One rank's own record, and the bytes that its children send it.
@@ -89,9 +90,10 @@ impl Rig for Node {
                 black_box((Message::decode(&beat), Message::Order(Order::Heartbeat).encode()));
             }
         }
-        let facts =
-            |rank| RankFacts { rank, cpus: vec![0; WORKERS_PER_RANK], ..Default::default() };
-        Ok(TrialEnd { ranks: (0..RANKS).map(facts).collect(), ..TrialEnd::default() })
+        let facts = RankFacts { cpus: vec![0; WORKERS_PER_RANK], ..RankFacts::default() };
+        let row = RowFacts { rank: Some(facts), ..RowFacts::default() };
+        let rows = (0..RANKS).map(|rank| (RowKey::of_rank(rank), row.clone())).collect();
+        Ok(TrialEnd { rows, ..TrialEnd::default() })
     }
 }
 

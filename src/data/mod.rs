@@ -4,6 +4,7 @@ pub mod advice;
 mod check;
 mod existing;
 pub mod finding;
+mod map_as_pairs;
 mod op;
 mod opcode;
 mod plan;
@@ -32,7 +33,7 @@ pub use plan::{
 };
 pub use rating::{Burst, Capacity, ConnectionTest, Outcome, Pause, Peak, Rating, RatingPoint};
 pub use read_data::ReadData;
-pub use rig::{ExportFacts, Failure, Flow, Observer, PartFacts, Progress, Rig, TrialEnd};
+pub use rig::{Failure, Flow, Observer, Progress, Rig, TrialEnd};
 pub use saved_result::{Command, Machine, Saved, Status};
 pub use setup::{
     AuthFlavor, Fill, IoBackend, NfsVersion, SetupFacts, StateidUse, Target, TargetArg,

@@ -1,12 +1,11 @@
 //! The seam between whatever decides on a load and whatever offers it.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
 use super::{
-    ClientLoad, FinalCommit, IncidentLog, Interval, Load, PerOp, RankFacts, SessionFacts,
+    ClientLoad, FinalCommit, IncidentLog, Interval, Load, PerOp, RowFacts, RowKey, SessionFacts,
     Verification,
 };
 
@@ -56,14 +55,11 @@ pub struct TrialEnd {
     pub interrupted: bool,
     pub threads: usize,
     pub connections: usize,
-    /// Has every address of the server, also one that got no connection.
-    pub connections_by_address: BTreeMap<SocketAddr, usize>,
     /// They are fewer than the load calls for, or the user chose their number.
     pub has_few_connections: bool,
-    /// Empty unless there are several.
-    pub exports: Vec<ExportFacts>,
-    /// Empty unless the workload is a blend.
-    pub parts: Vec<PartFacts>,
+    /// Has every row, also an address that got no connection.
+    #[serde(with = "crate::data::map_as_pairs")]
+    pub rows: BTreeMap<RowKey, RowFacts>,
     /// `None` without `--verify`.
     pub verification: Option<Verification>,
     pub files: u64,
@@ -77,8 +73,6 @@ pub struct TrialEnd {
     pub sessions: Option<SessionFacts>,
     pub incidents: IncidentLog,
     pub client: ClientLoad,
-    /// Empty for a trial of one process.
-    pub ranks: Vec<RankFacts>,
 }
 
 impl TrialEnd {
@@ -89,10 +83,8 @@ impl TrialEnd {
             interrupted,
             threads,
             connections,
-            connections_by_address,
             has_few_connections,
-            exports,
-            parts,
+            rows,
             verification,
             files,
             file_bytes,
@@ -102,23 +94,13 @@ impl TrialEnd {
             sessions,
             incidents,
             client,
-            ranks,
         } = other;
         self.interrupted |= interrupted;
         self.threads += threads;
         self.connections += connections;
-        for (address, count) in connections_by_address {
-            *self.connections_by_address.entry(address).or_default() += count;
-        }
         self.has_few_connections |= has_few_connections;
-        // Whoever lists exports or parts lists the same ones, each with its own files.
-        self.exports.iter_mut().zip(&exports).for_each(|(all, own)| all.files += own.files);
-        if self.exports.is_empty() {
-            self.exports = exports;
-        }
-        self.parts.iter_mut().zip(&parts).for_each(|(all, own)| all.files += own.files);
-        if self.parts.is_empty() {
-            self.parts = parts;
+        for (key, facts) in rows {
+            self.rows.entry(key).or_default().merge(facts);
         }
         self.verification = Verification::sum(self.verification.take(), verification);
         self.files += files;
@@ -129,23 +111,7 @@ impl TrialEnd {
         self.sessions = SessionFacts::sum(self.sessions, sessions);
         self.incidents.merge(incidents);
         self.client.merge(&client);
-        self.ranks.extend(ranks);
     }
-}
-
-/// One of several exports, as the rig has loaded it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct ExportFacts {
-    pub target: String,
-    pub addresses: Vec<SocketAddr>,
-    pub files: u64,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct PartFacts {
-    pub name: String,
-    pub share: f64,
-    pub files: u64,
 }
 
 /// Why wbgen could not run, in words for the user.

@@ -4,6 +4,7 @@
 use std::net::SocketAddr;
 
 use super::round_robin::RoundRobin;
+use crate::data::RowKey;
 
 /// Where a call goes, by the worker's own numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -21,6 +22,7 @@ pub struct Addresses {
     by_stream: Vec<Vec<u16>>,
     /// Those of a blend's parts.
     shares: Vec<f64>,
+    rows_by_stream: Vec<Vec<RowKey>>,
 }
 
 impl Addresses {
@@ -35,7 +37,13 @@ impl Addresses {
             |address| by_number.iter().take_while(|&other| other != address).count() as u16;
         let number_by_connection = by_connection.iter().map(number).collect();
         let by_stream = vec![(0..by_number.len() as u16).collect()];
-        Addresses { by_number, number_by_connection, by_stream, shares: vec![1.0] }
+        Addresses {
+            by_number,
+            number_by_connection,
+            by_stream,
+            shares: vec![1.0],
+            rows_by_stream: Vec::new(),
+        }
     }
 
     /// Takes each export's addresses. `None` if the worker has no connection to some export.
@@ -58,6 +66,15 @@ impl Addresses {
         let each_part = |own| std::iter::repeat_n(own, shares.len());
         let by_stream = self.by_stream.into_iter().flat_map(each_part).collect();
         Addresses { by_stream, shares, ..self }
+    }
+
+    /// Takes the rows that each stream's calls count in, beside that of their address.
+    pub fn counted_in(self, rows_by_stream: &[Vec<RowKey>]) -> Addresses {
+        Addresses { rows_by_stream: rows_by_stream.into(), ..self }
+    }
+
+    pub(super) fn rows_by_stream(&self) -> &[Vec<RowKey>] {
+        &self.rows_by_stream
     }
 
     pub fn blend_parts(&self) -> usize {

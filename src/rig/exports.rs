@@ -9,8 +9,7 @@ use super::notifier::{About, Notifier};
 use super::placement::{Cores, Demand, Placement};
 use super::rank_share::RankShare;
 use crate::data::{
-    ExistingFacts, ExportFacts, Failure, Fill, Load, NfsVersion, Pace, PartFacts, Setup,
-    SetupFacts, Target, WireCounts,
+    ExistingFacts, Failure, Fill, Load, NfsVersion, Pace, Setup, SetupFacts, Target, WireCounts,
 };
 use crate::rig::client::connector::Connector;
 use crate::rig::client::errors::needing_user;
@@ -230,25 +229,6 @@ impl OpenExports {
             all.data_bytes_per_call += own.data_bytes_per_call / self.each.len() as f64;
         }
         Some(all)
-    }
-
-    /// Empty unless the workload is a blend.
-    pub fn part_facts(&self, workload: &Workload) -> Vec<PartFacts> {
-        let parts = workload.parts().enumerate().filter(|_| workload.is_blend());
-        let facts = parts.map(|(at, (part, share))| {
-            let files = self.each.iter().filter_map(|it| it.file_set.files_by_part().nth(at)).sum();
-            PartFacts { name: part.name.clone(), share, files }
-        });
-        facts.collect()
-    }
-
-    /// Empty unless there are several.
-    pub fn facts(&self) -> Vec<ExportFacts> {
-        let facts = |export: &OpenExport| {
-            let addresses = export.context.mount.addresses.clone();
-            Some(ExportFacts { target: export.name.clone()?, addresses, files: export.files() })
-        };
-        self.each.iter().filter_map(facts).collect()
     }
 
     pub fn calls(&self) -> WireCounts {

@@ -12,6 +12,7 @@ use super::lifecycle::RigLifecycle;
 use super::notifier::Notifier;
 use super::placement::{Demand, Placement, usable_cores};
 use super::rank_share::RankShare;
+use super::rows::TrialRows;
 use crate::data::{
     AuthFlavor, Failure, Fill, Load, NfsVersion, Observer, Op, Pace, PerOp, Rig, Setup, SetupFacts,
     Target, TrialEnd, WireCounts, advice,
@@ -194,6 +195,10 @@ impl Rig for LocalRig {
 
 /// The parts of a trial, which ranks take in step. Paces and loads are those of all ranks.
 impl LocalRig {
+    pub(super) fn ranks(&self) -> usize {
+        self.share.ranks as usize
+    }
+
     pub(super) fn set_share(&mut self, share: RankShare) {
         self.share = share;
         self.exports.share_out(share);
@@ -256,17 +261,14 @@ impl LocalRig {
             }
         }
 
-        let channels = || sockets.iter().flat_map(|sockets| &sockets.channels);
-        let connections_to =
-            |&address| (address, channels().filter(|it| it.endpoint.server == address).count());
-        let connections_by_address = self.facts.addresses.iter().map(connections_to).collect();
+        let channels = sockets.iter().flat_map(|sockets| &sockets.channels);
+        let servers = Vec::from_iter(channels.map(|channel| channel.endpoint.server));
+        let rows = TrialRows::new(&self.exports.each, &self.workload, &servers);
         let sampler =
             LoadSampler::new(&self.facts, &self.exports.first().setup.sources, &placement.cpus);
-        let (files, exports) =
-            (self.exports.each.iter().map(OpenExport::files).sum(), self.exports.facts());
+        let files = self.exports.each.iter().map(OpenExport::files).sum();
         let file_bytes =
             self.exports.each.iter().map(OpenExport::file_bytes).fold(0, u64::saturating_add);
-        let parts = self.exports.part_facts(&self.workload);
         let (mut catalogues, mut streams, mut locks) = (Vec::new(), Vec::new(), Vec::new());
         for OpenExport { file_set: FileSet { parts, claim, .. }, context, .. } in
             &mut self.exports.each
@@ -280,7 +282,17 @@ impl LocalRig {
             locks.extend(claim.as_ref().map(|claim| &claim.lock));
         }
         let workload = &self.workload;
-        let trial = Trial { streams, workload, load, placement, locks, sampler, control, ready };
+        let trial = Trial {
+            streams,
+            rows_by_stream: &rows.by_stream,
+            workload,
+            load,
+            placement,
+            locks,
+            sampler,
+            control,
+            ready,
+        };
         let mut outcome = Catalogue::lend_all(&mut catalogues, workers, |parts| {
             trial.run(parts, sockets, observer)
         })?;
@@ -297,9 +309,7 @@ impl LocalRig {
         Ok(TrialEnd {
             threads: workers,
             connections: placement.connections,
-            connections_by_address,
-            exports,
-            parts,
+            rows: rows.facts,
             has_few_connections: placement.has_few_connections,
             files,
             file_bytes,

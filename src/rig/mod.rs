@@ -13,6 +13,7 @@ pub mod mpi;
 mod notifier;
 mod placement;
 mod rank_share;
+mod rows;
 mod sessions;
 mod workers;
 

@@ -4,6 +4,7 @@ mod auto;
 mod campaigns;
 mod findings;
 mod outages;
+mod rows;
 #[path = "../../benches/controller/score.rs"]
 mod score;
 mod script;

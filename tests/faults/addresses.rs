@@ -36,13 +36,13 @@ fn three_workers_load_64_addresses_equally() {
     let mut client = Client::open(&setup, &workload("pathconf:1")).unwrap();
     client.pace = Pace::Open { rate: Rate::clamped(7680.0), arrival: Arrival::Uniform };
     let trial = client.trial().unwrap();
-    for (row, node) in trial.addresses.iter().zip(&nodes) {
-        assert_eq!((row.address, row.connections), (node.0.address(), 3));
+    for (row, node) in trial.rows.of(Dimension::Address).iter().zip(&nodes) {
+        assert_eq!((row.key.address().unwrap(), row.connections.unwrap()), (node.0.address(), 3));
         assert_eq!(row.counts.scheduled - row.counts.unsent, node.calls_seen(Op::Pathconf));
         // What a busy machine drops from the schedule is shared out in lumps.
         assert!(row.counts.scheduled == 60 || trial.all.counts.unsent > 0, "{row:?}");
     }
-    assert_eq!(trial.addresses.len(), 64);
+    assert_eq!(trial.rows.of(Dimension::Address).len(), 64);
 }
 
 #[test]
@@ -68,7 +68,7 @@ fn the_next_trial_waits_for_any_node_that_was_left_with_calls() {
     let setup = Setup { timeout_s: 0.3, ..setup(&nodes) };
     let mut client = Client::open(&setup, &workload("pathconf:1")).unwrap();
     nodes[1].set(Faults { lose_reply: 1.0, ..Faults::default() });
-    assert!(client.trial().unwrap().addresses[1].counts.lost() > 0);
+    assert!(client.trial().unwrap().rows.of(Dimension::Address)[1].counts.lost() > 0);
     nodes[1].heal();
     client.trial().unwrap();
     assert_eq!(nodes[1].calls_seen(Op::Getattr), 1);
@@ -87,7 +87,7 @@ fn every_report_has_a_row_for_each_node_and_names_the_slow_one() {
     ))
     .end();
     let saved: Saved = serde_json::from_str(&json).expect(&text);
-    let rows = &saved.trials[0].addresses;
+    let rows = saved.trials[0].rows.of(Dimension::Address);
     assert_eq!(rows.iter().map(|row| row.counts.scheduled).collect::<Vec<_>>(), [100; 4]);
     assert!(rows[2].latency_us.p50 > 0.99e6 && rows[2].trouble.is_some(), "{rows:?}");
     assert!(text.lines().all(|line| !line.contains(&slow) || line.chars().count() <= 80), "{text}");
@@ -99,7 +99,7 @@ fn every_report_has_a_row_for_each_node_and_names_the_slow_one() {
         .map(Result::unwrap)
         .collect();
     for row in rows {
-        let address = row.address.to_string();
+        let address = row.key.address().unwrap().to_string();
         assert!(text.lines().any(|line| line.trim_start().starts_with(&address)), "{text}");
         assert!(page.contains(&format!(">{address}<")));
         let cells = csv.iter().find(|cells| cells["address"] == address).unwrap();
@@ -107,9 +107,9 @@ fn every_report_has_a_row_for_each_node_and_names_the_slow_one() {
     }
 
     let mut metrics = Metrics::new(&saved);
-    let record = PartRecord { counts: rows[2].counts, ..PartRecord::default() };
+    let record = RowRecord { counts: rows[2].counts, ..RowRecord::default() };
     metrics.interval(&Interval {
-        addresses: [(rows[2].address, record)].into(),
+        rows: [(rows[2].key.clone(), record)].into(),
         ..Interval::default()
     });
     let line = format!(

@@ -57,13 +57,24 @@ fn each_export_has_its_own_folder_lock_files_and_share() {
         let mut client = Client::open(&setup, &every_procedure()).unwrap();
         for _ in 0..2 {
             let trial = client.flawless_trial();
-            let rows = trial.exports.iter().map(|row| (row.target.clone(), row.files));
-            assert!(rows.eq(filers.iter().map(name).zip([101, 100, 100])), "{:?}", trial.exports);
+            let rows = trial
+                .rows
+                .of(Dimension::Export)
+                .iter()
+                .map(|row| (row.key.name.to_string(), row.files.unwrap()));
+            assert!(
+                rows.eq(filers.iter().map(name).zip([101, 100, 100])),
+                "{:?}",
+                trial.rows.of(Dimension::Export)
+            );
             assert_eq!((trial.files, trial.threads, trial.connections), (301, 2, 6));
-            for row in &trial.exports {
+            for row in trial.rows.of(Dimension::Export) {
                 assert!(row.counts.ok.abs_diff(trial.all.counts.ok / 3) <= 2, "{row:?}");
             }
-            assert_eq!(trial.exports.iter().map(|row| row.bytes).sum::<u64>(), trial.all.bytes);
+            assert_eq!(
+                trial.rows.of(Dimension::Export).iter().map(|row| row.bytes).sum::<u64>(),
+                trial.all.bytes
+            );
             assert!(!trial.warnings.concat().contains("unequal"));
         }
         assert!(filers.iter().all(|filer| filer.locks().len() == 1));
@@ -82,8 +93,11 @@ fn one_worker_loads_many_exports_and_commits_on_each() {
     let mut client = Client::open(&setup, &mix).unwrap();
     client.pace = Pace::Open { rate: Rate::clamped(160.0), arrival: Arrival::Uniform };
     let trial = client.flawless_trial();
-    assert_eq!((trial.threads, trial.exports.len(), trial.final_commit.files), (1, 8, 8));
-    for (row, filer) in trial.exports.iter().zip(&filers) {
+    assert_eq!(
+        (trial.threads, trial.rows.of(Dimension::Export).len(), trial.final_commit.files),
+        (1, 8, 8)
+    );
+    for (row, filer) in trial.rows.of(Dimension::Export).iter().zip(&filers) {
         let seen = [Op::Write, Op::Commit].map(|op| filer.calls_seen(op));
         assert_eq!((row.counts.ok, seen), (10, [10, 1]));
     }
@@ -151,7 +165,7 @@ fn every_report_has_a_row_for_each_export_and_names_the_slow_one() {
     let filers = filers(3);
     filers[1].set(Faults { delay_reply: 1.0, delay: Duration::from_secs(1), ..Faults::default() });
     let (saved, text) = result(&format!("{} --mix pathconf:1 {BRIEF}", targets(&filers).join(" ")));
-    let rows = &saved.trials[0].exports;
+    let rows = saved.trials[0].rows.of(Dimension::Export);
     assert!(rows.iter().map(|row| row.counts.scheduled).eq([100; 3]), "{rows:?}");
     assert!(rows[1].latency_us.p50 > 0.99e6 && rows[1].trouble.is_some(), "{rows:?}");
 
@@ -167,8 +181,11 @@ fn every_report_has_a_row_for_each_export_and_names_the_slow_one() {
     }
 
     let mut metrics = Metrics::new(&saved);
-    let record = PartRecord { counts: rows[1].counts, ..PartRecord::default() };
-    metrics.interval(&Interval { exports: [(1, record)].into(), ..Interval::default() });
+    let record = RowRecord { counts: rows[1].counts, ..RowRecord::default() };
+    metrics.interval(&Interval {
+        rows: [(rows[1].key.clone(), record)].into(),
+        ..Interval::default()
+    });
     let (slow, ok) = (name(&filers[1]), rows[1].counts.ok);
     let line = format!("wbgen_export_calls_total{{export=\"{slow}\",outcome=\"ok\"}} {ok}\n");
     assert!(metrics.exposition().contains(&line));
@@ -199,7 +216,14 @@ fn every_command_takes_a_file_of_targets_and_a_result_resumes_without_it() {
     std::fs::write(&json, serde_json::to_vec(&saved).unwrap()).unwrap();
     std::fs::remove_file(&list).unwrap();
     let (resumed, _) = result(&format!("--resume {}", json.display()));
-    assert!(resumed.trials[0].exports.iter().map(|row| row.counts.scheduled).eq([30, 30]));
+    assert!(
+        resumed.trials[0]
+            .rows
+            .of(Dimension::Export)
+            .iter()
+            .map(|row| row.counts.scheduled)
+            .eq([30, 30])
+    );
     refused(&format!("clean {given}"), 1, "cannot read");
 
     std::fs::write(&list, &bytes).unwrap();

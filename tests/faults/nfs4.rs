@@ -129,7 +129,10 @@ fn a_server_without_version_3_gets_4_1_with_a_notice_also_among_several() {
     for (setup, notice) in [(filers[1].setup(), "using 4.1"), (both, "all exports get")] {
         let mut client = Client::open(&setup, &every_procedure()).unwrap();
         let trial = client.flawless_trial();
-        assert_eq!(trial.sessions.unwrap().clients, 2 * trial.exports.len().max(1) as u64);
+        assert_eq!(
+            trial.sessions.unwrap().clients,
+            2 * trial.rows.of(Dimension::Export).len().max(1) as u64
+        );
         assert!(client.notices.0.lock().unwrap().contains(notice));
         drop(client);
         filers.iter().for_each(assert_tidy);
@@ -212,7 +215,11 @@ fn each_address_has_client_ids_of_its_own() {
     let setup = Setup { target, ..in_4_1(first.setup()) };
     let trial = Client::open(&setup, &every_operation()).unwrap().flawless_trial();
     assert_eq!(trial.sessions.unwrap().clients, 4);
-    assert!(trial.addresses.iter().all(|row| row.counts.ok > 50), "{:?}", trial.addresses);
+    assert!(
+        trial.rows.of(Dimension::Address).iter().all(|row| row.counts.ok > 50),
+        "{:?}",
+        trial.rows.of(Dimension::Address)
+    );
     [first, second].iter().for_each(assert_tidy);
 }
 

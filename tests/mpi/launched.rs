@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
-use wbgen::data::{Op, Saved, Status, Verdict};
+use wbgen::data::{Dimension, Op, Saved, Status, Verdict};
 
 use crate::disturbances::*;
+use crate::ranks::rank_facts;
 use crate::scripts::{KernelCounts, from_script, guest};
 use crate::waiting::wait_until;
 
@@ -82,7 +83,8 @@ fn wait_for_the_ranks_to_end() {
 fn three_hosts_drive_the_kernels_server_as_one() {
     let (report, saved) = counted_load("--rate 600 --duration 2s --warmup 0 --dir three");
     let trial = &saved.trials[0];
-    let rows = trial.ranks.iter().map(|row| (&*row.facts.host, row.counts.ok, row.facts.files));
+    let ranks = trial.rows.of(Dimension::Rank);
+    let rows = ranks.iter().map(|row| (&*rank_facts(row).host, row.counts.ok, row.files.unwrap()));
     assert!(rows.eq(["client11", "client12", "client13"].map(|host| (host, 400, 20))), "{report}");
     assert!(
         report.matches("wbgen run on").count() == 1 && report.contains("2 client13"),
@@ -93,7 +95,7 @@ fn three_hosts_drive_the_kernels_server_as_one() {
     assert!(hosts(3).iter().all(|host| mounts.contains(host)), "{mounts}");
 
     // Each rank keeps its own samples apart from the tree, and here HdrHistogram pools them.
-    let own = trial.ranks.iter().map(|row| row.facts.load_latency.histogram());
+    let own = ranks.iter().map(|row| rank_facts(row).load_latency.histogram());
     let pooled = own.reduce(|pooled, own| pooled + own).unwrap();
     assert_eq!(pooled, trial.all.histograms.latency.histogram());
     let merged = trial.all.latency_us;
@@ -113,8 +115,8 @@ fn three_hosts_share_their_load_among_two_exports() {
     let targets = ["WBGEN_TARGET", "SECOND_TARGET"].map(from_script).join(" ");
     let load = "--rate 600 --duration 2s --warmup 0 --dir both --cleanup";
     let (_, saved) = counted_load(&format!("{targets} {load}"));
-    let rows = &saved.trials[0].exports;
-    assert!(rows.iter().map(|row| (row.files, row.counts.ok)).eq([(30, 600); 2]), "{rows:?}");
+    let rows = saved.trials[0].rows.of(Dimension::Export);
+    assert!(rows.iter().map(|row| (row.files, row.counts.ok)).eq([(Some(30), 600); 2]), "{rows:?}");
 }
 
 #[test]
@@ -131,7 +133,11 @@ fn three_hosts_check_a_blend_under_version_4_and_then_load_it_as_an_existing_tre
     let set =
         "--dir blend --mix database:70,mail:30 --file-size 256KiB --verify --users 3 --uid 2000";
     let loaded = trial(&format!("{set} --arrival on:250ms,off:250ms"));
-    assert!(loaded.parts.iter().map(|row| row.counts.ok).eq([420, 180]), "{:?}", loaded.reasons);
+    assert!(
+        loaded.rows.of(Dimension::Part).iter().map(|row| row.counts.ok).eq([420, 180]),
+        "{:?}",
+        loaded.reasons
+    );
     assert!(loaded.bursts.unwrap().each.iter().map(|row| row.calls).eq([300, 300]));
     assert_eq!(loaded.sessions.unwrap().clients, 3 * 2, "one for each rank and part");
     assert_eq!(guest("ls /proc/fs/nfsd/clients"), "");
@@ -165,7 +171,7 @@ fn after_a_rank_is_killed_the_result_is_whole_and_is_carried_on() {
     ran(mpirun(2, "--resume killed.json"));
     let after = saved("killed.json").unwrap();
     assert_eq!((after.status, &after.trials[0]), (Status::Finished, &before.trials[0]));
-    assert!(after.trials.iter().all(|trial| trial.ranks.len() == 2));
+    assert!(after.trials.iter().all(|trial| trial.rows.of(Dimension::Rank).len() == 2));
 }
 
 #[test]
@@ -211,7 +217,8 @@ fn ranks_on_one_host_take_different_cores_and_only_rank_0_reads_the_workload() {
     });
     assert_eq!(trial.ops[&Op::Getattr].counts.ok, 50);
     let has_cores = wbgen::sys::cores::allowed().len() > 1;
-    assert_eq!(trial.ranks[0].facts.cpus != trial.ranks[1].facts.cpus, has_cores);
+    let cpus = |rank: usize| &rank_facts(&trial.rows.of(Dimension::Rank)[rank]).cpus;
+    assert_eq!(cpus(0) != cpus(1), has_cores);
 
     let end = spawn(&format!("{mpirun} -n 2 wbgen --rate 100")).wait_with_output().unwrap();
     assert!(end.status.code() == Some(2) && text(&end.stderr).contains("Add --mpi"));

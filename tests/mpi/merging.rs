@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use rand::{RngExt, SeedableRng};
-use wbgen::data::{Counts, Interval, Op, OpRecord, Progress, RankTally, TimingRecorder};
+use wbgen::data::{Counts, Dimension, Interval, Op, OpRecord, Progress, TimingRecorder};
 use wbgen::rig::mpi::merge_tree::{Merger, TreeNode};
 use wbgen::rig::mpi::message::{Message, Stats};
 
@@ -13,7 +13,7 @@ fn interval(rank: usize, span_ns: (u64, u64), samples_ns: &[u64]) -> Stats {
     let calls = samples_ns.len() as u64;
     let counts = Counts { scheduled: calls, ok: calls, ..Counts::default() };
     let record = OpRecord { counts, latency: recorder.take(), ..OpRecord::default() };
-    let interval = Interval {
+    let mut interval = Interval {
         start_ns: span_ns.0,
         end_ns: span_ns.1,
         scheduled: calls,
@@ -21,7 +21,8 @@ fn interval(rank: usize, span_ns: (u64, u64), samples_ns: &[u64]) -> Stats {
         busy_ns: vec![rank as u64; 1 + rank % 2],
         ..Interval::default()
     };
-    Stats::Interval(Interval { ranks: vec![RankTally::from(&interval)], ..interval })
+    interval.add_rank_row(rank, 37);
+    Stats::Interval(interval)
 }
 
 /// Passes each rank's stats up the tree, as bytes, with the ranks taking turns at random.
@@ -85,7 +86,12 @@ fn merged_percentiles_are_those_of_the_pooled_samples() {
         assert!((latency.quantile_ns(quantile) as f64 / exact_ns - 1.0).abs() < 0.004);
     }
     assert_eq!(latency.sum_ns(), pooled.iter().sum::<u64>() as f64);
-    assert!(whole.ranks.iter().map(|it| it.counts.ok).eq(samples.iter().map(|it| it.len() as u64)));
+    assert!(
+        whole
+            .rows_of(Dimension::Rank)
+            .map(|it| it.counts.ok)
+            .eq(samples.iter().map(|it| it.len() as u64))
+    );
     let workers = (0..37).flat_map(|rank| vec![rank; 1 + rank as usize % 2]);
     assert_eq!(whole.busy_ns, Vec::from_iter(workers));
 }

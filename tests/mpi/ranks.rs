@@ -128,3 +128,7 @@ pub fn against(server: &FaultyServer) -> Setup {
     let port = Some(server.address().port());
     Setup { target, nfs_port: port, mount_port: port, fill: Some(Fill::Sparse), ..files(100) }
 }
+
+pub fn rank_facts(row: &Row) -> &RankFacts {
+    &row.rank.as_ref().unwrap().facts
+}

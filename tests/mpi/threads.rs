@@ -53,10 +53,11 @@ fn each_rank_has_an_exact_share_and_a_plain_clean_removes_all_their_files() {
         let trial = trial.unwrap();
         let counts = trial.all.counts;
         assert_eq!((counts.scheduled, counts.ok, trial.files, trial.threads), (400, 400, 100, 7));
-        let shares: Vec<u64> = trial.ranks.iter().map(|row| row.counts.ok).collect();
+        let ranks = trial.rows.of(Dimension::Rank);
+        let shares: Vec<u64> = ranks.iter().map(|row| row.counts.ok).collect();
         assert_eq!(shares, [57, 57, 58, 57, 57, 57, 57]);
-        assert_eq!(BTreeSet::from_iter(trial.ranks.iter().map(|row| row.facts.seed)).len(), 7);
-        assert!(trial.ranks[1..].iter().all(|row| row.facts.skew_us > 0.0));
+        assert_eq!(BTreeSet::from_iter(ranks.iter().map(|row| rank_facts(row).seed)).len(), 7);
+        assert!(ranks[1..].iter().all(|row| rank_facts(row).skew_us > 0.0));
         let (cleaned, _) = rig::clean(&setup, Arc::new(Silent), Interrupt::default()).unwrap();
         assert!(cleaned.files >= 100 && cleaned.left_alone.is_empty(), "{cleaned:?}");
     });
@@ -168,9 +169,10 @@ fn the_rows_by_address_and_the_final_commit_cover_all_ranks() {
         for_a_while(&mut rank_0.open(&setup, "getattr:8,write:4,commit:1")?, uniform(600.0))
     };
     let trial = Launch::of(2).run(offer).unwrap();
-    let rows = trial.addresses.iter().map(|row| (row.address, row.connections));
-    assert!(rows.eq(nodes.map(|node| (node.address(), 2))), "{:?}", trial.addresses);
-    assert_eq!(trial.addresses.iter().map(|row| row.counts.scheduled).sum::<u64>(), 240);
+    let addresses = trial.rows.of(Dimension::Address);
+    let rows = addresses.iter().map(|row| (row.key.address().unwrap(), row.connections.unwrap()));
+    assert!(rows.eq(nodes.map(|node| (node.address(), 2))), "{addresses:?}");
+    assert_eq!(addresses.iter().map(|row| row.counts.scheduled).sum::<u64>(), 240);
     assert!(trial.final_commit.files > 0 && trial.final_commit.files_left == 0);
 }
 
@@ -186,9 +188,9 @@ fn every_rank_loads_every_export() {
             Ok((trial, rig.clean()?, rig.calls()))
         };
         let (trial, cleaned, calls) = Launch::of(2).run(offer).unwrap();
-        let rows =
-            trial.exports.iter().map(|row| (row.files, row.counts.scheduled, row.counts.failed));
-        assert!(rows.eq([(40, 80, 0); 3]), "{:?}", trial.exports);
+        let exports = trial.rows.of(Dimension::Export);
+        let rows = exports.iter().map(|row| (row.files, row.counts.scheduled, row.counts.failed));
+        assert!(rows.eq([(Some(40), 80, 0); 3]), "{exports:?}");
         assert!(cleaned.found && servers.iter().all(|server| server.core().walk().is_empty()));
         assert_eq!(
             PerOp::from_fn(|op| servers.iter().map(|it| it.lock().calls()[op]).sum()),

@@ -49,18 +49,19 @@ impl Rig for Odd {
         for index in 0..load.grid.index_at(load.end_ns) {
             let mut whole = Interval::default();
             for rank in 0..RANKS {
-                let part =
+                let mut part =
                     self.of(rank).part(load.grid.start_ns(index), load.grid.start_ns(index + 1));
+                part.add_rank_row(rank, RANKS);
                 whole.merge(&part);
-                whole.ranks.push(RankTally::from(&part));
             }
             observer.interval(whole);
         }
         let facts = |rank| {
             let (host, skew_us) = (format!("c{rank}"), self.of(rank).skew_us);
-            RankFacts { rank, host, skew_us, ..RankFacts::default() }
+            let facts = RankFacts { host, skew_us, ..RankFacts::default() };
+            (RowKey::of_rank(rank), RowFacts { rank: Some(facts), ..RowFacts::default() })
         };
-        Ok(TrialEnd { ranks: (0..RANKS).map(facts).collect(), ..TrialEnd::default() })
+        Ok(TrialEnd { rows: (0..RANKS).map(facts).collect(), ..TrialEnd::default() })
     }
 }
 
@@ -70,16 +71,17 @@ fn trial(mut odd: Odd) -> TrialResult {
     run_trial(&mut odd, pace, &plan, 1, &mut ()).unwrap()
 }
 
-fn marked(trial: &TrialResult, is_so: fn(&RankRow) -> bool) -> Vec<usize> {
-    trial.ranks.iter().filter(|row| is_so(row)).map(|row| row.facts.rank).collect()
+fn marked(trial: &TrialResult) -> Vec<(usize, Trouble)> {
+    let rows = trial.rows.of(Dimension::Rank).iter().enumerate();
+    rows.filter_map(|(rank, row)| Some((rank, row.trouble?))).collect()
 }
 
 #[test]
 fn even_ranks_get_a_row_each_and_no_remark() {
     let trial = trial(PLAIN);
     assert_eq!((trial.verdict, &trial.warnings[..]), (Verdict::Ok, &[][..]));
-    let figures = |row: &RankRow| (row.counts.ok, row.achieved_rate, row.mean_latency_us);
-    assert!(trial.ranks.iter().map(figures).eq([(500, 1000.0, 1000.0); RANKS]));
+    let figures = |row: &Row| (row.counts.ok, row.achieved_rate, row.latency_us.mean);
+    assert!(trial.rows.of(Dimension::Rank).iter().map(figures).eq([(500, 1000.0, 1000.0); RANKS]));
     let saved = serde_json::to_string(&trial).unwrap();
     assert_eq!(serde_json::from_str::<TrialResult>(&saved).unwrap(), trial);
 }
@@ -91,20 +93,34 @@ fn one_limited_rank_makes_the_trial_generator_limited() {
         assert!(trial.all.lag_us.mean < 100.0 && trial.all.counts.unsent < 50);
         assert_eq!(trial.verdict, Verdict::GeneratorLimited);
         assert!(trial.reasons[0].starts_with("rank 42 on c42: "), "{:?}", trial.reasons);
-        assert_eq!(marked(&trial, |row| row.generator_limited), [42]);
+        assert_eq!(marked(&trial), [(42, Trouble::GeneratorLimited)]);
     }
 }
 
 #[test]
-fn a_straggler_a_failing_rank_and_a_wide_skew_are_named() {
-    for (odd, words, stragglers) in [
-        (Odd { latency_ms: 3, ..PLAIN }, "rank 42 on c42 is a straggler", &[42][..]),
-        (Odd { failed: 50, ..PLAIN }, "of its calls did not succeed", &[]),
-        (Odd { skew_us: 6000.0, ..PLAIN }, "rank 42 on c42: its window may be", &[]),
+fn a_rank_is_judged_as_an_address_is() {
+    for (odd, verdict, trouble) in [
+        (Odd { latency_ms: 200, ..PLAIN }, Verdict::Saturated, Trouble::Saturated),
+        (Odd { latency_ms: 4, ..PLAIN }, Verdict::Ok, Trouble::Slow),
+        (Odd { failed: 50, ..PLAIN }, Verdict::Ok, Trouble::Failing),
     ] {
         let trial = trial(odd);
-        assert_eq!(trial.verdict, Verdict::Ok);
-        assert!(trial.warnings.iter().any(|it| it.contains(words)), "{:?}", trial.warnings);
-        assert_eq!(marked(&trial, |row| row.straggler), stragglers);
+        assert_eq!((trial.verdict, marked(&trial)), (verdict, vec![(42, trouble)]));
+        let words = format!("rank 42 on c42 is {trouble}: ");
+        assert!(trial.reasons[0].starts_with(&words), "{:?}", trial.reasons);
     }
+}
+
+#[test]
+fn a_rank_that_is_slow_through_its_own_lag_does_not_convict_the_server() {
+    let trial = trial(Odd { latency_ms: 3000, lag_ms: 2999, ..PLAIN });
+    assert_eq!(marked(&trial), [(42, Trouble::GeneratorLimited)]);
+    assert!(trial.findings.iter().all(|finding| finding.verdict() != Verdict::Saturated));
+}
+
+#[test]
+fn a_wide_skew_is_named() {
+    let trial = trial(Odd { skew_us: 6000.0, ..PLAIN });
+    assert_eq!((trial.verdict, marked(&trial)), (Verdict::Ok, Vec::new()));
+    assert!(trial.warnings[0].starts_with("rank 42 on c42: its window may be 6.00 ms off"));
 }

@@ -51,9 +51,10 @@ fn a_blend_in_bursts_has_one_row_for_each_part_and_each_burst() {
             let setup = Setup { nfs_version, users: Some(4), ..against(&server) };
             let (trial, _) =
                 launch(&setup, "web-server:60,web-proxy:40", "on:50ms,off:200ms".parse().unwrap());
-            let calls: Vec<_> = trial.parts.iter().map(|row| row.counts.ok).collect();
+            let parts = trial.rows.of(Dimension::Part);
+            let calls: Vec<_> = parts.iter().map(|row| row.counts.ok).collect();
             assert_eq!(calls, [270, 180]);
-            assert_eq!(trial.parts.iter().map(|row| row.files).sum::<u64>(), 100);
+            assert_eq!(parts.iter().filter_map(|row| row.files).sum::<u64>(), 100);
             let bursts: Vec<_> = trial.bursts.unwrap().each.iter().map(|row| row.calls).collect();
             assert_eq!(bursts, [225, 225]);
         }

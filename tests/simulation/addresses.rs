@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 
-use wbgen::data::{AddressRow, Op, Transport, Trouble, Verdict};
+use wbgen::data::{Dimension, Op, Row, Transport, Trouble, Verdict};
 use wbgen::proto::nfs3::{Call, Stability, Status};
 use wbgen::testing::faulty_server::ErrorRule;
 
@@ -54,14 +54,14 @@ fn flat(mix: &str, client: Client) -> WireRig {
 
 #[track_caller]
 fn assert_even(trial: &TrialResult) {
-    let equal = trial.all.counts.scheduled as f64 / trial.addresses.len() as f64;
-    for row in &trial.addresses {
+    let equal = trial.all.counts.scheduled as f64 / trial.rows.of(Dimension::Address).len() as f64;
+    for row in trial.rows.of(Dimension::Address) {
         assert_near(row.counts.scheduled as f64, equal, equal / 10.0);
     }
 }
 
 fn troubles(trial: &TrialResult) -> Vec<Option<Trouble>> {
-    trial.addresses.iter().map(|row| row.trouble).collect()
+    trial.rows.of(Dimension::Address).iter().map(|row| row.trouble).collect()
 }
 
 #[test]
@@ -100,7 +100,10 @@ fn addresses_get_equal_load_under_flat_popularity() {
             uniform(calls_per_s),
             1.0,
         );
-        assert_eq!((trial.verdict, trial.addresses.len()), (Verdict::Ok, addresses));
+        assert_eq!(
+            (trial.verdict, trial.rows.of(Dimension::Address).len()),
+            (Verdict::Ok, addresses)
+        );
         assert_even(&trial);
         assert!(trial.reasons.is_empty() && !trial.warnings.concat().contains("unequal"));
     }
@@ -139,7 +142,8 @@ fn an_address_that_is_slow_frozen_or_down_keeps_its_share_and_holds_up_no_other(
                 (service_ns, frozen_ns, down_ns);
             (weather.only_at, weather.window_bytes) = (Some(1), 20_000);
             let trial = run(&mut rig, uniform(1000.0), 16.0);
-            let [healthy, sick]: &[AddressRow; 2] = trial.addresses[..].try_into().unwrap();
+            let [healthy, sick]: &[Row; 2] =
+                trial.rows.of(Dimension::Address)[..].try_into().unwrap();
             assert_even(&trial);
             assert_eq!(healthy.counts.ok, healthy.counts.scheduled);
             assert!(healthy.latency_us.max < 200.0, "{healthy:?}");

@@ -134,7 +134,7 @@ fn one_address_of_several_stalls_alone() {
     (rig.weather.down_ns, rig.weather.only_at) = (1000 * MS..1800 * MS, Some(1));
     let trial = run(&mut rig, uniform(1000.0), 3.0);
     assert_one_stall(&trial, 1.0, 0.8);
-    assert_eq!(stalls(&trial)[0].address, Some(trial.addresses[1].address));
+    assert_eq!(stalls(&trial)[0].address, Some(trial.rows.0[1].key.address().unwrap()));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use super::leader::{LEADER, leader};
 use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::signals;
 use crate::cli::terminal::print;
-use crate::data::{Failure, TrialResult};
+use crate::data::{Dimension, Failure, TrialResult};
 use crate::net::mpi;
 use crate::rig::Silent;
 use crate::rig::mpi::{Leader, PeerRules, follow};
@@ -73,7 +73,8 @@ pub fn refuse_separate_runs(cli: &clap::Command, given: &clap::ArgMatches) -> Re
 
 /// For a result that is resumed after `last`.
 pub fn other_ranks_notice(last: &TrialResult) -> Option<String> {
-    let (then, now) = (last.ranks.len().max(1), leader().map_or(1, |it| it.borrow().ranks()));
+    let (then, now) =
+        (last.rows.of(Dimension::Rank).len().max(1), leader().map_or(1, |it| it.borrow().ranks()));
     (then != now).then(|| {
         format!("the number of ranks was {then} and is now {now}, so the file set is built anew")
     })

@@ -35,9 +35,7 @@ impl History {
             let pooled = OpRecord { latency: interval.latency(), ..OpRecord::default() };
             interval.ops = [(Op::Null, pooled)].into();
             interval.added.clear();
-            interval.addresses.clear();
-            interval.exports.clear();
-            interval.parts.clear();
+            interval.rows.clear();
         }
         let begins_stretch = self.intervals.is_multiple_of(self.intervals_per_stretch);
         self.intervals += 1;

@@ -28,7 +28,10 @@ impl OutageLog {
     /// Takes each of the trial's intervals in turn.
     pub fn add(&mut self, interval: &Interval) {
         self.end_ns = interval.end_ns;
-        let addresses = interval.addresses.iter().map(|(&to, it)| (Some(to), it.reply_times));
+        let addresses = interval
+            .rows
+            .iter()
+            .filter_map(|(key, it)| Some((Some(key.address()?), it.reply_times)));
         for (address, times) in addresses.chain([(None, interval.reply_times)]) {
             let finder = self.finders.entry(address).or_default();
             let ended = finder.push(times.into());

@@ -5,7 +5,7 @@ use super::order::Order;
 use super::recording::Recording;
 use super::schedule::{Schedule, ns, seconds};
 use super::window::Window;
-use crate::control::verdict::{Evidence, address_rows, export_rows, part_rows, rank_rows};
+use crate::control::verdict::Evidence;
 use crate::control::{Phase, Reporter};
 use crate::data::finding::saved::sentences;
 use crate::data::{
@@ -95,8 +95,9 @@ impl Trial<'_> {
             all: &all,
             end: &end,
         };
+        let (findings, rows) = evidence.judge();
         let (reasons, warnings): (Vec<_>, _) =
-            window.warnings.into_iter().chain(evidence.judge()).partition(|it| it.is_reason());
+            window.warnings.into_iter().chain(findings).partition(|it| it.is_reason());
         TrialResult {
             offered_rate: pace.rate().map(f64::from),
             achieved_rate: calls.arrived_ok as f64 * 1e9 / evidence.length_ns(),
@@ -108,10 +109,7 @@ impl Trial<'_> {
             findings: [reasons, warnings].concat(),
             busy_share: evidence.busy_share(),
             behind_share: evidence.behind_share(),
-            ranks: rank_rows(&evidence),
-            addresses: address_rows(&evidence),
-            exports: export_rows(&evidence),
-            parts: part_rows(&evidence),
+            rows,
             bursts,
             verification: end.verification,
             final_commit: end.final_commit,

@@ -2,7 +2,7 @@
 //! together and each rank by itself.
 
 use super::evidence::{Evidence, LatencyLimit, MAX_FAILED_SHARE};
-use crate::data::{ClientLoad, Counts, Finding, FindingKind};
+use crate::data::{ClientLoad, Counts, Finding, FindingKind, Timing};
 
 /// A mean lag above this makes a trial generator-limited if it is also half of the mean latency.
 const MAX_LAG_S: f64 = 0.001;
@@ -21,8 +21,7 @@ const FULL_LINK_SHARE: f64 = 0.9;
 /// What is known about one client's window, or about that of all clients.
 pub struct ClientEvidence<'a> {
     pub counts: &'a Counts,
-    pub latency_sum_ns: f64,
-    pub latency_max_ns: u64,
+    pub latency: &'a Timing,
     /// The one on the mean comes first.
     pub latency_limits: Vec<LatencyLimit>,
     pub load: &'a ClientLoad,
@@ -35,8 +34,7 @@ impl<'a> ClientEvidence<'a> {
     pub fn of_all(evidence: &Evidence<'a>) -> ClientEvidence<'a> {
         ClientEvidence {
             counts: &evidence.all.counts,
-            latency_sum_ns: evidence.all.latency.sum_ns(),
-            latency_max_ns: evidence.all.latency.max_ns(),
+            latency: &evidence.all.latency,
             latency_limits: evidence.latency_limits().into(),
             load: &evidence.end.client,
             busy_share: evidence.busy_share(),
@@ -89,7 +87,7 @@ impl<'a> ClientEvidence<'a> {
         let troubled = counts.lost() + counts.retransmitted;
         // Were those calls the slowest, they could make up half of all the waiting.
         let may_explain_latency = troubled > 0
-            && troubled as f64 * self.latency_max_ns as f64 >= self.latency_sum_ns / 2.0;
+            && troubled as f64 * self.latency.max_ns() as f64 >= self.latency.sum_ns() / 2.0;
         let matters = counts.lost() as f64 / counts.scheduled.max(1) as f64 >= MAX_FAILED_SHARE
             || is_saturated && may_explain_latency;
         let (send_errors, dropped_replies) = (counts.send_errors, load.socket_drops.unwrap_or(0));

@@ -2,10 +2,12 @@
 
 use super::client::ClientEvidence;
 use super::evidence::{Evidence, LatencyLimit, MAX_FAILED_SHARE};
+use super::rows::JudgedRows;
 use super::warnings::warnings;
-use super::{addresses, connections, outages, ranks};
+use super::{connections, outages};
 use crate::data::{
-    Finding, FindingKind, IncidentKind, OpRecord, Relief, TrialEnd, Trouble, Verdict, Verification,
+    Finding, FindingKind, IncidentKind, OpRecord, Relief, Rows, TrialEnd, Trouble, Verdict,
+    Verification,
 };
 
 /// Replies may fall short by this share of the calls, and by a pause this long at the window's end.
@@ -20,24 +22,32 @@ const MAX_VANISHED_FILE_SHARE: f64 = 0.5;
 const MIN_CALLS_FOR_MIX: u64 = 1000;
 
 impl Evidence<'_> {
-    /// All findings: the deciding ones first, and the warnings last.
-    pub fn judge(&self) -> Vec<Finding> {
-        let mut saturation = self.saturation();
+    /// All findings, with the deciding ones first and the warnings last, and the rows.
+    pub fn judge(&self) -> (Vec<Finding>, Rows) {
+        let rows = JudgedRows::new(self);
+        let mut saturation = self.saturation(rows.findings(Trouble::Saturated));
         let mut client_limits = ClientEvidence::of_all(self).limits(!saturation.is_empty());
-        client_limits.extend(ranks::limit(self));
+        client_limits.extend(rows.findings(Trouble::GeneratorLimited));
         let mut findings = self.faults();
         if saturation.is_empty() && client_limits.is_empty() {
             findings.extend(self.losses().into_iter().chain(self.mix_error()));
             saturation.extend(outages::finding(self));
         }
-        // A limit of the client is never reported as the server's.
-        findings.extend(if client_limits.is_empty() { saturation } else { client_limits });
-        findings.extend(addresses::reasons(self, &[Trouble::Failing, Trouble::Slow]));
-        findings.extend(warnings(self, Verdict::of(&findings)));
-        findings
+        // A limit of the client is never reported as the server's. But rows are judged without
+        // the lag, so lag does not explain one that is saturated.
+        let has_only_lag = client_limits.iter().all(|finding| finding.kind.is_own_lag());
+        saturation.retain(|finding| match finding.kind {
+            FindingKind::RowSaturated { .. } | FindingKind::MoreRows { .. } => has_only_lag,
+            _ => client_limits.is_empty(),
+        });
+        findings.extend([client_limits, saturation].concat());
+        findings.extend([Trouble::Failing, Trouble::Slow].map(|it| rows.findings(it)).concat());
+        findings.extend(warnings(self, &rows.rows, Verdict::of(&findings)));
+        (findings, rows.rows)
     }
 
-    fn saturation(&self) -> Vec<Finding> {
+    /// Adds what all calls show to the `findings` about single rows.
+    fn saturation(&self, mut findings: Vec<Finding>) -> Vec<Finding> {
         let crowding = connections::crowding(self);
         let relief = Relief {
             is_closed_loop: self.is_closed_loop(),
@@ -51,7 +61,6 @@ impl Evidence<'_> {
             };
             kind.against(latency_s, limit_s)
         });
-        let mut findings = addresses::reasons(self, &[Trouble::Saturated]);
         findings.extend(overall.chain(self.shortfall(relief)));
         findings.extend(crowding.filter(|_| !findings.is_empty()));
         findings

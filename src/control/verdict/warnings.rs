@@ -2,8 +2,8 @@
 
 use super::client::ClientEvidence;
 use super::evidence::Evidence;
-use super::{addresses, connections, data, ranks, sessions};
-use crate::data::{Finding, FindingKind, Pace, Verdict};
+use super::{connections, data, sessions};
+use crate::data::{Dimension, Finding, FindingKind, Pace, Row, Rows, Verdict};
 
 /// A resource of the client that is used above this share is close to being the bottleneck.
 const NEAR_LIMIT_SHARE: f64 = 0.8;
@@ -13,8 +13,11 @@ const BEHIND_SHARE: f64 = 0.25;
 const LAG_SHARE: f64 = 0.25;
 const SHALLOW_SHARE: f64 = 0.5;
 const RETRANSMITTED_SHARE: f64 = 0.001;
+const MAX_UNEVEN_SHARE: f64 = 0.1;
+/// Of the window's length.
+const MAX_SKEW_SHARE: f64 = 0.01;
 
-pub fn warnings(evidence: &Evidence, verdict: Verdict) -> Vec<Finding> {
+pub fn warnings(evidence: &Evidence, rows: &Rows, verdict: Verdict) -> Vec<Finding> {
     let mut warnings = data::warnings(evidence);
     if verdict != Verdict::GeneratorLimited {
         warnings.extend(lag(evidence));
@@ -26,9 +29,35 @@ pub fn warnings(evidence: &Evidence, verdict: Verdict) -> Vec<Finding> {
     }
     warnings.extend(sessions::warnings(evidence));
     warnings.extend(figures_above_their_limits(evidence));
-    warnings.extend(ranks::warnings(evidence));
-    warnings.extend(addresses::unevenness(evidence));
+    warnings.extend(clock_skew(evidence, rows.of(Dimension::Rank)));
+    warnings.extend(uneven_load(evidence, rows.of(Dimension::Address)));
     warnings
+}
+
+fn clock_skew(evidence: &Evidence, ranks: &[Row]) -> Option<Finding> {
+    let most_s = evidence.length_ns() / 1e9 * MAX_SKEW_SHARE;
+    let skews_s =
+        ranks.iter().filter_map(|row| Some((row, row.rank.as_ref()?.facts.skew_us / 1e6)));
+    let skewed = Vec::from_iter(skews_s.filter(|&(_, skew_s)| skew_s > most_s));
+    let &(row, skew_s) = skewed.iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
+    let kind = FindingKind::ClockSkew { other_ranks: skewed.len() - 1 };
+    Some(kind.against(skew_s, most_s).about(row.subject()))
+}
+
+/// Names the address that was offered much more or less than its share, if there is one.
+fn uneven_load(evidence: &Evidence, addresses: &[Row]) -> Option<Finding> {
+    let share_of = |row: &Row| evidence.end.rows.get(&row.key)?.share;
+    // They add up to more than 1 if a name led the ranks to different addresses.
+    let all_shares: f64 = addresses.iter().filter_map(share_of).sum();
+    let misses = addresses.iter().filter_map(|row| {
+        let due = evidence.window.scheduled as f64 * share_of(row)? / all_shares;
+        let allowed = (4.0 * due.sqrt()).max(due * MAX_UNEVEN_SHARE);
+        Some(((row.counts.scheduled as f64 - due).abs() - allowed, row, due))
+    });
+    let (excess, row, due) = misses.max_by(|a, b| a.0.total_cmp(&b.0))?;
+    (excess > 0.0).then(|| {
+        FindingKind::UnevenAddresses.against(row.counts.scheduled as f64, due).about(row.subject())
+    })
 }
 
 /// By Little's law. A closed loop's call is due only once there is room to write it.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Op, SlotWait};
+use crate::data::{Dimension, Op, SlotWait};
 
 /// From the best to the gravest.
 #[derive(
@@ -109,8 +109,29 @@ pub enum FindingKind {
     Outage {
         total_s: f64,
     },
+    /// A row's latency without the lag. `usual_s` is that of most rows, and `failing_share` is set
+    /// if the row is also failing.
+    RowSaturated {
+        dimension: Dimension,
+        quantile: Option<f64>,
+        usual_s: f64,
+        failing_share: Option<f64>,
+    },
 
     // These stand beside the reasons.
+    /// The share of its calls that did not succeed.
+    RowFailing {
+        dimension: Dimension,
+    },
+    /// Its mean latency without the lag.
+    RowSlow {
+        dimension: Dimension,
+        usual_s: f64,
+    },
+    /// The rows that have the same trouble as those just named.
+    MoreRows {
+        dimension: Dimension,
+    },
     /// The calls that waited on each connection of a saturated server.
     ConnectionsCrowded {
         connections: usize,
@@ -159,6 +180,12 @@ pub enum FindingKind {
     ClientIdsLeft,
     /// Their share of the CLOSEs that wbgen added.
     FailedCloses,
+    /// The calls for the address that is furthest from its share; that share of all calls.
+    UnevenAddresses,
+    /// That of the rank with the most. It was too much on `other_ranks` as well.
+    ClockSkew {
+        other_ranks: usize,
+    },
     EndedInWarmup,
     NoStablePhase,
     /// When the latency settled.
@@ -238,9 +265,10 @@ impl FindingKind {
             | WorkerBehind { .. } => Consequence::Decides(Verdict::GeneratorLimited),
 
             MeanLatency { .. } | TailLatency { .. } | Shortfall { .. }
-            | Outage { .. } => Consequence::Decides(Verdict::Saturated),
+            | Outage { .. } | RowSaturated { .. } => Consequence::Decides(Verdict::Saturated),
 
-            ConnectionsCrowded { .. } => Consequence::Remark,
+            RowFailing { .. } | RowSlow { .. } | MoreRows { .. }
+            | ConnectionsCrowded { .. } => Consequence::Remark,
 
             ConnectionsFull { .. } | NotableLag { .. } | ShallowLoop | SomeQdiscDrops | WorkerBusy
             | WorkerOftenBehind | SoftirqsBusy | CoreStolen | LinkBusy | DroppedReplies
@@ -248,7 +276,7 @@ impl FindingKind {
             | ShortReads | BandwidthMissed | SlotWait { .. } | GracePeriod | ClientIdsLeft
             | FailedCloses | EndedInWarmup | NoStablePhase | SettledLate | LeftLevel
             | TrialOutOfBudget | AccuracyMissed | WindowLengthened | PartialPeriod
-            | BurstsUnrecovered { .. } => Consequence::Warning,
+            | BurstsUnrecovered { .. } | UnevenAddresses | ClockSkew { .. } => Consequence::Warning,
 
             OutOfBudget | TrialCouldNotRun { .. } | NeverSaturated | AlwaysSaturated
             | ClientGaveWay | TrialsInvalid | TrialsContradict | OpenLoopsContradict

@@ -6,7 +6,7 @@ use super::{Finding, FindingKind, Relief};
 use crate::data::units::{
     bandwidth_text, bytes_text, count_text, error_text, percent_text, rate_text, time_text,
 };
-use crate::data::{SlotWait, advice};
+use crate::data::{Dimension, SlotWait, advice};
 
 const MORE_CLIENT: &str = "give wbgen more cores (--threads, --cpus) or more hosts";
 const MORE_BUFFER: &str = "raise net.core.rmem_max and net.core.wmem_max, add --connections, or \
@@ -127,7 +127,30 @@ fn sentence(finding: &Finding) -> String {
              --max-latency",
             seconds(*total_s)
         ),
+        Kind::RowSaturated { dimension, quantile, usual_s, failing_share } => {
+            let also =
+                |share| format!(", and {} of its calls did not succeed", percent_text(share));
+            let what = format!(
+                "saturated: its {} latency is {time} against the usual {} and a limit of {}{}",
+                statistic(*quantile),
+                seconds(*usual_s),
+                seconds(limit),
+                failing_share.map_or(String::new(), also)
+            );
+            row_is(*dimension, subject, &what)
+        }
 
+        Kind::RowFailing { dimension } => {
+            row_is(*dimension, subject, &format!("failing: {share} of its calls did not succeed"))
+        }
+        Kind::RowSlow { dimension, usual_s } => {
+            let usual = seconds(*usual_s);
+            let what = format!("slow: its mean latency is {time} against the usual {usual}");
+            row_is(*dimension, subject, &what)
+        }
+        Kind::MoreRows { dimension } => {
+            format!("the table of {} marks {count} more", dimension.traits().plural)
+        }
         Kind::ConnectionsCrowded { connections } | Kind::ConnectionsFull { connections } => {
             format!(
                 "the connections ({connections}) may be the limit, with {count} calls waiting on each: \
@@ -210,6 +233,17 @@ fn sentence(finding: &Finding) -> String {
         Kind::FailedCloses => format!(
             "{share} of the CLOSEs that wbgen added failed, so the server may hold more files open \
              than --open-files"
+        ),
+        Kind::UnevenAddresses => format!(
+            "the addresses got unequal loads: {count} calls were for {subject}, where its share is \
+             {}; a file's data stays on one address, so give more --files or a flatter popularity, \
+             and leave --connections to wbgen",
+            whole(limit)
+        ),
+        Kind::ClockSkew { other_ranks } => format!(
+            "{subject}{}: its window may be {time} off rank 0's; give the ranks idle cores, and run \
+             NTP so that their clocks go at one speed",
+            if *other_ranks > 0 { format!(", and {other_ranks} more") } else { String::new() }
         ),
         Kind::EndedInWarmup => "the trial ended in its warm-up, which the figures cover".into(),
         Kind::NoStablePhase => {
@@ -328,6 +362,11 @@ fn seconds(time_s: f64) -> String {
 
 fn statistic(quantile: Option<f64>) -> String {
     quantile.map_or("mean".into(), |quantile| format!("p{}", (quantile * 100.0) as f32))
+}
+
+fn row_is(dimension: Dimension, name: &str, what: &str) -> String {
+    let traits = dimension.traits();
+    format!("{}{name} is {what}; look at {}", traits.name_prefix, traits.suspect)
 }
 
 fn changed_tree(change: &str) -> String {

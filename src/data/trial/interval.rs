@@ -1,11 +1,10 @@
 //! What became of the calls that were due in one stretch of a trial.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Op, ReplyTimes, Timing};
+use crate::data::{Dimension, Op, ReplyTimes, RowKey, Timing};
 
 /// Always: `scheduled = ok + failed + timed_out + unsent`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -98,9 +97,9 @@ impl OpRecord {
     }
 }
 
-/// The calls that were meant for one address, one export or one part of a blend, in a stretch of a trial.
+/// The calls of one row, in a stretch of a trial.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct PartRecord {
+pub struct RowRecord {
     pub counts: Counts,
     pub bytes: u64,
     pub arrived_ok: u64,
@@ -109,14 +108,18 @@ pub struct PartRecord {
     pub lag_sum_ns: f64,
 }
 
-impl PartRecord {
-    pub fn merge(&mut self, other: &PartRecord) {
+impl RowRecord {
+    pub fn merge(&mut self, other: &RowRecord) {
         self.counts.add(&other.counts);
         self.bytes += other.bytes;
         self.arrived_ok += other.arrived_ok;
         self.reply_times.merge(&other.reply_times);
         self.latency.merge(&other.latency);
         self.lag_sum_ns += other.lag_sum_ns;
+    }
+
+    pub fn mean_lag_ns(&self) -> f64 {
+        self.lag_sum_ns / self.counts.resolved().max(1) as f64
     }
 }
 
@@ -130,12 +133,8 @@ pub struct Interval {
     pub ops: BTreeMap<Op, OpRecord>,
     /// Calls that were in no schedule, and that version 4 needed for its state.
     pub added: BTreeMap<Op, OpRecord>,
-    /// The scheduled calls by the address that they were meant for.
-    pub addresses: BTreeMap<SocketAddr, PartRecord>,
-    /// And by the export's place among the targets, if there are several.
-    pub exports: BTreeMap<usize, PartRecord>,
-    /// And by the part, of a blend.
-    pub parts: BTreeMap<usize, PartRecord>,
+    /// The scheduled calls again. Each counts in one row of every dimension that the trial has.
+    pub rows: BTreeMap<RowKey, RowRecord>,
     /// When the last of these calls ended.
     pub last_call_ended_ns: u64,
     /// Failed calls by the name of their error, such as `NFS3ERR_STALE`.
@@ -149,8 +148,6 @@ pub struct Interval {
     pub absent_ns: Vec<u64>,
     /// Time for which each worker kept the server waiting, with replies that it had not taken in.
     pub behind_ns: Vec<u64>,
-    /// Each rank's part, where several share the load.
-    pub ranks: Vec<RankTally>,
 }
 
 impl Interval {
@@ -168,14 +165,8 @@ impl Interval {
         for (op, record) in &other.added {
             self.added.entry(*op).or_default().merge(record);
         }
-        for (address, record) in &other.addresses {
-            self.addresses.entry(*address).or_default().merge(record);
-        }
-        for (export, record) in &other.exports {
-            self.exports.entry(*export).or_default().merge(record);
-        }
-        for (part, record) in &other.parts {
-            self.parts.entry(*part).or_default().merge(record);
+        for (key, record) in &other.rows {
+            self.rows.entry(key.clone()).or_default().merge(record);
         }
         self.last_call_ended_ns = self.last_call_ended_ns.max(other.last_call_ended_ns);
         for (name, count) in &other.errors {
@@ -191,8 +182,6 @@ impl Interval {
         for (ours, &theirs) in self.absent_ns.iter_mut().zip(&other.absent_ns) {
             *ours = theirs.max(*ours);
         }
-        self.ranks.resize(self.ranks.len().max(other.ranks.len()), RankTally::default());
-        self.ranks.iter_mut().zip(&other.ranks).for_each(|(ours, theirs)| ours.add(theirs));
     }
 
     /// The latencies of all operations together.
@@ -215,41 +204,30 @@ impl Interval {
         total.counts.scheduled = self.scheduled;
         total
     }
-}
 
-/// One rank's calls in a stretch of a trial.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct RankTally {
-    pub counts: Counts,
-    pub arrived_ok: u64,
-    pub latency_sum_ns: f64,
-    pub latency_max_ns: u64,
-    pub lag_sum_ns: f64,
-}
-
-impl RankTally {
-    pub fn add(&mut self, other: &RankTally) {
-        self.counts.add(&other.counts);
-        self.arrived_ok += other.arrived_ok;
-        self.latency_sum_ns += other.latency_sum_ns;
-        self.latency_max_ns = self.latency_max_ns.max(other.latency_max_ns);
-        self.lag_sum_ns += other.lag_sum_ns;
+    pub fn rows_of(&self, dimension: Dimension) -> impl Iterator<Item = &RowRecord> {
+        self.rows.iter().filter(move |(key, _)| key.dimension == dimension).map(|(_, it)| it)
     }
-}
 
-impl From<&Interval> for RankTally {
-    fn from(interval: &Interval) -> RankTally {
-        let mut tally = RankTally { arrived_ok: interval.arrived_ok, ..RankTally::default() };
-        for record in interval.ops.values() {
-            tally.add(&RankTally {
-                counts: record.counts,
-                arrived_ok: 0,
-                latency_sum_ns: record.latency.sum_ns(),
-                latency_max_ns: record.latency.max_ns(),
-                lag_sum_ns: record.lag.sum_ns(),
-            });
+    /// Counts all calls in the row of `rank`, which is one of `ranks`.
+    pub fn add_rank_row(&mut self, rank: usize, ranks: usize) {
+        // Rank 0 takes in every rank's histogram ten times a second.
+        const MOST_RANKS_IN_FULL_DETAIL: usize = 16;
+        let mut row = RowRecord {
+            arrived_ok: self.arrived_ok,
+            reply_times: self.reply_times,
+            latency: self.latency(),
+            ..RowRecord::default()
+        };
+        for record in self.ops.values() {
+            row.counts.add(&record.counts);
+            row.bytes += record.bytes;
+            row.lag_sum_ns += record.lag.sum_ns();
         }
-        tally.counts.scheduled = interval.scheduled;
-        tally
+        row.counts.scheduled = self.scheduled;
+        if ranks > MOST_RANKS_IN_FULL_DETAIL {
+            row.latency.coarsen();
+        }
+        self.rows.insert(RowKey::of_rank(rank), row);
     }
 }

@@ -1,6 +1,5 @@
 //! One trial: the load that it offers, what is recorded while it runs, and its result.
 
-mod addresses;
 mod arrival;
 mod bursts;
 mod client_load;
@@ -9,27 +8,28 @@ mod final_commit;
 mod incidents;
 mod interval;
 mod load;
-mod ranks;
 mod reply_times;
 mod result;
+mod rows;
 mod sessions;
 mod summary;
 mod throughput;
 mod timeline;
 mod timing;
 
-pub use addresses::{AddressRow, ExportRow, PartRow, Trouble};
 pub use arrival::{Arrival, Bursts};
 pub use bursts::{BurstReport, BurstRow};
 pub use client_load::ClientLoad;
 pub use corruption::{Corruption, Damage, Unchecked, Verification};
 pub use final_commit::FinalCommit;
 pub use incidents::{Incident, IncidentKind, IncidentLog, Occurrence};
-pub use interval::{Counts, Interval, OpRecord, PartRecord, RankTally};
+pub use interval::{Counts, Interval, OpRecord, RowRecord};
 pub use load::{Grid, Load, Pace, Rate};
-pub use ranks::{RankFacts, RankRow, rank_name};
 pub use reply_times::{ReplyTimes, TimeSpan};
 pub use result::{Ending, MeanEstimate, Measured, Purpose, TrialResult};
+pub use rows::{
+    Dimension, RankFacts, RankFigures, Row, RowFacts, RowKey, RowName, Rows, Trouble, rank_name,
+};
 pub use sessions::{SessionFacts, SlotWait};
 pub use summary::Summary;
 pub use throughput::Throughput;

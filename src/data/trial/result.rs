@@ -6,9 +6,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::data::finding::saved::restore;
 use crate::data::{
-    AddressRow, BurstReport, ClientLoad, Counts, ExportRow, FinalCommit, Finding, Incident,
-    IncidentKind, Op, OpRecord, PartRow, Point, RankRow, SessionFacts, Summary, Throughput, Timing,
-    Verdict, Verification,
+    BurstReport, ClientLoad, Counts, FinalCommit, Finding, Incident, IncidentKind, Op, OpRecord,
+    Point, Rows, SessionFacts, Summary, Throughput, Timing, Verdict, Verification,
 };
 
 /// Why a trial's load ended.
@@ -122,14 +121,8 @@ pub struct TrialResult {
     pub operations: Option<u64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sessions: Option<SessionFacts>,
-    #[serde(default)]
-    pub addresses: Vec<AddressRow>,
-    /// Empty unless there are several.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub exports: Vec<ExportRow>,
-    /// Empty unless the workload is a blend.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub parts: Vec<PartRow>,
+    #[serde(flatten)]
+    pub rows: Rows,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bursts: Option<BurstReport>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -168,9 +161,6 @@ pub struct TrialResult {
     /// `None`: too little data for an interval.
     pub estimate: Option<MeanEstimate>,
     pub timeline: Vec<Point>,
-    /// Of a trial under `--mpi`.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub ranks: Vec<RankRow>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub purpose: Option<Purpose>,
     /// Of a trial that has a purpose.

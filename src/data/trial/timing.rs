@@ -155,6 +155,19 @@ impl Timing {
         histogram
     }
 
+    /// Leaves eight buckets for each doubling, so that a percentile is right to 6%. The mean, the
+    /// standard deviation and the maximum stay exact.
+    pub fn coarsen(&mut self) {
+        for (ns, _) in &mut self.buckets {
+            let width_ns = 1 << (*ns | 8).ilog2() >> 3;
+            *ns = *ns / width_ns * width_ns + width_ns / 2;
+        }
+        self.buckets.dedup_by(|next, kept| {
+            kept.1 += if next.0 == kept.0 { next.1 } else { 0 };
+            next.0 == kept.0
+        });
+    }
+
     pub fn merge(&mut self, other: &Timing) {
         if other.count == 0 {
             return;
@@ -208,6 +221,19 @@ mod tests {
         }
         assert_eq!(timing.mean_ns(), 50_000_500.0);
         assert!((timing.stddev_ns() - 28_867_657.8).abs() < 1.0);
+    }
+
+    #[test]
+    fn coarse_percentiles_are_right_to_a_sixteenth() {
+        let fine = timing((0..100_000).map(|n| n * n / 100));
+        let mut coarse = fine.clone();
+        coarse.coarsen();
+        assert!(coarse.buckets.len() * 10 < fine.buckets.len());
+        assert_eq!(coarse.buckets.iter().map(|it| it.1).sum::<u64>(), fine.count());
+        for quantile in (1..=100).map(|percent| f64::from(percent) / 100.0) {
+            let ratio = coarse.quantile_ns(quantile) as f64 / fine.quantile_ns(quantile) as f64;
+            assert!((ratio - 1.0).abs() <= 1.0 / 16.0, "{quantile}: {ratio}");
+        }
     }
 
     #[test]

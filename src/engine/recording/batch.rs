@@ -1,8 +1,6 @@
 //! What a worker hands to the collector: a batch of records in memory that is used again.
 
-use crate::data::{
-    Counts, Occurrence, Op, OpRecord, PartRecord, PerOp, ReplyTimes, TimingRecorder,
-};
+use crate::data::{Counts, Occurrence, Op, OpRecord, PerOp, ReplyTimes, RowRecord, TimingRecorder};
 use crate::engine::addresses::Place;
 
 /// How a call ended.
@@ -159,14 +157,14 @@ fn take_counts(counts: &mut Counts) -> Option<Counts> {
 }
 
 #[derive(Debug, Default)]
-pub struct PartRecorder {
+pub struct RowRecorder {
     counts: Counts,
     bytes: u64,
     latency: TimingRecorder,
     lag_sum_ns: f64,
 }
 
-impl PartRecorder {
+impl RowRecorder {
     pub fn record(&mut self, ended: &EndedCalls) {
         ended.count_in(&mut self.counts);
         self.bytes += u64::from(ended.data_bytes);
@@ -186,7 +184,7 @@ impl PartRecorder {
     }
 
     /// Moves all that `other` holds here.
-    pub fn absorb(&mut self, other: &mut PartRecorder) {
+    pub fn absorb(&mut self, other: &mut RowRecorder) {
         self.counts.add(&std::mem::take(&mut other.counts));
         self.bytes += std::mem::take(&mut other.bytes);
         self.latency.add(&other.latency);
@@ -195,8 +193,8 @@ impl PartRecorder {
     }
 
     /// `None` if nothing was recorded.
-    pub fn take(&mut self) -> Option<PartRecord> {
-        Some(PartRecord {
+    pub fn take(&mut self) -> Option<RowRecord> {
+        Some(RowRecord {
             counts: take_counts(&mut self.counts)?,
             bytes: std::mem::take(&mut self.bytes),
             arrived_ok: 0,
@@ -204,44 +202,6 @@ impl PartRecorder {
             latency: self.latency.take(),
             lag_sum_ns: std::mem::take(&mut self.lag_sum_ns),
         })
-    }
-}
-
-/// The calls that are recorded apart from the rest, by the worker's own numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Part {
-    Address(u16),
-    Export(u16),
-}
-
-/// Something for each address and each export. A list is empty where there is only one, which
-/// spares the worker the work.
-#[derive(Debug)]
-pub struct ByPart<T> {
-    addresses: Vec<T>,
-    exports: Vec<T>,
-}
-
-impl<T: Default> ByPart<T> {
-    pub fn new(addresses: usize, exports: usize) -> ByPart<T> {
-        let list = |count| (0..count).filter(|_| count > 1).map(|_| T::default()).collect();
-        ByPart { addresses: list(addresses), exports: list(exports) }
-    }
-
-    #[inline]
-    pub fn update(&mut self, place: Place, change: impl Fn(&mut T)) {
-        self.addresses.get_mut(usize::from(place.address)).map(&change);
-        self.exports.get_mut(usize::from(place.stream)).map(&change);
-    }
-
-    pub fn iter_mut(&mut self) -> impl Iterator<Item = (Part, &mut T)> {
-        let addresses = (0..).map(Part::Address).zip(&mut self.addresses);
-        addresses.chain((0..).map(Part::Export).zip(&mut self.exports))
-    }
-
-    /// Leaves one that has no parts. It does not allocate.
-    pub fn take(&mut self) -> ByPart<T> {
-        std::mem::replace(self, ByPart::new(0, 0))
     }
 }
 
@@ -261,7 +221,7 @@ pub enum Entry {
     Error { interval: u64, at_ns: u64, op: Op, name: &'static str },
     Absence { from_ns: u64, to_ns: u64 },
     Tick { interval: u64, arrivals: Arrivals, busy_ns: u64, behind_ns: u64 },
-    Arrived { interval: u64, part: Part, arrivals: Arrivals },
+    Arrived { interval: u64, row: usize, arrivals: Arrivals },
     Incident { at_ns: u64, what: Occurrence },
 }
 
@@ -280,8 +240,8 @@ pub struct WorkerStatus {
 pub struct Batch {
     pub interval: u64,
     pub ops: PerOp<Option<Box<OpRecorder>>>,
-    /// The same calls again.
-    pub parts: ByPart<PartRecorder>,
+    /// The same calls again, by the numbers of the worker's `RowLayout`.
+    pub rows: Vec<RowRecorder>,
     /// The calls that were in no schedule.
     pub added: PerOp<Option<Box<OpRecorder>>>,
     /// When the last call in `ops` ended.
@@ -293,14 +253,14 @@ pub struct Batch {
 impl Batch {
     const ENTRIES: usize = 1 << 14;
 
-    pub fn new(mix: &PerOp<f64>, parts: ByPart<PartRecorder>) -> Batch {
+    pub fn new(mix: &PerOp<f64>, rows: Vec<RowRecorder>) -> Batch {
         let entries = Vec::with_capacity(Batch::ENTRIES);
         let ops = mix.map(|_, share| (share > 0.0).then(Box::default));
         let added = PerOp::from_fn(|op| matches!(op, Op::Open | Op::Close).then(Box::default));
         Batch {
             interval: 0,
             ops,
-            parts,
+            rows,
             added,
             last_call_ended_ns: 0,
             entries,

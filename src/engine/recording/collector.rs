@@ -2,15 +2,17 @@
 
 use std::collections::BTreeSet;
 
-use super::batch::{Arrivals, Batch, EndedCalls, Entry, Part, PartRecorder, WorkerStatus};
-use super::open_intervals::{OpenIntervals, Sums};
+use super::batch::{Arrivals, Batch, EndedCalls, Entry, WorkerStatus};
+use super::open_intervals::OpenIntervals;
 use super::recorder::BatchQueues;
-use crate::data::{Counts, Grid, IncidentLog, Interval, Occurrence, Progress};
+use crate::data::{Counts, Dimension, Grid, IncidentLog, Interval, Occurrence, Progress};
 
 #[derive(Debug)]
 pub struct Collector {
     grid: Grid,
     workers: Vec<(BatchQueues, WorkerStatus)>,
+    /// For each worker.
+    row_numbers: Vec<RowNumbers>,
     open: OpenIntervals,
     next_interval: u64,
     arrived_ok: u64,
@@ -20,13 +22,27 @@ pub struct Collector {
     incidents: IncidentLog,
 }
 
+/// The collector's numbers for the rows of one worker's layout.
+#[derive(Debug)]
+struct RowNumbers {
+    recorded: Vec<usize>,
+    lone_address: Option<usize>,
+}
+
 impl Collector {
     pub fn new(grid: Grid, queues: Vec<BatchQueues>) -> Collector {
+        let mut open = OpenIntervals::default();
+        let numbers = |BatchQueues { layout, .. }: &BatchQueues| RowNumbers {
+            recorded: layout.keys.iter().map(|key| open.number_of(key)).collect(),
+            lone_address: layout.lone_address.as_ref().map(|key| open.number_of(key)),
+        };
+        let row_numbers = queues.iter().map(numbers).collect();
         Collector {
             grid,
             counted_ns: vec![0; queues.len()],
             workers: queues.into_iter().map(|queue| (queue, WorkerStatus::default())).collect(),
-            open: OpenIntervals::default(),
+            row_numbers,
+            open,
             next_interval: 0,
             arrived_ok: 0,
             errors_seen: BTreeSet::new(),
@@ -50,12 +66,12 @@ impl Collector {
     }
 
     fn empty(&mut self, worker: usize, batch: &mut Batch) {
-        let (queues, interval) = (&self.workers[worker].0, batch.interval);
+        let (rows, interval) = (&self.row_numbers[worker], batch.interval);
         for (op, recorder) in &mut batch.ops {
             if let Some(recorder) = recorder.as_mut().filter(|it| !it.is_empty()) {
                 let sums = self.open.sums_at(interval);
-                if queues.has_one_address() {
-                    part_sum(sums, queues, Part::Address(0)).add_op(recorder);
+                if let Some(row) = rows.lone_address {
+                    sums.rows.entry(row).or_default().add_op(recorder);
                 }
                 sums.ops.entry(op).or_default().absorb(recorder);
             }
@@ -65,8 +81,10 @@ impl Collector {
                 self.open.sums_at(interval).added.entry(op).or_default().absorb(recorder);
             }
         }
-        for (part, recorder) in batch.parts.iter_mut().filter(|(_, it)| !it.is_empty()) {
-            part_sum(self.open.sums_at(interval), queues, part).absorb(recorder);
+        for (recorder, &row) in
+            batch.rows.iter_mut().zip(&rows.recorded).filter(|it| !it.0.is_empty())
+        {
+            self.open.sums_at(interval).rows.entry(row).or_default().absorb(recorder);
         }
         if let ended_ns @ 1.. = std::mem::take(&mut batch.last_call_ended_ns) {
             self.note_end(interval, ended_ns);
@@ -83,7 +101,7 @@ impl Collector {
     /// Takes the calls that missed their batch's histograms, each with its interval and
     /// whether it was added.
     fn add_loose(&mut self, worker: usize, mut calls: Vec<(u64, bool, EndedCalls)>) {
-        let queues = &self.workers[worker].0;
+        let (layout, rows) = (&self.workers[worker].0.layout, &self.row_numbers[worker]);
         calls.sort_unstable_by_key(|(interval, ..)| *interval);
         for group in calls.chunk_by(|a, b| a.0 == b.0) {
             let sums = self.open.sums_at(group[0].0);
@@ -93,12 +111,9 @@ impl Collector {
                     continue;
                 }
                 sums.ops.entry(ended.op).or_default().record(ended);
-                if !queues.addresses.is_empty() {
-                    part_sum(sums, queues, Part::Address(ended.place.address)).record(ended);
-                }
-                if queues.exports > 1 {
-                    part_sum(sums, queues, Part::Export(ended.place.stream)).record(ended);
-                }
+                let mut record_in = |row| sums.rows.entry(row).or_default().record(ended);
+                rows.lone_address.into_iter().for_each(&mut record_in);
+                layout.for_each_row(ended.place, |row| record_in(rows.recorded[row]));
             }
         }
     }
@@ -108,28 +123,8 @@ impl Collector {
         *last_ns = ended_ns.max(*last_ns);
     }
 
-    /// Workers keep a record for each part of a blend on each export. These are summed both ways.
-    fn sum_streams(&self, interval: &mut Interval) {
-        let Some((BatchQueues { exports, blend_parts: parts @ 2.., .. }, _)) = self.workers.first()
-        else {
-            return;
-        };
-        for (stream, record) in std::mem::take(&mut interval.exports) {
-            interval.parts.entry(stream % parts).or_default().merge(&record);
-            if exports > parts {
-                interval.exports.entry(stream / parts).or_default().merge(&record);
-            }
-        }
-    }
-
-    fn add_arrivals(&mut self, interval: u64, worker: usize, part: Part, arrivals: Arrivals) {
-        let Interval { addresses, exports, .. } = self.open.at(interval);
-        let record = match part {
-            Part::Address(number) => {
-                addresses.entry(self.workers[worker].0.addresses[usize::from(number)]).or_default()
-            }
-            Part::Export(number) => exports.entry(number.into()).or_default(),
-        };
+    fn add_arrivals(&mut self, interval: u64, row: usize, arrivals: Arrivals) {
+        let record = self.open.row_at(interval, row);
         record.arrived_ok += arrivals.ok;
         record.reply_times.merge(&arrivals.times);
     }
@@ -148,12 +143,12 @@ impl Collector {
                     self.incidents.note(at_ns, Occurrence::FirstError { name, op });
                 }
             }
-            Entry::Arrived { interval, part, arrivals } => {
-                self.add_arrivals(interval, worker, part, arrivals)
+            Entry::Arrived { interval, row, arrivals } => {
+                self.add_arrivals(interval, self.row_numbers[worker].recorded[row], arrivals)
             }
             Entry::Tick { interval, arrivals, busy_ns, behind_ns } => {
-                if self.workers[worker].0.has_one_address() {
-                    self.add_arrivals(interval, worker, Part::Address(0), arrivals);
+                if let Some(row) = self.row_numbers[worker].lone_address {
+                    self.add_arrivals(interval, row, arrivals);
                 }
                 self.arrived_ok += arrivals.ok;
                 self.counted_ns[worker] = self.grid.start_ns(interval + 1);
@@ -185,7 +180,6 @@ impl Collector {
             return None;
         }
         let mut interval = self.open.take(self.next_interval);
-        self.sum_streams(&mut interval);
         self.next_interval += 1;
         // A worker that heard late of an end inside the interval may still hold calls due after it.
         if end_ns == self.grid.start_ns(self.next_interval) {
@@ -223,25 +217,18 @@ impl Collector {
     }
 }
 
-/// The schedule, the operations, the addresses and the errors are counted apart, and must agree.
+/// The schedule, the operations, the rows and the errors are counted apart, and must agree.
 fn assert_accounts(interval: &Interval) {
     let mut counts = Counts::default();
     interval.ops.values().for_each(|record| counts.add(&record.counts));
     Counts { scheduled: interval.scheduled, ..counts }.assert_balanced();
     assert_eq!(interval.errors.values().sum::<u64>(), counts.failed, "each failure has a name");
-    if !interval.addresses.is_empty() {
-        let mut by_address = Counts::default();
-        interval.addresses.values().for_each(|record| by_address.add(&record.counts));
-        assert_eq!(by_address, counts, "each call is meant for one address");
-    }
-}
-
-fn part_sum<'s>(sums: &'s mut Sums, queues: &BatchQueues, part: Part) -> &'s mut PartRecorder {
-    match part {
-        Part::Address(number) => {
-            sums.addresses.entry(queues.addresses[usize::from(number)]).or_default()
-        }
-        Part::Export(number) => sums.exports.entry(number.into()).or_default(),
+    for &dimension in Dimension::ALL {
+        let sum = interval.rows_of(dimension).map(|row| row.counts).reduce(|mut sum, more| {
+            sum.add(&more);
+            sum
+        });
+        assert_eq!(sum.unwrap_or(counts), counts, "each call counts in one {dimension}");
     }
 }
 

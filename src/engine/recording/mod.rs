@@ -5,6 +5,7 @@ pub(super) mod batch;
 mod collector;
 mod open_intervals;
 mod recorder;
+mod row_layout;
 
 pub use collector::Collector;
 pub use recorder::{BatchQueues, Recorder};

@@ -4,10 +4,9 @@
 //! such sums at a time, since they are large; a sum is packed when it leaves.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::net::SocketAddr;
 
-use super::batch::{OpRecorder, PartRecorder};
-use crate::data::{Interval, Op};
+use super::batch::{OpRecorder, RowRecorder};
+use crate::data::{Interval, Op, RowKey, RowRecord};
 
 const INTERVALS_WITH_SUMS: usize = 4;
 
@@ -15,12 +14,12 @@ const INTERVALS_WITH_SUMS: usize = 4;
 pub struct Sums {
     pub ops: BTreeMap<Op, OpRecorder>,
     pub added: BTreeMap<Op, OpRecorder>,
-    pub addresses: BTreeMap<SocketAddr, PartRecorder>,
-    pub exports: BTreeMap<usize, PartRecorder>,
+    /// By the numbers that [`OpenIntervals::number_of`] gives.
+    pub rows: BTreeMap<usize, RowRecorder>,
 }
 
 impl Sums {
-    fn empty_into(&mut self, interval: &mut Interval) {
+    fn empty_into(&mut self, interval: &mut Interval, row_keys: &[RowKey]) {
         for (sums, records) in
             [(&mut self.ops, &mut interval.ops), (&mut self.added, &mut interval.added)]
         {
@@ -28,12 +27,8 @@ impl Sums {
                 records.entry(op).or_default().merge(&record);
             }
         }
-        for (to, record) in self.addresses.iter_mut().filter_map(|(to, it)| Some((*to, it.take()?)))
-        {
-            interval.addresses.entry(to).or_default().merge(&record);
-        }
-        for (of, record) in self.exports.iter_mut().filter_map(|(of, it)| Some((*of, it.take()?))) {
-            interval.exports.entry(of).or_default().merge(&record);
+        for (row, record) in self.rows.iter_mut().filter_map(|(row, it)| Some((*row, it.take()?))) {
+            interval.rows.entry(row_keys[row].clone()).or_default().merge(&record);
         }
     }
 }
@@ -45,12 +40,27 @@ pub struct OpenIntervals {
     /// The latest to be used comes last.
     summed: VecDeque<(u64, Sums)>,
     spare: Vec<Sums>,
+    row_keys: Vec<RowKey>,
 }
 
 impl OpenIntervals {
     /// For all but the histograms.
     pub fn at(&mut self, index: u64) -> &mut Interval {
         self.packed.entry(index).or_default()
+    }
+
+    /// A row's number, which is the same for all workers and quicker to compare than its key.
+    pub fn number_of(&mut self, key: &RowKey) -> usize {
+        self.row_keys.iter().position(|known| known == key).unwrap_or_else(|| {
+            self.row_keys.push(key.clone());
+            self.row_keys.len() - 1
+        })
+    }
+
+    /// For all but the row's histogram.
+    pub fn row_at(&mut self, index: u64, row: usize) -> &mut RowRecord {
+        let key = self.row_keys[row].clone();
+        self.at(index).rows.entry(key).or_default()
     }
 
     pub fn sums_at(&mut self, index: u64) -> &mut Sums {
@@ -75,7 +85,7 @@ impl OpenIntervals {
 
     fn pack(&mut self, index: u64) {
         if let Some(mut sums) = self.remove_sums(index) {
-            sums.empty_into(self.at(index));
+            sums.empty_into(self.packed.entry(index).or_default(), &self.row_keys);
             self.spare.push(sums);
         }
     }

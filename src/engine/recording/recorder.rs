@@ -1,11 +1,11 @@
 //! A worker's side of recording. It fills batches and passes them on without waiting or allocating.
 
-use std::net::SocketAddr;
 use std::ops::Range;
 
 use crossbeam::channel::{Receiver, Sender, TryRecvError, bounded};
 
-use super::batch::{Arrivals, Batch, ByPart, EndedCalls, Entry, Fate, Obstacle, WorkerStatus};
+use super::batch::{Arrivals, Batch, EndedCalls, Entry, Fate, Obstacle, WorkerStatus};
+use super::row_layout::RowLayout;
 use crate::data::{Grid, Occurrence, Op, PerOp};
 use crate::engine::addresses::{Addresses, Place};
 
@@ -22,17 +22,7 @@ const BLIND_NS: u64 = 50_000_000;
 pub struct BatchQueues {
     pub(super) filled: Receiver<Box<Batch>>,
     pub(super) emptied: Sender<Box<Batch>>,
-    pub(super) addresses: Vec<SocketAddr>,
-    /// Each counts once for each part of a blend.
-    pub(super) exports: usize,
-    pub(super) blend_parts: usize,
-}
-
-impl BatchQueues {
-    /// Such a worker keeps no record of its address, so that comes from the operations'.
-    pub(super) fn has_one_address(&self) -> bool {
-        self.addresses.len() == 1
-    }
+    pub(super) layout: RowLayout,
 }
 
 /// The interval that something is being counted for.
@@ -56,7 +46,8 @@ pub struct Recorder {
     /// Holds the time of the latest tick.
     arriving: Current,
     arrivals: Arrivals,
-    arrivals_by_part: ByPart<Arrivals>,
+    layout: RowLayout,
+    arrivals_by_row: Vec<Arrivals>,
     /// Since when the worker has not been off its core for long.
     watching_since_ns: u64,
     busy_ns: u64,
@@ -68,7 +59,7 @@ pub struct Recorder {
 
 impl Recorder {
     pub fn new(grid: Grid, mix: &PerOp<f64>) -> (Recorder, BatchQueues) {
-        Recorder::with_parts(grid, mix, &[], 1)
+        Recorder::with_rows(grid, mix, RowLayout::default())
     }
 
     /// Its records go nowhere.
@@ -76,27 +67,20 @@ impl Recorder {
         Recorder::new(grid, &PerOp::default()).0
     }
 
-    /// Also keeps a record for each address and each export.
+    /// Also keeps a record for each row.
     pub fn across(grid: Grid, mix: &PerOp<f64>, addresses: &Addresses) -> (Recorder, BatchQueues) {
-        let (recorder, queues) =
-            Recorder::with_parts(grid, mix, addresses.by_number(), addresses.by_stream().len());
-        (recorder, BatchQueues { blend_parts: addresses.blend_parts(), ..queues })
+        Recorder::with_rows(grid, mix, RowLayout::new(addresses))
     }
 
-    fn with_parts(
-        grid: Grid,
-        mix: &PerOp<f64>,
-        addresses: &[SocketAddr],
-        exports: usize,
-    ) -> (Recorder, BatchQueues) {
+    fn with_rows(grid: Grid, mix: &PerOp<f64>, layout: RowLayout) -> (Recorder, BatchQueues) {
         let ((filled, filled_out), (emptied_in, emptied)) = (bounded(BATCHES), bounded(BATCHES));
         for _ in 1..BATCHES {
-            _ = emptied_in.send(Box::new(Batch::new(mix, ByPart::new(addresses.len(), exports))));
+            _ = emptied_in.send(Box::new(Batch::new(mix, layout.blanks())));
         }
         let first = Current { interval: 0, end_ns: grid.start_ns(1) };
         let recorder = Recorder {
             grid,
-            batch: Box::new(Batch::new(mix, ByPart::new(addresses.len(), exports))),
+            batch: Box::new(Batch::new(mix, layout.blanks())),
             batch_span_ns: 0..grid.start_ns(1),
             filled,
             emptied,
@@ -104,23 +88,15 @@ impl Recorder {
             scheduled_calls: 0,
             arriving: first,
             arrivals: Arrivals::default(),
-            arrivals_by_part: ByPart::new(addresses.len(), exports),
+            arrivals_by_row: layout.blanks(),
+            layout: layout.clone(),
             watching_since_ns: 0,
             busy_ns: 0,
             behind_ns: 0,
             status: WorkerStatus::default(),
             has_news: false,
         };
-        (
-            recorder,
-            BatchQueues {
-                filled: filled_out,
-                emptied: emptied_in,
-                addresses: addresses.into(),
-                exports,
-                blend_parts: 1,
-            },
-        )
+        (recorder, BatchQueues { filled: filled_out, emptied: emptied_in, layout })
     }
 
     fn current_at(&self, time_ns: u64) -> Current {
@@ -164,7 +140,7 @@ impl Recorder {
             Some(histograms) if self.batch_span_ns.contains(&due_ns) => {
                 histograms.record(ended);
                 self.batch.last_call_ended_ns = due_ns + ended.latency_ns;
-                self.batch.parts.update(ended.place, |part| part.record(ended));
+                self.layout.for_each_row(ended.place, |row| self.batch.rows[row].record(ended));
             }
             _ => self.note(Entry::Calls {
                 interval: self.grid.index_at(due_ns),
@@ -207,7 +183,7 @@ impl Recorder {
     #[inline]
     fn update_arrivals(&mut self, place: Place, change: impl Fn(&mut Arrivals)) {
         change(&mut self.arrivals);
-        self.arrivals_by_part.update(place, change);
+        self.layout.for_each_row(place, |row| change(&mut self.arrivals_by_row[row]));
     }
 
     pub fn error(&mut self, due_ns: u64, at_ns: u64, op: Op, name: &'static str) {
@@ -263,11 +239,12 @@ impl Recorder {
     }
 
     fn note_arrivals(&mut self, interval: u64) {
-        let mut by_part = self.arrivals_by_part.take();
-        for (part, arrivals) in by_part.iter_mut().filter(|(_, it)| **it != Arrivals::default()) {
-            self.note(Entry::Arrived { interval, part, arrivals: std::mem::take(arrivals) });
+        for row in 0..self.arrivals_by_row.len() {
+            let arrivals = std::mem::take(&mut self.arrivals_by_row[row]);
+            if arrivals != Arrivals::default() {
+                self.note(Entry::Arrived { interval, row, arrivals });
+            }
         }
-        self.arrivals_by_part = by_part;
     }
 
     /// `status.settled_ns` is no later than the last tick.

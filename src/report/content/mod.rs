@@ -1,6 +1,5 @@
 //! What a report says, whatever its format. `outline` picks each command's section.
 
-mod addresses;
 mod capacity;
 mod check;
 pub mod dry_run;
@@ -12,6 +11,7 @@ mod overlay;
 mod peak;
 mod ranks;
 mod rating;
+mod rows;
 pub mod study;
 pub mod trial;
 mod trial_charts;

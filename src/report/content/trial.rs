@@ -1,6 +1,6 @@
 //! What a report says about one trial.
 
-use super::{addresses, nfs4, ranks, trial_charts, workload};
+use super::{nfs4, rows, trial_charts, workload};
 use crate::data::units::{bandwidth_text, bytes_text, count_text, percent_text};
 use crate::data::{Ending, Measured, Op, Summary, TrialResult, Verdict};
 use crate::report::elements::block::{Block, Fact, Table, fact};
@@ -149,8 +149,7 @@ pub fn details(trial: &TrialResult) -> Vec<Block> {
     let parts = nfs4::added_calls(trial)
         .into_iter()
         .chain(workload::burst_table(trial))
-        .chain(addresses::tables(trial))
-        .chain(ranks::table(trial));
+        .chain(rows::tables(trial));
     [percentiles(trial), charts, operations(trial)].into_iter().chain(parts).collect()
 }
 

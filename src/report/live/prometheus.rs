@@ -1,12 +1,12 @@
 //! Running totals in Prometheus's text format. They include warm-ups, unlike a result.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
 
 use crate::control::{Phase, Reporter};
 use crate::data::units::printable;
 use crate::data::{
-    Counts, Interval, Op, OpRecord, Pace, PartRecord, Progress, Saved, Timing, TrialResult,
+    Counts, Dimension, Interval, Op, OpRecord, Pace, Progress, RowRecord, Saved, Timing,
+    TrialResult,
 };
 use crate::report::content::origin;
 
@@ -20,9 +20,8 @@ pub struct Metrics {
     /// The labels of `wbgen_info`, written out.
     info: String,
     ops: BTreeMap<Op, OpRecord>,
-    addresses: BTreeMap<SocketAddr, PartRecord>,
-    /// Each with its label, written out. Empty unless there are several.
-    exports: Vec<(String, PartRecord)>,
+    /// By name, since the trials of a study may list the same rows in different places.
+    rows: BTreeMap<(Dimension, String), RowRecord>,
     offered_rate: f64,
     is_measuring: bool,
     progress: Progress,
@@ -46,11 +45,8 @@ impl Reporter for Metrics {
         for (op, record) in &interval.ops {
             self.ops.entry(*op).or_default().merge(record);
         }
-        for (address, record) in &interval.addresses {
-            self.addresses.entry(*address).or_default().merge(record);
-        }
-        for (&export, record) in &interval.exports {
-            self.exports.get_mut(export).into_iter().for_each(|(_, total)| total.merge(record));
+        for (key, record) in &interval.rows {
+            self.rows.entry((key.dimension, key.name.to_string())).or_default().merge(record);
         }
     }
 
@@ -70,19 +66,8 @@ impl Metrics {
             ("target", plan.map_or(String::new(), |plan| origin::server(&plan.setup))),
             ("workload", plan.map_or(String::new(), |plan| plan.workload.name.clone())),
         ];
-        let quoted =
-            |text: &str| printable(text.as_bytes()).replace('\\', r"\\").replace('"', "\\\"");
-        let info = labels.map(|(name, text)| format!("{name}=\"{}\"", quoted(&text))).join(",");
-        let targets = plan.iter().flat_map(|plan| &plan.setup.targets);
-        let export = |target| {
-            (format!("export=\"{}\"", quoted(&format!("{target}"))), PartRecord::default())
-        };
-        Metrics {
-            info,
-            exports: targets.map(export).collect(),
-            trials: saved.trials.len(),
-            ..Metrics::default()
-        }
+        let info = labels.map(|(name, text)| label(name, &text)).join(",");
+        Metrics { info, trials: saved.trials.len(), ..Metrics::default() }
     }
 
     pub fn exposition(&self) -> String {
@@ -116,28 +101,18 @@ impl Metrics {
             histogram("latency_seconds", "From the due time.", self.by_op(|it| &it.latency)),
             histogram("service_seconds", "From when the call left.", self.by_op(|it| &it.service)),
             histogram("lag_seconds", "How late wbgen itself was.", self.by_op(|it| &it.lag)),
-            outcomes(
-                "address_calls_total",
-                "Calls that have ended.",
-                self.by_address(|it| it.counts),
-            ),
-            histogram(
-                "address_latency_seconds",
-                "From the due time.",
-                self.by_address(|it| &it.latency),
-            ),
-            outcomes(
-                "export_calls_total",
-                "Calls that have ended.",
-                self.by_export(|it| it.counts),
-            ),
-            histogram(
-                "export_latency_seconds",
-                "From the due time.",
-                self.by_export(|it| &it.latency),
-            ),
+            Dimension::ALL.iter().map(|&dimension| self.families_of(dimension)).collect(),
         ]
         .concat()
+    }
+
+    fn families_of(&self, dimension: Dimension) -> String {
+        let rows = self.rows.iter().filter(|((of, _), _)| *of == dimension);
+        let rows = rows.map(|((_, name), record)| (label(&dimension.to_string(), name), record));
+        let counts = rows.clone().map(|(label, record)| (label, record.counts));
+        let latencies = rows.map(|(label, record)| (label, &record.latency));
+        outcomes(&format!("{dimension}_calls_total"), "Calls that have ended.", counts)
+            + &histogram(&format!("{dimension}_latency_seconds"), "From the due time.", latencies)
     }
 
     /// Each operation's label, with a part of its record.
@@ -145,26 +120,15 @@ impl Metrics {
         self.ops.iter().map(move |(op, record)| (format!("op=\"{op}\""), part(record)))
     }
 
-    fn by_address<'a, T>(
-        &'a self,
-        part: fn(&'a PartRecord) -> T,
-    ) -> impl Iterator<Item = (String, T)> {
-        self.addresses
-            .iter()
-            .map(move |(address, record)| (format!("address=\"{address}\""), part(record)))
-    }
-
-    fn by_export<'a, T>(
-        &'a self,
-        part: fn(&'a PartRecord) -> T,
-    ) -> impl Iterator<Item = (String, T)> {
-        self.exports.iter().map(move |(label, record)| (label.clone(), part(record)))
-    }
-
     fn counter(&self, name: &str, help: &str, count: fn(&OpRecord) -> u64) -> String {
         let samples = self.by_op(count).map(|(label, count)| format!("{{{label}}} {count}\n"));
         family(name, "counter", help, samples.collect())
     }
+}
+
+fn label(name: &str, value: &str) -> String {
+    let escaped = printable(value.as_bytes()).replace('\\', r"\\").replace('"', "\\\"");
+    format!("{name}=\"{escaped}\"")
 }
 
 fn outcomes(name: &str, help: &str, series: impl Iterator<Item = (String, Counts)>) -> String {

@@ -10,7 +10,8 @@ use super::endpoint::{HEARTBEAT, SAME_BUILD_REMEDY};
 use super::message::{Answer, Assignment, Job, Report, Stats};
 use super::progress::Step;
 use crate::data::{
-    Failure, Flow, IncidentKind, Interval, Load, Observer, Progress, RankFacts, RankTally, Timing,
+    Failure, Flow, IncidentKind, Interval, Load, Observer, Progress, RankFacts, RowFacts, RowKey,
+    Timing,
 };
 use crate::rig::client::sources;
 use crate::rig::interrupt::Interrupt;
@@ -71,15 +72,17 @@ impl Notifier for EventSender {
 
 struct Forwarder<'a> {
     sender: &'a EventSender,
+    rank: usize,
+    ranks: usize,
     latency: Timing,
 }
 
 /// It never stops a load: the leader does, through the [`RunControl`].
 impl Observer for Forwarder<'_> {
-    fn interval(&mut self, interval: Interval) -> Flow {
+    fn interval(&mut self, mut interval: Interval) -> Flow {
         interval.ops.values().for_each(|record| self.latency.merge(&record.latency));
-        let ranks = vec![RankTally::from(&interval)];
-        self.sender.send(Event::Stats(Stats::Interval(Interval { ranks, ..interval })));
+        interval.add_rank_row(self.rank, self.ranks);
+        self.sender.send(Event::Stats(Stats::Interval(interval)));
         Flow::Continue
     }
 
@@ -196,22 +199,23 @@ impl Open {
         let has_spare = !placement.other_cpus.is_empty();
         let other_cpus = if has_spare { &placement.other_cpus } else { &self.cpus };
         let ready = || sender.send(Event::Ready(other_cpus.clone()));
-        let mut forwarder = Forwarder { sender, latency: Timing::default() };
+        let (rank, ranks) = (self.rank, self.rig.ranks());
+        let mut forwarder = Forwarder { sender, rank, ranks, latency: Timing::default() };
         let load = Load { seed, ..*load };
         let mut end = self.rig.offer(&load, &placement, control, &ready, &mut forwarder)?;
         if end.incidents.has(IncidentKind::FolderLost) {
             sender.send(Event::Report(Report::CutShort));
         }
-        end.ranks = vec![RankFacts {
-            rank: self.rank,
+        let facts = RankFacts {
             cpus: placement.cpus,
-            connections: end.connections,
-            files: end.files,
             seed,
             client: end.client.clone(),
             load_latency: forwarder.latency,
             ..RankFacts::default()
-        }];
+        };
+        let (connections, files) = (Some(end.connections), Some(end.files));
+        let row = RowFacts { connections, files, share: None, rank: Some(facts) };
+        end.rows.insert(RowKey::of_rank(rank), row);
         Ok(Answer::Offered(Box::new(end)))
     }
 }

@@ -90,11 +90,10 @@ impl Merger {
         }
         let parts = self.sources.iter_mut().filter_map(|source| source.intervals.pop_front());
         parts.reduce(|mut whole, mut part| {
-            // Workers and ranks stand side by side, where `merge` would add them up.
+            // Workers stand side by side, where `merge` would add them up.
             whole.busy_ns.append(&mut part.busy_ns);
             whole.absent_ns.append(&mut part.absent_ns);
             whole.behind_ns.append(&mut part.behind_ns);
-            whole.ranks.append(&mut part.ranks);
             whole.merge(&part);
             whole
         })

@@ -10,7 +10,7 @@ use super::leader::Leader;
 use super::message::{Answer, Assignment, Job, Order};
 use super::round::{Round, TrialRun};
 use crate::data::{
-    Failure, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, TrialEnd, WireCounts,
+    Failure, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, TrialEnd, WireCounts, rank_name,
 };
 use crate::rig::fileset::clean::Cleaned;
 use crate::rig::interrupt::Interrupt;
@@ -149,10 +149,10 @@ impl Rig for MpiRig {
         let mut all = TrialEnd::default();
         for (rank, answer) in answers.into_iter().enumerate() {
             let Answer::Offered(mut end) = answer else { return Err(wrong_answer()) };
-            for facts in &mut end.ranks {
+            for facts in end.rows.values_mut().filter_map(|row| row.rank.as_mut()) {
                 facts.host = leader.hosts[rank].name.clone();
                 facts.skew_us = offsets[rank].skew_ns(later[rank]) as f64 / 1e3;
-                end.incidents.attribute_to(&facts.name());
+                end.incidents.attribute_to(&rank_name(rank, &facts.host));
             }
             all.merge(*end);
         }

@@ -11,7 +11,7 @@ use super::run_control::RunControl;
 use super::stream::Stream;
 use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
 use super::worker::{Worker, WorkerEnd};
-use crate::data::{Failure, Load, Observer, Occurrence, TrialEnd};
+use crate::data::{Failure, Load, Observer, Occurrence, RowKey, TrialEnd};
 use crate::engine::{Addresses, BatchQueues, Settings};
 use crate::rig::client::connector::{WorkerSockets, back_end_failed};
 use crate::rig::context::{Context, DRAIN_NS};
@@ -27,6 +27,7 @@ const COLLECT_EVERY: Duration = Duration::from_millis(5);
 pub struct Trial<'a> {
     /// Export by export; never empty.
     pub streams: Vec<Stream<'a>>,
+    pub rows_by_stream: &'a [Vec<RowKey>],
     pub workload: &'a Workload,
     pub load: &'a Load,
     pub placement: &'a Placement,
@@ -121,7 +122,8 @@ impl Trial<'_> {
         let addresses = Addresses::new(&servers, context.share.first_address)
             .serving(contexts().map(|context| &context.mount.addresses[..]))
             .expect("the placement gives every worker a connection for every export")
-            .blended(shares.clone());
+            .blended(shares.clone())
+            .counted_in(self.rows_by_stream);
         let streams = self.streams.iter().zip(parts).enumerate();
         let traffic = streams.map(|(at, (Stream { context, workload, .. }, part))| {
             Traffic::new(

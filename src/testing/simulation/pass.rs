@@ -7,7 +7,9 @@ use super::Client;
 use super::audit::Audited;
 use super::link::VirtualLink;
 use super::network::{Network, Weather, host};
-use crate::data::{Grid, Load, Observer, Op, PerOp, SessionFacts, StateidUse, TrialEnd};
+use crate::data::{
+    Grid, Load, Observer, Op, PerOp, RowFacts, RowKey, SessionFacts, StateidUse, TrialEnd,
+};
 use crate::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
 use crate::engine::{
     Adapter, Addresses, Caller, Codec, Ending, Engine, Lane, Nfs3Caller, Recorder, Settings,
@@ -188,7 +190,10 @@ impl Pass<'_> {
             sources.push((source, after_ns));
         }
         let each = threads * client.connections_per_worker;
-        end.connections_by_address = servers.iter().map(|&server| (server, each)).collect();
+        let share = Some(1.0 / servers.len() as f64);
+        let row = RowFacts { connections: Some(each), share, ..RowFacts::default() };
+        end.rows =
+            servers.iter().map(|&server| (RowKey::of_address(server), row.clone())).collect();
         if A::HAS_STATE {
             calls[Op::Remove] += std::mem::take(&mut calls[Op::Rmdir]);
         }

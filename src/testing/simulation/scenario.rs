@@ -10,8 +10,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Client, Weather, WireRig};
 use crate::data::{
-    Arrival, Flow, Grid, Interval, Load, NfsVersion, Observer, Op, Pace, PartRecord, Progress,
-    Rate, Rig, SessionFacts, StateidUse, Transport,
+    Arrival, Dimension, Flow, Grid, Interval, Load, NfsVersion, Observer, Op, Pace, Progress, Rate,
+    Rig, RowRecord, SessionFacts, StateidUse, Transport,
 };
 use crate::proto::nfs3::Status;
 use crate::server::Held;
@@ -189,8 +189,8 @@ impl Observer for Ledger {
         assert_eq!([all.latency.count(), all.lag.count()], [all.counts.scheduled; 2]);
         assert_eq!(all.service.count(), all.counts.scheduled - all.counts.unsent);
         assert_eq!(interval.errors.values().sum::<u64>(), all.counts.failed);
-        let mut by_address = PartRecord::default();
-        interval.addresses.values().for_each(|record| by_address.merge(record));
+        let mut by_address = RowRecord::default();
+        interval.rows_of(Dimension::Address).for_each(|record| by_address.merge(record));
         assert_eq!((by_address.counts, by_address.arrived_ok), (all.counts, interval.arrived_ok));
         let succeeded = interval.reply_times.succeeded;
         assert_eq!(by_address.reply_times, interval.reply_times);

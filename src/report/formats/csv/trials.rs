@@ -1,10 +1,8 @@
-//! Results as CSV: a row for each trial, then one for each operation, address and export.
-
-use std::net::SocketAddr;
+//! Results as CSV: a row for each trial, then one for each operation and each of the trial's rows.
 
 use super::cells::{as_text, or_blank};
 use super::studies::study_rows;
-use crate::data::{Counts, Saved, Summary, TrialResult};
+use crate::data::{Counts, Dimension, RowKey, Saved, Summary, TrialResult};
 use crate::report::Named;
 use crate::report::content::{nfs4, origin};
 use crate::report::elements::figures::share;
@@ -35,6 +33,7 @@ const CALLS: [&str; 9] = [
 const TIMINGS: [&str; 3] = ["latency", "service", "lag"];
 const FIGURES: [&str; 8] = ["mean", "stddev", "p50", "p90", "p95", "p99", "p999", "max"];
 const ANSWER: [&str; 6] = ["outcome", "peak_rate", "peak_low", "peak_high", "nfsops", "ort_ms"];
+/// The released columns stay where they are. A dimension that has none here gets one after them.
 const LAST: [&str; 8] = [
     "address",
     "export",
@@ -45,6 +44,10 @@ const LAST: [&str; 8] = [
     "nfs_version",
     "added_calls",
 ];
+
+fn later_dimensions() -> impl Iterator<Item = Dimension> {
+    Dimension::ALL.iter().copied().filter(|dimension| !LAST.contains(&&*dimension.to_string()))
+}
 
 pub fn csv(results: &[Named]) -> Vec<u8> {
     let rows = study_rows(results).unwrap_or_else(|| trial_rows(results));
@@ -57,18 +60,20 @@ fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
     let timings = TIMINGS.iter().flat_map(|timing| FIGURES.map(|f| format!("{timing}_{f}_us")));
     let header = ORIGIN.iter().chain(&TRIAL).chain(&CALLS).map(|name| name.to_string());
     let last = ANSWER.iter().chain(&LAST).map(|name| name.to_string());
+    let last = last.chain(later_dimensions().map(|dimension| dimension.to_string()));
     let mut rows = vec![header.chain(timings).chain(last).collect::<Vec<_>>()];
     for Named { name, saved } in results {
         for (number, trial) in (1..).zip(&saved.trials) {
-            for part in parts(trial) {
+            for line in lines(trial) {
                 let cells = origin_cells(name, saved).into_iter();
                 rows.push(
                     cells
-                        .chain(trial_cells(number, &part, trial))
-                        .chain(call_cells(&part, trial))
-                        .chain(timing_cells(&part))
+                        .chain(trial_cells(number, &line, trial))
+                        .chain(call_cells(&line, trial))
+                        .chain(timing_cells(&line))
                         .chain(answer_cells(saved))
-                        .chain(last_cells(&part, trial, saved))
+                        .chain(last_cells(&line, trial, saved))
+                        .chain(later_dimensions().map(|dimension| line.name_in(dimension)))
                         .collect(),
                 );
             }
@@ -77,68 +82,58 @@ fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
     rows
 }
 
-/// The calls that one row is about.
-struct Part<'a> {
-    /// Blank for an address or an export, so that a filter on `op` never counts a call twice.
+/// The calls that one line is about: all, those of an operation, or those of a row.
+struct Line<'a> {
+    /// Blank for a row, so that a filter on `op` never counts a call twice.
     op: &'static str,
-    address: Option<SocketAddr>,
-    export: &'a str,
-    blend_part: &'a str,
+    row: Option<&'a RowKey>,
     achieved_rate: f64,
-    /// Exports share theirs.
+    /// Exports and parts share theirs.
     connections: Option<usize>,
     counts: &'a Counts,
-    bytes: u64,
-    timings_us: [Option<Summary>; TIMINGS.len()],
+    bytes: Option<u64>,
+    timings_us: [[Option<f64>; FIGURES.len()]; TIMINGS.len()],
 }
 
-fn parts(trial: &TrialResult) -> impl Iterator<Item = Part<'_>> {
+impl Line<'_> {
+    fn name_in(&self, dimension: Dimension) -> String {
+        let key = self.row.filter(|key| key.dimension == dimension);
+        key.map_or(String::new(), |key| as_text(&key.name.to_string()))
+    }
+}
+
+fn lines(trial: &TrialResult) -> impl Iterator<Item = Line<'_>> {
     let ops = trial.ops.iter().map(|(op, measured)| (op.name(), measured));
-    let ops = [("all", &trial.all)].into_iter().chain(ops).map(|(op, measured)| Part {
+    let ops = [("all", &trial.all)].into_iter().chain(ops).map(|(op, measured)| Line {
         op,
-        address: None,
-        export: "",
-        blend_part: "",
+        row: None,
         achieved_rate: trial.achieved_rate,
         connections: Some(trial.connections),
         counts: &measured.counts,
-        bytes: measured.bytes,
-        timings_us: [measured.latency_us, measured.service_us, measured.lag_us].map(Some),
+        bytes: Some(measured.bytes),
+        timings_us: [measured.latency_us, measured.service_us, measured.lag_us].map(figures),
     });
-    let addresses = trial.addresses.iter().filter(|_| trial.addresses.len() > 1);
-    let addresses = addresses.map(|row| Part {
-        op: "",
-        address: Some(row.address),
-        export: "",
-        blend_part: "",
-        achieved_rate: row.achieved_rate,
-        connections: Some(row.connections),
-        counts: &row.counts,
-        bytes: row.bytes,
-        timings_us: [Some(row.latency_us), None, None],
-    });
-    let blend_parts = trial.parts.iter().map(|row| Part {
-        op: "",
-        address: None,
-        export: "",
-        blend_part: &row.name,
-        achieved_rate: row.achieved_rate,
-        connections: None,
-        counts: &row.counts,
-        bytes: row.bytes,
-        timings_us: [Some(row.latency_us), None, None],
-    });
-    ops.chain(blend_parts).chain(addresses).chain(trial.exports.iter().map(|row| Part {
-        op: "",
-        address: None,
-        export: &row.target,
-        blend_part: "",
-        achieved_rate: row.achieved_rate,
-        connections: None,
-        counts: &row.counts,
-        bytes: row.bytes,
-        timings_us: [Some(row.latency_us), None, None],
+    ops.chain(trial.rows.by_dimension().flat_map(|(_, rows)| rows).map(|row| {
+        let (mut latency_us, mut lag_us) = (figures(row.latency_us), [None; FIGURES.len()]);
+        if row.is_partial {
+            // All between the mean and the maximum.
+            latency_us[1..FIGURES.len() - 1].fill(None);
+        }
+        lag_us[0] = row.rank.as_ref().map(|rank| rank.mean_lag_us);
+        Line {
+            op: "",
+            row: Some(&row.key),
+            achieved_rate: row.achieved_rate,
+            connections: row.connections,
+            counts: &row.counts,
+            bytes: (!row.is_partial).then_some(row.bytes),
+            timings_us: [latency_us, [None; FIGURES.len()], lag_us],
+        }
     }))
+}
+
+fn figures(us: Summary) -> [Option<f64>; FIGURES.len()] {
+    [us.mean, us.stddev, us.p50, us.p90, us.p95, us.p99, us.p999, us.max].map(Some)
 }
 
 fn origin_cells(file: &str, saved: &Saved) -> [String; ORIGIN.len()] {
@@ -149,24 +144,24 @@ fn origin_cells(file: &str, saved: &Saved) -> [String; ORIGIN.len()] {
     [file, label, &command, &target, workload, &saved.started].map(as_text)
 }
 
-fn trial_cells(number: usize, part: &Part, trial: &TrialResult) -> [String; TRIAL.len()] {
+fn trial_cells(number: usize, line: &Line, trial: &TrialResult) -> [String; TRIAL.len()] {
     [
         number.to_string(),
-        part.op.into(),
+        line.op.into(),
         trial.verdict.to_string(),
         or_blank(trial.offered_rate),
-        part.achieved_rate.to_string(),
+        line.achieved_rate.to_string(),
         or_blank(trial.depth),
         trial.duration_s.to_string(),
         trial.threads.to_string(),
-        or_blank(part.connections),
+        or_blank(line.connections),
     ]
 }
 
-fn call_cells(part: &Part, trial: &TrialResult) -> [String; CALLS.len()] {
-    let counts = part.counts;
+fn call_cells(line: &Line, trial: &TrialResult) -> [String; CALLS.len()] {
+    let counts = line.counts;
     // An operation's row has the whole trial's rate.
-    let achieving = if part.op.is_empty() { counts } else { &trial.all.counts };
+    let achieving = if line.op.is_empty() { counts } else { &trial.all.counts };
     [
         counts.scheduled.to_string(),
         counts.ok.to_string(),
@@ -175,8 +170,8 @@ fn call_cells(part: &Part, trial: &TrialResult) -> [String; CALLS.len()] {
         counts.unsent.to_string(),
         counts.retransmitted.to_string(),
         share(counts.scheduled as f64, trial.all.counts.scheduled as f64).to_string(),
-        part.bytes.to_string(),
-        achieving.megabytes_per_s(part.bytes, part.achieved_rate).to_string(),
+        or_blank(line.bytes),
+        or_blank(line.bytes.map(|bytes| achieving.megabytes_per_s(bytes, line.achieved_rate))),
     ]
 }
 
@@ -194,22 +189,19 @@ fn answer_cells(saved: &Saved) -> impl Iterator<Item = String> {
     [or_blank(outcome)].into_iter().chain(figures.map(or_blank))
 }
 
-fn last_cells(part: &Part, trial: &TrialResult, saved: &Saved) -> [String; LAST.len()] {
+fn last_cells(line: &Line, trial: &TrialResult, saved: &Saved) -> [String; LAST.len()] {
     [
-        or_blank(part.address),
-        as_text(part.export),
+        line.name_in(Dimension::Address),
+        line.name_in(Dimension::Export),
         trial.final_commit.duration_s.to_string(),
-        as_text(part.blend_part),
-        part.counts.corrupt.to_string(),
-        part.counts.vanished.to_string(),
+        line.name_in(Dimension::Part),
+        line.counts.corrupt.to_string(),
+        line.counts.vanished.to_string(),
         or_blank(saved.facts.as_ref().map(|it| it.nfs_version)),
         nfs4::added_count(trial).to_string(),
     ]
 }
 
-fn timing_cells(part: &Part) -> impl Iterator<Item = String> {
-    let figures = |s: Summary| [s.mean, s.stddev, s.p50, s.p90, s.p95, s.p99, s.p999, s.max];
-    part.timings_us.into_iter().flat_map(move |timing| {
-        timing.map(|timing| figures(timing).map(|us| format!("{us:.3}"))).unwrap_or_default()
-    })
+fn timing_cells(line: &Line) -> impl Iterator<Item = String> {
+    line.timings_us.into_iter().flatten().map(|us| or_blank(us.map(|us| format!("{us:.3}"))))
 }
