@@ -41,7 +41,7 @@ fn recognise(reason: &str) -> Finding {
     }
 }
 
-pub fn untyped(text: &str, consequence: Consequence) -> Finding {
+fn untyped(text: &str, consequence: Consequence) -> Finding {
     FindingKind::Untyped { text: text.into(), consequence }.into()
 }
 

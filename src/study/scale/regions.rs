@@ -31,7 +31,7 @@ const MAX_NARROWING_PASSES: usize = 16;
 const REACH: (f64, f64) = (0.7, 4.0);
 const CANDIDATES: usize = 40;
 
-enum Finding {
+enum FallTest {
     Shown,
     Refuted,
     Undecided,
@@ -89,9 +89,9 @@ impl Search<'_, '_, '_> {
         while self.falls.len() < MAX_FALLS && failed < MAX_FAILED_TESTS {
             let suspect = self.readings().weigh(&self.falls).map(|it| it.summary(confidence));
             let Some(suspect) = suspect.filter(|it| it.slowdown >= SUSPECT_SLOWDOWN) else { break };
-            let finding = self.test(&suspect)?;
-            doubted = matches!(finding, Finding::Undecided).then_some(suspect);
-            if let Finding::Shown = finding {
+            let result = self.test(&suspect)?;
+            doubted = matches!(result, FallTest::Undecided).then_some(suspect);
+            if let FallTest::Shown = result {
                 self.falls.push(suspect);
                 self.readings().refit(&mut self.falls, confidence);
             } else {
@@ -111,7 +111,7 @@ impl Search<'_, '_, '_> {
 
     /// Student's test on fresh pairs from both sides. A pair is measured back to back in a random
     /// order, so drift favours neither side.
-    fn test(&mut self, suspect: &Fall) -> Result<Finding, Halt> {
+    fn test(&mut self, suspect: &Fall) -> Result<FallTest, Halt> {
         let risk = (1.0 - self.survey.confidence()) * RISK_SHARE;
         let (sides, mut depths) = (self.sides(suspect), Vec::new());
         for turn in 0..*PAIRS.end() {
@@ -125,13 +125,13 @@ impl Search<'_, '_, '_> {
                 continue;
             };
             if depth.mean >= LEAST_SLOWDOWN.ln() && depth.mean > depth.margin(risk) {
-                return Ok(Finding::Shown);
+                return Ok(FallTest::Shown);
             }
             if depth.mean + depth.standard_error() < LEAST_SLOWDOWN.ln() {
-                return Ok(Finding::Refuted);
+                return Ok(FallTest::Refuted);
             }
         }
-        Ok(Finding::Undecided)
+        Ok(FallTest::Undecided)
     }
 
     /// Each pass takes the two sizes that say most about the edge, and one from a plateau.

@@ -39,7 +39,7 @@ pub fn peak_so_far(evidence: &Evidence, outcome: Outcome) -> Peak {
         held_trial: evidence.held().map(|trial| trial.point.trial),
         capacity: None,
     };
-    let Some((settling, estimate)) = &evidence.findings else { return bracket };
+    let Some((settling, estimate)) = &evidence.inference else { return bracket };
     let (low, high) = estimate.interval();
     Peak {
         rate: estimate.rate,
@@ -56,7 +56,7 @@ pub fn peak_so_far(evidence: &Evidence, outcome: Outcome) -> Peak {
 /// The answer of a search that ran to its end.
 pub fn conclude(evidence: &Evidence) -> Peak {
     let peak = peak_so_far(evidence, Outcome::Ok);
-    let Some((settling, estimate)) = &evidence.findings else {
+    let Some((settling, estimate)) = &evidence.inference else {
         let failed = lowest_failure(evidence, peak.low);
         let (outcome, note) = dead_end(failed.map(|trial| (trial.verdict, trial.rate())));
         let reasons =

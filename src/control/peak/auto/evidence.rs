@@ -21,7 +21,7 @@ pub struct Evidence {
     /// The achieved rate and the time under load of each trial before the first whole soak.
     pub before_soak: Vec<(f64, f64)>,
     /// Both from the first soak on.
-    pub findings: Option<(Settling, Estimate)>,
+    pub inference: Option<(Settling, Estimate)>,
     pub connections: Option<ConnectionTest>,
     pub most_threads: usize,
     pub trials: usize,
@@ -37,7 +37,7 @@ impl Evidence {
             open_loops,
             soaks,
             before_soak,
-            findings: None,
+            inference: None,
             connections: None,
             most_threads: 0,
             trials: 0,
@@ -76,7 +76,7 @@ impl Evidence {
 
     /// The load that held for a whole hold, nearest to the estimate and not above its interval.
     pub fn held(&self) -> Option<&OpenLoop> {
-        let (_, estimate) = self.findings.as_ref()?;
+        let (_, estimate) = self.inference.as_ref()?;
         let distance = |trial: &OpenLoop| (trial.rate() / estimate.rate).ln().abs();
         let held = self.of_purpose(Purpose::Hold).filter(|trial| trial.verdict == Verdict::Ok);
         held.filter(|trial| trial.rate() <= estimate.interval().1)

@@ -36,7 +36,7 @@ impl<'a, 'b> Runner<'a, 'b> {
     pub fn schedule(&self, rate: f64, purpose: Purpose) -> Schedule {
         let (pace, limits) = (self.pace(rate), &self.evidence.limits);
         let sustained =
-            self.evidence.findings.as_ref().map(|(settling, _)| settling.settled.mean());
+            self.evidence.inference.as_ref().map(|(settling, _)| settling.settled.mean());
         let brief_s = CHECK_S.min(self.plan.hold_s / 3.0).max(RAMP_S);
         let least_s = match purpose {
             Purpose::Hold => return Schedule::hold(pace, limits, self.plan.hold_s),
@@ -76,7 +76,7 @@ impl<'a, 'b> Runner<'a, 'b> {
         evidence.most_threads = evidence.most_threads.max(result.threads);
         evidence.load_s += result.load_s;
         if result.purpose != Some(Purpose::Refill) {
-            evidence.findings = evidence.weigh(None);
+            evidence.inference = evidence.weigh(None);
         }
         if !evidence.has_soaked() {
             evidence.before_soak.push((result.achieved_rate, result.load_s));

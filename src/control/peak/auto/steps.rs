@@ -45,7 +45,7 @@ pub fn take_all(runner: &mut Runner, least_holds: usize) -> Result<(), Stop> {
     while !runner.evidence.has_soaked() {
         saturation.soak(runner, USUAL_SOAK * hold_s, LONGEST_SOAK * hold_s)?;
     }
-    while let Some((settling, estimate)) = &runner.evidence.findings {
+    while let Some((settling, estimate)) = &runner.evidence.inference {
         let (burst, sustained_rate) = (settling.burst, settling.settled.mean());
         let Some(step) = next(runner, settling, estimate, least_holds) else { break };
         let is_check = matches!(step, Step::Offer { purpose: Purpose::Check, .. });
