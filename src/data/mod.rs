@@ -2,6 +2,7 @@
 
 pub mod advice;
 mod check;
+mod decoded_text;
 mod existing;
 pub mod finding;
 mod map_as_pairs;
@@ -23,6 +24,7 @@ pub mod values;
 mod wire_counts;
 
 pub use check::{CheckItem, Grade, Topic};
+pub use decoded_text::DecodedText;
 pub use existing::{ExistingFacts, WalkCounts};
 pub use finding::{Consequence, Finding, FindingKind, Relief, Verdict};
 pub use op::{Op, PerOp};

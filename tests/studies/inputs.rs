@@ -91,8 +91,8 @@ fn a_plans_script_is_kept_as_it_is_and_lost_bytes_get_a_warning() {
     assert_eq!(planned(&plan)[1]["command"], script);
     let shell = Shell::new();
     for (label, warning) in [
-        (&b"\xc3\xa9\xff"[..], "cannot be decoded"),
-        (b"\xe9", "Windows-1252"),
+        (&b"\xc3\xa9\xff"[..], "is not UTF-8"),
+        (b"\xe9", "windows-1252"),
         (b"a\xc2\xa0b", "no-break space"),
     ] {
         std::fs::write(shell.path("p"), [b"label = '", label, b"'\n", PLAN.as_bytes()].concat())

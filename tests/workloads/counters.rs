@@ -44,11 +44,10 @@ fn files_as_people_save_them_give_the_same_workload() {
         let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| -> Vec<u8> {
             text.encode_utf16().flat_map(bytes).collect()
         };
-        let forms: [Vec<u8>; 12] = [
+        let forms: [Vec<u8>; 11] = [
             format!("\u{feff}{text}").into(),
             utf16(&format!("\u{feff}{}", text.replace('\n', "\r\n")), u16::to_le_bytes),
-            utf16(&text, u16::to_le_bytes),
-            utf16(&text, u16::to_be_bytes),
+            utf16(&format!("\u{feff}{text}"), u16::to_be_bytes),
             text.replace('\n', "\r").into(),
             text.replace('\n', "  \r\n\r\n").into(),
             text.replace(' ', "\u{a0}").into(),

@@ -5,6 +5,7 @@ mod command;
 mod counters;
 mod descriptions;
 mod distributions;
+mod encodings;
 mod other_systems;
 mod payload;
 mod presets;

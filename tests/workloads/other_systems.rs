@@ -116,13 +116,3 @@ fn another_format_is_named_as_unknown_with_those_that_are_known() {
         assert_refused(import(text), &["no format", "FreeBSD", "node_exporter"]);
     }
 }
-
-#[test]
-fn a_name_that_cannot_be_decoded_is_pointed_out() {
-    let broken = import(b"name = 'caf\xc3\xa9 \xff'").unwrap().workload;
-    assert!(broken.warnings().concat().contains("cannot be decoded"));
-    let guessed = import(b"name = 'caf\xe9'").unwrap();
-    assert_eq!(guessed.workload.name, "café");
-    assert!(guessed.notes.concat().contains("Windows-1252"));
-    assert!(import(b"# caf\xe9\nname = 'cafe'").unwrap().notes.is_empty());
-}

@@ -101,8 +101,10 @@ pub fn parse(bytes: &[u8]) -> Result<(Table, Option<String>), String> {
         let shown = value.to_string();
         if shown.contains(char::REPLACEMENT_CHARACTER) {
             warning = Some(format!("{key} has bytes that cannot be decoded; save it as UTF-8"));
-        } else if text.is_guessed && !shown.is_ascii() {
-            warning = Some(format!("{key} is not UTF-8, and was read as Windows-1252: {shown}"));
+        } else if let Some(encoding) = text.guessed_encoding
+            && !shown.is_ascii()
+        {
+            warning = Some(format!("{key} is not UTF-8, and was read as {encoding}: {shown}"));
         } else if shown.contains(|c: char| c.is_whitespace() && !c.is_ascii()) {
             warning = Some(format!("{key} has a no-break space, at which a shell parts no words"));
         }

@@ -14,9 +14,11 @@ pub fn read(path: &Path) -> Result<Vec<(String, TargetArg)>, Failure> {
     let input = file.input();
     let text = input.text().map_err(with_own_remedy)?;
     let targets = parse(&text.lines).map_err(|failure| failure.of(input.name))?;
-    if let Some((line, _)) = targets.iter().find(|(line, _)| text.is_guessed && !line.is_ascii()) {
+    if let Some(encoding) = text.guessed_encoding
+        && let Some((line, _)) = targets.iter().find(|(line, _)| !line.is_ascii())
+    {
         print::stderr(&format!(
-            "warning: {} is not UTF-8, so it is read as Windows-1252, which gives {line:?}",
+            "warning: {} is not UTF-8, so it is read as {encoding}, which gives {line:?}",
             input.name
         ));
     }

@@ -11,8 +11,8 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal, kill_process_group};
 
 use crate::cli::signals;
-use crate::data::Failure;
 use crate::data::units::bytes_text;
+use crate::data::{DecodedText, Failure};
 use crate::report::figures::seconds;
 use crate::rig::{Interrupt, Notifier};
 use crate::study::Halt;
@@ -128,14 +128,16 @@ impl Hook {
 
     /// Without colour codes, whose digits would pass for numbers.
     pub fn printed(&self) -> String {
-        console::strip_ansi_codes(&tail(&self.stdout, MAX_OUTPUT_BYTES)).into()
+        let bytes = tail(&self.stdout, MAX_OUTPUT_BYTES);
+        console::strip_ansi_codes(&DecodedText::of(&bytes).text).into()
     }
 
     /// Says `what` it did, with the end of its output.
     pub fn fault(&self, what: &str, remedy: &str) -> Failure {
         let mut cause = format!("{} {what}", self.name);
         for (stream, file) in [("output", &self.stdout), ("error", &self.stderr)] {
-            let text = tail(file, SHOWN_BYTES);
+            // The cut may fall inside a letter, which would mislead a guess of the encoding.
+            let text = String::from_utf8_lossy(&tail(file, SHOWN_BYTES)).into_owned();
             if !text.trim().is_empty() {
                 cause += &format!("\nits standard {stream} ended:");
                 cause.extend(text.trim_end().lines().flat_map(|line| ["\n  ", line]));
@@ -149,9 +151,9 @@ fn length(file: &File) -> u64 {
     file.metadata().map_or(0, |metadata| metadata.len())
 }
 
-fn tail(file: &File, most_bytes: u64) -> String {
+fn tail(file: &File, most_bytes: u64) -> Vec<u8> {
     let length = length(file);
     let mut bytes = vec![0; length.min(most_bytes) as usize];
     let read = file.read_exact_at(&mut bytes, length.saturating_sub(most_bytes));
-    read.map_or(String::new(), |()| String::from_utf8_lossy(&bytes).into())
+    read.map_or(Vec::new(), |()| bytes)
 }

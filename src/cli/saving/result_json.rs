@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use serde::Deserialize;
 
 use crate::data::units::bytes_text;
-use crate::data::{Command, Failure, Machine, Saved, Status};
+use crate::data::{Command, DecodedText, Failure, Machine, Saved, Status};
 
 /// Some thousands of trials.
 const MAX_BYTES: u64 = 1 << 30;
@@ -96,13 +96,13 @@ pub fn parse(bytes: &[u8]) -> Result<Saved, (String, &'static str)> {
     struct Header {
         schema: u64,
     }
-    // This honours a byte-order mark, as an editor or PowerShell leaves one.
-    let (text, _, is_malformed) = encoding_rs::UTF_8.decode(bytes);
+    let DecodedText { text, guessed_encoding, is_lossy } = DecodedText::of(bytes);
     let restore = "Use an unchanged copy of the file.";
     if !text.trim_start().starts_with('{') {
         return Err(("is not a wbgen result: it holds no JSON object".into(), NAME_A_RESULT));
     }
-    if is_malformed {
+    // A result names the export and the commands that `--resume` will use, so a guess will not do.
+    if is_lossy || guessed_encoding.is_some() {
         return Err(("is not UTF-8".into(), restore));
     }
     let damaged = |error| (format!("is damaged: {error}"), restore);

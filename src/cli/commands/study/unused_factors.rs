@@ -10,7 +10,7 @@ use crate::cli::exit::{Error, refuse_if};
 use crate::cli::flags::LoadFlags;
 use crate::cli::terminal::print;
 use crate::data::spelling::{nearest, plain};
-use crate::data::{Factor, Method, StudyPlan, factor_variable};
+use crate::data::{DecodedText, Factor, Method, StudyPlan, factor_variable};
 use crate::workload::Workload;
 
 const MAX_SCRIPT_BYTES: u64 = 1 << 20;
@@ -41,9 +41,10 @@ fn mistake_in(Factor { name, levels }: &Factor) -> Option<String> {
 fn with_scripts(hook: &str) -> String {
     let words = hook.split(|c: char| c.is_whitespace() || "'\";&|()<>".contains(c));
     let scripts = words.filter(|word| Path::new(word).is_file()).filter_map(|word| {
-        let mut text = String::new();
-        std::fs::File::open(word).ok()?.take(MAX_SCRIPT_BYTES).read_to_string(&mut text).ok()?;
-        Some(text)
+        let mut bytes = Vec::new();
+        std::fs::File::open(word).ok()?.take(MAX_SCRIPT_BYTES).read_to_end(&mut bytes).ok()?;
+        // A compiled program is no script.
+        (!bytes.contains(&0)).then(|| DecodedText::of(&bytes).text.into_owned())
     });
     [hook.to_string()].into_iter().chain(scripts).collect::<Vec<_>>().join("\n")
 }

@@ -36,9 +36,11 @@ impl Imported {
         let (text, pick) = (file.text()?, pick.map(Pick::parse).unwrap_or_default());
         let mut imported = Imported::from_text(&text, file, earlier, pick)?;
         let Workload { name, about, .. } = &imported.workload;
-        if text.is_guessed && !(name.is_ascii() && about.is_ascii()) {
+        if let Some(encoding) = text.guessed_encoding
+            && !(name.is_ascii() && about.is_ascii())
+        {
             imported.notes.push(format!(
-                "{} is not UTF-8, and was read as Windows-1252; if its names look wrong, save it \
+                "{} is not UTF-8, and was read as {encoding}; if its names look wrong, save it \
                  as UTF-8",
                 file.name
             ));

@@ -1,8 +1,6 @@
 //! Clean text from files as editors, Windows and terminals save them. Lines keep their numbers.
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
-
-use crate::data::Failure;
+use crate::data::{DecodedText, Failure};
 
 /// The most that one input file may hold.
 pub const MAX_INPUT_BYTES: usize = 16 << 20;
@@ -20,12 +18,7 @@ impl Input<'_> {
     }
 
     pub(super) fn blame(&self, failure: Failure) -> Failure {
-        match failure {
-            Failure::Cannot { cause, remedy } => {
-                Failure::new(format!("{}: {cause}", self.name), remedy)
-            }
-            other => other,
-        }
+        failure.of(self.name)
     }
 }
 
@@ -39,8 +32,11 @@ pub fn decode(bytes: &[u8]) -> Result<Text, Failure> {
         return Err(Failure::new(cause, "Give only the part that describes the workload."));
     }
     let text = Text::of(bytes).tidied();
-    if text.lines.contains('\0') {
-        return Err(Failure::new("it is not text", "Unpack it, or save it as plain text."));
+    if text.lines.contains(is_binary) {
+        return Err(Failure::new(
+            "it is not text",
+            "Unpack it, or save it as plain text in UTF-8.",
+        ));
     }
     if text.lines.trim().is_empty() {
         return Err(Failure::new("it is empty", "Save the workload or the counters again."));
@@ -48,22 +44,26 @@ pub fn decode(bytes: &[u8]) -> Result<Text, Failure> {
     Ok(text)
 }
 
+/// Whether it is a control character that neither editors nor terminals leave in a text.
+fn is_binary(letter: char) -> bool {
+    matches!(letter, '\0'..='\x06' | '\x10'..='\x19' | '\x1c'..='\x1f')
+}
+
 /// A file's characters, with `\n` for every line end.
 pub struct Text {
     pub lines: String,
     /// The number of the last line, if the file stops right after a digit.
     pub(super) open_line: Option<usize>,
-    /// It is in no Unicode encoding, and was read as Windows-1252.
-    pub is_guessed: bool,
+    pub guessed_encoding: Option<&'static str>,
 }
 
 impl Text {
     pub fn of(bytes: &[u8]) -> Text {
-        let (text, is_guessed) = characters(bytes);
-        let text = text.trim_end_matches(['\0', '\x1a']);
+        let DecodedText { text, guessed_encoding, .. } = DecodedText::of(bytes);
+        let text = without_padding(text.trim_end_matches(['\0', '\x1a']));
         let lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
         let is_open = lines.ends_with(|last: char| last.is_ascii_digit());
-        Text { open_line: is_open.then(|| lines.lines().count()), lines, is_guessed }
+        Text { open_line: is_open.then(|| lines.lines().count()), lines, guessed_encoding }
     }
 
     /// Without what terminals and mail programs add.
@@ -89,42 +89,22 @@ fn unquoted(line: &str) -> &str {
     &line[marks.trim_end().len()..]
 }
 
-/// Also says whether the code page is a guess.
-fn characters(bytes: &[u8]) -> (String, bool) {
-    let utf32 = |rest: &[u8], number: fn([u8; 4]) -> u32| {
-        let letter = |unit: &[u8; 4]| char::from_u32(number(*unit)).unwrap_or('\0');
-        (rest.as_chunks().0.iter().map(letter).collect(), false)
-    };
-    let unmarked: &Encoding = match bytes {
-        [0xff, 0xfe, 0, 0, rest @ ..] => return utf32(rest, u32::from_le_bytes),
-        [0, 0, 0xfe, 0xff, rest @ ..] => return utf32(rest, u32::from_be_bytes),
-        [1..=255, 0, ..] => UTF_16LE,
-        [0, 1..=255, ..] => UTF_16BE,
-        _ if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) => encoding_rs::UTF_8,
-        // Only names and comments can be outside ASCII, so the code page decides no figure.
-        _ => WINDOWS_1252,
-    };
-    let (text, encoding, _) = unmarked.decode(bytes);
-    (text.into_owned(), encoding == WINDOWS_1252 && !bytes.is_ascii())
+/// Drops NULs, which a terminal does not show either. UTF-32 and unmarked UTF-16 arrive with up to
+/// three beside each letter. A longer run is a hole in the file, and one NUL stays to show it.
+fn without_padding(text: &str) -> String {
+    const MARK_OF_UTF_32_BE: &str = "\0\0þÿ";
+    let stretches = text.trim_start_matches(MARK_OF_UTF_32_BE).split("\0\0\0\0");
+    stretches.map(|stretch| stretch.replace('\0', "")).collect::<Vec<_>>().join("\0")
 }
 
 /// A line without colour codes and invisible characters, and with ordinary spaces.
 fn plain(line: &str) -> String {
-    let mut plain = String::new();
-    let mut letters = line.chars();
-    while let Some(letter) = letters.next() {
-        match letter {
-            '\x1b' => match letters.next() {
-                Some('[') => drop(letters.find(|end| ('@'..='~').contains(end))),
-                Some(']') => drop(letters.find(|end| *end == '\x07')),
-                _ => {}
-            },
-            '\x1a' | '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' => {}
-            '\u{2212}' => plain.push('-'),
-            _ => plain.push(if letter.is_whitespace() { ' ' } else { letter }),
-        }
-    }
-    plain
+    let ordinary = |letter| match letter {
+        '\x1a' | '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' => None,
+        '\u{2212}' => Some('-'),
+        _ => Some(if letter.is_whitespace() { ' ' } else { letter }),
+    };
+    console::strip_ansi_codes(line).chars().filter_map(ordinary).collect()
 }
 
 /// A shell's prompt with its command, or the fence around a pasted block.
