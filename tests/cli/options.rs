@@ -260,6 +260,11 @@ fn a_hooks_factor_stays_its_own_though_a_flag_has_its_name() {
     let study = "wbgen study surface --dry-run --rate 5 --factor policy=lru,arc";
     shell.run(&format!("{study} --setup ': $WBGEN_FACTOR_POLICY'")).exits(0);
     shell.run(study).exits(2).says("binsearch");
+    let study = "wbgen study surface --dry-run --rate 5 --factor interface=eth0,eth1";
+    shell
+        .run(&format!("{study} --setup ': $WBGEN_FACTOR_INTERFACE'"))
+        .exits(0)
+        .says("does not set --interface");
 
     // On the built-in server the flag --verify would be refused.
     let study = "study surface --rate 5 --factor n=true,false --setup ': $WBGEN_FACTOR_N'";

@@ -14,8 +14,8 @@ use crate::data::{
 use crate::report::levels_text;
 use crate::workload::Workload;
 
-/// The options that were factors before a study saved its [`StudyOptions`]. The list never grows:
-/// in such a result any other name is the user's own.
+/// The options that were factors in the first two releases. The list never grows: results and plan
+/// files of that time may use any other name for a factor of the user's own.
 const FIRST_FACTORS: &str = "rate depth arrival threads connections cpus nfs-version stateid \
     open-files transport io auth uid gid nfs-port mount-port timeout retries dir files fill \
     existing users duration warmup max-latency max-tail";
@@ -29,12 +29,12 @@ pub fn variable_options() -> impl Iterator<Item = &'static PlanOption> {
     Plan::options().iter().filter(varies).filter(|option| option.group != Group::Curve)
 }
 
-/// The option that `factor` sets. Beside a hook, `policy=lru,arc` stays the user's own factor,
-/// as it was before wbgen took that name.
-pub fn option_of(factor: &Factor, has_hook: bool) -> Option<&'static PlanOption> {
+/// The option that `factor` sets. One with the name of a newer option stays the user's own if a hook
+/// names it, or if the option takes none of its values.
+pub fn option_of(factor: &Factor, is_named_by_hook: bool) -> Option<&'static PlanOption> {
     let option = variable_options().find(|option| option.name == plain(&factor.name))?;
-    let takes_none = factor.levels.iter().all(|level| option.check_text(level).is_err());
-    Some(option).filter(|_| !(has_hook && takes_none) || is_first_factor(option.name))
+    let takes_a_value = factor.levels.iter().any(|level| option.check_text(level).is_ok());
+    (is_first_factor(option.name) || takes_a_value && !is_named_by_hook).then_some(option)
 }
 
 /// The load that a study's factors change.

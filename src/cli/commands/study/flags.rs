@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use strum::VariantNames;
 
-use super::factors::{self, BaseLoad};
-use super::unused_factors::refuse_unused_factors;
+use super::factors::BaseLoad;
+use super::unused_factors::check_factors_are_read;
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::flags::{LoadFlags, OutputFlags, PaceFlags, SearchFlags, WorkloadFlags, planning};
 use crate::cli::saving::result_json;
@@ -121,11 +121,11 @@ impl StudyFlags {
         plan.metrics.extend(is_metric_open.then(|| "value".into()));
         let saved = result_json::begin(command, self.load.seed, output.label.clone());
         let first = planned_samples(&plan, saved.seed).map_err(Error::Usage)?.swap_remove(0);
-        refuse_unused_factors(&plan)?;
+        let varied = check_factors_are_read(&plan)?;
         if plan.command.is_some() {
             return Ok((Saved { study: Some(Study::new(plan)), ..saved }, output));
         }
-        let base = self.base_plan(&mut plan)?;
+        let base = self.base_plan(&mut plan, varied)?;
         if is_metric_open {
             let (first, _) = BaseLoad::of(&base, &plan)?.at(&plan, &first)?;
             plan.metrics = vec![usual_metric(first.plan.pace).to_string()];
@@ -135,7 +135,7 @@ impl StudyFlags {
 
     /// The load before any factor changes it. Only the samples' plans are checked, since a flag may
     /// be meant for some of them. Notes the options and the files of the factor `mix` in `study`.
-    fn base_plan(mut self, study: &mut StudyPlan) -> Result<Plan, Error> {
+    fn base_plan(mut self, study: &mut StudyPlan, varied: Vec<String>) -> Result<Plan, Error> {
         let levels = |name: &'static str| {
             let named = self.factor.iter().filter(move |it| spelling::plain(&it.name) == name);
             named.flat_map(|factor| &factor.levels)
@@ -157,11 +157,9 @@ impl StudyFlags {
         }
         let workload = self.load.workload.workload_for(&draft.plan.setup)?;
         planning::adopt_workload(&mut draft, &workload)?;
-        let varied =
-            self.factor.iter().filter_map(|it| factors::option_of(it, self.setup.is_some()));
         study.options = Some(StudyOptions {
             fixed: draft.given.iter().map(|(option, _)| option.name.into()).collect(),
-            varied: varied.map(|option| option.name.into()).collect(),
+            varied,
         });
         Ok(draft.plan)
     }

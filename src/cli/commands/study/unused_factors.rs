@@ -51,7 +51,9 @@ fn with_scripts(hook: &str) -> String {
 
 /// A hook may hand its environment to a program that cannot be looked into, so a factor that it
 /// does not name is refused only on some sign of a slip, and otherwise gets a warning.
-pub fn refuse_unused_factors(plan: &StudyPlan) -> Result<(), Error> {
+///
+/// Returns the names of the options that the factors set.
+pub fn check_factors_are_read(plan: &StudyPlan) -> Result<Vec<String>, Error> {
     let is_empty = plan.setup.iter().chain(&plan.command).any(|hook| hook.trim().is_empty());
     refuse_if(is_empty, "--setup or --command is empty; put it in single quotes")?;
     let hooks: Vec<String> =
@@ -66,12 +68,22 @@ pub fn refuse_unused_factors(plan: &StudyPlan) -> Result<(), Error> {
     let missing = named.iter().find(|word| !is_given(word));
     let is_load = plan.command.is_none();
     let is_scale = matches!(plan.method, Method::Scale { .. });
+    let mut varied = Vec::new();
     for factor @ Factor { name, .. } in &plan.factors {
         let variable = factor_variable(name);
-        let is_known = option_of(factor, !hooks.is_empty()).is_some()
-            || SOURCES.contains(&&*plain(name))
-            || Workload::has_parameter(name);
-        if is_load && (is_scale || is_known) || named.contains(&&*variable) {
+        let is_named = named.contains(&&*variable);
+        let option = option_of(factor, is_named);
+        varied.extend(option.map(|option| option.name.into()));
+        if let Some(shadowed) = option_of(factor, false).filter(|_| is_load && option.is_none()) {
+            print::stderr(&format!(
+                "warning: the hook names ${variable}, so that factor is your own and does not set \
+                 --{}",
+                shadowed.name
+            ));
+        }
+        let is_known =
+            option.is_some() || SOURCES.contains(&&*plain(name)) || Workload::has_parameter(name);
+        if is_load && (is_scale || is_known) || is_named {
             continue;
         }
         let sign = match (mistake_in(factor).filter(|_| is_load), missing) {
@@ -90,5 +102,5 @@ pub fn refuse_unused_factors(plan: &StudyPlan) -> Result<(), Error> {
         )));
     }
     missing.inspect(|missing| print::stderr(&format!("warning: no factor sets ${missing}")));
-    Ok(())
+    Ok(varied)
 }
