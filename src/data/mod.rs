@@ -16,6 +16,7 @@ mod saved_result;
 mod setup;
 pub mod spelling;
 mod study;
+mod target;
 mod transport;
 mod trial;
 mod u64_as_text;
@@ -29,18 +30,14 @@ pub use existing::{ExistingFacts, WalkCounts};
 pub use finding::{Consequence, Finding, FindingKind, Relief, Verdict};
 pub use op::{Op, PerOp};
 pub use opcode::{Opcode, PerOpcode};
-pub use plan::{
-    CurvePlan, Draft, Group, PeakPlan, Plan, PlanOption, Policy, SavedWorkload, Scope, Settings,
-    Setup, Tail, TrialPlan,
-};
+pub use plan::*;
 pub use rating::{Burst, Capacity, ConnectionTest, Outcome, Pause, Peak, Rating, RatingPoint};
 pub use read_data::ReadData;
 pub use rig::{Failure, Flow, Observer, Progress, Rig, TrialEnd};
 pub use saved_result::{Command, Machine, Saved, Status};
-pub use setup::{
-    AuthFlavor, Fill, IoBackend, NfsVersion, SetupFacts, StateidUse, Target, TargetArg,
-};
+pub use setup::{AuthFlavor, Fill, IoBackend, NfsVersion, SetupFacts, StateidUse};
 pub use study::*;
+pub use target::{Target, TargetArg};
 pub use transport::Transport;
 pub use trial::*;
 pub use wire_counts::WireCounts;

@@ -1,6 +1,5 @@
 //! The values of a `Setup`'s options, and what they came to once the server had answered.
 
-use std::fmt;
 use std::net::SocketAddr;
 
 use clap::ValueEnum;
@@ -8,58 +7,6 @@ use serde::{Deserialize, Serialize};
 use strum::Display;
 
 use super::{ExistingFacts, Transport};
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Target {
-    /// Names or addresses of one filer; never empty. IPv6 addresses have no brackets.
-    pub hosts: Vec<String>,
-    pub export: String,
-}
-
-impl Target {
-    fn bracketed_hosts(&self) -> String {
-        let bracketed =
-            |host: &String| if host.contains(':') { format!("[{host}]") } else { host.clone() };
-        self.hosts.iter().map(bracketed).collect::<Vec<_>>().join(",")
-    }
-}
-
-impl fmt::Display for Target {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}:{}", self.bracketed_hosts(), self.export)
-    }
-}
-
-/// A target, with what its URL says beside the place.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct TargetArg {
-    #[serde(flatten)]
-    pub target: Target,
-    pub nfs_port: Option<u16>,
-    pub mount_port: Option<u16>,
-    pub uid: Option<u32>,
-    pub gid: Option<u32>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub nfs_version: Option<NfsVersion>,
-}
-
-impl From<Target> for TargetArg {
-    fn from(target: Target) -> TargetArg {
-        let (nfs_port, mount_port, uid, gid, nfs_version) = Default::default();
-        TargetArg { target, nfs_port, mount_port, uid, gid, nfs_version }
-    }
-}
-
-/// Tells it from the other exports of a load, which may differ in the port alone.
-impl fmt::Display for TargetArg {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let target = &self.target;
-        match self.nfs_port {
-            Some(port) => write!(out, "nfs://{}:{port}{}", target.bracketed_hosts(), target.export),
-            None => target.fmt(out),
-        }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum, Display)]
 #[serde(rename_all = "lowercase")]

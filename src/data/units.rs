@@ -161,16 +161,20 @@ pub fn rate_text(per_s: f64) -> String {
     if per_s < 99.95 { format!("{per_s:.1}") } else { count_text(per_s.round() as u64) }
 }
 
-/// Makes text from outside safe for a terminal by escaping its control characters.
+/// Makes text from outside safe for a terminal. It escapes control characters, and bytes that are
+/// not UTF-8.
 pub fn printable(bytes: &[u8]) -> String {
     let mut safe = String::new();
-    for c in String::from_utf8_lossy(bytes).chars() {
-        let reorders_text = matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-        if c.is_control() || reorders_text {
-            safe.extend(c.escape_default());
-        } else {
-            safe.push(c);
+    for chunk in bytes.utf8_chunks() {
+        for c in chunk.valid().chars() {
+            let reorders_text = matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+            if c.is_control() || reorders_text {
+                safe.extend(c.escape_default());
+            } else {
+                safe.push(c);
+            }
         }
+        safe.extend(chunk.invalid().escape_ascii().map(char::from));
     }
     safe
 }
@@ -213,5 +217,6 @@ mod tests {
     #[test]
     fn escapes_control_characters_and_keeps_letters() {
         assert_eq!(printable("a\x1b[2J\né".as_bytes()), "a\\u{1b}[2J\\né");
+        assert_eq!(printable(b"caf\xe9"), r"caf\xe9");
     }
 }

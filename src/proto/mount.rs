@@ -14,9 +14,9 @@ pub const MAX_PATH_BYTES: usize = 1024;
 const MAX_GROUP_BYTES: usize = 255;
 
 /// The argument of MNT and of UMNT.
-pub fn path_args(path: &str) -> Vec<u8> {
+pub fn path_args(path: &[u8]) -> Vec<u8> {
     let mut args = Vec::new();
-    args.opaque(path.as_bytes());
+    args.opaque(path);
     args
 }
 

@@ -15,7 +15,7 @@ use crate::rig::client::connector::Connector;
 use crate::rig::client::errors::needing_user;
 use crate::rig::client::nfs::NfsClient;
 use crate::rig::fileset::claim::{Claim, FileSet};
-use crate::rig::fileset::clean::{Cleaned, clean_folder};
+use crate::rig::fileset::clean::{Cleaned, clean_each, clean_folder};
 use crate::rig::fileset::existing;
 use crate::workload::Workload;
 use crate::workload::call::Request;
@@ -44,7 +44,7 @@ pub struct OpenExports {
 }
 
 impl OpenExport {
-    /// Has a failure name the export.
+    /// Adds the export's name to any error.
     pub fn attempt<T>(
         &mut self,
         step: impl FnOnce(&mut FileSet, &mut Context) -> Result<T, Failure>,
@@ -276,23 +276,12 @@ impl OpenExports {
         self.each.iter_mut().try_for_each(|export| export.attempt(drain))
     }
 
-    /// Removes wbgen's folder from each. One that fails does not keep the others from it.
+    /// Removes wbgen's folder from each, under the lock that the load has held.
     pub fn clean(&mut self) -> Result<Cleaned, Failure> {
-        let (mut all, mut first_failure) = (Cleaned::default(), None);
-        for export in &mut self.each {
+        clean_each(self.each.iter_mut().map(|export| {
             let held = export.forget().map(|claim| (claim.folder, claim.lock));
-            match export.attempt(|_, context| clean_folder(context, held)) {
-                Ok(Cleaned { found, files, dirs, left_alone }) => {
-                    (all.found, all.files, all.dirs) =
-                        (all.found || found, all.files + files, all.dirs + dirs);
-                    let place = export.name.as_ref().map_or(String::new(), |it| format!("{it}: "));
-                    all.left_alone.extend(left_alone.iter().map(|path| format!("{place}{path}")));
-                }
-                Err(Failure::Interrupted) => return Err(Failure::Interrupted),
-                Err(failure) => first_failure = first_failure.or(Some(failure)),
-            }
-        }
-        first_failure.map_or(Ok(all), Err)
+            (export.name.clone(), clean_folder(&mut export.context, held))
+        }))
     }
 }
 

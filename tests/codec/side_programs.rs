@@ -106,7 +106,7 @@ fn every_reply_header_is_read_and_written_as_defined() {
 #[test]
 fn mount_is_read_and_written_as_defined() {
     let (mnt, export) = (&SPEC.procedures["MOUNT_MNT"], &SPEC.procedures["MOUNT_EXPORT"]);
-    let args = mount::path_args("/vol/ü");
+    let args = mount::path_args("/vol/ü".as_bytes());
     assert_eq!(mnt.args.walk(&args).strings(""), ["/vol/ü".as_bytes()]);
     assert_eq!(mount::read_path_args(&mut Reader::new(&args)), Ok("/vol/ü".as_bytes()));
     for seed in 0..SEEDS {

@@ -3,10 +3,12 @@
 mod addresses;
 mod advice;
 mod building;
+mod cleaning;
 mod client;
 mod disturbances;
 mod excuses;
 mod existing;
+mod export_paths;
 mod exports;
 mod formats;
 mod limits;

@@ -146,7 +146,8 @@ impl Client {
     }
 
     pub fn mount(&mut self, path: &str) -> Result<Handle, u32> {
-        let mut results = self.rpc(mount::PROGRAM, mount::MNT, &mount::path_args(path)).unwrap();
+        let mut results =
+            self.rpc(mount::PROGRAM, mount::MNT, &mount::path_args(path.as_bytes())).unwrap();
         mount::mnt_result(&mut results).unwrap().map(|mounted| mounted.root.to_vec())
     }
 

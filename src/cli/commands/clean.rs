@@ -11,7 +11,7 @@ use crate::cli::saving::result_json;
 use crate::cli::signals;
 use crate::cli::terminal::progress::ProgressDisplay;
 use crate::cli::terminal::{clean_summary, print};
-use crate::data::{Command, Failure, Plan, Status};
+use crate::data::{Command, Plan, Status};
 use crate::rig;
 
 #[derive(Debug, clap::Args)]
@@ -39,28 +39,13 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
     let (mut saved, began) = (result_json::begin(Command::Clean, None, None), Instant::now());
     let mut file = ResultDestination::open(flags.json.as_deref(), &saved)?;
     let display = Arc::new(ProgressDisplay::new(flags.quiet));
-    let (interrupt, mut failures) = (signals::install(display.clone())?, Vec::new());
-    // One export that cannot be cleaned must not leave the others full.
-    for (setup, name) in setup.by_export() {
-        let outcome = rig::clean(&setup, display.clone(), interrupt.clone());
-        display.clear();
-        let (cleaned, calls) = match outcome {
-            Ok(done) => done,
-            Err(Failure::Interrupted) => return Err(Failure::Interrupted.into()),
-            Err(failure) => {
-                failures.push(failure.of_any(name.as_deref()));
-                continue;
-            }
-        };
-        saved.add_calls(&calls);
-        match clean_summary(&cleaned, &setup) {
-            summary if file.takes_stdout() => print::stderr(&summary),
-            summary => print::stdout(summary + "\n")?,
-        }
-    }
-    if let Some(last) = failures.pop() {
-        failures.iter().for_each(|failure| print::stderr(&format!("error: {failure}")));
-        return Err(last.into());
+    let outcome = rig::clean(&setup, display.clone(), signals::install(display.clone())?);
+    display.clear();
+    let (cleaned, calls) = outcome?;
+    saved.add_calls(&calls);
+    match clean_summary(&cleaned, &setup) {
+        summary if file.takes_stdout() => print::stderr(&summary),
+        summary => print::stdout(summary + "\n")?,
     }
     (saved.status, saved.elapsed_s) = (Status::Finished, began.elapsed().as_secs_f64());
     file.finish(&saved)?;

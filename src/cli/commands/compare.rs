@@ -1,10 +1,14 @@
 //! `wbgen compare`: rank saved results, or live targets.
 
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+
+use clap::builder::{OsStringValueParser, TypedValueParser};
 
 use super::study::{self, StudyFlags};
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::targets_file;
+use crate::cli::flags::{target, targets_file};
 use crate::cli::hooks::units;
 use crate::cli::saving::result_json;
 use crate::data::units::parse_percent;
@@ -25,7 +29,7 @@ use crate::study::{
   wbgen compare filer:/vol/a --factor nfsd=8,64 --setup ./set-threads.sh")]
 pub struct Flags {
     /// Saved results of run, peak, curve or measure; or targets. The first is the baseline
-    #[arg(value_name = "FILE|TARGET")]
+    #[arg(value_name = "FILE|TARGET", value_parser = OsStringValueParser::new().try_map(contender))]
     contenders: Vec<String>,
     /// A difference within this percentage is too small to matter
     #[arg(long, value_name = "P", default_value = "2", value_parser = margin)]
@@ -44,6 +48,14 @@ pub struct Flags {
     rounds: Option<usize>,
     #[command(flatten)]
     study: StudyFlags,
+}
+
+/// A contender is saved as text, so a target that is not UTF-8 becomes a URL.
+fn contender(word: OsString) -> Result<String, String> {
+    word.into_string().or_else(|word| match target::parse(word.as_bytes()) {
+        Ok(target) => Ok(target.as_typed()),
+        Err(why) => Err(format!("a result's name must be UTF-8, and as a target: {why}")),
+    })
 }
 
 fn margin(text: &str) -> Result<f64, String> {

@@ -1,5 +1,6 @@
 //! Reads the command line: the flags that commands share, their targets and workloads.
 
+mod byte_text;
 pub mod command_line;
 mod load;
 mod mount_line;

@@ -1,49 +1,55 @@
 //! Lines that describe a mount: those of `/etc/fstab`, of `/proc/self/mounts` and of `mount`.
 
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
+use super::byte_text::{replace, rsplit_once, split_once};
 use crate::data::NfsVersion;
 use crate::data::units::printable;
 
 #[derive(Debug, PartialEq)]
-pub struct MountLine<'a> {
+pub struct MountLine {
     /// For NFS, `host:/export`.
-    pub source: String,
+    pub source: Vec<u8>,
     pub point: PathBuf,
-    kind: &'a str,
-    options: &'a str,
+    kind: String,
+    options: String,
 }
 
-impl<'a> MountLine<'a> {
-    pub fn parse(line: &'a str) -> Option<MountLine<'a>> {
-        if let Some((source, rest)) = line.split_once(" on ")
+impl MountLine {
+    pub fn parse(line: &[u8]) -> Option<MountLine> {
+        let of = |source: Vec<u8>, point: Vec<u8>, kind: &[u8], options: &[u8]| MountLine {
+            source,
+            point: OsString::from_vec(point).into(),
+            kind: printable(kind),
+            options: printable(options),
+        };
+        if let Some((source, rest)) = split_once(line, " on ")
             && let Some((place, options)) =
-                rest.strip_suffix(')').and_then(|it| it.rsplit_once(" ("))
+                rest.strip_suffix(b")").and_then(|it| rsplit_once(it, " ("))
         {
             // BSD and macOS give the type as the first option.
-            let first_option = options.split(',').next()?;
-            let (point, kind) = place.rsplit_once(" type ").unwrap_or((place, first_option));
-            return Some(MountLine { source: source.into(), point: point.into(), kind, options });
+            let first_option = options.split(|&byte| byte == b',').next()?;
+            let (point, kind) = rsplit_once(place, " type ").unwrap_or((place, first_option));
+            return Some(of(source.into(), point.into(), kind, options));
         }
-        let mut fields = line.split_whitespace();
-        let (source, point) = (unescaped(fields.next()?), unescaped(fields.next()?).into());
-        Some(MountLine {
-            source,
-            point,
-            kind: fields.next()?,
-            options: fields.next().unwrap_or(""),
-        })
+        // A line that was copied from a web page may have no-break spaces.
+        let line = replace(line, "\u{a0}", " ");
+        let mut fields = line.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty());
+        let (source, point) = (unescaped(fields.next()?), unescaped(fields.next()?));
+        Some(of(source, point, fields.next()?, fields.next().unwrap_or_default()))
     }
 
     /// The mount in `table` that holds `path`. A later mount hides an earlier one.
-    pub fn holding(path: &Path, table: &'a str) -> Option<MountLine<'a>> {
-        let mounts = table.lines().filter_map(MountLine::parse);
+    pub fn holding(path: &Path, table: &[u8]) -> Option<MountLine> {
+        let mounts = table.split(|&byte| byte == b'\n').filter_map(MountLine::parse);
         let above = mounts.filter(|mount| path.starts_with(&mount.point));
         above.max_by_key(|mount| mount.point.components().count())
     }
 
     pub fn is_nfs(&self) -> bool {
-        matches!(self.kind, "nfs" | "nfs4")
+        matches!(&*self.kind, "nfs" | "nfs4")
     }
 
     /// `None` for a mount of version 3.
@@ -59,17 +65,17 @@ impl<'a> MountLine<'a> {
                 "that mount uses NFS 4.{}, which wbgen does not speak; give {} with --nfs-version \
                  3, 4.1 or 4.2",
                 printable(minor.as_bytes()),
-                printable(self.source.as_bytes())
+                printable(&self.source)
             )),
         }
     }
 
-    pub fn option(&self, name: &str) -> Option<&'a str> {
+    pub fn option(&self, name: &str) -> Option<&str> {
         self.options.rsplit(',').find_map(|it| it.trim().strip_prefix(name)?.strip_prefix('='))
     }
 }
 
-fn unescaped(field: &str) -> String {
+fn unescaped(field: &[u8]) -> Vec<u8> {
     let escapes = [(r"\040", " "), (r"\011", "\t"), (r"\012", "\n"), (r"\134", r"\")];
-    escapes.iter().fold(field.into(), |text, (escape, plain)| text.replace(escape, plain))
+    escapes.iter().fold(field.into(), |text, (escape, plain)| replace(&text, escape, plain))
 }

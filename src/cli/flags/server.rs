@@ -1,11 +1,14 @@
 //! Which exports to use, and how to reach them.
 
+use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
+use super::byte_text::trim;
 use super::options::ConnectionFlags;
-use super::target::set_once;
+use super::target::{self, set_once};
 use super::targets_file;
 use crate::cli::exit::Error;
+use crate::data::units::printable;
 use crate::data::{Draft, Plan, PlanOption, Settings, Setup, TargetArg};
 
 const TARGET_VARIABLE: &str = "WBGEN_TARGET";
@@ -14,7 +17,7 @@ const TARGET_VARIABLE: &str = "WBGEN_TARGET";
 #[command(next_help_heading = "Server")]
 pub struct ServerFlags {
     /// host:/export, a,b,c:/export, nfs://host/export or a mount point [env: WBGEN_TARGET]
-    #[arg(help_heading = None::<&str>)]
+    #[arg(help_heading = None::<&str>, value_parser = target::value_parser())]
     pub target: Vec<TargetArg>,
     /// Take targets from a file, one on a line. Several share the load equally
     #[arg(long, value_name = "FILE", hide_short_help = true)]
@@ -82,13 +85,15 @@ fn changed_by(target: &TargetArg, plan: &Plan) -> Vec<&'static PlanOption> {
 
 fn share_among(setup: &mut Setup, targets: &[TargetArg]) -> Result<(), String> {
     let place = |arg: &TargetArg| {
-        (arg.target.export.trim_end_matches('/').to_owned(), arg.nfs_port.or(setup.nfs_port))
+        let path = trim(arg.target.export.as_bytes(), |c| c == '/');
+        (path.to_owned(), arg.nfs_port.or(setup.nfs_port))
     };
     for (at, arg) in targets.iter().enumerate() {
         let shares_a_host =
             |other: &TargetArg| other.target.hosts.iter().any(|it| arg.target.hosts.contains(it));
         if targets[..at].iter().any(|other| shares_a_host(other) && place(other) == place(arg)) {
-            return Err(format!("the export {:?} is given twice; keep one", arg.to_string()));
+            let name = printable(arg.to_string().as_bytes());
+            return Err(format!("the export \"{name}\" is given twice; keep one"));
         }
     }
     for version in targets.iter().filter_map(|arg| arg.nfs_version) {
@@ -100,6 +105,6 @@ fn share_among(setup: &mut Setup, targets: &[TargetArg]) -> Result<(), String> {
 
 fn target_from_environment() -> Option<Result<TargetArg, Error>> {
     let text = std::env::var_os(TARGET_VARIABLE).filter(|text| !text.is_empty())?;
-    let target = text.to_str().ok_or("it is not UTF-8".to_string()).and_then(str::parse);
+    let target = target::parse(text.as_bytes());
     Some(target.map_err(|why| Error::Usage(format!("{TARGET_VARIABLE} holds {text:?}: {why}"))))
 }

@@ -1,12 +1,17 @@
 //! The ways to write a TARGET.
 
+use std::ffi::{OsStr, OsString};
 use std::net::Ipv6Addr;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use percent_encoding::percent_decode_str;
+use clap::builder::{OsStringValueParser, TypedValueParser};
+use percent_encoding::percent_decode;
 
+use super::byte_text::{split_once, trim};
 use super::mount_line::MountLine;
+use crate::data::units::printable;
 use crate::data::values::port;
 use crate::data::{Target, TargetArg};
 
@@ -15,36 +20,54 @@ const FORMS: &str = "write host:/export, [v6]:/export or nfs://host[:port]/expor
 const MAX_EXPORT_BYTES: usize = 1024;
 const MAX_HOST_BYTES: usize = 255;
 
+/// Reads any form of a target. The export's path stays the bytes that it is.
+pub fn parse(bytes: &[u8]) -> Result<TargetArg, String> {
+    let bytes = trim(bytes, char::is_whitespace);
+    match split_once(bytes, "://").map(|(scheme, rest)| (printable(scheme), rest)) {
+        Some((scheme, rest)) if scheme.eq_ignore_ascii_case("nfs") => from_url(rest),
+        Some((scheme, _)) if !scheme.contains(['/', ':']) => {
+            Err(format!("wbgen speaks only NFS, not {scheme:?}; {FORMS}"))
+        }
+        _ if matches!(bytes, [b'/' | b'.', ..]) => {
+            let mounts = std::fs::read("/proc/self/mounts").unwrap_or_default();
+            from_local_path(Path::new(OsStr::from_bytes(bytes)), &mounts)
+        }
+        _ => match MountLine::parse(bytes).filter(MountLine::is_nfs) {
+            Some(mount) => from_mount(&mount),
+            None => from_place(bytes),
+        },
+    }
+}
+
 impl FromStr for TargetArg {
     type Err = String;
 
     fn from_str(text: &str) -> Result<TargetArg, String> {
-        let text = text.trim();
-        match text.split_once("://") {
-            Some((scheme, rest)) if scheme.eq_ignore_ascii_case("nfs") => from_url(rest),
-            Some((scheme, _)) if !scheme.contains(['/', ':']) => {
-                Err(format!("wbgen speaks only NFS, not {scheme:?}; {FORMS}"))
-            }
-            _ if text.starts_with(['/', '.']) => {
-                let mounts = std::fs::read("/proc/self/mounts").unwrap_or_default();
-                from_local_path(Path::new(text), &String::from_utf8_lossy(&mounts))
-            }
-            _ => match MountLine::parse(text).filter(MountLine::is_nfs) {
-                Some(mount) => from_mount(&mount),
-                None => from_place(text),
-            },
-        }
+        parse(text.as_bytes())
     }
 }
 
-fn from_place(text: &str) -> Result<TargetArg, String> {
-    let (hosts, path) = text.split_once(":/").ok_or(format!("it names no export; {FORMS}"))?;
-    if path.contains("?version=") {
+pub fn value_parser() -> impl TypedValueParser<Value = TargetArg> {
+    OsStringValueParser::new().try_map(|word: OsString| parse(word.as_bytes()))
+}
+
+/// A word of the command line as text. A target that is not UTF-8 becomes a URL that means the same.
+pub fn word_as_text(word: &OsStr) -> String {
+    let is_place = word.to_str().is_none() && split_once(word.as_bytes(), ":/").is_some();
+    match is_place.then(|| parse(word.as_bytes())) {
+        Some(Ok(target)) => target.as_typed(),
+        _ => word.to_string_lossy().into(),
+    }
+}
+
+fn from_place(bytes: &[u8]) -> Result<TargetArg, String> {
+    let (hosts, path) = split_once(bytes, ":/").ok_or(format!("it names no export; {FORMS}"))?;
+    if split_once(path, "?version=").is_some() {
         return Err(
             "only a URL takes ?version=; start it with nfs://, or give --nfs-version".into()
         );
     }
-    TargetArg::new(hosts, format!("/{path}"))
+    TargetArg::new(&printable(trim(hosts, char::is_whitespace)), &[b"/", path].concat())
 }
 
 fn from_mount(mount: &MountLine) -> Result<TargetArg, String> {
@@ -62,7 +85,7 @@ fn from_mount(mount: &MountLine) -> Result<TargetArg, String> {
 }
 
 /// `mounts` is the kernel's table of mounts.
-fn from_local_path(path: &Path, mounts: &str) -> Result<TargetArg, String> {
+fn from_local_path(path: &Path, mounts: &[u8]) -> Result<TargetArg, String> {
     let nfs_mount = |path: std::io::Result<PathBuf>| {
         let path = path.ok()?;
         let mount = MountLine::holding(&path, mounts).filter(MountLine::is_nfs)?;
@@ -81,12 +104,12 @@ fn from_local_path(path: &Path, mounts: &str) -> Result<TargetArg, String> {
 }
 
 impl TargetArg {
-    fn new(hosts: &str, export: String) -> Result<TargetArg, String> {
-        if export.len() > MAX_EXPORT_BYTES || export.contains('\0') {
+    fn new(hosts: &str, export: &[u8]) -> Result<TargetArg, String> {
+        if export.len() > MAX_EXPORT_BYTES || export.contains(&0) {
             return Err(format!("an export's path has at most {MAX_EXPORT_BYTES} bytes, no NUL"));
         }
         let hosts = hosts.split(',').map(host).collect::<Result<_, _>>()?;
-        Ok(Target { hosts, export }.into())
+        Ok(Target { hosts, export: export.into() }.into())
     }
 
     fn set(&mut self, key: &str, value: &str) -> Result<(), String> {
@@ -104,18 +127,19 @@ impl TargetArg {
     }
 }
 
-fn from_url(text: &str) -> Result<TargetArg, String> {
-    let (place, query) = text.split_once('?').unwrap_or((text, ""));
-    let (authority, path) = place.split_once('/').ok_or(format!("it names no export; {FORMS}"))?;
+fn from_url(bytes: &[u8]) -> Result<TargetArg, String> {
+    let (place, query) = split_once(bytes, "?").unwrap_or((bytes, b""));
+    let (authority, path) = split_once(place, "/").ok_or(format!("it names no export; {FORMS}"))?;
+    let (authority, query) = (&*printable(authority), printable(query));
     // As in `nfs://host:/export`.
     let authority = authority.strip_suffix(':').unwrap_or(authority);
     let (hosts, nfs_port) = match authority.rsplit_once(':') {
         Some((hosts, digits)) if !digits.contains(']') => (hosts, Some(digits)),
         _ => (authority, None),
     };
-    let path = percent_decode_str(path).decode_utf8().map_err(|_| "its path is not UTF-8")?;
-    let export = format!("/{}", path.trim_start_matches('/'));
-    let mut arg = TargetArg::new(&hosts.replace("%25", "%"), export)?;
+    let path = percent_decode(path).skip_while(|&byte| byte == b'/');
+    let export: Vec<u8> = [b'/'].into_iter().chain(path).collect();
+    let mut arg = TargetArg::new(&hosts.replace("%25", "%"), &export)?;
     arg.nfs_port = nfs_port.map(port).transpose()?;
     for pair in query.split('&').filter(|pair| !pair.is_empty()) {
         let (key, value) = pair.split_once('=').unwrap_or((pair, ""));
@@ -174,8 +198,25 @@ mod tests {
         ] {
             let arg: TargetArg = text.parse().unwrap();
             assert_eq!(arg.target.hosts, hosts);
-            assert_eq!((arg.target.export.as_str(), arg.nfs_port), (export, None));
+            assert_eq!((arg.target.export.as_str(), arg.nfs_port), (Some(export), None));
         }
+    }
+
+    #[test]
+    fn a_path_stays_bytes_in_every_form() {
+        let mounted = from_local_path(Path::new("/no/b"), b"a:/caf\xe9\xa0 /no/b nfs rw 0 0\n");
+        let written = [
+            &b" a:/caf\xe9\xa0 "[..],
+            b"nfs://a/caf%E9\xa0",
+            b"a:/caf\xe9\xa0 /mnt/\xe9 nfs rw 0 0",
+            b"a:/caf\xe9\xa0 on /mnt type nfs (rw)",
+        ];
+        for arg in written.map(parse).into_iter().chain([mounted]).map(Result::unwrap) {
+            assert_eq!(arg.target.export.as_bytes(), b"/caf\xe9\xa0");
+            assert_eq!(arg.as_typed().parse(), Ok(arg));
+        }
+        let with_keys = parse(b"nfs://a,[fe80::1%25e0]:7/%25%3F%20%FF?uid=1&version=4.2").unwrap();
+        assert_eq!(with_keys.as_typed().parse(), Ok(with_keys));
     }
 
     #[test]
@@ -205,7 +246,7 @@ mod tests {
             a:/x /no/my\\040nfs nfs rw,vers=3,port=2050,mountport=635,mountproto=tcp 0 0\n\
             tmpfs /no/my\\040nfs/tmp tmpfs rw 0 0\n\
             [fd00::1]:/y /no/b nfs rw,mountvers=3,mountport=635,mountproto=udp6 0 0\n";
-        let at = |path: &str| from_local_path(Path::new(path), mounts);
+        let at = |path: &str| from_local_path(Path::new(path), mounts.as_bytes());
         assert_eq!(at("/no/my nfs/"), "nfs://a:2050/x?mountport=635".parse());
         assert_eq!(at("/no/b"), "[fd00::1]:/y".parse());
         assert!(at("/no/b/c").unwrap_err().contains("/no/b, and --dir c/wbgen"));

@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use serde::Deserialize;
 
+use crate::cli::flags::target::word_as_text;
 use crate::data::units::bytes_text;
 use crate::data::{Command, DecodedText, Failure, Machine, Saved, Status};
 
@@ -23,7 +24,7 @@ pub fn begin(command: Command, seed: Option<u64>, label: Option<String>) -> Save
         failure: None,
         label,
         version: env!("CARGO_PKG_VERSION").into(),
-        argv: std::env::args_os().map(|word| word.to_string_lossy().into_owned()).collect(),
+        argv: std::env::args_os().map(|word| word_as_text(&word)).collect(),
         started: humantime::format_rfc3339_seconds(SystemTime::now()).to_string(),
         elapsed_s: 0.0,
         // Short enough to type again.

@@ -1,6 +1,5 @@
 //! `--resume FILE`: rebuilds the work to be done from its saved result.
 
-use std::ffi::OsStr;
 use std::path::Path;
 
 use clap::parser::ValueSource;
@@ -8,7 +7,7 @@ use clap::{ArgMatches, FromArgMatches};
 
 use super::result_json;
 use crate::cli::exit::{Error, refuse_if};
-use crate::cli::flags::{OutputFlags, command_line, planning, settings_in};
+use crate::cli::flags::{OutputFlags, command_line, planning, settings_in, target};
 use crate::cli::load_test::LoadTest;
 use crate::cli::terminal::print;
 use crate::data::{Draft, Failure, Plan, Saved, Scope};
@@ -103,8 +102,8 @@ fn first_command_line(cli: &clap::Command, saved: &Saved) -> Option<ArgMatches> 
 /// They are not rewritten unasked, since a saved file must not choose where wbgen writes.
 fn warn_of_stale_reports(given: &ArgMatches, first: &ArgMatches) {
     for flag in ["html", "csv", "hlog"].into_iter().filter(|flag| raw(given, flag).is_none()) {
-        let paths = raw(first, flag).into_iter().flatten().map(Path::new);
-        for name in paths.filter(|path| is_regular(path)).map(Path::display) {
+        let paths = raw(first, flag).into_iter().flatten();
+        for name in paths.filter(|path| is_regular(Path::new(path))) {
             print::stderr(&format!(
                 "warning: {name} will be out of date; --{flag} writes it again"
             ));
@@ -135,6 +134,8 @@ fn refuse_changes(
     Ok(())
 }
 
-fn raw<'a>(matches: &'a ArgMatches, id: &str) -> Option<Vec<&'a OsStr>> {
-    matches.try_get_raw(id).ok().flatten().map(Iterator::collect)
+/// A flag's values, as a result's `argv` holds them.
+fn raw(matches: &ArgMatches, id: &str) -> Option<Vec<String>> {
+    let values = matches.try_get_raw(id).ok().flatten()?;
+    Some(values.map(target::word_as_text).collect())
 }

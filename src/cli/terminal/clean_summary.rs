@@ -9,7 +9,15 @@ use crate::rig::Cleaned;
 const MAX_NAMES_SHOWN: usize = 10;
 
 pub fn clean_summary(cleaned: &Cleaned, setup: &Setup) -> String {
-    let server = origin::server(setup);
+    if cleaned.by_export.is_empty() {
+        return of_one_export(cleaned, setup, &origin::server(setup));
+    }
+    let each = cleaned.by_export.iter().zip(&setup.targets);
+    let lines = each.map(|(own, target)| of_one_export(own, setup, &target.to_string()));
+    lines.collect::<Vec<_>>().join("\n")
+}
+
+fn of_one_export(cleaned: &Cleaned, setup: &Setup, server: &str) -> String {
     let place = printable(format!("{} on {server}", setup.dir).as_bytes());
     if !cleaned.found {
         return format!("nothing to remove: there is no folder {place}");

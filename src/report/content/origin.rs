@@ -2,7 +2,8 @@
 
 use crate::data::units::{bytes_text, printable};
 use crate::data::{
-    Command, Machine, Method, Plan, Saved, Setup, SetupFacts, Status, Study, Target, TrialPlan,
+    Command, Machine, Method, Plan, Saved, Setup, SetupFacts, Status, Study, Target, TargetArg,
+    TrialPlan,
 };
 use crate::report::elements::block::{Block, Fact, fact};
 use crate::report::elements::figures::{counted, seconds, trimmed};
@@ -91,9 +92,8 @@ fn command_line(saved: &Saved) -> String {
         words.insert(flags_end, format!("--seed {}", saved.seed));
     }
     let setup = saved.plan.as_ref().map(|plan| &plan.setup).filter(|it| it.targets.is_empty());
-    let unnamed = setup
-        .filter(|setup| setup.target.as_ref().is_some_and(|target| !names(&saved.argv, target)));
-    let variable = unnamed.map(|setup| format!("WBGEN_TARGET={} ", shell_word(&url(setup))));
+    let target = setup.and_then(with_keys).filter(|arg| !names(&saved.argv, &arg.target));
+    let variable = target.map(|arg| format!("WBGEN_TARGET={} ", shell_word(&arg.as_typed())));
     format!("{}wbgen {}", variable.unwrap_or_default(), words.join(" "))
 }
 
@@ -103,18 +103,9 @@ fn names(argv: &[String], target: &Target) -> bool {
 }
 
 /// The target with the ports and ids that its variable may have held.
-fn url(setup: &Setup) -> String {
-    let [nfs_port, mount_port] = [setup.nfs_port, setup.mount_port].map(|port| port.map(u32::from));
-    let keys =
-        [("nfsport", nfs_port), ("mountport", mount_port), ("uid", setup.uid), ("gid", setup.gid)];
-    let mut query: Vec<_> =
-        keys.iter().filter_map(|(key, n)| Some(format!("{key}={}", (*n)?))).collect();
-    query.extend(setup.nfs_version.map(|version| format!("version={version}")));
-    if query.is_empty() {
-        return server(setup);
-    }
-    let place = server(setup).replace('%', "%25").replace('?', "%3F").replacen(":/", "/", 1);
-    format!("nfs://{place}?{}", query.join("&"))
+fn with_keys(setup: &Setup) -> Option<TargetArg> {
+    let Setup { nfs_port, mount_port, uid, gid, nfs_version, .. } = *setup;
+    Some(TargetArg { target: setup.target.clone()?, nfs_port, mount_port, uid, gid, nfs_version })
 }
 
 pub fn shell_word(word: &str) -> String {

@@ -13,6 +13,7 @@ use super::protocol::Protocol;
 use super::pseudo_path::find_export;
 use super::rpc::RpcClient;
 use super::service_ports::{NFS_PORT, ServicePorts};
+use crate::data::units::printable;
 use crate::data::{AuthFlavor, Failure, NfsVersion, Setup, Target, Transport};
 use crate::engine::CALL_OVERHEAD_BYTES;
 use crate::proto::rpc::Credential;
@@ -125,12 +126,12 @@ impl Dialer<'_> {
     }
 
     fn mount(&self, target: &Target, version: NfsVersion) -> Result<Mount, Failure> {
-        let (setup, interrupt, path) = (self.setup, self.interrupt, &target.export);
+        let (setup, interrupt, path) = (self.setup, self.interrupt, &target.export.to_string());
         let (credential, uid, gid) = system_credential(setup);
         let (entry, hosts) = mount_first(target, |host| match version {
             NfsVersion::V3 => {
                 let ports = ServicePorts { host, setup, credential: &credential, interrupt };
-                MountEntry::new(&ports, path).map(Some)
+                MountEntry::new(&ports, target.export.as_bytes()).map(Some)
             }
             _ => {
                 self.at_nfs_port(host, version, &credential).ask(Request::Null, path, |_| Ok(None))
@@ -147,19 +148,23 @@ impl Dialer<'_> {
         let patience = MIN_SET_UP_PATIENCE.max(Duration::from_secs_f64(setup.timeout_s));
         let root = entry.as_ref().map(|entry| entry.root);
         let mut client = self.client(addresses[0], version, &credential);
-        let mut export = limits(&mut client, root, path, patience).map_err(|failure| {
-            let (nobody, ..) =
-                system_credential(&Setup { uid: Some(NOBODY), gid: Some(NOBODY), ..setup.clone() });
-            let mut other = self.client(addresses[0], version, &nobody);
-            let is_the_user = client.is_rejected
-                && auth == AuthFlavor::Sys
-                && limits(&mut other, root, path, patience).is_ok();
-            if is_the_user { unknown_user(uid, failure) } else { failure }
-        })?;
+        let mut export =
+            limits(&mut client, root, target.export.as_bytes(), patience).map_err(|failure| {
+                let (nobody, ..) = system_credential(&Setup {
+                    uid: Some(NOBODY),
+                    gid: Some(NOBODY),
+                    ..setup.clone()
+                });
+                let mut other = self.client(addresses[0], version, &nobody);
+                let is_the_user = client.is_rejected
+                    && auth == AuthFlavor::Sys
+                    && limits(&mut other, root, target.export.as_bytes(), patience).is_ok();
+                if is_the_user { unknown_user(uid, failure) } else { failure }
+            })?;
         for &address in &addresses[1..] {
             let path = format!("{path} at {}", address.ip());
             let mut client = self.client(address, version, &credential);
-            let other = limits(&mut client, Some(export.root), &path, patience)?;
+            let other = limits(&mut client, Some(export.root), path.as_bytes(), patience)?;
             export.max_read_bytes = export.max_read_bytes.min(other.max_read_bytes);
             export.max_write_bytes = export.max_write_bytes.min(other.max_write_bytes);
         }
@@ -235,15 +240,16 @@ impl Mount {
 fn limits(
     client: &mut NfsClient,
     root: Option<Handle>,
-    path: &str,
+    path_bytes: &[u8],
     patience: Duration,
 ) -> Result<Export, Failure> {
+    let path = &printable(path_bytes);
     // No connection shows that anything listens, and UDP is often off. NULL waits for no disk.
     if !client.rpc.transport.is_reliable() {
         client.ask(Request::Null, path, |_| Ok(()))?;
     }
     client.rpc.patience = patience;
-    let root = root.map_or_else(|| find_export(client, path), Ok)?;
+    let root = root.map_or_else(|| find_export(client, path_bytes), Ok)?;
     let info = client.demand(Request::Fsinfo(&root), path, |response| match response {
         Response::Limits(limits) => Some(limits),
         _ => None,

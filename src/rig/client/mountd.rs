@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::errors::PORT_REMEDY;
 use super::rpc::{FIRST_CONTACT_PATIENCE, RpcClient, RpcError};
 use super::service_ports::ServicePorts;
+use crate::data::spelling::by_likeness;
 use crate::data::units::printable;
 use crate::data::{AuthFlavor, Failure};
 use crate::proto::mount;
@@ -25,11 +26,11 @@ pub struct MountEntry {
     pub nfs_port: u16,
     flavors: Vec<u32>,
     client: RpcClient,
-    path: String,
+    path: Vec<u8>,
 }
 
 impl MountEntry {
-    pub fn new(ports: &ServicePorts<'_>, path: &str) -> Result<MountEntry, Failure> {
+    pub fn new(ports: &ServicePorts<'_>, path: &[u8]) -> Result<MountEntry, Failure> {
         if path.len() > mount::MAX_PATH_BYTES {
             return Err(Failure::new(
                 "the export's path is longer than 1,024 bytes",
@@ -65,7 +66,7 @@ impl MountEntry {
             None => Err(Failure::new(
                 format!(
                     "{} takes only Kerberos or other strong credentials",
-                    printable(self.path.as_bytes())
+                    printable(&self.path)
                 ),
                 "wbgen speaks AUTH_SYS and AUTH_NONE. Export it with sec=sys for this client.",
             )),
@@ -107,8 +108,8 @@ fn holder<'e>(exports: &'e [Listed], path: &str) -> Option<&'e Listed> {
 }
 
 /// Servers answer alike for a wrong path and a wrong client, so their list of exports decides.
-fn refusal(client: &mut RpcClient, path: &str, status: Status) -> Failure {
-    let (host, path) = (client.server.ip(), printable(path.as_bytes()));
+fn refusal(client: &mut RpcClient, path: &[u8], status: Status) -> Failure {
+    let (host, path) = (client.server.ip(), printable(path));
     let error = status.name().replace("NFS3", "MNT3");
     if matches!(status, Status::IO | Status::SERVERFAULT | Status::JUKEBOX) {
         let cause = format!("{host} failed to mount {path} ({error})");
@@ -118,11 +119,13 @@ fn refusal(client: &mut RpcClient, path: &str, status: Status) -> Failure {
     let holder = holder(&exports, &path);
     let is_denied = matches!(status, Status::ACCES | Status::PERM);
     if !is_denied || (holder.is_none() && !exports.is_empty()) {
-        let mut paths: Vec<String> = exports.into_iter().map(|export| export.path).collect();
-        paths.sort_by_cached_key(|export| strsim::levenshtein(export, &path));
+        let paths = by_likeness(&path, exports.iter().map(|export| &*export.path));
         let remedy = match paths.is_empty() {
             true => "Check the path; `showmount -e HOST` lists the exports.".into(),
-            false => format!("Check the path. It exports: {}", shortened(paths.into_iter())),
+            false => format!(
+                "Check the path. It exports: {}",
+                shortened(paths.iter().map(|(path, _)| path.to_string()))
+            ),
         };
         return Failure::new(format!("{host} does not export {path} ({error})"), remedy);
     }

@@ -12,8 +12,8 @@ use crate::workload::provision::TaskError;
 const OTHER_OPERATIONS: u32 = 4;
 const MAX_NAMES_SHOWN: usize = 8;
 
-pub fn find_export(client: &mut NfsClient, path: &str) -> Result<Handle, Failure> {
-    let parts: Vec<&[u8]> = path_parts(path.as_bytes()).collect();
+pub fn find_export(client: &mut NfsClient, path: &[u8]) -> Result<Handle, Failure> {
+    let parts: Vec<&[u8]> = path_parts(path).collect();
     match walk(client, &parts)? {
         Some(root) => Ok(root),
         None => Err(no_such_export(client, &parts)?),

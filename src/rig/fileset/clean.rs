@@ -27,23 +27,57 @@ pub struct Cleaned {
     pub dirs: u64,
     /// The first entries that are not wbgen's. They stay, with the folder and its marker.
     pub left_alone: Vec<String>,
+    /// Empty unless there are several exports. The rest is then the sum of these.
+    pub by_export: Vec<Cleaned>,
 }
 
-/// Mounts the export and removes wbgen's folder from it. Also returns the calls that took.
+/// Mounts each export in turn and removes wbgen's folder from it. Also returns the calls that took.
 pub fn clean(
     setup: &Setup,
     notifier: Arc<dyn Notifier>,
     interrupt: Interrupt,
 ) -> Result<(Cleaned, WireCounts), Failure> {
-    let target = setup
-        .target
-        .as_ref()
-        .ok_or_else(|| Failure::new("there is no export to clean", "Name it, as host:/export."))?;
-    let mut context =
-        Context::open(target, setup.clone(), usable_cores(setup)?, notifier, interrupt)?;
-    let cleaned = clean_folder(&mut context, None)?;
-    context.mount.client.leave();
-    Ok((cleaned, context.mount.client.calls.get()))
+    let mut calls = WireCounts::default();
+    let mut mount_and_clean = |setup: Setup| {
+        let no_export = || Failure::new("there is no export to clean", "Name it, as host:/export.");
+        let (target, cores) = (setup.target.clone().ok_or_else(no_export)?, usable_cores(&setup)?);
+        let mut context =
+            Context::open(&target, setup, cores, notifier.clone(), interrupt.clone())?;
+        let cleaned = clean_folder(&mut context, None)?;
+        context.mount.client.leave();
+        calls = calls + context.mount.client.calls.get();
+        Ok(cleaned)
+    };
+    let each = setup.by_export().into_iter().map(|(setup, name)| (name, mount_and_clean(setup)));
+    Ok((clean_each(each)?, calls))
+}
+
+/// Each step of `exports` cleans one export, which has a name if there are several. One that fails
+/// must not leave the others full, so only an interrupt ends it early.
+pub fn clean_each(
+    exports: impl Iterator<Item = (Option<String>, Result<Cleaned, Failure>)>,
+) -> Result<Cleaned, Failure> {
+    let (mut all, mut failures) = (Cleaned::default(), Vec::new());
+    for (name, outcome) in exports {
+        match (name, outcome) {
+            (None, outcome) | (_, outcome @ Err(Failure::Interrupted)) => return outcome,
+            (Some(name), Err(failure)) => failures.push(failure.of(&name).to_string()),
+            (Some(name), Ok(own)) => {
+                all.found |= own.found;
+                all.files += own.files;
+                all.dirs += own.dirs;
+                all.left_alone.extend(own.left_alone.iter().map(|path| format!("{name}: {path}")));
+                all.by_export.push(own);
+            }
+        }
+    }
+    if failures.is_empty() {
+        return Ok(all);
+    }
+    let (done, exports) = (all.by_export.len(), all.by_export.len() + failures.len());
+    let rest =
+        format!("{done} of {exports} exports are cleaned. `wbgen clean` tries the rest again.");
+    Err(Failure::new(failures.join("\n"), rest))
 }
 
 /// `held` is the folder with its lock, if this run has it already.
@@ -85,5 +119,6 @@ fn remove_folder(context: &mut Context, held: Option<(Folder, Lock)>) -> Result<
         files: removed.files,
         dirs: removed.dirs + u64::from(is_gone),
         left_alone,
+        by_export: Vec::new(),
     })
 }

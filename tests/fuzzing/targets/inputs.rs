@@ -59,7 +59,7 @@ pub fn conversation() -> Vec<(Vec<u8>, Vec<u8>)> {
     let lookup = portmap::LOOKUP_PROCEDURE;
     say(portmap::PORTMAP, lookup, &portmap::getport_args(nfs3::PROGRAM, portmap::PROTOCOL_TCP));
     say(portmap::RPCBIND, lookup, &portmap::getaddr_args(nfs3::PROGRAM, "tcp"));
-    say(mount::PROGRAM, mount::MNT, &mount::path_args("/export"));
+    say(mount::PROGRAM, mount::MNT, &mount::path_args(b"/export"));
     say(mount::PROGRAM, mount::EXPORT, &[]);
     let mut nfs = |call: Call| {
         let mut args = Vec::new();
