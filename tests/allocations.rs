@@ -6,14 +6,13 @@ use std::time::{Duration, Instant};
 
 use wbgen::data::{Arrival, Fill, Grid, IoBackend, NfsVersion, Op, Pace, PerOp, Rate, Transport};
 use wbgen::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
-use wbgen::engine::{
-    Addresses, Caller, Codec, Collector, Engine, Lane, Nfs3Caller, Recorder, Settings,
-};
+use wbgen::engine::{Addresses, Caller, Codec, Collector, Lane, Nfs3Caller, Settings};
 use wbgen::net::{Dialler, Endpoint, Link, epoll_link, probe_uring, uring_link};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{nfs3, nfs4};
-use wbgen::rig::{RunControl, spin};
+use wbgen::rig::{Interrupt, Life, LifePlan, RunControl, Span, Stage};
 use wbgen::server::{self, FSID};
+use wbgen::workload::call::UntimedSource;
 use wbgen::workload::fileset::{Catalogue, Handle, Layout, Scale, SetRoot};
 use wbgen::workload::provision::{Builder, SharedTask, SpareCounts, Window};
 use wbgen::workload::traffic::{Export, Traffic};
@@ -48,14 +47,12 @@ impl<S: Source> Run<'_, S> {
         let Some(minor_version) = version.minor() else {
             return load.offer(Nfs3Caller { source, codec: codec(nfs3::PROGRAM) }, addresses, link);
         };
-        // The sessions are made inside the loop, as after a restart of the server.
         let options = Nfs4Options {
             owner: rand::random::<u64>().to_string(),
             slots: 300,
             open_files: 16,
             opens_files: true,
             writes: true,
-            is_load: true,
         };
         let terms = Terms::unknown(minor_version);
         let state = Nfs4State::new(codec(nfs4::PROGRAM), terms, options, addresses, 0);
@@ -76,35 +73,48 @@ impl Run<'_, ()> {
             lane: Lane::ONLY,
             end_ns,
             timeout_ns: 5_000_000_000,
+            busy_patience_ns: None,
             retries: 6,
+            expects_removals: false,
             seed: 1,
             first_xid: rand::random(),
             reply_head_bytes: 16 << 10,
         };
         let grid = Grid { interval_ns: 20_000_000, anchor_ns: 0 };
-        let (recorder, inlet) = Recorder::across(grid, &workload.ops, addresses);
-        let mut collector = Collector::new(grid, vec![inlet]);
-        let mut engine =
-            Engine::new(&settings, &workload.ops, caller, recorder, link).across(addresses);
-        let (control, is_done) = (RunControl::new(end_ns), AtomicBool::new(false));
-        let mut now_ns = Ok(0);
-        let counted = std::thread::scope(|scope| {
-            scope.spawn(|| {
-                while !is_done.load(Ordering::Relaxed) {
-                    collector.collect();
-                    std::thread::sleep(Duration::from_millis(5));
+        let timeout = Duration::from_secs(5);
+        let plan = &LifePlan {
+            settings,
+            recording: Some((&workload.ops, grid)),
+            addresses,
+            span: Span::Whole,
+            establish_timeout: timeout,
+            leave_timeout: timeout,
+            control: &RunControl::new(end_ns),
+            interrupt: &Interrupt::default(),
+        };
+        plan.control.allow_commit();
+        let (mut life, mut allocations) = (Life::new(caller, link, plan), 0);
+        let (mut start, is_done) = (Instant::now(), &AtomicBool::new(false));
+        // Every stage counts, since sessions are also made in mid-load, after a server's restart.
+        std::thread::scope(|scope| {
+            while life.stage() != Stage::Over {
+                if let Some(queues) = life.take_queues() {
+                    let mut collector = Collector::new(grid, vec![queues]);
+                    scope.spawn(move || {
+                        while !is_done.load(Ordering::Relaxed) {
+                            collector.collect();
+                            std::thread::sleep(Duration::from_millis(5));
+                        }
+                    });
+                    start = Instant::now();
                 }
-            });
-            control.start.get_or_init(Instant::now);
-            let counted =
-                allocation_counter::measure(|| now_ns = spin(&mut engine, link, &control, true));
+                let spin = || life.spin_through_stage(link, start, true).unwrap();
+                allocations += allocation_counter::measure(spin).count_total;
+                life = life.next_stage(link);
+            }
             is_done.store(true, Ordering::Relaxed);
-            counted
-        });
-        drop(collector);
-        link.shut_down()?;
-        let ending = engine.finish(link, now_ns?);
-        Ok(Outcome { calls: ending.calls, allocations: counted.count_total })
+            Ok(Outcome { calls: life.end(link)?.calls, allocations })
+        })
     }
 }
 
@@ -146,14 +156,16 @@ fn allocations_under_load(
     let builder =
         Builder::new(&mut catalogue, &root, SpareCounts { files: 0, dirs: 64 }, Fill::Sparse, 8192);
     let task = SharedTask::new(builder);
+    let mut runner = task.runner(Window::new(transport, 1), 1);
     let build = Run {
-        source: task.runner(Window::new(transport, 1), 1),
+        source: &mut runner as &mut dyn UntimedSource,
         version: NfsVersion::V3,
         workload: &workload,
         pace: Pace::Closed { depth: 32 },
         end_ns: u64::MAX,
     };
     let built = build.run(&mut *link(1)).unwrap();
+    drop(runner);
     // The builder's queues do allocate, which shows that the count works.
     assert!(built.allocations > 0);
     assert!(task.finish().is_ok());

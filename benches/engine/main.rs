@@ -3,18 +3,19 @@
 mod mirror;
 
 use std::hint::black_box;
+use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
 use criterion::{Criterion, Throughput};
 use wbgen::data::Op;
-use wbgen::engine::Nfs3;
+use wbgen::engine::{Addresses, BatchQueues, Collector, Engine, Nfs3, Recorder};
 use wbgen::proto::nfs3::{Call, Reply, Stability};
 use wbgen::proto::xdr::{Reader, Writer};
-use wbgen::rig::{RunControl, spin};
+use wbgen::rig::{Host, Interrupt, LifePlan, RunControl, Span, live};
 use wbgen::sys::cores;
 use wbgen::workload::{Next, Payload, Source, Workload};
 
-use self::mirror::{DEPTH, GETATTR_REPLY, HANDLE};
+use self::mirror::{DEPTH, GETATTR_REPLY, GRID, HANDLE, SETTINGS};
 
 const PAIRS: usize = 9;
 const PAIR_NS: u64 = 500_000_000;
@@ -69,8 +70,10 @@ fn object_sets(criterion: &mut Criterion) {
 
 fn turn(criterion: &mut Criterion) {
     mirror::built_set(&getattr(), 50_000).lend(1, |mut parts| {
-        let (mut engine, mut link, mut collector) =
-            mirror::worker(&getattr(), parts.remove(0), u64::MAX);
+        let (caller, mut link) = mirror::worker(&getattr(), parts.remove(0));
+        let (recorder, queues) = Recorder::new(GRID, &getattr().ops);
+        let mut engine = Engine::new(&SETTINGS, &getattr().ops, caller, recorder, &link);
+        let mut collector = Collector::new(GRID, vec![queues]);
         let (start, mut group) = (Instant::now(), criterion.benchmark_group("turn"));
         group.throughput(Throughput::Elements((DEPTH / 4).into()));
         group.bench_function(format!("{} replies in, as many calls out", DEPTH / 4), |bencher| {
@@ -85,6 +88,15 @@ fn turn(criterion: &mut Criterion) {
     });
 }
 
+struct Starter<'a>(Sender<Collector>, &'a RunControl);
+
+impl Host for Starter<'_> {
+    fn await_start(&mut self, queues: BatchQueues) -> Instant {
+        self.0.send(Collector::new(GRID, vec![queues])).unwrap();
+        *self.1.start.wait()
+    }
+}
+
 /// Calls per second of one worker on each of `cpus`, with 50,000 files apiece.
 fn rate_on(cpus: &[usize]) -> f64 {
     let (workload, control) = (&getattr(), &RunControl::new(PAIR_NS));
@@ -96,10 +108,19 @@ fn rate_on(cpus: &[usize]) -> f64 {
                 let ready = ready.clone();
                 scope.spawn(move || {
                     assert!(cores::pin(cpu));
-                    let (mut engine, mut link, collector) = mirror::worker(workload, part, PAIR_NS);
-                    ready.send(collector).unwrap();
-                    let now_ns = spin(&mut engine, &mut link, control, false).unwrap();
-                    engine.finish(&mut link, now_ns).calls[Op::Getattr]
+                    let (caller, mut link) = mirror::worker(workload, part);
+                    let plan = &LifePlan {
+                        settings: SETTINGS,
+                        recording: Some((&workload.ops, GRID)),
+                        addresses: &Addresses::new(&[([127, 0, 0, 1], 2049).into()], 0),
+                        span: Span::Whole,
+                        establish_timeout: Duration::ZERO,
+                        leave_timeout: Duration::ZERO,
+                        control,
+                        interrupt: &Interrupt::default(),
+                    };
+                    let end = live(caller, &mut link, plan, &mut Starter(ready, control));
+                    end.unwrap().calls[Op::Getattr]
                 })
             };
             let workers: Vec<_> = parts.into_iter().zip(cpus).map(work).collect();

@@ -4,7 +4,7 @@ use std::io;
 use std::time::Duration;
 
 use wbgen::data::{Grid, Pace, Transport};
-use wbgen::engine::{Codec, Collector, Engine, Lane, Nfs3Caller, Recorder, Settings};
+use wbgen::engine::{Codec, Lane, Nfs3Caller, Settings};
 use wbgen::net::{Event, Link, MessageQueue, Outbox};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{nfs3, record};
@@ -101,25 +101,21 @@ pub fn traffic<'a>(workload: &Workload, part: Partition<'a>) -> Traffic<'a> {
     Traffic::new(workload, &export, part, 1)
 }
 
-pub fn worker<'a>(
-    workload: &Workload,
-    part: Partition<'a>,
-    end_ns: u64,
-) -> (Engine<Nfs3Caller<Traffic<'a>>>, Mirror, Collector) {
-    let settings = Settings {
-        pace: Pace::Closed { depth: DEPTH },
-        lane: Lane::ONLY,
-        end_ns,
-        timeout_ns: 10_000_000_000,
-        retries: 0,
-        seed: 1,
-        first_xid: 1,
-        reply_head_bytes: 1024,
-    };
-    let link = Mirror { room: vec![0; 1024], replies: Vec::new() };
+pub const SETTINGS: Settings = Settings {
+    pace: Pace::Closed { depth: DEPTH },
+    lane: Lane::ONLY,
+    end_ns: u64::MAX,
+    timeout_ns: 10_000_000_000,
+    busy_patience_ns: None,
+    retries: 0,
+    expects_removals: false,
+    seed: 1,
+    first_xid: 1,
+    reply_head_bytes: 1024,
+};
+
+pub fn worker<'a>(workload: &Workload, part: Partition<'a>) -> (Nfs3Caller<Traffic<'a>>, Mirror) {
     let codec = Codec::new(header(), Payload::new(workload.data, 1), 1, 1);
-    let caller = Nfs3Caller { source: traffic(workload, part), codec };
-    let (recorder, inlet) = Recorder::new(GRID, &workload.ops);
-    let engine = Engine::new(&settings, &workload.ops, caller, recorder, &link);
-    (engine, link, Collector::new(GRID, vec![inlet]))
+    let link = Mirror { room: vec![0; 1024], replies: Vec::new() };
+    (Nfs3Caller { source: traffic(workload, part), codec }, link)
 }

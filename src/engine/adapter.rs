@@ -2,7 +2,7 @@
 
 use super::caller::Caller;
 use super::nfs3_adapter::Nfs3Caller;
-use super::nfs4::{Nfs4Caller, SessionFailure};
+use super::nfs4::Nfs4Caller;
 use crate::data::{PerOpcode, SessionFacts};
 use crate::workload::Source;
 
@@ -10,11 +10,6 @@ pub trait Adapter: Caller {
     type Source;
 
     fn source(&mut self) -> &mut Self::Source;
-
-    /// Why it cannot get the state that its calls need.
-    fn take_failure(&mut self) -> Option<SessionFailure> {
-        None
-    }
 
     /// With the operations that the server has run inside its calls.
     fn finish(self) -> (Self::Source, PerOpcode<u64>, Option<SessionFacts>);
@@ -37,10 +32,6 @@ impl<S: Source> Adapter for Nfs4Caller<S> {
 
     fn source(&mut self) -> &mut S {
         &mut self.source
-    }
-
-    fn take_failure(&mut self) -> Option<SessionFailure> {
-        self.state.take_failure()
     }
 
     fn finish(self) -> (S, PerOpcode<u64>, Option<SessionFacts>) {

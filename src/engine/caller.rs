@@ -13,6 +13,8 @@ use crate::workload::call::CallError;
 pub trait Caller {
     type Ticket: Copy;
     const HAS_STATE: bool = false;
+    /// Whether it ever answers [`Answered::Later`].
+    const MAY_PAUSE: bool;
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket>;
 
@@ -54,9 +56,13 @@ pub trait Caller {
     /// The call has been sent once more.
     fn repeated(&mut self, ticket: &Self::Ticket);
 
-    /// No reply will be taken for this ticket. Returns the error with which the server put the
-    /// call off, if that was its last word.
-    fn abandon(&mut self, ticket: &Self::Ticket, now_ns: u64) -> Option<CallError>;
+    /// No reply will be taken for this ticket. Returns the error that the call ends with: `cause`,
+    /// unless the caller knows a better one.
+    fn abandon(&mut self, ticket: &Self::Ticket, cause: CallError, now_ns: u64) -> CallError;
+
+    /// The load is over. Says whether it has left writes to commit, which are the only calls from
+    /// now on.
+    fn begin_final_commit(&mut self) -> bool;
 
     /// Asked before a call is written, except as a copy. After `Go` and `Hold` a call that has
     /// not waited yet may come again with its ticket as it was before.
@@ -78,7 +84,7 @@ pub trait Caller {
     }
 
     /// The xid of a call whose wait is over.
-    fn resumed(&mut self, _now_ns: u64) -> Option<u32> {
+    fn resumed(&mut self) -> Option<u32> {
         None
     }
 
@@ -104,6 +110,11 @@ pub trait Caller {
     /// Has it give up its state on the server, by added calls.
     fn leave(&mut self) {}
 
+    /// Why it cannot get the state that its calls need.
+    fn take_failure(&mut self) -> Option<SessionFailure> {
+        None
+    }
+
     /// Whether its state is as it should be, or cannot be brought there.
     fn is_settled(&self) -> bool {
         true
@@ -122,6 +133,8 @@ pub enum Answered {
     Failed(CallError),
     /// The call goes on, under a new xid.
     Again,
+    /// The same after a pause, for this cause.
+    Later(CallError),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -129,6 +142,8 @@ pub enum Admission {
     Go,
     /// It steps aside until [`Caller::resumed`] names it.
     Wait,
+    /// It steps aside for a pause.
+    Pause,
     /// It cannot go yet, and nor can those behind it.
     Hold {
         is_own_limit: bool,
@@ -144,6 +159,13 @@ pub struct Added<T> {
     pub place: Place,
     /// The one that it should take, if it matters.
     pub connection: Option<u16>,
+}
+
+/// An operation on a session or a client id that cannot be done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SessionFailure {
+    pub name: &'static str,
+    pub error: CallError,
 }
 
 /// State that the server has dropped.

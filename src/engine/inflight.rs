@@ -32,13 +32,15 @@ pub struct Flight<T> {
     pub standing: Standing,
 }
 
-/// Whether a call is on the wire or waits, and whether it is of the schedule or was added to it.
+/// Whether a call is on the wire or waits, whether it is of the schedule or was added to it, and
+/// how often it has paused. One byte, so that a flight fits a cache line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Standing(u8);
 
 impl Standing {
     pub const SCHEDULED: Standing = Standing(0);
     pub const ADDED: Standing = Standing(2);
+    const ONE_PAUSE: u8 = 4;
 
     #[inline]
     pub fn waiting(self, is_waiting: bool) -> Standing {
@@ -53,6 +55,14 @@ impl Standing {
     #[inline]
     pub fn is_added(self) -> bool {
         self.0 & Standing::ADDED.0 != 0
+    }
+
+    pub fn pauses(self) -> u8 {
+        self.0 / Standing::ONE_PAUSE
+    }
+
+    pub fn after_pause(self) -> Standing {
+        Standing(self.0.checked_add(Standing::ONE_PAUSE).unwrap_or(self.0))
     }
 }
 
@@ -117,8 +127,9 @@ impl<T: Copy> InFlight<T> {
     /// The next xid whose slot is free. It skips those of stragglers from an earlier lap.
     #[inline]
     pub fn free_xid(&mut self) -> u32 {
-        if self.count * 2 > self.lap_slots && self.lap_slots < self.slots.len() {
-            self.lap_slots *= 2;
+        if self.count * 2 > self.lap_slots {
+            assert!(self.count < self.slots.len(), "more calls are in flight than were planned");
+            self.lap_slots = (self.lap_slots * 2).min(self.slots.len());
             self.used_slots = self.used_slots.max(self.lap_slots);
         }
         loop {
@@ -134,10 +145,16 @@ impl<T: Copy> InFlight<T> {
     #[inline]
     pub fn insert(&mut self, flight: Flight<T>) {
         let slot = self.slot_in_lap(flight.xid);
+        assert!(self.occupied[slot / 64] & 1 << (slot % 64) == 0, "two calls have one slot");
         self.slots[slot] = Some(flight);
         self.occupied[slot / 64] |= 1 << (slot % 64);
         self.count += 1;
         self.next_xid = flight.xid.wrapping_add(1);
+    }
+
+    /// The xid that the next call gets, unless its slot is taken.
+    pub fn next_xid(&self) -> u32 {
+        self.next_xid
     }
 
     pub fn get_mut(&mut self, xid: u32) -> Option<&mut Flight<T>> {
@@ -164,6 +181,14 @@ impl<T: Copy> InFlight<T> {
 
     /// Shortens the lap once a pile of calls has gone.
     pub fn shrink(&mut self) {
+        debug_assert_eq!(
+            self.occupied[..self.used_slots / 64]
+                .iter()
+                .map(|it| it.count_ones() as usize)
+                .sum::<usize>(),
+            self.count,
+            "a call lies where no scan finds it"
+        );
         while self.count * 8 < self.lap_slots && self.lap_slots > SHORTEST_LAP_SLOTS {
             self.lap_slots /= 2;
         }

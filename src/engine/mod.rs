@@ -4,9 +4,11 @@
 
 mod adapter;
 mod addresses;
+mod backoff;
 mod caller;
 mod catch_up;
 mod codec;
+mod contact;
 mod inflight;
 mod multiplexer;
 mod nfs3_adapter;
@@ -23,10 +25,11 @@ mod waiting;
 
 pub use adapter::Adapter;
 pub use addresses::Addresses;
+pub use caller::Caller;
 #[cfg(feature = "internals")]
-pub use caller::{Added, Loss};
-pub use caller::{Admission, Answered, Caller};
+pub use caller::{Added, Admission, Answered, Loss};
 pub use codec::{CALL_OVERHEAD_BYTES, Codec};
+pub use contact::{Contact, LinkFault};
 pub use multiplexer::Multiplexer;
 #[cfg(feature = "internals")]
 pub use nfs3_adapter::Nfs3;
@@ -66,8 +69,13 @@ pub struct Settings {
     pub end_ns: u64,
     /// How long a call waits for its reply in all, and how long it may wait to be sent.
     pub timeout_ns: u64,
+    /// How long a call goes on while the server asks to try later, with a whole timeout for each
+    /// attempt. `None`: all attempts share one timeout, as they do in a load.
+    pub busy_patience_ns: Option<u64>,
     /// How often a datagram, or a call whose connection has closed, is sent again within that time.
     pub retries: u8,
+    /// Others may remove the objects that the calls name. Such a call is counted apart.
+    pub expects_removals: bool,
     pub seed: u64,
     /// Must differ from run to run, or the server would answer from its cache of old replies.
     pub first_xid: u32,
@@ -76,11 +84,12 @@ pub struct Settings {
 }
 
 /// What an engine leaves beside its records.
-pub struct Ending<C> {
+pub struct EngineEnd<C> {
     pub caller: C,
     /// Calls put on the wire, retransmissions included.
     pub calls: PerOp<u64>,
     pub stray_replies: u64,
+    pub next_xid: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -149,6 +158,7 @@ pub struct Engine<C: Caller> {
     /// From this time on no reply is waited for.
     give_up_ns: u64,
     timeout_ns: u64,
+    busy_patience_ns: Option<u64>,
     retries: u8,
     transport: Transport,
     connections: Vec<Connection>,
@@ -159,8 +169,8 @@ pub struct Engine<C: Caller> {
     waiting: Waiting,
     /// The last call that could not go was stopped by a limit of wbgen's own.
     is_at_own_limit: bool,
-    /// Others may remove the objects that the calls name.
     expects_removals: bool,
+    contact: Contact,
     scan: TimeoutScan,
     /// Since when the server has been holding the next call back, if it is.
     blocked_since_ns: Option<u64>,
@@ -219,6 +229,7 @@ impl<C: Caller> Engine<C> {
             end_ns: settings.end_ns,
             give_up_ns: u64::MAX,
             timeout_ns,
+            busy_patience_ns: settings.busy_patience_ns,
             retries: settings.retries,
             transport,
             connections: (1..=connections)
@@ -231,9 +242,10 @@ impl<C: Caller> Engine<C> {
             next_connection: 0,
             spread: Spread::none(),
             routes: Routes::none(),
-            waiting: Waiting::new(if C::HAS_STATE { most_calls } else { 0 }),
+            waiting: Waiting::new(if C::MAY_PAUSE { most_calls } else { 0 }),
             is_at_own_limit: false,
-            expects_removals: false,
+            expects_removals: settings.expects_removals,
+            contact: Contact::default(),
             scan: TimeoutScan::default(),
             blocked_since_ns: None,
             excused_ns: 0,
@@ -247,9 +259,8 @@ impl<C: Caller> Engine<C> {
         }
     }
 
-    /// A call whose object has gone is then counted apart from other failures.
-    pub fn expecting_removals(self, expects_removals: bool) -> Self {
-        Engine { expects_removals, ..self }
+    pub fn contact(&self) -> Contact {
+        self.contact
     }
 
     pub fn caller_mut(&mut self) -> &mut C {
@@ -305,16 +316,19 @@ impl<C: Caller> Engine<C> {
         self.turn_started_ns += for_ns;
     }
 
-    fn end_load(&mut self, now_ns: u64) {
+    fn abandon_held(&mut self, now_ns: u64) {
         if let Some(held) = self.held.take() {
-            self.caller.abandon(&held.ticket, now_ns);
+            self.caller.abandon(&held.ticket, CallError::NO_REPLY, now_ns);
         }
     }
 
-    /// Once the load is done, hands in its last records. Whatever follows goes to `idle`.
-    pub fn stop_recording(&mut self, idle: Recorder, now_ns: u64) {
-        self.end_load(now_ns);
-        std::mem::replace(&mut self.recorder, idle).finish(now_ns);
+    /// Call it once the load is done. With an `idle` recorder for what follows, it hands in the
+    /// load's last records.
+    pub fn end_load(&mut self, idle: Option<Recorder>, now_ns: u64) {
+        self.abandon_held(now_ns);
+        if let Some(idle) = idle {
+            std::mem::replace(&mut self.recorder, idle).finish(now_ns);
+        }
     }
 
     /// Goes on as a closed loop until the caller is done, for the calls that must follow a load.
@@ -325,11 +339,14 @@ impl<C: Caller> Engine<C> {
     }
 
     /// Call it once the link has shut down, so that calls which never left are not counted.
-    pub fn finish(mut self, link: &mut dyn Link, now_ns: u64) -> Ending<C> {
+    pub fn finish(mut self, link: &mut dyn Link, now_ns: u64) -> EngineEnd<C> {
         self.take_back_unsent(link, now_ns);
-        self.end_load(now_ns);
+        self.abandon_held(now_ns);
+        assert_eq!(self.in_flight.count() + self.routes.queued_calls, 0, "a call has not ended");
+        assert_eq!(self.waiting.added_calls, 0, "an added call has not ended");
         self.recorder.finish(now_ns);
-        Ending { caller: self.caller, calls: self.calls, stray_replies: self.stray_replies }
+        let Engine { caller, calls, stray_replies, in_flight, .. } = self;
+        EngineEnd { caller, calls, stray_replies, next_xid: in_flight.next_xid() }
     }
 
     #[inline(always)]
@@ -368,11 +385,12 @@ impl<C: Caller> Engine<C> {
         self.record_end(flight, fate, 0, now_ns);
     }
 
-    fn give_up(&mut self, xid: u32, fate: Fate, now_ns: u64) {
+    /// `cause` is [`CallError::NO_REPLY`], or the error with which the server put the call off.
+    fn give_up(&mut self, xid: u32, fate: Fate, cause: CallError, now_ns: u64) {
         if let Some(&flight) = self.in_flight.remove(xid) {
-            match self.caller.abandon(&flight.ticket, now_ns) {
-                Some(error) => self.record_failure(&flight, error, now_ns),
-                None => self.record_end(&flight, fate, 0, now_ns),
+            match self.caller.abandon(&flight.ticket, cause, now_ns) {
+                CallError::NO_REPLY => self.record_end(&flight, fate, 0, now_ns),
+                error => self.record_failure(&flight, error, now_ns),
             }
         }
     }

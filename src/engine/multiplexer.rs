@@ -3,7 +3,7 @@
 
 use super::adapter::Adapter;
 use super::addresses::{Addresses, Place};
-use super::caller::{Added, Admission, Answered, Caller, Loss};
+use super::caller::{Added, Admission, Answered, Caller, Loss, SessionFailure};
 use super::round_robin::RoundRobin;
 use crate::data::Op;
 use crate::proto::xdr::Reader;
@@ -23,17 +23,12 @@ impl<C> Multiplexer<C> {
         let round_robin = addresses.round_robin(lane);
         Multiplexer { callers, last_asked: round_robin.stream(), round_robin, keeps_shares: true }
     }
-
-    /// From now on any that has a call may make it.
-    pub fn drop_shares(&mut self) {
-        (self.keeps_shares, self.round_robin) =
-            (false, RoundRobin::new(&[1.0], self.callers.len(), 0));
-    }
 }
 
 impl<C: Adapter<Source: Source>> Caller for Multiplexer<C> {
     type Ticket = (C::Ticket, u16);
     const HAS_STATE: bool = C::HAS_STATE;
+    const MAY_PAUSE: bool = C::MAY_PAUSE;
 
     #[inline(always)]
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {
@@ -103,8 +98,21 @@ impl<C: Adapter<Source: Source>> Caller for Multiplexer<C> {
         self.callers[usize::from(*stream)].repeated(ticket);
     }
 
-    fn abandon(&mut self, (ticket, stream): &Self::Ticket, now_ns: u64) -> Option<CallError> {
-        self.callers[usize::from(*stream)].abandon(ticket, now_ns)
+    fn abandon(
+        &mut self,
+        (ticket, stream): &Self::Ticket,
+        cause: CallError,
+        now_ns: u64,
+    ) -> CallError {
+        self.callers[usize::from(*stream)].abandon(ticket, cause, now_ns)
+    }
+
+    fn begin_final_commit(&mut self) -> bool {
+        // From now on any stream that has a call may make it.
+        (self.keeps_shares, self.round_robin) =
+            (false, RoundRobin::new(&[1.0], self.callers.len(), 0));
+        self.callers.iter_mut().map(C::begin_final_commit).filter(|&has_calls| has_calls).count()
+            > 0
     }
 
     #[inline(always)]
@@ -124,8 +132,8 @@ impl<C: Adapter<Source: Source>> Caller for Multiplexer<C> {
     }
 
     #[inline]
-    fn resumed(&mut self, now_ns: u64) -> Option<u32> {
-        self.callers.iter_mut().find_map(|caller| caller.resumed(now_ns))
+    fn resumed(&mut self) -> Option<u32> {
+        self.callers.iter_mut().find_map(C::resumed)
     }
 
     #[inline]
@@ -156,6 +164,10 @@ impl<C: Adapter<Source: Source>> Caller for Multiplexer<C> {
 
     fn leave(&mut self) {
         self.callers.iter_mut().for_each(C::leave);
+    }
+
+    fn take_failure(&mut self) -> Option<SessionFailure> {
+        self.callers.iter_mut().find_map(C::take_failure)
     }
 
     fn is_settled(&self) -> bool {

@@ -27,6 +27,7 @@ pub struct Nfs3Caller<S> {
 
 impl<S: Source> Caller for Nfs3Caller<S> {
     type Ticket = S::Ticket;
+    const MAY_PAUSE: bool = !S::IS_TIMED;
 
     #[inline(always)]
     fn next(&mut self, now_ns: u64) -> Next<S::Ticket> {
@@ -48,7 +49,7 @@ impl<S: Source> Caller for Nfs3Caller<S> {
     ) -> Option<usize> {
         let mut names = Default::default();
         let (request, stamp) = (self.source.request(ticket, &mut names), self.source.stamp(ticket));
-        let (call, name_bytes) = (Nfs3::call(request, stamp), request.looked_up_bytes());
+        let (call, name_bytes) = (Nfs3::call(request, stamp), request.name_bytes());
         let (offset, data_bytes) = match call {
             Call::Write { offset, bytes, .. } => (offset, bytes as usize),
             _ => (0, 0),
@@ -75,6 +76,11 @@ impl<S: Source> Caller for Nfs3Caller<S> {
         now_ns: u64,
     ) -> Answered {
         let outcome = Nfs3::outcome(Reply::read(op, reply));
+        if Self::MAY_PAUSE
+            && let Err(error @ CallError { kind: ErrorKind::TryLater, .. }) = outcome
+        {
+            return Answered::Later(error);
+        }
         if self.source.checks_data() && matches!(outcome, Ok(Response::Read { .. })) {
             let data = Reply::read_data(reply);
             return Codec::conclude_checked(&mut self.source, ticket, data, connection, now_ns);
@@ -86,9 +92,13 @@ impl<S: Source> Caller for Nfs3Caller<S> {
         self.source.repeated(ticket);
     }
 
-    fn abandon(&mut self, ticket: &S::Ticket, now_ns: u64) -> Option<CallError> {
-        self.source.complete::<Nfs3>(ticket, Err(CallError::NO_REPLY), now_ns);
-        None
+    fn abandon(&mut self, ticket: &S::Ticket, cause: CallError, now_ns: u64) -> CallError {
+        self.source.complete::<Nfs3>(ticket, Err(cause), now_ns);
+        cause
+    }
+
+    fn begin_final_commit(&mut self) -> bool {
+        self.source.begin_final_commit()
     }
 }
 

@@ -1,13 +1,15 @@
 //! Matching replies to calls, and following what happens to the connections.
 
+use super::caller::Answered;
 use super::catch_up::Intake;
 use super::recording::batch::{Fate, Obstacle};
-use super::{Answered, Caller, Engine};
+use super::{Caller, Engine, LinkFault};
 use crate::data::{Occurrence, Op};
 use crate::net::{Event, Link, ReadPlan};
 use crate::proto::record::{MARK_BYTES, RecordReader, whole_record};
 use crate::proto::rpc;
 use crate::proto::xdr::Reader;
+use crate::workload::call::CallError;
 
 /// A turn of this length may have left the server idle.
 const ABSENCE_NS: u64 = 2_000_000;
@@ -27,7 +29,6 @@ fn read_plan(reader: &RecordReader) -> ReadPlan {
 impl<C: Caller> Engine<C> {
     /// Takes in what the link has gathered. `now_ns` was read after the link was polled, so no
     /// reply is timed before it came. Says whether there was anything.
-    #[inline]
     pub fn receive(&mut self, link: &mut dyn Link, now_ns: u64) -> bool {
         let last_turn_ns = now_ns - std::mem::replace(&mut self.turn_started_ns, now_ns);
         if last_turn_ns >= ABSENCE_NS {
@@ -54,7 +55,7 @@ impl<C: Caller> Engine<C> {
                 (Event::Skipped { bytes }, Some(reader)) => {
                     intake.add(bytes, read_plan(reader));
                     reader.skip(bytes, |reply| {
-                        if !self.take_reply(connection, reply, now_ns) {
+                        if !self.take_lone_reply(connection, reply, now_ns) {
                             garbled = Some(connection);
                         }
                     });
@@ -62,7 +63,7 @@ impl<C: Caller> Engine<C> {
                 (Event::Skipped { .. }, None) | (Event::SentPart, _) => {}
                 (Event::Received(bytes), None) => {
                     intake.add(bytes.len(), ReadPlan::Plenty);
-                    _ = self.take_reply(connection, Reader::new(bytes), now_ns)
+                    _ = self.take_lone_reply(connection, Reader::new(bytes), now_ns)
                 }
                 (Event::NotSent { bytes, written, os_error }, _) => {
                     self.not_sent(bytes, written, os_error, now_ns)
@@ -72,11 +73,13 @@ impl<C: Caller> Engine<C> {
                     self.connections[connection].epoch =
                         self.connections[connection].epoch.wrapping_add(1);
                     self.caller.may_have_lost_writes();
+                    self.contact.connection_closed(os_error);
                     self.recorder.happened(now_ns, Occurrence::ConnectionLost { os_error });
                     garbled = garbled.filter(|&garbled| garbled != connection);
                 }
                 (Event::Opened, _) => {
                     self.connections[connection].last_heard_ns = now_ns;
+                    self.contact.connection_opened();
                     self.recorder.happened(now_ns, Occurrence::Reconnected);
                 }
             }
@@ -86,13 +89,23 @@ impl<C: Caller> Engine<C> {
         }
         self.readers = readers;
         // Any other garbled connection shows itself again with its next bytes.
-        garbled.into_iter().for_each(|connection| link.outbox().reset(connection));
+        if let Some(connection) = garbled {
+            link.outbox().reset(connection);
+            self.contact.fault = Some(LinkFault::Garbled);
+        }
         if std::mem::replace(&mut self.turn_was_useful, found) || found {
             self.recorder.was_busy(last_turn_ns);
         }
         intake.replies = (awaited - self.in_flight.count()) as u64;
+        self.contact.has_answered |= intake.replies > 0;
         self.recorder.was_behind(self.catch_up.turn(last_turn_ns, intake));
         found
+    }
+
+    /// For a reply that took a system call of its own, beside which a function call costs nothing.
+    #[inline(never)]
+    fn take_lone_reply(&mut self, connection: usize, reply: Reader<'_>, now_ns: u64) -> bool {
+        self.take_reply(connection, reply, now_ns)
     }
 
     /// False if the message is no reply at all.
@@ -123,6 +136,7 @@ impl<C: Caller> Engine<C> {
                 self.record_failure(&flight, error, now_ns);
             }
             Answered::Again => self.again(flight),
+            Answered::Later(cause) => self.later(flight, cause, now_ns),
         }
         true
     }
@@ -139,8 +153,9 @@ impl<C: Caller> Engine<C> {
     fn not_sent(&mut self, mut bytes: &[u8], written: usize, os_error: i32, now_ns: u64) {
         if !self.transport.is_stream() {
             if let Some(xid) = self.uncount(bytes) {
-                self.give_up(xid, Fate::Unsent(Obstacle::SendError), now_ns);
+                self.give_up(xid, Fate::Unsent(Obstacle::SendError), CallError::NO_REPLY, now_ns);
             }
+            self.contact.fault = Some(LinkFault::Os { os_error });
             if std::mem::replace(&mut self.last_send_error, os_error) != os_error {
                 self.recorder.happened(now_ns, Occurrence::SendRefused { os_error });
             }

@@ -9,6 +9,7 @@ use super::send::{BATCH_BYTES, Step};
 use super::spread::Spread;
 use super::{Addresses, Caller, Due, Engine};
 use crate::net::Outbox;
+use crate::workload::call::CallError;
 
 /// Popular files make some addresses busier than the rest, so no queue is shorter than this.
 const MIN_QUEUED_CALLS: usize = 4096;
@@ -186,7 +187,7 @@ impl<C: Caller> Engine<C> {
     fn drop_first_queued(&mut self, address: usize, now_ns: u64) {
         if let Some(call) = self.first_queued(address, now_ns) {
             self.dequeue(address);
-            self.caller.abandon(&call.ticket, now_ns);
+            self.caller.abandon(&call.ticket, CallError::NO_REPLY, now_ns);
             self.record_unsent(&call.without_ticket(), Obstacle::Backlog, 1, now_ns);
         }
     }

@@ -9,6 +9,7 @@ use crate::data::Op;
 use crate::net::{self, Link, Outbox};
 use crate::proto::record::{self, MARK_BYTES};
 use crate::workload::Next;
+use crate::workload::call::CallError;
 
 /// Dropped calls are recorded in groups that span at most this part of their wait.
 const DROP_GROUPS: u64 = 256;
@@ -32,7 +33,7 @@ impl<C: Caller> Engine<C> {
             self.excused_ns += now_ns - since_ns;
         }
         self.scan_for_timeouts(outbox, now_ns);
-        if C::HAS_STATE {
+        if C::MAY_PAUSE {
             self.send_waiting(outbox, now_ns);
         }
         if self.routes.queued_calls > 0 {
@@ -166,7 +167,7 @@ impl<C: Caller> Engine<C> {
         let connection = match admission {
             Admission::Go => self.transmit(outbox, first, ticket, op, xid)?,
             Admission::Hold { .. } => return None,
-            Admission::Wait | Admission::Failed(_) => first,
+            Admission::Wait | Admission::Pause | Admission::Failed(_) => first,
         };
         let epoch = self.connections[connection].epoch;
         let flight = || Flight {
@@ -186,6 +187,7 @@ impl<C: Caller> Engine<C> {
         self.routes.call_began(place.address);
         match admission {
             Admission::Failed(error) => self.record_failure(&flight(), error, now_ns),
+            Admission::Pause => self.pause(flight(), now_ns),
             _ => self.in_flight.insert(flight()),
         }
         Some(connection)
@@ -301,12 +303,13 @@ impl<C: Caller> Engine<C> {
 
     /// In a closed loop, gives up on a call that has found no connection for a whole timeout.
     pub(super) fn drop_held(&mut self, now_ns: u64) {
-        let is_overdue =
-            |held: &mut Held<_>| now_ns - held.since_ns >= self.timeout_ns || now_ns >= self.end_ns;
         if self.schedule.is_none()
-            && let Some(held) = self.held.take_if(is_overdue)
+            && let Some(Held { since_ns, .. }) = self.held
+            && let Some(cause) = (self.overdue_while_waiting(since_ns, since_ns, now_ns))
+                .or((now_ns >= self.end_ns).then_some(CallError::NO_REPLY))
+            && let Some(held) = self.held.take()
         {
-            self.caller.abandon(&held.ticket, now_ns);
+            self.caller.abandon(&held.ticket, cause, now_ns);
             if self.transport.is_reliable() {
                 self.excused_ns = now_ns - held.since_ns;
             }

@@ -2,10 +2,12 @@
 //!
 //! It goes a few calls at a time, so that no turn is long however many are in flight.
 
+use super::backoff::LONGEST_PAUSE_NS;
 use super::inflight::Flight;
 use super::recording::batch::{Fate, Obstacle, WorkerStatus};
 use super::{Caller, Engine, TimeoutScan};
 use crate::net::Outbox;
+use crate::workload::call::CallError;
 
 const PAUSE_NS: u64 = 5_000_000;
 const CALLS_PER_TURN: usize = 16;
@@ -109,6 +111,24 @@ impl<C: Caller> Engine<C> {
             && outbox.reserve(flight.connection.into(), SMALL_CALL_BYTES).is_none()
     }
 
+    /// Why a call that is not on the wire must end now, if it must. Outside a load it waits for as
+    /// long as the server is heard to put calls off, since it may be waiting for one of those.
+    pub(super) fn overdue_while_waiting(
+        &self,
+        due_ns: u64,
+        sent_ns: u64,
+        now_ns: u64,
+    ) -> Option<CallError> {
+        match (self.busy_patience_ns, self.contact.last_put_off) {
+            (Some(patience_ns), Some((at_ns, cause)))
+                if at_ns >= due_ns && now_ns - at_ns < self.timeout_ns + LONGEST_PAUSE_NS =>
+            {
+                (now_ns - due_ns >= patience_ns).then_some(cause)
+            }
+            _ => (now_ns - sent_ns >= self.timeout_ns).then_some(CallError::NO_REPLY),
+        }
+    }
+
     /// Says whether the call is still in flight afterwards.
     fn look_after(
         &mut self,
@@ -118,10 +138,15 @@ impl<C: Caller> Engine<C> {
     ) -> bool {
         let (waited_ns, own) = (now_ns - flight.sent_ns, usize::from(flight.connection));
         let was_cut_off = self.connections[own].epoch != flight.epoch;
-        if waited_ns >= self.timeout_ns || now_ns >= self.give_up_ns {
+        let overdue = match flight.standing.is_waiting() {
+            true => self.overdue_while_waiting(flight.due_ns, flight.sent_ns, now_ns),
+            false => (waited_ns >= self.timeout_ns).then_some(CallError::NO_REPLY),
+        };
+        if let Some(cause) = overdue.or((now_ns >= self.give_up_ns).then_some(CallError::NO_REPLY))
+        {
             let never_left = flight.transmissions == 0;
             let fate = if never_left { Fate::Unsent(Obstacle::Backlog) } else { Fate::TimedOut };
-            self.give_up(flight.xid, fate, now_ns);
+            self.give_up(flight.xid, fate, cause, now_ns);
             let silence_ns = now_ns - self.connections[own].last_heard_ns;
             if self.transport.is_reliable()
                 && !(was_cut_off || flight.standing.is_waiting())

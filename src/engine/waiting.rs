@@ -1,17 +1,19 @@
-//! The calls of a protocol with state that are not written when they are due: those that wait for
-//! another call or for a pause, and those that the caller adds.
+//! The calls that are not written when they are due: those that wait for another call or for a
+//! pause, and those that the caller adds.
 //!
 //! They stand in the in-flight table meanwhile, so they time out and are counted like any other.
 
 use std::collections::VecDeque;
 
 use super::addresses::Place;
+use super::backoff::{self, Pauses};
 use super::caller::{Added, Admission};
 use super::inflight::{Flight, Standing};
 use super::send::BATCH_BYTES;
 use super::{Caller, Engine};
 use crate::data::Op;
 use crate::net::Outbox;
+use crate::workload::call::CallError;
 
 #[derive(Debug)]
 pub(super) struct Waiting {
@@ -19,6 +21,7 @@ pub(super) struct Waiting {
     ready: Vec<VecDeque<u32>>,
     /// Those whose replies have just asked for them anew.
     answered_again: VecDeque<u32>,
+    pauses: Pauses,
     /// In the in-flight table.
     pub added_calls: usize,
     /// Calls are added also after the load's end.
@@ -38,7 +41,8 @@ impl Waiting {
     pub fn new(most_calls: usize) -> Waiting {
         let ready = vec![VecDeque::with_capacity(most_calls)];
         let answered_again = VecDeque::with_capacity(most_calls);
-        Waiting { ready, answered_again, added_calls: 0, tends_state: false }
+        let pauses = Pauses::new(most_calls);
+        Waiting { ready, answered_again, pauses, added_calls: 0, tends_state: false }
     }
 
     pub fn spread_over(&mut self, addresses: usize) {
@@ -60,7 +64,7 @@ impl<C: Caller> Engine<C> {
     /// From now on it makes no call but those that the caller adds, with this timeout.
     pub fn settle_state(&mut self, timeout_ns: u64) {
         (self.schedule, self.end_ns) = (None, 0);
-        (self.timeout_ns, self.give_up_ns) = (timeout_ns, u64::MAX);
+        (self.timeout_ns, self.busy_patience_ns, self.give_up_ns) = (timeout_ns, None, u64::MAX);
         (self.waiting.tends_state, self.turn_was_useful) = (true, true);
     }
 
@@ -92,10 +96,16 @@ impl<C: Caller> Engine<C> {
     }
 
     pub(super) fn send_waiting(&mut self, outbox: &mut Outbox<'_>, now_ns: u64) {
-        while let Some(xid) =
-            self.waiting.answered_again.pop_front().or_else(|| self.caller.resumed(now_ns))
+        while let Some(xid) = self
+            .waiting
+            .answered_again
+            .pop_front()
+            .or_else(|| self.waiting.pauses.next_ended(now_ns))
         {
-            self.resume(outbox, xid, now_ns);
+            self.resume(outbox, xid, true, now_ns);
+        }
+        while let Some(xid) = self.caller.resumed() {
+            self.resume(outbox, xid, false, now_ns);
         }
         let is_needed =
             now_ns < self.end_ns || self.in_flight.count() + self.routes.queued_calls > 0;
@@ -122,11 +132,15 @@ impl<C: Caller> Engine<C> {
 
     /// A call that has been sent before may still have the slot for which the queue is waiting,
     /// so it must not stand in line.
-    fn resume(&mut self, outbox: &mut Outbox<'_>, xid: u32, now_ns: u64) {
+    fn resume(&mut self, outbox: &mut Outbox<'_>, xid: u32, was_sent: bool, now_ns: u64) {
         let Some(&mut Flight { place, transmissions, .. }) = self.in_flight.get_mut(xid) else {
             return;
         };
-        match if transmissions > 0 { self.go_on(outbox, xid, now_ns) } else { Going::Held } {
+        match if was_sent || transmissions > 0 {
+            self.go_on(outbox, xid, now_ns)
+        } else {
+            Going::Held
+        } {
             Going::Gone => self.turn_was_useful = true,
             going => self.waiting.queue(place, xid, going == Going::LinkIsFull),
         }
@@ -161,12 +175,38 @@ impl<C: Caller> Engine<C> {
         self.waiting.answered_again.push_back(xid);
     }
 
+    /// Takes a call that has left the table with its reply, and is to be made anew after a pause.
+    #[cold]
+    pub(super) fn later(&mut self, mut flight: Flight<C::Ticket>, cause: CallError, now_ns: u64) {
+        (self.contact.has_answered, self.contact.last_put_off) = (true, Some((now_ns, cause)));
+        if self.busy_patience_ns.is_some() {
+            // The next attempt then has its own timeout and retransmissions.
+            (flight.transmissions, flight.retries) = (0, 0);
+        }
+        self.pause(flight, now_ns);
+    }
+
+    /// Puts a call that is not in the table into it, for the length of its next pause.
+    #[cold]
+    pub(super) fn pause(&mut self, flight: Flight<C::Ticket>, now_ns: u64) {
+        let xid = self.in_flight.free_xid();
+        self.waiting.pauses.add(xid, now_ns + backoff::pause_ns(flight.standing.pauses()));
+        let standing = flight.standing.after_pause().waiting(true);
+        self.in_flight.insert(Flight { xid, standing, ..flight });
+    }
+
     fn go_on(&mut self, outbox: &mut Outbox<'_>, xid: u32, now_ns: u64) -> Going {
         let Some(flight) = self.in_flight.get_mut(xid) else { return Going::Gone };
         let Flight { op, place, .. } = *flight;
         match self.caller.admit(&mut flight.ticket, op, place.address, xid, now_ns) {
             Admission::Go => {}
             Admission::Wait => return Going::Gone,
+            Admission::Pause => {
+                if let Some(&flight) = self.in_flight.remove(xid) {
+                    self.pause(flight, now_ns);
+                }
+                return Going::Gone;
+            }
             Admission::Hold { .. } => return Going::Held,
             Admission::Failed(error) => {
                 if let Some(&flight) = self.in_flight.remove(xid) {

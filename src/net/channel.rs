@@ -125,7 +125,7 @@ pub fn uring_link(channels: Vec<Channel>, max_message_bytes: usize) -> io::Resul
 pub fn epoll_link(
     channels: Vec<Channel>,
     max_message_bytes: usize,
-) -> io::Result<Box<dyn Link + Send>> {
+) -> io::Result<Box<dyn Link + Send + Sync>> {
     Ok(match channels[0].endpoint.transport {
         Transport::Tcp => {
             let pump = EpollStreams::new(channels.len())?;

@@ -1,23 +1,22 @@
 //! What every step of a rig works with: its mount, connector, cores and share of the load.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::interrupt::Interrupt;
+use super::life::{LifePlan, RunControl, Span};
 use super::notifier::Notifier;
 use super::placement::Cores;
 use super::rank_share::RankShare;
 use crate::data::{Failure, Setup, Target};
-use crate::engine::nfs4::Nfs4Caller;
-use crate::engine::{Addresses, CALL_OVERHEAD_BYTES, Nfs3Caller};
+use crate::engine::{Addresses, CALL_OVERHEAD_BYTES, Settings};
 use crate::rig::client::connector::Connector;
 use crate::rig::client::mount::Mount;
-use crate::rig::client::protocol::StateNeeds;
 use crate::rig::client::{names, sources};
-use crate::workload::Payload;
 use crate::workload::call::Stamping;
 
-/// After an interrupt, calls in flight get this long to end.
-pub const DRAIN_NS: u64 = 2_000_000_000;
+/// However short the load's timeout is.
+const LEAST_LEAVE_TIMEOUT: Duration = Duration::from_secs(5);
 /// Room for a reply's header, beside its listing or link target.
 pub const REPLY_HEAD_BYTES: usize = 8 << 10;
 
@@ -87,31 +86,23 @@ impl Context {
         self.mount.export.max_write_bytes.max(8 << 10) as usize + CALL_OVERHEAD_BYTES
     }
 
-    pub fn speaks_version_4(&self) -> bool {
-        self.mount.protocol().terms.is_some()
-    }
-
-    pub fn nfs3_caller<S>(
-        &self,
-        source: S,
-        payload: &Payload,
-        addresses: &Addresses,
-    ) -> Nfs3Caller<S> {
-        let codec = self.mount.protocol().codec(payload.clone(), addresses.connections());
-        Nfs3Caller { source, codec }
-    }
-
-    /// `export` is its number in `addresses`. Panics on a mount of version 3.
-    pub fn nfs4_caller<S>(
-        &self,
-        source: S,
-        payload: &Payload,
-        needs: StateNeeds,
-        addresses: &Addresses,
-        export: usize,
-    ) -> Nfs4Caller<S> {
-        let state = self.mount.protocol().state(payload.clone(), needs, addresses, export);
-        Nfs4Caller { source, state: state.expect("all mounts of a rig speak one version") }
+    /// For a worker on this export. Its calls are not recorded unless the caller adds that.
+    pub fn life_plan<'a>(
+        &'a self,
+        settings: Settings,
+        addresses: &'a Addresses,
+        control: &'a RunControl,
+    ) -> LifePlan<'a> {
+        LifePlan {
+            settings,
+            recording: None,
+            addresses,
+            span: Span::Whole,
+            establish_timeout: self.mount.client.patience,
+            leave_timeout: Duration::from_secs_f64(self.setup.timeout_s).max(LEAST_LEAVE_TIMEOUT),
+            control,
+            interrupt: &self.interrupt,
+        }
     }
 
     pub fn stamping(&self) -> Stamping {

@@ -212,7 +212,7 @@ impl OpenExports {
             auth: mount.auth,
             uid: mount.client.uid,
             gid: mount.gid,
-            reserved_ports: mount.client.rpc.has_reserved_port,
+            reserved_ports: mount.client.has_reserved_port,
             fill: self.each[0].file_set.fill,
             max_read_bytes: limits().map(|it| it.max_read_bytes).fold(u32::MAX, u32::min),
             max_write_bytes: limits().map(|it| it.max_write_bytes).fold(u32::MAX, u32::min),

@@ -7,6 +7,7 @@ mod context;
 mod exports;
 mod fileset;
 mod interrupt;
+mod life;
 mod lifecycle;
 mod local;
 pub mod mpi;
@@ -14,7 +15,6 @@ mod notifier;
 mod placement;
 mod rank_share;
 mod rows;
-mod sessions;
 mod workers;
 
 pub use bandwidth::rate_for_bandwidth;
@@ -29,7 +29,9 @@ pub use notifier::{Notifier, Silent};
 #[cfg(feature = "internals")]
 pub use {
     fileset::populate::{Populate, Provisioner, Work},
-    workers::run_control::RunControl,
+    life::{
+        BUSY_PATIENCE, Host, Life, LifeEnd, LifePlan, NoSession, RunControl, Span, Stage, live,
+        untimed_settings,
+    },
     workers::supervisor::{Supervisor, TrialOutcome},
-    workers::worker::spin,
 };

@@ -8,6 +8,7 @@ mod outages;
 mod rules;
 mod seen_by_server;
 mod sessions;
+mod set_up;
 mod stories;
 
 use wbgen::control::run_trial;

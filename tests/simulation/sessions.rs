@@ -42,7 +42,7 @@ fn rig4(mix: &str, client: Client) -> WireRig {
     rig
 }
 
-/// The sessions are made in the warm-up of 200 ms. The client must keep the rules and leave nothing.
+/// With a warm-up of 200 ms. The client must keep the rules and leave nothing.
 #[track_caller]
 fn run4(rig: &mut WireRig, pace: Pace, duration_s: f64) -> (TrialResult, SessionFacts) {
     let plan =
@@ -335,8 +335,8 @@ fn an_expired_lease_gets_a_new_client_id_and_the_wait_is_recovery() {
     assert_all_succeeded(&trial);
     assert_eq!((facts.clients_lost, ran(&rig, Opcode::Open)), (1, 2));
     assert_near(time_of(&trial, IncidentKind::StateLost), 1.016, 0.001);
-    // Three round trips at the start, and four after the loss.
-    assert_near(facts.slot_wait_s.recovery, 0.068, 0.002);
+    // Four round trips after the loss.
+    assert_near(facts.slot_wait_s.recovery, 0.038, 0.002);
     assert_eq!(facts.slot_wait_s.overload, 0.0);
 }
 

@@ -1,10 +1,9 @@
-//! What a call needs before it can be written: its pause, its file open or closed, and a slot.
+//! What a call needs before it can be written: its file open or closed, and a slot.
 
 use super::open_files::{FileId, FileState, OpenFile};
 use super::{Nfs4State, Ticket, Work};
 use crate::data::{Op, SlotWait};
 use crate::engine::caller::Admission;
-use crate::proto::nfs4::{ReplyError, Status};
 use crate::workload::Source;
 use crate::workload::call::{CallError, ErrorKind};
 
@@ -14,6 +13,12 @@ const OVERLOADED: Admission = Admission::Hold { is_own_limit: false };
 
 /// `Err` is what becomes of a call that may not go on.
 type Step = Result<(), Admission>;
+
+/// A call that has begun steps aside, since those that would make room may be behind it.
+#[cold]
+fn no_room<T>(ticket: &Ticket<T>) -> Admission {
+    if ticket.has_begun { Admission::Pause } else { OVERLOADED }
+}
 
 impl Nfs4State {
     #[inline(always)]
@@ -25,9 +30,6 @@ impl Nfs4State {
         xid: u32,
         now_ns: u64,
     ) -> Admission {
-        if std::mem::take(&mut ticket.needs_pause) {
-            return self.pause(source, ticket, xid, now_ns);
-        }
         if op == Op::Null || ticket.slot.is_some() {
             return Admission::Go;
         }
@@ -46,7 +48,7 @@ impl Nfs4State {
                 self.await_open(source, ticket, &asked, op, xid, now_ns)
             }
             (Work::Asked(_), Op::Open | Op::Create) if !ticket.holds_file => {
-                if client.files.is_full() { Err(self.no_room(ticket)) } else { Ok(()) }
+                if client.files.is_full() { Err(no_room(ticket)) } else { Ok(()) }
             }
             (Work::Asked(asked), Op::Remove) => self.await_close(source, ticket, &asked, xid),
             _ => Ok(()),
@@ -58,35 +60,8 @@ impl Nfs4State {
                 self.fail(source, ticket, NO_SESSION, now_ns)
             }
             Ok(Some(cause)) => Admission::Hold { is_own_limit: cause == SlotWait::OwnLimit },
-            Err(_) if ticket.needs_pause => {
-                ticket.needs_pause = false;
-                self.pause(source, ticket, xid, now_ns)
-            }
             Err(admission) => admission,
         }
-    }
-
-    #[cold]
-    fn pause<S: Source>(
-        &mut self,
-        source: &mut S,
-        ticket: &mut Ticket<S::Ticket>,
-        xid: u32,
-        now_ns: u64,
-    ) -> Admission {
-        if self.waiters.is_full() {
-            let error = ReplyError::Nfs(ticket.put_off_by.unwrap_or(Status::DELAY));
-            return self.fail(source, ticket, error.into(), now_ns);
-        }
-        self.waiters.pause(xid, ticket.attempts, now_ns);
-        Admission::Wait
-    }
-
-    /// A call that has begun steps aside, since those that would make room may be behind it.
-    #[cold]
-    fn no_room<T>(&self, ticket: &mut Ticket<T>) -> Admission {
-        ticket.needs_pause = ticket.has_begun;
-        OVERLOADED
     }
 
     fn has_room_to_wait<T>(&self, ticket: &Ticket<T>) -> bool {
@@ -132,7 +107,7 @@ impl Nfs4State {
                 files[file].is_reserved = op == Op::Close;
                 file
             }
-            _ => return Err(self.no_room(ticket)),
+            _ => return Err(no_room(ticket)),
         };
         files.pin(file);
         (ticket.file, ticket.holds_file) = (Some(file), true);
@@ -155,7 +130,7 @@ impl Nfs4State {
         let open = source.removed_file(asked).and_then(|handle| files.find(handle, will_close));
         let Some(file) = open else { return Ok(()) };
         if !has_room {
-            return Err(self.no_room(ticket));
+            return Err(no_room(ticket));
         }
         if files[file].is_idle() {
             files.begin_close(file);

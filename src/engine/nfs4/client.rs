@@ -6,7 +6,8 @@ use super::open_files::OpenFiles;
 use super::slots::{SlotId, Slots};
 use super::waiters::Waiters;
 use crate::data::{SessionFacts, SlotWait};
-use crate::engine::caller::Loss;
+use crate::engine::backoff;
+use crate::engine::caller::{Loss, SessionFailure};
 use crate::proto::nfs4::{ClientId, Done, Limits, ReplyError, SessionId, Status};
 use crate::workload::call::{CallError, ErrorKind};
 
@@ -17,9 +18,6 @@ const MOST_SESSIONS: usize = 4096;
 const MOST_GROWTH: u32 = 4;
 /// A session with this small a part of an earlier one's slots shows that the server has run out.
 const STINGY_PART: u32 = 4;
-const RETRY_PAUSE_NS: u64 = 100_000_000;
-/// A server that has only put a further session off is asked again after this long.
-const REFUSAL_PAUSE_NS: u64 = 1_000_000_000;
 /// 1 MiB of data, and its headers.
 const MESSAGE_BYTES: u32 = (1 << 20) + 4096;
 /// Holds OPEN's reply. Linux grants fewer slots to one who asks for more.
@@ -64,13 +62,6 @@ enum Goal {
     Left,
 }
 
-/// Why a session operation cannot be done.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct SessionFailure {
-    pub name: &'static str,
-    pub error: CallError,
-}
-
 #[derive(Debug)]
 pub struct Client {
     pub address: u16,
@@ -93,6 +84,8 @@ pub struct Client {
     goal: Goal,
     is_busy: bool,
     rests_until_ns: u64,
+    /// Since it was last ready for calls. An EXCHANGE_ID that succeeds does not end the row.
+    failures_in_a_row: u8,
     pub last_heard_ns: u64,
     wanted_slots: u32,
     is_refused: bool,
@@ -134,6 +127,7 @@ impl Client {
             goal: Goal::Serve,
             is_busy: false,
             rests_until_ns: 0,
+            failures_in_a_row: 0,
             last_heard_ns: 0,
             wanted_slots,
             is_refused: false,
@@ -159,13 +153,13 @@ impl Client {
     }
 
     pub fn restart_clock(&mut self) {
-        (self.rests_until_ns, self.last_heard_ns) = (0, 0);
+        (self.rests_until_ns, self.last_heard_ns, self.last_shortage) = (0, 0, None);
     }
 
     pub fn leave(&mut self) {
         if self.goal == Goal::Serve {
             (self.goal, self.files.most_held, self.rests_until_ns) = (Goal::Leave, 0, 0);
-            self.id = self.id.or(self.unused_id.take());
+            (self.id, self.failures_in_a_row) = (self.id.or(self.unused_id.take()), 0);
         }
     }
 
@@ -332,6 +326,9 @@ impl Client {
             }
             (_, Some(Ok(done))) if self.succeeded(session_op, done, waiters) => {
                 self.failure = None;
+                if self.has_reclaimed {
+                    self.failures_in_a_row = 0;
+                }
                 return true;
             }
             (_, Some(Err(ReplyError::Nfs(status)))) => Some(status),
@@ -341,7 +338,7 @@ impl Client {
             // The session may have been made.
             (SessionOp::CreateSession { .. }, None) => self.has_state = true,
             (SessionOp::CreateSession { .. }, Some(Status::DELAY)) => {
-                self.refusal_ends_ns = now_ns + REFUSAL_PAUSE_NS;
+                self.refusal_ends_ns = now_ns + backoff::LONGEST_PAUSE_NS;
             }
             _ => {}
         }
@@ -351,7 +348,8 @@ impl Client {
                 ending.err().map_or(CallError::MALFORMED, CallError::from)
             });
             self.failure = Some(SessionFailure { name: session_op.name(), error });
-            self.rests_until_ns = now_ns + RETRY_PAUSE_NS;
+            self.rests_until_ns = now_ns + backoff::pause_ns(self.failures_in_a_row);
+            self.failures_in_a_row = self.failures_in_a_row.saturating_add(1);
             if self.is_leaving() && status != Some(Status::DELAY) {
                 self.goal = Goal::Left;
             }

@@ -13,7 +13,7 @@ mod translation;
 mod waiters;
 mod writing;
 
-pub use client::SessionFailure;
+pub use super::caller::SessionFailure;
 #[cfg(feature = "internals")]
 pub use translation::{Bindings, Nfs4};
 
@@ -67,8 +67,6 @@ pub struct Nfs4Options {
     /// Otherwise READ and WRITE carry the anonymous stateid.
     pub opens_files: bool,
     pub writes: bool,
-    /// Otherwise the source sets its own pace: it gets DELAY and GRACE, and keeps a call that is held.
-    pub is_load: bool,
 }
 
 /// With a tag of its own, as [`Next`] has.
@@ -100,7 +98,6 @@ pub struct Ticket<T> {
     role: Role,
     /// It has waited or been sent, so it cannot go back into the schedule.
     has_begun: bool,
-    needs_pause: bool,
     attempts: u8,
     /// Those attempts that met a bad stateid.
     reopenings: u8,
@@ -123,7 +120,6 @@ impl<T> Ticket<T> {
             file,
             holds_file: file.is_some(),
             has_begun: file.is_some(),
-            needs_pause: false,
             attempts: 0,
             reopenings: 0,
             put_off_by: None,
@@ -209,6 +205,7 @@ impl Nfs4State {
 impl<S: Source> Caller for Nfs4Caller<S> {
     type Ticket = Ticket<S::Ticket>;
     const HAS_STATE: bool = true;
+    const MAY_PAUSE: bool = true;
 
     #[inline(always)]
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {
@@ -257,8 +254,12 @@ impl<S: Source> Caller for Nfs4Caller<S> {
         }
     }
 
-    fn abandon(&mut self, ticket: &Self::Ticket, now_ns: u64) -> Option<CallError> {
-        self.state.abandon(&mut self.source, ticket, now_ns)
+    fn abandon(&mut self, ticket: &Self::Ticket, cause: CallError, now_ns: u64) -> CallError {
+        self.state.abandon(&mut self.source, ticket, cause, now_ns)
+    }
+
+    fn begin_final_commit(&mut self) -> bool {
+        self.source.begin_final_commit()
     }
 
     #[inline(always)]
@@ -275,13 +276,14 @@ impl<S: Source> Caller for Nfs4Caller<S> {
     }
 
     fn lets_wait(&mut self, ticket: &mut Self::Ticket) -> bool {
-        ticket.has_begun |= self.state.options.is_load;
-        self.state.options.is_load
+        // An untimed source sets its own pace, and keeps a call that is held.
+        ticket.has_begun |= S::IS_TIMED;
+        S::IS_TIMED
     }
 
     #[inline]
-    fn resumed(&mut self, now_ns: u64) -> Option<u32> {
-        self.state.waiters.next_woken(now_ns)
+    fn resumed(&mut self) -> Option<u32> {
+        self.state.waiters.next_woken()
     }
 
     #[inline]
@@ -327,6 +329,10 @@ impl<S: Source> Caller for Nfs4Caller<S> {
 
     fn leave(&mut self) {
         self.state.clients.iter_mut().for_each(Client::leave);
+    }
+
+    fn take_failure(&mut self) -> Option<SessionFailure> {
+        self.state.take_failure()
     }
 
     fn is_settled(&self) -> bool {

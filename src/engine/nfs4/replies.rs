@@ -18,6 +18,8 @@ use crate::workload::call::{CallError, ErrorKind, Response};
 const QUICK_ATTEMPTS: u8 = 2;
 /// After this many, the stateid is not what is wrong.
 const MOST_REOPENINGS: u8 = 4;
+const STATE_LOST: CallError =
+    CallError { kind: ErrorKind::Other, name: "that it has lost the call's session or open file" };
 const SUCCESS: Answered = Answered::Ok { data_bytes: 0, server_restarted: false };
 
 impl Nfs4State {
@@ -95,7 +97,6 @@ impl Nfs4State {
     #[cold]
     fn again<T>(&mut self, ticket: &mut Ticket<T>) -> Answered {
         ticket.attempts = ticket.attempts.saturating_add(1);
-        ticket.needs_pause = ticket.put_off_by.is_some() || ticket.attempts > QUICK_ATTEMPTS;
         let client = &mut self.clients[usize::from(ticket.client)];
         client.facts.delayed_replies += u64::from(ticket.put_off_by.is_some());
         client.facts.met_grace_period |= ticket.put_off_by == Some(Status::GRACE);
@@ -103,7 +104,11 @@ impl Nfs4State {
             client.drop_session_op();
             return Answered::Failed(ReplyError::Nfs(Status::BADSESSION).into());
         }
-        Answered::Again
+        match ticket.put_off_by {
+            Some(status) => Answered::Later(ReplyError::Nfs(status).into()),
+            None if ticket.attempts > QUICK_ATTEMPTS => Answered::Later(STATE_LOST),
+            None => Answered::Again,
+        }
     }
 
     /// For a SEQUENCE that has not succeeded. A call that is not retried is left with an error.
@@ -166,7 +171,7 @@ impl Nfs4State {
     ) -> bool {
         let client = &mut self.clients[usize::from(ticket.client)];
         match status {
-            Status::DELAY | Status::GRACE if self.options.is_load || op == Op::Close => {
+            Status::DELAY | Status::GRACE => {
                 ticket.put_off_by = Some(status);
                 true
             }
@@ -261,13 +266,14 @@ impl Nfs4State {
         &mut self,
         source: &mut S,
         ticket: &Ticket<S::Ticket>,
+        cause: CallError,
         now_ns: u64,
-    ) -> Option<CallError> {
+    ) -> CallError {
         // With its slot, the call may still be running.
         let put_off_by = ticket.put_off_by.filter(|_| ticket.slot.is_none());
-        let error = put_off_by.map_or(CallError::NO_REPLY, |it| ReplyError::Nfs(it).into());
+        let error = put_off_by.map_or(cause, |it| ReplyError::Nfs(it).into());
         self.end_without_reply(source, ticket, error, now_ns);
-        put_off_by.map(|_| error)
+        error
     }
 
     #[cold]

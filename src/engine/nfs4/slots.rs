@@ -30,7 +30,7 @@ struct Slot {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Life {
+enum SessionState {
     Live,
     /// It takes no more calls, and is to be destroyed.
     Retired,
@@ -42,7 +42,7 @@ enum Life {
 struct Session {
     id: SessionId,
     client_id: u64,
-    life: Life,
+    state: SessionState,
     /// By the client's own numbers.
     connection: u16,
     /// The server's last word on the highest slot that it has, and that it wants used.
@@ -104,7 +104,8 @@ impl Slots {
     }
 
     fn vacancy(&self) -> Option<usize> {
-        let is_vacant = |session: &Session| session.life == Life::Gone && session.busy == 0;
+        let is_vacant =
+            |session: &Session| session.state == SessionState::Gone && session.busy == 0;
         if self.sessions.len() < self.most_sessions {
             Some(self.sessions.len())
         } else {
@@ -119,7 +120,7 @@ impl Slots {
     /// One of those with the fewest sessions. `counts` is room to count them in.
     pub fn neediest_connection(&self, counts: &mut [u16]) -> u16 {
         counts.fill(0);
-        let live = self.sessions.iter().filter(|session| session.life == Life::Live);
+        let live = self.sessions.iter().filter(|session| session.state == SessionState::Live);
         live.for_each(|session| counts[usize::from(session.connection)] += 1);
         (0..counts.len()).min_by_key(|&connection| counts[connection]).unwrap_or(0) as u16
     }
@@ -129,7 +130,7 @@ impl Slots {
         let session = Session {
             id,
             client_id,
-            life: Life::Live,
+            state: SessionState::Live,
             connection,
             told: (0, 0),
             limit: 0,
@@ -177,6 +178,8 @@ impl Slots {
         let index = self.first_free[connection];
         let slot = &mut self.slots[index as usize];
         let session = &mut self.sessions[usize::from(slot.session)];
+        assert!(slot.state == SlotState::Free, "a slot in the free list is in use");
+        debug_assert!(session.state == SessionState::Live, "a slot of a lost session is free");
         self.first_free[connection] = slot.next_free;
         (slot.state, slot.highest_slot, slot.nonce) =
             (SlotState::Busy, session.highest_slot, nonce);
@@ -194,13 +197,13 @@ impl Slots {
     }
 
     pub fn is_live(&self, id: SlotId) -> bool {
-        self.session_of(id).1.life == Life::Live
+        self.session_of(id).1.state == SessionState::Live
     }
 
     /// Whether the server still has the client id of the slot's session, for all that is known.
     #[inline]
     pub fn is_of_current_id(&self, id: SlotId) -> bool {
-        self.session_of(id).1.life != Life::Gone
+        self.session_of(id).1.state != SessionState::Gone
     }
 
     /// Frees a slot whose SEQUENCE has succeeded. False if the reply is of another call.
@@ -211,7 +214,7 @@ impl Slots {
             return false;
         }
         let told = (reply.highest_slot, reply.target_highest_slot);
-        let has_news = told != session.told && session.life == Life::Live;
+        let has_news = told != session.told && session.state == SessionState::Live;
         self.release(id, true);
         if has_news {
             self.heed(index, told);
@@ -223,10 +226,11 @@ impl Slots {
     #[inline(always)]
     pub fn release(&mut self, id: SlotId, was_used: bool) {
         let slot = &mut self.slots[id.index as usize];
+        assert!(slot.state == SlotState::Busy, "a slot was released twice");
         slot.number = slot.number.wrapping_add(was_used.into());
         let session = &mut self.sessions[usize::from(id.session)];
         session.busy -= 1;
-        self.busy -= u32::from(session.life == Life::Live);
+        self.busy -= u32::from(session.state == SessionState::Live);
         self.put_back(id.index);
     }
 
@@ -247,10 +251,12 @@ impl Slots {
     /// Keeps the slot out of use, since its call may be running or may not have arrived.
     pub fn give_up(&mut self, id: SlotId) {
         let index = self.session_of(id).0;
-        self.slots[id.index as usize].state = SlotState::Unanswered;
+        let state = &mut self.slots[id.index as usize].state;
+        assert!(*state == SlotState::Busy, "a slot without a call was given up");
+        *state = SlotState::Unanswered;
         let session = &mut self.sessions[index];
         (session.busy, session.unanswered) = (session.busy - 1, session.unanswered + 1);
-        self.busy -= u32::from(session.life == Life::Live);
+        self.busy -= u32::from(session.state == SessionState::Live);
         self.retire_if_clogged(index);
     }
 
@@ -297,6 +303,15 @@ impl Slots {
             self.lay_to_rest(self.sessions[index].connection, first + limit..first + old_limit);
         }
         self.find_highest_slot(index);
+        self.assert_session_counts(index);
+    }
+
+    fn assert_session_counts(&mut self, index: usize) {
+        let Session { busy, unanswered, limit, .. } = self.sessions[index];
+        let slots = self.slots_of(index);
+        let count = |state| slots.iter().filter(|slot| slot.state == state).count() as u32;
+        assert_eq!((count(SlotState::Busy), count(SlotState::Unanswered)), (busy, unanswered));
+        assert!(limit as usize <= slots.len());
     }
 
     fn lay_to_rest(&mut self, connection: u16, slots: std::ops::Range<u32>) {
@@ -328,9 +343,9 @@ impl Slots {
     }
 
     fn retire_session(&mut self, index: usize) {
-        if self.sessions[index].life == Life::Live {
+        if self.sessions[index].state == SessionState::Live {
             self.set_limit(index, 0);
-            self.sessions[index].life = Life::Retired;
+            self.sessions[index].state = SessionState::Retired;
             self.busy -= self.sessions[index].busy;
             self.live_sessions -= 1;
             self.retired_sessions += 1;
@@ -347,7 +362,7 @@ impl Slots {
     /// The server has dropped them with their client id.
     pub fn forget_all(&mut self) {
         self.retire_all();
-        self.sessions.iter_mut().for_each(|session| session.life = Life::Gone);
+        self.sessions.iter_mut().for_each(|session| session.state = SessionState::Gone);
         self.retired_sessions = 0;
     }
 
@@ -357,7 +372,8 @@ impl Slots {
         if self.retired_sessions == 0 {
             return None;
         }
-        let session = self.sessions.iter().find(|it| it.life == Life::Retired && it.busy == 0)?;
+        let session =
+            self.sessions.iter().find(|it| it.state == SessionState::Retired && it.busy == 0)?;
         Some((session.id, session.connection))
     }
 
@@ -366,9 +382,10 @@ impl Slots {
     }
 
     pub fn destroyed(&mut self, id: SessionId) {
-        let is_meant = |session: &&mut Session| session.id == id && session.life == Life::Retired;
+        let is_meant =
+            |session: &&mut Session| session.id == id && session.state == SessionState::Retired;
         if let Some(session) = self.sessions.iter_mut().find(is_meant) {
-            session.life = Life::Gone;
+            session.state = SessionState::Gone;
             self.retired_sessions -= 1;
         }
     }

@@ -33,7 +33,7 @@ impl Nfs4State {
         let stamp =
             if let Work::Asked(asked) = &ticket.work { source.stamp(asked) } else { Stamp::NONE };
         let (offset, data_bytes) = request.written_extent();
-        let most_bytes = MAX_ARGUMENT_BYTES + request.looked_up_bytes() + data_bytes;
+        let most_bytes = MAX_ARGUMENT_BYTES + request.name_bytes() + data_bytes;
         let header = &self.codec.header;
         let mut out = Writer::new(reserve(header.bytes() + most_bytes)?);
         let client = &mut self.clients[usize::from(ticket.client)];

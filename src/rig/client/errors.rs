@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use super::rpc::RpcError;
+use super::blocking_rpc::RpcError;
 use crate::data::units::printable;
 use crate::data::{Failure, NfsVersion, Op, Transport, advice};
 use crate::engine::nfs4::SessionFailure;

@@ -1,7 +1,8 @@
 //! Reaches a server: finds its ports, mounts the export, and opens connections to it.
 
+mod blocking_rpc;
+mod call_count;
 pub mod connector;
-mod conversation;
 pub mod errors;
 pub mod mount;
 mod mountd;
@@ -10,6 +11,5 @@ pub mod nfs;
 mod portmap;
 pub mod protocol;
 mod pseudo_path;
-mod rpc;
 mod service_ports;
 pub mod sources;

@@ -4,18 +4,20 @@ use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use super::call_count::CallCount;
 use super::errors::unknown_user;
 use super::mountd::MountEntry;
 use super::names::resolve;
-use super::nfs::{CallCount, NfsClient};
+use super::nfs::NfsClient;
 use super::portmap::with_port;
 use super::protocol::Protocol;
 use super::pseudo_path::find_export;
-use super::rpc::RpcClient;
 use super::service_ports::{NFS_PORT, ServicePorts};
+use super::sources::first_alike;
 use crate::data::units::printable;
 use crate::data::{AuthFlavor, Failure, NfsVersion, Setup, Target, Transport};
 use crate::engine::CALL_OVERHEAD_BYTES;
+use crate::net::Endpoint;
 use crate::proto::rpc::Credential;
 use crate::rig::interrupt::Interrupt;
 use crate::workload::call::{ErrorKind, Request, Response, Space};
@@ -89,23 +91,18 @@ fn mount_first<T>(
 }
 
 /// What all clients of one mount have in common.
-struct Dialer<'a> {
+struct Mounter<'a> {
     setup: &'a Setup,
     interrupt: &'a Interrupt,
     calls: CallCount,
 }
 
-impl Dialer<'_> {
+impl Mounter<'_> {
     fn client(&self, address: SocketAddr, version: NfsVersion, user: &Credential) -> NfsClient {
         let (setup, protocol) = (self.setup, Protocol::new(version, user, self.setup));
-        let rpc = RpcClient::new(
-            address,
-            setup.transport,
-            protocol.header.clone(),
-            self.interrupt.clone(),
-        );
-        let uid = system_credential(setup).1;
-        NfsClient::new(rpc.leaving_from(&setup.sources), protocol, uid, self.calls.clone())
+        let (source, uid) = (first_alike(&setup.sources, address), system_credential(setup).1);
+        let endpoint = Endpoint { server: address, source, transport: setup.transport };
+        NfsClient::new(endpoint, protocol, uid, self.calls.clone(), self.interrupt.clone())
     }
 
     fn at_nfs_port(&self, host: SocketAddr, version: NfsVersion, user: &Credential) -> NfsClient {
@@ -115,10 +112,10 @@ impl Dialer<'_> {
     /// Whether the first host speaks the version over TCP. `None` if it does not answer.
     fn speaks(&self, target: &Target, version: NfsVersion) -> Option<bool> {
         let setup = &Setup { transport: Transport::UNIVERSAL, ..self.setup.clone() };
-        let over_tcp = Dialer { setup, interrupt: self.interrupt, calls: self.calls.clone() };
+        let over_tcp = Mounter { setup, interrupt: self.interrupt, calls: self.calls.clone() };
         let ask = |host| {
             let mut client = over_tcp.at_nfs_port(host, version, &system_credential(setup).0);
-            client.rpc.patience = SECOND_LOOK_PATIENCE;
+            client.patience = SECOND_LOOK_PATIENCE;
             let lacks = [ErrorKind::WrongVersion, ErrorKind::WrongService];
             client.ask(Request::Null, "", |it| Ok(!it.is_err_and(|it| lacks.contains(&it.kind))))
         };
@@ -127,6 +124,12 @@ impl Dialer<'_> {
 
     fn mount(&self, target: &Target, version: NfsVersion) -> Result<Mount, Failure> {
         let (setup, interrupt, path) = (self.setup, self.interrupt, &target.export.to_string());
+        if version != NfsVersion::V3 && !setup.transport.carries_version_4() {
+            return Err(Failure::new(
+                "NFS version 4 runs over TCP only",
+                "Leave out --transport udp and --io xdp.",
+            ));
+        }
         let (credential, uid, gid) = system_credential(setup);
         let (entry, hosts) = mount_first(target, |host| match version {
             NfsVersion::V3 => {
@@ -175,16 +178,16 @@ impl Dialer<'_> {
 impl Mount {
     /// Where no version was chosen, a server without version 3 gets 4.1.
     pub fn open(target: &Target, setup: &Setup, interrupt: &Interrupt) -> Result<Mount, Failure> {
-        let dialer = Dialer { setup, interrupt, calls: CallCount::default() };
-        let mounted = dialer.mount(target, setup.nfs_version.unwrap_or_default());
+        let mounter = Mounter { setup, interrupt, calls: CallCount::default() };
+        let mounted = mounter.mount(target, setup.nfs_version.unwrap_or_default());
         match mounted {
             Err(Failure::Cannot { cause, remedy })
                 if setup.nfs_version.is_none()
-                    && dialer.speaks(target, NfsVersion::V4_1) == Some(true) =>
+                    && mounter.speaks(target, NfsVersion::V4_1) == Some(true) =>
             {
-                let lacks_3 = dialer.speaks(target, NfsVersion::V3) == Some(false);
+                let lacks_3 = mounter.speaks(target, NfsVersion::V3) == Some(false);
                 match (setup.transport.carries_version_4(), lacks_3) {
-                    (true, true) => dialer.mount(target, NfsVersion::V4_1),
+                    (true, true) => mounter.mount(target, NfsVersion::V4_1),
                     (true, false) => Err(Failure::new(cause, format!("{remedy}\n{TRY_VERSION_4}"))),
                     (false, true) => Err(Failure::new(
                         "the server has no NFS version 3, and version 4 runs over TCP only",
@@ -203,26 +206,24 @@ impl Mount {
 
     /// A client with a connection of its own, for another thread.
     pub fn another_client(&self, interrupt: Interrupt) -> NfsClient {
-        self.client_at(self.client.rpc.server, interrupt)
+        self.client_at(self.client.endpoint.server, interrupt)
     }
 
     /// The same, at any of the export's addresses.
     pub fn client_at(&self, server: SocketAddr, interrupt: Interrupt) -> NfsClient {
-        let RpcClient { transport, patience, source, .. } = self.client.rpc;
-        let mut rpc = RpcClient::new(server, transport, self.protocol().header.clone(), interrupt);
-        rpc.patience = patience;
-        rpc.source = source.filter(|source| source.is_ipv4() == server.is_ipv4());
-        NfsClient::new(rpc, self.protocol().clone(), self.client.uid, self.client.calls.clone())
+        let NfsClient { endpoint, ref protocol, uid, ref calls, patience, .. } = self.client;
+        let source = endpoint.source.filter(|source| source.is_ipv4() == server.is_ipv4());
+        let endpoint = Endpoint { server, source, ..endpoint };
+        let mut client = NfsClient::new(endpoint, protocol.clone(), uid, calls.clone(), interrupt);
+        client.patience = patience;
+        client
     }
 
     /// Returns once every address has accepted the connections that have been made to it. Some
     /// servers crash on one that is reset before then, and they accept in turn.
     pub fn await_accepts(&self) -> Result<(), Failure> {
         self.addresses.iter().try_for_each(|&address| {
-            let mut client = self.another_client(self.client.rpc.interrupt.clone());
-            client.rpc.server = address;
-            client.rpc.source =
-                client.rpc.source.filter(|source| source.is_ipv4() == address.is_ipv4());
+            let mut client = self.client_at(address, self.client.interrupt.clone());
             client.ask(Request::Null, &self.path, |_| Ok(()))
         })
     }
@@ -245,17 +246,17 @@ fn limits(
 ) -> Result<Export, Failure> {
     let path = &printable(path_bytes);
     // No connection shows that anything listens, and UDP is often off. NULL waits for no disk.
-    if !client.rpc.transport.is_reliable() {
+    if !client.endpoint.transport.is_reliable() {
         client.ask(Request::Null, path, |_| Ok(()))?;
     }
-    client.rpc.patience = patience;
+    client.patience = patience;
     let root = root.map_or_else(|| find_export(client, path_bytes), Ok)?;
     let info = client.demand(Request::Fsinfo(&root), path, |response| match response {
         Response::Limits(limits) => Some(limits),
         _ => None,
     })?;
     let keeps_files_open = client.protocol.terms.is_some();
-    let mut ours = client.rpc.transport.max_transfer_bytes();
+    let mut ours = client.endpoint.transport.max_transfer_bytes();
     if keeps_files_open {
         let session = client.session_limits(path)?;
         let overhead = CALL_OVERHEAD_BYTES as u32;

@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::time::Duration;
 
+use super::blocking_rpc::{FIRST_CONTACT_PATIENCE, RpcClient, RpcError};
 use super::errors::PORT_REMEDY;
-use super::rpc::{FIRST_CONTACT_PATIENCE, RpcClient, RpcError};
 use super::service_ports::ServicePorts;
 use crate::data::spelling::by_likeness;
 use crate::data::units::printable;

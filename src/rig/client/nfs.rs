@@ -1,17 +1,25 @@
-//! Single NFS calls for set-up, counted with all the others.
+//! Single NFS calls for set-up. The engine carries them, as it does all others.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::conversation::{Breakdown, Conversation};
+use super::blocking_rpc::{FIRST_CONTACT_PATIENCE, MAX_FIRST_HANG_UPS, RpcError};
+use super::call_count::CallCount;
+use super::connector::back_end_failed;
 use super::errors::{Identity, no_nfs_service, stopped_answering};
 use super::protocol::{Protocol, StateNeeds};
-use super::rpc::{RpcClient, RpcError};
-use crate::data::{Failure, Op, PerOp, PerOpcode, WireCounts};
-use crate::engine::nfs4::{Nfs4Caller, Nfs4State, SessionFailure};
-use crate::engine::{Addresses, Caller, Nfs3Caller};
+use crate::data::Failure;
+use crate::engine::nfs4::{Nfs4State, SessionFailure};
+use crate::engine::{Addresses, Contact, LinkFault};
+use crate::net::{self, Dialler, Endpoint, Link};
 use crate::proto::nfs4::Limits;
+use crate::proto::record::MAX_RECORD_BYTES;
+use crate::rig::interrupt::Interrupt;
+use crate::rig::life::{
+    BUSY_PATIENCE, Host, LifePlan, NoSession, RunControl, Span, live_untimed, untimed_settings,
+};
 use crate::rig::notifier::Notifier;
+use crate::sys::limits;
 use crate::workload::call::{
     Attrs, CallError, Decoded, ErrorKind, Outcome, Request, Response, SingleCall,
 };
@@ -19,83 +27,101 @@ use crate::workload::fileset::{Entry, Handle};
 use crate::workload::provision::{Lister, TaskError, TaskFailure};
 use crate::workload::{DataShape, Payload};
 
-/// Longer than the grace period of a server that has restarted.
-pub const BUSY_PATIENCE: Duration = Duration::from_secs(120);
-const FIRST_BUSY_PAUSE: Duration = Duration::from_millis(10);
-const LONGEST_BUSY_PAUSE: Duration = Duration::from_secs(2);
 /// What is left behind goes with its lease.
-const LEAVING_PATIENCE: Duration = Duration::from_secs(2);
+const LEAVE_TIMEOUT: Duration = Duration::from_secs(2);
+/// A call that is answered this soon outlasts an interrupt, so that wbgen can tidy up after one.
+const CALL_AFTER_INTERRUPT: Duration = Duration::from_millis(100);
+const BUSY_NOTICE_AFTER: Duration = Duration::from_secs(2);
 const LISTING_BYTES: u32 = 8192;
 /// Each file is closed as soon as its call has ended.
-const ONE_CALL: StateNeeds = StateNeeds { slots: 1, open_files: 0, writes: false, is_load: false };
-
-/// Every NFS call that any part of the rig has put on the wire.
-#[derive(Clone, Debug, Default)]
-pub struct CallCount(Arc<Mutex<WireCounts>>);
-
-impl CallCount {
-    fn lock(&self) -> MutexGuard<'_, WireCounts> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn add_calls(&self, calls: impl IntoIterator<Item = (Op, u64)>) {
-        let mut total = self.lock();
-        calls.into_iter().for_each(|(op, count)| total.calls[op] += count);
-    }
-
-    pub fn add_operations(&self, operations: PerOpcode<u64>) {
-        let mut total = self.lock();
-        operations.into_iter().for_each(|(opcode, count)| total.operations[opcode] += count);
-    }
-
-    pub fn get(&self) -> WireCounts {
-        *self.lock()
-    }
-}
+const ONE_CALL: StateNeeds = StateNeeds { slots: 1, open_files: 0, writes: false };
 
 /// Dropping it ends its session, if it has one.
 pub struct NfsClient {
-    pub rpc: RpcClient,
+    pub endpoint: Endpoint,
     pub protocol: Protocol,
-    /// Of version 4, from its first call on.
-    state: Option<Nfs4State>,
-    born: Instant,
     pub uid: u32,
     pub calls: CallCount,
+    /// How long a call waits for its reply.
+    pub patience: Duration,
     /// How long a call is tried again while the server asks for that.
     pub busy_patience: Duration,
+    pub interrupt: Interrupt,
     /// Is told once why a call takes so long.
     pub notifier: Option<Arc<dyn Notifier>>,
+    /// Whether the last connection had a reserved source port.
+    pub has_reserved_port: bool,
     /// The last reply may be to a second copy of its call, whose first copy did the work.
     pub last_was_resent: bool,
     /// The last call got no reply.
     pub is_unanswered: bool,
     /// The server rejected the last call's credentials.
     pub is_rejected: bool,
+    has_answered: bool,
+    link: Option<Box<dyn Link + Send + Sync>>,
+    /// Of version 4, from its first call on.
+    state: Option<Nfs4State>,
+}
+
+/// Ends a call that is interrupted or hopeless, and tells the user of a busy server.
+struct Watch<'a> {
+    began: Instant,
+    has_answered: bool,
+    interrupt: &'a Interrupt,
+    notifier: &'a mut Option<Arc<dyn Notifier>>,
+}
+
+impl Host for Watch<'_> {
+    fn after_turn(&mut self, contact: &Contact) -> Option<Duration> {
+        let waited = self.began.elapsed();
+        if let Some((_, CallError { name, .. })) = contact.last_put_off
+            && let Some(notifier) = self.notifier.take_if(|_| waited > BUSY_NOTICE_AFTER)
+        {
+            notifier.notice(&format!(
+                "the server answers {name}, as when it is busy or has just restarted; waiting for up to two minutes"
+            ));
+        }
+        self.has_answered |= contact.has_answered;
+        let is_no_server = !self.has_answered
+            && (contact.closed_connections >= MAX_FIRST_HANG_UPS
+                || contact.fault == Some(LinkFault::Garbled));
+        let is_interrupted = self.interrupt.is_raised() && waited > CALL_AFTER_INTERRUPT;
+        (is_no_server || is_interrupted).then_some(Duration::ZERO)
+    }
 }
 
 impl NfsClient {
-    pub fn new(rpc: RpcClient, protocol: Protocol, uid: u32, calls: CallCount) -> NfsClient {
+    pub fn new(
+        endpoint: Endpoint,
+        protocol: Protocol,
+        uid: u32,
+        calls: CallCount,
+        interrupt: Interrupt,
+    ) -> NfsClient {
         NfsClient {
-            rpc,
+            endpoint,
             protocol,
-            state: None,
-            born: Instant::now(),
             uid,
             calls,
+            patience: FIRST_CONTACT_PATIENCE,
             busy_patience: BUSY_PATIENCE,
+            interrupt,
             notifier: None,
+            has_reserved_port: false,
             last_was_resent: false,
             is_unanswered: false,
             is_rejected: false,
+            has_answered: false,
+            link: None,
+            state: None,
         }
     }
 
     pub fn identity(&self) -> Identity {
         Identity {
             uid: self.uid,
-            has_reserved_port: self.rpc.has_reserved_port,
-            transport: self.rpc.transport,
+            has_reserved_port: self.has_reserved_port,
+            transport: self.endpoint.transport,
             version: self.protocol.version,
         }
     }
@@ -107,111 +133,139 @@ impl NfsClient {
         path: &str,
         take: impl FnOnce(Outcome<'_, Decoded>) -> Result<T, TaskError>,
     ) -> Result<T, Failure> {
-        let (began, mut pause) = (Instant::now(), FIRST_BUSY_PAUSE);
-        loop {
-            let call = self.converse(Some(request), path, false)?;
-            let kind = call.outcome().err().map(|error| error.kind);
-            self.is_rejected = kind == Some(ErrorKind::BadCredentials);
-            if kind != Some(ErrorKind::TryLater) || began.elapsed() > self.busy_patience {
-                let failure = |error| TaskFailure { op: request.op(), path: path.into(), error };
-                return take(call.outcome())
-                    .map_err(|error| self.identity().explain(failure(error)));
+        let (mut take, mut taken) = (Some(take), Err(CallError::NO_REPLY.into()));
+        let mut is_rejected = false;
+        self.call(Some(request), path, Span::WithoutLeaving, &mut |outcome| {
+            is_rejected = outcome.is_err_and(|error| error.kind == ErrorKind::BadCredentials);
+            if let Some(take) = take.take() {
+                taken = take(outcome);
             }
-            if self.rpc.interrupt.is_raised() {
-                return Err(Failure::Interrupted);
-            }
-            if let Err(CallError { name, .. }) = call.outcome()
-                && let Some(notifier) = self.notifier.take_if(|_| pause == LONGEST_BUSY_PAUSE)
-            {
-                notifier.notice(&format!(
-                    "the server answers {name}, as when it is busy or has just restarted; waiting for up to two minutes"
-                ));
-            }
-            std::thread::sleep(pause);
-            pause = (pause * 2).min(LONGEST_BUSY_PAUSE);
-        }
+        })?;
+        self.is_rejected = is_rejected;
+        let failure = |error| TaskFailure { op: request.op(), path: path.into(), error };
+        taken.map_err(|error| self.identity().explain(failure(error)))
     }
 
     /// Without a request, it only sees to the session.
-    fn converse<'r>(
+    fn call(
         &mut self,
-        request: Option<Request<'r>>,
+        request: Option<Request<'_>>,
         path: &str,
-        is_leaving: bool,
-    ) -> Result<SingleCall<'r>, Failure> {
-        let source = SingleCall::new(request.unwrap_or(Request::Null));
+        span: Span,
+        on_reply: &mut dyn FnMut(Outcome<'_, Decoded>),
+    ) -> Result<(), Failure> {
+        self.is_unanswered = true;
+        let mut link = self.link.take().map_or_else(|| self.dial(path), Ok)?;
         let payload = || Payload::new(DataShape::RANDOM, 0);
-        let addresses = Addresses::new(&[self.rpc.server], 0);
-        let state =
-            self.state.take().or_else(|| self.protocol.state(payload(), ONE_CALL, &addresses, 0));
-        let mut conversation = Conversation {
-            rpc: &mut self.rpc,
-            calls: PerOp::default(),
-            born: self.born,
-            patience: self.busy_patience,
-            name_bytes: path.len(),
-            was_resent: false,
+        let addresses = &Addresses::new(&[self.endpoint.server], 0);
+        // NULL is the same in every version, and needs no session.
+        let mut state = self.state.take().or_else(|| {
+            let state = self.protocol.state(payload(), ONE_CALL, addresses, 0);
+            state.filter(|_| request != Some(Request::Null))
+        });
+        if let Some(state) = &mut state {
+            state.options.writes = matches!(request, Some(Request::Write { .. }));
+        }
+        let plan = &LifePlan {
+            // No reply is skipped, so the link has no read half done when the call ends.
+            settings: untimed_settings(1, self.patience, self.busy_patience, MAX_RECORD_BYTES),
+            recording: None,
+            addresses,
+            span,
+            establish_timeout: self.patience,
+            leave_timeout: LEAVE_TIMEOUT,
+            control: &RunControl::new(u64::MAX),
+            interrupt: &self.interrupt,
         };
-        let (source, outcome) = match state {
-            None => {
-                let mut caller = Nfs3Caller { source, codec: self.protocol.codec(payload(), 1) };
-                let outcome = conversation.hold(&mut caller, request.is_some());
-                (caller.source, outcome)
+        let (has_answered, notifier) = (self.has_answered, &mut self.notifier);
+        let mut watch =
+            Watch { began: Instant::now(), has_answered, interrupt: plan.interrupt, notifier };
+        let (mut call, codec) =
+            (SingleCall::new(request, on_reply), self.protocol.codec(payload(), 1));
+        let end = live_untimed(&mut call, codec, state, &mut *link, plan, &mut watch)
+            .map_err(back_end_failed)?;
+
+        self.has_answered = watch.has_answered;
+        self.last_was_resent = call.was_resent;
+        self.calls.add_calls(end.calls);
+        let mut no_session = end.no_session;
+        let is_done = no_session.is_none() && (call.is_answered || request.is_none());
+        if let Some(mut state) = end.caller {
+            self.calls.add_operations(std::mem::take(&mut state.operations));
+            self.protocol.terms = Some(state.terms);
+            // It has left already if it got no session at the start.
+            let has_left = span == Span::OnlyLeaving || no_session.is_some();
+            no_session = no_session.or(state.take_failure().map(NoSession::Failed));
+            self.state = Some(state).filter(|_| !has_left);
+        }
+        match no_session {
+            _ if is_done => {
+                (self.link, self.is_unanswered) = (Some(link), false);
+                Ok(())
             }
-            Some(mut state) => {
-                state.options.writes = matches!(request, Some(Request::Write { .. }));
-                let mut caller = Nfs4Caller { source, state };
-                if is_leaving {
-                    caller.leave();
-                }
-                let outcome = conversation.hold(&mut caller, request.is_some());
-                let Nfs4Caller { source, mut state } = caller;
-                self.calls.add_operations(std::mem::take(&mut state.operations));
-                self.protocol.terms = Some(state.terms);
-                self.state = Some(state).filter(|_| !is_leaving);
-                (source, outcome)
+            Some(cause @ NoSession::Failed(SessionFailure { error, .. }))
+                if error != CallError::NO_REPLY =>
+            {
+                self.is_unanswered = false;
+                self.is_rejected = error.kind == ErrorKind::BadCredentials;
+                Err(self.explain(cause))
             }
-        };
-        self.calls.add_calls(conversation.calls);
-        self.last_was_resent = conversation.was_resent;
-        self.is_unanswered = matches!(outcome, Err(Breakdown::Rpc(_)));
-        match outcome {
-            Ok(()) => Ok(source),
-            Err(Breakdown::Rpc(error)) => Err(self.unreachable(error)),
-            Err(Breakdown::SessionOp(failure)) => {
-                self.is_rejected = failure.error.kind == ErrorKind::BadCredentials;
-                Err(self.explain_session_failure(failure))
-            }
+            Some(cause @ NoSession::KeepsDropping) => Err(self.explain(cause)),
+            _ => Err(self.unreachable(end.contact.fault.into())),
         }
     }
 
-    pub fn explain_session_failure(&self, failure: SessionFailure) -> Failure {
-        self.identity().explain_session_failure(self.rpc.server, failure)
+    /// `path` is the longest that its calls will name.
+    fn dial(&mut self, path: &str) -> Result<Box<dyn Link + Send + Sync>, Failure> {
+        limits::allow_many_open_files();
+        // A server that has answered before may only be restarting.
+        let (may_return, interrupt) = (self.has_answered, &self.interrupt);
+        let patience =
+            if may_return { self.patience } else { self.patience.min(FIRST_CONTACT_PATIENCE) };
+        let channel = Dialler::new(self.endpoint)
+            .wait(patience, &|_| !may_return, &|| interrupt.is_raised())
+            .map_err(|error| self.unreachable(error.into()))?;
+        self.has_reserved_port = channel.has_reserved_port();
+        let walk_bytes = Request::Walk(path.as_bytes()).name_bytes();
+        net::epoll_link(vec![channel], walk_bytes).map_err(back_end_failed)
+    }
+
+    /// For a life on this client's export that got no session.
+    pub fn explain(&self, no_session: NoSession) -> Failure {
+        match no_session {
+            NoSession::Interrupted => Failure::Interrupted,
+            NoSession::Failed(failure) => {
+                self.identity().explain_session_failure(self.endpoint.server, failure)
+            }
+            NoSession::KeepsDropping => Failure::new(
+                "the server keeps dropping wbgen's sessions as soon as they are made",
+                "Look at the server's log, and see that the address leads to one and the same node.",
+            ),
+        }
     }
 
     /// Makes the session if need be. Only for version 4.
     pub fn session_limits(&mut self, path: &str) -> Result<Limits, Failure> {
-        self.converse(None, path, false)?;
+        self.call(None, path, Span::WithoutLeaving, &mut |_| {})?;
         let limits = self.state.as_ref().and_then(Nfs4State::limits);
         limits.ok_or_else(|| self.unreachable(RpcError::Malformed))
     }
 
     /// Ends the session, even after an interrupt. A later call makes a new one.
     pub fn leave(&mut self) {
-        if self.state.is_none() {
-            return;
+        if self.state.is_some() {
+            let patience = std::mem::replace(&mut self.patience, LEAVE_TIMEOUT);
+            _ = self.call(None, "", Span::OnlyLeaving, &mut |_| {});
+            (self.patience, self.link, self.state) = (patience, None, None);
         }
-        let interrupt = std::mem::take(&mut self.rpc.interrupt);
-        let patience = (self.rpc.patience, self.busy_patience);
-        (self.rpc.patience, self.busy_patience) = (LEAVING_PATIENCE, LEAVING_PATIENCE);
-        _ = self.converse(None, "", true);
-        (self.rpc.interrupt, (self.rpc.patience, self.busy_patience)) = (interrupt, patience);
     }
 
     fn unreachable(&self, error: RpcError) -> Failure {
-        match self.rpc.has_answered() {
-            true => stopped_answering(self.rpc.server, error),
-            false => no_nfs_service(self.rpc.server, self.rpc.transport, error),
+        let Endpoint { server, transport, .. } = self.endpoint;
+        match self.has_answered {
+            _ if self.interrupt.is_raised() => Failure::Interrupted,
+            true => stopped_answering(server, error),
+            false => no_nfs_service(server, transport, error),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use super::rpc::{RpcClient, RpcError};
+use super::blocking_rpc::{RpcClient, RpcError};
 use crate::data::Transport;
 use crate::proto::portmap;
 use crate::proto::rpc::{CallHeader, Credential, Program};
@@ -19,7 +19,9 @@ pub fn tcp_first<T>(
     ask: impl Fn(Transport) -> Result<T, RpcError>,
 ) -> Result<T, RpcError> {
     match ask(Transport::UNIVERSAL) {
-        Err(error @ RpcError::Io(_)) if !wanted.is_reliable() => ask(wanted).or(Err(error)),
+        Err(error @ (RpcError::Io(_) | RpcError::HungUp)) if !wanted.is_reliable() => {
+            ask(wanted).or(Err(error))
+        }
         answer => answer,
     }
 }

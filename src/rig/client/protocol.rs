@@ -1,6 +1,6 @@
 //! The version that a mount speaks, and all that its callers need for that.
 
-use crate::data::{Failure, NfsVersion, Setup, StateidUse};
+use crate::data::{NfsVersion, Setup, StateidUse};
 use crate::engine::nfs4::{Nfs4Options, Nfs4State, Terms};
 use crate::engine::{Addresses, Codec};
 use crate::proto::rpc::{CallHeader, Credential};
@@ -22,11 +22,6 @@ pub struct StateNeeds {
     pub slots: u32,
     pub open_files: u32,
     pub writes: bool,
-    pub is_load: bool,
-}
-
-pub fn version_4_needs_tcp() -> Failure {
-    Failure::new("NFS version 4 runs over TCP only", "Leave out --transport udp and --io xdp.")
 }
 
 impl Protocol {
@@ -49,12 +44,12 @@ impl Protocol {
         addresses: &Addresses,
         stream: usize,
     ) -> Option<Nfs4State> {
-        let StateNeeds { slots, open_files, writes, is_load } = needs;
+        let StateNeeds { slots, open_files, writes } = needs;
         let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
         // The luck tells workers, ranks and containers apart, and the rest is for the server's log.
         let owner = format!("wbgen/{host}/{}/{:016x}", std::process::id(), rand::random::<u64>());
         let opens_files = self.opens_files;
-        let options = Nfs4Options { owner, slots, open_files, opens_files, writes, is_load };
+        let options = Nfs4Options { owner, slots, open_files, opens_files, writes };
         let codec = self.codec(payload, addresses.connections());
         Some(Nfs4State::new(codec, self.terms?, options, addresses, stream))
     }

@@ -53,7 +53,7 @@ fn directory(
 }
 
 fn no_such_export(client: &mut NfsClient, parts: &[&[u8]]) -> Result<Failure, Failure> {
-    let host = client.rpc.server.ip();
+    let host = client.endpoint.server.ip();
     let cause =
         format!("{host} has no folder {} for this client under NFS version 4", spelled(parts));
     let mut remedy = "Version 4 has paths of its own, which may differ from version 3's: see the \

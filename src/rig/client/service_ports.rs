@@ -3,9 +3,9 @@
 use std::io::ErrorKind;
 use std::net::SocketAddr;
 
+use super::blocking_rpc::{RpcClient, RpcError};
 use super::errors::no_nfs_service;
 use super::portmap::{Portmapper, tcp_first, with_port};
-use super::rpc::{RpcClient, RpcError};
 use crate::data::{Failure, Setup, Transport};
 use crate::proto::rpc::{CallHeader, Credential, Refusal};
 use crate::proto::{mount, nfs3};

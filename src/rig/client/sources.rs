@@ -25,8 +25,13 @@ pub fn own_part(sources: &[IpAddr]) -> Result<Vec<IpAddr>, Failure> {
 }
 
 /// Those of `sources` that can reach `server`.
-pub fn alike(sources: &[IpAddr], server: SocketAddr) -> Vec<IpAddr> {
+fn alike(sources: &[IpAddr], server: SocketAddr) -> Vec<IpAddr> {
     sources.iter().filter(|source| source.is_ipv4() == server.is_ipv4()).copied().collect()
+}
+
+/// The one that set-up connects from. `None`: the route decides.
+pub fn first_alike(sources: &[IpAddr], server: SocketAddr) -> Option<IpAddr> {
+    alike(sources, server).first().copied()
 }
 
 /// The connections to each server address go round the sources, each from a start of its own.

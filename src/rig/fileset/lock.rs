@@ -181,7 +181,7 @@ fn is_beating(
         if *first_size.get_or_insert(size_bytes) != size_bytes {
             return Ok(true);
         }
-        if client.rpc.interrupt.is_raised() {
+        if client.interrupt.is_raised() {
             return Err(Failure::Interrupted);
         }
         if look == 0 {
@@ -228,9 +228,8 @@ impl Heartbeat {
             }
         }
         // A lock that cannot be removed stands still from now on, and the next run clears it.
-        self.client.rpc.interrupt = Interrupt::default();
-        (self.client.rpc.patience, self.client.busy_patience) =
-            (RELEASE_PATIENCE, RELEASE_PATIENCE);
+        self.client.interrupt = Interrupt::default();
+        (self.client.patience, self.client.busy_patience) = (RELEASE_PATIENCE, RELEASE_PATIENCE);
         _ = self.folder.remove(&mut self.client, &self.name);
     }
 }

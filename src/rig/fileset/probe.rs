@@ -135,7 +135,7 @@ impl Probe<'_> {
         self.made.push(FILE);
         self.demand(Request::Create { entry: named(FILE), guarded: false, size_bytes: None })?;
         let file = &*self.handle_of(dir, FILE)?;
-        if write_bytes > SAFE_WRITE_BYTES && !self.client.rpc.transport.is_reliable() {
+        if write_bytes > SAFE_WRITE_BYTES && !self.client.endpoint.transport.is_reliable() {
             self.try_large_write(file, write_bytes)?;
         }
         if has(Op::Setattr) {
@@ -204,9 +204,9 @@ impl Probe<'_> {
     fn try_large_write(&mut self, file: &[u8], bytes: u32) -> Result<(), Failure> {
         let write = |bytes| Request::Write { file, offset: 0, bytes, stable: false };
         let takes_large = |probe: &mut Self| {
-            let patience = std::mem::replace(&mut probe.client.rpc.patience, LARGE_WRITE_PATIENCE);
+            let patience = std::mem::replace(&mut probe.client.patience, LARGE_WRITE_PATIENCE);
             let outcome = probe.ask(write(bytes));
-            probe.client.rpc.patience = patience;
+            probe.client.patience = patience;
             outcome == Ok(None)
         };
         if !takes_large(self) && self.ask(write(SAFE_WRITE_BYTES))?.is_none() && !takes_large(self)

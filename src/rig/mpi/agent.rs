@@ -15,10 +15,10 @@ use crate::data::{
 };
 use crate::rig::client::sources;
 use crate::rig::interrupt::Interrupt;
+use crate::rig::life::RunControl;
 use crate::rig::local::LocalRig;
 use crate::rig::notifier::Notifier;
 use crate::rig::placement::Placement;
-use crate::rig::workers::run_control::RunControl;
 use crate::sys::cores::Confined;
 use crate::workload::Workload;
 

@@ -14,7 +14,7 @@ use super::message::{Job, Message, Order, Report, Stats};
 use crate::data::{Failure, rank_name};
 use crate::net::mpi::Comm;
 use crate::rig::interrupt::Interrupt;
-use crate::rig::workers::run_control::RunControl;
+use crate::rig::life::RunControl;
 use crate::sys::cores::Confined;
 
 /// While clocks are compared, no worker runs, and a long sleep would widen the bounds.

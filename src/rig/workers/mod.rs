@@ -1,7 +1,6 @@
 //! Runs the pinned threads of a trial, and passes on what they record.
 
 pub mod client_load;
-pub mod run_control;
 pub mod stream;
 pub mod supervisor;
 pub mod trial;

@@ -1,8 +1,8 @@
 //! Passing what the workers record to the observer, and ending the load when it says so.
 
-use super::run_control::RunControl;
 use crate::data::{Flow, Grid, IncidentKind, Observer, TrialEnd};
 use crate::engine::{BatchQueues, Collector};
+use crate::rig::life::RunControl;
 
 /// Time for every worker to hear of a start or an end before it comes.
 pub const NOTICE_NS: u64 = 5_000_000;

@@ -7,15 +7,15 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 
 use super::client_load::LoadSampler;
-use super::run_control::RunControl;
 use super::stream::Stream;
 use super::supervisor::{NOTICE_NS, Supervisor, TrialOutcome};
 use super::worker::{Worker, WorkerEnd};
 use crate::data::{Failure, Load, Observer, Occurrence, RowKey, TrialEnd};
 use crate::engine::{Addresses, BatchQueues, Settings};
-use crate::rig::client::connector::{WorkerSockets, back_end_failed};
-use crate::rig::context::{Context, DRAIN_NS};
+use crate::rig::client::connector::WorkerSockets;
+use crate::rig::context::Context;
 use crate::rig::fileset::lock::Lock;
+use crate::rig::life::{DRAIN_NS, RunControl};
 use crate::rig::placement::Placement;
 use crate::sys::cores::{self, Confined};
 use crate::workload::Workload;
@@ -141,29 +141,30 @@ impl Trial<'_> {
             lane: context.share.lane(index, placement.cpus.len() as u32),
             end_ns: load.end_ns,
             timeout_ns: (context.setup.timeout_s * 1e9) as u64,
+            busy_patience_ns: None,
             retries: context.setup.retries,
+            expects_removals: context.setup.existing.is_some(),
             seed: schedule_seed,
             first_xid: rand::random(),
             reply_head_bytes: self.streams.iter().map(Stream::reply_bytes).fold(0, usize::max),
         };
-        let (grid, mix, gives_way) = (load.grid, &workload.ops, placement.is_crowded);
+        let (grid, mix, shares_cpu) = (load.grid, &workload.ops, placement.is_crowded);
         let slots = load.slots_for(settings.lane.count);
         let worker = Worker {
-            addresses,
+            addresses: &addresses,
             settings,
             grid,
             mix,
             streams: &self.streams,
-            traffic,
             slots,
             servers,
             control,
-            ready,
-            gives_way,
+            ready: Some(ready),
+            shares_cpu,
             sampler: &self.sampler,
         };
         let max_bytes = contexts().map(Context::max_message_bytes).fold(0, usize::max);
-        worker.run(&mut *sockets.into_link(max_bytes)?).map_err(back_end_failed)?
+        worker.run(traffic, &mut *sockets.into_link(max_bytes)?)
     }
 
     /// Starts the load, and until it is over ends it early for an interrupt or a lost lock.
@@ -215,15 +216,9 @@ fn join(
     let (mut failure, mut leftovers, mut of_workers) = (None, Vec::new(), TrialEnd::default());
     for handle in handles {
         match handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
-            Ok(WorkerEnd { changes, stray_replies, final_commit, sessions, verification }) => {
+            Ok(WorkerEnd { changes, facts }) => {
                 leftovers.push(changes);
-                of_workers.merge(TrialEnd {
-                    stray_replies,
-                    final_commit,
-                    sessions,
-                    verification,
-                    ..TrialEnd::default()
-                });
+                of_workers.merge(facts);
             }
             Err(first) => failure = failure.or(Some(first)),
         }

@@ -178,3 +178,19 @@ pub struct Faults {
     /// UDP replies come from this address, such as 127.0.0.2, and the usual port.
     pub udp_replies_from: Option<IpAddr>,
 }
+
+impl Faults {
+    /// Only those that say which sessions a client gets, and how soon.
+    pub fn limits_on_sessions(&self) -> Faults {
+        let Faults { slots_per_session, max_sessions, lease_s, newest_minor_version, .. } = *self;
+        let errors = self.errors.iter().filter(|rule| rule.ops == [Op::Session]).cloned().collect();
+        Faults {
+            slots_per_session,
+            max_sessions,
+            lease_s,
+            newest_minor_version,
+            errors,
+            ..Faults::default()
+        }
+    }
+}

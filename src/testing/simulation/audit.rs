@@ -7,6 +7,7 @@ use std::hash::BuildHasher;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::data::Op;
+use crate::engine::nfs4::SessionFailure;
 use crate::engine::{Added, Admission, Answered, Caller, Loss};
 use crate::proto::xdr::Reader;
 use crate::server::{Core, Found};
@@ -43,10 +44,6 @@ impl<C> Audited<C> {
         Audited { caller, digests: FxHashMap::default(), tickets: 0 }
     }
 
-    pub fn inner_mut(&mut self) -> &mut C {
-        &mut self.caller
-    }
-
     pub fn into_inner(self) -> C {
         assert!(self.digests.is_empty(), "some calls never ended");
         self.caller
@@ -66,6 +63,7 @@ impl<C> Audited<C> {
 impl<C: Caller> Caller for Audited<C> {
     type Ticket = (C::Ticket, u64);
     const HAS_STATE: bool = C::HAS_STATE;
+    const MAY_PAUSE: bool = C::MAY_PAUSE;
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {
         self.caller.next(now_ns).map(|ticket| (ticket, self.begin()))
@@ -111,7 +109,7 @@ impl<C: Caller> Caller for Audited<C> {
             assert_eq!(header.array().ok().copied(), written, "a reply met the wrong {op}");
         }
         let answered = self.caller.answered(ticket, op, connection, reply, now_ns);
-        if answered == Answered::Again {
+        if matches!(answered, Answered::Again | Answered::Later(_)) {
             *number = self.begin();
         }
         answered
@@ -121,9 +119,18 @@ impl<C: Caller> Caller for Audited<C> {
         self.caller.repeated(ticket);
     }
 
-    fn abandon(&mut self, (ticket, number): &Self::Ticket, now_ns: u64) -> Option<CallError> {
+    fn abandon(
+        &mut self,
+        (ticket, number): &Self::Ticket,
+        cause: CallError,
+        now_ns: u64,
+    ) -> CallError {
         self.end(*number);
-        self.caller.abandon(ticket, now_ns)
+        self.caller.abandon(ticket, cause, now_ns)
+    }
+
+    fn begin_final_commit(&mut self) -> bool {
+        self.caller.begin_final_commit()
     }
 
     fn admit(
@@ -145,8 +152,8 @@ impl<C: Caller> Caller for Audited<C> {
         self.caller.lets_wait(ticket)
     }
 
-    fn resumed(&mut self, now_ns: u64) -> Option<u32> {
-        self.caller.resumed(now_ns)
+    fn resumed(&mut self) -> Option<u32> {
+        self.caller.resumed()
     }
 
     fn added(&mut self, now_ns: u64) -> Option<Added<Self::Ticket>> {
@@ -168,6 +175,14 @@ impl<C: Caller> Caller for Audited<C> {
 
     fn leave(&mut self) {
         self.caller.leave();
+    }
+
+    fn take_failure(&mut self) -> Option<SessionFailure> {
+        self.caller.take_failure()
+    }
+
+    fn restart_clock(&mut self) {
+        self.caller.restart_clock();
     }
 
     fn is_settled(&self) -> bool {

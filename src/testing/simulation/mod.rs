@@ -6,6 +6,7 @@ mod link;
 mod network;
 mod pass;
 mod rig;
+mod runner;
 mod scenario;
 mod stall_audit;
 

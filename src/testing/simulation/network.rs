@@ -14,7 +14,7 @@ use crate::proto::record;
 use crate::proto::rpc::Request;
 use crate::proto::xdr::Reader;
 use crate::server::Peer;
-use crate::testing::faulty_server::FaultyCore;
+use crate::testing::faulty_server::{Faults, FaultyCore};
 
 const RECONNECT_NS: u64 = 2_000_000;
 
@@ -98,6 +98,8 @@ enum Step {
 pub struct Network<'s> {
     server: &'s mut FaultyCore,
     pub weather: Weather,
+    /// Until the trial starts.
+    to_come: Option<(Weather, Faults)>,
     pub transport: Transport,
     pub wires: Vec<Wire>,
     now_ns: u64,
@@ -118,9 +120,12 @@ impl<'s> Network<'s> {
         address_by_wire: impl Iterator<Item = usize>,
         seed: u64,
     ) -> Self {
-        let mut network = Network {
+        let limits = server.faults.limits_on_sessions();
+        let faults = std::mem::replace(&mut server.faults, limits);
+        Network {
             server,
-            weather,
+            weather: Weather { delay_ns: weather.delay_ns, ..Weather::default() },
+            to_come: Some((weather, faults)),
             transport,
             wires: address_by_wire.map(|address| Wire { address, ..Wire::default() }).collect(),
             now_ns: 0,
@@ -129,11 +134,18 @@ impl<'s> Network<'s> {
             agenda: BTreeMap::new(),
             entries: 0,
             server_free_ns: 0,
-        };
-        if !network.weather.down_ns.is_empty() {
-            network.plan(network.weather.down_ns.start, Step::Crash, 0, 0);
         }
-        network
+    }
+
+    /// Sets the time back to 0, and lets the weather and the faults begin. Until then the network
+    /// is calm and the server's clock stands still, so that their times count from the trial's start.
+    pub fn start_trial(&mut self) {
+        self.advance(u64::MAX / 2);
+        (self.weather, self.server.faults) = self.to_come.take().expect("a trial starts once");
+        (self.now_ns, self.server_free_ns) = (0, 0);
+        if !self.weather.down_ns.is_empty() {
+            self.plan(self.weather.down_ns.start, Step::Crash, 0, 0);
+        }
     }
 
     fn plan(&mut self, at_ns: u64, step: Step, wire: usize, life: u32) {
@@ -243,7 +255,8 @@ impl<'s> Network<'s> {
             address: (host(self.wires[wire].address), 700 + wire as u16).into(),
             transport: self.transport,
         };
-        for delivery in self.server.answer(self.now_ns, peer, call) {
+        let server_ns = if self.to_come.is_some() { 0 } else { self.now_ns };
+        for delivery in self.server.answer(server_ns, peer, call) {
             let step = Step::Depart { reply: stamp(delivery.message, call), cut: delivery.cut };
             self.plan(self.now_ns + delivery.delay.as_nanos() as u64, step, wire, life);
         }

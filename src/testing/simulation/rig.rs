@@ -12,7 +12,7 @@ use crate::rig::{Populate, Provisioner, Work};
 use crate::server::{CoreOptions, FSID};
 use crate::testing::faulty_server::{Faults, FaultyCore};
 use crate::workload::Workload;
-use crate::workload::call::{Space, Stamping};
+use crate::workload::call::{Space, Stamping, UntimedSource};
 use crate::workload::fileset::{Catalogue, Handle, Kind, Layout, Scale, SetRoot};
 use crate::workload::provision::{SharedTask, Task, Window};
 use crate::workload::traffic::{Export, Traffic};
@@ -31,11 +31,13 @@ pub struct WireRig {
     rng: Xoshiro256PlusPlus,
 }
 
-/// How the file set is built. By default the network is calm, and the server always is sound.
+/// How the file set is built. By default the network is calm, and the server is sound.
 #[derive(Clone, Debug)]
 pub struct SetUp {
     pub fill: Fill,
     pub weather: Weather,
+    /// They begin anew with each survey and each build.
+    pub faults: Faults,
     /// How long all set-up has taken so far.
     pub took_ns: u64,
 }
@@ -54,7 +56,12 @@ impl WireRig {
             root: SetRoot { folder, fsid: FSID, name: "set".into() },
             server,
             catalogue: Catalogue::new(rng.next_u32()),
-            set_up: SetUp { fill: Fill::Sparse, weather: Weather::default(), took_ns: 0 },
+            set_up: SetUp {
+                fill: Fill::Sparse,
+                weather: Weather::default(),
+                faults: Faults::default(),
+                took_ns: 0,
+            },
             may_have_lost_writes: false,
             rng,
         }
@@ -113,9 +120,11 @@ struct WireProvisioner<'a> {
 
 impl Provisioner for WireProvisioner<'_> {
     fn run<C: Task>(&mut self, task: C, _: Work) -> Result<C, Failure> {
-        let Client { version, workers, addresses, connections_per_worker, .. } = *self.client;
+        let Client { version, transport, workers, addresses, connections_per_worker, .. } =
+            *self.client;
         let client = &Client {
             version,
+            transport,
             workers,
             addresses,
             connections_per_worker,
@@ -125,17 +134,21 @@ impl Provisioner for WireProvisioner<'_> {
         let window = Window::new(client.transport, workers as usize);
         let pace = Pace::Closed { depth: window.most_calls() * workers };
         let grid = Grid { interval_ns: u64::MAX / 4, anchor_ns: 0 };
+        self.server.faults = self.set_up.faults.clone();
         let pass = Pass {
             client,
             workload: self.workload,
             server: self.server,
             weather: self.set_up.weather.clone(),
-            mix: PerOp::default(),
             load: Load::new(pace, grid, u64::MAX, 0),
         };
         let task = SharedTask::new(task);
-        let runners = (0..workers).map(|_| task.runner(window.clone(), addresses)).collect();
-        pass.run(runners, |_| false, None);
+        let mut runners =
+            Vec::from_iter((0..workers).map(|_| task.runner(window.clone(), addresses)));
+        let sources = runners.iter_mut().map(|runner| runner as &mut dyn UntimedSource);
+        pass.run(sources.collect(), None).1?;
+        drop(runners);
+        self.server.faults = Faults::default();
         self.set_up.took_ns +=
             std::mem::take(&mut self.server.last_call_ns) + self.set_up.weather.delay_ns;
         task.finish().map_err(|failure| Failure::new(format!("{failure:?}"), ""))
@@ -165,23 +178,19 @@ impl Rig for WireRig {
                 Traffic::new(workload, &export, part, rng.next_u64())
                     .across(client.addresses, workload)
             });
-            let pass = Pass {
-                client,
-                workload,
-                server,
-                weather: weather.clone(),
-                mix: workload.ops,
-                load: *load,
-            };
-            let (ended, mut outcome) =
-                pass.run(traffic.collect(), Traffic::begin_final_commit, Some(observer));
-            for (traffic, after_ns) in &ended {
-                outcome.end.final_commit.add(&traffic.final_commit(*after_ns));
+            let pass = Pass { client, workload, server, weather: weather.clone(), load: *load };
+            let (ended, mut outcome) = pass.run(traffic.collect(), Some(observer));
+            if let Ok(outcome) = &mut outcome {
+                for (traffic, commit_ns) in &ended {
+                    let final_commit = traffic.final_commit(*commit_ns);
+                    outcome.end.merge(TrialEnd { final_commit, ..TrialEnd::default() });
+                }
             }
             (outcome, ended.into_iter().map(|(traffic, _)| traffic.into_changes()).collect())
         });
         server.faults = Faults::default();
         client.first_xid = rng.next_u32();
+        let outcome = outcome?;
         self.may_have_lost_writes = outcome.may_have_lost_writes();
         Ok(TrialEnd { files, ..outcome.end })
     }

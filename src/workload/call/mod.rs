@@ -8,13 +8,15 @@ mod single;
 mod source;
 mod stamp;
 mod stored;
+mod untimed;
 
 pub use outcome::{
     Attrs, CallError, Decoder, ErrorKind, FileType, Limits, Listed, Outcome, Response, Space,
 };
 pub use payload::{Payload, WrongBytes};
 pub use request::{DIR_RIGHTS, FILE_RIGHTS, Page, Request, SYMLINK_TARGET};
-pub use single::{Decoded, SingleCall};
+pub use single::SingleCall;
 pub use source::{Next, Source};
 pub use stamp::{Stamp, Stamping};
 pub use stored::StoredRequest;
+pub use untimed::{Decoded, UntimedSource};

@@ -96,10 +96,17 @@ impl<'a> Request<'a> {
         }
     }
 
-    /// Of a name that wbgen has not made, and that may be long.
+    /// The most that its names take in a call, of those that wbgen has not made and that may be long.
     #[inline(always)]
-    pub fn looked_up_bytes(&self) -> usize {
-        if let Request::Lookup(entry) = self { entry.name.len() } else { 0 }
+    pub fn name_bytes(&self) -> usize {
+        match self {
+            Request::Lookup(entry) | Request::Mkdir(entry) | Request::Rmdir(entry) => {
+                entry.name.len()
+            }
+            // A name of one letter takes two bytes of the path, and a LOOKUP of twelve.
+            Request::Walk(path) => 6 * (path.len() + 1),
+            _ => 0,
+        }
     }
 
     /// The offset and the length of the data that it carries.

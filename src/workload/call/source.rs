@@ -9,6 +9,8 @@ use crate::workload::fileset::NameText;
 pub trait Source {
     /// All that is needed to write a call, and to write it again byte for byte.
     type Ticket: Copy;
+    /// Otherwise its calls are set-up's, and the engine waits out a server that asks to try later.
+    const IS_TIMED: bool = true;
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket>;
 
@@ -45,6 +47,12 @@ pub trait Source {
         outcome: Outcome<'_, D>,
         now_ns: u64,
     ) -> bool;
+
+    /// The load is over. Says whether it has left writes to commit, which are its only calls from
+    /// now on.
+    fn begin_final_commit(&mut self) -> bool {
+        false
+    }
 
     /// The call has been sent once more, so the server may run it twice.
     fn repeated(&mut self, _ticket: &Self::Ticket) {}

@@ -1,5 +1,4 @@
-//! Running one task on many workers: follow-up calls, waiting out a busy server, and stopping at
-//! a fault.
+//! Running one task on many workers: follow-up calls, and stopping at a fault.
 //!
 //! The workers take turns at the task, to get a job or to hand in its reply. What takes time,
 //! which is making a call's data and moving it, they do side by side.
@@ -11,14 +10,10 @@ use super::task::{Task, TaskFailure};
 use super::window::Window;
 use crate::data::Op;
 use crate::workload::call::{
-    CallError, Decoder, ErrorKind, Next, Outcome, Request, Response, Source, Stamp, StoredRequest,
+    CallError, Decoded, ErrorKind, Next, Outcome, Request, Response, Stamp, StoredRequest,
+    UntimedSource,
 };
 use crate::workload::fileset::NameText;
-
-const FIRST_PAUSE_NS: u64 = 10_000_000;
-const LONGEST_PAUSE_NS: u64 = 2_000_000_000;
-/// With the pauses above, about two minutes.
-const MAX_PAUSES: u8 = 66;
 
 pub struct SharedTask<C: Task>(Mutex<Shared<C>>);
 
@@ -48,18 +43,9 @@ impl<C: Task> SharedTask<C> {
 
     /// For one worker, which is connected to this many of the server's addresses.
     pub fn runner(&self, window: Window, addresses: usize) -> TaskRunner<'_, C> {
-        let (ready, paused, calls, free_calls) = Default::default();
+        let (ready, calls, free_calls) = Default::default();
         let (addresses, last_reply_ns) = (addresses as u32, 0);
-        TaskRunner {
-            shared: self,
-            window,
-            addresses,
-            ready,
-            paused,
-            calls,
-            free_calls,
-            last_reply_ns,
-        }
+        TaskRunner { shared: self, window, addresses, ready, calls, free_calls, last_reply_ns }
     }
 
     pub fn progress(&self) -> u64 {
@@ -76,7 +62,6 @@ impl<C: Task> SharedTask<C> {
 #[derive(Clone, Copy, Debug)]
 struct Attempt<J> {
     job: J,
-    pauses: u8,
     /// An earlier call for this job got no reply.
     was_lost: bool,
     /// The server may have had it more than once.
@@ -85,7 +70,7 @@ struct Attempt<J> {
 
 impl<J> Attempt<J> {
     fn first(job: J) -> Self {
-        Attempt { job, pauses: 0, was_lost: false, was_repeated: false }
+        Attempt { job, was_lost: false, was_repeated: false }
     }
 }
 
@@ -104,8 +89,6 @@ pub struct TaskRunner<'a, C: Task> {
     window: Window,
     addresses: u32,
     ready: VecDeque<Attempt<C::Job>>,
-    /// Jobs that the server asked to try later, each with its time.
-    paused: VecDeque<(u64, Attempt<C::Job>)>,
     /// By ticket.
     calls: Vec<OpenCall<C::Job>>,
     free_calls: Vec<u32>,
@@ -119,12 +102,9 @@ impl<C: Task> Drop for TaskRunner<'_, C> {
 }
 
 impl<C: Task> TaskRunner<'_, C> {
-    fn next_attempt(&mut self, shared: &mut Shared<C>, now_ns: u64) -> Option<Attempt<C::Job>> {
-        let due = self.paused.pop_front_if(|(due_ns, _)| *due_ns <= now_ns);
-        let own = due.map(|(_, attempt)| attempt).or_else(|| self.ready.pop_front());
-        // A busy server gets no new work, which also bounds the queue of paused jobs.
-        if own.is_some() || !self.paused.is_empty() {
-            return own;
+    fn next_attempt(&mut self, shared: &mut Shared<C>) -> Option<Attempt<C::Job>> {
+        if let Some(attempt) = self.ready.pop_front() {
+            return Some(attempt);
         }
         let job = shared.first_job.take().or_else(|| shared.task.fresh_job(shared.open_jobs == 0));
         shared.open_jobs += usize::from(job.is_some());
@@ -142,14 +122,11 @@ impl<C: Task> TaskRunner<'_, C> {
     }
 }
 
-impl<C: Task> Source for TaskRunner<'_, C> {
-    type Ticket = u32;
-
+impl<C: Task> UntimedSource for TaskRunner<'_, C> {
     fn next(&mut self, now_ns: u64) -> Next<u32> {
         let mut shared = self.shared.lock();
         let may_send = !shared.is_over && self.window.has_room();
-        let Some(attempt) = may_send.then(|| self.next_attempt(&mut shared, now_ns)).flatten()
-        else {
+        let Some(attempt) = may_send.then(|| self.next_attempt(&mut shared)).flatten() else {
             return if shared.is_over { Next::Done } else { Next::Wait };
         };
         let name = &mut NameText::default();
@@ -164,28 +141,23 @@ impl<C: Task> Source for TaskRunner<'_, C> {
         Next::Call { ticket: self.keep(call), op }
     }
 
-    fn request<'a>(&'a self, &ticket: &u32, _: &'a mut [NameText; 2]) -> Request<'a> {
+    fn request(&self, ticket: u32) -> Request<'_> {
         self.calls[ticket as usize].request.request()
     }
 
-    fn stamp(&self, &ticket: &u32) -> Stamp {
+    fn stamp(&self, ticket: u32) -> Stamp {
         self.calls[ticket as usize].stamp
     }
 
-    fn repeated(&mut self, &ticket: &u32) {
+    fn repeated(&mut self, ticket: u32) {
         self.calls[ticket as usize].attempt.was_repeated = true;
     }
 
-    fn home(&self, &ticket: &u32) -> Option<u16> {
+    fn home(&self, ticket: u32) -> Option<u16> {
         self.calls[ticket as usize].home
     }
 
-    fn complete<D: Decoder>(
-        &mut self,
-        &ticket: &u32,
-        outcome: Outcome<'_, D>,
-        now_ns: u64,
-    ) -> bool {
+    fn complete(&mut self, ticket: u32, outcome: Outcome<'_, Decoded>, now_ns: u64) -> bool {
         let OpenCall { attempt, write_bytes, began_ns, .. } = self.calls[ticket as usize];
         self.free_calls.push(ticket);
         self.window.give_back(write_bytes, now_ns - began_ns);
@@ -197,12 +169,6 @@ impl<C: Task> Source for TaskRunner<'_, C> {
             self.ready.push_back(Attempt { was_lost: true, was_repeated: true, ..attempt });
             return false;
         }
-        if kind == Some(ErrorKind::TryLater) && attempt.pauses < MAX_PAUSES {
-            let pause_ns = (FIRST_PAUSE_NS << attempt.pauses.min(8)).min(LONGEST_PAUSE_NS);
-            let again = Attempt { pauses: attempt.pauses + 1, ..attempt };
-            self.paused.push_back((now_ns + pause_ns, again));
-            return false;
-        }
         let op = self.calls[ticket as usize].request.request().op();
         let mut shared = self.shared.lock();
         let next = match kind {
@@ -210,7 +176,7 @@ impl<C: Task> Source for TaskRunner<'_, C> {
             Some(ErrorKind::NotFound)
                 if attempt.was_repeated && matches!(op, Op::Remove | Op::Rmdir) =>
             {
-                shared.task.advance::<D>(&attempt.job, Ok(Response::Done))
+                shared.task.advance::<Decoded>(&attempt.job, Ok(Response::Done))
             }
             Some(ErrorKind::NoReply) => Err(CallError::NO_REPLY.into()),
             _ => shared.task.advance(&attempt.job, outcome),

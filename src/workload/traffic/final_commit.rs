@@ -11,7 +11,7 @@ use crate::workload::fileset::Writes;
 
 impl Traffic<'_> {
     /// From now on the only calls are one COMMIT for each file that needs it. Says whether any does.
-    pub fn begin_final_commit(&mut self) -> bool {
+    pub(super) fn begin_sweep(&mut self) -> bool {
         let slots = if self.has_written_unstably { self.working_set.files.slots() } else { 0..0 };
         self.sweep.files = slots.clone().filter(|&slot| self.needs_commit(slot)).count() as u64;
         self.sweep.slots = Some(slots);

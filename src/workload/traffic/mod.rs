@@ -88,6 +88,10 @@ impl Source for Traffic<'_> {
         self.apply(ticket, outcome)
     }
 
+    fn begin_final_commit(&mut self) -> bool {
+        self.begin_sweep()
+    }
+
     fn repeated(&mut self, ticket: &Ticket) {
         self.doubt(ticket);
     }

@@ -121,6 +121,10 @@ impl Source for StampedTraffic<'_> {
         self.traffic.complete(ticket, outcome, now_ns)
     }
 
+    fn begin_final_commit(&mut self) -> bool {
+        self.traffic.begin_final_commit()
+    }
+
     fn repeated(&mut self, ticket: &StampedTicket) {
         self.may_have_lost_writes();
         self.traffic.repeated(&ticket.ticket);

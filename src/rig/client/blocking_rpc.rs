@@ -1,4 +1,5 @@
-//! One RPC call at a time, for the few that come before and after the pipelined ones.
+//! One call at a time to the portmapper or to MOUNT, which are asked before there is a link.
+//! No NFS call goes this way.
 
 use std::io::{self, Read};
 use std::net::{IpAddr, SocketAddr};
@@ -7,6 +8,7 @@ use std::time::{Duration, Instant};
 use rustix::event::PollFlags;
 
 use crate::data::Transport;
+use crate::engine::LinkFault;
 use crate::net::{Channel, Dialler, Endpoint};
 use crate::proto::record::{self, MAX_RECORD_BYTES, RecordReader};
 use crate::proto::rpc::{self, CallHeader, Refusal};
@@ -21,12 +23,14 @@ const LONGEST_RETRY: Duration = Duration::from_secs(3);
 /// How soon an interrupt is noticed.
 const WAIT_STEP: Duration = Duration::from_millis(100);
 /// A server that hangs up this often in one call, without ever having answered, never will.
-const MAX_FIRST_HANG_UPS: u32 = 3;
+pub const MAX_FIRST_HANG_UPS: u32 = 3;
 
 #[derive(Debug, thiserror::Error)]
 pub enum RpcError {
     #[error("{0}")]
     Io(#[from] io::Error),
+    #[error("it closed the connection")]
+    HungUp,
     #[error("no answer came")]
     Silence,
     #[error("what answers there does not speak RPC")]
@@ -45,16 +49,26 @@ impl From<Malformed> for RpcError {
     }
 }
 
+/// For a call of the engine's that got no reply.
+impl From<Option<LinkFault>> for RpcError {
+    fn from(fault: Option<LinkFault>) -> RpcError {
+        match fault {
+            None => RpcError::Silence,
+            Some(LinkFault::Garbled) => RpcError::Oversized,
+            Some(LinkFault::Os { os_error: 0 }) => RpcError::HungUp,
+            Some(LinkFault::Os { os_error }) => io::Error::from_raw_os_error(os_error).into(),
+        }
+    }
+}
+
 pub struct RpcClient {
     pub server: SocketAddr,
-    pub transport: Transport,
-    pub source: Option<IpAddr>,
+    transport: Transport,
+    source: Option<IpAddr>,
     pub patience: Duration,
     pub interrupt: Interrupt,
     /// Whether the last socket had a reserved source port.
     pub has_reserved_port: bool,
-    /// Calls put on the wire since the owner last took this count.
-    pub transmissions: u64,
     header: CallHeader,
     channel: Option<Channel>,
     records: RecordReader,
@@ -76,7 +90,6 @@ impl RpcClient {
             patience: FIRST_CONTACT_PATIENCE,
             interrupt,
             has_reserved_port: false,
-            transmissions: 0,
             header,
             channel: None,
             records: RecordReader::new(MAX_RECORD_BYTES),
@@ -87,11 +100,7 @@ impl RpcClient {
 
     /// Connects from the first of `sources` that can reach the server.
     pub fn leaving_from(self, sources: &[IpAddr]) -> RpcClient {
-        RpcClient { source: super::sources::alike(sources, self.server).first().copied(), ..self }
-    }
-
-    pub fn has_answered(&self) -> bool {
-        self.has_answered
+        RpcClient { source: super::sources::first_alike(sources, self.server), ..self }
     }
 
     /// Makes a call, and decodes its results.
@@ -111,19 +120,10 @@ impl RpcClient {
 
     /// Makes a call, and returns the reply from after its xid and message type.
     pub fn exchange(&mut self, procedure: u32, args: &[u8]) -> Result<Vec<u8>, RpcError> {
-        let (xid, mut call) = (self.next_xid(), Vec::new());
+        self.xid = self.xid.wrapping_add(1);
+        let (xid, mut call) = (self.xid, Vec::new());
         self.header.put(&mut call, xid, procedure);
         call.raw(args);
-        self.exchange_message(xid, call)
-    }
-
-    pub fn next_xid(&mut self) -> u32 {
-        self.xid = self.xid.wrapping_add(1);
-        self.xid
-    }
-
-    /// The same for a call that has its header.
-    pub fn exchange_message(&mut self, xid: u32, mut call: Vec<u8>) -> Result<Vec<u8>, RpcError> {
         if self.transport.is_stream() {
             call.splice(..0, record::mark(call.len()));
         }
@@ -143,7 +143,7 @@ impl RpcClient {
             hang_ups += 1;
             let may_pass = match error {
                 RpcError::Silence => is_datagram,
-                RpcError::Io(_) => {
+                RpcError::Io(_) | RpcError::HungUp => {
                     self.has_answered || (was_connected && hang_ups < MAX_FIRST_HANG_UPS)
                 }
                 RpcError::Oversized => self.has_answered,
@@ -187,7 +187,6 @@ impl RpcClient {
         if sent_bytes < call.len() {
             return Err(io::Error::from(io::ErrorKind::WriteZero).into());
         }
-        self.transmissions += 1;
         Ok(())
     }
 
@@ -215,7 +214,7 @@ impl RpcClient {
             match self.transport.is_stream() {
                 false => take(Reader::new(&piece[..bytes])),
                 true if bytes == 0 => {
-                    return Err(io::Error::other("it closed the connection").into());
+                    return Err(RpcError::HungUp);
                 }
                 true => {
                     self.records.feed(&piece[..bytes], take).map_err(|_| RpcError::Oversized)?
