@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use wbgen::data::{Arrival, Fill, Grid, IoBackend, NfsVersion, Op, Pace, PerOp, Rate, Transport};
 use wbgen::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
 use wbgen::engine::{Addresses, Caller, Codec, Collector, Lane, Nfs3Caller, Settings};
-use wbgen::net::{Dialler, Endpoint, Link, epoll_link, probe_uring, uring_link};
+use wbgen::net::{Dialler, Endpoint, Link, driver, probe_uring};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{nfs3, nfs4};
 use wbgen::rig::{Interrupt, Life, LifePlan, RunControl, Span, Stage};
@@ -142,8 +142,8 @@ fn allocations_under_load(
     let link = |connections| {
         let channels = (0..connections).map(dial).map(Result::unwrap).collect();
         match io {
-            IoBackend::Uring => uring_link(channels, 16 << 10).unwrap(),
-            _ => epoll_link(channels, 16 << 10).unwrap(),
+            IoBackend::Uring => driver(transport).uring_link(channels, 16 << 10).unwrap(),
+            _ => driver(transport).epoll_link(channels, 16 << 10).unwrap(),
         }
     };
     let root = SetRoot {

@@ -1,5 +1,6 @@
 //! What an engine has heard from the server, from which set-up tells why a call takes so long.
 
+use crate::net::Event;
 use crate::workload::call::CallError;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -23,8 +24,7 @@ pub enum LinkFault {
 impl Contact {
     pub(super) fn connection_closed(&mut self, os_error: i32) {
         self.closed_connections = self.closed_connections.saturating_add(1);
-        // The link gives this error for a connection that the engine dropped.
-        if os_error != libc::ECONNABORTED {
+        if os_error != Event::RESET {
             self.fault = Some(LinkFault::Os { os_error });
         }
     }

@@ -5,7 +5,7 @@
 use std::io;
 use std::time::{Duration, Instant};
 
-use super::{Channel, Endpoint};
+use super::{Channel, Endpoint, driver};
 
 /// From the start of one attempt to the start of the next.
 const ATTEMPT_GAP: Duration = Duration::from_millis(50);
@@ -83,7 +83,7 @@ impl Dialler {
                 Channel::begin(self.endpoint, self.preferred_port)?
             }
         };
-        if attempt.advance_handshake(wait)? {
+        if driver(self.endpoint.transport).advance_handshake(&mut attempt, wait)? {
             return Ok(Some(attempt));
         }
         self.attempt = Some(attempt);

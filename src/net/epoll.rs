@@ -8,7 +8,8 @@ use socket2::MsgHdr;
 
 use super::datagram::{DatagramPump, Fate, MAX_DATAGRAM_BYTES, Port, Queue};
 use super::readiness::Readiness;
-use super::stream::{StreamPump, Streams};
+use super::stream::StreamPump;
+use super::stream_buffers::Streams;
 use crate::sys::segmentation::Segments;
 
 /// A socket that was full is tried again after this long at the latest.

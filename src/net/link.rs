@@ -3,12 +3,9 @@
 use std::io;
 use std::time::Duration;
 
-use super::stream::Streams;
+use super::event::{Event, ReadPlan};
+use super::stream_buffers::Streams;
 use crate::data::Transport;
-
-/// What one send moves at most, beside its last message. With more, the server would wait for its
-/// calls, and replies would wait to be timed while the data is written.
-pub const BATCH_BYTES: usize = 64 << 10;
 
 /// One worker's connections to the server, numbered from 0.
 ///
@@ -88,34 +85,4 @@ impl Outbox<'_> {
             Outbox::Messages(queue) => queue.reset(connection),
         }
     }
-}
-
-/// What the next read of a stream takes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ReadPlan {
-    Plenty,
-    AtMost {
-        bytes: usize,
-    },
-    /// The kernel drops up to so many, uncopied.
-    Skip {
-        bytes: usize,
-    },
-}
-
-#[derive(Debug)]
-pub enum Event<'a> {
-    /// The next bytes of a stream, or one whole datagram.
-    Received(&'a [u8]),
-    /// The next bytes of a stream have come and were dropped, as planned.
-    Skipped { bytes: usize },
-    /// A part of a batch has left, where the kernel took it in several.
-    SentPart,
-    /// Committed bytes of which only the first `written` left this process. They start at the
-    /// start of a message; on a datagram link they are one message and `written` is 0.
-    NotSent { bytes: &'a [u8], written: usize, os_error: i32 },
-    /// A stream ended; `os_error` is 0 if the peer closed it in good order.
-    Closed { os_error: i32 },
-    /// A stream that had ended is connected again.
-    Opened,
 }

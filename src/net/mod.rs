@@ -3,20 +3,37 @@
 mod channel;
 mod datagram;
 mod dialler;
+mod driver;
 mod epoll;
+mod event;
 mod link;
 pub mod mpi;
 mod readiness;
 mod reserved_port;
 mod stream;
+mod stream_buffers;
+mod tcp;
+mod udp;
 #[allow(unsafe_code)]
 mod uring;
 #[allow(unsafe_code)]
 pub mod xdp;
 
-pub use channel::{Channel, Endpoint, epoll_link, uring_link};
+pub use channel::{Channel, Endpoint};
 pub use dialler::Dialler;
+pub use event::{Event, ReadPlan};
 #[cfg(feature = "internals")]
 pub use link::MessageQueue;
-pub use link::{BATCH_BYTES, Event, Link, Outbox, ReadPlan};
+pub use link::{Link, Outbox};
+pub use stream_buffers::BATCH_BYTES;
 pub use uring::probe as probe_uring;
+
+use self::driver::Driver;
+use crate::data::Transport;
+
+pub fn driver(transport: Transport) -> &'static dyn Driver {
+    match transport {
+        Transport::Tcp => &tcp::Tcp,
+        Transport::Udp => &udp::Udp,
+    }
+}

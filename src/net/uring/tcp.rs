@@ -10,7 +10,8 @@ use std::time::Duration;
 use io_uring::{opcode, types::Fd};
 
 use super::ring::{Ring, outcome};
-use crate::net::stream::{StreamPump, Streams};
+use crate::net::stream::StreamPump;
+use crate::net::stream_buffers::Streams;
 
 const SEND: usize = 0;
 const RECEIVE: usize = 1;

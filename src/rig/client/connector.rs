@@ -36,10 +36,10 @@ pub struct Connector {
 /// One worker's connections, to be turned into a link on its own thread.
 pub struct WorkerSockets {
     pub channels: Vec<Channel>,
-    driver: Driver,
+    backend: WorkerBackend,
 }
 
-enum Driver {
+enum WorkerBackend {
     Uring,
     Epoll,
     Xdp { pass: xdp::Pass, worker: usize },
@@ -144,22 +144,24 @@ impl Connector {
         workers: usize,
         connections: usize,
     ) -> Result<Vec<WorkerSockets>, Failure> {
-        let drivers: Vec<Driver> = match &self.backend {
-            Backend::Uring => (0..workers).map(|_| Driver::Uring).collect(),
-            Backend::Epoll => (0..workers).map(|_| Driver::Epoll).collect(),
+        let backends: Vec<WorkerBackend> = match &self.backend {
+            Backend::Uring => (0..workers).map(|_| WorkerBackend::Uring).collect(),
+            Backend::Epoll => (0..workers).map(|_| WorkerBackend::Epoll).collect(),
             Backend::Xdp(device) => {
                 let pass = xdp::Pass::new(device, workers)?;
-                (0..workers).map(|worker| Driver::Xdp { pass: pass.clone(), worker }).collect()
+                (0..workers)
+                    .map(|worker| WorkerBackend::Xdp { pass: pass.clone(), worker })
+                    .collect()
             }
         };
         let mut addresses = self.addresses.iter().cycle();
-        let mut sockets = |(driver, index)| {
+        let mut sockets = |(backend, index)| {
             let count = Lane { index, count: workers as u32 }.share_of(connections as u32);
             let channels =
                 addresses.by_ref().take(count as usize).map(|&address| self.open(address));
-            Ok(WorkerSockets { channels: channels.collect::<Result<_, _>>()?, driver })
+            Ok(WorkerSockets { channels: channels.collect::<Result<_, _>>()?, backend })
         };
-        drivers.into_iter().zip(0..).map(&mut sockets).collect()
+        backends.into_iter().zip(0..).map(&mut sockets).collect()
     }
 
     fn open(&self, server: SocketAddr) -> Result<Channel, Failure> {
@@ -194,10 +196,15 @@ impl WorkerSockets {
 
     /// Call it on the thread that will use the link.
     pub fn into_link(self, max_message_bytes: usize) -> Result<Box<dyn Link>, Failure> {
-        match self.driver {
-            Driver::Uring => net::uring_link(self.channels, max_message_bytes),
-            Driver::Epoll => net::epoll_link(self.channels, max_message_bytes).map(|it| it as _),
-            Driver::Xdp { pass, worker } => Ok(Box::new(pass.link(worker, self.channels)?) as _),
+        let driver = net::driver(self.channels[0].endpoint.transport);
+        match self.backend {
+            WorkerBackend::Uring => driver.uring_link(self.channels, max_message_bytes),
+            WorkerBackend::Epoll => {
+                driver.epoll_link(self.channels, max_message_bytes).map(|it| it as _)
+            }
+            WorkerBackend::Xdp { pass, worker } => {
+                Ok(Box::new(pass.link(worker, self.channels)?) as _)
+            }
         }
         .map_err(back_end_failed)
     }

@@ -227,7 +227,9 @@ impl NfsClient {
             .map_err(|error| self.unreachable(error.into()))?;
         self.has_reserved_port = channel.has_reserved_port();
         let walk_bytes = Request::Walk(path.as_bytes()).name_bytes();
-        net::epoll_link(vec![channel], walk_bytes).map_err(back_end_failed)
+        net::driver(self.endpoint.transport)
+            .epoll_link(vec![channel], walk_bytes)
+            .map_err(back_end_failed)
     }
 
     /// For a life on this client's export that got no session.
