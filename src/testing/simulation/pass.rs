@@ -9,7 +9,9 @@ use super::audit::Audited;
 use super::link::VirtualLink;
 use super::network::{Network, Weather, host};
 use super::runner::{Runner, take_turns};
-use crate::data::{Failure, Load, Observer, Op, Pace, PerOp, RowFacts, RowKey, StateidUse, TrialEnd};
+use crate::data::{
+    Failure, Load, Observer, Op, Pace, PerOp, RowFacts, RowKey, StateidUse, TrialEnd,
+};
 use crate::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
 use crate::engine::{Adapter, Addresses, Codec, Lane, Nfs3Caller, Settings};
 use crate::proto::rpc::{CallHeader, Credential};
