@@ -26,13 +26,13 @@ struct Run<'a, S> {
     end_ns: u64,
 }
 
-struct Outcome {
+struct CallResult {
     calls: PerOp<u64>,
     allocations: u64,
 }
 
 impl<S: Source> Run<'_, S> {
-    fn run(self, link: &mut dyn Link) -> io::Result<Outcome> {
+    fn run(self, link: &mut dyn Link) -> io::Result<CallResult> {
         let Run { source, version, workload, pace, end_ns } = self;
         // Each connection stands for an address of its own.
         let servers = Vec::from_iter(
@@ -66,7 +66,7 @@ impl Run<'_, ()> {
         caller: impl Caller,
         addresses: &Addresses,
         link: &mut dyn Link,
-    ) -> io::Result<Outcome> {
+    ) -> io::Result<CallResult> {
         let Run { workload, pace, end_ns, .. } = self;
         let settings = Settings {
             pace,
@@ -113,7 +113,7 @@ impl Run<'_, ()> {
                 life = life.next_stage(link);
             }
             is_done.store(true, Ordering::Relaxed);
-            Ok(Outcome { calls: life.end(link)?.calls, allocations })
+            Ok(CallResult { calls: life.end(link)?.calls, allocations })
         })
     }
 }

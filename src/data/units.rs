@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dimension {
+pub enum Quantity {
     Bytes,
     Seconds,
     BytesPerSecond,
@@ -11,7 +11,7 @@ pub enum Dimension {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Unit {
-    pub dimension: Dimension,
+    pub quantity: Quantity,
     /// How many bytes, seconds or bytes per second it stands for.
     pub size: f64,
 }
@@ -19,10 +19,10 @@ pub struct Unit {
 impl Unit {
     /// Knows names like `MiB`, `Gbits/sec` and `usec`. A kB is 1000 bytes, and a `b` is a bit.
     pub fn named(name: &str) -> Option<Unit> {
-        let of = |dimension| move |size| Unit { dimension, size };
-        (without_per_second(name).and_then(bytes_in).map(of(Dimension::BytesPerSecond)))
-            .or(bytes_in(name).map(of(Dimension::Bytes)))
-            .or(seconds_in(name).map(of(Dimension::Seconds)))
+        let of = |quantity| move |size| Unit { quantity, size };
+        (without_per_second(name).and_then(bytes_in).map(of(Quantity::BytesPerSecond)))
+            .or(bytes_in(name).map(of(Quantity::Bytes)))
+            .or(seconds_in(name).map(of(Quantity::Seconds)))
     }
 }
 

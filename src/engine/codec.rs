@@ -5,7 +5,7 @@ use crate::data::{ReadData, Verification};
 use crate::proto::rpc::{CallHeader, Refusal};
 use crate::workload::Source;
 use crate::workload::call::{
-    CallError, Decoded, Decoder, ErrorKind, Outcome, Payload, Response, Stamp,
+    CallError, CallResult, Decoded, Decoder, ErrorKind, Payload, Response, Stamp,
 };
 
 /// More than any call takes beside its data, with the longest credential and a record mark.
@@ -60,7 +60,7 @@ impl Codec {
         &mut self,
         source: &mut S,
         ticket: &S::Ticket,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
         connection: usize,
         now_ns: u64,
     ) -> Answered {

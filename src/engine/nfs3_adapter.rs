@@ -10,8 +10,8 @@ use crate::proto::rpc;
 use crate::proto::xdr::{Reader, Writer};
 use crate::workload::Source;
 use crate::workload::call::{
-    Attrs, CallError, DIR_RIGHTS, Decoder, ErrorKind, FILE_RIGHTS, FileType, Limits, Listed, Next,
-    Outcome, Page, Request, Response, SYMLINK_TARGET, Space, Stamp,
+    Attrs, CallError, CallResult, DIR_RIGHTS, Decoder, ErrorKind, FILE_RIGHTS, FileType, Limits,
+    Listed, Next, Page, Request, Response, SYMLINK_TARGET, Space, Stamp,
 };
 use crate::workload::fileset::{self, Entry};
 
@@ -164,7 +164,7 @@ impl Nfs3 {
     }
 
     #[inline(always)]
-    pub fn outcome(reply: Result<Reply<'_>, ReplyError>) -> Outcome<'_, Nfs3> {
+    pub fn outcome(reply: Result<Reply<'_>, ReplyError>) -> CallResult<'_, Nfs3> {
         Ok(match reply? {
             Reply::Attrs(attrs) => Response::Attrs(attrs),
             Reply::Object { handle, attrs } => Response::Object { handle, attrs },

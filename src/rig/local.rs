@@ -193,7 +193,7 @@ impl Rig for LocalRig {
     }
 }
 
-/// The parts of a trial, which ranks take in step. Paces and loads are those of all ranks.
+/// The steps of a trial, which ranks take in step. Paces and loads are those of all ranks.
 impl LocalRig {
     pub(super) fn ranks(&self) -> usize {
         self.share.ranks as usize
@@ -293,8 +293,8 @@ impl LocalRig {
             control,
             ready,
         };
-        let mut outcome = Catalogue::lend_all(&mut catalogues, workers, |parts| {
-            trial.run(parts, sockets, observer)
+        let mut outcome = Catalogue::lend_all(&mut catalogues, workers, |partitions| {
+            trial.run(partitions, sockets, observer)
         })?;
         self.server_has_backlog = outcome.left_calls_behind;
         if outcome.may_have_lost_writes() {

@@ -22,4 +22,4 @@ pub use plackett_burman::{MAX_SCREENED_FACTORS, plackett_burman};
 pub use repeats::pooled_noise;
 pub use shrinkage::{Prior, Shrinkage};
 pub use student::{MeanOf, accuracy, median, normal_cdf, normal_quantile, quantile, t_quantile};
-pub use welch::Estimate;
+pub use welch::UncertainMean;

@@ -1,7 +1,7 @@
 //! Shows drift, by going back to one reference point in the course of a study.
 
 use crate::data::{Drift, Levels, Outcome, Study};
-use crate::stats::{Estimate, LeastSquares};
+use crate::stats::{LeastSquares, UncertainMean};
 
 const SAMPLES_PER_REVISIT: usize = 6;
 /// With the first visit, these are the fewest that give a line an interval.
@@ -45,7 +45,7 @@ pub(super) fn drift_of(
     let row = |visit: &(usize, f64)| vec![1.0, (visit.0 - first) as f64 / (last - first) as f64];
     let rows: Vec<Vec<f64>> = visits.iter().map(row).collect();
     let line = LeastSquares::new(&rows, &Vec::from_iter(visits.iter().map(|visit| visit.1.ln())))?;
-    let slope = Estimate {
+    let slope = UncertainMean {
         mean: line.coefficients[1],
         standard_error: line.standard_error(1)?,
         degrees_of_freedom: line.degrees_of_freedom(),

@@ -60,13 +60,13 @@ pub fn combinations(factors: &[Factor]) -> Result<Vec<Levels>, String> {
     Ok((0..count).map(nth).collect())
 }
 
-struct Dimension {
+struct FactorAxis {
     factor: Factor,
     /// Each level's place from −1 to 1. `None`: the levels are categories.
     places: Option<Vec<f64>>,
 }
 
-impl Dimension {
+impl FactorAxis {
     fn index(&self, at: &Levels) -> usize {
         let level = at.get(&self.factor.name);
         self.factor.levels.iter().position(|known| Some(known) == level).unwrap_or(0)
@@ -107,17 +107,17 @@ fn places(levels: &[String]) -> Option<Vec<f64>> {
     Some(logarithms.map(spread).filter(|log| log.0 < plain.0).unwrap_or(plain).1)
 }
 
-pub(super) struct Space(Vec<Dimension>);
+pub(super) struct Space(Vec<FactorAxis>);
 
 impl Space {
     pub fn new(factors: &[Factor]) -> Space {
-        let dimension = |it: &Factor| Dimension { factor: it.clone(), places: places(&it.levels) };
+        let dimension = |it: &Factor| FactorAxis { factor: it.clone(), places: places(&it.levels) };
         Space(factors.iter().map(dimension).collect())
     }
 
     /// Two categories lie as far apart as the ends of a range.
     pub fn distance(&self, a: &Levels, b: &Levels) -> f64 {
-        let along = |dimension: &Dimension| {
+        let along = |dimension: &FactorAxis| {
             let (a, b) = (dimension.index(a), dimension.index(b));
             dimension.places.as_ref().map_or(2.0 * f64::from(a != b), |at| (at[a] - at[b]).abs())
         };

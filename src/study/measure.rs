@@ -3,7 +3,7 @@
 use super::drift::drift_of;
 use super::{Halt, rounds, work_rate};
 use crate::data::{Failure, Levels, MeasuredMean, Measurement, Outcome, Readings, Round};
-use crate::stats::{Estimate, accuracy};
+use crate::stats::{UncertainMean, accuracy};
 
 /// Fewer rounds can agree by luck.
 const MIN_ROUNDS: usize = 10;
@@ -134,7 +134,7 @@ fn more_rounds(measurement: &Measurement) -> Option<usize> {
         .then_some(())?;
     let MeasuredMean { low, high, degrees_of_freedom, .. } = measurement.estimate?;
     let error = ((high - low) / (high + low)).abs();
-    let relative = Estimate::within(1.0, error, plan.confidence, degrees_of_freedom);
+    let relative = UncertainMean::within(1.0, error, plan.confidence, degrees_of_freedom);
     let alike = relative.samples_for(used, 1.0 - plan.accuracy, plan.confidence)?;
     let needed = match work_rate::WorkAmounts::of(&plan.readings) {
         Some(amounts) => amounts.rounds_worth(alike, measurement)?,

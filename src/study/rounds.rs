@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::data::{MeasuredMean, Round};
-use crate::stats::{Estimate, MeanOf, Shift, Tally, stable_range};
+use crate::stats::{MeanOf, Shift, Tally, UncertainMean, stable_range};
 
 /// Fewer readings say nothing about phases.
 pub const MANY_READINGS: usize = 20;
@@ -67,8 +67,8 @@ pub fn mean(rounds: &[Round], confidence: f64) -> Option<MeasuredMean> {
     let by_round: Vec<Vec<Tally>> = rounds.iter().filter(|it| it.used).map(tallies).collect();
     let whole_rounds: Vec<Tally> = by_round.iter().map(|tallies| Tally::of(tallies)).collect();
     let bounded = |tallies: &[Tally]| {
-        let estimate = Estimate::of_tallies(tallies, confidence)?;
-        let ((low, high), Estimate { mean, degrees_of_freedom, .. }) =
+        let estimate = UncertainMean::of_tallies(tallies, confidence)?;
+        let ((low, high), UncertainMean { mean, degrees_of_freedom, .. }) =
             (estimate.interval(confidence), estimate);
         Some(MeasuredMean { mean, low, high, degrees_of_freedom, overhead_s: None })
     };

@@ -14,7 +14,7 @@ use crate::data::{
     Effect, Factor, Failure, Levels, Sample, ScreenPlan, Screening, Study, StudyPlan,
 };
 use crate::stats::{
-    Estimate, LeastSquares, MAX_SCREENED_FACTORS, median, plackett_burman, pooled_noise,
+    LeastSquares, MAX_SCREENED_FACTORS, UncertainMean, median, plackett_burman, pooled_noise,
 };
 
 const MAX_REPEATS: usize = 100;
@@ -201,7 +201,7 @@ fn screening(
     };
     let total: f64 = sizes.iter().map(|size| size.abs()).sum();
     let effect = |(factor, &effect): (&Factor, &f64)| {
-        let estimate = Estimate { mean: effect, standard_error, degrees_of_freedom };
+        let estimate = UncertainMean { mean: effect, standard_error, degrees_of_freedom };
         let (low, high) = estimate.interval(plan.confidence);
         let share = if total > 0.0 { effect.abs() / total } else { 1.0 / sizes.len() as f64 };
         Effect { factor: factor.name.clone(), effect, low, high, share }

@@ -5,7 +5,9 @@ use statrs::statistics::Statistics;
 
 use super::rounds;
 use crate::data::{Failure, MeasuredMean, Measurement, Readings, Round};
-use crate::stats::{Estimate, LeastSquares, MAX_AUTOCORRELATION, MIN_BATCHES, autocorrelation};
+use crate::stats::{
+    LeastSquares, MAX_AUTOCORRELATION, MIN_BATCHES, UncertainMean, autocorrelation,
+};
 
 /// The work doubles until a round takes this many times as long as the first that counts.
 const SPREAD: f64 = 3.0;
@@ -131,7 +133,7 @@ fn regress(rounds: &[Round], confidence: f64) -> Option<MeasuredMean> {
     // Longer rounds usually scatter more.
     let standard_error = fit.standard_error(1)?.max(fit.robust_standard_error(1)?);
     let degrees_of_freedom = fit.degrees_of_freedom();
-    let slope = Estimate { mean: fit.coefficients[1], standard_error, degrees_of_freedom };
+    let slope = UncertainMean { mean: fit.coefficients[1], standard_error, degrees_of_freedom };
     let (fastest, slowest) = slope.interval(confidence);
     (fastest > 0.0).then(|| MeasuredMean {
         mean: unit / slope.mean,

@@ -77,7 +77,8 @@ fn clusters_join_by_average_distance() {
 
 #[test]
 fn welchs_test_agrees_with_the_tables() {
-    let estimate = |mean, standard_error| Estimate { mean, standard_error, degrees_of_freedom: 5 };
+    let estimate =
+        |mean, standard_error| UncertainMean { mean, standard_error, degrees_of_freedom: 5 };
     // Student's t with 10 degrees of freedom passes 2.228 with a chance of 5%.
     let difference = estimate(2.228 * 2f64.sqrt(), 1.0).minus(&estimate(0.0, 1.0));
     assert_eq!(difference.degrees_of_freedom, 10);

@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use wbgen::data::{Damage, ReadData};
 use wbgen::workload::call::{
-    CallError, Decoded, Next, Outcome, Payload, Request, Response, Source, Stamping,
+    CallError, CallResult, Decoded, Next, Payload, Request, Response, Source, Stamping,
 };
 use wbgen::workload::fileset::{Handle, Layout, Scale, SetIdentity};
 use wbgen::workload::traffic::{Export, Findings, StampedTraffic, Traffic, imagined_set};
@@ -83,7 +83,7 @@ fn play(seed: u64, server: Server) -> Reads {
                 let ticket = unrun.swap_remove(rng.random_range(0..unrun.len()));
                 let (mut read, luck) = (Vec::new(), rng.random_range(0..20));
                 let mut at_end = false;
-                let outcome: Outcome<'_, Decoded> = match source
+                let outcome: CallResult<'_, Decoded> = match source
                     .request(&ticket, &mut Default::default())
                 {
                     Request::Write { .. } | Request::Resize { .. }

@@ -7,7 +7,7 @@ use crate::data::{Failure, FirstReading, Saved};
 /// What a number in `from` is multiplied by to be in `to`. `None` if that is not known.
 fn factor(from: &str, to: &str) -> Option<f64> {
     match (Unit::named(from), Unit::named(to)) {
-        (Some(from), Some(to)) => (from.dimension == to.dimension).then_some(from.size / to.size),
+        (Some(from), Some(to)) => (from.quantity == to.quantity).then_some(from.size / to.size),
         // As in "1 error" and "2 errors".
         (None, None) => (from.trim_end_matches('s') == to.trim_end_matches('s')).then_some(1.0),
         _ => None,

@@ -68,7 +68,7 @@ impl LatencySeries<'_> {
         latest.is_some_and(|cut| level(&means[cut..]) < level(&means[..cut]))
     }
 
-    pub fn estimate(&self, stretches: Range<usize>) -> Option<Estimate> {
+    pub fn estimate(&self, stretches: Range<usize>) -> Option<LatencyEstimate> {
         let batched = Batched::new(&self.tallies[stretches], self.plan.confidence)?;
         let Batched { mean, half_width, .. } = batched;
         // Latencies spread in proportion to their level, so a higher true mean also has a wider
@@ -84,7 +84,7 @@ impl LatencySeries<'_> {
         };
         let accuracy = accuracy(low_us, high_us);
         let is_narrow = accuracy >= self.plan.accuracy || half_width <= CLOSE_ENOUGH_US;
-        high_us.is_finite().then(|| Estimate {
+        high_us.is_finite().then(|| LatencyEstimate {
             is_narrow,
             is_independent: batched.is_independent(),
             mean: MeanEstimate {
@@ -100,7 +100,7 @@ impl LatencySeries<'_> {
     }
 }
 
-pub struct Estimate {
+pub struct LatencyEstimate {
     pub mean: MeanEstimate,
     /// As narrow as the plan asks.
     pub is_narrow: bool,

@@ -5,8 +5,8 @@ use crate::proto::nfs4::{
     self, Bitmap, Call, Done, NewObject, Opener, Reply, ReplyError, SetAttrs, Stateid, Status,
 };
 use crate::workload::call::{
-    Attrs, CallError, DIR_RIGHTS, Decoder, ErrorKind, FILE_RIGHTS, FileType, Limits, Listed,
-    Outcome, Page, Request, Response, SYMLINK_TARGET, Space, Stamp,
+    Attrs, CallError, CallResult, DIR_RIGHTS, Decoder, ErrorKind, FILE_RIGHTS, FileType, Limits,
+    Listed, Page, Request, Response, SYMLINK_TARGET, Space, Stamp,
 };
 use crate::workload::fileset;
 
@@ -205,4 +205,4 @@ impl From<ReplyError> for CallError {
     }
 }
 
-pub type Nfs4Outcome<'a> = Outcome<'a, Nfs4>;
+pub type Nfs4Outcome<'a> = CallResult<'a, Nfs4>;

@@ -21,7 +21,7 @@ use crate::rig::life::{
 use crate::rig::notifier::Notifier;
 use crate::sys::limits;
 use crate::workload::call::{
-    Attrs, CallError, Decoded, ErrorKind, Outcome, Request, Response, SingleCall,
+    Attrs, CallError, CallResult, Decoded, ErrorKind, Request, Response, SingleCall,
 };
 use crate::workload::fileset::{Entry, Handle};
 use crate::workload::provision::{Lister, TaskError, TaskFailure};
@@ -131,7 +131,7 @@ impl NfsClient {
         &mut self,
         request: Request<'_>,
         path: &str,
-        take: impl FnOnce(Outcome<'_, Decoded>) -> Result<T, TaskError>,
+        take: impl FnOnce(CallResult<'_, Decoded>) -> Result<T, TaskError>,
     ) -> Result<T, Failure> {
         let (mut take, mut taken) = (Some(take), Err(CallError::NO_REPLY.into()));
         let mut is_rejected = false;
@@ -152,7 +152,7 @@ impl NfsClient {
         request: Option<Request<'_>>,
         path: &str,
         span: Span,
-        on_reply: &mut dyn FnMut(Outcome<'_, Decoded>),
+        on_reply: &mut dyn FnMut(CallResult<'_, Decoded>),
     ) -> Result<(), Failure> {
         self.is_unanswered = true;
         let mut link = self.link.take().map_or_else(|| self.dial(path), Ok)?;

@@ -35,7 +35,7 @@ struct Sockets {
 }
 
 /// Counters of the whole machine, of which the first and the last reading suffice.
-pub struct Sample {
+pub struct MachineCounters {
     at: Instant,
     cores: BTreeMap<usize, CoreTimes>,
     net_dev: String,
@@ -90,17 +90,22 @@ impl LoadSampler {
         sockets.cost
     }
 
-    pub fn sample(&self) -> Sample {
+    pub fn sample(&self) -> MachineCounters {
         let read = |path| fs::read_to_string(path).unwrap_or_default();
         let (stat, net_dev) = (read("/proc/stat"), read("/proc/thread-self/net/dev"));
         let indices = self.interfaces.iter().flat_map(|interface| &interface.indices);
         let qdisc_drops =
             indices.filter_map(|&index| Some((index, qdisc::drops(index)?))).collect();
-        Sample { at: Instant::now(), cores: core_times::parse(&stat), net_dev, qdisc_drops }
+        MachineCounters {
+            at: Instant::now(),
+            cores: core_times::parse(&stat),
+            net_dev,
+            qdisc_drops,
+        }
     }
 
     /// `first` was taken as the load began.
-    pub fn load_since(&self, first: &Sample) -> ClientLoad {
+    pub fn load_since(&self, first: &MachineCounters) -> ClientLoad {
         let sockets = self.sockets.lock().unwrap_or_else(PoisonError::into_inner);
         let last = self.sample();
         let drops = last.qdisc_drops.iter().filter_map(|(index, drops)| {
@@ -122,7 +127,12 @@ pub fn period(cost: Duration) -> Duration {
     MIN_PERIOD.max(cost * PERIOD_PER_COST)
 }
 
-fn shares(first: &Sample, last: &Sample, workers: &[usize], links: &[Interface]) -> ClientLoad {
+fn shares(
+    first: &MachineCounters,
+    last: &MachineCounters,
+    workers: &[usize],
+    links: &[Interface],
+) -> ClientLoad {
     let span = last.at - first.at;
     if span < MIN_SPAN {
         return ClientLoad::default();
@@ -183,9 +193,14 @@ mod tests {
 
     use super::*;
 
-    fn sample(at: Instant, stat: &str, received_bytes: u64, sent_bytes: u64) -> Sample {
+    fn sample(at: Instant, stat: &str, received_bytes: u64, sent_bytes: u64) -> MachineCounters {
         let net_dev = format!("eth0: {received_bytes} 0 0 0 0 0 0 0 {sent_bytes} 0 0 0 0 0 0 0");
-        Sample { at, cores: core_times::parse(stat), net_dev, qdisc_drops: BTreeMap::new() }
+        MachineCounters {
+            at,
+            cores: core_times::parse(stat),
+            net_dev,
+            qdisc_drops: BTreeMap::new(),
+        }
     }
 
     #[test]

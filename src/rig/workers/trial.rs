@@ -52,7 +52,7 @@ impl Drop for AbortOnDrop<'_> {
 impl Trial<'_> {
     pub fn run(
         &self,
-        parts: Vec<Vec<Partition<'_>>>,
+        partitions: Vec<Vec<Partition<'_>>>,
         sockets: Vec<WorkerSockets>,
         observer: &mut dyn Observer,
     ) -> (Result<TrialOutcome, Failure>, Vec<Vec<PartitionChanges>>) {
@@ -62,11 +62,11 @@ impl Trial<'_> {
             let guard = AbortOnDrop(control);
             let (ready, readied) = mpsc::channel();
             let mut handles = Vec::new();
-            for ((part, sockets), index) in parts.into_iter().zip(sockets).zip(0..) {
+            for ((own, sockets), index) in partitions.into_iter().zip(sockets).zip(0..) {
                 let (ready, seeds) = (ready.clone(), [seeds.next_u64(), seeds.next_u64()]);
                 let work = move || {
                     let guard = AbortOnDrop(control);
-                    self.work(index, part, sockets, seeds, ready)
+                    self.work(index, own, sockets, seeds, ready)
                         .inspect(|_| std::mem::forget(guard))
                 };
                 match thread::Builder::new()
@@ -101,7 +101,7 @@ impl Trial<'_> {
     fn work(
         &self,
         index: u32,
-        parts: Vec<Partition<'_>>,
+        partitions: Vec<Partition<'_>>,
         sockets: WorkerSockets,
         [traffic_seed, schedule_seed]: [u64; 2],
         ready: mpsc::Sender<(u32, BatchQueues)>,
@@ -124,12 +124,12 @@ impl Trial<'_> {
             .expect("the placement gives every worker a connection for every export")
             .blended(shares.clone())
             .counted_in(self.rows_by_stream);
-        let streams = self.streams.iter().zip(parts).enumerate();
-        let traffic = streams.map(|(at, (Stream { context, workload, .. }, part))| {
+        let streams = self.streams.iter().zip(partitions).enumerate();
+        let traffic = streams.map(|(at, (Stream { context, workload, .. }, partition))| {
             Traffic::new(
                 workload,
                 &context.mount.export,
-                part,
+                partition,
                 traffic_seed.wrapping_add(at as u64),
             )
             .on_export(at / shares.len(), contexts().len())

@@ -9,7 +9,7 @@ use statrs::statistics::Statistics;
 use super::MAX_CONTENDERS;
 use super::ranking::{Gap, Judge, distinct, places};
 use crate::data::{ComparePlan, Comparison, Contender, Difference, Factor, Levels};
-use crate::stats::Estimate;
+use crate::stats::UncertainMean;
 use crate::study::Halt;
 use crate::study::experiment::Experiment;
 
@@ -132,8 +132,8 @@ impl<'a> Contest<'a> {
         }
     }
 
-    fn mean_of(&self, values: impl Iterator<Item = f64>) -> Estimate {
-        Estimate::of_series(&Vec::from_iter(values), self.confidence)
+    fn mean_of(&self, values: impl Iterator<Item = f64>) -> UncertainMean {
+        UncertainMean::of_series(&Vec::from_iter(values), self.confidence)
             .expect("every contender plays the first rounds")
     }
 
@@ -194,7 +194,7 @@ impl<'a> Contest<'a> {
             let is_open = self.judge.verdict(&gap) == Difference::Undecided;
             (is_open && (is_over || played == round)).then_some((gap.tested(), played, half_width))
         };
-        let shortfall = |&(it, played, half_width): &(Estimate, usize, f64)| {
+        let shortfall = |&(it, played, half_width): &(UncertainMean, usize, f64)| {
             it.standard_error * (played as f64).sqrt() / half_width
         };
         let needs = places(self.names.len()).filter_map(need);

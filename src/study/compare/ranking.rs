@@ -1,7 +1,7 @@
 //! Tests every pair of contenders, with Bonferroni's correction, and puts them in order.
 
 use crate::data::{ComparePlan, Comparison, Contender, Difference, Pair, Ratio};
-use crate::stats::Estimate;
+use crate::stats::UncertainMean;
 
 /// Keeps a hopeless interval finite.
 const LARGEST_LOG_RATIO: f64 = 50.0;
@@ -20,15 +20,15 @@ pub fn distinct(names: &[String]) -> Vec<String> {
 /// How far one contender lies above another.
 #[derive(Clone, Copy)]
 pub(super) struct Gap {
-    pub difference: Estimate,
+    pub difference: UncertainMean,
     /// Of paired rounds whose values are all above zero. It takes the difference's place in tests.
-    pub log_ratio: Option<Estimate>,
+    pub log_ratio: Option<UncertainMean>,
     /// The mean that is nearer to zero, without its sign.
     pub smaller_mean: f64,
 }
 
 impl Gap {
-    pub fn tested(&self) -> Estimate {
+    pub fn tested(&self) -> UncertainMean {
         self.log_ratio.unwrap_or(self.difference)
     }
 

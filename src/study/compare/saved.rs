@@ -2,15 +2,19 @@
 
 use super::ranking::{Gap, Judge};
 use crate::data::{ComparePlan, Comparison, Contender, Metric, Outcome, Point, Saved, TrialResult};
-use crate::stats::{Estimate, Tally};
+use crate::stats::{Tally, UncertainMean};
 use crate::study::load::outcome_of;
 
 /// A peak's interval comes from tests at its ends, and is read as a normal one.
 const PEAK_DEGREES_OF_FREEDOM: usize = 1000;
 
 /// The first result is the baseline.
-pub fn rank(results: &[(String, Estimate)], plan: &ComparePlan, confidence: f64) -> Comparison {
-    let contender = |(name, estimate): &(String, Estimate)| {
+pub fn rank(
+    results: &[(String, UncertainMean)],
+    plan: &ComparePlan,
+    confidence: f64,
+) -> Comparison {
+    let contender = |(name, estimate): &(String, UncertainMean)| {
         let (low, high) = estimate.interval(confidence);
         Contender { name: name.clone(), mean: estimate.mean, low, high, rounds: None }
     };
@@ -31,7 +35,7 @@ pub fn rank(results: &[(String, Estimate)], plan: &ComparePlan, confidence: f64)
 pub fn saved_estimate(
     saved: &Saved,
     metric: Option<Metric>,
-) -> Result<(Estimate, Outcome), String> {
+) -> Result<(UncertainMean, Outcome), String> {
     let found = match metric {
         None => {
             let measurement =
@@ -40,7 +44,7 @@ pub fn saved_estimate(
             measurement.estimate.map(|it| {
                 let half = (it.high - it.mean).max(it.mean - it.low);
                 (
-                    Estimate::within(it.mean, half, confidence, it.degrees_of_freedom),
+                    UncertainMean::within(it.mean, half, confidence, it.degrees_of_freedom),
                     measurement.outcome,
                 )
             })
@@ -56,7 +60,12 @@ pub fn saved_estimate(
             peak.high.filter(|_| peak.confirmed).map(|high| {
                 let half = (high - peak.rate).max(peak.rate - peak.low);
                 (
-                    Estimate::within(peak.rate, half, peak.confidence, PEAK_DEGREES_OF_FREEDOM),
+                    UncertainMean::within(
+                        peak.rate,
+                        half,
+                        peak.confidence,
+                        PEAK_DEGREES_OF_FREEDOM,
+                    ),
                     peak.outcome,
                 )
             })
@@ -67,7 +76,7 @@ pub fn saved_estimate(
             trial_estimate(trial, metric)?.map(|estimate| (estimate, outcome_of(trial)))
         }
     };
-    let is_sound = |(it, _): &(Estimate, Outcome)| {
+    let is_sound = |(it, _): &(UncertainMean, Outcome)| {
         it.mean.abs() < 1e100
             && (0.0..1e100).contains(&it.standard_error)
             && it.degrees_of_freedom > 0
@@ -77,18 +86,18 @@ pub fn saved_estimate(
         .ok_or("holds no confidence interval; measure it for longer, and without bursts".into())
 }
 
-fn trial_estimate(trial: &TrialResult, metric: Metric) -> Result<Option<Estimate>, String> {
+fn trial_estimate(trial: &TrialResult, metric: Metric) -> Result<Option<UncertainMean>, String> {
     match metric {
         Metric::Mean => Ok(trial.estimate.as_ref().map(|it| {
             let freedom = it.samples_us.len().saturating_sub(1);
-            Estimate::within(it.mean_us, it.high_us - it.mean_us, it.confidence, freedom)
+            UncertainMean::within(it.mean_us, it.high_us - it.mean_us, it.confidence, freedom)
         })),
         Metric::Rate => {
             let window_s = trial.warmup_s..trial.warmup_s + trial.duration_s;
             let is_inside = |it: &&Point| window_s.contains(&(it.start_s + it.length_s / 2.0));
             let tally = |it: &Point| Tally { sum: it.achieved as f64, count: it.length_s };
             let tallies: Vec<Tally> = trial.timeline.iter().filter(is_inside).map(tally).collect();
-            Ok(Estimate::of_tallies(&tallies, crate::data::TrialPlan::default().confidence))
+            Ok(UncertainMean::of_tallies(&tallies, crate::data::TrialPlan::default().confidence))
         }
         _ => Err(format!("holds no samples of {metric}; compare mean or rate, or live targets")),
     }

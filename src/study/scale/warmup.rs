@@ -5,7 +5,7 @@ use super::model::Model;
 use super::parameters::Spot;
 use crate::data::Fall;
 use crate::data::Parameter::UniqueBytes;
-use crate::stats::{Estimate, MeanOf};
+use crate::stats::{MeanOf, UncertainMean};
 
 /// A working set of this multiple of a cache has flushed most of it.
 const FLUSHING: f64 = 2.0;
@@ -22,7 +22,7 @@ pub(super) fn loss_after_flush(model: &Model, known: &[(Spot, f64)], fall: &Fall
         let misses = fitting.map(|(spot, throughput)| (throughput / model.throughput(&spot)).ln());
         let it = MeanOf::new(&Vec::from_iter(misses)).filter(|it| it.count >= FEWEST_SAMPLES)?;
         let (standard_error, degrees_of_freedom) = (it.standard_error(), it.count - 1);
-        Some(Estimate { mean: it.mean, standard_error, degrees_of_freedom })
+        Some(UncertainMean { mean: it.mean, standard_error, degrees_of_freedom })
     };
     let change = misses(true)?.minus(&misses(false)?);
     Some(-change.mean.exp_m1()).filter(|&loss| loss > LEAST_LOSS && change.p_value() < RISK)

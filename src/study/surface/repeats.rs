@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::data::{Levels, Outcome, Sample};
-use crate::stats::{Estimate, normal_quantile, pooled_noise};
+use crate::stats::{UncertainMean, normal_quantile, pooled_noise};
 use crate::study::Halt;
 use crate::study::drift::FEWEST_SAMPLES;
 use crate::study::experiment::Experiment;
@@ -96,7 +96,7 @@ impl Points {
     }
 
     /// How visits to one point differ, in the logarithm, over all points.
-    fn noise(&self) -> Option<Estimate> {
+    fn noise(&self) -> Option<UncertainMean> {
         let noise =
             pooled_noise(&Vec::from_iter(self.visits.values().filter_map(Visits::logarithms)));
         noise.filter(|it| it.degrees_of_freedom > 1 && it.standard_error > 1e-9)

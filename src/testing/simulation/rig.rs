@@ -173,9 +173,9 @@ impl Rig for WireRig {
         let (export, files) = (self.export(), self.catalogue.active_count(Kind::File));
         let WireRig { workload, client, weather, faults, server, catalogue, rng, .. } = self;
         server.faults = faults.clone();
-        let outcome = catalogue.lend(client.workers as usize, |parts| {
-            let traffic = parts.into_iter().map(|part| {
-                Traffic::new(workload, &export, part, rng.next_u64())
+        let outcome = catalogue.lend(client.workers as usize, |partitions| {
+            let traffic = partitions.into_iter().map(|partition| {
+                Traffic::new(workload, &export, partition, rng.next_u64())
                     .across(client.addresses, workload)
             });
             let pass = Pass { client, workload, server, weather: weather.clone(), load: *load };

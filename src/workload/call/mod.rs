@@ -1,20 +1,20 @@
 //! What a workload and a protocol version say to each other. An adapter in `engine` turns each
-//! [`Request`] into bytes, and each reply into an [`Outcome`].
+//! [`Request`] into bytes, and each reply into a [`CallResult`].
 
-mod outcome;
 mod payload;
 mod request;
+mod response;
 mod single;
 mod source;
 mod stamp;
 mod stored;
 mod untimed;
 
-pub use outcome::{
-    Attrs, CallError, Decoder, ErrorKind, FileType, Limits, Listed, Outcome, Response, Space,
-};
 pub use payload::{Payload, WrongBytes};
 pub use request::{DIR_RIGHTS, FILE_RIGHTS, Page, Request, SYMLINK_TARGET};
+pub use response::{
+    Attrs, CallError, CallResult, Decoder, ErrorKind, FileType, Limits, Listed, Response, Space,
+};
 pub use single::SingleCall;
 pub use source::{Next, Source};
 pub use stamp::{Stamp, Stamping};

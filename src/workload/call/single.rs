@@ -1,14 +1,14 @@
 //! A source of one request, or of none.
 
-use super::outcome::{ErrorKind, Outcome};
 use super::request::Request;
+use super::response::{CallResult, ErrorKind};
 use super::source::Next;
 use super::untimed::{Decoded, UntimedSource};
 
 pub struct SingleCall<'a> {
     request: Request<'a>,
     is_taken: bool,
-    on_reply: &'a mut dyn FnMut(Outcome<'_, Decoded>),
+    on_reply: &'a mut dyn FnMut(CallResult<'_, Decoded>),
     pub is_answered: bool,
     /// The reply may be to a second copy of the call, whose first copy did the work.
     pub was_resent: bool,
@@ -18,7 +18,7 @@ impl<'a> SingleCall<'a> {
     /// `on_reply` is called once at most, and not for a call that got no reply.
     pub fn new(
         request: Option<Request<'a>>,
-        on_reply: &'a mut dyn FnMut(Outcome<'_, Decoded>),
+        on_reply: &'a mut dyn FnMut(CallResult<'_, Decoded>),
     ) -> SingleCall<'a> {
         SingleCall {
             request: request.unwrap_or(Request::Null),
@@ -46,7 +46,7 @@ impl UntimedSource for SingleCall<'_> {
         self.was_resent = true;
     }
 
-    fn complete(&mut self, _ticket: u32, outcome: Outcome<'_, Decoded>, _now_ns: u64) -> bool {
+    fn complete(&mut self, _ticket: u32, outcome: CallResult<'_, Decoded>, _now_ns: u64) -> bool {
         self.is_answered = !outcome.is_err_and(|error| error.kind == ErrorKind::NoReply);
         if self.is_answered {
             (self.on_reply)(outcome);

@@ -1,7 +1,7 @@
 //! What the engine asks of anything that has calls to make: a load, a build or a clean-up.
 
-use super::outcome::{Decoder, Outcome};
 use super::request::Request;
+use super::response::{CallResult, Decoder};
 use super::stamp::Stamp;
 use crate::data::{Op, ReadData};
 use crate::workload::fileset::NameText;
@@ -44,7 +44,7 @@ pub trait Source {
     fn complete<D: Decoder>(
         &mut self,
         ticket: &Self::Ticket,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
         now_ns: u64,
     ) -> bool;
 

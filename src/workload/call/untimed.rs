@@ -3,8 +3,8 @@
 //! The engine sees them all as one type, and they see both protocol versions as one, so that
 //! neither is compiled again for each of the other.
 
-use super::outcome::{Attrs, Decoder, Listed, Outcome, Response};
 use super::request::{Page, Request};
+use super::response::{Attrs, CallResult, Decoder, Listed, Response};
 use super::source::{Next, Source};
 use super::stamp::Stamp;
 use crate::workload::fileset::NameText;
@@ -25,7 +25,7 @@ pub trait UntimedSource {
 
     fn repeated(&mut self, ticket: u32);
 
-    fn complete(&mut self, ticket: u32, outcome: Outcome<'_, Decoded>, now_ns: u64) -> bool;
+    fn complete(&mut self, ticket: u32, outcome: CallResult<'_, Decoded>, now_ns: u64) -> bool;
 }
 
 /// Attributes and listings that are the same for every protocol version.
@@ -81,7 +81,7 @@ impl Source for &mut (dyn UntimedSource + '_) {
     fn complete<D: Decoder>(
         &mut self,
         &ticket: &u32,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
         now_ns: u64,
     ) -> bool {
         let listing = match (outcome, (**self).request(ticket)) {

@@ -5,7 +5,7 @@ use super::survey::{check_dir, learn_size};
 use super::{SpareCounts, Task, TaskError};
 use crate::data::{Fill, Unchecked};
 use crate::workload::call::{
-    Attrs, CallError, Decoder, ErrorKind, Outcome, Request, Response, Stamp, Stamping,
+    Attrs, CallError, CallResult, Decoder, ErrorKind, Request, Response, Stamp, Stamping,
 };
 use crate::workload::fileset::{
     Catalogue, Entry, Handle, Kind, Name, NameText, SetRoot, SizeTrust, Spare, State,
@@ -254,7 +254,7 @@ impl<'a> Builder<'a> {
 /// The reply, or a stand-in for it after an error that need not stop the build.
 fn forgiven<'a, D: Decoder>(
     job: &Job,
-    outcome: Outcome<'a, D>,
+    outcome: CallResult<'a, D>,
 ) -> Result<Response<'a, D>, TaskError> {
     Ok(match (job, outcome) {
         (
@@ -336,7 +336,7 @@ impl Task for Builder<'_> {
     fn advance<D: Decoder>(
         &mut self,
         job: &Job,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
     ) -> Result<Option<Job>, TaskError> {
         if let Job::Write(chunk) = *job
             && let Err(CallError { kind: ErrorKind::Other | ErrorKind::Unsupported, .. }) = outcome

@@ -5,7 +5,7 @@
 
 use super::{Lister, Task, TaskError};
 use crate::data::units::printable;
-use crate::workload::call::{Attrs, Decoder, ErrorKind, Outcome, Request, Response};
+use crate::workload::call::{Attrs, CallResult, Decoder, ErrorKind, Request, Response};
 use crate::workload::fileset::{Entry, Handle, Name, NameText, SetRoot};
 
 /// Deeper than any tree that wbgen builds. It ends a walk that the server leads in a circle.
@@ -204,7 +204,7 @@ impl<'a> Cleaner<'a> {
         &mut self,
         at: u32,
         lister: Lister,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
     ) -> Result<Option<Job>, TaskError> {
         if lister.is_at_start() {
             self.visits[at as usize].files.clear();
@@ -302,7 +302,7 @@ impl Task for Cleaner<'_> {
     fn advance<D: Decoder>(
         &mut self,
         job: &Job,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
     ) -> Result<Option<Job>, TaskError> {
         let error = outcome.err().map(|error| error.kind);
         match (*job, outcome, error) {

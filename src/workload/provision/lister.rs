@@ -2,7 +2,7 @@
 
 use super::TaskError;
 use crate::workload::call::{
-    CallError, Decoder, ErrorKind, Listed, Outcome, Page, Request, Response,
+    CallError, CallResult, Decoder, ErrorKind, Listed, Page, Request, Response,
 };
 
 const MAX_RESTARTS: u8 = 4;
@@ -36,7 +36,7 @@ impl Lister {
     /// Reports a reply's entries, and says how to go on; `None` at the end.
     pub fn advance<'a, D: Decoder>(
         self,
-        outcome: Outcome<'a, D>,
+        outcome: CallResult<'a, D>,
         on_entry: impl FnMut(Listed<'a, D>) -> Result<(), TaskError>,
     ) -> Result<Option<Lister>, TaskError> {
         let restarted =

@@ -10,7 +10,7 @@ use super::task::{Task, TaskFailure};
 use super::window::Window;
 use crate::data::Op;
 use crate::workload::call::{
-    CallError, Decoded, ErrorKind, Next, Outcome, Request, Response, Stamp, StoredRequest,
+    CallError, CallResult, Decoded, ErrorKind, Next, Request, Response, Stamp, StoredRequest,
     UntimedSource,
 };
 use crate::workload::fileset::NameText;
@@ -157,7 +157,7 @@ impl<C: Task> UntimedSource for TaskRunner<'_, C> {
         self.calls[ticket as usize].home
     }
 
-    fn complete(&mut self, ticket: u32, outcome: Outcome<'_, Decoded>, now_ns: u64) -> bool {
+    fn complete(&mut self, ticket: u32, outcome: CallResult<'_, Decoded>, now_ns: u64) -> bool {
         let OpenCall { attempt, write_bytes, began_ns, .. } = self.calls[ticket as usize];
         self.free_calls.push(ticket);
         self.window.give_back(write_bytes, now_ns - began_ns);

@@ -1,7 +1,7 @@
 //! Moving entries that a release without shelves left in a full directory onto their shelves.
 
 use super::task::{Task, TaskError};
-use crate::workload::call::{Decoder, ErrorKind, Outcome, Request};
+use crate::workload::call::{CallResult, Decoder, ErrorKind, Request};
 use crate::workload::fileset::{Catalogue, Entry, Handle, Name, NameText, SetRoot, State};
 
 /// An entry of a full directory that belongs on one of its shelves.
@@ -81,7 +81,7 @@ impl Task for Shelver<'_> {
     fn advance<D: Decoder>(
         &mut self,
         job: &Job,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
     ) -> Result<Option<Job>, TaskError> {
         use ErrorKind::{Exists, NotFound, UnknownOperation, Unsupported};
         if let Job::Move(entry) = job {

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::shelver::Unshelved;
 use super::{Lister, Task, TaskError};
 use crate::workload::call::{
-    Attrs, CallError, Decoder, ErrorKind, FileType, Listed, Outcome, Request, Response,
+    Attrs, CallError, CallResult, Decoder, ErrorKind, FileType, Listed, Request, Response,
 };
 use crate::workload::fileset::{
     Catalogue, Handle, Kind, Name, NameText, Object, SetRoot, SizeTrust, State, is_shelf_number,
@@ -216,7 +216,7 @@ impl Task for Survey<'_> {
     fn advance<D: Decoder>(
         &mut self,
         job: &Job,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
     ) -> Result<Option<Job>, TaskError> {
         match (*job, outcome) {
             (Job::List(dir, lister), outcome) => {

@@ -1,7 +1,7 @@
 //! What a survey, a build and a cleaning have in common.
 
 use crate::data::Op;
-use crate::workload::call::{CallError, Decoder, Outcome, Request, Stamp};
+use crate::workload::call::{CallError, CallResult, Decoder, Request, Stamp};
 use crate::workload::fileset::NameText;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,7 +15,7 @@ pub enum TaskError {
 
 impl TaskError {
     /// For a reply that a job has no use for.
-    pub fn unexpected<D: Decoder>(outcome: Outcome<'_, D>) -> TaskError {
+    pub fn unexpected<D: Decoder>(outcome: CallResult<'_, D>) -> TaskError {
         outcome.err().unwrap_or(CallError::MALFORMED).into()
     }
 }
@@ -47,7 +47,7 @@ pub trait Task: Send {
     fn advance<D: Decoder>(
         &mut self,
         job: &Self::Job,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
     ) -> Result<Option<Self::Job>, TaskError>;
 
     fn stamp(&self, _job: &Self::Job) -> Stamp {

@@ -11,7 +11,7 @@ use enum_map::EnumMap;
 use super::{Lister, Task, TaskError, is_snapshot_name};
 use crate::data::WalkCounts;
 use crate::workload::call::{
-    Attrs, CallError, Decoder, ErrorKind, FileType, Listed, Outcome, Request, Response,
+    Attrs, CallError, CallResult, Decoder, ErrorKind, FileType, Listed, Request, Response,
 };
 use crate::workload::fileset::{Entry, Found, FoundTree, Handle, Kind, NameText};
 use crate::workload::random::scramble;
@@ -68,12 +68,12 @@ impl PartialEq for ByHash {
 
 impl Eq for ByHash {}
 
-struct Sample {
+struct KeptFiles {
     kept: BinaryHeap<ByHash>,
     most: usize,
 }
 
-impl Sample {
+impl KeptFiles {
     fn would_keep(&self, node: &Node) -> bool {
         self.kept.len() < self.most
             || self.kept.peek().is_some_and(|last| node.path_hash < last.0.path_hash)
@@ -115,8 +115,8 @@ pub struct Walker {
     /// By job.
     open: Vec<Option<Step>>,
     free_jobs: Vec<u32>,
-    objects: EnumMap<Kind, Sample>,
-    dirs: Sample,
+    objects: EnumMap<Kind, KeptFiles>,
+    dirs: KeptFiles,
     pub counts: WalkCounts,
 }
 
@@ -124,7 +124,7 @@ impl Walker {
     pub fn new(root: &[u8], plan: WalkPlan) -> Walker {
         let (name, handle) = (Box::default(), root.into());
         let root = Arc::new(Node { parent: None, name, path_hash: 1, handle, size_bytes: 0 });
-        let sample = |most| Sample { kept: BinaryHeap::new(), most };
+        let sample = |most| KeptFiles { kept: BinaryHeap::new(), most };
         Walker {
             plan,
             waiting: vec![Step::List(root.clone(), Lister::new(true, plan.listing_bytes))],
@@ -214,7 +214,7 @@ impl Walker {
         &mut self,
         dir: &Arc<Node>,
         lister: Lister,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
     ) -> Result<(), TaskError> {
         let first_new = self.waiting.len();
         let next = lister.advance(outcome, |Listed { name, handle, attrs }| {
@@ -263,7 +263,7 @@ impl Task for Walker {
     fn advance<D: Decoder>(
         &mut self,
         &job: &u32,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
     ) -> Result<Option<u32>, TaskError> {
         // These say nothing about the object, and would leave out all that comes after.
         if let Err(error @ CallError { kind: ErrorKind::TryLater | ErrorKind::BadCredentials, .. }) =

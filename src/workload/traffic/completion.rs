@@ -6,12 +6,16 @@ use super::io_pattern::Extent;
 use super::state::Traffic;
 use super::ticket::Ticket;
 use crate::data::Op;
-use crate::workload::call::{CallError, Decoder, ErrorKind, Outcome, Response};
+use crate::workload::call::{CallError, CallResult, Decoder, ErrorKind, Response};
 use crate::workload::fileset::{SizeTrust, Spare, State, Writes};
 
 impl Traffic<'_> {
     #[inline]
-    pub(super) fn apply<D: Decoder>(&mut self, ticket: &Ticket, outcome: Outcome<'_, D>) -> bool {
+    pub(super) fn apply<D: Decoder>(
+        &mut self,
+        ticket: &Ticket,
+        outcome: CallResult<'_, D>,
+    ) -> bool {
         if let Some(slot) = ticket.used_file() {
             self.working_set.files[slot].users -= 1;
         }

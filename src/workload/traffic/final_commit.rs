@@ -6,7 +6,7 @@ use super::state::Traffic;
 use super::sweep::Sweep;
 use super::ticket::Ticket;
 use crate::data::FinalCommit;
-use crate::workload::call::{CallError, Decoder, ErrorKind, Outcome};
+use crate::workload::call::{CallError, CallResult, Decoder, ErrorKind};
 use crate::workload::fileset::Writes;
 
 impl Traffic<'_> {
@@ -46,7 +46,7 @@ impl Traffic<'_> {
     pub(super) fn complete_final_commit<D: Decoder>(
         &mut self,
         ticket: &Ticket,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
     ) -> bool {
         if let (Ticket::Commit(slot, _), Err(CallError { kind: ErrorKind::NoReply, .. })) =
             (ticket, outcome)

@@ -31,7 +31,7 @@ pub use state::{Export, Traffic};
 pub use verifier::{Findings, WrongRead};
 
 use self::ticket::Ticket;
-use super::call::{Decoder, Next, Outcome, Request, Source};
+use super::call::{CallResult, Decoder, Next, Request, Source};
 use super::fileset::NameText;
 use crate::data::Op;
 
@@ -78,7 +78,7 @@ impl Source for Traffic<'_> {
     fn complete<D: Decoder>(
         &mut self,
         ticket: &Ticket,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
         _now_ns: u64,
     ) -> bool {
         self.in_flight -= 1;

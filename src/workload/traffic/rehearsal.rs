@@ -12,9 +12,9 @@ const HANDLE: &[u8] = &[1];
 
 /// `workload` is no blend, and the catalogue is used up.
 pub fn data_bytes_per_call(workload: &Workload, export: &Export, mut set: Catalogue) -> f64 {
-    set.lend(1, |mut parts| {
+    set.lend(1, |mut partitions| {
         let (mut traffic, mut moved_bytes) =
-            (Traffic::new(workload, export, parts.remove(0), 1), 0);
+            (Traffic::new(workload, export, partitions.remove(0), 1), 0);
         for _ in 0..CALLS {
             let Next::Call { ticket, .. } = traffic.next(0) else { continue };
             let response: Response<'_, Decoded> = match ticket {

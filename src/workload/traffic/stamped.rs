@@ -5,7 +5,7 @@ use super::ticket::Ticket;
 use super::verifier::{Findings, Mark, Verifier};
 use crate::data::ReadData;
 use crate::workload::call::{
-    Decoder, Next, Outcome, Payload, Request, Response, Source, Stamp, Stamping,
+    CallResult, Decoder, Next, Payload, Request, Response, Source, Stamp, Stamping,
 };
 use crate::workload::fileset::NameText;
 
@@ -109,7 +109,7 @@ impl Source for StampedTraffic<'_> {
     fn complete<D: Decoder>(
         &mut self,
         StampedTicket { ticket, mark, .. }: &StampedTicket,
-        outcome: Outcome<'_, D>,
+        outcome: CallResult<'_, D>,
         now_ns: u64,
     ) -> bool {
         if let Some(verifier) = &mut self.verifier {

@@ -44,8 +44,8 @@ pub struct WorkingSet<'a> {
     pub is_further_copy: bool,
     /// `None` without files.
     picker: Option<Picker>,
-    /// Which of how many parts of the set it is.
-    part: (usize, usize),
+    /// Which of how many partitions of the set it is.
+    partition: (usize, usize),
     /// How many more full files may be taken out of play. Half always stay, so picks end soon.
     takeable: usize,
     /// How many slots are to be vacant, and how many files young, when the churn is steady.
@@ -88,7 +88,7 @@ impl<'a> WorkingSet<'a> {
             is_shared: files_are_shared,
             is_further_copy: files_are_shared && index > 0,
             picker,
-            part: if files_are_shared { (0, 1) } else { (index, partitions) },
+            partition: if files_are_shared { (0, 1) } else { (index, partitions) },
             takeable,
             churn: (takeable / 50).min(128),
             grown_bytes: 0,
@@ -106,8 +106,8 @@ impl<'a> WorkingSet<'a> {
 
     /// The address for its busiest file, away from those of the other workers' busiest.
     pub fn first_home(&self, addresses: usize) -> usize {
-        let (index, parts) = self.part;
-        index * (addresses / parts).max(1)
+        let (index, partitions) = self.partition;
+        index * (addresses / partitions).max(1)
     }
 
     pub fn reference(&self, slot: u32) -> FileRef {

@@ -2,7 +2,7 @@
 
 use statrs::statistics::Statistics;
 
-use super::estimate::Estimate;
+use super::estimate::PeakEstimate;
 use super::evidence::Evidence;
 use super::open_loop::OpenLoop;
 use super::series::mean;
@@ -106,7 +106,7 @@ fn lowest_failure(evidence: &Evidence, above: f64) -> Option<&OpenLoop> {
 fn fault(
     evidence: &Evidence,
     settling: &Settling,
-    estimate: &Estimate,
+    estimate: &PeakEstimate,
 ) -> Option<(Verdict, f64, Vec<Finding>)> {
     let later = || evidence.open_loops.iter().filter(|trial| trial.purpose != Purpose::Ramp);
     let of = |trial: &OpenLoop| (trial.verdict, trial.rate(), trial.reasons.clone());
@@ -131,7 +131,7 @@ fn fault(
 }
 
 /// Why the figure would not stand up to a longer run.
-fn doubt(evidence: &Evidence, settling: &Settling, estimate: &Estimate) -> Option<Finding> {
+fn doubt(evidence: &Evidence, settling: &Settling, estimate: &PeakEstimate) -> Option<Finding> {
     let ((low, high), rate) = (estimate.interval(), estimate.rate);
     let reach = (rate / low).max(high / rate);
     if let Some(per_s) = settling.slowing_per_s {
@@ -149,7 +149,7 @@ fn doubt(evidence: &Evidence, settling: &Settling, estimate: &Estimate) -> Optio
     }
 }
 
-fn capacity(evidence: &Evidence, settling: &Settling, estimate: &Estimate) -> Capacity {
+fn capacity(evidence: &Evidence, settling: &Settling, estimate: &PeakEstimate) -> Capacity {
     let (settled, sustained_rate) = (&settling.settled, settling.settled.mean());
     let span = settled.readings_in(evidence.hold_s * SPAN_HOLDS);
     let spans = Vec::from_iter(settled.rates.windows(span).map(mean));

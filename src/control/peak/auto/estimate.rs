@@ -42,7 +42,7 @@ struct TrialLuck {
     deviation: f64,
 }
 
-pub struct Estimate {
+pub struct PeakEstimate {
     pub rate: f64,
     pub spread: Spread,
     pub forecast: Forecast,
@@ -56,9 +56,14 @@ pub struct Estimate {
     limits: TrialPlan,
 }
 
-impl Estimate {
-    pub fn new(series: &Series, trials: &[OpenLoop], limits: &TrialPlan, hold_s: f64) -> Estimate {
-        let mut estimate = Estimate::foretold(series, trials, limits, hold_s);
+impl PeakEstimate {
+    pub fn new(
+        series: &Series,
+        trials: &[OpenLoop],
+        limits: &TrialPlan,
+        hold_s: f64,
+    ) -> PeakEstimate {
+        let mut estimate = PeakEstimate::foretold(series, trials, limits, hold_s);
         let Forecast { rate, spread, .. } = estimate.forecast;
         let posterior = estimate.posterior(trials);
         let at = |share: f64| {
@@ -83,7 +88,12 @@ impl Estimate {
     }
 
     /// The soak's forecast, with what the open loops showed of the steady queue and of pauses.
-    fn foretold(soaked: &Series, trials: &[OpenLoop], limits: &TrialPlan, hold_s: f64) -> Estimate {
+    fn foretold(
+        soaked: &Series,
+        trials: &[OpenLoop],
+        limits: &TrialPlan,
+        hold_s: f64,
+    ) -> PeakEstimate {
         let (queueing, calls) = queueing(trials, soaked, limits);
         let series = long_run(soaked, trials);
         let replay = Replay { step_s: series.step_s, queueing, limits };
@@ -98,7 +108,7 @@ impl Estimate {
         let above = (lag_share(trials, limits) / TELLING_LAG).min(1.0) * steady_cost / 2.0;
         let spread = own.spread.plus(of_model).plus(Spread { below: 0.0, above });
         let forecast = Forecast { spread, ..own };
-        Estimate {
+        PeakEstimate {
             rate: forecast.rate,
             spread: forecast.spread,
             forecast,
@@ -149,7 +159,7 @@ impl Estimate {
     }
 
     fn luck(&self, length_s: f64) -> TrialLuck {
-        let Estimate { series, forecast, .. } = self;
+        let PeakEstimate { series, forecast, .. } = self;
         let replay =
             Replay { step_s: series.step_s, queueing: self.queueing, limits: &self.limits };
         let windows = series.rates.windows(series.readings_in(length_s));

@@ -1,6 +1,6 @@
 //! What a search has seen so far.
 
-use super::estimate::Estimate;
+use super::estimate::PeakEstimate;
 use super::open_loop::OpenLoop;
 use super::series::Series;
 use super::settling::Settling;
@@ -21,7 +21,7 @@ pub struct Evidence {
     /// The achieved rate and the time under load of each trial before the first whole soak.
     pub before_soak: Vec<(f64, f64)>,
     /// Both from the first soak on.
-    pub inference: Option<(Settling, Estimate)>,
+    pub inference: Option<(Settling, PeakEstimate)>,
     pub connections: Option<ConnectionTest>,
     pub most_threads: usize,
     pub trials: usize,
@@ -46,14 +46,14 @@ impl Evidence {
     }
 
     /// What follows from the trials so far, and from the readings of a soak that is still running.
-    pub fn weigh(&self, running: Option<&Throughput>) -> Option<(Settling, Estimate)> {
+    pub fn weigh(&self, running: Option<&Throughput>) -> Option<(Settling, PeakEstimate)> {
         let soaks = self.soaks.iter().filter(|_| running.is_none() || self.has_soaked());
         let soaks = soaks.filter_map(|soak| soak.result.throughput.as_ref());
         let settling =
             Settling::of(&Series::of(&Vec::from_iter(soaks.chain(running)))?, self.hold_s);
         (settling.settled.mean() > 0.0).then_some(())?;
         let estimate =
-            Estimate::new(&settling.settled, &self.open_loops, &self.limits, self.hold_s);
+            PeakEstimate::new(&settling.settled, &self.open_loops, &self.limits, self.hold_s);
         Some((settling, estimate))
     }
 

@@ -1,7 +1,7 @@
 //! Decides what the search does next.
 
 use super::depth::find_saturation;
-use super::estimate::Estimate;
+use super::estimate::PeakEstimate;
 use super::open_loop::{OpenLoop, lag_share};
 use super::pauses::cycles;
 use super::ramp::ramp;
@@ -63,7 +63,7 @@ pub fn take_all(runner: &mut Runner, least_holds: usize) -> Result<(), Stop> {
 fn next(
     runner: &Runner,
     settling: &Settling,
-    estimate: &Estimate,
+    estimate: &PeakEstimate,
     least_holds: usize,
 ) -> Option<Step> {
     let evidence = &runner.evidence;
@@ -111,7 +111,7 @@ fn is_disturbed(hold: &OpenLoop, runner: &Runner, settling: &Settling) -> bool {
 fn check_rate(
     runner: &Runner,
     settling: &Settling,
-    estimate: &Estimate,
+    estimate: &PeakEstimate,
     hold_rate: f64,
 ) -> Option<f64> {
     let evidence = &runner.evidence;
@@ -139,7 +139,7 @@ fn check_rate(
 fn hold_rate(
     runner: &Runner,
     settling: &Settling,
-    estimate: &Estimate,
+    estimate: &PeakEstimate,
     holds: &[&OpenLoop],
 ) -> f64 {
     let evidence = &runner.evidence;

@@ -12,7 +12,7 @@ const MAX_NAMES: usize = 8;
 const UPKEEP: &str = "backchannel bcctl bindconn confirm createses destroy exchangeid freestateid \
     fsidpresent fslocations getleasetime reclaim renew secinfono sequence setcl setssv teststateid";
 
-pub struct Estimate {
+pub struct EstimatedCalls {
     pub calls: PerOp<u64>,
     /// What was assumed, and what was left out.
     pub notes: Vec<String>,
@@ -66,8 +66,8 @@ fn role(name: &str, counts_operations: bool) -> Role {
 }
 
 /// `lists_zeros`: an operation that the tally lacks is one that its source does not know.
-pub fn estimate(tally: &Tally, lists_zeros: bool) -> Estimate {
-    let mut estimate = Estimate { calls: PerOp::default(), notes: Vec::new() };
+pub fn estimate(tally: &Tally, lists_zeros: bool) -> EstimatedCalls {
+    let mut estimate = EstimatedCalls { calls: PerOp::default(), notes: Vec::new() };
     let mut left_out = BTreeMap::<Role, (u64, Vec<&str>)>::new();
     let counts_operations = tally.counts_operations();
     for (name, &count) in tally.0.iter().filter(|(_, count)| **count > 0) {
@@ -103,7 +103,7 @@ fn has_its_own_putfh(name: &str) -> bool {
     }
 }
 
-impl Estimate {
+impl EstimatedCalls {
     /// Leaves only those GETATTRs and ACCESSes that were calls of their own.
     fn take_off_riders(&mut self, tally: &Tally) {
         let (getattrs, accesses) = (self.calls[Op::Getattr], self.calls[Op::Access]);

@@ -2,7 +2,7 @@
 
 use super::request::Page;
 
-pub type Outcome<'a, D> = Result<Response<'a, D>, CallError>;
+pub type CallResult<'a, D> = Result<Response<'a, D>, CallError>;
 
 /// What a workload acts on in a successful reply.
 #[derive(Clone, Copy)]
