@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use wbgen::data::{Arrival, Fill, Grid, IoBackend, NfsVersion, Op, Pace, PerOp, Rate, Transport};
 use wbgen::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
 use wbgen::engine::{Addresses, Caller, Codec, Collector, Lane, Nfs3Caller, Settings};
-use wbgen::net::{Dialler, Endpoint, Link, driver, probe_uring};
+use wbgen::net::{Endpoint, Link, dial, driver, probe_uring};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{nfs3, nfs4};
 use wbgen::rig::{Interrupt, Life, LifePlan, RunControl, Span, Stage};
@@ -138,7 +138,7 @@ fn allocations_under_load(
 
     let server = server::spawn(server::Options::default()).unwrap();
     let endpoint = Endpoint { server: server.address(), source: None, transport };
-    let dial = |_| Dialler::new(endpoint).wait(Duration::from_secs(5), &|_| true, &|| false);
+    let dial = |_| dial(endpoint).wait(Duration::from_secs(5), &|_| true, &|| false);
     let link = |connections| {
         let channels = (0..connections).map(dial).map(Result::unwrap).collect();
         match io {

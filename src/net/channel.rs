@@ -1,5 +1,6 @@
 //! A client's socket to one server address, of any transport.
 
+use std::fmt::Debug;
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::{Duration, Instant};
@@ -7,7 +8,7 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use socket2::Socket;
 
-use super::{driver, reserved_port};
+use super::reserved_port;
 use crate::data::Transport;
 
 /// All that is needed to dial a server.
@@ -19,30 +20,49 @@ pub struct Endpoint {
     pub transport: Transport,
 }
 
+/// How one transport gets a channel ready for calls.
+pub trait Handshake: Debug + Sync {
+    /// Binds a socket that never blocks, and starts to connect it.
+    fn open_socket(&self, local: SocketAddr, server: SocketAddr) -> io::Result<Socket>;
+
+    /// Carries on with that for up to `wait`, and says whether the channel is ready for calls.
+    /// Every connection passes here, the first ones and those after a loss.
+    fn advance(&self, channel: &mut Channel, wait: Duration) -> io::Result<bool>;
+}
+
 /// Its socket never blocks.
 #[derive(Debug)]
 pub struct Channel {
     pub socket: Socket,
     pub endpoint: Endpoint,
     pub local_port: u16,
+    pub handshake: &'static dyn Handshake,
 }
 
 impl Channel {
     /// Binds a reserved port if it can, `preferred_port` first, and starts to connect.
-    pub fn begin(endpoint: Endpoint, preferred_port: Option<u16>) -> io::Result<Channel> {
-        reserved_port::bind(preferred_port, |port| Channel::begin_from(endpoint, port))
+    pub(super) fn begin(
+        endpoint: Endpoint,
+        handshake: &'static dyn Handshake,
+        preferred_port: Option<u16>,
+    ) -> io::Result<Channel> {
+        reserved_port::bind(preferred_port, |port| Channel::begin_from(endpoint, handshake, port))
     }
 
-    fn begin_from(endpoint: Endpoint, port: u16) -> io::Result<Channel> {
-        let Endpoint { server, source, transport } = endpoint;
+    fn begin_from(
+        endpoint: Endpoint,
+        handshake: &'static dyn Handshake,
+        port: u16,
+    ) -> io::Result<Channel> {
+        let Endpoint { server, source, .. } = endpoint;
         let anywhere: IpAddr = match server {
             SocketAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
             SocketAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
         };
         let local = SocketAddr::new(source.unwrap_or(anywhere), port);
-        let socket = driver(transport).open_socket(local, server)?;
+        let socket = handshake.open_socket(local, server)?;
         let local_port = socket.local_addr()?.as_socket().map_or(port, |local| local.port());
-        Ok(Channel { socket, endpoint, local_port })
+        Ok(Channel { socket, endpoint, local_port, handshake })
     }
 
     pub fn has_reserved_port(&self) -> bool {

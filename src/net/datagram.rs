@@ -256,7 +256,13 @@ mod tests {
     /// What the device took of five datagrams, and what came back unsent.
     fn sent(takes_trains: bool, os_error: Option<i32>) -> [Vec<(u8, usize)>; 2] {
         let (server, transport) = (([127, 0, 0, 1], 9).into(), Transport::Udp);
-        let open = |_| Channel::begin(Endpoint { server, source: None, transport }, None);
+        let open = |_| {
+            Channel::begin(
+                Endpoint { server, source: None, transport },
+                crate::net::driver(transport),
+                None,
+            )
+        };
         let channels = [0, 1].map(open).map(Result::unwrap).into();
         let device = |_: &[Port]| Ok(Device { takes_trains, os_error, taken: Vec::new() });
         let (mut link, mut unsent) = (DatagramLink::new(channels, device).unwrap(), Vec::new());

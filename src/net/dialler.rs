@@ -5,7 +5,8 @@
 use std::io;
 use std::time::{Duration, Instant};
 
-use super::{Channel, Endpoint, driver};
+use super::channel::Handshake;
+use super::{Channel, Endpoint};
 
 /// From the start of one attempt to the start of the next.
 const ATTEMPT_GAP: Duration = Duration::from_millis(50);
@@ -17,6 +18,7 @@ const POLL_GAP: Duration = Duration::from_micros(200);
 #[derive(Debug)]
 pub struct Dialler {
     endpoint: Endpoint,
+    handshake: &'static dyn Handshake,
     preferred_port: Option<u16>,
     attempt: Option<Channel>,
     attempted_at: Option<Instant>,
@@ -24,15 +26,25 @@ pub struct Dialler {
 }
 
 impl Dialler {
-    pub fn new(endpoint: Endpoint) -> Dialler {
+    pub(super) fn new(endpoint: Endpoint, handshake: &'static dyn Handshake) -> Dialler {
         let (preferred_port, attempt, attempted_at) = Default::default();
-        Dialler { endpoint, preferred_port, attempt, attempted_at, next_poll: Instant::now() }
+        Dialler {
+            endpoint,
+            handshake,
+            preferred_port,
+            attempt,
+            attempted_at,
+            next_poll: Instant::now(),
+        }
     }
 
     /// For a successor to `channel`. It takes the same port if it can, since a server's duplicate
     /// request cache matches on the source port.
     pub fn replacing(channel: &Channel) -> Dialler {
-        Dialler { preferred_port: Some(channel.local_port), ..Dialler::new(channel.endpoint) }
+        Dialler {
+            preferred_port: Some(channel.local_port),
+            ..Dialler::new(channel.endpoint, channel.handshake)
+        }
     }
 
     /// Never blocks, and never gives up.
@@ -80,10 +92,10 @@ impl Dialler {
             None if since_attempt < ATTEMPT_GAP => return Ok(None),
             None => {
                 self.attempted_at = Some(now);
-                Channel::begin(self.endpoint, self.preferred_port)?
+                Channel::begin(self.endpoint, self.handshake, self.preferred_port)?
             }
         };
-        if driver(self.endpoint.transport).advance_handshake(&mut attempt, wait)? {
+        if self.handshake.advance(&mut attempt, wait)? {
             return Ok(Some(attempt));
         }
         self.attempt = Some(attempt);

@@ -1,21 +1,11 @@
 //! What a transport must provide.
 
 use std::io;
-use std::net::SocketAddr;
-use std::time::Duration;
 
-use socket2::Socket;
-
+use super::channel::Handshake;
 use super::{Channel, Link};
 
-pub trait Driver {
-    /// Binds a socket that never blocks, and starts to connect it.
-    fn open_socket(&self, local: SocketAddr, server: SocketAddr) -> io::Result<Socket>;
-
-    /// Carries on with that for up to `wait`, and says whether the channel is ready for calls.
-    /// Every connection passes here, the first ones and those after a loss.
-    fn advance_handshake(&self, channel: &mut Channel, wait: Duration) -> io::Result<bool>;
-
+pub trait Driver: Handshake {
     /// A link on io_uring, for this thread alone. It takes one channel or more.
     fn uring_link(
         &self,

@@ -37,3 +37,7 @@ pub fn driver(transport: Transport) -> &'static dyn Driver {
         Transport::Udp => &udp::Udp,
     }
 }
+
+pub fn dial(endpoint: Endpoint) -> Dialler {
+    Dialler::new(endpoint, driver(endpoint.transport))
+}

@@ -7,15 +7,17 @@ use std::time::Duration;
 use rustix::event::PollFlags;
 use socket2::{Domain, Socket, Type};
 
+use super::channel::Handshake;
 use super::driver::Driver;
 use super::epoll::EpollStreams;
 use super::stream::StreamLink;
 use super::uring::UringStreams;
 use super::{Channel, Link};
 
+#[derive(Debug)]
 pub struct Tcp;
 
-impl Driver for Tcp {
+impl Handshake for Tcp {
     fn open_socket(&self, local: SocketAddr, server: SocketAddr) -> io::Result<Socket> {
         let socket = Socket::new(Domain::for_address(server), Type::STREAM.nonblocking(), None)?;
         // There are few reserved ports, but each can reach every address of a filer.
@@ -31,13 +33,15 @@ impl Driver for Tcp {
         }
     }
 
-    fn advance_handshake(&self, channel: &mut Channel, wait: Duration) -> io::Result<bool> {
+    fn advance(&self, channel: &mut Channel, wait: Duration) -> io::Result<bool> {
         if !channel.is_ready(PollFlags::OUT, wait)? {
             return Ok(false);
         }
         channel.socket.take_error()?.map_or(Ok(true), Err)
     }
+}
 
+impl Driver for Tcp {
     fn uring_link(
         &self,
         channels: Vec<Channel>,

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use socket2::{Domain, Socket, Type};
 
+use super::channel::Handshake;
 use super::datagram::DatagramLink;
 use super::driver::Driver;
 use super::epoll::EpollDatagrams;
@@ -18,9 +19,10 @@ const RECEIVE_BYTES: usize = 16 << 20;
 /// A small send buffer keeps a wait for the link visible as lag.
 const SEND_BYTES: usize = 1 << 20;
 
+#[derive(Debug)]
 pub struct Udp;
 
-impl Driver for Udp {
+impl Handshake for Udp {
     /// It is not connected, so that it takes replies from any address of the server.
     fn open_socket(&self, local: SocketAddr, _server: SocketAddr) -> io::Result<Socket> {
         let socket = Socket::new(Domain::for_address(local), Type::DGRAM.nonblocking(), None)?;
@@ -30,10 +32,12 @@ impl Driver for Udp {
         Ok(socket)
     }
 
-    fn advance_handshake(&self, _: &mut Channel, _: Duration) -> io::Result<bool> {
+    fn advance(&self, _: &mut Channel, _: Duration) -> io::Result<bool> {
         Ok(true)
     }
+}
 
+impl Driver for Udp {
     fn uring_link(&self, channels: Vec<Channel>, _: usize) -> io::Result<Box<dyn Link>> {
         Ok(Box::new(DatagramLink::new(channels, UringDatagrams::new)?))
     }

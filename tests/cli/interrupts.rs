@@ -96,7 +96,11 @@ fn a_resumed_plan_is_held_to_the_limits() {
 fn a_search_saved_before_there_were_holds_is_carried_on_with_its_trials() {
     let shell = Shell::new();
     for name in ["peak.json", "curve.json"] {
-        shell.edit(name, "a.json", |saved| saved["plan"]["setup"]["target"] = json!(null));
+        shell.edit(name, "a.json", |saved| {
+            for key in ["target", "nfs_port", "mount_port"] {
+                saved["plan"]["setup"][key] = json!(null);
+            }
+        });
         let before = shell.json(name);
         shell.run("wbgen --resume a.json --budget 2s").exits(3);
         let (before, after) = (before["trials"].as_array().unwrap(), shell.json("a.json"));

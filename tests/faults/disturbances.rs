@@ -50,7 +50,9 @@ pub fn every_call_succeeded_but(
     let context = format!("{} {}", trial["errors"], trial["reasons"]);
     assert!(trial["counts"]["scheduled"].as_u64() > Some(0), "no call was due: {context}");
     let mut outcome = judge_calls(&trial, explained_failures, &context);
-    for (op, added) in trial["added"].as_object().into_iter().flatten() {
+    // A server may refuse or drop any session, and wbgen then makes another.
+    let added = trial["added"].as_object().into_iter().flatten();
+    for (op, added) in added.filter(|(op, _)| *op != "session") {
         outcome = outcome.and(judge_calls(added, 0, &format!("of the added {op}: {context}")));
     }
     outcome

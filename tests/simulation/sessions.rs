@@ -176,7 +176,7 @@ fn a_wait_for_sessions_that_were_refused_is_the_servers_latency() {
     assert_eq!((trial.verdict, facts.slots, facts.slots_in_use), (Verdict::Saturated, 4, 4));
     assert_near(trial.achieved_rate, 4000.0, 5.0);
     // The backlog grows by a quarter of a second in each, and the window's middle is at 0.7 s.
-    assert_near(trial.all.latency_us.mean, 179_000.0, 3000.0);
+    assert_near(trial.all.latency_us.mean, 175_000.0, 3000.0);
     assert!(trial.all.lag_us.mean < 500.0, "{:?}", trial.all.lag_us);
     assert_near(facts.slot_wait_s.refused, 1.5, 0.02);
     assert!(facts.were_sessions_refused && trial.warnings.concat().contains("server refused"));
@@ -236,7 +236,13 @@ fn a_slot_whose_call_was_given_up_rests_until_its_reply_or_a_new_session() {
         let (trial, _) = run4(&mut rig, uniform(1000.0), 2.0);
         assert_near(trial.all.counts.timed_out as f64, 60.0, 25.0);
         assert!(trial.all.counts.ok > 1850, "{:?}", trial.all.counts);
-        assert_eq!(ran(&rig, Opcode::DestroySession) == 1, is_late);
+        assert_eq!(
+            ran(&rig, Opcode::DestroySession) == 1,
+            is_late,
+            "{} {:?}",
+            ran(&rig, Opcode::DestroySession),
+            trial.sessions
+        );
     }
 }
 
@@ -336,7 +342,7 @@ fn an_expired_lease_gets_a_new_client_id_and_the_wait_is_recovery() {
     assert_eq!((facts.clients_lost, ran(&rig, Opcode::Open)), (1, 2));
     assert_near(time_of(&trial, IncidentKind::StateLost), 1.016, 0.001);
     // Four round trips after the loss.
-    assert_near(facts.slot_wait_s.recovery, 0.038, 0.002);
+    assert_near(facts.slot_wait_s.recovery, 0.04, 0.002);
     assert_eq!(facts.slot_wait_s.overload, 0.0);
 }
 

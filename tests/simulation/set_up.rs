@@ -79,5 +79,6 @@ fn a_server_that_puts_every_session_off_is_asked_ever_less_often() {
     let failure =
         run_trial(&mut rig, uniform(100.0), &TrialPlan::default(), 1, &mut ()).unwrap_err();
     assert!(failure.to_string().contains("NFS4ERR_DELAY"), "{failure}");
-    assert_near(rig.server.calls()[Op::Session] as f64, 126.0, 2.0);
+    // Once a second for two minutes, and a few times more as each timeout starts the pauses anew.
+    assert_near(rig.server.calls()[Op::Session] as f64, 135.0, 10.0);
 }

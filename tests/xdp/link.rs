@@ -64,7 +64,12 @@ fn lone_link(device: &Arc<Device>, socket: UdpSocket) -> XdpLink {
 fn channel(socket: UdpSocket) -> Channel {
     let (server, local_port) = (socket.peer_addr().unwrap(), socket.local_addr().unwrap().port());
     let endpoint = Endpoint { server, source: None, transport: Transport::Udp };
-    Channel { socket: socket.into(), endpoint, local_port }
+    Channel {
+        socket: socket.into(),
+        endpoint,
+        local_port,
+        handshake: wbgen::net::driver(endpoint.transport),
+    }
 }
 
 fn message(bytes: usize, salt: usize) -> Vec<u8> {

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use rustix::thread::{CapabilitySet, capabilities, set_capabilities};
 use wbgen::data::{Failure, Transport};
 use wbgen::net::xdp::{Device, Pass};
-use wbgen::net::{Channel, Endpoint};
+use wbgen::net::{Endpoint, dial};
 
 use crate::hosts::{Hosts, SERVER, VETH};
 
@@ -44,7 +44,7 @@ fn a_busy_interface_too_many_threads_and_a_silent_neighbour() {
     assert_names(Pass::new(&device, 3), "Use --threads 2");
     let nobody = "192.0.2.3:2049".parse().unwrap();
     let endpoint = Endpoint { server: nobody, source: None, transport: Transport::Udp };
-    let channel = Channel::begin(endpoint, None).unwrap();
+    let channel = dial(endpoint).poll(std::time::Instant::now()).unwrap();
     assert_names(Pass::new(&device, 1).unwrap().link(0, vec![channel]), "does not answer ARP");
 }
 

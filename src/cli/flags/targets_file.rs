@@ -6,7 +6,7 @@ use std::path::Path;
 
 use percent_encoding::{AsciiSet, percent_decode_str, percent_encode};
 
-use super::byte_text::{split_once, trim};
+use super::byte_text::{replace, split_once, trim};
 use super::target;
 use super::workload_source::Loaded;
 use crate::cli::terminal::print;
@@ -55,7 +55,8 @@ fn tidy_lines(input: Input) -> Result<Vec<Vec<u8>>, Failure> {
     let decoded = DecodedText::of(input.bytes);
     let is_unicode = decoded.guessed_encoding.is_none() && !decoded.is_lossy;
     let bytes = if is_unicode { decoded.text.as_bytes() } else { input.bytes };
-    let mut encoded = Vec::new();
+    // With no plain space before its comment, a target would pass for root's prompt.
+    let (bytes, mut encoded) = (replace(bytes, "\u{a0}#", " #"), Vec::new());
     for line in bytes.split_inclusive(|byte| matches!(byte, b'\n' | b'\r')) {
         let slash = line.iter().position(|&byte| byte == b'/').unwrap_or(line.len());
         encoded.extend(&line[..slash]);
@@ -71,8 +72,7 @@ fn tidy_lines(input: Input) -> Result<Vec<Vec<u8>>, Failure> {
 
 /// A line without its comment, the empty cells and quotes of a spreadsheet, and unseen characters.
 fn cell(line: &[u8]) -> &[u8] {
-    let comments = [" #", "\u{a0}#"].into_iter().filter_map(|mark| split_once(line, mark));
-    let end = comments.map(|(before, _)| before.len()).min().unwrap_or(line.len());
+    let end = split_once(line, " #").map_or(line.len(), |(before, _)| before.len());
     let is_litter = |c: char| {
         c.is_whitespace()
             || matches!(c, ',' | ';' | '"' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}')

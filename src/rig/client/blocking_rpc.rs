@@ -9,7 +9,7 @@ use rustix::event::PollFlags;
 
 use crate::data::Transport;
 use crate::engine::LinkFault;
-use crate::net::{Channel, Dialler, Endpoint};
+use crate::net::{Channel, Endpoint, dial};
 use crate::proto::record::{self, MAX_RECORD_BYTES, RecordReader};
 use crate::proto::rpc::{self, CallHeader, Refusal};
 use crate::proto::xdr::{Malformed, Put, Reader};
@@ -173,7 +173,7 @@ impl RpcClient {
             none => {
                 self.records.reset();
                 let RpcClient { server, source, transport, .. } = *self;
-                let dialler = Dialler::new(Endpoint { server, source, transport });
+                let dialler = dial(Endpoint { server, source, transport });
                 let patience = CONNECT_PATIENCE.min(self.patience);
                 none.insert(dialler.wait(patience, &|_| true, &|| false)?)
             }

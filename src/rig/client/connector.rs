@@ -9,7 +9,7 @@ use super::errors::no_nfs_service;
 use super::sources::Sources;
 use crate::data::{Failure, IoBackend, Setup, Transport};
 use crate::engine::Lane;
-use crate::net::{self, Channel, Dialler, Endpoint, Link, xdp};
+use crate::net::{self, Channel, Endpoint, Link, dial, xdp};
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
 use crate::sys::limits;
@@ -168,7 +168,7 @@ impl Connector {
         let (source, transport) = (self.sources.next_for(server), self.transport);
         let has_no_descriptor =
             |error: &io::Error| matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE));
-        Dialler::new(Endpoint { server, source, transport })
+        dial(Endpoint { server, source, transport })
             .wait(RETURN_PATIENCE, &has_no_descriptor, &|| self.interrupt.is_raised())
             .map_err(|error| match error {
                 _ if self.interrupt.is_raised() => Failure::Interrupted,

@@ -11,7 +11,7 @@ use super::protocol::{Protocol, StateNeeds};
 use crate::data::Failure;
 use crate::engine::nfs4::{Nfs4State, SessionFailure};
 use crate::engine::{Addresses, Contact, LinkFault};
-use crate::net::{self, Dialler, Endpoint, Link};
+use crate::net::{self, Endpoint, Link, dial};
 use crate::proto::nfs4::Limits;
 use crate::proto::record::MAX_RECORD_BYTES;
 use crate::rig::interrupt::Interrupt;
@@ -222,7 +222,7 @@ impl NfsClient {
         let (may_return, interrupt) = (self.has_answered, &self.interrupt);
         let patience =
             if may_return { self.patience } else { self.patience.min(FIRST_CONTACT_PATIENCE) };
-        let channel = Dialler::new(self.endpoint)
+        let channel = dial(self.endpoint)
             .wait(patience, &|_| !may_return, &|| interrupt.is_raised())
             .map_err(|error| self.unreachable(error.into()))?;
         self.has_reserved_port = channel.has_reserved_port();
