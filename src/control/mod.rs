@@ -4,6 +4,7 @@ mod campaign;
 mod curve;
 mod outages;
 mod peak;
+mod period;
 mod reporter;
 mod trial;
 mod verdict;

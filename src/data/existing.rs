@@ -4,9 +4,12 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct WalkCounts {
-    /// Regular ones, with their sizes.
+    /// Regular ones, with their sizes. One with several names counts once.
     pub files: u64,
     pub bytes: u64,
+    /// The other names of such files.
+    #[serde(default)]
+    pub hard_links: u64,
     pub dirs: u64,
     /// Directories that could not be listed, and files that were drawn but may not be read.
     pub unreadable: u64,
@@ -30,6 +33,7 @@ impl WalkCounts {
     pub fn add(&mut self, other: &WalkCounts) {
         self.files += other.files;
         self.bytes = self.bytes.saturating_add(other.bytes);
+        self.hard_links += other.hard_links;
         self.dirs += other.dirs;
         self.unreadable += other.unreadable;
         self.vanished += other.vanished;

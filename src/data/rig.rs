@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    ClientLoad, FinalCommit, IncidentLog, Interval, Load, PerOp, RowFacts, RowKey, SessionFacts,
-    Verification,
+    CallsByFile, ClientLoad, FinalCommit, IncidentLog, Interval, Load, Op, PerOp, Protocol,
+    RowFacts, RowKey, SessionFacts, Split, Verification,
 };
 
 /// Offers loads: local threads, many hosts, or a model in virtual time.
@@ -64,6 +64,11 @@ pub struct TrialEnd {
     pub verification: Option<Verification>,
     pub files: u64,
     pub file_bytes: u64,
+    pub calls_by_file: CallsByFile,
+    /// `None` for a rig that speaks no NFS.
+    pub protocol: Option<Protocol>,
+    /// Of READ and WRITE.
+    pub splits: BTreeMap<Op, Split>,
     /// Those of an existing tree that this load or an earlier one found gone.
     pub vanished_files: u64,
     /// Replies to no call in flight: late, repeated or unknown.
@@ -88,6 +93,9 @@ impl TrialEnd {
             verification,
             files,
             file_bytes,
+            calls_by_file,
+            protocol,
+            splits,
             vanished_files,
             stray_replies,
             final_commit,
@@ -105,6 +113,11 @@ impl TrialEnd {
         self.verification = Verification::sum(self.verification.take(), verification);
         self.files += files;
         self.file_bytes = self.file_bytes.saturating_add(file_bytes);
+        self.calls_by_file.merge(calls_by_file);
+        self.protocol = self.protocol.take().or(protocol);
+        for (op, split) in splits {
+            self.splits.entry(op).and_modify(|own| *own = split.max(*own)).or_insert(split);
+        }
         self.vanished_files += vanished_files;
         self.stray_replies += stray_replies;
         self.final_commit.add(&final_commit);

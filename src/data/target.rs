@@ -105,12 +105,24 @@ pub struct TargetArg {
     pub gid: Option<u32>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub nfs_version: Option<NfsVersion>,
+    /// Of a mount line. They become options of the plan, and are saved as such.
+    #[serde(skip)]
+    pub mount_options: Vec<MountOption>,
+}
+
+/// An option of a mount that bears on its calls.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct MountOption {
+    /// As the line has it.
+    pub text: String,
+    /// wbgen's option that does the same, with its value.
+    pub setting: Option<(&'static str, String)>,
 }
 
 impl From<Target> for TargetArg {
     fn from(target: Target) -> TargetArg {
-        let (nfs_port, mount_port, uid, gid, nfs_version) = Default::default();
-        TargetArg { target, nfs_port, mount_port, uid, gid, nfs_version }
+        let (nfs_port, mount_port, uid, gid, nfs_version, mount_options) = Default::default();
+        TargetArg { target, nfs_port, mount_port, uid, gid, nfs_version, mount_options }
     }
 }
 
@@ -129,7 +141,7 @@ impl TargetArg {
     /// Text that is read as this very target: a URL, unless `host:/export` says it all.
     pub fn as_typed(&self) -> String {
         const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%').add(b'?');
-        let TargetArg { target, nfs_port, mount_port, uid, gid, nfs_version } = self;
+        let TargetArg { target, nfs_port, mount_port, uid, gid, nfs_version, .. } = self;
         let [nfs_port, mount_port] = [nfs_port, mount_port].map(|port| port.map(u32::from));
         let keys = [("nfsport", nfs_port), ("mountport", mount_port), ("uid", *uid), ("gid", *gid)];
         let mut query: Vec<_> =

@@ -4,7 +4,7 @@ use super::addresses::Place;
 use crate::data::{Occurrence, Op};
 use crate::proto::xdr::Reader;
 use crate::workload::Next;
-use crate::workload::call::CallError;
+use crate::workload::call::{CallError, Expectation};
 
 /// Chooses calls, writes them as RPC messages, and reads the replies.
 ///
@@ -13,8 +13,6 @@ use crate::workload::call::CallError;
 pub trait Caller {
     type Ticket: Copy;
     const HAS_STATE: bool = false;
-    /// Whether it ever answers [`Answered::Later`].
-    const MAY_PAUSE: bool;
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket>;
 
@@ -127,14 +125,40 @@ pub trait Caller {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Answered {
     Ok {
-        data_bytes: u32,
-        server_restarted: bool,
+        transfer: Transfer,
+        /// The write verifier, if it has just changed.
+        new_verifier: Option<u64>,
     },
     Failed(CallError),
     /// The call goes on, under a new xid.
     Again,
     /// The same after a pause, for this cause.
     Later(CallError),
+}
+
+impl Answered {
+    pub const DONE: Answered = Answered::Ok { transfer: Transfer::NONE, new_verifier: None };
+}
+
+/// What a successful call did with file data, held against what it should have done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Transfer {
+    pub bytes: u32,
+    pub short_by_bytes: u32,
+    pub was_left_unstable: bool,
+}
+
+impl Transfer {
+    pub const NONE: Transfer = Transfer { bytes: 0, short_by_bytes: 0, was_left_unstable: false };
+
+    #[inline(always)]
+    pub fn new(bytes: u32, is_stable: bool, expected: Expectation) -> Transfer {
+        Transfer {
+            bytes,
+            short_by_bytes: expected.bytes.saturating_sub(bytes),
+            was_left_unstable: expected.is_stable && !is_stable,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,6 +1,6 @@
 //! What the callers of all protocol versions have in common.
 
-use super::caller::Answered;
+use super::caller::{Answered, Transfer};
 use crate::data::{ReadData, Verification};
 use crate::proto::rpc::{CallHeader, Refusal};
 use crate::workload::Source;
@@ -49,7 +49,10 @@ impl Codec {
         let outcome = data_bytes.map(|bytes| Response::Read { bytes }).ok_or(CallError::MALFORMED);
         match (source.complete::<Decoded>(ticket, outcome, now_ns), is_right, data_bytes) {
             (_, false, _) => Answered::Failed(WRONG_DATA),
-            (true, _, Some(data_bytes)) => Answered::Ok { data_bytes, server_restarted: false },
+            (true, _, Some(bytes)) => {
+                let transfer = Transfer::new(bytes, false, source.expectation(ticket));
+                Answered::Ok { transfer, new_verifier: None }
+            }
             _ => Answered::Failed(CallError::MALFORMED),
         }
     }
@@ -65,20 +68,21 @@ impl Codec {
         now_ns: u64,
     ) -> Answered {
         // Taken first, so that the outcome is handed on and not copied.
-        let (data_bytes, verifier, error) = match outcome {
-            Ok(Response::Read { bytes }) => (bytes, None, &CallError::MALFORMED),
-            Ok(Response::Write { bytes, verifier, .. }) => {
-                (bytes, Some(verifier), &CallError::MALFORMED)
+        let moved = |bytes, is_stable| Transfer::new(bytes, is_stable, source.expectation(ticket));
+        let (transfer, verifier, error) = match outcome {
+            Ok(Response::Read { bytes }) => (moved(bytes, false), None, &CallError::MALFORMED),
+            Ok(Response::Write { bytes, stable, verifier }) => {
+                (moved(bytes, stable), Some(verifier), &CallError::MALFORMED)
             }
-            Ok(Response::Commit { verifier }) => (0, Some(verifier), &WRITES_LOST),
-            Ok(_) => (0, None, &CallError::MALFORMED),
+            Ok(Response::Commit { verifier }) => (Transfer::NONE, Some(verifier), &WRITES_LOST),
+            Ok(_) => (Transfer::NONE, None, &CallError::MALFORMED),
             Err(error) => return Codec::conclude_failed(source, ticket, error, now_ns),
         };
         if !source.complete(ticket, outcome, now_ns) {
             return Answered::Failed(*error);
         }
-        let server_restarted = verifier.is_some_and(|it| self.verifier_changed(connection, it));
-        Answered::Ok { data_bytes, server_restarted }
+        let new_verifier = verifier.filter(|&it| self.verifier_changed(connection, it));
+        Answered::Ok { transfer, new_verifier }
     }
 
     /// Some errors are what the source wanted, as with a LOOKUP of an absent name.
@@ -90,7 +94,7 @@ impl Codec {
         now_ns: u64,
     ) -> Answered {
         match source.complete::<Decoded>(ticket, Err(error), now_ns) {
-            true => Answered::Ok { data_bytes: 0, server_restarted: false },
+            true => Answered::DONE,
             false => Answered::Failed(error),
         }
     }

@@ -32,15 +32,16 @@ pub struct Flight<T> {
     pub standing: Standing,
 }
 
-/// Whether a call is on the wire or waits, whether it is of the schedule or was added to it, and
-/// how often it has paused. One byte, so that a flight fits a cache line.
+/// Whether a call is on the wire or waits, whether it is of the schedule or was added to it,
+/// whether the server has put it off, and how often it has paused. One byte, so that a flight fits a cache line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Standing(u8);
 
 impl Standing {
     pub const SCHEDULED: Standing = Standing(0);
     pub const ADDED: Standing = Standing(2);
-    const ONE_PAUSE: u8 = 4;
+    const PUT_OFF: u8 = 4;
+    const ONE_PAUSE: u8 = 8;
 
     #[inline]
     pub fn waiting(self, is_waiting: bool) -> Standing {
@@ -55,6 +56,15 @@ impl Standing {
     #[inline]
     pub fn is_added(self) -> bool {
         self.0 & Standing::ADDED.0 != 0
+    }
+
+    pub fn put_off(self) -> Standing {
+        Standing(self.0 | Standing::PUT_OFF)
+    }
+
+    #[inline]
+    pub fn was_put_off(self) -> bool {
+        self.0 & Standing::PUT_OFF != 0
     }
 
     pub fn pauses(self) -> u8 {

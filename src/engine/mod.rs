@@ -41,6 +41,7 @@ pub use recording::{BatchQueues, Collector, Recorder};
 pub use schedule::Lane;
 
 use self::addresses::Place;
+use self::caller::Transfer;
 use self::catch_up::CatchUp;
 use self::inflight::{Flight, InFlight};
 use self::recording::batch::Fate;
@@ -177,6 +178,8 @@ pub struct Engine<C: Caller> {
     /// How much of the next call's lateness is the server's doing.
     excused_ns: u64,
     turn_started_ns: u64,
+    /// The length of the last turn, if the worker was absent in it, and otherwise 0.
+    absence_ns: u64,
     turn_was_useful: bool,
     catch_up: CatchUp,
     last_send_error: i32,
@@ -242,7 +245,7 @@ impl<C: Caller> Engine<C> {
             next_connection: 0,
             spread: Spread::none(),
             routes: Routes::none(),
-            waiting: Waiting::new(if C::MAY_PAUSE { most_calls } else { 0 }),
+            waiting: Waiting::new(most_calls),
             is_at_own_limit: false,
             expects_removals: settings.expects_removals,
             contact: Contact::default(),
@@ -250,6 +253,7 @@ impl<C: Caller> Engine<C> {
             blocked_since_ns: None,
             excused_ns: 0,
             turn_started_ns: 0,
+            absence_ns: 0,
             turn_was_useful: false,
             catch_up: CatchUp::new(depth, !transport.is_reliable()),
             last_send_error: 0,
@@ -350,7 +354,13 @@ impl<C: Caller> Engine<C> {
     }
 
     #[inline(always)]
-    fn record_end(&mut self, flight: &Flight<C::Ticket>, fate: Fate, data_bytes: u32, now_ns: u64) {
+    fn record_end(
+        &mut self,
+        flight: &Flight<C::Ticket>,
+        fate: Fate,
+        transfer: Transfer,
+        now_ns: u64,
+    ) {
         let ended = EndedCalls {
             op: flight.op,
             place: flight.place,
@@ -359,7 +369,8 @@ impl<C: Caller> Engine<C> {
             latency_ns: now_ns - flight.due_ns,
             service_ns: now_ns - flight.sent_ns,
             lag_ns: flight.lag_ns,
-            data_bytes,
+            transfer,
+            was_put_off: flight.standing.was_put_off(),
             retransmissions: flight.transmissions.saturating_sub(1),
         };
         if C::HAS_STATE && flight.standing.is_added() {
@@ -382,14 +393,14 @@ impl<C: Caller> Engine<C> {
             _ if self.expects_removals && error.says_object_is_gone() => Fate::Vanished,
             kind => Fate::Failed { try_later: kind == ErrorKind::TryLater },
         };
-        self.record_end(flight, fate, 0, now_ns);
+        self.record_end(flight, fate, Transfer::NONE, now_ns);
     }
 
     /// `cause` is [`CallError::NO_REPLY`], or the error with which the server put the call off.
     fn give_up(&mut self, xid: u32, fate: Fate, cause: CallError, now_ns: u64) {
         if let Some(&flight) = self.in_flight.remove(xid) {
             match self.caller.abandon(&flight.ticket, cause, now_ns) {
-                CallError::NO_REPLY => self.record_end(&flight, fate, 0, now_ns),
+                CallError::NO_REPLY => self.record_end(&flight, fate, Transfer::NONE, now_ns),
                 error => self.record_failure(&flight, error, now_ns),
             }
         }

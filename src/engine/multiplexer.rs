@@ -28,7 +28,6 @@ impl<C> Multiplexer<C> {
 impl<C: Adapter<Source: Source>> Caller for Multiplexer<C> {
     type Ticket = (C::Ticket, u16);
     const HAS_STATE: bool = C::HAS_STATE;
-    const MAY_PAUSE: bool = C::MAY_PAUSE;
 
     #[inline(always)]
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {

@@ -27,7 +27,6 @@ pub struct Nfs3Caller<S> {
 
 impl<S: Source> Caller for Nfs3Caller<S> {
     type Ticket = S::Ticket;
-    const MAY_PAUSE: bool = !S::IS_TIMED;
 
     #[inline(always)]
     fn next(&mut self, now_ns: u64) -> Next<S::Ticket> {
@@ -76,9 +75,7 @@ impl<S: Source> Caller for Nfs3Caller<S> {
         now_ns: u64,
     ) -> Answered {
         let outcome = Nfs3::outcome(Reply::read(op, reply));
-        if Self::MAY_PAUSE
-            && let Err(error @ CallError { kind: ErrorKind::TryLater, .. }) = outcome
-        {
+        if let Err(error @ CallError { kind: ErrorKind::TryLater, .. }) = outcome {
             return Answered::Later(error);
         }
         if self.source.checks_data() && matches!(outcome, Ok(Response::Read { .. })) {
@@ -204,7 +201,8 @@ impl Decoder for Nfs3 {
             Some(nfs3::FileType::Symlink) => FileType::Symlink,
             _ => FileType::Other,
         };
-        Attrs { file_type, size_bytes: attrs.size_bytes(), fsid: attrs.fsid() }
+        let (fileid, links) = (u64::from_be_bytes(attrs.fileid), u32::from_be_bytes(attrs.nlink));
+        Attrs { file_type, size_bytes: attrs.size_bytes(), fsid: attrs.fsid(), fileid, links }
     }
 
     fn entries<'a>(listing: Self::Listing<'a>) -> impl Iterator<Item = Listed<'a, Self>> {

@@ -26,12 +26,21 @@ fn read_plan(reader: &RecordReader) -> ReadPlan {
     }
 }
 
+/// About how long a reply lay unread that came during an absence of the worker. That of a call which
+/// had only just left came early in it, and that of an old call at any time.
+#[cold]
+fn unread_ns(absence_ns: u64, service_ns: u64) -> u64 {
+    let watched_ns = service_ns.saturating_sub(absence_ns);
+    absence_ns.min(service_ns) - watched_ns.min(absence_ns) / 2
+}
+
 impl<C: Caller> Engine<C> {
     /// Takes in what the link has gathered. `now_ns` was read after the link was polled, so no
     /// reply is timed before it came. Says whether there was anything.
     pub fn receive(&mut self, link: &mut dyn Link, now_ns: u64) -> bool {
         let last_turn_ns = now_ns - std::mem::replace(&mut self.turn_started_ns, now_ns);
-        if last_turn_ns >= ABSENCE_NS {
+        self.absence_ns = if last_turn_ns >= ABSENCE_NS { last_turn_ns } else { 0 };
+        if self.absence_ns > 0 {
             self.recorder.was_absent(now_ns - last_turn_ns, now_ns.min(self.end_ns));
         }
         self.recorder.tick(now_ns, self.end_ns);
@@ -121,16 +130,21 @@ impl<C: Caller> Engine<C> {
             return xid.is_ok();
         };
         self.connections[connection].last_heard_ns = now_ns;
+        if self.absence_ns > 0 {
+            let service_ns = now_ns - flight.sent_ns;
+            let unread_ns = unread_ns(self.absence_ns, service_ns);
+            flight.lag_ns = (flight.lag_ns + unread_ns).min(now_ns - flight.due_ns);
+        }
         match self.caller.answered(&mut flight.ticket, flight.op, connection, reply, now_ns) {
-            Answered::Ok { data_bytes, server_restarted } => {
-                if server_restarted {
+            Answered::Ok { transfer, new_verifier } => {
+                if let Some(to) = new_verifier {
                     self.caller.may_have_lost_writes();
-                    self.recorder.happened(now_ns, Occurrence::VerifierChanged);
+                    self.recorder.happened(now_ns, Occurrence::VerifierChanged { to });
                 }
                 if !(C::HAS_STATE && flight.standing.is_added()) {
                     self.recorder.arrived_ok(flight.place, now_ns);
                 }
-                self.record_end(&flight, Fate::Ok, data_bytes, now_ns);
+                self.record_end(&flight, Fate::Ok, transfer, now_ns);
             }
             Answered::Failed(error) => {
                 self.record_failure(&flight, error, now_ns);

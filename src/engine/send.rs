@@ -1,7 +1,7 @@
 //! Sends what is due, and keeps count of whose fault it is when it cannot.
 
 use super::addresses::Place;
-use super::caller::Admission;
+use super::caller::{Admission, Transfer};
 use super::inflight::{Flight, Standing};
 use super::recording::batch::{EndedCalls, Fate, Obstacle};
 use super::{Caller, Due, Engine, Held};
@@ -33,9 +33,7 @@ impl<C: Caller> Engine<C> {
             self.excused_ns += now_ns - since_ns;
         }
         self.scan_for_timeouts(outbox, now_ns);
-        if C::MAY_PAUSE {
-            self.send_waiting(outbox, now_ns);
-        }
+        self.send_waiting(outbox, now_ns);
         if self.routes.queued_calls > 0 {
             self.send_queued(outbox, now_ns);
         }
@@ -276,7 +274,8 @@ impl<C: Caller> Engine<C> {
             latency_ns: now_ns - call.due_ns,
             service_ns: 0,
             lag_ns: call.lag_ns,
-            data_bytes: 0,
+            transfer: Transfer::NONE,
+            was_put_off: false,
             retransmissions: 0,
         };
         self.recorder.ended(call.due_ns, &ended);

@@ -129,6 +129,15 @@ impl<C: Caller> Engine<C> {
         }
     }
 
+    /// The retransmissions that a call skips, since the server has answered it after this long.
+    pub(super) fn retries_past(&self, waited_ns: u64) -> u8 {
+        let is_past = |&retry: &u8| {
+            self.transport.is_reliable()
+                || waited_ns >= retry_after_ns(self.timeout_ns, retry, self.retries)
+        };
+        (1..=self.retries).take_while(is_past).count() as u8
+    }
+
     /// Says whether the call is still in flight afterwards.
     fn look_after(
         &mut self,
@@ -146,7 +155,10 @@ impl<C: Caller> Engine<C> {
         {
             let never_left = flight.transmissions == 0;
             let fate = if never_left { Fate::Unsent(Obstacle::Backlog) } else { Fate::TimedOut };
-            self.give_up(flight.xid, fate, cause, now_ns);
+            // A caller with state knows best whether a call that was put off may still be running.
+            let is_put_off = !C::HAS_STATE && flight.standing.is_waiting() && !never_left;
+            let refusal = self.contact.last_put_off.filter(|_| is_put_off);
+            self.give_up(flight.xid, fate, refusal.map_or(cause, |(_, error)| error), now_ns);
             let silence_ns = now_ns - self.connections[own].last_heard_ns;
             if self.transport.is_reliable()
                 && !(was_cut_off || flight.standing.is_waiting())

@@ -13,7 +13,7 @@ use super::send::BATCH_BYTES;
 use super::{Caller, Engine};
 use crate::data::Op;
 use crate::net::Outbox;
-use crate::workload::call::CallError;
+use crate::workload::call::{CallError, ErrorKind};
 
 #[derive(Debug)]
 pub(super) struct Waiting {
@@ -104,6 +104,22 @@ impl<C: Caller> Engine<C> {
         {
             self.resume(outbox, xid, true, now_ns);
         }
+        if C::HAS_STATE {
+            self.heed_caller(outbox, now_ns);
+        }
+        for address in 0..self.waiting.ready.len() {
+            let full_bytes = self.written_bytes + BATCH_BYTES;
+            while let Some(&xid) = self.waiting.ready[address].front()
+                && self.written_bytes < full_bytes
+                && self.go_on(outbox, xid, now_ns) == Going::Gone
+            {
+                self.waiting.ready[address].pop_front();
+                self.turn_was_useful = true;
+            }
+        }
+    }
+
+    fn heed_caller(&mut self, outbox: &mut Outbox<'_>, now_ns: u64) {
         while let Some(xid) = self.caller.resumed() {
             self.resume(outbox, xid, false, now_ns);
         }
@@ -117,16 +133,6 @@ impl<C: Caller> Engine<C> {
         }
         if let Some(loss) = self.caller.take_loss() {
             self.recorder.happened(now_ns, loss.into());
-        }
-        for address in 0..self.waiting.ready.len() {
-            let full_bytes = self.written_bytes + BATCH_BYTES;
-            while let Some(&xid) = self.waiting.ready[address].front()
-                && self.written_bytes < full_bytes
-                && self.go_on(outbox, xid, now_ns) == Going::Gone
-            {
-                self.waiting.ready[address].pop_front();
-                self.turn_was_useful = true;
-            }
         }
     }
 
@@ -182,6 +188,11 @@ impl<C: Caller> Engine<C> {
         if self.busy_patience_ns.is_some() {
             // The next attempt then has its own timeout and retransmissions.
             (flight.transmissions, flight.retries) = (0, 0);
+        } else {
+            flight.retries = self.retries_past(now_ns - flight.sent_ns);
+        }
+        if cause.kind == ErrorKind::TryLater {
+            flight.standing = flight.standing.put_off();
         }
         self.pause(flight, now_ns);
     }

@@ -14,8 +14,8 @@ use super::placement::{Demand, Placement, usable_cores};
 use super::rank_share::RankShare;
 use super::rows::TrialRows;
 use crate::data::{
-    AuthFlavor, Failure, Fill, Load, NfsVersion, Observer, Op, Pace, PerOp, Rig, Setup, SetupFacts,
-    Target, TrialEnd, WireCounts, advice,
+    AuthFlavor, Failure, Fill, Load, NfsVersion, Observer, Op, Pace, PerOp, Protocol, Rig, Setup,
+    SetupFacts, Target, TrialEnd, WireCounts, advice,
 };
 use crate::net::xdp::Losses;
 use crate::rig::fileset::capacity::check_memory;
@@ -29,6 +29,7 @@ use crate::rig::workers::supervisor::NOTICE_NS;
 use crate::rig::workers::trial::Trial;
 use crate::rig::workers::warnings;
 use crate::server;
+use crate::sys::core_claims::CoreClaims;
 use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Scale};
 
@@ -42,6 +43,7 @@ pub struct LocalRig {
     notifier: Arc<dyn Notifier>,
     server_has_backlog: bool,
     notices_given: BTreeSet<String>,
+    claims: CoreClaims,
 }
 
 fn start_built_in_server(cpus: &[usize]) -> Result<server::Running, Failure> {
@@ -101,6 +103,8 @@ impl LocalRig {
     ) -> Result<LocalRig, Failure> {
         setup.existing.as_ref().and_then(|_| existing::refusal(workload)).map_or(Ok(()), Err)?;
         let (cores, mut setup) = (usable_cores(setup)?, setup.clone());
+        let mut claims = CoreClaims::default();
+        claims.take(&cores.for_server);
         let (target, built_in) = match setup.target.clone() {
             Some(target) => (target, None),
             None => {
@@ -123,6 +127,7 @@ impl LocalRig {
             notifier,
             server_has_backlog: false,
             notices_given: BTreeSet::new(),
+            claims,
         })
     }
 
@@ -225,6 +230,7 @@ impl LocalRig {
             pace: self.share.own_pace(load.sized_for),
             max_latency_s: load.max_latency_ns as f64 / 1e9,
         })?;
+        self.exports.first().cores.avoid_others(&mut placement, &mut self.claims);
         placement.multiply_connections(&self.exports.first().setup, load.connection_factor);
         placement.is_crowded |= self.share.shares_cpus;
         if std::mem::take(&mut self.server_has_backlog) {
@@ -251,6 +257,8 @@ impl LocalRig {
             return Err(Failure::Interrupted);
         }
         // Those of the set-up are no part of the trial.
+        self.claims.intruded(&placement.cpus);
+        let contested_cpu = self.claims.take(&placement.cpus);
         self.exports.connector.take_losses();
         let sockets = self.exports.connector.connect(workers, placement.connections)?;
         for notice in
@@ -297,6 +305,10 @@ impl LocalRig {
             trial.run(partitions, sockets, observer)
         })?;
         self.server_has_backlog = outcome.left_calls_behind;
+        for catalogue in &mut catalogues {
+            outcome.end.calls_by_file.merge(std::mem::take(&mut catalogue.calls_by_file));
+        }
+        outcome.end.client.contested_cpu = contested_cpu.or(self.claims.intruded(&placement.cpus));
         if outcome.may_have_lost_writes() {
             catalogues.into_iter().for_each(Catalogue::forget);
         }
@@ -306,7 +318,10 @@ impl LocalRig {
                 verification.unchecked += std::mem::take(&mut export.file_set.unchecked);
             }
         }
+        let SetupFacts { nfs_version, transport, auth, .. } = self.facts;
+        let ignored_mount_options = self.exports.first().setup.ignored_mount_options.clone();
         Ok(TrialEnd {
+            protocol: Some(Protocol { nfs_version, transport, auth, ignored_mount_options }),
             threads: workers,
             connections: placement.connections,
             rows: rows.facts,

@@ -3,6 +3,7 @@
 use std::net::{IpAddr, SocketAddr};
 
 use crate::data::{Failure, Op, Pace, Setup, Transport};
+use crate::sys::core_claims::{CoreClaims, is_claimed};
 use crate::sys::cores::{self, Confined, Cpu};
 use crate::sys::links;
 use crate::workload::Workload;
@@ -79,18 +80,18 @@ pub fn usable_cores(setup: &Setup) -> Result<Cores, Failure> {
                 allowed.iter().map(|cpu| cpu.id).collect::<Vec<_>>()
             ),
         )),
-        None => Ok(Cores::new(&allowed, setup)),
+        None => Ok(Cores::new(&allowed, setup, is_claimed)),
     }
 }
 
 impl Cores {
-    fn new(allowed: &[Cpu], setup: &Setup) -> Cores {
+    fn new(allowed: &[Cpu], setup: &Setup, is_claimed: fn(usize) -> bool) -> Cores {
         // From the top down, since interrupts favour low numbers; SMT siblings come last.
         let mut by_preference: Vec<Cpu> = allowed.iter().rev().copied().collect();
         let sibling_rank = |cpu: &Cpu| {
             allowed.iter().filter(|other| other.core == cpu.core && other.id < cpu.id).count()
         };
-        by_preference.sort_by_key(sibling_rank);
+        by_preference.sort_by_cached_key(|cpu| (sibling_rank(cpu), is_claimed(cpu.id)));
         let cores = by_preference.iter().filter(|cpu| sibling_rank(cpu) == 0).count();
         let is_built_in = setup.target.is_none();
         let (for_workers, default_workers) = match &setup.cpus {
@@ -133,6 +134,26 @@ impl Cores {
         self
     }
 
+    /// Moves workers off the CPUs that another wbgen has pinned threads to, as far as there are free
+    /// ones and the user has not chosen.
+    pub fn avoid_others(&self, placement: &mut Placement, claims: &mut CoreClaims) {
+        if self.whole_cores.is_none() {
+            return;
+        }
+        let spare = |cpu: &&usize| !placement.cpus.contains(cpu) && !self.for_server.contains(cpu);
+        let mut spares = Vec::from_iter(self.for_workers.iter().filter(spare).copied()).into_iter();
+        for cpu in &mut placement.cpus {
+            if !claims.claim(*cpu) {
+                *cpu = spares.find(|&spare| claims.claim(spare)).unwrap_or(*cpu);
+            }
+        }
+        placement.other_cpus = self.others_than(&placement.cpus);
+    }
+
+    fn others_than(&self, cpus: &[usize]) -> Vec<usize> {
+        self.allowed.iter().filter(|cpu| !cpus.contains(cpu)).copied().collect()
+    }
+
     /// `max_workers` is the back end's limit on workers that the user did not ask for.
     pub fn place(
         &self,
@@ -163,8 +184,7 @@ impl Cores {
         let connections = connections(setup, wanted, workers, addresses);
 
         let cpus: Vec<usize> = self.for_workers.iter().cycle().take(workers).copied().collect();
-        let other_cpus: Vec<usize> =
-            self.allowed.iter().filter(|cpu| !cpus.contains(cpu)).copied().collect();
+        let other_cpus = self.others_than(&cpus);
         let is_crowded =
             workers > self.for_workers.len() || (setup.target.is_none() && other_cpus.is_empty());
         let has_few_connections =
@@ -245,7 +265,7 @@ mod tests {
     fn place(setup: &Setup, rate_per_s: f64, addresses: usize) -> (Cores, Placement) {
         let allowed: Vec<Cpu> = (0..16).map(|id| Cpu { id, core: id % 8 }).collect();
         let pace = Pace::Open { rate: Rate::clamped(rate_per_s), arrival: Arrival::Uniform };
-        let cores = Cores::new(&allowed, setup);
+        let cores = Cores::new(&allowed, setup, |_| false);
         let demand =
             Demand { workload: &Workload::preset("spec97").unwrap(), pace, max_latency_s: 0.04 };
         let placement = cores.place(setup, demand, addresses, usize::MAX);
@@ -257,6 +277,28 @@ mod tests {
             target: Some(Target { hosts: vec!["a".into()], export: "/".into() }),
             ..Setup::default()
         }
+    }
+
+    #[test]
+    fn workers_keep_off_the_cpus_of_another_wbgen_unless_the_user_chose_or_none_is_free() {
+        // No machine has these CPUs, and no other process these numbers.
+        let first = 10_000_000 + 4 * std::process::id() as usize;
+        let allowed = Vec::from_iter((first..first + 3).map(|id| Cpu { id, core: id }));
+        let mut rigs = Vec::new();
+        let mut start = |setup: &Setup| {
+            let (cores, mut claims) =
+                (Cores::new(&allowed, setup, |_| false), CoreClaims::default());
+            let (workload, pace) = (&Workload::preset("null").unwrap(), Pace::Closed { depth: 1 });
+            let mut placement =
+                cores.place(setup, Demand { workload, pace, max_latency_s: 1.0 }, 1, 1);
+            cores.avoid_others(&mut placement, &mut claims);
+            let is_contested = claims.take(&placement.cpus).is_some();
+            rigs.push(claims);
+            (placement.cpus[0] - first, is_contested)
+        };
+        let chosen = Setup { cpus: Some(vec![first + 2]), ..remote() };
+        let started = [&remote(), &chosen, &remote(), &remote(), &remote()].map(&mut start);
+        assert_eq!(started, [(2, false), (2, true), (1, false), (0, false), (2, true)]);
     }
 
     #[test]
@@ -280,7 +322,8 @@ mod tests {
             workload.set("io_size", io_size).unwrap();
             let demand =
                 Demand { workload: &workload, pace, max_latency_s: f64::from(limit_ms) / 1e3 };
-            let placed = Cores::new(&[Cpu { id: 0, core: 0 }], setup).place(setup, demand, 1, 1);
+            let placed =
+                Cores::new(&[Cpu { id: 0, core: 0 }], setup, |_| false).place(setup, demand, 1, 1);
             (placed.connections, placed.has_few_connections)
         };
         let open = |per_s| Pace::Open { rate: Rate::clamped(per_s), arrival: Arrival::Uniform };

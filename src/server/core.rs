@@ -9,7 +9,7 @@ use super::nfs4::{Access, Args, Circumstances, Clients, Store, Terms, answer};
 use super::procedures::{Answer, changes_something};
 use super::replay::{Key, ReplayCache};
 use super::side_programs;
-use crate::data::{Op, PerOp, Transport};
+use crate::data::{Op, Opcode, PerOp, Transport};
 use crate::proto::nfs3::{self, Call, put_failure};
 use crate::proto::rpc::{self, Caller, Refusal, Request};
 use crate::proto::xdr::{Put, Reader};
@@ -85,6 +85,7 @@ impl Core {
             now,
             node: 0,
             terms: &Terms::USUAL,
+            gate: None,
             shared: None,
             exclusive: None,
             calls,
@@ -108,6 +109,11 @@ impl Core {
     /// Every name under the root, sorted by path.
     pub fn walk(&self) -> Vec<super::Found> {
         self.state.read().expect(POISONED).store.fs.walk()
+    }
+
+    pub fn size_of(&self, handle: &[u8]) -> Option<u64> {
+        let fs = &self.state.read().expect(POISONED).store.fs;
+        fs.resolve(handle).ok().map(|id| fs[id].size_bytes())
     }
 
     pub fn root_handle(&self) -> Vec<u8> {
@@ -161,6 +167,7 @@ pub struct Batch<'a> {
     now: Time,
     node: u32,
     terms: &'a Terms<'a>,
+    gate: Option<&'a dyn Fn() -> bool>,
     shared: Option<RwLockReadGuard<'a, State>>,
     exclusive: Option<RwLockWriteGuard<'a, State>>,
     calls: PerOp<u64>,
@@ -171,6 +178,18 @@ impl<'a> Batch<'a> {
     pub fn on_terms(mut self, terms: &'a Terms<'a>) -> Self {
         self.terms = terms;
         self
+    }
+
+    /// A call for which `lets_in` says no is told to try later. NULL and the upkeep of sessions are
+    /// always let in.
+    pub fn gated_by(mut self, lets_in: Option<&'a dyn Fn() -> bool>) -> Self {
+        self.gate = lets_in;
+        self
+    }
+
+    #[inline]
+    fn puts_off(&self, op: Op) -> bool {
+        self.gate.is_some_and(|lets_in| !matches!(op, Op::Null | Op::Session) && !lets_in())
     }
 
     /// Each node of a cluster has a write verifier of its own.
@@ -255,6 +274,10 @@ impl<'a> Batch<'a> {
             out.raw(results);
             return Ok(());
         }
+        if self.puts_off(op) {
+            put_failure(out, op, nfs3::Status::JUKEBOX);
+            return Ok(());
+        }
         let start = out.len();
         let max_transfer_bytes = peer.transport.max_transfer_bytes();
         let (now, write_verifier) = (self.now, self.write_verifier());
@@ -283,13 +306,19 @@ impl<'a> Batch<'a> {
         tail: &[u8],
         out: &mut Vec<u8>,
     ) -> Result<(), Refusal> {
-        let (caller, now_ns, terms) = (request.caller()?, self.now_ns, self.terms);
+        let (caller, now_ns, mut terms) = (request.caller()?, self.now_ns, self.terms);
+        let delaying;
         match request.procedure {
             0 => self.calls[Op::Null] += 1,
             nfs4::COMPOUND => {
                 let compound = Args::read(args, tail)?;
                 if let Ok(purpose) = nfs4::purpose_of(args) {
                     self.calls[purpose] += 1;
+                    if self.puts_off(purpose) {
+                        delaying =
+                            Terms { failure: Some((Opcode::Putfh, nfs4::Status::DELAY)), ..*terms };
+                        terms = &delaying;
+                    }
                 }
                 let is_exclusive = self.exclusive.is_some() || compound.changes_something();
                 if is_exclusive {

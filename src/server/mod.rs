@@ -5,6 +5,7 @@ mod front;
 mod fs;
 mod nfs4;
 mod procedures;
+mod quota;
 mod replay;
 mod side_programs;
 mod station;
@@ -12,11 +13,13 @@ mod station;
 pub use self::core::{Batch, Core, CoreOptions, Peer};
 pub use front::{Bypass, Options, Running, spawn};
 pub use fs::MAX_OBJECTS;
+pub use quota::Quota;
 pub use station::{ServiceLaw, ServiceTime};
 #[cfg(feature = "internals")]
 pub use {
     front::sockets::Sockets,
     fs::{FSID, Found, MAX_LINKS, MAX_NAME_BYTES},
-    nfs4::{BadStateids, Census, Held, Terms},
+    nfs4::{Args, BadStateids, Census, Held, Operation, Terms},
     procedures::changes_something,
+    quota::QuotaUse,
 };

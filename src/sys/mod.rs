@@ -1,5 +1,6 @@
 //! Thin wrappers around the operating system and the processor.
 
+pub mod core_claims;
 pub mod core_times;
 pub mod cores;
 #[allow(unsafe_code)]

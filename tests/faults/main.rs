@@ -6,6 +6,7 @@ mod building;
 mod cleaning;
 mod client;
 mod disturbances;
+mod evidence;
 mod excuses;
 mod existing;
 mod export_paths;

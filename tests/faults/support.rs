@@ -172,7 +172,8 @@ pub struct Running(Option<Child>);
 
 impl Running {
     pub fn start(words: &str) -> Running {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_wbgen"));
+        let binary = std::env::var_os("WBGEN").unwrap_or(env!("CARGO_BIN_EXE_wbgen").into());
+        let mut command = Command::new(binary);
         command.args(words.split_whitespace()).env_remove("WBGEN_TARGET");
         Running(Some(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
     }

@@ -3,8 +3,10 @@
 mod addresses;
 mod building;
 mod bursts;
+mod causes;
 mod client_limits;
 mod outages;
+mod refereed;
 mod rules;
 mod seen_by_server;
 mod sessions;

@@ -40,6 +40,9 @@ pub fn carry_out(test: LoadTest) -> Result<Exit, Error> {
         return test.dry_run(highest.map(|rate| Pace::Open { rate, arrival: search.arrival }));
     }
     test.run(|rig, plan, running| {
+        // A bandwidth has now become a rate that suits the server's transfers and files.
+        let curve = plan.curve.unwrap_or(curve);
+        running.saved.plan = Some(plan.clone());
         let (peak, rating) =
             campaign(rig, &plan.trial, running, |campaign| run_curve(campaign, &curve, &search))?;
         running.saved.peak = peak;

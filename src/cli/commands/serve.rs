@@ -15,11 +15,13 @@ use crate::data::units::printable;
 use crate::data::values::{self, CpuList};
 use crate::data::{Failure, IoBackend};
 use crate::report::figures::{self, counted};
-use crate::server::{self, Bypass, MAX_OBJECTS, Options, Running, ServiceLaw, ServiceTime};
+use crate::server::{self, Bypass, MAX_OBJECTS, Options, Quota, Running, ServiceLaw, ServiceTime};
+use crate::sys::core_claims::CoreClaims;
 use crate::sys::cores;
 
 const NFS_PORT: u16 = 2049;
 const MAX_NODES: u64 = 256;
+const MAX_QUOTA_CALLS: u64 = 1_000_000_000;
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
 
 #[derive(Debug, clap::Args)]
@@ -27,6 +29,7 @@ const SIGNAL_CHECK: Duration = Duration::from_millis(50);
   wbgen serve --listen 127.0.0.1:20490
   wbgen serve --listen 0.0.0.0:2049 --cpus 0-3
   wbgen serve --service-time 200us --exponential   an M/M/1 queue of 5,000 calls/s
+  wbgen serve --quota 1500/500ms --jukebox         a filer that throttles
   wbgen serve --nodes 4 --delay 20ms --calls-per-connection 128   a cluster
 
 It speaks NFSv3 over TCP and UDP, and 4.1 and 4.2 over TCP, all on one port.
@@ -53,6 +56,12 @@ pub struct Flags {
     /// Seeds the service times [default: random]
     #[arg(long, value_name = "N", value_parser = seed, requires = "exponential")]
     seed: Option<u64>,
+    /// Let in only N calls in each window of time, like 1500/500ms; the rest wait for the next
+    #[arg(long, value_name = "N/D", value_parser = quota)]
+    quota: Option<Quota>,
+    /// Tell the calls beyond --quota to try later, with JUKEBOX or DELAY
+    #[arg(long, requires = "quota")]
+    jukebox: bool,
     /// Hold every reply this much longer; a list gives each node its own
     #[arg(long, value_name = "D,…", value_delimiter = ',', value_parser = values::span)]
     delay: Vec<Duration>,
@@ -66,7 +75,7 @@ pub struct Flags {
     #[arg(long, value_name = "uring|epoll|xdp", hide_possible_values = true)]
     io: Option<IoBackend>,
     /// The network interface for --io xdp
-    #[arg(long, value_name = "IF", required_if_eq("io", "xdp"), conflicts_with_all = ["service_time", "delay", "nodes"])]
+    #[arg(long, value_name = "IF", required_if_eq("io", "xdp"), conflicts_with_all = ["service_time", "quota", "delay", "nodes"])]
     interface: Option<String>,
 }
 
@@ -79,6 +88,13 @@ fn address(text: &str) -> Result<SocketAddr, String> {
         .or(port_alone.map(|port| (Ipv4Addr::LOCALHOST, port).into()))
         .or(ip_alone.map(|ip| (ip, NFS_PORT).into()))
         .map_err(|_| "give an IP address and a port, like 127.0.0.1:2049 or [::1]:2049".into())
+}
+
+fn quota(text: &str) -> Result<Quota, String> {
+    let (calls, window) = text.split_once('/').ok_or("write it like 1500/500ms or 7k/1s")?;
+    let calls = NonZeroU32::new(values::count::<u32>(1..=MAX_QUOTA_CALLS)(calls)?);
+    let window = values::positive_span(if window == "s" { "1s" } else { window })?;
+    Ok(Quota { calls: calls.unwrap_or(NonZeroU32::MIN), window, refuses_excess: false })
 }
 
 /// The address that is `steps` above `first`, if there is one.
@@ -136,6 +152,7 @@ impl Flags {
                     servers: self.servers.unwrap_or(NonZeroU16::MIN),
                     seed: seed.wrapping_add(node as u64),
                 }),
+                quota: self.quota.map(|quota| Quota { refuses_excess: self.jukebox, ..quota }),
                 delay: self.delay.get(node).or(self.delay.first()).copied().unwrap_or_default(),
                 calls_per_connection: self.calls_per_connection,
             }
@@ -166,11 +183,13 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
     flags.refuse_contradictions()?;
     let by_node = flags.options_by_node();
     let interrupt = signals::install(Arc::new(ProgressDisplay::new(true)))?;
+    let mut claims = CoreClaims::default();
+    by_node.iter().for_each(|options| _ = claims.take(&options.cpus));
     let nodes = spawn_nodes(&by_node)?;
     let (running, options) = (&nodes[0], &by_node[0]);
     let bypass = flags.interface.map(|name| Bypass::attach(running, &name)).transpose()?;
     let addresses: Vec<SocketAddr> = nodes.iter().map(Running::address).collect();
-    print::stdout(greeting(&addresses, options.service_time))?;
+    print::stdout(greeting(&addresses, options))?;
     if !options.listen.ip().is_loopback() {
         print::stderr("warning: anyone who can reach this address can use the server");
     }
@@ -207,7 +226,7 @@ fn cannot_listen(address: SocketAddr, error: &io::Error) -> Failure {
     Failure::new(format!("cannot listen on {address}: {error}"), remedy)
 }
 
-fn greeting(addresses: &[SocketAddr], service_time: Option<ServiceTime>) -> String {
+fn greeting(addresses: &[SocketAddr], options: &Options) -> String {
     let (address, port) = (addresses[0], addresses[0].port());
     let place = match address.ip().is_unspecified() {
         true => format!("{}:{port}", printable(rustix::system::uname().nodename().to_bytes())),
@@ -227,11 +246,15 @@ fn greeting(addresses: &[SocketAddr], service_time: Option<ServiceTime>) -> Stri
         }
         _ => (format!("'nfs://{place}/export?mountport={port}'"), address.to_string()),
     };
-    let advice = match service_time {
+    let limits = [
+        options.service_time.map(|time| time.calls_per_s()),
+        options.quota.map(|quota| quota.calls_per_s()),
+    ];
+    let advice = match limits.into_iter().flatten().reduce(f64::min) {
         None => format!("load it with: wbgen {target} --rate 12000 --fill sparse"),
-        Some(time) => format!(
+        Some(calls_per_s) => format!(
             "it can serve {} calls/s\nfind that with: wbgen peak {target} --files 1000 --fill sparse",
-            figures::rate(time.calls_per_s() * addresses.len() as f64)
+            figures::rate(calls_per_s * addresses.len() as f64)
         ),
     };
     format!("listening on {span} (TCP and UDP; any path mounts)\n{advice}\n")

@@ -4,6 +4,7 @@ mod byte_text;
 pub mod command_line;
 mod load;
 mod mount_line;
+mod mount_options;
 mod options;
 mod output;
 pub mod plan_file;

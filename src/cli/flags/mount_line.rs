@@ -5,6 +5,7 @@ use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
 use super::byte_text::{replace, rsplit_once, split_once};
+use super::mount_options::version_in;
 use crate::data::NfsVersion;
 use crate::data::units::printable;
 
@@ -54,7 +55,7 @@ impl MountLine {
 
     /// `None` for a mount of version 3.
     pub fn version_4(&self) -> Result<Option<NfsVersion>, String> {
-        let version = self.option("vers").or(self.option("nfsvers"));
+        let version = self.options().rev().find_map(version_in);
         if self.kind != "nfs4" && !version.is_some_and(|version| version.starts_with('4')) {
             return Ok(None);
         }
@@ -70,8 +71,12 @@ impl MountLine {
         }
     }
 
+    pub fn options(&self) -> impl DoubleEndedIterator<Item = &str> {
+        self.options.split(',').map(str::trim).filter(|option| !option.is_empty())
+    }
+
     pub fn option(&self, name: &str) -> Option<&str> {
-        self.options.rsplit(',').find_map(|it| it.trim().strip_prefix(name)?.strip_prefix('='))
+        self.options().rev().find_map(|it| it.strip_prefix(name)?.strip_prefix('='))
     }
 }
 

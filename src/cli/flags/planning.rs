@@ -53,9 +53,10 @@ pub fn adopt_workload(draft: &mut Draft, workload: &Workload) -> Result<(), Erro
         *arrival = workload.arrival.unwrap_or_default();
     }
     let usage = |failure: Failure| Error::Usage(failure.to_string());
-    if let Some((curve, to)) = plan.curve.as_mut().zip(given.text("to")) {
-        let to = values::rate_or_bandwidth(to).map_err(Error::Usage)?;
-        curve.to = Some(rate_of_calls(to, workload, plan.setup.files).map_err(usage)?);
+    if let Some(Ok(RateOrBandwidth::BytesPerS(per_s))) =
+        given.text("to").map(values::rate_or_bandwidth)
+    {
+        plan.trial.bytes_per_s = Some(per_s);
     }
     follow_bandwidth(plan, workload, None).map_err(usage)
 }
@@ -94,9 +95,11 @@ pub fn follow_bandwidth(
     workload: &Workload,
     facts: Option<&SetupFacts>,
 ) -> Result<(), Failure> {
-    if let (Some(Pace::Open { rate, .. }), Some(bytes_per_s)) =
-        (&mut plan.pace, plan.trial.bytes_per_s)
-    {
+    let rate = match &mut plan.pace {
+        Some(Pace::Open { rate, .. }) => Some(rate),
+        _ => plan.curve.as_mut().and_then(|curve| curve.to.as_mut()),
+    };
+    if let Some((rate, bytes_per_s)) = rate.zip(plan.trial.bytes_per_s) {
         *rate = rate_for_bandwidth(bytes_per_s, workload, plan.setup.files, facts)?;
     }
     Ok(())

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::byte_text::trim;
 use super::options::ConnectionFlags;
 use super::target::{self, set_once};
-use super::targets_file;
+use super::{mount_options, targets_file};
 use crate::cli::exit::Error;
 use crate::data::units::printable;
 use crate::data::{Draft, Plan, PlanOption, Settings, Setup, TargetArg};
@@ -68,6 +68,7 @@ pub fn aim(draft: &mut Draft, targets: &[TargetArg]) -> Result<(), String> {
         several => share_among(&mut draft.plan.setup, several)?,
     }
     changed.into_iter().for_each(|option| draft.count_as_given(option));
+    mount_options::follow(draft, targets);
     Ok(())
 }
 
@@ -76,6 +77,7 @@ pub fn aim_anew(draft: &mut Draft, target: &TargetArg) {
     let changed = changed_by(target, &draft.plan);
     draft.plan.setup = draft.plan.setup.aimed_at(target);
     changed.into_iter().for_each(|option| draft.count_as_given(option));
+    mount_options::follow(draft, std::slice::from_ref(target));
 }
 
 /// The options to which a target's URL gives other values.

@@ -11,6 +11,7 @@ use percent_encoding::percent_decode;
 
 use super::byte_text::{split_once, trim};
 use super::mount_line::MountLine;
+use super::mount_options;
 use crate::data::units::printable;
 use crate::data::values::port;
 use crate::data::{Target, TargetArg};
@@ -76,10 +77,12 @@ fn from_mount(mount: &MountLine) -> Result<TargetArg, String> {
     // The kernel mostly asks MOUNT over UDP, which may have another port than TCP.
     let mounts_by_udp = mount.option("mountproto").is_some_and(|it| it.starts_with("udp"));
     Ok(TargetArg {
-        nfs_port: port_in("port")?
-            .filter(|_| mount.option("proto").is_none_or(|it| !it.starts_with("rdma"))),
+        nfs_port: port_in("port")?.filter(|_| {
+            !mount.options().any(|it| it.trim_start_matches("proto=").starts_with("rdma"))
+        }),
         mount_port: port_in("mountport")?.filter(|_| !mounts_by_udp),
         nfs_version: mount.version_4()?,
+        mount_options: mount_options::read(mount.options())?,
         ..from_place(&mount.source)?
     })
 }
@@ -247,7 +250,8 @@ mod tests {
             tmpfs /no/my\\040nfs/tmp tmpfs rw 0 0\n\
             [fd00::1]:/y /no/b nfs rw,mountvers=3,mountport=635,mountproto=udp6 0 0\n";
         let at = |path: &str| from_local_path(Path::new(path), mounts.as_bytes());
-        assert_eq!(at("/no/my nfs/"), "nfs://a:2050/x?mountport=635".parse());
+        let without_options = |arg| TargetArg { mount_options: Vec::new(), ..arg };
+        assert_eq!(at("/no/my nfs/").map(without_options), "nfs://a:2050/x?mountport=635".parse());
         assert_eq!(at("/no/b"), "[fd00::1]:/y".parse());
         assert!(at("/no/b/c").unwrap_err().contains("/no/b, and --dir c/wbgen"));
         for local in ["/no/bb", "/no/my nfs/tmp"] {

@@ -13,8 +13,10 @@ use crate::cli::mpi;
 use crate::cli::saving::running_result::RunningResult;
 use crate::cli::terminal::{clean_summary, print};
 use crate::control::Campaign;
+use crate::data::units::bytes_text;
 use crate::data::{
-    Failure, Load, Observer, PerOp, Plan, Rig, Setup, TrialEnd, TrialPlan, TrialResult, WireCounts,
+    Failure, Load, Observer, PerOp, Plan, Rig, Saved, Setup, SetupFacts, TrialEnd, TrialPlan,
+    TrialResult, WireCounts,
 };
 use crate::rig::mpi::MpiRig;
 use crate::rig::{Interrupt, LocalRig, Notifier, RigLifecycle};
@@ -61,7 +63,12 @@ impl StepRunner {
         if let Some(notice) = self.running.saved.trials.last().and_then(mpi::other_ranks_notice) {
             self.notifier.notice(&notice);
         }
-        self.running.saved.facts = Some(rig.facts().clone());
+        let Saved { study, trials, facts, .. } = &mut self.running.saved;
+        // The samples of a study may differ on purpose, and each trial has its own protocol.
+        if let Some(earlier) = facts.as_ref().filter(|_| study.is_none() && !trials.is_empty()) {
+            refuse_other_terms(earlier, rig.facts())?;
+        }
+        *facts = Some(rig.facts().clone());
         let calls = self.running.live_calls();
         let rig = CountingRig { rig, earlier_calls: calls.get(), calls };
         Ok(OpenStep { plan: plan.clone(), workload, rig })
@@ -138,6 +145,25 @@ impl StepRunner {
         print::all_but_last(self.cleaning_failures)?;
         Ok(exit)
     }
+}
+
+/// One result must not add up trials whose calls were of different kinds.
+fn refuse_other_terms(earlier: &SetupFacts, now: &SetupFacts) -> Result<(), Failure> {
+    let terms = |facts: &SetupFacts| {
+        [
+            format!("NFS version {}", facts.nfs_version),
+            format!("auth {}", facts.auth),
+            format!("READs of up to {}", bytes_text(facts.max_read_bytes.into())),
+            format!("WRITEs of up to {}", bytes_text(facts.max_write_bytes.into())),
+        ]
+    };
+    let changed = terms(earlier).into_iter().zip(terms(now)).find(|(earlier, now)| earlier != now);
+    changed.map_or(Ok(()), |(earlier, now)| {
+        Err(Failure::new(
+            format!("the saved trials had {earlier}, and the server now gives {now}"),
+            "Put the server back as it was, or start afresh without --resume.",
+        ))
+    })
 }
 
 /// Carries on from the result's trials, with a budget that runs from now.

@@ -59,7 +59,8 @@ fn measure(
         return Ok(());
     };
     *loads = Loads::evenly_up_to(top, plan.points, held);
-    while let Some(trial) = loads.measure_next(campaign, search)? {
+    let top_bytes_per_s = campaign.plan.bytes_per_s;
+    while let Some(trial) = loads.measure_next(campaign, search, top_bytes_per_s)? {
         campaign.reporter.rating_so_far(&rating_so_far(loads, peak));
         campaign.publish(&trial);
     }

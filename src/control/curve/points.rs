@@ -61,9 +61,12 @@ impl Loads {
         &mut self,
         campaign: &mut Campaign,
         plan: &PeakPlan,
+        top_bytes_per_s: Option<f64>,
     ) -> Result<Option<Finished>, Stop> {
         let unheld_top = self.highest_held().filter(|&at| !self.0[at].is_hold);
         let Some(at) = self.next().or(unheld_top) else { return Ok(None) };
+        let share_of_top = (at + 1) as f64 / self.0.len() as f64;
+        campaign.plan.bytes_per_s = top_bytes_per_s.map(|top| top * share_of_top);
         let load = &mut self.0[at];
         let is_hold = load.is_hold || load.point.is_some();
         let trial = campaign.trial(order(campaign, plan, load.rate, is_hold))?;

@@ -5,7 +5,7 @@ use super::order::Order;
 use super::recording::Recording;
 use super::schedule::{Schedule, ns, seconds};
 use super::window::Window;
-use crate::control::verdict::Evidence;
+use crate::control::verdict::{Evidence, Judgement};
 use crate::control::{Phase, Reporter};
 use crate::data::finding::saved::sentences;
 use crate::data::{
@@ -92,21 +92,23 @@ impl Trial<'_> {
             mix,
             window: &calls,
             outages: recording.outages.within(calls.start_ns..calls.end_ns),
+            readings: &recording.meter.throughput,
             all: &all,
             end: &end,
         };
-        let (findings, rows) = evidence.judge();
+        let Judgement { findings, checked, rows } = evidence.judge();
         let (reasons, warnings): (Vec<_>, _) =
             window.warnings.into_iter().chain(findings).partition(|it| it.is_reason());
         TrialResult {
             offered_rate: pace.rate().map(f64::from),
-            achieved_rate: calls.arrived_ok as f64 * 1e9 / evidence.length_ns(),
+            achieved_rate: evidence.achieved_rate(),
             warmup_s: seconds(calls.start_ns),
             duration_s: seconds(calls.end_ns - calls.start_ns),
             verdict: Verdict::of(&reasons),
             reasons: sentences(&reasons),
             warnings: sentences(&warnings),
             findings: [reasons, warnings].concat(),
+            checked,
             busy_share: evidence.busy_share(),
             behind_share: evidence.behind_share(),
             rows,
@@ -123,6 +125,8 @@ impl Trial<'_> {
             connections: end.connections,
             files: end.files,
             file_bytes: end.file_bytes,
+            hot_files: end.calls_by_file.hot_files(),
+            protocol: end.protocol,
             vanished_files: end.vanished_files,
             stray_replies: end.stray_replies,
             client: end.client,

@@ -1,10 +1,16 @@
 //! What a window is judged on.
 
 use crate::control::outages::OutageTotals;
-use crate::data::{Interval, OpRecord, Pace, PerOp, TrialEnd, TrialPlan};
+use crate::data::{Interval, OpRecord, Pace, PerOp, Throughput, TrialEnd, TrialPlan};
 
 /// SPEC SFS's limit.
 pub const MAX_FAILED_SHARE: f64 = 0.01;
+
+/// Whether so many `bad` calls show a share above `limit`. One failure in a small row does not.
+pub fn is_beyond_chance(bad: u64, calls: u64, limit: f64) -> bool {
+    let allowed = calls as f64 * limit;
+    bad > 0 && bad == calls || bad as f64 > 1.0 + allowed + 3.0 * allowed.sqrt()
+}
 
 /// All that is known about a measured window.
 pub struct Evidence<'a> {
@@ -14,6 +20,7 @@ pub struct Evidence<'a> {
     pub window: &'a Interval,
     /// Those of the whole server, within the window.
     pub outages: OutageTotals,
+    pub readings: &'a Throughput,
     /// The window's total.
     pub all: &'a OpRecord,
     pub end: &'a TrialEnd,
@@ -22,6 +29,10 @@ pub struct Evidence<'a> {
 impl Evidence<'_> {
     pub fn length_ns(&self) -> f64 {
         (self.window.end_ns - self.window.start_ns).max(1) as f64
+    }
+
+    pub fn achieved_rate(&self) -> f64 {
+        self.window.arrived_ok as f64 * 1e9 / self.length_ns()
     }
 
     pub fn busy_share(&self) -> f64 {

@@ -1,13 +1,15 @@
 //! Whether a measured window is ok, saturated, generator-limited or invalid, and why.
 
+mod calls;
+mod claims;
 mod client;
 mod connections;
 mod data;
 mod evidence;
-mod outages;
+mod pressure;
 mod rows;
-mod rules;
 mod sessions;
 mod warnings;
 
+pub use claims::Judgement;
 pub use evidence::Evidence;

@@ -2,8 +2,10 @@
 //! figures can hide one.
 
 use super::client::ClientEvidence;
-use super::evidence::{Evidence, LatencyLimit, MAX_FAILED_SHARE};
-use crate::data::{Dimension, Finding, FindingKind, RankFigures, Row, RowRecord, Rows, Trouble};
+use super::evidence::{Evidence, LatencyLimit, MAX_FAILED_SHARE, is_beyond_chance};
+use crate::data::{
+    Counts, Dimension, Finding, FindingKind, RankFigures, Row, RowRecord, Rows, Trouble,
+};
 
 /// A row saturates alone if it is beyond a limit, and this many times as slow as most.
 const ALONE_FACTOR: f64 = 2.0;
@@ -34,11 +36,17 @@ impl JudgedRows {
             let figures = peers.iter().map(|row| Figures::of(row, record_of(row), evidence));
             let figures = Vec::from_iter(figures);
             let usual = Figures::usual(&figures);
-            let mut found = Vec::new();
+            let (mut found, has_peers) = (Vec::new(), peers.len() > 1);
             for (row, own) in peers.iter_mut().zip(figures) {
-                let compared = own.zip(usual);
-                let standing =
-                    compared.and_then(|(own, usual)| own.judge(usual, dimension, evidence));
+                let failing_share = failing_share(&row.counts, evidence).filter(|_| has_peers);
+                let failing = failing_share.map(|share| {
+                    let kind = FindingKind::RowFailing { dimension };
+                    (Trouble::Failing, kind.against(share, MAX_FAILED_SHARE))
+                });
+                let judge = |(own, usual): (Figures, _)| {
+                    own.judge(usual, failing_share, dimension, evidence)
+                };
+                let standing = own.zip(usual).and_then(judge).or(failing);
                 let is_saturated = matches!(standing, Some((Trouble::Saturated, _)));
                 let limited = own_client_limit(row, record_of(row), is_saturated, evidence);
                 if let Some((trouble, finding)) = limited.or(standing) {
@@ -83,6 +91,21 @@ fn build(evidence: &Evidence) -> Vec<Row> {
         }
     });
     rows.collect()
+}
+
+/// The share of a row's calls that did not succeed, if that is too much. Where all calls together
+/// fail too often, only a row that fares much worse is named.
+fn failing_share(counts: &Counts, evidence: &Evidence) -> Option<f64> {
+    let bad = |counts: &Counts| counts.failed - counts.vanished + counts.lost();
+    let (all, own) = (&evidence.all.counts, bad(counts));
+    let others = all.resolved().saturating_sub(counts.resolved()).max(1);
+    let of_others = bad(all).saturating_sub(own) as f64 / others as f64;
+    let limit = match evidence.share_of_calls(bad(all)) < MAX_FAILED_SHARE {
+        true => MAX_FAILED_SHARE,
+        false => MAX_FAILED_SHARE.max(of_others * ALONE_FACTOR),
+    };
+    let share = own as f64 / counts.resolved().max(1) as f64;
+    (share >= limit && is_beyond_chance(own, counts.resolved(), limit)).then_some(share)
 }
 
 /// Takes each finding after its row's mean latency.
@@ -131,7 +154,6 @@ struct Figures {
     /// How much of the mean may be chance.
     doubt_s: f64,
     tail_s: f64,
-    unsuccessful_share: f64,
 }
 
 impl Figures {
@@ -149,7 +171,6 @@ impl Figures {
             mean_s: (record.latency.mean_ns() - record.mean_lag_ns()).max(0.0) / 1e9,
             doubt_s: STANDARD_ERRORS * record.latency.stddev_ns() / calls.sqrt() / 1e9,
             tail_s: (record.latency.quantile_ns(quantile) as f64 - tail_lag_ns).max(0.0) / 1e9,
-            unsuccessful_share: (record.counts.failed + record.counts.lost()) as f64 / calls,
         })
     }
 
@@ -164,20 +185,17 @@ impl Figures {
             mean_s: middle(|figures| figures.mean_s)?,
             doubt_s: 0.0,
             tail_s: middle(|figures| figures.tail_s)?,
-            unsuccessful_share: middle(|figures| figures.unsuccessful_share)?,
         })
     }
 
     fn judge(
         self,
         usual: Figures,
+        failing_share: Option<f64>,
         dimension: Dimension,
         evidence: &Evidence,
     ) -> Option<(Trouble, Finding)> {
         let (plan, tail) = (evidence.plan, evidence.plan.max_tail);
-        let failing_share = Some(self.unsuccessful_share).filter(|&share| {
-            share >= MAX_FAILED_SHARE && usual.unsuccessful_share < MAX_FAILED_SHARE / 10.0
-        });
         let latencies = [
             (None, self.mean_s, self.doubt_s, usual.mean_s, plan.max_latency_s),
             (Some(tail.quantile), self.tail_s, 0.0, usual.tail_s, tail.limit_s),
@@ -189,14 +207,12 @@ impl Figures {
                 return Some((Trouble::Saturated, kind.against(own_s, limit_s)));
             }
         }
-        if let Some(share) = failing_share {
-            let kind = FindingKind::RowFailing { dimension };
-            return Some((Trouble::Failing, kind.against(share, MAX_FAILED_SHARE)));
-        }
         let slow_s = (usual.mean_s * SLOW_FACTOR).max(usual.mean_s + SLOW_BY_S) + self.doubt_s;
-        (dimension.traits().has_like_loads && self.mean_s > slow_s).then(|| {
-            let kind = FindingKind::RowSlow { dimension, usual_s: usual.mean_s };
-            (Trouble::Slow, kind.against(self.mean_s, slow_s))
-        })
+        (dimension.traits().has_like_loads && failing_share.is_none() && self.mean_s > slow_s).then(
+            || {
+                let kind = FindingKind::RowSlow { dimension, usual_s: usual.mean_s };
+                (Trouble::Slow, kind.against(self.mean_s, slow_s))
+            },
+        )
     }
 }

@@ -2,8 +2,8 @@
 
 use super::client::ClientEvidence;
 use super::evidence::Evidence;
-use super::{connections, data, sessions};
-use crate::data::{Dimension, Finding, FindingKind, Pace, Row, Rows, Verdict};
+use super::{connections, sessions};
+use crate::data::{Dimension, Finding, FindingKind, Pace, Row, Rows, TrialPlan, Verdict};
 
 /// A resource of the client that is used above this share is close to being the bottleneck.
 const NEAR_LIMIT_SHARE: f64 = 0.8;
@@ -18,9 +18,13 @@ const MAX_UNEVEN_SHARE: f64 = 0.1;
 const MAX_SKEW_SHARE: f64 = 0.01;
 
 pub fn warnings(evidence: &Evidence, rows: &Rows, verdict: Verdict) -> Vec<Finding> {
-    let mut warnings = data::warnings(evidence);
+    let mut warnings = Vec::from_iter(few_calls_for_tail(evidence));
     if verdict != Verdict::GeneratorLimited {
-        warnings.extend(lag(evidence));
+        if let Some(lag) = lag(evidence) {
+            let contested = evidence.end.client.contested_cpu;
+            let cause = contested.map(|cpu| FindingKind::CpuContested { is_cause: false, cpu });
+            warnings.extend(cause.map(Finding::from).into_iter().chain([lag]));
+        }
         warnings.extend(shallow_loop(evidence));
         warnings.extend(ClientEvidence::of_all(evidence).throttling(FindingKind::SomeQdiscDrops));
     }
@@ -32,6 +36,14 @@ pub fn warnings(evidence: &Evidence, rows: &Rows, verdict: Verdict) -> Vec<Findi
     warnings.extend(clock_skew(evidence, rows.of(Dimension::Rank)));
     warnings.extend(uneven_load(evidence, rows.of(Dimension::Address)));
     warnings
+}
+
+/// The usual limit on the tail is only a safeguard, so it needs no such care.
+fn few_calls_for_tail(evidence: &Evidence) -> Option<Finding> {
+    let (tail, calls) = (evidence.plan.max_tail, evidence.all.latency.count() as f64);
+    (tail != TrialPlan::default().max_tail && calls < tail.least_calls()).then(|| {
+        FindingKind::FewCallsForTail { quantile: tail.quantile }.against(calls, tail.least_calls())
+    })
 }
 
 fn clock_skew(evidence: &Evidence, ranks: &[Row]) -> Option<Finding> {

@@ -28,7 +28,7 @@ pub enum Consequence {
     Warning,
 }
 
-/// How to take load off a saturated server.
+/// How to take load off a saturated server. Only one finding of a trial gives that advice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Relief {
     pub is_closed_loop: bool,
@@ -50,7 +50,9 @@ pub enum FindingKind {
     },
     /// The READs that gave zeros, when none gave the right data.
     DataNotKept,
-    /// Their share. Most failed with `error`, and most calls of `ops` failed.
+    /// `--verify` was given, and no READ returned any data.
+    NothingVerified,
+    /// Their share, of all calls or of the subject's. Most failed with `error`, and most calls of `ops` failed.
     FailedCalls {
         error: Option<String>,
         ops: Vec<Op>,
@@ -70,6 +72,16 @@ pub enum FindingKind {
     LostCalls,
     /// The subject's share of the calls; its intended share.
     MixMissed,
+    /// The share of its calls that did not succeed.
+    RowFailing {
+        dimension: Dimension,
+    },
+    /// The bytes that the subject's calls moved; those that they should have. So many `calls` were short.
+    ShortTransfers {
+        calls: u64,
+    },
+    /// Stable WRITEs that were not answered as stable.
+    WritesLeftUnstable,
 
     // These make it generator-limited. Their subject is a rank, if they hold for one alone.
     /// The lag that is part of `latency_s`.
@@ -95,19 +107,21 @@ pub enum FindingKind {
 
     // These make it saturated.
     MeanLatency {
-        relief: Relief,
+        relief: Option<Relief>,
     },
     TailLatency {
         quantile: f64,
-        relief: Relief,
+        relief: Option<Relief>,
     },
     /// The replies inside the window; the calls that were due in it.
     Shortfall {
-        relief: Relief,
+        relief: Option<Relief>,
     },
     /// The mean latency that outages of `total_s` would give to evenly spaced calls.
     Outage {
         total_s: f64,
+        /// If they came by the clock.
+        period_s: Option<f64>,
     },
     /// A row's latency without the lag. `usual_s` is that of most rows, and `failing_share` is set
     /// if the row is also failing.
@@ -118,11 +132,21 @@ pub enum FindingKind {
         failing_share: Option<f64>,
     },
 
-    // These stand beside the reasons.
-    /// The share of its calls that did not succeed.
-    RowFailing {
-        dimension: Dimension,
+    // These come first among the reasons if they are the cause of one, and otherwise warn.
+    /// The share of the calls that the server put off. It let `rate` through, in bursts that are
+    /// `window_s` apart.
+    Throttled {
+        is_cause: bool,
+        rate: Option<f64>,
+        window_s: Option<f64>,
     },
+    /// Another wbgen had pinned a thread to a worker's CPU.
+    CpuContested {
+        is_cause: bool,
+        cpu: usize,
+    },
+
+    // These stand beside the reasons.
     /// Its mean latency without the lag.
     RowSlow {
         dimension: Dimension,
@@ -138,6 +162,19 @@ pub enum FindingKind {
     },
 
     // These warn.
+    /// The size of the subject's calls; that of the largest transfer that they were split from.
+    TransfersSplit,
+    /// As for `ShortTransfers`.
+    SomeShortTransfers {
+        calls: u64,
+    },
+    MountOptionsIgnored {
+        options: Vec<String>,
+    },
+    /// The calls; those that this percentile needs.
+    FewCallsForTail {
+        quantile: f64,
+    },
     /// The calls that waited on each connection.
     ConnectionsFull {
         connections: usize,
@@ -259,7 +296,8 @@ impl FindingKind {
         match self {
             NoCalls | CallsUnaccounted | WrongData { .. } | DataNotKept | FailedCalls { .. }
             | FilesVanished { .. } | CallsMetVanished | AllVanished | FileSetUsedUp | FolderLost
-            | LostCalls | MixMissed => Consequence::Decides(Verdict::Invalid),
+            | LostCalls | MixMissed | NothingVerified | RowFailing { .. } | ShortTransfers { .. }
+            | WritesLeftUnstable => Consequence::Decides(Verdict::Invalid),
 
             OwnLag { .. } | SocketLosses { .. } | QdiscDrops | FillRingEmpty | LinkFull
             | WorkerBehind { .. } => Consequence::Decides(Verdict::GeneratorLimited),
@@ -267,8 +305,11 @@ impl FindingKind {
             MeanLatency { .. } | TailLatency { .. } | Shortfall { .. }
             | Outage { .. } | RowSaturated { .. } => Consequence::Decides(Verdict::Saturated),
 
-            RowFailing { .. } | RowSlow { .. } | MoreRows { .. }
-            | ConnectionsCrowded { .. } => Consequence::Remark,
+            Throttled { is_cause: true, .. } | CpuContested { is_cause: true, .. } | RowSlow { .. }
+            | MoreRows { .. } | ConnectionsCrowded { .. } => Consequence::Remark,
+
+            Throttled { .. } | CpuContested { .. } | TransfersSplit | SomeShortTransfers { .. }
+            | MountOptionsIgnored { .. } | FewCallsForTail { .. } => Consequence::Warning,
 
             ConnectionsFull { .. } | NotableLag { .. } | ShallowLoop | SomeQdiscDrops | WorkerBusy
             | WorkerOftenBehind | SoftirqsBusy | CoreStolen | LinkBusy | DroppedReplies

@@ -21,6 +21,26 @@ impl fmt::Display for Finding {
     }
 }
 
+impl Finding {
+    /// A few words for the headline, if its figures must not be read without this finding.
+    pub fn qualifier(&self) -> Option<String> {
+        let (value, limit) = (self.value.unwrap_or(0.0), self.limit.unwrap_or(0.0));
+        Some(match &self.kind {
+            FindingKind::TransfersSplit => format!(
+                "{}s split into calls of {}",
+                self.subject.as_deref()?,
+                bytes_text(value as u64)
+            ),
+            FindingKind::Throttled { .. } => "throttled by the server".into(),
+            FindingKind::BandwidthMissed => format!("not the {} asked for", bandwidth_text(limit)),
+            FindingKind::MountOptionsIgnored { options } => {
+                format!("without {}", options.join(","))
+            }
+            _ => return None,
+        })
+    }
+}
+
 fn sentence(finding: &Finding) -> String {
     use FindingKind as Kind;
     let (value, limit) = (finding.value.unwrap_or(0.0), finding.limit.unwrap_or(0.0));
@@ -50,8 +70,14 @@ fn sentence(finding: &Finding) -> String {
             "{count} of the READs gave wrong data; a server that keeps no data, such as `wbgen \
              serve`, cannot be verified"
         ),
+        Kind::NothingVerified => {
+            "--verify checked nothing, since no READ in the window returned data; raise --rate, \
+             --duration or the share of READs"
+                .into()
+        }
         Kind::FailedCalls { error, ops } => format!(
-            "{share} of the calls failed{}, and the limit is {most_share}; {}",
+            "{share} of the {}calls failed{}, and the limit is {most_share}; {}",
+            finding.subject.as_ref().map_or(String::new(), |op| format!("{op} ")),
             error.as_ref().map_or(String::new(), |name| format!(", most with {name}")),
             advice::for_failed_calls(ops, error.as_deref().unwrap_or_default())
         ),
@@ -78,6 +104,17 @@ fn sentence(finding: &Finding) -> String {
             "{subject} made up {share} of the calls in place of {}, and the limit is 1.5 points; \
              raise --duration or --files",
             percent_text(limit)
+        ),
+        Kind::ShortTransfers { calls } | Kind::SomeShortTransfers { calls } => format!(
+            "{subject}: {} calls moved less than they should have, which left {} of {}; if the \
+             server cuts transfers short, lower --io-size, and otherwise see whether files shrank",
+            count_text(*calls),
+            bytes_text(value as u64),
+            bytes_text(limit as u64)
+        ),
+        Kind::WritesLeftUnstable => format!(
+            "the server answered {count} stable WRITEs as not stable, so their latency leaves out \
+             the storage; the protocol forbids that, so tell the server's maker"
         ),
 
         Kind::OwnLag { quantile, latency_s } => format!(
@@ -109,23 +146,28 @@ fn sentence(finding: &Finding) -> String {
         ),
 
         Kind::MeanLatency { relief } => format!(
-            "the mean latency of {time} is above the limit of {}; {relief}, or raise --max-latency",
-            seconds(limit)
+            "the mean latency of {time} is above the limit of {}{}",
+            seconds(limit),
+            remedy(*relief, ", or raise --max-latency")
         ),
         Kind::TailLatency { quantile, relief } => format!(
-            "the {} latency of {time} is above the limit of {}; {relief}, or raise --max-tail",
+            "the {} latency of {time} is above the limit of {}{}",
             statistic(Some(*quantile)),
-            seconds(limit)
+            seconds(limit),
+            remedy(*relief, ", or raise --max-tail")
         ),
         Kind::Shortfall { relief } => format!(
-            "the server answered only {count} of {} calls within the window; {relief}",
-            whole(limit)
+            "the server answered only {count} of {} calls within the window{}",
+            whole(limit),
+            remedy(*relief, "")
         ),
-        Kind::Outage { total_s } => format!(
-            "no call succeeded for {} of the window, which would give steady calls a mean latency \
-             of {time} or more; look for an outage of the server or the network, or raise \
-             --max-latency",
-            seconds(*total_s)
+        Kind::Outage { total_s, period_s } => format!(
+            "no call succeeded for {} of the window, which alone gives steady calls a mean latency \
+             of {time} or more; {}, or raise --max-latency",
+            seconds(*total_s),
+            period_s.map_or("look for an outage of the server or the network".into(), |it| {
+                format!("that recurs every {}, so look for a quota or checkpoints", seconds(it))
+            })
         ),
         Kind::RowSaturated { dimension, quantile, usual_s, failing_share } => {
             let also =
@@ -140,6 +182,32 @@ fn sentence(finding: &Finding) -> String {
             row_is(*dimension, subject, &what)
         }
 
+        Kind::Throttled { rate, window_s, .. } => format!(
+            "the server throttles: it told {share} of the calls to try later{}{}, and their wait \
+             counts as latency; look for a quota or a QoS policy",
+            rate.map_or(String::new(), |it| format!(", let {} calls/s through", rate_text(it))),
+            window_s.map_or(String::new(), |it| format!(", in a burst every {}", seconds(it)))
+        ),
+        Kind::CpuContested { cpu, .. } => format!(
+            "another wbgen has also pinned a thread to CPU {cpu}; run one at a time, or give each \
+             --cpus of its own"
+        ),
+        Kind::TransfersSplit => format!(
+            "{subject}s of up to {} went as calls of {}, since the server, the transport or the \
+             mount allows no larger ones; the rate and the latency are those of the calls",
+            bytes_text(limit as u64),
+            bytes_text(value as u64)
+        ),
+        Kind::MountOptionsIgnored { options } => format!(
+            "the load does not follow the mount's {}, so that mount may get other figures",
+            options.join(", ")
+        ),
+        Kind::FewCallsForTail { quantile } => format!(
+            "{count} calls are too few to know their {}, which takes {}; raise --duration, or in \
+             a search --hold",
+            statistic(Some(*quantile)),
+            whole(limit)
+        ),
         Kind::RowFailing { dimension } => {
             row_is(*dimension, subject, &format!("failing: {share} of its calls did not succeed"))
         }
@@ -345,11 +413,10 @@ fn sentence(finding: &Finding) -> String {
     }
 }
 
-impl fmt::Display for Relief {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let first = if self.has_few_connections { "add --connections, or " } else { "" };
-        write!(out, "{first}lower {}", if self.is_closed_loop { "--depth" } else { "the rate" })
-    }
+fn remedy(relief: Option<Relief>, alternative: &str) -> String {
+    let Some(Relief { is_closed_loop, has_few_connections }) = relief else { return String::new() };
+    let first = if has_few_connections { "add --connections, or " } else { "" };
+    format!("; {first}lower {}{alternative}", if is_closed_loop { "--depth" } else { "the rate" })
 }
 
 fn whole(count: f64) -> String {

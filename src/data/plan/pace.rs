@@ -45,7 +45,7 @@ fn set_rate(plan: &mut Plan, text: &str) -> Result<(), String> {
 }
 
 fn rate_text(plan: &Plan) -> Option<String> {
-    match plan.trial.bytes_per_s {
+    match plan.pace.and(plan.trial.bytes_per_s) {
         Some(bytes_per_s) => Some(format!("{bytes_per_s}B/s")),
         None => Some(plan.pace?.rate().map_or("max".into(), |rate| rate.to_string())),
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::forms::{Count, Form, List, Parsed, Seconds, any_text, choice, switch};
 use super::{Group, Plan, PlanOption, Scope, flag, options};
-use crate::data::units::printable;
+use crate::data::units::{parse_bytes, printable};
 use crate::data::{
     AuthFlavor, Fill, IoBackend, NfsVersion, Op, StateidUse, Target, TargetArg, Transport, values,
 };
@@ -19,6 +19,10 @@ options! {
         /// All that share the load, if there are several.
         #[serde(skip_serializing_if = "Vec::is_empty")]
         targets: Vec<TargetArg> = Vec::new();
+
+        /// Those of the targets' mount lines that bear on the load, and that it does not follow.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        ignored_mount_options: Vec<String> = Vec::new();
 
         /// A fixed file set [default: it grows with the rate]
         files: Option<u64> = None
@@ -109,6 +113,14 @@ options! {
                         plan.setup.transport = Transport::OF_XDP;
                     }
                 });
+
+        /// The most that one READ asks for; larger transfers are split [default: the server's limit]
+        #[serde(skip_serializing_if = "Option::is_none")]
+        rsize: Option<u32> = None => Parsed(call_size), flag("rsize", "S", Group::Server);
+
+        /// The same for one WRITE
+        #[serde(skip_serializing_if = "Option::is_none")]
+        wsize: Option<u32> = None => Parsed(call_size), flag("wsize", "S", Group::Server);
 
         /// Local addresses to connect from, in turn [default: by the route]
         sources: Vec<IpAddr> = Vec::new()
@@ -234,6 +246,11 @@ fn exceeds(count: Option<usize>, limit: Option<usize>) -> bool {
     count.zip(limit).is_some_and(|(count, limit)| count > limit)
 }
 
+fn call_size(text: &str) -> Result<u32, String> {
+    let bytes = u32::try_from(parse_bytes(text)?).ok();
+    bytes.filter(|it| Setup::CALL_BYTES.contains(it)).ok_or("give 1KiB to 1MiB".into())
+}
+
 fn timeout(text: &str) -> Result<Duration, String> {
     let timeout = values::span(text)?;
     let is_allowed = (0.001..=Setup::MAX_TIMEOUT_S).contains(&timeout.as_secs_f64());
@@ -247,6 +264,8 @@ impl Setup {
     pub const MAX_FILES: u64 = 1_000_000_000;
     pub const MAX_RETRIES: u8 = 16;
     pub const MAX_TIMEOUT_S: f64 = 3600.0;
+    /// As in the mounts of Linux.
+    pub const CALL_BYTES: std::ops::RangeInclusive<u32> = 1 << 10..=1 << 20;
     pub const MAX_TARGETS: usize = 256;
     pub const MAX_USERS: u32 = 1_000_000;
     pub const USUAL_OPEN_FILES: u32 = 1024;

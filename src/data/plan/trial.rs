@@ -45,7 +45,7 @@ options! {
         /// Of the mean latency: 1 − (high − low)/(high + low).
         accuracy: f64 = 0.90;
 
-        /// If `--rate` was a bandwidth, which the rate of calls then follows from.
+        /// If `--rate` or `--to` was a bandwidth, which the rate of calls then follows from.
         #[serde(skip_serializing_if = "Option::is_none")]
         bytes_per_s: Option<f64> = None;
     }
@@ -122,6 +122,13 @@ pub struct Tail {
     /// 0.95 for the 95th percentile.
     pub quantile: f64,
     pub limit_s: f64,
+}
+
+impl Tail {
+    /// So many calls have ten beyond the percentile.
+    pub fn least_calls(self) -> f64 {
+        (10.0 / (1.0 - self.quantile)).round()
+    }
 }
 
 fn tail(text: &str) -> Result<Tail, String> {

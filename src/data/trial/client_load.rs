@@ -23,6 +23,9 @@ pub struct ClientLoad {
     #[serde(default)]
     pub fill_ring_misses: Option<u64>,
     pub tcp_retransmissions: Option<u64>,
+    /// A worker's CPU to which another wbgen had also pinned a thread.
+    #[serde(default)]
+    pub contested_cpu: Option<usize>,
 }
 
 impl ClientLoad {
@@ -39,6 +42,7 @@ impl ClientLoad {
             calls_per_packet: highest(self.calls_per_packet, other.calls_per_packet),
             fill_ring_misses: sum(self.fill_ring_misses, other.fill_ring_misses),
             tcp_retransmissions: sum(self.tcp_retransmissions, other.tcp_retransmissions),
+            contested_cpu: self.contested_cpu.or(other.contested_cpu),
         };
     }
 }

@@ -10,6 +10,8 @@ use crate::data::Op;
 
 /// Incidents this close are at one time.
 const AT_ONCE_S: f64 = 0.25;
+/// Of one incident. Each node of a cluster may have its own.
+const MOST_VERIFIERS: usize = 256;
 
 /// An incident as it is noticed. It needs no allocation, so a worker can make one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,7 +21,9 @@ pub enum Occurrence {
         os_error: i32,
     },
     Reconnected,
-    VerifierChanged,
+    VerifierChanged {
+        to: u64,
+    },
     SessionLost,
     ClientIdLost,
     /// Of one address, or else of the whole server.
@@ -50,9 +54,11 @@ impl Occurrence {
                 (Kind::ConnectionLost, format!("a connection was lost: {}", reason(os_error)))
             }
             Self::Reconnected => (Kind::Reconnected, "connected again".into()),
-            Self::VerifierChanged => {
-                (Kind::ServerRestarted, "the server restarted: its write verifier changed".into())
-            }
+            Self::VerifierChanged { .. } => (
+                Kind::VerifierChanged,
+                "the write verifier changed: the server failed to store a write, or restarted"
+                    .into(),
+            ),
             Self::SessionLost => (Kind::SessionLost, "the server dropped a session".into()),
             Self::ClientIdLost => (
                 Kind::StateLost,
@@ -82,7 +88,10 @@ impl Occurrence {
 pub enum IncidentKind {
     ConnectionLost,
     Reconnected,
+    /// A change of the write verifier that followed other signs of a restart.
     ServerRestarted,
+    /// Any other. Linux also changes it when a write fails, as for want of space.
+    VerifierChanged,
     SessionLost,
     /// A client id of version 4, with its sessions and open files.
     StateLost,
@@ -147,6 +156,29 @@ struct Listed {
     incident: Incident,
     /// Under MPI, the first rank that saw it, and how many more did.
     seen_by: Option<(String, usize)>,
+    /// The new ones, of a change. Each connection notices it with its own next write.
+    verifiers: Vec<u64>,
+}
+
+impl Listed {
+    /// Takes another sighting of the same incident. The earlier one gives the time.
+    fn absorb(&mut self, other: Listed) {
+        for verifier in other.verifiers {
+            if !self.verifiers.contains(&verifier) && self.verifiers.len() < MOST_VERIFIERS {
+                self.verifiers.push(verifier);
+            }
+        }
+        let is_earlier = other.incident.at_s < self.incident.at_s;
+        if let (Some((first, more)), Some((name, others))) = (&mut self.seen_by, other.seen_by) {
+            *more += 1 + others;
+            if is_earlier {
+                *first = name;
+            }
+        }
+        if is_earlier {
+            self.incident = other.incident;
+        }
+    }
 }
 
 /// A trial's incidents in bounded memory. What the list has no room for is still counted, so
@@ -163,7 +195,11 @@ impl IncidentLog {
     pub const MOST_OF_A_KIND: usize = 200;
 
     pub fn note(&mut self, at_ns: u64, what: Occurrence) {
-        self.add(Listed { incident: Incident::new(at_ns, what), seen_by: None });
+        let verifiers = match what {
+            Occurrence::VerifierChanged { to } => vec![to],
+            _ => Vec::new(),
+        };
+        self.add(Listed { incident: Incident::new(at_ns, what), seen_by: None, verifiers });
     }
 
     pub fn has(&self, kind: IncidentKind) -> bool {
@@ -184,18 +220,18 @@ impl IncidentLog {
 
     fn add(&mut self, new: Listed) {
         let Incident { at_s, length_s, kind, address, .. } = new.incident;
-        if let Some(known) = self.listed.iter_mut().find(|it| it.incident.is_same(&new.incident)) {
-            return match (&mut known.seen_by, new.seen_by) {
-                (Some((_, more)), Some((name, others))) => {
-                    *more += 1 + others;
-                    if at_s < known.incident.at_s {
-                        *known = Listed { seen_by: Some((name, *more)), incident: new.incident };
-                    }
-                }
+        let is_known = |it: &&mut Listed| {
+            it.incident.is_same(&new.incident)
+                || new.verifiers.iter().any(|verifier| it.verifiers.contains(verifier))
+        };
+        if let Some(known) = self.listed.iter_mut().find(is_known) {
+            let was_seen_by_ranks = known.seen_by.is_some() && new.seen_by.is_some();
+            known.absorb(new);
+            if kind == IncidentKind::ConnectionLost && !was_seen_by_ranks {
                 // A dying server may accept one more connection. That was no recovery.
-                _ if kind == IncidentKind::ConnectionLost => self.forget_reconnection_before(at_s),
-                _ => {}
-            };
+                self.forget_reconnection_before(at_s);
+            }
+            return;
         }
         let is_alike = |it: &&mut Listed| {
             it.incident.kind == kind && it.incident.address.is_some() == address.is_some()
@@ -221,17 +257,30 @@ impl IncidentLog {
 
     /// The list, in the order of time.
     pub fn list(&self) -> Vec<Incident> {
-        let with_ranks = |Listed { incident, seen_by }: &Listed| {
+        let mut listed = Vec::from_iter(&self.listed);
+        listed.sort_by(|a, b| a.incident.at_s.total_cmp(&b.incident.at_s));
+        let (mut has_met_error, mut was_down) = (false, false);
+        let explained = |Listed { incident, seen_by, .. }: &Listed| {
+            let (mut kind, mut text) = (incident.kind, &*incident.text);
+            match kind {
+                IncidentKind::Error => has_met_error = true,
+                IncidentKind::ConnectionLost | IncidentKind::StateLost => was_down = true,
+                // Over UDP nothing else shows it. But failing calls make a stall too.
+                IncidentKind::Stall => was_down |= !has_met_error,
+                IncidentKind::VerifierChanged if std::mem::take(&mut was_down) => {
+                    kind = IncidentKind::ServerRestarted;
+                    text = "the server restarted: its write verifier changed";
+                }
+                _ => {}
+            }
             let ranks = match seen_by {
                 None => String::new(),
                 Some((name, 0)) => format!(" ({name})"),
                 Some((name, more)) => format!(" ({name}, and {more} more)"),
             };
-            Incident { text: format!("{}{ranks}", incident.text), ..*incident }
+            Incident { kind, text: format!("{text}{ranks}"), ..*incident }
         };
-        let mut list = Vec::from_iter(self.listed.iter().map(with_ranks));
-        list.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
-        list
+        listed.into_iter().map(explained).collect()
     }
 
     /// How often each kind was noticed after its room in the list had run out.
@@ -258,7 +307,7 @@ mod tests {
             log.note(at_s * S, Occurrence::ConnectionLost { os_error: 0 });
             log.note(at_s * S, stall(S / 2, None));
         }
-        log.note(400 * S, Occurrence::VerifierChanged);
+        log.note(400 * S, Occurrence::VerifierChanged { to: 2 });
         log.note(500 * S, stall(30 * S, None));
         let last = Vec::from_iter(log.list().split_off(399).into_iter().map(|it| it.text));
         let restart = "the server restarted: its write verifier changed";

@@ -27,6 +27,17 @@ pub struct Counts {
     /// Of `failed`: someone had removed the object from a tree that wbgen did not make.
     #[serde(default)]
     pub vanished: u64,
+    /// Of any fate: the server asked to try later at least once, and the call was made again.
+    #[serde(default)]
+    pub put_off: u64,
+    /// Of `ok`: READs and WRITEs that moved less data than they should have, and by how much in all.
+    #[serde(default)]
+    pub short: u64,
+    #[serde(default)]
+    pub short_by_bytes: u64,
+    /// Of `ok`: stable WRITEs that the server did not answer as stable.
+    #[serde(default)]
+    pub left_unstable: u64,
     /// Of `unsent`: this machine refused to send them.
     pub send_errors: u64,
     /// Of `unsent`: the file set had nothing left for them to act on.
@@ -50,6 +61,10 @@ impl Counts {
         self.jukebox += other.jukebox;
         self.corrupt += other.corrupt;
         self.vanished += other.vanished;
+        self.put_off += other.put_off;
+        self.short += other.short;
+        self.short_by_bytes += other.short_by_bytes;
+        self.left_unstable += other.left_unstable;
         self.send_errors += other.send_errors;
         self.without_target += other.without_target;
     }
@@ -64,7 +79,13 @@ impl Counts {
     pub fn assert_balanced(&self) {
         assert_eq!(self.scheduled, self.resolved(), "calls are unaccounted for: {self:?}");
         assert!(self.jukebox + self.corrupt + self.vanished <= self.failed, "{self:?}");
+        assert!(self.short.max(self.left_unstable) <= self.ok, "{self:?}");
         assert!(self.send_errors + self.without_target <= self.unsent, "{self:?}");
+    }
+
+    /// The calls that have a latency: all that had something to act on.
+    pub fn timed(&self) -> u64 {
+        self.resolved().saturating_sub(self.without_target)
     }
 
     /// The calls that had something to act on, and got no reply.
@@ -79,11 +100,11 @@ pub struct OpRecord {
     pub counts: Counts,
     /// Data that successful calls really read or wrote.
     pub bytes: u64,
-    /// From the due time to the reply, or to giving up. One sample for every scheduled call.
+    /// From the due time to the reply, or to giving up. One sample for every [timed](Counts::timed) call.
     pub latency: Timing,
     /// From the moment that the call left. One sample for every call that was sent.
     pub service: Timing,
-    /// The part of the wait before sending that was the generator's own. One for every call.
+    /// The part of the latency that was the generator's own: in sending, or in reading the reply.
     pub lag: Timing,
 }
 
@@ -119,7 +140,7 @@ impl RowRecord {
     }
 
     pub fn mean_lag_ns(&self) -> f64 {
-        self.lag_sum_ns / self.counts.resolved().max(1) as f64
+        self.lag_sum_ns / self.counts.timed().max(1) as f64
     }
 }
 

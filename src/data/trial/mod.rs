@@ -2,12 +2,15 @@
 
 mod arrival;
 mod bursts;
+mod claim;
 mod client_load;
 mod corruption;
 mod final_commit;
+mod hot_files;
 mod incidents;
 mod interval;
 mod load;
+mod protocol;
 mod reply_times;
 mod result;
 mod rows;
@@ -19,16 +22,21 @@ mod timing;
 
 pub use arrival::{Arrival, Bursts};
 pub use bursts::{BurstReport, BurstRow};
+pub use claim::Claim;
 pub use client_load::ClientLoad;
 pub use corruption::{Corruption, Damage, Unchecked, Verification};
 pub use final_commit::FinalCommit;
+pub use hot_files::{CallsByFile, HotFiles};
 pub use incidents::{Incident, IncidentKind, IncidentLog, Occurrence};
 pub use interval::{Counts, Interval, OpRecord, RowRecord};
 pub use load::{Grid, Load, Pace, Rate};
+pub use protocol::{Protocol, Split};
 pub use reply_times::{ReplyTimes, TimeSpan};
 pub use result::{Ending, MeanEstimate, Measured, Purpose, TrialResult};
+#[cfg(feature = "internals")]
+pub use rows::RowName;
 pub use rows::{
-    Dimension, RankFacts, RankFigures, Row, RowFacts, RowKey, RowName, Rows, Trouble, rank_name,
+    Dimension, RankFacts, RankFigures, Row, RowFacts, RowKey, Rows, Trouble, rank_name,
 };
 pub use sessions::{SessionFacts, SlotWait};
 pub use summary::Summary;

@@ -6,8 +6,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::data::finding::saved::restore;
 use crate::data::{
-    BurstReport, ClientLoad, Counts, FinalCommit, Finding, Incident, IncidentKind, Op, OpRecord,
-    Point, Rows, SessionFacts, Summary, Throughput, Timing, Verdict, Verification,
+    BurstReport, Claim, ClientLoad, Counts, FinalCommit, Finding, HotFiles, Incident, IncidentKind,
+    Op, OpRecord, Point, Protocol, Rows, SessionFacts, Summary, Throughput, Timing, Verdict,
+    Verification,
 };
 
 /// Why a trial's load ended.
@@ -110,6 +111,11 @@ pub struct TrialResult {
     /// The reasons first, and then the warnings.
     #[serde(default)]
     pub findings: Vec<Finding>,
+    /// The claims that were checked, and stood.
+    #[serde(default)]
+    pub checked: Vec<Claim>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub protocol: Option<Protocol>,
     #[serde(flatten)]
     pub all: Measured,
     pub ops: BTreeMap<Op, Measured>,
@@ -134,6 +140,9 @@ pub struct TrialResult {
     pub connections: usize,
     pub files: u64,
     pub file_bytes: u64,
+    /// Of the whole load, warm-up included. `None` if no call named a file.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hot_files: Option<HotFiles>,
     /// Those of an existing tree that this load or an earlier one found gone.
     #[serde(default)]
     pub vanished_files: u64,

@@ -205,7 +205,6 @@ impl Nfs4State {
 impl<S: Source> Caller for Nfs4Caller<S> {
     type Ticket = Ticket<S::Ticket>;
     const HAS_STATE: bool = true;
-    const MAY_PAUSE: bool = true;
 
     #[inline(always)]
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {

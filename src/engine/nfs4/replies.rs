@@ -20,7 +20,6 @@ const QUICK_ATTEMPTS: u8 = 2;
 const MOST_REOPENINGS: u8 = 4;
 const STATE_LOST: CallError =
     CallError { kind: ErrorKind::Other, name: "that it has lost the call's session or open file" };
-const SUCCESS: Answered = Answered::Ok { data_bytes: 0, server_restarted: false };
 
 impl Nfs4State {
     #[inline(always)]
@@ -90,7 +89,7 @@ impl Nfs4State {
                 )
             }
             Work::Asked(asked) => self.codec.conclude(source, asked, outcome, connection, now_ns),
-            _ => outcome.map_or_else(Answered::Failed, |_| SUCCESS),
+            _ => outcome.map_or_else(Answered::Failed, |_| Answered::DONE),
         }
     }
 
@@ -215,7 +214,7 @@ impl Nfs4State {
         } else {
             client.drop_session_op();
         }
-        ending.map_or_else(|error| Answered::Failed(error.into()), |_| SUCCESS)
+        ending.map_or_else(|error| Answered::Failed(error.into()), |_| Answered::DONE)
     }
 
     /// The call is no longer a user of its file. If it opened or closed it, that is settled.

@@ -151,7 +151,8 @@ impl Decoder for Nfs4 {
             _ => FileType::Other,
         };
         let fsid = values.fsid.map_or(0, |(major, minor)| major ^ minor.rotate_left(32));
-        Attrs { file_type, size_bytes: values.size_bytes.unwrap_or(0), fsid }
+        let (fileid, links) = (values.fileid.unwrap_or(0), values.links.unwrap_or(1));
+        Attrs { file_type, size_bytes: values.size_bytes.unwrap_or(0), fsid, fileid, links }
     }
 
     fn entries<'a>(listing: Self::Listing<'a>) -> impl Iterator<Item = Listed<'a, Self>> {

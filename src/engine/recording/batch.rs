@@ -2,6 +2,7 @@
 
 use crate::data::{Counts, Occurrence, Op, OpRecord, PerOp, ReplyTimes, RowRecord, TimingRecorder};
 use crate::engine::addresses::Place;
+use crate::engine::caller::Transfer;
 
 /// How a call ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +37,8 @@ pub struct EndedCalls {
     /// Counts only for calls that were sent.
     pub service_ns: u64,
     pub lag_ns: u64,
-    pub data_bytes: u32,
+    pub transfer: Transfer,
+    pub was_put_off: bool,
     pub retransmissions: u8,
 }
 
@@ -51,7 +53,8 @@ impl EndedCalls {
             latency_ns: service_ns + lag_ns,
             service_ns,
             lag_ns,
-            data_bytes: 0,
+            transfer: Transfer::NONE,
+            was_put_off: false,
             retransmissions: 0,
         }
     }
@@ -83,7 +86,20 @@ impl EndedCalls {
                 }
             }
         }
-        counts.retransmitted += u64::from(self.retransmissions);
+        let Transfer { short_by_bytes, was_left_unstable, .. } = self.transfer;
+        if self.retransmissions > 0 || self.was_put_off || short_by_bytes > 0 || was_left_unstable {
+            counts.retransmitted += u64::from(self.retransmissions);
+            counts.put_off += u64::from(self.was_put_off);
+            counts.short += u64::from(short_by_bytes > 0);
+            counts.short_by_bytes += u64::from(short_by_bytes);
+            counts.left_unstable += u64::from(was_left_unstable);
+        }
+    }
+
+    /// A call that had nothing to act on never waited for anything.
+    #[inline]
+    fn is_timed(&self) -> bool {
+        self.fate != Fate::Unsent(Obstacle::NoTarget)
     }
 }
 
@@ -105,7 +121,10 @@ impl OpRecorder {
             "{ended:?}"
         );
         ended.count_in(&mut self.counts);
-        self.bytes += u64::from(ended.data_bytes);
+        if !ended.is_timed() {
+            return;
+        }
+        self.bytes += u64::from(ended.transfer.bytes);
         self.latency.record(ended.latency_ns, calls);
         self.lag.record(ended.lag_ns, calls);
         if !matches!(ended.fate, Fate::Unsent(_)) {
@@ -143,7 +162,7 @@ impl OpRecorder {
         let Counts { scheduled, unsent, .. } = record.counts;
         assert_eq!(
             [record.latency.count(), record.lag.count(), record.service.count()],
-            [scheduled, scheduled, scheduled - unsent],
+            [record.counts.timed(), record.counts.timed(), scheduled - unsent],
             "each call is timed once"
         );
         Some(record)
@@ -167,7 +186,10 @@ pub struct RowRecorder {
 impl RowRecorder {
     pub fn record(&mut self, ended: &EndedCalls) {
         ended.count_in(&mut self.counts);
-        self.bytes += u64::from(ended.data_bytes);
+        if !ended.is_timed() {
+            return;
+        }
+        self.bytes += u64::from(ended.transfer.bytes);
         self.latency.record(ended.latency_ns, ended.calls);
         self.lag_sum_ns += ended.lag_ns as f64 * ended.calls as f64;
     }

@@ -188,7 +188,11 @@ impl<'a> Reply<'a> {
             }
             Op::Write => {
                 let (_file, bytes, committed) = (wcc(r)?, r.u32()?, r.u32()?);
-                Reply::Write { bytes, stable: committed != 0, verifier: r.u64()? }
+                Reply::Write {
+                    bytes,
+                    stable: committed == super::Stability::FileSync as u32,
+                    verifier: r.u64()?,
+                }
             }
             Op::Create | Op::Mkdir | Op::Symlink | Op::Mknod => {
                 let (handle, attrs, _dir) = (r.optional(read_handle)?, post_op(r)?, wcc(r)?);

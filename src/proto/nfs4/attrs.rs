@@ -8,11 +8,13 @@ const SIZE: u32 = 4;
 const FSID: u32 = 8;
 const LEASE_TIME: u32 = 10;
 const FILEHANDLE: u32 = 19;
+const FILEID: u32 = 20;
 const FILES_AVAIL: u32 = 21;
 const FILES_TOTAL: u32 = 23;
 const MAXREAD: u32 = 30;
 const MAXWRITE: u32 = 31;
 const MODE: u32 = 33;
+const NUMLINKS: u32 = 35;
 const SPACE_AVAIL: u32 = 42;
 const SPACE_TOTAL: u32 = 44;
 const TIME_ACCESS_SET: u32 = 48;
@@ -148,6 +150,8 @@ pub struct Values<'a> {
     pub fsid: Option<(u64, u64)>,
     pub lease_s: Option<u32>,
     pub handle: Option<&'a [u8]>,
+    pub fileid: Option<u64>,
+    pub links: Option<u32>,
     pub available_files: Option<u64>,
     pub total_files: Option<u64>,
     pub max_read_bytes: Option<u64>,
@@ -181,6 +185,8 @@ impl<'a> Values<'a> {
             FSID => self.fsid = Some((r.u64()?, r.u64()?)),
             LEASE_TIME => self.lease_s = Some(r.u32()?),
             FILEHANDLE => self.handle = Some(super::read_handle(r)?),
+            FILEID => self.fileid = Some(r.u64()?),
+            NUMLINKS => self.links = Some(r.u32()?),
             FILES_AVAIL => self.available_files = Some(r.u64()?),
             FILES_TOTAL => self.total_files = Some(r.u64()?),
             MAXREAD => self.max_read_bytes = Some(r.u64()?),
@@ -188,8 +194,8 @@ impl<'a> Values<'a> {
             SPACE_AVAIL => self.available_bytes = Some(r.u64()?),
             SPACE_TOTAL => self.total_bytes = Some(r.u64()?),
             // The rest are stepped over by their sizes (RFC 8881, 5.6 and 5.7).
-            2 | 5..=7 | 9 | 11 | 13..=18 | 25 | 26 | 28 | 29 | MODE..=35 => _ = r.u32()?,
-            3 | 20 | 22 | 27 | 38..=41 | 43 => _ = r.u64()?,
+            2 | 5..=7 | 9 | 11 | 13..=18 | 25 | 26 | 28 | 29 | MODE | 34 => _ = r.u32()?,
+            3 | 22 | 27 | 38..=41 | 43 => _ = r.u64()?,
             32 | 36 | 37 => _ = r.opaque(ANY_LENGTH)?,
             _ => return Err(Malformed),
         }

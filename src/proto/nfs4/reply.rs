@@ -6,6 +6,9 @@ use crate::data::{Opcode, PerOpcode, ReadData};
 use crate::proto::rpc::{self, Refusal};
 use crate::proto::xdr::{ANY_LENGTH, Malformed, Reader};
 
+/// Of `stable_how4`. With less, a COMMIT must follow.
+const FILE_SYNC: u32 = 2;
+
 /// As far as the server got. All of it is checked, but only what wbgen acts on is kept.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Reply<'a> {
@@ -130,9 +133,11 @@ impl<'a> Done<'a> {
                 let (at_end, bytes) = (r.bool()?, r.trailing_opaque_bytes()?);
                 Ok(Done::Read { bytes, at_end })
             }
-            Opcode::Write => {
-                Ok(Done::Write { bytes: r.u32()?, stable: r.u32()? != 0, verifier: r.u64()? })
-            }
+            Opcode::Write => Ok(Done::Write {
+                bytes: r.u32()?,
+                stable: r.u32()? == FILE_SYNC,
+                verifier: r.u64()?,
+            }),
             Opcode::Commit => Ok(Done::Commit { verifier: r.u64()? }),
             Opcode::Open => {
                 let (stateid, (), _flags) = (Stateid::read(r)?, change_info(r)?, r.u32()?);

@@ -13,7 +13,12 @@ pub fn terms(saved: &Saved) -> Vec<Fact> {
     if saved.trials.iter().any(|trial| trial.sessions.is_some()) {
         let text = "each operation of the mix is one COMPOUND, and counts as one call";
         // The samples of a study may differ in their version.
+        let under_3 = saved.trials.iter().filter(|trial| trial.sessions.is_none()).count();
         let text = match saved.study {
+            Some(_) if under_3 > 0 => format!(
+                "{under_3} of the {} trials spoke version 3; under NFSv4, {text}",
+                saved.trials.len()
+            ),
             Some(_) => format!("under NFSv4, {text}"),
             None => format!("NFSv{version}: {text}"),
         };

@@ -105,7 +105,7 @@ fn names(argv: &[String], target: &Target) -> bool {
 /// The target with the ports and ids that its variable may have held.
 fn with_keys(setup: &Setup) -> Option<TargetArg> {
     let Setup { nfs_port, mount_port, uid, gid, nfs_version, .. } = *setup;
-    Some(TargetArg { target: setup.target.clone()?, nfs_port, mount_port, uid, gid, nfs_version })
+    Some(TargetArg { nfs_port, mount_port, uid, gid, nfs_version, ..setup.target.clone()?.into() })
 }
 
 pub fn shell_word(word: &str) -> String {

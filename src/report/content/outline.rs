@@ -1,5 +1,6 @@
 //! What each command's report says, and in which order.
 
+use super::trial_choice::held_trial;
 use super::{origin, peak, ranks, rating, trial};
 use crate::data::{Command, Saved};
 use crate::report::elements::block::{Block, fact};
@@ -26,10 +27,15 @@ pub fn outline(saved: &Saved) -> Vec<Block> {
     let is_dry_run = super::study::is_dry_run(saved);
     let sums_up = saved.peak.is_some() || saved.rating.is_some() || saved.study.is_some();
     let summed_trials = if sums_up { &saved.trials[..] } else { &[] };
+    let reach = match held_trial(saved) {
+        Some(held) if sums_up => trial::reach(held),
+        _ => super::workload::reach_in_all(summed_trials),
+    };
     let facts = origin::status(saved)
         .filter(|_| !is_dry_run)
         .into_iter()
         .chain(facts)
+        .chain(reach)
         .chain(super::workload::verification_of_all(summed_trials))
         .chain(super::nfs4::added_in_all(summed_trials))
         .chain(ranks::summary(&saved.trials))

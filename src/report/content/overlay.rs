@@ -5,8 +5,8 @@ use super::trial_charts::{
     held, latency_chart, latency_over_time, not_held, rate_chart, rate_over_time, spectrum,
     spectrum_chart, throughput_chart,
 };
-use super::trial_choice::{deciding_trials, main_trial};
-use crate::data::{Saved, Timing, TrialResult};
+use super::trial_choice::{deciding_trials, held_trial, main_trial};
+use crate::data::{Timing, TrialResult};
 use crate::report::Named;
 use crate::report::chart::{Ink, Series};
 use crate::report::elements::block::{self, Block, Fact, Table};
@@ -43,11 +43,12 @@ fn row(result: &Named, name: &str) -> Vec<String> {
         Some(Block::Answer { word, .. }) => word,
         _ => result.saved.status.to_string(),
     };
-    let Saved { rating, peak, .. } = result.saved;
-    let found = rating.as_ref().map(|rating| rating.nfsops).or(peak.as_ref().map(|peak| peak.rate));
-    let figures = main_trial(result.saved).map_or(["-"; 3].map(String::from), |trial| {
+    // The three figures are of one trial, and for a search that is one whose load held.
+    let is_search = result.saved.rating.is_some() || result.saved.peak.is_some();
+    let trial = if is_search { held_trial(result.saved) } else { main_trial(result.saved) };
+    let figures = trial.map_or(["-"; 3].map(String::from), |trial| {
         let latency = &trial.all.latency_us;
-        [rate(found.unwrap_or(trial.achieved_rate)), micros(latency.mean), micros(latency.p99)]
+        [rate(trial.achieved_rate), micros(latency.mean), micros(latency.p99)]
     });
     [name, result.saved.command.to_string(), verdict].into_iter().chain(figures).collect()
 }

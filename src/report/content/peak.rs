@@ -2,9 +2,9 @@
 
 use super::capacity;
 use super::origin::limits;
-use super::trial::{findings, shown_verdict};
+use super::trial::{bandwidth_lead, findings, qualifiers, shown_verdict};
 use super::trial_charts::{search_path, throughput};
-use super::trial_choice::{deciding_trials, main_trial};
+use super::trial_choice::{deciding_trials, held_trial, main_trial};
 use crate::data::{Outcome, Peak, Policy, Saved, Timing, TrialResult, Verdict};
 use crate::report::chart::Chart;
 use crate::report::elements::block::{Block, Fact, Table, fact};
@@ -31,28 +31,31 @@ pub fn section(saved: &Saved, peak: &Peak) -> Section {
     let has_steps = saved.trials.iter().any(|trial| trial.purpose.is_some());
     let table = if has_steps { steps(&saved.trials) } else { loads(trials) };
     Section {
-        answer: Some(answer(peak.outcome, bandwidth_lead(saved, peak.rate) + &in_words(peak))),
+        answer: Some(answer(peak.outcome, headline(saved, peak.rate, &in_words(peak)))),
         facts,
         details: vec![table, Block::Charts(charts), Block::Verbatim(script_line(peak))],
     }
 }
 
-/// What the rate of an answer comes to in bytes, where data dominates.
-pub fn bandwidth_lead(saved: &Saved, calls_per_s: f64) -> String {
-    let trial = main_trial(saved).filter(|_| calls_per_s > 0.0);
-    trial.map(|trial| super::trial::bandwidth_lead(trial, calls_per_s)).unwrap_or_default()
+/// An answer, after what its rate comes to in bytes where data dominates, and before what qualifies it.
+pub fn headline(saved: &Saved, calls_per_s: f64, answer: &str) -> String {
+    match main_trial(saved).filter(|_| calls_per_s > 0.0) {
+        Some(trial) => {
+            format!("{}{answer}{}", bandwidth_lead(trial, calls_per_s), qualifiers(trial))
+        }
+        None => answer.into(),
+    }
 }
 
 /// What qualifies the load on which the answer rests: its warnings, its incidents and its length.
 pub fn caveats(saved: &Saved) -> Vec<Fact> {
-    let held = main_trial(saved).filter(|trial| trial.is_whole() && trial.verdict == Verdict::Ok);
     let at_load = |trial: &TrialResult| {
         let load = rate(trial.load_per_s());
         findings(trial)
             .into_iter()
             .map(move |it| fact(it.name, format!("at {load} calls/s, {}", it.text)))
     };
-    held.into_iter().flat_map(at_load).chain(capacity::short_hold(saved)).collect()
+    held_trial(saved).into_iter().flat_map(at_load).chain(capacity::short_hold(saved)).collect()
 }
 
 pub fn capacity_chart(saved: &Saved, peak: &Peak) -> Option<Chart> {

@@ -33,7 +33,7 @@ pub fn section(saved: &Saved, rating: &Rating) -> Section {
     Section {
         answer: Some(answer(
             rating.outcome,
-            peak::bandwidth_lead(saved, rating.nfsops) + &in_words(rating),
+            peak::headline(saved, rating.nfsops, &in_words(rating)),
         )),
         facts,
         details,

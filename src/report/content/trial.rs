@@ -2,7 +2,7 @@
 
 use super::{nfs4, rows, trial_charts, workload};
 use crate::data::units::{bandwidth_text, bytes_text, count_text, percent_text};
-use crate::data::{Ending, Measured, Op, Summary, TrialResult, Verdict};
+use crate::data::{Ending, Finding, Measured, Op, Summary, TrialResult, Verdict};
 use crate::report::elements::block::{Block, Fact, Table, fact};
 use crate::report::elements::figures::{
     self, counted, level, micros, narrow_count, rate, seconds, share,
@@ -31,10 +31,32 @@ pub fn answer(trial: &TrialResult) -> Block {
     let rates = rates(trial);
     let latency = &trial.all.latency_us;
     let rates = bandwidth_lead(trial, trial.achieved_rate) + &rates;
-    let text = format!("{rates}, mean {}, p99 {}", micros(latency.mean), micros(latency.p99));
+    let text = match trial.all.counts.timed() {
+        0 => rates,
+        _ => format!("{rates}, mean {}, p99 {}", micros(latency.mean), micros(latency.p99)),
+    } + &qualifiers(trial);
     let cut_short = matches!(trial.ending, Ending::Budget | Ending::Interrupted);
     let tone = Some(Tone::from(trial.verdict)).filter(|&tone| tone != Tone::Good || !cut_short);
     Block::Answer { tone: tone.unwrap_or(Tone::Doubtful), word: trial.verdict.to_string(), text }
+}
+
+/// What a headline that rests on the trial must not be read without.
+pub fn qualifiers(trial: &TrialResult) -> String {
+    trial.findings.iter().filter_map(Finding::qualifier).map(|text| format!("; {text}")).collect()
+}
+
+/// How much of the file set the load reached.
+pub fn reach(trial: &TrialResult) -> Option<Fact> {
+    let hot = trial.hot_files?;
+    let text = format!(
+        "{} of the calls on files went to {} of {}; {} of {} had any",
+        level(hot.share),
+        counted(hot.files, "file"),
+        bytes_text(hot.bytes),
+        count_text(hot.reached_files),
+        bytes_text(hot.reached_bytes)
+    );
+    Some(fact("reached", text))
 }
 
 /// Reasons, warnings and incidents.
@@ -81,6 +103,7 @@ pub fn facts(trial: &TrialResult, offered: String) -> Vec<Fact> {
         let (files, size) = (counted(trial.files, "file"), bytes_text(trial.file_bytes));
         facts.push(fact("file set", format!("{files}, {size}")));
     }
+    facts.extend(reach(trial));
     if trial.final_commit.files > 0 {
         let files = counted(trial.final_commit.files, "file");
         let took = micros(trial.final_commit.duration_s * 1e6);
@@ -135,6 +158,9 @@ fn calls(trial: &TrialResult) -> String {
     let mut text = format!(
         "{scheduled} due: {ok} ok, {failed} failed, {timed_out} timed out, {unsent} unsent"
     );
+    if counts.put_off > 0 {
+        text += &format!("; {} told to try later", count_text(counts.put_off));
+    }
     if counts.retransmitted > 0 {
         text += &format!("; {}", counted(counts.retransmitted, "retransmission"));
     }

@@ -1,5 +1,6 @@
 //! Which of a result's trials a report shows.
 
+use super::trial::shown_verdict;
 use crate::data::{Purpose, Saved, TrialResult, Verdict};
 
 /// The trial that stands for the result: the rated one, the fastest that held, or else the last.
@@ -16,6 +17,12 @@ pub fn main_trial(saved: &Saved) -> Option<&TrialResult> {
     rated
         .or(held.max_by(|a, b| a.achieved_rate.total_cmp(&b.achieved_rate)))
         .or(saved.trials.last())
+}
+
+/// The same, if its load held.
+pub fn held_trial(saved: &Saved) -> Option<&TrialResult> {
+    main_trial(saved)
+        .filter(|trial| trial.is_whole() && shown_verdict(trial).as_deref() == Some("ok"))
 }
 
 /// Those that show latency against load: a rating's points and what failed above them, or a

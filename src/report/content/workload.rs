@@ -1,9 +1,9 @@
 //! What a report adds about bursts, checked data, an existing tree and several users.
 
 use crate::data::units::{bytes_text, count_text, printable};
-use crate::data::{BurstReport, BurstRow, Op, Saved, TrialResult, Verification};
+use crate::data::{BurstReport, BurstRow, HotFiles, Op, Saved, TrialResult, Verification};
 use crate::report::elements::block::{Block, Fact, Table, fact};
-use crate::report::elements::figures::{counted, micros, narrow_count, rate, seconds};
+use crate::report::elements::figures::{counted, level, micros, narrow_count, rate, seconds};
 
 /// The rest are in the saved result.
 const MAX_CORRUPTIONS_SHOWN: usize = 8;
@@ -24,6 +24,7 @@ pub fn terms(saved: &Saved) -> Vec<Fact> {
             count_text(existing.sampled_files),
         );
         let skipped = [
+            (found.hard_links, "more names are hard links to them"),
             (found.unreadable, "could not be read"),
             (found.vanished, "vanished during the walk"),
             (found.left_out, "left out as snapshots or other file systems"),
@@ -41,6 +42,22 @@ pub fn terms(saved: &Saved) -> Vec<Fact> {
         ));
     }
     terms
+}
+
+/// For a report of many trials, which shows few of them in full.
+pub fn reach_in_all(trials: &[TrialResult]) -> Option<Fact> {
+    let each = || trials.iter().filter_map(|trial| trial.hot_files);
+    let (least, most) = each().min_by_key(|it| it.files).zip(each().max_by_key(|it| it.files))?;
+    let files =
+        |hot: HotFiles| format!("{} of {}", counted(hot.files, "file"), bytes_text(hot.bytes));
+    let range = match least.files == most.files {
+        true => files(most),
+        false => format!("between {} and {}", files(least), files(most)),
+    };
+    Some(fact(
+        "reached",
+        format!("{} of a trial's calls on files went to {range}", level(most.share)),
+    ))
 }
 
 pub fn corruptions(found: Option<&Verification>) -> impl Iterator<Item = Fact> {

@@ -171,6 +171,8 @@ impl Mounter<'_> {
             export.max_read_bytes = export.max_read_bytes.min(other.max_read_bytes);
             export.max_write_bytes = export.max_write_bytes.min(other.max_write_bytes);
         }
+        export.max_read_bytes = export.max_read_bytes.min(setup.rsize.unwrap_or(u32::MAX));
+        export.max_write_bytes = export.max_write_bytes.min(setup.wsize.unwrap_or(u32::MAX));
         Ok(Mount { addresses, path: path.clone(), export, auth, gid, client, _entry: entry })
     }
 }

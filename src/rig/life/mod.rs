@@ -11,7 +11,7 @@ mod untimed;
 
 pub use real_time::{Host, live};
 pub use run_control::RunControl;
-pub use stages::{BUSY_PATIENCE, DRAIN_NS, LifeEnd, LifePlan, NoSession, Span};
+pub use stages::{BUSY_PATIENCE, DRAIN_NS, LifePlan, NoSession, Span};
 #[cfg(feature = "internals")]
-pub use stages::{Life, Stage};
+pub use stages::{Life, LifeEnd, Stage};
 pub use untimed::{live_untimed, untimed_settings};

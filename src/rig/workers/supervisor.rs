@@ -26,9 +26,9 @@ pub struct TrialOutcome {
 }
 
 impl TrialOutcome {
-    /// A server that restarts may forget what was not committed, in any file.
+    /// With a new verifier the server may have forgotten what was not committed, in any file.
     pub fn may_have_lost_writes(&self) -> bool {
-        self.end.incidents.has(IncidentKind::ServerRestarted)
+        self.end.incidents.has(IncidentKind::VerifierChanged)
     }
 }
 
@@ -119,7 +119,7 @@ mod tests {
         for at_s in 0..500 {
             recorder.happened(at_s * S, Occurrence::ConnectionLost { os_error: 0 });
         }
-        recorder.happened(500 * S, Occurrence::VerifierChanged);
+        recorder.happened(500 * S, Occurrence::VerifierChanged { to: 2 });
         recorder.finish(1000 * S);
         let (control, mut observer) = (RunControl::new(1000 * S), Unconcerned);
         let outcome = Supervisor::new(grid, vec![queues], &control, &mut observer).finish();

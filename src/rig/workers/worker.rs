@@ -149,6 +149,7 @@ impl<'a> Worker<'a> {
             stream.context.mount.client.calls.add_operations(operations);
             end.facts.merge(TrialEnd {
                 sessions,
+                splits: traffic.splits().collect(),
                 final_commit: traffic.final_commit(life.commit_ns),
                 verification: findings.map(|found| self.verification(found, &traffic, stream)),
                 ..TrialEnd::default()

@@ -32,6 +32,11 @@ impl Held {
             Some(time) => time.calls_per_s() * options.delay.as_secs_f64(),
             None => MAX_DELAYED_CALLS,
         };
+        // Calls that a client has given up must not use up the windows of its next trial.
+        let delayed =
+            options.quota.filter(|quota| !quota.refuses_excess).map_or(delayed, |quota| {
+                f64::from(quota.calls.get()) + quota.calls_per_s() * options.delay.as_secs_f64()
+            });
         let max_calls = servers + MAX_WAITING_CALLS + delayed.min(MAX_DELAYED_CALLS) as usize;
         Held { replies: BTreeMap::new(), arrivals: 0, bytes: 0, max_calls }
     }

@@ -22,6 +22,7 @@ pub use self::bypass::Bypass;
 use self::sockets::Sockets;
 use self::worker::Worker;
 use super::fs::BYTES_PER_OBJECT;
+use super::quota::{Quota, QuotaUse};
 use super::station::Station;
 use super::{Core, CoreOptions, ServiceTime};
 use crate::sys::{cores, limits, memory};
@@ -40,6 +41,7 @@ pub struct Options {
     pub cpus: Vec<usize>,
     pub max_objects: u64,
     pub service_time: Option<ServiceTime>,
+    pub quota: Option<Quota>,
     /// Added to every reply. It takes nothing from the capacity.
     pub delay: Duration,
     /// A TCP connection with this many calls unanswered is not read.
@@ -54,6 +56,7 @@ impl Default for Options {
             cpus: Vec::new(),
             max_objects: memory::total_bytes() / 3 / BYTES_PER_OBJECT,
             service_time: None,
+            quota: None,
             delay: Duration::ZERO,
             calls_per_connection: None,
         }
@@ -90,6 +93,7 @@ struct Shared {
     clock: Clock,
     delay_ns: u64,
     station: Option<Mutex<Station>>,
+    quota: Option<(Quota, Mutex<QuotaUse>)>,
     inboxes: Vec<Inbox>,
     stopping: AtomicBool,
 }
@@ -120,6 +124,7 @@ fn spawn_on(core: Option<Arc<Core>>, node: u32, options: Options) -> io::Result<
         delay_ns: options.delay.as_nanos().try_into().unwrap_or(u64::MAX),
         clock,
         station: options.service_time.map(|time| Mutex::new(Station::new(time))),
+        quota: options.quota.map(|quota| (quota, Mutex::default())),
         inboxes: polls.iter().map(worker::inbox).collect::<io::Result<_>>()?,
         stopping: AtomicBool::new(false),
     });

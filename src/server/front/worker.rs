@@ -210,7 +210,8 @@ impl Worker {
         let (peer, serial, mut room) = (connection.peer, connection.serial, connection.room);
         let (shared, out, held) = (&*self.shared, &mut self.output, &mut self.held);
         out.clear();
-        let mut batch = shared.core.batch(now_ns).on_node(shared.node);
+        let lets_in = || shared.admit(now_ns).is_some();
+        let mut batch = shared.batch(now_ns, &lets_in);
         let received = connection.receive(&mut self.input, |call, tail| {
             if answer_record(&mut batch, peer, call, tail, out)
                 && let Some(due_ns) = shared.due_ns(now_ns)
@@ -227,7 +228,8 @@ impl Worker {
     }
 
     fn serve_datagrams(&mut self, now_ns: u64) {
-        let mut batch = self.shared.core.batch(now_ns).on_node(self.shared.node);
+        let lets_in = || self.shared.admit(now_ns).is_some();
+        let mut batch = self.shared.batch(now_ns, &lets_in);
         self.udp_readable = self.udp.receive(|route, call, replies| {
             let peer = Peer { address: route.peer(), transport: Transport::Udp };
             let start = replies.len();
@@ -270,14 +272,28 @@ impl Worker {
 }
 
 impl Shared {
+    fn batch<'a>(&'a self, now_ns: u64, lets_in: &'a dyn Fn() -> bool) -> Batch<'a> {
+        let refuses = self.quota.as_ref().is_some_and(|(quota, _)| quota.refuses_excess);
+        self.core.batch(now_ns).on_node(self.node).gated_by(refuses.then_some(lets_in))
+    }
+
+    fn admit(&self, now_ns: u64) -> Option<u64> {
+        let (quota, used) = self.quota.as_ref()?;
+        used.lock().unwrap_or_else(PoisonError::into_inner).admit(quota, now_ns)
+    }
+
     /// When the reply to a call that arrives now may leave. `None`: at once.
     #[inline]
     fn due_ns(&self, now_ns: u64) -> Option<u64> {
+        let start_ns = match &self.quota {
+            Some((quota, _)) if !quota.refuses_excess => self.admit(now_ns).unwrap_or(now_ns),
+            _ => now_ns,
+        };
         let done_ns = match &self.station {
             Some(station) => {
-                station.lock().unwrap_or_else(PoisonError::into_inner).done_at_ns(now_ns)
+                station.lock().unwrap_or_else(PoisonError::into_inner).done_at_ns(start_ns)
             }
-            None if self.delay_ns > 0 => now_ns,
+            None if self.delay_ns > 0 || start_ns > now_ns => start_ns,
             None => return None,
         };
         Some(done_ns.saturating_add(self.delay_ns))

@@ -7,6 +7,8 @@ mod state;
 mod terms;
 
 pub use args::Args;
+#[cfg(feature = "internals")]
+pub use args::Operation;
 pub use operations::{Access, Circumstances, Store, answer};
 pub use state::Clients;
 #[cfg(feature = "internals")]

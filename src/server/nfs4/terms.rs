@@ -16,6 +16,8 @@ pub struct Terms<'a> {
     /// The attributes `maxread` and `maxwrite`.
     pub advertised_transfer_bytes: u32,
     pub max_transfer_bytes: u32,
+    /// Every WRITE is answered as UNSTABLE.
+    pub leaves_writes_unstable: bool,
     pub takes_anonymous_stateid: bool,
     /// READ, WRITE and an OPEN that reclaims nothing get NFS4ERR_GRACE.
     pub in_grace: bool,
@@ -34,6 +36,7 @@ impl Terms<'_> {
         max_sessions: 16_384,
         advertised_transfer_bytes: 1 << 20,
         max_transfer_bytes: 1 << 20,
+        leaves_writes_unstable: false,
         takes_anonymous_stateid: true,
         in_grace: false,
         paths: None,

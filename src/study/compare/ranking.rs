@@ -104,25 +104,19 @@ impl Judge<'_> {
         let mut order: Vec<usize> = (0..contenders.len()).collect();
         let merit = |i: usize| self.merit(contenders[i].mean);
         order.sort_by(|&a, &b| merit(b).total_cmp(&merit(a)));
-        let (mut pairs, mut losses) = (Vec::new(), vec![0; contenders.len()]);
-        let mut is_upset = false;
-        for (a, b) in places(order.len()).map(|(a, b)| (order[a], order[b])) {
-            let found = gap(a, b);
-            let is_significant = self.verdict(&found) == Difference::Significant;
-            // A few wild rounds can give the better mean to the one that loses in most.
-            let (better, worse, found) = if is_significant && self.merit(found.tested().mean) < 0.0
-            {
-                is_upset = true;
-                (b, a, gap(b, a))
-            } else {
-                (a, b, found)
-            };
-            losses[worse] += usize::from(is_significant);
-            pairs.push(self.pair(&contenders[better], &contenders[worse], &found));
-        }
-        if is_upset {
-            order.sort_by_key(|&i| losses[i]);
-        }
+        // A few wild rounds can give the better mean to the one that loses in most. The order is
+        // that of the tested figure, which the report shows beside it.
+        let wins = |a: usize| {
+            let others = (0..contenders.len()).filter(|&b| b != a);
+            others.filter(|&b| self.merit(gap(a, b).tested().mean) > 0.0).count()
+        };
+        order.sort_by_cached_key(|&a| std::cmp::Reverse(wins(a)));
+        let pair = |(a, b): (usize, usize)| {
+            let is_upset = self.merit(gap(a, b).tested().mean) < 0.0;
+            let (better, worse) = if is_upset { (b, a) } else { (a, b) };
+            self.pair(&contenders[better], &contenders[worse], &gap(better, worse))
+        };
+        let pairs = Vec::from_iter(places(order.len()).map(|(a, b)| pair((order[a], order[b]))));
         let baseline = contenders[0].name.clone();
         let is_loss = |it: &&Pair| it.better == baseline && it.verdict == Difference::Significant;
         let regressions = pairs.iter().filter(is_loss).map(|pair| pair.worse.clone()).collect();

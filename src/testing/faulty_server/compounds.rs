@@ -75,6 +75,7 @@ impl Compounds {
             max_sessions: faults.max_sessions.unwrap_or(usual.max_sessions),
             advertised_transfer_bytes,
             max_transfer_bytes: short_transfer_bytes.min(advertised_transfer_bytes),
+            leaves_writes_unstable: faults.leaves_writes_unstable,
             takes_anonymous_stateid: !faults.no_anonymous_stateid,
             in_grace: self.grace_ns.contains(&now_ns),
             paths: pseudo_path.or(faults.exports.as_deref()),

@@ -17,7 +17,7 @@ use crate::proto::nfs3::{self, Call, Reply, Status, put_failure};
 use crate::proto::nfs4;
 use crate::proto::rpc::{self, CallHeader, Caller, Credential, Program, Refusal, Request};
 use crate::proto::xdr::Reader;
-use crate::server::{Core, CoreOptions, Peer, Terms};
+use crate::server::{Core, CoreOptions, Peer, QuotaUse, Terms};
 
 /// One message for the client.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,6 +35,9 @@ pub struct FaultyCore {
     pub(super) root: Vec<u8>,
     pub(super) fileids_elsewhere: HashSet<u64>,
     calls: PerOp<u64>,
+    quota_use: QuotaUse,
+    /// Of the call at hand.
+    is_beyond_quota: bool,
     compounds: Compounds,
     replies_by_xid: HashMap<(IpAddr, u32), Vec<u8>>,
     running_until_ns: HashMap<(SocketAddr, u32), u64>,
@@ -61,6 +64,8 @@ impl FaultyCore {
             core,
             fileids_elsewhere: HashSet::new(),
             calls: PerOp::default(),
+            quota_use: QuotaUse::default(),
+            is_beyond_quota: false,
             compounds: Compounds::default(),
             replies_by_xid: HashMap::new(),
             running_until_ns: HashMap::new(),
@@ -108,12 +113,19 @@ impl FaultyCore {
         if is_running || self.strikes(self.faults.lose_call) {
             return Vec::new();
         }
+        let quota = self.faults.quota.filter(|_| !matches!(op, Op::Null | Op::Session));
+        let start_ns = quota.map_or(Some(now_ns), |quota| self.quota_use.admit(&quota, now_ns));
+        self.is_beyond_quota = start_ns.is_none();
         let key = (self.faults.replay_by_xid && outline.is_none())
             .then_some((peer.address.ip(), request.xid));
         let old = key.and_then(|key| self.replies_by_xid.get(&key)).cloned();
         let reply = old.unwrap_or_else(|| self.reply(now_ns, peer, &request, args, call));
         self.replies_by_xid.extend(key.map(|key| (key, reply.clone())));
-        let (outcome, deliveries) = (turn.and_then(|_| first_outcome(&reply)), self.deliver(reply));
+        let (outcome, mut deliveries) =
+            (turn.and_then(|_| first_outcome(&reply)), self.deliver(reply));
+        for delivery in &mut deliveries {
+            delivery.delay += Duration::from_nanos(start_ns.map_or(0, |it| it - now_ns));
+        }
         if let Some(turn) = turn {
             let own =
                 |it: &&Delivery| !it.cut && it.message.starts_with(&request.xid.to_be_bytes());
@@ -205,6 +217,9 @@ impl FaultyCore {
     }
 
     fn draw_error(&mut self, op: Op) -> Result<(), Status> {
+        if self.is_beyond_quota {
+            return Err(Status::JUKEBOX);
+        }
         let mut rules = self.faults.errors.iter().filter(|rule| rule.ops.contains(&op));
         rules.find(|rule| self.random.random_bool(rule.chance)).map_or(Ok(()), |it| Err(it.status))
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::data::{Op, Transport};
 use crate::proto::nfs3::Status;
 use crate::proto::rpc::Refusal;
-use crate::server::changes_something;
+use crate::server::{Quota, changes_something};
 
 /// A probability from 0 to 1, drawn for each NFS call. MOUNT and portmap calls are spared.
 pub type Chance = f64;
@@ -91,6 +91,9 @@ pub struct Faults {
     pub unavailable: Vec<Op>,
     /// READ and WRITE move at most this much, which may be 0.
     pub short_transfer_bytes: Option<u32>,
+    /// Every WRITE is answered as UNSTABLE.
+    pub leaves_writes_unstable: bool,
+    pub quota: Option<Quota>,
     /// What FSINFO gives as `rtmax` and `wtmax`. A longer READ or WRITE is cut short.
     pub advertised_transfer_bytes: Option<u32>,
     /// A call runs for as long as its reply is delayed. A copy that comes from the same port

@@ -32,6 +32,17 @@ impl FaultyCore {
         self.plant(path, |entry| self.handle(Call::Symlink { entry, attrs, target }));
     }
 
+    pub fn resize(&self, object: &[u8], bytes: u64) {
+        self.handle(Call::Setattr { object, attrs: SetAttrs::with_size(bytes), if_ctime: None });
+    }
+
+    /// Gives the file another name.
+    pub fn plant_link(&self, file: &[u8], path: &str) {
+        let (dir, name) = path.rsplit_once('/').unwrap_or(("", path));
+        let entry = Entry { dir: &self.plant_dir(dir), name: name.as_bytes() };
+        self.handle(Call::Link { file, entry });
+    }
+
     /// Makes `.snapshot/hourly.0/file` in `dir`.
     pub fn plant_snapshot(&self, dir: &str) {
         self.plant_file(&format!("{dir}/.snapshot/hourly.0/file"));

@@ -51,6 +51,11 @@ impl Reshaper<'_> {
         let inner = inner.collect::<Result<Vec<_>, _>>()?;
         handles(&mut call).into_iter().zip(&inner).for_each(|(handle, inner)| *handle = inner);
         let Faults { short_transfer_bytes, advertised_transfer_bytes, .. } = *self.faults;
+        if let (Call::Write { stability, .. }, true) =
+            (&mut call, self.faults.leaves_writes_unstable)
+        {
+            *stability = Stability::Unstable;
+        }
         match &mut call {
             Call::Read { bytes, .. } | Call::Write { bytes, .. } => {
                 let limits = [short_transfer_bytes, advertised_transfer_bytes];

@@ -63,10 +63,13 @@ impl<C> Audited<C> {
 impl<C: Caller> Caller for Audited<C> {
     type Ticket = (C::Ticket, u64);
     const HAS_STATE: bool = C::HAS_STATE;
-    const MAY_PAUSE: bool = C::MAY_PAUSE;
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket> {
         self.caller.next(now_ns).map(|ticket| (ticket, self.begin()))
+    }
+
+    fn last_stream(&self) -> u16 {
+        self.caller.last_stream()
     }
 
     fn home(&self, (ticket, _): &Self::Ticket) -> Option<u16> {

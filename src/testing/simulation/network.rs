@@ -8,6 +8,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::audit::stamp;
+use super::books::Books;
 use crate::data::{Op, PerOp, Transport};
 use crate::proto::nfs4;
 use crate::proto::record;
@@ -105,6 +106,8 @@ pub struct Network<'s> {
     now_ns: u64,
     /// Counted here, apart from the engine's own count.
     pub calls: PerOp<u64>,
+    /// Of the trial, if they are kept.
+    pub books: Option<Books>,
     pub rng: Xoshiro256PlusPlus,
     /// By time and then by order of entry: a step, its wire and that wire's life.
     agenda: BTreeMap<(u64, u64), (Step, usize, u32)>,
@@ -130,6 +133,7 @@ impl<'s> Network<'s> {
             wires: address_by_wire.map(|address| Wire { address, ..Wire::default() }).collect(),
             now_ns: 0,
             calls: PerOp::default(),
+            books: None,
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),
             agenda: BTreeMap::new(),
             entries: 0,
@@ -165,7 +169,11 @@ impl<'s> Network<'s> {
             (nfs4::PROGRAM, nfs4::COMPOUND) => nfs4::purpose_of(args).ok(),
             _ => Op::from_procedure(procedure),
         };
-        self.calls[op.expect("the engine wrote it")] += 1;
+        let op = op.expect("the engine wrote it");
+        self.calls[op] += 1;
+        if let Some(books) = &mut self.books {
+            books.sent(wire, self.wires[wire].address, op, &call, self.now_ns);
+        }
         self.wires[wire].unread_bytes += call.len();
         let is_doubled =
             !self.transport.is_reliable() && self.rng.random_bool(self.weather.duplicate_call);
@@ -257,8 +265,13 @@ impl<'s> Network<'s> {
         };
         let server_ns = if self.to_come.is_some() { 0 } else { self.now_ns };
         for delivery in self.server.answer(server_ns, peer, call) {
+            let leaves_ns = self.now_ns + delivery.delay.as_nanos() as u64;
+            if let Some(books) = self.books.as_mut().filter(|_| self.wires[wire].life == life) {
+                let arrives_ns = leaves_ns + self.weather.delay_ns;
+                books.answered(wire, &delivery.message, self.server.core(), arrives_ns);
+            }
             let step = Step::Depart { reply: stamp(delivery.message, call), cut: delivery.cut };
-            self.plan(self.now_ns + delivery.delay.as_nanos() as u64, step, wire, life);
+            self.plan(leaves_ns, step, wire, life);
         }
     }
 

@@ -6,14 +6,16 @@ use std::time::Duration;
 
 use super::Client;
 use super::audit::Audited;
+use super::books::Books;
 use super::link::VirtualLink;
 use super::network::{Network, Weather, host};
 use super::runner::{Runner, take_turns};
 use crate::data::{
-    Failure, Load, Observer, Op, Pace, PerOp, RowFacts, RowKey, StateidUse, TrialEnd,
+    Dimension, Failure, Load, Observer, Op, Pace, PerOp, RowFacts, RowKey, SessionFacts,
+    StateidUse, TrialEnd,
 };
 use crate::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
-use crate::engine::{Adapter, Addresses, Codec, Lane, Nfs3Caller, Settings};
+use crate::engine::{Adapter, Addresses, Codec, Lane, Multiplexer, Nfs3Caller, Settings};
 use crate::proto::rpc::{CallHeader, Credential};
 use crate::proto::{nfs3, nfs4};
 use crate::rig::{
@@ -33,17 +35,20 @@ pub struct Pass<'a> {
     pub server: &'a mut FaultyCore,
     pub weather: Weather,
     pub load: Load,
+    /// Empty ones, if they are to be kept.
+    pub books: &'a mut Option<Books>,
 }
 
-/// A source at its end, and how long its final COMMITs took.
-pub type Ended<S> = (S, u64);
+/// A worker's sources at their end, and how long its final COMMITs took.
+pub type Ended<S> = (Vec<S>, u64);
 
 impl Pass<'_> {
-    /// Calls are timed if there is an observer. Panics if the engines' count of calls on the wire
+    /// Each worker has a source for each part of a timed load. Calls are timed if there is an
+    /// observer. Panics if the engines' count of calls on the wire
     /// is not the network's.
     pub fn run<S: Source>(
         self,
-        sources: Vec<S>,
+        sources: Vec<Vec<S>>,
         observer: Option<&mut dyn Observer>,
     ) -> (Vec<Ended<S>>, Result<TrialOutcome, Failure>) {
         let (client, payload) = (self.client, Payload::new(self.workload.data, 0));
@@ -52,16 +57,16 @@ impl Pass<'_> {
             Codec::new(header, payload.clone(), index, addresses.connections())
         };
         let Some(minor_version) = client.version.minor() else {
-            let adapt = |source, index, addresses: &Addresses| Nfs3Caller {
+            let adapt = |source, index, _, addresses: &Addresses| Nfs3Caller {
                 source,
                 codec: codec(nfs3::PROGRAM, index, addresses),
             };
             return self.run_adapted(sources, adapt, observer);
         };
         let slots = self.load.slots_for(client.workers);
-        let adapt = |source, index, addresses: &Addresses| {
+        let adapt = |source, index, part, addresses: &Addresses| {
             let options = Nfs4Options {
-                owner: format!("{}/{index}", client.first_xid),
+                owner: format!("{}/{index}/{part}", client.first_xid),
                 slots: if S::IS_TIMED { slots } else { slots.min(256) },
                 open_files: client.open_files,
                 opens_files: client.stateid == StateidUse::Open,
@@ -69,18 +74,18 @@ impl Pass<'_> {
             };
             let (codec, terms) =
                 (codec(nfs4::PROGRAM, index, addresses), Terms::unknown(minor_version));
-            Nfs4Caller { source, state: Nfs4State::new(codec, terms, options, addresses, 0) }
+            Nfs4Caller { source, state: Nfs4State::new(codec, terms, options, addresses, part) }
         };
         self.run_adapted(sources, adapt, observer)
     }
 
     fn run_adapted<S: Source, A: Adapter<Source = S>>(
         self,
-        sources: Vec<S>,
-        adapt: impl Fn(S, u64, &Addresses) -> A,
+        sources: Vec<Vec<S>>,
+        adapt: impl Fn(S, u64, usize, &Addresses) -> A,
         observer: Option<&mut dyn Observer>,
     ) -> (Vec<Ended<S>>, Result<TrialOutcome, Failure>) {
-        let Pass { client, workload, server, weather, load } = self;
+        let Pass { client, workload, server, weather, load, books } = self;
         let (threads, wires) = (sources.len(), client.connections_per_worker * client.addresses);
         let connections = threads * wires;
         let address_by_wire = |wires| (0..wires).map(|wire| wire % client.addresses);
@@ -94,7 +99,14 @@ impl Pass<'_> {
         let network = &RefCell::new(network);
         let servers: Vec<SocketAddr> =
             address_by_wire(wires).map(|address| (host(address), 2049).into()).collect();
-        let addresses = &Addresses::new(&servers, 0);
+        let parts = workload.parts().take(sources[0].len()).enumerate();
+        let (keys, shares): (Vec<_>, Vec<_>) = parts
+            .map(|(at, (part, share))| (RowKey::listed(Dimension::Part, at, &part.name), share))
+            .unzip();
+        let keys = if keys.len() > 1 { keys } else { Vec::new() };
+        let rows_by_stream = Vec::from_iter(keys.iter().map(|key| vec![key.clone()]));
+        let addresses =
+            &Addresses::new(&servers, 0).blended(shares.clone()).counted_in(&rows_by_stream);
         let (control, interrupt) = (&RunControl::new(load.end_ns), &Interrupt::default());
         let plans = Vec::from_iter((0..threads as u32).map(|index| LifePlan {
             settings: settings::<S>(client, &load, Lane { index, count: threads as u32 }),
@@ -106,9 +118,11 @@ impl Pass<'_> {
             control,
             interrupt,
         }));
-        let runner = |(index, (source, plan))| {
+        let runner = |(index, (own, plan)): (usize, (Vec<S>, _))| {
             let link = VirtualLink::new(network, index * wires..(index + 1) * wires);
-            let caller = Audited::new(adapt(source, index as u64, addresses));
+            let adapted = |(part, source)| adapt(source, index as u64, part, addresses);
+            let callers = own.into_iter().enumerate().map(adapted).collect();
+            let caller = Audited::new(Multiplexer::new(callers, addresses, index));
             Runner::new(Life::new(caller, &link, plan), link)
         };
         let mut runners = Vec::from_iter(sources.into_iter().zip(&plans).enumerate().map(runner));
@@ -122,6 +136,7 @@ impl Pass<'_> {
             None,
         );
         network.borrow_mut().start_trial();
+        network.borrow_mut().books = books.take();
         let queues = Vec::from_iter(runners.iter_mut().filter_map(|it| it.life()?.take_queues()));
         let no_session = runners.iter().find_map(|it| it.end.as_ref()?.no_session);
         let mut supervisor = observer
@@ -136,11 +151,17 @@ impl Pass<'_> {
         // The server works off what is left, as it does between real trials.
         network.borrow_mut().advance(u64::MAX / 2);
 
+        *books = network.borrow_mut().books.take();
+
         let (mut calls, mut sources) = (PerOp::<u64>::default(), Vec::new());
         for end in runners.into_iter().map(|runner| runner.end.expect("it has taken its last turn"))
         {
             end.calls.into_iter().for_each(|(op, count)| calls[op] += count);
-            let (source, _, sessions) = end.caller.into_inner().finish();
+            let (mut source, mut sessions) = (Vec::new(), None);
+            for (own, _, more) in end.caller.into_inner().callers.into_iter().map(A::finish) {
+                source.push(own);
+                sessions = SessionFacts::sum(sessions, more);
+            }
             let stray_replies = end.stray_replies;
             let (threads, connections) = (1, wires);
             let own =
@@ -153,6 +174,8 @@ impl Pass<'_> {
         let row = RowFacts { connections: Some(each), share, ..RowFacts::default() };
         outcome.end.rows =
             servers.iter().map(|&server| (RowKey::of_address(server), row.clone())).collect();
+        let of_part = |share| RowFacts { share: Some(share), ..RowFacts::default() };
+        outcome.end.rows.extend(keys.into_iter().zip(shares.into_iter().map(of_part)));
         if A::HAS_STATE {
             calls[Op::Remove] += std::mem::take(&mut calls[Op::Rmdir]);
         }

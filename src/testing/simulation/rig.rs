@@ -4,10 +4,13 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::audit::Differences;
+use super::books::Books;
 use super::client::Client;
 use super::network::Weather;
 use super::pass::Pass;
-use crate::data::{Failure, Fill, Grid, Load, Observer, Pace, PerOp, Rig, TrialEnd};
+use crate::data::{
+    AuthFlavor, Failure, Fill, Grid, Load, Observer, Pace, PerOp, Protocol, Rig, TrialEnd,
+};
 use crate::rig::{Populate, Provisioner, Work};
 use crate::server::{CoreOptions, FSID};
 use crate::testing::faulty_server::{Faults, FaultyCore};
@@ -25,7 +28,11 @@ pub struct WireRig {
     pub faults: Faults,
     pub set_up: SetUp,
     pub server: FaultyCore,
+    /// Of the first part of a blend.
     pub catalogue: Catalogue,
+    other_catalogues: Vec<Catalogue>,
+    /// A test that wants them gives it empty ones before a trial.
+    pub books: Option<Books>,
     may_have_lost_writes: bool,
     root: SetRoot,
     rng: Xoshiro256PlusPlus,
@@ -49,6 +56,8 @@ impl WireRig {
         let folder = Handle::new(&core.root_handle());
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
         WireRig {
+            other_catalogues: workload.parts().skip(1).map(|_| Catalogue::new(1)).collect(),
+            books: None,
             workload,
             client,
             weather: Weather::default(),
@@ -84,29 +93,35 @@ impl WireRig {
 
     /// Brings the file set to its planned state, as before each trial.
     pub fn prepare(&mut self, pace: Pace) -> Result<(), Failure> {
-        let layout = &Layout::new(&self.workload, Scale::Files(self.client.files))?;
-        if layout.is_empty() {
-            return Ok(());
-        }
         // Not at the trial's end, so that a test can first compare the two sides.
-        if std::mem::take(&mut self.may_have_lost_writes) {
-            self.catalogue.forget();
-        }
+        let forgets = std::mem::take(&mut self.may_have_lost_writes);
         let (export, workers) = (self.export(), self.client.workers as usize);
-        let WireRig { workload, catalogue, root, server, rng, client, set_up, .. } = self;
-        Populate {
-            workload,
-            layout,
-            root,
-            export,
-            fill: set_up.fill,
-            stamping: Stamping::NONE,
-            pace,
-            workers,
-            calls: None,
+        let WireRig { catalogue, other_catalogues, server, rng, client, set_up, .. } = self;
+        let catalogues = [catalogue].into_iter().chain(other_catalogues);
+        for (part, ((workload, _), catalogue)) in self.workload.parts().zip(catalogues).enumerate()
+        {
+            let layout = &Layout::new(workload, Scale::Files(client.files))?;
+            if layout.is_empty() {
+                continue;
+            }
+            if forgets {
+                catalogue.forget();
+            }
+            let name = if part == 0 { self.root.name.clone() } else { format!("part{part}") };
+            Populate {
+                workload,
+                layout,
+                root: &SetRoot { name, ..self.root },
+                export,
+                fill: set_up.fill,
+                stamping: Stamping::NONE,
+                pace,
+                workers,
+                calls: None,
+            }
+            .run(catalogue, &mut WireProvisioner { workload, client, set_up, server, rng })?;
         }
-        .run(catalogue, &mut WireProvisioner { workload, client, set_up, server, rng })
-        .map(drop)
+        Ok(())
     }
 }
 
@@ -141,11 +156,12 @@ impl Provisioner for WireProvisioner<'_> {
             server: self.server,
             weather: self.set_up.weather.clone(),
             load: Load::new(pace, grid, u64::MAX, 0),
+            books: &mut None,
         };
         let task = SharedTask::new(task);
         let mut runners =
             Vec::from_iter((0..workers).map(|_| task.runner(window.clone(), addresses)));
-        let sources = runners.iter_mut().map(|runner| runner as &mut dyn UntimedSource);
+        let sources = runners.iter_mut().map(|runner| vec![runner as &mut dyn UntimedSource]);
         pass.run(sources.collect(), None).1?;
         drop(runners);
         self.server.faults = Faults::default();
@@ -170,28 +186,49 @@ impl Rig for WireRig {
 
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
         self.prepare(load.sized_for)?;
-        let (export, files) = (self.export(), self.catalogue.active_count(Kind::File));
-        let WireRig { workload, client, weather, faults, server, catalogue, rng, .. } = self;
+        let export = self.export();
+        let WireRig { workload, client, weather, faults, server, rng, books, .. } = self;
+        let mut catalogues =
+            Vec::from_iter([&mut self.catalogue].into_iter().chain(&mut self.other_catalogues));
+        let files = catalogues.iter().map(|it| it.active_count(Kind::File)).sum();
         server.faults = faults.clone();
-        let outcome = catalogue.lend(client.workers as usize, |partitions| {
-            let traffic = partitions.into_iter().map(|partition| {
-                Traffic::new(workload, &export, partition, rng.next_u64())
-                    .across(client.addresses, workload)
+        let outcome = Catalogue::lend_all(&mut catalogues, client.workers as usize, |by_worker| {
+            let traffic = by_worker.into_iter().map(|partitions| {
+                let each = partitions.into_iter().zip(workload.parts()).map(|(own, (part, _))| {
+                    Traffic::new(part, &export, own, rng.next_u64()).across(client.addresses, part)
+                });
+                each.collect()
             });
-            let pass = Pass { client, workload, server, weather: weather.clone(), load: *load };
+            let (weather, load) = (weather.clone(), *load);
+            let pass = Pass { client, workload, server, weather, load, books };
             let (ended, mut outcome) = pass.run(traffic.collect(), Some(observer));
-            if let Ok(outcome) = &mut outcome {
-                for (traffic, commit_ns) in &ended {
-                    let final_commit = traffic.final_commit(*commit_ns);
-                    outcome.end.merge(TrialEnd { final_commit, ..TrialEnd::default() });
-                }
-            }
-            (outcome, ended.into_iter().map(|(traffic, _)| traffic.into_changes()).collect())
+            let changes = ended.into_iter().map(|(each, commit_ns)| {
+                let end = |traffic: Traffic| {
+                    let (final_commit, splits) =
+                        (traffic.final_commit(commit_ns), traffic.splits().collect());
+                    if let Ok(outcome) = &mut outcome {
+                        outcome.end.merge(TrialEnd { final_commit, splits, ..TrialEnd::default() });
+                    }
+                    traffic.into_changes()
+                };
+                each.into_iter().map(end).collect()
+            });
+            let changes = changes.collect();
+            (outcome, changes)
         });
         server.faults = Faults::default();
         client.first_xid = rng.next_u32();
-        let outcome = outcome?;
+        let mut outcome = outcome?;
         self.may_have_lost_writes = outcome.may_have_lost_writes();
-        Ok(TrialEnd { files, ..outcome.end })
+        for catalogue in catalogues {
+            outcome.end.calls_by_file.merge(std::mem::take(&mut catalogue.calls_by_file));
+        }
+        let protocol = Some(Protocol {
+            nfs_version: client.version,
+            transport: client.transport,
+            auth: AuthFlavor::None,
+            ignored_mount_options: Vec::new(),
+        });
+        Ok(TrialEnd { files, protocol, ..outcome.end })
     }
 }

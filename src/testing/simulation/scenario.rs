@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
-use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -15,6 +14,7 @@ use crate::data::{
 };
 use crate::proto::nfs3::Status;
 use crate::server::Held;
+use crate::testing::dice::Dice;
 use crate::testing::faulty_server::{ClientFaults, ErrorRule, Faults};
 use crate::workload::fileset::Kind;
 use crate::workload::{Dist, Workload};
@@ -26,17 +26,7 @@ const FIRST_NFS4_SEED: u64 = 4_000_000_000;
 /// How often each kind of thing happened, so that a test can see that the stories reach them all.
 pub type Coverage = BTreeMap<String, u64>;
 
-struct Dice(Xoshiro256PlusPlus);
-
 impl Dice {
-    fn one_of<T: Copy>(&mut self, choices: &[T]) -> T {
-        *choices.choose(&mut self.0).expect("there are choices")
-    }
-
-    fn one_in(&mut self, odds: u32) -> bool {
-        self.0.random_ratio(1, odds)
-    }
-
     /// Most stories leave out most faults, so that each is also seen alone.
     fn chance(&mut self) -> f64 {
         if self.one_in(5) { self.one_of(&[0.005, 0.05, 0.3]) } else { 0.0 }
@@ -186,7 +176,10 @@ impl Observer for Ledger {
         assert_eq!(interval.start_ns, self.whole.end_ns, "the intervals have a gap");
         let all = interval.total();
         assert_eq!(all.counts.scheduled, all.counts.resolved(), "calls are unaccounted for");
-        assert_eq!([all.latency.count(), all.lag.count()], [all.counts.scheduled; 2]);
+        assert_eq!(
+            [all.latency.count(), all.lag.count()],
+            [all.counts.scheduled - all.counts.without_target; 2]
+        );
         assert_eq!(all.service.count(), all.counts.scheduled - all.counts.unsent);
         assert_eq!(interval.errors.values().sum::<u64>(), all.counts.failed);
         let mut by_address = RowRecord::default();

@@ -16,7 +16,7 @@ pub use response::{
     Attrs, CallError, CallResult, Decoder, ErrorKind, FileType, Limits, Listed, Response, Space,
 };
 pub use single::SingleCall;
-pub use source::{Next, Source};
+pub use source::{Expectation, Next, Source};
 pub use stamp::{Stamp, Stamping};
 pub use stored::StoredRequest;
 pub use untimed::{Decoded, UntimedSource};

@@ -81,6 +81,9 @@ pub struct Attrs {
     pub file_type: FileType,
     pub size_bytes: u64,
     pub fsid: u64,
+    /// 0 if the server gives none.
+    pub fileid: u64,
+    pub links: u32,
 }
 
 impl Attrs {

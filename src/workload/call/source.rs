@@ -9,7 +9,7 @@ use crate::workload::fileset::NameText;
 pub trait Source {
     /// All that is needed to write a call, and to write it again byte for byte.
     type Ticket: Copy;
-    /// Otherwise its calls are set-up's, and the engine waits out a server that asks to try later.
+    /// Otherwise its calls are set-up's.
     const IS_TIMED: bool = true;
 
     fn next(&mut self, now_ns: u64) -> Next<Self::Ticket>;
@@ -20,6 +20,12 @@ pub trait Source {
     #[inline(always)]
     fn stamp(&self, _ticket: &Self::Ticket) -> Stamp {
         Stamp::NONE
+    }
+
+    /// What the reply to a READ or a WRITE must confirm.
+    #[inline(always)]
+    fn expectation(&self, _ticket: &Self::Ticket) -> Expectation {
+        Expectation::default()
     }
 
     /// Whether the data of each READ must go to [`Source::is_data_right`], before its end.
@@ -71,6 +77,13 @@ pub trait Source {
     fn is_last_use(&self, _ticket: &Self::Ticket) -> bool {
         false
     }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Expectation {
+    /// The least data that the call moves on a sound server.
+    pub bytes: u32,
+    pub is_stable: bool,
 }
 
 /// It has a tag of its own. One inside the ticket has the ticket copied in odd pieces, which stalls

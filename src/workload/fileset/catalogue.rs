@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::dir_key::DirKey;
 use super::{FoundNames, Handle, Layout, Name, Object, Objects};
+use crate::data::CallsByFile;
 use crate::workload::Dist;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Enum)]
@@ -73,6 +74,8 @@ pub struct Catalogue {
     pub next_serial: u32,
     /// Only of a tree that wbgen did not make.
     pub names: Option<FoundNames>,
+    /// Of the last load.
+    pub calls_by_file: CallsByFile,
 }
 
 impl Dir {
@@ -110,6 +113,7 @@ impl Catalogue {
             orphans: FxHashSet::default(),
             next_serial: first_serial,
             names: None,
+            calls_by_file: CallsByFile::default(),
         }
     }
 

@@ -3,6 +3,7 @@
 use super::{
     Catalogue, Dir, FoundNames, Kind, Name, Objects, ObjectsMut, SizeTrust, Spares, State,
 };
+use crate::data::CallsByFile;
 
 /// With fewer files than this for each worker, popularity would depend on who holds which.
 const MIN_OWN_FILES: u64 = 32;
@@ -27,6 +28,8 @@ pub struct Partition<'a> {
 /// What a worker gives back beside its changes to the files.
 #[derive(Debug, Default)]
 pub struct PartitionChanges {
+    /// For each slot of its partition.
+    pub calls_by_file: Vec<u32>,
     pub spares: Spares,
     pub serials_used: u32,
     /// Names that may or may not exist, by directory.
@@ -96,7 +99,23 @@ impl Catalogue {
         result
     }
 
+    fn count_calls(&mut self, changes: &[PartitionChanges], files_are_shared: bool) {
+        let lists = || changes.iter().map(|left| &left.calls_by_file);
+        let mut in_turn = lists().flatten().map(|&calls| u64::from(calls));
+        self.calls_by_file = CallsByFile::default();
+        for (slot, file) in self.files.records.iter().enumerate() {
+            let calls = match files_are_shared {
+                true => lists().filter_map(|list| list.get(slot)).map(|&it| u64::from(it)).sum(),
+                false => in_turn.next().unwrap_or(0),
+            };
+            let bytes =
+                if file.state == State::Absent { file.planned_bytes } else { file.size_bytes };
+            self.calls_by_file.add_file(calls, bytes);
+        }
+    }
+
     fn take_back(&mut self, copies: &[Objects], changes: Vec<PartitionChanges>, count: usize) {
+        self.count_calls(&changes, !copies.is_empty());
         for copy in copies {
             for (file, seen) in self.files.records.iter_mut().zip(&copy.records) {
                 if seen.size_bytes != file.size_bytes || seen.size_trust != SizeTrust::Sure {

@@ -16,7 +16,9 @@ pub use builder::Builder;
 pub use cleaner::{Cleaner, Removed, is_snapshot_name};
 pub use lister::Lister;
 pub use requirements::{BLOCK_BYTES, Shortfall, SpareCounts};
-pub use runner::{SharedTask, TaskRunner};
+pub use runner::SharedTask;
+#[cfg(feature = "internals")]
+pub use runner::TaskRunner;
 pub use shelver::Shelver;
 pub use survey::Survey;
 pub use task::{Task, TaskError, TaskFailure};

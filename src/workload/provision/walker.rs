@@ -1,12 +1,14 @@
 //! Walking a tree that wbgen did not make, and drawing an even sample of it. It changes nothing.
 //!
 //! The sample is the objects whose paths have the lowest hashes. So it does not depend on the order
-//! of the replies, and every rank and every later run draws the same.
+//! of the replies, and every rank and every later run draws the same. A file with several names is
+//! drawn by its file id, so that it counts once.
 
 use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::Arc;
 
 use enum_map::EnumMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Lister, Task, TaskError, is_snapshot_name};
 use crate::data::WalkCounts;
@@ -20,10 +22,12 @@ use crate::workload::random::scramble;
 const MAX_NAME_BYTES: usize = 4096;
 /// Deeper than this, a tree is taken to run in a circle.
 const MAX_DEPTH: usize = 2000;
+/// So many files with several names are remembered. Beyond them, the totals count each name.
+const MAX_LINKED_FILES: usize = 10_000_000;
 const MAY_READ: u32 = 0x01;
 
 /// An object, with the way to it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Node {
     parent: Option<Arc<Node>>,
     name: Box<[u8]>,
@@ -76,7 +80,7 @@ struct KeptFiles {
 impl KeptFiles {
     fn would_keep(&self, node: &Node) -> bool {
         self.kept.len() < self.most
-            || self.kept.peek().is_some_and(|last| node.path_hash < last.0.path_hash)
+            || self.kept.peek().is_some_and(|last| node.path_hash <= last.0.path_hash)
     }
 
     fn offer(&mut self, node: Arc<Node>) {
@@ -117,6 +121,9 @@ pub struct Walker {
     free_jobs: Vec<u32>,
     objects: EnumMap<Kind, KeptFiles>,
     dirs: KeptFiles,
+    linked_fileids: FxHashSet<u64>,
+    /// For each such file that may be drawn, by the hash of its id: the name with the lowest hash.
+    chosen_names: FxHashMap<u64, Arc<Node>>,
     pub counts: WalkCounts,
 }
 
@@ -133,6 +140,8 @@ impl Walker {
             free_jobs: Vec::new(),
             objects: EnumMap::from_array([sample(plan.most_files), sample(plan.most_symlinks)]),
             dirs: sample(plan.most_dirs),
+            linked_fileids: FxHashSet::default(),
+            chosen_names: FxHashMap::default(),
             counts: WalkCounts::default(),
         }
     }
@@ -142,6 +151,9 @@ impl Walker {
         let mut objects = self.objects.map(|_, sample| sample.kept.into_sorted_vec());
         // A listing that had to start again has given some twice.
         objects.values_mut().for_each(Vec::dedup);
+        for ByHash(node) in &mut objects[Kind::File] {
+            *node = self.chosen_names.get(&node.path_hash).unwrap_or(node).clone();
+        }
         let parents = objects.values().flatten().filter_map(|it| it.0.parent.clone());
         let all = parents.chain(self.dirs.kept.into_iter().map(|it| it.0));
         dirs.extend(all.map(|dir| (dir.path_hash, dir)));
@@ -181,7 +193,7 @@ impl Walker {
     }
 
     fn found(&mut self, node: Node, attrs: Option<Attrs>) {
-        let Some(Attrs { file_type, size_bytes, fsid }) = attrs else {
+        let Some(Attrs { file_type, size_bytes, fsid, fileid, links }) = attrs else {
             return self.waiting.push(Step::Measure(node));
         };
         let node = Node { size_bytes: size_bytes.min(i64::MAX as u64), ..node };
@@ -196,18 +208,39 @@ impl Walker {
                 let lister = Lister::new(true, self.plan.listing_bytes);
                 self.waiting.push(Step::List(Arc::new(node), lister));
             }
-            FileType::Regular => {
-                self.counts.files += 1;
-                self.counts.bytes = self.counts.bytes.saturating_add(size_bytes);
-                match self.objects[Kind::File].would_keep(&node) {
-                    true if self.plan.reads_files => self.waiting.push(Step::Try(node)),
-                    true => self.objects[Kind::File].offer(Arc::new(node)),
-                    false => {}
-                }
-            }
+            FileType::Regular if links > 1 && fileid != 0 => self.found_link(node, fileid),
+            FileType::Regular => self.found_file(node),
             FileType::Symlink => self.objects[Kind::Symlink].offer(Arc::new(node)),
             FileType::Other => {}
         }
+    }
+
+    fn found_file(&mut self, node: Node) {
+        self.counts.files += 1;
+        self.counts.bytes = self.counts.bytes.saturating_add(node.size_bytes);
+        match self.objects[Kind::File].would_keep(&node) {
+            true if self.plan.reads_files => self.waiting.push(Step::Try(node)),
+            true => self.objects[Kind::File].offer(Arc::new(node)),
+            false => {}
+        }
+    }
+
+    fn found_link(&mut self, name: Node, fileid: u64) {
+        let file = Node { path_hash: scramble(fileid), ..name.clone() };
+        let chosen = self.chosen_names.get(&file.path_hash);
+        if self.objects[Kind::File].would_keep(&file)
+            && chosen.is_none_or(|chosen| name.path_hash < chosen.path_hash)
+        {
+            self.chosen_names.insert(file.path_hash, Arc::new(name));
+        }
+        if self.linked_fileids.contains(&fileid) {
+            self.counts.hard_links += 1;
+            return;
+        }
+        if self.linked_fileids.len() < MAX_LINKED_FILES {
+            self.linked_fileids.insert(fileid);
+        }
+        self.found_file(file);
     }
 
     fn list<D: Decoder>(

@@ -46,7 +46,9 @@ impl Traffic<'_> {
     #[inline]
     fn succeeded<D: Decoder>(&mut self, ticket: &Ticket, response: &Response<'_, D>) -> bool {
         match (*ticket, *response) {
-            (Ticket::Read(extent), Response::Read { bytes }) => return bytes <= extent.bytes,
+            (Ticket::Read { extent, .. }, Response::Read { bytes }) => {
+                return bytes <= extent.bytes;
+            }
             (
                 Ticket::Write { extent, appends, .. },
                 Response::Write { bytes, stable, verifier },

@@ -4,6 +4,7 @@ use enum_map::EnumMap;
 use rand::{Rng, RngExt};
 
 use super::working_set::{FileFilter, FileRef, WorkingSet};
+use crate::data::Split;
 use crate::workload::fileset::SizeTrust;
 use crate::workload::random::{Random, draw_below};
 use crate::workload::{Dist, FileOrder, Pattern, Transfers};
@@ -49,6 +50,7 @@ pub struct IoPattern {
     sequential_share: f64,
     run_bytes: Option<u64>,
     max_call_bytes: u32,
+    pub largest_split: Option<Split>,
     /// The slots, and how many have had their turn in this round. `None`: by popularity.
     shuffled: Option<(Vec<u32>, usize)>,
     runs: EnumMap<Pattern, [Option<Run>; STREAMS]>,
@@ -86,6 +88,7 @@ impl IoPattern {
             sequential_share: transfers.patterns[Pattern::Sequential],
             run_bytes: transfers.run_bytes,
             max_call_bytes,
+            largest_split: None,
             shuffled: (transfers.order == FileOrder::Shuffled).then(Default::default),
             runs: EnumMap::default(),
         }
@@ -147,7 +150,10 @@ impl IoPattern {
                 run.transfer_end = run.transfer_end.min(run.end);
             }
         }
-        let bytes = (run.transfer_end - run.offset).min(self.max_call_bytes.into());
+        let bytes = match run.transfer_end - run.offset {
+            left_bytes if left_bytes > self.max_call_bytes.into() => self.split(left_bytes as u32),
+            left_bytes => left_bytes,
+        };
         let extent = Extent { slot: run.file.slot, bytes: bytes as u32, offset: run.offset };
         run.offset += bytes;
         if run.offset < run.end {
@@ -162,6 +168,15 @@ impl IoPattern {
             }
         }
         Some((extent, pattern))
+    }
+
+    /// The first of the fewest equal calls that carry a transfer, in whole blocks where they fit.
+    fn split(&mut self, transfer_bytes: u32) -> u64 {
+        let even_bytes = transfer_bytes.div_ceil(transfer_bytes.div_ceil(self.max_call_bytes));
+        let in_blocks = even_bytes.next_multiple_of(BLOCK_BYTES as u32);
+        let call_bytes = if in_blocks <= self.max_call_bytes { in_blocks } else { even_bytes };
+        self.largest_split = self.largest_split.max(Some(Split { transfer_bytes, call_bytes }));
+        call_bytes.into()
     }
 
     #[inline]

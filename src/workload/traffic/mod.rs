@@ -31,7 +31,7 @@ pub use state::{Export, Traffic};
 pub use verifier::{Findings, WrongRead};
 
 use self::ticket::Ticket;
-use super::call::{CallResult, Decoder, Next, Request, Source};
+use super::call::{CallResult, Decoder, Expectation, Next, Request, Source};
 use super::fileset::NameText;
 use crate::data::Op;
 
@@ -40,6 +40,9 @@ impl Traffic<'_> {
     fn issue(&mut self, ticket: Ticket, op: Op) -> Next<Ticket> {
         if let Some(slot) = ticket.used_file() {
             self.working_set.files[slot].users += 1;
+            let calls =
+                &mut self.calls_by_file[(slot - self.working_set.files.slots().start) as usize];
+            *calls = calls.saturating_add((!self.sweep.has_begun()).into());
         }
         self.in_flight += 1;
         Next::Call { ticket, op }
@@ -72,6 +75,17 @@ impl Source for Traffic<'_> {
     #[inline(always)]
     fn request<'a>(&'a self, ticket: &Ticket, names: &'a mut [NameText; 2]) -> Request<'a> {
         self.describe(ticket, names)
+    }
+
+    #[inline(always)]
+    fn expectation(&self, ticket: &Ticket) -> Expectation {
+        match *ticket {
+            Ticket::Read { sure_bytes, .. } => Expectation { bytes: sure_bytes, is_stable: false },
+            Ticket::Write { extent, stable, .. } => {
+                Expectation { bytes: extent.bytes, is_stable: stable }
+            }
+            _ => Expectation::default(),
+        }
     }
 
     #[inline(always)]

@@ -18,7 +18,7 @@ pub fn data_bytes_per_call(workload: &Workload, export: &Export, mut set: Catalo
         for _ in 0..CALLS {
             let Next::Call { ticket, .. } = traffic.next(0) else { continue };
             let response: Response<'_, Decoded> = match ticket {
-                Ticket::Read(extent) => {
+                Ticket::Read { extent, .. } => {
                     let file_bytes = traffic.working_set.files[extent.slot].size_bytes;
                     let bytes = file_bytes.saturating_sub(extent.offset).min(extent.bytes.into());
                     Response::Read { bytes: bytes as u32 }

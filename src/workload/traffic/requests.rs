@@ -60,7 +60,7 @@ impl Traffic<'_> {
             Ticket::Open(slot) => Request::Open(files.handle(slot)),
             Ticket::Close(slot) => Request::Close(files.handle(slot)),
             Ticket::Readlink(slot) => Request::Readlink(self.symlinks.handle(slot)),
-            Ticket::Read(Extent { slot, offset, bytes }) => {
+            Ticket::Read { extent: Extent { slot, offset, bytes }, .. } => {
                 Request::Read { file: files.handle(slot), offset, bytes }
             }
             Ticket::Write { extent: Extent { slot, offset, bytes }, stable, .. } => {

@@ -5,7 +5,7 @@ use super::ticket::Ticket;
 use super::verifier::{Findings, Mark, Verifier};
 use crate::data::ReadData;
 use crate::workload::call::{
-    CallResult, Decoder, Next, Payload, Request, Response, Source, Stamp, Stamping,
+    CallResult, Decoder, Expectation, Next, Payload, Request, Response, Source, Stamp, Stamping,
 };
 use crate::workload::fileset::NameText;
 
@@ -88,6 +88,11 @@ impl Source for StampedTraffic<'_> {
         }
     }
 
+    #[inline(always)]
+    fn expectation(&self, ticket: &StampedTicket) -> Expectation {
+        self.traffic.expectation(&ticket.ticket)
+    }
+
     #[inline]
     fn checks_data(&self) -> bool {
         self.verifier.is_some()
@@ -99,7 +104,8 @@ impl Source for StampedTraffic<'_> {
         data: ReadData<'_>,
         connection: usize,
     ) -> bool {
-        let (Some(verifier), Ticket::Read(extent)) = (&mut self.verifier, ticket.ticket) else {
+        let (Some(verifier), Ticket::Read { extent, .. }) = (&mut self.verifier, ticket.ticket)
+        else {
             return true;
         };
         verifier.check(&self.traffic, extent, ticket.mark, data, connection)

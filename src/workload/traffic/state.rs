@@ -10,7 +10,8 @@ use super::ring_buffer::RingBuffer;
 use super::sweep::Sweep;
 use super::ticket::Ticket;
 use super::working_set::{FileRef, WorkingSet};
-use crate::data::Op;
+use crate::data::{Op, Split};
+use crate::sys::memory::huge_vec;
 use crate::workload::fileset::{
     Candidate, Dir, FoundNames, Handle, Kind, Name, Objects, Partition, PartitionChanges, Picker,
     Spare, Spares, Verifiers,
@@ -71,6 +72,9 @@ pub struct Traffic<'a> {
     pub(super) lost_track: bool,
     pub(super) keeps_files_open: bool,
     pub(super) creates: bool,
+    pub(super) truncates: bool,
+    /// For each of its files, from the first slot on.
+    pub(super) calls_by_file: Vec<u32>,
     pub(super) changes_dirs: bool,
     pub(super) stable_write_share: EnumMap<Pattern, f64>,
     pub(super) lookup_miss_share: f64,
@@ -115,6 +119,9 @@ impl<'a> Traffic<'a> {
             slots.map(|(slot, index)| Candidate { rank_key: dir.key.rank_key(index), slot })
         });
         let popularity = &workload.popularity;
+        let mut calls_by_file = huge_vec(partition.files.slots().len());
+        // Written now, so that the load meets no page fault.
+        calls_by_file.extend(partition.files.slots().map(|_| std::hint::black_box(0)));
         let mut traffic = Traffic {
             op_selector: OpSelector::new(&workload.ops),
             held_op: None,
@@ -144,6 +151,8 @@ impl<'a> Traffic<'a> {
             lost_track: false,
             keeps_files_open: export.keeps_files_open,
             creates: workload.ops[Op::Create] > 0.0,
+            truncates: workload.ops[Op::Setattr] * workload.truncate_share > 0.0,
+            calls_by_file,
             changes_dirs: partition.names.is_some()
                 || (workload.ops.iter()).any(|(op, &share)| share > 0.0 && op.changes_names()),
             stable_write_share: workload.stable_write_share,
@@ -188,8 +197,14 @@ impl<'a> Traffic<'a> {
         self.dirs[self.working_set.files[slot].dir as usize].file_key(slot)
     }
 
+    pub fn splits(&self) -> impl Iterator<Item = (Op, Split)> {
+        let patterns = [(Op::Read, &self.reads), (Op::Write, &self.writes)];
+        patterns.into_iter().filter_map(|(op, pattern)| Some((op, pattern.largest_split?)))
+    }
+
     pub fn into_changes(self) -> PartitionChanges {
         PartitionChanges {
+            calls_by_file: self.calls_by_file,
             spares: Spares { files: self.spare_files.into_vec(), dirs: self.spare_dirs.into_vec() },
             serials_used: self.serials_used,
             doubted_names: self.doubted_names,

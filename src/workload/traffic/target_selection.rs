@@ -68,7 +68,11 @@ impl Traffic<'_> {
                 &self.gone[1],
                 &mut self.rng,
             )?),
-            Op::Read => Ticket::Read(self.reads.next(&mut self.working_set, &mut self.rng)?.0),
+            Op::Read => {
+                let extent = self.reads.next(&mut self.working_set, &mut self.rng)?.0;
+                let after_offset = self.sure_size_bytes(extent.slot).saturating_sub(extent.offset);
+                Ticket::Read { extent, sure_bytes: after_offset.min(extent.bytes.into()) as u32 }
+            }
             Op::Write => {
                 let (extent, pattern) = self.writes.next(&mut self.working_set, &mut self.rng)?;
                 self.last_written = Some(self.working_set.reference(extent.slot));
@@ -105,6 +109,20 @@ impl Traffic<'_> {
                 }
             },
         })
+    }
+
+    /// The least that the file holds on the server, in whatever order it runs the calls.
+    #[inline]
+    fn sure_size_bytes(&self, slot: u32) -> u64 {
+        let file = &self.working_set.files[slot];
+        let is_settled =
+            file.users == 0 && file.size_trust == SizeTrust::Sure && !self.working_set.is_shared;
+        // A truncation cuts only what has been appended, and set-up has written all the rest.
+        match (is_settled, file.generation) {
+            (true, _) if !self.truncates => file.size_bytes,
+            (true, _) | (_, 0) => file.size_bytes.min(file.planned_bytes),
+            _ => 0,
+        }
     }
 
     fn target_for_setattr(&mut self) -> Option<Ticket> {

@@ -26,7 +26,11 @@ pub enum Ticket {
     },
     Access(u32),
     Readlink(u32),
-    Read(Extent),
+    Read {
+        /// How much of the extent the file is sure to have.
+        sure_bytes: u32,
+        extent: Extent,
+    },
     Write {
         stable: bool,
         appends: bool,
@@ -86,7 +90,7 @@ impl Ticket {
     #[inline]
     pub fn data_file(&self) -> Option<u32> {
         match self {
-            Ticket::Read(_)
+            Ticket::Read { .. }
             | Ticket::Write { .. }
             | Ticket::Truncate { .. }
             | Ticket::Open(_)
@@ -109,7 +113,7 @@ impl Ticket {
             | Ticket::Close(slot)
             | Ticket::Commit(slot, _)
             | Ticket::Link { slot, .. }
-            | Ticket::Read(Extent { slot, .. })
+            | Ticket::Read { extent: Extent { slot, .. }, .. }
             | Ticket::Write { extent: Extent { slot, .. }, .. } => Some(slot),
             _ => None,
         }

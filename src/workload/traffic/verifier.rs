@@ -111,7 +111,7 @@ impl Verifier {
     #[inline]
     pub fn issued(&mut self, ticket: &Ticket) -> Mark {
         match *ticket {
-            Ticket::Read(extent) => {
+            Ticket::Read { extent, .. } => {
                 let file = self.file(extent.slot);
                 Mark { epoch: file.epoch, solid_bytes: part_below(extent, file.solid_bytes) }
             }

@@ -52,6 +52,8 @@ fn assert_values(attrs: Attrs<'_>, fields: &Fields, at: &str) {
         fsid: number("fsid.major").zip(number("fsid.minor")),
         lease_s: number("lease_time").map(|it| it as u32),
         handle: fields.strings(&format!("{at}.filehandle")).first().copied(),
+        fileid: number("fileid"),
+        links: number("numlinks").map(|it| it as u32),
         available_files: number("files_avail"),
         total_files: number("files_total"),
         max_read_bytes: number("maxread"),

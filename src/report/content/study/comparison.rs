@@ -118,8 +118,7 @@ impl Shown<'_> {
         let Comparison { pairs, tests, baseline, regressions, .. } = self.comparison;
         let mut facts = self.doubts();
         let is_upset = |it: &&Pair| {
-            it.verdict == Difference::Significant
-                && (it.difference < 0.0) == self.plan.higher_is_better
+            it.difference != 0.0 && (it.difference < 0.0) == self.plan.higher_is_better
         };
         facts.extend(pairs.iter().find(is_upset).map(|Pair { better, worse, .. }| {
             fact("note", format!("{worse} has a better mean than {better}, owing to a few rounds"))

@@ -34,7 +34,7 @@ const TIMINGS: [&str; 3] = ["latency", "service", "lag"];
 const FIGURES: [&str; 8] = ["mean", "stddev", "p50", "p90", "p95", "p99", "p999", "max"];
 const ANSWER: [&str; 6] = ["outcome", "peak_rate", "peak_low", "peak_high", "nfsops", "ort_ms"];
 /// The released columns stay where they are. A dimension that has none here gets one after them.
-const LAST: [&str; 8] = [
+const LAST: [&str; 10] = [
     "address",
     "export",
     "final_commit_s",
@@ -43,6 +43,8 @@ const LAST: [&str; 8] = [
     "vanished",
     "nfs_version",
     "added_calls",
+    "hot_files",
+    "hot_bytes",
 ];
 
 fn later_dimensions() -> impl Iterator<Item = Dimension> {
@@ -190,6 +192,7 @@ fn answer_cells(saved: &Saved) -> impl Iterator<Item = String> {
 }
 
 fn last_cells(line: &Line, trial: &TrialResult, saved: &Saved) -> [String; LAST.len()] {
+    let own_version = trial.protocol.as_ref().map(|it| it.nfs_version);
     [
         line.name_in(Dimension::Address),
         line.name_in(Dimension::Export),
@@ -197,8 +200,10 @@ fn last_cells(line: &Line, trial: &TrialResult, saved: &Saved) -> [String; LAST.
         line.name_in(Dimension::Part),
         line.counts.corrupt.to_string(),
         line.counts.vanished.to_string(),
-        or_blank(saved.facts.as_ref().map(|it| it.nfs_version)),
+        or_blank(own_version.or(saved.facts.as_ref().map(|it| it.nfs_version))),
         nfs4::added_count(trial).to_string(),
+        or_blank(trial.hot_files.map(|it| it.files)),
+        or_blank(trial.hot_files.map(|it| it.bytes)),
     ]
 }
 

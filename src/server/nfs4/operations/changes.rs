@@ -19,6 +19,8 @@ impl<'a> Compound<'a> {
     ) -> Result<(), Status> {
         let id = self.file_for(WRITING, stateid)?;
         let bytes = bytes.min(self.at.terms.max_transfer_bytes);
+        let committed =
+            if self.at.terms.leaves_writes_unstable { Stability::Unstable } else { committed };
         let (fs, now) = self.fs_to_change()?;
         fs[id].write(offset, bytes, now).map_err(from_v3)?;
         self.out.u32(bytes);
