@@ -1,7 +1,7 @@
 //! Prints the tables of docs/rating.md and docs/controller.md. Except for `sockets`, all times are
 //! virtual, so the figures are the same on every machine.
 //!
-//! `cargo bench --bench controller -- [peak|cost|run] [SEEDS] [SERVER]`
+//! `cargo bench --bench controller -- [peak|composed|cost|run] [SEEDS] [SERVER]`
 //! `cargo bench --bench controller -- sockets [cache|pause|wander] [WBGEN]`
 
 mod score;
@@ -10,9 +10,10 @@ mod sockets;
 use std::ops::Range;
 
 use score::{Runs, Searches};
+use strum::VariantArray;
 use wbgen::control::{Campaign, run_curve};
 use wbgen::data::{CurvePlan, PeakPlan, Policy};
-use wbgen::testing::model_servers::{Case, ModelRig, cases};
+use wbgen::testing::model_servers::{Case, Composed, Family, ModelRig, cases};
 
 /// The search's constants were chosen on lower seeds.
 const FIRST_SEED: u64 = 3_000_000;
@@ -39,6 +40,9 @@ fn main() {
     let wants = |table| word(0).is_none_or(|name| name == table);
     if wants("peak") {
         peak_coverage(&cases, seeds(100));
+    }
+    if wants("composed") {
+        composed_servers(seeds(1000));
     }
     if wants("cost") {
         costs(&cases, seeds(3));
@@ -74,7 +78,7 @@ fn peak_coverage(cases: &[Case], seeds: Range<u64>) {
             found.covered(),
             found.median_error(),
             found.median_reach(),
-            found.misleading(),
+            found.misleading(0.25),
         ];
         let [ok, covered, error, reach, misleading] = shares.map(|share| share * 100.0);
         println!(
@@ -84,6 +88,29 @@ fn peak_coverage(cases: &[Case], seeds: Range<u64>) {
             found.longest_time_s()
         );
     }
+}
+
+fn composed_servers(seeds: Range<u64>) {
+    header(&["servers with", "searches", "`ok`", "covered", "error", "`ok`, but 10% off", "time"]);
+    let all = score::composed(seeds);
+    let row = |name: &str, counts: &dyn Fn(&Composed) -> bool| {
+        let found =
+            Searches(all.iter().filter(|it| counts(&it.0)).map(|it| it.1.clone()).collect());
+        let [ok, covered, error, misleading] =
+            [found.ok(), found.covered(), found.median_error(), found.misleading(0.1)]
+                .map(|it| it * 100.0);
+        let (count, time_s) = (found.0.len(), found.median_time_s());
+        println!(
+            "| {name} | {count} | {ok:.1}% | {covered:.1}% | {error:.1}% | {misleading:.1}% | {time_s:.0} s |"
+        );
+    };
+    for family in Family::VARIANTS {
+        let is_rare = matches!(family, Family::SlowWander | Family::RarePauses);
+        row(&family.to_string(), &|it| {
+            it.families.contains(family) && it.has_rare_events() == is_rare
+        });
+    }
+    row("all but the last two", &|it| !it.has_rare_events());
 }
 
 fn run_coverage(cases: &[Case], seeds: u64) {

@@ -5,12 +5,13 @@ use std::ops::Range;
 use wbgen::control::{Campaign, find_peak, run_trial};
 use wbgen::data::{Ending, Outcome, Pace, Peak, PeakPlan, Rate, TrialPlan};
 use wbgen::stats::median;
-use wbgen::testing::model_servers::{Case, Kind, ModelRig};
+use wbgen::testing::model_servers::{Case, Composed, Kind, ModelRig};
 
 fn share<T>(items: &[T], counts: impl Fn(&T) -> bool) -> f64 {
     items.iter().filter(|item| counts(item)).count() as f64 / items.len() as f64
 }
 
+#[derive(Clone)]
 pub struct Search {
     pub peak: Peak,
     pub truth: f64,
@@ -60,9 +61,9 @@ impl Searches {
         share(&self.0, Search::covers)
     }
 
-    /// The share that are `ok`, and off by more than a quarter.
-    pub fn misleading(&self) -> f64 {
-        share(&self.0, |it| it.peak.outcome == Outcome::Ok && it.error() > 0.25)
+    /// The share that are `ok`, and off by more than `error`.
+    pub fn misleading(&self, error: f64) -> f64 {
+        share(&self.0, |it| it.peak.outcome == Outcome::Ok && it.error() > error)
     }
 
     pub fn median_error(&self) -> f64 {
@@ -83,6 +84,19 @@ impl Searches {
     pub fn longest_time_s(&self) -> f64 {
         self.0.iter().map(|it| it.time_s).fold(0.0, f64::max)
     }
+}
+
+/// A search on each of some servers that are composed at random.
+pub fn composed(seeds: impl Iterator<Item = u64>) -> Vec<(Composed, Search)> {
+    let search = |seed| {
+        let case = Composed::of(seed);
+        let (mut rig, plan) =
+            (ModelRig::new(case.server), PeakPlan { arrival: case.arrival, ..PeakPlan::default() });
+        let peak = find_peak(&mut Campaign::new(&mut rig, &case.plan, seed, &mut ()), &plan);
+        let (peak, truth) = (peak.expect("a model never fails"), case.true_peak());
+        (case, Search { peak, truth, time_s: rig.clock_s })
+    };
+    seeds.map(search).collect()
 }
 
 /// The loads at which `run` is scored: where latencies are random and correlated, and where one

@@ -47,6 +47,8 @@ pub struct Campaign<'a> {
     clock_s: Option<&'a dyn Fn() -> f64>,
     /// Those of an earlier attempt, until they are used.
     saved: Vec<Option<TrialResult>>,
+    /// The index of the last trial, if it was one of those.
+    last_replayed: Option<usize>,
     /// Trials in the result, and those of them that ran to their end and were used.
     recorded: usize,
     finished: u64,
@@ -111,6 +113,7 @@ impl<'a> Campaign<'a> {
             connection_factor: 1,
             clock_s: None,
             saved: Vec::new(),
+            last_replayed: None,
             recorded: 0,
             finished: 0,
             load_s: 0.0,
@@ -159,6 +162,7 @@ impl<'a> Campaign<'a> {
             let result = saved.take_if(|trial| fills(trial, &order))?;
             Some(Finished { result, index, is_replayed: true })
         });
+        self.last_replayed = replayed.as_ref().map(|trial| trial.index);
         if let Some(trial) = replayed {
             return Ok(trial);
         }
@@ -177,6 +181,20 @@ impl<'a> Campaign<'a> {
         }
         self.reporter.trial_ended(&result);
         Err(if result.interrupted { Stop::Interrupted } else { Stop::OutOfBudget })
+    }
+
+    /// The next saved trial's load and purpose, if it is a check or a hold that has not been used.
+    pub(super) fn next_saved_load(&self) -> Option<(f64, Purpose)> {
+        let later = self.saved.get(self.last_replayed? + 1..)?.iter().flatten();
+        let next =
+            later.filter(|it| it.is_whole()).find(|it| it.purpose != Some(Purpose::Refill))?;
+        let purpose = next.purpose.filter(|it| matches!(it, Purpose::Check | Purpose::Hold))?;
+        Some((next.offered_rate?, purpose))
+    }
+
+    /// Whether the last trial was a saved one and the next is not, so that a cache has drained since.
+    pub(super) fn has_rested(&self) -> bool {
+        self.last_replayed.is_some() && self.next_saved_load().is_none()
     }
 
     pub(super) fn publish(&mut self, trial: &Finished) {

@@ -33,7 +33,9 @@ pub use finding::{Finding, FindingKind, Relief, Verdict};
 pub use op::{Op, PerOp};
 pub use opcode::{Opcode, PerOpcode};
 pub use plan::*;
-pub use rating::{Burst, Capacity, ConnectionTest, Outcome, Pause, Peak, Rating, RatingPoint};
+pub use rating::{
+    Burst, Capacity, ConnectionTest, Outcome, Pause, Peak, Rating, RatingPoint, Throttle,
+};
 pub use read_data::ReadData;
 pub use rig::{Failure, Flow, Observer, Progress, Rig, TrialEnd};
 pub use saved_result::{Command, Machine, Saved, Status};

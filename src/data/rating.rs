@@ -55,6 +55,9 @@ pub struct Peak {
     /// The trial whose load held for the plan's `hold_s`, nearest to `rate`.
     #[serde(default)]
     pub held_trial: Option<usize>,
+    /// The trial that the server failed just above `high`.
+    #[serde(default)]
+    pub failed_trial: Option<usize>,
     /// Of `auto`, once it has saturated the server.
     #[serde(default)]
     pub capacity: Option<Capacity>,
@@ -79,6 +82,11 @@ pub struct Capacity {
     pub lowest_rate: f64,
     pub highest_rate: f64,
     pub span_s: f64,
+    /// The ratio of those two that chance alone may give.
+    #[serde(default)]
+    pub chance_ratio: f64,
+    #[serde(default)]
+    pub throttle: Option<Throttle>,
     /// In the soaks and in the open loops after them.
     pub pauses: Vec<Pause>,
     /// The share of its capacity that the server was still losing each minute at the end.
@@ -94,6 +102,15 @@ pub struct ConnectionTest {
     pub used: usize,
     /// Equal to `used` where no more could be had.
     pub tried: usize,
+}
+
+/// The server holds calls back once it has done enough of them, as under a quota.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Throttle {
+    /// It tells them to try later. Otherwise it lets them wait.
+    pub refuses: bool,
+    /// From one burst of replies to the next, under saturation.
+    pub window_s: Option<f64>,
 }
 
 /// A higher rate that a server took at first, as a cache lets it.

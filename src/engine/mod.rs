@@ -25,6 +25,8 @@ mod waiting;
 
 pub use adapter::Adapter;
 pub use addresses::Addresses;
+#[cfg(feature = "internals")]
+pub use backoff::pause_ns;
 pub use caller::Caller;
 #[cfg(feature = "internals")]
 pub use caller::{Added, Admission, Answered, Loss};

@@ -13,7 +13,7 @@ use crate::shell::{Shell, sample};
 
 const TARGET: &str = "a.invalid:/x";
 /// Each flag is tried with the first of these that it takes, and with all of its own words.
-const VALUES: [&str; 6] = ["2", "2s", "99:1s", "4.1", "poisson", "192.0.2.1"];
+const VALUES: [&str; 7] = ["2", "2s", "8k", "99:1s", "4.1", "poisson", "192.0.2.1"];
 /// Other flags, beside which one is tried.
 const CONTEXTS: [&str; 13] = [
     "",

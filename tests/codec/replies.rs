@@ -105,7 +105,7 @@ fn assert_read_alike(op: Op, results: &[u8]) {
         Op::Read => same!(r: READ3res => Reply::Read { bytes: r.data.len() as u32 }),
         Op::Write => same!(r: WRITE3res => Reply::Write {
             bytes: r.count,
-            stable: !matches!(r.committed, their::stable_how::UNSTABLE),
+            stable: matches!(r.committed, their::stable_how::FILE_SYNC),
             verifier: u64::from_be_bytes(r.verf.0),
         }),
         Op::Create => made!(CREATE3res),

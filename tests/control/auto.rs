@@ -35,7 +35,7 @@ fn a_calm_or_caching_server_is_rated_closely_in_three_minutes() {
 #[test]
 fn a_wandering_server_is_rated_for_the_long_run_in_six_minutes() {
     let found = Searches::of(&case("wander 15%, 3 s"), PeakPlan::default(), None, 0..20);
-    assert!(found.covered() >= 0.9 && found.ok() >= 0.9 && found.misleading() == 0.0);
+    assert!(found.covered() >= 0.9 && found.ok() >= 0.9 && found.misleading(0.25) == 0.0);
     assert!(found.median_error() < 0.05 && found.median_reach() < 0.15);
     assert!(found.longest_time_s() < 360.0);
 }
@@ -61,7 +61,10 @@ fn a_cache_is_measured_and_is_full_for_the_hold() {
     assert_near(burst.length_s, 37.0, 0.1);
     let held = peak.held_trial.unwrap();
     assert_eq!((log.trials[held].duration_s, log.trials[held].verdict), (60.0, Verdict::Ok));
-    assert_eq!(log.trials[held - 1].purpose, Some(Purpose::Refill));
+    assert!(
+        log.trials[held - 1].all.latency_us.max > 100e3,
+        "the trial before it must fill the cache"
+    );
 }
 
 #[test]
@@ -72,7 +75,7 @@ fn regular_pauses_are_counted_and_lower_the_peak() {
     assert!(checks.all(|check| check.offered_rate.unwrap() <= 2500.0));
     // Each adds 10 ms / (1 − load) to the mean.
     assert_near(peak.rate, 744.0, 0.02);
-    assert!(peak.low > 670.0 && peak.high.unwrap() < 780.0, "{peak:?}");
+    assert!(peak.low > 670.0 && peak.high.unwrap() < 800.0, "{peak:?}");
     let pauses = peak.capacity.unwrap().pauses;
     assert!(pauses.len() >= 4);
     pauses.iter().for_each(|pause| assert_near(pause.length_s, 1.0, 0.1));

@@ -229,8 +229,8 @@ impl Rig for Corrupting {
 
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
         self.1 = self.1.wrapping_sub(1);
-        let found = Verification { corrupt_reads: (self.1 == 0).into(), ..Verification::default() };
-        Ok(TrialEnd { verification: Some(found), ..self.0.run(load, observer)? })
+        let found = Verification { corrupt_reads: 1, ..Verification::default() };
+        Ok(TrialEnd { verification: (self.1 == 0).then_some(found), ..self.0.run(load, observer)? })
     }
 }
 

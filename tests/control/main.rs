@@ -12,3 +12,4 @@ mod searches;
 mod statistics;
 mod trials;
 mod verdicts;
+mod witnesses;

@@ -142,7 +142,7 @@ fn one_row_at_200_ms_saturates_a_trial_whatever_its_dimension() {
 fn a_failing_row_is_named_whatever_its_dimension() {
     for &dimension in Dimension::ALL {
         let trial = OddRows { failed: 5, ..one_row(dimension, &[(100, 1)]) }.trial();
-        assert_eq!((trial.verdict, troubles(&trial)), (Verdict::Ok, vec![Trouble::Failing]));
+        assert_eq!((trial.verdict, troubles(&trial)), (Verdict::Invalid, vec![Trouble::Failing]));
         assert!(trial.reasons[0].contains("is failing: 5.0% of its calls"), "{:?}", trial.reasons);
     }
 }

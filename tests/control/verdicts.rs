@@ -43,7 +43,9 @@ fn each_fate_has_its_verdict() {
         (Fate { failed: 0.5, ..taking(50.0) }, Invalid, "--max-latency"),
         (Fate { without_target: 0.001, ..quick }, Invalid, "--files"),
         (Fate { vanished: 0.001, ..quick }, Invalid, "accounted for"),
-        (Fate { lag_ms: 0.9, ..quick }, Ok, ""),
+        (Fate { lag_ms: 0.4, ..quick }, Ok, ""),
+        (Fate { lag_ms: 0.015, ..taking(0.025) }, Ok, ""),
+        (Fate { lag_ms: 0.11, ..taking(0.2) }, GeneratorLimited, "own lag"),
         (Fate { lag_ms: 2.0, ..taking(5.0) }, Ok, ""),
         (Fate { lag_ms: 2.0, ..taking(3.0) }, GeneratorLimited, "--threads"),
         (Fate { lag_ms: 10.0, ..taking(45.0) }, GeneratorLimited, "own lag"),
@@ -81,14 +83,17 @@ fn a_second_frozen_in_five_is_saturated() {
 }
 
 #[test]
-fn hiccups_of_the_scheduler_only_warn() {
+fn hiccups_of_the_scheduler_warn_and_decide_where_they_outweigh_the_server() {
     // A pause of 50 ms makes the calls of its interval 12.5 ms late on average.
-    let result = open(Script::new(|_, at_s| {
-        let lag_ms = if at_s % 2.0 < 0.05 { 12.5 } else { 0.0 };
-        Fate { lag_ms, ..taking(lag_ms + 0.03) }
-    }));
-    assert_verdict(&result, Ok, "");
-    assert_says(&result.warnings, "own lag");
+    let beside = |server_ms: f64| {
+        open(Script::new(move |_, at_s| {
+            let lag_ms = if at_s % 2.0 < 0.05 { 12.5 } else { 0.0 };
+            Fate { lag_ms, ..taking(lag_ms + server_ms) }
+        }))
+    };
+    assert_verdict(&beside(1.0), Ok, "");
+    assert_says(&beside(1.0).warnings, "own lag");
+    assert_verdict(&beside(0.03), GeneratorLimited, "own lag");
 }
 
 #[test]
@@ -136,7 +141,8 @@ fn few_connections_are_named_wherever_a_lower_rate_is_advised() {
     };
     let result = on_two(Fate { late: 0.5, ..taking(50.0) });
     assert_verdict(&result, Saturated, "may be the limit, with 250 calls");
-    assert!(result.reasons.iter().all(|reason| reason.contains("--connections")));
+    let advising = result.reasons.iter().filter(|reason| reason.contains("lower the rate"));
+    assert_eq!(Vec::from_iter(advising.map(|it| it.contains("--connections"))), [true]);
     assert_verdict(&on_two(taking(30.0)), Ok, "");
     assert_says(&on_two(taking(30.0)).warnings, "may be the limit, with 150 calls");
     assert_eq!(on_two(taking(10.0)).warnings, [""; 0]);

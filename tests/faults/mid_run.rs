@@ -167,8 +167,7 @@ fn errors_make_the_trial_invalid(rule: ErrorRule) {
         assert_eq!(Vec::from_iter(trial.errors.keys()), [name]);
         assert_eq!(trial.verdict, Verdict::Invalid);
         assert!(trial.reasons[0].contains(name), "{:?}", trial.reasons);
-        let counts = trial.all.counts;
-        assert_eq!(counts.jukebox, if rule.status == Status::JUKEBOX { counts.failed } else { 0 });
+        assert_eq!(trial.all.counts.jukebox, 0);
         assert_eq!(trial.ops[&Op::Null].counts.failed, 0);
         assert_recovers(&filer, &mut client);
         filer.assert_same_count(&mut client);
@@ -186,8 +185,16 @@ fn turning_read_only_makes_the_trial_invalid() {
 }
 
 #[test]
-fn jukebox_is_no_success_and_is_counted_apart() {
-    errors_make_the_trial_invalid(ErrorRule::any_call(Status::JUKEBOX, 0.3));
+fn a_call_that_meets_jukebox_is_made_again_and_counted_apart() {
+    on_each_link(&BOTH, |filer, setup| {
+        let mut client = open(&setup);
+        let errors = vec![ErrorRule::any_call(Status::JUKEBOX, 0.2)];
+        let (trial, _) = spell_of(&filer, &mut client, Faults { errors, ..Faults::default() });
+        let counts = trial.all.counts;
+        assert!(counts.put_off > 20 && counts.failed == 0, "{counts:?}");
+        assert_recovers(&filer, &mut client);
+        filer.assert_same_count(&mut client);
+    });
 }
 
 #[test]

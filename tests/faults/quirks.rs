@@ -133,7 +133,7 @@ fn set_up_waits_out_jukebox_under_new_xids() {
     let filer = Filer::with(Faults { errors, replay_by_xid: true, ..Faults::default() });
     let mut client = Client::open(&filer.setup(), &workload("getattr:1")).unwrap();
     let counts = client.trial().unwrap().all.counts;
-    assert!(counts.jukebox > 0 && counts.jukebox == counts.failed);
+    assert!(counts.put_off > 0 && counts.jukebox == counts.failed);
     assert_eq!(client.rig.clean().unwrap().files, 200);
     filer.assert_same_count(&mut client);
 }

@@ -102,7 +102,7 @@ fn a_rank_is_judged_as_an_address_is() {
     for (odd, verdict, trouble) in [
         (Odd { latency_ms: 200, ..PLAIN }, Verdict::Saturated, Trouble::Saturated),
         (Odd { latency_ms: 4, ..PLAIN }, Verdict::Ok, Trouble::Slow),
-        (Odd { failed: 50, ..PLAIN }, Verdict::Ok, Trouble::Failing),
+        (Odd { failed: 50, ..PLAIN }, Verdict::Invalid, Trouble::Failing),
     ] {
         let trial = trial(odd);
         assert_eq!((trial.verdict, marked(&trial)), (verdict, vec![(42, trouble)]));

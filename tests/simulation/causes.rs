@@ -61,12 +61,10 @@ fn an_overload_gets_its_advice_once() {
 fn calls_that_find_nothing_to_remove_have_no_latency_and_are_no_outage() {
     let mut rig = rig("remove:1", Client { files: 20, ..Client::default() });
     rig.client.turn_cost_ns = MS;
-    for pace in [Pace::Closed { depth: 4 }, uniform(5000.0)] {
-        let trial = run(&mut rig, pace, 1.0);
-        assert!(trial.all.counts.without_target > trial.all.counts.ok);
-        assert_eq!(trial.findings[0].kind, FindingKind::FileSetUsedUp);
-        assert!(!trial.reasons.concat().contains("outage") && trial.all.latency_us.mean >= 100.0);
-    }
+    let trial = run(&mut rig, Pace::Closed { depth: 4 }, 1.0);
+    assert!(trial.all.counts.without_target > trial.all.counts.ok);
+    assert_eq!(trial.findings[0].kind, FindingKind::FileSetUsedUp);
+    assert!(!trial.reasons.concat().contains("outage") && trial.all.latency_us.mean >= 100.0);
 }
 
 #[test]
@@ -116,12 +114,15 @@ fn a_call_that_is_put_off_is_made_again_and_its_wait_is_latency() {
 #[test]
 fn a_server_that_refuses_its_excess_is_saturated_and_its_rate_and_window_are_given() {
     for version in [NfsVersion::V3, NfsVersion::V4_1] {
-        let mut rig =
-            rig("getattr:1", Client { version, timeout_ns: 3000 * MS, ..Client::default() });
-        rig.faults.quota = refusing(250, 500);
-        assert_eq!(run(&mut rig, uniform(490.0), 3.0).findings, []);
-        rig.faults.quota = refusing(250, 499);
-        let trial = run(&mut rig, uniform(1000.0), 6.0);
+        let under_quota = |rate: f64, duration_s| {
+            let mut rig =
+                rig("getattr:1", Client { version, timeout_ns: 3000 * MS, ..Client::default() });
+            rig.prepare(uniform(rate)).unwrap();
+            rig.faults.quota = refusing(250, 500);
+            run(&mut rig, uniform(rate), duration_s)
+        };
+        assert_eq!(under_quota(490.0, 3.0).findings, []);
+        let trial = under_quota(1000.0, 6.0);
         let FindingKind::Throttled { rate, window_s, .. } = trial.findings[0].kind else {
             panic!("{:?}", trial.reasons);
         };

@@ -2,11 +2,12 @@
 
 use super::figures::rate_curve;
 use super::points::{CurveLoad, Loads};
-use crate::control::peak::LEAST_SHARE_OF_PEAK;
 use crate::data::{Finding, FindingKind, Outcome, Peak, Rating, Verdict};
 
 /// SPEC SFS asks for this many loads.
 const FULL_POINTS: usize = 10;
+/// A lower load that held says too little of the peak to be its rating.
+const LEAST_SHARE_OF_PEAK: f64 = 0.8;
 
 pub fn rating_so_far(loads: &Loads, peak: Option<&Peak>) -> Rating {
     let points = Vec::from_iter(loads.0.iter().filter_map(|load| load.point));

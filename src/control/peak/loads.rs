@@ -6,8 +6,6 @@ use crate::data::{Finding, FindingKind, Outcome, Rate, TrialPlan, TrialResult, V
 pub const USUAL_START: f64 = 50.0;
 /// A server that cannot hold this holds nothing.
 pub const LOWEST_RATE: f64 = 1.0;
-/// A load that held bears out a peak from this share of it on.
-pub const LEAST_SHARE_OF_PEAK: f64 = 0.8;
 
 /// Five significant digits read well, and hide any last-bit difference from a replay.
 pub fn tidy(rate: f64) -> Rate {
@@ -38,9 +36,12 @@ pub fn is_invalid_at_ease(trial: &TrialResult) -> bool {
     let shows_strain = |finding: &Finding| {
         matches!(finding.verdict(), Verdict::Saturated | Verdict::GeneratorLimited)
     };
-    // A server that asks to try later is under strain, also where that is too rare for a finding.
-    let is_strained = trial.all.counts.jukebox > 0 || trial.findings.iter().any(shows_strain);
-    trial.verdict == Verdict::Invalid && !is_strained
+    // Too few READs are mended by a higher load.
+    let is_fault =
+        |it: &Finding| it.verdict() == Verdict::Invalid && it.kind != FindingKind::NothingVerified;
+    trial.findings.iter().any(is_fault)
+        && !trial.is_throttled()
+        && !trial.findings.iter().any(shows_strain)
 }
 
 /// How a search ends whose lowest failing load had this verdict, and which found no peak below it.

@@ -4,8 +4,6 @@ mod auto;
 mod classic;
 mod loads;
 
-pub(super) use loads::LEAST_SHARE_OF_PEAK;
-
 use super::{Bracket, Campaign};
 use crate::data::{Failure, Peak, PeakPlan, Policy, RatingPoint};
 

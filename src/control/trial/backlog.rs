@@ -44,9 +44,9 @@ impl Backlog {
         (self.now_s, self.backlog_s) = (now_s, backlog_s);
     }
 
-    /// Whether the waiting so far puts a window of this length at twice the limit.
+    /// Whether the waiting so far puts a window of this length clearly above the limit.
     pub fn dooms(&self, window_ns: u64) -> bool {
-        self.waited_s2 > 2.0 * self.limit_s * window_ns as f64 / 1e9
+        self.waited_s2 > 1.25 * self.limit_s * window_ns as f64 / 1e9
     }
 
     pub fn keeps_growing(&self) -> bool {

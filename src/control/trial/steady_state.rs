@@ -40,7 +40,7 @@ impl LatencySeries<'_> {
         LatencySeries { tallies: stretches.iter().map(tally).collect(), plan }
     }
 
-    fn shift(&self) -> Shift {
+    pub fn shift(&self) -> Shift {
         Shift { share: (1.0 - self.plan.accuracy) / 2.0, amount: CLOSE_ENOUGH_US }
     }
 

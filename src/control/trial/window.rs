@@ -8,6 +8,7 @@ use super::steady_state::{LatencySeries, Phases};
 use crate::data::{
     BurstReport, Ending, Finding, FindingKind, Interval, MeanEstimate, Purpose, TrialPlan,
 };
+use crate::stats::Shift;
 
 pub struct Window {
     pub calls: Interval,
@@ -49,7 +50,7 @@ impl Window {
         let ends_stable = matches!(&phases, Phases::Stable(stable) if stable.end == count);
         let is_expected = purpose == Some(Purpose::Hold) && (ends_stable || stable == Some(false));
         if stable_from_ns.is_none() && ending != Ending::Decided && !is_expected {
-            warnings.extend(phase_warning(stretches, &phases, &range));
+            warnings.extend(phase_warning(stretches, &phases, &range, series.shift()));
         }
         let is_narrow = estimate.as_ref().is_some_and(|estimate| estimate.is_narrow);
         let estimate = estimate.map(|estimate| estimate.mean);
@@ -91,12 +92,19 @@ fn without_edges(stretches: &[Interval], stable: &Range<usize>, plan: &TrialPlan
     first_measured(stable.start, end, plan)..end
 }
 
-fn phase_warning(stretches: &[Interval], phases: &Phases, range: &Range<usize>) -> Option<Finding> {
+fn phase_warning(
+    stretches: &[Interval],
+    phases: &Phases,
+    range: &Range<usize>,
+    shift: Shift,
+) -> Option<Finding> {
     let start_s = |index: usize| stretches[index].start_ns as f64 / 1e9;
+    let mean_us = |part: &Range<usize>| merged(&stretches[part.clone()]).latency().mean_ns() / 1e3;
     // A few stretches at an edge hardly move the figures.
     let slack = range.len() / 10;
     match phases {
         Phases::NoneStable => Some(FindingKind::NoStablePhase.into()),
+        Phases::Stable(stable) if !shift.separates(mean_us(stable), mean_us(range)) => None,
         Phases::Stable(stable) if stable.start > range.start + slack => {
             Some(FindingKind::SettledLate.with_value(start_s(stable.start)))
         }

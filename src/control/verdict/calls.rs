@@ -47,13 +47,14 @@ pub fn missing_objects(evidence: &Evidence) -> Vec<Finding> {
     vec![finding]
 }
 
-/// Under pressure, calls that got no reply or were put off to the end are a part of the saturation.
+/// Under pressure, calls that got no reply or were put off to the end are a part of the saturation,
+/// unless the server took none of their kind.
 pub fn failures(evidence: &Evidence, rows: &JudgedRows, is_at_ease: bool) -> Vec<Finding> {
     let errors = |counts: &Counts| {
         counts.failed
             - counts.vanished
             - counts.corrupt
-            - if is_at_ease { 0 } else { counts.jukebox }
+            - if is_at_ease || counts.ok == 0 { 0 } else { counts.jukebox }
     };
     let (window, counts) = (evidence.window, &evidence.all.counts);
     let names = window.errors.iter().filter(|(name, _)| *name != Verification::ERROR);

@@ -257,6 +257,8 @@ pub enum FindingKind {
     /// The share of its capacity that the server lost each minute.
     StillSlowing,
     JustSlowed,
+    /// What the server did once it had fallen behind; the lowest load at which that happened.
+    Collapses,
     /// The factor by which the interval reaches beyond the estimate.
     ServerMoved,
     NoHoldNearPeak,
@@ -321,7 +323,7 @@ impl FindingKind {
 
             OutOfBudget | TrialCouldNotRun { .. } | NeverSaturated | AlwaysSaturated
             | ClientGaveWay | TrialsInvalid | TrialsContradict | OpenLoopsContradict
-            | ServerDrifted | StillSlowing | JustSlowed | ServerMoved | NoHoldNearPeak
+            | ServerDrifted | StillSlowing | JustSlowed | Collapses | ServerMoved | NoHoldNearPeak
             | WideInterval | NoHold | CurveHasGap { .. } | CurveEnded { .. } | EveryLoadHeld
             | RatingBelowPeak | MeasuredAgain { .. } | FewPoints | Unknown => Consequence::Remark,
 

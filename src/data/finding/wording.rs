@@ -372,6 +372,11 @@ fn sentence(finding: &Finding) -> String {
             "the server was still slowing down, by {share} a minute, so it will sustain less; \
              {LONGER_HOLD}"
         ),
+        Kind::Collapses => format!(
+            "the server collapses under a long queue: at {} calls/s it fell behind, slowed to {rate} \
+             and did not catch up. How long a load holds is a matter of luck; {LONGER_HOLD}",
+            rate_text(limit)
+        ),
         Kind::JustSlowed => format!(
             "the server had only just slowed down to {rate} calls/s, and may slow further; \
              {LONGER_HOLD}"
@@ -381,7 +386,7 @@ fn sentence(finding: &Finding) -> String {
              or {LONGER_HOLD}"
         ),
         Kind::NoHoldNearPeak => format!(
-            "no load near the estimate held for a whole hold; look for other load on the server \
+            "no load held for a whole hold; look for other load on the server \
              and on this client, or {LONGER_HOLD}"
         ),
         Kind::WideInterval => {

@@ -71,7 +71,7 @@ impl Counts {
 
     /// The calls whose fate is known.
     pub fn resolved(&self) -> u64 {
-        self.ok + self.failed + self.timed_out + self.unsent
+        [self.failed, self.timed_out, self.unsent].into_iter().fold(self.ok, u64::saturating_add)
     }
 
     /// Panics unless every scheduled call has one fate, and no detail exceeds what it is a part of.

@@ -6,9 +6,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::data::finding::saved::restore;
 use crate::data::{
-    BurstReport, Claim, ClientLoad, Counts, FinalCommit, Finding, HotFiles, Incident, IncidentKind,
-    Op, OpRecord, Point, Protocol, Rows, SessionFacts, Summary, Throughput, Timing, Verdict,
-    Verification,
+    BurstReport, Claim, ClientLoad, Counts, FinalCommit, Finding, FindingKind, HotFiles, Incident,
+    IncidentKind, Op, OpRecord, Point, Protocol, Rows, SessionFacts, Summary, Throughput, Timing,
+    Verdict, Verification,
 };
 
 /// Why a trial's load ended.
@@ -200,6 +200,10 @@ impl TrialResult {
 
     pub fn has_wrong_data(&self) -> bool {
         self.findings.iter().any(|finding| finding.kind.is_wrong_data())
+    }
+
+    pub fn is_throttled(&self) -> bool {
+        self.findings.iter().any(|it| matches!(it.kind, FindingKind::Throttled { .. }))
     }
 
     /// The findings behind `reasons`, which a search or a study passes on as its notes.

@@ -3,7 +3,9 @@
 use super::trial_charts::peak_region;
 use super::trial_choice::of_purpose;
 use crate::data::units::percent_text;
-use crate::data::{Capacity, ConnectionTest, Peak, PeakPlan, Purpose, Saved, TrialResult, Verdict};
+use crate::data::{
+    Capacity, ConnectionTest, Peak, PeakPlan, Purpose, Saved, Throttle, TrialResult, Verdict,
+};
 use crate::report::chart::{Along, Axis, Chart, Ink, Region, Series, Stroke, Unit, dot};
 use crate::report::elements::block::{Fact, fact};
 use crate::report::elements::figures::{counted, micros, rate, seconds};
@@ -32,42 +34,73 @@ pub fn quick_look(hold_s: f64, seen_s: f64) -> Option<Fact> {
     (hold_s < PeakPlan::USUAL_HOLD_S).then(|| fact("note", text))
 }
 
-/// Every attempt, in its order.
-pub fn holds(saved: &Saved) -> Vec<Fact> {
-    let attempt = |trial: &TrialResult| {
-        let (load, length) = (rate(trial.load_per_s()), seconds(trial.duration_s));
-        let mean = micros(trial.all.latency_us.mean);
-        fact(
-            "hold",
-            match trial.verdict {
-                Verdict::Ok => format!("{load} calls/s held for {length}, mean {mean}"),
-                verdict => format!("{load} calls/s was {verdict} after {length}, mean {mean}"),
-            },
-        )
-    };
-    of_purpose(saved, Purpose::Hold).map(attempt).collect()
+/// The load above the interval that the server failed.
+pub fn overload(saved: &Saved, peak: &Peak) -> Option<Fact> {
+    let trial = saved.trials.get(peak.failed_trial?)?;
+    (trial.purpose != Some(Purpose::Hold)).then(|| fact("overload", attempt(trial)))
 }
 
-pub fn facts(capacity: &Capacity) -> Vec<Fact> {
+/// Every attempt, in its order.
+pub fn holds(saved: &Saved) -> Vec<Fact> {
+    of_purpose(saved, Purpose::Hold).map(|trial| fact("hold", attempt(trial))).collect()
+}
+
+fn attempt(trial: &TrialResult) -> String {
+    let (load, length) = (rate(trial.load_per_s()), seconds(trial.duration_s));
+    let mean = micros(trial.all.latency_us.mean);
+    match trial.verdict {
+        Verdict::Ok => format!("{load} calls/s held for {length}, mean {mean}"),
+        verdict => format!("{load} calls/s was {verdict} after {length}, mean {mean}"),
+    }
+}
+
+pub fn facts(saved: &Saved, capacity: &Capacity) -> Vec<Fact> {
     let burst = capacity.burst.map(|burst| {
         let (rate, length) = (rate(burst.rate), seconds(burst.length_s));
-        fact(
-            "burst",
-            format!("{rate} calls/s for {length}, as a cache allows; it was full for each hold"),
-        )
+        let has_held = of_purpose(saved, Purpose::Hold).next().is_some();
+        let full = if has_held { "; it was full for each hold" } else { "" };
+        fact("burst", format!("{rate} calls/s for {length}, as a cache allows{full}"))
     });
-    let (sustained, observed) = (rate(capacity.sustained_rate), seconds(capacity.observed_s));
-    let sustained =
-        fact("sustained", format!("{sustained} calls/s, on average over {observed} of saturation"));
-    let always =
-        [sustained, fact("variation", variation(capacity)), fact("pauses", pauses(capacity))];
+    let stops = match capacity.throttle {
+        Some(throttle) => fact("throttle", throttling(throttle, capacity.sustained_rate)),
+        None => fact("pauses", pauses(capacity)),
+    };
+    let always = [
+        fact("sustained", sustained(saved, capacity)),
+        fact("variation", variation(capacity)),
+        stops,
+    ];
     burst.into_iter().chain(always).collect()
+}
+
+fn sustained(saved: &Saved, capacity: &Capacity) -> String {
+    let (sustained, observed) = (rate(capacity.sustained_rate), seconds(capacity.observed_s));
+    let soaks = || capacity.soak_trials.iter().filter_map(|&at| saved.trials.get(at));
+    let soaked_s: f64 = soaks().map(|soak| soak.duration_s).sum();
+    if capacity.settled_at_s == 0.0 || soaked_s == 0.0 {
+        return format!("{sustained} calls/s, on average over {observed} of saturation");
+    }
+    let replies: f64 = soaks().map(|soak| soak.achieved_rate * soak.duration_s).sum();
+    let (whole, soaked) = (rate(replies / soaked_s), seconds(soaked_s));
+    format!("{sustained} calls/s in the last {observed} of saturation; {whole} over all {soaked}")
+}
+
+fn throttling(throttle: Throttle, per_s: f64) -> String {
+    let excess =
+        if throttle.refuses { "tells the rest to try later" } else { "lets the rest wait" };
+    let allowed = match throttle.window_s {
+        Some(window_s) => {
+            format!("about {} calls in each {}", rate(per_s * window_s), seconds(window_s))
+        }
+        None => format!("about {} calls/s", rate(per_s)),
+    };
+    format!("the server takes {allowed}, and {excess}")
 }
 
 fn variation(capacity: &Capacity) -> String {
     let Capacity { lowest_rate, highest_rate, span_s, .. } = *capacity;
     let text = format!("±{} from second to second", percent_text(capacity.variation));
-    if highest_rate < lowest_rate * MOVED {
+    if highest_rate < lowest_rate * MOVED.max(capacity.chance_ratio) {
         return text;
     }
     let (low, high, span) = (rate(lowest_rate), rate(highest_rate), seconds(span_s));

@@ -73,8 +73,8 @@ pub fn in_words(peak: &Peak) -> String {
             "peak {best} calls/s, between {low} and {high} at {} confidence",
             level(peak.confidence)
         ),
-        Some(_) if peak.low > 0.0 && peak.capacity.is_some() => {
-            format!("peak about {best} calls/s so far")
+        Some(high) if peak.low > 0.0 && peak.capacity.is_some() => {
+            format!("peak between {low} calls/s, which held, and {high}, which did not")
         }
         Some(high) if peak.low > 0.0 => format!("peak {best} calls/s; {low} held, {high} did not"),
         _ if peak.outcome == Outcome::Ok => format!("peak {best} calls/s"),
@@ -90,8 +90,13 @@ pub fn search(saved: &Saved, peak: &Peak) -> Vec<Fact> {
     let policy = plan.map_or(String::new(), |plan| format!("{}, ", plan.policy));
     let trials = counted(peak.trials as u64, "trial");
     let cost = fact("search", format!("{policy}{trials}, {} under load", seconds(peak.load_s)));
-    let learnt = peak.capacity.iter().flat_map(capacity::facts);
-    learnt.chain(capacity::connections(saved, peak)).chain([cost]).collect()
+    let learnt = peak.capacity.iter().flat_map(|it| capacity::facts(saved, it));
+    capacity::overload(saved, peak)
+        .into_iter()
+        .chain(learnt)
+        .chain(capacity::connections(saved, peak))
+        .chain([cost])
+        .collect()
 }
 
 /// A row for each trial, in their order.

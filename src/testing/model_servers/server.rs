@@ -7,7 +7,13 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::Exp1;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::limiter::{Limit, Limiter};
 use super::speed::{Speed, Spells, WorkClock};
+
+const HALF_GAIN_WAIT_S: f64 = 0.02;
+const SLEEPS_AFTER_S: f64 = 0.01;
+/// How long a server remembers how busy it was.
+const BUSY_MEMORY_S: f64 = 8.0;
 
 /// One FIFO queue before one or more like workers. Times are in seconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,10 +32,27 @@ pub struct Server {
     pub trial_noise: f64,
     /// A call that waited longer than this takes twice as long to serve.
     pub collapse_wait_s: f64,
+    /// A long queue is served in batches, which saves up to this share of the service time. Half of
+    /// that is saved when calls wait for `HALF_GAIN_WAIT_S`.
+    pub gain_from_queue: f64,
+    /// A server that has been busy all the time takes this share longer for a call, as when it gets
+    /// hot; or less long, as when it starts more threads.
+    pub change_when_busy: f64,
+    /// A call that finds the server idle for 10 ms waits this long for it to wake.
+    pub waking_s: f64,
+    /// Pauses that come after so many calls, and not by the clock, as when a journal is full.
+    pub flushes: Option<Flushes>,
+    pub limit: Option<Limit>,
     pub speed: Speed,
     pub cache: Option<Cache>,
     /// The times in which the client is off its core.
     pub client_absences: Option<Spells>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Flushes {
+    pub every_calls: u64,
+    pub length_s: f64,
 }
 
 /// A write-back cache, which takes calls at the workers' speed until it is full.
@@ -53,6 +76,11 @@ impl Server {
             warming_calls: 1.0,
             trial_noise: 0.0,
             collapse_wait_s: f64::INFINITY,
+            gain_from_queue: 0.0,
+            change_when_busy: 0.0,
+            waking_s: 0.0,
+            flushes: None,
+            limit: None,
             speed: Speed::default(),
             cache: None,
             client_absences: None,
@@ -80,6 +108,11 @@ pub struct Queue {
     drained_at_s: f64,
     luck: f64,
     cooling: f64,
+    limiter: Limiter,
+    calls: u64,
+    flushed_at_s: f64,
+    last_start_s: f64,
+    busy_share: f64,
 }
 
 impl Queue {
@@ -100,12 +133,25 @@ impl Queue {
             free_at: vec![Reverse(0); server.workers].into(),
             drained_at_s: 0.0,
             luck: 1.0,
+            limiter: Limiter::default(),
+            calls: 0,
+            flushed_at_s: 0.0,
+            last_start_s: 0.0,
+            busy_share: 0.0,
             cooling: (-1.0 / server.warming_calls).exp(),
         }
     }
 
     pub fn server(&self) -> Server {
         self.server
+    }
+
+    /// Fills the cache and empties the bucket, as a long load would.
+    pub fn use_up_credit(&mut self) {
+        if let Some(Cache { drain_share, fill_s }) = self.server.cache {
+            self.drained_at_s = fill_s * (1.0 / drain_share - 1.0);
+        }
+        self.server.limit.inspect(|&limit| self.limiter.use_up(limit));
     }
 
     /// The queue is empty, and the cache as the last trial left it.
@@ -118,9 +164,16 @@ impl Queue {
 
     /// When the reply leaves. `None`: not by `deadline_s`, at which a waiting call is dropped.
     pub fn serve(&mut self, arrival_s: f64, deadline_s: f64) -> Option<f64> {
+        let done_s = self.work_on(arrival_s, deadline_s)?;
+        let Some(limit) = self.server.limit else { return Some(done_s) };
+        Some(self.limiter.pass(limit, arrival_s, deadline_s)? + done_s - arrival_s)
+            .filter(|&reply_s| reply_s <= deadline_s)
+    }
+
+    fn work_on(&mut self, arrival_s: f64, deadline_s: f64) -> Option<f64> {
         let (server, mut free_at) = (&mut self.server, self.free_at.peek_mut()?);
         let arrival_s = self.clock.work_s(arrival_s);
-        let mut start_s = f64::from_bits(free_at.0).max(arrival_s);
+        let mut start_s = f64::from_bits(free_at.0).max(arrival_s).max(self.flushed_at_s);
         if start_s > arrival_s && start_s >= self.clock.work_s(deadline_s) {
             return None;
         }
@@ -130,8 +183,24 @@ impl Queue {
         }
         let chance = if server.is_exponential { self.random.sample(Exp1) } else { 1.0 };
         let thrash = if start_s - arrival_s > server.collapse_wait_s { 2.0 } else { 1.0 };
-        let end_s =
-            start_s + server.service_s / self.luck * chance * thrash * (1.0 + server.cold_share);
+        let (wait_s, gap_s) = (start_s - arrival_s, (start_s - self.last_start_s).max(0.0));
+        let batching = 1.0 - server.gain_from_queue * wait_s / (wait_s + HALF_GAIN_WAIT_S);
+        let heat = 1.0 + server.change_when_busy * self.busy_share;
+        let service_s = server.service_s / self.luck
+            * chance
+            * thrash
+            * batching
+            * heat
+            * (1.0 + server.cold_share);
+        let has_slept = wait_s == 0.0 && gap_s > SLEEPS_AFTER_S;
+        let end_s = start_s + service_s + if has_slept { server.waking_s } else { 0.0 };
+        self.busy_share = self.busy_share / (1.0 + gap_s / BUSY_MEMORY_S)
+            + service_s / server.workers as f64 / BUSY_MEMORY_S;
+        (self.last_start_s, self.calls) = (start_s, self.calls + 1);
+        if let Some(flushes) = server.flushes.filter(|it| self.calls.is_multiple_of(it.every_calls))
+        {
+            self.flushed_at_s = start_s + flushes.length_s;
+        }
         free_at.0 = end_s.to_bits();
         // Subnormal numbers are slow.
         server.cold_share *= if server.cold_share > 1e-9 { self.cooling } else { 0.0 };

@@ -153,7 +153,7 @@ fn workload(dice: &mut Dice) -> Workload {
 
 fn apply(bend: Bend, rig: &mut WireRig, built: &[Found], rate: f64, dice: &mut Dice) {
     let start_ns = dice.0.random_range(0..1000 * MS);
-    let spell_ns = start_ns..start_ns + (dice.between(5.0, 900.0) * 1e6) as u64;
+    let spell_ns = start_ns..start_ns + (dice.between(30.0, 1500.0) * 1e6) as u64;
     let chance = dice.between(0.001, 0.5);
     let WireRig { faults, weather, client, server, .. } = rig;
     if matches!(bend, Bend::Freeze | Bend::SlowServer) && client.addresses > 1 {
@@ -186,7 +186,7 @@ fn apply(bend: Bend, rig: &mut WireRig, built: &[Found], rate: f64, dice: &mut D
         Bend::LostReplies => faults.lose_reply = chance / 10.0,
         Bend::Freeze => weather.frozen_ns = spell_ns,
         Bend::Restart => weather.down_ns = spell_ns,
-        Bend::SlowServer => weather.service_ns = (dice.between(0.3, 1.5) / rate * 1e9) as u64,
+        Bend::SlowServer => weather.service_ns = (dice.between(0.6, 3.0) / rate * 1e9) as u64,
         Bend::ClientAway => {
             let away_ns = dice.between(1e5, 2e7);
             client.paused_ns = 0..away_ns as u64;

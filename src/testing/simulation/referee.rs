@@ -130,7 +130,10 @@ impl<'a> Referee<'a> {
         for (op, &asked) in self.trial.workload.ops.iter().filter(|(_, share)| **share > 0.0) {
             let own = self.successful().filter(|call| call.op == op).count() as f64;
             let reported = self.trial.result.ops.get(&op).map_or(0, |it| it.counts.ok);
-            self.require_near(&format!("successful {op}s"), reported as f64, own, 0.02, 3.0);
+            // One that was put off may succeed after the window, among the final COMMITs.
+            let put_off = self.calls.iter().filter(|it| it.op == Op::Commit && is_put_off(it));
+            let slack = 3.0 + if op == Op::Commit { put_off.count() as f64 } else { 0.0 };
+            self.require_near(&format!("successful {op}s"), reported as f64, own, 0.02, slack);
             self.require_near(
                 &format!("the share of {op}"),
                 asked,

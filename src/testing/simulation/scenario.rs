@@ -325,10 +325,13 @@ fn check_file_set(
         Some(facts) => facts.sessions_lost + facts.clients_lost == 0,
         None => keeps_port,
     };
-    let runs_calls_once =
-        rig.weather.down_ns.is_empty() && (knows_copies || counts.retransmitted == 0);
     let has_copies =
         counts.retransmitted + counts.timed_out > 0 || rig.weather.duplicate_call > 0.0;
+    // A server may run one copy of a call and put off the other, which is then made anew.
+    let is_made_anew = sessions.is_none() && has_copies && counts.put_off > 0;
+    let runs_calls_once = rig.weather.down_ns.is_empty()
+        && (knows_copies || counts.retransmitted == 0)
+        && !is_made_anew;
     if runs_calls_once && sessions.is_none() {
         for error in ["NFS3ERR_NOENT", "NFS3ERR_STALE", "NFS3ERR_EXIST"] {
             assert!(!whole.errors.contains_key(error), "{error} is of our own making");

@@ -88,7 +88,7 @@ fn assert_done(done: Option<Done<'_>>, opcode: Opcode, fields: &Fields) {
         },
         Opcode::Write => Done::Write {
             bytes: word(".bytes"),
-            stable: word(".stability") != SPEC.constants["IN_MEMORY"],
+            stable: word(".stability") == SPEC.constants["ALL_ON_DISK"],
             verifier: fields.number(".verifier"),
         },
         Opcode::Commit => Done::Commit { verifier: fields.number(".verifier") },

@@ -3,96 +3,103 @@
 use statrs::statistics::Statistics;
 
 use super::estimate::PeakEstimate;
-use super::evidence::Evidence;
+use super::evidence::{Evidence, WITNESS_REACH};
 use super::open_loop::OpenLoop;
 use super::series::mean;
 use super::settling::Settling;
-use crate::control::peak::loads::{LEAST_SHARE_OF_PEAK, dead_end};
-use crate::data::{Burst, Capacity, Finding, FindingKind, Outcome, Peak, Purpose, Verdict};
+use crate::control::peak::loads::dead_end;
+use crate::data::{
+    Burst, Capacity, Finding, FindingKind, Outcome, Peak, Purpose, Throttle, Verdict,
+};
 use crate::stats::median;
 
 /// An interval that reaches further than this factor from the estimate carries no rating.
 const WIDEST_REACH: f64 = 1.5;
+const WIDEST_REACH_IN_COLLAPSE: f64 = 1.15;
 /// The lowest and the highest capacity are means over this share of a hold.
 const SPAN_HOLDS: f64 = 1.0 / 6.0;
-/// A soak did not saturate a server that then held this many times its rate.
-const OUTDONE: f64 = 1.1;
 const MOST_PAUSES: usize = 200;
 
-/// The figures, without a judgement.
+/// The figures, without a judgement. Until there are two witnesses, the ends are measured loads.
 pub fn peak_so_far(evidence: &Evidence, outcome: Outcome) -> Peak {
-    let low = lower_bound(evidence);
-    let high = lowest_failure(evidence, low)
-        .filter(|it| it.verdict == Verdict::Saturated)
+    let inference = evidence.inference.as_ref();
+    let estimated = inference.map(|(_, estimate)| estimate.rate);
+    let low = highest_passed(evidence, estimated.unwrap_or(f64::MAX));
+    let failed = lowest_failure(evidence, estimated.unwrap_or(low));
+    let high = evidence
+        .failed()
+        .or(failed.filter(|it| it.verdict == Verdict::Saturated))
         .map(OpenLoop::rate);
-    let bracket = Peak {
-        rate: high.map_or(low, |high| (low * high).sqrt()),
+    let bounds = Peak {
+        rate: high.map_or(low, |high| estimated.unwrap_or((low * high).sqrt())),
         low,
         high,
         confidence: evidence.limits.confidence,
         confirmed: false,
         outcome,
-        drifted: false,
+        drifted: inference.is_some_and(|(settling, _)| !settling.is_settled()),
         trials: evidence.trials,
         load_s: evidence.load_s,
         notes: Vec::new(),
         held_trial: evidence.held().map(|trial| trial.point.trial),
-        capacity: None,
+        failed_trial: evidence.failed().map(|trial| trial.point.trial),
+        capacity: inference.map(|(settling, estimate)| capacity(evidence, settling, estimate)),
     };
-    let Some((settling, estimate)) = &evidence.inference else { return bracket };
-    let (low, high) = estimate.interval();
-    Peak {
-        rate: estimate.rate,
+    match (inference, evidence.held(), evidence.failed()) {
         // Nothing is known of where a decline ends.
-        low: if settling.is_settled() { low } else { 0.0 },
-        high: Some(high),
-        confirmed: settling.is_settled() && evidence.has_soaked(),
-        drifted: !settling.is_settled(),
-        capacity: Some(capacity(evidence, settling, estimate)),
-        ..bracket
+        _ if bounds.drifted => Peak { low: 0.0, ..bounds },
+        (Some((_, estimate)), Some(held), Some(failed)) => {
+            let low = estimate.interval().0.min(held.rate() * WITNESS_REACH.sqrt());
+            // Where a load above the capacity passed, the model says nothing of the end.
+            let beats_soak = |it: &OpenLoop| it.passed && it.rate() > estimate.model.capacity;
+            let most =
+                if evidence.after_ramp().any(beats_soak) { f64::MAX } else { estimate.upper_tail };
+            let least = most.clamp(failed.rate() / WITNESS_REACH, failed.rate() / 1.001);
+            let high = evidence.highest_possible().map(|it| it.max(least));
+            Peak { low, high, confirmed: true, ..bounds }
+        }
+        _ => bounds,
     }
 }
 
 /// The answer of a search that ran to its end.
 pub fn conclude(evidence: &Evidence) -> Peak {
     let peak = peak_so_far(evidence, Outcome::Ok);
-    let Some((settling, estimate)) = &evidence.inference else {
-        let failed = lowest_failure(evidence, peak.low);
+    let bound = |failed: Option<&OpenLoop>| {
         let (outcome, note) = dead_end(failed.map(|trial| (trial.verdict, trial.rate())));
         let reasons =
             failed.filter(|it| it.verdict != Verdict::Saturated).map(|it| it.reasons.clone());
-        return Peak { outcome, notes: [vec![note], reasons.unwrap_or_default()].concat(), ..peak };
+        Peak { outcome, notes: [vec![note], reasons.unwrap_or_default()].concat(), ..peak.clone() }
     };
-    if let Some((verdict, rate, reasons)) = fault(evidence, settling, estimate) {
-        let ((outcome, note), low) =
-            (dead_end(Some((verdict, rate))), lower_bound(evidence).min(estimate.rate));
-        let notes = [vec![note], reasons].concat();
-        return Peak { rate: low, low, high: None, confirmed: false, outcome, notes, ..peak };
+    let Some((settling, estimate)) = &evidence.inference else {
+        return bound(lowest_failure(evidence, peak.low));
+    };
+    // What other than the server's speed took the place of a witness, or set the estimate.
+    let is_faulty =
+        |it: &&OpenLoop| matches!(it.verdict, Verdict::GeneratorLimited | Verdict::Invalid);
+    let forecast = estimate.model.forecast;
+    let is_pushed_down = estimate.rate < forecast.spread.interval(forecast.rate, peak.confidence).0;
+    let nearest = lowest_failure(evidence, estimate.rate)
+        .filter(|_| is_pushed_down || evidence.failed().is_none());
+    let last_hold =
+        evidence.of_purpose(Purpose::Hold).next_back().filter(|_| evidence.held().is_none());
+    let fault = nearest.filter(is_faulty).or(last_hold.filter(is_faulty));
+    if fault.is_some() || peak.high.is_none() {
+        let low = highest_passed(evidence, if fault.is_some() { estimate.rate } else { f64::MAX });
+        return Peak { rate: low, low, high: None, confirmed: false, ..bound(fault) };
     }
-    let outdid_soak = lower_bound(evidence) > settling.settled.mean() * OUTDONE;
-    if outdid_soak && lowest_failure(evidence, estimate.rate).is_none() {
-        let ((outcome, note), low) = (dead_end(None), lower_bound(evidence));
-        return Peak {
-            rate: low,
-            low,
-            high: None,
-            confirmed: false,
-            outcome,
-            notes: vec![note],
-            ..peak
-        };
-    }
-    match doubt(evidence, settling, estimate) {
+    match doubt(&peak, settling, estimate) {
         Some(reason) => Peak { outcome: Outcome::Unsettled, notes: vec![reason], ..peak },
         None => peak,
     }
 }
 
-/// The highest load that passed, of the longest kind of trial that any did.
-fn lower_bound(evidence: &Evidence) -> f64 {
+/// Of the longest kind of trial that passed any load up to `most`.
+fn highest_passed(evidence: &Evidence, most: f64) -> f64 {
     let highest = |purpose| {
         let passed = evidence.of_purpose(purpose).filter(|trial| trial.passed);
-        passed.map(|trial| trial.rate().min(trial.point.achieved_rate)).reduce(f64::max)
+        let rates = passed.map(|trial| trial.rate().min(trial.point.achieved_rate));
+        rates.filter(|&rate| rate <= most).reduce(f64::max)
     };
     [Purpose::Hold, Purpose::Check, Purpose::Ramp].into_iter().find_map(highest).unwrap_or(0.0)
 }
@@ -102,62 +109,39 @@ fn lowest_failure(evidence: &Evidence, above: f64) -> Option<&OpenLoop> {
     failed.min_by(|a, b| a.rate().total_cmp(&b.rate()))
 }
 
-/// What other than the server's speed set the estimate: its verdict, its load and its reasons.
-fn fault(
-    evidence: &Evidence,
-    settling: &Settling,
-    estimate: &PeakEstimate,
-) -> Option<(Verdict, f64, Vec<Finding>)> {
-    let later = || evidence.open_loops.iter().filter(|trial| trial.purpose != Purpose::Ramp);
-    let of = |trial: &OpenLoop| (trial.verdict, trial.rate(), trial.reasons.clone());
-    let is_faulty =
-        |it: &&OpenLoop| matches!(it.verdict, Verdict::GeneratorLimited | Verdict::Invalid);
-    let server_gave_way = later().any(|trial| trial.verdict == Verdict::Saturated);
-    let mut soaks = evidence.soaks.iter().map(|soak| &soak.result);
-    if let Some(soak) =
-        soaks.find(|soak| soak.verdict == Verdict::GeneratorLimited && !server_gave_way)
-    {
-        return Some((soak.verdict, settling.settled.mean(), soak.causes()));
-    }
-    let forecast = estimate.forecast;
-    let is_pushed_down =
-        estimate.rate < forecast.spread.interval(forecast.rate, evidence.limits.confidence).0;
-    let nearest = later()
-        .filter(|it| !it.passed && it.rate() > estimate.rate)
-        .min_by(|a, b| a.rate().total_cmp(&b.rate()));
-    let last_hold =
-        evidence.of_purpose(Purpose::Hold).next_back().filter(|_| evidence.held().is_none());
-    nearest.filter(|_| is_pushed_down).filter(is_faulty).or(last_hold.filter(is_faulty)).map(of)
-}
-
 /// Why the figure would not stand up to a longer run.
-fn doubt(evidence: &Evidence, settling: &Settling, estimate: &PeakEstimate) -> Option<Finding> {
-    let ((low, high), rate) = (estimate.interval(), estimate.rate);
-    let reach = (rate / low).max(high / rate);
-    if let Some(per_s) = settling.slowing_per_s {
-        Some(FindingKind::StillSlowing.with_value(1.0 - (-per_s * 60.0).exp()))
+fn doubt(peak: &Peak, settling: &Settling, estimate: &PeakEstimate) -> Option<Finding> {
+    let reach = (peak.rate / peak.low).max(peak.high? / peak.rate);
+    if let Some(per_min) = settling.slowing_per_min {
+        Some(FindingKind::StillSlowing.with_value(per_min))
     } else if settling.has_just_fallen {
         Some(FindingKind::JustSlowed.with_value(settling.settled.mean()))
-    } else if estimate.is_in_doubt() && evidence.held().is_none() {
-        Some(FindingKind::OpenLoopsContradict.into())
-    } else if reach > WIDEST_REACH {
-        Some(FindingKind::ServerMoved.against(reach, WIDEST_REACH))
-    } else if evidence.held().is_none_or(|held| held.rate() < low.min(rate * LEAST_SHARE_OF_PEAK)) {
+    } else if peak.held_trial.is_none() {
         Some(FindingKind::NoHoldNearPeak.into())
+    } else if peak.failed_trial.is_none() || estimate.is_in_doubt() {
+        Some(FindingKind::OpenLoopsContradict.into())
+    } else if let Some(collapse) =
+        estimate.model.collapse.filter(|_| reach > WIDEST_REACH_IN_COLLAPSE)
+    {
+        Some(FindingKind::Collapses.against(collapse.collapsed_rate, collapse.lowest_load))
     } else {
-        None
+        (reach > WIDEST_REACH).then(|| FindingKind::ServerMoved.against(reach, WIDEST_REACH))
     }
 }
 
 fn capacity(evidence: &Evidence, settling: &Settling, estimate: &PeakEstimate) -> Capacity {
-    let (settled, sustained_rate) = (&settling.settled, settling.settled.mean());
+    let (model, sustained_rate) = (&estimate.model, settling.settled.mean());
+    let flat = model.are_pauses_from_load.then(|| settling.settled.flattened());
+    let settled = flat.as_ref().unwrap_or(&settling.settled);
     let span = settled.readings_in(evidence.hold_s * SPAN_HOLDS);
     let spans = Vec::from_iter(settled.rates.windows(span).map(mean));
     let usual_rate = median(settled.rates.iter().copied());
     let of_soaks = evidence.soaks.iter().flat_map(|soak| soak.pauses(usual_rate));
-    let later = evidence.open_loops.iter().filter(|trial| trial.purpose != Purpose::Ramp);
-    let mut pauses = Vec::from_iter(of_soaks.chain(later.flat_map(|trial| trial.pauses.clone())));
-    pauses.truncate(MOST_PAUSES);
+    let later = evidence.after_ramp().flat_map(|trial| trial.pauses.clone());
+    let refuses = evidence.soaks.iter().any(|soak| soak.result.is_throttled());
+    let throttle = (refuses || flat.is_some())
+        .then(|| Throttle { refuses, window_s: settling.settled.period_s() });
+    let pauses = of_soaks.chain(later).filter(|_| throttle.is_none()).take(MOST_PAUSES).collect();
     let blocks = settled.blocks().rates;
     let burst = settling.burst.map(|Burst { rate, length_s }| {
         // The ramp had begun to fill the cache.
@@ -174,12 +158,14 @@ fn capacity(evidence: &Evidence, settling: &Settling, estimate: &PeakEstimate) -
         settled_at_s: settling.at_s,
         burst,
         variation: if blocks.len() > 1 { (&blocks).std_dev() / mean(&blocks) } else { 0.0 },
-        memory_s: estimate.forecast.memory_s,
+        memory_s: model.forecast.memory_s,
         lowest_rate: spans.iter().copied().fold(sustained_rate, f64::min),
         highest_rate: spans.iter().copied().fold(sustained_rate, f64::max),
         span_s: span as f64 * settled.step_s,
+        chance_ratio: settled.ratio_by_chance(span),
         pauses,
+        throttle,
         connections: evidence.connections.unwrap_or_default(),
-        slowing_per_min: settling.slowing_per_s.map(|per_s| 1.0 - (-per_s * 60.0).exp()),
+        slowing_per_min: settling.slowing_per_min,
     }
 }

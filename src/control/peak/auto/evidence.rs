@@ -1,6 +1,7 @@
 //! What a search has seen so far.
 
 use super::estimate::PeakEstimate;
+use super::model::Model;
 use super::open_loop::OpenLoop;
 use super::series::Series;
 use super::settling::Settling;
@@ -8,7 +9,11 @@ use crate::control::campaign::Finished;
 use crate::data::{ConnectionTest, Purpose, Throughput, TrialPlan, Verdict};
 
 /// In holds: a first soak outlasts any cache that a hold would.
-const LEAST_SOAK: f64 = 1.4;
+const LEAST_SOAK: f64 = 1.3;
+/// A witness lies within this factor of its end of the interval.
+pub const WITNESS_REACH: f64 = 1.1;
+/// In holds: a check above the estimate must show a slight overload.
+const OVERLOAD_HOLDS: f64 = 0.25;
 /// Fewer readings than this time holds say nothing.
 pub const SHORTEST_SOAK_S: f64 = 2.0;
 
@@ -52,13 +57,17 @@ impl Evidence {
         let settling =
             Settling::of(&Series::of(&Vec::from_iter(soaks.chain(running)))?, self.hold_s);
         (settling.settled.mean() > 0.0).then_some(())?;
-        let estimate =
-            PeakEstimate::new(&settling.settled, &self.open_loops, &self.limits, self.hold_s);
-        Some((settling, estimate))
+        let model = Model::new(&settling, &self.open_loops, &self.limits, self.hold_s);
+        Some((settling, PeakEstimate::new(model, &self.open_loops, &self.limits)))
     }
 
     pub fn of_purpose(&self, purpose: Purpose) -> impl DoubleEndedIterator<Item = &OpenLoop> {
         self.open_loops.iter().filter(move |trial| trial.purpose == purpose)
+    }
+
+    /// The checks and the holds.
+    pub fn after_ramp(&self) -> impl DoubleEndedIterator<Item = &OpenLoop> {
+        self.open_loops.iter().filter(|trial| trial.purpose != Purpose::Ramp)
     }
 
     pub fn least_soak_s(&self) -> f64 {
@@ -74,12 +83,46 @@ impl Evidence {
         self.soaks.iter().map(|soak| soak.result.duration_s).sum()
     }
 
-    /// The load that held for a whole hold, nearest to the estimate and not above its interval.
+    /// The lower witness: the load that held for a whole hold, nearest to the estimate and not above
+    /// its interval.
     pub fn held(&self) -> Option<&OpenLoop> {
         let (_, estimate) = self.inference.as_ref()?;
         let distance = |trial: &OpenLoop| (trial.rate() / estimate.rate).ln().abs();
         let held = self.of_purpose(Purpose::Hold).filter(|trial| trial.verdict == Verdict::Ok);
         held.filter(|trial| trial.rate() <= estimate.interval().1)
             .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+    }
+
+    /// The highest load that the peak may still have: the model's, or one that passed above that.
+    pub fn highest_possible(&self) -> Option<f64> {
+        let (_, estimate) = self.inference.as_ref()?;
+        let passed = self.after_ramp().filter(|trial| trial.passed).map(OpenLoop::rate);
+        Some(passed.fold(estimate.interval().1, f64::max))
+    }
+
+    /// The length of a check above the estimate. It meets a pause that comes by the clock.
+    pub fn overload_s(&self) -> f64 {
+        let cycle_s = self.inference.as_ref().map_or(0.0, |(_, estimate)| estimate.model.cycle_s);
+        cycle_s.clamp(self.hold_s * OVERLOAD_HOLDS, self.hold_s)
+    }
+
+    /// How far above the long-run peak a check must be to fail. It is short, so it may meet no bad
+    /// spell, and a cache has drained a little since the last trial.
+    pub fn overload_factor(&self) -> f64 {
+        match &self.inference {
+            Some((Settling { burst: None, .. }, estimate)) => {
+                let luck = estimate.model.luck(self.overload_s());
+                (luck.mean + luck.deviation / 2.0).exp().clamp(1.003, WITNESS_REACH)
+            }
+            _ => WITNESS_REACH,
+        }
+    }
+
+    /// The upper witness: the lowest load above that which the server failed.
+    pub fn failed(&self) -> Option<&OpenLoop> {
+        let above = self.highest_possible()?;
+        let failed =
+            self.after_ramp().filter(|it| it.verdict == Verdict::Saturated && it.rate() > above);
+        failed.min_by(|a, b| a.rate().total_cmp(&b.rate()))
     }
 }

@@ -1,11 +1,13 @@
-//! The default policy. It ramps up, soaks the server to read its capacity, works out the highest
-//! rate that such a capacity holds in a long run, checks that in open loops, and holds a load.
+//! The default policy. It ramps up, and soaks the server to read its capacity. A model of that
+//! proposes loads, and open loops decide: one must fail just above the interval, and one must hold.
 
+mod collapse;
 mod conclusion;
 mod depth;
 mod estimate;
 mod evidence;
 mod forecast;
+mod model;
 mod open_loop;
 mod pauses;
 mod ramp;

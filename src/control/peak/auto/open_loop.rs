@@ -4,8 +4,8 @@ use super::replay::Queueing;
 use super::series::{Series, mean};
 use crate::control::campaign::Finished;
 use crate::control::peak::loads::{delivered_share, stress};
-use crate::data::{Finding, Pause, Purpose, RatingPoint, TrialPlan, TrialResult, Verdict};
-use crate::stats::median;
+use crate::data::{Finding, FindingKind, Pause, Purpose, RatingPoint, Timing, TrialPlan, Verdict};
+use crate::stats::{median, quantile};
 
 /// A trial that answered less than this share of its calls in time had a growing queue.
 const KEEPING_UP: f64 = 0.98;
@@ -18,6 +18,7 @@ const MOST_STEADY_STRESS: f64 = 8.0;
 /// A trial of the ramp is too short to show a pause as a spike. One that failed below this share of
 /// the capacity is taken to have met one.
 const LEAST_QUEUEING_LOAD: f64 = 0.5;
+pub const LAST_STRETCH_S: f64 = 1.0;
 
 #[derive(Clone, Debug)]
 pub struct OpenLoop {
@@ -31,12 +32,18 @@ pub struct OpenLoop {
     /// Whether the server kept within the limits, though the client may have lagged.
     pub passed: bool,
     pub kept_pace: bool,
+    /// Its latency as a multiple of the limit.
+    pub stress: f64,
+    /// Its rate of replies at its end, in its better readings.
+    pub last_rate: f64,
     pub lag_s: f64,
     /// The mean latency without its spikes and without the lag.
     pub steady_s: f64,
     /// That was taken from the means of stretches of this length, clipped at this latency.
     stretch_s: f64,
     spike_s: f64,
+    /// The percentile of `--max-tail` over the mean: without the spikes, and with them.
+    tail_ratios: [f64; 2],
     pub pauses: Vec<Pause>,
 }
 
@@ -48,12 +55,18 @@ impl OpenLoop {
         let mut deciding =
             result.findings.iter().filter(|it| it.verdict() != Verdict::Ok).peekable();
         let only_lagged = deciding.peek().is_some()
-            && deciding.all(|it| it.kind.is_own_lag())
+            && deciding.all(|it| it.kind.is_own_lag() || it.kind == FindingKind::NothingVerified)
             && kept_pace
             && stress(result, limits) <= 1.0
             && lag_s < limits.max_latency_s * MOST_LAG;
-        let means_s = stretch_means_s(result);
+        let inside = result.timeline.iter().filter(|it| it.start_s >= result.warmup_s);
+        let stretches = Vec::from_iter(inside.map(|it| &it.latency).filter(|it| it.count() > 0));
+        let means_s = Vec::from_iter(stretches.iter().map(|it| it.mean_ns() / 1e9));
         let spike_s = SPIKE * median(means_s.iter().copied());
+        let mut calm = Timing::default();
+        stretches.iter().filter(|it| it.mean_ns() / 1e9 <= spike_s).for_each(|it| calm.merge(it));
+        let tail_ratio =
+            |it: &Timing| it.quantile_ns(limits.max_tail.quantile) as f64 / it.mean_ns().max(1.0);
         OpenLoop {
             purpose,
             point: trial.point(),
@@ -63,9 +76,16 @@ impl OpenLoop {
             duration_s: result.duration_s,
             passed: result.verdict == Verdict::Ok || only_lagged,
             kept_pace,
+            stress: stress(result, limits),
+            last_rate: result.throughput.as_ref().map_or(0.0, |readings| {
+                let last =
+                    readings.rates().filter(|it| it.0 >= readings.length_s() - LAST_STRETCH_S);
+                quantile(last.map(|it| it.1), 0.75)
+            }),
             lag_s,
             steady_s: (clipped_mean(means_s.iter().copied(), spike_s) - lag_s).max(0.0),
             spike_s,
+            tail_ratios: [&calm, &result.all.histograms.latency].map(tail_ratio),
             stretch_s: result.duration_s / means_s.len().max(1) as f64,
             pauses: trial.pauses(result.load_per_s()),
         }
@@ -77,6 +97,16 @@ impl OpenLoop {
 
     pub fn mean_s(&self) -> f64 {
         self.point.mean_ms / 1e3
+    }
+
+    pub fn ended_early(&self) -> bool {
+        self.duration_s < 0.9 * self.planned_s
+    }
+
+    pub fn ends_in_pause(&self) -> bool {
+        self.pauses
+            .last()
+            .is_some_and(|it| it.at_s + it.length_s > self.duration_s - LAST_STRETCH_S)
     }
 
     pub fn calls(&self) -> f64 {
@@ -101,25 +131,21 @@ impl OpenLoop {
     }
 }
 
-/// The client's usual lag, as a share of the latency limit.
-pub fn lag_share(trials: &[OpenLoop], limits: &TrialPlan) -> f64 {
-    median(trials.iter().filter(|it| it.kept_pace).map(|it| it.lag_s)) / limits.max_latency_s
-}
-
-fn stretch_means_s(trial: &TrialResult) -> Vec<f64> {
-    let inside =
-        trial.timeline.iter().filter(|it| it.start_s >= trial.warmup_s && it.latency.count() > 0);
-    inside.map(|point| point.latency.mean_ns() / 1e9).collect()
-}
-
 fn clipped_mean(values: impl ExactSizeIterator<Item = f64>, most: f64) -> f64 {
     let count = values.len().max(1) as f64;
     values.map(|value| value.min(most)).sum::<f64>() / count
 }
 
-/// Fits the steady queue to the trials below the capacity. Also gives the calls that the fit rests on.
-pub fn queueing(trials: &[OpenLoop], series: &Series, limits: &TrialPlan) -> (Queueing, f64) {
+/// Fits the steady queue to the trials below the capacity, and gives the fit's error as a share of
+/// the load. `with_spikes`: the series explains none, so they are a part of the queue.
+pub fn queueing(
+    trials: &[OpenLoop],
+    series: &Series,
+    limits: &TrialPlan,
+    with_spikes: bool,
+) -> (Queueing, f64) {
     let capacity = series.mean();
+    let latency_s = |it: &OpenLoop| if with_spikes { it.mean_s() - it.lag_s } else { it.steady_s };
     let passed = trials.iter().filter(|trial| trial.passed);
     let delay_s = passed.map(|trial| trial.steady_s).fold(limits.max_latency_s, f64::min);
     let is_telling = |trial: &&OpenLoop| {
@@ -127,34 +153,33 @@ pub fn queueing(trials: &[OpenLoop], series: &Series, limits: &TrialPlan) -> (Qu
         trial.rate() < capacity
             && !(trial.purpose == Purpose::Ramp && met_a_pause)
             && trial.kept_pace
+            && !(trial.purpose == Purpose::Hold && trial.ended_early())
             && trial.steady_s < MOST_STEADY_STRESS * limits.max_latency_s
     };
-    // Each one's variability, its weight and its calls. The nearer the capacity, the more it tells.
+    // Each trial with its variability and its weight. The nearer the capacity, the more it tells.
     let mut fits = Vec::from_iter(trials.iter().filter(is_telling).map(|trial| {
         let load = trial.rate() / capacity;
         // The replay has the waits that the capacity's own moves cause.
         let waits_s = series.waits_s(trial.rate());
         let stretches = waits_s.chunks(series.readings_in(trial.stretch_s));
         let replayed_s = clipped_mean(stretches.map(|it| delay_s + mean(it)), trial.spike_s);
-        let own = (trial.steady_s - replayed_s) * (capacity - trial.rate()) / load;
-        let is_near_enough = if trial.passed {
-            1.0
-        } else {
-            limits.max_latency_s / trial.steady_s.max(limits.max_latency_s)
-        };
+        let own = (latency_s(trial) - replayed_s) * (capacity - trial.rate()) / load;
+        let is_near_enough = (limits.max_latency_s / trial.steady_s).min(1.0);
         (
+            trial,
             (own - trial.lag_s * capacity).max(0.0),
             trial.calls() * load.powi(4) * is_near_enough,
-            trial.calls(),
         )
     }));
-    fits.sort_by(|a, b| a.0.total_cmp(&b.0));
+    fits.sort_by(|a, b| a.1.total_cmp(&b.1));
     // The weighted median, since a bad spell can fill a whole short trial.
-    let mut left = fits.iter().map(|fit| fit.1).sum::<f64>() / 2.0;
+    let mut left = fits.iter().map(|fit| fit.2).sum::<f64>() / 2.0;
     let middle = fits.iter().find(|fit| {
-        left -= fit.1;
+        left -= fit.2;
         left <= 0.0
     });
-    let (variability, calls) = middle.map_or((0.0, 1.0), |fit| (fit.0, fit.2));
-    (Queueing { delay_s, variability }, calls)
+    let (variability, tail_ratio, calls) = middle.map_or((0.0, 1.0, 1.0), |(it, fit, _)| {
+        (*fit, it.tail_ratios[usize::from(with_spikes)], it.calls())
+    });
+    (Queueing { delay_s, variability, tail_ratio }, 2.0 * (variability.max(1.0) / calls).sqrt())
 }

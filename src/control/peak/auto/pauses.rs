@@ -6,6 +6,8 @@ use super::open_loop::OpenLoop;
 use super::series::Series;
 use crate::data::Purpose;
 
+/// The soak's own are a fair sample from this many on.
+const ENOUGH_PAUSES: usize = 10;
 const FEWEST_CYCLES: usize = 2;
 /// Cycles may differ in length by this share of their mean, ...
 const MOST_JITTER: f64 = 0.5;
@@ -17,9 +19,11 @@ pub fn long_run(soaked: &Series, trials: &[OpenLoop]) -> Series {
     let mut series = soaked.clone();
     let pauses = soaked.pauses();
     pauses.iter().for_each(|pause| align(&mut series.rates, pause));
-    let later = || trials.iter().filter(|trial| trial.purpose != Purpose::Ramp);
+    // Above its capacity a server pauses as it does in the soak.
+    let later =
+        || trials.iter().filter(|it| it.purpose != Purpose::Ramp && it.rate() < soaked.mean());
     let met_none = pauses.is_empty() && later().all(|trial| trial.pauses.is_empty());
-    if met_none || cycles(soaked).is_some() {
+    if met_none || pauses.len() >= ENOUGH_PAUSES || cycles(soaked).is_some() {
         return series;
     }
     // An open loop does not show the capacity between its pauses, so the soak's stands in.
@@ -54,6 +58,11 @@ fn align(rates: &mut [f64], pause: &Range<usize>) {
         *edge += moved;
         *rate -= moved;
     }
+}
+
+/// Whether the readings dip by the clock, if only too briefly to count as pauses.
+pub fn is_regular(series: &Series) -> bool {
+    cycles(series).is_some() || series.period_s().is_some()
 }
 
 /// The readings from the start of each pause to the next, if the pauses come by the clock, as a

@@ -14,6 +14,14 @@ const COSTLY_STEP: f64 = 2.5;
 pub fn ramp(runner: &mut Runner) -> Result<Option<f64>, Stop> {
     let mut rate = runner.plan.start.map_or(USUAL_START, Rate::per_s);
     let (mut passed, mut achieved) = offer(runner, rate)?;
+    // Noise can fail a light load, and so can a server that sleeps between its calls.
+    if !passed
+        && runner.plan.start.is_none()
+        && achieved > rate / 2.0
+        && offer(runner, next_step(rate))?.0
+    {
+        (rate, passed, achieved) = (next_step(rate), true, next_step(rate));
+    }
     let mut most = achieved;
     if passed && runner.plan.start.is_none() {
         while passed {

@@ -14,6 +14,8 @@ pub struct Queueing {
     pub delay_s: f64,
     /// Kingman's factor: 1 for M/M/1, 0 for even arrivals and a fixed service time.
     pub variability: f64,
+    /// The percentile of `--max-tail` as a multiple of the mean.
+    pub tail_ratio: f64,
 }
 
 impl Queueing {
@@ -77,13 +79,16 @@ impl Replay<'_> {
     fn holds(&self, capacities: &[f64], capacity: f64, rate: f64, repeats: bool) -> bool {
         let (steps, tail) = (capacities.len() as f64, self.limits.max_tail);
         let steady_s = self.queueing.latency_s(rate, capacity, steps * self.step_s);
-        let run = |calls| {
-            Backlog::after(calls, capacities, rate, self.step_s, (tail.limit_s - steady_s) * rate)
-        };
+        // The steady queue and the backlog are seldom at their worst together.
+        let [limit_s, steady_tail_s] = [tail.limit_s, steady_s * self.queueing.tail_ratio]
+            .map(|it| (it - self.queueing.delay_s).max(0.0));
+        let spare_s = (limit_s.powi(2) - steady_tail_s.powi(2)).sqrt();
+        let run = |calls| Backlog::after(calls, capacities, rate, self.step_s, spare_s * rate);
         let first = run(0.0);
         let backlog = if repeats && first.calls > 0.0 { run(first.calls) } else { first };
         // Little's law gives the mean wait.
         steady_s + backlog.waited / steps / rate <= self.limits.max_latency_s
+            && steady_tail_s < limit_s
             && backlog.steps_above_tail as f64 <= steps * (1.0 - tail.quantile)
     }
 }
@@ -109,7 +114,7 @@ mod tests {
     #[test]
     fn a_steady_queue_and_a_regular_pause_have_the_peaks_of_theory() {
         let tight = TrialPlan { max_latency_s: 0.002, ..TrialPlan::default() };
-        let m_m_1 = Queueing { delay_s: 1.0 / 5000.0, variability: 1.0 };
+        let m_m_1 = Queueing { delay_s: 1.0 / 5000.0, variability: 1.0, tail_ratio: 3.0 };
         assert!((peak(&[5000.0; 1000], m_m_1, tight) - 4500.0).abs() < 2.0);
 
         // 1 s in every 50 adds 10 ms / (1 − load), wherever the series is cut.

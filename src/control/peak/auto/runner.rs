@@ -12,8 +12,6 @@ use crate::data::{Outcome, Pace, PeakPlan, Purpose};
 /// The least window and the warm-up, unless `--duration` or `--warmup` is given.
 const RAMP_S: f64 = 1.0;
 const CHECK_S: f64 = 3.0;
-/// In holds: a check above the sustained rate outlasts a cache that is too small for a soak to show.
-const OVERLOAD_HOLDS: f64 = 0.25;
 pub const BRIEF_WARMUP_S: f64 = 0.2;
 
 pub struct Runner<'a, 'b> {
@@ -35,13 +33,12 @@ impl<'a, 'b> Runner<'a, 'b> {
 
     pub fn schedule(&self, rate: f64, purpose: Purpose) -> Schedule {
         let (pace, limits) = (self.pace(rate), &self.evidence.limits);
-        let sustained =
-            self.evidence.inference.as_ref().map(|(settling, _)| settling.settled.mean());
+        let estimate = self.evidence.inference.as_ref().map(|(_, estimate)| estimate);
         let brief_s = CHECK_S.min(self.plan.hold_s / 3.0).max(RAMP_S);
         let least_s = match purpose {
             Purpose::Hold => return Schedule::hold(pace, limits, self.plan.hold_s),
-            Purpose::Check if sustained.is_some_and(|it| rate > it) => {
-                brief_s.max(self.plan.hold_s * OVERLOAD_HOLDS)
+            Purpose::Check if estimate.is_some_and(|it| rate > it.rate || it.is_in_doubt()) => {
+                brief_s.max(self.evidence.overload_s())
             }
             Purpose::Check => brief_s,
             _ => RAMP_S,

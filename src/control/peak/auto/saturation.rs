@@ -64,10 +64,12 @@ impl Saturation {
             if length_s < next_look_s.get() - readings.step_s / 2.0 {
                 return false;
             }
-            next_look_s.set(length_s + (LOOK_EVERY * hold_s).max(PROBE_S));
+            let is_over = length_s + readings.step_s >= usual_s;
+            let later_s = length_s + (LOOK_EVERY * hold_s).max(PROBE_S);
+            next_look_s.set(if is_over { later_s } else { later_s.min(usual_s) });
             evidence.weigh(Some(readings)).is_some_and(|(settling, estimate)| {
-                let (low, high) = estimate.soak_spread.interval(1.0, evidence.limits.confidence);
-                let is_over = length_s + readings.step_s >= usual_s;
+                let (low, high) =
+                    estimate.model.soak_spread.interval(1.0, evidence.limits.confidence);
                 settling.is_settled() && (is_over || accuracy(low, high) >= plan.accuracy)
             })
         };

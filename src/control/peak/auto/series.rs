@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::control::outages::outages_in_rates;
+use crate::control::period::period_s;
 use crate::data::Throughput;
 use crate::stats::{GaussMarkov, median};
 
@@ -54,6 +55,17 @@ impl Series {
         Series { step_s: self.step_s * readings as f64, rates }
     }
 
+    /// The same mean in every reading. It is that of whole periods, if the readings have any.
+    pub fn flattened(&self) -> Series {
+        let whole = self.period_s().map_or(1, |period_s| self.readings_in(period_s));
+        Series { step_s: self.step_s, rates: vec![self.merged(whole).mean(); self.rates.len()] }
+    }
+
+    pub fn period_s(&self) -> Option<f64> {
+        let replies = self.rates.iter().map(|rate| Some((rate * self.step_s).round() as u64));
+        period_s(&Throughput { step_s: self.step_s, replies: replies.collect() })
+    }
+
     pub fn from(&self, reading: usize) -> Series {
         Series { step_s: self.step_s, rates: self.rates[reading..].to_vec() }
     }
@@ -71,6 +83,13 @@ impl Series {
         ((length_s / self.step_s).round() as usize).min(self.rates.len()).max(1)
     }
 
+    /// How far apart the best and the worst mean over so many readings may be on a steady server.
+    /// What changes from one reading to the next is taken for chance.
+    pub fn ratio_by_chance(&self, readings: usize) -> f64 {
+        let squares = Vec::from_iter(self.rates.windows(2).map(|it| (it[1] - it[0]).powi(2) / 2.0));
+        (7.0 * (mean(&squares) / readings as f64).sqrt() / self.mean()).exp()
+    }
+
     /// What a call of a steady load would wait at the end of each reading.
     pub fn waits_s(&self, rate: f64) -> Vec<f64> {
         backlogs(&self.rates, self.step_s, rate).map(|calls| calls / rate).collect()
@@ -83,10 +102,7 @@ impl Series {
 
     /// The readings of each pause.
     pub fn pauses(&self) -> Vec<Range<usize>> {
-        self.pauses_against(median(self.rates.iter().copied()))
-    }
-
-    fn pauses_against(&self, usual_rate: f64) -> Vec<Range<usize>> {
+        let usual_rate = median(self.rates.iter().copied());
         let outages =
             outages_in_rates(self.rates.iter().copied().map(Some), self.step_s, usual_rate);
         outages.into_iter().map(|outage| outage.readings).collect()
@@ -95,8 +111,7 @@ impl Series {
     /// Also without the readings in which pauses begin and end.
     pub fn without_pauses(&self) -> Series {
         let mut rates = Vec::from_iter(self.rates.iter().copied().map(Some));
-        // A reading right at the limit goes too. A saved search resumes only on the same figures.
-        for pause in self.pauses_against(median(self.rates.iter().copied()).next_up()) {
+        for pause in self.pauses() {
             // The first reading has no neighbour before it, and so needs two clear ones after it.
             let from = if pause.start <= 2 { 0 } else { pause.start - 1 };
             rates[from..self.rates.len().min(pause.end + 1)].fill(None);

@@ -25,8 +25,8 @@ pub struct Settling {
     pub settled: Series,
     pub at_s: f64,
     pub burst: Option<Burst>,
-    /// The share of its capacity that the server was still losing each second at the end.
-    pub slowing_per_s: Option<f64>,
+    /// The share of its capacity that the server was still losing each minute at the end.
+    pub slowing_per_min: Option<f64>,
     /// Whether the settled part is too short to know that no further fall follows.
     pub has_just_fallen: bool,
 }
@@ -38,10 +38,10 @@ impl Settling {
             from += step;
         }
         if from == 0 {
-            from = end_of_brief_burst(series);
+            from = end_of_brief_burst(series).max(end_of_warmup(series));
         }
         let rest = series.from(from);
-        let mut slowing_per_s = None;
+        let mut slowing_per_min = None;
         if let Some(whole) = slope_per_s(&rest, hold_s).filter(|it| is_decline(it, hold_s)) {
             let starts = LEVEL_FROM.map(|share| (rest.rates.len() as f64 * share) as usize);
             // A short end hides any slope in its noise, so it must be seen to be flatter.
@@ -51,23 +51,23 @@ impl Settling {
             let level = starts
                 .into_iter()
                 .find(|&at| slope_per_s(&rest.from(at), hold_s).is_some_and(is_level));
-            slowing_per_s = level.is_none().then_some(-whole.mean);
+            slowing_per_min = level.is_none().then_some(1.0 - (whole.mean * 60.0).exp());
             from += level.unwrap_or(starts[starts.len() - 1]);
         }
         let (settled, at_s) = (series.from(from), from as f64 * series.step_s);
         let rate = median(series.rates[..from].iter().copied());
-        let is_burst = rate > settled.mean() * LEAST_STEP && slowing_per_s.is_none();
+        let is_burst = rate > settled.mean() * LEAST_STEP && slowing_per_min.is_none();
         Settling {
             burst: is_burst.then_some(Burst { rate, length_s: at_s }),
             has_just_fallen: is_burst && settled.length_s() < hold_s * LEAST_SETTLED_HOLDS,
             settled,
             at_s,
-            slowing_per_s,
+            slowing_per_min,
         }
     }
 
     pub fn is_settled(&self) -> bool {
-        self.slowing_per_s.is_none() && !self.has_just_fallen
+        self.slowing_per_min.is_none() && !self.has_just_fallen
     }
 }
 
@@ -118,6 +118,15 @@ fn end_of_brief_burst(series: &Series) -> usize {
         // The next reading holds the edge.
         readings => readings + 1,
     }
+}
+
+/// Where the first blocks end that are slower than all later ones, as a server gains speed.
+fn end_of_warmup(series: &Series) -> usize {
+    let blocks = series.blocks().rates;
+    let (head, later) = blocks.split_at((blocks.len() as f64 * WARMUP_SHARE) as usize);
+    let slowest = later.iter().copied().fold(f64::MAX, f64::min);
+    let is_cold = head.first().is_some_and(|first| first * LEAST_STEP < slowest);
+    head.iter().take_while(|&&rate| is_cold && rate < slowest).count() * series.readings_per_block()
 }
 
 /// How much of the values' variance a cut explains.

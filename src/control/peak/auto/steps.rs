@@ -2,8 +2,9 @@
 
 use super::depth::find_saturation;
 use super::estimate::PeakEstimate;
-use super::open_loop::{OpenLoop, lag_share};
-use super::pauses::cycles;
+use super::evidence::{Evidence, WITNESS_REACH};
+use super::open_loop::OpenLoop;
+use super::pauses::is_regular;
 use super::ramp::ramp;
 use super::runner::Runner;
 use super::settling::Settling;
@@ -11,24 +12,13 @@ use crate::control::campaign::Stop;
 use crate::data::{Purpose, Verdict};
 
 /// In holds: the usual soak of a server that is not calm, that of one which has not settled, and
-/// all that follows the ramp. Short holds get more, since the other trials do not shrink with them.
-const USUAL_SOAK: f64 = 3.1;
+/// the whole search. Short holds get more, since the other trials do not shrink with them.
+const USUAL_SOAK: f64 = 3.2;
 const LONGEST_SOAK: f64 = 4.25;
-const ALL_TIME: f64 = 5.6;
-const LEAST_ALL_TIME_S: f64 = 45.0;
-const USUAL_RAMP_S: f64 = 12.0;
-const SHORTEST_SECOND_SOAK: f64 = 0.5;
-const MOST_CHECKS: usize = 10;
+const ALL_TIME: f64 = 5.8;
+const LEAST_ALL_TIME_S: f64 = 60.0;
+const MOST_CHECKS: usize = 16;
 const MOST_HOLDS: usize = 5;
-/// The check from above is this many deviations, and this factor, beyond what should pass.
-const ABOVE_DEVIATIONS: f64 = 2.0;
-const LEAST_ABOVE: f64 = 1.12;
-/// Of the capacity. Long pauses make a trial's luck look far wider than it is upwards.
-const MOST_ABOVE: f64 = 2.5;
-/// The first hold and any later one should pass by so many deviations.
-const HOLD_DEVIATIONS: [f64; 2] = [1.2, 2.4];
-/// The client's lag in one hold lowers the next by this factor at most.
-const LONGEST_STEP_DOWN: f64 = 0.85;
 /// A load is near another within this factor.
 const NEAR: f64 = 1.03;
 
@@ -45,17 +35,27 @@ pub fn take_all(runner: &mut Runner, least_holds: usize) -> Result<(), Stop> {
     while !runner.evidence.has_soaked() {
         saturation.soak(runner, USUAL_SOAK * hold_s, LONGEST_SOAK * hold_s)?;
     }
+    let mut is_cache_full = true;
     while let Some((settling, estimate)) = &runner.evidence.inference {
         let (burst, sustained_rate) = (settling.burst, settling.settled.mean());
-        let Some(step) = next(runner, settling, estimate, least_holds) else { break };
-        let is_check = matches!(step, Step::Offer { purpose: Purpose::Check, .. });
-        if let Some(burst) = burst.filter(|_| !is_check) {
+        // An earlier release chose other loads, whose trials are evidence all the same.
+        let saved =
+            runner.campaign.next_saved_load().map(|(rate, purpose)| Step::Offer { rate, purpose });
+        let Some(step) = saved.or_else(|| next(runner, settling, estimate, least_holds)) else {
+            break;
+        };
+        if let Some(burst) = burst.filter(|_| !is_cache_full || runner.campaign.has_rested()) {
             saturation.refill(runner, burst, sustained_rate)?;
         }
-        match step {
-            Step::Soak { length_s } => saturation.soak(runner, length_s, length_s)?,
-            Step::Offer { rate, purpose } => _ = runner.open_loop(rate, purpose)?,
-        }
+        is_cache_full = match step {
+            Step::Soak { length_s } => {
+                saturation.soak(runner, length_s, length_s).map(|()| true)?
+            }
+            Step::Offer { rate, purpose } => {
+                runner.open_loop(rate, purpose)?.result.verdict == Verdict::Saturated
+                    && rate > sustained_rate
+            }
+        };
     }
     Ok(())
 }
@@ -68,44 +68,42 @@ fn next(
 ) -> Option<Step> {
     let evidence = &runner.evidence;
     let (hold_s, holds) = (evidence.hold_s, Vec::from_iter(evidence.of_purpose(Purpose::Hold)));
-    let ramp_s: f64 = evidence.before_soak.iter().map(|trial| trial.1).sum();
-    let all_s = (ALL_TIME * hold_s).max(LEAST_ALL_TIME_S);
-    let left_s = all_s + ramp_s.min(USUAL_RAMP_S) - evidence.load_s;
+    let left_s = (ALL_TIME * hold_s).max(LEAST_ALL_TIME_S) - evidence.load_s;
 
     // A server that was taken for calm, and was not, gets the rest of its soak.
-    let length_s = (USUAL_SOAK * hold_s - evidence.soaked_s()).min(left_s - 1.1 * hold_s);
-    let was_disturbed = holds.last().is_some_and(|it| is_disturbed(it, runner, settling));
-    if was_disturbed && evidence.soaks.len() == 1 && length_s >= SHORTEST_SECOND_SOAK * hold_s {
+    let length_s = (USUAL_SOAK * hold_s - evidence.soaked_s()).min(left_s - 1.2 * hold_s);
+    let was_disturbed =
+        holds.last().is_some_and(|it| is_disturbed(it, evidence, settling, estimate));
+    if was_disturbed && evidence.soaks.len() == 1 && length_s >= hold_s / 2.0 {
         return Some(Step::Soak { length_s });
     }
-    let is_rated = evidence.held().is_some_and(|trial| trial.rate() <= estimate.rate * NEAR);
-    if is_rated && !estimate.is_in_doubt() {
-        return None;
-    }
-    let rate = hold_rate(runner, settling, estimate, &holds);
-    let has_time_for = |length_s| left_s >= length_s || holds.is_empty();
-    let check = check_rate(runner, settling, estimate, rate);
-    if let Some(rate) = check.filter(|&it| has_time_for(runner.window_s(it, Purpose::Check))) {
+    let rate = hold_rate(evidence, estimate);
+    let may_check = evidence.of_purpose(Purpose::Check).count() < MOST_CHECKS;
+    if let Some(rate) = check_rate(runner, settling, estimate, rate, left_s).filter(|_| may_check) {
         return Some(Step::Offer { rate, purpose: Purpose::Check });
     }
-    let may_hold = has_time_for(hold_s) || holds.len() < least_holds;
-    (!is_rated && may_hold && holds.len() < MOST_HOLDS)
+    let is_near = |held: &OpenLoop| {
+        (estimate.interval().0.min(rate / NEAR)..=estimate.rate * NEAR).contains(&held.rate())
+    };
+    let may_hold = left_s >= hold_s || evidence.held().is_none() && holds.len() < least_holds;
+    (!evidence.held().is_some_and(is_near) && may_hold && holds.len() < MOST_HOLDS)
         .then_some(Step::Offer { rate, purpose: Purpose::Hold })
 }
 
 /// Whether a hold met something that the soak had not: a pause, a bad spell or a full cache.
-fn is_disturbed(hold: &OpenLoop, runner: &Runner, settling: &Settling) -> bool {
-    let limits = &runner.evidence.limits;
-    let capacity = settling.settled.mean();
-    let is_foreseen = hold.kept_pace && cycles(&settling.settled).is_some();
-    let spikes_s = hold.mean_s() - hold.steady_s - hold.cost_of_lag_s(capacity);
-    let is_servers = !hold.is_spoilt(capacity, limits) && hold.verdict != Verdict::GeneratorLimited;
-    is_servers
+fn is_disturbed(
+    hold: &OpenLoop,
+    evidence: &Evidence,
+    settling: &Settling,
+    estimate: &PeakEstimate,
+) -> bool {
+    let (limits, model) = (&evidence.limits, &estimate.model);
+    let is_foreseen = model.are_pauses_from_load || hold.kept_pace && is_regular(&settling.settled);
+    let spikes_s = hold.mean_s() - hold.steady_s - hold.cost_of_lag_s(model.capacity);
+    !hold.is_spoilt(model.capacity, limits)
         && !is_foreseen
-        && (!hold.kept_pace
-            || !hold.pauses.is_empty()
-            || spikes_s > limits.max_latency_s / 4.0
-            || !hold.passed && hold.duration_s < hold.planned_s)
+        && hold.rate() < model.capacity
+        && (!hold.kept_pace || !hold.pauses.is_empty() || spikes_s > limits.max_latency_s / 4.0)
 }
 
 fn check_rate(
@@ -113,50 +111,44 @@ fn check_rate(
     settling: &Settling,
     estimate: &PeakEstimate,
     hold_rate: f64,
+    left_s: f64,
 ) -> Option<f64> {
     let evidence = &runner.evidence;
-    let checks = Vec::from_iter(evidence.of_purpose(Purpose::Check));
-    let length_s = runner.window_s(estimate.rate, Purpose::Check);
-    let overload_s = runner.window_s(f64::MAX, Purpose::Check);
-    let is_checked = |trial: &&OpenLoop| (1.0 / NEAR..NEAR).contains(&(trial.rate() / hold_rate));
-    // A cache that has drained a little lets a short trial pass at any load.
-    let most = if settling.burst.is_some() { settling.settled.mean() } else { f64::MAX };
-    if checks.len() >= MOST_CHECKS {
-        None
-    } else if checks.is_empty() && settling.burst.is_none() {
-        let above = estimate.load_passed_by(-ABOVE_DEVIATIONS, overload_s);
-        Some(above.min(settling.settled.mean() * MOST_ABOVE).max(estimate.rate * LEAST_ABOVE))
-    } else if estimate.is_in_doubt() {
-        Some(estimate.load_that_halves_doubt(length_s).min(most))
+    let highest = evidence.highest_possible()?;
+    let is_witness = |failed: &OpenLoop| failed.rate() <= highest * WITNESS_REACH * NEAR;
+    let (model, is_first) = (&estimate.model, evidence.after_ramp().next().is_none());
+    if is_first && highest < model.capacity / 3.0 {
+        // So low a forecast comes from pauses that may be a quota's, and only a heavy load can tell.
+        Some(model.capacity / 2.0)
+    } else if estimate.is_in_doubt() && !is_first && left_s > 1.25 * evidence.hold_s {
+        Some(estimate.load_that_halves_doubt(runner.window_s(estimate.rate, Purpose::Check)))
+    } else if !evidence.failed().is_some_and(is_witness) {
+        let passed = evidence.after_ramp().filter(|it| it.passed).map(|it| it.rate() * NEAR);
+        let rate = passed.fold(highest * evidence.overload_factor(), f64::max);
+        // The client or an error may keep the server from showing its limit.
+        let in_vain = evidence
+            .after_ramp()
+            .filter(|it| !it.passed && it.rate() > highest && it.rate() <= rate * NEAR);
+        (in_vain.count() < 2).then_some(rate)
     } else {
         // Under a tight limit the steady queue decides, and only a load near the peak shows it.
-        let has_held = evidence.of_purpose(Purpose::Hold).next().is_some();
-        (!has_held && !checks.iter().any(is_checked)).then_some(hold_rate)
+        let is_near = |it: &OpenLoop| {
+            (it.rate() / hold_rate).ln().abs() < NEAR.ln() || it.purpose == Purpose::Hold
+        };
+        // So brief a check says nothing where it may meet a pause, or a cache with room.
+        let is_telling = settling.burst.is_none() && settling.settled.pauses().is_empty();
+        (is_telling && !evidence.after_ramp().any(is_near)).then_some(hold_rate)
     }
 }
 
-/// As near the estimate as is likely to hold.
-fn hold_rate(
-    runner: &Runner,
-    settling: &Settling,
-    estimate: &PeakEstimate,
-    holds: &[&OpenLoop],
-) -> f64 {
-    let evidence = &runner.evidence;
-    let failed = holds.iter().filter(|trial| !trial.passed).map(|trial| trial.rate() / NEAR);
-    let below_failed = failed.reduce(f64::min);
-    let deviations = HOLD_DEVIATIONS[usize::from(below_failed.is_some())];
+/// As near the estimate as is likely to hold. It follows from all the evidence, so that one hold
+/// that fails lowers the next by little.
+fn hold_rate(evidence: &Evidence, estimate: &PeakEstimate) -> f64 {
+    let safe = estimate.rate * estimate.model.luck(evidence.hold_s).safe.min(0.0).exp();
+    let failed = evidence.of_purpose(Purpose::Hold).filter(|trial| trial.verdict != Verdict::Ok);
+    let below_failed = failed.zip(1..).map(|(trial, number)| trial.rate() / NEAR.powi(number));
     // The heaps of calls that a lagging client sends must leave room within the limit.
-    let capacity = settling.settled.mean().max(estimate.rate);
-    let with_room = |lag_share: f64| capacity * (1.0 - (2.0 * lag_share).min(0.5));
-    // Lag grows with the load, so that of a hold overstates what a lower one will have.
-    let after_holds = holds.iter().map(|hold| {
-        with_room(hold.lag_s / evidence.limits.max_latency_s).max(hold.rate() * LONGEST_STEP_DOWN)
-    });
-    let bounds = [
-        estimate.rate,
-        estimate.load_passed_by(deviations, evidence.hold_s),
-        with_room(lag_share(&evidence.open_loops, &evidence.limits)),
-    ];
-    bounds.into_iter().chain(after_holds).chain(below_failed).fold(f64::MAX, f64::min)
+    let lags_s = evidence.open_loops.iter().filter(|it| it.kept_pace).map(|it| it.lag_s);
+    let room = 1.0 - (2.0 * crate::stats::median(lags_s) / evidence.limits.max_latency_s).min(0.5);
+    below_failed.fold(safe.min(estimate.model.capacity.max(estimate.rate) * room), f64::min)
 }

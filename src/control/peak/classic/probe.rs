@@ -102,6 +102,7 @@ impl<'a, 'b> Probe<'a, 'b> {
             load_s: self.load_s,
             notes,
             held_trial: None,
+            failed_trial: None,
             capacity: None,
         }
     }

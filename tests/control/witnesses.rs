@@ -1,0 +1,93 @@
+//! The `auto` policy on servers whose speed depends on their load, and the open loops that it must show.
+
+use wbgen::data::{
+    Arrival, Outcome, Peak, PeakPlan, Purpose, Tail, Throttle, TrialPlan, TrialResult, Verdict,
+};
+use wbgen::testing::model_servers::{Composed, Limit, ModelRig, Server};
+
+use crate::score::{Searches, composed};
+use crate::script::{Fate, Script, assert_near, search, taking};
+
+#[track_caller]
+fn assert_witnessed(peak: &Peak, trials: &[TrialResult], hold_s: f64) {
+    let [held, failed] = [peak.held_trial, peak.failed_trial].map(|at| &trials[at.unwrap()]);
+    assert_eq!(
+        (held.verdict, held.purpose, held.duration_s),
+        (Verdict::Ok, Some(Purpose::Hold), hold_s)
+    );
+    assert_eq!(failed.verdict, Verdict::Saturated);
+    let (held, failed, high) = (held.load_per_s(), failed.load_per_s(), peak.high.unwrap());
+    assert!(peak.low < held * 1.05 && held <= high, "{held} held for {peak:?}");
+    assert!((high..high * 1.101).contains(&failed), "{failed} failed for {peak:?}");
+}
+
+#[test]
+fn a_quota_is_found_whether_its_excess_waits_or_is_refused() {
+    for refuses_excess in [false, true] {
+        let limit = Some(Limit::Quota { per_s: 3000.0, window_s: 0.5, refuses_excess });
+        let rig = ModelRig::new(Server { limit, ..Server::fixed(20_000.0) });
+        let (peak, log) = search(rig, PeakPlan::default(), TrialPlan::default());
+        assert_eq!(peak.outcome, Outcome::Ok);
+        assert_near(peak.rate, 3000.0, 0.02);
+        assert_witnessed(&peak, &log.trials, 60.0);
+        let capacity = peak.capacity.unwrap();
+        assert!(capacity.pauses.is_empty() && capacity.throttle.is_some());
+        // The model's refusals show only as waits.
+        assert!(
+            refuses_excess
+                || capacity.throttle == Some(Throttle { refuses: false, window_s: Some(0.5) })
+        );
+    }
+}
+
+#[test]
+fn a_limit_on_the_tail_has_the_peak_of_theory_and_a_steady_server_did_not_move() {
+    // In M/M/1 the latency is exponential, so its p99 is ln(100) / (200 − rate).
+    let max_tail = Tail { quantile: 0.99, limit_s: 0.1 };
+    let limits = TrialPlan { max_latency_s: 1.0, max_tail, ..TrialPlan::default() };
+    for (hold_s, error) in [(5.0, 0.15), (60.0, 0.05)] {
+        let plan = PeakPlan { arrival: Arrival::Poisson, hold_s, ..PeakPlan::default() };
+        let (peak, log) = search(ModelRig::new(Server::exponential(200.0)), plan, limits);
+        assert_near(peak.rate, 154.0, error);
+        assert!((peak.low..peak.high.unwrap()).contains(&154.0), "{peak:?}");
+        assert_witnessed(&peak, &log.trials, hold_s);
+        let capacity = peak.capacity.unwrap();
+        assert!(
+            capacity.highest_rate < capacity.lowest_rate * capacity.chance_ratio,
+            "{capacity:?}"
+        );
+    }
+}
+
+#[test]
+fn one_noisy_first_step_does_not_send_the_ramp_down() {
+    let noisy =
+        Script::new(|rate, _| taking(if rate == 50.0 || rate > 1000.0 { 90.0 } else { 1.0 }));
+    let (peak, log) =
+        search(noisy.with_capacity(1000.0), PeakPlan::default(), TrialPlan::default());
+    assert_near(peak.rate, 1000.0, 0.03);
+    assert!(log.trials.iter().filter_map(|trial| trial.offered_rate).all(|rate| rate >= 50.0));
+}
+
+#[test]
+fn a_server_that_no_open_loop_could_overload_gets_only_a_lower_bound() {
+    let lagging = Script::new(|rate, _| match rate <= 1000.0 {
+        true => taking(1.0),
+        false => Fate { lag_ms: 38.0, ..taking(39.0) },
+    });
+    let (peak, _) =
+        search(lagging.with_capacity(1000.0), PeakPlan::default(), TrialPlan::default());
+    assert_eq!((peak.outcome, peak.high, peak.confirmed), (Outcome::GeneratorLimited, None, false));
+    assert!((900.0..=1000.0).contains(&peak.rate), "{peak:?}");
+}
+
+#[test]
+fn servers_that_are_composed_at_random_are_rated_closely() {
+    let seeds = (0..50).filter(|&seed| !Composed::of(seed).has_rare_events());
+    let found = Searches(composed(seeds).into_iter().map(|(_, search)| search).collect());
+    assert!(found.ok() >= 0.9 && found.covered() >= 0.9, "{} {}", found.ok(), found.covered());
+    assert!(found.median_error() < 0.02 && found.misleading(0.15) == 0.0);
+    for peak in found.0.iter().map(|it| &it.peak).filter(|it| it.outcome == Outcome::Ok) {
+        assert!(peak.held_trial.is_some() && peak.failed_trial.is_some(), "{peak:?}");
+    }
+}
