@@ -46,7 +46,7 @@ impl Backlog {
 
     /// Whether the waiting so far puts a window of this length clearly above the limit.
     pub fn dooms(&self, window_ns: u64) -> bool {
-        self.waited_s2 > 1.25 * self.limit_s * window_ns as f64 / 1e9
+        self.waited_s2 > 1.1 * self.limit_s * window_ns as f64 / 1e9
     }
 
     pub fn keeps_growing(&self) -> bool {

@@ -111,7 +111,7 @@ fn lowest_failure(evidence: &Evidence, above: f64) -> Option<&OpenLoop> {
 
 /// Why the figure would not stand up to a longer run.
 fn doubt(peak: &Peak, settling: &Settling, estimate: &PeakEstimate) -> Option<Finding> {
-    let reach = (peak.rate / peak.low).max(peak.high? / peak.rate);
+    let reach = (peak.rate / peak.low).max(estimate.interval().1 / peak.rate);
     if let Some(per_min) = settling.slowing_per_min {
         Some(FindingKind::StillSlowing.with_value(per_min))
     } else if settling.has_just_fallen {

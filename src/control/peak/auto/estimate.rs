@@ -30,7 +30,7 @@ const LONGEST_LEAP: f64 = 1.5;
 const REST_S: f64 = 0.4;
 /// Pauses that were too rare to be met can only lower the peak. The deviation that allows for them
 /// is this time over the soak's, up to 3%.
-const UNSEEN_PAUSES_S: f64 = 2.4;
+const UNSEEN_PAUSES_S: f64 = 2.3;
 
 pub struct PeakEstimate {
     pub rate: f64,

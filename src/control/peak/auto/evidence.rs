@@ -9,7 +9,7 @@ use crate::control::campaign::Finished;
 use crate::data::{ConnectionTest, Purpose, Throughput, TrialPlan, Verdict};
 
 /// In holds: a first soak outlasts any cache that a hold would.
-const LEAST_SOAK: f64 = 1.3;
+const LEAST_SOAK: f64 = 1.35;
 /// A witness lies within this factor of its end of the interval.
 pub const WITNESS_REACH: f64 = 1.1;
 /// In holds: a check above the estimate must show a slight overload.
@@ -107,10 +107,11 @@ impl Evidence {
     }
 
     /// How far above the long-run peak a check must be to fail. It is short, so it may meet no bad
-    /// spell, and a cache has drained a little since the last trial.
+    /// spell, and a cache has drained a little since the last trial. Under regular pauses the latency
+    /// rises slowly with the load.
     pub fn overload_factor(&self) -> f64 {
         match &self.inference {
-            Some((Settling { burst: None, .. }, estimate)) => {
+            Some((Settling { burst: None, .. }, estimate)) if estimate.model.cycle_s == 0.0 => {
                 let luck = estimate.model.luck(self.overload_s());
                 (luck.mean + luck.deviation / 2.0).exp().clamp(1.003, WITNESS_REACH)
             }

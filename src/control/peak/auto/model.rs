@@ -27,7 +27,8 @@ pub struct Model {
     pub soak_spread: Spread,
     /// The part that trials can narrow. None is long enough to tell how often rare things happen.
     pub testable: Spread,
-    /// The error where the server's speed follows its load. It grows with the way from the capacity.
+    /// The error where the server's speed follows its load. It grows with the way from the capacity,
+    /// as far as the wander's error does not cover that.
     pub rough_deviation: f64,
     /// The soak's pauses were the closed loop's own doing, as under a quota. Only its mean is used.
     pub are_pauses_from_load: bool,
@@ -75,7 +76,7 @@ impl Model {
         Model {
             forecast: Forecast { rate, spread: own.spread.plus(of_model), ..own },
             collapse,
-            rough_deviation: 0.03 + 0.35 * (series.mean() / rate).ln().clamp(0.0, 0.5),
+            rough_deviation: 0.03 + (0.35 * (series.mean() / rate).ln().min(0.5) - own.of_wander.below).max(0.0),
             soak_spread: own.spread,
             // Half of the wander's error lies in its level, and so shows in a trial too.
             testable: of_model.plus(own.of_wander.times(0.5)),

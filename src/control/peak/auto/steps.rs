@@ -145,6 +145,7 @@ fn check_rate(
 /// that fails lowers the next by little.
 fn hold_rate(evidence: &Evidence, estimate: &PeakEstimate) -> f64 {
     let safe = estimate.rate * estimate.model.luck(evidence.hold_s).safe.min(0.0).exp();
+    let safe = safe.max(estimate.interval().0);
     let failed = evidence.of_purpose(Purpose::Hold).filter(|trial| trial.verdict != Verdict::Ok);
     let below_failed = failed.zip(1..).map(|(trial, number)| trial.rate() / NEAR.powi(number));
     // The heaps of calls that a lagging client sends must leave room within the limit.
