@@ -75,7 +75,7 @@ fn regular_pauses_are_counted_and_lower_the_peak() {
     assert!(checks.all(|check| check.offered_rate.unwrap() <= 2500.0));
     // Each adds 10 ms / (1 − load) to the mean.
     assert_near(peak.rate, 744.0, 0.02);
-    assert!(peak.low > 670.0 && peak.high.unwrap() < 800.0, "{peak:?}");
+    assert!(peak.low > 670.0 && peak.high.unwrap() < 830.0, "{peak:?}");
     let pauses = peak.capacity.unwrap().pauses;
     assert!(pauses.len() >= 4);
     pauses.iter().for_each(|pause| assert_near(pause.length_s, 1.0, 0.1));

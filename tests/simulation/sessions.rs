@@ -231,6 +231,7 @@ fn a_slot_whose_call_was_given_up_rests_until_its_reply_or_a_new_session() {
     for is_late in [true, false] {
         let mut rig = rig4("getattr:1", Client { timeout_ns: 20 * MS, ..Client::default() });
         rig.prepare(uniform(1000.0)).unwrap();
+        // The trial has a set-up of its own.
         let by_set_up = ran(&rig, Opcode::DestroySession);
         (rig.faults.slots_per_session, rig.faults.max_sessions) = (Some(32), Some(1));
         rig.faults.delay = Duration::from_millis(60);
@@ -238,7 +239,7 @@ fn a_slot_whose_call_was_given_up_rests_until_its_reply_or_a_new_session() {
         let (trial, _) = run4(&mut rig, uniform(1000.0), 2.0);
         assert_near(trial.all.counts.timed_out as f64, 60.0, 25.0);
         assert!(trial.all.counts.ok > 1850, "{:?}", trial.all.counts);
-        assert_eq!(ran(&rig, Opcode::DestroySession) == by_set_up + 1, is_late);
+        assert_eq!(ran(&rig, Opcode::DestroySession) == 2 * by_set_up + 1, is_late);
     }
 }
 

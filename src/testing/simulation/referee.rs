@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::BentTrial;
 use super::books::{Answer, Exchange};
-use crate::data::{FindingKind, IncidentKind, Op, Verdict};
+use crate::data::{Arrival, FindingKind, IncidentKind, Op, Pace, Verdict};
 
 /// How the report differs from the books. One that is not `ok` claims nothing.
 pub fn objections(trial: &BentTrial) -> Vec<String> {
@@ -202,7 +202,15 @@ impl<'a> Referee<'a> {
     fn latency(&mut self) {
         let waits_us =
             self.successful().filter_map(|it| Some((it.answer?.1 - it.sent_ns) as f64 / 1e3));
-        let booked_us = waits_us.sum::<f64>() / self.successful().count() as f64;
+        let calls = self.successful().count() as f64;
+        let mut booked_us = waits_us.sum::<f64>() / calls;
+        // The books see no wait before a call is sent. But an even schedule says when all were due.
+        if let Pace::Open { rate, arrival: Arrival::Uniform } = self.trial.pace
+            && calls == (rate.per_s() * self.trial.result.duration_s).ceil()
+        {
+            let answers_us = self.successful().filter_map(|it| Some(it.answer?.1 as f64 / 1e3));
+            booked_us = answers_us.sum::<f64>() / calls - (calls - 1.0) / 2.0 / rate.per_s() * 1e6;
+        }
         let (reported_us, limit_us) =
             (self.trial.result.all.latency_us.mean, self.trial.plan.max_latency_s * 1e6);
         self.require(reported_us >= booked_us * 0.95, "the mean latency", reported_us, booked_us);

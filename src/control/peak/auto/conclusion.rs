@@ -48,12 +48,17 @@ pub fn peak_so_far(evidence: &Evidence, outcome: Outcome) -> Peak {
     match (inference, evidence.held(), evidence.failed()) {
         // Nothing is known of where a decline ends.
         _ if bounds.drifted => Peak { low: 0.0, ..bounds },
-        (Some((_, estimate)), Some(held), Some(failed)) => {
+        (Some((settling, estimate)), Some(held), Some(failed)) => {
             let low = estimate.interval().0.min(held.rate() * WITNESS_REACH.sqrt());
-            // Where a load above the capacity passed, the model says nothing of the end.
-            let beats_soak = |it: &OpenLoop| it.passed && it.rate() > estimate.model.capacity;
-            let most =
-                if evidence.after_ramp().any(beats_soak) { f64::MAX } else { estimate.upper_tail };
+            let capacity = estimate.model.capacity;
+            let most = match settling.burst {
+                // No load outlasts a cache above the rate at which that drains.
+                Some(_) => capacity,
+                None if evidence.after_ramp().any(|it| it.passed && it.rate() > capacity) => {
+                    f64::MAX
+                }
+                None => estimate.upper_tail,
+            };
             let least = most.clamp(failed.rate() / WITNESS_REACH, failed.rate() / 1.001);
             let high = evidence.highest_possible().map(|it| it.max(least));
             Peak { low, high, confirmed: true, ..bounds }

@@ -76,7 +76,8 @@ impl Model {
         Model {
             forecast: Forecast { rate, spread: own.spread.plus(of_model), ..own },
             collapse,
-            rough_deviation: 0.03 + (0.35 * (series.mean() / rate).ln().min(0.5) - own.of_wander.below).max(0.0),
+            rough_deviation: 0.03
+                + (0.35 * (series.mean() / rate).ln().min(0.5) - own.of_wander.below).max(0.0),
             soak_spread: own.spread,
             // Half of the wander's error lies in its level, and so shows in a trial too.
             testable: of_model.plus(own.of_wander.times(0.5)),
