@@ -2,7 +2,7 @@
 //! virtual, so the figures are the same on every machine.
 //!
 //! `cargo bench --bench controller -- [peak|composed|cost|run] [SEEDS] [SERVER]`
-//! `cargo bench --bench controller -- sockets [cache|pause|wander] [WBGEN]`
+//! `cargo bench --bench controller -- sockets [cache|pause|wander|quota|jukebox] [WBGEN]`
 
 mod score;
 mod sockets;

@@ -1,9 +1,10 @@
 //! Runs the `wbgen` binary against model servers over loopback, in real time. A proxy holds each
-//! call for as long as the model says, and the built-in server answers it.
+//! call for as long as the model says, and the built-in server answers it. Quotas are those of
+//! `wbgen serve`.
 
 use std::io::{self, Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -38,14 +39,36 @@ pub fn run(only: Option<&str>, wbgen: &str) {
         println!("\n{name}, seed {seed}: the truth is {truth} calls/s");
         let server = server::spawn(server::Options::default()).expect("a server on loopback");
         let port = proxy(server.address(), queue).expect("a port on loopback");
-        let result = tempfile::NamedTempFile::new().expect("a file for the result");
-        let flags = format!(
-            "127.0.0.1:/ --nfs-port {port} --mount-port {port} --mix getattr:1 --files 50 --fill sparse"
-        );
-        let mut wbgen = Command::new(wbgen);
-        wbgen.args(command.split(' ')).args(flags.split(' ')).arg("--json").arg(result.path());
-        println!("{}", wbgen.status().expect("wbgen starts"));
+        rate(wbgen, command, port);
     }
+    for (name, quota) in [("quota", "1500/500ms"), ("jukebox", "700/100ms --jukebox")] {
+        if only.is_none_or(|it| it == name) {
+            println!("\n{name}: wbgen serve --quota {quota}");
+            let (mut server, port) = serve(wbgen, quota).expect("wbgen serves");
+            rate(wbgen, "peak", port);
+            server.kill().and_then(|()| server.wait()).expect("the server ends");
+        }
+    }
+}
+
+/// Returns its port too.
+fn serve(wbgen: &str, quota: &str) -> io::Result<(Child, u16)> {
+    let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port();
+    let words = format!("serve --listen 127.0.0.1:{port} --quota {quota}");
+    let mut server = Command::new(wbgen).args(words.split(' ')).stdout(Stdio::piped()).spawn()?;
+    // Its first words say that it listens.
+    server.stdout.as_mut().expect("it is piped").read_exact(&mut [0])?;
+    Ok((server, port))
+}
+
+fn rate(wbgen: &str, command: &str, port: u16) {
+    let result = tempfile::NamedTempFile::new().expect("a file for the result");
+    let flags = format!(
+        "127.0.0.1:/ --nfs-port {port} --mount-port {port} --mix getattr:1 --files 50 --fill sparse"
+    );
+    let mut wbgen = Command::new(wbgen);
+    wbgen.args(command.split(' ')).args(flags.split(' ')).arg("--json").arg(result.path());
+    println!("{}", wbgen.status().expect("wbgen starts"));
 }
 
 /// Returns its port.

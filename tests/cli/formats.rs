@@ -186,3 +186,21 @@ fn the_page_s_command_is_the_one_that_a_shell_reads_back() {
         assert_eq!(again.pointer(path), shell.json("a.json").pointer(path));
     }
 }
+
+#[test]
+fn the_figures_of_an_overlaid_search_are_those_of_one_trial_that_held() {
+    let shell = Shell::new();
+    shell.edit("peak.json", "a.json", |saved| saved["peak"]["rate"] = json!(1111));
+    let search = shell.json("a.json");
+    let text = shell.run("wbgen report a.json run.json").exits(0).stdout;
+    let row = text.lines().find(|line| line.starts_with("a.json")).unwrap().replace(',', "");
+    let shown: Vec<f64> = row.split_whitespace().filter_map(|word| word.parse().ok()).collect();
+    let is_shown = |trial: &serde_json::Value| {
+        let [mean, p99] =
+            ["mean", "p99"].map(|key| trial["latency_us"][key].as_f64().unwrap() / 1e3);
+        let own = [trial["achieved_rate"].as_f64().unwrap(), mean, p99];
+        trial["verdict"] == "ok"
+            && own.iter().zip(&shown).all(|(own, shown)| (own / shown - 1.0).abs() < 0.01)
+    };
+    assert!(shown.len() == 3 && search["trials"].as_array().unwrap().iter().any(is_shown), "{row}");
+}

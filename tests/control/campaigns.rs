@@ -3,7 +3,7 @@
 use wbgen::control::{Campaign, find_peak, run_curve};
 use wbgen::data::{
     CurvePlan, Failure, Load, Observer, Outcome, Peak, PeakPlan, PerOp, Policy, Purpose, Rate,
-    Rating, Rig, TrialEnd, TrialPlan, TrialResult, Verification,
+    Rating, Rig, Saved, TrialEnd, TrialPlan, TrialResult, Verification,
 };
 use wbgen::stats::Wander;
 use wbgen::testing::model_servers::{Cache, ModelRig, Queue, STEP_S, Server, Speed};
@@ -244,6 +244,38 @@ fn wrong_data_in_any_trial_ends_a_curve_as_invalid_for_good() {
             assert_eq!((rating.outcome, trials.len()), (Outcome::Invalid, number));
             let (_, resumed, more) = curve(queue(), to, TrialPlan::default(), &trials);
             assert_eq!((resumed.outcome, more.len()), (Outcome::Invalid, 0));
+        }
+    }
+}
+
+#[test]
+fn a_search_that_an_earlier_release_saved_resumes_after_any_trial_and_gets_its_witnesses() {
+    for json in [
+        include_str!("../cli/samples/schema-1-peak.json"),
+        include_str!("../cli/samples/schema-1-hold.json"),
+    ] {
+        let saved: Saved = serde_json::from_str(json).unwrap();
+        let (plan, old_peak) = (saved.plan.unwrap(), saved.peak.unwrap());
+        let search = plan.search.unwrap();
+        for done in 1..=old_peak.trials {
+            let (mut rig, mut log) = (Fresh(Server::fixed(1000.0)), Log::default());
+            let kept = saved.trials[..done].to_vec();
+            let mut campaign =
+                Campaign::new(&mut rig, &plan.trial, saved.seed, &mut log).resuming(kept.clone());
+            let peak = find_peak(&mut campaign, &search).unwrap();
+            assert_eq!(peak.outcome, Outcome::Ok, "after {done}: {peak:?}");
+            assert!(peak.held_trial.is_some() && peak.failed_trial.is_some());
+            assert_near(peak.rate, 1000.0, 0.05);
+            let has = |trials: &[TrialResult], purpose| {
+                trials.iter().any(|it| it.purpose == Some(purpose))
+            };
+            for purpose in [Purpose::Soak, Purpose::Hold] {
+                assert_ne!(
+                    has(&kept, purpose),
+                    has(&log.trials, purpose),
+                    "{purpose} after {done}"
+                );
+            }
         }
     }
 }

@@ -95,6 +95,17 @@ fn one_wild_round_does_not_hide_a_regression() {
 }
 
 #[test]
+fn the_first_in_the_ranking_is_the_one_that_the_ratio_favours() {
+    let mut played = 0;
+    let study = contest(2, STRICT, 1, |n| {
+        played += n;
+        [100.0, if played == 3 { 5000.0 } else { [55.0, 160.0][played % 2] }][n]
+    });
+    let pair = &comparison(&study).pairs[0];
+    assert!(pair.ratio.unwrap().value >= 1.0 && names(&study)[0] == pair.better, "{pair:?}");
+}
+
+#[test]
 fn values_around_zero_are_paired_by_their_difference() {
     let mut noise = Noise { swing: (0.25, 40.0), ..Noise::NONE }.source(2, 1);
     let study = contest(2, STRICT, 1, |n| 100.0 * noise(n) - [100.0, 115.0][n]);
