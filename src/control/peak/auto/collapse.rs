@@ -34,7 +34,7 @@ impl Collapse {
             .map(mean)
             .reduce(f64::min)?;
         // The more a server wanders, the deeper a spell it may have that the soak missed.
-        let worst = worst * (worst / capacity).sqrt();
+        let worst = worst * worst / capacity;
         let is_slow = |it: &&OpenLoop| {
             (capacity / 4.0..worst.min(it.rate()) * SLOWER).contains(&it.last_rate)
         };

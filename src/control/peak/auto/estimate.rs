@@ -64,7 +64,12 @@ impl PeakEstimate {
             let long = deciding.iter().filter(|it| it.passed && it.planned_s >= least_s);
             long.map(|it| it.rate()).fold(0.0, f64::max)
         };
-        let failed = deciding.iter().filter(|it| !it.passed && it.rate() > passed(it.planned_s));
+        // A pause that came by chance has its weight in the forecast already.
+        let was_unlucky = |it: &OpenLoop| {
+            !it.pauses.is_empty() && model.cycle_s == 0.0 && !model.are_pauses_from_load
+        };
+        let failed = deciding.iter().filter(|it| !it.passed && !was_unlucky(it));
+        let failed = failed.filter(|it| it.rate() > passed(it.planned_s));
         let capacity =
             model.capacity.max(if model.are_pauses_from_load { 0.0 } else { passed(0.0) });
         let most = failed.map(|it| it.rate() / (1.0 + GRID_STEP)).fold(capacity, f64::min);
