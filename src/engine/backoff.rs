@@ -30,6 +30,11 @@ impl Pauses {
     }
 
     #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline]
     pub fn next_ended(&mut self, now_ns: u64) -> Option<u32> {
         self.0.peek().filter(|Reverse((until_ns, _))| *until_ns <= now_ns)?;
         self.0.pop().map(|Reverse((_, xid))| xid)

@@ -140,24 +140,41 @@ impl Answered {
     pub const DONE: Answered = Answered::Ok { transfer: Transfer::NONE, new_verifier: None };
 }
 
-/// What a successful call did with file data, held against what it should have done.
+/// What a successful call did with file data, held against what it should have done. It is one
+/// word, since fields that are stored apart and then copied together stall the processor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Transfer {
-    pub bytes: u32,
-    pub short_by_bytes: u32,
-    pub was_left_unstable: bool,
-}
+pub struct Transfer(u64);
 
 impl Transfer {
-    pub const NONE: Transfer = Transfer { bytes: 0, short_by_bytes: 0, was_left_unstable: false };
+    pub const NONE: Transfer = Transfer(0);
+    const LEFT_UNSTABLE: u64 = 1 << 32;
+    const SHORTFALL_SHIFT: u32 = 33;
 
     #[inline(always)]
     pub fn new(bytes: u32, is_stable: bool, expected: Expectation) -> Transfer {
-        Transfer {
-            bytes,
-            short_by_bytes: expected.bytes.saturating_sub(bytes),
-            was_left_unstable: expected.is_stable && !is_stable,
-        }
+        let short_by_bytes = u64::from(expected.bytes.saturating_sub(bytes));
+        let unstable = if expected.is_stable && !is_stable { Transfer::LEFT_UNSTABLE } else { 0 };
+        Transfer(short_by_bytes << Transfer::SHORTFALL_SHIFT | unstable | u64::from(bytes))
+    }
+
+    #[inline]
+    pub fn bytes(self) -> u64 {
+        u64::from(self.0 as u32)
+    }
+
+    #[inline]
+    pub fn is_as_expected(self) -> bool {
+        self.0 < Transfer::LEFT_UNSTABLE
+    }
+
+    #[inline]
+    pub fn short_by_bytes(self) -> u64 {
+        self.0 >> Transfer::SHORTFALL_SHIFT
+    }
+
+    #[inline]
+    pub fn was_left_unstable(self) -> bool {
+        self.0 & Transfer::LEFT_UNSTABLE != 0
     }
 }
 

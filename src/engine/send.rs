@@ -33,7 +33,9 @@ impl<C: Caller> Engine<C> {
             self.excused_ns += now_ns - since_ns;
         }
         self.scan_for_timeouts(outbox, now_ns);
-        self.send_waiting(outbox, now_ns);
+        if C::HAS_STATE || self.waiting.has_calls() {
+            self.send_waiting(outbox, now_ns);
+        }
         if self.routes.queued_calls > 0 {
             self.send_queued(outbox, now_ns);
         }

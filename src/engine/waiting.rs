@@ -45,6 +45,13 @@ impl Waiting {
         Waiting { ready, answered_again, pauses, added_calls: 0, tends_state: false }
     }
 
+    #[inline]
+    pub fn has_calls(&self) -> bool {
+        !(self.answered_again.is_empty()
+            && self.pauses.is_empty()
+            && self.ready.iter().all(VecDeque::is_empty))
+    }
+
     pub fn spread_over(&mut self, addresses: usize) {
         let most_calls = self.ready[0].capacity();
         self.ready.resize_with(addresses, || VecDeque::with_capacity(most_calls));

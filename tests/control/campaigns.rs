@@ -256,12 +256,12 @@ fn a_search_that_an_earlier_release_saved_resumes_after_any_trial_and_gets_its_w
     ] {
         let saved: Saved = serde_json::from_str(json).unwrap();
         let (plan, old_peak) = (saved.plan.unwrap(), saved.peak.unwrap());
-        let search = plan.search.unwrap();
+        let (search, limits) = (plan.search.unwrap(), TrialPlan { budget_s: None, ..plan.trial });
         for done in 1..=old_peak.trials {
             let (mut rig, mut log) = (Fresh(Server::fixed(1000.0)), Log::default());
             let kept = saved.trials[..done].to_vec();
             let mut campaign =
-                Campaign::new(&mut rig, &plan.trial, saved.seed, &mut log).resuming(kept.clone());
+                Campaign::new(&mut rig, &limits, saved.seed, &mut log).resuming(kept.clone());
             let peak = find_peak(&mut campaign, &search).unwrap();
             assert_eq!(peak.outcome, Outcome::Ok, "after {done}: {peak:?}");
             assert!(peak.held_trial.is_some() && peak.failed_trial.is_some());

@@ -32,6 +32,7 @@ fn the_referee_objects_to_each_bent_trial_that_is_passed_off_as_ok() {
     let mut seen = BTreeSet::new();
     for mut trial in (0..300).map(BentTrial::of).filter(|it| it.bends.len() == 1) {
         (trial.result.verdict, trial.result.findings) = (Verdict::Ok, Vec::new());
+        trial.result.incidents.clear();
         seen.extend((!objections(&trial).is_empty()).then_some(trial.bends[0]));
     }
     assert_eq!(Vec::from_iter(seen), Bend::VARIANTS);

@@ -40,7 +40,7 @@ impl Evidence<'_> {
         match claim {
             Claim::Accounts => Some(calls::accounts(self)),
             Claim::Files => Some(calls::missing_objects(self)),
-            Claim::Verified => data::verification(self, is_at_ease),
+            Claim::Verified => data::verification(self, pressure.is_saturated()),
             Claim::Successes => {
                 let found = calls::failures(self, rows, is_at_ease);
                 (is_at_ease || !found.is_empty()).then_some(found)

@@ -9,7 +9,7 @@ const MAX_SHORT_SHARE: f64 = 0.05;
 const NOTABLE_SHORT_SHARE: f64 = 0.001;
 
 /// `None` without `--verify`.
-pub fn verification(evidence: &Evidence, is_at_ease: bool) -> Option<Vec<Finding>> {
+pub fn verification(evidence: &Evidence, is_saturated: bool) -> Option<Vec<Finding>> {
     let found = evidence.end.verification.as_ref()?;
     let reads = evidence.window.ops.get(&Op::Read);
     let (right_reads, right_bytes) = reads.map_or((0, 0), |it| (it.counts.ok, it.bytes));
@@ -21,7 +21,7 @@ pub fn verification(evidence: &Evidence, is_at_ease: bool) -> Option<Vec<Finding
             false => FindingKind::WrongData { may_be_overwritten: evidence.mix[Op::Write] > 0.0 },
         };
         findings.push(kind.against(found.corrupt_reads as f64, 0.0));
-    } else if right_bytes == 0 && is_at_ease {
+    } else if right_bytes == 0 && !is_saturated {
         findings.push(FindingKind::NothingVerified.into());
     }
     (right_bytes > 0 || !findings.is_empty()).then_some(findings)

@@ -38,8 +38,12 @@ impl Pressure {
         Pressure { of_client: cause.into_iter().chain(of_client).collect(), of_server }
     }
 
+    pub fn is_saturated(&self) -> bool {
+        self.of_server.as_ref().is_some_and(|found| Verdict::of(found) != Verdict::Ok)
+    }
+
     pub fn has_given_way(&self) -> bool {
-        self.of_server.as_ref().is_none_or(|found| Verdict::of(found) != Verdict::Ok)
+        self.of_server.is_none() || self.is_saturated()
     }
 }
 

@@ -86,13 +86,12 @@ impl EndedCalls {
                 }
             }
         }
-        let Transfer { short_by_bytes, was_left_unstable, .. } = self.transfer;
-        if self.retransmissions > 0 || self.was_put_off || short_by_bytes > 0 || was_left_unstable {
+        if self.retransmissions > 0 || self.was_put_off || !self.transfer.is_as_expected() {
             counts.retransmitted += u64::from(self.retransmissions);
             counts.put_off += u64::from(self.was_put_off);
-            counts.short += u64::from(short_by_bytes > 0);
-            counts.short_by_bytes += u64::from(short_by_bytes);
-            counts.left_unstable += u64::from(was_left_unstable);
+            counts.short += u64::from(self.transfer.short_by_bytes() > 0);
+            counts.short_by_bytes += self.transfer.short_by_bytes();
+            counts.left_unstable += u64::from(self.transfer.was_left_unstable());
         }
     }
 
@@ -124,7 +123,7 @@ impl OpRecorder {
         if !ended.is_timed() {
             return;
         }
-        self.bytes += u64::from(ended.transfer.bytes);
+        self.bytes += ended.transfer.bytes();
         self.latency.record(ended.latency_ns, calls);
         self.lag.record(ended.lag_ns, calls);
         if !matches!(ended.fate, Fate::Unsent(_)) {
@@ -184,12 +183,13 @@ pub struct RowRecorder {
 }
 
 impl RowRecorder {
-    pub fn record(&mut self, ended: &EndedCalls) {
+    /// By value, so that a worker without rows can keep `ended` in registers.
+    pub fn record(&mut self, ended: EndedCalls) {
         ended.count_in(&mut self.counts);
         if !ended.is_timed() {
             return;
         }
-        self.bytes += u64::from(ended.transfer.bytes);
+        self.bytes += ended.transfer.bytes();
         self.latency.record(ended.latency_ns, ended.calls);
         self.lag_sum_ns += ended.lag_ns as f64 * ended.calls as f64;
     }

@@ -111,7 +111,7 @@ impl Collector {
                     continue;
                 }
                 sums.ops.entry(ended.op).or_default().record(ended);
-                let mut record_in = |row| sums.rows.entry(row).or_default().record(ended);
+                let mut record_in = |row| sums.rows.entry(row).or_default().record(*ended);
                 rows.lone_address.into_iter().for_each(&mut record_in);
                 layout.for_each_row(ended.place, |row| record_in(rows.recorded[row]));
             }

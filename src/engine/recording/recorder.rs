@@ -140,7 +140,7 @@ impl Recorder {
             Some(histograms) if self.batch_span_ns.contains(&due_ns) => {
                 histograms.record(ended);
                 self.batch.last_call_ended_ns = due_ns + ended.latency_ns;
-                self.layout.for_each_row(ended.place, |row| self.batch.rows[row].record(ended));
+                self.layout.for_each_row(ended.place, |row| self.batch.rows[row].record(*ended));
             }
             _ => self.note(Entry::Calls {
                 interval: self.grid.index_at(due_ns),
@@ -158,7 +158,7 @@ impl Recorder {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn arrived_ok(&mut self, place: Place, now_ns: u64) {
         self.update_arrivals(place, |arrivals| {
             arrivals.ok += 1;
@@ -180,7 +180,7 @@ impl Recorder {
         self.update_arrivals(place, |arrivals| arrivals.times.awaited.include(since_ns, now_ns));
     }
 
-    #[inline]
+    #[inline(always)]
     fn update_arrivals(&mut self, place: Place, change: impl Fn(&mut Arrivals)) {
         change(&mut self.arrivals);
         self.layout.for_each_row(place, |row| change(&mut self.arrivals_by_row[row]));

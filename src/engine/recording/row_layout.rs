@@ -41,6 +41,9 @@ impl RowLayout {
     /// Gives `visit` the number of each row that a call to this place counts in.
     #[inline(always)]
     pub fn for_each_row(&self, place: Place, mut visit: impl FnMut(usize)) {
+        if self.keys.is_empty() {
+            return;
+        }
         if usize::from(place.address) < self.address_rows {
             visit(place.address.into());
         }

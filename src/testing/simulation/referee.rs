@@ -258,6 +258,9 @@ impl<'a> Referee<'a> {
             has_restarted.into(),
         );
 
+        let has_lost_connections = has_restarted && self.trial.client.transport.is_stream();
+        self.require(!has_lost_connections || !result.incidents.is_empty(), "incidents", 0.0, 1.0);
+
         // A call may be put off many times, but then it has waited for most of a second.
         let refusals = self.calls.iter().filter(|call| is_put_off(call)).count() as f64;
         let is_said = self.says(|kind| matches!(kind, FindingKind::Throttled { .. }));

@@ -36,7 +36,8 @@ use super::fileset::NameText;
 use crate::data::Op;
 
 impl Traffic<'_> {
-    #[inline]
+    /// Inlined also where that is rare, or every ticket would go through memory.
+    #[inline(always)]
     fn issue(&mut self, ticket: Ticket, op: Op) -> Next<Ticket> {
         if let Some(slot) = ticket.used_file() {
             self.working_set.files[slot].users += 1;

@@ -57,6 +57,10 @@ pub fn peak_so_far(evidence: &Evidence, outcome: Outcome) -> Peak {
                 None if evidence.after_ramp().any(|it| it.passed && it.rate() > capacity) => {
                     f64::MAX
                 }
+                // A server that fell behind has shown all that it can do.
+                None if !failed.kept_pace => {
+                    estimate.upper_tail.min(capacity.max(failed.last_rate))
+                }
                 None => estimate.upper_tail,
             };
             let least = most.clamp(failed.rate() / WITNESS_REACH, failed.rate() / 1.001);
