@@ -33,10 +33,11 @@ impl Traffic<'_> {
     }
 
     #[cold]
-    pub(super) fn next_final_commit(&mut self) -> Option<(u32, Writes)> {
+    #[inline(never)]
+    pub(super) fn next_final_commit(&mut self) -> Option<Ticket> {
         while let Some(slot) = self.sweep.slots.as_mut().and_then(Range::next) {
             if self.needs_commit(slot) && !self.sweep.is_silent[self.address_of(slot)] {
-                return Some((slot, self.working_set.files[slot].uncommitted.take()));
+                return Some(Ticket::Commit(slot, self.working_set.files[slot].uncommitted.take()));
             }
         }
         None

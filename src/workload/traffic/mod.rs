@@ -36,7 +36,6 @@ use super::fileset::NameText;
 use crate::data::Op;
 
 impl Traffic<'_> {
-    /// Inlined also where that is rare, or every ticket would go through memory.
     #[inline(always)]
     fn issue(&mut self, ticket: Ticket, op: Op) -> Next<Ticket> {
         if let Some(slot) = ticket.used_file() {
@@ -55,20 +54,20 @@ impl Source for Traffic<'_> {
 
     #[inline(always)]
     fn next(&mut self, _now_ns: u64) -> Next<Ticket> {
-        if self.sweep.has_begun() {
-            return match self.next_final_commit() {
-                Some((slot, writes)) => self.issue(Ticket::Commit(slot, writes), Op::Commit),
-                None if self.in_flight > 0 => Next::Wait,
-                None => Next::Done,
-            };
-        }
-        let op = self.held_op.take().unwrap_or_else(|| self.op_selector.draw(&mut self.rng));
-        match self.select_target(op) {
+        // Both ways fill one ticket. Two would be merged in odd pieces, which stalls the processor.
+        let is_sweeping = self.sweep.has_begun();
+        let op = match is_sweeping {
+            true => Op::Commit,
+            false => self.held_op.take().unwrap_or_else(|| self.op_selector.draw(&mut self.rng)),
+        };
+        let ticket = if is_sweeping { self.next_final_commit() } else { self.select_target(op) };
+        match ticket {
             Some(ticket) => self.issue(ticket, op),
             None if self.in_flight > 0 => {
                 self.held_op = Some(op);
                 Next::Wait
             }
+            None if is_sweeping => Next::Done,
             None => Next::Starved(op),
         }
     }
