@@ -9,7 +9,7 @@ use wbgen::data::Verdict;
 use wbgen::testing::simulation::{BentTrial, objections};
 
 /// The rules and the referee were made with lower seeds in view.
-const FIRST_SEED: u64 = 1_000_000;
+const FIRST_SEED: u64 = 2_000_000;
 const MOST_DOUBTED_SHARE: f64 = 0.01;
 
 fn main() -> ExitCode {

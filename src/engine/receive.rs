@@ -13,6 +13,8 @@ use crate::workload::call::CallError;
 
 /// A turn of this length may have left the server idle.
 const ABSENCE_NS: u64 = 2_000_000;
+/// A turn with nothing to do is far shorter than this, unless the worker loses its core.
+const IDLE_ABSENCE_NS: u64 = 100_000;
 /// Enough for the head of a long reply, and little more.
 const HEAD_READ_BYTES: usize = 2 << 10;
 
@@ -39,8 +41,9 @@ impl<C: Caller> Engine<C> {
     /// reply is timed before it came. Says whether there was anything.
     pub fn receive(&mut self, link: &mut dyn Link, now_ns: u64) -> bool {
         let last_turn_ns = now_ns - std::mem::replace(&mut self.turn_started_ns, now_ns);
-        self.absence_ns = if last_turn_ns >= ABSENCE_NS { last_turn_ns } else { 0 };
-        if self.absence_ns > 0 {
+        let least_ns = if self.turn_was_useful { ABSENCE_NS } else { IDLE_ABSENCE_NS };
+        self.absence_ns = if last_turn_ns >= least_ns { last_turn_ns } else { 0 };
+        if last_turn_ns >= ABSENCE_NS {
             self.recorder.was_absent(now_ns - last_turn_ns, now_ns.min(self.end_ns));
         }
         self.recorder.tick(now_ns, self.end_ns);

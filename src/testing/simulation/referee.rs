@@ -61,6 +61,10 @@ impl<'a> Referee<'a> {
         self.trial.result.findings.iter().any(|finding| is_it(&finding.kind))
     }
 
+    fn has_restarted(&self) -> bool {
+        self.trial.bends.contains(&super::Bend::Restart)
+    }
+
     fn successful(&self) -> impl Iterator<Item = &'a Exchange> {
         self.calls.iter().copied().filter(|call| moved_bytes(call).is_some())
     }
@@ -93,7 +97,7 @@ impl<'a> Referee<'a> {
         let mut groups = BTreeMap::<String, (f64, f64)>::new();
         for call in self.calls.iter().filter(|call| !is_put_off(call)) {
             // A call that a restart cut off is sent again, perhaps on another wire.
-            if call.answer.is_none() && self.trial.bends.contains(&super::Bend::Restart) {
+            if call.answer.is_none() && self.has_restarted() {
                 continue;
             }
             let set = paths.get(&call.handle[..]).and_then(|path| path.split('/').next());
@@ -129,11 +133,13 @@ impl<'a> Referee<'a> {
         let calls = self.successful().count() as f64;
         for (op, &asked) in self.trial.workload.ops.iter().filter(|(_, share)| **share > 0.0) {
             let own = self.successful().filter(|call| call.op == op).count() as f64;
-            let reported = self.trial.result.ops.get(&op).map_or(0, |it| it.counts.ok);
             // One that was put off may succeed after the window, among the final COMMITs.
             let put_off = self.calls.iter().filter(|it| it.op == Op::Commit && is_put_off(it));
-            let slack = 3.0 + if op == Op::Commit { put_off.count() as f64 } else { 0.0 };
-            self.require_near(&format!("successful {op}s"), reported as f64, own, 0.02, slack);
+            // One that shows a new verifier has not saved its writes, and so has failed.
+            let counts = self.trial.result.ops.get(&op).map(|it| it.counts).unwrap_or_default();
+            let in_vain = if self.has_restarted() { counts.failed as f64 } else { 0.0 };
+            let slack = 3.0 + if op == Op::Commit { put_off.count() as f64 + in_vain } else { 0.0 };
+            self.require_near(&format!("successful {op}s"), counts.ok as f64, own, 0.02, slack);
             self.require_near(
                 &format!("the share of {op}"),
                 asked,
@@ -248,7 +254,7 @@ impl<'a> Referee<'a> {
         let others = self.calls.iter().filter(|it| Some(it.minor_version) != minor_version).count();
         self.require(others == 0, "calls of another version", 0.0, others as f64);
 
-        let has_restarted = self.trial.bends.contains(&super::Bend::Restart);
+        let has_restarted = self.has_restarted();
         let restarts =
             result.incidents.iter().filter(|it| it.kind == IncidentKind::ServerRestarted).count();
         self.require(
