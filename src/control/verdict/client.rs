@@ -6,7 +6,7 @@ use crate::data::{ClientLoad, Counts, Finding, FindingKind, Timing};
 
 /// A mean lag above this makes a trial generator-limited if it is also half of the mean latency.
 /// Less is within the spread of any network.
-const MAX_LAG_S: f64 = 50e-6;
+pub const MAX_LAG_S: f64 = 50e-6;
 /// Lag below this share of a limit is not what makes a trial cross it.
 const DECISIVE_LAG_SHARE: f64 = 0.1;
 /// A worker that is behind for more of the time sets the pace.

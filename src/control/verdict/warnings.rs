@@ -1,6 +1,6 @@
 //! What a reader should know about a window, although it did not decide the verdict.
 
-use super::client::ClientEvidence;
+use super::client::{ClientEvidence, MAX_LAG_S};
 use super::evidence::Evidence;
 use super::{connections, sessions};
 use crate::data::{Dimension, Finding, FindingKind, Pace, Row, Rows, TrialPlan, Verdict};
@@ -10,7 +10,8 @@ const NEAR_LIMIT_SHARE: f64 = 0.8;
 /// Stolen time comes in long pauses, so far less of it does harm.
 const STEAL_SHARE: f64 = 0.1;
 const BEHIND_SHARE: f64 = 0.25;
-const LAG_SHARE: f64 = 0.25;
+/// Of the mean latency. The lower one holds for a lag that could also decide a verdict.
+const LAG_SHARES: [f64; 2] = [0.1, 0.25];
 const SHALLOW_SHARE: f64 = 0.5;
 const RETRANSMITTED_SHARE: f64 = 0.001;
 const MAX_UNEVEN_SHARE: f64 = 0.1;
@@ -83,7 +84,7 @@ fn shallow_loop(evidence: &Evidence) -> Option<Finding> {
 fn lag(evidence: &Evidence) -> Option<Finding> {
     let (lag_s, latency_s) =
         (evidence.all.lag.mean_ns() / 1e9, evidence.all.latency.mean_ns() / 1e9);
-    let most_s = latency_s * LAG_SHARE;
+    let most_s = MAX_LAG_S.clamp(latency_s * LAG_SHARES[0], latency_s * LAG_SHARES[1]);
     (lag_s > most_s).then(|| FindingKind::NotableLag { latency_s }.against(lag_s, most_s))
 }
 

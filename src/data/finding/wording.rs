@@ -227,8 +227,8 @@ fn sentence(finding: &Finding) -> String {
             )
         }
         Kind::NotableLag { latency_s } => format!(
-            "wbgen's own lag makes up {time} of the mean latency of {}; the service time leaves it \
-             out, and idle cores (--cpus) shrink it",
+            "wbgen's own lag makes up {time} of the mean latency of {}; late calls leave in heaps, \
+             which may add more, so give wbgen idle cores (--cpus)",
             seconds(*latency_s)
         ),
         Kind::ShallowLoop => format!(

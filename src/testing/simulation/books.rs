@@ -51,7 +51,7 @@ impl Books {
     pub(super) fn sent(&mut self, wire: usize, address: usize, op: Op, call: &[u8], now_ns: u64) {
         let mut args = Reader::new(call);
         let request = Request::read(&mut args).expect("it is a call");
-        self.numbers.entry((wire, request.xid)).or_insert_with(|| {
+        let number = *self.numbers.entry((wire, request.xid)).or_insert_with(|| {
             let (handle, extent, sent_ns) = (Vec::new(), None, now_ns);
             let mut exchange = Exchange {
                 op,
@@ -69,6 +69,8 @@ impl Books {
             self.exchanges.push(exchange);
             self.exchanges.len() - 1
         });
+        // A call that comes again never got its refusal, and may fare better now.
+        self.exchanges[number].answer.take_if(|(answer, _)| matches!(answer, Answer::TryLater));
     }
 
     /// Call it when the server has just run the call, with the reply that will leave.

@@ -223,7 +223,11 @@ impl<'a> Referee<'a> {
         self.require(booked_us <= limit_us * 1.05, "the limit on latency", limit_us, booked_us);
         if let Some(true_us) = self.trial.undisturbed_mean_us {
             let is_said = self.says(|kind| matches!(kind, FindingKind::NotableLag { .. }));
-            let most_us = true_us * if is_said { 2.5 } else { 1.6 } + 20.0;
+            // Late calls leave in a heap, which a slow server works off within one more absence.
+            let has_heaps = is_said && self.trial.bends.contains(&super::Bend::SlowServer);
+            let heap_us =
+                if has_heaps { self.trial.client.paused_ns.end as f64 / 1e3 } else { 0.0 };
+            let most_us = true_us * if is_said { 2.5 } else { 1.6 } + 20.0 + heap_us;
             self.require(reported_us <= most_us, "the server's own latency", reported_us, true_us);
         }
     }
