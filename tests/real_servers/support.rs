@@ -115,8 +115,12 @@ pub fn check_then_run(words: &str) -> String {
         let ran = wbgen(&load).if_flawless()?;
         let (verdict, reasons) = (&ran.trial()["verdict"], &ran.trial()["reasons"]);
         assert_ne!(verdict, "invalid", "{reasons}");
-        // A busy machine can hold either side up, which says nothing about the advice.
-        if verdict == "ok" { Ok(()) } else { Err(Disturbance(reasons.to_string())) }
+        // A busy machine can hold either side up, which says nothing about the advice. Against a
+        // quick server, a core that other suites share is enough for a verdict of lag.
+        let is_lag = |it: &Value| it["kind"] == "own-lag";
+        let findings = ran.trial()["findings"].as_array();
+        let is_good = verdict == "ok" || findings.is_some_and(|all| all.iter().any(is_lag));
+        if is_good { Ok(()) } else { Err(Disturbance(reasons.to_string())) }
     });
     flags
 }

@@ -67,7 +67,9 @@ pub struct Worker<'a> {
 impl Host for Worker<'_> {
     fn await_start(&mut self, queues: BatchQueues) -> Instant {
         // The trial starts once no worker has a sender any more.
-        _ = self.ready.take().map(|ready| ready.send((self.settings.lane.index, queues)));
+        if let Some(ready) = self.ready.take() {
+            _ = ready.send((self.settings.lane.index, queues));
+        }
         *self.control.start.wait()
     }
 
