@@ -175,8 +175,10 @@ mod tests {
     const MS: u64 = 1_000_000;
     const NONE: (u64, u64) = (1, 0);
 
+    type Span = (u64, u64);
+
     /// Takes each reading's successes and waits, and gives the outages, all in milliseconds.
-    fn found(readings: &[((u64, u64), (u64, u64))]) -> Vec<(u64, u64)> {
+    fn found(readings: &[(Span, Span)]) -> Vec<Span> {
         let span = |(first, last)| TimeSpan { first_ns: first * MS, last_ns: last * MS };
         let mut finder = OutageFinder::default();
         let mut outages = Vec::from_iter(readings.iter().filter_map(|&(succeeded, awaited)| {

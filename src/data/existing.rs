@@ -20,9 +20,12 @@ pub struct WalkCounts {
 }
 
 /// Summed over the exports.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ExistingFacts {
     pub found: WalkCounts,
+    /// Its path, from the export's root.
+    #[serde(default)]
+    pub first_unreadable: Option<String>,
     /// The files that the load uses.
     pub sampled_files: u64,
     /// What a call of the mix reads on average.

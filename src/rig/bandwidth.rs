@@ -30,7 +30,7 @@ pub fn rate_for_bandwidth(
             Failure::new(format!("for that bandwidth, {why}"), "Give another --rate.")
         }),
     };
-    if let Some(existing) = facts.and_then(|facts| facts.existing) {
+    if let Some(existing) = facts.and_then(|facts| facts.existing.as_ref()) {
         return rate_at(existing.data_bytes_per_call);
     }
     let export = Export {

@@ -225,6 +225,7 @@ impl OpenExports {
         for export in &self.each {
             let (_, own) = export.tree.as_ref()?;
             all.found.add(&own.found);
+            all.first_unreadable = all.first_unreadable.or(own.first_unreadable.clone());
             all.sampled_files += own.sampled_files;
             all.data_bytes_per_call += own.data_bytes_per_call / self.each.len() as f64;
         }

@@ -145,12 +145,18 @@ impl LocalRig {
         self.exports.clean()
     }
 
-    /// Unlocks the folders and ends the sessions, which takes the last NFS calls.
+    /// Unlocks the folders, ends the sessions and unmounts, which takes the last NFS calls.
     pub fn close(&mut self) {
-        for export in &mut self.exports.each {
-            drop(export.forget());
-            export.context.mount.client.leave();
-        }
+        // All at once, since a stalled server makes each wait for seconds.
+        std::thread::scope(|scope| {
+            for export in &mut self.exports.each {
+                // Without a thread, the export does the same when it is dropped.
+                _ = std::thread::Builder::new().spawn_scoped(scope, || {
+                    drop(export.forget());
+                    export.context.mount.leave();
+                });
+            }
+        });
     }
 
     fn note_link_losses(&self, end: &mut TrialEnd) {

@@ -58,6 +58,13 @@ fn repeat(measurement: &mut Measurement, runner: &mut dyn Runner) -> Result<(), 
         runner.save(measurement);
     }
     measurement.outcome = Outcome::Ok;
+    if measurement.estimate.is_some_and(|it| it.low == 0.0 && it.high == 0.0) {
+        measurement.outcome = Outcome::Invalid;
+        measurement.notes.push(
+            "every reading is 0; see that the command does its work, and that the right number is read"
+                .into(),
+        );
+    }
     Ok(())
 }
 

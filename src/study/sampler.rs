@@ -6,6 +6,8 @@ use crate::data::{Failure, Finding, FindingKind, Levels, Outcome, Rate, Sample, 
 #[derive(Debug, PartialEq)]
 pub enum Halt {
     OutOfBudget,
+    /// Further load could write over the evidence.
+    WrongData,
     Failed(Failure),
 }
 
@@ -24,14 +26,16 @@ impl Halt {
     ) -> Result<(), Failure> {
         *outcome = match self {
             Halt::OutOfBudget => Outcome::OutOfBudget,
+            Halt::WrongData => Outcome::Invalid,
             Halt::Failed(Failure::Interrupted) => Outcome::Interrupted,
             Halt::Failed(_) => Outcome::CutShort,
         };
-        let Halt::Failed(failure) = self else {
-            notes.push(Finding::from(FindingKind::OutOfBudget).to_string());
-            return Ok(());
-        };
-        Err(failure)
+        notes.push(match self {
+            Halt::Failed(failure) => return Err(failure),
+            Halt::OutOfBudget => Finding::from(FindingKind::OutOfBudget).to_string(),
+            Halt::WrongData => "it stopped at the first wrong data, to leave that as it is".into(),
+        });
+        Ok(())
     }
 }
 

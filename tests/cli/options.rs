@@ -32,7 +32,7 @@ const CONTEXTS: [&str; 13] = [
 ];
 /// These name files or lists, or hold for a whole study. Every other flag must be a factor.
 const NO_FACTORS: &str = "help json html csv hlog prometheus resume label dry-run quiet mpi seed \
-                          budget cleanup targets pick since set balance";
+                          budget cleanup targets pick since set balance read-only";
 
 /// A flag's name and value. A switch has none.
 type Given = (String, Option<String>);

@@ -89,3 +89,41 @@ fn a_pipe_gets_one_document_from_many_trials() {
     shell.run(curve).measured().says("saving to wbgen-curve-");
     shell.run("wbgen report wbgen-curve-*.json").exits(0);
 }
+
+#[test]
+fn no_output_replaces_an_input() {
+    let shell = Shell::new();
+    let inputs =
+        "wbgen mix show mail >a.toml; echo 'rate = 5' >plan.toml; echo 127.0.0.1:/x >hosts";
+    shell.run(&format!("{inputs}; ln -s a.toml link; cksum * >.sums")).exits(0);
+    for arguments in [
+        "--rate 5 --mix a.toml --json a.toml",
+        "--rate 5 --mix a.toml:1,database:1 --csv link",
+        "--rate 5 --targets hosts --html ./hosts",
+        "check --mix a.toml -q --json a.toml",
+        "mix import a.toml --json a.toml",
+        "compare --plan plan.toml --factor threads=1,2 --json plan.toml",
+        "compare --rate 5 --factor mix=a.toml,database --json a.toml",
+    ] {
+        shell.run(&format!("wbgen {arguments}")).exits(2).says("is an input");
+    }
+    shell.run("wbgen report --html *.json").exits(2).says("--html all.html");
+    shell.run("cksum * | cmp - .sums").exits(0);
+}
+
+#[test]
+fn a_run_that_used_up_its_budget_runs_again_with_a_larger_one() {
+    let shell = Shell::new();
+    let run = "wbgen --rate 200 --mix null --warmup 0 --accuracy 99.99 --json a.json";
+    let length_s = |line: &str| {
+        shell.run(line).measured();
+        let trials = shell.json("a.json")["trials"].take();
+        assert_eq!(trials.as_array().unwrap().len(), 1);
+        trials[0]["duration_s"].as_f64().unwrap()
+    };
+    let first_s = length_s(&format!("{run} --budget 400ms"));
+    let trial = shell.json("a.json")["trials"].take();
+    length_s("wbgen --resume a.json");
+    assert_eq!(shell.json("a.json")["trials"], trial);
+    assert!(length_s("wbgen --resume a.json --budget 1s") > first_s * 1.5);
+}

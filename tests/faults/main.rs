@@ -14,6 +14,7 @@ mod exports;
 mod formats;
 mod limits;
 mod locks;
+mod losing_nothing;
 mod mid_run;
 mod nfs4;
 mod other_servers;

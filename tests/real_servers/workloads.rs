@@ -127,6 +127,8 @@ mod knfsd {
         for ran in runs {
             let existing = &ran.0["facts"]["existing"];
             assert_eq!([&existing["sampled_files"], &existing["found"]["unreadable"]], [81, 2]);
+            let first = existing["first_unreadable"].as_str();
+            assert!(matches!(first, Some("./shut" | "./secret")), "{first:?}");
         }
         assert_eq!(after, before);
     }

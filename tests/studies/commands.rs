@@ -226,8 +226,8 @@ fn live_targets_take_turns() {
     let turns = column(&study["samples"], "/factors/target");
     assert_eq!(turns.len(), 6);
     assert!(turns.chunks(2).all(|round| round == [&*a, &b] || round == [&*b, &a]), "{turns:?}");
-    let means = column(&study["comparison"]["ranking"], "/mean");
-    assert!(means[0].as_f64() <= means[1].as_f64());
+    let comparison = &study["comparison"];
+    assert_eq!(comparison["ranking"][0]["name"], comparison["pairs"][0]["better"]);
 }
 
 #[test]

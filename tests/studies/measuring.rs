@@ -163,3 +163,8 @@ fn rounds_that_slow_down_show_as_drift() {
     };
     assert!(measured(PRINTED, round).unwrap().drift.unwrap().is_shown());
 }
+
+#[test]
+fn a_column_of_zeros_is_not_ok() {
+    assert_eq!(measured(PRINTED, |_| (1.0, vec![0.0; 3])).unwrap().outcome, Outcome::Invalid);
+}

@@ -164,3 +164,14 @@ fn bad_input_ends_at_once_with_its_cause() {
         assert!(message.contains(words), "{line}: {message}");
     }
 }
+
+#[test]
+fn read_only_takes_out_all_that_changes_something() {
+    for mix in ["spec97", "nfsstat-s.txt", "mail:1,database:1"] {
+        let shown = printed(&format!("mix show {mix} --read-only"), "");
+        let ops = crate::import(shown).unwrap().workload.ops;
+        assert!(ops[Op::Read] > 0.0, "{mix}");
+        assert!(ops.iter().all(|(op, share)| !op.changes_something() || *share == 0.0), "{mix}");
+    }
+    assert_eq!(wbgen("mix show write:1 --read-only", "").status.code(), Some(2));
+}

@@ -9,6 +9,7 @@ mod encodings;
 mod other_systems;
 mod payload;
 mod presets;
+mod unusual_counters;
 mod verifying;
 mod version_4;
 

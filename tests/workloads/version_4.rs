@@ -145,11 +145,11 @@ fn version_3_comes_first_unless_it_is_idle() {
     assert!(asked.notes.concat().contains("those of NFSv3 are left out"));
     assert_refused(pick(&sample(SAMPLES[0]), "@v3"), &["only NFSv4"]);
 
-    let with_old_calls = |n| sample(&format!("v4-{n}-proc-nfs.txt")).replace("22 0 0", "22 0 9");
+    let with_old_calls = |n| sample(&format!("v4-{n}-proc-nfs.txt")).replace("22 0 0", "22 0 900");
     assert_eq!(between(&with_old_calls(0), &with_old_calls(1)), period(1, "proc-nfs"));
     // Damage to the other version's counters does not matter.
     let cut = with_old_calls(1);
-    assert_eq!(counts(import(&cut[..cut.len() - 20]))[Op::Getattr], 9);
+    assert_eq!(counts(import(&cut[..cut.len() - 20]))[Op::Getattr], 900);
 }
 
 #[test]

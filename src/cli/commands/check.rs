@@ -30,9 +30,18 @@ pub struct Flags {
     /// Save the findings; - is standard output
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     json: Option<PathBuf>,
+    /// Show no progress. A check has none, and takes this as the other commands do
+    #[arg(
+        id = "quiet",
+        long = "quiet",
+        short = 'q',
+        help_heading = "Output",
+        hide_short_help = true
+    )]
+    _quiet: bool,
 }
 
-pub fn main(Flags { rate, workload, setup, json }: Flags) -> Result<Exit, Error> {
+pub fn main(Flags { rate, workload, setup, json, .. }: Flags) -> Result<Exit, Error> {
     let draft = setup.server.draft(Plan::default(), &setup.settings())?;
     let workload = workload.workload_for(&draft.plan.setup)?;
     let plan = planning::finish(draft, &workload)?;

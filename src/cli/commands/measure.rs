@@ -146,9 +146,13 @@ impl Runner for Rounds {
         let convert = |reading| units::in_first_unit(reading, 0, firsts);
         let values = numbers::readings(&printed, after.as_deref(), convert)
             .map_err(|what| hook.fault(&what, remedy))?;
-        firsts[known..]
-            .iter()
-            .for_each(|first| self.display.unless_quiet(&format!("read {first}")));
+        for first in &firsts[known..] {
+            self.display.unless_quiet(&format!("read {first}"));
+            if let lines @ 2.. = values.len() {
+                self.display
+                    .unless_quiet(&format!("the round's figure is the mean of {lines} lines"));
+            }
+        }
         Ok((hook.duration_s, values))
     }
 

@@ -8,6 +8,7 @@ use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::planning::rate_of_calls;
 use crate::cli::flags::workload::{Overrides, print_remarks};
 use crate::cli::flags::workload_source::CounterFlags;
+use crate::cli::saving::inputs;
 use crate::cli::saving::writable_file::WritableFile;
 use crate::cli::terminal::print;
 use crate::data::units::{bytes_text, count_text};
@@ -42,7 +43,7 @@ pub enum Flags {
         /// A later snapshot of the same counters: take the calls in between
         #[arg(conflicts_with = "since")]
         later: Option<PathBuf>,
-        /// Take the calls of this version [default: 3 if there are any, else 4]
+        /// Take the calls of this version [default: 3, or 4 if that has nearly all]
         #[arg(long, value_name = "V", value_parser = major_version)]
         nfs_version: Option<u8>,
         #[command(flatten)]
@@ -111,17 +112,18 @@ fn major_version(text: &str) -> Result<u8, &'static str> {
     }
 }
 
-fn list(json: Option<PathBuf>) -> Result<(), Failure> {
+fn list(json: Option<PathBuf>) -> Result<(), Error> {
     let presets = Workload::presets();
     let line = |preset: Workload| format!("{:<14}{}\n", preset.name, preset.about);
     match json {
         Some(path) => write_json(path, presets.map(|preset| preset.to_json()).collect()),
-        None => print::stdout(presets.map(line).collect::<String>()),
+        None => Ok(print::stdout(presets.map(line).collect::<String>())?),
     }
 }
 
-fn write_json(path: PathBuf, json: Value) -> Result<(), Failure> {
-    WritableFile::open(&path)?.write(format!("{json:#}\n").as_bytes())
+fn write_json(path: PathBuf, json: Value) -> Result<(), Error> {
+    inputs::refuse_overwriting(&path)?;
+    Ok(WritableFile::open(&path)?.write(format!("{json:#}\n").as_bytes())?)
 }
 
 impl Output {
@@ -161,7 +163,7 @@ impl Output {
 fn to_json(imported: &Imported, size: Option<SetSize>) -> Map<String, Value> {
     let mut json = imported.workload.to_json();
     json.insert("notes".into(), json!(imported.notes));
-    json.insert("warnings".into(), json!(imported.workload.warnings()));
+    json.insert("warnings".into(), json!(imported.all_warnings()));
     json.extend(size.map(|size| ("file_set".into(), json!(size))));
     if let Some(counts) = imported.counts {
         let ops =

@@ -6,7 +6,10 @@ use crate::cli::load_test::LoadTest;
 use crate::cli::saving::resume::lacks;
 use crate::cli::saving::running_result::RunningResult;
 use crate::control::run_trial;
-use crate::data::{Command, Failure, Plan, Rig};
+use crate::data::{Command, Ending, Failure, Plan, Rig, TrialResult};
+
+/// A trial that used up its budget has lasted about that long.
+const LARGER_BUDGET: f64 = 1.2;
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -40,7 +43,7 @@ pub fn carry_out(test: LoadTest) -> Result<Exit, Error> {
     if test.output.dry_run { test.dry_run(Some(pace)) } else { test.run(measure) }
 }
 
-/// The trial of a resumed result runs again unless it had finished.
+/// The trial of a resumed result runs again unless it had finished, with no less budget.
 pub fn measure(
     rig: &mut dyn Rig,
     plan: &Plan,
@@ -50,8 +53,21 @@ pub fn measure(
     // A bandwidth has now become a rate that suits the server's transfers.
     running.saved.plan = Some(plan.clone());
     running.saved.trials.retain(|trial| !trial.interrupted || trial.has_wrong_data());
-    match running.saved.trials.last() {
-        Some(finished) => Ok(finished.is_good()),
-        None => Ok(run_trial(rig, pace, &plan.trial, seed, running)?.is_good()),
+    let has_more_time = |trial: &TrialResult| {
+        let is_larger = |budget_s| budget_s > trial.load_s * LARGER_BUDGET;
+        trial.ending == Ending::Budget
+            && plan.trial.budget_s.is_some_and(is_larger)
+            && !trial.has_wrong_data()
+    };
+    if let Some(finished) = running.saved.trials.last().filter(|it| !has_more_time(it)) {
+        return Ok(finished.is_good());
     }
+    // One that ran out of budget stands until another has finished.
+    let earlier = std::mem::take(&mut running.saved.trials);
+    let trial = run_trial(rig, pace, &plan.trial, seed, running);
+    if !earlier.is_empty() && !trial.as_ref().is_ok_and(|it| !it.interrupted || it.has_wrong_data())
+    {
+        running.saved.trials = earlier;
+    }
+    Ok(trial?.is_good())
 }

@@ -50,7 +50,28 @@ impl MountLine {
     }
 
     pub fn is_nfs(&self) -> bool {
-        matches!(&*self.kind, "nfs" | "nfs4")
+        matches!(&*self.kind, "nfs" | "nfs4" | "aznfs")
+    }
+
+    /// Azure's mount helper puts version 4 into TLS unless it is told not to.
+    pub fn implied_option(&self) -> Option<&str> {
+        let is_version_4 = self.version_4().is_ok_and(|version| version.is_some());
+        (self.kind == "aznfs" && is_version_4 && !self.options().any(|it| it == "notls"))
+            .then_some("tls")
+    }
+
+    pub fn why_not_nfs(&self) -> String {
+        let source = printable(&self.source);
+        match (&*self.kind, source.split_once(':').unwrap_or((&source, "/"))) {
+            ("efs", (id, path)) => format!(
+                "that mount goes through Amazon's helper, which wbgen lacks; to load the file \
+                 system without it, give {id}.efs.REGION.amazonaws.com:{path} and --nfs-version 4.1"
+            ),
+            (kind, _) => format!(
+                "that mount has the type {kind}, and wbgen speaks only NFS; for a path with spaces, \
+                 write nfs://host/a%20b"
+            ),
+        }
     }
 
     /// `None` for a mount of version 3.

@@ -7,6 +7,7 @@ use std::path::Path;
 use toml::{Table, Value};
 
 use crate::cli::exit::{Error, refuse_if};
+use crate::cli::saving::inputs;
 use crate::cli::terminal::print;
 use crate::data::Failure;
 use crate::data::spelling::{nearest, plain};
@@ -32,6 +33,7 @@ pub fn with_plan(mut words: Vec<OsString>, cli: &clap::Command) -> Result<Vec<Os
     });
     let Some(path) = path.filter(|_| is_study || words[1] == "compare") else { return Ok(words) };
     let path = Path::new(&path);
+    inputs::protect(path);
     let mut bytes = Vec::new();
     let read =
         std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));

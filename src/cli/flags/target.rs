@@ -17,6 +17,9 @@ use crate::data::values::port;
 use crate::data::{Target, TargetArg};
 
 const FORMS: &str = "write host:/export, [v6]:/export or nfs://host[:port]/export";
+/// Any other word before `://` is a host's name.
+const OTHER_SCHEMES: &str = "afp cifs dav davs file ftp ftps gs hdfs http https iscsi nfs3 nfs4 rsync \
+                             s3 sftp smb ssh tcp udp webdav";
 /// MOUNT's limit on a path, and DNS's on a name.
 const MAX_EXPORT_BYTES: usize = 1024;
 const MAX_HOST_BYTES: usize = 255;
@@ -26,16 +29,17 @@ pub fn parse(bytes: &[u8]) -> Result<TargetArg, String> {
     let bytes = trim(bytes, char::is_whitespace);
     match split_once(bytes, "://").map(|(scheme, rest)| (printable(scheme), rest)) {
         Some((scheme, rest)) if scheme.eq_ignore_ascii_case("nfs") => from_url(rest),
-        Some((scheme, _)) if !scheme.contains(['/', ':']) => {
+        Some((scheme, _)) if OTHER_SCHEMES.split(' ').any(|it| scheme.eq_ignore_ascii_case(it)) => {
             Err(format!("wbgen speaks only NFS, not {scheme:?}; {FORMS}"))
         }
         _ if matches!(bytes, [b'/' | b'.', ..]) => {
             let mounts = std::fs::read("/proc/self/mounts").unwrap_or_default();
             from_local_path(Path::new(OsStr::from_bytes(bytes)), &mounts)
         }
-        _ => match MountLine::parse(bytes).filter(MountLine::is_nfs) {
-            Some(mount) => from_mount(&mount),
-            None => from_place(bytes),
+        _ => match MountLine::parse(bytes) {
+            Some(mount) if mount.is_nfs() => from_mount(&mount),
+            Some(mount) if mount.point.is_absolute() => Err(mount.why_not_nfs()),
+            _ => from_place(bytes),
         },
     }
 }
@@ -68,6 +72,8 @@ fn from_place(bytes: &[u8]) -> Result<TargetArg, String> {
             "only a URL takes ?version=; start it with nfs://, or give --nfs-version".into()
         );
     }
+    // As in `host://export`, which `mount` takes too.
+    let path = path.strip_prefix(b"/").unwrap_or(path);
     TargetArg::new(&printable(trim(hosts, char::is_whitespace)), &[b"/", path].concat())
 }
 
@@ -82,7 +88,7 @@ fn from_mount(mount: &MountLine) -> Result<TargetArg, String> {
         }),
         mount_port: port_in("mountport")?.filter(|_| !mounts_by_udp),
         nfs_version: mount.version_4()?,
-        mount_options: mount_options::read(mount.options())?,
+        mount_options: mount_options::read(mount.options().chain(mount.implied_option()))?,
         ..from_place(&mount.source)?
     })
 }
@@ -193,6 +199,9 @@ mod tests {
             ("a,10.0.0.2,[fe80::1%eth0]:/x", &["a", "10.0.0.2", "fe80::1%eth0"], "/x"),
             ("nfs://filer/vol/a%20b", &["filer"], "/vol/a b"),
             ("nfs://filer:/vol/a", &["filer"], "/vol/a"),
+            ("filer://vol/a", &["filer"], "/vol/a"),
+            ("10.0.0.1://vol/a", &["10.0.0.1"], "/vol/a"),
+            ("blobs:/a/b /mnt aznfs defaults,vers=3,nolock 0 0", &["blobs"], "/a/b"),
             ("nfs://[::1]:/x", &["::1"], "/x"),
             ("filer:/vol/a\\040b\t/mnt  nfs  defaults,_netdev  0 0", &["filer"], "/vol/a b"),
             ("filer:/a b on /my mnt type nfs (rw,vers=3,port=0,addr=10.0.0.2)", &["filer"], "/a b"),
@@ -272,6 +281,9 @@ mod tests {
             ("a,,b:/x", "no host name"),
             ("[nope]:/x", "no IPv6"),
             ("smb://filer/x", "only NFS"),
+            ("fs-0123:/ /mnt/efs efs _netdev,tls 0 0", "fs-0123.efs.REGION.amazonaws.com:/"),
+            ("files:/a/b /mnt aznfs vers=4.1 0 0", "tls"),
+            ("mon:/a /mnt ceph name=admin 0 0", "ceph"),
             ("nfs://filer", "no export"),
             ("nfs://filer:0/x", "not a port"),
             ("nfs://filer:1/x?nfsport=2", "twice"),

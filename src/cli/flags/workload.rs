@@ -6,7 +6,7 @@ use super::planning::refuse_reshaping_existing;
 use super::workload_source::CounterFlags;
 use crate::cli::exit::Error;
 use crate::cli::terminal::print;
-use crate::data::{NfsVersion, Setup};
+use crate::data::{NfsVersion, Op, Setup};
 use crate::workload::{Imported, Workload};
 
 #[derive(clap::Args, Clone, Debug, Default, PartialEq)]
@@ -48,6 +48,9 @@ pub struct Overrides {
     /// Take the nearest mix that makes as many files and directories as it removes
     #[arg(long, hide_short_help = true)]
     pub balance: bool,
+    /// Take every operation that changes something out of the mix, as --existing needs
+    #[arg(long, hide_short_help = true)]
+    pub read_only: bool,
 }
 
 impl WorkloadFlags {
@@ -69,8 +72,10 @@ impl WorkloadFlags {
 
 pub fn print_remarks(imported: &Imported) {
     imported.notes.iter().for_each(|note| print::stderr(&format!("note: {note}")));
-    let warnings = imported.workload.warnings();
-    warnings.iter().for_each(|warning| print::stderr(&format!("warning: {warning}")));
+    imported
+        .all_warnings()
+        .iter()
+        .for_each(|warning| print::stderr(&format!("warning: {warning}")));
 }
 
 impl Overrides {
@@ -91,6 +96,15 @@ impl Overrides {
 
     pub fn applied_to(&self, mut workload: Workload) -> Result<Workload, Error> {
         workload.set_all(self.in_order()).map_err(|failure| Error::Usage(failure.to_string()))?;
+        if self.read_only {
+            let changes = |op: &&Op| op.changes_something() && workload.ops[**op] > 0.0;
+            let keys =
+                Vec::from_iter(Op::MIXABLE.iter().filter(changes).map(|op| format!("ops.{op}")));
+            let dropped = workload.set_all(keys.iter().map(|key| (&**key, "0")));
+            dropped.map_err(|_| {
+                Error::usage("--read-only leaves the mix, or a part of it, no call; choose another")
+            })?;
+        }
         if self.balance {
             workload.balance();
         }

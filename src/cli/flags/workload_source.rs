@@ -9,6 +9,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{OFlags, fcntl_setfl};
 
 use crate::cli::exit::{Error, refuse_if};
+use crate::cli::saving::inputs;
 use crate::cli::terminal::print;
 use crate::data::{Failure, Op};
 use crate::workload::{FSTRESS_FILES, Imported, Input, MAX_INPUT_BYTES, Workload};
@@ -46,7 +47,7 @@ impl CounterFlags {
     }
 
     fn blend(&self, name: &str, members: Vec<(&str, f64)>) -> Result<Imported, Error> {
-        let (mut weighted, mut notes) = (Vec::new(), Vec::new());
+        let (mut weighted, mut notes, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
         for (member, weight) in members {
             refuse_if(
                 Workload::preset(member).is_none() && member.parse::<Op>().is_ok(),
@@ -57,9 +58,10 @@ impl CounterFlags {
             let mut imported = self.resolve(Path::new(member))?;
             weighted.push((imported.workload, weight));
             notes.append(&mut imported.notes);
+            warnings.append(&mut imported.warnings);
         }
         let workload = Workload::blend(name.trim(), weighted).map_err(Error::Usage)?;
-        Ok(Imported { notes, ..workload.into() })
+        Ok(Imported { notes, warnings, ..workload.into() })
     }
 
     /// Whether `mix` is a file of counters that has calls of version 4.
@@ -111,6 +113,7 @@ impl Loaded {
     pub fn read(path: &Path) -> Result<Loaded, Failure> {
         let name = if path == "-" { "standard input".into() } else { path.display().to_string() };
         let mut bytes = Vec::new();
+        inputs::protect(path);
         // One byte more than the limit shows that the limit is passed.
         let limit = MAX_INPUT_BYTES as u64 + 1;
         match open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)) {

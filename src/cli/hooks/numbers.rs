@@ -1,9 +1,10 @@
 //! Finds the numbers in a command's output.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::data::FirstReading;
-use crate::data::units::printable;
+use crate::data::units::{Unit, printable};
 
 /// Sums of squares of numbers up to this stay finite.
 const LARGEST: f64 = 1e100;
@@ -14,6 +15,7 @@ const MINUS: char = '\u{2212}';
 const SEARCHED_BYTES: usize = 1 << 20;
 /// How much of its line is shown on either side of a reading.
 const CONTEXT_BYTES: usize = 60;
+const MOST_PHASES: usize = 8;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Reading<'a> {
@@ -150,15 +152,15 @@ fn number(line: &str, span: Range<usize>) -> Option<Found<'_>> {
     let unusable = || Some(Err(format!("printed {word}, which is no usable number")));
     let digits = word.trim_end_matches(char::is_alphabetic);
     let plain = digits.replace(GROUP_MARKS, "").replace(MINUS, "-");
-    let with_minutes = plain.split_once('m').filter(|_| &word[digits.len()..] == "s");
-    let number: f64 = match with_minutes {
-        // As the shell's `time` prints it: 1m2.5s.
-        Some((minutes, s)) => {
-            f64::from(minutes.parse::<u32>().ok()?) * 60.0 + s.parse::<f64>().ok()?
-        }
-        None if word.contains(':') => return unusable(),
-        None => word.parse().or_else(|_| plain.parse()).ok()?,
-    };
+    // As the shell's `time` prints it, 1m2.5s, or Go, 1h5m7s.
+    if digits.contains(['h', 'm']) && word.ends_with(['m', 's']) {
+        let value = humantime::parse_duration(word).ok()?.as_secs_f64();
+        return Some(Ok(Reading { value, unit: "s", line, span, may_be_group: false }));
+    }
+    if word.contains(':') {
+        return unusable();
+    }
+    let number: f64 = word.parse().or_else(|_| plain.parse()).ok()?;
     let mut groups = digits.split(GROUP_MARKS).skip(1);
     if groups.any(|group| leading_digits(group) != 3) {
         // `_` also joins the parts of a name or a date.
@@ -234,6 +236,28 @@ fn whole_line(line: &str) -> Option<Found<'_>> {
     }
 }
 
+/// Lines with a few different wordings hold different figures, as those of a write phase and a
+/// read phase do. With many wordings they hold names, such as those of files.
+fn refuse_phases(readings: &[Reading]) -> Result<(), String> {
+    let mut by_wording = BTreeMap::new();
+    for reading in readings {
+        let words = reading.line[..reading.span.start].split(|c: char| !c.is_alphabetic());
+        let words = words.filter(|word| word.len() > 1 && Unit::named(word).is_none());
+        by_wording.entry(Vec::from_iter(words)).or_insert(reading);
+        if by_wording.len() > MOST_PHASES {
+            return Ok(());
+        }
+    }
+    match Vec::from_iter(by_wording.into_values())[..] {
+        [a, b, ..] => Err(format!(
+            "printed {:?} and {:?}, which seem to hold different figures; let --after match only one",
+            a.quoted().line,
+            b.quoted().line
+        )),
+        _ => Ok(()),
+    }
+}
+
 /// The number that follows `after`, on each line that has it. Without `after`: the lines that are
 /// one number each, or else the last number.
 pub fn readings<'a>(
@@ -250,7 +274,9 @@ pub fn readings<'a>(
         }
         None => whole_line(line),
     };
-    let values = text.lines().filter_map(of_line).map(|reading| convert(reading?));
+    let found = text.lines().filter_map(of_line).collect::<Result<Vec<_>, _>>()?;
+    refuse_phases(&found)?;
+    let values = found.into_iter().map(&mut convert);
     match (values.collect::<Result<Vec<_>, _>>()?, after) {
         (found, Some(after)) if found.is_empty() => {
             Err(format!("printed no number after {after:?}"))
@@ -288,6 +314,8 @@ mod tests {
             ("1\u{202f}234\u{202f}567.5\u{a0}µs", 1_234_567.5, "µs"),
             ("1_234", 1234.0, ""),
             ("real\t1m2.5s", 62.5, "s"),
+            ("took 1h5m7s", 3907.0, "s"),
+            ("2h30m", 9000.0, "s"),
             ("cpu0:25%", 25.0, "%"),
             ("1234 567", 567.0, ""),
         ] {
@@ -326,5 +354,16 @@ mod tests {
         );
         assert_eq!(readings("run 7 total 3", None).unwrap(), [3.0]);
         assert!(readings("3", Some("time=")).is_err());
+    }
+
+    #[test]
+    fn the_phases_of_a_run_are_not_averaged() {
+        for (text, after) in
+            [("write: IOPS=5\nread: IOPS=90", "IOPS="), ("Max Write: 5\nMax Read: 90", "Max")]
+        {
+            assert!(readings(text, Some(after)).unwrap_err().contains("different figures"));
+        }
+        let copies = "(900 MB) copied, 4 s\n(1.1 GB) copied, 5 s";
+        assert_eq!(readings(copies, Some("copied,")).unwrap(), [4.0, 5.0]);
     }
 }

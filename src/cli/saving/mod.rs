@@ -1,5 +1,6 @@
 //! Where and when a result is saved, how it is read and resumed, and the report files beside it.
 
+pub mod inputs;
 pub mod report_files;
 pub mod result_destination;
 pub mod result_json;

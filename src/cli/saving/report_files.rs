@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::inputs;
 use super::writable_file::{WritableFile, is_same_place};
 use crate::cli::exit::{Error, refuse_if};
 use crate::data::Failure;
@@ -59,8 +60,18 @@ impl ReportFileFlags {
     ) -> Result<ReportFiles, Error> {
         let mut taken = Vec::from_iter(results);
         let mut files = Vec::new();
-        for (_, path, format) in self.wanted() {
+        for (flag, path, format) in self.wanted() {
             refuse_if_taken(path, taken.iter().copied())?;
+            inputs::refuse_overwriting(path)?;
+            // As after `report --html *.json`, where the shell makes the first result the page.
+            refuse_if(
+                path.extension().is_some_and(|it| it.eq_ignore_ascii_case("json"))
+                    && path.is_file(),
+                &format!(
+                    "--{flag} would overwrite {}; put the report's own name after it, as in --{flag} all.{flag}",
+                    path.display()
+                ),
+            )?;
             taken.push(path);
             files.push((WritableFile::open(path)?, format));
         }

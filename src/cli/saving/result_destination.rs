@@ -2,8 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use super::inputs;
 use super::result_json::to_json;
 use super::writable_file::WritableFile;
+use crate::cli::exit::Error;
 use crate::data::{Command, Failure, Saved};
 use crate::rig::Notifier;
 
@@ -16,7 +18,8 @@ pub struct ResultDestination {
 
 impl ResultDestination {
     /// Commands of many trials save even without a `path`.
-    pub fn open(path: Option<&Path>, saved: &Saved) -> Result<ResultDestination, Failure> {
+    pub fn open(path: Option<&Path>, saved: &Saved) -> Result<ResultDestination, Error> {
+        path.map_or(Ok(()), inputs::refuse_overwriting)?;
         let saves_anyway = !saved.is_derived()
             && !matches!(saved.command, Command::Run | Command::Check | Command::Clean);
         let path = path.map(Path::to_path_buf).or_else(|| saves_anyway.then(|| own_name(saved)));

@@ -16,8 +16,8 @@ use crate::cli::terminal::print;
 use crate::cli::terminal::progress::ProgressDisplay;
 use crate::control::{Bracket, Phase, Reporter};
 use crate::data::{
-    Command, Failure, Interval, MeanEstimate, Pace, Peak, Progress, Rating, Saved, Status,
-    TrialResult, WireCounts,
+    Command, Failure, Interval, MeanEstimate, Pace, Peak, Plan, Progress, Rating, Saved,
+    SetupFacts, Status, TrialResult, WireCounts,
 };
 use crate::report::{self, Colour, Metrics, Named};
 use crate::rig::Notifier;
@@ -37,6 +37,8 @@ pub struct RunningResult {
     saved_calls: WireCounts,
     saved_until: Instant,
     has_measured: bool,
+    /// What the trials of a resumed result ran with. It stands until there is a new one.
+    earlier_terms: Option<(SetupFacts, Plan)>,
 }
 
 impl RunningResult {
@@ -54,7 +56,9 @@ impl RunningResult {
         if let Some(Endpoint { address, .. }) = &endpoint {
             print::stderr(&format!("metrics at http://{address}/metrics"));
         }
+        let earlier_terms = saved.facts.clone().zip(saved.plan.clone());
         Ok(RunningResult {
+            earlier_terms: earlier_terms.filter(|_| !saved.trials.is_empty()),
             saved: Saved { status: Status::Running, failure: None, ..saved },
             file,
             is_name_news: output.json.is_none(),
@@ -126,6 +130,9 @@ impl RunningResult {
             Err(failure) if !self.has_measured => return Err(failure.into()),
             Err(failure) => (Status::Failed, Err(failure)),
         };
+        if let Some((facts, plan)) = self.earlier_terms.take().filter(|_| !self.has_measured) {
+            (self.saved.facts, self.saved.plan) = (Some(facts), Some(plan));
+        }
         self.saved.status = status;
         self.saved.failure = ending.as_ref().err().map(Failure::to_string);
         self.tell_name();
@@ -209,9 +216,12 @@ impl Reporter for RunningResult {
         self.saved.trials.push(result.clone());
         self.has_measured = true;
         self.tell(|reporter| reporter.trial_ended(result));
-        // The one trial of `run` is saved in a moment anyway.
-        if self.saved.command != Command::Run {
+        // Taking leave of a stalled server is slow, so even the one trial of `run` is saved first.
+        let has_more = self.saved.command != Command::Run;
+        if has_more || self.file.lasting_name().is_some() {
             self.checkpoint_measured();
+        }
+        if has_more {
             self.display.unless_quiet(&report::trial_line(self.saved.trials.len(), result));
         }
     }

@@ -13,7 +13,7 @@ const MAX_BURSTS_SHOWN: usize = 20;
 pub fn terms(saved: &Saved) -> Vec<Fact> {
     let (Some(plan), Some(facts)) = (&saved.plan, &saved.facts) else { return Vec::new() };
     let mut terms = Vec::new();
-    if let Some((path, existing)) = plan.setup.existing.as_ref().zip(facts.existing) {
+    if let Some((path, existing)) = plan.setup.existing.as_ref().zip(facts.existing.as_ref()) {
         let found = existing.found;
         let mut text = format!(
             "{}: {} of {} in {}; the load uses {}",
@@ -23,9 +23,12 @@ pub fn terms(saved: &Saved) -> Vec<Fact> {
             counted(found.dirs, "folder"),
             count_text(existing.sampled_files),
         );
+        let first = existing.first_unreadable.as_ref().map(|it| printable(it.as_bytes()));
+        let example = first.map(|it| format!(", such as {it}")).unwrap_or_default();
+        let unreadable = format!("could not be read{example}");
         let skipped = [
             (found.hard_links, "more names are hard links to them"),
-            (found.unreadable, "could not be read"),
+            (found.unreadable, &*unreadable),
             (found.vanished, "vanished during the walk"),
             (found.left_out, "left out as snapshots or other file systems"),
         ];

@@ -51,7 +51,7 @@ impl Check<'_> {
         checked
             .findings
             .extend(ceiling.map(|c| link(&interfaces, c.wire_bytes_per_call, self.rate)));
-        if let Some(existing) = facts.existing {
+        if let Some(existing) = &facts.existing {
             let files = count_text(existing.sampled_files);
             let text = format!("{files} existing files may be loaded, and nothing is written");
             checked.findings.extend([CheckItem::new(Topic::Rights, text), self.limits(&facts)]);

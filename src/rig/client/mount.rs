@@ -46,7 +46,7 @@ pub struct Mount {
     pub gid: u32,
     pub client: NfsClient,
     /// Version 4 has none.
-    _entry: Option<MountEntry>,
+    entry: Option<MountEntry>,
 }
 
 fn system_credential(setup: &Setup) -> (Credential, u32, u32) {
@@ -173,7 +173,7 @@ impl Mounter<'_> {
         }
         export.max_read_bytes = export.max_read_bytes.min(setup.rsize.unwrap_or(u32::MAX));
         export.max_write_bytes = export.max_write_bytes.min(setup.wsize.unwrap_or(u32::MAX));
-        Ok(Mount { addresses, path: path.clone(), export, auth, gid, client, _entry: entry })
+        Ok(Mount { addresses, path: path.clone(), export, auth, gid, client, entry })
     }
 }
 
@@ -200,6 +200,12 @@ impl Mount {
             }
             mounted => mounted,
         }
+    }
+
+    /// Ends the session, or unmounts.
+    pub fn leave(&mut self) {
+        self.client.leave();
+        self.entry = None;
     }
 
     pub fn protocol(&self) -> &Protocol {

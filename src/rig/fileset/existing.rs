@@ -25,13 +25,12 @@ pub fn refusal(workload: &Workload) -> Option<Failure> {
     let (changing, reading): (Vec<_>, Vec<_>) = in_mix.partition(|op| op.changes_something());
     let others =
         "Choose a mix that only reads, such as ai-training or getattr:40,lookup:20,read:40";
-    let without: Vec<_> = changing.iter().map(|op| format!("--set ops.{op}=0")).collect();
     (!changing.is_empty()).then(|| {
         Failure::new(
             format!("--existing changes nothing, but the mix has {}", advice::op_list(&changing)),
             match reading.is_empty() {
                 true => format!("{others}."),
-                false => format!("{others}; or add {}", without.join(" ")),
+                false => format!("{others}; or add --read-only, which takes those out."),
             },
         )
     })
@@ -62,6 +61,8 @@ pub fn walk(
     };
     let (walker, payload) = (Walker::new(&root, plan), Payload::new(DataShape::RANDOM, 0));
     let walker = run_task(context, &payload, &Lock::held_elsewhere(), walker, WALKING, path)?;
+    let first_unreadable =
+        walker.first_unreadable.as_ref().map(|it| format!("{}/{it}", path.trim_end_matches('/')));
     let (found, tree) = (walker.counts, walker.into_tree());
     let files = tree.objects[Kind::File].len();
     refuse_empty(workload, &tree, path, found.unreadable)?;
@@ -74,7 +75,10 @@ pub fn walk(
         share * data_bytes_per_call(part, &context.mount.export, sample)
     };
     let data_bytes_per_call = workload.parts().filter(|_| has(Op::Read)).map(part_bytes).sum();
-    Ok((tree, ExistingFacts { found, sampled_files: files as u64, data_bytes_per_call }))
+    Ok((
+        tree,
+        ExistingFacts { found, first_unreadable, sampled_files: files as u64, data_bytes_per_call },
+    ))
 }
 
 fn refuse_empty(

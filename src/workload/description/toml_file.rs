@@ -3,6 +3,7 @@
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::limits::MAX_PARTS;
 use super::notation::{parse_weight, plain_weights, quoted};
 use super::parameters::{self, OF_THE_WHOLE, PARAMS, SINCE_VERSION_2, canonical};
 use super::{Workload, presets};
@@ -125,6 +126,9 @@ pub(super) fn read(mut workload: Workload, text: &str) -> Result<Workload, Fault
         let entries = entries_of(table.get_ref().as_table().ok_or_else(wrong_form)?)?;
         read_part(table.span().start, number, &common, entries)
     });
+    // One more than the limit is enough to be refused.
+    let weighted = weighted.filter(|it| !it.as_ref().is_ok_and(|(_, weight)| *weight == 0.0));
+    let weighted = weighted.take(MAX_PARTS + 1);
     let mut blend = Workload::blend(&workload.name, weighted.collect::<Result<_, _>>()?)
         .map_err(|why| (parts.at, why))?;
     own.iter().try_for_each(|entry| apply(&mut blend, entry))?;

@@ -321,7 +321,12 @@ impl Task for Cleaner<'_> {
                 self.visits[at as usize].has_shrunk = true;
                 self.entry_ended(at);
             }
-            (Job::Remove(at, name), _, Some(ErrorKind::IsDir)) => {
+            // Version 4 has one REMOVE for files and directories.
+            (
+                Job::Remove(at, name),
+                _,
+                Some(ErrorKind::IsDir | ErrorKind::NotEmpty | ErrorKind::Exists),
+            ) => {
                 self.keep(at, Some(name.spell(&mut NameText::default())));
                 self.entry_ended(at);
             }

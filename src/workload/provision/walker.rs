@@ -125,6 +125,8 @@ pub struct Walker {
     /// For each such file that may be drawn, by the hash of its id: the name with the lowest hash.
     chosen_names: FxHashMap<u64, Arc<Node>>,
     pub counts: WalkCounts,
+    /// Its path below the root.
+    pub first_unreadable: Option<String>,
 }
 
 impl Walker {
@@ -143,6 +145,7 @@ impl Walker {
             linked_fileids: FxHashSet::default(),
             chosen_names: FxHashMap::default(),
             counts: WalkCounts::default(),
+            first_unreadable: None,
         }
     }
 
@@ -310,6 +313,14 @@ impl Task for Walker {
         {
             self.list(&dir.clone(), *lister, outcome)?;
         } else {
+            let is_refused = match outcome {
+                Ok(Response::Rights(rights)) => rights & MAY_READ == 0,
+                Ok(_) => false,
+                Err(error) => !error.says_object_is_gone(),
+            };
+            if is_refused && self.first_unreadable.is_none() {
+                self.first_unreadable = Some(self.path(&job));
+            }
             let done = match (self.open[job as usize].take(), outcome) {
                 (Some(Step::List(dir, lister)), _) => self.list(&dir, lister, outcome),
                 (Some(Step::Find(node)), Ok(Response::Object { handle: Some(handle), attrs })) => {

@@ -1,13 +1,14 @@
 //! One set of counters: whether it is whole, and its difference from an earlier snapshot.
 
+use super::counts::difference;
 use super::nfs4::{Tally, estimate};
 use super::text::{Text, at_line};
+use super::volume::Volume;
 use crate::data::units::printable;
 use crate::data::{Failure, Op, PerOp};
 use crate::workload::description::notation::{quoted, unknown};
 
 pub const REMEDY: &str = "Save the whole output again, unchanged.";
-const MAX_HEADER_BYTES: f64 = 512.0;
 
 /// What one server, client or mount counted for one version of NFS.
 #[derive(Clone, Default)]
@@ -17,7 +18,7 @@ pub struct Counters {
     pub device: Option<String>,
     pub version: u8,
     pub calls: PerOp<Option<u64>>,
-    /// The counts of any other version than 3, until they are turned into `calls`.
+    /// The counts that are not of version 3's procedures, until they are turned into `calls`.
     pub tally: Tally,
     /// Damage to the tally, which matters only if this set is the one to be taken.
     pub flaw: Option<Failure>,
@@ -27,6 +28,9 @@ pub struct Counters {
     pub read: Volume,
     pub write: Volume,
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+    /// The calls that no mix has, by what they were for.
+    pub left_out: Vec<(String, u64)>,
 }
 
 /// Which operations a source lists.
@@ -39,15 +43,6 @@ pub enum Listing {
     /// All, but on lines that a user may have thinned out.
     OnePerLine,
     AboveZero,
-}
-
-/// The bytes of a mount's reads or writes. 0: not known.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub struct Volume {
-    /// Retransmissions included.
-    pub messages: u64,
-    pub wire_bytes: u64,
-    pub data_bytes: u64,
 }
 
 /// Reads a counter, with any grouping of thousands. Old tools print large ones as negative.
@@ -104,6 +99,12 @@ impl Counters {
     pub fn total(&self) -> u64 {
         let counts = self.calls.values().flatten().chain(self.tally.0.values());
         counts.fold(0, |sum, n| sum.saturating_add(*n))
+    }
+
+    /// With those that are left out, and without the operations inside them.
+    pub fn all_calls(&self) -> u64 {
+        let counts = self.calls.values().flatten().chain(self.left_out.iter().map(|it| &it.1));
+        counts.fold(self.tally.calls(), |sum, n| sum.saturating_add(*n))
     }
 
     /// The operations that its source should have listed, and did not.
@@ -173,43 +174,14 @@ impl Counters {
         if !absent.is_empty() {
             self.notes.insert(0, format!("absent, and taken as 0: {absent}"));
         }
+        let tally = std::mem::take(&mut self.tally);
         if self.version == 4 {
-            let tally = std::mem::take(&mut self.tally);
             let estimate = estimate(&tally, self.listing != Listing::AboveZero);
             self.calls = estimate.calls.map(|_, count| Some(count));
             self.notes.extend(estimate.notes);
+            (self.warnings, self.left_out) = (estimate.warnings, estimate.left_out);
+        } else if tally.calls() > 0 {
+            self.left_out.push(("procedures that version 3 lacks".into(), tally.calls()));
         }
-    }
-}
-
-/// `None` if the counter fell by too little to have wrapped at 32 or 64 bits.
-fn difference(now: u64, before: u64) -> Option<u64> {
-    let mask = if now < before && before <= u32::MAX.into() { u32::MAX.into() } else { u64::MAX };
-    Some(now.wrapping_sub(before) & mask).filter(|rise| now >= before || *rise <= mask / 2)
-}
-
-impl Volume {
-    /// Version 4.2 has two operations that read.
-    pub fn add(&mut self, messages: u64, wire_bytes: u64) {
-        self.messages = self.messages.saturating_add(messages);
-        self.wire_bytes = self.wire_bytes.saturating_add(wire_bytes);
-    }
-
-    fn since(self, earlier: Volume) -> Volume {
-        let rise = |now, before| difference(now, before).unwrap_or(0);
-        Volume {
-            messages: rise(self.messages, earlier.messages),
-            wire_bytes: rise(self.wire_bytes, earlier.wire_bytes),
-            data_bytes: rise(self.data_bytes, earlier.data_bytes),
-        }
-    }
-
-    /// The kernel's count of data is exact, where it agrees with the bytes on the wire.
-    pub fn mean_bytes(self, calls: u64, header_bytes: f64) -> Option<u64> {
-        let on_wire = self.wire_bytes as f64 / self.messages.max(calls) as f64;
-        let data = self.data_bytes as f64 / calls as f64;
-        let agree = self.data_bytes > 0 && (0.0..=MAX_HEADER_BYTES).contains(&(on_wire - data));
-        let mean = if agree { data } else { on_wire - header_bytes };
-        (calls > 0 && mean >= 1.0).then_some(mean.round() as u64)
     }
 }

@@ -11,11 +11,20 @@ pub struct Imported {
     pub counts: Option<PerOp<u64>>,
     /// What was assumed, or left out.
     pub notes: Vec<String>,
+    /// Why the mix may differ much from the load that was counted.
+    pub warnings: Vec<String>,
+}
+
+impl Imported {
+    /// With those of the workload itself.
+    pub fn all_warnings(&self) -> Vec<String> {
+        [self.warnings.clone(), self.workload.warnings()].concat()
+    }
 }
 
 impl From<Workload> for Imported {
     fn from(workload: Workload) -> Imported {
-        Imported { workload, counts: None, notes: Vec::new() }
+        Imported { workload, counts: None, notes: Vec::new(), warnings: Vec::new() }
     }
 }
 

@@ -1,5 +1,6 @@
 //! A SPEC SFS mix file, or any other list of operations and their weights.
 
+use super::counters::parse_count;
 use super::imported::{Imported, from_weights};
 use super::pick::{left_out_note, only_version};
 use super::text::{self, at_line};
@@ -21,11 +22,19 @@ pub fn read(text: &str, version: Option<u8>) -> Result<Imported, Failure> {
         _ => (rest, (!of_v4.is_empty()).then(|| left_out_note(3, 4))),
     };
     let entries = &lines[first_entry(&lines)?..];
+    let weights = counts_with_shares(entries).map_or_else(|| pairs(entries), Ok)?;
+    let weights = weights.map(|_, weight| weight.unwrap_or(0.0));
+    let mut imported = from_weights(weights, "A mix of operations")?;
+    imported.notes.extend(note);
+    Ok(imported)
+}
+
+fn pairs(entries: &[(usize, &str)]) -> Result<PerOp<Option<f64>>, Failure> {
     let has_weight = |line| text::fields(line).get(1).is_some_and(|it| parse_weight(it).is_ok());
     let sound = entries.iter().filter(|(_, line)| names_an_op(line) && has_weight(line)).count();
     // Another tool's output may well name an operation here and there.
     let is_foreign = entries.len() > 2 * sound + 1;
-    let mut weights = PerOp::<Option<f64>>::default();
+    let mut weights = PerOp::default();
     for &(number, line) in entries {
         for pair in text::fields(line).chunks(2) {
             let fault =
@@ -33,10 +42,25 @@ pub fn read(text: &str, version: Option<u8>) -> Result<Imported, Failure> {
             add(&mut weights, pair).map_err(fault)?;
         }
     }
-    let weights = weights.map(|_, weight| weight.unwrap_or(0.0));
-    let mut imported = from_weights(weights, "A mix of operations")?;
-    imported.notes.extend(note);
-    Ok(imported)
+    Ok(weights)
+}
+
+/// The counts of a table with lines like `getattr 1,400 70.00%`. Weights with a decimal comma look
+/// much the same, so the percentages must agree with the counts.
+fn counts_with_shares(entries: &[(usize, &str)]) -> Option<PerOp<Option<f64>>> {
+    let (mut weights, mut rows) = (PerOp::default(), Vec::new());
+    for (_, line) in entries {
+        let fields = text::fields(line);
+        let [name, count @ .., percent] = &fields[..] else { return None };
+        let count = parse_count(&count.join(",")).ok()?;
+        if *name != "total" {
+            add(&mut weights, &[name, &count.to_string()]).ok()?;
+            rows.push((count as f64, percent.parse::<f64>().ok()?));
+        }
+    }
+    let calls: f64 = rows.iter().map(|(count, _)| count).sum();
+    let agrees = |(count, percent): &(f64, f64)| (count / calls * 100.0 - percent).abs() <= 1.0;
+    (!rows.is_empty() && rows.iter().all(agrees)).then_some(weights)
 }
 
 fn names_an_op(line: &str) -> bool {

@@ -1,6 +1,7 @@
 //! Workloads from files of any known format, recognised by their content.
 
 mod counters;
+mod counts;
 mod fstress;
 mod imported;
 mod json;
@@ -13,6 +14,7 @@ mod node_exporter;
 mod pick;
 mod selection;
 mod text;
+mod volume;
 mod weights;
 
 pub use fstress::FSTRESS_FILES;
@@ -27,7 +29,7 @@ use pick::Pick;
 
 impl Imported {
     /// Reads `file`. Of counters, it takes the set that `pick` names, less those in `earlier`.
-    /// Unless `pick` ends in `@v3` or `@v4`, it takes version 3 if that has calls, and else 4.
+    /// Unless `pick` ends in `@v3` or `@v4`, it takes version 3, or 4 if that has nearly all calls.
     pub fn from_file(
         file: Input,
         earlier: Option<Input>,

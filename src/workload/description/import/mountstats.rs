@@ -41,7 +41,7 @@ pub fn read(text: &str) -> Result<Vec<Counters>, Failure> {
 
 fn add_line(mount: &mut Counters, words: &[&str]) -> Result<(), String> {
     match *words {
-        ["age:", seconds] => mount.age_s = seconds.parse().ok(),
+        ["age:", seconds, ..] => mount.age_s = seconds.parse().ok(),
         ["rpc", "iostats", _, _, "p/v:", program, ..] => {
             let version = program.rsplit('/').next().and_then(|version| version.parse().ok());
             mount.version = version.unwrap_or(mount.version);

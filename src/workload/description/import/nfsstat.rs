@@ -1,8 +1,9 @@
 //! Counts by procedure: the tables and lists of each system's `nfsstat`, and `/proc/net/rpc/*`.
 
 use super::counters::{Counters, Listing, REMEDY, check_ending, parse_count, parse_procedure};
-use super::nfs4::{CLIENT_ORDER, SERVER_ORDER};
+use super::nfs4::{SERVER_ORDER, client_order};
 use super::text::{Text, at_line};
+use super::volume::Volume;
 use crate::data::units::printable;
 use crate::data::{Failure, Op};
 
@@ -21,6 +22,8 @@ struct Reader<'a> {
     in_side_protocol: bool,
     /// The count that ended the last line, if only the line's end shows that it is whole.
     open_count: Option<&'a str>,
+    /// For each `io` line of a server: the number of the next set, and the bytes read and written.
+    io_lines: Vec<(usize, [u64; 2])>,
 }
 
 /// Takes text in lower case, and skips whatever surrounds the counters.
@@ -42,7 +45,28 @@ pub fn read(text: &Text) -> Result<Vec<Counters>, Failure> {
             reader.last_set().judge(ending)?;
         }
     }
-    Ok(reader.sets)
+    let Reader { mut sets, io_lines, .. } = reader;
+    let mut rest = &mut sets[..];
+    for (first_set, bytes) in io_lines.into_iter().rev() {
+        let own;
+        (rest, own) = rest.split_at_mut(first_set);
+        share_bytes(own, bytes);
+    }
+    Ok(sets)
+}
+
+/// Gives a server's bytes to its sets of all versions.
+fn share_bytes(sets: &mut [Counters], [read_bytes, written_bytes]: [u64; 2]) {
+    let count = sets.iter().take_while(|set| set.label == "server").count();
+    let sets = &mut sets[..count];
+    // Version 2's procedures go by their numbers.
+    let calls = |op: Op, names: &[&str]| {
+        let own = |set: &Counters| set.counts()[op].saturating_add(set.tally.of(names));
+        sets.iter().map(own).fold(0, u64::saturating_add)
+    };
+    let read = Volume::of_server(calls(Op::Read, &["read", "readplus", "op6"]), read_bytes);
+    let write = Volume::of_server(calls(Op::Write, &["write", "op8"]), written_bytes);
+    sets.iter_mut().for_each(|set| (set.read, set.write) = (read, write));
 }
 
 /// A wide cell touches the next one, as in `86397250 27%8271 0%`.
@@ -184,6 +208,11 @@ impl<'a> Reader<'a> {
                 self.open_count = counts.last().copied();
                 return self.proc_line(line, counts);
             }
+            ["io", read, written] => {
+                if let (Ok(read), Ok(written)) = (parse_count(read), parse_count(written)) {
+                    self.io_lines.push((self.sets.len(), [read, written]));
+                }
+            }
             // In /proc, the server's line has five counts and the client's three.
             ["rpc", _, _, _, _, _] => self.side = Some("server"),
             ["rpc", _, _, _] => self.side = Some("client"),
@@ -241,7 +270,7 @@ impl<'a> Reader<'a> {
             "proc2" => (2, Vec::new()),
             "proc3" => (3, Op::NFS3.iter().map(|op| op.name()).collect()),
             "proc4" if words.first() == Some(&"2") => (4, vec!["null", "compound"]),
-            "proc4" => (4, CLIENT_ORDER.split(' ').collect()),
+            "proc4" => (4, client_order(counts.len())),
             _ => (4, SERVER_ORDER.split(' ').collect()),
         };
         if line == "proc4ops" {
@@ -249,7 +278,9 @@ impl<'a> Reader<'a> {
         } else {
             self.start(version)
         }
-        let stated = if version == 3 { "22" } else { words.first().unwrap_or(&"a number") };
+        // QNAP prints 23 counts for version 3.
+        let lacks_some = version == 3 && counts.len() <= names.len();
+        let stated = if lacks_some { "22" } else { words.first().unwrap_or(&"a number") };
         if words.first() != Some(&stated) || stated.parse() != Ok(counts.len()) {
             let stated = printable(stated.as_bytes());
             self.flaw(format!(
@@ -259,7 +290,7 @@ impl<'a> Reader<'a> {
         }
         counts.iter().enumerate().try_for_each(|(number, count)| match names.get(number) {
             Some(name) => self.add(name, count),
-            None => self.add(&format!("op{number}"), count),
+            None => self.last_set().tally.add(&format!("op{number}"), parse_count(count)?),
         })
     }
 }

@@ -3,9 +3,10 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::counters::Counters;
+use super::counts::is_notable;
 use super::imported::{Imported, from_weights};
 use super::pick::{Pick, left_out_note, only_version};
-use crate::data::units::count_text;
+use crate::data::units::{count_text, percent_text};
 use crate::data::{Failure, Op};
 use crate::workload::description::notation::{quoted, unknown};
 
@@ -34,23 +35,49 @@ pub fn import(
     let used: BTreeSet<_> =
         sets.iter().filter(|set| set.total() > 0).map(|it| it.version).collect();
     let period = if earlier.is_some() { " between two snapshots" } else { "" };
-    let is_wanted = |version: &u8| match pick.version {
-        Some(wanted) => wanted == *version,
-        None => *version == 3 || used.contains(version),
+    let of = |version| candidates(&sets, earlier.as_deref(), version);
+    let (of_3, of_4) = (of(3), of(4));
+    // Damage matters only to the version that is taken, so damaged sets give what they can.
+    let calls = |version, candidates: &Result<Vec<Counters>, Failure>| {
+        let damaged = if earlier.is_some() { &[][..] } else { &sets };
+        let sets = candidates.as_deref().unwrap_or(damaged).iter();
+        sets.filter(|set| set.version == version)
+            .map(Counters::all_calls)
+            .fold(0, u64::saturating_add)
     };
-    let wanted: Vec<_> = [3, 4].into_iter().filter(is_wanted).collect();
-    for &version in &wanted {
-        let candidates = candidates(&sets, earlier.as_deref(), version)?;
-        if !candidates.is_empty() {
-            let mut imported = workload_of(only_candidate(candidates)?, period)?;
-            // Without a wish, version 4 is taken only if version 3 was idle.
-            let is_left_out = |other: &&u8| **other != version && (**other != 3 || wanted == [4]);
-            let others = used.iter().filter(is_left_out);
-            imported.notes.extend(others.map(|other| left_out_note(version, *other)));
-            return Ok(imported);
-        }
+    let (calls_of_3, calls_of_4) = (calls(3, &of_3), calls(4, &of_4));
+    let wanted = match pick.version {
+        Some(version) => vec![version],
+        None if calls_of_3 < calls_of_3.saturating_add(calls_of_4).div_ceil(20) => vec![4, 3],
+        None => [3, 4].into_iter().filter(|it| *it == 3 || used.contains(it)).collect(),
+    };
+    if let (None, Ok(of_3), Ok(of_4)) = (pick.version, &of_3, &of_4)
+        && (differ(of_3) || wanted[0] == 4 && differ(of_4))
+    {
+        return Err(several(&[&of_3[..], of_4].concat()));
     }
-    let idle = wanted.iter().rfind(|version| used.contains(version));
+    for &version in &wanted {
+        let (own, other, other_calls) =
+            if version == 3 { (&of_3, 4, calls_of_4) } else { (&of_4, 3, calls_of_3) };
+        let own = own.as_ref().map_err(Failure::clone)?;
+        let Some(mut set) = own.first().cloned() else { continue };
+        if differ(own) {
+            return Err(several(own));
+        }
+        let mut notes = Vec::from_iter(used.contains(&2).then(|| left_out_note(version, 2)));
+        if other_calls > 0 {
+            let [own, others] = [set.all_calls(), other_calls].map(count_text);
+            let note = left_out_note(version, other);
+            notes.push(format!(
+                "NFSv{version} has {own} calls, and NFSv{other} has {others}: {note}"
+            ));
+            set.left_out.push((format!("NFSv{other}"), other_calls));
+        }
+        let mut imported = workload_of(set, period)?;
+        imported.notes.extend(notes);
+        return Ok(imported);
+    }
+    let idle = wanted.iter().filter(|version| used.contains(version)).max();
     Err(match (idle, used.last()) {
         (Some(version), _) if earlier.is_some() => Failure::new(
             format!("no NFSv{version} call was counted between the snapshots"),
@@ -127,18 +154,24 @@ fn counterpart<'a>(set: &Counters, earlier: &'a [Counters]) -> Result<&'a Counte
     before.check_whole().map(|()| before)
 }
 
-fn only_candidate(mut sets: Vec<Counters>) -> Result<Counters, Failure> {
-    let figures = |set: &Counters| (set.counts(), set.read, set.write);
-    if sets.iter().all(|set| figures(set) == figures(&sets[0])) {
-        return Ok(sets.swap_remove(0));
-    }
-    let described = |set: &Counters| format!("{} ({} calls)", set.label, count_text(set.total()));
+fn differ(sets: &[Counters]) -> bool {
+    // A server and its only client may count the same calls, and only one of them the bytes.
+    let volumes = |set: &Counters| set.device.is_some().then_some((set.read, set.write));
+    sets.iter().any(|set| (set.counts(), volumes(set)) != (sets[0].counts(), volumes(&sets[0])))
+}
+
+fn several(sets: &[Counters]) -> Failure {
+    let has_both = sets.iter().any(|set| set.version != sets[0].version);
+    let described = |set: &Counters| {
+        let version = if has_both { format!(" of NFSv{}", set.version) } else { String::new() };
+        format!("{} ({} calls{version})", set.label, count_text(set.total()))
+    };
     let list = sets.iter().map(described).collect::<Vec<_>>().join(", ");
     let mut remedy = format!("Choose one, as in: --pick {}", quoted(&sets[0].label));
     if sets.iter().any(|set| set.label.ends_with("#2")) {
         remedy += "\nFor the difference of two snapshots, save each in a file of its own.";
     }
-    Err(Failure::new(format!("it holds several candidates that differ: {list}"), remedy))
+    Failure::new(format!("it holds several candidates that differ: {list}"), remedy)
 }
 
 fn workload_of(set: Counters, period: &str) -> Result<Imported, Failure> {
@@ -155,7 +188,21 @@ fn workload_of(set: Counters, period: &str) -> Result<Imported, Failure> {
     }
     let known = if sizes.iter().any(|size| size.1.is_some()) { " and mean I/O sizes" } else { "" };
     imported.notes.push(format!("the counters give the operations{known}; the rest is spec97's"));
-    imported.notes.extend(set.notes);
+    imported.notes.extend(set.notes.iter().cloned());
+    let all_calls = set.all_calls();
+    let (left_out, list) = (all_calls - set.total(), set.left_out.iter());
+    let list = list.map(|(what, count)| format!("{} for {what}", count_text(*count)));
+    let list = Vec::from_iter(list).join(", ");
+    imported.notes.extend((left_out > 0).then(|| format!("calls left out: {list}")));
+    imported.warnings = set.warnings;
+    if let Some((what, most)) = set.left_out.iter().max_by_key(|(_, count)| count)
+        && is_notable(left_out, all_calls)
+    {
+        let [share, most] = [left_out, *most].map(|it| percent_text(it as f64 / all_calls as f64));
+        imported.warnings.push(format!(
+            "the mix leaves out {share} of the calls that were counted; {most} were for {what}"
+        ));
+    }
     if counts[Op::Open] > 0 || counts[Op::Close] > 0 {
         imported.notes.push("open and close need a run with --nfs-version 4.1 or 4.2".into());
     }

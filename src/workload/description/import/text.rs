@@ -5,6 +5,9 @@ use crate::data::{DecodedText, Failure};
 /// The most that one input file may hold.
 pub const MAX_INPUT_BYTES: usize = 16 << 20;
 
+/// With times in microseconds, and in nanoseconds.
+const PCAP_MAGICS: [u32; 2] = [0xa1b2_c3d4, 0xa1b2_3c4d];
+
 /// A file's bytes, and its name for messages.
 #[derive(Clone, Copy)]
 pub struct Input<'a> {
@@ -30,6 +33,21 @@ pub fn decode(bytes: &[u8]) -> Result<Text, Failure> {
     if bytes.len() > MAX_INPUT_BYTES {
         let cause = format!("it is larger than {} MiB", MAX_INPUT_BYTES >> 20);
         return Err(Failure::new(cause, "Give only the part that describes the workload."));
+    }
+    let is_capture = |magic: &u32| {
+        bytes.starts_with(&magic.to_be_bytes()) || bytes.starts_with(&magic.to_le_bytes())
+    };
+    // pcapng's first word is line ends, so it takes the mark of its byte order too.
+    let is_pcapng = matches!(
+        bytes,
+        [10, 13, 13, 10, _, _, 0, 0, 0x4d, 0x3c, ..] | [10, 13, 13, 10, 0, 0, _, _, 0x1a, 0x2b, ..]
+    );
+    if is_pcapng || PCAP_MAGICS.iter().any(is_capture) {
+        return Err(Failure::new(
+            "it is a packet capture, and wbgen reads counts of calls",
+            "Give the output of nfsstat. Or count the calls with `tshark -r FILE -q -z \
+             rpc,srt,100003,3`, and write each operation and its count on a line.",
+        ));
     }
     let text = Text::of(bytes).tidied();
     if text.lines.contains(is_binary) {

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::Tally;
 use crate::data::units::count_text;
 use crate::data::{Op, PerOp};
+use crate::workload::description::import::counts::is_notable;
 
 /// How many names of other operations a note lists.
 const MAX_NAMES: usize = 8;
@@ -12,10 +13,14 @@ const MAX_NAMES: usize = 8;
 const UPKEEP: &str = "backchannel bcctl bindconn confirm createses destroy exchangeid freestateid \
     fsidpresent fslocations getleasetime reclaim renew secinfono sequence setcl setssv teststateid";
 
+#[derive(Default)]
 pub struct EstimatedCalls {
     pub calls: PerOp<u64>,
     /// What was assumed, and what was left out.
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+    /// The calls that no mix has, by what they were for.
+    pub left_out: Vec<(String, u64)>,
 }
 
 /// What a count stands for.
@@ -67,7 +72,7 @@ fn role(name: &str, counts_operations: bool) -> Role {
 
 /// `lists_zeros`: an operation that the tally lacks is one that its source does not know.
 pub fn estimate(tally: &Tally, lists_zeros: bool) -> EstimatedCalls {
-    let mut estimate = EstimatedCalls { calls: PerOp::default(), notes: Vec::new() };
+    let mut estimate = EstimatedCalls::default();
     let mut left_out = BTreeMap::<Role, (u64, Vec<&str>)>::new();
     let counts_operations = tally.counts_operations();
     for (name, &count) in tally.0.iter().filter(|(_, count)| **count > 0) {
@@ -83,15 +88,21 @@ pub fn estimate(tally: &Tally, lists_zeros: bool) -> EstimatedCalls {
     }
     if counts_operations {
         estimate.take_off_riders(tally);
+        // A COMPOUND that keeps an idle session alive holds only its SEQUENCE.
+        let explained = estimate.calls.values().chain(left_out.values().map(|(count, _)| count));
+        let idle = explained.copied().fold(tally.calls(), u64::saturating_sub);
+        if idle > 0 && tally.has("compound") {
+            left_out.entry(Role::Upkeep).or_default().0 += idle;
+        }
     }
-    estimate.note_unmatched_opens();
+    estimate.note_unmatched_opens(tally);
     estimate.tell_apart(tally);
     if lists_zeros && !tally.has("readplus") && estimate.calls[Op::Read] == 0 {
         let note = "no READ was counted; if there were reads, they were the READ_PLUS of 4.2, \
                     which only the kernel's own files and mountstats list";
         estimate.notes.push(note.into());
     }
-    estimate.note_left_out(left_out);
+    estimate.left_out = left_out.into_iter().map(purpose).collect();
     estimate
 }
 
@@ -107,17 +118,21 @@ impl EstimatedCalls {
     /// Leaves only those GETATTRs and ACCESSes that were calls of their own.
     fn take_off_riders(&mut self, tally: &Tally) {
         let (getattrs, accesses) = (self.calls[Op::Getattr], self.calls[Op::Access]);
-        // An ACCESS follows each OPEN that succeeds, and a CLOSE follows most of those.
-        let opened = tally.of(&["close", "opendgrd", "opendowngrade"]).min(self.calls[Op::Open]);
+        // An ACCESS follows each OPEN that succeeds. A CLOSE follows most of those, or else the
+        // return of a delegation does.
+        let closed = tally.of(&["close", "opendgrd", "opendowngrade"]);
+        let opened = closed.max(tally.of(&["delegreturn"])).min(self.calls[Op::Open]);
         let lone_accesses = accesses.saturating_sub(opened);
 
         // Which operations a GETATTR follows depends on their success, on delegations and on
         // direct I/O. But each call has one PUTFH, and a second only after SAVEFH.
         let others = tally.0.iter().filter(|(name, _)| has_its_own_putfh(name));
-        let unexplained = others
+        let explained = others
             .map(|(_, count)| *count)
             .chain([tally.of(&["savefh"]), lone_accesses])
-            .fold(tally.of(&["putfh"]), u64::saturating_sub);
+            .fold(0, u64::saturating_add);
+        let explained = explained - self.take_off_delegated_times(tally, explained);
+        let unexplained = tally.of(&["putfh"]).saturating_sub(explained);
         // Other clients, and a PUTFH counter that has wrapped, break that rule.
         let may_ride =
             ["getfh", "access", "close", "setattr", "write", "link", "delegreturn", "layoutcommit"];
@@ -135,9 +150,28 @@ impl EstimatedCalls {
         ));
     }
 
-    fn note_unmatched_opens(&mut self) {
+    /// A client that kept a file's times sends them in a SETATTR along with its DELEGRETURN. That
+    /// shows only where the PUTFHs are too few for `supposed_calls`. Returns how many it took off.
+    fn take_off_delegated_times(&mut self, tally: &Tally, supposed_calls: u64) -> u64 {
+        let may_ride = tally.of(&["setattr"]).min(tally.of(&["delegreturn"]));
+        let count = count_text(may_ride);
+        if (supposed_calls - may_ride..supposed_calls).contains(&tally.of(&["putfh"])) {
+            self.calls[Op::Setattr] -= may_ride;
+            self.notes.push(format!("estimated: {count} SETATTRs went along with DELEGRETURNs"));
+            return may_ride;
+        }
+        if is_notable(may_ride, tally.calls()) {
+            self.warnings.push(format!(
+                "up to {count} of the SETATTRs may have gone along with DELEGRETURNs, and not as \
+                 calls of their own; a client's counters can tell"
+            ));
+        }
+        0
+    }
+
+    fn note_unmatched_opens(&mut self, tally: &Tally) {
         let (opens, closes) = (self.calls[Op::Open], self.calls[Op::Close]);
-        let unmatched = opens.saturating_sub(closes);
+        let unmatched = opens.saturating_sub(closes.max(tally.of(&["delegreturn"])));
         if unmatched > opens / 10 {
             self.notes.push(format!(
                 "{} of {} OPENs have no CLOSE, most likely since their names did not exist; \
@@ -173,20 +207,16 @@ impl EstimatedCalls {
         ];
         self.notes.extend(lumps.into_iter().filter(|(op, _)| calls[*op] > 0).map(|(_, note)| note));
     }
+}
 
-    fn note_left_out(&mut self, left_out: BTreeMap<Role, (u64, Vec<&str>)>) {
-        let parts = left_out.into_iter().map(|(role, (count, names))| {
-            let what = match role {
-                Role::Locks => "locks".into(),
-                Role::Delegations => "delegations".into(),
-                Role::Layouts => "layouts".into(),
-                Role::Upkeep => "the upkeep of sessions".into(),
-                _ if names.len() > MAX_NAMES => names[..MAX_NAMES].join("/") + "/…",
-                _ => names.join("/"),
-            };
-            format!("{} for {what}", count_text(count))
-        });
-        let list = parts.collect::<Vec<_>>().join(", ");
-        self.notes.extend((!list.is_empty()).then(|| format!("calls left out: {list}")));
-    }
+fn purpose((role, (count, names)): (Role, (u64, Vec<&str>))) -> (String, u64) {
+    let what = match role {
+        Role::Locks => "locks".into(),
+        Role::Delegations => "delegations".into(),
+        Role::Layouts => "layouts".into(),
+        Role::Upkeep => "the upkeep of sessions".into(),
+        _ if names.len() > MAX_NAMES => names[..MAX_NAMES].join("/") + "/…",
+        _ => names.join("/"),
+    };
+    (what, count)
 }

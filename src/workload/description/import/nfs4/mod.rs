@@ -4,4 +4,4 @@ mod estimate;
 mod tally;
 
 pub use estimate::estimate;
-pub use tally::{CLIENT_ORDER, SERVER_ORDER, Tally, version_of_excerpt};
+pub use tally::{CLIENT_ORDER, SERVER_ORDER, Tally, client_order, version_of_excerpt};

@@ -14,6 +14,15 @@ pub const CLIENT_ORDER: &str = "null read write commit open open_confirm open_no
     deallocate layoutstats clone copy offload_cancel lookupp layouterror copy_notify getxattr \
     setxattr listxattrs removexattr read_plus";
 
+/// Linux 6.16 has 71 counts. It put ZERO_RANGE among the others, and not at their end.
+pub fn client_order(counts: usize) -> Vec<&'static str> {
+    let mut names = Vec::from_iter(CLIENT_ORDER.split(' ').chain(["offload_status"]));
+    if let Some(at) = names.iter().position(|name| *name == "deallocate").filter(|_| counts >= 71) {
+        names.insert(at + 1, "zero_range");
+    }
+    names
+}
+
 /// The counts of `proc4ops` in `/proc/net/rpc/nfsd`: the operations by their numbers.
 pub const SERVER_ORDER: &str = "op0 op1 op2 access close commit create delegpurge delegreturn \
     getattr getfh link lock lockt locku lookup lookupp nverify open openattr open_confirm \
@@ -56,6 +65,15 @@ impl Tally {
     /// Whether it counts the operations inside COMPOUNDs, and not COMPOUNDs by their purpose.
     pub fn counts_operations(&self) -> bool {
         ["compound", "putfh", "getfh"].iter().any(|name| self.has(name))
+    }
+
+    /// All calls, whether or not a mix can have them.
+    pub fn calls(&self) -> u64 {
+        match self.counts_operations() {
+            true if self.has("compound") => self.of(&["null", "compound"]),
+            true => self.of(&["sequence"]).max(self.of(&["putfh"])),
+            false => self.0.values().fold(0, |sum, n| sum.saturating_add(*n)),
+        }
     }
 
     /// A server's table of its two procedures comes before that of the operations.
