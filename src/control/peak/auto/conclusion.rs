@@ -148,8 +148,9 @@ fn capacity(evidence: &Evidence, settling: &Settling, estimate: &PeakEstimate) -
     let of_soaks = evidence.soaks.iter().flat_map(|soak| soak.pauses(usual_rate));
     let later = evidence.after_ramp().flat_map(|trial| trial.pauses.clone());
     let refuses = evidence.soaks.iter().any(|soak| soak.result.is_throttled());
-    let throttle = (refuses || flat.is_some())
-        .then(|| Throttle { refuses, window_s: settling.settled.period_s() });
+    // Calls that were refused come back by wbgen's own pauses, which hide the server's window.
+    let window_s = settling.settled.period_s().filter(|_| !refuses);
+    let throttle = (refuses || flat.is_some()).then_some(Throttle { refuses, window_s });
     let pauses = of_soaks.chain(later).filter(|_| throttle.is_none()).take(MOST_PAUSES).collect();
     let blocks = settled.blocks().rates;
     let burst = settling.burst.map(|Burst { rate, length_s }| {
