@@ -70,6 +70,10 @@ impl Saved {
         self.study.as_ref().is_some_and(|study| !study.sources.is_empty())
     }
 
+    pub fn has_wrong_data(&self) -> bool {
+        self.trials.iter().any(TrialResult::has_wrong_data)
+    }
+
     /// Whether its search, rating, study or measurement stopped for want of time.
     pub fn is_out_of_budget(&self) -> bool {
         let outcomes = [

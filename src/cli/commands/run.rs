@@ -43,7 +43,7 @@ pub fn carry_out(test: LoadTest) -> Result<Exit, Error> {
     if test.output.dry_run { test.dry_run(Some(pace)) } else { test.run(measure) }
 }
 
-/// The trial of a resumed result runs again unless it had finished, with no less budget.
+/// The trial of a resumed result runs again if it was interrupted, or ran out of a smaller budget.
 pub fn measure(
     rig: &mut dyn Rig,
     plan: &Plan,

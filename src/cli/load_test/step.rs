@@ -16,7 +16,7 @@ use crate::control::Campaign;
 use crate::data::units::bytes_text;
 use crate::data::{
     Failure, Load, Observer, PerOp, Plan, Rig, Saved, Setup, SetupFacts, TrialEnd, TrialPlan,
-    TrialResult, WireCounts,
+    WireCounts,
 };
 use crate::rig::mpi::MpiRig;
 use crate::rig::{Interrupt, LocalRig, Notifier, RigLifecycle};
@@ -121,7 +121,7 @@ impl StepRunner {
 
     /// Says whether the files may go. Those with wrong data are evidence.
     fn prepare_to_clean(&mut self) -> bool {
-        if self.running.saved.trials.iter().any(TrialResult::has_wrong_data) {
+        if self.running.saved.has_wrong_data() {
             let notice = "READs gave wrong data, so the files stay; `wbgen clean` removes them";
             self.running.notice(notice);
             return false;

@@ -122,9 +122,8 @@ impl RunningResult {
     pub fn close(mut self, outcome: Result<bool, Failure>) -> Result<Exit, Error> {
         self.display.clear();
         self.update_totals();
-        let has_wrong_data = self.saved.trials.iter().any(TrialResult::has_wrong_data);
         let (status, ending) = match outcome {
-            Ok(true) if !has_wrong_data => (Status::Finished, Ok(Exit::Valid)),
+            Ok(true) if !self.saved.has_wrong_data() => (Status::Finished, Ok(Exit::Valid)),
             Ok(_) => (Status::Finished, Ok(Exit::NotValid)),
             Err(Failure::Interrupted) => (Status::Interrupted, Ok(Exit::Interrupted)),
             Err(failure) if !self.has_measured => return Err(failure.into()),

@@ -44,7 +44,7 @@ pub fn clean(
         let mut context =
             Context::open(&target, setup, cores, notifier.clone(), interrupt.clone())?;
         let cleaned = clean_folder(&mut context, None)?;
-        context.mount.client.leave();
+        context.mount.leave();
         calls = calls + context.mount.client.calls.get();
         Ok(cleaned)
     };

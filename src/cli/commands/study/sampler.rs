@@ -16,8 +16,8 @@ use crate::cli::saving::running_result::RunningResult;
 use crate::cli::terminal::print;
 use crate::cli::terminal::progress::ProgressDisplay;
 use crate::data::{
-    Failure, Levels, Metric, Plan, Sample, Saved, Study, StudyPlan, TrialPlan, TrialResult,
-    factor_variable, values,
+    Failure, Levels, Metric, Plan, Sample, Saved, Study, StudyPlan, TrialPlan, factor_variable,
+    values,
 };
 use crate::report;
 use crate::study::{self, Halt, Offer, SampleRequest, Sampler, planned_samples, sample_of_load};
@@ -195,7 +195,7 @@ impl StudySampler<'_> {
 
 impl Sampler for StudySampler<'_> {
     fn sample(&mut self, request: &SampleRequest) -> Result<Sample, Halt> {
-        if self.runner.running.saved.trials.iter().any(TrialResult::has_wrong_data) {
+        if self.runner.running.saved.has_wrong_data() {
             return Err(Halt::WrongData);
         }
         if let Some(text) = &self.plan.setup {

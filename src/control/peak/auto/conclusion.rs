@@ -149,8 +149,8 @@ fn capacity(evidence: &Evidence, settling: &Settling, estimate: &PeakEstimate) -
     let later = evidence.after_ramp().flat_map(|trial| trial.pauses.clone());
     let refuses = evidence.soaks.iter().any(|soak| soak.result.is_throttled());
     // Calls that were refused come back by wbgen's own pauses, which hide the server's window.
-    let window_s = settling.settled.period_s().filter(|_| !refuses);
-    let throttle = (refuses || flat.is_some()).then_some(Throttle { refuses, window_s });
+    let window_s = || if refuses { None } else { settling.settled.period_s() };
+    let throttle = (refuses || flat.is_some()).then(|| Throttle { refuses, window_s: window_s() });
     let pauses = of_soaks.chain(later).filter(|_| throttle.is_none()).take(MOST_PAUSES).collect();
     let blocks = settled.blocks().rates;
     let burst = settling.burst.map(|Burst { rate, length_s }| {

@@ -14,7 +14,7 @@ pub const CLIENT_ORDER: &str = "null read write commit open open_confirm open_no
     deallocate layoutstats clone copy offload_cancel lookupp layouterror copy_notify getxattr \
     setxattr listxattrs removexattr read_plus";
 
-/// Linux 6.16 has 71 counts. It put ZERO_RANGE among the others, and not at their end.
+/// Recent Linux has 71 counts. It put ZERO_RANGE among the others, and not at their end.
 pub fn client_order(counts: usize) -> Vec<&'static str> {
     let mut names = Vec::from_iter(CLIENT_ORDER.split(' ').chain(["offload_status"]));
     if let Some(at) = names.iter().position(|name| *name == "deallocate").filter(|_| counts >= 71) {
