@@ -32,6 +32,8 @@ mod modules {
 }
 
 pub use modules::cli::{Outcome, Trial, TrialError as Error, main};
+#[doc(hidden)]
+pub use modules::sys::allocator::ExitWhenRefused;
 #[cfg(not(feature = "internals"))]
 use modules::*;
 #[cfg(feature = "internals")]

@@ -1,4 +1,4 @@
-//! Serves an empty file system in memory: `other-servers nfsserve|nfs3_server ADDRESS:PORT`.
+//! Serves an empty file system in memory: `other-servers nfsserve|nfs3_server|embednfs ADDRESS:PORT`.
 
 mod memory;
 
@@ -18,6 +18,11 @@ async fn main() -> std::io::Result<()> {
             let listener = nfs3_server::tcp::NFSTcpListener::bind(address, MemFs::default());
             listener.await?.handle_forever().await
         }
-        _ => Err(std::io::Error::other("usage: other-servers nfsserve|nfs3_server ADDRESS:PORT")),
+        [name, address] if name == "embednfs" => {
+            embednfs::NfsServer::new(embednfs::MemFs::new()).listen(address).await
+        }
+        _ => Err(std::io::Error::other(
+            "usage: other-servers nfsserve|nfs3_server|embednfs ADDRESS:PORT",
+        )),
     }
 }

@@ -5,6 +5,9 @@ use super::Op;
 pub const NO_MODES: &str = "a volume with NTFS-style rights takes no SETATTR of a mode; --set setattr.truncate=100% \
      sets only sizes";
 
+pub const FAILED_OPENS: &str = "the server refuses OPENs, and may have a limit on open files; lower \
+     --open-files, or give --stateid anonymous";
+
 /// The flags that take these operations out of the mix.
 pub fn flags_without(ops: &[Op]) -> String {
     let mut flags: Vec<_> = ops.iter().map(|op| format!("--set ops.{op}=0")).collect();
@@ -30,11 +33,22 @@ pub fn for_failed_calls(ops: &[Op], status: &str) -> String {
         _ => false,
     };
     match status {
+        "NFS3ERR_RESOURCE" => FAILED_OPENS,
+        "NFS3ERR_NOSPC"
+        | "NFS3ERR_DELAY"
+        | "NFS3ERR_IO"
+        | "NFS3ERR_INVAL"
+        | "NFS3ERR_SERVERFAULT"
+            if ops.contains(&Op::Open) =>
+        {
+            FAILED_OPENS
+        }
         "NFS3ERR_ACCES" | "NFS3ERR_PERM" | "NFS3ERR_INVAL" | "NFS3ERR_NOTSUPP"
             if ops == [Op::Setattr] =>
         {
             NO_MODES
         }
+        "NFS3ERR_NOTSUPP" if ops.contains(&Op::Open) && ops.len() > 1 => FAILED_OPENS,
         _ if is_lacking => {
             return format!("the server does not do {}; add {}", op_list(ops), flags_without(ops));
         }
@@ -51,6 +65,13 @@ pub fn for_failed_calls(ops: &[Op], status: &str) -> String {
         }
         "NFS3ERR_BAD_STATEID" | "NFS3ERR_OPENMODE" => {
             "the server may take no READ or WRITE without an OPEN; leave out --stateid anonymous"
+        }
+        "NFS3ERR_BADSESSION" | "NFS3ERR_DEADSESSION" | "NFS3ERR_STALE_CLIENTID" => {
+            "the server keeps forgetting wbgen's sessions; see that each address leads to one and \
+             the same node"
+        }
+        "NFS3ERR_FHEXPIRED" => {
+            "the server's file handles expire, and wbgen needs lasting ones; try --nfs-version 3"
         }
         "NFS3ERR_GRACE" => "the server has restarted; run again when its grace period is over",
         "NFS3ERR_MLINK" => "files have too many hard links; raise --files",

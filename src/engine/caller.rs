@@ -2,6 +2,7 @@
 
 use super::addresses::Place;
 use crate::data::{Occurrence, Op};
+use crate::proto::nfs4::Status;
 use crate::proto::xdr::Reader;
 use crate::workload::Next;
 use crate::workload::call::{CallError, Expectation};
@@ -209,17 +210,20 @@ pub struct SessionFailure {
     pub error: CallError,
 }
 
-/// State that the server has dropped.
+/// State that the server has dropped, or will not go on with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Loss {
-    Session,
+    Session(Status),
     ClientId,
 }
 
 impl From<Loss> for Occurrence {
     fn from(loss: Loss) -> Occurrence {
         match loss {
-            Loss::Session => Occurrence::SessionLost,
+            Loss::Session(status @ (Status::BADSESSION | Status::DEADSESSION)) => {
+                Occurrence::SessionLost { status: status.name() }
+            }
+            Loss::Session(status) => Occurrence::SessionReplaced { status: status.name() },
             Loss::ClientId => Occurrence::ClientIdLost,
         }
     }

@@ -31,7 +31,7 @@ pub enum Credential {
 }
 
 /// A call's header, encoded once. Only the xid, the procedure and the uid differ between calls.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct CallHeader {
     template: Vec<u8>,
     /// With its offset.

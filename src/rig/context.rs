@@ -110,6 +110,6 @@ impl Context {
     }
 
     pub fn open_files(&self) -> u32 {
-        self.setup.open_files.unwrap_or(Setup::USUAL_OPEN_FILES)
+        self.setup.open_files.unwrap_or(self.setup.usual_open_files())
     }
 }

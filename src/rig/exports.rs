@@ -13,6 +13,7 @@ use crate::data::{
 };
 use crate::rig::client::connector::Connector;
 use crate::rig::client::errors::needing_user;
+use crate::rig::client::mount::Mount;
 use crate::rig::client::nfs::NfsClient;
 use crate::rig::fileset::claim::{Claim, FileSet};
 use crate::rig::fileset::clean::{Cleaned, clean_each, clean_folder};
@@ -112,8 +113,11 @@ impl OpenExports {
                 None => notifier.clone(),
             };
             let target = setup.target.as_ref().unwrap_or(first);
-            let mount = context::mount(target, &setup, &*notifier, interrupt)
+            let mut mount = context::mount(target, &setup, &*notifier, interrupt)
                 .map_err(|failure| failure.of_any(name.as_deref()))?;
+            _ = mounts.iter().any(|(earlier, ..): &(Mount, _, _, _)| {
+                mount.client.share_lines_of(&earlier.client)
+            });
             addresses.retain(|address| !mount.addresses.contains(address));
             addresses.extend(&mount.addresses);
             mounts.push((mount, setup, notifier, name));

@@ -147,16 +147,17 @@ impl LocalRig {
 
     /// Unlocks the folders, ends the sessions and unmounts, which takes the last NFS calls.
     pub fn close(&mut self) {
-        // All at once, since a stalled server makes each wait for seconds.
-        std::thread::scope(|scope| {
-            for export in &mut self.exports.each {
-                // Without a thread, the export does the same when it is dropped.
-                _ = std::thread::Builder::new().spawn_scoped(scope, || {
-                    drop(export.forget());
-                    export.context.mount.leave();
-                });
-            }
-        });
+        let steps: [fn(&mut OpenExport); 2] =
+            [|export| drop(export.forget()), |export| export.context.mount.leave()];
+        for step in steps {
+            // All at once, since a stalled server makes each wait for seconds.
+            std::thread::scope(|scope| {
+                for export in &mut self.exports.each {
+                    // Without a thread, the export does the same when it is dropped.
+                    _ = std::thread::Builder::new().spawn_scoped(scope, move || step(export));
+                }
+            });
+        }
     }
 
     fn note_link_losses(&self, end: &mut TrialEnd) {

@@ -36,13 +36,14 @@ pub fn huge_vec<T>(capacity: usize) -> Vec<T> {
     vec
 }
 
-/// The machine's memory, or less where a container, a service or a batch job has a limit.
+/// The machine's memory, or less where a container, a batch job or `ulimit -v` sets a limit.
 pub fn total_bytes() -> u64 {
     let machine = rustix::system::sysinfo();
     let machine_bytes = machine.totalram as u64 * u64::from(machine.mem_unit);
     let own_groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     (limit_files(&own_groups).iter())
         .filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok())
+        .chain(rustix::process::getrlimit(rustix::process::Resource::As).current)
         .fold(machine_bytes, u64::min)
 }
 

@@ -1,5 +1,7 @@
 //! Thin wrappers around the operating system and the processor.
 
+#[allow(unsafe_code)]
+pub mod allocator;
 pub mod core_claims;
 pub mod core_times;
 pub mod cores;

@@ -131,3 +131,16 @@ fn text_from_the_server_reaches_the_terminal_escaped() {
     assert!(code == Some(0) && is_safe(&report), "{report:?}");
     assert!(report.contains(r"a\u{1b}[2J") && report.contains(r"b\u{9b}\n\u{202e}"), "{report}");
 }
+
+#[test]
+fn under_a_limit_on_its_memory_it_runs_or_refuses() {
+    for flags in ["--threads 64", "--connections 4096", "--files 100M", "--threads 1"] {
+        let binary = std::env::var("WBGEN").unwrap_or(env!("CARGO_BIN_EXE_wbgen").into());
+        let script = format!("ulimit -v 2000000; exec \"$0\" --rate 100 --duration 100ms {flags}");
+        let ended =
+            std::process::Command::new("sh").args(["-c", &script, &binary]).output().unwrap();
+        let message = String::from_utf8_lossy(&ended.stderr);
+        let is_refused = ended.status.code() == Some(1) && message.contains(&flags[..7]);
+        assert!(is_refused || matches!(ended.status.code(), Some(0 | 3)), "{flags}: {message}");
+    }
+}

@@ -117,3 +117,16 @@ fn a_busy_server_does_not_hold_up_the_end() {
     client.rig.close();
     assert!(began.elapsed() < Duration::from_secs(30));
 }
+
+#[test]
+fn a_lock_that_cannot_beat_is_lost() {
+    let filer = Filer::sound();
+    let run =
+        filer.spawn("--rate 100 --duration 30s --warmup 0 --mix access:1 --files 20 --json -");
+    wait_until("its load flows", || filer.calls_seen(Op::Access) > 20);
+    filer.set(failing(Op::Setattr, Status::PERM));
+    let (code, json, message) = run.end();
+    assert!(code == Some(3) && json.contains("folder-lost"), "{code:?} {message}");
+    assert!(message.contains("cannot keep the lock") && message.contains("PERM"), "{message}");
+    assert_eq!(filer.locks(), [""; 0]);
+}

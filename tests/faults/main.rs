@@ -17,6 +17,7 @@ mod locks;
 mod losing_nothing;
 mod mid_run;
 mod nfs4;
+mod open_files;
 mod other_servers;
 mod quirks;
 mod safety;

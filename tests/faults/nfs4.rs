@@ -53,7 +53,7 @@ fn each_failure_of_set_up_has_its_cause_and_remedy() {
     let strict = || Faults { no_anonymous_stateid: true, ..sound() };
     let cases = [
         (Faults { no_nfs4: true, ..sound() }, "4.1", 1, ["not offer NFS version 4.1", "version 3"]),
-        (only(0), "4.1", 1, ["not offer NFS version 4.1", "does not speak 4.0"]),
+        (only(0), "4.1", 1, ["not offer NFS version 4.1", "give --nfs-version 3."]),
         (only(1), "4.2", 1, ["not offer NFS version 4.2", "--nfs-version 4.1"]),
         (at("/"), "4.1", 1, ["no folder /export", "pseudo path"]),
         (at("/vol"), "4.1", 1, ["no folder /export", "pseudo path"]),
@@ -273,4 +273,14 @@ fn check_peak_and_clean_need_no_version_3() {
 
     result(&filer, "clean --nfs-version 4.1");
     assert_eq!(filer.paths(), [""; 0]);
+}
+
+#[test]
+fn a_server_with_only_4_0_is_named_whichever_version_is_asked_for() {
+    for flag in ["", "--nfs-version 3", "--nfs-version 4.1", "--nfs-version 4.2"] {
+        let only_4_0 = Faults { no_nfs3: true, newest_minor_version: Some(0), ..Faults::default() };
+        let (code, text) = printed(Filer::with(only_4_0).spawn(&format!("{BRIEF} {flag}")));
+        assert!(code == Some(1) && text.contains("offers only NFS version 4.0"), "{flag}: {text}");
+        assert!(!text.contains("--nfs-version"), "{text}");
+    }
 }

@@ -176,7 +176,7 @@ fn the_flavour_comes_from_mount() {
 fn a_refusal_after_mount_is_explained() {
     for (refusal, remedy) in [
         (Refusal::Auth(1), "sec=sys"),
-        (Refusal::ProgramMismatch { low: 4, high: 4 }, "version 3"),
+        (Refusal::ProgramMismatch { low: 4, high: 4 }, "this version of NFS"),
         (Refusal::ProgramUnavailable, "--nfs-port and --transport"),
     ] {
         let filer = Filer::with(Faults { refuse_nfs: Some(refusal), ..Faults::default() });

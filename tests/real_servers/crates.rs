@@ -1,4 +1,5 @@
-//! Against the servers of the crates `nfsserve` and `nfs3_server`, which lack some procedures.
+//! Against the servers of the crates `nfsserve`, `nfs3_server` and `embednfs`, which lack some
+//! procedures.
 
 use std::net::TcpStream;
 use std::process::{Child, Command};
@@ -13,13 +14,18 @@ impl Drop for Server {
     }
 }
 
-fn takes_a_run_after_the_advice_of_check(name: &str, port: u16, for_spec97: &str) {
+/// Also returns its target.
+fn start(name: &str, port: u16) -> (Server, String) {
     from_script("SCRATCH_DIR");
     let address = format!("127.0.0.1:{port}");
     let mut command = Command::new(from_script("OTHER_SERVERS"));
-    let mut server = Server(command.args([name, &address]).spawn().unwrap());
+    let server = Server(command.args([name, &address]).spawn().unwrap());
     wait_until("it listens", || TcpStream::connect(&address).is_ok());
-    let target = format!("nfs://{address}/");
+    (server, format!("nfs://{address}/"))
+}
+
+fn takes_a_run_after_the_advice_of_check(name: &str, port: u16, for_spec97: &str) {
+    let (mut server, target) = start(name, port);
     assert_eq!(check_then_run(&format!("{target} --mix getattr:1")), "");
     assert_eq!(check_then_run(&format!("{target} --mix spec97")), for_spec97);
     assert!(
@@ -47,4 +53,19 @@ fn nfsserve() {
 #[ignore = "scripts/test runs it"]
 fn nfs3_server() {
     takes_a_run_after_the_advice_of_check("nfs3_server", 7002, "--set ops.readlink=0");
+}
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn embednfs() {
+    let (mut server, target) = start("embednfs", 7003);
+    let load = format!("{target} --nfs-version 4.1");
+    for flags in ["--mix spec97", "--mix spec97 --verify", "--mix open:1,read:2,close:1 --users 3"]
+    {
+        assert_eq!(check_then_run(&format!("{load} {flags}")), "");
+    }
+    let ran = flawless(&format!("{load} {LIGHT_LOAD} --mix read:1 --open-files 0 --connections 4"));
+    assert_eq!(ran.trial()["sessions"]["clients_left_behind"], 0);
+    assert!(output("", &format!("clean {load}")).status.success());
+    assert!(server.0.try_wait().unwrap().is_none(), "it has crashed");
 }

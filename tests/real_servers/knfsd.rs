@@ -81,3 +81,18 @@ fn a_wrong_export_or_a_missing_permission_ends_within_seconds() {
     guest("mkdir -m 755 /srv/roots");
     assert_refused("", &format!("{target}/roots"), &["--uid"]);
 }
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn the_locks_of_256_exports_all_beat_from_reserved_ports() {
+    guest("mkdir -p -m 777 /srv/many; cd /srv/many; mkdir -m 777 $(busybox seq 256)");
+    let targets = String::from_iter((1..=256).map(|it| format!(" {}/many/{it}", export().target)));
+    for version in ["3", "4.1"] {
+        let load = "--mix access:1 --files 512 --file-size 0 --rate 512 --duration 5s --warmup 0";
+        let ran = wbgen(&format!("{targets} {load} --nfs-version {version} --timeout 30s"));
+        assert_eq!(ran.trial()["counts"]["failed"], 0);
+        assert!(ran.calls()["setattr"] >= 2 * 256, "{:?}", ran.calls());
+        assert_eq!(guest("/usr/bin/find /srv/many -name 'lock-*'"), "");
+    }
+    guest("rm -r /srv/many");
+}

@@ -6,6 +6,7 @@ mod bursts;
 mod causes;
 mod client_limits;
 mod outages;
+mod recoveries;
 mod refereed;
 mod rules;
 mod seen_by_server;

@@ -39,7 +39,7 @@ fn wrong_usage_is_refused_before_any_load() {
         ("compare run.json", "two or more"),
         ("compare run.json a.invalid:/x", "either"),
         ("compare run.json run.json --rate 5", "as they are"),
-        ("compare run.json run.json --json run.json", "named twice"),
+        ("compare run.json run.json --json run.json", "is an input"),
         ("measure", "after --"),
         ("measure -- echo {work}", "--work"),
         ("measure --work 5..5 -- true", "several"),

@@ -96,3 +96,10 @@ fn a_blend_has_the_lowest_latency_limit_of_its_parts_and_takes_one_mix_for_all()
     reads.set("ops", "read").unwrap();
     assert!(reads.parts().all(|(part, _)| part.ops[Op::Read] == 1.0));
 }
+
+#[test]
+fn no_part_beyond_the_limit_is_looked_at() {
+    let text = "version = 2\n".to_owned() + &"[[part]]\nshare = 1\n".repeat(17);
+    let refusal = Workload::from_toml(&(text + "[[part]]\nshare = 'none'\n")).unwrap_err();
+    assert!(refusal.to_string().contains("at most 16 parts"), "{refusal}");
+}

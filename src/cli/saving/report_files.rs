@@ -61,7 +61,10 @@ impl ReportFileFlags {
         let mut taken = Vec::from_iter(results);
         let mut files = Vec::new();
         for (flag, path, format) in self.wanted() {
-            refuse_if_taken(path, taken.iter().copied())?;
+            refuse_if(
+                taken.iter().any(|other| is_same_place(path, other)),
+                &format!("{} is named twice; give each file a name of its own", path.display()),
+            )?;
             inputs::refuse_overwriting(path)?;
             // As after `report --html *.json`, where the shell makes the first result the page.
             refuse_if(
@@ -77,16 +80,6 @@ impl ReportFileFlags {
         }
         Ok(ReportFiles(files))
     }
-}
-
-pub fn refuse_if_taken<'a>(
-    path: &Path,
-    mut taken: impl Iterator<Item = &'a Path>,
-) -> Result<(), Error> {
-    refuse_if(
-        taken.any(|other| is_same_place(path, other)),
-        &format!("{} is named twice; give each file a name of its own", path.display()),
-    )
 }
 
 pub struct ReportFiles(Vec<(WritableFile, Format)>);

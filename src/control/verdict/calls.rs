@@ -3,7 +3,7 @@
 use super::evidence::{Evidence, MAX_FAILED_SHARE, is_beyond_chance};
 use super::rows::JudgedRows;
 use crate::data::{
-    Counts, Finding, FindingKind, IncidentKind, OpRecord, TrialEnd, Trouble, Verification,
+    Counts, Finding, FindingKind, IncidentKind, Op, OpRecord, TrialEnd, Trouble, Verification,
 };
 
 /// SPEC SFS's limit.
@@ -62,7 +62,11 @@ pub fn failures(evidence: &Evidence, rows: &JudgedRows, is_at_ease: bool) -> Vec
     let mut findings = Vec::new();
     if evidence.share_of_calls(errors(counts)) >= MAX_FAILED_SHARE {
         let failing = window.ops.iter().filter(|(_, it)| it.counts.failed > it.counts.ok);
-        let kind = FindingKind::FailedCalls { error, ops: failing.map(|(&op, _)| op).collect() };
+        // A READ or WRITE fails with the error of the OPEN that was added for it.
+        let opens =
+            window.added.get_key_value(&Op::Open).filter(|(_, it)| it.counts.failed > it.counts.ok);
+        let ops = failing.chain(opens).map(|(&op, _)| op).collect();
+        let kind = FindingKind::FailedCalls { error, ops };
         findings.push(kind.against(evidence.share_of_calls(counts.failed), MAX_FAILED_SHARE));
     } else {
         for (&op, OpRecord { counts, .. }) in &window.ops {

@@ -25,7 +25,13 @@ pub fn warnings(evidence: &Evidence) -> Vec<Finding> {
         warnings.push(FindingKind::ClientIdsLeft.against(facts.clients_left_behind as f64, 0.0));
     }
     // What the server has lost, it does not hold open.
-    warnings.extend(failed_closes(evidence).filter(|_| facts.clients_lost == 0));
+    if facts.clients_lost == 0 {
+        warnings.extend(failed_added_calls(evidence, Op::Close, FindingKind::FailedCloses));
+    }
+    // OPENs that are put off for good leave their READs unsent, and no error.
+    if !facts.met_grace_period && evidence.all.counts.vanished == 0 {
+        warnings.extend(failed_added_calls(evidence, Op::Open, FindingKind::FailedOpens));
+    }
     warnings
 }
 
@@ -36,9 +42,8 @@ pub fn explain_waiting(evidence: &Evidence) -> bool {
     evidence.end.sessions.is_some_and(explains)
 }
 
-/// A failed OPEN fails the call that needed it, but a failed CLOSE shows nowhere else.
-fn failed_closes(evidence: &Evidence) -> Option<Finding> {
-    let counts = evidence.window.added.get(&Op::Close)?.counts;
+fn failed_added_calls(evidence: &Evidence, op: Op, kind: FindingKind) -> Option<Finding> {
+    let counts = evidence.window.added.get(&op)?.counts;
     let share = counts.failed as f64 / counts.scheduled.max(1) as f64;
-    (share >= MAX_FAILED_SHARE).then(|| FindingKind::FailedCloses.against(share, MAX_FAILED_SHARE))
+    (share >= MAX_FAILED_SHARE).then(|| kind.against(share, MAX_FAILED_SHARE))
 }

@@ -217,6 +217,8 @@ pub enum FindingKind {
     ClientIdsLeft,
     /// Their share of the CLOSEs that wbgen added.
     FailedCloses,
+    /// Likewise.
+    FailedOpens,
     /// The calls for the address that is furthest from its share; that share of all calls.
     UnevenAddresses,
     /// That of the rank with the most. It was too much on `other_ranks` as well.
@@ -317,7 +319,7 @@ impl FindingKind {
             | WorkerOftenBehind | SoftirqsBusy | CoreStolen | LinkBusy | DroppedReplies
             | TcpRetransmissions | HistogramOverflow | Uncommitted | FilesRewritten | AppendsCutOff
             | ShortReads | BandwidthMissed | SlotWait { .. } | GracePeriod | ClientIdsLeft
-            | FailedCloses | EndedInWarmup | NoStablePhase | SettledLate | LeftLevel
+            | FailedCloses | FailedOpens | EndedInWarmup | NoStablePhase | SettledLate | LeftLevel
             | TrialOutOfBudget | AccuracyMissed | WindowLengthened | PartialPeriod
             | BurstsUnrecovered { .. } | UnevenAddresses | ClockSkew { .. } => Consequence::Warning,
 

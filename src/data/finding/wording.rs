@@ -298,6 +298,9 @@ fn sentence(finding: &Finding) -> String {
             "{count} of wbgen's client ids could not be ended; the server drops them when their \
              lease runs out"
         ),
+        Kind::FailedOpens => {
+            format!("{share} of the OPENs that wbgen added failed; {}", advice::FAILED_OPENS)
+        }
         Kind::FailedCloses => format!(
             "{share} of the CLOSEs that wbgen added failed, so the server may hold more files open \
              than --open-files"

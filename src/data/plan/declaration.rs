@@ -52,6 +52,7 @@ pub enum Scope {
 }
 
 type Condition = fn(&Plan) -> bool;
+type TextOf = dyn Fn(&Plan) -> String + Send + Sync;
 type Setter = fn(&mut Plan, &str) -> Result<(), String>;
 
 pub struct PlanOption {
@@ -69,7 +70,7 @@ pub struct PlanOption {
     pub scope: Scope,
     pub(super) set: Setter,
     get: fn(&Plan) -> Option<String>,
-    text_when_unset: Option<String>,
+    text_when_unset: Option<Box<TextOf>>,
     pub(super) set_default: fn(&mut Plan),
     needs: Vec<(Condition, &'static str)>,
     conflicts: Vec<(Condition, &'static str)>,
@@ -123,8 +124,16 @@ impl PlanOption {
     }
 
     /// The value that a field of `None` always stands for.
-    pub(super) fn unset_means(self, value: impl ToString) -> PlanOption {
-        PlanOption { text_when_unset: Some(value.to_string()), ..self }
+    pub(super) fn unset_means(self, value: impl ToString + Send + Sync + 'static) -> PlanOption {
+        self.unset_depends(move |_| value.to_string())
+    }
+
+    /// The same, where that depends on other options.
+    pub(super) fn unset_depends(
+        self,
+        text: impl Fn(&Plan) -> String + Send + Sync + 'static,
+    ) -> PlanOption {
+        PlanOption { text_when_unset: Some(Box::new(text)), ..self }
     }
 
     /// For a default that depends on other options. It runs once they are set.
@@ -153,7 +162,7 @@ impl PlanOption {
 
     /// Its value in `plan`, as the flag takes it. `None` if the plan leaves it open.
     pub fn text(&self, plan: &Plan) -> Option<String> {
-        (self.get)(plan).or_else(|| self.text_when_unset.clone())
+        (self.get)(plan).or_else(|| self.text_when_unset.as_ref().map(|text| text(plan)))
     }
 
     /// Holds a value to the option's form and limits.

@@ -98,11 +98,12 @@ options! {
             => choice::<StateidUse>(), of_version_4("stateid", "open|anonymous")
                 .unset_means(StateidUse::Open);
 
-        /// Under version 4: files that a worker keeps open when no call needs them [default: 1024]
+        /// Under version 4: files that a worker keeps open when no call needs them [default: 1024;
+        /// 0 with --existing]
         #[serde(skip_serializing_if = "Option::is_none")]
         open_files: Option<u32> = None
             => Count(0..=Setup::MAX_OPEN_FILES), of_version_4("open-files", "N")
-                .unset_means(Setup::USUAL_OPEN_FILES);
+                .unset_depends(|plan| plan.setup.usual_open_files().to_string());
 
         /// [default: tcp; udp with --io xdp]
         transport: Transport = Transport::UNIVERSAL
@@ -268,8 +269,12 @@ impl Setup {
     pub const CALL_BYTES: std::ops::RangeInclusive<u32> = 1 << 10..=1 << 20;
     pub const MAX_TARGETS: usize = 256;
     pub const MAX_USERS: u32 = 1_000_000;
-    pub const USUAL_OPEN_FILES: u32 = 1024;
     pub const MAX_OPEN_FILES: u32 = 1_000_000;
+
+    /// Other people's files are not held open, since that can keep SMB users out of them.
+    pub fn usual_open_files(&self) -> u32 {
+        if self.existing.is_some() { 0 } else { 1024 }
+    }
 
     /// This set-up with one target, whose URL overrides the options that it names.
     pub fn aimed_at(&self, arg: &TargetArg) -> Setup {

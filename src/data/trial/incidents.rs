@@ -24,7 +24,13 @@ pub enum Occurrence {
     VerifierChanged {
         to: u64,
     },
-    SessionLost,
+    SessionLost {
+        status: &'static str,
+    },
+    /// The server had it still, but disagreed about its slots or its connection.
+    SessionReplaced {
+        status: &'static str,
+    },
     ClientIdLost,
     /// Of one address, or else of the whole server.
     Stall {
@@ -59,7 +65,12 @@ impl Occurrence {
                 "the write verifier changed: the server failed to store a write, or restarted"
                     .into(),
             ),
-            Self::SessionLost => (Kind::SessionLost, "the server dropped a session".into()),
+            Self::SessionLost { status } => {
+                (Kind::SessionLost, format!("the server dropped a session ({status})"))
+            }
+            Self::SessionReplaced { status } => {
+                (Kind::SessionLost, format!("wbgen replaced a session that got {status}"))
+            }
             Self::ClientIdLost => (
                 Kind::StateLost,
                 "the server dropped a client id with its open files: it restarted, or the lease \
@@ -76,9 +87,7 @@ impl Occurrence {
             Self::SendRefused { os_error } => {
                 (Kind::Error, format!("this machine refused to send: {}", reason(os_error)))
             }
-            Self::FolderLost => {
-                (Kind::FolderLost, "another run took wbgen's folder over, or it was removed".into())
-            }
+            Self::FolderLost => (Kind::FolderLost, "wbgen lost the lock on its folder".into()),
         }
     }
 }
@@ -99,7 +108,7 @@ pub enum IncidentKind {
     Stall,
     /// The first reply with some error.
     Error,
-    /// Another run took the folder over, which makes the trial invalid.
+    /// The lock on the folder was lost, which makes the trial invalid.
     FolderLost,
 }
 

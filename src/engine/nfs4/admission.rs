@@ -1,6 +1,6 @@
 //! What a call needs before it can be written: its file open or closed, and a slot.
 
-use super::open_files::{FileId, FileState, OpenFile};
+use super::open_files::{FileId, FileState, OpenFile, Purpose};
 use super::{Nfs4State, Ticket, Work};
 use crate::data::{Op, SlotWait};
 use crate::engine::caller::Admission;
@@ -57,7 +57,8 @@ impl Nfs4State {
         match step.map(|()| client.shortage(now_ns)) {
             Ok(None) => Admission::Go,
             Ok(Some(_)) if client.is_past_serving() => {
-                self.fail(source, ticket, NO_SESSION, now_ns)
+                let error = client.gave_up_on.unwrap_or(NO_SESSION);
+                self.fail(source, ticket, error, now_ns)
             }
             Ok(Some(cause)) => Admission::Hold { is_own_limit: cause == SlotWait::OwnLimit },
             Err(admission) => admission,
@@ -93,8 +94,11 @@ impl Nfs4State {
         }
         let mut names = Default::default();
         let handle = source.request(asked, &mut names).file();
+        let user = source.stamp(asked).user;
         let is_usable = |file: &OpenFile| {
-            !file.is_reserved && matches!(file.state, FileState::Opening | FileState::Open)
+            !file.is_reserved
+                && file.purpose.user == user
+                && matches!(file.state, FileState::Opening | FileState::Open)
         };
         ticket.file =
             if op == Op::Close { files.oldest_idle() } else { files.find(handle, is_usable) };
@@ -102,7 +106,10 @@ impl Nfs4State {
             Some(file) if files[file].state == FileState::Open => return Ok(()),
             Some(file) if has_room => file,
             None if has_room && !files.is_full() => {
-                let file = files.begin_open(Some(handle));
+                let file = files.begin_open(
+                    Some(handle),
+                    Purpose { user, file_number: source.file_number(asked) },
+                );
                 files.add_call_for(file);
                 files[file].is_reserved = op == Op::Close;
                 file

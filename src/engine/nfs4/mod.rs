@@ -8,6 +8,7 @@ mod admission;
 mod client;
 mod open_files;
 mod replies;
+mod setbacks;
 mod slots;
 mod translation;
 mod waiters;
@@ -96,6 +97,7 @@ pub struct Ticket<T> {
     /// The call counts among the file's users.
     holds_file: bool,
     role: Role,
+    opens_by_name: bool,
     /// It has waited or been sent, so it cannot go back into the schedule.
     has_begun: bool,
     attempts: u8,
@@ -120,6 +122,7 @@ impl<T> Ticket<T> {
             file,
             holds_file: file.is_some(),
             has_begun: file.is_some(),
+            opens_by_name: false,
             attempts: 0,
             reopenings: 0,
             put_off_by: None,

@@ -14,6 +14,7 @@ use crate::workload::call::CallError;
 use crate::workload::fileset::Handle;
 
 const END: u32 = u32::MAX;
+const LEAST_ROOM: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FileState {
@@ -27,11 +28,21 @@ pub enum FileState {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FileId(u32);
 
+/// Whose OPEN it is, and of what.
+#[derive(Clone, Copy, Debug)]
+pub struct Purpose {
+    /// As in a stamp. The OPEN and the CLOSE go as this user, and no other's call uses them.
+    pub user: u32,
+    /// The source's number for the file.
+    pub file_number: u32,
+}
+
 #[derive(Debug)]
 pub struct OpenFile {
     pub state: FileState,
     pub stateid: Stateid,
-    pub owner: u32,
+    pub owner: u64,
+    pub purpose: Purpose,
     /// It is opened only to be closed, and no other call may use it.
     pub is_reserved: bool,
     /// Calls that need the entry. An open file without any is idle.
@@ -58,6 +69,8 @@ pub struct OpenFiles {
     held: usize,
     /// Beyond this many, idle ones are closed.
     pub most_held: usize,
+    /// Beyond this many, no more are opened.
+    room: usize,
     /// Those whose OPEN or CLOSE is still to be added. That call is a user already.
     unsent: VecDeque<FileId>,
 }
@@ -75,6 +88,7 @@ impl OpenFiles {
             count: 0,
             held: 0,
             most_held,
+            room: capacity,
             unsent: VecDeque::with_capacity(capacity),
         }
     }
@@ -84,7 +98,14 @@ impl OpenFiles {
     }
 
     pub fn is_full(&self) -> bool {
-        self.count == self.capacity()
+        self.count >= self.room
+    }
+
+    /// For a server that has no room for more than it holds now.
+    pub fn keep_fewer(&mut self) {
+        let is_granted = |it: &&OpenFile| matches!(it.state, FileState::Open | FileState::Closing);
+        let granted = self.files.iter().filter(is_granted).count();
+        (self.most_held, self.room) = (0, self.room.min((granted / 2).max(LEAST_ROOM)));
     }
 
     #[inline]
@@ -105,13 +126,14 @@ impl OpenFiles {
     }
 
     /// An entry that is opening, with its OPEN as its user. A new file has no handle yet.
-    pub fn begin_open(&mut self, handle: Option<&[u8]>) -> FileId {
+    pub fn begin_open(&mut self, handle: Option<&[u8]>, purpose: Purpose) -> FileId {
         let index = self.first_free.min(self.files.len() as u32);
         let is_second = handle.is_some_and(|handle| self.find(handle, |_| true).is_some());
         let file = OpenFile {
             state: FileState::Opening,
             stateid: Stateid::ANONYMOUS,
-            owner: if is_second { index + 1 } else { 0 },
+            owner: u64::from(purpose.user) << 32 | u64::from(if is_second { index + 1 } else { 0 }),
+            purpose,
             is_reserved: false,
             users: 1,
             next: END,

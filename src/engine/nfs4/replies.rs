@@ -18,8 +18,12 @@ use crate::workload::call::{CallError, ErrorKind, Response};
 const QUICK_ATTEMPTS: u8 = 2;
 /// After this many, the stateid is not what is wrong.
 const MOST_REOPENINGS: u8 = 4;
-const STATE_LOST: CallError =
-    CallError { kind: ErrorKind::Other, name: "that it has lost the call's session or open file" };
+/// While other files are closed. With their pauses, they take about 6 s.
+const ATTEMPTS_FOR_ROOM: u8 = 12;
+const STATE_LOST: CallError = CallError {
+    kind: ErrorKind::StateLost,
+    name: "that it has lost the call's session or open file",
+};
 
 impl Nfs4State {
     #[inline(always)]
@@ -49,7 +53,7 @@ impl Nfs4State {
                 Some(sequenced) if client.slots.answered(slot, &sequenced) => {
                     (ticket.slot, client.last_heard_ns) = (None, now_ns);
                     if sequenced.has_revoked_state && is_current && !client.is_leaving() {
-                        client.lose_id(&mut self.waiters);
+                        client.lose_id(Status::ADMIN_REVOKED, &mut self.waiters);
                         is_current = false;
                     }
                 }
@@ -64,7 +68,8 @@ impl Nfs4State {
         }
         let response = Nfs4::response(op, &reply);
         if let (None, Some(ReplyError::Nfs(status))) = (&response, reply.error)
-            && self.is_retried(ticket, op, status, is_current)
+            && (self.is_open_retried(ticket, op, status, S::IS_TIMED)
+                || self.is_retried(ticket, op, status, is_current))
         {
             return self.again(ticket);
         }
@@ -130,20 +135,23 @@ impl Nfs4State {
             }
             Some(ReplyError::Nfs(Status::RETRY_UNCACHED_REP)) => {
                 client.slots.release(slot, true);
+                if matches!(ticket.work, Work::SessionOp(_)) {
+                    client.note_setback(Status::RETRY_UNCACHED_REP);
+                }
                 return true;
             }
             Some(ReplyError::Nfs(
-                Status::BADSESSION
+                status @ (Status::BADSESSION
                 | Status::DEADSESSION
                 | Status::BADSLOT
                 | Status::BAD_HIGH_SLOT
                 | Status::SEQ_MISORDERED
                 | Status::SEQ_FALSE_RETRY
-                | Status::CONN_NOT_BOUND_TO_SESSION,
-            )) => client.lose_session(slot, &mut self.waiters),
-            Some(ReplyError::Nfs(Status::STALE_CLIENTID | Status::EXPIRED)) => {
+                | Status::CONN_NOT_BOUND_TO_SESSION),
+            )) => client.lose_session(slot, status, &mut self.waiters),
+            Some(ReplyError::Nfs(status @ (Status::STALE_CLIENTID | Status::EXPIRED))) => {
                 if client.slots.is_of_current_id(slot) {
-                    client.lose_id(&mut self.waiters);
+                    client.lose_id(status, &mut self.waiters);
                 }
             }
             Some(ReplyError::Nfs(_) | ReplyError::Refused(_)) => {
@@ -157,6 +165,40 @@ impl Nfs4State {
         }
         client.slots.release(slot, false);
         true
+    }
+
+    /// For a server that opens files only by name, or only so many.
+    #[cold]
+    fn is_open_retried<T>(
+        &mut self,
+        ticket: &mut Ticket<T>,
+        op: Op,
+        status: Status,
+        is_timed: bool,
+    ) -> bool {
+        let client = &mut self.clients[usize::from(ticket.client)];
+        match (op, status) {
+            // Linux's client falls back on names too. Set-up has none, and does without the OPEN.
+            (Op::Open, Status::INVAL | Status::NOTSUPP) if !ticket.opens_by_name => {
+                client.opens_by_name = is_timed;
+                self.options.opens_files &= is_timed;
+                is_timed
+            }
+            // A load keeps to --open-files, since it would otherwise measure something else.
+            _ if is_timed || ticket.role != Role::Opens => false,
+            (_, Status::RESOURCE | Status::NOSPC)
+                if ticket.attempts < ATTEMPTS_FOR_ROOM && client.files.count > 1 =>
+            {
+                client.files.keep_fewer();
+                ticket.put_off_by = Some(status);
+                true
+            }
+            (_, Status::DELAY) if ticket.attempts > QUICK_ATTEMPTS => {
+                client.files.most_held = 0;
+                false
+            }
+            _ => false,
+        }
     }
 
     /// For an error after SEQUENCE.
@@ -181,7 +223,7 @@ impl Nfs4State {
             Status::STALE_CLIENTID | Status::EXPIRED | Status::STALE_STATEID => {
                 ticket.reopenings += 1;
                 if is_current {
-                    client.lose_id(&mut self.waiters);
+                    client.lose_id(status, &mut self.waiters);
                 }
                 true
             }
@@ -239,7 +281,9 @@ impl Nfs4State {
                 if can_be_used { FileState::Open } else { FileState::Gone(None) }
             }
             (Role::Opens, Err(error)) if error.kind != ErrorKind::NoReply => {
-                FileState::Gone(Some(error))
+                let is_telling = !matches!(error.kind, ErrorKind::Other | ErrorKind::Unsupported);
+                let kind = if is_telling { error.kind } else { ErrorKind::NotOpened };
+                FileState::Gone(Some(CallError { kind, ..error }))
             }
             _ => FileState::Gone(None),
         };

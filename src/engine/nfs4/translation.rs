@@ -187,7 +187,12 @@ impl From<ReplyError> for CallError {
             Status::NOTEMPTY => ErrorKind::NotEmpty,
             Status::ISDIR => ErrorKind::IsDir,
             Status::NOTDIR | Status::SYMLINK => ErrorKind::NotDir,
-            Status::STALE | Status::BADHANDLE | Status::FHEXPIRED => ErrorKind::StaleHandle,
+            Status::STALE | Status::BADHANDLE => ErrorKind::StaleHandle,
+            Status::FHEXPIRED => ErrorKind::ExpiredHandle,
+            Status::BADSESSION | Status::DEADSESSION | Status::STALE_CLIENTID => {
+                ErrorKind::StateLost
+            }
+            Status::RESOURCE => ErrorKind::NoResource,
             Status::BAD_COOKIE | Status::NOT_SAME => ErrorKind::StaleCookie,
             Status::PERM | Status::ACCESS => ErrorKind::Denied,
             Status::WRONGSEC => ErrorKind::BadCredentials,

@@ -1,7 +1,7 @@
 //! Writing a call. The first time, it takes its slot and its place among the open files.
 
 use super::client::{Client, SessionOp};
-use super::open_files::FileState;
+use super::open_files::{FileState, Purpose};
 use super::translation::{Bindings, Nfs4};
 use super::{Nfs4State, Role, Ticket, Work};
 use crate::proto::nfs4::{self, Call, ClientId, Dialect, LoneCall, Opener, Stateid};
@@ -12,6 +12,8 @@ use crate::workload::call::{Request, Stamp};
 
 /// More than the arguments of any call take, without a WRITE's data and a name of the user's.
 const MAX_ARGUMENT_BYTES: usize = 576;
+/// Of an OPEN by name in an existing tree.
+const MAX_NAME_BYTES: usize = 4096;
 
 impl Nfs4State {
     #[inline(always)]
@@ -33,7 +35,9 @@ impl Nfs4State {
         let stamp =
             if let Work::Asked(asked) = &ticket.work { source.stamp(asked) } else { Stamp::NONE };
         let (offset, data_bytes) = request.written_extent();
-        let most_bytes = MAX_ARGUMENT_BYTES + request.name_bytes() + data_bytes;
+        let name_bytes =
+            if let Request::Open(_) = request { MAX_NAME_BYTES } else { request.name_bytes() };
+        let most_bytes = MAX_ARGUMENT_BYTES + name_bytes + data_bytes;
         let header = &self.codec.header;
         let mut out = Writer::new(reserve(header.bytes() + most_bytes)?);
         let client = &mut self.clients[usize::from(ticket.client)];
@@ -51,21 +55,29 @@ impl Nfs4State {
             Some(slot) => slot,
             None => {
                 let slot = client.slots.take(self.own_connections[connection].into(), xid)?;
-                take_file(client, ticket, &request);
+                take_file(client, source, ticket, &request, stamp.user);
+                ticket.opens_by_name = client.opens_by_name;
                 client.note_in_use();
                 (ticket.slot, ticket.has_begun, ticket.put_off_by) = (Some(slot), true, None);
                 slot
             }
         };
-        header.put_as(&mut out, xid, nfs4::COMPOUND, stamp.user);
         let (sequence, client_id, nonce) = client.slots.describe(slot);
         let file = ticket.file.map(|file| &client.files[file]);
+        header.put_as(&mut out, xid, nfs4::COMPOUND, file.map_or(stamp.user, |it| it.purpose.user));
+        let mut name = Default::default();
         let (stateid, owner) = file.map_or((Stateid::ANONYMOUS, 0), |it| (it.stateid, it.owner));
         let opener = Opener { client_id, owner, writes: self.options.writes };
         let bindings =
             Bindings { stateid, opener, stamp, is_first_contact: !self.terms.are_known() };
         let call = match (ticket.work, request, file) {
             (Work::SessionOp(SessionOp::ReclaimComplete), ..) => Call::ReclaimComplete,
+            (_, Request::Open(_), Some(file))
+                if ticket.opens_by_name
+                    && let Some(entry) = source.entry_of(file.purpose.file_number, &mut name) =>
+            {
+                Call::OpenByName { entry: entry.into(), opener }
+            }
             (_, Request::Open(_), Some(file)) => Call::Open { file: &file.handle, opener },
             (_, Request::Close(_), Some(file)) => Call::Close { file: &file.handle, stateid },
             _ => Nfs4::call(request, bindings),
@@ -78,8 +90,18 @@ impl Nfs4State {
 }
 
 #[inline(always)]
-fn take_file<T>(client: &mut Client, ticket: &mut Ticket<T>, request: &Request<'_>) {
+fn take_file<S: Source>(
+    client: &mut Client,
+    source: &S,
+    ticket: &mut Ticket<S::Ticket>,
+    request: &Request<'_>,
+    user: u32,
+) {
     let files = &mut client.files;
+    let purpose = |work: &Work<S::Ticket>| Purpose {
+        user,
+        file_number: if let Work::Asked(asked) = work { source.file_number(asked) } else { 0 },
+    };
     match (*request, ticket.file) {
         (Request::Close(_), Some(file)) if files[file].state == FileState::Open => {
             files.begin_close(file);
@@ -90,10 +112,12 @@ fn take_file<T>(client: &mut Client, ticket: &mut Ticket<T>, request: &Request<'
         }
         _ if ticket.holds_file => {}
         (Request::Open(handle), _) => {
-            (ticket.file, ticket.role) = (Some(files.begin_open(Some(handle))), Role::Opens);
+            let file = files.begin_open(Some(handle), purpose(&ticket.work));
+            (ticket.file, ticket.role) = (Some(file), Role::Opens);
         }
         (Request::Create { .. }, _) => {
-            (ticket.file, ticket.role) = (Some(files.begin_open(None)), Role::Opens);
+            let file = files.begin_open(None, purpose(&ticket.work));
+            (ticket.file, ticket.role) = (Some(file), Role::Opens);
         }
         (_, Some(file)) => files.pin(file),
         (_, None) => return,

@@ -16,7 +16,7 @@ const CLAIM_FH: u32 = 4;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Opener {
     pub client_id: u64,
-    pub owner: u32,
+    pub owner: u64,
     pub writes: bool,
 }
 
@@ -74,6 +74,11 @@ pub enum Call<'a> {
     },
     Open {
         file: &'a [u8],
+        opener: Opener,
+    },
+    /// For a server that opens no file by its handle.
+    OpenByName {
+        entry: Entry<'a>,
         opener: Opener,
     },
     Close {
@@ -163,6 +168,7 @@ impl Call<'_> {
             Call::Commit(_) | Call::Remove(_) | Call::Readdir { .. } => 3,
             Call::Setattr { .. } | Call::Access { .. } | Call::Write { .. } => 4,
             Call::Close { .. } => 4,
+            Call::OpenByName { .. } => 5,
             Call::Lookup(_) | Call::Open { .. } | Call::Create { .. } | Call::Rename { .. } => 5,
             Call::OpenNew { .. } => 6,
             Call::Link { .. } => 7,
@@ -178,6 +184,7 @@ impl Call<'_> {
                 | Call::Commit(_)
                 | Call::OpenNew { .. }
                 | Call::Open { .. }
+                | Call::OpenByName { .. }
                 | Call::Close { .. }
                 | Call::Create { .. }
                 | Call::Remove(_)
@@ -253,6 +260,12 @@ impl Call<'_> {
             }
             Call::Open { file, opener } => {
                 ops.putfh(file).open(opener, false).u32(CLAIM_FH);
+                ops.after_open();
+            }
+            Call::OpenByName { entry, opener } => {
+                let out = ops.putfh(entry.dir).open(opener, false);
+                out.u32(CLAIM_NULL);
+                out.opaque(entry.name);
                 ops.after_open();
             }
             Call::Close { file, stateid } => {

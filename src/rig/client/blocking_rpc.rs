@@ -103,6 +103,11 @@ impl RpcClient {
         RpcClient { source: super::sources::first_alike(sources, self.server), ..self }
     }
 
+    /// The next call connects again.
+    pub fn hang_up(&mut self) {
+        self.channel = None;
+    }
+
     /// Makes a call, and decodes its results.
     pub fn ask<T>(
         &mut self,

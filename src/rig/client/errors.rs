@@ -78,27 +78,12 @@ impl Identity {
 
     /// For a call that was to make a session.
     pub fn explain_session_failure(self, server: SocketAddr, failure: SessionFailure) -> Failure {
-        let (SessionFailure { name, error }, version) = (failure, self.version);
+        let SessionFailure { name, error } = failure;
         let remedy = match (error.kind, error.name) {
             (ErrorKind::NoReply, _) => return stopped_answering(server, RpcError::Silence),
-            (ErrorKind::WrongVersion, status) => {
-                let other = match (version, status) {
-                    (NfsVersion::V4_2, "NFS4ERR_MINOR_VERS_MISMATCH") => "4.1 or 3",
-                    (_, "NFS4ERR_MINOR_VERS_MISMATCH") => "4.2 or 3 (wbgen does not speak 4.0)",
-                    _ => "3 (wbgen does not speak 4.0)",
-                };
-                return Failure::new(
-                    format!("{server} does not offer NFS version {version} ({status})"),
-                    format!("Turn that on at the server, or give --nfs-version {other}."),
-                );
-            }
-            (ErrorKind::NoSpace, _) | (_, "NFS4ERR_RESOURCE" | "NFS4ERR_TOOSMALL") => {
+            (ErrorKind::NoSpace | ErrorKind::NoResource, _) | (_, "NFS4ERR_TOOSMALL") => {
                 "It has no room for another session. Give fewer --threads, or raise its limits on \
                  sessions and their slots."
-                    .into()
-            }
-            (_, "NFS4ERR_STALE_CLIENTID") => {
-                "It forgot the client at once. See that the address leads to one and the same node."
                     .into()
             }
             _ => self.remedy(Op::Session, error),
@@ -176,8 +161,19 @@ pub fn unknown_user(uid: u32, refusal: Failure) -> Failure {
 
 fn remedy_for_anyone(error: ErrorKind) -> &'static str {
     match error {
-        ErrorKind::WrongVersion => {
-            "It does not offer NFS version 3. Turn that on, or give --nfs-version 4.1 over TCP."
+        ErrorKind::WrongVersion => "It does not offer this version of NFS. Turn that on.",
+        ErrorKind::StateLost => {
+            "It keeps forgetting wbgen's sessions. See that the address leads to one and the same \
+             node, and look at the server's log."
+        }
+        ErrorKind::NotOpened => {
+            "It was the OPEN of the file that failed. --stateid anonymous does without OPENs."
+        }
+        ErrorKind::NoResource => {
+            "It may have too many open files. Raise its limit, or lower --open-files or --threads."
+        }
+        ErrorKind::ExpiredHandle => {
+            "Its file handles expire, and wbgen needs lasting ones. Try --nfs-version 3."
         }
         ErrorKind::BadStateid => {
             "The server takes no READ or WRITE without an OPEN. Leave out --stateid anonymous."

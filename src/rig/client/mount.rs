@@ -111,13 +111,28 @@ impl Mounter<'_> {
 
     /// Whether the first host speaks the version over TCP. `None` if it does not answer.
     fn speaks(&self, target: &Target, version: NfsVersion) -> Option<bool> {
+        self.major_and_minor(target, version).map(|(_, has_minor)| has_minor)
+    }
+
+    /// For a server with no later minor version.
+    fn has_version_4_0(&self, target: &Target) -> bool {
+        self.major_and_minor(target, NfsVersion::V4_1).is_some_and(|(has_major, _)| has_major)
+    }
+
+    fn major_and_minor(&self, target: &Target, version: NfsVersion) -> Option<(bool, bool)> {
         let setup = &Setup { transport: Transport::UNIVERSAL, ..self.setup.clone() };
         let over_tcp = Mounter { setup, interrupt: self.interrupt, calls: self.calls.clone() };
         let ask = |host| {
             let mut client = over_tcp.at_nfs_port(host, version, &system_credential(setup).0);
             client.patience = SECOND_LOOK_PATIENCE;
             let lacks = [ErrorKind::WrongVersion, ErrorKind::WrongService];
-            client.ask(Request::Null, "", |it| Ok(!it.is_err_and(|it| lacks.contains(&it.kind))))
+            let has_major = client
+                .ask(Request::Null, "", |it| Ok(!it.is_err_and(|it| lacks.contains(&it.kind))))?;
+            // Only a session shows the minor version.
+            if has_major && version != NfsVersion::V3 {
+                _ = client.session_limits("");
+            }
+            Ok((has_major, has_major && client.last_error != Some(ErrorKind::WrongVersion)))
         };
         mount_first(target, ask).ok().map(|(speaks, _)| speaks)
     }
@@ -159,7 +174,7 @@ impl Mounter<'_> {
                     ..setup.clone()
                 });
                 let mut other = self.client(addresses[0], version, &nobody);
-                let is_the_user = client.is_rejected
+                let is_the_user = client.last_error == Some(ErrorKind::BadCredentials)
                     && auth == AuthFlavor::Sys
                     && limits(&mut other, root, target.export.as_bytes(), patience).is_ok();
                 if is_the_user { unknown_user(uid, failure) } else { failure }
@@ -181,25 +196,45 @@ impl Mount {
     /// Where no version was chosen, a server without version 3 gets 4.1.
     pub fn open(target: &Target, setup: &Setup, interrupt: &Interrupt) -> Result<Mount, Failure> {
         let mounter = Mounter { setup, interrupt, calls: CallCount::default() };
-        let mounted = mounter.mount(target, setup.nfs_version.unwrap_or_default());
-        match mounted {
-            Err(Failure::Cannot { cause, remedy })
-                if setup.nfs_version.is_none()
-                    && mounter.speaks(target, NfsVersion::V4_1) == Some(true) =>
-            {
-                let lacks_3 = mounter.speaks(target, NfsVersion::V3) == Some(false);
-                match (setup.transport.carries_version_4(), lacks_3) {
-                    (true, true) => mounter.mount(target, NfsVersion::V4_1),
-                    (true, false) => Err(Failure::new(cause, format!("{remedy}\n{TRY_VERSION_4}"))),
-                    (false, true) => Err(Failure::new(
-                        "the server has no NFS version 3, and version 4 runs over TCP only",
-                        "Turn version 3 on there, or leave out --transport udp and --io xdp.",
-                    )),
-                    (false, false) => Err(Failure::new(cause, remedy)),
-                }
+        let wanted = setup.nfs_version.unwrap_or_default();
+        let (cause, remedy) = match mounter.mount(target, wanted) {
+            Err(Failure::Cannot { cause, remedy }) => (cause, remedy),
+            mounted => return mounted,
+        };
+        let Some(has_wanted) = mounter.speaks(target, wanted) else {
+            return Err(Failure::new(cause, remedy));
+        };
+        let (is_chosen, may_use_4) =
+            (setup.nfs_version.is_some(), setup.transport.carries_version_4());
+        let mut others = [NfsVersion::V4_1, NfsVersion::V4_2, NfsVersion::V3]
+            .into_iter()
+            .filter(|&other| other != wanted && !(has_wanted && is_chosen));
+        let other = others.find(|&other| mounter.speaks(target, other) == Some(true));
+        let lacking = format!("{} does not offer NFS version {wanted}", target.hosts[0]);
+        Err(match other {
+            Some(NfsVersion::V4_1) if has_wanted && may_use_4 => {
+                Failure::new(cause, format!("{remedy}\n{TRY_VERSION_4}"))
             }
-            mounted => mounted,
-        }
+            _ if has_wanted => Failure::new(cause, remedy),
+            Some(other) if other != NfsVersion::V3 && !may_use_4 => Failure::new(
+                "the server has no NFS version 3, and version 4 runs over TCP only",
+                "Turn version 3 on there, or leave out --transport udp and --io xdp.",
+            ),
+            Some(NfsVersion::V4_1) if !is_chosen => return mounter.mount(target, NfsVersion::V4_1),
+            Some(other) => Failure::new(
+                lacking,
+                format!("Turn that on at the server, or give --nfs-version {other}."),
+            ),
+            // No NFS at all is behind that port, and the mount knows best what is.
+            None if !mounter.has_version_4_0(target) => Failure::new(cause, remedy),
+            None => Failure::new(
+                format!(
+                    "{} offers only NFS version 4.0, which wbgen does not speak",
+                    target.hosts[0]
+                ),
+                "Turn on version 3 or 4.1 at the server.",
+            ),
+        })
     }
 
     /// Ends the session, or unmounts.
@@ -212,12 +247,14 @@ impl Mount {
         &self.client.protocol
     }
 
-    /// A client with a connection of its own, for another thread.
+    /// For another thread.
     pub fn another_client(&self, interrupt: Interrupt) -> NfsClient {
-        self.client_at(self.client.endpoint.server, interrupt)
+        let mut client = self.client_at(self.client.endpoint.server, interrupt);
+        client.share_lines_of(&self.client);
+        client
     }
 
-    /// The same, at any of the export's addresses.
+    /// A client with a connection of its own, at any of the export's addresses.
     pub fn client_at(&self, server: SocketAddr, interrupt: Interrupt) -> NfsClient {
         let NfsClient { endpoint, ref protocol, uid, ref calls, patience, .. } = self.client;
         let source = endpoint.source.filter(|source| source.is_ipv4() == server.is_ipv4());

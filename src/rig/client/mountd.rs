@@ -45,6 +45,8 @@ impl MountEntry {
         });
         match mounted {
             Ok(Ok((root, flavors))) => {
+                // Each export would otherwise keep a reserved port until it is unmounted.
+                client.hang_up();
                 Ok(MountEntry { root, nfs_port, flavors, client, path: path.into() })
             }
             Ok(Err(status)) => Err(refusal(&mut client, path, Status(status))),

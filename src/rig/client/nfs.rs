@@ -7,9 +7,10 @@ use super::blocking_rpc::{FIRST_CONTACT_PATIENCE, MAX_FIRST_HANG_UPS, RpcError};
 use super::call_count::CallCount;
 use super::connector::back_end_failed;
 use super::errors::{Identity, no_nfs_service, stopped_answering};
+use super::lines::{Line, Lines};
 use super::protocol::{Protocol, StateNeeds};
 use crate::data::Failure;
-use crate::engine::nfs4::{Nfs4State, SessionFailure};
+use crate::engine::nfs4::SessionFailure;
 use crate::engine::{Addresses, Contact, LinkFault};
 use crate::net::{self, Endpoint, Link, dial};
 use crate::proto::nfs4::Limits;
@@ -36,7 +37,7 @@ const LISTING_BYTES: u32 = 8192;
 /// Each file is closed as soon as its call has ended.
 const ONE_CALL: StateNeeds = StateNeeds { slots: 1, open_files: 0, writes: false };
 
-/// Dropping it ends its session, if it has one.
+/// Dropping the last one on some lines ends their sessions.
 pub struct NfsClient {
     pub endpoint: Endpoint,
     pub protocol: Protocol,
@@ -55,12 +56,12 @@ pub struct NfsClient {
     pub last_was_resent: bool,
     /// The last call got no reply.
     pub is_unanswered: bool,
-    /// The server rejected the last call's credentials.
-    pub is_rejected: bool,
+    /// How the server refused the last call, or its session.
+    pub last_error: Option<ErrorKind>,
     has_answered: bool,
-    link: Option<Box<dyn Link + Send + Sync>>,
-    /// Of version 4, from its first call on.
-    state: Option<Nfs4State>,
+    /// Of the last call's session.
+    session_limits: Option<Limits>,
+    lines: Arc<Lines>,
 }
 
 /// Ends a call that is interrupted or hopeless, and tells the user of a busy server.
@@ -110,11 +111,22 @@ impl NfsClient {
             has_reserved_port: false,
             last_was_resent: false,
             is_unanswered: false,
-            is_rejected: false,
+            last_error: None,
             has_answered: false,
-            link: None,
-            state: None,
+            session_limits: None,
+            lines: Arc::default(),
         }
+    }
+
+    /// Gives up its own lines for the other's, if they would carry the same calls.
+    pub fn share_lines_of(&mut self, other: &NfsClient) -> bool {
+        let kind = |it: &NfsClient| (it.endpoint, it.protocol.version, it.protocol.header.clone());
+        let is_alike = kind(self) == kind(other);
+        if is_alike {
+            self.leave();
+            (self.lines, self.has_answered) = (other.lines.clone(), other.has_answered);
+        }
+        is_alike
     }
 
     pub fn identity(&self) -> Identity {
@@ -134,14 +146,14 @@ impl NfsClient {
         take: impl FnOnce(CallResult<'_, Decoded>) -> Result<T, TaskError>,
     ) -> Result<T, Failure> {
         let (mut take, mut taken) = (Some(take), Err(CallError::NO_REPLY.into()));
-        let mut is_rejected = false;
-        self.call(Some(request), path, Span::WithoutLeaving, &mut |outcome| {
-            is_rejected = outcome.is_err_and(|error| error.kind == ErrorKind::BadCredentials);
+        let mut last_error = None;
+        self.call(Some(request), path, &mut |outcome| {
+            last_error = outcome.err().map(|error| error.kind);
             if let Some(take) = take.take() {
                 taken = take(outcome);
             }
         })?;
-        self.is_rejected = is_rejected;
+        self.last_error = last_error;
         let failure = |error| TaskFailure { op: request.op(), path: path.into(), error };
         taken.map_err(|error| self.identity().explain(failure(error)))
     }
@@ -151,20 +163,39 @@ impl NfsClient {
         &mut self,
         request: Option<Request<'_>>,
         path: &str,
+        on_reply: &mut dyn FnMut(CallResult<'_, Decoded>),
+    ) -> Result<(), Failure> {
+        (self.is_unanswered, self.last_error) = (true, None);
+        let (lines, interrupt) = (self.lines.clone(), self.interrupt.clone());
+        let done = lines.lend(self.patience, &interrupt, |line| {
+            self.call_on(line, request, path, Span::WithoutLeaving, on_reply)
+        });
+        done.unwrap_or_else(|| Err(self.unreachable(RpcError::Silence)))
+    }
+
+    fn call_on(
+        &mut self,
+        line: &mut Line,
+        request: Option<Request<'_>>,
+        path: &str,
         span: Span,
         on_reply: &mut dyn FnMut(CallResult<'_, Decoded>),
     ) -> Result<(), Failure> {
-        self.is_unanswered = true;
-        let mut link = self.link.take().map_or_else(|| self.dial(path), Ok)?;
+        let walk = request.filter(|it| matches!(it, Request::Walk(_)));
+        let has_room = walk.is_none_or(|walk| walk.name_bytes() <= line.walk_bytes);
+        let mut link =
+            line.link.take().filter(|_| has_room).map_or_else(|| self.dial(line, path), Ok)?;
+        self.has_reserved_port = line.has_reserved_port;
         let payload = || Payload::new(DataShape::RANDOM, 0);
         let addresses = &Addresses::new(&[self.endpoint.server], 0);
         // NULL is the same in every version, and needs no session.
-        let mut state = self.state.take().or_else(|| {
+        let mut state = line.state.take().or_else(|| {
             let state = self.protocol.state(payload(), ONE_CALL, addresses, 0);
             state.filter(|_| request != Some(Request::Null))
         });
         if let Some(state) = &mut state {
             state.options.writes = matches!(request, Some(Request::Write { .. }));
+            state.terms = self.protocol.terms.unwrap_or(state.terms);
         }
         let plan = &LifePlan {
             // No reply is skipped, so the link has no read half done when the call ends.
@@ -196,18 +227,18 @@ impl NfsClient {
             // It has left already if it got no session at the start.
             let has_left = span == Span::OnlyLeaving || no_session.is_some();
             no_session = no_session.or(state.take_failure().map(NoSession::Failed));
-            self.state = Some(state).filter(|_| !has_left);
+            self.session_limits = state.limits();
+            line.state = Some(state).filter(|_| !has_left);
         }
         match no_session {
             _ if is_done => {
-                (self.link, self.is_unanswered) = (Some(link), false);
+                (line.link, self.is_unanswered) = (Some(link), false);
                 Ok(())
             }
             Some(cause @ NoSession::Failed(SessionFailure { error, .. }))
                 if error != CallError::NO_REPLY =>
             {
-                self.is_unanswered = false;
-                self.is_rejected = error.kind == ErrorKind::BadCredentials;
+                (self.is_unanswered, self.last_error) = (false, Some(error.kind));
                 Err(self.explain(cause))
             }
             Some(cause @ NoSession::KeepsDropping) => Err(self.explain(cause)),
@@ -216,7 +247,7 @@ impl NfsClient {
     }
 
     /// `path` is the longest that its calls will name.
-    fn dial(&mut self, path: &str) -> Result<Box<dyn Link + Send + Sync>, Failure> {
+    fn dial(&self, line: &mut Line, path: &str) -> Result<Box<dyn Link + Send + Sync>, Failure> {
         limits::allow_many_open_files();
         // A server that has answered before may only be restarting.
         let (may_return, interrupt) = (self.has_answered, &self.interrupt);
@@ -225,10 +256,10 @@ impl NfsClient {
         let channel = dial(self.endpoint)
             .wait(patience, &|_| !may_return, &|| interrupt.is_raised())
             .map_err(|error| self.unreachable(error.into()))?;
-        self.has_reserved_port = channel.has_reserved_port();
-        let walk_bytes = Request::Walk(path.as_bytes()).name_bytes();
+        line.has_reserved_port = channel.has_reserved_port();
+        line.walk_bytes = Request::Walk(path.as_bytes()).name_bytes();
         net::driver(self.endpoint.transport)
-            .epoll_link(vec![channel], walk_bytes)
+            .epoll_link(vec![channel], line.walk_bytes)
             .map_err(back_end_failed)
     }
 
@@ -248,18 +279,19 @@ impl NfsClient {
 
     /// Makes the session if need be. Only for version 4.
     pub fn session_limits(&mut self, path: &str) -> Result<Limits, Failure> {
-        self.call(None, path, Span::WithoutLeaving, &mut |_| {})?;
-        let limits = self.state.as_ref().and_then(Nfs4State::limits);
-        limits.ok_or_else(|| self.unreachable(RpcError::Malformed))
+        self.call(None, path, &mut |_| {})?;
+        self.session_limits.ok_or_else(|| self.unreachable(RpcError::Malformed))
     }
 
-    /// Ends the session, even after an interrupt. A later call makes a new one.
+    /// Ends the idle lines and their sessions, even after an interrupt. A later call makes new ones.
     pub fn leave(&mut self) {
-        if self.state.is_some() {
-            let patience = std::mem::replace(&mut self.patience, LEAVE_TIMEOUT);
-            _ = self.call(None, "", Span::OnlyLeaving, &mut |_| {});
-            (self.patience, self.link, self.state) = (patience, None, None);
+        let patience = std::mem::replace(&mut self.patience, LEAVE_TIMEOUT);
+        while let Some(mut line) = self.lines.take_idle() {
+            if line.state.is_some() {
+                _ = self.call_on(&mut line, None, "", Span::OnlyLeaving, &mut |_| {});
+            }
         }
+        self.patience = patience;
     }
 
     fn unreachable(&self, error: RpcError) -> Failure {
@@ -340,6 +372,8 @@ impl NfsClient {
 
 impl Drop for NfsClient {
     fn drop(&mut self) {
-        self.leave();
+        if Arc::strong_count(&self.lines) == 1 {
+            self.leave();
+        }
     }
 }

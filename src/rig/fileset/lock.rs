@@ -5,9 +5,8 @@
 //! seconds. A lock that stands still is a dead run's; no clocks need agree for that.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -28,6 +27,8 @@ const LOOKS_UNTIL_DEAD: u32 = 32;
 const LOOK_PAUSE: Duration = Duration::from_millis(250);
 /// The beats of two hours, which is longer than any server caches a size.
 const LOOK_BYTES: u32 = 4096;
+/// With one more, another run could take the lock for dead.
+const MOST_REFUSED_BEATS: u32 = 3;
 const RELEASE_PATIENCE: Duration = Duration::from_secs(2);
 
 /// `lock-<host>-<process>-<luck>`. The host part is equal where process ids mean the same.
@@ -76,7 +77,7 @@ pub fn is_lock_name(name: &str) -> bool {
 
 /// Held until it is dropped.
 pub struct Lock {
-    is_lost: Arc<AtomicBool>,
+    loss: Arc<OnceLock<Failure>>,
     /// `None` if this run has no lock file of its own.
     beating: Option<Beating>,
 }
@@ -101,16 +102,23 @@ impl Lock {
         let owner = Owner::this_run();
         let full = if even_if_full { &[ErrorKind::NoSpace][..] } else { &[] };
         let exists = folder.create(&mut mount.client, &owner.name(), full)?.is_none();
-        let mut lock = Lock { is_lost: Arc::default(), beating: None };
+        let mut lock = Lock { loss: Arc::default(), beating: None };
         if exists {
             let (interrupt, (alive, stopped)) = (Interrupt::default(), mpsc::channel());
             let heartbeat = Heartbeat {
                 client: mount.another_client(interrupt.clone()),
                 folder: folder.clone(),
                 name: owner.name(),
-                is_lost: Arc::clone(&lock.is_lost),
+                loss: Arc::clone(&lock.loss),
+                notifier: mount.client.notifier.clone(),
             };
-            let thread = std::thread::spawn(move || heartbeat.run(&stopped));
+            let thread = std::thread::Builder::new().spawn(move || heartbeat.run(&stopped));
+            let thread = thread.map_err(|error| {
+                Failure::new(
+                    format!("cannot start the thread that keeps the lock: {error}"),
+                    "Raise `ulimit -u` and `ulimit -v`, or give fewer targets.",
+                )
+            })?;
             lock.beating = Some(Beating { interrupt, alive, thread });
         }
 
@@ -139,22 +147,16 @@ impl Lock {
 
     /// For a rank that works under rank 0's lock.
     pub fn held_elsewhere() -> Lock {
-        Lock { is_lost: Arc::default(), beating: None }
+        Lock { loss: Arc::default(), beating: None }
     }
 
-    /// Whether another run took this one for dead, and took the folder over.
+    /// Whether another run took this one for dead, or could.
     pub fn is_lost(&self) -> bool {
-        self.is_lost.load(Ordering::Relaxed)
+        self.loss.get().is_some()
     }
 
     pub fn check(&self) -> Result<(), Failure> {
-        if !self.is_lost() {
-            return Ok(());
-        }
-        Err(Failure::new(
-            "another run has taken wbgen's folder over, or it was removed",
-            "Give each run a folder of its own with --dir.",
-        ))
+        self.loss.get().cloned().map_or(Ok(()), Err)
     }
 }
 
@@ -208,28 +210,54 @@ struct Heartbeat {
     client: NfsClient,
     folder: Folder,
     name: String,
-    is_lost: Arc<AtomicBool>,
+    loss: Arc<OnceLock<Failure>>,
+    notifier: Option<Arc<dyn Notifier>>,
 }
 
 impl Heartbeat {
     fn run(mut self, stopped: &mpsc::Receiver<()>) {
-        let (path, mut beats) = (self.folder.path_of(&self.name), 0);
+        let (mut beats, mut refused_beats) = (0, 0);
         while stopped.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout) {
             beats += 1;
-            // By name each time, since a server may go on serving the handle of a removed file.
-            match self.client.find(&self.folder.handle, &self.name, &path) {
-                Ok(Some((object, _))) => {
-                    let beat = Request::Resize { file: &object, size_bytes: beats };
-                    _ = self.client.attempt(beat, &path, &[]);
+            match self.beat(beats) {
+                Ok(true) => refused_beats = 0,
+                Ok(false) => {
+                    return self.lose(Failure::new(
+                        "another run has taken wbgen's folder over, or it was removed",
+                        "Give each run a folder of its own with --dir.",
+                    ));
                 }
-                Ok(None) => return self.is_lost.store(true, Ordering::Relaxed),
-                // An outage, which the load reports.
-                Err(_) => {}
+                // An outage, which the load reports, and in which no other run gets in.
+                Err(_) if self.client.is_unanswered => {}
+                Err(_) if self.client.last_error == Some(ErrorKind::TryLater) => {}
+                Err(refusal) => {
+                    refused_beats += 1;
+                    if refused_beats == MOST_REFUSED_BEATS {
+                        self.lose(refusal.of("cannot keep the lock on wbgen's folder"));
+                    }
+                }
             }
         }
         // A lock that cannot be removed stands still from now on, and the next run clears it.
         self.client.interrupt = Interrupt::default();
         (self.client.patience, self.client.busy_patience) = (RELEASE_PATIENCE, RELEASE_PATIENCE);
         _ = self.folder.remove(&mut self.client, &self.name);
+    }
+
+    /// Says whether the lock is still there.
+    fn beat(&mut self, size_bytes: u64) -> Result<bool, Failure> {
+        let path = self.folder.path_of(&self.name);
+        // By name each time, since a server may go on serving the handle of a removed file.
+        let Some((file, _)) = self.client.find(&self.folder.handle, &self.name, &path)? else {
+            return Ok(false);
+        };
+        self.client.attempt(Request::Resize { file: &file, size_bytes }, &path, &[]).map(|_| true)
+    }
+
+    fn lose(&self, loss: Failure) {
+        if let (Some(notifier), Failure::Cannot { cause, .. }) = (&self.notifier, &loss) {
+            notifier.notice(cause);
+        }
+        _ = self.loss.set(loss);
     }
 }

@@ -83,7 +83,9 @@ enum WayRound {
 impl Probe<'_> {
     /// Returns an error that is of the procedure's own. Any other ends the probe.
     fn ask(&mut self, request: Request<'_>) -> Result<Option<CallError>, Failure> {
-        use ErrorKind::{Denied, Exists, NotFound, Other, UnknownOperation, Unsupported};
+        use ErrorKind::{
+            Denied, Exists, NotFound, NotOpened, Other, UnknownOperation, Unsupported,
+        };
         let op = request.op();
         self.client.ask(request, &self.path, |outcome| match outcome {
             Ok(_) | Err(CallError { kind: Exists, .. }) => Ok(None),
@@ -94,7 +96,10 @@ impl Probe<'_> {
                 Ok(None)
             }
             Err(
-                error @ CallError { kind: Denied | Unsupported | UnknownOperation | Other, .. },
+                error @ CallError {
+                    kind: Denied | Unsupported | UnknownOperation | NotOpened | Other,
+                    ..
+                },
             ) if !matches!(op, Op::Mkdir | Op::Create | Op::Remove | Op::Rmdir) => Ok(Some(error)),
             Err(error) => Err(error.into()),
         })

@@ -21,6 +21,8 @@ use crate::workload::{Payload, Workload};
 const PROGRESS_EVERY: Duration = Duration::from_millis(50);
 /// More are opened if these run short.
 const FIRST_SLOTS: u32 = 256;
+/// A build needs a file open only from its CREATE to its last WRITE.
+const IDLE_OPEN_FILES: u32 = 64;
 
 pub struct NetworkProvisioner<'a> {
     pub context: &'a mut Context,
@@ -133,7 +135,8 @@ impl TaskWorker<'_> {
         let (context, control) = (self.context, &RunControl::new(u64::MAX));
         let (client, protocol) = (&context.mount.client, context.mount.protocol());
         let mut link = sockets.into_link(context.max_message_bytes())?;
-        let (slots, open_files) = (depth.min(FIRST_SLOTS), context.open_files());
+        let (slots, open_files) =
+            (depth.min(FIRST_SLOTS), context.open_files().min(IDLE_OPEN_FILES));
         let needs = StateNeeds { slots, open_files, writes: true };
         let state = protocol.state(payload.clone(), needs, addresses, 0);
         let codec = protocol.codec(payload.clone(), addresses.connections());

@@ -19,6 +19,12 @@ pub struct Terms<'a> {
     /// Every WRITE is answered as UNSTABLE.
     pub leaves_writes_unstable: bool,
     pub takes_anonymous_stateid: bool,
+    /// Otherwise CLAIM_FH gets NFS4ERR_INVAL.
+    pub opens_by_handle: bool,
+    /// Of all clients together, and what one more gets.
+    pub max_opens: (usize, Status),
+    /// What a client's second session gets.
+    pub second_session: Result<(), Status>,
     /// READ, WRITE and an OPEN that reclaims nothing get NFS4ERR_GRACE.
     pub in_grace: bool,
     /// The paths that lead from PUTROOTFH to the root. With none, any does.
@@ -38,6 +44,9 @@ impl Terms<'_> {
         max_transfer_bytes: 1 << 20,
         leaves_writes_unstable: false,
         takes_anonymous_stateid: true,
+        opens_by_handle: true,
+        max_opens: (1 << 20, Status::NOSPC),
+        second_session: Ok(()),
         in_grace: false,
         paths: None,
         failure: None,

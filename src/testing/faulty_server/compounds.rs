@@ -1,5 +1,7 @@
 //! The faults of version 4. They reach the core as the terms on which it runs each COMPOUND.
 
+use std::collections::HashMap;
+use std::net::SocketAddr;
 use std::ops::Range;
 
 use rand::{Rng, RngExt};
@@ -17,6 +19,7 @@ pub struct Compounds {
     pub referee: Referee,
     reboots_seen: u64,
     grace_ns: Range<u64>,
+    node_by_peer: HashMap<SocketAddr, usize>,
 }
 
 /// Takes out the times that have come, and says whether there were any.
@@ -41,15 +44,24 @@ impl Compounds {
         }
     }
 
-    /// Strikes at the session. Returns the failure of SEQUENCE, if it is to have one.
+    /// Strikes at the session. Returns the failure that the call is to have for that.
     pub fn strike(
         &mut self,
         core: &Core,
         faults: &Faults,
-        outline: &Outline,
+        (peer, outline): (SocketAddr, &Outline),
         now_ns: u64,
         random: &mut impl Rng,
     ) -> Option<(Opcode, Status)> {
+        if faults.two_nodes {
+            let connections = self.node_by_peer.len();
+            if *self.node_by_peer.entry(peer).or_insert(connections % 2) == 1 {
+                return Some(match outline.turn {
+                    Some(_) => (Opcode::Sequence, Status::BADSESSION),
+                    None => (Opcode::CreateSession, Status::STALE_CLIENTID),
+                });
+            }
+        }
         let turn = outline.turn?;
         let mut strikes = |chance: Chance| chance > 0.0 && random.random_bool(chance);
         if strikes(faults.kill_session) {
@@ -77,6 +89,13 @@ impl Compounds {
             max_transfer_bytes: short_transfer_bytes.min(advertised_transfer_bytes),
             leaves_writes_unstable: faults.leaves_writes_unstable,
             takes_anonymous_stateid: !faults.no_anonymous_stateid,
+            opens_by_handle: !faults.no_open_by_handle,
+            max_opens: faults.max_opens.unwrap_or(usual.max_opens),
+            second_session: if faults.one_session_per_id {
+                Err(Status::STALE_CLIENTID)
+            } else {
+                Ok(())
+            },
             in_grace: self.grace_ns.contains(&now_ns),
             paths: pseudo_path.or(faults.exports.as_deref()),
             failure: None,

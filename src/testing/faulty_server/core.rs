@@ -241,7 +241,9 @@ impl FaultyCore {
         let error = error.err().map(|status| nfs4::Status(status.0));
         let FaultyCore { core, faults, compounds, random, .. } = self;
         compounds.catch_up(core, faults, now_ns);
-        let failure = compounds.strike(core, faults, outline, now_ns, random);
+        let failure = compounds.strike(core, faults, (peer.address, outline), now_ns, random);
+        let failure =
+            failure.or(faults.failing_operation.filter(|_| now_ns >= faults.failing_from_ns));
         let failure = failure.or(error.and_then(|status| Some((outline.culprit(status)?, status))));
         let (terms, mut reply) = (Terms { failure, ..compounds.terms(faults, now_ns) }, Vec::new());
         core.batch(now_ns).on_terms(&terms).answer(peer, Reader::new(call), &mut reply);

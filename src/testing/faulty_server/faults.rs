@@ -3,8 +3,9 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use crate::data::{Op, Transport};
+use crate::data::{Op, Opcode, Transport};
 use crate::proto::nfs3::Status;
+use crate::proto::nfs4;
 use crate::proto::rpc::Refusal;
 use crate::server::{Quota, changes_something};
 
@@ -149,6 +150,18 @@ pub struct Faults {
     pub grace: Duration,
     /// READ and WRITE with it get NFS4ERR_BAD_STATEID.
     pub no_anonymous_stateid: bool,
+    /// CLAIM_FH gets NFS4ERR_INVAL.
+    pub no_open_by_handle: bool,
+    /// Of all clients together, and what one more gets.
+    pub max_opens: Option<(usize, nfs4::Status)>,
+    /// A client id's second CREATE_SESSION gets NFS4ERR_STALE_CLIENTID, as from older FreeBSD.
+    pub one_session_per_id: bool,
+    /// A client id and its sessions are known only to half of the connections, as where two nodes
+    /// stand behind one address.
+    pub two_nodes: bool,
+    /// From `failing_from_ns` on, this operation always gets this error.
+    pub failing_operation: Option<(Opcode, nfs4::Status)>,
+    pub failing_from_ns: u64,
 
     // How replies travel. On TCP too, each is a whole record unless it is cut.
     /// The call is never run.
@@ -193,6 +206,9 @@ impl Faults {
             lease_s,
             newest_minor_version,
             errors,
+            one_session_per_id: self.one_session_per_id,
+            two_nodes: self.two_nodes,
+            failing_operation: self.failing_operation.filter(|_| self.failing_from_ns == 0),
             ..Faults::default()
         }
     }

@@ -156,6 +156,7 @@ impl Dice {
             kill_sessions_at_ns: self.moments_ns(end_ns),
             expire_leases_at_ns: self.moments_ns(end_ns),
             grace: Duration::from_millis(self.one_of(&[0, 50])),
+            one_session_per_id: self.one_in(8),
             ..rig.faults.clone()
         };
     }

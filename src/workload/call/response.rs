@@ -129,9 +129,17 @@ pub enum ErrorKind {
     IsDir,
     NotDir,
     StaleHandle,
+    /// The object may well exist, under another handle.
+    ExpiredHandle,
     /// The listing cannot go on from that page.
     StaleCookie,
     BadStateid,
+    /// The OPEN that the call needed has failed, for no cause that has a kind of its own.
+    NotOpened,
+    /// The server does not know the session or the client id.
+    StateLost,
+    /// The server can hold no more state.
+    NoResource,
     /// The READ succeeded, with other data than was written.
     WrongData,
     /// The file system is on another server.

@@ -4,7 +4,7 @@ use super::request::Request;
 use super::response::{CallResult, Decoder};
 use super::stamp::Stamp;
 use crate::data::{Op, ReadData};
-use crate::workload::fileset::NameText;
+use crate::workload::fileset::{Entry, NameText};
 
 pub trait Source {
     /// All that is needed to write a call, and to write it again byte for byte.
@@ -70,6 +70,15 @@ pub trait Source {
 
     /// The handle of the file that a REMOVE takes away, if calls may have opened that.
     fn removed_file(&self, _ticket: &Self::Ticket) -> Option<&[u8]> {
+        None
+    }
+
+    /// A number for the file that a call needs open, from which [`Source::entry_of`] gets its name.
+    fn file_number(&self, _ticket: &Self::Ticket) -> u32 {
+        0
+    }
+
+    fn entry_of<'a>(&'a self, _file_number: u32, _name: &'a mut NameText) -> Option<Entry<'a>> {
         None
     }
 

@@ -138,7 +138,10 @@ impl Traffic<'_> {
     }
 
     fn failed(&mut self, ticket: &Ticket, error: ErrorKind) {
-        let set_has_changed = matches!(error, ErrorKind::StaleHandle | ErrorKind::NotFound);
+        let set_has_changed = matches!(
+            error,
+            ErrorKind::StaleHandle | ErrorKind::ExpiredHandle | ErrorKind::NotFound
+        );
         self.lost_track = self.lost_track || set_has_changed && !self.was_doubted(ticket);
         self.doubt(ticket);
         match *ticket {

@@ -32,7 +32,7 @@ pub use verifier::{Findings, WrongRead};
 
 use self::ticket::Ticket;
 use super::call::{CallResult, Decoder, Expectation, Next, Request, Source};
-use super::fileset::NameText;
+use super::fileset::{Entry, NameText};
 use crate::data::Op;
 
 impl Traffic<'_> {
@@ -125,6 +125,15 @@ impl Source for Traffic<'_> {
     fn removed_file(&self, ticket: &Ticket) -> Option<&[u8]> {
         let Ticket::Remove(slot) = *ticket else { return None };
         Some(self.working_set.files.handle(slot))
+    }
+
+    #[inline]
+    fn file_number(&self, ticket: &Ticket) -> u32 {
+        ticket.used_file().unwrap_or(0)
+    }
+
+    fn entry_of<'a>(&'a self, slot: u32, name: &'a mut NameText) -> Option<Entry<'a>> {
+        Some(self.file_entry(slot, self.working_set.files[slot].generation, name))
     }
 
     #[inline]

@@ -14,7 +14,12 @@ impl Traffic<'_> {
     }
 
     #[inline]
-    fn file_entry<'a>(&'a self, slot: u32, generation: u32, text: &'a mut NameText) -> Entry<'a> {
+    pub(super) fn file_entry<'a>(
+        &'a self,
+        slot: u32,
+        generation: u32,
+        text: &'a mut NameText,
+    ) -> Entry<'a> {
         let dir = self.working_set.files[slot].dir;
         if let Some(names) = self.names {
             return Entry { dir: &self.dirs[dir as usize].handle, name: names.of(slot) };

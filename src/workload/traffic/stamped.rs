@@ -7,7 +7,7 @@ use crate::data::ReadData;
 use crate::workload::call::{
     CallResult, Decoder, Expectation, Next, Payload, Request, Response, Source, Stamp, Stamping,
 };
-use crate::workload::fileset::NameText;
+use crate::workload::fileset::{Entry, NameText};
 
 pub struct StampedTraffic<'a> {
     pub traffic: Traffic<'a>,
@@ -148,6 +148,15 @@ impl Source for StampedTraffic<'_> {
     #[inline]
     fn removed_file(&self, ticket: &StampedTicket) -> Option<&[u8]> {
         self.traffic.removed_file(&ticket.ticket)
+    }
+
+    #[inline]
+    fn file_number(&self, ticket: &StampedTicket) -> u32 {
+        self.traffic.file_number(&ticket.ticket)
+    }
+
+    fn entry_of<'a>(&'a self, slot: u32, name: &'a mut NameText) -> Option<Entry<'a>> {
+        self.traffic.entry_of(slot, name)
     }
 
     #[inline]

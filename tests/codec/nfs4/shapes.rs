@@ -61,6 +61,7 @@ impl Shapes {
             Call::Commit(file),
             Call::OpenNew { entry, opener, guarded: r.random(), attrs },
             Call::Open { file, opener },
+            Call::OpenByName { entry, opener },
             Call::Close { file, stateid },
             Call::Remove(entry),
             Call::Rename { from: entry, to },

@@ -7,7 +7,8 @@ use super::{carry_out, flags};
 use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::OutputFlags;
 use crate::cli::hooks::units;
-use crate::cli::saving::report_files::{ReportFileFlags, refuse_if_taken};
+use crate::cli::saving::inputs::protect;
+use crate::cli::saving::report_files::ReportFileFlags;
 use crate::cli::saving::running_result::RunningResult;
 use crate::cli::saving::{result_json, resume};
 use crate::cli::terminal::progress::ProgressDisplay;
@@ -85,10 +86,7 @@ pub fn report_derived(
 ) -> Result<Exit, Error> {
     output.refuse_those_of_load()?;
     refuse_if(output.dry_run, "this only reads saved results, so leave out --dry-run")?;
-    let outputs = output.json.as_deref().into_iter().chain(output.reports.files().map(|it| it.1));
-    for path in outputs.filter(|&path| path != "-") {
-        refuse_if_taken(path, inputs.iter().map(Path::new))?;
-    }
+    inputs.iter().for_each(|input| protect(Path::new(input)));
     let passes = study.passes();
     let saved =
         Saved { study: Some(study), ..result_json::begin(command, Some(0), output.label.clone()) };

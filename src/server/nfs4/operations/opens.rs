@@ -91,12 +91,13 @@ impl<'a> Compound<'a> {
         let has_reclaimed = self.store.client(self.sequence)?.has_reclaimed;
         let place = match (open.claim, self.at.terms.in_grace, has_reclaimed) {
             (Claim::Delegation, ..) => return Err(Status::NOTSUPP),
+            (Claim::Handle, ..) if !self.at.terms.opens_by_handle => return Err(Status::INVAL),
             (Claim::Previous, true, false) | (Claim::Handle, false, true) => None,
             (Claim::Name(name), false, true) => Some(self.place(self.current, name)?),
             (Claim::Previous, ..) => return Err(Status::NO_GRACE),
             _ => return Err(Status::GRACE),
         };
-        let share = self.store.get().clients.room_for_an_open()?;
+        let share = self.store.get().clients.room_for_an_open(self.at.terms)?;
         let before = self.fs()[object].ctime;
         let (id, attrs_set) = match (place, open.creation) {
             (Some(place), Some(creation)) => self.create_file(place, creation)?,
@@ -106,7 +107,13 @@ impl<'a> Compound<'a> {
         };
         self.focus_on(self.require_regular(id)?);
         let file = self.fs().reference(id);
-        let stateid = self.store.client(self.sequence)?.opens.open(open.owner, file, access, share);
+        let stateid = self.store.client(self.sequence)?.opens.open(
+            open.owner,
+            self.at.caller.uid,
+            file,
+            access,
+            share,
+        );
         self.return_stateid(stateid);
         self.put_change(object, before);
         let result_flags = 0;
@@ -160,6 +167,9 @@ impl<'a> Compound<'a> {
     pub(super) fn close(&mut self, stateid: Stateid) -> Result<(), Status> {
         self.object()?;
         self.with_open(stateid, true, |client, stateid, _| {
+            if client.opens.find(stateid)?.uid != self.at.caller.uid {
+                return Err(Status::WRONG_CRED);
+            }
             client.opens.close(stateid);
             Ok(())
         })?;

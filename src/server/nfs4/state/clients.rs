@@ -14,7 +14,6 @@ use crate::server::nfs4::args::{Channel, SessionId};
 use crate::server::nfs4::terms::Terms;
 
 const MAX_CLIENTS: usize = 16_384;
-const MAX_OPENS: usize = 1 << 20;
 /// For all sessions, if every slot held the longest reply that it may.
 const MAX_SLOTS_BYTES: usize = 512 << 20;
 const SWEEP_EVERY_NS: u64 = 10_000_000_000;
@@ -90,8 +89,8 @@ impl Clients {
         Some(self.by_id.get(&id)?.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    pub fn room_for_an_open(&self) -> Result<Share, Status> {
-        self.opens.take(1, MAX_OPENS).ok_or(Status::NOSPC)
+    pub fn room_for_an_open(&self, terms: &Terms<'_>) -> Result<Share, Status> {
+        self.opens.take(1, terms.max_opens.0).ok_or(terms.max_opens.1)
     }
 
     #[inline]
@@ -185,6 +184,7 @@ impl Clients {
         let client = self.live(id, now_ns)?;
         match sequence.wrapping_sub(client.sequence) {
             0 => return client.answer,
+            1 if client.is_confirmed => terms.second_session?,
             1 => {}
             _ => return Err(Status::SEQ_MISORDERED),
         }

@@ -17,6 +17,8 @@ pub struct OpenFile {
     pub file: NodeRef,
     /// 1 for reading, 2 for writing, or both.
     pub access: u32,
+    /// Only this user may close it.
+    pub uid: u32,
     seqid: u32,
     /// A digest, since an owner may have 1 KiB.
     owner: u64,
@@ -47,7 +49,14 @@ impl Opens {
         self.by_serial.is_empty()
     }
 
-    pub fn open(&mut self, owner: &[u8], file: NodeRef, access: u32, share: Share) -> Stateid {
+    pub fn open(
+        &mut self,
+        owner: &[u8],
+        uid: u32,
+        file: NodeRef,
+        access: u32,
+        share: Share,
+    ) -> Stateid {
         let mut hasher = DefaultHasher::new();
         hasher.write(owner);
         let owner = hasher.finish();
@@ -59,7 +68,7 @@ impl Opens {
                 }
             }
         });
-        let unopened = || OpenFile { file, access: 0, seqid: 0, owner, _share: share.used() };
+        let unopened = || OpenFile { file, access: 0, uid, seqid: 0, owner, _share: share.used() };
         let open = self.by_serial.entry(serial).or_insert_with(unopened);
         Stateid { seqid: open.set_access(open.access | access), client: self.client, serial }
     }

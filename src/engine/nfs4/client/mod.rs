@@ -2,13 +2,14 @@
 //!
 //! It does one session operation at a time. The same steps set it up and recover from every loss.
 
+mod outcomes;
+
 use super::open_files::OpenFiles;
-use super::slots::{SlotId, Slots};
-use super::waiters::Waiters;
+use super::setbacks::{Setback, Setbacks};
+use super::slots::Slots;
 use crate::data::{SessionFacts, SlotWait};
-use crate::engine::backoff;
 use crate::engine::caller::{Loss, SessionFailure};
-use crate::proto::nfs4::{ClientId, Done, Limits, ReplyError, SessionId, Status};
+use crate::proto::nfs4::{ClientId, Limits, ReplyError, SessionId, Status};
 use crate::workload::call::{CallError, ErrorKind};
 
 /// More than any server is known to grant.
@@ -16,8 +17,6 @@ const MOST_SESSION_SLOTS: u32 = 256;
 const MOST_SESSIONS: usize = 4096;
 /// Where the slots that were planned run short, up to so many times as many are opened.
 const MOST_GROWTH: u32 = 4;
-/// A session with this small a part of an earlier one's slots shows that the server has run out.
-const STINGY_PART: u32 = 4;
 /// 1 MiB of data, and its headers.
 const MESSAGE_BYTES: u32 = (1 << 20) + 4096;
 /// Holds OPEN's reply. Linux grants fewer slots to one who asks for more.
@@ -83,9 +82,13 @@ pub struct Client {
     pub has_state: bool,
     goal: Goal,
     is_busy: bool,
-    rests_until_ns: u64,
-    /// Since it was last ready for calls. An EXCHANGE_ID that succeeds does not end the row.
-    failures_in_a_row: u8,
+    setbacks: Setbacks,
+    /// The last one since a session operation was sent.
+    new_setback: Option<Setback>,
+    /// Why it makes no more attempts to recover.
+    pub gave_up_on: Option<CallError>,
+    /// Since the last one was made.
+    has_lost_session: bool,
     pub last_heard_ns: u64,
     wanted_slots: u32,
     is_refused: bool,
@@ -94,6 +97,8 @@ pub struct Client {
     pub limits: Option<Limits>,
     pub slots: Slots,
     pub files: OpenFiles,
+    /// The server has refused an OPEN by handle.
+    pub opens_by_name: bool,
     /// Why a call last found no slot, and when.
     last_shortage: Option<(SlotWait, u64)>,
     pub loss: Option<Loss>,
@@ -126,8 +131,10 @@ impl Client {
             has_state: false,
             goal: Goal::Serve,
             is_busy: false,
-            rests_until_ns: 0,
-            failures_in_a_row: 0,
+            setbacks: Setbacks::default(),
+            new_setback: None,
+            gave_up_on: None,
+            has_lost_session: false,
             last_heard_ns: 0,
             wanted_slots,
             is_refused: false,
@@ -135,6 +142,7 @@ impl Client {
             limits: None,
             slots: Slots::new(count, most_sessions, session_slots),
             files: OpenFiles::new(open_files, 2 * wanted_slots as usize),
+            opens_by_name: false,
             last_shortage: None,
             loss: None,
             failure: None,
@@ -153,13 +161,19 @@ impl Client {
     }
 
     pub fn restart_clock(&mut self) {
-        (self.rests_until_ns, self.last_heard_ns, self.last_shortage) = (0, 0, None);
+        (self.last_heard_ns, self.last_shortage) = (0, None);
+        self.forget_setbacks();
+    }
+
+    fn forget_setbacks(&mut self) {
+        (self.setbacks, self.new_setback, self.gave_up_on) = Default::default();
     }
 
     pub fn leave(&mut self) {
         if self.goal == Goal::Serve {
-            (self.goal, self.files.most_held, self.rests_until_ns) = (Goal::Leave, 0, 0);
-            (self.id, self.failures_in_a_row) = (self.id.or(self.unused_id.take()), 0);
+            (self.goal, self.files.most_held) = (Goal::Leave, 0);
+            self.id = self.id.or(self.unused_id.take());
+            self.forget_setbacks();
         }
     }
 
@@ -173,7 +187,8 @@ impl Client {
 
     /// Whether no slot will ever come.
     pub fn is_past_serving(&self) -> bool {
-        self.is_leaving() && (self.slots.usable() == 0 || !self.has_reclaimed)
+        (self.is_leaving() || self.gave_up_on.is_some())
+            && (self.slots.usable() == 0 || !self.has_reclaimed)
     }
 
     pub fn is_settled(&self) -> bool {
@@ -241,14 +256,19 @@ impl Client {
         renew_after_ns: u64,
         now_ns: u64,
     ) -> Option<(SessionOp, u16)> {
-        if self.is_busy || now_ns < self.rests_until_ns {
+        if self.is_busy || now_ns < self.setbacks.rests_until_ns {
             return None;
+        }
+        if let Some(setback) = self.new_setback.take() {
+            self.heed(setback, now_ns);
+            return self.next_session_op(renew_after_ns, now_ns);
         }
         if now_ns >= self.refusal_ends_ns {
             (self.is_refused, self.refusal_ends_ns) = (false, u64::MAX);
         }
         let (session_op, connection) = match (self.goal, self.id) {
             (Goal::Left, _) => None,
+            _ if self.gave_up_on.is_some() => None,
             (Goal::Serve | Goal::RestartToLeave, None) => {
                 self.verifier += 1;
                 Some((SessionOp::ExchangeId, 0))
@@ -261,6 +281,25 @@ impl Client {
         }?;
         self.is_busy = true;
         Some((session_op, self.connections[usize::from(connection)]))
+    }
+
+    #[cold]
+    fn heed(&mut self, setback: Setback, now_ns: u64) {
+        // A restart takes each session, and then the id.
+        if self.setbacks.note(setback, self.facts.sessions + 2, now_ns) {
+            return;
+        }
+        self.gave_up_on = Some(setback.cause);
+        self.failure.get_or_insert(SessionFailure { name: "SEQUENCE", error: setback.cause });
+        if self.is_leaving() {
+            self.goal = Goal::Left;
+        }
+    }
+
+    /// For an error with a way on, such as a new session.
+    pub fn note_setback(&mut self, status: Status) {
+        let cause = ReplyError::Nfs(status).into();
+        self.new_setback.get_or_insert(Setback { cause, is_ordinary: true });
     }
 
     #[inline]
@@ -303,167 +342,5 @@ impl Client {
     #[inline]
     fn destroy_session(&self) -> Option<(SessionOp, u16)> {
         self.slots.to_destroy().map(|(id, connection)| (SessionOp::DestroySession(id), connection))
-    }
-
-    /// For a session operation that was not sent, or whose session was lost under it.
-    pub fn drop_session_op(&mut self) {
-        self.is_busy = false;
-    }
-
-    /// Says whether it has done what it was for. `None` stands for no reply.
-    pub fn session_op_ended(
-        &mut self,
-        session_op: SessionOp,
-        ending: Option<Result<Done<'_>, ReplyError>>,
-        waiters: &mut Waiters,
-        now_ns: u64,
-    ) -> bool {
-        self.is_busy = false;
-        let is_outdated = |id| self.id.is_none_or(|known| known.id != id);
-        let status = match (session_op, ending) {
-            (SessionOp::CreateSession { client_id, .. }, _) if is_outdated(client_id) => {
-                return false;
-            }
-            (_, Some(Ok(done))) if self.succeeded(session_op, done, waiters) => {
-                self.failure = None;
-                if self.has_reclaimed {
-                    self.failures_in_a_row = 0;
-                }
-                return true;
-            }
-            (_, Some(Err(ReplyError::Nfs(status)))) => Some(status),
-            _ => None,
-        };
-        match (session_op, status) {
-            // The session may have been made.
-            (SessionOp::CreateSession { .. }, None) => self.has_state = true,
-            (SessionOp::CreateSession { .. }, Some(Status::DELAY)) => {
-                self.refusal_ends_ns = now_ns + backoff::LONGEST_PAUSE_NS;
-            }
-            _ => {}
-        }
-        let was_expected = status.is_some_and(|status| self.copes(session_op, status, waiters));
-        if !was_expected {
-            let error = ending.map_or(CallError::NO_REPLY, |ending| {
-                ending.err().map_or(CallError::MALFORMED, CallError::from)
-            });
-            self.failure = Some(SessionFailure { name: session_op.name(), error });
-            self.rests_until_ns = now_ns + backoff::pause_ns(self.failures_in_a_row);
-            self.failures_in_a_row = self.failures_in_a_row.saturating_add(1);
-            if self.is_leaving() && status != Some(Status::DELAY) {
-                self.goal = Goal::Left;
-            }
-        }
-        false
-    }
-
-    fn succeeded(&mut self, session_op: SessionOp, done: Done<'_>, waiters: &mut Waiters) -> bool {
-        match (session_op, done) {
-            (SessionOp::ExchangeId, Done::ExchangeId(id)) => {
-                (self.id, self.unused_id) = (Some(id), None)
-            }
-            (
-                SessionOp::CreateSession { client_id, sequence, connection },
-                Done::CreateSession(id, limits),
-            ) => {
-                self.id = Some(ClientId { id: client_id, sequence: sequence.wrapping_add(1) });
-                self.slots.add_session(id, client_id, connection, limits.slots);
-                let best = self.limits.filter(|best| best.slots > limits.slots).unwrap_or(limits);
-                self.is_refused = limits.slots.saturating_mul(STINGY_PART) < best.slots;
-                (self.limits, self.guessed_steps) = (Some(best), 0);
-                (self.is_confirmed, self.has_state) = (true, true);
-                self.facts.note_sessions(self.slots.live_sessions, self.slots.usable());
-                self.facts.were_sessions_refused |= self.is_refused;
-                if self.goal == Goal::RestartToLeave {
-                    self.goal = Goal::LeaveAfterRestart;
-                }
-            }
-            (SessionOp::ExchangeId | SessionOp::CreateSession { .. }, _) => return false,
-            (SessionOp::ReclaimComplete, _) => self.has_reclaimed = true,
-            (SessionOp::Renew, _) => {}
-            (SessionOp::DestroySession(id), _) => {
-                self.slots.destroyed(id);
-                self.is_refused = false;
-            }
-            (SessionOp::DestroyClientid(_), _) => self.id_destroyed(waiters),
-        }
-        true
-    }
-
-    /// Whether the error has a way on that needs no pause.
-    fn copes(&mut self, session_op: SessionOp, status: Status, waiters: &mut Waiters) -> bool {
-        match (session_op, status) {
-            (SessionOp::ReclaimComplete, Status::COMPLETE_ALREADY) => self.has_reclaimed = true,
-            (_, Status::RETRY_UNCACHED_REP) => {}
-            (SessionOp::DestroySession(_) | SessionOp::DestroyClientid(_), Status::DELAY) => {
-                return false;
-            }
-            (SessionOp::DestroySession(id), _) => {
-                self.slots.destroyed(id);
-                self.is_refused = false;
-            }
-            (SessionOp::DestroyClientid(_), Status::STALE_CLIENTID) => self.id_destroyed(waiters),
-            (SessionOp::DestroyClientid(_), _) => self.forget(waiters),
-            (SessionOp::CreateSession { .. }, Status::STALE_CLIENTID | Status::EXPIRED) => {
-                let was_in_use = self.has_reclaimed;
-                self.lose_id(waiters);
-                return was_in_use;
-            }
-            (SessionOp::CreateSession { .. }, _) if !self.is_confirmed => {
-                self.unused_id = self.id;
-                self.forget(waiters);
-                return false;
-            }
-            (SessionOp::CreateSession { .. }, Status::SEQ_MISORDERED) if self.guessed_steps > 0 => {
-                self.step_sequence(-1);
-            }
-            (SessionOp::CreateSession { .. }, _) if self.slots.has_sessions() => {
-                self.step_sequence(1);
-                (self.is_refused, self.facts.were_sessions_refused) = (true, true);
-            }
-            (SessionOp::CreateSession { .. }, _) => {
-                self.forget(waiters);
-                return false;
-            }
-            _ => return false,
-        }
-        true
-    }
-
-    fn step_sequence(&mut self, step: i32) {
-        self.guessed_steps = self.guessed_steps.saturating_add_signed(step);
-        self.id.iter_mut().for_each(|id| id.sequence = id.sequence.wrapping_add_signed(step));
-    }
-
-    /// The server has answered that the slot's session is of no more use.
-    pub fn lose_session(&mut self, slot: SlotId, waiters: &mut Waiters) {
-        if self.slots.is_live(slot) {
-            self.slots.retire(slot);
-            self.is_refused = false;
-            self.facts.sessions_lost += 1;
-            self.loss.get_or_insert(Loss::Session);
-        }
-        if self.is_leaving() && self.slots.live_sessions == 0 {
-            self.files.forget_all(waiters);
-        }
-    }
-
-    /// The server has dropped the client id, or some of its files. A new one starts afresh.
-    pub fn lose_id(&mut self, waiters: &mut Waiters) {
-        self.forget(waiters);
-        self.facts.clients_lost += 1;
-        self.loss = Some(Loss::ClientId);
-    }
-
-    fn id_destroyed(&mut self, waiters: &mut Waiters) {
-        self.has_state &= !self.is_confirmed;
-        self.forget(waiters);
-    }
-
-    fn forget(&mut self, waiters: &mut Waiters) {
-        self.is_confirmed = false;
-        (self.id, self.has_reclaimed, self.is_refused) = (None, false, false);
-        self.slots.forget_all();
-        self.files.forget_all(waiters);
     }
 }
