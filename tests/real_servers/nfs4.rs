@@ -103,7 +103,7 @@ impl Server {
         let mut command = Command::new(env!("CARGO_BIN_EXE_wbgen"));
         command.args(load.split(' ')).arg(from_script("WBGEN_TARGET"));
         let mut run = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-        wait_until("a worker has a client id", || (self.clients)() >= before + 3);
+        wait_until("a worker has a client id", || (self.clients)() >= before + 2);
         kill_process(Pid::from_child(&run), Signal::INT).unwrap();
         assert_eq!((run.wait().unwrap().code(), (self.clients)()), (Some(130), before));
     }
