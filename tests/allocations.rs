@@ -53,6 +53,7 @@ impl<S: Source> Run<'_, S> {
             open_files: 16,
             opens_files: true,
             writes: true,
+            is_hard_mount: false,
         };
         let terms = Terms::unknown(minor_version);
         let state = Nfs4State::new(codec(nfs4::PROGRAM), terms, options, addresses, 0);
@@ -76,6 +77,7 @@ impl Run<'_, ()> {
             busy_patience_ns: None,
             retries: 6,
             expects_removals: false,
+            is_hard_mount: false,
             seed: 1,
             first_xid: rand::random(),
             reply_head_bytes: 16 << 10,

@@ -241,6 +241,7 @@ struct sequence_args {
 const ALL_STATE_EXPIRED = 0x08;
 const SOME_STATE_EXPIRED = 0x10;
 const STATE_REVOKED_BY_ADMIN = 0x20;
+const RECLAIM_NEEDED_AFTER_RESTART = 0x100;
 
 struct sequence_ok {
     session_id session;
@@ -307,11 +308,13 @@ case OPEN_UNCHECKED: case OPEN_GUARDED: attribute_set attrs;
 case OPEN_EXCLUSIVE: exclusive_creation exclusive;
 };
 
-/* The others reclaim state after a restart, or use a delegation. */
-enum claim_kind { BY_NAME = 0, BY_HANDLE = 4 };
+/* The others use a delegation. */
+enum claim_kind { BY_NAME = 0, AS_BEFORE_RESTART = 1, BY_HANDLE = 4 };
+enum earlier_delegation { NO_DELEGATION = 0 };
 
 union claim switch (claim_kind claim) {
 case BY_NAME: text name;
+case AS_BEFORE_RESTART: earlier_delegation delegation;
 case BY_HANDLE: void;
 };
 

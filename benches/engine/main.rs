@@ -34,7 +34,7 @@ fn codec(criterion: &mut Criterion) {
             bencher.iter(|| {
                 let (mut out, call) = (Writer::new(&mut room), black_box(call));
                 header.put(&mut out, 1, call.op() as u32);
-                call.put(&mut out, |data| payload.fill(data, 0, black_box(1)));
+                call.put(&mut out, |data| payload.fill(data, 0, black_box(1), 0));
                 black_box(&room);
             });
         });

@@ -109,6 +109,7 @@ pub const SETTINGS: Settings = Settings {
     busy_patience_ns: None,
     retries: 0,
     expects_removals: false,
+    is_hard_mount: false,
     seed: 1,
     first_xid: 1,
     reply_head_bytes: 1024,

@@ -19,7 +19,8 @@ use clap::{CommandFactory, FromArgMatches};
 
 use crate::data;
 use commands::{
-    check, clean, compare, curve, manual, measure, mix, peak, report, run, serve, study,
+    check, clean, compare, curve, failover, manual, measure, mix, peak, report, run, serve, study,
+    verify,
 };
 use exit::{Error, Exit};
 use flags::command_line;
@@ -48,6 +49,10 @@ enum Command {
     Peak(peak::Flags),
     /// Rate the server: evenly spaced loads, NFSOPS and overall response time
     Curve(curve::Flags),
+    /// Hold a load through an outage: the stall, the recovery, and any lost writes
+    Failover(failover::Flags),
+    /// Read back all that a journal says was acknowledged
+    Verify(verify::Flags),
     /// Rank saved results, or live targets, with p-values
     Compare(compare::Flags),
     /// Experiment over several factors
@@ -77,6 +82,8 @@ fn dispatch(command: Command) -> Result<Exit, Error> {
         Command::Run(flags) => run::main(flags),
         Command::Peak(flags) => peak::main(flags),
         Command::Curve(flags) => curve::main(flags),
+        Command::Failover(flags) => failover::main(flags),
+        Command::Verify(flags) => verify::main(flags),
         Command::Compare(flags) => compare::main(flags),
         Command::Study(flags) => study::main(flags),
         Command::Measure(flags) => measure::main(flags),

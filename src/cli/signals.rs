@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
 use super::exit::Exit;
@@ -14,11 +14,18 @@ use crate::rig::{Interrupt, Notifier};
 /// `timeout` and `sudo` deliver one signal twice: to the process and to its group.
 const ECHO: Duration = Duration::from_millis(20);
 
+fn cannot(error: std::io::Error) -> Failure {
+    Failure::new(format!("cannot watch for signals: {error}"), "Raise `ulimit -n` and `-u`.")
+}
+
+pub fn on_each_sigusr1(act: impl Fn() + Send + 'static) -> Result<(), Failure> {
+    let mut signals = Signals::new([SIGUSR1]).map_err(cannot)?;
+    let watch = move || signals.forever().for_each(|_| act());
+    std::thread::Builder::new().spawn(watch).map(drop).map_err(cannot)
+}
+
 /// Takes over the signals. Call it once.
 pub fn install(notifier: Arc<dyn Notifier>) -> Result<Interrupt, Failure> {
-    let cannot = |error| {
-        Failure::new(format!("cannot watch for signals: {error}"), "Raise `ulimit -n` and `-u`.")
-    };
     // With SIGXFSZ caught, a write beyond `ulimit -f` fails like one to a full disk.
     let mut watched = vec![SIGINT, SIGTERM, SIGXFSZ];
     watched.extend((!is_ignored(SIGHUP)).then_some(SIGHUP));

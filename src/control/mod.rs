@@ -2,6 +2,7 @@
 
 mod campaign;
 mod curve;
+mod failover;
 mod outages;
 mod peak;
 mod period;
@@ -11,6 +12,7 @@ mod verdict;
 
 pub use campaign::Campaign;
 pub use curve::run_curve;
+pub use failover::{FailoverPlan, Held, Operator, hold_through_outages};
 pub use peak::find_peak;
 pub use reporter::{Bracket, Phase, Reporter};
 pub use trial::run_trial;

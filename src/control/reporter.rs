@@ -1,5 +1,7 @@
 //! What the controller tells a live view.
 
+use std::time::SystemTime;
+
 use crate::data::{Interval, MeanEstimate, Pace, Peak, Progress, Purpose, Rating, TrialResult};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +29,13 @@ pub trait Reporter {
     /// Comes before the rig prepares. `length_s` includes the warm-up, and is `None` for a trial
     /// that ends by itself.
     fn trial_begins(&mut self, _pace: Pace, _length_s: Option<f64>) {}
+    fn load_started(&mut self, _at: SystemTime) {}
+    /// The next frames of the trial's journal.
+    fn journal(&mut self, _frames: Vec<u8>) {}
+    /// No more will come. An error says why not all of them were kept.
+    fn journal_ended(&mut self) -> Result<(), String> {
+        Ok(())
+    }
     fn phase(&mut self, _phase: Phase) {}
     fn progress(&mut self, _progress: &Progress) {}
     fn interval(&mut self, _interval: &Interval) {}

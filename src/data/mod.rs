@@ -4,12 +4,14 @@ pub mod advice;
 mod check;
 mod decoded_text;
 mod existing;
+mod failover;
 pub mod finding;
 mod map_as_pairs;
 mod op;
 mod opcode;
 mod plan;
 mod rating;
+mod read_back;
 mod read_data;
 mod rig;
 mod saved_result;
@@ -27,15 +29,17 @@ mod wire_counts;
 pub use check::{CheckItem, Grade, Topic};
 pub use decoded_text::DecodedText;
 pub use existing::{ExistingFacts, WalkCounts};
+pub use failover::{AddressStalls, Failover, OutageRow, Stalls};
 #[cfg(feature = "internals")]
 pub use finding::Consequence;
 pub use finding::{Finding, FindingKind, Relief, Verdict};
-pub use op::{Op, PerOp};
+pub use op::{CallKind, Op, PerOp};
 pub use opcode::{Opcode, PerOpcode};
 pub use plan::*;
 pub use rating::{
     Burst, Capacity, ConnectionTest, Outcome, Pause, Peak, Rating, RatingPoint, Throttle,
 };
+pub use read_back::{Loss, ReadBack};
 pub use read_data::ReadData;
 pub use rig::{Failure, Flow, Observer, Progress, Rig, TrialEnd};
 pub use saved_result::{Command, Machine, Saved, Status};

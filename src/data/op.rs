@@ -59,7 +59,34 @@ pub enum Op {
 /// One `T` for each operation.
 pub type PerOp<T> = EnumMap<Op, T>;
 
+/// Calls that a server tends to serve or hold up together, as in a grace period.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, Enum)]
+#[serde(rename_all = "lowercase")]
+pub enum CallKind {
+    Read,
+    Write,
+    /// With COMMIT, which a grace period lets through.
+    Metadata,
+    /// Of names, attributes and open files.
+    Change,
+}
+
+impl CallKind {
+    pub const COUNT: usize = <CallKind as Enum>::LENGTH;
+}
+
 impl Op {
+    #[inline]
+    pub fn kind(self) -> CallKind {
+        match self {
+            Op::Read => CallKind::Read,
+            Op::Write => CallKind::Write,
+            Op::Setattr | Op::Open | Op::Close => CallKind::Change,
+            _ if (Op::Create as u8..=Op::Link as u8).contains(&(self as u8)) => CallKind::Change,
+            _ => CallKind::Metadata,
+        }
+    }
+
     /// Those of version 3, in procedure order.
     pub const NFS3: &[Op] = Op::VARIANTS.split_at(Op::Open as usize).0;
     /// Those that a mix may have.

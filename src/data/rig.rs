@@ -1,6 +1,7 @@
 //! The seam between whatever decides on a load and whatever offers it.
 
 use std::collections::BTreeMap;
+use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +27,12 @@ pub trait Observer {
 
     /// Comes about once per interval, also while a stalled server holds the intervals back.
     fn progress(&mut self, progress: &Progress) -> Flow;
+
+    /// The load's time zero. A rig in virtual time has none.
+    fn started(&mut self, _at: SystemTime) {}
+
+    /// The next whole frames of the load's journal, if its set-up asks for one.
+    fn journal(&mut self, _frames: Vec<u8>) {}
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

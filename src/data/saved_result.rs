@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CheckItem, FirstReading, Measurement, Op, Opcode, Outcome, Peak, Plan, Rating, SetupFacts,
-    Study, TrialResult, WireCounts,
+    CheckItem, Failover, FirstReading, Measurement, Op, Opcode, Outcome, Peak, Plan, Rating,
+    ReadBack, SetupFacts, Study, TrialResult, WireCounts,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -53,6 +53,11 @@ pub struct Saved {
     /// One for each metric that is read from a command's output.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub first_readings: Vec<FirstReading>,
+    /// These two are of `failover` and `verify`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failover: Option<Failover>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub read_back: Option<ReadBack>,
 }
 
 impl Saved {
@@ -109,6 +114,14 @@ pub enum Command {
     Study,
     Compare,
     Measure,
+    Failover,
+    Verify,
+}
+
+impl Command {
+    pub fn has_one_trial(self) -> bool {
+        matches!(self, Command::Run | Command::Failover)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]

@@ -201,6 +201,8 @@ pub struct Added<T> {
     pub place: Place,
     /// The one that it should take, if it matters.
     pub connection: Option<u16>,
+    /// The calls that are in line may be waiting for it.
+    pub is_urgent: bool,
 }
 
 /// An operation on a session or a client id that cannot be done.

@@ -33,7 +33,7 @@ impl Codec {
     #[inline(always)]
     pub(super) fn fill(&self, data: &mut [u8], offset: u64, nonce: u32, stamp: Stamp) {
         let key = stamp.content_key.unwrap_or(self.nonce_base ^ u64::from(nonce));
-        self.payload.fill(data, offset, key);
+        self.payload.fill(data, offset, key, stamp.version);
     }
 
     /// Concludes a READ whose data is to be checked. `data` is `None` if it was not all kept.

@@ -79,6 +79,8 @@ pub struct Settings {
     pub retries: u8,
     /// Others may remove the objects that the calls name. Such a call is counted apart.
     pub expects_removals: bool,
+    /// Until the load ends no call is given up, and none waits for a call of another kind.
+    pub is_hard_mount: bool,
     pub seed: u64,
     /// Must differ from run to run, or the server would answer from its cache of old replies.
     pub first_xid: u32,
@@ -173,6 +175,7 @@ pub struct Engine<C: Caller> {
     /// The last call that could not go was stopped by a limit of wbgen's own.
     is_at_own_limit: bool,
     expects_removals: bool,
+    is_hard_mount: bool,
     contact: Contact,
     scan: TimeoutScan,
     /// Since when the server has been holding the next call back, if it is.
@@ -250,6 +253,7 @@ impl<C: Caller> Engine<C> {
             waiting: Waiting::new(most_calls),
             is_at_own_limit: false,
             expects_removals: settings.expects_removals,
+            is_hard_mount: settings.is_hard_mount && !matches!(settings.pace, Pace::Closed { .. }),
             contact: Contact::default(),
             scan: TimeoutScan::default(),
             blocked_since_ns: None,
@@ -284,6 +288,11 @@ impl<C: Caller> Engine<C> {
     #[inline]
     fn next_due_ns(&self) -> Option<u64> {
         self.schedule.as_ref().map(Schedule::due_ns).filter(|&due_ns| due_ns < self.end_ns)
+    }
+
+    #[inline]
+    fn waits_for_ever(&self, now_ns: u64) -> bool {
+        self.is_hard_mount && now_ns < self.end_ns
     }
 
     /// Without the added ones.
@@ -340,6 +349,7 @@ impl<C: Caller> Engine<C> {
     /// Goes on as a closed loop until the caller is done, for the calls that must follow a load.
     pub fn wind_down(&mut self) {
         (self.schedule, self.max_in_flight, self.end_ns) = (None, WIND_DOWN_DEPTH, u64::MAX);
+        self.is_hard_mount = false;
         // The next turn has work.
         self.turn_was_useful = true;
     }
@@ -381,7 +391,7 @@ impl<C: Caller> Engine<C> {
                 self.recorder.added_ended(flight.due_ns, &ended);
             }
         } else {
-            self.routes.call_ended(flight.place.address);
+            self.routes.call_ended(flight.place, flight.op);
             self.recorder.ended(flight.due_ns, &ended);
         }
     }

@@ -138,12 +138,13 @@ impl<C: Adapter<Source: Source>> Caller for Multiplexer<C> {
     #[inline]
     fn added(&mut self, now_ns: u64) -> Option<Added<Self::Ticket>> {
         self.callers.iter_mut().zip(0..).find_map(|(caller, stream)| {
-            let Added { ticket, op, place, connection } = caller.added(now_ns)?;
+            let Added { ticket, op, place, connection, is_urgent } = caller.added(now_ns)?;
             Some(Added {
                 ticket: (ticket, stream),
                 op,
                 place: Place { stream, ..place },
                 connection,
+                is_urgent,
             })
         })
     }

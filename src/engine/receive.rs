@@ -145,7 +145,10 @@ impl<C: Caller> Engine<C> {
                     self.recorder.happened(now_ns, Occurrence::VerifierChanged { to });
                 }
                 if !(C::HAS_STATE && flight.standing.is_added()) {
-                    self.recorder.arrived_ok(flight.place, now_ns);
+                    self.recorder.arrived_ok(flight.place, flight.op, transfer.bytes(), now_ns);
+                }
+                if flight.standing.pauses() > 0 {
+                    self.paused_call_succeeded(flight.place, flight.op);
                 }
                 self.record_end(&flight, Fate::Ok, transfer, now_ns);
             }

@@ -184,7 +184,7 @@ impl<C: Caller> Engine<C> {
             retries: 0,
             standing: Standing::SCHEDULED.waiting(admission != Admission::Go),
         };
-        self.routes.call_began(place.address);
+        self.routes.call_began(place, op);
         match admission {
             Admission::Failed(error) => self.record_failure(&flight(), error, now_ns),
             Admission::Pause => self.pause(flight(), now_ns),

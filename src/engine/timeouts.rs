@@ -2,10 +2,12 @@
 //!
 //! It goes a few calls at a time, so that no turn is long however many are in flight.
 
+use super::addresses::Place;
 use super::backoff::LONGEST_PAUSE_NS;
 use super::inflight::Flight;
 use super::recording::batch::{Fate, Obstacle, WorkerStatus};
 use super::{Caller, Engine, TimeoutScan};
+use crate::data::Op;
 use crate::net::Outbox;
 use crate::workload::call::CallError;
 
@@ -18,6 +20,8 @@ const GRACE_NS: u64 = 500_000_000;
 const DEAD_AFTER_NS: u64 = 10_000_000_000;
 /// After so many, the server may be closing that connection for good, and another one will do.
 const COPIES_ON_OWN_CONNECTION: u8 = 3;
+/// A hard mount takes a call for dropped after so many, while the server answers others.
+const TIMEOUTS_UNTIL_DROPPED: u64 = 6;
 /// No call without data is longer.
 const SMALL_CALL_BYTES: usize = 1024;
 
@@ -43,7 +47,7 @@ impl<C: Caller> Engine<C> {
             if self.look_after(outbox, &mut flight, now_ns) {
                 self.scan.oldest_due_ns = self.scan.oldest_due_ns.min(flight.due_ns);
                 if !flight.standing.is_added() {
-                    self.recorder.is_waiting(flight.place, flight.due_ns, now_ns);
+                    self.recorder.is_waiting(flight.place, flight.op, flight.due_ns, now_ns);
                 }
             }
         }
@@ -55,6 +59,9 @@ impl<C: Caller> Engine<C> {
 
     /// Calls that were due before this time are not sent any more.
     pub(super) fn overdue_before_ns(&self, now_ns: u64) -> u64 {
+        if self.waits_for_ever(now_ns) {
+            return 0;
+        }
         let is_over = now_ns
             >= self.end_ns.saturating_add(GRACE_NS.min(self.timeout_ns)).min(self.give_up_ns);
         if is_over { now_ns } else { now_ns.saturating_sub(self.timeout_ns) }
@@ -70,11 +77,12 @@ impl<C: Caller> Engine<C> {
         };
         // With every connection down, calls wait without any being in flight.
         if let Some(due_ns) = waiting_ns.filter(|_| !self.routes.are_several()) {
-            let place = self.held.map(|held| held.place).unwrap_or_default();
-            self.recorder.is_waiting(place, due_ns, now_ns);
+            let held = self.held.map(|held| (held.place, held.op));
+            let (place, op) = held.unwrap_or((Place::default(), Op::Null));
+            self.recorder.is_waiting(place, op, due_ns, now_ns);
         }
         for call in self.routes.oldest_calls() {
-            self.recorder.is_waiting(call.place, call.due_ns, now_ns);
+            self.recorder.is_waiting(call.place, call.op, call.due_ns, now_ns);
         }
         let unsent_ns = self.routes.oldest_calls().map(|call| call.due_ns).chain(waiting_ns);
         self.scan.oldest_due_ns = unsent_ns.fold(self.turn_started_ns, u64::min);
@@ -148,6 +156,15 @@ impl<C: Caller> Engine<C> {
         let (waited_ns, own) = (now_ns - flight.sent_ns, usize::from(flight.connection));
         let was_cut_off = self.connections[own].epoch != flight.epoch;
         let overdue = match flight.standing.is_waiting() {
+            is_waiting if self.waits_for_ever(now_ns) => {
+                let is_silent = now_ns - self.connections[own].last_heard_ns >= self.timeout_ns;
+                let timeouts = if is_silent { 1 } else { TIMEOUTS_UNTIL_DROPPED };
+                // Only on a new connection may the call be sent again.
+                if !is_waiting && !was_cut_off && waited_ns >= timeouts * self.timeout_ns {
+                    outbox.reset(own);
+                }
+                None
+            }
             true => self.overdue_while_waiting(flight.due_ns, flight.sent_ns, now_ns),
             false => (waited_ns >= self.timeout_ns).then_some(CallError::NO_REPLY),
         };
@@ -189,6 +206,9 @@ impl<C: Caller> Engine<C> {
                 (connection as u16, self.connections[connection].epoch);
             flight.transmissions = flight.transmissions.saturating_add(1);
             flight.retries += u8::from(is_retry);
+            if self.is_hard_mount && was_cut_off {
+                (flight.sent_ns, flight.retries) = (now_ns, 0);
+            }
             self.caller.repeated(&flight.ticket);
         }
         true

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use super::addresses::Place;
-use super::backoff::{self, Pauses};
+use super::backoff::Pauses;
 use super::caller::{Added, Admission};
 use super::inflight::{Flight, Standing};
 use super::send::BATCH_BYTES;
@@ -21,7 +21,8 @@ pub(super) struct Waiting {
     ready: Vec<VecDeque<u32>>,
     /// Those whose replies have just asked for them anew.
     answered_again: VecDeque<u32>,
-    pauses: Pauses,
+    /// One for all calls, or under a hard mount one for each route.
+    pauses: Vec<Pauses>,
     /// In the in-flight table.
     pub added_calls: usize,
     /// Calls are added also after the load's end.
@@ -41,20 +42,25 @@ impl Waiting {
     pub fn new(most_calls: usize) -> Waiting {
         let ready = vec![VecDeque::with_capacity(most_calls)];
         let answered_again = VecDeque::with_capacity(most_calls);
-        let pauses = Pauses::new(most_calls);
+        let pauses = vec![Pauses::new(most_calls, false)];
         Waiting { ready, answered_again, pauses, added_calls: 0, tends_state: false }
     }
 
     #[inline]
     pub fn has_calls(&self) -> bool {
         !(self.answered_again.is_empty()
-            && self.pauses.is_empty()
+            && self.pauses.iter().all(Pauses::is_empty)
             && self.ready.iter().all(VecDeque::is_empty))
     }
 
     pub fn spread_over(&mut self, addresses: usize) {
         let most_calls = self.ready[0].capacity();
         self.ready.resize_with(addresses, || VecDeque::with_capacity(most_calls));
+    }
+
+    pub fn pace(&mut self, routes: usize) {
+        let most_calls = self.ready[0].capacity();
+        self.pauses = (0..routes).map(|_| Pauses::new(most_calls, true)).collect();
     }
 
     /// One that finds the queue full of calls that have timed out will time out too.
@@ -70,7 +76,7 @@ impl Waiting {
 impl<C: Caller> Engine<C> {
     /// From now on it makes no call but those that the caller adds, with this timeout.
     pub fn settle_state(&mut self, timeout_ns: u64) {
-        (self.schedule, self.end_ns) = (None, 0);
+        (self.schedule, self.end_ns, self.is_hard_mount) = (None, 0, false);
         (self.timeout_ns, self.busy_patience_ns, self.give_up_ns) = (timeout_ns, None, u64::MAX);
         (self.waiting.tends_state, self.turn_was_useful) = (true, true);
     }
@@ -107,7 +113,7 @@ impl<C: Caller> Engine<C> {
             .waiting
             .answered_again
             .pop_front()
-            .or_else(|| self.waiting.pauses.next_ended(now_ns))
+            .or_else(|| self.waiting.pauses.iter_mut().find_map(|it| it.next_ended(now_ns)))
         {
             self.resume(outbox, xid, true, now_ns);
         }
@@ -159,7 +165,8 @@ impl<C: Caller> Engine<C> {
         }
     }
 
-    fn add(&mut self, Added { ticket, op, place, connection }: Added<C::Ticket>, now_ns: u64) {
+    fn add(&mut self, added: Added<C::Ticket>, now_ns: u64) {
+        let Added { ticket, op, place, connection, is_urgent } = added;
         let xid = self.in_flight.free_xid();
         self.in_flight.insert(Flight {
             ticket,
@@ -176,8 +183,7 @@ impl<C: Caller> Engine<C> {
             standing: Standing::ADDED.waiting(true),
         });
         self.waiting.added_calls += 1;
-        // Those in the queue may be waiting for the session that it makes.
-        self.waiting.queue(place, xid, op == Op::Session);
+        self.waiting.queue(place, xid, is_urgent);
     }
 
     /// Takes a call that has left the table with its reply, and is to be made anew.
@@ -208,9 +214,19 @@ impl<C: Caller> Engine<C> {
     #[cold]
     pub(super) fn pause(&mut self, flight: Flight<C::Ticket>, now_ns: u64) {
         let xid = self.in_flight.free_xid();
-        self.waiting.pauses.add(xid, now_ns + backoff::pause_ns(flight.standing.pauses()));
+        self.pauses_of(flight.place, flight.op).add(xid, flight.standing.pauses(), now_ns);
         let standing = flight.standing.after_pause().waiting(true);
         self.in_flight.insert(Flight { xid, standing, ..flight });
+    }
+
+    fn pauses_of(&mut self, place: Place, op: Op) -> &mut Pauses {
+        let last = self.waiting.pauses.len() - 1;
+        &mut self.waiting.pauses[self.routes.number_of(place, op).min(last)]
+    }
+
+    #[cold]
+    pub(super) fn paused_call_succeeded(&mut self, place: Place, op: Op) {
+        self.pauses_of(place, op).one_has_succeeded();
     }
 
     fn go_on(&mut self, outbox: &mut Outbox<'_>, xid: u32, now_ns: u64) -> Going {
@@ -241,9 +257,10 @@ impl<C: Caller> Engine<C> {
         let Some(connection) = self.transmit(outbox, first, &mut flight.ticket, op, xid) else {
             return Going::LinkIsFull;
         };
+        let begins_anew = flight.transmissions == 0 || self.is_hard_mount;
         if let Some(kept) = self.in_flight.get_mut(xid) {
             *kept = Flight {
-                sent_ns: if flight.transmissions == 0 { now_ns } else { flight.sent_ns },
+                sent_ns: if begins_anew { now_ns } else { flight.sent_ns },
                 connection: connection as u16,
                 epoch: self.connections[connection].epoch,
                 transmissions: flight.transmissions.saturating_add(1),

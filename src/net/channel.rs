@@ -9,6 +9,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use socket2::Socket;
 
 use super::reserved_port;
+use super::whereabouts::present_address;
 use crate::data::Transport;
 
 /// All that is needed to dial a server.
@@ -60,7 +61,7 @@ impl Channel {
             SocketAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
         };
         let local = SocketAddr::new(source.unwrap_or(anywhere), port);
-        let socket = handshake.open_socket(local, server)?;
+        let socket = handshake.open_socket(local, present_address(server).unwrap_or(server))?;
         let local_port = socket.local_addr()?.as_socket().map_or(port, |local| local.port());
         Ok(Channel { socket, endpoint, local_port, handshake })
     }

@@ -6,12 +6,16 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use super::channel::Handshake;
+use super::whereabouts::{Absence, note_absence, present_address};
 use super::{Channel, Endpoint};
+use crate::sys::socket_counters::tcp_state;
 
 /// From the start of one attempt to the start of the next.
 const ATTEMPT_GAP: Duration = Duration::from_millis(50);
 /// A fresh attempt beats waiting on the kernel's ever longer gaps between SYNs.
 const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(2);
+/// Beside three round trips, for a server that is followed, so that its return is seen at once.
+const SHORT_ATTEMPT_TIMEOUT: Duration = Duration::from_millis(100);
 /// Spares a spinning worker a system call in every turn.
 const POLL_GAP: Duration = Duration::from_micros(200);
 
@@ -23,6 +27,8 @@ pub struct Dialler {
     attempt: Option<Channel>,
     attempted_at: Option<Instant>,
     next_poll: Instant,
+    /// Of the channel that it replaces.
+    round_trip: Option<Duration>,
 }
 
 impl Dialler {
@@ -35,6 +41,7 @@ impl Dialler {
             attempt,
             attempted_at,
             next_poll: Instant::now(),
+            round_trip: None,
         }
     }
 
@@ -43,6 +50,7 @@ impl Dialler {
     pub fn replacing(channel: &Channel) -> Dialler {
         Dialler {
             preferred_port: Some(channel.local_port),
+            round_trip: tcp_state(&channel.socket).map(|state| state.round_trip),
             ..Dialler::new(channel.endpoint, channel.handshake)
         }
     }
@@ -86,8 +94,29 @@ impl Dialler {
 
     /// An error ends the present attempt, and a later step begins another.
     fn step(&mut self, now: Instant, wait: Duration) -> io::Result<Option<Channel>> {
+        self.advance(now, wait).inspect_err(|error| {
+            let is_refused = error.kind() == io::ErrorKind::ConnectionRefused;
+            let absence = if is_refused { Absence::Refusing } else { Absence::Silent };
+            note_absence(self.endpoint.server, absence);
+        })
+    }
+
+    fn attempt_timeout(&self) -> Duration {
+        let round_trip =
+            self.round_trip.filter(|_| present_address(self.endpoint.server).is_some());
+        round_trip.map_or(ATTEMPT_TIMEOUT, |round_trip| SHORT_ATTEMPT_TIMEOUT + 3 * round_trip)
+    }
+
+    fn advance(&mut self, now: Instant, wait: Duration) -> io::Result<Option<Channel>> {
         let since_attempt = self.attempted_at.map_or(Duration::MAX, |at| now - at);
-        let mut attempt = match self.attempt.take().filter(|_| since_attempt < ATTEMPT_TIMEOUT) {
+        let is_overdue = self.attempt.is_some()
+            && since_attempt >= SHORT_ATTEMPT_TIMEOUT
+            && since_attempt >= self.attempt_timeout();
+        if is_overdue {
+            self.attempt = None;
+            note_absence(self.endpoint.server, Absence::Silent);
+        }
+        let mut attempt = match self.attempt.take() {
             Some(attempt) => attempt,
             None if since_attempt < ATTEMPT_GAP => return Ok(None),
             None => {

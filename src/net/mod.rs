@@ -10,12 +10,14 @@ mod link;
 pub mod mpi;
 mod readiness;
 mod reserved_port;
+mod silence;
 mod stream;
 mod stream_buffers;
 mod tcp;
 mod udp;
 #[allow(unsafe_code)]
 mod uring;
+pub mod whereabouts;
 #[allow(unsafe_code)]
 pub mod xdp;
 

@@ -3,7 +3,9 @@
 use std::io;
 use std::time::{Duration, Instant};
 
+use super::silence::{LOOK_GAP, SilenceWatch};
 use super::stream_buffers::{Phase, Streams};
+use super::whereabouts::present_address;
 use super::{Channel, Event, Link, Outbox, ReadPlan};
 use crate::data::Transport;
 
@@ -27,13 +29,19 @@ pub struct StreamLink<P: StreamPump> {
     pump: P,
     streams: Streams,
     transport: Transport,
+    /// For each connection, if the servers are followed.
+    watches: Vec<SilenceWatch>,
+    next_look: Instant,
 }
 
 impl<P: StreamPump> StreamLink<P> {
     pub fn new(pump: P, channels: Vec<Channel>, max_message_bytes: usize) -> io::Result<Self> {
         let (count, transport) = (channels.len(), channels[0].endpoint.transport);
+        let is_followed = present_address(channels[0].endpoint.server).is_some();
+        let followed = channels.iter().filter(|_| is_followed);
+        let watches = followed.map(|channel| SilenceWatch::begin(&channel.socket)).collect();
         let streams = Streams::new(channels, max_message_bytes);
-        let mut link = StreamLink { pump, streams, transport };
+        let mut link = StreamLink { pump, streams, transport, watches, next_look: Instant::now() };
         for connection in 0..count {
             link.pump.adopt(&mut link.streams, connection)?;
         }
@@ -53,6 +61,23 @@ impl<P: StreamPump> StreamLink<P> {
         Ok(())
     }
 
+    #[inline(never)]
+    fn drop_silent(&mut self) {
+        let now = Instant::now();
+        if now < self.next_look {
+            return;
+        }
+        self.next_look = now + LOOK_GAP;
+        for (connection, watch) in self.watches.iter_mut().enumerate() {
+            let stream = &self.streams.all[connection];
+            if stream.is_up()
+                && stream.channel.as_ref().is_some_and(|it| watch.is_gone(&it.socket, now))
+            {
+                self.streams.fail(connection, libc::ETIMEDOUT);
+            }
+        }
+    }
+
     #[cold]
     fn mend(&mut self) -> io::Result<()> {
         self.close_failed()?;
@@ -62,6 +87,9 @@ impl<P: StreamPump> StreamLink<P> {
             if stream.phase == Phase::Down
                 && let Some(channel) = stream.dialler.poll(now)
             {
+                if let Some(watch) = self.watches.get_mut(connection) {
+                    *watch = SilenceWatch::begin(&channel.socket);
+                }
                 (stream.channel, stream.phase) = (Some(channel), Phase::Reopened);
                 stream.low_water_bytes = 1;
                 self.streams.with_news.add(connection);
@@ -92,6 +120,9 @@ impl<P: StreamPump> Link for StreamLink<P> {
     fn poll(&mut self, wait: Duration) -> io::Result<()> {
         let wait = if self.streams.not_up > 0 { wait.min(REDIAL_WAIT) } else { wait };
         self.pump.poll(&mut self.streams, wait)?;
+        if !self.watches.is_empty() {
+            self.drop_silent();
+        }
         if self.streams.not_up > 0 { self.mend() } else { Ok(()) }
     }
 

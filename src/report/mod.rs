@@ -20,7 +20,7 @@ pub use formats::csv::csv;
 pub use formats::hlog::hlog;
 pub use formats::html::page;
 pub use formats::text::{Colour, text};
-pub use live::{Live, Metrics};
+pub use live::{Live, Metrics, Timeline};
 
 use crate::data::Saved;
 

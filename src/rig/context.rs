@@ -6,9 +6,9 @@ use std::time::Duration;
 use super::interrupt::Interrupt;
 use super::life::{LifePlan, RunControl, Span};
 use super::notifier::Notifier;
-use super::placement::Cores;
+use super::placement::{Cores, usable_cores};
 use super::rank_share::RankShare;
-use crate::data::{Failure, Setup, Target};
+use crate::data::{Failure, Setup, Target, WireCounts};
 use crate::engine::{Addresses, CALL_OVERHEAD_BYTES, Settings};
 use crate::rig::client::connector::Connector;
 use crate::rig::client::mount::Mount;
@@ -58,6 +58,24 @@ impl Context {
         let cores = cores.near(&mount.addresses, &setup.sources);
         let connector = Connector::new(&setup, &mount.addresses, &*notifier, interrupt.clone())?;
         Ok(Context::new(mount, connector, setup, cores, notifier, interrupt))
+    }
+
+    /// Mounts one export for some `work`, and adds to `calls` those that it took.
+    pub fn visit<T>(
+        setup: Setup,
+        notifier: &Arc<dyn Notifier>,
+        interrupt: &Interrupt,
+        calls: &mut WireCounts,
+        work: impl FnOnce(&mut Context) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let no_export = || Failure::new("no export is named", "Give one, as host:/export.");
+        let (target, cores) = (setup.target.clone().ok_or_else(no_export)?, usable_cores(&setup)?);
+        let mut context =
+            Context::open(&target, setup, cores, notifier.clone(), interrupt.clone())?;
+        let done = work(&mut context)?;
+        context.mount.leave();
+        *calls = *calls + context.mount.client.calls.get();
+        Ok(done)
     }
 
     pub fn new(

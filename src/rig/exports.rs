@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::context::{self, Context};
 use super::interrupt::Interrupt;
@@ -13,6 +14,7 @@ use crate::data::{
 };
 use crate::rig::client::connector::Connector;
 use crate::rig::client::errors::needing_user;
+use crate::rig::client::follower::Follower;
 use crate::rig::client::mount::Mount;
 use crate::rig::client::nfs::NfsClient;
 use crate::rig::fileset::claim::{Claim, FileSet};
@@ -24,6 +26,8 @@ use crate::workload::fileset::{Catalogue, FoundTree, Kind, State};
 
 /// How often set-up's patience is spent on a server that still works off the last trial.
 const DRAIN_TRIES: usize = 4;
+/// Between the calls that the locks of all exports make under a hard mount of version 4.
+const TOUCH_GAP: Duration = Duration::from_millis(100);
 
 /// Dropping it unlocks the folder, and then unmounts.
 pub struct OpenExport {
@@ -42,6 +46,7 @@ pub struct OpenExports {
     pub addresses: Vec<SocketAddr>,
     /// For the load, whose connections the exports on one address share.
     pub connector: Connector,
+    _follower: Follower,
 }
 
 impl OpenExport {
@@ -137,6 +142,15 @@ impl OpenExports {
                 "Give --nfs-version 4.1, or leave them out.",
             ));
         }
+        let (mut follower, count) = (Follower::default(), mounts.len() as u32);
+        for (mount, setup, ..) in mounts.iter_mut().filter(|_| setup.hard) {
+            let (hosts, is_version_3) = (
+                &setup.target.as_ref().unwrap_or(first).hosts,
+                first_version == Some(NfsVersion::V3),
+            );
+            follower.follow(hosts, &mount.addresses, setup, is_version_3, notifier)?;
+            mount.touch_gap = (!is_version_3).then(|| TOUCH_GAP * count);
+        }
         let cores = cores.near(&addresses, &setup.sources);
         let connector = Connector::new(setup, &addresses, &**notifier, interrupt.clone())?;
         let each = mounts.into_iter().map(|(mount, setup, notifier, name)| {
@@ -145,7 +159,8 @@ impl OpenExports {
                 Context::new(mount, own, setup, cores.clone(), notifier, interrupt.clone());
             OpenExport { file_set: FileSet::new(workload, fill), tree: None, context, name }
         });
-        let mut exports = OpenExports { each: each.collect(), addresses, connector };
+        let mut exports =
+            OpenExports { each: each.collect(), addresses, connector, _follower: follower };
         exports.share_out(RankShare::ALONE);
         if let Some(path) = &setup.existing {
             for export in &mut exports.each {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
 use super::context::Context;
@@ -32,6 +32,7 @@ use crate::server;
 use crate::sys::core_claims::CoreClaims;
 use crate::workload::Workload;
 use crate::workload::fileset::{Catalogue, Scale};
+use crate::workload::journal::Scribe;
 
 /// Dropping it unlocks the folders, unmounts, and stops the built-in server, in that order.
 pub struct LocalRig {
@@ -46,8 +47,20 @@ pub struct LocalRig {
     claims: CoreClaims,
 }
 
-fn start_built_in_server(cpus: &[usize]) -> Result<server::Running, Failure> {
-    server::spawn(server::Options { cpus: cpus.into(), ..Default::default() }).map_err(|error| {
+/// Under MPI its rig belongs to another thread than the command does.
+static BUILT_IN: Mutex<Weak<server::Filer>> = Mutex::new(Weak::new());
+
+/// The built-in server that was started last, while it runs.
+pub fn built_in_server() -> Option<Arc<server::Filer>> {
+    BUILT_IN.lock().unwrap_or_else(PoisonError::into_inner).upgrade()
+}
+
+fn start_built_in_server(cpus: &[usize], keeps_data: bool) -> Result<server::Running, Failure> {
+    let options = server::Options { cpus: cpus.into(), keeps_data, ..Default::default() };
+    let publish = |running: &server::Running| {
+        *BUILT_IN.lock().unwrap_or_else(PoisonError::into_inner) = Arc::downgrade(&running.filer());
+    };
+    server::spawn(options).inspect(publish).map_err(|error| {
         Failure::new(
             format!("cannot start the built-in server on loopback: {error}"),
             "Bring the loopback interface up, or name a server as host:/export.",
@@ -108,11 +121,12 @@ impl LocalRig {
         let (target, built_in) = match setup.target.clone() {
             Some(target) => (target, None),
             None => {
-                let running = start_built_in_server(&cores.for_server)?;
+                let running = start_built_in_server(&cores.for_server, setup.verify)?;
                 (aim_at_built_in(&mut setup, running.address()), Some(running))
             }
         };
-        let fill = setup.fill.unwrap_or(if built_in.is_some() { Fill::Sparse } else { Fill::Data });
+        let drops_data = built_in.is_some() && !setup.verify;
+        let fill = setup.fill.unwrap_or(if drops_data { Fill::Sparse } else { Fill::Data });
         let exports =
             OpenExports::open(&target, &setup, cores, workload, fill, &notifier, &interrupt)?;
         let facts = exports.setup_facts();
@@ -285,16 +299,27 @@ impl LocalRig {
         let file_bytes =
             self.exports.each.iter().map(OpenExport::file_bytes).fold(0, u64::saturating_add);
         let (mut catalogues, mut streams, mut locks) = (Vec::new(), Vec::new(), Vec::new());
+        let all_streams = self.exports.each.len() * self.workload.parts().count();
+        let is_journalled = self.exports.first().setup.journalled;
+        let mut scribe = is_journalled.then(|| Scribe::new(workers, all_streams));
+        let mut first_frames = Vec::new();
         for OpenExport { file_set: FileSet { parts, claim, .. }, context, .. } in
             &mut self.exports.each
         {
             let sets = parts.iter_mut().zip(self.workload.parts()).enumerate();
             for (at, (PartSet { catalogue, payload }, (workload, share))) in sets {
                 let place = claim.as_ref().map(|claim| claim.folder.path_of(&claim.roots[at].name));
+                if let Some(scribe) = &mut scribe {
+                    let name = claim.as_ref().map_or("", |claim| &claim.roots[at].name);
+                    first_frames.extend(scribe.begin_set(name, catalogue, workload)?);
+                }
                 catalogues.push(catalogue);
                 streams.push(Stream { context, workload, share, payload, place });
             }
             locks.extend(claim.as_ref().map(|claim| &claim.lock));
+        }
+        if is_journalled {
+            observer.journal(first_frames);
         }
         let workload = &self.workload;
         let trial = Trial {
@@ -304,6 +329,7 @@ impl LocalRig {
             load,
             placement,
             locks,
+            scribe: scribe.as_ref(),
             sampler,
             control,
             ready,
@@ -311,6 +337,11 @@ impl LocalRig {
         let mut outcome = Catalogue::lend_all(&mut catalogues, workers, |partitions| {
             trial.run(partitions, sockets, observer)
         })?;
+        if let Some((scribe, verification)) = scribe.zip(outcome.end.verification.as_mut()) {
+            let last_frames;
+            (last_frames, verification.unchecked.unjournalled) = scribe.finish();
+            observer.journal(last_frames);
+        }
         self.server_has_backlog = outcome.left_calls_behind;
         for catalogue in &mut catalogues {
             outcome.end.calls_by_file.merge(std::mem::take(&mut catalogue.calls_by_file));

@@ -22,9 +22,10 @@ pub use check::{Check, Checked};
 pub use fileset::capacity::{Forecast, forecast, forecast_across};
 pub use fileset::clean::{Cleaned, clean};
 pub use fileset::existing::refusal as refusal_of_existing;
+pub use fileset::read_back::read_back;
 pub use interrupt::Interrupt;
 pub use lifecycle::RigLifecycle;
-pub use local::{LocalRig, refuse_what_the_version_lacks};
+pub use local::{LocalRig, aim_at_built_in, built_in_server, refuse_what_the_version_lacks};
 pub use notifier::{Notifier, Silent};
 #[cfg(feature = "internals")]
 pub use {

@@ -21,6 +21,8 @@ const POISONED: &str = "another thread of the server has panicked";
 pub struct CoreOptions {
     /// Files, directories and the like. One more gets NFS3ERR_NOSPC.
     pub max_objects: u64,
+    /// `None`: it keeps no data.
+    pub max_data_bytes: Option<u64>,
     /// Goes into every handle, and is the write verifier.
     pub instance: u64,
     /// What the portmapper tells clients.
@@ -32,7 +34,7 @@ pub struct CoreOptions {
 impl Default for CoreOptions {
     fn default() -> CoreOptions {
         let address = (Ipv4Addr::LOCALHOST, 2049).into();
-        CoreOptions { max_objects: 1 << 24, instance: 1, address, born_ns: 0 }
+        CoreOptions { max_objects: 1 << 24, max_data_bytes: None, instance: 1, address, born_ns: 0 }
     }
 }
 
@@ -52,6 +54,9 @@ struct State {
 #[cfg(feature = "internals")]
 type Reporter = Box<dyn Fn(Peer, &Call<'_>) + Send + Sync>;
 
+/// The files at one moment.
+pub struct Snapshot(FileSystem);
+
 /// Threads share one. Those that only look at the file system run side by side.
 pub struct Core {
     state: RwLock<State>,
@@ -63,7 +68,12 @@ pub struct Core {
 
 impl Core {
     pub fn new(options: CoreOptions) -> Core {
-        let fs = FileSystem::new(options.max_objects, options.instance, wire_time(options.born_ns));
+        let fs = FileSystem::new(
+            options.max_objects,
+            options.max_data_bytes,
+            options.instance,
+            wire_time(options.born_ns),
+        );
         let store = Store { fs, clients: Clients::new(options.instance), last_change_ns: 0 };
         let state = State { store, replays: ReplayCache::new(), write_verifier: options.instance };
         Core {
@@ -96,6 +106,21 @@ impl Core {
     /// under its purpose.
     pub fn calls(&self) -> PerOp<u64> {
         PerOp::from_fn(|op| self.calls[op].load(Ordering::Relaxed))
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot(self.state.read().expect(POISONED).store.fs.snapshot())
+    }
+
+    /// As after a crash: the files stay, the unstable writes, the clients and the duplicate request
+    /// cache go, and the verifier changes. With a snapshot it also loses all that came after that.
+    pub fn restart(&self, snapshot: Option<Snapshot>) {
+        let mut state = self.state.write().expect(POISONED);
+        state.store.clients.retain(|_| false);
+        snapshot.into_iter().for_each(|Snapshot(fs)| state.store.fs.go_back_to(fs));
+        state.store.fs.lose_unstable_writes();
+        state.replays = ReplayCache::new();
+        state.write_verifier = state.write_verifier.wrapping_add(1);
     }
 }
 
@@ -150,15 +175,6 @@ impl Core {
         let state = self.state.read().expect(POISONED);
         state.write_verifier.wrapping_sub(state.store.clients.instance)
     }
-
-    /// As after a crash: the files stay, the clients and the duplicate request cache go, and the
-    /// verifier changes.
-    pub fn reboot(&self) {
-        let mut state = self.state.write().expect(POISONED);
-        state.store.clients.retain(|_| false);
-        state.replays = ReplayCache::new();
-        state.write_verifier = state.write_verifier.wrapping_add(1);
-    }
 }
 
 pub struct Batch<'a> {
@@ -174,7 +190,6 @@ pub struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    #[cfg(feature = "internals")]
     pub fn on_terms(mut self, terms: &'a Terms<'a>) -> Self {
         self.terms = terms;
         self
@@ -260,7 +275,8 @@ impl<'a> Batch<'a> {
         let newest = if peer.transport.carries_version_4() { nfs4::PROGRAM } else { nfs3::PROGRAM };
         side_programs::require_version(request, nfs3::PROGRAM.version, newest.version)?;
         let op = Op::from_procedure(request.procedure).ok_or(Refusal::ProcedureUnavailable)?;
-        let call = Call::read(op, &mut { args })?;
+        let mut data = args;
+        let call = Call::read(op, &mut data)?;
         self.calls[op] += 1;
         #[cfg(feature = "internals")]
         if let Some(reporter) = self.core.reporter.get() {
@@ -281,7 +297,8 @@ impl<'a> Batch<'a> {
         let start = out.len();
         let max_transfer_bytes = peer.transport.max_transfer_bytes();
         let (now, write_verifier) = (self.now, self.write_verifier());
-        let answer = Answer { out, now, caller, max_transfer_bytes, write_verifier };
+        let answer =
+            Answer { out, now, caller, max_transfer_bytes, write_verifier, data: data.rest() };
         let outcome = match changes {
             true => answer.change(&mut self.state_mut().store.fs, &call),
             false => answer.look(&self.state().store.fs, &call),

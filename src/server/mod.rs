@@ -11,12 +11,13 @@ mod side_programs;
 mod station;
 
 pub use self::core::{Batch, Core, CoreOptions, Peer};
-pub use front::{Bypass, Options, Running, spawn};
+pub use front::{Bypass, Filer, Options, Outage, Running, spawn};
 pub use fs::MAX_OBJECTS;
 pub use quota::Quota;
 pub use station::{ServiceLaw, ServiceTime};
 #[cfg(feature = "internals")]
 pub use {
+    self::core::Snapshot,
     front::sockets::Sockets,
     fs::{FSID, Found, MAX_LINKS, MAX_NAME_BYTES},
     nfs4::{Args, BadStateids, Census, Held, Operation, Terms},

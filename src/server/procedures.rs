@@ -10,6 +10,7 @@ use crate::proto::nfs3::{
     SetAttrs, Stability, Status, Wcc,
 };
 use crate::proto::rpc::Caller;
+use crate::proto::xdr::padded;
 
 /// A call's circumstances, and the buffer for its results.
 pub struct Answer<'a> {
@@ -18,6 +19,8 @@ pub struct Answer<'a> {
     pub caller: Caller,
     pub max_transfer_bytes: u32,
     pub write_verifier: u64,
+    /// What follows the arguments, which for a WRITE is its data.
+    pub data: &'a [u8],
 }
 
 /// Whether `op` goes to [`Answer::change`]. The others go to [`Answer::look`].
@@ -115,6 +118,8 @@ impl Answer<'_> {
         let bytes = left_bytes.min(bytes.min(self.max_transfer_bytes).into());
         let (attrs, at_end) = (Some(&fs.attrs(id)), bytes == left_bytes);
         Results::Read { attrs, bytes: bytes as u32, at_end }.put(self.out);
+        let start = self.out.len() - padded(bytes as usize);
+        fs.read(id, offset, &mut self.out[start..][..bytes as usize]);
         Ok(())
     }
 
@@ -151,6 +156,7 @@ impl Answer<'_> {
 
     fn commit(self, fs: &FileSystem, id: NodeId) -> Result<(), Status> {
         fs[id].require_regular()?;
+        fs.commit(id);
         let attrs = fs.attrs(id);
         let file = wcc(fs[id].before(), &attrs);
         Results::Commit { file, verifier: self.write_verifier }.put(self.out);
@@ -169,7 +175,7 @@ impl Answer<'_> {
         if if_ctime.is_some_and(|ctime| ctime != before.ctime) {
             return Err(Status::NOT_SYNC);
         }
-        fs[id].set(attrs, self.now)?;
+        fs.set(id, attrs, self.now)?;
         Results::Changed(wcc(before, &fs.attrs(id))).put(self.out);
         Ok(())
     }
@@ -185,7 +191,7 @@ impl Answer<'_> {
         let id = fs.resolve(file)?;
         fs[id].require_regular()?;
         let (before, bytes) = (fs[id].before(), bytes.min(self.max_transfer_bytes));
-        fs[id].write(offset, bytes, self.now)?;
+        fs.write(id, (offset, bytes), self.data, committed, self.now)?;
         let (attrs, verifier) = (fs.attrs(id), self.write_verifier);
         Results::Write { file: wcc(before, &attrs), bytes, committed, verifier }.put(self.out);
         Ok(())
@@ -196,7 +202,7 @@ impl Answer<'_> {
         let existing = match (how, file) {
             (CreateHow::Unchecked(attrs), Some(id)) => {
                 if let Some(size_bytes) = attrs.size_bytes {
-                    fs[id].set(&SetAttrs::with_size(size_bytes), self.now)?;
+                    fs.set(id, &SetAttrs::with_size(size_bytes), self.now)?;
                 }
                 id
             }

@@ -1,13 +1,19 @@
 //! What the kernel has counted on this process's own TCP and UDP sockets.
 
-use std::os::fd::RawFd;
+use std::os::fd::{AsRawFd, RawFd};
+use std::time::Duration;
 
 use bytemuck::Pod;
 use libc::c_int;
 
 /// Indices, in 32-bit words, into `struct tcp_info` and the answer to `SO_MEMINFO`.
 const TCPI_TOTAL_RETRANS: usize = 25;
+const TCPI_LAST_DATA_SENT: usize = 11;
+const TCPI_LAST_ACK_RECV: usize = 14;
+const TCPI_RTT: usize = 17;
 const SK_MEMINFO_DROPS: usize = 8;
+/// The longest that the kernel counts time in.
+const TICK_MS: u32 = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Counter {
@@ -52,6 +58,27 @@ fn count(fd: RawFd) -> Option<SocketCount> {
     is_same.then_some(SocketCount { cookie, counter, count })
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct TcpState {
+    /// A retransmission or a probe is awaiting its acknowledgement.
+    pub is_unanswered: bool,
+    pub unheard_for: Duration,
+    pub round_trip: Duration,
+}
+
+/// `None` for any other socket.
+pub fn tcp_state(socket: &impl AsRawFd) -> Option<TcpState> {
+    let info: [u32; TCPI_RTT + 1] = option(socket.as_raw_fd(), libc::SOL_TCP, libc::TCP_INFO)?;
+    let [_state, _congestion, retransmits, probes] = info[0].to_ne_bytes();
+    // A server whose buffer is full drops the data, but answers.
+    let is_unheard_since_sending = info[TCPI_LAST_ACK_RECV] > info[TCPI_LAST_DATA_SENT] + TICK_MS;
+    Some(TcpState {
+        is_unanswered: retransmits > 0 && is_unheard_since_sending || probes > 0,
+        unheard_for: Duration::from_millis(info[TCPI_LAST_ACK_RECV].into()),
+        round_trip: Duration::from_micros(info[TCPI_RTT].into()),
+    })
+}
+
 fn option<T: Pod>(fd: RawFd, level: c_int, name: c_int) -> Option<T> {
     let mut value = T::zeroed();
     let mut bytes = size_of::<T>() as libc::socklen_t;
@@ -75,10 +102,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_index_is_that_of_the_kernels_struct() {
+    fn the_indices_are_those_of_the_kernels_struct() {
+        use std::mem::offset_of;
+
+        use libc::tcp_info;
+        assert_eq!(offset_of!(tcp_info, tcpi_total_retrans), TCPI_TOTAL_RETRANS * 4);
+        assert_eq!(offset_of!(tcp_info, tcpi_last_ack_recv), TCPI_LAST_ACK_RECV * 4);
+        assert_eq!(offset_of!(tcp_info, tcpi_last_data_sent), TCPI_LAST_DATA_SENT * 4);
+        assert_eq!(offset_of!(tcp_info, tcpi_rtt), TCPI_RTT * 4);
         assert_eq!(
-            std::mem::offset_of!(libc::tcp_info, tcpi_total_retrans),
-            TCPI_TOTAL_RETRANS * 4
+            (offset_of!(tcp_info, tcpi_retransmits), offset_of!(tcp_info, tcpi_probes)),
+            (2, 3)
         );
     }
 }

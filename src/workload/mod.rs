@@ -3,10 +3,12 @@
 //! A [`Workload`] is a description, from a preset, a file, an import or overrides. [`fileset`] lays
 //! out the files that it needs. [`provision`] surveys, builds and removes them, and [`traffic`]
 //! makes the load's requests on them. The engine sees both through [`call`], as a [`Source`].
+//! A [`journal`] keeps what the server has acknowledged of them, and reads that back.
 
 pub mod call;
 mod description;
 pub mod fileset;
+pub mod journal;
 pub mod provision;
 mod random;
 pub mod traffic;

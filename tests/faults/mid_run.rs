@@ -239,7 +239,7 @@ fn a_change_that_a_forgetful_server_runs_twice_leaves_the_set_true() {
             filer.set(Faults { lose_reply: 0.3, ..Faults::default() });
             for _ in 0..30 {
                 filer.await_calls(10);
-                filer.0.core().reboot();
+                filer.0.core().restart(None);
             }
             filer.heal();
             stage.await_successes(100);

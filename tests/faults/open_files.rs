@@ -34,7 +34,8 @@ fn a_build_keeps_few_files_open() {
 fn a_build_keeps_to_a_limit_on_open_files_and_a_load_names_it() {
     for status in [Status::RESOURCE, Status::NOSPC, Status::DELAY] {
         let filer = Filer::with(Faults { max_opens: Some((40, status)), ..Faults::default() });
-        let load = "--mix read:1 --files 1000 --file-size 4k --set popularity.files=uniform --timeout 1s";
+        let load =
+            "--mix read:1 --files 1000 --file-size 4k --set popularity.files=uniform --timeout 1s";
         let text = printed(&filer, load);
         assert!(text.contains("OPENs") && text.contains("lower --open-files"), "{text}");
         let result = saved(&filer, &format!("{BRIEF} {load} --open-files 0"));

@@ -84,7 +84,7 @@ fn a_mkdir_that_is_run_twice_does_not_make_the_folder_foreign() {
             wait_until("MKDIR is tried", || filer.calls_seen(Op::Mkdir) > 0);
             filer.set(Faults { lose_reply: 1.0, ..Faults::default() });
             wait_until("it is run", || filer.paths() == ["wbgen"]);
-            filer.0.core().reboot();
+            filer.0.core().restart(None);
             filer.heal();
         });
         filer.read_with(&setup).unwrap();

@@ -12,6 +12,7 @@ mod crates;
 #[path = "../faults/disturbances.rs"]
 mod disturbances;
 mod export;
+mod failover;
 mod ganesha;
 mod hardships;
 mod knfsd;

@@ -30,7 +30,7 @@ fn reads_and_writes_follow_the_size() {
     let huge = client.call(Call::Read { file, offset: 0, bytes: u32::MAX });
     assert_eq!(huge, Ok(Reply::Read { bytes: 1 << 20 }));
     assert_eq!(client.call(Call::Read { file: &root, offset: 0, bytes: 1 }), nfs(Status::ISDIR));
-    core.reboot();
+    core.restart(None);
     assert_eq!(
         client.call(Call::Commit { file, offset: 0, bytes: 0 }),
         Ok(Reply::Commit { verifier: 2 })

@@ -5,5 +5,8 @@ mod faulty;
 mod files;
 mod model;
 mod nfs4;
+mod outages;
 mod serve;
 mod sockets;
+#[path = "../faults/waiting.rs"]
+mod waiting;

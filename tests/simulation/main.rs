@@ -5,6 +5,7 @@ mod building;
 mod bursts;
 mod causes;
 mod client_limits;
+mod failovers;
 mod outages;
 mod recoveries;
 mod refereed;

@@ -11,7 +11,7 @@ fn payload(compression_ratio: f64, dedup_ratio: f64) -> Payload {
 fn written(payload: &Payload, mib: usize) -> Vec<u8> {
     let mut data = vec![0xaa; mib << 20];
     for (nonce, write) in (0..).zip(data.chunks_mut(32 << 10)) {
-        payload.fill(write, (nonce % 4) << 15, nonce);
+        payload.fill(write, (nonce % 4) << 15, nonce, 0);
     }
     data
 }
@@ -67,12 +67,12 @@ fn data_deduplicates_by_the_chosen_ratio_whatever_it_compresses_by() {
 fn the_bytes_depend_on_the_offset_and_not_on_how_a_write_is_cut() {
     for payload in [payload(1.0, 1.0), payload(3.0, 2.0)] {
         let (mut whole, mut pieces) = (vec![1; 20_000], vec![2; 20_000]);
-        payload.fill(&mut whole, 60_001, 5);
+        payload.fill(&mut whole, 60_001, 5, 0);
         for (index, piece) in (0..).zip(pieces.chunks_mut(333)) {
-            payload.fill(piece, 60_001 + index * 333, 5);
+            payload.fill(piece, 60_001 + index * 333, 5, 0);
         }
         assert_eq!(whole, pieces);
-        payload.fill(&mut pieces, u64::MAX - 9, 5);
+        payload.fill(&mut pieces, u64::MAX - 9, 5, 0);
         assert_ne!(whole, pieces);
     }
 }

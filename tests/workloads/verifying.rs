@@ -6,10 +6,13 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use wbgen::data::{Damage, ReadData};
 use wbgen::workload::call::{
-    CallError, CallResult, Decoded, Next, Payload, Request, Response, Source, Stamping,
+    CallError, CallResult, Decoded, Demand, Next, Payload, Request, Response, Source, Stamping,
+    Versions,
 };
 use wbgen::workload::fileset::{Handle, Layout, Scale, SetIdentity};
-use wbgen::workload::traffic::{Export, Findings, StampedTraffic, Traffic, imagined_set};
+use wbgen::workload::traffic::{
+    Export, Findings, StampedTraffic, Traffic, Verifying, imagined_set,
+};
 use wbgen::workload::{DataShape, Workload};
 
 const VERIFIED: Stamping = Stamping { users: 1, is_verified: true };
@@ -56,7 +59,7 @@ fn play(seed: u64, server: Server) -> Reads {
     for slot in 0..12 {
         let (record, handle) = (set.files.records[slot as usize], u32::to_be_bytes(slot));
         let data = files.entry(handle.into()).or_insert(vec![0; record.size_bytes as usize]);
-        payload.fill(data, 0, set.dirs[record.dir as usize].file_key(slot));
+        payload.fill(data, 0, set.dirs[record.dir as usize].file_key(slot), 0);
         set.files.as_mut().set_handle(slot, &handle);
     }
     let export = Export {
@@ -69,8 +72,15 @@ fn play(seed: u64, server: Server) -> Reads {
     let mut whole_files = files.clone();
     let depth = if server == Server::Unruly { 12 } else { 1 };
     set.lend(1, |mut parts| {
+        let verifying = Verifying {
+            payload: payload.clone(),
+            first_version: u32::MAX - 999,
+            streams: 1,
+            journal: None,
+            is_hard_mount: false,
+        };
         let traffic = Traffic::new(&workload, &export, parts.remove(0), seed);
-        let mut source = StampedTraffic::new(traffic, VERIFIED, &payload);
+        let mut source = StampedTraffic::new(traffic, 1, Some(verifying));
         // A call is run at one time, and answered at a later one.
         let (mut unrun, mut unanswered, mut reads) = (Vec::new(), Vec::new(), Reads::default());
         for serial in 100u32..3000 {
@@ -93,8 +103,7 @@ fn play(seed: u64, server: Server) -> Reads {
                     }
                     Request::Write { file, offset, mut bytes, .. } => {
                         bytes /= if server == Server::Unruly && luck == 1 { 2 } else { 1 };
-                        let (key, end) =
-                            (source.stamp(&ticket).content_key, offset + u64::from(bytes));
+                        let (stamp, end) = (source.stamp(&ticket), offset + u64::from(bytes));
                         let is_lost = server != Server::Unruly && luck == 0;
                         for (files, is_lost) in [(&mut files, is_lost), (&mut whole_files, false)] {
                             let data = files.get_mut(file).unwrap();
@@ -105,7 +114,8 @@ fn play(seed: u64, server: Server) -> Reads {
                                 payload.fill(
                                     &mut data[offset as usize..end as usize],
                                     offset,
-                                    key.unwrap(),
+                                    stamp.content_key.unwrap(),
+                                    stamp.version,
                                 );
                             }
                         }
@@ -171,7 +181,7 @@ fn no_order_of_calls_and_no_short_or_failed_write_is_taken_for_corruption() {
 }
 
 #[test]
-fn an_append_that_the_server_loses_is_found() {
+fn a_write_that_the_server_loses_is_found() {
     for server in [Server::LosesWrites, Server::LosesGrowth] {
         let outcomes: Vec<_> = (0..40).map(|seed| play(seed, server)).collect();
         assert!(
@@ -179,24 +189,69 @@ fn an_append_that_the_server_loses_is_found() {
             "{outcomes:?}"
         );
         let sum = |count: fn(&Reads) -> u64| outcomes.iter().map(count).sum::<u64>();
-        // The rest lie beyond a true hole, where zeros prove nothing.
+        // The rest are of single bytes, or of writes that another to their block has followed.
         let (reported, wrong) = (sum(|reads| reads.reported), sum(|reads| reads.wrong));
         assert!(reported * 2 > wrong, "{reported} of {wrong}");
         assert_eq!(outcomes.iter().any(|reads| reads.has_missing), server == Server::LosesGrowth);
     }
 }
 
+const SOLID: Demand = Demand { solid_bytes: usize::MAX, versions: None };
+
 #[test]
 fn every_flipped_bit_is_found_at_its_offset() {
-    let payload = Payload::new(DataShape { compression_ratio: 3.0, dedup_ratio: 2.0 }, 1);
-    let mut data = vec![0; 9001];
-    payload.fill(&mut data, 4093, 5);
-    assert_eq!(payload.compare(&data, 4093, 5, data.len()), None);
-    for at in 0..data.len() {
-        data[at] ^= 1 << (at % 8);
-        let wrong = payload.compare(&data, 4093, 5, data.len()).unwrap();
-        assert_eq!((wrong.offset, wrong.count), (4093 + at as u64, 1));
-        data[at] ^= 1 << (at % 8);
+    for (ratio, version) in [(3.0, 0), (3.0, 77), (1.0, u32::MAX)] {
+        let payload = Payload::new(DataShape { compression_ratio: ratio, dedup_ratio: ratio }, 1);
+        let mut data = vec![0; 9001];
+        payload.fill(&mut data, 4093, 5, version);
+        assert_eq!(payload.compare(&data, 4093, 5, &SOLID), None);
+        for at in 0..data.len() {
+            data[at] ^= 1 << (at % 8);
+            let wrong = payload.compare(&data, 4093, 5, &SOLID).unwrap();
+            assert_eq!((wrong.offset, wrong.count), (4093 + at as u64, 1));
+            data[at] ^= 1 << (at % 8);
+        }
+    }
+}
+
+#[test]
+fn the_kinds_of_damage_are_told_apart() {
+    const OFFSET: u64 = 12_345;
+    for compression_ratio in [1.0, 2.5, 100.0] {
+        let payload = Payload::new(DataShape { compression_ratio, dedup_ratio: 1.0 }, 1);
+        let written = |offset, key, version| {
+            let mut data = vec![0; 16_384];
+            payload.fill(&mut data, offset, key, version);
+            data
+        };
+        let versions = Versions { floor: 300, latest: 400, earlier_floor: Some(200), strays: &[7] };
+        let demand = Demand { versions: Some(versions), ..SOLID };
+        let damage = |data: &[u8]| Some(payload.compare(data, OFFSET, 5, &demand)?.damage);
+        let own = [300, 400, 7, 200, 299, 199, 0, 401].map(|it| damage(&written(OFFSET, 5, it)));
+        let (lost, old) = (Some(Damage::NotOverwritten), Some(Damage::Stale));
+        assert_eq!(own, [None, None, None, lost, lost, old, old, old], "{compression_ratio}");
+        let torn = [&written(OFFSET, 5, 300)[..8192], &written(OFFSET, 5, 200)[8192..]].concat();
+        assert_eq!(damage(&torn), Some(Damage::Torn));
+        assert_eq!(damage(&[0; 16_384]), Some(Damage::Zeroed));
+        assert_eq!(damage(&[0x11; 16_384]), Some(Damage::Changed));
+        for elsewhere in
+            [written(OFFSET + 4096, 5, 300), written(OFFSET + 1, 5, 300), written(OFFSET, 6, 300)]
+        {
+            // Too little of the most compressible data is left to tell where it belongs.
+            let known = if compression_ratio < 50.0 { Damage::Misplaced } else { Damage::Changed };
+            assert_eq!(damage(&elsewhere), Some(known), "{compression_ratio}");
+        }
+    }
+}
+
+#[test]
+fn every_version_compresses_as_was_asked() {
+    let payload = Payload::new(DataShape { compression_ratio: 3.0, dedup_ratio: 1.0 }, 1);
+    for version in [0, 1, 0xdead_beef] {
+        let mut data = vec![0; 1 << 20];
+        payload.fill(&mut data, 0, 5, version);
+        let ratio = data.len() as f64 / zstd::encode_all(&data[..], 3).unwrap().len() as f64;
+        assert!((ratio / 3.0 - 1.0).abs() < 0.05, "{version}: {ratio}");
     }
 }
 
@@ -211,8 +266,14 @@ fn a_verified_set_keeps_its_name_and_its_bytes() {
     let workload = Workload::preset("spec97").unwrap();
     let set = imagined_set(&workload, &Layout::new(&workload, Scale::Files(42)).unwrap());
     let shape = DataShape { compression_ratio: 2.0, dedup_ratio: 2.0 };
-    let mut data = vec![0; 1 << 20];
-    Payload::new(shape, SetIdentity::data_seed(&name)).fill(&mut data, 0, set.dirs[1].file_key(3));
-    let sum = data.iter().fold(0u64, |sum, &byte| sum.wrapping_mul(31).wrapping_add(byte.into()));
-    assert_eq!((&*name, sum), ("set-data-da7ac67c98abcdef", 10258432391780415928));
+    let payload = Payload::new(shape, SetIdentity::data_seed(&name));
+    let sums = [0, 0x1234_5678].map(|version| {
+        let mut data = vec![0; 1 << 20];
+        payload.fill(&mut data, 0, set.dirs[1].file_key(3), version);
+        data.iter().fold(0u64, |sum, &byte| sum.wrapping_mul(31).wrapping_add(byte.into()))
+    });
+    assert_eq!(
+        (&*name, sums),
+        ("set-data-da7ac67c98abcdef", [10258432391780415928, 10197430613857866174])
+    );
 }

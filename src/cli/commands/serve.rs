@@ -15,7 +15,9 @@ use crate::data::units::printable;
 use crate::data::values::{self, CpuList};
 use crate::data::{Failure, IoBackend};
 use crate::report::figures::{self, counted};
-use crate::server::{self, Bypass, MAX_OBJECTS, Options, Quota, Running, ServiceLaw, ServiceTime};
+use crate::server::{
+    self, Bypass, MAX_OBJECTS, Options, Outage, Quota, Running, ServiceLaw, ServiceTime,
+};
 use crate::sys::core_claims::CoreClaims;
 use crate::sys::cores;
 
@@ -31,9 +33,11 @@ const SIGNAL_CHECK: Duration = Duration::from_millis(50);
   wbgen serve --service-time 200us --exponential   an M/M/1 queue of 5,000 calls/s
   wbgen serve --quota 1500/500ms --jukebox         a filer that throttles
   wbgen serve --nodes 4 --delay 20ms --calls-per-connection 128   a cluster
+  wbgen serve --outage 3s --lose 1s                a filer that lies, on SIGUSR1
 
 It speaks NFSv3 over TCP and UDP, and 4.1 and 4.2 over TCP, all on one port.
-It keeps names and sizes in memory, and no data. Anyone who reaches it may change any file.")]
+It keeps names and sizes in memory, and data only with --keep-data.
+Anyone who reaches it may change any file.")]
 pub struct Flags {
     /// Where to listen, on TCP and UDP; port 0 takes a free one
     #[arg(long, value_name = "ADDR:PORT", default_value = "127.0.0.1:2049", value_parser = address)]
@@ -71,11 +75,23 @@ pub struct Flags {
     /// Serve the same files on N addresses from --listen up, each with its own queue
     #[arg(long, value_name = "N", default_value = "1", value_parser = values::count::<usize>(1..=MAX_NODES))]
     nodes: usize,
+    /// Keep the files' data too, in up to a third of the memory
+    #[arg(long)]
+    keep_data: bool,
+    /// On each SIGUSR1, go down for this long and restart; implies --keep-data
+    #[arg(long, value_name = "D", value_parser = values::positive_span)]
+    outage: Option<Duration>,
+    /// Serve this long after the signal, and lose all that was acknowledged meanwhile
+    #[arg(long, value_name = "D", value_parser = values::positive_span, requires = "outage")]
+    lose: Option<Duration>,
+    /// After an outage, give version 4 a grace period of this length
+    #[arg(long, value_name = "D", value_parser = values::span, requires = "outage")]
+    grace: Option<Duration>,
     /// xdp answers UDP through AF_XDP; the others both mean ordinary sockets
     #[arg(long, value_name = "uring|epoll|xdp", hide_possible_values = true)]
     io: Option<IoBackend>,
     /// The network interface for --io xdp
-    #[arg(long, value_name = "IF", required_if_eq("io", "xdp"), conflicts_with_all = ["service_time", "quota", "delay", "nodes"])]
+    #[arg(long, value_name = "IF", required_if_eq("io", "xdp"), conflicts_with_all = ["service_time", "quota", "delay", "nodes", "outage"])]
     interface: Option<String>,
 }
 
@@ -146,6 +162,7 @@ impl Flags {
                 listen,
                 cpus: cpus.clone().skip(node).step_by(self.nodes).collect(),
                 max_objects: self.max_files.unwrap_or(usual.max_objects),
+                keeps_data: self.keep_data || self.outage.is_some(),
                 service_time: self.service_time.map(|mean| ServiceTime {
                     mean,
                     law: if self.exponential { ServiceLaw::Exponential } else { ServiceLaw::Fixed },
@@ -189,7 +206,11 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
     let (running, options) = (&nodes[0], &by_node[0]);
     let bypass = flags.interface.map(|name| Bypass::attach(running, &name)).transpose()?;
     let addresses: Vec<SocketAddr> = nodes.iter().map(Running::address).collect();
-    print::stdout(greeting(&addresses, options))?;
+    if let Some(down) = flags.outage {
+        let (filer, grace) = (running.filer(), flags.grace.unwrap_or_default());
+        signals::on_each_sigusr1(move || filer.play(Outage { lost: flags.lose, down, grace }))?;
+    }
+    print::stdout(greeting(&addresses, options, flags.outage.is_some()))?;
     if !options.listen.ip().is_loopback() {
         print::stderr("warning: anyone who can reach this address can use the server");
     }
@@ -226,7 +247,7 @@ fn cannot_listen(address: SocketAddr, error: &io::Error) -> Failure {
     Failure::new(format!("cannot listen on {address}: {error}"), remedy)
 }
 
-fn greeting(addresses: &[SocketAddr], options: &Options) -> String {
+fn greeting(addresses: &[SocketAddr], options: &Options, plays_outages: bool) -> String {
     let (address, port) = (addresses[0], addresses[0].port());
     let place = match address.ip().is_unspecified() {
         true => format!("{}:{port}", printable(rustix::system::uname().nodename().to_bytes())),
@@ -251,6 +272,13 @@ fn greeting(addresses: &[SocketAddr], options: &Options) -> String {
         options.quota.map(|quota| quota.calls_per_s()),
     ];
     let advice = match limits.into_iter().flatten().reduce(f64::min) {
+        _ if plays_outages => format!(
+            "try it with: wbgen failover {target} --rate 2000 --files 2000 --inject 'kill -USR1 {}'",
+            std::process::id()
+        ),
+        None if options.keeps_data => {
+            format!("load it with: wbgen {target} --rate 2000 --files 2000 --verify")
+        }
         None => format!("load it with: wbgen {target} --rate 12000 --fill sparse"),
         Some(calls_per_s) => format!(
             "it can serve {} calls/s\nfind that with: wbgen peak {target} --files 1000 --fill sparse",

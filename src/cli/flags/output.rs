@@ -1,7 +1,7 @@
 //! What is saved and shown.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::prometheus;
@@ -15,6 +15,12 @@ pub struct OutputFlags {
     pub json: Option<PathBuf>,
     #[command(flatten)]
     pub reports: ReportFileFlags,
+    /// Write a CSV row for each second, as the run goes
+    #[arg(long, value_name = "FILE", hide_short_help = true)]
+    pub timeline: Option<PathBuf>,
+    /// With --verify or failover: keep there what the server has acknowledged
+    #[arg(long, value_name = "FILE", hide_short_help = true)]
+    pub journal: Option<PathBuf>,
     /// Serve running totals at /metrics; a bare port listens on loopback
     #[arg(long, value_name = "[ADDR:]PORT", value_parser = prometheus::address)]
     #[arg(hide_short_help = true)]
@@ -34,11 +40,18 @@ pub struct OutputFlags {
 }
 
 impl OutputFlags {
+    /// The files that grow as the load goes.
+    pub fn logs(&self) -> impl Iterator<Item = &Path> {
+        self.timeline.iter().chain(&self.journal).map(PathBuf::as_path)
+    }
+
     /// For a command that offers no NFS load.
     pub fn refuse_those_of_load(&self) -> Result<(), Error> {
         refuse_if(
-            self.reports.hlog.is_some() || self.prometheus.is_some(),
-            "--hlog and --prometheus describe NFS calls, and none are made; leave them out",
+            self.reports.hlog.is_some()
+                || self.prometheus.is_some()
+                || self.logs().next().is_some(),
+            "--hlog, --timeline, --journal and --prometheus describe NFS calls, and none are made; leave them out",
         )
     }
 }

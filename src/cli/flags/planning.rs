@@ -25,6 +25,13 @@ pub fn finish_saved(plan: Plan) -> Result<(Plan, Workload), Error> {
 
 /// Holds a saved plan to the limits of the flags.
 pub fn reopen(plan: Plan) -> Result<(Draft, Workload), Error> {
+    let plan = with_sound_targets(plan)?;
+    let workload = Workload::from_toml(&plan.workload.toml)?;
+    Ok((Draft::of_saved(plan).map_err(Error::Usage)?, workload))
+}
+
+/// For a plan whose targets come from a file of wbgen's.
+pub fn with_sound_targets(plan: Plan) -> Result<Plan, Error> {
     let Setup { target, targets, .. } = &plan.setup;
     let is_shared_soundly = targets.is_empty()
         || (2..=Setup::MAX_TARGETS).contains(&targets.len())
@@ -34,8 +41,7 @@ pub fn reopen(plan: Plan) -> Result<(Draft, Workload), Error> {
         !is_shared_soundly || all.any(|target| target.hosts.is_empty()),
         "its targets are damaged",
     )?;
-    let workload = Workload::from_toml(&plan.workload.toml)?;
-    Ok((Draft::of_saved(plan).map_err(Error::Usage)?, workload))
+    Ok(plan)
 }
 
 /// Saves the workload in the plan, and takes from it the defaults that it has.

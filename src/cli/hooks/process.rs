@@ -45,6 +45,17 @@ impl Limits {
         Ok(Limits { timeout_s, flag, budget_s, began, interrupt: signals::install(notifier)? })
     }
 
+    /// For a command that may take as long as it likes.
+    pub fn until(interrupt: Interrupt) -> Limits {
+        Limits {
+            timeout_s: f64::INFINITY,
+            flag: "",
+            budget_s: None,
+            began: Instant::now(),
+            interrupt,
+        }
+    }
+
     /// What is left of the budget, unless it is time to stop.
     pub fn left_s(&self) -> Result<Option<f64>, Halt> {
         match self.budget_s.map(|budget_s| budget_s - self.began.elapsed().as_secs_f64()) {

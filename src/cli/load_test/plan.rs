@@ -11,6 +11,7 @@ use crate::cli::signals;
 use crate::cli::terminal::print;
 use crate::cli::terminal::progress::ProgressDisplay;
 use crate::data::{Command, Failure, Pace, Plan, Rig, Saved, Settings};
+use crate::rig::Interrupt;
 use crate::workload::Workload;
 use crate::workload::fileset::Scale;
 use crate::{report, rig};
@@ -31,7 +32,13 @@ impl LoadTest {
         own: &Settings,
         flags: LoadFlags,
     ) -> Result<LoadTest, Error> {
-        let draft = flags.draft(start, own)?;
+        let mut draft = flags.draft(start, own)?;
+        let Plan { setup, cleanup, .. } = &mut draft.plan;
+        setup.journalled |= setup.verify && flags.output.journal.is_some();
+        refuse_if(
+            *cleanup && setup.journalled && command != Command::Failover,
+            "--cleanup would remove the files before `wbgen verify` can read them; leave it out",
+        )?;
         let workload = flags.workload.workload_for(&draft.plan.setup)?;
         let plan = planning::finish(draft, &workload)?;
         let saved = result_json::begin(command, flags.seed, flags.output.label.clone());
@@ -44,11 +51,27 @@ impl LoadTest {
         self,
         measure: impl FnOnce(&mut dyn Rig, &Plan, &mut RunningResult) -> Result<bool, Failure>,
     ) -> Result<Exit, Error> {
+        self.run_with_interrupt(|rig, plan, running, _| measure(rig, plan, running))
+    }
+
+    pub fn run_with_interrupt(
+        self,
+        measure: impl FnOnce(
+            &mut dyn Rig,
+            &Plan,
+            &mut RunningResult,
+            Interrupt,
+        ) -> Result<bool, Failure>,
+    ) -> Result<Exit, Error> {
         let LoadTest { plan, workload, saved, output } = self;
         let display = Arc::new(ProgressDisplay::new(output.quiet));
         let saved = Saved { plan: Some(plan.clone()), ..saved };
         let running = RunningResult::open(saved, &output, display.clone())?;
-        let mut runner = StepRunner::new(running, display.clone(), signals::install(display)?);
+        let interrupt = signals::install(display.clone())?;
+        let mut runner = StepRunner::new(running, display, interrupt.clone());
+        let measure = |rig: &mut dyn Rig, plan: &Plan, running: &mut RunningResult| {
+            measure(rig, plan, running, interrupt)
+        };
         let outcome = runner.open(&plan, &workload).and_then(|step| runner.run(step, measure));
         runner.close(outcome)
     }
@@ -86,7 +109,8 @@ pub fn print_plan(
     refuse_if(
         json.as_ref().is_some_and(|path| path != "-")
             || !reports.is_empty()
-            || prometheus.is_some(),
+            || prometheus.is_some()
+            || output.timeline.is_some(),
         "--dry-run only prints the plan, as text or with --json -; leave out the other outputs",
     )?;
     match json {

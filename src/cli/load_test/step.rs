@@ -122,7 +122,7 @@ impl StepRunner {
     /// Says whether the files may go. Those with wrong data are evidence.
     fn prepare_to_clean(&mut self) -> bool {
         if self.running.saved.has_wrong_data() {
-            let notice = "READs gave wrong data, so the files stay; `wbgen clean` removes them";
+            let notice = "data is wrong or lost, so the files stay; `wbgen clean` removes them";
             self.running.notice(notice);
             return false;
         }

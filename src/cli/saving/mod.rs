@@ -1,6 +1,8 @@
 //! Where and when a result is saved, how it is read and resumed, and the report files beside it.
 
+mod growing_file;
 pub mod inputs;
+mod logs;
 pub mod report_files;
 pub mod result_destination;
 pub mod result_json;

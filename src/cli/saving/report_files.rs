@@ -61,25 +61,29 @@ impl ReportFileFlags {
         let mut taken = Vec::from_iter(results);
         let mut files = Vec::new();
         for (flag, path, format) in self.wanted() {
-            refuse_if(
-                taken.iter().any(|other| is_same_place(path, other)),
-                &format!("{} is named twice; give each file a name of its own", path.display()),
-            )?;
-            inputs::refuse_overwriting(path)?;
-            // As after `report --html *.json`, where the shell makes the first result the page.
-            refuse_if(
-                path.extension().is_some_and(|it| it.eq_ignore_ascii_case("json"))
-                    && path.is_file(),
-                &format!(
-                    "--{flag} would overwrite {}; put the report's own name after it, as in --{flag} all.{flag}",
-                    path.display()
-                ),
-            )?;
+            refuse_taken(flag, path, &taken)?;
             taken.push(path);
             files.push((WritableFile::open(path)?, format));
         }
         Ok(ReportFiles(files))
     }
+}
+
+/// Refuses a place for `--flag` that is one of the `taken` ones, an input or a result.
+pub fn refuse_taken(flag: &str, path: &Path, taken: &[&Path]) -> Result<(), Error> {
+    refuse_if(
+        taken.iter().any(|other| is_same_place(path, other)),
+        &format!("{} is named twice; give each file a name of its own", path.display()),
+    )?;
+    inputs::refuse_overwriting(path)?;
+    // As after `report --html *.json`, where the shell makes the first result the page.
+    refuse_if(
+        path.extension().is_some_and(|it| it.eq_ignore_ascii_case("json")) && path.is_file(),
+        &format!(
+            "--{flag} would overwrite {}; put the report's own name after it, as in --{flag} all.{flag}",
+            path.display()
+        ),
+    )
 }
 
 pub struct ReportFiles(Vec<(WritableFile, Format)>);

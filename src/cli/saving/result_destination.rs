@@ -21,7 +21,10 @@ impl ResultDestination {
     pub fn open(path: Option<&Path>, saved: &Saved) -> Result<ResultDestination, Error> {
         path.map_or(Ok(()), inputs::refuse_overwriting)?;
         let saves_anyway = !saved.is_derived()
-            && !matches!(saved.command, Command::Run | Command::Check | Command::Clean);
+            && !matches!(
+                saved.command,
+                Command::Run | Command::Check | Command::Clean | Command::Verify
+            );
         let path = path.map(Path::to_path_buf).or_else(|| saves_anyway.then(|| own_name(saved)));
         Ok(ResultDestination {
             wanted: path.as_deref().map(WritableFile::open).transpose()?,

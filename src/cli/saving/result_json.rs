@@ -41,6 +41,8 @@ pub fn begin(command: Command, seed: Option<u64>, label: Option<String>) -> Save
         study: None,
         measurement: None,
         first_readings: Vec::new(),
+        failover: None,
+        read_back: None,
     }
 }
 

@@ -10,12 +10,24 @@ use crate::cli::exit::{Error, refuse_if};
 use crate::cli::flags::{OutputFlags, command_line, planning, settings_in, target};
 use crate::cli::load_test::LoadTest;
 use crate::cli::terminal::print;
-use crate::data::{Draft, Failure, Plan, Saved, Scope};
+use crate::data::{Draft, Failure, Plan, Saved, Scope, Setup};
 
 /// These change nothing about the load, so they may differ from the first time. So may the
 /// options of [`Scope::Command`].
-const FREE_FLAGS: &[&str] =
-    &["resume", "json", "html", "csv", "hlog", "prometheus", "quiet", "label", "dry_run", "mpi"];
+const FREE_FLAGS: &[&str] = &[
+    "resume",
+    "json",
+    "html",
+    "csv",
+    "hlog",
+    "timeline",
+    "journal",
+    "prometheus",
+    "quiet",
+    "label",
+    "dry_run",
+    "mpi",
+];
 
 #[allow(clippy::large_enum_variant, reason = "there is one, made once")]
 pub enum Resumed {
@@ -64,6 +76,8 @@ pub fn requested(
         Failure::new(cause, "Start afresh, or use an unchanged copy of the file.")
     };
     let plan = saved.plan.take().ok_or_else(|| cannot("it holds no plan of a load"))?;
+    let journalled = plan.setup.journalled || plan.setup.verify && output.journal.is_some();
+    let plan = Plan { setup: Setup { journalled, ..plan.setup }, ..plan };
     let (plan, workload) = planning::finish_saved(plan).map_err(|why| cannot(&why.to_string()))?;
     Ok(Some(Resumed::Load(LoadTest { plan, workload, saved, output })))
 }

@@ -4,9 +4,10 @@ use std::cell::Cell;
 use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
-use super::report_files::ReportFiles;
+use super::logs::Logs;
+use super::report_files::{ReportFiles, refuse_taken};
 use super::result_destination::ResultDestination;
 use crate::cli::exit::{Error, Exit};
 use crate::cli::flags::OutputFlags;
@@ -28,6 +29,7 @@ pub struct RunningResult {
     /// wbgen chose the file's name, and has not said so yet.
     is_name_news: bool,
     reports: ReportFiles,
+    logs: Logs,
     /// The flags that would write those again.
     report_flags: Vec<String>,
     display: Arc<ProgressDisplay>,
@@ -49,8 +51,14 @@ impl RunningResult {
         display: Arc<ProgressDisplay>,
     ) -> Result<RunningResult, Error> {
         let file = ResultDestination::open(output.json.as_deref(), &saved)?;
-        let results = output.json.iter().chain(&output.resume).map(PathBuf::as_path);
-        let reports = output.reports.open(results)?;
+        let mut taken =
+            Vec::from_iter(output.json.iter().chain(&output.resume).map(PathBuf::as_path));
+        for (flag, path) in [("timeline", &output.timeline), ("journal", &output.journal)] {
+            path.iter().try_for_each(|path| refuse_taken(flag, path, &taken))?;
+            taken.extend(path.as_deref());
+        }
+        let reports = output.reports.open(taken)?;
+        let logs = Logs::open(output, &saved)?;
         let start = |address| Endpoint::start(address, Metrics::new(&saved));
         let endpoint = output.prometheus.map(start).transpose()?;
         if let Some(Endpoint { address, .. }) = &endpoint {
@@ -63,6 +71,7 @@ impl RunningResult {
             file,
             is_name_news: output.json.is_none(),
             reports,
+            logs,
             report_flags: output.reports.words().collect(),
             display,
             endpoint,
@@ -76,6 +85,16 @@ impl RunningResult {
     /// Where the rig's owner keeps its count of calls up to date.
     pub fn live_calls(&self) -> Rc<Cell<WireCounts>> {
         Rc::clone(&self.live_calls)
+    }
+
+    /// For calls beside the rig's.
+    pub fn add_calls(&mut self, calls: &WireCounts) {
+        self.saved.add_calls(calls);
+        self.has_measured = true;
+    }
+
+    pub fn display(&self) -> Arc<ProgressDisplay> {
+        self.display.clone()
     }
 
     pub fn notice(&self, text: &str) {
@@ -142,6 +161,7 @@ impl RunningResult {
             *last = Failure::new(last.to_string(), self.file.rescue_unsaved(&self.saved));
         }
         self.suggest_resuming();
+        failures.extend(self.logs.close().err());
         failures.extend(unreported.into_iter().chain(ending.clone().err()));
         print::all_but_last(failures)?;
         Ok(ending?)
@@ -167,7 +187,9 @@ impl RunningResult {
 
     fn suggest_resuming(&self) {
         let has_more = self.saved.status != Status::Finished || self.saved.is_out_of_budget();
-        let can_go_on = has_more && self.saved.command != Command::Run;
+        let can_go_on = has_more
+            && !self.saved.command.has_one_trial()
+            && self.saved.command != Command::Verify;
         if let Some(name) = self.file.lasting_name().filter(|_| can_go_on) {
             let name = report::origin::shell_word(&name.to_string_lossy());
             let mpi = mpi::leader().map_or("", |_| " --mpi, under the launcher");
@@ -182,6 +204,18 @@ impl Reporter for RunningResult {
         self.tell(|reporter| reporter.trial_begins(pace, length_s));
     }
 
+    fn load_started(&mut self, at: SystemTime) {
+        self.logs.load_started(at, self.saved.trials.len() + 1);
+    }
+
+    fn journal(&mut self, frames: Vec<u8>) {
+        self.logs.journal(frames);
+    }
+
+    fn journal_ended(&mut self) -> Result<(), String> {
+        self.logs.end_journal()
+    }
+
     fn phase(&mut self, phase: Phase) {
         self.tell(|reporter| reporter.phase(phase));
     }
@@ -191,6 +225,7 @@ impl Reporter for RunningResult {
     }
 
     fn interval(&mut self, interval: &Interval) {
+        self.logs.interval(interval);
         self.tell(|reporter| reporter.interval(interval));
     }
 
@@ -212,11 +247,12 @@ impl Reporter for RunningResult {
     }
 
     fn trial_ended(&mut self, result: &TrialResult) {
+        self.logs.load_ended();
         self.saved.trials.push(result.clone());
         self.has_measured = true;
         self.tell(|reporter| reporter.trial_ended(result));
         // Taking leave of a stalled server is slow, so even the one trial of `run` is saved first.
-        let has_more = self.saved.command != Command::Run;
+        let has_more = !self.saved.command.has_one_trial();
         if has_more || self.file.lasting_name().is_some() {
             self.checkpoint_measured();
         }

@@ -13,11 +13,13 @@ pub struct Order<'a> {
     pub sized_for: Pace,
     pub schedule: Schedule,
     pub purpose: Option<Purpose>,
+    /// Something else will end it, long before its schedule does.
+    pub is_open_ended: bool,
     pub is_enough: Option<IsEnough<'a>>,
 }
 
 impl Order<'_> {
     pub fn new(pace: Pace, schedule: Schedule, purpose: Option<Purpose>) -> Self {
-        Order { pace, sized_for: pace, schedule, purpose, is_enough: None }
+        Order { pace, sized_for: pace, schedule, purpose, is_open_ended: false, is_enough: None }
     }
 }

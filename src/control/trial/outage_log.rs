@@ -5,17 +5,25 @@ use std::net::SocketAddr;
 use std::ops::Range;
 
 use crate::control::outages::{Outage, OutageFinder, OutageTotals, SHORTEST_OUTAGE_NS, STALL_NS};
-use crate::data::{IncidentLog, Interval, Occurrence};
+use crate::data::{IncidentLog, Interval, Occurrence, Op};
 
 /// Well above two for each stretch of a trial, which is what adding them up leaves.
 const MOST_TOTALS: usize = 1024;
 /// An address that went out longer than this before the whole server did so on its own.
 const TOGETHER_NS: u64 = 250_000_000;
 
+const TRANSFERS: [Op; 2] = [Op::Read, Op::Write];
+
 #[derive(Default)]
 pub struct OutageLog {
     /// `None` stands for the whole server.
     finders: BTreeMap<Option<SocketAddr>, OutageFinder>,
+    /// Of READs and of WRITEs, which a grace period holds up for longer than the rest.
+    transfer_finders: [OutageFinder; 2],
+    /// When a connection or a session was last lost.
+    disrupted_ns: Option<u64>,
+    /// When the latest outage of the whole server ended.
+    server_returned_ns: u64,
     end_ns: u64,
     /// When the latest outage of any address began.
     address_went_out_ns: Option<u64>,
@@ -41,6 +49,24 @@ impl OutageLog {
                 self.enter(address, &outage, false);
             }
         }
+        if !interval.disruptions.is_empty() {
+            self.disrupted_ns = Some(interval.disruptions.last_ns);
+        }
+        for (at, op) in TRANSFERS.into_iter().enumerate() {
+            let times = interval.arrivals_of(op.kind()).times;
+            if let Some(outage) = self.transfer_finders[at].push(times.into()) {
+                self.enter_transfers(op, &outage);
+            }
+        }
+    }
+
+    fn enter_transfers(&mut self, op: Op, outage: &Outage) {
+        let is_of_restart = self.disrupted_ns.is_some_and(|ns| ns + STALL_NS >= outage.start_ns);
+        if is_of_restart && outage.end_ns >= self.server_returned_ns.max(outage.start_ns) + STALL_NS
+        {
+            let length_ns = outage.length_ns();
+            self.stalls.note(outage.start_ns, Occurrence::TransfersStalled { op, length_ns });
+        }
     }
 
     /// Call it after the last interval.
@@ -49,12 +75,18 @@ impl OutageLog {
         for (address, outage) in Vec::from_iter(ongoing) {
             self.enter(address, &outage, outage.reaches(self.end_ns));
         }
+        for (at, op) in TRANSFERS.into_iter().enumerate() {
+            if let Some(outage) = self.transfer_finders[at].finish() {
+                self.enter_transfers(op, &outage);
+            }
+        }
     }
 
     fn enter(&mut self, address: Option<SocketAddr>, outage: &Outage, outlasted_load: bool) {
         let length_ns = outage.length_ns();
         if address.is_none() && length_ns >= SHORTEST_OUTAGE_NS {
             self.totals.push((outage.start_ns..outage.end_ns, OutageTotals::of_one(length_ns)));
+            self.server_returned_ns = outage.end_ns;
         }
         let is_news = match address {
             Some(_) => self.finders.keys().flatten().count() > 1,

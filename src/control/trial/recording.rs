@@ -1,5 +1,7 @@
 //! Follows a running trial, sorts its intervals into warm-up and window, and says when to stop.
 
+use std::time::SystemTime;
+
 use super::backlog::Backlog;
 use super::bursts::BurstLog;
 use super::history::History;
@@ -24,7 +26,8 @@ const WARMUP_PATIENCE_S: f64 = 0.5;
 pub struct Recording<'a> {
     plan: &'a TrialPlan,
     schedule: Schedule,
-    reporter: &'a mut dyn Reporter,
+    pub reporter: &'a mut dyn Reporter,
+    pub started: Option<SystemTime>,
     purpose: Option<Purpose>,
     is_enough: Option<IsEnough<'a>>,
     backlog: Option<Backlog>,
@@ -56,6 +59,7 @@ impl<'a> Recording<'a> {
             plan,
             schedule,
             reporter,
+            started: None,
             purpose,
             is_enough,
             meter: Meter::new(pace, &schedule),
@@ -192,5 +196,14 @@ impl Observer for Recording<'_> {
             self.stopped = Some(Ending::Decided);
         }
         self.flow(progress.elapsed_ns)
+    }
+
+    fn started(&mut self, at: SystemTime) {
+        self.started = Some(at);
+        self.reporter.load_started(at);
+    }
+
+    fn journal(&mut self, frames: Vec<u8>) {
+        self.reporter.journal(frames);
     }
 }

@@ -8,6 +8,7 @@ use super::window::Window;
 use crate::control::verdict::{Evidence, Judgement};
 use crate::control::{Phase, Reporter};
 use crate::data::finding::saved::sentences;
+use crate::data::units::time_of_day_text;
 use crate::data::{
     Ending, Failure, FindingKind, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,
     Verdict,
@@ -42,7 +43,8 @@ impl Trial<'_> {
     ) -> Result<TrialResult, Failure> {
         let &Trial { order, plan, seed, connection_factor } = self;
         let Order { pace, sized_for, schedule, purpose, .. } = order;
-        let length_ns = schedule.window_ns.map(|_| schedule.end_ns(schedule.least_warmup_ns));
+        let window_ns = schedule.window_ns.filter(|_| !order.is_open_ended);
+        let length_ns = window_ns.map(|_| schedule.end_ns(schedule.least_warmup_ns));
         reporter.trial_begins(pace, length_ns.map(seconds));
         let is_warming = schedule.least_warmup_ns > 0;
         reporter.phase(if is_warming { Phase::WarmingUp } else { Phase::Measuring(purpose) });
@@ -51,10 +53,17 @@ impl Trial<'_> {
         let load = Load::new(pace, schedule.grid(), end_ns, seed);
         let max_latency_ns = ns(plan.max_latency_s);
         let load = Load { sized_for, connection_factor, length_ns, max_latency_ns, ..load };
-        let mut end = rig.run(&load, &mut recording)?;
+        let end = rig.run(&load, &mut recording);
+        let unwritten = recording.reporter.journal_ended().err();
+        let mut end = end?;
         recording.outages.finish();
         end.incidents.merge(std::mem::take(&mut recording.outages.stalls));
-        Ok(self.result(&recording, &rig.mix(), end))
+        let mut result = self.result(&recording, &rig.mix(), end);
+        result.revise(
+            |_| true,
+            unwritten.map(|cause| FindingKind::JournalNotWritten { cause }.into()),
+        );
+        Ok(result)
     }
 
     fn ending(&self, recording: &Recording, end: &TrialEnd) -> Ending {
@@ -100,6 +109,7 @@ impl Trial<'_> {
         let (reasons, warnings): (Vec<_>, _) =
             window.warnings.into_iter().chain(findings).partition(|it| it.is_reason());
         TrialResult {
+            started: recording.started.map(time_of_day_text),
             offered_rate: pace.rate().map(f64::from),
             achieved_rate: evidence.achieved_rate(),
             warmup_s: seconds(calls.start_ns),

@@ -1,7 +1,7 @@
 //! What a trial's file data shows: wrong bytes, and transfers that were not as asked.
 
 use super::evidence::Evidence;
-use crate::data::{Counts, Damage, Finding, FindingKind, Op, Rows};
+use crate::data::{Counts, Damage, Finding, FindingKind, IncidentKind, Op, Rows};
 
 const MAX_BANDWIDTH_MISS: f64 = 0.05;
 /// Of the data that calls should have moved. Beyond the first, they are no calls of that size.
@@ -21,8 +21,11 @@ pub fn verification(evidence: &Evidence, is_saturated: bool) -> Option<Vec<Findi
             false => FindingKind::WrongData { may_be_overwritten: evidence.mix[Op::Write] > 0.0 },
         };
         findings.push(kind.against(found.corrupt_reads as f64, 0.0));
-    } else if right_bytes == 0 && !is_saturated {
+    } else if right_bytes == 0 && !is_saturated && evidence.mix[Op::Read] > 0.0 {
         findings.push(FindingKind::NothingVerified.into());
+    }
+    if evidence.end.incidents.has(IncidentKind::VerifierChanged) {
+        findings.push(FindingKind::RestartUnchecked.into());
     }
     (right_bytes > 0 || !findings.is_empty()).then_some(findings)
 }

@@ -82,6 +82,24 @@ pub enum FindingKind {
     },
     /// Stable WRITEs that were not answered as stable.
     WritesLeftUnstable,
+    /// The calls that have no record.
+    JournalFellBehind,
+    JournalNotWritten {
+        cause: String,
+    },
+    /// Those that a read-back has missed.
+    LostWrites,
+    /// The files, names and calls that it could not check.
+    NotReadBack,
+    /// Those that came; those that were awaited.
+    TooFewOutages,
+    InjectFailed {
+        cause: String,
+    },
+    /// The server went out before the baseline was taken.
+    NoBaseline,
+    /// How long the last outage had lasted when the load ended.
+    StillOut,
 
     // These make it generator-limited. Their subject is a rank, if they hold for one alone.
     /// The lag that is part of `latency_s`.
@@ -206,6 +224,12 @@ pub enum FindingKind {
     AppendsCutOff,
     /// READs. The subject is the first one's file.
     ShortReads,
+    /// The server may have lost writes that no READ has met since.
+    RestartUnchecked,
+    /// The outage's number.
+    NotRecovered,
+    /// Likewise.
+    NoWriteBeforeOutage,
     /// The bandwidth of the calls; that which was asked for.
     BandwidthMissed,
     /// For how long calls waited.
@@ -301,7 +325,9 @@ impl FindingKind {
             NoCalls | CallsUnaccounted | WrongData { .. } | DataNotKept | FailedCalls { .. }
             | FilesVanished { .. } | CallsMetVanished | AllVanished | FileSetUsedUp | FolderLost
             | LostCalls | MixMissed | NothingVerified | RowFailing { .. } | ShortTransfers { .. }
-            | WritesLeftUnstable => Consequence::Decides(Verdict::Invalid),
+            | WritesLeftUnstable | JournalFellBehind | JournalNotWritten { .. } | LostWrites
+            | NotReadBack | TooFewOutages | InjectFailed { .. } | NoBaseline
+            | StillOut => Consequence::Decides(Verdict::Invalid),
 
             OwnLag { .. } | SocketLosses { .. } | QdiscDrops | FillRingEmpty | LinkFull
             | WorkerBehind { .. } => Consequence::Decides(Verdict::GeneratorLimited),
@@ -313,7 +339,8 @@ impl FindingKind {
             | MoreRows { .. } | ConnectionsCrowded { .. } => Consequence::Remark,
 
             Throttled { .. } | CpuContested { .. } | TransfersSplit | SomeShortTransfers { .. }
-            | MountOptionsIgnored { .. } | FewCallsForTail { .. } => Consequence::Warning,
+            | MountOptionsIgnored { .. } | FewCallsForTail { .. } | RestartUnchecked
+            | NotRecovered | NoWriteBeforeOutage => Consequence::Warning,
 
             ConnectionsFull { .. } | NotableLag { .. } | ShallowLoop | SomeQdiscDrops | WorkerBusy
             | WorkerOftenBehind | SoftirqsBusy | CoreStolen | LinkBusy | DroppedReplies
@@ -334,7 +361,10 @@ impl FindingKind {
     }
 
     pub fn is_wrong_data(&self) -> bool {
-        matches!(self, FindingKind::WrongData { .. } | FindingKind::DataNotKept)
+        matches!(
+            self,
+            FindingKind::WrongData { .. } | FindingKind::DataNotKept | FindingKind::LostWrites
+        )
     }
 
     pub fn is_own_lag(&self) -> bool {

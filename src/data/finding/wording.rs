@@ -68,7 +68,47 @@ fn sentence(finding: &Finding) -> String {
         ),
         Kind::DataNotKept => format!(
             "{count} of the READs gave wrong data; a server that keeps no data, such as `wbgen \
-             serve`, cannot be verified"
+             serve` without --keep-data, cannot be verified"
+        ),
+        Kind::JournalFellBehind => format!(
+            "the journal could not keep up, and lacks the last {count} changes; leave wbgen a core \
+             beside its workers, or lower the rate"
+        ),
+        Kind::JournalNotWritten { cause } => {
+            format!("the journal ends early: {cause}; put it on a local disk with room")
+        }
+        Kind::LostWrites => format!(
+            "the server has lost {count} of the writes that it acknowledged; keep the files and \
+             the journal for its maker"
+        ),
+        Kind::NotReadBack if finding.value.is_none() => "the journal has not been read back".into(),
+        Kind::NotReadBack => {
+            format!("{count} of the journal's files and changes could not be checked")
+        }
+        Kind::TooFewOutages if value == 0.0 => "no outage came: no calls stood still for 0.5 s, \
+             and no connection was lost; cause one during the run, or give a longer --wait"
+            .into(),
+        Kind::TooFewOutages => format!(
+            "only {count} of the {} outages came; cause the others sooner, or give a longer --wait",
+            whole(limit)
+        ),
+        Kind::InjectFailed { cause } => format!("--inject failed: {cause}"),
+        Kind::NoBaseline => "the server went out or fell behind before wbgen had a baseline; \
+             wait for its word before you cause the outage, or lower the rate"
+            .into(),
+        Kind::StillOut => {
+            format!("the load ended after {time} of an outage, so its stall is at least that")
+        }
+        Kind::RestartUnchecked => "the server may have restarted, and only the data that READs \
+             met was checked; --journal and `wbgen verify` check all that it acknowledged"
+            .into(),
+        Kind::NotRecovered => format!(
+            "after outage {count} the latency did not come back to its baseline while the load \
+             lasted; give a longer --wait, or a lower rate"
+        ),
+        Kind::NoWriteBeforeOutage => format!(
+            "no write from just before outage {count} could be checked, since none was stable or \
+             all were written over; give a mix with stable writes or COMMITs, or more --files"
         ),
         Kind::NothingVerified => {
             "--verify checked nothing, since no READ in the window returned data; raise --rate, \

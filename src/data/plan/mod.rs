@@ -22,9 +22,7 @@ use declaration::{flag, options};
 pub use draft::{Draft, Settings};
 pub use search::{CurvePlan, PeakPlan, Policy};
 pub use setup::Setup;
-#[cfg(any(test, feature = "internals"))]
-pub use trial::Tail;
-pub use trial::TrialPlan;
+pub use trial::{Tail, TrialPlan};
 
 /// All that it takes to offer the same load again.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

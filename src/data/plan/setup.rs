@@ -24,6 +24,14 @@ options! {
         #[serde(skip_serializing_if = "Vec::is_empty")]
         ignored_mount_options: Vec<String> = Vec::new();
 
+        /// Its loads keep a journal. The file's name is no part of a plan.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        journalled: bool = false;
+
+        /// Its loads behave as a hard mount.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        hard: bool = false;
+
         /// A fixed file set [default: it grows with the rate]
         files: Option<u64> = None
             => Count(1..=Setup::MAX_FILES), flag("files", "N", Group::Files).in_short_help();
@@ -55,17 +63,15 @@ options! {
                 "--verify checks only data that wbgen wrote, so it cannot go with --existing",
             )
             .refused_if(
-                |Plan { setup, .. }| setup.verify && setup.target.is_none(),
-                "--verify needs a TARGET; the built-in server keeps no data",
-            )
-            .refused_if(
                 |Plan { setup, .. }| setup.verify && setup.fill == Some(Fill::Sparse),
                 "--verify needs files with data; leave out --fill sparse",
             )
             .refused_if(
-                |plan| plan.setup.verify && !plan.workload.ops.contains_key(&Op::Read),
+                |Plan { setup, workload, .. }| {
+                    setup.verify && !setup.journalled && !workload.ops.contains_key(&Op::Read)
+                },
                 "--verify checks what READs return, and the mix has none; add some, as with \
-                 --set ops.read=10%",
+                 --set ops.read=10%, or give --journal",
             );
 
         /// Spread the calls over this many uids, from --uid on [default: 1]

@@ -13,6 +13,9 @@ pub struct Verification {
     pub corrupt_reads: u64,
     /// In whole or in part. Where all workers share the files, only the first one counts its own.
     pub files_read: u64,
+    /// Unstable writes that were sent again, since their COMMIT had another verifier.
+    #[serde(default)]
+    pub rewrites: u64,
     /// The first places.
     pub corruptions: Vec<Corruption>,
     pub unchecked: Unchecked,
@@ -31,6 +34,9 @@ pub struct Unchecked {
     pub short_reads: u64,
     /// With the path of its export.
     pub first_short: Option<String>,
+    /// Acknowledged changes for which the journal had no room.
+    #[serde(default)]
+    pub unjournalled: u64,
 }
 
 impl Unchecked {
@@ -45,7 +51,9 @@ impl Unchecked {
         let short = self.first_short.as_ref().map(|first| {
             FindingKind::ShortReads.against(self.short_reads as f64, 0.0).about(first)
         });
-        rewritten.into_iter().chain(cut).chain(short).collect()
+        let unjournalled = (self.unjournalled > 0)
+            .then(|| FindingKind::JournalFellBehind.against(self.unjournalled as f64, 0.0));
+        [rewritten, cut, short, unjournalled].into_iter().flatten().collect()
     }
 }
 
@@ -57,6 +65,7 @@ impl std::ops::AddAssign for Unchecked {
         self.cut_bytes = self.cut_bytes.saturating_add(more.cut_bytes);
         self.short_reads = self.short_reads.saturating_add(more.short_reads);
         self.first_short = self.first_short.take().or(more.first_short);
+        self.unjournalled = self.unjournalled.saturating_add(more.unjournalled);
     }
 }
 
@@ -72,28 +81,57 @@ pub struct Corruption {
     pub address: SocketAddr,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+/// Where a place has several kinds, it is known by the last of them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Damage {
-    Changed,
-    /// All the wrong bytes are zeros.
-    Zeroed,
     /// The file ends before them.
     Missing,
+    /// All the wrong bytes are zeros.
+    Zeroed,
+    /// They are what was there before the last acknowledged write.
+    NotOverwritten,
+    /// They are older still.
+    Stale,
+    /// One part of that write is there, and old data in the place of the other.
+    Torn,
+    Changed,
+    /// They were written to another offset or file.
+    Misplaced,
+    /// Only a read-back finds the last three.
+    NotTruncated,
+    NameGone,
+    NameBack,
+}
+
+impl Damage {
+    pub fn is_old_data(self) -> bool {
+        matches!(self, Damage::NotOverwritten | Damage::Stale)
+    }
+
+    pub fn text(self, wrong_bytes: u64) -> String {
+        let (count, plural) = (count_text(wrong_bytes), if wrong_bytes == 1 { "" } else { "s" });
+        let (bytes, wrong) =
+            (format!("{count} byte{plural}"), format!("{count} wrong byte{plural}"));
+        match self {
+            Damage::Missing => format!("{bytes} missing, as the file is too short"),
+            Damage::Zeroed => format!("{wrong}, all zeros"),
+            Damage::NotOverwritten => format!("a lost overwrite: {bytes} as before the last write"),
+            Damage::Stale => format!("old data: {bytes} from before the last two writes"),
+            Damage::Torn => format!("a torn write: {bytes} of old data beside the new"),
+            Damage::Changed => wrong,
+            Damage::Misplaced => format!("a misplaced write: {bytes} that belong elsewhere"),
+            Damage::NotTruncated => "a lost truncation: the file goes on from there".into(),
+            Damage::NameGone => "it was made or renamed, and is not there".into(),
+            Damage::NameBack => "it was removed or renamed, and is back".into(),
+        }
+    }
 }
 
 impl fmt::Display for Corruption {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Corruption { file, offset, wrong_bytes, damage, address } = self;
-        let (count, plural) = (count_text(*wrong_bytes), if *wrong_bytes == 1 { "" } else { "s" });
-        write!(out, "{file} at offset {offset}, from {address}: ")?;
-        match damage {
-            Damage::Changed => write!(out, "{count} wrong byte{plural}"),
-            Damage::Zeroed => write!(out, "{count} wrong byte{plural}, all zeros"),
-            Damage::Missing => {
-                write!(out, "{count} byte{plural} missing, as the file is too short")
-            }
-        }
+        write!(out, "{file} at offset {offset}, from {address}: {}", damage.text(*wrong_bytes))
     }
 }
 
@@ -107,6 +145,7 @@ impl Verification {
         a.into_iter().chain(b).reduce(|mut all, more| {
             all.corrupt_reads = all.corrupt_reads.saturating_add(more.corrupt_reads);
             all.files_read = all.files_read.saturating_add(more.files_read);
+            all.rewrites = all.rewrites.saturating_add(more.rewrites);
             all.unchecked += more.unchecked;
             for corruption in more.corruptions {
                 if all.corruptions.len() < Self::MOST_NAMED

@@ -38,6 +38,11 @@ pub enum Occurrence {
         address: Option<SocketAddr>,
         outlasted_load: bool,
     },
+    /// Of READs or of WRITEs, while other calls got through.
+    TransfersStalled {
+        op: Op,
+        length_ns: u64,
+    },
     FirstError {
         name: &'static str,
         op: Op,
@@ -49,6 +54,11 @@ pub enum Occurrence {
 }
 
 impl Occurrence {
+    /// Whether the client has to connect or to introduce itself again.
+    pub fn is_disruption(self) -> bool {
+        matches!(self, Self::ConnectionLost { .. } | Self::SessionLost { .. } | Self::ClientIdLost)
+    }
+
     fn kind_and_text(self) -> (IncidentKind, String) {
         use IncidentKind as Kind;
         let reason = io::Error::from_raw_os_error;
@@ -82,6 +92,9 @@ impl Occurrence {
                 let until = if outlasted_load { ", until the load ended" } else { "" };
                 let length_s = length_ns as f64 / 1e9;
                 (Kind::Stall, format!("no call{to} succeeded for {length_s:.2} s{until}"))
+            }
+            Self::TransfersStalled { op, length_ns } => {
+                (Kind::Stall, format!("no {op} succeeded for {:.2} s", length_ns as f64 / 1e9))
             }
             Self::FirstError { name, op } => (Kind::Error, format!("first {name}, on {op}")),
             Self::SendRefused { os_error } => {
@@ -124,6 +137,9 @@ pub struct Incident {
     /// Of a stall of one address among several.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub address: Option<SocketAddr>,
+    /// Of a stall that other calls did not share.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub op: Option<Op>,
     pub text: String,
 }
 
@@ -131,10 +147,12 @@ impl Incident {
     fn new(at_ns: u64, what: Occurrence) -> Incident {
         let (length_ns, address) = match what {
             Occurrence::Stall { length_ns, address, .. } => (length_ns, address),
+            Occurrence::TransfersStalled { length_ns, .. } => (length_ns, None),
             _ => (0, None),
         };
-        let (kind, text) = what.kind_and_text();
-        Incident { at_s: at_ns as f64 / 1e9, length_s: length_ns as f64 / 1e9, kind, address, text }
+        let op = if let Occurrence::TransfersStalled { op, .. } = what { Some(op) } else { None };
+        let ((kind, text), at_s) = (what.kind_and_text(), at_ns as f64 / 1e9);
+        Incident { at_s, length_s: length_ns as f64 / 1e9, kind, address, op, text }
     }
 
     fn coincides_with(&self, other: &Incident) -> bool {
@@ -146,7 +164,7 @@ impl Incident {
     /// Whether they are one, seen on several connections or by several ranks.
     fn is_same(&self, other: &Incident) -> bool {
         self.coincides_with(other)
-            && self.address == other.address
+            && (self.address, self.op) == (other.address, other.op)
             && (self.kind != IncidentKind::Error || self.text == other.text)
     }
 

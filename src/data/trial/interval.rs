@@ -1,10 +1,11 @@
 //! What became of the calls that were due in one stretch of a trial.
 
 use std::collections::BTreeMap;
+use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Dimension, Op, ReplyTimes, RowKey, Timing};
+use crate::data::{Arrivals, CallKind, Dimension, Op, ReplyTimes, RowKey, TimeSpan, Timing};
 
 /// Always: `scheduled = ok + failed + timed_out + unsent`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -163,6 +164,10 @@ pub struct Interval {
     /// Successful replies that arrived in this stretch, whenever their calls were due.
     pub arrived_ok: u64,
     pub reply_times: ReplyTimes,
+    /// Those two again, apart for each address and kind of call.
+    pub arrivals: BTreeMap<(SocketAddr, CallKind), Arrivals>,
+    /// When connections, sessions or client ids were lost in this stretch.
+    pub disruptions: TimeSpan,
     /// Time that each worker spent on useful work in this stretch.
     pub busy_ns: Vec<u64>,
     /// For each worker, the longest time off its core that reached into this stretch.
@@ -180,6 +185,10 @@ impl Interval {
         self.scheduled += other.scheduled;
         self.arrived_ok += other.arrived_ok;
         self.reply_times.merge(&other.reply_times);
+        for (key, arrivals) in &other.arrivals {
+            self.arrivals.entry(*key).or_default().merge(arrivals);
+        }
+        self.disruptions.include(other.disruptions.first_ns, other.disruptions.last_ns);
         for (op, record) in &other.ops {
             self.ops.entry(*op).or_default().merge(record);
         }
@@ -210,6 +219,13 @@ impl Interval {
         let mut latency = Timing::default();
         self.ops.values().for_each(|record| latency.merge(&record.latency));
         latency
+    }
+
+    /// Over all addresses.
+    pub fn arrivals_of(&self, kind: CallKind) -> Arrivals {
+        let mut all = Arrivals::default();
+        self.arrivals.iter().filter(|((_, it), _)| *it == kind).for_each(|(_, it)| all.merge(it));
+        all
     }
 
     /// Under version 4, those inside the scheduled calls that were sent.

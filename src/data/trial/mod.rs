@@ -31,7 +31,7 @@ pub use incidents::{Incident, IncidentKind, IncidentLog, Occurrence};
 pub use interval::{Counts, Interval, OpRecord, RowRecord};
 pub use load::{Grid, Load, Pace, Rate};
 pub use protocol::{Protocol, Split};
-pub use reply_times::{ReplyTimes, TimeSpan};
+pub use reply_times::{Arrivals, ReplyTimes, TimeSpan};
 pub use result::{Ending, MeanEstimate, Measured, Purpose, TrialResult};
 #[cfg(feature = "internals")]
 pub use rows::RowName;

@@ -43,3 +43,19 @@ impl ReplyTimes {
         self.awaited.include(other.awaited.first_ns, other.awaited.last_ns);
     }
 }
+
+/// The same, with the successful replies and the data that they moved.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Arrivals {
+    pub ok: u64,
+    pub bytes: u64,
+    pub times: ReplyTimes,
+}
+
+impl Arrivals {
+    pub fn merge(&mut self, other: &Arrivals) {
+        self.ok += other.ok;
+        self.bytes += other.bytes;
+        self.times.merge(&other.times);
+    }
+}

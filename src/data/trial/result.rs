@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::data::finding::saved::restore;
+use crate::data::finding::saved::{restore, sentences};
 use crate::data::{
     BurstReport, Claim, ClientLoad, Counts, FinalCommit, Finding, FindingKind, HotFiles, Incident,
     IncidentKind, Op, OpRecord, Point, Protocol, Rows, SessionFacts, Summary, Throughput, Timing,
@@ -96,6 +96,9 @@ impl From<OpRecord> for Measured {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(remote = "Self")]
 pub struct TrialResult {
+    /// When the load began: RFC 3339, in UTC.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub started: Option<String>,
     /// `None` for a closed loop.
     pub offered_rate: Option<f64>,
     /// Successful replies that arrived inside the window, per second.
@@ -196,6 +199,19 @@ impl TrialResult {
     /// Where several addresses stalled with the whole server, only the server's stall.
     pub fn distinct_incidents(&self) -> impl Iterator<Item = &Incident> {
         self.incidents.iter().filter(|it| !it.is_part_of_wider_stall(&self.incidents))
+    }
+
+    /// Keeps the findings that are `wanted`, puts `more` before them, and judges anew.
+    pub fn revise(
+        &mut self,
+        wanted: impl Fn(&Finding) -> bool,
+        more: impl IntoIterator<Item = Finding>,
+    ) {
+        let kept = std::mem::take(&mut self.findings).into_iter().filter(wanted);
+        let (reasons, warnings): (Vec<_>, _) =
+            more.into_iter().chain(kept).partition(Finding::is_reason);
+        (self.reasons, self.warnings) = (sentences(&reasons), sentences(&warnings));
+        (self.verdict, self.findings) = (Verdict::of(&reasons), [reasons, warnings].concat());
     }
 
     pub fn has_wrong_data(&self) -> bool {

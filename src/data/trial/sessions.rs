@@ -52,6 +52,11 @@ pub struct SessionFacts {
     pub met_grace_period: bool,
     pub sessions_lost: u64,
     pub clients_lost: u64,
+    /// These two count the open files that a hard mount asked back after a restart.
+    #[serde(default)]
+    pub reclaimed_files: u64,
+    #[serde(default)]
+    pub reclaims_refused: u64,
     /// The server keeps these until their lease ends.
     pub clients_left_behind: u64,
 }
@@ -88,6 +93,8 @@ impl SessionFacts {
         self.met_grace_period |= other.met_grace_period;
         self.sessions_lost += other.sessions_lost;
         self.clients_lost += other.clients_lost;
+        self.reclaimed_files += other.reclaimed_files;
+        self.reclaims_refused += other.reclaims_refused;
         self.clients_left_behind += other.clients_left_behind;
     }
 

@@ -41,6 +41,10 @@ impl Nfs4State {
                 return self.fail(source, ticket, NO_SESSION, now_ns);
             }
             (Work::SessionOp(_), _) => return Admission::Go,
+            // It must not stand in line behind the calls that wait for it.
+            (Work::Open, _) if client.is_reclaiming(ticket.file) && !client.is_past_serving() => {
+                return if client.slots.free > 0 { Admission::Go } else { Admission::Pause };
+            }
             (Work::Asked(asked), Op::Read | Op::Write) if self.options.opens_files => {
                 self.await_open(source, ticket, &asked, op, xid, now_ns)
             }

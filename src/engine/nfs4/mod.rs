@@ -68,6 +68,8 @@ pub struct Nfs4Options {
     /// Otherwise READ and WRITE carry the anonymous stateid.
     pub opens_files: bool,
     pub writes: bool,
+    /// It reclaims its open files after a restart, and recovers without long pauses.
+    pub is_hard_mount: bool,
 }
 
 /// With a tag of its own, as [`Next`] has.
@@ -169,7 +171,7 @@ impl Nfs4State {
             let connections = connections.into_iter().map(|at| at as u16).collect();
             let owner = format!("{}/{stream}/{address}", options.owner).into_bytes();
             let (slots, files) = (share(options.slots).max(1), share(options.open_files));
-            Client::new(address, connections, owner, slots, files as usize)
+            Client::new(address, connections, owner, slots, files as usize, options.is_hard_mount)
         };
         let clients = own_addresses.iter().zip(0..).map(client).collect();
         Nfs4State {
@@ -297,6 +299,9 @@ impl<S: Source> Caller for Nfs4Caller<S> {
                 Some((session_op, on)) => {
                     (Work::SessionOp(session_op), Op::Session, None, Some(on))
                 }
+                None if let Some(file) = client.next_reclaim() => {
+                    (Work::Open, Op::Open, Some(file), None)
+                }
                 None => match client.files.next_unsent()? {
                     file if client.files[file].state == FileState::Opening => {
                         (Work::Open, Op::Open, Some(file), None)
@@ -305,7 +310,8 @@ impl<S: Source> Caller for Nfs4Caller<S> {
                 },
             };
             let place = Place { stream: 0, address: client.address };
-            Some(Added { ticket: Ticket::new(work, index, file), op, place, connection })
+            let is_urgent = file.is_none_or(|file| client.files[file].is_reclaim);
+            Some(Added { ticket: Ticket::new(work, index, file), op, place, connection, is_urgent })
         })
     }
 

@@ -45,6 +45,8 @@ pub struct OpenFile {
     pub purpose: Purpose,
     /// It is opened only to be closed, and no other call may use it.
     pub is_reserved: bool,
+    /// It is opening again after a restart of the server.
+    pub is_reclaim: bool,
     /// Calls that need the entry. An open file without any is idle.
     users: u32,
     /// In its bucket, or among the free ones.
@@ -73,6 +75,10 @@ pub struct OpenFiles {
     room: usize,
     /// Those whose OPEN or CLOSE is still to be added. That call is a user already.
     unsent: VecDeque<FileId>,
+    /// Likewise, those that are to be reclaimed.
+    unsent_reclaims: VecDeque<FileId>,
+    /// With those.
+    pub reclaims: usize,
 }
 
 impl OpenFiles {
@@ -90,6 +96,8 @@ impl OpenFiles {
             most_held,
             room: capacity,
             unsent: VecDeque::with_capacity(capacity),
+            unsent_reclaims: VecDeque::with_capacity(capacity),
+            reclaims: 0,
         }
     }
 
@@ -135,6 +143,7 @@ impl OpenFiles {
             owner: u64::from(purpose.user) << 32 | u64::from(if is_second { index + 1 } else { 0 }),
             purpose,
             is_reserved: false,
+            is_reclaim: false,
             users: 1,
             next: END,
             bucket: END,
@@ -190,6 +199,7 @@ impl OpenFiles {
         let is_held = |state| usize::from(matches!(state, FileState::Opening | FileState::Open));
         self.held = self.held + is_held(state) - is_held(self[id].state);
         self[id].state = state;
+        self.reclaims -= usize::from(std::mem::take(&mut self[id].is_reclaim));
         waiters.wake(&mut self[id].waiters);
     }
 
@@ -197,11 +207,39 @@ impl OpenFiles {
     pub fn forget_all(&mut self, waiters: &mut Waiters) {
         for id in (0..self.files.len() as u32).map(FileId) {
             if self[id].state == FileState::Open {
-                self.pin(id);
-                self.set_state(id, FileState::Gone(None), waiters);
-                self.unpin(id);
+                self.forget(id, waiters);
             }
         }
+    }
+
+    /// The same after a restart, which gives them back for the asking. Each gets a new entry, since
+    /// a call in flight must keep its stateid.
+    pub fn reclaim_all(&mut self, waiters: &mut Waiters) {
+        for id in (0..self.files.len() as u32).map(FileId) {
+            let OpenFile { state: FileState::Open, handle, purpose, .. } = self[id] else {
+                continue;
+            };
+            self.forget(id, waiters);
+            if !self.is_full() {
+                let anew = self.begin_open(Some(&handle), purpose);
+                self[anew].is_reclaim = true;
+                self.unsent_reclaims.push_back(anew);
+                self.reclaims += 1;
+            }
+        }
+    }
+
+    fn forget(&mut self, id: FileId, waiters: &mut Waiters) {
+        self.pin(id);
+        self.set_state(id, FileState::Gone(None), waiters);
+        self.unpin(id);
+    }
+
+    /// A file whose OPEN is to be added, while fewer than `most` of those are in flight.
+    #[inline]
+    pub fn next_reclaim(&mut self, most: usize) -> Option<FileId> {
+        let in_flight = self.reclaims - self.unsent_reclaims.len();
+        self.unsent_reclaims.pop_front_if(|_| in_flight < most)
     }
 
     #[inline]

@@ -1,6 +1,6 @@
 //! What a reply, or the lack of one, does to the call, its slot and its file.
 
-use super::client::SessionOp;
+use super::client::{Client, SessionOp};
 use super::open_files::FileState;
 use super::slots::SlotId;
 use super::translation::{Nfs4, Nfs4Outcome};
@@ -52,9 +52,8 @@ impl Nfs4State {
             match sequenced {
                 Some(sequenced) if client.slots.answered(slot, &sequenced) => {
                     (ticket.slot, client.last_heard_ns) = (None, now_ns);
-                    if sequenced.has_revoked_state && is_current && !client.is_leaving() {
-                        client.lose_id(Status::ADMIN_REVOKED, &mut self.waiters);
-                        is_current = false;
+                    if sequenced.flags != 0 && is_current && !client.is_leaving() {
+                        is_current = client.heed_flags(&sequenced, &mut self.waiters);
                     }
                 }
                 _ if self.is_sequence_retried(ticket, slot, &mut reply) => {
@@ -178,6 +177,7 @@ impl Nfs4State {
     ) -> bool {
         let client = &mut self.clients[usize::from(ticket.client)];
         match (op, status) {
+            _ if client.is_reclaiming(ticket.file) => false,
             // Linux's client falls back on names too. Set-up has none, and does without the OPEN.
             (Op::Open, Status::INVAL | Status::NOTSUPP) if !ticket.opens_by_name => {
                 client.opens_by_name = is_timed;
@@ -268,12 +268,18 @@ impl Nfs4State {
         is_current: bool,
         is_last_use: bool,
     ) {
-        let files = &mut self.clients[usize::from(ticket.client)].files;
+        let Client { files, facts, .. } = &mut self.clients[usize::from(ticket.client)];
         let Some(file) = ticket.file else { return };
         let state = match (ticket.role, ending) {
             (Role::Uses, _) => return files.unpin(file),
+            // The next call that needs it opens it anew.
+            (Role::Opens, Err(_)) if files[file].is_reclaim => {
+                facts.reclaims_refused += 1;
+                FileState::Gone(None)
+            }
             (Role::Opens, Ok(&Reply { result: Some(Done::Open(stateid)), handle, .. })) => {
                 files[file].stateid = stateid;
+                facts.reclaimed_files += u64::from(files[file].is_reclaim);
                 if let Some(handle) = handle.filter(|_| files[file].handle.is_empty()) {
                     files.name(file, handle);
                 }

@@ -72,6 +72,9 @@ impl Nfs4State {
             Bindings { stateid, opener, stamp, is_first_contact: !self.terms.are_known() };
         let call = match (ticket.work, request, file) {
             (Work::SessionOp(SessionOp::ReclaimComplete), ..) => Call::ReclaimComplete,
+            (_, Request::Open(_), Some(file)) if file.is_reclaim => {
+                Call::Reclaim { file: &file.handle, opener }
+            }
             (_, Request::Open(_), Some(file))
                 if ticket.opens_by_name
                     && let Some(entry) = source.entry_of(file.purpose.file_number, &mut name) =>

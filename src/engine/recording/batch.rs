@@ -1,6 +1,9 @@
 //! What a worker hands to the collector: a batch of records in memory that is used again.
 
-use crate::data::{Counts, Occurrence, Op, OpRecord, PerOp, ReplyTimes, RowRecord, TimingRecorder};
+use crate::data::{
+    Arrivals, CallKind, Counts, Occurrence, Op, OpRecord, PerOp, ReplyTimes, RowRecord,
+    TimingRecorder,
+};
 use crate::engine::addresses::Place;
 use crate::engine::caller::Transfer;
 
@@ -227,13 +230,6 @@ impl RowRecorder {
     }
 }
 
-/// What a worker saw of the replies during one interval, whenever their calls were due.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Arrivals {
-    pub ok: u64,
-    pub times: ReplyTimes,
-}
-
 /// Each `interval` is an index of the trial's grid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Entry {
@@ -244,6 +240,7 @@ pub enum Entry {
     Absence { from_ns: u64, to_ns: u64 },
     Tick { interval: u64, arrivals: Arrivals, busy_ns: u64, behind_ns: u64 },
     Arrived { interval: u64, row: usize, arrivals: Arrivals },
+    ArrivedOfKind { interval: u64, address: usize, kind: CallKind, arrivals: Arrivals },
     Incident { at_ns: u64, what: Occurrence },
 }
 

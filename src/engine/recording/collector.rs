@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::batch::{Arrivals, Batch, EndedCalls, Entry, WorkerStatus};
+use super::batch::{Batch, EndedCalls, Entry, WorkerStatus};
 use super::open_intervals::OpenIntervals;
 use super::recorder::BatchQueues;
-use crate::data::{Counts, Dimension, Grid, IncidentLog, Interval, Occurrence, Progress};
+use crate::data::{Arrivals, Counts, Dimension, Grid, IncidentLog, Interval, Occurrence, Progress};
 
 #[derive(Debug)]
 pub struct Collector {
@@ -168,7 +168,23 @@ impl Collector {
                     absent_ns[worker] = absent_ns[worker].max(to_ns - from_ns);
                 }
             }
-            Entry::Incident { at_ns, what } => self.incidents.note(at_ns, what),
+            Entry::ArrivedOfKind { interval, address, kind, arrivals } => {
+                if let Some(&address) = self.workers[worker].0.layout.addresses.get(address) {
+                    self.open
+                        .at(interval)
+                        .arrivals
+                        .entry((address, kind))
+                        .or_default()
+                        .merge(&arrivals);
+                }
+            }
+            Entry::Incident { at_ns, what } => {
+                if what.is_disruption() {
+                    let interval = self.grid.index_at(at_ns).max(self.next_interval);
+                    self.open.at(interval).disruptions.include(at_ns, at_ns);
+                }
+                self.incidents.note(at_ns, what);
+            }
         }
     }
 
@@ -212,8 +228,8 @@ impl Collector {
         }
     }
 
-    pub fn into_incidents(self) -> IncidentLog {
-        self.incidents
+    pub fn take_incidents(&mut self) -> IncidentLog {
+        std::mem::take(&mut self.incidents)
     }
 }
 
@@ -245,7 +261,7 @@ mod tests {
         let mut collector = Collector::new(grid, vec![queue]);
         for now_ns in 0..270 {
             recorder.tick(now_ns, 600);
-            recorder.arrived_ok(Default::default(), now_ns);
+            recorder.arrived_ok(Default::default(), Op::Null, 0, now_ns);
         }
         collector.collect();
         let Progress { arrived_ok, counted_ns, .. } = collector.progress(270);
@@ -291,7 +307,7 @@ mod tests {
         let mut collector = Collector::new(grid, vec![queue]);
         collector.collect();
         let times_s: Vec<_> =
-            collector.into_incidents().list().iter().map(|kept| kept.at_s).collect();
+            collector.take_incidents().list().iter().map(|kept| kept.at_s).collect();
         assert_eq!(times_s, [1e-9, 2e-9, 4e-9]);
     }
 }

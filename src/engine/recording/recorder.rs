@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use crossbeam::channel::{Receiver, Sender, TryRecvError, bounded};
+use enum_map::EnumMap;
 
-use super::batch::{Arrivals, Batch, EndedCalls, Entry, Fate, Obstacle, WorkerStatus};
+use super::batch::{Batch, EndedCalls, Entry, Fate, Obstacle, WorkerStatus};
 use super::row_layout::RowLayout;
-use crate::data::{Grid, Occurrence, Op, PerOp};
+use crate::data::{Arrivals, CallKind, Grid, Occurrence, Op, PerOp};
 use crate::engine::addresses::{Addresses, Place};
 
 const BATCHES: usize = 8;
@@ -45,7 +46,8 @@ pub struct Recorder {
     scheduled_calls: u64,
     /// Holds the time of the latest tick.
     arriving: Current,
-    arrivals: Arrivals,
+    /// By address.
+    arrivals: Vec<EnumMap<CallKind, Arrivals>>,
     layout: RowLayout,
     arrivals_by_row: Vec<Arrivals>,
     /// Since when the worker has not been off its core for long.
@@ -87,7 +89,7 @@ impl Recorder {
             scheduling: first,
             scheduled_calls: 0,
             arriving: first,
-            arrivals: Arrivals::default(),
+            arrivals: vec![EnumMap::default(); layout.addresses.len().max(1)],
             arrivals_by_row: layout.blanks(),
             layout: layout.clone(),
             watching_since_ns: 0,
@@ -129,7 +131,7 @@ impl Recorder {
     #[inline(always)]
     pub fn ended(&mut self, due_ns: u64, ended: &EndedCalls) {
         if !matches!(ended.fate, Fate::Ok | Fate::Unsent(Obstacle::NoTarget)) {
-            self.awaited(ended.place, due_ns, due_ns + ended.latency_ns);
+            self.awaited(ended.place, ended.op, due_ns, due_ns + ended.latency_ns);
         }
         if due_ns >= self.batch_span_ns.end && self.try_ship() {
             let Current { interval, end_ns } = self.current_at(due_ns);
@@ -159,30 +161,36 @@ impl Recorder {
     }
 
     #[inline(always)]
-    pub fn arrived_ok(&mut self, place: Place, now_ns: u64) {
-        self.update_arrivals(place, |arrivals| {
+    pub fn arrived_ok(&mut self, place: Place, op: Op, bytes: u64, now_ns: u64) {
+        self.update_arrivals(place, op, |arrivals| {
             arrivals.ok += 1;
+            arrivals.bytes += bytes;
             arrivals.times.succeeded.include(now_ns, now_ns);
         });
     }
 
     /// A call that was due at `due_ns` has no reply yet.
     #[inline]
-    pub fn is_waiting(&mut self, place: Place, due_ns: u64, now_ns: u64) {
+    pub fn is_waiting(&mut self, place: Place, op: Op, due_ns: u64, now_ns: u64) {
         if now_ns.saturating_sub(due_ns.max(self.watching_since_ns)) >= LEAST_WAIT_NS {
-            self.awaited(place, due_ns, now_ns);
+            self.awaited(place, op, due_ns, now_ns);
         }
     }
 
     #[cold]
-    fn awaited(&mut self, place: Place, due_ns: u64, now_ns: u64) {
+    fn awaited(&mut self, place: Place, op: Op, due_ns: u64, now_ns: u64) {
         let since_ns = due_ns.max(self.watching_since_ns);
-        self.update_arrivals(place, |arrivals| arrivals.times.awaited.include(since_ns, now_ns));
+        self.update_arrivals(place, op, |arrivals| {
+            arrivals.times.awaited.include(since_ns, now_ns)
+        });
     }
 
     #[inline(always)]
-    fn update_arrivals(&mut self, place: Place, change: impl Fn(&mut Arrivals)) {
-        change(&mut self.arrivals);
+    fn update_arrivals(&mut self, place: Place, op: Op, change: impl Fn(&mut Arrivals)) {
+        // An idle recorder knows no address but the first.
+        if let Some(by_kind) = self.arrivals.get_mut(usize::from(place.address)) {
+            change(&mut by_kind[op.kind()]);
+        }
         self.layout.for_each_row(place, |row| change(&mut self.arrivals_by_row[row]));
     }
 
@@ -220,12 +228,12 @@ impl Recorder {
     pub fn tick(&mut self, now_ns: u64, end_ns: u64) {
         let is_over = now_ns >= end_ns;
         if now_ns >= self.arriving.end_ns || (is_over && self.arriving.interval != NO_INTERVAL) {
-            let (interval, arrivals) = (self.arriving.interval, std::mem::take(&mut self.arrivals));
+            let interval = self.arriving.interval;
             let busy_ns = std::mem::take(&mut self.busy_ns);
             let behind_ns = std::mem::take(&mut self.behind_ns);
             if interval != NO_INTERVAL {
+                let arrivals = self.note_arrivals(interval);
                 self.note(Entry::Tick { interval, arrivals, busy_ns, behind_ns });
-                self.note_arrivals(interval);
             }
             self.arriving = self.current_at(now_ns);
             if is_over {
@@ -238,13 +246,24 @@ impl Recorder {
         }
     }
 
-    fn note_arrivals(&mut self, interval: u64) {
+    /// Returns all of them together.
+    fn note_arrivals(&mut self, interval: u64) -> Arrivals {
+        let mut all = Arrivals::default();
+        for address in 0..self.arrivals.len() {
+            for (kind, arrivals) in std::mem::take(&mut self.arrivals[address]) {
+                if arrivals != Arrivals::default() {
+                    all.merge(&arrivals);
+                    self.note(Entry::ArrivedOfKind { interval, address, kind, arrivals });
+                }
+            }
+        }
         for row in 0..self.arrivals_by_row.len() {
             let arrivals = std::mem::take(&mut self.arrivals_by_row[row]);
             if arrivals != Arrivals::default() {
                 self.note(Entry::Arrived { interval, row, arrivals });
             }
         }
+        all
     }
 
     /// `status.settled_ns` is no later than the last tick.

@@ -1,6 +1,7 @@
 //! Which rows a worker's calls count in, by numbers that are cheap to look up for each call.
 
 use std::collections::BTreeMap;
+use std::net::SocketAddr;
 
 use crate::data::RowKey;
 use crate::engine::addresses::{Addresses, Place};
@@ -9,6 +10,8 @@ use crate::engine::addresses::{Addresses, Place};
 pub struct RowLayout {
     /// The rows that the worker records, by their numbers. Those of its addresses come first.
     pub keys: Vec<RowKey>,
+    /// By the worker's numbers.
+    pub addresses: Vec<SocketAddr>,
     address_rows: usize,
     rows_by_stream: Vec<Vec<usize>>,
     /// A worker with one address is spared that row. The collector sums the operations for it.
@@ -30,7 +33,13 @@ impl RowLayout {
         let streams = addresses.rows_by_stream().iter();
         let rows_by_stream =
             streams.map(|rows| rows.iter().map(&mut number_of).collect()).collect();
-        RowLayout { keys, address_rows, rows_by_stream, lone_address }
+        RowLayout {
+            keys,
+            addresses: addresses.by_number().into(),
+            address_rows,
+            rows_by_stream,
+            lone_address,
+        }
     }
 
     /// An empty `T` for each row.

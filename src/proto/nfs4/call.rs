@@ -10,6 +10,8 @@ use crate::proto::xdr::Put;
 const OPEN_RIGHTS: u32 = 0x3d;
 const WANT_NO_DELEGATION: u32 = 0x0400;
 const CLAIM_NULL: u32 = 0;
+const CLAIM_PREVIOUS: u32 = 1;
+const OPEN_DELEGATE_NONE: u32 = 0;
 const CLAIM_FH: u32 = 4;
 
 /// Who opens a file, and for what.
@@ -79,6 +81,11 @@ pub enum Call<'a> {
     /// For a server that opens no file by its handle.
     OpenByName {
         entry: Entry<'a>,
+        opener: Opener,
+    },
+    /// Opens what was open before the server restarted.
+    Reclaim {
+        file: &'a [u8],
         opener: Opener,
     },
     Close {
@@ -168,7 +175,7 @@ impl Call<'_> {
             Call::Commit(_) | Call::Remove(_) | Call::Readdir { .. } => 3,
             Call::Setattr { .. } | Call::Access { .. } | Call::Write { .. } => 4,
             Call::Close { .. } => 4,
-            Call::OpenByName { .. } => 5,
+            Call::OpenByName { .. } | Call::Reclaim { .. } => 5,
             Call::Lookup(_) | Call::Open { .. } | Call::Create { .. } | Call::Rename { .. } => 5,
             Call::OpenNew { .. } => 6,
             Call::Link { .. } => 7,
@@ -185,6 +192,7 @@ impl Call<'_> {
                 | Call::OpenNew { .. }
                 | Call::Open { .. }
                 | Call::OpenByName { .. }
+                | Call::Reclaim { .. }
                 | Call::Close { .. }
                 | Call::Create { .. }
                 | Call::Remove(_)
@@ -260,6 +268,12 @@ impl Call<'_> {
             }
             Call::Open { file, opener } => {
                 ops.putfh(file).open(opener, false).u32(CLAIM_FH);
+                ops.after_open();
+            }
+            Call::Reclaim { file, opener } => {
+                let out = ops.putfh(file).open(opener, false);
+                out.u32(CLAIM_PREVIOUS);
+                out.u32(OPEN_DELEGATE_NONE);
                 ops.after_open();
             }
             Call::OpenByName { entry, opener } => {

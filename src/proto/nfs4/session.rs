@@ -11,6 +11,7 @@ const BACK_CHANNEL: Limits =
     Limits { call_bytes: 4096, reply_bytes: 4096, cached_reply_bytes: 0, operations: 2, slots: 1 };
 /// SEQ4_STATUS_EXPIRED_ALL_, EXPIRED_SOME_ and ADMIN_STATE_REVOKED.
 const STATE_REVOKED: u32 = 0x08 | 0x10 | 0x20;
+const RESTART_RECLAIM_NEEDED: u32 = 0x100;
 
 pub type SessionId = [u8; 16];
 
@@ -52,10 +53,21 @@ pub struct Sequenced<'a> {
     pub highest_slot: u32,
     /// It would like those above to rest.
     pub target_highest_slot: u32,
-    pub has_revoked_state: bool,
+    pub flags: u32,
 }
 
 impl<'a> Sequenced<'a> {
+    #[inline]
+    pub fn has_revoked_state(&self) -> bool {
+        self.flags & STATE_REVOKED != 0
+    }
+
+    /// The server has restarted and kept the session, but not the open files (RFC 8881, 18.46.3).
+    #[inline]
+    pub fn needs_reclaim(&self) -> bool {
+        self.flags & RESTART_RECLAIM_NEEDED != 0
+    }
+
     #[inline(always)]
     pub(super) fn read(r: &mut Reader<'a>) -> Result<Sequenced<'a>, Malformed> {
         let mut r = Reader::new(r.array::<36>()?);
@@ -65,7 +77,7 @@ impl<'a> Sequenced<'a> {
             slot: r.u32()?,
             highest_slot: r.u32()?,
             target_highest_slot: r.u32()?,
-            has_revoked_state: r.u32()? & STATE_REVOKED != 0,
+            flags: r.u32()?,
         })
     }
 }

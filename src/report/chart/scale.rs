@@ -28,6 +28,10 @@ pub enum Unit {
     /// From 0 to 1.
     Fraction,
     Seconds,
+    /// Seconds, marked with the time in UTC. 0 is so long after a midnight.
+    TimeOfDay {
+        zero_ms: u32,
+    },
     /// Logarithmic if the values span more than a factor of 20.
     Micros,
     /// 1/(1 − quantile), logarithmic, and marked with percentiles.
@@ -65,6 +69,16 @@ impl Scale {
                 high: 1.0,
                 ticks: vec![0.0, 0.25, 0.5, 0.75, 1.0],
             },
+            Unit::TimeOfDay { zero_ms } => {
+                let step = round_step(Unit::Seconds, most / (MAX_TICKS - 3) as f64).max(1.0);
+                let first = (-f64::from(zero_ms) / 1e3).rem_euclid(step);
+                let ticks = (0..).map(|n| first + f64::from(n) * step).take_while(|&it| it <= most);
+                Scale {
+                    ticks: ticks.collect(),
+                    unit: axis.unit,
+                    ..Scale::linear(Unit::Seconds, most)
+                }
+            }
             unit => Scale::linear(unit, most),
         }
     }
@@ -101,6 +115,10 @@ impl Scale {
 
     pub fn label(&self, value: f64) -> String {
         match self.unit {
+            Unit::TimeOfDay { zero_ms } => {
+                let s = (f64::from(zero_ms) / 1e3 + value).round() as u64;
+                format!("{:02}:{:02}:{:02}", s / 3600 % 24, s / 60 % 60, s % 60)
+            }
             _ if value == 0.0 => "0".into(),
             Unit::Plain | Unit::Count | Unit::Fraction => brief(value),
             Unit::Micros if value < 999.5 => format!("{} µs", brief(value)),
@@ -143,6 +161,8 @@ mod tests {
         assert_eq!(labels(Unit::Count, &[2.0]), "0, 1, 2, 3");
         assert_eq!(labels(Unit::Seconds, &[100.0]), "0, 30 s, 1m 00s, 1m 30s");
         assert_eq!(labels(Unit::Micros, &[80.0, 9000.0]), "10 µs, 100 µs, 1 ms, 10 ms");
+        let before_midnight = Unit::TimeOfDay { zero_ms: 86_392_500 };
+        assert_eq!(labels(before_midnight, &[14.0]), "23:59:55, 00:00:00, 00:00:05");
         assert_eq!(labels(Unit::Tail, &[2.0, 900.0]), "0%, 90%, 99%, 99.9%");
     }
 

@@ -5,7 +5,7 @@ use super::outline::outline;
 use super::overlay::overlay;
 use super::trial::{self, trial_line};
 use super::trial_choice::main_trial;
-use crate::data::{Command, Saved, TrialResult};
+use crate::data::{Saved, TrialResult};
 use crate::report::Named;
 use crate::report::elements::block::Block;
 
@@ -20,7 +20,7 @@ pub fn outlines(results: &[Named]) -> Vec<Vec<Block>> {
 
 fn with_appendix(saved: &Saved) -> Vec<Block> {
     let mut blocks = outline(saved);
-    if saved.command != Command::Run && saved.study.is_none() && !saved.trials.is_empty() {
+    if !saved.command.has_one_trial() && saved.study.is_none() && !saved.trials.is_empty() {
         let main = main_trial(saved);
         let numbered = (1..).zip(&saved.trials);
         let shown = numbered.skip(saved.trials.len().saturating_sub(MAX_TRIALS_SHOWN));

@@ -3,6 +3,7 @@
 mod capacity;
 mod check;
 pub mod dry_run;
+mod failover;
 pub mod full_report;
 pub mod nfs4;
 pub mod origin;
@@ -11,6 +12,7 @@ mod overlay;
 mod peak;
 mod ranks;
 mod rating;
+mod read_back;
 mod rows;
 pub mod study;
 pub mod trial;

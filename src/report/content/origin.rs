@@ -15,6 +15,9 @@ pub fn title(saved: &Saved) -> String {
     }
     let command = saved.command;
     let Some(Plan { setup, workload, .. }) = &saved.plan else { return format!("wbgen {command}") };
+    if command == Command::Verify {
+        return format!("wbgen verify on {}", server(setup));
+    }
     let version = saved.facts.as_ref().map(|facts| facts.nfs_version).or(setup.nfs_version);
     let over = match version.filter(|version| version.minor().is_some()) {
         Some(version) => format!("NFSv{version}"),
@@ -86,7 +89,10 @@ pub fn reproduction(saved: &Saved) -> Vec<Block> {
 fn command_line(saved: &Saved) -> String {
     let mut words: Vec<String> = saved.argv.iter().skip(1).map(|word| shell_word(word)).collect();
     let has_seed = words.iter().any(|word| word == "--seed" || word.starts_with("--seed="));
-    let takes_seed = !matches!(saved.command, Command::Check | Command::Clean | Command::Measure);
+    let takes_seed = !matches!(
+        saved.command,
+        Command::Check | Command::Clean | Command::Measure | Command::Verify
+    );
     if takes_seed && !has_seed && !saved.is_derived() {
         let flags_end = words.iter().position(|word| word == "--").unwrap_or(words.len());
         words.insert(flags_end, format!("--seed {}", saved.seed));

@@ -17,6 +17,13 @@ pub fn section(saved: &Saved) -> Section {
         },
         Command::Run | Command::Clean => last_trial(saved),
         Command::Study | Command::Compare | Command::Measure => super::study::section(saved),
+        Command::Failover => match saved.failover.as_ref().zip(saved.trials.last()) {
+            Some((failover, trial)) => super::failover::section(saved, failover, trial),
+            None => last_trial(saved),
+        },
+        Command::Verify => {
+            saved.read_back.as_ref().map(super::read_back::section).unwrap_or_default()
+        }
         Command::Check => super::check::section(saved),
     }
 }

@@ -3,6 +3,7 @@
 use super::{nfs4, rows, trial_charts, workload};
 use crate::data::units::{bandwidth_text, bytes_text, count_text, percent_text};
 use crate::data::{Ending, Finding, Measured, Op, Summary, TrialResult, Verdict};
+use crate::report::chart::Chart;
 use crate::report::elements::block::{Block, Fact, Table, fact};
 use crate::report::elements::figures::{
     self, counted, level, micros, narrow_count, rate, seconds, share,
@@ -171,7 +172,11 @@ fn calls(trial: &TrialResult) -> String {
 }
 
 pub fn details(trial: &TrialResult) -> Vec<Block> {
-    let charts = Block::Charts(trial_charts::of_trial(trial));
+    details_with(trial, trial_charts::of_trial(trial))
+}
+
+pub fn details_with(trial: &TrialResult, charts: Vec<Chart>) -> Vec<Block> {
+    let charts = Block::Charts(charts);
     let parts = nfs4::added_calls(trial)
         .into_iter()
         .chain(workload::burst_table(trial))

@@ -18,6 +18,12 @@ pub fn of_trial(trial: &TrialResult) -> Vec<Chart> {
         },
         spectrum("wbgen's own lag", Ink::Grey, &histograms.lag),
     ];
+    let marked = over_time(trial).map(|chart| Chart { regions: events(trial), ..chart });
+    marked.into_iter().chain([spectrum_chart(spectra), time_by_operation(trial)]).collect()
+}
+
+/// The latency and the rate.
+pub fn over_time(trial: &TrialResult) -> [Chart; 2] {
     let p99 = |timing: &Timing| timing.quantile_ns(0.99) as f64;
     let latencies = vec![
         latency_over_time("p99", Ink::Nth(4), trial, p99),
@@ -28,13 +34,7 @@ pub fn of_trial(trial: &TrialResult) -> Vec<Chart> {
         let offered = rate_over_time("offered", Ink::Nth(5), trial, |point| point.scheduled);
         rates.push(Series { stroke: Stroke::Dashes, ..offered });
     }
-    let marked = |chart| Chart { regions: events(trial), ..chart };
-    vec![
-        marked(latency_chart(latencies)),
-        marked(rate_chart(rates)),
-        spectrum_chart(spectra),
-        time_by_operation(trial),
-    ]
+    [latency_chart(latencies), rate_chart(rates)]
 }
 
 pub fn spectrum_chart(series: Vec<Series>) -> Chart {

@@ -14,10 +14,12 @@ const INTO_MEMORY: &str = "a vector takes every byte, and no count nears 2^63";
 const LEGEND: &str =
     "\"StartTimestamp\",\"Interval_Length\",\"Interval_Max\",\"Interval_Compressed_Histogram\"\n";
 
-/// Trials follow one another on the log's clock, without the set-up between them.
+/// The log's clock starts with the first load. Trials that lack their times follow each other.
 pub fn hlog(saved: &Saved) -> Vec<u8> {
     let (mut log, mut serializer) = (Vec::new(), V2DeflateSerializer::new());
-    let started = humantime::parse_rfc3339(&saved.started).unwrap_or(UNIX_EPOCH);
+    let start_of = |trial: &TrialResult| humantime::parse_rfc3339(trial.started.as_ref()?).ok();
+    let started = saved.trials.first().and_then(start_of);
+    let started = started.or(humantime::parse_rfc3339(&saved.started).ok()).unwrap_or(UNIX_EPOCH);
     // The space keeps a comment from passing for one of the format's own, which open with "#[".
     let comment = |text: &str| format!(" {}", printable(text.as_bytes()));
     IntervalLogWriterBuilder::new()
@@ -35,6 +37,8 @@ pub fn hlog(saved: &Saved) -> Vec<u8> {
     let span = |s: f64| Duration::try_from_secs_f64(s).unwrap_or_default();
     let mut trial_start_s = 0.0;
     for (number, trial) in (1..).zip(&saved.trials) {
+        let since_first = start_of(trial).and_then(|it| it.duration_since(started).ok());
+        trial_start_s = since_first.map_or(trial_start_s, |it| it.as_secs_f64().max(trial_start_s));
         writer.write_comment(&comment(&trial_line(number, trial))).expect(INTO_MEMORY);
         for Line { tag, start_s, length_s, latency } in lines(trial) {
             let (start, tag) = (span(trial_start_s + start_s), tag.and_then(Tag::new));

@@ -45,6 +45,9 @@ pub struct Mount {
     pub auth: AuthFlavor,
     pub gid: u32,
     pub client: NfsClient,
+    /// How often the lock makes a call between its beats. A server may end its grace period only
+    /// once every client has come back, so the lock's must not be late.
+    pub touch_gap: Option<Duration>,
     /// Version 4 has none.
     entry: Option<MountEntry>,
 }
@@ -188,7 +191,16 @@ impl Mounter<'_> {
         }
         export.max_read_bytes = export.max_read_bytes.min(setup.rsize.unwrap_or(u32::MAX));
         export.max_write_bytes = export.max_write_bytes.min(setup.wsize.unwrap_or(u32::MAX));
-        Ok(Mount { addresses, path: path.clone(), export, auth, gid, client, entry })
+        Ok(Mount {
+            addresses,
+            path: path.clone(),
+            export,
+            auth,
+            gid,
+            client,
+            touch_gap: None,
+            entry,
+        })
     }
 }
 

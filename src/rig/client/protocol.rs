@@ -22,6 +22,7 @@ pub struct StateNeeds {
     pub slots: u32,
     pub open_files: u32,
     pub writes: bool,
+    pub is_hard_mount: bool,
 }
 
 impl Protocol {
@@ -44,12 +45,12 @@ impl Protocol {
         addresses: &Addresses,
         stream: usize,
     ) -> Option<Nfs4State> {
-        let StateNeeds { slots, open_files, writes } = needs;
+        let StateNeeds { slots, open_files, writes, is_hard_mount } = needs;
         let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
         // The luck tells workers, ranks and containers apart, and the rest is for the server's log.
         let owner = format!("wbgen/{host}/{}/{:016x}", std::process::id(), rand::random::<u64>());
         let opens_files = self.opens_files;
-        let options = Nfs4Options { owner, slots, open_files, opens_files, writes };
+        let options = Nfs4Options { owner, slots, open_files, opens_files, writes, is_hard_mount };
         let codec = self.codec(payload, addresses.connections());
         Some(Nfs4State::new(codec, self.terms?, options, addresses, stream))
     }

@@ -126,6 +126,7 @@ impl FileSet {
                 export,
                 fill,
                 stamping,
+                is_journalled: context.setup.journalled,
                 pace,
                 workers,
                 calls,

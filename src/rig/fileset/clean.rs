@@ -12,7 +12,6 @@ use crate::rig::client::errors::needing_user;
 use crate::rig::context::Context;
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
-use crate::rig::placement::usable_cores;
 use crate::workload::provision::{Cleaner, Removed, is_snapshot_name};
 use crate::workload::{DataShape, Payload};
 
@@ -39,14 +38,7 @@ pub fn clean(
 ) -> Result<(Cleaned, WireCounts), Failure> {
     let mut calls = WireCounts::default();
     let mut mount_and_clean = |setup: Setup| {
-        let no_export = || Failure::new("there is no export to clean", "Name it, as host:/export.");
-        let (target, cores) = (setup.target.clone().ok_or_else(no_export)?, usable_cores(&setup)?);
-        let mut context =
-            Context::open(&target, setup, cores, notifier.clone(), interrupt.clone())?;
-        let cleaned = clean_folder(&mut context, None)?;
-        context.mount.leave();
-        calls = calls + context.mount.client.calls.get();
-        Ok(cleaned)
+        Context::visit(setup, &notifier, &interrupt, &mut calls, |it| clean_folder(it, None))
     };
     let each = setup.by_export().into_iter().map(|(setup, name)| (name, mount_and_clean(setup)));
     Ok((clean_each(each)?, calls))

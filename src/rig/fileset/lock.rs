@@ -8,7 +8,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, test_kill_process};
 
@@ -111,6 +111,7 @@ impl Lock {
                 name: owner.name(),
                 loss: Arc::clone(&lock.loss),
                 notifier: mount.client.notifier.clone(),
+                touch_gap: mount.touch_gap.unwrap_or(BEAT).min(BEAT),
             };
             let thread = std::thread::Builder::new().spawn(move || heartbeat.run(&stopped));
             let thread = thread.map_err(|error| {
@@ -212,13 +213,18 @@ struct Heartbeat {
     name: String,
     loss: Arc<OnceLock<Failure>>,
     notifier: Option<Arc<dyn Notifier>>,
+    touch_gap: Duration,
 }
 
 impl Heartbeat {
     fn run(mut self, stopped: &mpsc::Receiver<()>) {
-        let (mut beats, mut refused_beats) = (0, 0);
-        while stopped.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout) {
-            beats += 1;
+        let (mut beats, mut refused_beats, mut beaten) = (0, 0, Instant::now());
+        while stopped.recv_timeout(self.touch_gap) == Err(RecvTimeoutError::Timeout) {
+            if beaten.elapsed() < BEAT {
+                _ = self.client.attempt(Request::Getattr(&self.folder.handle), "", &[]);
+                continue;
+            }
+            (beats, beaten) = (beats + 1, Instant::now());
             match self.beat(beats) {
                 Ok(true) => refused_beats = 0,
                 Ok(false) => {

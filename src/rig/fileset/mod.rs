@@ -10,3 +10,4 @@ pub mod lock;
 pub mod populate;
 pub mod probe;
 mod provisioner;
+pub mod read_back;

@@ -5,7 +5,7 @@ use crate::data::{Failure, Fill, Pace, Unchecked};
 use crate::workload::Workload;
 use crate::workload::call::{Space, Stamping};
 use crate::workload::fileset::{Catalogue, Kind, Layout, SetRoot};
-use crate::workload::provision::{Builder, Shelver, Shortfall, SpareCounts, Survey, Task};
+use crate::workload::provision::{Builder, Sealer, Shelver, Shortfall, SpareCounts, Survey, Task};
 use crate::workload::traffic::Export;
 
 /// Each round makes one more level of shelves, of which there are at most five.
@@ -15,6 +15,8 @@ const BYTES_PER_CALL: u64 = 8 << 10;
 const NAMES_PER_CALL: u64 = 16;
 /// A build of this effort is worth the dozens of calls that show whether the load can follow it.
 const LONG_BUILD_EFFORT: u64 = 2000;
+
+const SEALING: Work = Work { what: "marking the file set", total_files: None, effort: 1 };
 
 /// What a task is, and how large.
 #[derive(Clone, Copy, Debug)]
@@ -46,6 +48,7 @@ pub struct Populate<'a> {
     pub export: Export,
     pub fill: Fill,
     pub stamping: Stamping,
+    pub is_journalled: bool,
     pub pace: Pace,
     pub workers: usize,
     /// Those of the whole load, on all ranks, if they are known beforehand.
@@ -60,19 +63,26 @@ impl Populate<'_> {
         catalogue: &mut Catalogue,
         provisioner: &mut impl Provisioner,
     ) -> Result<Unchecked, Failure> {
-        let Populate { workload, layout, root, export, fill, stamping, pace, workers, calls } =
-            self;
+        let Populate { workload, layout, root, export, fill, stamping, pace, workers, .. } = self;
         let is_first_look = catalogue.dirs.first().is_none_or(|top| top.handle.is_empty());
         catalogue.rescale(layout, &workload.file_bytes);
         survey(catalogue, root, export, provisioner)?;
         let was_there = catalogue.dirs.first().is_some_and(|top| !top.handle.is_empty());
+        let only_reads =
+            workload.ops.iter().all(|(op, &share)| share == 0.0 || !op.changes_something());
+        // A journal starts from files of which every byte is known.
+        let starts_afresh = self.is_journalled && !only_reads;
+        if starts_afresh {
+            catalogue.disown_files_of_loads();
+        }
+        catalogue.is_verified = stamping.is_verified;
         let stock = SpareCounts::for_load(workload, pace, workers, layout.files());
         let shortfall = Shortfall::of(catalogue, stock, fill);
         if let Some(space) = provisioner.space()? {
             check_free_space(shortfall, space)?;
             check_room_to_grow(
                 shortfall,
-                workload.growth(calls.unwrap_or(0.0)),
+                workload.growth(self.calls.unwrap_or(0.0)),
                 catalogue.orphans.len(),
                 space,
             )?;
@@ -81,8 +91,11 @@ impl Populate<'_> {
         if shortfall.inodes + shortfall.bytes / BYTES_PER_CALL >= LONG_BUILD_EFFORT {
             provisioner.try_procedures()?;
         }
-        let only_reads =
-            workload.ops.iter().all(|(op, &share)| share == 0.0 || !op.changes_something());
+        let needs_seal = stamping.is_verified && is_first_look;
+        // It comes before any change that an earlier journal knows nothing of.
+        if needs_seal && was_there {
+            provisioner.run(Sealer::new(catalogue, root, stamping), SEALING)?;
+        }
         let builder = Builder::new(catalogue, root, stock, fill, export.max_write_bytes)
             .stamped(stamping, only_reads);
         let what = if shortfall.files == layout.files() {
@@ -92,8 +105,12 @@ impl Populate<'_> {
         };
         let work = Work { what, total_files: Some(shortfall.files), effort };
         let changes = provisioner.run(builder, work)?.changes;
+        if needs_seal && !was_there {
+            provisioner.run(Sealer::new(catalogue, root, stamping), SEALING)?;
+        }
         // A load that only reads is taken to be meant for an earlier run's data.
-        Ok(if is_first_look && (was_there || only_reads) { changes } else { Unchecked::default() })
+        let is_news = is_first_look && (was_there || only_reads) && !starts_afresh;
+        Ok(if is_news { changes } else { Unchecked::default() })
     }
 }
 

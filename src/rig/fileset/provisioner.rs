@@ -16,6 +16,7 @@ use crate::rig::life::{BUSY_PATIENCE, DRAIN_NS, Host, RunControl, live_untimed, 
 use crate::sys::cores::Confined;
 use crate::workload::call::{Space, UntimedSource};
 use crate::workload::provision::{SharedTask, Task, Window};
+use crate::workload::traffic::Export;
 use crate::workload::{Payload, Workload};
 
 const PROGRESS_EVERY: Duration = Duration::from_millis(50);
@@ -137,10 +138,12 @@ impl TaskWorker<'_> {
         let mut link = sockets.into_link(context.max_message_bytes())?;
         let (slots, open_files) =
             (depth.min(FIRST_SLOTS), context.open_files().min(IDLE_OPEN_FILES));
-        let needs = StateNeeds { slots, open_files, writes: true };
+        let needs = StateNeeds { slots, open_files, writes: !source.reads(), is_hard_mount: false };
         let state = protocol.state(payload.clone(), needs, addresses, 0);
         let codec = protocol.codec(payload.clone(), addresses.connections());
-        let reply_bytes = context.mount.export.max_listing_bytes as usize + REPLY_HEAD_BYTES;
+        let Export { max_listing_bytes, max_read_bytes, .. } = context.mount.export;
+        let read_bytes = if source.reads() { max_read_bytes } else { 0 };
+        let reply_bytes = max_listing_bytes.max(read_bytes) as usize + REPLY_HEAD_BYTES;
         let settings = untimed_settings(depth, client.patience, BUSY_PATIENCE, reply_bytes);
         let plan = &context.life_plan(settings, addresses, control);
         let end =

@@ -28,6 +28,7 @@ pub fn untimed_settings(
         // So that the first copy of a datagram waits for some tenths of a second.
         retries: if timeout.as_secs() < 10 { 3 } else { 7 },
         expects_removals: false,
+        is_hard_mount: false,
         seed: 0,
         first_xid: rand::random(),
         reply_head_bytes,

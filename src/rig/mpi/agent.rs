@@ -90,6 +90,10 @@ impl Observer for Forwarder<'_> {
         self.sender.send(Event::Stats(Stats::Progress(*progress)));
         Flow::Continue
     }
+
+    fn journal(&mut self, frames: Vec<u8>) {
+        self.sender.send(Event::Report(Report::Journal(frames)));
+    }
 }
 
 struct Open {

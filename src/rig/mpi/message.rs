@@ -76,6 +76,7 @@ pub enum Report {
     Interrupted,
     /// Its load has ended before the time that it was given, so the others' must end too.
     CutShort,
+    Journal(Vec<u8>),
     /// The job cannot succeed, although it is not done everywhere.
     Trouble(Failure),
 }
@@ -98,12 +99,13 @@ pub enum Stats {
 }
 
 impl Message {
-    /// Stats are many and large, so they are binary. JSON takes any type that a result can hold.
+    /// Stats and journals are many and large, so they are binary. JSON takes any type that a result can hold.
     pub fn encode(&self) -> Vec<u8> {
         let with_json =
             |tag, json: serde_json::Result<_>| json.ok().map(|j| [vec![tag], j].concat());
         let bytes = match self {
             Message::Order(order) => with_json(b'o', serde_json::to_vec(order)),
+            Message::Report(Report::Journal(frames)) => Some([b"j", &frames[..]].concat()),
             Message::Report(report) => with_json(b'r', serde_json::to_vec(report)),
             Message::Stats(stats) | Message::Merged(stats) => {
                 postcard::to_extend(stats, vec![b't']).ok()
@@ -118,6 +120,7 @@ impl Message {
             [] => Some(Message::Shutdown),
             [b'o', json @ ..] => serde_json::from_slice(json).ok().map(Message::Order),
             [b'r', json @ ..] => serde_json::from_slice(json).ok().map(Message::Report),
+            [b'j', frames @ ..] => Some(Message::Report(Report::Journal(frames.into()))),
             [b't', packed @ ..] => postcard::from_bytes(packed).ok().map(Message::Stats),
             _ => None,
         }

@@ -1,7 +1,7 @@
 //! One job on several ranks, from giving it out until all have answered.
 
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant, SystemTime};
 
 use super::clock_sync::Offset;
 use super::endpoint::{HEARTBEAT, PAUSE};
@@ -116,6 +116,11 @@ impl<'a, 'c> Round<'a, 'c> {
                     self.start();
                 }
             }
+            Report::Journal(frames) => {
+                if let Some(trial) = &mut self.trial {
+                    trial.observer.journal(frames);
+                }
+            }
             Report::CutShort => self.end_early(true),
             Report::Heartbeat(step) => self.steps.by_rank[rank] = step,
             Report::Notice(text) => {
@@ -136,7 +141,8 @@ impl<'a, 'c> Round<'a, 'c> {
     }
 
     fn start(&mut self) {
-        let Some(TrialRun { offsets, .. }) = self.trial else { return };
+        let Some(TrialRun { offsets, observer, .. }) = &mut self.trial else { return };
+        observer.started(SystemTime::now() + Duration::from_nanos(START_NOTICE_NS));
         let zero_ns = *self.zero_ns.insert(self.leader.clock().now_ns() + START_NOTICE_NS);
         for (rank, offset) in offsets.iter().enumerate() {
             self.leader.tell(rank, Order::Start { zero_ns: offset.theirs_ns(zero_ns) });

@@ -1,8 +1,11 @@
 //! Passing what the workers record to the observer, and ending the load when it says so.
 
+use std::time::SystemTime;
+
 use crate::data::{Flow, Grid, IncidentKind, Observer, TrialEnd};
 use crate::engine::{BatchQueues, Collector};
 use crate::rig::life::RunControl;
+use crate::workload::journal::Scribe;
 
 /// Time for every worker to hear of a start or an end before it comes.
 pub const NOTICE_NS: u64 = 5_000_000;
@@ -13,6 +16,7 @@ pub struct Supervisor<'a> {
     grid: Grid,
     control: &'a RunControl,
     observer: &'a mut dyn Observer,
+    scribe: Option<&'a Scribe>,
     next_progress_ns: u64,
     left_calls_behind: bool,
 }
@@ -45,13 +49,30 @@ impl<'a> Supervisor<'a> {
             grid,
             control,
             observer,
+            scribe: None,
             next_progress_ns,
             left_calls_behind: false,
         }
     }
 
+    pub fn with_journal(self, scribe: Option<&'a Scribe>) -> Self {
+        Supervisor { scribe, ..self }
+    }
+
+    pub fn started(&mut self, at: SystemTime) {
+        self.observer.started(at);
+    }
+
+    /// [`Supervisor::poll`] does this too. Call it often for as long as any worker commits.
+    pub fn keep_journal(&mut self) {
+        if let Some(frames) = self.scribe.map(Scribe::take).filter(|it| !it.is_empty()) {
+            self.observer.journal(frames);
+        }
+    }
+
     /// Call it often while any worker runs. Says whether the workers had sent anything.
     pub fn poll(&mut self, clock_ns: impl Fn() -> u64) -> bool {
+        self.keep_journal();
         let has_data = self.collector.collect();
         let mut wants_stop = self.pass_intervals() == Flow::Stop;
         let now_ns = clock_ns();
@@ -73,10 +94,10 @@ impl<'a> Supervisor<'a> {
     }
 
     /// Call it once the load is over. Of the trial's end it fills in the incidents.
-    pub fn finish(mut self) -> TrialOutcome {
+    pub fn finish(&mut self) -> TrialOutcome {
         self.collector.collect();
         self.pass_intervals();
-        let end = TrialEnd { incidents: self.collector.into_incidents(), ..TrialEnd::default() };
+        let end = TrialEnd { incidents: self.collector.take_incidents(), ..TrialEnd::default() };
         TrialOutcome { end, left_calls_behind: self.left_calls_behind }
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::mpsc;
 use std::thread::{self, ScopedJoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant, SystemTime};
 
 use rand::{Rng, SeedableRng};
 
@@ -20,6 +20,7 @@ use crate::rig::placement::Placement;
 use crate::sys::cores::{self, Confined};
 use crate::workload::Workload;
 use crate::workload::fileset::{Partition, PartitionChanges};
+use crate::workload::journal::Scribe;
 use crate::workload::traffic::Traffic;
 
 const COLLECT_EVERY: Duration = Duration::from_millis(5);
@@ -32,6 +33,7 @@ pub struct Trial<'a> {
     pub load: &'a Load,
     pub placement: &'a Placement,
     pub locks: Vec<&'a Lock>,
+    pub scribe: Option<&'a Scribe>,
     pub sampler: LoadSampler,
     pub control: &'a RunControl,
     /// Called once the workers wait for the start time. It sets that, or has it set.
@@ -91,7 +93,7 @@ impl Trial<'_> {
             if inlets.len() == handles.len() {
                 let inlets = inlets.into_iter().map(|(_, inlet)| inlet).collect();
                 let supervisor = Supervisor::new(self.load.grid, inlets, control, observer);
-                outcome = Some(self.supervise(supervisor, &handles));
+                outcome = Some(self.supervise(supervisor.with_journal(self.scribe), &handles));
             }
             drop(guard);
             join(handles, outcome)
@@ -144,6 +146,7 @@ impl Trial<'_> {
             busy_patience_ns: None,
             retries: context.setup.retries,
             expects_removals: context.setup.existing.is_some(),
+            is_hard_mount: context.setup.hard,
             seed: schedule_seed,
             first_xid: rand::random(),
             reply_head_bytes: self.streams.iter().map(Stream::reply_bytes).fold(0, usize::max),
@@ -156,6 +159,9 @@ impl Trial<'_> {
             grid,
             mix,
             streams: &self.streams,
+            queues: (0..self.streams.len())
+                .map(|stream| self.scribe.map(|scribe| scribe.queue(stream, index as usize)))
+                .collect(),
             slots,
             servers,
             control,
@@ -172,6 +178,8 @@ impl Trial<'_> {
         let first_sample = self.sampler.sample();
         (self.ready)();
         let start = *self.control.start.wait();
+        let now = Instant::now();
+        supervisor.started(SystemTime::now() + (start - now) - (now - start));
         let clock_ns = || start.elapsed().as_nanos() as u64;
         let (mut lost_at_ns, mut interrupted) = (None, false);
         let is_running = || !handles.iter().all(Handle::is_finished);
@@ -198,6 +206,7 @@ impl Trial<'_> {
         let mut outcome = supervisor.finish();
         while is_running() {
             heed_user_and_lock();
+            supervisor.keep_journal();
             thread::sleep(COLLECT_EVERY);
         }
         (outcome.end.interrupted, outcome.end.client) = (interrupted, client);

@@ -1,6 +1,7 @@
 //! One pinned thread for the length of a trial.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::sync::mpsc::Sender;
 use std::time::Instant;
 
@@ -16,7 +17,8 @@ use crate::rig::client::protocol::StateNeeds;
 use crate::rig::life::{Host, LifePlan, RunControl, live};
 use crate::workload::call::{Source, Stamping, WrongBytes};
 use crate::workload::fileset::PartitionChanges;
-use crate::workload::traffic::{Findings, StampedTraffic, Traffic, WrongRead};
+use crate::workload::journal::RecordQueue;
+use crate::workload::traffic::{Findings, StampedTraffic, Traffic, Verifying, WrongRead};
 
 /// However small a stream's share is.
 const LEAST_SLOTS: u32 = 8;
@@ -53,6 +55,8 @@ pub struct Worker<'a> {
     pub grid: Grid,
     pub mix: &'a PerOp<f64>,
     pub streams: &'a [Stream<'a>],
+    /// For each stream, to the journal.
+    pub queues: Vec<Option<Arc<RecordQueue>>>,
     /// For all streams together, under version 4.
     pub slots: u32,
     /// By connection.
@@ -100,9 +104,16 @@ impl<'a> Worker<'a> {
                 true => self.offer(self.nfs4_caller(source, 0), link, |it| vec![it]),
             };
         }
-        let sources = (traffic.into_iter().zip(streams))
-            .map(|(traffic, stream)| StampedTraffic::new(traffic, stamping, stream.payload))
-            .enumerate();
+        let sources = traffic.into_iter().enumerate().map(|(at, traffic)| {
+            let verifying = stamping.is_verified.then(|| Verifying {
+                payload: streams[at].payload.clone(),
+                first_version: rand::random(),
+                streams: streams.len(),
+                journal: self.queues[at].clone(),
+                is_hard_mount: context.setup.hard,
+            });
+            (at, StampedTraffic::new(traffic, stamping.users, verifying))
+        });
         if has_state {
             let callers = sources.map(|(at, source)| self.nfs4_caller(source, at)).collect();
             self.offer(Multiplexer::new(callers, addresses, lane), link, |it| it.callers)
@@ -126,6 +137,7 @@ impl<'a> Worker<'a> {
             slots: own(self.slots).max(LEAST_SLOTS),
             open_files: own(context.open_files()),
             writes: workload.ops[Op::Write] > 0.0,
+            is_hard_mount: context.setup.hard,
         };
         let state = context.mount.protocol().state(payload.clone(), needs, self.addresses, stream);
         Nfs4Caller { source, state: state.expect("all mounts of a rig speak one version") }
@@ -166,13 +178,14 @@ impl<'a> Worker<'a> {
         let corruption = |wrong: &WrongRead| {
             let (export, set) = (context.mount.path.trim_end_matches('/'), place.as_deref());
             let path = format!("{export}/{}{}", set.unwrap_or(""), traffic.path_of(wrong));
-            let WrongBytes { offset, count: wrong_bytes, damage } = wrong.bytes;
+            let WrongBytes { offset, count: wrong_bytes, damage, .. } = wrong.bytes;
             let (file, address) = (printable(path.as_bytes()), self.servers[wrong.connection]);
             Corruption { file, offset, wrong_bytes, damage, address }
         };
         Verification {
             corrupt_reads: found.wrong_reads,
             files_read: found.files_read,
+            rewrites: found.rewrites,
             corruptions: found.first_wrong_reads.iter().map(corruption).collect(),
             unchecked: Unchecked {
                 short_reads: found.short_reads,

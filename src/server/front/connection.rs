@@ -10,8 +10,9 @@ use crate::proto::record::RecordReader;
 use crate::proto::xdr::Reader;
 use crate::server::Peer;
 
-/// Room for any call up to the data of a WRITE, which is never looked at.
+/// Room for any call up to the data of a WRITE, which is dropped unless the server keeps data.
 const CALL_HEAD_BYTES: usize = 8 << 10;
+const MOST_DATA_BYTES: usize = 1 << 20;
 /// For the operations that a COMPOUND has after that data.
 const CALL_TAIL_BYTES: usize = 512;
 
@@ -56,13 +57,20 @@ impl Leftover {
 }
 
 impl Connection {
-    pub fn new(stream: TcpStream, peer: Peer, serial: u64, room: u32) -> Connection {
+    pub fn new(
+        stream: TcpStream,
+        peer: Peer,
+        serial: u64,
+        room: u32,
+        keeps_data: bool,
+    ) -> Connection {
+        let head_bytes = CALL_HEAD_BYTES + if keeps_data { MOST_DATA_BYTES } else { 0 };
         Connection {
             peer,
             serial,
             room,
             stream,
-            calls: RecordReader::with_tail(CALL_HEAD_BYTES, CALL_TAIL_BYTES),
+            calls: RecordReader::with_tail(head_bytes, CALL_TAIL_BYTES),
             unread: Leftover::default(),
             unsent: Leftover::default(),
             readable: true,

@@ -3,6 +3,7 @@
 mod bypass;
 mod connection;
 mod held;
+mod outage;
 pub(super) mod sockets;
 mod worker;
 
@@ -19,6 +20,7 @@ use mio::net::TcpStream;
 use mio::{Poll, Waker};
 
 pub use self::bypass::Bypass;
+pub use self::outage::{Filer, Outage};
 use self::sockets::Sockets;
 use self::worker::Worker;
 use super::fs::BYTES_PER_OBJECT;
@@ -40,6 +42,8 @@ pub struct Options {
     /// anywhere and sleeps between calls.
     pub cpus: Vec<usize>,
     pub max_objects: u64,
+    /// Up to a third of the memory.
+    pub keeps_data: bool,
     pub service_time: Option<ServiceTime>,
     pub quota: Option<Quota>,
     /// Added to every reply. It takes nothing from the capacity.
@@ -55,6 +59,7 @@ impl Default for Options {
             listen: (Ipv4Addr::LOCALHOST, 0).into(),
             cpus: Vec::new(),
             max_objects: memory::total_bytes() / 3 / BYTES_PER_OBJECT,
+            keeps_data: false,
             service_time: None,
             quota: None,
             delay: Duration::ZERO,
@@ -88,7 +93,7 @@ struct Inbox {
 }
 
 struct Shared {
-    core: Arc<Core>,
+    filer: Arc<Filer>,
     node: u32,
     clock: Clock,
     delay_ns: u64,
@@ -110,16 +115,17 @@ pub fn spawn(options: Options) -> io::Result<Running> {
     spawn_on(None, 0, options)
 }
 
-fn spawn_on(core: Option<Arc<Core>>, node: u32, options: Options) -> io::Result<Running> {
+fn spawn_on(filer: Option<Arc<Filer>>, node: u32, options: Options) -> io::Result<Running> {
     limits::allow_many_open_files();
     let workers = options.cpus.len().max(1);
     let Sockets { address, listener, datagrams } = Sockets::bind(options.listen, workers)?;
     let polls = (0..workers).map(|_| Poll::new()).collect::<io::Result<Vec<_>>>()?;
     let clock = Clock::new();
     let (max_objects, born_ns) = (options.max_objects, clock.start_ns);
-    let new_core = || Core::new(CoreOptions { max_objects, instance: born_ns, address, born_ns });
+    let max_data_bytes = options.keeps_data.then(|| memory::total_bytes() / 3);
+    let core = CoreOptions { max_objects, max_data_bytes, instance: born_ns, address, born_ns };
     let shared = Arc::new(Shared {
-        core: core.unwrap_or_else(|| Arc::new(new_core())),
+        filer: filer.unwrap_or_else(|| Filer::new(Core::new(core))),
         node,
         delay_ns: options.delay.as_nanos().try_into().unwrap_or(u64::MAX),
         clock,
@@ -146,7 +152,7 @@ impl Running {
     /// Another server with the same files, and with its own threads, queue and write verifier.
     /// This one is node 0.
     pub fn spawn_node(&self, node: u32, options: Options) -> io::Result<Running> {
-        spawn_on(Some(self.shared.core.clone()), node, options)
+        spawn_on(Some(self.filer()), node, options)
     }
 
     pub fn address(&self) -> SocketAddr {
@@ -154,7 +160,11 @@ impl Running {
     }
 
     pub fn core(&self) -> &Core {
-        &self.shared.core
+        &self.shared.filer.core
+    }
+
+    pub fn filer(&self) -> Arc<Filer> {
+        self.shared.filer.clone()
     }
 }
 

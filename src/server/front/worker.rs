@@ -16,6 +16,7 @@ use super::{Inbox, LONGEST_SLEEP, Options, SPIN_NS, Shared};
 use crate::data::{Setup, Transport};
 use crate::proto::record::{MARK_BYTES, mark};
 use crate::proto::xdr::{Put, Reader};
+use crate::server::nfs4::Terms;
 use crate::server::{Batch, Peer};
 use crate::sys::datagrams::Datagrams;
 
@@ -29,6 +30,8 @@ const READ_BYTES: usize = 256 << 10;
 const SEND_BYTES: usize = 256 << 10;
 /// From this delay on, a thread that is not pinned sleeps until a reply is due, and may wake 1 ms late.
 const LONG_DELAY_NS: u64 = 5_000_000;
+const OUTAGE_LOOK_GAP: Duration = Duration::from_millis(1);
+const IN_GRACE: Terms<'static> = Terms { in_grace: true, ..Terms::USUAL };
 
 pub fn inbox(poll: &Poll) -> io::Result<Inbox> {
     let waker = Waker::new(poll.registry(), WAKER)?;
@@ -51,6 +54,7 @@ pub struct Worker {
     output: Vec<u8>,
     held: Held,
     calls_per_connection: u32,
+    keeps_data: bool,
 }
 
 impl Worker {
@@ -82,6 +86,7 @@ impl Worker {
             output: Vec::new(),
             held: Held::new(options),
             calls_per_connection: options.calls_per_connection.map_or(u32::MAX, u32::from),
+            keeps_data: options.keeps_data,
         })
     }
 
@@ -93,6 +98,9 @@ impl Worker {
             // Only a signal can make this fail, and then there are no events.
             _ = self.poll.poll(&mut events, Some(patience));
             self.note(&events);
+            if self.shared.filer.is_down() {
+                self.sit_out_outage();
+            }
             let now_ns = self.shared.clock.now_ns();
             self.release(now_ns);
             if self.serve(now_ns) {
@@ -106,6 +114,19 @@ impl Worker {
             } else {
                 self.patience(now_ns + early_ns)
             };
+        }
+    }
+
+    /// New connections wait in the kernel meanwhile.
+    #[cold]
+    fn sit_out_outage(&mut self) {
+        for slot in 0..self.connections.len() {
+            if self.connections[slot].is_some() {
+                self.close(slot);
+            }
+        }
+        while self.shared.filer.is_down() && !self.shared.stopping.load(Relaxed) {
+            std::thread::sleep(OUTAGE_LOOK_GAP);
         }
     }
 
@@ -166,8 +187,13 @@ impl Worker {
             let registered = self.poll.registry().register(&mut stream, Token(slot), interest);
             self.accepted += 1;
             let peer = Peer { address, transport: Transport::Tcp };
-            self.connections[slot] =
-                Some(Connection::new(stream, peer, self.accepted, self.calls_per_connection));
+            self.connections[slot] = Some(Connection::new(
+                stream,
+                peer,
+                self.accepted,
+                self.calls_per_connection,
+                self.keeps_data,
+            ));
             if registered.is_err() {
                 self.close(slot);
             }
@@ -274,7 +300,13 @@ impl Worker {
 impl Shared {
     fn batch<'a>(&'a self, now_ns: u64, lets_in: &'a dyn Fn() -> bool) -> Batch<'a> {
         let refuses = self.quota.as_ref().is_some_and(|(quota, _)| quota.refuses_excess);
-        self.core.batch(now_ns).on_node(self.node).gated_by(refuses.then_some(lets_in))
+        let terms = if self.filer.is_in_grace() { &IN_GRACE } else { &Terms::USUAL };
+        self.filer
+            .core
+            .batch(now_ns)
+            .on_terms(terms)
+            .on_node(self.node)
+            .gated_by(refuses.then_some(lets_in))
     }
 
     fn admit(&self, now_ns: u64) -> Option<u64> {

@@ -14,6 +14,7 @@ const INLINE_NAME_BYTES: usize = 22;
 /// What a slot costs, with its bucket.
 pub const SLOT_BYTES: u64 = (size_of::<Slot>() + size_of::<u32>()) as u64;
 
+#[derive(Clone)]
 enum Name {
     Vacant,
     Inline(u8, [u8; INLINE_NAME_BYTES]),
@@ -43,6 +44,7 @@ fn boxed_bytes(name: &[u8]) -> u64 {
     if name.len() > INLINE_NAME_BYTES { name.len() as u64 } else { 0 }
 }
 
+#[derive(Clone)]
 struct Slot {
     name: Name,
     node: NodeId,
@@ -51,6 +53,7 @@ struct Slot {
     next: u32,
 }
 
+#[derive(Clone)]
 pub struct Dir {
     pub parent: NodeId,
     slots: Vec<Slot>,

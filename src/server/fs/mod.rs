@@ -1,5 +1,6 @@
-//! A file system in memory that keeps names and attributes, but no data.
+//! A file system in memory that keeps names and attributes, and data only if it is asked to.
 
+mod contents;
 mod dir;
 #[cfg(feature = "internals")]
 mod inspect;
@@ -7,15 +8,17 @@ mod names;
 mod node;
 
 use std::ops::{Index, IndexMut};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 #[cfg(feature = "internals")]
 pub use inspect::Found;
 pub use names::{MAX_LINKS, MAX_NAME_BYTES, Place};
 pub use node::{Body, FSID, MAX_FILE_BYTES, MAX_TARGET_BYTES, Node, Time, wire_time};
 
+use self::contents::Contents;
 pub use self::dir::Dir;
 use self::dir::SLOT_BYTES;
-use crate::proto::nfs3::{Attrs, FileType, FsStat, Status};
+use crate::proto::nfs3::{Attrs, FileType, FsStat, SetAttrs, Stability, Status};
 use crate::proto::rpc::Caller;
 
 pub const HANDLE_BYTES: usize = 32;
@@ -27,7 +30,7 @@ const EXTRA_BYTES_PER_OBJECT: u64 = 128;
 pub const BYTES_PER_OBJECT: u64 = size_of::<Node>() as u64 + 4 + EXTRA_BYTES_PER_OBJECT;
 /// Keeps every object's and every slot's number within 32 bits.
 pub const MAX_OBJECTS: u64 = 1 << 30;
-/// Data takes no room, so any large figure is true.
+/// Where data takes no room, any large figure is true.
 const CAPACITY_BYTES: u64 = 1 << 60;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +59,10 @@ pub struct FileSystem {
     spare_bytes: u64,
     /// Ends every handle, so that those of another server's life are stale.
     handle_tail: [u8; HANDLE_BYTES - 8],
+    /// Of new objects, so that none has the handle of one that was lost.
+    least_generation: u32,
+    /// It has a lock of its own, since a COMMIT only looks at all the rest.
+    contents: Option<Mutex<Contents>>,
 }
 
 impl Index<NodeId> for FileSystem {
@@ -75,8 +82,13 @@ impl IndexMut<NodeId> for FileSystem {
 }
 
 impl FileSystem {
-    /// `max_objects` does not count the root.
-    pub fn new(max_objects: u64, instance: u64, now: Time) -> FileSystem {
+    /// `max_objects` does not count the root. Without `max_data_bytes`, every file reads as zeros.
+    pub fn new(
+        max_objects: u64,
+        max_data_bytes: Option<u64>,
+        instance: u64,
+        now: Time,
+    ) -> FileSystem {
         let max_objects = max_objects.min(MAX_OBJECTS);
         let body = Some(Body::Dir(Dir::new(NodeId::ROOT)));
         let root = Node::new(FileType::Directory, body, Caller { uid: 0, gid: 0 }, now);
@@ -86,7 +98,73 @@ impl FileSystem {
             max_objects,
             spare_bytes: max_objects * EXTRA_BYTES_PER_OBJECT,
             handle_tail: bytemuck::cast([instance.to_be_bytes(), *b"wbgen's ", *b"built-in"]),
+            least_generation: 0,
+            contents: max_data_bytes.map(|bytes| Contents::new(bytes).into()),
         }
+    }
+
+    #[inline]
+    fn contents(&self) -> Option<MutexGuard<'_, Contents>> {
+        self.contents.as_ref().map(|it| it.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub fn snapshot(&self) -> FileSystem {
+        let (nodes, vacant) = (self.nodes.clone(), self.vacant.clone());
+        FileSystem { nodes, vacant, contents: self.contents().map(|it| it.clone().into()), ..*self }
+    }
+
+    pub fn go_back_to(&mut self, snapshot: FileSystem) {
+        let highest = self.nodes.iter().map(|node| node.generation).max().unwrap_or(0);
+        *self = FileSystem { least_generation: highest.wrapping_add(1), ..snapshot };
+    }
+
+    pub fn lose_unstable_writes(&mut self) {
+        for (id, size_bytes) in self.contents().map(|mut it| it.crash()).unwrap_or_default() {
+            self[NodeId(id)].size_or_device = size_bytes;
+        }
+    }
+
+    /// `out` holds zeros.
+    #[inline]
+    pub fn read(&self, id: NodeId, offset: u64, out: &mut [u8]) {
+        self.contents().inspect(|contents| contents.read(id.0, offset, out));
+    }
+
+    /// Of a plain file. `data` begins with the `bytes`, unless those were dropped on their way in.
+    #[inline]
+    pub fn write(
+        &mut self,
+        id: NodeId,
+        (offset, bytes): (u64, u32),
+        data: &[u8],
+        stability: Stability,
+        now: Time,
+    ) -> Result<(), Status> {
+        if let Some(mut contents) = self.contents().filter(|_| bytes > 0) {
+            let data = data.get(..bytes as usize).ok_or(Status::INVAL)?;
+            if offset.saturating_add(bytes.into()) > MAX_FILE_BYTES {
+                return Err(Status::FBIG);
+            }
+            if contents.free_bytes() < bytes.into() {
+                return Err(Status::NOSPC);
+            }
+            let is_stable = stability != Stability::Unstable;
+            contents.write(id.0, self[id].size_bytes(), offset, data, is_stable);
+        }
+        self[id].write(offset, bytes, now)
+    }
+
+    pub fn commit(&self, id: NodeId) {
+        self.contents().iter_mut().for_each(|contents| contents.commit(id.0));
+    }
+
+    /// Changes nothing if it fails.
+    pub fn set(&mut self, id: NodeId, attrs: &SetAttrs, now: Time) -> Result<(), Status> {
+        self[id].set(attrs, now)?;
+        if let Some((size_bytes, mut contents)) = attrs.size_bytes.zip(self.contents()) {
+            contents.resize(id.0, size_bytes);
+        }
+        Ok(())
     }
 
     #[inline]
@@ -129,9 +207,11 @@ impl FileSystem {
     }
 
     pub fn stat(&self) -> FsStat {
+        let room = self.contents().map(|contents| (contents.max_bytes, contents.free_bytes()));
+        let (total_bytes, available_bytes) = room.unwrap_or((CAPACITY_BYTES, CAPACITY_BYTES));
         FsStat {
-            total_bytes: CAPACITY_BYTES,
-            available_bytes: CAPACITY_BYTES,
+            total_bytes,
+            available_bytes,
             total_files: self.max_objects,
             available_files: self.free_objects().min(self.spare_bytes / SLOT_BYTES),
         }
@@ -141,10 +221,11 @@ impl FileSystem {
     fn adopt(&mut self, node: Node) -> NodeId {
         self.spare_bytes -= node.body_bytes();
         if let Some(id) = self.vacant.pop() {
-            self[id] = Node { generation: self[id].generation.wrapping_add(1), ..node };
+            let generation = self[id].generation.wrapping_add(1).max(self.least_generation);
+            self[id] = Node { generation, ..node };
             return id;
         }
-        self.nodes.push(node);
+        self.nodes.push(Node { generation: self.least_generation, ..node });
         NodeId(self.nodes.len() as u32 - 1)
     }
 
@@ -152,5 +233,9 @@ impl FileSystem {
         self.spare_bytes += self[id].body_bytes();
         (self[id].body, self[id].links) = (None, 0);
         self.vacant.push(id);
+        if let Some(mut contents) = self.contents() {
+            contents.resize(id.0, 0);
+            contents.commit(id.0);
+        }
     }
 }

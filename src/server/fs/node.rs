@@ -23,11 +23,13 @@ fn verifier_as_times(verifier: u64) -> (Time, Time) {
 }
 
 /// What an object other than a plain file or a special one holds. Boxed, to keep files small.
+#[derive(Clone)]
 pub enum Body {
     Dir(Dir),
     Target(Box<[u8]>),
 }
 
+#[derive(Clone)]
 pub struct Node {
     pub body: Option<Box<Body>>,
     /// A file's size, or a device's numbers.

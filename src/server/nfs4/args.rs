@@ -166,6 +166,8 @@ pub enum Operation<'a> {
         offset: u64,
         stability: Stability,
         bytes: u32,
+        /// It begins with those, as far as they were kept.
+        data: &'a [u8],
     },
     /// Its arguments have not been read, so nothing after it can be.
     Unsupported,
@@ -252,7 +254,8 @@ impl<'a> Args<'a> {
             38 => {
                 let (stateid, offset) = (stateid(r)?, r.u64()?);
                 let stability = Stability::from_repr(r.u32()?).ok_or(Malformed)?;
-                Operation::Write { stateid, offset, stability, bytes: self.skip_data()? }
+                let data = r.rest().get(size_of::<u32>()..).unwrap_or_default();
+                Operation::Write { stateid, offset, stability, bytes: self.skip_data()?, data }
             }
             41 => {
                 let (session, direction, _rdma) = (session_id(r)?, r.u32()?, r.bool()?);

@@ -1,4 +1,4 @@
-//! What the server grants and refuses. Only tests depart from the usual terms.
+//! What the server grants and refuses. Only tests and outages depart from the usual terms.
 
 use crate::data::Opcode;
 use crate::proto::nfs4::Status;

@@ -16,7 +16,7 @@ use crate::data::{Op, PerOp};
 use crate::proto::nfs3::{self, Call, Reply, Status, put_failure};
 use crate::proto::nfs4;
 use crate::proto::rpc::{self, CallHeader, Caller, Credential, Program, Refusal, Request};
-use crate::proto::xdr::Reader;
+use crate::proto::xdr::{Reader, padded};
 use crate::server::{Core, CoreOptions, Peer, QuotaUse, Terms};
 
 /// One message for the client.
@@ -182,10 +182,12 @@ impl FaultyCore {
             && let (Ok(caller), Ok(call)) = (request.caller(), Call::read(op, &mut args))
         {
             let caller = self.faults.squashed(caller);
-            return self.run(now_ns, peer, request.xid, caller, call).unwrap_or_else(|status| {
-                put_failure(&mut reply, op, status);
-                success(request.xid, &reply)
-            });
+            return self.run(now_ns, peer, request.xid, caller, call, args.rest()).unwrap_or_else(
+                |status| {
+                    put_failure(&mut reply, op, status);
+                    success(request.xid, &reply)
+                },
+            );
         }
         self.core.answer(now_ns, peer, whole_call, &mut reply);
         reply
@@ -205,15 +207,25 @@ impl FaultyCore {
         xid: u32,
         caller: Caller,
         call: Call<'_>,
+        data: &[u8],
     ) -> Result<Vec<u8>, Status> {
         let op = call.op();
         self.faults.permission(peer, caller, op)?;
         self.draw_error(op)?;
-        let inner = [header(xid, caller, op), self.reshaper().args(call)?].concat();
+        let mut inner = [header(xid, caller, op), self.reshaper().args(call)?].concat();
+        if op == Op::Write {
+            put_data(&mut inner, data);
+        }
         let mut reply = Vec::new();
         self.core.answer(now_ns, peer, &inner, &mut reply);
         let reshaped = decode(op, &reply).and_then(|reply| self.reshaper().results(call, reply));
-        Ok(reshaped.map_or(reply, |results| success(xid, &results)))
+        let Some(mut results) = reshaped else { return Ok(reply) };
+        if let Some(Reply::Read { bytes, .. }) = decode(op, &reply) {
+            let data_bytes = padded(bytes as usize);
+            let start = results.len() - data_bytes;
+            results[start..].copy_from_slice(&reply[reply.len() - data_bytes..]);
+        }
+        Ok(success(xid, &results))
     }
 
     fn draw_error(&mut self, op: Op) -> Result<(), Status> {
@@ -277,6 +289,18 @@ impl FaultyCore {
             cut: self.strikes(self.faults.cut_connection),
         };
         messages.into_iter().map(&mut deliver).collect()
+    }
+}
+
+/// Fills the room that a WRITE has for its data, which may have been cut short.
+fn put_data(call: &mut [u8], data: &[u8]) {
+    let mut args = Reader::new(call);
+    if Request::read(&mut args).is_ok()
+        && let Ok(Call::Write { bytes, .. }) = Call::read(Op::Write, &mut args)
+        && let Some(data) = data.get(..bytes as usize)
+    {
+        let start = call.len() - args.rest().len();
+        call[start..][..data.len()].copy_from_slice(data);
     }
 }
 

@@ -94,7 +94,7 @@ impl FaultyServer {
     /// Comes back on the same port, with the same files, a new write verifier and no clients.
     pub fn restart(&mut self) -> io::Result<()> {
         self.stop();
-        self.core().reboot();
+        self.core().restart(None);
         self.shared.stopping.store(false, Relaxed);
         self.thread = Some(serve(self.shared.clone(), Sockets::bind(self.address, 1)?));
         Ok(())

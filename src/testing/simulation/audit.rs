@@ -118,6 +118,10 @@ impl<C: Caller> Caller for Audited<C> {
         answered
     }
 
+    fn may_have_lost_writes(&mut self) {
+        self.caller.may_have_lost_writes();
+    }
+
     fn repeated(&mut self, (ticket, _): &Self::Ticket) {
         self.caller.repeated(ticket);
     }
@@ -160,8 +164,8 @@ impl<C: Caller> Caller for Audited<C> {
     }
 
     fn added(&mut self, now_ns: u64) -> Option<Added<Self::Ticket>> {
-        let Added { ticket, op, place, connection } = self.caller.added(now_ns)?;
-        Some(Added { ticket: (ticket, self.begin()), op, place, connection })
+        let Added { ticket, op, place, connection, is_urgent } = self.caller.added(now_ns)?;
+        Some(Added { ticket: (ticket, self.begin()), op, place, connection, is_urgent })
     }
 
     fn answered_late(&mut self, reply: Reader<'_>) -> bool {

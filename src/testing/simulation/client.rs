@@ -19,6 +19,9 @@ pub struct Client {
     pub retries: u8,
     pub first_xid: u32,
     pub files: u64,
+    /// With a journal. The server then keeps data.
+    pub verifies: bool,
+    pub is_hard_mount: bool,
     pub max_transfer_bytes: u32,
     pub turn_cost_ns: u64,
     pub call_cost_ns: u64,
@@ -53,6 +56,8 @@ impl Default for Client {
             retries: 3,
             first_xid: 1,
             files: 1000,
+            verifies: false,
+            is_hard_mount: false,
             max_transfer_bytes: 32 << 10,
             turn_cost_ns: 100,
             call_cost_ns: 200,

@@ -4,6 +4,7 @@ mod audit;
 mod bent_trial;
 mod books;
 mod client;
+mod failover;
 mod link;
 mod network;
 mod pass;
@@ -15,6 +16,7 @@ mod stall_audit;
 
 pub use bent_trial::{Bend, BentTrial};
 pub use client::Client;
+pub use failover::FailoverTrial;
 pub use network::Weather;
 pub use referee::objections;
 pub use rig::{SetUp, WireRig};

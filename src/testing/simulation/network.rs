@@ -14,7 +14,7 @@ use crate::proto::nfs4;
 use crate::proto::record;
 use crate::proto::rpc::Request;
 use crate::proto::xdr::Reader;
-use crate::server::Peer;
+use crate::server::{Peer, Snapshot};
 use crate::testing::faulty_server::{Faults, FaultyCore};
 
 const RECONNECT_NS: u64 = 2_000_000;
@@ -32,6 +32,8 @@ pub struct Weather {
     pub jitter_ns: u64,
     /// The server takes one call at a time, for this long.
     pub service_ns: u64,
+    /// A few calls are run up to this much later, and others overtake them.
+    pub straggle_ns: u64,
     /// What a stream takes before the server has read any of it.
     pub window_bytes: usize,
     pub duplicate_call: f64,
@@ -42,6 +44,8 @@ pub struct Weather {
     pub frozen_ns: Range<u64>,
     /// The server is down, and comes back with its files but nothing else.
     pub down_ns: Range<u64>,
+    /// It also loses all that it has acknowledged for this long before it goes down.
+    pub lost_ns: u64,
     /// The address that `service_ns`, `frozen_ns` and `down_ns` apply to, if not to all.
     pub only_at: Option<usize>,
 }
@@ -52,12 +56,14 @@ impl Default for Weather {
             delay_ns: 50_000,
             jitter_ns: 0,
             service_ns: 0,
+            straggle_ns: 0,
             window_bytes: 1 << 20,
             duplicate_call: 0.0,
             refuse_send: 0.0,
             garble_stream: 0.0,
             frozen_ns: 0..0,
             down_ns: 0..0,
+            lost_ns: 0,
             only_at: None,
         }
     }
@@ -93,6 +99,7 @@ enum Step {
     Deliver(Vec<u8>),
     Close,
     Open,
+    Snapshot,
     Crash,
 }
 
@@ -113,6 +120,7 @@ pub struct Network<'s> {
     agenda: BTreeMap<(u64, u64), (Step, usize, u32)>,
     entries: u64,
     server_free_ns: u64,
+    snapshot: Option<Snapshot>,
 }
 
 impl<'s> Network<'s> {
@@ -138,6 +146,7 @@ impl<'s> Network<'s> {
             agenda: BTreeMap::new(),
             entries: 0,
             server_free_ns: 0,
+            snapshot: None,
         }
     }
 
@@ -149,6 +158,9 @@ impl<'s> Network<'s> {
         (self.now_ns, self.server_free_ns) = (0, 0);
         if !self.weather.down_ns.is_empty() {
             self.plan(self.weather.down_ns.start, Step::Crash, 0, 0);
+        }
+        if self.weather.lost_ns > 0 {
+            self.plan(self.weather.down_ns.start - self.weather.lost_ns, Step::Snapshot, 0, 0);
         }
     }
 
@@ -225,13 +237,18 @@ impl<'s> Network<'s> {
                     (self.server_free_ns.max(now_ns), &self.weather.frozen_ns);
                 let start_ns = if frozen_ns.contains(&start_ns) { frozen_ns.end } else { start_ns };
                 self.server_free_ns = start_ns + self.weather.service_ns;
-                self.plan(self.server_free_ns, Step::Serve(call), wire, life);
+                let late_ns = match self.weather.straggle_ns {
+                    0 => 0.0,
+                    most_ns => most_ns as f64 * self.rng.random::<f64>().powi(16),
+                };
+                self.plan(self.server_free_ns + late_ns as u64, Step::Serve(call), wire, life);
             }
             Step::Serve(call) => self.serve(&call, wire, life),
+            Step::Snapshot => self.snapshot = Some(self.server.core().snapshot()),
             Step::Crash => {
                 // The addresses share one verifier, which the loss of one must not change.
                 if self.weather.only_at.is_none() {
-                    self.server.core().reboot();
+                    self.server.core().restart(self.snapshot.take());
                 }
                 for wire in 0..self.wires.len() {
                     if self.transport.is_reliable() && !self.is_spared(wire) {

@@ -23,6 +23,7 @@ use crate::rig::{
     untimed_settings,
 };
 use crate::testing::faulty_server::FaultyCore;
+use crate::workload::journal::Scribe;
 use crate::workload::{Payload, Source, Workload};
 
 const SET_UP_TIMEOUT: Duration = Duration::from_secs(30);
@@ -32,6 +33,9 @@ const REPLY_HEAD_BYTES: usize = 16 << 10;
 pub struct Pass<'a> {
     pub client: &'a Client,
     pub workload: &'a Workload,
+    /// For each part.
+    pub payloads: &'a [Payload],
+    pub scribe: Option<&'a Scribe>,
     pub server: &'a mut FaultyCore,
     pub weather: Weather,
     pub load: Load,
@@ -51,15 +55,15 @@ impl Pass<'_> {
         sources: Vec<Vec<S>>,
         observer: Option<&mut dyn Observer>,
     ) -> (Vec<Ended<S>>, Result<TrialOutcome, Failure>) {
-        let (client, payload) = (self.client, Payload::new(self.workload.data, 0));
-        let codec = |program, index, addresses: &Addresses| {
+        let Pass { client, payloads, .. } = self;
+        let codec = |program, index, part: usize, addresses: &Addresses| {
             let header = CallHeader::new(program, &Credential::None);
-            Codec::new(header, payload.clone(), index, addresses.connections())
+            Codec::new(header, payloads[part].clone(), index, addresses.connections())
         };
         let Some(minor_version) = client.version.minor() else {
-            let adapt = |source, index, _, addresses: &Addresses| Nfs3Caller {
+            let adapt = |source, index, part, addresses: &Addresses| Nfs3Caller {
                 source,
-                codec: codec(nfs3::PROGRAM, index, addresses),
+                codec: codec(nfs3::PROGRAM, index, part, addresses),
             };
             return self.run_adapted(sources, adapt, observer);
         };
@@ -71,9 +75,10 @@ impl Pass<'_> {
                 open_files: client.open_files,
                 opens_files: client.stateid == StateidUse::Open,
                 writes: true,
+                is_hard_mount: client.is_hard_mount,
             };
             let (codec, terms) =
-                (codec(nfs4::PROGRAM, index, addresses), Terms::unknown(minor_version));
+                (codec(nfs4::PROGRAM, index, part, addresses), Terms::unknown(minor_version));
             Nfs4Caller { source, state: Nfs4State::new(codec, terms, options, addresses, part) }
         };
         self.run_adapted(sources, adapt, observer)
@@ -85,7 +90,7 @@ impl Pass<'_> {
         adapt: impl Fn(S, u64, usize, &Addresses) -> A,
         observer: Option<&mut dyn Observer>,
     ) -> (Vec<Ended<S>>, Result<TrialOutcome, Failure>) {
-        let Pass { client, workload, server, weather, load, books } = self;
+        let Pass { client, workload, scribe, server, weather, load, books, .. } = self;
         let (threads, wires) = (sources.len(), client.connections_per_worker * client.addresses);
         let connections = threads * wires;
         let address_by_wire = |wires| (0..wires).map(|wire| wire % client.addresses);
@@ -139,15 +144,15 @@ impl Pass<'_> {
         network.borrow_mut().books = books.take();
         let queues = Vec::from_iter(runners.iter_mut().filter_map(|it| it.life()?.take_queues()));
         let no_session = runners.iter().find_map(|it| it.end.as_ref()?.no_session);
-        let mut supervisor = observer
-            .filter(|_| no_session.is_none())
-            .map(|observer| Supervisor::new(load.grid, queues, control, observer));
+        let mut supervisor = observer.filter(|_| no_session.is_none()).map(|observer| {
+            Supervisor::new(load.grid, queues, control, observer).with_journal(scribe)
+        });
         if no_session.is_some() {
             control.abort();
         }
         runners.iter_mut().for_each(Runner::start);
         take_turns(&mut runners, network, client, control, supervisor.as_mut());
-        let mut outcome = supervisor.map(Supervisor::finish).unwrap_or_default();
+        let mut outcome = supervisor.as_mut().map(Supervisor::finish).unwrap_or_default();
         // The server works off what is left, as it does between real trials.
         network.borrow_mut().advance(u64::MAX / 2);
 
@@ -186,6 +191,8 @@ impl Pass<'_> {
 
 fn settings<S: Source>(client: &Client, load: &Load, lane: Lane) -> Settings {
     let (first_xid, seed) = (client.first_xid, load.seed ^ u64::from(lane.index));
+    let data_bytes = if client.verifies { client.max_transfer_bytes as usize } else { 0 };
+    let reply_head_bytes = REPLY_HEAD_BYTES + data_bytes;
     match load.pace {
         Pace::Closed { depth } if !S::IS_TIMED => Settings {
             first_xid,
@@ -193,7 +200,7 @@ fn settings<S: Source>(client: &Client, load: &Load, lane: Lane) -> Settings {
                 lane.share_of(depth),
                 SET_UP_TIMEOUT,
                 BUSY_PATIENCE,
-                REPLY_HEAD_BYTES,
+                reply_head_bytes,
             )
         },
         pace => Settings {
@@ -204,9 +211,10 @@ fn settings<S: Source>(client: &Client, load: &Load, lane: Lane) -> Settings {
             busy_patience_ns: None,
             retries: client.retries,
             expects_removals: false,
+            is_hard_mount: client.is_hard_mount,
             seed,
             first_xid,
-            reply_head_bytes: REPLY_HEAD_BYTES,
+            reply_head_bytes,
         },
     }
 }

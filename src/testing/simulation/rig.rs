@@ -9,16 +9,18 @@ use super::client::Client;
 use super::network::Weather;
 use super::pass::Pass;
 use crate::data::{
-    AuthFlavor, Failure, Fill, Grid, Load, Observer, Pace, PerOp, Protocol, Rig, TrialEnd,
+    AuthFlavor, Failure, Fill, Grid, Load, Observer, Pace, PerOp, Protocol, ReadBack, Rig,
+    TrialEnd, Verification,
 };
 use crate::rig::{Populate, Provisioner, Work};
 use crate::server::{CoreOptions, FSID};
 use crate::testing::faulty_server::{Faults, FaultyCore};
-use crate::workload::Workload;
 use crate::workload::call::{Space, Stamping, UntimedSource};
-use crate::workload::fileset::{Catalogue, Handle, Kind, Layout, Scale, SetRoot};
+use crate::workload::fileset::{Catalogue, Handle, Kind, Layout, Scale, SetIdentity, SetRoot};
+use crate::workload::journal::{Ledger, ReadBackTask, Scribe};
 use crate::workload::provision::{SharedTask, Task, Window};
-use crate::workload::traffic::{Export, Traffic};
+use crate::workload::traffic::{Export, StampedTraffic, Traffic, Verifying};
+use crate::workload::{Payload, Workload};
 
 pub struct WireRig {
     pub workload: Workload,
@@ -51,7 +53,10 @@ pub struct SetUp {
 
 impl WireRig {
     pub fn new(workload: Workload, client: Client, seed: u64) -> WireRig {
-        let server = FaultyCore::new(CoreOptions::default(), Faults::default(), seed);
+        let max_data_bytes = client.verifies.then_some(u64::MAX);
+        let options = CoreOptions { max_data_bytes, ..CoreOptions::default() };
+        let fill = if client.verifies { Fill::Data } else { Fill::Sparse };
+        let server = FaultyCore::new(options, Faults::default(), seed);
         let core = server.core();
         let folder = Handle::new(&core.root_handle());
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
@@ -62,11 +67,11 @@ impl WireRig {
             client,
             weather: Weather::default(),
             faults: Faults::default(),
-            root: SetRoot { folder, fsid: FSID, name: "set".into() },
+            root: SetRoot { folder, fsid: FSID, name: set_name(0) },
             server,
             catalogue: Catalogue::new(rng.next_u32()),
             set_up: SetUp {
-                fill: Fill::Sparse,
+                fill,
                 weather: Weather::default(),
                 faults: Faults::default(),
                 took_ns: 0,
@@ -107,26 +112,53 @@ impl WireRig {
             if forgets {
                 catalogue.forget();
             }
-            let name = if part == 0 { self.root.name.clone() } else { format!("part{part}") };
+            let (name, payload) = (set_name(part), payload(part, workload));
             Populate {
                 workload,
                 layout,
                 root: &SetRoot { name, ..self.root },
                 export,
                 fill: set_up.fill,
-                stamping: Stamping::NONE,
+                stamping: Stamping { users: 1, is_verified: client.verifies },
+                is_journalled: client.verifies,
                 pace,
                 workers,
                 calls: None,
             }
-            .run(catalogue, &mut WireProvisioner { workload, client, set_up, server, rng })?;
+            .run(
+                catalogue,
+                &mut WireProvisioner { workload, payload, client, set_up, server, rng },
+            )?;
         }
         Ok(())
     }
+
+    pub fn read_back(&mut self, ledger: &Ledger) -> Result<ReadBack, Failure> {
+        let (export, mut all) = (self.export(), ReadBack::default());
+        let WireRig { workload, server, rng, client, set_up, .. } = self;
+        let payload = payload(0, workload);
+        let mut provisioner = WireProvisioner { workload, payload, client, set_up, server, rng };
+        for set in &ledger.sets {
+            let root = SetRoot { name: set.name().into(), ..self.root };
+            let work = Work { what: "", total_files: None, effort: 0 };
+            let task = provisioner.run(ReadBackTask::new(set, &root, export), work)?;
+            all.add(task.finish(set.name(), ledger.started));
+        }
+        Ok(all)
+    }
+}
+
+fn set_name(part: usize) -> String {
+    if part == 0 { "set".into() } else { format!("part{part}") }
+}
+
+fn payload(part: usize, workload: &Workload) -> Payload {
+    Payload::new(workload.data, SetIdentity::data_seed(&set_name(part)))
 }
 
 struct WireProvisioner<'a> {
     workload: &'a Workload,
+    payload: Payload,
     client: &'a Client,
     set_up: &'a mut SetUp,
     server: &'a mut FaultyCore,
@@ -143,6 +175,8 @@ impl Provisioner for WireProvisioner<'_> {
             workers,
             addresses,
             connections_per_worker,
+            verifies: self.client.verifies,
+            max_transfer_bytes: self.client.max_transfer_bytes,
             first_xid: self.rng.next_u32(),
             ..Client::default()
         };
@@ -153,6 +187,8 @@ impl Provisioner for WireProvisioner<'_> {
         let pass = Pass {
             client,
             workload: self.workload,
+            payloads: std::slice::from_ref(&self.payload),
+            scribe: None,
             server: self.server,
             weather: self.set_up.weather.clone(),
             load: Load::new(pace, grid, u64::MAX, 0),
@@ -192,22 +228,51 @@ impl Rig for WireRig {
             Vec::from_iter([&mut self.catalogue].into_iter().chain(&mut self.other_catalogues));
         let files = catalogues.iter().map(|it| it.active_count(Kind::File)).sum();
         server.faults = faults.clone();
+        let parts = || workload.parts().map(|(part, _)| part).enumerate();
+        let payloads = &Vec::from_iter(parts().map(|(at, part)| payload(at, part)));
+        let mut scribe =
+            client.verifies.then(|| Scribe::new(client.workers as usize, payloads.len()));
+        if let Some(scribe) = &mut scribe {
+            for (at, part) in parts() {
+                observer.journal(scribe.begin_set(&set_name(at), catalogues[at], part)?);
+            }
+        }
         let outcome = Catalogue::lend_all(&mut catalogues, client.workers as usize, |by_worker| {
-            let traffic = by_worker.into_iter().map(|partitions| {
-                let each = partitions.into_iter().zip(workload.parts()).map(|(own, (part, _))| {
-                    Traffic::new(part, &export, own, rng.next_u64()).across(client.addresses, part)
+            let traffic = by_worker.into_iter().enumerate().map(|(worker, partitions)| {
+                let each = partitions.into_iter().zip(parts()).map(|(own, (at, part))| {
+                    let verifying = scribe.as_ref().map(|scribe| Verifying {
+                        payload: payloads[at].clone(),
+                        first_version: rng.next_u32(),
+                        streams: payloads.len(),
+                        journal: Some(scribe.queue(at, worker)),
+                        is_hard_mount: client.is_hard_mount,
+                    });
+                    let traffic = Traffic::new(part, &export, own, rng.next_u64());
+                    StampedTraffic::new(traffic.across(client.addresses, part), 1, verifying)
                 });
                 each.collect()
             });
-            let (weather, load) = (weather.clone(), *load);
-            let pass = Pass { client, workload, server, weather, load, books };
-            let (ended, mut outcome) = pass.run(traffic.collect(), Some(observer));
+            let (weather, load, scribe) = (weather.clone(), *load, scribe.as_ref());
+            let pass = Pass { client, workload, payloads, scribe, server, weather, load, books };
+            let (ended, mut outcome) = pass.run(traffic.collect(), Some(&mut *observer));
             let changes = ended.into_iter().map(|(each, commit_ns)| {
-                let end = |traffic: Traffic| {
+                let end = |mut source: StampedTraffic| {
+                    let verification = source.take_findings().map(|found| Verification {
+                        corrupt_reads: found.wrong_reads,
+                        files_read: found.files_read,
+                        rewrites: found.rewrites,
+                        ..Verification::default()
+                    });
+                    let traffic = source.traffic;
                     let (final_commit, splits) =
                         (traffic.final_commit(commit_ns), traffic.splits().collect());
                     if let Ok(outcome) = &mut outcome {
-                        outcome.end.merge(TrialEnd { final_commit, splits, ..TrialEnd::default() });
+                        outcome.end.merge(TrialEnd {
+                            final_commit,
+                            splits,
+                            verification,
+                            ..TrialEnd::default()
+                        });
                     }
                     traffic.into_changes()
                 };
@@ -219,6 +284,7 @@ impl Rig for WireRig {
         server.faults = Faults::default();
         client.first_xid = rng.next_u32();
         let mut outcome = outcome?;
+        scribe.into_iter().for_each(|scribe| observer.journal(scribe.finish().0));
         self.may_have_lost_writes = outcome.may_have_lost_writes();
         for catalogue in catalogues {
             outcome.end.calls_by_file.merge(std::mem::take(&mut catalogue.calls_by_file));

@@ -91,6 +91,8 @@ impl Dice {
             garble_stream: self.chance() / 10.0,
             frozen_ns: self.stretch_ns(end_ns),
             down_ns: self.stretch_ns(end_ns),
+            lost_ns: 0,
+            straggle_ns: 0,
             only_at: self.one_of(&[None, Some(0)]),
         }
     }

@@ -32,7 +32,8 @@ pub fn audit_stalls(trial: &TrialResult, pace: Pace, client: &Client, weather: &
 
     let each = (0..client.addresses).filter(|_| client.addresses > 1).map(Some);
     let mut audited = 0;
-    let all = || trial.incidents.iter().filter(|it| it.kind == IncidentKind::Stall);
+    let all =
+        || trial.incidents.iter().filter(|it| it.kind == IncidentKind::Stall && it.op.is_none());
     for address in each.chain([None]) {
         let ip = address.map(|number| host(number).into());
         let stalls: Vec<&Incident> =

@@ -5,12 +5,12 @@
 //!
 //! A later run checks a verified set against these bytes, so they are part of its format.
 
-use crate::data::Damage;
+use super::version;
 use crate::sys::vectors;
 use crate::workload::DataShape;
 use crate::workload::random::scramble;
 
-const BLOCK_BYTES: usize = 4096;
+pub(super) const BLOCK_BYTES: usize = 4096;
 /// Compressible data ends each segment with zeros, so that small files compress too.
 const SEGMENT_BYTES: usize = 1024;
 /// The places in the pool, 64 bytes apart, at which a block may start.
@@ -22,7 +22,7 @@ const DUPLICATE_EXTENTS: u64 = 4;
 
 #[derive(Clone)]
 pub struct Payload {
-    pool: Box<[u8; POOL_BYTES]>,
+    pub(super) pool: Box<[u8; POOL_BYTES]>,
     seed: u64,
     /// The bytes at the start of each segment that are not zero.
     random_bytes: usize,
@@ -30,13 +30,14 @@ pub struct Payload {
     duplicate_below: u64,
 }
 
-/// How some data differs from what it should be.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct WrongBytes {
-    /// In the file, of the first.
-    pub offset: u64,
-    pub count: u64,
-    pub damage: Damage,
+/// The makings of one block of one file.
+#[derive(Clone, Copy)]
+pub(super) struct Block<'a> {
+    source: &'a [u8],
+    key: u64,
+    random_bytes: usize,
+    /// It is the same in every version, so that it stays a duplicate.
+    is_duplicate: bool,
 }
 
 impl Payload {
@@ -56,82 +57,88 @@ impl Payload {
     }
 
     /// Fills `out` with the bytes from `file_offset` on. The same arguments give the same bytes.
-    pub fn fill(&self, out: &mut [u8], file_offset: u64, nonce: u64) {
+    pub fn fill(&self, out: &mut [u8], file_offset: u64, nonce: u64, version: u32) {
         vectors::with_widest(
             #[inline(always)]
-            || self.fill_blocks(out, file_offset, nonce),
+            || self.fill_blocks(out, file_offset, nonce, version),
         );
     }
 
-    /// Holds `data` against what `fill` gives. From `solid_bytes` on, a zero is right too.
-    pub fn compare(
-        &self,
-        data: &[u8],
-        file_offset: u64,
-        nonce: u64,
-        solid_bytes: usize,
-    ) -> Option<WrongBytes> {
-        let (mut room, mut wrong) = ([0; BLOCK_BYTES], None);
-        for (start, found) in (0..).step_by(BLOCK_BYTES).zip(data.chunks(BLOCK_BYTES)) {
-            let right = &mut room[..found.len()];
-            self.fill(right, file_offset.wrapping_add(start as u64), nonce);
-            if found == right {
-                continue;
-            }
-            for (at, (&found, &right)) in (start..).zip(found.iter().zip(&*right)) {
-                if found != right && (found != 0 || at < solid_bytes) {
-                    let offset = file_offset.wrapping_add(at as u64);
-                    let first = WrongBytes { offset, count: 0, damage: Damage::Zeroed };
-                    let wrong = wrong.get_or_insert(first);
-                    wrong.count += 1;
-                    wrong.damage = if found == 0 { wrong.damage } else { Damage::Changed };
-                }
-            }
-        }
-        wrong
-    }
-
     #[inline(always)]
-    fn fill_blocks(&self, mut out: &mut [u8], mut file_offset: u64, nonce: u64) {
-        let write_key = mix(self.seed ^ mix(nonce));
+    fn fill_blocks(&self, mut out: &mut [u8], mut file_offset: u64, nonce: u64, version: u32) {
+        let (write_key, mask) = (self.write_key(nonce), version::mask(version));
         while !out.is_empty() {
             let start = (file_offset % BLOCK_BYTES as u64) as usize;
             let (part, rest) = out.split_at_mut(out.len().min(BLOCK_BYTES - start));
-            self.fill_block(part, start, self.key(write_key, file_offset / BLOCK_BYTES as u64));
+            self.block(write_key, file_offset).fill(part, start, mask);
             file_offset = file_offset.wrapping_add(part.len() as u64);
             out = rest;
         }
     }
 
-    fn key(&self, write_key: u64, block: u64) -> u64 {
-        if self.duplicate_below > 0 {
-            let extent_hash = mix(!write_key ^ (block / EXTENT_BLOCKS));
-            if extent_hash < self.duplicate_below {
-                let extent = extent_hash % DUPLICATE_EXTENTS;
-                return mix(self.seed ^ (extent * EXTENT_BLOCKS + block % EXTENT_BLOCKS));
-            }
-        }
-        mix(write_key ^ block)
+    #[inline(always)]
+    pub(super) fn write_key(&self, nonce: u64) -> u64 {
+        mix(self.seed ^ mix(nonce))
     }
 
-    /// Fills `out` with one block's bytes from `start` on.
     #[inline(always)]
-    fn fill_block(&self, mut out: &mut [u8], mut start: usize, key: u64) {
-        let block = &self.pool[(key as usize % POOL_STARTS) * 64..];
+    pub(super) fn block(&self, write_key: u64, file_offset: u64) -> Block<'_> {
+        let block = file_offset / BLOCK_BYTES as u64;
+        let extent_hash = || mix(!write_key ^ (block / EXTENT_BLOCKS));
+        let is_duplicate = self.duplicate_below > 0 && extent_hash() < self.duplicate_below;
+        let key = mix(match is_duplicate {
+            true => {
+                let extent = extent_hash() % DUPLICATE_EXTENTS;
+                self.seed ^ (extent * EXTENT_BLOCKS + block % EXTENT_BLOCKS)
+            }
+            false => write_key ^ block,
+        });
+        let source = &self.pool[(key as usize % POOL_STARTS) * 64..];
+        Block { source, key, random_bytes: self.random_bytes, is_duplicate }
+    }
+}
+
+/// Places count from the block's start.
+impl Block<'_> {
+    /// Fills `out` with the bytes from `start` on.
+    #[inline(always)]
+    pub(super) fn fill(&self, mut out: &mut [u8], mut start: usize, mask: u64) {
+        let key = if self.is_duplicate { self.key } else { self.key ^ mask };
         let key_at = |start: usize| key.rotate_right(start as u32 % 8 * 8);
         if self.random_bytes == SEGMENT_BYTES {
-            return combine(out, &block[start..], key_at(start));
+            return combine(out, &self.source[start..], key_at(start));
         }
         while !out.is_empty() {
             let within = start % SEGMENT_BYTES;
             let (segment, rest) = out.split_at_mut(out.len().min(SEGMENT_BYTES - within));
             let random_bytes = self.random_bytes.saturating_sub(within).min(segment.len());
             let (random, zeros) = segment.split_at_mut(random_bytes);
-            combine(random, &block[start..], key_at(start));
+            combine(random, &self.source[start..], key_at(start));
             zeros.fill(0);
             start += segment.len();
             out = rest;
         }
+    }
+
+    /// The mask that would give these bytes at `start`.
+    #[inline(always)]
+    pub(super) fn mask_of(&self, found: [u8; 8], start: usize) -> u64 {
+        let source = u64::from_le_bytes(std::array::from_fn(|at| self.source[start + at]));
+        (u64::from_le_bytes(found) ^ source).rotate_left(start as u32 % 8 * 8) ^ self.key
+    }
+
+    /// How many of the bytes in `start..end` depend on the version.
+    #[inline(always)]
+    pub(super) fn masked_bytes(&self, start: usize, end: usize) -> usize {
+        let random_bytes = if self.is_duplicate { 0 } else { self.random_bytes };
+        let below =
+            |at: usize| at / SEGMENT_BYTES * random_bytes + (at % SEGMENT_BYTES).min(random_bytes);
+        below(end) - below(start)
+    }
+
+    /// Where the next such byte may be, after one that is none.
+    pub(super) fn next_masked(&self, at: usize) -> usize {
+        if self.is_duplicate { BLOCK_BYTES } else { (at + 1).next_multiple_of(SEGMENT_BYTES) }
     }
 }
 

@@ -7,12 +7,13 @@ pub struct Stamp {
     pub user: u32,
     /// Other users must be able to change what the call makes.
     pub is_shared: bool,
-    /// With it, the data follows from the file and the offset alone, and so can be checked.
+    /// With it, the data follows from the file, the offset and the version, and so can be checked.
     pub content_key: Option<u64>,
+    pub version: u32,
 }
 
 impl Stamp {
-    pub const NONE: Stamp = Stamp { user: 0, is_shared: false, content_key: None };
+    pub const NONE: Stamp = Stamp { user: 0, is_shared: false, content_key: None, version: 0 };
 
     /// Of every file, symlink and pipe that wbgen makes.
     #[inline]
@@ -45,6 +46,6 @@ impl Stamping {
 
     #[inline]
     pub fn of_user(self, user: u32) -> Stamp {
-        Stamp { user, is_shared: self.users > 1, content_key: None }
+        Stamp { user, is_shared: self.users > 1, ..Stamp::NONE }
     }
 }

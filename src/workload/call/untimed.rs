@@ -7,6 +7,7 @@ use super::request::{Page, Request};
 use super::response::{Attrs, CallResult, Decoder, Listed, Response};
 use super::source::{Next, Source};
 use super::stamp::Stamp;
+use crate::data::ReadData;
 use crate::workload::fileset::NameText;
 
 /// [`Source`] describes the methods.
@@ -22,6 +23,13 @@ pub trait UntimedSource {
     fn home(&self, _ticket: u32) -> Option<u16> {
         None
     }
+
+    /// Whether the data of its READs must go to [`UntimedSource::take_data`].
+    fn reads(&self) -> bool {
+        false
+    }
+
+    fn take_data(&mut self, _ticket: u32, _data: ReadData<'_>) {}
 
     fn repeated(&mut self, ticket: u32);
 
@@ -72,6 +80,15 @@ impl Source for &mut (dyn UntimedSource + '_) {
 
     fn home(&self, &ticket: &u32) -> Option<u16> {
         (**self).home(ticket)
+    }
+
+    fn checks_data(&self) -> bool {
+        (**self).reads()
+    }
+
+    fn is_data_right(&mut self, &ticket: &u32, data: ReadData<'_>, _: usize) -> bool {
+        (**self).take_data(ticket, data);
+        true
     }
 
     fn repeated(&mut self, &ticket: &u32) {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use enum_map::{Enum, EnumMap};
 
 use super::{Count, Dist, Popularity};
-use crate::data::{Arrival, PerOp, TrialPlan};
+use crate::data::{Arrival, Op, PerOp, TrialPlan};
 
 /// Of a blend, only `name`, `about`, `ops`, `max_latency` and `arrival` mean anything. The rest is
 /// in its [`Workload::parts`].
@@ -48,6 +48,10 @@ pub struct Part {
 }
 
 impl Workload {
+    pub fn truncates(&self) -> bool {
+        self.ops[Op::Setattr] * self.truncate_share > 0.0
+    }
+
     /// Whether a higher load gets more files, unless `--files` fixes them.
     pub fn grows_with_rate(&self) -> bool {
         self.parts().any(|(it, _)| it.tree.files.grows_with_rate || it.tree.dirs.grows_with_rate)

@@ -74,6 +74,10 @@ pub struct Catalogue {
     pub next_serial: u32,
     /// Only of a tree that wbgen did not make.
     pub names: Option<FoundNames>,
+    /// The number of the set's latest [`Name::Seal`], and 0 if it has none.
+    pub seal: u32,
+    /// No two workers may write to one file, however few files there are.
+    pub is_verified: bool,
     /// Of the last load.
     pub calls_by_file: CallsByFile,
 }
@@ -113,6 +117,8 @@ impl Catalogue {
             orphans: FxHashSet::default(),
             next_serial: first_serial,
             names: None,
+            seal: 0,
+            is_verified: false,
             calls_by_file: CallsByFile::default(),
         }
     }
@@ -220,6 +226,17 @@ impl Catalogue {
         let Catalogue { spares: Spares { files, dirs }, orphans, .. } = self;
         files.retain(|spare| !orphans.contains(&(spare.dir, Name::Spare(spare.serial))));
         dirs.retain(|spare| !orphans.contains(&(spare.dir, Name::SpareDir(spare.serial))));
+    }
+
+    /// Has the next build make anew the files that loads have made or renamed.
+    pub fn disown_files_of_loads(&mut self) {
+        let files = self.files.records.iter().zip(0..).filter(|(file, _)| file.generation != 0);
+        let names = files.filter_map(|(file, slot)| {
+            let dir = &self.dirs[file.dir as usize];
+            let is_active = dir.spans[Kind::File].active_slots().contains(&slot);
+            is_active.then(|| (file.dir, dir.name_of(Kind::File, slot, file.generation)))
+        });
+        self.disown(Vec::from_iter(names).into_iter());
     }
 
     fn grow(&mut self, kind: Kind, planned_bytes: impl Fn(DirKey, u32) -> u64) {

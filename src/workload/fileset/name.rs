@@ -1,8 +1,10 @@
 //! The names inside a file set. They are part of its format: `clean` removes no other.
 
+use serde::{Deserialize, Serialize};
+
 /// A letter and eight hexadecimal digits. A file that a load made or renamed has a dot and
 /// eight more, so that no name is ever used twice.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Name {
     Dir(u32),
     File {
@@ -15,6 +17,8 @@ pub enum Name {
     SpareDir(u32),
     /// Never exists.
     Missing(u32),
+    /// An empty file at the top of a verified set, whose number rises with each run on the set.
+    Seal(u32),
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -47,6 +51,7 @@ impl Name {
             Name::Spare(serial) => (b'x', serial, 0),
             Name::SpareDir(serial) => (b'y', serial, 0),
             Name::Missing(serial) => (b'm', serial, 0),
+            Name::Seal(number) => (b's', number, 0),
         };
         text[0] = letter;
         text[1..9].copy_from_slice(&hex(number));
@@ -70,6 +75,7 @@ impl Name {
             (b'l', []) => Some(Name::Symlink(number)),
             (b'x', []) => Some(Name::Spare(number)),
             (b'y', []) => Some(Name::SpareDir(number)),
+            (b's', []) => Some(Name::Seal(number)),
             _ => None,
         }
     }

@@ -95,6 +95,11 @@ impl Object {
         *self = Object::absent(self.dir, self.planned_bytes);
     }
 
+    /// What the build has written. A load that made or renamed it may have left holes anywhere.
+    pub fn built_bytes(&self) -> u64 {
+        if self.generation == 0 { self.planned_bytes.min(self.size_bytes) } else { 0 }
+    }
+
     /// Whether it is as the layout plans it.
     pub fn is_ready(&self) -> bool {
         matches!(self.state, State::Young | State::Full)

@@ -54,7 +54,8 @@ impl Catalogue {
     /// `copies` holds the workers' own copies of a set that is too small to be divided.
     fn divide<'a>(&'a mut self, count: usize, copies: &'a mut Vec<Objects>) -> Vec<Partition<'a>> {
         let files = self.active_count(Kind::File);
-        let files_are_shared = count > 1 && files < MIN_OWN_FILES * count as u64;
+        let least_own_files = if self.is_verified { 1 } else { MIN_OWN_FILES };
+        let files_are_shared = count > 1 && files < least_own_files * count as u64;
         let slices: Vec<_> = if files_are_shared {
             copies.resize(count, self.files.clone());
             copies.iter_mut().map(Objects::as_mut).collect()

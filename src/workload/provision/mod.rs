@@ -6,6 +6,7 @@ mod filler;
 mod lister;
 mod requirements;
 mod runner;
+mod sealer;
 mod shelver;
 mod survey;
 mod task;
@@ -19,6 +20,7 @@ pub use requirements::{BLOCK_BYTES, Shortfall, SpareCounts};
 pub use runner::SharedTask;
 #[cfg(feature = "internals")]
 pub use runner::TaskRunner;
+pub use sealer::Sealer;
 pub use shelver::Shelver;
 pub use survey::Survey;
 pub use task::{Task, TaskError, TaskFailure};

@@ -8,7 +8,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::task::{Task, TaskFailure};
 use super::window::Window;
-use crate::data::Op;
+use crate::data::{Op, ReadData};
 use crate::workload::call::{
     CallError, CallResult, Decoded, ErrorKind, Next, Request, Response, Stamp, StoredRequest,
     UntimedSource,
@@ -79,7 +79,7 @@ struct OpenCall<J> {
     request: StoredRequest,
     stamp: Stamp,
     home: Option<u16>,
-    write_bytes: u32,
+    data_bytes: u32,
     began_ns: u64,
 }
 
@@ -131,13 +131,16 @@ impl<C: Task> UntimedSource for TaskRunner<'_, C> {
         };
         let name = &mut NameText::default();
         let request = shared.task.request(&attempt.job, name);
-        let write_bytes = if let Request::Write { bytes, .. } = request { bytes } else { 0 };
+        let data_bytes = match request {
+            Request::Read { bytes, .. } | Request::Write { bytes, .. } => bytes,
+            _ => 0,
+        };
         let (op, request) = (request.op(), StoredRequest::new(request));
         let home = shared.task.home(&attempt.job).map(|home| (home % self.addresses) as u16);
         let stamp = shared.task.stamp(&attempt.job);
         drop(shared);
-        self.window.take(write_bytes);
-        let call = OpenCall { attempt, request, stamp, home, write_bytes, began_ns: now_ns };
+        self.window.take(data_bytes);
+        let call = OpenCall { attempt, request, stamp, home, data_bytes, began_ns: now_ns };
         Next::Call { ticket: self.keep(call), op }
     }
 
@@ -157,10 +160,18 @@ impl<C: Task> UntimedSource for TaskRunner<'_, C> {
         self.calls[ticket as usize].home
     }
 
+    fn reads(&self) -> bool {
+        C::READS
+    }
+
+    fn take_data(&mut self, ticket: u32, data: ReadData<'_>) {
+        self.shared.lock().task.take_data(&self.calls[ticket as usize].attempt.job, data);
+    }
+
     fn complete(&mut self, ticket: u32, outcome: CallResult<'_, Decoded>, now_ns: u64) -> bool {
-        let OpenCall { attempt, write_bytes, began_ns, .. } = self.calls[ticket as usize];
+        let OpenCall { attempt, data_bytes, began_ns, .. } = self.calls[ticket as usize];
         self.free_calls.push(ticket);
-        self.window.give_back(write_bytes, now_ns - began_ns);
+        self.window.give_back(data_bytes, now_ns - began_ns);
         let kind = outcome.err().map(|error| error.kind);
         if kind != Some(ErrorKind::NoReply) {
             self.last_reply_ns = now_ns;

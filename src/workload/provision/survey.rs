@@ -105,6 +105,11 @@ impl<'a> Survey<'a> {
                 self.catalogue.orphans.insert((dir, name));
                 return Ok(());
             }
+            Some(name @ Name::Seal(number)) => {
+                self.catalogue.seal = self.catalogue.seal.max(number);
+                self.catalogue.orphans.insert((dir, name));
+                return Ok(());
+            }
             Some(Name::Dir(index)) if !is_shelf_number(index) => {
                 self.note_subdir(dir, index);
                 return Ok(());

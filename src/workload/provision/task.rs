@@ -1,6 +1,6 @@
 //! What a survey, a build and a cleaning have in common.
 
-use crate::data::Op;
+use crate::data::{Op, ReadData};
 use crate::workload::call::{CallError, CallResult, Decoder, Request, Stamp};
 use crate::workload::fileset::NameText;
 
@@ -37,6 +37,8 @@ pub struct TaskFailure {
 /// A survey, a build or a cleaning, as jobs of one call each. The server may run a job twice.
 pub trait Task: Send {
     type Job: Copy + Send;
+    /// Its READs' data goes to [`Task::take_data`], and it opens no file for writing.
+    const READS: bool = false;
 
     /// A job that follows from no reply. When there is none and `is_idle`, the task is done.
     fn fresh_job(&mut self, is_idle: bool) -> Option<Self::Job>;
@@ -49,6 +51,9 @@ pub trait Task: Send {
         job: &Self::Job,
         outcome: CallResult<'_, D>,
     ) -> Result<Option<Self::Job>, TaskError>;
+
+    /// Comes before the [`Task::advance`] of a READ that has succeeded.
+    fn take_data(&mut self, _job: &Self::Job, _data: ReadData<'_>) {}
 
     fn stamp(&self, _job: &Self::Job) -> Stamp {
         Stamp::NONE

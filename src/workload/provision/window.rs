@@ -36,7 +36,7 @@ impl Allowance {
 #[derive(Clone, Debug)]
 pub struct Window {
     calls: Allowance,
-    write_bytes: Allowance,
+    data_bytes: Allowance,
 }
 
 impl Window {
@@ -45,12 +45,12 @@ impl Window {
         let share = |of_all: u32| of_all / workers as u32;
         if !transport.is_reliable() {
             // Without flow control, more than a server's socket buffer holds would only be lost.
-            let (calls, write_bytes) = (Allowance::new(16, 0, 0), Allowance::new(32 << 10, 0, 0));
-            return Window { calls, write_bytes };
+            let (calls, data_bytes) = (Allowance::new(16, 0, 0), Allowance::new(32 << 10, 0, 0));
+            return Window { calls, data_bytes };
         }
         Window {
             calls: Allowance::new(8, share(256), share(4096)),
-            write_bytes: Allowance::new(1 << 20, share(32 << 20), share(128 << 20)),
+            data_bytes: Allowance::new(1 << 20, share(32 << 20), share(128 << 20)),
         }
     }
 
@@ -59,16 +59,16 @@ impl Window {
     }
 
     pub(super) fn has_room(&self) -> bool {
-        [&self.calls, &self.write_bytes].iter().all(|allowance| allowance.used < allowance.limit)
+        [&self.calls, &self.data_bytes].iter().all(|allowance| allowance.used < allowance.limit)
     }
 
-    pub(super) fn take(&mut self, write_bytes: u32) {
+    pub(super) fn take(&mut self, data_bytes: u32) {
         self.calls.used += 1;
-        self.write_bytes.used += write_bytes;
+        self.data_bytes.used += data_bytes;
     }
 
-    pub(super) fn give_back(&mut self, write_bytes: u32, waited_ns: u64) {
+    pub(super) fn give_back(&mut self, data_bytes: u32, waited_ns: u64) {
         self.calls.give_back(1, waited_ns);
-        self.write_bytes.give_back(write_bytes, waited_ns);
+        self.data_bytes.give_back(data_bytes, waited_ns);
     }
 }

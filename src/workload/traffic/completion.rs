@@ -62,7 +62,7 @@ impl Traffic<'_> {
                 return bytes <= extent.bytes;
             }
             (Ticket::Commit(_, writes), Response::Commit { verifier }) => {
-                return writes.are_kept_by(self.verifiers.number(verifier));
+                return self.rewrites || writes.are_kept_by(self.verifiers.number(verifier));
             }
             (Ticket::Lookup(slot), Response::Object { handle: Some(handle), .. })
                 if !self.working_set.files[slot].has_handle() =>

@@ -10,7 +10,7 @@ use crate::workload::fileset::{Kind, Name, SizeTrust, Spare};
 
 impl Traffic<'_> {
     /// The names that the call makes or takes, by directory.
-    fn changed_names(&self, ticket: &Ticket) -> [Option<(u32, Name)>; 2] {
+    pub(super) fn changed_names(&self, ticket: &Ticket) -> [Option<(u32, Name)>; 2] {
         let files = &self.working_set.files;
         let file = |slot: u32, generation| {
             let dir = files[slot].dir;

@@ -21,7 +21,11 @@ impl Traffic<'_> {
     pub fn final_commit(&self, duration_ns: u64) -> FinalCommit {
         let Sweep { files, committed_files, .. } = self.sweep;
         let duration_s = duration_ns as f64 / 1e9;
-        FinalCommit { files: committed_files, files_left: files - committed_files, duration_s }
+        FinalCommit {
+            files: committed_files,
+            files_left: files.saturating_sub(committed_files),
+            duration_s,
+        }
     }
 
     fn needs_commit(&self, slot: u32) -> bool {
@@ -55,8 +59,8 @@ impl Traffic<'_> {
             let address = self.address_of(*slot);
             self.sweep.is_silent[address] = true;
         }
-        let is_committed = self.apply(ticket, outcome);
-        self.sweep.committed_files += u64::from(is_committed);
-        is_committed
+        let is_done = self.apply(ticket, outcome);
+        self.sweep.committed_files += u64::from(is_done && matches!(ticket, Ticket::Commit(..)));
+        is_done
     }
 }

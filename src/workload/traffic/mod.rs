@@ -21,14 +21,14 @@ mod state;
 mod sweep;
 mod target_selection;
 mod ticket;
-mod verifier;
+mod verifying;
 mod working_set;
 
 pub use op_selection::Quotas;
 pub use rehearsal::{data_bytes_per_call, imagined_set};
 pub use stamped::StampedTraffic;
 pub use state::{Export, Traffic};
-pub use verifier::{Findings, WrongRead};
+pub use verifying::{Findings, Verifying, WrongRead};
 
 use self::ticket::Ticket;
 use super::call::{CallResult, Decoder, Expectation, Next, Request, Source};
@@ -46,6 +46,16 @@ impl Traffic<'_> {
         }
         self.in_flight += 1;
         Next::Call { ticket, op }
+    }
+
+    /// Takes the next operation if it is a WRITE, and otherwise leaves it. After the load any is.
+    fn take_turn_to_write(&mut self) -> bool {
+        if self.sweep.has_begun() {
+            return true;
+        }
+        let op = self.held_op.take().unwrap_or_else(|| self.op_selector.draw(&mut self.rng));
+        self.held_op = Some(op).filter(|&op| op != Op::Write);
+        self.held_op.is_none()
     }
 }
 

@@ -2,10 +2,10 @@
 
 use super::state::Traffic;
 use super::ticket::Ticket;
-use super::verifier::{Findings, Mark, Verifier};
-use crate::data::ReadData;
+use super::verifying::{Findings, Mark, Verifier, Verifying};
+use crate::data::{Op, ReadData};
 use crate::workload::call::{
-    CallResult, Decoder, Expectation, Next, Payload, Request, Response, Source, Stamp, Stamping,
+    CallResult, Decoder, Expectation, Next, Request, Source, Stamp, Stamping,
 };
 use crate::workload::fileset::{Entry, NameText};
 
@@ -24,9 +24,10 @@ pub struct StampedTicket {
 }
 
 impl<'a> StampedTraffic<'a> {
-    /// `payload` is the one that its calls are written with.
-    pub fn new(traffic: Traffic<'a>, stamping: Stamping, payload: &Payload) -> Self {
-        let verifier = stamping.is_verified.then(|| Verifier::new(&traffic, payload.clone()));
+    pub fn new(mut traffic: Traffic<'a>, users: u32, verifying: Option<Verifying>) -> Self {
+        let stamping = Stamping { users, is_verified: verifying.is_some() };
+        let verifier = verifying.map(|verifying| Verifier::new(&traffic, verifying));
+        traffic.rewrites = verifier.as_ref().is_some_and(|it| it.rewrites.is_some());
         // So that workers with few calls each do not all use the first users.
         let next_user = traffic.first_serial.wrapping_mul(0x9e37_79b9) % stamping.users;
         StampedTraffic { traffic, stamping, next_user, verifier }
@@ -34,7 +35,26 @@ impl<'a> StampedTraffic<'a> {
 
     /// `None` unless the data is checked.
     pub fn take_findings(&mut self) -> Option<Findings> {
-        self.verifier.as_mut().map(|verifier| std::mem::take(&mut verifier.findings))
+        let verifier = self.verifier.as_mut()?;
+        let rewrites = verifier.rewrites.as_ref().map_or(0, |rewrites| rewrites.sent);
+        Some(Findings { rewrites, ..std::mem::take(&mut verifier.findings) })
+    }
+
+    #[inline]
+    fn has_rewrites(&self) -> bool {
+        self.traffic.rewrites
+            && self.verifier.iter().flat_map(|it| &it.rewrites).any(|it| it.are_due())
+    }
+
+    /// It takes the place of one of the mix's WRITEs, and is stable, so that it is the last.
+    #[cold]
+    fn next_rewrite(&mut self) -> Option<Next<Ticket>> {
+        let rewrites = self.verifier.as_mut()?.rewrites.as_mut()?;
+        let extent = rewrites.next(&self.traffic.working_set)?;
+        self.traffic.take_turn_to_write().then(|| {
+            rewrites.take();
+            self.traffic.issue(Ticket::Write { extent, stable: true, appends: false }, Op::Write)
+        })
     }
 
     /// The file whose owner must make the call.
@@ -59,14 +79,19 @@ impl Source for StampedTraffic<'_> {
 
     #[inline(always)]
     fn next(&mut self, now_ns: u64) -> Next<StampedTicket> {
-        self.traffic.next(now_ns).map(
+        let rewrite = if self.has_rewrites() { self.next_rewrite() } else { None };
+        let next = match rewrite {
+            Some(rewrite) => rewrite,
+            None => self.traffic.next(now_ns),
+        };
+        next.map(
             #[inline(always)]
             |ticket| {
                 let user = self.next_user;
                 if self.stamping.users > 1 && Self::owned_file(&ticket).is_none() {
                     self.next_user = (user + 1) % self.stamping.users;
                 }
-                let mark = self.verifier.as_mut().map(|verifier| verifier.issued(&ticket));
+                let mark = self.verifier.as_mut().map(|verifier| verifier.began(&ticket));
                 StampedTicket { ticket, user, mark: mark.unwrap_or_default() }
             },
         )
@@ -78,12 +103,15 @@ impl Source for StampedTraffic<'_> {
     }
 
     #[inline(always)]
-    fn stamp(&self, StampedTicket { ticket, user, .. }: &StampedTicket) -> Stamp {
+    fn stamp(&self, StampedTicket { ticket, user, mark }: &StampedTicket) -> Stamp {
         if self.stamping == Stamping::NONE {
             return Stamp::NONE;
         }
         match Self::owned_file(ticket) {
-            Some(slot) => self.stamping.of_owner(self.traffic.file_key(slot)),
+            Some(slot) => {
+                let stamp = self.stamping.of_owner(self.traffic.file_key(slot));
+                Stamp { version: mark.version(), ..stamp }
+            }
             None => self.stamping.of_user(*user),
         }
     }
@@ -119,25 +147,24 @@ impl Source for StampedTraffic<'_> {
         now_ns: u64,
     ) -> bool {
         if let Some(verifier) = &mut self.verifier {
-            let written_bytes = outcome
-                .ok()
-                .map(|it| if let Response::Write { bytes, .. } = it { bytes } else { 0 });
-            verifier.ended(ticket, *mark, written_bytes);
+            verifier.ended(&self.traffic, ticket, *mark, &outcome, now_ns);
         }
         self.traffic.complete(ticket, outcome, now_ns)
     }
 
     fn begin_final_commit(&mut self) -> bool {
-        self.traffic.begin_final_commit()
+        self.traffic.begin_final_commit() || self.has_rewrites()
     }
 
     fn repeated(&mut self, ticket: &StampedTicket) {
-        self.may_have_lost_writes();
+        if let Some(verifier) = &mut self.verifier {
+            verifier.repeated(&self.traffic, &ticket.ticket, ticket.mark);
+        }
         self.traffic.repeated(&ticket.ticket);
     }
 
     fn may_have_lost_writes(&mut self) {
-        self.verifier.iter_mut().for_each(Verifier::distrust_growth);
+        self.verifier.iter_mut().for_each(Verifier::distrust_unstable);
     }
 
     #[inline]

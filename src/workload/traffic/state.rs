@@ -73,6 +73,9 @@ pub struct Traffic<'a> {
     pub(super) keeps_files_open: bool,
     pub(super) creates: bool,
     pub(super) truncates: bool,
+    pub(super) reads_what_it_writes: bool,
+    /// Unstable writes are sent again, so a COMMIT with another verifier is no error.
+    pub(super) rewrites: bool,
     /// For each of its files, from the first slot on.
     pub(super) calls_by_file: Vec<u32>,
     pub(super) changes_dirs: bool,
@@ -151,7 +154,9 @@ impl<'a> Traffic<'a> {
             lost_track: false,
             keeps_files_open: export.keeps_files_open,
             creates: workload.ops[Op::Create] > 0.0,
-            truncates: workload.ops[Op::Setattr] * workload.truncate_share > 0.0,
+            truncates: workload.truncates(),
+            reads_what_it_writes: workload.ops[Op::Read] * workload.ops[Op::Write] > 0.0,
+            rewrites: false,
             calls_by_file,
             changes_dirs: partition.names.is_some()
                 || (workload.ops.iter()).any(|(op, &share)| share > 0.0 && op.changes_names()),

@@ -89,6 +89,10 @@ fn meant(call: Call<'_>, dialect: Dialect) -> String {
         Call::Open { file, opener } => {
             vec![on(file), open(opener), "claim=BY_HANDLE op=OP_ACCESS rights=*".into(), full]
         }
+        Call::Reclaim { file, opener } => {
+            let claim = "claim=AS_BEFORE_RESTART delegation=NO_DELEGATION op=OP_ACCESS rights=*";
+            vec![on(file), open(opener), claim.into(), full]
+        }
         Call::OpenByName { entry, opener } => {
             let claim = format!("claim=BY_NAME name={} op=OP_ACCESS rights=*", hex(entry.name));
             vec![on(entry.dir), open(opener), claim, full]
@@ -226,7 +230,7 @@ fn a_calls_bytes_tell_its_purpose() {
                 Call::Write { .. } => Op::Write,
                 Call::Commit(_) => Op::Commit,
                 Call::OpenNew { .. } => Op::Create,
-                Call::Open { .. } | Call::OpenByName { .. } => Op::Open,
+                Call::Open { .. } | Call::OpenByName { .. } | Call::Reclaim { .. } => Op::Open,
                 Call::Close { .. } => Op::Close,
                 Call::Create { object: NewObject::Directory, .. } => Op::Mkdir,
                 Call::Create { object: NewObject::Fifo, .. } => Op::Mknod,

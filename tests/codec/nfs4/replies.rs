@@ -119,14 +119,18 @@ fn assert_done(done: Option<Done<'_>>, opcode: Opcode, fields: &Fields) {
 fn sequenced(fields: &Fields) -> Sequenced<'_> {
     let word = |name| fields.number(name) as u32;
     let revoked = ["ALL_STATE_EXPIRED", "SOME_STATE_EXPIRED", "STATE_REVOKED_BY_ADMIN"];
-    Sequenced {
+    let sequenced = Sequenced {
         session: fields.strings(".session")[0].try_into().unwrap(),
         number: word(".number"),
         slot: word(".slot"),
         highest_slot: word(".highest_slot"),
         target_highest_slot: word(".target_highest_slot"),
-        has_revoked_state: revoked.iter().any(|flag| word(".flags") & SPEC.constants[flag] != 0),
-    }
+        flags: word(".flags"),
+    };
+    let has = |flag: &&str| sequenced.flags & SPEC.constants[flag] != 0;
+    assert_eq!(sequenced.has_revoked_state(), revoked.iter().any(has));
+    assert_eq!(sequenced.needs_reclaim(), has(&"RECLAIM_NEEDED_AFTER_RESTART"));
+    sequenced
 }
 
 /// The fields of each operation's results.

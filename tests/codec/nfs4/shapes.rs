@@ -62,6 +62,7 @@ impl Shapes {
             Call::OpenNew { entry, opener, guarded: r.random(), attrs },
             Call::Open { file, opener },
             Call::OpenByName { entry, opener },
+            Call::Reclaim { file, opener },
             Call::Close { file, stateid },
             Call::Remove(entry),
             Call::Rename { from: entry, to },

@@ -100,7 +100,7 @@ fn sessions_die_and_leases_expire() {
 fn a_reboot_drops_all_state_and_starts_a_grace_period() {
     let mut client = Client::ready(with(|f| f.grace = Duration::from_secs(5)));
     let file = &client.create("f").unwrap().0;
-    client.server.core().reboot();
+    client.server.core().restart(None);
     assert_eq!(
         (client.error(Call::Renew), client.held()),
         (Some(Status::BADSESSION), held(0, 0, 0))

@@ -114,7 +114,7 @@ impl Saturation {
     ) -> Order<'a> {
         let (pace, schedule) =
             (Pace::Closed { depth: self.depth }, Schedule::fixed(warmup_s, window_s));
-        Order { pace, sized_for, schedule, purpose: Some(purpose), is_enough }
+        Order { pace, sized_for, schedule, purpose: Some(purpose), is_open_ended: false, is_enough }
     }
 
     fn run(

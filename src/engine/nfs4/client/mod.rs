@@ -4,7 +4,7 @@
 
 mod outcomes;
 
-use super::open_files::OpenFiles;
+use super::open_files::{FileId, OpenFiles};
 use super::setbacks::{Setback, Setbacks};
 use super::slots::Slots;
 use crate::data::{SessionFacts, SlotWait};
@@ -78,6 +78,9 @@ pub struct Client {
     /// The id has had a session, which ended any earlier id of this owner.
     is_confirmed: bool,
     has_reclaimed: bool,
+    is_hard_mount: bool,
+    /// The next EXCHANGE_ID must show the server the client that it knew before its restart.
+    keeps_verifier: bool,
     /// The server may hold something of this owner's.
     pub has_state: bool,
     goal: Goal,
@@ -113,6 +116,7 @@ impl Client {
         owner: Vec<u8>,
         wanted_slots: u32,
         open_files: usize,
+        is_hard_mount: bool,
     ) -> Client {
         let count = connections.len();
         let session_slots = wanted_slots.div_ceil(count as u32).clamp(2, MOST_SESSION_SLOTS);
@@ -128,6 +132,8 @@ impl Client {
             guessed_steps: 0,
             is_confirmed: false,
             has_reclaimed: false,
+            is_hard_mount,
+            keeps_verifier: false,
             has_state: false,
             goal: Goal::Serve,
             is_busy: false,
@@ -270,7 +276,7 @@ impl Client {
             (Goal::Left, _) => None,
             _ if self.gave_up_on.is_some() => None,
             (Goal::Serve | Goal::RestartToLeave, None) => {
-                self.verifier += 1;
+                self.verifier += u64::from(!self.keeps_verifier || self.is_leaving());
                 Some((SessionOp::ExchangeId, 0))
             }
             (Goal::RestartToLeave, Some(id)) => Some(self.create_session(id)),
@@ -283,10 +289,24 @@ impl Client {
         Some((session_op, self.connections[usize::from(connection)]))
     }
 
+    /// A file to be reclaimed. One that cannot be any more is let go, for its call to fail.
+    #[inline]
+    pub fn next_reclaim(&mut self) -> Option<FileId> {
+        if self.files.reclaims == 0 {
+            return None;
+        }
+        let most = if self.is_past_serving() { usize::MAX } else { self.slots.usable() as usize };
+        self.files.next_reclaim(most)
+    }
+
+    pub fn is_reclaiming(&self, file: Option<FileId>) -> bool {
+        file.is_some_and(|file| self.files[file].is_reclaim)
+    }
+
     #[cold]
     fn heed(&mut self, setback: Setback, now_ns: u64) {
         // A restart takes each session, and then the id.
-        if self.setbacks.note(setback, self.facts.sessions + 2, now_ns) {
+        if self.setbacks.note(setback, self.facts.sessions + 2, self.is_hard_mount, now_ns) {
             return;
         }
         self.gave_up_on = Some(setback.cause);
@@ -309,7 +329,7 @@ impl Client {
         is_renewal_due: bool,
     ) -> Option<(SessionOp, u16)> {
         let has_slot = self.slots.free > 0;
-        if has_slot && !self.has_reclaimed {
+        if has_slot && !self.has_reclaimed && self.files.reclaims == 0 {
             Some((SessionOp::ReclaimComplete, 0))
         } else if self.wants_session() {
             Some(self.create_session(id))

@@ -6,7 +6,7 @@ use crate::engine::caller::{Loss, SessionFailure};
 use crate::engine::nfs4::setbacks::Setback;
 use crate::engine::nfs4::slots::SlotId;
 use crate::engine::nfs4::waiters::Waiters;
-use crate::proto::nfs4::{ClientId, Done, ReplyError, Status};
+use crate::proto::nfs4::{ClientId, Done, ReplyError, Sequenced, Status};
 use crate::workload::call::CallError;
 
 /// A session with this small a part of an earlier one's slots shows that the server has run out.
@@ -83,7 +83,9 @@ impl Client {
                 }
             }
             (SessionOp::ExchangeId | SessionOp::CreateSession { .. }, _) => return false,
-            (SessionOp::ReclaimComplete, _) => self.has_reclaimed = true,
+            (SessionOp::ReclaimComplete, _) => {
+                (self.has_reclaimed, self.keeps_verifier) = (true, false);
+            }
             (SessionOp::Renew, _) => {}
             (SessionOp::DestroySession(id), _) => {
                 self.slots.destroyed(id);
@@ -161,10 +163,28 @@ impl Client {
 
     /// The server has dropped the client id, or some of its files. A new one starts afresh.
     pub fn lose_id(&mut self, status: Status, waiters: &mut Waiters) {
+        let has_restarted = matches!(status, Status::STALE_CLIENTID | Status::STALE_STATEID);
+        self.keeps_verifier = self.is_hard_mount && has_restarted && !self.is_leaving();
+        if self.keeps_verifier {
+            self.files.reclaim_all(waiters);
+        }
         self.note_setback(status);
         self.forget(waiters);
         self.facts.clients_lost += 1;
         self.loss = Some(Loss::ClientId);
+    }
+
+    /// Acts on the flags of a SEQUENCE, and says whether the id is still good.
+    #[cold]
+    pub fn heed_flags(&mut self, sequenced: &Sequenced<'_>, waiters: &mut Waiters) -> bool {
+        if sequenced.has_revoked_state() {
+            self.lose_id(Status::ADMIN_REVOKED, waiters);
+        } else if sequenced.needs_reclaim() && self.is_hard_mount && self.has_reclaimed {
+            self.note_setback(Status::STALE_STATEID);
+            self.files.reclaim_all(waiters);
+            (self.has_reclaimed, self.loss) = (false, Some(Loss::ClientId));
+        }
+        !sequenced.has_revoked_state()
     }
 
     fn id_destroyed(&mut self, waiters: &mut Waiters) {

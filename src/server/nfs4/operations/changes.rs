@@ -16,13 +16,14 @@ impl<'a> Compound<'a> {
         offset: u64,
         committed: Stability,
         bytes: u32,
+        data: &[u8],
     ) -> Result<(), Status> {
         let id = self.file_for(WRITING, stateid)?;
         let bytes = bytes.min(self.at.terms.max_transfer_bytes);
         let committed =
             if self.at.terms.leaves_writes_unstable { Stability::Unstable } else { committed };
         let (fs, now) = self.fs_to_change()?;
-        fs[id].write(offset, bytes, now).map_err(from_v3)?;
+        fs.write(id, (offset, bytes), data, committed, now).map_err(from_v3)?;
         self.out.u32(bytes);
         self.out.u32(committed as u32);
         self.out.u64(self.at.write_verifier);
@@ -36,7 +37,7 @@ impl<'a> Compound<'a> {
             self.file_for(WRITING, stateid)?;
         }
         let (fs, now) = self.fs_to_change()?;
-        fs[id].set(&wishes, now).map_err(from_v3)?;
+        fs.set(id, &wishes, now).map_err(from_v3)?;
         attrs::put_bitmap(self.out, asked.bitmap);
         Ok(())
     }

@@ -38,7 +38,7 @@ impl Compound<'_> {
         let bytes = left_bytes.min(bytes.min(self.at.terms.max_transfer_bytes).into());
         self.out.bool(bytes == left_bytes);
         // A `Vec` hands out zeroed room.
-        self.out.opaque_room(bytes as usize);
+        self.store.get().fs.read(id, offset, self.out.opaque_room(bytes as usize));
         Ok(())
     }
 
@@ -50,6 +50,7 @@ impl Compound<'_> {
 
     pub(super) fn commit(&mut self) -> Result<(), Status> {
         self.require_regular(self.object()?)?;
+        self.fs().commit(self.object()?);
         self.out.u64(self.at.write_verifier);
         Ok(())
     }

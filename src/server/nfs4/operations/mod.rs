@@ -257,8 +257,8 @@ impl<'a> Compound<'a> {
             Sequence(call) => self.sequence(call),
             Setattr { stateid, attrs } => self.setattr(stateid, attrs),
             TestStateid { count, stateids } => self.test_stateids(count, stateids),
-            Write { stateid, offset, stability, bytes } => {
-                self.write(stateid, offset, stability, bytes)
+            Write { stateid, offset, stability, bytes, data } => {
+                self.write(stateid, offset, stability, bytes, data)
             }
             Unsupported => Err(Status::NOTSUPP),
         }

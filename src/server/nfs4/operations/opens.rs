@@ -154,7 +154,7 @@ impl<'a> Compound<'a> {
             // Of the attributes, only a size of 0 applies to a file that exists.
             (Some(id), Creation::Unchecked(_)) => {
                 let truncates = wishes.size_bytes == Some(0)
-                    && fs[id].set(&SetAttrs::with_size(0), now).is_ok();
+                    && fs.set(id, &SetAttrs::with_size(0), now).is_ok();
                 Ok((id, if truncates { attrs::SIZE_ALONE } else { 0 }))
             }
             (Some(id), Creation::Exclusive { verifier, .. }) if fs[id].has_verifier(verifier) => {
