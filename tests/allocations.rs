@@ -14,8 +14,9 @@ use wbgen::rig::{Interrupt, Life, LifePlan, RunControl, Span, Stage};
 use wbgen::server::{self, FSID};
 use wbgen::workload::call::UntimedSource;
 use wbgen::workload::fileset::{Catalogue, Handle, Layout, Scale, SetRoot};
+use wbgen::workload::journal::Scribe;
 use wbgen::workload::provision::{Builder, SharedTask, SpareCounts, Window};
-use wbgen::workload::traffic::{Export, Traffic};
+use wbgen::workload::traffic::{Export, StampedTraffic, Traffic, Verifying};
 use wbgen::workload::{Payload, Source, Workload};
 
 struct Run<'a, S> {
@@ -125,6 +126,7 @@ fn allocations_under_load(
     transport: Transport,
     version: NfsVersion,
     addresses: usize,
+    is_failover: bool,
 ) -> u64 {
     let ops = if version == NfsVersion::V3 { Op::NFS3 } else { Op::MIXABLE };
     let weights: Vec<String> = ops.iter().map(|op| format!("{op}:1")).collect();
@@ -179,9 +181,19 @@ fn allocations_under_load(
         max_listing_bytes: 8192,
         keeps_files_open: version != NfsVersion::V3,
     };
+    let mut scribe = Scribe::new(1, 1);
+    scribe.begin_set("set", &catalogue, &workload).unwrap();
     catalogue.lend(1, |mut parts| {
         let source =
             Traffic::new(&workload, &export, parts.remove(0), 1).across(addresses, &workload);
+        let verifying = is_failover.then(|| Verifying {
+            payload: Payload::new(workload.data, 0),
+            first_version: 1,
+            streams: 1,
+            journal: Some(scribe.queue(0, 0)),
+            is_hard_mount: true,
+        });
+        let source = StampedTraffic::new(source, 1, verifying);
         let pace = Pace::Open { rate: Rate::clamped(20_000.0), arrival: Arrival::Poisson };
         let load = Run { source, version, workload: &workload, pace, end_ns: 300_000_000 };
         let outcome = load.run(&mut *link(addresses)).unwrap();
@@ -195,15 +207,16 @@ fn the_hot_loop_does_not_allocate() {
     let uring = probe_uring().ok().map(|()| IoBackend::Uring);
     assert!(uring.is_some() || std::env::var_os("CI").is_none(), "io_uring is blocked");
     for io in uring.into_iter().chain([IoBackend::Epoll]) {
-        for (transport, version, addresses) in [
-            (Transport::Tcp, NfsVersion::V3, 1),
-            (Transport::Udp, NfsVersion::V3, 1),
-            (Transport::Tcp, NfsVersion::V3, 3),
-            (Transport::Tcp, NfsVersion::V4_1, 1),
-            (Transport::Tcp, NfsVersion::V4_2, 3),
+        for (transport, version, addresses, is_failover) in [
+            (Transport::Tcp, NfsVersion::V3, 1, false),
+            (Transport::Udp, NfsVersion::V3, 1, false),
+            (Transport::Tcp, NfsVersion::V3, 3, false),
+            (Transport::Tcp, NfsVersion::V4_1, 1, false),
+            (Transport::Tcp, NfsVersion::V4_2, 3, false),
+            (Transport::Tcp, NfsVersion::V4_1, 2, true),
         ] {
             assert_eq!(
-                allocations_under_load(io, transport, version, addresses),
+                allocations_under_load(io, transport, version, addresses, is_failover),
                 0,
                 "{version} on {io:?} over {transport} to {addresses}"
             );

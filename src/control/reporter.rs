@@ -1,8 +1,8 @@
 //! What the controller tells a live view.
 
-use std::time::SystemTime;
-
-use crate::data::{Interval, MeanEstimate, Pace, Peak, Progress, Purpose, Rating, TrialResult};
+use crate::data::{
+    Interval, MeanEstimate, Pace, Peak, Progress, Purpose, Rating, TrialResult, WallTime,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
@@ -29,7 +29,7 @@ pub trait Reporter {
     /// Comes before the rig prepares. `length_s` includes the warm-up, and is `None` for a trial
     /// that ends by itself.
     fn trial_begins(&mut self, _pace: Pace, _length_s: Option<f64>) {}
-    fn load_started(&mut self, _at: SystemTime) {}
+    fn load_started(&mut self, _at: WallTime) {}
     /// The next frames of the trial's journal.
     fn journal(&mut self, _frames: Vec<u8>) {}
     /// No more will come. An error says why not all of them were kept.

@@ -39,7 +39,7 @@ pub struct Stalls {
     pub write_stall_s: Option<f64>,
     /// Of the calls that only look, or else of the next.
     pub metadata_stall_s: Option<f64>,
-    /// Of those that change names or attributes.
+    /// Of those that change names or attributes, and of OPENs that the server puts off.
     pub change_stall_s: Option<f64>,
 }
 

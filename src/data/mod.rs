@@ -24,6 +24,7 @@ mod trial;
 mod u64_as_text;
 pub mod units;
 pub mod values;
+mod wall_time;
 mod wire_counts;
 
 pub use check::{CheckItem, Grade, Topic};
@@ -48,4 +49,5 @@ pub use study::*;
 pub use target::{MountOption, Target, TargetArg};
 pub use transport::Transport;
 pub use trial::*;
+pub use wall_time::WallTime;
 pub use wire_counts::WireCounts;

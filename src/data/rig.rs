@@ -1,13 +1,12 @@
 //! The seam between whatever decides on a load and whatever offers it.
 
 use std::collections::BTreeMap;
-use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
 use super::{
     CallsByFile, ClientLoad, FinalCommit, IncidentLog, Interval, Load, Op, PerOp, Protocol,
-    RowFacts, RowKey, SessionFacts, Split, Verification,
+    RowFacts, RowKey, SessionFacts, Split, Verification, WallTime,
 };
 
 /// Offers loads: local threads, many hosts, or a model in virtual time.
@@ -29,7 +28,7 @@ pub trait Observer {
     fn progress(&mut self, progress: &Progress) -> Flow;
 
     /// The load's time zero. A rig in virtual time has none.
-    fn started(&mut self, _at: SystemTime) {}
+    fn started(&mut self, _at: WallTime) {}
 
     /// The next whole frames of the load's journal, if its set-up asks for one.
     fn journal(&mut self, _frames: Vec<u8>) {}

@@ -1,6 +1,6 @@
 //! Rates, sizes and durations, as people type and read them.
 
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::Duration;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Quantity {
@@ -146,12 +146,6 @@ pub fn time_text(ns: f64) -> String {
     };
     let decimals = usize::from(value < 99.95) + usize::from(value < 9.995);
     format!("{value:.decimals$} {unit}")
-}
-
-/// RFC 3339 in UTC, to the millisecond. The format has no year before 1970 or after 9999.
-pub fn time_of_day_text(at: SystemTime) -> String {
-    let last = UNIX_EPOCH + Duration::from_secs(253_402_300_799);
-    humantime::format_rfc3339_millis(at.clamp(UNIX_EPOCH, last)).to_string()
 }
 
 pub fn percent_text(share: f64) -> String {

@@ -148,7 +148,7 @@ impl<C: Caller> Engine<C> {
                     self.recorder.arrived_ok(flight.place, flight.op, transfer.bytes(), now_ns);
                 }
                 if flight.standing.pauses() > 0 {
-                    self.paused_call_succeeded(flight.place, flight.op);
+                    self.paused_call_succeeded(&flight, now_ns);
                 }
                 self.record_end(&flight, Fate::Ok, transfer, now_ns);
             }

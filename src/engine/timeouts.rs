@@ -200,13 +200,15 @@ impl<C: Caller> Engine<C> {
             && !self.awaits_own_connection(outbox, flight, waited_ns)
             && let Some(connection) =
                 self.transmit(outbox, own, &mut flight.ticket, flight.op, flight.xid)
+            && let begins_anew = was_cut_off
+            && self.waits_for_ever(now_ns)
             && let Some(flight) = self.in_flight.get_mut(flight.xid)
         {
             (flight.connection, flight.epoch) =
                 (connection as u16, self.connections[connection].epoch);
             flight.transmissions = flight.transmissions.saturating_add(1);
             flight.retries += u8::from(is_retry);
-            if self.is_hard_mount && was_cut_off {
+            if begins_anew {
                 (flight.sent_ns, flight.retries) = (now_ns, 0);
             }
             self.caller.repeated(&flight.ticket);

@@ -206,6 +206,7 @@ impl<C: Caller> Engine<C> {
         }
         if cause.kind == ErrorKind::TryLater {
             flight.standing = flight.standing.put_off();
+            self.note_put_off_open(&flight, now_ns, false);
         }
         self.pause(flight, now_ns);
     }
@@ -225,8 +226,17 @@ impl<C: Caller> Engine<C> {
     }
 
     #[cold]
-    pub(super) fn paused_call_succeeded(&mut self, place: Place, op: Op) {
-        self.pauses_of(place, op).one_has_succeeded();
+    pub(super) fn paused_call_succeeded(&mut self, flight: &Flight<C::Ticket>, now_ns: u64) {
+        self.pauses_of(flight.place, flight.op).one_has_succeeded();
+        self.note_put_off_open(flight, now_ns, true);
+    }
+
+    /// A grace period may let the transfers of reclaimed files through, and hold up all others.
+    fn note_put_off_open(&mut self, flight: &Flight<C::Ticket>, now_ns: u64, is_served: bool) {
+        let Flight { op, place, due_ns, standing, .. } = *flight;
+        if self.is_hard_mount && op == Op::Open && standing.is_added() && standing.was_put_off() {
+            self.recorder.added_was_put_off(place, op, due_ns, now_ns, is_served);
+        }
     }
 
     fn go_on(&mut self, outbox: &mut Outbox<'_>, xid: u32, now_ns: u64) -> Going {
@@ -257,7 +267,7 @@ impl<C: Caller> Engine<C> {
         let Some(connection) = self.transmit(outbox, first, &mut flight.ticket, op, xid) else {
             return Going::LinkIsFull;
         };
-        let begins_anew = flight.transmissions == 0 || self.is_hard_mount;
+        let begins_anew = flight.transmissions == 0 || self.waits_for_ever(now_ns);
         if let Some(kept) = self.in_flight.get_mut(xid) {
             *kept = Flight {
                 sent_ns: if begins_anew { now_ns } else { flight.sent_ns },

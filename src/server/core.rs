@@ -171,6 +171,17 @@ impl Core {
         self.state.write().expect(POISONED).store.clients.retain(|_| false);
     }
 
+    /// As a server with persistent sessions restarts.
+    pub fn restart_keeping_sessions(&self) {
+        let mut state = self.state.write().expect(POISONED);
+        state.store.clients.retain(|client| {
+            client.opens.forget_all();
+            (client.has_reclaimed, client.has_lost_opens) = (false, true);
+            true
+        });
+        state.write_verifier = state.write_verifier.wrapping_add(1);
+    }
+
     pub fn reboots(&self) -> u64 {
         let state = self.state.read().expect(POISONED);
         state.write_verifier.wrapping_sub(state.store.clients.instance)

@@ -15,7 +15,8 @@ add() { [[ " ${words[*]} " == *" $1 "* ]] || words+=("$@"); }
 case "$*" in
   *--dry-run* | *--command* | --resume* | "compare "*.json*) ;;
   # The test's server has no tree to load, and keeps no data.
-  *--existing* | *--verify*) add --dry-run ;;
+  *--existing* | *--verify* | failover*) add --dry-run ;;
+  verify*) add --help ;;
   serve*)
     rm -f greeting
     "$REAL_WBGEN" "${words[@]}" >greeting &

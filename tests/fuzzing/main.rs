@@ -18,4 +18,6 @@ macro_rules! each_passes_on_its_seeds {
     )*};
 }
 
-each_passes_on_its_seeds!(calls, counters, frames, plans, records, replies, results, workloads);
+each_passes_on_its_seeds!(
+    calls, counters, frames, journals, plans, records, replies, results, workloads
+);

@@ -223,3 +223,28 @@ fn ranks_on_one_host_take_different_cores_and_only_rank_0_reads_the_workload() {
     let end = spawn(&format!("{mpirun} -n 2 wbgen --rate 100")).wait_with_output().unwrap();
     assert!(end.status.code() == Some(2) && text(&end.stderr).contains("Add --mpi"));
 }
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn three_hosts_hold_a_load_through_a_restart_and_keep_one_journal() {
+    let script = PathBuf::from(from_script("SCRATCH_DIR")).join("restart");
+    let restart = "rpc.nfsd 0; sleep 1; rpc.nfsd --udp 8; echo Y >/proc/fs/nfsd/v4_end_grace";
+    std::fs::write(&script, format!("#!/bin/sh\nguest '{restart}'\n")).unwrap();
+    ran(spawn("chmod +x restart"));
+    let load = format!("--rate 600 {LIGHT} --dir held --baseline 1s --inject ./restart");
+    let report =
+        text(&ran(mpirun(3, &format!("failover {load} --journal j --json held.json"))).stdout);
+    ran(spawn("wbgen verify --journal j --json verified.json"));
+    let (held, verified) = (saved("held.json").unwrap(), saved("verified.json").unwrap());
+    let (failover, read_back) = (held.failover.unwrap(), held.read_back.unwrap());
+    assert!(
+        failover.outages[0].stalls.stall_s > 1.0 && held.trials[0].verdict != Verdict::Invalid,
+        "{report}"
+    );
+    assert!(
+        read_back.findings().is_empty() && !read_back.ends_early && read_back.files > 40,
+        "{report}"
+    );
+    assert_eq!(verified.read_back, Some(read_back));
+    ran(spawn("wbgen clean --dir held"));
+}

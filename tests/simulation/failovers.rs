@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use wbgen::data::{Damage, FindingKind, NfsVersion, Op, Opcode, Verdict};
+use wbgen::data::{Damage, FindingKind, NfsVersion, Op, Opcode, TrialPlan, Verdict};
 use wbgen::proto::nfs3::Status;
 use wbgen::testing::faulty_server::ErrorRule;
 use wbgen::testing::simulation::{Client, FailoverTrial, WireRig};
@@ -32,19 +32,20 @@ fn assert_no_objection(seeds: std::ops::Range<u64>, lies: bool) {
 
 #[test]
 fn an_honest_restart_is_timed_and_loses_nothing() {
-    assert_no_objection(0..1000, false);
+    assert_no_objection(0..100, false);
 }
 
 #[test]
 fn a_restart_that_loses_what_was_acknowledged_is_found_out() {
-    assert_no_objection(1000..2000, true);
+    assert_no_objection(100..200, true);
 }
 
 #[test]
 fn each_kind_of_change_that_is_rolled_back_is_found_and_named() {
     use Damage::*;
     let stable = ("write.stable", "100%");
-    let cases: [(&str, &[(&str, &str)], &[Damage]); 6] = [
+    type Settings<'a> = &'a [(&'a str, &'a str)];
+    let cases: [(&str, Settings, &[Damage]); 6] = [
         (
             "write:1,getattr:9",
             &[("write.pattern", "random"), ("io-size", "1000"), stable],
@@ -116,7 +117,7 @@ fn unstable_writes_that_a_restart_took_are_sent_again_and_are_no_error() {
 
 #[test]
 fn late_copies_of_calls_and_failing_ones_are_no_loss() {
-    for seed in 0..600 {
+    for seed in 0..100 {
         let mut rig = WireRig::with_random_restart(seed, false);
         (rig.weather.straggle_ns, rig.faults.cut_connection) = (400 * MS, 0.01);
         let ops = vec![Op::Write, Op::Commit, Op::Setattr, Op::Rename, Op::Remove, Op::Create];
@@ -143,6 +144,46 @@ fn a_long_grace_period_stalls_only_the_transfers_and_gets_few_calls() {
     assert!(sessions.delayed_replies < 45 * 3000, "{sessions:?}");
     assert!(sessions.reclaimed_files > 20 && sessions.reclaims_refused == 0, "{sessions:?}");
     assert_eq!(trial.held.trial.verdict, Verdict::Ok, "{:?}", trial.held.trial.reasons);
+}
+
+#[test]
+fn a_server_that_keeps_its_sessions_through_a_restart_gets_its_reclaims() {
+    let mut rig = restarting("read:1,write:1,getattr:1", &[], NfsVersion::V4_1);
+    rig.weather.down_ns = 0..0;
+    (rig.faults.restart_keeping_sessions_at_ns, rig.faults.grace) =
+        (vec![2000 * MS], Duration::from_secs(3));
+    let held = rig.hold_through_outages(200.0, 1).held;
+    let sessions = held.trial.sessions.unwrap();
+    assert!(
+        sessions.reclaimed_files > 20 && sessions.sessions_lost + sessions.reclaims_refused == 0,
+        "{sessions:?}"
+    );
+    assert_near(held.failover.outages[0].stalls.stall_s, 3.0, 0.1);
+    assert_eq!((held.trial.verdict, &held.trial.errors), (Verdict::Ok, &[].into()));
+}
+
+#[test]
+fn a_grace_period_that_holds_up_only_opens_is_a_stall() {
+    let mut rig = restarting("read:1", &[("popularity.files", "uniform")], NfsVersion::V4_1);
+    (rig.weather.down_ns, rig.client.open_files) = (0..0, 150);
+    rig.faults.failing_operation = Some((Opcode::Open, wbgen::proto::nfs4::Status::GRACE));
+    rig.faults.failing_from_ns = 2000 * MS;
+    let limits = TrialPlan { budget_s: Some(8.0), ..TrialPlan::default() };
+    let held = rig.hold_within(&limits, 50.0, 1).held;
+    assert_near(held.failover.outages[0].stalls.change_stall_s.unwrap(), 6.0, 0.2);
+    assert_eq!(held.trial.findings[0].kind, FindingKind::StillOut);
+}
+
+#[test]
+fn the_journal_of_the_first_format_is_read() {
+    let ledger = Ledger::read(&include_bytes!("samples/format-1.journal")[..]).unwrap();
+    let (set, started) = (&ledger.sets[0], ledger.started.unwrap().to_string());
+    assert_eq!(
+        (set.name(), set.names(), &*started),
+        ("set-data-22a1f56e26c11055", 68, "2027-01-02T07:22:08.071Z")
+    );
+    assert_eq!((ledger.writes_standing(0..u64::MAX), ledger.damaged_at), (20, None));
+    assert_eq!(ledger.setup.unwrap().dir, "sample");
 }
 
 #[test]

@@ -1,12 +1,11 @@
 //! The files that are written as the load goes: its journal and its timeline.
 
 use std::path::PathBuf;
-use std::time::SystemTime;
 
 use super::growing_file::GrowingFile;
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::flags::OutputFlags;
-use crate::data::{Failure, Interval, Saved};
+use crate::data::{Failure, Interval, Saved, WallTime};
 use crate::report::Timeline;
 use crate::workload::journal;
 
@@ -66,7 +65,7 @@ impl Logs {
     }
 
     /// `trial` counts from 1.
-    pub fn load_started(&mut self, at: SystemTime, trial: usize) {
+    pub fn load_started(&mut self, at: WallTime, trial: usize) {
         self.journal(journal::started(at));
         let Some(timeline) = &mut self.timeline else { return };
         if std::mem::take(&mut timeline.needs_header) {

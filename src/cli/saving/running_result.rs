@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::{Instant, SystemTime};
+use std::time::Instant;
 
 use super::logs::Logs;
 use super::report_files::{ReportFiles, refuse_taken};
@@ -18,7 +18,7 @@ use crate::cli::terminal::progress::ProgressDisplay;
 use crate::control::{Bracket, Phase, Reporter};
 use crate::data::{
     Command, Failure, Interval, MeanEstimate, Pace, Peak, Plan, Progress, Rating, Saved,
-    SetupFacts, Status, TrialResult, WireCounts,
+    SetupFacts, Status, TrialResult, WallTime, WireCounts,
 };
 use crate::report::{self, Colour, Metrics, Named};
 use crate::rig::Notifier;
@@ -204,7 +204,7 @@ impl Reporter for RunningResult {
         self.tell(|reporter| reporter.trial_begins(pace, length_s));
     }
 
-    fn load_started(&mut self, at: SystemTime) {
+    fn load_started(&mut self, at: WallTime) {
         self.logs.load_started(at, self.saved.trials.len() + 1);
     }
 

@@ -1,11 +1,9 @@
 //! The course of a failover test: a baseline, the outages, and when the load may end.
 
-use std::time::SystemTime;
-
 use super::baseline::Baseline;
 use super::episodes::{Episode, Episodes};
 use crate::control::trial::ns;
-use crate::data::{Finding, FindingKind, Flow, Interval, Observer, Progress};
+use crate::data::{Finding, FindingKind, Flow, Interval, Observer, Progress, WallTime};
 
 const S: u64 = 1_000_000_000;
 /// The load goes on for this long after a recovery or the command's end, in case more follows.
@@ -219,7 +217,7 @@ impl Observer for Steering<'_, '_> {
         self.flow()
     }
 
-    fn started(&mut self, at: SystemTime) {
+    fn started(&mut self, at: WallTime) {
         self.trial.started(at);
     }
 

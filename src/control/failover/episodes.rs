@@ -138,7 +138,9 @@ impl Episode {
     fn stall_ns(&self, address: SocketAddr, kind: CallKind) -> u64 {
         let of_all = self.stalls_of((address, None));
         let own = self.stalls_of((address, Some(kind))).map(|own| {
-            let shared = of_all.clone().filter(|all| all.end >= own.start && all.start <= own.end);
+            let shared = of_all
+                .clone()
+                .filter(|all| all.end + SHORTEST_OUTAGE_NS >= own.start && all.start <= own.end);
             shared.fold(own.start, |start, all| start.min(all.start))..own.end
         });
         own.chain(of_all.clone()).map(|time| time.end - time.start).max().unwrap_or(0)

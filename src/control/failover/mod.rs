@@ -8,14 +8,12 @@ mod course;
 mod episodes;
 
 use std::ops::Range;
-use std::time::{Duration, UNIX_EPOCH};
 
 pub use course::{FailoverPlan, Operator};
 
 use self::course::{Course, Steering};
 use super::Reporter;
 use super::trial::{Order, Schedule, Trial};
-use crate::data::units::time_of_day_text;
 use crate::data::{
     Claim, Ending, Failover, Failure, Finding, FindingKind, Load, Observer, Op, OutageRow, Pace,
     PerOp, ReadBack, Rig, Tail, TrialEnd, TrialPlan, TrialResult, Verdict,
@@ -78,12 +76,12 @@ pub fn hold_through_outages(
     trial.checked.retain(|&claim| claim != Claim::Rate);
     (trial.estimate, trial.stable) = (None, None);
 
-    let started = trial.started.as_deref().and_then(|text| humantime::parse_rfc3339(text).ok());
+    let started = trial.started_at().unwrap_or_default();
     let outages = course.outages().map(|episode| {
         let (start_ns, (stalls, addresses)) =
             (episode.time_ns.start, course.episodes.stalls(episode));
         OutageRow {
-            began: time_of_day_text(started.unwrap_or(UNIX_EPOCH) + Duration::from_nanos(start_ns)),
+            began: started.after(start_ns).to_string(),
             at_s: start_ns as f64 / 1e9,
             stalls,
             recovery_s: episode

@@ -1,7 +1,5 @@
 //! Follows a running trial, sorts its intervals into warm-up and window, and says when to stop.
 
-use std::time::SystemTime;
-
 use super::backlog::Backlog;
 use super::bursts::BurstLog;
 use super::history::History;
@@ -11,7 +9,7 @@ use super::outage_log::OutageLog;
 use super::schedule::{Schedule, ns};
 use super::steady_state::{LatencySeries, Phases};
 use crate::control::{Phase, Reporter};
-use crate::data::{Ending, Flow, Interval, Observer, Progress, Purpose, TrialPlan};
+use crate::data::{Ending, Flow, Interval, Observer, Progress, Purpose, TrialPlan, WallTime};
 
 /// With the one stretch after the window, a timeline has under 200 points.
 const WARMUP_STRETCHES: usize = 38;
@@ -27,7 +25,7 @@ pub struct Recording<'a> {
     plan: &'a TrialPlan,
     schedule: Schedule,
     pub reporter: &'a mut dyn Reporter,
-    pub started: Option<SystemTime>,
+    pub started: Option<WallTime>,
     purpose: Option<Purpose>,
     is_enough: Option<IsEnough<'a>>,
     backlog: Option<Backlog>,
@@ -198,7 +196,7 @@ impl Observer for Recording<'_> {
         self.flow(progress.elapsed_ns)
     }
 
-    fn started(&mut self, at: SystemTime) {
+    fn started(&mut self, at: WallTime) {
         self.started = Some(at);
         self.reporter.load_started(at);
     }

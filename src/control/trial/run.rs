@@ -8,7 +8,6 @@ use super::window::Window;
 use crate::control::verdict::{Evidence, Judgement};
 use crate::control::{Phase, Reporter};
 use crate::data::finding::saved::sentences;
-use crate::data::units::time_of_day_text;
 use crate::data::{
     Ending, Failure, FindingKind, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,
     Verdict,
@@ -109,7 +108,7 @@ impl Trial<'_> {
         let (reasons, warnings): (Vec<_>, _) =
             window.warnings.into_iter().chain(findings).partition(|it| it.is_reason());
         TrialResult {
-            started: recording.started.map(time_of_day_text),
+            started: recording.started.map(|at| at.to_string()),
             offered_rate: pace.rate().map(f64::from),
             achieved_rate: evidence.achieved_rate(),
             warmup_s: seconds(calls.start_ns),

@@ -2,6 +2,7 @@
 //! the verdict, and `wording` alone turns it into a sentence.
 
 mod kind;
+mod phrases;
 pub mod saved;
 mod wording;
 

@@ -2,11 +2,14 @@
 
 use std::fmt;
 
-use super::{Finding, FindingKind, Relief};
-use crate::data::units::{
-    bandwidth_text, bytes_text, count_text, error_text, percent_text, rate_text, time_text,
+use super::phrases::{
+    accuracy_reached, changed_tree, remedy, row_is, seconds, statistic, whole, why_no_slot,
 };
-use crate::data::{Dimension, SlotWait, advice};
+use super::{Finding, FindingKind};
+use crate::data::advice;
+use crate::data::units::{
+    bandwidth_text, bytes_text, count_text, error_text, percent_text, rate_text,
+};
 
 const MORE_CLIENT: &str = "give wbgen more cores (--threads, --cpus) or more hosts";
 const MORE_BUFFER: &str = "raise net.core.rmem_max and net.core.wmem_max, add --connections, or \
@@ -458,63 +461,5 @@ fn sentence(finding: &Finding) -> String {
 
         Kind::Untyped { text, .. } => text.clone(),
         Kind::Unknown => "a later wbgen found something that this one does not know".into(),
-    }
-}
-
-fn remedy(relief: Option<Relief>, alternative: &str) -> String {
-    let Some(Relief { is_closed_loop, has_few_connections }) = relief else { return String::new() };
-    let first = if has_few_connections { "add --connections, or " } else { "" };
-    format!("; {first}lower {}{alternative}", if is_closed_loop { "--depth" } else { "the rate" })
-}
-
-fn whole(count: f64) -> String {
-    count_text(count.round() as u64)
-}
-
-fn seconds(time_s: f64) -> String {
-    time_text(time_s * 1e9)
-}
-
-fn statistic(quantile: Option<f64>) -> String {
-    quantile.map_or("mean".into(), |quantile| format!("p{}", (quantile * 100.0) as f32))
-}
-
-fn row_is(dimension: Dimension, name: &str, what: &str) -> String {
-    let traits = dimension.traits();
-    format!("{}{name} is {what}; look at {}", traits.name_prefix, traits.suspect)
-}
-
-fn changed_tree(change: &str) -> String {
-    format!("{change}; load a snapshot, or a tree that changes less")
-}
-
-fn accuracy_reached(finding: &Finding) -> String {
-    match (finding.value, finding.limit) {
-        (_, None) => String::new(),
-        (None, Some(_)) => " with too few calls for an interval on the mean latency".into(),
-        (Some(reached), Some(wanted)) => format!(
-            " with the mean latency known to {}, short of {}",
-            error_text(reached),
-            error_text(wanted)
-        ),
-    }
-}
-
-fn why_no_slot(cause: SlotWait, slots: u64) -> String {
-    let slots = count_text(slots);
-    match cause {
-        SlotWait::Refused => format!(
-            "because the server refused more sessions than these, with {slots} slots; that is the \
-             server's doing, and its limit on sessions or slots may be raised"
-        ),
-        SlotWait::Overload => format!(
-            "while the server held all {slots}, more than the load needs at its latency limit; it \
-             refused no session, and wbgen asked for no more than it could use"
-        ),
-        SlotWait::Recovery => "until the server had replaced lost sessions or slots".into(),
-        SlotWait::OwnLimit => format!(
-            "because wbgen opens no more sessions on one worker than these, with {slots} slots; \
-             that is wbgen's doing and counts as lag, so add --threads"
-        ),
     }
 }

@@ -8,7 +8,7 @@ use crate::data::finding::saved::{restore, sentences};
 use crate::data::{
     BurstReport, Claim, ClientLoad, Counts, FinalCommit, Finding, FindingKind, HotFiles, Incident,
     IncidentKind, Op, OpRecord, Point, Protocol, Rows, SessionFacts, Summary, Throughput, Timing,
-    Verdict, Verification,
+    Verdict, Verification, WallTime,
 };
 
 /// Why a trial's load ended.
@@ -199,6 +199,10 @@ impl TrialResult {
     /// Where several addresses stalled with the whole server, only the server's stall.
     pub fn distinct_incidents(&self) -> impl Iterator<Item = &Incident> {
         self.incidents.iter().filter(|it| !it.is_part_of_wider_stall(&self.incidents))
+    }
+
+    pub fn started_at(&self) -> Option<WallTime> {
+        WallTime::parse(self.started.as_ref()?)
     }
 
     /// Keeps the findings that are `wanted`, puts `more` before them, and judges anew.

@@ -185,6 +185,23 @@ impl Recorder {
         });
     }
 
+    /// For an added call that others wait for. It counts in no figure but the stalls of its kind.
+    #[cold]
+    pub fn added_was_put_off(
+        &mut self,
+        place: Place,
+        op: Op,
+        due_ns: u64,
+        now_ns: u64,
+        is_served: bool,
+    ) {
+        let times = &mut self.arrivals[usize::from(place.address)][op.kind()].times;
+        times.awaited.include(due_ns.max(self.watching_since_ns), now_ns);
+        if is_served {
+            times.succeeded.include(now_ns, now_ns);
+        }
+    }
+
     #[inline(always)]
     fn update_arrivals(&mut self, place: Place, op: Op, change: impl Fn(&mut Arrivals)) {
         // An idle recorder knows no address but the first.

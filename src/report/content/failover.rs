@@ -1,7 +1,5 @@
 //! The report of a load that was held through outages.
 
-use std::time::UNIX_EPOCH;
-
 use super::{read_back, trial, trial_charts};
 use crate::data::units::count_text;
 use crate::data::{Failover, OutageRow, Saved, Stalls, TrialResult};
@@ -11,7 +9,7 @@ use crate::report::elements::figures::{self, counted, micros};
 use crate::report::elements::section::Section;
 use crate::report::elements::tone::Tone;
 
-const DAY_MS: u128 = 86_400_000;
+const DAY_MS: u64 = 86_400_000;
 const STALL_COLUMNS: [&str; 5] = ["stall", "reads", "writes", "metadata", "changes"];
 
 pub fn section(saved: &Saved, failover: &Failover, trial: &TrialResult) -> Section {
@@ -113,9 +111,7 @@ fn addresses(outages: &[OutageRow]) -> Option<Block> {
 }
 
 fn on_wall_clock(chart: Chart, failover: &Failover, trial: &TrialResult) -> Chart {
-    let started = trial.started.as_deref().and_then(|text| humantime::parse_rfc3339(text).ok());
-    let zero_ms =
-        started.and_then(|it| it.duration_since(UNIX_EPOCH).ok()).map(|it| it.as_millis() % DAY_MS);
+    let zero_ms = trial.started_at().map(|at| at.unix_ns / 1_000_000 % DAY_MS);
     let x =
         zero_ms.map(|zero_ms| Axis::new("time (UTC)", Unit::TimeOfDay { zero_ms: zero_ms as u32 }));
     let regions =

@@ -1,6 +1,6 @@
 //! A result as an HdrHistogram interval log of latencies in nanoseconds.
 
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use hdrhistogram::serialization::V2DeflateSerializer;
 use hdrhistogram::serialization::interval_log::{IntervalLogWriterBuilder, Tag};
@@ -17,7 +17,7 @@ const LEGEND: &str =
 /// The log's clock starts with the first load. Trials that lack their times follow each other.
 pub fn hlog(saved: &Saved) -> Vec<u8> {
     let (mut log, mut serializer) = (Vec::new(), V2DeflateSerializer::new());
-    let start_of = |trial: &TrialResult| humantime::parse_rfc3339(trial.started.as_ref()?).ok();
+    let start_of = |trial: &TrialResult| trial.started_at().map(SystemTime::from);
     let started = saved.trials.first().and_then(start_of);
     let started = started.or(humantime::parse_rfc3339(&saved.started).ok()).unwrap_or(UNIX_EPOCH);
     // The space keeps a comment from passing for one of the format's own, which open with "#[".

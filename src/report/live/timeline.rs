@@ -1,15 +1,12 @@
 //! The rows of `--timeline`: one for each second of load, made as the intervals come.
 
-use std::time::{Duration, SystemTime};
-
-use crate::data::units::time_of_day_text;
-use crate::data::{CallKind, Interval, Summary};
+use crate::data::{CallKind, Interval, Summary, WallTime};
 
 const SECOND_NS: u64 = 1_000_000_000;
 
 /// Of one trial. It holds one second at a time.
 pub struct Timeline {
-    started: SystemTime,
+    started: WallTime,
     trial: usize,
     second: Option<Interval>,
 }
@@ -19,7 +16,7 @@ impl Timeline {
                               mean_us,p50_us,p90_us,p95_us,p99_us,p999_us,max_us\n";
 
     /// `trial` counts from 1.
-    pub fn new(started: SystemTime, trial: usize) -> Timeline {
+    pub fn new(started: WallTime, trial: usize) -> Timeline {
         Timeline { started, trial, second: None }
     }
 
@@ -34,7 +31,7 @@ impl Timeline {
     /// That of the second so far, if it has begun.
     pub fn take_row(&mut self) -> Option<String> {
         let second = self.second.take()?;
-        let time = time_of_day_text(self.started + Duration::from_nanos(second.start_ns));
+        let time = self.started.after(second.start_ns);
         let [read, written] =
             [CallKind::Read, CallKind::Write].map(|it| second.arrivals_of(it).bytes);
         let (all, length_s) = (second.total(), (second.end_ns - second.start_ns) as f64 / 1e9);

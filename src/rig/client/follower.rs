@@ -15,7 +15,9 @@ use crate::proto::nfs3;
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
 
-const LOOK_GAP: Duration = Duration::from_millis(50);
+const LOOK_GAP: Duration = Duration::from_millis(40);
+/// An attempt to reach a silent host takes several.
+const REMEMBERED_LOOKS: usize = 4;
 
 /// Follows the addresses of a rig until it is dropped.
 #[derive(Default)]
@@ -72,11 +74,14 @@ impl Follower {
 
 impl Trail {
     fn run(&self, server: &Weak<Followed>) {
+        let mut absences = [None; REMEMBERED_LOOKS];
         while let Some((address, absence)) =
             server.upgrade().map(|it| (it.address(), it.take_absence()))
         {
+            absences.rotate_right(1);
+            absences[0] = absence;
             // A host that is silent would keep this thread waiting for its portmapper.
-            let moved = match absence {
+            let moved = match absences.into_iter().flatten().next() {
                 Some(Absence::Refusing) => {
                     self.by_name(address).or_else(|| self.registered_port(address))
                 }
@@ -84,6 +89,7 @@ impl Trail {
                 None => None,
             };
             if let Some((moved, server)) = moved.filter(|&it| it != address).zip(server.upgrade()) {
+                absences.fill(None);
                 server.update(|address| *address = moved);
                 let name =
                     self.name.as_deref().map_or("the server".into(), |it| printable(it.as_bytes()));

@@ -142,7 +142,7 @@ impl<'a, 'c> Round<'a, 'c> {
 
     fn start(&mut self) {
         let Some(TrialRun { offsets, observer, .. }) = &mut self.trial else { return };
-        observer.started(SystemTime::now() + Duration::from_nanos(START_NOTICE_NS));
+        observer.started((SystemTime::now() + Duration::from_nanos(START_NOTICE_NS)).into());
         let zero_ns = *self.zero_ns.insert(self.leader.clock().now_ns() + START_NOTICE_NS);
         for (rank, offset) in offsets.iter().enumerate() {
             self.leader.tell(rank, Order::Start { zero_ns: offset.theirs_ns(zero_ns) });

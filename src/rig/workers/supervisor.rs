@@ -1,8 +1,6 @@
 //! Passing what the workers record to the observer, and ending the load when it says so.
 
-use std::time::SystemTime;
-
-use crate::data::{Flow, Grid, IncidentKind, Observer, TrialEnd};
+use crate::data::{Flow, Grid, IncidentKind, Observer, TrialEnd, WallTime};
 use crate::engine::{BatchQueues, Collector};
 use crate::rig::life::RunControl;
 use crate::workload::journal::Scribe;
@@ -59,7 +57,7 @@ impl<'a> Supervisor<'a> {
         Supervisor { scribe, ..self }
     }
 
-    pub fn started(&mut self, at: SystemTime) {
+    pub fn started(&mut self, at: WallTime) {
         self.observer.started(at);
     }
 

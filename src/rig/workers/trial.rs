@@ -179,7 +179,7 @@ impl Trial<'_> {
         (self.ready)();
         let start = *self.control.start.wait();
         let now = Instant::now();
-        supervisor.started(SystemTime::now() + (start - now) - (now - start));
+        supervisor.started((SystemTime::now() + (start - now) - (now - start)).into());
         let clock_ns = || start.elapsed().as_nanos() as u64;
         let (mut lost_at_ns, mut interrupted) = (None, false);
         let is_running = || !handles.iter().all(Handle::is_finished);

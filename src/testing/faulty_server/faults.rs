@@ -144,6 +144,8 @@ pub struct Faults {
     pub kill_sessions_at_ns: Vec<u64>,
     /// All clients end, with their sessions and open files. Likewise.
     pub expire_leases_at_ns: Vec<u64>,
+    /// The server restarts, and keeps nothing of its clients but their sessions. Likewise.
+    pub restart_keeping_sessions_at_ns: Vec<u64>,
     /// For new clients, in place of 90.
     pub lease_s: Option<u32>,
     /// For so long from the first COMPOUND after a reboot, OPEN, READ and WRITE get NFS4ERR_GRACE.

@@ -89,6 +89,15 @@ impl WireRig {
     }
 
     pub fn hold_through_outages(&mut self, rate_per_s: f64, outages: usize) -> FailoverTrial {
+        self.hold_within(&TrialPlan::default(), rate_per_s, outages)
+    }
+
+    pub fn hold_within(
+        &mut self,
+        limits: &TrialPlan,
+        rate_per_s: f64,
+        outages: usize,
+    ) -> FailoverTrial {
         let pace = Pace::Open { rate: Rate::clamped(rate_per_s), arrival: Arrival::Uniform };
         let plan = FailoverPlan {
             warmup_s: 0.0,
@@ -100,7 +109,7 @@ impl WireRig {
             has_command: false,
         };
         let (plans, mut journal) =
-            ((plan, &TrialPlan::default()), JournalInMemory(journal::opening(&Setup::default())));
+            ((plan, limits), JournalInMemory(journal::opening(&Setup::default())));
         let held = hold_through_outages(self, pace, plans, 1, &mut Bystander, &mut journal);
         let (mut held, journal) = (held.expect("set-up meets no fault"), journal.0);
         let ledger = Ledger::read(&journal[..]).expect("it is a journal");

@@ -24,7 +24,8 @@ pub struct WrongBytes {
 impl WrongBytes {
     /// With those that follow them.
     pub fn and(self, more: WrongBytes) -> WrongBytes {
-        let (count, version) = (self.count + more.count, self.version.or(more.version));
+        let (count, version) =
+            (self.count.saturating_add(more.count), self.version.or(more.version));
         WrongBytes { offset: self.offset, count, damage: self.damage.max(more.damage), version }
     }
 }

@@ -4,12 +4,11 @@
 //! The numbers have 32 bits, the low byte first. Whatever a journal is cut to is a journal.
 
 use std::io::{self, Read};
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
 use super::record::Record;
-use crate::data::Setup;
+use crate::data::{Setup, WallTime};
 
 const MAGIC: &[u8] = b"wbgen journal ";
 const FIRST_LINE: &[u8] = b"wbgen journal 1\n";
@@ -85,9 +84,9 @@ pub fn opening(setup: &Setup) -> Vec<u8> {
 }
 
 /// The frame that says when the load began.
-pub fn started(at: SystemTime) -> Vec<u8> {
-    let (mut bytes, since_epoch) = (Vec::new(), at.duration_since(UNIX_EPOCH).unwrap_or_default());
-    Frame::Started { unix_ns: since_epoch.as_nanos() as u64 }.put(&mut bytes);
+pub fn started(at: WallTime) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    Frame::Started { unix_ns: at.unix_ns }.put(&mut bytes);
     bytes
 }
 
@@ -97,12 +96,15 @@ fn checksum(bytes: &[u8]) -> u32 {
     crc.sum()
 }
 
+pub fn put_frame(body: &[u8], out: &mut Vec<u8>) {
+    let length = body.len() as u32;
+    out.extend([length, !length, checksum(body)].into_iter().flat_map(u32::to_le_bytes));
+    out.extend(body);
+}
+
 impl Frame {
     pub fn put(&self, out: &mut Vec<u8>) {
-        let body = postcard::to_stdvec(self).expect("frames are plain data");
-        let length = body.len() as u32;
-        out.extend([length, !length, checksum(&body)].into_iter().flat_map(u32::to_le_bytes));
-        out.extend(body);
+        put_frame(&postcard::to_stdvec(self).expect("frames are plain data"), out);
     }
 }
 

@@ -3,21 +3,20 @@
 use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::ops::Range;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::frame::{DirHead, FileHead, Frame, Frames, SetHead};
 use super::history::{Ack, Durability, History, Promise, Write};
 use super::record::{Change, Outcome, Record};
-use crate::data::Setup;
+use crate::data::{Setup, WallTime};
 use crate::workload::fileset::Name;
 
 #[derive(Default)]
 pub struct Ledger {
     /// `None` if the journal ends before it.
     pub setup: Option<Setup>,
-    pub started: Option<SystemTime>,
+    pub started: Option<WallTime>,
     pub sets: Vec<PromisedSet>,
     /// Where the journal is damaged. Nothing was read from there on.
     pub damaged_at: Option<u64>,
@@ -85,7 +84,7 @@ impl Ledger {
             match frame {
                 Frame::Setup { json } => ledger.setup = Some(serde_json::from_str(&json)?),
                 Frame::Started { unix_ns } => {
-                    ledger.started = Some(UNIX_EPOCH + Duration::from_nanos(unix_ns));
+                    ledger.started = Some(WallTime { unix_ns });
                 }
                 Frame::Set { set, head } => drop(replays.insert(set, Replay::new(head))),
                 Frame::Dir { set, head } => {
@@ -300,7 +299,7 @@ impl Replay {
             (Change::Rename { dir, from, to }, _) => {
                 let mut expected = self.take(dir, from);
                 if expected.presence == Presence::There {
-                    // A late copy of its CREATE may leave an empty file under the old name.
+                    // The new name is tried first: a late copy of a CREATE may make the old one again.
                     (expected.name, expected.presence) = (to, Presence::ThereOr(from));
                 }
                 self.put_aside(expected);

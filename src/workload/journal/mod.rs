@@ -12,6 +12,8 @@ mod record;
 mod scribe;
 mod tally;
 
+#[cfg(feature = "internals")]
+pub use frame::put_frame;
 pub use frame::{opening, started};
 pub use ledger::{Ledger, PromisedSet};
 pub use read_back::ReadBackTask;

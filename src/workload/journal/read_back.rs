@@ -1,13 +1,12 @@
 //! The calls that ask the server for all that a set's journal holds. They change nothing.
 
 use std::collections::VecDeque;
-use std::time::SystemTime;
 
 use rustc_hash::FxHashMap;
 
 use super::ledger::{Presence, PromisedSet};
 use super::tally::Tally;
-use crate::data::{ReadBack, ReadData};
+use crate::data::{ReadBack, ReadData, WallTime};
 use crate::workload::call::{CallError, CallResult, Decoder, ErrorKind, Request, Response};
 use crate::workload::fileset::{Entry, Handle, Name, NameText, SetRoot};
 use crate::workload::provision::{Lister, Task, TaskError};
@@ -87,7 +86,7 @@ impl<'a> ReadBackTask<'a> {
     }
 
     /// `place` is the set's path.
-    pub fn finish(self, place: &str, started: Option<SystemTime>) -> ReadBack {
+    pub fn finish(self, place: &str, started: Option<WallTime>) -> ReadBack {
         self.tally.finish(place, started)
     }
 

@@ -2,14 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::time::{Duration, SystemTime};
 
 use rustc_hash::FxHashMap;
 
 use super::history::{Ack, Promise};
 use super::ledger::{Expected, Presence, PromisedSet};
-use crate::data::units::time_of_day_text;
-use crate::data::{Damage, Loss, ReadBack};
+use crate::data::{Damage, Loss, ReadBack, WallTime};
 use crate::workload::call::{Demand, Versions, WrongBytes};
 use crate::workload::fileset::SetIdentity;
 use crate::workload::{DataShape, Payload};
@@ -157,7 +155,7 @@ impl<'a> Tally<'a> {
     }
 
     /// `place` is the set's path.
-    pub fn finish(self, place: &str, started: Option<SystemTime>) -> ReadBack {
+    pub fn finish(self, place: &str, started: Option<WallTime>) -> ReadBack {
         let set = self.set;
         let path = |file: usize| {
             let Expected { dir, name, .. } = set.expected[file];
@@ -175,8 +173,8 @@ impl<'a> Tally<'a> {
             offset: (wrong.damage < Damage::NameGone).then_some(wrong.offset),
             wrong_bytes: wrong.count,
             damage: wrong.damage,
-            acknowledged: at_us.zip(started).and_then(|(at_us, started)| {
-                started.checked_add(Duration::from_micros(at_us)).map(time_of_day_text)
+            acknowledged: at_us.map(|at_us| {
+                started.unwrap_or_default().after(at_us.saturating_mul(1000)).to_string()
             }),
         };
         let all = set.expected.iter().enumerate();

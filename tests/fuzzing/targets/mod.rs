@@ -4,6 +4,7 @@ pub mod calls;
 pub mod counters;
 pub mod frames;
 mod inputs;
+pub mod journals;
 pub mod plans;
 pub mod records;
 pub mod replies;

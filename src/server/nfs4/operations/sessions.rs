@@ -14,6 +14,7 @@ const FLAGS_OF_A_CALL: u32 = UPDATE_CONFIRMED | 0x7_0107;
 /// The directions of BIND_CONN_TO_SESSION.
 const FORE: u32 = 1;
 const FORE_OR_BOTH: u32 = 3;
+const RESTART_RECLAIM_NEEDED: u32 = 0x100;
 const SEQUENCE_RESULT_BYTES: usize = 36;
 
 fn put_session(out: &mut Vec<u8>, id: SessionId, words: &[u32]) {
@@ -97,6 +98,8 @@ impl Compound<'_> {
         if client.has_lapsed(self.at.now_ns) {
             return Err(Status::BADSESSION);
         }
+        let must_reclaim = client.has_lost_opens && !client.has_reclaimed;
+        let status_flags = if must_reclaim { RESTART_RECLAIM_NEEDED } else { 0 };
         let session = client.sessions.get_mut(&call.session.serial).ok_or(Status::BADSESSION)?;
         let (channel, limit) = (session.channel, session.channel.reply_limit(call.cache_this));
         if self.operations > channel.operations {
@@ -121,7 +124,7 @@ impl Compound<'_> {
             }
         }
         let target = self.at.terms.target_slots.min(channel.slots).saturating_sub(1);
-        let (highest, status_flags) = (channel.slots.saturating_sub(1), 0);
+        let highest = channel.slots.saturating_sub(1);
         put_session(
             self.out,
             call.session,

@@ -25,6 +25,8 @@ pub struct Client {
     pub opens: Opens,
     pub renewed_ns: u64,
     pub has_reclaimed: bool,
+    /// Its sessions have outlived a restart, and its open files have not.
+    pub has_lost_opens: bool,
     lease_ns: u64,
     owner: Arc<[u8]>,
     verifier: u64,
@@ -160,6 +162,7 @@ impl Clients {
             opens: Opens::new(id),
             renewed_ns: now_ns,
             has_reclaimed: false,
+            has_lost_opens: false,
             lease_ns: u64::from(terms.lease_s) * 1_000_000_000,
             owner,
             verifier,

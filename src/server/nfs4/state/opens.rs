@@ -45,6 +45,11 @@ impl Opens {
         Opens { client, by_serial: FxHashMap::default(), serials: BTreeMap::new(), last_serial: 0 }
     }
 
+    #[cfg(feature = "internals")]
+    pub fn forget_all(&mut self) {
+        *self = Opens::new(self.client);
+    }
+
     pub fn is_empty(&self) -> bool {
         self.by_serial.is_empty()
     }

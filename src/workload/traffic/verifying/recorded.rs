@@ -1,6 +1,5 @@
 //! A call's change, as the journal records it.
 
-use super::Mark;
 use crate::workload::journal::Change;
 use crate::workload::traffic::io_pattern::Extent;
 use crate::workload::traffic::state::Traffic;
@@ -17,13 +16,13 @@ pub struct Kept {
 
 impl Traffic<'_> {
     /// `None` for a call that changes no data, size or name. Call it before the call's end is applied.
-    pub(super) fn change_of(&self, ticket: &Ticket, mark: Mark, kept: Kept) -> Option<Change> {
+    pub(super) fn change_of(&self, ticket: &Ticket, floor_age: u32, kept: Kept) -> Option<Change> {
         Some(match *ticket {
             Ticket::Write { extent: Extent { slot, offset, bytes }, .. } => Change::Write {
                 slot,
                 offset,
                 bytes: kept.bytes.map_or(bytes, |written| written.min(bytes)),
-                floor_age: mark.floor_age(),
+                floor_age,
                 verifier: kept.verifier,
             },
             Ticket::Commit(slot, _) => Change::Commit { slot, verifier: kept.verifier? },

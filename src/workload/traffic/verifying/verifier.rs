@@ -51,7 +51,7 @@ impl Mark {
     }
 
     /// No write to the file that was in flight had begun more than so many ticks before.
-    pub(super) fn floor_age(self) -> u32 {
+    fn floor_age(self) -> u32 {
         self.detail
     }
 }
@@ -244,7 +244,7 @@ impl Verifier {
         at_ns: u64,
     ) {
         if let Some(journal) = &self.journal
-            && let Some(change) = traffic.change_of(ticket, mark, kept)
+            && let Some(change) = traffic.change_of(ticket, mark.floor_age(), kept)
         {
             let (began, lasted) = (mark.began, self.clock - mark.began);
             journal.push(Record { began, lasted, at_us: at_ns / 1000, outcome, change });
