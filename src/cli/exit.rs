@@ -9,6 +9,8 @@ pub enum Exit {
     Usage = 2,
     /// Saturated, generator-limited, invalid or out of budget. The result is still written.
     NotValid = 3,
+    /// Valid, and short of a `--require`.
+    Missed = 4,
     Interrupted = 130,
 }
 

@@ -15,12 +15,12 @@ mod terminal;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, FromArgMatches};
+use clap::{ArgMatches, CommandFactory, FromArgMatches};
 
 use crate::data;
 use commands::{
-    check, clean, compare, curve, failover, manual, measure, mix, peak, report, run, serve, study,
-    verify,
+    check, clean, compare, curve, failover, job, manual, measure, metadata, mix, peak, report, run,
+    serve, study, verify,
 };
 use exit::{Error, Exit};
 use flags::command_line;
@@ -39,6 +39,7 @@ use terminal::print;
   wbgen filer:/vol/a --rate 50k            offer one load
   wbgen peak filer:/vol/a                  find the highest rate that it holds
   wbgen curve filer:/vol/a --html a.html   rate it, and draw the result
+  wbgen job acceptance filer:/vol/a        a whole acceptance test
 
 `wbgen COMMAND -h` shows a command's main flags, and --help all of them.")]
 #[allow(clippy::large_enum_variant, reason = "there is one, made once")]
@@ -49,6 +50,10 @@ enum Command {
     Peak(peak::Flags),
     /// Rate the server: evenly spaced loads, NFSOPS and overall response time
     Curve(curve::Flags),
+    /// Run several steps as one test: acceptance, four-corners, or a file of your own
+    Job(job::Flags),
+    /// Create, stat, read, list, rename and remove files, with a rate for each phase
+    Metadata(metadata::Flags),
     /// Hold a load through an outage: the stall, the recovery, and any lost writes
     Failover(failover::Flags),
     /// Read back all that a journal says was acknowledged
@@ -77,11 +82,33 @@ enum Command {
     Man,
 }
 
-fn dispatch(command: Command) -> Result<Exit, Error> {
+/// For the steps of a job.
+const COMMANDS: job::Commands = job::Commands {
+    definition: Command::command,
+    check: |words| parse_step(words).map(drop),
+    run: |words| parse_step(words).and_then(|(command, given)| dispatch(command, &given)),
+    load_test: |words| match parse_step(words)? {
+        (Command::Run(flags), _) => flags.test(),
+        _ => Err(Error::usage("only `run` has tenants")),
+    },
+    carry_on,
+};
+
+fn parse_step(words: &[String]) -> Result<(Command, ArgMatches), Error> {
+    let given = Command::command().no_binary_name(true).try_get_matches_from(words);
+    let parsed = given.and_then(|given| Ok((Command::from_arg_matches(&given)?, given)));
+    parsed.map_err(|error| Error::Usage(job::brief(&error)))
+}
+
+fn dispatch(command: Command, given: &ArgMatches) -> Result<Exit, Error> {
     match command {
         Command::Run(flags) => run::main(flags),
         Command::Peak(flags) => peak::main(flags),
         Command::Curve(flags) => curve::main(flags),
+        Command::Job(flags) => {
+            job::main(flags, given.subcommand().map_or(given, |it| it.1), COMMANDS)
+        }
+        Command::Metadata(flags) => metadata::main(flags),
         Command::Failover(flags) => failover::main(flags),
         Command::Verify(flags) => verify::main(flags),
         Command::Compare(flags) => compare::main(flags),
@@ -102,6 +129,7 @@ fn carry_on(resumed: Resumed) -> Result<Exit, Error> {
         Resumed::Load(test) => test,
         Resumed::Study(saved, output) => return study::carry_out(saved, output),
         Resumed::Measurement(saved, output) => return measure::carry_out(saved, output),
+        Resumed::Job(saved, output) => return job::carry_out(saved, output, COMMANDS),
     };
     match test.saved.command {
         data::Command::Run => run::carry_out(test),
@@ -121,7 +149,7 @@ fn parse_and_run() -> Result<Exit, Error> {
     match parse(std::env::args_os().collect())? {
         Request::Answer(answer) => print_clap(&answer),
         Request::Resume(resumed) => carry_on(resumed),
-        Request::Begin(command) => dispatch(command),
+        Request::Begin(command, given) => dispatch(command, &given),
     }
 }
 
@@ -130,7 +158,7 @@ fn parse_and_run() -> Result<Exit, Error> {
 enum Request {
     Answer(clap::Error),
     Resume(Resumed),
-    Begin(Command),
+    Begin(Command, ArgMatches),
 }
 
 fn parse(words: Vec<OsString>) -> Result<Request, Error> {
@@ -146,7 +174,8 @@ fn parse(words: Vec<OsString>) -> Result<Request, Error> {
     {
         return Ok(Request::Resume(resumed));
     }
-    Ok(Command::from_arg_matches(&matches).map_or_else(Request::Answer, Request::Begin))
+    Ok(Command::from_arg_matches(&matches)
+        .map_or_else(Request::Answer, |it| Request::Begin(it, matches)))
 }
 
 /// The checked plan of each step that a command line would run. Runs nothing.
@@ -155,10 +184,10 @@ pub fn plans_of(words: Vec<OsString>) -> Result<Vec<data::Plan>, String> {
     let plans = parse(words).and_then(|request| match request {
         Request::Answer(answer) => Err(Error::Usage(answer.to_string())),
         Request::Resume(Resumed::Load(test)) => Ok(vec![test.plan]),
-        Request::Begin(Command::Run(flags)) => Ok(vec![flags.test()?.plan]),
-        Request::Begin(Command::Peak(flags)) => Ok(vec![flags.test()?.plan]),
-        Request::Begin(Command::Curve(flags)) => Ok(vec![flags.test()?.plan]),
-        Request::Begin(Command::Study(study::Flags::Surface(flags))) => {
+        Request::Begin(Command::Run(flags), _) => Ok(vec![flags.test()?.plan]),
+        Request::Begin(Command::Peak(flags), _) => Ok(vec![flags.test()?.plan]),
+        Request::Begin(Command::Curve(flags), _) => Ok(vec![flags.test()?.plan]),
+        Request::Begin(Command::Study(study::Flags::Surface(flags)), _) => {
             study::sample_plans(&flags.begin()?.0)
         }
         _ => Err(Error::usage("only run, peak, curve and study surface are known here")),
@@ -170,9 +199,15 @@ pub fn plans_of(words: Vec<OsString>) -> Result<Vec<data::Plan>, String> {
 #[cfg(feature = "internals")]
 pub fn accepts_plan(command: &str, bytes: &[u8]) -> bool {
     let (cli, words) = (Command::command(), ["wbgen", command, "--plan", "plan"].map(Into::into));
-    let Ok((table, _)) = flags::plan_file::parse(bytes) else { return false };
-    let words = flags::plan_file::with_table(words.into(), table, "plan".as_ref(), &cli);
+    let Ok(file) = flags::plan_file::parse(bytes) else { return false };
+    let words = flags::plan_file::with_table(words.into(), file, "plan".as_ref(), &cli);
     words.is_ok_and(|words| cli.try_get_matches_from(words).is_ok())
+}
+
+/// The steps of a job file of these bytes, as command lines. Runs nothing, and reads no other file.
+#[cfg(feature = "internals")]
+pub fn steps_of(bytes: &[u8]) -> Result<data::JobPlan, String> {
+    job::steps_of(flags::plan_file::parse(bytes)?, &Command::command()).map_err(|it| it.to_string())
 }
 
 /// Help, the version, or what is wrong with the command line.

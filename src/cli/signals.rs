@@ -1,7 +1,7 @@
 //! Ctrl-C, SIGTERM and a lost terminal: the first winds wbgen down, the second ends it at once.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
@@ -24,29 +24,41 @@ pub fn on_each_sigusr1(act: impl Fn() + Send + 'static) -> Result<(), Failure> {
     std::thread::Builder::new().spawn(watch).map(drop).map_err(cannot)
 }
 
-/// Takes over the signals. Call it once.
+/// What is raised by a signal, and who is told of it.
+static WATCH: Mutex<Option<(Interrupt, Arc<dyn Notifier>)>> = Mutex::new(None);
+
+fn watch() -> MutexGuard<'static, Option<(Interrupt, Arc<dyn Notifier>)>> {
+    WATCH.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Takes over the signals. A later call, as by each step of a job, only replaces the notifier.
 pub fn install(notifier: Arc<dyn Notifier>) -> Result<Interrupt, Failure> {
+    if let Some((interrupt, told)) = &mut *watch() {
+        *told = notifier;
+        return Ok(interrupt.clone());
+    }
     // With SIGXFSZ caught, a write beyond `ulimit -f` fails like one to a full disk.
     let mut watched = vec![SIGINT, SIGTERM, SIGXFSZ];
     watched.extend((!is_ignored(SIGHUP)).then_some(SIGHUP));
     let mut signals = Signals::new(watched).map_err(cannot)?;
     let interrupt = Interrupt::default();
     let raised = Arc::clone(&interrupt.0);
-    let watch = move || {
+    *watch() = Some((interrupt.clone(), notifier));
+    let listen = move || {
         let mut first: Option<Instant> = None;
         for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
             match first {
                 None => {
                     first = Some(Instant::now());
                     raised.store(true, Ordering::Relaxed);
-                    announce(Arc::clone(&notifier));
+                    watch().iter().for_each(|(_, notifier)| announce(Arc::clone(notifier)));
                 }
                 Some(at) if signal == SIGHUP || at.elapsed() < ECHO => {}
                 Some(_) => signal_hook::low_level::exit(Exit::Interrupted as i32),
             }
         }
     };
-    std::thread::Builder::new().name("signals".into()).spawn(watch).map_err(cannot)?;
+    std::thread::Builder::new().name("signals".into()).spawn(listen).map_err(cannot)?;
     Ok(interrupt)
 }
 

@@ -3,16 +3,21 @@
 mod campaign;
 mod curve;
 mod failover;
+mod metadata;
 mod outages;
 mod peak;
 mod period;
 mod reporter;
+pub mod requirements;
+mod tenants;
 mod trial;
 mod verdict;
 
 pub use campaign::Campaign;
 pub use curve::run_curve;
 pub use failover::{FailoverPlan, Held, Operator, hold_through_outages};
+pub use metadata::run_phases;
 pub use peak::find_peak;
 pub use reporter::{Bracket, Phase, Reporter};
-pub use trial::run_trial;
+pub use tenants::sum_of_tenants;
+pub use trial::{planned_length_s, run_trial};

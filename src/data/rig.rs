@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CallsByFile, ClientLoad, FinalCommit, IncidentLog, Interval, Load, Op, PerOp, Protocol,
-    RowFacts, RowKey, SessionFacts, Split, Verification, WallTime,
+    CallsByFile, ClientLoad, FinalCommit, IncidentLog, Interval, Load, MetadataPlan, MetadataStage,
+    Op, PerOp, PhaseShare, Protocol, RowFacts, RowKey, SessionFacts, Split, Verification, WallTime,
 };
 
 /// Offers loads: local threads, many hosts, or a model in virtual time.
@@ -16,6 +16,20 @@ pub trait Rig {
 
     /// Prepares for `load` and offers it. On return no call is in flight any more.
     fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure>;
+
+    /// The shallowest closed loop that it can offer.
+    fn least_depth(&self) -> u32 {
+        1
+    }
+
+    /// Carries out one stage of `wbgen metadata`. Only a phase has shares.
+    fn run_metadata(
+        &mut self,
+        _: &MetadataPlan,
+        _: MetadataStage,
+    ) -> Result<Vec<PhaseShare>, Failure> {
+        Err(Failure::new("this rig has no files", "Give it a load of calls."))
+    }
 }
 
 /// Watches a trial as it runs.

@@ -7,8 +7,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CheckItem, Failover, FirstReading, Measurement, Op, Opcode, Outcome, Peak, Plan, Rating,
-    ReadBack, SetupFacts, Study, TrialResult, WireCounts,
+    CheckItem, Failover, FirstReading, JobPlan, Judged, Measurement, MetadataPlan, Op, Opcode,
+    Outcome, Peak, PhaseResult, Plan, Rating, ReadBack, SetupFacts, StepChange, Study, Tenant,
+    TrialResult, WireCounts,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,6 +59,30 @@ pub struct Saved {
     pub failover: Option<Failover>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub read_back: Option<ReadBack>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub requirements: Vec<Judged>,
+    /// These two are of `metadata`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub metadata: Option<MetadataPlan>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub phases: Vec<PhaseResult>,
+    /// They take the place of the plan.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tenants: Vec<Tenant>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub job: Option<JobPlan>,
+    /// The results of those of the job's steps that have begun.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub steps: Vec<Saved>,
+    /// Of a step.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// What a step that has ended would have exited with on its own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exit_code: Option<u8>,
+    /// Of a comparison of two jobs' results.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub changes: Vec<StepChange>,
 }
 
 impl Saved {
@@ -75,8 +100,18 @@ impl Saved {
         self.study.as_ref().is_some_and(|study| !study.sources.is_empty())
     }
 
+    /// Whether it is a step that ended with a valid result, be that a pass or a miss.
+    pub fn is_valid_step(&self) -> bool {
+        matches!(self.exit_code, Some(0 | 4))
+    }
+
+    pub fn step(&self, name: &str) -> Option<&Saved> {
+        self.steps.iter().find(|step| step.name.as_deref() == Some(name))
+    }
+
     pub fn has_wrong_data(&self) -> bool {
         self.trials.iter().any(TrialResult::has_wrong_data)
+            || self.read_back.as_ref().is_some_and(|it| it.lost_writes > 0)
     }
 
     /// Whether its search, rating, study or measurement stopped for want of time.
@@ -90,19 +125,32 @@ impl Saved {
         outcomes.contains(&Some(Outcome::OutOfBudget)) && !self.is_derived()
     }
 
-    pub fn add_calls(&mut self, counts: &WireCounts) {
-        fn add<K: Ord>(totals: &mut BTreeMap<K, u64>, more: impl IntoIterator<Item = (K, u64)>) {
-            for (key, count) in more.into_iter().filter(|(_, count)| *count > 0) {
-                let total = totals.entry(key).or_default();
-                *total = total.saturating_add(count);
-            }
+    /// Gives a job the calls and the requirements of its steps.
+    pub fn sum_steps(&mut self) {
+        (self.calls, self.operations, self.requirements) = Default::default();
+        for step in &self.steps {
+            add(&mut self.calls, step.calls.clone());
+            add(&mut self.operations, step.operations.clone());
+            self.requirements.extend(step.requirements.iter().cloned());
         }
+    }
+
+    pub fn add_calls(&mut self, counts: &WireCounts) {
         add(&mut self.calls, counts.calls);
         add(&mut self.operations, counts.operations);
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+fn add<K: Ord>(totals: &mut BTreeMap<K, u64>, more: impl IntoIterator<Item = (K, u64)>) {
+    for (key, count) in more.into_iter().filter(|(_, count)| *count > 0) {
+        let total = totals.entry(key).or_default();
+        *total = total.saturating_add(count);
+    }
+}
+
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString,
+)]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
 pub enum Command {
@@ -116,11 +164,19 @@ pub enum Command {
     Measure,
     Failover,
     Verify,
+    Metadata,
+    Job,
 }
 
 impl Command {
     pub fn has_one_trial(self) -> bool {
         matches!(self, Command::Run | Command::Failover)
+    }
+
+    /// Whether `--resume` carries on where it stopped. Any other would have to start again.
+    pub fn carries_on(self) -> bool {
+        use Command::*;
+        matches!(self, Peak | Curve | Study | Compare | Measure | Job)
     }
 }
 

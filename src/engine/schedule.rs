@@ -4,7 +4,7 @@ use rand::SeedableRng;
 use rand_distr::{Distribution, Exp1, Poisson};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::data::{Arrival, Bursts, Rate};
+use crate::data::{Arrival, Bursts, Profile, Rate};
 
 const NS_PER_1000_S: u128 = 1_000_000_000_000;
 
@@ -45,6 +45,11 @@ enum Gaps {
         mean_gap_ns: f64,
         fraction_ns: f64,
         rng: Xoshiro256PlusPlus,
+    },
+    Profile {
+        profile: Profile,
+        lanes: u64,
+        call: u64,
     },
 }
 
@@ -89,6 +94,11 @@ impl Schedule {
                 schedule.advance();
                 schedule
             }
+            Arrival::Profile(profile) => {
+                let (lanes, call) = (lane.count.into(), lane.index.into());
+                let gaps = Gaps::Profile { profile, lanes, call };
+                Schedule { due_ns: profile.due_ns(call), gaps, bursts: None }
+            }
         }
     }
 
@@ -116,10 +126,14 @@ impl Schedule {
                 *fraction_ns -= whole_ns as f64;
                 self.due_ns += whole_ns;
             }
+            Gaps::Profile { profile, lanes, call } => {
+                *call += *lanes;
+                self.due_ns = profile.due_ns(*call).max(self.due_ns);
+            }
         }
     }
 
-    /// Passes over the calls due before `time_ns`, in constant time, and counts them.
+    /// Passes over the calls due before `time_ns`, without stepping through them, and counts them.
     pub fn skip_before(&mut self, time_ns: u64) -> u64 {
         if time_ns <= self.due_ns {
             return 0;
@@ -141,6 +155,12 @@ impl Schedule {
                 (self.due_ns, *fraction_ns) = (time_ns, 0.0);
                 self.advance();
                 1 + others as u64
+            }
+            Gaps::Profile { profile, lanes, call } => {
+                let skipped = profile.calls_before(time_ns).saturating_sub(*call).div_ceil(*lanes);
+                *call += skipped * *lanes;
+                self.due_ns = profile.due_ns(*call).max(time_ns);
+                skipped
             }
         }
     }
@@ -202,16 +222,30 @@ mod tests {
     #[test]
     fn skipping_equals_stepping() {
         let lane = Lane { index: 2, count: 3 };
-        let mut stepped = Schedule::new(Rate::clamped(33_333.3), Arrival::Uniform, lane, 0);
-        let mut skipped = stepped.clone();
-        for time_ns in (0..S).step_by(29_989) {
-            let mut steps = 0;
-            while stepped.due_ns() < time_ns {
-                stepped.advance();
-                steps += 1;
+        let profile = Arrival::Profile("0..90k@300ms,0@100ms,7k..1@500ms".parse().unwrap());
+        for arrival in [Arrival::Uniform, profile] {
+            let mut stepped = Schedule::new(Rate::clamped(33_333.3), arrival, lane, 0);
+            let mut skipped = stepped.clone();
+            for time_ns in (0..S).step_by(29_989) {
+                let mut steps = 0;
+                while stepped.due_ns() < time_ns {
+                    stepped.advance();
+                    steps += 1;
+                }
+                assert_eq!(
+                    (skipped.skip_before(time_ns), skipped.due_ns()),
+                    (steps, stepped.due_ns())
+                );
             }
-            assert_eq!((skipped.skip_before(time_ns), skipped.due_ns()), (steps, stepped.due_ns()));
         }
+    }
+
+    #[test]
+    fn a_change_of_rate_brings_no_burst() {
+        let profile = Arrival::Profile("10@1s,1k@1s,10@1s".parse().unwrap());
+        let times = times(1.0, profile, 3, 4 * S);
+        assert_eq!(times.len(), 1020);
+        assert!(times.windows(2).all(|pair| pair[1] - pair[0] >= S / 1000 - 1));
     }
 
     #[test]

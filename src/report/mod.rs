@@ -9,9 +9,10 @@ mod formats;
 mod live;
 
 pub use content::dry_run::plan_blocks;
-pub use content::full_report::{outlines, trial_outline};
+pub use content::full_report::{outline, outlines, trial_outline};
+pub use content::job::{StepForecast, planned_job, step_line};
+pub use content::metadata::{phase_line, planned_phases};
 pub use content::origin;
-pub use content::outline::outline;
 pub use content::study::{levels_text, round_line, sample_line};
 pub use content::trial::trial_line;
 pub use elements::block::Block;

@@ -1,10 +1,10 @@
 //! The rig of one host.
 
 use std::collections::BTreeSet;
-use std::net::SocketAddr;
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::built_in::{self, aim_at_built_in};
 use super::context::Context;
 use super::exports::{OpenExport, OpenExports};
 use super::interrupt::Interrupt;
@@ -14,8 +14,8 @@ use super::placement::{Demand, Placement, usable_cores};
 use super::rank_share::RankShare;
 use super::rows::TrialRows;
 use crate::data::{
-    AuthFlavor, Failure, Fill, Load, NfsVersion, Observer, Op, Pace, PerOp, Protocol, Rig, Setup,
-    SetupFacts, Target, TrialEnd, WireCounts, advice,
+    AuthFlavor, Failure, Fill, Load, MetadataPlan, MetadataStage, NfsVersion, Observer, Op, Pace,
+    PerOp, PhaseShare, Protocol, Rig, Setup, SetupFacts, TrialEnd, WireCounts, advice,
 };
 use crate::net::xdp::Losses;
 use crate::rig::fileset::capacity::check_memory;
@@ -37,7 +37,7 @@ use crate::workload::journal::Scribe;
 /// Dropping it unlocks the folders, unmounts, and stops the built-in server, in that order.
 pub struct LocalRig {
     pub(super) exports: OpenExports,
-    _built_in: Option<server::Running>,
+    _built_in: Option<Arc<server::Running>>,
     workload: Workload,
     facts: SetupFacts,
     share: RankShare,
@@ -45,27 +45,6 @@ pub struct LocalRig {
     server_has_backlog: bool,
     notices_given: BTreeSet<String>,
     claims: CoreClaims,
-}
-
-/// Under MPI its rig belongs to another thread than the command does.
-static BUILT_IN: Mutex<Weak<server::Filer>> = Mutex::new(Weak::new());
-
-/// The built-in server that was started last, while it runs.
-pub fn built_in_server() -> Option<Arc<server::Filer>> {
-    BUILT_IN.lock().unwrap_or_else(PoisonError::into_inner).upgrade()
-}
-
-fn start_built_in_server(cpus: &[usize], keeps_data: bool) -> Result<server::Running, Failure> {
-    let options = server::Options { cpus: cpus.into(), keeps_data, ..Default::default() };
-    let publish = |running: &server::Running| {
-        *BUILT_IN.lock().unwrap_or_else(PoisonError::into_inner) = Arc::downgrade(&running.filer());
-    };
-    server::spawn(options).inspect(publish).map_err(|error| {
-        Failure::new(
-            format!("cannot start the built-in server on loopback: {error}"),
-            "Bring the loopback interface up, or name a server as host:/export.",
-        )
-    })
 }
 
 pub fn refuse_what_the_version_lacks(
@@ -100,12 +79,6 @@ fn refuse_users(Context { setup, mount, .. }: &Context) -> Result<(), Failure> {
     }
 }
 
-/// Gives `setup` the port of the built-in server at `address`, and returns its export.
-pub fn aim_at_built_in(setup: &mut Setup, address: SocketAddr) -> Target {
-    (setup.nfs_port, setup.mount_port) = (Some(address.port()), Some(address.port()));
-    Target { hosts: vec![address.ip().to_string()], export: "/".into() }
-}
-
 impl LocalRig {
     /// Starts the built-in server if there is no target, and mounts the exports. Writes nothing.
     pub fn open(
@@ -121,7 +94,7 @@ impl LocalRig {
         let (target, built_in) = match setup.target.clone() {
             Some(target) => (target, None),
             None => {
-                let running = start_built_in_server(&cores.for_server, setup.verify)?;
+                let running = built_in::start(&cores.for_server, setup.verify)?;
                 (aim_at_built_in(&mut setup, running.address()), Some(running))
             }
         };
@@ -216,6 +189,14 @@ impl Rig for LocalRig {
         let (placement, control) = (self.prepare(load)?, RunControl::new(load.end_ns));
         let start = || _ = control.start.set(Instant::now() + Duration::from_nanos(NOTICE_NS));
         self.offer(load, &placement, &control, &start, observer)
+    }
+
+    fn run_metadata(
+        &mut self,
+        plan: &MetadataPlan,
+        stage: MetadataStage,
+    ) -> Result<Vec<PhaseShare>, Failure> {
+        self.exports.run_metadata(plan, stage, Instant::now())
     }
 }
 

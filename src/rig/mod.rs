@@ -1,6 +1,7 @@
 //! Offers a load to a server: mounts it, builds the file set, and runs workers on one host or many.
 
 mod bandwidth;
+mod built_in;
 mod check;
 mod client;
 mod context;
@@ -12,12 +13,16 @@ mod lifecycle;
 mod local;
 pub mod mpi;
 mod notifier;
+mod phases;
 mod placement;
 mod rank_share;
 mod rows;
+mod start_line;
+mod tenant;
 mod workers;
 
 pub use bandwidth::rate_for_bandwidth;
+pub use built_in::{aim_at_built_in, built_in_server, keep_built_in_server};
 pub use check::{Check, Checked};
 pub use fileset::capacity::{Forecast, forecast, forecast_across};
 pub use fileset::clean::{Cleaned, clean};
@@ -25,8 +30,10 @@ pub use fileset::existing::refusal as refusal_of_existing;
 pub use fileset::read_back::read_back;
 pub use interrupt::Interrupt;
 pub use lifecycle::RigLifecycle;
-pub use local::{LocalRig, aim_at_built_in, built_in_server, refuse_what_the_version_lacks};
+pub use local::{LocalRig, refuse_what_the_version_lacks};
 pub use notifier::{Notifier, Silent};
+pub use start_line::StartLine;
+pub use tenant::TenantRig;
 #[cfg(feature = "internals")]
 pub use {
     fileset::populate::{Populate, Provisioner, Work},

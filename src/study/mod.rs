@@ -18,7 +18,8 @@ mod surface;
 mod work_rate;
 
 pub use compare::{
-    MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, differences, distinct, rank, saved_estimate,
+    MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, compare_jobs, differences, distinct, rank,
+    saved_estimate,
 };
 pub use coverage::coverage;
 pub use grid::combinations;

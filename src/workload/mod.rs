@@ -4,11 +4,13 @@
 //! out the files that it needs. [`provision`] surveys, builds and removes them, and [`traffic`]
 //! makes the load's requests on them. The engine sees both through [`call`], as a [`Source`].
 //! A [`journal`] keeps what the server has acknowledged of them, and reads that back.
+//! A [`phase`] of `wbgen metadata` has calls and names of its own.
 
 pub mod call;
 mod description;
 pub mod fileset;
 pub mod journal;
+pub mod phase;
 pub mod provision;
 mod random;
 pub mod traffic;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::cli::exit::{Error, Exit};
-use crate::cli::flags::{SetupFlags, WorkloadFlags, planning};
+use crate::cli::flags::{PlanFlag, SetupFlags, WorkloadFlags, planning};
 use crate::cli::saving::result_destination::ResultDestination;
 use crate::cli::saving::result_json;
 use crate::cli::signals;
@@ -39,6 +39,8 @@ pub struct Flags {
         hide_short_help = true
     )]
     _quiet: bool,
+    #[command(flatten)]
+    _plan: PlanFlag,
 }
 
 pub fn main(Flags { rate, workload, setup, json, .. }: Flags) -> Result<Exit, Error> {

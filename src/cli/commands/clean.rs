@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::{ServerFlags, planning};
+use crate::cli::flags::{PlanFlag, ServerFlags, planning};
 use crate::cli::saving::result_destination::ResultDestination;
 use crate::cli::saving::result_json;
 use crate::cli::signals;
@@ -28,6 +28,8 @@ pub struct Flags {
     /// Show no progress
     #[arg(long, short, help_heading = "Output")]
     quiet: bool,
+    #[command(flatten)]
+    _plan: PlanFlag,
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {

@@ -13,11 +13,12 @@ use crate::cli::hooks::units;
 use crate::cli::saving::result_json;
 use crate::data::units::parse_percent;
 use crate::data::{
-    Command, ComparePlan, Factor, Failure, Method, Metric, Outcome, Readings, Saved, Status, Study,
-    StudyPlan, Verdict, values,
+    Command, ComparePlan, Factor, Failure, Method, Metric, Outcome, Readings, Saved, Status,
+    StepChange, Study, StudyPlan, Verdict, values,
 };
 use crate::study::{
-    MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, differences, distinct, rank, saved_estimate,
+    MAX_CONTENDERS, MAX_ROUNDS, MIN_ROUNDS, compare_jobs, differences, distinct, rank,
+    saved_estimate,
 };
 
 #[derive(Debug, clap::Args)]
@@ -28,7 +29,7 @@ use crate::study::{
   wbgen compare old:/vol/a new:/vol/a --rate 50k --duration 10s
   wbgen compare filer:/vol/a --factor nfsd=8,64 --setup ./set-threads.sh")]
 pub struct Flags {
-    /// Saved results of run, peak, curve or measure; or targets. The first is the baseline
+    /// Saved results of run, peak, curve, measure or job; or targets. The first is the baseline
     #[arg(value_name = "FILE|TARGET", value_parser = OsStringValueParser::new().try_map(contender))]
     contenders: Vec<String>,
     /// A difference within this percentage is too small to matter
@@ -134,6 +135,9 @@ fn of_saved(flags: Flags) -> Result<Exit, Error> {
     )?;
     let loaded = flags.contenders.iter().map(|name| result_json::load(Path::new(name)));
     let results: Vec<Saved> = loaded.collect::<Result<_, _>>()?;
+    if results.iter().any(|result| result.command == Command::Job) {
+        return of_jobs(&flags, &results);
+    }
     let metric = match metric.first() {
         Some(name) => Some(study::metric(name)?),
         None if results[0].measurement.is_some() => None,
@@ -147,6 +151,37 @@ fn of_saved(flags: Flags) -> Result<Exit, Error> {
     set_direction(&mut plan, metric.map_or(is_timed, Metric::is_latency), flags.better.is_some());
     let study = ranked(plan, distinct(&flags.contenders), &results, metric)?;
     study::report_derived(Command::Compare, study, &flags.contenders, &load.output)
+}
+
+fn of_jobs(flags: &Flags, results: &[Saved]) -> Result<Exit, Error> {
+    let (output, is_job) = (&flags.study.load.output, |it: &Saved| it.command == Command::Job);
+    let ([before, after], true) = (results, results.iter().all(is_job)) else {
+        return Err(Error::usage("a job's result is compared with one other of the same job"));
+    };
+    refuse_if(
+        !flags.study.metric.is_empty() || flags.better.is_some(),
+        "each step of a job has its own figure; leave out --metric and --better",
+    )?;
+    let changes = compare_jobs(before, after, &flags.plan(), flags.study.trial_plan()?.confidence);
+    let is_in_both = |change: &StepChange| change.before.is_some() && change.after.is_some();
+    if !changes.iter().any(is_in_both) {
+        let remedy = "Compare two results of one job file.";
+        return Err(Failure::new("the two results have no measured step in common", remedy).into());
+    }
+    let is_valid = results.iter().flat_map(|job| &job.steps).all(Saved::is_valid_step)
+        && changes.iter().all(is_in_both);
+    let passes =
+        is_valid && !(flags.fail_on_regression && changes.iter().any(|it| it.is_regression));
+    let plan = StudyPlan::new(Method::Compare(flags.plan()), Vec::new(), Vec::new());
+    let outcome = if is_valid { Outcome::Ok } else { Outcome::Invalid };
+    let study = Study { outcome, sources: distinct(&flags.contenders), ..Study::new(plan) };
+    let saved = result_json::begin(Command::Compare, Some(0), output.label.clone());
+    study::report_saved(
+        Saved { study: Some(study), changes, ..saved },
+        passes,
+        &flags.contenders,
+        output,
+    )
 }
 
 fn ranked(

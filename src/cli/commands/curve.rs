@@ -1,7 +1,7 @@
 //! `wbgen curve`: a rating run.
 
 use crate::cli::exit::{Error, Exit, is_valid};
-use crate::cli::flags::{CurveFlags, LoadFlags, SearchFlags};
+use crate::cli::flags::{CurveFlags, LoadFlags, PlanFlag, SearchFlags};
 use crate::cli::load_test::{LoadTest, campaign};
 use crate::cli::saving::resume::lacks;
 use crate::control::run_curve;
@@ -18,6 +18,8 @@ pub struct Flags {
     search: SearchFlags,
     #[command(flatten)]
     load: LoadFlags,
+    #[command(flatten)]
+    _plan: PlanFlag,
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::verify;
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::{LoadFlags, PaceFlags};
+use crate::cli::flags::{LoadFlags, PaceFlags, PlanFlag};
 use crate::cli::hooks::injector::{Cause, Injector};
 use crate::cli::load_test::LoadTest;
 use crate::cli::saving::running_result::RunningResult;
@@ -34,6 +34,16 @@ The load lasts until the server has recovered, and at least for --duration.")]
 pub struct Flags {
     #[command(flatten)]
     pace: PaceFlags,
+    #[command(flatten)]
+    outage: OutageFlags,
+    #[command(flatten)]
+    load: LoadFlags,
+    #[command(flatten)]
+    _plan: PlanFlag,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct OutageFlags {
     /// Run this by sh once there is a baseline [default: you cause the outage]
     #[arg(long, value_name = "CMD", help_heading = "Outage")]
     inject: Option<String>,
@@ -49,12 +59,10 @@ pub struct Flags {
     #[arg(long, value_name = "D", value_parser = values::positive_span, help_heading = "Outage")]
     #[arg(hide_short_help = true)]
     wait: Option<Duration>,
-    #[command(flatten)]
-    load: LoadFlags,
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {
-    let Flags { pace, inject, outages, baseline, wait, load } = flags;
+    let Flags { pace, outage: OutageFlags { inject, outages, baseline, wait }, load, .. } = flags;
     refuse_if(
         !pace.0.has("rate"),
         "--rate is missing; give one that the server holds, like --rate 5k",
@@ -128,7 +136,7 @@ fn steady_pace(plan: &Plan) -> Result<Pace, Error> {
         "a hard mount needs TCP; leave out --transport udp and --io xdp",
     )?;
     let is_steady = |pace: &Pace| {
-        pace.bursts().is_none() && pace.rate().is_some_and(|it| it.per_s() >= LEAST_RATE_PER_S)
+        pace.is_steady() && pace.rate().is_some_and(|it| it.per_s() >= LEAST_RATE_PER_S)
     };
     plan.pace.filter(is_steady).ok_or_else(|| {
         Error::usage(

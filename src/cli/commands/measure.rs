@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::cli::exit::{Error, Exit, is_valid, refuse_if};
-use crate::cli::flags::OutputFlags;
+use crate::cli::flags::{OutputFlags, PlanFlag};
 use crate::cli::hooks::{self, Hook, Limits, numbers, units};
 use crate::cli::load_test;
 use crate::cli::saving::result_json;
@@ -65,6 +65,8 @@ pub struct Flags {
     timeout: Option<Duration>,
     #[command(flatten)]
     output: OutputFlags,
+    #[command(flatten)]
+    _plan: PlanFlag,
 }
 
 fn work_range(text: &str) -> Result<(u64, u64), String> {

@@ -1,7 +1,7 @@
 //! `wbgen peak`: find the highest rate that the server holds.
 
 use crate::cli::exit::{Error, Exit, is_valid};
-use crate::cli::flags::{LoadFlags, SearchFlags};
+use crate::cli::flags::{LoadFlags, PlanFlag, SearchFlags};
 use crate::cli::load_test::{LoadTest, campaign};
 use crate::cli::saving::resume::lacks;
 use crate::control::find_peak;
@@ -17,6 +17,8 @@ pub struct Flags {
     search: SearchFlags,
     #[command(flatten)]
     load: LoadFlags,
+    #[command(flatten)]
+    _plan: PlanFlag,
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {

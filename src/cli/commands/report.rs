@@ -32,6 +32,10 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
     let paths = flags.files.iter().map(PathBuf::as_path);
     let reports = flags.reports.open(paths.clone().filter(|&path| path != "-"))?;
     let loaded = paths.clone().map(result_json::load).collect::<Result<Vec<_>, _>>()?;
+    refuse_if(
+        loaded[0].job.is_some() && (flags.reports.hlog.is_some() || flags.trial.is_some()),
+        "--hlog and --trial take one load's result, and a job has many; leave them out",
+    )?;
     let results: Vec<Named> = (paths.zip(&loaded))
         .map(|(path, saved)| Named { name: path.display().to_string(), saved })
         .collect();

@@ -1,7 +1,7 @@
 //! `wbgen run`: offer one load and report it.
 
 use crate::cli::exit::{Error, Exit, refuse_if};
-use crate::cli::flags::{LoadFlags, PaceFlags};
+use crate::cli::flags::{LoadFlags, PaceFlags, PlanFlag};
 use crate::cli::load_test::LoadTest;
 use crate::cli::saving::resume::lacks;
 use crate::cli::saving::running_result::RunningResult;
@@ -21,6 +21,8 @@ pub struct Flags {
     pace: PaceFlags,
     #[command(flatten)]
     load: LoadFlags,
+    #[command(flatten)]
+    _plan: PlanFlag,
 }
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::cli::exit::{Error, Exit};
-use crate::cli::flags::{OutputFlags, ServerFlags, planning};
+use crate::cli::flags::{OutputFlags, PlanFlag, RequireFlag, ServerFlags, planning};
 use crate::cli::saving::running_result::RunningResult;
 use crate::cli::saving::{inputs, result_json};
 use crate::cli::signals;
@@ -27,12 +27,16 @@ pub struct Flags {
     journal: PathBuf,
     #[command(flatten)]
     server: ServerFlags,
+    #[command(flatten)]
+    require: RequireFlag,
     /// Save the result; - is standard output
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     json: Option<PathBuf>,
     /// Show no progress
     #[arg(long, short, help_heading = "Output")]
     quiet: bool,
+    #[command(flatten)]
+    _plan: PlanFlag,
 }
 
 pub fn read_journal(path: &Path) -> Result<Ledger, Failure> {
@@ -71,14 +75,20 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
     inputs::protect(&flags.journal);
     let (saved, ledger) =
         (result_json::begin(Command::Verify, None, None), read_journal(&flags.journal)?);
-    let setup = flags.setup(ledger.setup.clone().unwrap_or_default())?;
-    if setup.target.is_none() && !ledger.sets.is_empty() {
-        return Err(Error::usage(
-            "the journal's run loaded the built-in server, whose files went with it",
-        ));
-    }
+    let mut setup = flags.setup(ledger.setup.clone().unwrap_or_default())?;
     let saved = Saved { plan: Some(Plan { setup: setup.clone(), ..Plan::default() }), ..saved };
-    let output = OutputFlags { json: flags.json, quiet: flags.quiet, ..OutputFlags::default() };
+    if setup.target.is_none() && !ledger.sets.is_empty() {
+        // In a job, it is still there.
+        let gone = "the journal's run loaded the built-in server, whose files went with it";
+        let server = rig::built_in_server().ok_or_else(|| Error::usage(gone))?;
+        setup.target = Some(rig::aim_at_built_in(&mut setup, server.address()));
+    }
+    let output = OutputFlags {
+        require: flags.require,
+        json: flags.json,
+        quiet: flags.quiet,
+        ..OutputFlags::default()
+    };
     let display = Arc::new(ProgressDisplay::new(flags.quiet));
     let mut running = RunningResult::open(saved, &output, display.clone())?;
     let interrupt = signals::install(display.clone())?;

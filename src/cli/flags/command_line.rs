@@ -28,7 +28,7 @@ pub fn with_command(
         return Err(Error::Usage(format!("put the command first: `wbgen {name} …`")));
     }
     arguments.insert(1, "run".into());
-    Ok(arguments)
+    with_plan(arguments, cli)
 }
 
 /// A command's name that is no flag's value.

@@ -18,14 +18,20 @@ pub struct LoadFlags {
     pub workload: WorkloadFlags,
     #[command(flatten)]
     pub setup: SetupFlags,
-    /// This process is one rank under mpirun or srun
-    // `mpi::on_rank_0` acts on it before the flags are parsed.
-    #[arg(id = "mpi", long = "mpi", help_heading = "Client")]
-    _mpi: bool,
+    #[command(flatten)]
+    _mpi: MpiFlag,
     #[command(flatten)]
     cleanup: CleanupFlags,
     #[command(flatten)]
     pub output: OutputFlags,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct MpiFlag {
+    /// This process is one rank under mpirun or srun
+    // `mpi::on_rank_0` acts on it before the flags are parsed.
+    #[arg(id = "mpi", long = "mpi", help_heading = "Client")]
+    _mpi: bool,
 }
 
 /// The file set, the server and the client.

@@ -15,8 +15,9 @@ pub mod targets_file;
 pub mod workload;
 pub mod workload_source;
 
-pub use load::{LoadFlags, SetupFlags, seed};
-pub use options::{CurveFlags, PaceFlags, SearchFlags, settings_in};
-pub use output::OutputFlags;
+pub use load::{LoadFlags, MpiFlag, SetupFlags, seed};
+pub use options::{CleanupFlags, ClientFlags, CurveFlags, PaceFlags, SearchFlags, settings_in};
+pub use output::{OutputFlags, RequireFlag};
+pub use plan_file::PlanFlag;
 pub use server::{ServerFlags, aim, aim_anew};
 pub use workload::WorkloadFlags;

@@ -6,10 +6,14 @@ use std::path::{Path, PathBuf};
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::prometheus;
 use crate::cli::saving::report_files::ReportFileFlags;
+use crate::control::requirements::check_names;
+use crate::data::{Judged, Requirement, Saved};
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutputFlags {
+    #[command(flatten)]
+    pub require: RequireFlag,
     /// Save the result; - is standard output
     #[arg(long, value_name = "FILE")]
     pub json: Option<PathBuf>,
@@ -39,6 +43,27 @@ pub struct OutputFlags {
     pub quiet: bool,
 }
 
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Output")]
+pub struct RequireFlag {
+    /// Exit with 4 unless this holds, like nfsops>=50k, write.p99<5ms or stall<30s; may be repeated
+    #[arg(long, value_name = "EXPR")]
+    pub require: Vec<Requirement>,
+}
+
+impl RequireFlag {
+    /// Gives the result these requirements, in place of any that it had, and refuses unknown names.
+    pub fn put_on(&self, saved: &mut Saved) -> Result<(), Error> {
+        if !self.require.is_empty() {
+            saved.requirements = self.require.iter().map(Judged::pending).collect();
+        }
+        saved.requirements.iter().try_for_each(|it| {
+            let checked = it.requirement().and_then(|parsed| check_names(saved, &parsed));
+            checked.map_err(|why| Error::Usage(format!("--require {:?}: {why}", it.text)))
+        })
+    }
+}
+
 impl OutputFlags {
     /// The files that grow as the load goes.
     pub fn logs(&self) -> impl Iterator<Item = &Path> {
@@ -51,7 +76,7 @@ impl OutputFlags {
             self.reports.hlog.is_some()
                 || self.prometheus.is_some()
                 || self.logs().next().is_some(),
-            "--hlog, --timeline, --journal and --prometheus describe NFS calls, and none are made; leave them out",
+            "--hlog, --timeline, --journal and --prometheus describe a load of NFS calls, and there is none; leave them out",
         )
     }
 }

@@ -1,9 +1,12 @@
-//! `--plan FILE`: a study's flags, written as TOML.
+//! `--plan FILE`: a command's flags, written as TOML. A job file is a plan with steps.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use clap::parser::ValueSource;
+use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
 use crate::cli::exit::{Error, refuse_if};
@@ -18,6 +21,24 @@ const VERSION: f64 = 1.0;
 const NEAR_ENOUGH: f64 = 0.75;
 const MAX_BYTES: u64 = 1 << 20;
 
+/// A plan with its keys as flags spell them.
+pub struct PlanFile {
+    pub table: Table,
+    /// The line of each key and table, by its path, like `step.2.tenant.0.rate`.
+    pub lines: BTreeMap<String, usize>,
+    /// About its characters.
+    warning: Option<String>,
+}
+
+/// Gives `--plan` to a command that does not declare it.
+#[derive(Debug, clap::Args)]
+pub struct PlanFlag {
+    /// Take flags from a TOML file
+    // `with_plan` acts on it before the flags are parsed.
+    #[arg(id = "plan", long = "plan", value_name = "FILE", help_heading = None::<&str>, hide_short_help = true)]
+    _plan: Option<PathBuf>,
+}
+
 /// Adds the flags of the plan that `words` name, if they do. Those among `words` win.
 pub fn with_plan(mut words: Vec<OsString>, cli: &clap::Command) -> Result<Vec<OsString>, Error> {
     let is_study = words[1] == "study";
@@ -27,38 +48,46 @@ pub fn with_plan(mut words: Vec<OsString>, cli: &clap::Command) -> Result<Vec<Os
         words[1] = "run".into();
         return Ok(words);
     }
-    let path = (0..words.len()).find_map(|i| match words[i].to_str()? {
+    let flags_end = words.iter().position(|word| word == "--").unwrap_or(words.len());
+    let path = (0..flags_end).find_map(|i| match words[i].to_str()? {
         "--plan" => words.get(i + 1).cloned(),
         word => word.strip_prefix("--plan=").map(OsString::from),
     });
-    let Some(path) = path.filter(|_| is_study || words[1] == "compare") else { return Ok(words) };
-    let path = Path::new(&path);
+    let takes_plan =
+        cli.find_subcommand(&words[1]).is_some_and(|it| flag_named("plan", it).is_some());
+    let Some(path) = path.filter(|_| is_study || takes_plan) else { return Ok(words) };
+    with_table(words, read(path.as_ref())?, path.as_ref(), cli)
+}
+
+pub fn read(path: &Path) -> Result<PlanFile, Failure> {
     inputs::protect(path);
     let mut bytes = Vec::new();
     let read =
         std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
     read.map_err(|error| unreadable(path, &error))?;
-    let (table, warning) = parse(&bytes).map_err(|why| unreadable(path, &why))?;
-    if let Some(warning) = warning {
+    let file = parse(&bytes).map_err(|why| unreadable(path, &why))?;
+    if let Some(warning) = &file.warning {
         print::stderr(&format!("warning: {}: {warning}", path.display()));
     }
-    with_table(words, table, path, cli)
+    Ok(file)
 }
 
 fn unreadable(path: &Path, why: &dyn std::fmt::Display) -> Failure {
-    let remedy = "A plan is a TOML file whose keys are a study's flags.";
+    let remedy =
+        "A plan is a TOML file whose keys are flags; `wbgen job acceptance --print` shows one.";
     Failure::new(format!("cannot read the plan {}: {why}", path.display()), remedy)
 }
 
-/// `words` are those of `study` or `compare`, with `--plan` among them.
+/// `words` begin with a command, and have `--plan` among them.
 pub fn with_table(
     mut words: Vec<OsString>,
-    mut table: Table,
+    PlanFile { mut table, lines, .. }: PlanFile,
     path: &Path,
     cli: &clap::Command,
 ) -> Result<Vec<OsString>, Error> {
     let is_study = words[1] == "study";
     let wrong = |why: String| Error::Usage(format!("{}: {why}", path.display()));
+    refuse_if(table.contains_key("step"), "that plan has steps; run it with `wbgen job FILE`")?;
     let kind = table.remove("study").map(|kind| text(&kind)).transpose().map_err(wrong)?;
     let kind = kind.map(|kind| plain(kind.trim()));
     if is_study && words[2].to_string_lossy().starts_with('-') {
@@ -75,16 +104,22 @@ pub fn with_table(
     )?;
     let given = command.clone().ignore_errors(true).try_get_matches_from(&words[names.len()..]);
     let Ok(given) = given else { return Ok(words) };
+    let mut last_words =
+        words.split_off(words.iter().position(|it| it == "--").unwrap_or(words.len()));
     for (key, value) in &table {
-        words.extend(
-            flags(key, value, command, &given).map_err(|why| wrong(format!("{key}: {why}")))?,
-        );
+        let line = lines.get(key).map_or(String::new(), |line| format!(" (line {line})"));
+        let wrong = |why| wrong(format!("{key}: {why}{line}"));
+        let flag = flag_for(key, command).ok_or_else(|| wrong(no_such_flag(key, command)))?;
+        let is_given = given.value_source(flag.get_id().as_str()) == Some(ValueSource::CommandLine);
+        if !is_given || value.is_table() {
+            let own = words_of(flag, value).map_err(wrong)?.into_iter().map(OsString::from);
+            if flag.is_last_set() { &mut last_words } else { &mut words }.extend(own);
+        }
     }
-    Ok(words)
+    Ok([words, last_words].concat())
 }
 
-/// The plan with its keys as flags spell them, and a warning about its characters.
-pub fn parse(bytes: &[u8]) -> Result<(Table, Option<String>), String> {
+pub fn parse(bytes: &[u8]) -> Result<PlanFile, String> {
     if bytes.len() as u64 > MAX_BYTES {
         return Err("it is over 1 MiB".into());
     }
@@ -93,11 +128,21 @@ pub fn parse(bytes: &[u8]) -> Result<(Table, Option<String>), String> {
     let has_script = ["'''", "\"\"\""].iter().any(|quotes| text.lines.contains(quotes));
     let has_quoted_tab = |line: &str| line.split(['"', '\'']).skip(1).any(|it| it.contains('\t'));
     let may_tidy = !has_script && !text.lines.lines().any(has_quoted_tab);
-    let written: Table = match text.lines.parse() {
-        Err(_) if may_tidy => text.tidied().lines.parse(),
-        parsed => parsed,
+    let source = match text.lines.parse::<Table>() {
+        Err(_) if may_tidy => text.tidied().lines,
+        _ => text.lines.clone(),
+    };
+    let written: Table = source.parse().map_err(|error: toml::de::Error| error.to_string())?;
+    let line_ends = Vec::from_iter(source.match_indices('\n').map(|(at, _)| at));
+    let mut lines = BTreeMap::new();
+    if let Ok(top) = DeTable::parse(&source) {
+        note_lines(
+            "",
+            top.get_ref(),
+            &|at| line_ends.partition_point(|&end| end < at) + 1,
+            &mut lines,
+        );
     }
-    .map_err(|error: toml::de::Error| error.to_string())?;
     let (mut table, mut warning) = (Table::new(), None);
     for (key, value) in written {
         let shown = value.to_string();
@@ -118,11 +163,31 @@ pub fn parse(bytes: &[u8]) -> Result<(Table, Option<String>), String> {
         Some(other) if self::text(&other).ok().and_then(|it| it.parse().ok()) != Some(VERSION) => {
             Err(format!("its version is {other}, and this wbgen reads {VERSION}"))
         }
-        _ => Ok((table, warning)),
+        _ => Ok(PlanFile { table, lines, warning }),
     }
 }
 
-fn text(value: &Value) -> Result<String, String> {
+fn note_lines(
+    prefix: &str,
+    table: &DeTable,
+    line_at: &dyn Fn(usize) -> usize,
+    lines: &mut BTreeMap<String, usize>,
+) {
+    for (key, value) in table {
+        let path = format!("{prefix}{}", plain(key.get_ref()));
+        if let DeValue::Array(items) = value.get_ref() {
+            for (at, item) in items.iter().enumerate() {
+                lines.insert(format!("{path}.{at}"), line_at(item.span().start));
+                if let DeValue::Table(inner) = item.get_ref() {
+                    note_lines(&format!("{path}.{at}."), inner, line_at, lines);
+                }
+            }
+        }
+        lines.insert(path, line_at(key.span().start));
+    }
+}
+
+pub fn text(value: &Value) -> Result<String, String> {
     match value {
         Value::String(text) => Ok(text.clone()),
         Value::Array(_) | Value::Table(_) => Err("give a text or a number".into()),
@@ -130,42 +195,46 @@ fn text(value: &Value) -> Result<String, String> {
     }
 }
 
-fn texts(value: &Value) -> Result<Vec<String>, String> {
+pub fn texts(value: &Value) -> Result<Vec<String>, String> {
     value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter().map(text).collect()
 }
 
-/// The words that one key stands for.
-fn flags(
-    key: &str,
-    value: &Value,
-    command: &clap::Command,
-    given: &clap::ArgMatches,
-) -> Result<Vec<OsString>, String> {
-    let name = match key {
-        "factors" => "factor",
-        "targets" => "contenders",
-        _ => key,
-    };
-    let flag = command.get_arguments().find(|flag| plain(flag.get_id().as_str()) == name);
-    let flag = flag.filter(|_| name != "plan").ok_or_else(|| no_such_flag(key, command))?;
-    let source = given.value_source(flag.get_id().as_str());
-    let values = match (name, value) {
-        ("factor" | "set", Value::Table(table)) => pairs("", table, name == "factor")?,
-        _ if source == Some(clap::parser::ValueSource::CommandLine) => Vec::new(),
+fn flag_named<'a>(name: &str, command: &'a clap::Command) -> Option<&'a clap::Arg> {
+    command.get_arguments().find(|flag| plain(flag.get_id().as_str()) == name)
+}
+
+pub fn flag_for<'a>(key: &str, command: &'a clap::Command) -> Option<&'a clap::Arg> {
+    match key {
+        "plan" | "help" => None,
+        "factors" => flag_named("factor", command),
+        "targets" => flag_named("contenders", command).or(flag_named(key, command)),
+        // In a step, `command` is wbgen's own.
+        "shell" => flag_named("command", command),
+        _ => flag_named(key, command),
+    }
+}
+
+/// The words that give `flag` this value.
+pub fn words_of(flag: &clap::Arg, value: &Value) -> Result<Vec<String>, String> {
+    let values = match (flag.get_id().as_str(), value) {
+        (name @ ("factor" | "set"), Value::Table(table)) => pairs("", table, name == "factor")?,
         _ => texts(value)?,
     };
+    if flag.is_last_set() {
+        return Ok(["--".into()].into_iter().chain(values).collect());
+    }
     let word = |value: String| match (flag.get_long(), flag.get_action().takes_values(), &*value) {
         (None, ..) if value.starts_with('-') => Some(Err("it may not begin with -".to_string())),
-        (None, ..) => Some(Ok(value.into())),
-        (Some(long), true, _) => Some(Ok(format!("--{long}={value}").into())),
-        (Some(long), false, "true") => Some(Ok(format!("--{long}").into())),
+        (None, ..) => Some(Ok(value)),
+        (Some(long), true, _) => Some(Ok(format!("--{long}={value}"))),
+        (Some(long), false, "true") => Some(Ok(format!("--{long}"))),
         (Some(_), false, "false") => None,
         (Some(_), false, _) => Some(Err("give true or false".into())),
     };
     values.into_iter().map(|value| in_usual_case(flag, value)).filter_map(word).collect()
 }
 
-fn no_such_flag(key: &str, command: &clap::Command) -> String {
+pub fn no_such_flag(key: &str, command: &clap::Command) -> String {
     let flags = command.get_arguments().filter_map(clap::Arg::get_long);
     match nearest(key, flags.filter(|&flag| flag != "plan"), NEAR_ENOUGH) {
         Some(meant) => format!("there is no such flag; did you mean {meant}?"),
@@ -181,7 +250,7 @@ fn in_usual_case(flag: &clap::Arg, value: String) -> String {
 }
 
 /// `NAME=VALUES` for each key. TOML reads a dotted name, like `ops.read`, as a table in a table.
-fn pairs(prefix: &str, table: &Table, is_list: bool) -> Result<Vec<String>, String> {
+pub fn pairs(prefix: &str, table: &Table, is_list: bool) -> Result<Vec<String>, String> {
     let pair = |(name, value): (&String, &Value)| match value {
         Value::Table(inner) => pairs(&format!("{prefix}{name}."), inner, is_list),
         Value::Array(_) if is_list => {

@@ -55,7 +55,8 @@ pub fn adopt_workload(draft: &mut Draft, workload: &Workload) -> Result<(), Erro
     if !given.has("max-latency") {
         plan.trial.max_latency_s = workload.usual_max_latency_s();
     }
-    if let Some(Pace::Open { arrival, .. }) = plan.pace.as_mut().filter(|_| !given.has("arrival")) {
+    let is_open = |pace: &&mut Pace| !given.has("arrival") && pace.profile().is_none();
+    if let Some(Pace::Open { arrival, .. }) = plan.pace.as_mut().filter(is_open) {
         *arrival = workload.arrival.unwrap_or_default();
     }
     let usage = |failure: Failure| Error::Usage(failure.to_string());

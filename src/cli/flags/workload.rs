@@ -6,7 +6,9 @@ use super::planning::refuse_reshaping_existing;
 use super::workload_source::CounterFlags;
 use crate::cli::exit::Error;
 use crate::cli::terminal::print;
+use crate::data::units::parse_bytes;
 use crate::data::{NfsVersion, Op, Setup};
+use crate::workload::provision::BLOCK_BYTES;
 use crate::workload::{Imported, Workload};
 
 #[derive(clap::Args, Clone, Debug, Default, PartialEq)]
@@ -16,6 +18,10 @@ pub struct WorkloadFlags {
     /// getattr:60,read:40 [default: spec97]
     #[arg(long, value_name = "M")]
     pub mix: Option<PathBuf>,
+    /// The size of all --files together, in place of --file-size
+    #[arg(long, value_name = "S", value_parser = parse_bytes, conflicts_with = "file_size")]
+    #[arg(hide_short_help = true)]
+    pub set_size: Option<u64>,
     #[command(flatten)]
     pub counters: CounterFlags,
     #[command(flatten)]
@@ -65,6 +71,15 @@ impl WorkloadFlags {
         }
         let mut imported = counters.resolve(mix)?;
         imported.workload = self.overrides.applied_to(imported.workload)?;
+        if let Some(all_bytes) = self.set_size {
+            let files = setup.files.filter(|_| setup.existing.is_none());
+            let files = files
+                .ok_or_else(|| Error::usage("--set-size needs --files, and not --existing"))?;
+            // In whole blocks, so that no transfer is cut short at a file's end.
+            let each_bytes = (all_bytes / files).max(1).next_multiple_of(BLOCK_BYTES);
+            let set = imported.workload.set("file-size", &each_bytes.to_string());
+            set.map_err(|failure| Error::Usage(format!("--set-size: {failure}")))?;
+        }
         print_remarks(&imported);
         Ok(imported.workload)
     }

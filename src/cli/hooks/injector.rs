@@ -56,7 +56,8 @@ impl Operator for Injector {
             }
             Cause::BuiltIn => {
                 self.running = Some(thread.spawn(move || {
-                    let server = rig::built_in_server().ok_or("the built-in server has gone")?;
+                    let server =
+                        rig::built_in_server().ok_or("the built-in server has gone")?.filer();
                     for _ in 0..outages {
                         server.play(BUILT_IN_OUTAGE);
                         thread::sleep(BUILT_IN_OUTAGE.down);

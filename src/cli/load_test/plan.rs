@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::StepRunner;
 use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::{LoadFlags, OutputFlags, planning};
-use crate::cli::saving::result_json;
 use crate::cli::saving::running_result::RunningResult;
+use crate::cli::saving::{enclosing_job, result_json};
 use crate::cli::signals;
 use crate::cli::terminal::print;
 use crate::cli::terminal::progress::ProgressDisplay;
@@ -105,7 +105,11 @@ pub fn print_plan(
     output: &OutputFlags,
     blocks: Vec<report::Block>,
 ) -> Result<Exit, Error> {
-    let OutputFlags { json, reports, prometheus, .. } = output;
+    let (OutputFlags { json, reports, prometheus, .. }, saved) = (output, &mut saved.clone());
+    output.require.put_on(saved)?;
+    if enclosing_job::hand_in(saved) {
+        return Ok(Exit::Valid);
+    }
     refuse_if(
         json.as_ref().is_some_and(|path| path != "-")
             || !reports.is_empty()

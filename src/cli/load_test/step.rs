@@ -15,8 +15,8 @@ use crate::cli::terminal::{clean_summary, print};
 use crate::control::Campaign;
 use crate::data::units::bytes_text;
 use crate::data::{
-    Failure, Load, Observer, PerOp, Plan, Rig, Saved, Setup, SetupFacts, TrialEnd, TrialPlan,
-    WireCounts,
+    Failure, Load, MetadataPlan, MetadataStage, Observer, PerOp, PhaseShare, Plan, Rig, Saved,
+    Setup, SetupFacts, TrialEnd, TrialPlan, WireCounts,
 };
 use crate::rig::mpi::MpiRig;
 use crate::rig::{Interrupt, LocalRig, Notifier, RigLifecycle};
@@ -206,5 +206,17 @@ impl Rig for CountingRig {
         let end = self.rig.run(load, observer);
         self.publish();
         end
+    }
+
+    fn least_depth(&self) -> u32 {
+        self.rig.least_depth()
+    }
+
+    fn run_metadata(
+        &mut self,
+        plan: &MetadataPlan,
+        stage: MetadataStage,
+    ) -> Result<Vec<PhaseShare>, Failure> {
+        self.rig.run_metadata(plan, stage).inspect(|_| self.publish())
     }
 }

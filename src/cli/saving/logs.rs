@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::enclosing_job;
 use super::growing_file::GrowingFile;
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::flags::OutputFlags;
@@ -42,7 +43,8 @@ impl Logs {
         });
         let timeline = output.timeline.clone().map(|path| {
             let file = GrowingFile::open(&path)?;
-            let needs_header = file.was_empty || output.resume.is_none();
+            let needs_header =
+                file.was_empty || output.resume.is_none() && !enclosing_job::is_running();
             Ok::<_, Failure>(TimelineFile { file, path, needs_header, trial: None })
         });
         Ok(Logs { journal: journal.transpose()?, timeline: timeline.transpose()? })

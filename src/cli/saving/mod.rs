@@ -1,5 +1,6 @@
 //! Where and when a result is saved, how it is read and resumed, and the report files beside it.
 
+pub mod enclosing_job;
 mod growing_file;
 pub mod inputs;
 mod logs;

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::inputs;
 use super::result_json::to_json;
 use super::writable_file::WritableFile;
+use super::{enclosing_job, inputs};
 use crate::cli::exit::Error;
 use crate::data::{Command, Failure, Saved};
 use crate::rig::Notifier;
@@ -21,9 +21,14 @@ impl ResultDestination {
     pub fn open(path: Option<&Path>, saved: &Saved) -> Result<ResultDestination, Error> {
         path.map_or(Ok(()), inputs::refuse_overwriting)?;
         let saves_anyway = !saved.is_derived()
+            && !enclosing_job::is_running()
             && !matches!(
                 saved.command,
-                Command::Run | Command::Check | Command::Clean | Command::Verify
+                Command::Run
+                    | Command::Check
+                    | Command::Clean
+                    | Command::Verify
+                    | Command::Metadata
             );
         let path = path.map(Path::to_path_buf).or_else(|| saves_anyway.then(|| own_name(saved)));
         Ok(ResultDestination {
@@ -32,8 +37,9 @@ impl ResultDestination {
         })
     }
 
+    /// Also in a job, which has its own use for that.
     pub fn takes_stdout(&self) -> bool {
-        self.wanted.as_ref().is_some_and(WritableFile::is_stdout)
+        enclosing_job::is_running() || self.wanted.as_ref().is_some_and(WritableFile::is_stdout)
     }
 
     /// The file that `--resume` and `report` can read.
@@ -43,6 +49,7 @@ impl ResultDestination {
 
     /// Saves between trials. A failure is told, and the load goes on.
     pub fn checkpoint(&mut self, saved: &Saved, notifier: &dyn Notifier) {
+        enclosing_job::hand_in(saved);
         let Some(wanted) = &self.wanted else { return };
         let json = to_json(saved);
         // A stream takes only the final document.
@@ -59,6 +66,7 @@ impl ResultDestination {
 
     /// Saves for the last time. On failure the error says where the result went instead.
     pub fn finish(&mut self, saved: &Saved) -> Result<(), Failure> {
+        enclosing_job::hand_in(saved);
         let Some(wanted) = &self.wanted else { return Ok(()) };
         let json = to_json(saved);
         match wanted.write(&json) {

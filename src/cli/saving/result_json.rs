@@ -43,6 +43,15 @@ pub fn begin(command: Command, seed: Option<u64>, label: Option<String>) -> Save
         first_readings: Vec::new(),
         failover: None,
         read_back: None,
+        requirements: Vec::new(),
+        metadata: None,
+        phases: Vec::new(),
+        tenants: Vec::new(),
+        job: None,
+        steps: Vec::new(),
+        name: None,
+        exit_code: None,
+        changes: Vec::new(),
     }
 }
 

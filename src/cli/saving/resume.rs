@@ -10,7 +10,7 @@ use crate::cli::exit::{Error, refuse_if};
 use crate::cli::flags::{OutputFlags, command_line, planning, settings_in, target};
 use crate::cli::load_test::LoadTest;
 use crate::cli::terminal::print;
-use crate::data::{Draft, Failure, Plan, Saved, Scope, Setup};
+use crate::data::{Command, Draft, Failure, Plan, Saved, Scope, Settings, Setup};
 
 /// These change nothing about the load, so they may differ from the first time. So may the
 /// options of [`Scope::Command`].
@@ -27,6 +27,7 @@ const FREE_FLAGS: &[&str] = &[
     "label",
     "dry_run",
     "mpi",
+    "require",
 ];
 
 #[allow(clippy::large_enum_variant, reason = "there is one, made once")]
@@ -34,6 +35,7 @@ pub enum Resumed {
     Load(LoadTest),
     Study(Saved, OutputFlags),
     Measurement(Saved, OutputFlags),
+    Job(Saved, OutputFlags),
 }
 
 /// What to carry on, if the command `name` was given `--resume`.
@@ -59,27 +61,49 @@ pub fn requested(
     save_in_place(&mut output);
     saved.label = output.label.clone().or(saved.label);
     let changes = settings_in(given, &|option| option.scope == Scope::Command);
+    let changes = changes.map_err(Error::Usage)?;
+    if command == Command::Job {
+        let is_new = |name: &str| {
+            given.value_source(name) == Some(ValueSource::CommandLine)
+                && first.is_none_or(|first| raw(first, name) != raw(given, name))
+        };
+        refuse_if(
+            ["budget", "cleanup", "require"].into_iter().any(is_new),
+            "a job's steps keep their --budget, --cleanup and --require; leave them out",
+        )?;
+        return Ok(Some(Resumed::Job(saved, output)));
+    }
+    of_saved(saved, output, &changes, &path.display().to_string()).map(Some)
+}
+
+/// `name` says where the result is.
+pub fn of_saved(
+    mut saved: Saved,
+    output: OutputFlags,
+    changes: &Settings,
+    name: &str,
+) -> Result<Resumed, Error> {
     let mut draft = Draft { plan: saved.plan.clone().unwrap_or_default(), ..Draft::default() };
-    changes.and_then(|changes| draft.apply(&changes)).map_err(Error::Usage)?;
+    draft.apply(changes).map_err(Error::Usage)?;
     let budget_s = draft.plan.trial.budget_s.filter(|_| draft.given.has("budget"));
     saved.plan = saved.plan.and(Some(draft.plan));
     if let Some(study) = &mut saved.study {
         study.plan.budget_s = budget_s.or(study.plan.budget_s);
-        return Ok(Some(Resumed::Study(saved, output)));
+        return Ok(Resumed::Study(saved, output));
     }
     if let Some(measurement) = &mut saved.measurement {
         measurement.plan.budget_s = budget_s.or(measurement.plan.budget_s);
-        return Ok(Some(Resumed::Measurement(saved, output)));
+        return Ok(Resumed::Measurement(saved, output));
     }
     let cannot = |why: &str| {
-        let cause = format!("cannot carry on {}: {why}", path.display());
+        let cause = format!("cannot carry on {name}: {why}");
         Failure::new(cause, "Start afresh, or use an unchanged copy of the file.")
     };
     let plan = saved.plan.take().ok_or_else(|| cannot("it holds no plan of a load"))?;
     let journalled = plan.setup.journalled || plan.setup.verify && output.journal.is_some();
     let plan = Plan { setup: Setup { journalled, ..plan.setup }, ..plan };
     let (plan, workload) = planning::finish_saved(plan).map_err(|why| cannot(&why.to_string()))?;
-    Ok(Some(Resumed::Load(LoadTest { plan, workload, saved, output })))
+    Ok(Resumed::Load(LoadTest { plan, workload, saved, output }))
 }
 
 pub fn lacks(key: &str) -> Failure {

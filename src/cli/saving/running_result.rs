@@ -1,11 +1,12 @@
 //! The result as it grows: saved after every trial, shown as it runs, and reported at the end.
 
 use std::cell::Cell;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::enclosing_job;
 use super::logs::Logs;
 use super::report_files::{ReportFiles, refuse_taken};
 use super::result_destination::ResultDestination;
@@ -15,10 +16,11 @@ use crate::cli::mpi;
 use crate::cli::prometheus::Endpoint;
 use crate::cli::terminal::print;
 use crate::cli::terminal::progress::ProgressDisplay;
+use crate::control::requirements::judge;
 use crate::control::{Bracket, Phase, Reporter};
 use crate::data::{
-    Command, Failure, Interval, MeanEstimate, Pace, Peak, Plan, Progress, Rating, Saved,
-    SetupFacts, Status, TrialResult, WallTime, WireCounts,
+    Failure, Interval, MeanEstimate, Pace, Peak, Plan, Progress, Rating, Saved, SetupFacts, Status,
+    TrialResult, WallTime, WireCounts,
 };
 use crate::report::{self, Colour, Metrics, Named};
 use crate::rig::Notifier;
@@ -46,10 +48,12 @@ pub struct RunningResult {
 impl RunningResult {
     /// Refuses a place that cannot be written.
     pub fn open(
-        saved: Saved,
+        mut saved: Saved,
         output: &OutputFlags,
         display: Arc<ProgressDisplay>,
     ) -> Result<RunningResult, Error> {
+        output.require.put_on(&mut saved)?;
+        saved.requirements = judge(&saved, false);
         let file = ResultDestination::open(output.json.as_deref(), &saved)?;
         let mut taken =
             Vec::from_iter(output.json.iter().chain(&output.resume).map(PathBuf::as_path));
@@ -93,6 +97,10 @@ impl RunningResult {
         self.has_measured = true;
     }
 
+    pub fn lasting_name(&self) -> Option<&Path> {
+        self.file.lasting_name()
+    }
+
     pub fn display(&self) -> Arc<ProgressDisplay> {
         self.display.clone()
     }
@@ -119,12 +127,16 @@ impl RunningResult {
 
     /// Saves a sample or a round that was just added, and tells of it in `line`.
     pub fn advance(&mut self, line: &str) {
-        self.has_measured = true;
-        self.checkpoint_measured();
+        self.save_now();
         self.display.unless_quiet(line);
     }
 
-    fn update_totals(&mut self) {
+    pub fn save_now(&mut self) {
+        self.has_measured = true;
+        self.checkpoint_measured();
+    }
+
+    pub fn update_totals(&mut self) {
         let (calls, now) = (self.live_calls.get(), Instant::now());
         self.saved.add_calls(&calls.since(&self.saved_calls));
         self.saved.elapsed_s += (now - self.saved_until).as_secs_f64();
@@ -141,8 +153,13 @@ impl RunningResult {
     pub fn close(mut self, outcome: Result<bool, Failure>) -> Result<Exit, Error> {
         self.display.clear();
         self.update_totals();
+        let is_valid = outcome == Ok(true) && !self.saved.has_wrong_data();
+        self.saved.requirements = judge(&self.saved, is_valid);
+        let has_missed = self.saved.requirements.iter().any(|it| !it.passed);
         let (status, ending) = match outcome {
-            Ok(true) if !self.saved.has_wrong_data() => (Status::Finished, Ok(Exit::Valid)),
+            Ok(_) if is_valid => {
+                (Status::Finished, Ok(if has_missed { Exit::Missed } else { Exit::Valid }))
+            }
             Ok(_) => (Status::Finished, Ok(Exit::NotValid)),
             Err(Failure::Interrupted) => (Status::Interrupted, Ok(Exit::Interrupted)),
             Err(failure) if !self.has_measured => return Err(failure.into()),
@@ -153,6 +170,11 @@ impl RunningResult {
         }
         self.saved.status = status;
         self.saved.failure = ending.as_ref().err().map(Failure::to_string);
+        self.conclude(ending)
+    }
+
+    /// For a result whose status is set.
+    pub fn conclude(mut self, ending: Result<Exit, Failure>) -> Result<Exit, Error> {
         self.tell_name();
         let mut failures = Vec::from_iter(self.file.finish(&self.saved).err());
         let is_saved = failures.is_empty();
@@ -172,6 +194,9 @@ impl RunningResult {
         let name = self.file.lasting_name().map_or(String::new(), |at| at.display().to_string());
         let mut failures = self.reports.write(&[Named { name, saved: &self.saved }]);
         let outline = report::outline(&self.saved);
+        if enclosing_job::is_running() {
+            return failures;
+        }
         if self.file.takes_stdout() || self.reports.takes_stdout() {
             self.display.unless_quiet(&report::text(&outline, Colour::Never));
         } else {
@@ -187,9 +212,7 @@ impl RunningResult {
 
     fn suggest_resuming(&self) {
         let has_more = self.saved.status != Status::Finished || self.saved.is_out_of_budget();
-        let can_go_on = has_more
-            && !self.saved.command.has_one_trial()
-            && self.saved.command != Command::Verify;
+        let can_go_on = has_more && self.saved.command.carries_on();
         if let Some(name) = self.file.lasting_name().filter(|_| can_go_on) {
             let name = report::origin::shell_word(&name.to_string_lossy());
             let mpi = mpi::leader().map_or("", |_| " --mpi, under the launcher");
@@ -253,7 +276,7 @@ impl Reporter for RunningResult {
         self.tell(|reporter| reporter.trial_ended(result));
         // Taking leave of a stalled server is slow, so even the one trial of `run` is saved first.
         let has_more = !self.saved.command.has_one_trial();
-        if has_more || self.file.lasting_name().is_some() {
+        if has_more || self.file.lasting_name().is_some() || enclosing_job::is_running() {
             self.checkpoint_measured();
         }
         if has_more {

@@ -2,6 +2,7 @@
 
 mod backlog;
 mod bursts;
+mod depth;
 mod history;
 mod meter;
 mod order;
@@ -10,8 +11,9 @@ mod recording;
 mod run;
 mod schedule;
 mod steady_state;
+mod stretches;
 mod window;
 
 pub use order::{IsEnough, Order};
 pub use run::{Trial, run_trial};
-pub use schedule::{Schedule, ns, seconds, shortest_window_s};
+pub use schedule::{Schedule, ns, planned_length_s, seconds, shortest_window_s};

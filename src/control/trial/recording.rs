@@ -8,6 +8,7 @@ use super::order::{IsEnough, Order};
 use super::outage_log::OutageLog;
 use super::schedule::{Schedule, ns};
 use super::steady_state::{LatencySeries, Phases};
+use super::stretches::StretchLog;
 use crate::control::{Phase, Reporter};
 use crate::data::{Ending, Flow, Interval, Observer, Progress, Purpose, TrialPlan, WallTime};
 
@@ -32,6 +33,7 @@ pub struct Recording<'a> {
     pub meter: Meter,
     pub outages: OutageLog,
     pub bursts: Option<BurstLog>,
+    pub stretches: Option<StretchLog>,
     /// It may still grow while `is_warming`.
     pub warmup_ns: u64,
     is_warming: bool,
@@ -63,13 +65,14 @@ impl<'a> Recording<'a> {
             meter: Meter::new(pace, &schedule),
             outages: OutageLog::default(),
             bursts: BurstLog::new(pace),
+            stretches: pace.profile().map(StretchLog::new),
             backlog: pace.rate().map(|rate| Backlog::new(rate.per_s(), plan.max_latency_s)),
             warmup_ns: schedule.least_warmup_ns,
             is_warming: schedule.least_warmup_ns > 0,
             next_look_ns: schedule.least_warmup_ns + ns(FIRST_LOOK_S),
             narrow_looks: 0,
             warmup: History::indivisible(WARMUP_STRETCHES),
-            window: match plan.duration_s.is_some() || pace.bursts().is_some() {
+            window: match plan.duration_s.is_some() || !pace.is_steady() {
                 true => History::indivisible(WINDOW_STRETCHES),
                 false => History::divisible(WINDOW_STRETCHES),
             },
@@ -168,6 +171,7 @@ impl Observer for Recording<'_> {
                 self.stopped = Some(Ending::Decided);
             }
             self.bursts.iter_mut().for_each(|bursts| bursts.add(&interval));
+            self.stretches.iter_mut().for_each(|stretches| stretches.add(&interval));
             self.window.push(interval);
             let may_look = self.schedule.window_ns.is_none() && self.stopped.is_none();
             if may_look && end_ns >= self.next_look_ns {

@@ -1,16 +1,20 @@
 //! Runs one trial.
 
+use std::ops::ControlFlow;
+
 use super::bursts::BurstLog;
+use super::depth::{best_depth, probe_depths};
 use super::order::Order;
 use super::recording::Recording;
 use super::schedule::{Schedule, ns, seconds};
+use super::stretches::first_not_ok;
 use super::window::Window;
 use crate::control::verdict::{Evidence, Judgement};
 use crate::control::{Phase, Reporter};
 use crate::data::finding::saved::sentences;
 use crate::data::{
-    Ending, Failure, FindingKind, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan, TrialResult,
-    Verdict,
+    Claim, Ending, Failure, FindingKind, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan,
+    TrialResult, Verdict,
 };
 
 /// Offers one load for as long as `plan` asks, and judges it.
@@ -21,8 +25,26 @@ pub fn run_trial(
     seed: u64,
     reporter: &mut dyn Reporter,
 ) -> Result<TrialResult, Failure> {
-    let order = Order::new(pace, Schedule::new(pace, plan), None);
-    let result = Trial { order, plan, seed, connection_factor: 1 }.run(rig, reporter)?;
+    let (least_depth, mut seeds) = (rig.least_depth(), seed);
+    let mut offer = |pace, plan: &TrialPlan| {
+        let order = Order::new(pace, Schedule::new(pace, plan), None);
+        // A repeated seed would read the same blocks again, now from the cache.
+        let seed = seeds;
+        seeds = seed.wrapping_add(1);
+        Trial { order, plan, seed, connection_factor: 1 }.run(rig, reporter)
+    };
+    let probed = match pace {
+        Pace::Closed { .. } if plan.finds_depth => probe_depths(least_depth, plan, &mut offer)?,
+        _ => ControlFlow::Continue(Vec::new()),
+    };
+    let result = match probed {
+        ControlFlow::Break(probe) => *probe,
+        ControlFlow::Continue(depth_search) => {
+            let found = || Pace::Closed { depth: best_depth(&depth_search, plan) };
+            let trial = offer(if depth_search.is_empty() { pace } else { found() }, plan)?;
+            TrialResult { depth_search, ..trial }
+        }
+    };
     reporter.trial_ended(&result);
     Ok(result)
 }
@@ -87,6 +109,7 @@ impl Trial<'_> {
         let bursts = recording.bursts.as_ref().map(BurstLog::report);
         let mut window = match &bursts {
             Some(bursts) => Window::of_bursts(measured, bursts, plan, ending),
+            None if !pace.is_steady() => Window::whole(measured, plan, ending),
             None => Window::choose(measured, recording.stable_from_ns, plan, ending, purpose),
         };
         if inside.is_empty() && !before.is_empty() {
@@ -104,13 +127,22 @@ impl Trial<'_> {
             all: &all,
             end: &end,
         };
-        let Judgement { findings, checked, rows } = evidence.judge();
+        let Judgement { mut findings, mut checked, rows } = evidence.judge();
+        let stretch_rows =
+            recording.stretches.as_ref().map_or(Vec::new(), |log| log.rows(&evidence));
+        if let Some(finding) = first_not_ok(&stretch_rows) {
+            checked.retain(|claim| !matches!(claim, Claim::Rate | Claim::Client));
+            findings.push(finding);
+        }
         let (reasons, warnings): (Vec<_>, _) =
             window.warnings.into_iter().chain(findings).partition(|it| it.is_reason());
         TrialResult {
+            name: None,
             started: recording.started.map(|at| at.to_string()),
             offered_rate: pace.rate().map(f64::from),
             achieved_rate: evidence.achieved_rate(),
+            iops: Some(evidence.achieved_rate()),
+            mb_per_s: Some(all.counts.megabytes_per_s(all.bytes, evidence.achieved_rate())),
             warmup_s: seconds(calls.start_ns),
             duration_s: seconds(calls.end_ns - calls.start_ns),
             verdict: Verdict::of(&reasons),
@@ -122,6 +154,9 @@ impl Trial<'_> {
             behind_share: evidence.behind_share(),
             rows,
             bursts,
+            stretches: stretch_rows,
+            depth_search: Vec::new(),
+            tenants: Vec::new(),
             verification: end.verification,
             final_commit: end.final_commit,
             all: all.into(),

@@ -42,6 +42,17 @@ impl Schedule {
         if let Some(bursts) = pace.bursts() {
             return Schedule::in_periods(bursts.period_ns(), plan);
         }
+        if let Some(profile) = pace.profile() {
+            let (window_ns, limit_s) =
+                (Some(profile.length_ns()), plan.budget_s.unwrap_or(f64::INFINITY));
+            return Schedule {
+                least_warmup_ns: 0,
+                most_warmup_ns: 0,
+                window_ns,
+                cut_after_ns: None,
+                limit_ns: ns(limit_s),
+            };
+        }
         let (least_warmup_s, most_warmup_s) = match (plan.warmup_s, plan.duration_s) {
             (Some(warmup_s), _) => (warmup_s, warmup_s),
             // Change points find it afterwards.
@@ -114,6 +125,19 @@ impl Schedule {
     pub fn end_ns(&self, warmup_ns: u64) -> u64 {
         self.window_ns.map_or(self.limit_ns, |window_ns| self.limit_ns.min(warmup_ns + window_ns))
     }
+}
+
+/// The window of each probe of a search for a depth. Its warm-up is half as long.
+pub fn probe_s(plan: &TrialPlan) -> f64 {
+    plan.duration_s.map_or(1.0, |all_s| ((all_s * 2.0).round() / 10.0).clamp(0.2, 2.0))
+}
+
+/// About how long one trial lasts at most, with its warm-up and its search for a depth.
+pub fn planned_length_s(pace: Pace, plan: &TrialPlan) -> f64 {
+    const USUAL_PROBES: f64 = 9.0;
+    let schedule = Schedule::new(pace, plan);
+    let probes_s = if plan.finds_depth { USUAL_PROBES * 1.5 * probe_s(plan) } else { 0.0 };
+    probes_s + seconds(schedule.end_ns(schedule.least_warmup_ns))
 }
 
 fn rate_of(pace: Pace) -> f64 {

@@ -58,15 +58,20 @@ impl Window {
         Window { calls: history.calls(range), stable, estimate, warnings }
     }
 
-    /// A latency that rises through each burst has no level to look for.
+    /// For a load that changes, whose latency has no level to look for.
+    pub fn whole(history: &History, plan: &TrialPlan, ending: Ending) -> Window {
+        let calls = history.calls(0..history.stretches().len());
+        let warnings = Vec::from_iter(ending_warning(ending, true, None, plan));
+        Window { calls, stable: None, estimate: None, warnings }
+    }
+
     pub fn of_bursts(
         history: &History,
         bursts: &BurstReport,
         plan: &TrialPlan,
         ending: Ending,
     ) -> Window {
-        let calls = history.calls(0..history.stretches().len());
-        let mut warnings = Vec::from_iter(ending_warning(ending, true, None, plan));
+        let Window { calls, mut warnings, .. } = Window::whole(history, plan, ending);
         let length_ns = (calls.end_ns - calls.start_ns) as f64;
         let asked_s = plan.duration_s.filter(|_| ending == Ending::Duration);
         if let Some(asked_s) = asked_s.filter(|asked_s| length_ns > asked_s * 1e9 + 1.0) {

@@ -80,6 +80,7 @@ fn build(evidence: &Evidence) -> Vec<Row> {
             bytes: record.bytes,
             achieved_rate: record.arrived_ok as f64 * 1e9 / evidence.length_ns(),
             latency_us: (&record.latency).into(),
+            histogram: (key.dimension == Dimension::Part).then(|| record.latency.clone()),
             is_partial: false,
             trouble: None,
             rank: facts.rank.as_ref().map(|facts| RankFigures {

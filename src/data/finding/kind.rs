@@ -267,6 +267,15 @@ pub enum FindingKind {
         bursts: u64,
     },
 
+    // These pass a verdict on to the trial of which their subject is a part.
+    /// Its number in the profile.
+    StretchNotOk {
+        verdict: Verdict,
+    },
+    TenantNotOk {
+        verdict: Verdict,
+    },
+
     // These are the notes of a search, a curve or a study's sample. A value is a load unless noted.
     OutOfBudget,
     TrialCouldNotRun {
@@ -356,6 +365,7 @@ impl FindingKind {
             | WideInterval | NoHold | CurveHasGap { .. } | CurveEnded { .. } | EveryLoadHeld
             | RatingBelowPeak | MeasuredAgain { .. } | FewPoints | Unknown => Consequence::Remark,
 
+            StretchNotOk { verdict } | TenantNotOk { verdict } => Consequence::Decides(*verdict),
             Untyped { consequence, .. } => *consequence,
         }
     }

@@ -379,6 +379,8 @@ fn sentence(finding: &Finding) -> String {
         Kind::WindowLengthened => {
             format!("the window was lengthened to {time}, to hold whole periods")
         }
+        Kind::StretchNotOk { verdict } => format!("stretch {count} of the profile is {verdict}"),
+        Kind::TenantNotOk { verdict } => format!("the tenant {subject} is {verdict}"),
         Kind::PartialPeriod => {
             "the window ends inside a period, so its rates are above the mean".into()
         }

@@ -48,6 +48,10 @@ options! {
         /// If `--rate` or `--to` was a bandwidth, which the rate of calls then follows from.
         #[serde(skip_serializing_if = "Option::is_none")]
         bytes_per_s: Option<f64> = None;
+
+        /// Under `--depth auto`.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        finds_depth: bool = false;
     }
 }
 
@@ -78,6 +82,10 @@ fn accuracy() -> PlanOption {
             |plan| plan.pace.and_then(Pace::bursts).is_none(),
             "bursts run for whole periods, so --accuracy does not apply; give --duration",
         )
+        .needs(
+            |plan| plan.pace.and_then(Pace::profile).is_none(),
+            "a profile has its own length, so --accuracy does not apply",
+        )
         .refused_if(|plan| !is_share(plan.trial.accuracy), "the trials' accuracy is out of range")
 }
 
@@ -91,6 +99,10 @@ fn arrival() -> PlanOption {
         .stored(
             |plan, text| {
                 let chosen = text.parse()?;
+                if plan.pace.and_then(Pace::profile).is_some() {
+                    let why = "a profile's calls are evenly spaced; leave one or the other out";
+                    return if chosen == Arrival::Uniform { Ok(()) } else { Err(why.into()) };
+                }
                 plan.search.iter_mut().for_each(|search| search.arrival = chosen);
                 if let Some(Pace::Open { arrival, .. }) = &mut plan.pace {
                     *arrival = chosen;

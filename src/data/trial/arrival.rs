@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::Profile;
 use crate::data::units::parse_duration;
 
 const NS_PER_MS: u64 = 1_000_000;
@@ -18,6 +19,8 @@ pub enum Arrival {
     Uniform,
     Poisson,
     Bursts(Bursts),
+    /// It comes with `--rate`, whose figure is then its mean.
+    Profile(Profile),
 }
 
 /// All the calls of each period come in its first part, evenly spaced.
@@ -77,7 +80,11 @@ impl Arrival {
 
     /// How many times the mean rate it offers while it offers any.
     pub fn peak_factor(self) -> f64 {
-        self.bursts().map_or(1.0, |bursts| bursts.period_ns() as f64 / bursts.on_ns() as f64)
+        match self {
+            Arrival::Uniform | Arrival::Poisson => 1.0,
+            Arrival::Bursts(bursts) => bursts.period_ns() as f64 / bursts.on_ns() as f64,
+            Arrival::Profile(profile) => profile.peak_per_s() / profile.mean_rate().per_s(),
+        }
     }
 }
 
@@ -110,7 +117,7 @@ impl fmt::Display for Arrival {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let text = |ms: u32| humantime::format_duration(Duration::from_millis(ms.into()));
         match self {
-            Arrival::Uniform => out.write_str("uniform"),
+            Arrival::Uniform | Arrival::Profile(_) => out.write_str("uniform"),
             Arrival::Poisson => out.write_str("poisson"),
             Arrival::Bursts(it) => write!(out, "on:{},off:{}", text(it.on_ms), text(it.off_ms)),
         }

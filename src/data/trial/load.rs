@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Arrival, Bursts};
+use crate::data::{Arrival, Bursts, Profile};
 
 /// Calls per second, held as a whole number so that due times need no floating point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -77,6 +77,15 @@ impl Pace {
 
     pub fn bursts(self) -> Option<Bursts> {
         if let Pace::Open { arrival, .. } = self { arrival.bursts() } else { None }
+    }
+
+    pub fn profile(self) -> Option<Profile> {
+        if let Pace::Open { arrival: Arrival::Profile(it), .. } = self { Some(it) } else { None }
+    }
+
+    /// Whether its rate stays the same throughout.
+    pub fn is_steady(self) -> bool {
+        self.bursts().is_none() && self.profile().is_none()
     }
 
     /// The rate while it offers any, which is what a client must be able to keep up.

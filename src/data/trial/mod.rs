@@ -10,6 +10,7 @@ mod hot_files;
 mod incidents;
 mod interval;
 mod load;
+mod profile;
 mod protocol;
 mod reply_times;
 mod result;
@@ -30,9 +31,10 @@ pub use hot_files::{CallsByFile, HotFiles};
 pub use incidents::{Incident, IncidentKind, IncidentLog, Occurrence};
 pub use interval::{Counts, Interval, OpRecord, RowRecord};
 pub use load::{Grid, Load, Pace, Rate};
+pub use profile::{Profile, StretchRow};
 pub use protocol::{Protocol, Split};
 pub use reply_times::{Arrivals, ReplyTimes, TimeSpan};
-pub use result::{Ending, MeanEstimate, Measured, Purpose, TrialResult};
+pub use result::{DepthProbe, Ending, MeanEstimate, Measured, Purpose, TrialResult};
 #[cfg(feature = "internals")]
 pub use rows::RowName;
 pub use rows::{

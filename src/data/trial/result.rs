@@ -7,8 +7,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::data::finding::saved::{restore, sentences};
 use crate::data::{
     BurstReport, Claim, ClientLoad, Counts, FinalCommit, Finding, FindingKind, HotFiles, Incident,
-    IncidentKind, Op, OpRecord, Point, Protocol, Rows, SessionFacts, Summary, Throughput, Timing,
-    Verdict, Verification, WallTime,
+    IncidentKind, Op, OpRecord, Point, Protocol, Rows, SessionFacts, StretchRow, Summary,
+    Throughput, Timing, Verdict, Verification, WallTime,
 };
 
 /// Why a trial's load ended.
@@ -80,6 +80,13 @@ pub struct Measured {
     pub histograms: Histograms,
 }
 
+impl From<&Measured> for OpRecord {
+    fn from(&Measured { counts, bytes, ref histograms, .. }: &Measured) -> OpRecord {
+        let Histograms { latency, service, lag } = histograms.clone();
+        OpRecord { counts, bytes, latency, service, lag }
+    }
+}
+
 impl From<OpRecord> for Measured {
     fn from(OpRecord { counts, bytes, latency, service, lag }: OpRecord) -> Measured {
         Measured {
@@ -93,9 +100,21 @@ impl From<OpRecord> for Measured {
     }
 }
 
+/// One of the brief closed loops by which a depth was found.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DepthProbe {
+    pub depth: u32,
+    pub achieved_rate: f64,
+    pub mean_us: f64,
+    pub verdict: Verdict,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(remote = "Self")]
 pub struct TrialResult {
+    /// Of a tenant.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
     /// When the load began: RFC 3339, in UTC.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub started: Option<String>,
@@ -103,6 +122,11 @@ pub struct TrialResult {
     pub offered_rate: Option<f64>,
     /// Successful replies that arrived inside the window, per second.
     pub achieved_rate: f64,
+    /// The same as storage vendors name it, and the file data that those calls moved.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub iops: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mb_per_s: Option<f64>,
     /// Where the measured window starts.
     pub warmup_s: f64,
     pub duration_s: f64,
@@ -134,6 +158,14 @@ pub struct TrialResult {
     pub rows: Rows,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bursts: Option<BurstReport>,
+    /// Of a profile.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stretches: Vec<StretchRow>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub depth_search: Vec<DepthProbe>,
+    /// The loads that ran at the same time, of which this trial is the sum.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tenants: Vec<TrialResult>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub verification: Option<Verification>,
     pub errors: BTreeMap<String, u64>,
@@ -220,6 +252,12 @@ impl TrialResult {
 
     pub fn has_wrong_data(&self) -> bool {
         self.findings.iter().any(|finding| finding.kind.is_wrong_data())
+            || self.tenants.iter().any(TrialResult::has_wrong_data)
+    }
+
+    /// Of these calls, which are all or some of the trial's.
+    pub fn bytes_per_s(&self, calls: &Measured) -> f64 {
+        self.all.counts.megabytes_per_s(calls.bytes, self.achieved_rate) * 1e6
     }
 
     pub fn is_throttled(&self) -> bool {

@@ -1,7 +1,7 @@
 //! What a report says about a server's capacity over time, and about the loads that were held.
 
 use super::trial_charts::peak_region;
-use super::trial_choice::of_purpose;
+use crate::data::trial_choice::of_purpose;
 use crate::data::units::percent_text;
 use crate::data::{
     Capacity, ConnectionTest, Peak, PeakPlan, Purpose, Saved, Throttle, TrialResult, Verdict,

@@ -30,7 +30,14 @@ pub fn plan_blocks(
             fact("mix", mix(plan)),
             fact(
                 "trial",
-                length(&plan.trial, is_search, plan.pace.and_then(Pace::bursts).is_some()),
+                match plan.pace.and_then(Pace::profile) {
+                    Some(profile) => {
+                        format!("{}; no warm-up", seconds(profile.length_ns() as f64 / 1e9))
+                    }
+                    None => {
+                        length(&plan.trial, is_search, plan.pace.and_then(Pace::bursts).is_some())
+                    }
+                },
             ),
         ]);
         facts.push(fact("limits", limits(&plan.trial)));

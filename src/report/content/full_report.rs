@@ -1,11 +1,11 @@
 //! Whole reports: of one or several results, with the detail that only a page has room for.
 
-use super::origin;
-use super::outline::outline;
+use super::outline::of_command;
 use super::overlay::overlay;
 use super::trial::{self, trial_line};
-use super::trial_choice::main_trial;
-use crate::data::{Saved, TrialResult};
+use super::{job, origin};
+use crate::data::trial_choice::main_trial;
+use crate::data::{Command, Saved, TrialResult};
 use crate::report::Named;
 use crate::report::elements::block::Block;
 
@@ -15,7 +15,27 @@ const MAX_TRIALS_SHOWN: usize = 40;
 /// What several results have in common, then each of them.
 pub fn outlines(results: &[Named]) -> Vec<Vec<Block>> {
     let common = (results.len() > 1).then(|| overlay(results));
-    common.into_iter().chain(results.iter().map(|result| with_appendix(result.saved))).collect()
+    common.into_iter().chain(results.iter().flat_map(|result| articles(result.saved))).collect()
+}
+
+/// The report of one result, as a terminal gets it.
+pub fn outline(saved: &Saved) -> Vec<Block> {
+    saved.job.as_ref().map_or_else(|| of_command(saved), |plan| job::summary(saved, plan))
+}
+
+/// A job has one for each step that measured anything.
+fn articles(saved: &Saved) -> Vec<Vec<Block>> {
+    if saved.job.is_none() {
+        return vec![with_appendix(saved)];
+    }
+    let with_origin = |saved: &Saved| {
+        let blocks = origin::reproduction(saved);
+        let folded = Block::Folded { summary: "To reproduce it".into(), is_open: false, blocks };
+        // A step with tenants has no command line of its own.
+        outline(saved).into_iter().chain(saved.tenants.is_empty().then_some(folded)).collect()
+    };
+    let steps = saved.steps.iter().filter(|step| step.command != Command::Clean);
+    [saved].into_iter().chain(steps).map(with_origin).collect()
 }
 
 fn with_appendix(saved: &Saved) -> Vec<Block> {

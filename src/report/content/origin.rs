@@ -8,12 +8,24 @@ use crate::data::{
 use crate::report::elements::block::{Block, Fact, fact};
 use crate::report::elements::figures::{counted, seconds, trimmed};
 
+/// The title, after the name that the user gave to the result.
+pub fn heading(saved: &Saved) -> String {
+    match saved.name.as_ref().or(saved.label.as_ref()) {
+        Some(name) => format!("{name}: {}", title(saved)),
+        None => title(saved),
+    }
+}
+
 /// What was loaded. The built-in server comes early, so that no wrapping can push it down.
 pub fn title(saved: &Saved) -> String {
     if let Some(title) = study_title(saved) {
         return title;
     }
     let command = saved.command;
+    if let Some(first) = saved.tenants.first() {
+        let tenants = counted(saved.tenants.len() as u64, "tenant");
+        return format!("wbgen {command} on {}: {tenants}", server(&first.plan.setup));
+    }
     let Some(Plan { setup, workload, .. }) = &saved.plan else { return format!("wbgen {command}") };
     if command == Command::Verify {
         return format!("wbgen verify on {}", server(setup));
@@ -23,6 +35,9 @@ pub fn title(saved: &Saved) -> String {
         Some(version) => format!("NFSv{version}"),
         None => setup.transport.to_string(),
     };
+    if command == Command::Metadata {
+        return format!("wbgen metadata on {} over {over}", server(setup));
+    }
     format!("wbgen {command} on {}: {} over {over}", server(setup), workload.name)
 }
 
@@ -72,9 +87,10 @@ pub fn reproduction(saved: &Saved) -> Vec<Block> {
     facts.extend(
         saved.facts.iter().map(|it| fact("connection", format!("{when}{}", connection(it)))),
     );
-    facts.extend(saved.plan.iter().map(|plan| fact("limits", limits(&plan.trial))));
+    let load = saved.plan.as_ref().filter(|_| saved.metadata.is_none());
+    facts.extend(load.map(|plan| fact("limits", limits(&plan.trial))));
     facts.push(fact("machine", machine(&saved.machine)));
-    let workload = saved.plan.iter().map(|plan| Block::Folded {
+    let workload = load.map(|plan| Block::Folded {
         summary: "The workload, as a file for --mix".into(),
         is_open: false,
         blocks: vec![Block::Verbatim(plan.workload.toml.clone())],
@@ -91,7 +107,7 @@ fn command_line(saved: &Saved) -> String {
     let has_seed = words.iter().any(|word| word == "--seed" || word.starts_with("--seed="));
     let takes_seed = !matches!(
         saved.command,
-        Command::Check | Command::Clean | Command::Measure | Command::Verify
+        Command::Check | Command::Clean | Command::Measure | Command::Verify | Command::Metadata
     );
     if takes_seed && !has_seed && !saved.is_derived() {
         let flags_end = words.iter().position(|word| word == "--").unwrap_or(words.len());
@@ -133,7 +149,7 @@ fn connection(facts: &SetupFacts) -> String {
     )
 }
 
-fn machine(machine: &Machine) -> String {
+pub fn machine(machine: &Machine) -> String {
     let Machine { hostname, kernel, arch, .. } = machine;
     let cpu = machine.cpu.as_deref().unwrap_or(arch);
     let memory = machine.memory_bytes.map_or(String::new(), |n| format!(", {}", bytes_text(n)));

@@ -1,9 +1,9 @@
 //! What each command's report says, and in which order.
 
-use super::trial_choice::held_trial;
 use super::{origin, peak, ranks, rating, trial};
+use crate::data::trial_choice::held_trial;
 use crate::data::{Command, Saved};
-use crate::report::elements::block::{Block, fact};
+use crate::report::elements::block::Block;
 use crate::report::elements::figures;
 use crate::report::elements::section::Section;
 
@@ -15,7 +15,9 @@ pub fn section(saved: &Saved) -> Section {
             (None, Some(found)) => peak::section(saved, found),
             (None, None) => last_trial(saved),
         },
-        Command::Run | Command::Clean => last_trial(saved),
+        Command::Run | Command::Clean | Command::Job => last_trial(saved),
+        Command::Metadata => super::metadata::section(saved),
+        Command::Compare if !saved.changes.is_empty() => super::changes::section(saved),
         Command::Study | Command::Compare | Command::Measure => super::study::section(saved),
         Command::Failover => match saved.failover.as_ref().zip(saved.trials.last()) {
             Some((failover, trial)) => super::failover::section(saved, failover, trial),
@@ -28,9 +30,9 @@ pub fn section(saved: &Saved) -> Section {
     }
 }
 
-pub fn outline(saved: &Saved) -> Vec<Block> {
+/// Of any command but `job`, whose report is made of these.
+pub fn of_command(saved: &Saved) -> Vec<Block> {
     let Section { answer, facts, details } = section(saved);
-    let label = saved.label.iter().map(|label| fact("label", label));
     let is_dry_run = super::study::is_dry_run(saved);
     let sums_up = saved.peak.is_some() || saved.rating.is_some() || saved.study.is_some();
     let summed_trials = if sums_up { &saved.trials[..] } else { &[] };
@@ -45,8 +47,7 @@ pub fn outline(saved: &Saved) -> Vec<Block> {
         .chain(reach)
         .chain(super::workload::verification_of_all(summed_trials))
         .chain(super::nfs4::added_in_all(summed_trials))
-        .chain(ranks::summary(&saved.trials))
-        .chain(label);
+        .chain(ranks::summary(&saved.trials));
     let facts = Block::Facts(
         facts
             .chain(super::workload::terms(saved))
@@ -54,12 +55,21 @@ pub fn outline(saved: &Saved) -> Vec<Block> {
             .chain([origin::stamp(saved)])
             .collect(),
     );
-    let title = Block::Title(origin::title(saved));
-    [title].into_iter().chain(answer).chain([facts]).chain(details).collect()
+    let title = Block::Title(origin::heading(saved));
+    [title]
+        .into_iter()
+        .chain(answer)
+        .chain(super::requirements::checklist(saved))
+        .chain([facts])
+        .chain(details)
+        .collect()
 }
 
 fn last_trial(saved: &Saved) -> Section {
     let Some(last) = saved.trials.last() else { return Section::default() };
+    if !last.tenants.is_empty() {
+        return super::tenants::section(saved, last);
+    }
     let offered =
         saved.plan.as_ref().and_then(figures::load).unwrap_or_else(|| trial::offered(last));
     Section {

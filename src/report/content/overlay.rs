@@ -5,22 +5,38 @@ use super::trial_charts::{
     held, latency_chart, latency_over_time, not_held, rate_chart, rate_over_time, spectrum,
     spectrum_chart, throughput_chart,
 };
-use super::trial_choice::{deciding_trials, held_trial, main_trial};
-use crate::data::{Timing, TrialResult};
+use crate::data::trial_choice::{deciding_trials, held_trial, main_trial};
+use crate::data::{Saved, Timing, TrialResult};
 use crate::report::Named;
 use crate::report::chart::{Ink, Series};
 use crate::report::elements::block::{self, Block, Fact, Table};
 use crate::report::elements::figures::{micros, rate};
 
 /// Longer names lose their start in the table, so that it fits a terminal.
-const MAX_NAME_CHARS: usize = 24;
+const MAX_NAME_CHARS: usize = 22;
+/// As many as there are colours.
+const MOST_OVERLAID: usize = 8;
 
 pub fn overlay(results: &[Named]) -> Vec<Block> {
     let names = names(results);
     let rows = results.iter().zip(&names).map(|(result, name)| row(result, name));
-    let table = Table::new(&["result", "command", "verdict", "calls/s", "mean", "p99"], rows);
+    let table =
+        Table::new(&["result", "command", "verdict", "calls/s", "mean", "p99", "MB/s"], rows);
     let title = Block::Title(format!("{} wbgen results", results.len()));
-    vec![title, Block::Table(table), Block::Facts(differences(results)), charts(results, &names)]
+    let mut blocks = vec![title, Block::Table(table), Block::Facts(differences(results))];
+    let mut undrawn = Vec::from_iter(results.iter().map(|result| result.saved).zip(names));
+    undrawn.retain(|(saved, _)| main_trial(saved).is_some() && saved.plan.is_some());
+    while let Some(&(first, _)) = undrawn.first() {
+        let alike =
+            Vec::from_iter(undrawn.extract_if(.., |(saved, _)| workload(saved) == workload(first)));
+        blocks.extend(alike.chunks(MOST_OVERLAID).filter(|_| alike.len() > 1).map(charts));
+    }
+    blocks
+}
+
+/// Only results of the same one can be laid over each other.
+fn workload(saved: &Saved) -> Option<&str> {
+    saved.plan.as_ref().map(|plan| &*plan.workload.toml)
 }
 
 /// Labels where they tell the results apart, and file names otherwise.
@@ -46,9 +62,14 @@ fn row(result: &Named, name: &str) -> Vec<String> {
     // The three figures are of one trial, and for a search that is one whose load held.
     let is_search = result.saved.rating.is_some() || result.saved.peak.is_some();
     let trial = if is_search { held_trial(result.saved) } else { main_trial(result.saved) };
-    let figures = trial.map_or(["-"; 3].map(String::from), |trial| {
+    let figures = trial.map_or(["-"; 4].map(String::from), |trial| {
         let latency = &trial.all.latency_us;
-        [rate(trial.achieved_rate), micros(latency.mean), micros(latency.p99)]
+        [
+            rate(trial.achieved_rate),
+            micros(latency.mean),
+            micros(latency.p99),
+            rate(trial.bytes_per_s(&trial.all) / 1e6),
+        ]
     });
     [name, result.saved.command.to_string(), verdict].into_iter().chain(figures).collect()
 }
@@ -57,14 +78,13 @@ fn row(result: &Named, name: &str) -> Vec<String> {
 fn differences(results: &[Named]) -> Vec<Fact> {
     let plans = || results.iter().filter_map(|result| result.saved.plan.as_ref());
     let differ = plans().zip(plans().skip(1)).any(|(a, b)| a.workload.toml != b.workload.toml);
-    let text = "these results are of different workloads";
+    let text =
+        "these results are of different workloads, and only those of the same one are overlaid";
     Vec::from_iter(differ.then(|| block::fact("warning", text)))
 }
 
-fn charts(results: &[Named], names: &[&str]) -> Block {
-    let inked = || {
-        results.iter().zip(names).enumerate().map(|(n, (r, name))| (r.saved, *name, Ink::Nth(n)))
-    };
+fn charts(results: &[(&Saved, &str)]) -> Block {
+    let inked = || results.iter().enumerate().map(|(n, &(saved, name))| (saved, name, Ink::Nth(n)));
     let of_main_trials = |series: fn(&str, Ink, &TrialResult) -> Series| {
         inked()
             .filter_map(|(saved, name, ink)| Some(series(name, ink, main_trial(saved)?)))

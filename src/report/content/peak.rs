@@ -4,7 +4,7 @@ use super::capacity;
 use super::origin::limits;
 use super::trial::{bandwidth_lead, findings, qualifiers, shown_verdict};
 use super::trial_charts::{search_path, throughput};
-use super::trial_choice::{deciding_trials, held_trial, main_trial};
+use crate::data::trial_choice::{deciding_trials, held_trial, main_trial};
 use crate::data::{Outcome, Peak, Policy, Saved, Timing, TrialResult, Verdict};
 use crate::report::chart::Chart;
 use crate::report::elements::block::{Block, Fact, Table, fact};
@@ -53,7 +53,7 @@ pub fn caveats(saved: &Saved) -> Vec<Fact> {
         let load = rate(trial.load_per_s());
         findings(trial)
             .into_iter()
-            .map(move |it| fact(it.name, format!("at {load} calls/s, {}", it.text)))
+            .map(move |it| Fact { text: format!("at {load} calls/s, {}", it.text), ..it })
     };
     held_trial(saved).into_iter().flat_map(at_load).chain(capacity::short_hold(saved)).collect()
 }

@@ -2,8 +2,8 @@
 
 use super::origin::limits;
 use super::trial_charts::throughput;
-use super::trial_choice::deciding_trials;
 use super::{capacity, peak};
+use crate::data::trial_choice::deciding_trials;
 use crate::data::units::{bytes_text, error_text};
 use crate::data::{Outcome, Rating, Saved, TrialResult};
 use crate::report::elements::block::{Block, Table, fact};

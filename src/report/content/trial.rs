@@ -1,6 +1,6 @@
 //! What a report says about one trial.
 
-use super::{nfs4, rows, trial_charts, workload};
+use super::{nfs4, paces, rows, trial_charts, workload};
 use crate::data::units::{bandwidth_text, bytes_text, count_text, percent_text};
 use crate::data::{Ending, Finding, Measured, Op, Summary, TrialResult, Verdict};
 use crate::report::chart::Chart;
@@ -28,10 +28,26 @@ pub fn bandwidth_lead(trial: &TrialResult, calls_per_s: f64) -> String {
     trial.bulk_bytes_per_call().map(lead).unwrap_or_default()
 }
 
+fn only_transfers(trial: &TrialResult) -> bool {
+    trial.all.bytes > 0 && trial.ops.keys().all(|op| matches!(op, Op::Read | Op::Write))
+}
+
+/// The one that says more about the load comes first.
+fn iops_and_bandwidth(trial: &TrialResult) -> String {
+    let iops = format!("{} IOPS", rate(trial.achieved_rate));
+    let bandwidth = format!("{} MB/s", rate(trial.bytes_per_s(&trial.all) / 1e6));
+    if trial.bulk_bytes_per_call().is_some() { [bandwidth, iops] } else { [iops, bandwidth] }
+        .join(", ")
+}
+
 pub fn answer(trial: &TrialResult) -> Block {
     let rates = rates(trial);
     let latency = &trial.all.latency_us;
-    let rates = bandwidth_lead(trial, trial.achieved_rate) + &rates;
+    let rates =
+        match trial.depth.filter(|_| !trial.depth_search.is_empty() && only_transfers(trial)) {
+            Some(depth) => format!("{}, at a depth of {depth}", iops_and_bandwidth(trial)),
+            None => bandwidth_lead(trial, trial.achieved_rate) + &rates,
+        };
     let text = match trial.all.counts.timed() {
         0 => rates,
         _ => format!("{rates}, mean {}, p99 {}", micros(latency.mean), micros(latency.p99)),
@@ -89,6 +105,7 @@ pub fn findings(trial: &TrialResult) -> Vec<Fact> {
 /// `offered` is the load in words.
 pub fn facts(trial: &TrialResult, offered: String) -> Vec<Fact> {
     let mut facts = vec![fact("offered", offered), fact("achieved", achieved(trial))];
+    facts.extend(only_transfers(trial).then(|| fact("transfers", iops_and_bandwidth(trial))));
     facts.extend(trial.estimate.as_ref().map(|estimate| {
         let (low, high) = (micros(estimate.low_us), micros(estimate.high_us));
         let confidence = level(estimate.confidence);
@@ -128,7 +145,7 @@ fn achieved(trial: &TrialResult) -> String {
     let mut text = format!("{} calls/s", rate(trial.achieved_rate));
     for (op, verb) in [(Op::Read, "read"), (Op::Write, "written")] {
         if let Some(measured) = trial.ops.get(&op) {
-            let moved = trial.all.counts.megabytes_per_s(measured.bytes, trial.achieved_rate);
+            let moved = trial.bytes_per_s(measured) / 1e6;
             text += &format!(", {} MB/s {verb}", rate(moved));
         }
     }
@@ -180,6 +197,8 @@ pub fn details_with(trial: &TrialResult, charts: Vec<Chart>) -> Vec<Block> {
     let parts = nfs4::added_calls(trial)
         .into_iter()
         .chain(workload::burst_table(trial))
+        .chain(paces::stretch_table(trial))
+        .chain(paces::depth_table(trial))
         .chain(rows::tables(trial));
     [percentiles(trial), charts, operations(trial)].into_iter().chain(parts).collect()
 }

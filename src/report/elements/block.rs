@@ -1,5 +1,7 @@
 //! What a report is made of, whatever its format. All text is raw: each format escapes it.
 
+use std::borrow::Cow;
+
 use super::tone::Tone;
 use crate::report::chart::{Chart, Picture};
 
@@ -17,6 +19,8 @@ pub enum Block {
     /// Short statements, each under a name.
     Facts(Vec<Fact>),
     Table(Table),
+    /// What has passed, and what has not.
+    Checklist(Vec<Check>),
     Charts(Vec<Chart>),
     /// Only a page has room for these, so a table gives the same figures.
     Pictures(Vec<Picture>),
@@ -32,19 +36,30 @@ pub enum Block {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fact {
-    pub name: &'static str,
+    pub name: Cow<'static, str>,
     pub text: String,
 }
 
 impl Fact {
     /// Whether it qualifies the answer, and so must catch the eye.
     pub fn is_finding(&self) -> bool {
-        matches!(self.name, "status" | "reason" | "warning" | "incident" | "note")
+        matches!(&*self.name, "status" | "reason" | "warning" | "incident" | "note")
     }
 }
 
 pub fn fact(name: &'static str, text: impl Into<String>) -> Fact {
-    Fact { name, text: text.into() }
+    Fact { name: name.into(), text: text.into() }
+}
+
+/// A step of a job, or a requirement.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Check {
+    pub name: String,
+    pub figure: String,
+    /// Each requirement of a step, with how it stands.
+    pub requirements: Vec<String>,
+    pub tone: Tone,
+    pub word: String,
 }
 
 /// The first column names the row; the others hold figures.

@@ -1,7 +1,7 @@
 //! Figures as people read them.
 
 use crate::data::units::{bandwidth_text, bytes_text, count_text, time_text};
-use crate::data::{Arrival, Pace, Plan};
+use crate::data::{Arrival, Figure, Pace, Plan};
 
 pub fn micros(us: f64) -> String {
     time_text(us * 1e3)
@@ -75,6 +75,9 @@ pub fn round_bytes(bytes: f64) -> String {
 /// The one load of a plan, with the bandwidth that it stands for.
 pub fn load(plan: &Plan) -> Option<String> {
     let bandwidth = plan.trial.bytes_per_s.map(|per_s| format!("{}, as ", bandwidth_text(per_s)));
+    if plan.trial.finds_depth && plan.pace?.rate().is_none() {
+        return Some("a closed loop, at the depth that gets the most out of the server".into());
+    }
     Some(bandwidth.unwrap_or_default() + &pace(plan.pace?))
 }
 
@@ -84,6 +87,7 @@ pub fn pace(pace: Pace) -> String {
             let gaps = match arrival {
                 Arrival::Uniform => "uniform".into(),
                 Arrival::Poisson => "Poisson".into(),
+                Arrival::Profile(profile) => format!("on average; {profile}").replace(',', ", "),
                 Arrival::Bursts(bursts) => {
                     let [on, period] =
                         [bursts.on_ns(), bursts.period_ns()].map(|ns| seconds(ns as f64 / 1e9));
@@ -93,6 +97,17 @@ pub fn pace(pace: Pace) -> String {
             format!("{} calls/s, {gaps}", rate(offered.per_s()))
         }
         Pace::Closed { depth } => closed_loop(depth),
+    }
+}
+
+/// `value` has the units of a requirement.
+pub fn of_kind(figure: Figure, value: f64) -> String {
+    match figure {
+        _ if figure.is_time() => time_text(value * 1e9),
+        Figure::Bandwidth => bandwidth_text(value),
+        Figure::Errors | Figure::LostWrites => count_text(value as u64),
+        Figure::Value => format!("{}", value as f32),
+        _ => rate(value),
     }
 }
 

@@ -4,7 +4,7 @@ use console::{Style, measure_text_width};
 
 use crate::data::units::printable;
 use crate::report::chart::terminal_lines;
-use crate::report::elements::block::{Block, Fact, Table};
+use crate::report::elements::block::{Block, Check, Fact, Table};
 use crate::report::elements::tone::Tone;
 
 pub const COLUMNS: usize = 80;
@@ -49,6 +49,7 @@ fn lines(block: &Block, colour: Colour) -> Vec<String> {
         }
         Block::Facts(facts) => facts.iter().flat_map(|fact| fact_lines(fact, colour)).collect(),
         Block::Table(table) => table_lines(table, colour),
+        Block::Checklist(checks) => check_lines(checks, colour),
         Block::Charts(charts) => {
             charts.iter().filter(|chart| chart.in_terminal).flat_map(terminal_lines).collect()
         }
@@ -57,8 +58,22 @@ fn lines(block: &Block, colour: Colour) -> Vec<String> {
     }
 }
 
+fn check_lines(checks: &[Check], colour: Colour) -> Vec<String> {
+    let word = |check: &Check| printable(check.word.as_bytes());
+    let columns = checks.iter().map(|it| measure_text_width(&word(it))).max().unwrap_or(0) + 2;
+    let own_lines = |check: &Check| {
+        let lead = colour.toned(check.tone, &format!("{:columns$}", word(check)));
+        let first = hanging(&lead, columns, &format!("{}: {}", check.name, check.figure));
+        let indent = " ".repeat(columns + 2);
+        let required =
+            check.requirements.iter().flat_map(|text| hanging(&indent, columns + 2, text));
+        Vec::from_iter(first.into_iter().chain(required))
+    };
+    checks.iter().flat_map(own_lines).collect()
+}
+
 fn fact_lines(fact: &Fact, colour: Colour) -> Vec<String> {
-    let name = format!("{:width$} ", fact.name, width = NAME_COLUMNS - 1);
+    let name = format!("{:width$} ", printable(fact.name.as_bytes()), width = NAME_COLUMNS - 1);
     let lead = if fact.is_finding() { colour.toned(Tone::Doubtful, &name) } else { name };
     hanging(&lead, measure_text_width(&lead), &fact.text)
 }

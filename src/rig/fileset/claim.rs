@@ -80,6 +80,23 @@ impl FileSet {
         self.check_lock()
     }
 
+    /// For files that are no workload's.
+    pub fn claim_bare_folder(
+        &mut self,
+        context: &mut Context,
+        needed: Shortfall,
+    ) -> Result<&Claim, Failure> {
+        let claim = match self.claim.take() {
+            Some(claim) => claim,
+            None => {
+                let (folder, lock, _) = enter_folder(context, || needed)?;
+                Claim { folder, lock, roots: Vec::new() }
+            }
+        };
+        let claim = self.claim.insert(claim);
+        claim.lock.check().map(|()| &*claim)
+    }
+
     pub fn check_lock(&self) -> Result<(), Failure> {
         self.claim.as_ref().map_or(Ok(()), |claim| claim.lock.check())
     }
@@ -173,10 +190,13 @@ fn join_folder(context: &mut Context) -> Result<(Folder, Lock, Vec<String>), Fai
     Ok((folder, Lock::held_elsewhere(), names))
 }
 
-fn take_folder(
+fn enter_folder(
     context: &mut Context,
     needed: impl FnOnce() -> Shortfall,
 ) -> Result<(Folder, Lock, Vec<String>), Failure> {
+    if context.share.rank > 0 {
+        return join_folder(context);
+    }
     let root = context.mount.export.root;
     // A set that could never fit is refused before anything is made. Below the export's root
     // there may be another file system, which only the folder's own handle can tell about.
@@ -200,10 +220,8 @@ fn claim(
     fill: Fill,
 ) -> Result<Claim, Failure> {
     let share = context.share;
-    let (folder, lock, names) = match share.rank {
-        0 => take_folder(context, || whole_need(workload, layouts, fill, share.ranks))?,
-        _ => join_folder(context)?,
-    };
+    let (folder, lock, names) =
+        enter_folder(context, || whole_need(workload, layouts, fill, share.ranks))?;
     let (mut roots, mut all_stems) = (Vec::new(), Vec::new());
     for (part, _) in workload.parts() {
         let blend_part = workload.is_blend().then_some(&*part.name);

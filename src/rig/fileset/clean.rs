@@ -80,6 +80,19 @@ pub fn clean_folder(
     remove_folder(context, held).map_err(|it| needing_user("the user who made the folder", it))
 }
 
+/// Adds to what has been `removed`.
+pub fn remove_set(
+    context: &Context,
+    folder: &Folder,
+    lock: &Lock,
+    name: String,
+    removed: Removed,
+) -> Result<Removed, Failure> {
+    let (root, no_data) = (folder.set_root(name), Payload::new(DataShape::RANDOM, 0));
+    let cleaner = Cleaner::new(&root, context.mount.export.max_listing_bytes, removed);
+    Ok(run_task(context, &no_data, lock, cleaner, CLEANING, &folder.path)?.removed)
+}
+
 fn remove_folder(context: &mut Context, held: Option<(Folder, Lock)>) -> Result<Cleaned, Failure> {
     let (folder, lock) = match held.filter(|(_, lock)| !lock.is_lost()) {
         Some(held) => held,
@@ -89,12 +102,10 @@ fn remove_folder(context: &mut Context, held: Option<(Folder, Lock)>) -> Result<
             (folder, lock)
         }
     };
-    let (mut removed, no_data) = (Removed::default(), Payload::new(DataShape::RANDOM, 0));
+    let mut removed = Removed::default();
     for name in folder.names(&mut context.mount.client)? {
         if is_set_name(&name) {
-            let root = folder.set_root(name);
-            let cleaner = Cleaner::new(&root, context.mount.export.max_listing_bytes, removed);
-            removed = run_task(context, &no_data, &lock, cleaner, CLEANING, &folder.path)?.removed;
+            removed = remove_set(context, &folder, &lock, name, removed)?;
         } else if name != MARKER && !is_lock_name(&name) && !is_snapshot_name(name.as_bytes()) {
             removed.leave_alone(|| name);
         }

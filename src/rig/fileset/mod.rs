@@ -7,6 +7,7 @@ mod crew;
 pub mod existing;
 pub mod folder;
 pub mod lock;
+pub mod metadata;
 pub mod populate;
 pub mod probe;
 mod provisioner;

@@ -7,7 +7,7 @@ use super::folder::Folder;
 use super::lock::Lock;
 use super::populate::{Provisioner, Work};
 use super::probe;
-use crate::data::Failure;
+use crate::data::{Failure, PerOp};
 use crate::engine::{Addresses, Contact};
 use crate::rig::client::connector::{WorkerSockets, back_end_failed};
 use crate::rig::client::protocol::StateNeeds;
@@ -78,11 +78,11 @@ pub fn run_task<C: Task>(
     let window = Window::new(setup.transport, sockets.len().max(1));
     let progress = || task.progress();
     let outcome = run_workers(sockets, &|index, sockets| {
-        let addresses = &Addresses::new(&sockets.servers(), context.share.first_address);
+        let addresses = Addresses::new(&sockets.servers(), context.share.first_address);
         let progress = Some(&progress as _).filter(|_| index == 0);
-        let mut worker = TaskWorker { context, lock, progress, next_progress: Instant::now() };
         let mut runner = task.runner(window.clone(), addresses.count());
-        worker.work(&mut runner, window.most_calls(), payload, addresses, sockets)
+        run_source(context, lock, progress, &mut runner, window.most_calls(), payload, sockets)
+            .map(drop)
     });
     context.notifier.step_reached(task.progress());
     context.notifier.end_step();
@@ -124,34 +124,35 @@ struct TaskWorker<'a> {
     next_progress: Instant,
 }
 
-impl TaskWorker<'_> {
-    fn work(
-        &mut self,
-        source: &mut dyn UntimedSource,
-        depth: u32,
-        payload: &Payload,
-        addresses: &Addresses,
-        sockets: WorkerSockets,
-    ) -> Result<(), Failure> {
-        let (context, control) = (self.context, &RunControl::new(u64::MAX));
-        let (client, protocol) = (&context.mount.client, context.mount.protocol());
-        let mut link = sockets.into_link(context.max_message_bytes())?;
-        let (slots, open_files) =
-            (depth.min(FIRST_SLOTS), context.open_files().min(IDLE_OPEN_FILES));
-        let needs = StateNeeds { slots, open_files, writes: !source.reads(), is_hard_mount: false };
-        let state = protocol.state(payload.clone(), needs, addresses, 0);
-        let codec = protocol.codec(payload.clone(), addresses.connections());
-        let Export { max_listing_bytes, max_read_bytes, .. } = context.mount.export;
-        let read_bytes = if source.reads() { max_read_bytes } else { 0 };
-        let reply_bytes = max_listing_bytes.max(read_bytes) as usize + REPLY_HEAD_BYTES;
-        let settings = untimed_settings(depth, client.patience, BUSY_PATIENCE, reply_bytes);
-        let plan = &context.life_plan(settings, addresses, control);
-        let end =
-            live_untimed(source, codec, state, &mut *link, plan, self).map_err(back_end_failed)?;
-        client.calls.add_calls(end.calls);
-        end.caller.inspect(|state| client.calls.add_operations(state.operations));
-        end.no_session.map_or(Ok(()), |cause| Err(client.explain(cause)))
-    }
+/// Makes the calls of `source` on this thread, and returns how many went on the wire.
+pub fn run_source(
+    context: &Context,
+    lock: &Lock,
+    progress: Option<&dyn Fn() -> u64>,
+    source: &mut dyn UntimedSource,
+    depth: u32,
+    payload: &Payload,
+    sockets: WorkerSockets,
+) -> Result<PerOp<u64>, Failure> {
+    let addresses = &Addresses::new(&sockets.servers(), context.share.first_address);
+    let worker = &mut TaskWorker { context, lock, progress, next_progress: Instant::now() };
+    let control = &RunControl::new(u64::MAX);
+    let (client, protocol) = (&context.mount.client, context.mount.protocol());
+    let mut link = sockets.into_link(context.max_message_bytes())?;
+    let (slots, open_files) = (depth.min(FIRST_SLOTS), context.open_files().min(IDLE_OPEN_FILES));
+    let needs = StateNeeds { slots, open_files, writes: !source.reads(), is_hard_mount: false };
+    let state = protocol.state(payload.clone(), needs, addresses, 0);
+    let codec = protocol.codec(payload.clone(), addresses.connections());
+    let Export { max_listing_bytes, max_read_bytes, .. } = context.mount.export;
+    let read_bytes = if source.reads() { max_read_bytes } else { 0 };
+    let reply_bytes = max_listing_bytes.max(read_bytes) as usize + REPLY_HEAD_BYTES;
+    let settings = untimed_settings(depth, client.patience, BUSY_PATIENCE, reply_bytes);
+    let plan = &context.life_plan(settings, addresses, control);
+    let end =
+        live_untimed(source, codec, state, &mut *link, plan, worker).map_err(back_end_failed)?;
+    client.calls.add_calls(end.calls);
+    end.caller.inspect(|state| client.calls.add_operations(state.operations));
+    end.no_session.map_or(Ok(end.calls), |cause| Err(client.explain(cause)))
 }
 
 impl Host for TaskWorker<'_> {

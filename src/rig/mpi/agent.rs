@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rand::{Rng, SeedableRng};
 
+use super::clock_sync::Clock;
 use super::endpoint::{HEARTBEAT, SAME_BUILD_REMEDY};
 use super::message::{Answer, Assignment, Job, Report, Stats};
 use super::progress::Step;
@@ -27,6 +28,7 @@ pub struct Task {
     pub job: Job,
     /// Starts and ends the load, if the job offers one.
     pub control: Arc<RunControl>,
+    pub clock: Clock,
 }
 
 pub enum Event {
@@ -138,12 +140,12 @@ impl Agent {
         }
     }
 
-    fn answer(&mut self, Task { rig, job, control }: Task) {
+    fn answer(&mut self, Task { rig, job, control, clock }: Task) {
         let (has_stats, is_last) = (matches!(job, Job::Offer(_)), matches!(job, Job::Unmount));
         let outcome = match (job, self.rigs.get_mut(&rig)) {
             (Job::Open(assignment), _) => self.open(rig, *assignment),
             (Job::Unmount, _) => Ok(Answer::Nothing),
-            (job, Some(open)) => open.carry_out(job, &control, &self.sender),
+            (job, Some(open)) => open.carry_out(job, &control, clock, &self.sender),
             (_, None) => Err(out_of_turn()),
         };
         let calls = self.rigs.get(&rig).map(|open| open.rig.calls()).unwrap_or_default();
@@ -176,6 +178,7 @@ impl Open {
         &mut self,
         job: Job,
         control: &RunControl,
+        clock: Clock,
         sender: &EventSender,
     ) -> Result<Answer, Failure> {
         let _on_its_share = Confined::to(&self.cpus);
@@ -183,6 +186,13 @@ impl Open {
             Job::Claim(pace) => self.rig.claim(pace)?,
             Job::Prepare(load) => self.placement = Some(self.rig.prepare(&load)?),
             Job::Offer(load) => return self.offer(&load, control, sender),
+            Job::Metadata(plan, stage) => {
+                return self
+                    .rig
+                    .exports
+                    .run_metadata(&plan, stage, clock.instant(0))
+                    .map(Answer::Phase);
+            }
             Job::Clean => return self.rig.clean().map(Answer::Cleaned),
             Job::Close => self.rig.close(),
             Job::Open(_) | Job::Unmount => return Err(out_of_turn()),

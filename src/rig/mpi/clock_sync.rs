@@ -45,6 +45,10 @@ impl Offset {
         ours_ns.saturating_add_signed(self.best_ns())
     }
 
+    pub fn ours_ns(self, theirs_ns: u64) -> u64 {
+        theirs_ns.saturating_sub_signed(self.best_ns())
+    }
+
     /// The most by which [`Offset::theirs_ns`] was wrong, when it was measured or at `later`.
     pub fn skew_ns(self, later: Offset) -> u64 {
         let bounds = [self.low_ns, self.high_ns, later.low_ns, later.high_ns];

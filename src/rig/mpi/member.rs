@@ -153,7 +153,7 @@ impl Member {
         self.abort.take();
         *self.sender.step() = None;
         self.pinged = None;
-        _ = self.tasks.send(Task { rig, job, control: control.clone() });
+        _ = self.tasks.send(Task { rig, job, control: control.clone(), clock: self.clock });
         self.job = Some(OpenJob {
             control,
             owes_stats: end_ns.is_some(),

@@ -3,7 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::progress::Step;
-use crate::data::{Failure, Interval, Load, Pace, Progress, Setup, SetupFacts, TrialEnd};
+use crate::data::{
+    Failure, Interval, Load, MetadataPlan, MetadataStage, Pace, PhaseShare, Progress, Setup,
+    SetupFacts, TrialEnd,
+};
 use crate::rig::fileset::clean::Cleaned;
 use crate::rig::rank_share::RankShare;
 
@@ -46,6 +49,7 @@ pub enum Job {
     Prepare(Load),
     /// Connect, report [`Report::Ready`], and offer the load from [`Order::Start`] on.
     Offer(Load),
+    Metadata(MetadataPlan, MetadataStage),
     Clean,
     /// Unlock the folder.
     Close,
@@ -86,6 +90,8 @@ pub enum Answer {
     Nothing,
     Opened(Box<SetupFacts>),
     Offered(Box<TrialEnd>),
+    /// On the rank's own clock.
+    Phase(Vec<PhaseShare>),
     Cleaned(Cleaned),
 }
 

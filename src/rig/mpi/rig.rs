@@ -10,12 +10,13 @@ use super::leader::Leader;
 use super::message::{Answer, Assignment, Job, Order};
 use super::round::{Round, TrialRun};
 use crate::data::{
-    Failure, Load, Observer, Pace, PerOp, Rig, Setup, SetupFacts, TrialEnd, WireCounts, rank_name,
+    Failure, Load, MetadataPlan, MetadataStage, Observer, Pace, PerOp, PhaseShare, Rig, Setup,
+    SetupFacts, TrialEnd, WireCounts, rank_name,
 };
+use crate::rig::built_in::aim_at_built_in;
 use crate::rig::fileset::clean::Cleaned;
 use crate::rig::interrupt::Interrupt;
 use crate::rig::lifecycle::RigLifecycle;
-use crate::rig::local::aim_at_built_in;
 use crate::rig::notifier::Notifier;
 use crate::workload::Workload;
 
@@ -157,6 +158,33 @@ impl Rig for MpiRig {
             all.merge(*end);
         }
         Ok(TrialEnd { interrupted, ..all })
+    }
+
+    fn least_depth(&self) -> u32 {
+        self.group.calls.len() as u32
+    }
+
+    /// Rank 0 makes and removes the directories. All ranks end a phase before any begins the next.
+    fn run_metadata(
+        &mut self,
+        plan: &MetadataPlan,
+        stage: MetadataStage,
+    ) -> Result<Vec<PhaseShare>, Failure> {
+        let job = Job::Metadata(*plan, stage);
+        if !matches!(stage, MetadataStage::Phase(_)) {
+            return self.group.ask([(0, job)], None).map(|_| Vec::new());
+        }
+        let offsets = self.group.leader.borrow_mut().compare_clocks()?;
+        let mut all = Vec::new();
+        for (answer, offset) in self.group.ask_all(&job, None)?.into_iter().zip(offsets) {
+            let Answer::Phase(shares) = answer else { return Err(wrong_answer()) };
+            all.extend(
+                shares
+                    .into_iter()
+                    .map(|it| PhaseShare { start_ns: offset.ours_ns(it.start_ns), ..it }),
+            );
+        }
+        Ok(all)
     }
 }
 

@@ -7,6 +7,7 @@ use super::{carry_out, flags};
 use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::OutputFlags;
 use crate::cli::hooks::units;
+use crate::cli::saving::enclosing_job;
 use crate::cli::saving::inputs::protect;
 use crate::cli::saving::report_files::ReportFileFlags;
 use crate::cli::saving::running_result::RunningResult;
@@ -84,12 +85,24 @@ pub fn report_derived(
     inputs: &[String],
     output: &OutputFlags,
 ) -> Result<Exit, Error> {
-    output.refuse_those_of_load()?;
-    refuse_if(output.dry_run, "this only reads saved results, so leave out --dry-run")?;
-    inputs.iter().for_each(|input| protect(Path::new(input)));
     let passes = study.passes();
     let saved =
         Saved { study: Some(study), ..result_json::begin(command, Some(0), output.label.clone()) };
+    report_saved(saved, passes, inputs, output)
+}
+
+pub fn report_saved(
+    saved: Saved,
+    passes: bool,
+    inputs: &[String],
+    output: &OutputFlags,
+) -> Result<Exit, Error> {
+    output.refuse_those_of_load()?;
+    if output.dry_run && enclosing_job::hand_in(&saved) {
+        return Ok(Exit::Valid);
+    }
+    refuse_if(output.dry_run, "this only reads saved results, so leave out --dry-run")?;
+    inputs.iter().for_each(|input| protect(Path::new(input)));
     RunningResult::open(saved, output, Arc::new(ProgressDisplay::new(output.quiet)))?
         .close(Ok(passes))
 }

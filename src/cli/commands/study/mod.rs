@@ -9,7 +9,7 @@ mod scale;
 mod scale_load;
 mod unused_factors;
 
-pub use derived::report_derived;
+pub use derived::{report_derived, report_saved};
 pub use flags::{StudyFlags, metric, usual_metric};
 pub use sampler::carry_out;
 #[cfg(feature = "internals")]

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Dimension, RankFacts, RankFigures, RowKey, rank_name};
-use crate::data::{Counts, Summary};
+use crate::data::{Counts, Summary, Timing};
 
 /// What the rig knows about a row beside its calls. `None`: such a row has none of its own.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -38,6 +38,8 @@ pub struct Row {
     pub bytes: u64,
     pub achieved_rate: f64,
     pub latency_us: Summary,
+    /// Only of a part, since a requirement may name any of its percentiles.
+    pub histogram: Option<Timing>,
     /// An earlier release saved it without its bytes, and with only the mean and the maximum latency.
     pub is_partial: bool,
     pub trouble: Option<Trouble>,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use serde_json::{Map, Value, json};
 
 use super::{Dimension, RankFigures, Row, RowKey, RowName, Rows, Trouble};
-use crate::data::{Counts, Summary};
+use crate::data::{Counts, Summary, Timing};
 
 /// The keys that all dimensions have in common.
 #[derive(Serialize, Deserialize)]
@@ -21,6 +21,8 @@ struct CommonKeys {
     achieved_rate: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     latency_us: Option<Summary>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    histogram: Option<Timing>,
     trouble: Option<Trouble>,
 }
 
@@ -36,8 +38,18 @@ struct FirstRankKeys {
 fn to_json(row: &Row) -> Value {
     let &Row { connections, files, share, counts, achieved_rate, trouble, .. } = row;
     let (bytes, latency_us) = (!row.is_partial).then_some((row.bytes, row.latency_us)).unzip();
-    let common =
-        CommonKeys { connections, files, share, counts, bytes, achieved_rate, latency_us, trouble };
+    let histogram = row.histogram.clone();
+    let common = CommonKeys {
+        connections,
+        files,
+        share,
+        counts,
+        bytes,
+        achieved_rate,
+        latency_us,
+        histogram,
+        trouble,
+    };
     let name = match &row.key.name {
         RowName::Number(number) => json!(number),
         name => json!(name.to_string()),
@@ -63,8 +75,17 @@ fn from_json(dimension: Dimension, position: usize, saved: &Value) -> serde_json
         }
         number => RowName::Number(usize::deserialize(number)?),
     };
-    let CommonKeys { connections, files, share, counts, bytes, achieved_rate, latency_us, trouble } =
-        CommonKeys::deserialize(saved)?;
+    let CommonKeys {
+        connections,
+        files,
+        share,
+        counts,
+        bytes,
+        achieved_rate,
+        latency_us,
+        histogram,
+        trouble,
+    } = CommonKeys::deserialize(saved)?;
     let mut row = Row {
         key: RowKey { dimension, name },
         connections,
@@ -74,6 +95,7 @@ fn from_json(dimension: Dimension, position: usize, saved: &Value) -> serde_json
         bytes: bytes.unwrap_or(0),
         achieved_rate,
         latency_us: latency_us.unwrap_or_default(),
+        histogram,
         is_partial: bytes.is_none() || latency_us.is_none(),
         trouble,
         rank: None,

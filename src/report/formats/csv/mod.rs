@@ -1,6 +1,7 @@
 //! Results as CSV, for a spreadsheet.
 
 mod cells;
+mod phases;
 mod studies;
 mod trials;
 

@@ -1,6 +1,7 @@
 //! Results as CSV: a row for each trial, then one for each operation and each of the trial's rows.
 
 use super::cells::{as_text, or_blank};
+use super::phases::phase_rows;
 use super::studies::study_rows;
 use crate::data::{Counts, Dimension, RowKey, Saved, Summary, TrialResult};
 use crate::report::Named;
@@ -52,7 +53,8 @@ fn later_dimensions() -> impl Iterator<Item = Dimension> {
 }
 
 pub fn csv(results: &[Named]) -> Vec<u8> {
-    let rows = study_rows(results).unwrap_or_else(|| trial_rows(results));
+    let rows =
+        study_rows(results).or_else(|| phase_rows(results)).unwrap_or_else(|| trial_rows(results));
     let mut writer = csv::Writer::from_writer(Vec::new());
     rows.iter().try_for_each(|row| writer.write_record(row)).expect("all rows are equally long");
     writer.into_inner().expect("a vector takes every byte")
@@ -64,8 +66,15 @@ fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
     let last = ANSWER.iter().chain(&LAST).map(|name| name.to_string());
     let last = last.chain(later_dimensions().map(|dimension| dimension.to_string()));
     let mut rows = vec![header.chain(timings).chain(last).collect::<Vec<_>>()];
-    for Named { name, saved } in results {
-        for (number, trial) in (1..).zip(&saved.trials) {
+    rows[0].extend(["step", "tenant"].map(String::from));
+    let with_steps = results.iter().flat_map(|Named { name, saved }| {
+        [*saved].into_iter().chain(&saved.steps).map(move |it| (name, it))
+    });
+    for (name, saved) in with_steps {
+        let numbered = (1..).zip(&saved.trials);
+        for (number, trial) in numbered
+            .flat_map(|(n, sum)| [sum].into_iter().chain(&sum.tenants).map(move |it| (n, it)))
+        {
             for line in lines(trial) {
                 let cells = origin_cells(name, saved).into_iter();
                 rows.push(
@@ -76,6 +85,10 @@ fn trial_rows(results: &[Named]) -> Vec<Vec<String>> {
                         .chain(answer_cells(saved))
                         .chain(last_cells(&line, trial, saved))
                         .chain(later_dimensions().map(|dimension| line.name_in(dimension)))
+                        .chain(
+                            [&saved.name, &trial.name]
+                                .map(|name| as_text(name.as_deref().unwrap_or_default())),
+                        )
                         .collect(),
                 );
             }

@@ -2,18 +2,32 @@
 
 use crate::data::units::printable;
 use crate::report::chart::{Chart, Ink, Picture, Stroke, css_colour, svg};
-use crate::report::elements::block::{Block, Fact, Table};
+use crate::report::elements::block::{Block, Check, Fact, Table};
 use crate::report::elements::tone::Tone;
 
 const STYLE: &str = include_str!("page.css");
 
 /// Each of `articles` is one result, or what they have in common.
 pub fn html(articles: &[Vec<Block>]) -> String {
-    let title = articles.iter().flatten().find_map(|block| match block {
-        Block::Title(title) => Some(escaped(title)),
-        _ => None,
+    let title_of = |blocks: &[Block]| {
+        blocks
+            .iter()
+            .find_map(|block| if let Block::Title(it) = block { Some(escaped(it)) } else { None })
+    };
+    let title = articles.iter().find_map(|blocks| title_of(blocks));
+    let links = each(articles.iter().enumerate().skip(1), |(at, blocks)| {
+        format!("<li><a href=\"#part-{at}\">{}</a></li>\n", title_of(blocks).unwrap_or_default())
     });
-    let body = each(articles, |blocks| format!("<article>\n{}</article>\n", laid_out(blocks)));
+    let body = each(articles.iter().enumerate(), |(at, blocks)| {
+        let has_contents = at == 0 && !links.is_empty();
+        let contents =
+            has_contents.then(|| format!("<nav>\n<h2>Contents</h2>\n<ol>\n{links}</ol>\n</nav>\n"));
+        format!(
+            "<article id=\"part-{at}\">\n{}{}</article>\n",
+            laid_out(blocks),
+            contents.unwrap_or_default()
+        )
+    });
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
@@ -42,6 +56,7 @@ fn laid_out(blocks: &[Block]) -> String {
         }
         Block::Facts(facts) => format!("<dl>\n{}</dl>\n", each(facts, fact)),
         Block::Table(cells) => table(cells),
+        Block::Checklist(checks) => checklist(checks),
         Block::Charts(charts) => {
             format!("<div class=\"charts\">\n{}</div>\n", each(charts, figure))
         }
@@ -70,7 +85,7 @@ fn class(tone: Tone) -> &'static str {
 
 fn fact(fact: &Fact) -> String {
     let class = if fact.is_finding() { " class=\"finding\"" } else { "" };
-    format!("<dt{class}>{}</dt><dd>{}</dd>\n", escaped(fact.name), escaped(&fact.text))
+    format!("<dt{class}>{}</dt><dd>{}</dd>\n", escaped(&fact.name), escaped(&fact.text))
 }
 
 fn table(Table { header, rows }: &Table) -> String {
@@ -87,6 +102,19 @@ fn table(Table { header, rows }: &Table) -> String {
         "<div class=\"table\"><table>\n<thead><tr>{header}</tr></thead>\n\
          <tbody>\n{rows}</tbody>\n</table></div>\n"
     )
+}
+
+fn checklist(checks: &[Check]) -> String {
+    let row = |Check { name, figure, requirements, tone, word }: &Check| {
+        let required = each(requirements, |text| format!("<div>{}</div>", escaped(text)));
+        let [name, figure, word] = [name, figure, word].map(|text| escaped(text));
+        let tone = class(*tone);
+        format!(
+            "<tr><th scope=\"row\">{name}</th><td>{figure}</td><td>{required}</td>\
+             <td class=\"{tone}\"><strong>{word}</strong></td></tr>\n"
+        )
+    };
+    format!("<table class=\"checks\">\n<tbody>\n{}</tbody>\n</table>\n", each(checks, row))
 }
 
 fn figure(chart: &Chart) -> String {

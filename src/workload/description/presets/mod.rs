@@ -21,6 +21,10 @@ const FILES: &[(&str, &str)] = &[
     ("eda", include_str!("eda.toml")),
     ("ai-training", include_str!("ai-training.toml")),
     ("checkpoint", include_str!("checkpoint.toml")),
+    ("randread", include_str!("randread.toml")),
+    ("randwrite", include_str!("randwrite.toml")),
+    ("seqread", include_str!("seqread.toml")),
+    ("seqwrite", include_str!("seqwrite.toml")),
     ("null", include_str!("null.toml")),
 ];
 

@@ -1,6 +1,5 @@
-//! Which of a result's trials a report shows.
+//! Which of a result's trials its figures come from.
 
-use super::trial::shown_verdict;
 use crate::data::{Purpose, Saved, TrialResult, Verdict};
 
 /// The trial that stands for the result: the rated one, the fastest that held, or else the last.
@@ -21,8 +20,9 @@ pub fn main_trial(saved: &Saved) -> Option<&TrialResult> {
 
 /// The same, if its load held.
 pub fn held_trial(saved: &Saved) -> Option<&TrialResult> {
-    main_trial(saved)
-        .filter(|trial| trial.is_whole() && shown_verdict(trial).as_deref() == Some("ok"))
+    // A search's closed loop is meant to saturate the server.
+    let saturates = |trial: &TrialResult| trial.purpose.is_some() && trial.depth.is_some();
+    main_trial(saved).filter(|it| it.is_whole() && it.verdict == Verdict::Ok && !saturates(it))
 }
 
 /// Those that show latency against load: a rating's points and what failed above them, or a
