@@ -6,8 +6,8 @@ use crate::data::{
     Failure, MetadataPlan, MetadataStage, PhaseName, PhaseResult, PhaseShare, Rig, Timing, Verdict,
 };
 
-/// A thread that is busy for more of a phase sets its pace.
-const MAX_BUSY_SHARE: f64 = 0.9;
+/// With a thread that is busy for more of a phase, most calls wait in wbgen and not in the server.
+const MAX_BUSY_SHARE: f64 = 0.75;
 
 /// A call that fails ends the run, so a phase that has a result has touched each object once.
 pub fn run_phases(

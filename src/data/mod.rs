@@ -2,6 +2,7 @@
 
 pub mod advice;
 mod check;
+mod command;
 mod decoded_text;
 mod existing;
 mod failover;
@@ -32,6 +33,7 @@ mod wall_time;
 mod wire_counts;
 
 pub use check::{CheckItem, Grade, Topic};
+pub use command::Command;
 pub use decoded_text::DecodedText;
 pub use existing::{ExistingFacts, WalkCounts};
 pub use failover::{AddressStalls, Failover, OutageRow, Stalls};
@@ -50,7 +52,7 @@ pub use read_back::{Loss, ReadBack};
 pub use read_data::ReadData;
 pub use requirement::{Figure, Judged, Requirement, Standing};
 pub use rig::{Failure, Flow, Observer, Progress, Rig, TrialEnd};
-pub use saved_result::{Command, Machine, Saved, Status};
+pub use saved_result::{Machine, Saved, Status};
 pub use setup::{AuthFlavor, Fill, IoBackend, NfsVersion, SetupFacts, StateidUse};
 pub use study::*;
 pub use target::{MountOption, Target, TargetArg};

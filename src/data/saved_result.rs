@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CheckItem, Failover, FirstReading, JobPlan, Judged, Measurement, MetadataPlan, Op, Opcode,
-    Outcome, Peak, PhaseResult, Plan, Rating, ReadBack, SetupFacts, StepChange, Study, Tenant,
-    TrialResult, WireCounts,
+    CheckItem, Command, Failover, FirstReading, JobPlan, Judged, Measurement, MetadataPlan, Op,
+    Opcode, Outcome, Peak, PhaseResult, Plan, Rating, ReadBack, SetupFacts, StepChange, Study,
+    Tenant, TrialResult, WireCounts,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -145,38 +145,6 @@ fn add<K: Ord>(totals: &mut BTreeMap<K, u64>, more: impl IntoIterator<Item = (K,
     for (key, count) in more.into_iter().filter(|(_, count)| *count > 0) {
         let total = totals.entry(key).or_default();
         *total = total.saturating_add(count);
-    }
-}
-
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString,
-)]
-#[serde(rename_all = "lowercase")]
-#[strum(serialize_all = "lowercase")]
-pub enum Command {
-    Run,
-    Peak,
-    Curve,
-    Check,
-    Clean,
-    Study,
-    Compare,
-    Measure,
-    Failover,
-    Verify,
-    Metadata,
-    Job,
-}
-
-impl Command {
-    pub fn has_one_trial(self) -> bool {
-        matches!(self, Command::Run | Command::Failover)
-    }
-
-    /// Whether `--resume` carries on where it stopped. Any other would have to start again.
-    pub fn carries_on(self) -> bool {
-        use Command::*;
-        matches!(self, Peak | Curve | Study | Compare | Measure | Job)
     }
 }
 

@@ -36,6 +36,9 @@ impl Rig for TenantRig<'_> {
             Some(met_at) => _ = control.start.set(met_at + Duration::from_nanos(NOTICE_NS)),
             None => control.abort(),
         };
-        self.rig.offer(load, &placement, &control, &start, observer)
+        let mut end = self.rig.offer(load, &placement, &control, &start, observer)?;
+        // Most likely that is another tenant, and no other wbgen.
+        end.client.contested_cpu = None;
+        Ok(end)
     }
 }

@@ -11,7 +11,7 @@ mod side_programs;
 mod station;
 
 pub use self::core::{Batch, Core, CoreOptions, Peer};
-pub use front::{Bypass, Filer, Options, Outage, Running, spawn};
+pub use front::{Bypass, Options, Outage, Running, spawn};
 pub use fs::MAX_OBJECTS;
 pub use quota::Quota;
 pub use station::{ServiceLaw, ServiceTime};

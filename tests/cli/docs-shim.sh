@@ -17,6 +17,13 @@ case "$*" in
   # The test's server has no tree to load, and keeps no data.
   *--existing* | *--verify* | failover*) add --dry-run ;;
   verify*) add --help ;;
+  job*--print*) ;;
+  job*)
+    # A dry run writes no page.
+    mapfile -t words < <(printf '%s\n' "${words[@]}" | sed '/^--html$/,+1d; /^--json$/,+1d')
+    add --dry-run
+    ;;
+  metadata*) add --dry-run ;;
   serve*)
     rm -f greeting
     "$REAL_WBGEN" "${words[@]}" >greeting &

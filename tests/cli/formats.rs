@@ -202,5 +202,5 @@ fn the_figures_of_an_overlaid_search_are_those_of_one_trial_that_held() {
         trial["verdict"] == "ok"
             && own.iter().zip(&shown).all(|(own, shown)| (own / shown - 1.0).abs() < 0.01)
     };
-    assert!(shown.len() == 3 && search["trials"].as_array().unwrap().iter().any(is_shown), "{row}");
+    assert!(shown.len() == 4 && search["trials"].as_array().unwrap().iter().any(is_shown), "{row}");
 }

@@ -3,10 +3,13 @@
 mod docs;
 mod formats;
 mod interrupts;
+mod job_files;
+mod jobs;
 mod library;
 mod mangled;
 mod options;
 mod other_readers;
+mod requirements;
 mod run;
 mod saving;
 mod shell;

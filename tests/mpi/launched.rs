@@ -248,3 +248,23 @@ fn three_hosts_hold_a_load_through_a_restart_and_keep_one_journal() {
     assert_eq!(verified.read_back, Some(read_back));
     ran(spawn("wbgen clean --dir held"));
 }
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn three_hosts_run_a_job_with_phases_a_profile_and_a_depth() {
+    let steps = "[[step]]\ncommand = 'metadata'\nfiles = 900\nworkers = 7\nfile-size = 100\n\
+                 [[step]]\nrate = '300@500ms,300..900@1s'\n\
+                 [[step]]\nrate = 'max'\ndepth = 'auto'\nduration = '300ms'\nmix = 'getattr:1'\n";
+    let file = PathBuf::from(from_script("SCRATCH_DIR")).join("job.toml");
+    std::fs::write(file, format!("files = 60\ntimeout = '30s'\n{steps}")).unwrap();
+    let before = KernelCounts::read();
+    ran(mpirun(3, "job job.toml --dir job --cleanup --json job.json"));
+    let job = saved("job.json").unwrap();
+    let counted =
+        Op::NFS3.iter().copied().zip(before.calls_since()).filter(|(_, calls)| *calls > 0);
+    assert_eq!(BTreeMap::from_iter(counted), job.calls);
+    assert_eq!(Vec::from_iter(job.steps[0].phases.iter().map(|it| it.files)), [900; 11]);
+    let stretches = &job.steps[1].trials[0].stretches;
+    assert_eq!([stretches[0].counts.scheduled, stretches[1].counts.scheduled], [150, 600]);
+    assert_eq!(job.steps[2].trials[0].depth_search[0].depth, 3);
+}

@@ -4,6 +4,7 @@
 //! `cluster`, `crates`, `ganesha`, `knfsd` and `peers` in a private network of its own, one test
 //! at a time.
 
+mod acceptance;
 #[path = "../faults/advice.rs"]
 mod advice;
 mod capture;

@@ -7,6 +7,7 @@ mod causes;
 mod client_limits;
 mod failovers;
 mod outages;
+mod paces;
 mod recoveries;
 mod refereed;
 mod rules;

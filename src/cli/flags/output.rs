@@ -47,7 +47,7 @@ pub struct OutputFlags {
 #[command(next_help_heading = "Output")]
 pub struct RequireFlag {
     /// Exit with 4 unless this holds, like nfsops>=50k, write.p99<5ms or stall<30s; may be repeated
-    #[arg(long, value_name = "EXPR")]
+    #[arg(long, value_name = "EXPR", hide_short_help = true)]
     pub require: Vec<Requirement>,
 }
 

@@ -183,6 +183,9 @@ fn note_lines(
                 }
             }
         }
+        if let DeValue::Table(inner) = value.get_ref() {
+            note_lines(&format!("{path}."), inner, line_at, lines);
+        }
         lines.insert(path, line_at(key.span().start));
     }
 }

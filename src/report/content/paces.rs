@@ -6,6 +6,7 @@ use crate::report::elements::figures::{brief, micros, narrow_count, rate, second
 
 pub fn stretch_table(trial: &TrialResult) -> Option<Block> {
     let row = |(number, it): (u32, &StretchRow)| {
+        let latency = |us| if it.counts.scheduled == 0 { "-".into() } else { micros(us) };
         let [from, to] = [it.from_rate, it.to_rate].map(brief);
         vec![
             format!(
@@ -15,8 +16,8 @@ pub fn stretch_table(trial: &TrialResult) -> Option<Block> {
             seconds(it.length_s),
             narrow_count(it.counts.scheduled),
             rate(it.achieved_rate),
-            micros(it.latency_us.mean),
-            micros(it.latency_us.p99),
+            latency(it.latency_us.mean),
+            latency(it.latency_us.p99),
             it.verdict.to_string(),
         ]
     };

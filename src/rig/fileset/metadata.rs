@@ -195,8 +195,12 @@ impl PhaseThread {
     }
 }
 
+/// On its core, or waiting for it, since the server waits in both cases.
 fn thread_busy_time() -> Duration {
-    rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime).try_into().unwrap_or_default()
+    let on_core = rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime).try_into();
+    let figures = std::fs::read_to_string("/proc/thread-self/schedstat").unwrap_or_default();
+    let queued_ns = figures.split(' ').nth(1).and_then(|it| it.parse().ok()).unwrap_or(0);
+    Duration::from_nanos(queued_ns) + on_core.unwrap_or_default()
 }
 
 /// Holds the first call back until every thread has its sessions, and times the calls from then.
@@ -238,7 +242,7 @@ impl UntimedSource for Timed<'_> {
             self.told += untold;
         }
         if self.source.is_over() {
-            self.busy_ns = (thread_busy_time() - busy_before).as_nanos() as u64;
+            self.busy_ns = thread_busy_time().saturating_sub(busy_before).as_nanos() as u64;
         }
         is_ok
     }

@@ -35,7 +35,8 @@ pub struct FaultyCore {
     pub(super) root: Vec<u8>,
     pub(super) fileids_elsewhere: HashSet<u64>,
     calls: PerOp<u64>,
-    quota_use: QuotaUse,
+    /// By uid, or all under `None`.
+    quota_use: HashMap<Option<u32>, QuotaUse>,
     /// Of the call at hand.
     is_beyond_quota: bool,
     compounds: Compounds,
@@ -64,7 +65,7 @@ impl FaultyCore {
             core,
             fileids_elsewhere: HashSet::new(),
             calls: PerOp::default(),
-            quota_use: QuotaUse::default(),
+            quota_use: HashMap::new(),
             is_beyond_quota: false,
             compounds: Compounds::default(),
             replies_by_xid: HashMap::new(),
@@ -114,7 +115,9 @@ impl FaultyCore {
             return Vec::new();
         }
         let quota = self.faults.quota.filter(|_| !matches!(op, Op::Null | Op::Session));
-        let start_ns = quota.map_or(Some(now_ns), |quota| self.quota_use.admit(&quota, now_ns));
+        let user = request.caller().ok().filter(|_| self.faults.is_quota_per_user).map(|it| it.uid);
+        let admit = |quota| self.quota_use.entry(user).or_default().admit(&quota, now_ns);
+        let start_ns = quota.map_or(Some(now_ns), admit);
         self.is_beyond_quota = start_ns.is_none();
         let key = (self.faults.replay_by_xid && outline.is_none())
             .then_some((peer.address.ip(), request.xid));

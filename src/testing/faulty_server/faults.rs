@@ -95,6 +95,8 @@ pub struct Faults {
     /// Every WRITE is answered as UNSTABLE.
     pub leaves_writes_unstable: bool,
     pub quota: Option<Quota>,
+    /// Each uid has that quota to itself.
+    pub is_quota_per_user: bool,
     /// What FSINFO gives as `rtmax` and `wtmax`. A longer READ or WRITE is cut short.
     pub advertised_transfer_bytes: Option<u32>,
     /// A call runs for as long as its reply is delayed. A copy that comes from the same port

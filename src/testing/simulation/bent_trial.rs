@@ -10,7 +10,9 @@ use strum::VariantArray;
 use super::books::Books;
 use super::{Client, WireRig};
 use crate::control::run_trial;
-use crate::data::{Arrival, NfsVersion, Op, Pace, Rate, Transport, TrialPlan, TrialResult};
+use crate::data::{
+    Arrival, NfsVersion, Op, Pace, Profile, Rate, Transport, TrialPlan, TrialResult,
+};
 use crate::proto::nfs3::Status;
 use crate::server::{Found, Quota};
 use crate::testing::dice::Dice;
@@ -67,6 +69,12 @@ impl BentTrial {
         let dice = &mut Dice(Xoshiro256PlusPlus::seed_from_u64(seed));
         let rate = Rate::clamped(dice.between(600.0, 2000.0));
         let pace = match dice.one_of(&[Some(Arrival::Uniform), Some(Arrival::Poisson), None]) {
+            Some(Arrival::Uniform) if seed.is_multiple_of(3) => {
+                let [low, high] = [0.5, 1.5].map(|factor| (rate.per_s() * factor).round());
+                let text = format!("{high}@500ms,{low}..{high}@500ms,{low}@500ms");
+                let profile: Profile = text.parse().expect("it is a profile");
+                Pace::Open { rate: profile.mean_rate(), arrival: Arrival::Profile(profile) }
+            }
             Some(arrival) => Pace::Open { rate, arrival },
             None => Pace::Closed { depth: 3 },
         };

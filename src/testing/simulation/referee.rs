@@ -20,6 +20,7 @@ pub fn objections(trial: &BentTrial) -> Vec<String> {
     let mut referee = Referee { trial, calls, end_ns, objections: Vec::new() };
     if trial.result.verdict == Verdict::Ok {
         referee.rate();
+        referee.stretches();
         referee.successes();
         referee.mix();
         referee.data();
@@ -88,6 +89,31 @@ impl<'a> Referee<'a> {
                 offered,
                 answered,
             );
+        }
+    }
+
+    fn stretches(&mut self) {
+        let trial = self.trial;
+        let planned = trial.pace.profile().map_or(0, |it| it.stretches().len());
+        self.require_near(
+            "stretches",
+            trial.result.stretches.len() as f64,
+            planned as f64,
+            0.0,
+            0.0,
+        );
+        for row in &trial.result.stretches {
+            let integral = (row.from_rate + row.to_rate) / 2.0 * row.length_s;
+            self.require_near("a stretch's calls", row.counts.scheduled as f64, integral, 0.0, 1.0);
+            let is_inside =
+                |ns: u64| (row.start_s..row.start_s + row.length_s).contains(&(ns as f64 / 1e9));
+            let replies =
+                self.successful().filter(|it| it.answer.is_some_and(|it| is_inside(it.1))).count();
+            // A client that is away as a stretch ends counts some of its replies in the next.
+            let unseen =
+                row.from_rate.max(row.to_rate) * 3.0 * trial.client.paused_ns.end as f64 / 1e9;
+            let reported = row.achieved_rate * row.length_s;
+            self.require_near("a stretch's replies", reported, replies as f64, 0.02, 3.0 + unseen);
         }
     }
 

@@ -85,11 +85,9 @@ pub fn read(
     let cleanup = take("cleanup").next_back().map(|key| is_on(&key)).transpose()?.unwrap_or(false);
     let outputs =
         OUTPUTS.iter().filter_map(|&name| Some((name.into(), take(name).next_back()?))).collect();
-    let plan = JobPlan {
-        title: title.unwrap_or(name.into()),
-        system: system.unwrap_or_default(),
-        steps: Vec::new(),
-    };
+    let mut system = system.unwrap_or_default();
+    system.sort_by_key(|(name, _)| places.lines.get(&format!("system.{}", plain(name))));
+    let plan = JobPlan { title: title.unwrap_or(name.into()), system, steps: Vec::new() };
     let mut job = Job { plan, places: Vec::new(), require, outputs, cleanup };
     let mut reader = Reader { cli, places, top, given, used: BTreeSet::new() };
     for (at, (place, keys)) in steps.into_iter().enumerate() {
@@ -160,7 +158,7 @@ fn take_command(keys: &mut Keys) -> Result<(Command, Vec<String>), Error> {
     }
     let first = words.first().cloned().unwrap_or_default();
     let command = first.parse().ok().filter(|_| COMMANDS.contains(&&*first)).ok_or_else(|| {
-        key.wrong(match nearest(&first, COMMANDS, 0.6) {
+        key.wrong(match nearest(&first, COMMANDS, 0.7) {
             Some(meant) => format!("there is no such command; did you mean {meant}?"),
             None => format!(
                 "a step is one of {}; a shell's command goes under `shell`",

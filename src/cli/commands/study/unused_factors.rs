@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::factors::{option_of, variable_options};
 use crate::cli::exit::{Error, refuse_if};
-use crate::cli::flags::LoadFlags;
+use crate::cli::flags::{LoadFlags, PlanFlag};
 use crate::cli::terminal::print;
 use crate::data::spelling::{nearest, plain};
 use crate::data::{DecodedText, Factor, Method, StudyPlan, factor_variable};
@@ -27,7 +27,7 @@ fn mistake_in(Factor { name, levels }: &Factor) -> Option<String> {
         let why = option.check_text(levels.first()?).err()?;
         return Some(format!("--{flag} takes none of its values; {why}."));
     }
-    let flags = LoadFlags::augment_args(clap::Command::new("study"));
+    let flags = PlanFlag::augment_args(LoadFlags::augment_args(clap::Command::new("study")));
     if flags.get_arguments().any(|it| it.get_long() == Some(&flag)) {
         return Some(format!("--{flag} holds for the whole study, so give it as a flag."));
     }
