@@ -19,5 +19,5 @@ pub use failover::{FailoverPlan, Held, Operator, hold_through_outages};
 pub use metadata::run_phases;
 pub use peak::find_peak;
 pub use reporter::{Bracket, Phase, Reporter};
-pub use tenants::sum_of_tenants;
+pub use tenants::run_tenants;
 pub use trial::{planned_length_s, run_trial};

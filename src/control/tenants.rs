@@ -1,11 +1,33 @@
-//! The one trial that several tenants' loads add up to.
+//! Several tenants' loads at once, and the one trial that they add up to.
 
 use std::collections::BTreeMap;
 
-use crate::data::{FindingKind, Measured, Op, OpRecord, TrialResult, Verdict};
+use super::trial::{Order, Schedule, Trial};
+use crate::data::{
+    Failure, Finding, FindingKind, Measured, Op, OpRecord, Tenant, TenantRigs, TrialResult, Verdict,
+};
 
-/// It has the gravest of their verdicts. `None` if there are no tenants.
-pub fn sum_of_tenants(tenants: Vec<TrialResult>) -> Option<TrialResult> {
+/// Each tenant comes with its seed, and has a pace and a fixed length.
+pub fn run_tenants(
+    rigs: &mut dyn TenantRigs,
+    tenants: &[(Tenant, u64)],
+) -> Result<TrialResult, Failure> {
+    let no_load = || Failure::new("a tenant has no load", "Give each a rate.");
+    let trials = tenants.iter().map(|(Tenant { plan, .. }, seed)| {
+        let pace = plan.pace.ok_or_else(no_load)?;
+        let order = Order::new(pace, Schedule::new(pace, &plan.trial), None);
+        Ok(Trial { order, plan: &plan.trial, seed: *seed, connection_factor: 1 })
+    });
+    let results = Trial::run_together(&trials.collect::<Result<Vec<_>, Failure>>()?, rigs)?;
+    let named = results
+        .into_iter()
+        .zip(tenants)
+        .map(|(result, (it, _))| TrialResult { name: Some(it.name.clone()), ..result });
+    sum_of(named.collect()).ok_or_else(no_load)
+}
+
+/// It has the gravest of their verdicts.
+fn sum_of(tenants: Vec<TrialResult>) -> Option<TrialResult> {
     let longest = tenants.iter().max_by(|a, b| a.duration_s.total_cmp(&b.duration_s))?.clone();
     let over_all = |per_s: fn(&TrialResult) -> f64| {
         let calls: f64 = tenants.iter().map(|it| per_s(it) * it.duration_s).sum();
@@ -65,8 +87,7 @@ pub fn sum_of_tenants(tenants: Vec<TrialResult>) -> Option<TrialResult> {
         ..longest
     };
     let troubled = tenants.iter().filter(|it| it.verdict != Verdict::Ok).map(|tenant| {
-        let finding: crate::data::Finding =
-            FindingKind::TenantNotOk { verdict: tenant.verdict }.into();
+        let finding: Finding = FindingKind::TenantNotOk { verdict: tenant.verdict }.into();
         finding.about(tenant.name.clone().unwrap_or_default())
     });
     sum.revise(|_| false, troubled);

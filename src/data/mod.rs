@@ -51,7 +51,7 @@ pub use rating::{
 pub use read_back::{Loss, ReadBack};
 pub use read_data::ReadData;
 pub use requirement::{Figure, Judged, Requirement, Standing};
-pub use rig::{Failure, Flow, Observer, Progress, Rig, TrialEnd};
+pub use rig::{Failure, Flow, Observer, Progress, Rig, TenantRigs, TrialEnd};
 pub use saved_result::{Machine, Saved, Status};
 pub use setup::{AuthFlavor, Fill, IoBackend, NfsVersion, SetupFacts, StateidUse};
 pub use study::*;

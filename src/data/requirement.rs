@@ -14,6 +14,8 @@ const MAX_CHARS: usize = 500;
 pub enum Figure {
     /// Calls, or a phase's files, per second.
     Rate,
+    /// Only the second of those, since `create` is an operation too.
+    FilesPerS,
     Bandwidth,
     Mean,
     /// 1 is the maximum.
@@ -33,7 +35,7 @@ pub enum Figure {
 const NAMES: [(&str, Figure); 19] = [
     ("rate", Figure::Rate),
     ("iops", Figure::Rate),
-    ("files_per_s", Figure::Rate),
+    ("files_per_s", Figure::FilesPerS),
     ("bandwidth", Figure::Bandwidth),
     ("bw", Figure::Bandwidth),
     ("mb_per_s", Figure::Bandwidth),
@@ -120,7 +122,7 @@ fn subject_and_figure(name: &str) -> Result<(&str, Figure), String> {
         return Ok(found);
     }
     if name.rsplit('.').next().is_some_and(|last| last.parse::<PhaseName>().is_ok()) {
-        return Ok((name, Figure::Rate));
+        return Ok((name, Figure::FilesPerS));
     }
     let (last, names) = (name.rsplit('.').next().unwrap_or(name), NAMES.map(|it| it.0));
     Err(match nearest(last, names, NEAR_ENOUGH) {
@@ -221,7 +223,7 @@ mod tests {
             ("v1.2.read.p999 ≤ 500us", "v1.2.read", Figure::Quantile(0.999), 0.0005),
             ("read.bandwidth>1.5GB/s", "read", Figure::Bandwidth, 1.5e9),
             ("mb_per_s>=800", "", Figure::Bandwidth, 800e6),
-            ("create>=5k/s", "create", Figure::Rate, 5e3),
+            ("create>=5k/s", "create", Figure::FilesPerS, 5e3),
             ("lost-writes=0", "", Figure::LostWrites, 0.0),
             ("value>-2", "", Figure::Value, -2.0),
         ] {

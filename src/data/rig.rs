@@ -32,6 +32,18 @@ pub trait Rig {
     }
 }
 
+/// Offers several loads from one start, each on a rig of its own.
+pub trait TenantRigs {
+    fn mix(&self, tenant: usize) -> PerOp<f64>;
+
+    /// The observers cannot stop their loads.
+    fn run(
+        &mut self,
+        loads: &[Load],
+        observers: &mut [&mut dyn Observer],
+    ) -> Result<Vec<TrialEnd>, Failure>;
+}
+
 /// Watches a trial as it runs.
 pub trait Observer {
     /// Gets each interval once, in order and without gaps, when the fate of all its calls is

@@ -196,12 +196,11 @@ impl<C: Caller> Engine<C> {
             && flight.retries < self.retries
             && (!self.transport.is_reliable() || flight.transmissions > 1)
             && waited_ns >= retry_after_ns(self.timeout_ns, flight.retries + 1, self.retries);
+        let begins_anew = was_cut_off && self.waits_for_ever(now_ns);
         if (was_cut_off || is_retry)
             && !self.awaits_own_connection(outbox, flight, waited_ns)
             && let Some(connection) =
                 self.transmit(outbox, own, &mut flight.ticket, flight.op, flight.xid)
-            && let begins_anew = was_cut_off
-            && self.waits_for_ever(now_ns)
             && let Some(flight) = self.in_flight.get_mut(flight.xid)
         {
             (flight.connection, flight.epoch) =

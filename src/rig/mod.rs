@@ -18,7 +18,8 @@ mod placement;
 mod rank_share;
 mod rows;
 mod start_line;
-mod tenant;
+mod tenants;
+mod together;
 mod workers;
 
 pub use bandwidth::rate_for_bandwidth;
@@ -32,8 +33,7 @@ pub use interrupt::Interrupt;
 pub use lifecycle::RigLifecycle;
 pub use local::{LocalRig, refuse_what_the_version_lacks};
 pub use notifier::{Notifier, Silent};
-pub use start_line::StartLine;
-pub use tenant::TenantRig;
+pub use tenants::Tenancy;
 #[cfg(feature = "internals")]
 pub use {
     fileset::populate::{Populate, Provisioner, Work},

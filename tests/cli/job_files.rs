@@ -39,7 +39,7 @@ fn the_first_format_is_read_whole() {
     let of = |at: usize, part: &str, key: &str| tenants[at]["plan"][part][key].clone();
     assert_eq!(
         [of(0, "setup", "uid"), of(0, "trial", "duration_s"), of(1, "trial", "duration_s")],
-        [json!(1001), json!(7.0), Value::Null]
+        [json!(1001), json!(1.0), Value::Null]
     );
     assert_eq!([of(0, "setup", "dir"), of(1, "setup", "dir")], ["wbgen-victim", "wbgen-bully"]);
     assert_eq!(job["steps"][1]["metadata"]["files"], 200);
@@ -99,11 +99,11 @@ fn a_built_in_job_is_the_file_that_it_prints() {
     }
     let job = planned(
         &shell,
-        "acceptance a:/x --inject true --cleanup --require 'seqread.bw>1GB/s' --require 'stall<9s'",
+        "acceptance a:/x --inject true --cleanup --require 'seqread.bw>1GB/s' --require 'stall<9s' --require 'create>5'",
     );
     let steps = job["job"]["steps"].as_array().unwrap();
     let required = steps.iter().filter(|step| step["require"] != json!([]));
-    assert_eq!(Vec::from_iter(required.map(|it| &it["name"])), ["seqread", "failover"]);
+    assert_eq!(Vec::from_iter(required.map(|it| &it["name"])), ["seqread", "metadata", "failover"]);
     assert_eq!(steps[9]["words"], json!(["clean", "a:/x"]));
     // The four corners share their files.
     shell

@@ -230,7 +230,7 @@ fn rows_are_saved_under_their_released_keys() {
     for (dimension, list, own) in [
         (Dimension::Address, "addresses", "address connections"),
         (Dimension::Export, "exports", "target files"),
-        (Dimension::Part, "parts", "name share files"),
+        (Dimension::Part, "parts", "name share files histogram"),
         (Dimension::Rank, "ranks", rank),
     ] {
         let trial = one_row(dimension, &[(100, 200)]).trial();

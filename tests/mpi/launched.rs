@@ -251,10 +251,11 @@ fn three_hosts_hold_a_load_through_a_restart_and_keep_one_journal() {
 
 #[test]
 #[ignore = "scripts/test runs it"]
-fn three_hosts_run_a_job_with_phases_a_profile_and_a_depth() {
+fn three_hosts_run_a_job_with_phases_a_profile_a_depth_and_tenants() {
     let steps = "[[step]]\ncommand = 'metadata'\nfiles = 900\nworkers = 7\nfile-size = 100\n\
                  [[step]]\nrate = '300@500ms,300..900@1s'\n\
-                 [[step]]\nrate = 'max'\ndepth = 'auto'\nduration = '300ms'\nmix = 'getattr:1'\n";
+                 [[step]]\nrate = 'max'\ndepth = 'auto'\nduration = '300ms'\nmix = 'getattr:1'\n\
+                 [[step]]\n[[step.tenant]]\nrate = 90\n[[step.tenant]]\nrate = '60..600@1s'\n";
     let file = PathBuf::from(from_script("SCRATCH_DIR")).join("job.toml");
     std::fs::write(file, format!("files = 60\ntimeout = '30s'\n{steps}")).unwrap();
     let before = KernelCounts::read();
@@ -267,4 +268,9 @@ fn three_hosts_run_a_job_with_phases_a_profile_and_a_depth() {
     let stretches = &job.steps[1].trials[0].stretches;
     assert_eq!([stretches[0].counts.scheduled, stretches[1].counts.scheduled], [150, 600]);
     assert_eq!(job.steps[2].trials[0].depth_search[0].depth, 3);
+    let tenants = job.steps[3].trials[0].tenants.iter();
+    let shares = tenants.map(|it| {
+        Vec::from_iter(it.rows.of(Dimension::Rank).iter().map(|row| row.counts.scheduled))
+    });
+    assert_eq!(Vec::from_iter(shares), [[30; 3], [110; 3]]);
 }

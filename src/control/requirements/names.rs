@@ -55,7 +55,7 @@ fn subjects_of(saved: &Saved, figure: Figure) -> Option<Vec<String>> {
                 .chain(of_tenants)
                 .collect()
         }
-        (Metadata, Rate | Mean | Quantile(_)) => {
+        (Metadata, Rate | FilesPerS | Mean | Quantile(_)) => {
             saved.metadata?.phases().map(|it| it.to_string()).collect()
         }
         (Command::Peak | Curve, Figure::Peak) if searches => whole(),

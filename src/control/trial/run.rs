@@ -13,8 +13,8 @@ use crate::control::verdict::{Evidence, Judgement};
 use crate::control::{Phase, Reporter};
 use crate::data::finding::saved::sentences;
 use crate::data::{
-    Claim, Ending, Failure, FindingKind, Load, Pace, PerOp, Point, Rig, TrialEnd, TrialPlan,
-    TrialResult, Verdict,
+    Claim, Ending, Failure, FindingKind, Load, Observer, Pace, PerOp, Point, Rig, TenantRigs,
+    TrialEnd, TrialPlan, TrialResult, Verdict,
 };
 
 /// Offers one load for as long as `plan` asks, and judges it.
@@ -62,29 +62,54 @@ impl Trial<'_> {
         rig: &mut dyn Rig,
         reporter: &mut dyn Reporter,
     ) -> Result<TrialResult, Failure> {
-        let &Trial { order, plan, seed, connection_factor } = self;
-        let Order { pace, sized_for, schedule, purpose, .. } = order;
-        let window_ns = schedule.window_ns.filter(|_| !order.is_open_ended);
-        let length_ns = window_ns.map(|_| schedule.end_ns(schedule.least_warmup_ns));
-        reporter.trial_begins(pace, length_ns.map(seconds));
+        let (Order { pace, schedule, purpose, .. }, load) = (self.order, self.load());
+        reporter.trial_begins(pace, load.length_ns.map(seconds));
         let is_warming = schedule.least_warmup_ns > 0;
         reporter.phase(if is_warming { Phase::WarmingUp } else { Phase::Measuring(purpose) });
-        let end_ns = schedule.end_ns(schedule.most_warmup_ns);
-        let mut recording = Recording::new(order, plan, reporter);
-        let load = Load::new(pace, schedule.grid(), end_ns, seed);
-        let max_latency_ns = ns(plan.max_latency_s);
-        let load = Load { sized_for, connection_factor, length_ns, max_latency_ns, ..load };
+        let mut recording = Recording::new(self.order, self.plan, reporter);
         let end = rig.run(&load, &mut recording);
         let unwritten = recording.reporter.journal_ended().err();
-        let mut end = end?;
-        recording.outages.finish();
-        end.incidents.merge(std::mem::take(&mut recording.outages.stalls));
-        let mut result = self.result(&recording, &rig.mix(), end);
+        let mut result = self.result(&mut recording, &rig.mix(), end?);
         result.revise(
             |_| true,
             unwritten.map(|cause| FindingKind::JournalNotWritten { cause }.into()),
         );
         Ok(result)
+    }
+
+    /// Offers the loads of all `trials` at once. Each must have a fixed length.
+    pub fn run_together(
+        trials: &[Trial],
+        rigs: &mut dyn TenantRigs,
+    ) -> Result<Vec<TrialResult>, Failure> {
+        let mut reporters = vec![(); trials.len()];
+        let recordings = trials
+            .iter()
+            .zip(&mut reporters)
+            .map(|(it, reporter)| Recording::new(it.order, it.plan, reporter));
+        let mut recordings = Vec::from_iter(recordings);
+        let observers =
+            &mut Vec::from_iter(recordings.iter_mut().map(|it| it as &mut dyn Observer));
+        let ends = rigs.run(&Vec::from_iter(trials.iter().map(Trial::load)), observers)?;
+        let result = |(at, end): (usize, TrialEnd)| {
+            trials[at].result(&mut recordings[at], &rigs.mix(at), end)
+        };
+        Ok(ends.into_iter().enumerate().map(result).collect())
+    }
+
+    fn load(&self) -> Load {
+        let &Trial { order, plan, seed, connection_factor } = self;
+        let Order { pace, sized_for, schedule, .. } = order;
+        let window_ns = schedule.window_ns.filter(|_| !order.is_open_ended);
+        let length_ns = window_ns.map(|_| schedule.end_ns(schedule.least_warmup_ns));
+        let load = Load::new(pace, schedule.grid(), schedule.end_ns(schedule.most_warmup_ns), seed);
+        Load {
+            sized_for,
+            connection_factor,
+            length_ns,
+            max_latency_ns: ns(plan.max_latency_s),
+            ..load
+        }
     }
 
     fn ending(&self, recording: &Recording, end: &TrialEnd) -> Ending {
@@ -100,7 +125,14 @@ impl Trial<'_> {
         }
     }
 
-    fn result(&self, recording: &Recording, mix: &PerOp<f64>, end: TrialEnd) -> TrialResult {
+    fn result(
+        &self,
+        recording: &mut Recording,
+        mix: &PerOp<f64>,
+        mut end: TrialEnd,
+    ) -> TrialResult {
+        recording.outages.finish();
+        end.incidents.merge(std::mem::take(&mut recording.outages.stalls));
         let &Trial { order: Order { pace, purpose, .. }, plan, seed, .. } = self;
         let (before, inside) = (recording.warmup.stretches(), recording.window.stretches());
         let stretches = || before.iter().chain(inside).chain(&recording.overrun);

@@ -99,10 +99,13 @@ pub fn summary(saved: &Saved, plan: &JobPlan) -> Vec<Block> {
             "pass",
             format!("{steps} gave valid results, and met {}", counted(required, "requirement")),
         ),
-        ([], open) => {
-            (Tone::Doubtful, "no pass", format!("nothing is shown for {}", open.join(", ")))
-        }
-        (failed, _) => (Tone::Bad, "FAIL", failed.join(", ")),
+        ([], open) => (Tone::Doubtful, "no pass", format!("still open for {}", open.join(", "))),
+        (failed, []) => (Tone::Bad, "FAIL", failed.join(", ")),
+        (failed, open) => (
+            Tone::Bad,
+            "FAIL",
+            format!("{}; still open for {}", failed.join(", "), open.join(", ")),
+        ),
     };
     let reasons = saved.steps.iter().filter(|step| step.exit_code == Some(3)).filter_map(|step| {
         let first = section(step).facts.into_iter().find(|it| it.name == "reason")?;

@@ -12,7 +12,7 @@ use super::message::{Answer, Assignment, Job, Report, Stats};
 use super::progress::Step;
 use crate::data::{
     Failure, Flow, IncidentKind, Interval, Load, Observer, Progress, RankFacts, RowFacts, RowKey,
-    Timing,
+    TrialEnd,
 };
 use crate::rig::client::sources;
 use crate::rig::interrupt::Interrupt;
@@ -20,6 +20,7 @@ use crate::rig::life::RunControl;
 use crate::rig::local::LocalRig;
 use crate::rig::notifier::Notifier;
 use crate::rig::placement::Placement;
+use crate::rig::together::{Prepared, offer_together};
 use crate::sys::cores::Confined;
 use crate::workload::Workload;
 
@@ -76,21 +77,42 @@ struct Forwarder<'a> {
     sender: &'a EventSender,
     rank: usize,
     ranks: usize,
-    latency: Timing,
+    /// The load's place among several.
+    tenant: Option<usize>,
+    facts: RankFacts,
+}
+
+impl Forwarder<'_> {
+    fn forward(&self, stats: Stats) -> Flow {
+        self.sender.send(match self.tenant {
+            Some(at) => Event::Report(Report::OfTenant(at, Box::new(stats))),
+            None => Event::Stats(stats),
+        });
+        Flow::Continue
+    }
+
+    fn with_rank_row(self, mut end: TrialEnd) -> TrialEnd {
+        if end.incidents.has(IncidentKind::FolderLost) {
+            self.sender.send(Event::Report(Report::CutShort));
+        }
+        let facts = RankFacts { client: end.client.clone(), ..self.facts };
+        let (connections, files) = (Some(end.connections), Some(end.files));
+        let row = RowFacts { connections, files, share: None, rank: Some(facts) };
+        end.rows.insert(RowKey::of_rank(self.rank), row);
+        end
+    }
 }
 
 /// It never stops a load: the leader does, through the [`RunControl`].
 impl Observer for Forwarder<'_> {
     fn interval(&mut self, mut interval: Interval) -> Flow {
-        interval.ops.values().for_each(|record| self.latency.merge(&record.latency));
+        interval.ops.values().for_each(|record| self.facts.load_latency.merge(&record.latency));
         interval.add_rank_row(self.rank, self.ranks);
-        self.sender.send(Event::Stats(Stats::Interval(interval)));
-        Flow::Continue
+        self.forward(Stats::Interval(interval))
     }
 
     fn progress(&mut self, progress: &Progress) -> Flow {
-        self.sender.send(Event::Stats(Stats::Progress(*progress)));
-        Flow::Continue
+        self.forward(Stats::Progress(*progress))
     }
 
     fn journal(&mut self, frames: Vec<u8>) {
@@ -145,6 +167,7 @@ impl Agent {
         let outcome = match (job, self.rigs.get_mut(&rig)) {
             (Job::Open(assignment), _) => self.open(rig, *assignment),
             (Job::Unmount, _) => Ok(Answer::Nothing),
+            (Job::OfferTogether(loads), _) => self.offer_together(&loads, &control),
             (job, Some(open)) => open.carry_out(job, &control, clock, &self.sender),
             (_, None) => Err(out_of_turn()),
         };
@@ -156,6 +179,30 @@ impl Agent {
             self.sender.send(Event::Stats(Stats::End));
         }
         self.sender.send(Event::Report(Report::Done(outcome, calls.values().collect())));
+    }
+
+    fn offer_together(
+        &mut self,
+        loads: &[(u32, Load)],
+        control: &RunControl,
+    ) -> Result<Answer, Failure> {
+        let (sender, mut all, mut forwarders) = (&*self.sender, Vec::new(), Vec::new());
+        let cpus = self.rigs.values().next().map(|open| open.cpus.clone()).unwrap_or_default();
+        for (number, open) in &mut self.rigs {
+            if let Some(at) = loads.iter().position(|(wanted, _)| wanted == number) {
+                let (prepared, forwarder) = open.take_prepared(&loads[at].1, sender, Some(at))?;
+                all.push(prepared);
+                forwarders.push(forwarder);
+            }
+        }
+        let _on_its_share = Confined::to(&cpus);
+        let observers =
+            &mut Vec::from_iter(forwarders.iter_mut().map(|it| it as &mut dyn Observer));
+        let ends =
+            offer_together(all, control, &|| sender.send(Event::Ready(cpus.clone())), observers)?;
+        Ok(Answer::Offered(
+            forwarders.into_iter().zip(ends).map(|(it, end)| it.with_rank_row(end)).collect(),
+        ))
     }
 
     fn open(&mut self, number: u32, assignment: Assignment) -> Result<Answer, Failure> {
@@ -195,9 +242,25 @@ impl Open {
             }
             Job::Clean => return self.rig.clean().map(Answer::Cleaned),
             Job::Close => self.rig.close(),
-            Job::Open(_) | Job::Unmount => return Err(out_of_turn()),
+            Job::Open(_) | Job::OfferTogether(_) | Job::Unmount => return Err(out_of_turn()),
         }
         Ok(Answer::Nothing)
+    }
+
+    /// Its load with a seed of this rank's own, and whoever passes on its stats.
+    fn take_prepared<'s>(
+        &mut self,
+        load: &Load,
+        sender: &'s EventSender,
+        tenant: Option<usize>,
+    ) -> Result<(Prepared<'_>, Forwarder<'s>), Failure> {
+        let placement = self.placement.take().ok_or_else(out_of_turn)?;
+        let mut seeds = rand_xoshiro::SplitMix64::seed_from_u64(load.seed);
+        let seed = (0..=self.rank).fold(0, |_, _| seeds.next_u64());
+        let facts = RankFacts { cpus: placement.cpus.clone(), seed, ..RankFacts::default() };
+        let forwarder =
+            Forwarder { sender, tenant, rank: self.rank, ranks: self.rig.ranks(), facts };
+        Ok((Prepared { rig: &mut self.rig, placement, load: Load { seed, ..*load } }, forwarder))
     }
 
     fn offer(
@@ -206,30 +269,14 @@ impl Open {
         control: &RunControl,
         sender: &EventSender,
     ) -> Result<Answer, Failure> {
-        let placement = self.placement.take().ok_or_else(out_of_turn)?;
-        let mut seeds = rand_xoshiro::SplitMix64::seed_from_u64(load.seed);
-        let seed = (0..=self.rank).fold(0, |_, _| seeds.next_u64());
+        let own_cpus = self.cpus.clone();
+        let (Prepared { rig, placement, load }, mut forwarder) =
+            self.take_prepared(load, sender, None)?;
         // With no CPU to spare, the rank at least disturbs no other's worker.
         let has_spare = !placement.other_cpus.is_empty();
-        let other_cpus = if has_spare { &placement.other_cpus } else { &self.cpus };
+        let other_cpus = if has_spare { &placement.other_cpus } else { &own_cpus };
         let ready = || sender.send(Event::Ready(other_cpus.clone()));
-        let (rank, ranks) = (self.rank, self.rig.ranks());
-        let mut forwarder = Forwarder { sender, rank, ranks, latency: Timing::default() };
-        let load = Load { seed, ..*load };
-        let mut end = self.rig.offer(&load, &placement, control, &ready, &mut forwarder)?;
-        if end.incidents.has(IncidentKind::FolderLost) {
-            sender.send(Event::Report(Report::CutShort));
-        }
-        let facts = RankFacts {
-            cpus: placement.cpus,
-            seed,
-            client: end.client.clone(),
-            load_latency: forwarder.latency,
-            ..RankFacts::default()
-        };
-        let (connections, files) = (Some(end.connections), Some(end.files));
-        let row = RowFacts { connections, files, share: None, rank: Some(facts) };
-        end.rows.insert(RowKey::of_rank(rank), row);
-        Ok(Answer::Offered(Box::new(end)))
+        let end = rig.offer(&load, &placement, control, &ready, &mut forwarder)?;
+        Ok(Answer::Offered(vec![forwarder.with_rank_row(end)]))
     }
 }

@@ -149,7 +149,7 @@ impl Member {
 
     fn begin(&mut self, rig: u32, job: Job) {
         let end_ns = if let Job::Offer(load) = &job { Some(load.end_ns) } else { None };
-        let control = Arc::new(RunControl::new(end_ns.unwrap_or(0)));
+        let control = Arc::new(RunControl::new(end_ns.unwrap_or(u64::MAX)));
         self.abort.take();
         *self.sender.step() = None;
         self.pinged = None;

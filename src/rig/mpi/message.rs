@@ -49,6 +49,8 @@ pub enum Job {
     Prepare(Load),
     /// Connect, report [`Report::Ready`], and offer the load from [`Order::Start`] on.
     Offer(Load),
+    /// The same for the rigs with these numbers at once, in their rising order.
+    OfferTogether(Vec<(u32, Load)>),
     Metadata(MetadataPlan, MetadataStage),
     Clean,
     /// Unlock the folder.
@@ -81,6 +83,8 @@ pub enum Report {
     /// Its load has ended before the time that it was given, so the others' must end too.
     CutShort,
     Journal(Vec<u8>),
+    /// Of one of several loads, by its place among them. These do not go up the tree.
+    OfTenant(usize, Box<Stats>),
     /// The job cannot succeed, although it is not done everywhere.
     Trouble(Failure),
 }
@@ -89,7 +93,8 @@ pub enum Report {
 pub enum Answer {
     Nothing,
     Opened(Box<SetupFacts>),
-    Offered(Box<TrialEnd>),
+    /// One for each load.
+    Offered(Vec<TrialEnd>),
     /// On the rank's own clock.
     Phase(Vec<PhaseShare>),
     Cleaned(Cleaned),
@@ -112,6 +117,9 @@ impl Message {
         let bytes = match self {
             Message::Order(order) => with_json(b'o', serde_json::to_vec(order)),
             Message::Report(Report::Journal(frames)) => Some([b"j", &frames[..]].concat()),
+            Message::Report(Report::OfTenant(at, stats)) => {
+                postcard::to_extend(&(at, stats), vec![b'n']).ok()
+            }
             Message::Report(report) => with_json(b'r', serde_json::to_vec(report)),
             Message::Stats(stats) | Message::Merged(stats) => {
                 postcard::to_extend(stats, vec![b't']).ok()
@@ -127,6 +135,9 @@ impl Message {
             [b'o', json @ ..] => serde_json::from_slice(json).ok().map(Message::Order),
             [b'r', json @ ..] => serde_json::from_slice(json).ok().map(Message::Report),
             [b'j', frames @ ..] => Some(Message::Report(Report::Journal(frames.into()))),
+            [b'n', packed @ ..] => postcard::from_bytes(packed)
+                .ok()
+                .map(|(at, stats)| Message::Report(Report::OfTenant(at, stats))),
             [b't', packed @ ..] => postcard::from_bytes(packed).ok().map(Message::Stats),
             _ => None,
         }

@@ -10,8 +10,8 @@ use super::leader::Leader;
 use super::message::{Answer, Assignment, Job, Order};
 use super::round::{Round, TrialRun};
 use crate::data::{
-    Failure, Load, MetadataPlan, MetadataStage, Observer, Pace, PerOp, PhaseShare, Rig, Setup,
-    SetupFacts, TrialEnd, WireCounts, rank_name,
+    Failure, Grid, Load, MetadataPlan, MetadataStage, Observer, Pace, PerOp, PhaseShare, Rig,
+    Setup, SetupFacts, TrialEnd, WireCounts, rank_name,
 };
 use crate::rig::built_in::aim_at_built_in;
 use crate::rig::fileset::clean::Cleaned;
@@ -124,40 +124,76 @@ impl Leader {
     }
 }
 
-impl Rig for MpiRig {
-    fn mix(&self) -> PerOp<f64> {
-        self.mix
-    }
-
-    fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
-        let (group, grid) = (&mut self.group, load.grid);
-        let ranks = group.calls.len();
+impl MpiRig {
+    fn prepare(&mut self, load: &Load) -> Result<(), Failure> {
+        let ranks = self.group.calls.len();
         if matches!(load.pace, Pace::Closed { depth } if (depth as usize) < ranks) {
             return Err(Failure::new(
                 "--depth counts the calls in flight on all ranks, and each needs one",
                 format!("Give at least {ranks}."),
             ));
         }
-        group.ask([(0, Job::Claim(load.sized_for))], None)?;
-        group.ask_all(&Job::Prepare(*load), None)?;
+        self.group.ask([(0, Job::Claim(load.sized_for))], None)?;
+        self.group.ask_all(&Job::Prepare(*load), None).map(drop)
+    }
+
+    /// `job` has a load for each observer. An early end falls on a boundary of `grid`.
+    fn offer(
+        &mut self,
+        job: &Job,
+        grid: Grid,
+        observers: &mut [&mut dyn Observer],
+    ) -> Result<Vec<TrialEnd>, Failure> {
+        let (group, loads) = (&mut self.group, observers.len());
         let offsets = group.leader.borrow_mut().compare_clocks()?;
-        let trial = TrialRun { grid, offsets: &offsets, observer };
-        let answers = group.ask_all(&Job::Offer(*load), Some(trial))?;
+        let observers = observers.iter_mut().map(|it| &mut **it as _).collect();
+        let answers = group.ask_all(job, Some(TrialRun { grid, offsets: &offsets, observers }))?;
 
         let (leader, interrupted) = (&mut *group.leader.borrow_mut(), group.interrupt.is_raised());
         // After a signal the launcher leaves little time to save the result.
         let later = if interrupted { offsets.clone() } else { leader.compare_clocks()? };
-        let mut all = TrialEnd::default();
+        let mut sums = vec![TrialEnd::default(); loads];
         for (rank, answer) in answers.into_iter().enumerate() {
-            let Answer::Offered(mut end) = answer else { return Err(wrong_answer()) };
-            for facts in end.rows.values_mut().filter_map(|row| row.rank.as_mut()) {
-                facts.host = leader.hosts[rank].name.clone();
-                facts.skew_us = offsets[rank].skew_ns(later[rank]) as f64 / 1e3;
-                end.incidents.attribute_to(&rank_name(rank, &facts.host));
+            let Answer::Offered(ends) = answer else { return Err(wrong_answer()) };
+            for (all, mut end) in sums.iter_mut().zip(ends) {
+                for facts in end.rows.values_mut().filter_map(|row| row.rank.as_mut()) {
+                    facts.host = leader.hosts[rank].name.clone();
+                    facts.skew_us = offsets[rank].skew_ns(later[rank]) as f64 / 1e3;
+                    end.incidents.attribute_to(&rank_name(rank, &facts.host));
+                }
+                all.merge(end);
             }
-            all.merge(*end);
         }
-        Ok(TrialEnd { interrupted, ..all })
+        Ok(sums.into_iter().map(|all| TrialEnd { interrupted, ..all }).collect())
+    }
+
+    /// Every rank offers its share of each load. The rigs have names, and are in the order of their opening.
+    pub fn run_together(
+        rigs: &mut [(String, MpiRig)],
+        loads: &[Load],
+        observers: &mut [&mut dyn Observer],
+    ) -> Result<Vec<TrialEnd>, Failure> {
+        for ((name, rig), load) in rigs.iter_mut().zip(loads) {
+            rig.prepare(load).map_err(|failure| failure.of(name))?;
+        }
+        let job = Job::OfferTogether(
+            rigs.iter().map(|it| it.1.group.number).zip(loads.iter().copied()).collect(),
+        );
+        let Some(((_, first), load)) = rigs.first_mut().zip(loads.first()) else {
+            return Ok(Vec::new());
+        };
+        first.offer(&job, load.grid, observers)
+    }
+}
+
+impl Rig for MpiRig {
+    fn mix(&self) -> PerOp<f64> {
+        self.mix
+    }
+
+    fn run(&mut self, load: &Load, observer: &mut dyn Observer) -> Result<TrialEnd, Failure> {
+        self.prepare(load)?;
+        self.offer(&Job::Offer(*load), load.grid, &mut [observer])?.pop().ok_or_else(wrong_answer)
     }
 
     fn least_depth(&self) -> u32 {

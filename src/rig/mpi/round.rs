@@ -6,6 +6,7 @@ use std::time::{Duration, Instant, SystemTime};
 use super::clock_sync::Offset;
 use super::endpoint::{HEARTBEAT, PAUSE};
 use super::leader::{Incoming, Leader};
+use super::merge_tree::Merger;
 use super::message::{Answer, Order, Report, Stats};
 use super::progress::Steps;
 use crate::data::{Failure, Flow, Grid, Observer, WireCounts};
@@ -22,7 +23,8 @@ const DRAIN_NS: u64 = 300_000_000;
 pub struct TrialRun<'a> {
     pub grid: Grid,
     pub offsets: &'a [Offset],
-    pub observer: &'a mut dyn Observer,
+    /// One for each load. Several get their stats from every rank, and not from the tree.
+    pub observers: Vec<&'a mut dyn Observer>,
 }
 
 pub struct Round<'a, 'c> {
@@ -34,6 +36,8 @@ pub struct Round<'a, 'c> {
     answers: Vec<Option<Answer>>,
     failure: Option<Failure>,
     steps: Steps,
+    /// One for each of several loads.
+    mergers: Vec<Merger>,
     ready: usize,
     /// The load's start, on rank 0's clock.
     zero_ns: Option<u64>,
@@ -50,7 +54,13 @@ impl<'a, 'c> Round<'a, 'c> {
         calls: &'a mut [WireCounts],
         trial: Option<TrialRun<'c>>,
     ) -> Self {
+        let others = Vec::from_iter(1..calls.len());
         Round {
+            mergers: trial
+                .iter()
+                .flat_map(|it| &it.observers)
+                .map(|_| Merger::new(0, &others))
+                .collect(),
             answers: calls.iter().map(|_| None).collect(),
             steps: Steps::new(calls.len()),
             leader,
@@ -81,7 +91,7 @@ impl<'a, 'c> Round<'a, 'c> {
         while self.leader.awaits_any() {
             match self.leader.poll()? {
                 Some(Incoming::Report(rank, report)) => self.hear(rank, report),
-                Some(Incoming::Stats(stats)) => self.observe(stats),
+                Some(Incoming::Stats(stats)) => self.observe(0, stats),
                 None => thread::sleep(PAUSE),
             }
             if std::mem::take(&mut self.leader.was_signalled) && !is_winding_down {
@@ -118,7 +128,15 @@ impl<'a, 'c> Round<'a, 'c> {
             }
             Report::Journal(frames) => {
                 if let Some(trial) = &mut self.trial {
-                    trial.observer.journal(frames);
+                    trial.observers[0].journal(frames);
+                }
+            }
+            Report::OfTenant(at, stats) => {
+                if let Some(merger) = self.mergers.get_mut(at) {
+                    merger.push(rank, *stats);
+                }
+                while let Some(merged) = self.mergers.get_mut(at).and_then(Merger::pop) {
+                    self.observe(at, merged);
                 }
             }
             Report::CutShort => self.end_early(true),
@@ -141,21 +159,22 @@ impl<'a, 'c> Round<'a, 'c> {
     }
 
     fn start(&mut self) {
-        let Some(TrialRun { offsets, observer, .. }) = &mut self.trial else { return };
-        observer.started((SystemTime::now() + Duration::from_nanos(START_NOTICE_NS)).into());
+        let Some(TrialRun { offsets, observers, .. }) = &mut self.trial else { return };
+        let started = SystemTime::now() + Duration::from_nanos(START_NOTICE_NS);
+        observers.iter_mut().for_each(|observer| observer.started(started.into()));
         let zero_ns = *self.zero_ns.insert(self.leader.clock().now_ns() + START_NOTICE_NS);
         for (rank, offset) in offsets.iter().enumerate() {
             self.leader.tell(rank, Order::Start { zero_ns: offset.theirs_ns(zero_ns) });
         }
     }
 
-    fn observe(&mut self, stats: Stats) {
+    fn observe(&mut self, load: usize, stats: Stats) {
         let flow = match (stats, &mut self.trial) {
-            (Stats::Interval(interval), Some(load)) => load.observer.interval(interval),
-            (Stats::Progress(progress), Some(load)) => load.observer.progress(&progress),
+            (Stats::Interval(interval), Some(trial)) => trial.observers[load].interval(interval),
+            (Stats::Progress(progress), Some(trial)) => trial.observers[load].progress(&progress),
             _ => Flow::Continue,
         };
-        if flow == Flow::Stop {
+        if flow == Flow::Stop && self.mergers.len() == 1 {
             self.end_early(false);
         }
     }

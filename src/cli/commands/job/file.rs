@@ -110,6 +110,10 @@ pub fn read(
     Ok(job)
 }
 
+fn is_profile(keys: &Keys) -> bool {
+    keys.get("rate").is_some_and(|key| key.value.to_string().contains('@'))
+}
+
 fn is_on(key: &Key) -> Result<bool, Error> {
     key.texts()?.concat().to_lowercase().parse().map_err(|_| key.wrong("give true or false"))
 }
@@ -215,6 +219,7 @@ impl Reader<'_> {
                 "{place}: only `run` has tenants, and up to {MAX_TENANTS}"
             )));
         }
+        let has_profile = tenants.iter().any(|(_, own)| is_profile(own));
         for (_, mut own) in tenants {
             let name = take_name(&mut own, "tenant".into(), step.tenants.iter().map(|it| &it.0))?;
             if let Some(key) = own.remove("require") {
@@ -222,6 +227,13 @@ impl Reader<'_> {
                     .extend(requirements(&key)?.iter().map(|text| format!("{name}.{text}")));
             }
             let mut words = self.words(&head, flags, &keys, &own)?;
+            // A victim that ended before the bully's ramp did would pass untested.
+            let is_inherited = |word: &String, name: &str| {
+                word.starts_with(&format!("--{name}=")) && !own.contains_key(name)
+            };
+            words.retain(|word| {
+                !has_profile || !is_inherited(word, "duration") && !is_inherited(word, "warmup")
+            });
             if !own.contains_key("dir") && !words.iter().any(|word| word.starts_with("--existing="))
             {
                 // Each has a folder and a lock of its own, and may be another user.
@@ -304,9 +316,7 @@ impl Reader<'_> {
         };
         let (mut keys, mut given) = (taken(&self.top), taken(&self.given));
         override_with(&mut keys, step)?;
-        if !given.contains_key("rate")
-            && keys.get("rate").is_some_and(|key| key.value.to_string().contains('@'))
-        {
+        if !given.contains_key("rate") && is_profile(&keys) {
             given.retain(|name, _| name != "duration" && name != "warmup");
         }
         override_with(&mut keys, &given)?;

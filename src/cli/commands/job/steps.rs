@@ -55,9 +55,8 @@ impl Steps {
     fn flags(&self, step: &StepPlan, is_dry_run: bool) -> Vec<(&str, String)> {
         let OutputFlags { timeline, prometheus, quiet, .. } = self.outputs_of(step);
         let has_journal = step.keeps_journal || step.command == Command::Verify;
-        let seed = step.command != Command::Compare;
         let flags = [
-            ("seed", seed.then(|| self.seed.to_string())),
+            ("seed", Some(self.seed_of(&step.name).to_string())),
             ("journal", has_journal.then(|| self.journal.display().to_string())),
             ("timeline", timeline.filter(|_| !is_dry_run).map(|path| path.display().to_string())),
             ("prometheus", prometheus.filter(|_| !is_dry_run).map(|address| address.to_string())),
@@ -66,6 +65,12 @@ impl Steps {
         ];
         let required = step.require.iter().map(|text| ("require", text.clone()));
         flags.into_iter().filter_map(|(name, value)| Some((name, value?))).chain(required).collect()
+    }
+
+    /// With one seed for all, a step would read just what the one before it has put in the cache.
+    fn seed_of(&self, name: &str) -> u32 {
+        name.bytes()
+            .fold(self.seed as u32, |seed, byte| seed.wrapping_mul(31).wrapping_add(byte.into()))
     }
 
     fn outputs_of(&self, step: &StepPlan) -> OutputFlags {
@@ -82,8 +87,8 @@ impl Steps {
     }
 
     fn tenants(&self, step: &StepPlan) -> Result<(Vec<(String, LoadTest)>, OutputFlags), Error> {
-        let test = |(at, (name, words)): (usize, &(String, Vec<String>))| {
-            let seed = [("seed", ((self.seed + at as u64) % Saved::MAX_SEED).to_string())];
+        let test = |(name, words): &(String, Vec<String>)| {
+            let seed = [("seed", self.seed_of(&format!("{}.{name}", step.name)).to_string())];
             let test = (self.commands.load_test)(&self.with_flags(words, &seed));
             Ok((
                 name.clone(),
@@ -96,7 +101,7 @@ impl Steps {
             .map(|text| text.parse().map_err(Error::Usage))
             .collect::<Result<_, _>>()?;
         let output = OutputFlags { require: RequireFlag { require }, ..self.outputs_of(step) };
-        Ok((step.tenants.iter().enumerate().map(test).collect::<Result<_, Error>>()?, output))
+        Ok((step.tenants.iter().map(test).collect::<Result<_, Error>>()?, output))
     }
 
     /// The result that the step would begin with. It touches no server.

@@ -1,6 +1,6 @@
-//! A step with tenants: several loads at once, each on a rig and a thread of its own.
+//! A step with tenants: several loads at once, each on a rig of its own.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::{OutputFlags, planning};
@@ -11,14 +11,14 @@ use crate::cli::terminal::clean_summary;
 use crate::cli::terminal::progress::ProgressDisplay;
 use crate::cli::{mpi, signals};
 use crate::control::requirements::are_tenants_valid;
-use crate::control::{Reporter, run_trial, sum_of_tenants};
-use crate::data::{Command, Failure, Pace, Plan, Saved, Tenant, TrialResult, WireCounts};
+use crate::control::run_tenants;
+use crate::data::{Command, Failure, Pace, Plan, Saved, Tenant};
 use crate::report::figures;
-use crate::rig::{self, Interrupt, LocalRig, Notifier, StartLine, TenantRig};
+use crate::rig::mpi::MpiRig;
+use crate::rig::{Interrupt, LocalRig, Tenancy};
 
 /// Gives the tenants without a length that of the longest, and returns the step's first result.
 pub fn plan(tests: &mut [(String, LoadTest)], output: &OutputFlags) -> Result<Saved, Error> {
-    refuse_if(mpi::leader().is_some(), "tenants run on one client; run their job without --mpi")?;
     let length_s = |plan: &Plan| {
         plan.pace?.profile().map(|it| it.length_ns() as f64 / 1e9).or(plan.trial.duration_s)
     };
@@ -55,92 +55,69 @@ pub fn plan(tests: &mut [(String, LoadTest)], output: &OutputFlags) -> Result<Sa
 pub fn run(mut tests: Vec<(String, LoadTest)>, output: &OutputFlags) -> Result<Exit, Error> {
     let display = Arc::new(ProgressDisplay::new(output.quiet));
     let mut running = RunningResult::open(plan(&mut tests, output)?, output, display.clone())?;
-    rig::keep_built_in_server();
-    let (interrupt, line) = (signals::install(display.clone())?, StartLine::new(tests.len()));
-    let company =
-        &Company { display, interrupt, line, opening: Mutex::new(()), calls: Mutex::default() };
-    for (name, test) in &tests {
-        company
-            .display
-            .unless_quiet(&format!("{name}: {}", figures::load(&test.plan).unwrap_or_default()));
-    }
-    let mut outcomes: Vec<_> = std::thread::scope(|scope| {
-        let spawn = |(name, LoadTest { plan, workload, saved, .. }): (String, LoadTest)| {
-            let offer = move || {
-                let trial =
-                    company.offer(plan, &workload, saved.seed).map_err(|it| it.of(&name))?;
-                Ok(TrialResult { name: Some(name), ..trial })
-            };
-            std::thread::Builder::new().spawn_scoped(scope, offer).map_err(|error| {
-                drop(company.line.runner());
-                Failure::new(
-                    format!("cannot start a tenant's thread: {error}"),
-                    "Give fewer tenants.",
-                )
-            })
-        };
-        let threads = Vec::from_iter(tests.into_iter().map(spawn));
-        threads
-            .into_iter()
-            .map(|it| it?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            .collect()
-    });
-    // The others only stopped because one failed.
-    outcomes.sort_by_key(|outcome| matches!(outcome, Err(Failure::Interrupted)));
-    let outcome = outcomes.into_iter().collect::<Result<Vec<_>, _>>().and_then(|trials| {
-        let sum = sum_of_tenants(trials).ok_or(Failure::Interrupted)?;
-        running.add_calls(&company.calls.lock().unwrap_or_else(PoisonError::into_inner));
-        running.trial_ended(&sum);
-        if sum.interrupted {
-            Err(Failure::Interrupted)
-        } else {
-            Ok(are_tenants_valid(&sum, &output.require.require))
+    let interrupt = signals::install(display.clone())?;
+    let outcome = open(&tests, &display, &interrupt).and_then(|mut tenancy| {
+        let measured = measure(&mut tenancy, &tests, &mut running, output);
+        for (rig, (_, LoadTest { plan, .. })) in tenancy.rigs().into_iter().zip(&tests) {
+            if plan.cleanup && measured.is_ok() && !running.saved.has_wrong_data() {
+                let cleaned = rig.clean().map(|cleaned| clean_summary(&cleaned, &plan.setup));
+                running.notice(&cleaned.unwrap_or_else(|failure| failure.to_string()));
+            }
+            rig.close();
+            running.saved.add_calls(&rig.calls());
         }
+        measured
     });
     running.close(outcome)
 }
 
-/// What the tenants' threads share.
-struct Company {
-    display: Arc<ProgressDisplay>,
-    interrupt: Interrupt,
-    line: StartLine,
-    /// One mounts at a time, so that all find the same built-in server.
-    opening: Mutex<()>,
-    calls: Mutex<WireCounts>,
+fn open(
+    tests: &[(String, LoadTest)],
+    display: &Arc<ProgressDisplay>,
+    interrupt: &Interrupt,
+) -> Result<Tenancy, Failure> {
+    fn each<R>(
+        tests: &[(String, LoadTest)],
+        open: impl Fn(&LoadTest) -> Result<R, Failure>,
+    ) -> Result<Vec<(String, R)>, Failure> {
+        tests
+            .iter()
+            .map(|(name, test)| Ok((name.clone(), open(test).map_err(|it| it.of(name))?)))
+            .collect()
+    }
+    match mpi::leader() {
+        Some(leader) => each(tests, |it| {
+            MpiRig::open(&leader, &it.plan.setup, &it.workload, display.clone(), interrupt.clone())
+        })
+        .map(Tenancy::Ranks),
+        None => each(tests, |it| {
+            LocalRig::open(&it.plan.setup, &it.workload, display.clone(), interrupt.clone())
+        })
+        .map(Tenancy::Local),
+    }
 }
 
-impl Company {
-    fn offer(
-        &self,
-        mut plan: Plan,
-        workload: &crate::workload::Workload,
-        seed: u64,
-    ) -> Result<TrialResult, Failure> {
-        let runner = self.line.runner();
-        let turn = self.opening.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut rig =
-            LocalRig::open(&plan.setup, workload, self.display.clone(), self.interrupt.clone())?;
-        drop(turn);
-        planning::follow_bandwidth(&mut plan, workload, Some(rig.facts()))?;
-        let pace = plan.pace.ok_or(Failure::Interrupted)?;
-        let trial = run_trial(
-            &mut TenantRig { rig: &mut rig, line: &self.line },
-            pace,
-            &plan.trial,
-            seed,
-            &mut (),
-        )?;
-        // Cleaning and leaving would be a load on those that are still measured.
-        let is_all_over = self.line.meet().is_some();
-        drop(runner);
-        if plan.cleanup && is_all_over && !trial.interrupted && !trial.has_wrong_data() {
-            let cleaned = rig.clean().map(|cleaned| clean_summary(&cleaned, &plan.setup));
-            self.display.notice(&cleaned.unwrap_or_else(|failure| failure.to_string()));
-        }
-        rig.close();
-        let mut calls = self.calls.lock().unwrap_or_else(PoisonError::into_inner);
-        *calls = *calls + rig.calls();
-        Ok(trial)
+/// Says whether the result is valid.
+fn measure(
+    tenancy: &mut Tenancy,
+    tests: &[(String, LoadTest)],
+    running: &mut RunningResult,
+    output: &OutputFlags,
+) -> Result<bool, Failure> {
+    let mut tenants = Vec::new();
+    for (rig, (name, test)) in tenancy.rigs().into_iter().zip(tests) {
+        let mut plan = test.plan.clone();
+        planning::follow_bandwidth(&mut plan, &test.workload, Some(rig.facts()))?;
+        running
+            .display()
+            .unless_quiet(&format!("{name}: {}", figures::load(&plan).unwrap_or_default()));
+        tenants.push((Tenant { name: name.clone(), plan }, test.saved.seed));
     }
+    running.saved.tenants = tenants.iter().map(|it| it.0.clone()).collect();
+    let sum = run_tenants(tenancy, &tenants)?;
+    let (is_interrupted, is_valid) =
+        (sum.interrupted, are_tenants_valid(&sum, &output.require.require));
+    running.saved.trials.push(sum);
+    running.save_now();
+    if is_interrupted { Err(Failure::Interrupted) } else { Ok(is_valid) }
 }
