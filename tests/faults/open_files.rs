@@ -39,7 +39,7 @@ fn a_build_keeps_to_a_limit_on_open_files_and_a_load_names_it() {
         let text = printed(&filer, load);
         assert!(text.contains("OPENs") && text.contains("lower --open-files"), "{text}");
         // In an open loop, a host that pauses would heap up more READs than may be open.
-        let few_at_once = "--rate max --depth 4 --warmup 0 --duration 300ms";
+        let few_at_once = "--nfs-version 4.1 --rate max --depth 4 --duration 300ms";
         let result = saved(&filer, &format!("{few_at_once} {load} --open-files 0"));
         assert_eq!(result["trials"][0]["counts"]["failed"], 0);
         assert_eq!(filer.0.core().census().now, Held::default());

@@ -69,7 +69,7 @@ fn the_manual_gives_each_presets_files_per_call_per_second() {
 
 #[test]
 fn every_preset_reads_back_from_its_own_toml() {
-    assert_eq!(Workload::presets().count(), 12);
+    assert_eq!(Workload::presets().count(), 16);
     for preset in Workload::presets() {
         assert_eq!(Workload::from_toml(&preset.to_toml()).unwrap(), preset);
     }

@@ -3,7 +3,7 @@
 use super::{origin, peak, ranks, rating, trial};
 use crate::data::trial_choice::held_trial;
 use crate::data::{Command, Saved};
-use crate::report::elements::block::Block;
+use crate::report::elements::block::{Block, fact};
 use crate::report::elements::figures;
 use crate::report::elements::section::Section;
 
@@ -47,7 +47,8 @@ pub fn of_command(saved: &Saved) -> Vec<Block> {
         .chain(reach)
         .chain(super::workload::verification_of_all(summed_trials))
         .chain(super::nfs4::added_in_all(summed_trials))
-        .chain(ranks::summary(&saved.trials));
+        .chain(ranks::summary(&saved.trials))
+        .chain(saved.label.iter().map(|label| fact("label", label)));
     let facts = Block::Facts(
         facts
             .chain(super::workload::terms(saved))

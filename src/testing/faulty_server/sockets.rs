@@ -10,6 +10,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant, SystemTime};
 
 use rustix::event::{PollFd, PollFlags, Timespec};
+use socket2::{Domain, Socket, Type};
 
 use super::{Delivery, Faults, FaultyCore};
 use crate::data::Transport;
@@ -31,6 +32,8 @@ pub struct FaultyServer {
     address: SocketAddr,
     shared: Arc<Shared>,
     thread: Option<JoinHandle<()>>,
+    /// Keeps another test's server off the port while this one is stopped. It does not listen.
+    placeholder: Option<Socket>,
 }
 
 impl FaultyServer {
@@ -56,7 +59,12 @@ impl FaultyServer {
         let address = sockets.address;
         let (stopping, connections) = Default::default();
         let shared = Arc::new(Shared { faulty: Mutex::new(core), stopping, connections });
-        FaultyServer { address, thread: Some(serve(shared.clone(), sockets)), shared }
+        FaultyServer {
+            address,
+            thread: Some(serve(shared.clone(), sockets)),
+            shared,
+            placeholder: None,
+        }
     }
 
     pub fn address(&self) -> SocketAddr {
@@ -88,12 +96,14 @@ impl FaultyServer {
         if let Some(thread) = self.thread.take() {
             // A panic has been printed already.
             _ = thread.join();
+            self.placeholder = hold_port(self.address).ok();
         }
     }
 
     /// Comes back on the same port, with the same files, a new write verifier and no clients.
     pub fn restart(&mut self) -> io::Result<()> {
         self.stop();
+        self.placeholder = None;
         self.core().restart(None);
         self.shared.stopping.store(false, Relaxed);
         self.thread = Some(serve(self.shared.clone(), Sockets::bind(self.address, 1)?));
@@ -105,6 +115,12 @@ impl Drop for FaultyServer {
     fn drop(&mut self) {
         self.stop();
     }
+}
+
+fn hold_port(address: SocketAddr) -> io::Result<Socket> {
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+    socket.set_reuse_address(true)?;
+    socket.bind(&address.into()).map(|()| socket)
 }
 
 fn serve(shared: Arc<Shared>, sockets: Sockets) -> JoinHandle<()> {
