@@ -94,7 +94,9 @@ mod ganesha {
             sessions["reclaimed_files"].as_u64() > Some(1) && sessions["reclaims_refused"] == 0,
             "{sessions}"
         );
-        assert!(outage["metadata_stall_s"].as_f64() <= outage["read_stall_s"].as_f64(), "{outage}");
+        // READs of reclaimed files may get through too, and then the two stalls end together.
+        let stall_s = |key: &str| outage[key].as_f64().unwrap();
+        assert!(stall_s("metadata_stall_s") < stall_s("read_stall_s") + 0.2, "{outage}");
     }
 
     #[test]
