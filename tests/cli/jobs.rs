@@ -2,6 +2,7 @@
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
+use wbgen::data::ReadBack;
 
 use crate::job_files::{SAMPLE, with_job};
 use crate::shell::Shell;
@@ -68,6 +69,18 @@ fn a_step_that_fails_or_misses_loses_no_other() {
         job["job"]["steps"][0]["words"] = json!(["measure", "--json=x", "--", "true"])
     });
     shell.run("wbgen --resume b.json").exits(2).says("has been changed");
+}
+
+#[test]
+fn a_job_that_was_killed_after_it_found_a_loss_does_not_resume_to_a_pass() {
+    let shell = with_job("[[step]]\ncommand = 'measure'\nshell = 'echo 5'\n");
+    shell.run("wbgen job a.toml --json a.json").exits(0);
+    shell.edit("a.json", "a.json", |job| {
+        let step = &mut job["steps"][0];
+        (step["status"], step["exit_code"]) = ("running".into(), Value::Null);
+        step["read_back"] = json!(ReadBack { lost_writes: 1, ..ReadBack::default() });
+    });
+    shell.run("wbgen --resume a.json").exits(3).says("the job stops here");
 }
 
 #[test]

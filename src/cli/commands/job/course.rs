@@ -102,8 +102,12 @@ pub fn carry_out(mut saved: Saved, output: OutputFlags, commands: Commands) -> R
         }
     }
     let mut running = Rc::into_inner(running).expect("no step runs any more").into_inner();
-    let has_exit =
-        |exit: &Exit| running.saved.steps.iter().any(|step| step.exit_code == Some(*exit as u8));
+    // A step that was killed after it had found wrong data has no exit code.
+    let has_exit = |&exit: &Exit| {
+        running.saved.steps.iter().any(|step| {
+            step.exit_code == Some(exit as u8) || exit == Exit::NotValid && step.has_wrong_data()
+        })
+    };
     let exit = if is_interrupted {
         Exit::Interrupted
     } else {
