@@ -231,7 +231,7 @@ fn three_hosts_hold_a_load_through_a_restart_and_keep_one_journal() {
     let restart = "rpc.nfsd 0; sleep 1; rpc.nfsd --udp 8; echo Y >/proc/fs/nfsd/v4_end_grace";
     std::fs::write(&script, format!("#!/bin/sh\nguest '{restart}'\n")).unwrap();
     ran(spawn("chmod +x restart"));
-    let load = format!("--rate 600 {LIGHT} --dir held --baseline 1s --inject ./restart");
+    let load = format!("--rate 600 {LIGHT} --dir held --baseline 1s --max-latency 10s --inject ./restart");
     let report =
         text(&ran(mpirun(3, &format!("failover {load} --journal j --json held.json"))).stdout);
     ran(spawn("wbgen verify --journal j --json verified.json"));

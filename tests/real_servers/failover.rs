@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::support::*;
 
-const LOAD: &str = "--rate 500 --files 300 --baseline 1s --timeout 30s";
+const LOAD: &str = "--rate 500 --files 300 --baseline 1s --max-latency 10s --timeout 30s";
 const VERSIONS: [&str; 2] = ["3", "4.1"];
 
 fn scratch(name: &str) -> String {

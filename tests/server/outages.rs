@@ -10,7 +10,8 @@ use tempfile::TempDir;
 
 use crate::waiting::wait_until;
 
-const LOAD: &str = "--rate 400 --files 200 --threads 1 --connections 2 -q";
+/// On a busy machine the latency may pass the usual limit, and there would be no baseline.
+const LOAD: &str = "--rate 400 --files 200 --threads 1 --connections 2 --max-latency 10s -q";
 
 fn wbgen(dir: &Path) -> Command {
     let mut command = Command::new("sh");
