@@ -1,5 +1,5 @@
 /* An NFSv3 server that keeps names and sizes but no data, written apart from wbgen so that it can
- * count what really arrives. TCP on 127.0.0.1: portmap v2 on 111, MOUNT and NFS on 2049.
+ * count what really arrives. Over TCP: portmap v2 on 111, MOUNT and NFS on 2049.
  * Any path mounts. Directory listings are empty. The name "canned" always exists, with 1 GiB.
  * It copies no data of a large READ or WRITE, so that it outruns its client.
  * With the argument `keep` it does keep data, of files up to 32 MiB.
@@ -316,7 +316,7 @@ static ssize_t receive(int fd, char *buffer, size_t have, int was_large) {
 
 static int listener(int port) {
   int s = socket(AF_INET, SOCK_STREAM, 0), one = 1;
-  struct sockaddr_in at = {AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}};
+  struct sockaddr_in at = {AF_INET, htons(port), {htonl(INADDR_ANY)}};
   setsockopt(s, SOL_SOCKET, SO_REUSEADDR, &one, sizeof one);
   setsockopt(s, IPPROTO_TCP, TCP_NODELAY, &one, sizeof one);
   if (bind(s, (void *)&at, sizeof at) || listen(s, CONNECTIONS)) perror("listen"), exit(1);

@@ -32,7 +32,7 @@ use terminal::print;
 
 /// A load generator for NFS servers
 #[derive(Debug, clap::Parser)]
-#[command(name = "wbgen", version, max_term_width = 100)]
+#[command(name = "wbgen", version = data::Saved::BUILD, max_term_width = 100)]
 #[command(override_usage = "wbgen [TARGET] --rate R [OPTIONS]\n       wbgen COMMAND [OPTIONS]")]
 #[command(after_help = "Examples:
   wbgen --rate 12000 --mix spec97          try it on the built-in server
@@ -169,6 +169,12 @@ fn parse(words: Vec<OsString>) -> Result<Request, Error> {
         Err(answer) => return Ok(Request::Answer(answer)),
     };
     mpi::refuse_separate_runs(&cli, &matches)?;
+    // A job's file may name hosts too, and a check starts its own launches.
+    match matches.subcommand() {
+        Some(("job", given)) if !given.contains_id("resume") => {}
+        Some(("check", _)) => {}
+        _ => mpi::launch_if_asked(&matches)?,
+    }
     if let Some((name, given)) = matches.subcommand()
         && let Some(resumed) = resume::requested(&cli, name, given)?
     {

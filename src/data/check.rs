@@ -21,6 +21,10 @@ pub struct CheckItem {
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
 pub enum Topic {
+    /// These three are of `--hosts`.
+    Launch,
+    Version,
+    Ports,
     Clock,
     Pinning,
     Recording,
@@ -43,6 +47,23 @@ pub enum Grade {
     Warning,
     /// A run would not start.
     Failed,
+}
+
+/// One client. What could not be found out is `None`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ClientFacts {
+    pub host: String,
+    /// The version and the commit of its wbgen.
+    pub build: Option<String>,
+    /// The library that a rank would load there. Only a launched check looks for one.
+    pub mpi: Option<String>,
+    pub reserved_ports: Option<bool>,
+    pub io_uring: Option<bool>,
+    pub cores: Option<usize>,
+    /// The interfaces towards the server, and their speeds together.
+    pub interfaces: Vec<String>,
+    pub link_bits_per_s: Option<u64>,
+    pub reaches_export: Option<bool>,
 }
 
 impl CheckItem {

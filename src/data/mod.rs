@@ -32,7 +32,7 @@ pub mod values;
 mod wall_time;
 mod wire_counts;
 
-pub use check::{CheckItem, Grade, Topic};
+pub use check::{CheckItem, ClientFacts, Grade, Topic};
 pub use command::Command;
 pub use decoded_text::DecodedText;
 pub use existing::{ExistingFacts, WalkCounts};

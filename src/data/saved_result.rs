@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CheckItem, Command, Failover, FirstReading, JobPlan, Judged, Measurement, MetadataPlan, Op,
-    Opcode, Outcome, Peak, PhaseResult, Plan, Rating, ReadBack, SetupFacts, StepChange, Study,
-    Tenant, TrialResult, WireCounts,
+    CheckItem, ClientFacts, Command, Failover, FirstReading, JobPlan, Judged, Measurement,
+    MetadataPlan, Op, Opcode, Outcome, Peak, PhaseResult, Plan, Rating, ReadBack, SetupFacts,
+    StepChange, Study, Tenant, TrialResult, WireCounts,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -22,6 +22,9 @@ pub struct Saved {
     pub label: Option<String>,
     /// Of the wbgen that began the result.
     pub version: String,
+    /// The one that it was built from. Version 0.1.0 did not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub commit: Option<String>,
     pub argv: Vec<String>,
     /// RFC 3339, in UTC.
     pub started: String,
@@ -46,6 +49,9 @@ pub struct Saved {
     pub rating: Option<Rating>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub check: Vec<CheckItem>,
+    /// Of `check`: this client, or each of `--hosts`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub clients: Vec<ClientFacts>,
     /// Of `study` and `compare`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub study: Option<Study>,
@@ -87,8 +93,15 @@ pub struct Saved {
 
 impl Saved {
     pub const SCHEMA: u32 = 1;
+    /// This wbgen's version and commit.
+    pub const BUILD: &str = concat!(env!("CARGO_PKG_VERSION"), " (", env!("WBGEN_COMMIT"), ")");
     /// JSON readers that use doubles hold every whole number up to here.
     pub const MAX_SEED: u64 = (1 << 53) - 1;
+
+    /// As [`Saved::BUILD`], of the wbgen that began it.
+    pub fn build(&self) -> String {
+        self.commit.as_ref().map_or(self.version.clone(), |it| format!("{} ({it})", self.version))
+    }
 
     /// That of the numbers that a command printed for a metric, if it is known.
     pub fn printed_unit(&self, metric: usize) -> Option<&str> {

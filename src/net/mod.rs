@@ -27,6 +27,7 @@ pub use event::{Event, ReadPlan};
 #[cfg(feature = "internals")]
 pub use link::MessageQueue;
 pub use link::{Link, Outbox};
+pub use reserved_port::may_bind_reserved_ports;
 pub use stream_buffers::BATCH_BYTES;
 pub use uring::probe as probe_uring;
 

@@ -1,6 +1,7 @@
 //! Binding a source port below 1024, which most NFS servers ask of their clients.
 
 use std::io;
+use std::net::{Ipv4Addr, UdpSocket};
 
 /// The range that Linux's own NFS client takes its ports from.
 const RESERVED_PORTS: std::ops::RangeInclusive<u16> = 665..=1023;
@@ -9,6 +10,11 @@ const SERVICE_PORTS: [u16; 6] = [774, 783, 873, 921, 993, 995];
 
 pub fn is_reserved(port: u16) -> bool {
     port <= *RESERVED_PORTS.end()
+}
+
+pub fn may_bind_reserved_ports() -> bool {
+    let socket = bind(None, |port| UdpSocket::bind((Ipv4Addr::UNSPECIFIED, port)));
+    socket.and_then(|socket| socket.local_addr()).is_ok_and(|local| is_reserved(local.port()))
 }
 
 /// Tries `bind_to` on `preferred_port`, and then on each reserved port. If none is free, or this

@@ -163,9 +163,7 @@ impl<P: StreamPump> Link for StreamLink<P> {
     fn plan_reads(&mut self, plan_of: &dyn Fn(usize) -> ReadPlan) {
         for at in 0..self.streams.wanting_io.connections.len() {
             let connection = self.streams.wanting_io.connections[at];
-            if self.streams.all[connection].follow(plan_of(connection)).is_err() {
-                self.streams.reset(connection);
-            }
+            self.streams.all[connection].follow(plan_of(connection));
         }
     }
 

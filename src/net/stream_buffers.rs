@@ -1,7 +1,5 @@
 //! The buffers and the state of a worker's streams, whatever moves the bytes.
 
-use std::io;
-
 use rustix::net::RecvFlags;
 
 use super::{Channel, Dialler, Event, ReadPlan};
@@ -66,7 +64,7 @@ impl Stream {
     }
 
     #[inline]
-    pub fn follow(&mut self, plan: ReadPlan) -> io::Result<()> {
+    pub fn follow(&mut self, plan: ReadPlan) {
         self.read_plan = plan;
         let wanted_bytes = match plan {
             ReadPlan::Skip { bytes: bytes @ LEAST_GATHERED_BYTES.. } => bytes.min(SINK_BYTES),
@@ -74,11 +72,11 @@ impl Stream {
         };
         if wanted_bytes != self.low_water_bytes
             && let Some(channel) = &self.channel
+            // Where that is refused, there are only more reads.
+            && set_low_water_mark(&channel.socket, wanted_bytes).is_ok()
         {
-            set_low_water_mark(&channel.socket, wanted_bytes)?;
             self.low_water_bytes = wanted_bytes;
         }
-        Ok(())
     }
 
     /// Where the next read goes, and its flags.

@@ -31,7 +31,7 @@ const CONTEXTS: [&str; 13] = [
     "--rate=5 --threads=3 --budget=1s",
 ];
 /// These name files or lists, or hold for a whole study. Every other flag must be a factor.
-const NO_FACTORS: &str = "help json html csv hlog timeline journal plan require set-size prometheus resume label dry-run quiet mpi seed \
+const NO_FACTORS: &str = "help json html csv hlog timeline journal plan require set-size prometheus resume label dry-run quiet mpi hosts launcher mpi-library seed \
                           budget cleanup targets pick since set balance read-only";
 
 /// A flag's name and value. A switch has none.

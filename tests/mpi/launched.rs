@@ -12,7 +12,6 @@ use crate::ranks::rank_facts;
 use crate::scripts::{KernelCounts, from_script, guest};
 use crate::waiting::wait_until;
 
-const WBGEN: &str = env!("CARGO_BIN_EXE_wbgen");
 const LIGHT: &str = "--files 60 --timeout 30s";
 
 fn hosts(count: usize) -> Vec<String> {
@@ -20,34 +19,38 @@ fn hosts(count: usize) -> Vec<String> {
 }
 
 /// Runs in `SCRATCH_DIR`. The words are split at spaces.
-fn spawn(line: &str) -> Child {
-    let mut words = line.split_whitespace().map(|word| if word == "wbgen" { WBGEN } else { word });
+pub fn spawn(line: &str) -> Child {
+    let wbgen = from_script("RELEASED_WBGEN");
+    let mut words = line.split_whitespace().map(|word| if word == "wbgen" { &wbgen } else { word });
     let mut command = Command::new(words.next().unwrap());
     command.args(words).current_dir(from_script("SCRATCH_DIR")).stdin(Stdio::null());
     command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
 }
 
 fn launcher(ranks: usize) -> String {
-    format!("mpirun --timeout 200 --bind-to none -H {}", hosts(ranks).join(","))
+    format!(
+        "mpirun.openmpi -x WBGEN_TARGET --timeout 200 --bind-to none -H {}",
+        hosts(ranks).join(",")
+    )
 }
 
 fn mpirun(ranks: usize, words: &str) -> Child {
     spawn(&format!("{} wbgen {words} --mpi", launcher(ranks)))
 }
 
-fn text(bytes: &[u8]) -> String {
+pub fn text(bytes: &[u8]) -> String {
     String::from_utf8_lossy(bytes).into()
 }
 
 /// On a busy machine any verdict may come, so exit code 3 passes too.
 #[track_caller]
-fn ran(child: Child) -> Output {
+pub fn ran(child: Child) -> Output {
     let end = child.wait_with_output().unwrap();
     assert!(matches!(end.status.code(), Some(0 | 3)), "{}\n{}", end.status, text(&end.stderr));
     end
 }
 
-fn saved(name: &str) -> Option<Saved> {
+pub fn saved(name: &str) -> Option<Saved> {
     let bytes = std::fs::read(PathBuf::from(from_script("SCRATCH_DIR")).join(name)).ok()?;
     Some(serde_json::from_slice(&bytes).expect("a saved result is whole at every moment"))
 }
@@ -92,7 +95,7 @@ fn three_hosts_drive_the_kernels_server_as_one() {
     );
     assert!(!report.contains('\x1b'), "{report:?}");
     let mounts = guest("cat /var/lib/nfs/rmtab; grep -v '^#' /proc/net/rpc/auth.unix.ip/content");
-    assert!(hosts(3).iter().all(|host| mounts.contains(host)), "{mounts}");
+    assert!((11..=13).all(|n| mounts.contains(&format!("198.51.100.{n}"))), "{mounts}");
 
     // Each rank keeps its own samples apart from the tree, and here HdrHistogram pools them.
     let own = ranks.iter().map(|row| rank_facts(row).load_latency.histogram());
@@ -209,7 +212,7 @@ fn ranks_on_one_host_take_different_cores_and_only_rank_0_reads_the_workload() {
     let workload = ran(spawn("wbgen mix show getattr:1")).stdout;
     std::fs::write(format!("{}/mix.toml", from_script("SCRATCH_DIR")), workload).unwrap();
     let rank = "wbgen --mpi --mix mix.toml --rate 100 --duration 500ms --json near.json";
-    let mpirun = "env -u WBGEN_TARGET mpirun --timeout 200 --oversubscribe --bind-to none";
+    let mpirun = "env -u WBGEN_TARGET mpirun.openmpi --timeout 200 --oversubscribe --bind-to none";
     let trial = repeat_if_disturbed(|| {
         ran(spawn(&format!("{mpirun} -n 1 {rank} : -n 1 -wdir / {rank}")));
         let trial = saved("near.json").unwrap().trials.remove(0);
@@ -231,7 +234,8 @@ fn three_hosts_hold_a_load_through_a_restart_and_keep_one_journal() {
     let restart = "rpc.nfsd 0; sleep 1; rpc.nfsd --udp 8; echo Y >/proc/fs/nfsd/v4_end_grace";
     std::fs::write(&script, format!("#!/bin/sh\nguest '{restart}'\n")).unwrap();
     ran(spawn("chmod +x restart"));
-    let load = format!("--rate 600 {LIGHT} --dir held --baseline 1s --max-latency 10s --inject ./restart");
+    let load =
+        format!("--rate 600 {LIGHT} --dir held --baseline 1s --max-latency 10s --inject ./restart");
     let report =
         text(&ran(mpirun(3, &format!("failover {load} --journal j --json held.json"))).stdout);
     ran(spawn("wbgen verify --journal j --json verified.json"));

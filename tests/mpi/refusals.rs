@@ -27,8 +27,31 @@ fn one_process_a_batch_script_and_commands_without_load_go_ahead() {
 }
 
 #[test]
-#[cfg(not(feature = "mpi"))]
-fn a_build_without_mpi_says_how_to_get_one() {
-    let (code, message) = wbgen("OMPI_COMM_WORLD_SIZE", "3", "peak --mpi");
-    assert!(code == Some(1) && message.contains("--features mpi"), "{message}");
+fn a_library_that_is_missing_or_no_mpi_is_named_with_the_way_to_give_another() {
+    for (flag, cause) in [
+        ("--mpi-library /absent/libmpi.so", "/absent/libmpi.so: cannot open"),
+        ("--mpi-library=libc.so.6", "libc.so.6 is no library of MPI 3"),
+    ] {
+        let (code, message) = wbgen("PMI_SIZE", "3", &format!("peak --mpi {flag}"));
+        assert!(code == Some(1) && message.contains(cause), "{message}");
+        assert!(message.contains("--mpi-library FILE"), "{message}");
+    }
+}
+
+#[test]
+fn hosts_that_no_launcher_could_take_are_refused() {
+    for (flags, code, cause) in [
+        ("--hosts=-oProxyCommand=x", 2, "give names"),
+        ("--hosts a,b;c", 2, "give names"),
+        ("--hosts a,,b", 2, "give names"),
+        ("--hosts n[1-4]", 2, "--hosts all"),
+        ("--hosts all", 2, "needs a Slurm allocation"),
+        ("--hosts a,b,a", 2, "has a twice"),
+        ("--launcher mpirun", 2, "--hosts"),
+        ("--hosts localhost", 1, "there is no mpirun here"),
+        ("--hosts localhost --launcher /bin/true", 1, "give --mpi in place of --hosts"),
+    ] {
+        let (ended, message) = wbgen("PATH", "/absent", &format!("--rate 10 --dry-run {flags}"));
+        assert!(ended == Some(code) && message.contains(cause), "{flags}: {message}");
+    }
 }

@@ -21,6 +21,9 @@ Wrong usage.
 3
 Ran, but saturated (run only), generator\-limited, invalid, or out of budget. The result is still written.
 .TP
+4
+A valid result that misses a \-\-require.
+.TP
 130
 Interrupted. The result so far is still written.
 .SH ENVIRONMENT

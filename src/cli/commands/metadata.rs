@@ -2,7 +2,7 @@
 
 use crate::cli::exit::{Error, Exit};
 use crate::cli::flags::{
-    CleanupFlags, ClientFlags, MpiFlag, OutputFlags, PlanFlag, ServerFlags, planning,
+    CleanupFlags, ClientFlags, MpiFlags, OutputFlags, PlanFlag, ServerFlags, planning,
 };
 use crate::cli::load_test::{LoadTest, print_plan};
 use crate::cli::saving::result_json;
@@ -36,7 +36,7 @@ pub struct Flags {
     #[command(flatten)]
     client: ClientFlags,
     #[command(flatten)]
-    _mpi: MpiFlag,
+    _mpi: MpiFlags,
     #[command(flatten)]
     cleanup: CleanupFlags,
     #[command(flatten)]

@@ -1,7 +1,7 @@
 //! The flags of every command that offers load.
 
 use super::options::{CleanupFlags, ClientFlags, FilesFlags, TrialFlags};
-use super::{OutputFlags, ServerFlags, WorkloadFlags};
+use super::{MpiFlags, OutputFlags, ServerFlags, WorkloadFlags};
 use crate::cli::exit::Error;
 use crate::data::{Draft, Plan, Saved, Settings};
 
@@ -19,19 +19,11 @@ pub struct LoadFlags {
     #[command(flatten)]
     pub setup: SetupFlags,
     #[command(flatten)]
-    _mpi: MpiFlag,
+    _mpi: MpiFlags,
     #[command(flatten)]
     cleanup: CleanupFlags,
     #[command(flatten)]
     pub output: OutputFlags,
-}
-
-#[derive(Debug, clap::Args)]
-pub struct MpiFlag {
-    /// This process is one rank under mpirun or srun
-    // `mpi::on_rank_0` acts on it before the flags are parsed.
-    #[arg(id = "mpi", long = "mpi", help_heading = "Client")]
-    _mpi: bool,
 }
 
 /// The file set, the server and the client.

@@ -2,6 +2,7 @@
 
 mod byte_text;
 pub mod command_line;
+mod hosts;
 mod load;
 mod mount_line;
 mod mount_options;
@@ -15,9 +16,10 @@ pub mod targets_file;
 pub mod workload;
 pub mod workload_source;
 
-pub use load::{LoadFlags, MpiFlag, SetupFlags, seed};
+pub use hosts::{HostFlags, MpiFlags};
+pub use load::{LoadFlags, SetupFlags, seed};
 pub use options::{CleanupFlags, ClientFlags, CurveFlags, PaceFlags, SearchFlags, settings_in};
-pub use output::{OutputFlags, RequireFlag};
+pub use output::{OutputFlags, RequireFlag, WHOLE_COMMAND_FLAGS};
 pub use plan_file::PlanFlag;
 pub use server::{ServerFlags, aim, aim_anew};
 pub use workload::WorkloadFlags;

@@ -9,6 +9,25 @@ use crate::cli::saving::report_files::ReportFileFlags;
 use crate::control::requirements::check_names;
 use crate::data::{Judged, Requirement, Saved};
 
+/// These say where a command runs and where its result goes, and change nothing about its load.
+pub const WHOLE_COMMAND_FLAGS: [&str; 15] = [
+    "json",
+    "html",
+    "csv",
+    "hlog",
+    "timeline",
+    "journal",
+    "prometheus",
+    "resume",
+    "label",
+    "dry-run",
+    "quiet",
+    "mpi",
+    "hosts",
+    "launcher",
+    "mpi-library",
+];
+
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutputFlags {

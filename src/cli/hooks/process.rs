@@ -83,6 +83,19 @@ pub fn shell(text: &str) -> Command {
 impl Hook {
     /// Returns once `command` has succeeded. Messages call it `name`.
     pub fn run(name: &str, command: &mut Command, limits: &Limits) -> Result<Hook, Halt> {
+        match Hook::run_to_end(name, command, limits)? {
+            (hook, status) if status.success() => Ok(hook),
+            (hook, status) => {
+                Err(hook.fault(&format!("failed ({status})"), "Make it exit with 0.").into())
+            }
+        }
+    }
+
+    pub fn run_to_end(
+        name: &str,
+        command: &mut Command,
+        limits: &Limits,
+    ) -> Result<(Hook, ExitStatus), Halt> {
         let cannot = |error: io::Error| {
             Failure::new(format!("cannot run {name}: {error}"), "Check its name, PATH and TMPDIR.")
         };
@@ -107,10 +120,7 @@ impl Hook {
                 let _ = kill_process_group(group, Signal::KILL);
             })?;
         hook.duration_s = duration.as_secs_f64();
-        match status.map_err(cannot)? {
-            status if status.success() => Ok(hook),
-            status => Err(hook.fault(&format!("failed ({status})"), "Make it exit with 0.").into()),
-        }
+        Ok((hook, status.map_err(cannot)?))
     }
 
     fn watch(
@@ -141,6 +151,11 @@ impl Hook {
     pub fn printed(&self) -> String {
         let bytes = tail(&self.stdout, MAX_OUTPUT_BYTES);
         console::strip_ansi_codes(&DecodedText::of(&bytes).text).into()
+    }
+
+    /// What it wrote to its standard error.
+    pub fn complaints(&self) -> String {
+        String::from_utf8_lossy(&tail(&self.stderr, MAX_OUTPUT_BYTES)).into()
     }
 
     /// Says `what` it did, with the end of its output.

@@ -1,5 +1,8 @@
 //! Gives each process its role, and refuses a launch that would run separate tests.
 
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -23,18 +26,39 @@ fn launched() -> Option<(&'static str, usize)> {
     SIZE_VARIABLES.into_iter().find_map(size).filter(|&(_, processes)| processes > 1)
 }
 
+fn own_flags() -> impl Iterator<Item = OsString> {
+    std::env::args_os().take_while(|word| word != "--")
+}
+
+/// That of `--mpi-library` on this process's own command line.
+pub(super) fn named_library() -> Option<PathBuf> {
+    let mut words = own_flags().skip_while(|word| !word.as_bytes().starts_with(b"--mpi-library"));
+    let joined = words
+        .next()?
+        .as_bytes()
+        .strip_prefix(b"--mpi-library=")
+        .map(|it| OsStr::from_bytes(it).into());
+    joined.or_else(|| words.next()).map(PathBuf::from)
+}
+
 /// Under `--mpi` only rank 0 runs the command, so only it reads files, prints and saves. The other
 /// ranks do not even parse their arguments.
 pub fn on_rank_0(command: impl FnOnce() -> Result<Exit, Error>) -> Result<Exit, Error> {
-    if !std::env::args_os().take_while(|word| word != "--").any(|word| word == "--mpi") {
+    if !own_flags().any(|word| word == "--mpi") {
         return command();
     }
-    let comm = mpi::init()?;
+    let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
+    let library = mpi::find_library(named_library().as_deref()).map_err(|it| it.of(&host))?;
+    let comm = mpi::start(&library)?;
     if let Some((_, processes)) = launched().filter(|_| comm.ranks() == 1) {
         comm.finalize();
         return Err(Error::Failed(Failure::new(
-            format!("the launcher started {processes} processes, but MPI sees only this one"),
-            "Use the mpirun of the MPI that wbgen was built with, or srun --mpi=pmix.",
+            format!(
+                "the launcher started {processes} processes, but {} sees only this one",
+                library.name
+            ),
+            "Name the launcher's own library with --mpi-library. Give srun --mpi=pmix for Open MPI, \
+             and --mpi=pmi2 for MPICH.",
         )));
     }
     if comm.rank() > 0 {
@@ -64,9 +88,8 @@ pub fn refuse_separate_runs(cli: &clap::Command, given: &clap::ArgMatches) -> Re
         cli.get_arguments().any(|flag| flag.get_id() == "mpi"),
         &format!(
             "a launcher has started {processes} of these, which would run as many separate tests\n\
-             Add --mpi to make them one generator{}. If they are meant to be separate, unset \
-             {variable}.",
-            if cfg!(feature = "mpi") { "" } else { ", in a wbgen built with `--features mpi`" }
+             Add --mpi to make them one generator. If they are meant to be separate, unset \
+             {variable}."
         ),
     )
 }

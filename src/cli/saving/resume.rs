@@ -7,28 +7,12 @@ use clap::{ArgMatches, FromArgMatches};
 
 use super::result_json;
 use crate::cli::exit::{Error, refuse_if};
-use crate::cli::flags::{OutputFlags, command_line, planning, settings_in, target};
+use crate::cli::flags::{
+    OutputFlags, WHOLE_COMMAND_FLAGS, command_line, planning, settings_in, target,
+};
 use crate::cli::load_test::LoadTest;
 use crate::cli::terminal::print;
 use crate::data::{Command, Draft, Failure, Plan, Saved, Scope, Settings, Setup};
-
-/// These change nothing about the load, so they may differ from the first time. So may the
-/// options of [`Scope::Command`].
-const FREE_FLAGS: &[&str] = &[
-    "resume",
-    "json",
-    "html",
-    "csv",
-    "hlog",
-    "timeline",
-    "journal",
-    "prometheus",
-    "quiet",
-    "label",
-    "dry_run",
-    "mpi",
-    "require",
-];
 
 #[allow(clippy::large_enum_variant, reason = "there is one, made once")]
 pub enum Resumed {
@@ -159,7 +143,8 @@ fn refuse_changes(
         let id = flag.get_id().as_str();
         let is_given = given.value_source(id) == Some(ValueSource::CommandLine);
         let is_repeated = first.is_some_and(|first| raw(first, id) == raw(given, id));
-        let is_free = FREE_FLAGS.contains(&id)
+        let is_free = flag.get_long().is_some_and(|long| WHOLE_COMMAND_FLAGS.contains(&long))
+            || id == "require"
             || Plan::option(id).is_some_and(|it| it.scope == Scope::Command);
         let shown = flag.get_long().map_or(id.to_uppercase(), |long| format!("--{long}"));
         refuse_if(

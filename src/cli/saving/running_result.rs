@@ -215,7 +215,8 @@ impl RunningResult {
         let can_go_on = has_more && self.saved.command.carries_on();
         if let Some(name) = self.file.lasting_name().filter(|_| can_go_on) {
             let name = report::origin::shell_word(&name.to_string_lossy());
-            let mpi = mpi::leader().map_or("", |_| " --mpi, under the launcher");
+            let mpi =
+                mpi::leader().map_or("", |_| ", and the same --hosts, or --mpi under the launcher");
             let words = [&[name], &self.report_flags[..]].concat().join(" ");
             print::stderr(&format!("carry on with: wbgen --resume {words}{mpi}"));
         }

@@ -80,7 +80,7 @@ pub fn stamp(saved: &Saved) -> Fact {
 
 /// The command, the seed and the machine.
 pub fn reproduction(saved: &Saved) -> Vec<Block> {
-    let mut facts = vec![fact("seed", saved.seed.to_string()), fact("version", &saved.version)];
+    let mut facts = vec![fact("seed", saved.seed.to_string()), fact("version", saved.build())];
     facts.extend(saved.plan.iter().map(|plan| fact("target", server(&plan.setup))));
     facts.extend(saved.plan.iter().filter_map(|plan| exports(&plan.setup)));
     let when = if saved.study.is_some() { "in the last sample, " } else { "" };

@@ -1,9 +1,13 @@
 //! What is to be checked, and what has been found so far.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use crate::data::units::count_text;
-use crate::data::{Arrival, CheckItem, Failure, Pace, Rate, Setup, SetupFacts, Topic, WireCounts};
+use crate::data::{
+    Arrival, CheckItem, ClientFacts, Failure, Pace, Rate, Setup, SetupFacts, Topic, WireCounts,
+};
+use crate::net;
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
 use crate::rig::placement::Demand;
@@ -25,6 +29,7 @@ pub struct Check<'a> {
 pub struct Checked {
     pub findings: Vec<CheckItem>,
     pub facts: Option<SetupFacts>,
+    pub client: ClientFacts,
     /// To the target alone.
     pub calls: WireCounts,
 }
@@ -40,6 +45,21 @@ impl Check<'_> {
 }
 
 impl Checked {
+    /// What a rank needs beyond a lone client.
+    pub fn as_rank(&mut self, library: Option<&Path>) -> Result<(), Failure> {
+        match net::mpi::find_library(library) {
+            Ok(library) => self.client.mpi = Some(library.name),
+            Err(failure) => self.add(Topic::Launch, Err(failure))?,
+        }
+        if !net::may_bind_reserved_ports() {
+            let remedy = "If the export is not `insecure`, run as root there, or give wbgen the right \
+                          with `setcap cap_net_bind_service=ep`.";
+            let item = CheckItem::new(Topic::Ports, "wbgen may not bind a reserved port");
+            self.findings.push(item.warn_if(true, remedy));
+        }
+        Ok(())
+    }
+
     pub(super) fn add(
         &mut self,
         topic: Topic,

@@ -44,10 +44,13 @@ impl Check<'_> {
         if checked.findings.iter().any(is_unreached) {
             return Ok(());
         }
+        checked.client.reaches_export = Some(true);
         if let Err(failure) = self.connections(exports, &facts, checked) {
             return checked.add(Topic::Io, Err(failure));
         }
         let interfaces = links::towards(&facts.addresses, &self.setup.sources);
+        checked.client.interfaces = interfaces.iter().map(|it| it.name.clone()).collect();
+        checked.client.link_bits_per_s = interfaces.iter().map(|it| it.bits_per_s).sum();
         checked
             .findings
             .extend(ceiling.map(|c| link(&interfaces, c.wire_bytes_per_call, self.rate)));

@@ -4,13 +4,17 @@ use super::ceiling::Ceiling;
 use super::checklist::{Check, Checked};
 use super::machine;
 use crate::data::{Failure, Topic};
+use crate::net;
 use crate::rig::local::LocalRig;
 use crate::rig::placement::usable_cores;
 
 impl Check<'_> {
     /// After an error, `checked` holds what was found until then.
     pub fn run(&self, checked: &mut Checked) -> Result<(), Failure> {
+        checked.client.reserved_ports = Some(net::may_bind_reserved_ports());
+        checked.client.io_uring = Some(net::probe_uring().is_ok());
         let ceiling = self.client(checked)?;
+        checked.client.reaches_export = Some(false);
         let (notifier, interrupt) = (self.notifier.clone(), self.interrupt.clone());
         let mut rig = match LocalRig::open(self.setup, self.workload, notifier, interrupt) {
             Ok(rig) => rig,

@@ -25,7 +25,7 @@ pub struct PeerRules {
 
 impl PeerRules {
     pub const DEFAULT: PeerRules = PeerRules {
-        version: concat!("wbgen ", env!("CARGO_PKG_VERSION")),
+        version: concat!("wbgen ", env!("CARGO_PKG_VERSION"), " (", env!("WBGEN_COMMIT"), ")"),
         max_silence: Duration::from_secs(30),
     };
 }

@@ -9,7 +9,7 @@ pub fn differences(a: &Saved, b: &Saved) -> Vec<String> {
     let plans = a.plan.as_ref().zip(b.plan.as_ref());
     let others = [
         ("client machine", a.machine != b.machine),
-        ("wbgen version", a.version != b.version),
+        ("wbgen version", a.build() != b.build()),
         ("what they measure", readings(a) != readings(b)),
         ("workload", plans.is_some_and(|(a, b)| a.workload.toml != b.workload.toml)),
     ];

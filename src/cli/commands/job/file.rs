@@ -6,6 +6,7 @@ use clap::error::{ContextKind, ErrorKind};
 
 use super::keys::{Key, Keys, Places, override_with};
 use crate::cli::exit::Error;
+use crate::cli::flags::WHOLE_COMMAND_FLAGS;
 use crate::cli::flags::plan_file::{PlanFile, flag_for, no_such_flag, text, words_of};
 use crate::data::spelling::{nearest, plain};
 use crate::data::{Command, JobPlan, Requirement, StepPlan};
@@ -13,21 +14,6 @@ use crate::data::{Command, JobPlan, Requirement, StepPlan};
 const MAX_STEPS: usize = 200;
 const MAX_TENANTS: usize = 64;
 const MAX_NAME_CHARS: usize = 60;
-/// These hold for the whole job. A step has none of them, so a saved job names no file to write.
-pub const OUTPUTS: [&str; 12] = [
-    "json",
-    "html",
-    "csv",
-    "hlog",
-    "timeline",
-    "journal",
-    "prometheus",
-    "resume",
-    "label",
-    "dry-run",
-    "quiet",
-    "mpi",
-];
 const COMMANDS: [&str; 11] = [
     "run", "peak", "curve", "metadata", "failover", "verify", "compare", "study", "measure",
     "check", "clean",
@@ -83,8 +69,10 @@ pub fn read(
     let system = take("system").next().map(|key| system(&key)).transpose()?;
     let require = take("require").collect();
     let cleanup = take("cleanup").next_back().map(|key| is_on(&key)).transpose()?.unwrap_or(false);
-    let outputs =
-        OUTPUTS.iter().filter_map(|&name| Some((name.into(), take(name).next_back()?))).collect();
+    let outputs = WHOLE_COMMAND_FLAGS
+        .iter()
+        .filter_map(|&name| Some((name.into(), take(name).next_back()?)))
+        .collect();
     let mut system = system.unwrap_or_default();
     system.sort_by_key(|(name, _)| places.lines.get(&format!("system.{}", plain(name))));
     let plan = JobPlan { title: title.unwrap_or(name.into()), system, steps: Vec::new() };
@@ -323,7 +311,7 @@ impl Reader<'_> {
         override_with(&mut keys, tenant)?;
         let (mut words, mut last_words) = (head.to_vec(), Vec::new());
         for (name, key) in &keys {
-            if OUTPUTS.contains(&&**name) {
+            if WHOLE_COMMAND_FLAGS.contains(&&**name) {
                 return Err(key.wrong("it holds for the whole job; put it above the steps"));
             }
             let flag =

@@ -13,13 +13,14 @@ mod tenants;
 
 use std::path::PathBuf;
 
-use clap::{ArgMatches, FromArgMatches};
+use clap::{ArgMatches, Args, FromArgMatches};
 
 use super::{failover, metadata};
 use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::plan_file::{self, PlanFile};
-use crate::cli::flags::{CurveFlags, LoadFlags, OutputFlags, PaceFlags, SearchFlags};
+use crate::cli::flags::{CurveFlags, HostFlags, LoadFlags, OutputFlags, PaceFlags, SearchFlags};
 use crate::cli::load_test::print_plan;
+use crate::cli::mpi;
 use crate::cli::saving::result_json;
 use crate::cli::terminal::print;
 use crate::control::requirements::check_names;
@@ -142,9 +143,10 @@ pub fn steps_of(file: PlanFile, cli: &clap::Command) -> Result<crate::data::JobP
     file::read("job", file, Default::default(), cli).map(|job| job.plan)
 }
 
+/// If the job names hosts, it begins again under the launcher.
 fn outputs(job: &Job) -> Result<OutputFlags, Error> {
-    let command =
-        <OutputFlags as clap::Args>::augment_args(clap::Command::new("job").no_binary_name(true));
+    let command = clap::Command::new("job").no_binary_name(true);
+    let command = HostFlags::augment_args(OutputFlags::augment_args(command));
     let mut words = Vec::new();
     for (name, key) in &job.outputs {
         let is_given = key.place.starts_with("--");
@@ -156,9 +158,10 @@ fn outputs(job: &Job) -> Result<OutputFlags, Error> {
             None => return Err(key.wrong("it goes on the command line only")),
         }
     }
-    let parsed =
-        command.try_get_matches_from(words).and_then(|given| OutputFlags::from_arg_matches(&given));
-    parsed.map_err(|error| Error::Usage(brief(&error)))
+    let wrong = |error| Error::Usage(brief(&error));
+    let given = command.try_get_matches_from(words).map_err(wrong)?;
+    mpi::launch_if_asked(&given)?;
+    OutputFlags::from_arg_matches(&given).map_err(wrong)
 }
 
 /// One that begins with a step's name is for that step. Any other is for all that have its figure.

@@ -4,10 +4,9 @@ use std::cell::RefCell;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use super::file::OUTPUTS;
 use super::tenants;
 use crate::cli::exit::{Error, Exit};
-use crate::cli::flags::{OutputFlags, RequireFlag, plan_file};
+use crate::cli::flags::{OutputFlags, RequireFlag, WHOLE_COMMAND_FLAGS, plan_file};
 use crate::cli::load_test::LoadTest;
 use crate::cli::saving::resume::{self, Resumed};
 use crate::cli::saving::{enclosing_job, result_json};
@@ -109,10 +108,11 @@ impl Steps {
         let all_words = || {
             step.tenants.iter().flat_map(|it| &it.1).chain(&step.words).take_while(|it| *it != "--")
         };
+        // A saved job must not choose which files are written, or which library is loaded.
         let names_output = |word: &String| {
             word.strip_prefix("--")
                 .and_then(|it| it.split('=').next())
-                .is_some_and(|it| it == "plan" || OUTPUTS.contains(&it))
+                .is_some_and(|it| it == "plan" || WHOLE_COMMAND_FLAGS.contains(&it))
         };
         let is_its_command =
             step.words.first().is_none_or(|first| *first == step.command.to_string());
