@@ -3,6 +3,7 @@
 //! A worker that has lost a connection polls the dialler between its calls. Set-up waits on it.
 
 use std::io;
+use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use super::channel::Handshake;
@@ -53,6 +54,16 @@ impl Dialler {
             round_trip: tcp_state(&channel.socket).map(|state| state.round_trip),
             ..Dialler::new(channel.endpoint, channel.handshake)
         }
+    }
+
+    /// One that reaches another server in the same way.
+    pub fn towards(&self, server: SocketAddr) -> Dialler {
+        let source = self.endpoint.source.filter(|source| source.is_ipv4() == server.is_ipv4());
+        Dialler::new(Endpoint { server, source, ..self.endpoint }, self.handshake)
+    }
+
+    pub fn server(&self) -> SocketAddr {
+        self.endpoint.server
     }
 
     /// Never blocks, and never gives up.

@@ -1,6 +1,7 @@
 //! The seam between the engine and an I/O back end.
 
 use std::io;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::event::{Event, ReadPlan};
@@ -14,7 +15,17 @@ use crate::data::Transport;
 ///
 /// The engine knows a link only as `dyn Link`, so that it is compiled once for all of them.
 pub trait Link {
+    /// Those that it was made with.
     fn connections(&self) -> usize;
+
+    /// Dials a data server, on a connection that gets the next number. [`Event::Opened`] follows.
+    /// Only a transport that carries version 4 is asked to. This allocates.
+    fn add_connection(&mut self, _server: SocketAddr) {}
+
+    /// The servers of the added connections, and whether each connection is up.
+    fn added_connections(&self) -> Vec<(SocketAddr, bool)> {
+        Vec::new()
+    }
 
     fn transport(&self) -> Transport;
 

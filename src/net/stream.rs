@@ -1,6 +1,7 @@
 //! A link over streams: the life of each connection, whatever moves the bytes.
 
 use std::io;
+use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use super::silence::{LOOK_GAP, SilenceWatch};
@@ -29,6 +30,7 @@ pub struct StreamLink<P: StreamPump> {
     pump: P,
     streams: Streams,
     transport: Transport,
+    first_connections: usize,
     /// For each connection, if the servers are followed.
     watches: Vec<SilenceWatch>,
     next_look: Instant,
@@ -41,7 +43,14 @@ impl<P: StreamPump> StreamLink<P> {
         let followed = channels.iter().filter(|_| is_followed);
         let watches = followed.map(|channel| SilenceWatch::begin(&channel.socket)).collect();
         let streams = Streams::new(channels, max_message_bytes);
-        let mut link = StreamLink { pump, streams, transport, watches, next_look: Instant::now() };
+        let mut link = StreamLink {
+            pump,
+            streams,
+            transport,
+            first_connections: count,
+            watches,
+            next_look: Instant::now(),
+        };
         for connection in 0..count {
             link.pump.adopt(&mut link.streams, connection)?;
         }
@@ -102,7 +111,17 @@ impl<P: StreamPump> StreamLink<P> {
 
 impl<P: StreamPump> Link for StreamLink<P> {
     fn connections(&self) -> usize {
-        self.streams.all.len()
+        self.first_connections
+    }
+
+    fn add_connection(&mut self, server: SocketAddr) {
+        let like = &self.streams.all[self.streams.all.len() % self.first_connections];
+        self.streams.add(like.dialler.towards(server), None);
+    }
+
+    fn added_connections(&self) -> Vec<(SocketAddr, bool)> {
+        let added = &self.streams.all[self.first_connections..];
+        added.iter().map(|stream| (stream.dialler.server(), stream.is_up())).collect()
     }
 
     fn transport(&self) -> Transport {

@@ -104,15 +104,16 @@ impl Stream {
 }
 
 /// Connections by number, each at most once.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Agenda {
     pub connections: Vec<usize>,
     is_listed: Vec<bool>,
 }
 
 impl Agenda {
-    fn new(connections: usize) -> Agenda {
-        Agenda { connections: Vec::with_capacity(connections), is_listed: vec![false; connections] }
+    fn grow(&mut self) {
+        self.is_listed.push(false);
+        self.connections.reserve(self.is_listed.len());
     }
 
     #[inline]
@@ -136,32 +137,40 @@ pub struct Streams {
     pub(super) sink: Vec<u8>,
     pub(super) with_news: Agenda,
     pub(super) not_up: usize,
+    max_message_bytes: usize,
 }
 
 impl Streams {
     pub(super) fn new(channels: Vec<Channel>, max_message_bytes: usize) -> Streams {
+        let mut streams = Streams {
+            all: Vec::with_capacity(channels.len()),
+            wanting_io: Agenda::default(),
+            sink: vec![0; SINK_BYTES],
+            with_news: Agenda::default(),
+            not_up: 0,
+            max_message_bytes,
+        };
+        channels.into_iter().for_each(|it| streams.add(Dialler::replacing(&it), Some(it)));
+        streams
+    }
+
+    pub(super) fn add(&mut self, dialler: Dialler, channel: Option<Channel>) {
         let buffer = |bytes| Buffer { bytes: vec![0; bytes], filled_bytes: 0 };
-        let count = channels.len();
-        let stream = |channel| Stream {
-            dialler: Dialler::replacing(&channel),
-            channel: Some(channel),
+        self.not_up += usize::from(channel.is_none());
+        self.all.push(Stream {
+            dialler,
+            phase: if channel.is_some() { Phase::Up } else { Phase::Down },
+            channel,
             inbox: buffer(INBOX_BYTES),
             read_plan: ReadPlan::Plenty,
             low_water_bytes: 1,
-            sending: buffer(BATCH_BYTES + max_message_bytes),
+            sending: buffer(BATCH_BYTES + self.max_message_bytes),
             sent_bytes: 0,
             has_sent_part: false,
-            filling: buffer(BATCH_BYTES + max_message_bytes),
-            phase: Phase::Up,
-        };
-        let all = channels.into_iter().map(stream).collect();
-        Streams {
-            all,
-            wanting_io: Agenda::new(count),
-            sink: vec![0; SINK_BYTES],
-            with_news: Agenda::new(count),
-            not_up: 0,
-        }
+            filling: buffer(BATCH_BYTES + self.max_message_bytes),
+        });
+        self.wanting_io.grow();
+        self.with_news.grow();
     }
 
     #[inline(always)]

@@ -51,6 +51,7 @@ impl UringStreams {
 
 impl StreamPump for UringStreams {
     fn adopt(&mut self, streams: &mut Streams, connection: usize) -> io::Result<()> {
+        self.under_way.resize(streams.all.len(), [false; 2]);
         streams.wanting_io.add(connection);
         Ok(())
     }
