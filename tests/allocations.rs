@@ -55,6 +55,7 @@ impl<S: Source> Run<'_, S> {
             opens_files: true,
             writes: true,
             is_hard_mount: false,
+            pnfs: None,
         };
         let terms = Terms::unknown(minor_version);
         let state = Nfs4State::new(codec(nfs4::PROGRAM), terms, options, addresses, 0);

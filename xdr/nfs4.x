@@ -1,7 +1,8 @@
 /*
- * NFS version 4.1 (RFC 8881), as far as a client without locks, layouts and callbacks meets it.
+ * NFS version 4.1 (RFC 8881), as far as a client without locks and delegations meets it.
  * The same bytes serve in 4.2. They are the standard's; the names are wbgen's, but for those of
  * errors, operations and attributes. Verifiers are given as numbers, as in nfs3.x.
+ * pnfs.x has the bodies of layouts and devices, and the callbacks.
  */
 
 const MAX_HANDLE4_BYTES = 128;
@@ -176,6 +177,8 @@ case BY_MACHINE_CREDENTIAL: protected_operations operations;
 };
 
 const EXCHANGE_WITHOUT_PNFS = 0x10000;
+const EXCHANGE_WITH_METADATA_SERVER = 0x20000;
+const EXCHANGE_WITH_DATA_SERVER = 0x40000;
 
 struct exchange_id_args {
     unsigned hyper verifier; /* a new one says that the owner has restarted */
@@ -229,6 +232,9 @@ struct create_session_ok {
     channel fore;
     channel back;
 };
+
+/* The channels: 1 is the fore one, 2 the back one, and 3 both. In a call, 3 is fore or both. */
+struct binding { session_id session; unsigned channels; bool over_rdma; };
 
 struct sequence_args {
     session_id session;
@@ -406,6 +412,69 @@ struct commit4_args {
     unsigned bytes; /* 0: to the end */
 };
 
+/* ---- Layouts ---- */
+
+typedef opaque device_id[16];
+
+enum layout_kind { FILES_LAYOUT = 1, OBJECT_LAYOUT = 2, BLOCK_LAYOUT = 3, FLEXFILES_LAYOUT = 4 };
+enum io_mode { TO_READ = 1, TO_READ_AND_WRITE = 2, ANY_MODE = 3 };
+
+/* A length of all ones reaches to the end of the file. */
+struct extent { unsigned hyper offset; unsigned hyper bytes; };
+
+struct typed_body { layout_kind kind; opaque body<>; };
+
+struct layoutget_args {
+    bool wants_signal;
+    layout_kind kind;
+    io_mode mode;
+    extent wanted;
+    unsigned hyper least_bytes;
+    stateid id; /* the open file's at first, and then the layout's with its own generation */
+    unsigned reply_bytes;
+};
+
+struct layout_segment { extent covered; io_mode mode; typed_body content; };
+
+struct layoutget_ok { bool ends_at_close; stateid granted; layout_segment segments<>; };
+
+struct getdeviceinfo_args {
+    device_id device;
+    layout_kind kind;
+    unsigned reply_bytes;
+    bitmap notifications;
+};
+
+struct getdeviceinfo_ok { typed_body address; bitmap notifications; };
+
+struct layoutcommit_args {
+    extent written;
+    bool reclaim;
+    stateid id;
+    unsigned hyper *last_offset;
+    time4 *modified;
+    typed_body update;
+};
+
+enum layout_scope { OF_A_FILE = 1, OF_A_FILE_SYSTEM = 2, OF_ALL = 3 };
+
+struct returned_file { extent returned; stateid id; opaque body<>; };
+
+union returned switch (layout_scope scope) { case OF_A_FILE: returned_file file; default: void; };
+
+struct layoutreturn_args { bool reclaim; layout_kind kind; io_mode mode; returned what; };
+
+union layoutget_results switch (status4 status) {
+    case NFS4_OK: layoutget_ok ok; case NFS4ERR_LAYOUTTRYLATER: bool will_signal; default: void;
+};
+union getdeviceinfo_results switch (status4 status) {
+    case NFS4_OK: getdeviceinfo_ok ok; case NFS4ERR_TOOSMALL: unsigned needed_bytes; default: void;
+};
+union layoutcommit_results switch (status4 status) {
+    case NFS4_OK: unsigned hyper *new_size; default: void;
+};
+union layoutreturn_results switch (status4 status) { case NFS4_OK: stateid *rest; default: void; };
+
 /* ---- Results ---- */
 
 union access4_results switch (status4 status) { case NFS4_OK: access4_ok ok; default: void; };
@@ -431,6 +500,7 @@ union exchange_id_results switch (status4 status) {
 union create_session_results switch (status4 status) {
     case NFS4_OK: create_session_ok ok; default: void;
 };
+union binding_results switch (status4 status) { case NFS4_OK: binding ok; default: void; };
 union sequence_results switch (status4 status) { case NFS4_OK: sequence_ok ok; default: void; };
 
 /* The one result that has more than its status after a failure. */
@@ -442,8 +512,10 @@ enum opcode {
     OP_ACCESS = 3, OP_CLOSE = 4, OP_COMMIT = 5, OP_CREATE = 6, OP_GETATTR = 9, OP_GETFH = 10,
     OP_LINK = 11, OP_LOOKUP = 15, OP_OPEN = 18, OP_PUTFH = 22, OP_PUTROOTFH = 24, OP_READ = 25,
     OP_READDIR = 26, OP_READLINK = 27, OP_REMOVE = 28, OP_RENAME = 29, OP_RESTOREFH = 31,
-    OP_SAVEFH = 32, OP_SETATTR = 34, OP_WRITE = 38, OP_EXCHANGE_ID = 42, OP_CREATE_SESSION = 43,
-    OP_DESTROY_SESSION = 44, OP_SEQUENCE = 53, OP_DESTROY_CLIENTID = 57, OP_RECLAIM_COMPLETE = 58
+    OP_SAVEFH = 32, OP_SETATTR = 34, OP_WRITE = 38, OP_BIND_CONN_TO_SESSION = 41,
+    OP_EXCHANGE_ID = 42, OP_CREATE_SESSION = 43,
+    OP_DESTROY_SESSION = 44, OP_GETDEVICEINFO = 47, OP_LAYOUTCOMMIT = 49, OP_LAYOUTGET = 50,
+    OP_LAYOUTRETURN = 51, OP_SEQUENCE = 53, OP_DESTROY_CLIENTID = 57, OP_RECLAIM_COMPLETE = 58
 };
 
 union operation switch (opcode op) {
@@ -467,9 +539,14 @@ case OP_RESTOREFH: void;
 case OP_SAVEFH: void;
 case OP_SETATTR: setattr4_args setattr;
 case OP_WRITE: write4_args write;
+case OP_BIND_CONN_TO_SESSION: binding bind;
 case OP_EXCHANGE_ID: exchange_id_args exchange_id;
 case OP_CREATE_SESSION: create_session_args create_session;
 case OP_DESTROY_SESSION: session_id session;
+case OP_GETDEVICEINFO: getdeviceinfo_args getdeviceinfo;
+case OP_LAYOUTCOMMIT: layoutcommit_args layoutcommit;
+case OP_LAYOUTGET: layoutget_args layoutget;
+case OP_LAYOUTRETURN: layoutreturn_args layoutreturn;
 case OP_SEQUENCE: sequence_args sequence;
 case OP_DESTROY_CLIENTID: unsigned hyper client_id;
 case OP_RECLAIM_COMPLETE: bool for_one_file_system;
@@ -489,8 +566,13 @@ case OP_READLINK: readlink4_results results;
 case OP_RENAME: rename4_results results;
 case OP_SETATTR: setattr4_results results;
 case OP_WRITE: write4_results results;
+case OP_BIND_CONN_TO_SESSION: binding_results results;
 case OP_EXCHANGE_ID: exchange_id_results results;
 case OP_CREATE_SESSION: create_session_results results;
+case OP_GETDEVICEINFO: getdeviceinfo_results results;
+case OP_LAYOUTCOMMIT: layoutcommit_results results;
+case OP_LAYOUTGET: layoutget_results results;
+case OP_LAYOUTRETURN: layoutreturn_results results;
 case OP_SEQUENCE: sequence_results results;
 case OP_LINK: case OP_REMOVE: change4_results results;
 default: status4 status;

@@ -53,7 +53,7 @@ pub use read_data::ReadData;
 pub use requirement::{Figure, Judged, Requirement, Standing};
 pub use rig::{Failure, Flow, Observer, Progress, Rig, TenantRigs, TrialEnd};
 pub use saved_result::{Machine, Saved, Status};
-pub use setup::{AuthFlavor, Fill, IoBackend, NfsVersion, SetupFacts, StateidUse};
+pub use setup::{AuthFlavor, Fill, IoBackend, LayoutType, NfsVersion, SetupFacts, StateidUse};
 pub use study::*;
 pub use target::{MountOption, Target, TargetArg};
 pub use transport::Transport;

@@ -52,8 +52,12 @@ pub enum Op {
     /// Version 4 alone has this and the rest.
     Open,
     Close,
-    /// Makes, keeps or ends a client id or a session. No mix has it.
+    /// Makes, keeps or ends a client id or a session. No mix has it, or those of pNFS below.
     Session,
+    Layoutget,
+    Getdeviceinfo,
+    Layoutcommit,
+    Layoutreturn,
 }
 
 /// One `T` for each operation.
@@ -110,9 +114,11 @@ impl Op {
         use Op::*;
         match self {
             Null | Session => 0,
+            Getdeviceinfo => 2,
+            Layoutget | Layoutreturn => 3,
             Getattr | Readlink | Read | Remove | Rmdir | Readdir | Readdirplus => 3,
             Fsstat | Fsinfo | Pathconf | Commit => 3,
-            Setattr | Access | Write | Close => 4,
+            Setattr | Access | Write | Close | Layoutcommit => 4,
             Lookup | Mkdir | Symlink | Mknod | Rename | Open => 5,
             Create => 6,
             Link => 7,

@@ -74,6 +74,15 @@ impl std::str::FromStr for NfsVersion {
     }
 }
 
+/// How a pNFS server describes where a file's data is. The discriminant is its `layouttype4`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum, Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum LayoutType {
+    Files = 1,
+    Flexfiles = 4,
+}
+
 /// What READ and WRITE carry under version 4.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum, Display)]
 #[serde(rename_all = "lowercase")]
@@ -94,6 +103,9 @@ pub struct SetupFacts {
     #[serde(default)]
     pub nfs_version: NfsVersion,
     pub transport: Transport,
+    /// That of the layouts which the server offers under version 4, used or not.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub layout_type: Option<LayoutType>,
     pub io: IoBackend,
     pub auth: AuthFlavor,
     pub uid: u32,

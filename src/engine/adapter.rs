@@ -2,7 +2,7 @@
 
 use super::caller::Caller;
 use super::nfs3_adapter::Nfs3Caller;
-use super::nfs4::Nfs4Caller;
+use super::nfs4::{Cluster, Nfs4Caller};
 use crate::data::{PerOpcode, SessionFacts};
 use crate::workload::Source;
 
@@ -13,6 +13,11 @@ pub trait Adapter: Caller {
 
     /// With the operations that the server has run inside its calls.
     fn finish(self) -> (Self::Source, PerOpcode<u64>, Option<SessionFacts>);
+
+    /// What it has learnt of the data servers.
+    fn cluster(&self) -> Cluster {
+        Cluster::default()
+    }
 }
 
 impl<S: Source> Adapter for Nfs3Caller<S> {
@@ -36,5 +41,9 @@ impl<S: Source> Adapter for Nfs4Caller<S> {
 
     fn finish(self) -> (S, PerOpcode<u64>, Option<SessionFacts>) {
         (self.source, self.state.operations, Some(self.state.facts()))
+    }
+
+    fn cluster(&self) -> Cluster {
+        self.state.cluster()
     }
 }

@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 
 use super::round_robin::RoundRobin;
 use crate::data::RowKey;
+use crate::net::Link;
 
 /// Where a call goes, by the worker's own numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -23,6 +24,7 @@ pub struct Addresses {
     /// Those of a blend's parts.
     shares: Vec<f64>,
     rows_by_stream: Vec<Vec<RowKey>>,
+    data_servers: Vec<SocketAddr>,
 }
 
 impl Addresses {
@@ -43,6 +45,7 @@ impl Addresses {
             by_stream,
             shares: vec![1.0],
             rows_by_stream: Vec::new(),
+            data_servers: Vec::new(),
         }
     }
 
@@ -71,6 +74,17 @@ impl Addresses {
     /// Takes the rows that each stream's calls count in, beside that of their address.
     pub fn counted_in(self, rows_by_stream: &[Vec<RowKey>]) -> Addresses {
         Addresses { rows_by_stream: rows_by_stream.into(), ..self }
+    }
+
+    /// With the data servers that the link has been connected to so far.
+    pub fn with_data_servers_of(&self, link: &dyn Link) -> Addresses {
+        let mut data_servers = Vec::from_iter(link.added_connections().into_iter().map(|it| it.0));
+        data_servers.dedup();
+        Addresses { data_servers, ..self.clone() }
+    }
+
+    pub(super) fn data_servers(&self) -> &[SocketAddr] {
+        &self.data_servers
     }
 
     pub(super) fn rows_by_stream(&self) -> &[Vec<RowKey>] {

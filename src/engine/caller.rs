@@ -1,8 +1,12 @@
 //! What the engine needs to know of a protocol.
 
+use std::net::SocketAddr;
+use std::ops::Range;
+
 use super::addresses::Place;
 use crate::data::{Occurrence, Op};
 use crate::proto::nfs4::Status;
+use crate::proto::nfs4::callback::Callback;
 use crate::proto::xdr::Reader;
 use crate::workload::Next;
 use crate::workload::call::{CallError, Expectation};
@@ -92,6 +96,29 @@ pub trait Caller {
         None
     }
 
+    /// After [`Admission::Split`], the next of the call's pieces. They are added calls.
+    fn next_piece(&mut self, _whole: &Self::Ticket) -> Option<Added<Self::Ticket>> {
+        None
+    }
+
+    /// Asked once for an added call that has just ended, in case it was a piece.
+    fn whole_of(&mut self, _piece: &Self::Ticket) -> Option<Whole> {
+        None
+    }
+
+    /// Ends a call whose pieces have all ended.
+    fn join(&mut self, _whole: &mut Self::Ticket, _now_ns: u64) -> Answered {
+        Answered::Failed(CallError::MALFORMED)
+    }
+
+    /// Has `reach` give it the way to each data server that it has just learnt of.
+    fn reach_data_servers(&mut self, _reach: &mut dyn FnMut(SocketAddr) -> Way) {}
+
+    /// Acts on a call from the server. `None` if it is for none of this caller's sessions.
+    fn called_back(&mut self, _callback: &Callback<'_>) -> Option<Result<(), Status>> {
+        None
+    }
+
     /// Takes a reply to no call in flight, and says whether it knows it.
     fn answered_late(&mut self, _reply: Reader<'_>) -> bool {
         false
@@ -139,6 +166,10 @@ pub enum Answered {
 
 impl Answered {
     pub const DONE: Answered = Answered::Ok { transfer: Transfer::NONE, new_verifier: None };
+
+    pub fn moved(bytes: u32) -> Answered {
+        Answered::Ok { transfer: Transfer(bytes.into()), new_verifier: None }
+    }
 }
 
 /// What a successful call did with file data, held against what it should have done. It is one
@@ -149,7 +180,8 @@ pub struct Transfer(u64);
 impl Transfer {
     pub const NONE: Transfer = Transfer(0);
     const LEFT_UNSTABLE: u64 = 1 << 32;
-    const SHORTFALL_SHIFT: u32 = 33;
+    const DIRECT: u64 = 1 << 33;
+    const SHORTFALL_SHIFT: u32 = 34;
 
     #[inline(always)]
     pub fn new(bytes: u32, is_stable: bool, expected: Expectation) -> Transfer {
@@ -158,13 +190,23 @@ impl Transfer {
         Transfer(short_by_bytes << Transfer::SHORTFALL_SHIFT | unstable | u64::from(bytes))
     }
 
+    /// The same, to or from data servers.
+    pub fn direct(self) -> Transfer {
+        Transfer(self.0 | Transfer::DIRECT)
+    }
+
+    pub fn direct_bytes(self) -> u64 {
+        if self.0 & Transfer::DIRECT != 0 { self.bytes() } else { 0 }
+    }
+
     #[inline]
     pub fn bytes(self) -> u64 {
         u64::from(self.0 as u32)
     }
 
+    /// It was as expected, and with the mounted server.
     #[inline]
-    pub fn is_as_expected(self) -> bool {
+    pub fn is_plain(self) -> bool {
         self.0 < Transfer::LEFT_UNSTABLE
     }
 
@@ -184,6 +226,8 @@ pub enum Admission {
     Go,
     /// It steps aside until [`Caller::resumed`] names it.
     Wait,
+    /// It is not sent itself, and ends with the last of its [pieces](Caller::next_piece).
+    Split,
     /// It steps aside for a pause.
     Pause,
     /// It cannot go yet, and nor can those behind it.
@@ -205,6 +249,20 @@ pub struct Added<T> {
     pub is_urgent: bool,
 }
 
+/// The call that a piece was of.
+#[derive(Clone, Copy, Debug)]
+pub struct Whole {
+    pub xid: u32,
+    pub is_complete: bool,
+}
+
+/// A data server's address and connections, by the worker's numbers.
+#[derive(Clone, Debug)]
+pub struct Way {
+    pub address: u16,
+    pub connections: Range<u16>,
+}
+
 /// An operation on a session or a client id that cannot be done.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SessionFailure {
@@ -217,6 +275,8 @@ pub struct SessionFailure {
 pub enum Loss {
     Session(Status),
     ClientId,
+    /// Why a layout was first not granted, or of no use.
+    Layout(&'static str),
 }
 
 impl From<Loss> for Occurrence {
@@ -226,6 +286,7 @@ impl From<Loss> for Occurrence {
                 Occurrence::SessionLost { status: status.name() }
             }
             Loss::Session(status) => Occurrence::SessionReplaced { status: status.name() },
+            Loss::Layout(name) => Occurrence::FirstError { name, op: Op::Layoutget },
             Loss::ClientId => Occurrence::ClientIdLost,
         }
     }

@@ -4,11 +4,13 @@
 
 mod adapter;
 mod addresses;
+mod back_channel;
 mod backoff;
 mod caller;
 mod catch_up;
 mod codec;
 mod contact;
+mod data_servers;
 mod inflight;
 mod multiplexer;
 mod nfs3_adapter;
@@ -29,7 +31,7 @@ pub use addresses::Addresses;
 pub use backoff::pause_ns;
 pub use caller::Caller;
 #[cfg(feature = "internals")]
-pub use caller::{Added, Admission, Answered, Loss};
+pub use caller::{Added, Admission, Answered, Loss, Way, Whole};
 pub use codec::{CALL_OVERHEAD_BYTES, Codec};
 pub use contact::{Contact, LinkFault};
 pub use multiplexer::Multiplexer;
@@ -43,8 +45,10 @@ pub use recording::{BatchQueues, Collector, Recorder};
 pub use schedule::Lane;
 
 use self::addresses::Place;
+use self::back_channel::CallbackReply;
 use self::caller::Transfer;
 use self::catch_up::CatchUp;
+use self::data_servers::DataServers;
 use self::inflight::{Flight, InFlight};
 use self::recording::batch::Fate;
 use self::routes::Routes;
@@ -104,6 +108,7 @@ struct Connection {
     /// The next one to the same address, in a circle.
     next: u16,
     last_heard_ns: u64,
+    down_since_ns: Option<u64>,
 }
 
 /// A call that has been chosen, but for which no connection had room.
@@ -168,6 +173,9 @@ pub struct Engine<C: Caller> {
     transport: Transport,
     connections: Vec<Connection>,
     readers: Vec<RecordReader>,
+    reply_head_bytes: usize,
+    data_servers: DataServers,
+    callback_replies: Vec<CallbackReply>,
     next_connection: usize,
     spread: Spread,
     routes: Routes<C::Ticket>,
@@ -247,6 +255,9 @@ impl<C: Caller> Engine<C> {
                 })
                 .collect(),
             readers: (0..streams).map(|_| RecordReader::new(settings.reply_head_bytes)).collect(),
+            reply_head_bytes: settings.reply_head_bytes,
+            data_servers: DataServers::none(connections),
+            callback_replies: Vec::with_capacity(back_channel::MOST_REPLIES),
             next_connection: 0,
             spread: Spread::none(),
             routes: Routes::none(),
@@ -386,10 +397,7 @@ impl<C: Caller> Engine<C> {
             retransmissions: flight.transmissions.saturating_sub(1),
         };
         if C::HAS_STATE && flight.standing.is_added() {
-            self.waiting.added_calls -= 1;
-            if flight.due_ns < self.end_ns {
-                self.recorder.added_ended(flight.due_ns, &ended);
-            }
+            self.added_ended(&{ *flight }, &{ ended }, now_ns);
         } else {
             self.routes.call_ended(flight.place, flight.op);
             self.recorder.ended(flight.due_ns, &ended);

@@ -1,11 +1,15 @@
 //! Several exports, or the parts of a blend, in one load: each [stream](super::round_robin) has a caller
 //! of its own, and they take turns.
 
+use std::net::SocketAddr;
+
 use super::adapter::Adapter;
 use super::addresses::{Addresses, Place};
-use super::caller::{Added, Admission, Answered, Caller, Loss, SessionFailure};
+use super::caller::{Added, Admission, Answered, Caller, Loss, SessionFailure, Way, Whole};
 use super::round_robin::RoundRobin;
 use crate::data::Op;
+use crate::proto::nfs4::Status;
+use crate::proto::nfs4::callback::Callback;
 use crate::proto::xdr::Reader;
 use crate::workload::call::CallError;
 use crate::workload::{Next, Source};
@@ -23,6 +27,12 @@ impl<C> Multiplexer<C> {
         let round_robin = addresses.round_robin(lane);
         Multiplexer { callers, last_asked: round_robin.stream(), round_robin, keeps_shares: true }
     }
+}
+
+#[inline]
+fn of_stream<T>(added: Added<T>, stream: u16) -> Added<(T, u16)> {
+    let Added { ticket, op, place, connection, is_urgent } = added;
+    Added { ticket: (ticket, stream), op, place: Place { stream, ..place }, connection, is_urgent }
 }
 
 impl<C: Adapter<Source: Source>> Caller for Multiplexer<C> {
@@ -137,16 +147,29 @@ impl<C: Adapter<Source: Source>> Caller for Multiplexer<C> {
 
     #[inline]
     fn added(&mut self, now_ns: u64) -> Option<Added<Self::Ticket>> {
-        self.callers.iter_mut().zip(0..).find_map(|(caller, stream)| {
-            let Added { ticket, op, place, connection, is_urgent } = caller.added(now_ns)?;
-            Some(Added {
-                ticket: (ticket, stream),
-                op,
-                place: Place { stream, ..place },
-                connection,
-                is_urgent,
-            })
-        })
+        let mut streams = self.callers.iter_mut().zip(0..);
+        streams.find_map(|(caller, stream)| Some(of_stream(caller.added(now_ns)?, stream)))
+    }
+
+    fn next_piece(&mut self, (whole, stream): &Self::Ticket) -> Option<Added<Self::Ticket>> {
+        Some(of_stream(self.callers[usize::from(*stream)].next_piece(whole)?, *stream))
+    }
+
+    fn whole_of(&mut self, (piece, stream): &Self::Ticket) -> Option<Whole> {
+        self.callers[usize::from(*stream)].whole_of(piece)
+    }
+
+    fn join(&mut self, (whole, stream): &mut Self::Ticket, now_ns: u64) -> Answered {
+        self.callers[usize::from(*stream)].join(whole, now_ns)
+    }
+
+    #[inline]
+    fn reach_data_servers(&mut self, reach: &mut dyn FnMut(SocketAddr) -> Way) {
+        self.callers.iter_mut().for_each(|caller| caller.reach_data_servers(reach));
+    }
+
+    fn called_back(&mut self, callback: &Callback<'_>) -> Option<Result<(), Status>> {
+        self.callers.iter_mut().find_map(|caller| caller.called_back(callback))
     }
 
     fn answered_late(&mut self, reply: Reader<'_>) -> bool {

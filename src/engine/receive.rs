@@ -2,6 +2,7 @@
 
 use super::caller::Answered;
 use super::catch_up::Intake;
+use super::inflight::Flight;
 use super::recording::batch::{Fate, Obstacle};
 use super::{Caller, Engine, LinkFault};
 use crate::data::{Occurrence, Op};
@@ -51,6 +52,8 @@ impl<C: Caller> Engine<C> {
         let mut readers = std::mem::take(&mut self.readers);
         let (mut found, mut garbled) = (false, None);
         let (awaited, mut intake) = (self.in_flight.count(), Intake::default());
+        let first_connections = link.connections();
+        self.data_servers.ended_pieces = 0;
         link.drain(&mut |connection, event| {
             found = true;
             match (event, readers.get_mut(connection)) {
@@ -84,15 +87,20 @@ impl<C: Caller> Engine<C> {
                     reader.into_iter().for_each(|reader| reader.reset());
                     self.connections[connection].epoch =
                         self.connections[connection].epoch.wrapping_add(1);
+                    self.connections[connection].down_since_ns = Some(now_ns);
                     self.caller.may_have_lost_writes();
                     self.contact.connection_closed(os_error);
                     self.recorder.happened(now_ns, Occurrence::ConnectionLost { os_error });
                     garbled = garbled.filter(|&garbled| garbled != connection);
                 }
                 (Event::Opened, _) => {
-                    self.connections[connection].last_heard_ns = now_ns;
+                    let own = &mut self.connections[connection];
+                    (own.last_heard_ns, own.down_since_ns) = (now_ns, None);
                     self.contact.connection_opened();
-                    self.recorder.happened(now_ns, Occurrence::Reconnected);
+                    // A data server's connection opens for the first time here.
+                    if own.epoch > 0 || connection < first_connections {
+                        self.recorder.happened(now_ns, Occurrence::Reconnected);
+                    }
                 }
             }
         });
@@ -108,8 +116,8 @@ impl<C: Caller> Engine<C> {
         if std::mem::replace(&mut self.turn_was_useful, found) || found {
             self.recorder.was_busy(last_turn_ns);
         }
-        intake.replies = (awaited - self.in_flight.count()) as u64;
-        self.contact.has_answered |= intake.replies > 0;
+        self.contact.has_answered |= awaited > self.in_flight.count();
+        intake.replies = (awaited - self.in_flight.count() - self.data_servers.ended_pieces) as u64;
         self.recorder.was_behind(self.catch_up.turn(last_turn_ns, intake));
         found
     }
@@ -122,9 +130,13 @@ impl<C: Caller> Engine<C> {
 
     /// False if the message is no reply at all.
     #[inline(always)]
-    fn take_reply(&mut self, connection: usize, mut reply: Reader<'_>, now_ns: u64) -> bool {
+    fn take_reply(&mut self, connection: usize, message: Reader<'_>, now_ns: u64) -> bool {
+        let mut reply = message;
         let xid = rpc::reply_xid(&mut reply);
         let Some(&(mut flight)) = xid.ok().and_then(|xid| self.in_flight.take_sent(xid)) else {
+            if C::HAS_STATE && xid.is_err() && self.take_callback(connection, message) {
+                return true;
+            }
             self.stray_replies += 1;
             if xid.is_ok() {
                 _ = C::HAS_STATE && self.caller.answered_late(reply);
@@ -138,7 +150,16 @@ impl<C: Caller> Engine<C> {
             let unread_ns = unread_ns(self.absence_ns, service_ns);
             flight.lag_ns = (flight.lag_ns + unread_ns).min(now_ns - flight.due_ns);
         }
-        match self.caller.answered(&mut flight.ticket, flight.op, connection, reply, now_ns) {
+        let answered =
+            self.caller.answered(&mut flight.ticket, flight.op, connection, reply, now_ns);
+        self.conclude(flight, answered, now_ns);
+        true
+    }
+
+    /// Takes a call that has left the table.
+    #[inline(always)]
+    pub(super) fn conclude(&mut self, flight: Flight<C::Ticket>, answered: Answered, now_ns: u64) {
+        match answered {
             Answered::Ok { transfer, new_verifier } => {
                 if let Some(to) = new_verifier {
                     self.caller.may_have_lost_writes();
@@ -158,7 +179,6 @@ impl<C: Caller> Engine<C> {
             Answered::Again => self.again(flight),
             Answered::Later(cause) => self.later(flight, cause, now_ns),
         }
-        true
     }
 
     pub(super) fn take_back_unsent(&mut self, link: &mut dyn Link, now_ns: u64) {

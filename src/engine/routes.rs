@@ -101,6 +101,8 @@ impl<C: Caller> Engine<C> {
     /// Keeps each call on one address. Without this, a call takes any connection that has room.
     pub fn across(mut self, addresses: &Addresses) -> Self {
         self.spread = Spread::over(addresses);
+        self.data_servers.first_address = addresses.count() as u16;
+        self.data_servers.connections_each = addresses.connections().div_ceil(addresses.count());
         let kinds = if self.is_hard_mount { CallKind::COUNT } else { 1 };
         let routes = addresses.count() * kinds;
         if routes == 1 {

@@ -28,13 +28,20 @@ impl<C: Caller> Engine<C> {
     /// Writes the calls that are due into the link, up to a batch, and sees to the overdue ones.
     #[inline]
     pub fn send(&mut self, link: &mut dyn Link, now_ns: u64) {
+        if C::HAS_STATE {
+            self.reach_data_servers(link, now_ns);
+        }
         let outbox = &mut link.outbox();
+        if C::HAS_STATE && !self.callback_replies.is_empty() {
+            self.answer_callbacks(outbox);
+        }
         if let Some(since_ns) = self.blocked_since_ns.take() {
             self.excused_ns += now_ns - since_ns;
         }
         self.scan_for_timeouts(outbox, now_ns);
-        if C::HAS_STATE || self.waiting.has_calls() {
-            self.send_waiting(outbox, now_ns);
+        if (C::HAS_STATE || self.waiting.has_calls()) && self.send_waiting(outbox, now_ns) {
+            // Later calls stay in the schedule, where their wait counts as lag.
+            return self.catch_up.left_calls();
         }
         if self.routes.queued_calls > 0 {
             self.send_queued(outbox, now_ns);
@@ -167,7 +174,7 @@ impl<C: Caller> Engine<C> {
         let connection = match admission {
             Admission::Go => self.transmit(outbox, first, ticket, op, xid)?,
             Admission::Hold { .. } => return None,
-            Admission::Wait | Admission::Pause | Admission::Failed(_) => first,
+            Admission::Wait | Admission::Split | Admission::Pause | Admission::Failed(_) => first,
         };
         let epoch = self.connections[connection].epoch;
         let flight = || Flight {
@@ -180,7 +187,7 @@ impl<C: Caller> Engine<C> {
             connection: connection as u16,
             epoch,
             op,
-            transmissions: u8::from(admission == Admission::Go),
+            transmissions: u8::from(matches!(admission, Admission::Go | Admission::Split)),
             retries: 0,
             standing: Standing::SCHEDULED.waiting(admission != Admission::Go),
         };
@@ -188,6 +195,10 @@ impl<C: Caller> Engine<C> {
         match admission {
             Admission::Failed(error) => self.record_failure(&flight(), error, now_ns),
             Admission::Pause => self.pause(flight(), now_ns),
+            Admission::Split => {
+                self.in_flight.insert(flight());
+                self.send_pieces(outbox, &{ *ticket }, now_ns);
+            }
             _ => self.in_flight.insert(flight()),
         }
         Some(connection)

@@ -156,6 +156,9 @@ impl<C: Caller> Engine<C> {
         let (waited_ns, own) = (now_ns - flight.sent_ns, usize::from(flight.connection));
         let was_cut_off = self.connections[own].epoch != flight.epoch;
         let overdue = match flight.standing.is_waiting() {
+            _ if self.data_servers.has(flight.place.address) => {
+                self.is_overdue_at_data_server(flight, now_ns).then_some(CallError::NO_REPLY)
+            }
             is_waiting if self.waits_for_ever(now_ns) => {
                 let is_silent = now_ns - self.connections[own].last_heard_ns >= self.timeout_ns;
                 let timeouts = if is_silent { 1 } else { TIMEOUTS_UNTIL_DROPPED };

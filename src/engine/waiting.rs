@@ -108,7 +108,8 @@ impl<C: Caller> Engine<C> {
         Admission::Wait
     }
 
-    pub(super) fn send_waiting(&mut self, outbox: &mut Outbox<'_>, now_ns: u64) {
+    /// Says whether pieces of calls were left only because the batch is big enough.
+    pub(super) fn send_waiting(&mut self, outbox: &mut Outbox<'_>, now_ns: u64) -> bool {
         while let Some(xid) = self
             .waiting
             .answered_again
@@ -120,6 +121,7 @@ impl<C: Caller> Engine<C> {
         if C::HAS_STATE {
             self.heed_caller(outbox, now_ns);
         }
+        let mut has_left_pieces = false;
         for address in 0..self.waiting.ready.len() {
             let full_bytes = self.written_bytes + BATCH_BYTES;
             while let Some(&xid) = self.waiting.ready[address].front()
@@ -129,7 +131,11 @@ impl<C: Caller> Engine<C> {
                 self.waiting.ready[address].pop_front();
                 self.turn_was_useful = true;
             }
+            has_left_pieces |= self.written_bytes >= full_bytes
+                && self.data_servers.has(address as u16)
+                && !self.waiting.ready[address].is_empty();
         }
+        has_left_pieces
     }
 
     fn heed_caller(&mut self, outbox: &mut Outbox<'_>, now_ns: u64) {
@@ -142,7 +148,8 @@ impl<C: Caller> Engine<C> {
             && now_ns < self.give_up_ns
             && let Some(added) = self.caller.added(now_ns)
         {
-            self.add(added, now_ns);
+            let xid = self.add(added, now_ns);
+            self.waiting.queue(added.place, xid, added.is_urgent);
         }
         if let Some(loss) = self.caller.take_loss() {
             self.recorder.happened(now_ns, loss.into());
@@ -165,8 +172,27 @@ impl<C: Caller> Engine<C> {
         }
     }
 
-    fn add(&mut self, added: Added<C::Ticket>, now_ns: u64) {
-        let Added { ticket, op, place, connection, is_urgent } = added;
+    /// It goes at once, unless others are in line for its address.
+    #[inline]
+    pub(super) fn add_and_send(
+        &mut self,
+        outbox: &mut Outbox<'_>,
+        added: Added<C::Ticket>,
+        now_ns: u64,
+    ) {
+        let xid = self.add(added, now_ns);
+        let is_first = self.waiting.ready[usize::from(added.place.address)].is_empty();
+        if !(is_first && self.go_on(outbox, xid, now_ns) == Going::Gone) {
+            self.waiting.queue(added.place, xid, false);
+        }
+    }
+
+    /// Puts it into the table, and returns its xid.
+    #[inline]
+    fn add(&mut self, added: Added<C::Ticket>, now_ns: u64) -> u32 {
+        let Added { ticket, op, place, connection, .. } = added;
+        let to_data_server = self.data_connection(place.address, now_ns);
+        let connection = connection.or(to_data_server.map(|it| it as u16));
         let xid = self.in_flight.free_xid();
         self.in_flight.insert(Flight {
             ticket,
@@ -183,7 +209,7 @@ impl<C: Caller> Engine<C> {
             standing: Standing::ADDED.waiting(true),
         });
         self.waiting.added_calls += 1;
-        self.waiting.queue(place, xid, is_urgent);
+        xid
     }
 
     /// Takes a call that has left the table with its reply, and is to be made anew.
@@ -240,11 +266,20 @@ impl<C: Caller> Engine<C> {
     }
 
     fn go_on(&mut self, outbox: &mut Outbox<'_>, xid: u32, now_ns: u64) -> Going {
+        let waits_for_ever = self.waits_for_ever(now_ns);
         let Some(flight) = self.in_flight.get_mut(xid) else { return Going::Gone };
         let Flight { op, place, .. } = *flight;
+        let begins_anew = flight.transmissions == 0 || waits_for_ever;
         match self.caller.admit(&mut flight.ticket, op, place.address, xid, now_ns) {
             Admission::Go => {}
             Admission::Wait => return Going::Gone,
+            Admission::Split => {
+                flight.sent_ns = if begins_anew { now_ns } else { flight.sent_ns };
+                flight.transmissions = flight.transmissions.saturating_add(1);
+                let whole = flight.ticket;
+                self.send_pieces(outbox, &whole, now_ns);
+                return Going::Gone;
+            }
             Admission::Pause => {
                 if let Some(&flight) = self.in_flight.remove(xid) {
                     self.pause(flight, now_ns);
@@ -261,13 +296,14 @@ impl<C: Caller> Engine<C> {
         }
         let mut flight = *flight;
         let first = match op {
-            Op::Session => flight.connection.into(),
+            _ if op == Op::Session || self.data_servers.has(place.address) => {
+                flight.connection.into()
+            }
             _ => self.routes.connection_to(place.address).unwrap_or(self.next_connection),
         };
         let Some(connection) = self.transmit(outbox, first, &mut flight.ticket, op, xid) else {
             return Going::LinkIsFull;
         };
-        let begins_anew = flight.transmissions == 0 || self.waits_for_ever(now_ns);
         if let Some(kept) = self.in_flight.get_mut(xid) {
             *kept = Flight {
                 sent_ns: if begins_anew { now_ns } else { flight.sent_ns },

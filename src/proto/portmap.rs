@@ -67,9 +67,16 @@ pub fn read_getaddr_args<'a>(args: &mut Reader<'a>) -> Result<(Program, &'a [u8]
 }
 
 pub fn put_getaddr_result(out: &mut impl Put, address: Option<SocketAddr>) {
-    let universal = address.map(|address| {
-        let [high, low] = address.port().to_be_bytes();
-        format!("{}.{high}.{low}", address.ip())
-    });
-    out.opaque(universal.unwrap_or_default().as_bytes());
+    out.opaque(address.map(universal_address).unwrap_or_default().as_bytes());
+}
+
+pub fn universal_address(address: SocketAddr) -> String {
+    let [high, low] = address.port().to_be_bytes();
+    format!("{}.{high}.{low}", address.ip())
+}
+
+pub fn parse_universal_address(text: &[u8]) -> Option<SocketAddr> {
+    let mut parts = str::from_utf8(text).ok()?.rsplitn(3, '.');
+    let (low, high) = (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?);
+    Some(SocketAddr::new(parts.next()?.parse().ok()?, u16::from_be_bytes([high, low])))
 }

@@ -1,6 +1,6 @@
 //! ONC RPC version 2 (RFC 5531): call headers, credentials and reply headers.
 
-use super::xdr::{Malformed, Put, Reader};
+use super::xdr::{Malformed, Put, Reader, Writer};
 
 const RPC_VERSION: u32 = 2;
 const CALL: u32 = 0;
@@ -85,10 +85,30 @@ impl CallHeader {
         room[..4].copy_from_slice(&xid.to_be_bytes());
         room[PROCEDURE_OFFSET..][..4].copy_from_slice(&procedure.to_be_bytes());
     }
+
+    /// For a data server, which may speak another version and demand ids of its own.
+    pub fn put_for(
+        &self,
+        out: &mut impl Put,
+        xid: u32,
+        (version, procedure): (u32, u32),
+        user: u32,
+        ids: Option<Caller>,
+    ) {
+        let room = out.claim(self.template.len());
+        self.put_as(&mut Writer::new(room), xid, procedure, user);
+        Writer::new(&mut room[PROCEDURE_OFFSET - 4..]).u32(version);
+        if let Some((Caller { uid, gid }, (offset, _))) = ids.zip(self.uid) {
+            Writer::new(&mut room[offset..]).u32s([uid, gid]);
+        }
+    }
 }
 
 /// The xid and the procedure of an encoded call.
 pub fn identify_call(call: &[u8]) -> Result<(u32, u32), Malformed> {
+    if call.get(4..8) != Some(&CALL.to_be_bytes()) {
+        return Err(Malformed);
+    }
     let procedure = Reader::new(call.get(PROCEDURE_OFFSET..).ok_or(Malformed)?).u32()?;
     Ok((Reader::new(call).u32()?, procedure))
 }

@@ -93,12 +93,40 @@ impl<'a> Reader<'a> {
         if bytes as usize > self.remaining_bytes() { Err(Malformed) } else { Ok(bytes) }
     }
 
+    /// A variable-length array. `read` must take at least a word for each item.
+    pub fn list<T>(
+        &mut self,
+        read: fn(&mut Self) -> Result<T, Malformed>,
+    ) -> Result<List<'a, T>, Malformed> {
+        let list = List { count: self.u32()?, items: *self, read };
+        (0..list.count).try_for_each(|_| read(self).map(drop))?;
+        Ok(list)
+    }
+
     #[inline]
     pub fn optional<T>(
         &mut self,
         read: impl FnOnce(&mut Self) -> Result<T, Malformed>,
     ) -> Result<Option<T>, Malformed> {
         if self.bool()? { read(self).map(Some) } else { Ok(None) }
+    }
+}
+
+/// An array whose items have been checked, and are read again one by one.
+pub struct List<'a, T> {
+    count: u32,
+    items: Reader<'a>,
+    read: fn(&mut Reader<'a>) -> Result<T, Malformed>,
+}
+
+impl<'a, T> List<'a, T> {
+    pub fn count(&self) -> usize {
+        self.count as usize
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = T> + use<'a, T> {
+        let List { count, mut items, read } = *self;
+        (0..count).map_while(move |_| read(&mut items).ok())
     }
 }
 

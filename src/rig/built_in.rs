@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use crate::data::{Failure, Setup, Target};
-use crate::server::{self, Running};
+use crate::server::{self, Running, Striping};
 
 /// The one that was started last. Rigs on several threads look here: tenants, and those of MPI.
 static LATEST: Mutex<Latest> =
@@ -31,7 +31,14 @@ pub fn keep_built_in_server() {
     latest().is_kept = true;
 }
 
-pub(super) fn start(cpus: &[usize], keeps_data: bool) -> Result<Arc<Running>, Failure> {
+pub(super) fn start(cpus: &[usize], setup: &Setup) -> Result<Arc<Running>, Failure> {
+    let running = start_or_keep(cpus, setup.verify)?;
+    // It is its own data server.
+    running.core().hand_out(setup.pnfs.then(|| Striping::of_one(running.address())));
+    Ok(running)
+}
+
+fn start_or_keep(cpus: &[usize], keeps_data: bool) -> Result<Arc<Running>, Failure> {
     let mut latest = latest();
     if let Some(kept) = latest.kept.take().filter(|_| latest.keeps_data == keeps_data) {
         return Ok(latest.kept.insert(kept).clone());

@@ -40,7 +40,13 @@ pub fn mount(
     sources::check(&setup.sources)?;
     let mount = Mount::open(target, setup, interrupt)?;
     names::notice(&target.hosts, &mount.addresses).inspect(|text| notifier.notice(text));
-    if setup.nfs_version.is_none() && mount.export.keeps_files_open {
+    if setup.pnfs && mount.protocol().terms.is_none_or(|terms| terms.layout_type.is_none()) {
+        return Err(Failure::new(
+            format!("{} offers no pNFS layouts of the types files or flexfiles", mount.path),
+            "Turn pNFS on for that export, or leave out --pnfs.",
+        ));
+    }
+    if setup.chosen_version().is_none() && mount.export.keeps_files_open {
         notifier.notice("the server does not offer NFS version 3; using 4.1");
     }
     Ok(mount)

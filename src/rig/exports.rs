@@ -227,6 +227,10 @@ impl OpenExports {
             export: mount.path.clone(),
             nfs_version: mount.protocol().version,
             transport: setup.transport,
+            layout_type: self
+                .each
+                .iter()
+                .find_map(|it| it.context.mount.protocol().terms?.layout_type),
             io: self.connector.io(),
             auth: mount.auth,
             uid: mount.client.uid,

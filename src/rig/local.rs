@@ -94,7 +94,7 @@ impl LocalRig {
         let (target, built_in) = match setup.target.clone() {
             Some(target) => (target, None),
             None => {
-                let running = built_in::start(&cores.for_server, setup.verify)?;
+                let running = built_in::start(&cores.for_server, &setup)?;
                 (aim_at_built_in(&mut setup, running.address()), Some(running))
             }
         };
@@ -337,13 +337,21 @@ impl LocalRig {
                 verification.unchecked += std::mem::take(&mut export.file_set.unchecked);
             }
         }
-        let SetupFacts { nfs_version, transport, auth, .. } = self.facts;
+        let SetupFacts { nfs_version, transport, auth, layout_type, .. } = self.facts;
+        let pnfs = self.exports.first().setup.pnfs;
+        outcome.end.rows.extend(rows.facts);
         let ignored_mount_options = self.exports.first().setup.ignored_mount_options.clone();
         Ok(TrialEnd {
-            protocol: Some(Protocol { nfs_version, transport, auth, ignored_mount_options }),
+            protocol: Some(Protocol {
+                nfs_version,
+                transport,
+                auth,
+                layout_type,
+                pnfs,
+                ignored_mount_options,
+            }),
             threads: workers,
             connections: placement.connections,
-            rows: rows.facts,
             has_few_connections: placement.has_few_connections,
             files,
             file_bytes,

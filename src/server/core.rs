@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use super::fs::{FileSystem, NodeId, Time, wire_time};
-use super::nfs4::{Access, Args, Circumstances, Clients, Store, Terms, answer};
+use super::nfs4::{Access, Args, Circumstances, Clients, DataServers, Store, Terms, answer};
 use super::procedures::{Answer, changes_something};
 use super::replay::{Key, ReplayCache};
 use super::side_programs;
+use super::striping::Striping;
 use crate::data::{Op, Opcode, PerOp, Transport};
 use crate::proto::nfs3::{self, Call, put_failure};
 use crate::proto::rpc::{self, Caller, Refusal, Request};
@@ -74,7 +75,8 @@ impl Core {
             options.instance,
             wire_time(options.born_ns),
         );
-        let store = Store { fs, clients: Clients::new(options.instance), last_change_ns: 0 };
+        let store =
+            Store { fs, clients: Clients::new(options.instance), last_change_ns: 0, pnfs: None };
         let state = State { store, replays: ReplayCache::new(), write_verifier: options.instance };
         Core {
             state: RwLock::new(state),
@@ -106,6 +108,13 @@ impl Core {
     /// under its purpose.
     pub fn calls(&self) -> PerOp<u64> {
         PerOp::from_fn(|op| self.calls[op].load(Ordering::Relaxed))
+    }
+
+    /// From now on it offers layouts of this kind, or none.
+    pub fn hand_out(&self, striping: Option<Striping>) {
+        let store = &mut self.state.write().expect(POISONED).store;
+        store.fs.mirrors = striping.as_ref().map_or(1, |it| it.mirrors);
+        store.pnfs = striping.map(DataServers::new);
     }
 
     pub fn snapshot(&self) -> Snapshot {
@@ -154,6 +163,27 @@ impl Core {
     pub fn census(&self) -> super::Census {
         let store = &self.state.read().expect(POISONED).store;
         store.clients.census(&store.fs)
+    }
+
+    /// Recalls a layout of the session's client, and returns the CB_COMPOUND's arguments.
+    pub fn recall_layout(&self, session: [u8; 16]) -> Option<Vec<u8>> {
+        self.state.read().expect(POISONED).store.recall_layout(session)
+    }
+
+    /// Takes all layouts away without a word, and fences their holders off.
+    pub fn revoke_layouts(&self) {
+        self.state.write().expect(POISONED).store.revoke_layouts();
+    }
+
+    /// The bytes that each node has read and written as a data server, mirrors included.
+    pub fn data_server_bytes(&self) -> Vec<u64> {
+        let store = &self.state.read().expect(POISONED).store;
+        store
+            .pnfs
+            .iter()
+            .flat_map(|it| &it.asked_bytes)
+            .map(|it| it.load(Ordering::Relaxed))
+            .collect()
     }
 
     /// Ends every session. The clients and their open files stay.
@@ -287,7 +317,7 @@ impl<'a> Batch<'a> {
         side_programs::require_version(request, nfs3::PROGRAM.version, newest.version)?;
         let op = Op::from_procedure(request.procedure).ok_or(Refusal::ProcedureUnavailable)?;
         let mut data = args;
-        let call = Call::read(op, &mut data)?;
+        let mut call = Call::read(op, &mut data)?;
         self.calls[op] += 1;
         #[cfg(feature = "internals")]
         if let Some(reporter) = self.core.reporter.get() {
@@ -305,11 +335,26 @@ impl<'a> Batch<'a> {
             put_failure(out, op, nfs3::Status::JUKEBOX);
             return Ok(());
         }
+        let node = self.node;
+        let mirror = match self.state().store.redirect(&mut call, node, caller) {
+            Ok(mirror) => mirror,
+            Err(status) => {
+                put_failure(out, op, status);
+                return Ok(());
+            }
+        };
         let start = out.len();
         let max_transfer_bytes = peer.transport.max_transfer_bytes();
         let (now, write_verifier) = (self.now, self.write_verifier());
-        let answer =
-            Answer { out, now, caller, max_transfer_bytes, write_verifier, data: data.rest() };
+        let answer = Answer {
+            out,
+            now,
+            caller,
+            max_transfer_bytes,
+            write_verifier,
+            data: data.rest(),
+            mirror,
+        };
         let outcome = match changes {
             true => answer.change(&mut self.state_mut().store.fs, &call),
             false => answer.look(&self.state().store.fs, &call),
@@ -356,12 +401,12 @@ impl<'a> Batch<'a> {
                     let Store { fs, clients, .. } = &mut self.state_mut().store;
                     clients.sweep(fs, now_ns);
                 }
-                let write_verifier = self.write_verifier();
+                let (write_verifier, node) = (self.write_verifier(), self.node);
                 let store = match is_exclusive {
                     true => Access::Exclusive(&mut self.state_mut().store),
                     false => Access::Shared(&self.state().store),
                 };
-                let at = Circumstances { now_ns, caller, write_verifier, call_bytes, terms };
+                let at = Circumstances { now_ns, caller, write_verifier, call_bytes, terms, node };
                 answer(store, at, compound, out);
             }
             _ => return Err(Refusal::ProcedureUnavailable),
@@ -371,7 +416,10 @@ impl<'a> Batch<'a> {
 
     #[inline]
     fn write_verifier(&mut self) -> u64 {
-        self.state().write_verifier ^ (u64::from(self.node) << 32)
+        let (node, state) = (self.node, self.state());
+        let is_common =
+            state.store.pnfs.as_ref().is_some_and(|it| it.striping.commits_through_mds());
+        state.write_verifier ^ if is_common { 0 } else { u64::from(node) << 32 }
     }
 
     #[inline]

@@ -9,12 +9,14 @@ mod quota;
 mod replay;
 mod side_programs;
 mod station;
+mod striping;
 
 pub use self::core::{Batch, Core, CoreOptions, Peer};
 pub use front::{Bypass, Options, Outage, Running, spawn};
-pub use fs::MAX_OBJECTS;
+pub use fs::{MAX_MIRRORS, MAX_OBJECTS};
 pub use quota::Quota;
 pub use station::{ServiceLaw, ServiceTime};
+pub use striping::Striping;
 #[cfg(feature = "internals")]
 pub use {
     self::core::Snapshot,
@@ -23,4 +25,5 @@ pub use {
     nfs4::{Args, BadStateids, Census, Held, Operation, Terms},
     procedures::changes_something,
     quota::QuotaUse,
+    striping::DataFile,
 };

@@ -21,6 +21,8 @@ pub struct Answer<'a> {
     pub write_verifier: u64,
     /// What follows the arguments, which for a WRITE is its data.
     pub data: &'a [u8],
+    /// That of the data file which the call named, if it named one.
+    pub mirror: Option<u8>,
 }
 
 /// Whether `op` goes to [`Answer::change`]. The others go to [`Answer::look`].
@@ -119,7 +121,7 @@ impl Answer<'_> {
         let (attrs, at_end) = (Some(&fs.attrs(id)), bytes == left_bytes);
         Results::Read { attrs, bytes: bytes as u32, at_end }.put(self.out);
         let start = self.out.len() - padded(bytes as usize);
-        fs.read(id, offset, &mut self.out[start..][..bytes as usize]);
+        fs.read(id, self.mirror, offset, &mut self.out[start..][..bytes as usize]);
         Ok(())
     }
 
@@ -156,7 +158,7 @@ impl Answer<'_> {
 
     fn commit(self, fs: &FileSystem, id: NodeId) -> Result<(), Status> {
         fs[id].require_regular()?;
-        fs.commit(id);
+        fs.commit(id, self.mirror);
         let attrs = fs.attrs(id);
         let file = wcc(fs[id].before(), &attrs);
         Results::Commit { file, verifier: self.write_verifier }.put(self.out);
@@ -191,7 +193,7 @@ impl Answer<'_> {
         let id = fs.resolve(file)?;
         fs[id].require_regular()?;
         let (before, bytes) = (fs[id].before(), bytes.min(self.max_transfer_bytes));
-        fs.write(id, (offset, bytes), self.data, committed, self.now)?;
+        fs.write((id, self.mirror), (offset, bytes), self.data, committed, self.now)?;
         let (attrs, verifier) = (fs.attrs(id), self.write_verifier);
         Results::Write { file: wcc(before, &attrs), bytes, committed, verifier }.put(self.out);
         Ok(())

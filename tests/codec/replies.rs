@@ -94,6 +94,7 @@ fn assert_read_alike(op: Op, results: &[u8]) {
     }
     match op {
         Op::Open | Op::Close | Op::Session => unreachable!("version 3 has no {op}"),
+        Op::Layoutget | Op::Getdeviceinfo | Op::Layoutcommit | Op::Layoutreturn => unreachable!(),
         Op::Null => assert_eq!((reply, results.len()), (Ok(Reply::Done), 0)),
         Op::Getattr => same!(r: GETATTR3res => Reply::Attrs(Some(&attrs(&r.obj_attributes)))),
         Op::Setattr => same!(r: SETATTR3res => Reply::Attrs(post_op(&r.obj_wcc.after).as_ref())),

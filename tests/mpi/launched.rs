@@ -232,7 +232,7 @@ fn ranks_on_one_host_take_different_cores_and_only_rank_0_reads_the_workload() {
 fn three_hosts_hold_a_load_through_a_restart_and_keep_one_journal() {
     let script = PathBuf::from(from_script("SCRATCH_DIR")).join("restart");
     let restart = "rpc.nfsd 0; sleep 1; rpc.nfsd --udp 8; echo Y >/proc/fs/nfsd/v4_end_grace";
-    std::fs::write(&script, format!("#!/bin/sh\nguest '{restart}'\n")).unwrap();
+    std::fs::write(&script, format!("#!/bin/sh\n./guest '{restart}'\n")).unwrap();
     ran(spawn("chmod +x restart"));
     let load =
         format!("--rate 600 {LIGHT} --dir held --baseline 1s --max-latency 10s --inject ./restart");

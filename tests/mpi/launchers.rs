@@ -82,7 +82,7 @@ fn a_job_file_names_its_hosts_and_the_exit_code_comes_through() {
     let job = "hosts = ['head', 'client11']\n[[step]]\nrequire = ['iops >= 1M']\n";
     std::fs::write(scratch("hosts.toml"), job).unwrap();
     for launcher in ["mpirun.openmpi", "mpirun.mpich"] {
-        let flags = format!("--launcher {launcher} --hosts head,client11");
+        let flags = format!("--launcher {launcher} --hosts client11,client12");
         let flags = if launcher.ends_with("mpich") { &flags } else { "" };
         let end = spawn(&format!("wbgen job hosts.toml {LOAD} {flags} --json hosts.json"));
         let (end, step) = (end.wait_with_output().unwrap(), &saved("hosts.json").unwrap().steps[0]);

@@ -1,37 +1,23 @@
 //! Version 4: seeded stories, and the rules of its state with the figures that they must give.
 //! `WBGEN_NFS4_SEEDS=0..10000` tells more stories, and `WBGEN_NFS4_SEEDS=17..18` one again.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use wbgen::data::{IncidentKind, NfsVersion, Op, Opcode, SessionFacts, StateidUse, Verdict};
 use wbgen::proto::nfs3::Status;
 use wbgen::server::Held;
 use wbgen::testing::faulty_server::{ClientFaults, ErrorRule};
-use wbgen::testing::simulation::{Coverage, run_scenario};
 
+use crate::stories::tell;
 use crate::*;
 
 const FIRST_NFS4_SEED: u64 = 4_000_000_000;
 
 #[test]
 fn every_story_keeps_the_accounts_and_the_rules_of_sessions() {
-    let seeds = std::env::var("WBGEN_NFS4_SEEDS").unwrap_or("0..300".into());
-    let (first, end) = seeds.split_once("..").expect("WBGEN_NFS4_SEEDS is FIRST..END");
-    let (seeds, mut coverage) =
-        (first.parse::<u64>().unwrap()..end.parse().unwrap(), Coverage::new());
-    let fails = |seed: &u64| {
-        catch_unwind(AssertUnwindSafe(|| run_scenario(FIRST_NFS4_SEED + seed, &mut coverage)))
-            .is_err()
-    };
-    let failed: Vec<u64> = seeds.clone().filter(fails).collect();
-    assert_eq!(failed, [0; 0], "WBGEN_NFS4_SEEDS=N..N+1 tells story N again");
-    println!("{coverage:#?}");
     let waits = ["refused", "overload", "recovery", "delayed"];
     let others = ["SessionLost", "StateLost", "timed out", "retransmitted", "left nothing"];
-    for thing in waits.iter().chain(&others).filter(|_| seeds.end - seeds.start >= 300) {
-        assert!(coverage.get(*thing).is_some_and(|&count| count > 0), "no story had {thing}");
-    }
+    tell("WBGEN_NFS4_SEEDS", FIRST_NFS4_SEED, 300, &[&waits[..], &others].concat());
 }
 
 /// Version 3 builds the files, so that all state on the server is the load's. A round trip takes 1 ms.

@@ -6,30 +6,30 @@ use wbgen::testing::simulation::{Coverage, run_scenario};
 
 use crate::*;
 
-#[test]
-fn every_story_keeps_the_accounts_and_the_file_set_true() {
-    let seeds = std::env::var("WBGEN_SEEDS").unwrap_or("0..600".into());
-    let (first, end) = seeds.split_once("..").expect("WBGEN_SEEDS is FIRST..END");
+/// Tells `count` stories from `first_seed` on, or those that `variable` names. All of `things` must
+/// happen in them.
+pub fn tell(variable: &str, first_seed: u64, count: u64, things: &[&str]) {
+    let seeds = std::env::var(variable).unwrap_or(format!("0..{count}"));
+    let (first, end) = seeds.split_once("..").expect("the seeds are FIRST..END");
     let (seeds, mut coverage) =
         (first.parse::<u64>().unwrap()..end.parse().unwrap(), Coverage::new());
-    for seed in seeds.clone() {
-        if catch_unwind(AssertUnwindSafe(|| run_scenario(seed, &mut coverage))).is_err() {
-            panic!(
-                "replay it with WBGEN_SEEDS={seed}..{} cargo test --test simulation stories",
-                seed + 1
-            );
-        }
-    }
+    let fails = |seed: &u64| {
+        catch_unwind(AssertUnwindSafe(|| run_scenario(first_seed + seed, &mut coverage))).is_err()
+    };
+    let failed: Vec<u64> = seeds.clone().filter(fails).collect();
+    assert_eq!(failed, [0; 0], "{variable}=N..N+1 tells story N again");
     println!("{coverage:#?}");
-    if seeds.count() >= 500 {
-        let outcomes =
-            ["ok", "timed out", "unsent", "retransmitted", "send errors", "stray replies"];
-        let incidents = ["ConnectionLost", "Reconnected", "ServerRestarted", "Error"];
-        let file_sets = ["agreed", "agreed after retransmissions", "surveyed"];
-        for thing in outcomes.iter().chain(&incidents).chain(&file_sets) {
-            assert!(coverage.get(*thing).is_some_and(|&count| count > 0), "no story had {thing}");
-        }
+    for thing in things.iter().filter(|_| seeds.end - seeds.start >= count) {
+        assert!(coverage.get(*thing).is_some_and(|&count| count > 0), "no story had {thing}");
     }
+}
+
+#[test]
+fn every_story_keeps_the_accounts_and_the_file_set_true() {
+    let outcomes = ["ok", "timed out", "unsent", "retransmitted", "send errors", "stray replies"];
+    let incidents = ["ConnectionLost", "Reconnected", "ServerRestarted", "Error"];
+    let file_sets = ["agreed", "agreed after retransmissions", "surveyed"];
+    tell("WBGEN_SEEDS", 0, 600, &[&outcomes[..], &incidents, &file_sets].concat());
 }
 
 #[test]

@@ -11,18 +11,22 @@ use crate::cli::flags::seed;
 use crate::cli::signals;
 use crate::cli::terminal::print;
 use crate::cli::terminal::progress::ProgressDisplay;
-use crate::data::units::printable;
+use crate::data::units::{parse_bytes, printable};
 use crate::data::values::{self, CpuList};
-use crate::data::{Failure, IoBackend};
+use crate::data::{Failure, IoBackend, LayoutType};
+use crate::proto::nfs4::layout::FILES_DENSE;
 use crate::report::figures::{self, counted};
 use crate::server::{
-    self, Bypass, MAX_OBJECTS, Options, Outage, Quota, Running, ServiceLaw, ServiceTime,
+    self, Bypass, MAX_MIRRORS, MAX_OBJECTS, Options, Outage, Quota, Running, ServiceLaw,
+    ServiceTime, Striping,
 };
 use crate::sys::core_claims::CoreClaims;
 use crate::sys::cores;
 
 const NFS_PORT: u16 = 2049;
 const MAX_NODES: u64 = 256;
+/// Their addresses must fit into the reply to GETDEVICEINFO.
+const MAX_PNFS_NODES: usize = 32;
 const MAX_QUOTA_CALLS: u64 = 1_000_000_000;
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
 
@@ -33,6 +37,7 @@ const SIGNAL_CHECK: Duration = Duration::from_millis(50);
   wbgen serve --service-time 200us --exponential   an M/M/1 queue of 5,000 calls/s
   wbgen serve --quota 1500/500ms --jukebox         a filer that throttles
   wbgen serve --nodes 4 --delay 20ms --calls-per-connection 128   a cluster
+  wbgen serve --nodes 4 --pnfs flexfiles --mirrors 2   a pNFS cluster
   wbgen serve --outage 3s --lose 1s                a filer that lies, on SIGUSR1
 
 It speaks NFSv3 over TCP and UDP, and 4.1 and 4.2 over TCP, all on one port.
@@ -75,6 +80,18 @@ pub struct Flags {
     /// Serve the same files on N addresses from --listen up, each with its own queue
     #[arg(long, value_name = "N", default_value = "1", value_parser = values::count::<usize>(1..=MAX_NODES))]
     nodes: usize,
+    /// Hand out pNFS layouts of this type, striped over the nodes
+    #[arg(long, value_name = "files|flexfiles", hide_possible_values = true)]
+    pnfs: Option<LayoutType>,
+    /// So much of a file lies on one node before the next [default: 1MiB]
+    #[arg(long, value_name = "S", requires = "pnfs", value_parser = stripe_unit)]
+    stripe_unit: Option<u32>,
+    /// Pack the stripes of the files layout without holes
+    #[arg(long, requires = "pnfs")]
+    dense: bool,
+    /// Keep so many copies under flexfiles, each on its share of the nodes [default: 1]
+    #[arg(long, value_name = "N", requires = "pnfs", value_parser = values::count::<u32>(1..=MAX_MIRRORS.into()))]
+    mirrors: Option<u32>,
     /// Keep the files' data too, in up to a third of the memory
     #[arg(long)]
     keep_data: bool,
@@ -104,6 +121,11 @@ fn address(text: &str) -> Result<SocketAddr, String> {
         .or(port_alone.map(|port| (Ipv4Addr::LOCALHOST, port).into()))
         .or(ip_alone.map(|ip| (ip, NFS_PORT).into()))
         .map_err(|_| "give an IP address and a port, like 127.0.0.1:2049 or [::1]:2049".into())
+}
+
+fn stripe_unit(text: &str) -> Result<u32, String> {
+    let bytes = u32::try_from(parse_bytes(text)?).ok().filter(|&it| it > 0 && it % 64 == 0);
+    bytes.ok_or("give a multiple of 64 bytes, below 4GiB".into())
 }
 
 fn quota(text: &str) -> Result<Quota, String> {
@@ -141,7 +163,21 @@ impl Flags {
             self.cpus.as_ref().is_some_and(|cpus| cpus.0.len() < self.nodes),
             "give --cpus at least one core for each of --nodes",
         )?;
+        refuse_if(
+            self.dense && self.pnfs != Some(LayoutType::Files),
+            "--dense needs --pnfs files",
+        )?;
+        refuse_if(
+            self.mirrors.is_some_and(|it| {
+                self.pnfs != Some(LayoutType::Flexfiles) || !self.nodes.is_multiple_of(it as usize)
+            }),
+            "--mirrors needs --pnfs flexfiles, and a multiple of that many --nodes",
+        )?;
         let first = self.listen.ip();
+        refuse_if(
+            self.pnfs.is_some() && (first.is_unspecified() || self.nodes > MAX_PNFS_NODES),
+            "layouts name the nodes, so give --listen an address of its own, and at most 32 --nodes",
+        )?;
         refuse_if(
             self.nodes > 1
                 && (first.is_unspecified()
@@ -206,6 +242,17 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
     let (running, options) = (&nodes[0], &by_node[0]);
     let bypass = flags.interface.map(|name| Bypass::attach(running, &name)).transpose()?;
     let addresses: Vec<SocketAddr> = nodes.iter().map(Running::address).collect();
+    running.core().hand_out(flags.pnfs.map(|layout_type| {
+        let usual = Striping::of_one(addresses[0]);
+        Striping {
+            layout_type,
+            nodes: addresses.iter().map(|&address| vec![address]).collect(),
+            unit_bytes: flags.stripe_unit.unwrap_or(usual.unit_bytes),
+            mirrors: flags.mirrors.unwrap_or(usual.mirrors),
+            flags: if flags.dense { FILES_DENSE } else { 0 },
+            ..usual
+        }
+    }));
     if let Some(down) = flags.outage {
         let (filer, grace) = (running.filer(), flags.grace.unwrap_or_default());
         signals::on_each_sigusr1(move || filer.play(Outage { lost: flags.lose, down, grace }))?;

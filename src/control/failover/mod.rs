@@ -15,8 +15,8 @@ use self::course::{Course, Steering};
 use super::Reporter;
 use super::trial::{Order, Schedule, Trial};
 use crate::data::{
-    Claim, Ending, Failover, Failure, Finding, FindingKind, Load, Observer, Op, OutageRow, Pace,
-    PerOp, ReadBack, Rig, Tail, TrialEnd, TrialPlan, TrialResult, Verdict,
+    Claim, Dimension, Ending, Failover, Failure, Finding, FindingKind, Load, Observer, Op,
+    OutageRow, Pace, PerOp, ReadBack, Rig, Tail, TrialEnd, TrialPlan, TrialResult, Verdict,
 };
 
 /// Longer than any test.
@@ -107,6 +107,7 @@ fn is_of_any_outage(finding: &Finding) -> bool {
             finding.kind,
             Throttled { .. }
                 | RowSlow { .. }
+                | RowFailing { dimension: Dimension::DataServer }
                 | ConnectionsCrowded { .. }
                 | ConnectionsFull { .. }
                 | SlotWait { .. }

@@ -7,7 +7,7 @@ use super::pressure::Pressure;
 use super::rows::JudgedRows;
 use super::warnings::warnings;
 use super::{calls, data};
-use crate::data::{Claim, Finding, FindingKind, Rows, Trouble, Verdict};
+use crate::data::{Claim, Finding, Rows, Trouble, Verdict};
 
 pub struct Judgement {
     /// The reasons first, with the cause before its effects.
@@ -48,13 +48,7 @@ impl Evidence<'_> {
             Claim::Transfers => data::transfers(self, &rows.rows),
             Claim::Stability => data::stability(self),
             Claim::Mix => is_at_ease.then(|| calls::mix(self))?,
-            Claim::Protocol => self.end.protocol.as_ref().map(|protocol| {
-                let options = Some(protocol.ignored_mount_options.clone());
-                let ignored = options.filter(|options| !options.is_empty());
-                Vec::from_iter(
-                    ignored.map(|options| FindingKind::MountOptionsIgnored { options }.into()),
-                )
-            }),
+            Claim::Protocol => data::protocol(self),
             Claim::Client => Some(pressure.of_client.clone()),
             Claim::Rate => pressure.of_server.clone(),
             Claim::Unknown => None,

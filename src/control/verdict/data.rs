@@ -1,4 +1,4 @@
-//! What a trial's file data shows: wrong bytes, and transfers that were not as asked.
+//! What a trial's file data shows: wrong bytes, and transfers that did not go as asked.
 
 use super::evidence::Evidence;
 use crate::data::{Counts, Damage, Finding, FindingKind, IncidentKind, Op, Rows};
@@ -7,6 +7,26 @@ const MAX_BANDWIDTH_MISS: f64 = 0.05;
 /// Of the data that calls should have moved. Beyond the first, they are no calls of that size.
 const MAX_SHORT_SHARE: f64 = 0.05;
 const NOTABLE_SHORT_SHARE: f64 = 0.001;
+
+/// Of the bytes of a load that asked for pNFS: those that went through the metadata server.
+const MAX_INDIRECT_SHARE: f64 = 0.5;
+const NOTABLE_INDIRECT_SHARE: f64 = 0.01;
+
+/// `None` for a rig that speaks no NFS.
+pub fn protocol(evidence: &Evidence) -> Option<Vec<Finding>> {
+    let (protocol, all) = (evidence.end.protocol.as_ref()?, evidence.all);
+    let options = Some(protocol.ignored_mount_options.clone()).filter(|it| !it.is_empty());
+    let ignored = options.map(|options| FindingKind::MountOptionsIgnored { options }.into());
+    let detour = all.counts.indirect_share(all.bytes).and_then(|share| match share {
+        _ if !protocol.pnfs => protocol.layout_type.map(|_| FindingKind::PnfsOffered.into()),
+        MAX_INDIRECT_SHARE.. => Some(FindingKind::LayoutsUnused.against(share, MAX_INDIRECT_SHARE)),
+        NOTABLE_INDIRECT_SHARE.. => {
+            Some(FindingKind::SomeLayoutsUnused.against(share, NOTABLE_INDIRECT_SHARE))
+        }
+        _ => None,
+    });
+    Some(ignored.into_iter().chain(detour).collect())
+}
 
 /// `None` without `--verify`.
 pub fn verification(evidence: &Evidence, is_saturated: bool) -> Option<Vec<Finding>> {

@@ -68,6 +68,8 @@ pub enum FindingKind {
     /// The calls that found no object.
     FileSetUsedUp,
     FolderLost,
+    /// Under `--pnfs`, the share of the bytes that went through the metadata server.
+    LayoutsUnused,
     /// The share of the calls that got no reply.
     LostCalls,
     /// The subject's share of the calls; its intended share.
@@ -189,6 +191,10 @@ pub enum FindingKind {
     MountOptionsIgnored {
         options: Vec<String>,
     },
+    /// As `LayoutsUnused`.
+    SomeLayoutsUnused,
+    /// The server has layouts, and the load did not ask for them.
+    PnfsOffered,
     /// The calls; those that this percentile needs.
     FewCallsForTail {
         quantile: f64,
@@ -336,7 +342,7 @@ impl FindingKind {
             | LostCalls | MixMissed | NothingVerified | RowFailing { .. } | ShortTransfers { .. }
             | WritesLeftUnstable | JournalFellBehind | JournalNotWritten { .. } | LostWrites
             | NotReadBack | TooFewOutages | InjectFailed { .. } | NoBaseline
-            | StillOut => Consequence::Decides(Verdict::Invalid),
+            | LayoutsUnused | StillOut => Consequence::Decides(Verdict::Invalid),
 
             OwnLag { .. } | SocketLosses { .. } | QdiscDrops | FillRingEmpty | LinkFull
             | WorkerBehind { .. } => Consequence::Decides(Verdict::GeneratorLimited),
@@ -349,7 +355,7 @@ impl FindingKind {
 
             Throttled { .. } | CpuContested { .. } | TransfersSplit | SomeShortTransfers { .. }
             | MountOptionsIgnored { .. } | FewCallsForTail { .. } | RestartUnchecked
-            | NotRecovered | NoWriteBeforeOutage => Consequence::Warning,
+            | SomeLayoutsUnused | PnfsOffered | NotRecovered | NoWriteBeforeOutage => Consequence::Warning,
 
             ConnectionsFull { .. } | NotableLag { .. } | ShallowLoop | SomeQdiscDrops | WorkerBusy
             | WorkerOftenBehind | SoftirqsBusy | CoreStolen | LinkBusy | DroppedReplies

@@ -337,6 +337,16 @@ fn sentence(finding: &Finding) -> String {
              ended; other calls may have waited behind those that needed one"
                 .into()
         }
+        Kind::LayoutsUnused | Kind::SomeLayoutsUnused => format!(
+            "{} of the bytes went through the metadata server in spite of --pnfs; see that it grants \
+             layouts, and that this client reaches the data servers",
+            percent_text(value)
+        ),
+        Kind::PnfsOffered => {
+            "the server offers pNFS, and its own clients may move data faster than \
+                              this; give --pnfs to do as they do"
+                .into()
+        }
         Kind::ClientIdsLeft => format!(
             "{count} of wbgen's client ids could not be ended; the server drops them when their \
              lease runs out"

@@ -111,6 +111,21 @@ options! {
             => Count(0..=Setup::MAX_OPEN_FILES), of_version_4("open-files", "N")
                 .unset_depends(|plan| plan.setup.usual_open_files().to_string());
 
+        /// Ask for layouts, and send transfers to the data servers; implies --nfs-version 4.1
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        pnfs: bool = false => Parsed(switch), flag("pnfs", "", Group::Server)
+            .refused_if(
+                |Plan { setup, .. }| {
+                    let is_version_3 = setup.nfs_version == Some(NfsVersion::V3);
+                    setup.pnfs && (is_version_3 || !setup.transport.carries_version_4())
+                },
+                "pNFS needs version 4; leave out --nfs-version 3, --transport udp and --io xdp",
+            )
+            .refused_if(
+                |Plan { setup, .. }| setup.pnfs && setup.stateid == Some(StateidUse::Anonymous),
+                "only an open file gets a layout, so --pnfs cannot go with --stateid anonymous",
+            );
+
         /// [default: tcp; udp with --io xdp]
         transport: Transport = Transport::UNIVERSAL
             => choice::<Transport>(), flag("transport", "tcp|udp", Group::Server)
@@ -276,6 +291,11 @@ impl Setup {
     pub const MAX_TARGETS: usize = 256;
     pub const MAX_USERS: u32 = 1_000_000;
     pub const MAX_OPEN_FILES: u32 = 1_000_000;
+
+    /// The one that was named, or that another option implies.
+    pub fn chosen_version(&self) -> Option<NfsVersion> {
+        self.nfs_version.or(self.pnfs.then_some(NfsVersion::V4_1))
+    }
 
     /// Other people's files are not held open, since that can keep SMB users out of them.
     pub fn usual_open_files(&self) -> u32 {

@@ -39,6 +39,9 @@ pub struct Counts {
     /// Of `ok`: stable WRITEs that the server did not answer as stable.
     #[serde(default)]
     pub left_unstable: u64,
+    /// Of `ok`: the bytes that went to or from pNFS data servers. A mirrored byte counts once.
+    #[serde(default)]
+    pub direct_bytes: u64,
     /// Of `unsent`: this machine refused to send them.
     pub send_errors: u64,
     /// Of `unsent`: the file set had nothing left for them to act on.
@@ -50,6 +53,11 @@ impl Counts {
     /// than they do in the achieved rate.
     pub(crate) fn megabytes_per_s(&self, bytes: u64, achieved_rate: f64) -> f64 {
         bytes as f64 / 1e6 / self.ok.max(1) as f64 * achieved_rate
+    }
+
+    /// The share of these calls' `bytes` that went through the mounted server. `None` if there were none.
+    pub fn indirect_share(&self, bytes: u64) -> Option<f64> {
+        (bytes > 0).then(|| bytes.saturating_sub(self.direct_bytes) as f64 / bytes as f64)
     }
 
     pub fn add(&mut self, other: &Counts) {
@@ -66,6 +74,7 @@ impl Counts {
         self.short += other.short;
         self.short_by_bytes += other.short_by_bytes;
         self.left_unstable += other.left_unstable;
+        self.direct_bytes += other.direct_bytes;
         self.send_errors += other.send_errors;
         self.without_target += other.without_target;
     }
@@ -156,6 +165,7 @@ pub struct Interval {
     /// Calls that were in no schedule, and that version 4 needed for its state.
     pub added: BTreeMap<Op, OpRecord>,
     /// The scheduled calls again. Each counts in one row of every dimension that the trial has.
+    /// A data server's row has the pieces of calls that were sent to it in this stretch.
     pub rows: BTreeMap<RowKey, RowRecord>,
     /// When the last of these calls ended.
     pub last_call_ended_ns: u64,

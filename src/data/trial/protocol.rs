@@ -2,13 +2,18 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{AuthFlavor, NfsVersion, Transport};
+use crate::data::{AuthFlavor, LayoutType, NfsVersion, Transport};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Protocol {
     pub nfs_version: NfsVersion,
     pub transport: Transport,
     pub auth: AuthFlavor,
+    /// That of the layouts which the server offers, and whether the load asked for them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub layout_type: Option<LayoutType>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub pnfs: bool,
     /// Those of a pasted mount line that the load does not follow.
     pub ignored_mount_options: Vec<String>,
 }

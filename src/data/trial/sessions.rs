@@ -57,6 +57,9 @@ pub struct SessionFacts {
     pub reclaimed_files: u64,
     #[serde(default)]
     pub reclaims_refused: u64,
+    /// Layouts that the server has recalled.
+    #[serde(default)]
+    pub recalls: u64,
     /// The server keeps these until their lease ends.
     pub clients_left_behind: u64,
 }
@@ -95,6 +98,7 @@ impl SessionFacts {
         self.clients_lost += other.clients_lost;
         self.reclaimed_files += other.reclaimed_files;
         self.reclaims_refused += other.reclaims_refused;
+        self.recalls += other.recalls;
         self.clients_left_behind += other.clients_left_behind;
     }
 

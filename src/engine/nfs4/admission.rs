@@ -16,7 +16,7 @@ type Step = Result<(), Admission>;
 
 /// A call that has begun steps aside, since those that would make room may be behind it.
 #[cold]
-fn no_room<T>(ticket: &Ticket<T>) -> Admission {
+pub(super) fn no_room<T>(ticket: &Ticket<T>) -> Admission {
     if ticket.has_begun { Admission::Pause } else { OVERLOADED }
 }
 
@@ -40,7 +40,7 @@ impl Nfs4State {
             {
                 return self.fail(source, ticket, NO_SESSION, now_ns);
             }
-            (Work::SessionOp(_), _) => return Admission::Go,
+            (Work::SessionOp(_) | Work::ErrandOfVersion3, _) => return Admission::Go,
             // It must not stand in line behind the calls that wait for it.
             (Work::Open, _) if client.is_reclaiming(ticket.file) && !client.is_past_serving() => {
                 return if client.slots.free > 0 { Admission::Go } else { Admission::Pause };
@@ -57,6 +57,12 @@ impl Nfs4State {
             (Work::Asked(asked), Op::Remove) => self.await_close(source, ticket, &asked, xid),
             _ => Ok(()),
         };
+        if self.pnfs.is_some()
+            && step.is_ok()
+            && let Some(admission) = self.steer(source, ticket, op, xid, now_ns)
+        {
+            return admission;
+        }
         let client = &mut self.clients[usize::from(ticket.client)];
         match step.map(|()| client.shortage(now_ns)) {
             Ok(None) => Admission::Go,
@@ -69,7 +75,7 @@ impl Nfs4State {
         }
     }
 
-    fn has_room_to_wait<T>(&self, ticket: &Ticket<T>) -> bool {
+    pub(super) fn has_room_to_wait<T>(&self, ticket: &Ticket<T>) -> bool {
         !if ticket.has_begun { self.waiters.is_full() } else { self.waiters.is_half_full() }
     }
 

@@ -2,11 +2,12 @@
 //! that is open.
 //!
 //! `admission` sees that a call has what it needs, `writing` gives it a slot and spells it out,
-//! and `replies` ends it or has it made anew.
+//! and `replies` ends it or has it made anew. With layouts, `pnfs` takes the transfers.
 
 mod admission;
 mod client;
 mod open_files;
+mod pnfs;
 mod replies;
 mod setbacks;
 mod slots;
@@ -15,18 +16,26 @@ mod waiters;
 mod writing;
 
 pub use super::caller::SessionFailure;
+pub use pnfs::Cluster;
 #[cfg(feature = "internals")]
-pub use translation::{Bindings, Nfs4};
+pub use {
+    pnfs::{Context, Devices, Lack, Segment},
+    translation::{Bindings, Nfs4},
+};
+
+use std::net::SocketAddr;
 
 use self::client::{Client, SessionOp};
 use self::open_files::{FileId, FileState};
+use self::pnfs::Pnfs;
 use self::slots::SlotId;
 use self::waiters::Waiters;
 use super::addresses::{Addresses, Place};
-use super::caller::{Added, Admission, Answered, Caller, Loss};
+use super::caller::{Added, Admission, Answered, Caller, Loss, Way, Whole};
 use super::codec::Codec;
-use crate::data::{Op, PerOpcode, SessionFacts};
-use crate::proto::nfs4::{self, Bitmap, Dialect, Limits, Reply, Status};
+use crate::data::{LayoutType, Op, PerOpcode, SessionFacts};
+use crate::proto::nfs4::callback::Callback;
+use crate::proto::nfs4::{self, Bitmap, ClientRole, Dialect, Limits, Reply, Status};
 use crate::proto::rpc;
 use crate::proto::xdr::Reader;
 use crate::workload::call::CallError;
@@ -42,13 +51,15 @@ const PRESUMED_ATTRS: Bitmap = Bitmap([u32::MAX, u32::MAX, !(1 << 17)]);
 pub struct Terms {
     pub dialect: Dialect,
     pub lease_s: u32,
+    /// That of the layouts which it offers.
+    pub layout_type: Option<LayoutType>,
 }
 
 impl Terms {
     /// The reply to the first FSINFO fills in the rest.
     pub fn unknown(minor_version: u32) -> Terms {
         let dialect = Dialect { minor_version, supported: PRESUMED_ATTRS };
-        Terms { dialect, lease_s: SHORTEST_LEASE_S }
+        Terms { dialect, lease_s: SHORTEST_LEASE_S, layout_type: None }
     }
 
     #[inline]
@@ -70,6 +81,8 @@ pub struct Nfs4Options {
     pub writes: bool,
     /// It reclaims its open files after a restart, and recovers without long pauses.
     pub is_hard_mount: bool,
+    /// With what is known of the data servers, if it is to use the layouts that the server offers.
+    pub pnfs: Option<Cluster>,
 }
 
 /// With a tag of its own, as [`Next`] has.
@@ -80,6 +93,9 @@ enum Work<T> {
     Open,
     Close,
     SessionOp(SessionOp),
+    /// These two are added for pNFS.
+    Errand,
+    ErrandOfVersion3,
 }
 
 /// What a call does to its file's state.
@@ -105,6 +121,11 @@ pub struct Ticket<T> {
     attempts: u8,
     /// Those attempts that met a bad stateid.
     reopenings: u8,
+    /// Those attempts that data servers have failed.
+    detours: u8,
+    is_split: bool,
+    /// The number of an errand, or of a split call's job.
+    task: u32,
     /// DELAY or GRACE, if that was the server's last word.
     put_off_by: Option<Status>,
 }
@@ -127,6 +148,9 @@ impl<T> Ticket<T> {
             opens_by_name: false,
             attempts: 0,
             reopenings: 0,
+            detours: 0,
+            is_split: false,
+            task: 0,
             put_off_by: None,
         }
     }
@@ -137,12 +161,13 @@ pub struct Nfs4State {
     codec: Codec,
     pub terms: Terms,
     pub options: Nfs4Options,
-    /// Addresses may be different servers, so each has its own.
+    /// Addresses may be different servers, so each has its own. Those of data servers come last.
     clients: Vec<Client>,
     client_by_address: Vec<u16>,
     /// Each of the worker's connections, by its client's own numbers.
     own_connections: Vec<u16>,
     waiters: Waiters,
+    pnfs: Option<Box<Pnfs>>,
     /// Those that the server has run.
     pub operations: PerOpcode<u64>,
 }
@@ -173,13 +198,25 @@ impl Nfs4State {
             let (slots, files) = (share(options.slots).max(1), share(options.open_files));
             Client::new(address, connections, owner, slots, files as usize, options.is_hard_mount)
         };
-        let clients = own_addresses.iter().zip(0..).map(client).collect();
+        let mut clients: Vec<Client> = own_addresses.iter().zip(0..).map(client).collect();
+        let pnfs = options.pnfs.as_ref().zip(terms.layout_type).map(|(cluster, layout_type)| {
+            clients.iter_mut().for_each(|client| client.role = ClientRole::OfMetadataServer);
+            let most_files = clients.iter().map(|client| client.files.capacity()).sum();
+            Box::new(Pnfs::new(
+                layout_type,
+                cluster,
+                clients.len(),
+                most_files,
+                options.open_files as usize,
+            ))
+        });
         Nfs4State {
             codec,
             terms,
             waiters: Waiters::new(8 * options.slots as usize + 64),
             options,
             clients,
+            pnfs,
             client_by_address,
             own_connections,
             operations: PerOpcode::default(),
@@ -188,7 +225,14 @@ impl Nfs4State {
 
     /// Why it has no session, or could not leave.
     pub fn take_failure(&mut self) -> Option<SessionFailure> {
-        self.clients.iter_mut().find_map(|client| client.failure.take())
+        // Calls can do without a data server.
+        let mut mounted = self.clients.iter_mut().filter(|client| client.metadata_client.is_none());
+        mounted.find_map(|client| client.failure.take())
+    }
+
+    /// What it has learnt of the data servers.
+    pub fn cluster(&self) -> Cluster {
+        self.pnfs.as_ref().map(|pnfs| pnfs.cluster()).unwrap_or_default()
     }
 
     /// Those of the first address.
@@ -234,9 +278,11 @@ impl<S: Source> Caller for Nfs4Caller<S> {
 
     fn op_of(call: &[u8]) -> Option<Op> {
         let mut message = Reader::new(call);
-        match rpc::Request::read(&mut message).ok()?.procedure {
-            nfs4::COMPOUND => nfs4::purpose_of(message).ok(),
-            _ => Some(Op::Null),
+        match rpc::Request::read(&mut message).ok()? {
+            rpc::Request { program: nfs4::PROGRAM, procedure: nfs4::COMPOUND, .. } => {
+                nfs4::purpose_of(message).ok()
+            }
+            request => Op::from_procedure(request.procedure),
         }
     }
 
@@ -253,8 +299,12 @@ impl<S: Source> Caller for Nfs4Caller<S> {
     }
 
     fn repeated(&mut self, ticket: &Self::Ticket) {
-        if let Work::Asked(asked) = &ticket.work {
-            self.source.repeated(asked);
+        match (&ticket.work, &mut self.state.pnfs) {
+            (Work::Asked(asked), _) => self.source.repeated(asked),
+            (Work::Errand | Work::ErrandOfVersion3, Some(pnfs)) => {
+                pnfs.errand_repeated(ticket.task)
+            }
+            _ => {}
         }
     }
 
@@ -275,7 +325,9 @@ impl<S: Source> Caller for Nfs4Caller<S> {
         xid: u32,
         now_ns: u64,
     ) -> Admission {
-        ticket.client = self.state.client_by_address[usize::from(address)];
+        if let Work::Asked(_) = ticket.work {
+            ticket.client = self.state.client_by_address[usize::from(address)];
+        }
         self.state.admit(&mut self.source, ticket, op, xid, now_ns)
     }
 
@@ -293,9 +345,14 @@ impl<S: Source> Caller for Nfs4Caller<S> {
     #[inline]
     fn added(&mut self, now_ns: u64) -> Option<Added<Self::Ticket>> {
         let renew_after_ns = u64::from(self.state.terms.lease_s.max(1)) * 1_000_000_000 / 3;
-        self.state.clients.iter_mut().enumerate().find_map(|(index, client)| {
-            let (work, op, file, connection) = match client.next_session_op(renew_after_ns, now_ns)
-            {
+        self.state.tend_pnfs(now_ns);
+        let state = &mut self.state;
+        let of_a_client = (0..state.clients.len()).find_map(|index| {
+            let (must_wait, client) =
+                (state.must_let_other_go_first(index), &mut state.clients[index]);
+            let session_op =
+                if must_wait { None } else { client.next_session_op(renew_after_ns, now_ns) };
+            let (work, op, file, connection) = match session_op {
                 Some((session_op, on)) => {
                     (Work::SessionOp(session_op), Op::Session, None, Some(on))
                 }
@@ -312,7 +369,39 @@ impl<S: Source> Caller for Nfs4Caller<S> {
             let place = Place { stream: 0, address: client.address };
             let is_urgent = file.is_none_or(|file| client.files[file].is_reclaim);
             Some(Added { ticket: Ticket::new(work, index, file), op, place, connection, is_urgent })
-        })
+        });
+        of_a_client.or_else(|| state.pnfs.as_mut()?.next_errand(&state.clients))
+    }
+
+    #[inline]
+    fn next_piece(&mut self, _: &Self::Ticket) -> Option<Added<Self::Ticket>> {
+        self.state.pnfs.as_mut()?.next_errand(&self.state.clients)
+    }
+
+    #[inline]
+    fn whole_of(&mut self, _: &Self::Ticket) -> Option<Whole> {
+        self.state.pnfs.as_mut()?.take_whole()
+    }
+
+    fn join(&mut self, whole: &mut Self::Ticket, now_ns: u64) -> Answered {
+        self.state.join(&mut self.source, whole, now_ns)
+    }
+
+    #[inline]
+    fn reach_data_servers(&mut self, reach: &mut dyn FnMut(SocketAddr) -> Way) {
+        self.state.reach_data_servers(reach);
+    }
+
+    fn called_back(&mut self, callback: &Callback<'_>) -> Option<Result<(), Status>> {
+        let Nfs4State { clients, pnfs, .. } = &mut self.state;
+        let session = callback.session()?;
+        let at = clients.iter().position(|client| client.slots.connection_of(session).is_some())?;
+        let Some((demand, pnfs)) = callback.demand().zip(pnfs.as_mut()) else {
+            return Some(Ok(()));
+        };
+        let outcome = pnfs.recalled(at as u16, demand);
+        clients[at].facts.recalls += u64::from(outcome.is_ok());
+        Some(outcome)
     }
 
     fn answered_late(&mut self, reply: Reader<'_>) -> bool {
@@ -332,11 +421,14 @@ impl<S: Source> Caller for Nfs4Caller<S> {
     }
 
     fn most_added_calls(&self) -> usize {
-        self.state.clients.iter().map(|client| client.files.capacity() + 1).sum()
+        self.state.clients.iter().map(|client| client.files.capacity() + 1).sum::<usize>()
+            + self.state.pnfs.as_ref().map_or(0, |pnfs| pnfs.most_added_calls())
     }
 
     fn leave(&mut self) {
-        self.state.clients.iter_mut().for_each(Client::leave);
+        self.state.leave_pnfs();
+        let mounted = self.state.clients.iter_mut().filter(|it| it.metadata_client.is_none());
+        mounted.for_each(Client::leave);
     }
 
     fn take_failure(&mut self) -> Option<SessionFailure> {
@@ -344,7 +436,10 @@ impl<S: Source> Caller for Nfs4Caller<S> {
     }
 
     fn is_settled(&self) -> bool {
-        self.state.clients.iter().all(Client::is_settled)
+        // A load begins without a data server that cannot be reached.
+        let is_left_out =
+            |it: &Client| it.metadata_client.is_some() && !it.is_leaving() && it.failure.is_some();
+        self.state.clients.iter().all(|client| client.is_settled() || is_left_out(client))
     }
 
     fn restart_clock(&mut self) {

@@ -43,6 +43,9 @@ impl Nfs4State {
             };
             return self.codec.conclude(source, asked, outcome, connection, now_ns);
         }
+        if let Work::ErrandOfVersion3 = ticket.work {
+            return self.errand_of_version_3_answered(ticket.task, op, connection, message, now_ns);
+        }
         let mut reply = Reply::read(message, &mut self.operations);
         let client = &mut self.clients[usize::from(ticket.client)];
         let mut is_current = true;
@@ -65,7 +68,17 @@ impl Nfs4State {
         if let Work::SessionOp(session_op) = ticket.work {
             return self.session_op_answered(ticket.client, session_op, &reply, is_current, now_ns);
         }
-        let response = Nfs4::response(op, &reply);
+        if let Work::Errand = ticket.work {
+            return self.errand_answered(ticket, op, connection, (&{ reply }, message), now_ns);
+        }
+        let mut response = Nfs4::response(op, &reply);
+        if let (Op::Write | Op::Commit, true, Some(pnfs), Some(response)) =
+            (op, S::IS_TIMED, &mut self.pnfs, &mut response)
+        {
+            let client = &self.clients[usize::from(ticket.client)];
+            let file = ticket.file.map(|file| &client.files[file]);
+            pnfs.note_mounted((client, ticket.client), file, response);
+        }
         if let (None, Some(ReplyError::Nfs(status))) = (&response, reply.error)
             && (self.is_open_retried(ticket, op, status, S::IS_TIMED)
                 || self.is_retried(ticket, op, status, is_current))
@@ -98,7 +111,7 @@ impl Nfs4State {
     }
 
     #[cold]
-    fn again<T>(&mut self, ticket: &mut Ticket<T>) -> Answered {
+    pub(super) fn again<T>(&mut self, ticket: &mut Ticket<T>) -> Answered {
         ticket.attempts = ticket.attempts.saturating_add(1);
         let client = &mut self.clients[usize::from(ticket.client)];
         client.facts.delayed_replies += u64::from(ticket.put_off_by.is_some());
@@ -248,13 +261,16 @@ impl Nfs4State {
         is_current: bool,
         now_ns: u64,
     ) -> Answered {
-        let client = &mut self.clients[usize::from(client)];
+        let (at, client) = (usize::from(client), &mut self.clients[usize::from(client)]);
         let ending =
             reply.error.map_or(Ok(reply.result.unwrap_or(Done::Plain(Opcode::Sequence))), Err);
         if is_current {
             client.session_op_ended(session_op, Some(ending), &mut self.waiters, now_ns);
         } else {
             client.drop_session_op();
+        }
+        if let SessionOp::ExchangeId | SessionOp::CreateSession { .. } = session_op {
+            self.share_id(at, session_op == SessionOp::ExchangeId);
         }
         ending.map_or_else(|error| Answered::Failed(error.into()), |_| Answered::DONE)
     }
@@ -308,6 +324,7 @@ impl Nfs4State {
         // No server has them all, and that would read as not known.
         let known = Bitmap([u32::MAX, u32::MAX, u32::MAX >> 1]);
         self.terms.dialect.supported = values.supported.unwrap_or(known).within(known);
+        self.terms.layout_type = values.layout_type;
         self.terms.lease_s = values.lease_s.unwrap_or(self.terms.lease_s);
     }
 
@@ -336,6 +353,9 @@ impl Nfs4State {
         if ticket.holds_file {
             self.leave_file(ticket, Err(error), true, false);
         }
+        if let (true, Some(pnfs)) = (ticket.is_split, &mut self.pnfs) {
+            pnfs.disown(ticket.task);
+        }
         let client = &mut self.clients[usize::from(ticket.client)];
         ticket.slot.inspect(|&slot| client.slots.give_up(slot));
         match &ticket.work {
@@ -348,6 +368,7 @@ impl Nfs4State {
             Work::Close if client.is_leaving() && error.kind == ErrorKind::NoReply => {
                 client.stop_leaving();
             }
+            Work::Errand | Work::ErrandOfVersion3 => self.fail_errand(ticket.task, error, now_ns),
             Work::Open | Work::Close => {}
         }
     }

@@ -377,6 +377,12 @@ impl Slots {
         Some((session.id, session.connection))
     }
 
+    /// `None` unless it is one of these sessions, and the server still has it.
+    pub fn connection_of(&self, id: &SessionId) -> Option<u16> {
+        let is_it = |it: &&Session| it.id == *id && it.state != SessionState::Gone;
+        self.sessions.iter().find(is_it).map(|session| session.connection)
+    }
+
     pub fn has_sessions(&self) -> bool {
         self.live_sessions + self.retired_sessions > 0
     }

@@ -31,6 +31,9 @@ impl Nfs4State {
             Work::Open => Request::Open(&[]),
             Work::Close => Request::Close(&[]),
             Work::SessionOp(_) => Request::Null,
+            Work::Errand | Work::ErrandOfVersion3 => {
+                return self.write_errand(ticket, xid, connection, reserve);
+            }
         };
         let stamp =
             if let Work::Asked(asked) = &ticket.work { source.stamp(asked) } else { Stamp::NONE };
@@ -43,7 +46,13 @@ impl Nfs4State {
         let client = &mut self.clients[usize::from(ticket.client)];
         match (ticket.work, request) {
             (Work::SessionOp(session_op), _) if let Some(call) = lone_call(client, session_op) => {
-                return Some(write_lone(out, header, xid, call, self.terms.dialect));
+                return Some(write_lone(
+                    out,
+                    header,
+                    xid,
+                    call,
+                    client.dialect(self.terms.dialect),
+                ));
             }
             (Work::Asked(_), Request::Null) => {
                 header.put_as(&mut out, xid, 0, stamp.user);
@@ -87,7 +96,7 @@ impl Nfs4State {
         };
         let codec = &self.codec;
         let fill = move |data: &mut [u8]| codec.fill(data, offset, nonce, stamp);
-        call.put(&mut out, self.terms.dialect, sequence, fill);
+        call.put(&mut out, client.dialect(self.terms.dialect), sequence, fill);
         Some(out.written_bytes())
     }
 }
@@ -144,13 +153,17 @@ fn write_lone(
 
 fn lone_call(client: &Client, session_op: SessionOp) -> Option<LoneCall<'_>> {
     Some(match session_op {
-        SessionOp::ExchangeId => {
-            LoneCall::ExchangeId { owner: &client.owner, verifier: client.verifier }
-        }
+        SessionOp::ExchangeId => LoneCall::ExchangeId {
+            owner: &client.owner,
+            verifier: client.verifier,
+            role: client.role,
+        },
         SessionOp::CreateSession { client_id, sequence, .. } => LoneCall::CreateSession {
             client: ClientId { id: client_id, sequence },
             limits: client.asked_limits(),
+            role: client.role,
         },
+        SessionOp::BindConnection(id) => LoneCall::BindConnection(id),
         SessionOp::DestroySession(id) => LoneCall::DestroySession(id),
         SessionOp::DestroyClientid(id) => LoneCall::DestroyClientid(id),
         SessionOp::ReclaimComplete | SessionOp::Renew => return None,

@@ -1,5 +1,8 @@
 //! What a worker hands to the collector: a batch of records in memory that is used again.
 
+use std::net::SocketAddr;
+
+use super::row_layout::RowLayout;
 use crate::data::{
     Arrivals, CallKind, Counts, Occurrence, Op, OpRecord, PerOp, ReplyTimes, RowRecord,
     TimingRecorder,
@@ -89,7 +92,8 @@ impl EndedCalls {
                 }
             }
         }
-        if self.retransmissions > 0 || self.was_put_off || !self.transfer.is_as_expected() {
+        if self.retransmissions > 0 || self.was_put_off || !self.transfer.is_plain() {
+            counts.direct_bytes += self.transfer.direct_bytes();
             counts.retransmitted += u64::from(self.retransmissions);
             counts.put_off += u64::from(self.was_put_off);
             counts.short += u64::from(self.transfer.short_by_bytes() > 0);
@@ -235,6 +239,7 @@ impl RowRecorder {
 pub enum Entry {
     Calls { interval: u64, due_ns: u64, ended: EndedCalls },
     Added { interval: u64, ended: EndedCalls },
+    Piece { interval: u64, server: SocketAddr, ended: EndedCalls },
     Scheduled { interval: u64, calls: u64 },
     Error { interval: u64, at_ns: u64, op: Op, name: &'static str },
     Absence { from_ns: u64, to_ns: u64 },
@@ -263,6 +268,8 @@ pub struct Batch {
     pub rows: Vec<RowRecorder>,
     /// The calls that were in no schedule.
     pub added: PerOp<Option<Box<OpRecorder>>>,
+    /// The pieces of calls, by the numbers of the worker's data servers.
+    pub pieces: Vec<(SocketAddr, RowRecorder)>,
     /// When the last call in `ops` ended.
     pub last_call_ended_ns: u64,
     pub entries: Vec<Entry>,
@@ -272,14 +279,19 @@ pub struct Batch {
 impl Batch {
     const ENTRIES: usize = 1 << 14;
 
-    pub fn new(mix: &PerOp<f64>, rows: Vec<RowRecorder>) -> Batch {
+    pub fn new(mix: &PerOp<f64>, layout: &RowLayout) -> Batch {
         let entries = Vec::with_capacity(Batch::ENTRIES);
         let ops = mix.map(|_, share| (share > 0.0).then(Box::default));
-        let added = PerOp::from_fn(|op| matches!(op, Op::Open | Op::Close).then(Box::default));
+        let is_common = |op| match op {
+            Op::Layoutget | Op::Layoutcommit | Op::Layoutreturn => !layout.data_servers.is_empty(),
+            op => matches!(op, Op::Open | Op::Close),
+        };
+        let added = PerOp::from_fn(|op| is_common(op).then(Box::default));
         Batch {
             interval: 0,
             ops,
-            rows,
+            rows: layout.blanks(),
+            pieces: layout.data_servers.iter().map(|&it| (it, RowRecorder::default())).collect(),
             added,
             last_call_ended_ns: 0,
             entries,

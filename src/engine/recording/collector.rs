@@ -1,11 +1,14 @@
 //! Merges the workers' batches into whole intervals, off the hot path.
 
 use std::collections::BTreeSet;
+use std::net::SocketAddr;
 
-use super::batch::{Batch, EndedCalls, Entry, WorkerStatus};
+use super::batch::{Batch, EndedCalls, Entry, RowRecorder, WorkerStatus};
 use super::open_intervals::OpenIntervals;
 use super::recorder::BatchQueues;
-use crate::data::{Arrivals, Counts, Dimension, Grid, IncidentLog, Interval, Occurrence, Progress};
+use crate::data::{
+    Arrivals, Counts, Dimension, Grid, IncidentLog, Interval, Occurrence, Progress, RowKey,
+};
 
 #[derive(Debug)]
 pub struct Collector {
@@ -86,6 +89,9 @@ impl Collector {
         {
             self.open.sums_at(interval).rows.entry(row).or_default().absorb(recorder);
         }
+        for (server, recorder) in batch.pieces.iter_mut().filter(|it| !it.1.is_empty()) {
+            self.pieces_at(interval, *server).absorb(recorder);
+        }
         if let ended_ns @ 1.. = std::mem::take(&mut batch.last_call_ended_ns) {
             self.note_end(interval, ended_ns);
         }
@@ -118,6 +124,11 @@ impl Collector {
         }
     }
 
+    fn pieces_at(&mut self, interval: u64, server: SocketAddr) -> &mut RowRecorder {
+        let row = self.open.number_of(&RowKey::of_data_server(server));
+        self.open.sums_at(interval).rows.entry(row).or_default()
+    }
+
     fn note_end(&mut self, interval: u64, ended_ns: u64) {
         let last_ns = &mut self.open.at(interval).last_call_ended_ns;
         *last_ns = ended_ns.max(*last_ns);
@@ -135,6 +146,9 @@ impl Collector {
                 self.note_end(interval, due_ns + ended.latency_ns)
             }
             Entry::Added { .. } => {}
+            Entry::Piece { interval, server, ended } => {
+                self.pieces_at(interval, server).record(ended)
+            }
             Entry::Scheduled { interval, calls } => self.open.at(interval).scheduled += calls,
             Entry::Error { interval, at_ns, op, name } => {
                 let errors = &mut self.open.at(interval).errors;
@@ -197,6 +211,9 @@ impl Collector {
         }
         let mut interval = self.open.take(self.next_interval);
         self.next_interval += 1;
+        let pieces =
+            interval.rows.iter_mut().filter(|(key, _)| key.dimension == Dimension::DataServer);
+        pieces.for_each(|(_, row)| row.arrived_ok = row.counts.ok);
         // A worker that heard late of an end inside the interval may still hold calls due after it.
         if end_ns == self.grid.start_ns(self.next_interval) {
             assert_accounts(&interval);
@@ -239,7 +256,7 @@ fn assert_accounts(interval: &Interval) {
     interval.ops.values().for_each(|record| counts.add(&record.counts));
     Counts { scheduled: interval.scheduled, ..counts }.assert_balanced();
     assert_eq!(interval.errors.values().sum::<u64>(), counts.failed, "each failure has a name");
-    for &dimension in Dimension::ALL {
+    for &dimension in Dimension::ALL.iter().filter(|&&it| it != Dimension::DataServer) {
         let sum = interval.rows_of(dimension).map(|row| row.counts).reduce(|mut sum, more| {
             sum.add(&more);
             sum

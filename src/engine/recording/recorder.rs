@@ -1,11 +1,12 @@
 //! A worker's side of recording. It fills batches and passes them on without waiting or allocating.
 
+use std::net::SocketAddr;
 use std::ops::Range;
 
 use crossbeam::channel::{Receiver, Sender, TryRecvError, bounded};
 use enum_map::EnumMap;
 
-use super::batch::{Batch, EndedCalls, Entry, Fate, Obstacle, WorkerStatus};
+use super::batch::{Batch, EndedCalls, Entry, Fate, Obstacle, RowRecorder, WorkerStatus};
 use super::row_layout::RowLayout;
 use crate::data::{Arrivals, CallKind, Grid, Occurrence, Op, PerOp};
 use crate::engine::addresses::{Addresses, Place};
@@ -77,12 +78,12 @@ impl Recorder {
     fn with_rows(grid: Grid, mix: &PerOp<f64>, layout: RowLayout) -> (Recorder, BatchQueues) {
         let ((filled, filled_out), (emptied_in, emptied)) = (bounded(BATCHES), bounded(BATCHES));
         for _ in 1..BATCHES {
-            _ = emptied_in.send(Box::new(Batch::new(mix, layout.blanks())));
+            _ = emptied_in.send(Box::new(Batch::new(mix, &layout)));
         }
         let first = Current { interval: 0, end_ns: grid.start_ns(1) };
         let recorder = Recorder {
             grid,
-            batch: Box::new(Batch::new(mix, layout.blanks())),
+            batch: Box::new(Batch::new(mix, &layout)),
             batch_span_ns: 0..grid.start_ns(1),
             filled,
             emptied,
@@ -133,10 +134,8 @@ impl Recorder {
         if !matches!(ended.fate, Fate::Ok | Fate::Unsent(Obstacle::NoTarget)) {
             self.awaited(ended.place, ended.op, due_ns, due_ns + ended.latency_ns);
         }
-        if due_ns >= self.batch_span_ns.end && self.try_ship() {
-            let Current { interval, end_ns } = self.current_at(due_ns);
-            (self.batch.interval, self.batch_span_ns) =
-                (interval, self.grid.start_ns(interval)..end_ns);
+        if due_ns >= self.batch_span_ns.end {
+            self.begin_batch_at(due_ns);
         }
         match &mut self.batch.ops[ended.op] {
             Some(histograms) if self.batch_span_ns.contains(&due_ns) => {
@@ -157,6 +156,38 @@ impl Recorder {
         match &mut self.batch.added[ended.op] {
             Some(histograms) if self.batch_span_ns.contains(&due_ns) => histograms.record(ended),
             _ => self.note(Entry::Added { interval: self.grid.index_at(due_ns), ended: *ended }),
+        }
+    }
+
+    /// For a piece of a call, which went to the worker's data server of that `number`.
+    #[inline]
+    pub fn piece_ended(
+        &mut self,
+        due_ns: u64,
+        number: usize,
+        server: SocketAddr,
+        ended: &EndedCalls,
+    ) {
+        let pieces = &mut self.batch.pieces;
+        if number == pieces.len() {
+            pieces.push((server, RowRecorder::default()));
+        }
+        match pieces.get_mut(number) {
+            Some((_, row)) if self.batch_span_ns.contains(&due_ns) => row.record(*ended),
+            _ => self.note(Entry::Piece {
+                interval: self.grid.index_at(due_ns),
+                server,
+                ended: *ended,
+            }),
+        }
+    }
+
+    #[cold]
+    fn begin_batch_at(&mut self, due_ns: u64) {
+        if self.try_ship() {
+            let Current { interval, end_ns } = self.current_at(due_ns);
+            (self.batch.interval, self.batch_span_ns) =
+                (interval, self.grid.start_ns(interval)..end_ns);
         }
     }
 

@@ -12,6 +12,8 @@ pub struct RowLayout {
     pub keys: Vec<RowKey>,
     /// By the worker's numbers.
     pub addresses: Vec<SocketAddr>,
+    /// Those that the worker has reached before its load, by its numbers.
+    pub data_servers: Vec<SocketAddr>,
     address_rows: usize,
     rows_by_stream: Vec<Vec<usize>>,
     /// A worker with one address is spared that row. The collector sums the operations for it.
@@ -36,6 +38,7 @@ impl RowLayout {
         RowLayout {
             keys,
             addresses: addresses.by_number().into(),
+            data_servers: addresses.data_servers().into(),
             address_rows,
             rows_by_stream,
             lone_address,

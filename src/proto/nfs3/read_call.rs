@@ -9,7 +9,13 @@ impl<'a> Call<'a> {
     #[inline]
     pub fn read(op: Op, r: &mut Reader<'a>) -> Result<Call<'a>, Malformed> {
         Ok(match op {
-            Op::Open | Op::Close | Op::Session => return Err(Malformed),
+            Op::Open
+            | Op::Close
+            | Op::Session
+            | Op::Layoutget
+            | Op::Getdeviceinfo
+            | Op::Layoutcommit
+            | Op::Layoutreturn => return Err(Malformed),
             Op::Null => Call::Null,
             Op::Getattr => Call::Getattr(handle(r)?),
             Op::Setattr => Call::Setattr {

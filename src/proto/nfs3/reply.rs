@@ -167,7 +167,13 @@ impl<'a> Reply<'a> {
     #[inline]
     fn read_success(op: Op, r: &mut Reader<'a>) -> Result<Reply<'a>, Malformed> {
         Ok(match op {
-            Op::Open | Op::Close | Op::Session => return Err(Malformed),
+            Op::Open
+            | Op::Close
+            | Op::Session
+            | Op::Layoutget
+            | Op::Getdeviceinfo
+            | Op::Layoutcommit
+            | Op::Layoutreturn => return Err(Malformed),
             Op::Null => Reply::Done,
             Op::Getattr => Reply::Attrs(Some(Attrs::read(r)?)),
             Op::Setattr => Reply::Attrs(wcc(r)?),

@@ -153,7 +153,13 @@ impl Results<'_> {
 pub fn put_failure(out: &mut impl Put, op: Op, status: Status) {
     out.u32(status.0);
     let absent_attributes = match op {
-        Op::Open | Op::Close | Op::Session => 0,
+        Op::Open
+        | Op::Close
+        | Op::Session
+        | Op::Layoutget
+        | Op::Getdeviceinfo
+        | Op::Layoutcommit
+        | Op::Layoutreturn => 0,
         Op::Null | Op::Getattr => 0,
         Op::Lookup | Op::Access | Op::Readlink | Op::Read => 1,
         Op::Readdir | Op::Readdirplus | Op::Fsstat | Op::Fsinfo | Op::Pathconf => 1,

@@ -1,5 +1,6 @@
 //! Attributes: which ones a call asks for or sets, and the few that wbgen reads.
 
+use crate::data::LayoutType;
 use crate::proto::xdr::{ANY_LENGTH, Malformed, Put, Reader};
 
 const SUPPORTED_ATTRS: u32 = 0;
@@ -19,6 +20,7 @@ const SPACE_AVAIL: u32 = 42;
 const SPACE_TOTAL: u32 = 44;
 const TIME_ACCESS_SET: u32 = 48;
 const TIME_MODIFY_SET: u32 = 54;
+const FS_LAYOUT_TYPES: u32 = 62;
 const MODE_UMASK: u32 = 81;
 
 /// The attributes numbered below 96.
@@ -42,8 +44,8 @@ impl Bitmap {
     pub const FSSTAT: Bitmap = Bitmap([0x00e0_0000, 0x0000_1c00, 0]);
     pub const FSINFO: Bitmap = Bitmap([0xc800_0400, 0x4008_0000, 0x0004_2002]);
     pub const PATHCONF: Bitmap = Bitmap([0x3000_0000, 0, 0]);
-    /// For set-up: FSINFO's limits and lease, and which attributes there are.
-    pub const CAPABILITIES: Bitmap = Bitmap([0xc000_0401, 0, 0]);
+    /// For set-up: FSINFO's limits and lease, and which attributes and layouts there are.
+    pub const CAPABILITIES: Bitmap = Bitmap([0xc000_0401, 0x4000_0000, 0]);
 
     #[inline]
     pub fn within(self, supported: Bitmap) -> Bitmap {
@@ -158,6 +160,8 @@ pub struct Values<'a> {
     pub max_write_bytes: Option<u64>,
     pub available_bytes: Option<u64>,
     pub total_bytes: Option<u64>,
+    /// The first that wbgen knows.
+    pub layout_type: Option<LayoutType>,
 }
 
 impl<'a> Attrs<'a> {
@@ -170,7 +174,11 @@ impl<'a> Attrs<'a> {
     pub fn values(self) -> Values<'a> {
         let (mut values, mut reader) = (Values::default(), Reader::new(self.values));
         let bitmap = Bitmap::of(self.mask);
-        let mut present = (0..=SPACE_TOTAL).filter(|&number| bitmap.has(number));
+        // None of the attributes between those two is asked for together with the second.
+        let is_between = (SPACE_TOTAL + 1..FS_LAYOUT_TYPES).any(|number| bitmap.has(number));
+        let bitmap = if is_between { bitmap.within(Bitmap([u32::MAX, 0x1fff, 0])) } else { bitmap };
+        let mut present =
+            (0..=SPACE_TOTAL).chain([FS_LAYOUT_TYPES]).filter(|&number| bitmap.has(number));
         _ = present.try_for_each(|number| values.read(number, &mut reader));
         values
     }
@@ -193,6 +201,10 @@ impl<'a> Values<'a> {
             MAXWRITE => self.max_write_bytes = Some(r.u64()?),
             SPACE_AVAIL => self.available_bytes = Some(r.u64()?),
             SPACE_TOTAL => self.total_bytes = Some(r.u64()?),
+            FS_LAYOUT_TYPES => {
+                let mut types = r.words()?.iter().map(|&word| u32::from_be_bytes(word));
+                self.layout_type = types.find_map(super::layout::layout_type);
+            }
             // The rest are stepped over by their sizes (RFC 8881, 5.6 and 5.7).
             2 | 5..=7 | 9 | 11 | 13..=18 | 25 | 26 | 28 | 29 | MODE | 34 => _ = r.u32()?,
             3 | 22 | 27 | 38..=41 | 43 => _ = r.u64()?,

@@ -1,7 +1,9 @@
 //! The COMPOUNDs that wbgen sends. Those of a load have the shapes of the Linux client's.
 
 use super::session::{put_create_session, put_exchange_id};
-use super::{Bitmap, ClientId, Dialect, Limits, Sequence, SessionId, SetAttrs, Stateid};
+use super::{
+    Bitmap, ClientId, ClientRole, Dialect, Limits, Sequence, SessionId, SetAttrs, Stateid,
+};
 use crate::data::Opcode;
 use crate::proto::nfs3::{Entry, Page};
 use crate::proto::xdr::Put;
@@ -13,6 +15,7 @@ const CLAIM_NULL: u32 = 0;
 const CLAIM_PREVIOUS: u32 = 1;
 const OPEN_DELEGATE_NONE: u32 = 0;
 const CLAIM_FH: u32 = 4;
+const FORE_OR_BOTH_CHANNELS: u32 = 3;
 
 /// Who opens a file, and for what.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,11 +123,15 @@ pub enum LoneCall<'a> {
     ExchangeId {
         owner: &'a [u8],
         verifier: u64,
+        role: ClientRole,
     },
     CreateSession {
         client: ClientId,
         limits: Limits,
+        role: ClientRole,
     },
+    /// Makes its connection the session's back channel again.
+    BindConnection(SessionId),
     DestroySession(SessionId),
     DestroyClientid(u64),
 }
@@ -143,13 +150,18 @@ impl LoneCall<'_> {
     pub fn put(self, out: &mut impl Put, dialect: Dialect) {
         put_head(out, dialect, 1);
         match self {
-            LoneCall::ExchangeId { owner, verifier } => {
+            LoneCall::ExchangeId { owner, verifier, role } => {
                 out.u32(Opcode::ExchangeId as u32);
-                put_exchange_id(out, owner, verifier);
+                put_exchange_id(out, owner, verifier, role);
             }
-            LoneCall::CreateSession { client, limits } => {
+            LoneCall::CreateSession { client, limits, role } => {
                 out.u32(Opcode::CreateSession as u32);
-                put_create_session(out, client, limits);
+                put_create_session(out, client, limits, role);
+            }
+            LoneCall::BindConnection(session) => {
+                out.u32(Opcode::BindConnToSession as u32);
+                out.raw(&session);
+                out.u32s([FORE_OR_BOTH_CHANNELS, false.into()]);
             }
             LoneCall::DestroySession(session) => {
                 out.u32(Opcode::DestroySession as u32);
@@ -210,11 +222,8 @@ impl Call<'_> {
         sequence: Sequence,
         fill: impl FnOnce(&mut [u8]),
     ) {
-        put_head(out, dialect, self.operations());
-        let mut ops = Operations { out, supported: dialect.supported };
-        let out = ops.begin(Opcode::Sequence);
-        out.raw(&sequence.session);
-        out.u32s([sequence.number, sequence.slot, sequence.highest_slot, self.is_cached().into()]);
+        let mut ops =
+            Operations::start(out, dialect, self.operations(), sequence, self.is_cached());
         match *self {
             Call::Renew => {}
             Call::ReclaimComplete => ops.begin(Opcode::ReclaimComplete).bool(false),
@@ -248,12 +257,7 @@ impl Call<'_> {
                 out.u32(bytes);
             }
             Call::Write { file, stateid, offset, bytes, stable } => {
-                let out = ops.putfh(file).begin(Opcode::Write);
-                stateid.put(out);
-                out.u64(offset);
-                // FILE_SYNC4 or UNSTABLE4.
-                out.u32(if stable { 2 } else { 0 });
-                fill(out.opaque_room(bytes as usize));
+                fill(ops.putfh(file).write(stateid, offset, bytes, stable));
                 ops.getattr(Bitmap::WRITTEN);
             }
             Call::Commit(file) => ops.putfh(file).begin(Opcode::Commit).raw(&[0; 12]),
@@ -330,27 +334,54 @@ impl Call<'_> {
     }
 }
 
-struct Operations<'o, P> {
+pub(super) struct Operations<'o, P> {
     out: &'o mut P,
     supported: Bitmap,
 }
 
-impl<P: Put> Operations<'_, P> {
+impl<'o, P: Put> Operations<'o, P> {
+    /// Writes a COMPOUND's head and its SEQUENCE, which is among the `count`.
+    #[inline(always)]
+    pub fn start(
+        out: &'o mut P,
+        dialect: Dialect,
+        count: u32,
+        sequence: Sequence,
+        is_cached: bool,
+    ) -> Self {
+        put_head(out, dialect, count);
+        out.u32(Opcode::Sequence as u32);
+        out.raw(&sequence.session);
+        out.u32s([sequence.number, sequence.slot, sequence.highest_slot, is_cached.into()]);
+        Operations { out, supported: dialect.supported }
+    }
+
+    /// Returns the room for the data.
+    #[inline(always)]
+    pub fn write(&mut self, stateid: Stateid, offset: u64, bytes: u32, stable: bool) -> &mut [u8] {
+        let out = self.begin(Opcode::Write);
+        stateid.put(out);
+        out.u64(offset);
+        // FILE_SYNC4 or UNSTABLE4.
+        out.u32(if stable { 2 } else { 0 });
+        out.opaque_room(bytes as usize)
+    }
+
     /// Its arguments come next.
     #[inline(always)]
-    fn begin(&mut self, opcode: Opcode) -> &mut P {
+    pub fn begin(&mut self, opcode: Opcode) -> &mut P {
         self.out.u32(opcode as u32);
         self.out
     }
 
     #[inline(always)]
-    fn putfh(&mut self, handle: &[u8]) -> &mut Self {
+    pub fn putfh(&mut self, handle: &[u8]) -> &mut Self {
         self.begin(Opcode::Putfh).opaque(handle);
         self
     }
 
     #[inline(always)]
-    fn getattr(&mut self, attrs: Bitmap) {
+    pub fn getattr(&mut self, attrs: Bitmap) {
         attrs.within(self.supported).put(self.begin(Opcode::Getattr));
     }
 

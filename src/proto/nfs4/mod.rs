@@ -1,8 +1,11 @@
-//! NFS versions 4.1 (RFC 8881) and 4.2 (RFC 7862), as far as a client without locks, delegations
-//! and layouts needs them.
+//! NFS versions 4.1 (RFC 8881) and 4.2 (RFC 7862), as far as a client without locks and
+//! delegations needs them.
 
 mod attrs;
 mod call;
+pub mod callback;
+pub mod layout;
+mod layout_call;
 mod listing;
 mod purpose;
 mod reply;
@@ -13,10 +16,11 @@ mod status;
 pub use attrs::Values;
 pub use attrs::{Attrs, Bitmap, Dialect, SetAttrs};
 pub use call::{Call, LoneCall, NewObject, Opener, path_parts};
+pub use layout_call::{DeviceFault, LayoutCall};
 pub use listing::{Listed, Listing};
 pub use purpose::purpose_of;
 pub use reply::{Done, Reply, ReplyError};
-pub use session::{ClientId, Limits, Sequence, Sequenced, SessionId, Stateid};
+pub use session::{ClientId, ClientRole, Limits, Sequence, Sequenced, SessionId, Stateid};
 pub use status::Status;
 
 use super::rpc::Program;

@@ -47,6 +47,10 @@ pub fn purpose_of(mut args: Reader<'_>) -> Result<Op, Malformed> {
             Some(Opcode::Rename) => Op::Rename,
             Some(Opcode::Setattr) => Op::Setattr,
             Some(Opcode::Write) => Op::Write,
+            Some(Opcode::Layoutget) => Op::Layoutget,
+            Some(Opcode::Getdeviceinfo) => Op::Getdeviceinfo,
+            Some(Opcode::Layoutcommit) => Op::Layoutcommit,
+            Some(Opcode::Layoutreturn) => Op::Layoutreturn,
             _ => Op::Session,
         });
     }

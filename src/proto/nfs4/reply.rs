@@ -43,7 +43,10 @@ pub enum Done<'a> {
     },
     Open(Stateid),
     Readdir(Listing<'a>),
-    ExchangeId(ClientId),
+    /// With a digest of who the server is.
+    ExchangeId(ClientId, u64),
+    /// The result of LAYOUTGET or GETDEVICEINFO, for [`layout`](super::layout) to read.
+    Description(&'a [u8]),
     CreateSession(SessionId, Limits),
 }
 
@@ -145,10 +148,16 @@ impl<'a> Done<'a> {
                 skip_delegation(r).map(|()| Done::Open(stateid))
             }
             Opcode::Readdir => Listing::read(r).map(Done::Readdir),
-            Opcode::ExchangeId => read_exchange_id(r).map(Done::ExchangeId),
+            Opcode::ExchangeId => {
+                read_exchange_id(r).map(|(id, server)| Done::ExchangeId(id, server))
+            }
             Opcode::CreateSession => {
                 read_create_session(r).map(|(id, limits)| Done::CreateSession(id, limits))
             }
+            Opcode::BindConnToSession => r.array::<24>().map(drop).map(plain),
+            Opcode::Layoutget | Opcode::Getdeviceinfo => Ok(Done::Description(r.rest())),
+            Opcode::Layoutcommit => r.optional(Reader::u64).map(drop).map(plain),
+            Opcode::Layoutreturn => r.optional(Stateid::read).map(drop).map(plain),
             Opcode::Close => Stateid::read(r).map(drop).map(plain),
             Opcode::Create => change_info(r).and_then(|()| Bitmap::read(r)).map(drop).map(plain),
             Opcode::Link | Opcode::Remove => change_info(r).map(plain),

@@ -1,10 +1,14 @@
 //! The arguments and results of the operations that make, use and end a session.
 
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+
 use super::Bitmap;
 use crate::proto::xdr::{ANY_LENGTH, Malformed, Put, Reader};
 
-/// EXCHGID4_FLAG_USE_NON_PNFS.
-const WITHOUT_PNFS: u32 = 0x0001_0000;
+/// CREATE_SESSION4_FLAG_CONN_BACK_CHAN.
+const WITH_BACK_CHANNEL: u32 = 2;
 /// Servers check these even where there is no back channel.
 const CALLBACK_PROGRAM: u32 = 0x4000_0000;
 const BACK_CHANNEL: Limits =
@@ -12,6 +16,18 @@ const BACK_CHANNEL: Limits =
 /// SEQ4_STATUS_EXPIRED_ALL_, EXPIRED_SOME_ and ADMIN_STATE_REVOKED.
 const STATE_REVOKED: u32 = 0x08 | 0x10 | 0x20;
 const RESTART_RECLAIM_NEEDED: u32 = 0x100;
+const RECALLABLE_STATE_REVOKED: u32 = 0x40;
+/// SEQ4_STATUS_CB_PATH_DOWN and CB_PATH_DOWN_SESSION.
+const BACK_CHANNEL_DOWN: u32 = 0x01 | 0x200;
+
+/// What a client id is for. The discriminant is its flag in EXCHANGE_ID.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ClientRole {
+    WithoutPnfs = 0x1_0000,
+    /// It gets layouts, and so has a back channel on which they can be recalled.
+    OfMetadataServer = 0x2_0000,
+    OfDataServer = 0x4_0000,
+}
 
 pub type SessionId = [u8; 16];
 
@@ -60,6 +76,14 @@ impl<'a> Sequenced<'a> {
     #[inline]
     pub fn has_revoked_state(&self) -> bool {
         self.flags & STATE_REVOKED != 0
+    }
+
+    pub fn has_revoked_layouts(&self) -> bool {
+        self.flags & RECALLABLE_STATE_REVOKED != 0
+    }
+
+    pub fn lacks_back_channel(&self) -> bool {
+        self.flags & BACK_CHANNEL_DOWN != 0
     }
 
     /// The server has restarted and kept the session, but not the open files (RFC 8881, 18.46.3).
@@ -129,15 +153,16 @@ pub struct ClientId {
     pub sequence: u32,
 }
 
-pub(super) fn put_exchange_id(out: &mut impl Put, owner: &[u8], verifier: u64) {
+pub(super) fn put_exchange_id(out: &mut impl Put, owner: &[u8], verifier: u64, role: ClientRole) {
     out.u64(verifier);
     out.opaque(owner);
-    out.u32(WITHOUT_PNFS);
+    out.u32(role as u32);
     // SP4_NONE, and no name for the implementation.
     out.u64(0);
 }
 
-pub(super) fn read_exchange_id(r: &mut Reader<'_>) -> Result<ClientId, Malformed> {
+/// With a digest of the server's owner and scope, which is equal at all addresses of one server.
+pub(super) fn read_exchange_id(r: &mut Reader<'_>) -> Result<(ClientId, u64), Malformed> {
     let (client, _flags) = (ClientId { id: r.u64()?, sequence: r.u32()? }, r.u32()?);
     match r.u32()? {
         0 => {}
@@ -145,16 +170,20 @@ pub(super) fn read_exchange_id(r: &mut Reader<'_>) -> Result<ClientId, Malformed
         // SP4_SSV is only given to one who asks for it.
         _ => return Err(Malformed),
     }
-    let (_minor_id, _major_id, _scope) = (r.u64()?, r.opaque(ANY_LENGTH)?, r.opaque(ANY_LENGTH)?);
+    let (_minor_id, major_id, scope) = (r.u64()?, r.opaque(ANY_LENGTH)?, r.opaque(ANY_LENGTH)?);
     r.optional(|r| Ok((r.opaque(ANY_LENGTH)?, r.opaque(ANY_LENGTH)?, r.array::<12>()?)))?;
-    Ok(client)
+    Ok((client, FxBuildHasher.hash_one((major_id, scope))))
 }
 
-pub(super) fn put_create_session(out: &mut impl Put, client: ClientId, limits: Limits) {
+pub(super) fn put_create_session(
+    out: &mut impl Put,
+    client: ClientId,
+    limits: Limits,
+    role: ClientRole,
+) {
     out.u64(client.id);
     out.u32(client.sequence);
-    // No flag: not persistent, and no back channel.
-    out.u32(0);
+    out.u32(if role == ClientRole::OfMetadataServer { WITH_BACK_CHANNEL } else { 0 });
     limits.put(out);
     BACK_CHANNEL.put(out);
     out.u32(CALLBACK_PROGRAM);

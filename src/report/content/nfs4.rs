@@ -53,13 +53,27 @@ pub fn facts(trial: &TrialResult) -> Vec<Fact> {
     let each = share(operations as f64, counts.scheduled.saturating_sub(counts.unsent) as f64);
     let inside = format!("{} operations in those calls, {each:.1} in each", count_text(operations));
     let mut facts = vec![fact("inside", inside)];
+    let layouts = trial.protocol.as_ref().and_then(|it| it.layout_type.filter(|_| it.pnfs));
+    facts.extend(layouts.map(|layout_type| {
+        let mut text = match counts.indirect_share(trial.all.bytes) {
+            Some(share) => {
+                format!("{} of the bytes went through the metadata server", percent_text(share))
+            }
+            None => "no data was moved".into(),
+        };
+        if sessions.recalls > 0 {
+            text += &format!("; {}", counted(sessions.recalls, "recall"));
+        }
+        fact("pNFS", format!("{layout_type} layouts; {text}"))
+    }));
     let added = added_count(trial);
     if added > 0 {
         facts.push(fact(
             "added",
             format!(
-                "{} for open files and sessions, {}/s beside the rate",
+                "{} for open files{} and sessions, {}/s beside the rate",
                 counted(added, "call"),
+                if layouts.is_some() { ", layouts" } else { "" },
                 rate(share(added as f64, trial.duration_s))
             ),
         ));

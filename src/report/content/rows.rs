@@ -9,6 +9,7 @@ use crate::report::elements::figures::{micros, narrow_count, rate, share};
 #[strum(serialize_all = "lowercase")]
 enum Column {
     Conns,
+    Calls,
     Files,
     Threads,
     Share,
@@ -31,13 +32,14 @@ fn columns(dimension: Dimension) -> &'static [Column] {
         Dimension::Part => &[Files, Share, Achieved, Mean, P99, NotOk, Bandwidth],
         Dimension::Address => &[Conns, Share, Achieved, Mean, P99, NotOk],
         Dimension::Export => &[Files, Share, Achieved, Mean, P99, NotOk],
+        Dimension::DataServer => &[Conns, Calls, Mean, P99, NotOk, Bandwidth],
         Dimension::Rank => &[Threads, Achieved, Mean, Max, Lag, Busy],
     }
 }
 
 pub fn tables(trial: &TrialResult) -> impl Iterator<Item = Block> {
     trial.rows.by_dimension().map(|(dimension, rows)| {
-        let (columns, title) = (columns(dimension), dimension.to_string());
+        let (columns, title) = (columns(dimension), dimension.to_string().replace('_', " "));
         let headings = columns.iter().map(|&column| column.into());
         let header = Vec::from_iter([&*title].into_iter().chain(headings).chain([""]));
         let line = |row: &Row| {
@@ -61,6 +63,7 @@ fn cell(column: Column, row: &Row, trial: &TrialResult) -> Option<String> {
     let (counts, rank) = (&row.counts, row.rank.as_ref());
     Some(match column {
         Column::Conns => row.connections?.to_string(),
+        Column::Calls => narrow_count(counts.scheduled),
         Column::Files => count_text(row.files?),
         Column::Threads => rank?.facts.cpus.len().to_string(),
         Column::Share => {

@@ -47,6 +47,7 @@ impl Ceiling {
         let setup = Setup {
             transport: check.setup.transport,
             nfs_version: check.setup.nfs_version,
+            pnfs: check.setup.pnfs,
             stateid: check.setup.nfs_version.and(check.setup.stateid),
             open_files: check.setup.nfs_version.and(check.setup.open_files),
             io: check.setup.io.filter(|io| *io != IoBackend::Xdp),

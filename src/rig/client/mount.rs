@@ -208,7 +208,7 @@ impl Mount {
     /// Where no version was chosen, a server without version 3 gets 4.1.
     pub fn open(target: &Target, setup: &Setup, interrupt: &Interrupt) -> Result<Mount, Failure> {
         let mounter = Mounter { setup, interrupt, calls: CallCount::default() };
-        let wanted = setup.nfs_version.unwrap_or_default();
+        let wanted = setup.chosen_version().unwrap_or_default();
         let (cause, remedy) = match mounter.mount(target, wanted) {
             Err(Failure::Cannot { cause, remedy }) => (cause, remedy),
             mounted => return mounted,
@@ -217,7 +217,7 @@ impl Mount {
             return Err(Failure::new(cause, remedy));
         };
         let (is_chosen, may_use_4) =
-            (setup.nfs_version.is_some(), setup.transport.carries_version_4());
+            (setup.chosen_version().is_some(), setup.transport.carries_version_4());
         let mut others = [NfsVersion::V4_1, NfsVersion::V4_2, NfsVersion::V3]
             .into_iter()
             .filter(|&other| other != wanted && !(has_wanted && is_chosen));
@@ -233,6 +233,9 @@ impl Mount {
                 "Turn version 3 on there, or leave out --transport udp and --io xdp.",
             ),
             Some(NfsVersion::V4_1) if !is_chosen => return mounter.mount(target, NfsVersion::V4_1),
+            Some(NfsVersion::V3) if setup.pnfs => {
+                Failure::new(lacking, "Turn that on at the server, or leave out --pnfs.")
+            }
             Some(other) => Failure::new(
                 lacking,
                 format!("Turn that on at the server, or give --nfs-version {other}."),

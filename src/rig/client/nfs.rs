@@ -35,8 +35,13 @@ const CALL_AFTER_INTERRUPT: Duration = Duration::from_millis(100);
 const BUSY_NOTICE_AFTER: Duration = Duration::from_secs(2);
 const LISTING_BYTES: u32 = 8192;
 /// Each file is closed as soon as its call has ended.
-const ONE_CALL: StateNeeds =
-    StateNeeds { slots: 1, open_files: 0, writes: false, is_hard_mount: false };
+const ONE_CALL: StateNeeds = StateNeeds {
+    slots: 1,
+    open_files: 0,
+    writes: false,
+    is_hard_mount: false,
+    uses_layouts: false,
+};
 
 /// Dropping the last one on some lines ends their sessions.
 pub struct NfsClient {

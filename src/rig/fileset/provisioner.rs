@@ -140,7 +140,9 @@ pub fn run_source(
     let (client, protocol) = (&context.mount.client, context.mount.protocol());
     let mut link = sockets.into_link(context.max_message_bytes())?;
     let (slots, open_files) = (depth.min(FIRST_SLOTS), context.open_files().min(IDLE_OPEN_FILES));
-    let needs = StateNeeds { slots, open_files, writes: !source.reads(), is_hard_mount: false };
+    // What is read back must not take the way by which it was written.
+    let (writes, uses_layouts) = (!source.reads(), !source.reads());
+    let needs = StateNeeds { slots, open_files, writes, is_hard_mount: false, uses_layouts };
     let state = protocol.state(payload.clone(), needs, addresses, 0);
     let codec = protocol.codec(payload.clone(), addresses.connections());
     let Export { max_listing_bytes, max_read_bytes, .. } = context.mount.export;
@@ -151,7 +153,10 @@ pub fn run_source(
     let end =
         live_untimed(source, codec, state, &mut *link, plan, worker).map_err(back_end_failed)?;
     client.calls.add_calls(end.calls);
-    end.caller.inspect(|state| client.calls.add_operations(state.operations));
+    if let Some(state) = end.caller {
+        client.calls.add_operations(state.operations);
+        protocol.learn(state.cluster());
+    }
     end.no_session.map_or(Ok(end.calls), |cause| Err(client.explain(cause)))
 }
 

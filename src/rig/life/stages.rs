@@ -116,13 +116,14 @@ impl<'a, C: Caller> Life<'a, C> {
     fn ready(caller: C, link: &dyn Link, plan: &'a LifePlan<'a>, first_xid: u32) -> Self {
         let no_mix = PerOp::default();
         let (mix, grid) = plan.recording.unwrap_or((&no_mix, ONE_INTERVAL));
-        let (recorder, queues) = Recorder::across(grid, mix, plan.addresses);
+        let (recorder, queues) =
+            Recorder::across(grid, mix, &plan.addresses.with_data_servers_of(link));
         let engine =
             Engine::new(&Settings { first_xid, ..plan.settings }, mix, caller, recorder, link);
         Life {
             queues: plan.recording.map(|_| queues),
             idle_recorder: plan.recording.map(|_| Recorder::idle(grid)),
-            ..Life::at(Stage::Ready, engine.across(plan.addresses), plan)
+            ..Life::at(Stage::Ready, engine.across(plan.addresses).with_data_servers_of(link), plan)
         }
     }
 

@@ -8,7 +8,9 @@ use std::time::Instant;
 use super::client_load::LoadSampler;
 use super::stream::Stream;
 use crate::data::units::printable;
-use crate::data::{Corruption, Failure, Grid, Op, PerOp, TrialEnd, Unchecked, Verification};
+use crate::data::{
+    Corruption, Failure, Grid, Op, PerOp, RowFacts, TrialEnd, Unchecked, Verification,
+};
 use crate::engine::nfs4::Nfs4Caller;
 use crate::engine::{Adapter, Addresses, BatchQueues, Caller, Multiplexer, Nfs3Caller, Settings};
 use crate::net::Link;
@@ -138,6 +140,7 @@ impl<'a> Worker<'a> {
             open_files: own(context.open_files()),
             writes: workload.ops[Op::Write] > 0.0,
             is_hard_mount: context.setup.hard,
+            uses_layouts: true,
         };
         let state = context.mount.protocol().state(payload.clone(), needs, self.addresses, stream);
         Nfs4Caller { source, state: state.expect("all mounts of a rig speak one version") }
@@ -157,7 +160,10 @@ impl<'a> Worker<'a> {
         context.mount.client.calls.add_calls(life.calls);
         let mut end = WorkerEnd::default();
         end.facts.stray_replies = life.stray_replies;
+        self.servers.extend(link.added_connections().into_iter().map(|(server, _)| server));
+        end.facts.rows = RowFacts::of_data_servers(&self.servers[link.connections()..]);
         for (adapter, stream) in by_stream(life.caller).into_iter().zip(streams) {
+            stream.context.mount.protocol().learn(adapter.cluster());
             let (source, operations, sessions) = adapter.finish();
             let (traffic, findings) = source.end();
             stream.context.mount.client.calls.add_operations(operations);

@@ -30,6 +30,8 @@ const EXTRA_BYTES_PER_OBJECT: u64 = 128;
 pub const BYTES_PER_OBJECT: u64 = size_of::<Node>() as u64 + 4 + EXTRA_BYTES_PER_OBJECT;
 /// Keeps every object's and every slot's number within 32 bits.
 pub const MAX_OBJECTS: u64 = 1 << 30;
+/// Their numbers take the bits that those of the objects leave.
+pub const MAX_MIRRORS: u32 = 4;
 /// Where data takes no room, any large figure is true.
 const CAPACITY_BYTES: u64 = 1 << 60;
 
@@ -38,6 +40,10 @@ pub struct NodeId(u32);
 
 impl NodeId {
     pub const ROOT: NodeId = NodeId(0);
+
+    fn in_mirror(self, mirror: u32) -> u32 {
+        self.0 | mirror << MAX_OBJECTS.ilog2()
+    }
 
     pub fn fileid(self) -> u64 {
         u64::from(self.0) + 1
@@ -63,6 +69,8 @@ pub struct FileSystem {
     least_generation: u32,
     /// It has a lock of its own, since a COMMIT only looks at all the rest.
     contents: Option<Mutex<Contents>>,
+    /// So many copies of the data are kept.
+    pub mirrors: u32,
 }
 
 impl Index<NodeId> for FileSystem {
@@ -99,6 +107,7 @@ impl FileSystem {
             spare_bytes: max_objects * EXTRA_BYTES_PER_OBJECT,
             handle_tail: bytemuck::cast([instance.to_be_bytes(), *b"wbgen's ", *b"built-in"]),
             least_generation: 0,
+            mirrors: 1,
             contents: max_data_bytes.map(|bytes| Contents::new(bytes).into()),
         }
     }
@@ -119,22 +128,31 @@ impl FileSystem {
     }
 
     pub fn lose_unstable_writes(&mut self) {
-        for (id, size_bytes) in self.contents().map(|mut it| it.crash()).unwrap_or_default() {
+        let sizes = self.contents().map(|mut it| it.crash()).unwrap_or_default();
+        for (id, size_bytes) in sizes.into_iter().filter(|&(id, _)| u64::from(id) < MAX_OBJECTS) {
             self[NodeId(id)].size_or_device = size_bytes;
         }
     }
 
     /// `out` holds zeros.
     #[inline]
-    pub fn read(&self, id: NodeId, offset: u64, out: &mut [u8]) {
-        self.contents().inspect(|contents| contents.read(id.0, offset, out));
+    pub fn read(&self, id: NodeId, mirror: Option<u8>, offset: u64, out: &mut [u8]) {
+        let key = id.in_mirror(mirror.unwrap_or(0).into());
+        self.contents().inspect(|contents| contents.read(key, offset, out));
+    }
+
+    /// Those of the file's contents in one mirror, or else in all.
+    fn keys(&self, id: NodeId, mirror: Option<u8>) -> impl Iterator<Item = u32> + use<> {
+        mirror
+            .map_or(0..self.mirrors, |it| it.into()..u32::from(it) + 1)
+            .map(move |it| id.in_mirror(it))
     }
 
     /// Of a plain file. `data` begins with the `bytes`, unless those were dropped on their way in.
     #[inline]
     pub fn write(
         &mut self,
-        id: NodeId,
+        (id, mirror): (NodeId, Option<u8>),
         (offset, bytes): (u64, u32),
         data: &[u8],
         stability: Stability,
@@ -149,20 +167,24 @@ impl FileSystem {
                 return Err(Status::NOSPC);
             }
             let is_stable = stability != Stability::Unstable;
-            contents.write(id.0, self[id].size_bytes(), offset, data, is_stable);
+            self.keys(id, mirror).for_each(|key| {
+                contents.write(key, self[id].size_bytes(), offset, data, is_stable)
+            });
         }
         self[id].write(offset, bytes, now)
     }
 
-    pub fn commit(&self, id: NodeId) {
-        self.contents().iter_mut().for_each(|contents| contents.commit(id.0));
+    pub fn commit(&self, id: NodeId, mirror: Option<u8>) {
+        self.contents()
+            .iter_mut()
+            .for_each(|contents| self.keys(id, mirror).for_each(|key| contents.commit(key)));
     }
 
     /// Changes nothing if it fails.
     pub fn set(&mut self, id: NodeId, attrs: &SetAttrs, now: Time) -> Result<(), Status> {
         self[id].set(attrs, now)?;
         if let Some((size_bytes, mut contents)) = attrs.size_bytes.zip(self.contents()) {
-            contents.resize(id.0, size_bytes);
+            self.keys(id, None).for_each(|key| contents.resize(key, size_bytes));
         }
         Ok(())
     }
@@ -234,8 +256,10 @@ impl FileSystem {
         (self[id].body, self[id].links) = (None, 0);
         self.vacant.push(id);
         if let Some(mut contents) = self.contents() {
-            contents.resize(id.0, 0);
-            contents.commit(id.0);
+            for key in self.keys(id, None) {
+                contents.resize(key, 0);
+                contents.commit(key);
+            }
         }
     }
 }

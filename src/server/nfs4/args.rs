@@ -1,6 +1,7 @@
 //! A COMPOUND's arguments, read in place one operation at a time.
 
 use crate::proto::nfs3::{FileType, Stability};
+use crate::proto::nfs4::layout::DeviceId;
 use crate::proto::nfs4::{MAX_HANDLE_BYTES, Status};
 use crate::proto::rpc::{AUTH_NONE, AUTH_SYS};
 use crate::proto::xdr::{ANY_LENGTH, Malformed, Reader, padded};
@@ -88,6 +89,15 @@ pub struct Create<'a> {
 }
 
 #[derive(Clone, Copy)]
+pub struct Layoutget {
+    pub layout_type: u32,
+    pub iomode: u32,
+    pub offset: u64,
+    pub least_bytes: u64,
+    pub stateid: Stateid,
+}
+
+#[derive(Clone, Copy)]
 pub enum Operation<'a> {
     Access {
         rights: u32,
@@ -102,6 +112,7 @@ pub enum Operation<'a> {
     CreateSession {
         client: u64,
         sequence: u32,
+        flags: u32,
         fore: Channel,
         back: Channel,
     },
@@ -115,7 +126,21 @@ pub enum Operation<'a> {
     },
     FreeStateid(Stateid),
     Getattr(Bitmap),
+    Getdeviceinfo {
+        device: DeviceId,
+        layout_type: u32,
+    },
     Getfh,
+    Layoutcommit {
+        stateid: Stateid,
+        last_offset: Option<u64>,
+    },
+    Layoutget(Layoutget),
+    /// Without a stateid, it is of all files.
+    Layoutreturn {
+        iomode: u32,
+        stateid: Option<Stateid>,
+    },
     Link(&'a [u8]),
     Lookup(&'a [u8]),
     Lookupp,
@@ -198,7 +223,7 @@ impl<'a> Args<'a> {
             match self.opcode().and_then(|opcode| self.operation(opcode)) {
                 Ok(Create(_) | Link(_) | Remove(_) | Rename { .. } | Setattr { .. })
                 | Ok(Write { .. } | ExchangeId { .. } | CreateSession { .. })
-                | Ok(DestroySession(_) | DestroyClientid(_)) => return true,
+                | Ok(DestroySession(_) | DestroyClientid(_) | Layoutcommit { .. }) => return true,
                 Ok(Open(open)) if open.creation.is_some() => return true,
                 Ok(Unsupported) | Err(Malformed) => break,
                 Ok(_) => {}
@@ -265,6 +290,7 @@ impl<'a> Args<'a> {
             43 => create_session(r)?,
             44 => Operation::DestroySession(session_id(r)?),
             45 => Operation::FreeStateid(stateid(r)?),
+            47 | 49..=51 => of_pnfs(opcode, r)?,
             52 => Operation::SecinfoNoName { of_parent: r.bool()? },
             53 => {
                 let (session, sequence, slot) = (session_id(r)?, r.u32()?, r.u32()?);
@@ -361,6 +387,37 @@ fn open<'a>(r: &mut Reader<'a>) -> Result<Open<'a>, Malformed> {
     Ok(Open { access, deny, owner, creation, claim })
 }
 
+fn of_pnfs<'a>(opcode: u32, r: &mut Reader<'a>) -> Result<Operation<'a>, Malformed> {
+    Ok(match opcode {
+        47 => {
+            let (device, layout_type, _max_bytes, _notify) =
+                (*r.array()?, r.u32()?, r.u32()?, bitmap(r)?);
+            Operation::Getdeviceinfo { device, layout_type }
+        }
+        49 => {
+            let (_range_and_reclaim, stateid, last_offset) =
+                (r.array::<20>()?, stateid(r)?, r.optional(Reader::u64)?);
+            let (_time, _type, _update) = (r.optional(Reader::array::<12>)?, r.u32()?, name(r)?);
+            Operation::Layoutcommit { stateid, last_offset }
+        }
+        50 => {
+            let (_signal, layout_type, iomode) = (r.bool()?, r.u32()?, r.u32()?);
+            let (offset, _bytes, least_bytes, stateid, _max_bytes) =
+                (r.u64()?, r.u64()?, r.u64()?, stateid(r)?, r.u32()?);
+            Operation::Layoutget(Layoutget { layout_type, iomode, offset, least_bytes, stateid })
+        }
+        _ => {
+            let (_reclaim_and_type, iomode, is_of_a_file) = (r.u64()?, r.u32()?, r.u32()? == 1);
+            let of_file =
+                is_of_a_file.then(|| Ok((r.array::<16>()?, stateid(r)?, name(r)?))).transpose()?;
+            Operation::Layoutreturn {
+                iomode,
+                stateid: of_file.map(|(_range, stateid, _report)| stateid),
+            }
+        }
+    })
+}
+
 fn exchange_id<'a>(r: &mut Reader<'a>) -> Result<Operation<'a>, Malformed> {
     let (verifier, owner, flags) = (r.u64()?, r.opaque(MAX_OPAQUE_BYTES)?, r.u32()?);
     // With protection it fails, so the rest can stay unread.
@@ -384,9 +441,9 @@ fn channel(r: &mut Reader<'_>) -> Result<Channel, Malformed> {
 }
 
 fn create_session<'a>(r: &mut Reader<'a>) -> Result<Operation<'a>, Malformed> {
-    let (client, sequence, _flags) = (r.u64()?, r.u32()?, r.u32()?);
+    let (client, sequence, flags) = (r.u64()?, r.u32()?, r.u32()?);
     let (fore, back, _callback_program) = (channel(r)?, channel(r)?, r.u32()?);
-    // The credentials for callbacks, which are never made.
+    // The credentials for callbacks, which only tests make.
     for _ in 0..r.u32()? {
         match r.u32()? {
             AUTH_NONE => {}
@@ -398,5 +455,5 @@ fn create_session<'a>(r: &mut Reader<'a>) -> Result<Operation<'a>, Malformed> {
             _ => return Err(Malformed),
         }
     }
-    Ok(Operation::CreateSession { client, sequence, fore, back })
+    Ok(Operation::CreateSession { client, sequence, flags, fore, back })
 }

@@ -2,6 +2,7 @@
 
 use super::args::{Bitmap, Fattr};
 use super::terms::Terms;
+use crate::data::LayoutType;
 use crate::proto::nfs3::{FileType, SetAttrs, SetTime};
 use crate::proto::nfs4::Status;
 use crate::proto::xdr::{ANY_LENGTH, Malformed, Put, Reader};
@@ -25,7 +26,8 @@ attributes! {
     MAXNAME = 29, MAXREAD = 30, MAXWRITE = 31, MODE = 33, NO_TRUNC = 34, NUMLINKS = 35, OWNER = 36,
     OWNER_GROUP = 37, RAWDEV = 41, SPACE_AVAIL = 42, SPACE_FREE = 43, SPACE_TOTAL = 44,
     SPACE_USED = 45, TIME_ACCESS = 47, TIME_ACCESS_SET = 48, TIME_DELTA = 51, TIME_METADATA = 52,
-    TIME_MODIFY = 53, TIME_MODIFY_SET = 54, MOUNTED_ON_FILEID = 55, SUPPATTR_EXCLCREAT = 75,
+    TIME_MODIFY = 53, TIME_MODIFY_SET = 54, MOUNTED_ON_FILEID = 55, FS_LAYOUT_TYPES = 62,
+    SUPPATTR_EXCLCREAT = 75,
 }
 
 pub const SIZE_ALONE: Bitmap = bits(&[SIZE]);
@@ -51,7 +53,13 @@ pub fn put_bitmap(out: &mut Vec<u8>, bitmap: Bitmap) {
 
 /// Writes a `fattr4` with as many of the `wanted` attributes as the server has.
 #[inline]
-pub fn put(out: &mut Vec<u8>, fs: &FileSystem, id: NodeId, wanted: Bitmap, terms: &Terms<'_>) {
+pub fn put(
+    out: &mut Vec<u8>,
+    fs: &FileSystem,
+    id: NodeId,
+    wanted: Bitmap,
+    (terms, layout_type): (&Terms<'_>, Option<LayoutType>),
+) {
     let (node, given) = (&fs[id], wanted & SUPPORTED & !WRITE_ONLY);
     put_bitmap(out, given);
     out.u32(0);
@@ -86,6 +94,7 @@ pub fn put(out: &mut Vec<u8>, fs: &FileSystem, id: NodeId, wanted: Bitmap, terms
             TIME_DELTA => put_time(out, 1),
             TIME_METADATA => put_time(out, node.ctime),
             TIME_MODIFY => put_time(out, node.mtime),
+            FS_LAYOUT_TYPES => out.optional(layout_type, |out, it| out.u32(it as u32)),
             SUPPATTR_EXCLCREAT => put_bitmap(out, SETTABLE_BESIDE_A_VERIFIER),
             LINK_SUPPORT | SYMLINK_SUPPORT | UNIQUE_HANDLES | CANSETTIME | CASE_PRESERVING
             | HOMOGENEOUS | NO_TRUNC => out.bool(true),

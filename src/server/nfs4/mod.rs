@@ -2,6 +2,7 @@
 
 mod args;
 mod attrs;
+mod data_servers;
 mod operations;
 mod state;
 mod terms;
@@ -9,6 +10,7 @@ mod terms;
 pub use args::Args;
 #[cfg(feature = "internals")]
 pub use args::Operation;
+pub use data_servers::DataServers;
 pub use operations::{Access, Circumstances, Store, answer};
 pub use state::Clients;
 #[cfg(feature = "internals")]

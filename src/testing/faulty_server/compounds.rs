@@ -39,6 +39,9 @@ impl Compounds {
         if has_come(&mut faults.restart_keeping_sessions_at_ns, now_ns) {
             core.restart_keeping_sessions();
         }
+        if has_come(&mut faults.revoke_layouts_at_ns, now_ns) {
+            core.revoke_layouts();
+        }
         if std::mem::replace(&mut self.reboots_seen, core.reboots()) != self.reboots_seen {
             self.grace_ns = now_ns..now_ns.saturating_add(faults.grace.as_nanos() as u64);
         }

@@ -19,6 +19,8 @@ use crate::proto::rpc::{self, CallHeader, Caller, Credential, Program, Refusal, 
 use crate::proto::xdr::{Reader, padded};
 use crate::server::{Core, CoreOptions, Peer, QuotaUse, Terms};
 
+const CALLBACKS: Program = Program { number: 0x4000_0000, version: 1 };
+
 /// One message for the client.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Delivery {
@@ -31,6 +33,10 @@ pub struct Delivery {
 pub struct FaultyCore {
     pub faults: Faults,
     pub last_call_ns: u64,
+    /// The one that the calls come to.
+    pub node: u32,
+    /// Since a test last took it.
+    pub recalls: u64,
     pub(super) core: Arc<Core>,
     pub(super) root: Vec<u8>,
     pub(super) fileids_elsewhere: HashSet<u64>,
@@ -61,6 +67,8 @@ impl FaultyCore {
         FaultyCore {
             faults,
             last_call_ns: 0,
+            node: 0,
+            recalls: 0,
             root: core.root_handle(),
             core,
             fileids_elsewhere: HashSet::new(),
@@ -141,6 +149,14 @@ impl FaultyCore {
         {
             self.running_until_ns.entry(sender).or_insert(now_ns + delay.as_nanos() as u64);
         }
+        if let Some(turn) = turn.filter(|_| self.strikes(self.faults.recall_layout))
+            && let Some(args) = self.core.recall_layout(turn.session)
+        {
+            self.recalls += 1;
+            let header = header_of(CALLBACKS, 1, self.recalls as u32, Caller { uid: 0, gid: 0 });
+            let message = [header, args].concat();
+            deliveries.push(Delivery { message, delay: Duration::ZERO, cut: false });
+        }
         deliveries
     }
 
@@ -220,7 +236,7 @@ impl FaultyCore {
             put_data(&mut inner, data);
         }
         let mut reply = Vec::new();
-        self.core.answer(now_ns, peer, &inner, &mut reply);
+        self.core.batch(now_ns).on_node(self.node).answer(peer, Reader::new(&inner), &mut reply);
         let reshaped = decode(op, &reply).and_then(|reply| self.reshaper().results(call, reply));
         let Some(mut results) = reshaped else { return Ok(reply) };
         if let Some(Reply::Read { bytes, .. }) = decode(op, &reply) {
@@ -261,7 +277,11 @@ impl FaultyCore {
             failure.or(faults.failing_operation.filter(|_| now_ns >= faults.failing_from_ns));
         let failure = failure.or(error.and_then(|status| Some((outline.culprit(status)?, status))));
         let (terms, mut reply) = (Terms { failure, ..compounds.terms(faults, now_ns) }, Vec::new());
-        core.batch(now_ns).on_terms(&terms).answer(peer, Reader::new(call), &mut reply);
+        core.batch(now_ns).on_node(self.node).on_terms(&terms).answer(
+            peer,
+            Reader::new(call),
+            &mut reply,
+        );
         reply
     }
 

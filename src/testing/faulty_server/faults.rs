@@ -166,6 +166,10 @@ pub struct Faults {
     /// From `failing_from_ns` on, this operation always gets this error.
     pub failing_operation: Option<(Opcode, nfs4::Status)>,
     pub failing_from_ns: u64,
+    /// A CB_LAYOUTRECALL follows the reply.
+    pub recall_layout: Chance,
+    /// All layouts are taken away without a word, and their data files go stale.
+    pub revoke_layouts_at_ns: Vec<u64>,
 
     // How replies travel. On TCP too, each is a whole record unless it is cut.
     /// The call is never run.

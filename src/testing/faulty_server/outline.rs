@@ -72,6 +72,10 @@ impl Outline {
             Op::Readdir | Op::Readdirplus => Opcode::Readdir,
             Op::Commit => Opcode::Commit,
             Op::Close => Opcode::Close,
+            Op::Layoutget => Opcode::Layoutget,
+            Op::Getdeviceinfo => Opcode::Getdeviceinfo,
+            Op::Layoutcommit => Opcode::Layoutcommit,
+            Op::Layoutreturn => Opcode::Layoutreturn,
             Op::Null | Op::Session => Opcode::Putfh,
         })
     }

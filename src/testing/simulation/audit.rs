@@ -3,12 +3,15 @@
 
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;
+use std::net::SocketAddr;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::data::Op;
 use crate::engine::nfs4::SessionFailure;
-use crate::engine::{Added, Admission, Answered, Caller, Loss};
+use crate::engine::{Added, Admission, Answered, Caller, Loss, Way, Whole};
+use crate::proto::nfs4::Status;
+use crate::proto::nfs4::callback::Callback;
 use crate::proto::xdr::Reader;
 use crate::server::{Core, Found};
 use crate::workload::Next;
@@ -57,6 +60,18 @@ impl<C> Audited<C> {
         self.tickets += 1;
         self.digests.insert(self.tickets, None);
         self.tickets
+    }
+
+    fn begin_added<T>(&mut self, added: Added<T>) -> Added<(T, u64)> {
+        let Added { ticket, op, place, connection, is_urgent } = added;
+        Added { ticket: (ticket, self.begin()), op, place, connection, is_urgent }
+    }
+
+    fn go_on(&mut self, number: &mut u64, answered: Answered) -> Answered {
+        if matches!(answered, Answered::Again | Answered::Later(_)) {
+            *number = self.begin();
+        }
+        answered
     }
 }
 
@@ -112,10 +127,7 @@ impl<C: Caller> Caller for Audited<C> {
             assert_eq!(header.array().ok().copied(), written, "a reply met the wrong {op}");
         }
         let answered = self.caller.answered(ticket, op, connection, reply, now_ns);
-        if matches!(answered, Answered::Again | Answered::Later(_)) {
-            *number = self.begin();
-        }
-        answered
+        self.go_on(number, answered)
     }
 
     fn may_have_lost_writes(&mut self) {
@@ -164,8 +176,29 @@ impl<C: Caller> Caller for Audited<C> {
     }
 
     fn added(&mut self, now_ns: u64) -> Option<Added<Self::Ticket>> {
-        let Added { ticket, op, place, connection, is_urgent } = self.caller.added(now_ns)?;
-        Some(Added { ticket: (ticket, self.begin()), op, place, connection, is_urgent })
+        self.caller.added(now_ns).map(|added| self.begin_added(added))
+    }
+
+    fn next_piece(&mut self, (whole, _): &Self::Ticket) -> Option<Added<Self::Ticket>> {
+        self.caller.next_piece(whole).map(|piece| self.begin_added(piece))
+    }
+
+    fn whole_of(&mut self, (piece, _): &Self::Ticket) -> Option<Whole> {
+        self.caller.whole_of(piece)
+    }
+
+    fn join(&mut self, (whole, number): &mut Self::Ticket, now_ns: u64) -> Answered {
+        self.end(*number);
+        let answered = self.caller.join(whole, now_ns);
+        self.go_on(number, answered)
+    }
+
+    fn reach_data_servers(&mut self, reach: &mut dyn FnMut(SocketAddr) -> Way) {
+        self.caller.reach_data_servers(reach);
+    }
+
+    fn called_back(&mut self, callback: &Callback<'_>) -> Option<Result<(), Status>> {
+        self.caller.called_back(callback)
     }
 
     fn answered_late(&mut self, reply: Reader<'_>) -> bool {

@@ -2,12 +2,13 @@
 
 use rustc_hash::FxHashMap;
 
+use super::network::FIRST_DATA_SERVER;
 use crate::data::{Op, PerOpcode};
 use crate::proto::nfs3::{self, Call, Stability};
 use crate::proto::nfs4;
 use crate::proto::rpc::{self, Request};
 use crate::proto::xdr::Reader;
-use crate::server::{Args, Core, Operation};
+use crate::server::{Args, Core, DataFile, Operation};
 
 /// One call, however often it was sent.
 #[derive(Clone, Debug)]
@@ -43,6 +44,7 @@ pub enum Answer {
 #[derive(Debug, Default)]
 pub struct Books {
     pub exchanges: Vec<Exchange>,
+    pub answered_callbacks: u64,
     /// By wire and xid.
     numbers: FxHashMap<(usize, u32), usize>,
 }
@@ -66,6 +68,8 @@ impl Books {
                 nfs4::PROGRAM => exchange.read_compound(args),
                 _ => exchange.read_call(args),
             }
+            exchange.handle =
+                DataFile::of(&exchange.handle).map_or(&*exchange.handle, |it| it.0).into();
             self.exchanges.push(exchange);
             self.exchanges.len() - 1
         });
@@ -94,6 +98,15 @@ impl Extent {
 }
 
 impl Exchange {
+    pub fn is_at_data_server(&self) -> bool {
+        self.address >= FIRST_DATA_SERVER
+    }
+
+    /// `None` unless it has succeeded.
+    pub fn moved_bytes(&self) -> Option<u32> {
+        if let Some((Answer::Done { bytes, .. }, _)) = self.answer { Some(bytes) } else { None }
+    }
+
     fn read_call(&mut self, mut args: Reader<'_>) {
         let (handle, extent) = match Call::read(self.op, &mut args).expect("the engine wrote it") {
             Call::Read { file, offset, bytes } => {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::data::{NfsVersion, StateidUse, Transport};
+use crate::data::{LayoutType, NfsVersion, StateidUse, Transport};
 
 #[derive(Clone, Debug)]
 pub struct Client {
@@ -10,6 +10,8 @@ pub struct Client {
     pub version: NfsVersion,
     pub stateid: StateidUse,
     pub open_files: u32,
+    /// The kind of layout that it asks for.
+    pub pnfs: Option<LayoutType>,
     pub workers: u32,
     /// Of the server. Every worker is connected to each.
     pub addresses: usize,
@@ -49,6 +51,7 @@ impl Default for Client {
             version: NfsVersion::V3,
             stateid: StateidUse::Open,
             open_files: 64,
+            pnfs: None,
             workers: 1,
             addresses: 1,
             connections_per_worker: 1,

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::io;
+use std::net::SocketAddr;
 use std::ops::Range;
 use std::time::Duration;
 
@@ -20,7 +21,9 @@ const READ_BYTES: usize = 256 << 10;
 
 pub struct VirtualLink<'n, 's> {
     network: &'n RefCell<Network<'s>>,
-    wires: Range<usize>,
+    wires: Vec<usize>,
+    /// Of the last wires.
+    data_servers: Vec<SocketAddr>,
     room: Vec<u8>,
     outboxes: Vec<VecDeque<Vec<u8>>>,
     is_up: Vec<bool>,
@@ -35,7 +38,8 @@ impl<'n, 's> VirtualLink<'n, 's> {
         let (outboxes, is_up) = (vec![VecDeque::new(); wires.len()], vec![true; wires.len()]);
         VirtualLink {
             network,
-            wires,
+            wires: wires.collect(),
+            data_servers: Vec::new(),
             room: Vec::new(),
             outboxes,
             is_up,
@@ -47,7 +51,7 @@ impl<'n, 's> VirtualLink<'n, 's> {
 
     pub fn has_work(&self) -> bool {
         let network = self.network.borrow();
-        let mut wires = network.wires[self.wires.clone()].iter().zip(&self.outboxes);
+        let mut wires = self.wires.iter().map(|&at| &network.wires[at]).zip(&self.outboxes);
         !self.refused.is_empty()
             || wires.any(|(wire, outbox)| {
                 let can_send = !wire.is_down && wire.unread_bytes < network.weather.window_bytes;
@@ -73,13 +77,25 @@ impl MessageQueue for VirtualLink<'_, '_> {
     }
 
     fn reset(&mut self, connection: usize) {
-        self.network.borrow_mut().close(self.wires.start + connection);
+        self.network.borrow_mut().close(self.wires[connection]);
     }
 }
 
 impl Link for VirtualLink<'_, '_> {
     fn connections(&self) -> usize {
-        self.wires.len()
+        self.wires.len() - self.data_servers.len()
+    }
+
+    fn add_connection(&mut self, server: SocketAddr) {
+        self.wires.push(self.network.borrow_mut().dial(server));
+        self.data_servers.push(server);
+        self.outboxes.push(VecDeque::new());
+        self.is_up.push(false);
+    }
+
+    fn added_connections(&self) -> Vec<(SocketAddr, bool)> {
+        let are_up = self.is_up[self.connections()..].iter().copied();
+        self.data_servers.iter().copied().zip(are_up).collect()
     }
 
     fn transport(&self) -> Transport {
@@ -92,7 +108,7 @@ impl Link for VirtualLink<'_, '_> {
 
     fn flush(&mut self) -> io::Result<()> {
         let network = &mut *self.network.borrow_mut();
-        for (connection, wire) in self.wires.clone().enumerate() {
+        for (connection, &wire) in self.wires.iter().enumerate() {
             while !network.wires[wire].is_down
                 && (!network.transport.is_reliable()
                     || network.wires[wire].unread_bytes < network.weather.window_bytes)
@@ -121,7 +137,7 @@ impl Link for VirtualLink<'_, '_> {
                 Event::NotSent { bytes: &bytes, written: 0, os_error: libc::ENOBUFS },
             );
         }
-        for (connection, wire) in self.wires.clone().enumerate() {
+        for (connection, &wire) in self.wires.iter().enumerate() {
             let (network, mut read_bytes) = (self.network, 0);
             let next = || network.borrow_mut().wires[wire].news.pop_front();
             while read_bytes < READ_BYTES

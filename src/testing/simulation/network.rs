@@ -1,7 +1,7 @@
 //! What lies between the workers and the server: delays, windows, queues, freezes and crashes.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::ops::Range;
 
 use rand::{RngExt, SeedableRng};
@@ -12,12 +12,16 @@ use super::books::Books;
 use crate::data::{Op, PerOp, Transport};
 use crate::proto::nfs4;
 use crate::proto::record;
-use crate::proto::rpc::Request;
+use crate::proto::rpc::{self, Request};
 use crate::proto::xdr::Reader;
 use crate::server::{Peer, Snapshot};
 use crate::testing::faulty_server::{Faults, FaultyCore};
 
 const RECONNECT_NS: u64 = 2_000_000;
+
+/// Those before it are mounted. A data server's further addresses come `MOST_NODES` apart.
+pub const FIRST_DATA_SERVER: usize = 100;
+pub const MOST_NODES: usize = 10;
 
 pub fn host(address: usize) -> Ipv4Addr {
     Ipv4Addr::from_bits(Ipv4Addr::LOCALHOST.to_bits() + address as u32)
@@ -174,7 +178,20 @@ impl<'s> Network<'s> {
         self.now_ns + self.weather.delay_ns + self.rng.random_range(0..=jitter_ns)
     }
 
+    /// Returns the new wire, which opens soon.
+    pub fn dial(&mut self, server: SocketAddr) -> usize {
+        let address = (FIRST_DATA_SERVER..).find(|&it| server.ip() == host(it));
+        let address = address.expect("a layout has named it");
+        self.wires.push(Wire { address, is_down: true, ..Wire::default() });
+        self.plan(self.now_ns + 2 * self.weather.delay_ns, Step::Open, self.wires.len() - 1, 0);
+        self.wires.len() - 1
+    }
+
     pub fn carry(&mut self, wire: usize, call: Vec<u8>) {
+        if rpc::reply_xid(&mut Reader::new(&call)).is_ok() {
+            self.books.iter_mut().for_each(|books| books.answered_callbacks += 1);
+            return;
+        }
         let mut args = Reader::new(&call);
         let Request { program, procedure, .. } = Request::read(&mut args).expect("it is a call");
         let op = match (program, procedure) {
@@ -280,6 +297,8 @@ impl<'s> Network<'s> {
             address: (host(self.wires[wire].address), 700 + wire as u16).into(),
             transport: self.transport,
         };
+        self.server.node =
+            (self.wires[wire].address.saturating_sub(FIRST_DATA_SERVER) % MOST_NODES) as u32;
         let server_ns = if self.to_come.is_some() { 0 } else { self.now_ns };
         for delivery in self.server.answer(server_ns, peer, call) {
             let leaves_ns = self.now_ns + delivery.delay.as_nanos() as u64;

@@ -14,7 +14,7 @@ use crate::data::{
     Dimension, Failure, Load, Observer, Op, Pace, PerOp, RowFacts, RowKey, SessionFacts,
     StateidUse, TrialEnd,
 };
-use crate::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
+use crate::engine::nfs4::{Cluster, Nfs4Caller, Nfs4Options, Nfs4State, Terms};
 use crate::engine::{Adapter, Addresses, Codec, Lane, Multiplexer, Nfs3Caller, Settings};
 use crate::proto::rpc::{CallHeader, Credential};
 use crate::proto::{nfs3, nfs4};
@@ -57,7 +57,10 @@ impl Pass<'_> {
     ) -> (Vec<Ended<S>>, Result<TrialOutcome, Failure>) {
         let Pass { client, payloads, .. } = self;
         let codec = |program, index, part: usize, addresses: &Addresses| {
-            let header = CallHeader::new(program, &Credential::None);
+            // Flexfiles puts ids of its own in their place.
+            let root =
+                Credential::Sys { machine_name: Vec::new(), uid: 0, gid: 0, groups: Vec::new() };
+            let header = CallHeader::new(program, client.pnfs.map_or(&Credential::None, |_| &root));
             Codec::new(header, payloads[part].clone(), index, addresses.connections())
         };
         let Some(minor_version) = client.version.minor() else {
@@ -76,9 +79,12 @@ impl Pass<'_> {
                 opens_files: client.stateid == StateidUse::Open,
                 writes: true,
                 is_hard_mount: client.is_hard_mount,
+                pnfs: client.pnfs.map(|_| Cluster::default()),
             };
-            let (codec, terms) =
-                (codec(nfs4::PROGRAM, index, part, addresses), Terms::unknown(minor_version));
+            let (codec, terms) = (
+                codec(nfs4::PROGRAM, index, part, addresses),
+                Terms { layout_type: client.pnfs, ..Terms::unknown(minor_version) },
+            );
             Nfs4Caller { source, state: Nfs4State::new(codec, terms, options, addresses, part) }
         };
         self.run_adapted(sources, adapt, observer)
@@ -159,6 +165,7 @@ impl Pass<'_> {
         *books = network.borrow_mut().books.take();
 
         let (mut calls, mut sources) = (PerOp::<u64>::default(), Vec::new());
+        let data_servers = Vec::from_iter(runners.iter().flat_map(Runner::data_servers));
         for end in runners.into_iter().map(|runner| runner.end.expect("it has taken its last turn"))
         {
             end.calls.into_iter().for_each(|(op, count)| calls[op] += count);
@@ -179,6 +186,7 @@ impl Pass<'_> {
         let row = RowFacts { connections: Some(each), share, ..RowFacts::default() };
         outcome.end.rows =
             servers.iter().map(|&server| (RowKey::of_address(server), row.clone())).collect();
+        outcome.end.rows.extend(RowFacts::of_data_servers(&data_servers));
         let of_part = |share| RowFacts { share: Some(share), ..RowFacts::default() };
         outcome.end.rows.extend(keys.into_iter().zip(shares.into_iter().map(of_part)));
         if A::HAS_STATE {

@@ -27,6 +27,7 @@ pub fn objections(trial: &BentTrial) -> Vec<String> {
         referee.sizes();
         referee.latency();
         referee.reach();
+        referee.layouts();
         referee.circumstances();
     }
     referee.objections
@@ -37,10 +38,6 @@ struct Referee<'a> {
     calls: Vec<&'a Exchange>,
     end_ns: u64,
     objections: Vec<String>,
-}
-
-fn moved_bytes(call: &Exchange) -> Option<u32> {
-    if let Some((Answer::Done { bytes, .. }, _)) = call.answer { Some(bytes) } else { None }
 }
 
 fn is_put_off(call: &Exchange) -> bool {
@@ -67,7 +64,7 @@ impl<'a> Referee<'a> {
     }
 
     fn successful(&self) -> impl Iterator<Item = &'a Exchange> {
-        self.calls.iter().copied().filter(|call| moved_bytes(call).is_some())
+        self.calls.iter().copied().filter(|call| call.moved_bytes().is_some())
     }
 
     fn rate(&mut self) {
@@ -136,7 +133,7 @@ impl<'a> Referee<'a> {
             ];
             for name in names.into_iter().flatten() {
                 let (calls, bad) = groups.entry(name).or_default();
-                (*calls, *bad) = (*calls + 1.0, *bad + f64::from(moved_bytes(call).is_none()));
+                (*calls, *bad) = (*calls + 1.0, *bad + f64::from(call.moved_bytes().is_none()));
             }
         }
         for (name, (calls, bad)) in groups {
@@ -165,6 +162,8 @@ impl<'a> Referee<'a> {
             let counts = self.trial.result.ops.get(&op).map(|it| it.counts).unwrap_or_default();
             let in_vain = if self.has_restarted() { counts.failed as f64 } else { 0.0 };
             let slack = 3.0 + if op == Op::Commit { put_off.count() as f64 + in_vain } else { 0.0 };
+            // A layout's return commits too, outside the mix.
+            let own = own - self.trial.result.added.get(&op).filter(|_| op == Op::Commit).map_or(0, |it| it.counts.ok) as f64;
             self.require_near(&format!("successful {op}s"), counts.ok as f64, own, 0.02, slack);
             self.require_near(
                 &format!("the share of {op}"),
@@ -190,7 +189,7 @@ impl<'a> Referee<'a> {
                 } else {
                     u64::MAX
                 };
-                moved += f64::from(moved_bytes(call).unwrap_or(0));
+                moved += f64::from(call.moved_bytes().unwrap_or(0));
                 due += there.min(extent.bytes.into()) as f64;
                 left_unstable += f64::from(
                     extent.is_stable && matches!(answer, Answer::Done { is_stable: false, .. }),
@@ -278,10 +277,26 @@ impl<'a> Referee<'a> {
         self.require_near("hot files", hot.map_or(0.0, |it| it.files as f64), booked, 0.05, 1.0);
     }
 
+    fn layouts(&mut self) {
+        let bytes = |is_direct: bool| {
+            let own = self.successful().filter(|it| it.is_at_data_server() == is_direct);
+            own.filter_map(Exchange::moved_bytes).map(f64::from).sum::<f64>()
+        };
+        let (direct, indirect, result) = (bytes(true), bytes(false), &self.trial.result);
+        let reported = result.all.counts.direct_bytes as f64;
+        self.require_near("bytes at data servers", reported, direct, 0.02, 25_000.0);
+        if result.protocol.as_ref().is_some_and(|it| it.pnfs) {
+            let is_said = self.says(|kind| matches!(kind, FindingKind::SomeLayoutsUnused));
+            let most = (direct + indirect) * if is_said { 0.52 } else { 0.02 } + 25_000.0;
+            self.require(indirect <= most, "bytes through the metadata server", most, indirect);
+        }
+    }
+
     fn circumstances(&mut self) {
         let result = &self.trial.result;
         let minor_version = result.protocol.as_ref().map(|it| it.nfs_version.minor());
-        let others = self.calls.iter().filter(|it| Some(it.minor_version) != minor_version).count();
+        let mounted = self.calls.iter().filter(|it| !it.is_at_data_server());
+        let others = mounted.filter(|it| Some(it.minor_version) != minor_version).count();
         self.require(others == 0, "calls of another version", 0.0, others as f64);
 
         let has_restarted = self.has_restarted();

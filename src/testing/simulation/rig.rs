@@ -13,7 +13,7 @@ use crate::data::{
     TrialEnd, Verification,
 };
 use crate::rig::{Populate, Provisioner, Work};
-use crate::server::{CoreOptions, FSID};
+use crate::server::{CoreOptions, FSID, Striping};
 use crate::testing::faulty_server::{Faults, FaultyCore};
 use crate::workload::call::{Space, Stamping, UntimedSource};
 use crate::workload::fileset::{Catalogue, Handle, Kind, Layout, Scale, SetIdentity, SetRoot};
@@ -79,6 +79,12 @@ impl WireRig {
             may_have_lost_writes: false,
             rng,
         }
+    }
+
+    /// Has the server stripe its files, and the client ask for layouts.
+    pub fn use_layouts(&mut self, striping: Striping) {
+        self.client.pnfs = Some(striping.layout_type);
+        self.server.core().hand_out(Some(striping));
     }
 
     pub fn differences(&self) -> Differences {
@@ -176,6 +182,7 @@ impl Provisioner for WireProvisioner<'_> {
             addresses,
             connections_per_worker,
             verifies: self.client.verifies,
+            pnfs: self.client.pnfs,
             max_transfer_bytes: self.client.max_transfer_bytes,
             first_xid: self.rng.next_u32(),
             ..Client::default()
@@ -294,6 +301,8 @@ impl Rig for WireRig {
             transport: client.transport,
             auth: AuthFlavor::None,
             ignored_mount_options: Vec::new(),
+            layout_type: client.pnfs,
+            pnfs: client.pnfs.is_some(),
         });
         Ok(TrialEnd { files, protocol, ..outcome.end })
     }

@@ -1,12 +1,14 @@
 //! Workers that live as real ones do, one turn at a time in virtual time.
 
 use std::cell::RefCell;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::Client;
 use super::link::VirtualLink;
 use super::network::Network;
 use crate::engine::Caller;
+use crate::net::Link;
 use crate::rig::{Life, LifeEnd, RunControl, Stage, Supervisor};
 
 pub struct Runner<'a, 's, C: Caller> {
@@ -26,6 +28,11 @@ impl<'a, 's, C: Caller> Runner<'a, 's, C> {
 
     pub fn life(&mut self) -> Option<&mut Life<'a, C>> {
         self.life.as_mut()
+    }
+
+    /// Of each connection that it has added.
+    pub fn data_servers(&self) -> impl Iterator<Item = SocketAddr> {
+        self.link.added_connections().into_iter().map(|(server, _)| server)
     }
 
     /// Lets one that is ready begin its load, at time 0.

@@ -7,7 +7,8 @@ use std::time::Duration;
 use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Client, Weather, WireRig};
+use super::layouts::{FIRST_PNFS_SEED, check_layouts};
+use super::{Client, FIRST_DATA_SERVER, Weather, WireRig};
 use crate::data::{
     Arrival, Dimension, Flow, Grid, Interval, Load, NfsVersion, Observer, Op, Pace, Progress, Rate,
     Rig, RowRecord, SessionFacts, StateidUse, Transport,
@@ -28,7 +29,7 @@ pub type Coverage = BTreeMap<String, u64>;
 
 impl Dice {
     /// Most stories leave out most faults, so that each is also seen alone.
-    fn chance(&mut self) -> f64 {
+    pub(super) fn chance(&mut self) -> f64 {
         if self.one_in(5) { self.one_of(&[0.005, 0.05, 0.3]) } else { 0.0 }
     }
 
@@ -163,7 +164,7 @@ impl Dice {
         };
     }
 
-    fn moments_ns(&mut self, end_ns: u64) -> Vec<u64> {
+    pub(super) fn moments_ns(&mut self, end_ns: u64) -> Vec<u64> {
         (0..self.one_of(&[0, 0, 0, 0, 1, 3])).map(|_| self.0.random_range(0..end_ns)).collect()
     }
 }
@@ -220,6 +221,9 @@ pub fn run_scenario(seed: u64, coverage: &mut Coverage) {
     if seed >= FIRST_NFS4_SEED {
         dice.add_state(&mut rig, pace, end_ns);
     }
+    if seed >= FIRST_PNFS_SEED {
+        dice.add_layouts(&mut rig, end_ns);
+    }
     let grid = Grid { interval_ns: 100 * MS, anchor_ns: dice.0.random_range(0..end_ns) };
     let load = Load::new(pace, grid, end_ns, dice.0.next_u64());
     let mut ledger =
@@ -235,6 +239,9 @@ pub fn run_scenario(seed: u64, coverage: &mut Coverage) {
     }
     if let Some(facts) = end.sessions {
         check_state(&rig, &load, whole, facts, coverage);
+        if rig.client.pnfs.is_some() {
+            check_layouts(&rig, whole, facts, coverage);
+        }
     }
     check_file_set(&mut rig, whole, pace, end.sessions, coverage);
 
@@ -281,7 +288,9 @@ fn check_state(
 
     let held = rig.server.core().census().now;
     // A full server has no room for the session in which a client would take its state back.
-    if !loses_replies && faults.max_sessions.is_none() {
+    let lacks_data_server =
+        weather.only_at >= Some(FIRST_DATA_SERVER) && !weather.down_ns.is_empty();
+    if !loses_replies && faults.max_sessions.is_none() && !lacks_data_server {
         assert_eq!((held.sessions, held.opens), (0, 0));
         // A client whose id is dropped while it leaves cannot tell what else is gone.
         assert!(facts.clients_left_behind <= facts.clients_lost, "{facts:?}");
@@ -291,10 +300,14 @@ fn check_state(
     let is_clean = held.sessions + held.opens == 0;
     assert!(is_clean || facts.clients_left_behind > 0, "{held:?} was left without a word");
 
+    // A layout that is revoked, or whose COMMIT is refused, takes its unstable writes with it.
+    let may_lose_writes = !faults.revoke_layouts_at_ns.is_empty()
+        || faults.errors.iter().any(|rule| rule.chance > 0.0 && rule.ops.contains(&Op::Commit));
     let is_refusal = |name: &String| {
-        faults.errors.iter().any(|rule| {
-            rule.chance > 0.0 && name == crate::proto::nfs4::Status(rule.status.0).name()
-        })
+        client.pnfs.is_some() && may_lose_writes && name == "changed write verifier"
+            || faults.errors.iter().any(|rule| {
+                rule.chance > 0.0 && name == crate::proto::nfs4::Status(rule.status.0).name()
+            })
     };
     if !gave_up && facts.sessions_lost + facts.clients_lost == 0 && weather.down_ns.is_empty() {
         assert!(whole.errors.keys().all(is_refusal), "of our own making: {:?}", whole.errors);

@@ -56,7 +56,11 @@ impl Traffic<'_> {
             Op::Null | Op::Fsstat | Op::Fsinfo | Op::Pathconf => Ticket::OnExport(op),
             Op::Open => Ticket::Open(self.file()?),
             Op::Close => Ticket::Close(self.file()?),
-            Op::Session => return None,
+            Op::Session
+            | Op::Layoutget
+            | Op::Getdeviceinfo
+            | Op::Layoutcommit
+            | Op::Layoutreturn => return None,
             Op::Getattr if self.chance(self.getattr_dir_share) => Ticket::GetattrDir(self.dir()?),
             Op::Access if self.chance(self.access_dir_share) => Ticket::AccessDir(self.dir()?),
             Op::Getattr => Ticket::Getattr(self.file()?),

@@ -2,8 +2,8 @@
 
 use wbgen::data::Op;
 use wbgen::proto::nfs4::{
-    Bitmap, Call, Dialect, Limits, LoneCall, NewObject, Opener, Sequence, SetAttrs, Stateid,
-    purpose_of,
+    Bitmap, Call, ClientRole, Dialect, Limits, LoneCall, NewObject, Opener, Sequence, SetAttrs,
+    Stateid, purpose_of,
 };
 use wbgen::proto::xdr::{Reader, Writer};
 
@@ -132,15 +132,20 @@ fn meant(call: Call<'_>, dialect: Dialect) -> String {
 
 fn meant_alone(call: LoneCall<'_>) -> String {
     match call {
-        LoneCall::ExchangeId { owner, verifier } => format!(
+        LoneCall::ExchangeId { owner, verifier, role } => format!(
             "op=OP_EXCHANGE_ID verifier={verifier} owner={} flags={} protection=UNPROTECTED",
             hex(owner),
-            SPEC.constants["EXCHANGE_WITHOUT_PNFS"],
+            SPEC.constants[match role {
+                ClientRole::WithoutPnfs => "EXCHANGE_WITHOUT_PNFS",
+                ClientRole::OfMetadataServer => "EXCHANGE_WITH_METADATA_SERVER",
+                ClientRole::OfDataServer => "EXCHANGE_WITH_DATA_SERVER",
+            }],
         ),
-        LoneCall::CreateSession { client, limits } => {
+        LoneCall::CreateSession { client, limits, role } => {
+            let flags = if role == ClientRole::OfMetadataServer { 2 } else { 0 };
             let Limits { call_bytes, reply_bytes, cached_reply_bytes, operations, slots } = limits;
             format!(
-                "op=OP_CREATE_SESSION client_id={} sequence={} flags=0 padding_bytes=0 \
+                "op=OP_CREATE_SESSION client_id={} sequence={} flags={flags} padding_bytes=0 \
                  call_bytes={call_bytes} reply_bytes={reply_bytes} \
                  cached_reply_bytes={cached_reply_bytes} operations={operations} slots={slots} \
                  padding_bytes=0 call_bytes=* reply_bytes=* cached_reply_bytes=* operations=* \
@@ -148,13 +153,16 @@ fn meant_alone(call: LoneCall<'_>) -> String {
                 client.id, client.sequence,
             )
         }
+        LoneCall::BindConnection(id) => {
+            format!("op=OP_BIND_CONN_TO_SESSION session={} channels=3 over_rdma=FALSE", hex(&id))
+        }
         LoneCall::DestroySession(id) => format!("op=OP_DESTROY_SESSION session={}", hex(&id)),
         LoneCall::DestroyClientid(id) => format!("op=OP_DESTROY_CLIENTID client_id={id}"),
     }
 }
 
 #[track_caller]
-fn assert_says(args: &[u8], minor_version: u32, operations: &str) {
+pub fn assert_says(args: &[u8], minor_version: u32, operations: &str) {
     let meant = format!("tag= minor_version={minor_version} {operations}");
     let (meant, mut said): (Vec<_>, _) =
         (meant.split_whitespace().collect(), walk_args(args).words);

@@ -3,6 +3,7 @@
 
 mod calls;
 mod hostile;
+mod layouts;
 mod linux;
 mod replies;
 mod server;

@@ -6,6 +6,7 @@ use wbgen::data::{Opcode, PerOpcode};
 use wbgen::proto::nfs3::Page;
 use wbgen::proto::nfs4::{
     Attrs, Bitmap, ClientId, Done, Limits, Listing, ReplyError, Sequenced, Stateid, Status, Values,
+    layout,
 };
 use wbgen::proto::rpc::SUCCESS_BYTES;
 use wbgen::proto::xdr::Reader;
@@ -60,6 +61,8 @@ fn assert_values(attrs: Attrs<'_>, fields: &Fields, at: &str) {
         max_write_bytes: number("maxwrite"),
         available_bytes: number("space_avail"),
         total_bytes: number("space_total"),
+        layout_type: (fields.numbers(&format!("{at}.fs_layout_types")).into_iter())
+            .find_map(|it| layout::layout_type(it as u32)),
     };
     assert_eq!(values, expected);
 }
@@ -97,10 +100,13 @@ fn assert_done(done: Option<Done<'_>>, opcode: Opcode, fields: &Fields) {
             let Some(Done::Readdir(listing)) = done else { panic!("{done:?} is no listing") };
             return assert_listing(listing, fields);
         }
-        Opcode::ExchangeId => Done::ExchangeId(ClientId {
-            id: fields.number(".client_id"),
-            sequence: word(".sequence"),
-        }),
+        Opcode::ExchangeId => {
+            let Some(Done::ExchangeId(_, server)) = done else { panic!("{done:?} is no id") };
+            Done::ExchangeId(
+                ClientId { id: fields.number(".client_id"), sequence: word(".sequence") },
+                server,
+            )
+        }
         Opcode::CreateSession => Done::CreateSession(
             fields.strings(".session")[0].try_into().unwrap(),
             Limits {

@@ -4,7 +4,8 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 use wbgen::proto::nfs3::{Entry, Page};
 use wbgen::proto::nfs4::{
-    self, Bitmap, Call, ClientId, Limits, LoneCall, NewObject, Opener, Sequence, SetAttrs, Stateid,
+    self, Bitmap, Call, ClientId, ClientRole, Limits, LoneCall, NewObject, Opener, Sequence,
+    SetAttrs, Stateid,
 };
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::server::{Core, CoreOptions};
@@ -26,13 +27,18 @@ impl Session {
     fn new(seed: u64) -> Session {
         let (core, shapes) = (Core::new(CoreOptions::default()), Shapes::new(seed));
         let mut it = Session { core, shapes, client_id: 0, xid: 0 };
-        let given = it.alone(LoneCall::ExchangeId { owner: b"test", verifier: 1 });
+        let given = it.alone(LoneCall::ExchangeId {
+            role: ClientRole::WithoutPnfs,
+            owner: b"test",
+            verifier: 1,
+        });
         it.client_id = given.number(".client_id");
         let client = ClientId { id: it.client_id, sequence: given.number(".sequence") as u32 };
         let (call_bytes, reply_bytes) = (1 << 16, 1 << 16);
         let limits =
             Limits { call_bytes, reply_bytes, cached_reply_bytes: 2048, operations: 16, slots: 4 };
-        let made = it.alone(LoneCall::CreateSession { client, limits });
+        let made =
+            it.alone(LoneCall::CreateSession { role: ClientRole::WithoutPnfs, client, limits });
         let session = made.strings(".session")[0].try_into().unwrap();
         it.shapes.sequence = Sequence { session, number: 0, slot: 0, highest_slot: 0 };
         it.call(Call::ReclaimComplete);

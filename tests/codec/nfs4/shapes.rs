@@ -3,6 +3,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use wbgen::proto::nfs3::{Entry, Page};
+use wbgen::proto::nfs4::ClientRole::{OfDataServer, OfMetadataServer, WithoutPnfs};
 use wbgen::proto::nfs4::{
     Bitmap, Call, ClientId, Dialect, Limits, LoneCall, NewObject, Opener, Sequence, SetAttrs,
     Stateid,
@@ -78,14 +79,16 @@ impl Shapes {
         calls
     }
 
-    pub fn lone_calls(&self) -> [LoneCall<'_>; 4] {
+    pub fn lone_calls(&self) -> [LoneCall<'_>; 5] {
         let r = &mut Xoshiro256PlusPlus::seed_from_u64(self.seed);
         let [call_bytes, reply_bytes, cached_reply_bytes, operations, slots] = r.random();
         let limits = Limits { call_bytes, reply_bytes, cached_reply_bytes, operations, slots };
         let client = ClientId { id: r.random(), sequence: r.random() };
+        let role = [WithoutPnfs, OfMetadataServer, OfDataServer][r.random_range(..3usize)];
         [
-            LoneCall::ExchangeId { owner: &self.names[0], verifier: r.random() },
-            LoneCall::CreateSession { client, limits },
+            LoneCall::ExchangeId { owner: &self.names[0], verifier: r.random(), role },
+            LoneCall::CreateSession { client, limits, role },
+            LoneCall::BindConnection(r.random()),
             LoneCall::DestroySession(r.random()),
             LoneCall::DestroyClientid(r.random()),
         ]

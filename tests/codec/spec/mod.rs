@@ -47,6 +47,7 @@ pub static SPEC: LazyLock<Spec> = LazyLock::new(|| {
     parse::add_file(&mut spec, include_str!("../../../xdr/mount.x"));
     parse::add_file(&mut spec, include_str!("../../../xdr/nfs3.x"));
     parse::add_file(&mut spec, include_str!("../../../xdr/nfs4.x"));
+    parse::add_file(&mut spec, include_str!("../../../xdr/pnfs.x"));
     spec
 });
 

@@ -7,7 +7,8 @@ use std::net::Ipv4Addr;
 use wbgen::data::{Op, PerOpcode, Transport};
 use wbgen::proto::nfs3::{self, Entry, Page, Reply, ReplyError};
 use wbgen::proto::nfs4::{
-    self, Bitmap, Call, Dialect, Done, Limits, LoneCall, NewObject, Opener, Sequence, SetAttrs,
+    self, Bitmap, Call, ClientRole, Dialect, Done, Limits, LoneCall, NewObject, Opener, Sequence,
+    SetAttrs,
 };
 use wbgen::proto::rpc::{self, CallHeader, Credential, Request};
 use wbgen::proto::xdr::Reader;
@@ -54,9 +55,17 @@ fn read(reply: &[u8]) -> nfs4::Reply<'_> {
 fn open_a_session(server: &Core) -> Vec<Vec<u8>> {
     let ask = |call: &[u8]| over_tcp(server, call).unwrap();
     let lone = |call: LoneCall<'_>| compound(|args| call.put(args, DIALECT));
-    let reply = ask(&lone(LoneCall::ExchangeId { owner: b"o", verifier: 1 }));
-    let Some(Done::ExchangeId(client)) = read(&reply).result else { panic!("no client id") };
-    let reply = ask(&lone(LoneCall::CreateSession { client, limits: LIMITS }));
+    let reply = ask(&lone(LoneCall::ExchangeId {
+        role: ClientRole::WithoutPnfs,
+        owner: b"o",
+        verifier: 1,
+    }));
+    let Some(Done::ExchangeId(client, _)) = read(&reply).result else { panic!("no client id") };
+    let reply = ask(&lone(LoneCall::CreateSession {
+        role: ClientRole::WithoutPnfs,
+        client,
+        limits: LIMITS,
+    }));
     let Some(Done::CreateSession(session, _)) = read(&reply).result else { panic!("no session") };
     let mut slot = 0;
     let mut in_session = |call: Call<'_>| {
@@ -97,8 +106,8 @@ fn open_a_session(server: &Core) -> Vec<Vec<u8>> {
         Call::Remove(entry("j")),
     ];
     let lone_calls = [
-        LoneCall::ExchangeId { owner: b"o", verifier: 2 },
-        LoneCall::CreateSession { client, limits: LIMITS },
+        LoneCall::ExchangeId { role: ClientRole::WithoutPnfs, owner: b"o", verifier: 2 },
+        LoneCall::CreateSession { role: ClientRole::WithoutPnfs, client, limits: LIMITS },
         LoneCall::DestroySession(session),
         LoneCall::DestroyClientid(client.id),
     ];

@@ -5,6 +5,7 @@ pub mod counters;
 pub mod frames;
 mod inputs;
 pub mod journals;
+pub mod layouts;
 pub mod plans;
 pub mod records;
 pub mod replies;

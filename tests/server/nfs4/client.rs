@@ -2,8 +2,8 @@
 
 use wbgen::data::{Opcode, PerOpcode, Transport};
 use wbgen::proto::nfs4::{
-    self, Bitmap, Call, ClientId, Dialect, Done, Limits, LoneCall, Opener, Reply, ReplyError,
-    Sequence, SessionId, SetAttrs, Stateid, Status,
+    self, Bitmap, Call, ClientId, ClientRole, Dialect, Done, Limits, LoneCall, Opener, Reply,
+    ReplyError, Sequence, SessionId, SetAttrs, Stateid, Status,
 };
 use wbgen::proto::rpc::{self, CallHeader, Credential};
 use wbgen::proto::xdr::{Put, Reader};
@@ -102,8 +102,12 @@ impl Client {
     }
 
     pub fn identify(&mut self, owner: &[u8], verifier: u64) -> ClientId {
-        match self.lone(LoneCall::ExchangeId { owner, verifier }).unwrap().result {
-            Some(Done::ExchangeId(id)) => self.id = id,
+        match self
+            .lone(LoneCall::ExchangeId { role: ClientRole::WithoutPnfs, owner, verifier })
+            .unwrap()
+            .result
+        {
+            Some(Done::ExchangeId(id, _)) => self.id = id,
             other => panic!("{other:?}"),
         }
         self.id
@@ -112,7 +116,9 @@ impl Client {
     pub fn new_session(&mut self, limits: Limits) -> Result<(SessionId, Limits), Status> {
         let client = self.id;
         self.id.sequence += 1;
-        let result = self.lone(LoneCall::CreateSession { client, limits })?.result;
+        let result = self
+            .lone(LoneCall::CreateSession { role: ClientRole::WithoutPnfs, client, limits })?
+            .result;
         let Some(Done::CreateSession(session, limits)) = result else { panic!("{result:?}") };
         self.next = Sequence { session, number: 1, slot: 0, highest_slot: 0 };
         Ok((session, limits))

@@ -1,7 +1,7 @@
 //! Client ids, sessions, slots and leases.
 
 use wbgen::data::{Op, Opcode};
-use wbgen::proto::nfs4::{Call, ClientId, Dialect, Limits, LoneCall, Sequence, Status};
+use wbgen::proto::nfs4::{Call, ClientId, ClientRole, Dialect, Limits, LoneCall, Sequence, Status};
 use wbgen::testing::faulty_server::Faults;
 
 use super::client::*;
@@ -161,8 +161,15 @@ fn clients_and_sessions_are_bounded() {
     let mut client = Client::ready(Faults::default());
     let greedy = Limits { cached_reply_bytes: u32::MAX, ..LIMITS };
     assert_eq!((0..3000).find_map(|_| client.new_session(greedy).err()), Some(Status::NOSPC));
-    let mut identify =
-        |n: u32| client.lone(LoneCall::ExchangeId { owner: &n.to_be_bytes(), verifier: 0 }).err();
+    let mut identify = |n: u32| {
+        client
+            .lone(LoneCall::ExchangeId {
+                role: ClientRole::WithoutPnfs,
+                owner: &n.to_be_bytes(),
+                verifier: 0,
+            })
+            .err()
+    };
     assert_eq!((0..20_000).find_map(&mut identify), Some(Status::DELAY));
     client.now_ns += 91 * SECOND_NS;
     client.start(b"later", 1);

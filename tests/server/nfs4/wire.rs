@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use wbgen::data::Transport;
 use wbgen::proto::nfs3::Page;
 use wbgen::proto::nfs4::{
-    self, Bitmap, Call, Done, LoneCall, NewObject, Sequence, SetAttrs, Stateid,
+    self, Bitmap, Call, ClientRole, Done, LoneCall, NewObject, Sequence, SetAttrs, Stateid,
 };
 use wbgen::proto::rpc::Refusal;
 use wbgen::proto::xdr::Reader;
@@ -25,9 +25,11 @@ fn session_on(stream: &mut TcpStream) -> Sequence {
         stream.write_all(&marked(&message(0, &args))).unwrap();
         read_record(stream).unwrap()
     };
-    let reply = ask(LoneCall::ExchangeId { owner: b"one", verifier: 1 });
-    let Some(Done::ExchangeId(client)) = decode(&reply).result else { panic!("no client id") };
-    let reply = ask(LoneCall::CreateSession { client, limits: LIMITS });
+    let reply =
+        ask(LoneCall::ExchangeId { role: ClientRole::WithoutPnfs, owner: b"one", verifier: 1 });
+    let Some(Done::ExchangeId(client, _)) = decode(&reply).result else { panic!("no client id") };
+    let reply =
+        ask(LoneCall::CreateSession { role: ClientRole::WithoutPnfs, client, limits: LIMITS });
     let Some(Done::CreateSession(session, _)) = decode(&reply).result else { panic!("no session") };
     Sequence { session, number: 1, slot: 0, highest_slot: 0 }
 }

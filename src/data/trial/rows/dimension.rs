@@ -24,6 +24,8 @@ pub enum Dimension {
     Address,
     Export,
     Rank,
+    /// Of pNFS. Its calls are pieces of the mix's, so its rows do not add up to the trial.
+    DataServer,
 }
 
 /// All that differs between the dimensions, apart from the columns of their tables.
@@ -64,6 +66,13 @@ impl Dimension {
                 name_key: "target",
                 name_prefix: "",
                 suspect: "that volume and the node that holds it",
+                has_like_loads: true,
+            },
+            Dimension::DataServer => Traits {
+                plural: "data_servers",
+                name_key: "address",
+                name_prefix: "the data server ",
+                suspect: "that server and the path to it",
                 has_like_loads: true,
             },
             Dimension::Rank => Traits {

@@ -26,6 +26,10 @@ impl RowKey {
         RowKey { dimension: Dimension::Address, name: RowName::Address(address) }
     }
 
+    pub fn of_data_server(address: SocketAddr) -> RowKey {
+        RowKey { dimension: Dimension::DataServer, name: RowName::Address(address) }
+    }
+
     pub fn of_rank(rank: usize) -> RowKey {
         RowKey { dimension: Dimension::Rank, name: RowName::Number(rank) }
     }

@@ -1,5 +1,8 @@
 //! A row as the rig lists it, and as the result holds it.
 
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Dimension, RankFacts, RankFigures, RowKey, rank_name};
@@ -16,6 +19,17 @@ pub struct RowFacts {
 }
 
 impl RowFacts {
+    /// Takes the server of each connection.
+    pub fn of_data_servers(servers: &[SocketAddr]) -> BTreeMap<RowKey, RowFacts> {
+        let row = |own: &[SocketAddr]| {
+            (
+                RowKey::of_data_server(own[0]),
+                RowFacts { connections: Some(own.len()), ..RowFacts::default() },
+            )
+        };
+        servers.chunk_by(PartialEq::eq).map(row).collect()
+    }
+
     /// Adds what another rank knows about the same row.
     pub fn merge(&mut self, other: RowFacts) {
         let RowFacts { connections, files, share, rank } = other;

@@ -3,13 +3,15 @@
 //! It does one session operation at a time. The same steps set it up and recover from every loss.
 
 mod outcomes;
+mod sharing;
 
 use super::open_files::{FileId, OpenFiles};
 use super::setbacks::{Setback, Setbacks};
 use super::slots::Slots;
 use crate::data::{SessionFacts, SlotWait};
+use crate::engine::backoff::LONGEST_PAUSE_NS;
 use crate::engine::caller::{Loss, SessionFailure};
-use crate::proto::nfs4::{ClientId, Limits, ReplyError, SessionId, Status};
+use crate::proto::nfs4::{ClientId, ClientRole, Limits, ReplyError, SessionId, Status};
 use crate::workload::call::{CallError, ErrorKind};
 
 /// More than any server is known to grant.
@@ -29,6 +31,7 @@ pub enum SessionOp {
     CreateSession { client_id: u64, sequence: u32, connection: u16 },
     ReclaimComplete,
     Renew,
+    BindConnection(SessionId),
     DestroySession(SessionId),
     DestroyClientid(u64),
 }
@@ -44,6 +47,7 @@ impl SessionOp {
             SessionOp::CreateSession { .. } => "CREATE_SESSION",
             SessionOp::ReclaimComplete => "RECLAIM_COMPLETE",
             SessionOp::Renew => "SEQUENCE",
+            SessionOp::BindConnection(_) => "BIND_CONN_TO_SESSION",
             SessionOp::DestroySession(_) => "DESTROY_SESSION",
             SessionOp::DestroyClientid(_) => "DESTROY_CLIENTID",
         }
@@ -69,6 +73,23 @@ pub struct Client {
     session_counts: Vec<u16>,
     pub owner: Vec<u8>,
     pub verifier: u64,
+    pub role: ClientRole,
+    /// It rises whenever the id ends, which takes the layouts and the devices with it.
+    pub generation: u32,
+    /// A digest of who the server is.
+    server: u64,
+    /// These two are of a data server's client.
+    pub metadata_client: Option<u16>,
+    minor_version: Option<u32>,
+    /// Another client has the same id, and that one ends it.
+    pub is_guest: bool,
+    pub is_shared: bool,
+    pub is_creating_session: bool,
+    /// It does not end its sessions yet, although it is leaving.
+    pub is_kept: bool,
+    /// A session that has lost its back channel, with its connection, and the next time to mend one.
+    unbound: Option<(SessionId, u16)>,
+    next_bind_ns: u64,
     id: Option<ClientId>,
     /// One that got no session, and that the server keeps until the next EXCHANGE_ID.
     unused_id: Option<ClientId>,
@@ -127,6 +148,17 @@ impl Client {
             session_counts: vec![0; count],
             owner,
             verifier: 0,
+            role: ClientRole::WithoutPnfs,
+            generation: 0,
+            server: 0,
+            metadata_client: None,
+            minor_version: None,
+            is_guest: false,
+            is_shared: false,
+            is_creating_session: false,
+            is_kept: false,
+            unbound: None,
+            next_bind_ns: 0,
             id: None,
             unused_id: None,
             guessed_steps: 0,
@@ -167,7 +199,7 @@ impl Client {
     }
 
     pub fn restart_clock(&mut self) {
-        (self.last_heard_ns, self.last_shortage) = (0, None);
+        (self.last_heard_ns, self.last_shortage, self.next_bind_ns) = (0, None, 0);
         self.forget_setbacks();
     }
 
@@ -189,6 +221,10 @@ impl Client {
 
     pub fn stop_leaving(&mut self) {
         self.goal = Goal::Left;
+    }
+
+    pub fn has_left(&self) -> bool {
+        self.goal == Goal::Left
     }
 
     /// Whether no slot will ever come.
@@ -276,16 +312,26 @@ impl Client {
             (Goal::Left, _) => None,
             _ if self.gave_up_on.is_some() => None,
             (Goal::Serve | Goal::RestartToLeave, None) => {
-                self.verifier += u64::from(!self.keeps_verifier || self.is_leaving());
+                let is_given = self.metadata_client.is_some() && !self.is_leaving();
+                self.verifier +=
+                    u64::from(!is_given && (!self.keeps_verifier || self.is_leaving()));
                 Some((SessionOp::ExchangeId, 0))
             }
             (Goal::RestartToLeave, Some(id)) => Some(self.create_session(id)),
+            (Goal::Serve, Some(_))
+                if let Some((id, connection)) =
+                    self.unbound.take_if(|_| now_ns >= self.next_bind_ns) =>
+            {
+                self.next_bind_ns = now_ns + LONGEST_PAUSE_NS;
+                Some((SessionOp::BindConnection(id), connection))
+            }
             (Goal::Serve, Some(id)) => {
                 self.session_op_to_serve(id, now_ns >= self.last_heard_ns + renew_after_ns)
             }
             (Goal::Leave | Goal::LeaveAfterRestart, id) => self.session_op_to_leave(id),
         }?;
         self.is_busy = true;
+        self.is_creating_session = matches!(session_op, SessionOp::CreateSession { .. });
         Some((session_op, self.connections[usize::from(connection)]))
     }
 
@@ -339,6 +385,9 @@ impl Client {
     }
 
     fn session_op_to_leave(&mut self, id: Option<ClientId>) -> Option<(SessionOp, u16)> {
+        if self.is_kept {
+            return None;
+        }
         let Some(ClientId { id, .. }) = id else {
             let may_restart = self.has_state && self.goal == Goal::Leave;
             self.goal = if may_restart { Goal::RestartToLeave } else { Goal::Left };
@@ -351,6 +400,10 @@ impl Client {
             self.slots.retire_all();
         }
         let is_last = !self.slots.has_sessions();
+        if is_last && self.is_guest {
+            (self.goal, self.has_state) = (Goal::Left, false);
+            return None;
+        }
         self.destroy_session().or(is_last.then_some((SessionOp::DestroyClientid(id), 0)))
     }
 

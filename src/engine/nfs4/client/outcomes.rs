@@ -6,7 +6,7 @@ use crate::engine::caller::{Loss, SessionFailure};
 use crate::engine::nfs4::setbacks::Setback;
 use crate::engine::nfs4::slots::SlotId;
 use crate::engine::nfs4::waiters::Waiters;
-use crate::proto::nfs4::{ClientId, Done, ReplyError, Sequenced, Status};
+use crate::proto::nfs4::{ClientId, ClientRole, Done, ReplyError, Sequenced, Status};
 use crate::workload::call::CallError;
 
 /// A session with this small a part of an earlier one's slots shows that the server has run out.
@@ -15,7 +15,7 @@ const STINGY_PART: u32 = 4;
 impl Client {
     /// For a session operation that was not sent, or whose session was lost under it.
     pub fn drop_session_op(&mut self) {
-        self.is_busy = false;
+        (self.is_busy, self.is_creating_session) = (false, false);
     }
 
     /// Says whether it has done what it was for. `None` stands for no reply.
@@ -26,7 +26,7 @@ impl Client {
         waiters: &mut Waiters,
         now_ns: u64,
     ) -> bool {
-        self.is_busy = false;
+        self.drop_session_op();
         let is_outdated = |id| self.id.is_none_or(|known| known.id != id);
         let status = match (session_op, ending) {
             (SessionOp::CreateSession { client_id, .. }, _) if is_outdated(client_id) => {
@@ -63,8 +63,9 @@ impl Client {
 
     fn succeeded(&mut self, session_op: SessionOp, done: Done<'_>, waiters: &mut Waiters) -> bool {
         match (session_op, done) {
-            (SessionOp::ExchangeId, Done::ExchangeId(id)) => {
-                (self.id, self.unused_id) = (Some(id), None)
+            (SessionOp::ExchangeId, Done::ExchangeId(id, server)) => {
+                (self.id, self.unused_id, self.server, self.is_guest) =
+                    (Some(id), None, server, false);
             }
             (
                 SessionOp::CreateSession { client_id, sequence, connection },
@@ -76,6 +77,8 @@ impl Client {
                 self.is_refused = limits.slots.saturating_mul(STINGY_PART) < best.slots;
                 (self.limits, self.guessed_steps) = (Some(best), 0);
                 (self.is_confirmed, self.has_state, self.has_lost_session) = (true, true, false);
+                // A data server has no open files to reclaim.
+                self.has_reclaimed |= self.metadata_client.is_some();
                 self.facts.note_sessions(self.slots.live_sessions, self.slots.usable());
                 self.facts.were_sessions_refused |= self.is_refused;
                 if self.goal == Goal::RestartToLeave {
@@ -86,7 +89,7 @@ impl Client {
             (SessionOp::ReclaimComplete, _) => {
                 (self.has_reclaimed, self.keeps_verifier) = (true, false);
             }
-            (SessionOp::Renew, _) => {}
+            (SessionOp::Renew | SessionOp::BindConnection(_), _) => {}
             (SessionOp::DestroySession(id), _) => {
                 self.slots.destroyed(id);
                 self.is_refused = false;
@@ -100,6 +103,8 @@ impl Client {
     fn copes(&mut self, session_op: SessionOp, status: Status, waiters: &mut Waiters) -> bool {
         match (session_op, status) {
             (SessionOp::ReclaimComplete, Status::COMPLETE_ALREADY) => self.has_reclaimed = true,
+            // The session's next SEQUENCE shows what is wrong with it.
+            (SessionOp::BindConnection(_), _) => {}
             (_, Status::RETRY_UNCACHED_REP) => self.note_setback(status),
             (SessionOp::DestroySession(_) | SessionOp::DestroyClientid(_), Status::DELAY) => {
                 return false;
@@ -177,14 +182,21 @@ impl Client {
     /// Acts on the flags of a SEQUENCE, and says whether the id is still good.
     #[cold]
     pub fn heed_flags(&mut self, sequenced: &Sequenced<'_>, waiters: &mut Waiters) -> bool {
-        if sequenced.has_revoked_state() {
+        let has_layouts = self.role == ClientRole::OfMetadataServer;
+        let is_revoked =
+            sequenced.has_revoked_state() || has_layouts && sequenced.has_revoked_layouts();
+        if has_layouts && sequenced.lacks_back_channel() {
+            self.unbound =
+                self.slots.connection_of(sequenced.session).map(|it| (*sequenced.session, it));
+        }
+        if is_revoked {
             self.lose_id(Status::ADMIN_REVOKED, waiters);
         } else if sequenced.needs_reclaim() && self.is_hard_mount && self.has_reclaimed {
             self.note_setback(Status::STALE_STATEID);
             self.files.reclaim_all(waiters);
             (self.has_reclaimed, self.loss) = (false, Some(Loss::ClientId));
         }
-        !sequenced.has_revoked_state()
+        !is_revoked
     }
 
     fn id_destroyed(&mut self, waiters: &mut Waiters) {
@@ -192,8 +204,8 @@ impl Client {
         self.forget(waiters);
     }
 
-    fn forget(&mut self, waiters: &mut Waiters) {
-        self.is_confirmed = false;
+    pub(super) fn forget(&mut self, waiters: &mut Waiters) {
+        (self.is_confirmed, self.unbound, self.generation) = (false, None, self.generation + 1);
         (self.id, self.has_reclaimed, self.is_refused) = (None, false, false);
         self.slots.forget_all();
         self.files.forget_all(waiters);

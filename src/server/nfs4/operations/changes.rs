@@ -19,11 +19,12 @@ impl<'a> Compound<'a> {
         data: &[u8],
     ) -> Result<(), Status> {
         let id = self.file_for(WRITING, stateid)?;
+        let (mirror, offset) = self.locate(id, Some((offset, bytes)))?;
         let bytes = bytes.min(self.at.terms.max_transfer_bytes);
         let committed =
             if self.at.terms.leaves_writes_unstable { Stability::Unstable } else { committed };
         let (fs, now) = self.fs_to_change()?;
-        fs.write(id, (offset, bytes), data, committed, now).map_err(from_v3)?;
+        fs.write((id, mirror), (offset, bytes), data, committed, now).map_err(from_v3)?;
         self.out.u32(bytes);
         self.out.u32(committed as u32);
         self.out.u64(self.at.write_verifier);

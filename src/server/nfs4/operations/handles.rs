@@ -7,6 +7,7 @@ use crate::proto::rpc::{AUTH_NONE, AUTH_SYS};
 use crate::proto::xdr::Put;
 use crate::server::fs::{NodeId, Place};
 use crate::server::nfs4::from_v3;
+use crate::server::striping::DataFile;
 
 fn parts(path: &[u8]) -> Vec<&[u8]> {
     path.split(|&byte| byte == b'/').filter(|part| !part.is_empty()).collect()
@@ -15,7 +16,16 @@ fn parts(path: &[u8]) -> Vec<&[u8]> {
 impl<'a> Compound<'a> {
     #[inline]
     pub(super) fn focus_on(&mut self, id: NodeId) {
-        self.current = Focus { object: Some(self.fs().reference(id)), stateid: None };
+        self.current = Focus { object: Some(self.fs().reference(id)), ..Focus::default() };
+    }
+
+    #[inline]
+    pub(super) fn putfh(&mut self, handle: &[u8]) -> Result<(), Status> {
+        let (handle, data_file) =
+            DataFile::of(handle).map_or((handle, None), |(own, it)| (own, Some(it)));
+        self.focus_on(self.fs().resolve(handle).map_err(from_v3)?);
+        self.current.data_file = data_file;
+        Ok(())
     }
 
     /// An earlier operation may have removed it.

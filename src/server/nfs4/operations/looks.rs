@@ -1,6 +1,6 @@
 //! The operations that only look at the file system.
 
-use super::{Compound, READING};
+use super::{Compound, READING, Store};
 use crate::proto::nfs4::Status;
 use crate::proto::xdr::Put;
 use crate::server::fs::ALL_RIGHTS;
@@ -27,18 +27,21 @@ impl Compound<'_> {
         if wanted & attrs::WRITE_ONLY != 0 {
             return Err(Status::INVAL);
         }
-        attrs::put(self.out, &self.store.get().fs, id, wanted, self.at.terms);
+        let Store { fs, pnfs, .. } = self.store.get();
+        let layout_type = pnfs.as_ref().map(|it| it.striping.layout_type);
+        attrs::put(self.out, fs, id, wanted, (self.at.terms, layout_type));
         Ok(())
     }
 
     #[inline]
     pub(super) fn read(&mut self, stateid: Stateid, offset: u64, bytes: u32) -> Result<(), Status> {
         let id = self.file_for(READING, stateid)?;
+        let (mirror, offset) = self.locate(id, Some((offset, bytes)))?;
         let left_bytes = self.fs()[id].size_bytes().saturating_sub(offset);
         let bytes = left_bytes.min(bytes.min(self.at.terms.max_transfer_bytes).into());
         self.out.bool(bytes == left_bytes);
         // A `Vec` hands out zeroed room.
-        self.store.get().fs.read(id, offset, self.out.opaque_room(bytes as usize));
+        self.store.get().fs.read(id, mirror, offset, self.out.opaque_room(bytes as usize));
         Ok(())
     }
 
@@ -49,8 +52,8 @@ impl Compound<'_> {
     }
 
     pub(super) fn commit(&mut self) -> Result<(), Status> {
-        self.require_regular(self.object()?)?;
-        self.fs().commit(self.object()?);
+        let id = self.require_regular(self.object()?)?;
+        self.fs().commit(id, self.locate(id, None)?.0);
         self.out.u64(self.at.write_verifier);
         Ok(())
     }
@@ -81,7 +84,7 @@ impl Compound<'_> {
             out.bool(true);
             out.u64(slot as u64 + 1 + COOKIE_BASE);
             out.opaque(name);
-            attrs::put(out, fs, id, wanted, self.at.terms);
+            attrs::put(out, fs, id, wanted, (self.at.terms, None));
             if out.len() + LISTING_END_BYTES > end {
                 out.truncate(entry_at);
                 at_end = false;

@@ -2,6 +2,7 @@
 
 mod changes;
 mod handles;
+mod layouts;
 mod looks;
 mod opens;
 mod sessions;
@@ -9,7 +10,7 @@ mod sessions;
 use std::sync::MutexGuard;
 
 use super::args::{Args, Operation, Sequence, Stateid};
-use super::from_v3;
+use super::data_servers::DataServers;
 use super::state::{Client, Clients};
 use super::terms::Terms;
 use crate::data::Opcode;
@@ -17,6 +18,7 @@ use crate::proto::nfs4::Status;
 use crate::proto::rpc::{self, Caller};
 use crate::proto::xdr::Put;
 use crate::server::fs::{FileSystem, NodeId, NodeRef, Time, wire_time};
+use crate::server::striping::DataFile;
 
 const OP_ILLEGAL: u32 = 10_044;
 /// The bits of `share_access`.
@@ -28,6 +30,7 @@ pub struct Store {
     pub fs: FileSystem,
     pub clients: Clients,
     pub last_change_ns: u64,
+    pub pnfs: Option<DataServers>,
 }
 
 pub enum Access<'a> {
@@ -64,6 +67,7 @@ pub struct Circumstances<'a> {
     pub now_ns: u64,
     pub caller: Caller,
     pub write_verifier: u64,
+    pub node: u32,
     /// With the RPC header.
     pub call_bytes: usize,
     pub terms: &'a Terms<'a>,
@@ -74,6 +78,7 @@ pub struct Circumstances<'a> {
 struct Focus {
     object: Option<NodeRef>,
     stateid: Option<Stateid>,
+    data_file: Option<DataFile>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -173,8 +178,9 @@ impl<'a> Compound<'a> {
         if let Err(status) = outcome {
             self.out.truncate(body_at);
             overwrite(self.out, body_at - 4, status.0);
-            // It alone says more when it fails: which attributes it has set.
-            if opcode == Opcode::Setattr as u32 {
+            // SETATTR says more when it fails: which attributes it has set.
+            // So does LAYOUTTRYLATER: whether the server will tell when it has a layout.
+            if opcode == Opcode::Setattr as u32 || status == Status::LAYOUTTRYLATER {
                 self.out.u32(0);
             }
         }
@@ -219,8 +225,8 @@ impl<'a> Compound<'a> {
             Close(stateid) => self.close(stateid),
             Commit => self.commit(),
             Create(create) => self.create(create),
-            CreateSession { client, sequence, fore, back } => {
-                self.create_session(client, sequence, fore, back)
+            CreateSession { client, sequence, flags, fore, back } => {
+                self.create_session(client, (sequence, flags), fore, back)
             }
             DestroyClientid(client) => {
                 let Store { fs, clients, .. } = self.store.get_mut()?;
@@ -231,13 +237,17 @@ impl<'a> Compound<'a> {
             ExchangeId { verifier, owner, flags, .. } => self.exchange_id(owner, verifier, flags),
             FreeStateid(stateid) => self.free_stateid(stateid),
             Getattr(wanted) => self.getattr(wanted),
+            Getdeviceinfo { device, layout_type } => self.getdeviceinfo(device, layout_type),
             Getfh => self.getfh(),
+            Layoutcommit { stateid, last_offset } => self.layoutcommit(stateid, last_offset),
+            Layoutget(asked) => self.layoutget(asked),
+            Layoutreturn { iomode, stateid } => self.layoutreturn(iomode, stateid),
             Link(name) => self.link(name),
             Lookup(name) => self.lookup(name),
             Lookupp => self.parent().map(|parent| self.focus_on(parent)),
             Open(open) => self.open(open),
             OpenDowngrade { stateid, access, deny } => self.downgrade(stateid, access, deny),
-            Putfh(handle) => self.fs().resolve(handle).map(|id| self.focus_on(id)).map_err(from_v3),
+            Putfh(handle) => self.putfh(handle),
             Putrootfh => {
                 self.focus_on(NodeId::ROOT);
                 self.mount_path = Some(Vec::new());

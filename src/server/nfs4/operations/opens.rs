@@ -43,7 +43,12 @@ fn access_of(access: u32, deny: u32) -> Result<u32, Status> {
 }
 
 impl<'a> Compound<'a> {
-    fn return_stateid(&mut self, stateid: Stateid) {
+    #[inline]
+    pub(super) fn resolved(&self, stateid: Stateid) -> Stateid {
+        self.current.stateid.filter(|_| stateid == Stateid::CURRENT).unwrap_or(stateid)
+    }
+
+    pub(super) fn return_stateid(&mut self, stateid: Stateid) {
         self.out.u32(stateid.seqid);
         self.out.u64(stateid.client);
         self.out.u32(stateid.serial);
@@ -58,8 +63,7 @@ impl<'a> Compound<'a> {
         _in_close: bool,
         act: impl FnOnce(&mut Client, Stateid, u32) -> Result<T, Status>,
     ) -> Result<T, Status> {
-        let stateid =
-            self.current.stateid.filter(|_| stateid == Stateid::CURRENT).unwrap_or(stateid);
+        let stateid = self.resolved(stateid);
         let mut client = self.store.client(self.sequence)?;
         let access = client.opens.find(stateid).and_then(|open| {
             let is_of_this_file = Some(open.file) == self.current.object;

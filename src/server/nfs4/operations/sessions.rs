@@ -8,12 +8,15 @@ use crate::server::nfs4::state::Turn;
 
 /// The flags of EXCHANGE_ID.
 const USE_NON_PNFS: u32 = 0x1_0000;
+const USE_PNFS_MDS_AND_DS: u32 = 0x6_0000;
 const UPDATE_CONFIRMED: u32 = 0x4000_0000;
 const CONFIRMED: u32 = 0x8000_0000;
 const FLAGS_OF_A_CALL: u32 = UPDATE_CONFIRMED | 0x7_0107;
 /// The directions of BIND_CONN_TO_SESSION.
 const FORE: u32 = 1;
+const BOTH: u32 = 3;
 const FORE_OR_BOTH: u32 = 3;
+const CONN_BACK_CHAN: u32 = 2;
 const RESTART_RECLAIM_NEEDED: u32 = 0x100;
 const SEQUENCE_RESULT_BYTES: usize = 36;
 
@@ -41,6 +44,8 @@ impl Compound<'_> {
         if flags & !FLAGS_OF_A_CALL != 0 {
             return Err(Status::INVAL);
         }
+        let roles =
+            if self.store.get().pnfs.is_some() { USE_PNFS_MDS_AND_DS } else { USE_NON_PNFS };
         let (clients, only_update) =
             (&mut self.store.get_mut()?.clients, flags & UPDATE_CONFIRMED != 0);
         let identity =
@@ -50,7 +55,7 @@ impl Compound<'_> {
         let name = format!("wbgen-{:x}", clients.instance);
         self.out.u64(identity.client);
         self.out.u32(identity.sequence);
-        self.out.u32(USE_NON_PNFS | if identity.is_confirmed { CONFIRMED } else { 0 });
+        self.out.u32(roles | if identity.is_confirmed { CONFIRMED } else { 0 });
         self.out.u32(protection);
         self.out.u64(minor_id);
         self.out.opaque(name.as_bytes());
@@ -62,15 +67,15 @@ impl Compound<'_> {
     pub(super) fn create_session(
         &mut self,
         client: u64,
-        sequence: u32,
+        (sequence, flags): (u32, u32),
         fore: Channel,
         back: Channel,
     ) -> Result<(), Status> {
         let clients = &mut self.store.get_mut()?.clients;
         let (id, fore) =
             clients.create_session(client, sequence, fore, self.at.terms, self.at.now_ns)?;
-        // It is not persistent, and has no back channel.
-        let flags = 0;
+        // It is not persistent, and only layouts need a back channel.
+        let flags = if self.store.get().pnfs.is_some() { flags & CONN_BACK_CHAN } else { 0 };
         put_session(self.out, id, &[sequence, flags]);
         put_channel(self.out, fore);
         put_channel(self.out, back);
@@ -87,7 +92,8 @@ impl Compound<'_> {
             return Err(Status::INVAL);
         }
         let uses_rdma = 0;
-        put_session(self.out, id, &[FORE, uses_rdma]);
+        let has_both = direction == FORE_OR_BOTH && self.store.get().pnfs.is_some();
+        put_session(self.out, id, &[if has_both { BOTH } else { FORE }, uses_rdma]);
         Ok(())
     }
 

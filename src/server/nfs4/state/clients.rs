@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::gauge::{Gauge, Share};
+use super::layouts::Layouts;
 use super::opens::Opens;
 use super::session::Session;
 use crate::proto::nfs4::Status;
@@ -23,6 +24,7 @@ const SWEEP_EVERY_NS: u64 = 10_000_000_000;
 pub struct Client {
     pub sessions: BTreeMap<u64, Session>,
     pub opens: Opens,
+    pub layouts: Layouts,
     pub renewed_ns: u64,
     pub has_reclaimed: bool,
     /// Its sessions have outlived a restart, and its open files have not.
@@ -105,6 +107,7 @@ impl Clients {
         self.swept_ns = now_ns;
         self.retain(|client| {
             client.opens.forget_removed(fs);
+            client.layouts.forget_removed(fs);
             !client.has_lapsed(now_ns)
         });
     }
@@ -160,6 +163,7 @@ impl Clients {
         let client = Client {
             sessions: BTreeMap::new(),
             opens: Opens::new(id),
+            layouts: Layouts::new(id),
             renewed_ns: now_ns,
             has_reclaimed: false,
             has_lost_opens: false,
@@ -225,7 +229,8 @@ impl Clients {
     pub fn destroy(&mut self, id: u64, fs: &FileSystem, now_ns: u64) -> Result<(), Status> {
         let client = self.live(id, now_ns)?;
         client.opens.forget_removed(fs);
-        if !client.sessions.is_empty() || !client.opens.is_empty() {
+        client.layouts.forget_removed(fs);
+        if !client.sessions.is_empty() || !client.opens.is_empty() || client.layouts.count() > 0 {
             return Err(Status::CLIENTID_BUSY);
         }
         self.remove(id);

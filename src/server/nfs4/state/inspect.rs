@@ -35,6 +35,7 @@ pub struct Census {
     pub bad_stateids: BadStateids,
     /// Killed by a test while their clients lived on.
     pub sessions_lost: usize,
+    pub layouts: usize,
 }
 
 impl Clients {
@@ -53,6 +54,12 @@ impl Clients {
             operations: PerOpcode::from_fn(|opcode| self.tally.operations[opcode].load(Relaxed)),
             bad_stateids: BadStateids { used, closed, outlived },
             sessions_lost: self.tally.sessions_lost,
+            layouts: self
+                .by_id
+                .keys()
+                .filter_map(|&id| self.lock(id))
+                .map(|it| it.layouts.count())
+                .sum(),
         }
     }
 

@@ -1,9 +1,10 @@
-//! What the server holds for its clients: their ids, sessions and open files.
+//! What the server holds for its clients: their ids, sessions, open files and layouts.
 
 mod clients;
 mod gauge;
 #[cfg(feature = "internals")]
 mod inspect;
+mod layouts;
 mod opens;
 mod session;
 

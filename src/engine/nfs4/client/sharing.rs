@@ -1,0 +1,59 @@
+//! What a client needs under pNFS, where its owner is known at several servers.
+
+use super::Client;
+use crate::engine::nfs4::waiters::Waiters;
+use crate::proto::nfs4::{ClientId, ClientRole, Dialect};
+
+impl Client {
+    pub fn of_data_server(
+        (owner, number): (&Client, u16),
+        address: u16,
+        connections: Vec<u16>,
+        slots: u32,
+        minor_version: u32,
+    ) -> Client {
+        Client {
+            verifier: owner.verifier,
+            role: ClientRole::OfDataServer,
+            metadata_client: Some(number),
+            minor_version: Some(minor_version),
+            ..Client::new(address, connections, owner.owner.clone(), slots, 0, owner.is_hard_mount)
+        }
+    }
+
+    /// A data server may have another minor version than the `mounted` one.
+    #[inline]
+    pub fn dialect(&self, mounted: Dialect) -> Dialect {
+        Dialect { minor_version: self.minor_version.unwrap_or(mounted.minor_version), ..mounted }
+    }
+
+    pub fn first_connection(&self) -> usize {
+        self.connections[0].into()
+    }
+
+    /// The server, and the id there.
+    pub fn identity(&self) -> Option<(u64, ClientId)> {
+        Some((self.server, self.id?))
+    }
+
+    pub fn shares_id_with(&self, other: &Client) -> bool {
+        self.server == other.server && self.id.zip(other.id).is_some_and(|(a, b)| a.id == b.id)
+    }
+
+    pub fn join_id(&mut self, id: ClientId) {
+        (self.id, self.is_guest) = (Some(id), true);
+    }
+
+    pub fn take_sequence(&mut self, id: ClientId) {
+        self.id = Some(id);
+    }
+
+    /// The metadata server's client has begun anew, and the stateids of its files with it.
+    #[inline]
+    pub fn follow_verifier(&mut self, verifier: u64, waiters: &mut Waiters) {
+        if self.verifier != verifier && !self.is_busy && !self.is_leaving() {
+            (self.verifier, self.has_state) = (verifier, self.has_state && !self.is_guest);
+            self.forget(waiters);
+        }
+    }
+}
