@@ -115,7 +115,8 @@ fn a_recall_is_answered_and_a_revoked_layout_is_got_anew() {
         let mut rig = striped(striping(layout_type, 3, 1, 4096));
         rig.faults.recall_layout = 0.1;
         let trial = run_without_a_failure(&mut rig, 2.0);
-        let (recalls, answered) = (rig.server.recalls, rig.books.take().unwrap().answered_callbacks);
+        let (recalls, answered) =
+            (rig.server.recalls, rig.books.take().unwrap().answered_callbacks);
         assert!(recalls > 5 && answered == recalls, "{answered} of {recalls}");
         assert!(trial.all.counts.direct_bytes * 100 > trial.all.bytes * 95);
 

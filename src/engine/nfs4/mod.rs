@@ -202,13 +202,7 @@ impl Nfs4State {
         let pnfs = options.pnfs.as_ref().zip(terms.layout_type).map(|(cluster, layout_type)| {
             clients.iter_mut().for_each(|client| client.role = ClientRole::OfMetadataServer);
             let most_files = clients.iter().map(|client| client.files.capacity()).sum();
-            Box::new(Pnfs::new(
-                layout_type,
-                cluster,
-                clients.len(),
-                most_files,
-                options.open_files as usize,
-            ))
+            Box::new(Pnfs::new(layout_type, cluster, clients.len(), most_files, &options))
         });
         Nfs4State {
             codec,

@@ -163,7 +163,14 @@ impl<'a> Referee<'a> {
             let in_vain = if self.has_restarted() { counts.failed as f64 } else { 0.0 };
             let slack = 3.0 + if op == Op::Commit { put_off.count() as f64 + in_vain } else { 0.0 };
             // A layout's return commits too, outside the mix.
-            let own = own - self.trial.result.added.get(&op).filter(|_| op == Op::Commit).map_or(0, |it| it.counts.ok) as f64;
+            let own = own
+                - self
+                    .trial
+                    .result
+                    .added
+                    .get(&op)
+                    .filter(|_| op == Op::Commit)
+                    .map_or(0, |it| it.counts.ok) as f64;
             self.require_near(&format!("successful {op}s"), counts.ok as f64, own, 0.02, slack);
             self.require_near(
                 &format!("the share of {op}"),

@@ -1,7 +1,7 @@
 //! What the end of an errand does to its job, and what the end of a job does to its call.
 
 use super::jobs::{Errand, Job, Kind, Piece};
-use super::layouts::MDS;
+use super::layouts::{MDS, Phase};
 use super::returns::Surroundings;
 use super::state::Pnfs;
 use crate::data::{LayoutType, Op, Opcode, ReadData};
@@ -112,14 +112,16 @@ impl Nfs4State {
             }
             Errand::Piece(_) | Errand::DeviceInfo(_) => None,
         };
+        let is_wanted =
+            layout.is_some_and(|it| pnfs.layouts.all[it].standing.phase == Phase::InUse);
         let held =
             layout.map(|it| &mut pnfs.layouts.all[it].standing.stateid).filter(|it| it.is_some());
         match (status, held) {
             (Status::DELAY | Status::LAYOUTTRYLATER | Status::RECALLCONFLICT, _)
                 if op == Op::Layoutget =>
             {
-                ticket.put_off_by = has_attempts.then_some(status);
-                has_attempts
+                ticket.put_off_by = (has_attempts && is_wanted).then_some(status);
+                ticket.put_off_by.is_some()
             }
             (Status::DELAY | Status::GRACE, _) => {
                 ticket.put_off_by = Some(status);

@@ -7,7 +7,7 @@ use super::returns::Surroundings;
 use super::segments::{Context, Lack, Segment};
 use super::state::Pnfs;
 use crate::engine::caller::Loss;
-use crate::proto::nfs4::layout::Grant;
+use crate::proto::nfs4::layout::{Grant, LayoutStateid};
 
 /// After a refusal, a file's transfers go through the metadata server for so long.
 const REFUSAL_NS: u64 = 1_000_000_000;
@@ -51,7 +51,9 @@ impl Pnfs {
     fn adopt(&mut self, get: Get, result: &[u8], now_ns: u64) -> Result<(), Lack> {
         let (grant, layout) = (Grant::read(result)?, &mut self.layouts.all[get.layout]);
         // It must be returned, even if it is of no use.
-        layout.standing.stateid = Some(grant.stateid);
+        let recalled = layout.standing.stateid.filter(|it| it.name == grant.stateid.name);
+        let sequence = recalled.map_or(0, |it| it.sequence).max(grant.stateid.sequence);
+        layout.standing.stateid = Some(LayoutStateid { sequence, ..grant.stateid });
         let Layout { handle, standing, segments, files, .. } = layout;
         let context = Context {
             devices: &self.devices,

@@ -163,16 +163,17 @@ impl Pnfs {
             Demand::File { handle, stateid } => {
                 let number = self.layouts.find(client, handle).ok_or(Status::NOMATCHING_LAYOUT)?;
                 let standing = &mut self.layouts.all[number].standing;
-                match &mut standing.stateid {
-                    // The recall may have overtaken the reply that grants the layout.
-                    _ if standing.is_getting => return Err(Status::DELAY),
+                let outcome = match &mut standing.stateid {
                     Some(held) if held.name == stateid.name => {
-                        held.sequence = held.sequence.max(stateid.sequence)
+                        held.sequence = held.sequence.max(stateid.sequence);
+                        Ok(())
                     }
+                    // The recall has overtaken the reply that grants the layout.
+                    _ if standing.is_getting => Err(Status::DELAY),
                     _ => return Err(Status::NOMATCHING_LAYOUT),
-                }
+                };
                 self.begin_return(number);
-                Ok(())
+                outcome
             }
             // They go back one by one, so the server is told when none is left.
             Demand::All => Err(if self.return_all(is_held) {

@@ -8,6 +8,7 @@ use super::layouts::Layouts;
 use super::pool::Pool;
 use crate::data::LayoutType;
 use crate::engine::caller::Whole;
+use crate::engine::nfs4::Nfs4Options;
 
 /// A call that would have more goes through the metadata server.
 pub const MOST_PIECES: usize = 1024;
@@ -32,6 +33,7 @@ impl Cluster {
 #[derive(Debug)]
 pub struct Pnfs {
     pub(super) layout_type: LayoutType,
+    pub(super) opens_to_write: bool,
     pub(super) devices: Devices,
     pub(super) layouts: Layouts,
     pub(super) jobs: Pool<(Job, Vec<u8>)>,
@@ -54,13 +56,13 @@ pub struct Pnfs {
 }
 
 impl Pnfs {
-    /// `most_files` may be open at a time, of which `idle_files` need no call.
+    /// `most_files` may be open at a time.
     pub fn new(
         layout_type: LayoutType,
         cluster: &Cluster,
         clients: usize,
         most_files: usize,
-        idle_files: usize,
+        options: &Nfs4Options,
     ) -> Pnfs {
         let (mut devices, widest) = (Devices::default(), cluster.widest_layout.max(2));
         for (owner, id) in
@@ -72,8 +74,13 @@ impl Pnfs {
         let (jobs, errands) = (2 * most_files, 2 * most_files + 4 * MOST_PIECES);
         Pnfs {
             layout_type,
+            opens_to_write: options.writes,
             devices,
-            layouts: Layouts::new(most_files, idle_files + READY_CALLS, 2 * widest),
+            layouts: Layouts::new(
+                most_files,
+                options.open_files as usize + READY_CALLS,
+                2 * widest,
+            ),
             jobs: Pool::new(jobs),
             errands: Pool::new(errands),
             unsent: VecDeque::with_capacity(errands),

@@ -143,6 +143,8 @@ impl Pnfs {
             _ if is_full => self.await_return(job.layout),
             _ if self.errands.room() == 0 => Course::NoRoom,
             _ => {
+                // As on Linux, the first layout goes by how the file is open.
+                let writes = writes || self.opens_to_write && layout.segments.is_empty();
                 let has_any = layout
                     .segments
                     .iter()
