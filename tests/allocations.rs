@@ -4,14 +4,16 @@ use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use wbgen::data::{Arrival, Fill, Grid, IoBackend, NfsVersion, Op, Pace, PerOp, Rate, Transport};
+use wbgen::data::{
+    Arrival, Fill, Grid, IoBackend, LayoutType, NfsVersion, Op, Pace, PerOp, Rate, Transport,
+};
 use wbgen::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
 use wbgen::engine::{Addresses, Caller, Codec, Collector, Lane, Nfs3Caller, Settings};
 use wbgen::net::{Endpoint, Link, dial, driver, probe_uring};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{nfs3, nfs4};
 use wbgen::rig::{Interrupt, Life, LifePlan, RunControl, Span, Stage};
-use wbgen::server::{self, FSID};
+use wbgen::server::{self, FSID, Striping};
 use wbgen::workload::call::UntimedSource;
 use wbgen::workload::fileset::{Catalogue, Handle, Layout, Scale, SetRoot};
 use wbgen::workload::journal::Scribe;
@@ -22,6 +24,7 @@ use wbgen::workload::{Payload, Source, Workload};
 struct Run<'a, S> {
     source: S,
     version: NfsVersion,
+    layout_type: Option<LayoutType>,
     workload: &'a Workload,
     pace: Pace,
     end_ns: u64,
@@ -34,17 +37,19 @@ struct CallResult {
 
 impl<S: Source> Run<'_, S> {
     fn run(self, link: &mut dyn Link) -> io::Result<CallResult> {
-        let Run { source, version, workload, pace, end_ns } = self;
+        let Run { source, version, layout_type, workload, pace, end_ns } = self;
         // Each connection stands for an address of its own.
         let servers = Vec::from_iter(
             (0..link.connections() as u16).map(|port| ([127, 0, 0, 1], port).into()),
         );
         let addresses = &Addresses::new(&servers, 0);
         let codec = |program| {
-            let header = CallHeader::new(program, &Credential::None);
+            let root =
+                Credential::Sys { machine_name: Vec::new(), uid: 0, gid: 0, groups: Vec::new() };
+            let header = CallHeader::new(program, &root);
             Codec::new(header, Payload::new(workload.data, 1), 1, servers.len())
         };
-        let load = Run { source: (), version, workload, pace, end_ns };
+        let load = Run { source: (), version, layout_type, workload, pace, end_ns };
         let Some(minor_version) = version.minor() else {
             return load.offer(Nfs3Caller { source, codec: codec(nfs3::PROGRAM) }, addresses, link);
         };
@@ -55,9 +60,9 @@ impl<S: Source> Run<'_, S> {
             opens_files: true,
             writes: true,
             is_hard_mount: false,
-            pnfs: None,
+            pnfs: Some(Default::default()),
         };
-        let terms = Terms::unknown(minor_version);
+        let terms = Terms { layout_type, ..Terms::unknown(minor_version) };
         let state = Nfs4State::new(codec(nfs4::PROGRAM), terms, options, addresses, 0);
         load.offer(Nfs4Caller { source, state }, addresses, link)
     }
@@ -128,6 +133,7 @@ fn allocations_under_load(
     version: NfsVersion,
     addresses: usize,
     is_failover: bool,
+    (layout_type, end_ns): (Option<LayoutType>, u64),
 ) -> u64 {
     let ops = if version == NfsVersion::V3 { Op::NFS3 } else { Op::MIXABLE };
     let weights: Vec<String> = ops.iter().map(|op| format!("{op}:1")).collect();
@@ -142,6 +148,8 @@ fn allocations_under_load(
     workload.set_all(changes).unwrap();
 
     let server = server::spawn(server::Options::default()).unwrap();
+    let one_node = Striping::of_one(server.address());
+    server.core().hand_out(layout_type.map(|layout_type| Striping { layout_type, ..one_node }));
     let endpoint = Endpoint { server: server.address(), source: None, transport };
     let dial = |_| dial(endpoint).wait(Duration::from_secs(5), &|_| true, &|| false);
     let link = |connections| {
@@ -165,6 +173,7 @@ fn allocations_under_load(
     let build = Run {
         source: &mut runner as &mut dyn UntimedSource,
         version: NfsVersion::V3,
+        layout_type: None,
         workload: &workload,
         pace: Pace::Closed { depth: 32 },
         end_ns: u64::MAX,
@@ -196,7 +205,7 @@ fn allocations_under_load(
         });
         let source = StampedTraffic::new(source, 1, verifying);
         let pace = Pace::Open { rate: Rate::clamped(20_000.0), arrival: Arrival::Poisson };
-        let load = Run { source, version, workload: &workload, pace, end_ns: 300_000_000 };
+        let load = Run { source, version, layout_type, workload: &workload, pace, end_ns };
         let outcome = load.run(&mut *link(addresses)).unwrap();
         assert!(ops.iter().all(|&op| outcome.calls[op] > 0));
         (outcome.allocations, Vec::new())
@@ -217,10 +226,30 @@ fn the_hot_loop_does_not_allocate() {
             (Transport::Tcp, NfsVersion::V4_1, 2, true),
         ] {
             assert_eq!(
-                allocations_under_load(io, transport, version, addresses, is_failover),
+                allocations_under_load(
+                    io,
+                    transport,
+                    version,
+                    addresses,
+                    is_failover,
+                    (None, 300_000_000)
+                ),
                 0,
                 "{version} on {io:?} over {transport} to {addresses}"
             );
         }
+    }
+}
+
+/// A data server that is new takes memory, once. A further 12,000 calls must take none.
+#[test]
+fn under_pnfs_a_longer_load_allocates_no_more() {
+    for layout_type in [LayoutType::Files, LayoutType::Flexfiles] {
+        let [short, long] = [300_000_000, 900_000_000].map(|end_ns| {
+            let (version, load) = (NfsVersion::V4_1, (Some(layout_type), end_ns));
+            allocations_under_load(IoBackend::Epoll, Transport::Tcp, version, 1, false, load)
+        });
+        // How many layouts wait for the first device is a matter of timing.
+        assert!(short > 0 && long < short + 100, "{layout_type:?}: {short}, {long}");
     }
 }

@@ -86,6 +86,27 @@ impl Capture {
         fields.split("<proto name=\"nfs\"").skip(1).map(shape).filter(|it| !it.is_empty()).collect()
     }
 
+    /// The host and the NFS version of each READ and WRITE, and of each malformed frame as version 0.
+    pub fn transfers(self) -> BTreeMap<(String, u32), u64> {
+        let frames = self.decode(
+            "-Y 'tcp.port == 2049 && (rpc.msgtyp == 0 || _ws.malformed)' -T fields \
+             -e ip.dst -e nfs.procedure_v3 -e nfs.opcode -e _ws.malformed",
+        );
+        let mut counts = BTreeMap::new();
+        for frame in frames.lines() {
+            let fields = Vec::from_iter(frame.split('\t'));
+            let count = |at: usize, own: [&str; 2]| {
+                fields[at].split(',').filter(|it| own.contains(it)).count()
+            };
+            let found =
+                [(3, count(1, ["6", "7"])), (4, count(2, ["25", "38"])), (0, fields[3].len())];
+            for (version, calls) in found.into_iter().filter(|it| it.1 > 0) {
+                *counts.entry((fields[0].to_owned(), version)).or_default() += calls as u64;
+            }
+        }
+        counts
+    }
+
     pub fn finish(self) -> Decoded {
         let frames = self.decode(&format!(
             "-Y '!(udp.dstport == {DISCARD_PORT})' -T fields \

@@ -21,6 +21,7 @@ mod linux_client;
 mod names;
 mod nfs4;
 mod peers;
+mod pnfs;
 mod scripts;
 mod support;
 #[path = "../faults/waiting.rs"]

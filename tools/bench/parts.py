@@ -32,6 +32,8 @@ LARGE = ("read1m", "write1m")
 BY_VERSION = ("getattr", "spec97")
 BYTES_PER_CALL = {"read4k": 4096, "read1m": 1 << 20, "write1m": 1 << 20}
 FILES = 10_000
+# So few stay open, and so keep their layouts.
+OPEN_FILES = 500
 DEPTHS = (128, 512)
 LARGE_DEPTHS = (16,)
 LIBNFS_DEPTHS = (4, 16, 64, 256, 1024)
@@ -161,11 +163,16 @@ def veth_rate(
     return float(max(trial["achieved_rate"] for trial in trials))
 
 
-def busy_rate(bench: Bench, mix: str, *flags: object, sender: Bench | None = None) -> float:
+def busy_rate(
+    bench: Bench, mix: str, *flags: object, sender: Bench | None = None, layouts: str | None = None
+) -> float:
     """Calls of the mix for each second that the client is busy, against a fresh `wbgen serve`."""
     serve = [bench.binary, "serve", "--listen", "127.0.0.1:2049", "--cpus", bench.server_cpu]
     target = "nfs://127.0.0.1/export?nfsport=2049&mountport=2049"
-    load = [*MIXES[mix], "--files", FILES, "--rate", "max", "--depth", DEPTHS[-1], *flags]
+    serve += ["--pnfs", layouts] if layouts else []
+    depth = LARGE_DEPTHS[-1] if mix in LARGE else DEPTHS[-1]
+    load = [*MIXES[mix], "--files", OPEN_FILES if layouts else FILES, "--rate", "max", *flags]
+    load += ["--depth", depth]
     with started(*serve, errors=subprocess.DEVNULL) as process:
         await_port(process, "127.0.0.1")
         trial = (sender or bench).trial(target, *load)
@@ -178,6 +185,15 @@ def versions(bench: Bench) -> Iterator[Finding]:
     for mix in filter(bench.chosen, BY_VERSION):
         ours, theirs = (partial(busy_rate, bench, mix, "--nfs-version", v) for v in ("4.1", "3"))
         yield compare(bench, f"{mix} under 4.1 and 3, by busy time", ours, theirs, 0.6)
+
+
+def pnfs(bench: Bench) -> Iterator[Finding]:
+    """READs under layouts against plain NFSv4.1, by the client's busy time"""
+    for mix, least in [("read1m", 0.9), ("read4k", 0.8)]:
+        for layouts in ("files", "flexfiles") if bench.chosen(mix) else ():
+            rate = partial(busy_rate, bench, mix, "--nfs-version", "4.1", layouts=layouts)
+            title = f"{mix} with {layouts} layouts and without, by busy time"
+            yield compare(bench, title, partial(rate, "--pnfs"), rate, least)
 
 
 def kept_rate(bench: Bench, *flags: object) -> float:
@@ -194,13 +210,15 @@ def verify(bench: Bench) -> Iterator[Finding]:
 
 
 def earlier(bench: Bench) -> Iterator[Finding]:
-    """version 3, large WRITEs and UDP against the binary that --earlier names"""
+    """both versions, large WRITEs and UDP against the binary that --earlier names"""
     if bench.earlier_binary is None:
         return
     old = replace(bench, binary=bench.earlier_binary)
     for mix in filter(bench.chosen, BY_VERSION):
-        rate = partial(busy_rate, bench, mix)
-        yield compare(bench, f"{mix} by busy time", rate, partial(rate, sender=old), 0.97)
+        for version in ("3", "4.1"):
+            rate = partial(busy_rate, bench, mix, "--nfs-version", version)
+            title = f"{mix} under {version}, by busy time"
+            yield compare(bench, title, rate, partial(rate, sender=old), 0.97)
     if bench.chosen("write1m"):
         ours, theirs = (partial(best_closed_rate, side, "write1m") for side in (bench, old))
         yield compare(bench, "write1m", ours, theirs, 1.5)
@@ -255,5 +273,5 @@ def memory(bench: Bench) -> Iterator[Finding]:
 
 PARTS = {
     part.__name__: part
-    for part in (floor, libnfs, paced, versions, verify, earlier, xdp, files, memory)
+    for part in (floor, libnfs, paced, versions, pnfs, verify, earlier, xdp, files, memory)
 }

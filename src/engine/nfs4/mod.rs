@@ -343,7 +343,7 @@ impl<S: Source> Caller for Nfs4Caller<S> {
         let state = &mut self.state;
         let of_a_client = (0..state.clients.len()).find_map(|index| {
             let (must_wait, client) =
-                (state.must_let_other_go_first(index), &mut state.clients[index]);
+                (state.must_let_other_go_first(index, now_ns), &mut state.clients[index]);
             let session_op =
                 if must_wait { None } else { client.next_session_op(renew_after_ns, now_ns) };
             let (work, op, file, connection) = match session_op {

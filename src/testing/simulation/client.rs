@@ -1,8 +1,11 @@
 //! The simulated client machine.
 
+use std::cell::RefCell;
 use std::ops::Range;
+use std::rc::Rc;
 
 use crate::data::{LayoutType, NfsVersion, StateidUse, Transport};
+use crate::engine::nfs4::Cluster;
 
 #[derive(Clone, Debug)]
 pub struct Client {
@@ -12,6 +15,8 @@ pub struct Client {
     pub open_files: u32,
     /// The kind of layout that it asks for.
     pub pnfs: Option<LayoutType>,
+    /// What its workers have learnt of the data servers.
+    pub cluster: Rc<RefCell<Cluster>>,
     pub workers: u32,
     /// Of the server. Every worker is connected to each.
     pub addresses: usize,
@@ -52,6 +57,7 @@ impl Default for Client {
             stateid: StateidUse::Open,
             open_files: 64,
             pnfs: None,
+            cluster: Rc::default(),
             workers: 1,
             addresses: 1,
             connections_per_worker: 1,

@@ -14,7 +14,7 @@ use crate::data::{
     Dimension, Failure, Load, Observer, Op, Pace, PerOp, RowFacts, RowKey, SessionFacts,
     StateidUse, TrialEnd,
 };
-use crate::engine::nfs4::{Cluster, Nfs4Caller, Nfs4Options, Nfs4State, Terms};
+use crate::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
 use crate::engine::{Adapter, Addresses, Codec, Lane, Multiplexer, Nfs3Caller, Settings};
 use crate::proto::rpc::{CallHeader, Credential};
 use crate::proto::{nfs3, nfs4};
@@ -79,7 +79,7 @@ impl Pass<'_> {
                 opens_files: client.stateid == StateidUse::Open,
                 writes: true,
                 is_hard_mount: client.is_hard_mount,
-                pnfs: client.pnfs.map(|_| Cluster::default()),
+                pnfs: client.pnfs.map(|_| client.cluster.borrow().clone()),
             };
             let (codec, terms) = (
                 codec(nfs4::PROGRAM, index, part, addresses),
@@ -170,7 +170,9 @@ impl Pass<'_> {
         {
             end.calls.into_iter().for_each(|(op, count)| calls[op] += count);
             let (mut source, mut sessions) = (Vec::new(), None);
-            for (own, _, more) in end.caller.into_inner().callers.into_iter().map(A::finish) {
+            for adapter in end.caller.into_inner().callers {
+                client.cluster.borrow_mut().merge(adapter.cluster());
+                let (own, _, more) = adapter.finish();
                 source.push(own);
                 sessions = SessionFacts::sum(sessions, more);
             }

@@ -183,6 +183,7 @@ impl Provisioner for WireProvisioner<'_> {
             connections_per_worker,
             verifies: self.client.verifies,
             pnfs: self.client.pnfs,
+            cluster: self.client.cluster.clone(),
             max_transfer_bytes: self.client.max_transfer_bytes,
             first_xid: self.rng.next_u32(),
             ..Client::default()

@@ -85,6 +85,8 @@ pub struct Client {
     pub is_guest: bool,
     pub is_shared: bool,
     pub is_creating_session: bool,
+    /// When it last sent EXCHANGE_ID.
+    introduced_ns: u64,
     /// It does not end its sessions yet, although it is leaving.
     pub is_kept: bool,
     /// A session that has lost its back channel, with its connection, and the next time to mend one.
@@ -156,6 +158,7 @@ impl Client {
             is_guest: false,
             is_shared: false,
             is_creating_session: false,
+            introduced_ns: 0,
             is_kept: false,
             unbound: None,
             next_bind_ns: 0,
@@ -200,6 +203,7 @@ impl Client {
 
     pub fn restart_clock(&mut self) {
         (self.last_heard_ns, self.last_shortage, self.next_bind_ns) = (0, None, 0);
+        self.introduced_ns = 0;
         self.forget_setbacks();
     }
 
@@ -315,6 +319,7 @@ impl Client {
                 let is_given = self.metadata_client.is_some() && !self.is_leaving();
                 self.verifier +=
                     u64::from(!is_given && (!self.keeps_verifier || self.is_leaving()));
+                self.introduced_ns = now_ns;
                 Some((SessionOp::ExchangeId, 0))
             }
             (Goal::RestartToLeave, Some(id)) => Some(self.create_session(id)),

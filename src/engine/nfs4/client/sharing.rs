@@ -4,6 +4,9 @@ use super::Client;
 use crate::engine::nfs4::waiters::Waiters;
 use crate::proto::nfs4::{ClientId, ClientRole, Dialect};
 
+/// So long a data server that has no session yet holds up the others.
+const INTRODUCTION_NS: u64 = 200_000_000;
+
 impl Client {
     pub fn of_data_server(
         (owner, number): (&Client, u16),
@@ -38,6 +41,20 @@ impl Client {
 
     pub fn shares_id_with(&self, other: &Client) -> bool {
         self.server == other.server && self.id.zip(other.id).is_some_and(|(a, b)| a.id == b.id)
+    }
+
+    /// The two may be at one server, where an EXCHANGE_ID ends an id that has had no session yet.
+    pub fn awaits_session_of(&self, (other, number): (&Client, u16), now_ns: u64) -> bool {
+        let is_under_way =
+            (other.is_busy || other.id.is_some()) && now_ns < other.introduced_ns + INTRODUCTION_NS;
+        !other.is_confirmed
+            && (self.metadata_client == Some(number)
+                || self.metadata_client == other.metadata_client && is_under_way)
+    }
+
+    #[inline]
+    pub fn is_new_at_data_server(&self) -> bool {
+        self.metadata_client.is_some() && self.id.is_none() && !self.is_leaving()
     }
 
     pub fn join_id(&mut self, id: ClientId) {

@@ -97,13 +97,14 @@ impl Nfs4State {
 
     /// Those who share an id must take turns with the sequence numbers of CREATE_SESSION.
     #[inline]
-    pub(in super::super) fn must_let_other_go_first(&self, at: usize) -> bool {
-        let own = &self.clients[at];
-        own.is_shared
-            && self
-                .clients
-                .iter()
-                .any(|other| other.is_creating_session && other.shares_id_with(own))
+    pub(in super::super) fn must_let_other_go_first(&self, at: usize, now_ns: u64) -> bool {
+        let (own, mut all) = (&self.clients[at], self.clients.iter());
+        match own.is_new_at_data_server() {
+            true => all.zip(0..).any(|other| own.awaits_session_of(other, now_ns)),
+            false => {
+                own.is_shared && all.any(|it| it.is_creating_session && it.shares_id_with(own))
+            }
+        }
     }
 
     /// Call it when one of the client's session operations has ended.
