@@ -106,6 +106,9 @@ pub struct SetupFacts {
     /// That of the layouts which the server offers under version 4, used or not.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub layout_type: Option<LayoutType>,
+    /// `None` in the clear.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tls_cipher: Option<String>,
     pub io: IoBackend,
     pub auth: AuthFlavor,
     pub uid: u32,

@@ -147,6 +147,8 @@ impl TargetArg {
         let mut query: Vec<_> =
             keys.iter().filter_map(|(key, n)| Some(format!("{key}={}", (*n)?))).collect();
         query.extend(nfs_version.map(|version| format!("version={version}")));
+        let options = self.mount_options.iter().map(|option| option.text.clone());
+        query.extend(options.filter(|text| text.starts_with("xprtsec=")));
         if query.is_empty() && target.export.as_str().is_some() {
             return target.to_string();
         }

@@ -9,6 +9,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use socket2::Socket;
 
 use super::reserved_port;
+use super::tls::{Session, TlsClient};
 use super::whereabouts::present_address;
 use crate::data::Transport;
 
@@ -31,6 +32,13 @@ pub trait Handshake: Debug + Sync {
     fn advance(&self, channel: &mut Channel, wait: Duration) -> io::Result<bool>;
 }
 
+/// The keys of a channel, and the client that gets those of its successors.
+#[derive(Debug)]
+pub struct Secured {
+    pub(super) client: TlsClient,
+    pub(super) session: Session,
+}
+
 /// Its socket never blocks.
 #[derive(Debug)]
 pub struct Channel {
@@ -38,6 +46,7 @@ pub struct Channel {
     pub endpoint: Endpoint,
     pub local_port: u16,
     pub handshake: &'static dyn Handshake,
+    pub tls: Option<Box<Secured>>,
 }
 
 impl Channel {
@@ -63,7 +72,12 @@ impl Channel {
         let local = SocketAddr::new(source.unwrap_or(anywhere), port);
         let socket = handshake.open_socket(local, present_address(server).unwrap_or(server))?;
         let local_port = socket.local_addr()?.as_socket().map_or(port, |local| local.port());
-        Ok(Channel { socket, endpoint, local_port, handshake })
+        Ok(Channel { socket, endpoint, local_port, handshake, tls: None })
+    }
+
+    /// `None` in the clear.
+    pub fn cipher(&self) -> Option<&'static str> {
+        self.tls.as_ref().map(|tls| tls.session.cipher())
     }
 
     pub fn has_reserved_port(&self) -> bool {

@@ -6,7 +6,10 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use super::channel::Handshake;
+use rustix::event::PollFlags;
+
+use super::channel::{Handshake, Secured};
+use super::tls::{Refusal, Securing, TlsClient};
 use super::whereabouts::{Absence, note_absence, present_address};
 use super::{Channel, Endpoint};
 use crate::sys::socket_counters::tcp_state;
@@ -17,6 +20,10 @@ const ATTEMPT_GAP: Duration = Duration::from_millis(50);
 const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(2);
 /// Beside three round trips, for a server that is followed, so that its return is seen at once.
 const SHORT_ATTEMPT_TIMEOUT: Duration = Duration::from_millis(100);
+/// For an attempt that has connected, and goes on to TLS. A server may sign for many clients at once.
+const TLS_TIMEOUT: Duration = Duration::from_secs(15);
+/// After a wrong certificate, since each handshake takes time from the worker.
+const REFUSAL_GAP: Duration = Duration::from_secs(1);
 /// Spares a spinning worker a system call in every turn.
 const POLL_GAP: Duration = Duration::from_micros(200);
 
@@ -24,8 +31,11 @@ const POLL_GAP: Duration = Duration::from_micros(200);
 pub struct Dialler {
     endpoint: Endpoint,
     handshake: &'static dyn Handshake,
+    tls: Option<TlsClient>,
     preferred_port: Option<u16>,
     attempt: Option<Channel>,
+    /// The attempt, once it has connected, if it still lacks its keys.
+    securing: Option<Box<(Channel, Securing)>>,
     attempted_at: Option<Instant>,
     next_poll: Instant,
     /// Of the channel that it replaces.
@@ -38,12 +48,19 @@ impl Dialler {
         Dialler {
             endpoint,
             handshake,
+            tls: None,
             preferred_port,
             attempt,
+            securing: None,
             attempted_at,
             next_poll: Instant::now(),
             round_trip: None,
         }
+    }
+
+    /// With a client, it gives out no channel without TLS.
+    pub fn secured_by(self, tls: Option<&TlsClient>) -> Dialler {
+        Dialler { tls: tls.cloned(), ..self }
     }
 
     /// For a successor to `channel`. It takes the same port if it can, since a server's duplicate
@@ -52,6 +69,7 @@ impl Dialler {
         Dialler {
             preferred_port: Some(channel.local_port),
             round_trip: tcp_state(&channel.socket).map(|state| state.round_trip),
+            tls: channel.tls.as_ref().map(|tls| tls.client.clone()),
             ..Dialler::new(channel.endpoint, channel.handshake)
         }
     }
@@ -60,6 +78,7 @@ impl Dialler {
     pub fn towards(&self, server: SocketAddr) -> Dialler {
         let source = self.endpoint.source.filter(|source| source.is_ipv4() == server.is_ipv4());
         Dialler::new(Endpoint { server, source, ..self.endpoint }, self.handshake)
+            .secured_by(self.tls.as_ref())
     }
 
     pub fn server(&self) -> SocketAddr {
@@ -72,11 +91,16 @@ impl Dialler {
             return None;
         }
         self.next_poll = now + POLL_GAP;
-        self.step(now, Duration::ZERO).ok().flatten()
+        let outcome = self.step(now, Duration::ZERO);
+        if outcome.as_ref().is_err_and(Refusal::is_lasting) {
+            self.next_poll = now + REFUSAL_GAP;
+        }
+        outcome.ok().flatten()
     }
 
     /// Blocks for up to `patience`. It ends sooner at an error that `is_final`, and with
-    /// [`io::ErrorKind::Interrupted`] once `is_interrupted`.
+    /// [`io::ErrorKind::Interrupted`] once `is_interrupted`. A handshake of TLS that has begun is
+    /// waited for.
     pub fn wait(
         mut self,
         patience: Duration,
@@ -94,10 +118,11 @@ impl Dialler {
             if is_interrupted() {
                 return Err(io::ErrorKind::Interrupted.into());
             }
-            if Instant::now() >= deadline {
+            let is_shaking_hands = self.securing.as_ref().is_some_and(|it| it.1.is_past_probe());
+            if Instant::now() >= deadline && !is_shaking_hands {
                 return Err(last_error.unwrap_or(io::ErrorKind::TimedOut.into()));
             }
-            if self.attempt.is_none() {
+            if self.attempt.is_none() && self.securing.is_none() {
                 std::thread::sleep(ATTEMPT_GAP);
             }
         }
@@ -120,6 +145,9 @@ impl Dialler {
 
     fn advance(&mut self, now: Instant, wait: Duration) -> io::Result<Option<Channel>> {
         let since_attempt = self.attempted_at.map_or(Duration::MAX, |at| now - at);
+        if let Some(securing) = self.securing.take() {
+            return self.secure(securing, since_attempt, wait);
+        }
         let is_overdue = self.attempt.is_some()
             && since_attempt >= SHORT_ATTEMPT_TIMEOUT
             && since_attempt >= self.attempt_timeout();
@@ -135,10 +163,36 @@ impl Dialler {
                 Channel::begin(self.endpoint, self.handshake, self.preferred_port)?
             }
         };
-        if self.handshake.advance(&mut attempt, wait)? {
-            return Ok(Some(attempt));
+        if !self.handshake.advance(&mut attempt, wait)? {
+            self.attempt = Some(attempt);
+            return Ok(None);
         }
-        self.attempt = Some(attempt);
+        let Some(tls) = &self.tls else { return Ok(Some(attempt)) };
+        let securing = tls.begin(&attempt.socket, self.endpoint.server.ip())?;
+        self.secure(Box::new((attempt, securing)), Duration::ZERO, wait)
+    }
+
+    fn secure(
+        &mut self,
+        mut attempt: Box<(Channel, Securing)>,
+        since_attempt: Duration,
+        wait: Duration,
+    ) -> io::Result<Option<Channel>> {
+        let (channel, securing) = &mut *attempt;
+        if securing.advance(&channel.socket)? {
+            let (channel, securing) = *attempt;
+            let session = securing.into_session()?;
+            let tls = self.tls.clone().map(|client| Box::new(Secured { client, session }));
+            return Ok(Some(Channel { tls, ..channel }));
+        }
+        if since_attempt >= TLS_TIMEOUT {
+            return Err(attempt.1.give_up());
+        }
+        if !wait.is_zero() {
+            let wanted = if securing.wants_to_write() { PollFlags::OUT } else { PollFlags::IN };
+            channel.is_ready(wanted, wait)?;
+        }
+        self.securing = Some(attempt);
         Ok(None)
     }
 }

@@ -45,14 +45,19 @@ impl StreamPump for EpollStreams {
         self.turn.clear();
         self.turn.extend(std::iter::from_fn(|| streams.wanting_io.pop()));
         for &connection in &self.turn {
-            let stream = &mut streams.all[connection];
-            if stream.is_up()
+            while let stream = &mut streams.all[connection]
+                && stream.is_up()
                 && stream.load()
                 && let Some(channel) = &stream.channel
             {
-                let unsent = &stream.sending.bytes[stream.sent_bytes..stream.sending.filled_bytes];
-                let result = channel.socket.send_with_flags(unsent, libc::MSG_NOSIGNAL);
-                streams.sent(connection, outcome(result));
+                let unsent = stream.unsent();
+                let result = outcome(channel.socket.send_with_flags(unsent, libc::MSG_NOSIGNAL));
+                let has_room = result == Ok(unsent.len());
+                streams.sent(connection, result);
+                // TLS seals a long batch in pieces, and no event would come for the next.
+                if !(has_room && streams.all[connection].is_sending()) {
+                    break;
+                }
             }
         }
         Ok(())

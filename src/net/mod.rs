@@ -10,10 +10,12 @@ mod link;
 pub mod mpi;
 mod readiness;
 mod reserved_port;
+mod sealed_stream;
 mod silence;
 mod stream;
 mod stream_buffers;
 mod tcp;
+pub mod tls;
 mod udp;
 #[allow(unsafe_code)]
 mod uring;

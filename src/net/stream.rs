@@ -4,10 +4,11 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
+use super::sealed_stream::Renewal;
 use super::silence::{LOOK_GAP, SilenceWatch};
 use super::stream_buffers::{Phase, Streams};
 use super::whereabouts::present_address;
-use super::{Channel, Event, Link, Outbox, ReadPlan};
+use super::{Channel, Dialler, Event, Link, Outbox, ReadPlan};
 use crate::data::Transport;
 
 const REDIAL_WAIT: Duration = Duration::from_millis(1);
@@ -63,6 +64,10 @@ impl<P: StreamPump> StreamLink<P> {
             if let Phase::Failed { os_error } = self.streams.all[connection].phase {
                 self.pump.release(&mut self.streams, connection)?;
                 let stream = &mut self.streams.all[connection];
+                if let (Some(tls), Some(channel)) = (&mut stream.tls, &stream.channel) {
+                    tls.take_leave(&channel.socket);
+                    tls.drop_successor();
+                }
                 (stream.channel, stream.phase) = (None, Phase::Closed { os_error });
                 self.streams.with_news.add(connection);
             }
@@ -96,16 +101,56 @@ impl<P: StreamPump> StreamLink<P> {
             if stream.phase == Phase::Down
                 && let Some(channel) = stream.dialler.poll(now)
             {
-                if let Some(watch) = self.watches.get_mut(connection) {
-                    *watch = SilenceWatch::begin(&channel.socket);
-                }
-                (stream.channel, stream.phase) = (Some(channel), Phase::Reopened);
-                stream.low_water_bytes = 1;
                 self.streams.with_news.add(connection);
-                self.pump.adopt(&mut self.streams, connection)?;
+                self.attach(connection, channel, Phase::Reopened)?;
             }
         }
         Ok(())
+    }
+
+    fn attach(&mut self, connection: usize, channel: Channel, phase: Phase) -> io::Result<()> {
+        if let Some(watch) = self.watches.get_mut(connection) {
+            *watch = SilenceWatch::begin(&channel.socket);
+        }
+        self.streams.all[connection].attach(channel);
+        self.streams.all[connection].phase = phase;
+        self.pump.adopt(&mut self.streams, connection)
+    }
+
+    /// Moves each connection whose keys are wearing out to a new socket.
+    #[cold]
+    fn renew(&mut self) -> io::Result<()> {
+        let now = Instant::now();
+        self.streams.wants_renewal = false;
+        for connection in 0..self.streams.all.len() {
+            let stream = &mut self.streams.all[connection];
+            let is_up = stream.is_up();
+            let is_idle = !stream.is_sending() && stream.inbox.filled_bytes == 0;
+            let Some(tls) = stream.tls.as_mut().filter(|tls| is_up && tls.wants_renewal()) else {
+                continue;
+            };
+            match tls.renew(&stream.dialler, is_idle, now) {
+                Renewal::Pending => self.streams.wants_renewal = true,
+                Renewal::Stuck => self.streams.reset(connection),
+                Renewal::Ready(channel) => self.move_to(connection, *channel)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn move_to(&mut self, connection: usize, channel: Channel) -> io::Result<()> {
+        // In this phase, the end of the old socket's read is no failure.
+        self.streams.all[connection].phase = Phase::Renewing;
+        self.pump.release(&mut self.streams, connection)?;
+        let stream = &mut self.streams.all[connection];
+        if let (Some(tls), Some(old)) = (&mut stream.tls, &stream.channel) {
+            tls.take_leave(&old.socket);
+        }
+        (stream.dialler, stream.inbox.filled_bytes) = (Dialler::replacing(&channel), 0);
+        self.attach(connection, channel, Phase::Up)?;
+        // Calls may have waited.
+        self.streams.wanting_io.add(connection);
+        self.flush()
     }
 }
 
@@ -137,7 +182,11 @@ impl<P: StreamPump> Link for StreamLink<P> {
     }
 
     fn poll(&mut self, wait: Duration) -> io::Result<()> {
-        let wait = if self.streams.not_up > 0 { wait.min(REDIAL_WAIT) } else { wait };
+        let is_dialling = self.streams.not_up > 0 || self.streams.wants_renewal;
+        let wait = if is_dialling { wait.min(REDIAL_WAIT) } else { wait };
+        if self.streams.wants_renewal {
+            self.renew()?;
+        }
         self.pump.poll(&mut self.streams, wait)?;
         if !self.watches.is_empty() {
             self.drop_silent();
@@ -150,9 +199,13 @@ impl<P: StreamPump> Link for StreamLink<P> {
             let stream = &mut self.streams.all[connection];
             match (std::mem::take(&mut stream.inbox.filled_bytes), stream.read_plan) {
                 (0, _) => {}
+                (bytes, _) if stream.tls.is_some() => {
+                    self.streams.open_records(connection, bytes, on_event)
+                }
                 (bytes, ReadPlan::Skip { .. }) => on_event(connection, Event::Skipped { bytes }),
                 (bytes, _) => on_event(connection, Event::Received(&stream.inbox.bytes[..bytes])),
             }
+            let stream = &mut self.streams.all[connection];
             if std::mem::take(&mut stream.has_sent_part) {
                 on_event(connection, Event::SentPart);
             }
@@ -173,7 +226,7 @@ impl<P: StreamPump> Link for StreamLink<P> {
                     stream.phase = Phase::Up;
                     self.streams.not_up -= 1;
                 }
-                Phase::Up | Phase::Failed { .. } | Phase::Down => {}
+                Phase::Up | Phase::Failed { .. } | Phase::Down | Phase::Renewing => {}
             }
             self.streams.wanting_io.add(connection);
         }

@@ -2,6 +2,7 @@
 
 use rustix::net::RecvFlags;
 
+use super::sealed_stream::SealedStream;
 use super::{Channel, Dialler, Event, ReadPlan};
 use crate::sys::socket_options::set_low_water_mark;
 
@@ -33,6 +34,8 @@ pub(super) enum Phase {
     },
     Down,
     Reopened,
+    /// Its socket makes way for another, unseen by the engine.
+    Renewing,
 }
 
 #[derive(Debug)]
@@ -51,9 +54,16 @@ pub(super) struct Stream {
     pub filling: Buffer,
     pub phase: Phase,
     pub dialler: Dialler,
+    pub tls: Option<Box<SealedStream>>,
 }
 
 impl Stream {
+    /// The kernel must be done with the last channel.
+    pub fn attach(&mut self, mut channel: Channel) {
+        self.tls = channel.tls.take().map(|tls| Box::new(SealedStream::new(*tls)));
+        (self.channel, self.low_water_bytes) = (Some(channel), 1);
+    }
+
     pub fn is_up(&self) -> bool {
         self.phase == Phase::Up
     }
@@ -65,6 +75,10 @@ impl Stream {
 
     #[inline]
     pub fn follow(&mut self, plan: ReadPlan) {
+        // Every byte of a record is needed to open it.
+        if self.tls.is_some() {
+            return;
+        }
         self.read_plan = plan;
         let wanted_bytes = match plan {
             ReadPlan::Skip { bytes: bytes @ LEAST_GATHERED_BYTES.. } => bytes.min(SINK_BYTES),
@@ -83,7 +97,10 @@ impl Stream {
     #[inline]
     pub fn read_room<'a>(&'a mut self, sink: &'a mut [u8]) -> (&'a mut [u8], RecvFlags) {
         match self.read_plan {
-            ReadPlan::Plenty => (&mut self.inbox.bytes, RecvFlags::empty()),
+            ReadPlan::Plenty => {
+                let start = self.tls.as_ref().map_or(0, |tls| tls.unopened_bytes);
+                (&mut self.inbox.bytes[start..], RecvFlags::empty())
+            }
             ReadPlan::AtMost { bytes } => {
                 (&mut self.inbox.bytes[..bytes.min(INBOX_BYTES)], RecvFlags::empty())
             }
@@ -95,11 +112,29 @@ impl Stream {
     pub fn load(&mut self) -> bool {
         if self.sent_bytes == self.sending.filled_bytes {
             (self.sending.filled_bytes, self.sent_bytes) = (0, 0);
-            if self.filling.filled_bytes > 0 {
+            let batch = &self.filling.bytes[..self.filling.filled_bytes];
+            if !batch.is_empty() && self.tls.as_mut().is_none_or(|tls| tls.admit(batch)) {
                 std::mem::swap(&mut self.sending, &mut self.filling);
             }
         }
+        if let Some(tls) = self.tls.as_mut().filter(|_| self.sending.filled_bytes > 0) {
+            tls.load(&self.sending.bytes[self.sent_bytes..self.sending.filled_bytes]);
+        }
         self.sending.filled_bytes > 0
+    }
+
+    /// What the next send takes, after [`Stream::load`].
+    #[inline]
+    pub fn unsent(&self) -> &[u8] {
+        match &self.tls {
+            None => &self.sending.bytes[self.sent_bytes..self.sending.filled_bytes],
+            Some(tls) => tls.unsent(),
+        }
+    }
+
+    /// Whether a batch is partly sent.
+    pub fn is_sending(&self) -> bool {
+        self.sent_bytes < self.sending.filled_bytes
     }
 }
 
@@ -137,6 +172,8 @@ pub struct Streams {
     pub(super) sink: Vec<u8>,
     pub(super) with_news: Agenda,
     pub(super) not_up: usize,
+    /// The keys of some connection are wearing out.
+    pub(super) wants_renewal: bool,
     max_message_bytes: usize,
 }
 
@@ -148,6 +185,7 @@ impl Streams {
             sink: vec![0; SINK_BYTES],
             with_news: Agenda::default(),
             not_up: 0,
+            wants_renewal: false,
             max_message_bytes,
         };
         channels.into_iter().for_each(|it| streams.add(Dialler::replacing(&it), Some(it)));
@@ -157,10 +195,11 @@ impl Streams {
     pub(super) fn add(&mut self, dialler: Dialler, channel: Option<Channel>) {
         let buffer = |bytes| Buffer { bytes: vec![0; bytes], filled_bytes: 0 };
         self.not_up += usize::from(channel.is_none());
-        self.all.push(Stream {
+        let mut stream = Stream {
             dialler,
             phase: if channel.is_some() { Phase::Up } else { Phase::Down },
-            channel,
+            channel: None,
+            tls: None,
             inbox: buffer(INBOX_BYTES),
             read_plan: ReadPlan::Plenty,
             low_water_bytes: 1,
@@ -168,7 +207,9 @@ impl Streams {
             sent_bytes: 0,
             has_sent_part: false,
             filling: buffer(BATCH_BYTES + self.max_message_bytes),
-        });
+        };
+        channel.into_iter().for_each(|channel| stream.attach(channel));
+        self.all.push(stream);
         self.wanting_io.grow();
         self.with_news.grow();
     }
@@ -205,18 +246,38 @@ impl Streams {
         }
     }
 
+    /// Reports the data in a connection's inbox, to which so many bytes of TLS have been added.
+    #[inline(never)]
+    pub(super) fn open_records(
+        &mut self,
+        connection: usize,
+        new_bytes: usize,
+        on_event: &mut dyn FnMut(usize, Event<'_>),
+    ) {
+        let Stream { tls: Some(tls), inbox, .. } = &mut self.all[connection] else { return };
+        // Even without a whole record, so that the turn counts as work.
+        let on_data = |data: &[u8]| on_event(connection, Event::Received(data));
+        let outcome = tls.receive(&mut inbox.bytes, new_bytes, on_data);
+        self.wants_renewal |= tls.wants_renewal();
+        if let Err(os_error) = outcome {
+            self.fail(connection, os_error);
+        }
+    }
+
     pub(super) fn sent(&mut self, connection: usize, result: Result<usize, i32>) {
         let stream = &mut self.all[connection];
         match result {
-            Ok(bytes) => {
+            Ok(mut bytes) => {
+                if let Some(tls) = &mut stream.tls {
+                    bytes = tls.sent(bytes);
+                    self.wants_renewal |= tls.wants_renewal();
+                }
                 stream.sent_bytes += bytes;
                 if bytes < stream.sending.filled_bytes {
                     stream.has_sent_part = true;
                     self.with_news.add(connection);
                 }
-                if stream.sent_bytes < stream.sending.filled_bytes
-                    || stream.filling.filled_bytes > 0
-                {
+                if stream.is_sending() || stream.filling.filled_bytes > 0 {
                     self.wanting_io.add(connection);
                 } else if stream.is_up() {
                     // Filling the same buffer again is kinder to the cache.

@@ -1,14 +1,19 @@
 //! The built-in server that a command without a target starts for itself.
 
-use std::net::SocketAddr;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
 
 use crate::data::{Failure, Setup, Target};
+use crate::net::tls::TlsServer;
 use crate::server::{self, Running, Striping};
 
 /// The one that was started last. Rigs on several threads look here: tenants, and those of MPI.
 static LATEST: Mutex<Latest> =
     Mutex::new(Latest { server: Weak::new(), keeps_data: false, is_kept: false, kept: None });
+
+/// All built-in servers of this process offer TLS with it, since a later rig may ask a kept one.
+static TLS: LazyLock<Option<TlsServer>> =
+    LazyLock::new(|| TlsServer::self_signed(vec![Ipv4Addr::LOCALHOST.to_string()], None).ok());
 
 struct Latest {
     server: Weak<Running>,
@@ -43,7 +48,8 @@ fn start_or_keep(cpus: &[usize], keeps_data: bool) -> Result<Arc<Running>, Failu
     if let Some(kept) = latest.kept.take().filter(|_| latest.keeps_data == keeps_data) {
         return Ok(latest.kept.insert(kept).clone());
     }
-    let options = server::Options { cpus: cpus.into(), keeps_data, ..Default::default() };
+    let options =
+        server::Options { cpus: cpus.into(), keeps_data, tls: TLS.clone(), ..Default::default() };
     let running = server::spawn(options).map(Arc::new).map_err(|error| {
         Failure::new(
             format!("cannot start the built-in server on loopback: {error}"),
@@ -55,8 +61,10 @@ fn start_or_keep(cpus: &[usize], keeps_data: bool) -> Result<Arc<Running>, Failu
     Ok(running)
 }
 
-/// Gives `setup` the port of the built-in server at `address`, and returns its export.
+/// Gives `setup` the port and the certificate of the built-in server at `address`, and returns its export.
 pub fn aim_at_built_in(setup: &mut Setup, address: SocketAddr) -> Target {
     (setup.nfs_port, setup.mount_port) = (Some(address.port()), Some(address.port()));
+    setup.built_in_certificate =
+        TLS.as_ref().filter(|_| setup.tls).map(|tls| tls.certificate_pem().into());
     Target { hosts: vec![address.ip().to_string()], export: "/".into() }
 }

@@ -62,7 +62,9 @@ impl Context {
     ) -> Result<Context, Failure> {
         let mount = mount(target, &setup, &*notifier, &interrupt)?;
         let cores = cores.near(&mount.addresses, &setup.sources);
-        let connector = Connector::new(&setup, &mount.addresses, &*notifier, interrupt.clone())?;
+        let tls = mount.client.tls.clone();
+        let connector =
+            Connector::new(&setup, &mount.addresses, tls, &*notifier, interrupt.clone())?;
         Ok(Context::new(mount, connector, setup, cores, notifier, interrupt))
     }
 

@@ -12,6 +12,7 @@ use super::rank_share::RankShare;
 use crate::data::{
     ExistingFacts, Failure, Fill, Load, NfsVersion, Pace, Setup, SetupFacts, Target, WireCounts,
 };
+use crate::net::tls::TlsClient;
 use crate::rig::client::connector::Connector;
 use crate::rig::client::errors::needing_user;
 use crate::rig::client::follower::Follower;
@@ -152,7 +153,8 @@ impl OpenExports {
             mount.touch_gap = (!is_version_3).then(|| TOUCH_GAP * count);
         }
         let cores = cores.near(&addresses, &setup.sources);
-        let connector = Connector::new(setup, &addresses, &**notifier, interrupt.clone())?;
+        let tls = mounts.iter().filter_map(|it| it.0.client.tls.clone()).reduce(TlsClient::and);
+        let connector = Connector::new(setup, &addresses, tls, &**notifier, interrupt.clone())?;
         let each = mounts.into_iter().map(|(mount, setup, notifier, name)| {
             let own = connector.only_to(&mount.addresses);
             let context =
@@ -231,6 +233,7 @@ impl OpenExports {
                 .each
                 .iter()
                 .find_map(|it| it.context.mount.protocol().terms?.layout_type),
+            tls_cipher: mount.client.cipher.map(String::from),
             io: self.connector.io(),
             auth: mount.auth,
             uid: mount.client.uid,

@@ -273,6 +273,7 @@ impl LocalRig {
 
         let channels = sockets.iter().flat_map(|sockets| &sockets.channels);
         let servers = Vec::from_iter(channels.map(|channel| channel.endpoint.server));
+        let tls_cipher = sockets[0].channels[0].cipher().map(String::from);
         let rows = TrialRows::new(&self.exports.each, &self.workload, &servers);
         let sampler =
             LoadSampler::new(&self.facts, &self.exports.first().setup.sources, &placement.cpus);
@@ -348,6 +349,7 @@ impl LocalRig {
                 auth,
                 layout_type,
                 pnfs,
+                tls_cipher,
                 ignored_mount_options,
             }),
             threads: workers,

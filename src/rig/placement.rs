@@ -10,6 +10,7 @@ use crate::workload::Workload;
 
 /// A rough cost on one core of today, on the safe side: a worker should stay under half busy.
 const BYTE_COST_S: f64 = 0.5e-9;
+const TLS_COST_FACTOR: f64 = 2.0;
 /// NetApp serves this many calls at once on a connection, and holds the rest back.
 pub const CALLS_PER_CONNECTION: f64 = 128.0;
 /// Older Linux servers, with their default 8 threads, close connections beyond this many.
@@ -166,7 +167,8 @@ impl Cores {
             Pace::Open { rate, arrival } => {
                 let busy_cores = rate.per_s()
                     * arrival.peak_factor()
-                    * call_cost_s(demand.workload, setup.transport);
+                    * call_cost_s(demand.workload, setup.transport)
+                    * if setup.tls { TLS_COST_FACTOR } else { 1.0 };
                 (busy_cores.ceil() as usize, usize::MAX)
             }
             Pace::Closed { depth } => {

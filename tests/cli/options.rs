@@ -15,7 +15,7 @@ const TARGET: &str = "a.invalid:/x";
 /// Each flag is tried with the first of these that it takes, and with all of its own words.
 const VALUES: [&str; 7] = ["2", "2s", "8k", "99:1s", "4.1", "poisson", "192.0.2.1"];
 /// Other flags, beside which one is tried.
-const CONTEXTS: [&str; 13] = [
+const CONTEXTS: [&str; 15] = [
     "",
     "--policy=linear",
     "--rate=5",
@@ -28,6 +28,8 @@ const CONTEXTS: [&str; 13] = [
     "--rate=5 --mix=read",
     "--rate=5 --mix=read --existing=.",
     "--rate=5 --verify",
+    "--rate=5 --tls",
+    "--rate=5 --tls --tls-cert=a.pem",
     "--rate=5 --threads=3 --budget=1s",
 ];
 /// These name files or lists, or hold for a whole study. Every other flag must be a factor.

@@ -229,7 +229,7 @@ fn the_load_follows_a_mount_line_and_says_what_it_does_not_follow() {
         finding(trial, "mount-options-ignored")["options"],
         json!(["proto=rdma", "sync", "nconnect=4"])
     );
-    for security in ["sec=krb5p", "sec=krb5:krb5i", "xprtsec=tls", "xprtsec=mtls"] {
+    for security in ["sec=krb5p", "sec=krb5:krb5i", "xprtsec=mtls"] {
         let (code, _, message) = run(security, "");
         assert!(code != Some(0) && message.contains(&format!("asks for {security}")), "{message}");
     }

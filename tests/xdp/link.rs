@@ -68,6 +68,7 @@ fn channel(socket: UdpSocket) -> Channel {
         socket: socket.into(),
         endpoint,
         local_port,
+        tls: None,
         handshake: wbgen::net::driver(endpoint.transport),
     }
 }

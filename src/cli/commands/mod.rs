@@ -17,5 +17,6 @@ pub mod peak;
 pub mod report;
 pub mod run;
 pub mod serve;
+mod serve_tls;
 pub mod study;
 pub mod verify;

@@ -6,6 +6,7 @@ use std::num::{NonZeroU16, NonZeroU32};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::serve_tls::{Offer, TlsFlags};
 use crate::cli::exit::{Error, Exit, refuse_if};
 use crate::cli::flags::seed;
 use crate::cli::signals;
@@ -110,6 +111,8 @@ pub struct Flags {
     /// The network interface for --io xdp
     #[arg(long, value_name = "IF", required_if_eq("io", "xdp"), conflicts_with_all = ["service_time", "quota", "delay", "nodes", "outage"])]
     interface: Option<String>,
+    #[command(flatten)]
+    tls: TlsFlags,
 }
 
 /// Reads an address with its port, or either alone.
@@ -208,6 +211,7 @@ impl Flags {
                 quota: self.quota.map(|quota| Quota { refuses_excess: self.jukebox, ..quota }),
                 delay: self.delay.get(node).or(self.delay.first()).copied().unwrap_or_default(),
                 calls_per_connection: self.calls_per_connection,
+                tls: None,
             }
         };
         ips.take(self.nodes).enumerate().map(options).collect()
@@ -234,7 +238,9 @@ fn spawn_nodes(nodes: &[Options]) -> Result<Vec<Running>, Failure> {
 
 pub fn main(flags: Flags) -> Result<Exit, Error> {
     flags.refuse_contradictions()?;
-    let by_node = flags.options_by_node();
+    let mut by_node = flags.options_by_node();
+    let tls = flags.tls.offer(by_node.iter().map(|options| options.listen.ip()))?;
+    by_node.iter_mut().for_each(|options| options.tls = tls.as_ref().map(|it| it.server.clone()));
     let interrupt = signals::install(Arc::new(ProgressDisplay::new(true)))?;
     let mut claims = CoreClaims::default();
     by_node.iter().for_each(|options| _ = claims.take(&options.cpus));
@@ -257,7 +263,8 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
         let (filer, grace) = (running.filer(), flags.grace.unwrap_or_default());
         signals::on_each_sigusr1(move || filer.play(Outage { lost: flags.lose, down, grace }))?;
     }
-    print::stdout(greeting(&addresses, options, flags.outage.is_some()))?;
+    let for_tls = tls.as_ref().map(Offer::advice).unwrap_or_default();
+    print::stdout(greeting(&addresses, options, flags.outage.is_some()) + &for_tls)?;
     if !options.listen.ip().is_loopback() {
         print::stderr("warning: anyone who can reach this address can use the server");
     }

@@ -57,6 +57,9 @@ impl Flags {
         let mut setup = Setup { dir, uid, gid, auth, nfs_version, ..Setup::default() };
         if asked.target.is_none() || asked.target == of_run.target && asked.targets.is_empty() {
             (setup.nfs_port, setup.mount_port) = (of_run.nfs_port, of_run.mount_port);
+            (setup.tls, setup.tls_at_once) = (of_run.tls, of_run.tls_at_once);
+            (setup.tls_ca, setup.tls_name) = (of_run.tls_ca, of_run.tls_name);
+            (setup.tls_cert, setup.tls_key) = (of_run.tls_cert, of_run.tls_key);
         }
         if asked.target.is_none() {
             (setup.target, setup.targets) = (of_run.target, of_run.targets);

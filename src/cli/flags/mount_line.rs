@@ -65,7 +65,8 @@ impl MountLine {
         match (&*self.kind, source.split_once(':').unwrap_or((&source, "/"))) {
             ("efs", (id, path)) => format!(
                 "that mount goes through Amazon's helper, which wbgen lacks; to load the file \
-                 system without it, give {id}.efs.REGION.amazonaws.com:{path} and --nfs-version 4.1"
+                 system without it, give {id}.efs.REGION.amazonaws.com:{path} and --nfs-version 4.1; for \
+                 TLS add --tls --tls-at-once"
             ),
             (kind, _) => format!(
                 "that mount has the type {kind}, and wbgen speaks only NFS; for a path with spaces, \

@@ -12,6 +12,8 @@ const WITHOUT_BEARING: &str = "_netdev ac acdirmax acdirmin acl acregmax acregmi
     resvport retrans retry rw seclabel sharecache sloppy soft softerr softreval strictatime suid \
     timeo user users";
 
+const TLS: &str = "tls";
+
 /// Those that bear on a load. Security that wbgen lacks is refused, since its calls would go in the
 /// clear, and flatter the server.
 pub fn read<'a>(options: impl Iterator<Item = &'a str>) -> Result<Vec<MountOption>, String> {
@@ -23,7 +25,14 @@ pub fn read<'a>(options: impl Iterator<Item = &'a str>) -> Result<Vec<MountOptio
             ("sec", _) if has_flavor(&["sys"]) => Some(("auth", "sys".into())),
             ("sec", _) if has_flavor(&["none", "null"]) => Some(("auth", "none".into())),
             ("xprtsec", "none") | ("rsize" | "wsize", "0") => continue,
-            ("sec" | "xprtsec" | "tls", _) => {
+            ("xprtsec", "tls" | "mtls") => Some((TLS, "true".into())),
+            ("tls", _) => {
+                return Err(format!(
+                    "that mount asks for {text} through its helper's proxy; give only its \
+                     host:/export, with --tls --tls-at-once, or without them for clear text"
+                ));
+            }
+            ("sec" | "xprtsec", _) => {
                 return Err(format!(
                     "that mount asks for {text}, which wbgen lacks; to load the export without it, \
                      give only its host:/export"
@@ -62,9 +71,18 @@ fn call_bytes(text: &str) -> Option<String> {
 }
 
 /// Follows the options on which all targets agree, unless a flag says otherwise, and lists the rest.
+/// If one target asks for TLS, all get it.
 pub fn follow(draft: &mut Draft, targets: &[TargetArg]) {
-    let mut ignored = Vec::new();
-    for MountOption { text, setting } in targets.iter().flat_map(|arg| &arg.mount_options) {
+    let (mut ignored, options) = (Vec::new(), || targets.iter().flat_map(|arg| &arg.mount_options));
+    // A flag that goes against it is then refused, where it would lead to clear text.
+    if let Some(tls) = Plan::option(TLS).filter(|_| !draft.given.has(TLS))
+        && options().any(|it| it.setting.as_ref().is_some_and(|(name, _)| *name == TLS))
+    {
+        draft.plan.setup.tls = true;
+        draft.count_as_given(tls);
+    }
+    draft.plan.setup.needs_client_certificate |= options().any(|it| it.text == "xprtsec=mtls");
+    for MountOption { text, setting } in options() {
         let has_it = |arg: &TargetArg| arg.mount_options.iter().any(|it| it.setting == *setting);
         let is_followed = setting.as_ref().is_some_and(|(name, value)| {
             // A mount has so many connections to its own server, and a load so many in all.

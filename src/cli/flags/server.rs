@@ -8,6 +8,7 @@ use super::options::ConnectionFlags;
 use super::target::{self, set_once};
 use super::{mount_options, targets_file};
 use crate::cli::exit::Error;
+use crate::cli::saving::inputs;
 use crate::data::units::printable;
 use crate::data::{Draft, Plan, PlanOption, Settings, Setup, TargetArg};
 
@@ -35,6 +36,11 @@ impl ServerFlags {
     pub fn draft(&self, start: Plan, settings: &Settings) -> Result<Draft, Error> {
         let mut draft = Draft { plan: start, ..Draft::default() };
         draft.apply(settings).map_err(Error::Usage)?;
+        let Setup { tls_ca, tls_cert, tls_key, .. } = &draft.plan.setup;
+        [tls_ca, tls_cert, tls_key]
+            .into_iter()
+            .flatten()
+            .for_each(|it| inputs::protect(it.as_ref()));
         aim(&mut draft, &self.all_targets()?).map_err(Error::Usage)?;
         Ok(draft)
     }

@@ -72,6 +72,9 @@ fn from_place(bytes: &[u8]) -> Result<TargetArg, String> {
             "only a URL takes ?version=; start it with nfs://, or give --nfs-version".into()
         );
     }
+    if split_once(path, "?xprtsec=").is_some() {
+        return Err("only a URL takes ?xprtsec=; start it with nfs://, or give --tls".into());
+    }
     // As in `host://export`, which `mount` takes too.
     let path = path.strip_prefix(b"/").unwrap_or(path);
     TargetArg::new(&printable(trim(hosts, char::is_whitespace)), &[b"/", path].concat())
@@ -129,9 +132,15 @@ impl TargetArg {
             "uid" => set_once(&mut self.uid, id()?, key),
             "gid" => set_once(&mut self.gid, id()?, key),
             "version" => set_once(&mut self.nfs_version, value.parse()?, "NFS version"),
-            _ => {
-                Err(format!("{key:?} is no known key; use nfsport, mountport, version, uid or gid"))
+            "xprtsec" if matches!(value, "none" | "tls" | "mtls") => {
+                let option = mount_options::read([&*format!("{key}={value}")].into_iter())?;
+                self.mount_options.extend(option);
+                Ok(())
             }
+            "xprtsec" => Err(format!("{key}={value} is none of tls, mtls and none")),
+            _ => Err(format!(
+                "{key:?} is no known key; use nfsport, mountport, version, xprtsec, uid or gid"
+            )),
         }
     }
 }
@@ -227,7 +236,8 @@ mod tests {
             assert_eq!(arg.target.export.as_bytes(), b"/caf\xe9\xa0");
             assert_eq!(arg.as_typed().parse(), Ok(arg));
         }
-        let with_keys = parse(b"nfs://a,[fe80::1%25e0]:7/%25%3F%20%FF?uid=1&version=4.2").unwrap();
+        let with_keys =
+            parse(b"nfs://a,[fe80::1%25e0]:7/%25%3F%20%FF?uid=1&version=4.2&xprtsec=mtls").unwrap();
         assert_eq!(with_keys.as_typed().parse(), Ok(with_keys));
     }
 
@@ -288,6 +298,8 @@ mod tests {
             ("nfs://filer:0/x", "not a port"),
             ("nfs://filer:1/x?nfsport=2", "twice"),
             ("nfs://filer/x?version=4", "4.1 or 4.2"),
+            ("nfs://filer/x?xprtsec=yes", "tls, mtls"),
+            ("filer:/x?xprtsec=tls", "nfs://"),
             ("nfs://filer/x?port=1", "no known key"),
         ] {
             let error = text.parse::<TargetArg>().unwrap_err();

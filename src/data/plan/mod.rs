@@ -9,6 +9,7 @@ mod forms;
 mod pace;
 mod search;
 mod setup;
+mod tls;
 mod trial;
 
 use std::collections::BTreeMap;

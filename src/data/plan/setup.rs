@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use super::forms::{Count, Form, List, Parsed, Seconds, any_text, choice, switch};
-use super::{Group, Plan, PlanOption, Scope, flag, options};
+use super::{Group, Plan, PlanOption, Scope, flag, options, tls};
 use crate::data::units::{parse_bytes, printable};
 use crate::data::{
     AuthFlavor, Fill, IoBackend, NfsVersion, Op, StateidUse, Target, TargetArg, Transport, values,
@@ -31,6 +31,14 @@ options! {
         /// Its loads behave as a hard mount.
         #[serde(skip_serializing_if = "std::ops::Not::not")]
         hard: bool = false;
+
+        /// A target asks for mutual TLS.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        needs_client_certificate: bool = false;
+
+        /// What a rig trusts in place of the system's roots, on any rank. It is public.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        built_in_certificate: Option<String> = None;
 
         /// A fixed file set [default: it grows with the rate]
         files: Option<u64> = None
@@ -135,6 +143,30 @@ options! {
                         plan.setup.transport = Transport::OF_XDP;
                     }
                 });
+
+        /// Send every NFS call inside TLS (RFC 9289), and never fall back to clear text
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        tls: bool = false => Parsed(switch), tls::switch();
+
+        /// Trust the certificates in this PEM file [default: the system's roots]
+        #[serde(skip_serializing_if = "Option::is_none")]
+        tls_ca: Option<String> = None => Parsed(tls::path), tls::of_target("tls-ca", "FILE");
+
+        /// Show the server this client certificate, from a PEM file
+        #[serde(skip_serializing_if = "Option::is_none")]
+        tls_cert: Option<String> = None => Parsed(tls::path), tls::certificate();
+
+        /// Its private key [default: in the same file]
+        #[serde(skip_serializing_if = "Option::is_none")]
+        tls_key: Option<String> = None => Parsed(tls::path), tls::key();
+
+        /// The name that the server's certificate must have [default: the target's host]
+        #[serde(skip_serializing_if = "Option::is_none")]
+        tls_name: Option<String> = None => Parsed(tls::name), tls::of_target("tls-name", "NAME");
+
+        /// Start TLS without the probe, for a proxy such as stunnel
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        tls_at_once: bool = false => Parsed(switch), tls::detail("tls-at-once", "");
 
         /// The most that one READ asks for; larger transfers are split [default: the server's limit]
         #[serde(skip_serializing_if = "Option::is_none")]

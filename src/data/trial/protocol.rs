@@ -8,6 +8,9 @@ use crate::data::{AuthFlavor, LayoutType, NfsVersion, Transport};
 pub struct Protocol {
     pub nfs_version: NfsVersion,
     pub transport: Transport,
+    /// `None` in the clear.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tls_cipher: Option<String>,
     pub auth: AuthFlavor,
     /// That of the layouts which the server offers, and whether the load asked for them.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -66,13 +66,14 @@ impl StreamPump for UringStreams {
             };
             let socket = Fd(channel.socket.as_raw_fd());
             if !under_way[SEND] && stream.load() {
-                let unsent = &stream.sending.bytes[stream.sent_bytes..stream.sending.filled_bytes];
+                let unsent = stream.unsent();
                 let send = opcode::Send::new(socket, unsent.as_ptr(), unsent.len() as u32);
                 let send =
                     send.flags(libc::MSG_NOSIGNAL).build().user_data(user_data(connection, SEND));
                 under_way[SEND] = true;
-                // SAFETY: the sending buffer is swapped or refilled only after this completes, and
-                // the link releases every connection before it frees its buffers.
+                // SAFETY: the sending buffer, or that of its sealed records, is swapped or refilled
+                // only after this completes, and the link releases every connection before it
+                // frees its buffers.
                 unsafe { self.ring.push(&send) }?;
             }
             if !under_way[RECEIVE] && stream.inbox.filled_bytes == 0 {

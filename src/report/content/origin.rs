@@ -35,6 +35,11 @@ pub fn title(saved: &Saved) -> String {
         Some(version) => format!("NFSv{version}"),
         None => setup.transport.to_string(),
     };
+    let over = match saved.facts.as_ref().and_then(|facts| facts.tls_cipher.as_ref()) {
+        Some(cipher) => format!("{over} with TLS ({})", printable(cipher.as_bytes())),
+        None if setup.tls => format!("{over} with TLS"),
+        None => over,
+    };
     if command == Command::Metadata {
         return format!("wbgen metadata on {} over {over}", server(setup));
     }
@@ -142,8 +147,10 @@ fn connection(facts: &SetupFacts) -> String {
     let SetupFacts { nfs_version, transport, io, auth, uid, gid, fill, .. } = facts;
     let addresses: Vec<_> = facts.addresses.iter().map(ToString::to_string).collect();
     let [read, write] = [facts.max_read_bytes, facts.max_write_bytes].map(|n| bytes_text(n.into()));
+    let cipher = facts.tls_cipher.as_ref().map(|it| printable(it.as_bytes()));
+    let tls = cipher.map_or(String::new(), |cipher| format!(" with TLS ({cipher})"));
     format!(
-        "NFSv{nfs_version} over {transport} to {} through {io}; auth {auth}, uid {uid}, gid {gid}; reads up to {read}, \
+        "NFSv{nfs_version} over {transport}{tls} to {} through {io}; auth {auth}, uid {uid}, gid {gid}; reads up to {read}, \
          writes up to {write}; fill {fill}",
         addresses.join(", ")
     )

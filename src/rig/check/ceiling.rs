@@ -46,6 +46,7 @@ impl Ceiling {
     pub fn measure(check: &Check, cpu: usize) -> Result<Ceiling, Failure> {
         let setup = Setup {
             transport: check.setup.transport,
+            tls: check.setup.tls,
             nfs_version: check.setup.nfs_version,
             pnfs: check.setup.pnfs,
             stateid: check.setup.nfs_version.and(check.setup.stateid),

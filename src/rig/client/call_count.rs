@@ -1,15 +1,20 @@
 //! Every NFS call that any part of the rig has put on the wire.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::data::{PerOp, PerOpcode, WireCounts};
+use crate::data::{Op, PerOp, PerOpcode, WireCounts};
 
 #[derive(Clone, Debug, Default)]
-pub struct CallCount(Arc<Mutex<WireCounts>>);
+pub struct CallCount {
+    counts: Arc<Mutex<WireCounts>>,
+    /// The NULL calls that ask for TLS, which no engine sends.
+    pub probes: Arc<AtomicU64>,
+}
 
 impl CallCount {
     fn lock(&self) -> MutexGuard<'_, WireCounts> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.counts.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn add_calls(&self, calls: PerOp<u64>) {
@@ -23,6 +28,8 @@ impl CallCount {
     }
 
     pub fn get(&self) -> WireCounts {
-        *self.lock()
+        let mut counts = *self.lock();
+        counts.calls[Op::Null] += self.probes.load(Relaxed);
+        counts
     }
 }

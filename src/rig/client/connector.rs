@@ -9,6 +9,7 @@ use super::errors::no_nfs_service;
 use super::sources::Sources;
 use crate::data::{Failure, IoBackend, Setup, Transport};
 use crate::engine::Lane;
+use crate::net::tls::{Refusal, TlsClient};
 use crate::net::{self, Channel, Endpoint, Link, dial, xdp};
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
@@ -28,6 +29,7 @@ enum Backend {
 pub struct Connector {
     backend: Backend,
     transport: Transport,
+    tls: Option<TlsClient>,
     addresses: Vec<SocketAddr>,
     sources: Arc<Sources>,
     interrupt: Interrupt,
@@ -62,6 +64,7 @@ impl Connector {
     pub fn new(
         setup: &Setup,
         addresses: &[SocketAddr],
+        tls: Option<TlsClient>,
         notifier: &dyn Notifier,
         interrupt: Interrupt,
     ) -> Result<Connector, Failure> {
@@ -97,6 +100,7 @@ impl Connector {
         Ok(Connector {
             backend,
             transport: setup.transport,
+            tls,
             addresses: addresses.to_vec(),
             sources: Arc::new(Sources::new(&setup.sources, addresses)?),
             interrupt,
@@ -168,8 +172,10 @@ impl Connector {
         let (source, transport) = (self.sources.next_for(server), self.transport);
         let has_no_descriptor =
             |error: &io::Error| matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE));
+        let is_final = |error: &io::Error| has_no_descriptor(error) || Refusal::is_lasting(error);
         dial(Endpoint { server, source, transport })
-            .wait(RETURN_PATIENCE, &has_no_descriptor, &|| self.interrupt.is_raised())
+            .secured_by(self.tls.as_ref())
+            .wait(RETURN_PATIENCE, &is_final, &|| self.interrupt.is_raised())
             .map_err(|error| match error {
                 _ if self.interrupt.is_raised() => Failure::Interrupted,
                 _ if has_no_descriptor(&error) => Failure::new(

@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 
 use super::blocking_rpc::RpcError;
+use super::tls_advice::{self, may_be_for_want_of_tls};
 use crate::data::units::printable;
 use crate::data::{Failure, NfsVersion, Op, Transport, advice};
 use crate::engine::nfs4::SessionFailure;
@@ -30,9 +31,14 @@ pub struct Identity {
     pub has_reserved_port: bool,
     pub transport: Transport,
     pub version: NfsVersion,
+    /// For a refusal that may be about TLS.
+    pub tls_advice: Option<&'static str>,
 }
 
 pub fn no_nfs_service(server: SocketAddr, transport: Transport, error: RpcError) -> Failure {
+    if let Some(failure) = tls_advice::of_dialling(server, &error) {
+        return failure;
+    }
     let remedy = match (&error, transport.is_reliable()) {
         (RpcError::Interrupted, _) => return Failure::Interrupted,
         (_, true) => "Check that the server runs, the port (--nfs-port) and any firewall.",
@@ -46,6 +52,7 @@ pub fn no_nfs_service(server: SocketAddr, transport: Transport, error: RpcError)
 pub fn stopped_answering(server: SocketAddr, error: RpcError) -> Failure {
     match error {
         RpcError::Interrupted => Failure::Interrupted,
+        _ if let Some(failure) = tls_advice::of_dialling(server, &error) => failure,
         _ => Failure::new(
             format!("the server at {server} stopped answering: {error}"),
             OUTAGE_REMEDY,
@@ -96,7 +103,15 @@ impl Identity {
         (op == Op::Write && !self.transport.is_reliable()).then_some(DATAGRAM_REMEDY)
     }
 
-    fn remedy(self, op: Op, CallError { kind, name }: CallError) -> String {
+    fn remedy(self, op: Op, error: CallError) -> String {
+        let usual = self.remedy_beside_tls(op, error);
+        match self.tls_advice.filter(|_| may_be_for_want_of_tls(op, error.name)) {
+            Some(advice) => format!("{advice}\nOtherwise: {usual}"),
+            None => usual,
+        }
+    }
+
+    fn remedy_beside_tls(self, op: Op, CallError { kind, name }: CallError) -> String {
         use ErrorKind::{BadCredentials, Denied, Other, UnknownOperation, Unsupported};
         let denial = match (op, kind) {
             // The set's files have been made by then, so it is not for want of rights.
@@ -216,6 +231,7 @@ mod tests {
                 has_reserved_port,
                 transport: Transport::UNIVERSAL,
                 version: NfsVersion::V3,
+                tls_advice: None,
             };
             identity.remedy(op, CallError { kind, name })
         };

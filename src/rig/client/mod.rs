@@ -15,3 +15,4 @@ pub mod protocol;
 mod pseudo_path;
 mod service_ports;
 pub mod sources;
+mod tls_advice;

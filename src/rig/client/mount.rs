@@ -10,7 +10,7 @@ use super::mountd::MountEntry;
 use super::names::resolve;
 use super::nfs::NfsClient;
 use super::portmap::with_port;
-use super::protocol::Protocol;
+use super::protocol::{Protocol, program_of};
 use super::pseudo_path::find_export;
 use super::service_ports::{NFS_PORT, ServicePorts};
 use super::sources::first_alike;
@@ -18,6 +18,7 @@ use crate::data::units::printable;
 use crate::data::{AuthFlavor, Failure, NfsVersion, Setup, Target, Transport};
 use crate::engine::CALL_OVERHEAD_BYTES;
 use crate::net::Endpoint;
+use crate::net::tls::TlsClient;
 use crate::proto::rpc::Credential;
 use crate::rig::interrupt::Interrupt;
 use crate::workload::call::{ErrorKind, Request, Response, Space};
@@ -64,10 +65,9 @@ fn system_credential(setup: &Setup) -> (Credential, u32, u32) {
 
 /// Mounts through the first host, and returns the addresses of all, with port 0.
 fn mount_first<T>(
-    target: &Target,
+    resolved: &[Vec<SocketAddr>],
     mount: impl Fn(SocketAddr) -> Result<T, Failure>,
 ) -> Result<(T, Vec<SocketAddr>), Failure> {
-    let resolved = target.hosts.iter().map(|host| resolve(host)).collect::<Result<Vec<_>, _>>()?;
     let mut first = resolved[0][0];
     // A name often has an IPv6 address on which the server does not listen, or the reverse.
     let other_family = resolved[0].iter().find(|address| address.is_ipv4() != first.is_ipv4());
@@ -79,7 +79,7 @@ fn mount_first<T>(
         (mounted, _) => mounted?,
     };
     let mut addresses = Vec::new();
-    for of_host in &resolved {
+    for of_host in resolved {
         let is_alike = |address: &SocketAddr| address.is_ipv4() == first.is_ipv4();
         let has_alike = of_host.iter().any(is_alike);
         // A name's answers come in any order, and all ranks must count the addresses alike.
@@ -98,6 +98,9 @@ struct Mounter<'a> {
     setup: &'a Setup,
     interrupt: &'a Interrupt,
     calls: CallCount,
+    /// The addresses of each of the target's hosts.
+    resolved: &'a [Vec<SocketAddr>],
+    tls: Option<&'a TlsClient>,
 }
 
 impl Mounter<'_> {
@@ -105,7 +108,8 @@ impl Mounter<'_> {
         let (setup, protocol) = (self.setup, Protocol::new(version, user, self.setup));
         let (source, uid) = (first_alike(&setup.sources, address), system_credential(setup).1);
         let endpoint = Endpoint { server: address, source, transport: setup.transport };
-        NfsClient::new(endpoint, protocol, uid, self.calls.clone(), self.interrupt.clone())
+        let tls = self.tls.map(|tls| tls.asking_for(program_of(version)));
+        NfsClient::new(endpoint, tls, protocol, uid, self.calls.clone(), self.interrupt.clone())
     }
 
     fn at_nfs_port(&self, host: SocketAddr, version: NfsVersion, user: &Credential) -> NfsClient {
@@ -113,18 +117,18 @@ impl Mounter<'_> {
     }
 
     /// Whether the first host speaks the version over TCP. `None` if it does not answer.
-    fn speaks(&self, target: &Target, version: NfsVersion) -> Option<bool> {
-        self.major_and_minor(target, version).map(|(_, has_minor)| has_minor)
+    fn speaks(&self, version: NfsVersion) -> Option<bool> {
+        self.major_and_minor(version).map(|(_, has_minor)| has_minor)
     }
 
     /// For a server with no later minor version.
-    fn has_version_4_0(&self, target: &Target) -> bool {
-        self.major_and_minor(target, NfsVersion::V4_1).is_some_and(|(has_major, _)| has_major)
+    fn has_version_4_0(&self) -> bool {
+        self.major_and_minor(NfsVersion::V4_1).is_some_and(|(has_major, _)| has_major)
     }
 
-    fn major_and_minor(&self, target: &Target, version: NfsVersion) -> Option<(bool, bool)> {
+    fn major_and_minor(&self, version: NfsVersion) -> Option<(bool, bool)> {
         let setup = &Setup { transport: Transport::UNIVERSAL, ..self.setup.clone() };
-        let over_tcp = Mounter { setup, interrupt: self.interrupt, calls: self.calls.clone() };
+        let over_tcp = Mounter { setup, calls: self.calls.clone(), ..*self };
         let ask = |host| {
             let mut client = over_tcp.at_nfs_port(host, version, &system_credential(setup).0);
             client.patience = SECOND_LOOK_PATIENCE;
@@ -137,7 +141,7 @@ impl Mounter<'_> {
             }
             Ok((has_major, has_major && client.last_error != Some(ErrorKind::WrongVersion)))
         };
-        mount_first(target, ask).ok().map(|(speaks, _)| speaks)
+        mount_first(self.resolved, ask).ok().map(|(speaks, _)| speaks)
     }
 
     fn mount(&self, target: &Target, version: NfsVersion) -> Result<Mount, Failure> {
@@ -149,7 +153,7 @@ impl Mounter<'_> {
             ));
         }
         let (credential, uid, gid) = system_credential(setup);
-        let (entry, hosts) = mount_first(target, |host| match version {
+        let (entry, hosts) = mount_first(self.resolved, |host| match version {
             NfsVersion::V3 => {
                 let ports = ServicePorts { host, setup, credential: &credential, interrupt };
                 MountEntry::new(&ports, target.export.as_bytes()).map(Some)
@@ -207,13 +211,21 @@ impl Mounter<'_> {
 impl Mount {
     /// Where no version was chosen, a server without version 3 gets 4.1.
     pub fn open(target: &Target, setup: &Setup, interrupt: &Interrupt) -> Result<Mount, Failure> {
-        let mounter = Mounter { setup, interrupt, calls: CallCount::default() };
-        let wanted = setup.chosen_version().unwrap_or_default();
+        let (wanted, calls) = (setup.chosen_version().unwrap_or_default(), CallCount::default());
+        let mut tls = TlsClient::of(setup, program_of(wanted), calls.probes.clone())?;
+        let resolved: &Vec<_> =
+            &target.hosts.iter().map(|it| resolve(it)).collect::<Result<_, _>>()?;
+        if let Some(tls) = &mut tls {
+            for (host, addresses) in target.hosts.iter().zip(resolved) {
+                addresses.iter().for_each(|address| tls.expect_name(address.ip(), host));
+            }
+        }
+        let mounter = Mounter { setup, interrupt, calls, resolved, tls: tls.as_ref() };
         let (cause, remedy) = match mounter.mount(target, wanted) {
             Err(Failure::Cannot { cause, remedy }) => (cause, remedy),
             mounted => return mounted,
         };
-        let Some(has_wanted) = mounter.speaks(target, wanted) else {
+        let Some(has_wanted) = mounter.speaks(wanted) else {
             return Err(Failure::new(cause, remedy));
         };
         let (is_chosen, may_use_4) =
@@ -221,7 +233,7 @@ impl Mount {
         let mut others = [NfsVersion::V4_1, NfsVersion::V4_2, NfsVersion::V3]
             .into_iter()
             .filter(|&other| other != wanted && !(has_wanted && is_chosen));
-        let other = others.find(|&other| mounter.speaks(target, other) == Some(true));
+        let other = others.find(|&other| mounter.speaks(other) == Some(true));
         let lacking = format!("{} does not offer NFS version {wanted}", target.hosts[0]);
         Err(match other {
             Some(NfsVersion::V4_1) if has_wanted && may_use_4 => {
@@ -241,7 +253,7 @@ impl Mount {
                 format!("Turn that on at the server, or give --nfs-version {other}."),
             ),
             // No NFS at all is behind that port, and the mount knows best what is.
-            None if !mounter.has_version_4_0(target) => Failure::new(cause, remedy),
+            None if !mounter.has_version_4_0() => Failure::new(cause, remedy),
             None => Failure::new(
                 format!(
                     "{} offers only NFS version 4.0, which wbgen does not speak",
@@ -274,7 +286,9 @@ impl Mount {
         let NfsClient { endpoint, ref protocol, uid, ref calls, patience, .. } = self.client;
         let source = endpoint.source.filter(|source| source.is_ipv4() == server.is_ipv4());
         let endpoint = Endpoint { server, source, ..endpoint };
-        let mut client = NfsClient::new(endpoint, protocol.clone(), uid, calls.clone(), interrupt);
+        let tls = self.client.tls.clone();
+        let mut client =
+            NfsClient::new(endpoint, tls, protocol.clone(), uid, calls.clone(), interrupt);
         client.patience = patience;
         client
     }

@@ -8,10 +8,12 @@ use super::call_count::CallCount;
 use super::connector::back_end_failed;
 use super::errors::{Identity, no_nfs_service, stopped_answering};
 use super::lines::{Line, Lines};
-use super::protocol::{Protocol, StateNeeds};
+use super::protocol::{Protocol, StateNeeds, program_of};
+use super::tls_advice::{self, may_be_for_want_of_tls, offers_tls};
 use crate::data::Failure;
 use crate::engine::nfs4::SessionFailure;
 use crate::engine::{Addresses, Contact, LinkFault};
+use crate::net::tls::{Refusal, TlsClient};
 use crate::net::{self, Endpoint, Link, dial};
 use crate::proto::nfs4::Limits;
 use crate::proto::record::MAX_RECORD_BYTES;
@@ -46,6 +48,9 @@ const ONE_CALL: StateNeeds = StateNeeds {
 /// Dropping the last one on some lines ends their sessions.
 pub struct NfsClient {
     pub endpoint: Endpoint,
+    pub tls: Option<TlsClient>,
+    /// Of the last connection that it dialled.
+    pub cipher: Option<&'static str>,
     pub protocol: Protocol,
     pub uid: u32,
     pub calls: CallCount,
@@ -65,6 +70,8 @@ pub struct NfsClient {
     /// How the server refused the last call, or its session.
     pub last_error: Option<ErrorKind>,
     has_answered: bool,
+    /// It is asked only after a refusal.
+    server_offers_tls: bool,
     /// Of the last call's session.
     session_limits: Option<Limits>,
     lines: Arc<Lines>,
@@ -100,6 +107,7 @@ impl Host for Watch<'_> {
 impl NfsClient {
     pub fn new(
         endpoint: Endpoint,
+        tls: Option<TlsClient>,
         protocol: Protocol,
         uid: u32,
         calls: CallCount,
@@ -107,6 +115,9 @@ impl NfsClient {
     ) -> NfsClient {
         NfsClient {
             endpoint,
+            tls,
+            cipher: None,
+            server_offers_tls: false,
             protocol,
             uid,
             calls,
@@ -141,6 +152,11 @@ impl NfsClient {
             has_reserved_port: self.has_reserved_port,
             transport: self.endpoint.transport,
             version: self.protocol.version,
+            tls_advice: match &self.tls {
+                None => self.server_offers_tls.then_some(tls_advice::TRY_TLS),
+                Some(tls) if tls.has_certificate => Some(tls_advice::TRY_OTHER_CERTIFICATE),
+                Some(_) => Some(tls_advice::TRY_CERTIFICATE),
+            },
         }
     }
 
@@ -160,6 +176,13 @@ impl NfsClient {
             }
         })?;
         self.last_error = last_error;
+        if let (None, Err(TaskError::Call(error))) = (&self.tls, &taken)
+            && may_be_for_want_of_tls(request.op(), error.name)
+        {
+            let offers =
+                offers_tls(self.endpoint, program_of(self.protocol.version), &self.calls.probes);
+            self.server_offers_tls = offers.unwrap_or(false);
+        }
         let failure = |error| TaskFailure { op: request.op(), path: path.into(), error };
         taken.map_err(|error| self.identity().explain(failure(error)))
     }
@@ -253,16 +276,23 @@ impl NfsClient {
     }
 
     /// `path` is the longest that its calls will name.
-    fn dial(&self, line: &mut Line, path: &str) -> Result<Box<dyn Link + Send + Sync>, Failure> {
+    fn dial(
+        &mut self,
+        line: &mut Line,
+        path: &str,
+    ) -> Result<Box<dyn Link + Send + Sync>, Failure> {
         limits::allow_many_open_files();
         // A server that has answered before may only be restarting.
         let (may_return, interrupt) = (self.has_answered, &self.interrupt);
         let patience =
             if may_return { self.patience } else { self.patience.min(FIRST_CONTACT_PATIENCE) };
         let channel = dial(self.endpoint)
-            .wait(patience, &|_| !may_return, &|| interrupt.is_raised())
+            .secured_by(self.tls.as_ref())
+            .wait(patience, &|error| !may_return || Refusal::is_lasting(error), &|| {
+                interrupt.is_raised()
+            })
             .map_err(|error| self.unreachable(error.into()))?;
-        line.has_reserved_port = channel.has_reserved_port();
+        (line.has_reserved_port, self.cipher) = (channel.has_reserved_port(), channel.cipher());
         line.walk_bytes = Request::Walk(path.as_bytes()).name_bytes();
         net::driver(self.endpoint.transport)
             .epoll_link(vec![channel], line.walk_bytes)
@@ -305,7 +335,9 @@ impl NfsClient {
         match self.has_answered {
             _ if self.interrupt.is_raised() => Failure::Interrupted,
             true => stopped_answering(server, error),
-            false => no_nfs_service(server, transport, error),
+            false => (self.tls.as_ref())
+                .and_then(|tls| tls_advice::of_early_end(server, &error, tls.has_certificate))
+                .unwrap_or_else(|| no_nfs_service(server, transport, error)),
         }
     }
 

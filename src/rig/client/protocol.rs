@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use crate::data::{NfsVersion, Setup, StateidUse};
 use crate::engine::nfs4::{Cluster, Nfs4Options, Nfs4State, Terms};
 use crate::engine::{Addresses, Codec};
-use crate::proto::rpc::{CallHeader, Credential};
+use crate::proto::rpc::{CallHeader, Credential, Program};
 use crate::proto::{nfs3, nfs4};
 use crate::workload::Payload;
 
@@ -31,10 +31,14 @@ pub struct StateNeeds {
     pub uses_layouts: bool,
 }
 
+pub fn program_of(version: NfsVersion) -> Program {
+    if version.minor().is_some() { nfs4::PROGRAM } else { nfs3::PROGRAM }
+}
+
 impl Protocol {
     pub fn new(version: NfsVersion, credential: &Credential, setup: &Setup) -> Protocol {
         let terms = version.minor().map(Terms::unknown);
-        let program = if terms.is_some() { nfs4::PROGRAM } else { nfs3::PROGRAM };
+        let program = program_of(version);
         let opens_files = setup.stateid != Some(StateidUse::Anonymous);
         Protocol {
             version,

@@ -197,7 +197,8 @@ impl PhaseThread {
 
 /// On its core, or waiting for it, since the server waits in both cases.
 fn thread_busy_time() -> Duration {
-    let on_core = rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime).try_into();
+    let on_core =
+        Duration::try_from(rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime));
     let figures = std::fs::read_to_string("/proc/thread-self/schedstat").unwrap_or_default();
     let queued_ns = figures.split(' ').nth(1).and_then(|it| it.parse().ok()).unwrap_or(0);
     Duration::from_nanos(queued_ns) + on_core.unwrap_or_default()

@@ -6,6 +6,8 @@ use std::io::{self, ErrorKind, Read, Write};
 use mio::event::Event;
 use mio::net::TcpStream;
 
+use super::security::{PIECE_BYTES, Security};
+use crate::net::tls::TlsServer;
 use crate::proto::record::RecordReader;
 use crate::proto::xdr::Reader;
 use crate::server::Peer;
@@ -23,6 +25,7 @@ pub struct Connection {
     /// How many more of its calls may wait for their replies.
     pub room: u32,
     stream: TcpStream,
+    security: Security,
     calls: RecordReader,
     unread: Leftover,
     unsent: Leftover,
@@ -63,6 +66,7 @@ impl Connection {
         serial: u64,
         room: u32,
         keeps_data: bool,
+        tls: Option<TlsServer>,
     ) -> Connection {
         let head_bytes = CALL_HEAD_BYTES + if keeps_data { MOST_DATA_BYTES } else { 0 };
         Connection {
@@ -70,6 +74,7 @@ impl Connection {
             serial,
             room,
             stream,
+            security: tls.map_or(Security::Clear, Security::Undecided),
             calls: RecordReader::with_tail(head_bytes, CALL_TAIL_BYTES),
             unread: Leftover::default(),
             unsent: Leftover::default(),
@@ -83,6 +88,19 @@ impl Connection {
         self.hung_up |= event.is_read_closed() || event.is_error();
         self.readable |= event.is_readable() || self.hung_up;
         self.writable |= event.is_writable() || event.is_write_closed();
+    }
+
+    /// Says whether calls may be read. Until then, it goes on with the probe and the handshake.
+    #[inline]
+    pub fn greet(&mut self, on_probe: impl FnMut(&[u8])) -> io::Result<bool> {
+        if !self.security.is_settled() {
+            self.security.settle(&mut self.stream, on_probe)?;
+            self.readable = self.security.is_settled();
+            if self.hung_up && !self.readable {
+                return Err(ErrorKind::UnexpectedEof.into());
+            }
+        }
+        Ok(self.security.is_settled())
     }
 
     pub fn has_calls(&self) -> bool {
@@ -102,27 +120,43 @@ impl Connection {
             self.unread.keep_last(piece.len());
             return Ok(());
         }
-        let bytes = match self.stream.read(buffer) {
+        let start = match &self.security {
+            Security::Sealed(sealed) => sealed.resume(buffer),
+            _ => 0,
+        };
+        let bytes = match self.stream.read(&mut buffer[start..]) {
             Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
             Ok(bytes) => bytes,
             Err(error) if error.kind() == ErrorKind::WouldBlock => 0,
             Err(error) => return Err(error),
         };
-        self.readable = bytes == buffer.len() || self.hung_up && bytes > 0;
-        let mut piece = &buffer[..bytes];
+        self.readable = start + bytes == buffer.len() || self.hung_up && bytes > 0;
+        let (data_bytes, goes_on) = match &mut self.security {
+            Security::Sealed(sealed) => sealed.open(&mut buffer[..start + bytes]),
+            _ => (bytes, true),
+        };
+        let mut piece = &buffer[..data_bytes];
         self.calls.feed_while(&mut piece, on_call).map_err(io::Error::other)?;
         self.unread.bytes.extend_from_slice(piece);
-        Ok(())
+        if goes_on { Ok(()) } else { Err(ErrorKind::UnexpectedEof.into()) }
     }
 
     /// Keeps what the socket does not take.
-    pub fn send(&mut self, mut replies: &[u8]) -> io::Result<()> {
-        if self.unsent.is_empty() && !replies.is_empty() {
-            replies = &replies[write_some(&self.stream, replies)?..];
-            self.writable = replies.is_empty();
+    pub fn send(&mut self, replies: &[u8]) -> io::Result<()> {
+        let mut put = |mut bytes: &[u8]| {
+            if self.unsent.is_empty() && !bytes.is_empty() {
+                bytes = &bytes[write_some(&self.stream, bytes)?..];
+                self.writable = bytes.is_empty();
+            }
+            self.unsent.bytes.extend_from_slice(bytes);
+            Ok(())
+        };
+        match &mut self.security {
+            Security::Sealed(sealed) => {
+                replies.chunks(PIECE_BYTES).try_for_each(|piece| put(sealed.seal(piece)))
+            }
+            _ => put(replies),
         }
-        self.unsent.bytes.extend_from_slice(replies);
-        Ok(())
     }
 
     pub fn flush(&mut self) -> io::Result<()> {

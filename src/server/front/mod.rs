@@ -4,6 +4,7 @@ mod bypass;
 mod connection;
 mod held;
 mod outage;
+mod security;
 pub(super) mod sockets;
 mod worker;
 
@@ -27,6 +28,7 @@ use super::fs::BYTES_PER_OBJECT;
 use super::quota::{Quota, QuotaUse};
 use super::station::Station;
 use super::{Core, CoreOptions, ServiceTime};
+use crate::net::tls::TlsServer;
 use crate::sys::{cores, limits, memory};
 
 /// How long a pinned thread spins after a call, and any worker before a held reply is due.
@@ -50,6 +52,8 @@ pub struct Options {
     pub delay: Duration,
     /// A TCP connection with this many calls unanswered is not read.
     pub calls_per_connection: Option<NonZeroU32>,
+    /// With it, a TCP connection may begin with TLS or with the probe for that.
+    pub tls: Option<TlsServer>,
 }
 
 impl Default for Options {
@@ -64,6 +68,7 @@ impl Default for Options {
             quota: None,
             delay: Duration::ZERO,
             calls_per_connection: None,
+            tls: None,
         }
     }
 }

@@ -14,6 +14,7 @@ use super::connection::Connection;
 use super::held::{Destination, Held};
 use super::{Inbox, LONGEST_SLEEP, Options, SPIN_NS, Shared};
 use crate::data::{Setup, Transport};
+use crate::net::tls::TlsServer;
 use crate::proto::record::{MARK_BYTES, mark};
 use crate::proto::xdr::{Put, Reader};
 use crate::server::nfs4::Terms;
@@ -55,6 +56,7 @@ pub struct Worker {
     held: Held,
     calls_per_connection: u32,
     keeps_data: bool,
+    tls: Option<TlsServer>,
 }
 
 impl Worker {
@@ -87,6 +89,7 @@ impl Worker {
             held: Held::new(options),
             calls_per_connection: options.calls_per_connection.map_or(u32::MAX, u32::from),
             keeps_data: options.keeps_data,
+            tls: options.tls.clone(),
         })
     }
 
@@ -193,6 +196,7 @@ impl Worker {
                 self.accepted,
                 self.calls_per_connection,
                 self.keeps_data,
+                self.tls.clone(),
             ));
             if registered.is_err() {
                 self.close(slot);
@@ -230,10 +234,13 @@ impl Worker {
     fn serve_connection(&mut self, slot: usize, now_ns: u64) -> io::Result<bool> {
         let Some(connection) = &mut self.connections[slot] else { return Ok(false) };
         connection.flush()?;
-        if !connection.has_calls() || self.held.is_full() {
+        let (core, peer) = (&self.shared.filer.core, connection.peer);
+        let count_probe =
+            |call: &[u8]| _ = core.batch(now_ns).answer(peer, Reader::new(call), &mut Vec::new());
+        if !connection.greet(count_probe)? || !connection.has_calls() || self.held.is_full() {
             return Ok(false);
         }
-        let (peer, serial, mut room) = (connection.peer, connection.serial, connection.room);
+        let (serial, mut room) = (connection.serial, connection.room);
         let (shared, out, held) = (&*self.shared, &mut self.output, &mut self.held);
         out.clear();
         let lets_in = || shared.admit(now_ns).is_some();

@@ -298,6 +298,7 @@ impl Rig for WireRig {
             outcome.end.calls_by_file.merge(std::mem::take(&mut catalogue.calls_by_file));
         }
         let protocol = Some(Protocol {
+            tls_cipher: None,
             nfs_version: client.version,
             transport: client.transport,
             auth: AuthFlavor::None,

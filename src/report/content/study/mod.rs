@@ -10,6 +10,7 @@ mod prediction;
 mod scaling;
 mod screening;
 mod surface;
+mod tls_cost;
 mod validation;
 mod words;
 
@@ -82,6 +83,7 @@ pub fn section(saved: &Saved) -> Section {
         section::notes(study.outcome, &study.notes),
         hold_s.and_then(|hold_s| quick_look(hold_s, hold_s)).into_iter().collect(),
         facts,
+        tls_cost::facts(saved, study),
         drift::drift_fact(study).into_iter().collect(),
         cost.into_iter().collect(),
         words::hooks(study),
