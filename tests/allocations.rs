@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use wbgen::data::{
-    Arrival, Fill, Grid, IoBackend, LayoutType, NfsVersion, Op, Pace, PerOp, Rate, Transport,
+    Arrival, Fill, Grid, IoBackend, LayoutType, NfsVersion, Op, Pace, PerOp, Rate, Setup, Transport,
 };
 use wbgen::engine::nfs4::{Nfs4Caller, Nfs4Options, Nfs4State, Terms};
 use wbgen::engine::{Addresses, Caller, Codec, Collector, Lane, Nfs3Caller, Settings};
+use wbgen::net::tls::{TlsClient, TlsServer};
 use wbgen::net::{Endpoint, Link, dial, driver, probe_uring};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{nfs3, nfs4};
@@ -129,7 +130,7 @@ impl Run<'_, ()> {
 
 fn allocations_under_load(
     io: IoBackend,
-    transport: Transport,
+    (transport, has_tls): (Transport, bool),
     version: NfsVersion,
     addresses: usize,
     is_failover: bool,
@@ -147,11 +148,18 @@ fn allocations_under_load(
     ];
     workload.set_all(changes).unwrap();
 
-    let server = server::spawn(server::Options::default()).unwrap();
+    let tls = TlsServer::self_signed(vec!["127.0.0.1".into()], None).unwrap();
+    let server =
+        server::spawn(server::Options { tls: Some(tls.clone()), ..Default::default() }).unwrap();
+    let built_in_certificate = Some(tls.certificate_pem().into());
+    let setup = Setup { tls: has_tls, built_in_certificate, ..Setup::default() };
+    let tls = TlsClient::of(&setup, nfs3::PROGRAM, Default::default()).unwrap();
     let one_node = Striping::of_one(server.address());
     server.core().hand_out(layout_type.map(|layout_type| Striping { layout_type, ..one_node }));
     let endpoint = Endpoint { server: server.address(), source: None, transport };
-    let dial = |_| dial(endpoint).wait(Duration::from_secs(5), &|_| true, &|| false);
+    let dial = |_| {
+        dial(endpoint).secured_by(tls.as_ref()).wait(Duration::from_secs(5), &|_| true, &|| false)
+    };
     let link = |connections| {
         let channels = (0..connections).map(dial).map(Result::unwrap).collect();
         match io {
@@ -218,12 +226,13 @@ fn the_hot_loop_does_not_allocate() {
     assert!(uring.is_some() || std::env::var_os("CI").is_none(), "io_uring is blocked");
     for io in uring.into_iter().chain([IoBackend::Epoll]) {
         for (transport, version, addresses, is_failover) in [
-            (Transport::Tcp, NfsVersion::V3, 1, false),
-            (Transport::Udp, NfsVersion::V3, 1, false),
-            (Transport::Tcp, NfsVersion::V3, 3, false),
-            (Transport::Tcp, NfsVersion::V4_1, 1, false),
-            (Transport::Tcp, NfsVersion::V4_2, 3, false),
-            (Transport::Tcp, NfsVersion::V4_1, 2, true),
+            ((Transport::Tcp, false), NfsVersion::V3, 1, false),
+            ((Transport::Udp, false), NfsVersion::V3, 1, false),
+            ((Transport::Tcp, false), NfsVersion::V3, 3, false),
+            ((Transport::Tcp, false), NfsVersion::V4_1, 1, false),
+            ((Transport::Tcp, false), NfsVersion::V4_2, 3, false),
+            ((Transport::Tcp, false), NfsVersion::V4_1, 2, true),
+            ((Transport::Tcp, true), NfsVersion::V4_1, 2, false),
         ] {
             assert_eq!(
                 allocations_under_load(
@@ -235,7 +244,7 @@ fn the_hot_loop_does_not_allocate() {
                     (None, 300_000_000)
                 ),
                 0,
-                "{version} on {io:?} over {transport} to {addresses}"
+                "{version} on {io:?} over {transport:?} to {addresses}"
             );
         }
     }
@@ -247,7 +256,7 @@ fn under_pnfs_a_longer_load_allocates_no_more() {
     for layout_type in [LayoutType::Files, LayoutType::Flexfiles] {
         let [short, long] = [300_000_000, 900_000_000].map(|end_ns| {
             let (version, load) = (NfsVersion::V4_1, (Some(layout_type), end_ns));
-            allocations_under_load(IoBackend::Epoll, Transport::Tcp, version, 1, false, load)
+            allocations_under_load(IoBackend::Epoll, (Transport::Tcp, false), version, 1, false, load)
         });
         // How many layouts wait for the first device is a matter of timing.
         assert!(short > 0 && long < short + 100, "{layout_type:?}: {short}, {long}");

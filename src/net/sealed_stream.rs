@@ -45,7 +45,8 @@ pub struct SealedStream {
     piece_bytes: usize,
     /// The start of a record, with which the inbox begins.
     pub unopened_bytes: usize,
-    unanswered_calls: u64,
+    /// Either side may call, so it may be below 0.
+    unanswered_calls: i64,
     replies: RecordReader,
     successor: Successor,
 }
@@ -112,7 +113,7 @@ impl SealedStream {
         let opened = self.session.open(&mut inbox[..filled_bytes]);
         let (data, unanswered) = (&inbox[..opened.data_bytes], &mut self.unanswered_calls);
         // The engine finds the same fault in the marks, and drops the connection.
-        _ = self.replies.feed(data, |_| *unanswered = unanswered.saturating_sub(1));
+        _ = self.replies.feed(data, |_| *unanswered -= 1);
         on_data(data);
         inbox.copy_within(opened.used_bytes..filled_bytes, 0);
         self.unopened_bytes = filled_bytes - opened.used_bytes;
@@ -137,7 +138,7 @@ impl SealedStream {
                 }
                 None => Successor::Dialled(dialler),
             },
-            Successor::Ready { channel, .. } if is_idle && self.unanswered_calls == 0 => {
+            Successor::Ready { channel, .. } if is_idle && self.unanswered_calls <= 0 => {
                 return Renewal::Ready(channel);
             }
             Successor::Ready { channel, heard_records, .. } if heard_records != records => {

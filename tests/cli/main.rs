@@ -13,4 +13,5 @@ mod requirements;
 mod run;
 mod saving;
 mod shell;
+mod tls;
 mod usage;

@@ -19,5 +19,5 @@ macro_rules! each_passes_on_its_seeds {
 }
 
 each_passes_on_its_seeds!(
-    calls, counters, frames, journals, layouts, plans, records, replies, results, workloads
+    calls, counters, frames, journals, layouts, plans, records, replies, results, tls, workloads
 );

@@ -92,6 +92,18 @@ class Bench:
             output("cc", "-O2", "-o", binary, ROOT / "tools" / f"{name}.c", *libraries)
         return binary
 
+    def cipher_bytes_per_s(self, cipher: str, direction: str) -> float:
+        """What the cipher does alone on the client's core, with the ring of wbgen's own build."""
+        binary, deps = self.work / "cipher", self.binary.parent / "deps"
+        if not binary.exists():
+            ring = max(deps.glob("libring-*.rlib"), key=lambda it: it.stat().st_mtime, default=None)
+            if ring is None:
+                raise BenchError(f"{deps} lacks ring: give WBGEN where cargo has built it")
+            flags = ["--edition=2024", "-O", "-L", deps, "--extern", f"ring={ring}", "-o", binary]
+            output("rustc", *flags, ROOT / "tools" / "cipher.rs")
+        command = ["taskset", "-c", self.client_cpu, binary, cipher, direction, self.seconds]
+        return float(output(*command))
+
     @contextlib.contextmanager
     def witness(self, *arguments: str) -> Iterator[Json]:
         """A fresh witness. After the block, the yielded object holds what it counted."""

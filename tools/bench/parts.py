@@ -1,5 +1,6 @@
 """The comparisons, each with its target."""
 
+import shlex
 import subprocess
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -209,6 +210,41 @@ def verify(bench: Bench) -> Iterator[Finding]:
     yield compare(bench, "spec97 with --verify and without, by busy time", ours, theirs, 0.7)
 
 
+def tls_trial(bench: Bench, mix: str, has_tls: bool) -> Json:
+    serve = [bench.binary, "serve", "--listen", "127.0.0.1:2049", "--cpus", bench.server_cpu]
+    target = "nfs://127.0.0.1/export?nfsport=2049&mountport=2049"
+    load = [*MIXES[mix], "--files", FILES, "--rate", "max", "--depth", depths_for(mix)[-1]]
+    with started(*serve, "--tls", errors=subprocess.DEVNULL) as process:
+        assert process.stdout
+        advice = next((line for line in process.stdout if line.startswith("for TLS add:")), None)
+        if advice is None:
+            raise BenchError("the server offers no TLS")
+        return bench.trial(target, *load, *(shlex.split(advice)[3:] if has_tls else []))
+
+
+def tls_rate(bench: Bench, mix: str, has_tls: bool) -> float:
+    trial = tls_trial(bench, mix, has_tls)
+    return float(trial["achieved_rate"] / trial["busy_share"])
+
+
+def rate_with_bare_cipher(bench: Bench, mix: str, cipher: str) -> float:
+    """As if a call cost what it does over plain TCP, and its data what the cipher takes alone."""
+    bytes_per_s = bench.cipher_bytes_per_s(cipher, "open" if mix == "read1m" else "seal")
+    return 1 / (1 / tls_rate(bench, mix, False) + BYTES_PER_CALL[mix] / bytes_per_s)
+
+
+def tls(bench: Bench) -> Iterator[Finding]:
+    """TLS against plain TCP and the cipher alone, by the client's busy time"""
+    cipher = tls_trial(bench, "getattr", True)["protocol"]["tls_cipher"]
+    if bench.chosen("getattr"):
+        ours, theirs = (partial(tls_rate, bench, "getattr", has_tls) for has_tls in (True, False))
+        yield compare(bench, f"getattr with {cipher} and without", ours, theirs, 0.6)
+    for mix in filter(bench.chosen, LARGE):
+        ours = partial(tls_rate, bench, mix, True)
+        theirs = partial(rate_with_bare_cipher, bench, mix, cipher)
+        yield compare(bench, f"{mix} against plain TCP plus {cipher} alone", ours, theirs, 0.7)
+
+
 def earlier(bench: Bench) -> Iterator[Finding]:
     """both versions, large WRITEs and UDP against the binary that --earlier names"""
     if bench.earlier_binary is None:
@@ -273,5 +309,5 @@ def memory(bench: Bench) -> Iterator[Finding]:
 
 PARTS = {
     part.__name__: part
-    for part in (floor, libnfs, paced, versions, pnfs, verify, earlier, xdp, files, memory)
+    for part in (floor, libnfs, paced, versions, pnfs, verify, tls, earlier, xdp, files, memory)
 }

@@ -10,4 +10,5 @@ pub mod plans;
 pub mod records;
 pub mod replies;
 pub mod results;
+pub mod tls;
 pub mod workloads;
