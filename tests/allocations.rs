@@ -256,7 +256,14 @@ fn under_pnfs_a_longer_load_allocates_no_more() {
     for layout_type in [LayoutType::Files, LayoutType::Flexfiles] {
         let [short, long] = [300_000_000, 900_000_000].map(|end_ns| {
             let (version, load) = (NfsVersion::V4_1, (Some(layout_type), end_ns));
-            allocations_under_load(IoBackend::Epoll, (Transport::Tcp, false), version, 1, false, load)
+            allocations_under_load(
+                IoBackend::Epoll,
+                (Transport::Tcp, false),
+                version,
+                1,
+                false,
+                load,
+            )
         });
         // How many layouts wait for the first device is a matter of timing.
         assert!(short > 0 && long < short + 100, "{layout_type:?}: {short}, {long}");

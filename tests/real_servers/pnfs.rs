@@ -136,7 +136,8 @@ mod linux_client {
                 segment_rounds: None,
             }));
             let set = format!(
-                "192.0.2.1:/ --nfs-port {port} {LOAD} --files 8 --file-size 200KiB --io-size 20KiB"
+                "192.0.2.1:/ --nfs-port {port} {LOAD} --files 8 --file-size 200KiB --io-size 20KiB \
+                 --set popularity.files=flat"
             );
             flawless(&format!("{set} --mix read:1,write:3,commit:1"));
 

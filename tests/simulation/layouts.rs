@@ -60,7 +60,8 @@ fn run_without_a_failure(rig: &mut WireRig, duration_s: f64) -> TrialResult {
     assert_eq!(trial.all.counts.ok, trial.all.counts.scheduled, "{:?}", trial.errors);
     assert_eq!(trial.verification.as_ref().unwrap().corrupt_reads, 0);
     let census = rig.server.core().census();
-    assert_eq!((census.now, census.layouts), (Held::default(), 0));
+    assert!(census.now == Held::default() || !rig.weather.down_ns.is_empty(), "{census:?}");
+    assert_eq!(census.layouts, 0);
     assert_eq!(rig.differences().wrong_size, [""; 0]);
     trial
 }

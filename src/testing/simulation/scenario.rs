@@ -290,7 +290,9 @@ fn check_state(
     // A full server has no room for the session in which a client would take its state back.
     let lacks_data_server =
         weather.only_at >= Some(FIRST_DATA_SERVER) && !weather.down_ns.is_empty();
-    if !loses_replies && faults.max_sessions.is_none() && !lacks_data_server {
+    // A client stops leaving when the return of a layout times out.
+    let may_stay = lacks_data_server || client.pnfs.is_some() && client.timeout_ns <= 20 * MS;
+    if !loses_replies && faults.max_sessions.is_none() && !may_stay {
         assert_eq!((held.sessions, held.opens), (0, 0));
         // A client whose id is dropped while it leaves cannot tell what else is gone.
         assert!(facts.clients_left_behind <= facts.clients_lost, "{facts:?}");
@@ -306,7 +308,8 @@ fn check_state(
     let is_refusal = |name: &String| {
         client.pnfs.is_some() && may_lose_writes && name == "changed write verifier"
             || faults.errors.iter().any(|rule| {
-                rule.chance > 0.0 && name == crate::proto::nfs4::Status(rule.status.0).name()
+                let names = [crate::proto::nfs4::Status(rule.status.0).name(), rule.status.name()];
+                rule.chance > 0.0 && names.contains(&name.as_str())
             })
     };
     if !gave_up && facts.sessions_lost + facts.clients_lost == 0 && weather.down_ns.is_empty() {

@@ -64,7 +64,11 @@ impl<'a> Compound<'a> {
         act: impl FnOnce(&mut Client, Stateid, u32) -> Result<T, Status>,
     ) -> Result<T, Status> {
         let stateid = self.resolved(stateid);
-        let mut client = self.store.client(self.sequence)?;
+        let mut client = match self.current.data_file {
+            None => self.store.client(self.sequence)?,
+            // The file was opened at the metadata server.
+            Some(_) => self.store.get().clients.lock(stateid.client).ok_or(Status::BAD_STATEID)?,
+        };
         let access = client.opens.find(stateid).and_then(|open| {
             let is_of_this_file = Some(open.file) == self.current.object;
             if is_of_this_file { Ok(open.access) } else { Err(Status::BAD_STATEID) }

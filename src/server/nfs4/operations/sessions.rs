@@ -46,19 +46,22 @@ impl Compound<'_> {
         }
         let roles =
             if self.store.get().pnfs.is_some() { USE_PNFS_MDS_AND_DS } else { USE_NON_PNFS };
+        // Linux spreads its calls over all addresses that give one name, so each data server has
+        // a name and clients of its own. Other nodes share both.
+        let node = if roles == USE_NON_PNFS { 0 } else { self.at.node };
+        let owner = &[&node.to_be_bytes(), owner].concat();
         let (clients, only_update) =
             (&mut self.store.get_mut()?.clients, flags & UPDATE_CONFIRMED != 0);
         let identity =
             clients.identify(owner, verifier, only_update, self.at.terms, self.at.now_ns)?;
         let (protection, minor_id, implementations) = (0, 0, 0);
-        // The nodes of a cluster share their clients, so all give one owner and one scope.
         let name = format!("wbgen-{:x}", clients.instance);
         self.out.u64(identity.client);
         self.out.u32(identity.sequence);
         self.out.u32(roles | if identity.is_confirmed { CONFIRMED } else { 0 });
         self.out.u32(protection);
         self.out.u64(minor_id);
-        self.out.opaque(name.as_bytes());
+        self.out.opaque(format!("{name}-{node}").as_bytes());
         self.out.opaque(name.as_bytes());
         self.out.u32(implementations);
         Ok(())
