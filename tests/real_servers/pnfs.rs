@@ -114,8 +114,8 @@ mod linux_client {
         for (layout_type, mirrors, flags) in [
             (Files, 1, 0),
             (Files, 1, FILES_DENSE | FILES_COMMIT_THROUGH_MDS),
-            (Flexfiles, 1, 0),
-            (Flexfiles, 2, 0),
+            // Linux 6.1 takes no stripes under flexfiles.
+            (Flexfiles, 4, 0),
         ] {
             let options = Options {
                 listen: "192.0.2.1:0".parse().unwrap(),

@@ -26,11 +26,13 @@ pub fn warnings(evidence: &Evidence) -> Vec<Finding> {
     }
     // What the server has lost, it does not hold open.
     if facts.clients_lost == 0 {
-        warnings.extend(failed_added_calls(evidence, Op::Close, FindingKind::FailedCloses));
+        warnings.extend(failed_added_calls(evidence, Op::Close, 0, FindingKind::FailedCloses));
     }
     // OPENs that are put off for good leave their READs unsent, and no error.
     if !facts.met_grace_period && evidence.all.counts.vanished == 0 {
-        warnings.extend(failed_added_calls(evidence, Op::Open, FindingKind::FailedOpens));
+        // A file that a restarted server will not give back is opened anew.
+        let excused = facts.reclaims_refused;
+        warnings.extend(failed_added_calls(evidence, Op::Open, excused, FindingKind::FailedOpens));
     }
     warnings
 }
@@ -42,8 +44,13 @@ pub fn explain_waiting(evidence: &Evidence) -> bool {
     evidence.end.sessions.is_some_and(explains)
 }
 
-fn failed_added_calls(evidence: &Evidence, op: Op, kind: FindingKind) -> Option<Finding> {
+fn failed_added_calls(
+    evidence: &Evidence,
+    op: Op,
+    excused: u64,
+    kind: FindingKind,
+) -> Option<Finding> {
     let counts = evidence.window.added.get(&op)?.counts;
-    let share = counts.failed as f64 / counts.scheduled.max(1) as f64;
+    let share = counts.failed.saturating_sub(excused) as f64 / counts.scheduled.max(1) as f64;
     (share >= MAX_FAILED_SHARE).then(|| kind.against(share, MAX_FAILED_SHARE))
 }

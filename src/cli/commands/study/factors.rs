@@ -8,8 +8,8 @@ use crate::cli::flags::{aim_anew, planning};
 use crate::cli::terminal::print;
 use crate::data::spelling::plain;
 use crate::data::{
-    Draft, Factor, Group, Levels, Method, Plan, PlanOption, Scope, Settings, StudyOptions,
-    StudyPlan,
+    Draft, Factor, Group, Levels, Method, NfsVersion, Plan, PlanOption, Scope, Settings,
+    StudyOptions, StudyPlan,
 };
 use crate::report::levels_text;
 use crate::workload::Workload;
@@ -84,6 +84,10 @@ impl BaseLoad {
             level(name).map_or(Ok(()), |text| settings.set(name, text)).map_err(Error::Usage)?;
         }
         draft.apply(&settings).map_err(Error::Usage)?;
+        // Else the side without layouts would speak version 3.
+        if level("pnfs").is_some() {
+            draft.plan.setup.nfs_version.get_or_insert(NfsVersion::V4_1);
+        }
         let mut workload = match level("mix").and_then(|mix| study.workloads.get(mix)) {
             Some(toml) => Workload::from_toml(toml)?,
             None => self.workload.clone(),
