@@ -14,8 +14,8 @@ done
 add() { [[ " ${words[*]} " == *" $1 "* ]] || words+=("$@"); }
 case "$*" in
   *--dry-run* | *--command* | --resume* | "compare "*.json*) ;;
-  # The test's server has no tree to load, keeps no data, and has no TLS.
-  *--existing* | *--verify* | *filer*--tls* | failover*) add --dry-run ;;
+  # The test's server has no tree to load, keeps no data, and has no TLS or layouts.
+  *--existing* | *--verify* | *filer*--tls* | *filer*--pnfs* | failover*) add --dry-run ;;
   verify*) add --help ;;
   job*--print*) ;;
   job*)

@@ -9,6 +9,7 @@ mod library;
 mod mangled;
 mod options;
 mod other_readers;
+mod pnfs;
 mod requirements;
 mod run;
 mod saving;

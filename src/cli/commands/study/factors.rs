@@ -85,7 +85,7 @@ impl BaseLoad {
         }
         draft.apply(&settings).map_err(Error::Usage)?;
         // Else the side without layouts would speak version 3.
-        if level("pnfs").is_some() {
+        if level("pnfs").is_some() && !draft.plan.setup.pnfs {
             draft.plan.setup.nfs_version.get_or_insert(NfsVersion::V4_1);
         }
         let mut workload = match level("mix").and_then(|mix| study.workloads.get(mix)) {
