@@ -29,6 +29,7 @@ pub enum Topic {
     Pinning,
     Recording,
     Ceiling,
+    Rdma,
     Reach,
     Io,
     Monitor,

@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     CallsByFile, ClientLoad, FinalCommit, IncidentLog, Interval, Load, MetadataPlan, MetadataStage,
-    Op, PerOp, PhaseShare, Protocol, RowFacts, RowKey, SessionFacts, Split, Verification, WallTime,
+    Op, PerOp, PhaseShare, Protocol, RdmaFacts, RowFacts, RowKey, SessionFacts, Split,
+    Verification, WallTime,
 };
 
 /// Offers loads: local threads, many hosts, or a model in virtual time.
@@ -108,6 +109,7 @@ pub struct TrialEnd {
     pub final_commit: FinalCommit,
     /// `None` under version 3.
     pub sessions: Option<SessionFacts>,
+    pub rdma: Option<RdmaFacts>,
     pub incidents: IncidentLog,
     pub client: ClientLoad,
 }
@@ -132,6 +134,7 @@ impl TrialEnd {
             stray_replies,
             final_commit,
             sessions,
+            rdma,
             incidents,
             client,
         } = other;
@@ -154,6 +157,7 @@ impl TrialEnd {
         self.stray_replies += stray_replies;
         self.final_commit.add(&final_commit);
         self.sessions = SessionFacts::sum(self.sessions, sessions);
+        self.rdma = RdmaFacts::sum(self.rdma, rdma);
         self.incidents.merge(incidents);
         self.client.merge(&client);
     }

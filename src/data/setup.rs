@@ -121,3 +121,10 @@ pub struct SetupFacts {
     #[serde(default)]
     pub existing: Option<ExistingFacts>,
 }
+
+impl SetupFacts {
+    /// What carries the calls. RDMA has its own, whatever `io` says.
+    pub fn back_end(&self) -> String {
+        if self.transport.uses_sockets() { self.io.to_string() } else { "RDMA verbs".into() }
+    }
+}

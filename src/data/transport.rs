@@ -12,11 +12,15 @@ use strum::Display;
 pub enum Transport {
     Tcp,
     Udp,
+    Rdma,
 }
 
 struct Abilities {
     is_stream: bool,
     is_reliable: bool,
+    uses_sockets: bool,
+    usual_port: u16,
+    calls_per_connection: u32,
     max_transfer_bytes: u32,
     call_cost_s: f64,
     netids: [&'static str; 2],
@@ -35,6 +39,10 @@ impl Transport {
             Transport::Tcp => Abilities {
                 is_stream: true,
                 is_reliable: true,
+                uses_sockets: true,
+                usual_port: 2049,
+                // NetApp serves this many, and holds the rest back.
+                calls_per_connection: 128,
                 max_transfer_bytes: 1 << 20,
                 call_cost_s: 1e-6,
                 netids: ["tcp", "tcp6"],
@@ -43,16 +51,32 @@ impl Transport {
             Transport::Udp => Abilities {
                 is_stream: false,
                 is_reliable: false,
+                uses_sockets: true,
+                usual_port: 2049,
+                calls_per_connection: 128,
                 // Linux's own limit. A datagram is lost whenever one of its many fragments is.
                 max_transfer_bytes: 32 << 10,
                 call_cost_s: 8e-6,
                 netids: ["udp", "udp6"],
                 ip_protocol: 17,
             },
+            Transport::Rdma => Abilities {
+                // Its link takes the marks off and puts them on.
+                is_stream: true,
+                is_reliable: true,
+                uses_sockets: false,
+                usual_port: 20049,
+                // The credits that Linux grants.
+                calls_per_connection: 64,
+                max_transfer_bytes: 1 << 20,
+                call_cost_s: 1e-6,
+                netids: ["rdma", "rdma6"],
+                ip_protocol: 0,
+            },
         }
     }
 
-    /// Whether bytes arrive in pieces of any size, so that each message needs a record mark.
+    /// Whether its link takes and gives records with marks, which may arrive in pieces of any size.
     #[inline(always)]
     pub const fn is_stream(self) -> bool {
         self.abilities().is_stream
@@ -63,6 +87,26 @@ impl Transport {
     #[inline(always)]
     pub const fn is_reliable(self) -> bool {
         self.abilities().is_reliable
+    }
+
+    /// Only such a one carries MOUNT, is listed by portmappers, and reaches the built-in server.
+    pub const fn uses_sockets(self) -> bool {
+        self.abilities().uses_sockets
+    }
+
+    /// What stands in for it where only sockets will do.
+    pub const fn on_sockets(self) -> Transport {
+        if self.uses_sockets() { self } else { Transport::UNIVERSAL }
+    }
+
+    /// Of NFS.
+    pub const fn usual_port(self) -> u16 {
+        self.abilities().usual_port
+    }
+
+    /// How many calls at once a server may be expected to take on one connection.
+    pub const fn calls_per_connection(self) -> u32 {
+        self.abilities().calls_per_connection
     }
 
     /// Version 4 needs a transport that is reliable (RFC 8881, 2.9.1).

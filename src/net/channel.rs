@@ -1,5 +1,6 @@
 //! A client's socket to one server address, of any transport.
 
+use std::any::Any;
 use std::fmt::Debug;
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
@@ -47,6 +48,8 @@ pub struct Channel {
     pub local_port: u16,
     pub handshake: &'static dyn Handshake,
     pub tls: Option<Box<Secured>>,
+    /// What the handshake has made beside the socket, for its driver's link.
+    pub attachment: Option<Box<dyn Any + Send + Sync>>,
 }
 
 impl Channel {
@@ -72,7 +75,7 @@ impl Channel {
         let local = SocketAddr::new(source.unwrap_or(anywhere), port);
         let socket = handshake.open_socket(local, present_address(server).unwrap_or(server))?;
         let local_port = socket.local_addr()?.as_socket().map_or(port, |local| local.port());
-        Ok(Channel { socket, endpoint, local_port, handshake, tls: None })
+        Ok(Channel { socket, endpoint, local_port, handshake, tls: None, attachment: None })
     }
 
     /// `None` in the clear.

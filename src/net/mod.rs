@@ -8,6 +8,8 @@ mod epoll;
 mod event;
 mod link;
 pub mod mpi;
+#[allow(unsafe_code)]
+pub mod rdma;
 mod readiness;
 mod reserved_port;
 mod sealed_stream;
@@ -35,11 +37,13 @@ pub use uring::probe as probe_uring;
 
 use self::driver::Driver;
 use crate::data::Transport;
+use crate::proto::rdma::nfs_shape;
 
 pub fn driver(transport: Transport) -> &'static dyn Driver {
     match transport {
         Transport::Tcp => &tcp::Tcp,
         Transport::Udp => &udp::Udp,
+        Transport::Rdma => &rdma::Rdma { binding: nfs_shape },
     }
 }
 

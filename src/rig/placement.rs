@@ -11,8 +11,8 @@ use crate::workload::Workload;
 /// A rough cost on one core of today, on the safe side: a worker should stay under half busy.
 const BYTE_COST_S: f64 = 0.5e-9;
 const TLS_COST_FACTOR: f64 = 2.0;
-/// NetApp serves this many calls at once on a connection, and holds the rest back.
-pub const CALLS_PER_CONNECTION: f64 = 128.0;
+/// A closed loop gets a worker for so much of its depth.
+const CALLS_PER_WORKER: f64 = 128.0;
 /// Older Linux servers, with their default 8 threads, close connections beyond this many.
 pub const SAFE_CONNECTIONS: usize = 220;
 const MAX_DEFAULT_CONNECTIONS: usize = 128;
@@ -172,7 +172,7 @@ impl Cores {
                 (busy_cores.ceil() as usize, usize::MAX)
             }
             Pace::Closed { depth } => {
-                ((f64::from(depth) / CALLS_PER_CONNECTION).ceil() as usize, depth as usize)
+                ((f64::from(depth) / CALLS_PER_WORKER).ceil() as usize, depth as usize)
             }
         };
         let by_default = match setup.cpus {
@@ -239,7 +239,7 @@ fn wanted_connections(setup: &Setup, demand: Demand<'_>) -> usize {
     let [received, sent] = bytes_per_call(workload);
     let bytes_per_s = if setup.target.is_some() { rate_per_s * received.max(sent) } else { 0.0 };
     let for_bytes = bytes_per_s / (CONNECTION_BYTES_PER_S * PLANNED_FULLNESS);
-    for_bytes.max(in_flight / CALLS_PER_CONNECTION).ceil() as usize
+    for_bytes.max(in_flight / f64::from(setup.transport.calls_per_connection())).ceil() as usize
 }
 
 /// The mean data in a reply, and in a call.
@@ -334,6 +334,8 @@ mod tests {
         assert_eq!(placed(&remote(), "1KiB", 2000, open(12_000.0)), (64, true));
         assert_eq!(placed(&remote(), "1MiB", 40, open(2000.0)), (5, false));
         assert_eq!(placed(&remote(), "1MiB", 40, Pace::Closed { depth: 16 }), (7, false));
+        let over_rdma = Setup { transport: Transport::Rdma, ..remote() };
+        assert_eq!(placed(&over_rdma, "1KiB", 40, open(12_000.0)), (10, false));
         let fixed = Setup { connections: Some(9), ..remote() };
         assert_eq!(placed(&fixed, "1KiB", 40, open(12_000.0)), (9, true));
         assert_eq!(placed(&Setup::default(), "1MiB", 40, open(12_000.0)), (1, false));

@@ -3,4 +3,5 @@
 mod dice;
 pub mod faulty_server;
 pub mod model_servers;
+pub mod rdma;
 pub mod simulation;

@@ -224,7 +224,8 @@ fn the_load_follows_a_mount_line_and_says_what_it_does_not_follow() {
         assert_eq!(trial.pointer(key), Some(&value), "{options}");
         assert_eq!(trial["protocol"]["ignored_mount_options"], json!([]));
     }
-    let trial = &result("proto=rdma,port=20049,sync,nconnect=4", "--connections 2")["trials"][0];
+    let trial = &result("proto=rdma,port=20049,sync,nconnect=4", "--connections 2 --transport tcp")
+        ["trials"][0];
     assert_eq!(
         finding(trial, "mount-options-ignored")["options"],
         json!(["proto=rdma", "sync", "nconnect=4"])

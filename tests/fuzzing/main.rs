@@ -19,5 +19,6 @@ macro_rules! each_passes_on_its_seeds {
 }
 
 each_passes_on_its_seeds!(
-    calls, counters, frames, journals, layouts, plans, records, replies, results, tls, workloads
+    calls, counters, frames, journals, layouts, plans, rdma, records, replies, results, tls,
+    workloads
 );

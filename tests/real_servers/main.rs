@@ -24,6 +24,7 @@ mod names;
 mod nfs4;
 mod peers;
 mod pnfs;
+mod rdma;
 mod scripts;
 mod support;
 mod tls;

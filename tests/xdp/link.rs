@@ -65,6 +65,7 @@ fn channel(socket: UdpSocket) -> Channel {
     let (server, local_port) = (socket.peer_addr().unwrap(), socket.local_addr().unwrap().port());
     let endpoint = Endpoint { server, source: None, transport: Transport::Udp };
     Channel {
+        attachment: None,
         socket: socket.into(),
         endpoint,
         local_port,

@@ -11,7 +11,7 @@ use crate::cli::saving::running_result::RunningResult;
 use crate::cli::saving::{inputs, result_json};
 use crate::cli::signals;
 use crate::cli::terminal::progress::ProgressDisplay;
-use crate::data::{Command, Failover, Failure, Plan, ReadBack, Saved, Setup, Transport};
+use crate::data::{Command, Failover, Failure, Plan, ReadBack, Saved, Setup};
 use crate::rig;
 use crate::workload::journal::Ledger;
 
@@ -56,7 +56,10 @@ impl Flags {
         let Setup { dir, uid, gid, auth, nfs_version, .. } = of_run.clone();
         let mut setup = Setup { dir, uid, gid, auth, nfs_version, ..Setup::default() };
         if asked.target.is_none() || asked.target == of_run.target && asked.targets.is_empty() {
-            (setup.nfs_port, setup.mount_port) = (of_run.nfs_port, of_run.mount_port);
+            // A port for RDMA is of no use over another transport, nor the reverse.
+            let is_alike = asked.transport.uses_sockets() == of_run.transport.uses_sockets();
+            (setup.nfs_port, setup.mount_port) =
+                (of_run.nfs_port.filter(|_| is_alike), of_run.mount_port);
             (setup.tls, setup.tls_at_once) = (of_run.tls, of_run.tls_at_once);
             (setup.tls_ca, setup.tls_name) = (of_run.tls_ca, of_run.tls_name);
             (setup.tls_cert, setup.tls_key) = (of_run.tls_cert, of_run.tls_key);
@@ -64,7 +67,7 @@ impl Flags {
         if asked.target.is_none() {
             (setup.target, setup.targets) = (of_run.target, of_run.targets);
         }
-        if asked.transport != Transport::UNIVERSAL {
+        if !asked.transport.carries_version_4() {
             setup.nfs_version = None;
         }
         let draft = self.server.draft(Plan { setup, ..Plan::default() }, &settings)?;

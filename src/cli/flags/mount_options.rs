@@ -38,9 +38,8 @@ pub fn read<'a>(options: impl Iterator<Item = &'a str>) -> Result<Vec<MountOptio
                      give only its host:/export"
                 ));
             }
-            ("proto", transport @ ("tcp" | "udp")) | (transport @ ("tcp" | "udp"), "") => {
-                Some(("transport", transport.into()))
-            }
+            ("proto", transport @ ("tcp" | "udp" | "rdma"))
+            | (transport @ ("tcp" | "udp" | "rdma"), "") => Some(("transport", transport.into())),
             ("vers" | "nfsvers", "3") | ("v3" | "nfsv3", "") => Some(("nfs-version", "3".into())),
             ("nconnect", _) => Some(("connections", value.into())),
             ("rsize", _) => call_bytes(value).map(|bytes| ("rsize", bytes)),

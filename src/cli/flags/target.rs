@@ -86,8 +86,10 @@ fn from_mount(mount: &MountLine) -> Result<TargetArg, String> {
     // The kernel mostly asks MOUNT over UDP, which may have another port than TCP.
     let mounts_by_udp = mount.option("mountproto").is_some_and(|it| it.starts_with("udp"));
     Ok(TargetArg {
-        nfs_port: port_in("port")?.filter(|_| {
-            !mount.options().any(|it| it.trim_start_matches("proto=").starts_with("rdma"))
+        // RDMA's usual port follows from the transport, which a flag may change.
+        nfs_port: port_in("port")?.filter(|&port| {
+            port != crate::data::Transport::Rdma.usual_port()
+                || !mount.options().any(|it| it.trim_start_matches("proto=").starts_with("rdma"))
         }),
         mount_port: port_in("mountport")?.filter(|_| !mounts_by_udp),
         nfs_version: mount.version_4()?,

@@ -194,6 +194,7 @@ impl Trial<'_> {
             all: all.into(),
             operations: end.sessions.map(|_| calls.compound_operations()),
             sessions: end.sessions,
+            rdma: end.rdma,
             added: calls.added.into_iter().map(|(op, record)| (op, record.into())).collect(),
             ops: calls.ops.into_iter().map(|(op, record)| (op, record.into())).collect(),
             errors: calls.errors,

@@ -7,6 +7,7 @@ mod connections;
 mod data;
 mod evidence;
 mod pressure;
+mod rdma;
 mod rows;
 mod sessions;
 mod warnings;

@@ -2,7 +2,7 @@
 
 use super::client::{ClientEvidence, MAX_LAG_S};
 use super::evidence::Evidence;
-use super::{connections, sessions};
+use super::{connections, rdma, sessions};
 use crate::data::{Dimension, Finding, FindingKind, Pace, Row, Rows, TrialPlan, Verdict};
 
 /// A resource of the client that is used above this share is close to being the bottleneck.
@@ -33,6 +33,7 @@ pub fn warnings(evidence: &Evidence, rows: &Rows, verdict: Verdict) -> Vec<Findi
         warnings.extend(connections::warning(evidence));
     }
     warnings.extend(sessions::warnings(evidence));
+    warnings.extend(rdma::warnings(evidence));
     warnings.extend(figures_above_their_limits(evidence));
     warnings.extend(clock_skew(evidence, rows.of(Dimension::Rank)));
     warnings.extend(uneven_load(evidence, rows.of(Dimension::Address)));

@@ -243,6 +243,14 @@ pub enum FindingKind {
         cause: SlotWait,
         slots: u64,
     },
+    /// For how long calls waited.
+    CreditWait {
+        credits: u64,
+    },
+    /// Likewise.
+    RdmaBufferWait,
+    /// The calls.
+    ChunksRefused,
     GracePeriod,
     ClientIdsLeft,
     /// Their share of the CLOSEs that wbgen added.
@@ -363,6 +371,7 @@ impl FindingKind {
             | ShortReads | BandwidthMissed | SlotWait { .. } | GracePeriod | ClientIdsLeft
             | FailedCloses | FailedOpens | EndedInWarmup | NoStablePhase | SettledLate | LeftLevel
             | TrialOutOfBudget | AccuracyMissed | WindowLengthened | PartialPeriod
+            | CreditWait { .. } | RdmaBufferWait | ChunksRefused
             | BurstsUnrecovered { .. } | UnevenAddresses | ClockSkew { .. } => Consequence::Warning,
 
             OutOfBudget | TrialCouldNotRun { .. } | NeverSaturated | AlwaysSaturated

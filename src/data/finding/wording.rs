@@ -332,6 +332,17 @@ fn sentence(finding: &Finding) -> String {
         Kind::SlotWait { cause, slots } => {
             format!("calls waited for a slot for {time} {}", why_no_slot(*cause, *slots))
         }
+        Kind::CreditWait { credits } => format!(
+            "calls waited for an RDMA credit for {time}, with {credits} on a connection; unless \
+             the server had stalled, see whether more --connections raise the rate"
+        ),
+        Kind::RdmaBufferWait => format!(
+            "calls waited for wbgen's registered memory for {time}; add --threads, or lower --io-size"
+        ),
+        Kind::ChunksRefused => format!(
+            "the server answered {count} calls with ERR_CHUNK, which counts as GARBAGE_ARGS; lower \
+             --rsize and --wsize"
+        ),
         Kind::GracePeriod => {
             "the server was in its grace period, as after a restart, and opened no file until that \
              ended; other calls may have waited behind those that needed one"

@@ -130,13 +130,21 @@ options! {
                 "pNFS needs version 4; leave out --nfs-version 3, --transport udp and --io xdp",
             )
             .refused_if(
+                |Plan { setup, .. }| setup.pnfs && !setup.transport.uses_sockets(),
+                "wbgen reaches data servers over TCP only; leave out --pnfs or --transport rdma",
+            )
+            .refused_if(
                 |Plan { setup, .. }| setup.pnfs && setup.stateid == Some(StateidUse::Anonymous),
                 "only an open file gets a layout, so --pnfs cannot go with --stateid anonymous",
             );
 
-        /// [default: tcp; udp with --io xdp]
+        /// tcp, udp or rdma [default: tcp]
         transport: Transport = Transport::UNIVERSAL
-            => choice::<Transport>(), flag("transport", "tcp|udp", Group::Server)
+            => choice::<Transport>(), flag("transport", "PROTO", Group::Server)
+                .refused_if(
+                    |Plan { setup, .. }| !setup.transport.uses_sockets() && setup.target.is_none(),
+                    "--transport rdma needs a TARGET; the built-in server speaks TCP and UDP",
+                )
                 .in_short_help()
                 .unless_given(|plan| {
                     if is_xdp(plan) {
@@ -249,7 +257,7 @@ options! {
             => choice::<IoBackend>(), flag("io", "uring|epoll|xdp", Group::Client)
                 .refused_if(
                     |plan| is_xdp(plan) && plan.setup.transport != Transport::OF_XDP,
-                    "--io xdp carries UDP only; leave out --transport tcp, or use --io uring",
+                    "--io xdp carries UDP only; leave out --transport, or use --io uring",
                 )
                 .refused_if(
                     |plan| is_xdp(plan) && plan.setup.target.is_none(),

@@ -13,6 +13,7 @@ mod load;
 mod profile;
 mod protocol;
 mod rate;
+mod rdma;
 mod reply_times;
 mod result;
 mod rows;
@@ -35,6 +36,7 @@ pub use load::{Grid, Load, Pace};
 pub use profile::{Profile, StretchRow};
 pub use protocol::{Protocol, Split};
 pub use rate::Rate;
+pub use rdma::RdmaFacts;
 pub use reply_times::{Arrivals, ReplyTimes, TimeSpan};
 pub use result::{DepthProbe, Ending, MeanEstimate, Measured, Purpose, TrialResult};
 #[cfg(feature = "internals")]

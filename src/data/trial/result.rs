@@ -7,8 +7,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::data::finding::saved::{restore, sentences};
 use crate::data::{
     BurstReport, Claim, ClientLoad, Counts, FinalCommit, Finding, FindingKind, HotFiles, Incident,
-    IncidentKind, Op, OpRecord, Point, Protocol, Rows, SessionFacts, StretchRow, Summary,
-    Throughput, Timing, Verdict, Verification, WallTime,
+    IncidentKind, Op, OpRecord, Point, Protocol, RdmaFacts, Rows, SessionFacts, StretchRow,
+    Summary, Throughput, Timing, Verdict, Verification, WallTime,
 };
 
 /// Why a trial's load ended.
@@ -154,6 +154,8 @@ pub struct TrialResult {
     pub operations: Option<u64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sessions: Option<SessionFacts>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rdma: Option<RdmaFacts>,
     #[serde(flatten)]
     pub rows: Rows,
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -32,7 +32,8 @@ pub fn title(saved: &Saved) -> String {
     }
     let version = saved.facts.as_ref().map(|facts| facts.nfs_version).or(setup.nfs_version);
     let over = match version.filter(|version| version.minor().is_some()) {
-        Some(version) => format!("NFSv{version}"),
+        Some(version) if setup.transport.uses_sockets() => format!("NFSv{version}"),
+        Some(version) => format!("NFSv{version} on {}", setup.transport),
         None => setup.transport.to_string(),
     };
     let over = match saved.facts.as_ref().and_then(|facts| facts.tls_cipher.as_ref()) {
@@ -78,7 +79,7 @@ pub fn status(saved: &Saved) -> Option<Fact> {
 
 pub fn stamp(saved: &Saved) -> Fact {
     let Saved { started, version, seed, .. } = saved;
-    let io = saved.facts.as_ref().map_or(String::new(), |facts| format!(", {}", facts.io));
+    let io = saved.facts.as_ref().map_or(String::new(), |facts| format!(", {}", facts.back_end()));
     let took = seconds(saved.elapsed_s);
     fact("started", format!("{started}, took {took}; wbgen {version}{io}, seed {seed}"))
 }

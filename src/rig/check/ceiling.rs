@@ -45,7 +45,7 @@ impl Observer for Window {
 impl Ceiling {
     pub fn measure(check: &Check, cpu: usize) -> Result<Ceiling, Failure> {
         let setup = Setup {
-            transport: check.setup.transport,
+            transport: check.setup.transport.on_sockets(),
             tls: check.setup.tls,
             nfs_version: check.setup.nfs_version,
             pnfs: check.setup.pnfs,

@@ -94,12 +94,15 @@ impl Check<'_> {
         let buffers = channels.filter_map(|channel| channel.socket.recv_buffer_size().ok());
         let uses_datagram_sockets = !facts.transport.is_reliable() && facts.io != IoBackend::Xdp;
         let buffer_bytes = buffers.min().filter(|_| uses_datagram_sockets);
-        let mut text = format!("{}; connections opened: {}", facts.io, placement.connections);
+        let mut text =
+            format!("{}; connections opened: {}", facts.back_end(), placement.connections);
         text.extend(buffer_bytes.map(|n| format!(", with buffers of {}", bytes_text(n as u64))));
         let io = CheckItem::new(Topic::Io, text)
             .with("connections", placement.connections as f64)
             .warn_if(
-                facts.io == IoBackend::Epoll && self.setup.io.is_none(),
+                facts.io == IoBackend::Epoll
+                    && self.setup.io.is_none()
+                    && facts.transport.uses_sockets(),
                 "io_uring is not available. Allow it, or give --io epoll to accept that.",
             )
             .warn_if(

@@ -4,6 +4,7 @@ mod ceiling;
 mod checklist;
 mod export;
 mod machine;
+mod rdma;
 mod run;
 
 pub use checklist::{Check, Checked};

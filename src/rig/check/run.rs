@@ -2,8 +2,8 @@
 
 use super::ceiling::Ceiling;
 use super::checklist::{Check, Checked};
-use super::machine;
-use crate::data::{Failure, Topic};
+use super::{machine, rdma};
+use crate::data::{Failure, Topic, Transport};
 use crate::net;
 use crate::rig::local::LocalRig;
 use crate::rig::placement::usable_cores;
@@ -15,6 +15,15 @@ impl Check<'_> {
         checked.client.io_uring = Some(net::probe_uring().is_ok());
         let ceiling = self.client(checked)?;
         checked.client.reaches_export = Some(false);
+        if self.setup.transport == Transport::Rdma
+            && let Ok(cores) = usable_cores(self.setup)
+        {
+            let placement = cores.place(self.setup, self.demand(), 1, usize::MAX);
+            match rdma::readiness(&placement, self.rate.is_some()) {
+                Ok(item) => checked.findings.push(item),
+                failed => return checked.add(Topic::Rdma, failed),
+            }
+        }
         let (notifier, interrupt) = (self.notifier.clone(), self.interrupt.clone());
         let mut rig = match LocalRig::open(self.setup, self.workload, notifier, interrupt) {
             Ok(rig) => rig,

@@ -41,6 +41,10 @@ pub fn no_nfs_service(server: SocketAddr, transport: Transport, error: RpcError)
     }
     let remedy = match (&error, transport.is_reliable()) {
         (RpcError::Interrupted, _) => return Failure::Interrupted,
+        _ if transport == Transport::Rdma => {
+            "See that the server listens for RDMA (Linux: rdma=y in /etc/nfs.conf), and that this \
+             address is on its RDMA network. Else check --nfs-port, or give --transport tcp."
+        }
         (_, true) => "Check that the server runs, the port (--nfs-port) and any firewall.",
         (_, false) => {
             "UDP is often turned off: try --transport tcp. Else check the port (--nfs-port) and any firewall."

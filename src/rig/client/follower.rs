@@ -55,7 +55,9 @@ impl Follower {
             let trail = Trail {
                 name: name.map(|(name, _)| name.to_string()),
                 position,
-                asks_portmapper: is_version_3 && setup.nfs_port.is_none(),
+                asks_portmapper: is_version_3
+                    && setup.nfs_port.is_none()
+                    && setup.transport.uses_sockets(),
                 sources: setup.sources.clone(),
                 notifier: notifier.clone(),
             };

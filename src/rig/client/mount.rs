@@ -12,13 +12,13 @@ use super::nfs::NfsClient;
 use super::portmap::with_port;
 use super::protocol::{Protocol, program_of};
 use super::pseudo_path::find_export;
-use super::service_ports::{NFS_PORT, ServicePorts};
+use super::service_ports::ServicePorts;
 use super::sources::first_alike;
 use crate::data::units::printable;
 use crate::data::{AuthFlavor, Failure, NfsVersion, Setup, Target, Transport};
 use crate::engine::CALL_OVERHEAD_BYTES;
-use crate::net::Endpoint;
 use crate::net::tls::TlsClient;
+use crate::net::{self, Endpoint};
 use crate::proto::rpc::Credential;
 use crate::rig::interrupt::Interrupt;
 use crate::workload::call::{ErrorKind, Request, Response, Space};
@@ -112,8 +112,12 @@ impl Mounter<'_> {
         NfsClient::new(endpoint, tls, protocol, uid, self.calls.clone(), self.interrupt.clone())
     }
 
+    fn nfs_port(&self) -> u16 {
+        self.setup.nfs_port.unwrap_or(self.setup.transport.usual_port())
+    }
+
     fn at_nfs_port(&self, host: SocketAddr, version: NfsVersion, user: &Credential) -> NfsClient {
-        self.client(with_port(host, self.setup.nfs_port.unwrap_or(NFS_PORT)), version, user)
+        self.client(with_port(host, self.nfs_port()), version, user)
     }
 
     /// Whether the first host speaks the version over TCP. `None` if it does not answer.
@@ -127,7 +131,8 @@ impl Mounter<'_> {
     }
 
     fn major_and_minor(&self, version: NfsVersion) -> Option<(bool, bool)> {
-        let setup = &Setup { transport: Transport::UNIVERSAL, ..self.setup.clone() };
+        let nfs_port = self.setup.nfs_port.filter(|_| self.setup.transport.uses_sockets());
+        let setup = &Setup { transport: Transport::UNIVERSAL, nfs_port, ..self.setup.clone() };
         let over_tcp = Mounter { setup, calls: self.calls.clone(), ..*self };
         let ask = |host| {
             let mut client = over_tcp.at_nfs_port(host, version, &system_credential(setup).0);
@@ -162,7 +167,7 @@ impl Mounter<'_> {
                 self.at_nfs_port(host, version, &credential).ask(Request::Null, path, |_| Ok(None))
             }
         })?;
-        let port = entry.as_ref().map(|it| it.nfs_port).or(setup.nfs_port).unwrap_or(NFS_PORT);
+        let port = entry.as_ref().map_or(self.nfs_port(), |it| it.nfs_port);
         let addresses: Vec<_> = hosts.iter().map(|&host| with_port(host, port)).collect();
         let auth = match &entry {
             Some(entry) => entry.flavor(setup.auth)?,
@@ -211,6 +216,9 @@ impl Mounter<'_> {
 impl Mount {
     /// Where no version was chosen, a server without version 3 gets 4.1.
     pub fn open(target: &Target, setup: &Setup, interrupt: &Interrupt) -> Result<Mount, Failure> {
+        if setup.transport == Transport::Rdma {
+            net::rdma::devices()?;
+        }
         let (wanted, calls) = (setup.chosen_version().unwrap_or_default(), CallCount::default());
         let mut tls = TlsClient::of(setup, program_of(wanted), calls.probes.clone())?;
         let resolved: &Vec<_> =

@@ -11,7 +11,7 @@ use crate::proto::rpc::{CallHeader, Credential, Refusal};
 use crate::proto::{mount, nfs3};
 use crate::rig::interrupt::Interrupt;
 
-pub const NFS_PORT: u16 = 2049;
+const NFS_PORT: u16 = Transport::UNIVERSAL.usual_port();
 const PORT_FLAGS: &str = "--nfs-port and --mount-port";
 
 pub struct ServicePorts<'a> {
@@ -25,6 +25,13 @@ impl ServicePorts<'_> {
     /// A client of the MOUNT service, and the port of NFS.
     pub fn find(&self) -> Result<(RpcClient, u16), Failure> {
         let Setup { nfs_port, mount_port, transport, .. } = *self.setup;
+        if !transport.uses_sockets() {
+            // With a port for NFS, the portmapper is asked only for that of MOUNT.
+            let (side, usual) = (transport.on_sockets(), Some(NFS_PORT));
+            let setup = &Setup { transport: side, nfs_port: usual, ..self.setup.clone() };
+            let (client, _) = ServicePorts { setup, ..*self }.find()?;
+            return Ok((client, nfs_port.unwrap_or(transport.usual_port())));
+        }
         if let Some(port) = mount_port {
             let client = self.contact(port).map_err(|error| self.no_mount_service(port, error))?;
             let nfs_port = match nfs_port.map_or_else(|| self.registered_nfs_port(), Ok) {

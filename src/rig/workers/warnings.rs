@@ -3,7 +3,7 @@
 use crate::data::{Pace, SetupFacts};
 use crate::rig::client::connector::WorkerSockets;
 use crate::rig::client::errors::PORT_REMEDY;
-use crate::rig::placement::{CALLS_PER_CONNECTION, Placement, SAFE_CONNECTIONS};
+use crate::rig::placement::{Placement, SAFE_CONNECTIONS};
 use crate::rig::rank_share::RankShare;
 
 /// `pace` is that of all ranks.
@@ -29,12 +29,13 @@ pub fn before_load(
              {SAFE_CONNECTIONS} by default"
         ));
     }
+    let calls = facts.transport.calls_per_connection();
     if has_remote_connections
         && let Pace::Closed { depth } = share.own_pace(pace)
-        && f64::from(depth) > CALLS_PER_CONNECTION * connections as f64
+        && depth as usize > calls as usize * connections
     {
         notices.push(format!(
-            "some filers serve only {CALLS_PER_CONNECTION} calls at once on a connection; give \
+            "some filers serve only {calls} calls at once on a connection; give \
              more --connections"
         ));
     }

@@ -159,7 +159,7 @@ impl<'a> Worker<'a> {
         let life = live(caller, link, plan, self).map_err(back_end_failed)?;
         context.mount.client.calls.add_calls(life.calls);
         let mut end = WorkerEnd::default();
-        end.facts.stray_replies = life.stray_replies;
+        (end.facts.stray_replies, end.facts.rdma) = (life.stray_replies, link.rdma_facts());
         self.servers.extend(link.added_connections().into_iter().map(|(server, _)| server));
         end.facts.rows = RowFacts::of_data_servers(&self.servers[link.connections()..]);
         for (adapter, stream) in by_stream(life.caller).into_iter().zip(streams) {

@@ -7,6 +7,7 @@ mod inputs;
 pub mod journals;
 pub mod layouts;
 pub mod plans;
+pub mod rdma;
 pub mod records;
 pub mod replies;
 pub mod results;

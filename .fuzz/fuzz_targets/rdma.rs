@@ -1,0 +1,3 @@
+#![no_main]
+
+wbgen_fuzz::fuzz!(rdma);
