@@ -13,6 +13,15 @@ rpm --root "$work/rpm" --install --nodeps target/dist/*."$(uname -m)".rpm
 [[ $("$work/rpm/usr/bin/wbgen" --version) == *"($commit"* ]]
 [[ -s $work/rpm/usr/share/man/man1/wbgen.1.gz && -s $work/rpm/usr/share/doc/wbgen/LICENSE-OTHERS ]]
 
+for archive in target/dist/*-aarch64-linux.tar.gz; do
+  [[ -e $archive && $(uname -m) != aarch64 ]] || continue
+  scripts/install-missing qemu-aarch64-static:qemu-user-static /usr/aarch64-linux-gnu/lib/libc.so.6:libc6-arm64-cross
+  tar -xf "$archive" -C "$work" --one-top-level=aarch64 --strip-components 1
+  scripts/with-private-network qemu-aarch64-static -L /usr/aarch64-linux-gnu "$work/aarch64/bin/wbgen" \
+    --rate 500 --files 200 --duration 2s --verify --tls --json "$work/aarch64.json" || test $? = 3
+  python3 -c 'import json, sys; assert json.load(sys.stdin)["trials"][0]["counts"]["ok"] == 1000' <"$work/aarch64.json"
+done
+
 debootstrap --variant=minbase "$oldest_debian" "$work/debian" >/dev/null
 cp target/dist/*_"$(dpkg --print-architecture)".deb "$work/debian/wbgen.deb"
 # Exit code 3 is a verdict on a busy machine.

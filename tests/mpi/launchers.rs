@@ -137,3 +137,19 @@ fn a_check_has_a_row_for_each_host_and_names_what_is_missing_there() {
         assert!(parts.iter().all(|part| text.contains(part)), "{text}");
     }
 }
+
+#[test]
+#[ignore = "scripts/test runs it"]
+fn the_other_hosts_need_not_have_this_folder() {
+    let script = "mount -t tmpfs tmpfs /opt; mkdir /opt/only-here; cd /opt/only-here; exec \"$@\"";
+    std::fs::write(scratch("elsewhere"), script).unwrap();
+    for launcher in ["mpirun.openmpi", "mpirun.mpich"] {
+        let (hosts, result) = (from_script("HOSTS"), scratch(&format!("{launcher}.json")));
+        let line = format!("wbgen {LOAD} --hosts {hosts} --launcher {launcher} --json {result}");
+        ran(spawn(&format!("unshare --mount sh -e elsewhere {line}")));
+        assert_eq!(
+            saved(&format!("{launcher}.json")).unwrap().trials[0].rows.of(Dimension::Rank).len(),
+            3
+        );
+    }
+}

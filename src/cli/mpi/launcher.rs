@@ -9,7 +9,7 @@ use std::process::{Command, Stdio};
 use clap::{ArgMatches, FromArgMatches};
 
 use super::leader::leader;
-use super::startup::named_library;
+use super::startup::{FOLDER_VARIABLE, named_library};
 use crate::cli::exit::{Error, refuse_if};
 use crate::cli::flags::HostFlags;
 use crate::cli::terminal::print;
@@ -141,6 +141,9 @@ impl Launcher {
             Kind::Hydra => {
                 // MPICH binds nothing by default, but Intel MPI and MVAPICH do.
                 command.args(["-genv", "I_MPI_PIN", "0", "-genv", "MV2_ENABLE_AFFINITY", "0"]);
+                // Hydra gives up on a host that lacks this folder, so each rank goes there itself.
+                let folder = std::env::current_dir().unwrap_or_default();
+                command.args(["-genv", FOLDER_VARIABLE]).arg(folder).args(["-wdir", "/"]);
                 command.args(["-hosts", &list, "-n", &count, "-ppn", "1"])
             }
             Kind::Srun => {

@@ -20,6 +20,9 @@ use crate::rig::mpi::{Leader, PeerRules, follow};
 const SIZE_VARIABLES: [&str; 4] =
     ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
 
+/// Where a rank is to work. On a host without that folder it works in its home.
+pub(super) const FOLDER_VARIABLE: &str = "WBGEN_FOLDER";
+
 /// The innermost launcher's variable and count, if it started several processes.
 fn launched() -> Option<(&'static str, usize)> {
     let size = |name| Some((name, std::env::var(name).ok()?.parse().ok()?));
@@ -46,6 +49,10 @@ pub(super) fn named_library() -> Option<PathBuf> {
 pub fn on_rank_0(command: impl FnOnce() -> Result<Exit, Error>) -> Result<Exit, Error> {
     if !own_flags().any(|word| word == "--mpi") {
         return command();
+    }
+    if let Some(folder) = std::env::var_os(FOLDER_VARIABLE) {
+        let mut folders = [folder.into()].into_iter().chain(std::env::home_dir());
+        _ = folders.any(|folder: PathBuf| std::env::set_current_dir(folder).is_ok());
     }
     let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
     let library = mpi::find_library(named_library().as_deref()).map_err(|it| it.of(&host))?;
