@@ -174,3 +174,13 @@ fn a_server_that_grants_no_layout_is_rated_without_an_ok() {
     assert_eq!(trial.all.counts.direct_bytes, 0);
     assert!(trial.verdict != Verdict::Ok && has(&trial, FindingKind::LayoutsUnused));
 }
+
+#[test]
+fn calls_of_many_pieces_do_not_wait_for_slots_that_wbgen_could_have_opened() {
+    let mut rig = striped(striping(LayoutType::Files, 2, 1, 320));
+    (rig.client.workers, rig.weather.delay_ns) = (1, 10 * MS);
+    rig.workload.ops = rig.workload.ops.map(|op, _| f64::from(op == Op::Read));
+    let plan = TrialPlan { duration_s: Some(1.0), warmup_s: Some(3.0), ..TrialPlan::default() };
+    let trial = run_trial(&mut rig, uniform(500.0), &plan, 1, &mut ()).unwrap();
+    assert_near(trial.all.latency_us.mean, 20_000.0, 1000.0);
+}

@@ -19,6 +19,8 @@ const MOST_SESSION_SLOTS: u32 = 256;
 const MOST_SESSIONS: usize = 4096;
 /// Where the slots that were planned run short, up to so many times as many are opened.
 const MOST_GROWTH: u32 = 4;
+/// A call may have many pieces at one data server.
+const MOST_GROWTH_AT_DATA_SERVER: u32 = 256;
 /// 1 MiB of data, and its headers.
 const MESSAGE_BYTES: u32 = (1 << 20) + 4096;
 /// Holds OPEN's reply. Linux grants fewer slots to one who asks for more.
@@ -117,6 +119,7 @@ pub struct Client {
     has_lost_session: bool,
     pub last_heard_ns: u64,
     wanted_slots: u32,
+    most_growth: u32,
     is_refused: bool,
     refusal_ends_ns: u64,
     /// Of the most generous session so far.
@@ -178,6 +181,7 @@ impl Client {
             has_lost_session: false,
             last_heard_ns: 0,
             wanted_slots,
+            most_growth: MOST_GROWTH,
             is_refused: false,
             refusal_ends_ns: u64::MAX,
             limits: None,
@@ -291,7 +295,7 @@ impl Client {
         let (slots, usable) = (&self.slots, self.slots.usable());
         let is_short = usable < self.wanted_slots
             || slots.live_sessions < self.connections.len()
-            || slots.free * 8 < usable && usable < MOST_GROWTH * self.wanted_slots;
+            || slots.free * 8 < usable && usable / self.most_growth < self.wanted_slots;
         is_short && !self.is_refused && slots.has_room_for_session()
     }
 

@@ -1,11 +1,15 @@
 //! What a client needs under pNFS, where its owner is known at several servers.
 
-use super::Client;
+use super::{Client, MOST_GROWTH_AT_DATA_SERVER, MOST_SESSION_SLOTS};
+use crate::engine::nfs4::slots::Slots;
 use crate::engine::nfs4::waiters::Waiters;
 use crate::proto::nfs4::{ClientId, ClientRole, Dialect};
 
 /// So long a data server that has no session yet holds up the others.
 const INTRODUCTION_NS: u64 = 200_000_000;
+
+const LEAST_SESSION_SLOTS: u32 = 64;
+const MOST_SESSIONS: usize = 256;
 
 impl Client {
     pub fn of_data_server(
@@ -15,7 +19,14 @@ impl Client {
         slots: u32,
         minor_version: u32,
     ) -> Client {
+        let session_slots = slots.clamp(LEAST_SESSION_SLOTS, MOST_SESSION_SLOTS);
         Client {
+            most_growth: MOST_GROWTH_AT_DATA_SERVER,
+            slots: Slots::new(
+                connections.len(),
+                MOST_SESSIONS + 2 * connections.len(),
+                session_slots,
+            ),
             verifier: owner.verifier,
             role: ClientRole::OfDataServer,
             metadata_client: Some(number),
