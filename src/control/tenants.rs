@@ -7,6 +7,8 @@ use crate::data::{
     Failure, Finding, FindingKind, Measured, Op, OpRecord, Tenant, TenantRigs, TrialResult, Verdict,
 };
 
+const LEAST_SHARED_TIME: f64 = 0.95;
+
 /// Each tenant comes with its seed, and has a pace and a fixed length.
 pub fn run_tenants(
     rigs: &mut dyn TenantRigs,
@@ -90,6 +92,11 @@ fn sum_of(tenants: Vec<TrialResult>) -> Option<TrialResult> {
         let finding: Finding = FindingKind::TenantNotOk { verdict: tenant.verdict }.into();
         finding.about(tenant.name.clone().unwrap_or_default())
     });
-    sum.revise(|_| false, troubled);
+    let last_s = tenants.iter().map(|it| it.load_s).fold(0.0, f64::max);
+    let early = tenants.iter().filter(|it| it.load_s < last_s * LEAST_SHARED_TIME).map(|tenant| {
+        let finding = FindingKind::TenantEndedEarly.against(tenant.load_s, last_s);
+        finding.about(tenant.name.clone().unwrap_or_default())
+    });
+    sum.revise(|_| false, troubled.chain(early));
     Some(TrialResult { tenants, ..sum })
 }

@@ -83,6 +83,13 @@ pub enum LayoutType {
     Flexfiles = 4,
 }
 
+impl LayoutType {
+    /// `None` for one that wbgen does not know.
+    pub fn numbered(number: u32) -> Option<LayoutType> {
+        [LayoutType::Files, LayoutType::Flexfiles].into_iter().find(|&known| known as u32 == number)
+    }
+}
+
 /// What READ and WRITE carry under version 4.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum, Display)]
 #[serde(rename_all = "lowercase")]

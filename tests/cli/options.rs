@@ -83,6 +83,7 @@ fn flags_with_values() -> Vec<Given> {
             ("mix", _) => vec![Some("mail"), Some("checkpoint")],
             ("policy", _) => vec![Some("model")],
             ("rate", _) => vec![Some("2"), Some("max"), Some("1MB/s")],
+            ("transport", _) => vec![Some("tcp"), Some("udp"), Some("rdma")],
             ("retries", _) => vec![Some("0"), Some("3"), Some("5")],
             (_, Some(words)) if words.contains('|') => words.split('|').map(Some).collect(),
             _ => vec![Some(VALUES.into_iter().find(is_taken).expect("add a value for it"))],

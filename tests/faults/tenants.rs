@@ -80,3 +80,17 @@ fn a_tenant_that_cannot_start_holds_no_other_up() {
     assert!(code == Some(1) && stderr.contains("bully: "), "{stderr}");
     assert!(filer.paths().iter().all(|path| !path.contains("lock-")));
 }
+
+#[test]
+fn a_tenant_that_ends_before_the_others_draws_a_warning() {
+    for (length, is_early) in [("duration = '500ms'", true), ("", false)] {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, JOB.replace("uid = 1001", length)).unwrap();
+        let filer = Filer::with(Faults::default());
+        let (_, stdout, stderr) =
+            filer.spawn(&format!("job {} --json -", file.path().display())).end();
+        let job: Saved = serde_json::from_str(&stdout).expect(&stderr);
+        let warnings = &job.steps[0].trials[0].warnings;
+        assert_eq!(warnings.iter().any(|it| it.contains("victim ended after")), is_early);
+    }
+}

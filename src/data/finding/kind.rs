@@ -193,6 +193,8 @@ pub enum FindingKind {
     },
     /// As `LayoutsUnused`.
     SomeLayoutsUnused,
+    /// When the tenant ended; when the last one did.
+    TenantEndedEarly,
     /// The server has layouts, and the load did not ask for them.
     PnfsOffered,
     /// The calls; those that this percentile needs.
@@ -363,7 +365,7 @@ impl FindingKind {
 
             Throttled { .. } | CpuContested { .. } | TransfersSplit | SomeShortTransfers { .. }
             | MountOptionsIgnored { .. } | FewCallsForTail { .. } | RestartUnchecked
-            | SomeLayoutsUnused | PnfsOffered | NotRecovered | NoWriteBeforeOutage => Consequence::Warning,
+            | TenantEndedEarly | SomeLayoutsUnused | PnfsOffered | NotRecovered | NoWriteBeforeOutage => Consequence::Warning,
 
             ConnectionsFull { .. } | NotableLag { .. } | ShallowLoop | SomeQdiscDrops | WorkerBusy
             | WorkerOftenBehind | SoftirqsBusy | CoreStolen | LinkBusy | DroppedReplies

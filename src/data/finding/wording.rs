@@ -96,8 +96,8 @@ fn sentence(finding: &Finding) -> String {
             whole(limit)
         ),
         Kind::InjectFailed { cause } => format!("--inject failed: {cause}"),
-        Kind::NoBaseline => "the server went out or fell behind before wbgen had a baseline; \
-             wait for its word before you cause the outage, or lower the rate"
+        Kind::NoBaseline => "the server went out, or it or wbgen fell behind, before there was a \
+             baseline; wait for wbgen's word before you cause the outage, or lower the rate"
             .into(),
         Kind::StillOut => {
             format!("the load ended after {time} of an outage, so its stall is at least that")
@@ -401,6 +401,10 @@ fn sentence(finding: &Finding) -> String {
             format!("the window was lengthened to {time}, to hold whole periods")
         }
         Kind::StretchNotOk { verdict } => format!("stretch {count} of the profile is {verdict}"),
+        Kind::TenantEndedEarly => format!(
+            "the tenant {subject} ended after {time}, so its figures say nothing of the others' \
+             later load; give all one length"
+        ),
         Kind::TenantNotOk { verdict } => format!("the tenant {subject} is {verdict}"),
         Kind::PartialPeriod => {
             "the window ends inside a period, so its rates are above the mean".into()

@@ -203,7 +203,7 @@ impl<'a> Values<'a> {
             SPACE_TOTAL => self.total_bytes = Some(r.u64()?),
             FS_LAYOUT_TYPES => {
                 let mut types = r.words()?.iter().map(|&word| u32::from_be_bytes(word));
-                self.layout_type = types.find_map(super::layout::layout_type);
+                self.layout_type = types.find_map(LayoutType::numbered);
             }
             // The rest are stepped over by their sizes (RFC 8881, 5.6 and 5.7).
             2 | 5..=7 | 9 | 11 | 13..=18 | 25 | 26 | 28 | 29 | MODE | 34 => _ = r.u32()?,

@@ -22,10 +22,6 @@ pub const FLEX_WRITE_ONE_MIRROR: u32 = 8;
 
 pub type DeviceId = [u8; 16];
 
-pub fn layout_type(number: u32) -> Option<LayoutType> {
-    [LayoutType::Files, LayoutType::Flexfiles].into_iter().find(|&known| known as u32 == number)
-}
-
 /// Unlike that of an open file, it must go out with its latest sequence number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LayoutStateid {
@@ -68,7 +64,7 @@ impl<'a> Grant<'a> {
                 offset: r.u64()?,
                 bytes: r.u64()?,
                 allows_writes: r.u32()? == IOMODE_READ_WRITE,
-                layout_type: layout_type(r.u32()?),
+                layout_type: LayoutType::numbered(r.u32()?),
                 body: Reader::new(r.opaque(ANY_LENGTH)?),
             })
         })?;
@@ -168,7 +164,7 @@ pub struct FlexVersion {
 impl<'a> Device<'a> {
     pub fn read(result: &'a [u8]) -> Result<Device<'a>, Malformed> {
         let r = &mut Reader::new(result);
-        let layout_type = layout_type(r.u32()?).ok_or(Malformed)?;
+        let layout_type = LayoutType::numbered(r.u32()?).ok_or(Malformed)?;
         let r = &mut Reader::new(r.opaque(ANY_LENGTH)?);
         Ok(match layout_type {
             LayoutType::Files => {

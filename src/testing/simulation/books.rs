@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::network::FIRST_DATA_SERVER;
+use super::hosts::FIRST_DATA_SERVER;
 use crate::data::{Op, PerOpcode};
 use crate::proto::nfs3::{self, Call, Stability};
 use crate::proto::nfs4;

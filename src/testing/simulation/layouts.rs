@@ -1,10 +1,11 @@
 //! The part of a story that is pNFS.
 
+use std::collections::BTreeMap;
+
 use rand::RngExt;
 
 use super::WireRig;
-use super::network::{FIRST_DATA_SERVER, MOST_NODES, host};
-use super::scenario::Coverage;
+use super::hosts::{FIRST_DATA_SERVER, MOST_NODES, host};
 use crate::data::{Dimension, Interval, LayoutType, Op, SessionFacts, StateidUse};
 use crate::proto::nfs3::Status;
 use crate::proto::nfs4::{self, layout};
@@ -80,7 +81,7 @@ pub(super) fn check_layouts(
     rig: &WireRig,
     whole: &Interval,
     facts: SessionFacts,
-    coverage: &mut Coverage,
+    coverage: &mut BTreeMap<String, u64>,
 ) {
     let (books, all) = (rig.books.as_ref().expect("they were kept"), whole.total());
     let counts = all.counts;

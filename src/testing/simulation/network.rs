@@ -1,7 +1,7 @@
 //! What lies between the workers and the server: delays, windows, queues, freezes and crashes.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::ops::Range;
 
 use rand::{RngExt, SeedableRng};
@@ -9,6 +9,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::audit::stamp;
 use super::books::Books;
+use super::hosts::{FIRST_DATA_SERVER, MOST_NODES, host};
 use crate::data::{Op, PerOp, Transport};
 use crate::proto::nfs4;
 use crate::proto::record;
@@ -18,14 +19,6 @@ use crate::server::{Peer, Snapshot};
 use crate::testing::faulty_server::{Faults, FaultyCore};
 
 const RECONNECT_NS: u64 = 2_000_000;
-
-/// Those before it are mounted. A data server's further addresses come `MOST_NODES` apart.
-pub const FIRST_DATA_SERVER: usize = 100;
-pub const MOST_NODES: usize = 10;
-
-pub fn host(address: usize) -> Ipv4Addr {
-    Ipv4Addr::from_bits(Ipv4Addr::LOCALHOST.to_bits() + address as u32)
-}
 
 /// Times count from the start of each trial. The server's own faults are in its `Faults`.
 #[derive(Clone, Debug)]

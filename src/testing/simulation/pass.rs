@@ -7,8 +7,9 @@ use std::time::Duration;
 use super::Client;
 use super::audit::Audited;
 use super::books::Books;
+use super::hosts::host;
 use super::link::VirtualLink;
-use super::network::{Network, Weather, host};
+use super::network::{Network, Weather};
 use super::runner::{Runner, take_turns};
 use crate::data::{
     Dimension, Failure, Load, Observer, Op, Pace, PerOp, RowFacts, RowKey, SessionFacts,

@@ -1,6 +1,6 @@
 //! Checks the stalls that a trial reports against the time for which the server really was out.
 
-use super::network::host;
+use super::hosts::host;
 use super::{Client, Weather};
 use crate::data::{Incident, IncidentKind, Pace, TrialResult};
 

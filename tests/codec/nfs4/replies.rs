@@ -2,11 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use wbgen::data::{Opcode, PerOpcode};
+use wbgen::data::{LayoutType, Opcode, PerOpcode};
 use wbgen::proto::nfs3::Page;
 use wbgen::proto::nfs4::{
     Attrs, Bitmap, ClientId, Done, Limits, Listing, ReplyError, Sequenced, Stateid, Status, Values,
-    layout,
 };
 use wbgen::proto::rpc::SUCCESS_BYTES;
 use wbgen::proto::xdr::Reader;
@@ -62,7 +61,7 @@ fn assert_values(attrs: Attrs<'_>, fields: &Fields, at: &str) {
         available_bytes: number("space_avail"),
         total_bytes: number("space_total"),
         layout_type: (fields.numbers(&format!("{at}.fs_layout_types")).into_iter())
-            .find_map(|it| layout::layout_type(it as u32)),
+            .find_map(|it| LayoutType::numbered(it as u32)),
     };
     assert_eq!(values, expected);
 }
