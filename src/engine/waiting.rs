@@ -19,6 +19,8 @@ use crate::workload::call::{CallError, ErrorKind};
 pub(super) struct Waiting {
     /// For each address, the xids of the calls that may go now.
     ready: Vec<VecDeque<u32>>,
+    /// So many at the front of each are urgent.
+    urgent: Vec<usize>,
     /// Those whose replies have just asked for them anew.
     answered_again: VecDeque<u32>,
     /// One for all calls, or under a hard mount one for each route.
@@ -43,7 +45,14 @@ impl Waiting {
         let ready = vec![VecDeque::with_capacity(most_calls)];
         let answered_again = VecDeque::with_capacity(most_calls);
         let pauses = vec![Pauses::new(most_calls, false)];
-        Waiting { ready, answered_again, pauses, added_calls: 0, tends_state: false }
+        Waiting {
+            ready,
+            urgent: vec![0],
+            answered_again,
+            pauses,
+            added_calls: 0,
+            tends_state: false,
+        }
     }
 
     #[inline]
@@ -55,6 +64,7 @@ impl Waiting {
 
     pub fn spread_over(&mut self, addresses: usize) {
         let most_calls = self.ready[0].capacity();
+        self.urgent.resize(addresses, 0);
         self.ready.resize_with(addresses, || VecDeque::with_capacity(most_calls));
     }
 
@@ -69,7 +79,27 @@ impl Waiting {
         if queue.len() == queue.capacity() {
             queue.pop_back();
         }
-        if is_urgent { queue.push_front(xid) } else { queue.push_back(xid) }
+        if is_urgent {
+            queue.push_front(xid)
+        } else {
+            queue.push_back(xid)
+        }
+        let urgent = &mut self.urgent[usize::from(place.address)];
+        *urgent = queue.len().min(*urgent + usize::from(is_urgent));
+    }
+
+    /// Says whether the next call of the address may be tried, now that its first has had its turn.
+    #[inline]
+    fn move_up(&mut self, address: usize, first: Going) -> bool {
+        let (queue, urgent) = (&mut self.ready[address], &mut self.urgent[address]);
+        match first {
+            Going::Gone => _ = queue.pop_front(),
+            // What it lacks may have to come from an urgent call behind it.
+            Going::Held if *urgent > 1 => queue.swap(0, *urgent - 1),
+            Going::Held | Going::LinkIsFull => return false,
+        }
+        *urgent = urgent.saturating_sub(1);
+        true
     }
 }
 
@@ -126,9 +156,9 @@ impl<C: Caller> Engine<C> {
             let full_bytes = self.written_bytes + BATCH_BYTES;
             while let Some(&xid) = self.waiting.ready[address].front()
                 && self.written_bytes < full_bytes
-                && self.go_on(outbox, xid, now_ns) == Going::Gone
+                && let going = self.go_on(outbox, xid, now_ns)
+                && self.waiting.move_up(address, going)
             {
-                self.waiting.ready[address].pop_front();
                 self.turn_was_useful = true;
             }
             has_left_pieces |= self.written_bytes >= full_bytes

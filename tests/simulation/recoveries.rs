@@ -90,3 +90,28 @@ fn a_session_that_wbgen_replaces_is_not_blamed_on_the_server() {
     let lost = trial.incidents.iter().find(|it| it.kind == IncidentKind::SessionLost).unwrap();
     assert_eq!(lost.text, "wbgen replaced a session that got NFS4ERR_SEQ_MISORDERED");
 }
+
+/// A call that found the link full goes first afterwards, and may by then need a new session.
+#[test]
+fn a_hard_mount_recovers_although_its_link_is_full() {
+    let is_stuck = |&seed: &u64| {
+        let client = Client {
+            version: wbgen::data::NfsVersion::V4_1,
+            is_hard_mount: true,
+            files: 40,
+            addresses: 2,
+            ..Client::default()
+        };
+        let mut rig = WireRig::new(workload("spec97:1,mail:1", &[]), client, seed);
+        (rig.weather.window_bytes, rig.weather.service_ns) = (1000, MS / 10 * (1 + seed % 9));
+        rig.weather.down_ns = 200 * MS..(900 + seed) * MS;
+        rig.faults.grace = std::time::Duration::from_millis(100 + 3 * seed % 400);
+        rig.faults.kill_sessions_at_ns =
+            Vec::from_iter((0..seed % 8).map(|at| (900 + seed + at * 47) * MS));
+        rig.faults.slots_per_session = [None, Some(8)][seed as usize % 2];
+        rig.faults.cut_connection = [0.0, 0.01, 0.03][seed as usize % 3];
+        let counts = run(&mut rig, uniform(400.0), 4.0).all.counts;
+        counts.timed_out + counts.unsent > counts.without_target
+    };
+    assert_eq!(Vec::from_iter((0..60).filter(is_stuck)), [0; 0]);
+}
