@@ -23,6 +23,8 @@ pub fn spawn(line: &str) -> Child {
     let wbgen = from_script("RELEASED_WBGEN");
     let mut words = line.split_whitespace().map(|word| if word == "wbgen" { &wbgen } else { word });
     let mut command = Command::new(words.next().unwrap());
+    // MPICH's launcher then ends a launch that hangs.
+    command.env("MPIEXEC_TIMEOUT", "200");
     command.args(words).current_dir(from_script("SCRATCH_DIR")).stdin(Stdio::null());
     command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
 }

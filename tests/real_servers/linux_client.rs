@@ -113,7 +113,8 @@ fn wbgens_compounds_have_the_shapes_of_its_own() {
         });
 
         // Set-up finds the export in one call, and asks for its limits and attributes in another.
-        let is_of_set_up = |it: &&String| it.contains("PUTROOTFH") || it.ends_with("c0000401");
+        let is_of_set_up =
+            |it: &&String| it.contains("PUTROOTFH") || it.ends_with("c0000401 40000000");
         let unlike: Vec<_> = ours.difference(&theirs).filter(|it| !is_of_set_up(it)).collect();
         assert!(unlike.is_empty() && ours.len() >= 25, "{unlike:#?} of {ours:#?} in {theirs:#?}");
     }

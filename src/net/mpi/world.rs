@@ -14,6 +14,8 @@ use crate::data::Failure;
 /// A probe that finds nothing lets MPI read its sockets, so that the next may find something.
 const PROBES: usize = 2;
 const LEAVING_PAUSE: Duration = Duration::from_millis(1);
+/// MPICH on UCX's TCP hangs in `MPI_Finalize` if one rank is still reading when another begins it.
+const MPICH_QUIET: Duration = Duration::from_millis(500);
 /// `MPI_THREAD_FUNNELED` in both families.
 const FUNNELED: c_int = 1;
 const TAG: c_int = 0;
@@ -30,6 +32,8 @@ struct Constants<H> {
     any_source: c_int,
     /// The place of `MPI_SOURCE` in a status.
     source_at: usize,
+    /// Before `MPI_Finalize`.
+    quiet: Duration,
 }
 
 macro_rules! functions {
@@ -100,12 +104,18 @@ pub fn start(library: &Library) -> Result<Box<dyn Comm>, Failure> {
             let handles =
                 library.address(c"ompi_mpi_comm_world").zip(library.address(c"ompi_mpi_byte"));
             handles.and_then(|(world, byte)| {
-                World::start(library, Constants { world, byte, any_source: -1, source_at: 0 })
+                World::start(
+                    library,
+                    Constants { world, byte, any_source: -1, source_at: 0, quiet: Duration::ZERO },
+                )
             })
         }
         Family::Mpich => {
             let (world, byte): (c_int, c_int) = (0x4400_0000, 0x4c00_010d);
-            World::start(library, Constants { world, byte, any_source: -2, source_at: 2 })
+            World::start(
+                library,
+                Constants { world, byte, any_source: -2, source_at: 2, quiet: MPICH_QUIET },
+            )
         }
     };
     started.ok_or_else(|| {
@@ -143,7 +153,7 @@ impl<H: Copy + Default + 'static> World<H> {
     }
 
     fn begin_receiving(&mut self) -> Option<Transfer<H>> {
-        let Constants { world, byte, any_source, source_at } = self.constants;
+        let Constants { world, byte, any_source, source_at, .. } = self.constants;
         let (mut is_found, mut count, mut status) = (0, 0, Status::default());
         let [mut message, mut request] = [H::default(); 2];
         // SAFETY: MPI writes only to these places. The buffer has the message's length, and its
@@ -203,6 +213,7 @@ impl<H: Copy + Default + 'static> Comm for World<H> {
                 std::thread::sleep(LEAVING_PAUSE);
             }
         }
+        std::thread::sleep(self.constants.quiet);
         // SAFETY: no transfer is left, and no call follows.
         unsafe { (self.mpi.finalize)() };
         self.is_finalized = true;
