@@ -45,3 +45,20 @@ pub enum Opcode {
 }
 
 pub type PerOpcode<T> = EnumMap<Opcode, T>;
+
+impl Opcode {
+    /// Its place in a [`PerOpcode`]. The derived way there is a call, which a reply makes often.
+    #[inline(always)]
+    pub fn place(self) -> usize {
+        const PLACES: [u8; 64] = {
+            let (mut places, mut number, mut place) = ([0; 64], 0, 0);
+            while number < places.len() {
+                places[number] = place;
+                place += Opcode::from_repr(number as u32).is_some() as u8;
+                number += 1;
+            }
+            places
+        };
+        PLACES[self as usize].into()
+    }
+}

@@ -20,8 +20,8 @@ pub struct CallbackReply {
 impl<C: Caller> Engine<C> {
     /// False if the message is no callback.
     #[cold]
-    pub(super) fn take_callback(&mut self, connection: usize, message: Reader<'_>) -> bool {
-        let Ok(callback) = Callback::read(message) else { return false };
+    pub(super) fn take_callback(&mut self, connection: usize, message: &[u8]) -> bool {
+        let Ok(callback) = Callback::read(Reader::new(message)) else { return false };
         let mut record = [0; _];
         let mut out = Writer::new(&mut record[MARK_BYTES..]);
         callback.put_reply(&mut out, self.caller.called_back(&callback));

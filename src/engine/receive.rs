@@ -130,8 +130,9 @@ impl<C: Caller> Engine<C> {
 
     /// False if the message is no reply at all.
     #[inline(always)]
-    fn take_reply(&mut self, connection: usize, message: Reader<'_>, now_ns: u64) -> bool {
-        let mut reply = message;
+    fn take_reply(&mut self, connection: usize, mut reply: Reader<'_>, now_ns: u64) -> bool {
+        // A copy of the whole reader would stall.
+        let message = reply.rest();
         let xid = rpc::reply_xid(&mut reply);
         let Some(&(mut flight)) = xid.ok().and_then(|xid| self.in_flight.take_sent(xid)) else {
             if C::HAS_STATE && xid.is_err() && self.take_callback(connection, message) {

@@ -15,6 +15,8 @@ const INBOX_BYTES: usize = 256 << 10;
 const SINK_BYTES: usize = 1 << 20;
 /// So much to skip is left to gather in the socket, since each read costs more than its bytes do.
 const LEAST_GATHERED_BYTES: usize = 64 << 10;
+/// It fits into the inbox behind the start of a record.
+const MOST_SEALED_GATHERED_BYTES: usize = INBOX_BYTES - (32 << 10);
 
 #[derive(Debug, Default)]
 pub(super) struct Buffer {
@@ -75,15 +77,17 @@ impl Stream {
 
     #[inline]
     pub fn follow(&mut self, plan: ReadPlan) {
-        // Every byte of a record is needed to open it.
-        if self.tls.is_some() {
-            return;
-        }
-        self.read_plan = plan;
-        let wanted_bytes = match plan {
-            ReadPlan::Skip { bytes: bytes @ LEAST_GATHERED_BYTES.. } => bytes.min(SINK_BYTES),
-            _ => 1,
+        let (coming_bytes, most_bytes) = match (plan, &self.tls) {
+            (ReadPlan::Skip { bytes }, None) => (bytes, SINK_BYTES),
+            (ReadPlan::Skip { bytes }, Some(tls)) => {
+                (bytes.saturating_sub(tls.unopened_bytes), MOST_SEALED_GATHERED_BYTES)
+            }
+            _ => (0, 0),
         };
+        // Every byte of a record is needed to open it.
+        self.read_plan = if self.tls.is_some() { ReadPlan::Plenty } else { plan };
+        let wanted_bytes =
+            if coming_bytes >= LEAST_GATHERED_BYTES { coming_bytes.min(most_bytes) } else { 1 };
         if wanted_bytes != self.low_water_bytes
             && let Some(channel) = &self.channel
             // Where that is refused, there are only more reads.

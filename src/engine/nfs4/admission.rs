@@ -1,6 +1,7 @@
 //! What a call needs before it can be written: its file open or closed, and a slot.
 
 use super::open_files::{FileId, FileState, OpenFile, Purpose};
+use super::pnfs::Steered;
 use super::{Nfs4State, Ticket, Work};
 use crate::data::{Op, SlotWait};
 use crate::engine::caller::Admission;
@@ -15,8 +16,8 @@ const OVERLOADED: Admission = Admission::Hold { is_own_limit: false };
 type Step = Result<(), Admission>;
 
 /// A call that has begun steps aside, since those that would make room may be behind it.
-#[cold]
-pub(super) fn no_room<T>(ticket: &Ticket<T>) -> Admission {
+#[inline]
+fn no_room<T>(ticket: &Ticket<T>) -> Admission {
     if ticket.has_begun { Admission::Pause } else { OVERLOADED }
 }
 
@@ -59,9 +60,13 @@ impl Nfs4State {
         };
         if self.pnfs.is_some()
             && step.is_ok()
-            && let Some(admission) = self.steer(source, ticket, op, xid, now_ns)
+            && let Some(steered) = self.steer(source, ticket, op, xid, now_ns)
         {
-            return admission;
+            return match steered {
+                Steered::Split => Admission::Split,
+                Steered::Wait => Admission::Wait,
+                Steered::NoRoom => no_room(ticket),
+            };
         }
         let client = &mut self.clients[usize::from(ticket.client)];
         match step.map(|()| client.shortage(now_ns)) {

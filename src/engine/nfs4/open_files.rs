@@ -56,6 +56,8 @@ pub struct OpenFile {
     older: u32,
     newer: u32,
     pub waiters: WaitList,
+    /// Under pNFS, the number that its layout had last.
+    pub layout_hint: u32,
     pub handle: Handle,
 }
 
@@ -150,6 +152,7 @@ impl OpenFiles {
             older: END,
             newer: END,
             waiters: WaitList::EMPTY,
+            layout_hint: END,
             handle: Handle::UNKNOWN,
         };
         match self.files.get_mut(index as usize) {

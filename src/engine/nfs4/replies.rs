@@ -71,14 +71,10 @@ impl Nfs4State {
         if let Work::Errand = ticket.work {
             return self.errand_answered(ticket, op, connection, (&{ reply }, message), now_ns);
         }
-        let mut response = Nfs4::response(op, &reply);
-        if let (Op::Write | Op::Commit, true, Some(pnfs), Some(response)) =
-            (op, S::IS_TIMED, &mut self.pnfs, &mut response)
-        {
-            let client = &self.clients[usize::from(ticket.client)];
-            let file = ticket.file.map(|file| &client.files[file]);
-            pnfs.note_mounted((client, ticket.client), file, response);
+        if S::IS_TIMED && matches!(op, Op::Write | Op::Commit) && self.pnfs.is_some() {
+            self.note_mounted(ticket.client, ticket.file, &mut reply.result);
         }
+        let response = Nfs4::response(op, &reply);
         if let (None, Some(ReplyError::Nfs(status))) = (&response, reply.error)
             && (self.is_open_retried(ticket, op, status, S::IS_TIMED)
                 || self.is_retried(ticket, op, status, is_current))

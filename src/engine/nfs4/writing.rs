@@ -51,7 +51,7 @@ impl Nfs4State {
                     header,
                     xid,
                     call,
-                    client.dialect(self.terms.dialect),
+                    client.dialect(&self.terms.dialect),
                 ));
             }
             (Work::Asked(_), Request::Null) => {
@@ -96,7 +96,7 @@ impl Nfs4State {
         };
         let codec = &self.codec;
         let fill = move |data: &mut [u8]| codec.fill(data, offset, nonce, stamp);
-        call.put(&mut out, client.dialect(self.terms.dialect), sequence, fill);
+        call.put(&mut out, client.dialect(&self.terms.dialect), sequence, fill);
         Some(out.written_bytes())
     }
 }

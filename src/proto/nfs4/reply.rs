@@ -94,7 +94,7 @@ impl<'a> Reply<'a> {
         for _ in 0..r.u32()? {
             let (opcode, status) = (Opcode::from_repr(r.u32()?), r.u32()?);
             if let Some(opcode) = opcode {
-                answered[opcode] += 1;
+                answered.as_mut_array()[opcode.place()] += 1;
             }
             if status != 0 {
                 return Err(ReplyError::Nfs(Status(status)));

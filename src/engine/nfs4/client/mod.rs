@@ -11,7 +11,7 @@ use super::slots::Slots;
 use crate::data::{SessionFacts, SlotWait};
 use crate::engine::backoff::LONGEST_PAUSE_NS;
 use crate::engine::caller::{Loss, SessionFailure};
-use crate::proto::nfs4::{ClientId, ClientRole, Limits, ReplyError, SessionId, Status};
+use crate::proto::nfs4::{ClientId, ClientRole, Dialect, Limits, ReplyError, SessionId, Status};
 use crate::workload::call::{CallError, ErrorKind};
 
 /// More than any server is known to grant.
@@ -82,7 +82,7 @@ pub struct Client {
     server: u64,
     /// These two are of a data server's client.
     pub metadata_client: Option<u16>,
-    minor_version: Option<u32>,
+    dialect: Option<Dialect>,
     /// Another client has the same id, and that one ends it.
     pub is_guest: bool,
     pub is_shared: bool,
@@ -157,7 +157,7 @@ impl Client {
             generation: 0,
             server: 0,
             metadata_client: None,
-            minor_version: None,
+            dialect: None,
             is_guest: false,
             is_shared: false,
             is_creating_session: false,

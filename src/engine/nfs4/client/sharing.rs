@@ -3,7 +3,7 @@
 use super::{Client, MOST_GROWTH_AT_DATA_SERVER, MOST_SESSION_SLOTS};
 use crate::engine::nfs4::slots::Slots;
 use crate::engine::nfs4::waiters::Waiters;
-use crate::proto::nfs4::{ClientId, ClientRole, Dialect};
+use crate::proto::nfs4::{Bitmap, ClientId, ClientRole, Dialect};
 
 /// So long a data server that has no session yet holds up the others.
 const INTRODUCTION_NS: u64 = 200_000_000;
@@ -30,15 +30,15 @@ impl Client {
             verifier: owner.verifier,
             role: ClientRole::OfDataServer,
             metadata_client: Some(number),
-            minor_version: Some(minor_version),
+            dialect: Some(Dialect { minor_version, supported: Bitmap([0; 3]) }),
             ..Client::new(address, connections, owner.owner.clone(), slots, 0, owner.is_hard_mount)
         }
     }
 
     /// A data server may have another minor version than the `mounted` one.
     #[inline]
-    pub fn dialect(&self, mounted: Dialect) -> Dialect {
-        Dialect { minor_version: self.minor_version.unwrap_or(mounted.minor_version), ..mounted }
+    pub fn dialect(&self, mounted: &Dialect) -> Dialect {
+        *self.dialect.as_ref().unwrap_or(mounted)
     }
 
     pub fn first_connection(&self) -> usize {

@@ -34,7 +34,7 @@ enum Brought<'a> {
 }
 
 impl<'a> Brought<'a> {
-    #[inline]
+    #[inline(always)]
     fn of<D: Decoder>(
         response: Response<'a, D>,
         connection: usize,
@@ -156,7 +156,7 @@ impl Nfs4State {
         self.end_errand(errand, Err(CallError { kind, ..error }), now_ns);
     }
 
-    #[inline]
+    #[inline(always)]
     fn end_errand(
         &mut self,
         number: u32,
@@ -174,8 +174,12 @@ impl Nfs4State {
         pnfs.errands.give_back(number);
         let job = match errand {
             Errand::Piece(piece) => {
-                moved = brought.and_then(|brought| pnfs.piece_succeeded(&piece, brought));
-                _ = moved.inspect_err(|&error| pnfs.piece_failed(&piece, error, now_ns));
+                if let Ok(brought) = brought {
+                    moved = pnfs.piece_succeeded(&piece, brought);
+                }
+                if let Err(error) = moved {
+                    pnfs.piece_failed(&{ piece }, error, now_ns);
+                }
                 Some(piece.job)
             }
             Errand::Get(get) => {
@@ -300,7 +304,7 @@ fn is_final(error: CallError) -> bool {
 
 impl Pnfs {
     /// Returns the bytes that it has moved.
-    #[inline]
+    #[inline(always)]
     fn piece_succeeded(&mut self, piece: &Piece, brought: Brought<'_>) -> Result<u32, CallError> {
         let (job, room) = &mut self.jobs[piece.job];
         let (layout, outcome) = (&mut self.layouts.all[job.layout], &mut job.outcome);

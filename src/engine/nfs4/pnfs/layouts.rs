@@ -116,12 +116,13 @@ impl Layouts {
         Layouts { all, numbers: HashTable::with_capacity(2 * most + 2), widest }
     }
 
-    #[inline]
+    #[inline(always)]
+    pub fn is_of(&self, number: u32, client: u16, handle: &[u8]) -> bool {
+        self.all.get(number).is_some_and(|it| it.standing.client == client && *it.handle == *handle)
+    }
+
     pub fn find(&self, client: u16, handle: &[u8]) -> Option<u32> {
-        let is_it = |&number: &u32| {
-            *self.all[number].handle == *handle && self.all[number].standing.client == client
-        };
-        self.numbers.find(hash(client, handle), is_it).copied()
+        self.numbers.find(hash(client, handle), |&it| self.is_of(it, client, handle)).copied()
     }
 
     /// `None` if there is no room.
@@ -141,6 +142,7 @@ impl Layouts {
             .numbers
             .find_entry(hash(layout.standing.client, &layout.handle), |&it| it == number);
         entry.expect("each layout is in the table").remove();
+        layout.handle = Handle::UNKNOWN;
         layout.segments.clear();
         layout.files.clear();
         self.all.give_back(number);

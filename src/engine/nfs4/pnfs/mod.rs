@@ -22,6 +22,7 @@ mod steering;
 mod writing;
 
 pub use state::{Cluster, Pnfs};
+pub use steering::Steered;
 #[cfg(feature = "internals")]
 pub use {
     devices::Devices,

@@ -42,6 +42,12 @@ impl<T> Pool<T> {
     pub fn give_back(&mut self, number: u32) {
         self.free.push(number);
     }
+
+    /// It may have been given back.
+    #[inline]
+    pub fn get(&self, number: u32) -> Option<&T> {
+        self.all.get(number as usize)
+    }
 }
 
 impl<T> std::ops::Index<u32> for Pool<T> {

@@ -67,7 +67,7 @@ impl Pnfs {
     }
 
     /// Takes the next step of a job that has no errand left, or ends it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn advance(&mut self, number: u32, around: &mut Surroundings<'_>) {
         let job = &self.jobs[number].0;
         if job.kind != Kind::Read && self.takes_another_step(number, around) {

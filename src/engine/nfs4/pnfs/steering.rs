@@ -5,20 +5,25 @@ use super::layouts::{MDS, Phase, Standing};
 use super::segments::MOST_DATA_FILES;
 use super::state::Pnfs;
 use crate::data::Op;
-use crate::engine::caller::Admission;
-use crate::engine::nfs4::admission::no_room;
 use crate::engine::nfs4::client::Client;
-use crate::engine::nfs4::open_files::{FileState, OpenFile};
+use crate::engine::nfs4::open_files::{FileId, FileState, OpenFile};
 use crate::engine::nfs4::{Nfs4State, Ticket, Work};
-use crate::proto::nfs4::Stateid;
 use crate::proto::nfs4::layout::LayoutStateid;
+use crate::proto::nfs4::{Done, Stateid};
 use crate::workload::Source;
-use crate::workload::call::{Decoder, Request, Response};
+use crate::workload::call::Request;
 
 /// A call that data servers have failed so often goes through the metadata server, if it may.
 const DETOURS_BEFORE_MDS: u8 = 2;
 /// A file with more is returned, and begins anew.
 const MOST_SEGMENTS: usize = 16;
+
+/// It fits into a register, unlike an `Admission`.
+pub enum Steered {
+    Split,
+    Wait,
+    NoRoom,
+}
 
 impl Nfs4State {
     /// `None` if the call goes to the metadata server now.
@@ -30,7 +35,7 @@ impl Nfs4State {
         op: Op,
         xid: u32,
         now_ns: u64,
-    ) -> Option<Admission> {
+    ) -> Option<Steered> {
         let has_room = self.has_room_to_wait(ticket);
         let (pnfs, client) =
             (self.pnfs.as_deref_mut()?, &mut self.clients[usize::from(ticket.client)]);
@@ -66,8 +71,11 @@ impl Nfs4State {
                         pnfs.before_resize(pnfs.layouts.find(ticket.client, file)?)
                     }
                     Request::Read { .. } | Request::Write { .. } if bytes > 0 => {
-                        let file = &client.files[ticket.file?];
-                        match pnfs.layout_of(client, ticket.client, file) {
+                        let id = ticket.file?;
+                        let layout = pnfs.layout_of(client, ticket.client, &client.files[id]);
+                        layout.inspect(|&layout| client.files[id].layout_hint = layout);
+                        let file = &client.files[id];
+                        match layout {
                             Some(layout) => pnfs.transfer(
                                 client,
                                 job(layout, file.stateid),
@@ -82,17 +90,17 @@ impl Nfs4State {
             }
             _ => return None,
         };
-        let admission = match course {
+        let steered = match course {
             Course::Mounted => return None,
             Course::Split(job) => {
                 (ticket.task, ticket.is_split) = (job, true);
-                Admission::Split
+                Steered::Split
             }
             Course::Wait(layout) if has_room => {
                 self.waiters.wait_in(&mut pnfs.layouts.all[layout].waiters, xid);
-                Admission::Wait
+                Steered::Wait
             }
-            Course::Wait(_) | Course::NoRoom => return Some(no_room(ticket)),
+            Course::Wait(_) | Course::NoRoom => return Some(Steered::NoRoom),
         };
         if let Some(file) = ticket.file.filter(|_| !ticket.holds_file && op != Op::Commit) {
             client.files.pin(file);
@@ -100,13 +108,37 @@ impl Nfs4State {
             ticket.holds_file = true;
         }
         ticket.has_begun = true;
-        Some(admission)
+        Some(steered)
+    }
+
+    /// Takes what the metadata server has said to a WRITE or a COMMIT, and gives it the epoch.
+    #[inline(never)]
+    pub(in super::super) fn note_mounted(
+        &mut self,
+        client: u16,
+        file: Option<FileId>,
+        done: &mut Option<Done<'_>>,
+    ) {
+        let Some(pnfs) = self.pnfs.as_deref_mut() else { return };
+        if let Some(Done::Write { verifier, .. } | Done::Commit { verifier }) = done {
+            *verifier = pnfs.note_verifier(client, None, *verifier);
+        }
+        if let (Some(Done::Write { stable: false, .. }), Some(file)) = (done, file) {
+            let own = &self.clients[usize::from(client)];
+            match pnfs.layout_of(own, client, &own.files[file]) {
+                Some(layout) => pnfs.layouts.all[layout].standing.unstable |= 1 << MDS,
+                None => pnfs.epoch += 1,
+            }
+        }
     }
 }
 
 impl Pnfs {
-    #[inline]
+    #[inline(always)]
     fn layout_of(&mut self, client: &Client, number: u16, file: &OpenFile) -> Option<u32> {
+        if self.layouts.is_of(file.layout_hint, number, &file.handle) {
+            return Some(file.layout_hint);
+        }
         self.layouts.find(number, &file.handle).or_else(|| {
             let (generation, user) = (client.generation, file.purpose.user);
             let added = self.layouts.add(
@@ -124,7 +156,7 @@ impl Pnfs {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn transfer(&mut self, client: &Client, job: Job, detours: u8, now_ns: u64) -> Course {
         let (layout, writes) = (&self.layouts.all[job.layout], job.kind == Kind::Write);
         if layout.standing.phase != Phase::InUse || layout.standing.generation != client.generation
@@ -185,24 +217,6 @@ impl Pnfs {
         match layout.standing.written.1 > 0 || layout.standing.jobs > 0 {
             true => self.await_return(number),
             false => Course::Mounted,
-        }
-    }
-
-    /// Takes a reply of the metadata server to a WRITE or a COMMIT, and gives it the epoch.
-    pub(in super::super) fn note_mounted<D: Decoder>(
-        &mut self,
-        (client, number): (&Client, u16),
-        file: Option<&OpenFile>,
-        response: &mut Response<'_, D>,
-    ) {
-        if let Response::Write { verifier, .. } | Response::Commit { verifier } = response {
-            *verifier = self.note_verifier(number, None, *verifier);
-        }
-        if let (Response::Write { stable: false, .. }, Some(file)) = (response, file) {
-            match self.layout_of(client, number, file) {
-                Some(layout) => self.layouts.all[layout].standing.unstable |= 1 << MDS,
-                None => self.epoch += 1,
-            }
         }
     }
 }

@@ -106,7 +106,7 @@ impl Nfs4State {
             pnfs.take_latest_stateid(ticket.task);
         }
         let sequence = ticket.slot.map(|slot| client.slots.describe(slot).0);
-        let dialect = (client.dialect(self.terms.dialect), pnfs.layout_type);
+        let dialect = (client.dialect(&self.terms.dialect), pnfs.layout_type);
         let layout_of = |job: u32| &pnfs.layouts.all[pnfs.jobs[job].0.layout];
         let (user, call) = match pnfs.errands[ticket.task] {
             Errand::Piece(Piece { job, file, start, offset, bytes, .. }) => {
