@@ -90,7 +90,7 @@ fn a_check_and_a_hook_run_on_an_old_kernel() {
     let flags =
         "--factor x=1,2 --setup true --files 20 --mix getattr:1 --rate 100 --duration 200ms";
     let (code, _, message) =
-        on_an_old_kernel(&format!("study surface {flags} --warmup 0 --budget 2s"));
+        on_an_old_kernel(&format!("study surface {flags} --warmup 0 --budget 2s --json -"));
     assert!(matches!(code, Some(0 | 3)), "{message}");
 }
 
