@@ -22,6 +22,8 @@ use wbgen::workload::provision::{Builder, SharedTask, SpareCounts, Window};
 use wbgen::workload::traffic::{Export, StampedTraffic, Traffic, Verifying};
 use wbgen::workload::{Payload, Source, Workload};
 
+const FARM_CLIENTS: usize = 300;
+
 struct Run<'a, S> {
     source: S,
     version: NfsVersion,
@@ -39,16 +41,16 @@ struct CallResult {
 impl<S: Source> Run<'_, S> {
     fn run(self, link: &mut dyn Link) -> io::Result<CallResult> {
         let Run { source, version, layout_type, workload, pace, end_ns } = self;
-        // Each connection stands for an address of its own.
-        let servers = Vec::from_iter(
-            (0..link.connections() as u16).map(|port| ([127, 0, 0, 1], port).into()),
-        );
-        let addresses = &Addresses::new(&servers, 0);
+        // Each connection stands for an address of its own, or else for a client of a farm.
+        let is_farm = link.connections() == FARM_CLIENTS;
+        let ports = (0..link.connections() as u16).map(|port| if is_farm { 0 } else { port });
+        let servers = Vec::from_iter(ports.map(|port| ([127, 0, 0, 1], port).into()));
+        let addresses = &Addresses::new(&servers, 0).in_farm(is_farm.then_some(0));
         let codec = |program| {
             let root =
                 Credential::Sys { machine_name: Vec::new(), uid: 0, gid: 0, groups: Vec::new() };
             let header = CallHeader::new(program, &root);
-            Codec::new(header, Payload::new(workload.data, 1), 1, servers.len())
+            Codec::new(header, Payload::new(workload.data, 1), 1, addresses)
         };
         let load = Run { source: (), version, layout_type, workload, pace, end_ns };
         let Some(minor_version) = version.minor() else {
@@ -156,7 +158,7 @@ fn allocations_under_load(
     let tls = TlsClient::of(&setup, nfs3::PROGRAM, Default::default()).unwrap();
     let one_node = Striping::of_one(server.address());
     server.core().hand_out(layout_type.map(|layout_type| Striping { layout_type, ..one_node }));
-    let endpoint = Endpoint { server: server.address(), source: None, transport };
+    let endpoint = Endpoint::new(server.address(), None, transport);
     let dial = |_| {
         dial(endpoint).secured_by(tls.as_ref()).wait(Duration::from_secs(5), &|_| true, &|| false)
     };
@@ -202,8 +204,8 @@ fn allocations_under_load(
     let mut scribe = Scribe::new(1, 1);
     scribe.begin_set("set", &catalogue, &workload).unwrap();
     catalogue.lend(1, |mut parts| {
-        let source =
-            Traffic::new(&workload, &export, parts.remove(0), 1).across(addresses, &workload);
+        let source = Traffic::new(&workload, &export, parts.remove(0), 1)
+            .across(addresses % FARM_CLIENTS, &workload);
         let verifying = is_failover.then(|| Verifying {
             payload: Payload::new(workload.data, 0),
             first_version: 1,
@@ -233,6 +235,7 @@ fn the_hot_loop_does_not_allocate() {
             ((Transport::Tcp, false), NfsVersion::V4_2, 3, false),
             ((Transport::Tcp, false), NfsVersion::V4_1, 2, true),
             ((Transport::Tcp, true), NfsVersion::V4_1, 2, false),
+            ((Transport::Tcp, false), NfsVersion::V4_1, FARM_CLIENTS, false),
         ] {
             assert_eq!(
                 allocations_under_load(

@@ -2,7 +2,7 @@
  * generator's work: canned calls, no pacing, no matching, no histogram. Prints replies per second.
  *
  * usage: floor getattr|read4k|read1m|spec97 SECONDS DEPTH
- * "spec97" stands in for that mix with 18% reads and 9% writes of 8 KiB, and GETATTR for the rest.
+ * "spec97" stands in for that mix with 18% reads and 9% writes of its mean size, and GETATTR for the rest.
  * "read1m" sleeps until replies come, has the kernel drop them, and divides by its CPU time. */
 #define _GNU_SOURCE
 #include <arpa/inet.h>
@@ -15,7 +15,7 @@
 #include <time.h>
 
 enum { GETATTR = 1, READ = 6, WRITE = 7 };
-enum { BUFFER_BYTES = 4 << 20, MAX_CALL_BYTES = 9000, MAX_DEPTH = 1 << 16 };
+enum { BUFFER_BYTES = 4 << 20, SPEC97_BYTES = 12672, MAX_CALL_BYTES = 13000, MAX_DEPTH = 1 << 16 };
 enum { LARGE_BYTES = 1 << 20, LARGE_REPLY_BYTES = LARGE_BYTES + 132 };
 static uint32_t *out;
 
@@ -48,7 +48,7 @@ static int put_batch(const char *mix, int calls) {
     else if (!strcmp(mix, "read4k")) put_call(READ, 4096);
     else if (!strcmp(mix, "read1m")) put_call(READ, LARGE_BYTES);
     else if (strcmp(mix, "spec97")) return 0;
-    else if (percent < 27) put_call(percent < 18 ? READ : WRITE, 8192);
+    else if (percent < 27) put_call(percent < 18 ? READ : WRITE, SPEC97_BYTES);
     else put_call(GETATTR, 0);
   }
   return 1;

@@ -1,5 +1,9 @@
 //! The hot path without sockets: the codec, the object sets, one turn, and two workers against one.
+//!
+//! With the argument `counts` it runs [`counts`] instead.
 
+mod counted_load;
+mod counts;
 mod mirror;
 
 use std::hint::black_box;
@@ -8,7 +12,7 @@ use std::time::{Duration, Instant};
 
 use criterion::{Criterion, Throughput};
 use wbgen::data::Op;
-use wbgen::engine::{Addresses, BatchQueues, Collector, Engine, Nfs3, Recorder};
+use wbgen::engine::{BatchQueues, Collector, Engine, Nfs3, Recorder};
 use wbgen::proto::nfs3::{Call, Reply, Stability};
 use wbgen::proto::xdr::{Reader, Writer};
 use wbgen::rig::{Host, Interrupt, LifePlan, RunControl, Span, live};
@@ -112,7 +116,7 @@ fn rate_on(cpus: &[usize]) -> f64 {
                     let plan = &LifePlan {
                         settings: SETTINGS,
                         recording: Some((&workload.ops, GRID)),
-                        addresses: &Addresses::new(&[([127, 0, 0, 1], 2049).into()], 0),
+                        addresses: &mirror::addresses(1),
                         span: Span::Whole,
                         establish_timeout: Duration::ZERO,
                         leave_timeout: Duration::ZERO,
@@ -155,6 +159,10 @@ fn scaling() {
 }
 
 fn main() {
+    let words = Vec::from_iter(std::env::args().skip(1).filter(|word| word != "--bench"));
+    if let Some(("counts", rest)) = words.split_first().map(|(first, rest)| (&**first, rest)) {
+        return counts::main(rest);
+    }
     let criterion = Criterion::default().warm_up_time(Duration::from_millis(300));
     let mut criterion = criterion.measurement_time(Duration::from_secs(1)).configure_from_args();
     codec(&mut criterion);

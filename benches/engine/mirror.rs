@@ -4,7 +4,7 @@ use std::io;
 use std::time::Duration;
 
 use wbgen::data::{Grid, Pace, Transport};
-use wbgen::engine::{Codec, Lane, Nfs3Caller, Settings};
+use wbgen::engine::{Addresses, Codec, Lane, Nfs3Caller, Settings};
 use wbgen::net::{Event, Link, MessageQueue, Outbox};
 use wbgen::proto::rpc::{CallHeader, Credential};
 use wbgen::proto::{nfs3, record};
@@ -76,6 +76,10 @@ pub fn header() -> CallHeader {
     CallHeader::new(nfs3::PROGRAM, &credential)
 }
 
+pub fn addresses(connections: usize) -> Addresses {
+    Addresses::new(&vec![([127, 0, 0, 1], 2049).into(); connections], 0)
+}
+
 /// A set as it stands after a build.
 pub fn built_set(workload: &Workload, files: u64) -> Catalogue {
     let mut catalogue = Catalogue::new(1);
@@ -116,7 +120,7 @@ pub const SETTINGS: Settings = Settings {
 };
 
 pub fn worker<'a>(workload: &Workload, part: Partition<'a>) -> (Nfs3Caller<Traffic<'a>>, Mirror) {
-    let codec = Codec::new(header(), Payload::new(workload.data, 1), 1, 1);
+    let codec = Codec::new(header(), Payload::new(workload.data, 1), 1, &addresses(1));
     let link = Mirror { room: vec![0; 1024], replies: Vec::new() };
     (Nfs3Caller { source: traffic(workload, part), codec }, link)
 }

@@ -73,6 +73,7 @@ fn sum_of(tenants: Vec<TrialResult>) -> Option<TrialResult> {
         protocol: None,
         operations: None,
         sessions: None,
+        clients: None,
         rows: Default::default(),
         bursts: None,
         stretches: Vec::new(),

@@ -80,6 +80,17 @@ impl CallKind {
 }
 
 impl Op {
+    /// Runs `work` on it. With `work` inlined, the compiler makes a copy for each of the two
+    /// operations that a load has by the million, and leaves out of it what only others need.
+    #[inline(always)]
+    pub fn specialised<R>(self, work: impl FnOnce(Op) -> R) -> R {
+        match self {
+            Op::Getattr => work(Op::Getattr),
+            Op::Read => work(Op::Read),
+            other => work(other),
+        }
+    }
+
     #[inline]
     pub fn kind(self) -> CallKind {
         match self {

@@ -47,18 +47,19 @@ pub enum Opcode {
 pub type PerOpcode<T> = EnumMap<Opcode, T>;
 
 impl Opcode {
-    /// Its place in a [`PerOpcode`]. The derived way there is a call, which a reply makes often.
+    /// With its place in a [`PerOpcode`]. The derived ways to both are calls, which a reply makes often.
     #[inline(always)]
-    pub fn place(self) -> usize {
-        const PLACES: [u8; 64] = {
-            let (mut places, mut number, mut place) = ([0; 64], 0, 0);
-            while number < places.len() {
-                places[number] = place;
-                place += Opcode::from_repr(number as u32).is_some() as u8;
+    pub fn numbered(number: u32) -> Option<(Opcode, usize)> {
+        const BY_NUMBER: [Option<(Opcode, u8)>; 64] = {
+            let (mut all, mut number, mut place) = ([None; 64], 0, 0);
+            while number < all.len() {
+                if let Some(opcode) = Opcode::from_repr(number as u32) {
+                    (all[number], place) = (Some((opcode, place)), place + 1);
+                }
                 number += 1;
             }
-            places
+            all
         };
-        PLACES[self as usize].into()
+        BY_NUMBER.get(number as usize).copied()?.map(|(opcode, place)| (opcode, place.into()))
     }
 }

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CallsByFile, ClientLoad, FinalCommit, IncidentLog, Interval, Load, MetadataPlan, MetadataStage,
-    Op, PerOp, PhaseShare, Protocol, RdmaFacts, RowFacts, RowKey, SessionFacts, Split,
-    Verification, WallTime,
+    CallsByFile, ClientLoad, FarmRecord, FinalCommit, IncidentLog, Interval, Load, MetadataPlan,
+    MetadataStage, Op, PerOp, PhaseShare, Protocol, RdmaFacts, RowFacts, RowKey, SessionFacts,
+    Split, Verification, WallTime,
 };
 
 /// Offers loads: local threads, many hosts, or a model in virtual time.
@@ -110,6 +110,7 @@ pub struct TrialEnd {
     /// `None` under version 3.
     pub sessions: Option<SessionFacts>,
     pub rdma: Option<RdmaFacts>,
+    pub farm: FarmRecord,
     pub incidents: IncidentLog,
     pub client: ClientLoad,
 }
@@ -135,6 +136,7 @@ impl TrialEnd {
             final_commit,
             sessions,
             rdma,
+            farm,
             incidents,
             client,
         } = other;
@@ -158,6 +160,7 @@ impl TrialEnd {
         self.final_commit.add(&final_commit);
         self.sessions = SessionFacts::sum(self.sessions, sessions);
         self.rdma = RdmaFacts::sum(self.rdma, rdma);
+        self.farm.merge(farm);
         self.incidents.merge(incidents);
         self.client.merge(&client);
     }

@@ -2,6 +2,7 @@
 //! each export.
 
 use std::net::SocketAddr;
+use std::ops::Range;
 
 use super::round_robin::RoundRobin;
 use crate::data::RowKey;
@@ -25,6 +26,7 @@ pub struct Addresses {
     shares: Vec<f64>,
     rows_by_stream: Vec<Vec<RowKey>>,
     data_servers: Vec<SocketAddr>,
+    farm_clients: Range<u32>,
 }
 
 impl Addresses {
@@ -46,6 +48,7 @@ impl Addresses {
             shares: vec![1.0],
             rows_by_stream: Vec::new(),
             data_servers: Vec::new(),
+            farm_clients: 0..0,
         }
     }
 
@@ -74,6 +77,17 @@ impl Addresses {
     /// Takes the rows that each stream's calls count in, beside that of their address.
     pub fn counted_in(self, rows_by_stream: &[Vec<RowKey>]) -> Addresses {
         Addresses { rows_by_stream: rows_by_stream.into(), ..self }
+    }
+
+    /// With the number of its `first_client`, each connection is a client of a [farm](super::farm).
+    pub fn in_farm(self, first_client: Option<u32>) -> Addresses {
+        let count = self.connections() as u32;
+        Addresses { farm_clients: first_client.map_or(0..0, |first| first..first + count), ..self }
+    }
+
+    /// By connection. Empty without a farm.
+    pub fn farm_clients(&self) -> Range<u32> {
+        self.farm_clients.clone()
     }
 
     /// With the data servers that the link has been connected to so far.

@@ -14,7 +14,7 @@ use crate::workload::call::{CallError, Expectation};
 /// Chooses calls, writes them as RPC messages, and reads the replies.
 ///
 /// The methods from [`Caller::admit`] on are for a protocol with state, whose calls may need
-/// others before them. The engine calls them only under [`Caller::HAS_STATE`].
+/// others before them. A caller without [state](Caller::HAS_STATE) leaves them as they are.
 pub trait Caller {
     type Ticket: Copy;
     const HAS_STATE: bool = false;
@@ -73,7 +73,7 @@ pub trait Caller {
         &mut self,
         _ticket: &mut Self::Ticket,
         _op: Op,
-        _address: u16,
+        _connection: usize,
         _xid: u32,
         _now_ns: u64,
     ) -> Admission {
@@ -83,7 +83,7 @@ pub trait Caller {
     /// Whether a call that is held may wait in the in-flight table. It then comes again as one that
     /// has waited.
     fn lets_wait(&mut self, _ticket: &mut Self::Ticket) -> bool {
-        false
+        true
     }
 
     /// The xid of a call whose wait is over.
@@ -120,7 +120,7 @@ pub trait Caller {
     }
 
     /// Takes a reply to no call in flight, and says whether it knows it.
-    fn answered_late(&mut self, _reply: Reader<'_>) -> bool {
+    fn answered_late(&mut self, _connection: usize, _reply: Reader<'_>) -> bool {
         false
     }
 
@@ -221,7 +221,9 @@ impl Transfer {
     }
 }
 
+/// With a tag of its own, as [`Next`] has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u64)]
 pub enum Admission {
     Go,
     /// It steps aside until [`Caller::resumed`] names it.

@@ -8,7 +8,7 @@ use crate::net::ReadPlan;
 /// A turn that reads this much has probably left more in the sockets.
 const FULL_TURN_BYTES: u64 = 128 << 10;
 /// The fewest that any back end gathers in a turn, when more are waiting.
-const FULL_TURN_DATAGRAMS: u64 = 64;
+const FULL_TURN_READS: u64 = 64;
 /// About what the sockets at both ends hold before the server must stop sending.
 const BUFFERED_BYTES: f64 = (2 << 20) as f64;
 /// A worker that lost its core for this long may have done so after it polled.
@@ -38,7 +38,8 @@ impl Intake {
 pub struct CatchUp {
     /// A closed loop's calls in flight.
     depth: Option<usize>,
-    has_datagrams: bool,
+    /// As with datagrams, or with very many connections.
+    reads_some_per_turn: bool,
     spell: Spell,
     was_paused: bool,
     has_calls_left: bool,
@@ -52,8 +53,8 @@ struct Spell {
 }
 
 impl CatchUp {
-    pub fn new(depth: Option<usize>, has_datagrams: bool) -> CatchUp {
-        CatchUp { depth, has_datagrams, ..CatchUp::default() }
+    pub fn new(depth: Option<usize>, reads_some_per_turn: bool) -> CatchUp {
+        CatchUp { depth, reads_some_per_turn, ..CatchUp::default() }
     }
 
     /// The last batch of calls was full. An open loop shows that as lag.
@@ -82,7 +83,7 @@ impl CatchUp {
         let has_more = std::mem::take(&mut self.has_calls_left)
             || intake.was_cut_short
             || intake.bytes >= FULL_TURN_BYTES
-            || self.has_datagrams && intake.replies >= FULL_TURN_DATAGRAMS;
+            || self.reads_some_per_turn && intake.replies >= FULL_TURN_READS;
         if !has_more && !has_just_paused {
             *spell = Spell::default();
         }

@@ -1,8 +1,10 @@
 //! What the callers of all protocol versions have in common.
 
+use super::addresses::Addresses;
 use super::caller::{Answered, Transfer};
 use crate::data::{ReadData, Verification};
-use crate::proto::rpc::{CallHeader, Refusal};
+use crate::proto::rpc::{CallHeader, MachineNumber, Refusal};
+use crate::proto::xdr::Put;
 use crate::workload::Source;
 use crate::workload::call::{
     CallError, CallResult, Decoded, Decoder, ErrorKind, Payload, Response, Stamp,
@@ -23,11 +25,33 @@ pub struct Codec {
     nonce_base: u64,
     /// By connection, since the nodes of one filer may each have their own.
     write_verifiers: Vec<Option<u64>>,
+    /// By connection, in a farm.
+    machines: Vec<MachineNumber>,
 }
 
 impl Codec {
-    pub fn new(header: CallHeader, payload: Payload, nonce_base: u64, connections: usize) -> Codec {
-        Codec { header, payload, nonce_base, write_verifiers: vec![None; connections] }
+    pub fn new(
+        header: CallHeader,
+        payload: Payload,
+        nonce_base: u64,
+        addresses: &Addresses,
+    ) -> Codec {
+        let machines = Vec::from_iter(addresses.farm_clients().map(MachineNumber::new));
+        let header = if machines.is_empty() { header } else { header.numbered() };
+        let write_verifiers = vec![None; addresses.connections()];
+        Codec { header, payload, nonce_base, write_verifiers, machines }
+    }
+
+    #[inline(always)]
+    pub(super) fn put_header(
+        &self,
+        out: &mut impl Put,
+        xid: u32,
+        procedure: u32,
+        user: u32,
+        connection: usize,
+    ) {
+        self.header.put_as(out, xid, procedure, user, self.machines.get(connection));
     }
 
     #[inline(always)]
@@ -99,6 +123,7 @@ impl Codec {
         }
     }
 
+    #[inline]
     fn verifier_changed(&mut self, connection: usize, verifier: u64) -> bool {
         self.write_verifiers[connection].replace(verifier).is_some_and(|known| known != verifier)
     }

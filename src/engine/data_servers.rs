@@ -91,6 +91,7 @@ impl<C: Caller> Engine<C> {
             let next = self.connections.len() as u16 + 1;
             self.connections.push(Connection { next, down_since_ns, ..Connection::default() });
             self.readers.push(RecordReader::new(self.reply_head_bytes));
+            self.reply_heads.stock(1);
         }
         let end = self.connections.len();
         self.connections[end - 1].next = first as u16;
@@ -159,7 +160,7 @@ impl<C: Caller> Engine<C> {
         if is_complete && let Some(&(mut whole)) = self.in_flight.remove(xid) {
             whole.lag_ns = (whole.lag_ns + flight.lag_ns).min(now_ns - whole.due_ns);
             let answered = self.caller.join(&mut whole.ticket, now_ns);
-            self.conclude(whole, answered, now_ns);
+            self.conclude(&whole, answered, now_ns);
         }
     }
 }

@@ -11,6 +11,7 @@ mod catch_up;
 mod codec;
 mod contact;
 mod data_servers;
+mod farm;
 mod inflight;
 mod multiplexer;
 mod nfs3_adapter;
@@ -49,6 +50,7 @@ use self::back_channel::CallbackReply;
 use self::caller::Transfer;
 use self::catch_up::CatchUp;
 use self::data_servers::DataServers;
+use self::farm::Farm;
 use self::inflight::{Flight, InFlight};
 use self::recording::batch::Fate;
 use self::routes::Routes;
@@ -56,7 +58,7 @@ use self::schedule::Schedule;
 use self::spread::Spread;
 use self::waiting::Waiting;
 use crate::data::{Op, Pace, PerOp, Setup, Transport};
-use crate::net::Link;
+use crate::net::{Link, MOST_OWN_INBOXES, Pool};
 use crate::proto::record::RecordReader;
 use crate::workload::call::{CallError, ErrorKind};
 use crate::workload::traffic::Quotas;
@@ -174,6 +176,9 @@ pub struct Engine<C: Caller> {
     connections: Vec<Connection>,
     readers: Vec<RecordReader>,
     reply_head_bytes: usize,
+    /// For the readers that are in the middle of a reply.
+    reply_heads: Pool,
+    farm: Farm,
     data_servers: DataServers,
     callback_replies: Vec<CallbackReply>,
     next_connection: usize,
@@ -233,6 +238,9 @@ impl<C: Caller> Engine<C> {
         let streams = if transport.is_stream() { connections } else { 0 };
         let depth = schedule.is_none().then_some(max_in_flight);
         let most_calls = max_in_flight.max(WIND_DOWN_DEPTH) + caller.most_added_calls();
+        let mut reply_heads = Pool::new(settings.reply_head_bytes);
+        reply_heads.stock(streams.min(MOST_OWN_INBOXES));
+        let reads_some_per_turn = !transport.is_reliable() || streams > MOST_OWN_INBOXES;
         Engine {
             caller,
             recorder,
@@ -256,6 +264,8 @@ impl<C: Caller> Engine<C> {
                 .collect(),
             readers: (0..streams).map(|_| RecordReader::new(settings.reply_head_bytes)).collect(),
             reply_head_bytes: settings.reply_head_bytes,
+            reply_heads,
+            farm: Farm::default(),
             data_servers: DataServers::none(connections),
             callback_replies: Vec::with_capacity(back_channel::MOST_REPLIES),
             next_connection: 0,
@@ -272,7 +282,7 @@ impl<C: Caller> Engine<C> {
             turn_started_ns: 0,
             absence_ns: 0,
             turn_was_useful: false,
-            catch_up: CatchUp::new(depth, !transport.is_reliable()),
+            catch_up: CatchUp::new(depth, reads_some_per_turn),
             last_send_error: 0,
             written_bytes: 0,
             calls: PerOp::default(),
@@ -400,6 +410,7 @@ impl<C: Caller> Engine<C> {
             self.added_ended(&{ *flight }, &{ ended }, now_ns);
         } else {
             self.routes.call_ended(flight.place, flight.op);
+            self.farm.call_ended(flight.connection, &ended);
             self.recorder.ended(flight.due_ns, &ended);
         }
     }

@@ -129,11 +129,11 @@ impl<C: Adapter<Source: Source>> Caller for Multiplexer<C> {
         &mut self,
         (ticket, stream): &mut Self::Ticket,
         op: Op,
-        address: u16,
+        connection: usize,
         xid: u32,
         now_ns: u64,
     ) -> Admission {
-        self.callers[usize::from(*stream)].admit(ticket, op, address, xid, now_ns)
+        self.callers[usize::from(*stream)].admit(ticket, op, connection, xid, now_ns)
     }
 
     fn lets_wait(&mut self, (ticket, stream): &mut Self::Ticket) -> bool {
@@ -172,8 +172,8 @@ impl<C: Adapter<Source: Source>> Caller for Multiplexer<C> {
         self.callers.iter_mut().find_map(|caller| caller.called_back(callback))
     }
 
-    fn answered_late(&mut self, reply: Reader<'_>) -> bool {
-        self.callers.iter_mut().any(|caller| caller.answered_late(reply))
+    fn answered_late(&mut self, connection: usize, reply: Reader<'_>) -> bool {
+        self.callers.iter_mut().any(|caller| caller.answered_late(connection, reply))
     }
 
     #[inline]

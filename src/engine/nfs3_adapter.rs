@@ -43,22 +43,15 @@ impl<S: Source> Caller for Nfs3Caller<S> {
         &mut self,
         ticket: &mut S::Ticket,
         xid: u32,
-        _connection: usize,
+        connection: usize,
         reserve: impl FnOnce(usize) -> Option<&'r mut [u8]>,
     ) -> Option<usize> {
         let mut names = Default::default();
         let (request, stamp) = (self.source.request(ticket, &mut names), self.source.stamp(ticket));
-        let (call, name_bytes) = (Nfs3::call(request, stamp), request.name_bytes());
-        let (offset, data_bytes) = match call {
-            Call::Write { offset, bytes, .. } => (offset, bytes as usize),
-            _ => (0, 0),
-        };
-        let header = &self.codec.header;
-        let mut out =
-            Writer::new(reserve(header.bytes() + MAX_ARGUMENT_BYTES + name_bytes + data_bytes)?);
-        header.put_as(&mut out, xid, call.op() as u32, stamp.user);
-        call.put(&mut out, |data| self.codec.fill(data, offset, xid, stamp));
-        Some(out.written_bytes())
+        request.specialised(
+            #[inline(always)]
+            |request| self.write_request(request, stamp, xid, connection, reserve),
+        )
     }
 
     fn op_of(call: &[u8]) -> Option<Op> {
@@ -74,15 +67,10 @@ impl<S: Source> Caller for Nfs3Caller<S> {
         reply: Reader<'_>,
         now_ns: u64,
     ) -> Answered {
-        let outcome = Nfs3::outcome(Reply::read(op, reply));
-        if let Err(error @ CallError { kind: ErrorKind::TryLater, .. }) = outcome {
-            return Answered::Later(error);
-        }
-        if self.source.checks_data() && matches!(outcome, Ok(Response::Read { .. })) {
-            let data = Reply::read_data(reply);
-            return Codec::conclude_checked(&mut self.source, ticket, data, connection, now_ns);
-        }
-        self.codec.conclude(&mut self.source, ticket, outcome, connection, now_ns)
+        op.specialised(
+            #[inline(always)]
+            |op| self.read_reply(ticket, op, connection, reply, now_ns),
+        )
     }
 
     fn repeated(&mut self, ticket: &S::Ticket) {
@@ -96,6 +84,50 @@ impl<S: Source> Caller for Nfs3Caller<S> {
 
     fn begin_final_commit(&mut self) -> bool {
         self.source.begin_final_commit()
+    }
+}
+
+impl<S: Source> Nfs3Caller<S> {
+    #[inline(always)]
+    fn write_request<'r>(
+        &self,
+        request: Request<'_>,
+        stamp: Stamp,
+        xid: u32,
+        connection: usize,
+        reserve: impl FnOnce(usize) -> Option<&'r mut [u8]>,
+    ) -> Option<usize> {
+        let (call, name_bytes) = (Nfs3::call(request, stamp), request.name_bytes());
+        let (offset, data_bytes) = match call {
+            Call::Write { offset, bytes, .. } => (offset, bytes as usize),
+            _ => (0, 0),
+        };
+        let header = &self.codec.header;
+        let mut out =
+            Writer::new(reserve(header.bytes() + MAX_ARGUMENT_BYTES + name_bytes + data_bytes)?);
+        self.codec.put_header(&mut out, xid, call.op() as u32, stamp.user, connection);
+        call.put(&mut out, |data| self.codec.fill(data, offset, xid, stamp));
+        Some(out.written_bytes())
+    }
+
+    #[inline(always)]
+    fn read_reply(
+        &mut self,
+        ticket: &S::Ticket,
+        op: Op,
+        connection: usize,
+        reply: Reader<'_>,
+        now_ns: u64,
+    ) -> Answered {
+        let outcome = Nfs3::outcome(Reply::read(op, reply));
+        if let Err(error @ CallError { kind: ErrorKind::TryLater, .. }) = outcome {
+            return Answered::Later(error);
+        }
+        if self.source.checks_data() && matches!(outcome, Ok(Response::Read { .. })) {
+            let data = Reply::read_data(reply);
+            return Codec::conclude_checked(&mut self.source, ticket, data, connection, now_ns);
+        }
+        self.codec.conclude(&mut self.source, ticket, outcome, connection, now_ns)
     }
 }
 

@@ -58,6 +58,7 @@ impl<C: Caller> Engine<C> {
             found = true;
             match (event, readers.get_mut(connection)) {
                 (Event::Received(bytes), Some(reader)) => {
+                    self.reply_heads.supply(reader.room());
                     intake.add(bytes.len(), read_plan(reader));
                     let mut is_sound = true;
                     let fed = reader.feed(bytes, |reply| {
@@ -88,6 +89,7 @@ impl<C: Caller> Engine<C> {
                     self.connections[connection].epoch =
                         self.connections[connection].epoch.wrapping_add(1);
                     self.connections[connection].down_since_ns = Some(now_ns);
+                    self.farm.connection_closed(connection);
                     self.caller.may_have_lost_writes();
                     self.contact.connection_closed(os_error);
                     self.recorder.happened(now_ns, Occurrence::ConnectionLost { os_error });
@@ -102,6 +104,11 @@ impl<C: Caller> Engine<C> {
                         self.recorder.happened(now_ns, Occurrence::Reconnected);
                     }
                 }
+            }
+            if let Some(room) = readers.get_mut(connection).map(RecordReader::room)
+                && room.is_empty()
+            {
+                self.reply_heads.take_back(room);
             }
         });
         if found {
@@ -140,7 +147,7 @@ impl<C: Caller> Engine<C> {
             }
             self.stray_replies += 1;
             if xid.is_ok() {
-                _ = C::HAS_STATE && self.caller.answered_late(reply);
+                _ = C::HAS_STATE && self.caller.answered_late(connection, reply);
                 self.connections[connection].last_heard_ns = now_ns;
             }
             return xid.is_ok();
@@ -153,13 +160,13 @@ impl<C: Caller> Engine<C> {
         }
         let answered =
             self.caller.answered(&mut flight.ticket, flight.op, connection, reply, now_ns);
-        self.conclude(flight, answered, now_ns);
+        self.conclude(&flight, answered, now_ns);
         true
     }
 
     /// Takes a call that has left the table.
     #[inline(always)]
-    pub(super) fn conclude(&mut self, flight: Flight<C::Ticket>, answered: Answered, now_ns: u64) {
+    pub(super) fn conclude(&mut self, flight: &Flight<C::Ticket>, answered: Answered, now_ns: u64) {
         match answered {
             Answered::Ok { transfer, new_verifier } => {
                 if let Some(to) = new_verifier {
@@ -170,15 +177,15 @@ impl<C: Caller> Engine<C> {
                     self.recorder.arrived_ok(flight.place, flight.op, transfer.bytes(), now_ns);
                 }
                 if flight.standing.pauses() > 0 {
-                    self.paused_call_succeeded(&flight, now_ns);
+                    self.paused_call_succeeded(flight, now_ns);
                 }
-                self.record_end(&flight, Fate::Ok, transfer, now_ns);
+                self.record_end(flight, Fate::Ok, transfer, now_ns);
             }
             Answered::Failed(error) => {
-                self.record_failure(&flight, error, now_ns);
+                self.record_failure(flight, error, now_ns);
             }
-            Answered::Again => self.again(flight),
-            Answered::Later(cause) => self.later(flight, cause, now_ns),
+            Answered::Again => self.again(*flight),
+            Answered::Later(cause) => self.later(*flight, cause, now_ns),
         }
     }
 

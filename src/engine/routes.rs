@@ -6,6 +6,7 @@
 use std::collections::VecDeque;
 
 use super::addresses::Place;
+use super::farm::Farm;
 use super::recording::batch::Obstacle;
 use super::send::{BATCH_BYTES, Step};
 use super::spread::Spread;
@@ -100,7 +101,7 @@ impl<T> Routes<T> {
 impl<C: Caller> Engine<C> {
     /// Keeps each call on one address. Without this, a call takes any connection that has room.
     pub fn across(mut self, addresses: &Addresses) -> Self {
-        self.spread = Spread::over(addresses);
+        (self.spread, self.farm) = (Spread::over(addresses), Farm::of(addresses));
         self.data_servers.first_address = addresses.count() as u16;
         self.data_servers.connections_each = addresses.connections().div_ceil(addresses.count());
         let kinds = if self.is_hard_mount { CallKind::COUNT } else { 1 };
@@ -193,7 +194,8 @@ impl<C: Caller> Engine<C> {
         }
         let address = usize::from(call.place.address);
         let LastUse { connection, sent_ns } = self.routes.by_address[address];
-        let first = if sent_ns == now_ns { connection } else { self.connection_after(connection) };
+        let stays = sent_ns == now_ns && !self.farm.is_on;
+        let first = if stays { connection } else { self.connection_after(connection) };
         let Some(connection) = self.launch(outbox, first, &mut { *call }, now_ns) else {
             return false;
         };

@@ -68,7 +68,9 @@ impl<C: Caller> Engine<C> {
             if sent == self.calls_per_turn || self.held.is_some() {
                 self.catch_up.left_calls();
             }
-            self.next_connection = self.connection_after(self.next_connection);
+            if !self.farm.is_on {
+                self.next_connection = self.connection_after(self.next_connection);
+            }
         }
     }
 
@@ -140,7 +142,8 @@ impl<C: Caller> Engine<C> {
         let step = if self.routes.are_several() {
             self.route(outbox, call, now_ns)
         } else if let Some(connection) = self.launch(outbox, self.next_connection, call, now_ns) {
-            self.next_connection = connection;
+            self.next_connection =
+                if self.farm.is_on { self.connection_after(connection) } else { connection };
             Step::Sent
         } else if self.is_blocked_by_server() {
             Step::Blocked
@@ -165,41 +168,81 @@ impl<C: Caller> Engine<C> {
         call: &mut Due<C::Ticket>,
         now_ns: u64,
     ) -> Option<usize> {
-        let Due { ref mut ticket, op, place, due_ns, lag_ns } = *call;
-        let (xid, mut admission) = (self.in_flight.free_xid(), Admission::Go);
-        if C::HAS_STATE {
-            admission = self.admit(ticket, op, place, xid, now_ns);
-            self.is_at_own_limit = admission == Admission::Hold { is_own_limit: true };
-        }
-        let connection = match admission {
-            Admission::Go => self.transmit(outbox, first, ticket, op, xid)?,
-            Admission::Hold { .. } => return None,
-            Admission::Wait | Admission::Split | Admission::Pause | Admission::Failed(_) => first,
+        let (Due { op, place, .. }, xid) = (*call, self.in_flight.free_xid());
+        let admission = match C::HAS_STATE {
+            true => self.admit(&mut call.ticket, op, (place, first), xid, now_ns),
+            false => Admission::Go,
         };
-        let epoch = self.connections[connection].epoch;
-        let flight = || Flight {
-            ticket: *ticket,
-            due_ns,
-            sent_ns: now_ns,
-            lag_ns,
-            xid,
-            place,
-            connection: connection as u16,
-            epoch,
-            op,
-            transmissions: u8::from(matches!(admission, Admission::Go | Admission::Split)),
-            retries: 0,
-            standing: Standing::SCHEDULED.waiting(admission != Admission::Go),
+        if C::HAS_STATE {
+            self.is_at_own_limit = matches!(admission, Admission::Hold { is_own_limit: true });
+        }
+        if !matches!(admission, Admission::Go) {
+            return self.set_aside(outbox, call, (first, xid), admission, now_ns);
+        }
+        let Some(connection) = self.transmit(outbox, first, &mut call.ticket, op, xid) else {
+            return self.set_aside(outbox, call, (first, xid), Admission::Go, now_ns);
         };
         self.routes.call_began(place, op);
+        self.in_flight.insert(self.flight_of(call, connection, xid, now_ns));
+        Some(connection)
+    }
+
+    /// That of a call which has just been written.
+    #[inline(always)]
+    fn flight_of(
+        &self,
+        call: &Due<C::Ticket>,
+        connection: usize,
+        xid: u32,
+        now_ns: u64,
+    ) -> Flight<C::Ticket> {
+        Flight {
+            ticket: call.ticket,
+            due_ns: call.due_ns,
+            sent_ns: now_ns,
+            lag_ns: call.lag_ns,
+            xid,
+            place: call.place,
+            connection: connection as u16,
+            epoch: self.connections[connection].epoch,
+            op: call.op,
+            transmissions: 1,
+            retries: 0,
+            standing: Standing::SCHEDULED,
+        }
+    }
+
+    /// The rest of [`Engine::launch`], for a call that was not written. With [`Admission::Go`], it
+    /// has found no room.
+    #[inline(never)]
+    fn set_aside(
+        &mut self,
+        outbox: &mut Outbox<'_>,
+        call: &mut Due<C::Ticket>,
+        (connection, xid): (usize, u32),
+        admission: Admission,
+        now_ns: u64,
+    ) -> Option<usize> {
         match admission {
-            Admission::Failed(error) => self.record_failure(&flight(), error, now_ns),
-            Admission::Pause => self.pause(flight(), now_ns),
-            Admission::Split => {
-                self.in_flight.insert(flight());
-                self.send_pieces(outbox, &{ *ticket }, now_ns);
+            Admission::Go if self.farm.is_on && self.caller.lets_wait(&mut call.ticket) => {
+                self.line_up(call.place, xid);
             }
-            _ => self.in_flight.insert(flight()),
+            Admission::Go | Admission::Hold { .. } => return None,
+            Admission::Wait | Admission::Split | Admission::Pause | Admission::Failed(_) => {}
+        }
+        let flight = Flight {
+            transmissions: u8::from(matches!(admission, Admission::Split)),
+            standing: Standing::SCHEDULED.waiting(true),
+            ..self.flight_of(call, connection, xid, now_ns)
+        };
+        self.routes.call_began(call.place, call.op);
+        match admission {
+            Admission::Failed(error) => self.record_failure(&flight, error, now_ns),
+            Admission::Pause => self.pause(flight, now_ns),
+            _ => self.in_flight.insert(flight),
+        }
+        if matches!(admission, Admission::Split) {
+            self.send_pieces(outbox, &call.ticket, now_ns);
         }
         Some(connection)
     }
@@ -220,6 +263,7 @@ impl<C: Caller> Engine<C> {
     }
 
     /// Writes a call on the first of its address's connections that has room, and returns that one.
+    /// In a farm it tries only the first.
     #[inline(always)]
     pub(super) fn transmit(
         &mut self,
@@ -232,7 +276,7 @@ impl<C: Caller> Engine<C> {
         let mut connection = first;
         while !self.write_on(outbox, connection, ticket, xid) {
             connection = self.connection_after(connection);
-            if connection == first {
+            if connection == first || self.farm.is_on {
                 return None;
             }
         }

@@ -15,6 +15,9 @@ use crate::data::Op;
 use crate::net::Outbox;
 use crate::workload::call::{CallError, ErrorKind};
 
+/// In a farm, so many calls that cannot go may step back in one turn, for those of other clients.
+const MOST_PASSED_OVER: usize = 64;
+
 #[derive(Debug)]
 pub(super) struct Waiting {
     /// For each address, the xids of the calls that may go now.
@@ -88,6 +91,11 @@ impl Waiting {
         *urgent = queue.len().min(*urgent + usize::from(is_urgent));
     }
 
+    fn pass_over_first(&mut self, address: usize) {
+        self.ready[address].rotate_left(1);
+        self.urgent[address] = self.urgent[address].saturating_sub(1);
+    }
+
     /// Says whether the next call of the address may be tried, now that its first has had its turn.
     #[inline]
     fn move_up(&mut self, address: usize, first: Going) -> bool {
@@ -121,21 +129,26 @@ impl<C: Caller> Engine<C> {
         &mut self,
         ticket: &mut C::Ticket,
         op: Op,
-        place: Place,
+        (place, connection): (Place, usize),
         xid: u32,
         now_ns: u64,
     ) -> Admission {
-        const HELD: Admission = Admission::Hold { is_own_limit: false };
         // A closed loop has no schedule to keep a held call's due time, so the call waits in line.
         let has_line = self.schedule.is_none() && !self.routes.are_several();
-        if !(has_line && !self.waiting.ready[0].is_empty() && self.caller.lets_wait(ticket)) {
-            let admission = self.caller.admit(ticket, op, place.address, xid, now_ns);
-            if !(admission == HELD && has_line && self.caller.lets_wait(ticket)) {
+        let is_behind_others = has_line && !self.waiting.ready[0].is_empty() && !self.farm.is_on;
+        if !(is_behind_others && self.caller.lets_wait(ticket)) {
+            let admission = self.caller.admit(ticket, op, connection, xid, now_ns);
+            let is_held = matches!(admission, Admission::Hold { is_own_limit: false });
+            if !(is_held && (has_line || self.farm.is_on) && self.caller.lets_wait(ticket)) {
                 return admission;
             }
         }
-        self.waiting.queue(place, xid, false);
+        self.line_up(place, xid);
         Admission::Wait
+    }
+
+    pub(super) fn line_up(&mut self, place: Place, xid: u32) {
+        self.waiting.queue(place, xid, false);
     }
 
     /// Says whether pieces of calls were left only because the batch is big enough.
@@ -154,12 +167,20 @@ impl<C: Caller> Engine<C> {
         let mut has_left_pieces = false;
         for address in 0..self.waiting.ready.len() {
             let full_bytes = self.written_bytes + BATCH_BYTES;
+            let most_passes = if self.farm.is_on { MOST_PASSED_OVER } else { 0 };
+            let mut passes = most_passes.min(self.waiting.ready[address].len());
             while let Some(&xid) = self.waiting.ready[address].front()
                 && self.written_bytes < full_bytes
-                && let going = self.go_on(outbox, xid, now_ns)
-                && self.waiting.move_up(address, going)
             {
-                self.turn_was_useful = true;
+                let going = self.go_on(outbox, xid, now_ns);
+                if going != Going::Gone && passes > 0 {
+                    passes -= 1;
+                    self.waiting.pass_over_first(address);
+                } else if self.waiting.move_up(address, going) {
+                    self.turn_was_useful = true;
+                } else {
+                    break;
+                }
             }
             has_left_pieces |= self.written_bytes >= full_bytes
                 && self.data_servers.has(address as u16)
@@ -172,8 +193,9 @@ impl<C: Caller> Engine<C> {
         while let Some(xid) = self.caller.resumed() {
             self.resume(outbox, xid, false, now_ns);
         }
-        let is_needed =
-            now_ns < self.end_ns || self.in_flight.count() + self.routes.queued_calls > 0;
+        // Added calls may need others, but those to a silent server must not keep each other going.
+        let grace_ns = if self.waiting.added_calls > 0 { self.timeout_ns } else { 0 };
+        let is_needed = now_ns < self.end_ns.saturating_add(grace_ns) || self.unended_calls() > 0;
         while (is_needed || self.waiting.tends_state)
             && now_ns < self.give_up_ns
             && let Some(added) = self.caller.added(now_ns)
@@ -298,9 +320,9 @@ impl<C: Caller> Engine<C> {
     fn go_on(&mut self, outbox: &mut Outbox<'_>, xid: u32, now_ns: u64) -> Going {
         let waits_for_ever = self.waits_for_ever(now_ns);
         let Some(flight) = self.in_flight.get_mut(xid) else { return Going::Gone };
-        let Flight { op, place, .. } = *flight;
+        let Flight { op, place, connection, .. } = *flight;
         let begins_anew = flight.transmissions == 0 || waits_for_ever;
-        match self.caller.admit(&mut flight.ticket, op, place.address, xid, now_ns) {
+        match self.caller.admit(&mut flight.ticket, op, connection.into(), xid, now_ns) {
             Admission::Go => {}
             Admission::Wait => return Going::Gone,
             Admission::Split => {
@@ -326,8 +348,8 @@ impl<C: Caller> Engine<C> {
         }
         let mut flight = *flight;
         let first = match op {
-            _ if op == Op::Session || self.data_servers.has(place.address) => {
-                flight.connection.into()
+            _ if op == Op::Session || self.farm.is_on || self.data_servers.has(place.address) => {
+                connection.into()
             }
             _ => self.routes.connection_to(place.address).unwrap_or(self.next_connection),
         };

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use socket2::Socket;
 
-use super::reserved_port;
+use super::reserved_port::{self, SourcePort};
 use super::tls::{Session, TlsClient};
 use super::whereabouts::present_address;
 use crate::data::Transport;
@@ -20,7 +20,14 @@ pub struct Endpoint {
     pub server: SocketAddr,
     /// `None`: the route decides.
     pub source: Option<IpAddr>,
+    pub source_port: SourcePort,
     pub transport: Transport,
+}
+
+impl Endpoint {
+    pub fn new(server: SocketAddr, source: Option<IpAddr>, transport: Transport) -> Endpoint {
+        Endpoint { server, source, source_port: SourcePort::Reserved, transport }
+    }
 }
 
 /// How one transport gets a channel ready for calls.
@@ -53,13 +60,15 @@ pub struct Channel {
 }
 
 impl Channel {
-    /// Binds a reserved port if it can, `preferred_port` first, and starts to connect.
+    /// Binds a port, `preferred_port` if it can, and starts to connect.
     pub(super) fn begin(
         endpoint: Endpoint,
         handshake: &'static dyn Handshake,
         preferred_port: Option<u16>,
     ) -> io::Result<Channel> {
-        reserved_port::bind(preferred_port, |port| Channel::begin_from(endpoint, handshake, port))
+        reserved_port::bind(endpoint.source_port, preferred_port, |port| {
+            Channel::begin_from(endpoint, handshake, port)
+        })
     }
 
     fn begin_from(

@@ -258,7 +258,7 @@ mod tests {
         let (server, transport) = (([127, 0, 0, 1], 9).into(), Transport::Udp);
         let open = |_| {
             Channel::begin(
-                Endpoint { server, source: None, transport },
+                Endpoint::new(server, None, transport),
                 crate::net::driver(transport),
                 None,
             )

@@ -26,6 +26,63 @@ const TLS_TIMEOUT: Duration = Duration::from_secs(15);
 const REFUSAL_GAP: Duration = Duration::from_secs(1);
 /// Spares a spinning worker a system call in every turn.
 const POLL_GAP: Duration = Duration::from_micros(200);
+/// Set-up begins no more connections in a second, after the first few.
+const CONNECTIONS_PER_S: f64 = 10_000.0;
+const FIRST_CONNECTIONS: usize = 256;
+const IDLE_SLEEP: Duration = Duration::from_micros(500);
+
+/// How long set-up waits for each channel. A handshake of TLS that has begun is always waited for.
+#[derive(Clone, Copy)]
+pub struct Patience<'a> {
+    pub length: Duration,
+    /// Such an error ends the wait at once.
+    pub is_final: &'a dyn Fn(&io::Error) -> bool,
+    /// That ends it with [`io::ErrorKind::Interrupted`].
+    pub is_interrupted: &'a dyn Fn() -> bool,
+}
+
+#[derive(Debug)]
+pub struct Undialled {
+    pub server: SocketAddr,
+    pub error: io::Error,
+    /// The channels that had been made by then.
+    pub connected: usize,
+}
+
+/// Blocks until each dialler has its channel, with up to `at_once` of them under way. Returns the
+/// channels in the same order, and how many took more than one attempt.
+pub fn dial_all(
+    diallers: impl IntoIterator<Item = Dialler>,
+    at_once: usize,
+    patience: Patience<'_>,
+) -> Result<(Vec<Channel>, usize), Undialled> {
+    let (began, mut diallers) = (Instant::now(), diallers.into_iter().peekable());
+    let (mut channels, mut under_way, mut connected, mut retried) = (Vec::new(), Vec::new(), 0, 0);
+    let wait = if at_once == 1 { ATTEMPT_GAP } else { Duration::ZERO };
+    while diallers.peek().is_some() || !under_way.is_empty() {
+        let allowed =
+            FIRST_CONNECTIONS + (began.elapsed().as_secs_f64() * CONNECTIONS_PER_S) as usize;
+        for dialler in diallers.by_ref().take(allowed.min(connected + at_once) - channels.len()) {
+            under_way.push((channels.len(), dialler, Instant::now() + patience.length));
+            channels.push(None);
+        }
+        let connected_before = connected;
+        for (number, dialler, deadline) in &mut under_way {
+            let server = dialler.server();
+            let outcome = dialler.step_until(*deadline, wait, patience);
+            channels[*number] = outcome.map_err(|error| Undialled { server, error, connected })?;
+            if channels[*number].is_some() {
+                connected += 1;
+                retried += usize::from(dialler.attempts > 1);
+            }
+        }
+        under_way.retain(|(number, ..)| channels[*number].is_none());
+        if connected == connected_before {
+            std::thread::sleep(IDLE_SLEEP);
+        }
+    }
+    Ok((channels.into_iter().flatten().collect(), retried))
+}
 
 #[derive(Debug)]
 pub struct Dialler {
@@ -37,6 +94,8 @@ pub struct Dialler {
     /// The attempt, once it has connected, if it still lacks its keys.
     securing: Option<Box<(Channel, Securing)>>,
     attempted_at: Option<Instant>,
+    attempts: u32,
+    last_error: Option<io::Error>,
     next_poll: Instant,
     /// Of the channel that it replaces.
     round_trip: Option<Duration>,
@@ -53,6 +112,8 @@ impl Dialler {
             attempt,
             securing: None,
             attempted_at,
+            attempts: 0,
+            last_error: None,
             next_poll: Instant::now(),
             round_trip: None,
         }
@@ -98,34 +159,37 @@ impl Dialler {
         outcome.ok().flatten()
     }
 
-    /// Blocks for up to `patience`. It ends sooner at an error that `is_final`, and with
-    /// [`io::ErrorKind::Interrupted`] once `is_interrupted`. A handshake of TLS that has begun is
-    /// waited for.
+    /// [`dial_all`] for this one alone.
     pub fn wait(
-        mut self,
-        patience: Duration,
+        self,
+        length: Duration,
         is_final: &dyn Fn(&io::Error) -> bool,
         is_interrupted: &dyn Fn() -> bool,
     ) -> io::Result<Channel> {
-        let (deadline, mut last_error) = (Instant::now() + patience, None);
-        loop {
-            match self.step(Instant::now(), ATTEMPT_GAP) {
-                Ok(Some(channel)) => return Ok(channel),
-                Ok(None) => {}
-                Err(error) if is_final(&error) => return Err(error),
-                Err(error) => last_error = Some(error),
-            }
-            if is_interrupted() {
-                return Err(io::ErrorKind::Interrupted.into());
-            }
-            let is_shaking_hands = self.securing.as_ref().is_some_and(|it| it.1.is_past_probe());
-            if Instant::now() >= deadline && !is_shaking_hands {
-                return Err(last_error.unwrap_or(io::ErrorKind::TimedOut.into()));
-            }
-            if self.attempt.is_none() && self.securing.is_none() {
-                std::thread::sleep(ATTEMPT_GAP);
-            }
+        let dialled = dial_all([self], 1, Patience { length, is_final, is_interrupted });
+        dialled.map(|(mut channels, _)| channels.remove(0)).map_err(|undialled| undialled.error)
+    }
+
+    /// An error is the end of all attempts.
+    fn step_until(
+        &mut self,
+        deadline: Instant,
+        wait: Duration,
+        patience: Patience<'_>,
+    ) -> io::Result<Option<Channel>> {
+        match self.step(Instant::now(), wait) {
+            Ok(None) => {}
+            Err(error) if !(patience.is_final)(&error) => self.last_error = Some(error),
+            outcome => return outcome,
         }
+        if (patience.is_interrupted)() {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
+        let is_shaking_hands = self.securing.as_ref().is_some_and(|it| it.1.is_past_probe());
+        if Instant::now() >= deadline && !is_shaking_hands {
+            return Err(self.last_error.take().unwrap_or(io::ErrorKind::TimedOut.into()));
+        }
+        Ok(None)
     }
 
     /// An error ends the present attempt, and a later step begins another.
@@ -159,7 +223,7 @@ impl Dialler {
             Some(attempt) => attempt,
             None if since_attempt < ATTEMPT_GAP => return Ok(None),
             None => {
-                self.attempted_at = Some(now);
+                (self.attempted_at, self.attempts) = (Some(now), self.attempts.saturating_add(1));
                 Channel::begin(self.endpoint, self.handshake, self.preferred_port)?
             }
         };

@@ -65,17 +65,7 @@ impl StreamPump for EpollStreams {
 
     fn poll(&mut self, streams: &mut Streams, wait: Duration) -> io::Result<()> {
         let wait = if self.turn.is_empty() { wait } else { wait.min(RETRY_WAIT) };
-        for connection in self.readiness.wait(wait)? {
-            let stream = &mut streams.all[connection];
-            if stream.inbox.filled_bytes == 0
-                && let Some(channel) = stream.channel.take()
-            {
-                let (room, flags) = stream.read_room(&mut streams.sink);
-                let result = rustix::net::recv(&channel.socket, room, flags);
-                stream.channel = Some(channel);
-                streams.received(connection, result.map(|it| it.1).map_err(|it| it.raw_os_error()));
-            }
-        }
+        self.readiness.wait(wait)?.for_each(|connection| streams.readable.add(connection));
         Ok(())
     }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::event::{Event, ReadPlan};
 use super::stream_buffers::Streams;
-use crate::data::{RdmaFacts, Transport};
+use crate::data::{LargeSends, RdmaFacts, Transport};
 
 /// One worker's connections to the server, numbered from 0.
 ///
@@ -45,6 +45,11 @@ pub trait Link {
 
     /// How many messages left in one packet on average, where this machine's queues count them as one.
     fn messages_per_packet(&self) -> Option<f64> {
+        None
+    }
+
+    /// `None` if it had none, or knows only one way to send them.
+    fn large_sends(&self) -> Option<LargeSends> {
         None
     }
 

@@ -1,5 +1,6 @@
 //! The I/O back ends, behind one batch interface. Parses no NFS.
 
+mod agenda;
 mod channel;
 mod datagram;
 mod dialler;
@@ -8,6 +9,7 @@ mod epoll;
 mod event;
 mod link;
 pub mod mpi;
+mod pool;
 #[allow(unsafe_code)]
 pub mod rdma;
 mod readiness;
@@ -25,14 +27,16 @@ pub mod whereabouts;
 #[allow(unsafe_code)]
 pub mod xdp;
 
+pub use agenda::{Agenda, Round};
 pub use channel::{Channel, Endpoint};
-pub use dialler::Dialler;
+pub use dialler::{Dialler, Patience, Undialled, dial_all};
 pub use event::{Event, ReadPlan};
 #[cfg(feature = "internals")]
 pub use link::MessageQueue;
 pub use link::{Link, Outbox};
-pub use reserved_port::may_bind_reserved_ports;
-pub use stream_buffers::BATCH_BYTES;
+pub use pool::Pool;
+pub use reserved_port::{RESERVED_PORT_COUNT, SourcePort, may_bind_reserved_ports};
+pub use stream_buffers::{BATCH_BYTES, MOST_OWN_INBOXES};
 pub use uring::probe as probe_uring;
 
 use self::driver::Driver;

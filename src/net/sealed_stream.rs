@@ -56,7 +56,7 @@ impl SealedStream {
         SealedStream {
             session,
             most_records: client.most_records,
-            wire: vec![0; sealed_bytes(PIECE_BYTES)],
+            wire: Vec::with_capacity(sealed_bytes(PIECE_BYTES)),
             records: 0..0,
             sent_bytes: 0,
             piece_bytes: 0,
@@ -81,6 +81,7 @@ impl SealedStream {
     pub fn load(&mut self, unsent: &[u8]) {
         if self.unsent().is_empty() {
             self.piece_bytes = unsent.len().min(PIECE_BYTES);
+            self.wire.resize(self.wire.len().max(sealed_bytes(self.piece_bytes)), 0);
             self.records = self.session.seal(&unsent[..self.piece_bytes], &mut self.wire);
             self.sent_bytes = 0;
         }

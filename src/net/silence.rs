@@ -9,11 +9,18 @@ use socket2::{Socket, TcpKeepalive};
 
 use crate::sys::socket_counters::{TcpState, tcp_state};
 
-pub const LOOK_GAP: Duration = Duration::from_millis(50);
+const LOOK_GAP_NS: u64 = 50_000_000;
+/// Each look is a system call, so very many connections are looked at less often.
+const LEAST_GAP_BETWEEN_LOOKS_NS: u64 = 20_000;
 /// Beside two round trips: how long a retransmission or a probe may go unanswered.
 const PATIENCE: Duration = Duration::from_millis(100);
 /// For a connection that has nothing to send. The kernel takes no shorter time.
 const PROBE_GAP: Duration = Duration::from_secs(1);
+
+/// How often each of so many connections is looked at.
+pub fn look_period_ns(connections: usize) -> u64 {
+    LOOK_GAP_NS.max(connections as u64 * LEAST_GAP_BETWEEN_LOOKS_NS)
+}
 
 /// Of one connection.
 #[derive(Clone, Copy, Debug, Default)]

@@ -5,13 +5,15 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use super::sealed_stream::Renewal;
-use super::silence::{LOOK_GAP, SilenceWatch};
+use super::silence::{SilenceWatch, look_period_ns};
 use super::stream_buffers::{Phase, Streams};
 use super::whereabouts::present_address;
-use super::{Channel, Dialler, Event, Link, Outbox, ReadPlan};
-use crate::data::Transport;
+use super::{Channel, Dialler, Event, Link, Outbox, ReadPlan, Round};
+use crate::data::{LargeSends, Transport};
 
 const REDIAL_WAIT: Duration = Duration::from_millis(1);
+/// Each takes system calls, which must not hold up the connections that work.
+const MENDED_PER_TURN: usize = 64;
 
 /// Moves bytes between the kernel and the buffers of [`Streams`].
 pub trait StreamPump {
@@ -21,10 +23,15 @@ pub trait StreamPump {
     /// Sends and receives on the connections in [`Streams::wanting_io`], or starts to.
     fn flush(&mut self, streams: &mut Streams) -> io::Result<()>;
 
+    /// It reads, or else lists the connections in [`Streams::readable`].
     fn poll(&mut self, streams: &mut Streams, wait: Duration) -> io::Result<()>;
 
     /// Returns once the kernel is done with the connection's socket and buffers.
     fn release(&mut self, streams: &mut Streams, connection: usize) -> io::Result<()>;
+
+    fn large_sends(&self) -> Option<LargeSends> {
+        None
+    }
 }
 
 pub struct StreamLink<P: StreamPump> {
@@ -34,7 +41,8 @@ pub struct StreamLink<P: StreamPump> {
     first_connections: usize,
     /// For each connection, if the servers are followed.
     watches: Vec<SilenceWatch>,
-    next_look: Instant,
+    looks: Round,
+    made_at: Instant,
 }
 
 impl<P: StreamPump> StreamLink<P> {
@@ -50,7 +58,8 @@ impl<P: StreamPump> StreamLink<P> {
             transport,
             first_connections: count,
             watches,
-            next_look: Instant::now(),
+            looks: Round::default(),
+            made_at: Instant::now(),
         };
         for connection in 0..count {
             link.pump.adopt(&mut link.streams, connection)?;
@@ -59,31 +68,26 @@ impl<P: StreamPump> StreamLink<P> {
         Ok(link)
     }
 
-    fn close_failed(&mut self) -> io::Result<()> {
-        for connection in 0..self.streams.all.len() {
-            if let Phase::Failed { os_error } = self.streams.all[connection].phase {
-                self.pump.release(&mut self.streams, connection)?;
-                let stream = &mut self.streams.all[connection];
-                if let (Some(tls), Some(channel)) = (&mut stream.tls, &stream.channel) {
-                    tls.take_leave(&channel.socket);
-                    tls.drop_successor();
-                }
-                (stream.channel, stream.phase) = (None, Phase::Closed { os_error });
-                self.streams.with_news.add(connection);
+    fn close_if_failed(&mut self, connection: usize) -> io::Result<()> {
+        if let Phase::Failed { os_error } = self.streams.all[connection].phase {
+            self.pump.release(&mut self.streams, connection)?;
+            let stream = &mut self.streams.all[connection];
+            if let (Some(tls), Some(channel)) = (&mut stream.tls, &stream.channel) {
+                tls.take_leave(&channel.socket);
+                tls.drop_successor();
             }
+            (stream.channel, stream.phase) = (None, Phase::Closed { os_error });
+            self.streams.with_news.add(connection);
         }
         Ok(())
     }
 
     #[inline(never)]
     fn drop_silent(&mut self) {
-        let now = Instant::now();
-        if now < self.next_look {
-            return;
-        }
-        self.next_look = now + LOOK_GAP;
-        for (connection, watch) in self.watches.iter_mut().enumerate() {
-            let stream = &self.streams.all[connection];
+        let (now, count) = (Instant::now(), self.watches.len());
+        let now_ns = (now - self.made_at).as_nanos() as u64;
+        while let Some(connection) = self.looks.next(count, look_period_ns(count), now_ns) {
+            let (stream, watch) = (&self.streams.all[connection], &mut self.watches[connection]);
             if stream.is_up()
                 && stream.channel.as_ref().is_some_and(|it| watch.is_gone(&it.socket, now))
             {
@@ -94,15 +98,18 @@ impl<P: StreamPump> StreamLink<P> {
 
     #[cold]
     fn mend(&mut self) -> io::Result<()> {
-        self.close_failed()?;
         let now = Instant::now();
-        for connection in 0..self.streams.all.len() {
+        for _ in 0..self.streams.ailing.count().min(MENDED_PER_TURN) {
+            let Some(connection) = self.streams.ailing.pop() else { break };
+            self.close_if_failed(connection)?;
             let stream = &mut self.streams.all[connection];
             if stream.phase == Phase::Down
                 && let Some(channel) = stream.dialler.poll(now)
             {
                 self.streams.with_news.add(connection);
                 self.attach(connection, channel, Phase::Reopened)?;
+            } else {
+                self.streams.ailing.add(connection);
             }
         }
         Ok(())
@@ -182,16 +189,20 @@ impl<P: StreamPump> Link for StreamLink<P> {
     }
 
     fn poll(&mut self, wait: Duration) -> io::Result<()> {
-        let is_dialling = self.streams.not_up > 0 || self.streams.wants_renewal;
+        let is_dialling = self.streams.ailing.count() > 0 || self.streams.wants_renewal;
         let wait = if is_dialling { wait.min(REDIAL_WAIT) } else { wait };
+        let wait = if self.streams.readable.count() > 0 { Duration::ZERO } else { wait };
         if self.streams.wants_renewal {
             self.renew()?;
         }
         self.pump.poll(&mut self.streams, wait)?;
+        if self.streams.readable.count() > 0 {
+            self.streams.read_readable();
+        }
         if !self.watches.is_empty() {
             self.drop_silent();
         }
-        if self.streams.not_up > 0 { self.mend() } else { Ok(()) }
+        if self.streams.ailing.count() > 0 { self.mend() } else { Ok(()) }
     }
 
     fn drain(&mut self, on_event: &mut dyn FnMut(usize, Event<'_>)) {
@@ -205,6 +216,7 @@ impl<P: StreamPump> Link for StreamLink<P> {
                 (bytes, ReadPlan::Skip { .. }) => on_event(connection, Event::Skipped { bytes }),
                 (bytes, _) => on_event(connection, Event::Received(&stream.inbox.bytes[..bytes])),
             }
+            self.streams.return_inbox(connection);
             let stream = &mut self.streams.all[connection];
             if std::mem::take(&mut stream.has_sent_part) {
                 on_event(connection, Event::SentPart);
@@ -217,6 +229,7 @@ impl<P: StreamPump> Link for StreamLink<P> {
                     {
                         let bytes = &buffer.bytes[..std::mem::take(&mut buffer.filled_bytes)];
                         on_event(connection, Event::NotSent { bytes, written, os_error });
+                        self.streams.send_buffers.take_back(&mut buffer.bytes);
                     }
                     on_event(connection, Event::Closed { os_error });
                     stream.phase = Phase::Down;
@@ -224,7 +237,6 @@ impl<P: StreamPump> Link for StreamLink<P> {
                 Phase::Reopened => {
                     on_event(connection, Event::Opened);
                     stream.phase = Phase::Up;
-                    self.streams.not_up -= 1;
                 }
                 Phase::Up | Phase::Failed { .. } | Phase::Down | Phase::Renewing => {}
             }
@@ -233,15 +245,20 @@ impl<P: StreamPump> Link for StreamLink<P> {
     }
 
     fn plan_reads(&mut self, plan_of: &dyn Fn(usize) -> ReadPlan) {
-        for at in 0..self.streams.wanting_io.connections.len() {
-            let connection = self.streams.wanting_io.connections[at];
+        for connection in self.streams.wanting_io.iter() {
             self.streams.all[connection].follow(plan_of(connection));
         }
     }
 
+    fn large_sends(&self) -> Option<LargeSends> {
+        self.pump.large_sends()
+    }
+
     fn shut_down(&mut self) -> io::Result<()> {
-        (0..self.streams.all.len()).for_each(|connection| self.streams.fail(connection, 0));
-        self.close_failed()
+        (0..self.streams.all.len()).try_for_each(|connection| {
+            self.streams.fail(connection, 0);
+            self.close_if_failed(connection)
+        })
     }
 }
 

@@ -3,7 +3,7 @@
 use rustix::net::RecvFlags;
 
 use super::sealed_stream::SealedStream;
-use super::{Channel, Dialler, Event, ReadPlan};
+use super::{Agenda, Channel, Dialler, Event, Pool, ReadPlan};
 use crate::sys::socket_options::set_low_water_mark;
 
 /// What one send moves at most, beside its last message. With more, the server would wait for its
@@ -11,17 +11,30 @@ use crate::sys::socket_options::set_low_water_mark;
 pub const BATCH_BYTES: usize = 64 << 10;
 /// Small enough to stay in the cache.
 const INBOX_BYTES: usize = 256 << 10;
+/// Under TLS nothing can be skipped, so a READ of 1 MiB is cheapest when one read takes all of it.
+const SEALED_INBOX_BYTES: usize = 1120 << 10;
+/// With more connections than these, one borrows an inbox only once it has something to read.
+pub const MOST_OWN_INBOXES: usize = 256;
+/// So many may do that in one turn.
+const SHARED_INBOXES: usize = 64;
 /// What one read skips at most.
 const SINK_BYTES: usize = 1 << 20;
 /// So much to skip is left to gather in the socket, since each read costs more than its bytes do.
 const LEAST_GATHERED_BYTES: usize = 64 << 10;
-/// It fits into the inbox behind the start of a record.
-const MOST_SEALED_GATHERED_BYTES: usize = INBOX_BYTES - (32 << 10);
+/// What gathers under TLS must fit into the inbox behind the start of a record.
+const RECORD_ROOM_BYTES: usize = 32 << 10;
 
 #[derive(Debug, Default)]
 pub(super) struct Buffer {
     pub bytes: Vec<u8>,
     pub filled_bytes: usize,
+}
+
+/// Gets a buffer if there is none, and makes it so long, as far as it has the capacity.
+#[inline(never)]
+fn lengthen(buffer: &mut Vec<u8>, bytes: usize, pool: &mut Pool) {
+    pool.supply(buffer);
+    buffer.resize(bytes.clamp(buffer.len(), buffer.capacity()), 0);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,7 +62,7 @@ pub(super) struct Stream {
     pub read_plan: ReadPlan,
     /// The socket's mark. It never lies beyond the end of a reply, so none is timed late.
     pub low_water_bytes: usize,
-    /// The kernel takes from this buffer while the engine fills the other.
+    /// The kernel takes from this buffer while the engine fills the other. Both are borrowed.
     pub sending: Buffer,
     pub sent_bytes: usize,
     pub has_sent_part: bool,
@@ -80,7 +93,8 @@ impl Stream {
         let (coming_bytes, most_bytes) = match (plan, &self.tls) {
             (ReadPlan::Skip { bytes }, None) => (bytes, SINK_BYTES),
             (ReadPlan::Skip { bytes }, Some(tls)) => {
-                (bytes.saturating_sub(tls.unopened_bytes), MOST_SEALED_GATHERED_BYTES)
+                let room_bytes = self.inbox.bytes.len().max(INBOX_BYTES) - RECORD_ROOM_BYTES;
+                (bytes.saturating_sub(tls.unopened_bytes), room_bytes)
             }
             _ => (0, 0),
         };
@@ -114,8 +128,7 @@ impl Stream {
 
     /// Whether there is something to send. No send may be under way.
     pub fn load(&mut self) -> bool {
-        if self.sent_bytes == self.sending.filled_bytes {
-            (self.sending.filled_bytes, self.sent_bytes) = (0, 0);
+        if !self.is_sending() {
             let batch = &self.filling.bytes[..self.filling.filled_bytes];
             if !batch.is_empty() && self.tls.as_mut().is_none_or(|tls| tls.admit(batch)) {
                 std::mem::swap(&mut self.sending, &mut self.filling);
@@ -142,43 +155,22 @@ impl Stream {
     }
 }
 
-/// Connections by number, each at most once.
-#[derive(Debug, Default)]
-pub(super) struct Agenda {
-    pub connections: Vec<usize>,
-    is_listed: Vec<bool>,
-}
-
-impl Agenda {
-    fn grow(&mut self) {
-        self.is_listed.push(false);
-        self.connections.reserve(self.is_listed.len());
-    }
-
-    #[inline]
-    pub fn add(&mut self, connection: usize) {
-        if !std::mem::replace(&mut self.is_listed[connection], true) {
-            self.connections.push(connection);
-        }
-    }
-
-    #[inline]
-    pub fn pop(&mut self) -> Option<usize> {
-        self.connections.pop().inspect(|&connection| self.is_listed[connection] = false)
-    }
-}
-
 #[derive(Debug)]
 pub struct Streams {
     pub(super) all: Vec<Stream>,
     pub(super) wanting_io: Agenda,
+    /// For [`Streams::read_readable`].
+    pub(super) readable: Agenda,
+    pub(super) with_news: Agenda,
+    /// Those that are to be closed or dialled.
+    pub(super) ailing: Agenda,
     /// A read that skips must name a buffer, although the kernel leaves it untouched.
     pub(super) sink: Vec<u8>,
-    pub(super) with_news: Agenda,
-    pub(super) not_up: usize,
+    pub(super) send_buffers: Pool,
+    /// `None` if each connection has its own.
+    pub(super) shared_inboxes: Option<Pool>,
     /// The keys of some connection are wearing out.
     pub(super) wants_renewal: bool,
-    max_message_bytes: usize,
 }
 
 impl Streams {
@@ -186,46 +178,60 @@ impl Streams {
         let mut streams = Streams {
             all: Vec::with_capacity(channels.len()),
             wanting_io: Agenda::default(),
-            sink: vec![0; SINK_BYTES],
+            readable: Agenda::default(),
             with_news: Agenda::default(),
-            not_up: 0,
+            ailing: Agenda::default(),
+            sink: vec![0; SINK_BYTES],
+            send_buffers: Pool::new(BATCH_BYTES + max_message_bytes),
+            shared_inboxes: (channels.len() > MOST_OWN_INBOXES).then(|| Pool::new(INBOX_BYTES)),
             wants_renewal: false,
-            max_message_bytes,
         };
+        streams.shared_inboxes.iter_mut().for_each(|pool| pool.stock(SHARED_INBOXES));
         channels.into_iter().for_each(|it| streams.add(Dialler::replacing(&it), Some(it)));
         streams
     }
 
     pub(super) fn add(&mut self, dialler: Dialler, channel: Option<Channel>) {
-        let buffer = |bytes| Buffer { bytes: vec![0; bytes], filled_bytes: 0 };
-        self.not_up += usize::from(channel.is_none());
+        let (number, is_up) = (self.all.len(), channel.is_some());
+        let inbox_bytes = match &channel {
+            _ if self.shared_inboxes.is_some() => 0,
+            Some(channel) if channel.tls.is_some() => SEALED_INBOX_BYTES,
+            _ => INBOX_BYTES,
+        };
         let mut stream = Stream {
             dialler,
-            phase: if channel.is_some() { Phase::Up } else { Phase::Down },
+            phase: if is_up { Phase::Up } else { Phase::Down },
             channel: None,
             tls: None,
-            inbox: buffer(INBOX_BYTES),
+            inbox: Buffer { bytes: vec![0; inbox_bytes], filled_bytes: 0 },
             read_plan: ReadPlan::Plenty,
             low_water_bytes: 1,
-            sending: buffer(BATCH_BYTES + self.max_message_bytes),
+            sending: Buffer::default(),
             sent_bytes: 0,
             has_sent_part: false,
-            filling: buffer(BATCH_BYTES + self.max_message_bytes),
+            filling: Buffer::default(),
         };
         channel.into_iter().for_each(|channel| stream.attach(channel));
         self.all.push(stream);
-        self.wanting_io.grow();
-        self.with_news.grow();
+        self.send_buffers.stock(2);
+        let Streams { wanting_io, readable, with_news, ailing, .. } = self;
+        [wanting_io, readable, with_news, ailing].into_iter().for_each(|it| it.grow_to(number + 1));
+        if !is_up {
+            self.ailing.add(number);
+        }
     }
 
     #[inline(always)]
     pub(super) fn reserve(&mut self, connection: usize, max_bytes: usize) -> Option<&mut [u8]> {
         let Stream { filling, phase, .. } = &mut self.all[connection];
-        let has_room = *phase == Phase::Up && filling.filled_bytes < BATCH_BYTES;
-        filling
-            .bytes
-            .get_mut(filling.filled_bytes..filling.filled_bytes + max_bytes)
-            .filter(|_| has_room)
+        if *phase != Phase::Up || filling.filled_bytes >= BATCH_BYTES {
+            return None;
+        }
+        let room = filling.filled_bytes..filling.filled_bytes + max_bytes;
+        if room.end > filling.bytes.len() {
+            lengthen(&mut filling.bytes, room.end, &mut self.send_buffers);
+        }
+        filling.bytes.get_mut(room)
     }
 
     #[inline(always)]
@@ -236,6 +242,39 @@ impl Streams {
 
     pub(super) fn reset(&mut self, connection: usize) {
         self.fail(connection, Event::RESET);
+    }
+
+    /// Reads once from each socket that has been found readable, as far as there are inboxes.
+    pub(super) fn read_readable(&mut self) {
+        let most = if self.shared_inboxes.is_some() { SHARED_INBOXES } else { usize::MAX };
+        for _ in 0..most {
+            let Some(connection) = self.readable.pop() else { break };
+            let stream = &mut self.all[connection];
+            if stream.inbox.filled_bytes == 0
+                && let Some(channel) = stream.channel.take()
+            {
+                if let Some(pool) = &mut self.shared_inboxes {
+                    lengthen(&mut stream.inbox.bytes, INBOX_BYTES, pool);
+                    // Even a read that finds nothing must give it back.
+                    self.with_news.add(connection);
+                }
+                let (room, flags) = stream.read_room(&mut self.sink);
+                let result = rustix::net::recv(&channel.socket, room, flags);
+                stream.channel = Some(channel);
+                self.received(connection, result.map(|it| it.1).map_err(|it| it.raw_os_error()));
+            }
+        }
+    }
+
+    /// For a connection whose news has been reported.
+    #[inline]
+    pub(super) fn return_inbox(&mut self, connection: usize) {
+        let Stream { inbox, tls, .. } = &mut self.all[connection];
+        if let Some(pool) = &mut self.shared_inboxes
+            && tls.as_ref().is_none_or(|tls| tls.unopened_bytes == 0)
+        {
+            pool.take_back(&mut inbox.bytes);
+        }
     }
 
     /// `result` is a count of bytes, or an error number.
@@ -281,12 +320,12 @@ impl Streams {
                     stream.has_sent_part = true;
                     self.with_news.add(connection);
                 }
+                if !stream.is_sending() {
+                    self.send_buffers.take_back(&mut stream.sending.bytes);
+                    (stream.sending.filled_bytes, stream.sent_bytes) = (0, 0);
+                }
                 if stream.is_sending() || stream.filling.filled_bytes > 0 {
                     self.wanting_io.add(connection);
-                } else if stream.is_up() {
-                    // Filling the same buffer again is kinder to the cache.
-                    std::mem::swap(&mut stream.sending, &mut stream.filling);
-                    (stream.filling.filled_bytes, stream.sent_bytes) = (0, 0);
                 }
             }
             Err(os_error) => self.fail(connection, os_error),
@@ -298,7 +337,7 @@ impl Streams {
             self.wanting_io.add(connection);
         } else if self.all[connection].is_up() {
             self.all[connection].phase = Phase::Failed { os_error };
-            self.not_up += 1;
+            self.ailing.add(connection);
         }
     }
 }

@@ -13,6 +13,7 @@ use super::epoll::EpollStreams;
 use super::stream::StreamLink;
 use super::uring::UringStreams;
 use super::{Channel, Link};
+use crate::sys::socket_options::choose_port_on_connecting;
 
 #[derive(Debug)]
 pub struct Tcp;
@@ -22,6 +23,7 @@ impl Handshake for Tcp {
         let socket = Socket::new(Domain::for_address(server), Type::STREAM.nonblocking(), None)?;
         // There are few reserved ports, but each can reach every address of a filer.
         socket.set_reuse_address(true)?;
+        choose_port_on_connecting(&socket)?;
         socket.bind(&local.into())?;
         socket.set_tcp_nodelay(true)?;
         // Closing then discards what is unsent, so no backlog outlives its trial, and it frees the

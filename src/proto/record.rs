@@ -40,7 +40,7 @@ pub struct RecordReader {
 }
 
 impl RecordReader {
-    /// Allocates once, for heads of up to `keep_bytes`.
+    /// For heads of up to `keep_bytes`. It allocates for them unless it is lent the [room](Self::room).
     pub fn new(keep_bytes: usize) -> Self {
         RecordReader::with_tail(keep_bytes, 0)
     }
@@ -48,7 +48,7 @@ impl RecordReader {
     /// Also copies each record's last `tail_bytes`, and so lets none be skipped.
     pub fn with_tail(keep_bytes: usize, tail_bytes: usize) -> Self {
         RecordReader {
-            head: Vec::with_capacity(keep_bytes),
+            head: Vec::new(),
             keep_bytes,
             tail: Vec::with_capacity(tail_bytes),
             tail_bytes,
@@ -58,6 +58,12 @@ impl RecordReader {
             fragment_left_bytes: 0,
             fragment_bytes: 0,
         }
+    }
+
+    /// Where it keeps a head. While that is empty, it may be taken away.
+    #[inline]
+    pub fn room(&mut self) -> &mut Vec<u8> {
+        &mut self.head
     }
 
     /// Forgets a partial record, for a new connection.

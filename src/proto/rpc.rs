@@ -36,9 +36,24 @@ pub struct CallHeader {
     template: Vec<u8>,
     /// With its offset.
     uid: Option<(usize, u32)>,
+    /// Where the digits stand that end a [numbered](CallHeader::numbered) machine name.
+    number_offset: Option<usize>,
 }
 
 const PROCEDURE_OFFSET: usize = 20;
+const CREDENTIAL_BODY_OFFSET: usize = 32;
+const MACHINE_NAME_OFFSET: usize = 36;
+const VERIFIER_BYTES: usize = 8;
+
+/// What tells one of many clients on a machine from the others.
+#[derive(Clone, Copy, Debug)]
+pub struct MachineNumber([u8; 6]);
+
+impl MachineNumber {
+    pub fn new(number: u32) -> MachineNumber {
+        MachineNumber([100_000, 10_000, 1000, 100, 10, 1].map(|it| b'0' + (number / it % 10) as u8))
+    }
+}
 
 impl CallHeader {
     pub fn new(program: Program, credential: &Credential) -> CallHeader {
@@ -62,7 +77,23 @@ impl CallHeader {
         }
         // The verifier: AUTH_NONE, empty.
         template.u64(0);
-        CallHeader { template, uid: first_uid }
+        CallHeader { template, uid: first_uid, number_offset: None }
+    }
+
+    /// The same with `-000000` after its machine name, if it has one.
+    pub fn numbered(self) -> CallHeader {
+        const SUFFIX: &[u8] = b"-000000";
+        let (before, from_name) = self.template.split_at(MACHINE_NAME_OFFSET);
+        let name = Reader::new(from_name).opaque(MAX_MACHINE_NAME_BYTES).ok();
+        let Some(((uid_offset, uid), name)) = self.uid.zip(name) else { return self };
+        let name = &name[..name.len().min(MAX_MACHINE_NAME_BYTES - SUFFIX.len())];
+        let mut template = before.to_vec();
+        template.opaque(&[name, SUFFIX].concat());
+        let uid = Some((template.len(), uid));
+        template.raw(&self.template[uid_offset..]);
+        let body_bytes = template.len() - VERIFIER_BYTES - CREDENTIAL_BODY_OFFSET;
+        Writer::new(&mut template[CREDENTIAL_BODY_OFFSET - 4..]).u32(body_bytes as u32);
+        CallHeader { template, uid, number_offset: Some(MACHINE_NAME_OFFSET + 4 + name.len() + 1) }
     }
 
     pub fn bytes(&self) -> usize {
@@ -71,14 +102,24 @@ impl CallHeader {
 
     #[inline]
     pub fn put(&self, out: &mut impl Put, xid: u32, procedure: u32) {
-        self.put_as(out, xid, procedure, 0);
+        self.put_as(out, xid, procedure, 0, None);
     }
 
     /// For the user whose uid is so much higher.
     #[inline(always)]
-    pub fn put_as(&self, out: &mut impl Put, xid: u32, procedure: u32, user: u32) {
+    pub fn put_as(
+        &self,
+        out: &mut impl Put,
+        xid: u32,
+        procedure: u32,
+        user: u32,
+        machine: Option<&MachineNumber>,
+    ) {
         let room = out.claim(self.template.len());
         room.copy_from_slice(&self.template);
+        if let (Some(MachineNumber(digits)), Some(offset)) = (machine, self.number_offset) {
+            room[offset..][..digits.len()].copy_from_slice(digits);
+        }
         if let (1.., Some((offset, uid))) = (user, self.uid) {
             room[offset..][..4].copy_from_slice(&uid.wrapping_add(user).to_be_bytes());
         }
@@ -96,7 +137,7 @@ impl CallHeader {
         ids: Option<Caller>,
     ) {
         let room = out.claim(self.template.len());
-        self.put_as(&mut Writer::new(room), xid, procedure, user);
+        self.put_as(&mut Writer::new(room), xid, procedure, user, None);
         Writer::new(&mut room[PROCEDURE_OFFSET - 4..]).u32(version);
         if let Some((Caller { uid, gid }, (offset, _))) = ids.zip(self.uid) {
             Writer::new(&mut room[offset..]).u32s([uid, gid]);
@@ -159,6 +200,11 @@ pub fn reply_xid(message: &mut Reader<'_>) -> Result<u32, Malformed> {
 /// Reads the rest of a reply's header. Without a refusal, the procedure's results come next.
 #[inline(always)]
 pub fn reply_refusal(message: &mut Reader<'_>) -> Result<Option<Refusal>, Malformed> {
+    // Accepted, with an empty verifier, and run.
+    if message.skip_if(&[0; 16]) {
+        return Ok(None);
+    }
+    std::hint::cold_path();
     let denied = message.bool()?;
     if denied {
         let for_auth = message.bool()?;
@@ -174,7 +220,6 @@ pub fn reply_refusal(message: &mut Reader<'_>) -> Result<Option<Refusal>, Malfor
     if status == 0 {
         return Ok(None);
     }
-    std::hint::cold_path();
     Ok(Some(match status {
         1 => Refusal::ProgramUnavailable,
         2 => Refusal::ProgramMismatch { low: message.u32()?, high: message.u32()? },

@@ -8,8 +8,9 @@ pub struct Malformed;
 /// For an opaque or a string on which the protocol sets no limit. The message bounds it.
 pub const ANY_LENGTH: usize = usize::MAX;
 
+#[inline(always)]
 pub const fn padded(bytes: usize) -> usize {
-    bytes.next_multiple_of(4)
+    (bytes + 3) & !3
 }
 
 /// Reads a message in place. It never allocates, so no length on the wire can balloon it.
@@ -44,6 +45,13 @@ impl<'a> Reader<'a> {
         let (array, rest) = self.rest.split_first_chunk().ok_or(Malformed)?;
         self.rest = rest;
         Ok(array)
+    }
+
+    /// Steps over these bytes, if they come next.
+    #[inline(always)]
+    pub fn skip_if<const N: usize>(&mut self, usual: &[u8; N]) -> bool {
+        let split = self.rest.split_first_chunk().filter(|(first, _)| *first == usual);
+        split.map(|(_, rest)| self.rest = rest).is_some()
     }
 
     #[inline]
@@ -103,7 +111,7 @@ impl<'a> Reader<'a> {
         Ok(list)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn optional<T>(
         &mut self,
         read: impl FnOnce(&mut Self) -> Result<T, Malformed>,

@@ -15,6 +15,7 @@ use crate::data::{
 use crate::net::tls::TlsClient;
 use crate::rig::client::connector::Connector;
 use crate::rig::client::errors::needing_user;
+use crate::rig::client::farm_needs;
 use crate::rig::client::follower::Follower;
 use crate::rig::client::mount::Mount;
 use crate::rig::client::nfs::NfsClient;
@@ -155,14 +156,16 @@ impl OpenExports {
         let cores = cores.near(&addresses, &setup.sources);
         let tls = mounts.iter().filter_map(|it| it.0.client.tls.clone()).reduce(TlsClient::and);
         let connector = Connector::new(setup, &addresses, tls, &**notifier, interrupt.clone())?;
+        let each_mount = Vec::from_iter(mounts.iter().map(|(mount, ..)| mount));
+        let farm_port = farm_needs::source_port(setup, &each_mount, addresses.len())?;
         let each = mounts.into_iter().map(|(mount, setup, notifier, name)| {
             let own = connector.only_to(&mount.addresses);
             let context =
                 Context::new(mount, own, setup, cores.clone(), notifier, interrupt.clone());
             OpenExport { file_set: FileSet::new(workload, fill), tree: None, context, name }
         });
-        let mut exports =
-            OpenExports { each: each.collect(), addresses, connector, _follower: follower };
+        let (each, connector) = (each.collect(), connector.for_farm(farm_port));
+        let mut exports = OpenExports { each, addresses, connector, _follower: follower };
         exports.share_out(RankShare::ALONE);
         if let Some(path) = &setup.existing {
             for export in &mut exports.each {
@@ -199,10 +202,10 @@ impl OpenExports {
         if self.each.iter().all(|export| export.context.mount.addresses.len() == addresses) {
             return Ok(cores.place(setup, demand, addresses, max_workers));
         }
-        let affordable = setup.connections.map_or(usize::MAX, |given| given / addresses);
+        let affordable = setup.load_connections().map_or(usize::MAX, |given| given / addresses);
         let placement = cores.place(setup, demand, addresses, max_workers.min(affordable));
         let pairs = placement.cpus.len() * addresses;
-        match setup.connections {
+        match setup.load_connections() {
             None => Ok(Placement {
                 connections: placement.connections.next_multiple_of(pairs),
                 ..placement
@@ -213,7 +216,8 @@ impl OpenExports {
                     "every worker loads every export, and so needs a connection to each of their {addresses} addresses"
                 ),
                 format!(
-                    "Give --connections {} or more, or leave it out.",
+                    "Give --{} {} or more, or leave it out.",
+                    if setup.clients.is_some() { "clients" } else { "connections" },
                     pairs * share.ranks as usize
                 ),
             )),

@@ -262,10 +262,16 @@ impl LocalRig {
         self.claims.intruded(&placement.cpus);
         let contested_cpu = self.claims.take(&placement.cpus);
         self.exports.connector.take_losses();
-        let sockets = self.exports.connector.connect(workers, placement.connections)?;
-        for notice in
-            warnings::before_load(&self.facts, self.share, placement, load.sized_for, &sockets)
-        {
+        let (sockets, connecting) =
+            self.exports.connector.connect_timed(workers, placement.connections)?;
+        for notice in warnings::before_load(
+            &self.facts,
+            &self.exports.first().setup,
+            self.share,
+            placement,
+            load.sized_for,
+            &sockets,
+        ) {
             if self.notices_given.insert(notice.clone()) {
                 self.notifier.notice(&notice);
             }
@@ -324,6 +330,7 @@ impl LocalRig {
             (last_frames, verification.unchecked.unjournalled) = scribe.finish();
             observer.journal(last_frames);
         }
+        outcome.end.farm.merge(connecting);
         self.server_has_backlog = outcome.left_calls_behind;
         for catalogue in &mut catalogues {
             outcome.end.calls_by_file.merge(std::mem::take(&mut catalogue.calls_by_file));

@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use crate::data::{Failure, Op, Pace, Setup, Transport};
+use crate::data::{Failure, Op, Pace, Setup};
 use crate::sys::core_claims::{CoreClaims, is_claimed};
 use crate::sys::cores::{self, Confined, Cpu};
 use crate::sys::links;
@@ -11,6 +11,10 @@ use crate::workload::Workload;
 /// A rough cost on one core of today, on the safe side: a worker should stay under half busy.
 const BYTE_COST_S: f64 = 0.5e-9;
 const TLS_COST_FACTOR: f64 = 2.0;
+/// A call of a farm is a send and a read of its own.
+const FARM_CALL_COST_S: f64 = 10e-6;
+/// A worker numbers its connections in 16 bits.
+pub const MOST_CLIENTS_PER_WORKER: usize = 50_000;
 /// A closed loop gets a worker for so much of its depth.
 const CALLS_PER_WORKER: f64 = 128.0;
 /// Older Linux servers, with their default 8 threads, close connections beyond this many.
@@ -64,7 +68,7 @@ pub struct Placement {
 impl Placement {
     /// By a whole number, which keeps them even over the workers and the addresses.
     pub fn multiply_connections(&mut self, setup: &Setup, factor: usize) {
-        if setup.connections.is_none() && setup.transport.is_reliable() {
+        if setup.load_connections().is_none() && setup.transport.is_reliable() {
             self.connections *= factor.min(SAFE_CONNECTIONS / self.connections).max(1);
         }
     }
@@ -167,7 +171,7 @@ impl Cores {
             Pace::Open { rate, arrival } => {
                 let busy_cores = rate.per_s()
                     * arrival.peak_factor()
-                    * call_cost_s(demand.workload, setup.transport)
+                    * call_cost_s(demand.workload, setup)
                     * if setup.tls { TLS_COST_FACTOR } else { 1.0 };
                 (busy_cores.ceil() as usize, usize::MAX)
             }
@@ -180,7 +184,9 @@ impl Cores {
             None => wanted_workers.min(self.default_workers).min(max_workers),
         };
         let workers = setup.threads.unwrap_or(by_default).min(most_workers);
-        let workers = workers.min(setup.connections.unwrap_or(usize::MAX)).max(1);
+        let least_workers = setup.clients.map_or(1, |all| all.div_ceil(MOST_CLIENTS_PER_WORKER));
+        let workers =
+            workers.min(setup.load_connections().unwrap_or(usize::MAX)).max(least_workers);
 
         let wanted = wanted_connections(setup, demand);
         let connections = connections(setup, wanted, workers, addresses);
@@ -189,8 +195,9 @@ impl Cores {
         let other_cpus = self.others_than(&cpus);
         let is_crowded =
             workers > self.for_workers.len() || (setup.target.is_none() && other_cpus.is_empty());
-        let has_few_connections =
-            may_limit_connections(setup) && (setup.connections.is_some() || connections < wanted);
+        let has_few_connections = may_limit_connections(setup)
+            && setup.clients.is_none()
+            && (setup.connections.is_some() || connections < wanted);
         Placement { cpus, connections, has_few_connections, other_cpus, is_crowded }
     }
 }
@@ -218,7 +225,7 @@ fn connections(setup: &Setup, wanted: usize, workers: usize, addresses: usize) -
     let for_load = wanted.min(per_worker * workers).min(MAX_DEFAULT_CONNECTIONS);
     let step = even_connections(workers, addresses);
     let least = addresses.max(setup.sources.len());
-    setup.connections.unwrap_or(for_load.max(least).next_multiple_of(step))
+    setup.load_connections().unwrap_or(for_load.max(least).next_multiple_of(step))
 }
 
 /// So many that the latency limit is reached before any connection's own.
@@ -254,14 +261,15 @@ fn bytes_per_call(workload: &Workload) -> [f64; 2] {
     })
 }
 
-fn call_cost_s(workload: &Workload, transport: Transport) -> f64 {
-    bytes_per_call(workload).iter().sum::<f64>() * BYTE_COST_S + transport.call_cost_s()
+fn call_cost_s(workload: &Workload, setup: &Setup) -> f64 {
+    let fixed_s = setup.clients.map_or(setup.transport.call_cost_s(), |_| FARM_CALL_COST_S);
+    bytes_per_call(workload).iter().sum::<f64>() * BYTE_COST_S + fixed_s
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::data::{Arrival, Rate, Target};
+    use crate::data::{Arrival, Rate, Target, Transport};
 
     /// Eight cores with two threads each, numbered as Intel does.
     fn place(setup: &Setup, rate_per_s: f64, addresses: usize) -> (Cores, Placement) {

@@ -11,7 +11,8 @@ use crate::workload::fileset::{Layout, Scale, part_name, set_name};
 pub struct RankShare {
     pub rank: u32,
     pub ranks: u32,
-    /// With how many of the server's addresses the ranks before this one have begun.
+    /// With how many of the server's addresses the ranks before this one have begun. Under
+    /// `--clients`, that is the number of its first client.
     pub first_address: usize,
     /// Another rank's worker may run on one of its CPUs.
     pub shares_cpus: bool,

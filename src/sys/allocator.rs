@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 const MESSAGE: &str = "error: the system has refused wbgen more memory
 Give fewer --threads, --connections or --files, or raise `ulimit -v`. A connection takes up to
-2.4 MiB of address space, and a thread up to 100 MiB.
+3.5 MiB of address space, and a thread up to 140 MiB.
 ";
 
 /// The system's allocator, for the binary.

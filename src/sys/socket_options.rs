@@ -10,6 +10,11 @@ pub fn set_low_water_mark(socket: impl AsFd, bytes: usize) -> io::Result<()> {
     set_option(socket, libc::SOL_SOCKET, libc::SO_RCVLOWAT, bytes.try_into().unwrap_or(c_int::MAX))
 }
 
+/// A bind to port 0 then leaves the port to `connect`, which can use each one for every server.
+pub fn choose_port_on_connecting(socket: impl AsFd) -> io::Result<()> {
+    set_option(socket, libc::SOL_IP, libc::IP_BIND_ADDRESS_NO_PORT, 1)
+}
+
 pub(super) fn set_option(
     socket: impl AsFd,
     level: c_int,

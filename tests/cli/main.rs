@@ -1,6 +1,7 @@
 //! The `wbgen` command, run as users run it.
 
 mod docs;
+mod farms;
 mod formats;
 mod interrupts;
 mod job_files;

@@ -11,6 +11,7 @@ mod excuses;
 mod existing;
 mod export_paths;
 mod exports;
+mod farms;
 mod formats;
 mod limits;
 mod locks;

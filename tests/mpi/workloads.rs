@@ -94,3 +94,18 @@ fn wrong_data_is_named_whichever_rank_reads_it() {
         assert_eq!((found.corrupt_reads, sets.len()), (450, RANKS));
     });
 }
+
+#[test]
+fn the_clients_are_shared_out_and_numbered_over_all_ranks() {
+    repeat_if_the_host_paused(|| {
+        let server = FaultyServer::start(Faults::default()).unwrap();
+        let setup = Setup { nfs_version: VERSIONS[1], clients: Some(7), ..against(&server) };
+        let (trial, _) =
+            launch(&Setup { connections: None, ..setup }, "getattr:1", Arrival::Uniform);
+        let farm = trial.clients.unwrap();
+        assert_eq!((farm.count, farm.fewest_calls, farm.most_calls), (7, 50, 75));
+        assert_eq!(trial.sessions.unwrap().clients, 7);
+        let numbers = std::collections::BTreeSet::from_iter(farm.worst.iter().map(|it| it.number));
+        assert!(numbers.len() == 3 && numbers.last() < Some(&7), "{numbers:?}");
+    });
+}

@@ -86,6 +86,12 @@ impl Capture {
         fields.split("<proto name=\"nfs\"").skip(1).map(shape).filter(|it| !it.is_empty()).collect()
     }
 
+    /// Those in the calls of NFS, and `malformed` if a frame is.
+    pub fn machine_names(self) -> BTreeSet<String> {
+        let frames = self.decode("-Y nfs -T fields -e rpc.auth.machinename -e _ws.malformed");
+        frames.split([',', '\t', '\n']).filter(|it| !it.is_empty()).map(String::from).collect()
+    }
+
     /// The host and the NFS version of each READ and WRITE, and of each malformed frame as version 0.
     pub fn transfers(self) -> BTreeMap<(String, u32), u64> {
         let frames = self.decode(

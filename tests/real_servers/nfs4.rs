@@ -96,6 +96,18 @@ impl Server {
         });
     }
 
+    fn a_farm_has_a_name_for_each_client_and_leaves_none(&self) {
+        let load = "--clients 50 --mix spec97 --files 100 --rate 600";
+        for version in ["3", "4.1"] {
+            let capture = Capture::start(self.interface, self.host);
+            let ran = self.run(&format!("--nfs-version {version} {load} {BRIEF}"));
+            assert_eq!(ran.trial()["clients"]["count"], 50);
+            let host = sh("uname -n").trim().to_owned();
+            let numbered = (0..50).map(|number| format!("{host}-{number:06}"));
+            assert_eq!(capture.machine_names(), numbered.chain([host.clone()]).collect());
+        }
+    }
+
     /// It also shows that the count of clients sees those that are there.
     fn an_interrupt_leaves_no_client(&self) {
         let before = (self.clients)();
@@ -126,6 +138,7 @@ mod ganesha {
         server: every_preset_has_no_failed_call,
         every_operation_succeeds_and_no_frame_is_malformed,
         a_closed_loop_keeps_1024_calls_in_flight,
+        a_farm_has_a_name_for_each_client_and_leaves_none,
         an_interrupt_leaves_no_client
     );
 }
@@ -147,6 +160,34 @@ mod knfsd {
 
     #[test]
     #[ignore = "scripts/test runs it"]
+    fn it_lists_a_thousand_clients_during_a_run_and_none_after_it() {
+        let load =
+            "192.0.2.2:/srv --dir farm --nfs-version 4.1 --clients 1000 --files 100 --rate 1000";
+        assert_refused("", load, &["need 3 source addresses", "`insecure`"]);
+        sh("ip addr add 192.0.2.11/24 dev tap0; ip addr add 192.0.2.12/24 dev tap0");
+        guest("echo 2000 >/proc/fs/nfsd/max_connections");
+        let load =
+            format!("{load} --source 192.0.2.1,192.0.2.11,192.0.2.12 --duration 4s --warmup 0");
+        let clients = server().clients;
+        let (before, mut most) = (clients(), 0);
+        let ran = std::thread::scope(|scope| {
+            let run = scope.spawn(|| wbgen(&format!("{load} --timeout 60s --cleanup")));
+            while !run.is_finished() {
+                most = most.max(clients());
+                std::thread::sleep(std::time::Duration::from_millis(500));
+            }
+            run.join().unwrap()
+        });
+        sh("ip addr del 192.0.2.11/24 dev tap0; ip addr del 192.0.2.12/24 dev tap0");
+        guest("echo 0 >/proc/fs/nfsd/max_connections");
+        // Set-up has a client or two of its own.
+        assert!((1000..1005).contains(&(most - before)), "{most}");
+        assert_eq!(clients(), before);
+        assert_eq!((ran.count("failed"), &ran.trial()["clients"]["dropped"]), (0, &0.into()));
+    }
+
+    #[test]
+    #[ignore = "scripts/test runs it"]
     fn a_wrong_path_or_port_is_named() {
         let unprivileged = "setpriv --bounding-set=-net_bind_service --inh-caps=-net_bind_service";
         assert_refused(
@@ -161,6 +202,7 @@ mod knfsd {
         server: every_preset_has_no_failed_call,
         every_operation_succeeds_and_no_frame_is_malformed,
         a_closed_loop_keeps_1024_calls_in_flight,
+        a_farm_has_a_name_for_each_client_and_leaves_none,
         an_interrupt_leaves_no_client
     );
 }

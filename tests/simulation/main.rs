@@ -6,6 +6,7 @@ mod bursts;
 mod causes;
 mod client_limits;
 mod failovers;
+mod farms;
 mod layouts;
 mod outages;
 mod paces;

@@ -63,7 +63,7 @@ fn lone_link(device: &Arc<Device>, socket: UdpSocket) -> XdpLink {
 
 fn channel(socket: UdpSocket) -> Channel {
     let (server, local_port) = (socket.peer_addr().unwrap(), socket.local_addr().unwrap().port());
-    let endpoint = Endpoint { server, source: None, transport: Transport::Udp };
+    let endpoint = Endpoint::new(server, None, Transport::Udp);
     Channel {
         attachment: None,
         socket: socket.into(),

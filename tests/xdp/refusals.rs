@@ -43,7 +43,7 @@ fn a_busy_interface_too_many_threads_and_a_silent_neighbour() {
     assert_names(Device::attach(VETH, &[]), "Another XDP program");
     assert_names(Pass::new(&device, 3), "Use --threads 2");
     let nobody = "192.0.2.3:2049".parse().unwrap();
-    let endpoint = Endpoint { server: nobody, source: None, transport: Transport::Udp };
+    let endpoint = Endpoint::new(nobody, None, Transport::Udp);
     let channel = dial(endpoint).poll(std::time::Instant::now()).unwrap();
     assert_names(Pass::new(&device, 1).unwrap().link(0, vec![channel]), "does not answer ARP");
 }

@@ -129,7 +129,7 @@ class Bench:
         duration = f"{round(1000 * (seconds or self.seconds))}ms"
         fixed = ["--warmup", "200ms", "--threads", "1"]
         fixed += [] if "--fill" in flags else ["--fill", "sparse"]
-        fixed += [] if "--connections" in flags else ["--connections", "1"]
+        fixed += [] if {"--connections", "--clients"} & set(flags) else ["--connections", "1"]
         words = [self.binary, target, *flags, "--duration", duration, "--cpus", self.client_cpu]
         return [*map(str, words), *fixed, "--json", "-"]
 

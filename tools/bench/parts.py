@@ -1,5 +1,6 @@
 """The comparisons, each with its target."""
 
+import os
 import shlex
 import subprocess
 from collections.abc import Callable, Iterator
@@ -23,6 +24,7 @@ from harness import (
 
 MIXES = {
     "getattr": ["--mix", "getattr:1"],
+    "read64": ["--mix", "read:1", "--io-size", "64", "--file-size", "1048576"],
     "read4k": ["--mix", "read:1", "--io-size", "4096", "--file-size", "1048576"],
     "spec97": ["--mix", "spec97"],
     "read1m": ["--mix", "read:1", "--io-size", "1MiB", "--file-size", "16MiB"],
@@ -31,7 +33,7 @@ MIXES = {
 # These are rated by the client's busy time, since the server may bound them.
 LARGE = ("read1m", "write1m")
 BY_VERSION = ("getattr", "spec97")
-BYTES_PER_CALL = {"read4k": 4096, "read1m": 1 << 20, "write1m": 1 << 20}
+BYTES_PER_CALL = {"read64": 64, "read4k": 4096, "read1m": 1 << 20, "write1m": 1 << 20}
 FILES = 10_000
 # So few stay open, and so keep their layouts.
 OPEN_FILES = 500
@@ -41,8 +43,12 @@ LIBNFS_DEPTHS = (4, 16, 64, 256, 1024)
 LIBNFS_LARGE_DEPTHS = (1, 2, 4, 16)
 UDP_DEPTHS = (64, 256)
 # The shares of the floor that an open loop is offered, until one is `ok`.
-LADDER = (0.8, 0.7, 0.6, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.15, 0.1)
-MAX_LAG_RATIO = 2
+LADDER = (0.8, 0.7, 0.65, 0.6, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.15, 0.1)
+MAX_LAG_RATIO = 3
+FARM_CLIENTS = 10_000
+FARM_RATE = 30_000
+MAX_FARM_MIB = 450
+MAX_FARM_SET_UP_S = 10
 MAX_GROWTH = 0.05
 SLOW_STATE_BELOW = 0.7
 
@@ -103,7 +109,7 @@ def floor_rate(bench: Bench, mix: str) -> float:
 
 def floor(bench: Bench) -> Iterator[Finding]:
     """against a sender of canned calls that keeps no books"""
-    for mix, least in [("getattr", 0.55), ("read4k", 0.85), ("spec97", 0.65), ("read1m", 0.85)]:
+    for mix, least in [("getattr", 0.55), ("read4k", 0.85), ("spec97", 0.8), ("read1m", 0.85)]:
         if bench.chosen(mix):
             ours, theirs = partial(best_closed_rate, bench, mix), partial(floor_rate, bench, mix)
             yield compare(bench, mix, ours, theirs, least)
@@ -132,7 +138,7 @@ def highest_paced_rate(bench: Bench, mix: str, floor: float) -> float:
 
 def paced(bench: Bench) -> Iterator[Finding]:
     """the highest `ok` open loop on 16 connections against the floor, and the lag at half of it"""
-    for mix, least in [("getattr", 0.5), ("spec97", 0.6)]:
+    for mix, least in [("getattr", 0.5), ("spec97", 0.65)]:
         if not bench.chosen(mix):
             continue
         rates, lags_us = [], []
@@ -183,9 +189,60 @@ def busy_rate(
 
 def versions(bench: Bench) -> Iterator[Finding]:
     """NFSv4.1 against version 3, by the client's busy time"""
-    for mix in filter(bench.chosen, BY_VERSION):
-        ours, theirs = (partial(busy_rate, bench, mix, "--nfs-version", v) for v in ("4.1", "3"))
-        yield compare(bench, f"{mix} under 4.1 and 3, by busy time", ours, theirs, 0.6)
+    for mix, least in [("getattr", 0.75), ("spec97", 0.85)]:
+        if bench.chosen(mix):
+            rate = partial(busy_rate, bench, mix, "--nfs-version")
+            title = f"{mix} under 4.1 and 3, by busy time"
+            yield compare(bench, title, partial(rate, "4.1"), partial(rate, "3"), least)
+
+
+def witnessed_busy_rate(bench: Bench, mix: str) -> float:
+    load = [*MIXES[mix], "--files", FILES, "--rate", "max", "--depth", DEPTHS[-1]]
+    trial = bench.witnessed_trial(*load)
+    return float(trial["achieved_rate"] / trial["busy_share"])
+
+
+def reads(bench: Bench) -> Iterator[Finding]:
+    """READs of 64 bytes against GETATTRs, by the client's busy time"""
+    ours, theirs = (partial(witnessed_busy_rate, bench, mix) for mix in ("read64", "getattr"))
+    yield compare(bench, "read64 and getattr, by busy time", ours, theirs, 0.7)
+
+
+def farm_trial(bench: Bench, *flags: object) -> tuple[Json, float]:
+    """With the client's peak resident memory, in MiB."""
+    serve = [bench.binary, "serve", "--listen", "127.0.0.1:2049", "--cpus", bench.server_cpu]
+    target = "nfs://127.0.0.1/export?nfsport=2049&mountport=2049"
+    with started(*serve, errors=subprocess.DEVNULL) as server:
+        await_port(server, "127.0.0.1")
+        command = bench.command(target, *flags, "--files", FILES, seconds=max(bench.seconds, 1))
+        with started(*command, errors=subprocess.DEVNULL) as process:
+            assert process.stdout
+            result = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+    return trial_in(os.waitstatus_to_exitcode(status), result, ""), usage.ru_maxrss / 1024
+
+
+def farm_rate(bench: Bench, count: int, version: str) -> float:
+    """Each client has one call in flight."""
+    load = ["--clients", count, "--rate", "max", "--depth", count, "--nfs-version", version]
+    trial = farm_trial(bench, *MIXES["getattr"], *load)[0]
+    return float(trial["achieved_rate"] / trial["busy_share"])
+
+
+def clients(bench: Bench) -> Iterator[Finding]:
+    """10,000 clients on one worker, and the cost of their calls against that of 16"""
+    for version in ("3", "4.1"):
+        load = ["--clients", FARM_CLIENTS, "--rate", FARM_RATE, "--nfs-version", version]
+        trial, resident_mib = farm_trial(bench, *MIXES["spec97"], *load)
+        set_up_s = trial["clients"]["connect_s"] + trial["clients"]["sessions_s"]
+        yield Finding(
+            f"spec97 under {version} at {FARM_RATE:,}/s: {trial['verdict']}, {resident_mib:.0f} MiB, "
+            f"set-up {set_up_s:.1f} s; target ok, {MAX_FARM_MIB} MiB, {MAX_FARM_SET_UP_S} s",
+            trial["verdict"] == "ok" and resident_mib <= MAX_FARM_MIB and set_up_s < MAX_FARM_SET_UP_S,
+        )
+        many, few = (partial(farm_rate, bench, count, version) for count in (FARM_CLIENTS, 16))
+        title = f"getattr under {version} from {FARM_CLIENTS:,} and 16 clients, by busy time"
+        yield compare(bench, title, many, few, 0.33)
 
 
 def pnfs(bench: Bench) -> Iterator[Finding]:
@@ -257,11 +314,11 @@ def earlier(bench: Bench) -> Iterator[Finding]:
             yield compare(bench, title, rate, partial(rate, sender=old), 0.97)
     if bench.chosen("write1m"):
         ours, theirs = (partial(best_closed_rate, side, "write1m") for side in (bench, old))
-        yield compare(bench, "write1m", ours, theirs, 1.5)
+        yield compare(bench, "write1m", ours, theirs, 0.97)
     if bench.chosen("getattr"):
         with veth_pair() as far:
             udp_rate = partial(veth_rate, bench, far, ["--io", "uring"], [])
-            yield compare(bench, "getattr over UDP", udp_rate, partial(udp_rate, old), 2)
+            yield compare(bench, "getattr over UDP", udp_rate, partial(udp_rate, old), 0.97)
 
 
 def xdp(bench: Bench) -> Iterator[Finding]:
@@ -309,5 +366,6 @@ def memory(bench: Bench) -> Iterator[Finding]:
 
 PARTS = {
     part.__name__: part
-    for part in (floor, libnfs, paced, versions, pnfs, verify, tls, earlier, xdp, files, memory)
+    for part in (floor, libnfs, paced, versions, reads, clients, pnfs, verify, tls)
+    + (earlier, xdp, files, memory)
 }

@@ -16,7 +16,7 @@ const MAX_FILE_BYTES: u32 = 16 << 20;
 const MAX_WORKERS: u64 = 65_536;
 
 #[derive(Debug, clap::Args)]
-#[command(mut_args(|flag| if ["hlog", "timeline", "journal", "prometheus", "resume"].contains(&flag.get_id().as_str()) { flag.hide(true) } else { flag }))]
+#[command(mut_args(|flag| if ["hlog", "timeline", "journal", "prometheus", "resume", "clients"].contains(&flag.get_id().as_str()) { flag.hide(true) } else { flag }))]
 #[command(after_help = "Examples:
   wbgen metadata --files 100k                      try it on the built-in server
   wbgen metadata filer:/vol/a --files 1M --workers 256
@@ -80,6 +80,9 @@ pub fn main(flags: Flags) -> Result<Exit, Error> {
     // The rig needs a workload, and this one has no files.
     let workload = Workload::from_name_or_weights("null")?;
     let plan = planning::finish(flags.server.draft(Plan::default(), &settings)?, &workload)?;
+    if plan.setup.clients.is_some() {
+        return Err(Error::usage("--clients applies to a load of calls; here give --workers"));
+    }
     let saved = result_json::begin(Command::Metadata, Some(0), output.label.clone());
     let saved = Saved { metadata: Some(phases), plan: Some(plan.clone()), ..saved };
     if output.dry_run {

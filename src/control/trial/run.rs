@@ -195,6 +195,7 @@ impl Trial<'_> {
             operations: end.sessions.map(|_| calls.compound_operations()),
             sessions: end.sessions,
             rdma: end.rdma,
+            clients: end.farm.summary(),
             added: calls.added.into_iter().map(|(op, record)| (op, record.into())).collect(),
             ops: calls.ops.into_iter().map(|(op, record)| (op, record.into())).collect(),
             errors: calls.errors,

@@ -6,7 +6,7 @@ use super::evidence::Evidence;
 use super::pressure::Pressure;
 use super::rows::JudgedRows;
 use super::warnings::warnings;
-use super::{calls, data};
+use super::{calls, data, farm};
 use crate::data::{Claim, Finding, Rows, Trouble, Verdict};
 
 pub struct Judgement {
@@ -45,6 +45,7 @@ impl Evidence<'_> {
                 let found = calls::failures(self, rows, is_at_ease);
                 (is_at_ease || !found.is_empty()).then_some(found)
             }
+            Claim::Clients => is_at_ease.then(|| farm::findings(self))?,
             Claim::Transfers => data::transfers(self, &rows.rows),
             Claim::Stability => data::stability(self),
             Claim::Mix => is_at_ease.then(|| calls::mix(self))?,

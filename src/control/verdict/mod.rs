@@ -6,6 +6,7 @@ mod client;
 mod connections;
 mod data;
 mod evidence;
+mod farm;
 mod pressure;
 mod rdma;
 mod rows;

@@ -8,7 +8,7 @@ use crate::data::{
 };
 
 /// A row saturates alone if it is beyond a limit, and this many times as slow as most.
-const ALONE_FACTOR: f64 = 2.0;
+pub const ALONE_FACTOR: f64 = 2.0;
 /// Within the limits, one is slow at this many times the mean latency of most, ...
 const SLOW_FACTOR: f64 = 3.0;
 /// ... if that is also this much more. Less can come from which files it has.
@@ -17,7 +17,7 @@ const SLOW_BY_S: f64 = 0.001;
 /// always have had a single long call.
 const STANDARD_ERRORS: f64 = 3.0;
 /// Fewer calls than this say little.
-const MIN_CALLS: u64 = 30;
+pub const MIN_CALLS: u64 = 30;
 /// Of one dimension and one trouble. The rest are marked in their rows.
 const MAX_NAMED: usize = 4;
 

@@ -82,6 +82,8 @@ pub enum FindingKind {
     ShortTransfers {
         calls: u64,
     },
+    /// Those of `--clients` whose calls did not succeed; all of them. The subject is the first.
+    ClientsFailing,
     /// Stable WRITEs that were not answered as stable.
     WritesLeftUnstable,
     /// The calls that have no record.
@@ -151,6 +153,11 @@ pub enum FindingKind {
         usual_s: f64,
         failing_share: Option<f64>,
     },
+    /// As for `ClientsFailing`: those whose mean latency is beyond the limit, unlike that of most.
+    ClientsSaturated {
+        limit_s: f64,
+        usual_s: f64,
+    },
 
     // These come first among the reasons if they are the cause of one, and otherwise warn.
     /// The share of the calls that the server put off. It let `rate` through, in bursts that are
@@ -193,6 +200,8 @@ pub enum FindingKind {
     },
     /// As `LayoutsUnused`.
     SomeLayoutsUnused,
+    /// As for `ClientsFailing`: those that had no call to make.
+    ClientsIdle,
     /// When the tenant ended; when the last one did.
     TenantEndedEarly,
     /// The server has layouts, and the load did not ask for them.
@@ -352,19 +361,20 @@ impl FindingKind {
             | LostCalls | MixMissed | NothingVerified | RowFailing { .. } | ShortTransfers { .. }
             | WritesLeftUnstable | JournalFellBehind | JournalNotWritten { .. } | LostWrites
             | NotReadBack | TooFewOutages | InjectFailed { .. } | NoBaseline
-            | LayoutsUnused | StillOut => Consequence::Decides(Verdict::Invalid),
+            | LayoutsUnused | ClientsFailing | StillOut => Consequence::Decides(Verdict::Invalid),
 
             OwnLag { .. } | SocketLosses { .. } | QdiscDrops | FillRingEmpty | LinkFull
             | WorkerBehind { .. } => Consequence::Decides(Verdict::GeneratorLimited),
 
             MeanLatency { .. } | TailLatency { .. } | Shortfall { .. }
-            | Outage { .. } | RowSaturated { .. } => Consequence::Decides(Verdict::Saturated),
+            | ClientsSaturated { .. } | Outage { .. }
+            | RowSaturated { .. } => Consequence::Decides(Verdict::Saturated),
 
             Throttled { is_cause: true, .. } | CpuContested { is_cause: true, .. } | RowSlow { .. }
             | MoreRows { .. } | ConnectionsCrowded { .. } => Consequence::Remark,
 
             Throttled { .. } | CpuContested { .. } | TransfersSplit | SomeShortTransfers { .. }
-            | MountOptionsIgnored { .. } | FewCallsForTail { .. } | RestartUnchecked
+            | ClientsIdle | MountOptionsIgnored { .. } | FewCallsForTail { .. } | RestartUnchecked
             | TenantEndedEarly | SomeLayoutsUnused | PnfsOffered | NotRecovered | NoWriteBeforeOutage => Consequence::Warning,
 
             ConnectionsFull { .. } | NotableLag { .. } | ShallowLoop | SomeQdiscDrops | WorkerBusy

@@ -3,6 +3,7 @@
 
 mod kind;
 mod phrases;
+mod qualifier;
 pub mod saved;
 mod wording;
 

@@ -24,26 +24,6 @@ impl fmt::Display for Finding {
     }
 }
 
-impl Finding {
-    /// A few words for the headline, if its figures must not be read without this finding.
-    pub fn qualifier(&self) -> Option<String> {
-        let (value, limit) = (self.value.unwrap_or(0.0), self.limit.unwrap_or(0.0));
-        Some(match &self.kind {
-            FindingKind::TransfersSplit => format!(
-                "{}s split into calls of {}",
-                self.subject.as_deref()?,
-                bytes_text(value as u64)
-            ),
-            FindingKind::Throttled { .. } => "throttled by the server".into(),
-            FindingKind::BandwidthMissed => format!("not the {} asked for", bandwidth_text(limit)),
-            FindingKind::MountOptionsIgnored { options } => {
-                format!("without {}", options.join(","))
-            }
-            _ => return None,
-        })
-    }
-}
-
 fn sentence(finding: &Finding) -> String {
     use FindingKind as Kind;
     let (value, limit) = (finding.value.unwrap_or(0.0), finding.limit.unwrap_or(0.0));
@@ -259,6 +239,23 @@ fn sentence(finding: &Finding) -> String {
             let what = format!("slow: its mean latency is {time} against the usual {usual}");
             row_is(*dimension, subject, &what)
         }
+        Kind::ClientsFailing => format!(
+            "the server did not serve {count} of the {} clients, such as number {subject}; look at \
+             its limits on connections and clients",
+            whole(limit)
+        ),
+        Kind::ClientsSaturated { limit_s, usual_s } => format!(
+            "{count} of the {} clients, such as number {subject}, had a mean latency above {}, \
+             against the usual {}; look at how the server shares itself out",
+            whole(limit),
+            seconds(*limit_s),
+            seconds(*usual_s)
+        ),
+        Kind::ClientsIdle => format!(
+            "{count} of the {} clients were connected, but had no call to make; raise the rate or \
+             --duration",
+            whole(limit)
+        ),
         Kind::MoreRows { dimension } => {
             format!("the table of {} marks {count} more", dimension.traits().plural)
         }

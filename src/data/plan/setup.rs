@@ -113,7 +113,7 @@ options! {
                 .unset_means(StateidUse::Open);
 
         /// Under version 4: files that a worker keeps open when no call needs them [default: 1024;
-        /// 0 with --existing]
+        /// 0 with --existing or --clients]
         #[serde(skip_serializing_if = "Option::is_none")]
         open_files: Option<u32> = None
             => Count(0..=Setup::MAX_OPEN_FILES), of_version_4("open-files", "N")
@@ -190,9 +190,10 @@ options! {
                 .list()
                 .refused_if(
                     |Plan { setup, .. }| {
-                        setup.sources.len() > setup.connections.unwrap_or(Setup::MAX_CONNECTIONS)
+                        let connections = setup.load_connections();
+                        setup.sources.len() > connections.unwrap_or(Setup::MAX_CONNECTIONS)
                     },
-                    "--source lists more addresses than there are --connections",
+                    "--source lists more addresses than there are --connections or --clients",
                 );
 
         /// wbgen's folder on the export [default: wbgen]
@@ -250,6 +251,31 @@ options! {
                     |Plan { setup, .. }| exceeds(setup.threads, setup.connections),
                     "--connections counts all workers' connections, so give at least as many as \
                      --threads",
+                );
+
+        /// Appear as this many clients, each with its own connection, machine name and client id
+        #[serde(skip_serializing_if = "Option::is_none")]
+        clients: Option<usize> = None
+            => Count(1..=Setup::MAX_CLIENTS), flag("clients", "N", Group::Client)
+                .refused_if(
+                    |Plan { setup, .. }| setup.clients.is_some() && setup.connections.is_some(),
+                    "each of the --clients has one connection; leave out --connections, or nconnect",
+                )
+                .refused_if(
+                    |Plan { setup, .. }| exceeds(setup.threads, setup.clients),
+                    "each worker needs a client of its own, so give at least as many --clients as \
+                     --threads",
+                )
+                .refused_if(
+                    |Plan { setup, .. }| {
+                        setup.clients.is_some() && setup.transport != Transport::UNIVERSAL
+                    },
+                    "--clients runs over TCP only; leave out --transport and --io xdp",
+                )
+                .refused_if(
+                    |Plan { setup, .. }| setup.clients.is_some() && setup.pnfs,
+                    "--clients cannot go with --pnfs, since the clients would share their \
+                     connections to the data servers",
                 );
 
         /// The I/O back end [default: uring; epoll where io_uring is blocked]
@@ -322,6 +348,7 @@ fn timeout(text: &str) -> Result<Duration, String> {
 impl Setup {
     pub const MAX_THREADS: usize = 1024;
     pub const MAX_CONNECTIONS: usize = 4096;
+    pub const MAX_CLIENTS: usize = 1_000_000;
     pub const MAX_IN_FLIGHT: u32 = crate::data::Pace::MAX_DEPTH;
     pub const MAX_FILES: u64 = 1_000_000_000;
     pub const MAX_RETRIES: u8 = 16;
@@ -337,9 +364,15 @@ impl Setup {
         self.nfs_version.or(self.pnfs.then_some(NfsVersion::V4_1))
     }
 
-    /// Other people's files are not held open, since that can keep SMB users out of them.
+    /// Other people's files are not held open, since that can keep SMB users out of them. One
+    /// of many clients seldom meets a file again, and another may want to remove it.
     pub fn usual_open_files(&self) -> u32 {
-        if self.existing.is_some() { 0 } else { 1024 }
+        if self.existing.is_some() || self.clients.is_some() { 0 } else { 1024 }
+    }
+
+    /// Those of a timed load, if the user has fixed their number.
+    pub fn load_connections(&self) -> Option<usize> {
+        self.clients.or(self.connections)
     }
 
     /// This set-up with one target, whose URL overrides the options that it names.

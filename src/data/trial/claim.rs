@@ -15,6 +15,8 @@ pub enum Claim {
     Verified,
     /// The calls succeeded: all together, those of each operation, and those of each row.
     Successes,
+    /// The server served each of the `--clients`.
+    Clients,
     /// READs and WRITEs had the sizes that were asked for, and moved that much.
     Transfers,
     /// Stable WRITEs were answered as stable.

@@ -2,6 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
+/// How io_uring sent large WRITEs, from the best way to the worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum LargeSends {
+    ZeroCopy,
+    /// The kernel copied a zero-copy send after all, so plain ones followed.
+    Copied,
+    /// It is too old for them, or would lock no more memory.
+    Refused,
+}
+
 /// How hard the client machine worked during a trial. `None`: not known here.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ClientLoad {
@@ -26,6 +37,8 @@ pub struct ClientLoad {
     /// A worker's CPU to which another wbgen had also pinned a thread.
     #[serde(default)]
     pub contested_cpu: Option<usize>,
+    #[serde(default)]
+    pub large_sends: Option<LargeSends>,
 }
 
 impl ClientLoad {
@@ -43,6 +56,7 @@ impl ClientLoad {
             fill_ring_misses: sum(self.fill_ring_misses, other.fill_ring_misses),
             tcp_retransmissions: sum(self.tcp_retransmissions, other.tcp_retransmissions),
             contested_cpu: self.contested_cpu.or(other.contested_cpu),
+            large_sends: self.large_sends.max(other.large_sends),
         };
     }
 }

@@ -6,9 +6,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::data::finding::saved::{restore, sentences};
 use crate::data::{
-    BurstReport, Claim, ClientLoad, Counts, FinalCommit, Finding, FindingKind, HotFiles, Incident,
-    IncidentKind, Op, OpRecord, Point, Protocol, RdmaFacts, Rows, SessionFacts, StretchRow,
-    Summary, Throughput, Timing, Verdict, Verification, WallTime,
+    BurstReport, Claim, ClientLoad, Counts, Farm, FinalCommit, Finding, FindingKind, HotFiles,
+    Incident, IncidentKind, Op, OpRecord, Point, Protocol, RdmaFacts, Rows, SessionFacts,
+    StretchRow, Summary, Throughput, Timing, Verdict, Verification, WallTime,
 };
 
 /// Why a trial's load ended.
@@ -156,6 +156,8 @@ pub struct TrialResult {
     pub sessions: Option<SessionFacts>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rdma: Option<RdmaFacts>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clients: Option<Farm>,
     #[serde(flatten)]
     pub rows: Rows,
     #[serde(default, skip_serializing_if = "Option::is_none")]

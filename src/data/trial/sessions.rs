@@ -60,6 +60,9 @@ pub struct SessionFacts {
     /// Layouts that the server has recalled.
     #[serde(default)]
     pub recalls: u64,
+    /// Those that never got a session.
+    #[serde(default)]
+    pub clients_refused: u64,
     /// The server keeps these until their lease ends.
     pub clients_left_behind: u64,
 }
@@ -99,6 +102,7 @@ impl SessionFacts {
         self.reclaimed_files += other.reclaimed_files;
         self.reclaims_refused += other.reclaims_refused;
         self.recalls += other.recalls;
+        self.clients_refused += other.clients_refused;
         self.clients_left_behind += other.clients_left_behind;
     }
 

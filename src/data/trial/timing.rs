@@ -64,9 +64,10 @@ impl TimingRecorder {
             self.moments.overflow += count;
         }
         self.buckets.record(ns, count);
-        let weighted_ns = ns as f64 * count as f64;
-        self.moments.sum_ns += weighted_ns;
-        self.moments.sum_squares_ns2 += weighted_ns * ns as f64;
+        // Only a signed number converts in one instruction.
+        let [value_ns, weight] = [ns, count].map(|it| it.min(i64::MAX as u64) as i64 as f64);
+        self.moments.sum_ns += value_ns * weight;
+        self.moments.sum_squares_ns2 += value_ns * weight * value_ns;
         self.moments.max_ns = self.moments.max_ns.max(ns);
     }
 

@@ -35,6 +35,10 @@ impl Nfs4State {
             return Admission::Go;
         }
         let client = &mut self.clients[usize::from(ticket.client)];
+        let needs_only_slot = matches!(op, Op::Getattr | Op::Lookup | Op::Access);
+        if needs_only_slot && self.pnfs.is_none() && client.shortage(now_ns).is_none() {
+            return Admission::Go;
+        }
         let step = match (ticket.work, op) {
             (Work::SessionOp(session_op), _)
                 if session_op.needs_slot() && client.slots.free == 0 =>
@@ -69,14 +73,16 @@ impl Nfs4State {
             };
         }
         let client = &mut self.clients[usize::from(ticket.client)];
-        match step.map(|()| client.shortage(now_ns)) {
-            Ok(None) => Admission::Go,
-            Ok(Some(_)) if client.is_past_serving() => {
+        if let Err(admission) = step {
+            return admission;
+        }
+        match client.shortage(now_ns) {
+            None => Admission::Go,
+            Some(_) if client.is_past_serving() => {
                 let error = client.gave_up_on.unwrap_or(NO_SESSION);
                 self.fail(source, ticket, error, now_ns)
             }
-            Ok(Some(cause)) => Admission::Hold { is_own_limit: cause == SlotWait::OwnLimit },
-            Err(admission) => admission,
+            Some(cause) => Admission::Hold { is_own_limit: cause == SlotWait::OwnLimit },
         }
     }
 

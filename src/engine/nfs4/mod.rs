@@ -2,9 +2,11 @@
 //! that is open.
 //!
 //! `admission` sees that a call has what it needs, `writing` gives it a slot and spells it out,
-//! and `replies` ends it or has it made anew. With layouts, `pnfs` takes the transfers.
+//! and `replies` ends it or has it made anew. `chores` adds the calls that the state needs. With
+//! layouts, `pnfs` takes the transfers.
 
 mod admission;
+mod chores;
 mod client;
 mod open_files;
 mod pnfs;
@@ -25,12 +27,13 @@ pub use {
 
 use std::net::SocketAddr;
 
+use self::chores::FarmAgenda;
 use self::client::{Client, SessionOp};
-use self::open_files::{FileId, FileState};
+use self::open_files::FileId;
 use self::pnfs::Pnfs;
 use self::slots::SlotId;
 use self::waiters::Waiters;
-use super::addresses::{Addresses, Place};
+use super::addresses::Addresses;
 use super::caller::{Added, Admission, Answered, Caller, Loss, Way, Whole};
 use super::codec::Codec;
 use crate::data::{LayoutType, Op, PerOpcode, SessionFacts};
@@ -45,6 +48,9 @@ use crate::workload::{Next, Source};
 const SHORTEST_LEASE_S: u32 = 10;
 /// Likewise: all but `mode_umask`, since to set an attribute that a server lacks is an error.
 const PRESUMED_ATTRS: Bitmap = Bitmap([u32::MAX, u32::MAX, !(1 << 17)]);
+
+/// A client of a farm can then open, read and close at once.
+const LEAST_FARM_SLOTS: u32 = 4;
 
 /// What all callers of one export know about its server.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -161,9 +167,12 @@ pub struct Nfs4State {
     codec: Codec,
     pub terms: Terms,
     pub options: Nfs4Options,
-    /// Addresses may be different servers, so each has its own. Those of data servers come last.
+    /// Addresses may be different servers, so each has its own, and in a farm each connection has.
+    /// Those of data servers come last.
     clients: Vec<Client>,
-    client_by_address: Vec<u16>,
+    client_by_connection: Vec<u16>,
+    farm_agenda: Option<FarmAgenda>,
+    farm_loss: Option<Loss>,
     /// Each of the worker's connections, by its client's own numbers.
     own_connections: Vec<u16>,
     waiters: Waiters,
@@ -185,33 +194,43 @@ impl Nfs4State {
         addresses: &Addresses,
         stream: usize,
     ) -> Nfs4State {
-        let own_addresses = &addresses.by_stream()[stream];
-        let share = |of_all: u32| of_all.div_ceil(own_addresses.len() as u32);
-        let mut client_by_address = vec![0; addresses.count()];
-        let mut own_connections = vec![0; addresses.connections()];
-        let client = |(&address, index): (&u16, u16)| {
-            client_by_address[usize::from(address)] = index;
+        let is_farm = !addresses.farm_clients().is_empty();
+        let mut groups = Vec::new();
+        for &address in &addresses.by_stream()[stream] {
             let connections = addresses.connections_to(address.into());
-            connections.iter().zip(0..).for_each(|(&at, own)| own_connections[at] = own);
-            let connections = connections.into_iter().map(|at| at as u16).collect();
-            let owner = format!("{}/{stream}/{address}", options.owner).into_bytes();
-            let (slots, files) = (share(options.slots).max(1), share(options.open_files));
-            Client::new(address, connections, owner, slots, files as usize, options.is_hard_mount)
+            let each = if is_farm { 1 } else { connections.len() };
+            groups.extend(connections.chunks(each).map(|own| (address, own.to_vec())));
+        }
+        let share = |of_all: u32| of_all.div_ceil(groups.len() as u32);
+        let slots = share(options.slots).max(if is_farm { LEAST_FARM_SLOTS } else { 1 });
+        let mut client_by_connection = vec![0; addresses.connections()];
+        let mut own_connections = vec![0; addresses.connections()];
+        let client = |((address, connections), index): (&(u16, Vec<usize>), u16)| {
+            for (&at, own) in connections.iter().zip(0..) {
+                (client_by_connection[at], own_connections[at]) = (index, own);
+            }
+            let connections = connections.iter().map(|&at| at as u16).collect();
+            let owner = format!("{}/{stream}/{index}", options.owner).into_bytes();
+            let files = share(options.open_files) as usize;
+            Client::new(*address, connections, owner, slots, files, options.is_hard_mount)
         };
-        let mut clients: Vec<Client> = own_addresses.iter().zip(0..).map(client).collect();
+        let mut clients: Vec<Client> = groups.iter().zip(0..).map(client).collect();
         let pnfs = options.pnfs.as_ref().zip(terms.layout_type).map(|(cluster, layout_type)| {
             clients.iter_mut().for_each(|client| client.role = ClientRole::OfMetadataServer);
             let most_files = clients.iter().map(|client| client.files.capacity()).sum();
             Box::new(Pnfs::new(layout_type, cluster, clients.len(), most_files, &options))
         });
+        let all_slots = (options.slots as usize).max(slots as usize * clients.len());
         Nfs4State {
             codec,
             terms,
-            waiters: Waiters::new(8 * options.slots as usize + 64),
+            waiters: Waiters::new(8 * all_slots + 64),
+            farm_agenda: is_farm.then(FarmAgenda::default),
+            farm_loss: None,
             options,
             clients,
             pnfs,
-            client_by_address,
+            client_by_connection,
             own_connections,
             operations: PerOpcode::default(),
         }
@@ -239,7 +258,8 @@ impl Nfs4State {
         let mut all = SessionFacts::default();
         for client in &self.clients {
             let clients_left_behind = client.has_state.into();
-            all.add(&SessionFacts { clients_left_behind, ..client.facts });
+            let clients_refused = (client.facts.sessions == 0).into();
+            all.add(&SessionFacts { clients_left_behind, clients_refused, ..client.facts });
         }
         all
     }
@@ -289,7 +309,11 @@ impl<S: Source> Caller for Nfs4Caller<S> {
         reply: Reader<'_>,
         now_ns: u64,
     ) -> Answered {
-        self.state.answered(&mut self.source, ticket, op, connection, reply, now_ns)
+        self.state.attend_to(ticket.client);
+        op.specialised(
+            #[inline(always)]
+            |op| self.state.answered(&mut self.source, ticket, op, connection, reply, now_ns),
+        )
     }
 
     fn repeated(&mut self, ticket: &Self::Ticket) {
@@ -303,6 +327,7 @@ impl<S: Source> Caller for Nfs4Caller<S> {
     }
 
     fn abandon(&mut self, ticket: &Self::Ticket, cause: CallError, now_ns: u64) -> CallError {
+        self.state.attend_to(ticket.client);
         self.state.abandon(&mut self.source, ticket, cause, now_ns)
     }
 
@@ -315,13 +340,14 @@ impl<S: Source> Caller for Nfs4Caller<S> {
         &mut self,
         ticket: &mut Self::Ticket,
         op: Op,
-        address: u16,
+        connection: usize,
         xid: u32,
         now_ns: u64,
     ) -> Admission {
         if let Work::Asked(_) = ticket.work {
-            ticket.client = self.state.client_by_address[usize::from(address)];
+            ticket.client = self.state.client_by_connection[connection];
         }
+        self.state.attend_to(ticket.client);
         self.state.admit(&mut self.source, ticket, op, xid, now_ns)
     }
 
@@ -338,33 +364,9 @@ impl<S: Source> Caller for Nfs4Caller<S> {
 
     #[inline]
     fn added(&mut self, now_ns: u64) -> Option<Added<Self::Ticket>> {
-        let renew_after_ns = u64::from(self.state.terms.lease_s.max(1)) * 1_000_000_000 / 3;
-        self.state.tend_pnfs(now_ns);
         let state = &mut self.state;
-        let of_a_client = (0..state.clients.len()).find_map(|index| {
-            let (must_wait, client) =
-                (state.must_let_other_go_first(index, now_ns), &mut state.clients[index]);
-            let session_op =
-                if must_wait { None } else { client.next_session_op(renew_after_ns, now_ns) };
-            let (work, op, file, connection) = match session_op {
-                Some((session_op, on)) => {
-                    (Work::SessionOp(session_op), Op::Session, None, Some(on))
-                }
-                None if let Some(file) = client.next_reclaim() => {
-                    (Work::Open, Op::Open, Some(file), None)
-                }
-                None => match client.files.next_unsent()? {
-                    file if client.files[file].state == FileState::Opening => {
-                        (Work::Open, Op::Open, Some(file), None)
-                    }
-                    file => (Work::Close, Op::Close, Some(file), None),
-                },
-            };
-            let place = Place { stream: 0, address: client.address };
-            let is_urgent = file.is_none_or(|file| client.files[file].is_reclaim);
-            Some(Added { ticket: Ticket::new(work, index, file), op, place, connection, is_urgent })
-        });
-        of_a_client.or_else(|| state.pnfs.as_mut()?.next_errand(&state.clients))
+        state.tend_pnfs(now_ns);
+        state.next_chore(now_ns).or_else(|| state.pnfs.as_mut()?.next_errand(&state.clients))
     }
 
     #[inline]
@@ -398,10 +400,14 @@ impl<S: Source> Caller for Nfs4Caller<S> {
         Some(outcome)
     }
 
-    fn answered_late(&mut self, reply: Reader<'_>) -> bool {
+    fn answered_late(&mut self, connection: usize, reply: Reader<'_>) -> bool {
         let (state, mut operations) = (&mut self.state, PerOpcode::default());
+        let clients = match state.farm_agenda {
+            Some(_) => &mut state.clients[state.client_by_connection[connection].into()..][..1],
+            None => &mut state.clients[..],
+        };
         let is_known = Reply::read(reply, &mut operations).sequenced.is_some_and(|sequenced| {
-            state.clients.iter_mut().any(|client| client.slots.answered_late(&sequenced))
+            clients.iter_mut().any(|client| client.slots.answered_late(&sequenced))
         });
         if is_known {
             operations.into_iter().for_each(|(opcode, count)| state.operations[opcode] += count);
@@ -411,7 +417,7 @@ impl<S: Source> Caller for Nfs4Caller<S> {
 
     #[inline]
     fn take_loss(&mut self) -> Option<Loss> {
-        self.state.clients.iter_mut().find_map(|client| client.loss.take())
+        self.state.take_loss()
     }
 
     fn most_added_calls(&self) -> usize {
@@ -423,6 +429,7 @@ impl<S: Source> Caller for Nfs4Caller<S> {
         self.state.leave_pnfs();
         let mounted = self.state.clients.iter_mut().filter(|it| it.metadata_client.is_none());
         mounted.for_each(Client::leave);
+        self.state.attend_to_all();
     }
 
     fn take_failure(&mut self) -> Option<SessionFailure> {
@@ -438,5 +445,6 @@ impl<S: Source> Caller for Nfs4Caller<S> {
 
     fn restart_clock(&mut self) {
         self.state.clients.iter_mut().for_each(Client::restart_clock);
+        self.state.attend_to_all();
     }
 }

@@ -56,23 +56,36 @@ impl Nfs4State {
                 Some(sequenced) if client.slots.answered(slot, &sequenced) => {
                     (ticket.slot, client.last_heard_ns) = (None, now_ns);
                     if sequenced.flags != 0 && is_current && !client.is_leaving() {
-                        is_current = client.heed_flags(&sequenced, &mut self.waiters);
+                        is_current = client.heed_flags(&{ sequenced }, &mut self.waiters);
                     }
                 }
-                _ if self.is_sequence_retried(ticket, slot, &mut reply) => {
-                    return self.again(ticket);
+                _ => {
+                    let error = reply.error.filter(|_| sequenced.is_none());
+                    if self.is_sequence_retried(ticket, slot, error) {
+                        return self.again(ticket);
+                    }
+                    reply =
+                        Reply { error: error.or(Some(ReplyError::Malformed)), ..Reply::default() };
                 }
-                _ => {}
             }
         }
-        if let Work::SessionOp(session_op) = ticket.work {
-            return self.session_op_answered(ticket.client, session_op, &reply, is_current, now_ns);
+        // The cold paths get copies, so that the reply need not be in memory for the others.
+        if let (Op::Session, Work::SessionOp(session_op)) = (op, ticket.work) {
+            return self.session_op_answered(
+                ticket.client,
+                session_op,
+                &{ reply },
+                is_current,
+                now_ns,
+            );
         }
         if let Work::Errand = ticket.work {
             return self.errand_answered(ticket, op, connection, (&{ reply }, message), now_ns);
         }
         if S::IS_TIMED && matches!(op, Op::Write | Op::Commit) && self.pnfs.is_some() {
-            self.note_mounted(ticket.client, ticket.file, &mut reply.result);
+            let mut result = reply.result;
+            self.note_mounted(ticket.client, ticket.file, &mut result);
+            reply.result = result;
         }
         let response = Nfs4::response(op, &reply);
         if let (None, Some(ReplyError::Nfs(status))) = (&response, reply.error)
@@ -84,10 +97,15 @@ impl Nfs4State {
         let outcome = response.ok_or_else(|| reply.error.unwrap_or(ReplyError::Malformed).into());
         if ticket.holds_file {
             let is_last_use = matches!(&ticket.work, Work::Asked(it) if source.is_last_use(it));
-            self.leave_file(ticket, outcome.map(|_| &reply), is_current, is_last_use);
+            self.leave_file(
+                ticket,
+                outcome.map(|_| (reply.result, reply.handle)),
+                is_current,
+                is_last_use,
+            );
         }
         if op == Op::Fsinfo && !self.terms.are_known() {
-            self.learn_terms(&reply);
+            self.learn_terms(&{ reply });
         }
         match &ticket.work {
             Work::Asked(asked)
@@ -123,17 +141,15 @@ impl Nfs4State {
         }
     }
 
-    /// For a SEQUENCE that has not succeeded. A call that is not retried is left with an error.
+    /// For a SEQUENCE that has not succeeded.
     #[cold]
     fn is_sequence_retried<T>(
         &mut self,
         ticket: &mut Ticket<T>,
         slot: SlotId,
-        reply: &mut Reply<'_>,
+        error: Option<ReplyError>,
     ) -> bool {
         let client = &mut self.clients[usize::from(ticket.client)];
-        let error = reply.error.filter(|_| reply.sequenced.is_none());
-        *reply = Reply { error: error.or(Some(ReplyError::Malformed)), ..Reply::default() };
         ticket.slot = None;
         match error {
             // The first copy is still running, and only the same call again gets its reply.
@@ -272,11 +288,12 @@ impl Nfs4State {
     }
 
     /// The call is no longer a user of its file. If it opened or closed it, that is settled.
+    /// `ending` has the reply's result and handle.
     #[inline(always)]
     fn leave_file<T>(
         &mut self,
         ticket: &Ticket<T>,
-        ending: Result<&Reply<'_>, CallError>,
+        ending: Result<(Option<Done<'_>>, Option<&[u8]>), CallError>,
         is_current: bool,
         is_last_use: bool,
     ) {
@@ -289,7 +306,7 @@ impl Nfs4State {
                 facts.reclaims_refused += 1;
                 FileState::Gone(None)
             }
-            (Role::Opens, Ok(&Reply { result: Some(Done::Open(stateid)), handle, .. })) => {
+            (Role::Opens, Ok((Some(Done::Open(stateid)), handle))) => {
                 files[file].stateid = stateid;
                 facts.reclaimed_files += u64::from(files[file].is_reclaim);
                 if let Some(handle) = handle.filter(|_| files[file].handle.is_empty()) {
@@ -306,7 +323,7 @@ impl Nfs4State {
             _ => FileState::Gone(None),
         };
         files.set_state(file, state, &mut self.waiters);
-        let was_created = matches!(ending, Ok(Reply { handle: Some(_), .. }));
+        let was_created = matches!(ending, Ok((_, Some(_))));
         if state == FileState::Open && was_created && (is_last_use || !self.options.opens_files) {
             files.begin_close(file);
             files.add_call_for(file);

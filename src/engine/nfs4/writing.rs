@@ -5,7 +5,6 @@ use super::open_files::{FileState, Purpose};
 use super::translation::{Bindings, Nfs4};
 use super::{Nfs4State, Role, Ticket, Work};
 use crate::proto::nfs4::{self, Call, ClientId, Dialect, LoneCall, Opener, Stateid};
-use crate::proto::rpc::CallHeader;
 use crate::proto::xdr::Writer;
 use crate::workload::Source;
 use crate::workload::call::{Request, Stamp};
@@ -35,27 +34,47 @@ impl Nfs4State {
                 return self.write_errand(ticket, xid, connection, reserve);
             }
         };
+        let to = (xid, connection);
+        match request {
+            Request::Getattr(object) => {
+                self.write_request::<S, 1>(source, ticket, Request::Getattr(object), to, reserve)
+            }
+            Request::Read { file, offset, bytes } => {
+                let request = Request::Read { file, offset, bytes };
+                self.write_request::<S, 2>(source, ticket, request, to, reserve)
+            }
+            other => self.write_request::<S, 0>(source, ticket, other, to, reserve),
+        }
+    }
+
+    /// The compiler leaves out of each `COPY` what its requests do not need.
+    #[inline(always)]
+    fn write_request<'r, S: Source, const COPY: u8>(
+        &mut self,
+        source: &S,
+        ticket: &mut Ticket<S::Ticket>,
+        request: Request<'_>,
+        (xid, connection): (u32, usize),
+        reserve: impl FnOnce(usize) -> Option<&'r mut [u8]>,
+    ) -> Option<usize> {
         let stamp =
             if let Work::Asked(asked) = &ticket.work { source.stamp(asked) } else { Stamp::NONE };
         let (offset, data_bytes) = request.written_extent();
         let name_bytes =
             if let Request::Open(_) = request { MAX_NAME_BYTES } else { request.name_bytes() };
         let most_bytes = MAX_ARGUMENT_BYTES + name_bytes + data_bytes;
-        let header = &self.codec.header;
-        let mut out = Writer::new(reserve(header.bytes() + most_bytes)?);
+        let codec = &self.codec;
+        let mut out = Writer::new(reserve(codec.header.bytes() + most_bytes)?);
         let client = &mut self.clients[usize::from(ticket.client)];
         match (ticket.work, request) {
-            (Work::SessionOp(session_op), _) if let Some(call) = lone_call(client, session_op) => {
-                return Some(write_lone(
-                    out,
-                    header,
-                    xid,
-                    call,
-                    client.dialect(&self.terms.dialect),
-                ));
+            (Work::SessionOp(session_op), Request::Null)
+                if let Some(call) = lone_call(client, session_op) =>
+            {
+                codec.put_header(&mut out, xid, nfs4::COMPOUND, 0, connection);
+                return Some(write_lone(out, call, client.dialect(&self.terms.dialect)));
             }
             (Work::Asked(_), Request::Null) => {
-                header.put_as(&mut out, xid, 0, stamp.user);
+                codec.put_header(&mut out, xid, 0, stamp.user, connection);
                 return Some(out.written_bytes());
             }
             _ => {}
@@ -73,14 +92,17 @@ impl Nfs4State {
         };
         let (sequence, client_id, nonce) = client.slots.describe(slot);
         let file = ticket.file.map(|file| &client.files[file]);
-        header.put_as(&mut out, xid, nfs4::COMPOUND, file.map_or(stamp.user, |it| it.purpose.user));
+        let user = file.map_or(stamp.user, |it| it.purpose.user);
+        codec.put_header(&mut out, xid, nfs4::COMPOUND, user, connection);
         let mut name = Default::default();
         let (stateid, owner) = file.map_or((Stateid::ANONYMOUS, 0), |it| (it.stateid, it.owner));
         let opener = Opener { client_id, owner, writes: self.options.writes };
         let bindings =
             Bindings { stateid, opener, stamp, is_first_contact: !self.terms.are_known() };
         let call = match (ticket.work, request, file) {
-            (Work::SessionOp(SessionOp::ReclaimComplete), ..) => Call::ReclaimComplete,
+            (Work::SessionOp(SessionOp::ReclaimComplete), Request::Null, _) => {
+                Call::ReclaimComplete
+            }
             (_, Request::Open(_), Some(file)) if file.is_reclaim => {
                 Call::Reclaim { file: &file.handle, opener }
             }
@@ -94,7 +116,6 @@ impl Nfs4State {
             (_, Request::Close(_), Some(file)) => Call::Close { file: &file.handle, stateid },
             _ => Nfs4::call(request, bindings),
         };
-        let codec = &self.codec;
         let fill = move |data: &mut [u8]| codec.fill(data, offset, nonce, stamp);
         call.put(&mut out, client.dialect(&self.terms.dialect), sequence, fill);
         Some(out.written_bytes())
@@ -139,14 +160,7 @@ fn take_file<S: Source>(
 
 /// It takes the writer whole, so that the other calls can keep theirs in registers.
 #[cold]
-fn write_lone(
-    mut out: Writer<'_>,
-    header: &CallHeader,
-    xid: u32,
-    call: LoneCall<'_>,
-    dialect: Dialect,
-) -> usize {
-    header.put(&mut out, xid, nfs4::COMPOUND);
+fn write_lone(mut out: Writer<'_>, call: LoneCall<'_>, dialect: Dialect) -> usize {
     call.put(&mut out, dialect);
     out.written_bytes()
 }

@@ -15,7 +15,7 @@ use super::link::RdmaLink;
 use crate::net::channel::{Channel, Handshake};
 use crate::net::driver::Driver;
 use crate::net::link::Link;
-use crate::net::reserved_port;
+use crate::net::reserved_port::{self, SourcePort};
 use crate::proto::rdma::{Binding, Size};
 
 /// A worker's link is made for longer messages than this, and a link for single calls is not.
@@ -58,7 +58,7 @@ fn begin(channel: &mut Channel) -> io::Result<Connection> {
     raise_lock_limit();
     // RDMA has ports of its own, so the socket's may be taken there.
     let preferred_port = Some(local.port()).filter(|&port| reserved_port::is_reserved(port));
-    let begun = reserved_port::bind(preferred_port, |port| {
+    let begun = reserved_port::bind(SourcePort::Reserved, preferred_port, |port| {
         let mut local = local;
         local.set_port(port);
         Connection::begin(local, server)

@@ -4,6 +4,7 @@ mod buffers;
 mod ring;
 mod tcp;
 mod udp;
+mod zero_copy;
 
 pub use ring::probe;
 pub use tcp::UringStreams;

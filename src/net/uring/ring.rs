@@ -19,8 +19,8 @@ pub fn probe() -> io::Result<()> {
 }
 
 /// A count of bytes, or an error number.
-pub fn outcome(completion: &cqueue::Entry) -> Result<usize, i32> {
-    usize::try_from(completion.result()).map_err(|_| -completion.result())
+pub fn outcome(result: i32) -> Result<usize, i32> {
+    usize::try_from(result).map_err(|_| -result)
 }
 
 impl Ring {
@@ -28,7 +28,8 @@ impl Ring {
     pub fn new(submissions: usize, completions: usize) -> io::Result<Ring> {
         let mut builder = IoUring::builder();
         builder.setup_single_issuer().setup_defer_taskrun().setup_taskrun_flag().setup_submit_all();
-        builder.setup_cqsize(completions.max(submissions).next_power_of_two() as u32);
+        // A full queue of either kind only takes another system call.
+        builder.setup_clamp().setup_cqsize(completions.max(submissions).next_power_of_two() as u32);
         Ok(Ring { ring: builder.build(submissions.next_power_of_two() as u32)? })
     }
 

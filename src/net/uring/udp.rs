@@ -90,7 +90,7 @@ impl UringDatagrams {
             if completion.user_data() & SEND != 0 {
                 self.sends_under_way -= 1;
                 if let Some(send) = sends.get_mut(index) {
-                    send.fate = Fate::of(outcome(&completion));
+                    send.fate = Fate::of(outcome(completion.result()));
                 }
                 continue;
             }
@@ -98,7 +98,7 @@ impl UringDatagrams {
                 self.filled.push(Filled {
                     connection: index,
                     buffer,
-                    bytes: outcome(&completion).unwrap_or(0),
+                    bytes: outcome(completion.result()).unwrap_or(0),
                 });
             }
             if !cqueue::more(flags) {

@@ -119,18 +119,19 @@ impl<'a> Listing<'a> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn next_listed<'a>(reader: &mut Reader<'a>, plus: bool) -> Result<Option<Listed<'a>>, Malformed> {
-    reader.optional(|reader| {
-        let _fileid = reader.u64()?;
-        let (name, cookie) = (reader.opaque(ANY_LENGTH)?, reader.u64()?);
-        let (attrs, handle) =
-            if plus { (post_op(reader)?, reader.optional(read_handle)?) } else { (None, None) };
-        Ok(Listed { name, cookie, attrs, handle })
-    })
+    if !reader.bool()? {
+        return Ok(None);
+    }
+    let _fileid = reader.u64()?;
+    let (name, cookie) = (reader.opaque(ANY_LENGTH)?, reader.u64()?);
+    let (attrs, handle) =
+        if plus { (post_op(reader)?, reader.optional(read_handle)?) } else { (None, None) };
+    Ok(Some(Listed { name, cookie, attrs, handle }))
 }
 
-#[inline]
+#[inline(always)]
 fn post_op<'a>(reader: &mut Reader<'a>) -> Result<Option<&'a Attrs>, Malformed> {
     reader.optional(Attrs::read)
 }
@@ -164,7 +165,7 @@ impl<'a> Reply<'a> {
         Some(ReadData { bytes: message.rest().get(..bytes as usize)?, at_end })
     }
 
-    #[inline]
+    #[inline(always)]
     fn read_success(op: Op, r: &mut Reader<'a>) -> Result<Reply<'a>, Malformed> {
         Ok(match op {
             Op::Open

@@ -90,12 +90,19 @@ impl<'a> Reply<'a> {
         if let Some(refusal) = rpc::reply_refusal(r)? {
             return Err(ReplyError::Refused(refusal));
         }
-        let (last_status, _tag) = (r.u32()?, r.opaque(ANY_LENGTH)?);
-        for _ in 0..r.u32()? {
-            let (opcode, status) = (Opcode::from_repr(r.u32()?), r.u32()?);
-            if let Some(opcode) = opcode {
-                answered.as_mut_array()[opcode.place()] += 1;
-            }
+        let last_status = r.u32()?;
+        if !r.skip_if(&[0; 4]) {
+            let _tag = r.opaque(ANY_LENGTH)?;
+        }
+        let mut left = r.u32()?;
+        // Nearly every reply begins with these two, which are then spared the loop's jumps.
+        if left > 0 && skip_success(Opcode::Sequence, r, answered) {
+            self.sequenced = Some(Sequenced::read(r)?);
+            left -= 1 + u32::from(left > 1 && skip_success(Opcode::Putfh, r, answered));
+        }
+        for _ in 0..left {
+            let (number, status) = (r.u32()?, r.u32()?);
+            let opcode = count(number, answered);
             if status != 0 {
                 return Err(ReplyError::Nfs(Status(status)));
             }
@@ -120,6 +127,19 @@ impl<'a> Reply<'a> {
         }
         Ok(())
     }
+}
+
+#[inline(always)]
+fn count(number: u32, answered: &mut PerOpcode<u64>) -> Option<Opcode> {
+    let (opcode, place) = Opcode::numbered(number)?;
+    answered.as_mut_array()[place] += 1;
+    Some(opcode)
+}
+
+/// Steps up to the result of this operation and counts it, if it comes next and has succeeded.
+#[inline(always)]
+fn skip_success(opcode: Opcode, r: &mut Reader<'_>, answered: &mut PerOpcode<u64>) -> bool {
+    r.skip_if(&((opcode as u64) << 32).to_be_bytes()) && count(opcode as u32, answered).is_some()
 }
 
 impl<'a> Done<'a> {

@@ -123,6 +123,9 @@ fn pauses(capacity: &Capacity) -> String {
 pub fn connections(saved: &Saved, peak: &Peak) -> Option<Fact> {
     let setup = &saved.plan.as_ref().filter(|it| it.setup.transport.is_reliable())?.setup;
     let so_many = |count: usize| counted(count as u64, "connection");
+    if let Some(count) = setup.clients {
+        return Some(fact("client", format!("{}, each of a client of its own", so_many(count))));
+    }
     if let Some(count) = setup.connections {
         let text = format!("{}, as --connections says; more may raise the peak", so_many(count));
         return Some(fact("client", text));

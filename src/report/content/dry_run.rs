@@ -55,9 +55,10 @@ pub fn plan_blocks(
         facts.extend(
             workload.is_blend().then(|| fact("parts", parts.collect::<Vec<_>>().join(", "))),
         );
-        let Setup { nfs_version, users, verify, .. } = plan.setup;
+        let Setup { nfs_version, users, clients, verify, .. } = plan.setup;
         facts.extend(nfs_version.map(|version| fact("protocol", format!("NFSv{version}"))));
         facts.extend(users.map(|users| fact("users", count_text(users.into()))));
+        facts.extend(clients.map(|clients| fact("clients", count_text(clients as u64))));
         facts.extend(verify.then(|| fact("verify", "every byte that a READ returns is checked")));
         facts.extend(origin::exports(&plan.setup));
     }

@@ -5,6 +5,7 @@ mod changes;
 mod check;
 pub mod dry_run;
 mod failover;
+mod farm;
 pub mod full_report;
 pub mod job;
 pub mod metadata;

@@ -1,8 +1,8 @@
 //! What a report says about one trial.
 
-use super::{nfs4, paces, rows, trial_charts, workload};
+use super::{farm, nfs4, paces, rows, trial_charts, workload};
 use crate::data::units::{bandwidth_text, bytes_text, count_text, percent_text};
-use crate::data::{Ending, Finding, Measured, Op, Summary, TrialResult, Verdict};
+use crate::data::{Ending, Finding, LargeSends, Measured, Op, Summary, TrialResult, Verdict};
 use crate::report::chart::Chart;
 use crate::report::elements::block::{Block, Fact, Table, fact};
 use crate::report::elements::figures::{
@@ -131,7 +131,20 @@ pub fn facts(trial: &TrialResult, offered: String) -> Vec<Fact> {
     let connections = counted(trial.connections as u64, "connection");
     let busy = percent_text(trial.busy_share);
     facts.push(fact("client", format!("{threads}, {connections}, busiest worker {busy} busy")));
+    facts.extend(trial.client.large_sends.map(large_sends));
+    facts.extend(trial.clients.iter().flat_map(farm::facts));
     facts
+}
+
+fn large_sends(how: LargeSends) -> Fact {
+    let text = match how {
+        LargeSends::ZeroCopy => "large WRITEs left without a copy",
+        LargeSends::Copied => "large WRITEs were copied, since this route has no zero-copy",
+        LargeSends::Refused => {
+            "large WRITEs were copied; zero-copy needs Linux 6.2, and room under `ulimit -l`"
+        }
+    };
+    fact("sends", text)
 }
 
 pub fn offered(trial: &TrialResult) -> String {

@@ -178,7 +178,7 @@ impl RpcClient {
             none => {
                 self.records.reset();
                 let RpcClient { server, source, transport, .. } = *self;
-                let dialler = dial(Endpoint { server, source, transport });
+                let dialler = dial(Endpoint::new(server, source, transport));
                 let patience = CONNECT_PATIENCE.min(self.patience);
                 none.insert(dialler.wait(patience, &|_| true, &|| false)?)
             }

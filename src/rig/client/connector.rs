@@ -3,20 +3,25 @@
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::errors::no_nfs_service;
 use super::sources::Sources;
-use crate::data::{Failure, IoBackend, Setup, Transport};
+use crate::data::units::count_text;
+use crate::data::{Failure, FarmRecord, IoBackend, Setup, Transport};
 use crate::engine::Lane;
 use crate::net::tls::{Refusal, TlsClient};
-use crate::net::{self, Channel, Endpoint, Link, dial, xdp};
+use crate::net::{
+    self, Channel, Endpoint, Link, Patience, SourcePort, Undialled, dial, dial_all, xdp,
+};
 use crate::rig::interrupt::Interrupt;
 use crate::rig::notifier::Notifier;
 use crate::sys::limits;
 
 /// The server has answered before, so it may only be restarting.
 const RETURN_PATIENCE: Duration = Duration::from_secs(30);
+/// So many clients of a farm are connecting at one time.
+const FARM_AT_ONCE: usize = 256;
 
 #[derive(Clone)]
 enum Backend {
@@ -32,12 +37,16 @@ pub struct Connector {
     tls: Option<TlsClient>,
     addresses: Vec<SocketAddr>,
     sources: Arc<Sources>,
+    /// For the clients of a farm.
+    farm_port: Option<SourcePort>,
     interrupt: Interrupt,
 }
 
 /// One worker's connections, to be turned into a link on its own thread.
 pub struct WorkerSockets {
     pub channels: Vec<Channel>,
+    /// How many connections the workers before it have.
+    pub first: u32,
     backend: WorkerBackend,
 }
 
@@ -103,6 +112,7 @@ impl Connector {
             tls,
             addresses: addresses.to_vec(),
             sources: Arc::new(Sources::new(&setup.sources, addresses)?),
+            farm_port: None,
             interrupt,
         })
     }
@@ -110,6 +120,10 @@ impl Connector {
     /// The same back end, for some of its addresses.
     pub fn only_to(&self, addresses: &[SocketAddr]) -> Connector {
         Connector { addresses: addresses.to_vec(), ..self.clone() }
+    }
+
+    pub fn for_farm(self, farm_port: Option<SourcePort>) -> Connector {
+        Connector { farm_port, ..self }
     }
 
     /// Has connections begin that many addresses on, in an order on which all hosts agree.
@@ -148,6 +162,15 @@ impl Connector {
         workers: usize,
         connections: usize,
     ) -> Result<Vec<WorkerSockets>, Failure> {
+        self.connect_timed(workers, connections).map(|(sockets, _)| sockets)
+    }
+
+    /// The same, with how that went.
+    pub fn connect_timed(
+        &self,
+        workers: usize,
+        connections: usize,
+    ) -> Result<(Vec<WorkerSockets>, FarmRecord), Failure> {
         let backends: Vec<WorkerBackend> = match &self.backend {
             Backend::Uring => (0..workers).map(|_| WorkerBackend::Uring).collect(),
             Backend::Epoll => (0..workers).map(|_| WorkerBackend::Epoll).collect(),
@@ -158,32 +181,57 @@ impl Connector {
                     .collect()
             }
         };
-        let mut addresses = self.addresses.iter().cycle();
-        let mut sockets = |(backend, index)| {
+        let began = Instant::now();
+        let (channels, refused) = self.open(connections)?;
+        let (connect_s, refused) = (began.elapsed().as_secs_f64(), refused as u64);
+        let mut channels = channels.into_iter();
+        let sockets = |(backend, index)| {
+            let first = (connections - channels.len()) as u32;
             let count = Lane { index, count: workers as u32 }.share_of(connections as u32);
-            let channels =
-                addresses.by_ref().take(count as usize).map(|&address| self.open(address));
-            Ok(WorkerSockets { channels: channels.collect::<Result<_, _>>()?, backend })
+            WorkerSockets {
+                channels: channels.by_ref().take(count as usize).collect(),
+                first,
+                backend,
+            }
         };
-        backends.into_iter().zip(0..).map(&mut sockets).collect()
+        let sockets = backends.into_iter().zip(0..).map(sockets).collect();
+        Ok((sockets, FarmRecord { connect_s, refused, ..FarmRecord::default() }))
     }
 
-    fn open(&self, server: SocketAddr) -> Result<Channel, Failure> {
-        let (source, transport) = (self.sources.next_for(server), self.transport);
+    fn open(&self, connections: usize) -> Result<(Vec<Channel>, usize), Failure> {
+        let (transport, source_port) =
+            (self.transport, self.farm_port.unwrap_or(SourcePort::Reserved));
+        let diallers = self.addresses.iter().cycle().take(connections).map(|&server| {
+            let source = self.sources.next_for(server);
+            dial(Endpoint { server, source, source_port, transport }).secured_by(self.tls.as_ref())
+        });
         let has_no_descriptor =
             |error: &io::Error| matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE));
-        let is_final = |error: &io::Error| has_no_descriptor(error) || Refusal::is_lasting(error);
-        dial(Endpoint { server, source, transport })
-            .secured_by(self.tls.as_ref())
-            .wait(RETURN_PATIENCE, &is_final, &|| self.interrupt.is_raised())
-            .map_err(|error| match error {
+        let patience = Patience {
+            length: RETURN_PATIENCE,
+            is_final: &|error| has_no_descriptor(error) || Refusal::is_lasting(error),
+            is_interrupted: &|| self.interrupt.is_raised(),
+        };
+        let at_once = self.farm_port.map_or(1, |_| FARM_AT_ONCE);
+        dial_all(diallers, at_once, patience).map_err(|Undialled { server, error, connected }| {
+            match error {
                 _ if self.interrupt.is_raised() => Failure::Interrupted,
                 _ if has_no_descriptor(&error) => Failure::new(
                     format!("cannot open another connection: {error}"),
                     "Give fewer --connections, or raise `ulimit -n`.",
                 ),
+                _ if self.farm_port.is_some() && connected > 0 => {
+                    let [connected, all] = [connected, connections].map(|it| count_text(it as u64));
+                    Failure::new(
+                        format!(
+                            "only {connected} of {all} clients could connect to {server}: {error}"
+                        ),
+                        "Raise the server's limit on connections, or give fewer --clients.",
+                    )
+                }
                 _ => no_nfs_service(server, transport, error.into()),
-            })
+            }
+        })
     }
 }
 

@@ -12,7 +12,7 @@ use crate::rig::interrupt::Interrupt;
 
 /// With these, the locks of 256 exports beat twice while another run watches one, however slow
 /// the server is.
-const MOST_LINES: usize = 16;
+pub const MOST_LINES: usize = 16;
 const INTERRUPT_CHECK: Duration = Duration::from_millis(100);
 
 /// One connection and its session. Both are made when a call needs them.

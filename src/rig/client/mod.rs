@@ -4,6 +4,7 @@ mod blocking_rpc;
 mod call_count;
 pub mod connector;
 pub mod errors;
+pub mod farm_needs;
 pub mod follower;
 mod lines;
 pub mod mount;

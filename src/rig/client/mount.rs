@@ -107,7 +107,7 @@ impl Mounter<'_> {
     fn client(&self, address: SocketAddr, version: NfsVersion, user: &Credential) -> NfsClient {
         let (setup, protocol) = (self.setup, Protocol::new(version, user, self.setup));
         let (source, uid) = (first_alike(&setup.sources, address), system_credential(setup).1);
-        let endpoint = Endpoint { server: address, source, transport: setup.transport };
+        let endpoint = Endpoint::new(address, source, setup.transport);
         let tls = self.tls.map(|tls| tls.asking_for(program_of(version)));
         NfsClient::new(endpoint, tls, protocol, uid, self.calls.clone(), self.interrupt.clone())
     }

@@ -241,7 +241,7 @@ impl NfsClient {
         let mut watch =
             Watch { began: Instant::now(), has_answered, interrupt: plan.interrupt, notifier };
         let (mut call, codec) =
-            (SingleCall::new(request, on_reply), self.protocol.codec(payload(), 1));
+            (SingleCall::new(request, on_reply), self.protocol.codec(payload(), addresses));
         let end = live_untimed(&mut call, codec, state, &mut *link, plan, &mut watch)
             .map_err(back_end_failed)?;
 

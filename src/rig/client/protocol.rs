@@ -57,8 +57,8 @@ impl Protocol {
         self.cluster.as_ref().map(|it| it.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    pub fn codec(&self, payload: Payload, connections: usize) -> Codec {
-        Codec::new(self.header.clone(), payload, rand::random(), connections)
+    pub fn codec(&self, payload: Payload, addresses: &Addresses) -> Codec {
+        Codec::new(self.header.clone(), payload, rand::random(), addresses)
     }
 
     /// `None` under version 3.
@@ -77,7 +77,7 @@ impl Protocol {
         let pnfs = self.cluster().filter(|_| uses_layouts).map(|known| known.clone());
         let options =
             Nfs4Options { owner, slots, open_files, opens_files, writes, is_hard_mount, pnfs };
-        let codec = self.codec(payload, addresses.connections());
+        let codec = self.codec(payload, addresses);
         Some(Nfs4State::new(codec, self.terms?, options, addresses, stream))
     }
 }

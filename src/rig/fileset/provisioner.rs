@@ -144,7 +144,7 @@ pub fn run_source(
     let (writes, uses_layouts) = (!source.reads(), !source.reads());
     let needs = StateNeeds { slots, open_files, writes, is_hard_mount: false, uses_layouts };
     let state = protocol.state(payload.clone(), needs, addresses, 0);
-    let codec = protocol.codec(payload.clone(), addresses.connections());
+    let codec = protocol.codec(payload.clone(), addresses);
     let Export { max_listing_bytes, max_read_bytes, .. } = context.mount.export;
     let read_bytes = if source.reads() { max_read_bytes } else { 0 };
     let reply_bytes = max_listing_bytes.max(read_bytes) as usize + REPLY_HEAD_BYTES;

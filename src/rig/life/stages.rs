@@ -4,7 +4,7 @@ use std::io;
 use std::time::Duration;
 
 use super::run_control::RunControl;
-use crate::data::{Grid, Pace, PerOp};
+use crate::data::{FarmRecord, Grid, Pace, PerOp};
 use crate::engine::nfs4::SessionFailure;
 use crate::engine::{Addresses, BatchQueues, Caller, Contact, Engine, Lane, Recorder, Settings};
 use crate::net::Link;
@@ -75,6 +75,7 @@ pub struct LifeEnd<C> {
     pub calls: PerOp<u64>,
     pub stray_replies: u64,
     pub commit_ns: u64,
+    pub farm: FarmRecord,
     pub no_session: Option<NoSession>,
     pub contact: Contact,
 }
@@ -93,6 +94,7 @@ pub struct Life<'a, C: Caller> {
     idle_recorder: Option<Recorder>,
     establish_calls: PerOp<u64>,
     commit_ns: u64,
+    farm: FarmRecord,
     no_session: Option<NoSession>,
 }
 
@@ -138,6 +140,7 @@ impl<'a, C: Caller> Life<'a, C> {
             idle_recorder: None,
             establish_calls: PerOp::default(),
             commit_ns: 0,
+            farm: FarmRecord::default(),
             no_session: None,
         }
     }
@@ -215,6 +218,7 @@ impl<'a, C: Caller> Life<'a, C> {
             Stage::Establish => return self.end_establishing(link),
             Stage::Ready => self.enter(Stage::Load),
             Stage::Load => {
+                self.farm.clients = self.engine.take_client_records();
                 self.engine.end_load(self.idle_recorder.take(), self.now_ns);
                 match self.engine.caller_mut().begin_final_commit() {
                     true => self.enter(Stage::AwaitOthers),
@@ -251,9 +255,12 @@ impl<'a, C: Caller> Life<'a, C> {
             self.begin_leaving();
             return self;
         }
+        let client_records = self.engine.take_client_records();
         let mut ending = self.engine.finish(link, self.now_ns);
         ending.caller.restart_clock();
-        let life = Life::ready(ending.caller, link, self.plan, ending.next_xid);
+        let mut life = Life::ready(ending.caller, link, self.plan, ending.next_xid);
+        life.engine.continue_client_records(client_records);
+        life.farm.sessions_s = self.now_ns as f64 / 1e9;
         Life { establish_calls: ending.calls, ..life }
     }
 
@@ -267,7 +274,7 @@ impl<'a, C: Caller> Life<'a, C> {
         if self.plan.span != Span::WithoutLeaving {
             link.shut_down()?;
         }
-        let Life { engine, now_ns, establish_calls, commit_ns, no_session, .. } = self;
+        let Life { engine, now_ns, establish_calls, commit_ns, farm, no_session, .. } = self;
         let contact = engine.contact();
         let ending = engine.finish(link, now_ns);
         Ok(LifeEnd {
@@ -275,6 +282,7 @@ impl<'a, C: Caller> Life<'a, C> {
             calls: ending.calls.map(|op, calls| calls + establish_calls[op]),
             stray_replies: ending.stray_replies,
             commit_ns,
+            farm,
             no_session,
             contact,
         })

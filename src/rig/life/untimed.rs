@@ -54,7 +54,7 @@ pub fn live_untimed(
 
 impl<C> LifeEnd<C> {
     fn map<D>(self, keep: impl FnOnce(C) -> D) -> LifeEnd<D> {
-        let LifeEnd { caller, calls, stray_replies, commit_ns, no_session, contact } = self;
-        LifeEnd { caller: keep(caller), calls, stray_replies, commit_ns, no_session, contact }
+        let LifeEnd { caller, calls, stray_replies, commit_ns, farm, no_session, contact } = self;
+        LifeEnd { caller: keep(caller), calls, stray_replies, commit_ns, farm, no_session, contact }
     }
 }

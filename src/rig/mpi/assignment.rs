@@ -114,9 +114,10 @@ pub fn assignments(
     workload_toml: &str,
 ) -> Result<Vec<Assignment>, Failure> {
     let fewest = hosts.len() * setup.threads.unwrap_or(1);
-    if setup.connections.is_some_and(|connections| connections < fewest) {
+    if setup.load_connections().is_some_and(|connections| connections < fewest) {
+        let what = if setup.clients.is_some() { "clients" } else { "connections" };
         return Err(Failure::new(
-            "--connections counts the connections of all ranks, and each worker needs one",
+            format!("--{what} counts the {what} of all ranks, and each worker needs one"),
             format!("Give at least {fewest}."),
         ));
     }
@@ -124,9 +125,10 @@ pub fn assignments(
     for rank in 0..hosts.len() as u32 {
         let share =
             RankShare { rank, ranks: hosts.len() as u32, first_address, ..RankShare::ALONE };
-        let connections = setup.connections.map(|all| share.share_of(all as u64) as usize);
-        first_address += connections.unwrap_or(1);
-        let setup = Setup { connections, ..setup.clone() };
+        let [connections, clients] = [setup.connections, setup.clients]
+            .map(|all| all.map(|all| share.share_of(all as u64) as usize));
+        let setup = Setup { connections, clients, ..setup.clone() };
+        first_address += setup.load_connections().unwrap_or(1);
         assignments.push(Assignment {
             setup,
             workload_toml: workload_toml.into(),

@@ -125,7 +125,10 @@ impl Trial<'_> {
             .serving(contexts().map(|context| &context.mount.addresses[..]))
             .expect("the placement gives every worker a connection for every export")
             .blended(shares.clone())
-            .counted_in(self.rows_by_stream);
+            .counted_in(self.rows_by_stream)
+            .in_farm(
+                context.setup.clients.map(|_| context.share.first_address as u32 + sockets.first),
+            );
         let streams = self.streams.iter().zip(partitions).enumerate();
         let traffic = streams.map(|(at, (Stream { context, workload, .. }, partition))| {
             Traffic::new(

@@ -1,6 +1,7 @@
 //! What the user should know about a load's workers and connections before it starts.
 
-use crate::data::{Pace, SetupFacts};
+use crate::data::{Pace, Setup, SetupFacts};
+use crate::net::{Channel, SourcePort};
 use crate::rig::client::connector::WorkerSockets;
 use crate::rig::client::errors::PORT_REMEDY;
 use crate::rig::placement::{Placement, SAFE_CONNECTIONS};
@@ -9,6 +10,7 @@ use crate::rig::rank_share::RankShare;
 /// `pace` is that of all ranks.
 pub fn before_load(
     facts: &SetupFacts,
+    setup: &Setup,
     share: RankShare,
     placement: &Placement,
     pace: Pace,
@@ -29,26 +31,26 @@ pub fn before_load(
              {SAFE_CONNECTIONS} by default"
         ));
     }
+    let flag = if setup.clients.is_some() { "--clients" } else { "--connections" };
     let calls = facts.transport.calls_per_connection();
     if has_remote_connections
         && let Pace::Closed { depth } = share.own_pace(pace)
         && depth as usize > calls as usize * connections
     {
         notices.push(format!(
-            "some filers serve only {calls} calls at once on a connection; give \
-             more --connections"
+            "some filers serve only {calls} calls at once on a connection; give more {flag}"
         ));
     }
     if connections * (share.ranks as usize) < facts.addresses.len() {
-        notices.push(
-            "there are fewer --connections than addresses, so some addresses get no load".into(),
-        );
+        notices
+            .push(format!("there are fewer {flag} than addresses, so some addresses get no load"));
     }
     let mut channels = sockets.iter().flat_map(|sockets| &sockets.channels);
-    if facts.reserved_ports && !facts.built_in && channels.any(|one| !one.has_reserved_port()) {
-        notices.push(format!(
-            "the reserved ports have run out, so give fewer --connections. {PORT_REMEDY}"
-        ));
+    let lacks_port =
+        |it: &Channel| it.endpoint.source_port == SourcePort::Reserved && !it.has_reserved_port();
+    if facts.reserved_ports && !facts.built_in && channels.any(lacks_port) {
+        notices
+            .push(format!("the reserved ports have run out, so give fewer {flag}. {PORT_REMEDY}"));
     }
     notices
 }

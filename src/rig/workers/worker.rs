@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use super::client_load::LoadSampler;
 use super::stream::Stream;
-use crate::data::units::printable;
+use crate::data::units::{count_text, printable};
 use crate::data::{
     Corruption, Failure, Grid, Op, PerOp, RowFacts, TrialEnd, Unchecked, Verification,
 };
@@ -127,7 +127,7 @@ impl<'a> Worker<'a> {
 
     fn nfs3_caller<S>(&self, source: S, stream: usize) -> Nfs3Caller<S> {
         let Stream { context, payload, .. } = self.streams[stream];
-        let codec = context.mount.protocol().codec(payload.clone(), self.addresses.connections());
+        let codec = context.mount.protocol().codec(payload.clone(), self.addresses);
         Nfs3Caller { source, codec }
     }
 
@@ -160,6 +160,7 @@ impl<'a> Worker<'a> {
         context.mount.client.calls.add_calls(life.calls);
         let mut end = WorkerEnd::default();
         (end.facts.stray_replies, end.facts.rdma) = (life.stray_replies, link.rdma_facts());
+        (end.facts.farm, end.facts.client.large_sends) = (life.farm, link.large_sends());
         self.servers.extend(link.added_connections().into_iter().map(|(server, _)| server));
         end.facts.rows = RowFacts::of_data_servers(&self.servers[link.connections()..]);
         for (adapter, stream) in by_stream(life.caller).into_iter().zip(streams) {
@@ -176,7 +177,12 @@ impl<'a> Worker<'a> {
             });
             end.changes.push(traffic.into_changes());
         }
-        life.no_session.map_or(Ok(end), |cause| Err(context.mount.client.explain(cause)))
+        let Some(cause) = life.no_session else { return Ok(end) };
+        let refused = end.facts.sessions.filter(|_| context.setup.clients.is_some()).map(|it| {
+            let [refused, all] = [it.clients_refused, it.clients].map(count_text);
+            format!("{refused} of a worker's {all} clients got no session")
+        });
+        Err(context.mount.client.explain(cause).of_any(refused.as_deref()))
     }
 
     fn verification(&self, found: Findings, traffic: &Traffic, stream: &Stream) -> Verification {

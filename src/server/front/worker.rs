@@ -14,6 +14,7 @@ use super::connection::Connection;
 use super::held::{Destination, Held};
 use super::{Inbox, LONGEST_SLEEP, Options, SPIN_NS, Shared};
 use crate::data::{Setup, Transport};
+use crate::net::Agenda;
 use crate::net::tls::TlsServer;
 use crate::proto::record::{MARK_BYTES, mark};
 use crate::proto::xdr::{Put, Reader};
@@ -25,7 +26,7 @@ const WAKER: Token = Token(usize::MAX);
 const LISTENER: Token = Token(usize::MAX - 1);
 const UDP: Token = Token(usize::MAX - 2);
 /// Over all workers: what one wbgen may open, and a few to spare. One more is closed at once.
-const MAX_CONNECTIONS: usize = Setup::MAX_CONNECTIONS + 64;
+const MAX_CONNECTIONS: usize = Setup::MAX_CLIENTS + 64;
 const READ_BYTES: usize = 256 << 10;
 /// Replies leave once there are this many bytes of them.
 const SEND_BYTES: usize = 256 << 10;
@@ -48,9 +49,10 @@ pub struct Worker {
     udp: Datagrams,
     udp_readable: bool,
     connections: Vec<Option<Connection>>,
+    free_slots: Vec<usize>,
     accepted: u64,
     /// The slots of the connections that may have something to do.
-    active: Vec<usize>,
+    active: Agenda,
     input: Box<[u8]>,
     output: Vec<u8>,
     held: Held,
@@ -82,8 +84,9 @@ impl Worker {
             udp: Datagrams::new(udp)?,
             udp_readable: false,
             connections: Vec::new(),
+            free_slots: Vec::new(),
             accepted: 0,
-            active: Vec::new(),
+            active: Agenda::default(),
             input: vec![0; READ_BYTES].into(),
             output: Vec::new(),
             held: Held::new(options),
@@ -149,9 +152,7 @@ impl Worker {
                 Token(slot) => {
                     if let Some(connection) = &mut self.connections[slot] {
                         connection.note(event);
-                        if !self.active.contains(&slot) {
-                            self.active.push(slot);
-                        }
+                        self.active.add(slot);
                     }
                 }
             }
@@ -182,8 +183,9 @@ impl Worker {
 
     fn adopt(&mut self) {
         while let Some((mut stream, address)) = self.shared.inboxes[self.index].streams.pop() {
-            let slot = self.connections.iter().position(Option::is_none).unwrap_or_else(|| {
+            let slot = self.free_slots.pop().unwrap_or_else(|| {
                 self.connections.push(None);
+                self.active.grow_to(self.connections.len());
                 self.connections.len() - 1
             });
             let interest = Interest::READABLE | Interest::WRITABLE;
@@ -206,6 +208,7 @@ impl Worker {
 
     fn close(&mut self, slot: usize) {
         self.connections[slot] = None;
+        self.free_slots.push(slot);
         self.shared.inboxes[self.index].connections.fetch_sub(1, Relaxed);
     }
 
@@ -215,19 +218,20 @@ impl Worker {
         if worked {
             self.serve_datagrams(now_ns);
         }
-        let mut active = std::mem::take(&mut self.active);
-        active.retain(|&slot| {
+        for _ in 0..self.active.count() {
+            let Some(slot) = self.active.pop() else { break };
             match self.serve_connection(slot, now_ns) {
                 Ok(had_calls) => worked |= had_calls,
                 Err(_) => self.close(slot),
             }
-            self.connections[slot].as_ref().is_some_and(Connection::has_calls)
-        });
-        // Where the held replies leave room for only one connection's calls, each gets its turn.
-        if worked && !active.is_empty() {
-            active.rotate_left(1);
+            if self.connections[slot].as_ref().is_some_and(Connection::has_calls) {
+                self.active.add(slot);
+            }
         }
-        self.active = active;
+        // Where the held replies leave room for only one connection's calls, each gets its turn.
+        if worked && let Some(first) = self.active.pop() {
+            self.active.add(first);
+        }
         worked
     }
 
@@ -294,9 +298,9 @@ impl Worker {
                     }
                     if connection.send(&reply).is_err() {
                         self.close(slot);
-                    } else if !had_room && !self.active.contains(&slot) {
+                    } else if !had_room {
                         // No event will come for the calls that have waited.
-                        self.active.push(slot);
+                        self.active.add(slot);
                     }
                 }
             }

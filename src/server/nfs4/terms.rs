@@ -39,7 +39,7 @@ impl Terms<'_> {
         lease_s: 90,
         max_slots: 64,
         target_slots: 64,
-        max_sessions: 16_384,
+        max_sessions: 131_072,
         advertised_transfer_bytes: 1 << 20,
         max_transfer_bytes: 1 << 20,
         leaves_writes_unstable: false,

@@ -128,12 +128,7 @@ impl Scenario {
         let servers = &vec![SocketAddr::from(([192, 0, 2, 2], 20049)); self.connections];
         let addresses = &Addresses::new(servers, 0);
         let codec = |program| {
-            Codec::new(
-                CallHeader::new(program, &Credential::None),
-                self.payload(),
-                1,
-                servers.len(),
-            )
+            Codec::new(CallHeader::new(program, &Credential::None), self.payload(), 1, addresses)
         };
         let Some(minor_version) = self.version.minor() else {
             return self.live(core, Nfs3Caller { source, codec: codec(nfs3::PROGRAM) }, servers);

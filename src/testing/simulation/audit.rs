@@ -156,11 +156,11 @@ impl<C: Caller> Caller for Audited<C> {
         &mut self,
         (ticket, number): &mut Self::Ticket,
         op: Op,
-        address: u16,
+        connection: usize,
         xid: u32,
         now_ns: u64,
     ) -> Admission {
-        let admission = self.caller.admit(ticket, op, address, xid, now_ns);
+        let admission = self.caller.admit(ticket, op, connection, xid, now_ns);
         if let Admission::Failed(_) = admission {
             self.end(*number);
         }
@@ -201,8 +201,8 @@ impl<C: Caller> Caller for Audited<C> {
         self.caller.called_back(callback)
     }
 
-    fn answered_late(&mut self, reply: Reader<'_>) -> bool {
-        self.caller.answered_late(reply)
+    fn answered_late(&mut self, connection: usize, reply: Reader<'_>) -> bool {
+        self.caller.answered_late(connection, reply)
     }
 
     fn take_loss(&mut self) -> Option<Loss> {

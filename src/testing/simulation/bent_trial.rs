@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use strum::VariantArray;
 
 use super::books::Books;
-use super::{Client, FIRST_PNFS_SEED, WireRig, striping};
+use super::{Client, FIRST_FARM_SEED, FIRST_PNFS_SEED, WireRig, striping};
 use crate::control::run_trial;
 use crate::data::{
     Arrival, NfsVersion, Op, Pace, Profile, Rate, Transport, TrialPlan, TrialResult,
@@ -81,8 +81,12 @@ impl BentTrial {
         let mut rig = WireRig::new(workload(dice), client(dice), seed);
         let least_ns = if pace.rate().is_some() { 30e3 } else { 700e3 };
         rig.weather.delay_ns = dice.between(least_ns, 2e6) as u64;
-        // The referee knows a call by its one exchange, so there is one stripe.
-        if seed >= FIRST_PNFS_SEED && rig.client.version != NfsVersion::V3 {
+        if seed >= FIRST_FARM_SEED {
+            dice.make_farm(&mut rig.client, &[4, 40]);
+            let neglect_ns = dice.between(1e6, 1e10) as u64;
+            rig.weather.neglect = dice.one_in(3).then_some((1, neglect_ns));
+        } else if seed >= FIRST_PNFS_SEED && rig.client.version != NfsVersion::V3 {
+            // The referee knows a call by its one exchange, so there is one stripe.
             rig.use_layouts(striping(dice.layout_type(), 1, 1, 4096));
             let chance = dice.one_of(&[0.0, 0.0, 0.03, 0.3, 0.9]);
             rig.faults.errors.push(dice.refusal_of_layouts(chance));

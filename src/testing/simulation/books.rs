@@ -7,7 +7,7 @@ use crate::data::{Op, PerOpcode};
 use crate::proto::nfs3::{self, Call, Stability};
 use crate::proto::nfs4;
 use crate::proto::rpc::{self, Request};
-use crate::proto::xdr::Reader;
+use crate::proto::xdr::{ANY_LENGTH, Reader};
 use crate::server::{Args, Core, DataFile, Operation};
 
 /// One call, however often it was sent.
@@ -17,6 +17,8 @@ pub struct Exchange {
     /// `None` for version 3.
     pub minor_version: Option<u32>,
     pub address: usize,
+    pub wire: usize,
+    pub machine_name: Vec<u8>,
     /// Of a call that names just one object.
     pub handle: Vec<u8>,
     pub extent: Option<Extent>,
@@ -59,6 +61,8 @@ impl Books {
                 op,
                 minor_version: None,
                 address,
+                wire,
+                machine_name: machine_name(call).into(),
                 handle,
                 extent,
                 sent_ns,
@@ -89,6 +93,13 @@ impl Books {
             }
         }
     }
+}
+
+/// Empty without AUTH_SYS.
+fn machine_name(call: &[u8]) -> &[u8] {
+    const CREDENTIAL_OFFSET: usize = 28;
+    let body = Reader::new(&call[CREDENTIAL_OFFSET..]).opaque(ANY_LENGTH).ok();
+    body.and_then(|body| Reader::new(body.get(4..)?).opaque(ANY_LENGTH).ok()).unwrap_or_default()
 }
 
 impl Extent {

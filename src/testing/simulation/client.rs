@@ -22,6 +22,8 @@ pub struct Client {
     pub addresses: usize,
     /// To each address.
     pub connections_per_worker: usize,
+    /// Each connection is a client of its own.
+    pub is_farm: bool,
     pub timeout_ns: u64,
     pub retries: u8,
     pub first_xid: u32,
@@ -41,6 +43,11 @@ pub struct Client {
 }
 
 impl Client {
+    /// Under version 4.
+    pub(super) fn ids_per_worker(&self) -> usize {
+        self.addresses * if self.is_farm { self.connections_per_worker } else { 1 }
+    }
+
     /// The pause that `time_ns` falls into.
     pub(super) fn pause_at(&self, time_ns: u64) -> Option<Range<u64>> {
         let shift_ns = time_ns - time_ns % self.pause_period_ns;
@@ -61,6 +68,7 @@ impl Default for Client {
             workers: 1,
             addresses: 1,
             connections_per_worker: 1,
+            is_farm: false,
             timeout_ns: 10_000_000_000,
             retries: 3,
             first_xid: 1,

@@ -45,6 +45,8 @@ pub struct Weather {
     pub lost_ns: u64,
     /// The address that `service_ns`, `frozen_ns` and `down_ns` apply to, if not to all.
     pub only_at: Option<usize>,
+    /// The server takes so much longer for the calls of this one connection.
+    pub neglect: Option<(usize, u64)>,
 }
 
 impl Default for Weather {
@@ -62,6 +64,7 @@ impl Default for Weather {
             down_ns: 0..0,
             lost_ns: 0,
             only_at: None,
+            neglect: None,
         }
     }
 }
@@ -251,7 +254,14 @@ impl<'s> Network<'s> {
                     0 => 0.0,
                     most_ns => most_ns as f64 * self.rng.random::<f64>().powi(16),
                 };
-                self.plan(self.server_free_ns + late_ns as u64, Step::Serve(call), wire, life);
+                let neglect_ns =
+                    self.weather.neglect.filter(|it| it.0 == wire).map_or(0, |it| it.1);
+                self.plan(
+                    self.server_free_ns + late_ns as u64 + neglect_ns,
+                    Step::Serve(call),
+                    wire,
+                    life,
+                );
             }
             Step::Serve(call) => self.serve(&call, wire, life),
             Step::Snapshot => self.snapshot = Some(self.server.core().snapshot()),

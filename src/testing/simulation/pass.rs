@@ -61,8 +61,9 @@ impl Pass<'_> {
             // Flexfiles puts ids of its own in their place.
             let root =
                 Credential::Sys { machine_name: Vec::new(), uid: 0, gid: 0, groups: Vec::new() };
-            let header = CallHeader::new(program, client.pnfs.map_or(&Credential::None, |_| &root));
-            Codec::new(header, payloads[part].clone(), index, addresses.connections())
+            let has_ids = client.pnfs.is_some() || client.is_farm;
+            let header = CallHeader::new(program, if has_ids { &root } else { &Credential::None });
+            Codec::new(header, payloads[part].clone(), index, addresses)
         };
         let Some(minor_version) = client.version.minor() else {
             let adapt = |source, index, part, addresses: &Addresses| Nfs3Caller {
@@ -118,12 +119,15 @@ impl Pass<'_> {
         let keys = if keys.len() > 1 { keys } else { Vec::new() };
         let rows_by_stream = Vec::from_iter(keys.iter().map(|key| vec![key.clone()]));
         let addresses =
-            &Addresses::new(&servers, 0).blended(shares.clone()).counted_in(&rows_by_stream);
+            Addresses::new(&servers, 0).blended(shares.clone()).counted_in(&rows_by_stream);
+        let of_worker =
+            |index| addresses.clone().in_farm(client.is_farm.then_some((index * wires) as u32));
+        let addresses = Vec::from_iter((0..threads).map(of_worker));
         let (control, interrupt) = (&RunControl::new(load.end_ns), &Interrupt::default());
         let plans = Vec::from_iter((0..threads as u32).map(|index| LifePlan {
             settings: settings::<S>(client, &load, Lane { index, count: threads as u32 }),
             recording: S::IS_TIMED.then_some((&workload.ops, load.grid)),
-            addresses,
+            addresses: &addresses[index as usize],
             span: Span::Whole,
             establish_timeout: SET_UP_TIMEOUT,
             leave_timeout: LEAVE_TIMEOUT,
@@ -132,6 +136,7 @@ impl Pass<'_> {
         }));
         let runner = |(index, (own, plan)): (usize, (Vec<S>, _))| {
             let link = VirtualLink::new(network, index * wires..(index + 1) * wires);
+            let addresses = &addresses[index];
             let adapted = |(part, source)| adapt(source, index as u64, part, addresses);
             let callers = own.into_iter().enumerate().map(adapted).collect();
             let caller = Audited::new(Multiplexer::new(callers, addresses, index));
@@ -177,10 +182,16 @@ impl Pass<'_> {
                 source.push(own);
                 sessions = SessionFacts::sum(sessions, more);
             }
-            let stray_replies = end.stray_replies;
+            let (stray_replies, farm) = (end.stray_replies, end.farm);
             let (threads, connections) = (1, wires);
-            let own =
-                TrialEnd { threads, connections, stray_replies, sessions, ..TrialEnd::default() };
+            let own = TrialEnd {
+                threads,
+                connections,
+                stray_replies,
+                sessions,
+                farm,
+                ..TrialEnd::default()
+            };
             outcome.end.merge(own);
             sources.push((source, end.commit_ns));
         }

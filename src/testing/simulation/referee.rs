@@ -5,8 +5,8 @@
 
 use std::collections::BTreeMap;
 
-use super::BentTrial;
 use super::books::{Answer, Exchange};
+use super::{BentTrial, farms};
 use crate::data::{Arrival, FindingKind, IncidentKind, Op, Pace, Verdict};
 
 /// How the report differs from the books. One that is not `ok` claims nothing.
@@ -30,7 +30,7 @@ pub fn objections(trial: &BentTrial) -> Vec<String> {
         referee.layouts();
         referee.circumstances();
     }
-    referee.objections
+    [farms::objections(trial, &referee.calls), referee.objections].concat()
 }
 
 struct Referee<'a> {

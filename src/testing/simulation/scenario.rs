@@ -8,10 +8,10 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::layouts::{FIRST_PNFS_SEED, check_layouts};
-use super::{Client, FIRST_DATA_SERVER, Weather, WireRig};
+use super::{Client, FIRST_DATA_SERVER, FIRST_FARM_SEED, Weather, WireRig};
 use crate::data::{
-    Arrival, Dimension, Flow, Grid, Interval, Load, NfsVersion, Observer, Op, Pace, Progress, Rate,
-    Rig, RowRecord, SessionFacts, StateidUse, Transport,
+    Arrival, ClientRecord, Dimension, Flow, Grid, Interval, Load, NfsVersion, Observer, Op, Pace,
+    Progress, Rate, Rig, RowRecord, SessionFacts, StateidUse, Transport,
 };
 use crate::proto::nfs3::Status;
 use crate::server::Held;
@@ -95,6 +95,7 @@ impl Dice {
             lost_ns: 0,
             straggle_ns: 0,
             only_at: self.one_of(&[None, Some(0)]),
+            neglect: None,
         }
     }
 
@@ -148,7 +149,7 @@ impl Dice {
             rig.faults = Faults { errors, cut_connection, delay_reply, delay, ..Faults::default() };
             rig.client.timeout_ns = 10_000 * MS;
         }
-        let clients = rig.client.workers as usize * rig.client.addresses;
+        let clients = rig.client.workers as usize * rig.client.ids_per_worker();
         rig.faults = Faults {
             slots_per_session: self.one_of(&[None, None, Some(1), Some(3)]),
             max_sessions: self.one_in(4).then(|| clients * self.one_of(&[1, 2])),
@@ -218,10 +219,14 @@ pub fn run_scenario(seed: u64, coverage: &mut Coverage) {
     if pace.rate().is_none() {
         rig.weather.delay_ns = rig.weather.delay_ns.max(MS);
     }
-    if seed >= FIRST_NFS4_SEED {
+    let is_farm = seed >= FIRST_FARM_SEED;
+    if is_farm {
+        dice.make_farm(&mut rig.client, &[1, 3, 25]);
+    }
+    if seed >= FIRST_NFS4_SEED && !(is_farm && seed.is_multiple_of(2)) {
         dice.add_state(&mut rig, pace, end_ns);
     }
-    if seed >= FIRST_PNFS_SEED {
+    if seed >= FIRST_PNFS_SEED && !is_farm {
         dice.add_layouts(&mut rig, end_ns);
     }
     let grid = Grid { interval_ns: 100 * MS, anchor_ns: dice.0.random_range(0..end_ns) };
@@ -236,6 +241,15 @@ pub fn run_scenario(seed: u64, coverage: &mut Coverage) {
         let due =
             u128::from(whole.end_ns - 1) * u128::from(rate.calls_per_1000_s()) / 10u128.pow(12) + 1;
         assert_eq!(u128::from(counts.scheduled), due, "the schedule was not kept");
+    }
+    if is_farm {
+        let sum = |count: fn(&ClientRecord) -> u64| end.farm.clients.iter().map(count).sum::<u64>();
+        assert_eq!(
+            sum(|it| it.calls - it.failed),
+            counts.ok,
+            "the clients' calls are not the load's"
+        );
+        assert_eq!(end.farm.clients.len(), end.connections);
     }
     if let Some(facts) = end.sessions {
         check_state(&rig, &load, whole, facts, coverage);
@@ -281,9 +295,10 @@ fn check_state(
     }
     assert_eq!(broken, ClientFaults::default());
 
-    let addresses = client.addresses as u32;
-    let slots = load.slots_for(client.workers).div_ceil(addresses);
-    let files_each = client.open_files.div_ceil(addresses) + 2 * slots;
+    let ids = client.ids_per_worker() as u32;
+    let slots =
+        load.slots_for(client.workers).div_ceil(ids).max(if client.is_farm { 4 } else { 1 });
+    let files_each = client.open_files.div_ceil(ids) + 2 * slots;
     assert!(facts.open_files <= facts.clients * u64::from(files_each), "{facts:?}");
 
     let held = rig.server.core().census().now;
@@ -339,7 +354,8 @@ fn check_file_set(
 ) {
     let counts = whole.total().counts;
     // The server knows a repeated call by its port, and forgets it in a crash.
-    let keeps_port = !rig.client.transport.is_reliable() || rig.client.connections_per_worker == 1;
+    let Client { transport, connections_per_worker, is_farm, .. } = rig.client;
+    let keeps_port = !transport.is_reliable() || connections_per_worker == 1 || is_farm;
     let knows_copies = match sessions {
         Some(facts) => facts.sessions_lost + facts.clients_lost == 0,
         None => keeps_port,

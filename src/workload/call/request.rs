@@ -87,6 +87,16 @@ pub enum Request<'a> {
 }
 
 impl<'a> Request<'a> {
+    /// As [`Op::specialised`].
+    #[inline(always)]
+    pub fn specialised<R>(self, work: impl FnOnce(Request<'a>) -> R) -> R {
+        match self {
+            Request::Getattr(object) => work(Request::Getattr(object)),
+            Request::Read { file, offset, bytes } => work(Request::Read { file, offset, bytes }),
+            other => work(other),
+        }
+    }
+
     /// The handle of a request that needs its file open, and an empty one for any other.
     #[inline(always)]
     pub fn file(&self) -> &'a [u8] {

@@ -113,7 +113,7 @@ impl Object {
         self.handle_bytes > 0
     }
 
-    #[inline]
+    #[inline(always)]
     fn handle<'a>(&'a self, long_handle: &'a LongHandle) -> &'a [u8] {
         let bytes = usize::from(self.handle_bytes);
         self.handle.get(..bytes).unwrap_or_else(|| &long_handle[..bytes])

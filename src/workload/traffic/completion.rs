@@ -10,7 +10,7 @@ use crate::workload::call::{CallError, CallResult, Decoder, ErrorKind, Response}
 use crate::workload::fileset::{SizeTrust, Spare, State, Writes};
 
 impl Traffic<'_> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn apply<D: Decoder>(
         &mut self,
         ticket: &Ticket,
@@ -43,12 +43,19 @@ impl Traffic<'_> {
     }
 
     /// False for a reply that claims more than was asked, and for a COMMIT that comes too late.
-    #[inline]
+    #[inline(always)]
     fn succeeded<D: Decoder>(&mut self, ticket: &Ticket, response: &Response<'_, D>) -> bool {
+        match (ticket, response) {
+            (Ticket::Getattr(_), _) => true,
+            (Ticket::Read { extent, .. }, &Response::Read { bytes }) => bytes <= extent.bytes,
+            _ => self.take_effect(ticket, &{ *response }),
+        }
+    }
+
+    /// The rest of [`Traffic::succeeded`], which is not copied into each of its callers.
+    #[inline]
+    fn take_effect<D: Decoder>(&mut self, ticket: &Ticket, response: &Response<'_, D>) -> bool {
         match (*ticket, *response) {
-            (Ticket::Read { extent, .. }, Response::Read { bytes }) => {
-                return bytes <= extent.bytes;
-            }
             (
                 Ticket::Write { extent, appends, .. },
                 Response::Write { bytes, stable, verifier },

@@ -121,7 +121,10 @@ impl IoPattern {
 
     #[inline]
     fn draw_bytes(&self, rng: &mut Random) -> u64 {
-        self.sizes[rng.next_u32() as usize & (self.sizes.len() - 1)].into()
+        match self.sizes[..] {
+            [only] => only.into(),
+            _ => self.sizes[rng.next_u32() as usize & (self.sizes.len() - 1)].into(),
+        }
     }
 
     #[inline]
@@ -130,7 +133,7 @@ impl IoPattern {
         working_set: &mut WorkingSet<'_>,
         rng: &mut Random,
     ) -> Option<(Extent, Pattern)> {
-        let draw: f64 = rng.random();
+        let draw: f64 = if self.random_share < 1.0 { rng.random() } else { 0.0 };
         let (pattern, stream) = if draw < self.random_share {
             (Pattern::Random, 0)
         } else if draw < self.random_share + self.sequential_share {

@@ -75,12 +75,20 @@ impl OpSelector {
         }
     }
 
-    #[inline]
+    #[inline(never)]
+    fn begin_round(&mut self) {
+        self.quotas.split(ROUND_CALLS, |op, calls| {
+            self.round.extend(std::iter::repeat_n(op, calls as usize));
+        });
+    }
+
+    #[inline(always)]
     pub fn draw(&mut self, rng: &mut impl Rng) -> Op {
+        if let [only] = &self.quotas.accounts[..] {
+            return only.op;
+        }
         while self.round.is_empty() {
-            self.quotas.split(ROUND_CALLS, |op, calls| {
-                self.round.extend(std::iter::repeat_n(op, calls as usize));
-            });
+            self.begin_round();
         }
         let at = (u64::from(rng.next_u32()) * self.round.len() as u64) >> 32;
         self.round.swap_remove(at as usize)

@@ -237,7 +237,7 @@ fn an_added_connection_is_checked_against_its_address() {
     let (misnamed, sound) = (other("127.0.0.1"), other("127.0.0.2"));
     let setup = Setup { tls: true, tls_ca: Some(site.path("ca.pem")), ..Setup::default() };
     let tls = TlsClient::of(&setup, nfs3::PROGRAM, Default::default()).unwrap();
-    let endpoint = Endpoint { server: first.address(), source: None, transport: Transport::Tcp };
+    let endpoint = Endpoint::new(first.address(), None, Transport::Tcp);
     let (began, patience) = (Instant::now(), Duration::from_secs(100));
     let channel = dial(endpoint).secured_by(tls.as_ref()).wait(patience, &|_| true, &|| false);
     let mut link = driver(Transport::Tcp).epoll_link(vec![channel.unwrap()], 1024).unwrap();

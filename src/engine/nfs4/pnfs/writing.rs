@@ -191,7 +191,7 @@ impl Nfs4State {
                 )
             }
         };
-        header.put_as(&mut out, xid, nfs4::COMPOUND, user);
+        header.put_as(&mut out, xid, nfs4::COMPOUND, user, None);
         call.put(&mut out, dialect, sequence?, |_| {});
         Some(out.written_bytes())
     }

@@ -14,7 +14,7 @@ use crate::server::fs::FileSystem;
 use crate::server::nfs4::args::{Channel, SessionId};
 use crate::server::nfs4::terms::Terms;
 
-const MAX_CLIENTS: usize = 16_384;
+const MAX_CLIENTS: usize = 131_072;
 /// For all sessions, if every slot held the longest reply that it may.
 const MAX_SLOTS_BYTES: usize = 512 << 20;
 const SWEEP_EVERY_NS: u64 = 10_000_000_000;
