@@ -1,4 +1,4 @@
-//! Prints the tables of docs/rating.md and docs/controller.md. Except for `sockets`, all times are
+//! Prints the tables of docs/search.md and docs/measurement.md. Except for `sockets`, all times are
 //! virtual, so the figures are the same on every machine.
 //!
 //! `cargo bench --bench controller -- [peak|composed|cost|run] [SEEDS] [SERVER]`

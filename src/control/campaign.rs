@@ -1,4 +1,6 @@
 //! Many trials under one budget. Saved trials are replayed, which is how a search is resumed.
+//!
+//! The budget is wall-clock time, and no trial starts that would not fit into it.
 
 use super::Reporter;
 use super::outages::{SHORTEST_OUTAGE_NS, outages_in_rates};

@@ -1,6 +1,11 @@
 //! Finds outages: the times in which calls were waiting or failing, and the server served none.
 //!
 //! A trial's stalls, the verdict on a closed loop and the pauses of a search all come from here.
+//!
+//! An outage begins at the last success, or when the first unanswered call was due if that is
+//! later. Only a success ends it, so a restart and the grace period after it are one outage, and a
+//! server that slows to a trickle has none. Time in which no call was due, or the worker was off
+//! its core, begins no outage, but one goes on through up to 0.5 s of that.
 
 use std::ops::Range;
 

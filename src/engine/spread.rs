@@ -1,5 +1,8 @@
 //! Which address gets a call. It follows from the calls before it and never from the server's
 //! replies, so a slow address keeps its share.
+//!
+//! READ, WRITE, COMMIT and a truncation go to their file's home. Any other call goes to an address
+//! that has had few so far.
 
 use super::addresses::{Addresses, Place};
 use super::round_robin::RoundRobin;

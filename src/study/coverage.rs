@@ -3,6 +3,11 @@
 //! The benchmarks share no factors, only metrics. So each independent component is placed by the
 //! range through which it alone moves a metric, and each metric's ranges are clustered by
 //! themselves (Park et al., section 3.2.2).
+//!
+//! FastICA finds the components in a screening's factors, weighted by their effects, and its
+//! metrics. The ranges are joined by average distance, and the dendrogram is cut at 0.5. A
+//! component is `alone` if the other benchmark has none in its cluster, and does not span its
+//! range.
 
 use std::f64::consts::SQRT_2;
 

@@ -1,4 +1,7 @@
 //! Which of many two-level factors matter, from a Plackett-Burman design.
+//!
+//! The intervals come from what the effects and the level of each repeat leave unexplained,
+//! interactions included. With no run to spare they use Lenth's method.
 
 use std::collections::BTreeMap;
 

@@ -1,5 +1,9 @@
 //! Work per second, from the line `duration = overhead + work / speed` through rounds of many
 //! sizes.
+//!
+//! The amount doubles until a round lasts three times `--min-round`. Then come the midpoints ½, ¼,
+//! ¾, ⅛, … of that range. Rounds that are too short, or hold less work than their overhead is
+//! worth, are kept but do not count.
 
 use statrs::statistics::Statistics;
 

@@ -10,12 +10,13 @@ use crate::shell::Shell;
 
 const SHIM: &str = include_str!("docs-shim.sh");
 /// Makes the results and the scripts that a page's commands take for granted.
-const PREPARATIONS: [(&str, &str); 3] = [
+const PREPARATIONS: [(&str, &str); 4] = [
     ("results.md", "wbgen peak filer:/vol/a --json peak.json"),
+    ("studies.md", "echo 'echo 5 # $WBGEN_FACTOR_' > fio.sh"),
     (
-        "studies.md",
+        "comparing.md",
         "cp run.json before.json && cp run.json after.json &&
-         echo 'echo 5 # $WBGEN_FACTOR_' | tee fio.sh > set-threads.sh && chmod +x set-threads.sh",
+         echo 'true $WBGEN_FACTOR_' > set-threads.sh && chmod +x set-threads.sh",
     ),
     (
         "self-scaling.md",
@@ -79,15 +80,38 @@ fn the_commands_run() {
     assert!(count >= 20, "only {count} commands were found");
 }
 
+fn anchors(page: &Path) -> Vec<String> {
+    let text = fs::read_to_string(page).unwrap();
+    let headings = text.lines().filter(|line| line.starts_with('#'));
+    let plain = |heading: &str| {
+        let words = heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+        words.replace(|it: char| !it.is_alphanumeric() && it != '-', "")
+    };
+    headings.map(plain).collect()
+}
+
 #[test]
-fn the_links_lead_to_files_and_the_readme_lists_every_page() {
+fn the_manual_can_be_read_in_one_sitting() {
+    let words = |page| fs::read_to_string(page).unwrap().split_whitespace().count();
+    let total: usize = pages().into_iter().map(words).sum();
+    assert!(total <= 26_000, "{total} words");
+}
+
+#[test]
+fn the_links_lead_to_headings_and_the_readme_lists_every_page() {
     let readme = fs::read_to_string(root().join("README.md")).unwrap();
     for page in pages() {
         let name = page.file_name().unwrap().to_str().unwrap();
         assert!(name == "README.md" || readme.contains(&format!("(docs/{name})")), "{name}");
         for link in fs::read_to_string(&page).unwrap().split("](").skip(1) {
-            let file = link.split([')', '#']).next().unwrap();
-            assert!(file.contains("://") || page.with_file_name(file).exists(), "{name}: {file}");
+            let link = link.split(')').next().unwrap();
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let path = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            assert!(file.contains("://") || path.exists(), "{name}: {file}");
+            assert!(
+                anchor.is_empty() || anchors(&path).iter().any(|it| it == anchor),
+                "{name}: {link}"
+            );
         }
     }
 }

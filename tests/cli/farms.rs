@@ -58,6 +58,7 @@ fn what_the_clients_need_is_said_before_any_load() {
         shell.run(&format!("wbgen --rate 10 --clients 8 {flags}")).exits(2).says(word);
     }
     shell.run("wbgen metadata --clients 8").exits(2).says("--workers");
+    shell.run("wbgen job acceptance --quick --clients 8 --dry-run").exits(0);
 }
 
 #[test]

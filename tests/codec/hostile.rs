@@ -218,6 +218,7 @@ fn only_what_follows_the_header_of_a_long_record_may_be_skipped() {
 fn endless_fragments_are_refused_without_taking_memory() {
     let fragment = [&1000u32.to_be_bytes()[..], &[0; 1000]].concat();
     let mut reader = RecordReader::new(100);
+    reader.room().reserve_exact(100);
     let used = measure(|| {
         let taken = (0..1 << 20).take_while(|_| reader.feed(&fragment, |_| panic!()).is_ok());
         assert_eq!(taken.count(), MAX_RECORD_BYTES / 1000);

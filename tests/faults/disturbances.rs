@@ -1,5 +1,13 @@
 //! What a sound server or a busy host may do to a run, and how a test allows for it: it repeats the
 //! run, and requires one that was left alone. A fault of wbgen's fails at once, or in every attempt.
+//!
+//! - Any call may get JUKEBOX. Linux 6.1 sends it when `rpc.nfsd` stops a thread that has just
+//!   taken a READ.
+//! - Calls stay unsent if either side stands still for 0.5 s at a trial's end.
+//! - A server that is held up drops datagrams, and so counts fewer.
+//! - The host may pause the test, so that a script of faults misses its times.
+//!
+//! To see a test cope, stop wbgen or the server with SIGSTOP for a second or two.
 #![allow(dead_code, reason = "four test programs share it, and each uses a part")]
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};

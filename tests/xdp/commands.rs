@@ -125,6 +125,15 @@ fn spec97_against_ganesha_on_several_queues_and_threads() {
 
 #[test]
 #[ignore = "needs root"]
+fn check_advises_against_a_driver_that_copies() {
+    let hosts = Hosts::new(1, 1500);
+    let _server = serve(&hosts, "");
+    let end = wbgen(&format!("check {SERVED} {XDP} --files 10")).output().unwrap();
+    assert!(String::from_utf8_lossy(&end.stdout).contains("AF_XDP pays only"));
+}
+
+#[test]
+#[ignore = "needs root"]
 fn the_server_bypasses_its_kernel_for_either_kind_of_client() {
     let hosts = Hosts::new(2, 1500);
     let _server = serve(&hosts, XDP);

@@ -2,6 +2,11 @@
 //!
 //! It is an ordinary trial without a limit on its latency, whose `course` ends it. The `episodes`
 //! are the outages, and the `baseline` tells when each is over.
+//!
+//! An outage is a lost connection or session, 0.5 s in which no call to an address succeeds, or 1 s
+//! in which no call of one kind does. It is over when the mean latency is calm in 8 of 10
+//! consecutive intervals. Calm is no more than the largest of three figures from the baseline's
+//! intervals: twice their median, their median plus 0.5 ms, and their 90th percentile.
 
 mod baseline;
 mod course;

@@ -1,5 +1,16 @@
 //! Reads a trial's stretches as a series of mean latencies: where it is steady, and how well its
 //! mean is known.
+//!
+//! 1. The series is cut at change points. A cut stands if the levels differ by 10 µs and by half of
+//!    the allowed error.
+//! 2. The stable phase is the longest segment with all others at its level, if they hold over half
+//!    of the stretches. What lies between them stays in, so a stall in mid-run always counts. Three
+//!    times the warm-up's length is dropped, up to half of the trial, since a warm-up fades out
+//!    beyond its change point. A cool-down is dropped only if it is quicker than the stable phase.
+//! 3. Neighbouring stretches are merged into batches until they are uncorrelated.
+//! 4. The interval is Student's on the batches. Its upper half is the longer, since latencies
+//!    spread in proportion to their level. It must be narrow at three looks in a row, because a
+//!    calm stretch has both a low mean and a narrow interval.
 
 use std::ops::Range;
 

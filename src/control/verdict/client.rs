@@ -1,5 +1,8 @@
 //! Whether the client, and not the server, set the figures. The same rules judge all clients
 //! together and each rank by itself.
+//!
+//! Being busy does not count against a worker: one that takes replies one by one never rests, and
+//! could do many times more in batches. What counts is how much piles up before it has caught up.
 
 use super::evidence::{Evidence, LatencyLimit, MAX_FAILED_SHARE};
 use crate::data::{ClientLoad, Counts, Finding, FindingKind, Timing};

@@ -4,6 +4,10 @@
 //! `admission` sees that a call has what it needs, `writing` gives it a slot and spells it out,
 //! and `replies` ends it or has it made anew. `chores` adds the calls that the state needs. With
 //! layouts, `pnfs` takes the transfers.
+//!
+//! A worker has a client id for each address of each export and part of a blend. It opens sessions
+//! until it has 1.5 times the slots that the load needs, and up to four times as many if those run
+//! short. A slot whose call timed out rests until its reply comes or its session is replaced.
 
 mod admission;
 mod chores;

@@ -32,7 +32,7 @@ pub struct Device {
     pub(super) interface: Interface,
     pub(super) filter: Filter,
     mode: Mode,
-    is_zero_copy: bool,
+    pub is_zero_copy: bool,
     losses: Mutex<Losses>,
     _attachment: OwnedFd,
 }

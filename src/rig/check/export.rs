@@ -106,6 +106,11 @@ impl Check<'_> {
                 "io_uring is not available. Allow it, or give --io epoll to accept that.",
             )
             .warn_if(
+                exports.connector.copies_xdp_frames(),
+                "AF_XDP pays only with a driver that has zero-copy. Give --transport udp in place \
+                 of --io xdp.",
+            )
+            .warn_if(
                 buffer_bytes.is_some_and(|bytes| bytes < MIN_DATAGRAM_BUFFER_BYTES),
                 "Bursts of replies will be dropped. Run: sysctl net.core.rmem_max=16777216",
             );

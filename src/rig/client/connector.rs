@@ -156,6 +156,10 @@ impl Connector {
         }
     }
 
+    pub fn copies_xdp_frames(&self) -> bool {
+        matches!(&self.backend, Backend::Xdp(device) if !device.is_zero_copy)
+    }
+
     /// Opens `connections` in all, going round the server's addresses, and shares them out.
     pub fn connect(
         &self,

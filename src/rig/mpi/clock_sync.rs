@@ -1,4 +1,7 @@
 //! Agreeing on a time without wall clocks.
+//!
+//! Round trips before a trial bound the offset between two monotonic clocks, whatever the path.
+//! They are repeated after it, so a rank's skew includes drift.
 
 use std::time::{Duration, Instant};
 

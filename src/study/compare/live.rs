@@ -1,5 +1,9 @@
 //! Samples live contenders in rounds. Two are compared within each round, so drift that they share
 //! cancels.
+//!
+//! The test is Student's on the logarithms of the rounds' ratios, or on differences if a value is
+//! not above zero. Bonferroni's correction counts every pair at every look. A contender whose pairs
+//! are all closed sits out, and its mean is then scaled by how the others have moved since.
 
 use rand::SeedableRng;
 use rand::seq::SliceRandom;

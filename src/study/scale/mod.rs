@@ -1,5 +1,13 @@
 //! Chen and Patterson's self-scaling evaluation: one curve for each of five parameters, around a
 //! focal point in each performance region.
+//!
+//! 1. One pass along size and concurrency gives the focal point, where the throughput is halfway
+//!    between the ends of each curve.
+//! 2. Two passes along unique bytes show suspects: falls of a fifth or more.
+//! 3. Fresh pairs from both sides test each. A significant fall of a quarter makes a new region.
+//! 4. Up to 48 samples narrow its edge, which is where the tangent of the fall's steepest part
+//!    leaves the plateau. A gradual fall can pass for a steeper one that begins later.
+//! 5. Passes of 12 go where the model is least sure, until its standard error is 4 to 10%.
 
 mod curves;
 mod falls;

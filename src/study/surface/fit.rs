@@ -1,4 +1,8 @@
 //! The quadratic model that extends a surface to the points that were not measured.
+//!
+//! Positive metrics are fitted in their logarithm, unless a plain quadratic is exact to 1%. The
+//! reported error predicts each sample from the others. It is pessimistic, because the chosen
+//! points are the corners.
 
 use crate::data::{Failure, Fit, Sample, Study};
 use crate::stats::LeastSquares;

@@ -1,4 +1,8 @@
 //! A metric over a grid of factors: measured everywhere, or at a few points and fitted.
+//!
+//! The order is the one of 20 shuffles in which the factors have least to do with time. Up to a
+//! third as many samples again go to points whose standard error is over 5%. A point's interval is
+//! the wider of its searches' own and what the scatter of all repeats allows.
 
 mod fit;
 mod order;

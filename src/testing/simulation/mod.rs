@@ -5,6 +5,7 @@ mod bent_trial;
 mod books;
 mod client;
 mod failover;
+mod farm_audit;
 mod farms;
 mod hosts;
 mod layouts;

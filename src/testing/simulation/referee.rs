@@ -2,11 +2,14 @@
 //!
 //! It shares no code and no constant with the verdict. Its limits are looser than the verdict's, by
 //! what the edges of a window and chance can explain.
+//!
+//! One allowance is wide. Where a slow server meets a client that is away, and the report warns of
+//! lag, the latency may exceed the server's own by the length of one absence.
 
 use std::collections::BTreeMap;
 
 use super::books::{Answer, Exchange};
-use super::{BentTrial, farms};
+use super::{BentTrial, farm_audit};
 use crate::data::{Arrival, FindingKind, IncidentKind, Op, Pace, Verdict};
 
 /// How the report differs from the books. One that is not `ok` claims nothing.
@@ -30,7 +33,7 @@ pub fn objections(trial: &BentTrial) -> Vec<String> {
         referee.layouts();
         referee.circumstances();
     }
-    [farms::objections(trial, &referee.calls), referee.objections].concat()
+    [farm_audit::objections(trial, &referee.calls), referee.objections].concat()
 }
 
 struct Referee<'a> {

@@ -1,4 +1,8 @@
 //! Dividing the file set among workers, so that they share nothing that changes.
+//!
+//! A worker's hottest file stands for the n hottest of the whole set, where n is the number of
+//! workers, so the skew does not depend on `--threads`. With fewer than 32 files for each worker,
+//! all use all files, and REMOVE and RENAME act on spare files only.
 
 use super::{
     Catalogue, Dir, FoundNames, Kind, Name, Objects, ObjectsMut, SizeTrust, Spares, State,

@@ -1,4 +1,11 @@
 //! Surveying a file set, building it and removing it, as calls for the engine to pipeline.
+//!
+//! A file of one or two WRITEs gets stable ones. A larger file is written in segments of 64 MiB:
+//! unstable WRITEs side by side, and then a COMMIT. If the verifier changes, the segment is written
+//! again with stable WRITEs. The file's last piece is a stable WRITE after the last COMMIT. So
+//! after a crash on either side a file that is not whole is too short, and the next run sees that.
+//!
+//! Cleaning lists and removes in turns, since on some servers a removal restarts every listing.
 
 mod builder;
 mod cleaner;

@@ -2,6 +2,9 @@
 //!
 //! The next build puts right only those names and sizes. A copy of a call may be run long after
 //! the reply to another has come, so even a success settles nothing.
+//!
+//! Such a name is not used again in that trial. So a CREATE or REMOVE that a restarted server runs
+//! twice fails that one call and no other.
 
 use super::state::{MAX_DOUBTED_NAMES, Traffic};
 use super::ticket::Ticket;

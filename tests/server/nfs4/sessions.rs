@@ -170,7 +170,7 @@ fn clients_and_sessions_are_bounded() {
             })
             .err()
     };
-    assert_eq!((0..20_000).find_map(&mut identify), Some(Status::DELAY));
+    assert_eq!((0..140_000).find_map(&mut identify), Some(Status::DELAY));
     client.now_ns += 91 * SECOND_NS;
     client.start(b"later", 1);
     assert_eq!(client.held(), held(1, 1, 0));

@@ -296,7 +296,10 @@ impl Reader<'_> {
         tenant: &Keys,
     ) -> Result<Vec<String>, Error> {
         let mut taken = |keys: &Keys| {
-            let own = keys.iter().filter(|(name, _)| flag_for(name, command).is_some());
+            // A command hides the flags that it refuses, and `compare` its target.
+            let own = keys.iter().filter(|(name, _)| {
+                flag_for(name, command).is_some_and(|flag| !flag.is_hide_set() || *name == "target")
+            });
             Keys::from_iter(
                 own.map(|(name, key)| (name.clone(), key.clone()))
                     .inspect(|it| _ = self.used.insert(it.0.clone())),

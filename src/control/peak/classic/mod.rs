@@ -1,5 +1,9 @@
 //! The policies of Shivam et al., "Cutting Corners: Workbench Automation for Server Benchmarking"
 //! (USENIX 2008), which repeat short trials.
+//!
+//! A load is repeated until the interval on its latency misses the region around the limit, or is
+//! 90% accurate and meets it. So that they end on any server, a load gets 30 trials at most, a
+//! bracket of a fifth of the allowed error ends the search, and so do 200 loads without a bracket.
 
 mod conclusion;
 mod policies;

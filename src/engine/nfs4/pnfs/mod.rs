@@ -6,6 +6,10 @@
 //!
 //! The workload sees one write verifier, the *epoch*. It rises whenever any server's own changes,
 //! and whenever unstable writes could not be committed.
+//!
+//! A file's first transfer asks for a layout of the whole file, which goes back before its last
+//! CLOSE. A READ goes to the mirror that the layout rates best, and a WRITE to all. Files take
+//! turns over a data server's addresses.
 
 mod data_clients;
 mod devices;

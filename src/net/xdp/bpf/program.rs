@@ -4,6 +4,9 @@
 //! goes on to the kernel. Only a datagram's first fragment has ports, so whichever fragment comes
 //! first decides for all of them. If that is a later one, they all go to the kernel, which joins
 //! them for whoever holds the port: for another program, or for us.
+//!
+//! That decision is kept for 250 ms by IP id. So another program loses a datagram only if it
+//! arrives out of order, with the id of one of ours that lost a fragment within that time.
 
 use std::os::fd::BorrowedFd;
 

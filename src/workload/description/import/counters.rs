@@ -1,4 +1,7 @@
 //! One set of counters: whether it is whole, and its difference from an earlier snapshot.
+//!
+//! A counter that fell by over half the range of 32 or 64 bits has wrapped once. Any other fall, or
+//! a mount that became younger, means a reset or swapped files.
 
 use super::counts::difference;
 use super::nfs4::{Tally, estimate};

@@ -1,4 +1,7 @@
 //! An Fstress workload: a folder with one file of `value weight` lines for each parameter.
+//!
+//! Sizes are in bytes, a transfer size of 0 is 1 to 7 KiB, a count of −k is `k per op/s`, and
+//! operations 106 to 108 are the patterns of reads and writes.
 
 use enum_map::EnumMap;
 

@@ -1,4 +1,14 @@
 //! From counts of version 4 to the calls of a mix, by the shapes of the Linux client's COMPOUNDs.
+//!
+//! - Every CREATE is a `mkdir`, and as many REMOVEs are `rmdir`s.
+//! - `create` gets as many OPENs as the other REMOVEs need, beside links and symlinks. The other
+//!   OPENs are `open`s.
+//! - Every READDIR is a `readdirplus`.
+//! - On a server, one ACCESS rode along with each OPEN that has a CLOSE or a DELEGRETURN, and one
+//!   SETATTR with each DELEGRETURN if the PUTFHs show that.
+//! - On a server, `getattr` is the PUTFHs that no other operation explains.
+//!
+//! `cargo test --test workloads version_4` holds this against loads that were counted at both ends.
 
 use std::collections::BTreeMap;
 
