@@ -2,7 +2,7 @@
  * on loopback. It keeps no statistics. Prints successful replies per second.
  * It sleeps only for calls of 1 MiB, and then divides by its CPU time.
  *
- * usage: libnfs-driver getattr|read4k|read1m|write1m SECONDS DEPTH
+ * usage: libnfs-driver getattr|read64|read4k|read1m|write1m SECONDS DEPTH
  * Build with -lnfs (Debian: libnfs-dev). */
 #include <fcntl.h>
 #include <poll.h>
@@ -52,7 +52,7 @@ static int send_call(void) {
 }
 
 static int usage(void) {
-  fprintf(stderr, "usage: libnfs-driver getattr|read4k|read1m|write1m SECONDS DEPTH\n");
+  fprintf(stderr, "usage: libnfs-driver getattr|read64|read4k|read1m|write1m SECONDS DEPTH\n");
   return 2;
 }
 
@@ -61,6 +61,7 @@ int main(int argc, char **argv) {
   writes = !strcmp(argv[1], "write1m");
   int is_large = writes || !strcmp(argv[1], "read1m");
   io_bytes = is_large ? LARGE_BYTES : !strcmp(argv[1], "read4k") ? SMALL_BYTES : 0;
+  if (!strcmp(argv[1], "read64")) io_bytes = 64;
   memset(buffer, 1, sizeof buffer);
   double seconds = atof(argv[2]);
   int depth = atoi(argv[3]);

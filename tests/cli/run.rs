@@ -20,6 +20,21 @@ fn sum(counts: &Value, keys: &[&str]) -> u64 {
 }
 
 #[test]
+fn the_report_of_a_good_run_fits_one_screen() {
+    let shell = Shell::new();
+    let load = format!("wbgen {BRIEF} --nfs-version 4.1 --clients 4 --verify --json a.json");
+    shell.run(&load).measured();
+    // A busy machine adds findings.
+    shell.edit("a.json", "good.json", |saved| {
+        for key in ["reasons", "warnings", "findings", "incidents"] {
+            saved["trials"][0][key] = json!([]);
+        }
+    });
+    let report = shell.run("wbgen report good.json").stdout;
+    assert!((30..=50).contains(&report.lines().count()), "{report}");
+}
+
+#[test]
 fn a_run_reports_what_it_saves() {
     let shell = Shell::new();
     let ran = shell.run(&format!("wbgen {BRIEF} --seed 7 --label first --json a.json")).measured();

@@ -31,14 +31,6 @@ fn exports() -> [String; 2] {
     ]
 }
 
-/// With the guest's memory, Linux would split each transfer into four calls.
-fn allow_calls_of_1_mib() {
-    guest(
-        "cd /proc/fs/nfsd; grep -qx 1048576 max_block_size && exit
-         rpc.nfsd 0 && echo 1048576 >max_block_size && rpc.nfsd 8 && echo Y >v4_end_grace",
-    );
-}
-
 /// The NULL calls and the COMPOUNDs of version 4.
 fn calls_of_4() -> [u64; 2] {
     let line = guest("grep '^proc4 ' /proc/net/rpc/nfsd");
@@ -78,7 +70,6 @@ fn counted_alike(prefix: &str, words: &str, version: &str) -> Ran {
 #[test]
 #[ignore = "scripts/test runs it"]
 fn verified_loads_have_no_failed_call_and_the_kernel_counts_the_same_calls() {
-    allow_calls_of_1_mib();
     for (export, io) in exports().iter().zip(["uring", "epoll"]) {
         for (load, version) in [SPEC97, LARGE].iter().flat_map(|it| VERSIONS.map(|v| (it, v))) {
             let ran = counted_alike("", &format!("{export} {load} {PATIENT} --io {io}"), version);
@@ -90,7 +81,6 @@ fn verified_loads_have_no_failed_call_and_the_kernel_counts_the_same_calls() {
 #[test]
 #[ignore = "scripts/test runs it"]
 fn connections_are_renewed_with_no_call_sent_twice() {
-    allow_calls_of_1_mib();
     for version in VERSIONS {
         let words = format!("{} {LARGE} {PATIENT}", exports()[0]);
         let ran = counted_alike("env WBGEN_TEST_KEY_RECORDS=64", &words, version);

@@ -117,7 +117,8 @@ def floor(bench: Bench) -> Iterator[Finding]:
 
 def libnfs(bench: Bench) -> Iterator[Finding]:
     """against libnfs's asynchronous API at its best depth"""
-    for mix, least in [("getattr", 10), ("read4k", 3), ("read1m", 1), ("write1m", 1)]:
+    targets = {"getattr": 10, "read64": 18, "read4k": 3, "read1m": 1, "write1m": 1}
+    for mix, least in targets.items():
         if bench.chosen(mix):
             depths = LIBNFS_LARGE_DEPTHS if mix in LARGE else LIBNFS_DEPTHS
             *_, second, best = sorted(depths, key=partial(bench.rival_rate, "libnfs-driver", mix))
@@ -238,7 +239,9 @@ def clients(bench: Bench) -> Iterator[Finding]:
         yield Finding(
             f"spec97 under {version} at {FARM_RATE:,}/s: {trial['verdict']}, {resident_mib:.0f} MiB, "
             f"set-up {set_up_s:.1f} s; target ok, {MAX_FARM_MIB} MiB, {MAX_FARM_SET_UP_S} s",
-            trial["verdict"] == "ok" and resident_mib <= MAX_FARM_MIB and set_up_s < MAX_FARM_SET_UP_S,
+            trial["verdict"] == "ok"
+            and resident_mib <= MAX_FARM_MIB
+            and set_up_s < MAX_FARM_SET_UP_S,
         )
         many, few = (partial(farm_rate, bench, count, version) for count in (FARM_CLIENTS, 16))
         title = f"getattr under {version} from {FARM_CLIENTS:,} and 16 clients, by busy time"

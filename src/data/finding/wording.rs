@@ -16,7 +16,7 @@ const MORE_BUFFER: &str = "raise net.core.rmem_max and net.core.wmem_max, add --
                            use TCP; under --io xdp, add --threads";
 const FASTER_LINK: &str = "use a faster link, or more hosts";
 const NEAR_LIMIT: &str = "before you raise the load";
-const LONGER_HOLD: &str = "a longer --hold gives the search more time";
+const LONGER_HOLD: &str = "raise --hold to give the search more time";
 
 impl fmt::Display for Finding {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -76,8 +76,8 @@ fn sentence(finding: &Finding) -> String {
             whole(limit)
         ),
         Kind::InjectFailed { cause } => format!("--inject failed: {cause}"),
-        Kind::NoBaseline => "the server went out, or it or wbgen fell behind, before there was a \
-             baseline; wait for wbgen's word before you cause the outage, or lower the rate"
+        Kind::NoBaseline => "an outage or a backlog came before there was a baseline; wait until \
+             wbgen asks for the outage, or lower the rate"
             .into(),
         Kind::StillOut => {
             format!("the load ended after {time} of an outage, so its stall is at least that")
@@ -90,8 +90,8 @@ fn sentence(finding: &Finding) -> String {
              lasted; give a longer --wait, or a lower rate"
         ),
         Kind::NoWriteBeforeOutage => format!(
-            "no write from just before outage {count} could be checked, since none was stable or \
-             all were written over; give a mix with stable writes or COMMITs, or more --files"
+            "no write from just before outage {count} could be checked, since each was unstable or \
+             was written over; give a mix with stable writes or COMMITs, or more --files"
         ),
         Kind::NothingVerified => {
             "--verify checked nothing, since no READ in the window returned data; raise --rate, \
@@ -267,8 +267,8 @@ fn sentence(finding: &Finding) -> String {
             )
         }
         Kind::NotableLag { latency_s } => format!(
-            "wbgen's own lag makes up {time} of the mean latency of {}; late calls leave in heaps, \
-             which may add more, so give wbgen idle cores (--cpus)",
+            "wbgen's own lag makes up {time} of the mean latency of {}, and bursts of late calls \
+             may add more; give wbgen idle cores (--cpus)",
             seconds(*latency_s)
         ),
         Kind::ShallowLoop => format!(
@@ -351,8 +351,8 @@ fn sentence(finding: &Finding) -> String {
             percent_text(value)
         ),
         Kind::PnfsOffered => {
-            "the server offers pNFS, and its own clients may move data faster than \
-                              this; give --pnfs to do as they do"
+            "the server offers pNFS, so its own clients may move data faster than this; \
+             give --pnfs to do as they do"
                 .into()
         }
         Kind::ClientIdsLeft => format!(

@@ -6,12 +6,11 @@ use rustls::RootCertStore;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
-use crate::data::Failure;
 use crate::data::units::printable;
+use crate::data::{DecodedText, Failure};
 
 /// Many times any system's bundle of roots.
 const MAX_FILE_BYTES: u64 = 8 << 20;
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
 pub type Chain = Vec<CertificateDer<'static>>;
 
@@ -24,7 +23,7 @@ fn read(flag: &str, path: &str) -> Result<Vec<u8>, Failure> {
     let remedy = "Name a PEM file that this user may read. With several hosts, each needs it.";
     (std::fs::File::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes)))
         .map_err(|error| unusable(flag, path, &error.to_string(), remedy))?;
-    Ok(bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&bytes).into())
+    Ok(DecodedText::of(&bytes).text.into_owned().into())
 }
 
 pub fn certificates(flag: &str, path: &str) -> Result<Chain, Failure> {

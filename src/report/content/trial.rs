@@ -66,7 +66,7 @@ pub fn qualifiers(trial: &TrialResult) -> String {
 pub fn reach(trial: &TrialResult) -> Option<Fact> {
     let hot = trial.hot_files?;
     let text = format!(
-        "{} of the calls on files went to {} ({}); {} ({}) had any",
+        "{} of the calls on files went to {} ({}), and all of them to {} ({})",
         level(hot.share),
         counted(hot.files, "file"),
         bytes_text(hot.bytes),

@@ -126,6 +126,18 @@ impl<'a> Referee<'a> {
             if call.answer.is_none() && self.has_restarted() {
                 continue;
             }
+            // So is a piece that a data server has failed, under a new layout.
+            let is_repeat = |later: &Exchange| {
+                let extent = |it: &Exchange| it.extent.map(|it| (it.offset, it.bytes));
+                (later.op, &later.handle, extent(later)) == (call.op, &call.handle, extent(call))
+                    && later.sent_ns > call.sent_ns
+            };
+            if call.is_at_data_server()
+                && call.moved_bytes().is_none()
+                && self.successful().any(is_repeat)
+            {
+                continue;
+            }
             let set = paths.get(&call.handle[..]).and_then(|path| path.split('/').next());
             let names = [
                 Some("all".into()),
