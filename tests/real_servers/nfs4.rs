@@ -19,8 +19,14 @@ pub fn every_operation() -> String {
 
 /// The operations that the server ran, by number. Those never run are absent.
 fn operations(ran: &Ran) -> BTreeMap<u32, u64> {
-    let named: BTreeMap<Opcode, u64> = serde_json::from_value(ran.0["operations"].clone()).unwrap();
-    named.into_iter().map(|(opcode, count)| (opcode as u32, count)).filter(|it| it.1 > 0).collect()
+    let named: Option<BTreeMap<Opcode, u64>> =
+        serde_json::from_value(ran.0["operations"].clone()).unwrap();
+    named
+        .into_iter()
+        .flatten()
+        .map(|(opcode, count)| (opcode as u32, count))
+        .filter(|it| it.1 > 0)
+        .collect()
 }
 
 struct Server {
@@ -161,8 +167,7 @@ mod knfsd {
     #[test]
     #[ignore = "scripts/test runs it"]
     fn it_lists_a_thousand_clients_during_a_run_and_none_after_it() {
-        let load =
-            "192.0.2.2:/srv --dir farm --nfs-version 4.1 --clients 1000 --files 100 --rate 1000";
+        let load = "192.0.2.2:/srv --dir farm --nfs-version 4.1 --clients 1000";
         assert_refused("", load, &["need 3 source addresses", "`insecure`"]);
         sh("ip addr add 192.0.2.11/24 dev tap0; ip addr add 192.0.2.12/24 dev tap0");
         guest("echo 2000 >/proc/fs/nfsd/max_connections");
@@ -171,7 +176,9 @@ mod knfsd {
         let clients = server().clients;
         let (before, mut most) = (clients(), 0);
         let ran = std::thread::scope(|scope| {
-            let run = scope.spawn(|| wbgen(&format!("{load} --timeout 60s --cleanup")));
+            let run = scope.spawn(|| {
+                wbgen(&format!("{load} --files 100 --rate 1000 --timeout 60s --cleanup"))
+            });
             while !run.is_finished() {
                 most = most.max(clients());
                 std::thread::sleep(std::time::Duration::from_millis(500));
