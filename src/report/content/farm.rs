@@ -9,18 +9,16 @@ pub fn facts(farm: &Farm) -> Vec<Fact> {
     let [count, refused, dropped] = [farm.count, farm.refused, farm.dropped].map(count_text);
     let mut storm = format!("{count}, connected in {}", micros(farm.connect_s * 1e6));
     if farm.sessions_s > 0.0 {
-        storm += &format!(", with sessions {} later", micros(farm.sessions_s * 1e6));
+        storm += &format!(", sessions in {}", micros(farm.sessions_s * 1e6));
     }
-    storm += &format!("; {refused} refused at first, {dropped} dropped");
+    storm += &format!("; {refused} refused, {dropped} dropped");
     let mut facts = vec![fact("clients", storm)];
     if let Some(worst) = farm.worst.first() {
         let [fewest, most] = [farm.fewest_calls, farm.most_calls].map(count_text);
         let means = &farm.mean_latency_us;
         let [middle, p99] = [means.p50, means.p99].map(micros);
-        let spread = format!(
-            "{fewest} to {most} calls each; the middle client's mean is {middle}, and 99% are \
-             within {p99}"
-        );
+        let spread =
+            format!("{fewest} to {most} calls each; their mean latencies: p50 {middle}, p99 {p99}");
         let (calls, failed) = (counted(worst.calls, "call"), count_text(worst.failed));
         let worst = format!(
             "client {}: mean {} in {calls}, {failed} failed",

@@ -11,7 +11,7 @@ pub fn terms(saved: &Saved) -> Vec<Fact> {
     let is_anonymous = |setup: &Setup| setup.stateid == Some(StateidUse::Anonymous);
     let mut facts = Vec::new();
     if saved.trials.iter().any(|trial| trial.sessions.is_some()) {
-        let text = "each operation of the mix is one COMPOUND, and counts as one call";
+        let text = "each operation of the mix is one COMPOUND and one call";
         // The samples of a study may differ in their version.
         let under_3 = saved.trials.iter().filter(|trial| trial.sessions.is_none()).count();
         let text = match saved.study {
