@@ -35,6 +35,14 @@ fn the_report_of_a_good_run_fits_one_screen() {
 }
 
 #[test]
+fn a_set_size_is_shared_out_among_the_files_of_a_preset_that_fixes_their_number() {
+    let shell = Shell::new();
+    let load = "wbgen --rate 100 --set-size 256MiB --dry-run --mix";
+    shell.run(&format!("{load} randread")).exits(0).prints("256.00 MiB");
+    shell.run(&format!("{load} spec97")).exits(2).says("needs --files");
+}
+
+#[test]
 fn a_run_reports_what_it_saves() {
     let shell = Shell::new();
     let ran = shell.run(&format!("wbgen {BRIEF} --seed 7 --label first --json a.json")).measured();

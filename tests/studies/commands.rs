@@ -197,7 +197,10 @@ fn a_regression_fails_the_job_and_unlike_results_are_named() {
         .exits(0)
         .prints("a.json beats b.json in peak by 25%")
         .prints("--connections (77 against not set)");
-    shell.run("wbgen compare a.json b.json --fail-on-regression").exits(3).prints("regression");
+    shell
+        .run("wbgen compare a.json b.json --fail-on-regression")
+        .exits(3)
+        .prints("regression: b.json is 20% lower in peak than a.json");
     shell.run("wbgen compare b.json a.json --fail-on-regression").exits(0);
     shell.run("wbgen compare a.json a.json --fail-on-regression").exits(0).prints("undecided");
     shell.edit("b.json", "c.json", |result| result["peak"]["outcome"] = "generator-limited".into());

@@ -56,8 +56,7 @@ fn an_undecided_pair_says_what_could_have_been_missed() {
     let line = format!("wbgen compare --factor who=A,B --rounds 6 --seed 1 --command {command}");
     let ran = shell.run(&format!("{line} --fail-on-regression")).exits(0).says("rounds in all");
     let text = ran.stdout.split_whitespace().collect::<Vec<_>>().join(" ");
-    for words in ["undecided: a difference in value of up to", "missed", "more rounds", "visits to"]
-    {
+    for words in ["undecided: no clear difference in value", "missed", "more rounds", "visits to"] {
         assert!(text.contains(words), "{text}");
     }
     assert!(!text.contains("no difference"), "{text}");

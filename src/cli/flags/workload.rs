@@ -8,6 +8,7 @@ use crate::cli::exit::Error;
 use crate::cli::terminal::print;
 use crate::data::units::parse_bytes;
 use crate::data::{NfsVersion, Op, Setup};
+use crate::workload::fileset::{Layout, Scale};
 use crate::workload::provision::BLOCK_BYTES;
 use crate::workload::{Imported, Workload};
 
@@ -72,9 +73,17 @@ impl WorkloadFlags {
         let mut imported = counters.resolve(mix)?;
         imported.workload = self.overrides.applied_to(imported.workload)?;
         if let Some(all_bytes) = self.set_size {
-            let files = setup.files.filter(|_| setup.existing.is_none());
-            let files = files
-                .ok_or_else(|| Error::usage("--set-size needs --files, and not --existing"))?;
+            if setup.existing.is_some() {
+                return Err(Error::usage(
+                    "--existing keeps its files' sizes; leave out --set-size",
+                ));
+            }
+            let files =
+                setup.files.or_else(|| fixed_files(&imported.workload)).ok_or_else(|| {
+                    Error::usage(
+                        "--set-size needs --files, since this mix has no fixed number of files",
+                    )
+                })?;
             // In whole blocks, so that no transfer is cut short at a file's end.
             let each_bytes = (all_bytes / files).max(1).next_multiple_of(BLOCK_BYTES);
             let set = imported.workload.set("file-size", &each_bytes.to_string());
@@ -83,6 +92,12 @@ impl WorkloadFlags {
         print_remarks(&imported);
         Ok(imported.workload)
     }
+}
+
+fn fixed_files(workload: &Workload) -> Option<u64> {
+    let is_fixed = !workload.is_blend() && !workload.grows_with_rate();
+    let layout = is_fixed.then(|| Layout::new(workload, Scale::RatePerS(Scale::SAMPLE_PER_S)))?;
+    Some(layout.ok()?.files()).filter(|&files| files > 0)
 }
 
 pub fn print_remarks(imported: &Imported) {

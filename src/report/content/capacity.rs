@@ -99,6 +99,9 @@ fn throttling(throttle: Throttle, per_s: f64) -> String {
 
 fn variation(capacity: &Capacity) -> String {
     let Capacity { lowest_rate, highest_rate, span_s, .. } = *capacity;
+    if capacity.observed_s < 2.0 {
+        return "not known from so short a time".into();
+    }
     let text = format!("±{} from second to second", percent_text(capacity.variation));
     if highest_rate < lowest_rate * MOVED.max(capacity.chance_ratio) {
         return text;

@@ -57,7 +57,7 @@ fn answer(findings: &[CheckItem]) -> Block {
     let topics = topics.join(", ");
     let (tone, word, text) = match worst {
         Grade::Ok => (Tone::Good, "ready", "nothing stands in the way of a run".into()),
-        Grade::Warning => (Tone::Doubtful, "ready", format!("but see {topics}")),
+        Grade::Warning => (Tone::Doubtful, "ready", format!("with a warning about {topics}")),
         Grade::Failed => (Tone::Bad, "not ready", format!("see {topics}")),
     };
     Block::Answer { tone, word: word.into(), text }

@@ -21,7 +21,7 @@ pub fn facts(farm: &Farm) -> Vec<Fact> {
             format!("{fewest} to {most} calls each; their mean latencies: p50 {middle}, p99 {p99}");
         let (calls, failed) = (counted(worst.calls, "call"), count_text(worst.failed));
         let worst = format!(
-            "client {}: mean {} in {calls}, {failed} failed",
+            "client {}: mean {} without lag, in {calls}; {failed} failed",
             worst.number,
             micros(worst.mean_us)
         );

@@ -99,18 +99,25 @@ pub fn summary(saved: &Saved, plan: &JobPlan) -> Vec<Block> {
             "pass",
             format!("{steps} gave valid results, and met {}", counted(required, "requirement")),
         ),
-        ([], open) => (Tone::Doubtful, "no pass", format!("still open for {}", open.join(", "))),
+        ([], open) => {
+            (Tone::Doubtful, "no pass", format!("no clear result from {}", open.join(", ")))
+        }
         (failed, []) => (Tone::Bad, "FAIL", failed.join(", ")),
         (failed, open) => (
             Tone::Bad,
             "FAIL",
-            format!("{}; still open for {}", failed.join(", "), open.join(", ")),
+            format!("{}; no clear result from {}", failed.join(", "), open.join(", ")),
         ),
     };
     let reasons = saved.steps.iter().filter(|step| step.exit_code == Some(3)).filter_map(|step| {
         let first = section(step).facts.into_iter().find(|it| it.name == "reason")?;
         Some(fact("reason", format!("{}: {}", step.name.as_ref()?, first.text)))
     });
+    let remedies = saved.steps.iter().filter_map(|step| {
+        let (_, remedy) = step.failure.as_ref()?.split_once('\n')?;
+        Some(fact("remedy", format!("{}: {}", step.name.as_ref()?, remedy.replace('\n', " "))))
+    });
+    let reasons = reasons.chain(remedies);
     let is_cut_short = matches!(saved.status, Status::Running | Status::Interrupted);
     let facts = origin::status(saved).filter(|_| is_cut_short).into_iter().chain(reasons);
     let facts =

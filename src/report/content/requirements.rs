@@ -24,7 +24,7 @@ pub fn found(judged: &Judged) -> String {
         (Standing::TooClose, Some((low, high))) => {
             format!("{}, and may be anywhere from {} to {}", text(value), text(low), text(high))
         }
-        (Standing::NotValid, _) => format!("{}, but the result is not valid", text(value)),
+        (Standing::NotValid, _) => format!("{}, from a result that is not valid", text(value)),
         _ => text(value),
     }
 }

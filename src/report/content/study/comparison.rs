@@ -8,6 +8,8 @@ use crate::report::chart::{Ink, Picture};
 use crate::report::elements::block::{Block, Fact, Table, fact};
 use crate::report::elements::figures::{counted, level};
 
+const MOST_FORETOLD_ROUNDS: usize = 1000;
+
 pub(super) fn findings(study: &Study, plan: &ComparePlan) -> Option<Findings> {
     let (comparison, metric) = (study.comparison.as_ref()?, study.plan.main_metric());
     let metric_format = MetricFormat::of(&study.plan, metric);
@@ -77,7 +79,9 @@ impl Shown<'_> {
             Some(Ratio { value, low, high }) => [value, low, high].map(|it| it - 1.0),
             None => [pair.difference, pair.low, pair.high].map(|it| it / worse.mean.abs()),
         };
-        shares.iter().all(|share| share.is_finite()).then_some(shares)
+        // No rate or latency lies below zero.
+        let least = if self.study.plan.nfs_metric(self.metric).is_some() { -1.0 } else { f64::MIN };
+        shares.iter().all(|share| share.is_finite()).then(|| shares.map(|share| share.max(least)))
     }
 
     /// What an undecided pair leaves possible.
@@ -87,7 +91,8 @@ impl Shown<'_> {
             None => (pair.low, pair.high, &|it| self.metric_format.full(it.abs())),
         };
         format!(
-            "a difference in {} of up to {} could have been missed: {} may be from {} to {} than {}",
+            "no clear difference in {}, but one of up to {} could have been missed: {} may be from \
+             {} to {} than {}",
             self.metric,
             size(low.abs().max(high.abs())),
             pair.better,
@@ -100,7 +105,13 @@ impl Shown<'_> {
     fn in_words(&self, pair: &Pair) -> String {
         let (Pair { better, worse, .. }, metric) = (pair, self.metric);
         let p = format!("p {}{}", if pair.p_value < 1e-4 { "" } else { "= " }, p_text(pair));
+        let is_regression = !self.study.passes() && self.comparison.regressions.contains(worse);
         match (pair.verdict, self.shares(pair)) {
+            (Difference::Significant, Some([share, ..])) if is_regression && share > -1.0 => {
+                let change = 1.0 / (1.0 + share) - 1.0;
+                let change = higher_or_lower(percent(change), change);
+                format!("{worse} is {change} in {metric} than {better} ({p})")
+            }
             (Difference::Significant, Some([share, low, high])) => {
                 let ends = if share < 0.0 { [high, low] } else { [low, high] };
                 let (by, ends) = (percent(share), ends.map(percent).join(" to "));
@@ -156,9 +167,10 @@ impl Shown<'_> {
             fact("note", format!("{count} of {all} pairs are undecided; {}", self.doubt(widest)))
         });
         let needs = self.comparison.more_rounds.map(|more| {
-            let rounds = counted(more as u64, "more round");
+            let about = if more > MOST_FORETOLD_ROUNDS { "over" } else { "about" };
+            let rounds = counted(more.min(MOST_FORETOLD_ROUNDS) as u64, "more round");
             let text =
-                format!("about {rounds} if the gap stays as it is; see --rounds and --margin");
+                format!("{about} {rounds} if the gap stays as it is; see --rounds and --margin");
             fact("needs", text)
         });
         others.into_iter().chain(needs).collect()
@@ -208,7 +220,7 @@ impl Shown<'_> {
                     ("over", times(value), format!("{} to {}", times(low), times(high)))
                 }
                 None => (
-                    "less",
+                    "minus",
                     self.metric_format.bare(pair.difference),
                     self.metric_format.range((pair.low, pair.high)),
                 ),
