@@ -126,8 +126,11 @@ mod ganesha {
             "cd {copy}; find . -type f -name 'f*' | while read -r f; do cat \"$f\" >\"$(echo {set})/$f\"; done"
         );
         let renamed = format!("find {set} -name 'f*.*' -size +0");
+        // On a few hot files every block may be written twice, and its loss is then `stale`.
+        let overwrite =
+            "write:1 --set write.pattern=random --set popularity.files=flat --io-size 1k";
         let cases = [
-            ("write:1 --set write.pattern=random --io-size 1k", &*put_back, "not-overwritten"),
+            (overwrite, &*put_back, "not-overwritten"),
             ("write:1 --set write.pattern=append", &put_back, "missing"),
             ("create:1", &format!("find {set} -name 'x*' -delete"), "name-gone"),
             (

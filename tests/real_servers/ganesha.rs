@@ -119,6 +119,8 @@ fn every_preset_has_no_failed_call_and_holds_its_shares() {
             "database" => "--file-size 2MiB",
             "peer-to-peer" => "--files 60 --file-size 1MiB --io-size 32KiB",
             "sfs2008" => "--files 150",
+            "randread" | "randwrite" => "--file-size 1MiB",
+            "seqread" | "seqwrite" => "--file-size 1MiB --io-size 32KiB",
             "eda" | "ai-training" | "checkpoint" => {
                 "--files 100 --file-size 32KiB --io-size 8KiB --arrival uniform"
             }
