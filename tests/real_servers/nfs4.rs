@@ -133,7 +133,8 @@ mod ganesha {
 
     /// It keeps a record of each client, for its next start.
     fn clients() -> usize {
-        sh("find \"$SCRATCH_DIR\"/recovery/v4recov -mindepth 2 -type d -name '*(*'").lines().count()
+        // `find` would fail on a record that goes while it looks.
+        sh("ls \"$SCRATCH_DIR\"/recovery/v4recov/*/").matches('(').count()
     }
 
     fn server() -> Server {
