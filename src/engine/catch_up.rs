@@ -3,12 +3,10 @@
 //! Being busy does not tell: a worker that takes replies one by one never rests, and could still do
 //! many times more in batches. What tells is how much piles up before the worker has caught up.
 
-use crate::net::ReadPlan;
+use crate::net::{READS_PER_TURN, ReadPlan};
 
 /// A turn that reads this much has probably left more in the sockets.
 const FULL_TURN_BYTES: u64 = 128 << 10;
-/// The fewest that any back end gathers in a turn, when more are waiting.
-const FULL_TURN_READS: u64 = 64;
 /// About what the sockets at both ends hold before the server must stop sending.
 const BUFFERED_BYTES: f64 = (2 << 20) as f64;
 /// A worker that lost its core for this long may have done so after it polled.
@@ -83,7 +81,7 @@ impl CatchUp {
         let has_more = std::mem::take(&mut self.has_calls_left)
             || intake.was_cut_short
             || intake.bytes >= FULL_TURN_BYTES
-            || self.reads_some_per_turn && intake.replies >= FULL_TURN_READS;
+            || self.reads_some_per_turn && intake.replies >= READS_PER_TURN as u64;
         if !has_more && !has_just_paused {
             *spell = Spell::default();
         }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use socket2::MsgHdr;
 
+use super::READS_PER_TURN;
 use super::datagram::{DatagramPump, Fate, MAX_DATAGRAM_BYTES, Port, Queue};
 use super::readiness::Readiness;
 use super::stream::StreamPump;
@@ -14,7 +15,6 @@ use crate::sys::segmentation::Segments;
 
 /// A socket that was full is tried again after this long at the latest.
 const RETRY_WAIT: Duration = Duration::from_millis(1);
-const DATAGRAMS_PER_TURN: usize = 64;
 
 fn outcome(result: io::Result<usize>) -> Result<usize, i32> {
     result.map_err(|error| error.raw_os_error().unwrap_or(libc::EIO))
@@ -87,7 +87,7 @@ impl EpollDatagrams {
         for (connection, port) in ports.iter().enumerate() {
             readiness.watch(&port.socket, connection)?;
         }
-        let received = Vec::with_capacity(DATAGRAMS_PER_TURN + ports.len());
+        let received = Vec::with_capacity(READS_PER_TURN + ports.len());
         Ok(EpollDatagrams {
             readiness,
             inbox: vec![0; received.capacity() * MAX_DATAGRAM_BYTES],
@@ -120,7 +120,7 @@ impl DatagramPump for EpollDatagrams {
             {
                 self.received.push((connection, start..start + bytes));
                 start += bytes;
-                if self.received.len() >= DATAGRAMS_PER_TURN {
+                if self.received.len() >= READS_PER_TURN {
                     break;
                 }
             }

@@ -1,5 +1,8 @@
 //! What a link tells the engine of its connections, and what the engine asks of the next read.
 
+/// A link of datagrams, or of very many streams, leaves what is beyond so many reads to its next turn.
+pub const READS_PER_TURN: usize = 64;
+
 /// What the next read of a stream takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ReadPlan {

@@ -30,7 +30,7 @@ pub mod xdp;
 pub use agenda::{Agenda, Round};
 pub use channel::{Channel, Endpoint};
 pub use dialler::{Dialler, Patience, Undialled, dial_all};
-pub use event::{Event, ReadPlan};
+pub use event::{Event, READS_PER_TURN, ReadPlan};
 #[cfg(feature = "internals")]
 pub use link::MessageQueue;
 pub use link::{Link, Outbox};

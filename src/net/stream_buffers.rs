@@ -3,7 +3,7 @@
 use rustix::net::RecvFlags;
 
 use super::sealed_stream::SealedStream;
-use super::{Agenda, Channel, Dialler, Event, Pool, ReadPlan};
+use super::{Agenda, Channel, Dialler, Event, Pool, READS_PER_TURN, ReadPlan};
 use crate::sys::socket_options::set_low_water_mark;
 
 /// What one send moves at most, beside its last message. With more, the server would wait for its
@@ -15,8 +15,6 @@ const INBOX_BYTES: usize = 256 << 10;
 const SEALED_INBOX_BYTES: usize = 1120 << 10;
 /// With more connections than these, one borrows an inbox only once it has something to read.
 pub const MOST_OWN_INBOXES: usize = 256;
-/// So many may do that in one turn.
-const SHARED_INBOXES: usize = 64;
 /// What one read skips at most.
 const SINK_BYTES: usize = 1 << 20;
 /// So much to skip is left to gather in the socket, since each read costs more than its bytes do.
@@ -186,7 +184,7 @@ impl Streams {
             shared_inboxes: (channels.len() > MOST_OWN_INBOXES).then(|| Pool::new(INBOX_BYTES)),
             wants_renewal: false,
         };
-        streams.shared_inboxes.iter_mut().for_each(|pool| pool.stock(SHARED_INBOXES));
+        streams.shared_inboxes.iter_mut().for_each(|pool| pool.stock(READS_PER_TURN));
         channels.into_iter().for_each(|it| streams.add(Dialler::replacing(&it), Some(it)));
         streams
     }
@@ -246,7 +244,7 @@ impl Streams {
 
     /// Reads once from each socket that has been found readable, as far as there are inboxes.
     pub(super) fn read_readable(&mut self) {
-        let most = if self.shared_inboxes.is_some() { SHARED_INBOXES } else { usize::MAX };
+        let most = if self.shared_inboxes.is_some() { READS_PER_TURN } else { usize::MAX };
         for _ in 0..most {
             let Some(connection) = self.readable.pop() else { break };
             let stream = &mut self.all[connection];

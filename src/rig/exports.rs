@@ -217,7 +217,7 @@ impl OpenExports {
                 ),
                 format!(
                     "Give --{} {} or more, or leave it out.",
-                    if setup.clients.is_some() { "clients" } else { "connections" },
+                    setup.connections_flag(),
                     pairs * share.ranks as usize
                 ),
             )),

@@ -1,6 +1,7 @@
 //! When a trial ends, and which part of it is measured.
 
-use wbgen::data::{Ending, TrialPlan, TrialResult, Verdict};
+use wbgen::control::run_trial;
+use wbgen::data::{Ending, Pace, TrialPlan, TrialResult, Verdict};
 use wbgen::testing::model_servers::{ModelRig, Server, cases};
 
 use crate::score::{Runs, loads};
@@ -107,4 +108,14 @@ fn the_interval_on_a_latency_never_reaches_zero() {
     let estimate = spiked.estimate.unwrap();
     assert!(estimate.high_us > 3.0 * estimate.mean_us);
     assert!((50.0..estimate.mean_us / 2.0).contains(&estimate.low_us), "{estimate:?}");
+}
+
+#[test]
+fn the_search_for_a_depth_looks_past_a_plateau_of_shallow_loops() {
+    // It does 10,000 calls/s one by one, and twice that only behind a queue of many milliseconds.
+    let mut rig = ModelRig::new(Server { gain_from_queue: 0.9, ..Server::fixed(10_000.0) });
+    let plan = TrialPlan { finds_depth: true, duration_s: Some(1.0), ..TrialPlan::default() };
+    let result = run_trial(&mut rig, Pace::Closed { depth: 1 }, &plan, 1, &mut ()).unwrap();
+    assert!(result.achieved_rate > 18_000.0, "{:?}", result.depth_search);
+    assert_eq!(result.verdict, Verdict::Ok);
 }

@@ -217,6 +217,11 @@ pub fn flag_for<'a>(key: &str, command: &'a clap::Command) -> Option<&'a clap::A
     }
 }
 
+/// A command hides the flags that it refuses, and `compare` its target.
+pub fn takes(command: &clap::Command, key: &str) -> bool {
+    flag_for(key, command).is_some_and(|flag| !flag.is_hide_set() || key == "target")
+}
+
 /// The words that give `flag` this value.
 pub fn words_of(flag: &clap::Arg, value: &Value) -> Result<Vec<String>, String> {
     let values = match (flag.get_id().as_str(), value) {

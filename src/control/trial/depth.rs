@@ -10,6 +10,9 @@ const MAX_DEPTH: u32 = 8192;
 const LEAST_GAIN: f64 = 1.05;
 /// One flat step may be chance.
 const FLAT_STEPS: usize = 2;
+/// A server that serves in batches, or sleeps between calls, gains nothing until many wait. So below
+/// this depth, only a probe that is not `ok` ends the search.
+const LEAST_DEPTH_OF_PLATEAU: u32 = 256;
 /// The shallowest loop with this share of the best rate is chosen, since more only adds latency.
 const NEAR_BEST: f64 = 0.97;
 /// Nearer to the limit, the longer trial would cross it by chance.
@@ -30,7 +33,7 @@ pub fn probe_depths(
     };
     let (mut probes, mut best_per_s, mut flat_steps) = (Vec::new(), 0.0, 0);
     let mut depth = least_depth;
-    while flat_steps < FLAT_STEPS && (depth <= MAX_DEPTH || probes.is_empty()) {
+    while depth <= MAX_DEPTH || probes.is_empty() {
         let trial = offer(Pace::Closed { depth }, plan)?;
         if trial.interrupted || trial.has_wrong_data() {
             return Ok(ControlFlow::Break(Box::new(trial)));
@@ -44,6 +47,9 @@ pub fn probe_depths(
         });
         let has_gained = achieved_rate > best_per_s * LEAST_GAIN && verdict != Verdict::Saturated;
         flat_steps = if has_gained { 0 } else { flat_steps + 1 };
+        if flat_steps >= FLAT_STEPS && (depth >= LEAST_DEPTH_OF_PLATEAU || verdict != Verdict::Ok) {
+            break;
+        }
         (best_per_s, depth) = (achieved_rate.max(best_per_s), depth * 2);
     }
     Ok(ControlFlow::Continue(probes))

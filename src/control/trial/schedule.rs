@@ -134,7 +134,7 @@ pub fn probe_s(plan: &TrialPlan) -> f64 {
 
 /// About how long one trial lasts at most, with its warm-up and its search for a depth.
 pub fn planned_length_s(pace: Pace, plan: &TrialPlan) -> f64 {
-    const USUAL_PROBES: f64 = 9.0;
+    const USUAL_PROBES: f64 = 10.0;
     let schedule = Schedule::new(pace, plan);
     let probes_s = if plan.finds_depth { USUAL_PROBES * 1.5 * probe_s(plan) } else { 0.0 };
     probes_s + seconds(schedule.end_ns(schedule.least_warmup_ns))

@@ -375,6 +375,11 @@ impl Setup {
         self.clients.or(self.connections)
     }
 
+    /// The name of the flag that gives their number.
+    pub fn connections_flag(&self) -> &'static str {
+        if self.clients.is_some() { "clients" } else { "connections" }
+    }
+
     /// This set-up with one target, whose URL overrides the options that it names.
     pub fn aimed_at(&self, arg: &TargetArg) -> Setup {
         Setup {

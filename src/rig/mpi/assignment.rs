@@ -115,7 +115,7 @@ pub fn assignments(
 ) -> Result<Vec<Assignment>, Failure> {
     let fewest = hosts.len() * setup.threads.unwrap_or(1);
     if setup.load_connections().is_some_and(|connections| connections < fewest) {
-        let what = if setup.clients.is_some() { "clients" } else { "connections" };
+        let what = setup.connections_flag();
         return Err(Failure::new(
             format!("--{what} counts the {what} of all ranks, and each worker needs one"),
             format!("Give at least {fewest}."),

@@ -31,14 +31,14 @@ pub fn before_load(
              {SAFE_CONNECTIONS} by default"
         ));
     }
-    let flag = if setup.clients.is_some() { "--clients" } else { "--connections" };
+    let flag = setup.connections_flag();
     let calls = facts.transport.calls_per_connection();
     if has_remote_connections
         && let Pace::Closed { depth } = share.own_pace(pace)
         && depth as usize > calls as usize * connections
     {
         notices.push(format!(
-            "some filers serve only {calls} calls at once on a connection; give more {flag}"
+            "some filers serve only {calls} calls at once on a connection; give more --{flag}"
         ));
     }
     if connections * (share.ranks as usize) < facts.addresses.len() {

@@ -7,7 +7,7 @@ use clap::error::{ContextKind, ErrorKind};
 use super::keys::{Key, Keys, Places, override_with};
 use crate::cli::exit::Error;
 use crate::cli::flags::WHOLE_COMMAND_FLAGS;
-use crate::cli::flags::plan_file::{PlanFile, flag_for, no_such_flag, text, words_of};
+use crate::cli::flags::plan_file::{PlanFile, flag_for, no_such_flag, takes, text, words_of};
 use crate::data::spelling::{nearest, plain};
 use crate::data::{Command, JobPlan, Requirement, StepPlan};
 
@@ -296,10 +296,7 @@ impl Reader<'_> {
         tenant: &Keys,
     ) -> Result<Vec<String>, Error> {
         let mut taken = |keys: &Keys| {
-            // A command hides the flags that it refuses, and `compare` its target.
-            let own = keys.iter().filter(|(name, _)| {
-                flag_for(name, command).is_some_and(|flag| !flag.is_hide_set() || *name == "target")
-            });
+            let own = keys.iter().filter(|(name, _)| takes(command, name));
             Keys::from_iter(
                 own.map(|(name, key)| (name.clone(), key.clone()))
                     .inspect(|it| _ = self.used.insert(it.0.clone())),

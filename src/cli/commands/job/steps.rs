@@ -39,10 +39,8 @@ impl Steps {
             .take(2)
             .fold(&cli, |outer, name| outer.find_subcommand(name).unwrap_or(outer));
         let is_new = |name: &str| !words.iter().any(|word| word.starts_with(&format!("--{name}=")));
-        let taken = flags.iter().filter(|(name, _)| {
-            is_new(name)
-                && plan_file::flag_for(name, command).is_some_and(|flag| !flag.is_hide_set())
-        });
+        let taken =
+            flags.iter().filter(|(name, _)| is_new(name) && plan_file::takes(command, name));
         let added = taken.map(|(name, value)| {
             if value.is_empty() { format!("--{name}") } else { format!("--{name}={value}") }
         });
