@@ -1,5 +1,7 @@
 //! The `wbgen` command, run as users run it.
 
+#[path = "../faults/disturbances.rs"]
+mod disturbances;
 mod docs;
 mod farms;
 mod formats;

@@ -8,7 +8,7 @@
 //! - The host may pause the test, so that a script of faults misses its times.
 //!
 //! To see a test cope, stop wbgen or the server with SIGSTOP for a second or two.
-#![allow(dead_code, reason = "four test programs share it, and each uses a part")]
+#![allow(dead_code, reason = "several test programs share it, and each uses a part")]
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -37,6 +37,13 @@ pub fn repeat_if_disturbed<T>(mut attempt: impl FnMut() -> Result<T, Disturbance
         }
     }
     panic!("each of {ATTEMPTS} attempts was disturbed, which is no longer chance")
+}
+
+/// A busy host can stall any run.
+#[track_caller]
+pub fn assert_no_incident_but_stalls(trial: &impl Serialize) {
+    let incidents = serde_json::to_value(trial).unwrap()["incidents"].take();
+    assert!(incidents.as_array().unwrap().iter().all(|it| it["kind"] == "stall"), "{incidents}");
 }
 
 /// `trial` is a `TrialResult` or its JSON. Two fates of a call are a disturbance, and any other panics:

@@ -8,6 +8,7 @@ use wbgen::data::{Op, Pace, Setup, Transport, TrialResult, Verdict};
 use wbgen::proto::nfs3::Status;
 use wbgen::testing::faulty_server::{ErrorRule, Faults, FaultyServer};
 
+use crate::disturbances::assert_no_incident_but_stalls;
 use crate::support::*;
 
 /// A trial in which `faults` hold for 300 calls, and when they did.
@@ -43,7 +44,7 @@ fn a_sound_server_gives_no_incident_and_the_same_count() {
     on_each_link(&BOTH, |filer, setup| {
         let mut client = open(&setup);
         let trial = client.flawless_trial();
-        assert!(trial.incidents.iter().all(|one| one.kind == Stall), "{:?}", trial.incidents);
+        assert_no_incident_but_stalls(&trial);
         filer.assert_same_count(&mut client);
     });
 }

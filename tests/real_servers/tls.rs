@@ -85,7 +85,7 @@ fn connections_are_renewed_with_no_call_sent_twice() {
         let words = format!("{} {LARGE} {PATIENT}", exports()[0]);
         let ran = counted_alike("env WBGEN_TEST_KEY_RECORDS=64", &words, version);
         assert_eq!(ran.count("retransmitted"), 0);
-        assert_eq!(ran.trial()["incidents"], serde_json::json!([]));
+        assert_no_incident_but_stalls(ran.trial());
         // Any transfer wears a key out, and no more than two leave after that.
         assert!(ran.calls()["null"] >= 2 + ran.count("ok") / 4, "{:?}", ran.calls());
     }

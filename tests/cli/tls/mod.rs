@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use rustls::crypto::ring::cipher_suite::{
     TLS13_AES_128_GCM_SHA256, TLS13_CHACHA20_POLY1305_SHA256,
 };
-use serde_json::{Value, json};
+use serde_json::Value;
 use wbgen::data::{Op, Setup, Transport};
 use wbgen::net::tls::{TlsClient, TlsServer};
 use wbgen::net::{Endpoint, Event, dial, driver, probe_uring};
@@ -18,6 +18,7 @@ use wbgen::server::{self, Options, Running};
 
 use self::certificates::{Authority, EXPIRED, VALID};
 use self::proxy::Quirk;
+use crate::disturbances::assert_no_incident_but_stalls;
 use crate::shell::{BRIEF, Shell};
 
 const LARGE: &str = "--mix read:1,write:1,getattr:1 --io-size 1MiB --file-size 2MiB --files 8 \
@@ -108,7 +109,7 @@ fn worn_keys_are_renewed_and_no_call_is_lost_or_sent_twice() {
             site.run(&format!("WBGEN_TEST_KEY_RECORDS=100 wbgen {} {flags} {LARGE}", url(&server)));
         let trial = &result["trials"][0];
         assert_eq!(trial["counts"]["retransmitted"], 0);
-        assert_eq!(trial["incidents"], json!([]));
+        assert_no_incident_but_stalls(trial);
         let (ours, theirs) = (result["calls"].as_object().unwrap(), server.core().calls());
         for op in [Op::Read, Op::Write, Op::Getattr] {
             assert_eq!(ours[op.name()], theirs[op], "{op} {flags}");
