@@ -43,6 +43,8 @@ pub struct GaussMarkov {
 /// One point of the grid. The sums are over whitened values, with the mean taken out.
 struct Cell {
     memory: f64,
+    /// The variance that the values show of a unit wander.
+    gain: f64,
     ln_volume: f64,
     value_squares: f64,
     time_squares: f64,
@@ -52,6 +54,10 @@ struct Cell {
 impl Cell {
     fn new(values: &[f64], memory: f64, noise_ratio: f64) -> Cell {
         let kept = (-1.0 / memory).exp();
+        // Means over steps differ less from their neighbours than samples would. Their covariances
+        // are those of a slightly larger wander, seen through a noise of negative variance.
+        let gain = 2.0 * (memory.recip().cosh() - 1.0) * memory * memory;
+        let noise_ratio = noise_ratio + 2.0 * memory * (1.0 - memory * (1.0 - kept)) / gain - 1.0;
         let (mut variance, mut ln_volume) = (1.0, 0.0);
         let (mut states, mut sums) = ([0.0; 3], [[0.0; 3]; 3]);
         for (step, value) in values.iter().enumerate() {
@@ -68,6 +74,7 @@ impl Cell {
         let rounding = values.len() as f64 * RESOLUTION.powi(2) / (variance + noise_ratio);
         Cell {
             memory,
+            gain,
             ln_volume: ln_volume + sums[0][0].ln(),
             value_squares: centred(2, 2) + rounding,
             time_squares: centred(1, 1),
@@ -81,7 +88,7 @@ impl Cell {
 }
 
 impl GaussMarkov {
-    /// `None` for too short a series. Memories beyond `longest_memory` steps are not considered.
+    /// Each value is the mean over its step. `None` for too short a series. Memories beyond `longest_memory` steps are not considered.
     pub fn fit(values: &[f64], longest_memory: f64) -> Option<GaussMarkov> {
         let range = (longest_memory / SHORTEST_MEMORY).max(1.0);
         let memory = |n: usize| SHORTEST_MEMORY * range.powf(n as f64 / (MEMORIES - 1) as f64);
@@ -107,7 +114,7 @@ impl GaussMarkov {
         for (cell, weight) in self.weighted(|it| it.ln_volume + freedom * it.value_squares.ln()) {
             below += weight;
             while (draws.len() as f64 + 0.5) < below * count as f64 {
-                let deviation = (cell.value_squares / random.sample(scatter)).sqrt();
+                let deviation = (cell.value_squares / cell.gain / random.sample(scatter)).sqrt();
                 draws.push(Wander { deviation, memory: cell.memory });
             }
         }
@@ -134,6 +141,7 @@ impl GaussMarkov {
 }
 
 /// A Gauss-Markov process of unit variance, whose memory is in steps.
+#[cfg(any(test, feature = "internals"))]
 pub fn unit_wander(memory: f64, mut random: impl Rng) -> impl Iterator<Item = f64> {
     let kept = (-1.0 / memory).exp();
     let fresh = (1.0 - kept * kept).sqrt();
@@ -164,6 +172,17 @@ mod tests {
         assert_eq!(draws.len(), 99);
         assert!((median(draws.iter().map(|it| it.deviation)) / 0.1 - 1.0).abs() < 0.15);
         assert!((median(draws.iter().map(|it| it.memory)) / 8.0 - 1.0).abs() < 0.3);
+    }
+
+    #[test]
+    fn means_over_steps_give_the_wander_beneath_them_back() {
+        let fine = unit_wander(30.0, Xoshiro256PlusPlus::seed_from_u64(1)).take(100_000);
+        let fine = Vec::from_iter(fine);
+        let means = Vec::from_iter(fine.chunks(10).map(|it| it.iter().sum::<f64>() / 10.0));
+        let fit = GaussMarkov::fit(&means, 10.0).unwrap();
+        let draws = fit.draws(99, &mut Xoshiro256PlusPlus::seed_from_u64(0));
+        assert!((median(draws.iter().map(|it| it.deviation)) - 1.0).abs() < 0.05);
+        assert!((median(draws.iter().map(|it| it.memory)) / 3.0 - 1.0).abs() < 0.12);
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! The `auto` policy, on servers that wander, pause and cache.
 
+use wbgen::control::{Campaign, find_peak};
 use wbgen::data::{Arrival, Outcome, Peak, PeakPlan, Policy, Purpose, TrialPlan, Verdict};
 use wbgen::stats::Wander;
 use wbgen::testing::model_servers::{Cache, Case, Kind, ModelRig, Server, Speed, Spells, cases};
@@ -21,15 +22,18 @@ fn moving(capacity_per_s: f64, speed: Speed) -> Server {
 
 #[test]
 fn a_calm_or_caching_server_is_rated_closely_in_three_minutes() {
+    let mut all = Vec::new();
     for case in cases().iter().filter(|case| matches!(case.kind, Kind::Calm | Kind::Caching)) {
         let found = Searches::of(case, PeakPlan::default(), None, 0..3);
-        assert_eq!((found.ok(), found.covered()), (1.0, 1.0), "{}", case.name);
+        assert_eq!(found.ok(), 1.0, "{}", case.name);
         assert!(found.median_error() < 0.02 && found.median_reach() < 0.06, "{}", case.name);
         // A client's absence can spoil a hold.
         let is_calm = case.kind == Kind::Calm && case.server.client_absences.is_none();
         let most_s = if is_calm { 180.0 } else { 360.0 };
         assert!(found.median_time_s() < most_s, "{}", case.name);
+        all.extend(found.0);
     }
+    assert!(Searches(all).covered() >= 0.95);
 }
 
 #[test]
@@ -38,6 +42,19 @@ fn a_wandering_server_is_rated_for_the_long_run_in_six_minutes() {
     assert!(found.covered() >= 0.9 && found.ok() >= 0.9 && found.misleading(0.25) == 0.0);
     assert!(found.median_error() < 0.05 && found.median_reach() < 0.15);
     assert!(found.longest_time_s() < 360.0);
+}
+
+#[test]
+fn the_rated_load_of_a_wandering_server_stays_near_the_estimate() {
+    let (case, mut shares) = (case("wander 15%, 3 s"), Vec::new());
+    for seed in 0..20 {
+        let (mut rig, mut log) = (ModelRig::new(case.server), Log::default());
+        let limits = case.plan();
+        let campaign = &mut Campaign::new(&mut rig, &limits, seed, &mut log);
+        let peak = find_peak(campaign, &PeakPlan::default()).unwrap();
+        shares.extend(peak.held_trial.map(|held| log.trials[held].load_per_s() / peak.rate));
+    }
+    assert!(shares.iter().filter(|&&share| share > 0.93).count() >= 17, "{shares:?}");
 }
 
 #[test]

@@ -83,7 +83,7 @@ fn a_server_that_no_open_loop_could_overload_gets_only_a_lower_bound() {
 
 #[test]
 fn servers_that_are_composed_at_random_are_rated_closely() {
-    let seeds = (0..50).filter(|&seed| !Composed::of(seed).has_rare_events());
+    let seeds = (0..100).filter(|&seed| !Composed::of(seed).has_rare_events());
     let found = Searches(composed(seeds).into_iter().map(|(_, search)| search).collect());
     assert!(found.ok() >= 0.9 && found.covered() >= 0.9, "{} {}", found.ok(), found.covered());
     assert!(found.median_error() < 0.02 && found.misleading(0.15) == 0.0);

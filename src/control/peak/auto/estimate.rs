@@ -104,7 +104,8 @@ impl PeakEstimate {
 }
 
 /// The ramp's trials had smaller file sets and an empty cache. A trial that the client spoilt counts
-/// only if the one before was spoilt too.
+/// only if the one before was spoilt too. Checks that fail one after the other may share one bad
+/// spell, so the lowest speaks for them all.
 fn deciding<'a>(trials: &'a [OpenLoop], model: &Model, limits: &TrialPlan) -> Vec<&'a OpenLoop> {
     let is_spoilt = |trial: &OpenLoop| trial.is_spoilt(model.capacity, limits);
     let counts = |pair: &&[OpenLoop]| {
@@ -112,7 +113,15 @@ fn deciding<'a>(trials: &'a [OpenLoop], model: &Model, limits: &TrialPlan) -> Ve
             && (!is_spoilt(&pair[1])
                 || is_spoilt(&pair[0]) && pair[1].verdict != Verdict::Saturated)
     };
-    trials.windows(2).filter(counts).map(|pair| &pair[1]).collect()
+    let mut deciding = Vec::from_iter(trials.windows(2).filter(counts).map(|pair| &pair[1]));
+    let is_failed_check = |it: &OpenLoop| it.purpose == Purpose::Check && !it.passed;
+    deciding.dedup_by(|next, kept| {
+        let is_implied =
+            is_failed_check(kept) && is_failed_check(next) && next.rate() < kept.rate();
+        *kept = if is_implied { *next } else { *kept };
+        is_implied
+    });
+    deciding
 }
 
 /// Each logarithm of the peak over the forecast, with its weight.

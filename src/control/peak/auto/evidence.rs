@@ -96,7 +96,7 @@ impl Evidence {
     /// The highest load that the peak may still have: the model's, or one that passed above that.
     pub fn highest_possible(&self) -> Option<f64> {
         let (_, estimate) = self.inference.as_ref()?;
-        let passed = self.after_ramp().filter(|trial| trial.passed).map(OpenLoop::rate);
+        let passed = self.after_ramp().filter(|it| it.passed && it.kept_pace).map(OpenLoop::rate);
         Some(passed.fold(estimate.interval().1, f64::max))
     }
 

@@ -72,7 +72,7 @@ impl Model {
         let rate = if settling.burst.is_some() { cached } else { own.rate };
         let rate =
             collapse.map_or(rate, |it| it.like_in_long_run(rate.min(it.lowest_load), hold_s));
-        let of_model = of_model.plus(Spread::even((own.rate / rate).ln().abs() / 2.0));
+        let of_model = of_model.plus(Spread::even((own.rate / rate).ln().abs() / 1.5));
         Model {
             forecast: Forecast { rate, spread: own.spread.plus(of_model), ..own },
             collapse,

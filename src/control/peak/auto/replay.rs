@@ -62,9 +62,16 @@ impl Backlog {
 impl Replay<'_> {
     /// The highest rate within the limits, if the capacities repeated for ever.
     pub fn long_run_peak(&self, capacities: &[f64]) -> f64 {
+        self.long_run_peak_with(capacities, |_| 0.0)
+    }
+
+    /// The same, if every call of a rate waited longer by `more_wait_s`.
+    pub fn long_run_peak_with(&self, capacities: &[f64], more_wait_s: impl Fn(f64) -> f64) -> f64 {
         let capacity = mean(capacities);
         highest(capacity * LEAST_SHARE, capacity, |rate| {
-            self.holds(capacities, capacity, rate, true)
+            let mut slower = *self;
+            slower.queueing.delay_s += more_wait_s(rate);
+            slower.holds(capacities, capacity, rate, true)
         })
     }
 

@@ -21,6 +21,9 @@ const MOST_CHECKS: usize = 16;
 const MOST_HOLDS: usize = 5;
 /// A load is near another within this factor.
 const NEAR: f64 = 1.03;
+/// A hold lies no further below the estimate, and twice as far after each that failed. A margin that
+/// followed the soak's worst spell would make NFSOPS vary far more than the estimate does.
+const FIRST_MARGIN: f64 = 0.04;
 
 enum Step {
     Soak { length_s: f64 },
@@ -144,10 +147,10 @@ fn check_rate(
 /// As near the estimate as is likely to hold. It follows from all the evidence, so that one hold
 /// that fails lowers the next by little.
 fn hold_rate(evidence: &Evidence, estimate: &PeakEstimate) -> f64 {
-    let safe = estimate.rate * estimate.model.luck(evidence.hold_s).safe.min(0.0).exp();
-    let safe = safe.max(estimate.interval().0);
-    let failed = evidence.of_purpose(Purpose::Hold).filter(|trial| trial.verdict != Verdict::Ok);
-    let below_failed = failed.zip(1..).map(|(trial, number)| trial.rate() / NEAR.powi(number));
+    let failed = || evidence.of_purpose(Purpose::Hold).filter(|it| it.verdict != Verdict::Ok);
+    let margin = FIRST_MARGIN * 2f64.powi(failed().count() as i32);
+    let safe = estimate.rate * estimate.model.luck(evidence.hold_s).safe.clamp(-margin, 0.0).exp();
+    let below_failed = failed().zip(1..).map(|(trial, number)| trial.rate() / NEAR.powi(number));
     // The heaps of calls that a lagging client sends must leave room within the limit.
     let lags_s = evidence.open_loops.iter().filter(|it| it.kept_pace).map(|it| it.lag_s);
     let room = 1.0 - (2.0 * crate::stats::median(lags_s) / evidence.limits.max_latency_s).min(0.5);
