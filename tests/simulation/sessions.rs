@@ -7,6 +7,7 @@ use wbgen::data::{IncidentKind, NfsVersion, Op, Opcode, SessionFacts, StateidUse
 use wbgen::proto::nfs3::Status;
 use wbgen::server::Held;
 use wbgen::testing::faulty_server::{ClientFaults, ErrorRule};
+use wbgen::testing::simulation::{Coverage, run_scenario};
 
 use crate::stories::tell;
 use crate::*;
@@ -21,6 +22,11 @@ fn every_story_keeps_the_accounts_and_the_rules_of_sessions() {
 }
 
 /// Version 3 builds the files, so that all state on the server is the load's. A round trip takes 1 ms.
+#[test]
+fn a_copy_of_a_reply_under_another_xid_may_free_a_slot_that_was_given_up() {
+    run_scenario(FIRST_NFS4_SEED + 22_921, &mut Coverage::new());
+}
+
 fn rig4(mix: &str, client: Client) -> WireRig {
     let mut rig = rig(mix, client);
     rig.prepare(uniform(1.0)).unwrap();

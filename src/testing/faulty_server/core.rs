@@ -138,9 +138,8 @@ impl FaultyCore {
             delivery.delay += Duration::from_nanos(start_ns.map_or(0, |it| it - now_ns));
         }
         if let Some(turn) = turn {
-            let own =
-                |it: &&Delivery| !it.cut && it.message.starts_with(&request.xid.to_be_bytes());
-            let delay = deliveries.iter().filter(own).map(|it| it.delay).min();
+            // A copy under another xid names the slot too, and so frees one that was given up.
+            let delay = deliveries.iter().filter(|it| !it.cut).map(|it| it.delay).min();
             let leaves_at_ns = delay.map(|delay| now_ns + delay.as_nanos() as u64);
             self.compounds.referee.see_reply(turn, outcome, leaves_at_ns);
         }
