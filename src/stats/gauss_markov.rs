@@ -88,7 +88,8 @@ impl Cell {
 }
 
 impl GaussMarkov {
-    /// Each value is the mean over its step. `None` for too short a series. Memories beyond `longest_memory` steps are not considered.
+    /// Each value is the mean over its step. `None` for too short a series. Memories beyond
+    /// `longest_memory` steps are not considered.
     pub fn fit(values: &[f64], longest_memory: f64) -> Option<GaussMarkov> {
         let range = (longest_memory / SHORTEST_MEMORY).max(1.0);
         let memory = |n: usize| SHORTEST_MEMORY * range.powf(n as f64 / (MEMORIES - 1) as f64);

@@ -9,8 +9,8 @@
 //!    (`settling`). A fall that has not levelled off makes the outcome `unsettled`.
 //! 3. Candidate rates go through a queue whose capacity follows the readings (`replay`). The
 //!    highest within the limits is the forecast. Kingman's formula, fitted to the open loops, adds
-//!    what queues up within a reading, and a fitted wander what the long run's deeper swings do
-//!    (`swings`).
+//!    what queues up within a reading. A wander that is fitted to the soak adds the wait that the
+//!    long run's deeper swings cause (`swings`).
 //! 4. If an open loop waits far less than the soak's pauses would make it, those were a quota's,
 //!    and only the soak's mean is used. If one falls behind and ends slower than any second of the
 //!    soak, the server collapses, and a long run gets more headroom (`collapse`).
