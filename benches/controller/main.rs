@@ -16,7 +16,7 @@ use wbgen::data::{CurvePlan, PeakPlan, Policy};
 use wbgen::testing::model_servers::{Case, Composed, Family, ModelRig, cases};
 
 /// The search's constants were chosen on lower seeds.
-const FIRST_SEED: u64 = 5_000_000;
+const FIRST_SEED: u64 = 6_000_000;
 const RECORDINGS: [(&str, &str); 2] = [
     ("recorded from Ganesha", include_str!("recorded/ganesha.txt")),
     ("recorded from knfsd", include_str!("recorded/knfsd.txt")),
@@ -56,10 +56,6 @@ fn header(columns: &[&str]) {
     println!("\n| {} |\n|{}", columns.join(" | "), " --- |".repeat(columns.len()));
 }
 
-fn name(case: &Case) -> String {
-    format!("{}{}", case.name, if case.was_tuned_on { "" } else { " †" })
-}
-
 fn peak_coverage(cases: &[Case], seeds: Range<u64>) {
     header(&[
         "server",
@@ -83,7 +79,7 @@ fn peak_coverage(cases: &[Case], seeds: Range<u64>) {
         let [ok, covered, error, reach, misleading] = shares.map(|share| share * 100.0);
         println!(
             "| {} | {ok:.1}% | {covered:.1}% | {error:.1}% | ±{reach:.0}% | {misleading:.1}% | {:.0} s | {:.0} s |",
-            name(case),
+            case.name,
             found.median_time_s(),
             found.longest_time_s()
         );
@@ -130,7 +126,7 @@ fn costs(cases: &[Case], seeds: Range<u64>) {
         let binsearch = Searches::of(case, plan, Some(plan.hold_s), seeds.clone());
         println!(
             "| {} | {:.0} s | {:.1}% | {:.2} | {:.0} s |",
-            name(case),
+            case.name,
             binsearch.median_time_s(),
             binsearch.median_error() * 100.0,
             auto.median_time_s() / binsearch.median_time_s(),

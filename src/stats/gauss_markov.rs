@@ -142,7 +142,6 @@ impl GaussMarkov {
 }
 
 /// A Gauss-Markov process of unit variance, whose memory is in steps.
-#[cfg(any(test, feature = "internals"))]
 pub fn unit_wander(memory: f64, mut random: impl Rng) -> impl Iterator<Item = f64> {
     let kept = (-1.0 / memory).exp();
     let fresh = (1.0 - kept * kept).sqrt();

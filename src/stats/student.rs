@@ -1,6 +1,6 @@
 //! Means of independent samples, and Student's intervals on them.
 
-use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+use statrs::distribution::{Continuous, ContinuousCDF, Normal, StudentsT};
 use statrs::statistics::Statistics;
 
 /// The value that Student's t stays below with `probability`. Infinite where there is none.
@@ -13,6 +13,10 @@ pub fn t_quantile(probability: f64, degrees_of_freedom: usize) -> f64 {
 
 pub fn normal_cdf(deviations: f64) -> f64 {
     Normal::standard().cdf(deviations)
+}
+
+pub fn normal_density(distance: f64, deviation: f64) -> f64 {
+    Normal::standard().pdf(distance / deviation) / deviation
 }
 
 pub fn normal_quantile(probability: f64) -> f64 {

@@ -1,12 +1,15 @@
 //! The `auto` policy, on servers that wander, pause and cache.
 
-use wbgen::control::{Campaign, find_peak};
 use wbgen::data::{Arrival, Outcome, Peak, PeakPlan, Policy, Purpose, TrialPlan, Verdict};
 use wbgen::stats::Wander;
-use wbgen::testing::model_servers::{Cache, Case, Kind, ModelRig, Server, Speed, Spells, cases};
+use wbgen::testing::model_servers::{
+    Cache, Case, Kind, ModelRig, Queue, STEP_S, Server, Speed, Spells, cases,
+};
 
 use crate::score::Searches;
-use crate::script::{Fate, Log, Script, assert_near, assert_says, from, search, taking};
+use crate::script::{
+    Fate, Log, Script, assert_near, assert_says, from, search, seeded_search, taking,
+};
 
 fn peak_of(server: Server) -> (Peak, Log) {
     search(ModelRig::new(server), PeakPlan::default(), TrialPlan::default())
@@ -48,10 +51,8 @@ fn a_wandering_server_is_rated_for_the_long_run_in_six_minutes() {
 fn the_rated_load_of_a_wandering_server_stays_near_the_estimate() {
     let (case, mut shares) = (case("wander 15%, 3 s"), Vec::new());
     for seed in 0..20 {
-        let (mut rig, mut log) = (ModelRig::new(case.server), Log::default());
-        let limits = case.plan();
-        let campaign = &mut Campaign::new(&mut rig, &limits, seed, &mut log);
-        let peak = find_peak(campaign, &PeakPlan::default()).unwrap();
+        let (peak, log) =
+            seeded_search(ModelRig::new(case.server), PeakPlan::default(), case.plan(), seed);
         shares.extend(peak.held_trial.map(|held| log.trials[held].load_per_s() / peak.rate));
     }
     assert!(shares.iter().filter(|&&share| share > 0.93).count() >= 17, "{shares:?}");
@@ -111,6 +112,30 @@ fn a_server_that_pauses_by_the_clock_is_rated_as_closely_as_a_calm_one() {
 fn a_pause_in_the_first_trial_is_not_taken_for_a_queue() {
     let found = Searches::of(&case("pause 0.6 s in about 90 s"), PeakPlan::default(), None, 8..9);
     assert!(found.median_error() < 0.1, "{:?}", found.0[0].peak);
+}
+
+#[test]
+fn a_pause_that_only_a_check_meets_earns_a_second_soak_and_lowers_the_interval() {
+    let speeds = (0..).map(|step| f64::from(!(95.0..96.0).contains(&(f64::from(step) * STEP_S))));
+    let rig = ModelRig::of_queue(Queue::with_speeds(Server::fixed(1000.0), speeds, 1));
+    let (peak, log) = search(rig, PeakPlan::default(), TrialPlan::default());
+    let paused = log.trials.iter().filter(|trial| trial.all.latency_us.max > 900e3);
+    assert!(paused.map(|trial| trial.purpose).any(|it| it == Some(Purpose::Check)));
+    assert_eq!(peak.capacity.unwrap().soak_trials.len(), 2);
+    // One such pause in every 100 s would leave 875.
+    assert!(peak.low < 875.0, "{}", peak.low);
+}
+
+#[test]
+fn checks_that_pass_in_a_good_spell_lead_to_no_wild_load() {
+    // The decline makes the soak so long that no time is left to bracket the better speed.
+    let speed_at = |time_s: f64| if time_s < 268.0 { 0.9f64.powf(time_s / 60.0) } else { 1.3 };
+    let speeds = (0..).map(move |step| speed_at(f64::from(step) * STEP_S));
+    let rig = ModelRig::of_queue(Queue::with_speeds(Server::fixed(1000.0), speeds, 1));
+    let (_, log) = search(rig, PeakPlan::default(), TrialPlan::default());
+    let checks = log.trials.iter().filter(|trial| trial.purpose == Some(Purpose::Check));
+    let highest = checks.map(|check| check.load_per_s()).fold(0.0, f64::max);
+    assert!((1300.0..2600.0).contains(&highest), "{highest}");
 }
 
 #[test]

@@ -158,9 +158,18 @@ pub fn from(start: f64, policy: Policy) -> PeakPlan {
     PeakPlan { policy, start: Some(Rate::clamped(start)), ..PeakPlan::default() }
 }
 
-pub fn search(mut rig: impl Rig, search: PeakPlan, plan: TrialPlan) -> (Peak, Log) {
+pub fn search(rig: impl Rig, search: PeakPlan, plan: TrialPlan) -> (Peak, Log) {
+    seeded_search(rig, search, plan, 1)
+}
+
+pub fn seeded_search(
+    mut rig: impl Rig,
+    search: PeakPlan,
+    plan: TrialPlan,
+    seed: u64,
+) -> (Peak, Log) {
     let mut log = Log::default();
-    (find_peak(&mut Campaign::new(&mut rig, &plan, 1, &mut log), &search).unwrap(), log)
+    (find_peak(&mut Campaign::new(&mut rig, &plan, seed, &mut log), &search).unwrap(), log)
 }
 
 #[track_caller]

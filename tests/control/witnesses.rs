@@ -18,6 +18,9 @@ fn assert_witnessed(peak: &Peak, trials: &[TrialResult], hold_s: f64) {
     assert_eq!(failed.verdict, Verdict::Saturated);
     let (held, failed, high) = (held.load_per_s(), failed.load_per_s(), peak.high.unwrap());
     assert!(peak.low < held * 1.05 && held <= high, "{held} held for {peak:?}");
+    let mut passed =
+        trials.iter().filter(|it| it.purpose == Some(Purpose::Check) && it.verdict == Verdict::Ok);
+    assert!(passed.all(|check| check.load_per_s() <= high), "a check passed above {peak:?}");
     assert!((high..high * 1.101).contains(&failed), "{failed} failed for {peak:?}");
 }
 
@@ -79,6 +82,20 @@ fn a_server_that_no_open_loop_could_overload_gets_only_a_lower_bound() {
         search(lagging.with_capacity(1000.0), PeakPlan::default(), TrialPlan::default());
     assert_eq!((peak.outcome, peak.high, peak.confirmed), (Outcome::GeneratorLimited, None, false));
     assert!((900.0..=1000.0).contains(&peak.rate), "{peak:?}");
+}
+
+#[test]
+fn a_check_that_passes_lies_inside_the_interval_though_its_queue_grew() {
+    // A trial of 15 s may fall so far short, and be `ok`.
+    let patient = Script::new(|rate, _| match rate {
+        ..=1000.0 => taking(1.0),
+        ..=1040.0 => Fate { late: 0.023, ..taking(1.0) },
+        _ => taking(900.0),
+    });
+    let (peak, log) =
+        search(patient.with_capacity(1000.0), PeakPlan::default(), TrialPlan::default());
+    assert!(log.trials.iter().any(|it| it.load_per_s() > 1000.0 && it.verdict == Verdict::Ok));
+    assert_witnessed(&peak, &log.trials, 60.0);
 }
 
 #[test]

@@ -18,8 +18,6 @@ pub enum Kind {
 pub struct Case {
     pub name: String,
     pub kind: Kind,
-    /// Whether the search's constants were chosen with it in view.
-    pub was_tuned_on: bool,
     pub server: Server,
     pub arrival: Arrival,
     pub max_latency_s: f64,
@@ -35,7 +33,7 @@ impl Case {
     ) -> Case {
         let arrival = if server.is_exponential { Arrival::Poisson } else { Arrival::Uniform };
         let max_latency_s = TrialPlan::default().max_latency_s;
-        Case { name: name.into(), kind, was_tuned_on: true, server, arrival, max_latency_s, theory }
+        Case { name: name.into(), kind, server, arrival, max_latency_s, theory }
     }
 
     /// A server whose speed is a real one's, as read every 100 ms.
@@ -43,15 +41,10 @@ impl Case {
         let mean = replies.iter().sum::<f64>() / replies.len() as f64;
         let recorded = Vec::from_iter(replies.iter().map(|count| count / mean)).leak();
         Case::new(name, Kind::Wandering, moving(Speed { recorded, ..Speed::default() }), fluid)
-            .unseen()
     }
 
     fn limited_to_ms(self, ms: f64) -> Case {
         Case { max_latency_s: ms / 1e3, ..self }
-    }
-
-    fn unseen(self) -> Case {
-        Case { was_tuned_on: false, ..self }
     }
 
     pub fn plan(&self) -> TrialPlan {
@@ -137,34 +130,33 @@ pub fn cases() -> Vec<Case> {
         calm("warming", warming, erlang),
         calm("collapse", Server { collapse_wait_s: 0.01, ..fixed(4300.0) }, cliff),
         calm("limit for each connection", narrow, cliff),
-        calm("M/M/32", Server { workers: 32, ..random(70.0) }, erlang).unseen(),
+        calm("M/M/32", Server { workers: 32, ..random(70.0) }, erlang),
         losing_its_core(0.02, 0.2),
         losing_its_core(0.3, 20.0),
-        losing_its_core(0.1, 4.0).unseen(),
+        losing_its_core(0.1, 4.0),
         wandering(5.0, 1.0),
         wandering(15.0, 3.0),
         wandering(15.0, 10.0),
         wandering(10.0, 30.0),
-        wandering(20.0, 1.0).unseen(),
-        wandering(8.0, 6.0).unseen(),
-        wandering(5.0, 20.0).unseen(),
+        wandering(20.0, 1.0),
+        wandering(8.0, 6.0),
+        wandering(5.0, 20.0),
         wandering(20.0, 30.0),
-        wandering(18.0, 20.0).unseen(),
+        wandering(18.0, 20.0),
         Case::new("wander 10%, 2 s, with pauses", Kind::Wandering, moving(with_pauses), fluid),
-        Case::new("wander 8%, 4 s, with checkpoints", Kind::Wandering, moving(checkpoints), fluid)
-            .unseen(),
+        Case::new("wander 8%, 4 s, with checkpoints", Kind::Wandering, moving(checkpoints), fluid),
         caching(3.0, 37.0),
         caching(1.5, 5.0),
-        caching(2.0, 60.0).unseen(),
-        caching(5.0, 15.0).unseen(),
+        caching(2.0, 60.0),
+        caching(5.0, 15.0),
         pausing(0.2, 2.3, true),
         pausing(1.0, 50.0, false),
         pausing(1.0, 30.0, true),
         pausing(0.6, 90.0, false),
-        pausing(0.4, 10.0, true).unseen(),
-        pausing(1.5, 55.0, true).unseen(),
-        pausing(0.3, 15.0, false).unseen(),
+        pausing(0.4, 10.0, true),
+        pausing(1.5, 55.0, true),
+        pausing(0.3, 15.0, false),
         declining(5.0, 0.5),
-        declining(30.0, 0.7).unseen(),
+        declining(30.0, 0.7),
     ]
 }

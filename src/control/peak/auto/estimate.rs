@@ -5,10 +5,10 @@
 //! the peak.
 
 use super::forecast::Spread;
-use super::model::{Luck, Model};
+use super::model::Model;
 use super::open_loop::OpenLoop;
 use crate::data::{Purpose, TrialPlan, Verdict};
-use crate::stats::{normal_cdf, normal_quantile};
+use crate::stats::{normal_density, normal_quantile};
 
 /// The prior probabilities that the forecast is right, roughly right, and simply wrong.
 const FORECAST_IS: [f64; 3] = [0.7, 0.27, 0.03];
@@ -24,7 +24,10 @@ const LEAST_STRESS: f64 = 0.3;
 const SHAPE_ERROR: f64 = 0.4;
 /// Quartiles that are this far apart leave no doubt.
 const LEAST_DOUBT: f64 = 0.05;
-/// A check lies no further above all that was measured than this factor.
+/// The share of the allowed misses that lie above `upper_tail`. It is small, since a brief check can
+/// fail a load that holds, as on a server that takes time to gain speed.
+const UPPER_TAIL: f64 = 0.1;
+/// The interval ends no further above all that was measured than this factor.
 const LONGEST_LEAP: f64 = 1.5;
 /// Between trials a cache or a bucket gains credit for about so much of its capacity.
 const REST_S: f64 = 0.4;
@@ -41,6 +44,7 @@ pub struct PeakEstimate {
     /// Of the posterior. Unlike `rate`, they may lie above all that was measured.
     quartiles: [f64; 2],
     confidence: f64,
+    highest_end: f64,
 }
 
 impl PeakEstimate {
@@ -75,12 +79,14 @@ impl PeakEstimate {
         let most = failed.map(|it| it.rate() / (1.0 + GRID_STEP)).fold(capacity, f64::min);
         PeakEstimate {
             rate: (model.forecast.rate * middle.exp()).min(most),
-            upper_tail: model.forecast.rate * at(1.0 - (1.0 - limits.confidence) / 4.0).exp(),
+            upper_tail: model.forecast.rate
+                * at(1.0 - (1.0 - limits.confidence) * UPPER_TAIL).exp(),
             quartiles: [lower, upper].map(|error| model.forecast.rate * error.exp()),
             // A few trials cannot make up for what the soak did not see of the wander.
             spread: own.wider(model.forecast.spread),
             model,
             confidence: limits.confidence,
+            highest_end: capacity * LONGEST_LEAP,
         }
     }
 
@@ -94,18 +100,19 @@ impl PeakEstimate {
     pub fn load_that_halves_doubt(&self, length_s: f64) -> f64 {
         let [low, high] = self.quartiles;
         let long_run = (low * high).sqrt().min(self.model.capacity.max(self.rate * LONGEST_LEAP));
-        self.model.like_in_trial(long_run, length_s) * self.model.luck(length_s).mean.exp()
+        self.model.like_in_trial(long_run, length_s) * self.model.luck(length_s).mean().exp()
     }
 
     pub fn interval(&self) -> (f64, f64) {
         let below = (UNSEEN_PAUSES_S / self.model.soaked_s).min(0.03);
-        self.spread.plus(Spread { below, above: 0.0 }).interval(self.rate, self.confidence)
+        let (low, high) =
+            self.spread.plus(Spread { below, above: 0.0 }).interval(self.rate, self.confidence);
+        (low, high.min(self.highest_end))
     }
 }
 
 /// The ramp's trials had smaller file sets and an empty cache. A trial that the client spoilt counts
-/// only if the one before was spoilt too. Checks that fail one after the other may share one bad
-/// spell, so the lowest speaks for them all.
+/// only if the one before was spoilt too.
 fn deciding<'a>(trials: &'a [OpenLoop], model: &Model, limits: &TrialPlan) -> Vec<&'a OpenLoop> {
     let is_spoilt = |trial: &OpenLoop| trial.is_spoilt(model.capacity, limits);
     let counts = |pair: &&[OpenLoop]| {
@@ -113,15 +120,7 @@ fn deciding<'a>(trials: &'a [OpenLoop], model: &Model, limits: &TrialPlan) -> Ve
             && (!is_spoilt(&pair[1])
                 || is_spoilt(&pair[0]) && pair[1].verdict != Verdict::Saturated)
     };
-    let mut deciding = Vec::from_iter(trials.windows(2).filter(counts).map(|pair| &pair[1]));
-    let is_failed_check = |it: &OpenLoop| it.purpose == Purpose::Check && !it.passed;
-    deciding.dedup_by(|next, kept| {
-        let is_implied =
-            is_failed_check(kept) && is_failed_check(next) && next.rate() < kept.rate();
-        *kept = if is_implied { *next } else { *kept };
-        is_implied
-    });
-    deciding
+    trials.windows(2).filter(counts).map(|pair| &pair[1]).collect()
 }
 
 /// Each logarithm of the peak over the forecast, with its weight.
@@ -129,8 +128,8 @@ fn posterior(model: &Model, trials: &[&OpenLoop]) -> Vec<(f64, f64)> {
     let prior = |error: f64| {
         let deviation = if error < 0.0 { model.testable.below } else { model.testable.above };
         let densities = [
-            density(error, deviation),
-            density(error, deviation.hypot(model.rough_deviation)),
+            normal_density(error, deviation),
+            normal_density(error, deviation.hypot(model.rough_deviation)),
             FLAT,
         ];
         (error, FORECAST_IS.iter().zip(densities).map(|(chance, it)| chance * it).sum())
@@ -143,34 +142,26 @@ fn posterior(model: &Model, trials: &[&OpenLoop]) -> Vec<(f64, f64)> {
         let credit = if trial.stress < LEAST_STRESS { REST_S / trial.planned_s } else { 0.0 };
         let rate = (trial.rate() / (1.0 + credit)).max(trial.rate().min(model.capacity));
         let excess = (model.like_in_long_run(rate, trial.duration_s) / model.forecast.rate).ln();
-        let passes =
-            |error: f64, luck: Luck| normal_cdf((error + luck.mean - excess) / luck.deviation);
         let at_limit = model.luck(trial.planned_s);
         // A whole trial also tells how near the limit it was.
         let is_whole = trial.kept_pace
             && !trial.ended_early()
             && trial.cost_of_lag_s(model.capacity) < trial.mean_s() / 10.0;
+        let stress = trial.stress.max(LEAST_STRESS);
         let at_stress = (is_whole && trial.stress < 1.0 / LEAST_STRESS)
-            .then(|| model.luck_at(trial.stress.max(LEAST_STRESS), trial.duration_s));
+            .then(|| model.luck_at(stress, trial.duration_s));
         for (error, weight) in &mut cells {
-            let chance = FLUKE + (1.0 - 2.0 * FLUKE) * passes(*error, at_limit);
+            let chance = FLUKE + (1.0 - 2.0 * FLUKE) * at_limit.chance_to_pass(excess - *error);
             *weight *= if trial.passed { chance } else { 1.0 - chance };
-            let Some(Luck { mean, deviation, .. }) = at_stress else { continue };
+            let Some(at_stress) = at_stress else { continue };
             // A model that errs in the peak errs in the shape of its curve too.
-            let step =
-                (mean - at_limit.mean).abs().max(trial.stress.max(LEAST_STRESS).ln().abs() / 2.0);
-            let deviation = deviation
-                .max(at_limit.deviation)
-                .hypot(SHAPE_ERROR * step.min(error.abs() + step / 4.0));
+            let step = (at_stress.mean() - at_limit.mean()).abs().max(stress.ln().abs() / 2.0);
+            let luck = at_stress.with_error(SHAPE_ERROR * step.min(error.abs() + step / 4.0));
             *weight *= match trial.stress < LEAST_STRESS {
-                true => passes(*error, Luck { mean, deviation, ..at_limit }) + FLUKE * 4.0,
-                false => density(*error + mean - excess, deviation) + FLAT,
+                true => luck.chance_to_pass(excess - *error) + FLUKE * 4.0,
+                false => luck.density_at(excess - *error) + FLAT,
             };
         }
     }
     cells
-}
-
-fn density(error: f64, deviation: f64) -> f64 {
-    (-(error / deviation).powi(2) / 2.0).exp() / deviation / std::f64::consts::TAU.sqrt()
 }

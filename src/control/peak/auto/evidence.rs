@@ -14,6 +14,8 @@ const LEAST_SOAK: f64 = 1.35;
 pub const WITNESS_REACH: f64 = 1.1;
 /// In holds: a check above the estimate must show a slight overload.
 const OVERLOAD_HOLDS: f64 = 0.25;
+/// Such a check aims at a load that it passes with this chance.
+const CHECK_PASSES: f64 = 0.3;
 /// Fewer readings than this time holds say nothing.
 pub const SHORTEST_SOAK_S: f64 = 2.0;
 
@@ -96,7 +98,7 @@ impl Evidence {
     /// The highest load that the peak may still have: the model's, or one that passed above that.
     pub fn highest_possible(&self) -> Option<f64> {
         let (_, estimate) = self.inference.as_ref()?;
-        let passed = self.after_ramp().filter(|it| it.passed && it.kept_pace).map(OpenLoop::rate);
+        let passed = self.after_ramp().filter(|it| it.passed).map(OpenLoop::rate);
         Some(passed.fold(estimate.interval().1, f64::max))
     }
 
@@ -113,7 +115,7 @@ impl Evidence {
         match &self.inference {
             Some((Settling { burst: None, .. }, estimate)) if estimate.model.cycle_s == 0.0 => {
                 let luck = estimate.model.luck(self.overload_s());
-                (luck.mean + luck.deviation / 2.0).exp().clamp(1.003, WITNESS_REACH)
+                luck.passed_with(CHECK_PASSES).exp().clamp(1.003, WITNESS_REACH)
             }
             _ => WITNESS_REACH,
         }

@@ -1,22 +1,20 @@
 //! The long-run peak that a series of capacities foretells, and how far off it may be.
 //!
-//! A replay sees only the bad spells that happened to fall into the series. A block bootstrap
-//! shows how much those that did matter. A fitted wander shows what deeper ones the long run holds.
-
-use rand::{RngExt, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
+//! A replay sees only the bad spells that happened to fall into the series. How unevenly they
+//! fell shows how many more there may be. A fitted wander shows what deeper ones the long run holds.
 
 use super::pauses::cycles;
-use super::replay::Replay;
-use super::series::Series;
+use super::replay::{Replay, long_run_peak_by};
+use super::series::{Series, waits_s};
 use super::swings::Swings;
-use crate::stats::{median, normal_quantile, quantile, t_quantile};
+use crate::stats::{MeanOf, median, normal_quantile, quantile, t_quantile};
 
-const RESAMPLES: usize = 80;
-/// A resample is made of this many blocks.
-const BOOTSTRAP_BLOCKS: usize = 12;
-/// The bootstrap cannot draw a worse pause than it saw, so its spread is widened.
-const BOOTSTRAP_WIDENING: f64 = 1.25;
+/// A series without cycles is cut into so many, to see how much the waits in them differ.
+const PIECES: usize = 12;
+/// In holds. A soak cannot tell slower swings apart, and each that is allowed for widens all intervals.
+const LONGEST_MEMORY: f64 = 2.0 / 3.0;
+/// A soak holds few slow swings, and makes them look smaller than they are.
+const WANDER_WIDENING: f64 = 1.12;
 /// Spreads are read off at this quantile and its opposite.
 const SPREAD_QUANTILE: f64 = 0.95;
 
@@ -70,53 +68,59 @@ pub struct Forecast {
 }
 
 impl Forecast {
-    /// `series` is replayed, and the wander is fitted to `blocks`. Swings with a memory beyond
-    /// `hold_s` are not allowed for.
+    /// `series` is replayed, and the wander is fitted to `blocks`.
     pub fn of(series: &Series, blocks: &Series, replay: Replay, hold_s: f64) -> Forecast {
-        // One seed for all, so that a saved search gives the same figures again.
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
         let Replay { queueing, limits, .. } = replay;
-        let pieces = cycles(series).unwrap_or_else(|| series.rates.chunks(1).collect());
-        let whole = pieces.concat();
+        let cycles = cycles(series);
+        let whole = cycles.as_ref().map_or(series.rates.clone(), |it| it.concat());
+        let pieces = cycles.unwrap_or_else(|| whole.chunks(whole.len().div_ceil(PIECES)).collect());
         let replayed = replay.long_run_peak(&whole);
-        let resampled =
-            (0..RESAMPLES).map(|_| replay.long_run_peak(&resample(&pieces, &mut random)));
-        let resampled = Vec::from_iter(resampled.map(|peak| (peak / replayed).ln()));
-        let by_bootstrap =
-            Spread::of(&resampled).times(BOOTSTRAP_WIDENING.max(widening_for_few(pieces.len())));
+        let with_more_spells = long_run_peak_by(&whole, |rate| {
+            let spell_weight = doubt_in_waits(&pieces, series.step_s, rate, limits.confidence);
+            Replay { spell_weight, ..replay }
+        });
+        // With fewer it errs as far upwards, but none at all would leave no more than the capacity.
+        let below = (replayed / with_more_spells).ln();
+        let to_capacity = (median(series.rates.iter().copied()).max(series.mean()) / replayed).ln();
+        let of_spells = Spread { below, above: below.min(to_capacity) }
+            .times(normal_quantile(limits.confidence.midpoint(1.0)).recip());
 
-        let swings = Swings::of(blocks, hold_s, &mut random);
-        // The blocks leave out the pauses, whose calls are served in between.
-        let crowding = blocks.mean() / series.mean();
-        let rate = replay.long_run_peak_with(&whole, |rate| swings.unseen_wait_s(rate * crowding));
-        let errors = swings.errors(limits.max_latency_s - queueing.delay_s, &mut random);
-        let of_wander = Spread::of(&errors);
-
-        // A rare pause that is missed errs upwards as far as one that is met errs downwards, but
-        // no pause at all would leave no more than the capacity.
-        let below = by_bootstrap.below.max(by_bootstrap.above);
-        let to_capacity =
-            (median(series.rates.iter().copied()).max(series.mean()) / replayed).ln() / 2.0;
-        let by_bootstrap = Spread { below, above: below.min(to_capacity) };
-        let spread = by_bootstrap.wider(of_wander);
-        Forecast { rate, spread, of_wander, memory_s: swings.memory_s() }
+        let wait_s = limits.max_latency_s - queueing.delay_s;
+        let Swings { errors, memory_s } = Swings::of(blocks, wait_s, LONGEST_MEMORY * hold_s);
+        let bias = median(errors.iter().copied());
+        let mut of_wander = Spread::of(&Vec::from_iter(errors.iter().map(|error| error - bias)));
+        of_wander.below *= WANDER_WIDENING;
+        let spread = of_spells.wider(of_wander);
+        Forecast { rate: replayed * bias.exp(), spread, of_wander, memory_s }
     }
 }
 
-fn resample(pieces: &[&[f64]], random: &mut Xoshiro256PlusPlus) -> Vec<f64> {
-    let count = pieces.len();
-    let block = count.div_ceil(BOOTSTRAP_BLOCKS);
-    let mut rates = Vec::new();
-    for _ in 0..count.div_ceil(block) {
-        let (before, from) = pieces.split_at(random.random_range(0..count));
-        rates.extend(from.iter().chain(before).take(block).copied().flatten());
-    }
-    rates
+/// The factor by which the long run's mean wait may differ from that in the pieces, either way.
+/// Where a few pauses cause it, this comes close to the exact interval for a Poisson count.
+fn doubt_in_waits(pieces: &[&[f64]], step_s: f64, rate: f64, confidence: f64) -> f64 {
+    let mut waits_s = waits_s(&pieces.concat(), step_s, rate).into_iter();
+    let sums = Vec::from_iter(pieces.iter().map(|it| waits_s.by_ref().take(it.len()).sum::<f64>()));
+    let Some(MeanOf { mean, variance, count }) = MeanOf::new(&sums).filter(|it| it.mean > 0.0)
+    else {
+        return 1.0;
+    };
+    let deviation = (variance / count as f64 / mean.powi(2)).ln_1p().sqrt();
+    (t_quantile(confidence.midpoint(1.0), count - 1) * deviation).exp()
 }
 
-/// Student's interval on the mean of a few cycles, over the bootstrap's.
-fn widening_for_few(count: usize) -> f64 {
-    let freedom = count.max(2) - 1;
-    t_quantile(SPREAD_QUANTILE, freedom) / normal_quantile(SPREAD_QUANTILE)
-        * (1.0 + 1.0 / freedom as f64).sqrt()
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_few_pauses_leave_as_much_doubt_as_a_poisson_count() {
+        // The upper end of the exact 95% interval, over the count.
+        for (count, exact) in [(1, 5.57), (2, 3.61), (4, 2.56)] {
+            let mut rates = vec![1000.0; 100 * PIECES];
+            (0..count).for_each(|piece| rates[100 * piece + 20..][..5].fill(0.0));
+            let doubt = doubt_in_waits(&Vec::from_iter(rates.chunks(100)), 0.1, 500.0, 0.95);
+            assert!((doubt / exact - 1.0).abs() < 0.15, "{doubt} for {count}");
+        }
+        assert_eq!(doubt_in_waits(&[&[1000.0; 100][..]; PIECES], 0.1, 500.0, 0.95), 1.0);
+    }
 }

@@ -9,15 +9,16 @@
 //!    (`settling`). A fall that has not levelled off makes the outcome `unsettled`.
 //! 3. Candidate rates go through a queue whose capacity follows the readings (`replay`). The
 //!    highest within the limits is the forecast. Kingman's formula, fitted to the open loops, adds
-//!    what queues up within a reading. A wander that is fitted to the soak adds the wait that the
-//!    long run's deeper swings cause (`swings`).
+//!    what queues up within a reading. A wander that is fitted to the soak shows how much lower the
+//!    long run's deeper swings put it (`swings`).
 //! 4. If an open loop waits far less than the soak's pauses would make it, those were a quota's,
 //!    and only the soak's mean is used. If one falls behind and ends slower than any second of the
 //!    soak, the server collapses, and a long run gets more headroom (`collapse`).
-//! 5. The interval is the wider of a bootstrap's and a fitted wander's (`forecast`). The error of
-//!    the queue's formula is added, and up to 6% below for pauses too rare to have been met.
+//! 5. The interval allows for bad spells that come more often than in the soak, or for the fitted
+//!    wander if that is wider (`forecast`). The error of the queue's formula is added, and up to 6%
+//!    below for pauses too rare to have been met.
 //! 6. Each check and hold moves the estimate by Bayes' rule (`estimate`): by whether it passed, and
-//!    by how near its latency came to the limit.
+//!    by how near its latency came to the limit. The soak shows how much of that is chance (`luck`).
 //!
 //! The two witnesses are those that MLRsearch, an IETF method for network devices, asks for.
 
@@ -27,6 +28,7 @@ mod depth;
 mod estimate;
 mod evidence;
 mod forecast;
+mod luck;
 mod model;
 mod open_loop;
 mod pauses;

@@ -2,18 +2,20 @@
 
 use super::collapse::Collapse;
 use super::forecast::{Forecast, Spread};
+use super::luck::Luck;
 use super::open_loop::{OpenLoop, queueing};
 use super::pauses::{cycles, is_regular, long_run};
 use super::replay::{Queueing, Replay, highest};
-use super::series::{Series, backlogs};
+use super::series::{Series, mean, waits_s};
 use super::settling::Settling;
 use crate::data::TrialPlan;
-use crate::stats::{MeanOf, quantile};
 
 /// The replay is a model, so it is never taken to be better than this.
 const LEAST_DEVIATION: f64 = 0.01;
 /// Of the load that the steady queue costs: its formula is only near the truth.
 const QUEUEING_ERROR: f64 = 0.1;
+/// Of the change that a cache or a collapse makes to the forecast.
+const CORRECTION_ERROR: f64 = 2.0 / 3.0;
 /// An open loop refutes the soak's pauses with less than this share of the least wait that they
 /// would cause: if they come regularly, and if they do not.
 const REFUTING_WAIT: [f64; 2] = [0.75, 0.1];
@@ -42,15 +44,6 @@ pub struct Model {
     limits: TrialPlan,
 }
 
-/// The highest load that a trial of some length would pass, as a logarithm over the long-run peak.
-#[derive(Clone, Copy, Debug)]
-pub struct Luck {
-    pub mean: f64,
-    pub deviation: f64,
-    /// Nine trials in ten pass this.
-    pub safe: f64,
-}
-
 impl Model {
     pub fn new(settling: &Settling, trials: &[OpenLoop], limits: &TrialPlan, hold_s: f64) -> Model {
         let soaked = &settling.settled;
@@ -59,7 +52,7 @@ impl Model {
         let series = flat.clone().unwrap_or_else(|| long_run(soaked, trials));
         let soaked = flat.as_ref().unwrap_or(soaked);
         let (queueing, error) = queueing(trials, soaked, limits, are_pauses_from_load);
-        let replay = Replay { step_s: series.step_s, queueing, limits };
+        let replay = Replay::new(series.step_s, queueing, limits);
         let even = Replay { queueing: Queueing { variability: 0.0, ..queueing }, ..replay };
         let steady_cost =
             (even.long_run_peak(&series.rates) / replay.long_run_peak(&series.rates)).ln();
@@ -72,7 +65,7 @@ impl Model {
         let rate = if settling.burst.is_some() { cached } else { own.rate };
         let rate =
             collapse.map_or(rate, |it| it.like_in_long_run(rate.min(it.lowest_load), hold_s));
-        let of_model = of_model.plus(Spread::even((own.rate / rate).ln().abs() / 1.5));
+        let of_model = of_model.plus(Spread::even((own.rate / rate).ln().abs() * CORRECTION_ERROR));
         Model {
             forecast: Forecast { rate, spread: own.spread.plus(of_model), ..own },
             collapse,
@@ -110,21 +103,14 @@ impl Model {
         let (Model { series, forecast, queueing, .. }, mut limits) = (self, self.limits);
         limits.max_latency_s *= stress;
         limits.max_tail.limit_s *= stress;
-        let replay = Replay { step_s: series.step_s, queueing: *queueing, limits: &limits };
+        let replay = Replay::new(series.step_s, *queueing, &limits);
         let peak = |window| (replay.trial_peak(window) / forecast.rate).max(0.01).ln();
-        let peaks = Vec::from_iter(windows(series, length_s).map(peak));
-        let (mean, variance) =
-            MeanOf::new(&peaks).map_or((peaks[0], 0.0), |it| (it.mean, it.variance));
-        // The series holds few long windows, which say little of how the next will differ.
-        let unseen = forecast.spread.below.powi(2) * (2.0 * length_s / self.soaked_s).min(1.0);
         let counting = 4.0 * queueing.variability / (forecast.rate * length_s);
-        let collapsing = self.collapse.map_or(0.0, |_| self.rough_deviation / 2.0).powi(2);
-        let beside_windows = unseen + counting + collapsing + (LEAST_DEVIATION / 2.0).powi(2);
-        Luck {
-            mean,
-            deviation: (variance + beside_windows).sqrt(),
-            safe: quantile(peaks, 0.2) - 1.5 * beside_windows.sqrt(),
-        }
+        let collapsing = self.collapse.map_or(0.0, |_| self.rough_deviation / 2.0);
+        // The soak holds few windows, and the next may differ from all of them.
+        let unseen = [forecast.spread.below, collapsing, LEAST_DEVIATION / 2.0].map(|it| it * it);
+        let peaks = Vec::from_iter(windows(series, length_s).map(peak));
+        Luck::of(&peaks, counting + unseen.iter().sum::<f64>())
     }
 }
 
@@ -136,11 +122,7 @@ fn windows(series: &Series, length_s: f64) -> impl Iterator<Item = &[f64]> {
 
 /// Whether its calls waited much less than they would have in any stretch of the soak.
 fn refutes_pauses(trial: &OpenLoop, soaked: &Series, limits: &TrialPlan) -> bool {
-    let wait_s = |window: &[f64]| {
-        backlogs(window, soaked.step_s, trial.rate()).sum::<f64>()
-            / window.len() as f64
-            / trial.rate()
-    };
+    let wait_s = |window: &[f64]| mean(&waits_s(window, soaked.step_s, trial.rate()));
     let is_regular = is_regular(soaked);
     let pauses_due = soaked.pauses().len() as f64 * trial.duration_s / soaked.length_s();
     trial.kept_pace

@@ -1,7 +1,7 @@
 //! What the search takes from an open-loop trial.
 
 use super::replay::Queueing;
-use super::series::{Series, mean};
+use super::series::{Series, mean, waits_s};
 use crate::control::campaign::Finished;
 use crate::control::peak::loads::{delivered_share, stress};
 use crate::data::{Finding, FindingKind, Pause, Purpose, RatingPoint, Timing, TrialPlan, Verdict};
@@ -160,7 +160,7 @@ pub fn queueing(
     let mut fits = Vec::from_iter(trials.iter().filter(is_telling).map(|trial| {
         let load = trial.rate() / capacity;
         // The replay has the waits that the capacity's own moves cause.
-        let waits_s = series.waits_s(trial.rate());
+        let waits_s = waits_s(&series.rates, series.step_s, trial.rate());
         let stretches = waits_s.chunks(series.readings_in(trial.stretch_s));
         let replayed_s = clipped_mean(stretches.map(|it| delay_s + mean(it)), trial.spike_s);
         let own = (latency_s(trial) - replayed_s) * (capacity - trial.rate()) / load;

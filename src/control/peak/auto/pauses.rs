@@ -19,9 +19,7 @@ pub fn long_run(soaked: &Series, trials: &[OpenLoop]) -> Series {
     let mut series = soaked.clone();
     let pauses = soaked.pauses();
     pauses.iter().for_each(|pause| align(&mut series.rates, pause));
-    // Above its capacity a server pauses as it does in the soak.
-    let later =
-        || trials.iter().filter(|it| it.purpose != Purpose::Ramp && it.rate() < soaked.mean());
+    let later = || trials.iter().filter(|it| it.purpose != Purpose::Ramp);
     let met_none = pauses.is_empty() && later().all(|trial| trial.pauses.is_empty());
     if met_none || pauses.len() >= ENOUGH_PAUSES || cycles(soaked).is_some() {
         return series;

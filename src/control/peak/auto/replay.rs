@@ -31,6 +31,8 @@ pub struct Replay<'a> {
     pub step_s: f64,
     pub queueing: Queueing,
     pub limits: &'a TrialPlan,
+    /// Bad spells count as if they came so many times as often.
+    pub spell_weight: f64,
 }
 
 /// A queue of fluid, and what waited in it.
@@ -59,20 +61,14 @@ impl Backlog {
     }
 }
 
-impl Replay<'_> {
-    /// The highest rate within the limits, if the capacities repeated for ever.
-    pub fn long_run_peak(&self, capacities: &[f64]) -> f64 {
-        self.long_run_peak_with(capacities, |_| 0.0)
+impl<'a> Replay<'a> {
+    pub fn new(step_s: f64, queueing: Queueing, limits: &'a TrialPlan) -> Replay<'a> {
+        Replay { step_s, queueing, limits, spell_weight: 1.0 }
     }
 
-    /// The same, if every call of a rate waited longer by `more_wait_s`.
-    pub fn long_run_peak_with(&self, capacities: &[f64], more_wait_s: impl Fn(f64) -> f64) -> f64 {
-        let capacity = mean(capacities);
-        highest(capacity * LEAST_SHARE, capacity, |rate| {
-            let mut slower = *self;
-            slower.queueing.delay_s += more_wait_s(rate);
-            slower.holds(capacities, capacity, rate, true)
-        })
+    /// The highest rate within the limits, if the capacities repeated for ever.
+    pub fn long_run_peak(&self, capacities: &[f64]) -> f64 {
+        long_run_peak_by(capacities, |_| *self)
     }
 
     /// The highest rate that one trial would hold, which begins with an empty queue.
@@ -94,10 +90,18 @@ impl Replay<'_> {
         let first = run(0.0);
         let backlog = if repeats && first.calls > 0.0 { run(first.calls) } else { first };
         // Little's law gives the mean wait.
-        steady_s + backlog.waited / steps / rate <= self.limits.max_latency_s
+        steady_s + self.spell_weight * backlog.waited / steps / rate <= self.limits.max_latency_s
             && steady_tail_s < limit_s
-            && backlog.steps_above_tail as f64 <= steps * (1.0 - tail.quantile)
+            && self.spell_weight * backlog.steps_above_tail as f64 <= steps * (1.0 - tail.quantile)
     }
+}
+
+/// The long-run peak, where each rate has a replay of its own.
+pub fn long_run_peak_by<'a>(capacities: &[f64], replay_at: impl Fn(f64) -> Replay<'a>) -> f64 {
+    let capacity = mean(capacities);
+    highest(capacity * LEAST_SHARE, capacity, |rate| {
+        replay_at(rate).holds(capacities, capacity, rate, true)
+    })
 }
 
 /// The highest value in the range that passes, where all lower ones do.
@@ -115,7 +119,7 @@ mod tests {
     use crate::data::Tail;
 
     fn peak(capacities: &[f64], queueing: Queueing, limits: TrialPlan) -> f64 {
-        Replay { step_s: 0.1, queueing, limits: &limits }.long_run_peak(capacities)
+        Replay::new(0.1, queueing, &limits).long_run_peak(capacities)
     }
 
     #[test]

@@ -13,6 +13,8 @@ const FEWEST_CALLS: f64 = 20.0;
 const BLOCK_S: f64 = 1.0;
 const FEWEST_BLOCKS: usize = 20;
 const MOST_BLOCKS: usize = 400;
+/// A change of level counts from this ratio on.
+pub const LEAST_STEP: f64 = 1.1;
 
 #[derive(Clone, Debug)]
 pub struct Series {
@@ -25,23 +27,25 @@ pub fn mean(rates: &[f64]) -> f64 {
     rates.iter().sum::<f64>() / rates.len().max(1) as f64
 }
 
-/// The calls that wait at the end of each step.
-pub fn backlogs(capacities: &[f64], step_s: f64, rate: f64) -> impl Iterator<Item = f64> {
-    capacities.iter().scan(0.0, move |calls: &mut f64, capacity| {
-        *calls = (*calls + (rate - capacity) * step_s).max(0.0);
-        Some(*calls)
-    })
+/// What a call of a steady load would wait at the end of each step.
+pub fn waits_s(capacities: &[f64], step_s: f64, rate: f64) -> Vec<f64> {
+    let after = |wait_s: &mut f64, capacity: &f64| {
+        *wait_s = (*wait_s + (1.0 - capacity / rate) * step_s).max(0.0);
+        Some(*wait_s)
+    };
+    capacities.iter().scan(0.0, after).collect()
 }
 
 impl Series {
     /// Joins soaks end to end, without the readings that the client spoilt. `None`: no reply came.
     pub fn of(soaks: &[&Throughput]) -> Option<Series> {
         let step_s = soaks.iter().map(|soak| soak.step_s).fold(0.0, f64::max);
-        let rates = soaks.iter().flat_map(|soak| {
+        let rates = soaks.iter().enumerate().flat_map(|(number, soak)| {
             let rates = soak.rates().map(|(_, rate)| rate).collect();
-            Series { step_s: soak.step_s, rates }
-                .merged((step_s / soak.step_s).round() as usize)
-                .rates
+            let part = Series { step_s: soak.step_s, rates }
+                .merged((step_s / soak.step_s).round() as usize);
+            // A bucket has filled since the soak before, and its burst would pass for wander.
+            part.from(if number > 0 { part.end_of_brief_burst() } else { 0 }).rates
         });
         let joined = Series { step_s, rates: rates.collect() };
         let readings = (FEWEST_CALLS / (joined.mean() * step_s)).ceil() as usize;
@@ -90,14 +94,21 @@ impl Series {
         (7.0 * (mean(&squares) / readings as f64).sqrt() / self.mean()).exp()
     }
 
-    /// What a call of a steady load would wait at the end of each reading.
-    pub fn waits_s(&self, rate: f64) -> Vec<f64> {
-        backlogs(&self.rates, self.step_s, rate).map(|calls| calls / rate).collect()
-    }
-
     pub fn readings_per_block(&self) -> usize {
         let count = self.rates.len();
         self.readings_in(BLOCK_S).min(count / FEWEST_BLOCKS).max(count.div_ceil(MOST_BLOCKS)).max(1)
+    }
+
+    /// Where the first readings end that are far above all later ones, though too few for a level.
+    pub fn end_of_brief_burst(&self) -> usize {
+        let (head, later) =
+            self.rates.split_at((4 * self.readings_per_block()).min(self.rates.len() / 4));
+        let least = later.iter().copied().fold(mean(later) * LEAST_STEP, f64::max);
+        match head.iter().take_while(|&&rate| rate > least).count() {
+            0 => 0,
+            // The next reading holds the edge.
+            readings => readings + 1,
+        }
     }
 
     /// The readings of each pause.
@@ -129,5 +140,19 @@ impl Series {
     pub fn fit(&self, longest_memory_s: f64) -> Option<GaussMarkov> {
         let logs = Vec::from_iter(self.rates.iter().map(|rate| rate.ln()));
         GaussMarkov::fit(&logs, longest_memory_s / self.step_s)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_first_soak_keeps_the_burst_of_a_token_bucket() {
+        let replies = [vec![Some(500); 10], vec![Some(100); 590]].concat();
+        let soak = Throughput { step_s: 0.1, replies };
+        let joined = Series::of(&[&soak, &soak]).unwrap();
+        assert_eq!(joined.rates.iter().rposition(|&rate| rate > 1001.0), Some(9));
+        assert!(joined.length_s() > 118.0);
     }
 }

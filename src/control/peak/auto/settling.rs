@@ -1,13 +1,11 @@
 //! Finds where a capacity settles: after a cache has filled, a warm-up has ended or a decline has
 //! levelled off.
 
-use super::series::{Series, mean};
+use super::series::{LEAST_STEP, Series, mean};
 use crate::data::Burst;
 use crate::stats::{Slope, median, quantile};
 
-/// A change of level counts from this ratio on, ...
-const LEAST_STEP: f64 = 1.1;
-/// ... and from this many standard deviations of the levels on either side of it.
+/// A change of level must exceed this many standard deviations of the levels on either side of it.
 const STEP_DEVIATIONS: f64 = 4.5;
 /// A lower start is a warm-up only within this share of the series. Later it is a bad spell.
 const WARMUP_SHARE: f64 = 0.2;
@@ -38,7 +36,7 @@ impl Settling {
             from += step;
         }
         if from == 0 {
-            from = end_of_brief_burst(series).max(end_of_warmup(series));
+            from = series.end_of_brief_burst().max(end_of_warmup(series));
         }
         let rest = series.from(from);
         let mut slowing_per_min = None;
@@ -89,7 +87,8 @@ fn step_to_last_level(series: &Series) -> Option<usize> {
     let around = |at: usize| &blocks[at.saturating_sub(2)..blocks.len().min(at + 3)];
     let level = |at| median(around(at).iter().copied()).max(floor).ln();
     let levels = Vec::from_iter((0..blocks.len()).map(level));
-    let cut = (2..levels.len().checked_sub(2)?)
+    // Fewer blocks at the end may be two pauses in a row.
+    let cut = (2..levels.len().checked_sub(4)?)
         .max_by(|&a, &b| contrast(&levels, a).total_cmp(&contrast(&levels, b)))?;
     let (before, after) = levels.split_at(cut);
     let [first, last] = [before, after].map(|part| median(part.iter().copied()));
@@ -108,18 +107,6 @@ fn step_to_last_level(series: &Series) -> Option<usize> {
     is_step.then_some((cut + 1) * per_block)
 }
 
-/// Where the first readings end that are far above all later ones, though too few for a level.
-fn end_of_brief_burst(series: &Series) -> usize {
-    let (head, later) =
-        series.rates.split_at((4 * series.readings_per_block()).min(series.rates.len() / 4));
-    let least = later.iter().copied().fold(mean(later) * LEAST_STEP, f64::max);
-    match head.iter().take_while(|&&rate| rate > least).count() {
-        0 => 0,
-        // The next reading holds the edge.
-        readings => readings + 1,
-    }
-}
-
 /// Where the first blocks end that are slower than all later ones, as a server gains speed.
 fn end_of_warmup(series: &Series) -> usize {
     let blocks = series.blocks().rates;
@@ -133,4 +120,17 @@ fn end_of_warmup(series: &Series) -> usize {
 fn contrast(values: &[f64], cut: usize) -> f64 {
     let (before, after) = values.split_at(cut);
     (mean(before) - mean(after)).powi(2) * (before.len() * after.len()) as f64
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pauses_at_the_end_of_a_soak_are_no_fall() {
+        let mut rates = vec![1000.0; 1000];
+        [972, 982, 992].into_iter().for_each(|at| rates[at..at + 3].fill(0.0));
+        let settling = Settling::of(&Series { step_s: 0.1, rates }, 60.0);
+        assert!(settling.is_settled() && settling.at_s == 0.0, "{}", settling.at_s);
+    }
 }

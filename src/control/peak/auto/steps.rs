@@ -21,7 +21,9 @@ const MOST_CHECKS: usize = 16;
 const MOST_HOLDS: usize = 5;
 /// A load is near another within this factor.
 const NEAR: f64 = 1.03;
-/// A hold lies no further below the estimate, and twice as far after each that failed. A margin that
+/// A hold aims at a load that it passes with this chance.
+const HOLD_PASSES: f64 = 0.95;
+/// It lies at most this far below the estimate, and twice as far after each that failed. A margin that
 /// followed the soak's worst spell would make NFSOPS vary far more than the estimate does.
 const FIRST_MARGIN: f64 = 0.04;
 
@@ -70,14 +72,13 @@ fn next(
     least_holds: usize,
 ) -> Option<Step> {
     let evidence = &runner.evidence;
-    let (hold_s, holds) = (evidence.hold_s, Vec::from_iter(evidence.of_purpose(Purpose::Hold)));
+    let (hold_s, holds) = (evidence.hold_s, evidence.of_purpose(Purpose::Hold).count());
     let left_s = (ALL_TIME * hold_s).max(LEAST_ALL_TIME_S) - evidence.load_s;
 
     // A server that was taken for calm, and was not, gets the rest of its soak.
     let length_s = (USUAL_SOAK * hold_s - evidence.soaked_s()).min(left_s - 1.2 * hold_s);
-    let was_disturbed =
-        holds.last().is_some_and(|it| is_disturbed(it, evidence, settling, estimate));
-    if was_disturbed && evidence.soaks.len() == 1 && length_s >= hold_s / 2.0 {
+    let may_soak = evidence.soaks.len() == 1 && length_s >= hold_s / 2.0;
+    if may_soak && was_disturbed(evidence, settling, estimate) {
         return Some(Step::Soak { length_s });
     }
     let rate = hold_rate(evidence, estimate);
@@ -88,25 +89,26 @@ fn next(
     let is_near = |held: &OpenLoop| {
         (estimate.interval().0.min(rate / NEAR)..=estimate.rate * NEAR).contains(&held.rate())
     };
-    let may_hold = left_s >= hold_s || evidence.held().is_none() && holds.len() < least_holds;
-    (!evidence.held().is_some_and(is_near) && may_hold && holds.len() < MOST_HOLDS)
+    let may_hold = left_s >= hold_s || evidence.held().is_none() && holds < least_holds;
+    (!evidence.held().is_some_and(is_near) && may_hold && holds < MOST_HOLDS)
         .then_some(Step::Offer { rate, purpose: Purpose::Hold })
 }
 
-/// Whether a hold met something that the soak had not: a pause, a bad spell or a full cache.
-fn is_disturbed(
-    hold: &OpenLoop,
-    evidence: &Evidence,
-    settling: &Settling,
-    estimate: &PeakEstimate,
-) -> bool {
-    let (limits, model) = (&evidence.limits, &estimate.model);
-    let is_foreseen = model.are_pauses_from_load || hold.kept_pace && is_regular(&settling.settled);
-    let spikes_s = hold.mean_s() - hold.steady_s - hold.cost_of_lag_s(model.capacity);
-    !hold.is_spoilt(model.capacity, limits)
-        && !is_foreseen
-        && hold.rate() < model.capacity
-        && (!hold.kept_pace || !hold.pauses.is_empty() || spikes_s > limits.max_latency_s / 4.0)
+/// Whether an open loop met something that the soak had not: a pause, a bad spell or a full cache.
+fn was_disturbed(evidence: &Evidence, settling: &Settling, estimate: &PeakEstimate) -> bool {
+    let (limits, model, soaked) = (&evidence.limits, &estimate.model, &settling.settled);
+    let met_first_pause =
+        soaked.pauses().is_empty() && evidence.after_ramp().any(|it| !it.pauses.is_empty());
+    let is_disturbed = |hold: &OpenLoop| {
+        let is_foreseen = hold.kept_pace && is_regular(soaked);
+        let spikes_s = hold.mean_s() - hold.steady_s - hold.cost_of_lag_s(model.capacity);
+        !hold.is_spoilt(model.capacity, limits)
+            && !is_foreseen
+            && hold.rate() < model.capacity
+            && (!hold.kept_pace || !hold.pauses.is_empty() || spikes_s > limits.max_latency_s / 4.0)
+    };
+    let last_hold = evidence.of_purpose(Purpose::Hold).next_back();
+    !model.are_pauses_from_load && (met_first_pause || last_hold.is_some_and(is_disturbed))
 }
 
 fn check_rate(
@@ -149,7 +151,8 @@ fn check_rate(
 fn hold_rate(evidence: &Evidence, estimate: &PeakEstimate) -> f64 {
     let failed = || evidence.of_purpose(Purpose::Hold).filter(|it| it.verdict != Verdict::Ok);
     let margin = FIRST_MARGIN * 2f64.powi(failed().count() as i32);
-    let safe = estimate.rate * estimate.model.luck(evidence.hold_s).safe.clamp(-margin, 0.0).exp();
+    let luck = estimate.model.luck(evidence.hold_s);
+    let safe = estimate.rate * luck.passed_with(HOLD_PASSES).clamp(-margin, 0.0).exp();
     let below_failed = failed().zip(1..).map(|(trial, number)| trial.rate() / NEAR.powi(number));
     // The heaps of calls that a lagging client sends must leave room within the limit.
     let lags_s = evidence.open_loops.iter().filter(|it| it.kept_pace).map(|it| it.lag_s);

@@ -1,91 +1,76 @@
-//! What the swings of a server's speed do in the long run, by a wander that is fitted to the soak.
+//! How far the replay of a soak errs on a server whose speed swings.
 //!
-//! How deep the worst swing of a few minutes went is mostly luck. Their usual size and length are
-//! known much better, and a formula gives the long run's queue from those.
+//! A few minutes seldom hold the deepest swings. So a wander is fitted to the soak, and soaks that
+//! are made up from it show how far their replays lie from its long run.
 
-use rand::{Rng, RngExt};
-use rand_distr::StandardNormal;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::replay::highest;
 use super::series::{Series, mean};
-use crate::stats::{Wander, median, quantile};
+use crate::stats::{Wander, median, unit_wander};
 
-const DRAWS: usize = 320;
-/// A soak holds few slow swings, and makes them look smaller than they are. So the forecast allows
-/// for this share of the draws, and not for half.
-const CAUTION: f64 = 0.6;
-/// The draws scatter more than the forecasts of simulated servers do.
-const SCATTER: f64 = 0.9;
+const DRAWS: usize = 160;
+const STEPS_PER_MEMORY: f64 = 8.0;
 
-pub struct Swings<'a> {
-    blocks: &'a Series,
-    /// The mean logarithm of the capacity.
-    level: f64,
-    /// Wanders that the blocks may have come from, with their memories in seconds.
-    draws: Vec<Wander>,
+pub struct Swings {
+    /// For each made-up soak, the logarithm of the long-run peak over the replay's.
+    pub errors: Vec<f64>,
+    pub memory_s: f64,
 }
 
-impl<'a> Swings<'a> {
-    pub fn of(blocks: &'a Series, longest_memory_s: f64, random: &mut impl Rng) -> Swings<'a> {
-        let draws = blocks.fit(longest_memory_s).map(|fit| fit.draws(DRAWS, random));
-        let in_seconds = |it: Wander| Wander { memory: it.memory * blocks.step_s, ..it };
+impl Swings {
+    /// At the peak, the swings make a call wait `wait_s` on average.
+    pub fn of(blocks: &Series, wait_s: f64, longest_memory_s: f64) -> Swings {
+        // One seed for all, so that a saved search gives the same figures again.
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+        let draws = blocks.fit(longest_memory_s).map(|fit| fit.draws(DRAWS, &mut random));
+        let draws = draws.unwrap_or_default();
+        let (length, wait) = (blocks.rates.len() as f64, wait_s.max(1e-6) / blocks.step_s);
         Swings {
-            blocks,
-            level: mean(&Vec::from_iter(blocks.rates.iter().map(|rate| rate.ln()))),
-            draws: draws.into_iter().flatten().map(in_seconds).collect(),
+            errors: draws.iter().map(|&it| replay_error(it, length, wait, &mut random)).collect(),
+            memory_s: median(draws.iter().map(|wander| wander.memory)) * blocks.step_s,
         }
     }
-
-    pub fn memory_s(&self) -> f64 {
-        median(self.draws.iter().map(|wander| wander.memory))
-    }
-
-    /// How much longer they make a call wait in the long run than they did in the soak.
-    pub fn unseen_wait_s(&self, rate: f64) -> f64 {
-        let waits_s = self.draws.iter().map(|&it| long_run_wait_s(it, self.level - rate.ln()));
-        (quantile(waits_s, CAUTION) - mean(&self.blocks.waits_s(rate))).max(0.0)
-    }
-
-    /// For each draw, the logarithm of the load that waits so long, over the one that is foretold.
-    pub fn errors(&self, wait_s: f64, random: &mut impl Rng) -> Vec<f64> {
-        let peak = |&wander: &Wander| {
-            let is_within = |load: f64| long_run_wait_s(wander, -load) <= wait_s;
-            // The variance of a unit wander's mean over the soak.
-            let memories = self.blocks.length_s() / wander.memory;
-            let variance = 2.0 / memories * (1.0 + (-memories).exp_m1() / memories);
-            let luck = random.sample::<f64, _>(StandardNormal) * variance.sqrt();
-            highest(-6.0 * wander.deviation, 0.0, is_within) + luck * wander.deviation
-        };
-        let peaks = Vec::from_iter(self.draws.iter().map(peak));
-        let foretold = quantile(peaks.iter().copied(), 1.0 - CAUTION);
-        peaks.iter().map(|peak| (peak - foretold) * SCATTER).collect()
-    }
 }
 
-/// The mean wait under a load whose logarithm is `headroom` below the capacity's. The form is that of
-/// heavy traffic, and the constants are fitted to long simulations.
-fn long_run_wait_s(Wander { deviation, memory }: Wander, headroom: f64) -> f64 {
-    let deviations = (headroom / deviation).max(1e-9);
-    deviation * memory * (-deviations * (1.44 + 0.365 * deviations)).exp() / deviations
+/// On one made-up soak. The times are in blocks, and the loads in deviations from the mean capacity.
+fn replay_error(wander: Wander, length: f64, wait: f64, random: &mut impl Rng) -> f64 {
+    let memories = length / wander.memory;
+    let steps = (memories * STEPS_PER_MEMORY).clamp(32.0, 800.0);
+    let step = (memories / steps).min(1.0 / STEPS_PER_MEMORY);
+    let levels = Vec::from_iter(unit_wander(1.0 / step, random).take(steps as usize));
+    let allowed = wait / (wander.deviation * wander.memory);
+    let in_long_run = highest(-6.0, 0.0, |load| long_run_backlog(-load) <= allowed);
+    let in_soak = highest(-6.0, mean(&levels), |load| mean_backlog(&levels, step, load) <= allowed);
+    (in_long_run - in_soak) * wander.deviation
+}
+
+fn mean_backlog(levels: &[f64], step: f64, load: f64) -> f64 {
+    let after = |backlog: &mut f64, level: &f64| {
+        *backlog = (*backlog + (load - level) * step).max(0.0);
+        Some(*backlog)
+    };
+    levels.iter().scan(0.0, after).sum::<f64>() / levels.len() as f64
+}
+
+/// The mean backlog before a unit wander, under a load that many deviations below its mean. The
+/// form is that of heavy traffic, and the constants are fitted to long simulations.
+fn long_run_backlog(headroom: f64) -> f64 {
+    (-headroom * (1.44 + 0.365 * headroom)).exp() / headroom
 }
 
 #[cfg(test)]
 mod tests {
-    use rand::SeedableRng;
-    use rand_xoshiro::Xoshiro256PlusPlus;
-
     use super::*;
-    use crate::stats::unit_wander;
 
     #[test]
     fn the_formula_agrees_with_a_long_simulation() {
-        let wander = Wander { deviation: 0.01, memory: 4.0 };
-        let levels = unit_wander(8.0, Xoshiro256PlusPlus::seed_from_u64(1)).take(2_000_000);
-        let rates = levels.map(|level| (level * wander.deviation).exp()).collect();
-        let series = Series { step_s: wander.memory / 8.0, rates };
-        for headroom in [0.003, 0.01, 0.02, 0.028] {
-            let simulated_s = mean(&series.waits_s(f64::exp(-headroom)));
-            assert!((simulated_s / long_run_wait_s(wander, headroom) - 1.0).abs() < 0.15);
+        let wander = unit_wander(STEPS_PER_MEMORY, Xoshiro256PlusPlus::seed_from_u64(1));
+        let levels = Vec::from_iter(wander.take(2_000_000));
+        for headroom in [0.3, 1.0, 2.0, 2.8] {
+            let simulated = mean_backlog(&levels, 1.0 / STEPS_PER_MEMORY, -headroom);
+            assert!((simulated / long_run_backlog(headroom) - 1.0).abs() < 0.15, "{headroom}");
         }
     }
 }
