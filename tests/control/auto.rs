@@ -109,6 +109,13 @@ fn a_server_that_pauses_by_the_clock_is_rated_as_closely_as_a_calm_one() {
 }
 
 #[test]
+fn a_check_that_ends_just_after_a_regular_pause_does_not_raise_the_peak() {
+    // With this seed the soak ends just after a pause, and so does each check of one cycle.
+    let found = Searches::of(&case("pause 1.5 s every 55 s"), PeakPlan::default(), None, 61..62);
+    assert!(found.covered() == 1.0 && found.median_error() < 0.05, "{:?}", found.0[0].peak);
+}
+
+#[test]
 fn a_pause_in_the_first_trial_is_not_taken_for_a_queue() {
     let found = Searches::of(&case("pause 0.6 s in about 90 s"), PeakPlan::default(), None, 8..9);
     assert!(found.median_error() < 0.1, "{:?}", found.0[0].peak);

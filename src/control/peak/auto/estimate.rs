@@ -26,7 +26,7 @@ const SHAPE_ERROR: f64 = 0.4;
 const LEAST_DOUBT: f64 = 0.05;
 /// The share of the allowed misses that lie above `upper_tail`. It is small, since a brief check can
 /// fail a load that holds, as on a server that takes time to gain speed.
-const UPPER_TAIL: f64 = 0.1;
+const UPPER_TAIL: f64 = 0.2;
 /// The interval ends no further above all that was measured than this factor.
 const LONGEST_LEAP: f64 = 1.5;
 /// Between trials a cache or a bucket gains credit for about so much of its capacity.
@@ -117,6 +117,7 @@ fn deciding<'a>(trials: &'a [OpenLoop], model: &Model, limits: &TrialPlan) -> Ve
     let is_spoilt = |trial: &OpenLoop| trial.is_spoilt(model.capacity, limits);
     let counts = |pair: &&[OpenLoop]| {
         pair[1].purpose != Purpose::Ramp
+            && !(pair[1].passed && pair[1].ends_in_pause())
             && (!is_spoilt(&pair[1])
                 || is_spoilt(&pair[0]) && pair[1].verdict != Verdict::Saturated)
     };
@@ -146,6 +147,7 @@ fn posterior(model: &Model, trials: &[&OpenLoop]) -> Vec<(f64, f64)> {
         // A whole trial also tells how near the limit it was.
         let is_whole = trial.kept_pace
             && !trial.ended_early()
+            && !trial.ends_in_pause()
             && trial.cost_of_lag_s(model.capacity) < trial.mean_s() / 10.0;
         let stress = trial.stress.max(LEAST_STRESS);
         let at_stress = (is_whole && trial.stress < 1.0 / LEAST_STRESS)

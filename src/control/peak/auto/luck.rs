@@ -11,7 +11,8 @@ const SMOOTHING: f64 = 0.3;
 /// It is no normal distribution: where pauses are rare, a trial meets one or it does not.
 #[derive(Clone, Copy, Debug)]
 pub struct Luck {
-    /// Equally likely, and the lowest first.
+    /// Equally likely, from the worst window to the best. The ends count, however rare they are,
+    /// so that a trial that meets one is not taken for a contradiction.
     cases: [f64; CASES],
     /// Around each case.
     deviation: f64,
@@ -20,7 +21,7 @@ pub struct Luck {
 impl Luck {
     /// From windows of the soak, and the variance that they cannot show.
     pub fn of(windows: &[f64], unseen_variance: f64) -> Luck {
-        let case = |n: usize| quantile(windows.iter().copied(), (n as f64 + 0.5) / CASES as f64);
+        let case = |n: usize| quantile(windows.iter().copied(), n as f64 / (CASES - 1) as f64);
         let variance = MeanOf::new(windows).map_or(0.0, |it| it.variance);
         Luck {
             cases: std::array::from_fn(case),

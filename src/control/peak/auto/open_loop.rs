@@ -103,10 +103,11 @@ impl OpenLoop {
         self.duration_s < 0.9 * self.planned_s
     }
 
+    /// Or in the queue behind one, which lasts about as long again. Its latency then misses a part.
     pub fn ends_in_pause(&self) -> bool {
         self.pauses
             .last()
-            .is_some_and(|it| it.at_s + it.length_s > self.duration_s - LAST_STRETCH_S)
+            .is_some_and(|it| it.at_s + 2.0 * it.length_s > self.duration_s - LAST_STRETCH_S)
     }
 
     pub fn calls(&self) -> f64 {
