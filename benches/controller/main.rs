@@ -16,7 +16,7 @@ use wbgen::data::{CurvePlan, PeakPlan, Policy};
 use wbgen::testing::model_servers::{Case, Composed, Family, ModelRig, cases};
 
 /// The search's constants were chosen on lower seeds.
-const FIRST_SEED: u64 = 6_000_000;
+const FIRST_SEED: u64 = 7_000_000;
 const RECORDINGS: [(&str, &str); 2] = [
     ("recorded from Ganesha", include_str!("recorded/ganesha.txt")),
     ("recorded from knfsd", include_str!("recorded/knfsd.txt")),

@@ -1,12 +1,13 @@
 //! The `auto` policy on servers whose speed depends on their load, and the open loops that it must show.
 
 use wbgen::data::{
-    Arrival, Outcome, Peak, PeakPlan, Purpose, Tail, Throttle, TrialPlan, TrialResult, Verdict,
+    Arrival, FindingKind, Outcome, Peak, PeakPlan, Purpose, Tail, Throttle, TrialPlan, TrialResult,
+    Verdict,
 };
-use wbgen::testing::model_servers::{Composed, Limit, ModelRig, Server};
+use wbgen::testing::model_servers::{Composed, Flushes, Limit, ModelRig, Server};
 
 use crate::score::{Searches, composed};
-use crate::script::{Fate, Script, assert_near, search, taking};
+use crate::script::{Fate, Script, assert_near, search, seeded_search, taking};
 
 #[track_caller]
 fn assert_witnessed(peak: &Peak, trials: &[TrialResult], hold_s: f64) {
@@ -60,6 +61,40 @@ fn a_limit_on_the_tail_has_the_peak_of_theory_and_a_steady_server_did_not_move()
             "{capacity:?}"
         );
     }
+}
+
+#[test]
+fn pauses_that_follow_the_work_done_cost_a_lighter_load_less() {
+    // A hold meets only two or three of the rarer ones.
+    for (work_s, length_s, error) in [(8.0, 0.45, 0.02), (12.0, 0.7, 0.07), (15.0, 0.7, 0.07)] {
+        let flushes = Some(Flushes { every_calls: (work_s * 1000.0) as u64, length_s });
+        let server = Server { flushes, ..Server::fixed(1000.0) };
+        let (peak, log) = search(ModelRig::new(server), PeakPlan::default(), TrialPlan::default());
+        // They add length² / (2 × work) × load / (1 − load) to the mean, and 39 ms are allowed.
+        let truth = 1000.0 / (1.0 + length_s * length_s / (2.0 * work_s * 0.039));
+        assert_eq!(peak.outcome, Outcome::Ok);
+        assert_near(peak.rate, truth, error);
+        assert!((peak.low..peak.high.unwrap()).contains(&truth), "{peak:?}");
+        assert_witnessed(&peak, &log.trials, 60.0);
+    }
+}
+
+#[test]
+fn a_server_that_collapses_below_its_capacity_gets_no_ok_from_a_lucky_hold() {
+    let server = Server { collapse_wait_s: 0.06, ..Server::exponential(1000.0) };
+    let plan = PeakPlan { arrival: Arrival::Poisson, ..PeakPlan::default() };
+    let mut collapses = 0;
+    for seed in 0..6 {
+        let (peak, log) = seeded_search(ModelRig::new(server), plan, TrialPlan::default(), seed);
+        let fell_behind = |it: &TrialResult| {
+            it.purpose == Some(Purpose::Hold) && it.achieved_rate < 0.95 * it.load_per_s()
+        };
+        if log.trials.iter().any(fell_behind) {
+            assert_eq!(peak.outcome, Outcome::Unsettled, "{peak:?}");
+            collapses += usize::from(peak.notes[0].kind == FindingKind::Collapses);
+        }
+    }
+    assert!(collapses >= 2, "{collapses}");
 }
 
 #[test]

@@ -33,8 +33,6 @@ impl Collapse {
             .windows(working.readings_in(LAST_STRETCH_S))
             .map(mean)
             .reduce(f64::min)?;
-        // The more a server wanders, the deeper a spell it may have that the soak missed.
-        let worst = worst * worst / capacity;
         let is_slow = |it: &&OpenLoop| {
             (capacity / 4.0..worst.min(it.rate()) * SLOWER).contains(&it.last_rate)
         };
@@ -49,9 +47,14 @@ impl Collapse {
         })
     }
 
+    /// Then it is a matter of time, and a hold cannot show which load lasts.
+    pub fn is_below_capacity(&self) -> bool {
+        self.lowest_load < self.capacity
+    }
+
     pub fn like_in_long_run(self, rate: f64, length_s: f64) -> f64 {
         let growth = HEADROOM_GROWTH * (self.long_run_s / length_s).ln().max(0.0);
-        let load = match self.lowest_load < self.capacity {
+        let load = match self.is_below_capacity() {
             true => rate / self.capacity / RISKY_CAPACITY,
             false => (rate / self.capacity).max(1.0 - MOST_HEADROOM),
         };

@@ -2,6 +2,7 @@
 
 use statrs::statistics::Statistics;
 
+use super::collapse::Collapse;
 use super::estimate::PeakEstimate;
 use super::evidence::{Evidence, WITNESS_REACH};
 use super::open_loop::OpenLoop;
@@ -15,7 +16,6 @@ use crate::stats::median;
 
 /// An interval that reaches further than this factor from the estimate carries no rating.
 const WIDEST_REACH: f64 = 1.5;
-const WIDEST_REACH_IN_COLLAPSE: f64 = 1.15;
 /// The lowest and the highest capacity are means over this share of a hold.
 const SPAN_HOLDS: f64 = 1.0 / 6.0;
 const MOST_PAUSES: usize = 200;
@@ -129,9 +129,7 @@ fn doubt(peak: &Peak, settling: &Settling, estimate: &PeakEstimate) -> Option<Fi
         Some(FindingKind::NoHoldNearPeak.into())
     } else if peak.failed_trial.is_none() || estimate.is_in_doubt() {
         Some(FindingKind::OpenLoopsContradict.into())
-    } else if let Some(collapse) =
-        estimate.model.collapse.filter(|_| reach > WIDEST_REACH_IN_COLLAPSE)
-    {
+    } else if let Some(collapse) = estimate.model.collapse.filter(Collapse::is_below_capacity) {
         Some(FindingKind::Collapses.against(collapse.collapsed_rate, collapse.lowest_load))
     } else {
         (reach > WIDEST_REACH).then(|| FindingKind::ServerMoved.against(reach, WIDEST_REACH))

@@ -12,9 +12,9 @@ use crate::stats::{MeanOf, median, normal_quantile, quantile, t_quantile};
 /// A series without cycles is cut into so many, to see how much the waits in them differ.
 const PIECES: usize = 12;
 /// In holds. A soak cannot tell slower swings apart, and each that is allowed for widens all intervals.
-const LONGEST_MEMORY: f64 = 2.0 / 3.0;
+const LONGEST_MEMORY: f64 = 0.6;
 /// A soak holds few slow swings, and makes them look smaller than they are.
-const WANDER_WIDENING: f64 = 1.12;
+const WANDER_WIDENING: f64 = 1.25;
 /// Spreads are read off at this quantile and its opposite.
 const SPREAD_QUANTILE: f64 = 0.95;
 

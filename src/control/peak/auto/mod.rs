@@ -13,7 +13,8 @@
 //!    long run's deeper swings put it (`swings`).
 //! 4. If an open loop waits far less than the soak's pauses would make it, those were a quota's,
 //!    and only the soak's mean is used. If one falls behind and ends slower than any second of the
-//!    soak, the server collapses, and a long run gets more headroom (`collapse`).
+//!    soak, the server collapses, and a long run gets more headroom (`collapse`). If regular pauses
+//!    come less often under a lighter load, they follow the work done and not the clock (`pauses`).
 //! 5. The interval allows for bad spells that come more often than in the soak, or for the fitted
 //!    wander if that is wider (`forecast`). The error of the queue's formula is added, and up to 6%
 //!    below for pauses too rare to have been met.

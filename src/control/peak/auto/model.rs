@@ -4,7 +4,7 @@ use super::collapse::Collapse;
 use super::forecast::{Forecast, Spread};
 use super::luck::Luck;
 use super::open_loop::{OpenLoop, queueing};
-use super::pauses::{cycles, is_regular, long_run};
+use super::pauses::{come_by_work, cycles, is_regular, long_run};
 use super::replay::{Queueing, Replay, highest};
 use super::series::{Series, mean, waits_s};
 use super::settling::Settling;
@@ -39,6 +39,7 @@ pub struct Model {
     /// From one regular pause to the next. Zero if there are none.
     pub cycle_s: f64,
     pub collapse: Option<Collapse>,
+    are_spells_by_work: bool,
     series: Series,
     queueing: Queueing,
     limits: TrialPlan,
@@ -52,7 +53,9 @@ impl Model {
         let series = flat.clone().unwrap_or_else(|| long_run(soaked, trials));
         let soaked = flat.as_ref().unwrap_or(soaked);
         let (queueing, error) = queueing(trials, soaked, limits, are_pauses_from_load);
-        let replay = Replay::new(series.step_s, queueing, limits);
+        let cycle_s = cycles(soaked).map_or(0.0, |it| it[0].len() as f64 * soaked.step_s);
+        let are_spells_by_work = come_by_work(cycle_s, soaked.mean(), trials);
+        let replay = Replay { are_spells_by_work, ..Replay::new(series.step_s, queueing, limits) };
         let even = Replay { queueing: Queueing { variability: 0.0, ..queueing }, ..replay };
         let steady_cost =
             (even.long_run_peak(&series.rates) / replay.long_run_peak(&series.rates)).ln();
@@ -77,7 +80,8 @@ impl Model {
             are_pauses_from_load,
             capacity: series.mean(),
             soaked_s: soaked.length_s(),
-            cycle_s: cycles(soaked).map_or(0.0, |it| it[0].len() as f64 * soaked.step_s),
+            cycle_s: if are_spells_by_work { cycle_s * soaked.mean() / rate } else { cycle_s },
+            are_spells_by_work,
             series,
             queueing,
             limits: *limits,
@@ -103,7 +107,10 @@ impl Model {
         let (Model { series, forecast, queueing, .. }, mut limits) = (self, self.limits);
         limits.max_latency_s *= stress;
         limits.max_tail.limit_s *= stress;
-        let replay = Replay::new(series.step_s, *queueing, &limits);
+        let replay = Replay {
+            are_spells_by_work: self.are_spells_by_work,
+            ..Replay::new(series.step_s, *queueing, &limits)
+        };
         let peak = |window| (replay.trial_peak(window) / forecast.rate).max(0.01).ln();
         let counting = 4.0 * queueing.variability / (forecast.rate * length_s);
         let collapsing = self.collapse.map_or(0.0, |_| self.rough_deviation / 2.0);

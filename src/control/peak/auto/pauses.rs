@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::open_loop::OpenLoop;
-use super::series::Series;
+use super::series::{LEAST_STEP, Series};
 use crate::data::Purpose;
 
 /// The soak's own are a fair sample from this many on.
@@ -61,6 +61,17 @@ fn align(rates: &mut [f64], pause: &Range<usize>) {
 /// Whether the readings dip by the clock, if only too briefly to count as pauses.
 pub fn is_regular(series: &Series) -> bool {
     cycles(series).is_some() || series.period_s().is_some()
+}
+
+/// Whether the soak's cycles grew longer under a lighter load, as when a journal has to fill first.
+pub fn come_by_work(cycle_s: f64, capacity: f64, trials: &[OpenLoop]) -> bool {
+    let shows_it = |trial: &OpenLoop| {
+        let gaps_s = trial.pauses.windows(2).map(|pair| pair[1].at_s - pair[0].at_s);
+        let is_nearer_to_work = |gap_s: f64| gap_s > cycle_s * (capacity / trial.rate()).sqrt();
+        trial.rate() * LEAST_STEP < capacity
+            && gaps_s.reduce(f64::min).is_some_and(is_nearer_to_work)
+    };
+    cycle_s > 0.0 && trials.iter().any(shows_it)
 }
 
 /// The readings from the start of each pause to the next, if the pauses come by the clock, as a

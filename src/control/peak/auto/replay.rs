@@ -33,6 +33,8 @@ pub struct Replay<'a> {
     pub limits: &'a TrialPlan,
     /// Bad spells count as if they came so many times as often.
     pub spell_weight: f64,
+    /// They come after so many calls, and so less often under a lighter load.
+    pub are_spells_by_work: bool,
 }
 
 /// A queue of fluid, and what waited in it.
@@ -63,7 +65,7 @@ impl Backlog {
 
 impl<'a> Replay<'a> {
     pub fn new(step_s: f64, queueing: Queueing, limits: &'a TrialPlan) -> Replay<'a> {
-        Replay { step_s, queueing, limits, spell_weight: 1.0 }
+        Replay { step_s, queueing, limits, spell_weight: 1.0, are_spells_by_work: false }
     }
 
     /// The highest rate within the limits, if the capacities repeated for ever.
@@ -89,10 +91,12 @@ impl<'a> Replay<'a> {
         let run = |calls| Backlog::after(calls, capacities, rate, self.step_s, spare_s * rate);
         let first = run(0.0);
         let backlog = if repeats && first.calls > 0.0 { run(first.calls) } else { first };
+        let weight =
+            self.spell_weight * if self.are_spells_by_work { rate / capacity } else { 1.0 };
         // Little's law gives the mean wait.
-        steady_s + self.spell_weight * backlog.waited / steps / rate <= self.limits.max_latency_s
+        steady_s + weight * backlog.waited / steps / rate <= self.limits.max_latency_s
             && steady_tail_s < limit_s
-            && self.spell_weight * backlog.steps_above_tail as f64 <= steps * (1.0 - tail.quantile)
+            && weight * backlog.steps_above_tail as f64 <= steps * (1.0 - tail.quantile)
     }
 }
 
